@@ -1,0 +1,102 @@
+"""Quality triangulation of an outline and its extension, through MeshPy's Triangle."""
+
+import numpy as np
+import shapely
+from shapely import MultiPolygon, Polygon
+from shapely.geometry.base import BaseGeometry
+
+from spatialsim_mesh.mesh import Mesh, MeshError
+from spatialsim_mesh.outline import repair, smooth
+
+SMALLEST_ANGLE = 28.0  # Triangle is known to finish up to about 33 degrees
+COLLAR_SPACINGS = 2.0  # a fine collar keeps the field accurate up to the ground's edge
+MOST_EDGE_NODES = 2_000_000
+
+
+def triangulate(outline: BaseGeometry, nodes: int, extension: float | None = None) -> Mesh:
+    """Mesh an outline (m) with about this many nodes on the ground.
+
+    The mesh goes on for `extension` metres beyond the ground, and across its holes. That should
+    be the longest range of any field; the default is a fifth of the ground's diagonal.
+    """
+    ground = repair([outline])
+    if ground.is_empty:
+        raise MeshError("the outline encloses no area; give a polygon with three or more corners")
+    if ground.length**2 / (2 * ground.area) > MOST_EDGE_NODES:
+        raise MeshError(
+            f"the outline is {ground.length / 1000:,.0f} km around but only "
+            f"{2 * ground.area / ground.length:.2g} m wide on average; simplify or widen it"
+        )
+    west, south, east, north = ground.bounds
+    if extension is None:
+        extension = float(np.hypot(east - west, north - south)) / 5
+    spacing = float(np.sqrt(ground.area / nodes / 0.866))
+    ground = smooth(ground, spacing)
+    bands = _extension_bands(ground, spacing, extension)
+
+    largest_area = 0.8 * ground.area / nodes
+    meshes = []
+    for _ in range(8):
+        meshes.append(_build(ground, largest_area, bands))
+        excess = len(meshes[-1].ground_nodes) / nodes
+        if abs(excess - 1) < 0.02:
+            break
+        largest_area *= min(excess, 2.0)
+    return min(meshes, key=lambda mesh: abs(len(mesh.ground_nodes) - nodes))
+
+
+def _extension_bands(
+    ground: MultiPolygon, spacing: float, extension: float
+) -> list[tuple[MultiPolygon, float]]:
+    """Nested shapes around the ground, each with the largest triangle (m²) allowed inside it."""
+    if extension <= 0:
+        return []
+    width = COLLAR_SPACINGS * spacing
+    collar = repair([ground.buffer(width, quad_segs=3).simplify(spacing / 3)])
+    outer_spacing = max(2 * spacing, extension / 4)
+    # The simplified hull may cut in by a quarter of a spacing, so it is set out by half.
+    reach = max(extension, width + spacing) + outer_spacing / 2
+    outer = repair([ground.convex_hull.buffer(reach, quad_segs=3).simplify(outer_spacing / 4)])
+    return [(collar, 1.2 * spacing**2), (outer, 0.7 * outer_spacing**2)]
+
+
+def _build(
+    ground: MultiPolygon, largest_area: float, bands: list[tuple[MultiPolygon, float]]
+) -> Mesh:
+    from meshpy import triangle
+
+    shapes = [(ground, largest_area), *bands]
+    lines = shapely.get_parts(shapely.union_all([shape.boundary for shape, _ in shapes]))
+    coordinates, line = shapely.get_coordinates(lines, return_index=True)
+    points, point = np.unique(coordinates, axis=0, return_inverse=True)
+    segments = np.column_stack([point[:-1], point[1:]])[line[:-1] == line[1:]]
+    origin = points.mean(axis=0)
+
+    faces: list[Polygon] = list(shapely.get_parts(shapely.polygonize(lines)))
+    seeds, holes = [], []
+    for face in faces:
+        inside = face.point_on_surface()
+        x, y = inside.x - origin[0], inside.y - origin[1]
+        level = next((i for i, (shape, _) in enumerate(shapes) if shape.contains(inside)), None)
+        if level is None:
+            holes.append((x, y))
+        else:
+            seeds.append((x, y, level + 1, shapes[level][1]))
+
+    description = triangle.MeshInfo()
+    description.set_points((points - origin).tolist())
+    description.set_facets(segments[segments[:, 0] != segments[:, 1]].tolist())
+    if holes:
+        description.set_holes(holes)
+    description.regions.resize(len(seeds))
+    for index, seed in enumerate(seeds):
+        description.regions[index] = seed
+    built = triangle.build(
+        description, attributes=True, volume_constraints=True, min_angle=SMALLEST_ANGLE
+    )
+    used, triangles = np.unique(np.array(built.elements), return_inverse=True)
+    return Mesh(
+        nodes=np.array(built.points)[used] + origin,
+        triangles=triangles.reshape(-1, 3),
+        on_ground=np.array(built.element_attributes) == 1,
+    )
