@@ -39,14 +39,18 @@ def test_correlation_follows_the_matern_curve(mesh, ratio, bearing):
     along, across = east * sine + north * cosine, east * cosine - north * sine
     distance = np.hypot(along / np.sqrt(ratio), across * np.sqrt(ratio))
     np.testing.assert_allclose(np.diag(found), 1, atol=1e-6)
-    assert np.abs(found - matern_correlation(distance, RANGE)).max() < (0.05 if ratio == 1 else 0.08)
+    assert np.abs(found - matern_correlation(distance, RANGE)).max() < (
+        0.05 if ratio == 1 else 0.08
+    )
 
 
 def test_land_breaks_the_correlation_across_it():
     spit = box(5600, 0, 6400, 7000)
     mesh = triangulate(box(0, 0, 12000, 8000).difference(spit), 700, RANGE)
     land = shapely.contains_xy(spit | box(-1e5, -1e5, 1e5, 0), *mesh.centroids.T)
-    shores = np.array([np.linalg.norm(mesh.nodes - [x, 2000], axis=1).argmin() for x in (5500, 6500)])
+    shores = np.array(
+        [np.linalg.norm(mesh.nodes - [x, 2000], axis=1).argmin() for x in (5500, 6500)]
+    )
     blocked = covariance(MaternField(mesh, RANGE, barrier=land), shores)
     assert covariance(MaternField(mesh, RANGE), shores)[0, 1] > 0.6
     assert abs(blocked[0, 1]) < 0.05
