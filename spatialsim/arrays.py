@@ -1,0 +1,23 @@
+"""Array types, for equations that take NumPy and JAX arrays alike."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+AnyArray = Any  # NumPy or JAX
+
+
+def namespace(*values: Any) -> Any:
+    """jax.numpy if any value is a JAX array, else NumPy. This never imports JAX."""
+    for value in values:
+        if hasattr(value, "__array_namespace__") and not isinstance(value, np.ndarray | np.generic):
+            return value.__array_namespace__()
+    return np
+
+
+def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
+    """top / bottom, and `otherwise` where the bottom is not positive."""
+    positive = np.asarray(bottom) > 0
+    return np.where(positive, top / np.where(positive, bottom, 1), otherwise)

@@ -1,0 +1,71 @@
+"""Growth in length, and transition matrices between size classes."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from spatialsim.arrays import Array
+
+Increments = Literal["lognormal", "gamma", "normal"]
+NEGLIGIBLE = 1e-9  # smaller transitions are dropped, which keeps the matrix narrow
+
+
+def length_at_age(age: Array, linf: float, k: float, age_at_zero: float = 0) -> Array:
+    """L = L∞ (1 − exp(−k (a − a₀)))"""
+    return np.asarray(linf * -np.expm1(-k * (age - age_at_zero)))
+
+
+def mean_increment(length: Array, linf: float, k: float, years: float) -> Array:
+    """d = (L∞ − L)(1 − exp(−k Δt)), and nothing above L∞."""
+    return np.asarray(np.maximum(linf - length, 0) * -np.expm1(-k * years))
+
+
+def _shortfall(z: Array, mean: Array, spread: float, increments: Increments) -> Array:
+    """E max(z − D, 0) for an increment D with this mean: the integral of its distribution function."""
+    if increments == "normal":
+        score = (z - mean) / (spread * mean)
+        density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+        return np.asarray((z - mean) * special.ndtr(score) + spread * mean * density)
+    z = np.maximum(z, 1e-300)
+    if increments == "gamma":
+        shape = spread**-2
+        scaled = z * shape / mean
+        return np.asarray(
+            z * special.gammainc(shape, scaled) - mean * special.gammainc(shape + 1, scaled)
+        )
+    score = np.log(z / mean) / spread + spread / 2
+    return np.asarray(z * special.ndtr(score) - mean * special.ndtr(score - spread))
+
+
+def growth_matrix(
+    edges: Array, linf: float, k: float, years: float, spread: float, increments: Increments
+) -> Array:
+    """The chance of growing into a size in one step: [to, from]. Columns sum to one.
+
+    An animal starts anywhere in its class and adds a random increment, whose mean is that of the
+    class's midpoint. Nothing shrinks. If the classes reach L∞, growth past the top is dropped and
+    each column rescaled, as spatialSim does; if they stop short, the top class is a plus group.
+    """
+    lower, upper, sizes = edges[:-1], edges[1:], len(edges) - 1
+    mean = np.maximum(mean_increment((lower + upper) / 2, linf, k, years), 1e-12)
+    below = _shortfall(upper[:, None] - lower, mean, spread, increments)
+    below -= _shortfall(upper[:, None] - upper, mean, spread, increments)
+    below = np.tril(below / (upper - lower))  # P(ends below each upper edge)
+    if edges[-1] < linf:
+        below[-1] = 1
+    matrix = np.diff(below, axis=0, prepend=0)
+    matrix[(matrix < NEGLIGIBLE) & ~np.eye(sizes, dtype=bool)] = 0
+    matrix[-1, matrix.sum(axis=0) < NEGLIGIBLE] = 1
+    matrix = np.maximum(matrix, 0)
+    return np.asarray(matrix / matrix.sum(axis=0))
+
+
+def weight_at_length(length: Array, a: float, b: float) -> Array:
+    """W = a L^b"""
+    return np.asarray(a * length**b)
+
+
+def log_polynomial_weight(length: Array, coefficients: list[float]) -> Array:
+    """ln W = b₀ + b₁ L + b₂ L² + ..."""
+    return np.asarray(np.exp(np.polynomial.polynomial.polyval(length, coefficients)))

@@ -1,0 +1,125 @@
+"""Reference points: one F for the whole system, with movement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray
+from spatialsim.biology import recruitment, seasons
+from spatialsim.biology.seasons import Geography, Rates
+from spatialsim.biology.stock import AgeStock, fished_at
+
+HIGHEST_F = 10.0  # per year, for each fleet
+
+Solve = Callable[[Callable[[AnyArray], AnyArray], float], AnyArray]
+
+
+def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
+    """The F from 0 to `highest` at which a falling function is zero, or else the nearer end."""
+    from scipy.optimize import brentq
+
+    low, high = 0.0, min(0.5, highest)
+    while excess(high) > 0:
+        if high == highest:
+            return highest
+        low, high = high, min(2 * high, highest)
+    if low == 0 and not excess(0.0) > 0:
+        return 0.0
+    return float(brentq(excess, low, high, xtol=1e-12, rtol=1e-11))
+
+
+@dataclass(frozen=True, eq=False)
+class ReferencePoints:
+    """A full F, and the equilibrium SSB [stock] and catch [fleet] that it gives.
+
+    averaged_years: the first and last year behind the biology and the pattern of F.
+    """
+
+    name: str
+    f: AnyArray
+    ssb_by_stock: AnyArray
+    catch_by_fleet: AnyArray
+    averaged_years: tuple[int, int]
+    ssb_by_region: AnyArray = None
+
+    @property
+    def ssb(self) -> AnyArray:
+        return self.ssb_by_stock.sum()
+
+
+def per_recruit(geography: Geography, rates: Rates) -> tuple[AnyArray, AnyArray]:
+    """SSB [recruit's stock, s, r] and catch [recruit's stock, f] over the life of one recruit."""
+    fate = seasons.fates(geography, rates)
+    recruit = seasons.settle(geography, rates, np.eye(geography.stocks))[..., 0]
+    numbers = seasons.equilibrium_numbers(fate.survival, recruit)
+    return (
+        seasons.spawning_biomass(geography, rates, fate, numbers),
+        seasons.catch_weight(rates, fate, numbers),
+    )
+
+
+def equilibrium_recruits(stock: AgeStock, ssb_per_recruit: AnyArray) -> AnyArray:
+    """The recruits [s] that replace themselves, given SSB per recruit [recruit's stock, s]."""
+    if stock.curve == "mean":
+        return stock.recruits.mean(axis=0)
+    recruits = recruitment.replacing_recruits(
+        stock.curve, ssb_per_recruit.sum(axis=0), stock.alpha, stock.beta
+    )
+    geography = stock.geography
+    moves = stock.rates.movement is not None or stock.rates.movement_rates is not None
+    if moves and (geography.groups < geography.stocks or geography.strays_spawn):
+        for _ in range(80):  # stocks supply each other's spawners, so there is no closed form
+            supplied = recruits @ ssb_per_recruit
+            implied = recruitment.recruits(stock.curve, supplied, stock.alpha, stock.beta)
+            recruits = 0.3 * recruits + 0.7 * implied
+    return recruits
+
+
+def _points(
+    name: str, stock: AgeStock, years: int, f: AnyArray, recruits: AnyArray
+) -> ReferencePoints:
+    ssb, catch = per_recruit(stock.geography, fished_at(stock.recent_rates(years), f))
+    if recruits is None:
+        recruits = equilibrium_recruits(stock, ssb.sum(axis=-1))
+    ssb = (recruits[:, None, None] * ssb).sum(axis=0)
+    span = int(stock.years[-years:][0]), int(stock.years[-1])
+    return ReferencePoints(name, f, ssb.sum(axis=1), recruits @ catch, span, ssb.sum(axis=0))
+
+
+def spr_points(
+    stock: AgeStock,
+    percent: float = 40,
+    years: int = 5,
+    recruitment_years: int | None = None,
+    weights: AnyArray = None,
+    solve: Solve = find_f,
+) -> ReferencePoints:
+    """FX%: Σ w SPR(F) = X% of Σ w SPR(0). The weights [s] default to mean recruitment."""
+    rates = stock.recent_rates(years)
+    recruits = stock.recruits[-(recruitment_years or len(stock.years)) :].mean(axis=0)
+    weights = recruits + 1e-300 if weights is None else weights
+    weights = weights / weights.sum()
+
+    def spawners(f: AnyArray) -> AnyArray:
+        return weights @ per_recruit(stock.geography, fished_at(rates, f))[0].sum(axis=(1, 2))
+
+    unfished = spawners(0.0)
+    f = solve(lambda f: spawners(f) / unfished - percent / 100, HIGHEST_F * stock.geography.regions)
+    return _points(f"F{percent:g}%", stock, years, f, recruits)
+
+
+def msy_points(stock: AgeStock, years: int = 5, solve: Solve = find_f) -> ReferencePoints:
+    """The F of the highest total equilibrium catch. With no stock-recruit curve this is Fmax."""
+    rates = stock.recent_rates(years)
+
+    def total_catch(f: AnyArray) -> AnyArray:
+        ssb, catch = per_recruit(stock.geography, fished_at(rates, f))
+        return (equilibrium_recruits(stock, ssb.sum(axis=-1)) @ catch).sum()
+
+    def rise(f: AnyArray) -> AnyArray:
+        # The small constant makes a collapsed stock, whose catch is flat at zero, count as falling.
+        return total_catch(f + 1e-4) - total_catch(f - 1e-4) - 1e-300
+
+    f = solve(rise, HIGHEST_F * stock.geography.regions)
+    return _points("FMSY", stock, years, f, None)

@@ -1,0 +1,265 @@
+"""Survival, catch and movement through the seasons of a year, by age and region.
+
+These equations serve the regional operating model, the assessment, the reference points and the
+projections. Fish are kept in groups that never mix: one group for each stock under natal homing,
+and otherwise a single group. Axes are written g (group), r (region), a (age), f (fleet),
+t (season) and s (stock); any axes before them, such as the year, are carried along.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array, namespace
+
+HALVINGS, TAYLOR_TERMS = 8, 6  # for exp(Qδ): accurate to 1e-10 up to |Q|δ of about 20
+
+
+@dataclass(frozen=True)
+class Geography:
+    """Who spawns and fishes where, and when. Times are fractions of a year."""
+
+    regions: int
+    stock_groups: tuple[int, ...]
+    spawning_regions: tuple[tuple[int, ...], ...]
+    fleet_regions: tuple[int, ...]
+    fleet_seasons: tuple[tuple[bool, ...], ...]
+    season_lengths: tuple[float, ...] = (1.0,)
+    spawning_time: float = 0.0
+    strays_spawn: bool = False
+
+    @classmethod
+    def single(cls, fleets: int, spawning_time: float) -> "Geography":
+        """One stock in one region, fished all year."""
+        return cls(1, (0,), ((0,),), (0,) * fleets, ((True,),) * fleets, (1.0,), spawning_time)
+
+    @property
+    def groups(self) -> int:
+        return max(self.stock_groups) + 1
+
+    @property
+    def stocks(self) -> int:
+        return len(self.stock_groups)
+
+    @cached_property
+    def homes(self) -> Array:
+        """One where a stock's own fish are at home: [s, g, r]."""
+        homes = np.zeros((self.stocks, self.groups, self.regions))
+        for stock, group in enumerate(self.stock_groups):
+            homes[stock, group, list(self.spawning_regions[stock])] = 1
+        return homes
+
+    @cached_property
+    def spawners(self) -> Array:
+        """The share of fish that count as a stock's spawners: [s, g, r]."""
+        homes = self.homes
+        if not self.strays_spawn:
+            return homes
+        hosts = homes.sum(axis=1, keepdims=True)
+        return np.asarray(
+            homes + (1 - homes.sum(axis=0)) * hosts / np.maximum(hosts.sum(axis=0), 1)
+        )
+
+    @cached_property
+    def cell_stocks(self) -> Array:
+        """The stock whose spreads each [g, r] uses: the one at home there, or the group's first."""
+        homes = self.homes
+        return np.asarray((homes + homes.max(axis=2, keepdims=True)).argmax(axis=0))
+
+    @cached_property
+    def home_groups(self) -> Array:
+        """The group of the stock that spawns in each region, or else the first."""
+        return np.asarray(self.homes.sum(axis=0).argmax(axis=0))
+
+    @cached_property
+    def fleet_places(self) -> Array:
+        """One where a fleet fishes: [f, r]."""
+        return np.asarray(np.eye(self.regions)[list(self.fleet_regions)])
+
+    def season_at(self, time: float) -> tuple[int, float]:
+        """The season that holds a time, and how far into it that is."""
+        starts = np.cumsum([0, *self.season_lengths[:-1]])
+        season = int(np.searchsorted(starts, time + 1e-9) - 1)
+        return season, float(time - starts[season])
+
+
+class Rates(NamedTuple):
+    """A year's rates and weights. Mortality is per year.
+
+    natural_mortality: [g, r, a]. fishing_mortality: [f, a].
+    spawning_output: [g, r, a], maturity × weight × any female share. catch_weight: [g, f, a].
+    recruit_shares: [s, r], where each stock's recruits appear.
+    movement: [g, t, a, from, to], probabilities at the end of each season, after mortality.
+    movement_rates: the same axes, instantaneous rates that act with mortality; rows sum to zero.
+    """
+
+    natural_mortality: AnyArray
+    fishing_mortality: AnyArray
+    spawning_output: AnyArray
+    catch_weight: AnyArray
+    recruit_shares: AnyArray
+    movement: AnyArray = None
+    movement_rates: AnyArray = None
+
+
+class Fates(NamedTuple):
+    """What becomes of a fish that is in some region on 1 January.
+
+    survival: [g, a, from, to]. caught: [g, a, from, f].
+    spawning, and each of `present`: [g, a, from, to], alive there at that time.
+    """
+
+    survival: AnyArray
+    caught: AnyArray
+    spawning: AnyArray
+    present: tuple[AnyArray, ...]
+
+
+def product(left: AnyArray, right: AnyArray) -> AnyArray:
+    """The matrix product of the last two axes. Written out, JAX fuses it for tiny matrices."""
+    if namespace(left, right) is np or left.shape[-1] > 3:
+        return left @ right
+    return sum(left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
+
+
+def time_alive(mortality: AnyArray, years: AnyArray) -> AnyArray:
+    """(1 − exp(−Zδ)) / Z. Times F, this is Baranov's share caught."""
+    xp = namespace(mortality)
+    mortality = xp.maximum(mortality, 1e-12)
+    return -xp.expm1(-mortality * years) / mortality
+
+
+def _exponential(generator: AnyArray, years: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """exp(Qδ) and its integral over time, by a Taylor series on a short step, then doubling."""
+    identity, step = np.eye(generator.shape[-1]), years / 2**HALVINGS
+    series = identity + generator * step / TAYLOR_TERMS
+    for term in range(TAYLOR_TERMS - 1, 1, -1):
+        series = identity + product(generator, series) * step / term
+    integral = series * step
+    passage = identity + product(generator, integral)
+    for _ in range(HALVINGS):
+        integral, passage = integral + product(passage, integral), product(passage, passage)
+    return passage, integral
+
+
+def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> Fates:
+    """Follow a fish through the seasons. `times` are those at which `present` is wanted.
+
+    As in WHAM, a time inside a season sees that season's movement.
+    """
+    xp = namespace(*rates)
+    events = {time: geography.season_at(time) for time in (geography.spawning_time, *times)}
+    intervals = list(enumerate(geography.season_lengths))
+    intervals += [event for event in dict.fromkeys(events.values()) if event[1] > 1e-9]
+    seasons, lengths = (np.array(part) for part in zip(*intervals, strict=True))
+
+    # Axes here: [g, interval, a, r], and [interval, a, r, f] for fishing.
+    active = np.array(geography.fleet_seasons, float).reshape(-1, len(geography.season_lengths))
+    where = active.T[seasons, None, None, :] * geography.fleet_places.T
+    fishing = xp.swapaxes(rates.fishing_mortality, -1, -2)[..., None, None, :, None, :] * where
+    total = xp.swapaxes(rates.natural_mortality, -1, -2)[..., None, :, :] + fishing.sum(axis=-1)
+    identity, years = np.eye(geography.regions), lengths[:, None, None]
+    moves = None if rates.movement is None else rates.movement[..., seasons, :, :, :]
+    if rates.movement_rates is None:
+        passage = xp.exp(-total * years)[..., None] * (identity if moves is None else moves)
+        caught = time_alive(total, years)[..., None] * fishing
+    else:
+        generator = rates.movement_rates[..., seasons, :, :, :] - total[..., None] * identity
+        passage, exposure = _exponential(generator, years[..., None])
+        passage = passage if moves is None else product(passage, moves)
+        caught = product(exposure, fishing)
+
+    before, catch = [None, passage[..., 0, :, :, :]], caught[..., 0, :, :, :]
+    for season in range(1, len(geography.season_lengths)):
+        catch = catch + product(before[-1], caught[..., season, :, :, :])
+        before.append(product(before[-1], passage[..., season, :, :, :]))
+    present = {}
+    for time, (season, into) in events.items():
+        if into > 1e-9:
+            part = passage[..., intervals.index((season, into)), :, :, :]
+            present[time] = product(before[season], part) if season else part
+        else:
+            present[time] = before[season] if season else xp.zeros_like(before[1]) + identity
+    spawning = present[geography.spawning_time]
+    return Fates(before[-1], catch, spawning, tuple(present[time] for time in times))
+
+
+def stacked(years: list[Rates]) -> Rates:
+    """Rates with a leading year axis."""
+    return Rates(
+        *(None if rate[0] is None else np.array(rate) for rate in zip(*years, strict=True))
+    )
+
+
+def carry(numbers: AnyArray, fate: AnyArray) -> AnyArray:
+    """Numbers [g, r, a] taken through a fate [g, a, from, to]: [g, to, a]."""
+    xp = namespace(numbers, fate)
+    return xp.swapaxes((xp.swapaxes(numbers, -1, -2)[..., None] * fate).sum(axis=-2), -1, -2)
+
+
+def grow_older(survivors: AnyArray) -> AnyArray:
+    """Every age (the last axis) moves up one, the plus group keeps its own, and age 1 is empty."""
+    xp = namespace(survivors)
+    plus = survivors[..., -2:-1] + survivors[..., -1:]
+    return xp.concatenate([xp.zeros_like(plus), survivors[..., :-2], plus], axis=-1)
+
+
+def settle(geography: Geography, rates: Rates, recruits: AnyArray) -> AnyArray:
+    """Recruits [s] as numbers [g, r, a] at age 1."""
+    placed = (recruits[..., None] * rates.recruit_shares)[..., None, :] * geography.homes
+    return placed.sum(axis=-3)[..., None] * (np.arange(rates.spawning_output.shape[-1]) == 0)
+
+
+def spawning_biomass(
+    geography: Geography, rates: Rates, fate: Fates, numbers: AnyArray
+) -> AnyArray:
+    """Σ maturity × weight × numbers at spawning time: [s, r]."""
+    output = (carry(numbers, fate.spawning) * rates.spawning_output).sum(axis=-1)
+    return (output[..., None, :, :] * geography.spawners).sum(axis=-2)
+
+
+def catch_weight(rates: Rates, fate: Fates, numbers: AnyArray) -> AnyArray:
+    """The year's catch in weight: [f]."""
+    return (carry(numbers, fate.caught) * rates.catch_weight).sum(axis=(-3, -1))
+
+
+def full_fishing_mortality(fishing_mortality: AnyArray) -> AnyArray:
+    """The maximum over ages of F [f, a] summed over fleets, even those in different regions."""
+    return fishing_mortality.sum(axis=-2).max(axis=-1)
+
+
+def equilibrium_numbers(survival: AnyArray, recruits: AnyArray) -> AnyArray:
+    """Numbers [g, r, a] under constant survival [g, a, from, to] and recruits [g, r]."""
+    xp = namespace(survival, recruits)
+    ages = [recruits[..., None, :]]
+    for age in range(survival.shape[-3] - 1):
+        ages.append(product(ages[-1], survival[..., age, :, :]))
+    ages[-1] = product(ages[-1], _inverse(np.eye(survival.shape[-1]) - survival[..., -1, :, :]))
+    ages[0] = ages[0] + 0 * ages[-1]
+    return xp.swapaxes(xp.concatenate(ages, axis=-2), -1, -2)
+
+
+def _inverse(matrix: AnyArray) -> AnyArray:
+    """Gauss-Jordan without pivoting, which is safe for I − S as it is diagonally dominant.
+
+    A LAPACK call here would be slow to differentiate three times.
+    """
+    size = matrix.shape[-1]
+    inverse = np.eye(size) + 0 * matrix
+    for k in range(size):
+        column = (matrix[..., :, k, None] - np.eye(size)[:, k, None]) / matrix[
+            ..., k, None, k, None
+        ]
+        matrix, inverse = (part - column * part[..., None, k, :] for part in (matrix, inverse))
+    return inverse
+
+
+def staying(geography: Geography, rates: Rates) -> AnyArray:
+    """The chance [r] that a fish at home there is there a year later, if it lives; the mean over ages."""
+    immortal = rates._replace(
+        natural_mortality=0 * rates.natural_mortality, fishing_mortality=0 * rates.fishing_mortality
+    )
+    stays = np.diagonal(fates(geography, immortal).survival, axis1=-2, axis2=-1).mean(axis=-2)
+    return stays[..., geography.home_groups, np.arange(geography.regions)]

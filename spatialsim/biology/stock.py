@@ -1,0 +1,69 @@
+"""An age-structured stock as it is known at some time, whether estimated or true."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spatialsim.arrays import AnyArray, Array, namespace, ratio
+from spatialsim.biology.seasons import Geography, Rates, full_fishing_mortality
+
+
+class Outlook(NamedTuple):
+    """How a projected year is expected to differ from the recent average.
+
+    numbers: [g, r, a], multiplies the predicted numbers on 1 January.
+    alpha: [s], multiplies the stock-recruit curve. rates: fields of `Rates` that are replaced.
+    """
+
+    numbers: AnyArray = 1.0
+    alpha: AnyArray = 1.0
+    rates: tuple[tuple[str, AnyArray], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class AgeStock:
+    """What reference points and projections need.
+
+    rates: with a leading year axis. recruits, ssb: [year, s].
+    last_numbers: [g, r, a], on 1 January of the last year. survivors: the same a year later,
+    before deviations and recruits.
+    curve, alpha [s], beta [s]: the stock-recruit curve. outlook: by years ahead, from 1.
+    """
+
+    geography: Geography
+    years: Array
+    rates: Rates
+    recruits: AnyArray
+    ssb: AnyArray
+    last_numbers: AnyArray
+    survivors: AnyArray
+    curve: str
+    alpha: AnyArray
+    beta: AnyArray
+    outlook: Callable[[int], Outlook] | None = None
+
+    @property
+    def full_f(self) -> AnyArray:
+        return full_fishing_mortality(self.rates.fishing_mortality)
+
+    def recent_rates(self, years: int) -> Rates:
+        """Means over the last years, with F rescaled to a full F of one.
+
+        After a closure of all those years, the pattern of F comes from all years.
+        """
+        mean = Rates(*(None if rate is None else rate[-years:].mean(axis=0) for rate in self.rates))
+        xp = namespace(mean.fishing_mortality)
+        pattern = xp.ones_like(mean.fishing_mortality)
+        for candidate in (self.rates.fishing_mortality.mean(axis=0), mean.fishing_mortality):
+            pattern = xp.where(full_fishing_mortality(candidate) > 0, candidate, pattern)
+        return mean._replace(fishing_mortality=pattern / full_fishing_mortality(pattern))
+
+
+def fished_at(rates: Rates, f: AnyArray) -> Rates:
+    """The rates with their pattern of F multiplied by f."""
+    return rates._replace(fishing_mortality=f * rates.fishing_mortality)
+
+
+def known_recruits(next_year: Array, expected: Array) -> Callable[[int], Outlook]:
+    """The outlook when next year's recruits [s] are known, and later ones are as expected."""
+    return lambda ahead: Outlook(alpha=ratio(next_year, expected, 0) if ahead == 1 else 1.0)

@@ -1,0 +1,209 @@
+"""The contracts of the loop: operating model, assessment and control rule.
+
+The fourth, FisheryData, is in spatialsim.data.fishery. A `stock` here is what is assessed and
+given advice as one: each species on the seabed, or the whole of the regional model.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.biology.projection import Projection, project
+from spatialsim.biology.reference_points import ReferencePoints, msy_points, spr_points
+from spatialsim.biology.stock import AgeStock
+from spatialsim.data.fishery import FisheryData
+from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.procedure import Reference
+from spatialsim.streams import Streams
+from spatialsim_kernels import Backend
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """What the fleets may take in one year.
+
+    catch: for each stock, [fleet] in the order of its FisheryData. A stock that is absent is
+    fished as in the history, or in its last year. If `shared`, each gear may take its total in
+    any region.
+    """
+
+    catch: Mapping[str, Array] = field(default_factory=dict)
+    shared: bool = False
+    closures: tuple[Closure, ...] = ()
+
+
+class OperatingModel(Protocol):
+    """One replicate of the simulated world."""
+
+    @property
+    def year(self) -> int:
+        """The year that `advance` will simulate next."""
+
+    def advance(self, quotas: Quotas | None = None) -> None:
+        """Simulate one year."""
+
+    def truth(self) -> pd.DataFrame:
+        """A row for each year, stock and region, and the region "all"."""
+
+    def observations(self, stock: str) -> FisheryData:
+        """All that has been observed so far."""
+
+    def true_stock(self, stock: str) -> AgeStock:
+        """The truth in the form of an estimate, with the fleets of its FisheryData."""
+
+    def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
+        """The true reference F and SSB of each region, and of "all"."""
+
+    def region_extents(self) -> Array:
+        """The regions' relative sizes, by which an estimate is shared among them."""
+
+    def catch_at(self, stock: str, region: str, f: float) -> float:
+        """What a region would have yielded in the last year, at this full F."""
+
+    def details(self) -> dict[str, pd.DataFrame]:
+        """Further tables, such as maps and tows, by name."""
+
+    def copy(self) -> Self:
+        """An independent twin, which will meet the same random numbers."""
+
+
+class Design(Protocol):
+    """An operating model with its files read and its fixed parts built. It can be pickled."""
+
+    @property
+    def stocks(self) -> tuple[str, ...]: ...
+
+    @property
+    def closures(self) -> list[Closure]:
+        """Those that hold under every procedure."""
+
+    def check_closure(self, closure: Closure) -> None:
+        """Raise InputError for a closure that this model cannot apply."""
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+    def layout(self, stock: str) -> FisheryData:
+        """Data of the right shape for the history, with every observation missing."""
+
+    def sizes(self) -> dict[str, str]:
+        """What `spatialsim check` prints."""
+
+    def require_room(self, backend: Backend, workers: int) -> None:
+        """Refuse a run that is too large for the back end."""
+
+    def start(self, streams: Streams, backend: Backend, detailed: bool) -> OperatingModel:
+        """A replicate at the start of its history. If `detailed`, it keeps maps and tows."""
+
+
+@dataclass(eq=False)
+class Estimate:
+    """The result of an assessment. A failed fit is an Estimate too, with its reason.
+
+    ssb, f, recruitment: [year], for the years of the data; NaN or None if not estimated.
+    by_region: "ssb", "f" and "recruitment" as [year, region], from a model that sees regions.
+    details: numbers or words for fits.csv. stock: with it, reference points and projections need
+    no more code; without it, override those two methods.
+    """
+
+    converged: bool
+    reason: str = ""
+    ssb: Array | None = None
+    f: Array | None = None
+    recruitment: Array | None = None
+    by_region: Mapping[str, Array] = field(default_factory=dict)
+    details: Mapping[str, float | str] = field(default_factory=dict)
+    stock: AgeStock | None = None
+    data: FisheryData | None = None
+
+    def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
+        return reference_points(self._stock(), reference or Reference(), self.data)
+
+    def project(
+        self,
+        f: Sequence[float | None],
+        catch: Sequence[float | None] | None = None,
+        average_years: int = 5,
+    ) -> Projection:
+        """From the year after the data: at each full F or, where that is None, at each catch."""
+        return project(self._stock(), f, catch, average_years)
+
+    def _stock(self) -> AgeStock:
+        if self.stock is None:
+            raise NotImplementedError(
+                "this assessment gives no reference points or projections; "
+                "use a rule that needs none"
+            )
+        return self.stock
+
+
+def reference_points(
+    stock: AgeStock, reference: Reference, data: FisheryData | None = None, **options: Any
+) -> ReferencePoints:
+    """The reference points that a `Reference` asks for."""
+    years = reference.average_years
+    if reference.basis == "msy":
+        return msy_points(stock, years, **options)
+    weights = None
+    if isinstance(reference.weighting, list):
+        weights = np.array(reference.weighting)
+        if len(weights) != stock.geography.stocks or not weights.any():
+            raise ValueError(f"weighting needs {stock.geography.stocks} weights, not all zero")
+    elif reference.weighting != "recruitment" and data is not None and stock.geography.stocks > 1:
+        by_region = np.zeros(len(data.regions))
+        for series in data.fleets if reference.weighting == "catch" else data.surveys:
+            known = series.total[~np.isnan(series.total)][-years:]
+            by_region[data.regions.index(series.region)] += known.sum() / max(len(known), 1)
+        weights = stock.geography.homes.sum(axis=1) @ by_region
+    return spr_points(
+        stock, reference.spr_percent, years, reference.recruitment_years, weights, **options
+    )
+
+
+class Assessment(Protocol):
+    """A plug-in. It is built from its options in the scenario, as keyword arguments.
+
+    It may also have `check(data)`, which raises InputError if it cannot fit data of that shape,
+    and `reserve_years(count)`, which is told the longest series that it will get.
+    """
+
+    def fit(self, data: FisheryData, previous: Estimate | None) -> Estimate:
+        """Fit the data. `previous` is this assessment's last converged estimate, if any."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a control rule has to go on.
+
+    estimate: None if the procedure has no assessment. data: as the assessment saw them.
+    regional_data: before any pooling. years: those that need advice. catch_since: the total catch
+    of each year after the data, which is the advice given for it (or the last known catch).
+    last_catch: last year's total advice or, at first, the last known catch.
+    """
+
+    stock: str
+    estimate: Estimate | None
+    data: FisheryData
+    regional_data: FisheryData
+    years: Array
+    catch_since: tuple[float, ...]
+    last_catch: float
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Catch [year] in total, or [year, fleet] for the fleets of the assessment's data."""
+
+    catch: Array
+    closures: tuple[Closure, ...] = ()
+    details: Mapping[str, float | str] = field(default_factory=dict)
+
+
+class ControlRule(Protocol):
+    """A plug-in, built from its options. Each replicate, stock and assessed area has its own."""
+
+    def advise(self, situation: Situation) -> Advice: ...

@@ -1,0 +1,225 @@
+"""FisheryData: all that an assessment may see. Missing values are NaN.
+
+Catches are in tonnes, numbers in thousands and weights in kg, or any other consistent units.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array
+
+Units = Literal["biomass", "numbers"]
+YEARLY = {"yearly": True}  # marks an array whose first axis is the year
+
+
+def log_sd_from_cv(cv: Any) -> Array:
+    """σ = √ln(1 + CV²)"""
+    return np.asarray(np.sqrt(np.log1p(np.square(cv))))
+
+
+def cv_from_log_sd(log_sd: Any) -> Array:
+    """CV = √(exp(σ²) − 1)"""
+    return np.asarray(np.sqrt(np.expm1(np.square(log_sd))))
+
+
+@dataclass(frozen=True, eq=False)
+class _Yearly:
+    def _take(self, years: slice) -> Self:
+        changes = {
+            item.name: getattr(self, item.name)[years]
+            for item in fields(self)
+            if item.metadata.get("yearly") and getattr(self, item.name) is not None
+        }
+        return replace(self, **changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Composition(_Yearly):
+    """Proportions [year, age or size] that sum to one, and their effective sample size [year].
+
+    A year with no sample is all NaN.
+    """
+
+    proportions: Array = field(metadata=YEARLY)
+    sample_size: Array = field(metadata=YEARLY)
+
+    @property
+    def sampled(self) -> Array:
+        """The years with a sample."""
+        return np.asarray((np.nansum(self.proportions, axis=1) > 0) & (self.sample_size > 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Series(_Yearly):
+    """The catches of one fleet, or the index of one survey, in one region.
+
+    total, log_sd: [year]. A catch of zero is a year with no fishing; NaN is unknown.
+    weight: [year, age], the mean weight of the animals caught.
+    gear: series in different regions with the same gear may be pooled.
+    timing: for an index, the fraction of the year at which it is taken.
+    seasons: for a fleet, whether it fishes in each season; None for all year.
+    age_range: the youngest and oldest age that it catches, if not all.
+    mirrors: for a CPUE index, the fleet whose selectivity it has.
+    members: for a pooled series, the share of each original series in it.
+    """
+
+    name: str
+    region: str
+    total: Array = field(metadata=YEARLY)
+    log_sd: Array = field(metadata=YEARLY)
+    weight: Array = field(metadata=YEARLY)
+    ages: Composition | None = None
+    sizes: Composition | None = None
+    gear: str = ""
+    units: Units = "biomass"
+    composition_units: Units = "numbers"
+    timing: float = 0.0
+    seasons: tuple[bool, ...] | None = None
+    age_range: tuple[int, int] | None = None
+    mirrors: str | None = None
+    members: Mapping[str, float] | None = None
+
+    @property
+    def sources(self) -> Mapping[str, float]:
+        return self.members or {self.name: 1.0}
+
+    def _take(self, years: slice) -> Self:
+        return replace(
+            super()._take(years),
+            ages=self.ages and self.ages._take(years),
+            sizes=self.sizes and self.sizes._take(years),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SizeBiology:
+    """What is known of a species by size, for one step of `steps_per_year`.
+
+    lengths_mm, weight (kg), maturity, natural_mortality (per year), recruit_sizes: [size].
+    growth: [to size, from size]. recruit_steps: [step], the share of the year's recruits.
+    """
+
+    lengths_mm: Array
+    weight: Array
+    maturity: Array
+    natural_mortality: Array
+    growth: Array
+    recruit_sizes: Array
+    recruit_steps: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Logbook(_Yearly):
+    """One gear's tows [year, block] and their recorded catch in kg, by statistical block.
+
+    block_regions and block_areas_km2 are [block].
+    """
+
+    gear: str
+    tows: Array = field(metadata=YEARLY)
+    catch_kg: Array = field(metadata=YEARLY)
+    block_regions: tuple[str, ...]
+    block_areas_km2: Array
+    timing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate(_Yearly):
+    """An environmental series: observed values and their standard errors, [year]."""
+
+    value: Array = field(metadata=YEARLY)
+    standard_error: Array = field(metadata=YEARLY)
+
+
+@dataclass(frozen=True, eq=False)
+class Tags(_Yearly):
+    """Cohorts of tags, released on 1 January.
+
+    released, sample_size: [year, region, age]; the sample size is the cohort's weight in a fit.
+    recovered: [year, region, age, years at liberty, fleet], the numbers reported. Years at
+    liberty count from zero; those after the last year of data are NaN.
+    """
+
+    released: Array = field(metadata=YEARLY)
+    recovered: Array = field(metadata=YEARLY)
+    sample_size: Array = field(metadata=YEARLY)
+
+    def _take(self, years: slice) -> Self:
+        tags = super()._take(years)
+        count, liberty = len(tags.released), tags.recovered.shape[3]
+        later = np.add.outer(np.arange(count), np.arange(liberty)) >= count
+        return replace(
+            tags, recovered=np.where(later[:, None, None, :, None], np.nan, tags.recovered)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FisheryData(_Yearly):
+    """Catches, indices, compositions, tags and biology, by year, fleet, survey and region.
+
+    natural_mortality (per year), maturity, spawning_weight: [year, region, age], from age 1 to a
+    plus group. spawning_time and season_lengths are fractions of a year. `hints` are settings that
+    came with the data, such as an ASAP3 file's selectivity blocks; `notes` are for the user.
+    region_members: after regrouping, the share of each original region in each region.
+    """
+
+    years: Array = field(metadata=YEARLY)
+    regions: tuple[str, ...]
+    fleets: tuple[Series, ...]
+    surveys: tuple[Series, ...]
+    natural_mortality: Array = field(metadata=YEARLY)
+    maturity: Array = field(metadata=YEARLY)
+    spawning_weight: Array = field(metadata=YEARLY)
+    spawning_time: float = 0.0
+    season_lengths: tuple[float, ...] = (1.0,)
+    size_biology: SizeBiology | None = None
+    logbooks: tuple[Logbook, ...] = ()
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    tags: Tags | None = None
+    hints: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    region_members: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def sources(self, region: str) -> Mapping[str, float]:
+        return self.region_members.get(region, {region: 1.0})
+
+    @property
+    def age_count(self) -> int:
+        return int(self.maturity.shape[-1])
+
+    def between(self, first: int, last: int) -> Self:
+        """The data of these years, both included."""
+        years = slice(max(first - int(self.years[0]), 0), max(last - int(self.years[0]) + 1, 0))
+        return replace(
+            self._take(years),
+            fleets=tuple(series._take(years) for series in self.fleets),
+            surveys=tuple(series._take(years) for series in self.surveys),
+            logbooks=tuple(logbook._take(years) for logbook in self.logbooks),
+            covariates={name: series._take(years) for name, series in self.covariates.items()},
+            tags=self.tags and self.tags._take(years),
+        )
+
+    def totals(self) -> pd.DataFrame:
+        """Catches and indices as one long table."""
+        kinds = [("catch", s) for s in self.fleets] + [("index", s) for s in self.surveys]
+        tables = [
+            pd.DataFrame(
+                {"kind": kind, "name": series.name, "region": series.region, "year": self.years}
+                | {"value": series.total, "log_sd": series.log_sd}
+            )
+            for kind, series in kinds
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def __repr__(self) -> str:
+        fleets, surveys = (
+            ", ".join(s.name for s in group) for group in (self.fleets, self.surveys)
+        )
+        return (
+            f"FisheryData(years {self.years[0]}-{self.years[-1]}, ages 1-{self.age_count}+, "
+            f"regions [{', '.join(self.regions)}], fleets [{fleets}], surveys [{surveys}])"
+        )

@@ -1,0 +1,151 @@
+"""Output folders: one user at a time, whole files or none, and nothing of the user's overwritten."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+
+from spatialsim.errors import InputError
+from spatialsim.scenario.root import FORMAT_VERSION
+from spatialsim.scenario.text import read_text
+
+MANIFEST = "manifest.json"
+LOCK = ".spatialsim.lock"
+RUN_OUTPUTS = (
+    *("replicates", "figures", "maps", "report.html", "tows.parquet"),
+    *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
+    *(f"{name}.csv" for name in ("stocks", "indices", "published_comparison", "cpue_bias")),
+)
+_FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]|[\t\r]")
+
+
+def replicate_path(folder: Path, scenario: int, replicate: int) -> Path:
+    """Numbers, not names, so that no name has to be a file name. `scenario` counts from zero."""
+    return folder / "replicates" / str(scenario + 1) / f"{replicate}.zip"
+
+
+def file_name(*names: str) -> str:
+    """Users' names as part of a file name that is safe on any system."""
+    return "-".join(re.sub(r"[^\w]+", "_", name).strip("_")[:40] or "_" for name in names)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path to write to, which takes the place of `path` once it is whole on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        yield partial
+        with partial.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_marker(path: Path, content: dict[str, Any]) -> None:
+    """JSON with the format's version. Numbers that are not finite become null."""
+    content = {"format_version": FORMAT_VERSION} | content
+    plain = json.loads(
+        json.dumps(content, default=lambda v: v.tolist()), parse_constant=lambda _: None
+    )
+    write_text(path, json.dumps(plain, indent=1, ensure_ascii=False) + "\n")
+
+
+def append_csv(stream: TextIO, table: pd.DataFrame, header: bool) -> None:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+
+    def as_text(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        if any(as_text(value) is not value for value in table[column].unique()):
+            table = table.assign(**{column: table[column].map(as_text)})
+    names = [as_text(name) for name in table.columns] if header else False
+    table.to_csv(stream, header=names, index=False, lineterminator="\n")
+
+
+def write_csv(path: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
+    """One table, or its parts in turn."""
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+        for number, table in enumerate([tables] if isinstance(tables, pd.DataFrame) else tables):
+            append_csv(stream, table, header=number == 0)
+
+
+def read_marker(path: Path) -> dict[str, Any]:
+    """A folder's manifest.json, or the like."""
+    try:
+        content = json.loads(read_text(path))
+        version = int(content["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path}: is missing, or was not written by spatialsim; check the folder"
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format_version {version}, and this release reads up to {FORMAT_VERSION}; upgrade spatialsim"
+        )
+    return dict(content)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process ends, however that happens."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK, blocking=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder}: another run is using it; wait for that, or choose another --out"
+        ) from None
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"{folder}: cannot be used as a folder ({error.strerror}); choose another --out"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def check_claim(
+    folder: Path, marker: str, identity: dict[str, Any], outputs: Iterable[str]
+) -> None:
+    """Refuse a folder that holds other results, or files with the names of our outputs."""
+    if (folder / marker).exists():
+        stored = read_marker(folder / marker).get("identity", {})
+        for key in (key for key, value in identity.items() if stored.get(key) != value):
+            raise InputError(
+                f"{folder}: holds results for a different {key}; choose another --out, or delete it"
+            )
+    else:
+        for name in (name for name in outputs if (folder / name).exists()):
+            raise InputError(
+                f"{folder / name}: would be overwritten; choose another --out, or move it"
+            )
+
+
+@contextmanager
+def claim(
+    folder: Path, marker: str, content: dict[str, Any], outputs: Iterable[str]
+) -> Iterator[None]:
+    """Lock a folder for the work that `content["identity"]` describes, and write its marker."""
+    outputs = list(outputs)
+    check_claim(folder, marker, content["identity"], outputs)  # before the lock's file is made
+    with locked(folder):
+        check_claim(folder, marker, content["identity"], outputs)
+        write_marker(folder / marker, content)
+        yield

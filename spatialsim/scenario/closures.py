@@ -1,0 +1,37 @@
+"""The scenario's table for a closure."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from spatialsim.scenario.section import Count, Name, Section
+from spatialsim.scenario.species import EVERY_MONTH, Months
+
+
+class Closure(Section):
+    """Ground that is closed: for good, for a season, or on a schedule."""
+
+    areas: list[Name] = Field(min_length=1)
+    """Regions, or on the seabed also zones and named areas."""
+    to: Literal["fishing", "surveys", "both"] = "fishing"
+    """What is kept out."""
+    months: Months = EVERY_MONTH
+    """The closed season."""
+    first_year: int | None = None
+    """By default it has always been closed."""
+    last_year: int | None = None
+    """By default it never reopens."""
+    closed_years: Count = 1
+    """With `open_years`, a cycle that starts closed in `first_year` (or in year 1)."""
+    open_years: int = Field(default=0, ge=0)
+    """The years of each cycle in which it is open."""
+
+    def applies(self, activity: str, year: int) -> bool:
+        """Whether it keeps out "fishing" or "surveys" in some months of this year."""
+        start = 1 if self.first_year is None else self.first_year
+        return (
+            self.to in (activity, "both")
+            and (self.first_year is None or year >= self.first_year)
+            and (self.last_year is None or year <= self.last_year)
+            and (year - start) % (self.closed_years + self.open_years) < self.closed_years
+        )

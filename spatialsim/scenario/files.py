@@ -1,0 +1,54 @@
+"""Finding the files that a scenario names, and remembering what was in them."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from spatialsim.errors import InputError
+
+SHAPEFILE_PARTS = (".dbf", ".prj")
+
+
+@dataclass
+class Files:
+    """Looks in the data folder and below it, then beside the scenario."""
+
+    folder: Path
+    data: Path | None = None
+    hashes: dict[str, str] = field(default_factory=dict)
+
+    def look_for(self, name: str) -> Path | None:
+        wanted = Path(name.replace("\\", "/"))
+        places = [root / wanted for root in (self.data, self.folder) if root]
+        found = [place for place in places if place.exists()][:1]
+        if not found and self.data:
+            found = [p for p in self.data.rglob("*") if p.name.lower() == wanted.name.lower()]
+        if len({digest(path) for path in found}) > 1:
+            raise InputError(
+                f"{self.data} holds {len(found)} different files called {wanted.name}; "
+                "give the path from that folder"
+            )
+        return min(found, default=None)
+
+    def find(self, name: str, key: str) -> Path:
+        path = self.look_for(name)
+        if path is None:
+            where = f"in {self.data} or beside the scenario" if self.data else "beside the scenario"
+            raise InputError(
+                f'{key}: "{name}" is not {where}; correct the name, or give its folder with --data'
+            )
+        self.hashes[name] = digest(path)
+        return path
+
+
+def digest(path: Path) -> str:
+    """Of a file, a shapefile's parts, or the files in a folder."""
+    parts = sorted(path.iterdir()) if path.is_dir() else [path]
+    if path.suffix.lower() == ".shp":
+        parts += [path.with_suffix(suffix) for suffix in SHAPEFILE_PARTS]
+    content = hashlib.sha256()
+    for part in filter(Path.is_file, parts):
+        with part.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                content.update(block)
+    return content.hexdigest()

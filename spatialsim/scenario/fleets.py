@@ -1,0 +1,171 @@
+"""The scenario's tables for the fleets and surveys that tow the seabed."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from spatialsim.scenario.ground import Point, Surface
+from spatialsim.scenario.section import (
+    Count,
+    LogSd,
+    Month,
+    Name,
+    NonNegative,
+    Positive,
+    SampleSize,
+    Section,
+    Share,
+    invalid,
+)
+from spatialsim.scenario.species import EVERY_MONTH, Curve, Months
+
+Yearly = NonNegative | list[NonNegative]
+
+
+class Gear(Section):
+    """What one tow takes of one species."""
+
+    efficiency: Annotated[float, Field(gt=0, le=1)]
+    """The share of fully selected animals in its path that the dredge picks up."""
+    selectivity: Curve | None = None
+    """Selectivity at length. By default every size is selected."""
+
+
+class Catching(Gear):
+    """How a fleet catches one species, and how much of it before management starts."""
+
+    history_f: Yearly | dict[Name, Yearly] | None = None
+    """Fishing mortality on exploitable biomass: a number, one for each history year, or a table
+    of either by region."""
+    history_catch_t: Yearly | dict[Name, Yearly] | None = None
+    """Or the catch, in the same forms. With neither, it is bycatch with no limit."""
+    minimum_size_mm: NonNegative = 0
+    """Smaller animals are discarded."""
+    discard_mortality: Share = 0
+    """The share of discards that dies."""
+    incidental_mortality: Share = 0
+    """The share of the animals left in the dredge's path that dies."""
+    price_per_kg: (
+        NonNegative | Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
+    ) = 1
+    """One price, or [length_mm, price] pairs, each applying from its length up."""
+    at_limit: Literal["stop", "discard"] = "stop"
+    """When this species' limit is reached, the fleet stops, or goes on and discards it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("history_f", "history_catch_t", required=False)
+        return self
+
+
+class Targeting(Section):
+    """How a fleet prefers one cell to another."""
+
+    rule: Literal["power", "threshold"] = "power"
+    """Odds in proportion to a power of a tow's value, or spatialSim's moving window."""
+    power: Annotated[float, Field(ge=0, le=10)] = 1
+    """For the power rule. Zero is random fishing."""
+    round_share: Annotated[float, Field(ge=0.001, le=1)] = 0.05
+    """For the power rule: the share of its preferred ground that the fleet tows before it
+    looks again."""
+    above_mean_weight: Annotated[float, Field(ge=0.5, le=1)] = 0.99
+    """For the threshold rule: the weight of cells above the window's mean value (spatialSim's
+    ptarget). The rest have one minus this."""
+    window_cells: Count = 10_000
+    """For the threshold rule: the size of the window, which moves along the ground's long axis."""
+    window_share: Annotated[float, Field(ge=0.001, le=1)] = 0.1
+    """For the threshold rule: the share of a window that is towed before it moves on."""
+
+
+class Knowledge(Section):
+    """What a fleet knows of a tow's value."""
+
+    kind: Literal["perfect", "noisy", "learned"] = "perfect"
+    """Every cell's value; that value with an error by block and year; or only the block means of
+    its own past tows."""
+    error_log_sd: LogSd = 0.5
+    """For noisy knowledge."""
+    memory: Share = 0.5
+    """For learned knowledge: the weight that a tow keeps from one year to the next."""
+    exploration: Share = 0.1
+    """For learned knowledge: the share of tows made at random."""
+
+
+class Fleet(Section):
+    """Boats that share gear and habits."""
+
+    catches: Annotated[dict[Name, Catching], Field(min_length=1)]
+    """The species that its tows take, by name."""
+    months: Months = EVERY_MONTH
+    """The fishing season."""
+    targeting: Targeting = Targeting()
+    """How it chooses cells."""
+    knowledge: Knowledge = Knowledge()
+    """What it knows."""
+    depth_range_m: tuple[NonNegative, NonNegative] | None = None
+    """It tows only between these depths."""
+    site_weight: Surface | None = None
+    """A further preference among places, whatever is in them."""
+    ports: list[Point] = Field(default=[])
+    """Positions in the outline's coordinates. Distances are straight lines from the nearest."""
+    range_km: Positive | None = None
+    """It tows no farther than this from a port."""
+    cost_per_km: NonNegative = 0
+    """The cost of steaming, out and back, in the units of the prices."""
+    cost_per_trip: NonNegative = 0
+    """The cost of a trip, whatever its length."""
+    tows_per_trip: Positive = 100
+    """The tows that share a trip's costs."""
+    lowest_value_per_tow: NonNegative = 0
+    """It makes no tow that it expects to be worth less. With a price of 1, this is in kg."""
+    max_sweeps_per_year: Annotated[float, Field(gt=0, le=50)] = 2
+    """An effort cap: the area swept in a year, as a multiple of the ground open to the fleet."""
+    max_tows_per_year: Count | None = None
+    """An effort cap in tows."""
+    efficiency_creep_per_year: Annotated[float, Field(gt=-1, le=1)] = 0
+    """The yearly relative rise in efficiency from the first year, up to an efficiency of 1."""
+    tow_log_sd: LogSd = 0
+    """Tow-to-tow noise in the logbook."""
+    catch_cv: Positive = 0.05
+    """Error in the reported yearly catch of each region."""
+    ages_sampled: SampleSize = 100
+    """Animals aged each year, in each region and species."""
+    sizes_sampled: SampleSize = 200
+    """Animals measured each year, in each region and species."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.ports and (self.range_km or self.cost_per_km):
+            raise invalid("ports", "missing; range_km and cost_per_km need at least one port")
+        if self.depth_range_m and self.depth_range_m[0] >= self.depth_range_m[1]:
+            raise invalid("depth_range_m", "is empty; give [shallowest, deepest]")
+        return self
+
+
+class Survey(Section):
+    """A stratified random survey. Its strata are regions, cut by zone and depth."""
+
+    catches: Annotated[dict[Name, Gear], Field(min_length=1)]
+    """The species that it samples, by name."""
+    tows: Annotated[int, Field(ge=2, le=1_000_000)]
+    """Tows a year, shared among strata by area; each stratum gets at least two."""
+    month: Month = 7
+    """It takes place at the start of the step that holds this month."""
+    interval_years: Count = 1
+    """It runs in the first year and then at this interval."""
+    stratify_by_zone: bool = False
+    """Whether zones are strata too."""
+    depth_strata_m: list[Positive] = Field(default=[])
+    """Depths at which strata are cut."""
+    tow_area_m2: Positive | None = None
+    """The area that a tow samples. By default, one cell."""
+    tow_log_sd: LogSd = 0.2
+    """Tow-to-tow noise, on top of Poisson counts."""
+    units: Literal["biomass", "numbers"] = "biomass"
+    """The units of the index."""
+    removes_catch: bool = False
+    """Whether its tows kill what they catch."""
+    ages_sampled: SampleSize = 100
+    """Animals aged each year, in each region and species."""
+    sizes_sampled: SampleSize = 200
+    """Animals measured each year, in each region and species."""

@@ -1,0 +1,190 @@
+"""The scenario's tables for a management procedure: data, assessment, rule and quotas."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.section import (
+    Count,
+    LogSd,
+    Name,
+    NonNegative,
+    Positive,
+    Section,
+    Share,
+    invalid,
+)
+
+Structure = Literal["pooled", "fleets-as-areas", "separate", "spatial"]
+Groups = dict[Name, Annotated[list[Name], Field(min_length=1)]]
+
+
+class Plugin(Section):
+    """An assessment or a control rule. Its other keys are that method's options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: Name
+    """A registered name, `module:Class` or `file.py:Class`."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Misplaced(Section):
+    """A boundary drawn in the wrong place."""
+
+    source: Name
+    """The region that loses data."""
+    to: Name
+    """The region that gains them."""
+    share: Annotated[float, Field(ge=0, lt=1)]
+    """The share of the source's catches and indices that moves."""
+
+
+class DataStep(Section):
+    """What happens to the observations on their way to the assessment."""
+
+    merge_regions: Groups = Field(default={})
+    """New regions, each a list of old ones. Their fleets and surveys are pooled by gear."""
+    merge_fleets: Groups = Field(default={})
+    """New fleets, each a list of old ones."""
+    merge_surveys: Groups = Field(default={})
+    """New surveys, each a list of old ones."""
+    drop_regions: list[Name] = Field(default=[])
+    """Regions to leave out, with their fleets and surveys."""
+    drop_fleets: list[Name] = Field(default=[])
+    """Fleets to leave out."""
+    drop_surveys: list[Name] = Field(default=[])
+    """Surveys to leave out."""
+    misplaced: list[Misplaced] = Field(default=[])
+    """Misplaced boundaries."""
+    window_years: Annotated[int, Field(ge=2)] | None = None
+    """Use only the latest years. By default the window grows."""
+    lag_years: Annotated[int, Field(ge=0)] = 0
+    """The latest years are not yet available."""
+    index: Literal["survey", "nominal-cpue", "standardised-cpue", "area-weighted-cpue"] = "survey"
+    """The abundance index that the assessment gets."""
+    use_tags: bool = True
+    """Whether the assessment gets any tag data."""
+    pool_indices: Literal["sum", "catch", "equal"] = "sum"
+    """Pooled indices are summed, or averaged with catch weights or equal weights."""
+    pool_compositions: Literal["numbers", "totals", "equal"] = "numbers"
+    """Pooled compositions are weighted by the numbers behind them, by the series' totals in
+    their own units, or equally."""
+    pool_biology: Literal["equal", "catch", "survey"] = "survey"
+    """The weights of regions in pooled weight, maturity and mortality."""
+    pool_errors: Literal["derived", "kept"] = "derived"
+    """Pooled CVs and sample sizes are derived from those of the parts, or stay at their mean."""
+    catch_cv: Positive | None = None
+    """The CV that the assessment is told for catches, in place of the data's."""
+    index_cv: Positive | None = None
+    """The same for indices. A CPUE index has 0.2 unless this is given."""
+    catch_sample_size: Positive | None = None
+    """The sample size that it is told for catch compositions."""
+    index_sample_size: Positive | None = None
+    """The same for index compositions."""
+    tag_sample_size: Positive | None = None
+    """The same for each tag cohort."""
+
+
+class Apportionment(Section):
+    """How advice is shared among fleets and regions."""
+
+    by: Literal[
+        "assessment",
+        "survey",
+        "survey-and-gear-catch",
+        "equal",
+        "gear-equal",
+        "region-catch",
+        "gear-catch",
+        "region-gear-catch",
+        "fleet-catch",
+        "weights",
+        "none",
+    ] = "assessment"
+    """The rule; docs/management.md defines each."""
+    years: Count = 3
+    """The recent years over which catches or indices are averaged."""
+    surveys: list[Name] | None = None
+    """The surveys to use. By default, all."""
+    fleet_weights: dict[Name, NonNegative] | None = None
+    """For `weights`: by fleet."""
+    region_weights: dict[Name, NonNegative] | None = None
+    """For `weights`: by region, shared equally among its fleets."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("fleet_weights", "region_weights", required=self.by == "weights")
+        weights = self.fleet_weights or self.region_weights
+        if self.by != "weights" and weights:
+            raise invalid("by", 'should be "weights" when weights are given')
+        if self.by == "weights" and not sum((weights or {}).values()):
+            raise invalid("", "the weights are all zero; make one positive")
+        return self
+
+
+class Implementation(Section):
+    """Error between the advice and what the fleets try to take, by fleet and year."""
+
+    error: Literal["constant", "lognormal", "normal", "uniform"] = "constant"
+    """The distribution of the multiplier."""
+    factor: NonNegative = 1
+    """Its mean."""
+    spread: LogSd = 0
+    """Its log standard deviation, CV, or relative half-width, in that order."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.error == "constant" and self.spread:
+            raise invalid("error", "should name a distribution when spread is given")
+        return self
+
+
+class Procedure(Section):
+    """One way to manage the fishery."""
+
+    assessment: Plugin | None = None
+    """The assessment. A rule such as constant catch needs none."""
+    rule: Plugin | None = None
+    """The control rule. With none, fishing goes on as in the last year of the history."""
+    structure: Structure = "pooled"
+    """One fit to pooled data; one fit with each region's fleets and surveys kept apart; one fit
+    for each region; or one fit that sees the regions."""
+    interval_years: Count = 1
+    """The years between assessments."""
+    data: DataStep = DataStep()
+    """Changes to the data."""
+    apportionment: Apportionment = Apportionment()
+    """How advice is shared out."""
+    implementation: Implementation = Implementation()
+    """Implementation error."""
+    max_increase: NonNegative | None = None
+    """The largest relative rise in total advice from one year to the next."""
+    max_decrease: Share | None = None
+    """The largest relative fall."""
+    closures: list[Closure] = Field(default=[])
+    """Closures that this procedure adds."""
+    species: list[Name] | None = None
+    """The species that it manages. The others go on as in the last year of the history."""
+    timeout_seconds: Positive = 600
+    """An assessment or rule that takes longer has failed."""
+
+
+class Reference(Section):
+    """Which reference points, and the averages behind them and behind projections."""
+
+    basis: Literal["spr", "msy"] = "spr"
+    """FX%, or FMSY."""
+    spr_percent: Annotated[float, Field(gt=0, lt=100)] = 40
+    """The X in FX%."""
+    average_years: Count = 5
+    """The latest years over which biology, movement and the pattern of F are averaged."""
+    recruitment_years: Count | None = None
+    """The latest years over which recruitment is averaged. By default, all."""
+    weighting: Literal["recruitment", "catch", "survey"] | list[NonNegative] = "recruitment"
+    """The weights of stocks in FX%: by mean recruitment, by the recent catch or index in their
+    spawning regions, or as listed."""

@@ -1,0 +1,170 @@
+"""Reading a scenario file: overrides, crossed factors and checks."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from spatialsim.errors import InputError
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, Scenario
+from spatialsim.scenario.section import validate
+from spatialsim.scenario.text import read_text
+
+LARGEST_TOML = 50_000_000  # bytes
+SHARED_KEYS = ("format_version", "name", "seed", "replicates", "factors", "output", "study")
+UNSET = "unset"  # as a value in an override or a factor's level, this removes the key
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One combination of factor levels."""
+
+    label: str
+    levels: dict[str, str]
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A checked scenario, with every combination of its factors."""
+
+    path: Path
+    scenario: Scenario
+    variants: tuple[Variant, ...]
+    files: Files
+    settings: Sequence[tuple[str, Any]]
+
+    def __repr__(self) -> str:
+        years = self.scenario.years
+        return (
+            f"Experiment({self.scenario.name!r}: {len(self.variants)} scenario(s), procedures "
+            f"{', '.join(self.scenario.chosen_procedures)}; {self.scenario.replicates} replicates "
+            f"of {years.history} + {years.feedback} years)"
+        )
+
+
+@contextmanager
+def naming(source: Path | str) -> Iterator[None]:
+    """Put the file's name, or a key, before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Messages that start with a key get this one before it."""
+    try:
+        yield
+    except InputError as error:
+        starts_with_key = " " not in str(error).partition(": ")[0].partition(".")[0]
+        raise InputError(f"{key}{'.' if starts_with_key else ': '}{error}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file whose `format_version`, if it has one, this release can read."""
+    try:
+        table = tomllib.loads(read_text(path, LARGEST_TOML))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Text needs straight quotes, decimals a point, "
+            "and Windows paths single quotes"
+        ) from None
+    version = table.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version: is {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade spatialsim"
+        )
+    return table
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`dotted.key=value` from the command line. A value that is not TOML is text."""
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set {setting}: should look like dotted.key=value")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), text.strip()
+
+
+def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key; anything else is replaced."""
+    result = dict(table)
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            old = result.get(key)
+            result[key] = merged(old if isinstance(old, Mapping) else {}, value)
+        elif isinstance(value, str) and value == UNSET:
+            result.pop(key, None)
+        else:
+            result[key] = value
+    return result
+
+
+def _nested(key: str, value: Any) -> dict[str, Any]:
+    """A dotted key as tables. Parts may be quoted, and need not be for spaces alone."""
+    if '"' not in key and "'" not in key:
+        parts = key.split(".")
+    else:
+        try:
+            table, parts = tomllib.loads(f"{key} = 0"), []
+        except tomllib.TOMLDecodeError:
+            raise InputError(f"--set {key}: is not a dotted key; check its quotes") from None
+        while isinstance(table, dict):
+            ((part, table),) = table.items()
+            parts.append(part)
+    for part in reversed(parts):
+        value = {part: value}
+    return dict(value)
+
+
+def read_experiment(
+    path: Path, settings: Sequence[tuple[str, Any]] = (), data: Path | None = None
+) -> Experiment:
+    """Read and check a scenario. `settings` are dotted keys and their new values."""
+    if data is not None and not data.is_dir():
+        raise InputError(f"--data {data}: is not a folder; check the path")
+    table = {"name": path.stem} | read_toml(path)
+    for key, value in settings:
+        table = merged(table, _nested(key, value))
+    with naming(path):
+        scenario = validate(Scenario, table)
+        return Experiment(
+            path, scenario, _cross(table, scenario), Files(path.parent, data), settings
+        )
+
+
+def _cross(table: dict[str, Any], scenario: Scenario) -> tuple[Variant, ...]:
+    if not scenario.factors:
+        return (Variant(scenario.name, {}, scenario),)
+    choices = [scenario.only.get(name, list(levels)) for name, levels in scenario.factors.items()]
+    count = math.prod(map(len, choices))
+    if count > MOST_COMBINATIONS:
+        raise InputError(
+            f"factors: they cross to {count:,} scenarios and the limit is {MOST_COMBINATIONS:,}; "
+            "split the experiment, or choose levels with `only`"
+        )
+    variants = []
+    for combination in itertools.product(*choices):
+        levels, changed = dict(zip(scenario.factors, combination, strict=True)), table
+        for factor, level in levels.items():
+            changes = scenario.factors[factor][level]
+            for key in changes.keys() & set(SHARED_KEYS):
+                raise InputError(f"factors.{factor}.{level}.{key}: cannot vary; set it at the top")
+            changed = merged(changed, changes)
+        only = {key: names for key, names in changed.get("only", {}).items() if key not in levels}
+        with naming("with " + " and ".join(f"factors.{f}.{level}" for f, level in levels.items())):
+            variant = validate(Scenario, changed | {"factors": {}, "only": only})
+        variants.append(Variant("_".join(combination), levels, variant))
+    if len({variant.label for variant in variants}) < len(variants):
+        raise InputError("factors: two combinations of levels join to one name; rename a level")
+    return tuple(variants)

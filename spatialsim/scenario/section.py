@@ -1,0 +1,123 @@
+"""The base of every table in a scenario or model file, and its error messages."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError
+
+from spatialsim.errors import InputError, suggest
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
+LogSd = Annotated[float, Field(ge=0, le=5)]
+Count = Annotated[int, Field(ge=1)]
+SampleSize = Annotated[int, Field(ge=0, le=1_000_000)]
+Month = Annotated[int, Field(ge=1, le=12)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+Family = Literal[
+    "multinomial",
+    "dirichlet-multinomial",
+    "dirichlet-multinomial-linear",
+    "dirichlet",
+    "logistic-normal",
+]
+
+ALL = "all"  # the region that stands for the whole
+
+
+def invalid(key: str, remedy: str) -> PydanticCustomError:
+    """An error for a validator to raise, about a dotted key inside its own table."""
+    return PydanticCustomError("invalid", "{remedy}", {"key": key, "remedy": remedy})
+
+
+def check_names(key: str, names: Any, known: Any, kind: str) -> None:
+    """In a validator, refuse the first name that is not known."""
+    for name in names:
+        if name not in known:
+            raise invalid(key, f'there is no {kind} "{name}"; {suggest(name, known)}')
+
+
+class Section(BaseModel):
+    """A table whose unknown keys are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping) and cls.model_config["extra"] == "forbid":
+            for key in table:
+                if key not in cls.model_fields:
+                    raise invalid(key, f"unknown key; {suggest(key, cls.model_fields)}")
+        return table
+
+    def _one_of(self, *keys: str, required: bool = True) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise invalid(given[1], f"conflicts with {given[0]}; keep one of them")
+        if required and not given:
+            raise invalid(keys[0], f"missing; give {' or '.join(keys)}")
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(model: type[Model], table: Mapping[str, Any], prefix: str = "") -> Model:
+    """Check a table. The one message names the dotted key, after `prefix`, and the remedy."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        problems = [_describe(details, table) for details in error.errors()]
+    # A value that may take several forms fails once for each: the most specific failure is meant.
+    key = problems[0][0]
+    related = [problem for problem in problems if problem[0][: len(key)] == key]
+    key, _, remedy = max(related, key=lambda problem: (problem[1], len(problem[0])))
+    forms = list(dict.fromkeys(p[2] for p in related if p[0] == key and not p[1]))
+    if remedy in forms:
+        remedy = " or ".join(forms).replace("or should be", "or")
+    path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+    raise InputError(f"{(prefix + path).lstrip('.') or 'the file'}: {remedy}")
+
+
+_FORMS = {
+    "float": "a number",
+    "int": "a whole number",
+    "string": "text in quotes",
+    "bool": "true or false",
+    "list": "a list",
+    "tuple": "a list",
+    "dict": "a table",
+    "model": "a table",
+}
+
+
+def _describe(details: ErrorDetails, table: Any) -> tuple[list[str | int], bool, str]:
+    """The key's path, whether the value at least had the right form, and the remedy."""
+    key: list[str | int] = []
+    for part in details["loc"]:  # the names of a union's members are in no table, and are skipped
+        in_list = isinstance(table, list) and isinstance(part, int) and part < len(table)
+        if in_list or (isinstance(table, Mapping) and part in table):
+            key.append(part)
+            table = table[part]
+    kind = details["type"]
+    if kind == "invalid":
+        return [*key, *filter(None, details["ctx"]["key"].split("."))], True, details["msg"]
+    if kind == "missing":
+        return [*key, details["loc"][-1]], True, "missing; add it"
+    form = _FORMS.get(kind.split("_")[0])
+    if form and kind.endswith(("_type", "_parsing", "_from_float")):
+        return key, False, f"should be {form}"
+    remedy = details["msg"].removeprefix("Input ").replace(" after validation", "")
+    shown = "" if isinstance(table, Mapping | list) else f"is {table!r}, but "
+    return key, kind != "literal_error" or bool(shown), shown + remedy[0].lower() + remedy[1:]

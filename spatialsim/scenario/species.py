@@ -1,0 +1,167 @@
+"""The scenario's tables for a species that stays put."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from spatialsim.scenario.ground import Surface
+from spatialsim.scenario.section import Month, NonNegative, Positive, Section, invalid
+
+Months = Annotated[list[Month], Field(min_length=1)]
+EVERY_MONTH = list(range(1, 13))
+
+
+class Curve(Section):
+    """A logistic curve in length."""
+
+    l50_mm: float
+    """The length at which it reaches a half."""
+    l95_mm: float
+    """The length at which it reaches 0.95."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.l95_mm == self.l50_mm:
+            raise invalid("l95_mm", "equals l50_mm; make it a little larger")
+        return self
+
+
+class Growth(Section):
+    """Von Bertalanffy growth with a random increment, or a transition matrix."""
+
+    linf_mm: Positive | None = None
+    """The asymptotic length."""
+    k_per_year: Positive | None = None
+    """The growth rate."""
+    increments: Literal["lognormal", "gamma", "normal"] = "lognormal"
+    """The distribution of the increment in one step."""
+    spread: Annotated[float, Field(ge=0.01, le=2)] = 0.15
+    """The increment's log standard deviation if lognormal, and otherwise its CV."""
+    matrix: list[list[NonNegative]] | None = None
+    """Your own matrix for one step: matrix[to][from], with columns that sum to one."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("linf_mm", "matrix")
+        self._one_of("k_per_year", "matrix")
+        if self.matrix is not None:
+            if any(len(row) != len(self.matrix) for row in self.matrix):
+                raise invalid("matrix", "is not square; give one row and one column for each size")
+            for size, column in enumerate(zip(*self.matrix, strict=True), start=1):
+                if abs(sum(column) - 1) > 1e-3:
+                    raise invalid(
+                        "matrix",
+                        f"column {size} sums to {sum(column):.4g}, not 1; "
+                        "rows are destinations, so it may need transposing",
+                    )
+        return self
+
+
+class DeepGrowth(Growth):
+    """Growth from some depth down."""
+
+    deeper_than_m: Positive
+    """The depth from which this growth applies."""
+
+
+class Weight(Section):
+    """Weight in kg at a length L in mm."""
+
+    a_kg: Positive | None = None
+    """The factor in a·L^b."""
+    b: Positive = 3
+    """The power in a·L^b."""
+    log_kg_polynomial: Annotated[list[float], Field(min_length=1)] | None = None
+    """Or the coefficients in ln kg = b0 + b1·L + b2·L² + ..."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("a_kg", "log_kg_polynomial")
+        return self
+
+
+class DepthPreference(Section):
+    """Habitat that follows a lognormal density in depth."""
+
+    log_mean: float
+    """The mean of ln depth (m)."""
+    log_sd: Positive
+    """The standard deviation of ln depth."""
+
+
+class Recruitment(Section):
+    """Beverton-Holt recruitment, times habitat, season and the recruitment field."""
+
+    unfished_per_m2: Positive | None = None
+    """Recruits a year when unfished, averaged over the ground."""
+    unfished_biomass_t: Positive | None = None
+    """Or the unfished biomass on 1 January that they should give."""
+    steepness: Annotated[float, Field(gt=0.2, le=1)] = 1
+    """The share of unfished recruitment at a fifth of the unfished spawners."""
+    dispersal_km: Positive | None = None
+    """Spawners within this distance supply a place. By default the whole ground does."""
+    connectivity: dict[str, dict[str, NonNegative]] | None = None
+    """Or, for each region, the share of its larvae that settles in each region."""
+    spawner_threshold_kg_m2: NonNegative = 0
+    """No recruits settle where the supplying spawners are sparser than this."""
+    spawning_month: Month = 1
+    """Spawning biomass is measured at the start of the step that holds this month."""
+    months: Months = EVERY_MONTH
+    """The months in which recruits settle."""
+    length_mm: Positive | None = None
+    """The recruits' mean length. By default they all enter the smallest size."""
+    length_sd_mm: Positive = 1
+    """The standard deviation of that length."""
+    depth_preference: DepthPreference | None = None
+    """Habitat by depth."""
+    habitat: Surface | None = None
+    """Relative habitat quality from a file. It multiplies any depth preference."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("unfished_per_m2", "unfished_biomass_t")
+        self._one_of("dispersal_km", "connectivity", required=False)
+        return self
+
+
+class Species(Section):
+    """One species."""
+
+    sizes: Annotated[int, Field(ge=1, le=200)]
+    """The number of equal size classes."""
+    smallest_mm: NonNegative = 0
+    """The lower edge of the first class."""
+    largest_mm: Positive | None = None
+    """The upper edge of the last class. By default, linf_mm."""
+    ages: Annotated[int, Field(ge=2, le=100)] = 10
+    """The oldest age, which is a plus group. Animals turn 1 on the 1 January after they settle."""
+    growth: Growth
+    """Growth, in shallow water if `deep_growth` is given."""
+    deep_growth: list[DeepGrowth] = Field(default=[])
+    """Growth in deeper bands."""
+    weight: Weight
+    """Weight at length."""
+    maturity: Curve
+    """Maturity at length."""
+    natural_mortality_per_year: Positive | list[Positive]
+    """Mean natural mortality: one value, or one for each size."""
+    recruitment: Recruitment
+    """Recruitment and habitat."""
+    start: str | None = None
+    """A table of starting densities from `spatialsim condition`. By default, unfished."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        largest = self.largest_mm or self.growth.linf_mm
+        if largest is None:
+            raise invalid("largest_mm", "missing; a growth matrix needs it")
+        if largest <= self.smallest_mm:
+            raise invalid("smallest_mm", f"is not below the largest length, {largest}; lower it")
+        by_size = {"natural_mortality_per_year": self.natural_mortality_per_year}
+        matrices = {"growth.matrix": self.growth.matrix} | {
+            f"deep_growth[{n}].matrix": band.matrix for n, band in enumerate(self.deep_growth, 1)
+        }
+        for key, values in (by_size | matrices).items():
+            if isinstance(values, list) and len(values) != self.sizes:
+                raise invalid(key, f"has {len(values)} entries; give {self.sizes}, one a size")
+        return self

@@ -1,0 +1,152 @@
+"""The regional model's tables for biology, stocks and what varies in them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from spatialsim.scenario.movement import AgeCurve, Movement
+from spatialsim.scenario.section import (
+    Correlation,
+    LogSd,
+    Name,
+    NonNegative,
+    Positive,
+    Section,
+    Share,
+    invalid,
+)
+
+ByAge = NonNegative | list[NonNegative] | list[list[NonNegative]] | AgeCurve
+
+
+class Variation(Section):
+    """Yearly random effects on a log or logit scale."""
+
+    sd: LogSd
+    """The standard deviation of the innovations, as in WHAM."""
+    year_correlation: Correlation = 0
+    """AR(1) by year."""
+    age_correlation: Correlation | None = None
+    """AR(1) by age, or along the parameters of selectivity. If it is not given, all ages share
+    one effect on mortality or movement."""
+
+    @property
+    def variance(self) -> float:
+        return self.sd**2 / (1 - self.year_correlation**2) / (1 - (self.age_correlation or 0) ** 2)
+
+
+class Biology(Section):
+    """Each value is one number, one for each age, or a row of those for each year from the first.
+    The last row holds from then on."""
+
+    life_history: Literal["short", "medium", "long"] | None = None
+    """Built-in weight, maturity and mortality, for those that are not given."""
+    weight_kg: ByAge | None = None
+    """Weight, for spawning and, unless they have their own, for fleets and surveys."""
+    maturity: ByAge | None = None
+    """Maturity; it may be a curve."""
+    natural_mortality_per_year: ByAge | None = None
+    """Natural mortality."""
+    female_share: Share | None = None
+    """Multiplies spawning biomass. By default, 1."""
+
+
+class StockRecruitment(Section):
+    """Recruits in thousands, from last year's spawning biomass in tonnes."""
+
+    curve: Literal["mean", "beverton-holt", "ricker"] = "mean"
+    """The stock-recruit curve."""
+    mean: NonNegative | None = None
+    """Mean recruitment, or unfished recruitment with a steepness. Without bias correction it is the median."""
+    steepness: Annotated[float, Field(gt=0.2)] | None = None
+    """With `mean`, in place of alpha and beta."""
+    alpha: Positive | None = None
+    """Recruits for each tonne of spawners, at low stock."""
+    beta: Positive | None = None
+    """Density dependence, per tonne."""
+    sd: LogSd = 0
+    """The standard deviation of the log innovations."""
+    year_correlation: Correlation = 0
+    """AR(1) by year."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = {
+            key for key in ("mean", "steepness", "alpha", "beta") if getattr(self, key) is not None
+        }
+        if given not in (
+            [{"mean"}] if self.curve == "mean" else [{"mean", "steepness"}, {"alpha", "beta"}]
+        ):
+            raise invalid(
+                "curve", 'give mean for "mean"; for a curve, alpha and beta, or mean and steepness'
+            )
+        if self.curve == "beverton-holt" and (self.steepness or 0) >= 1:
+            raise invalid("steepness", 'should be below 1; for 1, use curve = "mean"')
+        return self
+
+
+class Stock(Section):
+    """A population."""
+
+    spawning_regions: list[Name] | None = None
+    """Where it spawns and recruits. By default the region of its name, or all if it is the only stock."""
+    recruit_shares: dict[Name, NonNegative] | None = None
+    """Each spawning region's share of its recruits. By default, equal."""
+    recruitment: StockRecruitment
+    """Its recruitment."""
+    numbers_variation: Variation | None = None
+    """Deviations of the numbers at ages 2 and older, in each region."""
+    first_recruits: NonNegative | None = None
+    """The first year is in equilibrium with these recruits. By default, mean or unfished recruitment."""
+    first_f: NonNegative = 0
+    """And with this full F, summed over all fleets in the first year's pattern."""
+    first_numbers: list[NonNegative] | dict[Name, list[NonNegative]] | None = None
+    """Or the first year's thousands at age: shared out as recruits are, or by region."""
+    biology: Biology = Biology()
+    """Its own biology: everywhere under natal homing, and otherwise in its spawning regions."""
+
+
+class TrueMovement(Movement):
+    """Movement in the operating model."""
+
+    variation: Variation | None = None
+    """Random effects for each origin and destination, shared by stocks and seasons."""
+    trend_per_year: float = 0
+    """A change in each rate's logit (or log) each year."""
+    table: str | None = None
+    """A file of rates by year and age, in place of those above: columns from_area, year, age, and
+    to_NAME for each region. The last year holds from then on."""
+    strays_spawn: bool = False
+    """Whether fish that stay away spawn with the stock where they are."""
+
+
+class TrueLink(Section):
+    """The effect of a covariate on a process, on its log or logit scale."""
+
+    to: Literal["recruitment", "natural-mortality", "catchability", "movement"]
+    """The process."""
+    coefficients: Annotated[list[float], Field(min_length=1)]
+    """Of the covariate, its square, and so on."""
+    lag_years: Annotated[int, Field(ge=0, le=10)] = 0
+    """The process responds to the covariate of this many years before."""
+    only: list[Name] | None = None
+    """The stocks, regions, surveys or origins that it acts on, in that order. By default, all."""
+
+
+class TrueCovariate(Section):
+    """An environmental series."""
+
+    process: Literal["ar1", "random-walk"] = "ar1"
+    """How it varies about its mean."""
+    mean: float | Annotated[list[float], Field(min_length=1)] = 0
+    """Its mean, or one for each year from the first."""
+    trend_per_year: float = 0
+    """A change in the mean each year."""
+    sd: NonNegative = 1
+    """The standard deviation of its innovations."""
+    correlation: Correlation = 0
+    """For AR(1)."""
+    observation_sd: Positive = 0.1
+    """The error with which it is observed."""
+    links: list[TrueLink] = Field(default=[])
+    """What it acts on."""

@@ -1,0 +1,57 @@
+"""Random numbers keyed by what they are for, never by the order of calls."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialsim.arrays import Array
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The random numbers of one replicate."""
+
+    seed: int
+    replicate: int
+
+    def __call__(self, process: str, *key: str | int) -> np.random.Generator:
+        """The generator for a process and, say, a fleet and a year."""
+        name = "\0".join(map(str, (self.seed, self.replicate, process, *key)))
+        digest = hashlib.blake2b(name.encode(), digest_size=16).digest()
+        return np.random.Generator(np.random.SFC64(int.from_bytes(digest, "little")))
+
+
+def mean_one_lognormal(normal: Array, log_sd: Array | float) -> Array:
+    """exp(σz − σ²/2)"""
+    return np.asarray(np.exp(log_sd * normal - log_sd**2 / 2))
+
+
+def autoregress(previous: Array | None, normal: Array, correlation: float) -> Array:
+    """The next value of an AR(1) series with variance one, which starts stationary."""
+    if previous is None:
+        return normal
+    return np.asarray(correlation * previous + float(np.sqrt(1 - correlation**2)) * normal)
+
+
+def sample_proportions(random: np.random.Generator, expected: Array, count: int) -> Array:
+    """A multinomial sample as proportions, or NaN if there is nothing to sample.
+
+    It is drawn by inversion, so that procedures with like stocks get like samples.
+    """
+    uniform, cumulative = random.random(count), np.cumsum(expected)
+    if count == 0 or not cumulative[-1] > 0:
+        return np.full(len(expected), np.nan)
+    classes = np.searchsorted(cumulative / cumulative[-1], uniform, side="right")
+    return np.bincount(classes, minlength=len(expected)) / count
+
+
+def stationary_series(normal: Array, correlation: float, axis: int = 0) -> Array:
+    """Innovations made into a stationary AR(1) series along an axis. As in WHAM, they keep their
+    size, so the series' variance is theirs over 1 − ρ²."""
+    series = np.moveaxis(normal, axis, 0).copy()
+    if correlation:
+        series[0] /= np.sqrt(1 - correlation**2)
+        for n in range(1, len(series)):
+            series[n] += correlation * series[n - 1]
+    return np.moveaxis(series, 0, axis)
