@@ -1,0 +1,1 @@
+"""The operating model for fish that move: ages in regions."""

@@ -1,0 +1,237 @@
+"""The regional operating model: one replicate, a year at a time."""
+
+import copy
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology import recruitment, seasons
+from spatialsim.biology.projection import catch_at
+from spatialsim.biology.reference_points import per_recruit
+from spatialsim.biology.seasons import Rates
+from spatialsim.biology.stock import AgeStock, known_recruits
+from spatialsim.contracts import Quotas, reference_points
+from spatialsim.data.fishery import FisheryData
+from spatialsim.regional import observation, truth
+from spatialsim.regional.chance import Chance
+from spatialsim.regional.effort import solve_f
+from spatialsim.regional.record import YearRecord
+from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.section import ALL
+from spatialsim.streams import Streams
+
+if TYPE_CHECKING:
+    from spatialsim.regional.design import RegionalDesign
+
+
+class RegionalModel:
+    """`numbers` [g, r, a] are thousands on 1 January of `year`."""
+
+    def __init__(self, design: "RegionalDesign", streams: Streams) -> None:
+        self.design, self._streams, self._chance = design, streams, Chance(design, streams)
+        self.year, self.records = design.years.first, list[YearRecord]()
+        self._times = tuple(survey.timing for survey in design.keys.surveys.values())
+        self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
+        self._alpha, self._beta, unfished = self._stock_recruit()
+        self.numbers, self._recruits = self._first_numbers(unfished)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.records = list(self.records)
+        return twin
+
+    def _rates(self, index: int, f: Array) -> Rates:
+        rates = Rates(*(None if rate is None else rate[index] for rate in self._chance.rates))
+        return rates._replace(fishing_mortality=f[..., None] * rates.fishing_mortality)
+
+    def _stock_recruit(self) -> tuple[Array, Array, Array]:
+        """α, β and unfished recruits [s], with the first year's mean biology."""
+        design, found = self.design, []
+        rates = self._rates(0, np.zeros(len(design.keys.fleets)))._replace(
+            natural_mortality=design.biology["natural_mortality_per_year"][0],
+            **dict(zip(("movement", "movement_rates"), design.first_movement(), strict=True)),
+        )
+        by_origin = per_recruit(design.geography, rates)[0].sum(axis=2)
+        means = np.array([stock.recruitment.mean or 1.0 for stock in design.keys.stocks.values()])
+        for stock, spawners in zip(
+            design.keys.stocks.values(), means @ by_origin / means, strict=True
+        ):
+            keys = stock.recruitment
+            if keys.alpha and keys.beta:
+                found.append(
+                    (
+                        keys.alpha,
+                        keys.beta,
+                        recruitment.replacing_recruits(keys.curve, spawners, keys.alpha, keys.beta),
+                    )
+                )
+            elif keys.steepness and keys.mean:
+                found.append(
+                    (
+                        *recruitment.from_steepness(
+                            keys.curve, keys.steepness, keys.mean, spawners
+                        ),
+                        keys.mean,
+                    )
+                )
+            else:
+                found.append((keys.mean or 0.0, 0.0, keys.mean or 0.0))
+        alpha, beta, unfished = np.array(found).T
+        return alpha, beta, unfished
+
+    def _first_numbers(self, unfished: Array) -> tuple[Array, Array]:
+        design, geography, parts = self.design, self.design.geography, []
+        pattern = self._rates(0, self._chance.history_f[0] + 1e-12)
+        full = seasons.full_fishing_mortality(pattern.fishing_mortality)
+        for n, stock in enumerate(design.keys.stocks.values()):
+            placed = geography.homes[n] * design.recruit_shares[n]
+            if isinstance(stock.first_numbers, dict):
+                by_region = [
+                    stock.first_numbers.get(region, [0] * design.keys.ages)
+                    for region in design.regions
+                ]
+                parts.append(placed.any(axis=1)[:, None, None] * np.array(by_region, float))
+            elif stock.first_numbers:
+                parts.append(placed[..., None] * stock.first_numbers)
+            else:
+                rates = pattern._replace(
+                    fishing_mortality=pattern.fishing_mortality * ratio(stock.first_f, full, 0)
+                )
+                recruits = unfished[n] if stock.first_recruits is None else stock.first_recruits
+                parts.append(
+                    seasons.equilibrium_numbers(
+                        seasons.fates(geography, rates).survival, placed * recruits
+                    )
+                )
+        return np.sum(parts, axis=0), np.array([part[..., 0].sum() for part in parts])
+
+    def advance(self, quotas: Quotas | None = None) -> None:
+        design, chance, geography, quotas = (
+            self.design,
+            self._chance,
+            self.design.geography,
+            quotas or Quotas(),
+        )
+        index, fleets = self.year - design.years.first, len(design.keys.fleets)
+        if index + 1 >= design.span:
+            raise RuntimeError("the scenario's years are over; raise years.feedback")
+        is_open = np.ones(len(design.series), bool)
+        for closure in (*design.closures, *quotas.closures):
+            inside = np.isin(
+                design.series_regions, [design.regions.index(area) for area in closure.areas]
+            )
+            shut = [
+                closure.applies("fishing" if kind == "fleets" else "surveys", self.year)
+                for kind, _, _ in design.series
+            ]
+            is_open &= ~(inside & shut)
+        wanted = quotas.catch.get(design.keys.name)
+        if wanted is None:
+            f = (
+                np.minimum(
+                    chance.history_f[min(index, design.years.history - 1)], design.keys.max_f
+                )
+                * is_open[:fleets]
+            )
+        else:
+            f = solve_f(
+                geography,
+                self._rates(index, np.ones(fleets)),
+                self.numbers,
+                wanted * is_open[:fleets],
+                design.keys.max_f,
+            )
+
+        rates = self._rates(index, f)
+        fate = seasons.fates(geography, rates, self._times)
+        present = [
+            seasons.carry(self.numbers, at)[:, region]
+            for at, region in zip(fate.present, design.series_regions[fleets:], strict=True)
+        ]
+        surveyed = (
+            np.reshape(present, (-1, geography.groups, design.keys.ages)).swapaxes(0, 1)
+            * chance.sampled[index]
+        )
+        at_age = np.concatenate([seasons.carry(self.numbers, fate.caught), surveyed], axis=1)
+        ssb = seasons.spawning_biomass(geography, rates, fate, self.numbers)
+        self.records.append(
+            YearRecord(
+                *(
+                    self.year,
+                    self.numbers,
+                    self._recruits,
+                    f,
+                    rates,
+                    fate,
+                    ssb,
+                    at_age,
+                    wanted,
+                    is_open,
+                ),
+                observation.observe(design, chance, self._streams, index, at_age, is_open),
+            )
+        )
+        expected = recruitment.recruits(self._curve, ssb.sum(axis=1), self._alpha, self._beta)
+        self._recruits = expected * chance.recruits[index + 1]
+        survivors = (
+            seasons.grow_older(seasons.carry(self.numbers, fate.survival))
+            * chance.numbers[index + 1]
+        )
+        self.numbers = survivors + seasons.settle(geography, rates, self._recruits)
+        self.year += 1
+
+    def truth(self) -> pd.DataFrame:
+        return truth.table(self.design, self.records)
+
+    def observations(self, stock: str = "") -> FisheryData:
+        return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
+
+    def true_stock(self, stock: str = "") -> AgeStock:
+        records = self.records
+        rates = seasons.stacked([record.rates for record in records])
+        ssb = np.array([record.ssb.sum(axis=1) for record in records])
+        return AgeStock(
+            geography=self.design.geography,
+            years=np.array([record.year for record in records]),
+            rates=rates,
+            recruits=np.array([record.recruits for record in records]),
+            ssb=ssb,
+            last_numbers=records[-1].numbers,
+            survivors=self.numbers * (np.arange(self.design.keys.ages) > 0),
+            curve=self._curve,
+            alpha=self._alpha,
+            beta=self._beta,
+            outlook=known_recruits(
+                self._recruits, recruitment.recruits(self._curve, ssb[-1], self._alpha, self._beta)
+            ),
+        )
+
+    def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
+        """Each region's levels are its part of the one global reference point."""
+        true = self.true_stock()
+        points = reference_points(true, reference)
+        pattern = true.recent_rates(reference.average_years).fishing_mortality
+        f = points.f * (self.design.geography.fleet_places.T @ pattern).max(axis=1)
+        levels = zip(self.design.regions, f.tolist(), points.ssb_by_region.tolist(), strict=True)
+        return {region: (f, ssb) for region, f, ssb in levels} | {
+            ALL: (float(points.f), float(points.ssb))
+        }
+
+    def region_extents(self) -> Array:
+        return np.ones(len(self.design.regions))
+
+    def catch_at(self, stock: str, region: str, f: float) -> float:
+        fleets = self.design.geography.fleet_places[:, self.design.regions.index(region)]
+        return catch_at(self.true_stock(), f, fleets)
+
+    def details(self) -> dict[str, pd.DataFrame]:
+        several = self.design.keys.population == "natal-homing"
+        return {"stocks": truth.by_stock(self.design, self.records)} if several else {}
+
+    def __repr__(self) -> str:
+        keys = self.design.keys
+        return (
+            f"RegionalModel({keys.population}; regions {', '.join(keys.regions)}; year {self.year})"
+        )

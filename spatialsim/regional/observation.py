@@ -1,0 +1,170 @@
+"""The regional model's catches, indices, compositions and tags, as FisheryData."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology.seasons import Fates
+from spatialsim.biology.tags import recovery_probabilities
+from spatialsim.data import compositions
+from spatialsim.data.fishery import Composition, Covariate, FisheryData, Series, Tags
+from spatialsim.regional.chance import Chance
+from spatialsim.regional.record import Observed, YearRecord
+from spatialsim.regional.schedules import by_year
+from spatialsim.scenario.regional import RegionalFleet, RegionalSurvey
+from spatialsim.streams import Streams
+
+if TYPE_CHECKING:
+    from spatialsim.regional.design import RegionalDesign
+
+SMALLEST_LOG_SD = 1e-3  # what an assessment is told of a series with no error
+
+
+def observe(
+    design: "RegionalDesign",
+    chance: Chance,
+    streams: Streams,
+    index: int,
+    at_age: Array,
+    is_open: Array,
+) -> Observed:
+    """One year's observations, from the true numbers [g, series, a] in the catches and surveys."""
+    keys, year, numbers = design.keys, design.years.first + index, at_age.sum(axis=0)
+    kg = (at_age * design.weight[index]).sum(axis=0)
+    totals, proportions = np.full(len(numbers), np.nan), np.full(numbers.shape, np.nan)
+    for n, (kind, name, own) in enumerate(design.series):
+        assert isinstance(own, RegionalFleet | RegionalSurvey)
+        if isinstance(own, RegionalSurvey) and (index % own.interval_years or not is_open[n]):
+            continue
+        random, log_sd = streams("observation", kind, name, year), design.log_sd[index, n]
+        error = np.exp(log_sd * random.standard_normal() - keys.bias_correction * log_sd**2 / 2)
+        reported = (
+            by_year(own.reported_share, index + 1)[-1] if isinstance(own, RegionalFleet) else 1
+        )
+        totals[n] = (kg if own.units == "biomass" else numbers)[n].sum() * reported * error
+        proportions[n] = compositions.draw(
+            own.compositions, numbers[n] @ design.ageing, own.sample_size, own.dispersion, random
+        )
+    covariates = [
+        chance.covariates[name][index]
+        + own.observation_sd * streams("covariate error", name, year).standard_normal()
+        for name, own in keys.covariates.items()
+    ]
+    return Observed(
+        totals,
+        proportions,
+        ratio(kg, numbers, design.weight[index].mean(axis=0)),
+        np.array(covariates),
+    )
+
+
+def fishery_data(
+    design: "RegionalDesign", records: list[YearRecord], streams: Streams | None, years: int
+) -> FisheryData:
+    """Each region's biology is the mean biology of the stock that spawns there."""
+    keys, count = design.keys, len(design.series)
+    seen = Observed(
+        *(np.full((years, count), np.nan), np.full((years, count, keys.ages), np.nan)),
+        *(design.weight[:years, 0], np.full((years, len(keys.covariates)), np.nan)),
+    )
+    if records:
+        seen = Observed(*map(np.array, zip(*(record.observed for record in records), strict=True)))
+    series = []
+    for n, (kind, name, own) in enumerate(design.series):
+        assert isinstance(own, RegionalFleet | RegionalSurvey)
+        when: dict[str, Any] = {"timing": own.timing} if isinstance(own, RegionalSurvey) else {}
+        series.append(
+            Series(
+                *(name, design.regions[design.series_regions[n]], seen.totals[:, n]),
+                *(np.maximum(design.log_sd[:years, n], SMALLEST_LOG_SD), seen.weight[:, n]),
+                ages=Composition(seen.proportions[:, n], np.full(years, float(own.sample_size))),
+                gear=own.gear,
+                units=own.units,
+                seasons=design.geography.fleet_seasons[n] if kind == "fleets" else None,
+                **when,
+            )
+        )
+    at_home = design.geography.home_groups, np.arange(len(design.regions))
+    biology = {name: values[:years, *at_home] for name, values in design.biology.items()}
+    return FisheryData(
+        years=design.years.first + np.arange(years),
+        regions=design.regions,
+        fleets=tuple(series[: len(keys.fleets)]),
+        surveys=tuple(series[len(keys.fleets) :]),
+        natural_mortality=biology["natural_mortality_per_year"],
+        maturity=biology["maturity"],
+        spawning_weight=biology["weight_kg"] * biology["female_share"],
+        spawning_time=keys.spawning_time,
+        season_lengths=design.geography.season_lengths,
+        covariates={
+            name: Covariate(seen.covariates[:, n], np.full(years, own.observation_sd))
+            for n, (name, own) in enumerate(keys.covariates.items())
+        },
+        tags=_tags(design, records, streams) if keys.tagging and streams else None,
+    )
+
+
+def no_tags(design: "RegionalDesign", years: int) -> Tags:
+    assert design.keys.tagging
+    cohorts = np.zeros((years, len(design.regions), design.keys.ages))
+    return Tags(
+        cohorts,
+        np.zeros((*cohorts.shape, design.keys.tagging.years_followed, len(design.keys.fleets))),
+        cohorts,
+    )
+
+
+def _tags(design: "RegionalDesign", records: list[YearRecord], streams: Streams) -> Tags:
+    """Each year's recoveries are drawn from those still at large, so later years never change them."""
+    keys, fleets = design.keys.tagging, len(design.keys.fleets)
+    assert keys
+    places = np.eye(len(design.regions))[design.series_regions[fleets:]]
+    fish = np.array([record.numbers.sum(axis=0) for record in records])
+    pattern = (
+        np.array([places.T @ r.at_age[:, fleets:].sum(axis=0) for r in records])
+        if len(places)
+        else fish
+    )
+    total = (
+        1000 * keys.share_tagged * fish.sum(axis=(1, 2))
+        if keys.tags_per_year is None and keys.share_tagged
+        else keys.tags_per_year or 0
+    )
+    total = total * (np.arange(len(records)) % keys.interval_years == 0)
+    released = total[:, None, None] * ratio(pattern, pattern.sum(axis=(1, 2), keepdims=True), 0)
+    size = (
+        np.rint(released / keys.overdispersion)
+        if keys.sample_size is None
+        else keys.sample_size * (released > 0)
+    )
+    if keys.sample_size is None:
+        released = size * keys.overdispersion
+
+    rate = keys.reporting_rate
+    reporting = np.array(
+        [rate.get(name, 1) if isinstance(rate, dict) else rate for name in design.keys.fleets]
+    )
+    fates = Fates(
+        np.array([r.fates.survival for r in records]),
+        np.array([r.fates.caught for r in records]),
+        None,
+        (),
+    )
+    chances = recovery_probabilities(
+        design.geography, fates, keys.years_followed, reporting, keys.loss_per_year
+    )
+    recovered = np.full(chances.shape, np.nan)
+    for n, record in enumerate(records):
+        random, left, unseen = (
+            streams("tags", record.year),
+            size[n].astype(np.int64),
+            np.ones(size[n].shape),
+        )
+        for liberty in range(min(keys.years_followed, len(records) - n)):
+            now = np.minimum(ratio(chances[n, :, :, liberty], unseen[..., None], 0), 1)
+            now /= np.maximum(now.sum(axis=-1, keepdims=True), 1)
+            counts = random.multinomial(left, np.concatenate([now, 0 * now[..., :1]], axis=-1))
+            recovered[n, :, :, liberty], left = counts[..., :-1], counts[..., -1]
+            unseen = unseen - chances[n, :, :, liberty].sum(axis=-1)
+    return Tags(released, recovered * ratio(released, size, 0)[..., None, None], size * 1.0)

@@ -1,0 +1,32 @@
+"""What happened in the regions in one year."""
+
+from typing import NamedTuple
+
+from spatialsim.arrays import Array
+from spatialsim.biology.seasons import Fates, Rates
+
+
+class Observed(NamedTuple):
+    """totals: [series]. proportions, weight: [series, a]. covariates: [covariate]."""
+
+    totals: Array
+    proportions: Array
+    weight: Array
+    covariates: Array
+
+
+class YearRecord(NamedTuple):
+    """numbers: [g, r, a] on 1 January. recruits: [s]. f, and any quotas: [fleet]. ssb: [s, r].
+    at_age: [g, series, a], the true catches and indices in numbers. is_open: [series]."""
+
+    year: int
+    numbers: Array
+    recruits: Array
+    f: Array
+    rates: Rates
+    fates: Fates
+    ssb: Array
+    at_age: Array
+    quotas: Array | None
+    is_open: Array
+    observed: Observed

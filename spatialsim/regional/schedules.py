@@ -1,0 +1,108 @@
+"""A scenario's values as arrays by year and age."""
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.biology.curves import logistic
+from spatialsim.biology.life_histories import LIFE_HISTORIES
+from spatialsim.biology.movement import at_ages
+from spatialsim.biology.seasons import Geography
+from spatialsim.errors import InputError
+from spatialsim.scenario.movement import AgeCurve
+from spatialsim.scenario.regional import ByYear, History, Regional
+from spatialsim.scenario.stocks import Biology, ByAge
+from spatialsim.streams import mean_one_lognormal
+
+QUANTITIES = ("weight_kg", "maturity", "natural_mortality_per_year", "female_share")
+
+
+def by_year(values: ByYear | list[float] | Array, years: int) -> Array:
+    """The last value holds from then on."""
+    values = np.atleast_1d(np.asarray(values, float))
+    return np.asarray(values[np.minimum(np.arange(years), len(values) - 1)])
+
+
+def by_year_and_age(key: str, given: ByAge, years: int, ages: int) -> Array:
+    rows = given if isinstance(given, list) and given and isinstance(given[0], list) else [given]
+    return by_year(np.array([at_ages(key, row, ages) for row in rows]), years)  # type: ignore[arg-type]
+
+
+def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array]:
+    """Each quantity [year, g, r, a]. A stock's own values replace a region's, which replace the common ones."""
+    shape = years, geography.groups, geography.regions, keys.ages
+    arrays = {
+        name: np.full(shape, 1.0 if name == "female_share" else np.nan) for name in QUANTITIES
+    }
+    everywhere = np.ones(shape[1:3], bool)
+    layers: list[tuple[str, Biology, Array]] = [("biology", keys.biology, everywhere)]
+    for name, own in keys.region_biology.items():
+        layers.append(
+            (f"region_biology.{name}", own, everywhere & (np.array(keys.regions) == name))
+        )
+    for (name, stock), home in zip(keys.stocks.items(), geography.homes > 0, strict=True):
+        whole = keys.population != "metapopulation"
+        layers.append(
+            (
+                f"stocks.{name}.biology",
+                stock.biology,
+                everywhere & home.any(axis=1, keepdims=True) if whole else home,
+            )
+        )
+    for key, own, where in layers:
+        built_in = LIFE_HISTORIES[own.life_history].at_ages(keys.ages) if own.life_history else {}
+        for name, array in arrays.items():
+            given = getattr(own, name)
+            if name == "maturity" and isinstance(
+                given, AgeCurve
+            ):  # unlike selectivity, not rescaled
+                array[:, where] = logistic(np.arange(1.0, keys.ages + 1), given.a50, given.width)
+            elif given is not None:
+                array[:, where] = by_year_and_age(f"{key}.{name}", given, years, keys.ages)[:, None]
+            elif name in built_in:
+                array[:, where] = built_in[name]
+    for name, array in arrays.items():
+        if np.isnan(array).any():
+            raise InputError(f"biology.{name}: missing; add it, or a life_history")
+    if arrays["maturity"].max() > 1:
+        raise InputError("biology.maturity: is above 1; give proportions")
+    if arrays["natural_mortality_per_year"][..., -1].min() <= 0:
+        raise InputError("biology.natural_mortality_per_year: is zero in the plus group; raise it")
+    return arrays
+
+
+def f_history(history: History, years: int, normal: Array) -> Array:
+    """Full F [year], given standard normal noise [year]."""
+    year, low, high = np.arange(years), history.low, history.high
+    noise = mean_one_lognormal(normal, history.log_sd)
+    if history.shape in ("up-down", "down-up"):
+        start, peak = (low, high) if history.shape == "up-down" else (high, low)
+        turn = history.turn * (years - 1)
+        f = np.interp(year, [0, turn, years - 1], [start, peak, start])
+        if history.noise_on == "ramp":
+            origin = np.where(year <= turn, start, peak)
+            f = origin + (f - origin) * noise
+            return np.where(f < 0, low, f)
+        return np.asarray(f * noise)
+    early = year < history.turn * years
+    return np.asarray(
+        np.where(
+            {"constant": True, "high-low": early, "low-high": ~early}[history.shape], high, low
+        )
+        * noise
+    )
+
+
+def ageing_matrix(given: float | list[list[float]], ages: int) -> Array:
+    """The chance of each read age: [true, read]."""
+    if isinstance(given, list):
+        if [len(row) for row in given] != [ages] * ages or not np.allclose(
+            np.sum(given, axis=1), 1, atol=1e-3
+        ):
+            raise InputError(f"ageing_error: should be {ages} × {ages}, with rows that sum to 1")
+        return np.array(given) / np.sum(given, axis=1, keepdims=True)
+    if not given:
+        return np.eye(ages)
+    from scipy.special import ndtr
+
+    age = np.arange(1, ages + 1)[:, None]
+    return np.diff(ndtr((age[:-1, 0] + 0.5 - age) / (given * age)), prepend=0, append=1)

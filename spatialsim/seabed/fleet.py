@@ -1,0 +1,93 @@
+"""A fleet's fixed habits and gear, as arrays on a ground."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.errors import InputError
+from spatialsim.scenario import fleets as keys
+from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed import calendar
+from spatialsim.seabed.chart import Chart
+from spatialsim.seabed.ground import Ground
+from spatialsim.seabed.traits import Traits
+
+
+class Dredge(NamedTuple):
+    """Shares of the animals in the dredge's path, [species, size]: landed, and killed in all."""
+
+    landed: Array
+    killed: Array
+
+
+class Fleet:
+    """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
+    ground. By species and size: `exploitable` (selected and of legal size), `weight` and `price`."""
+
+    def __init__(
+        self, name: str, seabed: Seabed, chart: Chart, ground: Ground, traits: list[Traits]
+    ) -> None:
+        self.name, self.keys, key = name, seabed.fleets[name], f"seabed.fleets.{name}"
+        self.catches = [self.keys.catches.get(species.name) for species in traits]
+        self.species = [index for index, catching in enumerate(self.catches) if catching]
+        self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
+        self.weight = np.array([species.weight for species in traits])
+        self._selectivity, self._legal, self.price = np.zeros((3, *self.weight.shape))
+        for index, (species, catching) in enumerate(zip(traits, self.catches, strict=True)):
+            if catching:
+                self._selectivity[index] = species.curve(catching.selectivity)
+                above = (species.edges[1:] - catching.minimum_size_mm) / np.diff(species.edges)
+                self._legal[index, : species.sizes] = np.clip(above, 0, 1)
+                self.price[index] = _prices(catching, species.lengths)
+                if not self._legal[index].any():
+                    raise InputError(
+                        f"{key}.catches.{species.name}.minimum_size_mm: is above the largest "
+                        f"size, {species.edges[-1]:g} mm; lower it"
+                    )
+        self.exploitable = self._selectivity * self._legal
+
+        self.site = np.ones(len(ground.centres))
+        if self.keys.site_weight:
+            weights = chart.surface(self.keys.site_weight, f"{key}.site_weight")
+            self.site = weights[ground.grid.triangles].mean(axis=1)
+        if self.keys.depth_range_m:
+            depth = ground.triangle_depth(f"{key}.depth_range_m")
+            self.site *= (self.keys.depth_range_m[0] <= depth) & (
+                depth <= self.keys.depth_range_m[1]
+            )
+        distance_km = np.zeros(len(self.site))
+        if self.keys.ports:
+            ports = chart.points(self.keys.ports, f"{key}.ports")
+            distance_km = np.linalg.norm(ground.centres - ports[:, None], axis=2).min(axis=0) / 1000
+            self.site *= distance_km <= (self.keys.range_km or np.inf)
+        if not self.site.any():
+            raise InputError(f"{key}: can reach no ground; widen its depth_range_m or range_km")
+        self.site /= self.site.max()
+        trip = self.keys.cost_per_trip + 2 * distance_km * self.keys.cost_per_km
+        self.cost = trip / self.keys.tows_per_trip
+
+        centred = ground.centres - ground.centres.mean(axis=0)
+        axis = np.linalg.eigh(centred.T @ (centred * ground.triangle_area[:, None]))[1][:, -1]
+        self.position = centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))
+
+    def dredge(self, years_fished: int, keeps: Array) -> Dredge:
+        """The gear after some years of creep. Species [species] that it does not keep are discarded."""
+        landed, killed = np.zeros((2, *self.weight.shape))
+        creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
+        for index, catching in enumerate(self.catches):
+            if catching:
+                caught = min(catching.efficiency * creep, 1) * self._selectivity[index]
+                landed[index] = caught * self._legal[index] * keeps[index]
+                discards = (caught - landed[index]) * catching.discard_mortality
+                killed[index] = (
+                    landed[index] + discards + (1 - caught) * catching.incidental_mortality
+                )
+        return Dredge(landed, np.minimum(killed, 1))
+
+
+def _prices(catching: keys.Catching, lengths: Array) -> Array:
+    if not isinstance(catching.price_per_kg, list):
+        return np.full(len(lengths), catching.price_per_kg)
+    starts, prices = np.array(sorted(catching.price_per_kg)).T
+    return np.asarray(prices[np.maximum(np.searchsorted(starts, lengths, side="right") - 1, 0)])

@@ -1,0 +1,166 @@
+"""The seabed's catches, samples and logbooks as FisheryData."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.data.cpue import INDICES
+from spatialsim.data.fishery import Composition, FisheryData, Logbook, Series, log_sd_from_cv
+from spatialsim.seabed.fleet import Fleet
+from spatialsim.seabed.record import FleetYear, YearRecord
+from spatialsim.seabed.survey import Sample
+from spatialsim.seabed.traits import Traits
+from spatialsim.seabed.truth import mean_at_age
+from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
+
+if TYPE_CHECKING:
+    from spatialsim.seabed.design import SeabedDesign
+
+
+def sample_catch(
+    design: "SeabedDesign", fleet: Fleet, fished: FleetYear, streams: Streams, year: int
+) -> dict[tuple[int, int], Sample]:
+    """The reported catch, and samples from the landings, by species and region."""
+    keys, log_sd, samples = fleet.keys, float(log_sd_from_cv(fleet.keys.catch_cv)), {}
+    for n in fleet.species:
+        species = design.traits[n]
+        weight = species.weight[: species.sizes]
+        for place, region in enumerate(design.ground.regions):
+            random = streams("catch samples", fleet.name, species.name, region, year)
+            landed = fished.landed[: species.ages + 1, n, : species.sizes, place]
+            error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
+            samples[n, place] = Sample(
+                float(error * landed.sum(axis=0) @ weight / 1000),
+                log_sd,
+                ratio(landed[1:] @ weight, landed[1:].sum(axis=1)),
+                *(
+                    sample_proportions(random, landed[1:].sum(axis=1), keys.ages_sampled),
+                    keys.ages_sampled,
+                ),
+                *(
+                    sample_proportions(random, landed.sum(axis=0), keys.sizes_sampled),
+                    keys.sizes_sampled,
+                ),
+            )
+    return samples
+
+
+def _series(
+    samples: list[Sample | None], species: Traits, selectivity: Array, **description: Any
+) -> Series:
+    """An age that was not caught gets its mean weight over the years, or else the unfished one."""
+    no_ages, no_sizes = np.full(species.ages, np.nan), np.full(species.sizes, np.nan)
+    missing = Sample(np.nan, np.nan, no_ages, no_ages, np.nan, no_sizes, np.nan)
+    years = Sample(*map(np.array, zip(*(sample or missing for sample in samples), strict=True)))
+    weight: Any = years.weight
+    unfished = mean_at_age(species, species.per_recruit.sum(axis=0), species.weight, selectivity)
+    usual = ratio(np.nansum(weight, axis=0), (~np.isnan(weight)).sum(axis=0), unfished)
+    return Series(
+        total=np.asarray(years.total),
+        log_sd=np.asarray(years.log_sd),
+        weight=np.where(np.isnan(weight), usual, weight),
+        ages=Composition(years.ages, np.asarray(years.age_sample_size, float)),
+        sizes=Composition(years.sizes, np.asarray(years.size_sample_size, float)),
+        **description,
+    )
+
+
+def fishery_data(design: "SeabedDesign", n: int, records: list[YearRecord]) -> FisheryData:
+    """One species' data, with a series for each gear and region. Biology is the true mean at age."""
+    species, ground, steps = design.traits[n], design.ground, design.keys.steps_per_year
+
+    def names(gear: str, region: str) -> dict[str, str]:
+        name = f"{gear}:{region}" if len(ground.regions) > 1 else gear
+        return {"name": name, "gear": gear, "region": region}
+
+    fleets, surveys, logbooks = [], [], []
+    for number, fleet in enumerate(design.fleets):
+        if n not in fleet.species:
+            continue
+        years = [record.fleets[number] for record in records]
+        for place, region in enumerate(ground.regions):
+            samples = [year.samples.get((n, place)) for year in years]
+            fleets.append(
+                _series(samples, species, fleet.exploitable[n], **names(fleet.name, region))
+            )
+        logbooks.append(
+            Logbook(
+                gear=fleet.name,
+                tows=np.array([np.bincount(ground.block, year.tows) for year in years]),
+                catch_kg=np.array([np.bincount(ground.block, year.logged_kg[n]) for year in years]),
+                block_regions=tuple(ground.regions[region] for region in ground.block_region),
+                block_areas_km2=ground.block_area / 1e6,
+                timing=float(fleet.season @ np.arange(steps) / steps),
+            )
+        )
+    for number, survey in enumerate(design.surveys):
+        for place, region in enumerate(ground.regions if n in survey.species else ()):
+            samples = [record.surveys.get(number, {}).get((n, place)) for record in records]
+            when = {"units": survey.keys.units, "timing": survey.step / steps}
+            surveys.append(
+                _series(samples, species, survey.caught[n], **when, **names(survey.name, region))
+            )
+
+    start = np.array([record.start[:, n].transpose(2, 0, 1) for record in records])
+    spawning = np.array([record.spawning[:, n].transpose(2, 0, 1) for record in records])
+    return FisheryData(
+        years=np.array([record.year for record in records]),
+        regions=ground.regions,
+        fleets=tuple(fleets),
+        surveys=tuple(surveys),
+        natural_mortality=mean_at_age(species, start, species.natural_mortality),
+        maturity=mean_at_age(species, spawning, species.maturity),
+        spawning_weight=mean_at_age(species, spawning, species.weight, species.maturity),
+        spawning_time=species.spawning_step / steps,
+        size_biology=species.size_biology(),
+        logbooks=tuple(logbooks),
+    )
+
+
+def index_table(design: "SeabedDesign", records: list[YearRecord]) -> pd.DataFrame:
+    """Each survey's and fleet's indices for the whole ground, as an analyst would have them at the
+    end, beside the true biomass (t) that the gear selects, at the time of year that it samples."""
+    years, parts = [record.year for record in records], []
+    for n, stock in enumerate(design.stocks):
+        data = fishery_data(design, n, records)
+        for number, survey in enumerate(design.surveys):
+            if n in survey.species:
+                values = sum(series.total for series in data.surveys if series.gear == survey.name)
+                true = [
+                    record.surveyed_kg[number][n] / 1000 if number in record.surveyed_kg else np.nan
+                    for record in records
+                ]
+                parts.append((stock, survey.name, "survey", values, true))
+        for number, logbook in zip(
+            (i for i, f in enumerate(design.fleets) if n in f.species), data.logbooks, strict=True
+        ):
+            during = [
+                [
+                    p.exploitable_kg[n].sum() - p.landed_kg[n].sum() / 2
+                    for p in r.pulses
+                    if p.fleet == number
+                ]
+                for r in records
+            ]
+            true = [np.mean(kg) / 1000 if kg else np.nan for kg in during]
+            for kind, index in INDICES.items():
+                parts.append(
+                    (
+                        stock,
+                        logbook.gear,
+                        kind,
+                        index(logbook.catch_kg, logbook.tows, logbook.block_areas_km2),
+                        true,
+                    )
+                )
+    columns = ("stock", "gear", "index")
+    table: dict[str, Any] = {"year": np.tile(years, len(parts))}
+    table |= {
+        name: np.repeat([part[k] for part in parts], len(years)) for k, name in enumerate(columns)
+    }
+    table |= {
+        name: np.ravel([part[k] for part in parts]) for k, name in ((3, "value"), (4, "biomass"))
+    }
+    return pd.DataFrame(table)

@@ -1,0 +1,60 @@
+"""What a tow with some dredge would land in any cell, kept up to date as cells are towed."""
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.seabed import cells as register
+from spatialsim.seabed.cells import NO_ROW, ROW, TRIANGLE
+from spatialsim.seabed.choice import View
+from spatialsim.seabed.fleet import Dredge, Fleet
+from spatialsim.seabed.population import Population, with_room
+
+
+class Prospects:
+    """Sums over sizes: the kg landed of each of the fleet's species, and last the tow's value.
+
+    With one species at one price, the one sum serves as both, and `price` converts it.
+    """
+
+    def __init__(self, population: Population, fleet: Fleet, dredge: Dredge) -> None:
+        self._population, self.dredge, self.species = population, dredge, len(fleet.species)
+        kg = dredge.landed * fleet.weight
+        self._weights = np.eye(len(kg))[fleet.species][..., None] * kg
+        prices = np.unique(fleet.price[fleet.species])
+        self.price = float(prices[0])
+        if self.species > 1 or len(prices) > 1:
+            self._weights, self.price = np.concatenate([self._weights, [kg * fleet.price]]), 1.0
+        self._rows = population.rows.row_sums(self._weights)
+        self._odds = np.zeros(self._rows.shape[1], self._rows.dtype)
+        self._read_nodes()
+
+    def _read_nodes(self) -> None:
+        self.nodes = np.tensordot(self._weights, self._population.node_density(), 2)
+
+    def view(self, error: Array, cost: Array, site: Array) -> View:
+        return View(self.nodes[-1], self._rows[-1], self._odds, error * self.price, cost, site)
+
+    def of(self, picks: Array) -> Array:
+        """The sums of some cells: [sum, pick]."""
+        sums, new = (
+            np.empty((len(self._weights), len(picks))),
+            np.flatnonzero(picks[:, ROW] == NO_ROW),
+        )
+        if len(new) < len(picks):
+            sums[...] = self._rows[:, picks[:, ROW]]
+        untouched = picks[new]
+        corners = self.nodes[:, self._population.ground.corners[untouched[:, TRIANGLE]]]
+        shares = register.shares(self._population.cells, untouched)
+        sums[:, new] = np.einsum("wpc,pc->wp", corners, shares)
+        return sums
+
+    def tow(self, picks: Array) -> Array:
+        """Tow the cells. Returns the numbers that were in the dredge's path: [species, size, node]."""
+        present, sums = self._population.tow(picks, self.dredge.killed, self._weights)
+        if sums is None:
+            self._read_nodes()
+        else:
+            rows = self._population.cell_rows
+            self._rows, self._odds = with_room(self._rows, rows), with_room(self._odds, rows)
+            self._rows[:, picks[:, ROW]] = sums
+        return present

@@ -1,0 +1,110 @@
+"""A fleet's year: its limits, and how they are spread over the steps and the quota areas."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.scenario.fleets import Catching
+from spatialsim.seabed.fleet import Fleet
+from spatialsim.seabed.ground import Ground
+from spatialsim.seabed.harvest import CLOSED, QUOTA, Harvest
+
+WHOLE = -1  # the quota area that is the whole ground
+
+
+def _history(catching: Catching, regions: tuple[str, ...], year: int) -> tuple[bool, Array]:
+    """Whether a history is of F, and its value in a year: [region], or [1] for the whole ground."""
+    given = catching.history_catch_t if catching.history_f is None else catching.history_f
+    if given is None:
+        return False, np.array([np.inf])
+    values = [given[region] for region in regions] if isinstance(given, dict) else [given]
+    values = [v[min(year, len(v) - 1)] if isinstance(v, list) else v for v in values]
+    return catching.history_f is not None, np.array(values, float)
+
+
+class Season:
+    """By the fleet's species and by quota area: `limits` in kg (or as F), what is `left` of the
+    catch limits, and what `ended` the fishing. A quota area is a region, or the whole ground.
+
+    What a step leaves untaken is carried to the later steps, for catch and effort alike.
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        ground: Ground,
+        history_year: int,
+        quotas_t: Mapping[int, Array],
+        is_open: Array,
+        exploitable: Array,
+    ) -> None:
+        """quotas_t: by species, [region] or [1]. is_open: [step, triangle]. exploitable: kg
+        [species, region], which shares out a whole-ground limit if another species' is by region."""
+        self._fleet, self._ground = fleet, ground
+        given = [
+            (False, quotas_t[index])
+            if index in quotas_t
+            else _history(catching, ground.regions, history_year)
+            for index, catching in enumerate(fleet.catches)
+            if catching
+        ]
+        regional = max(len(values) for _, values in given) > 1
+        self.areas = list(range(len(ground.regions))) if regional else [WHOLE]
+        self._is_f = np.array([is_f for is_f, _ in given])
+        self.limits = np.empty((len(given), len(self.areas)))
+        for n, (is_f, values) in enumerate(given):
+            self.limits[n] = values if is_f else 1000 * values
+            if regional and len(values) == 1 and not is_f and np.isfinite(values[0]):
+                stock = exploitable[fleet.species[n]]
+                self.limits[n] *= ratio(stock, stock.sum(), 0)
+        self.left = self.limits.copy()
+        self.ended = np.where(self.limits > 0, CLOSED, QUOTA).astype(object)
+
+        reachable = is_open & (fleet.site > 0) & (fleet.season > 0)[:, None]
+        self._open = [
+            reachable & ((ground.region == area) | (area == WHOLE)) for area in self.areas
+        ]
+        cells = np.array([(mask @ ground.grid.counts).max() for mask in self._open])
+        self._tows_left = fleet.keys.max_sweeps_per_year * cells
+        if fleet.keys.max_tows_per_year:
+            wanted = np.where(np.isinf(self.limits), 0, self.limits)
+            wanted = np.where(self._is_f[:, None], wanted * cells, wanted * (cells > 0))
+            need = ratio(wanted, wanted.sum(axis=1, keepdims=True), 0).sum(axis=0)
+            share = ratio(need, need.sum(), 0)
+            self._tows_left = np.minimum(self._tows_left, fleet.keys.max_tows_per_year * share)
+
+    def is_on(self, step: int) -> bool:
+        limited = np.isfinite(self.limits) & (self.limits > 0)
+        return bool(self._fleet.season[step] > 0 and limited.any())
+
+    def fish(self, step: int, harvest: Harvest, exploitable: Array) -> None:
+        """Fish one step. exploitable: kg [species, region] at its start."""
+        ground, species = self._ground, self._fleet.species
+        for place, area in enumerate(self.areas):
+            season = self._fleet.season * self._open[place].any(axis=1)
+            if not season[step]:
+                continue
+            share, part = (
+                season[step] / season[step:].sum(),
+                slice(None) if area == WHOLE else [area],
+            )
+            f = self.limits[:, place] * season[step] / season.sum()
+            at_f = -np.expm1(-f) * exploitable[species][:, part].sum(axis=1)
+            limits = np.where(self._is_f, at_f, share * self.left[:, place])
+            tows_before = harvest.tows.sum()
+            self.ended[:, place] = harvest.fish(
+                area,
+                np.flatnonzero(self._open[place][step]),
+                limits,
+                int(share * self._tows_left[place] + 0.5),
+            )
+            self._tows_left[place] -= harvest.tows.sum() - tows_before
+        kg = ground.by_region(np.einsum("skn,sk->sn", harvest.landed, self._fleet.weight))[species]
+        self.left -= kg.sum(axis=1, keepdims=True) if self.areas == [WHOLE] else kg
+
+    @property
+    def shortfall_kg(self) -> Array:
+        """Catch limits left untaken because something else bound: [fleet's species, area]."""
+        short = (self.ended != QUOTA) & ~self._is_f[:, None] & np.isfinite(self.limits)
+        return np.where(short, np.maximum(self.left, 0), 0)
