@@ -1,0 +1,1 @@
+"""Assessment plug-ins, and the Laplace engine that fits them."""

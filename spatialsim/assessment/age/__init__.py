@@ -1,0 +1,1 @@
+"""The state-space model by age and region."""

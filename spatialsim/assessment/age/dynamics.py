@@ -1,0 +1,209 @@
+"""Numbers at age, what the model expects of them, and the spread of their deviations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, namespace
+from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.rates import Drivers, Values, drivers, split_effects
+from spatialsim.assessment.engine.densities import ar1_innovations, shifted
+from spatialsim.assessment.engine.parameters import CORRELATION, unpack
+from spatialsim.biology import recruitment, seasons
+from spatialsim.biology.seasons import Fates, Rates
+from spatialsim.biology.stock import fished_at
+
+
+class Spread(NamedTuple):
+    """The innovation sd and the correlations of the deviations of numbers: each [g, r, a]."""
+
+    sd: AnyArray
+    by_year: AnyArray
+    by_age: AnyArray
+
+    def mean(self, form: Form) -> AnyArray:
+        """With bias correction, minus half the marginal variance."""
+        if not form.bias_correction:
+            return 0 * self.sd
+        return -(self.sd**2) / (1 - self.by_year**2) / (1 - self.by_age**2) / 2
+
+
+class Stock(NamedTuple):
+    """The model's stock through time.
+
+    numbers: [year, g, r, a], with each stock's recruits gathered in their one state. `fates` are
+    those of these states, and `true_fates` those of fish. ssb: [year, s, r].
+    deviations: [year, g, r, a], from the prediction and the mean; zero unless `deviates`.
+    """
+
+    values: Values
+    states: AnyArray
+    drivers: Drivers
+    fates: Fates
+    true_fates: Fates
+    numbers: AnyArray
+    ssb: AnyArray
+    deviations: AnyArray
+    deviates: AnyArray
+    spread: Spread
+
+
+def spread(form: Form, values: Values) -> Spread:
+    xp, recruit = namespace(values["alpha"]), np.arange(form.ages) == 0
+
+    def by_cell(young: str, old: str, natural: AnyArray) -> AnyArray:
+        parts = [
+            natural(values[n])[form.geography.cell_stocks][..., None]
+            if n in values
+            else natural(0.0)
+            for n in (young, old)
+        ]
+        return xp.broadcast_to(recruit * parts[0] + ~recruit * parts[1], form.cells)
+
+    return Spread(
+        by_cell("recruitment_sd", "numbers_sd", xp.exp),
+        by_cell("recruitment_correlation", "numbers_year_correlation", CORRELATION.natural),
+        by_cell("", "numbers_age_correlation", CORRELATION.natural),
+    )
+
+
+def gathered(form: Form, rates: Rates, fate: AnyArray) -> AnyArray:
+    """A fate [year, g, a, from, ...] whose age-1 row is that of a stock's recruits as a whole."""
+    if max(map(len, form.geography.spawning_regions)) == 1:
+        return fate
+    mean = (rates.recruit_shares[:, :, None, :, None] * fate[:, :, :1]).sum(axis=3, keepdims=True)
+    return namespace(fate).where((np.arange(form.ages) == 0)[:, None, None], mean, fate)
+
+
+def scattered(form: Form, rates: Rates, numbers: AnyArray) -> AnyArray:
+    """Numbers [..., g, r, a] with the recruits put where they settle."""
+    settled = seasons.settle(form.geography, rates, recruits_in(form, numbers))
+    return numbers * (np.arange(form.ages) > 0) + settled
+
+
+def recruits_in(form: Form, numbers: AnyArray) -> AnyArray:
+    """[..., s], from gathered numbers."""
+    return (numbers[..., None, :, :, 0] * form.recruit_cells[..., 0]).sum(axis=(-2, -1))
+
+
+def in_recruit_cells(form: Form, by_stock: AnyArray) -> AnyArray:
+    return (by_stock[..., None, None, None] * form.recruit_cells).sum(axis=-4)
+
+
+def first_numbers(form: Form, values: Values, rates: Rates) -> AnyArray:
+    """Gathered numbers [g, r, a] in the first year."""
+    xp, geography = namespace(values["alpha"]), form.geography
+    if form.first_year == "free":
+        return xp.exp(values["first_numbers"])
+    first = Rates(*(None if rate is None else rate[0] for rate in rates))
+    recruits = xp.exp(values["first_numbers"][:, 0])
+    placed = seasons.settle(geography, first, np.eye(geography.stocks))[..., 0]  # [s, g, r]
+    if form.first_year == "shared-out":
+        older = placed[..., None] * xp.exp(values["first_numbers"])[:, None, None]
+    else:
+        # Each stock has its own equilibrium F, a sum over all fleets in the first year's pattern.
+        pattern = first.fishing_mortality + 1e-12
+        first = first._replace(fishing_mortality=pattern / seasons.full_fishing_mortality(pattern))
+        fate = seasons.fates(geography, fished_at(first, xp.exp(values["first_f"])[:, None, None]))
+        older = seasons.equilibrium_numbers(fate.survival, placed * recruits[:, None, None])
+    return older.sum(axis=0) * (np.arange(form.ages) > 0) + in_recruit_cells(form, recruits)
+
+
+def _cohorts(first: AnyArray, recruits: AnyArray, survival: AnyArray) -> AnyArray:
+    """Numbers [year, g, r, a] when older ages do not deviate, from recruits [year, g, r].
+
+    Ages are taken in turn and the plus group by doubling, since a loop over years is slow in JAX.
+    """
+    xp, years = namespace(recruits), len(recruits)
+    opening = (np.arange(years) == 0)[:, None, None, None]
+    ages = [xp.where(opening, first[..., None, :, 0], recruits[..., None, :])]
+    for age in range(1, first.shape[-1]):
+        arriving = shifted(seasons.product(ages[-1], survival[:, :, age - 1]))
+        ages.append(arriving + opening * first[..., None, :, age])
+    kept, span = shifted(survival[:, :, -1]), 1
+    while span < years:
+        ages[-1] = ages[-1] + seasons.product(shifted(ages[-1], span), kept)
+        kept, span = seasons.product(shifted(kept, span), kept), 2 * span
+    return xp.swapaxes(xp.concatenate(ages, axis=-2), -1, -2)
+
+
+def beta_of(values: Values) -> AnyArray:
+    return (
+        namespace(values["alpha"]).exp(values["beta"]) if "beta" in values else 0 * values["alpha"]
+    )
+
+
+def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Stock:
+    xp, values, geography = namespace(vector, states), unpack(form.shapes, vector), form.geography
+    states = (values["states"] if form.penalised else states) * inputs.varying
+    driving = drivers(form, values, states, inputs)
+    rates, true = driving.rates, seasons.fates(geography, driving.rates, form.survey_times)
+    fates = Fates(
+        *(gathered(form, rates, fate) for fate in true[:3]),
+        tuple(gathered(form, rates, fate) for fate in true.present),
+    )
+    first, own = (
+        first_numbers(form, values, rates) * inputs.present,
+        states[:, : form.number_states],
+    )
+    deviates = inputs.varying[:, : form.number_states]
+    if form.all_ages:
+        own, deviates = own.reshape(-1, *form.cells), deviates.reshape(-1, *form.cells)
+        opening = (np.arange(form.years) == 0)[:, None, None, None]
+        numbers = xp.where(opening, first, xp.exp(own) * inputs.present)
+    else:
+        numbers = _cohorts(first, in_recruit_cells(form, xp.exp(own))[..., 0], fates.survival)
+        own, deviates = in_recruit_cells(form, own), in_recruit_cells(form, deviates)
+
+    ssb = seasons.spawning_biomass(geography, rates, fates, numbers)
+    spawners = 0 * values["alpha"] if form.curve == "mean" else shifted(ssb.sum(axis=-1))
+    expected = recruitment.recruits(
+        form.curve, spawners, xp.exp(driving.log_alpha), beta_of(values)
+    )
+    predicted = in_recruit_cells(form, expected)
+    if form.all_ages:
+        predicted = predicted + shifted(seasons.grow_older(seasons.carry(numbers, fates.survival)))
+    spreads = spread(form, values)
+    deviations = (
+        own - xp.log(xp.where(deviates > 0, predicted, 1.0)) - spreads.mean(form)
+    ) * deviates
+    return Stock(values, states, driving, fates, true, numbers, ssb, deviations, deviates, spreads)
+
+
+def follows_by_age(form: Form, inputs: Inputs) -> AnyArray:
+    """[g, r, a]: where a deviation is linked to that of the age before. Age 1 stands apart."""
+    return shifted(inputs.present * (np.arange(form.ages) > 0), 1, -1)
+
+
+def innovations(
+    form: Form, state: Stock, inputs: Inputs
+) -> list[tuple[AnyArray, AnyArray, AnyArray]]:
+    """For numbers and then each effect: standard normal scores, log sds, and where they count."""
+    xp, values = namespace(state.numbers), state.values
+    scores, log_sd = state.deviations, xp.log(state.spread.sd)
+    if form.by_year:
+        scores, slope = ar1_innovations(scores, state.spread.by_year, shifted(state.deviates), 0)
+        log_sd = log_sd - slope
+    if form.by_age:
+        scores, slope = ar1_innovations(
+            scores, state.spread.by_age, follows_by_age(form, inputs), -1
+        )
+        log_sd = log_sd - slope
+    parts = [(scores / state.spread.sd, log_sd, state.deviates)]
+
+    counted = split_effects(form, inputs.varying)
+    for n, (spec, scores) in enumerate(
+        zip(form.effects, split_effects(form, state.states), strict=True)
+    ):
+        log_sd = values[f"sd {n}"]
+        if spec.walks:
+            scores = scores - shifted(scores)
+        for axis, name in ((0, f"year_correlation {n}"), (1, f"age_correlation {n}")):
+            if name in values:
+                follows = shifted(counted[n], 1, axis)
+                scores, slope = ar1_innovations(
+                    scores, CORRELATION.natural(values[name]), follows, axis
+                )
+                log_sd = log_sd - slope
+        parts.append((scores * xp.exp(-values[f"sd {n}"]), log_sd, counted[n]))
+    return parts

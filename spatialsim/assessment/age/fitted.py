@@ -1,0 +1,196 @@
+"""A fitted age model as an estimate: its stock, and its outlook for projections."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, namespace
+from spatialsim.assessment.age import dynamics
+from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.rates import drivers, split_effects
+from spatialsim.assessment.age.structure import Structure
+from spatialsim.assessment.engine.densities import ar1_weights
+from spatialsim.assessment.engine.parameters import CORRELATION
+from spatialsim.assessment.engine.solution import Solution
+from spatialsim.biology import seasons
+from spatialsim.biology.seasons import Rates
+from spatialsim.biology.stock import AgeStock, Outlook
+from spatialsim.contracts import Estimate
+
+
+@dataclass(eq=False, kw_only=True)
+class AgeEstimate(Estimate):
+    """An estimate that keeps what diagnostics and the next fit need."""
+
+    structure: Structure
+    form: Form
+    inputs: Inputs
+    solution: Solution
+    state: Stock
+    notes: list[str]
+
+
+def age_stock(
+    structure: Structure, form: Form, state: Stock, inputs: Inputs, shocks: AnyArray = None
+) -> AgeStock:
+    """The stock in the years of the data. `shocks` [years ahead, state] are standard normal
+    innovations for the future, through which projections get their standard errors."""
+    years, xp = len(structure.data.years), namespace(state.numbers)
+    rates = Rates(*(None if rate is None else rate[:years] for rate in state.drivers.rates))
+    last = rates._replace(recruit_shares=rates.recruit_shares[-1])
+    survivors = seasons.carry(state.numbers[years - 1], state.fates.survival[years - 1])
+    return AgeStock(
+        geography=form.geography,
+        years=structure.data.years,
+        rates=rates,
+        recruits=dynamics.recruits_in(form, state.numbers[:years]),
+        ssb=state.ssb[:years].sum(axis=-1),
+        last_numbers=dynamics.scattered(form, last, state.numbers[years - 1]),
+        survivors=seasons.grow_older(survivors),
+        curve=form.curve,
+        alpha=xp.exp(state.values["alpha"]),
+        beta=dynamics.beta_of(state.values),
+        outlook=_Future(
+            form, state, inputs, years, structure.options.project_effects, shocks
+        ).outlook,
+    )
+
+
+def _coloured(scores: AnyArray, correlation: AnyArray, follows: AnyArray) -> AnyArray:
+    """Innovations made into an AR(1) series along the last axis."""
+    xp = namespace(scores, correlation)
+    own, carried = (
+        xp.broadcast_to(part, scores.shape) for part in ar1_weights(correlation, follows)
+    )
+    values = [0 * scores[..., 0]]
+    for n in range(scores.shape[-1]):
+        values.append((scores[..., n] + carried[..., n] * values[-1]) / own[..., n])
+    return xp.stack(values[1:], axis=-1)
+
+
+class _Future:
+    """Deviations and effects after the data: each decays at its correlation by year."""
+
+    def __init__(
+        self,
+        form: Form,
+        state: Stock,
+        inputs: Inputs,
+        years: int,
+        continues: bool,
+        shocks: AnyArray,
+    ) -> None:
+        self._form, self._state, self._inputs, self._years = form, state, inputs, years
+        self._continues, self._shocks, self._xp = continues, shocks, namespace(state.numbers)
+        self._deviations = cache(self._deviations)  # type: ignore[method-assign]
+        self._effects = cache(self._effects)  # type: ignore[method-assign]
+
+    def _deviations(self, ahead: int) -> AnyArray:
+        form, spread = self._form, self._state.spread
+        if ahead == 0:
+            return self._state.deviations[self._years - 1]
+        deviations = spread.by_year * self._deviations(ahead - 1)
+        if self._shocks is None:
+            return deviations
+        scores = self._shocks[ahead - 1, : form.number_states]
+        scores = (
+            scores.reshape(form.cells) if form.all_ages else dynamics.in_recruit_cells(form, scores)
+        )
+        return deviations + _coloured(
+            scores * spread.sd, spread.by_age, dynamics.follows_by_age(form, self._inputs)
+        )
+
+    def _effects(self, ahead: int) -> AnyArray:
+        """A row of states; only its effects have meaning."""
+        form, values = self._form, self._state.values
+        if ahead <= 0:
+            return self._state.states[max(self._years - 1 + ahead, 0)]
+        before = self._effects(ahead - 1)[None]
+        shocks = 0 * before if self._shocks is None else self._shocks[ahead - 1 : ahead]
+        parts = [before[:, : form.number_states]]
+        for n, (last, scores) in enumerate(
+            zip(split_effects(form, before), split_effects(form, shocks), strict=True)
+        ):
+            by_year, by_age = (
+                CORRELATION.natural(values.get(f"{axis}_correlation {n}", 0.0))
+                for axis in ("year", "age")
+            )
+            shock = _coloured(
+                scores * self._xp.exp(values[f"sd {n}"]), by_age, np.arange(last.shape[1]) > 0
+            )
+            parts.append((1.0 if form.effects[n].walks else by_year) * last + shock)
+        return self._xp.concatenate(parts, axis=1)[0]
+
+    def outlook(self, ahead: int) -> Outlook:
+        form, xp = self._form, self._xp
+        if not self._continues:
+            return Outlook()
+        deviations = self._deviations(ahead) + self._state.spread.mean(form)
+        deviations = deviations * self._state.deviates[self._years - 1]
+        recruits = dynamics.recruits_in(form, deviations)
+        numbers = xp.exp(deviations * (np.arange(form.ages) > 0))
+        varying = {effect.process for effect in form.effects} | {
+            link.process for link in form.influences
+        }
+        if not varying & {"recruitment", "natural-mortality", "movement"}:
+            return Outlook(numbers, xp.exp(recruits))
+
+        # The model's own rates, for a few years that end with the one wanted.
+        span = max((link.lag for link in form.influences), default=0) + 1
+        last = np.full(span, self._years - 1)
+        yearly = ("natural_mortality", "spawning_output", "fished", "block_of", "total_weight")
+        inputs: Any = self._inputs._replace(
+            **{name: getattr(self._inputs, name)[last] for name in yearly}
+        )
+        values = self._state.values | {"f": self._state.values["f"][last]}
+        states = xp.stack([self._effects(ahead - back) for back in reversed(range(span))])
+        found = drivers(replace(form, years=span), values, states, inputs)
+        names = ["natural_mortality"] * ("natural-mortality" in varying)
+        names += ["movement", "movement_rates"] * ("movement" in varying)
+        rates = tuple(
+            (name, getattr(found.rates, name)[-1])
+            for name in names
+            if getattr(found.rates, name) is not None
+        )
+        return Outlook(numbers, xp.exp(recruits + found.log_alpha[-1] - values["alpha"]), rates)
+
+
+def estimate(
+    structure: Structure, form: Form, inputs: Inputs, solution: Solution, notes: list[str]
+) -> AgeEstimate:
+    with np.errstate(all="ignore"):  # a failed fit may have overflowed
+        state = dynamics.stock(form, solution.vector, solution.point.states, inputs)
+        stock, years = age_stock(structure, form, state, inputs), len(structure.data.years)
+        by_region = {
+            "ssb": state.ssb[:years].sum(axis=1),
+            "recruitment": np.einsum("ys,ysr->yr", stock.recruits, stock.rates.recruit_shares),
+            "f": np.einsum(
+                "yfa,fr->yra", stock.rates.fishing_mortality, form.geography.fleet_places
+            ).max(axis=2),
+        }
+        if "movement" in state.values:
+            by_region["staying"] = seasons.staying(form.geography, stock.rates)
+        spreads = {
+            name: float(scale.natural(value))
+            for name, scale, value in zip(
+                solution.objective.parameters.names,
+                solution.objective.parameters.scales,
+                solution.vector,
+                strict=True,
+            )
+            if name.startswith(("mean_recruitment", "recruitment_sd", "numbers_sd"))
+        }
+    return AgeEstimate(
+        *(solution.converged, solution.reason),
+        *(stock.ssb.sum(axis=1), stock.full_f, stock.recruits.sum(axis=1), by_region),
+        *(solution.details | spreads, stock, structure.data),
+        structure=structure,
+        form=form,
+        inputs=inputs,
+        solution=solution,
+        state=state,
+        notes=notes,
+    )

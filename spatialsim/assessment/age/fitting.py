@@ -1,0 +1,101 @@
+"""Fitting the age model, from a neutral start or from an earlier fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.assessment.age import fitted, start
+from spatialsim.assessment.age.fitted import AgeEstimate
+from spatialsim.assessment.age.inputs import build_inputs
+from spatialsim.assessment.age.model import AgeModel
+from spatialsim.assessment.age.options import AgeOptions
+from spatialsim.assessment.age.structure import Structure
+from spatialsim.assessment.engine.laplace import Laplace
+from spatialsim.assessment.engine.solution import solve
+from spatialsim.data.fishery import FisheryData
+
+
+class Problem:
+    """The model set up for some data, padded to `years`, with its starting values."""
+
+    def __init__(self, options: AgeOptions, data: FisheryData, years: int = 0) -> None:
+        self.structure = Structure(options, data, max(years, len(data.years)))
+        self.inputs, self.notes = build_inputs(self.structure)
+        self.parameters = table = start.declare(self.structure, self.inputs, self.notes)
+        self.form = replace(self.structure.form, shapes=table.shapes)
+        table.control(options.start, options.fixed, [])  # so that the scaling sees them
+        self.states = start.scale_to_data(self.form, table, self.inputs)
+        if self.form.penalised:
+            table.values[table.block("states")] = self.states
+        table.control(options.start, options.fixed, options.shared)
+
+    def start_from(self, previous: AgeEstimate) -> None:
+        """New years take the last year's states, and an F in step with their catch."""
+        table, data = self.parameters, self.structure.data
+        before, old = previous.structure.data.years, previous.state
+        if previous.form.width != self.form.width or previous.form.cells != self.form.cells:
+            return
+        source = np.clip(data.years[0] + np.arange(self.form.years) - before[0], 0, len(before) - 1)
+        self.states = old.states[np.maximum(source, 1)] * self.inputs.varying
+        named = previous.solution.named
+        log_catch, old_catch = self.inputs.log_total, previous.inputs.log_total[source]
+        both = (self.inputs.has_total * previous.inputs.has_total[source])[
+            :, : self.form.fleets
+        ] > 0
+        f = old.values["f"][source] + np.minimum(log_catch - old_catch, 1)[:, : self.form.fleets]
+        fresh = dict(zip((table.names[n] for n in table.block("f")[both]), f[both], strict=True))
+        if self.form.penalised:
+            fresh |= dict(
+                zip(
+                    (table.names[n] for n in table.block("states").ravel()),
+                    self.states.ravel(),
+                    strict=True,
+                )
+            )
+        if source[0] > 0:  # the window has moved on
+            numbers = np.log(np.maximum(old.numbers[source[0]], 1e-300))
+            if self.form.first_year != "free":
+                numbers = np.log(
+                    np.einsum(
+                        "gra,grs->sa",
+                        np.exp(numbers),
+                        np.eye(self.form.geography.stocks)[self.form.geography.cell_stocks],
+                    )
+                )
+            first = table.block("first_numbers")
+            fresh |= dict(
+                zip(
+                    (table.names[n] for n in first.ravel()),
+                    numbers[..., : first.shape[-1]].ravel(),
+                    strict=True,
+                )
+            )
+        table.carry_over(named | fresh)
+
+    def objective(self) -> Laplace:
+        return Laplace(AgeModel(self.form), self.inputs, self.parameters)
+
+    @property
+    def latent(self) -> Array:
+        """The states as the engine holds them: none, if they are fixed effects."""
+        return self.states[:, : self.inputs.active.shape[1]]
+
+    def solve(self, hessian: bool) -> AgeEstimate:
+        solution = solve(
+            self.objective(), self.latent, hessian, self.parameters.block("dispersion")
+        )
+        return fitted.estimate(self.structure, self.form, self.inputs, solution, self.notes)
+
+
+def fit(
+    options: AgeOptions, data: FisheryData, previous: AgeEstimate | None = None, years: int = 0
+) -> AgeEstimate:
+    """A fit that fails from the previous estimates is tried again from a neutral start."""
+    strict = options.convergence == "strict"
+    if previous is not None:
+        problem = Problem(options, data, years)
+        problem.start_from(previous)
+        if (result := problem.solve(strict)).converged:
+            return result
+    return Problem(options, data, years).solve(strict)

@@ -1,0 +1,159 @@
+"""FisheryData as the age model's padded arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.assessment.age.form import Inputs, TagInputs
+from spatialsim.assessment.age.structure import Structure
+from spatialsim.assessment.engine.densities import composition_constant
+from spatialsim.assessment.engine.series import Observed, padded
+from spatialsim.biology import movement, seasons
+from spatialsim.errors import InputError
+
+
+def _present(structure: Structure) -> Array:
+    """The states [g, r, a] that can hold fish on 1 January."""
+    form, geography = structure.form, structure.form.geography
+    moves = (
+        (None, None)
+        if structure.movement is None
+        else movement.matrices(structure.movement, 0.0, form.simultaneous)
+    )
+    rates = seasons.Rates(
+        np.ones(form.cells), np.zeros((form.fleets, form.ages)), None, None, None, *moves
+    )
+    numbers = seasons.equilibrium_numbers(
+        seasons.fates(geography, rates).survival, geography.homes.sum(axis=0)
+    )
+    for region in (
+        np.flatnonzero(numbers.sum(axis=(0, 2)) == 0) if structure.movement is None else []
+    ):
+        raise InputError(
+            f'spawning_regions: no fish can reach "{structure.data.regions[region]}"; '
+            "add it, add movement, or drop its data"
+        )
+    return np.asarray(
+        (numbers > 0) * (np.arange(form.ages) > 0) + form.recruit_cells.sum(axis=0), float
+    )
+
+
+def _movement_start(structure: Structure) -> tuple[Array, Array]:
+    """The estimated movement's starting link values and prior precision; NaN where there is none."""
+    keys, mean = structure.options.movement, structure.movement
+    assert keys and mean
+    axes = tuple(
+        n for n, name in enumerate(("stock", "season", "age")) if name not in keys.estimate_by
+    )
+    moving = mean.leaving > 0
+    links = movement.link(mean.leaving, structure.form.simultaneous) * moving
+    start = ratio(links.sum(axis=axes, keepdims=True), moving.sum(axis=axes, keepdims=True))
+    return start, ~np.isnan(start) * (keys.prior_sd**-2 if keys.prior_sd else 0.0)
+
+
+def _tags(structure: Structure) -> tuple[TagInputs | None, float]:
+    tags, form = structure.data.tags, structure.form
+    if tags is None:
+        return None, 0.0
+    recovered = tags.recovered.reshape(*tags.released.shape, -1)
+    seen = ratio(np.nan_to_num(recovered), tags.released[..., None], 0)
+    proportions = np.concatenate(
+        [seen, np.maximum(1 - seen.sum(axis=-1, keepdims=True), 0)], axis=-1
+    )
+    used = np.concatenate([~np.isnan(recovered), np.ones((*seen.shape[:-1], 1), bool)], axis=-1)
+    size = np.nan_to_num(tags.sample_size) * (tags.released > 0)
+    used = used * (size > 0)[..., None] * 1.0
+    proportions = (proportions + form.composition_constant) * used
+    parts = [
+        padded(part, form.years, 0)
+        for part in (ratio(proportions, proportions.sum(-1, keepdims=True), 0), used, size)
+    ]
+    return TagInputs(
+        *parts, np.float64(structure.options.tags.loss_per_year)
+    ), composition_constant("multinomial", *parts)  # type: ignore[call-arg]
+
+
+def _covariates(structure: Structure) -> dict[str, Array]:
+    """Each is standardised by its observations, so that slopes start on a sensible scale."""
+    series = [structure.data.covariates[name] for name in structure.options.covariates]
+    values = np.array([s.value for s in series]).reshape(len(series), len(structure.data.years)).T
+    errors = np.array([s.standard_error for s in series]).reshape(values.shape[::-1]).T
+    known = ~np.isnan(values)
+    centre = ratio(np.nansum(values, axis=0), known.sum(axis=0), 0)
+    scale = np.sqrt(ratio(np.nansum((values - centre) ** 2, axis=0), known.sum(axis=0), 0))
+    scale, years = np.where(scale > 0, scale, 1), structure.form.years
+    return {
+        "covariate": padded(np.where(known, (values - centre) / scale, 0), years),
+        "covariate_sd": padded(np.where(known, errors / scale, 1), years),
+        "has_covariate": padded(known, years, 0),
+        "covariate_centre": centre,
+        "covariate_scale": scale,
+    }
+
+
+def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
+    """The inputs, and notes on any data that cannot be used."""
+    form, data, options, series = (
+        structure.form,
+        structure.data,
+        structure.options,
+        structure.series,
+    )
+    years, ages = form.years, np.arange(1, form.ages + 1)
+    covers = np.array(
+        [(ages >= (s.age_range or (1,))[0]) & (ages <= (s.age_range or ages)[-1]) for s in series]
+    )
+    caught = np.tile(covers, (len(data.years), 1, 1))
+    for block in structure.blocks:
+        caught[block.users] &= ~np.isin(ages, block.keys.fixed_at_zero)
+    observed = Observed(
+        series,
+        structure.labels,
+        [s.ages for s in series],
+        form.families,
+        caught,
+        form.composition_constant,
+    )
+    weight = np.stack([s.weight for s in series], axis=1)
+    fished = np.array([fleet.total != 0 for fleet in data.fleets]).T
+
+    in_data, present = padded(np.ones(len(data.years)), years, 0), _present(structure)
+    later = np.arange(years) > 0
+    numbers = present.ravel() if form.all_ages else np.ones(form.number_states)
+    effects = [np.ones((years, e.width)) * (later | (not e.walks))[:, None] for e in form.effects]
+    varying = np.concatenate([np.outer(later, numbers), *effects], axis=1) * in_data[:, None]
+
+    def by_cell(values: Array) -> Array:
+        return padded(np.repeat(values[:, None], form.geography.groups, axis=1), years)
+
+    estimated: Any = (
+        _movement_start(structure)
+        if options.movement and options.movement.estimate
+        else (None, None)
+    )
+    tags, tag_constant = _tags(structure)
+    inputs = Inputs(
+        in_data=in_data,
+        present=present,
+        varying=varying,
+        active=varying[:, :0] if form.penalised else varying,
+        natural_mortality=by_cell(data.natural_mortality),
+        spawning_output=by_cell(data.maturity * data.spawning_weight),
+        movement=structure.movement,
+        movement_start=None if estimated[0] is None else np.nan_to_num(estimated[0], nan=-50),
+        movement_precision=estimated[1],
+        first_year_precision=options.first_year_sd and np.float64(options.first_year_sd**-2),
+        fished=padded(fished, years),
+        block_of=padded(np.stack([block.users for block in structure.blocks], axis=2), years),
+        covers=covers * 1.0,
+        total_weight=padded(np.where([[s.units == "biomass"] for s in series], weight, 1), years),
+        composition_weight=padded(
+            np.where([[s.composition_units == "biomass"] for s in series], weight, 1), years
+        ),
+        tags=tags,
+        constant=np.float64(observed.constant + tag_constant),
+        **observed.arrays(years),
+        **_covariates(structure),
+    )
+    return inputs, observed.notes

@@ -1,0 +1,80 @@
+"""The age model as a chain of latent states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray
+from spatialsim.assessment.age import dynamics, hessian, observations
+from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.rates import covariate_values, split_effects
+from spatialsim.assessment.engine import densities
+from spatialsim.assessment.engine.compiler import jnp
+
+
+@dataclass(frozen=True)
+class AgeModel:
+    form: Form
+
+    @property
+    def known(self) -> int:
+        return self.form.number_states if self.form.all_ages else 0
+
+    @property
+    def reach(self) -> int:
+        form = self.form
+        if not form.all_ages:  # a year's recruits are in the plus group for ever
+            return form.years - 1
+        # Recruitment feels its covariate in the same year, and survival in the year before.
+        lag = max(
+            (link.lag - (link.process == "recruitment") for link in form.influences), default=0
+        )
+        lag = max(lag, 0)
+        tags = form.tag_years - 1 + lag if form.effects else 0
+        return min(max(1 + form.by_year + lag, tags), form.years - 1)
+
+    def known_hessian(
+        self, parameters: AnyArray, states: AnyArray, inputs: Inputs
+    ) -> list[AnyArray]:
+        state = dynamics.stock(self.form, parameters, states, inputs)
+        return hessian.number_blocks(self.form, state, inputs)[: self.reach + 1]
+
+    def joint(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> AnyArray:
+        form = self.form
+        state = dynamics.stock(form, parameters, states, inputs)
+        at_age = observations.predicted_at_age(form, state)
+        nll = inputs.constant + observations.series_nll(
+            form, at_age, state.values["dispersion"], inputs
+        )
+        for scores, log_sd, counted in dynamics.innovations(form, state, inputs):
+            nll += (counted * densities.normal(scores, log_sd)).sum()
+        for n, true in enumerate(
+            covariate_values(form, state.values, split_effects(form, state.states))
+        ):
+            scores = (inputs.covariate[:, n] - true) / inputs.covariate_sd[:, n]
+            log_sd = jnp.log(inputs.covariate_sd[:, n] * inputs.covariate_scale[n])
+            nll += (inputs.has_covariate[:, n] * densities.normal(scores, log_sd)).sum()
+        if inputs.tags:
+            outcomes = observations.with_constant(
+                form, observations.tag_outcomes(form, state, inputs)
+            )
+            nll += densities.composition("multinomial", outcomes, *inputs.tags[:3], 1.0).sum()  # type: ignore[call-arg]
+        return nll + self._penalties(state, inputs)
+
+    def _penalties(self, state: Stock, inputs: Inputs) -> AnyArray:
+        values, penalty = state.values, 0.0
+        if "movement" in values:
+            penalty += (
+                inputs.movement_precision * (values["movement"] - inputs.movement_start) ** 2
+            ).sum() / 2
+        if inputs.first_year_precision is not None:
+            mortality = state.drivers.rates.natural_mortality[0].mean(axis=(0, 1))
+            unfished = values["alpha"][:, None] - jnp.cumsum(densities.shifted(mortality))
+            totals = jnp.einsum(
+                "gra,grs->sa",
+                state.numbers[0],
+                np.eye(len(unfished))[self.form.geography.cell_stocks],
+            )
+            penalty += inputs.first_year_precision * ((jnp.log(totals) - unfished) ** 2).sum() / 2
+        return penalty

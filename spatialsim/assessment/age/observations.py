@@ -1,0 +1,73 @@
+"""What the age model expects to be observed, and how unlikely the observations are."""
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, namespace
+from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.engine import densities
+from spatialsim.assessment.engine.compiler import jnp
+from spatialsim.biology.curves import logistic
+from spatialsim.biology.tags import recovery_probabilities
+from spatialsim.scenario.section import Family
+
+
+def exposure(form: Form, state: Stock) -> AnyArray:
+    """What one fish on 1 January adds to each series' numbers at age: [year, series, g, r, a]."""
+    xp, driving = namespace(state.numbers), state.drivers
+    parts = [xp.moveaxis(state.fates.caught, (4, 2), (1, 4))]
+    sampled = driving.catchability[..., None] * driving.selectivity[:, form.fleets :]
+    for n, (region, present) in enumerate(
+        zip(form.survey_regions, state.fates.present, strict=True)
+    ):
+        parts.append(
+            (xp.swapaxes(present[..., region], -1, -2) * sampled[:, n, None, None])[:, None]
+        )
+    return xp.concatenate(parts, axis=1)
+
+
+def predicted_at_age(form: Form, state: Stock) -> AnyArray:
+    """Numbers [year, series, a]."""
+    return (exposure(form, state) * state.numbers[:, None]).sum(axis=(2, 3))
+
+
+def total_scores(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
+    """Standardised residuals of the log totals: [year, series]."""
+    xp = namespace(at_age)
+    total = xp.where(inputs.has_total > 0, (at_age * inputs.total_weight).sum(axis=-1), 1.0)
+    mean = xp.log(total) - form.bias_correction * inputs.total_log_sd**2 / 2
+    return (inputs.log_total - mean) / inputs.total_log_sd
+
+
+def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
+    if not form.composition_constant:
+        return amounts
+    return amounts + form.composition_constant * amounts.sum(axis=-1, keepdims=True)
+
+
+def series_nll(form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Inputs) -> AnyArray:
+    """Of all totals and compositions, without `inputs.constant`. Years and series are independent."""
+    scores = total_scores(form, at_age, inputs)
+    nll = (inputs.has_total * densities.normal(scores, jnp.log(inputs.total_log_sd))).sum()
+    amounts = with_constant(form, at_age * inputs.composition_weight)
+    family: Family
+    for family in dict.fromkeys(form.families):
+        own = [n for n, name in enumerate(form.families) if name == family]
+        chosen = slice(None) if len(own) == len(form.families) else np.array(own)
+        parts = (
+            part[:, chosen]
+            for part in (amounts, inputs.proportions, inputs.used, inputs.sample_size)
+        )
+        nll += densities.composition(family, *parts, jnp.exp(dispersion[chosen])).sum()  # type: ignore[call-arg]
+    return nll
+
+
+def tag_outcomes(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
+    """The chance of each outcome of a tag: [year, r, a, outcome]. The last is never being seen."""
+    assert inputs.tags
+    xp, reporting = namespace(state.numbers), logistic(state.values["reporting_rate"])
+    seen = recovery_probabilities(
+        form.geography, state.true_fates, form.tag_years, reporting, inputs.tags.loss
+    )
+    seen = seen.reshape(*seen.shape[:3], -1) * inputs.tags.used[..., :-1]
+    return xp.concatenate([seen, 1 - seen.sum(axis=-1, keepdims=True)], axis=-1)

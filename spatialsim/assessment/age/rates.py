@@ -1,0 +1,130 @@
+"""The age model's yearly rates, from its parameters and effects. NumPy or JAX arrays alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, namespace
+from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.engine.densities import shifted
+from spatialsim.biology import curves, movement
+from spatialsim.biology.seasons import Rates
+
+Values = dict[str, AnyArray]
+
+
+class Drivers(NamedTuple):
+    """rates: by year. selectivity: [year, series, a]. catchability: [year, survey].
+    log_alpha: [year, s], of the stock-recruit curve or the mean."""
+
+    rates: Rates
+    selectivity: AnyArray
+    catchability: AnyArray
+    log_alpha: AnyArray
+
+
+def split_effects(form: Form, states: AnyArray) -> list[AnyArray]:
+    """Each effect's [year, width]."""
+    ends = form.number_states + np.cumsum([0, *(effect.width for effect in form.effects)])
+    return [states[:, start:stop] for start, stop in zip(ends[:-1], ends[1:], strict=False)]
+
+
+def covariate_values(form: Form, values: Values, effects: list[AnyArray]) -> list[AnyArray]:
+    """Each covariate's true series [year], in standard deviations of its observations."""
+    own = [
+        effect
+        for spec, effect in zip(form.effects, effects, strict=True)
+        if spec.process == "covariate"
+    ]
+    return [values["covariate_mean"][n] + effect[:, 0] for n, effect in enumerate(own)]
+
+
+def _deviation(
+    form: Form, values: Values, effects: list[AnyArray], process: str, units: int
+) -> AnyArray:
+    """What effects and covariates add to a process: [year, unit, width], or zero."""
+    total: AnyArray = np.zeros((1, units, 1))
+    for spec, effect in zip(form.effects, effects, strict=True):
+        if spec.process == process:
+            marked = (np.arange(units) == spec.unit) | (spec.unit < 0)
+            total = total + effect[:, None, :] * marked[:, None]
+    for n, link in enumerate(form.influences):
+        if link.process == process:
+            mean = values["covariate_mean"][link.covariate]  # stands in before the first year
+            x = mean + shifted(
+                covariate_values(form, values, effects)[link.covariate] - mean, link.lag
+            )
+            polynomial = sum(values[f"link {n}"][d] * x ** (d + 1) for d in range(link.degree))
+            total = total + polynomial[:, None, None] * np.array(link.units)[:, None]
+    return total
+
+
+def selectivity_blocks(form: Form, values: Values, effects: list[AnyArray]) -> AnyArray:
+    """[year or 1, block, a]"""
+    xp, parts = namespace(*values.values()), []
+    varying = {
+        s.unit: e for s, e in zip(form.effects, effects, strict=True) if s.process == "selectivity"
+    }
+    for shape in dict.fromkeys(form.blocks):  # blocks of one shape stand together
+        members = [n for n, block in enumerate(form.blocks) if block == shape]
+        logits = values[f"selectivity {shape}"][None]
+        for place, member in enumerate(members):
+            if member in varying:
+                logits = (
+                    logits + varying[member][:, None] * (np.arange(len(members)) == place)[:, None]
+                )
+        shares = curves.logistic(logits)
+        if shape != "by-age":
+            parameters = (form.ages * shares[..., n, None] for n in range(shares.shape[-1]))
+            shares = curves.SELECTIVITY[shape](np.arange(1.0, form.ages + 1), *parameters)
+        parts.append(shares)
+    years = max(len(part) for part in parts)
+    return xp.concatenate(
+        [xp.broadcast_to(part, (years, *part.shape[1:])) for part in parts], axis=1
+    )
+
+
+def drivers(form: Form, values: Values, states: AnyArray, inputs: Inputs) -> Drivers:
+    xp, geography = namespace(*values.values()), form.geography
+    effects, regions = split_effects(form, states), geography.regions
+
+    def deviation(process: str, units: int) -> AnyArray:
+        return _deviation(form, values, effects, process, units)
+
+    def yearly(array: AnyArray) -> AnyArray:
+        return None if array is None else xp.broadcast_to(array, (form.years, *array.shape[1:]))
+
+    blocks = selectivity_blocks(form, values, effects)
+    selectivity = (inputs.block_of[..., None] * blocks[:, None]).sum(axis=2) * inputs.covers
+    fishing = (xp.exp(values["f"]) * inputs.fished)[..., None] * selectivity[:, : form.fleets]
+    mortality = inputs.natural_mortality
+    if "natural_mortality" in values:
+        mortality = xp.exp(values["natural_mortality"]) + 0 * mortality
+    mortality = mortality * xp.exp(deviation("natural-mortality", regions))[:, None]
+
+    moves: tuple[AnyArray, AnyArray] = None, None
+    if inputs.movement is not None:
+        change = deviation("movement", regions**2).swapaxes(1, 2)
+        change = change.reshape(len(change), 1, 1, -1, regions, regions)
+        if "movement" in values:
+            change = change + values["movement"] - inputs.movement_start
+        moves = movement.matrices(inputs.movement, change, form.simultaneous)
+
+    shares = geography.homes.sum(axis=1)
+    if "recruit_share" in values:
+        shares = shares * xp.exp(values["recruit_share"])
+    rates = Rates(
+        mortality,
+        fishing,
+        inputs.spawning_output,
+        inputs.total_weight[:, None, : form.fleets],
+        yearly((shares / shares.sum(axis=1, keepdims=True))[None]),
+        *map(yearly, moves),
+    )
+    surveys = len(form.survey_regions)
+    return Drivers(
+        rates,
+        selectivity,
+        yearly(xp.exp(values["catchability"] + deviation("catchability", surveys)[..., 0])),
+        yearly(values["alpha"] + deviation("recruitment", geography.stocks)[..., 0]),
+    )

@@ -1,0 +1,109 @@
+"""Diagnostics that fit the model again: retrospective peels, jitter and a self-test."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.assessment.age import observations
+from spatialsim.assessment.age.fitted import AgeEstimate
+from spatialsim.assessment.age.fitting import Problem, fit
+from spatialsim.assessment.age.uncertainty import mean_f
+from spatialsim.data import compositions
+from spatialsim.data.fishery import Composition, FisheryData
+from spatialsim.streams import Streams
+
+JITTER_SD = 0.3  # on the scale of estimation
+SHORTEST_PEEL = 5  # years of data
+
+
+def _series(estimate: AgeEstimate) -> dict[str, Array]:
+    assert estimate.stock
+    stock, data = estimate.stock, estimate.structure.data
+    return {
+        "year": data.years,
+        "ssb": stock.ssb.sum(axis=1),
+        "mean_f": mean_f(stock, data.hints["mean_f_ages"]),
+        "recruitment": stock.recruits.sum(axis=1),
+    }
+
+
+def _refit(full: AgeEstimate, data: FisheryData) -> AgeEstimate:
+    options = full.structure.options.model_copy(update={"convergence": "gradient"})
+    return fit(options, data, full, full.form.years)
+
+
+def retrospective(full: AgeEstimate, peels: int) -> pd.DataFrame:
+    """The series of each peel; peel 0 is the full fit."""
+    data, tables = full.structure.data, []
+    for peel in range(max(min(peels, len(data.years) - SHORTEST_PEEL), 0) + 1):
+        found = _refit(full, data.between(data.years[0], data.years[-1] - peel)) if peel else full
+        tables.append(pd.DataFrame({"peel": peel, "converged": found.converged} | _series(found)))
+    return pd.concat(tables, ignore_index=True)
+
+
+def mohns_rho(peels: pd.DataFrame) -> dict[str, float]:
+    """The mean relative difference of each converged peel's last year from the full fit."""
+    full = peels[peels["peel"] == 0].set_index("year")
+    last = peels[(peels["peel"] > 0) & peels["converged"]].groupby("peel").last().set_index("year")
+    names = ("ssb", "mean_f", "recruitment")
+    return {name: float((last[name] / full.loc[last.index, name] - 1).mean()) for name in names} | {
+        "peels": len(last)
+    }
+
+
+def jitter(full: AgeEstimate, runs: int, seed: int) -> pd.DataFrame:
+    """Fits from the neutral start plus noise. A lower nll than the fit's means that it was a local optimum."""
+    rows = []
+    for run in range(1, runs + 1):
+        problem = Problem(full.structure.options, full.structure.data, full.form.years)
+        free = problem.parameters.free
+        problem.parameters.values[free] += JITTER_SD * Streams(seed, run)("jitter").standard_normal(
+            len(free)
+        )
+        found = problem.solve(hessian=False)
+        change = found.solution.point.nll - full.solution.point.nll
+        rows.append((run, found.converged, change, _series(found)["ssb"][-1]))
+    return pd.DataFrame(rows, columns=["run", "converged", "nll_change", "last_ssb"])
+
+
+def simulated(full: AgeEstimate, streams: Streams) -> FisheryData:
+    """New totals and compositions around the fitted stock, wherever the data have them."""
+    form, inputs, data = full.form, full.inputs, full.structure.data
+    years, at_age, series = len(data.years), observations.predicted_at_age(form, full.state), []
+    scores = observations.total_scores(form, at_age, inputs)
+    for n, old in enumerate(full.structure.series):
+        random, ages = streams("self-test", n), old.ages
+        change = (random.standard_normal(years) - scores[:years, n]) * inputs.total_log_sd[
+            :years, n
+        ]
+        if ages:
+            expected = (at_age * inputs.composition_weight * inputs.used)[:years, n]
+            dispersion = np.exp(full.state.values["dispersion"][n])
+            drawn = [
+                compositions.draw(form.families[n], amounts, size, dispersion, random)
+                for amounts, size in zip(expected, ages.sample_size, strict=True)
+            ]
+            ages = Composition(np.array(drawn), ages.sample_size)
+        series.append(
+            replace(old, total=old.total * np.exp(change * inputs.has_total[:years, n]), ages=ages)
+        )
+    return replace(data, fleets=tuple(series[: form.fleets]), surveys=tuple(series[form.fleets :]))
+
+
+def self_test(full: AgeEstimate, runs: int, seed: int) -> pd.DataFrame:
+    """Relative errors of fits to simulated data, against the fit that made them."""
+    true, tables = _series(full), []
+    for run in range(1, runs + 1):
+        found = _refit(full, simulated(full, Streams(seed, run)))
+        with np.errstate(all="ignore"):
+            errors = {
+                f"{name}_error": v / true[name] - 1
+                for name, v in _series(found).items()
+                if name != "year"
+            }
+        tables.append(
+            pd.DataFrame({"run": run, "converged": found.converged, "year": true["year"]} | errors)
+        )
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -1,0 +1,110 @@
+"""Derived quantities of the age model, with the standard errors of their logarithms."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.assessment.age import dynamics
+from spatialsim.assessment.age.fitted import AgeEstimate, age_stock
+from spatialsim.assessment.model_file import Projected
+from spatialsim.biology.projection import project
+from spatialsim.biology.reference_points import Solve, find_f
+from spatialsim.biology.stock import AgeStock
+from spatialsim.contracts import reference_points
+from spatialsim.scenario.procedure import Reference
+
+NUDGE = 1e-5
+
+
+def mean_f(stock: AgeStock, ages: tuple[int, int]) -> AnyArray:
+    """Fbar: F summed over fleets, and averaged over a range of ages."""
+    return stock.rates.fishing_mortality.sum(axis=1)[:, ages[0] - 1 : ages[1]].mean(axis=1)
+
+
+class Derived:
+    """`values` and, if the fit has a covariance, `log_errors`: arrays by name."""
+
+    def __init__(self, fit: AgeEstimate, reference: Reference, projected: Projected) -> None:
+        self._fit, self._reference, self._projected = fit, reference, projected
+        self._roots: list[tuple[float, float]] = []
+        self.values = self._quantities(fit.state, fit.inputs, self._recording)
+        self.log_errors = {
+            name: np.full(np.shape(value), np.nan) for name, value in self.values.items()
+        }
+        if fit.solution.covariance is not None:
+            errors = np.sqrt(
+                fit.solution.standard_errors(self._traced) ** 2 + self._future_variance()
+            )
+            ends = np.cumsum([np.size(value) for value in self.values.values()])
+            for (name, value), part in zip(
+                self.values.items(), np.split(errors, ends[:-1]), strict=True
+            ):
+                self.log_errors[name] = np.where(value > 0, part.reshape(np.shape(value)), np.nan)
+
+    def _quantities(
+        self, state: dynamics.Stock, inputs: Any, solve: Solve, shocks: AnyArray = None
+    ) -> dict[str, AnyArray]:
+        fit, keys, reference = self._fit, self._projected, self._reference
+        stock, data = age_stock(fit.structure, fit.form, state, inputs, shocks), fit.structure.data
+        points = reference_points(stock, reference, data, solve=solve)
+        named = {
+            "reference": points.f,
+            "terminal": stock.full_f[-1],
+            "average": stock.full_f[-reference.average_years :].mean(),
+        }
+        f = keys.f if isinstance(keys.f, list) else [named.get(str(keys.f), keys.f)] * keys.years
+        f = [None] * len(keys.catch) + [keys.share * each for each in f[len(keys.catch) :]]
+        future = project(stock, f, keys.catch, reference.average_years, solve)
+        return {
+            "ssb": stock.ssb.sum(axis=1),
+            "f": stock.full_f,
+            "mean_f": mean_f(stock, data.hints["mean_f_ages"]),
+            "recruitment": stock.recruits.sum(axis=1),
+            "ssb_by_stock": stock.ssb,
+            "recruitment_by_stock": stock.recruits,
+            "f_by_fleet": stock.rates.fishing_mortality.max(axis=2),
+            "numbers": dynamics.scattered(fit.form, stock.rates, state.numbers[: len(data.years)]),
+            "f_reference": points.f,
+            "ssb_reference": points.ssb,
+            "catch_reference": points.catch_by_fleet.sum(),
+            "projected_f": future.f,
+            "projected_ssb": future.ssb.sum(axis=1),
+            "projected_catch": future.catch.sum(axis=1),
+            "projected_catch_by_fleet": future.catch,
+        }
+
+    def _recording(self, excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
+        f = find_f(excess, highest)
+        slope = (excess(f + NUDGE) - excess(f - NUDGE)) / (2 * NUDGE) if 0 < f < highest else np.inf
+        self._roots.append((f, slope))
+        return f
+
+    def _logs(self, state: dynamics.Stock, inputs: Any, shocks: AnyArray = None) -> AnyArray:
+        """Each solved F is one Newton step from its known root, which has the right derivative."""
+        roots, xp = iter(self._roots), namespace(state.numbers)
+
+        def replay(excess: Callable[[AnyArray], AnyArray], highest: float) -> AnyArray:
+            f, slope = next(roots)
+            return f - excess(f) / slope
+
+        flat = xp.concatenate(
+            [xp.ravel(value) for value in self._quantities(state, inputs, replay, shocks).values()]
+        )
+        return xp.log(xp.where(flat > 0, flat, 1.0))
+
+    def _traced(self, vector: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
+        return self._logs(dynamics.stock(self._fit.form, vector, states, inputs), inputs)
+
+    def _future_variance(self) -> Array:
+        """What the years to come add: the squared response to each of their innovations."""
+        fit, shape = self._fit, (self._projected.years, self._fit.form.width)
+        centre, variance = self._logs(fit.state, fit.inputs), 0.0
+        for year, state in np.argwhere(np.broadcast_to(fit.inputs.varying[1], shape)):
+            shocks = np.zeros(shape)
+            shocks[year, state] = NUDGE
+            variance = (
+                variance + ((self._logs(fit.state, fit.inputs, shocks) - centre) / NUDGE) ** 2
+            )
+        return np.asarray(variance)

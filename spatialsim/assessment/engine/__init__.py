@@ -1,0 +1,1 @@
+"""Marginal likelihood for a chain of latent states, by the Laplace approximation."""

@@ -1,0 +1,44 @@
+"""JAX, set up for many small float64 kernels on one core, with compiled code kept on disk."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from platformdirs import user_cache_path
+
+# These are read when JAX starts. The kernels are too small to gain from threads or from a GPU.
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
+os.environ.setdefault("PJRT_NPROC", "1")
+
+import jax
+import jax.numpy as jnp
+
+__all__ = ["jax", "jit", "jnp"]
+
+# Experimental options that about halve the time to compile.
+WISHES = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_cpu_enable_async_dispatch", False)
+if jax.config.jax_compilation_cache_dir is None:  # type: ignore[attr-defined]
+    _folder = os.environ.get("SPATIALSIM_CACHE") or user_cache_path("spatialsim", False)
+    jax.config.update("jax_compilation_cache_dir", str(_folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@cache
+def accepted(**wishes: Any) -> dict[str, Any]:
+    """The options that this JAX knows. Given for one compilation, an unknown one only raises."""
+    options = {}
+    for name, value in wishes.items():
+        try:
+            jax.jit(jnp.negative, compiler_options={name: value}).lower(0.0).compile()
+        except Exception:  # the kind of error differs between versions
+            continue
+        options[name] = value
+    return options
+
+
+def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(function, compiler_options=accepted(**WISHES))

@@ -1,0 +1,93 @@
+"""Densities that models share. Every normalising constant is kept, as in WHAM."""
+
+import math
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, namespace
+from spatialsim.assessment.engine.compiler import jnp
+from spatialsim.assessment.engine.gamma import log_gamma
+from spatialsim.data.compositions import concentration
+from spatialsim.scenario.section import Family
+
+HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
+FLOOR = 1e-12  # of a predicted proportion, so that an age with no fish costs much but not infinity
+
+
+def normal(score: AnyArray, log_sd: AnyArray) -> AnyArray:
+    """−log density, from the standardised value and the log of the standard deviation."""
+    return score**2 / 2 + log_sd + HALF_LOG_TWO_PI
+
+
+def shifted(values: AnyArray, steps: int = 1, axis: int = 0) -> AnyArray:
+    """Each entry's predecessor along an axis (its successor if steps < 0), and zero at the end."""
+    size = values.shape[axis]
+    steps = max(-size, min(steps, size))
+    widths, kept = [(0, 0)] * values.ndim, [slice(None)] * values.ndim
+    widths[axis] = (max(steps, 0), max(-steps, 0))
+    kept[axis] = slice(max(-steps, 0), size - max(steps, 0))
+    return namespace(values).pad(values[tuple(kept)], widths)
+
+
+def ar1_weights(correlation: AnyArray, follows: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """An AR(1) innovation is own × x − carried × previous x. Where nothing `follows` from a
+    previous value, the series starts from its stationary distribution."""
+    xp = namespace(correlation, follows)
+    return follows + (1 - follows) * xp.sqrt(1 - correlation**2), follows * correlation
+
+
+def ar1_innovations(
+    values: AnyArray, correlation: AnyArray, follows: AnyArray, axis: int
+) -> tuple[AnyArray, AnyArray]:
+    """Innovations, and the log of their slope in the values. Apply twice for a separable field."""
+    own, carried = ar1_weights(correlation, follows)
+    return own * values - carried * shifted(values, 1, axis), namespace(own).log(own)
+
+
+def composition(
+    family: Family,
+    predicted: AnyArray,
+    observed: AnyArray,
+    used: AnyArray,
+    size: AnyArray,
+    dispersion: AnyArray,
+) -> AnyArray:
+    """The part of −log density that depends on parameters; `composition_constant` is the rest.
+
+    predicted: amounts [..., class] on any scale. observed: proportions. used: one for the classes
+    that count, which for the Dirichlet and logistic-normal are those observed above zero.
+    """
+    predicted = predicted * used
+    any_used = used.max(axis=-1)
+    total = predicted.sum(axis=-1, keepdims=True) + (1 - any_used[..., None])
+    p = jnp.where(used > 0, predicted / total + FLOOR, 1.0)
+    if family == "multinomial":
+        return -size * (used * observed * jnp.log(p)).sum(axis=-1)
+    log_observed = jnp.log(jnp.where(observed > 0, observed, 1.0))
+    if family == "logistic-normal":
+        oldest = used * (jnp.cumsum(used, axis=-1) == used.sum(axis=-1, keepdims=True))
+        residual = log_observed - jnp.log(p)
+        residual -= (residual * oldest).sum(axis=-1, keepdims=True)
+        sd = (dispersion / jnp.sqrt(size))[..., None]
+        return ((used - oldest) * normal(residual / sd, jnp.log(sd))).sum(axis=-1)
+    precision = concentration(family, dispersion, size)
+    alpha = precision[..., None] * p
+    if family == "dirichlet":
+        return (used * (log_gamma(alpha) - alpha * log_observed)).sum(
+            axis=-1
+        ) - any_used * log_gamma(precision)
+    classes = log_gamma(alpha) - log_gamma(size[..., None] * observed + alpha)
+    return (used * classes).sum(axis=-1) + any_used * (
+        log_gamma(size + precision) - log_gamma(precision)
+    )
+
+
+def composition_constant(
+    family: Family, observed: AnyArray, used: AnyArray, size: AnyArray
+) -> float:
+    from scipy.special import gammaln
+
+    if family in ("logistic-normal", "dirichlet"):
+        return float(np.log(observed[used > 0]).sum())
+    classes = (used * gammaln(size[..., None] * observed + 1)).sum(axis=-1)
+    return float((classes - used.max(axis=-1) * gammaln(size + 1)).sum())

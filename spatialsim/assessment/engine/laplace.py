@@ -1,0 +1,165 @@
+"""The marginal negative log-likelihood, its exact gradient, and a cheap estimate of its curvature.
+
+nll(θ) = J(θ, û) + ½ log det H − (n/2) log 2π, where û minimises the joint J and H = J_uu there.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.assessment.engine.banded import Cholesky
+from spatialsim.assessment.engine.chain import Chain, derivatives
+from spatialsim.assessment.engine.compiler import jax
+from spatialsim.assessment.engine.parameters import Parameters
+
+INNER_TOLERANCE = 1e-8  # on the Newton step; a looser one makes the outer gradient too rough
+INNER_ITERATIONS = 100
+LONGEST_INNER_STEP = 3.0
+
+
+@dataclass
+class Point:
+    """The objective at some free parameters. `factor` is None if the model has no states."""
+
+    free: Array
+    nll: float
+    states: Array
+    factor: Cholesky | None = None
+    gradient: Array | None = None
+
+
+class Laplace:
+    """A model, its data and its free parameters. With no states, the objective is J itself."""
+
+    def __init__(self, chain: Chain, inputs: Any, parameters: Parameters) -> None:
+        self.chain, self.parameters, self._derivatives = chain, parameters, derivatives(chain)
+        self.inputs, self.active = jax.device_put(inputs), np.asarray(inputs.active) > 0
+        self.has_states = bool(self.active.any())
+        self._years = int(np.flatnonzero(self.active.any(axis=1)).max(initial=0)) + 1
+        self.mapping = parameters.mapping()
+        self._offset = np.where(parameters.fixed, parameters.values, 0)
+        self._is_spread = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
+        self._sensitivity: Array | None = None
+        self.evaluations = 0
+
+    def full(self, free: Array) -> Array:
+        return np.asarray(self._offset + self.mapping @ free)
+
+    def at(self, free: Array, near: Point) -> Point:
+        """The objective, starting the search for the states from a point nearby. It may be inf."""
+        self.evaluations += 1
+        vector, states = self.full(free), near.states
+        if not self.has_states:
+            value, gradient = map(
+                np.asarray, self._derivatives.value_and_gradient(vector, states, self.inputs)
+            )
+            usable = np.isfinite(value) and np.isfinite(gradient).all()
+            return Point(
+                free, float(value) if usable else np.inf, states, None, gradient @ self.mapping
+            )
+        if self._sensitivity is not None:
+            states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
+                states.shape
+            )
+        value, states, factor = self._mode(vector, states)
+        if factor is None:
+            return Point(free, np.inf, near.states)
+        constant = self.active.sum() * np.log(2 * np.pi)
+        return Point(free, value + (factor.log_determinant() - constant) / 2, states, factor)
+
+    def _mode(self, vector: Array, states: Array) -> tuple[float, Array, Cholesky | None]:
+        """Newton's method, damped where the Hessian is not positive definite."""
+
+        def evaluate(states: Array) -> tuple[float, Array, Array]:
+            value, slope, band = map(
+                np.asarray, self._derivatives.newton(vector, states, self.inputs)
+            )
+            return float(value), (slope * self.active).ravel(), band
+
+        value, slope, band = evaluate(states)
+        for _ in range(INNER_ITERATIONS):
+            if not np.isfinite(value + slope.sum()):
+                break
+            damping = 0.0
+            while not (factor := Cholesky(band, self._years, damping)).ok:
+                damping = max(4 * damping, 0.5)
+                if damping > 1e12:
+                    return np.inf, states, None
+            step = -factor.solve(slope)
+            longest = np.abs(step).max()
+            if longest < INNER_TOLERANCE:
+                return value, states, None if damping else factor
+            step *= min(1, LONGEST_INNER_STEP / longest)
+            for _ in range(30):
+                trial = states + step.reshape(states.shape)
+                found = evaluate(trial)
+                if found[0] <= value + 1e-4 * (slope @ step) + 1e-11 * (1 + abs(value)):
+                    break
+                step /= 2
+            else:
+                break
+            states, (value, slope, band) = trial, found
+        return np.inf, states, None
+
+    def gradient(self, point: Point) -> Array:
+        """J_θ + ½ tr(H⁻¹ H_θ) − J_θu H⁻¹ ½ tr(H⁻¹ H_u), which needs H⁻¹ only within the band."""
+        if point.gradient is None:
+            assert point.factor
+            where = self.full(point.free), point.states, self.inputs
+            direct, through = map(
+                np.asarray, self._derivatives.trace_gradient(*where, point.factor.trace_weights())
+            )
+            shift = point.factor.solve((through * self.active).ravel()).reshape(through.shape)
+            point.gradient = (
+                direct + np.asarray(self._derivatives.corrected_gradient(*where, shift))
+            ) @ self.mapping
+        return point.gradient
+
+    def curvature(self, point: Point) -> Array:
+        """The Schur complement of the joint Hessian: near the true curvature, and exact without states.
+
+        It overlooks log det H, which matters for standard deviations and correlations. For those,
+        half of the states' correction is nearer the truth, and cross terms do harm.
+        """
+        own, mixed = map(
+            np.asarray, self._derivatives.columns(self.full(point.free), point.states, self.inputs)
+        )
+        own = self.mapping.T @ own @ self.mapping
+        if point.factor is None:
+            return np.asarray(own)
+        mixed = (mixed * self.active).reshape(len(mixed), -1).T @ self.mapping
+        self._sensitivity = -point.factor.solve(mixed)
+        correction = mixed.T @ self._sensitivity
+        curvature, spread = own + correction, np.flatnonzero(self._is_spread)
+        curvature[spread] = curvature[:, spread] = 0
+        curvature[spread, spread] = np.abs(own[spread, spread] + correction[spread, spread] / 2)
+        return np.asarray(curvature)
+
+    def sensitivity(self, point: Point) -> Array:
+        """dû/dθ: [year × state, free parameter]."""
+        self.curvature(point)
+        return (
+            np.zeros((point.states.size, len(point.free)))
+            if self._sensitivity is None
+            else self._sensitivity
+        )
+
+    def hessian(self, point: Point, among: Array, central: bool = False) -> Array:
+        """The true curvature among some free parameters, by differences of the exact gradient."""
+        exact = self.curvature(point)  # also predicts the states, so that each needs no Newton step
+        if not self.has_states:
+            return np.asarray(exact[np.ix_(among, among)])
+        step, columns = 1e-4 if central else 1e-5, []
+
+        def gradient_at(n: int, offset: float) -> Array:
+            moved = self.at(point.free + offset * (np.arange(len(point.free)) == n), point)
+            return (
+                self.gradient(moved) if np.isfinite(moved.nll) else np.full(len(point.free), np.nan)
+            )
+
+        for n in among:
+            below = gradient_at(n, -step) if central else self.gradient(point)
+            columns.append((gradient_at(n, step) - below)[among] / (step * (1 + central)))
+        return np.asarray((np.array(columns) + np.array(columns).T) / 2)

@@ -1,0 +1,88 @@
+"""Totals and compositions as masked arrays, padded so that one compilation serves a whole loop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.assessment.engine.densities import composition_constant
+from spatialsim.data.fishery import Composition, Series
+from spatialsim.errors import InputError
+from spatialsim.scenario.section import Family
+
+
+def padded(values: Array, years: int, fill: float | None = None) -> Array:
+    """Floats lengthened to this many years, with `fill` or else with the last year."""
+    out = np.empty((years, *values.shape[1:]))
+    out[: len(values)] = values
+    out[len(values) :] = values[-1] if fill is None else fill
+    return out
+
+
+class Observed:
+    """`caught` [year, series, class] marks the classes that a series can catch at all."""
+
+    def __init__(
+        self,
+        series: Sequence[Series],
+        labels: Sequence[str],
+        compositions: Sequence[Composition | None],
+        families: Sequence[Family],
+        caught: Array,
+        added: float = 0.0,
+    ) -> None:
+        self._total = np.array([s.total for s in series]).T
+        self._log_sd = np.array([s.log_sd for s in series]).T
+        self._has_total = (self._total > 0) & (self._log_sd > 0)
+        self._proportions, self._used = np.zeros((2, *caught.shape))
+        self._size = np.ones(caught.shape[:2])
+        self.constant, self.notes = 0.0, []
+        for n, (label, sample, family) in enumerate(
+            zip(labels, compositions, families, strict=True)
+        ):
+            if label.startswith("survey") and (zeros := (self._total[:, n] == 0).sum()):
+                self.notes.append(
+                    f"{label}: {zeros} indices of zero have no logarithm, and were not fitted."
+                )
+            if sample is None:
+                continue
+            proportions = np.nan_to_num(sample.proportions)
+            sampled = sample.sampled & (self._total[:, n] != 0)
+            if (stray := (proportions * ~caught[:, n])[sampled].any(axis=0)).any():
+                raise InputError(
+                    f"{label} caught age {stray.argmax() + 1}, where its selectivity is zero; free it"
+                )
+            used = caught[:, n] & sampled[:, None]
+            proportions = (proportions + added) * used
+            if family in ("dirichlet", "logistic-normal"):
+                used &= proportions > 1e-15
+            used &= used.sum(axis=1, keepdims=True) > 1
+            self._proportions[:, n] = ratio(
+                proportions * used, (proportions * used).sum(axis=1, keepdims=True), 0
+            )
+            self._used[:, n], self._size[:, n] = (
+                used,
+                np.where(used.any(axis=1), sample.sample_size, 1),
+            )
+            self.constant += composition_constant(
+                family, self._proportions[:, n], self._used[:, n], self._size[:, n]
+            )
+
+    def arrays(self, years: int) -> dict[str, Array]:
+        return {
+            "log_total": padded(np.log(np.where(self._has_total, self._total, 1)), years),
+            "total_log_sd": padded(np.where(self._has_total, self._log_sd, 1), years),
+            "has_total": padded(self._has_total, years, 0),
+            "proportions": padded(self._proportions, years, 0),
+            "used": padded(self._used, years, 0),
+            "sample_size": padded(self._size, years, 1),
+        }
+
+
+def dispersion_starts(families: Sequence[Family], used: Array, size: Array) -> tuple[Array, Array]:
+    """Starting dispersions [series] that imply mild overdispersion, and which series have one."""
+    sampled = used.any(axis=2)
+    mean = ratio((size * sampled).sum(axis=0), sampled.sum(axis=0), 1)
+    powers = {"dirichlet-multinomial": 1, "dirichlet": 1, "logistic-normal": 0.5}
+    starts = mean ** np.array([powers.get(family, 0) for family in families])
+    return starts, sampled.any(axis=0) & (np.array(families) != "multinomial")

@@ -1,0 +1,139 @@
+"""A fit from start to verdict, and standard errors by the delta method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array
+from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.assessment.engine.laplace import Laplace, Point
+from spatialsim.assessment.engine.optimiser import minimise, movable
+
+CONVERGED_GRADIENT = 1e-3
+SMALLEST_EIGENVALUE = 1e-7  # of the Hessian scaled to a unit diagonal
+FLAT = 1e-4  # curvature below this is a standard error above 100
+ROWS_AT_ONCE = 64
+
+
+@dataclass
+class Solution:
+    """`covariance` is of the free parameters; those at a bound are taken as fixed there."""
+
+    objective: Laplace
+    point: Point
+    converged: bool = False
+    reason: str = ""
+    max_gradient: float = np.nan
+    at_bound: list[str] = field(default_factory=list)
+    covariance: Array | None = None
+
+    @property
+    def vector(self) -> Array:
+        """All parameters, on the scale of estimation."""
+        return self.objective.full(self.point.free)
+
+    @property
+    def named(self) -> dict[str, float]:
+        return dict(zip(self.objective.parameters.names, self.vector.tolist(), strict=True))
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.point.nll + 2 * len(self.point.free)
+
+    @property
+    def details(self) -> dict[str, float | str]:
+        return {
+            "nll": self.point.nll,
+            "max_gradient": self.max_gradient,
+            "at_bound": "; ".join(self.at_bound),
+        }
+
+    def judge(self, hessian: bool, precise: bool = False) -> "Solution":
+        """Give the verdict: on the gradient, and if asked on a positive-definite Hessian too."""
+        objective, point = self.objective, self.point
+        if not np.isfinite(point.nll) or not np.isfinite(objective.gradient(point)).all():
+            self.reason = "the likelihood is not finite at the starting values"
+            return self
+        parameters = objective.parameters
+        names = np.array([parameters.names[n] for n in parameters.free], object)
+        low, high = np.array([parameters.scales[n].edges for n in parameters.free]).reshape(-1, 2).T
+        inside = (low < point.free) & (point.free < high)
+        self.at_bound = names[~inside].tolist()
+        gradient = np.abs(objective.gradient(point)) * movable(objective, point)
+        self.max_gradient, self.reason = float(gradient.max(initial=0)), ""
+        runaway = [
+            names[n]
+            for n in np.flatnonzero(~inside)
+            if parameters.scales[parameters.free[n]].must_stay_inside(point.free[n])
+        ]
+        if self.max_gradient > CONVERGED_GRADIENT:
+            self.reason = (
+                f"the gradient is still {self.max_gradient:.2g}, for {names[gradient.argmax()]}"
+            )
+        elif runaway:
+            self.reason = f"no finite estimate of {', '.join(runaway[:4])}"
+        elif hessian:
+            self.reason = self._invert(np.flatnonzero(inside), names, precise)
+        if self.reason and self.at_bound:
+            self.reason += f"; at a bound: {', '.join(self.at_bound[:6])}"
+        self.converged = not self.reason
+        return self
+
+    def _invert(self, among: Array, names: Array, precise: bool) -> str:
+        hessian = self.objective.hessian(self.point, among, central=precise)
+        flat = ~(hessian.diagonal() > FLAT) | ~np.isfinite(hessian).all(axis=0)
+        if not flat.any():
+            scale = np.outer(*[np.sqrt(hessian.diagonal())] * 2)
+            values, vectors = np.linalg.eigh(hessian / scale)
+            if values.min(initial=1) > SMALLEST_EIGENVALUE:
+                self.covariance = np.zeros((len(names),) * 2)
+                self.covariance[np.ix_(among, among)] = (vectors / values) @ vectors.T / scale
+                return ""
+            loading = np.abs(vectors[:, 0])
+            among = among[np.argsort(-loading)]
+            flat = np.sort(loading)[::-1] > 0.3 * loading.max()
+        return f"the Hessian is not positive definite; not identified: {', '.join(names[among[flat]][:6])}"
+
+    def standard_errors(self, quantities: Callable[[AnyArray, AnyArray, Any], AnyArray]) -> Array:
+        """Of a vector g(θ, u): var g = g_u H⁻¹ g_uᵀ + d V dᵀ, where d = g_θ + g_u dû/dθ."""
+        assert self.covariance is not None
+        objective, where = self.objective, (self.vector, self.point.states)
+        sensitivity = objective.sensitivity(self.point)
+        count = jax.eval_shape(quantities, *where, objective.inputs).shape[0]
+
+        @jit
+        def rows(vector: AnyArray, states: AnyArray, inputs: Any, seeds: AnyArray) -> Any:
+            return jax.vmap(jax.vjp(lambda p, u: quantities(p, u, inputs), vector, states)[1])(
+                seeds
+            )
+
+        variances = []
+        for start in range(0, count, ROWS_AT_ONCE):
+            direct, through = map(
+                np.asarray, rows(*where, objective.inputs, np.eye(ROWS_AT_ONCE, count, start))
+            )
+            through = (through * objective.active).reshape(ROWS_AT_ONCE, -1)
+            total = direct @ objective.mapping + through @ sensitivity
+            variances.append(((total @ self.covariance) * total).sum(axis=1))
+            if self.point.factor:
+                variances[-1] += (through.T * self.point.factor.solve(through.T)).sum(axis=0)
+        return np.asarray(np.sqrt(np.concatenate(variances)[:count]))
+
+
+def solve(objective: Laplace, states: Array, hessian: bool, late: Array | None = None) -> Solution:
+    """Fit from the parameters' starting values. If the gradient does not vanish, try again in two
+    stages, holding the spreads and the `late` parameters in the first."""
+    parameters = objective.parameters
+    start = Point(parameters.values[parameters.free], np.inf, states)
+    solution = Solution(objective, minimise(objective, start)).judge(False)
+    if not solution.converged:
+        held = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
+        held |= np.isin(parameters.free, [] if late is None else late)
+        staged = Solution(objective, minimise(objective, minimise(objective, start, held))).judge(
+            False
+        )
+        if staged.converged or staged.point.nll < solution.point.nll:
+            solution = staged
+    return solution.judge(True) if hessian and solution.converged else solution

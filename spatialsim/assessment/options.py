@@ -1,0 +1,35 @@
+"""The options that every fitted model has."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from spatialsim.scenario.section import Section
+
+
+def _flattened(table: Any) -> Any:
+    """Parameters' names hold dots, which TOML reads as tables unless they are quoted."""
+    if not isinstance(table, Mapping):
+        return table
+    flat = {}
+    for key, value in table.items():
+        inner = _flattened(value) if isinstance(value, Mapping) else {"": value}
+        flat |= {f"{key}.{rest}" if rest else key: leaf for rest, leaf in inner.items()}
+    return flat
+
+
+Values = Annotated[dict[str, float], BeforeValidator(_flattened)]
+
+
+class Controlled(Section):
+    """The options that every fitted model has."""
+
+    fixed: Values = Field(default={})
+    """Parameters to hold, by name (with * for any text), on their natural scale."""
+    start: Values = Field(default={})
+    """Starting values, in the same form."""
+    shared: list[list[str]] = Field(default=[])
+    """Groups of parameters that take one value."""
+    convergence: Literal["gradient", "strict"] = "gradient"
+    """The largest gradient must be under 0.001. If strict, the Hessian must be positive definite too."""

@@ -1,0 +1,1 @@
+"""From an assessment to quotas: control rules, apportionment and implementation error."""

@@ -1,0 +1,98 @@
+"""Sharing advice among the operating model's fleets."""
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.data.fishery import FisheryData, Series
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.procedure import Apportionment
+
+
+def recent(series: Series, years: int) -> float:
+    """The mean of the latest known totals; zero if there are none."""
+    known = series.total[~np.isnan(series.total)][-years:]
+    return float(known.sum() / max(len(known), 1))
+
+
+def catch_history(data: FisheryData, years: int) -> Array:
+    """Each fleet's recent catch. After a closure of all those years, its catch in all years."""
+    for span in (years, len(data.years)):
+        if (catches := np.array([recent(fleet, span) for fleet in data.fleets])).any():
+            return catches
+    return np.ones(len(data.fleets))
+
+
+def _within(groups: list[object], weights: Array) -> Array:
+    """Each fleet's share of its group's weight; equal shares if that is zero."""
+    same = np.array([[one == other for other in groups] for one in groups])
+    return ratio(weights, same @ weights, 1 / same.sum(axis=1))
+
+
+def _survey_shares(keys: Apportionment, data: FisheryData) -> Array:
+    """[fleet]: its region's share of the index, averaged over the gears of the surveys."""
+    chosen = [s for s in data.surveys if not keys.surveys or {s.name, s.gear} & set(keys.surveys)]
+    by_gear: dict[str, Array] = {}
+    for survey in chosen:
+        totals = by_gear.setdefault(survey.gear, np.zeros(len(data.regions)))
+        totals[data.regions.index(survey.region)] += recent(survey, keys.years)
+    shares = sum(ratio(totals, totals.sum(), 0) for totals in by_gear.values())
+    return np.asarray(shares)[[data.regions.index(fleet.region) for fleet in data.fleets]]
+
+
+def check(keys: Apportionment, data: FisheryData) -> None:
+    if keys.by.startswith("survey") and not data.surveys:
+        raise InputError(f'by: "{keys.by}" needs a survey; add one')
+    names = dict.fromkeys(name for survey in data.surveys for name in (survey.name, survey.gear))
+    require_known("surveys", keys.surveys or [], names, "survey")
+    require_known(
+        "fleet_weights", keys.fleet_weights or [], [fleet.name for fleet in data.fleets], "fleet"
+    )
+    require_known("region_weights", keys.region_weights or [], data.regions, "region")
+
+
+def fleet_shares(keys: Apportionment, data: FisheryData) -> Array:
+    """Shares [fleet] of the total advice, from the data before any pooling."""
+    catches, even = catch_history(data, keys.years), np.ones(len(data.fleets))
+    regions: list[object] = [fleet.region for fleet in data.fleets]
+    gears: list[object] = [fleet.gear for fleet in data.fleets]
+
+    def group_catch(groups: list[object]) -> Array:
+        """Each group's catch, shared equally within it."""
+        totals = np.array([catches[[group == own for group in groups]].sum() for own in groups])
+        return np.asarray(totals * _within(groups, even))
+
+    if keys.by == "equal":
+        weights = even
+    elif keys.by == "gear-equal":
+        weights = _within(gears, even)
+    elif keys.by == "region-catch":
+        weights = group_catch(regions)
+    elif keys.by == "gear-catch":
+        weights = group_catch(gears)
+    elif keys.by == "region-gear-catch":
+        weights = group_catch(list(zip(regions, gears, strict=True)))
+    elif keys.by.startswith("survey"):
+        weights = _survey_shares(keys, data) * _within(
+            regions, even if keys.by == "survey" else catches
+        )
+    elif keys.fleet_weights:
+        weights = np.array([keys.fleet_weights.get(fleet.name, 0) for fleet in data.fleets])
+    elif keys.region_weights:
+        weights = np.array([keys.region_weights.get(f.region, 0) for f in data.fleets]) * _within(
+            regions, even
+        )
+    else:
+        weights = catches
+    return ratio(weights, weights.sum(), catches / catches.sum())
+
+
+def to_original_fleets(
+    catch: Array, assessed: FisheryData, original: FisheryData, years: int
+) -> Array:
+    """Advice [year, assessed fleet] as [year, original fleet]: a pooled fleet's goes by past catch."""
+    members = np.array(
+        [[a.sources.get(o.name, 0) for o in original.fleets] for a in assessed.fleets]
+    )
+    weights = members * catch_history(original, years)
+    equal = members / members.sum(axis=1, keepdims=True)
+    return np.asarray(catch @ ratio(weights, weights.sum(axis=1, keepdims=True), equal))

@@ -1,0 +1,62 @@
+"""Rotation: regions close while their animals are small, and open once those have grown."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from spatialsim.arrays import ratio
+from spatialsim.contracts import Advice, Situation
+from spatialsim.data.fishery import FisheryData
+from spatialsim.errors import InputError
+from spatialsim.management.rules import ConstantCatch, ConstantF
+from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.section import Count, Positive, Section, Share
+
+
+class Rotation(Section):
+    """Closes the regions in which the survey finds the largest share of small animals."""
+
+    quota: ConstantCatch | ConstantF
+    """The catch: the options of a constant-catch or a constant-F rule."""
+    small_below_mm: Positive
+    """Animals below this length are small."""
+    close_above: Share = 0.5
+    """A region may close when more than this share of its surveyed numbers is small."""
+    closed_years: Count = 3
+    """How long it then stays closed."""
+    open_years: Count = 1
+    """How long it stays open, at least, after that."""
+    most_closed: Share = 0.35
+    """The largest share of the regions that is closed at once."""
+    _reopens: dict[str, int] = PrivateAttr(default_factory=dict)
+
+    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
+        if data.size_biology is None or not data.surveys:
+            raise InputError("method: rotation needs a survey of sizes, on the seabed model")
+        self.quota.check(stock, data, assessed)
+
+    def _small_shares(self, data: FisheryData) -> dict[str, float]:
+        """From each region's latest size samples."""
+        assert data.size_biology
+        small, shares = data.size_biology.lengths_mm < self.small_below_mm, {}
+        for region in data.regions:
+            samples = [s.sizes for s in data.surveys if s.region == region and s.sizes]
+            latest = [s.proportions[s.sampled][-1] @ small for s in samples if s.sampled.any()]
+            shares[region] = float(ratio(np.sum(latest), len(latest), 0))
+        return shares
+
+    def advise(self, situation: Situation) -> Advice:
+        year, shares = int(situation.years[0]), self._small_shares(situation.regional_data)
+        room = int(self.most_closed * len(shares) + 1e-9) - sum(
+            end > year for end in self._reopens.values()
+        )
+        for region in sorted(shares, key=lambda region: -shares[region]):
+            rested = region not in self._reopens or self._reopens[region] + self.open_years <= year
+            if room > 0 and rested and shares[region] > self.close_above:
+                self._reopens[region], room = year + self.closed_years, room - 1
+        closed = {region: end for region, end in self._reopens.items() if end > year}
+        closures = tuple(
+            Closure(areas=[region], last_year=end - 1) for region, end in closed.items()
+        )
+        return replace(self.quota.advise(situation), closures=closures)
