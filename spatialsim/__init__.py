@@ -1,0 +1,47 @@
+"""Spatial management strategy evaluation for fisheries.
+
+Names are imported when first used, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spatialsim.api.fitting import fit
+    from spatialsim.api.running import load, open_results, run, start
+    from spatialsim.contracts import Advice, Estimate, Quotas, Situation
+    from spatialsim.data.fishery import FisheryData
+    from spatialsim.errors import InputError
+
+__all__ = [
+    "Advice",
+    "Estimate",
+    "FisheryData",
+    "InputError",
+    "Quotas",
+    "Situation",
+    "fit",
+    "load",
+    "open_results",
+    "run",
+    "start",
+]
+
+_HOMES = {
+    "api.fitting": ("fit",),
+    "api.running": ("load", "open_results", "run", "start"),
+    "contracts": ("Advice", "Estimate", "Quotas", "Situation"),
+    "data.fishery": ("FisheryData",),
+    "errors": ("InputError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

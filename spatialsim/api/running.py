@@ -1,0 +1,144 @@
+"""Loading, checking and running scenarios, and opening their results."""
+
+import shutil
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from spatialsim.contracts import OperatingModel
+from spatialsim.data import store
+from spatialsim.errors import InputError, require_known, suggest
+from spatialsim.loop import runner
+from spatialsim.loop.job import build_design, build_jobs
+from spatialsim.report.results import Results
+from spatialsim.report.studies import cases
+from spatialsim.scenario.reading import Experiment, naming, read_experiment
+from spatialsim.streams import Streams
+from spatialsim_kernels import BackendError, choose_backend
+
+Source = str | Path | Experiment
+SCENARIO = "scenario.toml"
+
+
+def load(
+    scenario: Source, settings: Mapping[str, Any] | None = None, data: str | Path | None = None
+) -> Experiment:
+    """Read and check a scenario file, a folder that holds one, or a case by its name.
+
+    `settings` maps dotted keys to new values. `data` is a folder in which to look for files.
+    """
+    if isinstance(scenario, Experiment):
+        if not settings and data is None:
+            return scenario
+        return read_experiment(
+            scenario.path,
+            [*scenario.settings, *(settings or {}).items()],
+            Path(data) if data else scenario.files.data,
+        )
+    path = Path(scenario)
+    if (path / SCENARIO).is_file():
+        path = path / SCENARIO
+    elif not path.is_file():
+        if str(scenario) not in cases():
+            raise InputError(
+                f'"{scenario}" is neither a scenario file nor a case; {suggest(str(scenario), cases())}'
+            )
+        path = cases()[str(scenario)] / SCENARIO
+    return read_experiment(path, list((settings or {}).items()), Path(data) if data else None)
+
+
+def run(
+    scenario: Source,
+    out: str | Path,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str = "auto",
+    scheduler: str | None = None,
+    data: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+) -> Results:
+    """Run a scenario into a folder, and write its tables and report. Stored replicates are kept."""
+    from spatialsim.report.run_page import write_report
+
+    given = {
+        key: value
+        for key, value in (("replicates", replicates), ("seed", seed))
+        if value is not None
+    }
+    experiment = load(scenario, {**(settings or {}), **given}, data)
+    with ExitStack() as stack:
+        runner.run(experiment, Path(out), stack, workers, backend, scheduler, quiet)
+        results = Results(out)
+        write_report(results)
+    return results
+
+
+def open_results(folder: str | Path) -> Results:
+    """The stored results of a run, finished or not."""
+    return Results(folder)
+
+
+def start(
+    scenario: Source, replicate: int = 1, *, variant: str | None = None, backend: str = "cpu"
+) -> OperatingModel:
+    """One replicate's operating model at the start of its history, to step by hand.
+
+    `variant` names a combination of the scenario's factors; by default, the first.
+    """
+    experiment = load(scenario)
+    variants = {each.label: each.scenario for each in experiment.variants}
+    require_known("variant", [variant] if variant else [], variants, "scenario")
+    with naming(experiment.path):
+        design = build_design(variants[variant or next(iter(variants))], experiment.files)
+    try:
+        return design.start(
+            Streams(experiment.scenario.seed, replicate), choose_backend(backend), True
+        )
+    except BackendError as error:
+        raise InputError(f"backend: {error}") from None
+
+
+def report(folder: Path) -> None:
+    from spatialsim.report.run_page import write_report
+
+    results = Results(folder)
+    with store.locked(folder):
+        write_report(results)
+
+
+def check(experiment: Experiment) -> list[str]:
+    """Build all that a run would, and describe it."""
+    jobs, scenario = build_jobs(experiment), experiment.scenario
+    sizes = {
+        "scenarios": f"{len(jobs):,}"
+        + (f"; the first is {jobs[0].label}" if len(jobs) > 1 else ""),
+        "replicates": f"{scenario.replicates:,}, of {scenario.years.history} + {scenario.years.feedback} years",
+        "procedures": ", ".join(plan.name for plan in jobs[0].plans),
+    } | jobs[0].design.sizes()
+    warnings = dict.fromkeys(
+        f"Warning: {warning}" for job in jobs for warning in job.design.warnings
+    )
+    return [
+        f"{experiment.path} is valid.",
+        *(f"  {name:12}{text}" for name, text in sizes.items()),
+        *warnings,
+    ]
+
+
+def copy_case(case: str, folder: Path) -> None:
+    """Copy a case's scenario, data and README. Its analysis stays in the package."""
+    if case not in cases():
+        raise InputError(f'there is no case "{case}"; {suggest(case, cases())}')
+    sources = [path for path in cases()[case].iterdir() if path.is_file() and path.suffix != ".py"]
+    for path in (folder / source.name for source in sources):
+        if path.exists() or folder.is_file():
+            raise InputError(
+                f"{path if path.exists() else folder}: would be overwritten; choose another folder"
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    for source in sources:
+        shutil.copyfile(source, folder / source.name)

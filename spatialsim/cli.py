@@ -1,0 +1,213 @@
+"""The command line. Each command imports its work only when it runs, so that help is quick."""
+
+import errno
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spatialsim.errors import InputError
+
+app = typer.Typer(
+    help="Test how to manage a fishery in space.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Scenario = Annotated[str, typer.Argument(help="A scenario file, or the name of a case.")]
+Out = Annotated[Path, typer.Option(help="The folder to write to.", metavar="DIR")]
+Data = Annotated[
+    Path | None,
+    typer.Option(help="A folder in which to look for the scenario's files.", metavar="DIR"),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", help="Change a key of the scenario. Repeat as needed.", metavar="KEY=VALUE"
+    ),
+]
+Crs = Annotated[
+    str | None,
+    typer.Option(
+        help='The coordinates of files that declare none, or else the projection to work in; "local" for plain metres.'
+    ),
+]
+
+
+def _settings(settings: list[str] | None) -> dict[str, Any]:
+    from spatialsim.scenario.reading import parse_setting
+
+    return dict(map(parse_setting, settings or []))
+
+
+@app.command()
+def cases() -> None:
+    """List the case studies."""
+    import tomllib
+
+    from spatialsim.report.studies import cases
+
+    for name, folder in cases().items():
+        typer.echo(
+            f"{name:21}{tomllib.loads((folder / 'scenario.toml').read_text('utf-8'))['description']}"
+        )
+
+
+@app.command()
+def init(case: str, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Copy a case, to edit."""
+    from spatialsim.api.running import copy_case
+
+    copy_case(case, folder)
+    typer.echo(f"Edit {folder / 'scenario.toml'}, and then run it.")
+
+
+@app.command()
+def check(scenario: Scenario, data: Data = None, settings: Settings = None) -> None:
+    """Validate a scenario, and print its sizes and estimated memory."""
+    from spatialsim.api import running
+
+    typer.echo("\n".join(running.check(running.load(scenario, _settings(settings), data))))
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    out: Out,
+    replicates: Annotated[
+        int | None, typer.Option(help="In place of the scenario's.", metavar="N")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="In place of the scenario's.", metavar="N")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes. By default, one for each core.", metavar="N")
+    ] = None,
+    backend: Annotated[
+        str, typer.Option(help="Where the seabed's kernels run.", metavar="auto|cpu|gpu")
+    ] = "auto",
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")
+    ] = None,
+    data: Data = None,
+    settings: Settings = None,
+) -> None:
+    """Run a scenario. The same command resumes it, or adds replicates."""
+    from spatialsim.api import running
+
+    options: dict[str, Any] = {
+        "replicates": replicates,
+        "seed": seed,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    running.run(scenario, out, backend=backend, data=data, settings=_settings(settings), **options)
+    typer.echo(f"Wrote {out / 'report.html'}")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Draw the report again from stored results."""
+    from spatialsim.api import running
+
+    running.report(folder)
+    typer.echo(f"Wrote {folder / 'report.html'}")
+
+
+@app.command()
+def fit(
+    data: Annotated[Path, typer.Argument(help="An ASAP3 file, or a folder of tidy tables.")],
+    out: Out,
+    model: Annotated[Path | None, typer.Option(help="A model file.", metavar="FILE.toml")] = None,
+) -> None:
+    """Fit the state-space age model to your data."""
+    from spatialsim.api import fitting
+
+    result = fitting.fit(data, model, out)
+    for note in result.summary["notes"]:
+        typer.echo(f"Note: {note}")
+    verdict = "Converged" if result.converged else f"NOT converged: {result.summary['reason']}"
+    typer.echo(f"{verdict}. nll {result.nll:.4f}. Wrote {out / 'report.html'}")
+
+
+@app.command()
+def mesh(
+    outline: Annotated[
+        Path, typer.Argument(help="GeoJSON, a shapefile, a GeoPackage or a table of corners.")
+    ],
+    out: Out,
+    nodes: Annotated[int, typer.Option(help="Nodes to aim for on the ground.", metavar="N")] = 2000,
+    cell_area: Annotated[float, typer.Option(help="The area of one tow.", metavar="M2")] = 4516,
+    crs: Crs = None,
+    extension_km: Annotated[
+        float | None,
+        typer.Option(help="Mesh beyond the ground. By default, a fifth of its diagonal."),
+    ] = None,
+) -> None:
+    """Triangulate an outline."""
+    from spatialsim.api import meshing
+
+    found = meshing.mesh(outline, out, nodes, cell_area, crs, extension_km)
+    for note in found["notes"]:
+        typer.echo(f"Note: {note}")
+    typer.echo(
+        "{nodes:,} nodes, {triangles:,} triangles and {cells:,} cells on {area_km2:,.2f} km² "
+        "(the outline has {outline_area_km2:,.2f}).".format(**found)
+    )
+    typer.echo(
+        f"Smallest angle {found['quality']['smallest_angle_deg']:.1f}°. Wrote {out / 'mesh.png'}"
+    )
+
+
+@app.command()
+def schema(
+    model: Annotated[bool, typer.Option("--model", help="That of a model file for `fit`.")] = False,
+) -> None:
+    """Print the scenario's JSON Schema, for editors."""
+    import json
+
+    from spatialsim.assessment.model_file import ModelFile
+    from spatialsim.scenario.root import Scenario
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    typer.echo(
+        json.dumps(dialect | (ModelFile if model else Scenario).model_json_schema(), indent=1)
+    )
+
+
+@app.command()
+def doctor() -> None:
+    """Find the back ends, and check each against the reference kernels."""
+    from spatialsim.api.doctor import examine
+
+    if not examine(typer.echo):
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    """Exit status: 0 when done, 2 for bad input, and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):  # a Windows console or pipe may lack a character
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    try:
+        app(prog_name="spatialsim")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG)
+        remedy = "Free some space" if full else "Mend that"
+        typer.echo(
+            f"Error: {str(error) or 'out of memory'}. {remedy}, and the same command will carry on.",
+            err=True,
+        )
+        sys.exit(1)
+    except SystemExit as stop:
+        if stop.code != 130:
+            raise
+        typer.echo(
+            "Stopped. Finished replicates are stored, and the same command will carry on.", err=True
+        )
+        sys.exit(1)

@@ -1,0 +1,143 @@
+"""Estimates beside the truth: for each assessed area, and across a misplaced boundary."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology.projection import catch_at
+from spatialsim.contracts import OperatingModel
+from spatialsim.loop.manager import QUANTITIES, Fit
+from spatialsim.scenario.root import Metrics
+from spatialsim.scenario.section import ALL
+
+
+class Truth:
+    """The true series [year, region] of one stock; the last region is the whole."""
+
+    def __init__(self, table: pd.DataFrame, stock: str) -> None:
+        own = table["stock"].to_numpy() == stock
+        self.regions: list[str] = list(dict.fromkeys(table["region"].to_numpy()[own]))
+        self._first = int(table["year"].to_numpy()[0])
+        self._series = {
+            name: table[name].to_numpy()[own].reshape(-1, len(self.regions))
+            for name in (*QUANTITIES, "staying")
+            if name in table
+        }
+        self.quantities = list(self._series)
+
+    def of(self, members: Mapping[str, float], years: Array) -> dict[str, Array]:
+        """For an area made of shares of regions. Its F is their mean, weighted by SSB."""
+        shares = np.array([members.get(region, 0) for region in self.regions])
+        ssb, f, recruits = (self._series[name][years - self._first] for name in QUANTITIES)
+        mean_f = ratio((f * ssb) @ shares, ssb @ shares, f @ shares / shares.sum())
+        found = {"ssb": ssb @ shares, "f": mean_f, "recruitment": recruits @ shares}
+        if "staying" in self._series:
+            found["staying"] = self._series["staying"][years - self._first] @ shares / shares.sum()
+        return found
+
+
+def _areas(fit: Fit, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
+    """The name, estimates and truth of a fit's whole area, and of its regions if it has several."""
+    data, estimate = fit.data, fit.estimate
+    true = [truth.of(data.sources(region), data.years) for region in data.regions]
+    total = {name: sum(part[name] for part in true) for name in QUANTITIES}
+    if fit.is_perfect:
+        total = truth.of({ALL: 1}, data.years)
+    elif len(true) > 1 and not estimate.by_region:
+        total["f"] = ratio(sum(part["f"] * part["ssb"] for part in true), total["ssb"])
+    found = {name: values for name in QUANTITIES if (values := getattr(estimate, name)) is not None}
+    areas = [(fit.area, found, total)]
+    for n, region in enumerate(data.regions if len(true) > 1 and estimate.by_region else ()):
+        areas.append(
+            (
+                region,
+                {name: np.asarray(values)[:, n] for name, values in estimate.by_region.items()},
+                true[n],
+            )
+        )
+    return areas
+
+
+def estimates(fits: list[Fit], truth: Truth) -> dict[str, Array]:
+    """A row for each fit, area and year of its data. Separate fits are also summed, if all converged."""
+    parts = []
+    for year, group in itertools.groupby(fits, lambda fit: fit.year):
+        together = list(group)
+        areas, years = (
+            [area for fit in together for area in _areas(fit, truth)],
+            together[0].data.years,
+        )
+        if together[0].area != ALL and len(together) == together[0].areas:
+            sums = [
+                {name: sum(area[k].get(name, np.nan) for area in areas) for name in QUANTITIES}
+                for k in (1, 2)  # type: ignore[union-attr]
+            ]
+            areas.append((ALL, sums[0], sums[1]))
+        for area, found, true in areas:
+            row: dict[str, Any] = {
+                "stock": together[0].stock,
+                "area": area,
+                "assessment_year": year,
+                "year": years,
+            }
+            for name in truth.quantities:
+                row |= {name: found.get(name, np.nan), f"true_{name}": true.get(name, np.nan)}
+            parts.append({key: np.full(years.shape, value) for key, value in row.items()})
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def boundary_errors(
+    fits: list[Fit], truth: Truth, model: OperatingModel, metrics: Metrics
+) -> list[dict[str, Any]]:
+    """The last year's SSB and test catch from separate fits, against three kinds of truth.
+
+    An `area` is what a fit covers. A `segment` is a part of the population, and is compared with
+    the fit of the same name. An `intersection` gets a fit's estimate in proportion to its extent.
+    """
+    rows: list[dict[str, Any]] = []
+    if not fits:
+        return rows
+    stock, regions, last = fits[0].stock, truth.regions[:-1], fits[0].data.years[-1:]
+    segments = metrics.segments or {region: [region] for region in regions}
+    extent = model.region_extents()
+    true = {"ssb": np.array([truth.of({region: 1}, last)["ssb"][0] for region in regions])}
+    if metrics.test_f is not None and last[0] == model.year - 1:
+        true["catch"] = np.array(
+            [model.catch_at(stock, region, metrics.test_f) for region in regions]
+        )
+    for fit in fits:
+        found = {"ssb": np.nan if fit.estimate.ssb is None else fit.estimate.ssb[-1]}
+        if "catch" in true and fit.estimate.stock and metrics.test_f is not None:
+            found["catch"] = catch_at(fit.estimate.stock, metrics.test_f)
+        shares = np.array([fit.data.sources(fit.area).get(region, 0) for region in regions])
+        views = [("area", "", 1.0, shares)]
+        for name, members in segments.items():
+            inside = np.isin(regions, members)
+            if name == fit.area:
+                views.append(("segment", name, 1.0, inside * 1.0))
+            if shares @ inside:
+                views.append(
+                    (
+                        "intersection",
+                        name,
+                        (shares * inside) @ extent / (shares @ extent),
+                        shares * inside,
+                    )
+                )
+        rows += [
+            {
+                "stock": stock,
+                "view": view,
+                "area": fit.area,
+                "segment": segment,
+                "quantity": quantity,
+            }
+            | {"estimate": part * value, "truth": weights @ true[quantity]}
+            for view, segment, part, weights in views
+            for quantity, value in found.items()
+        ]
+    return rows

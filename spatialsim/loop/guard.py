@@ -1,0 +1,42 @@
+"""Calling a plug-in so that raising or hanging costs only that call."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class PluginError(Exception):
+    """Why a plug-in gave no usable answer."""
+
+
+def guarded(call: Callable[[], Result], seconds: float) -> Result:
+    """The call's result, or PluginError.
+
+    It runs in a thread, since signals do not work on Windows or in Dask's workers. One that overruns
+    is told to stop; if it is stuck outside Python, it is left behind.
+    """
+    outcome: dict[str, Any] = {}
+
+    def work() -> None:
+        try:
+            outcome["result"] = call()
+        except PluginError as error:
+            outcome["error"] = str(error)
+        except BaseException as error:
+            outcome["error"] = f"{type(error).__name__}: {error}"
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if thread.is_alive():
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(
+            ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
+        )
+        raise PluginError(f"no answer within timeout_seconds ({seconds:g})")
+    if "error" in outcome:
+        raise PluginError(" ".join(outcome["error"].split())[:500])
+    result: Result = outcome["result"]
+    return result

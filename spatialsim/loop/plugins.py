@@ -1,0 +1,84 @@
+"""Finding and building assessments and control rules. Naming a plug-in runs its code."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from types import ModuleType
+from typing import Any
+
+from pydantic import BaseModel
+
+from spatialsim.errors import InputError, suggest
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.procedure import Plugin
+from spatialsim.scenario.section import validate
+from spatialsim.scenario.text import read_text
+
+METHODS = {"assessment": ("fit", "reveal"), "rule": ("advise",)}
+
+
+@cache
+def registered(kind: str) -> dict[str, Any]:
+    """The entry points for "assessment" or "rule", by name."""
+    return {
+        point.name: point
+        for point in sorted(entry_points(group=f"spatialsim.{kind}s"), key=lambda p: p.name)
+    }
+
+
+@cache
+def _module(name: str, source: str) -> ModuleType:
+    module = ModuleType(f"spatialsim_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
+    module.__file__ = name
+    sys.modules[module.__name__] = module
+    exec(compile(source, name, "exec"), module.__dict__)
+    return module
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to build a plug-in on any worker. A user's file travels as its text."""
+
+    options: dict[str, Any]
+    factory: Any
+    file: tuple[str, str] | None = None
+
+    def build(self) -> Any:
+        factory = getattr(_module(*self.file), self.factory) if self.file else self.factory
+        if isinstance(factory, type) and issubclass(factory, BaseModel):
+            return validate(factory, self.options)
+        accepted = inspect.signature(factory).parameters
+        if not any(option.kind is option.VAR_KEYWORD for option in accepted.values()):
+            for key in self.options.keys() - accepted.keys():
+                raise InputError(f"{key}: unknown key; {suggest(key, accepted)}")
+        return factory(**self.options)
+
+
+def find(kind: str, keys: Plugin, files: Files) -> Recipe:
+    """A recipe that has been built once, to check it. Messages name keys from `method` down."""
+    place, _, name = keys.method.rpartition(":")
+    if not place and name not in registered(kind):
+        raise InputError(f'method: there is no {kind} "{name}"; {suggest(name, registered(kind))}')
+    try:
+        if not place:
+            recipe = Recipe(keys.options, registered(kind)[name].load())
+        elif place.endswith(".py"):
+            path = files.find(place, "method")
+            recipe = Recipe(keys.options, name, (str(path), read_text(path)))
+        else:
+            recipe = Recipe(keys.options, getattr(importlib.import_module(place), name))
+        built = recipe.build()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f'method: "{keys.method}" could not be built ({type(error).__name__}: {error}); '
+            "correct its name, options or code"
+        ) from None
+    if not any(hasattr(built, method) for method in METHODS[kind]):
+        raise InputError(f'method: "{keys.method}" has no {METHODS[kind][0]} method; add one')
+    return recipe

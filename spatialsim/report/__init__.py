@@ -1,0 +1,1 @@
+"""Stored results: their tables, metrics, figures and pages."""

@@ -1,0 +1,117 @@
+"""How close the assessments came, and how often they converged."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.report.performance import describe
+from spatialsim.scenario.section import ALL
+
+WHO = ["procedure", "stock", "area"]
+QUANTITIES = ("ssb", "f", "recruitment", "staying")
+
+
+def relative_errors(
+    parts: Iterable[pd.DataFrame], first_assessment: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """estimate / truth − 1: in the last year of each fit, and in every year of the first fits."""
+    last, first = [], []
+    for part in parts:
+        errors = part[["replicate", *WHO, "assessment_year", "year"]].copy()
+        for name in (name for name in QUANTITIES if name in part):
+            errors[name] = (
+                part[name] / part[f"true_{name}"].where(part[f"true_{name}"] > 0) - 1
+            ).astype("float32")
+        is_last = errors["year"].diff(-1).fillna(0) >= 0  # each fit's years are in order
+        last.append(
+            errors[is_last].assign(estimate=part["ssb"][is_last], truth=part["true_ssb"][is_last])
+        )
+        first.append(errors[errors["assessment_year"] == first_assessment])
+    if not last:
+        return pd.DataFrame(), pd.DataFrame()
+    return pd.concat(last, ignore_index=True), pd.concat(first, ignore_index=True)
+
+
+def _row(who: tuple[Any, ...], metric: str, values: dict[str, float]) -> dict[str, Any]:
+    return (
+        dict(zip(("procedure", "stock", "region"), who, strict=True)) | {"metric": metric} | values
+    )
+
+
+def error_metrics(
+    last: pd.DataFrame, first: pd.DataFrame, tolerance: float
+) -> Iterator[dict[str, Any]]:
+    """`_error` and `_risk` are of each fit's last year. `_error_first` is the median over the years
+    of the first fit. `_cape` sums, over those years, the size of the median error in per cent."""
+    names = [name for name in QUANTITIES if name in last]
+    for who, table in last.groupby(WHO, sort=False) if len(last) else ():
+        for name in (name for name in names if table[name].notna().any()):
+            errors = table[name].dropna().astype(float)
+            yield _row(
+                who,
+                f"{name}_error",
+                describe(errors.groupby(table["replicate"]).median().to_numpy(), False),
+            )
+            risk = (errors.abs() > tolerance).groupby(table["replicate"]).mean()
+            yield _row(who, f"{name}_risk", describe(risk.to_numpy(), True))
+    for who, table in first.groupby(WHO, sort=False) if len(first) else ():
+        by_replicate, by_year = (
+            table.groupby(key)[names].median() for key in ("replicate", "year")
+        )
+        for name in (name for name in names if by_year[name].notna().any()):
+            yield _row(
+                who, f"{name}_error_first", describe(by_replicate[name].to_numpy(float), False)
+            )
+            yield _row(
+                who,
+                f"{name}_cape",
+                {"value": 100 * float(by_year[name].abs().sum()), "replicates": len(by_replicate)},
+            )
+
+
+class FitCounts:
+    """Convergence by replicate, the reasons for failures, and each replicate's last estimates."""
+
+    def __init__(self, parts: Iterable[pd.DataFrame]) -> None:
+        rates, failures, latest = [], [], []
+        self.total = self.failed = self.fallbacks = 0
+        for part in (part for part in parts if len(part)):
+            trouble = part["reason"] != ""
+            self.total, self.failed = self.total + len(part), self.failed + int(trouble.sum())
+            self.fallbacks += int((part["fallback"] != "").sum())
+            rates.append(
+                part.groupby(["procedure", "stock", "replicate"], sort=False)["converged"].mean()
+            )
+            failures.append(
+                part[trouble].assign(
+                    reason=part["reason"][trouble].str.replace(
+                        r"still [\d.e+-]+", "not zero", regex=True
+                    )
+                )
+            )
+            failures[-1] = failures[-1].groupby(["procedure", "stock", "reason", "fallback"]).size()
+            wanted = [
+                name
+                for name in part
+                if name.startswith(("mean_recruitment", "recruitment_sd", "numbers_sd"))
+            ]
+            latest.append(
+                part[part["converged"]].drop_duplicates([*WHO, "replicate"], keep="last")[
+                    [*WHO, *wanted]
+                ]
+            )
+        self._rates = pd.concat(rates) if rates else None
+        self.failures = (
+            pd.concat(failures).groupby(level=[0, 1, 2, 3]).sum().rename("fits").reset_index()
+            if rates
+            else pd.DataFrame()
+        )
+        self.parameters = pd.concat(latest, ignore_index=True) if rates else pd.DataFrame()
+
+    def metrics(self) -> Iterator[dict[str, Any]]:
+        for who, rates in (
+            self._rates.groupby(level=[0, 1], sort=False) if self._rates is not None else ()
+        ):
+            yield _row((*who, ALL), "convergence", describe(rates.to_numpy(np.float64), True))

@@ -1,0 +1,118 @@
+"""The data that the report's script draws: the comparison table, trajectories and yearly maps."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+
+from spatialsim.arrays import Array
+from spatialsim.report.figures.maps import LAYERS, corners_km, top_of
+from spatialsim.report.summary import Summary
+
+PIXELS = 420  # along a map's longer side
+COLUMNS = {  # the comparison table: heading and multiplier
+    "catch_short": ("Short-term catch (t)", 1),
+    "catch_long": ("Long-term catch (t)", 1),
+    "catch_long_relative": ("Against the baseline (%)", 100),
+    "ssb_long": ("Long-term SSB (t)", 1),
+    "f_long": ("Long-term F (per year)", 1),
+    "cpue_long": ("Long-term catch per tow (kg)", 1),
+    "p_overfishing": ("Years of overfishing (%)", 100),
+    "p_overfished": ("Years overfished (%)", 100),
+    "catch_variation": ("Yearly change in catch (%)", 100),
+    "p_shortfall": ("Years short of the quota (%)", 100),
+    "ssb_error": ("Error in last SSB (%)", 100),
+    "ssb_risk": ("Errors past the tolerance (%)", 100),
+    "convergence": ("Fits converged (%)", 100),
+}
+
+
+def _rounded(values: Any) -> Any:
+    """Nested lists with four significant figures, and null for NaN."""
+    if np.ndim(values):
+        return [_rounded(value) for value in values]
+    return float(f"{values:.4g}") if np.isfinite(values) else None
+
+
+def scenario_data(summary: Summary) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for row in (row for row in summary.rows if row["metric"] in COLUMNS and "value" in row):
+        place = (
+            table.setdefault(row["stock"], {})
+            .setdefault(row["region"], {})
+            .setdefault(row["metric"], {})
+        )
+        place[summary.procedures.index(row["procedure"])] = _rounded(
+            np.array([row["value"], row["monte_carlo_error"]]) * COLUMNS[row["metric"]][1]
+        )
+    drawn = len(summary.procedures) if summary.years.feedback else 1
+    return {
+        "name": summary.name,
+        "procedures": summary.procedures,
+        "units": summary.units,
+        "first": summary.years.first,
+        "history": summary.years.history,
+        "bands": {
+            name: _rounded(bands[[0, 2, 4], :drawn].transpose(2, 1, 0, 3))
+            for name, bands in summary.bands.items()
+        },
+        "references": {name: _rounded(values) for name, values in summary.references.items()},
+        # Lists of pairs, since a user's name could be a special key of a JavaScript object.
+        "table": [
+            [stock, region, metrics]
+            for stock, regions in table.items()
+            for region, metrics in regions.items()
+        ],
+    }
+
+
+def _packed(values: Array) -> str:
+    return base64.b64encode(zlib.compress(np.ascontiguousarray(values).tobytes(), 6)).decode()
+
+
+def _rasterise(corners: Array) -> tuple[Array, float]:
+    """The triangle under each pixel [row from the north, column], or −1; and a pixel's side in km."""
+    import shapely
+
+    size = np.ptp(corners, axis=(0, 1))
+    side = size.max() / PIXELS
+    x, y = np.meshgrid(*(side * (np.arange(np.ceil(length / side)) + 0.5) for length in size))
+    pixel, triangle = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(
+        shapely.polygons(corners), "intersects"
+    )[::-1]
+    under = np.full(x.size, -1)
+    under[pixel] = triangle
+    return under.reshape(x.shape)[::-1], float(side)
+
+
+def map_data(maps: pd.DataFrame, triangles: pd.DataFrame, summary: Summary) -> dict[str, Any]:
+    """Frames are bytes [frame, stock, visible triangle]: the shared history, then each procedure's years."""
+    under, side = _rasterise(corners_km(triangles))
+    visible, index = np.unique(np.append(-1, under), return_inverse=True)
+    history, layers = summary.years.history, []
+    for column, (label, colours) in LAYERS.items():
+        values = (
+            maps[column]
+            .to_numpy()
+            .reshape(len(summary.procedures), summary.years.total, len(summary.stocks), -1)[
+                ..., visible[1:]
+            ]
+        )
+        frames = np.concatenate([values[0, :history], *values[:, history:]])
+        tops = np.array([top_of(frames[:, n]) for n in range(frames.shape[1])])
+        levels = np.rint(63 * np.minimum(frames / tops[:, None], 1)).astype(np.uint8)
+        palette = colormaps[colours](np.linspace(0, 1, 64), bytes=True).tolist()
+        layers.append(
+            {"label": label, "tops": _rounded(tops), "palette": palette, "frames": _packed(levels)}
+        )
+    return {
+        "width": under.shape[1],
+        "height": under.shape[0],
+        "km": _rounded(side * under.shape[1]),
+        "triangles": len(visible) - 1,
+        "pixels": _packed(index[1:].astype("<u4")),
+        "layers": layers,
+    }

@@ -1,0 +1,121 @@
+"""The look of every figure, and how one is saved and put in a page."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from spatialsim.data import store
+
+# Okabe and Ito's colours without the yellow, and three of Paul Tol's: safe for the colour-blind.
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+    "#882255",
+    "#999933",
+    "#332288",
+)
+MARKERS = "os^Dv<>PXh"
+GREY = "#777777"
+STYLE: Any = {
+    "text.parse_math": False,  # a user's $ is a dollar
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 7),
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "spatialsim",
+    "savefig.dpi": 120,
+}
+LABELS = {
+    "ssb": "SSB (t)",
+    "catch": "Catch (t)",
+    "f": "F (per year)",
+    "recruitment": "Recruits (thousands)",
+}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Make and save figures inside this."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph|constrained_layout"
+        )  # names may be in any script, of any length
+        yield
+
+
+def panels(
+    rows: int, columns: int, width: float = 3.1, height: float = 2.3, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes [row, column]. Sizes are inches for each panel."""
+    figure = Figure((max(columns * width, 5), rows * height + 0.5), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 28 else f"{name[:27]}…"
+
+
+def legend(figure: Figure, names: Sequence[str]) -> None:
+    handles = [
+        Line2D([], [], color=colour(n), marker=MARKERS[n % len(MARKERS)]) for n in range(len(names))
+    ]
+    across = max(
+        int(figure.get_figwidth() / (0.6 + 0.075 * max(len(short(name)) for name in names))), 1
+    )
+    figure.legend(
+        handles,
+        [f" {short(name)}" for name in names],
+        loc="outside lower center",
+        ncols=min(len(names), across),
+    )
+
+
+def mark(artists: Any, procedure: int) -> None:
+    """Tag artists with their procedure's index, by which a page hides them."""
+    for artist in artists if isinstance(artists, list) else [artists]:
+        artist.set_gid(f"procedure-{procedure}-")
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure as a page shows it. The indices say which choices show it; −1 is any."""
+
+    title: str
+    caption: str
+    svg: str
+    scenario: int = -1
+    stock: int = -1
+
+
+def save(figure: Figure, folder: Path, name: str, formats: Sequence[str] = ("png",)) -> str:
+    """Write the figure to figures/, and return it as SVG for a page."""
+    buffer = io.StringIO()
+    figure.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    figure.set_layout_engine("none")  # the layout is now known, and costs as much as the drawing
+    for kind in formats:
+        with store.replacing(folder / "figures" / f"{name}.{kind}") as path:
+            figure.savefig(path, format=kind)
+    return "<svg" + buffer.getvalue().partition("<svg")[2]

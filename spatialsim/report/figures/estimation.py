@@ -1,0 +1,150 @@
+"""Figures of estimates and indices against the truth."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, mark, panels, short
+from spatialsim.report.figures.outcomes import boxes
+from spatialsim.report.summary import Summary
+from spatialsim.scenario.section import ALL
+
+MOST_POINTS = 300
+PARAMETERS = {
+    "mean_recruitment": "Mean recruitment (thousands)",
+    "recruitment_sd": "SD of log recruitment",
+    "numbers_sd": "SD of log numbers, ages 2+",
+}
+
+
+def against_truth(summary: Summary, stock: str) -> Figure | None:
+    """Left: the last year's SSB from each converged fit. Right: errors through the years of the
+    first fit, as medians and quartiles over replicates."""
+    errors = summary.errors
+    if not len(errors) or not len(
+        errors := errors[(errors["stock"] == stock) & (errors["area"] == ALL)].dropna(
+            subset="estimate"
+        )
+    ):
+        return None
+    figure, ((scatter, *lines),) = panels(1, 3, 3.3, 2.9)
+    for p, name in enumerate(summary.procedures):
+        own = errors[errors["procedure"] == name][:MOST_POINTS]
+        mark(
+            scatter.plot(
+                own["truth"],
+                own["estimate"],
+                MARKERS[p % len(MARKERS)],
+                color=colour(p),
+                markersize=3,
+                alpha=0.55,
+                markeredgewidth=0,
+            ),
+            p,
+        )
+        if not len(summary.first_errors) or (
+            name,
+            stock,
+            ALL,
+        ) not in summary.first_errors.index.droplevel("year"):
+            continue
+        first = summary.first_errors.sort_index().loc[name, stock, ALL]
+        for axis, quantity in zip(lines, ("ssb", "f"), strict=True):
+            low, median, high = 100 * first[quantity].to_numpy().T
+            mark(
+                axis.fill_between(first.index, low, high, color=colour(p), alpha=0.13, linewidth=0),
+                p,
+            )
+            mark(axis.plot(first.index, median, color=colour(p)), p)
+    top = 1.1 * max(errors["truth"].max(), errors["estimate"].quantile(0.98), 1e-9)
+    scatter.plot([0, top], [0, top], color=GREY, linewidth=0.8)
+    scatter.set(xlim=(0, top), ylim=(0, top), xlabel="True SSB (t)", ylabel="Estimated SSB (t)")
+    scatter.locator_params(nbins=4)
+    for axis, label in zip(lines, ("SSB", "F"), strict=True):
+        axis.axhline(0, color=GREY, linewidth=0.8)
+        axis.set(xlabel="Year", ylabel=f"Error in {label} (%)")
+        axis.locator_params("x", integer=True, nbins=5)
+    legend(figure, summary.procedures)
+    return figure
+
+
+def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Figure | None:
+    """Estimates in each replicate's last fit, by stock or area. Dashed lines are the operating model's values."""
+    table = summary.fits.parameters
+    if not len(table) or len(table.columns) == 3:
+        return None
+    long = table[table["stock"] == stock].melt(["procedure", "stock", "area"]).dropna()
+    parts = long["variable"].str.partition(".")
+    where = parts[2].where(parts[2] != "", long["area"])
+    long = long.assign(
+        kind=parts[0], label=long["procedure"] + (": " + where).where(where != ALL, "")
+    )
+    rows = [
+        (p, label)
+        for p, name in enumerate(summary.procedures)
+        for label in long[long["procedure"] == name]["label"].unique()
+    ]
+    if not rows:
+        return None
+    figure, (axes,) = panels(1, 3, 3.3, 0.6 + 0.22 * len(rows), sharey=True)
+    for axis, (kind, title) in zip(axes, PARAMETERS.items(), strict=True):
+        groups = [
+            long[(long["kind"] == kind) & (long["label"] == label)]["value"].to_numpy(float)
+            for _, label in rows
+        ]
+        boxes(axis, groups, [p for p, _ in rows], [label for _, label in rows])
+        for value in truths.get(kind, []):
+            axis.axvline(value, color=GREY, linestyle="--", linewidth=0.8)
+        axis.set_xlabel(title)
+    return figure
+
+
+def indices(summary: Summary, stock: str, table: pd.DataFrame) -> Figure | None:
+    """Catch per tow and the survey, against the true biomass that each gear selects, year by year.
+    Both are divided by their mean in the replicate; the line is proportionality."""
+    table = table[
+        (table["stock"] == stock) & table["index"].isin(["nominal-cpue", "survey"])
+    ].dropna()
+    series = list(table.groupby(["index", "gear"], sort=True))[:4]
+    if not series:
+        return None
+    figure, (axes,) = panels(1, len(series), 3.4, 2.9)
+    for axis, ((kind, gear), own) in zip(axes, series, strict=True):
+        scaled = own[["biomass", "value"]] / own.groupby("replicate")[
+            ["biomass", "value"]
+        ].transform("mean")
+        past = own["year"] < summary.years.first_feedback
+        first = past & (own["procedure"] == summary.procedures[0])
+        axis.plot(
+            *scaled[first][:MOST_POINTS].to_numpy().T,
+            "o",
+            color=GREY,
+            markersize=3,
+            alpha=0.5,
+            markeredgewidth=0,
+        )
+        for p, name in enumerate(summary.procedures):
+            points = scaled[~past & (own["procedure"] == name)][:MOST_POINTS].to_numpy().T
+            mark(
+                axis.plot(
+                    *points,
+                    MARKERS[p % len(MARKERS)],
+                    color=colour(p),
+                    markersize=3,
+                    alpha=0.55,
+                    markeredgewidth=0,
+                ),
+                p,
+            )
+        top = 1.05 * np.nanmax([*scaled.max(), 1])
+        axis.plot([0, top], [0, top], color=GREY, linewidth=0.8)
+        label = "Survey index" if kind == "survey" else "Catch per tow"
+        axis.set(
+            xlim=(0, top),
+            ylim=(0, top),
+            xlabel="Biomass / its mean",
+            ylabel=f"{label} / its mean",
+            title=short(gear),
+        )
+    legend(figure, summary.procedures)
+    return figure

@@ -1,0 +1,194 @@
+"""Figures of one fit and its diagnostics. Each takes the fit's tables, and its docstring is its caption."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from spatialsim.report.figures.canvas import COLOURS, GREY, colour, panels, short
+
+Tables = dict[str, pd.DataFrame]
+LABELS = {
+    "ssb": "SSB (catch units)",
+    "f": "Full F (per year)",
+    "mean_f": "Fbar (per year)",
+    "recruitment": "Recruits (data's numbers)",
+    "catch": "Catch (catch units)",
+}
+BLUE, RED = COLOURS[:2]
+MOST_SERIES = 12
+
+
+def _band(axis: Any, table: pd.DataFrame, name: str, ink: str, **style: Any) -> None:
+    spread = np.exp(1.96 * table[f"{name}_log_se"].clip(upper=3))
+    axis.fill_between(
+        table["year"],
+        table[name] / spread,
+        table[name] * spread,
+        color=ink,
+        alpha=0.18,
+        linewidth=0,
+    )
+    axis.plot(table["year"], table[name], color=ink, **style)
+
+
+def _by_series(
+    table: pd.DataFrame, height: float = 2.3
+) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+    groups = list(table.groupby("series", sort=False))[:MOST_SERIES]
+    columns = 4 if len(groups) % 4 == 0 else min(len(groups), 3)
+    figure, axes = panels(-(-len(groups) // columns), columns, height=height)
+    for axis in axes.flat[len(groups) :]:
+        axis.axis("off")
+    for axis, (name, _) in zip(axes.flat, groups, strict=False):
+        axis.set_title(short(str(name).replace(".", " ", 1)))
+    return figure, [(axis, own) for axis, (_, own) in zip(axes.flat, groups, strict=False)]
+
+
+def stock(tables: Tables) -> Figure:
+    """Estimates with 95% intervals. The projection is in orange."""
+    figure, (axes,) = panels(1, 3, 3.5, 2.7)
+    for axis, name in zip(axes, ("ssb", "f", "recruitment"), strict=True):
+        _band(axis, tables["series"], name, BLUE)
+        if name in tables["projection"]:
+            _band(axis, tables["projection"], name, RED, marker=".")
+        axis.set(xlabel="Year", ylabel=LABELS[name], ylim=(0, None))
+    return figure
+
+
+def selectivity(tables: Tables) -> Figure:
+    """Selectivity in the last year, over that of earlier years in grey."""
+    figure, series = _by_series(tables["selectivity"], 1.9)
+    for axis, own in series:
+        curves = own.pivot(index="year", columns="age", values="selectivity")
+        axis.plot(curves.columns, curves.drop_duplicates().T, color="#CCCCCC", linewidth=0.7)
+        axis.plot(curves.columns, curves.iloc[-1], color=BLUE, marker=".")
+        axis.set(xlabel="Age (years)", ylabel="Selectivity", ylim=(0, 1.05))
+    return figure
+
+
+def totals(tables: Tables) -> Figure:
+    """Catches and indices, in the units of the data: observed points, and the fitted line."""
+    figure, series = _by_series(tables["residuals"][tables["residuals"]["age"].isna()])
+    for axis, own in series:
+        axis.plot(own["year"], own["observed"], "o", color=GREY, markersize=3)
+        axis.plot(own["year"], own["predicted"], color=BLUE)
+        axis.set(xlabel="Year", ylabel="Total", ylim=(0, None))
+    return figure
+
+
+def _bubbles(tables: Tables, column: str) -> Figure | None:
+    table = tables["residuals"].dropna(subset=column)
+    if not len(table):
+        return None
+    figure, series = _by_series(table, 2.5)
+    for axis, own in series:
+        ages = own["age"].fillna(0).to_numpy(int)
+        axis.scatter(
+            own["year"],
+            ages,
+            12 * own[column].abs().clip(upper=6),
+            np.where(own[column] > 0, BLUE, RED),
+            linewidths=0,
+            alpha=0.75,
+        )
+        ticks = list(range(0, ages.max() + 1, 1 + ages.max() // 12))
+        axis.set_yticks(ticks, ["total", *ticks[1:]])
+        axis.set(xlabel="Year", ylabel="Age (years)")
+    return figure
+
+
+def pearson_residuals(tables: Tables) -> Figure | None:
+    """Area is size. Blue is more than predicted, and orange is less."""
+    return _bubbles(tables, "pearson")
+
+
+def one_step_ahead_residuals(tables: Tables) -> Figure | None:
+    """If the model is right, these are independent and standard normal. Blue is positive."""
+    return _bubbles(tables, "one_step_ahead")
+
+
+def normal_quantiles(tables: Tables) -> Figure | None:
+    """One-step-ahead residuals against the standard normal."""
+    table = tables["residuals"].dropna(subset="one_step_ahead")
+    if not len(table):
+        return None
+    figure, series = _by_series(table)
+    for axis, own in series:
+        axis.plot(
+            ndtri((np.arange(len(own)) + 0.5) / len(own)),
+            np.sort(own["one_step_ahead"]),
+            ".",
+            color=BLUE,
+            markersize=3,
+        )
+        axis.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+        axis.set(xlabel="Normal quantile", ylabel="Residual (SDs)")
+    return figure
+
+
+def retrospective(tables: Tables) -> Figure:
+    """Each peel relative to the full fit. Peels that did not converge are dotted."""
+    figure, (axes,) = panels(1, 3, 3.5, 2.5)
+    peels = dict(list(tables["retrospective"].set_index("year").groupby("peel")))
+    for axis, name in zip(axes, ("ssb", "mean_f", "recruitment"), strict=True):
+        for peel, own in peels.items():
+            change = 100 * (own[name] / peels[0][name] - 1).dropna()
+            axis.plot(
+                change,
+                color=colour(peel - 1) if peel else GREY,
+                linestyle="-" if own["converged"].all() else ":",
+                marker="o",
+                markevery=[-1],
+                markersize=4,
+            )
+        axis.set(xlabel="Year", ylabel=f"Change in {LABELS[name].partition(' (')[0]} (%)")
+    return figure
+
+
+def jitter(tables: Tables) -> Figure:
+    """Fits from scattered starting values. Crosses did not converge; a point below zero is a better fit."""
+    figure, ((axis,),) = panels(1, 1, 5, 2)
+    for converged, own in tables["jitter"].groupby("converged"):
+        axis.plot(
+            own["run"],
+            own["nll_change"],
+            "o" if converged else "x",
+            color=BLUE if converged else RED,
+        )
+    axis.axhline(0, color=GREY, linewidth=0.8)
+    low, high = axis.get_ylim()
+    axis.set(xlabel="Run", ylabel="nll minus the fit's", ylim=(min(low, -0.1), max(high, 0.1)))
+    axis.locator_params("x", integer=True)
+    return figure
+
+
+def self_test(tables: Tables) -> Figure | None:
+    """Errors of converged fits to data simulated from this fit: each run, and their median."""
+    table = tables["self_test"][tables["self_test"]["converged"]]
+    if not len(table):
+        return None
+    figure, (axes,) = panels(1, 3, 3.5, 2.5)
+    for axis, name in zip(axes, ("ssb", "mean_f", "recruitment"), strict=True):
+        errors = 100 * table.pivot(index="year", columns="run", values=f"{name}_error")
+        axis.plot(errors.index, errors.to_numpy()[:, :50], color="#CCCCCC", linewidth=0.7)
+        axis.plot(errors.median(axis=1), color=BLUE)
+        axis.axhline(0, color=GREY, linewidth=0.8)
+        axis.set(xlabel="Year", ylabel=f"Error in {LABELS[name].partition(' (')[0]} (%)")
+    return figure
+
+
+# Each figure's title, the table that it needs, and its function.
+FIGURES = (
+    ("The stock", "series", stock),
+    ("Selectivity", "selectivity", selectivity),
+    ("Fit to the totals", "residuals", totals),
+    ("Pearson residuals", "residuals", pearson_residuals),
+    ("One-step-ahead residuals", "residuals", one_step_ahead_residuals),
+    ("Normal quantiles", "residuals", normal_quantiles),
+    ("Retrospective pattern", "retrospective", retrospective),
+    ("Jitter", "jitter", jitter),
+    ("Self-test", "self_test", self_test),
+)

@@ -1,0 +1,43 @@
+"""Filling the HTML templates. Every value is escaped unless a template says otherwise."""
+
+import inspect
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from spatialsim.data import store
+
+
+def number(value: Any) -> str:
+    """Three significant figures, or a whole number with separators. Text stays as it is."""
+    if isinstance(value, str | bool | int):
+        return str(value)
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{round(value, 9) + 0:.3g}"
+
+
+def caption(function: Any) -> str:
+    """A figure's caption is its function's docstring."""
+    return " ".join((inspect.getdoc(function) or "").split())
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("spatialsim.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = number
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    store.write_text(path, _environment().get_template(template).render(**values))

@@ -1,0 +1,152 @@
+"""One scenario's results, boiled down to what the tables and figures need."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.report import accuracy, performance
+from spatialsim.scenario.root import Metrics, Years
+from spatialsim.scenario.section import ALL
+
+if TYPE_CHECKING:
+    from spatialsim.report.results import Results
+
+DRAWN = ("ssb", "catch", "f", "recruitment")
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+DRAWN_REPLICATES = 500  # figures use the first replicates; metrics use all
+COLUMNS = [
+    "scenario",
+    "procedure",
+    "stock",
+    "region",
+    "metric",
+    "value",
+    "monte_carlo_error",
+    "lower_quartile",
+    "upper_quartile",
+    "replicates",
+]
+
+
+@dataclass
+class Summary:
+    """Units are (stock, region). bands: by quantity, [quantile, procedure, unit, year].
+    values: by metric, [replicate, procedure, unit], for the first replicates. references: the median
+    reference "f" and "ssb" [unit]. errors: of the last year of each fit. first_errors: the quartiles
+    by year of the first fits' errors. rows: of metrics.csv."""
+
+    index: int
+    name: str
+    procedures: list[str]
+    units: list[tuple[str, str]]
+    years: Years
+    keys: Metrics
+    replicates: int
+    bands: dict[str, Array]
+    references: dict[str, Array]
+    values: dict[str, Array]
+    errors: pd.DataFrame
+    first_errors: pd.DataFrame
+    fits: accuracy.FitCounts
+    rows: list[dict[str, Any]]
+
+    @property
+    def stocks(self) -> list[str]:
+        return list(dict.fromkeys(stock for stock, _ in self.units))
+
+    @property
+    def baseline(self) -> int:
+        return (
+            self.procedures.index(self.keys.baseline)
+            if self.keys.baseline in self.procedures
+            else 0
+        )
+
+    def total(self, stock: str) -> int:
+        return self.units.index((stock, ALL))
+
+
+def summarise(results: "Results", index: int) -> Summary:
+    scenario = results.manifest["scenarios"][index]
+    years, keys, procedures = (
+        Years(**scenario["years"]),
+        Metrics(**scenario["metrics"]),
+        scenario["procedures"],
+    )
+    baseline = procedures.index(keys.baseline) if keys.baseline in procedures else 0
+    drawn: list[dict[str, Array]] = []
+    found: list[dict[str, Array]] = []
+    count = 0
+    for part in results.parts("timeseries", index):
+        units = list(
+            dict.fromkeys(zip(part["stock"].tolist(), part["region"].tolist(), strict=True))
+        )
+        part["limit"] = part["limit"] != ""
+        names = [
+            *DRAWN,
+            "f_reference",
+            "ssb_reference",
+            "limit",
+            *(name for name in performance.EXTRAS if name in part),
+        ]
+        shape = -1, len(procedures), years.total, len(units)
+        series = {name: part[name].to_numpy(float).reshape(shape).swapaxes(2, 3) for name in names}
+        if count < DRAWN_REPLICATES:
+            drawn.append(series)
+        if years.feedback:
+            found.append(performance.replicate_metrics(series, years.feedback, keys, baseline))
+        count += len(series["ssb"])
+
+    def joined(parts: list[dict[str, Array]], name: str) -> Array:
+        return np.concatenate([part[name] for part in parts])
+
+    rows, values = [], {}
+    for metric in found[0] if found else ():
+        every = joined(found, metric)
+        values[metric] = every[:DRAWN_REPLICATES].mean(axis=-1)
+        for p, u in np.ndindex(every.shape[1:3]):
+            who = {
+                "procedure": procedures[p],
+                "stock": units[u][0],
+                "region": units[u][1],
+                "metric": metric,
+            }
+            rows.append(who | performance.describe(every[:, p, u], performance.is_averaged(metric)))
+    fits = accuracy.FitCounts(results.parts("fits", index))
+    last, first = accuracy.relative_errors(
+        results.parts("estimates", index), years.first_feedback - 1
+    )
+    rows += [*fits.metrics(), *accuracy.error_metrics(last, first, keys.error_tolerance)]
+    if len(first):
+        first = (
+            first.groupby([*accuracy.WHO, "year"], sort=False)[["ssb", "f", "recruitment"]]
+            .quantile([0.25, 0.5, 0.75])
+            .unstack()
+        )
+    return Summary(
+        *(index, scenario["name"], procedures, units, years, keys, count),
+        bands={name: np.quantile(joined(drawn, name), QUANTILES, axis=0) for name in DRAWN},
+        references={
+            name: np.median(joined(drawn, f"{name}_reference")[:, 0, :, 0], axis=0)
+            for name in ("f", "ssb")
+        },
+        values=values,
+        errors=last[last["replicate"] <= DRAWN_REPLICATES] if len(last) else last,
+        first_errors=first,
+        fits=fits,
+        rows=[{"scenario": scenario["name"]} | row for row in rows],
+    )
+
+
+def metric_table(summaries: list[Summary]) -> pd.DataFrame:
+    """metrics.csv. A scaled CAPE is over the largest of its quantity in any scenario and region."""
+    table = pd.DataFrame([row for summary in summaries for row in summary.rows], columns=COLUMNS)
+    if not len(table):
+        return table
+    cape = table[table["metric"].str.endswith("_cape")]
+    largest = cape.groupby(["metric", "stock"])["value"].transform("max")
+    scaled = cape.assign(metric=cape["metric"] + "_scaled", value=cape["value"] / largest)
+    return pd.concat([table, scaled], ignore_index=True) if len(scaled) else table
