@@ -20,4 +20,4 @@ def namespace(*values: Any) -> Any:
 def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
     """top / bottom, and `otherwise` where the bottom is not positive."""
     positive = np.asarray(bottom) > 0
-    return np.where(positive, top / np.where(positive, bottom, 1), otherwise)
+    return np.asarray(np.where(positive, top / np.where(positive, bottom, 1), otherwise))

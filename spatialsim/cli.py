@@ -32,7 +32,8 @@ Settings = Annotated[
 Crs = Annotated[
     str | None,
     typer.Option(
-        help='The coordinates of files that declare none, or else the projection to work in; "local" for plain metres.'
+        help="The coordinates of files that declare none, or else the projection to work in; "
+        '"local" for plain metres.'
     ),
 ]
 
@@ -51,9 +52,8 @@ def cases() -> None:
     from spatialsim.report.studies import cases
 
     for name, folder in cases().items():
-        typer.echo(
-            f"{name:21}{tomllib.loads((folder / 'scenario.toml').read_text('utf-8'))['description']}"
-        )
+        scenario = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
+        typer.echo(f"{name:21}{scenario['description']}")
 
 
 @app.command()
@@ -200,7 +200,8 @@ def main() -> None:
         full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG)
         remedy = "Free some space" if full else "Mend that"
         typer.echo(
-            f"Error: {str(error) or 'out of memory'}. {remedy}, and the same command will carry on.",
+            f"Error: {str(error) or 'out of memory'}. {remedy}, "
+            "and the same command will carry on.",
             err=True,
         )
         sys.exit(1)

@@ -128,7 +128,7 @@ class GpuRows(Rows):
         return self._at_nodes((self.fixed_pages + by_triangle) * LANES, LANES)
 
     def tow(self, rows: Array, escape: Array, weights: Array) -> tuple[Array, Array]:
-        present = self._at_nodes(rows, 1) * (escape < 1).any(axis=1)[:, None]
+        present = self._at_nodes(rows, 1) * (escape < 1).any(axis=1, keepdims=True)
         out = self.xp.empty((len(weights), len(rows)), self.dtype)
         self._launch(
             "tow",

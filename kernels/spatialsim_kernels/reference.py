@@ -65,6 +65,6 @@ class ReferenceRows(Rows):
         return self._at_nodes(self._cell_rows())
 
     def tow(self, rows: Array, escape: Array, weights: Array) -> tuple[Array, Array]:
-        present = self._at_nodes(rows) * (escape < 1).any(axis=1)[:, None]
+        present = self._at_nodes(rows) * (escape < 1).any(axis=1, keepdims=True)
         self.density[rows // LANES, :, :, rows % LANES] *= escape
         return present, self._sums(rows, weights)

@@ -57,7 +57,8 @@ class MaternField:
         self.unscaled_variance = (below.inverse_diagonal() - above.inverse_diagonal()) / (2 * step)
 
     def draw(self, noise: Array, nodes: Array | None = None) -> Array:
-        """Fields [node, draw] from standard normal noise [mesh node, draw], at all or some nodes."""
+        """Fields [node, draw] from standard normal noise [mesh node, draw], at all or some
+        nodes."""
         nodes = np.arange(self.size) if nodes is None else nodes
         fields = self._factor.solve(np.ascontiguousarray(noise), self._noise_sd, nodes)
         fields /= np.sqrt(self.unscaled_variance[nodes])[:, None]

@@ -23,7 +23,8 @@ def examine(say: Callable[[str], None], timed: Shape = TIMED) -> bool:
         say(f"GPU: {error}")
     for backend in backends:
         say(
-            f"{backend.description}: largest relative error against NumPy; time at {timed.cells + 32 * timed.node_pages:,} rows × {timed.sizes} sizes"
+            f"{backend.description}: largest relative error against NumPy; "
+            f"time at {timed.cells + 32 * timed.node_pages:,} rows × {timed.sizes} sizes"
         )
         found = {dtype: errors(backend.rows, Shape(), dtype) for dtype in TOLERANCE}
         trial = Trial(backend.rows, timed, "float32")
@@ -32,10 +33,12 @@ def examine(say: Callable[[str], None], timed: Shape = TIMED) -> bool:
             sound &= good
             gaps = "  ".join(f"{dtype} {each[name]:.0e}" for dtype, each in found.items())
             say(
-                f"  {name:12}{'ok    ' if good else 'WRONG '}{gaps}{1000 * trial.seconds(name):9.2f} ms"
+                "  "
+                f"{name:12}{'ok    ' if good else 'WRONG '}{gaps}{1000 * trial.seconds(name):9.2f} ms"
             )
     say(
-        f"Sparse solver: {'CHOLMOD' if find_spec('sksparse') else 'SciPy (the cholmod extra is optional)'}"
+        "Sparse solver: "
+        f"{'CHOLMOD' if find_spec('sksparse') else 'SciPy (the cholmod extra is optional)'}"
     )
     say(f"Dask: {'installed' if find_spec('distributed') else 'not installed (the cluster extra)'}")
     return sound

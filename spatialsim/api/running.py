@@ -42,7 +42,8 @@ def load(
     elif not path.is_file():
         if str(scenario) not in cases():
             raise InputError(
-                f'"{scenario}" is neither a scenario file nor a case; {suggest(str(scenario), cases())}'
+                f'"{scenario}" is neither a scenario file nor a case; '
+                f"{suggest(str(scenario), cases())}"
             )
         path = cases()[str(scenario)] / SCENARIO
     return read_experiment(path, list((settings or {}).items()), Path(data) if data else None)
@@ -116,7 +117,8 @@ def check(experiment: Experiment) -> list[str]:
     sizes = {
         "scenarios": f"{len(jobs):,}"
         + (f"; the first is {jobs[0].label}" if len(jobs) > 1 else ""),
-        "replicates": f"{scenario.replicates:,}, of {scenario.years.history} + {scenario.years.feedback} years",
+        "replicates": f"{scenario.replicates:,}, of {scenario.years.history} + "
+        f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
     warnings = dict.fromkeys(

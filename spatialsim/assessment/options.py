@@ -12,7 +12,7 @@ def _flattened(table: Any) -> Any:
     """Parameters' names hold dots, which TOML reads as tables unless they are quoted."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = _flattened(value) if isinstance(value, Mapping) else {"": value}
         flat |= {f"{key}.{rest}" if rest else key: leaf for rest, leaf in inner.items()}
@@ -32,4 +32,5 @@ class Controlled(Section):
     shared: list[list[str]] = Field(default=[])
     """Groups of parameters that take one value."""
     convergence: Literal["gradient", "strict"] = "gradient"
-    """The largest gradient must be under 0.001. If strict, the Hessian must be positive definite too."""
+    """The largest gradient must be under 0.001. If strict, the Hessian must be positive definite
+    too."""

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class FitResult:
-    """`summary` is fit.json. `tables` are the CSV files by name; each starts with the column `area`."""
+    """`summary` is fit.json. `tables` are the CSV files by name; each starts with the column
+    `area`."""
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -91,6 +92,7 @@ class FitResult:
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else f"not converged ({self.summary['reason']})"
         return (
-            f"FitResult({verdict}; nll {self.nll:.3f}; SSB {self.ssb.iloc[-1]:,.5g} in {self.ssb.index[-1]}; "
+            f"FitResult({verdict}; nll {self.nll:.3f}; SSB {self.ssb.iloc[-1]:,.5g} in "
+            f"{self.ssb.index[-1]}; "
             f"tables: {', '.join(self.tables)})"
         )

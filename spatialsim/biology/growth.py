@@ -22,7 +22,8 @@ def mean_increment(length: Array, linf: float, k: float, years: float) -> Array:
 
 
 def _shortfall(z: Array, mean: Array, spread: float, increments: Increments) -> Array:
-    """E max(z − D, 0) for an increment D with this mean: the integral of its distribution function."""
+    """E max(z − D, 0) for an increment D with this mean: the integral of its distribution
+    function."""
     if increments == "normal":
         score = (z - mean) / (spread * mean)
         density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.biology import curves
-from spatialsim.biology.seasons import Geography, product
+from spatialsim.biology.seasons import Geography
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.movement import AgeCurve, Movement
 
@@ -30,13 +30,14 @@ def at_ages(key: str, given: AgeCurve | list[float] | float, ages: int) -> Array
 
 def _preset(name: str | None, count: int) -> Array:
     """[from, to], for a rate of one."""
-    return {
+    presets: dict[str | None, Array] = {
         None: np.zeros((count, count)),
         "everywhere": (1 - np.eye(count)) / max(count - 1, 1),
         "neighbours": np.eye(count, k=1) + np.eye(count, k=-1),
         "one-way": np.eye(count, k=1),
         "into-last": np.outer(np.arange(count) < count - 1, np.arange(count) == count - 1) * 1.0,
-    }[name]
+    }
+    return presets[name]
 
 
 def mean_movement(
@@ -85,7 +86,8 @@ def mean_movement(
     if keys.timing == "after-mortality" and leaving.sum(axis=-1).max() > 1 + 1e-9:
         worst = leaving.sum(axis=-1).max(axis=(0, 1, 2))
         raise InputError(
-            f'movement: a share of {worst.max():.3g} leaves "{regions[worst.argmax()]}" in one season; '
+            f'movement: a share of {worst.max():.3g} leaves "{regions[worst.argmax()]}" in one '
+            "season; "
             "lower the rates to a sum of at most 1"
         )
     if not homing:
@@ -113,4 +115,4 @@ def matrices(
         return homing, leaving - identity * leaving.sum(axis=-1, keepdims=True)
     odds = leaving + identity * xp.maximum(1 - mean.leaving.sum(axis=-1, keepdims=True), 0)
     movement = odds / odds.sum(axis=-1, keepdims=True)
-    return movement if mean.homing is None else product(movement, mean.homing), None
+    return movement if mean.homing is None else movement @ mean.homing, None

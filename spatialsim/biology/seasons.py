@@ -107,8 +107,9 @@ class Rates(NamedTuple):
 class Fates(NamedTuple):
     """What becomes of a fish that is in some region on 1 January.
 
-    survival: [g, a, from, to]. caught: [g, a, from, f].
-    spawning, and each of `present`: [g, a, from, to], alive there at that time.
+    survival: [g, from, to, a]. caught: [g, from, f, a].
+    spawning, and each of `present`: [g, from, to, a], alive there at that time.
+    Age comes last so that compiled loops run along it, not along a handful of regions.
     """
 
     survival: AnyArray
@@ -118,10 +119,13 @@ class Fates(NamedTuple):
 
 
 def product(left: AnyArray, right: AnyArray) -> AnyArray:
-    """The matrix product of the last two axes. Written out, JAX fuses it for tiny matrices."""
-    if namespace(left, right) is np or left.shape[-1] > 3:
-        return left @ right
-    return sum(left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
+    """The matrix product of [i, k, a] and [k, j, a] at each age."""
+    if left.shape[-2] > 3 and namespace(left, right) is np:
+        return np.einsum("...ika,...kja->...ija", left, right)
+    first, *rest = (
+        left[..., k, None, :] * right[..., None, k, :, :] for k in range(left.shape[-2])
+    )
+    return sum(rest, first)
 
 
 def time_alive(mortality: AnyArray, years: AnyArray) -> AnyArray:
@@ -133,7 +137,7 @@ def time_alive(mortality: AnyArray, years: AnyArray) -> AnyArray:
 
 def _exponential(generator: AnyArray, years: AnyArray) -> tuple[AnyArray, AnyArray]:
     """exp(Qδ) and its integral over time, by a Taylor series on a short step, then doubling."""
-    identity, step = np.eye(generator.shape[-1]), years / 2**HALVINGS
+    identity, step = np.eye(generator.shape[-2])[..., None], years / 2**HALVINGS
     series = identity + generator * step / TAYLOR_TERMS
     for term in range(TAYLOR_TERMS - 1, 1, -1):
         series = identity + product(generator, series) * step / term
@@ -155,18 +159,21 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
     intervals += [event for event in dict.fromkeys(events.values()) if event[1] > 1e-9]
     seasons, lengths = (np.array(part) for part in zip(*intervals, strict=True))
 
-    # Axes here: [g, interval, a, r], and [interval, a, r, f] for fishing.
+    def by_interval(matrices: AnyArray) -> AnyArray:
+        return None if matrices is None else xp.moveaxis(matrices[..., seasons, :, :, :], -3, -1)
+
+    # Axes here: [g, interval, r, a], and [interval, r, f, a] for fishing.
     active = np.array(geography.fleet_seasons, float).reshape(-1, len(geography.season_lengths))
-    where = active.T[seasons, None, None, :] * geography.fleet_places.T
-    fishing = xp.swapaxes(rates.fishing_mortality, -1, -2)[..., None, None, :, None, :] * where
-    total = xp.swapaxes(rates.natural_mortality, -1, -2)[..., None, :, :] + fishing.sum(axis=-1)
-    identity, years = np.eye(geography.regions), lengths[:, None, None]
-    moves = None if rates.movement is None else rates.movement[..., seasons, :, :, :]
+    where = (active.T[seasons, None, :] * geography.fleet_places.T)[..., None]
+    fishing = rates.fishing_mortality[..., None, None, None, :, :] * where
+    total = rates.natural_mortality[..., None, :, :] + fishing.sum(axis=-2)
+    identity, years = np.eye(geography.regions)[..., None], lengths[:, None, None]
+    moves = by_interval(rates.movement)
     if rates.movement_rates is None:
-        passage = xp.exp(-total * years)[..., None] * (identity if moves is None else moves)
-        caught = time_alive(total, years)[..., None] * fishing
+        passage = xp.exp(-total * years)[..., None, :] * (identity if moves is None else moves)
+        caught = time_alive(total, years)[..., None, :] * fishing
     else:
-        generator = rates.movement_rates[..., seasons, :, :, :] - total[..., None] * identity
+        generator = by_interval(rates.movement_rates) - total[..., None, :] * identity
         passage, exposure = _exponential(generator, years[..., None])
         passage = passage if moves is None else product(passage, moves)
         caught = product(exposure, fishing)
@@ -194,9 +201,8 @@ def stacked(years: list[Rates]) -> Rates:
 
 
 def carry(numbers: AnyArray, fate: AnyArray) -> AnyArray:
-    """Numbers [g, r, a] taken through a fate [g, a, from, to]: [g, to, a]."""
-    xp = namespace(numbers, fate)
-    return xp.swapaxes((xp.swapaxes(numbers, -1, -2)[..., None] * fate).sum(axis=-2), -1, -2)
+    """Numbers [g, r, a] taken through a fate [g, from, to, a]: [g, to, a]."""
+    return product(numbers[..., None, :, :], fate)[..., 0, :, :]
 
 
 def grow_older(survivors: AnyArray) -> AnyArray:
@@ -231,35 +237,38 @@ def full_fishing_mortality(fishing_mortality: AnyArray) -> AnyArray:
 
 
 def equilibrium_numbers(survival: AnyArray, recruits: AnyArray) -> AnyArray:
-    """Numbers [g, r, a] under constant survival [g, a, from, to] and recruits [g, r]."""
-    xp = namespace(survival, recruits)
-    ages = [recruits[..., None, :]]
-    for age in range(survival.shape[-3] - 1):
-        ages.append(product(ages[-1], survival[..., age, :, :]))
-    ages[-1] = product(ages[-1], _inverse(np.eye(survival.shape[-1]) - survival[..., -1, :, :]))
-    ages[0] = ages[0] + 0 * ages[-1]
-    return xp.swapaxes(xp.concatenate(ages, axis=-2), -1, -2)
+    """Numbers [g, r, a] under constant survival [g, from, to, a] and recruits [g, r]."""
+    xp, (regions, ages) = namespace(survival, recruits), survival.shape[-2:]
+    identity, age, span = np.eye(regions)[..., None], np.arange(ages), 1
+    # The chance of reaching each age is a running product, taken by doubling to keep it short.
+    reaching = xp.where(age > 0, xp.roll(survival, 1, axis=-1), identity)
+    while span < ages - 1:
+        reaching = xp.where(age > span, product(xp.roll(reaching, span, -1), reaching), reaching)
+        span *= 2
+    numbers = carry(recruits[..., None], reaching)
+    plus = carry(numbers[..., -1:], _inverse(identity - survival[..., -1:]))
+    return xp.where(age < ages - 1, numbers, plus)
 
 
 def _inverse(matrix: AnyArray) -> AnyArray:
-    """Gauss-Jordan without pivoting, which is safe for I − S as it is diagonally dominant.
+    """Of [from, to, 1], by Gauss-Jordan. I − S is diagonally dominant, so it needs no pivoting.
 
     A LAPACK call here would be slow to differentiate three times.
     """
-    size = matrix.shape[-1]
-    inverse = np.eye(size) + 0 * matrix
-    for k in range(size):
-        column = (matrix[..., :, k, None] - np.eye(size)[:, k, None]) / matrix[
-            ..., k, None, k, None
-        ]
-        matrix, inverse = (part - column * part[..., None, k, :] for part in (matrix, inverse))
+    identity = np.eye(matrix.shape[-2])[..., None]
+    inverse = identity + 0 * matrix
+    for k in range(len(identity)):
+        pivot = matrix[..., k, None, k, None, :]
+        column = (matrix[..., k, None, :] - identity[:, k, None]) / pivot
+        matrix, inverse = (part - column * part[..., None, k, :, :] for part in (matrix, inverse))
     return inverse
 
 
 def staying(geography: Geography, rates: Rates) -> AnyArray:
-    """The chance [r] that a fish at home there is there a year later, if it lives; the mean over ages."""
+    """The chance [r] that a fish at home there is there a year later, if it lives; the mean over
+    ages."""
     immortal = rates._replace(
         natural_mortality=0 * rates.natural_mortality, fishing_mortality=0 * rates.fishing_mortality
     )
-    stays = np.diagonal(fates(geography, immortal).survival, axis1=-2, axis2=-1).mean(axis=-2)
+    stays = np.diagonal(fates(geography, immortal).survival, axis1=-3, axis2=-2).mean(axis=-2)
     return stays[..., geography.home_groups, np.arange(geography.regions)]

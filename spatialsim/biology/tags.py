@@ -16,19 +16,17 @@ def recovery_probabilities(
     rate `loss`, which is taken to act for half of the year of recovery. Entries for years after
     the last have no meaning.
     """
-    xp, (years, _, ages, regions, _) = namespace(fate.survival), fate.survival.shape
+    xp, (years, _, regions, _, ages) = namespace(fate.survival), fate.survival.shape
 
     def later(values: AnyArray) -> AnyArray:
         """Each cohort's rates a year on."""
         values = xp.concatenate([values[1:], values[-1:]], axis=0)
-        return xp.concatenate([values[:, :, 1:], values[:, :, -1:]], axis=2)
+        return xp.concatenate([values[..., 1:], values[..., -1:]], axis=-1)
 
-    released = np.eye(geography.groups)[geography.home_groups].T[:, None, :, None] * np.eye(regions)
-    alive = np.broadcast_to(released, (years, geography.groups, ages, regions, regions))
+    released = np.eye(geography.groups)[geography.home_groups].T[..., None] * np.eye(regions)
+    alive = np.broadcast_to(released[..., None], (years, *released.shape, ages))
     survival, caught, seen = fate.survival, fate.caught, []
     for liberty in range(years_followed):
-        seen.append(
-            product(alive, caught).sum(axis=1) * reporting * xp.exp(-loss * (liberty + 0.5))
-        )
+        seen.append(product(alive, caught).sum(axis=1) * xp.exp(-loss * (liberty + 0.5)))
         alive, survival, caught = product(alive, survival), later(survival), later(caught)
-    return xp.swapaxes(xp.stack(seen, axis=3), 1, 2)
+    return xp.moveaxis(xp.stack(seen, axis=2), -1, 2) * reporting

@@ -14,7 +14,8 @@ from spatialsim.scenario.text import read_text
 CHECK_VALUE = -23456
 TINY = 1e-15  # at or below this, a total, CV or sample size is a missing-value code
 UNUSED = (
-    "Read from the ASAP3 file but not used: the fecundity option; weights for total catch, discards "
+    "Read from the ASAP3 file but not used: the fecundity option; weights for total catch, "
+    "discards "
     "and 1 January; selectivity types, starting values, phases and penalties; the fleets' age "
     "ranges; discards and release mortality; linked fleets; all other phases, weights, CVs of "
     "penalties and starting values; and the projection and MCMC settings."

@@ -37,7 +37,8 @@ def standardised(catch: Array, tows: Array, areas: Array) -> Array:
 
 
 def area_weighted(catch: Array, tows: Array, areas: Array) -> Array:
-    """The mean over all blocks ever fished, by area, with the gaps filled as Walters (2003) advises.
+    """The mean over all blocks ever fished, by area, with the gaps filled as Walters (2003)
+    advises.
 
     A block keeps its last catch rate while it is unfished, and has its first rate before that.
     """

@@ -53,7 +53,7 @@ def _pool_compositions(
         size = ratio(sizes.sum(axis=0), sampled.sum(axis=0))
     else:
         size = ratio(1, ratio(shares**2, sizes, 0).sum(axis=0))
-    return Composition(np.where(sampled.any(axis=0)[:, None], proportions, np.nan), size)
+    return Composition(np.where(sampled.T.any(axis=1, keepdims=True), proportions, np.nan), size)
 
 
 def pool(

@@ -1,4 +1,5 @@
-"""Output folders: one user at a time, whole files or none, and nothing of the user's overwritten."""
+"""Output folders: one user at a time, whole files or none, and nothing of the user's
+overwritten."""
 
 import json
 import os
@@ -93,7 +94,8 @@ def read_marker(path: Path) -> dict[str, Any]:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path}: has format_version {version}, and this release reads up to {FORMAT_VERSION}; upgrade spatialsim"
+            f"{path}: has format_version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade spatialsim"
         )
     return dict(content)
 

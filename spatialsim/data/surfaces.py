@@ -38,10 +38,12 @@ def read_surface(path: Path, column: str, plane: Plane, places: Array) -> Array:
     beyond = np.isnan(between)
     if distance[beyond].max(initial=0) > reach:
         raise InputError(
-            f"{path}: part of the ground is {distance.max() / 1000:,.1f} km from its nearest point; "
-            "check that it covers the ground, its crs, and that longitude and latitude are not swapped"
+            f"{path}: part of the ground is {distance.max() / 1000:,.1f} km from its nearest "
+            "point; "
+            "check that it covers the ground, its crs, and that longitude and latitude are not "
+            "swapped"
         )
-    return np.where(beyond, values[nearest], between)
+    return np.asarray(np.where(beyond, values[nearest], between))
 
 
 def read_depth(path: Path, column: str, plane: Plane, places: Array) -> Array:

@@ -76,7 +76,8 @@ def read_tidy(folder: Path) -> FisheryData:
 
 
 def _tables(folder: Path) -> tuple[dict[str, Table], list[str]]:
-    tables, notes = {}, []
+    tables: dict[str, Table] = {}
+    notes = []
     for path in sorted(folder.iterdir()):
         name = column_key(path.stem)
         if path.suffix.lower() not in SUFFIXES or path.name.startswith(("~$", ".")):
@@ -242,11 +243,12 @@ def _require(table: Table, axes: dict[str, Any], good: Array, remedy: str) -> No
 def _covariates(table: Table | None, years: Array, notes: list[str]) -> dict[str, Covariate]:
     if table is None:
         return {}
-    axes = {"covariate": _ordered(table.text("covariate")), "year": years}
+    axes: dict[str, Any] = {"covariate": _ordered(table.text("covariate")), "year": years}
     inside = np.isin(table.integers("year"), years)
     if not inside.all():
         notes.append(
-            f"{table.path.name}: {(~inside).sum()} rows outside the years of the data were not used."
+            f"{table.path.name}: {(~inside).sum()} rows outside the years of the data were "
+            "not used."
         )
     values, errors = (_grid(table, name, axes, inside) for name in ("value", "standard_error"))
     _require(

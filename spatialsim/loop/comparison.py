@@ -44,7 +44,7 @@ def _areas(fit: Fit, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, 
     """The name, estimates and truth of a fit's whole area, and of its regions if it has several."""
     data, estimate = fit.data, fit.estimate
     true = [truth.of(data.sources(region), data.years) for region in data.regions]
-    total = {name: sum(part[name] for part in true) for name in QUANTITIES}
+    total: dict[str, Any] = {name: sum(part[name] for part in true) for name in QUANTITIES}
     if fit.is_perfect:
         total = truth.of({ALL: 1}, data.years)
     elif len(true) > 1 and not estimate.by_region:
@@ -63,7 +63,8 @@ def _areas(fit: Fit, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, 
 
 
 def estimates(fits: list[Fit], truth: Truth) -> dict[str, Array]:
-    """A row for each fit, area and year of its data. Separate fits are also summed, if all converged."""
+    """A row for each fit, area and year of its data. Separate fits are also summed, if all
+    converged."""
     parts = []
     for year, group in itertools.groupby(fits, lambda fit: fit.year):
         together = list(group)
@@ -72,11 +73,9 @@ def estimates(fits: list[Fit], truth: Truth) -> dict[str, Array]:
             together[0].data.years,
         )
         if together[0].area != ALL and len(together) == together[0].areas:
-            sums = [
-                {name: sum(area[k].get(name, np.nan) for area in areas) for name in QUANTITIES}
-                for k in (1, 2)  # type: ignore[union-attr]
-            ]
-            areas.append((ALL, sums[0], sums[1]))
+            estimated = {q: sum(found.get(q, np.nan) for _, found, _ in areas) for q in QUANTITIES}
+            actual = {q: sum(true[q] for _, _, true in areas) for q in QUANTITIES}
+            areas.append((ALL, estimated, actual))
         for area, found, true in areas:
             row: dict[str, Any] = {
                 "stock": together[0].stock,

@@ -15,8 +15,8 @@ class PluginError(Exception):
 def guarded(call: Callable[[], Result], seconds: float) -> Result:
     """The call's result, or PluginError.
 
-    It runs in a thread, since signals do not work on Windows or in Dask's workers. One that overruns
-    is told to stop; if it is stuck outside Python, it is left behind.
+    It runs in a thread, since signals do not work on Windows or in Dask's workers. One that
+    overruns is told to stop; if it is stuck outside Python, it is left behind.
     """
     outcome: dict[str, Any] = {}
 

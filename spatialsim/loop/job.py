@@ -72,9 +72,9 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         with under(f"closures[{number}]"):
             design.check_closure(closure)
     with under("assessment"):
-        assessment = keys.assessment and plugins.find("assessment", keys.assessment, files)
+        assessment = plugins.find("assessment", keys.assessment, files) if keys.assessment else None
     with under("rule"):
-        rule = keys.rule and plugins.find("rule", keys.rule, files)
+        rule = plugins.find("rule", keys.rule, files) if keys.rule else None
     layouts = {
         stock: design.layout(stock) for stock in keys.species or design.stocks if assessment or rule
     }

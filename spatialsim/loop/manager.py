@@ -58,7 +58,8 @@ class Fit:
 
 
 class Manager:
-    """`records` are the rows of fits.csv. A failed assessment or rule leaves the last advice in force."""
+    """`records` are the rows of fits.csv. A failed assessment or rule leaves the last advice in
+    force."""
 
     def __init__(self, job: Job, plan: Plan, stock: str) -> None:
         self._job, self._plan, self._keys, self.stock = job, plan, plan.keys, stock
@@ -83,7 +84,8 @@ class Manager:
     def advise(
         self, model: OperatingModel, years: Array
     ) -> tuple[Array | None, tuple[Closure, ...]]:
-        """Assess, and give catch [year, fleet] for these years; None if there is no rule or year."""
+        """Assess, and give catch [year, fleet] for these years; None if there is no rule or
+        year."""
         keys, observed = self._keys, model.observations(self.stock)
         regional = available(observed, keys.data)
         areas = {ALL: observed} if self._perfect else prepare(regional, keys.data, keys.structure)
@@ -205,7 +207,8 @@ class Manager:
                 setattr(estimate, name, values := np.asarray(values, float))
                 if values.shape != data.years.shape:
                     raise PluginError(
-                        f"{name} has shape {values.shape}, and the data have {len(data.years)} years"
+                        f"{name} has shape {values.shape}, and the data have "
+                        f"{len(data.years)} years"
                     )
                 if estimate.converged and not np.isfinite(values[-1]):
                     raise PluginError(f"the last year's {name} is {values[-1]}")

@@ -106,7 +106,8 @@ def in_processes(jobs: list[Job], tasks: Iterable[Task], backends: list[Backend]
                     attempts[task] += 1
                     if attempts[task] == MOST_ATTEMPTS:
                         raise WorkerError(
-                            f"replicate {task[1]} of {jobs[task[0]].label} ended its worker {MOST_ATTEMPTS} "
+                            f"replicate {task[1]} of {jobs[task[0]].label} ended its worker "
+                            f"{MOST_ATTEMPTS} "
                             "times; it may be out of memory, so try fewer workers"
                         )
                     pools[worker] = start()
@@ -141,7 +142,7 @@ def on_cluster(jobs: list[Job], tasks: Iterable[Task], backend: str, client: Any
 
     # Unlike scattered data, the result of a task is made again if its worker dies.
     sent = [client.submit(bytes, job, pure=False) for job in _pickled(jobs)]
-    waiting, finished, running = iter(tasks), as_completed(loop=client.loop), {}
+    waiting, finished, running = iter(tasks), as_completed(loop=client.loop), dict[Any, Task]()
 
     def feed() -> None:
         room = 4 * max(sum(client.nthreads().values()), 1) - len(running)

@@ -89,7 +89,8 @@ def fleet_shares(keys: Apportionment, data: FisheryData) -> Array:
 def to_original_fleets(
     catch: Array, assessed: FisheryData, original: FisheryData, years: int
 ) -> Array:
-    """Advice [year, assessed fleet] as [year, original fleet]: a pooled fleet's goes by past catch."""
+    """Advice [year, assessed fleet] as [year, original fleet]: a pooled fleet's goes by past
+    catch."""
     members = np.array(
         [[a.sources.get(o.name, 0) for o in original.fleets] for a in assessed.fleets]
     )

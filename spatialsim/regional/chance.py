@@ -73,7 +73,8 @@ class Chance:
         )
 
     def _linked(self, process: str) -> Array:
-        """What covariates add to a process: [year, unit]. Before the first year they are at their mean."""
+        """What covariates add to a process: [year, unit]. Before the first year they are at their
+        mean."""
         units = self._design.link_units(process)
         total = np.zeros((self._design.span, len(units)))
         for name, keys in self._design.keys.covariates.items():

@@ -200,7 +200,7 @@ class RegionalDesign:
 
     def link_units(self, process: str) -> list[str]:
         """What a covariate's link may name, in the order of the process's units."""
-        names = {"recruitment": self.keys.stocks, "catchability": self.keys.surveys}
+        names = {"recruitment": tuple(self.keys.stocks), "catchability": tuple(self.keys.surveys)}
         return list(names.get(process, self.regions))
 
     def _check(self) -> None:
@@ -209,7 +209,8 @@ class RegionalDesign:
         for name, fleet in self.keys.fleets.items():
             if isinstance(fleet.history_f, list) and len(fleet.history_f) != self.years.history:
                 raise InputError(
-                    f"fleets.{name}.history_f: has {len(fleet.history_f)} values; give {self.years.history}, as in years.history"
+                    f"fleets.{name}.history_f: has {len(fleet.history_f)} values; "
+                    f"give {self.years.history}, as in years.history"
                 )
         for name, stock in self.keys.stocks.items():
             given = stock.first_numbers
@@ -245,9 +246,8 @@ class RegionalDesign:
 
     def layout(self, stock: str) -> FisheryData:
         data = observation.fishery_data(self, [], None, self.years.history)
-        return replace(
-            data, tags=self.keys.tagging and observation.no_tags(self, self.years.history)
-        )
+        tags = observation.no_tags(self, self.years.history) if self.keys.tagging else None
+        return replace(data, tags=tags)
 
     def sizes(self) -> dict[str, str]:
         keys = self.keys

@@ -116,7 +116,8 @@ def no_tags(design: "RegionalDesign", years: int) -> Tags:
 
 
 def _tags(design: "RegionalDesign", records: list[YearRecord], streams: Streams) -> Tags:
-    """Each year's recoveries are drawn from those still at large, so later years never change them."""
+    """Each year's recoveries are drawn from those still at large, so later years never change
+    them."""
     keys, fleets = design.keys.tagging, len(design.keys.fleets)
     assert keys
     places = np.eye(len(design.regions))[design.series_regions[fleets:]]

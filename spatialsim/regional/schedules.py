@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.life_histories import LIFE_HISTORIES
 from spatialsim.biology.movement import at_ages
@@ -28,7 +28,8 @@ def by_year_and_age(key: str, given: ByAge, years: int, ages: int) -> Array:
 
 
 def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array]:
-    """Each quantity [year, g, r, a]. A stock's own values replace a region's, which replace the common ones."""
+    """Each quantity [year, g, r, a]. A stock's own values replace a region's, which replace the
+    common ones."""
     shape = years, geography.groups, geography.regions, keys.ages
     arrays = {
         name: np.full(shape, 1.0 if name == "female_share" else np.nan) for name in QUANTITIES
@@ -84,12 +85,8 @@ def f_history(history: History, years: int, normal: Array) -> Array:
             return np.where(f < 0, low, f)
         return np.asarray(f * noise)
     early = year < history.turn * years
-    return np.asarray(
-        np.where(
-            {"constant": True, "high-low": early, "low-high": ~early}[history.shape], high, low
-        )
-        * noise
-    )
+    is_high = (history.shape == "constant") | (early == (history.shape == "high-low"))
+    return np.asarray(np.where(is_high, high, low) * noise)
 
 
 def ageing_matrix(given: float | list[list[float]], ages: int) -> Array:
@@ -99,10 +96,11 @@ def ageing_matrix(given: float | list[list[float]], ages: int) -> Array:
             np.sum(given, axis=1), 1, atol=1e-3
         ):
             raise InputError(f"ageing_error: should be {ages} × {ages}, with rows that sum to 1")
-        return np.array(given) / np.sum(given, axis=1, keepdims=True)
+        return ratio(np.array(given), np.sum(given, axis=1, keepdims=True))
     if not given:
         return np.eye(ages)
     from scipy.special import ndtr
 
     age = np.arange(1, ages + 1)[:, None]
-    return np.diff(ndtr((age[:-1, 0] + 0.5 - age) / (given * age)), prepend=0, append=1)
+    below = ndtr((age[:-1, 0] + 0.5 - age) / (given * age))
+    return np.asarray(np.diff(below, prepend=0, append=1))

@@ -74,7 +74,8 @@ def _packed(values: Array) -> str:
 
 
 def _rasterise(corners: Array) -> tuple[Array, float]:
-    """The triangle under each pixel [row from the north, column], or −1; and a pixel's side in km."""
+    """The triangle under each pixel [row from the north, column], or −1; and a pixel's side in
+    km."""
     import shapely
 
     size = np.ptp(corners, axis=(0, 1))
@@ -89,7 +90,8 @@ def _rasterise(corners: Array) -> tuple[Array, float]:
 
 
 def map_data(maps: pd.DataFrame, triangles: pd.DataFrame, summary: Summary) -> dict[str, Any]:
-    """Frames are bytes [frame, stock, visible triangle]: the shared history, then each procedure's years."""
+    """Frames are bytes [frame, stock, visible triangle]: the shared history, then each procedure's
+    years."""
     under, side = _rasterise(corners_km(triangles))
     visible, index = np.unique(np.append(-1, under), return_inverse=True)
     history, layers = summary.years.history, []

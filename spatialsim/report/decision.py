@@ -43,7 +43,10 @@ def _goal(summary: Summary, stock: str, metric: str) -> dict[str, Any] | None:
         sure = "A tie."
     else:
         verdict = "Clear" if 2 * bdtr(losses, wins + losses, 0.5) < CLEAR else "Not clear"
-        sure = f"{verdict}: beats {second['procedure']} in {wins} of {len(lead)} replicates, and loses in {losses}."
+        sure = (
+            f"{verdict}: beats {second['procedure']} in {wins} of {len(lead)} replicates, "
+            f"and loses in {losses}."
+        )
     goal, unit = GOALS[metric]
     scale, unit = (1, f" {unit}") if unit == "t" else (100, f"% {unit}")
     leaders = "all alike" if len(tied) == len(rows) else ", ".join(tied)
@@ -69,7 +72,10 @@ def _closest(summary: Summary, stock: str) -> dict[str, Any] | None:
         abs(second["value"]) - abs(best["value"]),
         np.hypot(best["monte_carlo_error"], second["monte_carlo_error"]),
     )
-    sure = f"{'Clear' if gap > 2 * error else 'Not clear'}: {100 * gap:.1f} points closer than {second['procedure']}, give or take {100 * error:.1f}."
+    sure = (
+        f"{'Clear' if gap > 2 * error else 'Not clear'}: {100 * gap:.1f} points closer than "
+        f"{second['procedure']}, give or take {100 * error:.1f}."
+    )
     return {
         "goal": "Least bias in the last year's SSB",
         "best": best["procedure"],

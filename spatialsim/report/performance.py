@@ -54,11 +54,12 @@ def replicate_metrics(
     series: dict[str, Array], feedback: int, keys: Metrics, baseline: int
 ) -> dict[str, Array]:
     managed = {name: values[..., -feedback:] for name, values in series.items()}
-    within = {
-        "median-of-means": _mean,
-        "median-of-medians": lambda values: np.median(values, axis=-1, keepdims=True),
-        "overall-median": lambda values: values,
-    }[keys.summary]
+
+    def within(values: Array) -> Array:
+        if keys.summary == "median-of-medians":
+            return np.asarray(np.median(values, axis=-1, keepdims=True))
+        return _mean(values) if keys.summary == "median-of-means" else values
+
     metrics = {}
     for name in TERMED:
         for term, years in (
@@ -99,8 +100,7 @@ def replicate_metrics(
 def is_averaged(metric: str) -> bool:
     """Shares of years are summarised by their mean over replicates, and all else by the median."""
     return (
-        (metric.startswith("p_")
-        and not metric.endswith("_score"))
+        (metric.startswith("p_") and not metric.endswith("_score"))
         or metric.endswith(("_degree", "_risk"))
         or metric == "convergence"
     )
@@ -109,7 +109,8 @@ def is_averaged(metric: str) -> bool:
 def describe(values: Array, averaged: bool) -> dict[str, float]:
     """The summary of values [replicate, ...], its Monte Carlo error, and the quartiles.
 
-    The error of a median is half the gap between the quantiles one binomial standard error either side.
+    The error of a median is half the gap between the quantiles one binomial standard error either
+    side.
     """
     count = int((~np.isnan(values.reshape(len(values), -1))).any(axis=1).sum())
     values = values[~np.isnan(values)]

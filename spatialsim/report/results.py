@@ -88,7 +88,8 @@ class Results:
         parts = list(self.parts(name))
         if not parts:
             raise InputError(
-                f'{self.folder}: has no table "{name}"; it has timeseries, fits and, if they apply, others'
+                f'{self.folder}: has no table "{name}"; it has timeseries, fits and, '
+                "if they apply, others"
             )
         return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
@@ -107,7 +108,8 @@ class Results:
         return metric_table([summarise(self, n) for n, count in enumerate(self.finished) if count])
 
     def maps(self, scenario: str | None = None) -> "xarray.Dataset":
-        """Yearly maps of the first replicates of a seabed scenario; by default of the first scenario."""
+        """Yearly maps of the first replicates of a seabed scenario; by default of the first
+        scenario."""
         from spatialsim.report.netcdf import map_dataset
 
         if scenario is not None and scenario not in self.scenarios:

@@ -34,9 +34,9 @@ COLUMNS = [
 @dataclass
 class Summary:
     """Units are (stock, region). bands: by quantity, [quantile, procedure, unit, year].
-    values: by metric, [replicate, procedure, unit], for the first replicates. references: the median
-    reference "f" and "ssb" [unit]. errors: of the last year of each fit. first_errors: the quartiles
-    by year of the first fits' errors. rows: of metrics.csv."""
+    values: by metric, [replicate, procedure, unit], for the first replicates. references: the
+    median reference "f" and "ssb" [unit]. errors: of the last year of each fit. first_errors: the
+    quartiles by year of the first fits' errors. rows: of metrics.csv."""
 
     index: int
     name: str

@@ -80,7 +80,8 @@ class Movement(Section):
     by_age: AgeCurve | list[NonNegative] | None = None
     """Multiplies every rate: a curve, or a value for each age."""
     timing: Literal["after-mortality", "simultaneous"] = "after-mortality"
-    """At the end of each season, or all through it. To move first, start with a season of length 0."""
+    """At the end of each season, or all through it. To move first, start with a season of length
+    0."""
     seasons: list[Count] | None = None
     """The seasons with movement. By default all; under natal homing, all but the spawning season
     and the one before, at whose end the fish go home."""

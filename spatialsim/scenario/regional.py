@@ -52,7 +52,8 @@ class Sampled(Section):
     selectivity: ByAge = 1
     """A curve, values by age, or a row of those for each year."""
     selectivity_variation: Variation | None = None
-    """Random effects on the logits of the curve's parameters (as shares of the oldest age), or of the values."""
+    """Random effects on the logits of the curve's parameters (as shares of the oldest age), or of
+    the values."""
     weight_kg: ByAge | None = None
     """Its own weight at age."""
     cv: ByYear = 0.1
@@ -142,7 +143,8 @@ class Regional(Section):
         "metapopulation"
     )
     """One stock that mixes fully each season; one stock whose recruits are shared among regions
-    (spatial heterogeneity); stocks that go home to spawn; or stocks that spawn wherever they are."""
+    (spatial heterogeneity); stocks that go home to spawn; or stocks that spawn wherever they
+    are."""
     stocks: Annotated[dict[Name, Stock], Field(min_length=1)]
     """The stocks, by name."""
     biology: Biology = Biology()
@@ -166,7 +168,8 @@ class Regional(Section):
     closures: list[Closure] = Field(default=[])
     """Closures that hold in the history and under every procedure."""
     deviations: str | None = None
-    """A table (stock, region, year, age, deviation) of log deviations of numbers to use in place of random ones."""
+    """A table (stock, region, year, age, deviation) of log deviations of numbers to use in place of
+    random ones."""
     bias_correction: bool = False
     """Give lognormal deviations of numbers, and observation errors, a mean of one."""
     max_f: Positive = 10

@@ -37,7 +37,7 @@ class RandomField(Section):
     """How often the field changes."""
     time_correlation: Correlation = 0
     """The AR(1) correlation from one draw to the next."""
-    species_correlation: Correlation | list[list[float]] = 0
+    species_correlation: Correlation | list[list[float]] = 0.0
     """One correlation for every pair of species, or their matrix."""
     anisotropy: Annotated[float, Field(ge=1, le=100)] = 1
     """The range along the bearing over the range across it; range_km is their geometric mean."""

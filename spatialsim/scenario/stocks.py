@@ -57,7 +57,8 @@ class StockRecruitment(Section):
     curve: Literal["mean", "beverton-holt", "ricker"] = "mean"
     """The stock-recruit curve."""
     mean: NonNegative | None = None
-    """Mean recruitment, or unfished recruitment with a steepness. Without bias correction it is the median."""
+    """Mean recruitment, or unfished recruitment with a steepness. Without bias correction it is the
+    median."""
     steepness: Annotated[float, Field(gt=0.2)] | None = None
     """With `mean`, in place of alpha and beta."""
     alpha: Positive | None = None
@@ -89,7 +90,8 @@ class Stock(Section):
     """A population."""
 
     spawning_regions: list[Name] | None = None
-    """Where it spawns and recruits. By default the region of its name, or all if it is the only stock."""
+    """Where it spawns and recruits. By default the region of its name, or all if it is the only
+    stock."""
     recruit_shares: dict[Name, NonNegative] | None = None
     """Each spawning region's share of its recruits. By default, equal."""
     recruitment: StockRecruitment
@@ -97,7 +99,8 @@ class Stock(Section):
     numbers_variation: Variation | None = None
     """Deviations of the numbers at ages 2 and older, in each region."""
     first_recruits: NonNegative | None = None
-    """The first year is in equilibrium with these recruits. By default, mean or unfished recruitment."""
+    """The first year is in equilibrium with these recruits. By default, mean or unfished
+    recruitment."""
     first_f: NonNegative = 0
     """And with this full F, summed over all fleets in the first year's pattern."""
     first_numbers: list[NonNegative] | dict[Name, list[NonNegative]] | None = None

@@ -43,7 +43,7 @@ class Cells(NamedTuple):
 
     def copy(self) -> "Cells":
         changing = ("promoted", "has_row", "pages", "cell_of_row")
-        return self._replace(**{name: getattr(self, name).copy() for name in changing})  # type: ignore[arg-type]
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
 
 def lay_cells(ground: Ground, patchiness_cv: float, patch_key: int) -> Cells:

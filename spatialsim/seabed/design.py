@@ -40,11 +40,13 @@ class SeabedDesign:
         chart = Chart.read(keys.ground, files, 1000 * extension)
         ground = self.ground = Ground(chart, keys)
         self.closures = keys.closures
-        for kind, items in (("closures", keys.closures), ("die_offs", keys.die_offs)):
-            for number, item in enumerate(items, start=1):
-                require_known(
-                    f"seabed.{kind}[{number}].areas", item.areas or [], ground.areas.masks, "area"
-                )  # type: ignore[attr-defined]
+        named = {
+            "closures": [closure.areas for closure in keys.closures],
+            "die_offs": [event.areas or [] for event in keys.die_offs],
+        }
+        for kind, items in named.items():
+            for number, areas in enumerate(items, start=1):
+                require_known(f"seabed.{kind}[{number}].areas", areas, ground.areas.masks, "area")
         self.traits = [Traits(name, keys, chart, ground) for name in keys.species]
         self.fleets = [Fleet(name, keys, chart, ground, self.traits) for name in keys.fleets]
         self.surveys = [Survey(name, keys, ground, self.traits) for name in keys.surveys]
@@ -82,7 +84,8 @@ class SeabedDesign:
         needed = self.keys.ground.nodes * self._layers() * self._row_bytes()
         if self.keys.ground.mesh is None and needed > MOST_NODE_BYTES:
             raise InputError(
-                f"seabed.ground.nodes: with these sizes and ages the nodes need {needed / 1e9:,.0f} GB "
+                "seabed.ground.nodes: with these sizes and ages the nodes need "
+                f"{needed / 1e9:,.0f} GB "
                 f"and the limit is {MOST_NODE_BYTES / 1e9:.0f}; use fewer"
             )
 
@@ -124,7 +127,8 @@ class SeabedDesign:
         return {
             "ground": f"{ground.mesh.ground_area / 1e6:,.1f} km² in {ground.plane.crs[:60]}",
             "mesh": f"{len(ground.mesh.ground_nodes):,} nodes, {len(ground.region):,} triangles, "
-            f"{ground.mesh.spacing / 1000:.3g} km apart; {len(ground.mesh.nodes):,} nodes with the extension",
+            f"{ground.mesh.spacing / 1000:.3g} km apart; {len(ground.mesh.nodes):,} nodes with "
+            "the extension",
             "cells": f"{len(ground.grid):,} of about {self.keys.ground.cell_area_m2:,g} m²",
             "regions": ", ".join(
                 f"{n} ({a:,.1f} km²)" for n, a in zip(ground.regions, areas, strict=True)
@@ -153,7 +157,7 @@ class SeabedDesign:
             len(self.traits[0].weight),
             len(ground.regions),
         )
-        fleets = [FleetYear.empty(*shape, len(ground.region))] * len(self.fleets)
+        fleets = [FleetYear.empty(shape, len(ground.region))] * len(self.fleets)
         empty, years = np.zeros(shape), self.years.first + np.arange(self.years.history)
         records = [YearRecord(int(year), empty, empty, fleets) for year in years]
         return fishery_data(self, self.stocks.index(stock), records)

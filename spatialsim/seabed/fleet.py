@@ -23,7 +23,8 @@ class Dredge(NamedTuple):
 
 class Fleet:
     """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
-    ground. By species and size: `exploitable` (selected and of legal size), `weight` and `price`."""
+    ground. By species and size: `exploitable` (selected and of legal size), `weight` and
+    `price`."""
 
     def __init__(
         self, name: str, seabed: Seabed, chart: Chart, ground: Ground, traits: list[Traits]
@@ -72,7 +73,8 @@ class Fleet:
         self.position = centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))
 
     def dredge(self, years_fished: int, keeps: Array) -> Dredge:
-        """The gear after some years of creep. Species [species] that it does not keep are discarded."""
+        """The gear after some years of creep. Species [species] that it does not keep are
+        discarded."""
         landed, killed = np.zeros((2, *self.weight.shape))
         creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
         for index, catching in enumerate(self.catches):

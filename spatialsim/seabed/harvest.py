@@ -20,7 +20,8 @@ QUOTA, EFFORT, UNPROFITABLE, CLOSED = "quota", "effort", "unprofitable", "closed
 
 class Harvest:
     """The running totals are `landed` and `killed` [species, size, node], `tows` [triangle], and
-    `logged_kg` [fleet's species, triangle]. `records`, if kept, are pairs of picks and logged kg."""
+    `logged_kg` [fleet's species, triangle]. `records`, if kept, are pairs of picks and logged
+    kg."""
 
     def __init__(
         self,
@@ -150,7 +151,8 @@ class Harvest:
         return view, taste
 
     def _cut(self, kg: Array, left: Array, tows: int) -> tuple[Array | slice, int | None]:
-        """The tows that fit within the limits, taken in random order; and the species that binds."""
+        """The tows that fit within the limits, taken in random order; and the species that
+        binds."""
         count = kg.shape[1]
         if count <= tows and (kg.sum(axis=1) <= left).all():
             return slice(None), None

@@ -89,7 +89,8 @@ class SeabedModel:
             self._take_step(None)
 
     def step(self, quotas: Quotas | None = None) -> Balance:
-        """Harvest, then mortality and growth, then recruitment. Quotas count in a year's first step."""
+        """Harvest, then mortality and growth, then recruitment. Quotas count in a year's first
+        step."""
         recruits, catch = self._take_step(quotas)
         return Balance(
             recruits @ self.design.ground.node_area, self.population.rows.deaths(), catch
@@ -123,7 +124,7 @@ class SeabedModel:
     def _open_year(self, quotas: Quotas) -> None:
         design, ground = self.design, self.design.ground
         start = ground.by_region(self.population.numbers_at_age())
-        fleets = [FleetYear.empty(*start.shape, len(ground.region)) for _ in design.fleets]
+        fleets = [FleetYear.empty(start.shape, len(ground.region)) for _ in design.fleets]
         self._record = YearRecord(self.year, start, 0 * start, fleets)
         kg = np.array([s.weight @ n for s, n in zip(design.traits, self._numbers, strict=True)])
         depleted = kg < DEPLETED * self._unfished_kg
@@ -270,6 +271,8 @@ class SeabedModel:
 
     def __repr__(self) -> str:
         return (
-            f"SeabedModel({', '.join(self.design.stocks)}; year {self.year}, step {self._step + 1}; "
-            f"{self.population.cells.promoted.sum():,} of {len(self.design.ground.grid):,} cells towed)"
+            f"SeabedModel({', '.join(self.design.stocks)}; year {self.year}, "
+            f"step {self._step + 1}; "
+            f"{self.population.cells.promoted.sum():,} of {len(self.design.ground.grid):,} cells "
+            "towed)"
         )

@@ -53,8 +53,9 @@ def _series(
     """An age that was not caught gets its mean weight over the years, or else the unfished one."""
     no_ages, no_sizes = np.full(species.ages, np.nan), np.full(species.sizes, np.nan)
     missing = Sample(np.nan, np.nan, no_ages, no_ages, np.nan, no_sizes, np.nan)
-    years = Sample(*map(np.array, zip(*(sample or missing for sample in samples), strict=True)))
-    weight: Any = years.weight
+    columns: Any = map(np.array, zip(*(sample or missing for sample in samples), strict=True))
+    years = Sample(*columns)
+    weight = years.weight
     unfished = mean_at_age(species, species.per_recruit.sum(axis=0), species.weight, selectivity)
     usual = ratio(np.nansum(weight, axis=0), (~np.isnan(weight)).sum(axis=0), unfished)
     return Series(
@@ -68,7 +69,8 @@ def _series(
 
 
 def fishery_data(design: "SeabedDesign", n: int, records: list[YearRecord]) -> FisheryData:
-    """One species' data, with a series for each gear and region. Biology is the true mean at age."""
+    """One species' data, with a series for each gear and region. Biology is the true mean at
+    age."""
     species, ground, steps = design.traits[n], design.ground, design.keys.steps_per_year
 
     def names(gear: str, region: str) -> dict[str, str]:

@@ -49,7 +49,8 @@ class Prospects:
         return sums
 
     def tow(self, picks: Array) -> Array:
-        """Tow the cells. Returns the numbers that were in the dredge's path: [species, size, node]."""
+        """Tow the cells. Returns the numbers that were in the dredge's path: [species, size,
+        node]."""
         present, sums = self._population.tow(picks, self.dredge.killed, self._weights)
         if sums is None:
             self._read_nodes()

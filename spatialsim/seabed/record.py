@@ -23,11 +23,10 @@ class FleetYear:
     samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
 
     @classmethod
-    def empty(
-        cls, ages: int, species: int, sizes: int, regions: int, triangles: int
-    ) -> "FleetYear":
+    def empty(cls, shape: tuple[int, ...], triangles: int) -> "FleetYear":
+        _, species, _, regions = shape
         return cls(
-            np.zeros((ages, species, sizes, regions)),
+            np.zeros(shape),
             np.zeros((species, regions)),
             np.zeros(triangles, np.int64),
             np.zeros((species, triangles)),
@@ -54,7 +53,8 @@ class Pulse:
 class YearRecord:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
     spawning time. surveys: by survey, then by species and region.
-    surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region], where biomass is under a fifth of its unfished mean."""
+    surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
+    where biomass is under a fifth of its unfished mean."""
 
     year: int
     start: Array

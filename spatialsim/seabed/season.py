@@ -40,7 +40,8 @@ class Season:
         exploitable: Array,
     ) -> None:
         """quotas_t: by species, [region] or [1]. is_open: [step, triangle]. exploitable: kg
-        [species, region], which shares out a whole-ground limit if another species' is by region."""
+        [species, region], which shares out a whole-ground limit if another species' is by
+        region."""
         self._fleet, self._ground = fleet, ground
         given = [
             (False, quotas_t[index])

@@ -22,7 +22,8 @@ class Traits:
 
     lengths (mm), weight (kg), maturity, natural_mortality (per year), recruit_sizes: [size].
     growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
-    per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus group.
+    per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
+    group.
     """
 
     def __init__(self, name: str, seabed: Seabed, chart: Chart, ground: Ground) -> None:
@@ -118,7 +119,7 @@ class Traits:
         if self.recruitment.length_mm is None:
             return np.asarray(np.eye(self.sizes)[0])
         scores = (self.edges[1:-1] - self.recruitment.length_mm) / self.recruitment.length_sd_mm
-        return np.diff(special.ndtr(scores), prepend=0, append=1)
+        return np.asarray(np.diff(special.ndtr(scores), prepend=0, append=1))
 
     @staticmethod
     def _growth_at(species: keys.Species, depth: float) -> keys.Growth:

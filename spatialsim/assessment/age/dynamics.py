@@ -68,11 +68,11 @@ def spread(form: Form, values: Values) -> Spread:
 
 
 def gathered(form: Form, rates: Rates, fate: AnyArray) -> AnyArray:
-    """A fate [year, g, a, from, ...] whose age-1 row is that of a stock's recruits as a whole."""
+    """A fate [year, g, from, to, a] whose age-1 row is that of a stock's recruits as a whole."""
     if max(map(len, form.geography.spawning_regions)) == 1:
         return fate
-    mean = (rates.recruit_shares[:, :, None, :, None] * fate[:, :, :1]).sum(axis=3, keepdims=True)
-    return namespace(fate).where((np.arange(form.ages) == 0)[:, None, None], mean, fate)
+    mean = (rates.recruit_shares[..., None, None] * fate[..., :1]).sum(axis=2, keepdims=True)
+    return namespace(fate).where(np.arange(form.ages) == 0, mean, fate)
 
 
 def scattered(form: Form, rates: Rates, numbers: AnyArray) -> AnyArray:
@@ -112,19 +112,24 @@ def first_numbers(form: Form, values: Values, rates: Rates) -> AnyArray:
 def _cohorts(first: AnyArray, recruits: AnyArray, survival: AnyArray) -> AnyArray:
     """Numbers [year, g, r, a] when older ages do not deviate, from recruits [year, g, r].
 
-    Ages are taken in turn and the plus group by doubling, since a loop over years is slow in JAX.
+    Cohorts are followed by doubling, since a loop over years is slow in JAX.
     """
-    xp, years = namespace(recruits), len(recruits)
+    xp, years, ages = namespace(recruits), len(recruits), first.shape[-1]
     opening = (np.arange(years) == 0)[:, None, None, None]
-    ages = [xp.where(opening, first[..., None, :, 0], recruits[..., None, :])]
-    for age in range(1, first.shape[-1]):
-        arriving = shifted(seasons.product(ages[-1], survival[:, :, age - 1]))
-        ages.append(arriving + opening * first[..., None, :, age])
-    kept, span = shifted(survival[:, :, -1]), 1
+    numbers = xp.where(opening, first, recruits[..., None] * (np.arange(ages) == 0))
+
+    def earlier(values: AnyArray, span: int) -> AnyArray:
+        return shifted(shifted(values, span), span, -1)
+
+    kept, span = earlier(survival, 1), 1
+    while span < ages:
+        numbers = numbers + seasons.carry(earlier(numbers, span), kept)
+        kept, span = seasons.product(earlier(kept, span), kept), 2 * span
+    plus, kept, span = numbers[..., -1:], shifted(survival[..., -1:]), 1
     while span < years:
-        ages[-1] = ages[-1] + seasons.product(shifted(ages[-1], span), kept)
+        plus = plus + seasons.carry(shifted(plus, span), kept)
         kept, span = seasons.product(shifted(kept, span), kept), 2 * span
-    return xp.swapaxes(xp.concatenate(ages, axis=-2), -1, -2)
+    return xp.where(np.arange(ages) < ages - 1, numbers, plus)
 
 
 def beta_of(values: Values) -> AnyArray:
@@ -139,7 +144,9 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
     driving = drivers(form, values, states, inputs)
     rates, true = driving.rates, seasons.fates(geography, driving.rates, form.survey_times)
     fates = Fates(
-        *(gathered(form, rates, fate) for fate in true[:3]),
+        gathered(form, rates, true.survival),
+        gathered(form, rates, true.caught),
+        gathered(form, rates, true.spawning),
         tuple(gathered(form, rates, fate) for fate in true.present),
     )
     first, own = (

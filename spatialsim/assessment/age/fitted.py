@@ -184,9 +184,15 @@ def estimate(
             if name.startswith(("mean_recruitment", "recruitment_sd", "numbers_sd"))
         }
     return AgeEstimate(
-        *(solution.converged, solution.reason),
-        *(stock.ssb.sum(axis=1), stock.full_f, stock.recruits.sum(axis=1), by_region),
-        *(solution.details | spreads, stock, structure.data),
+        converged=solution.converged,
+        reason=solution.reason,
+        ssb=stock.ssb.sum(axis=1),
+        f=stock.full_f,
+        recruitment=stock.recruits.sum(axis=1),
+        by_region=by_region,
+        details=solution.details | spreads,
+        stock=stock,
+        data=structure.data,
         structure=structure,
         form=form,
         inputs=inputs,

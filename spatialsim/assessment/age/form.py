@@ -15,8 +15,8 @@ from spatialsim.scenario.section import Family
 class Effect(NamedTuple):
     """A series of random effects [year, width] on one unit of a process.
 
-    The unit is a region (−1 for all), a selectivity block, a survey, origin × regions + destination,
-    or a covariate. `walks` marks a random walk.
+    The unit is a region (−1 for all), a selectivity block, a survey, origin × regions +
+    destination, or a covariate. `walks` marks a random walk.
     """
 
     process: str

@@ -15,14 +15,17 @@ from spatialsim.assessment.engine.densities import ar1_weights, shifted
 from spatialsim.biology import recruitment, seasons
 
 
-def number_blocks(form: Form, state: Stock, inputs: Inputs) -> list[AnyArray]:
-    """Blocks [year, cell, cell] for lags 0, 1 and, with correlation by year, 2."""
-    groups = np.eye(form.geography.groups)[:, None, :, None]
-    size = form.number_states
+def number_band(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
+    """[year, lag, g, r, a, g, r, a] for lags 0, 1 and, with correlation by year, 2."""
+    # Axes are not merged: through a merge, compiled code needs integer divisions for each element.
+    groups, regions, ages = form.cells
+    same_group = np.eye(groups)[:, None, None, :, None, None]
     blocks = [
-        (b[:, :, :, None] * groups).reshape(-1, size, size) for b in _process(form, state, inputs)
+        block.reshape(-1, groups, regions, ages, 1, regions, ages) * same_group
+        for block in _process(form, state, inputs)
     ]
-    return [blocks[0] + _observed(form, state, inputs), *blocks[1:]]
+    blocks[0] += _observed(form, state, inputs)
+    return jnp.stack(blocks, axis=1)
 
 
 def _observed(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
@@ -36,31 +39,27 @@ def _observed(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
     seeds = jnp.broadcast_to(np.eye(form.ages)[:, None, None], (form.ages, *at_age.shape))
     curvature = jax.vmap(product, out_axes=2)(seeds)
 
-    parts = parts.reshape(form.years, parts.shape[1], -1, form.ages)
     block = sum(
-        parts[:, n, :, :, None, None] * curvature[:, n, None, :, None, :] * parts[:, n, None, None]
+        parts[:, n, ..., None, None, None]
+        * (curvature[:, n, None, None, :, None, None, :] * parts[:, n, None, None, None])
         for n in range(parts.shape[1])
     )
-    own = (parts * slope[:, :, None]).sum(axis=1).reshape(form.years, -1)
-    size = form.number_states
-    return jnp.reshape(block, (-1, size, size)) + own[:, None] * np.eye(size)
+    own = (parts * slope[:, :, None, None]).sum(axis=1)
+    return block + own[:, None, None, None] * np.eye(form.number_states).reshape(form.cells * 2)
 
 
 def _shares(form: Form, state: Stock) -> AnyArray:
     """The share of each prediction [year, g, cell] that comes from each of last year's cells."""
     rates, numbers = state.drivers.rates, state.numbers
     ageing = seasons.grow_older(np.eye(form.ages)).T  # [to age, from age]
-    flows = jnp.moveaxis(state.fates.survival, 2, 4).swapaxes(2, 3) * numbers[:, :, None]
+    flows = state.fates.survival.swapaxes(2, 3) * numbers[:, :, None]
     flows = flows[:, :, :, None] * ageing[:, None]  # [year, g, to, to age, from, from age]
     if form.curve != "mean":
         feeds = np.einsum("sgqb,sgr->gqbr", form.recruit_cells, form.geography.spawners)
-        output = (
-            jnp.moveaxis(state.fates.spawning, (2, 4), (4, 2))
-            * rates.spawning_output[:, :, :, None]
-        )
+        output = state.fates.spawning.swapaxes(2, 3) * rates.spawning_output[:, :, :, None]
         flows = flows + jnp.einsum("gqbr,ygrfa->ygqbfa", feeds, output * numbers[:, :, None])
     size = form.geography.regions * form.ages
-    flows = shifted(flows.reshape(form.years, -1, size, size))
+    flows = shifted(flows).reshape(form.years, -1, size, size)
     total = flows.sum(axis=-1, keepdims=True)
     return flows / jnp.where(total > 0, total, 1.0)
 

@@ -40,7 +40,8 @@ def _present(structure: Structure) -> Array:
 
 
 def _movement_start(structure: Structure) -> tuple[Array, Array]:
-    """The estimated movement's starting link values and prior precision; NaN where there is none."""
+    """The estimated movement's starting link values and prior precision; NaN where there is
+    none."""
     keys, mean = structure.options.movement, structure.movement
     assert keys and mean
     axes = tuple(

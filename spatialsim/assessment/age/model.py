@@ -34,11 +34,9 @@ class AgeModel:
         tags = form.tag_years - 1 + lag if form.effects else 0
         return min(max(1 + form.by_year + lag, tags), form.years - 1)
 
-    def known_hessian(
-        self, parameters: AnyArray, states: AnyArray, inputs: Inputs
-    ) -> list[AnyArray]:
+    def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> AnyArray:
         state = dynamics.stock(self.form, parameters, states, inputs)
-        return hessian.number_blocks(self.form, state, inputs)[: self.reach + 1]
+        return hessian.number_band(self.form, state, inputs)
 
     def joint(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> AnyArray:
         form = self.form
@@ -59,7 +57,7 @@ class AgeModel:
             outcomes = observations.with_constant(
                 form, observations.tag_outcomes(form, state, inputs)
             )
-            nll += densities.composition("multinomial", outcomes, *inputs.tags[:3], 1.0).sum()  # type: ignore[call-arg]
+            nll += densities.composition("multinomial", outcomes, *inputs.tags[:3], 1.0).sum()
         return nll + self._penalties(state, inputs)
 
     def _penalties(self, state: Stock, inputs: Inputs) -> AnyArray:

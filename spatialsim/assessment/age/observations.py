@@ -15,14 +15,12 @@ from spatialsim.scenario.section import Family
 def exposure(form: Form, state: Stock) -> AnyArray:
     """What one fish on 1 January adds to each series' numbers at age: [year, series, g, r, a]."""
     xp, driving = namespace(state.numbers), state.drivers
-    parts = [xp.moveaxis(state.fates.caught, (4, 2), (1, 4))]
+    parts = [xp.moveaxis(state.fates.caught, 3, 1)]
     sampled = driving.catchability[..., None] * driving.selectivity[:, form.fleets :]
     for n, (region, present) in enumerate(
         zip(form.survey_regions, state.fates.present, strict=True)
     ):
-        parts.append(
-            (xp.swapaxes(present[..., region], -1, -2) * sampled[:, n, None, None])[:, None]
-        )
+        parts.append((present[..., region, :] * sampled[:, n, None, None])[:, None])
     return xp.concatenate(parts, axis=1)
 
 
@@ -46,7 +44,8 @@ def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
 
 
 def series_nll(form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Inputs) -> AnyArray:
-    """Of all totals and compositions, without `inputs.constant`. Years and series are independent."""
+    """Of all totals and compositions, without `inputs.constant`. Years and series are
+    independent."""
     scores = total_scores(form, at_age, inputs)
     nll = (inputs.has_total * densities.normal(scores, jnp.log(inputs.total_log_sd))).sum()
     amounts = with_constant(form, at_age * inputs.composition_weight)

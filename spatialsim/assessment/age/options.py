@@ -22,7 +22,8 @@ class Effects(Section):
     """Yearly random effects on a process, on its log or logit scale."""
 
     correlation: EffectCorrelation = "independent"
-    """Independent, or AR(1) by year, by age or by both. For selectivity, "age" runs along its parameters."""
+    """Independent, or AR(1) by year, by age or by both. For selectivity, "age" runs along its
+    parameters."""
     by_age: bool = False
     """For mortality and movement: each age has its own, even with no correlation by age."""
 
@@ -150,7 +151,8 @@ class AgeOptions(Controlled):
     effects: Literal["all-ages", "recruitment"] = "all-ages"
     """Random effects on all numbers at age, or on recruitment alone."""
     correlation: EffectCorrelation = "independent"
-    """Among those effects. Recruitment has its own correlation by year, and none with older ages."""
+    """Among those effects. Recruitment has its own correlation by year, and none with older
+    ages."""
     first_year: Literal["free", "equilibrium", "shared-out"] = "free"
     """First-year numbers: one parameter for each age and region; an equilibrium recruitment and F;
     or one for each age, shared among regions as recruits are."""

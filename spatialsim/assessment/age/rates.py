@@ -1,5 +1,6 @@
 """The age model's yearly rates, from its parameters and effects. NumPy or JAX arrays alike."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Drivers(NamedTuple):
 def split_effects(form: Form, states: AnyArray) -> list[AnyArray]:
     """Each effect's [year, width]."""
     ends = form.number_states + np.cumsum([0, *(effect.width for effect in form.effects)])
-    return [states[:, start:stop] for start, stop in zip(ends[:-1], ends[1:], strict=False)]
+    return [states[:, start:stop] for start, stop in pairwise(ends)]
 
 
 def covariate_values(form: Form, values: Values, effects: list[AnyArray]) -> list[AnyArray]:
@@ -54,7 +55,9 @@ def _deviation(
             x = mean + shifted(
                 covariate_values(form, values, effects)[link.covariate] - mean, link.lag
             )
-            polynomial = sum(values[f"link {n}"][d] * x ** (d + 1) for d in range(link.degree))
+            polynomial: AnyArray = sum(
+                values[f"link {n}"][d] * x ** (d + 1) for d in range(link.degree)
+            )
             total = total + polynomial[:, None, None] * np.array(link.units)[:, None]
     return total
 

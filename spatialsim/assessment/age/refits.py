@@ -54,7 +54,8 @@ def mohns_rho(peels: pd.DataFrame) -> dict[str, float]:
 
 
 def jitter(full: AgeEstimate, runs: int, seed: int) -> pd.DataFrame:
-    """Fits from the neutral start plus noise. A lower nll than the fit's means that it was a local optimum."""
+    """Fits from the neutral start plus noise. A lower nll than the fit's means that it was a local
+    optimum."""
     rows = []
     for run in range(1, runs + 1):
         problem = Problem(full.structure.options, full.structure.data, full.form.years)

@@ -65,13 +65,14 @@ def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.Data
     where = {
         "series": labels[series],
         "year": fit.structure.data.years[year],
-        "age": pd.array(np.where(age, age, None), "Int64"),
+        "age": pd.array(np.where(age, age, np.nan), "Int64"),
     }
     return pd.DataFrame(where | {name: values[fitted] for name, values in columns.items()})
 
 
 def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
-    """The filter at the states' prior, and the slopes of numbers at age [year, series, a, state]."""
+    """The filter at the states' prior, and the slopes of numbers at age [year, series, a,
+    state]."""
     form, active = fit.form, fit.solution.objective.active
     if not active.any():
         return sequential.Filter(np.zeros(0), np.zeros((0, 0))), np.zeros(
@@ -109,7 +110,7 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
         active.cumsum().reshape(active.shape) - 1,
     )
     for year in range(form.years):
-        for n in np.flatnonzero(inputs.has_covariate[year] * active.any()):
+        for n in np.flatnonzero(inputs.has_covariate[year] * active.any()).tolist():
             column = form.width - inputs.covariate.shape[1] + n  # covariates are the last states
             true = fit.state.values["covariate_mean"][n] + fit.state.states[year, column]
             slope = (np.arange(active.sum()) == position[year, column]) * 1.0 * active[year, column]

@@ -91,10 +91,10 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
         1,
         ~observed,
     )
-    starts, needed = dispersion_starts(form.families, inputs.used, inputs.sample_size)
+    starts, dispersed = dispersion_starts(form.families, inputs.used, inputs.sample_size)
     table.add(
         "dispersion",
-        _names("dispersion", structure.labels, where=needed),
+        _names("dispersion", structure.labels, where=dispersed),
         scales.DISPERSION,
         starts,
     )
@@ -120,7 +120,8 @@ def _declare_selectivity(
             sampled = inputs.used[:years][block.users].any(axis=0)
             if not sampled.any() and inputs.has_total[:years][block.users].any():
                 notes.append(
-                    f"selectivity.{block.label} has no compositions; unless given, it is one at every age covered."
+                    f"selectivity.{block.label} has no compositions; unless given, "
+                    "it is one at every age covered."
                 )
             if shape == "by-age":
                 names = _names(f"selectivity.{block.label}", [f"age{age}" for age in ages])
@@ -139,10 +140,10 @@ def _declare_selectivity(
             )
             if not sampled.any():
                 rising, falling = [0, 0.01], [len(ages), 0.01]
-            start = {"logistic": rising, "decreasing-logistic": falling}.get(
+            values = {"logistic": rising, "decreasing-logistic": falling}.get(
                 shape, rising + falling
             )
-            rows.append((names, np.array(start), np.full(len(names), not sampled.any())))
+            rows.append((names, np.array(values), np.full(len(names), not sampled.any())))
         names, start, fixed = map(np.array, zip(*rows, strict=True))
         table.add(
             f"selectivity {shape}",

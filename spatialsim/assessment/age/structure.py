@@ -35,7 +35,8 @@ class Block(NamedTuple):
 
 
 class Structure:
-    """The form, with the names that go with it: `stocks`, `labels` of series, and `effect_labels`."""
+    """The form, with the names that go with it: `stocks`, `labels` of series, and
+    `effect_labels`."""
 
     def __init__(self, options: AgeOptions, data: FisheryData, years: int) -> None:
         self.options, self.data = options, data
@@ -118,7 +119,7 @@ class Structure:
         )
 
     def _blocks(self) -> list[Block]:
-        data, blocks = self.data, {}
+        data, blocks = self.data, dict[str, Block]()
         fleets = [fleet.name for fleet in data.fleets]
 
         def use(label: str, keys: Selectivity, years: Array, series: int) -> None:

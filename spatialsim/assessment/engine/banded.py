@@ -12,21 +12,25 @@ from spatialsim.arrays import Array
 
 
 class Layout:
-    """Where the entries of a band's first `years` years go, in LAPACK's storage and in blocks.
+    """Where the entries of a band go, in LAPACK's storage and in blocks.
 
-    With `reach` years to a block, any band is block-tridiagonal.
+    `active` is the bytes of a mask [year, state]. Other states get a one on the diagonal, and years
+    after the last active one are left out. With `reach` years to a block, a band is
+    block-tridiagonal.
     """
 
-    def __init__(self, shape: tuple[int, ...], years: int) -> None:
-        self.shape, self.years = shape, years
-        _, lags, width, _ = shape
+    def __init__(self, shape: tuple[int, ...], active: bytes) -> None:
+        self.shape, (_, lags, width, _) = shape, shape
+        exists = np.frombuffer(active, bool)
+        years = int(np.flatnonzero(exists)[-1]) // width + 1
         self.size, self.block = years * width, min(max(lags - 1, 1), years) * width
-        self.blocks = -(-self.size // self.block)
+        self.blocks, self.absent = -(-self.size // self.block), ~exists[: self.size]
         year, lag, i, j = (index.ravel() for index in np.indices((years, *shape[1:])))
         row, column = year * width + i, (year - lag) * width + j
-        self.entries = np.flatnonzero((column >= 0) & (row >= column))
+        inside = np.flatnonzero((column >= 0) & (row >= column))
+        self.entries = inside[exists[row[inside]] & exists[column[inside]]]
         row, column = row[self.entries], column[self.entries]
-        self.diagonals = min(lags * width, self.size)
+        self.diagonals = int((row - column).max()) + 1
         self.in_lapack = column * self.diagonals + row - column
         near = row // self.block - column // self.block
         self.in_blocks = np.ravel_multi_index(
@@ -42,11 +46,11 @@ layout = lru_cache(64)(Layout)
 class Cholesky:
     """The factor of a band plus `damping` times the identity. `ok` says whether it exists."""
 
-    def __init__(self, band: Array, years: int, damping: float = 0.0) -> None:
-        at = self._at = layout(band.shape, years)
+    def __init__(self, band: Array, active: Array, damping: float = 0.0) -> None:
+        at = self._at = layout(band.shape, active.tobytes())
         stored = np.zeros((at.size, at.diagonals))
-        stored.ravel()[at.in_lapack] = band.ravel()[at.entries]
-        stored[:, 0] += damping
+        stored.ravel()[at.in_lapack] = band.take(at.entries)
+        stored[:, 0] += at.absent + damping
         self._factor, info = lapack.dpbtrf(stored.T, lower=1, overwrite_ab=1)
         self.ok = info == 0 and bool(np.isfinite(self._factor[0]).all())
 
@@ -63,8 +67,8 @@ class Cholesky:
         """The band W for which Σ W ∘ B = trace(H⁻¹ B), for any symmetric band B."""
         at = self._at
         blocks = np.zeros((2, at.blocks, at.block, at.block))
-        blocks[0, -1] = np.eye(at.block)  # the last block may be partly empty
-        blocks.ravel()[at.in_blocks] = self._factor.T.ravel()[at.in_lapack]
+        blocks[0] = np.eye(at.block)  # for absent states, and the end of the last block
+        blocks.ravel()[at.in_blocks] = self._factor.T.take(at.in_lapack)
         roots = np.array([lapack.dtrtri(lower, lower=1)[0] for lower in blocks[0]])
         carried = -(blocks[1] @ roots)
         own, below = blocks
@@ -73,5 +77,5 @@ class Cholesky:
             np.dot(own[n + 1], carried[n], out=below[n])
             own[n] += carried[n].T @ below[n]
         weights = np.zeros(at.shape)
-        weights.ravel()[at.entries] = blocks.ravel()[at.in_blocks] * at.multiplicity
+        weights.ravel()[at.entries] = blocks.take(at.in_blocks) * at.multiplicity
         return weights

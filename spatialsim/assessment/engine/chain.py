@@ -15,7 +15,11 @@ class Chain(Protocol):
     It must be hashable, and equal models share compiled code. No term may link states more than
     `reach` years apart. `inputs` is any tree of arrays, with `active` [year, state] marking the
     states that exist. The Hessian among the first `known` states of each year has a closed form.
+    The block of parameters named "f" is [year, fleet], and each reaches no farther than a state of
+    its year.
     """
+
+    def __hash__(self) -> int: ...
 
     @property
     def reach(self) -> int: ...
@@ -25,16 +29,18 @@ class Chain(Protocol):
 
     def joint(self, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray: ...
 
-    def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Any) -> list[AnyArray]:
-        """Blocks [year, known, known] for lags 0, 1 and so on; later lags are zero."""
+    def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
+        """A band [year, lag, known, known]; later lags are zero. `known` may be several axes."""
 
 
 def hessian_band(chain: Chain, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
-    """The Hessian in the states, as a band. A state that does not exist gets a one on the diagonal."""
+    """The Hessian in the states, as a band. Entries of states that do not exist have no meaning."""
     (years, width), known, lags = states.shape, chain.known, chain.reach + 1
-    blocks = chain.known_hessian(parameters, states, inputs) if known else []
-    blocks += [jnp.zeros((years, known, known))] * (lags - len(blocks))
-    band = jnp.stack(blocks, axis=1)
+    band = chain.known_hessian(parameters, states, inputs) if known else jnp.zeros((years, 0))
+    if known == width and band.shape[1] == lags:
+        return band
+    band = band.reshape(*band.shape[:2], known, known)[:, :lags]
+    band = jnp.pad(band, [(0, 0), (0, lags - band.shape[1]), (0, 0), (0, 0)])
     year, lag = np.indices((years, lags))
     earlier = np.maximum(year - lag, 0)
     if known < width:
@@ -49,9 +55,7 @@ def hessian_band(chain: Chain, parameters: AnyArray, states: AnyArray, inputs: A
         right = columns[earlier % period, :, year].swapaxes(2, 3)
         band = jnp.concatenate([band, columns[year % period, :, earlier, :known]], axis=2)
         band = jnp.concatenate([band, right], axis=3)
-    active = inputs.active
-    band = band * active[:, None, :, None] * active[earlier][:, :, None, :]
-    return band + (1 - active)[:, None, :, None] * (lag == 0)[..., None, None] * np.eye(width)
+    return band
 
 
 class Derivatives:
@@ -67,7 +71,8 @@ class Derivatives:
         def half_trace(
             parameters: AnyArray, states: AnyArray, inputs: Any, weights: AnyArray
         ) -> Any:
-            return (weights * hessian_band(chain, parameters, states, inputs)).sum() / 2
+            band = hessian_band(chain, parameters, states, inputs)
+            return (weights.reshape(band.shape) * band).sum() / 2
 
         def corrected(parameters: AnyArray, states: AnyArray, inputs: Any, shift: AnyArray) -> Any:
             value, change = jax.jvp(
@@ -75,14 +80,14 @@ class Derivatives:
             )
             return value - change
 
-        def columns(parameters: AnyArray, states: AnyArray, inputs: Any) -> Any:
+        def columns(parameters: AnyArray, states: AnyArray, inputs: Any, seeds: AnyArray) -> Any:
             product = jax.linearize(lambda p: gradient(p, states, inputs), parameters)[1]
-            return jax.vmap(product)(jnp.eye(len(parameters)))
+            return jax.vmap(product)(seeds)
 
         self.newton = jit(newton)  # J, J_u and the band of J_uu
         self.trace_gradient = jit(jax.grad(half_trace, (0, 1)))  # of ½ log det, given the inverse
         self.corrected_gradient = jit(corrected)  # J_θ − J_θu shift
-        self.columns = jit(columns)  # J_θθ and J_θu
+        self.columns = jit(columns)  # J_θθ and J_θu, along some directions
         self.value_and_gradient = jit(jax.value_and_grad(chain.joint))  # J and J_θ
 
 

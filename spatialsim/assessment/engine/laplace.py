@@ -11,23 +11,28 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.assessment.engine.banded import Cholesky
 from spatialsim.assessment.engine.chain import Chain, derivatives
+from spatialsim.assessment.engine.colouring import Colouring
 from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.parameters import Parameters
 
-INNER_TOLERANCE = 1e-8  # on the Newton step; a looser one makes the outer gradient too rough
+INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long
 INNER_ITERATIONS = 100
 LONGEST_INNER_STEP = 3.0
 
 
 @dataclass
 class Point:
-    """The objective at some free parameters. `factor` is None if the model has no states."""
+    """The objective at some free parameters. `factor` is None if the model has no states.
+
+    `remaining` is the Newton step in the states that was too short to take.
+    """
 
     free: Array
     nll: float
     states: Array
     factor: Cholesky | None = None
     gradient: Array | None = None
+    remaining: Array | None = None
 
 
 class Laplace:
@@ -37,17 +42,17 @@ class Laplace:
         self.chain, self.parameters, self._derivatives = chain, parameters, derivatives(chain)
         self.inputs, self.active = jax.device_put(inputs), np.asarray(inputs.active) > 0
         self.has_states = bool(self.active.any())
-        self._years = int(np.flatnonzero(self.active.any(axis=1)).max(initial=0)) + 1
         self.mapping = parameters.mapping()
         self._offset = np.where(parameters.fixed, parameters.values, 0)
         self._is_spread = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
         self._sensitivity: Array | None = None
         self.evaluations = 0
+        self._colouring = Colouring(parameters, chain.reach, len(self.active))
 
     def full(self, free: Array) -> Array:
         return np.asarray(self._offset + self.mapping @ free)
 
-    def at(self, free: Array, near: Point) -> Point:
+    def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
         self.evaluations += 1
         vector, states = self.full(free), near.states
@@ -63,19 +68,17 @@ class Laplace:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
             )
-        value, states, factor = self._mode(vector, states)
-        if factor is None:
-            return Point(free, np.inf, near.states)
-        constant = self.active.sum() * np.log(2 * np.pi)
-        return Point(free, value + (factor.log_determinant() - constant) / 2, states, factor)
+        return self._mode(free, states, tolerance) or Point(free, np.inf, near.states)
 
-    def _mode(self, vector: Array, states: Array) -> tuple[float, Array, Cholesky | None]:
+    def _mode(self, free: Array, states: Array, tolerance: float) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""
+        vector = self.full(free)
 
         def evaluate(states: Array) -> tuple[float, Array, Array]:
             value, slope, band = map(
                 np.asarray, self._derivatives.newton(vector, states, self.inputs)
             )
+            band = band.reshape(*band.shape[:2], *states.shape[1:] * 2)
             return float(value), (slope * self.active).ravel(), band
 
         value, slope, band = evaluate(states)
@@ -83,14 +86,16 @@ class Laplace:
             if not np.isfinite(value + slope.sum()):
                 break
             damping = 0.0
-            while not (factor := Cholesky(band, self._years, damping)).ok:
+            while not (factor := Cholesky(band, self.active, damping)).ok:
                 damping = max(4 * damping, 0.5)
                 if damping > 1e12:
-                    return np.inf, states, None
+                    return None
             step = -factor.solve(slope)
             longest = np.abs(step).max()
-            if longest < INNER_TOLERANCE:
-                return value, states, None if damping else factor
+            if longest < tolerance:
+                constant = self.active.sum() * np.log(2 * np.pi)
+                nll = value + (slope @ step + factor.log_determinant() - constant) / 2
+                return None if damping else Point(free, nll, states, factor, remaining=step)
             step *= min(1, LONGEST_INNER_STEP / longest)
             for _ in range(30):
                 trial = states + step.reshape(states.shape)
@@ -101,31 +106,35 @@ class Laplace:
             else:
                 break
             states, (value, slope, band) = trial, found
-        return np.inf, states, None
+        return None
 
     def gradient(self, point: Point) -> Array:
         """J_θ + ½ tr(H⁻¹ H_θ) − J_θu H⁻¹ ½ tr(H⁻¹ H_u), which needs H⁻¹ only within the band."""
         if point.gradient is None:
-            assert point.factor
+            assert point.factor and point.remaining is not None
             where = self.full(point.free), point.states, self.inputs
             direct, through = map(
                 np.asarray, self._derivatives.trace_gradient(*where, point.factor.trace_weights())
             )
-            shift = point.factor.solve((through * self.active).ravel()).reshape(through.shape)
+            # A tight prior magnifies even the shortest remaining step, so it is allowed for.
+            through = (through * self.active).ravel()
+            shift = (point.factor.solve(through) - point.remaining).reshape(self.active.shape)
+            point.nll += through @ point.remaining
             point.gradient = (
                 direct + np.asarray(self._derivatives.corrected_gradient(*where, shift))
             ) @ self.mapping
         return point.gradient
 
     def curvature(self, point: Point) -> Array:
-        """The Schur complement of the joint Hessian: near the true curvature, and exact without states.
+        """The Schur complement of the joint Hessian: near the true curvature, and exact without
+        states.
 
         It overlooks log det H, which matters for standard deviations and correlations. For those,
         half of the states' correction is nearer the truth, and cross terms do harm.
         """
-        own, mixed = map(
-            np.asarray, self._derivatives.columns(self.full(point.free), point.states, self.inputs)
-        )
+        where = self.full(point.free), point.states, self.inputs
+        colouring = self._colouring
+        own, mixed = colouring.spread(*self._derivatives.columns(*where, colouring.seeds))
         own = self.mapping.T @ own @ self.mapping
         if point.factor is None:
             return np.asarray(own)

@@ -4,11 +4,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.engine.laplace import Laplace, Point
+from spatialsim.assessment.engine.laplace import INNER_TOLERANCE, Laplace, Point
 
 TOLERANCE = 1e-5  # on the largest gradient
-MOST_ITERATIONS = 300
+MOST_EVALUATIONS = 400
 LONGEST_STEP = 1.5
+CRAWL_STEPS, CRAWL_GAIN, CRAWL_DISTANCE = 4, 3e-3, (0.01, 0.4)
+STALL_GAIN = 1e-6
+STRIDE = 0.4  # along a valley
+FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not followed further
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
 
 
@@ -47,20 +51,68 @@ def _step(curvature: Array, gradient: Array) -> Array:
         damping = max(3 * damping, 1e-3 * np.abs(gradient).max())
 
 
-def minimise(objective: Laplace, start: Point, held: Array | None = None) -> Point:
-    """The lowest point found. Parameters marked in `held` stay where they start."""
+def _valley(path: list[Point]) -> Array | None:
+    """The direction of a flat, curved valley, if the last steps have been a crawl along one.
+
+    Selectivity that is nearly knife-edged makes such a valley, and its floor has no lowest point.
+    """
+    if len(path) <= CRAWL_STEPS or path[0].nll - path[-1].nll > CRAWL_GAIN:
+        return None
+    moved = path[-1].free - path[0].free
+    moved[np.abs(moved) > CRAWL_DISTANCE[1]] = 0  # these are on their way to a bound
+    leader = np.abs(moved).argmax()
+    last = np.abs(path[-1].free - path[-3].free)[leader]
+    return (
+        moved / abs(moved[leader])
+        if min(abs(moved[leader]), 4 * last) > CRAWL_DISTANCE[0]
+        else None
+    )
+
+
+def minimise(
+    objective: Laplace, start: Point, held: Array | None = None, budget: int | None = None
+) -> Point:
+    """The lowest point found. Parameters marked in `held` stay where they start.
+
+    A valley is followed in strides: its leading parameter is held, and the others find the floor.
+    """
+    held = np.zeros(len(start.free), bool) if held is None else held
+    budget = budget or objective.evaluations + MOST_EVALUATIONS
+    point, along = _descend(objective, start, held, budget)
+    while along is not None:
+        leading = held | (np.abs(along) == 1)
+        ahead = minimise(
+            objective, Point(point.free + STRIDE * along, np.inf, point.states), leading, budget
+        )
+        if ahead.nll < point.nll:
+            point, gradient = ahead, objective.gradient(ahead)
+            if np.abs(gradient[movable(objective, point) & ~held]).max() < FLOOR_SLOPE:
+                break
+            if gradient @ along < 0:
+                continue
+        return _descend(objective, point, held, budget, watching=False)[0]
+    return point
+
+
+def _descend(
+    objective: Laplace, start: Point, held: Array, budget: int, watching: bool = True
+) -> tuple[Point, Array | None]:
+    """BFGS until the gradient vanishes, the budget is spent, or a valley's direction is found."""
     low, high = limits(objective)
     point = objective.at(np.clip(start.free, low, high), start)
-    travelled, curvature = np.inf, np.zeros((0, 0))
-    for _ in range(MOST_ITERATIONS):
+    travelled, curvature, path = np.inf, np.zeros((0, 0)), [point]
+    while objective.evaluations < budget:
         if (
             not np.isfinite(point.nll)
             or not np.isfinite(gradient := objective.gradient(point)).all()
         ):
             break
-        moving = movable(objective, point) & (True if held is None else ~held)
-        if np.abs(gradient[moving]).max(initial=0) < TOLERANCE:
+        moving = movable(objective, point) & ~held
+        stalled = len(path) > CRAWL_STEPS and path[0].nll - point.nll < STALL_GAIN
+        if np.abs(gradient[moving]).max(initial=0) < (FLOOR_SLOPE if stalled else TOLERANCE):
             break
+        if watching and (along := _valley(path)) is not None:
+            return point, along
         fresh = travelled >= REFRESH_AFTER
         if fresh:
             curvature, travelled = objective.curvature(point), 0.0
@@ -82,8 +134,8 @@ def minimise(objective: Laplace, start: Point, held: Array | None = None) -> Poi
             curvature -= np.outer(expected, expected) / (step @ expected)
         # A parameter drifting to a bound takes long steps that change nothing, and is not counted.
         travelled += np.abs(step)[curvature.diagonal() > 0.05].max(initial=0)
-        point = trial
-    return point
+        point, path = trial, [*path[-CRAWL_STEPS:], trial]
+    return point, None
 
 
 def _search(objective: Laplace, point: Point, step: Array, low: Array, high: Array) -> Point | None:
@@ -91,7 +143,8 @@ def _search(objective: Laplace, point: Point, step: Array, low: Array, high: Arr
     gradient = objective.gradient(point)
     for _ in range(12):
         free = np.clip(point.free + step, low, high)
-        trial, slope = objective.at(free, point), min(gradient @ (free - point.free), 0)
+        slope = min(gradient @ (free - point.free), 0)
+        trial = objective.at(free, point, min(max(-1e-4 * slope, INNER_TOLERANCE), 1e-3))
         if trial.nll <= point.nll + 1e-4 * slope + 1e-7:
             return trial
         rise = trial.nll - point.nll - slope

@@ -125,7 +125,8 @@ class Parameters:
                         self.values[n] = np.maximum(self.scales[n].inverse(np.float64(value)), -700)
                     if np.isnan(self.values[n]):
                         raise InputError(
-                            f"{key}: {pattern} cannot be {value}; its scale is {self.scales[n].name}"
+                            f"{key}: {pattern} cannot be {value}; its scale is "
+                            f"{self.scales[n].name}"
                         )
                     self.fixed[n] |= key == "fixed"
         for group in shared:

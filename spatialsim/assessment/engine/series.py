@@ -50,7 +50,8 @@ class Observed:
             sampled = sample.sampled & (self._total[:, n] != 0)
             if (stray := (proportions * ~caught[:, n])[sampled].any(axis=0)).any():
                 raise InputError(
-                    f"{label} caught age {stray.argmax() + 1}, where its selectivity is zero; free it"
+                    f"{label} caught age {stray.argmax() + 1}, where its selectivity is zero; "
+                    "free it"
                 )
             used = caught[:, n] & sampled[:, None]
             proportions = (proportions + added) * used

@@ -94,7 +94,10 @@ class Solution:
             loading = np.abs(vectors[:, 0])
             among = among[np.argsort(-loading)]
             flat = np.sort(loading)[::-1] > 0.3 * loading.max()
-        return f"the Hessian is not positive definite; not identified: {', '.join(names[among[flat]][:6])}"
+        return (
+            "the Hessian is not positive definite; not identified: "
+            f"{', '.join(names[among[flat]][:6])}"
+        )
 
     def standard_errors(self, quantities: Callable[[AnyArray, AnyArray, Any], AnyArray]) -> Array:
         """Of a vector g(θ, u): var g = g_u H⁻¹ g_uᵀ + d V dᵀ, where d = g_θ + g_u dû/dθ."""

@@ -69,7 +69,8 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
 
 
 def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Figure | None:
-    """Estimates in each replicate's last fit, by stock or area. Dashed lines are the operating model's values."""
+    """Estimates in each replicate's last fit, by stock or area. Dashed lines are the operating
+    model's values."""
     table = summary.fits.parameters
     if not len(table) or len(table.columns) == 3:
         return None

@@ -1,4 +1,5 @@
-"""Figures of one fit and its diagnostics. Each takes the fit's tables, and its docstring is its caption."""
+"""Figures of one fit and its diagnostics. Each takes the fit's tables, and its docstring is its
+caption."""
 
 from typing import Any
 
@@ -149,7 +150,8 @@ def retrospective(tables: Tables) -> Figure:
 
 
 def jitter(tables: Tables) -> Figure:
-    """Fits from scattered starting values. Crosses did not converge; a point below zero is a better fit."""
+    """Fits from scattered starting values. Crosses did not converge; a point below zero is a better
+    fit."""
     figure, ((axis,),) = panels(1, 1, 5, 2)
     for converged, own in tables["jitter"].groupby("converged"):
         axis.plot(

@@ -23,7 +23,7 @@ def corners_km(triangles: pd.DataFrame) -> Array:
     corners = np.stack(
         [triangles[[f"{axis}{n}_m" for n in (1, 2, 3)]].to_numpy() for axis in "xy"], axis=-1
     )
-    return np.asarray(corners - corners.min(axis=(0, 1))) / 1000
+    return np.asarray((corners - corners.min(axis=(0, 1))) / 1000)
 
 
 def top_of(values: Array) -> float:

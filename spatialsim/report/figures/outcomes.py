@@ -97,7 +97,8 @@ def terms(summary: Summary, stock: str) -> Figure:
 
 
 def kobe(summary: Summary, stock: str) -> Figure:
-    """The last year of each replicate, against its true reference points. Large marks are medians."""
+    """The last year of each replicate, against its true reference points. Large marks are
+    medians."""
     units = _columns(summary, stock)[:4]
     figure, axes = panels(1, len(units), height=2.9)
     for axis, u in zip(axes[0], units, strict=True):

@@ -1,0 +1,34 @@
+"""Columns of the joint Hessian for many yearly parameters from few products.
+
+Parameters of years far enough apart share no term, so one direction can carry them all.
+"""
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array
+from spatialsim.assessment.engine.parameters import Parameters
+
+YEARLY = "f"
+
+
+class Colouring:
+    """`seeds` [direction, parameter] depend on the model's form alone, so they are compiled
+    once."""
+
+    def __init__(self, parameters: Parameters, reach: int, years: int) -> None:
+        count, period = len(parameters.names), 2 * reach + 1
+        colour, year = np.arange(count), np.full(count, -1)
+        if period < years and YEARLY in dict(parameters.shapes):
+            block = parameters.block(YEARLY)
+            colour[block], year[block] = block[np.arange(years) % period], np.arange(years)[:, None]
+        self._colour, self._yearly = np.unique(colour, return_inverse=True)[1], year >= 0
+        self.seeds = np.eye(self._colour.max() + 1)[self._colour].T
+        plain = ~self._yearly[:, None]
+        self._own = plain | (self._yearly & (np.abs(year[:, None] - year) <= reach))
+        self._mixed = plain | (np.abs(year[:, None] - np.arange(years)) <= reach)
+
+    def spread(self, own: AnyArray, mixed: AnyArray) -> tuple[Array, Array]:
+        """J_θθ and J_θu [parameter, year, state], from their products with the seeds."""
+        own = np.asarray(own)[self._colour] * self._own
+        own = np.where(self._yearly[:, None] & ~self._yearly, own.T, own)
+        return own, np.asarray(mixed)[self._colour] * self._mixed[..., None]
