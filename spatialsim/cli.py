@@ -163,6 +163,49 @@ def mesh(
 
 
 @app.command()
+def condition(
+    survey: Annotated[Path, typer.Argument(help="Stations: position, area swept, counts by size.")],
+    outline: Annotated[Path, typer.Option(help="The ground, or its zones.", metavar="FILE")],
+    out: Out,
+    years: Annotated[str, typer.Option(help="The years to use.", metavar="2018-2020")] = "",
+    nodes: Annotated[int, typer.Option(help="Nodes to aim for on the ground.", metavar="N")] = 2500,
+    crs: Crs = None,
+    depth: Annotated[
+        Path | None, typer.Option(help="Depths. By default, the stations' own.", metavar="FILE")
+    ] = None,
+    depth_column: Annotated[str, typer.Option(help="The column of that file.")] = "depth",
+    zone_field: Annotated[
+        str | None, typer.Option(help="The outline's field of zone names, for cross-validation.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="For the posterior draws.", metavar="N")] = 1,
+) -> None:
+    """Estimate a stock's density and sizes from a survey, and write a scenario that starts
+    there."""
+    from spatialsim.api import conditioning
+
+    found = conditioning.condition(
+        *(survey, outline, out, conditioning.parse_years(years), nodes, crs),
+        *(depth, depth_column, zone_field, seed),
+    )
+    for note in found["notes"]:
+        typer.echo(f"Note: {note}")
+    typer.echo(
+        "Mean density {mean_density_per_m2:.3g} per m², range {range_km:.3g} km, "
+        "variance {variance:.3g}.".format(**found)
+    )
+    typer.echo(f"Wrote {out / 'report.html'} and {out / 'scenario.toml'}")
+
+
+@app.command()
+def movement(out: Annotated[Path, typer.Option(help="The page.", metavar="FILE.html")]) -> None:
+    """Write an offline page for setting up movement."""
+    from spatialsim.report.movement_page import write_movement_page
+
+    write_movement_page(out)
+    typer.echo(f"Wrote {out}")
+
+
+@app.command()
 def schema(
     model: Annotated[bool, typer.Option("--model", help="That of a model file for `fit`.")] = False,
 ) -> None:

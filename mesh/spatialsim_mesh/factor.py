@@ -44,6 +44,22 @@ class Factor:
         _solve(*self._lower, self.diagonal, self.order, right, scale, self._position[rows], out)
         return out
 
+    def solve_one(self, right: Array) -> Array:
+        """A⁻¹ right, for right [node]."""
+        size = len(right)
+        return self.solve(right[:, None], np.ones(size), np.arange(size))[:, 0]
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log(self.diagonal).sum())
+
+    def draw(self, noise: Array) -> Array:
+        """Normal draws [node, draw] whose precision is A, from standard normal noise."""
+        size, (starts, rows, values) = len(noise), self._lower
+        scaled = np.sqrt(self.diagonal)[:, None] * noise
+        scaled += sparse.csc_matrix((values, rows, starts), (size, size)) @ scaled
+        return self.solve(scaled[self._position], np.ones(size), np.arange(size))
+
     def inverse_diagonal(self) -> Array:
         """diag(A⁻¹): [node]."""
         return np.asarray(_takahashi(*self._lower, self.diagonal)[self._position])

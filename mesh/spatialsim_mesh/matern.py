@@ -63,3 +63,19 @@ class MaternField:
         fields = self._factor.solve(np.ascontiguousarray(noise), self._noise_sd, nodes)
         fields /= np.sqrt(self.unscaled_variance[nodes])[:, None]
         return fields
+
+
+class MaternPrior:
+    """The precision of an isotropic field on a mesh, at any range and standard deviation."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mass = lumped_mass(mesh)
+        self._stiffness = stiffness(mesh, np.ones(len(mesh.triangles)), np.eye(2))
+
+    def precision(self, range_m: float, sd: float) -> tuple[sparse.csc_matrix, float]:
+        """Q = τ² K C⁻¹ K, and its log determinant."""
+        kappa_squared = 8 / range_m**2
+        operator = (sparse.diags(kappa_squared * self._mass) + self._stiffness).tocsc()
+        between = 1 / (4 * np.pi * kappa_squared * sd**2 * self._mass)
+        log_determinant = 2 * Factor(operator).log_determinant + np.log(between).sum()
+        return (operator @ sparse.diags(between) @ operator).tocsc(), float(log_determinant)

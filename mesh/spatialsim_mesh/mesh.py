@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array = NDArray[Any]
 
@@ -78,6 +80,27 @@ class Mesh:
         """The mean edge length on the ground, weighted by area, in metres."""
         ground = self.on_ground
         return float(np.average(self.edge_lengths[ground].mean(axis=1), weights=self.areas[ground]))
+
+    def locate(self, points: Array) -> Array:
+        """The triangle that holds each point [point, xy], or −1. On an edge, the ground wins."""
+        tree = shapely.STRtree(shapely.polygons(self.nodes[self.triangles]))
+        point, triangle = tree.query(shapely.points(points), "intersects")
+        found, order = np.full(len(points), -1), np.argsort(self.on_ground[triangle], kind="stable")
+        found[point[order]] = triangle[order]
+        return found
+
+    def projector(self, points: Array) -> sparse.csr_matrix:
+        """Barycentric weights [point, node], for points on the mesh."""
+        triangle = self.locate(points)
+        if (triangle < 0).any():
+            raise MeshError(f"point {triangle.argmin() + 1} is off the mesh; remove it")
+        corners, edges = self.triangles[triangle], self.edges[triangle]
+        offsets = points[:, None] - self.nodes[np.roll(corners, -1, axis=1)]
+        areas = edges[..., 0] * offsets[..., 1] - edges[..., 1] * offsets[..., 0]
+        weights, starts = areas / areas.sum(axis=1, keepdims=True), 3 * np.arange(len(points) + 1)
+        return sparse.csr_matrix(
+            (weights.ravel(), corners.ravel(), starts), (len(points), len(self.nodes))
+        )
 
     def quality(self) -> dict[str, float]:
         """Sizes and shapes of the ground's triangles."""

@@ -32,13 +32,9 @@ def examine(say: Callable[[str], None], timed: Shape = TIMED) -> bool:
             good = all(found[dtype][name] <= limit for dtype, limit in TOLERANCE.items())
             sound &= good
             gaps = "  ".join(f"{dtype} {each[name]:.0e}" for dtype, each in found.items())
-            say(
-                "  "
-                f"{name:12}{'ok    ' if good else 'WRONG '}{gaps}{1000 * trial.seconds(name):9.2f} ms"
-            )
-    say(
-        "Sparse solver: "
-        f"{'CHOLMOD' if find_spec('sksparse') else 'SciPy (the cholmod extra is optional)'}"
-    )
+            verdict, milliseconds = "ok" if good else "WRONG", 1000 * trial.seconds(name)
+            say(f"  {name:12}{verdict:6}{gaps}{milliseconds:9.2f} ms")
+    solver = "CHOLMOD" if find_spec("sksparse") else "SciPy (the cholmod extra is optional)"
+    say(f"Sparse solver: {solver}")
     say(f"Dask: {'installed' if find_spec('distributed') else 'not installed (the cluster extra)'}")
     return sound

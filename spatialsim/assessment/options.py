@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from spatialsim.scenario.section import Section
 
@@ -34,3 +34,12 @@ class Controlled(Section):
     convergence: Literal["gradient", "strict"] = "gradient"
     """The largest gradient must be under 0.001. If strict, the Hessian must be positive definite
     too."""
+
+
+class PaddedPlugin(Controlled):
+    """A plug-in that pads its data to the longest series, so that one compilation serves a loop."""
+
+    _years: int = PrivateAttr(0)
+
+    def reserve_years(self, count: int) -> None:
+        self._years = count

@@ -29,6 +29,14 @@ def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
     return float(brentq(excess, low, high, xtol=1e-12, rtol=1e-11))
 
 
+def rise_of(catch: Callable[[AnyArray], AnyArray]) -> Callable[[AnyArray], AnyArray]:
+    """A function of F that is zero at the highest catch.
+
+    The small constant makes a collapsed stock, whose catch is flat at zero, count as falling.
+    """
+    return lambda f: catch(f + 1e-4) - catch(f - 1e-4) - 1e-300
+
+
 @dataclass(frozen=True, eq=False)
 class ReferencePoints:
     """A full F, and the equilibrium SSB [stock] and catch [fleet] that it gives.
@@ -117,9 +125,5 @@ def msy_points(stock: AgeStock, years: int = 5, solve: Solve = find_f) -> Refere
         ssb, catch = per_recruit(stock.geography, fished_at(rates, f))
         return (equilibrium_recruits(stock, ssb.sum(axis=-1)) @ catch).sum()
 
-    def rise(f: AnyArray) -> AnyArray:
-        # The small constant makes a collapsed stock, whose catch is flat at zero, count as falling.
-        return total_catch(f + 1e-4) - total_catch(f - 1e-4) - 1e-300
-
-    f = solve(rise, HIGHEST_F * stock.geography.regions)
+    f = solve(rise_of(total_catch), HIGHEST_F * stock.geography.regions)
     return _points("FMSY", stock, years, f, None)

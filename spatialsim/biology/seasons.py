@@ -120,12 +120,11 @@ class Fates(NamedTuple):
 
 def product(left: AnyArray, right: AnyArray) -> AnyArray:
     """The matrix product of [i, k, a] and [k, j, a] at each age."""
-    if left.shape[-2] > 3 and namespace(left, right) is np:
+    if left.shape[-2] == 1:
+        return left * right
+    if namespace(left, right) is np:
         return np.einsum("...ika,...kja->...ija", left, right)
-    first, *rest = (
-        left[..., k, None, :] * right[..., None, k, :, :] for k in range(left.shape[-2])
-    )
-    return sum(rest, first)
+    return (left[..., None, :] * right[..., None, :, :, :]).sum(axis=-3)
 
 
 def time_alive(mortality: AnyArray, years: AnyArray) -> AnyArray:
@@ -178,14 +177,15 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
         passage = passage if moves is None else product(passage, moves)
         caught = product(exposure, fishing)
 
-    before, catch = [None, passage[..., 0, :, :, :]], caught[..., 0, :, :, :]
+    passages, catches = xp.unstack(passage, axis=-4), xp.unstack(caught, axis=-4)
+    before, catch = [None, passages[0]], catches[0]
     for season in range(1, len(geography.season_lengths)):
-        catch = catch + product(before[-1], caught[..., season, :, :, :])
-        before.append(product(before[-1], passage[..., season, :, :, :]))
+        catch = catch + product(before[-1], catches[season])
+        before.append(product(before[-1], passages[season]))
     present = {}
     for time, (season, into) in events.items():
         if into > 1e-9:
-            part = passage[..., intervals.index((season, into)), :, :, :]
+            part = passages[intervals.index((season, into))]
             present[time] = product(before[season], part) if season else part
         else:
             present[time] = before[season] if season else xp.zeros_like(before[1]) + identity

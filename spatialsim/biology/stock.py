@@ -47,16 +47,21 @@ class AgeStock:
         return full_fishing_mortality(self.rates.fishing_mortality)
 
     def recent_rates(self, years: int) -> Rates:
-        """Means over the last years, with F rescaled to a full F of one.
-
-        After a closure of all those years, the pattern of F comes from all years.
-        """
+        """Means over the last years, with F rescaled to a full F of one."""
         mean = Rates(*(None if rate is None else rate[-years:].mean(axis=0) for rate in self.rates))
-        xp = namespace(mean.fishing_mortality)
-        pattern = xp.ones_like(mean.fishing_mortality)
-        for candidate in (self.rates.fishing_mortality.mean(axis=0), mean.fishing_mortality):
-            pattern = xp.where(full_fishing_mortality(candidate) > 0, candidate, pattern)
-        return mean._replace(fishing_mortality=pattern / full_fishing_mortality(pattern))
+        return mean._replace(fishing_mortality=recent_pattern(self.rates.fishing_mortality, years))
+
+
+def recent_pattern(fishing_mortality: AnyArray, years: int) -> AnyArray:
+    """The mean of F [year, f, a] over the last years, rescaled to a full F of one.
+
+    After a closure of all those years, it comes from all years.
+    """
+    xp = namespace(fishing_mortality)
+    pattern = xp.ones_like(fishing_mortality[0])
+    for candidate in (fishing_mortality.mean(axis=0), fishing_mortality[-years:].mean(axis=0)):
+        pattern = xp.where(full_fishing_mortality(candidate) > 0, candidate, pattern)
+    return pattern / full_fishing_mortality(pattern)
 
 
 def fished_at(rates: Rates, f: AnyArray) -> Rates:

@@ -14,36 +14,39 @@ from spatialsim.scenario.text import read_text
 FARTHEST = 0.25  # data may stop short of the ground by this share of its diagonal
 
 
-def read_surface(path: Path, column: str, plane: Plane, places: Array) -> Array:
-    """Values at places [place, xy] in metres: linear between points, and the nearest beyond them.
+def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, float]:
+    """Values at places [place, xy]: linear between points, and the nearest beyond them.
 
-    Points with no value are gaps, and are interpolated across.
+    Also returns the distance of the farthest place beyond them.
     """
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
 
-    given, crs, values = _read_points(path, column, plane.given)
-    given, values = given[~np.isnan(values)], values[~np.isnan(values)]
-    if not len(values):
-        raise InputError(f"{path}: {column} has no values; check the column")
-    points = plane.project(given, crs, path)
     distance, nearest = KDTree(points).query(places)
-    reach = FARTHEST * np.hypot(*np.ptp(places, axis=0))
-    centre = places.mean(axis=0)
-    near = np.abs(points - centre).max(axis=1) <= 4 * reach + distance.max()
+    centre, diagonal = places.mean(axis=0), np.hypot(*np.ptp(places, axis=0))
+    near = np.abs(points - centre).max(axis=1) <= diagonal + distance.max()
     try:
         between = LinearNDInterpolator(points[near] - centre, values[near])(places - centre)
     except QhullError:  # too few points, or all in a line
         between = np.full(len(places), np.nan)
     beyond = np.isnan(between)
-    if distance[beyond].max(initial=0) > reach:
+    return np.where(beyond, values[nearest], between), float(distance[beyond].max(initial=0))
+
+
+def read_surface(path: Path, column: str, plane: Plane, places: Array) -> Array:
+    """Values at places [place, xy] in metres. Points with no value are interpolated across."""
+    given, crs, values = _read_points(path, column, plane.given)
+    given, values = given[~np.isnan(values)], values[~np.isnan(values)]
+    if not len(values):
+        raise InputError(f"{path}: {column} has no values; check the column")
+    found, gap = interpolate(plane.project(given, crs, path), values, places)
+    if gap > FARTHEST * np.hypot(*np.ptp(places, axis=0)):
         raise InputError(
-            f"{path}: part of the ground is {distance.max() / 1000:,.1f} km from its nearest "
-            "point; "
-            "check that it covers the ground, its crs, and that longitude and latitude are not "
-            "swapped"
+            f"{path}: part of the ground is {gap / 1000:,.1f} km from its nearest point; "
+            "check that "
+            "it covers the ground, its crs, and that longitude and latitude are not swapped"
         )
-    return np.asarray(np.where(beyond, values[nearest], between))
+    return found
 
 
 def read_depth(path: Path, column: str, plane: Plane, places: Array) -> Array:

@@ -124,6 +124,11 @@ class RegionalDesign:
         mean = mean_movement(keys, *place)
         if keys.table is None:
             return mean
+        if keys.table_optional and not files.look_for(keys.table):
+            self.warnings.append(
+                f"{keys.table} was not found, so the scenario's own rates are used"
+            )
+            return mean
         table = read_table(
             files.find(keys.table, "movement.table"), ["from_area"], ["year"], ["age"]
         )
@@ -195,7 +200,7 @@ class RegionalDesign:
         if self.movement is None:
             return None, None
         leaving, keys = self.movement.leaving, self.keys.movement
-        first = self.movement._replace(leaving=leaving[0] if keys and keys.table else leaving)
+        first = self.movement._replace(leaving=leaving[0] if leaving.ndim > 5 else leaving)
         return matrices(first, 0.0, bool(keys and keys.timing == "simultaneous"))
 
     def link_units(self, process: str) -> list[str]:

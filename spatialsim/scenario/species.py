@@ -124,6 +124,33 @@ class Recruitment(Section):
         return self
 
 
+class Start(Section):
+    """First densities and sizes from survey stations. Each replicate has its own posterior draw."""
+
+    survey: str
+    """A table of stations, as `spatialsim condition` reads."""
+    years: list[int] = Field(default=[])
+    """The survey's years to use. By default, all."""
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 1
+    """The share of the animals in the area swept that was counted."""
+    habitat_power: Annotated[float, Field(ge=0, le=2)] = 1
+    """Habitat is multiplied by the surveyed density to this power; 0 leaves it alone."""
+    range_km: Positive | None = None
+    """The field's range. Without this and the next two, all three are estimated."""
+    log_sd: Positive | None = None
+    """The field's standard deviation."""
+    dispersion: Positive | None = None
+    """The negative binomial's dispersion."""
+    optional: bool = False
+    """If the table is not found, start unfished, with a warning."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len({value is None for value in (self.range_km, self.log_sd, self.dispersion)}) > 1:
+            raise invalid("range_km", "goes with log_sd and dispersion; give all three or none")
+        return self
+
+
 class Species(Section):
     """One species."""
 
@@ -147,8 +174,8 @@ class Species(Section):
     """Mean natural mortality: one value, or one for each size."""
     recruitment: Recruitment
     """Recruitment and habitat."""
-    start: str | None = None
-    """A table of starting densities from `spatialsim condition`. By default, unfished."""
+    start: Start | None = None
+    """The stock at the start of the history, in place of the burn-in's."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -119,6 +119,8 @@ class TrueMovement(Movement):
     table: str | None = None
     """A file of rates by year and age, in place of those above: columns from_area, year, age, and
     to_NAME for each region. The last year holds from then on."""
+    table_optional: bool = False
+    """If that file is not found, use the rates above, with a warning."""
     strays_spawn: bool = False
     """Whether fish that stay away spawn with the stock where they are."""
 

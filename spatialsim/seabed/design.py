@@ -52,6 +52,7 @@ class SeabedDesign:
         self.surveys = [Survey(name, keys, ground, self.traits) for name in keys.surveys]
 
         self.warnings, self.fields = list(ground.areas.warnings), {}
+        self.warnings += [warning for species in self.traits for warning in species.warnings]
         land = None
         if keys.ground.land:
             land = chart.inside(keys.ground.land, "seabed.ground.land") & ~ground.mesh.on_ground

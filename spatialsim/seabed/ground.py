@@ -1,7 +1,6 @@
 """The ground as the model holds it: triangles of cells, and the nodes that carry the stock."""
 
 import numpy as np
-from scipy import sparse
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError
@@ -56,6 +55,10 @@ class Ground:
         self._place_nodes()
         self._lay_blocks(seabed.block_km)
 
+    @property
+    def has_depth(self) -> bool:
+        return self._depth is not None
+
     def depth(self, needed_by: str) -> Array:
         """Metres: [mesh node]."""
         if self._depth is None:
@@ -67,8 +70,10 @@ class Ground:
 
     def by_region(self, values: Array) -> Array:
         """Sums of [..., node] as [..., region]."""
-        sums = self._region_nodes @ values.reshape(-1, values.shape[-1]).T
-        return np.asarray(sums.T.reshape(*values.shape[:-1], -1))
+        if len(self.regions) == 1:
+            return np.asarray(values.sum(axis=-1, keepdims=True))
+        sums = values.reshape(-1, values.shape[-1]) @ self._region_nodes
+        return np.asarray(sums.reshape(*values.shape[:-1], -1))
 
     def _place_nodes(self) -> None:
         labels = [self.band, self.region, self.areas.zone, *self.areas.named.values()]
@@ -94,9 +99,7 @@ class Ground:
         self.mesh_node[self.corners] = self.grid.triangles
         self.node_region = np.zeros(count, int)
         self.node_region[place] = self.region[triangle]
-        self._region_nodes = sparse.csr_array(
-            (np.ones(count), (self.node_region, np.arange(count))), (len(self.regions), count)
-        )
+        self._region_nodes = np.eye(len(self.regions))[self.node_region]
 
     def _lay_blocks(self, block_km: float | None) -> None:
         side = 1000 * block_km if block_km else np.sqrt(self.mesh.ground_area / DEFAULT_BLOCKS)

@@ -41,7 +41,8 @@ class Harvest:
         self.logged_kg = np.zeros((len(fleet.species), len(fleet.site)))
 
     def _prospects(self, keeps: Array) -> Prospects:
-        kept = np.isin(np.arange(len(self._fleet.catches)), np.array(self._fleet.species)[keeps])
+        kept = np.zeros(len(self._fleet.catches), bool)
+        kept[self._fleet.species] = keeps
         return Prospects(
             self._population, self._fleet, self._fleet.dredge(self._years_fished, kept)
         )
@@ -64,6 +65,9 @@ class Harvest:
             left[reached] = np.inf
             tows = most_tows - int(self.tows.sum() - first_tow)
             outcome = self._rounds(prospects, area, triangles, left, tows)
+            present = prospects.take_present()
+            self.landed += present * prospects.dredge.landed[..., None]
+            self.killed += present * prospects.dredge.killed[..., None]
             if isinstance(outcome, str):
                 ended = outcome
                 break
@@ -105,7 +109,8 @@ class Harvest:
                 growth = 1.1 ** max(number - PATIENT_ROUNDS, 0)
                 rate = growth * self._targeting.round_share * total / squares
             # Aim a little past the nearest limit, as the surplus is cut off at random.
-            enough = min(tows / total, ratio(left, worth * kg_per_value, np.inf).min())
+            fills = (worth * kg_per_value / np.maximum(left, 1e-9)).max()
+            enough = 1 / max(total / tows, fills)
             rate = min(rate, 1.15 * enough + 20 / total)
             picks = choice.choose(self._population.cells, view, window, seen, rate, self._random)
             sums = prospects.of(picks)
@@ -145,7 +150,7 @@ class Harvest:
             plain = view._replace(cost=0 * fleet.cost, site=np.ones(len(error)))
             choice.refresh(cells, plain, window, Taste())
             count, _, worth = choice.weigh(cells, plain, window, Taste())
-            taste = taste._replace(mean=float(ratio(prospects.price * worth, count, 0)))
+            taste = taste._replace(mean=prospects.price * worth / max(count, 1))
         if fresh:
             choice.refresh(cells, view, window, taste)
         return view, taste
@@ -163,14 +168,13 @@ class Harvest:
         return np.flatnonzero(kept), int(fitting.argmin()) if fitting.min() <= tows else None
 
     def _tow(self, prospects: Prospects, picks: Array, sums: Array) -> None:
-        present = prospects.tow(picks)
-        self.landed += present * prospects.dredge.landed[..., None]
-        self.killed += present * prospects.dredge.killed[..., None]
+        prospects.tow(picks)
         if log_sd := self._fleet.keys.tow_log_sd:
             sums = sums * mean_one_lognormal(self._random.standard_normal(len(picks)), log_sd)
         triangles, kg = np.ascontiguousarray(picks[:, TRIANGLE]), sums[: prospects.species]
         self.tows += np.bincount(triangles, minlength=len(self.tows))
-        self.logged_kg += [np.bincount(triangles, each, len(self.tows)) for each in kg]
+        for logged, each in zip(self.logged_kg, kg, strict=True):
+            logged += np.bincount(triangles, each, len(self.tows))
         if self._knowledge.learns:
             self._knowledge.learn(triangles, prospects.price * sums[-1])
         if self._records is not None:

@@ -71,6 +71,17 @@ class SeabedModel:
         self.year, self._step = design.years.first - seabed.burn_in_years, 0
         while self.year < design.years.first:
             self.advance()
+        if any(species.start for species in design.traits):
+            self._start_from_surveys()
+
+    def _start_from_surveys(self) -> None:
+        tables = list(self.population.rows.read_nodes(1, self.population.ages).swapaxes(0, 1))
+        for n, species in enumerate(self.design.traits):
+            if species.start:
+                random = self._streams("start", species.name)
+                tables[n] = species.start.draw(species.edges, species.unfished_table(), random)
+        self.population.fill(tables)
+        self._numbers = self.population.numbers()
 
     def copy(self) -> Self:
         if self._step:
@@ -181,7 +192,7 @@ class SeabedModel:
                 present, _ = population.tow(
                     np.unique(picks, axis=0), survey.killed, survey.killed[None]
                 )
-                removed = present * survey.killed[..., None]
+                removed = present.transpose(1, 2, 0) * survey.killed[..., None]
                 population.remove_from_ages(ratio(removed, before, 0))
                 killed += removed.sum(axis=(1, 2))
         return killed

@@ -96,7 +96,7 @@ class Population:
     def tow(self, picks: Array, killed: Array, weights: Array) -> tuple[Array, Array | None]:
         """Kill a share [species, size] in distinct cells. New rows are written into the picks.
 
-        Returns the numbers that were in the dredge's path [species, size, node] and, if cells are
+        Returns the numbers that were in the dredge's path [node, species, size] and, if cells are
         remembered, their new weighted sums [sum, pick]. Follow it with `remove_from_ages`.
         """
         if not self.remembers:
@@ -104,13 +104,12 @@ class Population:
             present = self.node_density() * swept
             share = np.minimum(ratio(swept, self.free_area, 0), 1)
             self.rows.scale_nodes(0, 1, 1 - killed[..., None] * share)
-            return present, None
+            return present.transpose(2, 0, 1), None
         new = np.flatnonzero(picks[:, ROW] == NO_ROW)
         if len(new):
             picks[new, ROW] = self._promote(picks[new])
         rows = picks[:, ROW] + self.rows.fixed_pages * LANES
-        present, sums = self.rows.tow(rows, 1 - killed, weights)
-        return present.transpose(1, 2, 0), sums
+        return self.rows.tow(rows, 1 - killed, weights)
 
     def remove_from_ages(self, share: Array) -> None:
         """Take a share [species, size, node] from every age alike."""

@@ -3,11 +3,25 @@
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.seabed import cells as register
-from spatialsim.seabed.cells import NO_ROW, ROW, TRIANGLE
+from spatialsim.seabed.cells import NO_ROW, ROW, TRIANGLE, Cells, compiled, shares
 from spatialsim.seabed.choice import View
 from spatialsim.seabed.fleet import Dredge, Fleet
 from spatialsim.seabed.population import Population, with_room
+
+
+@compiled
+def _sums_of(cells: Cells, nodes: Array, rows: Array, picks: Array) -> Array:
+    sums, areas = np.empty((len(nodes), len(picks))), shares(cells, picks)
+    for n in range(len(picks)):
+        t, row = picks[n, TRIANGLE], picks[n, ROW]
+        for w in range(len(nodes)):
+            if row == NO_ROW:
+                sums[w, n] = 0
+                for corner in range(3):
+                    sums[w, n] += areas[n, corner] * nodes[w, cells.corners[t, corner]]
+            else:
+                sums[w, n] = rows[w, row]
+    return sums
 
 
 class Prospects:
@@ -26,6 +40,7 @@ class Prospects:
             self._weights, self.price = np.concatenate([self._weights, [kg * fleet.price]]), 1.0
         self._rows = population.rows.row_sums(self._weights)
         self._odds = np.zeros(self._rows.shape[1], self._rows.dtype)
+        self._present = np.zeros((len(population.free_area), *kg.shape))
         self._read_nodes()
 
     def _read_nodes(self) -> None:
@@ -36,26 +51,19 @@ class Prospects:
 
     def of(self, picks: Array) -> Array:
         """The sums of some cells: [sum, pick]."""
-        sums, new = (
-            np.empty((len(self._weights), len(picks))),
-            np.flatnonzero(picks[:, ROW] == NO_ROW),
-        )
-        if len(new) < len(picks):
-            sums[...] = self._rows[:, picks[:, ROW]]
-        untouched = picks[new]
-        corners = self.nodes[:, self._population.ground.corners[untouched[:, TRIANGLE]]]
-        shares = register.shares(self._population.cells, untouched)
-        sums[:, new] = np.einsum("wpc,pc->wp", corners, shares)
-        return sums
+        return np.asarray(_sums_of(self._population.cells, self.nodes, self._rows, picks))
 
-    def tow(self, picks: Array) -> Array:
-        """Tow the cells. Returns the numbers that were in the dredge's path: [species, size,
-        node]."""
+    def take_present(self) -> Array:
+        """The numbers that were in the dredge's path since the last call: [species, size, node]."""
+        present, self._present = self._present, np.zeros_like(self._present)
+        return np.ascontiguousarray(present.transpose(1, 2, 0))
+
+    def tow(self, picks: Array) -> None:
         present, sums = self._population.tow(picks, self.dredge.killed, self._weights)
+        self._present += present
         if sums is None:
             self._read_nodes()
         else:
             rows = self._population.cell_rows
             self._rows, self._odds = with_room(self._rows, rows), with_room(self._odds, rows)
             self._rows[:, picks[:, ROW]] = sums
-        return present

@@ -14,6 +14,7 @@ from spatialsim.seabed import calendar
 from spatialsim.seabed.chart import Chart
 from spatialsim.seabed.ground import Ground
 from spatialsim.seabed.larvae import larval_supply
+from spatialsim.seabed.start import SurveyedStart
 from spatialsim_kernels import LANES
 
 
@@ -52,6 +53,13 @@ class Traits:
         self.per_recruit, spawners = map(
             np.array, zip(*map(self._equilibrium, self.growth), strict=True)
         )
+        self.start, self.warnings = None, []
+        if given := species.start:
+            if given.optional and not chart.files.look_for(given.survey):
+                self.warnings = [f"{given.survey} was not found, so {name} starts unfished"]
+            else:
+                self.start = SurveyedStart(given, chart, ground, f"{self._key}.start")
+                self.warnings = self.start.warnings
         habitat = self._habitat(chart, ground)
         density = self.recruitment.unfished_per_m2
         if density is None:
@@ -162,6 +170,8 @@ class Traits:
             habitat *= recruitment.depth_preference(depth, preference.log_mean, preference.log_sd)
         if self.recruitment.habitat:
             habitat *= chart.surface(self.recruitment.habitat, f"{key}.habitat")
+        if self.start:
+            habitat *= self.start.habitat
         mean = np.average(habitat[ground.mesh_node], weights=ground.node_area)
         if not mean > 1e-100:
             raise InputError(f"{key}: leaves no habitat on the ground; check its depths and values")

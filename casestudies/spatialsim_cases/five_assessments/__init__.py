@@ -1,0 +1,1 @@
+"""Five assessment structures."""

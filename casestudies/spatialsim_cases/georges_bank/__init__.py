@@ -1,0 +1,1 @@
+"""Sea scallops on Georges Bank."""

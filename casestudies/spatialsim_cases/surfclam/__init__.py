@@ -1,0 +1,1 @@
+"""Two surf clams on an invented coast."""

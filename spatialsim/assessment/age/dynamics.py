@@ -90,23 +90,40 @@ def in_recruit_cells(form: Form, by_stock: AnyArray) -> AnyArray:
     return (by_stock[..., None, None, None] * form.recruit_cells).sum(axis=-4)
 
 
-def first_numbers(form: Form, values: Values, rates: Rates) -> AnyArray:
+def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
+    """The fates by year, and each stock's survival in its first-year equilibrium, if it has one.
+
+    Those are followed as extra years, which keeps the compiled code short.
+    """
+    xp, geography, years = namespace(values["alpha"]), form.geography, form.years
+    if form.first_year != "equilibrium":
+        return seasons.fates(geography, rates, form.survey_times), None
+    # Each stock has its own equilibrium F, a sum over all fleets in the first year's pattern.
+    pattern = rates.fishing_mortality[0] + 1e-12
+    first_f = xp.exp(values["first_f"])[:, None, None] / seasons.full_fishing_mortality(pattern)
+
+    def longer(rate: AnyArray) -> AnyArray:
+        return None if rate is None else xp.concatenate([rate, *[rate[:1]] * geography.stocks])
+
+    rates = Rates(*map(longer, rates))._replace(
+        fishing_mortality=xp.concatenate([rates.fishing_mortality, first_f * pattern])
+    )
+    survival, caught, spawning, present = seasons.fates(geography, rates, form.survey_times)
+    own = Fates(survival[:years], caught[:years], spawning[:years], tuple(p[:years] for p in present))
+    return own, survival[years:]
+
+
+def first_numbers(form: Form, values: Values, rates: Rates, survival: AnyArray) -> AnyArray:
     """Gathered numbers [g, r, a] in the first year."""
-    xp, geography = namespace(values["alpha"]), form.geography
+    given = namespace(values["alpha"]).exp(values["first_numbers"])
     if form.first_year == "free":
-        return xp.exp(values["first_numbers"])
-    first = Rates(*(None if rate is None else rate[0] for rate in rates))
-    recruits = xp.exp(values["first_numbers"][:, 0])
-    placed = seasons.settle(geography, first, np.eye(geography.stocks))[..., 0]  # [s, g, r]
+        return given
+    placed = form.geography.homes * rates.recruit_shares[0][:, None]  # [s, g, r]
     if form.first_year == "shared-out":
-        older = placed[..., None] * xp.exp(values["first_numbers"])[:, None, None]
+        older = placed[..., None] * given[:, None, None]
     else:
-        # Each stock has its own equilibrium F, a sum over all fleets in the first year's pattern.
-        pattern = first.fishing_mortality + 1e-12
-        first = first._replace(fishing_mortality=pattern / seasons.full_fishing_mortality(pattern))
-        fate = seasons.fates(geography, fished_at(first, xp.exp(values["first_f"])[:, None, None]))
-        older = seasons.equilibrium_numbers(fate.survival, placed * recruits[:, None, None])
-    return older.sum(axis=0) * (np.arange(form.ages) > 0) + in_recruit_cells(form, recruits)
+        older = seasons.equilibrium_numbers(survival, placed * given[:, None])
+    return older.sum(axis=0) * (np.arange(form.ages) > 0) + in_recruit_cells(form, given[:, 0])
 
 
 def _cohorts(first: AnyArray, recruits: AnyArray, survival: AnyArray) -> AnyArray:
@@ -142,7 +159,7 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
     xp, values, geography = namespace(vector, states), unpack(form.shapes, vector), form.geography
     states = (values["states"] if form.penalised else states) * inputs.varying
     driving = drivers(form, values, states, inputs)
-    rates, true = driving.rates, seasons.fates(geography, driving.rates, form.survey_times)
+    rates, (true, settled) = driving.rates, _fates(form, values, driving.rates)
     fates = Fates(
         gathered(form, rates, true.survival),
         gathered(form, rates, true.caught),
@@ -150,7 +167,7 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
         tuple(gathered(form, rates, fate) for fate in true.present),
     )
     first, own = (
-        first_numbers(form, values, rates) * inputs.present,
+        first_numbers(form, values, rates, settled) * inputs.present,
         states[:, : form.number_states],
     )
     deviates = inputs.varying[:, : form.number_states]

@@ -1,19 +1,13 @@
 """The age-structured assessment as a plug-in. JAX is imported only when it is used."""
 
-from pydantic import PrivateAttr
-
 from spatialsim.assessment.age.options import AgeOptions
+from spatialsim.assessment.options import PaddedPlugin
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
 
 
-class AgeStructured(AgeOptions):
+class AgeStructured(AgeOptions, PaddedPlugin):
     """A state-space model by age and region, with WHAM's equations."""
-
-    _years: int = PrivateAttr(0)
-
-    def reserve_years(self, count: int) -> None:
-        self._years = count
 
     def check(self, data: FisheryData) -> None:
         from spatialsim.assessment.age.fitting import Problem

@@ -115,7 +115,7 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
             true = fit.state.values["covariate_mean"][n] + fit.state.states[year, column]
             slope = (np.arange(active.sum()) == position[year, column]) * 1.0 * active[year, column]
             states.normal(inputs.covariate[year, n], inputs.covariate_sd[year, n], true, slope)
-        for n in np.flatnonzero(inputs.has_total[year]):
+        for n in np.flatnonzero(inputs.has_total[year]).tolist():
             weight, sd = inputs.total_weight[year, n], inputs.total_log_sd[year, n]
             slope = weight @ slopes[year, n] / (weight @ at_age[year, n])
             found[year, n, 0] = states.normal(scores[year, n] * sd, sd, 0, slope)

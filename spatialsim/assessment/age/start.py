@@ -1,8 +1,6 @@
 """The age model's parameters, with starting values taken from the scale of the data."""
 
-import itertools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,20 +9,11 @@ from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.structure import SHAPE_PARAMETERS, Structure
 from spatialsim.assessment.engine import parameters as scales
-from spatialsim.assessment.engine.parameters import Parameters
+from spatialsim.assessment.engine.parameters import Parameters, names_over
 from spatialsim.assessment.engine.series import dispersion_starts
 from spatialsim.biology import seasons
 
 STARTING_F = 0.25  # in each region
-
-
-def _names(prefix: str, *axes: Any, where: Any = True) -> Array:
-    """Names `prefix.a.b` over the axes' labels, and "" where there is no parameter."""
-    labels = [
-        ".".join(str(part) for part in (prefix, *parts) if part != "")
-        for parts in itertools.product(*axes)
-    ]
-    return np.where(where, np.array(labels, object).reshape([len(axis) for axis in axes]), "")
 
 
 def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameters:
@@ -35,10 +24,13 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     years, ages = data.years[0] + np.arange(form.years), range(1, form.ages + 1)
     mean = form.curve == "mean"
     table.add(
-        "alpha", _names("mean_recruitment" if mean else "recruitment_alpha", stocks), scales.LOG, 1
+        "alpha",
+        names_over("mean_recruitment" if mean else "recruitment_alpha", stocks),
+        scales.LOG,
+        1,
     )
     if not mean:
-        table.add("beta", _names("recruitment_beta", stocks), scales.LOG, 1)
+        table.add("beta", names_over("recruitment_beta", stocks), scales.LOG, 1)
     spreads = [
         ("recruitment_sd", True, scales.SD, 0.7),
         ("numbers_sd", form.all_ages, scales.SD, 0.3),
@@ -48,12 +40,12 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     ]
     for name, needed, scale, start in spreads:
         if needed:
-            table.add(name, _names(name, stocks), scale, start, form.penalised)
+            table.add(name, names_over(name, stocks), scale, start, form.penalised)
     homes = form.geography.homes.sum(axis=(0, 1))
     if options.population == "one-stock" and homes.sum() > 1:
         given = np.array([(options.recruit_shares or {}).get(name, 1) for name in data.regions])
         first = np.arange(len(homes)) == homes.argmax()
-        names = _names("relative_recruits", regions, where=homes > 0)
+        names = names_over("relative_recruits", regions, where=homes > 0)
         table.add(
             "recruit_share",
             names,
@@ -66,17 +58,17 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
         groups = stocks if form.geography.groups > 1 else [""]
         table.add(
             "first_numbers",
-            _names("first_numbers", groups, regions, ages, where=inputs.present > 0),
+            names_over("first_numbers", groups, regions, ages, where=inputs.present > 0),
             scales.COUNT,
             1,
         )
     elif form.first_year == "shared-out":
-        table.add("first_numbers", _names("first_numbers", stocks, ages), scales.COUNT, 1)
+        table.add("first_numbers", names_over("first_numbers", stocks, ages), scales.COUNT, 1)
     else:
-        table.add("first_numbers", _names("first_recruitment", stocks, [""]), scales.LOG, 1)
-        table.add("first_f", _names("first_f", stocks), scales.RATE, 0.1 * len(regions))
+        table.add("first_numbers", names_over("first_recruitment", stocks, [""]), scales.LOG, 1)
+        table.add("first_f", names_over("first_f", stocks), scales.RATE, 0.1 * len(regions))
     sharing = inputs.fished @ (form.geography.fleet_places @ form.geography.fleet_places.T)
-    names = _names("f", [fleet.name for fleet in data.fleets], years).T
+    names = names_over("f", [fleet.name for fleet in data.fleets], years).T
     table.add(
         "f",
         np.where(inputs.fished * inputs.in_data[:, None], names, ""),
@@ -86,7 +78,7 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     observed = inputs.has_total.any(axis=0)[form.fleets :]
     table.add(
         "catchability",
-        _names("catchability", [s.name for s in data.surveys]),
+        names_over("catchability", [s.name for s in data.surveys]),
         scales.LOG,
         1,
         ~observed,
@@ -94,7 +86,7 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     starts, dispersed = dispersion_starts(form.families, inputs.used, inputs.sample_size)
     table.add(
         "dispersion",
-        _names("dispersion", structure.labels, where=dispersed),
+        names_over("dispersion", structure.labels, where=dispersed),
         scales.DISPERSION,
         starts,
     )
@@ -103,7 +95,7 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     if form.penalised:
         table.add(
             "states",
-            _names("state", years, range(1, form.width + 1), where=inputs.varying > 0),
+            names_over("state", years, range(1, form.width + 1), where=inputs.varying > 0),
             scales.PLAIN,
             0,
         )
@@ -124,7 +116,7 @@ def _declare_selectivity(
                     "it is one at every age covered."
                 )
             if shape == "by-age":
-                names = _names(f"selectivity.{block.label}", [f"age{age}" for age in ages])
+                names = names_over(f"selectivity.{block.label}", [f"age{age}" for age in ages])
                 one, zero = (
                     np.isin(ages, block.keys.fixed_at_one),
                     np.isin(ages, block.keys.fixed_at_zero),
@@ -133,7 +125,7 @@ def _declare_selectivity(
                 start = np.where(zero, 0, np.where(one | ~sampled.any(), 1, 0.5))
                 rows.append((names, start, one | zero | ~covered | ~sampled.any()))
                 continue
-            names = _names(f"selectivity.{block.label}", SHAPE_PARAMETERS[shape])
+            names = names_over(f"selectivity.{block.label}", SHAPE_PARAMETERS[shape])
             rising, falling = (
                 [0.3 * len(ages), 0.1 * len(ages)],
                 [0.8 * len(ages), 0.15 * len(ages)],
@@ -164,7 +156,7 @@ def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) 
         )
         pooled = tuple(n for n, axis in enumerate(axes) if len(axis) == 1)
         start = data.natural_mortality.mean(axis=0).mean(axis=pooled, keepdims=True)
-        table.add("natural_mortality", _names("natural_mortality", *axes), scales.RATE, start)
+        table.add("natural_mortality", names_over("natural_mortality", *axes), scales.RATE, start)
     if inputs.movement_start is not None:
         by = (
             structure.stocks,
@@ -175,7 +167,7 @@ def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) 
             labels if size > 1 else [""]
             for labels, size in zip(by, inputs.movement_start.shape, strict=False)
         ]
-        names = _names("movement", data.regions, data.regions, *within).transpose(2, 3, 4, 0, 1)
+        names = names_over("movement", data.regions, data.regions, *within).transpose(2, 3, 4, 0, 1)
         table.add(
             "movement",
             np.where(inputs.movement_start > -50, names, ""),
@@ -198,17 +190,20 @@ def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) 
                 table.add(f"{name} {n}", f"{name}.{label}", scales.CORRELATION, 0, form.penalised)
     covariates = list(options.covariates)
     if covariates:
-        table.add("covariate_mean", _names("covariate_mean", covariates), scales.PLAIN, 0)
+        table.add("covariate_mean", names_over("covariate_mean", covariates), scales.PLAIN, 0)
     for n, link in enumerate(form.influences):
         label = f"effect.{covariates[link.covariate]}.{link.process}.lag{link.lag}"
         table.add(
             f"link {n}",
-            _names(label, [f"power{d + 1}" for d in range(link.degree)]),
+            names_over(label, [f"power{d + 1}" for d in range(link.degree)]),
             scales.PLAIN,
             0,
         )
     if form.tag_years:
-        tags, names = options.tags, _names("reporting_rate", [fleet.name for fleet in data.fleets])
+        tags, names = (
+            options.tags,
+            names_over("reporting_rate", [fleet.name for fleet in data.fleets]),
+        )
         start = min(tags.reporting_rate, 0.9) if tags.estimate_reporting else tags.reporting_rate
         table.add("reporting_rate", names, scales.SHARE, start, not tags.estimate_reporting)
 

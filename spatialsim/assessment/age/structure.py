@@ -13,6 +13,7 @@ from spatialsim.assessment.age.options import (
     SeriesOptions,
     SurveyOptions,
 )
+from spatialsim.assessment.engine.series import labelled
 from spatialsim.biology.movement import MeanMovement, mean_movement
 from spatialsim.biology.seasons import Geography
 from spatialsim.data.fishery import FisheryData, Series
@@ -43,9 +44,7 @@ class Structure:
         if not data.fleets or len(data.years) < 3:
             raise InputError("the model needs at least one fleet and three years of data")
         self.series = (*data.fleets, *data.surveys)
-        self.labels = [f"fleet.{s.name}" for s in data.fleets] + [
-            f"survey.{s.name}" for s in data.surveys
-        ]
+        self.labels = list(labelled(data))
         self._own = [
             *_chosen("fleets", options.fleets, data.fleets, SeriesOptions()),
             *_chosen("surveys", options.surveys, data.surveys, SurveyOptions()),
@@ -69,7 +68,7 @@ class Structure:
             years=years,
             ages=data.age_count,
             survey_regions=tuple(data.regions.index(survey.region) for survey in data.surveys),
-            survey_times=tuple(float(survey.timing) for survey in data.surveys),
+            survey_times=tuple(round(float(survey.timing), 9) for survey in data.surveys),
             families=tuple(own.compositions or options.compositions for own in self._own),
             blocks=tuple(block.keys.form for block in self.blocks),
             curve=options.recruitment,

@@ -74,20 +74,28 @@ class Derivatives:
             band = hessian_band(chain, parameters, states, inputs)
             return (weights.reshape(band.shape) * band).sum() / 2
 
-        def corrected(parameters: AnyArray, states: AnyArray, inputs: Any, shift: AnyArray) -> Any:
-            value, change = jax.jvp(
-                lambda u: gradient(parameters, u, inputs)[0], (states,), (shift,)
-            )
-            return value - change
+        def products(
+            parameters: AnyArray,
+            states: AnyArray,
+            inputs: Any,
+            seeds: AnyArray,
+            shift: AnyArray,
+            count: AnyArray,
+        ) -> Any:
+            (slope, _), product = jax.linearize(lambda *at: gradient(*at, inputs), parameters, states)
 
-        def columns(parameters: AnyArray, states: AnyArray, inputs: Any, seeds: AnyArray) -> Any:
-            product = jax.linearize(lambda p: gradient(p, states, inputs), parameters)[1]
-            return jax.vmap(product)(seeds)
+            def along(n: AnyArray, rows: Any) -> Any:
+                found = product(seeds[n], shift)
+                return [row.at[n].set(part) for row, part in zip(rows, found, strict=True)]
+
+            empty = [jnp.zeros_like(seeds), jnp.zeros((len(seeds), *states.shape))]
+            return slope, *jax.lax.fori_loop(0, count, along, empty)
 
         self.newton = jit(newton)  # J, J_u and the band of J_uu
         self.trace_gradient = jit(jax.grad(half_trace, (0, 1)))  # of ½ log det, given the inverse
-        self.corrected_gradient = jit(corrected)  # J_θ − J_θu shift
-        self.columns = jit(columns)  # J_θθ and J_θu, along some directions
+        # J_θ, and the joint Hessian times (seed, shift) for the first `count` seeds. One kernel
+        # serves the gradient and the curvature, as it is the slowest to compile.
+        self.products = jit(products)
         self.value_and_gradient = jit(jax.value_and_grad(chain.joint))  # J and J_θ
 
 

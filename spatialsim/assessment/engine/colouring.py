@@ -22,13 +22,14 @@ class Colouring:
             block = parameters.block(YEARLY)
             colour[block], year[block] = block[np.arange(years) % period], np.arange(years)[:, None]
         self._colour, self._yearly = np.unique(colour, return_inverse=True)[1], year >= 0
-        self.seeds = np.eye(self._colour.max() + 1)[self._colour].T
+        self.seeds = np.ascontiguousarray(np.eye(self._colour.max() + 1)[self._colour].T)
         plain = ~self._yearly[:, None]
         self._own = plain | (self._yearly & (np.abs(year[:, None] - year) <= reach))
         self._mixed = plain | (np.abs(year[:, None] - np.arange(years)) <= reach)
 
     def spread(self, own: AnyArray, mixed: AnyArray) -> tuple[Array, Array]:
         """J_θθ and J_θu [parameter, year, state], from their products with the seeds."""
-        own = np.asarray(own)[self._colour] * self._own
+        own, mixed = (np.asarray(part)[self._colour] for part in (own, mixed))
+        own = own * self._own
         own = np.where(self._yearly[:, None] & ~self._yearly, own.T, own)
-        return own, np.asarray(mixed)[self._colour] * self._mixed[..., None]
+        return own, mixed * self._mixed[..., None]

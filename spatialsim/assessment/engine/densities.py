@@ -19,14 +19,26 @@ def normal(score: AnyArray, log_sd: AnyArray) -> AnyArray:
     return score**2 / 2 + log_sd + HALF_LOG_TWO_PI
 
 
+def totals(predicted: AnyArray, observed: dict[str, AnyArray]) -> AnyArray:
+    """−log density of lognormal totals [year, series], given the arrays of `Observed`."""
+    known, log_sd = observed["has_total"], observed["total_log_sd"]
+    scores = (observed["log_total"] - jnp.log(jnp.where(known > 0, predicted, 1.0))) / log_sd
+    return (known * normal(scores, jnp.log(log_sd))).sum()
+
+
 def shifted(values: AnyArray, steps: int = 1, axis: int = 0) -> AnyArray:
     """Each entry's predecessor along an axis (its successor if steps < 0), and zero at the end."""
     size = values.shape[axis]
     steps = max(-size, min(steps, size))
-    widths, kept = [(0, 0)] * values.ndim, [slice(None)] * values.ndim
-    widths[axis] = (max(steps, 0), max(-steps, 0))
+    kept, filled = [slice(None)] * values.ndim, [slice(None)] * values.ndim
     kept[axis] = slice(max(-steps, 0), size - max(steps, 0))
-    return namespace(values).pad(values[tuple(kept)], widths)
+    if namespace(values) is np:  # np.pad is slow on small arrays
+        filled[axis], out = slice(max(steps, 0), size - max(-steps, 0)), np.zeros_like(values)
+        out[tuple(filled)] = values[tuple(kept)]
+        return out
+    widths = [(0, 0)] * values.ndim
+    widths[axis] = (max(steps, 0), max(-steps, 0))
+    return jnp.pad(values[tuple(kept)], widths)
 
 
 def ar1_weights(correlation: AnyArray, follows: AnyArray) -> tuple[AnyArray, AnyArray]:

@@ -45,9 +45,15 @@ class Laplace:
         self.mapping = parameters.mapping()
         self._offset = np.where(parameters.fixed, parameters.values, 0)
         self._is_spread = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
+        self.limits = np.array([parameters.scales[n].limits for n in parameters.free]).reshape(-1, 2).T
         self._sensitivity: Array | None = None
         self.evaluations = 0
         self._colouring = Colouring(parameters, chain.reach, len(self.active))
+
+    @property
+    def curvature_cost(self) -> int:
+        """About how many evaluations are worth one estimate of the curvature."""
+        return 0 if self.has_states else len(self._colouring.seeds) // 6
 
     def full(self, free: Array) -> Array:
         return np.asarray(self._offset + self.mapping @ free)
@@ -120,9 +126,9 @@ class Laplace:
             through = (through * self.active).ravel()
             shift = (point.factor.solve(through) - point.remaining).reshape(self.active.shape)
             point.nll += through @ point.remaining
-            point.gradient = (
-                direct + np.asarray(self._derivatives.corrected_gradient(*where, shift))
-            ) @ self.mapping
+            found = self._derivatives.products(*where, 0 * self._colouring.seeds, shift, 1)
+            slope, change, _ = map(np.asarray, found)
+            point.gradient = (direct + slope - change[0]) @ self.mapping
         return point.gradient
 
     def curvature(self, point: Point) -> Array:
@@ -133,8 +139,9 @@ class Laplace:
         half of the states' correction is nearer the truth, and cross terms do harm.
         """
         where = self.full(point.free), point.states, self.inputs
-        colouring = self._colouring
-        own, mixed = colouring.spread(*self._derivatives.columns(*where, colouring.seeds))
+        seeds = self._colouring.seeds
+        _, own, mixed = self._derivatives.products(*where, seeds, 0 * point.states, len(seeds))
+        own, mixed = self._colouring.spread(own, mixed)
         own = self.mapping.T @ own @ self.mapping
         if point.factor is None:
             return np.asarray(own)

@@ -16,15 +16,9 @@ FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not fo
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
 
 
-def limits(objective: Laplace) -> tuple[Array, Array]:
-    parameters = objective.parameters
-    low, high = np.array([parameters.scales[n].limits for n in parameters.free]).reshape(-1, 2).T
-    return low, high
-
-
 def movable(objective: Laplace, point: Point) -> Array:
     """The free parameters that are not pressed against a limit."""
-    (low, high), gradient = limits(objective), objective.gradient(point)
+    (low, high), gradient = objective.limits, objective.gradient(point)
     return np.asarray(
         ~(((point.free <= low) & (gradient > 0)) | ((point.free >= high) & (gradient < 0)))
     )
@@ -43,9 +37,11 @@ def _positive(curvature: Array) -> Array:
 
 def _step(curvature: Array, gradient: Array) -> Array:
     """Newton's step, damped until it is short enough. Damping shortens the flat directions only."""
-    damping = 0.0
+    damping, diagonal = 0.0, curvature.diagonal()
     while True:
-        _, step, info = lapack.dposv(curvature + damping * np.eye(len(gradient)), -gradient)
+        damped = curvature.copy()
+        damped.flat[:: len(gradient) + 1] = diagonal + damping
+        _, step, info = lapack.dposv(damped.T, -gradient, lower=1, overwrite_a=1)
         if info == 0 and np.abs(step).max() <= LONGEST_STEP:
             return np.asarray(step)
         damping = max(3 * damping, 1e-3 * np.abs(gradient).max())
@@ -77,8 +73,8 @@ def minimise(
     A valley is followed in strides: its leading parameter is held, and the others find the floor.
     """
     held = np.zeros(len(start.free), bool) if held is None else held
-    budget = budget or objective.evaluations + MOST_EVALUATIONS
-    point, along = _descend(objective, start, held, budget)
+    budget = budget or objective.evaluations + MOST_EVALUATIONS + 20 * objective.curvature_cost
+    point, along = _descend(objective, start, held, budget, watching=objective.has_states)
     while along is not None:
         leading = held | (np.abs(along) == 1)
         ahead = minimise(
@@ -95,12 +91,12 @@ def minimise(
 
 
 def _descend(
-    objective: Laplace, start: Point, held: Array, budget: int, watching: bool = True
+    objective: Laplace, start: Point, held: Array, budget: int, watching: bool
 ) -> tuple[Point, Array | None]:
     """BFGS until the gradient vanishes, the budget is spent, or a valley's direction is found."""
-    low, high = limits(objective)
+    low, high = objective.limits
     point = objective.at(np.clip(start.free, low, high), start)
-    travelled, curvature, path = np.inf, np.zeros((0, 0)), [point]
+    travelled, due, curvature, path = np.inf, 0, np.zeros((0, 0)), [point]
     while objective.evaluations < budget:
         if (
             not np.isfinite(point.nll)
@@ -113,14 +109,15 @@ def _descend(
             break
         if watching and (along := _valley(path)) is not None:
             return point, along
-        fresh = travelled >= REFRESH_AFTER
+        fresh = travelled == np.inf or (travelled >= REFRESH_AFTER and objective.evaluations >= due)
         if fresh:
+            due = objective.evaluations + objective.curvature_cost
             curvature, travelled = objective.curvature(point), 0.0
             if not np.isfinite(curvature).all():
                 break
             curvature = _positive(curvature)
         step = np.zeros(len(gradient))
-        step[moving] = _step(curvature[np.ix_(moving, moving)], gradient[moving])
+        step[moving] = _step(curvature[moving][:, moving], gradient[moving])
         trial = _search(objective, point, step, low, high)
         if trial is None:
             if fresh:
@@ -128,10 +125,12 @@ def _descend(
             travelled = np.inf
             continue
         step, change = trial.free - point.free, objective.gradient(trial) - gradient
+        if not np.isfinite(change).all():
+            break
         expected = curvature @ step
         if step @ change > 1e-4 * (step @ expected) > 0:
-            curvature = curvature + np.outer(change, change) / (step @ change)
-            curvature -= np.outer(expected, expected) / (step @ expected)
+            pair = np.array([change, expected])
+            curvature = curvature + pair.T / [step @ change, -step @ expected] @ pair
         # A parameter drifting to a bound takes long steps that change nothing, and is not counted.
         travelled += np.abs(step)[curvature.diagonal() > 0.05].max(initial=0)
         point, path = trial, [*path[-CRAWL_STEPS:], trial]

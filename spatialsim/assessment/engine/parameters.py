@@ -1,5 +1,6 @@
 """Named parameters: their scales, bounds and starting values, and which are fixed or shared."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -66,6 +67,15 @@ def unpack(shapes: Shapes, vector: AnyArray) -> dict[str, AnyArray]:
     ends = np.cumsum([math.prod(shape) for _, shape in shapes])
     parts = namespace(vector).split(vector, ends[:-1].tolist())
     return {name: part.reshape(shape) for (name, shape), part in zip(shapes, parts, strict=True)}
+
+
+def names_over(prefix: str, *axes: Any, where: Any = True) -> Array:
+    """Names `prefix.a.b` over the axes' labels, and "" where there is no parameter."""
+    labels = [
+        ".".join(str(part) for part in (prefix, *parts) if part != "")
+        for parts in itertools.product(*axes)
+    ]
+    return np.where(where, np.array(labels, object).reshape([len(axis) for axis in axes]), "")
 
 
 class Parameters:

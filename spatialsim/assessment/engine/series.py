@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.engine.densities import composition_constant
-from spatialsim.data.fishery import Composition, Series
+from spatialsim.data.fishery import Composition, FisheryData, Series
 from spatialsim.errors import InputError
 from spatialsim.scenario.section import Family
 
@@ -17,6 +17,13 @@ def padded(values: Array, years: int, fill: float | None = None) -> Array:
     out[: len(values)] = values
     out[len(values) :] = values[-1] if fill is None else fill
     return out
+
+
+def labelled(data: FisheryData) -> dict[str, Series]:
+    """The fleets and then the surveys, by the labels that parameters' names use."""
+    return {f"fleet.{s.name}": s for s in data.fleets} | {
+        f"survey.{s.name}": s for s in data.surveys
+    }
 
 
 class Observed:

@@ -1,0 +1,1 @@
+"""A misplaced assessment boundary."""

@@ -1,0 +1,1 @@
+"""When catch per tow misleads."""

@@ -1,0 +1,35 @@
+"""Our medians beside those read from the authors' figures."""
+
+import pandas as pd
+
+from spatialsim.report.results import Results
+from spatialsim.report.studies import Study
+from spatialsim_cases.comparison import COLUMNS, agreement, median, published
+
+
+def analyse(results: Results) -> Study:
+    metrics = results.metrics.drop_duplicates(["metric", "region", "procedure"])
+    metrics = metrics.set_index(["metric", "region", "procedure"]).sort_index()
+    fits = results.fits
+    last = fits[fits["converged"].astype(bool) & (fits["year"] == fits["year"].max())]
+    rows = []
+    for metric, region, procedure, value in published(__package__).itertuples(index=False):
+        if (metric, region, procedure) in metrics.index:
+            ours = tuple(metrics.loc[(metric, region, procedure), ["value", "monte_carlo_error"]])
+        else:  # a parameter of the last fit
+            own = last[(last["procedure"] == procedure) & last["area"].isin([region, "all"])]
+            names = [name for name in (metric, f"{metric}.{region}") if name in own]
+            ours = median(own[names].stack().dropna())
+        rows.append((f"{metric}; region {region}; {procedure}", value, *ours))
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    groups = {
+        "Catch and SSB (t)": "(?:catch|ssb)_(?:short|long);",
+        "Differences from SpE": "_relative;",
+        "Estimated standard deviations": "_sd;",
+    }
+    figure = agreement({k: table[table["quantity"].str.contains(v)] for k, v in groups.items()})
+    caption = "Medians over replicates. Bars are one Monte Carlo error, and the line is equality."
+    return Study(
+        tables={"published_comparison": table},
+        figures={"published": ("Beside the published results", caption, figure)},
+    )

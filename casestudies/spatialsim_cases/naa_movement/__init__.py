@@ -1,0 +1,1 @@
+"""Random effects on numbers at age as a stand-in for movement."""

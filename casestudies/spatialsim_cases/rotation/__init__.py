@@ -1,0 +1,1 @@
+"""Open access, closures and rotation."""

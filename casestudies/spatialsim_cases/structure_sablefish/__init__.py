@@ -1,0 +1,1 @@
+"""Misspecified population structure, with tags."""

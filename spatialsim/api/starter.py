@@ -1,0 +1,74 @@
+"""The scenario that `spatialsim condition` writes, for the user to finish."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.data.coordinates import Plane
+
+HEADER = """\
+# Each replicate starts from its own posterior draw of density and sizes.
+# From the survey: the start, the habitat, the range of the recruitment field, and the sizes' span.
+# INVENTED, and for you to replace: growth, weight, maturity, mortality, the level and variability
+# of recruitment, the cell area, gear, fishing and procedures.
+"""
+MORTALITY, GROWTH_RATE = 0.2, 0.4
+MOST_CELLS = 500_000  # so that a first run is quick
+
+
+def starter_scenario(
+    summary: dict[str, Any], tables: dict[str, pd.DataFrame], plane: Plane, survey: str, tow: float
+) -> dict[str, Any]:
+    lengths, shares = tables["sizes"].to_numpy().T
+    largest = float(lengths[np.searchsorted(shares.cumsum(), 0.99)] + np.diff(lengths).min())
+    largest = max(largest, 2 * lengths[0])
+
+    def rounded(value: float) -> float:
+        return float(f"{value:.4g}")
+
+    def curve(share: float) -> dict[str, float]:
+        return {"l50_mm": rounded(share * largest), "l95_mm": rounded((share + 0.15) * largest)}
+
+    ground: dict[str, Any] = {
+        "mesh": "mesh",
+        "crs": plane.given,
+        "cell_area_m2": rounded(max(tow, 1e6 * summary["area_km2"] / MOST_CELLS)),
+    }
+    if "depth_m" in tables["surface"]:
+        ground["depth"] = {"file": "surface.csv", "column": "depth_m"}
+    start = {"survey": survey, "years": summary["years"].tolist()}
+    species = {
+        "sizes": 20,
+        "smallest_mm": float(lengths[0]),
+        "natural_mortality_per_year": MORTALITY,
+        "growth": {"linf_mm": largest, "k_per_year": GROWTH_RATE},
+        "weight": {"a_kg": 2e-8, "b": 3},
+        "maturity": curve(0.45),
+        "recruitment": {"unfished_per_m2": rounded(2 * MORTALITY * summary["mean_density_per_m2"])},
+        "start": start
+        | {key: rounded(summary[key]) for key in ("range_km", "log_sd", "dispersion")},
+    }
+    gear = {"efficiency": 0.5, "selectivity": curve(0.65), "history_f": 0.2}
+    sampler = {"efficiency": 1, "selectivity": curve(0.25)}
+    rule = {"method": "constant-f", "share": 0.75}
+    return {
+        "format_version": 1,
+        "name": "conditioned",
+        "replicates": 4,
+        "years": {"first": int(summary["years"].max(initial=1)), "history": 5, "feedback": 10},
+        "seabed": {
+            "burn_in_years": 0,
+            "ground": ground,
+            "recruitment_field": {"range_km": rounded(summary["range_km"]), "log_sd": 0.8},
+            "species": {"stock": species},
+            "fleets": {"dredge": {"catches": {"stock": gear}}},
+            "surveys": {
+                "survey": {"tows": 300, "tow_area_m2": rounded(tow), "catches": {"stock": sampler}}
+            },
+        },
+        "procedures": {
+            "status quo": {},
+            "perfect knowledge": {"assessment": {"method": "perfect-knowledge"}, "rule": rule},
+        },
+    }

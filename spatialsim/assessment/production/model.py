@@ -1,0 +1,102 @@
+"""The production model as a chain. Its state is the log of biomass over the carrying capacity."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, ratio
+from spatialsim.assessment.engine import densities
+from spatialsim.assessment.engine import parameters as scales
+from spatialsim.assessment.engine.compiler import jnp
+from spatialsim.assessment.engine.parameters import Parameters, Shapes, names_over, unpack
+from spatialsim.assessment.engine.series import Observed, labelled, padded
+from spatialsim.biology.production import mean_over_year, production_rate
+from spatialsim.data.fishery import FisheryData
+from spatialsim.errors import InputError
+
+if TYPE_CHECKING:
+    from spatialsim.assessment.production.method import SurplusProduction
+
+STARTING_F = 0.2
+
+
+class ProductionInputs(NamedTuple):
+    """active: [year, 1]. fished: [year, fleet]. timing: [survey]. The priors are a median and a
+    log sd."""
+
+    active: AnyArray
+    fished: AnyArray
+    timing: AnyArray
+    observed: dict[str, AnyArray]
+    first_prior: AnyArray
+    r_prior: AnyArray
+
+
+@dataclass(frozen=True)
+class ProductionModel:
+    shapes: Shapes
+    shape: float
+    reach: int = 1
+    known: int = 0
+
+    def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
+        return np.zeros((len(states), 0))
+
+    def joint(self, parameters: AnyArray, states: AnyArray, inputs: ProductionInputs) -> AnyArray:
+        values = unpack(self.shapes, parameters)
+        f, states = jnp.exp(values["f"]) * inputs.fished, states * inputs.active
+        growth = production_rate(jnp.exp(states), jnp.exp(values["r"]), self.shape)
+        growth -= f.sum(axis=1, keepdims=True)
+        biomass = jnp.exp(values["capacity"] + states)
+        indices = jnp.exp(values["catchability"] + growth * inputs.timing)
+        predicted = biomass * jnp.concatenate([f * mean_over_year(growth), indices], axis=1)
+
+        def prior(value: AnyArray, median: AnyArray, sd: AnyArray) -> AnyArray:
+            return densities.normal((value - jnp.log(median)) / sd, jnp.log(sd))
+
+        deviations = states[1:] - (states + growth)[:-1]
+        process = densities.normal(deviations * jnp.exp(-values["sd"]), values["sd"])
+        nll = (inputs.active[1:] * process).sum() + prior(states[0, 0], *inputs.first_prior)
+        if inputs.r_prior is not None:
+            nll += prior(values["r"], *inputs.r_prior)
+        return nll + densities.totals(predicted, inputs.observed)
+
+
+def set_up(
+    options: "SurplusProduction", data: FisheryData, years: int
+) -> tuple[ProductionModel, ProductionInputs, Parameters]:
+    series, fleets, table = labelled(data), len(data.fleets), Parameters()
+    if len(data.regions) > 1:
+        raise InputError('method: this model has one region; use any structure but "spatial"')
+    if not (data.fleets and data.surveys):
+        raise InputError("method: needs a fleet and an index; add a survey, or set data.index")
+    for label in (label for label, s in series.items() if s.units != "biomass"):
+        raise InputError(f'method: {label} is in numbers; give it units = "biomass", or drop it')
+    count = len(series)
+    seen = Observed(
+        *(list(series.values()), list(series), [None] * count, ["multinomial"] * count),
+        np.ones((len(data.years), count, 1), bool),
+    ).arrays(years)
+    inputs = ProductionInputs(
+        active=padded(np.ones((len(data.years), 1)), years, 0),
+        fished=padded(np.array([fleet.total != 0 for fleet in data.fleets]).T, years, 0),
+        timing=np.array([survey.timing for survey in data.surveys]),
+        observed=seen,
+        first_prior=np.array([options.first_depletion, options.first_depletion_log_sd]),
+        r_prior=options.r_prior and np.array(options.r_prior),
+    )
+    totals = np.exp(seen["log_total"]) * seen["has_total"]
+    means = ratio(totals.sum(axis=0), seen["has_total"].sum(axis=0), 0)
+    biomass = max(means[:fleets].sum(), 1e-9) / STARTING_F
+    table.add("capacity", "carrying_capacity", scales.LOG, 1.5 * biomass)
+    table.add("r", "r", scales.RATE, (options.r_prior or (3 * STARTING_F,))[0])
+    table.add("sd", "process_sd", scales.SD, 0.2)
+    names = names_over("f", [s.name for s in data.fleets], data.years[0] + np.arange(years)).T
+    f = np.where(seen["has_total"], totals, means + 1e-6 * biomass)[:, :fleets] / biomass
+    table.add("f", np.where(inputs.fished, names, ""), scales.RATE, np.minimum(f, 1))
+    names = names_over("catchability", [s.name for s in data.surveys])
+    unseen = means[fleets:] == 0
+    table.add("catchability", names, scales.LOG, means[fleets:] / biomass + unseen, unseen)
+    table.control(options.start, options.fixed, options.shared)
+    return ProductionModel(table.shapes, options.shape), inputs, table

@@ -1,0 +1,1 @@
+"""A state-space model by size, for stocks with no ages."""

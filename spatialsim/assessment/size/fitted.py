@@ -1,0 +1,125 @@
+"""A fitted size model as an estimate, with its reference points and projections."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.assessment.engine.compiler import jit
+from spatialsim.assessment.engine.restart import solve_again
+from spatialsim.assessment.engine.solution import Solution
+from spatialsim.assessment.size.model import SizeModel, SizeStock
+from spatialsim.assessment.size.start import set_up
+from spatialsim.biology.projection import Projection
+from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
+from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
+from spatialsim.biology.stock import recent_pattern
+from spatialsim.contracts import Estimate
+from spatialsim.data.fishery import FisheryData
+from spatialsim.scenario.procedure import Reference
+
+if TYPE_CHECKING:
+    from spatialsim.assessment.size.method import SizeStructured
+
+
+@dataclass(eq=False, kw_only=True)
+class SizeEstimate(Estimate):
+    """weight, spawning_output: [size]. Projections have the mean of the estimated recruits."""
+
+    solution: Solution
+    sizes: SizeStock
+    rates: SizeRates
+    weight: Array
+    spawning_output: Array
+    spawning_step: int
+
+    def _year(self, numbers: Array, fishing: Array, recruits: Array) -> tuple[Array, Array, Array]:
+        """SSB [region], catch [fleet] and next year's numbers."""
+        path, catch = size_year(self.rates, numbers, fishing, recruits)
+        return path[self.spawning_step] @ self.spawning_output, catch @ self.weight, path[-1]
+
+    def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
+        """With no stock-recruit curve, the MSY basis gives Fmax."""
+        keys, highest = reference or Reference(), HIGHEST_F * self.rates.places.shape[1]
+        assert self.data
+        pattern = recent_pattern(self.sizes.fishing, keys.average_years)
+        recruits = self.sizes.recruits[-(keys.recruitment_years or 0) :].mean(axis=0)
+
+        def settled(f: float) -> tuple[Array, Array, Array]:
+            numbers = equilibrium_sizes(self.rates, f * pattern) * recruits[:, None]
+            return self._year(numbers, f * pattern, recruits)
+
+        if keys.basis == "msy":
+            name, f = "FMSY", find_f(rise_of(lambda f: settled(max(f, 0))[1].sum()), highest)
+        else:
+            name, target = f"F{keys.spr_percent:g}%", keys.spr_percent / 100 * settled(0)[0].sum()
+            f = find_f(lambda f: settled(f)[0].sum() - target, highest)
+        (ssb, catch, _), years = settled(f), self.data.years[-keys.average_years :]
+        return ReferencePoints(name, f, ssb, catch, (int(years[0]), int(years[-1])), ssb)
+
+    def project(
+        self,
+        f: Sequence[float | None],
+        catch: Sequence[float | None] | None = None,
+        average_years: int = 5,
+    ) -> Projection:
+        pattern = recent_pattern(self.sizes.fishing, average_years)
+        numbers, recruits, rows = self.sizes.numbers[-1, -1], self.sizes.recruits.mean(axis=0), []
+
+        def f_for(wanted: float, numbers: Array) -> float:
+            return find_f(
+                lambda f: wanted - self._year(numbers, f * pattern, recruits)[1].sum(),
+                HIGHEST_F * len(recruits),
+            )
+
+        for ahead, given in enumerate(f):
+            full_f = f_for((catch or [])[ahead] or 0, numbers) if given is None else given
+            ssb, taken, numbers = self._year(numbers, full_f * pattern, recruits)
+            rows.append((full_f, taken, ssb, recruits))
+        return Projection(*map(np.array, zip(*rows, strict=True)))
+
+
+@lru_cache(32)
+def _compiled_stock(model: SizeModel) -> Callable[..., SizeStock]:
+    return jit(model.stock)
+
+
+def fit(
+    options: "SizeStructured", data: FisheryData, previous: Estimate | None, years: int
+) -> SizeEstimate:
+    model, inputs, table = set_up(options, data, years)
+    earlier = previous.solution if isinstance(previous, SizeEstimate) else None
+    solution = solve_again(model, inputs, table, 0 * inputs.active, options, earlier)
+    found = _compiled_stock(model)(solution.vector, solution.point.states, inputs)
+    stock = SizeStock(*(np.asarray(part)[: len(data.years)] for part in found))
+    biology, rates = data.size_biology, inputs.rates
+    assert biology
+    step, output = (
+        round(data.spawning_time * len(rates.settlement)),
+        biology.maturity * biology.weight,
+    )
+    # Results count recruits as they turn one, on the 1 January after they settle.
+    empty, one = 0 * stock.numbers[0, 0], np.ones(len(data.regions))
+    surviving = size_year(rates, empty, 0 * stock.fishing[0], one)[0][-1, 0].sum()
+    by_region = {
+        "ssb": stock.numbers[:, step] @ output,
+        "recruitment": surviving * stock.recruits,
+        "f": stock.fishing.max(axis=2) @ rates.places,
+    }
+    return SizeEstimate(
+        converged=solution.converged,
+        reason=solution.reason,
+        **{name: values.sum(axis=1) for name, values in by_region.items()},
+        by_region=by_region if len(data.regions) > 1 else {},
+        details=solution.details,
+        data=data,
+        solution=solution,
+        sizes=stock,
+        rates=rates,
+        weight=biology.weight,
+        spawning_output=output,
+        spawning_step=step,
+    )

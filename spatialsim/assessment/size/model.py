@@ -1,0 +1,97 @@
+"""The size model as a chain. Its states are each year's log recruits, less their mean."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray
+from spatialsim.assessment.engine import densities
+from spatialsim.assessment.engine.compiler import jax, jnp
+from spatialsim.assessment.engine.parameters import Shapes, unpack
+from spatialsim.biology.curves import logistic
+from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
+from spatialsim.scenario.section import Family
+
+
+class SizeInputs(NamedTuple):
+    """Series are the fleets and then the surveys; `observed` holds their arrays by year.
+
+    active: [lead year and then year, region]. fished: [year, fleet]. lengths: [size], as shares of
+    the largest. curve_of: [series, curve]. sampled: [survey, step, region], where and when.
+    total_weight: [series, size].
+    """
+
+    active: AnyArray
+    rates: SizeRates
+    fished: AnyArray
+    lengths: AnyArray
+    curve_of: AnyArray
+    sampled: AnyArray
+    total_weight: AnyArray
+    observed: dict[str, AnyArray]
+    constant: AnyArray
+
+
+class SizeStock(NamedTuple):
+    """For the years of the data. numbers: [year, step + 1, region, size]. fishing: [year, fleet,
+    size]. recruits: [year, region], of the year before. at_size: [year, series, size]."""
+
+    numbers: AnyArray
+    fishing: AnyArray
+    recruits: AnyArray
+    at_size: AnyArray
+
+
+@dataclass(frozen=True)
+class SizeModel:
+    shapes: Shapes
+    lead_years: int
+    years: int
+    family: Family
+    known: int = 0
+
+    @property
+    def reach(self) -> int:
+        return self.lead_years + self.years - 1
+
+    def stock(self, parameters: AnyArray, states: AnyArray, inputs: SizeInputs) -> SizeStock:
+        values, rates, lead = unpack(self.shapes, parameters), inputs.rates, self.lead_years
+        fleets = inputs.fished.shape[1]
+        curves = logistic(
+            inputs.lengths, *(logistic(values[name])[:, None] for name in ("midpoint", "width"))
+        )
+        selectivity = inputs.curve_of @ (curves / curves[:, -1:])
+        before = rates.places @ jnp.exp(values["first_f"]) / (rates.places @ rates.places.sum(0))
+        f = jnp.concatenate([jnp.tile(before, (lead, 1)), jnp.exp(values["f"]) * inputs.fished])
+        fishing = f[..., None] * selectivity[:fleets]
+        mean = jnp.exp(values["mean_recruitment"])
+        recruits = mean * jnp.exp(states * inputs.active)
+
+        def year(numbers: AnyArray, drivers: Any) -> Any:
+            path, catch = size_year(rates, numbers, *drivers)
+            return path[-1], (path, catch)
+
+        first = equilibrium_sizes(rates, fishing[0]) * mean[:, None]
+        numbers, catch = (part[lead:] for part in jax.lax.scan(year, first, (fishing, recruits))[1])
+        surveyed = jnp.einsum("itr,ytrk->yik", inputs.sampled, numbers[:, :-1])
+        surveyed *= jnp.exp(values["catchability"])[:, None] * selectivity[fleets:]
+        at_size = jnp.concatenate([catch, surveyed], axis=1)
+        return SizeStock(numbers, fishing[lead:], recruits[lead - 1 : -1], at_size)
+
+    def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
+        return np.zeros((len(states), 0))
+
+    def joint(self, parameters: AnyArray, states: AnyArray, inputs: SizeInputs) -> AnyArray:
+        values, seen = unpack(self.shapes, parameters), inputs.observed
+        at_size = self.stock(parameters, states, inputs).at_size
+        log_sd = values["recruitment_sd"]
+        process = inputs.active * densities.normal(states * jnp.exp(-log_sd), log_sd)
+        samples = densities.composition(
+            self.family,
+            at_size + 1e-12,
+            *(seen["proportions"], seen["used"], seen["sample_size"]),
+            jnp.exp(values["dispersion"]),
+        )
+        totals = densities.totals((at_size * inputs.total_weight).sum(axis=-1), seen)
+        return inputs.constant + process.sum() + totals + samples.sum()

@@ -1,0 +1,106 @@
+"""The size model's inputs and parameters, with starting values from the scale of the data."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.assessment.engine import parameters as scales
+from spatialsim.assessment.engine.parameters import Parameters, names_over
+from spatialsim.assessment.engine.series import Observed, dispersion_starts, labelled, padded
+from spatialsim.assessment.size.model import SizeInputs, SizeModel
+from spatialsim.biology.curves import logistic
+from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
+from spatialsim.data.fishery import FisheryData
+from spatialsim.errors import InputError
+
+if TYPE_CHECKING:
+    from spatialsim.assessment.size.method import SizeStructured
+
+STARTING_F, STARTING_WIDTH = 0.25, 0.06
+
+
+def _inputs(options: "SizeStructured", data: FisheryData, years: int) -> SizeInputs:
+    biology, series = data.size_biology, labelled(data)
+    if biology is None or not data.fleets:
+        raise InputError("method: needs a fleet and sizes, which the seabed model gives")
+    steps, sizes, count = len(biology.recruit_steps), len(biology.weight), len(data.years)
+    places = np.eye(len(data.regions))[[data.regions.index(s.region) for s in series.values()]]
+    when = np.eye(steps)[[min(int(s.timing * steps + 1e-6), steps - 1) for s in data.surveys]]
+    observed = Observed(
+        list(series.values()),
+        list(series),
+        [s.sizes for s in series.values()],
+        [options.compositions] * len(series),
+        np.ones((count, len(series), sizes), bool),
+    )
+    owners = [f"fleet.{s.mirrors}" if s.mirrors else label for label, s in series.items()]
+    lead, fleets = options.lead_years, len(data.fleets)
+    return SizeInputs(
+        active=padded(np.ones((lead + count, len(data.regions))), lead + years, 0),
+        rates=SizeRates(
+            biology.natural_mortality,
+            biology.growth,
+            np.outer(biology.recruit_steps, biology.recruit_sizes),
+            places[:fleets],
+        ),
+        fished=padded(np.array([fleet.total != 0 for fleet in data.fleets]).T, years, 0),
+        lengths=biology.lengths_mm / biology.lengths_mm[-1],
+        curve_of=np.eye(len(series))[[list(series).index(owner) for owner in owners]],
+        sampled=when.reshape(-1, steps, 1) * places[fleets:, None],
+        total_weight=np.where([[s.units == "biomass"] for s in series.values()], biology.weight, 1),
+        observed=observed.arrays(years),
+        constant=np.float64(observed.constant),
+    )
+
+
+def _midpoints(inputs: SizeInputs) -> Array:
+    """[curve]: the lower quartile of the lengths that each series caught."""
+    pooled = inputs.observed["proportions"].sum(axis=0).cumsum(axis=1)
+    return np.clip(inputs.lengths[(pooled >= pooled[:, -1:] / 4).argmax(axis=1)], 0.1, 0.9)
+
+
+def set_up(
+    options: "SizeStructured", data: FisheryData, years: int
+) -> tuple[SizeModel, SizeInputs, Parameters]:
+    inputs, labels, table = _inputs(options, data, years), list(labelled(data)), Parameters()
+    rates, seen, fleets = inputs.rates, inputs.observed, len(data.fleets)
+    regions = data.regions if len(data.regions) > 1 else [""]
+
+    # The stock starts at the equilibrium that would yield the mean catch at the starting F.
+    midpoints = _midpoints(inputs)
+    selectivity = inputs.curve_of @ logistic(inputs.lengths, midpoints[:, None], STARTING_WIDTH)
+    f = STARTING_F / (rates.places @ rates.places.sum(axis=0))
+    fishing, one = f[:, None] * selectivity[:fleets], np.ones(len(regions))
+    path, catch = size_year(rates, equilibrium_sizes(rates, fishing), fishing, one)
+    surveyed = np.einsum("itr,trk->ik", inputs.sampled, path[:-1]) * selectivity[fleets:]
+    per_recruit = (np.concatenate([catch, surveyed]) * inputs.total_weight).sum(axis=1)
+    totals = np.exp(seen["log_total"]) * seen["has_total"]
+    means = ratio(totals.sum(axis=0), seen["has_total"].sum(axis=0), 0)
+    recruits = ratio(means[:fleets] @ rates.places, per_recruit[:fleets] @ rates.places, 0)
+    recruits = np.maximum(recruits, 0.01 * recruits.max()) if recruits.any() else 1e4 * one
+    expected = per_recruit * (np.concatenate([rates.places, inputs.sampled.sum(axis=1)]) @ recruits)
+
+    table.add("mean_recruitment", names_over("mean_recruitment", regions), scales.LOG, recruits)
+    table.add("recruitment_sd", "recruitment_sd", scales.SD, 0.6)
+    table.add("first_f", names_over("first_f", regions), scales.RATE, 0.1)
+    names = names_over("f", [s.name for s in data.fleets], data.years[0] + np.arange(years)).T
+    yearly = f * np.where(seen["has_total"], totals / expected, 1)[:, :fleets]
+    table.add("f", np.where(inputs.fished, names, ""), scales.RATE, np.minimum(yearly, 1.5))
+    table.add(
+        "catchability",
+        names_over("catchability", [s.name for s in data.surveys]),
+        scales.LOG,
+        np.where(means > 0, means / expected, 1)[fleets:],
+        means[fleets:] == 0,
+    )
+    sampled = seen["used"].any(axis=(0, 2))
+    for name, start in (("midpoint", midpoints), ("width", STARTING_WIDTH)):
+        names = names_over("selectivity", labels, [name], where=sampled[:, None])[:, 0]
+        table.add(name, names, scales.SHARE, start)
+    families = [options.compositions] * len(labels)
+    starts, needed = dispersion_starts(families, seen["used"], seen["sample_size"])
+    names = names_over("dispersion", labels, where=needed)
+    table.add("dispersion", names, scales.DISPERSION, starts)
+    table.control(options.start, options.fixed, options.shared)
+    return SizeModel(table.shapes, options.lead_years, years, options.compositions), inputs, table

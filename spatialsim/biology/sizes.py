@@ -1,0 +1,49 @@
+"""A year in a stock that is known by size alone. NumPy or JAX arrays alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, namespace
+
+
+class SizeRates(NamedTuple):
+    """natural_mortality: [size], per year. growth: [to, from], for one step.
+    settlement: [step, size], the share of a year's recruits. places: [fleet, region]."""
+
+    natural_mortality: AnyArray
+    growth: AnyArray
+    settlement: AnyArray
+    places: AnyArray
+
+
+def size_year(
+    rates: SizeRates, numbers: AnyArray, fishing: AnyArray, recruits: AnyArray
+) -> tuple[AnyArray, AnyArray]:
+    """Numbers at the start of each step and of the next year [..., step + 1, region, size], and
+    the catch in numbers [..., fleet, size].
+
+    numbers: [..., region, size]. fishing: [fleet, size], per year. recruits: [..., region].
+    As on the seabed, a step is harvest, then mortality and growth, then recruitment.
+    """
+    xp, steps = namespace(numbers, fishing, recruits), len(rates.settlement)
+    total = xp.maximum(rates.places.T @ fishing, 1e-12)
+    survival = xp.exp(-(total + rates.natural_mortality) / steps)
+    path = [numbers + 0 * recruits[..., None]]
+    for step in range(steps):
+        settled = recruits[..., None] * rates.settlement[step]
+        path.append((path[-1] * survival) @ rates.growth.T + settled)
+    stacked = xp.stack(path, axis=-3)
+    taken = stacked[..., :-1, :, :].sum(axis=-3) * -xp.expm1(-total / steps)
+    return stacked, rates.places @ (taken / total) * fishing
+
+
+def equilibrium_sizes(rates: SizeRates, fishing: AnyArray) -> AnyArray:
+    """Numbers [region, size] on 1 January, for one recruit a year in each region."""
+    xp, regions, sizes = namespace(fishing), rates.places.shape[1], len(rates.growth)
+    unit = np.eye(sizes)[:, None] * np.ones((regions, 1))
+    year = xp.swapaxes(size_year(rates, unit, fishing, np.zeros(regions))[0][:, -1], 0, 1)
+    numbers = size_year(rates, 0 * unit[0], fishing, np.ones(regions))[0][-1][:, None]
+    for _ in range(10):  # the geometric series over 1,024 years, by doubling
+        numbers, year = numbers + numbers @ year, year @ year
+    return numbers[:, 0]

@@ -1,0 +1,36 @@
+"""The tables and report of `spatialsim condition`."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.data import store
+from spatialsim.report.figures import canvas
+from spatialsim.report.figures.conditioning import patterns, surface
+from spatialsim.report.pages import caption, write_page
+from spatialsim_mesh import Mesh
+
+
+def write(
+    folder: Path,
+    name: str,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    mesh: Mesh,
+    places: Array,
+) -> None:
+    for key, table in tables.items():
+        store.write_csv(folder / f"{key}.csv", table)
+    with canvas.styled():
+        figures = (
+            ("The surface", surface, surface(tables["surface"], mesh, places)),
+            ("Patterns", patterns, patterns(tables)),
+        )
+        plates = [
+            canvas.Plate(title, caption(draw), canvas.save(figure, folder, draw.__name__))
+            for title, draw, figure in figures
+        ]
+    values = {"found": summary, "scores": tables["cross_validation"], "plates": plates}
+    write_page(folder / "report.html", "condition.html", title=f"The stock in {name}", **values)

@@ -1,0 +1,76 @@
+"""Figures of a surface estimated from survey stations. Each docstring is its caption."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from spatialsim.arrays import Array
+from spatialsim.report.figures.canvas import COLOURS, panels
+from spatialsim.report.figures.maps import map_panels, paint
+from spatialsim_mesh import Mesh
+
+
+def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
+    """Median density in the latest year; the width of its 95% interval, with the stations as dots;
+    and mean length."""
+    triangles, origin = mesh.triangles[mesh.on_ground], mesh.nodes[mesh.ground_nodes].min(axis=0)
+    corners, rows = (
+        (mesh.nodes[triangles] - origin) / 1000,
+        np.searchsorted(mesh.ground_nodes, triangles),
+    )
+    figure, (axes,) = map_panels(1, 3, corners)
+    layers = {
+        "Density (per m²)": (table["median"], "viridis"),
+        "Upper limit / lower limit": (table["upper"] / table["lower"], "cividis"),
+        "Mean length (mm)": (table["mean_length_mm"], "magma"),
+    }
+    for axis, (label, (values, colours)) in zip(axes, layers.items(), strict=True):
+        layer, (low, high) = (
+            paint(axis, corners, values.to_numpy()[rows].mean(axis=1), 1, colours),
+            np.quantile(values, [0.02, 0.995]),
+        )
+        layer.set_clim(low, high)
+        if "length" not in label:
+            layer.set_norm(LogNorm(max(low, high / 1e4), 1.01 * high))
+        figure.colorbar(layer, ax=axis, label=label, location="top", extend="both", shrink=0.9)
+    axes[1].plot(*((places - origin) / 1000).T, ".", color="white", markersize=0.8, rasterized=True)
+    figure.set_figheight(figure.get_figheight() + 0.6)
+    return figure
+
+
+def patterns(tables: dict[str, pd.DataFrame]) -> Figure:
+    """The variogram of log counts, observed (points) and in surveys simulated from the posterior;
+    sizes over the whole ground; and the effect of depth. Bands are 95% intervals."""
+    figure, (axes,) = panels(1, 2 + ("depth_effect" in tables), 3.5, 2.6)
+    blue, variogram, sizes = COLOURS[0], tables["variogram"], tables["sizes"]
+    bands = [(axes[0], variogram, "distance_km", "simulated", "Distance (km)", "Semivariance")]
+    if "depth_effect" in tables:
+        bands.append(
+            (
+                axes[2],
+                tables["depth_effect"],
+                "depth_m",
+                "multiplier",
+                "Depth (m)",
+                "Multiplier of density",
+            )
+        )
+    for axis, table, x, y, across, up in bands:
+        axis.fill_between(
+            table[x], table["lower"], table["upper"], color=blue, alpha=0.2, linewidth=0
+        )
+        axis.plot(table[x], table[y], color=blue)
+        axis.set(xlabel=across, ylabel=up)
+    axes[0].plot(variogram["distance_km"], variogram["observed"], "o", color="black", markersize=4)
+    axes[1].bar(
+        sizes["length_mm"],
+        100 * sizes["share"],
+        sizes["length_mm"].diff().min(),
+        align="edge",
+        color=blue,
+    )
+    axes[1].set(xlabel="Length (mm)", ylabel="Share of animals (%)")
+    for axis in axes:
+        axis.set_ylim(bottom=0)
+    return figure

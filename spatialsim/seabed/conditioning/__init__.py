@@ -1,0 +1,1 @@
+"""The density and sizes of a stock, estimated from survey stations, to start a simulation."""
