@@ -32,9 +32,12 @@ def totals(results: Results, metrics: dict[str, str]) -> pd.DataFrame:
     table = table[table["metric"].isin(metrics)]
     scale = np.where(table["metric"].map(metrics).str.contains("%"), 100, 1)
     text = [
-        f"{value:,.{0 if abs(value) >= 100 else 1}f}" + f" ± {error:.2g}" * bool(error < 100)
+        f"{value:,.{0 if abs(value) >= 100 else 1}f}"
+        + f" ± {error:.2g}" * bool(error < 100)
         + f" ± {error:,.0f}" * bool(error >= 100)
-        for value, error in zip(scale * table["value"], scale * table["monte_carlo_error"], strict=True)
+        for value, error in zip(
+            scale * table["value"], scale * table["monte_carlo_error"], strict=True
+        )
     ]
     wide = table.assign(text=text).pivot_table(
         "text", ["scenario", "procedure"], "metric", "first", sort=False

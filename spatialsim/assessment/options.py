@@ -29,6 +29,9 @@ class Controlled(Section):
     """Parameters to hold, by name (with * for any text), on their natural scale."""
     start: Values = Field(default={})
     """Starting values, in the same form."""
+    prior_sd: Values = Field(default={})
+    """Normal priors about the starting values, by their standard deviations on the scale of
+    estimation. Their constants are left out of the nll."""
     shared: list[list[str]] = Field(default=[])
     """Groups of parameters that take one value."""
     convergence: Literal["gradient", "strict"] = "gradient"

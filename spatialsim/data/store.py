@@ -20,7 +20,10 @@ LOCK = ".spatialsim.lock"
 RUN_OUTPUTS = (
     *("replicates", "figures", "maps", "report.html", "tows.parquet"),
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
-    *(f"{name}.csv" for name in ("stocks", "indices", "published_comparison", "published_risk", "cpue_bias")),
+    *(
+        f"{name}.csv"
+        for name in ("stocks", "indices", "published_comparison", "published_risk", "cpue_bias")
+    ),
 )
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]|[\t\r]")
 

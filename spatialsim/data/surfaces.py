@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from spatialsim.arrays import Array
 from spatialsim.data import coordinates
@@ -15,9 +16,9 @@ FARTHEST = 0.25  # data may stop short of the ground by this share of its diagon
 
 
 def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, float]:
-    """Values at places [place, xy]: linear between points, and the nearest beyond them.
+    """Values at places [place, xy]: linear between points, and beyond them as at their edge.
 
-    Also returns the distance of the farthest place beyond them.
+    Also returns how far beyond them the farthest place is.
     """
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
@@ -26,11 +27,14 @@ def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, flo
     centre, diagonal = places.mean(axis=0), np.hypot(*np.ptp(places, axis=0))
     near = np.abs(points - centre).max(axis=1) <= diagonal + distance.max()
     try:
-        between = LinearNDInterpolator(points[near] - centre, values[near])(places - centre)
+        linear = LinearNDInterpolator(points[near] - centre, values[near])
     except QhullError:  # too few points, or all in a line
-        between = np.full(len(places), np.nan)
-    beyond = np.isnan(between)
-    return np.where(beyond, values[nearest], between), float(distance[beyond].max(initial=0))
+        return values[nearest], float(distance.max())
+    found, hull = linear(places - centre), shapely.multipoints(linear.points).convex_hull
+    beyond = np.isnan(found)
+    ways_in = shapely.shortest_line(shapely.points(places[beyond] - centre), hull.buffer(-1e-3))
+    found[beyond] = linear(shapely.get_coordinates(ways_in)[1::2])
+    return found, float(shapely.length(ways_in).max(initial=0))
 
 
 def read_surface(path: Path, column: str, plane: Plane, places: Array) -> Array:

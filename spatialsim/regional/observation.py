@@ -152,9 +152,10 @@ def _tags(design: "RegionalDesign", records: list[YearRecord], streams: Streams)
         None,
         (),
     )
-    chances = recovery_probabilities(
+    by_liberty = recovery_probabilities(
         design.geography, fates, keys.years_followed, reporting, keys.loss_per_year
     )
+    chances = np.transpose(by_liberty, (1, 2, 4, 0, 3))
     recovered = np.full(chances.shape, np.nan)
     for n, record in enumerate(records):
         random, left, unseen = (

@@ -29,8 +29,13 @@ def _herring(errors: pd.DataFrame) -> Study:
     groups, rows = dict(list(errors.set_index("replicate").groupby(keys))), []
     for row in published(__package__).itertuples():
         view = VIEWS[row.metric.replace("risk", "ssb"), row.area]
-        own, right = (groups.get((row.scenario, f"p = {p:g}", *view), errors[:0]) for p in (row.p, 0))
-        name, ours = f"{row.metric}; {row.scenario}; p = {row.p:g}; area {row.area}", median(own["error"])
+        own, right = (
+            groups.get((row.scenario, f"p = {p:g}", *view), errors[:0]) for p in (row.p, 0)
+        )
+        name, ours = (
+            f"{row.metric}; {row.scenario}; p = {row.p:g}; area {row.area}",
+            median(own["error"]),
+        )
         if row.metric == "risk":
             name += f"; tolerance {row.tolerance:g}"
             ours = _risk(own["estimate"], right["estimate"], row.tolerance)
@@ -44,22 +49,30 @@ def _herring(errors: pd.DataFrame) -> Study:
     return Study(
         findings=[
             f"Our {biases['ours'].count()} values of Table 2 correlate with the published ones at "
-            f"{biases['ours'].corr(biases['published']):.3f}. The median gap is {gaps.median():.1f} "
+            f"{biases['ours'].corr(biases['published']):.3f}. "
+            f"The median gap is {gaps.median():.1f} "
             f"points, and the largest {gaps.max():.1f}."
         ],
         tables={"published_comparison": biases, "published_risk": table[kind == "risk"]},
-        figures={"published": ("Beside the published results", "Bars are one Monte Carlo error.", figure)},
+        figures={
+            "published": ("Beside the published results", "Bars are one Monte Carlo error.", figure)
+        },
     )
 
 
 def _moving_boundary(errors: pd.DataFrame) -> Study:
     errors = errors.assign(km=pd.to_numeric(errors["procedure"].str.split().str[0], "coerce"))
-    views = {"segment": "Against the population of its name", "area": "Against the ground it covers"}
+    views = {
+        "segment": "Against the population of its name",
+        "area": "Against the ground it covers",
+    }
     figure, (axes,) = panels(1, 2, 4.2, 3, sharey=True)
     for axis, (view, title) in zip(axes, views.items(), strict=True):
         for n, (area, own) in enumerate(errors[errors["view"] == view].groupby("area")):
             bands = own.groupby("km")["error"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
-            axis.fill_between(bands.index, bands[0.25], bands[0.75], color=colour(n), alpha=0.15, linewidth=0)
+            axis.fill_between(
+                bands.index, bands[0.25], bands[0.75], color=colour(n), alpha=0.15, linewidth=0
+            )
             axis.plot(bands[0.5], color=colour(n), marker=MARKERS[n % len(MARKERS)], label=area)
         axis.axhline(0, color=GREY, linewidth=0.8)
         axis.set(title=title, xlabel="Boundary moved east (km)")

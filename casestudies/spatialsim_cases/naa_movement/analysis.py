@@ -1,4 +1,5 @@
-"""Our differences from the baseline beside the paper's statements. A range is given as its middle."""
+"""Our differences from the baseline beside the paper's statements. A range is given as its
+middle."""
 
 import numpy as np
 import pandas as pd

@@ -22,10 +22,16 @@ def analyse(results: Results) -> Study:
     figure, (axes,) = panels(1, len(GOALS), 2.7, 1.6, sharey=True)
     for axis, (metric, label) in zip(axes, GOALS.items(), strict=True):
         values = summary.values[metric][:, :, summary.total(summary.stocks[0])].T
-        boxes(axis, list(values * (100 if "%" in label else 1)), list(range(len(values))), summary.procedures)
+        boxes(
+            axis,
+            list(values * (100 if "%" in label else 1)),
+            list(range(len(values))),
+            summary.procedures,
+        )
         axis.set_xlabel(label)
     caption = (
-        "Each replicate's long-term mean. Ground is depleted below a fifth of its unfished biomass. "
+        "Each replicate's long-term mean. Ground is depleted below a fifth of its unfished "
+        "biomass. "
         "Boxes are quartiles, and whiskers reach 5% and 95%."
     )
     paired = {"catch_long_relative": "Yield against the first (%)", "ssb_long": "SSB (t)"}

@@ -28,7 +28,9 @@ def _scaled_cape(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
     random, capes = np.random.default_rng(0), dict[tuple[str, str], Array]()
     for key, own in scored.dropna(subset="error").groupby(["name", "area"]):
         errors = own.pivot(index="replicate", columns="year", values="error").to_numpy()
-        samples = np.vstack([np.arange(len(errors)), random.integers(len(errors), size=(RESAMPLES, len(errors)))])
+        samples = np.vstack(
+            [np.arange(len(errors)), random.integers(len(errors), size=(RESAMPLES, len(errors)))]
+        )
         capes[key] = np.abs(np.median(errors[samples], axis=1)).sum(axis=1)
     if not capes:
         return pd.DataFrame(columns=["ours", "standard_error"], dtype=float)
@@ -54,7 +56,8 @@ def analyse(results: Results) -> Study:
         parts[name] = own.assign(quantity=f"{label}; " + own.index)[COLUMNS]
     drawn = {title: parts[name] for name, title in list(QUANTITIES.items())[:3]}
     ranks = ", ".join(
-        f"{title} {rows['ours'].corr(rows['published'], 'spearman'):.2f}" for title, rows in drawn.items()
+        f"{title} {rows['ours'].corr(rows['published'], 'spearman'):.2f}"
+        for title, rows in drawn.items()
     )
     shown = parts["ssb"].join(parts["convergence"]["ours"].rename("converged (%)"))
     caption = "Cumulative scaled CAPE in each scenario. Bars are one Monte Carlo error."

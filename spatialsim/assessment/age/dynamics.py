@@ -11,7 +11,6 @@ from spatialsim.assessment.engine.densities import ar1_innovations, shifted
 from spatialsim.assessment.engine.parameters import CORRELATION, unpack
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.seasons import Fates, Rates
-from spatialsim.biology.stock import fished_at
 
 
 class Spread(NamedTuple):
@@ -109,7 +108,9 @@ def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
         fishing_mortality=xp.concatenate([rates.fishing_mortality, first_f * pattern])
     )
     survival, caught, spawning, present = seasons.fates(geography, rates, form.survey_times)
-    own = Fates(survival[:years], caught[:years], spawning[:years], tuple(p[:years] for p in present))
+    own = Fates(
+        survival[:years], caught[:years], spawning[:years], tuple(p[:years] for p in present)
+    )
     return own, survival[years:]
 
 

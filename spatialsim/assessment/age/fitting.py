@@ -29,6 +29,7 @@ class Problem:
         if self.form.penalised:
             table.values[table.block("states")] = self.states
         table.control(options.start, options.fixed, options.shared)
+        table.set_priors(options.prior_sd)
 
     def start_from(self, previous: AgeEstimate) -> None:
         """New years take the last year's states, and an F in step with their catch."""

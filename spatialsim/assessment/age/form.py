@@ -91,12 +91,12 @@ class Form:
 
 
 class TagInputs(NamedTuple):
-    """proportions, used: [year, r, a, outcome], where outcomes are years at liberty × fleets, and
-    last never seen. size: [year, r, a]."""
+    """Effective counts: `recovered` [years at liberty, year, r, f, a] and `unseen` [year, r, a].
+    followed: [years at liberty, year], one within the years of the data."""
 
-    proportions: AnyArray
-    used: AnyArray
-    size: AnyArray
+    recovered: AnyArray
+    unseen: AnyArray
+    followed: AnyArray
     loss: AnyArray
 
 

@@ -66,13 +66,16 @@ def _tags(structure: Structure) -> tuple[TagInputs | None, float]:
     size = np.nan_to_num(tags.sample_size) * (tags.released > 0)
     used = used * (size > 0)[..., None] * 1.0
     proportions = (proportions + form.composition_constant) * used
-    parts = [
-        padded(part, form.years, 0)
-        for part in (ratio(proportions, proportions.sum(-1, keepdims=True), 0), used, size)
-    ]
-    return TagInputs(
-        *parts, np.float64(structure.options.tags.loss_per_year)
-    ), composition_constant("multinomial", *parts)  # type: ignore[call-arg]
+    proportions = ratio(proportions, proportions.sum(axis=-1, keepdims=True), 0)
+    counts = padded(size[..., None] * proportions, form.years, 0)
+    inputs = TagInputs(
+        counts[..., :-1].reshape(form.years, *tags.recovered.shape[1:]).transpose(3, 0, 1, 4, 2),
+        counts[..., -1],
+        padded(~np.isnan(tags.recovered).all(axis=(1, 2, 4)), form.years, 0).T,
+        np.float64(structure.options.tags.loss_per_year),
+    )
+    rescaling = size * np.log1p(form.composition_constant * used.sum(axis=-1))
+    return inputs, composition_constant("multinomial", proportions, used, size) + rescaling.sum()
 
 
 def _covariates(structure: Structure) -> dict[str, Array]:

@@ -54,10 +54,7 @@ class AgeModel:
             log_sd = jnp.log(inputs.covariate_sd[:, n] * inputs.covariate_scale[n])
             nll += (inputs.has_covariate[:, n] * densities.normal(scores, log_sd)).sum()
         if inputs.tags:
-            outcomes = observations.with_constant(
-                form, observations.tag_outcomes(form, state, inputs)
-            )
-            nll += densities.composition("multinomial", outcomes, *inputs.tags[:3], 1.0).sum()
+            nll += observations.tag_nll(form, state, inputs)
         return nll + self._penalties(state, inputs)
 
     def _penalties(self, state: Stock, inputs: Inputs) -> AnyArray:

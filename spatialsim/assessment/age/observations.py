@@ -61,12 +61,20 @@ def series_nll(form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Input
     return nll
 
 
-def tag_outcomes(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
-    """The chance of each outcome of a tag: [year, r, a, outcome]. The last is never being seen."""
+def tag_nll(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
+    """Brownie's multinomial, without its constant: when and where each cohort's tags were
+    reported."""
     assert inputs.tags
-    xp, reporting = namespace(state.numbers), logistic(state.values["reporting_rate"])
-    seen = recovery_probabilities(
-        form.geography, state.true_fates, form.tag_years, reporting, inputs.tags.loss
+    recovered, unseen, followed, loss = inputs.tags
+    reporting, floor = (
+        logistic(state.values["reporting_rate"]),
+        form.composition_constant + densities.FLOOR,
     )
-    seen = seen.reshape(*seen.shape[:3], -1) * inputs.tags.used[..., :-1]
-    return xp.concatenate([seen, 1 - seen.sum(axis=-1, keepdims=True)], axis=-1)
+    chances = recovery_probabilities(
+        form.geography, state.true_fates, form.tag_years, reporting, loss
+    )
+    nll, ever = 0.0, 0 * chances[0]
+    for liberty, chance in enumerate(chances):
+        nll -= (recovered[liberty] * jnp.log(chance + floor)).sum()
+        ever += followed[liberty, :, None, None, None] * chance
+    return nll - (unseen * jnp.log(1 - ever.sum(axis=2) + floor)).sum()

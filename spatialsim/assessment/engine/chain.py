@@ -82,7 +82,9 @@ class Derivatives:
             shift: AnyArray,
             count: AnyArray,
         ) -> Any:
-            (slope, _), product = jax.linearize(lambda *at: gradient(*at, inputs), parameters, states)
+            (slope, _), product = jax.linearize(
+                lambda *at: gradient(*at, inputs), parameters, states
+            )
 
             def along(n: AnyArray, rows: Any) -> Any:
                 found = product(seeds[n], shift)

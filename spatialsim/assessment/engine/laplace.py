@@ -45,7 +45,11 @@ class Laplace:
         self.mapping = parameters.mapping()
         self._offset = np.where(parameters.fixed, parameters.values, 0)
         self._is_spread = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
-        self.limits = np.array([parameters.scales[n].limits for n in parameters.free]).reshape(-1, 2).T
+        self.limits = (
+            np.array([parameters.scales[n].limits for n in parameters.free]).reshape(-1, 2).T
+        )
+        priors = [parameters.priors.get(n, (0, 0)) for n in parameters.free]
+        self._prior_mean, self._precision = np.reshape(priors, (-1, 2)).T
         self._sensitivity: Array | None = None
         self.evaluations = 0
         self._colouring = Colouring(parameters, chain.reach, len(self.active))
@@ -53,10 +57,15 @@ class Laplace:
     @property
     def curvature_cost(self) -> int:
         """About how many evaluations are worth one estimate of the curvature."""
-        return 0 if self.has_states else len(self._colouring.seeds) // 6
+        return 0 if self.has_states else len(self._colouring.seeds) ** 2 // 500
 
     def full(self, free: Array) -> Array:
         return np.asarray(self._offset + self.mapping @ free)
+
+    def _prior(self, free: Array) -> tuple[float, Array]:
+        """The priors' part of the objective, and its gradient."""
+        pull = self._precision * (free - self._prior_mean)
+        return float(pull @ (free - self._prior_mean) / 2), pull
 
     def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
@@ -67,9 +76,9 @@ class Laplace:
                 np.asarray, self._derivatives.value_and_gradient(vector, states, self.inputs)
             )
             usable = np.isfinite(value) and np.isfinite(gradient).all()
-            return Point(
-                free, float(value) if usable else np.inf, states, None, gradient @ self.mapping
-            )
+            penalty, pull = self._prior(free)
+            nll = float(value) + penalty if usable else np.inf
+            return Point(free, nll, states, None, gradient @ self.mapping + pull)
         if self._sensitivity is not None:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
@@ -101,6 +110,7 @@ class Laplace:
             if longest < tolerance:
                 constant = self.active.sum() * np.log(2 * np.pi)
                 nll = value + (slope @ step + factor.log_determinant() - constant) / 2
+                nll += self._prior(free)[0]
                 return None if damping else Point(free, nll, states, factor, remaining=step)
             step *= min(1, LONGEST_INNER_STEP / longest)
             for _ in range(30):
@@ -128,7 +138,7 @@ class Laplace:
             point.nll += through @ point.remaining
             found = self._derivatives.products(*where, 0 * self._colouring.seeds, shift, 1)
             slope, change, _ = map(np.asarray, found)
-            point.gradient = (direct + slope - change[0]) @ self.mapping
+            point.gradient = (direct + slope - change[0]) @ self.mapping + self._prior(point.free)[1]
         return point.gradient
 
     def curvature(self, point: Point) -> Array:
@@ -142,7 +152,7 @@ class Laplace:
         seeds = self._colouring.seeds
         _, own, mixed = self._derivatives.products(*where, seeds, 0 * point.states, len(seeds))
         own, mixed = self._colouring.spread(own, mixed)
-        own = self.mapping.T @ own @ self.mapping
+        own = self.mapping.T @ own @ self.mapping + np.diag(self._precision)
         if point.factor is None:
             return np.asarray(own)
         mixed = (mixed * self.active).reshape(len(mixed), -1).T @ self.mapping

@@ -73,7 +73,7 @@ def minimise(
     A valley is followed in strides: its leading parameter is held, and the others find the floor.
     """
     held = np.zeros(len(start.free), bool) if held is None else held
-    budget = budget or objective.evaluations + MOST_EVALUATIONS + 20 * objective.curvature_cost
+    budget = budget or objective.evaluations + MOST_EVALUATIONS + 10 * objective.curvature_cost
     point, along = _descend(objective, start, held, budget, watching=objective.has_states)
     while along is not None:
         leading = held | (np.abs(along) == 1)

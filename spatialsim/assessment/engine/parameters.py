@@ -88,6 +88,7 @@ class Parameters:
         self.values = np.zeros(0)
         self.fixed = np.zeros(0, bool)
         self.leader = np.zeros(0, int)  # the entry whose value each one shares
+        self.priors: dict[int, tuple[float, float]] = {}  # by entry: the mean and the precision
 
     def add(self, block: str, names: Any, scale: Scale, start: Any, fixed: Any = False) -> None:
         """Add an array of parameters, with starting values on the natural scale."""
@@ -149,6 +150,13 @@ class Parameters:
             leader = next((n for n in members if self.fixed[n]), members[0])
             self.leader[members] = leader
         self.values, self.fixed = self.values[self.leader], self.fixed[self.leader]
+
+    def set_priors(self, prior_sd: Mapping[str, float]) -> None:
+        """Normal priors about the present values."""
+        for pattern, sd in prior_sd.items():
+            if sd <= 0:
+                raise InputError(f"prior_sd: {pattern} cannot be {sd}; make it positive, or fix it")
+            self.priors |= {n: (self.values[n], sd**-2) for n in self.find("prior_sd", pattern)}
 
     def carry_over(self, earlier: Mapping[str, float]) -> None:
         """Start from an earlier fit's values, drawn back from any bound."""

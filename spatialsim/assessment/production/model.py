@@ -99,4 +99,5 @@ def set_up(
     unseen = means[fleets:] == 0
     table.add("catchability", names, scales.LOG, means[fleets:] / biomass + unseen, unseen)
     table.control(options.start, options.fixed, options.shared)
+    table.set_priors(options.prior_sd)
     return ProductionModel(table.shapes, options.shape), inputs, table

@@ -103,4 +103,5 @@ def set_up(
     names = names_over("dispersion", labels, where=needed)
     table.add("dispersion", names, scales.DISPERSION, starts)
     table.control(options.start, options.fixed, options.shared)
+    table.set_priors(options.prior_sd)
     return SizeModel(table.shapes, options.lead_years, years, options.compositions), inputs, table

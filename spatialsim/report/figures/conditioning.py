@@ -33,7 +33,9 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
         layer.set_clim(low, high)
         if "length" not in label:
             layer.set_norm(LogNorm(max(low, high / 1e4), 1.01 * high))
-        figure.colorbar(layer, ax=axis, label=label, location="top", extend="both", shrink=0.9)
+        figure.colorbar(
+            layer, ax=axis, label=label, location="top", extend="both", shrink=0.9, format="{x:g}"
+        )
     axes[1].plot(*((places - origin) / 1000).T, ".", color="white", markersize=0.8, rasterized=True)
     figure.set_figheight(figure.get_figheight() + 0.6)
     return figure

@@ -1,0 +1,42 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from spatialsim import cli
+from spatialsim.loop.workers import one_thread
+from worlds import ROOT
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+one_thread()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference fits and other people's data."""
+    folder = Path(os.environ.get("SPATIALSIM_REFERENCE", ROOT.parent / "shared"))
+    if not (folder / "reference").is_dir():
+        pytest.skip("needs the reference folder, at ../shared or $SPATIALSIM_REFERENCE")
+    return folder
+
+
+@pytest.fixture
+def call(monkeypatch, capsys):
+    """Run the command in this process. Gives its exit status, output and errors."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["spatialsim", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,79 @@
+// Enough of CUDA to run kernels.cu on a CPU: blocks, threads, shared memory and barriers.
+// A kernel with a barrier becomes a coroutine, and a block's threads are resumed in turn.
+#include <coroutine>
+#include <cstdlib>
+#include <cstring>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+struct dim3 { unsigned x, y; };
+static dim3 threadIdx, blockIdx, blockDim, gridDim;
+
+// The thread that is running stops here: at a barrier's line, or at its end (line 0).
+static std::coroutine_handle<> waiting;
+static int waiting_line;
+
+struct Barrier {
+    int line;
+    bool await_ready() { return false; }
+    void await_suspend(std::coroutine_handle<> thread) { waiting = thread, waiting_line = line; }
+    void await_resume() {}
+};
+
+template <class... Arguments> struct std::coroutine_traits<void, Arguments...> {
+    struct promise_type {
+        void get_return_object() {}
+        std::suspend_never initial_suspend() { return {}; }
+        std::suspend_never final_suspend() noexcept { return {}; }
+        void return_void() {}
+        void unhandled_exception() { std::abort(); }
+    };
+};
+
+// g++ cannot give a coroutine C linkage, so a dummy declaration uses up the `extern "C"`.
+#define __global__ void unused();
+#define __device__
+#define __shared__
+#define __syncthreads() co_await Barrier{__LINE__}
+// Shared memory is a heap block of the exact size asked for, so that the sanitizer sees overruns.
+extern "C" { double (*shared_block)[]; }
+#define shared (*shared_block)
+
+template <class T> std::string type_name() {
+    if constexpr (std::is_pointer_v<T>) return type_name<std::remove_cv_t<std::remove_pointer_t<T>>>() + "*";
+    else return (std::is_floating_point_v<T> ? "float" : "int") + std::to_string(8 * sizeof(T));
+}
+
+template <class... A> const char* signature(void (*)(A...)) {
+    return strdup(((type_name<A>() + " ") + ...).c_str());
+}
+
+// shape: the grid's x and y, the block's x and y, shared bytes, and whether threads run backwards.
+// Returns 1 if a block's threads did not all reach the same barrier.
+template <class... A> int launch(void (*kernel)(A...), const unsigned* shape, void** arguments) {
+    gridDim = {shape[0], shape[1]}, blockDim = {shape[2], shape[3]};
+    const unsigned threads = blockDim.x * blockDim.y;
+    auto start = [&]<size_t... I>(std::index_sequence<I...>) { kernel(*(A*)arguments[I]...); };
+    for (unsigned block = 0; block < gridDim.x * gridDim.y; ++block) {
+        blockIdx = {block % gridDim.x, block / gridDim.x};
+        std::vector<unsigned char> memory(shape[4], 0xFF);  // NaN until it is written
+        shared_block = (double (*)[])memory.data();
+        std::vector<std::coroutine_handle<>> paused(threads);
+        for (int line = -1; line != 0;)
+            for (unsigned turn = 0; turn < threads; ++turn) {
+                const unsigned n = shape[5] ? threads - 1 - turn : turn;
+                threadIdx = {n % blockDim.x, n / blockDim.x}, waiting_line = 0;
+                if (paused[n]) paused[n].resume();
+                else start(std::index_sequence_for<A...>{});
+                if (turn && waiting_line != line) return 1;
+                paused[n] = waiting, line = waiting_line;
+            }
+    }
+    return 0;
+}
+
+#define EXPORT(name) \
+    extern "C" const char* name##_signature() { return signature(name); } \
+    extern "C" int name##_launch(const unsigned* shape, void** arguments) { return launch(name, shape, arguments); }

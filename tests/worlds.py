@@ -1,0 +1,48 @@
+"""Small scenarios to test with, and the ways that tests run them."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import spatialsim
+from spatialsim.loop.job import build_jobs
+from spatialsim.loop.replicate import run_replicate
+from spatialsim_kernels import Backend
+
+ROOT = Path(__file__).parents[1]
+SEABED, REGIONAL = (ROOT / "tests/scenarios" / f"{name}.toml" for name in ("seabed", "regional"))
+COMMAND = [sys.executable, "-m", "spatialsim"]
+
+
+def need(present, what):
+    """Skip without a tool, except in CI."""
+    if not present:
+        (pytest.fail if os.environ.get("SPATIALSIM_CI") else pytest.skip)(f"needs {what}")
+
+
+def simulate(scenario, settings=None, years=None, replicate=1):
+    """An operating model at the end of its history, or after some years."""
+    experiment = spatialsim.load(scenario, settings)
+    model = spatialsim.start(experiment, replicate)
+    for _ in range(experiment.scenario.years.history if years is None else years):
+        model.advance()
+    return model
+
+
+def loop(scenario, settings=None, replicate=1, backend=None):
+    """One replicate's tables."""
+    job = build_jobs(spatialsim.load(scenario, settings))[0]
+    return run_replicate(job, replicate, backend or Backend())
+
+
+def whole(table, region="all"):
+    return table[table["region"] == region].reset_index(drop=True)
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options
+    )
