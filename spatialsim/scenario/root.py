@@ -99,7 +99,7 @@ class Scenario(Section):
     only: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(default={})
     """Run only these `procedures`, or only these levels of a factor."""
     metrics: Metrics = Metrics()
-    """How procedures are judged."""
+    """The terms, the baseline and the reference points by which procedures are judged."""
     output: Output = Output()
     """Outputs on request."""
     study: str | None = None

@@ -71,8 +71,8 @@ def test_range_and_costs_keep_the_fleet_near_its_port():
 
 
 def test_no_tow_is_made_below_the_lowest_worthwhile_rate():
-    truth, tows = fished(6, lowest_value_per_tow=35)
-    assert tows["catch_kg"].min() >= 35 and "unprofitable" in set(truth["limit"])
+    truth, tows = fished(6, lowest_value_per_tow=60)
+    assert tows["catch_kg"].min() >= 60 and "unprofitable" in set(truth["limit"])
 
 
 def test_prices_by_size_turn_the_fleet_to_large_animals():

@@ -157,7 +157,8 @@ def beta_of(values: Values) -> AnyArray:
 
 
 def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Stock:
-    xp, values, geography = namespace(vector, states), unpack(form.shapes, vector), form.geography
+    xp, geography = namespace(vector, states), form.geography
+    values = unpack(form.shapes, xp.asarray(vector))
     states = (values["states"] if form.penalised else states) * inputs.varying
     driving = drivers(form, values, states, inputs)
     rates, (true, settled) = driving.rates, _fates(form, values, driving.rates)

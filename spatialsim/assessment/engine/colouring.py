@@ -21,8 +21,12 @@ class Colouring:
         if period < years and YEARLY in dict(parameters.shapes):
             block = parameters.block(YEARLY)
             colour[block], year[block] = block[np.arange(years) % period], np.arange(years)[:, None]
-        self._colour, self._yearly = np.unique(colour, return_inverse=True)[1], year >= 0
-        self.seeds = np.ascontiguousarray(np.eye(self._colour.max() + 1)[self._colour].T)
+        size, self._yearly = len(set(colour)), year >= 0
+        # Colours that carry no free parameter come last, and are skipped.
+        wanted = np.isin(colour, colour[~parameters.fixed])
+        self._colour = np.unique(colour + count * ~wanted, return_inverse=True)[1]
+        self.count = len(set(colour[wanted]))
+        self.seeds = np.ascontiguousarray(np.eye(size)[self._colour].T)
         plain = ~self._yearly[:, None]
         self._own = plain | (self._yearly & (np.abs(year[:, None] - year) <= reach))
         self._mixed = plain | (np.abs(year[:, None] - np.arange(years)) <= reach)

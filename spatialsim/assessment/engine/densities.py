@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.engine.compiler import jnp
-from spatialsim.assessment.engine.gamma import log_gamma
+from spatialsim.assessment.engine.gamma import log_gamma, log_rising
 from spatialsim.data.compositions import concentration
 from spatialsim.scenario.section import Family
 
@@ -88,10 +88,8 @@ def composition(
         return (used * (log_gamma(alpha) - alpha * log_observed)).sum(
             axis=-1
         ) - any_used * log_gamma(precision)
-    classes = log_gamma(alpha) - log_gamma(size[..., None] * observed + alpha)
-    return (used * classes).sum(axis=-1) + any_used * (
-        log_gamma(size + precision) - log_gamma(precision)
-    )
+    classes = log_rising(alpha, size[..., None] * observed)
+    return any_used * log_rising(precision, size) - (used * classes).sum(axis=-1)
 
 
 def composition_constant(

@@ -57,7 +57,7 @@ class Laplace:
     @property
     def curvature_cost(self) -> int:
         """About how many evaluations are worth one estimate of the curvature."""
-        return 0 if self.has_states else len(self._colouring.seeds) ** 2 // 500
+        return 0 if self.has_states else self._colouring.count**2 // 500
 
     def full(self, free: Array) -> Array:
         return np.asarray(self._offset + self.mapping @ free)
@@ -138,7 +138,9 @@ class Laplace:
             point.nll += through @ point.remaining
             found = self._derivatives.products(*where, 0 * self._colouring.seeds, shift, 1)
             slope, change, _ = map(np.asarray, found)
-            point.gradient = (direct + slope - change[0]) @ self.mapping + self._prior(point.free)[1]
+            point.gradient = (direct + slope - change[0]) @ self.mapping + self._prior(point.free)[
+                1
+            ]
         return point.gradient
 
     def curvature(self, point: Point) -> Array:
@@ -149,8 +151,8 @@ class Laplace:
         half of the states' correction is nearer the truth, and cross terms do harm.
         """
         where = self.full(point.free), point.states, self.inputs
-        seeds = self._colouring.seeds
-        _, own, mixed = self._derivatives.products(*where, seeds, 0 * point.states, len(seeds))
+        seeds, count = self._colouring.seeds, self._colouring.count
+        _, own, mixed = self._derivatives.products(*where, seeds, 0 * point.states, count)
         own, mixed = self._colouring.spread(own, mixed)
         own = self.mapping.T @ own @ self.mapping + np.diag(self._precision)
         if point.factor is None:
@@ -172,20 +174,13 @@ class Laplace:
             else self._sensitivity
         )
 
-    def hessian(self, point: Point, among: Array, central: bool = False) -> Array:
-        """The true curvature among some free parameters, by differences of the exact gradient."""
-        exact = self.curvature(point)  # also predicts the states, so that each needs no Newton step
-        if not self.has_states:
-            return np.asarray(exact[np.ix_(among, among)])
-        step, columns = 1e-4 if central else 1e-5, []
+    def hessian_product(self, point: Point, direction: Array, central: bool = False) -> Array:
+        """The true curvature times a direction, by differences of the exact gradient."""
+        step = (1e-4 if central else 1e-5) / np.abs(direction).max()
 
-        def gradient_at(n: int, offset: float) -> Array:
-            moved = self.at(point.free + offset * (np.arange(len(point.free)) == n), point)
-            return (
-                self.gradient(moved) if np.isfinite(moved.nll) else np.full(len(point.free), np.nan)
-            )
+        def gradient_at(offset: float) -> Array:
+            moved = self.at(point.free + offset * direction, point)
+            return self.gradient(moved) if np.isfinite(moved.nll) else np.nan * direction
 
-        for n in among:
-            below = gradient_at(n, -step) if central else self.gradient(point)
-            columns.append((gradient_at(n, step) - below)[among] / (step * (1 + central)))
-        return np.asarray((np.array(columns) + np.array(columns).T) / 2)
+        below = gradient_at(-step) if central else self.gradient(point)
+        return np.asarray((gradient_at(step) - below) / (step * (1 + central)))

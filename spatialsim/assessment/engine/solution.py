@@ -8,6 +8,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, Array
 from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.assessment.engine.definiteness import lower_bound
 from spatialsim.assessment.engine.laplace import Laplace, Point
 from spatialsim.assessment.engine.optimiser import minimise, movable
 
@@ -75,14 +76,31 @@ class Solution:
         elif runaway:
             self.reason = f"no finite estimate of {', '.join(runaway[:4])}"
         elif hessian:
-            self.reason = self._invert(np.flatnonzero(inside), names, precise)
+            self.reason = self._examine(np.flatnonzero(inside), names, precise)
         if self.reason and self.at_bound:
             self.reason += f"; at a bound: {', '.join(self.at_bound[:6])}"
         self.converged = not self.reason
         return self
 
-    def _invert(self, among: Array, names: Array, precise: bool) -> str:
-        hessian = self.objective.hessian(self.point, among, central=precise)
+    def _examine(self, among: Array, names: Array, precise: bool) -> str:
+        """Why the Hessian among some parameters fails, if it does. Only if `precise` is it always
+        formed."""
+        objective, point, unit = self.objective, self.point, np.eye(len(names))[among]
+        # This also predicts the states, so that a difference needs no Newton step.
+        hessian = unit @ objective.curvature(point) @ unit.T
+
+        def product(direction: Array) -> Array:
+            return objective.hessian_product(point, direction @ unit, precise)[among]
+
+        if objective.has_states:
+            bound = None if precise else lower_bound(product, hessian)
+            if bound is not None and not self._invert(bound, among, names):
+                self.covariance = None
+                return ""
+            hessian = np.reshape([product(each) for each in np.eye(len(among))], hessian.shape)
+        return self._invert((hessian + hessian.T) / 2, among, names)
+
+    def _invert(self, hessian: Array, among: Array, names: Array) -> str:
         flat = ~(hessian.diagonal() > FLAT) | ~np.isfinite(hessian).all(axis=0)
         if not flat.any():
             scale = np.outer(*[np.sqrt(hessian.diagonal())] * 2)

@@ -1,0 +1,135 @@
+"""Against WHAM's fits, from our own starting values."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatialsim.assessment.age import refits
+from spatialsim.assessment.age.fitting import Problem
+from spatialsim.assessment.age.method import AgeStructured
+from spatialsim.assessment.age.uncertainty import Derived
+from spatialsim.assessment.model_file import ModelFile, laid_out, read_data
+from spatialsim.contracts import Situation
+from spatialsim.data.step import prepare
+from spatialsim.management.rules import ConstantF
+from spatialsim.scenario.reading import read_toml
+from worlds import ROOT, simulate, whole
+
+MODELS = ROOT / "tests/reference/models"
+YELLOWTAIL = "yellowtail/ex1_SNEMAYT.dat"
+FITS = {
+    f"yellowtail_{n}": (YELLOWTAIL, f"yellowtail/fit_{n}.json")
+    for n in ("a", "b", "c", "d", "e", "e_linear")
+}
+FITS |= {
+    f"two_region_{n.lower()}": ("two_region/data", f"two_region/fits/fit_{n}.json")
+    for n in ("FAA", "SpD", "SpE")
+}
+FITS["two_region_pan"] = "two_region/data_pooled", "two_region/fits/fit_PAN_true_weights.json"
+# WHAM's names for the parameters that it estimates on the same scale.
+ALIKE = {
+    "mean_rec_pars": "mean_recruitment",
+    "log_N1": "first_",
+    "logit_selpars": "selectivity",
+    "log_NAA_sigma": ("recruitment_sd", "numbers_sd"),
+}
+
+
+def close(ours, theirs, tolerance=1e-3):
+    np.testing.assert_allclose(ours, theirs, rtol=tolerance)
+
+
+def prepared(shared, name):
+    keys = ModelFile(**read_toml(MODELS / f"{name}.toml"))
+    data = laid_out(read_data(shared / "reference" / FITS[name][0]), keys.layout)
+    wham = json.loads((shared / "reference" / FITS[name][1]).read_text())
+    return keys, prepare(data, keys.data, keys.structure), wham
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_fits_match(shared, name):
+    keys, areas, wham = prepared(shared, name)
+    fit = Problem(keys.model, areas["all"]).solve(hessian=False)
+    assert fit.converged and fit.solution.point.nll == pytest.approx(wham["marginal_nll"], abs=1e-3)
+    close(fit.ssb, wham["SSB_total"])
+    close(fit.f, wham["F_total"])
+    points = fit.reference_points()
+    close([points.f, points.ssb], [wham["reference_points"][key] for key in ("F40", "SSB40")])
+    if "projection" in wham:
+        f = points.f * wham["projection"]["percent_of_F40"] / 100
+        close(fit.project([f] * 3).catch.T, wham["projection"]["catch_by_fleet"])
+    if "mohns_rho" in wham:
+        rho, theirs = refits.mohns_rho(refits.retrospective(fit, 7)), wham["mohns_rho"]["peels_7"]
+        assert list(rho.values()) == pytest.approx(
+            [*map(theirs.get, ("SSB", "Fbar", "recruitment")), 7], abs=0.005
+        )
+
+    solution = fit.solution.judge(hessian=True, precise=True)
+    table = solution.objective.parameters
+    errors = dict(
+        zip(np.array(table.names)[table.free], np.sqrt(solution.covariance.diagonal()), strict=True)
+    )
+    for theirs, ours in ALIKE.items():  # a parameter at a bound has no standard error
+        wanted = sorted(
+            p["se"] for p in wham["parameters"] if p["wham_name"] == theirs and p["se"] < 100
+        )
+        close(sorted(se for key, se in errors.items() if key.startswith(ours) and se), wanted, 0.02)
+    if name == "two_region_spe":
+        derived = Derived(fit, keys.reference, keys.projection).log_errors
+        close(derived["ssb_by_stock"].T, wham["SSB_log_se"], 0.02)
+        close(derived["f"], wham["F_total_log_se"], 0.02)
+        close(derived["f_reference"], wham["reference_points"]["log_F40_se"], 0.02)
+
+
+def test_the_fit_command_gives_whams_errors_and_a_scenario_that_replays_the_fit(
+    shared, call, tmp_path
+):
+    model = tmp_path / "model.toml"
+    model.write_text((MODELS / "yellowtail_b.toml").read_text() + "jitter = 2\nself_tests = 2\n")
+    out, wham = tmp_path / "fit", prepared(shared, "yellowtail_b")[2]
+    status, output, error = call(
+        "fit", shared / "reference" / YELLOWTAIL, "--model", model, "--out", out
+    )
+    assert status == 0 and "not used" in output, error
+    summary = json.loads((out / "fit.json").read_text())
+    assert {
+        "nll",
+        "converged",
+        "max_gradient",
+        "seconds",
+        "years",
+        "ssb",
+        "parameters",
+    } <= summary.keys()
+    close(summary["ssb_log_se"], wham["SSB_total_log_se"], 0.02)
+    close(summary["projection"]["catch_log_se"], wham["projection"]["catch_log_se"][0], 0.02)
+    close(summary["reference_points"]["ssb_log_se"], wham["reference_points"]["log_SSB40_se"], 0.02)
+    close(pd.read_csv(out / "numbers.csv")["numbers_log_se"], np.ravel(wham["NAA_log_se"]), 0.02)
+    assert summary["reference_points"]["averaged_years"] == [2012, 2016]
+    assert pd.read_csv(out / "jitter.csv")["nll_change"].abs().max() < 1e-3
+    assert (out / "report.html").read_text("utf-8").count("<figure>") == 9
+    close(whole(simulate(out).truth())["ssb"], summary["ssb"], 1e-6)
+
+
+def test_the_loops_first_advice_is_whammses(shared):
+    keys, areas, _ = prepared(shared, "two_region_spe")
+    data, method = areas["all"], AgeStructured(**keys.model.model_dump())
+    situation = Situation("fish", method.fit(data), data, data, np.arange(31, 34), (), 0)
+    theirs = json.loads((shared / "reference/two_region/fits/closed_loop_SpE.json").read_text())
+    close(
+        ConstantF(share=0.75).advise(situation).catch.T,
+        np.array(theirs["catch_advice"])[:, :3],
+        0.005,
+    )
+
+
+def test_separate_fits_are_the_joint_fit_without_movement(shared):
+    keys, areas, _ = prepared(shared, "two_region_sep")
+    wham = prepared(shared, "two_region_spd")[2]
+    fits = [Problem(keys.model, data).solve(hessian=False) for data in areas.values()]
+    assert sum(fit.solution.point.nll for fit in fits) == pytest.approx(
+        wham["marginal_nll"], abs=1e-3
+    )
+    close([fit.ssb for fit in fits], wham["SSB"])

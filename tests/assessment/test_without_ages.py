@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from assessment import oracle
+from spatialsim import InputError
+from spatialsim.assessment.production.method import SurplusProduction
+from spatialsim.assessment.size.method import SizeStructured
+from spatialsim.data.step import prepare
+from spatialsim.scenario.procedure import DataStep, Reference
+from worlds import REGIONAL, SEABED, loop, simulate, whole
+
+YEARS = 24
+CONTRAST = np.interp(np.arange(YEARS), [0, 12, YEARS], [0.05, 0.7, 0.1]).tolist()
+WELL_BEHAVED = {
+    "years.history": YEARS,
+    "seabed.mortality_field": "unset",
+    "seabed.recruitment_field.range_km": 15,
+    "seabed.fleets.dredge": {
+        "targeting": {"power": 0},
+        "sizes_sampled": 1000,
+        "catches": {"scallop": {"history_f": CONTRAST}},
+    },
+    "seabed.surveys.survey": {"tows": 200, "sizes_sampled": 1000},
+}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return simulate(SEABED, WELL_BEHAVED)
+
+
+@pytest.mark.parametrize(
+    ("structure", "index"), [("pooled", "survey"), ("spatial", "nominal-cpue")]
+)
+def test_the_size_model_recovers_the_truth(model, structure, index):
+    data = prepare(model.observations("scallop"), DataStep(index=index), structure)["all"]
+    fit, truth = SizeStructured().fit(data), whole(model.truth())
+    assert fit.converged, fit.reason
+    oracle.check(fit.solution)
+    assert np.abs(fit.ssb / truth["ssb"] - 1).mean() < 0.08
+    assert np.corrcoef(fit.recruitment[:-3], truth["recruitment"][:-3])[0, 1] > 0.75
+    if structure == "spatial":
+        assert (
+            np.abs(fit.by_region["ssb"][:, 0] / whole(model.truth(), "West")["ssb"] - 1).mean()
+            < 0.1
+        )
+        return
+    points = fit.reference_points()
+    assert points.f == pytest.approx(
+        model.reference_levels("scallop", Reference())["all"][0], rel=0.15
+    )
+    assert fit.project([points.f] * 80).ssb[-1, 0] == pytest.approx(points.ssb)
+    assert fit.project([None], [40.0]).catch.sum() == pytest.approx(40)
+    best = fit.reference_points(Reference(basis="msy"))
+    assert best.catch_by_fleet.sum() > fit.project([1.2 * best.f] * 80).catch[-1].sum()
+
+
+def test_the_production_model_recovers_a_schaefer_stock(model):
+    random, biomass = np.random.default_rng(0), [1000.0]
+    catch = []
+    for f in CONTRAST:  # the differential equation, in small steps
+        now, taken = biomass[-1], 0
+        for _ in range(100):
+            now, taken = (
+                now + (0.6 * now * (1 - now / 1000) - 0.6 * f * now) / 100,
+                taken + 0.6 * f * now / 100,
+            )
+        biomass.append(now * np.exp(0.03 * random.standard_normal()))
+        catch.append(taken)
+    data, errors = (
+        prepare(model.observations("scallop"), DataStep(), "pooled")["all"],
+        np.full(YEARS, 0.03),
+    )
+    index = 0.01 * np.array(biomass[:-1]) * np.exp(errors * random.standard_normal(YEARS))
+    data = replace(
+        data,
+        fleets=(replace(data.fleets[0], total=np.array(catch), log_sd=errors),),
+        surveys=(replace(data.surveys[0], total=index, log_sd=errors),),
+    )
+    fit = SurplusProduction(convergence="strict").fit(data)
+    assert fit.converged, fit.reason
+    oracle.check(fit.solution)
+    points = fit.reference_points(Reference(basis="msy"))
+    assert [points.f, points.ssb] == pytest.approx([0.3, 500], rel=0.2)
+    assert points.catch_by_fleet.sum() == pytest.approx(150, rel=0.08)
+    assert fit.project([points.f] * 200).ssb[-1, 0] == pytest.approx(points.ssb)
+
+
+def test_both_manage_a_stock_in_the_loop():
+    years = {
+        "years": {"history": YEARS - 1, "feedback": 2},
+        "seabed.fleets.dredge.catches.scallop.history_f": CONTRAST[:-1],
+    }
+    rule = {"method": "sloped", "share": 0.8}
+    procedures = {
+        "sizes": {"assessment": {"method": "size-structured"}, "rule": rule},
+        "biomass": {
+            "assessment": {"method": "surplus-production", "r_prior": [0.6, 0.5]},
+            "rule": rule,
+            "data": {"index": "standardised-cpue"},
+        },
+    }
+    tables = loop(
+        SEABED,
+        WELL_BEHAVED | years | {"procedures": procedures, "only.procedures": list(procedures)},
+    )
+    assert tables["fits"]["reason"].tolist() == [""] * 4
+    managed = whole(tables["timeseries"]).dropna(subset="advice")
+    np.testing.assert_allclose(managed["catch"], managed["advice"], rtol=0.02)
+
+
+def test_each_says_what_data_it_needs():
+    data = simulate(REGIONAL).observations("")
+    with pytest.raises(InputError, match="sizes"):
+        SizeStructured().check(data)
+    with pytest.raises(InputError, match="biomass"):
+        SurplusProduction().check(prepare(data, DataStep(), "pooled")["all"])

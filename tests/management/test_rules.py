@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from spatialsim import Situation
+from spatialsim.assessment.perfect import estimate_from
+from spatialsim.management import apportionment
+from spatialsim.management.implementation import implemented
+from spatialsim.management.rules import ConstantF, IndexRule, Sloped, Threshold
+from spatialsim.scenario.procedure import Apportionment, Implementation
+from worlds import REGIONAL, SEABED, loop, simulate, whole
+
+MANAGED = "procedures.managed"
+
+
+@pytest.fixture(scope="module")
+def situation():
+    model = simulate(REGIONAL)
+    data = model.observations("")
+    return Situation(
+        "fish", estimate_from(model.true_stock(), data), data, data, np.array([13]), (), 100.0
+    )
+
+
+def managed(scenario=REGIONAL, region="all", **keys):
+    table = loop(scenario, {MANAGED: keys, "only.procedures": ["managed"]})["timeseries"]
+    return whole(table, region).iloc[12 if scenario == REGIONAL else 6 :]
+
+
+def test_with_perfect_knowledge_the_advised_f_is_the_f_that_follows():
+    first = managed().iloc[0]
+    assert first["f"] == pytest.approx(0.75 * first["f_reference"], rel=1e-8)
+    assert managed(rule={"f": 0.2, "share": 1}, interval_years=1)["f"].tolist() == pytest.approx(
+        [0.2] * 4
+    )
+
+
+def test_on_the_seabed_less_fishing_leaves_more_spawners():
+    light, heavy = (managed(SEABED, rule={"share": share}) for share in (0.1, 1.5))
+    assert light["ssb"].iloc[-1] > 1.15 * heavy["ssb"].iloc[-1]
+    assert heavy["f"].iloc[0] == pytest.approx(1.5 * heavy["f_reference"].iloc[0], rel=0.2)
+
+
+def test_threshold_and_sloped_rules_follow_the_status(situation):
+    points = situation.estimate.reference_points()
+    status = situation.estimate.ssb[-1] / points.ssb
+
+    def share(rule):
+        return rule.advise(situation).details["f_advised"] / points.f
+
+    assert [share(Threshold(limit=status * k)) for k in (0.99, 1.01)] == [1, 0]
+    assert share(Sloped(limit=status / 2, trigger=status * 2.5, share=0.8)) == pytest.approx(0.2)
+    assert ConstantF(share=0).advise(situation).catch.sum() == 0
+
+
+def test_index_rules_by_hand(situation):
+    index = replace(situation.data.surveys[0], total=np.r_[np.ones(7), 2, 2, 2, 3, 3])
+    fleet = replace(situation.data.fleets[0], total=np.full(12, 50.0))
+    given = replace(situation, data=replace(situation.data, surveys=(index,), fleets=(fleet,)))
+    slope = 0.3 * np.log(1.5)
+    for kind, catch in {"ratio": 150, "slope": 100 * (1 + slope), "harvest-rate": 75}.items():
+        assert IndexRule(kind=kind).advise(given).catch == pytest.approx([catch])
+
+
+def test_limits_on_change_and_implementation_error_in_the_loop():
+    rule = {"method": "constant-catch", "share": "unset", "catch_t": 0}
+    table = managed(rule=rule, max_decrease=0.25, implementation={"factor": 1.1})
+    advice = table["advice"].to_numpy()
+    np.testing.assert_allclose(advice[1:] / advice[:-1], 0.75)
+    np.testing.assert_allclose(table["catch"], 1.1 * advice)
+
+
+@pytest.mark.parametrize(
+    ("error", "sd"), [("lognormal", 0.202), ("normal", 0.2), ("uniform", 0.1155)]
+)
+def test_implementation_errors_have_their_mean_and_spread(error, sd):
+    quotas = implemented(
+        np.ones(100_000), Implementation(error=error, spread=0.2), np.random.default_rng(0)
+    )
+    assert [quotas.mean(), quotas.std()] == pytest.approx([1, sd], abs=0.002)
+
+
+SHARES = {
+    "equal": [1, 1, 1, 1],
+    "gear-equal": [1, 1, 1, 3],
+    "region-catch": [15, 15, 35, 35],
+    "gear-catch": [20, 20, 20, 40],
+    "region-gear-catch": [15, 15, 30, 40],
+    "fleet-catch": [10, 20, 30, 40],
+    "survey": [1, 1, 3, 3],
+    "survey-and-gear-catch": [1 / 3, 2 / 3, 9 / 7, 12 / 7],
+}
+
+
+@pytest.mark.parametrize("by", [*SHARES, "weights"])
+def test_apportionment_by_hand(situation, by):
+    data, older = situation.data, np.full(10, 999.0)
+    fleets = zip("abcd", "NNSS", ["trawl"] * 3 + ["line"], [10, 20, 30, 40], strict=True)
+    data = replace(
+        data,
+        fleets=tuple(
+            replace(data.fleets[0], name=n, region=r, gear=g, total=np.r_[older, c, c])
+            for n, r, g, c in fleets
+        ),
+        surveys=tuple(
+            replace(s, total=np.r_[older, i, i]) for s, i in zip(data.surveys, (1, 3), strict=True)
+        ),
+    )
+    weights = {"N": 4, "S": 1} if by == "weights" else None
+    expected = np.array(SHARES.get(by, [4, 4, 1, 1]))
+    found = apportionment.fleet_shares(Apportionment(by=by, years=2, region_weights=weights), data)
+    np.testing.assert_allclose(found, expected / expected.sum())
+
+
+def test_a_closed_region_passes_its_share_on():
+    closed = {"closures": [{"areas": ["S"]}], "apportionment": {"by": "equal"}}
+    assert (managed(region="S", **closed)["catch"] == 0).all()
+    assert (table := managed(**closed))["catch"].tolist() == pytest.approx(table["advice"].tolist())
+
+
+def test_rotation_closes_the_region_with_more_small_animals_and_reopens_it():
+    rule = {
+        "method": "rotation",
+        "share": "unset",
+        "quota": {"catch_t": 20},
+        "small_below_mm": 90,
+        "close_above": 0.1,
+        "most_closed": 0.5,
+        "closed_years": 2,
+    }
+    settings = {
+        MANAGED: {"rule": rule, "apportionment": {"by": "none"}},
+        "years.feedback": 4,
+        "only.procedures": ["managed"],
+    }
+    table = loop(
+        SEABED,
+        settings | {"seabed.fleets.dredge.catches.scallop.history_f": {"West": 1.2, "East": 0}},
+    )["timeseries"]
+    assert [(whole(table, region)["tows"][6:] > 0).tolist() for region in ("West", "East")] == [
+        [False, False, True, True],
+        [True, True, False, False],
+    ]
