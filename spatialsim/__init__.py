@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from spatialsim.contracts import Advice, Estimate, Quotas, Situation
     from spatialsim.data.fishery import FisheryData
     from spatialsim.errors import InputError
+    from spatialsim.scenario.closures import Closure
 
 __all__ = [
     "Advice",
+    "Closure",
     "Estimate",
     "FisheryData",
     "InputError",
@@ -33,6 +35,7 @@ _HOMES = {
     "contracts": ("Advice", "Estimate", "Quotas", "Situation"),
     "data.fishery": ("FisheryData",),
     "errors": ("InputError",),
+    "scenario.closures": ("Closure",),
 }
 
 

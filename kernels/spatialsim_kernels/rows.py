@@ -26,7 +26,8 @@ NEGLIGIBLE = 1e-30  # densities below this become zero, for subnormal numbers ar
 
 def to_pages(values: Array) -> Array:
     """[..., node] to [page, ..., lane]. The nodes must fill whole pages."""
-    return np.ascontiguousarray(np.moveaxis(values.reshape(*values.shape[:-1], -1, LANES), -2, 0))
+    pages = values.reshape(-1, values.shape[-1] // LANES, LANES).swapaxes(0, 1)
+    return np.ascontiguousarray(pages).reshape(-1, *values.shape[:-1], LANES)
 
 
 def from_pages(pages: Array) -> Array:
@@ -125,7 +126,7 @@ class Rows(ABC):
 
     def write_nodes(self, first: int, values: Array) -> None:
         """Replace layers of nodes with values [layer, species, size, node]."""
-        pages = to_pages(values).swapaxes(0, 1)
+        pages = values.reshape(*values.shape[:3], -1, LANES).transpose(0, 3, 1, 2, 4)
         self._layers(first, len(values))[...] = self.to_device(pages, self.dtype)
 
     def scale_nodes(self, first: int, count: int, factor: Array) -> None:

@@ -1,12 +1,13 @@
 """Matérn fields of smoothness one, by the SPDE method."""
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from spatialsim_mesh.elements import anisotropy_tensor, lumped_mass, stiffness
 from spatialsim_mesh.factor import Factor, Solver
 from spatialsim_mesh.mesh import Array, Mesh
 
+DENSE_NODES = 800
 BARRIER_RANGE = 0.1  # the range on land, as a share of the range at sea
 
 
@@ -63,6 +64,33 @@ class MaternField:
         fields = self._factor.solve(np.ascontiguousarray(noise), self._noise_sd, nodes)
         fields /= np.sqrt(self.unscaled_variance[nodes])[:, None]
         return fields
+
+
+class FieldSampler:
+    """Draws of a field at some nodes, which may repeat.
+
+    For a few nodes, the Cholesky factor of their covariance is quicker than a solve: it needs no
+    noise for the extension. It is unique, so one noise still gives one field with any solver.
+    """
+
+    def __init__(self, field: MaternField, nodes: Array, dtype: str) -> None:
+        self._field, self._nodes, self._dtype = field, nodes, np.dtype(dtype)
+        distinct, self._columns = np.unique(nodes, return_inverse=True)
+        self._root = None
+        if len(distinct) <= DENSE_NODES and field.size <= 4 * DENSE_NODES:
+            root = field.draw(np.eye(field.size), distinct)
+            root = np.linalg.cholesky(root @ root.T + 1e-10 * np.eye(len(root)))
+            self._root = np.asfortranarray(root * (np.abs(root) > 1e-12), dtype)
+
+    def __call__(self, random: np.random.Generator, count: int) -> Array:
+        """Independent fields [draw, node]."""
+        if self._root is None:
+            noise = random.standard_normal((self._field.size, count))
+            return self._field.draw(noise, self._nodes).T.astype(self._dtype)
+        noise = random.standard_normal((count, len(self._root)), self._dtype.type)
+        multiply = linalg.get_blas_funcs("trmm", [self._root])
+        fields = multiply(1, self._root, noise.T, lower=1, overwrite_b=1).T
+        return np.asarray(fields.take(self._columns, axis=1))
 
 
 class MaternPrior:

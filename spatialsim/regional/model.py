@@ -127,7 +127,8 @@ class RegionalModel:
                 for kind, _, _ in design.series
             ]
             is_open &= ~(inside & shut)
-        wanted = quotas.catch.get(design.keys.name)
+        given = quotas.catch.get(design.keys.name)
+        wanted = None if given is None else np.asarray(given, float)
         if wanted is None:
             f = (
                 np.minimum(

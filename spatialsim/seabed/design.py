@@ -20,7 +20,7 @@ from spatialsim.seabed.traits import Traits
 from spatialsim.streams import Streams
 from spatialsim_kernels import LANES, Backend
 from spatialsim_kernels.rows import banded
-from spatialsim_mesh import MaternField
+from spatialsim_mesh import FieldSampler, MaternField
 
 NODES_PER_RANGE = 3  # a field needs at least this many node spacings in its range
 MOST_NODE_BYTES = 64e9
@@ -57,12 +57,13 @@ class SeabedDesign:
         if keys.ground.land:
             land = chart.inside(keys.ground.land, "seabed.ground.land") & ~ground.mesh.on_ground
         for name, field in keys.fields.items():
-            self.fields[name] = MaternField(
+            matern = MaternField(
                 *(ground.mesh, 1000 * field.range_km),
                 anisotropy=field.anisotropy,
                 bearing_deg=field.bearing_deg,
                 barrier=land if field.barrier else None,
             )
+            self.fields[name] = FieldSampler(matern, ground.mesh_node, keys.precision)
             shortest, spacing = field.range_km / field.anisotropy**0.5, ground.mesh.spacing / 1000
             if shortest < NODES_PER_RANGE * spacing:
                 self.warnings.append(

@@ -10,16 +10,16 @@ from spatialsim.scenario.seabed import MortalityField, RandomField, Seabed
 from spatialsim.seabed import calendar
 from spatialsim.seabed.ground import Ground
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
-from spatialsim_mesh import MaternField
+from spatialsim_mesh import FieldSampler
 
-VALUES_AT_ONCE = 60_000  # fields are solved in batches that fit the cache
+VALUES_AT_ONCE = 130_000  # fields are solved in batches that fit the cache
 
 
 class FieldSeries:
     """One Matérn field through time, correlated between species and sizes."""
 
     def __init__(
-        self, name: str, keys: RandomField, field: MaternField, seabed: Seabed, nodes: Array
+        self, name: str, keys: RandomField, field: FieldSampler, seabed: Seabed, nodes: int
     ) -> None:
         self._name, self._keys, self._field, self._nodes = name, keys, field, nodes
         self._dtype = np.dtype(seabed.precision)
@@ -44,10 +44,7 @@ class FieldSeries:
         if step < self._draws:
             if not self._waiting:
                 self._waiting = self._solve(streams(self._name, year, step), self._draws - step)
-            shock = (self._mixing @ self._waiting[0]).reshape(
-                len(self._log_sd), -1, len(self._nodes)
-            )
-            self._waiting = self._waiting[1:]
+            shock, self._waiting = self._waiting[0], self._waiting[1:]
             self._state = autoregress(self._state, shock, self._keys.time_correlation)
             if self._keys.transform == "logistic":
                 self._multiplier = 1 + np.tanh(self._log_sd * self._state / 2)
@@ -56,24 +53,22 @@ class FieldSeries:
         return np.asarray(self._multiplier)
 
     def _solve(self, random: np.random.Generator, wanted: int) -> tuple[Array, ...]:
-        """Independent fields [species × size, node] for some of the next draws."""
+        """Innovations [species, size or 1, node] for some of the next draws."""
         each = len(self._mixing)
-        draws = min(max(VALUES_AT_ONCE // (each * self._field.size), 1), wanted)
-        fields = self._field.draw(
-            random.standard_normal((self._field.size, draws * each)), self._nodes
-        )
-        return tuple(fields.T.astype(self._dtype).reshape(draws, each, -1))
+        draws = min(max(VALUES_AT_ONCE // (each * self._nodes), 1), wanted)
+        fields = self._mixing @ self._field(random, draws * each).reshape(draws, each, -1)
+        return tuple(fields.reshape(draws, len(self._log_sd), -1, self._nodes))
 
 
 class Environment:
     """All that chance does to the stock in one replicate."""
 
     def __init__(
-        self, seabed: Seabed, ground: Ground, fields: dict[str, MaternField], streams: Streams
+        self, seabed: Seabed, ground: Ground, fields: dict[str, FieldSampler], streams: Streams
     ) -> None:
         self._seabed, self._ground, self._streams = seabed, ground, streams
         self._series = {
-            name: FieldSeries(name, keys, fields[name], seabed, ground.mesh_node)
+            name: FieldSeries(name, keys, fields[name], seabed, len(ground.mesh_node))
             for name, keys in seabed.fields.items()
         }
         self._shared: Array | None = None

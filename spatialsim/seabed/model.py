@@ -63,6 +63,7 @@ class SeabedModel:
             [s.weight @ n for s, n in zip(design.traits, self._numbers, strict=True)]
         )
         self._expected_recruits = np.array([species.unfished_recruits for species in design.traits])
+        self._settling = np.array([species.season for species in design.traits])
         mortality = np.array([species.natural_mortality for species in design.traits])
         self._hazard = (-mortality[..., None] / seabed.steps_per_year).astype(seabed.precision)
         self._knowledge = [Knowledge(fleet, ground) for fleet in design.fleets]
@@ -119,7 +120,7 @@ class SeabedModel:
         survival = np.exp(self._hazard * self._environment.mortality(self.year, step))
         if fishing and (spared := self._environment.die_off(self.year, step)) is not None:
             survival *= spared
-        season = np.array([species.season[step] for species in design.traits])[:, None]
+        season = self._settling[:, step, None]
         recruits = self._expected_recruits * season * self._environment.recruitment(self.year, step)
         self.population.advance(survival, recruits)
 

@@ -46,11 +46,13 @@ class Population:
         )
         self.free_area = ground.node_area.copy()  # m² that no cell has taken
         self.rows.set_node_areas(self.free_area)
+        self._density: Array | None = None  # a copy of layer 0, until that changes
 
     def fill(self, tables: list[Array]) -> None:
         """Start from each species' density [age, size, node]."""
         table = np.stack([np.pad(t, [(0, self.ages - len(t)), (0, 0), (0, 0)]) for t in tables], 1)
         self.rows.write_nodes(0, np.concatenate([table.sum(axis=0, keepdims=True), table]))
+        self._density = None
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -67,7 +69,9 @@ class Population:
 
     def node_density(self) -> Array:
         """On ground that has no row of its own: [species, size, node]."""
-        return np.asarray(self.rows.read_nodes(0, 1)[0])
+        if self._density is None:
+            self._density = self.rows.read_nodes(0, 1)[0]
+        return self._density
 
     def numbers(self) -> Array:
         """All animals, with each cell's shared among its nodes: [species, size, node]."""
@@ -92,6 +96,7 @@ class Population:
     def advance(self, survival: Array, recruits: Array) -> None:
         """One step, given survival [species, size, node] and recruits per m² [species, node]."""
         self.rows.advance(to_pages(survival), to_pages(recruits))
+        self._density = None
 
     def tow(self, picks: Array, killed: Array, weights: Array) -> tuple[Array, Array | None]:
         """Kill a share [species, size] in distinct cells. New rows are written into the picks.
@@ -104,6 +109,7 @@ class Population:
             present = self.node_density() * swept
             share = np.minimum(ratio(swept, self.free_area, 0), 1)
             self.rows.scale_nodes(0, 1, 1 - killed[..., None] * share)
+            self._density = None
             return present.transpose(2, 0, 1), None
         new = np.flatnonzero(picks[:, ROW] == NO_ROW)
         if len(new):
@@ -121,11 +127,11 @@ class Population:
         The two drift a little apart in a year, since cells die at interpolated rates.
         """
         table = self.rows.read_nodes(1, self.ages)
-        table *= ratio(numbers, table.sum(axis=0) * self.ground.node_area, 1)
-        older = np.zeros_like(table)
+        scale = ratio(numbers, table.sum(axis=0) * self.ground.node_area, 1)
+        older = np.zeros(table.shape, self.rows.dtype)
         for species, oldest in enumerate(self._oldest):
-            older[1 : oldest + 1, species] = table[:oldest, species]
-            older[oldest, species] += table[oldest, species]
+            table[oldest - 1, species] += table[oldest, species]
+            np.multiply(table[:oldest, species], scale[species], older[1 : oldest + 1, species])
         self.rows.write_nodes(1, older)
 
     def _by_node(self, picks: Array, shares: Array) -> Array:

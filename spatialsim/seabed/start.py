@@ -42,4 +42,4 @@ class SurveyedStart:
         mean_size = unfished.sum(axis=(0, 2)) @ np.arange(len(by_size)) / unfished.sum()
         usual_age = np.where(np.arange(len(by_size)) < mean_size, 1, len(unfished) - 1)
         fallback = (np.arange(len(unfished))[:, None] == usual_age)[..., None]
-        return ratio(unfished, unfished.sum(axis=0), fallback) * by_size
+        return np.asarray(ratio(unfished, unfished.sum(axis=0), fallback) * by_size)

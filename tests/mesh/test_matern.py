@@ -3,7 +3,7 @@ import pytest
 import shapely
 from shapely import box
 
-from spatialsim_mesh import MaternField, matern_correlation, triangulate
+from spatialsim_mesh import MaternField, matern, matern_correlation, triangulate
 
 RANGE = 4000.0
 
@@ -62,3 +62,11 @@ def test_cholmod_and_scipy_give_the_same_field(mesh):
     noise = np.random.default_rng(1).standard_normal((len(mesh.nodes), 3))
     first, second = (MaternField(mesh, RANGE, solver=s).draw(noise) for s in ("cholmod", "scipy"))
     np.testing.assert_allclose(first, second, atol=1e-8)
+
+
+@pytest.mark.parametrize("dense", [0, 10_000])
+def test_the_sampler_has_the_fields_covariance_by_either_route(mesh, monkeypatch, dense):
+    monkeypatch.setattr(matern, "DENSE_NODES", dense)
+    field, nodes = MaternField(mesh, RANGE), mesh.ground_nodes[[300, 3, 4, 3, 301]]
+    draws = matern.FieldSampler(field, nodes, "float32")(np.random.default_rng(0), 6000)
+    np.testing.assert_allclose(np.cov(draws.T), covariance(field, nodes), atol=0.06)

@@ -71,7 +71,7 @@ def _tags(structure: Structure) -> tuple[TagInputs | None, float]:
     inputs = TagInputs(
         counts[..., :-1].reshape(form.years, *tags.recovered.shape[1:]).transpose(3, 0, 1, 4, 2),
         counts[..., -1],
-        padded(~np.isnan(tags.recovered).all(axis=(1, 2, 4)), form.years, 0).T,
+        padded(np.isfinite(tags.recovered).max(axis=(1, 2, 4)), form.years, 0).T,
         np.float64(structure.options.tags.loss_per_year),
     )
     rescaling = size * np.log1p(form.composition_constant * used.sum(axis=-1))

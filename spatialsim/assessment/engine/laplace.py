@@ -53,6 +53,7 @@ class Laplace:
         self._sensitivity: Array | None = None
         self.evaluations = 0
         self._colouring = Colouring(parameters, chain.reach, len(self.active))
+        self._no_seeds = jax.device_put(0 * self._colouring.seeds)
 
     @property
     def curvature_cost(self) -> int:
@@ -136,7 +137,7 @@ class Laplace:
             through = (through * self.active).ravel()
             shift = (point.factor.solve(through) - point.remaining).reshape(self.active.shape)
             point.nll += through @ point.remaining
-            found = self._derivatives.products(*where, 0 * self._colouring.seeds, shift, 1)
+            found = self._derivatives.products(*where, self._no_seeds, shift, 1)
             slope, change, _ = map(np.asarray, found)
             point.gradient = (direct + slope - change[0]) @ self.mapping + self._prior(point.free)[
                 1

@@ -75,7 +75,10 @@ def set_up(
         raise InputError(f'method: {label} is in numbers; give it units = "biomass", or drop it')
     count = len(series)
     seen = Observed(
-        *(list(series.values()), list(series), [None] * count, ["multinomial"] * count),
+        list(series.values()),
+        list(series),
+        [None] * count,
+        ["multinomial"] * count,
         np.ones((len(data.years), count, 1), bool),
     ).arrays(years)
     inputs = ProductionInputs(

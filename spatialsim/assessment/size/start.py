@@ -57,7 +57,8 @@ def _inputs(options: "SizeStructured", data: FisheryData, years: int) -> SizeInp
 def _midpoints(inputs: SizeInputs) -> Array:
     """[curve]: the lower quartile of the lengths that each series caught."""
     pooled = inputs.observed["proportions"].sum(axis=0).cumsum(axis=1)
-    return np.clip(inputs.lengths[(pooled >= pooled[:, -1:] / 4).argmax(axis=1)], 0.1, 0.9)
+    quartiles = inputs.lengths[(pooled >= pooled[:, -1:] / 4).argmax(axis=1)]
+    return np.asarray(np.clip(quartiles, 0.1, 0.9))
 
 
 def set_up(

@@ -47,8 +47,8 @@ class Density:
 
     def depth_terms(self, depth: Array) -> Array:
         """1, z and z², for standardised ln depth. Past the depths surveyed, z stays at the last."""
-        centre, scale, *span = self.depth_scale
-        score = (np.clip(np.log(np.maximum(depth, 0.1)), *span) - centre) / scale
+        centre, scale, low, high = self.depth_scale
+        score = (np.clip(np.log(np.maximum(depth, 0.1)), low, high) - centre) / scale
         return np.vander(score, 3, increasing=True)
 
     def model(self, kept: Array) -> LatentModel:

@@ -1,0 +1,61 @@
+"""Every fenced block in docs/ is run, page by page, in an empty folder.
+
+A block marked `file=NAME` is saved. TOML marked `with=CASE` changes that case, which is then
+checked. `sh` holds spatialsim commands, `python` is executed, and `text` is a formula or a picture.
+"""
+
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import spatialsim
+from spatialsim.api.running import check
+from worlds import ROOT
+
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+BLOCK = re.compile(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("^```(?!text|$)", page.read_text("utf-8"), re.MULTILINE)],
+    ids=lambda page: page.name,
+)
+def test_examples_run(page, tmp_path, monkeypatch, call):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, mark, body in BLOCK.findall(page.read_text("utf-8")):
+        kind, _, name = mark.partition("=")
+        if kind == "file":
+            Path(name).parent.mkdir(exist_ok=True)
+            Path(name).write_text(body, encoding="utf-8")
+        elif kind == "with":
+            assert "valid" in check(spatialsim.load(name, tomllib.loads(body)))[0]
+        elif language == "sh":
+            for line in body.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                status, _, error = call(*arguments)
+                assert (program, status) == ("spatialsim", 0), error
+        elif language == "python":
+            exec(body, names)
+        else:
+            assert language == "text", f"nothing runs this block:\n{body}"
+    for results in (value for value in names.values() if hasattr(value, "fits")):
+        assert results.fits["converged"].all()
+
+
+def test_the_reference_is_up_to_date():
+    for page, text in runpy.run_path(ROOT / "docs/make_reference.py")["pages"]().items():
+        assert (ROOT / f"docs/reference/{page}.md").read_text("utf-8") == text, (
+            "run docs/make_reference.py"
+        )
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *PAGES, *ROOT.glob("casestudies/*/*/README.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
