@@ -61,7 +61,7 @@ def section(name, table, homes):
             "" if default in (None, []) or isinstance(default, dict) else f"`{json.dumps(default)}`"
         )
         shown = "required" if key in table.get("required", []) else shown
-        meaning = " ".join(schema["description"].split())
+        meaning = " ".join(schema.get("description", "").split())
         lines.append(f"| `{key}` | {form(schema, homes)} | {shown} | {meaning} |")
     return "\n".join(lines) + "\n"
 

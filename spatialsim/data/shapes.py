@@ -124,10 +124,13 @@ def _from_layer(path: Path, crs: str | None, name_field: str | None, layer: str 
             f"{path}: cannot be read as polygons ({cause}); "
             "give GeoJSON, a GeoPackage, a CSV, or a shapefile with its .shx, .dbf and .prj"
         ) from None
-    polygons = list(shapely.from_wkb(geometry, on_invalid="fix")) if geometry is not None else []
+    with np.errstate(invalid="ignore"):
+        polygons = [] if geometry is None else list(shapely.from_wkb(geometry, on_invalid="fix"))
     for number, polygon in enumerate(polygons, start=1):
         if polygon is None or shapely.get_dimensions(polygon) != 2:
             raise InputError(f"{path}, feature {number}: is not a polygon; remove it")
+        if not np.isfinite(shapely.get_coordinates(polygon)).all():
+            raise InputError(f"{path}, feature {number}: a corner has no value; correct it")
     if not polygons:
         raise InputError(f"{path}: holds no polygons; check the file")
     corners, declared = shapely.get_coordinates(polygons), meta["crs"]

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,11 +64,20 @@ class Table:
         return self.columns[column_key(column)]
 
     def text(self, column: str) -> list[str]:
-        """Names. Whole numbers read the same whether or not a spreadsheet added ".0"."""
+        """Names. Spellings that differ only in case, or by a last full stop, become the commonest.
+
+        Whole numbers read the same whether or not a spreadsheet added ".0".
+        """
         cells = self._cells(column)
         if "" in cells:
             self.fail(cells.index(""), column, "is empty; fill it in")
-        return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
+        spelling: dict[str, str] = {}
+        names = {}
+        for cell, _ in Counter(cells).most_common():
+            name = re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+            key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+            names[cell] = spelling.setdefault(key, name)
+        return [names[cell] for cell in cells]
 
     def numbers(self, column: str, missing: bool = False) -> Array:
         """Finite numbers, and NaN for missing values if those are allowed."""

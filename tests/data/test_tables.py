@@ -98,6 +98,25 @@ def test_a_doubtful_table_is_refused_with_its_row_and_cause(tmp_path, content, m
         read_table(tmp_path / "t.csv", ["a"]).numbers("a")
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Море", "cp1251"), ("北部海", "gbk"), ("북부해", "cp949")]
+)
+def test_another_code_page_is_read_on_its_own_machine_and_refused_elsewhere(
+    tmp_path, monkeypatch, name, encoding
+):
+    (tmp_path / "t.csv").write_bytes(f"zone,a\n{name},1\n".encode(encoding))
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
+    with pytest.raises(InputError, match=r"line 2: .* ambiguous; save it as UTF-8"):
+        read_table(tmp_path / "t.csv", ["zone"])
+    monkeypatch.setattr("locale.getencoding", lambda: encoding.replace("gbk", "cp936"))
+    assert read_table(tmp_path / "t.csv", ["zone"]).text("zone") == [name]
+
+
+def test_one_name_typed_several_ways_is_one_name(tmp_path):
+    (tmp_path / "t.csv").write_text("zone,a\nCÔTE,1\nCôte,1\nCo\u0302te,1\nCôte.,1\n", "utf-8")
+    assert read_table(tmp_path / "t.csv", ["zone"]).text("zone") == ["Côte"] * 4
+
+
 def test_a_file_past_the_limit_is_refused_with_both_sizes(tmp_path):
     (tmp_path / "big.csv").write_bytes(b"1" * 3_000_000)
     with pytest.raises(InputError, match="3 MB and the limit is 1 MB"):

@@ -49,7 +49,7 @@ def test_examples_run(page, tmp_path, monkeypatch, call):
 
 
 def test_the_reference_is_up_to_date():
-    for page, text in runpy.run_path(ROOT / "docs/make_reference.py")["pages"]().items():
+    for page, text in runpy.run_path(str(ROOT / "docs/make_reference.py"))["pages"]().items():
         assert (ROOT / f"docs/reference/{page}.md").read_text("utf-8") == text, (
             "run docs/make_reference.py"
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import fitted, start
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.inputs import build_inputs
@@ -45,34 +45,21 @@ class Problem:
             :, : self.form.fleets
         ] > 0
         f = old.values["f"][source] + np.minimum(log_catch - old_catch, 1)[:, : self.form.fleets]
-        fresh = dict(zip((table.names[n] for n in table.block("f")[both]), f[both], strict=True))
+        carried = [(table.block("f")[both], f[both])]
         if self.form.penalised:
-            fresh |= dict(
-                zip(
-                    (table.names[n] for n in table.block("states").ravel()),
-                    self.states.ravel(),
-                    strict=True,
-                )
-            )
-        if source[0] > 0:  # the window has moved on
-            numbers = np.log(np.maximum(old.numbers[source[0]], 1e-300))
+            carried.append((table.block("states"), self.states))
+        if source[0] > 0:  # the window has moved on, so the first numbers grow as the stock did
+            change = np.log(np.maximum(ratio(old.numbers[source[0]], old.numbers[0], 1), 1e-9))
             if self.form.first_year != "free":
-                numbers = np.log(
-                    np.einsum(
-                        "gra,grs->sa",
-                        np.exp(numbers),
-                        np.eye(self.form.geography.stocks)[self.form.geography.cell_stocks],
-                    )
-                )
-            first = table.block("first_numbers")
-            fresh |= dict(
-                zip(
-                    (table.names[n] for n in first.ravel()),
-                    numbers[..., : first.shape[-1]].ravel(),
-                    strict=True,
-                )
-            )
-        table.carry_over(named | fresh)
+                geography = self.form.geography
+                own = np.eye(geography.stocks)[geography.cell_stocks]
+                change = np.einsum("gra,grs->sa", change, own / own.sum(axis=(0, 1)))
+            if self.form.first_year == "equilibrium":
+                change = change.mean(axis=1, keepdims=True)
+            carried.append((table.block("first_numbers"), old.values["first_numbers"] + change))
+        for entries, values in carried:
+            named |= {table.names[n]: v for n, v in zip(entries.flat, values.flat, strict=True)}
+        table.carry_over(named)
 
     def objective(self) -> Laplace:
         return Laplace(AgeModel(self.form), self.inputs, self.parameters)

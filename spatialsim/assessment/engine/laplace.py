@@ -44,7 +44,7 @@ class Laplace:
         self.has_states = bool(self.active.any())
         self.mapping = parameters.mapping()
         self._offset = np.where(parameters.fixed, parameters.values, 0)
-        self._is_spread = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
+        self.is_spread = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
         self.limits = (
             np.array([parameters.scales[n].limits for n in parameters.free]).reshape(-1, 2).T
         )
@@ -161,7 +161,7 @@ class Laplace:
         mixed = (mixed * self.active).reshape(len(mixed), -1).T @ self.mapping
         self._sensitivity = -point.factor.solve(mixed)
         correction = mixed.T @ self._sensitivity
-        curvature, spread = own + correction, np.flatnonzero(self._is_spread)
+        curvature, spread = own + correction, np.flatnonzero(self.is_spread)
         curvature[spread] = curvature[:, spread] = 0
         curvature[spread, spread] = np.abs(own[spread, spread] + correction[spread, spread] / 2)
         return np.asarray(curvature)

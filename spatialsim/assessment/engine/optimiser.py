@@ -9,8 +9,8 @@ from spatialsim.assessment.engine.laplace import INNER_TOLERANCE, Laplace, Point
 TOLERANCE = 1e-5  # on the largest gradient
 MOST_EVALUATIONS = 400
 LONGEST_STEP = 1.5
-CRAWL_STEPS, CRAWL_GAIN, CRAWL_DISTANCE = 4, 3e-3, (0.01, 0.4)
-STALL_GAIN = 1e-6
+CRAWL_STEPS, CRAWL_GAIN, CRAWL_DISTANCE, CRAWL_SLOPE = 4, 3e-3, (0.01, 0.4), 0.03
+STALL_GAIN = 2e-5
 STRIDE = 0.4  # along a valley
 FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not followed further
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
@@ -47,22 +47,19 @@ def _step(curvature: Array, gradient: Array) -> Array:
         damping = max(3 * damping, 1e-3 * np.abs(gradient).max())
 
 
-def _valley(path: list[Point]) -> Array | None:
+def _valley(objective: Laplace, path: list[Point]) -> Array | None:
     """The direction of a flat, curved valley, if the last steps have been a crawl along one.
 
     Selectivity that is nearly knife-edged makes such a valley, and its floor has no lowest point.
+    In a crawl the steps gain little, and yet keep meeting the valley's steep sides.
     """
     if len(path) <= CRAWL_STEPS or path[0].nll - path[-1].nll > CRAWL_GAIN:
         return None
-    moved = path[-1].free - path[0].free
-    moved[np.abs(moved) > CRAWL_DISTANCE[1]] = 0  # these are on their way to a bound
-    leader = np.abs(moved).argmax()
-    last = np.abs(path[-1].free - path[-3].free)[leader]
-    return (
-        moved / abs(moved[leader])
-        if min(abs(moved[leader]), 4 * last) > CRAWL_DISTANCE[0]
-        else None
-    )
+    moved, lately = (path[-1].free - path[n].free for n in (0, -3))
+    moved[objective.is_spread | (np.abs(moved) > CRAWL_DISTANCE[1])] = 0  # on their way to a bound
+    leader, sides = np.abs(moved).argmax(), [objective.gradient(point) for point in path[-2:]]
+    crawling = min(abs(moved[leader]), 4 * abs(lately[leader])) > CRAWL_DISTANCE[0]
+    return moved / abs(moved[leader]) if crawling and np.abs(sides).max() > CRAWL_SLOPE else None
 
 
 def minimise(
@@ -75,6 +72,7 @@ def minimise(
     held = np.zeros(len(start.free), bool) if held is None else held
     budget = budget or objective.evaluations + MOST_EVALUATIONS + 10 * objective.curvature_cost
     point, along = _descend(objective, start, held, budget, watching=objective.has_states)
+    misses = 0
     while along is not None:
         leading = held | (np.abs(along) == 1)
         ahead = minimise(
@@ -86,7 +84,7 @@ def minimise(
                 break
             if gradient @ along < 0:
                 continue
-        return _descend(objective, point, held, budget, watching=False)[0]
+        point, along = _descend(objective, point, held, budget, watching=(misses := misses + 1) < 2)
     return point
 
 
@@ -107,7 +105,7 @@ def _descend(
         stalled = len(path) > CRAWL_STEPS and path[0].nll - point.nll < STALL_GAIN
         if np.abs(gradient[moving]).max(initial=0) < (FLOOR_SLOPE if stalled else TOLERANCE):
             break
-        if watching and (along := _valley(path)) is not None:
+        if watching and (along := _valley(objective, path)) is not None:
             return point, along
         fresh = travelled == np.inf or (travelled >= REFRESH_AFTER and objective.evaluations >= due)
         if fresh:

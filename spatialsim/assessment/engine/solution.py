@@ -150,8 +150,7 @@ def solve(objective: Laplace, states: Array, hessian: bool, late: Array | None =
     start = Point(parameters.values[parameters.free], np.inf, states)
     solution = Solution(objective, minimise(objective, start)).judge(False)
     if not solution.converged:
-        held = np.array([parameters.scales[n].is_spread for n in parameters.free], bool)
-        held |= np.isin(parameters.free, [] if late is None else late)
+        held = objective.is_spread | np.isin(parameters.free, [] if late is None else late)
         staged = Solution(objective, minimise(objective, minimise(objective, start, held))).judge(
             False
         )
