@@ -41,8 +41,8 @@ def close(ours, theirs, tolerance=1e-3):
     np.testing.assert_allclose(ours, theirs, rtol=tolerance)
 
 
-def prepared(shared, name):
-    keys = ModelFile(**read_toml(MODELS / f"{name}.toml"))
+def prepared(shared, name, model=None):
+    keys = ModelFile(**read_toml(MODELS / f"{model or name}.toml"))
     data = laid_out(read_data(shared / "reference" / FITS[name][0]), keys.layout)
     wham = json.loads((shared / "reference" / FITS[name][1]).read_text())
     return keys, prepare(data, keys.data, keys.structure), wham
@@ -126,8 +126,7 @@ def test_the_loops_first_advice_is_whammses(shared):
 
 
 def test_separate_fits_are_the_joint_fit_without_movement(shared):
-    keys, areas, _ = prepared(shared, "two_region_sep")
-    wham = prepared(shared, "two_region_spd")[2]
+    keys, areas, wham = prepared(shared, "two_region_spd", "two_region_sep")
     fits = [Problem(keys.model, data).solve(hessian=False) for data in areas.values()]
     assert sum(fit.solution.point.nll for fit in fits) == pytest.approx(
         wham["marginal_nll"], abs=1e-3
