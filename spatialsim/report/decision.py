@@ -44,7 +44,7 @@ def _goal(summary: Summary, stock: str, metric: str) -> dict[str, Any] | None:
     else:
         verdict = "Clear" if 2 * bdtr(losses, wins + losses, 0.5) < CLEAR else "Not clear"
         sure = (
-            f"{verdict}: beats {second['procedure']} in {wins} of {len(lead)} replicates, "
+            f"{verdict}: beats “{second['procedure']}” in {wins} of {len(lead)} replicates, "
             f"and loses in {losses}."
         )
     goal, unit = GOALS[metric]

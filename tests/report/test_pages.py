@@ -114,7 +114,7 @@ def test_a_run_writes_its_files_and_its_report_keeps_names_as_text(results, open
     decision = page.locator(".decision:visible").inner_text()
     assert (
         f"spawning biomass in the long term\t{HOSTILE}" in decision
-        and "Clear: beats managed in 7 of 7" in decision
+        and "Clear: beats “managed” in 7 of 7" in decision
     )
     assert "14 of 28 fits failed" in page.locator("#fit-count").inner_text()
 

@@ -1,6 +1,5 @@
 """Named parameters: their scales, bounds and starting values, and which are fixed or shared."""
 
-import itertools
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -71,11 +70,10 @@ def unpack(shapes: Shapes, vector: AnyArray) -> dict[str, AnyArray]:
 
 def names_over(prefix: str, *axes: Any, where: Any = True) -> Array:
     """Names `prefix.a.b` over the axes' labels, and "" where there is no parameter."""
-    labels = [
-        ".".join(str(part) for part in (prefix, *parts) if part != "")
-        for parts in itertools.product(*axes)
-    ]
-    return np.where(where, np.array(labels, object).reshape([len(axis) for axis in axes]), "")
+    names = np.array(prefix, object)
+    for axis in axes:
+        names = np.add.outer(names, np.array([f".{x}" if str(x) else "" for x in axis], object))
+    return np.where(where, names, "")
 
 
 class Parameters:
@@ -84,6 +82,7 @@ class Parameters:
     def __init__(self) -> None:
         self.shapes: Shapes = ()
         self.names: list[str] = []
+        self._blocks: dict[str, Array] = {}
         self.scales: list[Scale] = []
         self.values = np.zeros(0)
         self.fixed = np.zeros(0, bool)
@@ -98,7 +97,8 @@ class Parameters:
                 scale.inverse(np.broadcast_to(start, names.shape).astype(float)), -700
             )
         self.shapes += ((block, names.shape),)
-        self.leader = np.append(self.leader, len(self.names) + np.arange(names.size))
+        self._blocks[block] = len(self.names) + np.arange(names.size).reshape(names.shape)
+        self.leader = np.append(self.leader, self._blocks[block])
         self.names += names.ravel().tolist()
         self.scales += [scale] * names.size
         self.values = np.append(self.values, values)
@@ -106,7 +106,7 @@ class Parameters:
 
     def block(self, name: str) -> Array:
         """The indices of a block's entries."""
-        return np.asarray(unpack(self.shapes, np.arange(len(self.names)))[name])
+        return self._blocks[name]
 
     def find(self, key: str, pattern: str) -> list[int]:
         """The entries with a name, in which * stands for anything."""

@@ -12,7 +12,7 @@ from spatialsim_mesh import Mesh
 
 
 def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
-    """Median density in the latest year; the width of its 95% interval, with the stations as dots;
+    """Median density; the width of its 95% interval, with the stations as dots;
     and mean length."""
     triangles, origin = mesh.triangles[mesh.on_ground], mesh.nodes[mesh.ground_nodes].min(axis=0)
     corners, rows = (

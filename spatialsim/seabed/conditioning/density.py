@@ -26,7 +26,8 @@ class Spreads:
 
 
 class Density:
-    """The level is that of the latest year. `depth` is [mesh node], or None for no depth effect."""
+    """Year effects average zero over the stations, so that a year that saw little of the ground
+    does not set the level of all of it. `depth` is [mesh node], or None for no depth effect."""
 
     def __init__(self, mesh: Mesh, stations: Stations, depth: Array | None) -> None:
         self.mesh, self.stations, self.prior = mesh, stations, MaternPrior(mesh)
@@ -39,8 +40,9 @@ class Density:
             logs = np.log(np.maximum(known, 0.1))
             self.depth_scale = logs.mean(), max(logs.std(), 0.01), logs.min(), logs.max()
             self._at_nodes, at_stations = self.depth_terms(depth), self.depth_terms(known)
-        earlier = stations.year[:, None] == self.years[:-1]
-        self.design = sparse.hstack([self.projector, np.c_[at_stations, earlier]], "csr")
+        in_year = stations.year[:, None] == self.years[:-1]
+        contrasts = in_year - in_year.mean(axis=0)
+        self.design = sparse.hstack([self.projector, np.c_[at_stations, contrasts]], "csr")
         self._pooled = np.log(stations.total.sum() / stations.area.sum())
         self.offset = np.log(stations.area) + self._pooled
         self._model = self.model(np.ones(len(stations), bool))
