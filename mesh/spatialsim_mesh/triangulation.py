@@ -1,23 +1,31 @@
 """Quality triangulation of an outline and its extension, through MeshPy's Triangle."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import shapely
 from shapely import MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
 
 from spatialsim_mesh.mesh import Mesh, MeshError
-from spatialsim_mesh.outline import repair, smooth
+from spatialsim_mesh.outline import edges, repair, smooth
 
 SMALLEST_ANGLE = 28.0  # Triangle is known to finish up to about 33 degrees
 COLLAR_SPACINGS = 2.0  # a fine collar keeps the field accurate up to the ground's edge
 MOST_EDGE_NODES = 2_000_000
 
 
-def triangulate(outline: BaseGeometry, nodes: int, extension: float | None = None) -> Mesh:
+def triangulate(
+    outline: BaseGeometry,
+    nodes: int,
+    extension: float | None = None,
+    areas: Iterable[BaseGeometry] = (),
+) -> Mesh:
     """Mesh an outline (m) with about this many nodes on the ground.
 
     The mesh goes on for `extension` metres beyond the ground, and across its holes. That should
     be the longest range of any field; the default is a fifth of the ground's diagonal.
+    Triangles follow the borders of any `areas`.
     """
     ground = repair([outline])
     if ground.is_empty:
@@ -33,11 +41,13 @@ def triangulate(outline: BaseGeometry, nodes: int, extension: float | None = Non
     spacing = float(np.sqrt(ground.area / nodes / 0.866))
     ground = smooth(ground, spacing)
     bands = _extension_bands(ground, spacing, extension)
+    lines = [edges(ground, areas, spacing), *(shape.boundary for shape, _ in bands)]
+    lines = shapely.get_parts(shapely.union_all(lines))
 
     largest_area = 0.8 * ground.area / nodes
     meshes = []
     for _ in range(8):
-        meshes.append(_build(ground, largest_area, bands))
+        meshes.append(_build(lines, [(ground, largest_area), *bands]))
         excess = len(meshes[-1].ground_nodes) / nodes
         if abs(excess - 1) < 0.02:
             break
@@ -60,13 +70,10 @@ def _extension_bands(
     return [(collar, 1.2 * spacing**2), (outer, 0.7 * outer_spacing**2)]
 
 
-def _build(
-    ground: MultiPolygon, largest_area: float, bands: list[tuple[MultiPolygon, float]]
-) -> Mesh:
+def _build(lines: list[BaseGeometry], shapes: list[tuple[MultiPolygon, float]]) -> Mesh:
+    """`shapes` are the ground and then its bands, each with its largest triangle (m²)."""
     from meshpy import triangle
 
-    shapes = [(ground, largest_area), *bands]
-    lines = shapely.get_parts(shapely.union_all([shape.boundary for shape, _ in shapes]))
     coordinates, line = shapely.get_coordinates(lines, return_index=True)
     points, point = np.unique(coordinates, axis=0, return_inverse=True)
     segments = np.column_stack([point[:-1], point[1:]])[line[:-1] == line[1:]]

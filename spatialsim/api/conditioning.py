@@ -171,7 +171,9 @@ def condition(
         *(f"{n}.csv" for n in TABLES),
     )
     store.check_claim(out, MARKER, identity, outputs)
-    mesh, plane, _ = mesh_outline(read_shapes(outline, crs), crs, nodes, None)
+    shapes = read_shapes(outline, crs)
+    plane = shapes.plane(crs)
+    mesh = mesh_outline(shapes, plane, nodes, None)
     stations = read_stations(survey, plane, years)
     depth = _depth(mesh, plane, stations, depth_file, depth_column)
     _zones(outline, crs, zone_field, plane, stations.places[:1])  # a bad field fails before the fit

@@ -16,6 +16,7 @@ from spatialsim.scenario.ground import MOST_CELLS, MOST_NODES
 from spatialsim.scenario.text import read_bytes
 from spatialsim.seabed.chart import mesh_outline
 from spatialsim_mesh import CellGrid, MeshError
+from spatialsim_mesh.outline import repair
 
 
 def mesh(
@@ -34,9 +35,10 @@ def mesh(
     if not 0 <= (extension_km or 0) < 1e4:
         raise InputError(f"--extension-km: is {extension_km:g}; use 0 to 10,000")
     read_bytes(outline)
-    built, plane, shape = mesh_outline(
-        read_shapes(outline, crs), crs, nodes, extension_km and 1000 * extension_km
-    )
+    shapes = read_shapes(outline, crs)
+    plane = shapes.plane(crs)
+    built = mesh_outline(shapes, plane, nodes, extension_km and 1000 * extension_km)
+    shape = repair(shapes.on(plane))
     try:
         cells = len(CellGrid(built, cell_area))
     except MeshError as error:

@@ -33,6 +33,10 @@ class Shapes:
     def corners(self) -> Array:
         return np.asarray(shapely.get_coordinates(self.polygons))
 
+    def plane(self, wanted: str | None) -> Plane:
+        """The plane to work in, for a ground with this outline."""
+        return coordinates.choose_plane(self.corners, self.crs, wanted)
+
     def on(self, plane: Plane) -> list[Any]:
         """The polygons in metres, each repaired."""
         polygons = self.polygons

@@ -17,19 +17,14 @@ STRAY_SHARE = 0.02  # slivers between regions are given to a neighbour, up to th
 class Areas:
     """Masks [ground triangle] by name, and each triangle's `region` and `zone` (−1 for none).
 
-    A triangle belongs wherever its centre lies, so moving a boundary never changes the mesh.
+    A triangle belongs wherever its centre lies. A mesh made from the outline follows the borders.
     """
 
     def __init__(self, chart: Chart, seabed: Seabed) -> None:
         self._chart, mesh = chart, chart.mesh
         self._areas, self._centres = mesh.areas[mesh.on_ground], mesh.centroids[mesh.on_ground]
         self.warnings: list[str] = []
-        zones = {}
-        if seabed.ground.zones:
-            ground = seabed.ground
-            zones = chart.named_polygons(
-                seabed.ground.zones, "seabed.ground.zones", ground.zone_field
-            )
+        zones = chart.zones
         self.zone = self._assign_zones(list(zones.values()))
         self._zones = {name: self.zone == index for index, name in enumerate(zones)}
         self.regions = tuple(seabed.regions)

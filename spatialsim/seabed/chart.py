@@ -1,6 +1,7 @@
 """A ground's files, read and meshed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from spatialsim.data.surfaces import read_depth, read_surface
 from spatialsim.errors import InputError
 from spatialsim.scenario import ground as keys
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.seabed import Seabed
 from spatialsim_mesh import Mesh, MeshError, triangulate
 from spatialsim_mesh.outline import repair
 
@@ -29,54 +31,69 @@ def _shapes(
     return read_shapes(files.find(shape.file, key), crs, name_field, shape.layer)
 
 
+def _polygon(shape: str | keys.Shape, key: str, plane: Plane, files: Files) -> Any:
+    return repair(_shapes(shape, plane.given, files, key).on(plane))
+
+
+def _zones(ground: keys.Ground, plane: Plane, files: Files) -> dict[str, Any]:
+    """Polygons in metres; those that share a name are joined."""
+    if not ground.zones:
+        return {}
+    key = "seabed.ground.zones"
+    shapes = _shapes(ground.zones, plane.given, files, key, ground.zone_field)
+    if not shapes.names:
+        raise InputError(f"{key}: needs a file of named polygons")
+    named = list(zip(shapes.names, shapes.on(plane), strict=True))
+    return {name: repair(p for n, p in named if n == name) for name in sorted(set(shapes.names))}
+
+
 def mesh_outline(
-    shapes: Shapes, crs: str | None, nodes: int, extension: float | None
-) -> tuple[Mesh, Plane, Any]:
-    """The mesh of some polygons, its plane, and their union in metres."""
-    plane = coordinates.choose_plane(shapes.corners, shapes.crs, crs)
-    outline = repair(shapes.on(plane))
+    shapes: Shapes, plane: Plane, nodes: int, extension: float | None, areas: Iterable[Any] = ()
+) -> Mesh:
+    """The mesh of some polygons' union, which follows the borders of any areas (m)."""
     try:
-        return triangulate(outline, nodes, extension), plane, outline
+        return triangulate(repair(shapes.on(plane)), nodes, extension, areas)
     except MeshError as error:
         raise InputError(f"{shapes.source}: {error}") from None
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A mesh on a plane, and the means to lay other files over it."""
+    """A mesh on a plane, its zones' polygons, and the means to lay other files over it."""
 
     mesh: Mesh
     plane: Plane
     files: Files
+    zones: dict[str, Any]
 
     @classmethod
-    def read(cls, ground: keys.Ground, files: Files, extension: float) -> "Chart":
-        key = "seabed.ground.outline"
+    def read(cls, seabed: Seabed, files: Files, extension: float) -> "Chart":
+        ground, key = seabed.ground, "seabed.ground.outline"
         if ground.mesh is None:
             assert ground.outline
             shapes = _shapes(ground.outline, ground.crs, files, key)
-            return cls(*mesh_outline(shapes, ground.crs, ground.nodes, extension)[:2], files)
-        chart = cls(*read_mesh(files.find(ground.mesh, "seabed.ground.mesh"), ground.crs), files)
+            plane = shapes.plane(ground.crs)
+            zones = _zones(ground, plane, files)
+            areas = [
+                _polygon(area, f"seabed.{kind}.{name}", plane, files)
+                for kind, named in (("areas", seabed.areas), ("regions", seabed.regions))
+                for name, area in named.items()
+                if isinstance(area, keys.Shape)
+            ]
+            mesh = mesh_outline(shapes, plane, ground.nodes, extension, [*areas, *zones.values()])
+            return cls(mesh, plane, files, zones)
+        mesh, plane = read_mesh(files.find(ground.mesh, "seabed.ground.mesh"), ground.crs)
+        chart = cls(mesh, plane, files, _zones(ground, plane, files))
         if ground.outline is None:
             return chart
-        inside = chart.inside(ground.outline, key) & chart.mesh.on_ground
+        inside = chart.inside(ground.outline, key) & mesh.on_ground
         if not inside.any():
             raise InputError(f"{key}: holds none of the mesh; check that their coordinates agree")
-        return cls(Mesh(chart.mesh.nodes, chart.mesh.triangles, inside), chart.plane, files)
-
-    def named_polygons(self, shape: str | keys.Shape, key: str, field: str) -> dict[str, Any]:
-        """Polygons in metres; those that share a name are joined."""
-        shapes = _shapes(shape, self.plane.given, self.files, key, field)
-        if not shapes.names:
-            raise InputError(f"{key}: needs a file of named polygons")
-        named = list(zip(shapes.names, shapes.on(self.plane), strict=True))
-        return {
-            name: repair(p for n, p in named if n == name) for name in sorted(set(shapes.names))
-        }
+        return replace(chart, mesh=Mesh(mesh.nodes, mesh.triangles, inside))
 
     def inside(self, shape: str | keys.Shape, key: str) -> Array:
         """The mesh triangles whose centres lie in a shape."""
-        polygon = repair(_shapes(shape, self.plane.given, self.files, key).on(self.plane))
+        polygon = _polygon(shape, key, self.plane, self.files)
         return np.asarray(shapely.intersects_xy(polygon, *self.mesh.centroids.T))
 
     def surface(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:

@@ -37,7 +37,7 @@ class SeabedDesign:
         self._refuse_if_huge()
         longest = max((f.range_km * f.anisotropy**0.5 for f in keys.fields.values()), default=0)
         extension = longest if keys.ground.extension_km is None else keys.ground.extension_km
-        chart = Chart.read(keys.ground, files, 1000 * extension)
+        chart = Chart.read(keys, files, 1000 * extension)
         ground = self.ground = Ground(chart, keys)
         self.closures = keys.closures
         named = {
@@ -53,6 +53,12 @@ class SeabedDesign:
 
         self.warnings, self.fields = list(ground.areas.warnings), {}
         self.warnings += [warning for species in self.traits for warning in species.warnings]
+        if not keys.ground.mesh and len(ground.mesh.ground_nodes) > 1.5 * keys.ground.nodes:
+            self.warnings.append(
+                "seabed.ground.nodes: the outline and borders need "
+                f"{len(ground.mesh.ground_nodes):,}, "
+                f"not {keys.ground.nodes:,}; simplify them for fewer"
+            )
         land = None
         if keys.ground.land:
             land = chart.inside(keys.ground.land, "seabed.ground.land") & ~ground.mesh.on_ground

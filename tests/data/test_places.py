@@ -23,7 +23,8 @@ def outline(path, corners, header="lon,lat"):
 
 
 def area(path, crs=None):
-    return mesh_outline(read_shapes(path, crs), crs, 60, 0)[0].ground_area
+    shapes = read_shapes(path, crs)
+    return mesh_outline(shapes, shapes.plane(crs), 60, 0).ground_area
 
 
 @pytest.mark.parametrize("west", [-70, 179.8, -0.2])

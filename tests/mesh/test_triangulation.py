@@ -4,6 +4,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import Polygon, box
+from shapely.affinity import translate
 
 from spatialsim_mesh import CellGrid, Mesh, MeshError, triangulate
 
@@ -39,6 +40,25 @@ def test_holes_are_meshed_but_are_not_ground():
     in_hole = shapely.contains_xy(box(3000, 2000, 5000, 4000), *mesh.centroids.T)
     assert mesh.areas[in_hole].sum() == pytest.approx(4e6)
     assert not mesh.on_ground[in_hole].any()
+
+
+def astray(mesh, zones):
+    """The area of ground that is on the wrong side of a border."""
+    triangles = shapely.polygons(mesh.nodes[mesh.triangles[mesh.on_ground]])[:, None]
+    inside = shapely.area(shapely.intersection(triangles, zones))
+    return np.minimum(inside, shapely.area(triangles) - inside).sum()
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 10_000), gap=st.sampled_from([0, 1e-6, 0.5, 3]))
+def test_triangles_follow_zones_that_leave_slivers_and_overlap(seed, gap):
+    random, ground = np.random.default_rng(seed), OUTLINES["hole"]
+    tiles = shapely.voronoi_polygons(shapely.multipoints(random.uniform(0, 9000, (6, 2)))).geoms
+    zones = [translate(tile & ground, *random.normal(0, gap, 2)) for tile in tiles]
+    mesh = triangulate(ground, 500, 1000, zones)
+    assert len(mesh.ground_nodes) == pytest.approx(500, rel=0.1)
+    assert mesh.ground_area == pytest.approx(ground.area)
+    assert astray(mesh, zones) < astray(triangulate(ground, 500, 1000), zones) / 4
 
 
 def test_a_bow_tie_keeps_both_halves():

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from seabed.test_balance import CLAM, GEAR
 from spatialsim import InputError, Quotas
@@ -130,6 +131,14 @@ def test_closures_by_season_and_schedule_and_to_surveys():
     assert set(tows.query("region == 'East'")["step"]) == {2}
     assert data.fleets[0].total[0] == 0 and not data.fleets[0].ages.sampled[0]
     assert np.isnan(data.surveys[1].total).tolist() == [False] * 3 + [True] * 3
+
+
+def test_no_tow_falls_inside_a_closed_polygon():
+    corners = [[700, 900], [4300, 1400], [3600, 3100], [1500, 2700]]
+    settings = {"seabed.areas.farm.polygon": corners, "seabed.closures": [{"areas": ["farm"]}]}
+    tows = simulate(SEABED, settings | {"output.tows": True}).details()["tows"]
+    places = shapely.points(tows[["x_m", "y_m"]])
+    assert 0 < shapely.distance(shapely.Polygon(corners), places).min() < 50
 
 
 def test_a_wholly_closed_fishery_and_a_collapsed_stock_are_ordinary():
