@@ -1,11 +1,17 @@
+from collections import namedtuple
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from spatialsim.assessment.engine import compiler, densities
 from spatialsim.assessment.engine.banded import Cholesky
+from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.definiteness import lower_bound
 from spatialsim.assessment.engine.gamma import log_gamma, log_rising
+from spatialsim.assessment.engine.laplace import Laplace
+from spatialsim.assessment.engine.parameters import PLAIN, SD, Parameters
+from spatialsim.assessment.engine.solution import solve
 
 
 @pytest.mark.parametrize(("years", "lags", "width"), [(1, 1, 3), (7, 2, 3), (8, 3, 2), (5, 5, 1)])
@@ -75,3 +81,23 @@ def test_composition_densities_are_scipys():
 
 def test_an_unknown_compiler_option_is_left_out():
     assert compiler.accepted(xla_no_such_option=True) == {}
+
+
+class TwoWells:
+    """States whose data favour ±1 over 0. At 0, Laplace gives ½ ln(1 − σ²), which has no floor."""
+
+    reach, known = 1, 0
+
+    def joint(self, parameters, states, inputs):
+        prior = densities.normal(states * jnp.exp(-parameters[1]), parameters[1])
+        return (prior + states**4 / 4 - states**2 / 2).sum() + parameters[0] ** 2
+
+
+def test_a_fit_stops_soon_where_the_states_lose_their_mode_and_names_the_spread():
+    table = Parameters()
+    table.add("other", "other", PLAIN, 1)
+    table.add("sd", "wide_sd", SD, 0.3)
+    inputs = namedtuple("Inputs", "active")(np.ones((2, 1)))
+    solution = solve(Laplace(TwoWells(), inputs, table), np.zeros((2, 1)), False)
+    assert not solution.converged and "not identified: wide_sd" in solution.reason
+    assert solution.objective.evaluations < 100

@@ -16,7 +16,7 @@ from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.parameters import Parameters
 
 INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long
-INNER_ITERATIONS = 100
+INNER_ITERATIONS = 100, 25  # from a guess, and from a neighbour's mode
 LONGEST_INNER_STEP = 3.0
 
 
@@ -24,7 +24,8 @@ LONGEST_INNER_STEP = 3.0
 class Point:
     """The objective at some free parameters. `factor` is None if the model has no states.
 
-    `remaining` is the Newton step in the states that was too short to take.
+    `remaining` is the Newton step in the states that was too short to take. `at_brink` marks where
+    a search gave up because the states were losing their mode.
     """
 
     free: Array
@@ -33,6 +34,7 @@ class Point:
     factor: Cholesky | None = None
     gradient: Array | None = None
     remaining: Array | None = None
+    at_brink: bool = False
 
 
 class Laplace:
@@ -52,6 +54,7 @@ class Laplace:
         self._prior_mean, self._precision = np.reshape(priors, (-1, 2)).T
         self._sensitivity: Array | None = None
         self.evaluations = 0
+        self.saddles = 0  # searches for the states that met a Hessian not positive definite
         self._colouring = Colouring(parameters, chain.reach, len(self.active))
         self._no_seeds = jax.device_put(0 * self._colouring.seeds)
 
@@ -84,11 +87,12 @@ class Laplace:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
             )
-        return self._mode(free, states, tolerance) or Point(free, np.inf, near.states)
+        iterations = INNER_ITERATIONS[near.factor is not None]
+        return self._mode(free, states, tolerance, iterations) or Point(free, np.inf, near.states)
 
-    def _mode(self, free: Array, states: Array, tolerance: float) -> Point | None:
+    def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""
-        vector = self.full(free)
+        vector, saddles = self.full(free), self.saddles
 
         def evaluate(states: Array) -> tuple[float, Array, Array]:
             value, slope, band = map(
@@ -98,12 +102,12 @@ class Laplace:
             return float(value), (slope * self.active).ravel(), band
 
         value, slope, band = evaluate(states)
-        for _ in range(INNER_ITERATIONS):
+        for _ in range(iterations):
             if not np.isfinite(value + slope.sum()):
                 break
             damping = 0.0
             while not (factor := Cholesky(band, self.active, damping)).ok:
-                damping = max(4 * damping, 0.5)
+                damping, self.saddles = max(4 * damping, 0.5), saddles + 1
                 if damping > 1e12:
                     return None
             step = -factor.solve(slope)

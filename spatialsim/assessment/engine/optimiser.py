@@ -1,5 +1,7 @@
 """BFGS within bounds, seeded with the engine's estimate of the curvature."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -11,6 +13,7 @@ MOST_EVALUATIONS = 400
 LONGEST_STEP = 1.5
 CRAWL_STEPS, CRAWL_GAIN, CRAWL_DISTANCE, CRAWL_SLOPE = 4, 3e-3, (0.01, 0.4), 0.03
 STALL_GAIN = 2e-5
+BRINK_GAIN, BRINK_SADDLES = 1.0, 5
 STRIDE = 0.4  # along a valley
 FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not followed further
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
@@ -91,8 +94,12 @@ def minimise(
 def _descend(
     objective: Laplace, start: Point, held: Array, budget: int, watching: bool
 ) -> tuple[Point, Array | None]:
-    """BFGS until the gradient vanishes, the budget is spent, or a valley's direction is found."""
-    low, high = objective.limits
+    """BFGS until the gradient vanishes, the budget is spent, or a valley's direction is found.
+
+    Where the states' Hessian turns singular, ½ log det H falls without end, and means nothing.
+    Steps that gain little and keep meeting saddles are at that brink, so the search stops.
+    """
+    (low, high), saddles = objective.limits, 0
     point = objective.at(np.clip(start.free, low, high), start)
     travelled, due, curvature, path = np.inf, 0, np.zeros((0, 0)), [point]
     while objective.evaluations < budget:
@@ -116,7 +123,11 @@ def _descend(
             curvature = _positive(curvature)
         step = np.zeros(len(gradient))
         step[moving] = _step(curvature[moving][:, moving], gradient[moving])
-        trial = _search(objective, point, step, low, high)
+        before, trial = objective.saddles, _search(objective, point, step, low, high)
+        if point.nll - (trial or point).nll < BRINK_GAIN:
+            saddles += objective.saddles - before
+        if saddles >= BRINK_SADDLES:
+            return replace(point, at_brink=True), None
         if trial is None:
             if fresh:
                 break

@@ -11,6 +11,7 @@ from spatialsim.assessment.engine.compiler import jax, jit
 from spatialsim.assessment.engine.definiteness import lower_bound
 from spatialsim.assessment.engine.laplace import Laplace, Point
 from spatialsim.assessment.engine.optimiser import minimise, movable
+from spatialsim.assessment.engine.parameters import SD
 
 CONVERGED_GRADIENT = 1e-3
 SMALLEST_EIGENVALUE = 1e-7  # of the Hessian scaled to a unit diagonal
@@ -69,7 +70,13 @@ class Solution:
             for n in np.flatnonzero(~inside)
             if parameters.scales[parameters.free[n]].must_stay_inside(point.free[n])
         ]
-        if self.max_gradient > CONVERGED_GRADIENT:
+        if point.at_brink and self.max_gradient > CONVERGED_GRADIENT:
+            sds = [parameters.scales[n] is SD for n in parameters.free]
+            widest = names[np.where(sds, point.free, -np.inf).argmax()]
+            self.reason = "the random effects have no single mode" + any(sds) * (
+                f"; not identified: {widest}; fix it, or give it a prior"
+            )
+        elif self.max_gradient > CONVERGED_GRADIENT:
             self.reason = (
                 f"the gradient is still {self.max_gradient:.2g}, for {names[gradient.argmax()]}"
             )
