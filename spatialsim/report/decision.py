@@ -74,7 +74,7 @@ def _closest(summary: Summary, stock: str) -> dict[str, Any] | None:
     )
     sure = (
         f"{'Clear' if gap > 2 * error else 'Not clear'}: {100 * gap:.1f} points closer than "
-        f"{second['procedure']}, give or take {100 * error:.1f}."
+        f"“{second['procedure']}”, give or take {100 * error:.1f}."
     )
     return {
         "goal": "Least bias in the last year's SSB",

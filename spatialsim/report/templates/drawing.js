@@ -36,7 +36,8 @@ function chart(lines, xLabel, yLabel) {
   const picture = svg("svg", { viewBox: "0 0 540 255", role: "img", "aria-label": yLabel });
   for (const y of ticks(0, top)) {
     picture.append(svg("line", { x1: 84, x2: 524, y1: up(y), y2: up(y), stroke: y ? "#eee" : "#999" }));
-    picture.append(text(format(y), { x: 78, y: up(y) + 4, "text-anchor": "end" }));
+    const label = top < 2e6 ? format(y) : y.toLocaleString("en", { notation: "compact" });
+    picture.append(text(label, { x: 78, y: up(y) + 4, "text-anchor": "end" }));
   }
   for (const x of ticks(first, last, 1)) picture.append(text(x, { x: across(x), y: 229 }));
   picture.append(text(xLabel, { x: 304, y: 248 }), text(yLabel, { transform: "translate(12 112) rotate(-90)" }));
