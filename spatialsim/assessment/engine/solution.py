@@ -72,9 +72,9 @@ class Solution:
         ]
         if point.at_brink and self.max_gradient > CONVERGED_GRADIENT:
             sds = [parameters.scales[n] is SD for n in parameters.free]
-            widest = names[np.where(sds, point.free, -np.inf).argmax()]
+            growing = names[np.where(sds, objective.gradient(point), np.inf).argmin()]
             self.reason = "the random effects have no single mode" + any(sds) * (
-                f"; not identified: {widest}; fix it, or give it a prior"
+                f"; not identified: {growing}; fix it, or give it a prior"
             )
         elif self.max_gradient > CONVERGED_GRADIENT:
             self.reason = (
