@@ -31,3 +31,17 @@ def anisotropy_tensor(ratio: float, bearing_deg: float) -> Array:
     along = np.array([np.sin(bearing), np.cos(bearing)])
     across = np.array([along[1], -along[0]])
     return np.asarray(ratio * np.outer(along, along) + np.outer(across, across) / ratio)
+
+
+def quadrature(mesh: Mesh) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Three Gauss points in each ground triangle. The first matrix interpolates from nodes to
+    points. The second averages from points to nodes, keeping the integral over the ground."""
+    corners = np.repeat(mesh.triangles[mesh.on_ground], 3, axis=0)
+    weights = np.tile(np.eye(3) / 2 + 1 / 6, (len(corners) // 3, 1))
+    to_points = sparse.csr_matrix(
+        (weights.ravel(), corners.ravel(), 3 * np.arange(len(corners) + 1)),
+        (len(corners), len(mesh.nodes)),
+    )
+    shares = to_points.T @ sparse.diags(np.repeat(mesh.areas[mesh.on_ground], 3))
+    totals = np.maximum(shares @ np.ones(len(corners)), 1e-300)
+    return to_points, (sparse.diags(1 / totals) @ shares).tocsr()

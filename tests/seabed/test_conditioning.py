@@ -12,6 +12,7 @@ from spatialsim.data.stations import read_stations
 from spatialsim.seabed.conditioning.latent import COEFFICIENT_SD, LatentModel
 from spatialsim.seabed.conditioning.likelihoods import negative_binomial
 from spatialsim_mesh import MaternPrior, triangulate
+from spatialsim_mesh.elements import lumped_mass, quadrature
 from worlds import simulate, whole
 
 RANGE_KM, SD, DISPERSION = 12, 1.1, 3
@@ -117,3 +118,12 @@ def test_the_negative_binomial_is_scipys():
     counts = np.array([0, 3, 250])
     ours = negative_binomial(counts, 1.7)(np.log(np.full(3, 4.0)))[0]
     np.testing.assert_allclose(ours, -stats.nbinom.logpmf(counts, 1.7, 1.7 / 5.7))
+
+
+def test_densities_at_nodes_keep_the_integral_of_a_steep_surface():
+    mesh = triangulate(box(0, 0, 5000, 4000), 30, 1000)
+    to_points, to_nodes = quadrature(mesh)
+    logs, area = mesh.nodes[:, 0] / 500, lumped_mass(mesh, mesh.on_ground * 1.0)
+    exact = 4000 * 500 * np.expm1(10)
+    assert area @ to_nodes @ np.exp(to_points @ logs) == pytest.approx(exact, rel=0.01)
+    assert area @ np.exp(logs) > 1.1 * exact

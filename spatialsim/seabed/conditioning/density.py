@@ -11,6 +11,7 @@ from spatialsim.data.stations import Stations
 from spatialsim.seabed.conditioning.latent import LatentModel, Mode
 from spatialsim.seabed.conditioning.likelihoods import negative_binomial
 from spatialsim_mesh import MaternPrior, Mesh
+from spatialsim_mesh.elements import quadrature
 
 STEP = 0.03  # for differences in the logs of the range, sd and dispersion
 
@@ -32,6 +33,7 @@ class Density:
     def __init__(self, mesh: Mesh, stations: Stations, depth: Array | None) -> None:
         self.mesh, self.stations, self.prior = mesh, stations, MaternPrior(mesh)
         self.projector = mesh.projector(stations.places)
+        self._to_points, self._to_nodes = quadrature(mesh)
         self.years, self.depth_scale = np.unique(stations.year), (0.0, 1.0, 0.0, 1.0)
         self._at_nodes = np.ones((len(mesh.nodes), 1))
         at_stations = np.ones((len(stations), 1))
@@ -60,10 +62,13 @@ class Density:
         return self._model.mode(negative_binomial(self.stations.total, spreads[2]), *spreads[:2])
 
     def at_nodes(self, values: Array) -> Array:
-        """Animals per m² [mesh node, ...], from unknowns [unknown, ...]."""
+        """Animals per m² [mesh node, ...] of each node's ground, from unknowns [unknown, ...].
+
+        It is the log that is linear between nodes, so the density at a node would overstate it.
+        """
         nodes, terms = self._at_nodes.shape
-        trend = self._at_nodes @ values[nodes : nodes + terms]
-        return np.asarray(np.exp(self._pooled + values[:nodes] + trend))
+        logs = self._pooled + values[:nodes] + self._at_nodes @ values[nodes : nodes + terms]
+        return np.asarray(self._to_nodes @ np.exp(self._to_points @ logs))
 
     def estimate(self) -> Spreads:
         """By maximum marginal likelihood."""
