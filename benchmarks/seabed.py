@@ -22,13 +22,8 @@ def finer(times):
     catches = {
         f"seabed.fleets.{n}.catches.{n}.history_catch_t": 200 / times for n in ("Spisula", "Mactra")
     }
-    windows = {
-        f"seabed.fleets.{n}.targeting": {
-            "window_cells": 10_000 * times,
-            "window_share": 0.1 / times,
-        }
-        for n in ("Spisula", "Mactra")
-    }
+    window = {"window_cells": 10_000 * times, "window_share": max(0.1 / times, 0.001)}
+    windows = {f"seabed.fleets.{n}.targeting": window for n in ("Spisula", "Mactra")}
     return SHORT | catches | windows | {"seabed.ground.cell_area_m2": 100 / times}
 
 

@@ -124,7 +124,7 @@ def _node_sums(density: Array, geometry: Array, links: Array, out: Array) -> Non
                     out[node, s, size] += total(widen(load(density, (page, s, size))) * share)
 
 
-@kernel
+@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 def _tow(
     density: Array,
     geometry: Array,
@@ -138,7 +138,7 @@ def _tow(
     _, species, sizes, _ = density.shape
     caught = np.array([escape[s].min() < 1 for s in range(species)])
     valued = np.array([np.abs(weights[:, s]).max() > 0 for s in range(species)])
-    numbers = np.empty(sizes)
+    numbers, left = np.empty(sizes), weights * escape
     for n in range(len(rows)):
         page, lane = divmod(np.uint64(rows[n]), np.uint64(LANES))
         later_page, later_lane = divmod(rows[min(n + 2, len(rows) - 1)], LANES)
@@ -157,7 +157,7 @@ def _tow(
             for w in range(len(weights)):
                 value = 0.0
                 for size in range(sizes):
-                    value += weights[w, s, size] * escape[s, size] * numbers[size]
+                    value += left[w, s, size] * numbers[size]
                 sums[w, n] += value
 
 

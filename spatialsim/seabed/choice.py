@@ -53,13 +53,13 @@ def odds(value: float, cost: float, taste: Taste) -> float:
     if taste.above_mean > 0:
         return taste.above_mean if value > taste.mean else 1 - taste.above_mean
     net = (value - cost) * taste.scale
-    if taste.power == 1:
-        return net
-    if taste.power == 2:
-        return net * net
-    if taste.power == 3:
-        return net * net * net
-    return 1.0 if taste.power == 0 else float(net**taste.power)
+    halves = int(2 * taste.power)
+    if halves != 2 * taste.power or halves > 15:
+        return float(net**taste.power)
+    result = np.sqrt(net) if halves & 1 else 1.0  # many times quicker than a general power
+    for bit in (2, 4, 8):
+        result, net = result * net if halves & bit else result, net * net
+    return float(result)
 
 
 @compiled

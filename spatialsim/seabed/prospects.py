@@ -11,16 +11,18 @@ from spatialsim.seabed.population import Population, with_room
 
 @compiled
 def _sums_of(cells: Cells, nodes: Array, rows: Array, picks: Array) -> Array:
-    sums, areas = np.empty((len(nodes), len(picks))), shares(cells, picks)
+    sums = np.empty((len(nodes), len(picks)))
+    areas, untouched = shares(cells, picks[picks[:, ROW] == NO_ROW]), 0
     for n in range(len(picks)):
         t, row = picks[n, TRIANGLE], picks[n, ROW]
         for w in range(len(nodes)):
             if row == NO_ROW:
                 sums[w, n] = 0
                 for corner in range(3):
-                    sums[w, n] += areas[n, corner] * nodes[w, cells.corners[t, corner]]
+                    sums[w, n] += areas[untouched, corner] * nodes[w, cells.corners[t, corner]]
             else:
                 sums[w, n] = rows[w, row]
+        untouched += row == NO_ROW
     return sums
 
 

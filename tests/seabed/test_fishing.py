@@ -6,6 +6,7 @@ import shapely
 from seabed.test_balance import CLAM, GEAR
 from spatialsim import InputError, Quotas
 from spatialsim.scenario.closures import Closure
+from spatialsim.seabed.choice import Taste, odds_of
 from worlds import SEABED, simulate, whole
 
 FLEET = "seabed.fleets.dredge"
@@ -221,3 +222,10 @@ def test_a_mesh_too_coarse_for_a_range_warns_with_both_numbers():
     assert (
         f"{model.design.ground.mesh.spacing / 1000:.3g} km apart" in warning and "0.5 km" in warning
     )
+
+
+@pytest.mark.parametrize("power", [0, 0.5, 1, 1.3, 1.5, 3, 4, 7.5, 8])
+def test_odds_are_a_power_of_the_value_above_the_cost(power):
+    values, taste = np.array([1.0, 2.5, 9.0]), Taste(power=float(power), scale=0.1)
+    expected = [0, 0.05**power, 0.7**power]
+    np.testing.assert_allclose(odds_of(values, np.full(3, 2.0), taste), expected, rtol=1e-14)
