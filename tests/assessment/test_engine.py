@@ -14,7 +14,10 @@ from spatialsim.assessment.engine.parameters import PLAIN, SD, Parameters
 from spatialsim.assessment.engine.solution import solve
 
 
-@pytest.mark.parametrize(("years", "lags", "width"), [(1, 1, 3), (7, 2, 3), (8, 3, 2), (5, 5, 1)])
+@pytest.mark.parametrize(
+    ("years", "lags", "width"),
+    [(1, 1, 1), (1, 1, 3), (7, 2, 3), (8, 3, 2), (5, 5, 1), (40, 1, 1), (6, 2, 17), (9, 3, 10)],
+)
 def test_a_bands_factor_matches_dense_algebra(years, lags, width):
     random = np.random.default_rng(years)
     active = random.random((years + 2, width)) < 0.8
@@ -32,6 +35,11 @@ def test_a_bands_factor_matches_dense_algebra(years, lags, width):
     assert factor.log_determinant() == pytest.approx(np.linalg.slogdet(one[kept])[1])
     trace = np.trace(np.linalg.solve(one[kept], other[kept]))
     assert (factor.trace_weights() * band(other)).sum() == pytest.approx(trace)
+    right = random.random((len(year), 3)) * active.reshape(-1, 1)
+    solved = np.zeros(right.shape)
+    solved[active.ravel()] = np.linalg.solve(one[kept], right[active.ravel()])
+    assert factor.solve(right) == pytest.approx(solved)
+    assert factor.solve(right[:, 0]) == pytest.approx(solved[:, 0])
     assert not Cholesky(-band(one), active).ok
 
 
