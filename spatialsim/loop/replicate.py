@@ -35,29 +35,39 @@ def run_replicate(job: Job, replicate: int, backend: Backend) -> dict[str, pd.Da
     )
     levels = {stock: history.reference_levels(stock, reference) for stock in job.design.stocks}
 
-    tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    truth, names = None, defaultdict(list)
-    for plan in job.plans:
-        shared = plan is job.plans[-1] or not scenario.years.feedback
+    # Neighbouring workers start from opposite ends, so each finds the other's models compiled.
+    order, truth = job.plans[:: 1 if replicate % 2 else -1], None
+    tables: dict[str, dict[str, pd.DataFrame]] = {plan.name: {} for plan in job.plans}
+    for plan in order:
+        shared = plan is order[-1] or not scenario.years.feedback
         model = history if shared else history.copy()
         managers = [Manager(job, plan, stock) for stock in plan.stocks]
         advice, quotas = _feedback(job, plan, model, managers, streams)
         if truth is None or scenario.years.feedback:
             truth = _timeseries(model.truth(), advice, quotas, levels)
             details = model.details()
-        own = {"timeseries": truth} | _assessments(job, plan, model, managers, truth) | details
-        for name, table in own.items():
-            if name not in SAME_FOR_ALL or not tables[name]:
-                tables[name].append(table)
-                names[name].append(plan.name)
+        assessments = _assessments(job, plan, model, managers, truth)
+        tables[plan.name] = {"timeseries": truth} | assessments | details
+    return _joined(tables, job.label, replicate)
 
+
+def _joined(
+    tables: dict[str, dict[str, pd.DataFrame]], scenario: str, replicate: int
+) -> dict[str, pd.DataFrame]:
+    """Tables by procedure and name, as one labelled table for each name."""
+    by_name: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+    for procedure, own in tables.items():
+        for name, table in own.items():
+            if name not in SAME_FOR_ALL or not by_name[name]:
+                by_name[name][procedure] = table
     result = {}
-    for name, parts in tables.items():
+    for name, found in by_name.items():
+        parts = list(found.values())
         table = result[name] = pd.concat(
             [part for part in parts if len(part)] or parts[:1], ignore_index=True
         )
-        table.insert(0, "scenario", job.label)
-        table.insert(1, "procedure", np.repeat(names[name], [len(part) for part in parts]))
+        table.insert(0, "scenario", scenario)
+        table.insert(1, "procedure", np.repeat(list(found), [len(part) for part in parts]))
         table.insert(2, "replicate", replicate)
     return result
 
