@@ -147,6 +147,44 @@ def _exponential(generator: AnyArray, years: AnyArray) -> tuple[AnyArray, AnyArr
     return passage, integral
 
 
+def _through(
+    geography: Geography, rates: Rates, intervals: list[tuple[int, float]]
+) -> tuple[list[AnyArray], list[AnyArray]]:
+    """Survival [g, from, to, a] and catch [g, from, f, a] through each (season, years into it)."""
+    xp, together = namespace(*rates), rates.movement_rates is not None
+    active = np.array(geography.fleet_seasons, float).reshape(-1, len(geography.season_lengths)).T
+    # Intervals with the same length and fleets have the same deaths, unless fish move meanwhile.
+    kinds = [(length, together * season, *active[season]) for season, length in intervals]
+    distinct = list(dict.fromkeys(kinds))
+    chosen = [intervals[kinds.index(kind)] for kind in distinct]
+    seasons, lengths = (np.array(part) for part in zip(*chosen, strict=True))
+
+    # Axes here: [g, kind, r, a], and [kind, r, f, a] for fishing.
+    where = (active[seasons, None, :] * geography.fleet_places.T)[..., None]
+    fishing = rates.fishing_mortality[..., None, None, None, :, :] * where
+    total = rates.natural_mortality[..., None, :, :] + fishing.sum(axis=-2)
+    identity, years = np.eye(geography.regions)[..., None], lengths[:, None, None]
+    if together:
+        moving = xp.moveaxis(rates.movement_rates[..., seasons, :, :, :], -3, -1)
+        alive, exposure = _exponential(moving - total[..., None, :] * identity, years[..., None])
+        caught = product(exposure, fishing)
+    else:
+        alive = xp.exp(-total * years)[..., None, :]
+        caught = time_alive(total, years)[..., None, :] * fishing
+
+    alive, caught = xp.unstack(alive, axis=-4), xp.unstack(caught, axis=-4)
+    passages = [alive[distinct.index(kind)] for kind in kinds]
+    if rates.movement is not None:
+        moves = xp.unstack(xp.moveaxis(rates.movement, -3, -1), axis=-4)
+        passages = [
+            product(passage, moves[season]) if together else passage * moves[season]
+            for passage, (season, _) in zip(passages, intervals, strict=True)
+        ]
+    elif not together:
+        passages = [passage * identity for passage in passages]
+    return passages, [caught[distinct.index(kind)] for kind in kinds]
+
+
 def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> Fates:
     """Follow a fish through the seasons. `times` are those at which `present` is wanted.
 
@@ -156,28 +194,7 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
     events = {time: geography.season_at(time) for time in (geography.spawning_time, *times)}
     intervals = list(enumerate(geography.season_lengths))
     intervals += [event for event in dict.fromkeys(events.values()) if event[1] > 1e-9]
-    seasons, lengths = (np.array(part) for part in zip(*intervals, strict=True))
-
-    def by_interval(matrices: AnyArray) -> AnyArray:
-        return None if matrices is None else xp.moveaxis(matrices[..., seasons, :, :, :], -3, -1)
-
-    # Axes here: [g, interval, r, a], and [interval, r, f, a] for fishing.
-    active = np.array(geography.fleet_seasons, float).reshape(-1, len(geography.season_lengths))
-    where = (active.T[seasons, None, :] * geography.fleet_places.T)[..., None]
-    fishing = rates.fishing_mortality[..., None, None, None, :, :] * where
-    total = rates.natural_mortality[..., None, :, :] + fishing.sum(axis=-2)
-    identity, years = np.eye(geography.regions)[..., None], lengths[:, None, None]
-    moves = by_interval(rates.movement)
-    if rates.movement_rates is None:
-        passage = xp.exp(-total * years)[..., None, :] * (identity if moves is None else moves)
-        caught = time_alive(total, years)[..., None, :] * fishing
-    else:
-        generator = by_interval(rates.movement_rates) - total[..., None, :] * identity
-        passage, exposure = _exponential(generator, years[..., None])
-        passage = passage if moves is None else product(passage, moves)
-        caught = product(exposure, fishing)
-
-    passages, catches = xp.unstack(passage, axis=-4), xp.unstack(caught, axis=-4)
+    passages, catches = _through(geography, rates, intervals)
     before, catch = [None, passages[0]], catches[0]
     for season in range(1, len(geography.season_lengths)):
         catch = catch + product(before[-1], catches[season])
@@ -188,6 +205,7 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
             part = passages[intervals.index((season, into))]
             present[time] = product(before[season], part) if season else part
         else:
+            identity = np.eye(geography.regions)[..., None]
             present[time] = before[season] if season else xp.zeros_like(before[1]) + identity
     spawning = present[geography.spawning_time]
     return Fates(before[-1], catch, spawning, tuple(present[time] for time in times))

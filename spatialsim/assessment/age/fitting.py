@@ -13,6 +13,7 @@ from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.laplace import Laplace
 from spatialsim.assessment.engine.solution import solve
+from spatialsim.biology import seasons
 from spatialsim.data.fishery import FisheryData
 
 
@@ -32,13 +33,21 @@ class Problem:
         table.set_priors(options.prior_sd)
 
     def start_from(self, previous: AgeEstimate) -> None:
-        """New years take the last year's states, and an F in step with their catch."""
+        """New years follow the last year's cohorts, and take an F in step with their catch."""
         table, data = self.parameters, self.structure.data
         before, old = previous.structure.data.years, previous.state
         if previous.form.width != self.form.width or previous.form.cells != self.form.cells:
             return
         source = np.clip(data.years[0] + np.arange(self.form.years) - before[0], 0, len(before) - 1)
-        self.states = old.states[np.maximum(source, 1)] * self.inputs.varying
+        states, last = old.states[np.maximum(source, 1)], len(before) - 1
+        if self.form.all_ages:
+            numbers = old.numbers[last]
+            recruits = old.numbers[: last + 1].mean(axis=0) * (np.arange(self.form.ages) == 0)
+            for year in np.flatnonzero(data.years > before[last]):
+                survivors = seasons.carry(numbers, old.fates.survival[last])
+                numbers = recruits + seasons.grow_older(survivors)
+                states[year, : numbers.size] = np.log(np.maximum(numbers, 1e-9)).ravel()
+        self.states = states * self.inputs.varying
         named = previous.solution.named
         log_catch, old_catch = self.inputs.log_total, previous.inputs.log_total[source]
         both = (self.inputs.has_total * previous.inputs.has_total[source])[

@@ -39,11 +39,8 @@ def _observed(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
     seeds = jnp.broadcast_to(np.eye(form.ages)[:, None, None], (form.ages, *at_age.shape))
     curvature = jax.vmap(product, out_axes=2)(seeds)
 
-    block = sum(
-        parts[:, n, ..., None, None, None]
-        * (curvature[:, n, None, None, :, None, None, :] * parts[:, n, None, None, None])
-        for n in range(parts.shape[1])
-    )
+    bent = curvature[:, :, None, None, :, None, None, :] * parts[:, :, None, None, None]
+    block = (parts[..., None, None, None] * bent).sum(axis=1)
     own = (parts * slope[:, :, None, None]).sum(axis=1)
     return block + own[:, None, None, None] * np.eye(form.number_states).reshape(form.cells * 2)
 
