@@ -18,6 +18,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 one_thread()
+# Compiling takes most of the tests' time, and less optimisation saves a third of it.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 
 @pytest.fixture(scope="session")
