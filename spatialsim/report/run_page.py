@@ -106,13 +106,14 @@ def _plates(
             if figure := make():
                 parts = [str(summary.index + 1), summary.name] * (len(results.scenarios) > 1)
                 parts += [str(stocks.index(stock) + 1), stock] * (len(stocks) > 1)
-                svg = canvas.save(
-                    figure, results.folder, store.file_name(draw.__name__, *parts), formats
+                name = store.file_name(draw.__name__, *parts)
+                if not title:  # the page draws these itself
+                    canvas.write(figure, results.folder, name, formats)
+                    continue
+                svg = canvas.save(figure, results.folder, name, formats)
+                plates.append(
+                    canvas.Plate(title, caption(draw), svg, summary.index, stocks.index(stock))
                 )
-                if title:  # the page draws the others itself
-                    plates.append(
-                        canvas.Plate(title, caption(draw), svg, summary.index, stocks.index(stock))
-                    )
     return plates
 
 

@@ -40,7 +40,10 @@ STYLE: Any = {
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "spatialsim",
+    "figure.dpi": 120,
     "savefig.dpi": 120,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }
 LABELS = {
     "ssb": "SSB (t)",
@@ -108,14 +111,21 @@ class Plate:
     stock: int = -1
 
 
+def write(figure: Figure, folder: Path, name: str, formats: Sequence[str]) -> None:
+    """Write the figure to figures/."""
+    if layout := figure.get_layout_engine():  # once, as saving would lay it out for each format
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+    for kind in formats:
+        with store.replacing(folder / "figures" / f"{name}.{kind}") as path:
+            figure.savefig(path, format=kind)
+
+
 def save(figure: Figure, folder: Path, name: str, formats: Sequence[str] = ("png",)) -> str:
-    """Write the figure to figures/, and return it as SVG for a page."""
+    """Write the figure, and return it as SVG for a page."""
+    write(figure, folder, name, formats)
     buffer = io.StringIO()
     figure.savefig(
         buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
     )
-    figure.set_layout_engine("none")  # the layout is now known, and costs as much as the drawing
-    for kind in formats:
-        with store.replacing(folder / "figures" / f"{name}.{kind}") as path:
-            figure.savefig(path, format=kind)
     return "<svg" + buffer.getvalue().partition("<svg")[2]
