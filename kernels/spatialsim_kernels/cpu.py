@@ -131,14 +131,15 @@ def _tow(
     links: Array,
     rows: Array,
     escape: Array,
-    weights: Array,
+    left: Array,
+    caught: Array,
+    valued: Array,
     present: Array,
     sums: Array,
 ) -> None:
+    """`left` is the weights times `escape`. `caught` and `valued` mark the species that matter."""
     _, species, sizes, _ = density.shape
-    caught = np.array([escape[s].min() < 1 for s in range(species)])
-    valued = np.array([np.abs(weights[:, s]).max() > 0 for s in range(species)])
-    numbers, left = np.empty(sizes), weights * escape
+    numbers = np.empty(sizes)
     for n in range(len(rows)):
         page, lane = divmod(np.uint64(rows[n]), np.uint64(LANES))
         later_page, later_lane = divmod(rows[min(n + 2, len(rows) - 1)], LANES)
@@ -154,7 +155,7 @@ def _tow(
                 node, share = np.uint32(links[page, corner]), geometry[page, corner, lane]
                 for size in range(sizes):
                     present[node, s, size] += share * numbers[size]
-            for w in range(len(weights)):
+            for w in range(len(left)):
                 value = 0.0
                 for size in range(sizes):
                     value += left[w, s, size] * numbers[size]
@@ -215,9 +216,10 @@ class CpuRows(Rows):
     def tow(self, rows: Array, escape: Array, weights: Array) -> tuple[Array, Array]:
         present = np.zeros((self.nodes, self.species, self.sizes))
         sums = np.zeros((len(weights), len(rows)), self.dtype)
+        escape, weights = self.to_device(escape, self.dtype), self.to_device(weights, self.dtype)
         _tow(
             *(self.density, self.geometry, self.links, self.to_device(rows, np.int64)),
-            *(self.to_device(escape, self.dtype), self.to_device(weights, self.dtype)),
+            *(escape, weights * escape, (escape < 1).any(axis=1), weights.any(axis=(0, 2))),
             *(present, sums),
         )
         return present, sums

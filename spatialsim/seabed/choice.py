@@ -149,7 +149,9 @@ def choose(
             continue
         if count + size > len(picks):
             larger = np.empty((2 * count + size, 3), np.int64)
-            larger[:count] = picks[:count]
+            for n in range(count):  # assigning a slice would take seconds to compile
+                for part in range(3):
+                    larger[n, part] = picks[n, part]
             picks = larger
         for slot in range(0, cells.promoted[t], LANES):
             first = np.int64(cells.pages[cells.first_page[t] + slot // LANES]) * LANES

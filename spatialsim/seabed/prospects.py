@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.seabed.cells import NO_ROW, ROW, TRIANGLE, Cells, compiled, shares
+from spatialsim.seabed.cells import CELL, NO_ROW, ROW, TRIANGLE, Cells, compiled, patchy_weights
 from spatialsim.seabed.choice import View
 from spatialsim.seabed.fleet import Dredge, Fleet
 from spatialsim.seabed.population import Population, with_room
@@ -12,17 +12,20 @@ from spatialsim.seabed.population import Population, with_room
 @compiled
 def _sums_of(cells: Cells, nodes: Array, rows: Array, picks: Array) -> Array:
     sums = np.empty((len(nodes), len(picks)))
-    areas, untouched = shares(cells, picks[picks[:, ROW] == NO_ROW]), 0
     for n in range(len(picks)):
-        t, row = picks[n, TRIANGLE], picks[n, ROW]
-        for w in range(len(nodes)):
-            if row == NO_ROW:
-                sums[w, n] = 0
-                for corner in range(3):
-                    sums[w, n] += areas[untouched, corner] * nodes[w, cells.corners[t, corner]]
-            else:
+        t, cell, row = picks[n, TRIANGLE], picks[n, CELL], picks[n, ROW]
+        if row != NO_ROW:
+            for w in range(len(nodes)):
                 sums[w, n] = rows[w, row]
-        untouched += row == NO_ROW
+            continue
+        weights = patchy_weights(
+            cell, cells.counts[t], cells.first_cell[t] + cell, cells.patch_exponent, cells.patch_key
+        )
+        for w in range(len(nodes)):
+            sums[w, n] = 0
+            for corner in range(3):
+                area = weights[corner] * cells.corner_areas[t, corner]
+                sums[w, n] += area * nodes[w, cells.corners[t, corner]]
     return sums
 
 
