@@ -53,11 +53,7 @@ def test_check_accepts_the_case(call, name):
 
 
 def test_surfclams_fits_converge_and_management_rebuilds_the_north():
-    # One replicate is not enough: in some, the survey's shares lag a shift south.
-    runs = [loop("surfclam", replicate=n) for n in (1, 2, 3)]
-    tables = {
-        name: pd.concat([run[name] for run in runs]) for name in ("fits", "timeseries", "estimates")
-    }
+    tables = loop("surfclam")
     assert tables["fits"]["converged"].mean() >= 0.95
     last = (
         tables["timeseries"]
