@@ -23,3 +23,8 @@ def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
     if positive.all() and np.ndim(otherwise) == 0:
         return np.asarray(top / np.asarray(bottom))
     return np.asarray(np.where(positive, top / np.where(positive, bottom, 1), otherwise))
+
+
+def with_total(values: Array) -> Array:
+    """[..., region] with their sum appended."""
+    return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)

@@ -6,7 +6,7 @@ given advice as one: each species on the seabed, or the whole of the regional mo
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from spatialsim.scenario.procedure import Reference
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
+STALE_INDEX = "no_index_since"  # the detail by which a rule says that it had no new index
+
 
 @dataclass(frozen=True)
 class Quotas:
@@ -34,6 +36,16 @@ class Quotas:
     catch: Mapping[str, Array] = field(default_factory=dict)
     shared: bool = False
     closures: tuple[Closure, ...] = ()
+
+
+class Levels(NamedTuple):
+    """The long run of one region when the stock is fished at the true reference point: its full F,
+    SSB and landings (t), and its spawners per recruit as a share of unfished."""
+
+    f: float
+    ssb: float
+    catch: float
+    spr: float
 
 
 class OperatingModel(Protocol):
@@ -53,7 +65,15 @@ class OperatingModel(Protocol):
         """All that has been observed so far."""
 
     def true_stock(self, stock: str) -> AgeStock:
-        """The truth in the form of an estimate, with the fleets of its FisheryData."""
+        """The truth by age, with the fleets of its FisheryData."""
+
+    def true_estimate(
+        self, stock: str, data: FisheryData, closures: Sequence[Closure] = ()
+    ) -> "Estimate":
+        """Perfect knowledge, for a procedure that adds these closures."""
+
+    def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
+        """By region and for "all", from the model's own equilibrium under even fishing."""
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
         """The true reference F and SSB of each region, and of "all"."""
@@ -87,6 +107,10 @@ class Design(Protocol):
     @property
     def warnings(self) -> list[str]: ...
 
+    @property
+    def regions_in_full_f(self) -> int:
+        """The number of regions over which its true full F is summed."""
+
     def layout(self, stock: str) -> FisheryData:
         """Data of the right shape for the history, with every observation missing."""
 
@@ -110,6 +134,10 @@ class Estimate:
     no more code; without it, override those two methods.
     """
 
+    ssb_is_spawning: ClassVar[bool] = True  # if not, `ssb` is never set beside the true SSB
+    f_is_by_size: ClassVar[bool] = False  # the highest over sizes, and not over ages
+    projects_landings: ClassVar[bool] = False  # otherwise it projects the catch as the data have it
+
     converged: bool
     reason: str = ""
     ssb: Array | None = None
@@ -131,6 +159,10 @@ class Estimate:
     ) -> Projection:
         """From the year after the data: at each full F or, where that is None, at each catch."""
         return project(self._stock(), f, catch, average_years)
+
+    def whole_stock_f(self, average_years: int = 5) -> float:
+        """The F on the stock as a whole at a full F of one, which is summed over regions."""
+        return 1.0 if self.stock is None else self.stock.whole_stock_f(average_years)
 
     def _stock(self) -> AgeStock:
         if self.stock is None:
@@ -182,7 +214,7 @@ class Situation:
     estimate: None if the procedure has no assessment. data: as the assessment saw them.
     regional_data: before any pooling. years: those that need advice. catch_since: the total catch
     of each year after the data, which is the advice given for it (or the last known catch).
-    last_catch: last year's total advice or, at first, the last known catch.
+    last_catch: last year's total advice or, at first, the last known catch. Both are landings.
     """
 
     stock: str
@@ -196,7 +228,7 @@ class Situation:
 
 @dataclass(frozen=True)
 class Advice:
-    """Catch [year] in total, or [year, fleet] for the fleets of the assessment's data."""
+    """Landings [year] in total, or [year, fleet] for the fleets of the assessment's data."""
 
     catch: Array
     closures: tuple[Closure, ...] = ()

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from spatialsim import cli
 from spatialsim.loop.workers import one_thread
-from worlds import ROOT
+from worlds import ROOT, need
 
 settings.register_profile(
     "seeded",
@@ -26,8 +26,7 @@ os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 def shared():
     """The folder of reference fits and other people's data."""
     folder = Path(os.environ.get("SPATIALSIM_REFERENCE", ROOT.parent / "shared"))
-    if not (folder / "reference").is_dir():
-        pytest.skip("needs the reference folder, at ../shared or $SPATIALSIM_REFERENCE")
+    need((folder / "reference").is_dir(), "../shared, or $SPATIALSIM_REFERENCE")
     return folder
 
 

@@ -13,12 +13,14 @@ from spatialsim.loop.replicate import run_replicate
 from spatialsim_kernels import Backend
 
 ROOT = Path(__file__).parents[1]
-SEABED, REGIONAL = (ROOT / "tests/scenarios" / f"{name}.toml" for name in ("seabed", "regional"))
+SEABED, REGIONAL, PLAIN_BED = (
+    ROOT / "tests/scenarios" / f"{name}.toml" for name in ("seabed", "regional", "plain_bed")
+)
 COMMAND = [sys.executable, "-m", "spatialsim"]
 
 
 def need(present, what):
-    """Skip without a tool, except in CI."""
+    """Skip without a tool or a file, except in CI."""
     if not present:
         (pytest.fail if os.environ.get("SPATIALSIM_CI") else pytest.skip)(f"needs {what}")
 

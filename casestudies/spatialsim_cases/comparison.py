@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spatialsim.report import rounding
 from spatialsim.report.figures.canvas import COLOURS, GREY, panels
 from spatialsim.report.performance import describe
 from spatialsim.report.results import Results
@@ -32,12 +33,8 @@ def totals(results: Results, metrics: dict[str, str]) -> pd.DataFrame:
     table = table[table["metric"].isin(metrics)]
     scale = np.where(table["metric"].map(metrics).str.contains("%"), 100, 1)
     text = [
-        f"{value:,.{0 if abs(value) >= 100 else 1}f}"
-        + f" ± {error:.2g}" * bool(error < 100)
-        + f" ± {error:,.0f}" * bool(error >= 100)
-        for value, error in zip(
-            scale * table["value"], scale * table["monte_carlo_error"], strict=True
-        )
+        " ".join(rounding.of_row(row, own)).strip()
+        for row, own in zip(table.to_dict("records"), scale, strict=True)
     ]
     wide = table.assign(text=text).pivot_table(
         "text", ["scenario", "procedure"], "metric", "first", sort=False

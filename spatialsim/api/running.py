@@ -1,6 +1,7 @@
 """Loading, checking and running scenarios, and opening their results."""
 
 import shutil
+import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -74,8 +75,15 @@ def run(
     with ExitStack() as stack:
         runner.run(experiment, Path(out), stack, workers, backend, scheduler, quiet)
         results = Results(out)
-        write_report(results)
+        warnings = write_report(results)
+    if not quiet:
+        _warn(warnings)
     return results
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def open_results(folder: str | Path) -> Results:
@@ -108,7 +116,7 @@ def report(folder: Path) -> None:
 
     results = Results(folder)
     with store.locked(folder):
-        write_report(results)
+        _warn(write_report(results))
 
 
 def check(experiment: Experiment) -> list[str]:
@@ -121,9 +129,7 @@ def check(experiment: Experiment) -> list[str]:
         f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
-    warnings = dict.fromkeys(
-        f"Warning: {warning}" for job in jobs for warning in job.design.warnings
-    )
+    warnings = dict.fromkeys(f"Warning: {warning}" for job in jobs for warning in job.warnings)
     return [
         f"{experiment.path} is valid.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),

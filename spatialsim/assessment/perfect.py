@@ -1,8 +1,11 @@
-"""Perfect knowledge: the yardstick for every other assessment."""
+"""Perfect knowledge: the standard for every other assessment."""
+
+from collections.abc import Sequence
 
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Estimate
+from spatialsim.contracts import Estimate, OperatingModel
 from spatialsim.data.fishery import FisheryData
+from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.section import Section
 
 
@@ -12,10 +15,12 @@ def estimate_from(stock: AgeStock, data: FisheryData) -> Estimate:
 
 
 class PerfectKnowledge(Section):
-    """Knows the true numbers, rates and biology up to now, though not the future.
+    """Knows the true numbers, rates, biology and reference points, though not the future.
 
     The loop hands the truth to this class alone, and leaves out the data step.
     """
 
-    def reveal(self, truth: AgeStock, data: FisheryData) -> Estimate:
-        return estimate_from(truth, data)
+    def reveal(
+        self, model: OperatingModel, stock: str, data: FisheryData, closures: Sequence[Closure]
+    ) -> Estimate:
+        return model.true_estimate(stock, data, closures)

@@ -49,6 +49,11 @@ def relative_recruitment(depletion: Array, steepness: float) -> Array:
     return np.asarray(beverton_holt(depletion, *from_steepness("beverton-holt", steepness, 1, 1)))
 
 
+def settled_depletion(spr: float, steepness: float) -> float:
+    """Beverton-Holt S/S₀ in the long run, when spawners per recruit are `spr` of unfished."""
+    return max(4 * steepness * spr - (1 - steepness), 0) / (5 * steepness - 1)
+
+
 def depth_preference(depth: Array, log_mean: float, log_sd: float) -> Array:
     """In proportion to the lognormal density of depth (m)."""
     depth = np.maximum(depth, 1e-6)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialsim.arrays import AnyArray
+from spatialsim.arrays import AnyArray, Array
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, fished_at
@@ -35,6 +35,35 @@ def rise_of(catch: Callable[[AnyArray], AnyArray]) -> Callable[[AnyArray], AnyAr
     The small constant makes a collapsed stock, whose catch is flat at zero, count as falling.
     """
     return lambda f: catch(f + 1e-4) - catch(f - 1e-4) - 1e-300
+
+
+def f_of_most_catch(catch: Callable[[float], float], highest: float) -> float:
+    """The highest point of a yield curve, which may have a cliff or a second peak."""
+    from scipy.optimize import minimize_scalar
+
+    trials = np.append(0, np.geomspace(highest / 2000, highest, 24))
+    catches = [catch(f) for f in trials]
+    best = int(np.argmax(catches))
+    bracket = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
+    found = minimize_scalar(lambda f: -catch(f), bounds=bracket, options={"xatol": 1e-6})
+    return float(found.x if -found.fun > catches[best] else trials[best])
+
+
+def equivalent_f(spr: Array, curve_f: Array, curve_spr: Array) -> Array:
+    """The F at which a falling curve of relative spawners per recruit takes these values."""
+    from scipy.interpolate import PchipInterpolator
+
+    loss = 1 / np.maximum(curve_spr, 1e-12)  # nearly straight in F
+    rising = np.append(True, loss[1:] > np.maximum.accumulate(loss)[:-1] + 1e-12)
+    if rising.sum() < 2 or not np.isfinite(loss).all():
+        return np.full(np.shape(spr), np.nan)
+    wanted = np.clip(1 / np.maximum(spr, 1e-12), loss[0], loss[rising][-1])
+    return np.asarray(PchipInterpolator(loss[rising], curve_f[rising])(wanted))
+
+
+def f_curve(highest: float) -> Array:
+    """The values of F at which to trace a curve for `equivalent_f`."""
+    return np.append(0, np.geomspace(0.01, highest, 30))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +113,10 @@ def equilibrium_recruits(stock: AgeStock, ssb_per_recruit: AnyArray) -> AnyArray
     return recruits
 
 
-def _points(
-    name: str, stock: AgeStock, years: int, f: AnyArray, recruits: AnyArray
+def points_at(
+    name: str, stock: AgeStock, years: int, f: AnyArray, recruits: AnyArray = None
 ) -> ReferencePoints:
+    """The equilibrium at a full F, with these recruits [s] or else with those of the curve."""
     ssb, catch = per_recruit(stock.geography, fished_at(stock.recent_rates(years), f))
     if recruits is None:
         recruits = equilibrium_recruits(stock, ssb.sum(axis=-1))
@@ -114,7 +144,7 @@ def spr_points(
 
     unfished = spawners(0.0)
     f = solve(lambda f: spawners(f) / unfished - percent / 100, HIGHEST_F * stock.geography.regions)
-    return _points(f"F{percent:g}%", stock, years, f, recruits)
+    return points_at(f"F{percent:g}%", stock, years, f, recruits)
 
 
 def msy_points(stock: AgeStock, years: int = 5, solve: Solve = find_f) -> ReferencePoints:
@@ -126,4 +156,4 @@ def msy_points(stock: AgeStock, years: int = 5, solve: Solve = find_f) -> Refere
         return (equilibrium_recruits(stock, ssb.sum(axis=-1)) @ catch).sum()
 
     f = solve(rise_of(total_catch), HIGHEST_F * stock.geography.regions)
-    return _points("FMSY", stock, years, f, None)
+    return points_at("FMSY", stock, years, f)

@@ -93,6 +93,7 @@ class Rates(NamedTuple):
     recruit_shares: [s, r], where each stock's recruits appear.
     movement: [g, t, a, from, to], probabilities at the end of each season, after mortality.
     movement_rates: the same axes, instantaneous rates that act with mortality; rows sum to zero.
+    pulses: [f, t], if each season opens with its harvest: the shares of each fleet's F.
     """
 
     natural_mortality: AnyArray
@@ -102,6 +103,7 @@ class Rates(NamedTuple):
     recruit_shares: AnyArray
     movement: AnyArray = None
     movement_rates: AnyArray = None
+    pulses: AnyArray = None
 
 
 class Fates(NamedTuple):
@@ -185,6 +187,28 @@ def _through(
     return passages, [caught[distinct.index(kind)] for kind in kinds]
 
 
+def _through_pulses(
+    geography: Geography, rates: Rates, intervals: list[tuple[int, float]]
+) -> tuple[list[AnyArray], list[AnyArray]]:
+    """The same, when a season's harvest comes before its natural deaths. A time inside a season
+    stands for the middle of its fishing, so it sees that share of the pulse."""
+    xp, unfished = namespace(*rates), rates._replace(fishing_mortality=0 * rates.fishing_mortality)
+    natural, _ = _through(geography, unfished, intervals)
+    seasons, lengths = (np.array(part) for part in zip(*intervals, strict=True))
+    reached = lengths / np.array(geography.season_lengths)[seasons]
+    shares = xp.moveaxis(rates.pulses[..., seasons] * reached, -1, -2)
+
+    # Axes here: [g, interval, r, f, a].
+    where = (shares[..., None, :, None, :] * geography.fleet_places.T)[..., None]
+    fishing = rates.fishing_mortality[..., None, None, None, :, :] * where
+    total = fishing.sum(axis=-2, keepdims=True)
+    escapes = xp.unstack(xp.exp(-total), axis=-4)
+    in_every_group = np.ones((geography.groups, 1, 1, 1, 1))
+    caught = xp.unstack(in_every_group * time_alive(total, 1.0) * fishing, axis=-4)
+    passages = [escape * passage for escape, passage in zip(escapes, natural, strict=True)]
+    return passages, list(caught)
+
+
 def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> Fates:
     """Follow a fish through the seasons. `times` are those at which `present` is wanted.
 
@@ -194,7 +218,8 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
     events = {time: geography.season_at(time) for time in (geography.spawning_time, *times)}
     intervals = list(enumerate(geography.season_lengths))
     intervals += [event for event in dict.fromkeys(events.values()) if event[1] > 1e-9]
-    passages, catches = _through(geography, rates, intervals)
+    through = _through if rates.pulses is None else _through_pulses
+    passages, catches = through(geography, rates, intervals)
     before, catch = [None, passages[0]], catches[0]
     for season in range(1, len(geography.season_lengths)):
         catch = catch + product(before[-1], catches[season])

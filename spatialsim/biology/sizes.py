@@ -9,12 +9,14 @@ from spatialsim.arrays import AnyArray, namespace
 
 class SizeRates(NamedTuple):
     """natural_mortality: [size], per year. growth: [to, from], for one step.
-    settlement: [step, size], the share of a year's recruits. places: [fleet, region]."""
+    settlement: [step, size], the share of a year's recruits. places: [fleet, region].
+    season: [fleet, step], the share of a year's F; by default the same in every step."""
 
     natural_mortality: AnyArray
     growth: AnyArray
     settlement: AnyArray
     places: AnyArray
+    season: AnyArray = None
 
 
 def size_year(
@@ -26,16 +28,18 @@ def size_year(
     numbers: [..., region, size]. fishing: [fleet, size], per year. recruits: [..., region].
     As on the seabed, a step is harvest, then mortality and growth, then recruitment.
     """
-    xp, steps = namespace(numbers, fishing, recruits), len(rates.settlement)
-    total = xp.maximum(rates.places.T @ fishing, 1e-12)
-    survival = xp.exp(-(total + rates.natural_mortality) / steps)
+    xp, steps = namespace(numbers, fishing, recruits, rates.season), len(rates.settlement)
+    season = np.full((1, steps), 1 / steps) if rates.season is None else rates.season
+    pulses = season.T[..., None] * fishing
+    total = xp.maximum(rates.places.T @ pulses, 1e-12)  # [step, region, size]
+    survival = xp.exp(-total - rates.natural_mortality / steps)
     path = [numbers + 0 * recruits[..., None]]
     for step in range(steps):
         settled = recruits[..., None] * rates.settlement[step]
-        path.append((path[-1] * survival) @ rates.growth.T + settled)
+        path.append((path[-1] * survival[step]) @ rates.growth.T + settled)
     stacked = xp.stack(path, axis=-3)
-    taken = stacked[..., :-1, :, :].sum(axis=-3) * -xp.expm1(-total / steps)
-    return stacked, rates.places @ (taken / total) * fishing
+    taken = stacked[..., :-1, :, :] * -xp.expm1(-total)
+    return stacked, (rates.places @ (taken / total) * pulses).sum(axis=-3)
 
 
 def equilibrium_sizes(rates: SizeRates, fishing: AnyArray) -> AnyArray:

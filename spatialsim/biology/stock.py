@@ -51,6 +51,16 @@ class AgeStock:
         mean = Rates(*(None if rate is None else rate[-years:].mean(axis=0) for rate in self.rates))
         return mean._replace(fishing_mortality=recent_pattern(self.rates.fishing_mortality, years))
 
+    def whole_stock_f(self, years: int) -> float:
+        """At a full F of one: the regions' F weighted by their last numbers, at its highest age."""
+        by_region = self.geography.fleet_places.T @ self.recent_rates(years).fishing_mortality
+        return mean_over_regions(by_region, self.last_numbers.sum(axis=0))
+
+
+def mean_over_regions(f: Array, numbers: Array) -> float:
+    """F [region, class] on all the regions' animals together, at the class where it is highest."""
+    return float(ratio((f * numbers).sum(axis=0), numbers.sum(axis=0), 0).max())
+
 
 def recent_pattern(fishing_mortality: AnyArray, years: int) -> AnyArray:
     """The mean of F [year, f, a] over the last years, rescaled to a full F of one.

@@ -82,7 +82,11 @@ def with_cpue(data: FisheryData, kind: str) -> FisheryData:
             log_sd = np.full(len(values), log_sd_from_cv(ASSUMED_CV))
             indices.append(
                 Series(
-                    *(name, region, values, log_sd, same[0].weight),
+                    name=name,
+                    region=region,
+                    total=values,
+                    log_sd=log_sd,
+                    weight=same[0].landed_weight,
                     gear=f"cpue {logbook.gear}",
                     timing=logbook.timing,
                     mirrors=same[0].name,

@@ -5,7 +5,7 @@ Catches are in tonnes, numbers in thousands and weights in kg, or any other cons
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,17 @@ class Composition(_Yearly):
         return np.asarray((np.nansum(self.proportions, axis=1) > 0) & (self.sample_size > 0))
 
 
+class Handling(NamedTuple):
+    """What becomes of the animals that a dredge meets, by size, given its selectivity s.
+
+    Landings are in proportion to s × landed, and a series' catch to s × killed + incidental.
+    """
+
+    landed: Array
+    killed: Array
+    incidental: Any  # a number, or one for each of several series
+
+
 @dataclass(frozen=True, eq=False)
 class Series(_Yearly):
     """The catches of one fleet, or the index of one survey, in one region.
@@ -65,6 +76,10 @@ class Series(_Yearly):
     age_range: the youngest and oldest age that it catches, if not all.
     mirrors: for a CPUE index, the fleet whose selectivity it has.
     members: for a pooled series, the share of each original series in it.
+    step_shares: [year, step], for a fleet whose harvest comes at the start of each of some equal
+    steps, after any spawning or survey and before natural deaths: the shares of its effort.
+    dead: for landings, the same with the discards and incidental deaths added.
+    landed_share, landed_share_at_age: for such dead catch, [year] and [year, age], by weight.
     """
 
     name: str
@@ -82,6 +97,22 @@ class Series(_Yearly):
     age_range: tuple[int, int] | None = None
     mirrors: str | None = None
     members: Mapping[str, float] | None = None
+    step_shares: Array | None = field(default=None, metadata=YEARLY)
+    handling: Handling | None = None
+    dead: "Series | None" = None
+    landed_share: Array | None = field(default=None, metadata=YEARLY)
+    landed_share_at_age: Array | None = field(default=None, metadata=YEARLY)
+
+    @property
+    def landings(self) -> Array:
+        """The total, less any discards and incidental deaths in it."""
+        return self.total if self.landed_share is None else self.total * self.landed_share
+
+    @property
+    def landed_weight(self) -> Array:
+        """What is landed for each animal in the catch: [year, age]."""
+        share = self.landed_share_at_age
+        return self.weight if share is None else self.weight * share
 
     @property
     def sources(self) -> Mapping[str, float]:
@@ -92,6 +123,7 @@ class Series(_Yearly):
             super()._take(years),
             ages=self.ages and self.ages._take(years),
             sizes=self.sizes and self.sizes._take(years),
+            dead=self.dead and self.dead._take(years),
         )
 
 

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery import Composition, Series, cv_from_log_sd, log_sd_from_cv
+from spatialsim.data.fishery import Composition, Handling, Series, cv_from_log_sd, log_sd_from_cv
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import DataStep
 
@@ -54,6 +55,28 @@ def _pool_compositions(
     else:
         size = ratio(1, ratio(shares**2, sizes, 0).sum(axis=0))
     return Composition(np.where(sampled.T.any(axis=1, keepdims=True), proportions, np.nan), size)
+
+
+def _pool_fishing(parts: list[Series], totals: Array, caught: Array) -> dict[str, Any]:
+    """When and how fleets fish, weighted by their catches: totals [part, year], and shares of the
+    numbers [part, year, age]."""
+    pooled: dict[str, Any] = {"step_shares": None, "handling": None}
+    steps = [part.step_shares for part in parts if part.step_shares is not None]
+    if len(steps) == len(parts):
+        pooled["step_shares"] = (_shares(totals)[..., None] * steps).sum(axis=0)
+    handlings = [part.handling for part in parts if part.handling]
+    if len(handlings) == len(parts):
+        shares = _shares(np.nansum(totals, axis=1))
+        pooled["handling"] = Handling(*(shares @ own for own in zip(*handlings, strict=True)))
+    if any(part.landed_share is not None for part in parts):
+        landed = [ratio(part.landings, part.total, 1) for part in parts]
+        pooled["landed_share"] = (_shares(totals) * landed).sum(axis=0)
+        pooled["landed_share_at_age"] = ratio(
+            (caught * [part.landed_weight for part in parts]).sum(axis=0),
+            (caught * [part.weight for part in parts]).sum(axis=0),
+            1,
+        )
+    return pooled
 
 
 def pool(
@@ -106,4 +129,5 @@ def pool(
         seasons=tuple(np.any(seasons, axis=0).tolist()) if len(seasons) == len(parts) else None,
         age_range=(int(ranges.min()), int(ranges.max())) if len(ranges) == len(parts) else None,
         members=dict(members),
+        **_pool_fishing(parts, totals, caught),
     )

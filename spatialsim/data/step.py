@@ -21,7 +21,7 @@ def available(data: FisheryData, step: DataStep) -> FisheryData:
 
 def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str, FisheryData]:
     """The data for each fit, by the name of the area that it covers."""
-    data = _merge_series(_redraw(_drop(data, step), step), step)
+    data = _merge_series(_redraw(_drop(_with_deaths(data, step), step), step), step)
     whole = {ALL: dict.fromkeys(data.regions, 1.0)}
     if structure == "pooled":
         data = regroup(data, whole, step) if len(data.regions) > 1 else data
@@ -35,6 +35,15 @@ def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str
     if structure == "separate":
         fits = {name: regroup(data, {name: {name: 1.0}}, step) for name in data.regions}
     return {name: _with_errors(part, step) for name, part in fits.items()}
+
+
+def _with_deaths(data: FisheryData, step: DataStep) -> FisheryData:
+    """Dead catch in place of landings, unless the other deaths are hidden."""
+    counted = step.other_deaths == "counted"
+    fleets = [
+        fleet.dead if fleet.dead and counted else replace(fleet, dead=None) for fleet in data.fleets
+    ]
+    return replace(data, fleets=tuple(fleets))
 
 
 def _matching(key: str, names: list[str], group: tuple[Series, ...], kind: str) -> list[Series]:

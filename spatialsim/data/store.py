@@ -20,6 +20,7 @@ LOCK = ".spatialsim.lock"
 RUN_OUTPUTS = (
     *("replicates", "figures", "maps", "report.html", "tows.parquet"),
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
+    "last_year_overfishing.csv",
     *(
         f"{name}.csv"
         for name in ("stocks", "indices", "published_comparison", "published_risk", "cpue_bias")

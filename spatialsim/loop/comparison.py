@@ -24,15 +24,19 @@ class Truth:
         self._first = int(table["year"].to_numpy()[0])
         self._series = {
             name: table[name].to_numpy()[own].reshape(-1, len(self.regions))
-            for name in (*QUANTITIES, "staying")
+            for name in (*QUANTITIES, "staying", "f_by_age")
             if name in table
         }
-        self.quantities = list(self._series)
+        self.quantities = [name for name in self._series if name != "f_by_age"]
 
-    def of(self, members: Mapping[str, float], years: Array) -> dict[str, Array]:
+    def of(
+        self, members: Mapping[str, float], years: Array, by_age: bool = False
+    ) -> dict[str, Array]:
         """For an area made of shares of regions. Its F is their mean, weighted by SSB."""
         shares = np.array([members.get(region, 0) for region in self.regions])
         ssb, f, recruits = (self._series[name][years - self._first] for name in QUANTITIES)
+        if by_age and "f_by_age" in self._series:
+            f = self._series["f_by_age"][years - self._first]
         mean_f = ratio((f * ssb) @ shares, ssb @ shares, f @ shares / shares.sum())
         found = {"ssb": ssb @ shares, "f": mean_f, "recruitment": recruits @ shares}
         if "staying" in self._series:
@@ -43,12 +47,15 @@ class Truth:
 def _areas(fit: Fit, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
     """The name, estimates and truth of a fit's whole area, and of its regions if it has several."""
     data, estimate = fit.data, fit.estimate
-    true = [truth.of(data.sources(region), data.years) for region in data.regions]
+    by_age = not estimate.f_is_by_size
+    true = [truth.of(data.sources(region), data.years, by_age) for region in data.regions]
     total: dict[str, Any] = {name: sum(part[name] for part in true) for name in QUANTITIES}
     if fit.is_perfect:
         total = truth.of({ALL: 1}, data.years)
     elif len(true) > 1 and not estimate.by_region:
         total["f"] = ratio(sum(part["f"] * part["ssb"] for part in true), total["ssb"])
+    if not estimate.ssb_is_spawning:
+        total["ssb"] = np.nan * total["ssb"]
     found = {name: values for name in QUANTITIES if (values := getattr(estimate, name)) is not None}
     areas = [(fit.area, found, total)]
     for n, region in enumerate(data.regions if len(true) > 1 and estimate.by_region else ()):
@@ -109,7 +116,8 @@ def boundary_errors(
             [model.catch_at(stock, region, metrics.test_f) for region in regions]
         )
     for fit in fits:
-        found = {"ssb": np.nan if fit.estimate.ssb is None else fit.estimate.ssb[-1]}
+        ssb = fit.estimate.ssb if fit.estimate.ssb_is_spawning else None
+        found = {"ssb": np.nan if ssb is None else ssb[-1]}
         if "catch" in true and fit.estimate.stock and metrics.test_f is not None:
             found["catch"] = catch_at(fit.estimate.stock, metrics.test_f)
         shares = np.array([fit.data.sources(fit.area).get(region, 0) for region in regions])

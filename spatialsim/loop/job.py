@@ -8,7 +8,7 @@ from spatialsim.data.step import available, prepare
 from spatialsim.errors import InputError, require_known
 from spatialsim.loop import plugins
 from spatialsim.loop.plugins import Recipe
-from spatialsim.management import apportionment
+from spatialsim.management import apportionment, cautions
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.reading import Experiment, Variant, naming, under
@@ -24,6 +24,7 @@ class Plan:
     assessment: Recipe | None
     rule: Recipe | None
     stocks: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ class Job:
     scenario: Scenario
     design: Design
     plans: tuple[Plan, ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            *self.design.warnings,
+            *cautions.of_metrics(self.scenario.metrics),
+            *(f"procedures.{plan.name}.{text}" for plan in self.plans for text in plan.warnings),
+        ]
 
 
 def build_design(scenario: Scenario, files: Files) -> Design:
@@ -81,16 +90,26 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
     stocks = tuple(stock for stock, layout in layouts.items() if layout.fleets)
     if layouts and len(stocks) < len(keys.species or [""]):
         raise InputError("species: no fleet catches what this procedure manages; add a fleet")
+    warnings: list[str] = []
     for stock in stocks:
         method = assessment and assessment.build()
         with under("apportionment"):
             apportionment.check(keys.apportionment, layouts[stock])
         areas = prepare(available(layouts[stock], keys.data), keys.data, keys.structure)
-        for data in [] if isinstance(method, PerfectKnowledge) else areas.values():
+        is_perfect = isinstance(method, PerfectKnowledge)
+        regions = max(len(data.regions) for data in areas.values())
+        warnings += cautions.of_procedure(
+            keys,
+            rule and rule.build(),
+            areas=1 if is_perfect else len(areas),
+            regions_summed=design.regions_in_full_f if is_perfect else regions,
+            is_perfect=is_perfect,
+        )
+        for data in [] if is_perfect else areas.values():
             with under("assessment"):
                 getattr(method, "check", lambda data: None)(data)
             with under("rule"):
                 getattr(rule and rule.build(), "check", lambda *_: None)(
                     stock, data, bool(assessment)
                 )
-    return Plan(name, keys, assessment, rule, stocks)
+    return Plan(name, keys, assessment, rule, stocks, tuple(warnings))

@@ -30,7 +30,7 @@ FIT_COLUMNS = (
     "advice",
     "seconds",
 )
-RESERVED = {"scenario", "procedure", "replicate", *FIT_COLUMNS}
+RESERVED = {"scenario", "procedure", "replicate", "method", *FIT_COLUMNS}
 
 
 @dataclass
@@ -88,7 +88,10 @@ class Manager:
         year."""
         keys, observed = self._keys, model.observations(self.stock)
         regional = available(observed, keys.data)
-        areas = {ALL: observed} if self._perfect else prepare(regional, keys.data, keys.structure)
+        step = keys.data
+        if not self._plan.assessment:  # a rule on its own works in landings
+            step = step.model_copy(update={"other_deaths": "hidden"})
+        areas = {ALL: observed} if self._perfect else prepare(regional, step, keys.structure)
         catch, covered = (
             np.zeros((len(years), len(observed.fleets))),
             np.zeros(len(observed.fleets), bool),
@@ -134,10 +137,7 @@ class Manager:
         """A region that is closed all year passes its share to the rest."""
         every = (*self._job.design.closures, *self._keys.closures, *closures)
         closed = {
-            a
-            for c in every
-            if c.applies("fishing", year) and len(set(c.months)) == 12
-            for a in c.areas
+            a for c in every if c.applies("fishing", year) and c.lasts_all_year for a in c.areas
         }
         is_open = np.array([fleet.region not in closed for fleet in data.fleets])
         return ratio(shares * is_open, shares @ is_open, ratio(is_open, is_open.sum(), shares))
@@ -188,8 +188,9 @@ class Manager:
             area.advised |= dict(
                 zip(years.tolist(), advice.catch.sum(axis=1).tolist(), strict=True)
             )
-        if area.assessment or record["reason"]:
+        if area.assessment or record["reason"] or (advice and advice.details):
             advised = area.advised[years[0]] if advice else np.nan
+            record["method"] = self._keys.assessment.method if self._keys.assessment else ""
             self.records.append(
                 record | {"advice": advised, "seconds": time.perf_counter() - started}
             )
@@ -197,7 +198,7 @@ class Manager:
 
     def _fit(self, model: OperatingModel, area: Area, data: FisheryData) -> Estimate:
         if self._perfect:
-            estimate = area.assessment.reveal(model.true_stock(self.stock), data)
+            estimate = area.assessment.reveal(model, self.stock, data, self._keys.closures)
         else:
             estimate = area.assessment.fit(data, area.estimate)
         if not isinstance(estimate, Estimate):

@@ -1,24 +1,30 @@
 """One replicate: the history once, and then each procedure from a copy of it."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
-from spatialsim.contracts import OperatingModel, Quotas
+from spatialsim.contracts import Levels, OperatingModel, Quotas
 from spatialsim.loop import comparison
 from spatialsim.loop.job import Job, Plan
 from spatialsim.loop.manager import FIT_COLUMNS, Manager
 from spatialsim.management.implementation import implemented
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
 FIRST_COLUMNS = ["year", "stock", "region", "ssb", "recruitment", "catch", "advice", "f"]
+LAST_COLUMNS = [
+    "ssb_unfished",
+    "spr",
+    "spr_reference",
+    "catch_reference",
+    "f_equivalent",
+    "f_by_age",
+]
 SAME_FOR_ALL = ("triangles",)  # details that no procedure changes
 
 Key = tuple[int, str, str]  # year, stock and region
@@ -30,10 +36,8 @@ def run_replicate(job: Job, replicate: int, backend: Backend) -> dict[str, pd.Da
     history = job.design.start(streams, backend, replicate <= scenario.output.detailed_replicates)
     for _ in range(scenario.years.history):
         history.advance()
-    reference = Reference(
-        basis=scenario.metrics.reference, spr_percent=scenario.metrics.spr_percent
-    )
-    levels = {stock: history.reference_levels(stock, reference) for stock in job.design.stocks}
+    reference = scenario.metrics.true_reference
+    levels = {stock: history.yardstick(stock, reference) for stock in job.design.stocks}
 
     # Neighbouring workers start from opposite ends, so each finds the other's models compiled.
     order, truth = job.plans[:: 1 if replicate % 2 else -1], None
@@ -111,17 +115,20 @@ def _feedback(
 
 
 def _timeseries(
-    truth: pd.DataFrame, advice: dict[Key, float], quotas: dict[Key, float], levels: dict[str, Any]
+    truth: pd.DataFrame,
+    advice: dict[Key, float],
+    quotas: dict[Key, float],
+    levels: dict[str, dict[str, Levels]],
 ) -> pd.DataFrame:
     keys = list(zip(*(truth[name].tolist() for name in ("year", "stock", "region")), strict=True))
-    f, ssb = zip(*(levels[stock][region] for _, stock, region in keys), strict=True)
+    reference = pd.DataFrame([levels[stock][region] for _, stock, region in keys])
     truth = truth.assign(
         advice=[advice.get(key, np.nan) for key in keys],
         quota=[quotas.get(key, np.nan) for key in keys],
-        f_reference=f,
-        ssb_reference=ssb,
+        **reference.add_suffix("_reference"),
     )
-    return truth[FIRST_COLUMNS + [name for name in truth if name not in FIRST_COLUMNS]]
+    middle = [name for name in truth if name not in FIRST_COLUMNS + LAST_COLUMNS]
+    return truth[FIRST_COLUMNS + middle + [name for name in LAST_COLUMNS if name in truth]]
 
 
 def _assessments(

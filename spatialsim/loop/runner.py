@@ -55,12 +55,12 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
         "backend": backend.name,
         "input_hashes": dict(sorted(experiment.files.hashes.items())),
         "identity": {
+            "version of spatialsim": versions["spatialsim"],
             "scenario or seed": hashlib.sha256(json.dumps(deciding).encode()).hexdigest(),
             "input file": hashlib.sha256(
                 json.dumps(sorted(experiment.files.hashes.items())).encode()
             ).hexdigest(),
             "back end": backend.name,
-            "version of spatialsim": versions["spatialsim"],
         },
     }
 
@@ -98,7 +98,7 @@ def run(
     workers = min(workers or cores(), len(jobs) * replicates)
     backend = _backend(backend_name, jobs, workers, scheduler is not None)
     client = stack.enter_context(pools.connect(scheduler)) if scheduler else None
-    warnings = list(dict.fromkeys(warning for job in jobs for warning in job.design.warnings))
+    warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
     manifest = _manifest(experiment, backend) | {"warnings": warnings}
     stack.enter_context(store.claim(folder, store.MANIFEST, manifest, store.RUN_OUTPUTS))
 

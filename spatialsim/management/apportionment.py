@@ -9,8 +9,8 @@ from spatialsim.scenario.procedure import Apportionment
 
 
 def recent(series: Series, years: int) -> float:
-    """The mean of the latest known totals; zero if there are none."""
-    known = series.total[~np.isnan(series.total)][-years:]
+    """The mean of the latest known landings or indices; zero if there are none."""
+    known = series.landings[~np.isnan(series.total)][-years:]
     return float(known.sum() / max(len(known), 1))
 
 

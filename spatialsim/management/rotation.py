@@ -30,6 +30,7 @@ class Rotation(Section):
     most_closed: Share = 0.35
     """The largest share of the regions that is closed at once."""
     _reopens: dict[str, int] = PrivateAttr(default_factory=dict)
+    _closed_on: dict[str, int] = PrivateAttr(default_factory=dict)  # the year of the sample
 
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
         if data.size_biology is None or not data.surveys:
@@ -37,12 +38,14 @@ class Rotation(Section):
         self.quota.check(stock, data, assessed)
 
     def _small_shares(self, data: FisheryData) -> dict[str, float]:
-        """From each region's latest size samples."""
+        """From each region's latest size samples. A sample closes a region only once."""
         assert data.size_biology
         small, shares = data.size_biology.lengths_mm < self.small_below_mm, {}
         for region in data.regions:
             samples = [s.sizes for s in data.surveys if s.region == region and s.sizes]
-            latest = [s.proportions[s.sampled][-1] @ small for s in samples if s.sampled.any()]
+            is_new = data.years > self._closed_on.get(region, -np.inf)
+            usable = [(sample.proportions, sample.sampled & is_new) for sample in samples]
+            latest = [sizes[years][-1] @ small for sizes, years in usable if years.any()]
             shares[region] = float(ratio(np.sum(latest), len(latest), 0))
         return shares
 
@@ -55,8 +58,16 @@ class Rotation(Section):
             rested = region not in self._reopens or self._reopens[region] + self.open_years <= year
             if room > 0 and rested and shares[region] > self.close_above:
                 self._reopens[region], room = year + self.closed_years, room - 1
-        closed = {region: end for region, end in self._reopens.items() if end > year}
+                self._closed_on[region] = int(situation.regional_data.years[-1])
         closures = tuple(
-            Closure(areas=[region], last_year=end - 1) for region, end in closed.items()
+            Closure(
+                areas=[region],
+                first_year=reopens - self.closed_years,
+                last_year=reopens - 1,
+                closed_years=self.closed_years,
+                open_years=self.open_years,
+            )
+            for region, reopens in self._reopens.items()
+            if reopens > year
         )
         return replace(self.quota.advise(situation), closures=closures)

@@ -1,16 +1,18 @@
 """The built-in control rules that set a catch."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from spatialsim.arrays import ratio
-from spatialsim.contracts import Advice, Estimate, Situation
+from spatialsim.arrays import Array, ratio
+from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, invalid
+
+LARGEST_SHARE = 10  # of the reference SSB; a larger limit or trigger was meant as tonnes
 
 
 class ConstantCatch(Section):
@@ -34,35 +36,58 @@ class ConstantF(Section):
     share: NonNegative = 1
     """The share of the reference F, or of `f`."""
     f: NonNegative | None = None
-    """A full F to use in place of the reference point."""
+    """A full F to use in place of the reference point. Where the assessment sees several regions,
+    it is the sum of their Fs, as in WHAM."""
+    whole_stock_f: NonNegative | None = None
+    """Or the F on the stock as a whole, which means the same under every structure."""
     reference: Reference = Reference()
     """The reference points, and the averages for the projection."""
+
+    @model_validator(mode="after")
+    def _check_f(self) -> Self:
+        self._one_of("f", "whole_stock_f", required=False)
+        return self
 
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
         if not assessed:
             raise InputError("method: this rule needs an assessment; give the procedure one")
 
-    def _share(self, situation: Situation, estimate: Estimate, reference_ssb: float) -> float:
+    @property
+    def _needs_reference_ssb(self) -> bool:
+        return False
+
+    def _share(self, estimate: Estimate, reference_ssb: float) -> float:
         return self.share
 
     def advise(self, situation: Situation) -> Advice:
-        estimate, details = situation.estimate, {}
+        estimate, average_years = situation.estimate, self.reference.average_years
         assert estimate is not None
-        f, share = self.f, self.share
-        if f is None or type(self) is not ConstantF:
+        f, reference_ssb, details = self.f, np.nan, {}
+        if self.whole_stock_f is not None:
+            f = self.whole_stock_f / estimate.whole_stock_f(average_years)
+        if f is None or self._needs_reference_ssb:
             points = estimate.reference_points(self.reference)
-            details = {"f_reference": float(points.f), "ssb_reference": float(points.ssb)}
-            f, share = (
-                float(points.f) if f is None else f,
-                self._share(situation, estimate, float(points.ssb)),
-            )
-        gap, years = len(situation.catch_since), len(situation.years)
-        projection = estimate.project(
-            [None] * gap + [share * f] * years, situation.catch_since, self.reference.average_years
-        )
-        return Advice(
-            np.asarray(projection.catch)[gap:], details=details | {"f_advised": share * f}
-        )
+            f, reference_ssb = float(points.f) if f is None else f, float(points.ssb)
+            details = {"f_reference": float(points.f), "ssb_reference": reference_ssb}
+        f *= self._share(estimate, reference_ssb)
+        return Advice(_landings_at(f, situation, average_years), details=details | {"f_advised": f})
+
+
+def _landings_at(f: float, situation: Situation, average_years: int) -> Array:
+    """The projected landings [year, fleet] at a full F. If the estimate projects dead catch, the
+    share of it that is landed stays as it has lately been."""
+    estimate, fleets = situation.estimate, situation.data.fleets
+    assert estimate is not None
+    dead = np.array([np.nansum(fleet.total[-average_years:]) for fleet in fleets])
+    landed = np.array([np.nansum(fleet.landings[-average_years:]) for fleet in fleets])
+    if estimate.projects_landings:
+        dead = landed
+    overall = float(ratio(landed.sum(), dead.sum(), 1))
+    gap, years = len(situation.catch_since), len(situation.years)
+    since = tuple(catch / overall for catch in situation.catch_since)
+    catch = np.asarray(estimate.project([None] * gap + [f] * years, since, average_years).catch)
+    by_fleet = catch.shape[1:] == dead.shape
+    return np.asarray(catch[gap:] * (ratio(landed, dead, overall) if by_fleet else overall))
 
 
 class Threshold(ConstantF):
@@ -70,17 +95,37 @@ class Threshold(ConstantF):
 
     limit: NonNegative = 0.5
     """The limit, as a share of the reference SSB."""
+    limit_t: NonNegative | None = None
+    """Or the limit in tonnes. With separate fits, each area has this limit."""
     lowest_share: NonNegative = 0
     """The share of the reference F below the limit."""
+    _levels: ClassVar[tuple[str, ...]] = ("limit",)
 
-    def _status(self, estimate: Estimate, reference_ssb: float) -> float:
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        for key in self._levels:
+            if key in self.model_fields_set and getattr(self, f"{key}_t") is not None:
+                raise invalid(f"{key}_t", f"conflicts with {key}; keep one of them")
+            if (share := getattr(self, key)) > LARGEST_SHARE:
+                tonnes = " and ".join(f"{name}_t" for name in self._levels)
+                raise invalid(
+                    key,
+                    f"is {share:g}, but is a share of the reference SSB; for tonnes use {tonnes}",
+                )
+        return self
+
+    @property
+    def _needs_reference_ssb(self) -> bool:
+        return any(getattr(self, f"{key}_t") is None for key in self._levels)
+
+    def _tonnes(self, key: str, reference_ssb: float) -> float:
+        given: float | None = getattr(self, f"{key}_t")
+        return float(getattr(self, key) * reference_ssb) if given is None else given
+
+    def _share(self, estimate: Estimate, reference_ssb: float) -> float:
         assert estimate.ssb is not None
-        return float(ratio(estimate.ssb[-1], reference_ssb, 0))
-
-    def _share(self, situation: Situation, estimate: Estimate, reference_ssb: float) -> float:
-        return (
-            self.share if self._status(estimate, reference_ssb) >= self.limit else self.lowest_share
-        )
+        is_safe = estimate.ssb[-1] >= self._tonnes("limit", reference_ssb)
+        return self.share if is_safe else self.lowest_share
 
 
 class Sloped(Threshold):
@@ -90,20 +135,29 @@ class Sloped(Threshold):
     """Where F reaches `lowest_share`, as a share of the reference SSB."""
     trigger: Positive = 0.5
     """Where F starts to fall."""
+    trigger_t: Positive | None = None
+    """Or that in tonnes."""
+    _levels: ClassVar[tuple[str, ...]] = ("limit", "trigger")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.trigger <= self.limit:
+        if self.limit_t is None and self.trigger_t is None and self.trigger <= self.limit:
             raise invalid("trigger", f"should be above the limit, {self.limit:g}")
+        if self.limit_t and self.trigger_t and self.trigger_t <= self.limit_t:
+            raise invalid("trigger_t", f"should be above limit_t, {self.limit_t:g}")
         return self
 
-    def _share(self, situation: Situation, estimate: Estimate, reference_ssb: float) -> float:
-        status = self._status(estimate, reference_ssb)
-        return float(np.interp(status, [self.limit, self.trigger], [self.lowest_share, self.share]))
+    def _share(self, estimate: Estimate, reference_ssb: float) -> float:
+        assert estimate.ssb is not None
+        limit, trigger = (self._tonnes(key, reference_ssb) for key in self._levels)
+        if trigger <= limit:  # which can happen when only one of them follows the estimate
+            return super()._share(estimate, reference_ssb)
+        return float(np.interp(estimate.ssb[-1], [limit, trigger], [self.lowest_share, self.share]))
 
 
 class IndexRule(Section):
-    """Advice from the indices alone, with no assessment. Several indices are averaged in logs."""
+    """Advice from the indices alone, with no assessment. Several indices are averaged in logs, in
+    the years that have them all. Advice stands until there is a new such year."""
 
     kind: Literal["ratio", "slope", "harvest-rate"] = "ratio"
     """Multiply the last advice by the recent mean index over the earlier mean; or by one plus the
@@ -116,6 +170,7 @@ class IndexRule(Section):
     gain: NonNegative = Field(default=1)
     """The power of the ratio, the multiplier of the slope, or that of the harvest rate."""
     _rate: float | None = None
+    _latest_year: int | None = None
 
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
         if not data.surveys:
@@ -128,12 +183,17 @@ class IndexRule(Section):
         known = np.flatnonzero(~np.isnan(values).any(axis=0))[-span:]
         if len(known) < span or not len(values):
             raise ValueError(f"the index has only {len(known)} of the {span} years needed")
+        latest = int(data.years[known[-1]])
+        if latest == self._latest_year and self.kind != "harvest-rate":
+            standing = np.full(len(situation.years), situation.last_catch)
+            return Advice(standing, details={STALE_INDEX: latest})
+        details = {STALE_INDEX: latest} if latest == self._latest_year else {}
         with np.errstate(divide="ignore"):
             index = np.exp(np.log(values[:, known]).mean(axis=0))
         earlier, recent = index[: self.earlier_years].mean(), index[self.earlier_years :].mean()
         if self.kind == "harvest-rate":
             if self._rate is None:
-                catches = np.nansum([fleet.total[known] for fleet in data.fleets], axis=0)
+                catches = np.nansum([fleet.landings[known] for fleet in data.fleets], axis=0)
                 self._rate = float(catches[: self.earlier_years].mean() / earlier)
             catch = self.gain * self._rate * recent
         elif self.kind == "ratio":
@@ -141,4 +201,5 @@ class IndexRule(Section):
         else:
             slope = np.polyfit(data.years[known], np.log(index), 1)[0]
             catch = situation.last_catch * max(1 + self.gain * slope, 0)
-        return Advice(np.full(len(situation.years), catch))
+        self._latest_year = latest
+        return Advice(np.full(len(situation.years), catch), details=details)

@@ -10,7 +10,7 @@ from spatialsim.biology.seasons import Rates
 from spatialsim.regional import schedules
 from spatialsim.scenario.movement import AgeCurve
 from spatialsim.scenario.regional import History, Sampled
-from spatialsim.scenario.stocks import Variation
+from spatialsim.scenario.stocks import Stock, Variation
 from spatialsim.streams import Streams, stationary_series
 
 if TYPE_CHECKING:
@@ -46,6 +46,13 @@ class Chance:
         )
         self.history_f = np.column_stack([self._history(name) for name in keys.fleets])
         self.numbers, self.recruits = self._deviations()
+        variances = np.array([self._recruitment(stock).variance for stock in keys.stocks.values()])
+        self.mean_recruit_multiplier = np.exp((not keys.bias_correction) * variances / 2)
+
+    @staticmethod
+    def _recruitment(stock: Stock) -> Variation:
+        keys = stock.recruitment
+        return Variation(sd=keys.sd, year_correlation=keys.year_correlation)
 
     def _effects(self, variation: Variation | None, width: int, *key: str) -> Array:
         """[year, width], or [year, 1] if all ages share one."""
@@ -150,9 +157,7 @@ class Chance:
         )
         stocks = list(keys.stocks.items())
         for n, (name, stock) in enumerate(stocks):
-            own = Variation(
-                sd=stock.recruitment.sd, year_correlation=stock.recruitment.year_correlation
-            )
+            own = self._recruitment(stock)
             drawn = (
                 self._effects(own, 1, "recruitment", name)[:, 0]
                 - keys.bias_correction * own.variance / 2

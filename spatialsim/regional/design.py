@@ -34,6 +34,7 @@ class RegionalDesign:
         self.stocks, self.closures = (keys.name,), keys.closures
         self.warnings: list[str] = []
         self.regions, self.geography = tuple(keys.regions), self._geography()
+        self.regions_in_full_f = len(set(self.geography.fleet_regions))
         if self._bytes() > MOST_BYTES:
             raise InputError(
                 f"regions: with these years, seasons, stocks and ages a replicate needs "

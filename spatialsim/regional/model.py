@@ -1,25 +1,28 @@
 """The regional operating model: one replicate, a year at a time."""
 
 import copy
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology import recruitment, seasons
+from spatialsim.biology import cycles, recruitment, seasons
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.reference_points import per_recruit
 from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
-from spatialsim.contracts import Quotas, reference_points
+from spatialsim.contracts import Estimate, Levels, Quotas
 from spatialsim.data.fishery import FisheryData
 from spatialsim.regional import observation, truth
 from spatialsim.regional.chance import Chance
 from spatialsim.regional.effort import solve_f
 from spatialsim.regional.record import YearRecord
+from spatialsim.regional.yardstick import TrueEstimate, Yardstick, even_effort
+from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import Reference
-from spatialsim.scenario.section import ALL
 from spatialsim.streams import Streams
 
 if TYPE_CHECKING:
@@ -36,6 +39,10 @@ class RegionalModel:
         self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
         self._alpha, self._beta, unfished = self._stock_recruit()
         self.numbers, self._recruits = self._first_numbers(unfished)
+        self._effort = even_effort(self._chance.history_f, design.geography.fleet_places)
+        self._yardstick = Yardstick(
+            self._evenly_fished(design.years.history, self._effort), design.regions
+        )
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -45,6 +52,25 @@ class RegionalModel:
     def _rates(self, index: int, f: Array) -> Rates:
         rates = Rates(*(None if rate is None else rate[index] for rate in self._chance.rates))
         return rates._replace(fishing_mortality=f[..., None] * rates.fishing_mortality)
+
+    def _evenly_fished(self, years: int, effort: Array) -> AgeStock:
+        """The rates of the first years under this effort [fleet], with no numbers of its own."""
+        rates = Rates(*(None if rate is None else rate[:years] for rate in self._chance.rates))
+        return AgeStock(
+            geography=self.design.geography,
+            years=self.design.years.first + np.arange(years),
+            rates=rates._replace(fishing_mortality=effort[:, None] * rates.fishing_mortality),
+            recruits=(self._alpha * self._chance.mean_recruit_multiplier)[None],
+            ssb=None,
+            last_numbers=None,
+            survivors=None,
+            curve=self._curve,
+            alpha=self._alpha,
+            beta=self._beta,
+        )
+
+    def _inside(self, closure: Closure) -> Array:
+        return np.isin(self.design.regions, closure.areas)
 
     def _stock_recruit(self) -> tuple[Array, Array, Array]:
         """α, β and unfished recruits [s], with the first year's mean biology."""
@@ -118,10 +144,10 @@ class RegionalModel:
         if index + 1 >= design.span:
             raise RuntimeError("the scenario's years are over; raise years.feedback")
         is_open = np.ones(len(design.series), bool)
-        for closure in (*design.closures, *quotas.closures):
-            inside = np.isin(
-                design.series_regions, [design.regions.index(area) for area in closure.areas]
-            )
+        closures = [(each, self._inside(each)) for each in (*design.closures, *quotas.closures)]
+        for closure, regions in closures:
+            design.check_closure(closure)
+            inside = regions[design.series_regions]
             shut = [
                 closure.applies("fishing" if kind == "fleets" else "surveys", self.year)
                 for kind, _, _ in design.series
@@ -159,19 +185,18 @@ class RegionalModel:
         ssb = seasons.spawning_biomass(geography, rates, fate, self.numbers)
         self.records.append(
             YearRecord(
-                *(
-                    self.year,
-                    self.numbers,
-                    self._recruits,
-                    f,
-                    rates,
-                    fate,
-                    ssb,
-                    at_age,
-                    wanted,
-                    is_open,
-                ),
-                observation.observe(design, chance, self._streams, index, at_age, is_open),
+                year=self.year,
+                numbers=self.numbers,
+                recruits=self._recruits,
+                f=f,
+                rates=rates,
+                fates=fate,
+                ssb=ssb,
+                at_age=at_age,
+                quotas=wanted,
+                is_open=is_open,
+                rest=cycles.rest(closures, self.year, geography.regions),
+                observed=observation.observe(design, chance, self._streams, index, at_age, is_open),
             )
         )
         expected = recruitment.recruits(self._curve, ssb.sum(axis=1), self._alpha, self._beta)
@@ -184,7 +209,7 @@ class RegionalModel:
         self.year += 1
 
     def truth(self) -> pd.DataFrame:
-        return truth.table(self.design, self.records)
+        return truth.table(self.design, self.records, self._yardstick)
 
     def observations(self, stock: str = "") -> FisheryData:
         return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
@@ -209,16 +234,30 @@ class RegionalModel:
             ),
         )
 
+    def true_estimate(
+        self, stock: str, data: FisheryData, closures: Sequence[Closure] = ()
+    ) -> Estimate:
+        true, is_open = self.true_stock(), np.ones(len(self.design.regions), bool)
+        for closure in (*self.design.closures, *closures):
+            if closure.is_permanent and closure.applies("fishing", self.year):
+                is_open &= ~self._inside(closure)
+        effort = self._effort * (self.design.geography.fleet_places @ is_open)
+        even = self._evenly_fished(len(self.records), effort if effort.any() else self._effort)
+        return TrueEstimate(
+            converged=True,
+            ssb=true.ssb.sum(axis=1),
+            f=true.full_f,
+            recruitment=true.recruits.sum(axis=1),
+            stock=replace(true, rates=even.rates, recruits=even.recruits),
+            data=data,
+            has_closures=not is_open.all(),
+        )
+
+    def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
+        return self._yardstick.levels(reference)
+
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
-        """Each region's levels are its part of the one global reference point."""
-        true = self.true_stock()
-        points = reference_points(true, reference)
-        pattern = true.recent_rates(reference.average_years).fishing_mortality
-        f = points.f * (self.design.geography.fleet_places.T @ pattern).max(axis=1)
-        levels = zip(self.design.regions, f.tolist(), points.ssb_by_region.tolist(), strict=True)
-        return {region: (f, ssb) for region, f, ssb in levels} | {
-            ALL: (float(points.f), float(points.ssb))
-        }
+        return {name: (own.f, own.ssb) for name, own in self.yardstick(stock, reference).items()}
 
     def region_extents(self) -> Array:
         return np.ones(len(self.design.regions))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from spatialsim.arrays import Array
+from spatialsim.biology.cycles import Rest
 from spatialsim.biology.seasons import Fates, Rates
 
 
@@ -17,7 +18,8 @@ class Observed(NamedTuple):
 
 class YearRecord(NamedTuple):
     """numbers: [g, r, a] on 1 January. recruits: [s]. f, and any quotas: [fleet]. ssb: [s, r].
-    at_age: [g, series, a], the true catches and indices in numbers. is_open: [series]."""
+    at_age: [g, series, a], the true catches and indices in numbers. is_open: [series].
+    rest: by region."""
 
     year: int
     numbers: Array
@@ -29,4 +31,5 @@ class YearRecord(NamedTuple):
     at_age: Array
     quotas: Array | None
     is_open: Array
+    rest: Rest
     observed: Observed

@@ -8,6 +8,7 @@ import pandas as pd
 from spatialsim.arrays import Array
 from spatialsim.biology import seasons
 from spatialsim.regional.record import YearRecord
+from spatialsim.regional.yardstick import Yardstick
 from spatialsim.scenario.section import ALL
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ def _catches(design: "RegionalDesign", records: list[YearRecord]) -> Array:
     return np.array([(r.at_age[:, :fleets] * r.rates.catch_weight).sum(axis=-1) for r in records])
 
 
-def table(design: "RegionalDesign", records: list[YearRecord]) -> pd.DataFrame:
+def table(
+    design: "RegionalDesign", records: list[YearRecord], yardstick: Yardstick
+) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
 
     `solve_error` is the largest relative miss of the catch-to-F solve, among fleets under the cap.
@@ -49,6 +52,7 @@ def table(design: "RegionalDesign", records: list[YearRecord]) -> pd.DataFrame:
             design.geography, seasons.stacked([record.rates for record in records])
         )
         columns["staying"] = np.column_stack([stays, stays.mean(axis=1)])
+    columns |= yardstick.columns(records, design.years.history)
     names = {
         "year": np.repeat([record.year for record in records], count + 1),
         "stock": design.keys.name,

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialsim.contracts import STALE_INDEX
 from spatialsim.report.performance import describe
 from spatialsim.scenario.section import ALL
 
 WHO = ["procedure", "stock", "area"]
 QUANTITIES = ("ssb", "f", "recruitment", "staying")
+NOT_FITTED = ("perfect-knowledge", "")  # the second is a rule with no assessment
 
 
 def relative_errors(
@@ -55,7 +57,7 @@ def error_metrics(
                 describe(errors.groupby(table["replicate"]).median().to_numpy(), False),
             )
             risk = (errors.abs() > tolerance).groupby(table["replicate"]).mean()
-            yield _row(who, f"{name}_risk", describe(risk.to_numpy(), True))
+            yield _row(who, f"{name}_risk", describe(risk.to_numpy(), True, share=True))
     for who, table in first.groupby(WHO, sort=False) if len(first) else ():
         by_replicate, by_year = (
             table.groupby(key)[names].median() for key in ("replicate", "year")
@@ -72,18 +74,28 @@ def error_metrics(
 
 
 class FitCounts:
-    """Convergence by replicate, the reasons for failures, and each replicate's last estimates."""
+    """Convergence by replicate, the reasons for failures, and each replicate's last estimates.
 
-    def __init__(self, parts: Iterable[pd.DataFrame]) -> None:
+    `total` and `failed` count fits alone. `methods` gives each procedure's assessment, for results
+    that do not store it.
+    """
+
+    def __init__(self, parts: Iterable[pd.DataFrame], methods: dict[str, str]) -> None:
         rates, failures, latest = [], [], []
-        self.total = self.failed = self.fallbacks = 0
+        self.total = self.failed = self.failed_rules = self.fallbacks = self.stale = 0
+        self.unfitted: set[str] = set()
         for part in (part for part in parts if len(part)):
-            trouble = part["reason"] != ""
-            self.total, self.failed = self.total + len(part), self.failed + int(trouble.sum())
+            method = part["method"] if "method" in part else part["procedure"].map(methods)
+            fitted, trouble = ~method.isin(NOT_FITTED), part["reason"] != ""
+            failed = int((fitted & ~part["converged"]).sum())
+            self.total += int(fitted.sum())
+            self.failed += failed
+            self.failed_rules += int(trouble.sum()) - failed
             self.fallbacks += int((part["fallback"] != "").sum())
-            rates.append(
-                part.groupby(["procedure", "stock", "replicate"], sort=False)["converged"].mean()
-            )
+            self.stale += int(part[STALE_INDEX].count()) if STALE_INDEX in part else 0
+            self.unfitted |= set(part["procedure"][~fitted])
+            by_replicate = part[fitted].groupby(["procedure", "stock", "replicate"], sort=False)
+            rates.append(by_replicate["converged"].mean())
             failures.append(
                 part[trouble].assign(
                     reason=part["reason"][trouble].str.replace(
@@ -114,4 +126,6 @@ class FitCounts:
         for who, rates in (
             self._rates.groupby(level=[0, 1], sort=False) if self._rates is not None else ()
         ):
-            yield _row((*who, ALL), "convergence", describe(rates.to_numpy(np.float64), True))
+            yield _row(
+                (*who, ALL), "convergence", describe(rates.to_numpy(np.float64), True, share=True)
+            )

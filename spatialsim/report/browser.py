@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib import colormaps
 
 from spatialsim.arrays import Array
+from spatialsim.report import rounding
 from spatialsim.report.figures.maps import LAYERS, corners_km, top_of
 from spatialsim.report.summary import Summary
 
@@ -18,6 +19,7 @@ COLUMNS = {  # the comparison table: heading and multiplier
     "catch_long": ("Long-term catch (t)", 1),
     "catch_long_relative": ("Against the baseline (%)", 100),
     "ssb_long": ("Long-term SSB (t)", 1),
+    "ssb_over_unfished_long": ("Long-term SSB (% of unfished)", 100),
     "f_long": ("Long-term F (per year)", 1),
     "cpue_long": ("Long-term catch per tow (kg)", 1),
     "p_overfishing": ("Years of overfishing (%)", 100),
@@ -28,6 +30,7 @@ COLUMNS = {  # the comparison table: heading and multiplier
     "ssb_risk": ("Errors past the tolerance (%)", 100),
     "convergence": ("Fits converged (%)", 100),
 }
+OF_FITS = ("ssb_error", "ssb_risk", "convergence")
 
 
 def _rounded(values: Any) -> Any:
@@ -40,14 +43,12 @@ def _rounded(values: Any) -> Any:
 def scenario_data(summary: Summary) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for row in (row for row in summary.rows if row["metric"] in COLUMNS and "value" in row):
-        place = (
-            table.setdefault(row["stock"], {})
-            .setdefault(row["region"], {})
-            .setdefault(row["metric"], {})
-        )
-        place[summary.procedures.index(row["procedure"])] = _rounded(
-            np.array([row["value"], row["monte_carlo_error"]]) * COLUMNS[row["metric"]][1]
-        )
+        if row["procedure"] in summary.fits.unfitted and row["metric"] in OF_FITS:
+            continue
+        metrics = table.setdefault(row["stock"], {}).setdefault(row["region"], {})
+        cells = metrics.setdefault(row["metric"], {})
+        scale = COLUMNS[row["metric"]][1]
+        cells[summary.procedures.index(row["procedure"])] = rounding.of_row(row, scale)
     drawn = len(summary.procedures) if summary.years.feedback else 1
     return {
         "name": summary.name,

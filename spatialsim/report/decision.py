@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from spatialsim.report import rounding
 from spatialsim.report.performance import BETTER
 from spatialsim.report.summary import Summary
 from spatialsim.scenario.section import ALL
@@ -17,75 +18,88 @@ GOALS = {
     "catch_variation": ("Steadiest catch", "change a year"),
 }
 CLEAR = 0.05  # the sign test's level
+FEWEST_REPLICATES = 6  # that the sign test can pass with
 
 
-def _goal(summary: Summary, stock: str, metric: str) -> dict[str, Any] | None:
-    """The leader, and a sign test against the runner-up on the replicates that they share."""
+def _rows(summary: Summary, stock: str, metric: str) -> list[dict[str, Any]]:
+    wanted = stock, ALL, metric
+    return [
+        row
+        for row in summary.rows
+        if (row["stock"], row["region"], row["metric"]) == wanted and "value" in row
+    ]
+
+
+def _listed(rows: list[dict[str, Any]]) -> str:
+    names = [f"“{row['procedure']}”" for row in rows]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _verdict(
+    goal: str, leader: dict[str, Any], unit: str, is_clear: bool, sure: str
+) -> dict[str, str]:
+    """A leader is named, with its result, only if its lead is clear."""
+    value, error = rounding.of_row(leader, 1 if unit == "t" else 100)
+    result = f"{value} {error}".strip() + (" t" if unit == "t" else f"% {unit}")
+    return {
+        "goal": goal,
+        "best": leader["procedure"] if is_clear else "",
+        "result": result if is_clear else "",
+        "sure": sure,
+    }
+
+
+def _goal(summary: Summary, stock: str, metric: str) -> dict[str, str] | None:
+    """A lead is clear if a sign test on the shared replicates passes against every rival."""
     from scipy.special import bdtr
 
     sign = 1 if BETTER[metric] else -1
-    rows = [
-        r
-        for r in summary.rows
-        if (r["stock"], r["region"], r["metric"]) == (stock, ALL, metric) and "value" in r
-    ]
+    rows = sorted(_rows(summary, stock, metric), key=lambda row: -sign * row["value"])
     if len(rows) < 2:
         return None
-    best, second = sorted(rows, key=lambda row: -sign * row["value"])[:2]
-    values = summary.values[metric][:, :, summary.total(stock)]
-    lead = sign * (
-        values[:, summary.procedures.index(best["procedure"])]
-        - values[:, summary.procedures.index(second["procedure"])]
-    )
-    wins, losses = int((lead > 0).sum()), int((lead < 0).sum())
-    tied = [row["procedure"] for row in rows if row["value"] == best["value"]]
-    if len(tied) > 1:
-        sure = "A tie."
-    else:
-        verdict = "Clear" if 2 * bdtr(losses, wins + losses, 0.5) < CLEAR else "Not clear"
+    columns = [summary.procedures.index(row["procedure"]) for row in rows]
+    values = sign * summary.values[metric][:, columns, summary.total(stock)]
+    lead = values[:, :1] - values[:, 1:]
+    wins, losses = (lead > 0).sum(axis=0), (lead < 0).sum(axis=0)
+    chance = 2 * bdtr(losses, wins + losses, 0.5)
+    close = [row for row, own in zip(rows[1:], chance, strict=True) if not own < CLEAR]
+    if not close:
+        rival = int(chance.argmax())
         sure = (
-            f"{verdict}: beats “{second['procedure']}” in {wins} of {len(lead)} replicates, "
-            f"and loses in {losses}."
+            f"Clear: beats “{rows[rival + 1]['procedure']}” in {wins[rival]} of {len(lead)} "
+            f"replicates, and loses in {losses[rival]}."
         )
+    else:
+        alike = sorted(
+            [rows[0], *close], key=lambda row: summary.procedures.index(row["procedure"])
+        )
+        if ((wins + losses == 0) | (chance < CLEAR)).all():
+            sure = f"A tie in every replicate: {_listed(alike)}."
+        else:
+            sure = f"Not clear: {len(lead)} replicates cannot tell {_listed(alike)} apart."
     goal, unit = GOALS[metric]
-    scale, unit = (1, f" {unit}") if unit == "t" else (100, f"% {unit}")
-    leaders = "all alike" if len(tied) == len(rows) else ", ".join(tied)
-    return {
-        "goal": goal,
-        "best": leaders,
-        "value": scale * best["value"],
-        "unit": unit,
-        "sure": sure,
-    }
+    return _verdict(goal, rows[0], unit, not close, sure)
 
 
-def _closest(summary: Summary, stock: str) -> dict[str, Any] | None:
-    rows = [
-        r
-        for r in summary.rows
-        if (r["stock"], r["region"], r["metric"]) == (stock, ALL, "ssb_error")
-    ]
-    if len(rows) < 2:
+def _closest(summary: Summary, stock: str) -> dict[str, str] | None:
+    rows = _rows(summary, stock, "ssb_error")
+    fitted = [row for row in rows if row["procedure"] not in summary.fits.unfitted]
+    if len(fitted) < 2:
         return None
-    best, second = sorted(rows, key=lambda row: abs(row["value"]))[:2]
-    gap, error = (
-        abs(second["value"]) - abs(best["value"]),
-        np.hypot(best["monte_carlo_error"], second["monte_carlo_error"]),
-    )
-    sure = (
-        f"{'Clear' if gap > 2 * error else 'Not clear'}: {100 * gap:.1f} points closer than "
-        f"“{second['procedure']}”, give or take {100 * error:.1f}."
-    )
-    return {
-        "goal": "Least bias in the last year's SSB",
-        "best": best["procedure"],
-        "value": 100 * best["value"],
-        "unit": "%",
-        "sure": sure,
-    }
+    best, *rivals = sorted(fitted, key=lambda row: abs(row["value"]))
+    gaps = np.array([abs(row["value"]) - abs(best["value"]) for row in rivals])
+    errors = np.hypot(best["monte_carlo_error"], [row["monte_carlo_error"] for row in rivals])
+    is_beaten = (gaps > 2 * errors) & (best["replicates"] >= FEWEST_REPLICATES)
+    close = [row for row, beaten in zip(rivals, is_beaten, strict=True) if not beaten]
+    if close:
+        sure = f"Not clear: these replicates cannot tell {_listed([best, *close])} apart."
+    else:
+        gap = " ".join(rounding.with_error(100 * gaps[0], 100 * errors[0]))
+        sure = f"Clear: {gap} points closer than “{rivals[0]['procedure']}”."
+    return _verdict("Least bias in the last year's SSB", best, "", not close, sure)
 
 
-def decide(summary: Summary, stock: str) -> list[dict[str, Any]]:
+def decide(summary: Summary, stock: str) -> list[dict[str, str]]:
     found = (
         [_goal(summary, stock, metric) for metric in GOALS]
         if summary.values

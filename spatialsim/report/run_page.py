@@ -17,6 +17,7 @@ from spatialsim.report.summary import Summary, metric_table, summarise
 TABLES = ("timeseries", "fits", "estimates", "indices", "stocks", "boundary_errors")
 DRAWN_SCENARIOS = 6  # static figures and maps are made for the first scenarios
 SHOWN_SCENARIOS = 100
+MOST_WARNINGS = 30
 
 
 def write_tables(results: Results) -> None:
@@ -117,7 +118,26 @@ def _plates(
     return plates
 
 
-def write_report(results: Results) -> None:
+def _warnings(results: Results, summaries: list[Summary]) -> list[str]:
+    """What the results themselves give cause for."""
+    found = [
+        f"{summary.name}: {warning}" if len(results.scenarios) > 1 else warning
+        for summary in summaries
+        for warning in summary.warnings
+    ]
+    if any("spr" not in summary.bands for summary in summaries):
+        found.append(
+            f"spatialsim {results.manifest['versions']['spatialsim']} made these results, and its "
+            "reference points and verdicts can be wrong; run the scenario again in a new folder."
+        )
+    if len(found) > MOST_WARNINGS:
+        rest = f"{len(found) - MOST_WARNINGS} more like these; see `limit` in timeseries.csv."
+        return [*found[-MOST_WARNINGS:], rest]
+    return found
+
+
+def write_report(results: Results) -> list[str]:
+    """Returns the warnings that the results give cause for."""
     if not any(results.finished):
         raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
     write_tables(results)
@@ -152,6 +172,7 @@ def write_report(results: Results) -> None:
         ]
     for name, table in study.tables.items():
         store.write_csv(results.folder / f"{name}.csv", table)
+    warnings = _warnings(results, summaries)
     write_page(
         results.folder / "report.html",
         "run.html",
@@ -159,9 +180,10 @@ def write_report(results: Results) -> None:
         manifest=results.manifest,
         finished=sum(results.finished),
         summaries=shown,
+        warnings=[*results.manifest.get("warnings", []), *warnings],
         fits={
             name: sum(getattr(summary.fits, name) for summary in summaries)
-            for name in ("total", "failed", "fallbacks")
+            for name in ("total", "failed", "failed_rules", "fallbacks", "stale")
         },
         decisions=[
             (s, stocks.index(stock), stock, decision.decide(s, stock))
@@ -180,3 +202,4 @@ def write_report(results: Results) -> None:
         }
         | {"columns": [[name, heading] for name, (heading, _) in browser.COLUMNS.items()]},
     )
+    return warnings

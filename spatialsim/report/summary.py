@@ -8,13 +8,15 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.report import accuracy, performance
+from spatialsim.report.shortfalls import Shortfalls
+from spatialsim.scenario.reading import merged
 from spatialsim.scenario.root import Metrics, Years
 from spatialsim.scenario.section import ALL
 
 if TYPE_CHECKING:
     from spatialsim.report.results import Results
 
-DRAWN = ("ssb", "catch", "f", "recruitment")
+DRAWN = ("ssb", "catch", "f", "spr", "recruitment")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 DRAWN_REPLICATES = 500  # figures use the first replicates; metrics use all
 COLUMNS = [
@@ -28,6 +30,8 @@ COLUMNS = [
     "lower_quartile",
     "upper_quartile",
     "replicates",
+    "lower_95",
+    "upper_95",
 ]
 
 
@@ -35,7 +39,7 @@ COLUMNS = [
 class Summary:
     """Units are (stock, region). bands: by quantity, [quantile, procedure, unit, year].
     values: by metric, [replicate, procedure, unit], for the first replicates. references: the
-    median reference "f" and "ssb" [unit]. errors: of the last year of each fit. first_errors: the
+    median reference levels [unit]. errors: of the last year of each fit. first_errors: the
     quartiles by year of the first fits' errors. rows: of metrics.csv."""
 
     index: int
@@ -52,6 +56,7 @@ class Summary:
     first_errors: pd.DataFrame
     fits: accuracy.FitCounts
     rows: list[dict[str, Any]]
+    warnings: list[str]
 
     @property
     def stocks(self) -> list[str]:
@@ -69,6 +74,15 @@ class Summary:
         return self.units.index((stock, ALL))
 
 
+def _methods(results: "Results", index: int) -> dict[str, str]:
+    """Each procedure's assessment, or "" if it has none."""
+    scenario = results.manifest["scenario"]
+    for factor, level in results.manifest["scenarios"][index]["levels"].items():
+        scenario = merged(scenario, scenario["factors"][factor][level])
+    procedures = scenario["procedures"].items()
+    return {name: (own.get("assessment") or {}).get("method", "") for name, own in procedures}
+
+
 def summarise(results: "Results", index: int) -> Summary:
     scenario = results.manifest["scenarios"][index]
     years, keys, procedures = (
@@ -79,19 +93,15 @@ def summarise(results: "Results", index: int) -> Summary:
     baseline = procedures.index(keys.baseline) if keys.baseline in procedures else 0
     drawn: list[dict[str, Array]] = []
     found: list[dict[str, Array]] = []
-    count = 0
+    count, shortfalls = 0, Shortfalls(years)
     for part in results.parts("timeseries", index):
         units = list(
             dict.fromkeys(zip(part["stock"].tolist(), part["region"].tolist(), strict=True))
         )
+        shortfalls.add(part)
         part["limit"] = part["limit"] != ""
-        names = [
-            *DRAWN,
-            "f_reference",
-            "ssb_reference",
-            "limit",
-            *(name for name in performance.EXTRAS if name in part),
-        ]
+        wanted = (*DRAWN, "f_reference", "ssb_reference", "limit", *performance.AGAINST_UNFISHED)
+        names = [name for name in (*wanted, *performance.EXTRAS) if name in part]
         shape = -1, len(procedures), years.total, len(units)
         series = {name: part[name].to_numpy(float).reshape(shape).swapaxes(2, 3) for name in names}
         if count < DRAWN_REPLICATES:
@@ -114,11 +124,17 @@ def summarise(results: "Results", index: int) -> Summary:
                 "region": units[u][1],
                 "metric": metric,
             }
-            rows.append(who | performance.describe(every[:, p, u], performance.is_averaged(metric)))
-    fits = accuracy.FitCounts(results.parts("fits", index))
-    last, first = accuracy.relative_errors(
-        results.parts("estimates", index), years.first_feedback - 1
+            averaged, share = performance.is_averaged(metric), performance.is_share(metric)
+            rows.append(who | performance.describe(every[:, p, u], averaged, share))
+    methods = _methods(results, index)
+    fits = accuracy.FitCounts(results.parts("fits", index), methods)
+    # Version 0.1 stored the true SSB beside this model's exploitable biomass.
+    unlike = [name for name, method in methods.items() if method == "surplus-production"]
+    estimates = (
+        part.assign(true_ssb=part["true_ssb"].mask(part["procedure"].isin(unlike)))
+        for part in results.parts("estimates", index)
     )
+    last, first = accuracy.relative_errors(estimates, years.first_feedback - 1)
     rows += [*fits.metrics(), *accuracy.error_metrics(last, first, keys.error_tolerance)]
     if len(first):
         first = (
@@ -127,12 +143,24 @@ def summarise(results: "Results", index: int) -> Summary:
             .unstack()
         )
     return Summary(
-        *(index, scenario["name"], procedures, units, years, keys, count),
-        bands={name: np.quantile(joined(drawn, name), QUANTILES, axis=0) for name in DRAWN},
+        index=index,
+        name=scenario["name"],
+        procedures=procedures,
+        units=units,
+        years=years,
+        keys=keys,
+        replicates=count,
+        bands={
+            name: np.quantile(joined(drawn, name), QUANTILES, axis=0)
+            for name in DRAWN
+            if name in drawn[0]
+        },
         references={
             name: np.median(joined(drawn, f"{name}_reference")[:, 0, :, 0], axis=0)
-            for name in ("f", "ssb")
+            for name in ("f", "ssb", "spr")
+            if name in drawn[0]
         },
+        warnings=shortfalls.warnings(count),
         values=values,
         errors=last[last["replicate"] <= DRAWN_REPLICATES] if len(last) else last,
         first_errors=first,

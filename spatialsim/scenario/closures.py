@@ -26,12 +26,25 @@ class Closure(Section):
     open_years: int = Field(default=0, ge=0)
     """The years of each cycle in which it is open."""
 
-    def applies(self, activity: str, year: int) -> bool:
-        """Whether it keeps out "fishing" or "surveys" in some months of this year."""
-        start = 1 if self.first_year is None else self.first_year
+    @property
+    def lasts_all_year(self) -> bool:
+        return len(set(self.months)) == 12
+
+    @property
+    def is_permanent(self) -> bool:
+        """Once begun, it holds every year."""
+        return self.last_year is None and not self.open_years
+
+    def stands(self, activity: str, year: int) -> bool:
+        """Whether it is in force for "fishing" or "surveys", if only in an open year of a cycle."""
         return (
             self.to in (activity, "both")
             and (self.first_year is None or year >= self.first_year)
             and (self.last_year is None or year <= self.last_year)
-            and (year - start) % (self.closed_years + self.open_years) < self.closed_years
         )
+
+    def applies(self, activity: str, year: int) -> bool:
+        """Whether it keeps out "fishing" or "surveys" in some months of this year."""
+        start = 1 if self.first_year is None else self.first_year
+        into_cycle = (year - start) % (self.closed_years + self.open_years)
+        return self.stands(activity, year) and into_cycle < self.closed_years

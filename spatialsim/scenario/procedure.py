@@ -67,6 +67,8 @@ class DataStep(Section):
     """The latest years are not yet available."""
     index: Literal["survey", "nominal-cpue", "standardised-cpue", "area-weighted-cpue"] = "survey"
     """The abundance index that the assessment gets."""
+    other_deaths: Literal["counted", "hidden"] = "counted"
+    """Whether discards and incidental deaths are in the catch that the assessment gets."""
     use_tags: bool = True
     """Whether the assessment gets any tag data."""
     pool_indices: Literal["sum", "catch", "equal"] = "sum"

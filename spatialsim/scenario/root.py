@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.procedure import Procedure
+from spatialsim.scenario.procedure import Procedure, Reference
 from spatialsim.scenario.regional import Regional
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.scenario.section import Count, Name, Positive, Section, check_names, invalid
@@ -47,6 +47,10 @@ class Metrics(Section):
     """That share."""
     overfished_below: Positive = 0.5
     """A stock is overfished below this share of its reference biomass."""
+    limit_share_of_unfished: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    """The limit for `p_below_limit`, as a share of unfished SSB."""
+    variation_years: Literal["managed", "all"] = "managed"
+    """The years over which catch, SSB and F are said to vary."""
     summary: Literal["median-of-means", "median-of-medians", "overall-median"] = "median-of-means"
     """How values are summarised over years and replicates."""
     error_tolerance: Positive = 0.2
@@ -56,6 +60,10 @@ class Metrics(Section):
     By default, the regions."""
     test_f: Positive | None = None
     """Also compare the estimated and true catch of the last year at this full F."""
+
+    @property
+    def true_reference(self) -> Reference:
+        return Reference(basis=self.reference, spr_percent=self.spr_percent)
 
 
 class Output(Section):

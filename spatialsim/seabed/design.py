@@ -3,6 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.biology.reference_points import ReferencePoints
 from spatialsim.contracts import Quotas
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError, require_known
@@ -17,6 +18,7 @@ from spatialsim.seabed.observation import fishery_data
 from spatialsim.seabed.record import FleetYear, YearRecord
 from spatialsim.seabed.survey import Survey
 from spatialsim.seabed.traits import Traits
+from spatialsim.seabed.yardstick import Yardstick
 from spatialsim.streams import Streams
 from spatialsim_kernels import LANES, Backend
 from spatialsim_kernels.rows import banded
@@ -28,6 +30,8 @@ MOST_NODE_BYTES = 64e9
 
 class SeabedDesign:
     """The ground, the species, the fields' factors, the fleets and the surveys."""
+
+    regions_in_full_f = 1
 
     def __init__(self, scenario: Scenario, files: Files) -> None:
         assert scenario.seabed
@@ -53,6 +57,22 @@ class SeabedDesign:
 
         self.warnings, self.fields = list(ground.areas.warnings), {}
         self.warnings += [warning for species in self.traits for warning in species.warnings]
+        self.yardsticks = [
+            Yardstick(
+                number,
+                self.traits,
+                ground,
+                self.fleets,
+                keys.closures,
+                history_years=self.years.history,
+                first_managed_year=self.years.first_feedback,
+            )
+            for number in range(len(self.traits))
+        ]
+        for yardstick in self.yardsticks:
+            self.warnings += yardstick.warnings(scenario.metrics.true_reference)
+        # What perfect knowledge has worked out, by stock, gear and open ground.
+        self.true_points: dict[bytes, dict[tuple[str, float], ReferencePoints]] = {}
         if not keys.ground.mesh and len(ground.mesh.ground_nodes) > 1.5 * keys.ground.nodes:
             self.warnings.append(
                 "seabed.ground.nodes: the outline and borders need "
@@ -104,19 +124,11 @@ class SeabedDesign:
         """
         ground, swept = self.ground, 0.0
         for fleet in self.fleets:
-            yearly = [0.0]
-            for species, catching in zip(self.traits, fleet.catches, strict=True):
-                if catching is None:
-                    continue
-                kg = fleet.exploitable[self.traits.index(species)] * species.weight
-                stock = kg @ species.unfished_table().sum(axis=0) @ ground.node_area
-                for history, scale in (
-                    (catching.history_f, 1),
-                    (catching.history_catch_t, 1000 / stock),
-                ):
-                    values = history.values() if isinstance(history, dict) else [history or 0]
-                    yearly.append(scale * sum(np.mean(v) for v in values) / catching.efficiency)
-            swept += 2 * min(max(yearly), fleet.keys.max_sweeps_per_year) * self.years.total
+            yearly = max(
+                fleet.history_sweeps(species, self.traits, self.years.history).mean()
+                for species in fleet.species
+            )
+            swept += 2 * min(yearly, fleet.keys.max_sweeps_per_year) * self.years.total
         rows = 0.0
         if self.keys.depletion == "cell":
             rows = -np.expm1(-swept) * len(ground.grid) + LANES * len(ground.region)
@@ -165,7 +177,9 @@ class SeabedDesign:
             len(self.traits[0].weight),
             len(ground.regions),
         )
-        fleets = [FleetYear.empty(shape, len(ground.region))] * len(self.fleets)
+        fleets = [FleetYear.empty(shape, len(ground.region), self.keys.steps_per_year)] * len(
+            self.fleets
+        )
         empty, years = np.zeros(shape), self.years.first + np.arange(self.years.history)
         records = [YearRecord(int(year), empty, empty, fleets) for year in years]
         return fishery_data(self, self.stocks.index(stock), records)

@@ -111,7 +111,7 @@ class Environment:
             if random.random() >= event.yearly_probability and year not in event.years:
                 continue
             hit = ground.areas.union(event.areas or list(ground.regions))
-            nodes = np.isin(np.arange(len(ground.node_area)), ground.corners[hit])
+            nodes = ground.nodes_in(hit)
             if event.radius_km:
                 chance = ground.triangle_area * hit
                 centre = ground.centres[random.choice(len(hit), p=chance / chance.sum())]

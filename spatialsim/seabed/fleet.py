@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.data.fishery import Handling
 from spatialsim.errors import InputError
 from spatialsim.scenario import fleets as keys
 from spatialsim.scenario.seabed import Seabed
@@ -47,6 +48,7 @@ class Fleet:
                         f"size, {species.edges[-1]:g} mm; lower it"
                     )
         self.exploitable = self._selectivity * self._legal
+        self._node_area = ground.node_area
 
         self.site = np.ones(len(ground.centres))
         if self.keys.site_weight:
@@ -86,6 +88,42 @@ class Fleet:
                     landed[index] + discards + (1 - caught) * catching.incidental_mortality
                 )
         return Dredge(landed, np.minimum(killed, 1))
+
+    def handling(self, species: int, sizes: int, counts_deaths: bool) -> Handling:
+        """What an assessment is told of the animals that the gear meets."""
+        catching, legal = self.catches[species], self._legal[species, :sizes]
+        assert catching
+        if not counts_deaths:
+            return Handling(landed=legal, killed=legal, incidental=0.0)
+        dying = legal + (1 - legal) * catching.discard_mortality
+        return Handling(
+            landed=legal,
+            killed=dying - catching.incidental_mortality,
+            incidental=catching.incidental_mortality / catching.efficiency,
+        )
+
+    def history_sweeps(self, species: int, traits: list[Traits], years: int) -> Array:
+        """Roughly how many times it sweeps the ground in each year of the history, for the sake of
+        this species; or, if that is bycatch with no limit, of its others."""
+        sweeps = {}
+        for index, catching in enumerate(self.catches):
+            if catching is None:
+                continue
+            if catching.history_f is not None:
+                f = _by_region_and_year(catching.history_f, years).mean(axis=0)
+            elif catching.history_catch_t is not None:
+                unfished = traits[index].unfished_table().sum(axis=0) @ self._node_area
+                unfished_t = unfished @ (self.exploitable[index] * self.weight[index]) / 1000
+                f = _by_region_and_year(catching.history_catch_t, years).sum(axis=0) / unfished_t
+            else:
+                continue
+            sweeps[index] = f / catching.efficiency
+        return np.asarray(sweeps.get(species, np.max([np.zeros(years), *sweeps.values()], axis=0)))
+
+
+def _by_region_and_year(history: keys.Yearly | dict[str, keys.Yearly], years: int) -> Array:
+    regions = history.values() if isinstance(history, dict) else [history]
+    return np.array([np.broadcast_to(values, years) for values in regions], float)
 
 
 def _prices(catching: keys.Catching, lengths: Array) -> Array:

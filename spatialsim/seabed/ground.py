@@ -75,6 +75,19 @@ class Ground:
         sums = values.reshape(-1, values.shape[-1]) @ self._region_nodes
         return np.asarray(sums.reshape(*values.shape[:-1], -1))
 
+    def by_node(self, values: Array) -> Array:
+        """Values [..., triangle] shared equally among their corners: [..., node]."""
+        rows = values.reshape(-1, values.shape[-1])
+        corners, nodes = self.corners.ravel(), len(self.node_area)
+        sums = [np.bincount(corners, np.repeat(row / 3, 3), nodes) for row in rows]
+        return np.reshape(sums, (*values.shape[:-1], nodes))
+
+    def nodes_in(self, triangles: Array) -> Array:
+        """A mask [triangle] as a mask [node]."""
+        inside = np.zeros(len(self.node_area), bool)
+        inside[self.corners[triangles]] = True
+        return inside
+
     def _place_nodes(self) -> None:
         labels = [self.band, self.region, self.areas.zone, *self.areas.named.values()]
         side = np.unique(np.column_stack(labels), axis=0, return_inverse=True)[1].ravel()

@@ -1,23 +1,28 @@
 """The seabed operating model: one replicate, stepped through its years."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.biology import cycles
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Quotas, reference_points
+from spatialsim.contracts import Estimate, Levels, Quotas
 from spatialsim.data.fishery import FisheryData
+from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed import calendar, maps, observation, truth
 from spatialsim.seabed.cells import lay_cells
 from spatialsim.seabed.environment import Environment
+from spatialsim.seabed.equilibrium import EvenFishing
 from spatialsim.seabed.harvest import Harvest
 from spatialsim.seabed.knowledge import Knowledge
+from spatialsim.seabed.perfect import Present, TrueEstimate
 from spatialsim.seabed.population import Population
 from spatialsim.seabed.record import FleetYear, Pulse, YearRecord
 from spatialsim.seabed.season import Season
@@ -69,6 +74,7 @@ class SeabedModel:
         self._knowledge = [Knowledge(fleet, ground) for fleet in design.fleets]
         self._records: list[YearRecord] = []
         self._tows: list[pd.DataFrame] = []
+        self._may_rotate = not all(closure.is_permanent for closure in design.closures)
         self.year, self._step = design.years.first - seabed.burn_in_years, 0
         while self.year < design.years.first:
             self.advance()
@@ -136,14 +142,20 @@ class SeabedModel:
     def _open_year(self, quotas: Quotas) -> None:
         design, ground = self.design, self.design.ground
         start = ground.by_region(self.population.numbers_at_age())
-        fleets = [FleetYear.empty(start.shape, len(ground.region)) for _ in design.fleets]
+        closures, steps = (*design.keys.closures, *quotas.closures), design.keys.steps_per_year
+        fleets = [FleetYear.empty(start.shape, len(ground.region), steps) for _ in design.fleets]
         self._record = YearRecord(self.year, start, 0 * start, fleets)
         kg = np.array([s.weight @ n for s, n in zip(design.traits, self._numbers, strict=True)])
         depleted = kg < DEPLETED * self._unfished_kg
         self._record.depleted_m2 = ground.by_region(depleted * ground.node_area)
         if self._detailed:
             self._record.biomass_map = maps.biomass_map(design, kg)
-        closures, steps = (*design.keys.closures, *quotas.closures), design.keys.steps_per_year
+        self._may_rotate |= bool(quotas.closures)
+        for closure in quotas.closures:
+            design.check_closure(closure)
+        inside = [(each, ground.nodes_in(ground.areas.union(each.areas))) for each in closures]
+        self._record.rest = cycles.rest(inside, self.year, len(ground.node_area))
+        self._escape = np.ones((len(design.traits), steps, *self._numbers.shape[1:]))
         self._surveyable = calendar.open_ground(ground.areas, closures, "surveys", self.year, steps)
         is_open = calendar.open_ground(ground.areas, closures, "fishing", self.year, steps)
         self._seasons = [
@@ -220,11 +232,25 @@ class SeabedModel:
             dead = ground.by_region(table * dying)
             year = self._record.fleets[number]
             year.landed += landed
-            year.dead_kg += np.einsum("askr,sk->sr", np.maximum(dead - landed, 0), fleet.weight)
+            year.killed += dead
             year.tows += harvest.tows
+            year.tows_by_step[self._step] = np.bincount(ground.region, harvest.tows)
+            # Where a size is absent, the ground swept says what it would have met.
+            swept = ratio(ground.by_node(harvest.tows * ground.grid.areas), ground.node_area, 0)
+            met = swept * fleet.dredge(years, np.ones(len(killed), bool)).killed[..., None]
+            escape = np.where(before > 0, np.maximum(1 - dying, 0), np.exp(-met))
+            self._escape[:, self._step] *= escape
             year.logged_kg[fleet.species] += harvest.logged_kg
             landed_kg = np.einsum("askr,sk->sr", landed, fleet.weight)
-            pulse = Pulse(number, by_age.sum(axis=2), dead.sum(axis=2), exploitable, landed_kg)
+            pulse = Pulse(
+                fleet=number,
+                before=by_age.sum(axis=2),
+                killed=dead.sum(axis=2),
+                before_by_size=by_age.sum(axis=0),
+                killed_by_size=dead.sum(axis=0),
+                exploitable_kg=exploitable,
+                landed_kg=landed_kg,
+            )
             self._record.pulses.append(pulse)
             killed += harvest.killed.sum(axis=(1, 2))
             if tows:
@@ -237,10 +263,19 @@ class SeabedModel:
         ):
             where = np.ix_(fleet.species, season.areas)
             year.ended[where], year.shortfall_kg[where] = season.ended, season.shortfall_kg
-            year.samples = observation.sample_catch(
-                self.design, fleet, year, self._streams, self.year
+            observation.sample_catch(self.design, fleet, year, self._streams, self.year)
+        record, traits = self._record, self.design.traits
+        fished = (self._escape < 1).any(axis=(0, 1, 2))
+        record.spawners_per_recruit = np.array([s.unfished_spawners_per_recruit for s in traits])
+        for species, escape, own in zip(
+            traits, self._escape, record.spawners_per_recruit, strict=True
+        ):
+            own[fished] = species.spawners_per_recruit(
+                escape[..., fished], species.node_band[fished]
             )
-        self._records.append(self._record)
+        if self._may_rotate:
+            record.escape = self._escape.astype(np.float32)
+        self._records.append(record)
 
     def truth(self) -> pd.DataFrame:
         return truth.table(self.design, self._records)
@@ -254,16 +289,43 @@ class SeabedModel:
             self.design, self.design.stocks.index(stock), self._records, now, region
         )
 
+    def true_estimate(
+        self, stock: str, data: FisheryData, closures: Sequence[Closure] = ()
+    ) -> Estimate:
+        design, n = self.design, self.design.stocks.index(stock)
+        species, yardstick, area = design.traits[n], design.yardsticks[n], design.ground.node_area
+        gears = yardstick.gears(self.year - design.years.first)
+        is_open = yardstick.open_nodes(closures, self.year)
+        fishing = EvenFishing(species, design.ground, gears, is_open if is_open.any() else None)
+        spawners = species.spawning_output @ self._numbers[n]
+        present = Present(
+            numbers=np.array([fishing.by_place(size) for size in self._numbers[n]]),
+            recruits=fishing.by_place(self._expected_recruits[n] * area),
+            node_shares=ratio(spawners, fishing.by_place(spawners)[fishing.place], 0),
+        )
+        years = [truth.year_of(design, n, record) for record in self._records]
+        ssb, f, recruitment = (
+            np.array([year[name][-1] for year in years]) for name in ("ssb", "f", "recruitment")
+        )
+        setting = stock.encode() + gears.killed.tobytes() + np.packbits(is_open).tobytes()
+        return TrueEstimate(
+            converged=True,
+            ssb=ssb,
+            f=f,
+            recruitment=recruitment,
+            stock=self.true_stock(stock),
+            data=data,
+            fishing=fishing,
+            present=present,
+            node_area=area,
+            known=design.true_points.setdefault(setting, {}),
+        )
+
+    def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
+        return self.design.yardsticks[self.design.stocks.index(stock)].levels(reference)
+
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
-        """Each region is treated as a stock of its own."""
-        regions = (*self.design.ground.regions, ALL)
-        n = self.design.stocks.index(stock)
-        if not any(n in fleet.species for fleet in self.design.fleets):
-            return dict.fromkeys(regions, (np.nan, np.nan))
-        points = {
-            name: reference_points(self.true_stock(stock, name), reference) for name in regions
-        }
-        return {name: (float(point.f), float(point.ssb)) for name, point in points.items()}
+        return {name: (own.f, own.ssb) for name, own in self.yardstick(stock, reference).items()}
 
     def region_extents(self) -> Array:
         return self.design.ground.by_region(self.design.ground.node_area)

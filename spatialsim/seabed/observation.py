@@ -1,5 +1,6 @@
 """The seabed's catches, samples and logbooks as FisheryData."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,30 +22,69 @@ if TYPE_CHECKING:
 
 def sample_catch(
     design: "SeabedDesign", fleet: Fleet, fished: FleetYear, streams: Streams, year: int
-) -> dict[tuple[int, int], Sample]:
-    """The reported catch, and samples from the landings, by species and region."""
-    keys, log_sd, samples = fleet.keys, float(log_sd_from_cv(fleet.keys.catch_cv)), {}
+) -> None:
+    """Add the year's reports and samples: of the landings, and of all that the gear killed."""
     for n in fleet.species:
         species = design.traits[n]
-        weight = species.weight[: species.sizes]
         for place, region in enumerate(design.ground.regions):
-            random = streams("catch samples", fleet.name, species.name, region, year)
-            landed = fished.landed[: species.ages + 1, n, : species.sizes, place]
-            error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
-            samples[n, place] = Sample(
-                float(error * landed.sum(axis=0) @ weight / 1000),
-                log_sd,
-                ratio(landed[1:] @ weight, landed[1:].sum(axis=1)),
-                *(
-                    sample_proportions(random, landed[1:].sum(axis=1), keys.ages_sampled),
-                    keys.ages_sampled,
-                ),
-                *(
-                    sample_proportions(random, landed.sum(axis=0), keys.sizes_sampled),
-                    keys.sizes_sampled,
-                ),
-            )
-    return samples
+            key = fleet.name, species.name, region, year
+            own = slice(species.ages + 1), n, slice(species.sizes), place
+            for samples, numbers in (
+                (fished.samples, fished.landed[own]),
+                (fished.dead_samples, fished.killed[own]),
+            ):
+                samples[n, place] = _sample(numbers, species, fleet, streams("catch samples", *key))
+
+
+def _sample(numbers: Array, species: Traits, fleet: Fleet, random: np.random.Generator) -> Sample:
+    """From numbers [age from 0, size]."""
+    keys, weight = fleet.keys, species.weight[: species.sizes]
+    log_sd, at_age = float(log_sd_from_cv(keys.catch_cv)), numbers[1:].sum(axis=1)
+    error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
+    return Sample(
+        total=float(error * numbers.sum(axis=0) @ weight / 1000),
+        log_sd=log_sd,
+        weight=ratio(numbers[1:] @ weight, at_age),
+        ages=sample_proportions(random, at_age, keys.ages_sampled),
+        age_sample_size=keys.ages_sampled,
+        sizes=sample_proportions(random, numbers.sum(axis=0), keys.sizes_sampled),
+        size_sample_size=keys.sizes_sampled,
+    )
+
+
+def _catches(
+    fleet: Fleet, years: list[FleetYear], species: Traits, n: int, place: int, **names: str
+) -> Series:
+    """A fleet's landings in one region, with its dead catch if that is any more."""
+    tows = np.array([year.tows_by_step[:, place] for year in years])
+    described = {"step_shares": ratio(tows, tows.sum(axis=1, keepdims=True), fleet.season), **names}
+    landings = _series(
+        [year.samples.get((n, place)) for year in years],
+        species,
+        fleet.exploitable[n],
+        handling=fleet.handling(n, species.sizes, counts_deaths=False),
+        **described,
+    )
+    catching = fleet.catches[n]
+    assert catching
+    if not (catching.discard_mortality or catching.incidental_mortality):
+        return landings
+    dredge = fleet.dredge(0, np.ones(len(fleet.catches), bool))
+    landed_kg = np.array([year.landed[:, n, :, place] @ species.weight for year in years])
+    killed_kg = np.array([year.killed[:, n, :, place] @ species.weight for year in years])
+    unfished_kg = species.per_recruit.sum(axis=0) * species.weight
+    usual = ratio(unfished_kg @ dredge.landed[n], unfished_kg @ dredge.killed[n], 0)[1:]
+    ages = slice(1, species.ages + 1)
+    dead = _series(
+        [year.dead_samples.get((n, place)) for year in years],
+        species,
+        dredge.killed[n],
+        handling=fleet.handling(n, species.sizes, counts_deaths=True),
+        landed_share=ratio(landed_kg.sum(axis=1), killed_kg.sum(axis=1), 1),
+        landed_share_at_age=ratio(landed_kg[:, ages], killed_kg[:, ages], usual),
+        **described,
+    )
+    return replace(landings, dead=dead)
 
 
 def _series(
@@ -83,10 +123,7 @@ def fishery_data(design: "SeabedDesign", n: int, records: list[YearRecord]) -> F
             continue
         years = [record.fleets[number] for record in records]
         for place, region in enumerate(ground.regions):
-            samples = [year.samples.get((n, place)) for year in years]
-            fleets.append(
-                _series(samples, species, fleet.exploitable[n], **names(fleet.name, region))
-            )
+            fleets.append(_catches(fleet, years, species, n, place, **names(fleet.name, region)))
         logbooks.append(
             Logbook(
                 gear=fleet.name,

@@ -5,33 +5,38 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.biology.cycles import Rest
 from spatialsim.seabed.survey import Sample
 
 
 @dataclass
 class FleetYear:
-    """landed: numbers [age, species, size, region]. dead_kg: [species, region], killed but not
-    landed. tows: [triangle]. logged_kg: [species, triangle]. ended, shortfall_kg: [species, region
-    and then the whole ground]. samples: by species and region, as reported."""
+    """landed, killed: numbers [age, species, size, region]; the second includes the first.
+    tows: [triangle]. tows_by_step: [step, region]. logged_kg: [species, triangle].
+    ended, shortfall_kg: [species, region and then the whole ground].
+    samples, dead_samples: by species and region, as reported of the landings and of all deaths."""
 
     landed: Array
-    dead_kg: Array
+    killed: Array
     tows: Array
+    tows_by_step: Array
     logged_kg: Array
     ended: Array
     shortfall_kg: Array
     samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
+    dead_samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...], triangles: int) -> "FleetYear":
+    def empty(cls, shape: tuple[int, ...], triangles: int, steps: int) -> "FleetYear":
         _, species, _, regions = shape
         return cls(
-            np.zeros(shape),
-            np.zeros((species, regions)),
-            np.zeros(triangles, np.int64),
-            np.zeros((species, triangles)),
-            np.full((species, regions + 1), "", object),
-            np.zeros((species, regions + 1)),
+            landed=np.zeros(shape),
+            killed=np.zeros(shape),
+            tows=np.zeros(triangles, np.int64),
+            tows_by_step=np.zeros((steps, regions)),
+            logged_kg=np.zeros((species, triangles)),
+            ended=np.full((species, regions + 1), "", object),
+            shortfall_kg=np.zeros((species, regions + 1)),
         )
 
 
@@ -39,12 +44,15 @@ class FleetYear:
 class Pulse:
     """One fleet's fishing in one step.
 
-    before, killed: numbers [age, species, region]. exploitable_kg, landed_kg: [species, region].
+    before, killed: numbers [age, species, region], and the same by size [species, size, region].
+    exploitable_kg, landed_kg: [species, region].
     """
 
     fleet: int
     before: Array
     killed: Array
+    before_by_size: Array
+    killed_by_size: Array
     exploitable_kg: Array
     landed_kg: Array
 
@@ -54,7 +62,12 @@ class YearRecord:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
     spawning time. surveys: by survey, then by species and region.
     surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
-    where biomass is under a fifth of its unfished mean."""
+    where biomass is under a fifth of its unfished mean.
+
+    spawners_per_recruit: kg [species, node], if this year's fishing went on for ever.
+    escape: [species, step, size, node], the share that the gear left alive, kept only once a
+    rotation may have begun. columns: the truth, once it is worked out.
+    """
 
     year: int
     start: Array
@@ -65,3 +78,7 @@ class YearRecord:
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
     depleted_m2: Array | None = None
     biomass_map: Array | None = None
+    rest: Rest = field(init=False)
+    spawners_per_recruit: Array = field(init=False)
+    escape: Array = field(init=False)
+    columns: dict[int, dict[str, Array]] = field(default_factory=dict)

@@ -11,6 +11,7 @@ from spatialsim.seabed.ground import Ground
 from spatialsim.seabed.harvest import CLOSED, QUOTA, Harvest
 
 WHOLE = -1  # the quota area that is the whole ground
+TOW_SIZE, MOST_LEFT = "tow size", 0.1  # more of a limit is left than this, as no tow fits in it
 
 
 def _history(catching: Catching, regions: tuple[str, ...], year: int) -> tuple[bool, Array]:
@@ -60,7 +61,9 @@ class Season:
                 stock = exploitable[fleet.species[n]]
                 self.limits[n] *= ratio(stock, stock.sum(), 0)
         self.left = self.limits.copy()
-        self.ended = np.where(self.limits > 0, CLOSED, QUOTA).astype(object)
+        wanted = (self.limits > 0) & (np.isfinite(self.limits) & (self.limits > 0)).any(axis=0)
+        self._ended = np.where(wanted, CLOSED, QUOTA).astype(object)
+        self._missed_f = np.full(self.limits.shape, "", object)
 
         reachable = is_open & (fleet.site > 0) & (fleet.season > 0)[:, None]
         self._open = [
@@ -94,15 +97,24 @@ class Season:
             at_f = -np.expm1(-f) * exploitable[species][:, part].sum(axis=1)
             limits = np.where(self._is_f, at_f, share * self.left[:, place])
             tows_before = harvest.tows.sum()
-            self.ended[:, place] = harvest.fish(
+            self._ended[:, place] = harvest.fish(
                 area,
                 np.flatnonzero(self._open[place][step]),
                 limits,
                 int(share * self._tows_left[place] + 0.5),
             )
+            missed = self._is_f & (self._ended[:, place] != QUOTA)  # no later step makes it up
+            self._missed_f[missed, place] = self._ended[missed, place]
             self._tows_left[place] -= harvest.tows.sum() - tows_before
         kg = ground.by_region(np.einsum("skn,sk->sn", harvest.landed, self._fleet.weight))[species]
         self.left -= kg.sum(axis=1, keepdims=True) if self.areas == [WHOLE] else kg
+
+    @property
+    def ended(self) -> Array:
+        """[fleet's species, area]"""
+        ended = np.where(self._missed_f != "", self._missed_f, self._ended)
+        unfilled = ~self._is_f[:, None] & (self.left > MOST_LEFT * self.limits)
+        return np.where((ended == QUOTA) & unfilled, TOW_SIZE, ended)
 
     @property
     def shortfall_kg(self) -> Array:

@@ -6,6 +6,7 @@ from scipy import special
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import growth, recruitment
 from spatialsim.biology.curves import logistic_50_95
+from spatialsim.biology.per_recruit import settled_numbers
 from spatialsim.data.fishery import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
@@ -16,6 +17,8 @@ from spatialsim.seabed.ground import Ground
 from spatialsim.seabed.larvae import larval_supply
 from spatialsim.seabed.start import SurveyedStart
 from spatialsim_kernels import LANES
+
+MOST_GENERATIONS = 2000  # in the search for an equilibrium of recruits
 
 
 class Traits:
@@ -49,7 +52,10 @@ class Traits:
             [self._matrix(self._growth_at(species, depth)) for depth in (0, *ground.band_depths)]
         )
 
-        self._node_band = np.repeat(ground.page_bands, LANES)
+        self.survival = np.exp(-self.natural_mortality / self.steps)
+        self.settlement = np.outer(self.season, self.recruit_sizes)
+        self.spawning_output = self.maturity * self.weight
+        self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
         self.per_recruit, spawners = map(
             np.array, zip(*map(self._equilibrium, self.growth), strict=True)
         )
@@ -64,13 +70,14 @@ class Traits:
         density = self.recruitment.unfished_per_m2
         if density is None:
             assert self.recruitment.unfished_biomass_t
-            kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self._node_band]
+            kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self.node_band]
             total = (habitat * kg_per_recruit) @ ground.node_area
             density = 1000 * self.recruitment.unfished_biomass_t / total
         self.unfished_recruits = density * habitat
         self._supply = larval_supply(ground, self.recruitment)
+        self.unfished_spawners_per_recruit = spawners[self.node_band]
         self._unfished_supply = self._supply(
-            self.unfished_recruits * spawners[self._node_band] * ground.node_area
+            self.unfished_recruits * self.unfished_spawners_per_recruit * ground.node_area
         )
         unsupplied = (self._unfished_supply <= 0) & (ground.node_area > 0)
         if self.recruitment.connectivity is not None and unsupplied.any():
@@ -93,15 +100,52 @@ class Traits:
         enough = supply >= self.recruitment.spawner_threshold_kg_m2
         return np.asarray(self.unfished_recruits * relative * enough)
 
+    def numbers_per_recruit(self, escape: Array, bands: Array) -> Array:
+        """[step, size, place] for one recruit a year, if these shares escape the gear in every
+        cycle of whole years. bands: [place]."""
+        settlement = np.tile(self.settlement, (len(escape) // self.steps, 1))
+        survival, numbers = escape * self.survival[:, None], np.empty(escape.shape)
+        for band in np.unique(bands):
+            own = bands == band
+            numbers[..., own] = settled_numbers(self.growth[band], survival[..., own], settlement)
+        return numbers
+
+    def spawners(self, numbers: Array) -> Array:
+        """SSB in kg [place], from numbers [step, size, place]: the mean over their years."""
+        return np.asarray(self.spawning_output @ numbers[self.spawning_step :: self.steps].mean(0))
+
+    def spawners_per_recruit(self, escape: Array, bands: Array) -> Array:
+        return self.spawners(self.numbers_per_recruit(escape, bands))
+
+    def settled_recruits(self, spawners_per_recruit: Array) -> Array:
+        """The recruits per m² [node] that replace themselves, at these kg per recruit [node].
+
+        The search falls from the closed form for the least fished place, which is the answer if
+        all are alike.
+        """
+        relative = ratio(spawners_per_recruit, self.unfished_spawners_per_recruit, 0)
+        steepness, habitat = self.recruitment.steepness, self.unfished_recruits * self._node_area
+        depletion = recruitment.settled_depletion(relative[habitat > 0].max(), steepness)
+        recruits = self.unfished_recruits * recruitment.relative_recruitment(
+            np.asarray(depletion), steepness
+        )
+        for _ in range(MOST_GENERATIONS):
+            parents = recruits
+            recruits = self.expected_recruits(parents * self._node_area * spawners_per_recruit)
+            if np.abs(recruits - parents) @ self._node_area <= 1e-9 * habitat.sum():
+                break
+        return recruits
+
     def unfished_table(self) -> Array:
         """Density per m² on 1 January: [age, size, node]."""
         return np.asarray(
-            self.per_recruit.transpose(1, 2, 0)[..., self._node_band] * self.unfished_recruits
+            self.per_recruit.transpose(1, 2, 0)[..., self.node_band] * self.unfished_recruits
         )
 
     def size_biology(self) -> SizeBiology:
         """What an assessment is told. Growth is the mean over bands, weighted by recruits."""
-        shares = np.bincount(self._node_band, self.unfished_recruits, len(self.growth))
+        recruits = self.unfished_recruits * self._node_area
+        shares = np.bincount(self.node_band, recruits, len(self.growth))
         own = slice(self.sizes)
         return SizeBiology(
             *(self.lengths[own], self.weight[own], self.maturity[own], self.natural_mortality[own]),
@@ -147,7 +191,7 @@ class Traits:
 
     def _equilibrium(self, matrix: Array) -> tuple[Array, float]:
         """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
-        step = matrix * np.exp(-self.natural_mortality / self.steps)
+        step = matrix * self.survival
 
         def after(numbers: Array, steps: int) -> Array:
             for share in self.season[:steps]:
@@ -159,7 +203,7 @@ class Traits:
         while len(ages) <= self.ages:
             ages.append(year @ ages[-1])
         ages[-1] = np.maximum(np.linalg.solve(np.eye(len(year)) - year, ages[-1]), 0)
-        spawners = after(np.sum(ages, axis=0), self.spawning_step) @ (self.maturity * self.weight)
+        spawners = after(np.sum(ages, axis=0), self.spawning_step) @ self.spawning_output
         return np.array(ages), float(spawners)
 
     def _habitat(self, chart: Chart, ground: Ground) -> Array:

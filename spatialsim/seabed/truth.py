@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array, ratio
+from spatialsim.arrays import Array, ratio, with_total
 from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.scenario.section import ALL
@@ -16,15 +16,12 @@ from spatialsim.seabed.traits import Traits
 if TYPE_CHECKING:
     from spatialsim.seabed.design import SeabedDesign
 
+RARE = 1e-6  # a size with less than this share of a region's animals does not set its full F
+
 
 def _instantaneous(share: Array) -> Array:
     """−ln(1 − share), kept finite when everything is taken."""
     return np.asarray(-np.log1p(-np.minimum(share, 1 - 1e-9)))
-
-
-def _with_total(values: Array) -> Array:
-    """[..., region] with their sum appended."""
-    return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
 
 
 def mean_at_age(
@@ -46,57 +43,73 @@ def mean_at_age(
 def table(design: "SeabedDesign", records: list[YearRecord]) -> pd.DataFrame:
     """Biomass in tonnes, recruitment in thousands at age 1, and F per year."""
     regions = (*design.ground.regions, ALL)
-    parts = [_columns(design, n, record) for record in records for n in range(len(design.stocks))]
+    parts = [year_of(design, n, record) for record in records for n in range(len(design.stocks))]
     index = pd.MultiIndex.from_product(
         [[record.year for record in records], design.stocks, regions],
         names=["year", "stock", "region"],
     )
     columns = {name: np.concatenate([part[name] for part in parts]) for name in (parts or [{}])[0]}
+    measures = [yardstick.columns(records) for yardstick in design.yardsticks if records]
+    for name in measures[0] if measures else ():
+        columns[name] = np.stack([own[name] for own in measures], axis=1).ravel()
     return pd.DataFrame(columns, index).reset_index()
+
+
+def year_of(design: "SeabedDesign", n: int, record: YearRecord) -> dict[str, Array]:
+    """One species' columns [region and then all]."""
+    if n not in record.columns:
+        record.columns[n] = _columns(design, n, record)
+    return record.columns[n]
 
 
 def _columns(design: "SeabedDesign", n: int, record: YearRecord) -> dict[str, Array]:
     ground, species = design.ground, design.traits[n]
-    start, spawning = _with_total(record.start[:, n]), _with_total(record.spawning[:, n])
+    start, spawning = with_total(record.start[:, n]), with_total(record.spawning[:, n])
     assert record.depleted_m2 is not None
     zero = 0 * start[0, 0]
     fishing = [(f, y) for f, y in zip(design.fleets, record.fleets, strict=True) if n in f.species]
     tows = sum((year.tows for _, year in fishing), 0 * ground.region)
     tows, swept = (
-        _with_total(np.bincount(ground.region, tows * each)) for each in (1, ground.grid.areas)
+        with_total(np.bincount(ground.region, tows * each)) for each in (1, ground.grid.areas)
     )
-    catch = sum(
-        (_with_total(species.weight @ y.landed[:, n].sum(axis=0)) for _, y in fishing), zero
-    )
+    catch = sum((with_total(species.weight @ y.landed[:, n].sum(axis=0)) for _, y in fishing), zero)
     exploitable = np.max(
         [fleet.exploitable[n] for fleet, _ in fishing] or [0 * species.weight], axis=0
     )
-    f_at_age, f_exploitable = 0 * start[:, 0], zero
+    f_at_age, f_at_size, f_exploitable = 0 * start[:, 0], 0 * start[0], zero
     for pulse in record.pulses:
-        killed, before = _with_total(pulse.killed[:, n]), _with_total(pulse.before[:, n])
-        landed, present = _with_total(pulse.landed_kg[n]), _with_total(pulse.exploitable_kg[n])
+        killed, before = with_total(pulse.killed_by_size[n]), with_total(pulse.before_by_size[n])
+        common = before > RARE * before.sum(axis=0)
+        f_at_size = f_at_size + _instantaneous(ratio(killed, before, 0)) * common
+        killed, before = with_total(pulse.killed[:, n]), with_total(pulse.before[:, n])
+        landed, present = with_total(pulse.landed_kg[n]), with_total(pulse.exploitable_kg[n])
         f_at_age = f_at_age + _instantaneous(ratio(killed, before, 0))
         f_exploitable = f_exploitable + _instantaneous(ratio(landed, present, 0))
+    other_deaths = sum(
+        (np.maximum(year.killed[:, n] - year.landed[:, n], 0) for _, year in fishing),
+        0 * record.start[:, n],
+    )
     shortfall = sum((year.shortfall_kg[n] for _, year in fishing), zero)
     ended = np.array([year.ended[n] for _, year in fishing]).reshape(-1, len(zero))
     return {
         "ssb": (species.maturity * species.weight) @ spawning.sum(axis=0) / 1000,
         "recruitment": start[1].sum(axis=0) / 1000,
         "catch": catch / 1000,
-        "f": f_at_age[1:].max(axis=0),
+        "f": f_at_size.max(axis=0),
         "biomass": species.weight @ start.sum(axis=0) / 1000,
         "exploitable_biomass": (exploitable * species.weight) @ start.sum(axis=0) / 1000,
         "f_exploitable": f_exploitable,
-        "other_deaths": sum((_with_total(y.dead_kg[n]) for _, y in fishing), zero) / 1000,
+        "other_deaths": with_total(species.weight @ other_deaths.sum(axis=0)) / 1000,
         "tows": tows.astype(np.int64),
         "swept_km2": swept / 1e6,
         "cpue_kg_tow": ratio(catch, tows),
-        "depleted_share": _with_total(record.depleted_m2[n])
-        / _with_total(ground.by_region(ground.node_area)),
+        "depleted_share": with_total(record.depleted_m2[n])
+        / with_total(ground.by_region(ground.node_area)),
         "shortfall": np.append(shortfall[:-1], shortfall.sum()) / 1000,
         "limit": np.array(
             [_limits(design, part) for part in (*ended.T[:-1], ended.ravel())], object
         ),
+        "f_by_age": f_at_age[1:].max(axis=0),
     }
 
 

@@ -84,10 +84,10 @@ def test_beverton_holt_bias_correction_covariates_estimated_m_and_dirichlet():
         "effect.heat.recruitment.lag1.power2": (-0.15 * scale**2, 0.06),
         "recruitment_alpha": (true.alpha[0], 0.35 * true.alpha[0]),
     }
-    fit = recovers(model, options, expected, 0.15)
+    fit = recovers(model, options, expected)
     msy = Reference(basis="msy")
     assert fit.reference_points(msy).f == pytest.approx(
-        model.reference_levels("", msy)["all"][0], rel=0.25
+        model.reference_levels("", msy)["all"][0], rel=0.12
     )
     # The projection's first recruits feel the last year's covariate.
     named = fit.solution.named
@@ -192,7 +192,7 @@ def test_one_stock_with_simultaneous_movement_that_varies_and_follows_a_covariat
     }
     data = model.observations("")
     data = replace(data, natural_mortality=data.natural_mortality * np.exp(0.15 * wind.mean()))
-    recovers(model, options, expected, 0.15, data)
+    recovers(model, options, expected, data=data)
 
 
 def test_tags_give_movement_by_age_and_reporting_with_random_effects():

@@ -39,7 +39,7 @@ def test_the_size_model_recovers_the_truth(model, structure, index):
     fit, truth = SizeStructured().fit(data), whole(model.truth())
     assert fit.converged, fit.reason
     oracle.check(fit.solution)
-    assert np.abs(fit.ssb / truth["ssb"] - 1).mean() < 0.08
+    assert np.abs(fit.ssb / truth["ssb"] - 1).mean() < 0.05
     assert np.corrcoef(fit.recruitment[:-3], truth["recruitment"][:-3])[0, 1] > 0.75
     if structure == "spatial":
         assert (
@@ -49,7 +49,7 @@ def test_the_size_model_recovers_the_truth(model, structure, index):
         return
     points = fit.reference_points()
     assert points.f == pytest.approx(
-        model.reference_levels("scallop", Reference())["all"][0], rel=0.15
+        model.reference_levels("scallop", Reference())["all"][0], rel=0.03
     )
     assert fit.project([points.f] * 80).ssb[-1, 0] == pytest.approx(points.ssb)
     assert fit.project([None], [40.0]).catch.sum() == pytest.approx(40)
@@ -83,9 +83,17 @@ def test_the_production_model_recovers_a_schaefer_stock(model):
     assert fit.converged, fit.reason
     oracle.check(fit.solution)
     points = fit.reference_points(Reference(basis="msy"))
-    assert [points.f, points.ssb] == pytest.approx([0.3, 500], rel=0.2)
+    assert [points.f, points.ssb] == pytest.approx([0.3, 500], rel=0.1)
     assert points.catch_by_fleet.sum() == pytest.approx(150, rel=0.08)
     assert fit.project([points.f] * 200).ssb[-1, 0] == pytest.approx(points.ssb)
+
+    # An index that catches never move says nothing of the stock's size or its productivity.
+    for trend in (0.01, 0.03):
+        unmoved = np.exp(trend * np.arange(YEARS) + errors * random.standard_normal(YEARS))
+        fit = SurplusProduction().fit(
+            replace(data, surveys=(replace(data.surveys[0], total=unmoved),))
+        )
+        assert not fit.converged and "no finite estimate" in fit.reason, fit.details
 
 
 def test_both_manage_a_stock_in_the_loop():
@@ -107,6 +115,8 @@ def test_both_manage_a_stock_in_the_loop():
         WELL_BEHAVED | years | {"procedures": procedures, "only.procedures": list(procedures)},
     )
     assert tables["fits"]["reason"].tolist() == [""] * 4
+    known = tables["estimates"].groupby("procedure")["true_ssb"].count()
+    assert known["biomass"] == 0 < known["sizes"]
     managed = whole(tables["timeseries"]).dropna(subset="advice")
     np.testing.assert_allclose(managed["catch"], managed["advice"], rtol=0.02)
 

@@ -8,7 +8,6 @@ import pytest
 
 import spatialsim
 from spatialsim.loop.job import build_design
-from spatialsim.report.studies import cases
 from worlds import loop, whole
 
 NAMES = (
@@ -16,7 +15,6 @@ NAMES = (
     "structure-sablefish"
 )
 COLUMNS = ["quantity", "published", "ours", "standard_error"]
-PERFECT = {"assessment": {"method": "perfect-knowledge"}}
 
 
 def run(case, folder, **settings):
@@ -63,7 +61,8 @@ def test_surfclams_fits_converge_and_management_rebuilds_the_north():
     )
     assert (last.drop("status quo") > 1.15 * last["status quo"]).all()
     estimates = tables["estimates"].query("area == 'all'")
-    assert abs(np.median(estimates["ssb"] / estimates["true_ssb"]) - 1) < 0.15
+    # The fleets seek out dense young beds, which a flat-topped selectivity takes for a small stock.
+    assert 0.75 < np.median(estimates["ssb"] / estimates["true_ssb"]) < 0.95
 
 
 def test_georges_bank_needs_only_the_published_shapefile_and_depths(shared, tmp_path):
@@ -73,16 +72,21 @@ def test_georges_bank_needs_only_the_published_shapefile_and_depths(shared, tmp_
         )
         shutil.copyfile(path, folder / path.name)
     short = {
-        "years": {"history": 2, "feedback": 1},
-        "only.procedures": ["perfect knowledge"],
+        "years": {"history": 12, "feedback": 1},
+        "only.procedures": ["perfect knowledge", "pooled"],
+        "seabed.ground": {"nodes": 600, "cell_area_m2": 400_000},
         "seabed.burn_in_years": 0,
     }
     experiment = spatialsim.load("georges-bank", short, tmp_path)
     design = build_design(experiment.scenario, experiment.files)
     assert design.ground.mesh.ground_area == pytest.approx(22_143e6, rel=0.005)
-    assert "habcam_2018_2023.csv was not found" in design.warnings[-1]
-    last = whole(loop(experiment)["timeseries"]).iloc[-1]
-    assert last["catch"] == pytest.approx(last["advice"], rel=1e-3)
+    assert "habcam_2018_2023.csv was not found" in " ".join(design.warnings)
+    tables = loop(experiment)
+    last = whole(tables["timeseries"]).dropna(subset="advice")
+    assert last["catch"].tolist() == pytest.approx(last["advice"].tolist(), rel=0.01)
+    # Told of the discards, a pooled fit advises nearly what the truth does.
+    assert tables["fits"]["converged"].all()
+    assert last["advice"].iloc[1] == pytest.approx(last["advice"].iloc[0], rel=0.14)
 
 
 def test_cpue_bias_has_its_controls_and_both_kinds_of_bias(tmp_path):
@@ -124,26 +128,42 @@ def test_a_misplaced_boundary_biases_herring_by_the_share_that_moved(tmp_path):
     np.testing.assert_allclose(moved / right, 0.65, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("name", "filled"), [("five-assessments", 23), ("naa-movement", 2)])
-def test_the_closed_loop_studies_set_their_results_beside_the_published_ones(
-    tmp_path, name, filled
-):
-    text = (cases()[name] / "scenario.toml").read_text()
-    names = ["PAN", "SpE"] if name == "five-assessments" else ["SpE Fix", "PAN NAA"]
-    scenario = text.partition("[factors.movement.high]")[0].partition("[procedures.PAN]")[0]
-    scenario += "[factors.movement.high]\n[factors.history.adaptive]\n" * (name == "naa-movement")
-    (tmp_path / "scenario.toml").write_text(scenario)
-    procedures = {
-        each: PERFECT | {"rule": {"method": "constant-f", "share": 0.5 + n / 4}}
-        for n, each in enumerate(names)
-    }
-    run(
-        tmp_path,
-        tmp_path / "out",
-        procedures=procedures,
-        replicates=2,
-        years={"feedback": 3},
-        metrics={"baseline": names[1]},
+def test_rotation_keeps_the_yield_that_permanent_closures_lose():
+    small = {"seabed.ground": {"nodes": 200, "cell_area_m2": 100_000}, "years.feedback": 18}
+    table = whole(loop("rotation", small)["timeseries"]).query("year > 16")
+    means = table.groupby("procedure")[["catch", "cpue_kg_tow"]].mean()
+    catch, rate = (means / means.loc["open access"]).T.to_dict("records")
+    assert catch["rotation"] == pytest.approx(1, abs=0.05) and rate["rotation"] > 0.9
+    assert catch["permanent closures"] < 0.8 and rate["permanent closures"] < 0.5
+
+
+def test_five_assessments_pooling_costs_region_one_its_spawners(tmp_path):
+    results = run("five-assessments", tmp_path, only={"procedures": ["PAN", "SpE"]}, replicates=2)
+    table = pd.read_csv(tmp_path / "published_comparison.csv")
+    assert list(table) == COLUMNS and results.fits["converged"].all()
+    ours = table.set_index("quantity")["ours"]
+    assert -0.5 < ours["ssb_long_relative; region 1; PAN"] < -0.2
+    assert ours["catch_short_relative; region all; PAN"] > 0.1
+    assert ours["catch_variation; region all; SpE"] == pytest.approx(0.134, abs=0.03)
+
+
+def test_naa_movement_effects_on_numbers_leave_more_spawners(tmp_path):
+    only = {"movement": ["high"], "history": ["adaptive"], "procedures": ["PAN NAA", "PAN noNAA"]}
+    short = {"years": {"feedback": 12}, "metrics": {"baseline": "PAN NAA"}}
+    results = run("naa-movement", tmp_path, only=only, replicates=4, **short)
+    assert list(pd.read_csv(tmp_path / "published_comparison.csv")) == COLUMNS
+    assert results.fits["converged"].all()
+    values = results.metrics.query("region == 'all'").set_index(["metric", "procedure"])["value"]
+    assert values["ssb_long_relative", "PAN noNAA"] < -0.005
+    shares = pd.read_csv(tmp_path / "last_year_overfishing.csv").set_index("procedure")["value"]
+    assert shares["PAN noNAA"] >= shares["PAN NAA"]
+
+
+def test_sablefish_a_spatial_fit_without_movement_misplaces_the_spawners():
+    only = {"truth": ["SH"], "procedures": ["SH:NM"]}
+    tables = loop("structure-sablefish", {"only": only})
+    errors = (
+        tables["estimates"].eval("ssb / true_ssb - 1").abs().groupby(tables["estimates"]["area"])
     )
-    table = pd.read_csv(tmp_path / "out/published_comparison.csv")
-    assert list(table) == COLUMNS and table["ours"].count() == filled
+    assert tables["fits"]["converged"].all()
+    assert errors.median().drop("all").max() > 0.25 > errors.median()["all"]

@@ -1,15 +1,17 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from spatialsim import Situation
+from spatialsim import Estimate, Situation
 from spatialsim.assessment.perfect import estimate_from
 from spatialsim.management import apportionment
 from spatialsim.management.implementation import implemented
+from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantF, IndexRule, Sloped, Threshold
 from spatialsim.scenario.procedure import Apportionment, Implementation
-from worlds import REGIONAL, SEABED, loop, simulate, whole
+from worlds import PLAIN_BED, REGIONAL, SEABED, loop, simulate, whole
 
 MANAGED = "procedures.managed"
 
@@ -39,7 +41,7 @@ def test_with_perfect_knowledge_the_advised_f_is_the_f_that_follows():
 def test_on_the_seabed_less_fishing_leaves_more_spawners():
     light, heavy = (managed(SEABED, rule={"share": share}) for share in (0.1, 1.5))
     assert light["ssb"].iloc[-1] > 1.15 * heavy["ssb"].iloc[-1]
-    assert heavy["f"].iloc[0] == pytest.approx(1.5 * heavy["f_reference"].iloc[0], rel=0.2)
+    assert heavy["f"].iloc[0] == pytest.approx(1.5 * heavy["f_reference"].iloc[0], rel=0.1)
 
 
 def test_threshold_and_sloped_rules_follow_the_status(situation):
@@ -61,6 +63,60 @@ def test_index_rules_by_hand(situation):
     slope = 0.3 * np.log(1.5)
     for kind, catch in {"ratio": 150, "slope": 100 * (1 + slope), "harvest-rate": 75}.items():
         assert IndexRule(kind=kind).advise(given).catch == pytest.approx([catch])
+
+
+@pytest.mark.parametrize("kind", ["ratio", "slope"])
+def test_advice_stands_until_there_is_a_new_index(kind):
+    settings = {
+        "years": {"history": 19, "feedback": 8},
+        "seabed.surveys.survey.interval_years": 6,
+        "seabed.fleets.dredge.catches.scallop.history_f": [0.5] * 10 + [0.05] * 9,
+        "procedures.perfect.assessment": "unset",
+        "procedures.perfect.rule": {
+            "method": "index",
+            "kind": kind,
+            "recent_years": 1,
+            "earlier_years": 1,
+        },
+    }
+    tables = loop(PLAIN_BED, settings)
+    advice = whole(tables["timeseries"])["advice"][19:].to_numpy()
+    assert advice[:6] == pytest.approx(advice[0]) and advice[6] != pytest.approx(advice[5])
+    assert tables["fits"]["no_index_since"].tolist() == [19] * 5 + [25]
+
+
+def test_one_sample_closes_a_region_only_once():
+    data = simulate(SEABED, {"seabed.surveys.survey.interval_years": 9}).observations("scallop")
+    rule = Rotation(quota={"catch_t": 1}, small_below_mm=200, most_closed=1, closed_years=1)
+    situations = (Situation("", None, data, data, np.array([year]), (), 0) for year in (7, 8, 9))
+    assert [len(rule.advise(each).closures) for each in situations] == [2, 0, 0]
+
+
+def test_limits_in_tonnes(situation):
+    ssb = situation.estimate.ssb[-1]
+    rule = Sloped(f=0.4, limit_t=ssb / 2, trigger_t=2.5 * ssb)
+    assert rule.advise(situation).details["f_advised"] == pytest.approx(0.1)
+    assert Threshold(limit_t=1.01 * ssb).advise(situation).catch.sum() == 0
+
+
+def test_whole_stock_f_is_the_f_of_each_region_where_f_is_their_sum():
+    def regional_f(**rule):
+        return managed(region="N", rule={"share": 1} | rule, interval_years=1)["f"].tolist()
+
+    assert regional_f(whole_stock_f=0.2) == pytest.approx([0.2] * 4)
+    assert regional_f(f=0.2) == pytest.approx([0.1] * 4)
+
+
+def test_a_plug_ins_projection_of_dead_catch_is_turned_into_landings(situation):
+    class Flat(Estimate):
+        def project(self, f, catch=None, average_years=5):
+            assert catch == pytest.approx([100])
+            return SimpleNamespace(catch=np.full((len(f), 1), 50.0))
+
+    fleet = replace(situation.data.fleets[0], landed_share=np.full(12, 0.8))
+    data = replace(situation.data, fleets=(fleet,))
+    given = replace(situation, estimate=Flat(True), data=data, catch_since=(80.0,))
+    assert ConstantF(f=0.2).advise(given).catch.item() == pytest.approx(40)
 
 
 def test_limits_on_change_and_implementation_error_in_the_loop():

@@ -1,9 +1,12 @@
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 import shapely
 from shapely import box
 
 from spatialsim_mesh import MaternField, matern, matern_correlation, triangulate
+from worlds import need
 
 RANGE = 4000.0
 
@@ -58,7 +61,7 @@ def test_land_breaks_the_correlation_across_it():
 
 
 def test_cholmod_and_scipy_give_the_same_field(mesh):
-    pytest.importorskip("sksparse", reason="the cholmod extra is not installed")
+    need(find_spec("sksparse"), "the cholmod extra")
     noise = np.random.default_rng(1).standard_normal((len(mesh.nodes), 3))
     first, second = (MaternField(mesh, RANGE, solver=s).draw(noise) for s in ("cholmod", "scipy"))
     np.testing.assert_allclose(first, second, atol=1e-8)

@@ -16,6 +16,7 @@ from worlds import REGIONAL, simulate, whole
 QUIET = {
     f"regional.stocks.{n}": {"recruitment": {"sd": 0}, "numbers_variation": "unset"} for n in "12"
 }
+STATED_HISTORY = {f"regional.fleets.{n}.history_f": {"high": 0.2, "low": 0.1} for n in "12"}
 CALM = {
     f"regional.stocks.{n}": {"recruitment": {"sd": 0}, "numbers_variation": "unset"} for n in "NS"
 }
@@ -23,9 +24,8 @@ CALM = {
 
 def test_whammses_deviations_give_its_truth_and_its_advice_gives_its_fs(shared):
     folder = shared / "reference/two_region/truth"
-    model = simulate(
-        "five-assessments", {"regional.deviations": str(folder / "true_deviations.csv")}
-    )
+    settings = STATED_HISTORY | {"regional.deviations": str(folder / "true_deviations.csv")}
+    model = simulate("five-assessments", settings)
     numbers = pd.read_csv(folder / "true_NAA.csv").query("year <= 30")
     ours = np.array([record.numbers for record in model.records])
     np.testing.assert_allclose(
@@ -50,7 +50,7 @@ def test_whammses_deviations_give_its_truth_and_its_advice_gives_its_fs(shared):
 def test_the_deterministic_checks_of_five_assessments():
     model = simulate(
         "five-assessments",
-        QUIET | {f"regional.fleets.{n}.history_f.high": 0.1 for n in "12"} | {"years.history": 150},
+        QUIET | {f"regional.fleets.{n}.history_f": 0.1 for n in "12"} | {"years.history": 150},
     )
     stock = model.true_stock()
     unfished = per_recruit(stock.geography, fished_at(stock.recent_rates(1), 0))[0].sum(axis=(1, 2))

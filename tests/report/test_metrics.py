@@ -1,8 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from spatialsim.report import accuracy
+from spatialsim.report import accuracy, decision, rounding
 from spatialsim.report.performance import describe, replicate_metrics
 from spatialsim.scenario.root import Metrics
 
@@ -48,6 +50,50 @@ def test_the_monte_carlo_error_of_a_median_is_its_real_spread():
         describe(row, False) for row in np.random.default_rng(0).standard_normal((1000, 100))
     )
     assert found["monte_carlo_error"].mean() == pytest.approx(found["value"].std(), rel=0.08)
+
+
+def test_metrics_against_unfished_and_variation_over_all_years():
+    ones = np.ones((1, 1, 1, 5))
+    given = dict.fromkeys(("f", "f_reference", "f_equivalent", "ssb_reference", "limit"), ones)
+    given |= {"catch": ones * [30, 10, 10, 10, 10], "ssb": ones * [1, 50, 10, 30, 40]}
+    given |= {"ssb_unfished": 100 * ones, "spr": ones * [0, 0.5, 0.3, 0.4, 0.5]}
+    keys = Metrics(term_years=2, variation_years="all")
+    found = replicate_metrics(given | {"spr_reference": 0.4 * ones}, 4, keys, 0)
+    expected = {"p_overfishing": 0.25, "p_below_limit": 0.25, "catch_variation": 1 / 3}
+    expected |= {"ssb_over_unfished_long": 0.35, "ssb_over_unfished_lowest": 0.1}
+    assert {name: found[name].item() for name in expected} == pytest.approx(expected)
+
+
+def test_results_are_rounded_to_their_error_and_a_risk_of_zero_has_an_interval():
+    assert rounding.with_error(1057.3, 141.2) == ("1,060", "± 140")
+    assert rounding.with_error(10_937, 620) == ("10,900", "± 600")
+    assert rounding.with_error(0.15862, 0.0041) == ("0.159", "± 0.004")
+    assert rounding.with_error(40.5, 0) == ("40.5", "")
+    never = describe(np.zeros(20), True, share=True)
+    assert (1 - never["upper_95"]) ** 20 == pytest.approx(0.05)
+    assert rounding.of_row(never, 100) == ("0", "(0 to 14)")
+
+
+def test_a_leader_is_named_only_if_it_clearly_beats_every_rival():
+    def verdict(*catches):
+        values = np.transpose(catches)
+        rows = [
+            {"procedure": name, "stock": "s", "region": "all", "metric": "catch_long"}
+            | describe(own, False)
+            for name, own in zip("abc", values.T, strict=True)
+        ]
+        summary = SimpleNamespace(
+            rows=rows,
+            procedures=list("abc"),
+            values={"catch_long": values[..., None]},
+            total=lambda stock: 0,
+        )
+        return decision.decide(summary, "s")[0]
+
+    base = np.arange(8.0)
+    assert verdict(base, base + 1, base - 1)["best"] == "b"
+    unsure = verdict(base, base + 1, base + np.tile([-3, 1.5], 4))
+    assert unsure["best"] == unsure["result"] == "" and "“b” and “c”" in unsure["sure"]
 
 
 def test_errors_risk_and_cape_by_hand():

@@ -1,6 +1,7 @@
 """The report and the movement page, in headless Chromium with no network."""
 
 import json
+import re
 import shutil
 import tomllib
 from importlib.util import find_spec
@@ -116,7 +117,9 @@ def test_a_run_writes_its_files_and_its_report_keeps_names_as_text(results, open
         f"spawning biomass in the long term\t{HOSTILE}" in decision
         and "Clear: beats “managed” in 7 of 7" in decision
     )
-    assert "14 of 28 fits failed" in page.locator("#fit-count").inner_text()
+    text = page.locator("body").inner_text()
+    assert "No assessment was fitted" in text and "A rule failed 14 times" in text
+    assert "(0 to 35)" in text and not re.search(r"± 0(\.0*)?\s", text)
 
     def shown():
         return page.locator("#comparison").inner_text()

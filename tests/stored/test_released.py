@@ -17,7 +17,10 @@ RELEASES = sorted(Path(__file__).parent.glob("format_*"))
 def test_stored_scenarios_meshes_and_results_open_whole(release, name, tmp_path, call):
     folder = shutil.copytree(release / name, tmp_path / name)
     stored = {table: pd.read_csv(folder / f"{table}.csv") for table in ("timeseries", "fits")}
-    assert call("report", folder)[0] == 0
+    status, _, error = call("run", release / f"{name}.toml", "--out", folder, "--replicates", 2)
+    assert status == 2 and "different version of spatialsim" in error
+    status, _, error = call("report", folder)
+    assert status == 0 and "0.1.0 made these results" in error
     for table, before in stored.items():
         pd.testing.assert_frame_equal(pd.read_csv(folder / f"{table}.csv")[list(before)], before)
     assert name in repr(spatialsim.open_results(folder))

@@ -5,7 +5,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spatialsim.report import rounding
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
+from spatialsim.report.performance import describe
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, published
@@ -15,6 +17,7 @@ DRAWN = {
     ("catch_long_relative", "all"): "Long-term catch (%)",
     ("f_long_relative", "1"): "Long-term F in region 1 (%)",
 }
+WITH, WITHOUT = "All four with NAA", "All four without NAA"
 
 
 def _differences(results: Results) -> Figure:
@@ -39,6 +42,37 @@ def _differences(results: Results) -> Figure:
     return figure
 
 
+def _last_year_overfishing(results: Results) -> pd.DataFrame:
+    """The share of replicates that overfish in the last year: for each procedure, and over the four
+    structures that ignore movement, with and without effects on numbers."""
+    parts = []
+    for part in results.parts("timeseries"):
+        last = part[(part["region"] == "all") & (part["year"] == part["year"].max())]
+        if "spr" in last:
+            overfishing = last["spr"] < last["spr_reference"]
+        else:  # results of version 0.1
+            overfishing = last["f"] > last["f_reference"]
+        parts.append(last[["scenario", "procedure", "replicate"]].assign(share=1.0 * overfishing))
+    table = pd.concat(parts)
+    effects = table["procedure"].str.extract(" (NAA|noNAA)$")[0]
+    groups = table.assign(procedure=effects.map({"NAA": WITH, "noNAA": WITHOUT})).dropna()
+    shares = pd.concat([groups, table]).groupby(["scenario", "procedure", "replicate"], sort=False)
+    by_replicate = shares["share"].mean().groupby(level=[0, 1], sort=False)
+    return pd.DataFrame(
+        {"scenario": scenario, "procedure": procedure}
+        | describe(own.to_numpy(), averaged=True, share=True)
+        for (scenario, procedure), own in by_replicate
+    )
+
+
+def _in_per_cent(shares: pd.DataFrame) -> pd.DataFrame:
+    text = [" ".join(rounding.of_row(row, 100)).strip() for row in shares.to_dict("records")]
+    wide = shares.assign(text=text).pivot_table(
+        "text", "procedure", "scenario", "first", sort=False
+    )
+    return wide.reset_index()
+
+
 def analyse(results: Results) -> Study:
     table, rows = results.metrics, []
     for claim in published(__package__).itertuples():
@@ -56,7 +90,12 @@ def analyse(results: Results) -> Study:
             for row in own.itertuples()
         ]
     caption = "Median differences from SpE Fix. Bars are one Monte Carlo error."
+    overfishing = _last_year_overfishing(results)
     return Study(
-        tables={"published_comparison": pd.DataFrame(rows, columns=COLUMNS)},
+        tables={
+            "published_comparison": pd.DataFrame(rows, columns=COLUMNS),
+            "last_year_overfishing": overfishing,
+        },
+        shown={"Replicates that overfish in the last year (%)": _in_per_cent(overfishing)},
         figures={"differences": ("Against the baseline", caption, _differences(results))},
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from spatialsim.contracts import Estimate
 class AgeEstimate(Estimate):
     """An estimate that keeps what diagnostics and the next fit need."""
 
+    projects_landings: ClassVar[bool] = True
+
     structure: Structure
     form: Form
     inputs: Inputs
@@ -40,6 +42,7 @@ def age_stock(
     innovations for the future, through which projections get their standard errors."""
     years, xp = len(structure.data.years), namespace(state.numbers)
     rates = Rates(*(None if rate is None else rate[:years] for rate in state.drivers.rates))
+    rates = rates._replace(catch_weight=inputs.landed_weight[:years, None])
     last = rates._replace(recruit_shares=rates.recruit_shares[-1])
     survivors = seasons.carry(state.numbers[years - 1], state.fates.survival[years - 1])
     return AgeStock(
@@ -143,7 +146,7 @@ class _Future:
         last = np.full(span, self._years - 1)
         yearly = ("natural_mortality", "spawning_output", "fished", "block_of", "total_weight")
         inputs: Any = self._inputs._replace(
-            **{name: getattr(self._inputs, name)[last] for name in yearly}
+            **{name: getattr(self._inputs, name)[last] for name in yearly}, pulses=None
         )
         values = self._state.values | {"f": self._state.values["f"][last]}
         states = xp.stack([self._effects(ahead - back) for back in reversed(range(span))])

@@ -106,6 +106,7 @@ class Inputs(NamedTuple):
     in_data: [year]. present: [g, r, a], the states that can hold fish. varying: [year, state].
     active: the states that the engine integrates out. fished: [year, fleet]. block_of: [year,
     series, block]. covers: [series, a]. total_weight, composition_weight: [year, series, a].
+    landed_weight: [year, fleet, a]. pulses: [year, fleet, season], as in `Rates`.
     """
 
     in_data: AnyArray
@@ -121,6 +122,8 @@ class Inputs(NamedTuple):
     fished: AnyArray
     block_of: AnyArray
     covers: AnyArray
+    pulses: AnyArray
+    landed_weight: AnyArray
     total_weight: AnyArray
     composition_weight: AnyArray
     log_total: AnyArray

@@ -10,6 +10,7 @@ from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.assessment.engine.series import Observed, padded
 from spatialsim.biology import movement, seasons
+from spatialsim.data.fishery import Series
 from spatialsim.errors import InputError
 
 
@@ -96,6 +97,11 @@ def _covariates(structure: Structure) -> dict[str, Array]:
     }
 
 
+def _landed(fleet: Series) -> Array:
+    """What one animal in the catch adds to the landings: [year, age]."""
+    return fleet.landed_weight if fleet.units == "biomass" else np.ones_like(fleet.weight)
+
+
 def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     """The inputs, and notes on any data that cannot be used."""
     form, data, options, series = (
@@ -151,6 +157,8 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         fished=padded(fished, years),
         block_of=padded(np.stack([block.users for block in structure.blocks], axis=2), years),
         covers=covers * 1.0,
+        pulses=None if structure.pulses is None else padded(structure.pulses, years),
+        landed_weight=padded(np.stack([_landed(fleet) for fleet in data.fleets], axis=1), years),
         total_weight=padded(np.where([[s.units == "biomass"] for s in series], weight, 1), years),
         composition_weight=padded(
             np.where([[s.composition_units == "biomass"] for s in series], weight, 1), years
@@ -160,4 +168,9 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         **observed.arrays(years),
         **_covariates(structure),
     )
+    if structure.pulses is None and data.fleets[0].step_shares is not None:
+        observed.notes.append(
+            "fishing is taken to last all year, as `seasons` are not the data's "
+            f"{data.fleets[0].step_shares.shape[1]} steps."
+        )
     return inputs, observed.notes

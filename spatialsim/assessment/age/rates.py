@@ -117,12 +117,14 @@ def drivers(form: Form, values: Values, states: AnyArray, inputs: Inputs) -> Dri
     if "recruit_share" in values:
         shares = shares * xp.exp(values["recruit_share"])
     rates = Rates(
-        mortality,
-        fishing,
-        inputs.spawning_output,
-        inputs.total_weight[:, None, : form.fleets],
-        yearly((shares / shares.sum(axis=1, keepdims=True))[None]),
-        *map(yearly, moves),
+        natural_mortality=mortality,
+        fishing_mortality=fishing,
+        spawning_output=inputs.spawning_output,
+        catch_weight=inputs.total_weight[:, None, : form.fleets],
+        recruit_shares=yearly((shares / shares.sum(axis=1, keepdims=True))[None]),
+        movement=yearly(moves[0]),
+        movement_rates=yearly(moves[1]),
+        pulses=inputs.pulses,
     )
     surveys = len(form.survey_regions)
     return Drivers(

@@ -49,6 +49,7 @@ class Structure:
             *_chosen("fleets", options.fleets, data.fleets, SeriesOptions()),
             *_chosen("surveys", options.surveys, data.surveys, SurveyOptions()),
         ]
+        self.pulses = self._pulses()
         geography = self._geography()
         self.movement: MeanMovement | None = None
         if options.movement and len(data.regions) == 1:
@@ -85,6 +86,16 @@ class Structure:
             tag_years=data.tags.recovered.shape[3] if data.tags else 0,
         )
 
+    def _pulses(self) -> Array | None:
+        """[year, fleet, step], if the data have them and any movement keeps to the same steps."""
+        shares = [fleet.step_shares for fleet in self.data.fleets if fleet.step_shares is not None]
+        if len(shares) < len(self.data.fleets):
+            return None
+        steps = shares[0].shape[1]
+        given = season_lengths(self.options.seasons or 1)
+        same_steps = len(given) == steps and np.allclose(given, 1 / steps)
+        return np.stack(shares, axis=1) if same_steps or not self.options.movement else None
+
     def _geography(self) -> Geography:
         options, data = self.options, self.data
         names = options.spawning_regions or list(data.regions)
@@ -103,6 +114,8 @@ class Structure:
             )
         if not (seasonal or options.movement):
             lengths = (1.0,)  # then seasons change nothing
+        if self.pulses is not None:
+            lengths = season_lengths(self.pulses.shape[2])
         apart = options.population == "natal-homing" and options.movement is not None
         return Geography(
             regions=len(data.regions),

@@ -27,11 +27,12 @@ class Scale:
     limits: tuple[float, float] = (-np.inf, np.inf)
     edges: tuple[float, float] = (-np.inf, np.inf)
     is_spread: bool = False
+    fails_outside: bool = False
 
     def must_stay_inside(self, value: float) -> bool:
         """Whether a value past an edge means failure. A rate or spread of zero is an answer, as is
         either end of an interval; an unbounded stock or rate is not."""
-        return self is LOG or (self in (COUNT, RATE, SD) and value > 0)
+        return self.fails_outside or (self in (COUNT, RATE, SD) and value > 0)
 
 
 def _exp(x: AnyArray) -> AnyArray:
@@ -50,8 +51,14 @@ def bounded(low: float, high: float, is_spread: bool = False) -> Scale:
     )
 
 
+def log_between(low: float, high: float) -> Scale:
+    """For a parameter whose fit has failed if it leaves this range."""
+    edges = math.log(low), math.log(high)
+    return Scale("log", _exp, np.log, (edges[0] - 1, edges[1] + 1), edges, fails_outside=True)
+
+
 PLAIN = Scale("plain", lambda x: x, lambda x: x)
-LOG = Scale("log", _exp, np.log, (-60, 60), (-59, 59))
+LOG = Scale("log", _exp, np.log, (-60, 60), (-59, 59), fails_outside=True)
 COUNT = Scale("log", _exp, np.log, (-12, 60), (-9, 59))
 DISPERSION = Scale("log", _exp, np.log, (-10, 14), (-9, 10))
 RATE = Scale("log", _exp, np.log, (-20, math.log(20)), (-14, 2.99))
@@ -163,7 +170,8 @@ class Parameters:
         for n in self.free:
             if self.names[n] in earlier:
                 low, high = self.scales[n].edges
-                self.values[n] = min(max(earlier[self.names[n]], low + 2), high - 2)
+                margin = 0.5 if self.scales[n].fails_outside else 2
+                self.values[n] = min(max(earlier[self.names[n]], low + margin), high - margin)
         self.values = self.values[self.leader]
 
     @property

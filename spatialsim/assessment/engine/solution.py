@@ -16,6 +16,7 @@ from spatialsim.assessment.engine.parameters import SD
 CONVERGED_GRADIENT = 1e-3
 SMALLEST_EIGENVALUE = 1e-7  # of the Hessian scaled to a unit diagonal
 FLAT = 1e-4  # curvature below this is a standard error above 100
+SMALLEST_F = 1e-4
 ROWS_AT_ONCE = 64
 
 
@@ -82,12 +83,24 @@ class Solution:
             )
         elif runaway:
             self.reason = f"no finite estimate of {', '.join(runaway[:4])}"
+        elif self._has_no_scale():
+            self.reason = "no finite estimate of the stock's size: F is near zero in every year"
         elif hessian:
             self.reason = self._examine(np.flatnonzero(inside), names, precise)
         if self.reason and self.at_bound:
             self.reason += f"; at a bound: {', '.join(self.at_bound[:6])}"
         self.converged = not self.reason
         return self
+
+    def _has_no_scale(self) -> bool:
+        """Whether the stock has grown until catches leave no mark, where the likelihood is flat."""
+        parameters = self.objective.parameters
+        if not {"f", "catchability"} <= dict(parameters.shapes).keys():
+            return False
+        f, catchability = parameters.block("f"), parameters.block("catchability")
+        log_f = self.vector[f[~parameters.fixed[f]]]
+        is_pinned = parameters.fixed[catchability].any() or parameters.priors
+        return bool(log_f.size and not is_pinned and log_f.max() < np.log(SMALLEST_F))
 
     def _examine(self, among: Array, names: Array, precise: bool) -> str:
         """Why the Hessian among some parameters fails, if it does. Only if `precise` is it always

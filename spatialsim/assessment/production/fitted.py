@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 @dataclass(eq=False, kw_only=True)
 class ProductionEstimate(Estimate):
     """f_by_fleet: [year, fleet]."""
+
+    ssb_is_spawning: ClassVar[bool] = False
 
     solution: Solution
     capacity: float

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from spatialsim.assessment.production.method import SurplusProduction
 
 STARTING_F = 0.2
+# Past these, the data have not settled the stock's size or its productivity.
+R_RANGE = 0.01, 4.0
+CAPACITY_IN_CATCHES = 0.1, 1000.0  # times the largest yearly catch
 
 
 class ProductionInputs(NamedTuple):
@@ -92,8 +95,10 @@ def set_up(
     totals = np.exp(seen["log_total"]) * seen["has_total"]
     means = ratio(totals.sum(axis=0), seen["has_total"].sum(axis=0), 0)
     biomass = max(means[:fleets].sum(), 1e-9) / STARTING_F
-    table.add("capacity", "carrying_capacity", scales.LOG, 1.5 * biomass)
-    table.add("r", "r", scales.RATE, (options.r_prior or (3 * STARTING_F,))[0])
+    largest_catch = max(totals[:, :fleets].sum(axis=1).max(), 1e-9)
+    capacity = scales.log_between(*(largest_catch * times for times in CAPACITY_IN_CATCHES))
+    table.add("capacity", "carrying_capacity", capacity, 1.5 * biomass)
+    table.add("r", "r", scales.log_between(*R_RANGE), (options.r_prior or (3 * STARTING_F,))[0])
     table.add("sd", "process_sd", scales.SD, 0.2)
     names = names_over("f", [s.name for s in data.fleets], data.years[0] + np.arange(years)).T
     f = np.where(seen["has_total"], totals, means + 1e-6 * biomass)[:, :fleets] / biomass

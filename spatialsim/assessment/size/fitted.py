@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from spatialsim.assessment.size.start import set_up
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
 from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
-from spatialsim.biology.stock import recent_pattern
+from spatialsim.biology.stock import mean_over_regions, recent_pattern
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.procedure import Reference
@@ -27,19 +27,28 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, kw_only=True)
 class SizeEstimate(Estimate):
-    """weight, spawning_output: [size]. Projections have the mean of the estimated recruits."""
+    """landed_weight: [fleet, size], for each animal killed. spawning_output: [size]. Projections
+    have the mean of the estimated recruits, and the season of the last five years."""
+
+    f_is_by_size: ClassVar[bool] = True
+    projects_landings: ClassVar[bool] = True
 
     solution: Solution
     sizes: SizeStock
     rates: SizeRates
-    weight: Array
+    landed_weight: Array
     spawning_output: Array
     spawning_step: int
 
     def _year(self, numbers: Array, fishing: Array, recruits: Array) -> tuple[Array, Array, Array]:
         """SSB [region], catch [fleet] and next year's numbers."""
         path, catch = size_year(self.rates, numbers, fishing, recruits)
-        return path[self.spawning_step] @ self.spawning_output, catch @ self.weight, path[-1]
+        landings = (catch * self.landed_weight).sum(axis=1)
+        return path[self.spawning_step] @ self.spawning_output, landings, path[-1]
+
+    def whole_stock_f(self, average_years: int = 5) -> float:
+        by_region = self.rates.places.T @ recent_pattern(self.sizes.fishing, average_years)
+        return mean_over_regions(by_region, self.sizes.numbers[-1, 0])
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         """With no stock-recruit curve, the MSY basis gives Fmax."""
@@ -95,7 +104,8 @@ def fit(
     solution = solve_again(model, inputs, table, 0 * inputs.active, options, earlier)
     found = _compiled_stock(model)(solution.vector, solution.point.states, inputs)
     stock = SizeStock(*(np.asarray(part)[: len(data.years)] for part in found))
-    biology, rates = data.size_biology, inputs.rates
+    seasons = inputs.seasons[options.lead_years :][: len(data.years)]
+    biology, rates = data.size_biology, inputs.rates._replace(season=seasons[-5:].mean(axis=0))
     assert biology
     step, output = (
         round(data.spawning_time * len(rates.settlement)),
@@ -119,7 +129,7 @@ def fit(
         solution=solution,
         sizes=stock,
         rates=rates,
-        weight=biology.weight,
+        landed_weight=biology.weight * stock.landed[-1],
         spawning_output=output,
         spawning_step=step,
     )

@@ -11,6 +11,7 @@ from spatialsim.assessment.engine.compiler import jax, jnp
 from spatialsim.assessment.engine.parameters import Shapes, unpack
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
+from spatialsim.data.fishery import Handling
 from spatialsim.scenario.section import Family
 
 
@@ -19,11 +20,14 @@ class SizeInputs(NamedTuple):
 
     active: [lead year and then year, region]. fished: [year, fleet]. lengths: [size], as shares of
     the largest. curve_of: [series, curve]. sampled: [survey, step, region], where and when.
-    total_weight: [series, size].
+    total_weight: [series, size]. seasons: [lead year and then year, fleet, step].
+    handling: its parts by series; a survey takes all that it selects, and CPUE what is landed.
     """
 
     active: AnyArray
     rates: SizeRates
+    seasons: AnyArray
+    handling: Handling
     fished: AnyArray
     lengths: AnyArray
     curve_of: AnyArray
@@ -35,10 +39,12 @@ class SizeInputs(NamedTuple):
 
 class SizeStock(NamedTuple):
     """For the years of the data. numbers: [year, step + 1, region, size]. fishing: [year, fleet,
-    size]. recruits: [year, region], of the year before. at_size: [year, series, size]."""
+    size], and the share of its catch that is `landed`. recruits: [year, region], of the year
+    before. at_size: [year, series, size]."""
 
     numbers: AnyArray
     fishing: AnyArray
+    landed: AnyArray
     recruits: AnyArray
     at_size: AnyArray
 
@@ -61,7 +67,10 @@ class SizeModel:
         curves = logistic(
             inputs.lengths, *(logistic(values[name])[:, None] for name in ("midpoint", "width"))
         )
-        selectivity = inputs.curve_of @ (curves / curves[:, -1:])
+        caught, handling = inputs.curve_of @ (curves / curves[:, -1:]), inputs.handling
+        killed = caught * handling.killed + handling.incidental[:, None]
+        selectivity = killed / killed[:, -1:]
+        landed = (caught * handling.landed / (killed + 1e-300))[:fleets]
         before = rates.places @ jnp.exp(values["first_f"]) / (rates.places @ rates.places.sum(0))
         f = jnp.concatenate([jnp.tile(before, (lead, 1)), jnp.exp(values["f"]) * inputs.fished])
         fishing = f[..., None] * selectivity[:fleets]
@@ -69,15 +78,23 @@ class SizeModel:
         recruits = mean * jnp.exp(states * inputs.active)
 
         def year(numbers: AnyArray, drivers: Any) -> Any:
-            path, catch = size_year(rates, numbers, *drivers)
+            season, fished, settling = drivers
+            path, catch = size_year(rates._replace(season=season), numbers, fished, settling)
             return path[-1], (path, catch)
 
         first = equilibrium_sizes(rates, fishing[0]) * mean[:, None]
-        numbers, catch = (part[lead:] for part in jax.lax.scan(year, first, (fishing, recruits))[1])
+        _, years = jax.lax.scan(year, first, (inputs.seasons, fishing, recruits))
+        numbers, catch = (part[lead:] for part in years)
         surveyed = jnp.einsum("itr,ytrk->yik", inputs.sampled, numbers[:, :-1])
         surveyed *= jnp.exp(values["catchability"])[:, None] * selectivity[fleets:]
         at_size = jnp.concatenate([catch, surveyed], axis=1)
-        return SizeStock(numbers, fishing[lead:], recruits[lead - 1 : -1], at_size)
+        return SizeStock(
+            numbers=numbers,
+            fishing=fishing[lead:],
+            landed=jnp.broadcast_to(landed, fishing[lead:].shape),
+            recruits=recruits[lead - 1 : -1],
+            at_size=at_size,
+        )
 
     def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
         return np.zeros((len(states), 0))

@@ -11,13 +11,24 @@ from spatialsim.assessment.engine.series import Observed, dispersion_starts, lab
 from spatialsim.assessment.size.model import SizeInputs, SizeModel
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery import FisheryData, Handling, Series
 from spatialsim.errors import InputError
 
 if TYPE_CHECKING:
     from spatialsim.assessment.size.method import SizeStructured
 
 STARTING_F, STARTING_WIDTH = 0.25, 0.06
+
+
+def _handling(series: Series, data: FisheryData, sizes: int) -> Handling:
+    mirrored = [fleet.handling for fleet in data.fleets if fleet.name == series.mirrors]
+    if mirrored and mirrored[0]:
+        return Handling(mirrored[0].landed, mirrored[0].landed, 0.0)
+    return series.handling or Handling(np.ones(sizes), np.ones(sizes), 0.0)
+
+
+def _can_catch(handling: Handling) -> Array:
+    return np.asarray(handling.killed + handling.incidental > 0)
 
 
 def _inputs(options: "SizeStructured", data: FisheryData, years: int) -> SizeInputs:
@@ -32,18 +43,28 @@ def _inputs(options: "SizeStructured", data: FisheryData, years: int) -> SizeInp
         list(series),
         [s.sizes for s in series.values()],
         [options.compositions] * len(series),
-        np.ones((count, len(series), sizes), bool),
+        np.tile(
+            [_can_catch(_handling(own, data, sizes)) for own in series.values()], (count, 1, 1)
+        ),
     )
     owners = [f"fleet.{s.mirrors}" if s.mirrors else label for label, s in series.items()]
     lead, fleets = options.lead_years, len(data.fleets)
+    all_year = np.full((count, steps), 1 / steps)
+    seasons = np.stack(
+        [all_year if fleet.step_shares is None else fleet.step_shares for fleet in data.fleets], 1
+    )
+    handlings = [_handling(own, data, sizes) for own in series.values()]
     return SizeInputs(
         active=padded(np.ones((lead + count, len(data.regions))), lead + years, 0),
         rates=SizeRates(
-            biology.natural_mortality,
-            biology.growth,
-            np.outer(biology.recruit_steps, biology.recruit_sizes),
-            places[:fleets],
+            natural_mortality=biology.natural_mortality,
+            growth=biology.growth,
+            settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
+            places=places[:fleets],
+            season=seasons[0],
         ),
+        seasons=padded(np.concatenate([seasons[[0] * lead], seasons]), lead + years),
+        handling=Handling(*map(np.array, zip(*handlings, strict=True))),
         fished=padded(np.array([fleet.total != 0 for fleet in data.fleets]).T, years, 0),
         lengths=biology.lengths_mm / biology.lengths_mm[-1],
         curve_of=np.eye(len(series))[[list(series).index(owner) for owner in owners]],

@@ -49,6 +49,7 @@ LABELS = {
     "ssb": "SSB (t)",
     "catch": "Catch (t)",
     "f": "F (per year)",
+    "spr": "SPR (share of unfished)",
     "recruitment": "Recruits (thousands)",
 }
 

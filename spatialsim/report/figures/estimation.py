@@ -18,13 +18,14 @@ PARAMETERS = {
 
 
 def against_truth(summary: Summary, stock: str) -> Figure | None:
-    """Left: the last year's SSB from each converged fit. Right: errors through the years of the
-    first fit, as medians and quartiles over replicates."""
+    """Left: the last year's SSB from converged fits, at most 300 for each procedure; the line is
+    equality. Middle and right: errors in SSB and F through the years of the first fit, as medians
+    and quartiles over replicates."""
     errors = summary.errors
     if not len(errors) or not len(
-        errors := errors[(errors["stock"] == stock) & (errors["area"] == ALL)].dropna(
-            subset="estimate"
-        )
+        errors := errors[(errors["stock"] == stock) & (errors["area"] == ALL)]
+        .query("procedure not in @summary.fits.unfitted")
+        .dropna(subset=["estimate", "truth"])
     ):
         return None
     figure, ((scatter, *lines),) = panels(1, 3, 3.3, 2.9)
@@ -42,11 +43,16 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
             ),
             p,
         )
-        if not len(summary.first_errors) or (
-            name,
-            stock,
-            ALL,
-        ) not in summary.first_errors.index.droplevel("year"):
+        if (
+            name in summary.fits.unfitted
+            or not len(summary.first_errors)
+            or (
+                name,
+                stock,
+                ALL,
+            )
+            not in summary.first_errors.index.droplevel("year")
+        ):
             continue
         first = summary.first_errors.sort_index().loc[name, stock, ALL]
         for axis, quantity in zip(lines, ("ssb", "f"), strict=True):
@@ -69,8 +75,8 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
 
 
 def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Figure | None:
-    """Estimates in each replicate's last fit, by stock or area. Dashed lines are the operating
-    model's values."""
+    """Estimates in each replicate's last converged fit, by stock or area. Dots are medians, bars
+    are quartiles, and lines reach 5% and 95%. Any dashed line is the operating model's value."""
     table = summary.fits.parameters
     if not len(table) or len(table.columns) == 3:
         return None
@@ -101,8 +107,9 @@ def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Fi
 
 
 def indices(summary: Summary, stock: str, table: pd.DataFrame) -> Figure | None:
-    """Catch per tow and the survey, against the true biomass that each gear selects, year by year.
-    Both are divided by their mean in the replicate; the line is proportionality."""
+    """Each index against the true biomass that its gear selects, for at most four gears and 300
+    years of each procedure. Both are divided by their mean in the replicate. The history is grey,
+    and the line is proportionality."""
     table = table[
         (table["stock"] == stock) & table["index"].isin(["nominal-cpue", "survey"])
     ].dropna()

@@ -37,9 +37,10 @@ def _columns(summary: Summary, stock: str) -> list[int]:
 def trajectories(summary: Summary, stock: str) -> Figure:
     """Medians, with 90% of replicates shaded. The dashed lines are the true reference points."""
     units, years = _columns(summary, stock), summary.years.first + np.arange(summary.years.total)
-    figure, axes = panels(3, len(units), height=1.9, sharex=True)
+    names = [name for name in ("ssb", "catch", "f", "spr") if name in summary.bands]
+    figure, axes = panels(len(names), len(units), height=1.9, sharex=True)
     past, managed = slice(summary.years.history), slice(summary.years.history - 1, None)
-    for row, name in zip(axes, ("ssb", "catch", "f"), strict=True):
+    for row, name in zip(axes, names, strict=True):
         for axis, u in zip(row, units, strict=True):
             spans = [(0, past, GREY)] + [
                 (p, managed, colour(p)) for p in range(len(summary.procedures))
@@ -84,7 +85,8 @@ def boxes(axis: Any, groups: list[Array], indices: list[int], names: list[str]) 
 
 
 def terms(summary: Summary, stock: str) -> Figure:
-    """Each replicate's catch, SSB and F. Boxes are quartiles, and whiskers reach 5% and 95%."""
+    """Catch, SSB and F in all regions, over replicates. Dots are medians, bars are quartiles, and
+    lines reach 5% and 95%."""
     count = len(summary.procedures)
     figure, axes = panels(2, 3, height=0.75 + 0.24 * count, sharey=True, sharex="col")
     for row, term in zip(axes, ("short", "long"), strict=True):
@@ -97,15 +99,14 @@ def terms(summary: Summary, stock: str) -> Figure:
 
 
 def kobe(summary: Summary, stock: str) -> Figure:
-    """The last year of each replicate, against its true reference points. Large marks are
-    medians."""
+    """The last year against the true reference points, for the whole stock and at most three
+    regions. Small marks are replicates (the first 100), and large ones are medians. The top is
+    shaded for overfishing, and the left for an overfished stock."""
     units = _columns(summary, stock)[:4]
     figure, axes = panels(1, len(units), height=2.9)
     for axis, u in zip(axes[0], units, strict=True):
-        ssb, f = (summary.values[f"{name}_ratio_last"][:100, :, u] for name in ("ssb", "f"))
-        right, top = (
-            max(2, 1.05 * np.quantile(np.nan_to_num(values), 0.99)) for values in (ssb, f)
-        )
+        ssb, f = (summary.values[f"{name}_ratio_last"][:, :, u] for name in ("ssb", "f"))
+        right, top = (max(2, 1.05 * np.nan_to_num(values).max()) for values in (ssb, f))
         limit = summary.keys.overfished_below
         axis.fill_between([0, right], 1, top, color="#E69F00", alpha=0.12, linewidth=0)
         axis.fill_between([0, limit], 0, top, color="#D55E00", alpha=0.12, linewidth=0)
@@ -113,7 +114,9 @@ def kobe(summary: Summary, stock: str) -> Figure:
         for p in range(len(summary.procedures)):
             style = {"color": colour(p), "marker": MARKERS[p % len(MARKERS)], "linestyle": ""}
             mark(
-                axis.plot(ssb[:, p], f[:, p], markersize=3, alpha=0.45, markeredgewidth=0, **style),
+                axis.plot(
+                    ssb[:100, p], f[:100, p], markersize=3, alpha=0.45, markeredgewidth=0, **style
+                ),
                 p,
             )
             mark(
@@ -133,14 +136,14 @@ def kobe(summary: Summary, stock: str) -> Figure:
             xlabel="SSB / reference SSB",
             title=short(summary.units[u][1]),
         )
-    axes[0, 0].set_ylabel("F / reference F")
+    axes[0, 0].set_ylabel(f"{'Equivalent F' if 'spr' in summary.bands else 'F'} / reference F")
     legend(figure, summary.procedures)
     return figure
 
 
 def trade_offs(summary: Summary, stock: str) -> Figure:
-    """Mean scores, from 0 for a replicate's worst procedure to 1 for its best; and each procedure's
-    balance of three of them."""
+    """Left: mean scores, from 0 for a replicate's worst procedure to 1 for its best, however small
+    the gap between them. Right: each procedure lies nearest the score that it does best on."""
     count, u = len(summary.procedures), summary.total(stock)
     scores = {
         name: np.nan_to_num(summary.values[f"{name}_score"][:, :, u]).mean(axis=0)

@@ -17,7 +17,7 @@ function offer(id, names) {
 function drawTable(stock, region) {
   const metrics = scenario().table.find((row) => row[0] === stock && row[1] === region)?.[2] ?? {};
   const columns = data.columns.filter(([name]) => name in metrics);
-  const cell = (pair) => html("td", { class: "number" }, format(pair?.[0]), html("small", {}, pair?.[1] == null ? "" : `± ${format(pair[1])}`));
+  const cell = (pair) => html("td", { class: "number" }, pair?.[0] ?? "–", html("small", {}, pair?.[1] ?? ""));
   byId("comparison").replaceChildren(
     html("tr", {}, html("th", {}, "Procedure"), ...columns.map(([, heading]) => html("th", { class: "number" }, heading))),
     ...chosen().map((p) =>
@@ -28,7 +28,7 @@ function drawTable(stock, region) {
 function drawTrajectories(stock, region) {
   const { units, bands, references, first, history } = scenario();
   const unit = units.findIndex((names) => names[0] === stock && names[1] === region);
-  const charts = unit < 0 ? [] : Object.entries(bands).map(([quantity, values]) => {
+  const charts = unit < 0 ? [] : Object.entries(bands).filter(([, values]) => values[unit][0][1].some((value) => value !== null)).map(([quantity, values]) => {
     const years = values[unit][0][0].map((_, n) => first + n);
     const line = (index, start, stop, ink, name) => {
       const [low, y, high] = values[unit][index].map((series) => series.slice(start, stop));

@@ -1,0 +1,99 @@
+"""The cycles of ground that is closed in rotation.
+
+Today's closure is tomorrow's harvest, so a year of a rotation is judged with the rest of its cycle.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.scenario.closures import Closure
+
+LONGEST_CYCLE = 4  # times its closed years; closures further apart than this are no rotation
+
+
+class Rest(NamedTuple):
+    """One year's closures, by place: whether it is `closed`, and the years in any stated cycle."""
+
+    closed: Array
+    cycle_years: Array
+
+
+class Cycle(NamedTuple):
+    """The years that are `judged` by the fishing of the years in `window`, in some `places`."""
+
+    places: Array
+    judged: slice
+    window: slice
+
+
+def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> Rest:
+    """From closures, each with its mask [place]. A season that is closed every year is no rest."""
+    closed, cycle_years = np.zeros(places, bool), np.zeros(places, int)
+    for closure, inside in closures:
+        if closure.open_years and closure.stands("fishing", year):
+            length = closure.closed_years + closure.open_years
+            cycle_years[inside] = np.maximum(cycle_years[inside], length)
+        if closure.applies("fishing", year) and (closure.open_years or closure.lasts_all_year):
+            closed |= inside
+    return Rest(closed, cycle_years)
+
+
+def cycles(years: list[Rest], history_years: int) -> Iterator[Cycle]:
+    """Every cycle, with years counted from zero.
+
+    Ground that does not rotate takes the effort that is pushed off the rest, so it is judged over
+    the longest cycle that is under way.
+    """
+    found = list(_cycles_of_closed_ground(years, history_years))
+    yield from found
+    for year in range(len(years)):
+        if under_way := [
+            cycle for cycle in found if cycle.judged.start <= year < cycle.judged.stop
+        ]:
+            rotating = np.concatenate([cycle.places for cycle in under_way])
+            others = np.setdiff1d(np.arange(len(years[year].closed)), rotating)
+            longest = max(under_way, key=lambda cycle: cycle.window.stop - cycle.window.start)
+            if len(others):
+                yield Cycle(others, judged=slice(year, year + 1), window=longest.window)
+
+
+def _cycles_of_closed_ground(years: list[Rest], history_years: int) -> Iterator[Cycle]:
+    """None spans the end of the history."""
+    for offset, period in ((0, years[:history_years]), (history_years, years[history_years:])):
+        if not any(year.closed.any() for year in period):
+            continue
+        calendar: Array = np.array(period)
+        calendars, kind = np.unique(calendar, axis=2, return_inverse=True)
+        for number in range(calendars.shape[2]):
+            closed, cycle_years = calendars[..., number].T
+            for judged, window in _cycles_of_a_place(closed > 0, cycle_years):
+                yield Cycle(
+                    places=np.flatnonzero(kind.ravel() == number),
+                    judged=slice(offset + judged.start, offset + judged.stop),
+                    window=slice(offset + window.start, offset + window.stop),
+                )
+
+
+def _cycles_of_a_place(closed: Array, cycle_years: Array) -> Iterator[tuple[range, range]]:
+    """A cycle runs from one closing to the next. One that is cut short borrows its neighbour's
+    years."""
+    changes = np.diff(closed.astype(int), prepend=0, append=0)
+    starts, ends = (np.flatnonzero(changes == change).tolist() for change in (1, -1))
+    if cycle_years[0] and starts and not closed[0]:  # the period began late in a cycle
+        starts, ends = [0, *starts], [0, *ends]
+    length = 0
+    for start, end, following in zip(starts, ends, [*starts[1:], None], strict=False):
+        stated = int(cycle_years[start])
+        if following is None:
+            length = stated or length
+        elif following - start <= max(stated, LONGEST_CYCLE * (end - start)):
+            length = max(following - start, stated)
+        else:
+            length = stated
+        if length:
+            stop = min(start + length, following or len(closed), len(closed))
+            first = max(min(start, len(closed) - length), starts[0])
+            yield range(start, stop), range(first, min(first + length, len(closed)))

@@ -1,0 +1,69 @@
+"""Settings that are allowed, but may well not mean what their author thinks."""
+
+from collections.abc import Iterator
+
+from spatialsim.management.rotation import Rotation
+from spatialsim.management.rules import ConstantCatch, ConstantF, IndexRule, Threshold
+from spatialsim.scenario.procedure import Procedure
+from spatialsim.scenario.root import Metrics
+
+MULTIPLE = 5  # a multiplier or an F this large was more likely meant in per cent, or in tonnes
+
+
+def _too_large(values: dict[str, float | None], meaning: str) -> Iterator[str]:
+    for key, value in values.items():
+        if value is not None and value >= MULTIPLE:
+            yield f"{key}: {value:g} is taken as {meaning}"
+
+
+def _spr_percent(key: str, percent: float) -> Iterator[str]:
+    if percent < 1:
+        yield f"{key}: {percent:g} is taken as {percent:g}%; for {100 * percent:g}%, write that"
+
+
+def of_metrics(keys: Metrics) -> list[str]:
+    shares: dict[str, float | None] = {
+        "metrics.overfished_below": keys.overfished_below,
+        "metrics.error_tolerance": keys.error_tolerance,
+    }
+    return [
+        *_too_large(shares, "a share, not as tonnes or per cent"),
+        *_spr_percent("metrics.spr_percent", keys.spr_percent),
+    ]
+
+
+def of_procedure(
+    keys: Procedure, rule: object, areas: int, regions_summed: int, is_perfect: bool
+) -> Iterator[str]:
+    """Messages that start with a key. areas: the number of separate fits. regions_summed: the
+    number of regions over which the assessment adds up F."""
+    multipliers = {
+        "max_increase": keys.max_increase,
+        "implementation.factor": keys.implementation.factor,
+    }
+    name = "rule"
+    if isinstance(rule, Rotation):
+        name, rule = "rule.quota", rule.quota
+    if isinstance(rule, IndexRule):
+        multipliers[f"{name}.gain"] = rule.gain
+    if isinstance(rule, ConstantCatch) and areas > 1:
+        yield f"{name}.catch_t: each of the {areas} separate areas gets this much"
+    if isinstance(rule, ConstantF):
+        multipliers[f"{name}.share"] = rule.share
+        rates = {f"{name}.f": rule.f, f"{name}.whole_stock_f": rule.whole_stock_f}
+        yield from _too_large(rates, "a rate per year, not as tonnes or per cent")
+        yield from _spr_percent(f"{name}.reference.spr_percent", rule.reference.spr_percent)
+        if rule.f and regions_summed > 1:
+            yield (
+                f"{name}.f: here F is summed over {regions_summed} regions, so each gets about "
+                f"{rule.f / regions_summed:.3g}, where a pooled fit would give it {rule.f:g}; "
+                "whole_stock_f means the same under every structure"
+            )
+        if is_perfect and rule.reference.recruitment_years:
+            yield f"{name}.reference.recruitment_years: perfect knowledge uses the true recruitment"
+    if isinstance(rule, Threshold):
+        multipliers[f"{name}.lowest_share"] = rule.lowest_share
+        for key in ("limit_t", "trigger_t"):
+            if getattr(rule, key, None) and areas > 1:
+                yield f"{name}.{key}: applies in full to each of the {areas} separate areas"
+    yield from _too_large(multipliers, "a multiplier, not as per cent")

@@ -1,0 +1,118 @@
+"""The regional model's own equilibrium, by which procedures are judged."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio, with_total
+from spatialsim.biology import cycles
+from spatialsim.biology import reference_points as equilibrium
+from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints
+from spatialsim.biology.stock import AgeStock
+from spatialsim.contracts import Estimate, Levels, reference_points
+from spatialsim.data.fishery import FisheryData
+from spatialsim.regional.record import YearRecord
+from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.section import ALL
+
+AVERAGE_YEARS = 5  # of the history, for the biology and the mix of gears
+
+
+def even_effort(history_f: Array, fleet_places: Array) -> Array:
+    """Each fleet's share [fleet] of its region's F: as late in the history, or else equal."""
+    same_region, shares = fleet_places @ fleet_places.T, np.ones(history_f.shape[1])
+    for f in (shares, history_f.mean(axis=0), history_f[-AVERAGE_YEARS:].mean(axis=0)):
+        shares = ratio(f, same_region @ f, shares)
+    return shares
+
+
+def unfished_recruits(stock: AgeStock, years: int) -> Array:
+    """[s], under the mean biology of the last years."""
+    rates = stock.recent_rates(years)
+    unfished = rates._replace(fishing_mortality=0 * rates.fishing_mortality)
+    per_recruit = equilibrium.per_recruit(stock.geography, unfished)[0].sum(axis=-1)
+    return np.asarray(equilibrium.equilibrium_recruits(stock, per_recruit))
+
+
+def true_points(
+    stock: AgeStock, reference: Reference, data: FisheryData | None = None
+) -> ReferencePoints:
+    """Stocks are weighted by their unfished recruits, and SSB follows the stock-recruit curve."""
+    years = reference.average_years
+    unfished = replace(stock, recruits=unfished_recruits(stock, years)[None])
+    points = reference_points(unfished, reference, data)
+    return equilibrium.points_at(points.name, stock, years, points.f)
+
+
+@dataclass(eq=False, kw_only=True)
+class TrueEstimate(Estimate):
+    """`stock` is fished evenly wherever it is open, and has its mean recruits in every year."""
+
+    has_closures: bool
+
+    def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
+        stock, keys = self._stock(), reference or Reference()
+        points = true_points(stock, keys, self.data)
+        if self.has_closures and points.f >= HIGHEST_F * stock.geography.regions:
+            # The closures alone keep the spawners asked for, so the rest is fished for its catch.
+            return true_points(stock, keys.model_copy(update={"basis": "msy"}))
+        return points
+
+
+class Yardstick:
+    """`stock` has the biology and gear of the history, fished evenly. Arrays are [region and then
+    all]."""
+
+    def __init__(self, stock: AgeStock, regions: tuple[str, ...]) -> None:
+        self._stock, self._names = stock, (*regions, ALL)
+        self._rates = stock.recent_rates(AVERAGE_YEARS)
+        self._recruits = unfished_recruits(stock, AVERAGE_YEARS)
+        self.unfished_ssb = self._spawners(0 * self._rates.fishing_mortality)
+        by_region = stock.geography.fleet_places.T @ self._rates.fishing_mortality
+        self._f_shares = np.append(by_region.max(axis=1), 1)
+
+    def _spawners(self, fishing_mortality: Array) -> Array:
+        """The SSB that unfished recruitment would give under F [fleet, age]."""
+        rates = self._rates._replace(fishing_mortality=fishing_mortality)
+        per_recruit = equilibrium.per_recruit(self._stock.geography, rates)[0].sum(axis=1)
+        return with_total(self._recruits @ per_recruit)
+
+    def _spr(self, fishing_mortality: Array) -> Array:
+        return ratio(self._spawners(fishing_mortality), self.unfished_ssb)
+
+    def levels(self, reference: Reference) -> dict[str, Levels]:
+        """Each region's levels are its part of the one global reference point."""
+        points = true_points(self._stock, reference)
+        spr = self._spr(points.f * self._rates.fishing_mortality)
+        if reference.basis == "spr":  # even where no F can reach it
+            spr[-1] = reference.spr_percent / 100
+        catch = with_total(points.catch_by_fleet @ self._stock.geography.fleet_places)
+        columns = points.f * self._f_shares, with_total(points.ssb_by_region), catch, spr
+        rows = np.column_stack(columns).tolist()
+        return {name: Levels(*row) for name, row in zip(self._names, rows, strict=True)}
+
+    @cached_property
+    def _curve(self) -> tuple[Array, Array]:
+        f = equilibrium.f_curve(HIGHEST_F * self._stock.geography.regions)
+        return f, np.array([self._spr(each * self._rates.fishing_mortality) for each in f])
+
+    def columns(self, records: list[YearRecord], history_years: int) -> dict[str, Array]:
+        """For timeseries.csv: [year, region and then all]. A region under rotation has its F
+        averaged over the cycle (Hart 2003, Fishery Bulletin 101)."""
+        fished = np.array([record.rates.fishing_mortality for record in records])
+        averaged, regions = fished.copy(), self._stock.geography.fleet_regions
+        for cycle in cycles.cycles([record.rest for record in records], history_years):
+            fleets = np.flatnonzero(np.isin(regions, cycle.places))
+            averaged[cycle.judged, fleets] = fished[cycle.window, fleets].mean(0)
+        spr = np.array([self._spr(year) for year in averaged])
+        curve_f, curve_spr = self._curve
+        even_f = [
+            equilibrium.equivalent_f(own, curve_f, curve) * share
+            for own, curve, share in zip(spr.T, curve_spr.T, self._f_shares, strict=True)
+        ]
+        return {
+            "ssb_unfished": np.broadcast_to(self.unfished_ssb, spr.shape),
+            "spr": spr,
+            "f_equivalent": np.column_stack(even_f),
+        }
