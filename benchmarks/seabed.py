@@ -1,15 +1,23 @@
-"""Replicates of the seabed model on one core: python benchmarks/seabed.py [NAME...]
+"""Replicates of the seabed model: python benchmarks/seabed.py [NAME...] [--against PYTHON]
 
 Each runs in its own process, so that its peak memory is its own. A short replicate first loads the
-compiled kernels. Peak memory comes from `resource`, so this needs Linux.
+compiled kernels. `--against` names the Python of another install, which runs the same workloads in
+turn with ours. Peak memory comes from `resource`, so this needs Linux.
 """
 
+import argparse
+import functools
+import hashlib
+import json
 import os
 import resource
 import subprocess
 import sys
 import time
+import timeit
 from pathlib import Path
+
+import numpy as np
 
 HERE = Path(__file__).parent
 SHARED = Path(os.environ.get("SPATIALSIM_REFERENCE", HERE.parents[1] / "shared"))
@@ -46,7 +54,48 @@ WORKLOADS = {
 }
 
 
-def measure(name):
+class Contract:
+    """The time spent inside the kernel contract: in the calls that a GPU would serve."""
+
+    def __init__(self):
+        from spatialsim_kernels import bed, books, fields, rounds
+
+        self.seconds, self._inside = 0.0, False
+        calls = {
+            bed.Bed: "advance settle numbers take_up in_cells tow_cells spawners_per_recruit copy",
+            books.Books: "by_region aged weighed new_year clear_escape",
+            rounds.Rounds: "fish",
+            fields.FieldSeries: "multiplier",
+            fields: "survival recruits",
+        }
+        for owner, names in calls.items():
+            for name in names.split():
+                setattr(owner, name, self._timed(getattr(owner, name)))
+
+    def _timed(self, function):
+        @functools.wraps(function)
+        def timed(*arguments, **keywords):
+            if self._inside:
+                return function(*arguments, **keywords)
+            self._inside, start = True, time.perf_counter()
+            result = function(*arguments, **keywords)
+            self._inside = False
+            self.seconds += time.perf_counter() - start
+            return result
+
+        return timed
+
+
+def copy_seconds(job):
+    """To copy every cell's numbers once in each step of the history."""
+    seabed = job.scenario.seabed
+    sizes = len(seabed.species) * max(species.sizes for species in seabed.species.values())
+    state, spare = np.ones((2, len(job.design.ground.grid), sizes), seabed.precision)
+    once = np.median(timeit.repeat(lambda: np.copyto(spare, state), number=1, repeat=21))
+    return once * seabed.steps_per_year * job.scenario.years.history
+
+
+def measure(name, threads, is_ours):
     import spatialsim
     from spatialsim.loop.job import build_jobs
     from spatialsim.loop.replicate import run_replicate
@@ -55,27 +104,63 @@ def measure(name):
 
     one_thread()
     scenario, settings, repeats = WORKLOADS[name]
-    warm = spatialsim.load(PEER, {"years.history": 1, "seabed.burn_in_years": 0})
-    run_replicate(build_jobs(warm)[0], 2, Backend())
+    backend = Backend(threads=threads)
+    for depletion in ("cell", "node"):
+        brief = {"years.history": 1, "seabed.burn_in_years": 0, "seabed.depletion": depletion}
+        run_replicate(build_jobs(spatialsim.load(PEER, brief))[0], 2, backend)
     data = SHARED / "data/georges_bank" if name == "georges-bank" else None
-    start = time.perf_counter()
     (job,), seconds = build_jobs(spatialsim.load(scenario, settings, data)), []
-    set_up = time.perf_counter() - start
+    contract = Contract() if is_ours else None
     for _ in range(repeats):
         start = time.perf_counter()
-        table = run_replicate(job, 2, Backend())["timeseries"].query("region == 'all'")
+        table = run_replicate(job, 2, backend)["timeseries"]
         seconds.append(time.perf_counter() - start)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    cells, tows = len(job.design.ground.grid), table["tows"].sum()
-    print(f"{name:20}{cells:12,}{tows:12,}{set_up:9.2f}{min(seconds):11.2f}{memory:8.0f}")
+    return {
+        "cells": len(job.design.ground.grid),
+        "tows": int(table.query("region == 'all'")["tows"].sum()),
+        "seconds": min(seconds),
+        "outside": contract and 1 - contract.seconds / sum(seconds),
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
+        "bytes": hashlib.sha256(table.to_csv().encode()).hexdigest(),
+        "copy": copy_seconds(job) if name == "georges-bank" else None,
+    }
+
+
+def apart(name, python=None, threads=1):
+    task = json.dumps([name, threads, python is None])
+    return json.loads(subprocess.check_output([python or sys.executable, __file__, "--here", task]))
+
+
+def report(name, against):
+    ours = apart(name)
+    print(f"{name}: {ours['cells']:,} cells, {ours['tows']:,} tows")
+    print(f"  {ours['seconds']:.2f} s on one core, in {ours['megabytes']:,.0f} MB")
+    print(
+        f"  {ours['outside']:.1%} is outside the kernel contract, "
+        f"so no GPU can gain more than {1 / ours['outside']:.1f} times"
+    )
+    if ours["copy"]:
+        print(f"  {ours['seconds'] / ours['copy']:.2f} times a copy a step ({ours['copy']:.2f} s)")
+        two = apart(name, threads=2)
+        same = "the same" if two["bytes"] == ours["bytes"] else "DIFFERENT"
+        print(
+            f"  {ours['seconds'] / two['seconds']:.2f} times as fast on two threads; {same} bytes"
+        )
+    if against:
+        other = apart(name, against)
+        print(
+            f"  {other['seconds'] / ours['seconds']:.2f} times as fast as the other install "
+            f"({other['seconds']:.2f} s, {other['megabytes']:,.0f} MB, {other['tows']:,} tows)"
+        )
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--here"]:
-        measure(sys.argv[2])
-    else:
-        print(
-            "workload                   cells        tows  set-up s  replicate s   MB", flush=True
-        )
-        for name in sys.argv[1:] or WORKLOADS:
-            subprocess.run([sys.executable, __file__, "--here", name], check=True)
+    parser = argparse.ArgumentParser()
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(WORKLOADS))
+    parser.add_argument("--against", metavar="PYTHON")
+    parser.add_argument("--here", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.here:
+        print(json.dumps(measure(*json.loads(given.here))))
+    for name in () if given.here else given.names or WORKLOADS:
+        report(name, given.against)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from spatialsim.assessment.model_file import ModelFile
+from spatialsim.assessment.age.model_file import ModelFile
 from spatialsim.loop.plugins import registered
 from spatialsim.scenario.root import Scenario
 

@@ -184,8 +184,16 @@ def condition(
     from spatialsim.api import conditioning
 
     found = conditioning.condition(
-        *(survey, outline, out, conditioning.parse_years(years), nodes, crs),
-        *(depth, depth_column, zone_field, seed),
+        survey=survey,
+        outline=outline,
+        out=out,
+        years=conditioning.parse_years(years),
+        nodes=nodes,
+        crs=crs,
+        depth_file=depth,
+        depth_column=depth_column,
+        zone_field=zone_field,
+        seed=seed,
     )
     for note in found["notes"]:
         typer.echo(f"Note: {note}")
@@ -212,7 +220,7 @@ def schema(
     """Print the scenario's JSON Schema, for editors."""
     import json
 
-    from spatialsim.assessment.model_file import ModelFile
+    from spatialsim.assessment.age.model_file import ModelFile
     from spatialsim.scenario.root import Scenario
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
@@ -222,11 +230,18 @@ def schema(
 
 
 @app.command()
-def doctor() -> None:
+def doctor(
+    benchmark: Annotated[
+        bool, typer.Option("--benchmark", help="Also time a whole replicate on each back end.")
+    ] = False,
+) -> None:
     """Find the back ends, and check each against the reference kernels."""
-    from spatialsim.api.doctor import examine
+    from spatialsim.api import doctor
 
-    if not examine(typer.echo):
+    is_sound = doctor.examine(typer.echo)
+    if benchmark:
+        doctor.benchmark(typer.echo)
+    if not is_sound:
         raise typer.Exit(1)
 
 

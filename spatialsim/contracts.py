@@ -20,6 +20,7 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import Reference
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
+from spatialsim_kernels.backends import Needs
 
 STALE_INDEX = "no_index_since"  # the detail by which a rule says that it had no new index
 
@@ -117,8 +118,8 @@ class Design(Protocol):
     def sizes(self) -> dict[str, str]:
         """What `spatialsim check` prints."""
 
-    def require_room(self, backend: Backend, workers: int) -> None:
-        """Refuse a run that is too large for the back end."""
+    def needs(self) -> Needs | None:
+        """What a worker asks of a GPU; or None if this model has no use for one."""
 
     def start(self, streams: Streams, backend: Backend, detailed: bool) -> OperatingModel:
         """A replicate at the start of its history. If `detailed`, it keeps maps and tows."""

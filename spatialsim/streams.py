@@ -17,9 +17,15 @@ class Streams:
 
     def __call__(self, process: str, *key: str | int) -> np.random.Generator:
         """The generator for a process and, say, a fleet and a year."""
-        name = "\0".join(map(str, (self.seed, self.replicate, process, *key)))
-        digest = hashlib.blake2b(name.encode(), digest_size=16).digest()
-        return np.random.Generator(np.random.SFC64(int.from_bytes(digest, "little")))
+        return np.random.Generator(np.random.SFC64(self._digest(process, *key)))
+
+    def key(self, process: str, *key: str | int) -> int:
+        """62 bits that key a kernel's counter-based stream."""
+        return self._digest(process, *key) >> 66
+
+    def _digest(self, *key: str | int) -> int:
+        name = "\0".join(map(str, (self.seed, self.replicate, *key)))
+        return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=16).digest(), "little")
 
 
 def mean_one_lognormal(normal: Array, log_sd: Array | float) -> Array:

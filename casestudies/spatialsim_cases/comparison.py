@@ -48,7 +48,9 @@ def agreement(groups: dict[str, pd.DataFrame], logs: bool = False) -> Figure:
     figure, (axes,) = panels(1, len(groups), 3.4, 3)
     for axis, (label, rows) in zip(axes, groups.items(), strict=True):
         axis.errorbar(
-            *(rows["published"], rows["ours"], rows["standard_error"].fillna(0)),
+            rows["published"],
+            rows["ours"],
+            rows["standard_error"].fillna(0),
             fmt="o",
             color=COLOURS[0],
             markersize=3,

@@ -1,6 +1,6 @@
-"""The few hot array operations, for the CPU (numba) and the GPU (CUDA C through CuPy)."""
+"""The seabed's hot operations, for the CPU (numba) and the GPU (CUDA C through CuPy)."""
 
 from spatialsim_kernels.backends import Backend, BackendError, choose_backend
-from spatialsim_kernels.rows import LANES, Rows
+from spatialsim_kernels.layout import LANES
 
-__all__ = ["LANES", "Backend", "BackendError", "Rows", "choose_backend"]
+__all__ = ["LANES", "Backend", "BackendError", "choose_backend"]

@@ -1,24 +1,33 @@
-"""Finding a back end, and checking that a run fits on it."""
+"""Finding a back end, and how many workers it has room for."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
-import numpy as np
+from spatialsim_kernels.device import Device
 
-from spatialsim_kernels import gpu
-from spatialsim_kernels.rows import Rows
-
-INSTALL = 'install an NVIDIA driver for CUDA 12 and `pip install ".[gpu]"` in the spatialsim folder'
+INSTALL = (
+    'install an NVIDIA driver, and `pip install ".[gpu]"` for CUDA 12 or ".[gpu-cuda13]" in the '
+    "spatialsim folder"
+)
 SHARED_BYTES = 48 * 1024  # what every CUDA device gives a block without asking
+CONTEXT_BYTES = 5e8  # allowed for each process's CUDA context and libraries
 
 
 class BackendError(RuntimeError):
     """The back end asked for is missing, or too small. The message gives the remedy."""
 
 
+class Needs(NamedTuple):
+    """What one worker asks of a device."""
+
+    state_bytes: int
+    sizes: int
+    precision: str
+
+
 @dataclass(frozen=True)
 class Backend:
-    """Where kernels run. `devices` are the usable GPUs; this process uses the first."""
+    """Where kernels run. `devices` are GPUs, which workers take in turn. This uses the first."""
 
     name: Literal["cpu", "gpu"] = "cpu"
     description: str = "CPU (numba)"
@@ -26,47 +35,53 @@ class Backend:
     devices: tuple[int, ...] = ()
 
     def for_worker(self, worker: int, threads: int) -> "Backend":
-        """The back end of one of several workers: they take the devices in turn."""
         devices = (self.devices[worker % len(self.devices)],) if self.devices else ()
         return Backend(self.name, self.description, threads, devices)
 
-    def rows(self, *arguments: Any, **keywords: Any) -> Rows:
-        """An empty state; the arguments are those of `Rows`."""
+    def device(self, precision: str) -> Device:
         if self.name == "gpu":
-            import cupy
+            from spatialsim_kernels.gpu.device import Gpu
 
-            cupy.cuda.Device(self.devices[0]).use()
-            return gpu.GpuRows(*arguments, **keywords)
-        from spatialsim_kernels.cpu import CpuRows
+            return Gpu(precision, self.devices[0])
+        from spatialsim_kernels.cpu.device import Cpu
 
-        rows = CpuRows(*arguments, **keywords)
-        rows.threads = self.threads
-        return rows
+        return Cpu(precision, self.threads)
 
-    def require_room(
-        self, state_bytes: int, workers: int, sizes: int, width: int, dtype: str
-    ) -> None:
-        """Refuse a run whose workers, each with this much state, would not fit on the devices."""
-        if self.name == "cpu":
-            return
+    def seats(self, needs: Needs, workers: int) -> tuple[int, ...]:
+        """A GPU for each of as many of the workers as fit. Raises BackendError if none does."""
         import cupy
 
-        shared = gpu.shared_bytes(sizes, width, dtype)
-        if shared > SHARED_BYTES:
+        from spatialsim_kernels.gpu.device import shared_bytes
+
+        if (shared := shared_bytes(needs.sizes, needs.precision)) > SHARED_BYTES:
             raise BackendError(
-                f"{sizes} sizes with growth across {width} of them need {shared / 1024:.0f} kB of "
-                f"shared memory, and the GPU has {SHARED_BYTES // 1024} kB; "
-                "use fewer sizes, more steps a year, float32, or --backend cpu"
+                f"{needs.sizes} sizes need {shared / 1024:.0f} kB of shared memory, and the GPU "
+                f"has {SHARED_BYTES // 1024} kB; use fewer sizes, float32, or --backend cpu"
             )
-        for place, device in enumerate(self.devices):
-            sharing = len(range(place, workers, len(self.devices)))
-            free = cupy.cuda.Device(device).mem_info[0]
-            if sharing * state_bytes > free:
-                raise BackendError(
-                    f"the run may need {sharing} × {state_bytes / 1e9:.2f} GB on GPU {device}, "
-                    f"which has {free / 1e9:.2f} GB free; use fewer workers, larger cells, "
-                    'depletion = "node", or --backend cpu'
-                )
+        each = needs.state_bytes + CONTEXT_BYTES
+        free = {device: cupy.cuda.Device(device).mem_info[0] for device in self.devices}
+        seats = [
+            device
+            for sharing in range(1, workers + 1)
+            for device in self.devices
+            if sharing * each <= free[device]
+        ]
+        if not seats:
+            roomiest = max(free, key=free.__getitem__)
+            raise BackendError(
+                f"the run may need {each / 1e9:.2f} GB on GPU {roomiest}, which has "
+                f'{free[roomiest] / 1e9:.2f} GB free; use larger cells, depletion = "node", '
+                "or --backend cpu"
+            )
+        return tuple(seats[:workers])
+
+
+def _try(device: Device) -> None:
+    """Compile and run one of our kernels, and CuPy's own sums and products."""
+    from spatialsim_kernels.fields import normals
+
+    noise = normals(device, key=1, first=0, draws=2, each=1, count=2)
+    device.download(device.xp.matmul(noise, noise).sum(axis=0))
 
 
 def find_gpus() -> Backend:
@@ -80,10 +95,7 @@ def find_gpus() -> Backend:
     names, problem = {}, "no CUDA device"
     for device in range(count):
         try:
-            backend = Backend("gpu", devices=(device,))
-            rows = backend.rows(np.ones((1,) * 4), np.ones((1, 1)), np.zeros(1), 1, 0, "float32")
-            rows.advance(np.ones(rows.density.shape), np.ones(rows.density.shape)[:, 0])
-            rows.deaths()
+            _try(Backend("gpu", devices=(device,)).device("float32"))
             names[device] = cupy.cuda.runtime.getDeviceProperties(device)["name"].decode()
         except Exception as error:
             problem = _first_line(error)

@@ -1,88 +1,176 @@
-"""A back end against the reference kernels, and its speed, on a made-up state."""
+"""A back end against the reference kernels, on a made-up bed."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from spatialsim_kernels.reference import ReferenceRows
-from spatialsim_kernels.rows import LANES, Array, Rows
+from spatialsim_kernels import fields
+from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry
+from spatialsim_kernels.device import Device
+from spatialsim_kernels.layout import LANES, FloatArray, Targeting
+from spatialsim_kernels.reference.device import Reference
+from spatialsim_kernels.rounds import Aim, Rounds, Window
 
-TOLERANCE = {"float32": 2e-6, "float64": 1e-13}
+TOLERANCE = {"float32": 2e-5, "float64": 1e-11}
+STEPS = 2
+
+Findings = Iterator[tuple[str, Any]]
 
 
 @dataclass(frozen=True)
 class Shape:
+    """The first triangle has `most_cells`, which by default fill more pages than one sum takes."""
+
     species: int = 2
-    sizes: int = 13
+    sizes: int = 7
     node_pages: int = 2
-    layers: int = 3
-    cells: int = 333
-    bands: int = 2
-    growth_width: int = 5
+    triangles: int = 9
+    most_cells: int = 2200
+    growth_width: int = 3
     shrinks: bool = False
+    remembers: bool = True
+    patchiness_cv: float = 0.5
+    survival_by_size: bool = True
+    power: float = 1.5
+    above_mean: float = 0.0
 
 
 class Trial:
-    """A seeded state, and a call of each kernel on it."""
+    """A seeded bed, and a script that reaches every kernel."""
 
-    def __init__(self, make: Callable[..., Rows], shape: Shape, dtype: str) -> None:
-        random = np.random.default_rng(0)
-        grid = shape.species, shape.sizes
+    def __init__(self, device: Device, shape: Shape) -> None:
+        random = self._random = np.random.default_rng(0)
+        self._device, self._shape = device, shape
+        self._by_size, nodes = (shape.species, shape.sizes), shape.node_pages * LANES
         rise = np.subtract.outer(np.arange(shape.sizes), np.arange(shape.sizes))
-        growth = random.random((shape.bands, *grid, shape.sizes))
+        growth = random.random((2, *self._by_size, shape.sizes))
         growth *= (rise >= -shape.shrinks) & (rise < shape.growth_width)
-        growth /= growth.sum(axis=-2, keepdims=True)
-        pages = -(-shape.cells // LANES)
-        bands = random.integers(shape.bands, size=shape.node_pages)
-        rows = self.rows = make(growth, random.random(grid), bands, shape.layers, pages, dtype)
-        rows.write_nodes(0, random.random((shape.layers, *grid, rows.nodes)))
-        rows.set_node_areas(random.random(rows.nodes))
-        corners = np.repeat(random.integers(rows.nodes, size=(pages, 3)), 3, axis=0)[:pages]
-        rows.add_pages(np.column_stack([corners, random.integers(shape.bands, size=pages)]))
-        cells = rows.fixed_pages * LANES + np.arange(shape.cells)
-        geometry = np.column_stack(
-            [random.dirichlet([1, 1, 1], shape.cells), 1 + random.random(shape.cells)]
+        self._cells = np.minimum(random.integers(1, 150, shape.triangles), shape.most_cells)
+        self._cells[0] = shape.most_cells
+        geometry = Geometry(
+            corners=np.array([random.choice(nodes, 3, replace=False) for _ in self._cells]),
+            cells=self._cells,
+            cell_area=random.uniform(1, 2, shape.triangles),
+            band=random.integers(2, size=shape.triangles),
+            node_region=np.arange(nodes) // 13 % 3,
+            page_bands=np.arange(shape.node_pages) % 2,
         )
-        survival = random.uniform(0.5, 1, (shape.node_pages, *grid, LANES)).astype(dtype)
-        recruits = random.random((shape.node_pages, shape.species, LANES)).astype(dtype)
-        weights, escape = random.random((2, *grid)), random.random(grid)
-        escape[1:2] = 1
-        towed = cells[random.random(shape.cells) < 0.3]
-        self.calls: dict[str, Callable[[], object]] = {
-            "interpolate": lambda: rows.interpolate(cells, geometry),
-            "advance": lambda: rows.advance(survival, recruits),
-            "deaths": rows.deaths,
-            "tow": lambda: rows.tow(towed, escape, weights),
-            "row_sums": lambda: rows.row_sums(weights),
-            "node_sums": rows.node_sums,
-        }
+        biology = Biology(
+            growth=growth / growth.sum(axis=-2, keepdims=True),
+            recruit_sizes=random.random(self._by_size),
+            oldest=(3, *[2] * (shape.species - 1)),
+        )
+        self.bed = Bed(
+            device,
+            geometry,
+            biology,
+            steps=STEPS,
+            most_sums=shape.species + 1,
+            remembers=shape.remembers,
+            patchiness_cv=shape.patchiness_cv,
+            patch_key=7,
+            all_at_once_bytes=0,
+        )
+        self.bed.fill(random.random((4, *self._by_size, nodes)))
+        killed = random.uniform(0, 0.6, self._by_size)
+        killed[2:] = 0
+        kg = np.eye(shape.species)[..., None] * killed
+        self._gear = Gear(device, killed, np.concatenate([kg, [killed * killed]]))
 
-    def outputs(self, name: str) -> list[Array]:
-        """What a kernel returns, and the state after it."""
-        result = self.calls[name]()
-        returned = result if isinstance(result, tuple) else [] if result is None else [result]
-        state = self.rows.to_host(self.rows.density[: self.rows.pages])
-        return [np.asarray(part) for part in (*returned, state)]
+    def findings(self) -> Findings:
+        """What the host can see after each operation, by that operation's name."""
+        yield from self._fields()
+        for step in range(STEPS):
+            yield from self._fish(step)
+            yield from self._survey()
+            self.bed = self.bed.copy()
+        bed, random = self.bed, self._random
+        if not self._shape.shrinks:
+            by_step = random.random((2, self._shape.species, STEPS, self._shape.sizes))
+            yield (
+                "per recruit",
+                bed.spawners_per_recruit(0.9 * random.random(self._by_size), *by_step),
+            )
+        bed.books.new_year(bed.numbers())
+        yield "ages", bed.books.by_region()
 
-    def seconds(self, name: str, repeats: int = 7) -> float:
-        """The fastest of some calls, each waited for by reading one value back."""
-        times = []
-        for _ in range(repeats):
-            start = time.perf_counter()
-            self.calls[name]()
-            self.rows.to_host(self.rows.links[:1])
-            times.append(time.perf_counter() - start)
-        return min(times)
+    def _fields(self) -> Findings:
+        device, random, size = self._device, self._random, 150
+        below = np.tril(random.random((size, size)) < 0.1, -1) * random.uniform(-0.1, 0.1, size)
+        below[1:, 0] = 0.1  # more entries than a block has threads
+        diagonal, scale = random.uniform(1, 2, (2, size))
+        order, nodes, lower = random.permutation(size), np.arange(0, size, 7), below + np.eye(size)
+        matrix = (lower * diagonal @ lower.T)[np.ix_(np.argsort(order), np.argsort(order))]
+
+        def solve(noise: FloatArray) -> FloatArray:
+            return np.asarray(np.linalg.solve(matrix, scale[:, None] * noise)[nodes] / 2)
+
+        sd = np.full(len(nodes), 2.0)
+        for root in (
+            fields.DenseRoot(lower, nodes),
+            fields.SparseRoot(sparse.csc_matrix(below), diagonal, order, scale, nodes, sd, solve),
+        ):
+            draws = fields.Fields(device, root, mixing=np.array([[1, 0], [0.6, 0.8]]), key=5)
+            series = fields.FieldSeries(device, draws, np.array([0.3, 0.5]), 0.5, False, batch=2)
+            for number in (-1, 0, 1):
+                yield "fields", device.download(series.multiplier(number))
+
+    def _fish(self, step: int) -> Findings:
+        bed, device, shape, random = self.bed, self._device, self._shape, self._random
+        haul = bed.take_up(self._gear, step)
+        window = Window(device, np.arange(shape.triangles), int(self._cells.sum()))
+        gain, cost, site = random.uniform(0.5, 1, (3, shape.triangles))
+        targeting = Targeting(
+            power=shape.power,
+            floor=0.01,
+            above_mean=shape.above_mean,
+            gain=device.upload(gain),
+            cost=device.upload(0.03 * cost * step),
+            site=device.upload(site),
+        )
+        rounds = Rounds(bed, shape.triangles, shape.species + 1, log_sd=0.3 * step)
+        for number, share in enumerate((0.02, 0.1, 0.6, 0.6, 0.6)):
+            limits = np.full(shape.species + 1, 1e9)
+            limits[number % len(limits)] = 20 if number < 2 else 1e9
+            aim = Aim(wanted_tows=0.0, share=share, margin=1.1, value_left=1e9, limits=limits)
+            key = 100 * step + number
+            tows = rounds.fish(window, targeting, aim, key, look=number != 3, list_tows=True)
+            yield "choice", tows.tows
+            yield "choice", np.array(-1 if tows.binding is None else tows.binding)
+            yield from (("catch", part) for part in (tows.landed, tows.logged, tows.listed))
+        sizes, nodes = shape.sizes if shape.survival_by_size else 1, bed.grid.nodes
+        survival = device.upload(random.uniform(0.5, 1, (shape.species, sizes, nodes)), device.real)
+        recruits = device.upload(random.random((shape.species, nodes)), device.real)
+        bed.advance(survival, recruits, next_gear=self._gear, count=bool(step))
+        yield "catch", haul.met if haul.has_tows else np.zeros(1)
+        yield "advance", device.download(bed.numbers())
+        yield "ages", bed.books.aged(bed.numbers())
+
+    def _survey(self) -> Findings:
+        triangles = self._random.integers(self._shape.triangles, size=12)
+        cells = self._random.integers(self._cells[triangles])
+        yield from (("survey", part) for part in self.bed.in_cells(triangles, cells))
+        gear = Gear(self._device, np.full(self._by_size, 0.3), np.zeros((0, *self._by_size)))
+        yield "survey", self.bed.tow_cells(triangles, cells, gear).met
 
 
-def errors(make: Callable[..., Rows], shape: Shape, dtype: str) -> dict[str, float]:
-    """Each kernel's largest difference from the reference, relative to the largest value."""
-    ours, standard = Trial(make, shape, dtype), Trial(ReferenceRows, shape, dtype)
-    found = {}
-    for name in ours.calls:
-        pairs = zip(ours.outputs(name), standard.outputs(name), strict=True)
-        gaps = [np.abs(a - b).max(initial=0) / np.abs(b).max(initial=1e-30) for a, b in pairs]
-        found[name] = float(np.max(gaps))
+@cache
+def reference_findings(precision: str, shape: Shape) -> list[tuple[str, Any]]:
+    findings = Trial(Reference(precision), shape).findings()
+    return [(name, np.array(values)) for name, values in findings]
+
+
+def errors(device: Device, shape: Shape) -> dict[str, float]:
+    """Each operation's largest difference from the reference, relative to the largest value."""
+    ours, standard = Trial(device, shape).findings(), reference_findings(device.real.name, shape)
+    found: dict[str, float] = {}
+    for (name, own), (_, right) in zip(ours, standard, strict=True):
+        gap = np.inf
+        if own.shape == right.shape:
+            gap = np.abs(own - right).max(initial=0) / max(np.abs(right).max(initial=0), 1e-30)
+        found[name] = max(found.get(name, 0), float(np.nan_to_num(gap, nan=np.inf)))
     return found

@@ -44,6 +44,12 @@ class Factor:
         _solve(*self._lower, self.diagonal, self.order, right, scale, self._position[rows], out)
         return out
 
+    @property
+    def below(self) -> sparse.csc_matrix:
+        """L without its diagonal of ones."""
+        starts, rows, values = self._lower
+        return sparse.csc_matrix((values, rows, starts), (len(self.order),) * 2)
+
     def solve_one(self, right: Array) -> Array:
         """A⁻¹ right, for right [node]."""
         size = len(right)
@@ -55,9 +61,9 @@ class Factor:
 
     def draw(self, noise: Array) -> Array:
         """Normal draws [node, draw] whose precision is A, from standard normal noise."""
-        size, (starts, rows, values) = len(noise), self._lower
+        size = len(noise)
         scaled = np.sqrt(self.diagonal)[:, None] * noise
-        scaled += sparse.csc_matrix((values, rows, starts), (size, size)) @ scaled
+        scaled += self.below @ scaled
         return self.solve(scaled[self._position], np.ones(size), np.arange(size))
 
     def inverse_diagonal(self) -> Array:

@@ -1,6 +1,5 @@
 """The implicit grid: each ground triangle cut into equal cells that are computed, never stored."""
 
-import numba
 import numpy as np
 
 from spatialsim_mesh.mesh import Array, Mesh, MeshError
@@ -8,29 +7,20 @@ from spatialsim_mesh.mesh import Array, Mesh, MeshError
 MOST_CELLS_IN_A_TRIANGLE = 2**31 - 1
 
 
-@numba.njit(cache=True, error_model="numpy")
-def cell_weights(cell: int, cells: int) -> tuple[float, float, float]:
-    """Barycentric weights of the centre of one of a triangle's equal cells.
+def cell_weights(cell: Array, cells: Array) -> Array:
+    """Barycentric weights [cell, corner] of the centres of some of triangles' equal cells.
 
     Strips parallel to the far edge hold 1, 3, 5... cells, and the last strip holds the rest. Each
     centre is a true centroid, so a corner's weights sum to exactly a third of the cells.
     """
-    last = int(np.sqrt(cells) + 0.5) - 1
-    strip = min(int(np.sqrt(cell)), last)
-    before = strip * strip
-    across = cells - before if strip == last else 2 * strip + 1
-    outer = strip + 1.0 if strip < last else np.sqrt(cells)
-    distance = 2 * (outer**3 - strip**3) / (3 * across * np.sqrt(cells))
-    sideways = (cell - before + 0.5) / across
-    return 1 - distance, distance * (1 - sideways), distance * sideways
-
-
-@numba.njit(cache=True)
-def _weights_of(cell: Array, cells: Array) -> Array:
-    weights = np.empty((len(cell), 3))
-    for i in range(len(cell)):
-        weights[i, 0], weights[i, 1], weights[i, 2] = cell_weights(cell[i], cells[i])
-    return weights
+    side = np.sqrt(cells)
+    last = np.rint(side) - 1
+    strip = np.minimum(np.floor(np.sqrt(cell)), last)
+    across = np.where(strip == last, cells - strip**2, 2 * strip + 1)
+    outer = np.where(strip == last, side, strip + 1)
+    distance = 2 * (outer**3 - strip**3) / (3 * across * side)
+    sideways = (cell - strip**2 + 0.5) / across
+    return np.column_stack([1 - distance, distance * (1 - sideways), distance * sideways])
 
 
 class CellGrid:
@@ -57,7 +47,7 @@ class CellGrid:
 
     def weights(self, triangle: Array, cell: Array) -> Array:
         """Barycentric weights of cell centres: [cell, corner]."""
-        return np.asarray(_weights_of(cell.astype(np.int64), self.counts[triangle]))
+        return cell_weights(cell, self.counts[triangle])
 
     def interpolate(self, values: Array, triangle: Array, cell: Array) -> Array:
         """Values [mesh node, ...] at cell centres: [cell, ...]."""

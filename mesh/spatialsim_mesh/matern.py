@@ -1,13 +1,12 @@
 """Matérn fields of smoothness one, by the SPDE method."""
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import sparse, special
 
 from spatialsim_mesh.elements import anisotropy_tensor, lumped_mass, stiffness
 from spatialsim_mesh.factor import Factor, Solver
 from spatialsim_mesh.mesh import Array, Mesh
 
-DENSE_NODES = 800
 BARRIER_RANGE = 0.1  # the range on land, as a share of the range at sea
 
 
@@ -46,8 +45,8 @@ class MaternField:
         operator = sparse.diags(lumped_mass(mesh)) + stiffness(mesh, ranges**2 / 8, tensor)
         noise_variance = lumped_mass(mesh, np.pi * ranges**2 / 2)
         self.size = len(mesh.nodes)
-        self._factor = Factor(operator.tocsc(), solver)
-        self._noise_sd = np.sqrt(noise_variance)
+        self.factor = Factor(operator.tocsc(), solver)
+        self.noise_sd = np.sqrt(noise_variance)
 
         # diag(K⁻¹ N K⁻¹) is the derivative of −diag((K + εN)⁻¹), which needs only K's pattern.
         step = 1e-4 / range_m**2
@@ -61,36 +60,18 @@ class MaternField:
         """Fields [node, draw] from standard normal noise [mesh node, draw], at all or some
         nodes."""
         nodes = np.arange(self.size) if nodes is None else nodes
-        fields = self._factor.solve(np.ascontiguousarray(noise), self._noise_sd, nodes)
+        fields = self.factor.solve(np.ascontiguousarray(noise), self.noise_sd, nodes)
         fields /= np.sqrt(self.unscaled_variance[nodes])[:, None]
         return fields
 
+    def covariance_root(self, nodes: Array) -> Array:
+        """The lower Cholesky factor of the covariance at a few distinct nodes.
 
-class FieldSampler:
-    """Draws of a field at some nodes, which may repeat.
-
-    For a few nodes, the Cholesky factor of their covariance is quicker than a solve: it needs no
-    noise for the extension. It is unique, so one noise still gives one field with any solver.
-    """
-
-    def __init__(self, field: MaternField, nodes: Array, dtype: str) -> None:
-        self._field, self._nodes, self._dtype = field, nodes, np.dtype(dtype)
-        distinct, self._columns = np.unique(nodes, return_inverse=True)
-        self._root = None
-        if len(distinct) <= DENSE_NODES and field.size <= 4 * DENSE_NODES:
-            root = field.draw(np.eye(field.size), distinct)
-            root = np.linalg.cholesky(root @ root.T + 1e-10 * np.eye(len(root)))
-            self._root = np.asfortranarray(root * (np.abs(root) > 1e-12), dtype)
-
-    def __call__(self, random: np.random.Generator, count: int) -> Array:
-        """Independent fields [draw, node]."""
-        if self._root is None:
-            noise = random.standard_normal((self._field.size, count))
-            return self._field.draw(noise, self._nodes).T.astype(self._dtype)
-        noise = random.standard_normal((count, len(self._root)), self._dtype.type)
-        multiply = linalg.get_blas_funcs("trmm", [self._root])
-        fields = multiply(1, self._root, noise.T, lower=1, overwrite_b=1).T
-        return np.asarray(fields.take(self._columns, axis=1))
+        It is unique, so one noise gives one field with any solver.
+        """
+        root = self.draw(np.eye(self.size), nodes)
+        root = np.linalg.cholesky(root @ root.T + 1e-10 * np.eye(len(root)))
+        return np.asarray(root * (np.abs(root) > 1e-12))
 
 
 class MaternPrior:

@@ -13,6 +13,8 @@ import shapely
 
 from spatialsim.api.starter import HEADER, starter_scenario
 from spatialsim.arrays import Array
+from spatialsim.conditioning import checks
+from spatialsim.conditioning.posterior import Posterior
 from spatialsim.data import store
 from spatialsim.data.coordinates import Plane
 from spatialsim.data.meshes import write_mesh
@@ -24,9 +26,7 @@ from spatialsim.loop.workers import one_thread
 from spatialsim.report import condition_page
 from spatialsim.scenario.files import digest
 from spatialsim.scenario.text import read_bytes
-from spatialsim.seabed.chart import mesh_outline
-from spatialsim.seabed.conditioning import checks
-from spatialsim.seabed.conditioning.posterior import Posterior
+from spatialsim.seabed.ground.basemap import mesh_outline
 from spatialsim.streams import Streams
 from spatialsim_mesh import Mesh
 from spatialsim_mesh.elements import lumped_mass

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from spatialsim.assessment.model_file import ModelFile, laid_out, read_data
+from spatialsim.assessment.age.model_file import ModelFile, laid_out, read_data
 from spatialsim.assessment.result import FitResult
 from spatialsim.data import store
 from spatialsim.data.fishery import FisheryData

@@ -14,7 +14,7 @@ from spatialsim.report.figures.maps import mesh_picture
 from spatialsim.scenario.files import digest
 from spatialsim.scenario.ground import MOST_CELLS, MOST_NODES
 from spatialsim.scenario.text import read_bytes
-from spatialsim.seabed.chart import mesh_outline
+from spatialsim.seabed.ground.basemap import mesh_outline
 from spatialsim_mesh import CellGrid, MeshError
 from spatialsim_mesh.outline import repair
 

@@ -152,12 +152,10 @@ def read_asap3(path: Path) -> FisheryData:
         )
     catches = [
         Series(
-            *(
-                names[n],
-                ONE_REGION,
-                *_total(catch[n, :, -1], catch_cv[:, n]),
-                weights[pointers[2 * n]],
-            ),
+            names[n],
+            ONE_REGION,
+            *_total(catch[n, :, -1], catch_cv[:, n]),
+            weights[pointers[2 * n]],
             ages=_composition(catch[n, :, :-1], catch_size[:, n]),
         )
         for n in range(fleets)
@@ -187,12 +185,10 @@ def read_asap3(path: Path) -> FisheryData:
         covered = (np.arange(1, ages + 1) >= youngest[n]) & (np.arange(1, ages + 1) <= oldest[n])
         indices.append(
             Series(
-                *(
-                    name,
-                    ONE_REGION,
-                    *_total(index[n, :, 1], index[n, :, 2]),
-                    weights[int(survey_weights[n]) - 1],
-                ),
+                name,
+                ONE_REGION,
+                *_total(index[n, :, 1], index[n, :, 2]),
+                weights[int(survey_weights[n]) - 1],
                 ages=_composition(
                     index[n, :, 3:-1] * covered, index[n, :, -1] * (has_ages[n] == 1)
                 ),
@@ -205,8 +201,13 @@ def read_asap3(path: Path) -> FisheryData:
         )
     year_labels = first + np.arange(years)
     return FisheryData(
-        *(year_labels, (ONE_REGION,), tuple(catches), tuple(indices)),
-        *(mortality[:, None], maturity[:, None], weights[pointers[-2]][:, None]),
+        years=year_labels,
+        regions=(ONE_REGION,),
+        fleets=tuple(catches),
+        surveys=tuple(indices),
+        natural_mortality=mortality[:, None],
+        maturity=maturity[:, None],
+        spawning_weight=weights[pointers[-2]][:, None],
         spawning_time=float(spawning),
         hints={
             "selectivity_blocks": {

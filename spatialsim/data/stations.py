@@ -105,8 +105,15 @@ def read_stations(path: Path, plane: Plane, years: Sequence[int] = ()) -> Statio
         raise InputError(f"{path}: has under two sizes; give counts by size")
     edges = np.append(lengths[measured], lengths[-1] + np.diff(lengths[measured]).min())
     stations = Stations(
-        *(path, places[rows], area[rows], year[rows], depth[rows]),
-        *(counts.sum(axis=1), counts[:, measured], edges, tuple(notes)),
+        path=path,
+        places=places[rows],
+        area=area[rows],
+        year=year[rows],
+        depth=depth[rows],
+        total=counts.sum(axis=1),
+        counts=counts[:, measured],
+        edges=edges,
+        notes=tuple(notes),
     )
     if years and not np.isin(year, years).any():
         raise InputError(f"{path}: has no station in {min(years)}-{max(years)}; correct the years")

@@ -18,7 +18,11 @@ from spatialsim.scenario.text import read_text
 MANIFEST = "manifest.json"
 LOCK = ".spatialsim.lock"
 RUN_OUTPUTS = (
-    *("replicates", "figures", "maps", "report.html", "tows.parquet"),
+    "replicates",
+    "figures",
+    "maps",
+    "report.html",
+    "tows.parquet",
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
     "last_year_overfishing.csv",
     *(

@@ -216,8 +216,11 @@ def _series(
         known = np.nan_to_num(proportions[n])
         found.append(
             Series(
-                *(name, region, total[n], log_sd[n]),
-                np.where(
+                name=name,
+                region=region,
+                total=total[n],
+                log_sd=log_sd[n],
+                weight=np.where(
                     np.isnan(own_weight[n]), weight[:, axes["region"].index(region)], own_weight[n]
                 ),
                 ages=Composition(ratio(known, known.sum(axis=1, keepdims=True)), size[n]),

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -65,18 +66,22 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
     }
 
 
-def _backend(name: str, jobs: list[Job], workers: int, remote: bool) -> Backend:
+def _backend(name: str, jobs: list[Job], workers: int, remote: bool) -> tuple[Backend, int, str]:
+    """The back end, the workers that it has room for, and a note if either is less than asked."""
+    needs = [own for job in jobs if (own := job.design.needs())]
     try:
         if remote and name in ("auto", "cpu", "gpu"):  # every worker must make the same choice
-            return Backend("gpu", "each worker's GPU") if name == "gpu" else Backend()
-        backend = choose_backend(
-            "cpu" if name == "auto" and not any(j.scenario.seabed for j in jobs) else name
-        )
-        for job in jobs:
-            job.design.require_room(backend, workers)
+            return Backend("gpu", "each worker's GPU") if name == "gpu" else Backend(), workers, ""
+        backend = choose_backend("cpu" if name == "auto" and not needs else name)
+        if backend.name == "cpu" or not needs:
+            return backend, workers, ""
+        seats = min((backend.seats(own, workers) for own in needs), key=len)
     except BackendError as error:
+        if name == "auto":
+            return Backend(), workers, f"The CPU is used, since {error}."
         raise InputError(f"--backend {name}: {error}") from None
-    return backend
+    note = f"The GPU's memory holds {len(seats)} of {workers} workers." * (len(seats) < workers)
+    return replace(backend, devices=seats), len(seats), note
 
 
 def run(
@@ -96,7 +101,7 @@ def run(
         jobs = build_jobs(experiment)
     replicates = experiment.scenario.replicates
     workers = min(workers or cores(), len(jobs) * replicates)
-    backend = _backend(backend_name, jobs, workers, scheduler is not None)
+    backend, workers, note = _backend(backend_name, jobs, workers, scheduler is not None)
     client = stack.enter_context(pools.connect(scheduler)) if scheduler else None
     warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
     manifest = _manifest(experiment, backend) | {"warnings": warnings}
@@ -112,6 +117,8 @@ def run(
     workers = max(min(workers, left), 1)
     for warning in warnings:
         console.print(f"Warning: {warning}")
+    if note:
+        console.print(note)
     where = f"the cluster at {scheduler}" if client else f"{workers} worker{'s' * (workers > 1)}"
     console.print(
         f"{left:,} of {total:,} replicates to run, on {where}; back end: {backend.description}."

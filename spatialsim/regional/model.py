@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -17,29 +17,27 @@ from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.contracts import Estimate, Levels, Quotas
 from spatialsim.data.fishery import FisheryData
 from spatialsim.regional import observation, truth
-from spatialsim.regional.chance import Chance
+from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.effort import solve_f
 from spatialsim.regional.record import YearRecord
+from spatialsim.regional.setting import RegionalSetting
 from spatialsim.regional.yardstick import TrueEstimate, Yardstick, even_effort
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import Reference
 from spatialsim.streams import Streams
 
-if TYPE_CHECKING:
-    from spatialsim.regional.design import RegionalDesign
-
 
 class RegionalModel:
     """`numbers` [g, r, a] are thousands on 1 January of `year`."""
 
-    def __init__(self, design: "RegionalDesign", streams: Streams) -> None:
-        self.design, self._streams, self._chance = design, streams, Chance(design, streams)
+    def __init__(self, design: RegionalSetting, streams: Streams) -> None:
+        self.design, self._streams, self._deviations = design, streams, Deviations(design, streams)
         self.year, self.records = design.years.first, list[YearRecord]()
         self._times = tuple(survey.timing for survey in design.keys.surveys.values())
         self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
         self._alpha, self._beta, unfished = self._stock_recruit()
         self.numbers, self._recruits = self._first_numbers(unfished)
-        self._effort = even_effort(self._chance.history_f, design.geography.fleet_places)
+        self._effort = even_effort(self._deviations.history_f, design.geography.fleet_places)
         self._yardstick = Yardstick(
             self._evenly_fished(design.years.history, self._effort), design.regions
         )
@@ -50,17 +48,17 @@ class RegionalModel:
         return twin
 
     def _rates(self, index: int, f: Array) -> Rates:
-        rates = Rates(*(None if rate is None else rate[index] for rate in self._chance.rates))
+        rates = Rates(*(None if rate is None else rate[index] for rate in self._deviations.rates))
         return rates._replace(fishing_mortality=f[..., None] * rates.fishing_mortality)
 
     def _evenly_fished(self, years: int, effort: Array) -> AgeStock:
         """The rates of the first years under this effort [fleet], with no numbers of its own."""
-        rates = Rates(*(None if rate is None else rate[:years] for rate in self._chance.rates))
+        rates = Rates(*(None if rate is None else rate[:years] for rate in self._deviations.rates))
         return AgeStock(
             geography=self.design.geography,
             years=self.design.years.first + np.arange(years),
             rates=rates._replace(fishing_mortality=effort[:, None] * rates.fishing_mortality),
-            recruits=(self._alpha * self._chance.mean_recruit_multiplier)[None],
+            recruits=(self._alpha * self._deviations.mean_recruit_multiplier)[None],
             ssb=None,
             last_numbers=None,
             survivors=None,
@@ -109,7 +107,7 @@ class RegionalModel:
 
     def _first_numbers(self, unfished: Array) -> tuple[Array, Array]:
         design, geography, parts = self.design, self.design.geography, []
-        pattern = self._rates(0, self._chance.history_f[0] + 1e-12)
+        pattern = self._rates(0, self._deviations.history_f[0] + 1e-12)
         full = seasons.full_fishing_mortality(pattern.fishing_mortality)
         for n, stock in enumerate(design.keys.stocks.values()):
             placed = geography.homes[n] * design.recruit_shares[n]
@@ -134,9 +132,9 @@ class RegionalModel:
         return np.sum(parts, axis=0), np.array([part[..., 0].sum() for part in parts])
 
     def advance(self, quotas: Quotas | None = None) -> None:
-        design, chance, geography, quotas = (
+        design, deviations, geography, quotas = (
             self.design,
-            self._chance,
+            self._deviations,
             self.design.geography,
             quotas or Quotas(),
         )
@@ -158,7 +156,7 @@ class RegionalModel:
         if wanted is None:
             f = (
                 np.minimum(
-                    chance.history_f[min(index, design.years.history - 1)], design.keys.max_f
+                    deviations.history_f[min(index, design.years.history - 1)], design.keys.max_f
                 )
                 * is_open[:fleets]
             )
@@ -179,7 +177,7 @@ class RegionalModel:
         ]
         surveyed = (
             np.reshape(present, (-1, geography.groups, design.keys.ages)).swapaxes(0, 1)
-            * chance.sampled[index]
+            * deviations.sampled[index]
         )
         at_age = np.concatenate([seasons.carry(self.numbers, fate.caught), surveyed], axis=1)
         ssb = seasons.spawning_biomass(geography, rates, fate, self.numbers)
@@ -196,14 +194,16 @@ class RegionalModel:
                 quotas=wanted,
                 is_open=is_open,
                 rest=cycles.rest(closures, self.year, geography.regions),
-                observed=observation.observe(design, chance, self._streams, index, at_age, is_open),
+                observed=observation.observe(
+                    design, deviations, self._streams, index, at_age, is_open
+                ),
             )
         )
         expected = recruitment.recruits(self._curve, ssb.sum(axis=1), self._alpha, self._beta)
-        self._recruits = expected * chance.recruits[index + 1]
+        self._recruits = expected * deviations.recruits[index + 1]
         survivors = (
             seasons.grow_older(seasons.carry(self.numbers, fate.survival))
-            * chance.numbers[index + 1]
+            * deviations.numbers[index + 1]
         )
         self.numbers = survivors + seasons.settle(geography, rates, self._recruits)
         self.year += 1

@@ -1,6 +1,6 @@
 """The regional model's catches, indices, compositions and tags, as FisheryData."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,21 +9,19 @@ from spatialsim.biology.seasons import Fates
 from spatialsim.biology.tags import recovery_probabilities
 from spatialsim.data import compositions
 from spatialsim.data.fishery import Composition, Covariate, FisheryData, Series, Tags
-from spatialsim.regional.chance import Chance
+from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.record import Observed, YearRecord
 from spatialsim.regional.schedules import by_year
+from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.regional import RegionalFleet, RegionalSurvey
 from spatialsim.streams import Streams
-
-if TYPE_CHECKING:
-    from spatialsim.regional.design import RegionalDesign
 
 SMALLEST_LOG_SD = 1e-3  # what an assessment is told of a series with no error
 
 
 def observe(
-    design: "RegionalDesign",
-    chance: Chance,
+    design: RegionalSetting,
+    deviations: Deviations,
     streams: Streams,
     index: int,
     at_age: Array,
@@ -47,7 +45,7 @@ def observe(
             own.compositions, numbers[n] @ design.ageing, own.sample_size, own.dispersion, random
         )
     covariates = [
-        chance.covariates[name][index]
+        deviations.covariates[name][index]
         + own.observation_sd * streams("covariate error", name, year).standard_normal()
         for name, own in keys.covariates.items()
     ]
@@ -60,13 +58,15 @@ def observe(
 
 
 def fishery_data(
-    design: "RegionalDesign", records: list[YearRecord], streams: Streams | None, years: int
+    design: RegionalSetting, records: list[YearRecord], streams: Streams | None, years: int
 ) -> FisheryData:
     """Each region's biology is the mean biology of the stock that spawns there."""
     keys, count = design.keys, len(design.series)
     seen = Observed(
-        *(np.full((years, count), np.nan), np.full((years, count, keys.ages), np.nan)),
-        *(design.weight[:years, 0], np.full((years, len(keys.covariates)), np.nan)),
+        totals=np.full((years, count), np.nan),
+        proportions=np.full((years, count, keys.ages), np.nan),
+        weight=design.weight[:years, 0],
+        covariates=np.full((years, len(keys.covariates)), np.nan),
     )
     if records:
         seen = Observed(*map(np.array, zip(*(record.observed for record in records), strict=True)))
@@ -76,8 +76,11 @@ def fishery_data(
         when: dict[str, Any] = {"timing": own.timing} if isinstance(own, RegionalSurvey) else {}
         series.append(
             Series(
-                *(name, design.regions[design.series_regions[n]], seen.totals[:, n]),
-                *(np.maximum(design.log_sd[:years, n], SMALLEST_LOG_SD), seen.weight[:, n]),
+                name=name,
+                region=design.regions[design.series_regions[n]],
+                total=seen.totals[:, n],
+                log_sd=np.maximum(design.log_sd[:years, n], SMALLEST_LOG_SD),
+                weight=seen.weight[:, n],
                 ages=Composition(seen.proportions[:, n], np.full(years, float(own.sample_size))),
                 gear=own.gear,
                 units=own.units,
@@ -105,7 +108,7 @@ def fishery_data(
     )
 
 
-def no_tags(design: "RegionalDesign", years: int) -> Tags:
+def no_tags(design: RegionalSetting, years: int) -> Tags:
     assert design.keys.tagging
     cohorts = np.zeros((years, len(design.regions), design.keys.ages))
     return Tags(
@@ -115,7 +118,7 @@ def no_tags(design: "RegionalDesign", years: int) -> Tags:
     )
 
 
-def _tags(design: "RegionalDesign", records: list[YearRecord], streams: Streams) -> Tags:
+def _tags(design: RegionalSetting, records: list[YearRecord], streams: Streams) -> Tags:
     """Each year's recoveries are drawn from those still at large, so later years never change
     them."""
     keys, fleets = design.keys.tagging, len(design.keys.fleets)

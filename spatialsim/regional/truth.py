@@ -1,29 +1,23 @@
 """The true state of the regions by year, from their records."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.biology import seasons
 from spatialsim.regional.record import YearRecord
+from spatialsim.regional.setting import RegionalSetting
 from spatialsim.regional.yardstick import Yardstick
 from spatialsim.scenario.section import ALL
 
-if TYPE_CHECKING:
-    from spatialsim.regional.design import RegionalDesign
 
-
-def _catches(design: "RegionalDesign", records: list[YearRecord]) -> Array:
+def _catches(design: RegionalSetting, records: list[YearRecord]) -> Array:
     """Tonnes: [year, g, fleet]."""
     fleets = len(design.keys.fleets)
     return np.array([(r.at_age[:, :fleets] * r.rates.catch_weight).sum(axis=-1) for r in records])
 
 
-def table(
-    design: "RegionalDesign", records: list[YearRecord], yardstick: Yardstick
-) -> pd.DataFrame:
+def table(design: RegionalSetting, records: list[YearRecord], yardstick: Yardstick) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
 
     `solve_error` is the largest relative miss of the catch-to-F solve, among fleets under the cap.
@@ -61,7 +55,7 @@ def table(
     return pd.DataFrame(names | {name: values.ravel() for name, values in columns.items()})
 
 
-def by_stock(design: "RegionalDesign", records: list[YearRecord]) -> pd.DataFrame:
+def by_stock(design: RegionalSetting, records: list[YearRecord]) -> pd.DataFrame:
     """Under natal homing, each stock's own SSB, recruits and catch, wherever that is taken."""
     stocks = list(design.keys.stocks)
     return pd.DataFrame(

@@ -12,8 +12,19 @@ from spatialsim.report.pages import caption, write_page
 
 MARKER = "fit.json"
 TABLES = (
-    *("parameters", "series", "stocks", "fleets", "numbers", "selectivity", "projection", "advice"),
-    *("residuals", "retrospective", "jitter", "self_test", "deviations"),
+    "parameters",
+    "series",
+    "stocks",
+    "fleets",
+    "numbers",
+    "selectivity",
+    "projection",
+    "advice",
+    "residuals",
+    "retrospective",
+    "jitter",
+    "self_test",
+    "deviations",
 )
 OUTPUTS = ("report.html", "figures", "scenario.toml", *(f"{name}.csv" for name in TABLES))
 

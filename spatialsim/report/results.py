@@ -1,23 +1,17 @@
-"""A run's stored results, read in parts so that memory does not follow the number of replicates."""
+"""A run's results, as a user opens them."""
 
 import html
-import itertools
-from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import pyarrow as pa
 
-from spatialsim.data import archive, store
 from spatialsim.errors import InputError, suggest
+from spatialsim.report.stored import StoredRun
 
 if TYPE_CHECKING:
     import xarray
 
-REPLICATES_AT_ONCE = 50
-DETAILED = ("maps", "tows", "triangles")  # kept for the first replicates only, and large
 HEADLINE = [
     "catch_long",
     "ssb_long",
@@ -29,59 +23,8 @@ HEADLINE = [
 ]
 
 
-class Results:
+class Results(StoredRun):
     """The results in a folder. Tables are pandas DataFrames, and maps are xarray Datasets."""
-
-    def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
-        self.manifest = store.read_marker(self.folder / store.MANIFEST)
-        if not {"scenarios", "scenario", "replicates"} <= self.manifest.keys():
-            raise InputError(
-                f"{self.folder / store.MANIFEST}: is not a run's manifest; check the folder"
-            )
-        self.scenarios: list[str] = [scenario["name"] for scenario in self.manifest["scenarios"]]
-
-    def _paths(self, scenario: int, most: int | None = None) -> Iterator[Path]:
-        count = min(self.manifest["replicates"], most or self.manifest["replicates"])
-        paths = (
-            store.replicate_path(self.folder, scenario, replicate + 1) for replicate in range(count)
-        )
-        return filter(Path.exists, paths)
-
-    @cached_property
-    def finished(self) -> list[int]:
-        """The number of stored replicates of each scenario."""
-        return [sum(1 for _ in self._paths(n)) for n in range(len(self.scenarios))]
-
-    def _stored(self, name: str, scenario: int) -> Iterator[pa.Table]:
-        most = (
-            self.manifest["scenario"]["output"]["detailed_replicates"] if name in DETAILED else None
-        )
-        found = (archive.unpack(path, name) for path in self._paths(scenario, most))
-        return (table for table in found if table is not None)
-
-    def parts(self, name: str, scenario: int | None = None) -> Iterator[pd.DataFrame]:
-        """A table in pieces of whole replicates; for one scenario, by its index, or for all."""
-        for index in range(len(self.scenarios)) if scenario is None else [scenario]:
-            tables = self._stored(name, index)
-            while batch := list(
-                itertools.islice(tables, 1 if name in DETAILED else REPLICATES_AT_ONCE)
-            ):
-                batch = [table for table in batch if len(table)] or batch[:1]
-                try:
-                    yield pa.concat_tables(batch, promote_options="permissive").to_pandas()
-                except (pa.ArrowInvalid, pa.ArrowTypeError):  # a plug-in's detail changed its type
-                    yield pd.concat([table.to_pandas() for table in batch], ignore_index=True)
-
-    def columns(self, name: str) -> list[str]:
-        """Of a table in all scenarios. Only fits can differ from one replicate to the next."""
-        most = None if name == "fits" else 1
-        tables = (
-            t
-            for n in range(len(self.scenarios))
-            for t in itertools.islice(self._stored(name, n), most)
-        )
-        return list(dict.fromkeys(column for table in tables for column in table.column_names))
 
     def table(self, name: str) -> pd.DataFrame:
         """A whole table: timeseries, fits, estimates, indices, stocks, boundary_errors or tows."""

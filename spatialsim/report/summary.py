@@ -1,7 +1,7 @@
 """One scenario's results, boiled down to what the tables and figures need."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,10 @@ import pandas as pd
 from spatialsim.arrays import Array
 from spatialsim.report import accuracy, performance
 from spatialsim.report.shortfalls import Shortfalls
+from spatialsim.report.stored import StoredRun
 from spatialsim.scenario.reading import merged
 from spatialsim.scenario.root import Metrics, Years
 from spatialsim.scenario.section import ALL
-
-if TYPE_CHECKING:
-    from spatialsim.report.results import Results
 
 DRAWN = ("ssb", "catch", "f", "spr", "recruitment")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -74,7 +72,7 @@ class Summary:
         return self.units.index((stock, ALL))
 
 
-def _methods(results: "Results", index: int) -> dict[str, str]:
+def _methods(results: StoredRun, index: int) -> dict[str, str]:
     """Each procedure's assessment, or "" if it has none."""
     scenario = results.manifest["scenario"]
     for factor, level in results.manifest["scenarios"][index]["levels"].items():
@@ -83,7 +81,7 @@ def _methods(results: "Results", index: int) -> dict[str, str]:
     return {name: (own.get("assessment") or {}).get("method", "") for name, own in procedures}
 
 
-def summarise(results: "Results", index: int) -> Summary:
+def summarise(results: StoredRun, index: int) -> Summary:
     scenario = results.manifest["scenarios"][index]
     years, keys, procedures = (
         Years(**scenario["years"]),

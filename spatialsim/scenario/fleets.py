@@ -64,7 +64,7 @@ class Targeting(Section):
     rule: Literal["power", "threshold"] = "power"
     """Odds in proportion to a power of a tow's value, or spatialSim's moving window."""
     power: Annotated[float, Field(ge=0, le=10)] = 1
-    """For the power rule. Zero is random fishing."""
+    """For the power rule, to the nearest 1/1024. Zero is random fishing."""
     round_share: Annotated[float, Field(ge=0.001, le=1)] = 0.05
     """For the power rule: the share of its preferred ground that the fleet tows before it
     looks again."""
@@ -132,6 +132,12 @@ class Fleet(Section):
     """Animals aged each year, in each region and species."""
     sizes_sampled: SampleSize = 200
     """Animals measured each year, in each region and species."""
+
+    @property
+    def sums(self) -> int:
+        """With one species at one price, a tow's kg and its value are one sum."""
+        by_size = any(isinstance(own.price_per_kg, list) for own in self.catches.values())
+        return len(self.catches) + (by_size or len(self.catches) > 1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -127,6 +127,11 @@ class Seabed(Section):
     the ground."""
 
     @property
+    def most_sums(self) -> int:
+        """The most numbers that a fleet keeps of a tow: the kg of each species, and their value."""
+        return max((fleet.sums for fleet in self.fleets.values()), default=1)
+
+    @property
     def fields(self) -> dict[str, RandomField]:
         named = {
             "recruitment_field": self.recruitment_field,

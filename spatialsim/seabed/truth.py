@@ -1,7 +1,5 @@
 """The true state of the seabed by year and region, from its records."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -9,12 +7,9 @@ from spatialsim.arrays import Array, ratio, with_total
 from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.harvest import QUOTA
-from spatialsim.seabed.record import YearRecord
-from spatialsim.seabed.traits import Traits
-
-if TYPE_CHECKING:
-    from spatialsim.seabed.design import SeabedDesign
+from spatialsim.seabed.fishery.harvest import QUOTA
+from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.setting import SeabedSetting
 
 RARE = 1e-6  # a size with less than this share of a region's animals does not set its full F
 
@@ -24,23 +19,7 @@ def _instantaneous(share: Array) -> Array:
     return np.asarray(-np.log1p(-np.minimum(share, 1 - 1e-9)))
 
 
-def mean_at_age(
-    species: Traits, numbers: Array, values: Array, weights: Array | float = 1.0
-) -> Array:
-    """The weighted mean of values [size] at each age from 1, for numbers [..., age, size].
-
-    An empty age takes its unfished mean.
-    """
-    ages = slice(1, species.ages + 1)
-    present, unfished = (
-        numbers[..., ages, :] * weights,
-        species.per_recruit.sum(axis=0)[ages] * weights,
-    )
-    usual = ratio(unfished @ values, unfished.sum(axis=-1), values[: species.sizes].min())
-    return ratio(present @ values, present.sum(axis=-1), usual)
-
-
-def table(design: "SeabedDesign", records: list[YearRecord]) -> pd.DataFrame:
+def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
     """Biomass in tonnes, recruitment in thousands at age 1, and F per year."""
     regions = (*design.ground.regions, ALL)
     parts = [year_of(design, n, record) for record in records for n in range(len(design.stocks))]
@@ -49,21 +28,22 @@ def table(design: "SeabedDesign", records: list[YearRecord]) -> pd.DataFrame:
         names=["year", "stock", "region"],
     )
     columns = {name: np.concatenate([part[name] for part in parts]) for name in (parts or [{}])[0]}
-    measures = [yardstick.columns(records) for yardstick in design.yardsticks if records]
+    escapements = [record.escapement for record in records]
+    measures = [yardstick.columns(escapements) for yardstick in design.yardsticks if records]
     for name in measures[0] if measures else ():
         columns[name] = np.stack([own[name] for own in measures], axis=1).ravel()
     return pd.DataFrame(columns, index).reset_index()
 
 
-def year_of(design: "SeabedDesign", n: int, record: YearRecord) -> dict[str, Array]:
+def year_of(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Array]:
     """One species' columns [region and then all]."""
     if n not in record.columns:
         record.columns[n] = _columns(design, n, record)
     return record.columns[n]
 
 
-def _columns(design: "SeabedDesign", n: int, record: YearRecord) -> dict[str, Array]:
-    ground, species = design.ground, design.traits[n]
+def _columns(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Array]:
+    ground, species = design.ground, design.species[n]
     start, spawning = with_total(record.start[:, n]), with_total(record.spawning[:, n])
     assert record.depleted_m2 is not None
     zero = 0 * start[0, 0]
@@ -113,20 +93,20 @@ def _columns(design: "SeabedDesign", n: int, record: YearRecord) -> dict[str, Ar
     }
 
 
-def _limits(design: "SeabedDesign", ended: Array) -> str:
+def _limits(design: SeabedSetting, ended: Array) -> str:
     """What stopped fishing short of the stock's own limit."""
     chokes = {f"{QUOTA} {n}": f"{QUOTA} of {name}" for n, name in enumerate(design.stocks)}
     return "; ".join(sorted({chokes.get(reason, reason) for reason in ended} - {"", QUOTA}))
 
 
 def age_stock(
-    design: "SeabedDesign", n: int, records: list[YearRecord], now: Array, region: str
+    design: SeabedSetting, n: int, records: list[YearRecord], now: Array, region: str
 ) -> AgeStock:
     """The ground, or one region, as a single stock with a fleet for each gear and region.
 
     Each fleet's catch weight is its landings over all that it kills, so that yields come out right.
     """
-    species, regions = design.traits[n], design.ground.regions
+    species, regions = design.species[n], design.ground.regions
     inside = np.array([region in (name, ALL) for name in regions], float)
     fleets, ages = (
         [i for i, f in enumerate(design.fleets) if n in f.species],
@@ -147,7 +127,7 @@ def age_stock(
     usual = ratio(
         landed.sum(axis=(0, 2)),
         killed.sum(axis=(0, 2)),
-        mean_at_age(species, start.sum(axis=0), species.weight),
+        species.mean_at_age(start.sum(axis=0), species.weight),
     )
     weight = ratio(landed, killed, usual[:, None])
 
@@ -156,9 +136,9 @@ def age_stock(
 
     output = species.maturity * species.weight
     rates = Rates(
-        natural_mortality=mean_at_age(species, start, species.natural_mortality)[:, None, None],
+        natural_mortality=species.mean_at_age(start, species.natural_mortality)[:, None, None],
         fishing_mortality=by_fleet(f),
-        spawning_output=mean_at_age(species, spawning, output)[:, None, None],
+        spawning_output=species.mean_at_age(spawning, output)[:, None, None],
         catch_weight=by_fleet(weight)[:, None],
         recruit_shares=np.ones((len(records), 1, 1)),
     )

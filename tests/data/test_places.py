@@ -11,7 +11,7 @@ from spatialsim import InputError
 from spatialsim.data.coordinates import Plane
 from spatialsim.data.shapes import read_shapes
 from spatialsim.data.surfaces import read_depth
-from spatialsim.seabed.chart import mesh_outline
+from spatialsim.seabed.ground.basemap import mesh_outline
 from worlds import SEABED, simulate
 
 SQUARE = np.array([[0, 0], [0.4, 0], [0.4, 0.3], [0, 0.3]])

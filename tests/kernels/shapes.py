@@ -2,23 +2,24 @@
 
 import sys
 
-from spatialsim_kernels import gpu
+from spatialsim_kernels import Backend
+from spatialsim_kernels.gpu import device
 from spatialsim_kernels.selfcheck import TOLERANCE, Shape, errors
 
 SHAPES = [
     Shape(),
-    Shape(species=1, sizes=1, node_pages=1, layers=1, cells=1, bands=1, growth_width=1),
-    Shape(species=3, sizes=3, cells=0),
-    Shape(species=1, sizes=33, cells=129, growth_width=33),
-    Shape(sizes=7, node_pages=3, cells=64, bands=3, shrinks=True),
+    Shape(species=1, sizes=1, node_pages=1, triangles=1, most_cells=1, growth_width=1, power=0),
+    Shape(species=3, sizes=3, most_cells=64, remembers=False, power=3.3),
+    Shape(species=1, sizes=33, most_cells=129, growth_width=33, above_mean=0.9, patchiness_cv=0),
+    Shape(node_pages=3, triangles=130, most_cells=5, shrinks=True, survival_by_size=False),
 ]
 
 
-def check(make):
-    for dtype, tolerance in TOLERANCE.items():
+def check(backend):
+    for precision, tolerance in TOLERANCE.items():
         for shape in SHAPES:
-            found = errors(make, shape, dtype)
-            assert all(error <= tolerance for error in found.values()), (dtype, shape, found)
+            found = errors(backend.device(precision), shape)
+            assert all(error <= tolerance for error in found.values()), (precision, shape, found)
 
 
 if __name__ == "__main__":
@@ -27,8 +28,9 @@ if __name__ == "__main__":
     sys.modules["cupy"] = stand_in
     stand_in.settings.flags = ("-O1", "-g", "-fsanitize=address")
     if "overrun" in sys.argv:
-        gpu.shared_bytes = lambda *shape, right=gpu.shared_bytes: right(*shape) - 8
-    check(gpu.GpuRows)
-    # A race shows as a change with the threads' order. Here blocks also take several pages.
-    stand_in.settings.backwards, gpu.BLOCKS_TO_FILL = True, 3
-    check(gpu.GpuRows)
+        device.shared_bytes = lambda *shape, right=device.shared_bytes: right(*shape) - 8
+        errors(Backend("gpu", devices=(0,)).device("float64"), SHAPES[1])
+        sys.exit()
+    check(Backend("gpu", devices=(0,)))
+    stand_in.settings.backwards = True  # a race shows as a change with the threads' order
+    check(Backend("gpu", devices=(0,)))

@@ -14,14 +14,36 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spatialsim
 from kernels import shapes
 from kernels.emulation import stand_in
-from spatialsim.api.doctor import examine
-from spatialsim_kernels import BackendError, choose_backend, gpu
+from seabed.test_balance import CLAM, GEAR
+from spatialsim.api import doctor
+from spatialsim.loop.job import build_design
+from spatialsim.streams import Streams
+from spatialsim_kernels import BackendError, backends, choose_backend, layout
+from spatialsim_kernels.cpu.compiling import KERNELS
+from spatialsim_kernels.gpu.device import Gpu
+from spatialsim_kernels.gpu.source import source
 from spatialsim_kernels.selfcheck import Shape
 from worlds import ROOT, SEABED, loop, need
 
+FLEET = "seabed.fleets.dredge"
+BYCATCH = {"efficiency": 0.5, "history_catch_t": 1, "discard_mortality": 1}
+WITH_CLAMS = {"seabed.species.clam": CLAM, "seabed.surveys.survey.catches.clam.efficiency": 0.5}
+FISHERIES = {
+    "cell": {},
+    "node": {"seabed.depletion": "node"},
+    "random": {f"{FLEET}.targeting.power": 0, "seabed.ground.patchiness_cv": 1},
+    "threshold": {f"{FLEET}.targeting": {"rule": "threshold", "window_cells": 1500}},
+    "noisy": {FLEET: {"knowledge": {"kind": "noisy"}, "ports": [[0, 0]], "cost_per_km": 500}},
+    "learned": {f"{FLEET}.knowledge.kind": "learned", "seabed.block_km": 1},
+    "stop": WITH_CLAMS | {f"{FLEET}.catches.clam": BYCATCH | {"at_limit": "stop"}},
+    "discard": WITH_CLAMS | {f"{FLEET}.catches.clam": BYCATCH | {"at_limit": "discard"}},
+}
 LOOP = {
+    "output.tows": True,
+    "only.procedures": ["managed"],
     "seabed.precision": "float64",
     "seabed.surveys.survey.removes_catch": True,
     "years.history": 3,
@@ -60,17 +82,27 @@ def device():
         pytest.skip(str(error))
 
 
-def same_loop(backend, **settings):
+def same_loop(backend, settings):
     ours, standard = (loop(SEABED, LOOP | settings, backend=each) for each in (backend, None))
     pd.testing.assert_frame_equal(ours["timeseries"], standard["timeseries"], rtol=1e-8)
-    assert ours["timeseries"]["tows"].min() > 0
+    places = ["year", "step", "x_m", "y_m"]
+    assert len(ours["tows"]) > 100 and ours["tows"][places].equals(standard["tows"][places])
+
+
+def close_loop_in_float32(backend):
+    """Rounding may tip a choice, after which the tows differ as another seed's would."""
+    single = LOOP | {"seabed.precision": "float32"}
+    ours, standard = (loop(SEABED, single, backend=each)["timeseries"] for each in (backend, None))
+    columns = ["ssb", "recruitment", "catch"]
+    np.testing.assert_allclose(ours[columns][:3], standard[columns][:3], rtol=1e-4)
+    np.testing.assert_allclose(ours[columns][2::3], standard[columns][2::3], rtol=0.02)
 
 
 @pytest.mark.parametrize("architecture", [75, 80, 90])
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_nvrtc_compiles_every_kernel_without_spills(cupy, architecture, dtype):
-    nvrtc, source = cupy.cuda.nvrtc, gpu.source(dtype)
-    program = nvrtc.createProgram(source, "kernels.cu", [], [])
+    nvrtc = cupy.cuda.nvrtc
+    program = nvrtc.createProgram(source(dtype), "kernels.cu", [], [])
     nvrtc.compileProgram(
         program,
         [f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"][
@@ -80,7 +112,7 @@ def test_nvrtc_compiles_every_kernel_without_spills(cupy, architecture, dtype):
     spills = re.findall(
         r"(\d+) bytes spill stores, (\d+) bytes spill loads", nvrtc.getProgramLog(program)
     )
-    assert spills == [("0", "0")] * source.count("__global__")
+    assert spills == [("0", "0")] * len(spills) and len(spills) >= len(KERNELS)
     assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
 
 
@@ -107,16 +139,54 @@ def test_the_sanitizer_would_see_too_little_shared_memory(emulated):
     assert "heap-buffer-overflow" in sanitized("overrun").stderr
 
 
+def test_every_kernel_of_the_cpu_has_a_cuda_version():
+    assert set(KERNELS) <= set(re.findall(r"__global__ void (\w+)", source("float32")))
+
+
+@pytest.mark.parametrize("fishery", FISHERIES)
+def test_a_closed_loop_tows_the_same_cells_as_on_the_cpu(emulated, fishery):
+    before = stand_in.traffic["tow_round"]
+    same_loop(choose_backend("gpu"), FISHERIES[fishery])
+    assert stand_in.traffic["tow_round"] > before + 10
+
+
+def test_a_closed_loop_in_float32(emulated):
+    close_loop_in_float32(choose_backend("gpu"))
+
+
+def traffic_of_a_year(settings):
+    experiment = spatialsim.load(SEABED, {"seabed.burn_in_years": 0} | settings)
+    design = build_design(experiment.scenario, experiment.files)
+    model = design.start(Streams(1, 1), choose_backend("gpu"))
+    model.advance()
+    stand_in.traffic.clear()
+    model.advance()
+    return stand_in.traffic.copy(), len(design.ground.region), model.truth()["tows"].iloc[-1]
+
+
 @pytest.mark.parametrize("depletion", ["cell", "node"])
-def test_the_host_code_drives_a_closed_loop_to_the_cpus_result(emulated, depletion):
-    before = emulated.launches
-    same_loop(choose_backend("gpu"), **{"seabed.depletion": depletion})
-    assert emulated.launches > before + 10
+def test_a_round_waits_once_and_no_transfer_follows_the_cells_or_the_tows(emulated, depletion):
+    settings = [
+        {"seabed.ground.cell_area_m2": 8000, f"{GEAR}.history_f": 0.05},
+        {"seabed.ground.cell_area_m2": 800, f"{GEAR}.history_f": 0.6},
+    ]
+    (few, triangles, few_tows), (many, _, many_tows) = (
+        traffic_of_a_year(each | {"seabed.depletion": depletion}) for each in settings
+    )
+    more_rounds = many["cut_round"] - few["cut_round"]
+    assert many_tows > 50 * few_tows and more_rounds > 0
+    assert many["waits"] - few["waits"] <= more_rounds
+    assert few["waits"] - few["cut_round"] <= 12  # two steps, a survey and the year's records
+    assert many["launches"] - few["launches"] <= 8 * more_rounds
+    assert few["launches"] <= 8 * few["cut_round"] + 200
+    a_round_reads = 8 * (layout.ALLOWED + 2 + triangles * (layout.TOWS + 3))
+    assert many["bytes down"] - few["bytes down"] <= more_rounds * a_round_reads
+    assert many["bytes up"] - few["bytes up"] <= more_rounds * 16  # its two limits
 
 
 def test_the_stand_in_refuses_host_arrays_and_wrong_types(emulated):
     array, host = stand_in.zeros(3, "float32"), np.zeros(3, "float32")
-    kernel = stand_in.RawKernel(gpu.source("float64"), "gather_corners")
+    kernel = stand_in.RawKernel(source("float64"), "uniforms")
     for mistake in (
         lambda: np.asarray(array),
         lambda: host * array,
@@ -124,13 +194,15 @@ def test_the_stand_in_refuses_host_arrays_and_wrong_types(emulated):
         lambda: array.__setitem__(..., host),
         lambda: kernel((1,), (1,), (host,) * 6),
         lambda: kernel((1,), (1,), (array,) * 6),
+        lambda: bool(array),
     ):
         with pytest.raises(TypeError):
             mistake()
 
 
 def test_the_stand_in_offers_only_what_cupy_has(cupy):
-    for name in ("asarray", "asnumpy", "zeros", "empty"):
+    assert set(stand_in.FUNCTIONS.split()) <= set(dir(cupy))
+    for name in ("asarray", "asnumpy", "empty"):
         ours = list(inspect.signature(getattr(stand_in, name)).parameters)
         assert list(inspect.signature(getattr(cupy, name)).parameters)[: len(ours)] == ours
     pairs = [
@@ -154,17 +226,26 @@ def test_auto_says_which_gpu_and_workers_take_devices_in_turn(emulated):
     backend = choose_backend("auto")
     assert backend.description == "GPU (emulated, emulated)"
     assert [backend.for_worker(n, 1).devices for n in range(3)] == [(0,), (1,), (0,)]
-    shapes.errors(backend.for_worker(1, 1).rows, Shape(), "float64")
+    backend.for_worker(1, 1).device("float64")
     assert emulated.device == 1
 
 
-def test_a_run_too_large_for_the_device_is_refused_beforehand(
+def test_workers_are_limited_to_what_the_devices_hold(emulated, monkeypatch):
+    monkeypatch.setattr(emulated, "free_bytes", 2.5 * (1e9 + backends.CONTEXT_BYTES))
+    needs = backends.Needs(state_bytes=10**9, sizes=10, precision="float32")
+    assert choose_backend("gpu").seats(needs, workers=3) == (0, 1, 0)
+    assert choose_backend("gpu").seats(needs, workers=16) == (0, 1, 0, 1)
+
+
+def test_a_run_too_large_for_the_device_is_refused_or_with_auto_takes_the_cpu(
     emulated, monkeypatch, call, tmp_path
 ):
     monkeypatch.setattr(emulated, "free_bytes", 1e5)
     status, _, error = call("run", SEABED, "--out", tmp_path / "out", "--backend", "gpu")
     assert status == 2 and re.search("may need .* GB on GPU 0, which has .* free", error)
     assert not (tmp_path / "out").exists()
+    status, _, notes = call("run", SEABED, "--out", tmp_path / "out", "--replicates", 1)
+    assert status == 0 and "The CPU is used, since the run may need" in notes
 
 
 def test_without_a_gpu_the_command_says_what_to_install(monkeypatch, call, tmp_path):
@@ -175,19 +256,43 @@ def test_without_a_gpu_the_command_says_what_to_install(monkeypatch, call, tmp_p
 
 
 def test_doctor_checks_every_back_end_and_notices_a_wrong_one(emulated, monkeypatch):
+    assert doctor.SHAPES[0].most_cells > 64 * layout.LANES  # more pages than one sum takes
+    monkeypatch.setattr(stand_in.cuda.runtime, "getDeviceCount", lambda: 1)
+    monkeypatch.setattr(doctor, "SHAPES", [Shape(most_cells=99)])
     lines = []
-    assert examine(lines.append, Shape())
-    assert sum("advance" in line and "ok" in line for line in lines) == 3
-    monkeypatch.setattr(gpu.GpuRows, "deaths", lambda self: np.ones(self.species))
-    assert not examine(lines.append, Shape())
+    assert doctor.examine(lines.append)
+    assert sum("advance" in line and "ok" in line for line in lines) == 2
+
+    def skipping(device, kernel, *arguments, right=Gpu.run, **keywords):
+        if kernel != "advance_nodes":
+            right(device, kernel, *arguments, **keywords)
+
+    monkeypatch.setattr(Gpu, "run", skipping)
+    assert not doctor.examine(lines.append)
+
+
+def test_doctor_times_the_same_replicate_on_each_back_end(emulated):
+    small = {"nodes": 60, "cell_area_m2": 5e6}
+    settings = {"seabed.ground": small, "years.history": 1, "seabed.burn_in_years": 0}
+    lines = []
+    doctor.benchmark(lines.append, settings | {"seabed.precision": "float64"})
+    rows = [line.split("|") for line in lines if line.startswith(("| CPU", "| GPU"))]
+    assert {row[1].split()[0].strip(",") for row in rows} == {"CPU", "GPU"}
+    assert len({(row[4], row[5]) for row in rows}) == 1 and int(rows[0][4].replace(",", "")) > 0
 
 
 @pytest.mark.gpu
 def test_kernels_match_numpy_on_a_real_device(device):
-    shapes.check(device.rows)
-    assert examine(print)  # with -s, this shows the kernels' times
+    shapes.check(device)
 
 
 @pytest.mark.gpu
-def test_a_closed_loop_on_a_real_device(device):
-    same_loop(device)
+@pytest.mark.parametrize("fishery", FISHERIES)
+def test_a_closed_loop_on_a_real_device(device, fishery):
+    same_loop(device, FISHERIES[fishery])
+
+
+@pytest.mark.gpu
+def test_many_pages_and_float32_on_a_real_device(device):
+    same_loop(device, {"seabed.ground.cell_area_m2": 10, "years.history": 1})
+    close_loop_in_float32(device)

@@ -5,7 +5,10 @@ import pytest
 import shapely
 from shapely import box
 
-from spatialsim_mesh import MaternField, matern, matern_correlation, triangulate
+from spatialsim.seabed.stock import environment
+from spatialsim_kernels import Backend
+from spatialsim_kernels.fields import Fields
+from spatialsim_mesh import MaternField, matern_correlation, triangulate
 from worlds import need
 
 RANGE = 4000.0
@@ -69,7 +72,8 @@ def test_cholmod_and_scipy_give_the_same_field(mesh):
 
 @pytest.mark.parametrize("dense", [0, 10_000])
 def test_the_sampler_has_the_fields_covariance_by_either_route(mesh, monkeypatch, dense):
-    monkeypatch.setattr(matern, "DENSE_NODES", dense)
+    monkeypatch.setattr(environment, "DENSE_NODES", dense)
     field, nodes = MaternField(mesh, RANGE), mesh.ground_nodes[[300, 3, 4, 3, 301]]
-    draws = matern.FieldSampler(field, nodes, "float32")(np.random.default_rng(0), 6000)
+    root = environment.root_of(field, nodes)
+    draws = Fields(Backend().device("float32"), root, np.eye(1), key=0).draw(0, 6000)[:, 0]
     np.testing.assert_allclose(np.cov(draws.T), covariance(field, nodes), atol=0.06)

@@ -38,16 +38,14 @@ OPTIONS = {
 def test_numbers_balance_at_every_step_and_are_never_negative(options):
     bycatch = {"seabed.species.clam": CLAM, "seabed.fleets.dredge.catches.clam.efficiency": 0.3}
     model = simulate(SEABED, options | bycatch, years=0)
-    tolerance, rows = (
-        {"float32": 1e-5, "float64": 1e-9}[options["seabed.precision"]],
-        model.population.rows,
-    )
+    tolerance = {"float32": 1e-5, "float64": 1e-9}[options["seabed.precision"]]
+    bed = model.population.bed
     for _ in range(3 * options["seabed.steps_per_year"]):
         start = model.population.numbers().sum(axis=(1, 2))
         recruits, deaths, catch = model.step()
         end = model.population.numbers().sum(axis=(1, 2))
         np.testing.assert_allclose(start + recruits - deaths - catch, end, rtol=tolerance)
-        assert rows.density[: rows.pages].min() >= 0
+        assert bed.rows.numbers.min() >= 0 and bed.books.density.min() >= 0
     truth = model.truth()
     for name in ("ssb", "catch", "recruitment", "biomass", "tows"):
         values = truth[name].to_numpy(float).reshape(-1, 3)
@@ -96,5 +94,5 @@ def test_a_hundred_million_cells_need_memory_only_where_they_are_towed():
         SEABED, {"seabed.ground.cell_area_m2": 0.24, f"{GEAR}.history_f": 1e-4}, years=1
     )
     assert len(model.design.ground.grid) == pytest.approx(1e8, rel=1e-3)
-    assert model.population.rows.density.nbytes < 5e6
+    assert model.population.bed.rows.numbers.nbytes < 5e6
     assert np.isfinite(model.truth()[["ssb", "catch", "f", "cpue_kg_tow"]]).all(axis=None)

@@ -19,18 +19,12 @@ def field(x, y, year):
     return np.exp(0.7 * np.sin(x / 900 + a) + 0.7 * np.sin(y / 700 + b))
 
 
-class GivenField:
-    def __init__(self, places):
-        self.places = places
+def given_fields(places):
+    def multiplier(name, year, step):
+        values = field(*places.T, year) if name == "recruitment_field" else np.ones(len(places))
+        return values.astype("float32")[None, None]
 
-    def recruitment(self, year, step):
-        return field(*self.places.T, year)[None]
-
-    def mortality(self, year, step):
-        return np.ones((1, 1, len(self.places)), "float32")
-
-    def die_off(self, year, step):
-        return None
+    return multiplier
 
 
 def ours(nodes, depletion="cell"):
@@ -52,7 +46,8 @@ def ours(nodes, depletion="cell"):
     experiment = spatialsim.load(SEABED, settings)
     design = build_design(experiment.scenario, experiment.files)
     places = design.ground.mesh.nodes[design.ground.mesh_node]
-    model = SeabedModel(design, Streams(1, 1), Backend(), environment=GivenField(places))
+    model = SeabedModel(design, Streams(1, 1), Backend())
+    model.environment.multiplier = given_fields(places)
     for _ in range(YEARS):
         model.advance()
     truth = whole(model.truth())[SETTLED:]
@@ -92,7 +87,7 @@ def brute_force(species):
 
 def test_cpue_and_biomass_agree_with_brute_force_and_with_a_finer_mesh():
     coarse, design = ours(150)
-    exact = brute_force(design.traits[0])
+    exact = brute_force(design.species[0])
     print(
         "against brute force",
         coarse / exact - 1,

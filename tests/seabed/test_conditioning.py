@@ -7,10 +7,10 @@ from scipy import sparse, special, stats
 from shapely import box
 
 import spatialsim
+from spatialsim.conditioning.latent import COEFFICIENT_SD, LatentModel
+from spatialsim.conditioning.likelihoods import negative_binomial
 from spatialsim.data.coordinates import Plane
 from spatialsim.data.stations import read_stations
-from spatialsim.seabed.conditioning.latent import COEFFICIENT_SD, LatentModel
-from spatialsim.seabed.conditioning.likelihoods import negative_binomial
 from spatialsim_mesh import MaternPrior, triangulate
 from spatialsim_mesh.elements import lumped_mass, quadrature
 from worlds import simulate, whole

@@ -6,7 +6,7 @@ import shapely
 from seabed.test_balance import CLAM, GEAR
 from spatialsim import InputError, Quotas
 from spatialsim.scenario.closures import Closure
-from spatialsim.seabed.choice import Taste, odds_of
+from spatialsim_kernels.odds import odds_of
 from worlds import SEABED, simulate, whole
 
 FLEET = "seabed.fleets.dredge"
@@ -81,8 +81,8 @@ def test_prices_by_size_turn_the_fleet_to_large_animals():
     def mean_weight(prices):
         settings = {f"{GEAR}.price_per_kg": prices, f"{FLEET}.targeting.power": 4}
         model = simulate(SEABED, settings)
-        landed = model._records[-1].fleets[0].landed[:, 0].sum(axis=(0, 2))
-        return np.average(model.design.traits[0].weight, weights=landed)
+        landed = model._recorder.records[-1].fleets[0].landed[:, 0].sum(axis=(0, 2))
+        return np.average(model.design.species[0].weight, weights=landed)
 
     assert mean_weight([[0, 0.01], [120, 1]]) > 1.03 * mean_weight([[0, 1], [100, 0.01]])
 
@@ -208,7 +208,8 @@ def test_depth_sets_habitat_growth_and_where_the_fleet_goes(tmp_path):
 def test_fields_have_their_mean_and_their_correlations_in_time_and_between_species():
     field = {"species_correlation": -0.5, "time_correlation": 0.6, "log_sd": 0.5}
     model = simulate(SEABED, {"seabed.species.clam": CLAM, "seabed.recruitment_field": field}, 0)
-    draws = np.array([model._environment.recruitment(year, 0) for year in range(3000)])
+    multiplier = model.environment.multiplier
+    draws = np.array([multiplier("recruitment_field", year, 0)[:, 0] for year in range(9000)])
     logs = np.log(draws[:, :, 7])
     assert np.abs(draws.mean(axis=0) - 1).max() < 0.08
     assert logs.std() == pytest.approx(0.5, rel=0.06)
@@ -224,8 +225,7 @@ def test_a_mesh_too_coarse_for_a_range_warns_with_both_numbers():
     )
 
 
-@pytest.mark.parametrize("power", [0, 0.5, 1, 1.3, 1.5, 3, 4, 7.5, 8])
+@pytest.mark.parametrize("power", [0, 0.5, 1, 1.375, 1.5, 3, 4, 7.5, 8])
 def test_odds_are_a_power_of_the_value_above_the_cost(power):
-    values, taste = np.array([1.0, 2.5, 9.0]), Taste(power=float(power), scale=0.1)
-    expected = [0, 0.05**power, 0.7**power]
-    np.testing.assert_allclose(odds_of(values, np.full(3, 2.0), taste), expected, rtol=1e-14)
+    odds = odds_of(np.array([1.0, 2.5, 9.0]), cost=2.0, power=power, scale=0.1)
+    np.testing.assert_allclose(odds, [0, 0.05**power, 0.7**power], rtol=1e-14)

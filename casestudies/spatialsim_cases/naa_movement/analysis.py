@@ -85,7 +85,9 @@ def analyse(results: Results) -> Study:
         rows += [
             (
                 f"{claim.metric}; region {claim.region}; {row.scenario}; {row.procedure}",
-                *(claim.published, row.value, row.monte_carlo_error),
+                claim.published,
+                row.value,
+                row.monte_carlo_error,
             )
             for row in own.itertuples()
         ]

@@ -11,8 +11,8 @@ from spatialsim.arrays import Array
 from spatialsim.assessment.age import refits, residuals
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.fitting import Problem
+from spatialsim.assessment.age.model_file import ModelFile
 from spatialsim.assessment.age.uncertainty import Derived
-from spatialsim.assessment.model_file import ModelFile
 
 
 @dataclass
@@ -46,7 +46,10 @@ def _parameters(fit: AgeEstimate) -> pd.DataFrame:
             "at a bound" if name in solution.at_bound else state,
         )
         for name, scale, value, error, state in zip(
-            *(table.names, table.scales, solution.vector, errors),
+            table.names,
+            table.scales,
+            solution.vector,
+            errors,
             np.where(
                 table.fixed,
                 "fixed",

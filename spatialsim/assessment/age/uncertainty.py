@@ -8,7 +8,7 @@ import numpy as np
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.fitted import AgeEstimate, age_stock
-from spatialsim.assessment.model_file import Projected
+from spatialsim.assessment.age.model_file import Projected
 from spatialsim.biology.projection import project
 from spatialsim.biology.reference_points import Solve, find_f
 from spatialsim.biology.stock import AgeStock

@@ -45,9 +45,12 @@ def bounded(low: float, high: float, is_spread: bool = False) -> Scale:
 
     limit = 8 if is_spread else 16
     return Scale(
-        f"logit({low:g}, {high:g})",
-        lambda x: low + (high - low) * logistic(x),
-        *(inverse, (-limit, limit), (-7, 7), is_spread),
+        name=f"logit({low:g}, {high:g})",
+        natural=lambda x: low + (high - low) * logistic(x),
+        inverse=inverse,
+        limits=(-limit, limit),
+        edges=(-7, 7),
+        is_spread=is_spread,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from spatialsim.assessment.engine.parameters import unpack
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.assessment.production.model import set_up
+from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import equilibrium_depletion, mean_over_year, production_rate
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f
@@ -18,9 +19,6 @@ from spatialsim.biology.stock import recent_pattern
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.procedure import Reference
-
-if TYPE_CHECKING:
-    from spatialsim.assessment.production.method import SurplusProduction
 
 
 @dataclass(eq=False, kw_only=True)
@@ -79,7 +77,7 @@ class ProductionEstimate(Estimate):
 
 
 def fit(
-    options: "SurplusProduction", data: FisheryData, previous: Estimate | None, years: int
+    options: ProductionOptions, data: FisheryData, previous: Estimate | None, years: int
 ) -> ProductionEstimate:
     model, inputs, table = set_up(options, data, years)
     earlier = previous.solution if isinstance(previous, ProductionEstimate) else None

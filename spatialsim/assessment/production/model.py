@@ -1,7 +1,7 @@
 """The production model as a chain. Its state is the log of biomass over the carrying capacity."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.parameters import Parameters, Shapes, names_over, unpack
 from spatialsim.assessment.engine.series import Observed, labelled, padded
+from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import mean_over_year, production_rate
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError
-
-if TYPE_CHECKING:
-    from spatialsim.assessment.production.method import SurplusProduction
 
 STARTING_F = 0.2
 # Past these, the data have not settled the stock's size or its productivity.
@@ -67,7 +65,7 @@ class ProductionModel:
 
 
 def set_up(
-    options: "SurplusProduction", data: FisheryData, years: int
+    options: ProductionOptions, data: FisheryData, years: int
 ) -> tuple[ProductionModel, ProductionInputs, Parameters]:
     series, fleets, table = labelled(data), len(data.fleets), Parameters()
     if len(data.regions) > 1:

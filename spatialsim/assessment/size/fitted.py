@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from spatialsim.assessment.engine.compiler import jit
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.assessment.size.model import SizeModel, SizeStock
+from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.start import set_up
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
@@ -20,9 +21,6 @@ from spatialsim.biology.stock import mean_over_regions, recent_pattern
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.procedure import Reference
-
-if TYPE_CHECKING:
-    from spatialsim.assessment.size.method import SizeStructured
 
 
 @dataclass(eq=False, kw_only=True)
@@ -97,7 +95,7 @@ def _compiled_stock(model: SizeModel) -> Callable[..., SizeStock]:
 
 
 def fit(
-    options: "SizeStructured", data: FisheryData, previous: Estimate | None, years: int
+    options: SizeOptions, data: FisheryData, previous: Estimate | None, years: int
 ) -> SizeEstimate:
     model, inputs, table = set_up(options, data, years)
     earlier = previous.solution if isinstance(previous, SizeEstimate) else None

@@ -105,10 +105,12 @@ class SizeModel:
         log_sd = values["recruitment_sd"]
         process = inputs.active * densities.normal(states * jnp.exp(-log_sd), log_sd)
         samples = densities.composition(
-            self.family,
-            at_size + 1e-12,
-            *(seen["proportions"], seen["used"], seen["sample_size"]),
-            jnp.exp(values["dispersion"]),
+            family=self.family,
+            predicted=at_size + 1e-12,
+            observed=seen["proportions"],
+            used=seen["used"],
+            size=seen["sample_size"],
+            dispersion=jnp.exp(values["dispersion"]),
         )
         totals = densities.totals((at_size * inputs.total_weight).sum(axis=-1), seen)
         return inputs.constant + process.sum() + totals + samples.sum()

@@ -1,7 +1,5 @@
 """The size model's inputs and parameters, with starting values from the scale of the data."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
@@ -9,13 +7,11 @@ from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.parameters import Parameters, names_over
 from spatialsim.assessment.engine.series import Observed, dispersion_starts, labelled, padded
 from spatialsim.assessment.size.model import SizeInputs, SizeModel
+from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
 from spatialsim.data.fishery import FisheryData, Handling, Series
 from spatialsim.errors import InputError
-
-if TYPE_CHECKING:
-    from spatialsim.assessment.size.method import SizeStructured
 
 STARTING_F, STARTING_WIDTH = 0.25, 0.06
 
@@ -31,7 +27,7 @@ def _can_catch(handling: Handling) -> Array:
     return np.asarray(handling.killed + handling.incidental > 0)
 
 
-def _inputs(options: "SizeStructured", data: FisheryData, years: int) -> SizeInputs:
+def _inputs(options: SizeOptions, data: FisheryData, years: int) -> SizeInputs:
     biology, series = data.size_biology, labelled(data)
     if biology is None or not data.fleets:
         raise InputError("method: needs a fleet and sizes, which the seabed model gives")
@@ -83,7 +79,7 @@ def _midpoints(inputs: SizeInputs) -> Array:
 
 
 def set_up(
-    options: "SizeStructured", data: FisheryData, years: int
+    options: SizeOptions, data: FisheryData, years: int
 ) -> tuple[SizeModel, SizeInputs, Parameters]:
     inputs, labels, table = _inputs(options, data, years), list(labelled(data)), Parameters()
     rates, seen, fleets = inputs.rates, inputs.observed, len(data.fleets)

@@ -1,5 +1,6 @@
-// Enough of CUDA to run kernels.cu on a CPU: blocks, threads, shared memory and barriers.
+// Enough of CUDA to run the kernels on a CPU: blocks, threads, shared memory, barriers and ballots.
 // A kernel with a barrier becomes a coroutine, and a block's threads are resumed in turn.
+#include <cmath>
 #include <coroutine>
 #include <cstdlib>
 #include <cstring>
@@ -22,6 +23,23 @@ struct Barrier {
     void await_resume() {}
 };
 
+// A ballot is a barrier at which each thread of a one-warp block casts a bit.
+static unsigned votes_cast, votes_counted;
+
+struct Ballot : Barrier {
+    bool vote;
+    void await_suspend(std::coroutine_handle<> thread) {
+        if (blockDim.x != 32) std::abort();
+        votes_cast |= (unsigned)vote << threadIdx.x;
+        Barrier::await_suspend(thread);
+    }
+    unsigned await_resume() { return votes_counted; }
+};
+
+using std::sqrt;
+static int __ffs(unsigned bits) { return __builtin_ffs(bits); }
+static double cospi(double x) { return std::cos(M_PI * x); }
+
 template <class... Arguments> struct std::coroutine_traits<void, Arguments...> {
     struct promise_type {
         void get_return_object() {}
@@ -37,12 +55,14 @@ template <class... Arguments> struct std::coroutine_traits<void, Arguments...> {
 #define __device__
 #define __shared__
 #define __syncthreads() co_await Barrier{__LINE__}
+#define __ballot_sync(lanes, vote) (co_await Ballot{{__LINE__}, vote})
 // Shared memory is a heap block of the exact size asked for, so that the sanitizer sees overruns.
 extern "C" { double (*shared_block)[]; }
 #define shared (*shared_block)
 
 template <class T> std::string type_name() {
     if constexpr (std::is_pointer_v<T>) return type_name<std::remove_cv_t<std::remove_pointer_t<T>>>() + "*";
+    else if constexpr (std::is_class_v<T>) return "void" + std::to_string(8 * sizeof(T));
     else return (std::is_floating_point_v<T> ? "float" : "int") + std::to_string(8 * sizeof(T));
 }
 
@@ -61,7 +81,7 @@ template <class... A> int launch(void (*kernel)(A...), const unsigned* shape, vo
         std::vector<unsigned char> memory(shape[4], 0xFF);  // NaN until it is written
         shared_block = (double (*)[])memory.data();
         std::vector<std::coroutine_handle<>> paused(threads);
-        for (int line = -1; line != 0;)
+        for (int line = -1; line != 0; votes_counted = votes_cast, votes_cast = 0)
             for (unsigned turn = 0; turn < threads; ++turn) {
                 const unsigned n = shape[5] ? threads - 1 - turn : turn;
                 threadIdx = {n % blockDim.x, n / blockDim.x}, waiting_line = 0;

@@ -1,26 +1,40 @@
 """The part of CuPy that the host code uses, over kernels built by g++ against cuda.h.
 
 It refuses what CuPy refuses. It also refuses what CuPy lets through to give wrong numbers: an
-argument of the wrong type, or an array that is not contiguous.
+argument of the wrong type, or an array that is not contiguous. `traffic` counts what a real device
+would be asked to do: every array operation is a launch, and every read by the host a wait.
 """
 
 import ctypes
+import operator
 import re
 import subprocess
 import tempfile
+from collections import Counter
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
-settings = SimpleNamespace(flags=("-O1",), backwards=False, free_bytes=8e9, device=None, launches=0)
+settings = SimpleNamespace(flags=("-O1",), backwards=False, free_bytes=8e9, device=None)
+traffic = Counter()
 
 
 def _on_device(value):
     if isinstance(value, np.ndarray):
         raise TypeError("Unsupported type <class 'numpy.ndarray'>")
+    if isinstance(value, list):
+        return [_on_device(part) for part in value]
     return value._values if isinstance(value, ndarray) else value
+
+
+def _launching(function):
+    def launch(*arguments, **keywords):
+        traffic["launches"] += 1
+        return ndarray(np.asarray(function(*map(_on_device, arguments), **keywords)))
+
+    return launch
 
 
 class ndarray:
@@ -30,7 +44,10 @@ class ndarray:
         self._values = values
 
     shape = property(lambda self: self._values.shape)
+    size = property(lambda self: self._values.size)
     dtype = property(lambda self: self._values.dtype)
+    flags = property(lambda self: self._values.flags)
+    data = property(lambda self: SimpleNamespace(ptr=self._values.ctypes.data))
 
     def __len__(self):
         return len(self._values)
@@ -38,34 +55,42 @@ class ndarray:
     def __array__(self, *arguments, **keywords):
         raise TypeError("Implicit conversion to a NumPy array is not allowed.")
 
+    def __bool__(self):
+        raise TypeError("this would wait for the device unseen")
+
     def __getitem__(self, index):
         parts = index if isinstance(index, tuple) else (index,)
-        return ndarray(self._values[tuple(map(_on_device, parts))])
+        return ndarray(np.asarray(self._values[tuple(map(_on_device, parts))]))
 
     def __setitem__(self, index, value):
+        traffic["launches"] += 1
         self._values[index] = _on_device(value)
-
-    def __imul__(self, other):
-        self._values *= _on_device(other)
-        return self
 
     def reshape(self, *shape):
         return ndarray(self._values.reshape(*shape))
 
-    def copy(self):
-        return ndarray(self._values.copy())
+    copy, astype, sum = map(_launching, (np.ndarray.copy, np.ndarray.astype, np.ndarray.sum))
+
+
+for _name in ("add", "sub", "mul", "truediv", "and", "gt", "neg", "iadd", "imul"):
+    setattr(ndarray, f"__{_name}__", _launching(getattr(operator, f"__{_name}__")))
+for _name in ("radd", "rsub", "rmul"):
+    setattr(ndarray, f"__{_name}__", _launching(getattr(np.ndarray, f"__{_name}__")))
+
+FUNCTIONS = (
+    "ascontiguousarray concatenate cos exp log matmul maximum sin sqrt take tanh where zeros"
+)
+globals().update({name: _launching(getattr(np, name)) for name in FUNCTIONS.split()})
 
 
 def asarray(a):
+    traffic["bytes up"] += a.nbytes
     return ndarray(np.array(a))
 
 
 def asnumpy(a):
+    traffic.update({"waits": 1, "bytes down": a._values.nbytes})
     return a._values.copy()
-
-
-def zeros(shape, dtype):
-    return ndarray(np.zeros(shape, dtype))
 
 
 def empty(shape, dtype):
@@ -106,13 +131,15 @@ class RawKernel:
         signature = library[f"{self._name}_signature"]
         signature.restype, held = ctypes.c_char_p, []
         for expected, given in zip(signature().decode().split(), args, strict=True):
-            is_array, value = isinstance(given, ndarray), np.asarray(_on_device(given))
+            is_record = isinstance(given, np.ndarray) and given.size == 1  # it goes by value
+            is_array = isinstance(given, ndarray)
+            value = given if is_record else np.asarray(_on_device(given))
             if expected != value.dtype.name + "*" * is_array or not value.flags.c_contiguous:
                 raise TypeError(f"{self._name} takes {expected}, not {given!r}")
             held.append(np.array(value.ctypes.data, np.uintp) if is_array else value)
         pointers = (ctypes.c_void_p * len(held))(*(value.ctypes.data for value in held))
         shape = (ctypes.c_uint * 6)(*sizes, shared_mem, settings.backwards)
-        settings.launches += 1
+        traffic.update(["launches", self._name])
         if library[f"{self._name}_launch"](shape, pointers):
             raise RuntimeError("the threads of a block did not all reach the same barrier")
 

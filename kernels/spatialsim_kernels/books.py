@@ -1,0 +1,113 @@
+"""The books at the nodes: densities, ages, and what fishing has done to them."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from spatialsim_kernels.device import Device
+from spatialsim_kernels.layout import DeviceArray, FloatArray, IndexArray
+
+
+class Books:
+    """All of it is on the device.
+
+    density: per m² [layer, species, size, node]. Layer 0 is the ground that has no row of its own.
+    The rest are the table of ages, from age 0. That covers a node's whole area, its rows included,
+    and serves as an exact age-length key for the node as a whole.
+    escape: [species, step, size, node], the share that this year's fleets left alive.
+    killed: numbers [species, size, node] that any gear has killed since `clear_killed`.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        node_area: FloatArray,
+        node_region: IndexArray,
+        oldest: tuple[int, ...],
+        sizes: int,
+        steps: int,
+    ) -> None:
+        self._device, self._oldest = device, oldest
+        species, nodes = len(oldest), len(node_area)
+        self.node_area = device.upload(node_area)
+        self._per_area = device.upload(np.divide(1, node_area, 0 * node_area, where=node_area > 0))
+        self.density = device.zeros((max(oldest) + 2, species, sizes, nodes), device.real)
+        self.escape = device.zeros((species, steps, sizes, nodes)) + 1
+        self.killed: DeviceArray | None = None
+        starts = np.flatnonzero(np.diff(node_region, prepend=-1))
+        self._runs = device.upload(np.append(starts, nodes), np.int64)
+        self._run_regions = np.eye(node_region.max() + 1)[node_region[starts]]
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.density, twin.escape = self.density.copy(), self.escape.copy()
+        return twin
+
+    def fill(self, table: FloatArray) -> None:
+        layers = np.concatenate([table.sum(axis=0, keepdims=True), table])
+        self.density = self._device.upload(layers, self._device.real)
+
+    def by_region(self, area: DeviceArray | None = None) -> FloatArray:
+        """Numbers [age, species, size, region]: in all, or on some m² [species, size, node]."""
+        device, table = self._device, self.density[1:]
+        nodes, runs = table.shape[-1], len(self._run_regions)
+        areas = (self.node_area if area is None else area).reshape(-1, nodes)
+        rows = table.reshape(-1, nodes)
+        sums = device.xp.empty((len(rows), runs), np.float64)
+        device.run(
+            "sum_runs", len(rows), rows, areas, len(areas), self._runs, runs, sums, work=rows.size
+        )
+        by_run = device.download(sums).reshape(*table.shape[:3], runs)
+        return np.asarray(by_run @ self._run_regions)
+
+    def aged(self, numbers: DeviceArray) -> FloatArray:
+        """Numbers [species, size, node] given the table's ages: [age, species, size, region]."""
+        return self.by_region(self._area_holding(numbers)[0])
+
+    def _area_holding(self, numbers: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
+        """The m² of each node that the table says hold these numbers; and where it has any."""
+        xp, density = self._device.xp, self.density[1:].sum(axis=0)
+        is_present = density > 0
+        return xp.where(is_present, numbers / xp.where(is_present, density, 1), 0), is_present
+
+    def enter(
+        self, met: DeviceArray, swept: DeviceArray, killed: DeviceArray, step: int | None
+    ) -> FloatArray:
+        """Kill a share [species, size] of the numbers met [species, size, node], at all ages alike.
+
+        Returns the numbers met [age, species, size, region]. swept: m² [node].
+        """
+        xp, killed = self._device.xp, killed[:, :, None]
+        area_met, is_present = self._area_holding(met)
+        by_age = self.by_region(area_met)
+        spared = xp.maximum(1 - killed * area_met * self._per_area, 0)
+        self.density[1:] *= spared.astype(self._device.real)
+        if step is not None:
+            # Where a size is absent, the ground swept says what it would have met.
+            absent = xp.exp(killed * (-swept * self._per_area).astype(self._device.real))
+            self.escape[:, step] *= xp.where(is_present, spared, absent)
+        if self.killed is not None:
+            self.killed = self.killed + met * killed
+        return by_age
+
+    def weighed(self, numbers: DeviceArray, weight: DeviceArray) -> FloatArray:
+        """Σ numbers [species, size, node] × weight [species, size, 1], as [species, node]."""
+        return self._device.download((numbers * weight).sum(axis=1))
+
+    def new_year(self, numbers: DeviceArray) -> None:
+        """Every animal has a birthday, and the table is set to the counted numbers.
+
+        The two drift a little apart in a year, since cells die at interpolated rates.
+        """
+        xp = self._device.xp
+        area, is_present = self._area_holding(numbers)
+        scale = xp.where(is_present & (self.node_area > 0), area * self._per_area, 1)
+        table = self.density[1:] * scale.astype(self._device.real)
+        for species, oldest in enumerate(self._oldest):
+            self.density[2 : oldest + 2, species] = table[:oldest, species]
+            self.density[oldest + 1, species] += table[oldest, species]
+        self.density[1] = 0
+
+    def clear_escape(self) -> None:
+        self.escape[...] = 1

@@ -1,0 +1,176 @@
+"""The kernels that follow the nodes."""
+
+from functools import partial
+
+import numpy as np
+
+from spatialsim_kernels.cpu.cells import stream
+from spatialsim_kernels.cpu.compiling import inlined, kernel, kernel_with_scratch
+from spatialsim_kernels.cpu.lanes import filled, load, random_lanes, store
+from spatialsim_kernels.cpu.sweep import grown, pair_of
+from spatialsim_kernels.layout import (
+    LANES,
+    RECRUITED_LAYERS,
+    Doubles,
+    Grid,
+    Integers,
+    Kill,
+    Rates,
+    Reals,
+    Rows,
+    Valuation,
+)
+
+
+@kernel
+def uniforms(
+    start: int, stop: int, key: int, first: int, count: int, pages: int, found: Reals
+) -> None:
+    for item in range(start, stop):
+        own = stream(key, first + item)
+        for page in range(pages):
+            store(found, (0, item, page), random_lanes(found, own, 2 * page))
+            store(found, (1, item, page), random_lanes(found, own, 2 * page + 1))
+
+
+@kernel_with_scratch
+def advance_nodes(
+    start: int, stop: int, grid: Grid, rates: Rates, page_bands: Integers, density: Reals
+) -> None:
+    alive = np.zeros((grid.sizes, LANES), density.dtype)
+    by_size = int(rates.survival_sizes > 1)
+    for item in range(start, stop):
+        layer, page = divmod(item, grid.nodes // LANES)
+        node = page * LANES
+        for s in range(grid.species):
+            for size in range(grid.sizes):
+                survival = load(rates.survival, (s, size * by_size, node))
+                store(alive, (size,), load(density, (layer, s, size, node)) * survival)
+            recruits = load(rates.recruits, (s, node)) * int(layer < RECRUITED_LAYERS)
+            for pair in range((grid.sizes + 1) >> 1):
+                small, large = pair_of(grid, pair)
+                one, other = grown(rates, page_bands[page], s, small, large, alive, recruits)
+                store(density, (layer, s, small, node), one)
+                store(density, (layer, s, large, node), other)
+
+
+@kernel_with_scratch
+def gather(
+    start: int, stop: int, grid: Grid, by_corner: Doubles, values: int, clear: int, sums: Doubles
+) -> None:
+    own = np.zeros((1, values))
+    for node in range(start, stop):
+        for value in range(values):
+            own[0, value] = 0
+        for entry in range(grid.node_starts[node], grid.node_starts[node + 1]):
+            corner = grid.node_corners[entry]
+            for value in range(values):
+                own[0, value] += by_corner[corner, value]
+            for value in range(values * clear):
+                by_corner[corner, value] = 0
+        for value in range(values):
+            sums[value, node] = own[0, value]
+
+
+@partial(kernel, fastmath={"contract", "reassoc"})
+def sum_runs(
+    start: int,
+    stop: int,
+    density: Reals,
+    areas: Doubles,
+    area_rows: int,
+    starts: Integers,
+    runs: int,
+    sums: Doubles,
+) -> None:
+    for row in range(start, stop):
+        for run in range(runs):
+            own = density[row, starts[run] : starts[run + 1]]
+            area = areas[row % area_rows, starts[run] : starts[run + 1]]
+            found = 0.0
+            for node in range(len(own)):
+                found += own[node] * area[node]
+            sums[row, run] = found
+
+
+@inlined
+def _value_node(grid: Grid, valuation: Valuation, density: Reals, node: int) -> None:
+    for n in range(valuation.sums):
+        value = 0.0
+        for s in range(grid.species):
+            for size in range(grid.sizes * valuation.counts[n, s]):
+                value += float(valuation.weights[n, 0, s, size]) * density[s, size, node]
+        valuation.at_nodes[n, node] = value
+
+
+@kernel
+def value_nodes(start: int, stop: int, grid: Grid, valuation: Valuation, density: Reals) -> None:
+    for node in range(start, stop):
+        _value_node(grid, valuation, density, node)
+
+
+@kernel
+def spread_tows(
+    start: int,
+    stop: int,
+    grid: Grid,
+    rows: Rows,
+    kill: Kill,
+    valuation: Valuation,
+    density: Reals,
+    node_area: Doubles,
+) -> None:
+    for node in range(start, stop):
+        towed, triangle, corner = 0.0, 0, 0
+        for entry in range(grid.node_starts[node], grid.node_starts[node + 1]):
+            triangle, corner = divmod(grid.node_corners[entry], 3)
+            towed += rows.taken[triangle, corner]
+            rows.taken[triangle, corner] = 0
+        if towed > 0:
+            share = min(towed / node_area[node], 1.0)
+            for s in range(grid.species):
+                for size in range(grid.sizes * kill.harms[s]):
+                    kill.met[triangle, corner, s, size] += towed * density[s, size, node]
+                    density[s, size, node] *= 1 - share * kill.killed[s, size]
+            _value_node(grid, valuation, density, node)
+
+
+@kernel_with_scratch
+def per_recruit(
+    start: int,
+    stop: int,
+    grid: Grid,
+    growth: Doubles,
+    page_bands: Integers,
+    survival: Doubles,
+    settlement: Doubles,
+    output: Doubles,
+    steps: int,
+    escape: Doubles,
+    found: Doubles,
+) -> None:
+    """Each size depends on the smaller ones alone. Its survivors take the place of its escape."""
+    arriving = np.zeros((steps, LANES))
+    for page in range(start, stop):
+        band, node = page_bands[page], page * LANES
+        for s in range(grid.species):
+            spawners = filled(found, 0)
+            for size in range(grid.sizes):
+                stays = growth[band, s, size, size] * survival[s, size]
+                present, staying = filled(found, 0), filled(found, 1)
+                for step in range(steps):
+                    new = filled(found, settlement[s, step, size])
+                    for source in range(size):
+                        share = growth[band, s, size, source]
+                        if share != 0:
+                            new = new + load(escape, (s, step, source, node)) * share
+                    store(arriving, (step,), new)
+                    kept = load(escape, (s, step, size, node)) * stays
+                    present, staying = present * kept + new, staying * kept
+                present = present / (filled(found, 1) - staying)
+                for step in range(steps):
+                    spawners = spawners + present * output[s, step, size]
+                    escaped = present * load(escape, (s, step, size, node))
+                    store(escape, (s, step, size, node), escaped * survival[s, size])
+                    present = escaped * stays + load(arriving, (step,))
+            store(found, (s, node), spawners)

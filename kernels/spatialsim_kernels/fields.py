@@ -1,0 +1,160 @@
+"""Correlated normal fields, drawn on a device from counter-based random numbers."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from spatialsim_kernels.device import Device
+from spatialsim_kernels.layout import LANES, DeviceArray, FloatArray, IndexArray, Triangular
+
+
+class DenseRoot(NamedTuple):
+    """A field is lower @ noise, at these `columns` [node]."""
+
+    lower: FloatArray
+    columns: IndexArray
+
+
+class SparseRoot(NamedTuple):
+    """A field is A⁻¹ (scale × noise) at the `nodes`, over `sd` [node].
+
+    A[order][:, order] = L D Lᵀ, where `below` is L without its diagonal of ones. `solve` does the
+    whole of it on the host, for noise [mesh node, draw].
+    """
+
+    below: sparse.csc_matrix
+    diagonal: FloatArray
+    order: IndexArray
+    scale: FloatArray
+    nodes: IndexArray
+    sd: FloatArray
+    solve: Callable[[FloatArray], FloatArray]
+
+
+def normals(device: Device, key: int, first: int, draws: int, each: int, count: int) -> DeviceArray:
+    """Standard normals [draws × each, count]. A draw depends only on the key and its number."""
+    xp, pages = device.xp, -(-count // (2 * LANES))
+    uniform = xp.empty((2, draws * each, pages, LANES), device.real)
+    device.run("uniforms", draws * each, key, first * each, draws * each, pages, uniform)
+    radius, angle = xp.sqrt(-2 * xp.log(uniform[0])), 2 * np.pi * uniform[1]  # Box and Muller
+    pairs = xp.concatenate([radius * xp.cos(angle), radius * xp.sin(angle)], axis=1)
+    return xp.ascontiguousarray(pairs.reshape(draws * each, -1)[:, :count])
+
+
+class Fields:
+    """A series of sets of fields with variance one.
+
+    mixing: [field, field], the lower root of the correlation within a set.
+    """
+
+    def __init__(
+        self, device: Device, root: DenseRoot | SparseRoot, mixing: FloatArray, key: int
+    ) -> None:
+        self._device, self._root, self._key = device, root, key
+        self._mixing = device.upload(mixing, device.real)
+        if isinstance(root, DenseRoot):
+            self._upper = device.upload(root.lower.T, device.real)
+            self._columns = device.upload(root.columns, np.int64)
+        elif not device.is_host:
+            self._factors, self._sd = _on_device(device, root), device.upload(root.sd)
+
+    def draw(self, first: int, draws: int) -> DeviceArray:
+        """Independent sets [draw, field, node], numbered from `first`."""
+        device, root, each = self._device, self._root, len(self._mixing)
+        count = len(root.lower) if isinstance(root, DenseRoot) else len(root.order)
+        noise = normals(device, self._key, first, draws, each, count)
+        fields = self._by_product(noise) if isinstance(root, DenseRoot) else self._by_solve(noise)
+        fields = fields.reshape(draws, each, -1)
+        return fields if each == 1 else device.xp.matmul(self._mixing, fields)
+
+    def _by_product(self, noise: DeviceArray) -> DeviceArray:
+        xp = self._device.xp
+        if self._device.is_host:  # BLAS can skip the half that is zero
+            multiply = linalg.get_blas_funcs("trmm", [self._upper])
+            fields = multiply(1, self._upper.T, noise.T, lower=1, overwrite_b=1).T
+        else:
+            fields = xp.matmul(noise, self._upper)
+        return xp.take(fields, self._columns, axis=1)
+
+    def _by_solve(self, noise: DeviceArray) -> DeviceArray:
+        device, root = self._device, self._root
+        assert isinstance(root, SparseRoot)
+        if device.is_host:
+            return np.ascontiguousarray(root.solve(noise.T.astype(np.float64)).T, device.real)
+        work = device.xp.empty(noise.shape, np.float64)
+        fields = device.xp.empty((len(noise), len(root.nodes)), np.float64)
+        device.run("solve", len(noise), self._factors, noise, work, fields)
+        return (fields / self._sd).astype(device.real)
+
+
+class FieldSeries:
+    """Multipliers with a mean of one, from fields that are AR(1) in time.
+
+    log_sd: [field]. A multiplier is exp(σx − σ²/2), or with `logistic`, 2 / (1 + exp(−σx)).
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        fields: Fields,
+        log_sd: FloatArray,
+        correlation: float,
+        logistic: bool,
+        batch: int,
+    ) -> None:
+        self._xp, self._fields, self._batch = device.xp, fields, batch
+        self._correlation, self._logistic = correlation, logistic
+        self._log_sd = device.upload(log_sd[:, None], device.real)
+        self._state: DeviceArray | None = None
+        self._first, self._ready = 0, ()
+
+    def multiplier(self, number: int) -> DeviceArray:
+        """[field, node]. Draws must be asked for in order."""
+        if not 0 <= number - self._first < len(self._ready):
+            self._first, self._ready = number, self._draw_ahead(number)
+        return self._ready[number - self._first]
+
+    def _draw_ahead(self, first: int) -> DeviceArray:
+        series, kept = self._fields.draw(first, self._batch), self._correlation
+        if kept:
+            # The very first draw keeps its variance of one, so that the series starts stationary.
+            series[int(self._state is None) :] *= float(np.sqrt(1 - kept**2))
+            for draw in range(self._batch):
+                if self._state is not None:
+                    series[draw] += kept * self._state
+                self._state = series[draw]
+        if self._logistic:
+            return 1 + self._xp.tanh(series * (self._log_sd / 2))
+        return self._xp.exp(series * self._log_sd - self._log_sd * self._log_sd / 2)
+
+
+def survival(
+    device: Device, hazard: DeviceArray, multiplier: DeviceArray, times: float
+) -> DeviceArray:
+    """exp(−hazard × multiplier × times), for hazard [species, size or 1, 1] in one step."""
+    return device.xp.exp(hazard * -times * multiplier)
+
+
+def recruits(expected: DeviceArray, season: DeviceArray, multiplier: DeviceArray) -> DeviceArray:
+    """Per m² in one step [species, node], from a year's expected ones and the step's share."""
+    return expected * season * multiplier
+
+
+def _on_device(device: Device, root: SparseRoot) -> Triangular:
+    by_column, by_row = root.below, root.below.tocsr()
+    return Triangular(
+        size=len(root.order),
+        column_starts=device.upload(by_column.indptr, np.int64),
+        column_rows=device.upload(by_column.indices, np.int64),
+        column_values=device.upload(by_column.data),
+        row_starts=device.upload(by_row.indptr, np.int64),
+        row_columns=device.upload(by_row.indices, np.int64),
+        row_values=device.upload(by_row.data),
+        diagonal=device.upload(root.diagonal),
+        order=device.upload(root.order, np.int64),
+        scale=device.upload(root.scale),
+        wanted_count=len(root.nodes),
+        wanted=device.upload(np.argsort(root.order)[root.nodes], np.int64),
+    )

@@ -1,0 +1,245 @@
+"""The kernels of a round. An item is a place in its list of triangles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim_kernels import layout
+from spatialsim_kernels.layout import (
+    CHOSEN,
+    LANES,
+    LEVELS,
+    TOWS,
+    FloatArray,
+    Grid,
+    IndexArray,
+    Kill,
+    Round,
+    Rows,
+    Targeting,
+    Valuation,
+)
+from spatialsim_kernels.odds import odds_of
+from spatialsim_kernels.reference.draws import page_uniforms, stream, uniform
+from spatialsim_kernels.reference.rows import (
+    cell_shares,
+    cells_with_rows,
+    choose,
+    hit_the_chosen,
+    lanes_of,
+    pages_of,
+    promote,
+)
+
+
+class Scene(NamedTuple):
+    """A round as it stands in any one triangle."""
+
+    grid: Grid
+    rows: Rows
+    valuation: Valuation
+    targeting: Targeting
+    this: Round
+
+    def odds(self, triangle: int, values: FloatArray) -> FloatArray:
+        targeting, plan = self.targeting, self.this.plan
+        odds = odds_of(
+            values * targeting.gain[triangle],
+            targeting.cost[triangle],
+            power=targeting.power,
+            floor=targeting.floor,
+            above_mean=targeting.above_mean,
+            scale=plan[layout.SCALE],
+            mean=plan[layout.MEAN],
+        )
+        return np.asarray(odds * targeting.site[triangle])
+
+    def chance(self, triangle: int, values: FloatArray) -> FloatArray:
+        hazard = self.this.plan[layout.RATE] * self.odds(triangle, values)
+        hazard = np.minimum(hazard, layout.MOST_HAZARD)
+        return np.asarray((hazard + hazard**2 / 2) / (1 + hazard + hazard**2 / 2))
+
+    def of_rows(self, triangle: int) -> FloatArray:
+        """The sums [sum, row] that each row's next tow would land."""
+        rows, pages, sums = self.rows, pages_of(self.rows, triangle), self.valuation.sums
+        hits = lanes_of(rows.marks[pages, :LEVELS]).sum(axis=1).ravel()[: rows.filled[triangle]]
+        values = rows.values[: sums * LEVELS, pages].reshape(sums, LEVELS, len(pages) * LANES)
+        return np.asarray(values[:, hits, np.arange(len(hits))], float)
+
+    def of_untouched(self, triangle: int, cells: IndexArray) -> FloatArray:
+        at_corners = self.valuation.at_nodes[: self.valuation.sums, self.grid.corners[triangle]]
+        return np.asarray(at_corners @ cell_shares(self.grid, triangle, cells).T)
+
+    def best_untouched(self, triangle: int) -> FloatArray:
+        """A linear field peaks at a corner."""
+        grid, values = self.grid, self.valuation.at_nodes[self.valuation.sums - 1]
+        if self.rows.filled[triangle] == grid.cells[triangle]:
+            return np.zeros(0)
+        best = (values[grid.corners[triangle]] * grid.corner_areas[triangle]).max(keepdims=True)
+        return np.asarray(best * (1 + grid.patch_exponent))
+
+    def chosen_untouched(self, triangle: int) -> IndexArray:
+        """Cells are tried at the highest chance that the corners allow, and then thinned."""
+        bound = self.chance(triangle, self.best_untouched(triangle)).sum()
+        if bound == 0:
+            return np.zeros(0, int)
+        key, cells = stream(self.this.key, 3 * triangle + 1), np.arange(self.grid.cells[triangle])
+        gaps = np.log(uniform(key, 2 * cells)) / np.log1p(-min(bound, 1 - 1e-16))
+        tried, cell = [], 0
+        while cell < len(cells) and (cell := cell + int(gaps[cell])) < len(cells):
+            tried.append(cell)
+            cell += 1
+        untouched = np.setdiff1d(cells[tried], cells_with_rows(self.rows, triangle)).astype(int)
+        own = self.chance(triangle, self.of_untouched(triangle, untouched)[-1])
+        return np.asarray(untouched[uniform(key, 2 * untouched + 1) * bound < own])
+
+    def tally(
+        self, item: int, allowed: FloatArray | None = None, most_new: int | None = None
+    ) -> FloatArray:
+        """Set the totals of the chosen rows and then untouched cells, as far as is `allowed`.
+
+        Returns each one's cell and logged sums [tow, 1 + sum].
+        """
+        rows, this, triangle = self.rows, self.this, self.this.triangles[item]
+        pages, filled = pages_of(rows, triangle), rows.filled[triangle]
+        slots = np.flatnonzero(lanes_of(rows.marks[pages, CHOSEN]))
+        untouched = self.chosen_untouched(triangle)[:most_new]
+        cells = np.append(np.array(cells_with_rows(rows, triangle), int)[slots], untouched)
+        sums = np.hstack([self.of_rows(triangle)[:, slots], self.of_untouched(triangle, untouched)])
+        counted = np.vstack([np.ones(len(cells)), sums])
+        kept = len(cells)
+        if allowed is not None:
+            is_over = counted[: len(allowed)].cumsum(axis=1) > allowed[:, None]
+            if is_over.any():
+                kept = int(is_over.any(axis=0).argmax())
+                this.plan[layout.BINDING] = np.flatnonzero(is_over[:, kept])[-1]
+        for slot in slots[kept:]:
+            rows.marks[pages[slot // LANES], CHOSEN] ^= np.uint32(1 << slot % LANES)
+        cells, untouched = cells[:kept], untouched[: max(kept - len(slots), 0)]
+
+        key = stream(this.key, 3 * triangle + 2)
+        radius = np.sqrt(-2 * np.log(uniform(key, 2 * cells)))
+        normal = radius * np.cos(2 * np.pi * uniform(key, 2 * cells + 1))
+        logged = sums[:, :kept] * np.exp(this.log_sd * normal - this.log_sd**2 / 2)
+        needed, count = filled + len(untouched), self.grid.cells[triangle]
+        needed = count if kept and needed >= layout.FULL_SHARE * count else needed
+        this.totals[item] = [len(untouched), needed, *counted[:, :kept].sum(1), *logged.sum(1)]
+        if not rows.remembers:
+            rows.taken[triangle] = cell_shares(self.grid, triangle, untouched).sum(axis=0)
+        return np.column_stack([cells, logged.T])
+
+
+def scan_cells(
+    items: int,
+    grid: Grid,
+    rows: Rows,
+    valuation: Valuation,
+    targeting: Targeting,
+    this: Round,
+    stage: int,
+) -> None:
+    """Look at the cells, or weigh them, or weigh them and choose. Untouched cells are sampled."""
+    scene = Scene(grid, rows, valuation, targeting, this)
+    for item, triangle in enumerate(this.triangles):
+        count, of_rows = grid.cells[triangle], scene.of_rows(triangle)[-1]
+        samples = min(layout.SAMPLES, count)
+        sampled = (2 * np.arange(samples) + 1) * count // (2 * samples)
+        sampled = sampled[~np.isin(sampled, cells_with_rows(rows, triangle))]
+        values = np.append(of_rows, scene.of_untouched(triangle, sampled)[-1])
+        cells = np.append(np.ones(len(of_rows)), np.full(len(sampled), count / samples))
+        if stage == layout.LOOK:
+            best, gain = (
+                np.append(of_rows, scene.best_untouched(triangle)).max(),
+                targeting.gain[triangle],
+            )
+            this.found[item] = (
+                gain * best - targeting.cost[triangle],
+                gain * cells @ values,
+                cells.sum(),
+            )
+            continue
+        odds = scene.odds(triangle, values)
+        this.found[item] = cells @ odds, cells @ odds**2, cells @ (odds * values)
+        if stage == layout.CHOOSE:
+            pages = pages_of(rows, triangle)
+            draws = page_uniforms(stream(this.key, 3 * triangle), len(pages), rows.values.dtype)
+            chances = np.pad(scene.chance(triangle, of_rows), (0, draws.size - len(of_rows)))
+            is_chosen = draws < chances.reshape(draws.shape)
+            rows.marks[pages, CHOSEN] = is_chosen @ (1 << np.arange(LANES))
+            scene.tally(item)
+
+
+def plan_round(items: int, this: Round, stage: int) -> None:
+    """After a look, the odds' scale and the mean value; after a weighing, the rate of tows."""
+    found, plan = this.found[: this.triangle_count], this.plan
+    if stage == layout.LOOK:
+        best = found[:, layout.BEST].max()
+        plan[layout.SCALE] = 1 / best if best > layout.SMALLEST_ODDS else 1
+        plan[layout.MEAN] = found[:, layout.VALUE].sum() / max(found[:, layout.CELLS].sum(), 1)
+        return
+    odds, squares, worth = found.sum(axis=0)
+    plan[layout.RATE] = plan[layout.SPREAD] = 0
+    if squares > 0 and worth > 0:
+        preferred_cells = odds**2 / squares
+        wanted = this.wanted_tows or this.share * preferred_cells
+        needed = min(this.limits[0], this.value_left * odds / worth)
+        # An excess is dropped by whole triangles, which would show where each has many tows.
+        is_crowded = needed > layout.CROWDED * this.triangle_count
+        aim = 0.9 * needed if is_crowded else this.margin * needed + 3 * np.sqrt(needed) + 10
+        aim *= 1 + min(aim / preferred_cells, 1) / 2  # no cell is towed twice
+        plan[layout.RATE], plan[layout.SPREAD] = min(wanted, aim) / odds, squares
+
+
+def cut_round(
+    items: int, grid: Grid, rows: Rows, valuation: Valuation, targeting: Targeting, this: Round
+) -> None:
+    """Drop tows, in triangles from a random one on, until the rest fit the limits."""
+    scene = Scene(grid, rows, valuation, targeting, this)
+    limited = this.totals[:, TOWS : TOWS + this.limit_count]
+    this.plan[layout.BINDING] = layout.NOTHING_BINDS
+    first = int(stream(this.key, -1)[0]) >> 1
+    for turn in range(1, this.triangle_count + 1):
+        if ((spare := this.limits - limited.sum(axis=0)) >= 0).all():
+            break
+        item = (first + turn * this.stride) % this.triangle_count
+        scene.tally(item, allowed=spare + limited[item])
+
+
+def list_tows(
+    items: int,
+    grid: Grid,
+    rows: Rows,
+    valuation: Valuation,
+    targeting: Targeting,
+    this: Round,
+    first_line: IndexArray,
+    listed: FloatArray,
+) -> None:
+    scene = Scene(grid, rows, valuation, targeting, this)
+    for item, line in enumerate(first_line):
+        tows = scene.tally(item, most_new=int(this.totals[item, layout.NEW_ROWS]))
+        listed[line : line + len(tows)] = tows
+
+
+def tow_round(
+    items: int,
+    grid: Grid,
+    rows: Rows,
+    valuation: Valuation,
+    targeting: Targeting,
+    this: Round,
+    kill: Kill,
+    density: FloatArray,
+) -> None:
+    """Promote the chosen untouched cells, and the rest of a nearly full triangle; then hit."""
+    scene = Scene(grid, rows, valuation, targeting, this)
+    for triangle, totals in zip(this.triangles, this.totals, strict=True):
+        rows.swept[triangle] += totals[TOWS] * grid.corner_areas[triangle] / 3
+        if not rows.remembers:
+            continue
+        for cell in scene.chosen_untouched(triangle)[: int(totals[layout.NEW_ROWS])]:
+            choose(grid, rows, density, triangle, cell)
+        if totals[layout.ROWS_NEEDED] == grid.cells[triangle]:
+            for cell in np.setdiff1d(range(grid.cells[triangle]), cells_with_rows(rows, triangle)):
+                promote(grid, rows, density, triangle, cell)
+        hit_the_chosen(rows, kill, valuation, triangle)

@@ -1,0 +1,15 @@
+"""The keys of the size model."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from spatialsim.assessment.options import PaddedPlugin
+from spatialsim.scenario.section import Family
+
+
+class SizeOptions(PaddedPlugin):
+    compositions: Family = "dirichlet-multinomial-linear"
+    """The likelihood of size compositions."""
+    lead_years: Annotated[int, Field(ge=1, le=30)] = 6
+    """Years before the data, with their own recruits and one F, that make the first numbers."""

@@ -1,0 +1,109 @@
+"""Density from counts: ln density = mean + year effect + a quadratic in ln depth + a Matérn
+field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, sparse
+
+from spatialsim.arrays import Array
+from spatialsim.conditioning.latent import LatentModel, Mode
+from spatialsim.conditioning.likelihoods import negative_binomial
+from spatialsim.data.stations import Stations
+from spatialsim_mesh import MaternPrior, Mesh
+from spatialsim_mesh.elements import quadrature
+
+STEP = 0.03  # for differences in the logs of the range, sd and dispersion
+
+
+@dataclass(frozen=True)
+class Spreads:
+    """The field's range (m) and sd, and the counts' dispersion, with the covariance of their
+    logs."""
+
+    values: Array
+    covariance: Array
+    notes: tuple[str, ...] = ()
+
+
+class Density:
+    """Year effects average zero over the stations, so that a year that saw little of the ground
+    does not set the level of all of it. `depth` is [mesh node], or None for no depth effect."""
+
+    def __init__(self, mesh: Mesh, stations: Stations, depth: Array | None) -> None:
+        self.mesh, self.stations, self.prior = mesh, stations, MaternPrior(mesh)
+        self.projector = mesh.projector(stations.places)
+        self._to_points, self._to_nodes = quadrature(mesh)
+        self.years, self.depth_scale = np.unique(stations.year), (0.0, 1.0, 0.0, 1.0)
+        self._at_nodes = np.ones((len(mesh.nodes), 1))
+        at_stations = np.ones((len(stations), 1))
+        if depth is not None:
+            known = np.where(np.isnan(stations.depth), self.projector @ depth, stations.depth)
+            logs = np.log(np.maximum(known, 0.1))
+            self.depth_scale = logs.mean(), max(logs.std(), 0.01), logs.min(), logs.max()
+            self._at_nodes, at_stations = self.depth_terms(depth), self.depth_terms(known)
+        in_year = stations.year[:, None] == self.years[:-1]
+        contrasts = in_year - in_year.mean(axis=0)
+        self.design = sparse.hstack([self.projector, np.c_[at_stations, contrasts]], "csr")
+        self._pooled = np.log(stations.total.sum() / stations.area.sum())
+        self.offset = np.log(stations.area) + self._pooled
+        self._model = self.model(np.ones(len(stations), bool))
+
+    def depth_terms(self, depth: Array) -> Array:
+        """1, z and z², for standardised ln depth. Past the depths surveyed, z stays at the last."""
+        centre, scale, low, high = self.depth_scale
+        score = (np.clip(np.log(np.maximum(depth, 0.1)), low, high) - centre) / scale
+        return np.vander(score, 3, increasing=True)
+
+    def model(self, kept: Array) -> LatentModel:
+        return LatentModel(self.prior, self.design[kept], self.offset[kept])
+
+    def mode(self, spreads: Array) -> Mode:
+        return self._model.mode(negative_binomial(self.stations.total, spreads[2]), *spreads[:2])
+
+    def at_nodes(self, values: Array) -> Array:
+        """Animals per m² [mesh node, ...] of each node's ground, from unknowns [unknown, ...].
+
+        It is the log that is linear between nodes, so the density at a node would overstate it.
+        """
+        nodes, terms = self._at_nodes.shape
+        logs = self._pooled + values[:nodes] + self._at_nodes @ values[nodes : nodes + terms]
+        return np.asarray(self._to_nodes @ np.exp(self._to_points @ logs))
+
+    def estimate(self) -> Spreads:
+        """By maximum marginal likelihood."""
+        span = np.hypot(*np.ptp(self.mesh.nodes[self.mesh.ground_nodes], axis=0))
+        limits = np.log([(self.mesh.spacing, 2 * span), (0.02, 20), (0.02, 200)])
+
+        def nll(logs: Array) -> float:
+            return self.mode(np.exp(logs)).nll
+
+        found = optimize.minimize(
+            nll,
+            np.log([span / 8, 1, 1]),
+            method="COBYQA",
+            bounds=limits,
+            options={"initial_tr_radius": 0.5, "final_tr_radius": 0.003},
+        )
+        steps = STEP * np.eye(3)
+        up, down = (np.array([nll(found.x + sign * step) for step in steps]) for sign in (1, -1))
+        hessian = np.diag(up + down - 2 * found.fun)
+        for i, j in zip(*np.triu_indices(3, 1), strict=True):
+            both = nll(found.x + steps[i] + steps[j]) + nll(found.x - steps[i] - steps[j])
+            hessian[i, j] = hessian[j, i] = (
+                both - 2 * found.fun - hessian[i, i] - hessian[j, j]
+            ) / 2
+        at_limit = np.abs(limits - found.x[:, None]).min(axis=1) < 0.01
+        notes = [
+            f"The {name} is at a limit of the search, so these stations do not determine it."
+            for name in np.array(["range", "field's sd", "dispersion"])[at_limit]
+        ]
+        if np.exp(found.x[0]) < 3 * self.mesh.spacing:
+            notes.append(
+                f"Nodes {self.mesh.spacing / 1000:.3g} km apart are coarse for a range of "
+                f"{np.exp(found.x[0]) / 1000:.3g} km; use more."
+            )
+        covariance, inside = np.zeros((3, 3)), np.ix_(~at_limit, ~at_limit)
+        if np.linalg.eigvalsh(hessian[inside]).min(initial=1) > 0:
+            covariance[inside] = np.linalg.inv(hessian[inside] / STEP**2)
+        return Spreads(np.exp(found.x), covariance, tuple(notes))

@@ -1,0 +1,68 @@
+"""Regression with a Matérn field, by the Laplace approximation.
+
+The unknowns are the field at every mesh node and then the coefficients, which have a wide prior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from spatialsim.arrays import Array
+from spatialsim.conditioning.likelihoods import Likelihood
+from spatialsim_mesh import Factor, MaternPrior
+
+COEFFICIENT_SD = 10.0
+TOLERANCE = 1e-6  # on the Newton step
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The unknowns' most likely values, the factor of their precision, and −log marginal
+    likelihood."""
+
+    values: Array
+    factor: Factor
+    nll: float
+
+    def draw(self, random: np.random.Generator, count: int) -> Array:
+        """[unknown, draw]"""
+        noise = random.standard_normal((len(self.values), count))
+        return np.asarray(self.values[:, None] + self.factor.draw(noise))
+
+
+class LatentModel:
+    """`design` [station, unknown] gives the linear predictor, to which `offset` is added."""
+
+    def __init__(self, prior: MaternPrior, design: sparse.csr_matrix, offset: Array) -> None:
+        self._prior, self._design, self._offset = prior, design, offset
+        self.start = np.zeros(design.shape[1])
+
+    def mode(self, likelihood: Likelihood, range_m: float, sd: float) -> Mode:
+        """Each search starts from the last one's answer."""
+        field, log_determinant = self._prior.precision(range_m, sd)
+        coefficients = len(self.start) - field.shape[0]
+        precision = sparse.block_diag([field, sparse.eye(coefficients) / COEFFICIENT_SD**2], "csc")
+        log_determinant -= 2 * coefficients * np.log(COEFFICIENT_SD)
+        design, values = self._design, self.start
+
+        def joint(values: Array) -> tuple[float, Array, Array]:
+            nll, slope, curvature = likelihood(design @ values + self._offset)
+            pull = precision @ values
+            return nll.sum() + values @ pull / 2, design.T @ slope + pull, curvature
+
+        value, gradient, curvature = joint(values)
+        for _ in range(100):
+            factor = Factor((precision + design.T @ sparse.diags(curvature) @ design).tocsc())
+            if np.abs(step := factor.solve_one(gradient)).max() < TOLERANCE:
+                break
+            # A factor costs many solves, so it serves for as long as the steps shrink fast.
+            for _ in range(10):
+                while (found := joint(values - step))[0] > value + 1e-8:
+                    step /= 2
+                values, (value, gradient, curvature) = values - step, found
+                last, step = np.abs(step).max(), factor.solve_one(gradient)
+                if not TOLERANCE / 10 < np.abs(step).max() < last / 2:
+                    break
+        self.start = values
+        return Mode(values, factor, value + (factor.log_determinant - log_determinant) / 2)

@@ -1,0 +1,180 @@
+"""All of a replicate's process errors, drawn at its start, and the yearly rates that they give."""
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.biology import curves, movement
+from spatialsim.biology.seasons import Rates
+from spatialsim.regional import schedules
+from spatialsim.regional.setting import RegionalSetting
+from spatialsim.scenario.movement import AgeCurve
+from spatialsim.scenario.regional import History, Sampled
+from spatialsim.scenario.stocks import Stock, Variation
+from spatialsim.streams import Streams, stationary_series
+
+
+class Deviations:
+    """rates: by year, with the fleets' selectivity in place of F. sampled: [year, survey, a],
+    catchability × selectivity. history_f: [history year, fleet]. numbers: [year, g, r, a] and
+    recruits: [year, s], multipliers. covariates: their true values [year], by name."""
+
+    def __init__(self, design: RegionalSetting, streams: Streams) -> None:
+        self._design, self._streams, keys = design, streams, design.keys
+        self.covariates = {name: self._covariate(name) for name in keys.covariates}
+        selectivity = np.stack(
+            [self._selectivity(n, *series) for n, series in enumerate(design.series)], axis=1
+        )
+        catchability = self._linked("catchability")
+        for n, (name, survey) in enumerate(keys.surveys.items()):
+            catchability[:, n] += (
+                np.log(survey.catchability)
+                + self._effects(survey.catchability_variation, 1, "catchability", name)[:, 0]
+            )
+        fleets, biology = len(keys.fleets), design.biology
+        self.sampled = np.exp(catchability)[..., None] * selectivity[:, fleets:]
+        self.rates = Rates(
+            biology["natural_mortality_per_year"] * np.exp(self._mortality())[:, None],
+            selectivity[:, :fleets],
+            biology["maturity"] * biology["weight_kg"] * biology["female_share"],
+            design.weight[:, :, :fleets],
+            np.broadcast_to(design.recruit_shares, (design.span, *design.recruit_shares.shape)),
+            *self._movement(),
+        )
+        self.history_f = np.column_stack([self._history(name) for name in keys.fleets])
+        self.numbers, self.recruits = self._deviations()
+        variances = np.array([self._recruitment(stock).variance for stock in keys.stocks.values()])
+        self.mean_recruit_multiplier = np.exp((not keys.bias_correction) * variances / 2)
+
+    @staticmethod
+    def _recruitment(stock: Stock) -> Variation:
+        keys = stock.recruitment
+        return Variation(sd=keys.sd, year_correlation=keys.year_correlation)
+
+    def _effects(self, variation: Variation | None, width: int, *key: str) -> Array:
+        """[year, width], or [year, 1] if all ages share one."""
+        if variation is None:
+            return np.zeros((self._design.span, 1))
+        normal = variation.sd * self._streams(*key).standard_normal((self._design.span, width))
+        return stationary_series(
+            stationary_series(normal, variation.age_correlation or 0, 1), variation.year_correlation
+        )
+
+    def _by_age(self, variation: Variation | None, *key: str) -> Array:
+        own = variation is not None and variation.age_correlation is not None
+        return self._effects(variation, self._design.keys.ages if own else 1, *key)
+
+    def _covariate(self, name: str) -> Array:
+        keys, span = self._design.keys.covariates[name], self._design.span
+        normal = keys.sd * self._streams("covariate", name).standard_normal(span)
+        noise = (
+            np.cumsum(normal) - normal[0]
+            if keys.process == "random-walk"
+            else stationary_series(normal, keys.correlation)
+        )
+        return np.asarray(
+            schedules.by_year(keys.mean, span) + keys.trend_per_year * np.arange(span) + noise
+        )
+
+    def _linked(self, process: str) -> Array:
+        """What covariates add to a process: [year, unit]. Before the first year they are at their
+        mean."""
+        units = self._design.link_units(process)
+        total = np.zeros((self._design.span, len(units)))
+        for name, keys in self._design.keys.covariates.items():
+            for link in (link for link in keys.links if link.to == process):
+                lagged = np.append(
+                    np.full(link.lag_years, np.ravel(keys.mean)[0]), self.covariates[name]
+                )[: len(total)]
+                effect = np.polynomial.polynomial.polyval(lagged, [0, *link.coefficients])
+                total += np.outer(effect, np.isin(units, link.only or units))
+        return total
+
+    def _selectivity(self, n: int, kind: str, name: str, keys: Sampled) -> Array:
+        mean, ages = self._design.selectivity[:, n], self._design.keys.ages
+        if keys.selectivity_variation is None:
+            return mean
+        curve, shares = keys.selectivity, mean
+        if isinstance(curve, AgeCurve):
+            shares = np.array(curve.parameters) / ages
+        effects = self._effects(
+            keys.selectivity_variation, shares.shape[-1], "selectivity", kind, name
+        )
+        shares = np.clip(shares, 1e-12, 1 - 1e-12)
+        shares = curves.logistic(np.log(shares / (1 - shares)) + effects)
+        if isinstance(curve, AgeCurve):
+            return np.asarray(
+                curves.SELECTIVITY[curve.form](
+                    np.arange(1.0, ages + 1), *(ages * shares.T[..., None])
+                )
+            )
+        return np.asarray(shares)
+
+    def _mortality(self) -> Array:
+        """Log deviations [year, r, a]."""
+        design, given = self._design, self._design.keys.mortality_variation
+        total = self._linked("natural-mortality")[..., None] + np.zeros(design.keys.ages)
+        for n, region in enumerate(design.regions):
+            own = (given.get(region), region) if isinstance(given, dict) else (given, "")
+            total[:, n] += self._by_age(own[0], "mortality", own[1])
+        return np.asarray(total)
+
+    def _movement(self) -> tuple[Array | None, Array | None]:
+        design, keys = self._design, self._design.keys.movement
+        if design.movement is None:
+            return None, None
+        change = np.zeros(
+            (design.span, 1, 1, design.keys.ages, len(design.regions), len(design.regions))
+        )
+        if keys:
+            by_origin = (
+                self._linked("movement") + keys.trend_per_year * np.arange(design.span)[:, None]
+            )
+            change += by_origin[:, None, None, None, :, None]
+            for source, to in np.ndindex(change.shape[-2:]) if keys.variation else ():
+                change[:, 0, 0, :, source, to] += self._by_age(
+                    keys.variation, "movement", design.regions[source], design.regions[to]
+                )
+        return movement.matrices(
+            design.movement, change, bool(keys and keys.timing == "simultaneous")
+        )
+
+    def _history(self, name: str) -> Array:
+        given, years = self._design.keys.fleets[name].history_f, self._design.years.history
+        if not isinstance(given, History):
+            return schedules.by_year(given, years)
+        normal = self._streams("history", "" if given.shared_noise else name).standard_normal(years)
+        return schedules.f_history(given, years, normal)
+
+    def _deviations(self) -> tuple[Array, Array]:
+        design, keys, geography = self._design, self._design.keys, self._design.geography
+        numbers, recruits = (
+            np.zeros(self.rates.natural_mortality.shape),
+            self._linked("recruitment"),
+        )
+        stocks = list(keys.stocks.items())
+        for n, (name, stock) in enumerate(stocks):
+            own = self._recruitment(stock)
+            drawn = (
+                self._effects(own, 1, "recruitment", name)[:, 0]
+                - keys.bias_correction * own.variance / 2
+            )
+            if design.deviations is not None:
+                given = design.deviations[
+                    :, geography.stock_groups[n], geography.spawning_regions[n][0], 0
+                ]
+                drawn = np.where(np.isnan(given), drawn, given)
+            recruits[:, n] += drawn
+        for (group, region), n in np.ndenumerate(geography.cell_stocks):
+            name, variation = stocks[n][0], stocks[n][1].numbers_variation
+            if variation:
+                drawn = self._effects(
+                    variation, keys.ages - 1, "numbers", name, design.regions[region]
+                )
+                numbers[:, group, region, 1:] = (
+                    drawn - keys.bias_correction * variation.variance / 2
+                )
+        if design.deviations is not None:
+            numbers[..., 1:] = np.where(np.isnan(design.deviations), numbers, design.deviations)[
+                ..., 1:
+            ]
+        return np.exp(numbers), np.exp(recruits)

@@ -1,0 +1,1 @@
+"""Fleets, what they know, their limits and harvest; and the yardstick of their fishing."""

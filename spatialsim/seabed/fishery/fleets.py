@@ -1,0 +1,78 @@
+"""All the fleets of one replicate, through their years."""
+
+import copy
+from collections.abc import Mapping
+from typing import Self
+
+from spatialsim.arrays import Array, FloatArray
+from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.fishery.knowledge import Knowledge
+from spatialsim.seabed.fishery.outfit import Outfit
+from spatialsim.seabed.fishery.season import Season
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.population import Population
+from spatialsim.streams import Streams
+from spatialsim_kernels.bed import Gear
+from spatialsim_kernels.device import Device
+
+
+class Fleets:
+    """They fish in their listed order. `seasons` has each one's limits this year."""
+
+    def __init__(
+        self, fleets: list[Fleet], ground: Ground, first_year: int, streams: Streams, device: Device
+    ) -> None:
+        self._ground, self._first_year, self._streams = ground, first_year, streams
+        self._outfits = [Outfit(fleet, ground, device) for fleet in fleets]
+        self._knowledge = [Knowledge(fleet, ground) for fleet in fleets]
+        self.seasons: list[Season] = []
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._knowledge = [knowledge.copy() for knowledge in self._knowledge]
+        return twin
+
+    def open_year(
+        self, year: int, quotas_t: list[Mapping[int, Array]], is_open: Array, numbers: FloatArray
+    ) -> None:
+        """quotas_t: by fleet. is_open: [step, triangle]. numbers: [age, species, size, region]."""
+        self.seasons = [
+            Season(
+                outfit.fleet,
+                self._ground,
+                years_fished=year - self._first_year,
+                quotas_t=own,
+                is_open=is_open,
+                exploitable_kg=outfit.fleet.exploitable_kg(numbers),
+            )
+            for outfit, own in zip(self._outfits, quotas_t, strict=True)
+        ]
+        for knowledge in self._knowledge:
+            knowledge.new_year(self._streams, year)
+
+    def fish(self, population: Population, year: int, step: int, lists_tows: bool) -> list[Harvest]:
+        harvests = []
+        for outfit, knowledge, season in zip(
+            self._outfits, self._knowledge, self.seasons, strict=True
+        ):
+            if season.is_on(step):
+                harvest = Harvest(
+                    population,
+                    outfit,
+                    knowledge,
+                    years_fished=year - self._first_year,
+                    step=step,
+                    key=self._streams.key("tows", outfit.fleet.name, year, step),
+                    lists_tows=lists_tows,
+                )
+                season.fish(step, harvest)
+                harvests.append(harvest)
+        return harvests
+
+    def first_gear(self, year: int, step: int) -> Gear | None:
+        """The gear that will probably be towed first in a step. A wrong guess only costs time."""
+        for outfit, season in zip(self._outfits, self.seasons, strict=False):
+            if season.is_on(step):
+                return outfit.tackle(year - self._first_year).gear
+        return None

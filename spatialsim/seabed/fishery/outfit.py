@@ -1,0 +1,78 @@
+"""A fleet's gear and grounds as the device holds them. Each is made once, when first needed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import FloatArray, IndexArray
+from spatialsim.seabed.fishery.fleet import Dredge, Fleet
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim_kernels.bed import Gear
+from spatialsim_kernels.device import Device
+from spatialsim_kernels.layout import Targeting
+from spatialsim_kernels.rounds import Window
+
+MOST_KEPT = 64  # sets of windows; a rotation can open ever new ground
+
+
+class Tackle(NamedTuple):
+    """weights, price: as `Fleet.valuation` gives them."""
+
+    dredge: Dredge
+    gear: Gear
+    weights: FloatArray
+    price: float
+
+
+class Outfit:
+    def __init__(self, fleet: Fleet, ground: Ground, device: Device) -> None:
+        self.fleet, self._ground, self._device = fleet, ground, device
+        self._cost, self._site = device.upload(fleet.cost), device.upload(fleet.site)
+        self._tackle: dict[tuple[int, tuple[int, ...]], Tackle] = {}
+        self._windows: dict[bytes, list[Window]] = {}
+
+    def tackle(self, years_fished: int, discarded: tuple[int, ...] = ()) -> Tackle:
+        """discarded: the species that it may no longer land."""
+        fleet = self.fleet
+        key = years_fished if fleet.keys.efficiency_creep_per_year else 0, discarded
+        if key not in self._tackle:
+            dredge = fleet.dredge(years_fished, ~np.isin(range(len(fleet.catches)), discarded))
+            weights, price = fleet.valuation(dredge)
+            gear = Gear(self._device, dredge.killed, weights)
+            self._tackle[key] = Tackle(dredge, gear, weights, price)
+        return self._tackle[key]
+
+    def windows(self, triangles: IndexArray) -> list[Window]:
+        """The parts of its ground that it moves through in turn; or just the whole."""
+        key = triangles.tobytes()
+        if key not in self._windows:
+            if len(self._windows) >= MOST_KEPT:
+                self._windows.clear()
+            parts = self._split(triangles) if self.fleet.has_windows else [triangles]
+            self._windows[key] = [
+                Window(self._device, part, int(self._ground.grid.counts[part].sum()))
+                for part in parts
+            ]
+        return self._windows[key]
+
+    def _split(self, triangles: IndexArray) -> list[IndexArray]:
+        ordered = triangles[np.argsort(self.fleet.position[triangles], kind="stable")]
+        cells = np.cumsum(self._ground.grid.counts[ordered])
+        count = max(round(cells[-1] / self.fleet.keys.targeting.window_cells), 1)
+        return np.split(ordered, np.flatnonzero(np.diff((cells - 1) * count // cells[-1])) + 1)
+
+    def targeting(self, gain: FloatArray) -> Targeting:
+        """For a fleet that sees each cell's value times a gain [triangle]."""
+        return Targeting(
+            power=float(self.fleet.keys.targeting.power),
+            floor=float(self.fleet.keys.lowest_value_per_tow),
+            above_mean=self.fleet.above_mean,
+            gain=self._device.upload(gain),
+            cost=self._cost,
+            site=self._site,
+        )
+
+    def targeting_blindly(self, site: FloatArray) -> Targeting:
+        """For one that has odds [triangle], but cannot tell one cell there from another."""
+        odds, no_cost = self._device.upload(site), self._device.zeros(len(site))
+        return Targeting(power=0.0, floor=0.0, above_mean=0.0, gain=odds, cost=no_cost, site=odds)

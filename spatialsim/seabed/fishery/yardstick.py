@@ -1,0 +1,185 @@
+"""The true reference points of a species, and the measure of a year's fishing against them."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio, with_total
+from spatialsim.biology import cycles
+from spatialsim.biology import reference_points as curves
+from spatialsim.biology.reference_points import HIGHEST_F
+from spatialsim.contracts import Levels
+from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.section import ALL
+from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.equilibrium import EvenFishing, Gears
+from spatialsim.seabed.stock.species import Species
+
+WHOLE = -1  # in arrays by region and then all
+
+
+class Escapement(NamedTuple):
+    """What a year's fishing left.
+
+    spawners_per_recruit: kg [species, node], if it went on for ever. escape: [species, step, size,
+    node], the share left alive, which is kept only once a rotation may have begun.
+    """
+
+    rest: cycles.Rest
+    spawners_per_recruit: Array
+    escape: Array
+
+
+def reference_f(fishing: EvenFishing, reference: Reference, region: int = WHOLE) -> float:
+    """FX% of a region or of the whole ground; or FMSY, which is always the whole ground's."""
+    if reference.basis == "msy":
+        return curves.f_of_most_catch(lambda f: fishing.long_run(f).landings_kg.sum(), HIGHEST_F)
+
+    def spawners(f: float) -> float:
+        return float(with_total(fishing.by_region(fishing.spawners(f)))[region])
+
+    wanted = reference.spr_percent / 100 * spawners(0)
+    return curves.find_f(lambda f: spawners(f) - wanted, HIGHEST_F)
+
+
+class Yardstick:
+    """It knows the biology and the gear, and nothing of any replicate. Arrays are [region and
+    then all], in tonnes.
+
+    The gear is that of the first managed year, and the fleets share the effort as in the history.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        all_species: list[Species],
+        ground: Ground,
+        fleets: list[Fleet],
+        closures: list[Closure],
+        history_years: int,
+        first_managed_year: int,
+    ) -> None:
+        self._number, self._species, self._ground = number, all_species[number], ground
+        self._fleets = [fleet for fleet in fleets if number in fleet.species]
+        self._all_species, self._closures, self._history_years = (
+            all_species,
+            closures,
+            history_years,
+        )
+        seasons = np.asarray(self._open_triangles((), first_managed_year).any(axis=2))
+        self._even = EvenFishing(self._species, ground, self.gears(history_years, seasons))
+        self.unfished_ssb = self._in_tonnes(self._even.spawners(0))
+        self._levels: dict[tuple[str, float], dict[str, Levels]] = {}
+
+    def _in_tonnes(self, kg: Array) -> Array:
+        return with_total(self._even.by_region(kg)) / 1000
+
+    def gears(self, years_fished: int, in_season: Array | bool = True) -> Gears:
+        """in_season: [fleet, step], where closures leave a fleet some ground."""
+        fleets, sizes = self._fleets, len(self._species.weight)
+        dredges = [
+            fleet.dredge(years_fished, np.ones(len(self._all_species), bool)) for fleet in fleets
+        ]
+        landed = np.reshape([dredge.landed[self._number] for dredge in dredges], (-1, sizes))
+        killed = np.reshape([dredge.killed[self._number] for dredge in dredges], (-1, sizes))
+        killed[:, self._species.sizes :] = 0
+        history = [
+            fleet.history_sweeps(self._number, self._all_species, self._history_years)
+            for fleet in fleets
+        ]
+        yearly, sweeps = np.reshape(history, (-1, self._history_years)), np.ones(len(fleets))
+        for mean in (yearly.mean(axis=1), yearly[:, -5:].mean(axis=1)):
+            sweeps = mean if mean.any() else sweeps
+        season = np.reshape([fleet.season for fleet in fleets], (-1, self._species.steps))
+        season = np.where((season * in_season).any(axis=1)[:, None], season * in_season, season)
+        return Gears(landed, killed, ratio(sweeps, (sweeps @ killed).max(), 0), season)
+
+    def _open_triangles(self, closures: Iterable[Closure], year: int) -> Array:
+        """What permanent closures and its reach leave to each fleet: [fleet, step, triangle]."""
+        permanent = [each for each in (*self._closures, *closures) if each.is_permanent]
+        areas, steps = self._ground.areas, self._species.steps
+        is_open = calendar.open_ground(areas, permanent, "fishing", year, steps)
+        reached = [is_open & (fleet.site > 0) for fleet in self._fleets]
+        return np.array(reached, bool).reshape(-1, *is_open.shape)
+
+    def open_nodes(self, closures: Iterable[Closure], year: int) -> Array:
+        """[fleet, step, node]. A node goes with most of its ground."""
+        triangles, ground = self._open_triangles(closures, year), self._ground
+        open_m2 = ground.by_node(triangles * ground.triangle_area)
+        return np.asarray(open_m2 > ground.node_area / 2)
+
+    def levels(self, reference: Reference) -> dict[str, Levels]:
+        key = reference.basis, reference.spr_percent
+        if key not in self._levels:
+            names = (*self._ground.regions, ALL)
+            self._levels[key] = dict(zip(names, self._find_levels(reference), strict=True))
+        return self._levels[key]
+
+    def _find_levels(self, reference: Reference) -> list[Levels]:
+        even, count = self._even, len(self.unfished_ssb)
+        if not self._fleets:
+            return [Levels(np.nan, np.nan, np.nan, np.nan)] * count
+        f = np.full(count, reference_f(even, reference))
+        long_run = even.long_run(f[WHOLE])
+        ssb, catch = map(self._in_tonnes, (long_run.ssb_kg, long_run.landings_kg.sum(axis=0)))
+        spr = ratio(self._in_tonnes(long_run.ssb_at_unfished_recruitment), self.unfished_ssb)
+        if reference.basis == "spr":
+            # Where growth differs, each region is held to X% by an F of its own.
+            spr[:] = reference.spr_percent / 100
+            spawners = spr[WHOLE] * even.spawners(0)
+            at_share = self._in_tonnes(spawners * even.recruitment(spawners))
+            ssb = np.append(at_share[:-1], (ssb if f[WHOLE] < HIGHEST_F else at_share)[WHOLE])
+            if len(set(even.band)) > 1:
+                f[:-1] = [reference_f(even, reference, region) for region in range(count - 1)]
+        return [Levels(*row) for row in np.column_stack([f, ssb, catch, spr]).tolist()]
+
+    def warnings(self, reference: Reference) -> list[str]:
+        """Where the reference points cannot mean what they usually do."""
+        whole, name = self.levels(reference)[ALL], self._species.name
+        point = "FMSY" if reference.basis == "msy" else f"F{reference.spr_percent:g}%"
+        if whole.f >= HIGHEST_F:
+            return [
+                f"{name}: no F up to {HIGHEST_F:g} reaches {point}, since the gear spares the "
+                "young; a rule on it would fish as hard as it can"
+            ]
+        if whole.ssb == 0:
+            return [
+                f"{name}: {point} would wipe the stock out, so no year can count as overfished; "
+                'raise metrics.spr_percent, or set metrics.reference = "msy"'
+            ]
+        return []
+
+    @cached_property
+    def _curve(self) -> tuple[Array, Array]:
+        f = curves.f_curve(HIGHEST_F)
+        spawners = np.array([self._in_tonnes(self._even.spawners(each)) for each in f])
+        return f, ratio(spawners, self.unfished_ssb)
+
+    def columns(self, records: list[Escapement]) -> dict[str, Array]:
+        """For timeseries.csv: [year, region and then all]."""
+        species, ground = self._species, self._ground
+        per_recruit = np.array([record.spawners_per_recruit[self._number] for record in records])
+        for cycle in cycles.cycles([record.rest for record in records], self._history_years):
+            escape = [
+                year.escape[self._number][..., cycle.places] for year in records[cycle.window]
+            ]
+            per_recruit[cycle.judged, cycle.places] = species.spawners_per_recruit(
+                np.concatenate(escape), species.node_band[cycle.places]
+            )
+        kg = ground.by_region(per_recruit * species.unfished_recruits * ground.node_area)
+        spr = ratio(with_total(kg) / 1000, self.unfished_ssb)
+        curve_f, curve_spr = self._curve
+        even_f = [
+            curves.equivalent_f(own, curve_f, curve)
+            for own, curve in zip(spr.T, curve_spr.T, strict=True)
+        ]
+        return {
+            "ssb_unfished": np.broadcast_to(self.unfished_ssb, spr.shape),
+            "spr": spr,
+            "f_equivalent": np.column_stack(even_f),
+        }

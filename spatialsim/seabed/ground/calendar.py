@@ -1,0 +1,37 @@
+"""Months as steps of the year, and the ground that closures leave open."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.scenario.closures import Closure
+from spatialsim.seabed.ground.areas import Areas
+
+
+def step_of(month: int, steps: int) -> int:
+    """The step that holds the start of a month."""
+    return (month - 1) * steps // 12
+
+
+def covered(months: Iterable[int], steps: int) -> Array:
+    """The share of each step that lies in these months."""
+    chosen = np.isin(np.arange(1, 13), list(months))
+    return np.asarray(np.repeat(chosen, steps).reshape(steps, 12).mean(axis=1))
+
+
+def season_shares(months: Iterable[int], steps: int) -> Array:
+    """The share of a season that falls in each step."""
+    shares = covered(months, steps)
+    return np.asarray(shares / shares.sum())
+
+
+def open_ground(
+    areas: Areas, closures: Iterable[Closure], activity: str, year: int, steps: int
+) -> Array:
+    """Whether each triangle is open: [step, triangle]. A closure shuts every step it touches."""
+    is_open = np.ones((steps, len(areas.region)), bool)
+    for closure in closures:
+        if closure.applies(activity, year):
+            is_open[np.ix_(covered(closure.months, steps) > 0, areas.union(closure.areas))] = False
+    return is_open

@@ -1,0 +1,124 @@
+"""The ground as the model holds it: triangles of cells, and the nodes that carry the stock."""
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.errors import InputError
+from spatialsim.scenario.ground import MOST_CELLS
+from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed.ground.areas import Areas
+from spatialsim.seabed.ground.basemap import Basemap
+from spatialsim_kernels import LANES
+from spatialsim_mesh import CellGrid, MeshError
+
+DEFAULT_BLOCKS = 100
+
+
+class Ground:
+    """Arrays by ground triangle, and by node. Areas are in m².
+
+    A mesh node on the border of a region, zone, named area or growth band has a separate node on
+    each side, so that each node lies in just one of each, and fishing cannot leak across a closure.
+    Each growth band's nodes fill whole pages; the spare nodes have no area.
+    """
+
+    def __init__(self, basemap: Basemap, seabed: Seabed) -> None:
+        self.mesh, self.plane = basemap.mesh, basemap.plane
+        cells = self.mesh.ground_area / seabed.ground.cell_area_m2
+        if cells > MOST_CELLS:
+            raise InputError(
+                f"seabed.ground.cell_area_m2: gives {cells:.3g} cells and the limit is "
+                f"{MOST_CELLS:.0e}; use larger cells"
+            )
+        try:
+            self.grid = CellGrid(self.mesh, seabed.ground.cell_area_m2)
+        except MeshError as error:
+            raise InputError(f"seabed.ground.cell_area_m2: {error}") from None
+        self.areas = Areas(basemap, seabed)
+        self.triangle_area = self.mesh.areas[self.mesh.on_ground]
+        self.centres = self.mesh.centroids[self.mesh.on_ground]
+        self.regions, self.region = self.areas.regions, self.areas.region
+        self._depth = None
+        if seabed.ground.depth:
+            self._depth = basemap.surface(seabed.ground.depth, "seabed.ground.depth", depth=True)
+
+        self.band_depths = sorted(
+            {
+                band.deeper_than_m
+                for species in seabed.species.values()
+                for band in species.deep_growth
+            }
+        )
+        self.band = np.zeros(len(self.region), int)
+        if self.band_depths:
+            self.band = np.digitize(self.triangle_depth("deep_growth"), self.band_depths)
+        self._place_nodes()
+        self._lay_blocks(seabed.block_km)
+
+    @property
+    def has_depth(self) -> bool:
+        return self._depth is not None
+
+    def depth(self, needed_by: str) -> Array:
+        """Metres: [mesh node]."""
+        if self._depth is None:
+            raise InputError(f"seabed.ground.depth: missing; {needed_by} needs it")
+        return self._depth
+
+    def triangle_depth(self, needed_by: str) -> Array:
+        return np.asarray(self.depth(needed_by)[self.grid.triangles].mean(axis=1))
+
+    def by_region(self, values: Array) -> Array:
+        """Sums of [..., node] as [..., region]."""
+        if len(self.regions) == 1:
+            return np.asarray(values.sum(axis=-1, keepdims=True))
+        sums = values.reshape(-1, values.shape[-1]) @ self._region_nodes
+        return np.asarray(sums.reshape(*values.shape[:-1], -1))
+
+    def by_node(self, values: Array) -> Array:
+        """Values [..., triangle] shared equally among their corners: [..., node]."""
+        rows = values.reshape(-1, values.shape[-1])
+        corners, nodes = self.corners.ravel(), len(self.node_area)
+        sums = [np.bincount(corners, np.repeat(row / 3, 3), nodes) for row in rows]
+        return np.reshape(sums, (*values.shape[:-1], nodes))
+
+    def nodes_in(self, triangles: Array) -> Array:
+        """A mask [triangle] as a mask [node]."""
+        inside = np.zeros(len(self.node_area), bool)
+        inside[self.corners[triangles]] = True
+        return inside
+
+    def _place_nodes(self) -> None:
+        labels = [self.band, self.region, self.areas.zone, *self.areas.named.values()]
+        side = np.unique(np.column_stack(labels), axis=0, return_inverse=True)[1].ravel()
+        # Nodes in strips across the ground keep a triangle's three close together in memory.
+        x, y = (self.mesh.nodes / (5 * self.mesh.spacing)).T
+        rank = np.argsort(np.lexsort([y, np.floor(x)]))
+        names = side[:, None] * len(rank) + rank[self.grid.triangles]
+        _, first, corners = np.unique(names, return_index=True, return_inverse=True)
+        triangle = first // 3
+        counts = np.bincount(self.band[triangle], minlength=len(self.band_depths) + 1)
+        pages = -(-counts // LANES)
+        spare = np.cumsum(pages * LANES - counts) - (pages * LANES - counts)
+        place = np.arange(len(first)) + spare[self.band[triangle]]
+
+        self.page_bands = np.repeat(np.arange(len(pages)), pages)
+        count = LANES * pages.sum()
+        self.corners = place[corners.reshape(-1, 3)].astype(np.int32)
+        self.node_area = np.bincount(
+            self.corners.ravel(), np.repeat(self.triangle_area / 3, 3), count
+        )
+        self.mesh_node = np.full(count, self.grid.triangles[0, 0])
+        self.mesh_node[self.corners] = self.grid.triangles
+        self.node_region = np.zeros(count, int)
+        self.node_region[place] = self.region[triangle]
+        self._region_nodes = np.eye(len(self.regions))[self.node_region]
+
+    def _lay_blocks(self, block_km: float | None) -> None:
+        side = 1000 * block_km if block_km else np.sqrt(self.mesh.ground_area / DEFAULT_BLOCKS)
+        squares = np.floor((self.centres - self.centres.min(axis=0)) / side).astype(int)
+        names, block = np.unique(
+            np.column_stack([self.region, squares]), axis=0, return_inverse=True
+        )
+        self.block, self.block_region = block.ravel(), names[:, 0]
+        self.block_area = np.bincount(self.block, self.triangle_area)

@@ -1,0 +1,1 @@
+"""Surveys, logbooks and records, and their pooling into FisheryData."""

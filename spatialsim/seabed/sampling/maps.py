@@ -1,0 +1,70 @@
+"""Maps and tow records of the seabed model, as tables."""
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import FloatArray, IndexArray, ratio
+from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.record import YearRecord
+
+
+def biomass_map(ground: Ground, kg: FloatArray) -> FloatArray:
+    """kg per m² [species, triangle], from kg [species, node]."""
+    density = ratio(kg, ground.node_area, 0)
+    return np.asarray(density[:, ground.corners].mean(axis=2), np.float32)
+
+
+def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
+    """Biomass on 1 January, and the share swept by fleets that land the stock, in each triangle."""
+    counts, tables = parts.ground.grid.counts, []
+    for record in records:
+        assert record.biomass_map is not None
+        for n, stock in enumerate(parts.stocks):
+            fleets = zip(parts.fleets, record.fleets, strict=True)
+            tows = sum(year.tows for fleet, year in fleets if n in fleet.species)
+            columns = {"biomass_kg_m2": record.biomass_map[n], "swept": np.float32(tows / counts)}
+            where = {"year": record.year, "stock": stock, "triangle": np.arange(1, len(counts) + 1)}
+            tables.append(pd.DataFrame(where | columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def triangles(ground: Ground) -> pd.DataFrame:
+    """The corners (m) and region of each ground triangle."""
+    corners = ground.mesh.nodes[ground.grid.triangles]
+    table = {
+        "triangle": np.arange(1, len(corners) + 1),
+        "region": np.array(ground.regions)[ground.region],
+    }
+    for axis, letter in enumerate("xy"):
+        table |= {f"{letter}{corner + 1}_m": corners[:, corner, axis] for corner in range(3)}
+    if (degrees := ground.plane.longitude_latitude(ground.centres)) is not None:
+        table |= {"longitude": degrees[:, 0], "latitude": degrees[:, 1]}
+    return pd.DataFrame(table).assign(crs=ground.plane.crs)
+
+
+def tow_table(parts: Parts, harvest: Harvest, year: int, step: int) -> pd.DataFrame:
+    """A row for each tow and species. `cell` is the same number whenever that cell is towed."""
+    assert harvest.listed
+    ground, fleet = parts.ground, harvest.fleet
+    triangle, listed = (np.concatenate(part) for part in zip(*harvest.listed, strict=True))
+    cell, catches = listed[:, 0].astype(np.int64), listed[:, 1:].T
+    x, y = ground.grid.centres(triangle, cell).T
+
+    def names(codes: IndexArray | int, known: tuple[str, ...]) -> pd.Categorical:
+        return pd.Categorical.from_codes(codes + 0 * cell, known)
+
+    tows = {
+        "year": np.int32(year),
+        "step": np.int8(step + 1),
+        "fleet": names(parts.fleets.index(fleet), tuple(own.name for own in parts.fleets)),
+        "region": names(ground.region[triangle], ground.regions),
+        "cell": (np.cumsum(ground.grid.counts) - ground.grid.counts)[triangle] + cell + 1,
+        "x_m": x,
+        "y_m": y,
+    }
+    return pd.concat(
+        pd.DataFrame(tows | {"stock": names(n, parts.stocks), "catch_kg": np.float32(kg)})
+        for n, kg in zip(fleet.species, catches, strict=True)
+    )

@@ -1,0 +1,18 @@
+"""What sampling needs to know of a design."""
+
+from typing import Protocol
+
+from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.stock.species import Species
+
+
+class Parts(Protocol):
+    keys: Seabed
+    stocks: tuple[str, ...]
+    ground: Ground
+    species: list[Species]
+    fleets: list[Fleet]
+    surveys: list[Survey]

@@ -1,0 +1,98 @@
+"""What happened on the ground in one year."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.fishery.yardstick import Escapement
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.sampling.survey import Sample
+
+
+@dataclass
+class FleetYear:
+    """landed, killed: numbers [age, species, size, region]; the second includes the first.
+    tows: [triangle]. tows_by_step: [step, region]. logged_kg: [species, triangle].
+    ended, shortfall_kg: [species, region and then the whole ground].
+    samples, dead_samples: by species and region, as reported of the landings and of all deaths."""
+
+    landed: Array
+    killed: Array
+    tows: Array
+    tows_by_step: Array
+    logged_kg: Array
+    ended: Array
+    shortfall_kg: Array
+    samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
+    dead_samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
+
+    def enter(self, harvest: Harvest, number: int, step: int, ground: Ground) -> "Pulse":
+        """Add one step's harvest by the fleet of this number."""
+        fleet, (landed, killed) = harvest.fleet, harvest.landed_and_killed()
+        self.landed += landed
+        self.killed += killed
+        self.tows += harvest.tows.astype(np.int64)
+        self.tows_by_step[step] = np.bincount(ground.region, harvest.tows)
+        self.logged_kg[fleet.species] += harvest.logged_kg.T
+        return Pulse(
+            fleet=number,
+            before=harvest.before.sum(axis=2),
+            killed=killed.sum(axis=2),
+            before_by_size=harvest.before.sum(axis=0),
+            killed_by_size=killed.sum(axis=0),
+            exploitable_kg=harvest.exploitable_kg,
+            landed_kg=np.einsum("askr,sk->sr", landed, fleet.weight),
+        )
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], triangles: int, steps: int) -> "FleetYear":
+        _, species, _, regions = shape
+        return cls(
+            landed=np.zeros(shape),
+            killed=np.zeros(shape),
+            tows=np.zeros(triangles, np.int64),
+            tows_by_step=np.zeros((steps, regions)),
+            logged_kg=np.zeros((species, triangles)),
+            ended=np.full((species, regions + 1), "", object),
+            shortfall_kg=np.zeros((species, regions + 1)),
+        )
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """One fleet's fishing in one step.
+
+    before, killed: numbers [age, species, region], and the same by size [species, size, region].
+    exploitable_kg, landed_kg: [species, region].
+    """
+
+    fleet: int
+    before: Array
+    killed: Array
+    before_by_size: Array
+    killed_by_size: Array
+    exploitable_kg: Array
+    landed_kg: Array
+
+
+@dataclass
+class YearRecord:
+    """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
+    spawning time. surveys: by survey, then by species and region.
+    surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
+    where biomass is under a fifth of its unfished mean. columns: the truth, once it is worked out.
+    """
+
+    year: int
+    start: Array
+    spawning: Array
+    fleets: list[FleetYear]
+    pulses: list[Pulse] = field(default_factory=list)
+    surveys: dict[int, dict[tuple[int, int], Sample]] = field(default_factory=dict)
+    surveyed_kg: dict[int, Array] = field(default_factory=dict)
+    depleted_m2: Array | None = None
+    biomass_map: Array | None = None
+    escapement: Escapement = field(init=False)
+    columns: dict[int, dict[str, Array]] = field(default_factory=dict)

@@ -1,0 +1,111 @@
+"""Keeping one replicate's records: the truth, the surveys and the logbooks, year by year."""
+
+import copy
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array, FloatArray
+from spatialsim.biology import cycles
+from spatialsim.scenario.closures import Closure
+from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.fishery.season import Season
+from spatialsim.seabed.fishery.yardstick import Escapement
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.sampling import maps, pooling
+from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.record import FleetYear, YearRecord
+from spatialsim.seabed.stock.population import Population
+from spatialsim.streams import Streams
+
+DEPLETED = 0.2  # ground is depleted below this share of its unfished mean biomass
+
+
+class Recorder:
+    """`records` are the finished years, and `current` is the one under way."""
+
+    current: YearRecord
+
+    def __init__(
+        self, parts: Parts, streams: Streams, unfished_kg: FloatArray, keeps_maps: bool
+    ) -> None:
+        self._parts, self._streams, self._keeps_maps = parts, streams, keeps_maps
+        self._depleted_kg = DEPLETED * unfished_kg
+        self._unfished_per_recruit = [own.unfished_spawners_per_recruit for own in parts.species]
+        self.records: list[YearRecord] = []
+        self._tows: list[pd.DataFrame] = []
+        self._may_rotate = not all(closure.is_permanent for closure in parts.keys.closures)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.records, twin._tows = list(self.records), list(self._tows)
+        return twin
+
+    def open_year(self, year: int, population: Population, added: tuple[Closure, ...]) -> None:
+        """added: the procedure's closures."""
+        ground, steps = self._parts.ground, self._parts.keys.steps_per_year
+        start, kg = population.by_region(), population.biomass_kg()
+        fleets = [
+            FleetYear.empty(start.shape, len(ground.region), steps) for _ in self._parts.fleets
+        ]
+        self.current = YearRecord(year, start, spawning=0 * start, fleets=fleets)
+        self.current.depleted_m2 = ground.by_region((kg < self._depleted_kg) * ground.node_area)
+        if self._keeps_maps:
+            self.current.biomass_map = maps.biomass_map(ground, kg)
+        closures = (*self._parts.keys.closures, *added)
+        inside = [(each, ground.nodes_in(ground.areas.union(each.areas))) for each in closures]
+        self._rest = cycles.rest(inside, year, len(ground.node_area))
+        self._may_rotate |= bool(added)
+        self._surveyable = calendar.open_ground(ground.areas, closures, "surveys", year, steps)
+        population.bed.books.clear_escape()
+
+    def spawning(self, species: list[int], population: Population, step: int) -> None:
+        numbers = population.counted_by_region() if step else self.current.start
+        self.current.spawning[:, species] = numbers[:, species]
+
+    def survey(self, population: Population, step: int) -> None:
+        """Run the surveys that are due."""
+        record = self.current
+        for number, survey in enumerate(self._parts.surveys):
+            if survey.is_due(len(self.records), step):
+                random = self._streams("survey stations", survey.name, record.year)
+                stations = survey.stations(self._surveyable[step], random)
+                record.surveys[number] = survey.observe(
+                    population, stations, self._streams, record.year
+                )
+                by_size = population.by_region().sum(axis=(0, 3))
+                record.surveyed_kg[number] = (by_size * survey.selected_weight).sum(axis=1)
+                survey.remove_catch(population, stations)
+
+    def harvest(self, harvest: Harvest, step: int) -> None:
+        record, number = self.current, self._parts.fleets.index(harvest.fleet)
+        record.pulses.append(record.fleets[number].enter(harvest, number, step, self._parts.ground))
+        if harvest.listed:
+            self._tows.append(maps.tow_table(self._parts, harvest, record.year, step))
+
+    def close_year(self, population: Population, seasons: list[Season]) -> None:
+        parts, record = self._parts, self.current
+        is_fished = np.zeros(len(parts.ground.region), bool)
+        for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
+            where = np.ix_(fleet.species, season.areas)
+            year.ended[where], year.shortfall_kg[where] = season.ended, season.shortfall_kg
+            pooling.sample_catch(parts, fleet, year, self._streams, record.year)
+            is_fished |= year.tows > 0
+        per_recruit = np.where(
+            parts.ground.nodes_in(is_fished),
+            population.spawners_per_recruit(),
+            self._unfished_per_recruit,
+        )
+        escape: Array = population.escape() if self._may_rotate else np.zeros(0)
+        record.escapement = Escapement(self._rest, per_recruit, escape.astype(np.float32))
+        self.records.append(record)
+
+    def details(self) -> dict[str, pd.DataFrame]:
+        tables = {"indices": pooling.index_table(self._parts, self.records)}
+        if self._keeps_maps:
+            tables["maps"] = maps.map_table(self._parts, self.records)
+            tables["triangles"] = maps.triangles(self._parts.ground)
+        if self._tows:
+            tables["tows"] = pd.concat(self._tows, ignore_index=True)
+        return tables

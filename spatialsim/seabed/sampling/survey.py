@@ -1,0 +1,152 @@
+"""A stratified random survey, and its design-based estimates for each region."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array, IndexArray, ratio
+from spatialsim.data.fishery import log_sd_from_cv
+from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.population import Population
+from spatialsim.seabed.stock.species import Species
+from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
+from spatialsim_kernels.bed import Gear
+
+SMALLEST_CV = 0.01  # stations that happen to agree must not make an index exact
+
+
+class Sample(NamedTuple):
+    """One year of one series in one region. The total is in tonnes or thousands."""
+
+    total: float
+    log_sd: float
+    weight: Array
+    ages: Array
+    age_sample_size: float
+    sizes: Array
+    size_sample_size: float
+
+
+class Stations(NamedTuple):
+    """Cells, named by their triangles and their places there."""
+
+    triangles: IndexArray
+    cells: IndexArray
+
+
+class Survey:
+    def __init__(
+        self, name: str, seabed: Seabed, ground: Ground, all_species: list[Species]
+    ) -> None:
+        self.name, self.keys = name, seabed.surveys[name]
+        self._ground, self._all_species = ground, all_species
+        self.step = calendar.step_of(self.keys.month, seabed.steps_per_year)
+        self.species = [
+            n for n, species in enumerate(all_species) if species.name in self.keys.catches
+        ]
+        self.tow_area = self.keys.tow_area_m2 or seabed.ground.cell_area_m2
+        self.caught = np.zeros((len(all_species), len(all_species[0].weight)))
+        self.selected_weight = np.zeros_like(self.caught)
+        for n in self.species:
+            gear = self.keys.catches[all_species[n].name]
+            self.caught[n] = gear.efficiency * all_species[n].curve(gear.selectivity)
+            self.selected_weight[n] = all_species[n].weight * self.caught[n] / gear.efficiency
+        self.killed = self.caught * min(self.tow_area / seabed.ground.cell_area_m2, 1)
+        labels = [ground.region, ground.areas.zone * self.keys.stratify_by_zone]
+        if self.keys.depth_strata_m:
+            depth = ground.triangle_depth(f"seabed.surveys.{name}.depth_strata_m")
+            labels.append(np.digitize(depth, sorted(self.keys.depth_strata_m)))
+        names, stratum = np.unique(np.column_stack(labels), axis=0, return_inverse=True)
+        self._stratum, self._stratum_region = stratum.ravel(), names[:, 0]
+        self._stratum_area = np.bincount(self._stratum, ground.triangle_area)
+        share = self._stratum_area / self._stratum_area.sum()
+        self.stratum_tows = np.maximum(np.rint(self.keys.tows * share), 2).astype(int)
+
+    def is_due(self, years_fished: int, step: int) -> bool:
+        return step == self.step and years_fished % self.keys.interval_years == 0
+
+    def stations(self, is_open: Array, random: np.random.Generator) -> Stations:
+        """Random cells on open ground, with replacement."""
+        found = [np.zeros((2, 0), np.int64)]
+        for stratum, tows in enumerate(self.stratum_tows):
+            place, within = random.random((2, tows))
+            triangles = np.flatnonzero((self._stratum == stratum) & is_open)
+            if len(triangles):
+                area = np.cumsum(self._ground.triangle_area[triangles])
+                chosen = triangles[np.searchsorted(area, place * area[-1])]
+                cells = (within * self._ground.grid.counts[chosen]).astype(np.int64)
+                found.append(np.array([chosen, cells]))
+        return Stations(*np.concatenate(found, axis=1))
+
+    def remove_catch(self, population: Population, stations: Stations) -> None:
+        if self.keys.removes_catch and len(stations.cells):
+            gear = Gear(population.bed.device, self.killed, np.zeros((0, *self.killed.shape)))
+            population.bed.tow_cells(stations.triangles, stations.cells, gear)
+
+    def observe(
+        self, population: Population, stations: Stations, streams: Streams, year: int
+    ) -> dict[tuple[int, int], Sample]:
+        """Samples by species and region. Animals that settled this year are only in the sizes."""
+        ground, triangles = self._ground, stations.triangles
+        numbers, ages = population.bed.in_cells(triangles, stations.cells)
+        density = numbers / ground.grid.areas[triangles, None, None]
+        normal = streams("survey noise", self.name, year).standard_normal((len(triangles), 1, 1))
+        noise = mean_one_lognormal(normal, self.keys.tow_log_sd)
+        expected = density * self.caught * self.tow_area * noise
+        counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
+
+        by_age = ratio(counts, ages.sum(axis=2), 0)[:, :, None] * ages
+        samples = {}
+        for region in np.unique(ground.region[triangles]):
+            here = ground.region[triangles] == region
+            for n in self.species:
+                species = self._all_species[n]
+                random = streams(
+                    "survey samples", self.name, species.name, ground.regions[region], year
+                )
+                caught = by_age[here, n, : species.ages + 1, : species.sizes]
+                samples[n, int(region)] = self._estimate(caught, triangles[here], species, random)
+        return samples
+
+    def _estimate(
+        self, caught: Array, triangles: Array, species: Species, random: np.random.Generator
+    ) -> Sample:
+        """From counts [station, age, size]. Strata with no stations take the region's mean."""
+        strata, stratum, tows = np.unique(
+            self._stratum[triangles], return_inverse=True, return_counts=True
+        )
+        region_area = self._stratum_area[
+            self._stratum_region == self._stratum_region[strata[0]]
+        ].sum()
+        areas = self._stratum_area[strata] * region_area / self._stratum_area[strata].sum()
+        raised = caught * (areas / tows / self.tow_area / 1000)[stratum, None, None]
+        members = stratum == np.arange(len(strata))[:, None]
+
+        def variance(values: Array) -> float:
+            """Of the stratified total of values [station, ...], summed over the other axes."""
+            values = values.reshape(len(values), -1)
+            spread = values - (members @ values / tows[:, None])[stratum]
+            return float((tows / (tows - 1))[stratum] @ (spread**2).sum(axis=1))
+
+        def sample(numbers: Array, counted: float, wanted: int) -> tuple[Array, float]:
+            """Animals in one tow are alike, so the effective size is less than the number taken."""
+            taken, total = min(wanted, round(counted)), numbers.sum()
+            drawn = sample_proportions(random, numbers.sum(axis=0), taken)
+            if np.isnan(drawn[0]):
+                return drawn, np.nan
+            mean = numbers.sum(axis=0) / total
+            between = variance(numbers - numbers.sum(axis=1, keepdims=True) * mean) / total**2
+            return drawn, float(1 / (1 / taken + ratio(between, mean @ (1 - mean), 0)))
+
+        numbers, tonnes = raised[:, 1:].sum(axis=2), raised[:, 1:] @ species.weight[: species.sizes]
+        index = (tonnes if self.keys.units == "biomass" else numbers).sum(axis=1)
+        cv = max(float(ratio(np.sqrt(variance(index)), index.sum(), 1)), SMALLEST_CV)
+        return Sample(
+            float(index.sum()),
+            float(log_sd_from_cv(cv)),
+            ratio(tonnes.sum(axis=0), numbers.sum(axis=0)),
+            *sample(numbers, caught[:, 1:].sum(), self.keys.ages_sampled),
+            *sample(raised.sum(axis=1), caught.sum(), self.keys.sizes_sampled),
+        )

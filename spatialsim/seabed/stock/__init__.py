@@ -1,0 +1,1 @@
+"""The species: their rates, the fields, larvae, the state, and its equilibrium."""

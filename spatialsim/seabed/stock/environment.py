@@ -1,0 +1,158 @@
+"""Survival and recruitment in each step, with all that varies at random."""
+
+import copy
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from spatialsim.arrays import FloatArray, IndexArray
+from spatialsim.scenario.seabed import MortalityField, RandomField, Seabed
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.species import Species
+from spatialsim.streams import Streams, autoregress, mean_one_lognormal
+from spatialsim_kernels import fields
+from spatialsim_kernels.device import Device
+from spatialsim_kernels.fields import DenseRoot, Fields, FieldSeries, SparseRoot
+from spatialsim_kernels.layout import DeviceArray
+from spatialsim_mesh import MaternField
+
+VALUES_AT_ONCE, MOST_DRAWS = 130_000, 32  # fields are drawn ahead in batches that fit the cache
+DENSE_NODES = 800  # up to here a product is quicker than a solve, and needs no noise off the ground
+
+Root = DenseRoot | SparseRoot
+
+
+def root_of(field: MaternField, nodes: IndexArray) -> Root:
+    """What turns independent noise into a field at these mesh nodes, which may repeat."""
+    distinct, columns = np.unique(nodes, return_inverse=True)
+    if len(distinct) <= DENSE_NODES and field.size <= 4 * DENSE_NODES:
+        return DenseRoot(field.covariance_root(distinct), columns)
+    return SparseRoot(
+        below=field.factor.below,
+        diagonal=field.factor.diagonal,
+        order=field.factor.order,
+        scale=field.noise_sd,
+        nodes=nodes,
+        sd=np.sqrt(field.unscaled_variance[nodes]),
+        solve=partial(field.draw, nodes=nodes),
+    )
+
+
+def _series(
+    keys: RandomField, root: Root, seabed: Seabed, device: Device, key: int, nodes: int
+) -> FieldSeries:
+    """One Matérn field through time, correlated between species and sizes."""
+    along = keys.size_correlation if isinstance(keys, MortalityField) else 1
+    sizes = np.arange(1 if along == 1 else max(s.sizes for s in seabed.species.values()))
+    between_sizes = along ** np.abs(np.subtract.outer(sizes, sizes))
+    correlation = np.kron(keys.species_matrix(len(seabed.species)), between_sizes)
+    log_sd = [
+        keys.log_sd[s] if isinstance(keys.log_sd, dict) else keys.log_sd for s in seabed.species
+    ]
+    return FieldSeries(
+        device,
+        Fields(device, root, mixing=np.linalg.cholesky(correlation), key=key),
+        log_sd=np.repeat(log_sd, len(sizes)),
+        correlation=keys.time_correlation,
+        logistic=keys.transform == "logistic",
+        batch=int(np.clip(VALUES_AT_ONCE // (len(correlation) * nodes), 1, MOST_DRAWS)),
+    )
+
+
+class Environment:
+    """One replicate's rates, on its device. Steps must be taken in order."""
+
+    def __init__(
+        self,
+        seabed: Seabed,
+        ground: Ground,
+        all_species: list[Species],
+        roots: dict[str, Root],
+        streams: Streams,
+        device: Device,
+    ) -> None:
+        self._seabed, self._ground, self._streams, self._device = seabed, ground, streams, device
+        self._all_species, nodes = all_species, len(ground.node_area)
+        self._series = {
+            name: _series(keys, roots[name], seabed, device, streams.key(name), nodes)
+            for name, keys in seabed.fields.items()
+        }
+        self._each_step = {
+            name: keys.redrawn == "each-step" for name, keys in seabed.fields.items()
+        }
+        self._no_field = device.upload(np.ones((len(all_species), 1, nodes)), device.real)
+        mortality = np.array([species.natural_mortality for species in all_species])
+        if all(np.ptp(species.natural_mortality[: species.sizes]) == 0 for species in all_species):
+            mortality = mortality[:, :1]
+        self._hazard = device.upload(mortality[..., None] / seabed.steps_per_year, device.real)
+        seasons = np.array([species.season for species in all_species]).T
+        self._seasons = [device.upload(shares[:, None], device.real) for shares in seasons]
+        self._expect(np.array([species.unfished_recruits for species in all_species]))
+        self._shared: FloatArray | None = None
+        self._shared_multiplier = 1.0
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._series = {name: copy.copy(series) for name, series in self._series.items()}
+        return twin
+
+    def _expect(self, recruits: FloatArray) -> None:
+        self.expected_recruits = recruits  # per m² and year, before the field: [species, node]
+        self._expected = self._device.upload(recruits, self._device.real)
+
+    def spawn(self, spawning: list[int], spawners_kg: FloatArray) -> None:
+        """Set these species' expected recruits from their spawners [species, node]."""
+        recruits = self.expected_recruits.copy()
+        for n in spawning:
+            recruits[n] = self._all_species[n].expected_recruits(spawners_kg[n])
+        self._expect(recruits)
+
+    def multiplier(self, name: str, year: int, step: int) -> DeviceArray:
+        """A field's, as [species, size or 1, node]."""
+        if name not in self._series:
+            return self._no_field
+        draw = year * len(self._seasons) + step if self._each_step[name] else year
+        species, _, nodes = self._no_field.shape
+        return self._series[name].multiplier(draw).reshape(species, -1, nodes)
+
+    def recruits(self, year: int, step: int) -> DeviceArray:
+        """Those that settle in this step, per m²: [species, node]."""
+        multiplier = self.multiplier("recruitment_field", year, step)[:, 0]
+        return fields.recruits(self._expected, self._seasons[step], multiplier)
+
+    def survival(self, year: int, step: int, with_die_offs: bool) -> DeviceArray:
+        """The share that escapes natural death in this step: [species, size or 1, node]."""
+        series, device = self._seabed.mortality_series, self._device
+        if series and step == 0:
+            shock = self._streams("mortality_series", year).standard_normal(1)
+            self._shared = autoregress(self._shared, shock, series.time_correlation)
+            self._shared_multiplier = float(mean_one_lognormal(self._shared, series.log_sd)[0])
+        multiplier = self.multiplier("mortality_field", year, step)
+        survival = fields.survival(device, self._hazard, multiplier, self._shared_multiplier)
+        if with_die_offs and (spared := self._spared_by_die_offs(year, step)) is not None:
+            survival *= device.upload(spared, device.real)
+        return survival
+
+    def _spared_by_die_offs(self, year: int, step: int) -> FloatArray | None:
+        """The share that survives this step's mass mortalities, if any: [species, 1, node]."""
+        ground, spared = self._ground, None
+        for number, event in enumerate(self._seabed.die_offs):
+            if step != calendar.step_of(event.month, self._seabed.steps_per_year):
+                continue
+            random = self._streams("die_off", number, year)
+            if random.random() >= event.yearly_probability and year not in event.years:
+                continue
+            hit = ground.areas.union(event.areas or list(ground.regions))
+            nodes = ground.nodes_in(hit)
+            if event.radius_km:
+                areas = ground.triangle_area * hit
+                centre = ground.centres[random.choice(len(hit), p=areas / areas.sum())]
+                distance = np.hypot(*(ground.mesh.nodes[ground.mesh_node] - centre).T)
+                nodes &= distance <= 1000 * event.radius_km
+            species = np.array([name in (event.species or [name]) for name in self._seabed.species])
+            spared = (1 if spared is None else spared) * (
+                1 - event.killed * species[:, None, None] * nodes
+            )
+        return spared

@@ -1,0 +1,130 @@
+"""One species under even fishing, by size and step: a year of it, and its long run."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.species import Species
+
+TIMING_ROUNDS, TIMING_TOLERANCE = 40, 1e-7
+
+
+class Gears(NamedTuple):
+    """The fleets that catch a species, in the order in which they fish.
+
+    landed, killed: [fleet, size], shares of the animals in a dredge's path.
+    sweeps: [fleet], the times that each sweeps the ground in a year at a full F of one.
+    season: [fleet, step], the shares of each one's landings.
+    """
+
+    landed: Array
+    killed: Array
+    sweeps: Array
+    season: Array
+
+
+class FishedYear(NamedTuple):
+    """numbers: [step, size, place], at the start of each step. landings_kg: [fleet, place]."""
+
+    numbers: Array
+    landings_kg: Array
+
+
+class LongRun(NamedTuple):
+    """By place: numbers [size, place] on 1 January, a year's recruits, SSB and landings [fleet,
+    place] in kg, and the SSB that unfished recruitment would give."""
+
+    numbers: Array
+    recruits: Array
+    ssb_kg: Array
+    landings_kg: Array
+    ssb_at_unfished_recruitment: Array
+
+
+class EvenFishing:
+    """Nodes that share a growth band, a region and a calendar are one place.
+
+    is_open: [fleet, step, node]. By default all the ground is open.
+    """
+
+    def __init__(
+        self, species: Species, ground: Ground, gears: Gears, is_open: Array | None = None
+    ) -> None:
+        self.species, self._regions = species, len(ground.regions)
+        if is_open is None:
+            is_open = np.ones((*gears.season.shape, len(ground.node_area)), bool)
+        # Spare nodes have no ground, and must not pass for a closure.
+        is_open = np.where(ground.node_area > 0, is_open, is_open[..., [ground.corners[0, 0]]])
+        calendar = is_open.reshape(-1, len(ground.node_area))
+        labels = np.vstack([species.node_band, ground.node_region, calendar])
+        _, first, place = np.unique(labels, axis=1, return_index=True, return_inverse=True)
+        self.place, self.region = place.ravel(), ground.node_region[first]
+        self.band, self.is_open = species.node_band[first], is_open[..., first]
+        season = gears.season * self.is_open.any(axis=2)
+        self.gears = gears._replace(season=ratio(season, season.sum(axis=1, keepdims=True), 0))
+        self._node_area = ground.node_area
+        self._unfished_recruits = self.by_place(species.unfished_recruits * ground.node_area)
+
+    def by_place(self, values: Array) -> Array:
+        """Sums of [node] as [place]."""
+        return np.bincount(self.place, values, len(self.band))
+
+    def by_region(self, values: Array) -> Array:
+        """Sums of [..., place] as [..., region]."""
+        return np.asarray(values @ np.eye(self._regions)[self.region])
+
+    def fish(
+        self, f: float, numbers_under: Callable[[Array], Array], everywhere: bool = False
+    ) -> FishedYear:
+        """A year at a full F on the open ground, or `everywhere`.
+
+        numbers_under: the numbers [step, size, place], given the shares that escape the gear.
+        As with a quota, effort is timed so that each fleet's landings follow its season.
+        """
+        gears, timing = self.gears, self.gears.season
+        reach = np.ones_like(self.is_open) if everywhere else self.is_open
+        kg_per_death = ratio(gears.landed, gears.killed, 0) * self.species.weight
+        for _ in range(TIMING_ROUNDS):
+            sweeps = f * (gears.sweeps[:, None] * timing)[..., None] * reach
+            hazard = sweeps[:, :, None, :] * gears.killed[:, None, :, None]
+            left_by_earlier_fleets = np.exp(hazard - hazard.cumsum(axis=0))
+            numbers = numbers_under(np.exp(-hazard.sum(axis=0)))
+            deaths = numbers * left_by_earlier_fleets * -np.expm1(-hazard)
+            landings_kg = np.einsum("ftkp,fk->ftp", deaths, kg_per_death)
+            wanted = timing * ratio(gears.season, landings_kg.sum(axis=2), 0)
+            wanted = ratio(wanted, wanted.sum(axis=1, keepdims=True), timing)
+            if np.abs(wanted - timing).max(initial=0) < TIMING_TOLERANCE:
+                break
+            timing = wanted
+        return FishedYear(numbers, landings_kg.sum(axis=1))
+
+    def _at_unfished_recruitment(self, f: float) -> FishedYear:
+        def settled(escape: Array) -> Array:
+            return self.species.numbers_per_recruit(escape, self.band) * self._unfished_recruits
+
+        return self.fish(f, settled)
+
+    def spawners(self, f: float) -> Array:
+        """The SSB (kg) [place] that unfished recruitment would give."""
+        return self.species.spawners(self._at_unfished_recruitment(f).numbers)
+
+    def recruitment(self, spawners: Array) -> Array:
+        """Long-run recruits over unfished recruits [place], given `spawners` at the latter."""
+        per_recruit = ratio(spawners, self._unfished_recruits, 0)
+        recruits = self.species.settled_recruits(per_recruit[self.place])
+        return ratio(self.by_place(recruits * self._node_area), self._unfished_recruits, 0)
+
+    def long_run(self, f: float) -> LongRun:
+        year = self._at_unfished_recruitment(f)
+        spawners = self.species.spawners(year.numbers)
+        scale = self.recruitment(spawners)
+        return LongRun(
+            numbers=scale * year.numbers[0],
+            recruits=scale * self._unfished_recruits,
+            ssb_kg=scale * spawners,
+            landings_kg=scale * year.landings_kg,
+            ssb_at_unfished_recruitment=spawners,
+        )

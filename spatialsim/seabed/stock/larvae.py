@@ -1,0 +1,54 @@
+"""Which spawners supply each node with larvae."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.scenario.species import Recruitment
+from spatialsim.seabed.ground.ground import Ground
+
+BINS_PER_DISTANCE = 8  # pooling sources this finely bounds memory on any mesh
+
+
+@dataclass(frozen=True)
+class Supply:
+    """Spawners are summed into sources, and each node draws on some of the sources."""
+
+    source: Array
+    draws: sparse.csr_array
+
+    def __call__(self, spawning_biomass: Array) -> Array:
+        """The density (kg/m²) of the spawners that supply each node, from kg [node]."""
+        return np.asarray(
+            self.draws @ np.bincount(self.source, spawning_biomass, self.draws.shape[1])
+        )
+
+
+def larval_supply(ground: Ground, recruitment: Recruitment) -> Supply:
+    nodes = len(ground.node_area)
+    if recruitment.connectivity is not None:
+        shares = np.array(
+            [
+                [recruitment.connectivity.get(origin, {}).get(to, 0) for origin in ground.regions]
+                for to in ground.regions
+            ]
+        )
+        draws = shares / ground.by_region(ground.node_area)[:, None]
+        return Supply(ground.node_region, sparse.csr_array(draws[ground.node_region]))
+    if recruitment.dispersal_km is None:
+        draws = np.full((nodes, 1), 1 / ground.node_area.sum())
+        return Supply(np.zeros(nodes, int), sparse.csr_array(draws))
+
+    from scipy.spatial import KDTree
+
+    distance, places = 1000 * recruitment.dispersal_km, ground.mesh.nodes[ground.mesh_node]
+    bins = np.floor(places / (distance / BINS_PER_DISTANCE))
+    source = np.unique(bins, axis=0, return_inverse=True)[1].ravel()
+    area = np.bincount(source, ground.node_area)
+    centres = np.column_stack([np.bincount(source, ground.node_area * x) / area for x in places.T])
+    pairs = KDTree(places).sparse_distance_matrix(KDTree(centres), distance, output_type="ndarray")
+    node, near = pairs["i"], pairs["j"]
+    weights = ratio(1.0, np.bincount(node, area[near], nodes), 0)[node]
+    return Supply(source, sparse.csr_array((weights, (node, near)), (nodes, len(area))))

@@ -1,0 +1,116 @@
+"""The animals on the ground, as the model sees them. The state itself stays on the device."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from spatialsim.arrays import FloatArray
+from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.species import Species
+from spatialsim_kernels.bed import Bed, Biology, Geometry
+from spatialsim_kernels.device import Device
+
+
+class Population:
+    """It starts unfished. `bed` holds the nodes, the towed cells and the table of ages."""
+
+    def __init__(
+        self,
+        seabed: Seabed,
+        ground: Ground,
+        all_species: list[Species],
+        device: Device,
+        patch_key: int,
+    ) -> None:
+        self._ground, self._all_species, self._device = ground, all_species, device
+        geometry = Geometry(
+            corners=ground.corners,
+            cells=ground.grid.counts,
+            cell_area=ground.grid.areas,
+            band=ground.band,
+            node_region=ground.node_region,
+            page_bands=ground.page_bands,
+        )
+        biology = Biology(
+            growth=np.stack([species.growth for species in all_species], axis=1),
+            recruit_sizes=np.array([species.recruit_sizes for species in all_species]),
+            oldest=tuple(species.ages for species in all_species),
+        )
+        self.bed = Bed(
+            device,
+            geometry,
+            biology,
+            steps=seabed.steps_per_year,
+            most_sums=seabed.most_sums,
+            remembers=seabed.depletion == "cell",
+            patchiness_cv=seabed.ground.patchiness_cv,
+            patch_key=patch_key,
+        )
+        self._shrinks = bool(np.triu(biology.growth, 1).any())
+        self._weight = device.upload([species.weight[:, None] for species in all_species])
+        self._output = device.upload([species.spawning_output[:, None] for species in all_species])
+        self.fill([species.unfished_table() for species in all_species])
+
+    def fill(self, tables: list[FloatArray]) -> None:
+        """Start from each species' density per m² [age, size, node]."""
+        ages = 1 + max(species.ages for species in self._all_species)
+        padded = [np.pad(table, [(0, ages - len(table)), (0, 0), (0, 0)]) for table in tables]
+        self.bed.fill(np.stack(padded, axis=1))
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.bed = self.bed.copy()
+        return twin
+
+    def numbers(self) -> FloatArray:
+        """All animals, with each cell's shared among its nodes: [species, size, node]."""
+        return self._device.download(self.bed.numbers())
+
+    def density_at_age(self) -> FloatArray:
+        """The table of ages, per m²: [age, species, size, node]."""
+        self.bed.settle()
+        return self._device.download(self.bed.books.density[1:]).astype(float)
+
+    def numbers_at_age(self) -> FloatArray:
+        """[age, species, size, node]"""
+        return self.density_at_age() * self._ground.node_area
+
+    def by_region(self) -> FloatArray:
+        """The table of ages as numbers: [age, species, size, region]."""
+        self.bed.settle()
+        return self.bed.books.by_region()
+
+    def counted_by_region(self) -> FloatArray:
+        """The same, but with the numbers counted in the cells, which drift from the table's."""
+        return self.bed.books.aged(self.bed.numbers())
+
+    def biomass_kg(self) -> FloatArray:
+        """[species, node]"""
+        return self.bed.books.weighed(self.bed.numbers(), self._weight)
+
+    def spawners_kg(self) -> FloatArray:
+        """[species, node]"""
+        return self.bed.books.weighed(self.bed.numbers(), self._output)
+
+    def new_year(self) -> None:
+        self.bed.books.new_year(self.bed.numbers())
+
+    def escape(self) -> FloatArray:
+        """The share that this year's fleets left alive: [species, step, size, node]."""
+        return self._device.download(self.bed.books.escape)
+
+    def spawners_per_recruit(self) -> FloatArray:
+        """kg [species, node], if this year's fishing went on for ever."""
+        all_species = self._all_species
+        if self._shrinks:
+            pairs = zip(all_species, self.escape(), strict=True)
+            return np.array(
+                [own.spawners_per_recruit(escape, own.node_band) for own, escape in pairs]
+            )
+        return self.bed.spawners_per_recruit(
+            survival=np.array([species.survival for species in all_species]),
+            settlement=np.array([species.settlement for species in all_species]),
+            output=np.array([species.output_by_step for species in all_species]),
+        )

@@ -1,0 +1,243 @@
+"""A species' biology as arrays on a ground, and its unfished equilibrium."""
+
+import numpy as np
+from scipy import special
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology import growth, recruitment
+from spatialsim.biology.curves import logistic_50_95
+from spatialsim.biology.per_recruit import settled_numbers
+from spatialsim.data.fishery import SizeBiology
+from spatialsim.errors import InputError
+from spatialsim.scenario import species as keys
+from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.basemap import Basemap
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.larvae import larval_supply
+from spatialsim.seabed.stock.start import SurveyedStart
+from spatialsim_kernels import LANES
+
+MOST_GENERATIONS = 2000  # in the search for an equilibrium of recruits
+
+
+class Species:
+    """Arrays by size are padded with zeros to the most sizes of any species.
+
+    lengths (mm), weight (kg), maturity, natural_mortality (per year), recruit_sizes: [size].
+    growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
+    per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
+    group.
+    """
+
+    def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
+        species = seabed.species[name]
+        self.name, self.sizes, self.ages = name, species.sizes, species.ages
+        self._key = f"seabed.species.{name}"
+        self._padding = max(other.sizes for other in seabed.species.values()) - species.sizes
+        self.recruitment, self.steps = species.recruitment, seabed.steps_per_year
+
+        largest = species.largest_mm or species.growth.linf_mm
+        assert largest
+        self.edges = np.linspace(species.smallest_mm, largest, species.sizes + 1)
+        lengths = (self.edges[:-1] + self.edges[1:]) / 2
+        self.lengths = self._pad(lengths)
+        self.weight = self._pad(self._weight(species.weight, lengths))
+        self.maturity = self.curve(species.maturity)
+        self.natural_mortality = self._pad(0 * lengths + species.natural_mortality_per_year)
+        self.recruit_sizes = self._pad(self._recruit_sizes())
+        self.season = calendar.season_shares(self.recruitment.months, self.steps)
+        self.spawning_step = calendar.step_of(self.recruitment.spawning_month, self.steps)
+        self.growth = np.array(
+            [self._matrix(self._growth_at(species, depth)) for depth in (0, *ground.band_depths)]
+        )
+
+        self.survival = np.exp(-self.natural_mortality / self.steps)
+        self.settlement = np.outer(self.season, self.recruit_sizes)
+        self.spawning_output = self.maturity * self.weight
+        self.output_by_step = np.outer(
+            np.arange(self.steps) == self.spawning_step, self.spawning_output
+        )
+        self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
+        self.per_recruit, spawners = map(
+            np.array, zip(*map(self._equilibrium, self.growth), strict=True)
+        )
+        self.start, self.warnings = None, []
+        if given := species.start:
+            if given.optional and not basemap.files.look_for(given.survey):
+                self.warnings = [f"{given.survey} was not found, so {name} starts unfished"]
+            else:
+                self.start = SurveyedStart(given, basemap, ground, f"{self._key}.start")
+                self.warnings = self.start.warnings
+        habitat = self._habitat(basemap, ground)
+        density = self.recruitment.unfished_per_m2
+        if density is None:
+            assert self.recruitment.unfished_biomass_t
+            kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self.node_band]
+            total = (habitat * kg_per_recruit) @ ground.node_area
+            density = 1000 * self.recruitment.unfished_biomass_t / total
+        self.unfished_recruits = density * habitat
+        self._supply = larval_supply(ground, self.recruitment)
+        self.unfished_spawners_per_recruit = spawners[self.node_band]
+        self._unfished_supply = self._supply(
+            self.unfished_recruits * self.unfished_spawners_per_recruit * ground.node_area
+        )
+        unsupplied = (self._unfished_supply <= 0) & (ground.node_area > 0)
+        if self.recruitment.connectivity is not None and unsupplied.any():
+            raise InputError(
+                f"{self._key}.recruitment.connectivity: no larvae reach "
+                f'"{ground.regions[ground.node_region[unsupplied.argmax()]]}"; send it a share'
+            )
+
+    def curve(self, curve: keys.Curve | None) -> Array:
+        """A logistic curve at each size; one throughout if there is none."""
+        if curve is None:
+            return self._pad(np.ones(self.sizes))
+        return self._pad(logistic_50_95(self.lengths[: self.sizes], curve.l50_mm, curve.l95_mm))
+
+    def expected_recruits(self, spawning_biomass: Array) -> Array:
+        """Recruits per m² and year at each node, before the field, from spawners in kg [node]."""
+        supply = self._supply(spawning_biomass)
+        depletion = ratio(supply, self._unfished_supply, 0)
+        relative = recruitment.relative_recruitment(depletion, self.recruitment.steepness)
+        enough = supply >= self.recruitment.spawner_threshold_kg_m2
+        return np.asarray(self.unfished_recruits * relative * enough)
+
+    def numbers_per_recruit(self, escape: Array, bands: Array) -> Array:
+        """[step, size, place] for one recruit a year, if these shares escape the gear in every
+        cycle of whole years. bands: [place]."""
+        settlement = np.tile(self.settlement, (len(escape) // self.steps, 1))
+        survival, numbers = escape * self.survival[:, None], np.empty(escape.shape)
+        for band in np.unique(bands):
+            own = bands == band
+            numbers[..., own] = settled_numbers(self.growth[band], survival[..., own], settlement)
+        return numbers
+
+    def spawners(self, numbers: Array) -> Array:
+        """SSB in kg [place], from numbers [step, size, place]: the mean over their years."""
+        return np.asarray(self.spawning_output @ numbers[self.spawning_step :: self.steps].mean(0))
+
+    def spawners_per_recruit(self, escape: Array, bands: Array) -> Array:
+        return self.spawners(self.numbers_per_recruit(escape, bands))
+
+    def settled_recruits(self, spawners_per_recruit: Array) -> Array:
+        """The recruits per m² [node] that replace themselves, at these kg per recruit [node].
+
+        The search falls from the closed form for the least fished place, which is the answer if
+        all are alike.
+        """
+        relative = ratio(spawners_per_recruit, self.unfished_spawners_per_recruit, 0)
+        steepness, habitat = self.recruitment.steepness, self.unfished_recruits * self._node_area
+        depletion = recruitment.settled_depletion(relative[habitat > 0].max(), steepness)
+        recruits = self.unfished_recruits * recruitment.relative_recruitment(
+            np.asarray(depletion), steepness
+        )
+        for _ in range(MOST_GENERATIONS):
+            parents = recruits
+            recruits = self.expected_recruits(parents * self._node_area * spawners_per_recruit)
+            if np.abs(recruits - parents) @ self._node_area <= 1e-9 * habitat.sum():
+                break
+        return recruits
+
+    def mean_at_age(self, numbers: Array, values: Array, weights: Array | float = 1.0) -> Array:
+        """The weighted mean of values [size] at each age from 1, for numbers [..., age, size].
+
+        An empty age takes its unfished mean.
+        """
+        ages = slice(1, self.ages + 1)
+        present = numbers[..., ages, :] * weights
+        unfished = self.per_recruit.sum(axis=0)[ages] * weights
+        usual = ratio(unfished @ values, unfished.sum(axis=-1), values[: self.sizes].min())
+        return ratio(present @ values, present.sum(axis=-1), usual)
+
+    def unfished_table(self) -> Array:
+        """Density per m² on 1 January: [age, size, node]."""
+        return np.asarray(
+            self.per_recruit.transpose(1, 2, 0)[..., self.node_band] * self.unfished_recruits
+        )
+
+    def size_biology(self) -> SizeBiology:
+        """What an assessment is told. Growth is the mean over bands, weighted by recruits."""
+        recruits = self.unfished_recruits * self._node_area
+        shares = np.bincount(self.node_band, recruits, len(self.growth))
+        own = slice(self.sizes)
+        return SizeBiology(
+            lengths_mm=self.lengths[own],
+            weight=self.weight[own],
+            maturity=self.maturity[own],
+            natural_mortality=self.natural_mortality[own],
+            growth=np.average(self.growth, axis=0, weights=shares)[own, own],
+            recruit_sizes=self.recruit_sizes[own],
+            recruit_steps=self.season,
+        )
+
+    def _pad(self, values: Array) -> Array:
+        return np.pad(values, (0, self._padding))
+
+    def _weight(self, weight: keys.Weight, lengths: Array) -> Array:
+        with np.errstate(over="ignore"):
+            if weight.log_kg_polynomial:
+                kg = growth.log_polynomial_weight(lengths, weight.log_kg_polynomial)
+            else:
+                kg = growth.weight_at_length(lengths, weight.a_kg or 0, weight.b)
+        if not 0 < kg.max() < 1e4:
+            raise InputError(f"{self._key}.weight: gives {kg.max():.3g} kg; use mm and kg")
+        return kg
+
+    def _recruit_sizes(self) -> Array:
+        if self.recruitment.length_mm is None:
+            return np.asarray(np.eye(self.sizes)[0])
+        scores = (self.edges[1:-1] - self.recruitment.length_mm) / self.recruitment.length_sd_mm
+        return np.asarray(np.diff(special.ndtr(scores), prepend=0, append=1))
+
+    @staticmethod
+    def _growth_at(species: keys.Species, depth: float) -> keys.Growth:
+        reached = [band for band in species.deep_growth if band.deeper_than_m <= depth]
+        return max(reached, key=lambda band: band.deeper_than_m) if reached else species.growth
+
+    def _matrix(self, given: keys.Growth) -> Array:
+        if given.linf_mm and given.k_per_year:
+            return self._pad(
+                growth.growth_matrix(
+                    edges=self.edges,
+                    linf=given.linf_mm,
+                    k=given.k_per_year,
+                    years=1 / self.steps,
+                    spread=given.spread,
+                    increments=given.increments,
+                )
+            )
+        matrix = np.array(given.matrix)
+        return self._pad(matrix / matrix.sum(axis=0))
+
+    def _equilibrium(self, matrix: Array) -> tuple[Array, float]:
+        """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
+        step = matrix * self.survival
+
+        def after(numbers: Array, steps: int) -> Array:
+            for share in self.season[:steps]:
+                numbers = step @ numbers + share * self.recruit_sizes
+            return numbers
+
+        year = np.linalg.matrix_power(step, self.steps)
+        ages = [0 * self.lengths, after(0 * self.lengths, self.steps)]
+        while len(ages) <= self.ages:
+            ages.append(year @ ages[-1])
+        ages[-1] = np.maximum(np.linalg.solve(np.eye(len(year)) - year, ages[-1]), 0)
+        spawners = after(np.sum(ages, axis=0), self.spawning_step) @ self.spawning_output
+        return np.array(ages), float(spawners)
+
+    def _habitat(self, basemap: Basemap, ground: Ground) -> Array:
+        """[node], with a mean of one over the ground."""
+        habitat, key = np.ones(len(ground.mesh.nodes)), f"{self._key}.recruitment"
+        if preference := self.recruitment.depth_preference:
+            depth = ground.depth(f"{key}.depth_preference")
+            habitat *= recruitment.depth_preference(depth, preference.log_mean, preference.log_sd)
+        if self.recruitment.habitat:
+            habitat *= basemap.surface(self.recruitment.habitat, f"{key}.habitat")
+        if self.start:
+            habitat *= self.start.habitat
+        mean = np.average(habitat[ground.mesh_node], weights=ground.node_area)
+        if not mean > 1e-100:
+            raise InputError(f"{key}: leaves no habitat on the ground; check its depths and values")
+        return np.asarray(habitat[ground.mesh_node] / mean)
