@@ -29,6 +29,9 @@ Settings = Annotated[
         "--set", help="Change a key of the scenario. Repeat as needed.", metavar="KEY=VALUE"
     ),
 ]
+Layer = Annotated[
+    str | None, typer.Option(help="The outline's layer, in a zip or GeoPackage.", metavar="NAME")
+]
 Crs = Annotated[
     str | None,
     typer.Option(
@@ -36,6 +39,21 @@ Crs = Annotated[
         '"local" for plain metres.'
     ),
 ]
+
+
+def _tell(found: dict[str, Any]) -> None:
+    for reading in found.get("readings", []):
+        typer.echo(f"Read {reading}")
+    for note in found["notes"]:
+        typer.echo(f"Note: {note}")
+
+
+def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    for text in (text for text in given or [] if "=" not in text):
+        raise InputError(f'{flag}: "{text}" has no "="; write it as ROLE=VALUE, such as area=...')
+    return {
+        role.strip(): value.strip() for role, _, value in (t.partition("=") for t in given or [])
+    }
 
 
 def _settings(settings: list[str] | None) -> dict[str, Any]:
@@ -127,8 +145,7 @@ def fit(
     from spatialsim.api import fitting
 
     result = fitting.fit(data, model, out)
-    for note in result.summary["notes"]:
-        typer.echo(f"Note: {note}")
+    _tell(result.summary)
     verdict = "Converged" if result.converged else f"NOT converged: {result.summary['reason']}"
     typer.echo(f"{verdict}. nll {result.nll:.4f}. Wrote {out / 'report.html'}")
 
@@ -136,7 +153,8 @@ def fit(
 @app.command()
 def mesh(
     outline: Annotated[
-        Path, typer.Argument(help="GeoJSON, a shapefile, a GeoPackage or a table of corners.")
+        Path,
+        typer.Argument(help="GeoJSON, a shapefile, a GeoPackage, a zip, or a table of corners."),
     ],
     out: Out,
     nodes: Annotated[int, typer.Option(help="Nodes to aim for on the ground.", metavar="N")] = 2000,
@@ -146,13 +164,13 @@ def mesh(
         float | None,
         typer.Option(help="Mesh beyond the ground. By default, a fifth of its diagonal."),
     ] = None,
+    layer: Layer = None,
 ) -> None:
     """Triangulate an outline."""
     from spatialsim.api import meshing
 
-    found = meshing.mesh(outline, out, nodes, cell_area, crs, extension_km)
-    for note in found["notes"]:
-        typer.echo(f"Note: {note}")
+    found = meshing.mesh(outline, out, nodes, cell_area, crs, extension_km, layer)
+    _tell(found)
     typer.echo(
         "{nodes:,} nodes, {triangles:,} triangles and {cells:,} cells on {area_km2:,.2f} km² "
         "(the outline has {outline_area_km2:,.2f}).".format(**found)
@@ -164,7 +182,7 @@ def mesh(
 
 @app.command()
 def condition(
-    survey: Annotated[Path, typer.Argument(help="Stations: position, area swept, counts by size.")],
+    survey: Annotated[Path, typer.Argument(help="Stations: position, area swept, and the catch.")],
     outline: Annotated[Path, typer.Option(help="The ground, or its zones.", metavar="FILE")],
     out: Out,
     years: Annotated[str, typer.Option(help="The years to use.", metavar="2018-2020")] = "",
@@ -178,11 +196,42 @@ def condition(
         str | None, typer.Option(help="The outline's field of zone names, for cross-validation.")
     ] = None,
     seed: Annotated[int, typer.Option(help="For the posterior draws.", metavar="N")] = 1,
+    layer: Layer = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="The survey's column for a role: lon, lat, x, y, year, station, species, area, "
+            'depth, length, sizes (a prefix), count or weight. "none" takes no column.',
+            metavar="ROLE=NAME",
+        ),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="The unit of position, area, depth, length or weight, such as area=km2.",
+            metavar="ROLE=UNIT",
+        ),
+    ] = None,
+    species: Annotated[
+        str | None, typer.Option(help="The one to take, of several.", metavar="NAME")
+    ] = None,
+    tow_area: Annotated[
+        float | None, typer.Option(help="The area that every tow swept.", metavar="M2")
+    ] = None,
 ) -> None:
     """Estimate a stock's density and sizes from a survey, and write a scenario that starts
     there."""
     from spatialsim.api import conditioning
+    from spatialsim.conditioning.summary import in_words
+    from spatialsim.scenario.section import validate
+    from spatialsim.scenario.survey_table import SurveyTable
 
+    table = {
+        "columns": _pairs("--column", column),
+        "units": _pairs("--unit", unit),
+        "species": species,
+        "tow_area_m2": tow_area,
+    }
     found = conditioning.condition(
         survey=survey,
         outline=outline,
@@ -194,13 +243,13 @@ def condition(
         depth_column=depth_column,
         zone_field=zone_field,
         seed=seed,
+        layer=layer,
+        table=validate(SurveyTable, table),
     )
-    for note in found["notes"]:
-        typer.echo(f"Note: {note}")
-    typer.echo(
-        "Mean density {mean_density_per_m2:.3g} per m², range {range_km:.3g} km, "
-        "variance {variance:.3g}.".format(**found)
-    )
+    _tell(found)
+    for line in in_words(found):
+        typer.echo(f"Mean density: {line}")
+    typer.echo("Range {range_km:.3g} km, variance {variance:.3g}.".format(**found))
     typer.echo(f"Wrote {out / 'report.html'} and {out / 'scenario.toml'}")
 
 

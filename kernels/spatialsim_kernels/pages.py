@@ -18,7 +18,7 @@ from spatialsim_kernels.layout import (
 )
 
 ALL_AT_ONCE_BYTES = 64e6  # a ground this small gets room for every cell from the start
-ALL_FROM_SHARE = 0.25  # and a larger one once it needs this share, so that no large state is moved
+ALL_FROM_SHARE = 0.1  # and a larger one once it needs this share, so that no large state is moved
 
 
 class Pages:

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import shapely
 from shapely import LineString, MultiPolygon, Point
 from shapely.geometry.base import BaseGeometry
-
-from spatialsim_mesh.mesh import MeshError
 
 AREA_CHANGE = 0.002  # the most that smoothing may add to, or take from, the area
 AREA_MOVED = 0.02  # the most that may be ground in only one of the two outlines
@@ -31,7 +30,8 @@ def _without_detail(shape: BaseGeometry, tolerance: float) -> MultiPolygon:
 def smooth(outline: MultiPolygon, spacing: float) -> MultiPolygon:
     """Close gaps, and drop slivers and wiggles, that are far below the node spacing (m).
 
-    Left in, each would fill with tiny triangles. The tolerance shrinks until the area is kept.
+    Left in, each would fill with tiny triangles. The tolerance shrinks until the area is kept,
+    and an outline that is all such detail stays as it is.
     """
     tolerance = DETAIL * spacing
     while tolerance > spacing / 2000:
@@ -42,10 +42,16 @@ def smooth(outline: MultiPolygon, spacing: float) -> MultiPolygon:
         ):
             return smoothed
         tolerance /= 1.5
-    raise MeshError(
-        f"the outline is too thin or ragged for nodes {spacing:,.3g} m apart; "
-        "ask for more nodes, or simplify it"
-    )
+    return outline
+
+
+def cleaned(lines: Iterable[BaseGeometry], grid: float) -> list[BaseGeometry]:
+    """Lines that meet only at their ends, on a grid of at most this size (m).
+
+    Rounding leaves a corner a hair from a line that it should be on, and Triangle then fails.
+    """
+    size = 10.0 ** np.floor(np.log10(grid))  # so that round coordinates stay as they are
+    return list(shapely.get_parts(shapely.union_all(list(lines), grid_size=size)))
 
 
 def edges(ground: MultiPolygon, areas: Iterable[BaseGeometry], spacing: float) -> BaseGeometry:
@@ -56,7 +62,7 @@ def edges(ground: MultiPolygon, areas: Iterable[BaseGeometry], spacing: float) -
     """
     lines, clearance = ground.boundary, CLEARANCE * spacing
     for area in areas:
-        smoothed = _without_detail(area, DETAIL * spacing)
+        smoothed = _without_detail(repair([area]), DETAIL * spacing)
         if smoothed.is_empty:
             continue
         clear = smoothed.boundary.intersection(ground).difference(lines.buffer(clearance))

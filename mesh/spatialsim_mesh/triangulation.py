@@ -8,11 +8,17 @@ from shapely import MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
 
 from spatialsim_mesh.mesh import Mesh, MeshError
-from spatialsim_mesh.outline import edges, repair, smooth
+from spatialsim_mesh.outline import cleaned, edges, repair, smooth
+from spatialsim_mesh.triangle_process import Request, TriangleError, run_triangle
 
-SMALLEST_ANGLE = 28.0  # Triangle is known to finish up to about 33 degrees
+# Each attempt's grid for the lines, in node spacings, and its smallest angle. Triangle is known to
+# finish up to about 33 degrees.
+ATTEMPTS = ((1e-4, 28.0), (1e-3, 28.0), (1e-2, 20.0), (1e-3, 0.0))
+AREA_ERROR = 0.005  # the most by which a mesh may miss its outline's area
 COLLAR_SPACINGS = 2.0  # a fine collar keeps the field accurate up to the ground's edge
 MOST_EDGE_NODES = 2_000_000
+
+Bands = list[tuple[MultiPolygon, float]]
 
 
 def triangulate(
@@ -39,15 +45,33 @@ def triangulate(
     if extension is None:
         extension = float(np.hypot(east - west, north - south)) / 5
     spacing = float(np.sqrt(ground.area / nodes / 0.866))
-    ground = smooth(ground, spacing)
+    area, ground = ground.area, smooth(ground, spacing)
     bands = _extension_bands(ground, spacing, extension)
     lines = [edges(ground, areas, spacing), *(shape.boundary for shape, _ in bands)]
-    lines = shapely.get_parts(shapely.union_all(lines))
+    for grid, angle in ATTEMPTS:
+        try:
+            mesh = _near_count(cleaned(lines, grid * spacing), ground, bands, nodes, angle)
+        except TriangleError as error:
+            failure = str(error)
+        except (MeshError, shapely.errors.GEOSException):
+            failure = "made flat triangles"
+        else:
+            if abs(mesh.ground_area / area - 1) < AREA_ERROR:
+                return mesh
+            failure = f"covered {mesh.ground_area / area:.1%} of its area"
+    raise MeshError(
+        f"the outline could not be meshed with nodes {spacing:,.3g} m apart, since Triangle "
+        f"{failure}; ask for more nodes, or simplify the outline"
+    )
 
-    largest_area = 0.8 * ground.area / nodes
-    meshes = []
+
+def _near_count(
+    lines: list[BaseGeometry], ground: MultiPolygon, bands: Bands, nodes: int, angle: float
+) -> Mesh:
+    """The largest triangle allowed is adjusted, until the ground has about this many nodes."""
+    largest_area, meshes = 0.8 * ground.area / nodes, []
     for _ in range(8):
-        meshes.append(_build(lines, [(ground, largest_area), *bands]))
+        meshes.append(_build(lines, [(ground, largest_area), *bands], angle))
         excess = len(meshes[-1].ground_nodes) / nodes
         if abs(excess - 1) < 0.02:
             break
@@ -55,9 +79,7 @@ def triangulate(
     return min(meshes, key=lambda mesh: abs(len(mesh.ground_nodes) - nodes))
 
 
-def _extension_bands(
-    ground: MultiPolygon, spacing: float, extension: float
-) -> list[tuple[MultiPolygon, float]]:
+def _extension_bands(ground: MultiPolygon, spacing: float, extension: float) -> Bands:
     """Nested shapes around the ground, each with the largest triangle (m²) allowed inside it."""
     if extension <= 0:
         return []
@@ -70,17 +92,15 @@ def _extension_bands(
     return [(collar, 1.2 * spacing**2), (outer, 0.7 * outer_spacing**2)]
 
 
-def _build(lines: list[BaseGeometry], shapes: list[tuple[MultiPolygon, float]]) -> Mesh:
+def _build(lines: list[BaseGeometry], shapes: Bands, angle: float) -> Mesh:
     """`shapes` are the ground and then its bands, each with its largest triangle (m²)."""
-    from meshpy import triangle
-
     coordinates, line = shapely.get_coordinates(lines, return_index=True)
     points, point = np.unique(coordinates, axis=0, return_inverse=True)
     segments = np.column_stack([point[:-1], point[1:]])[line[:-1] == line[1:]]
     origin = points.mean(axis=0)
 
     faces: list[Polygon] = list(shapely.get_parts(shapely.polygonize(lines)))
-    seeds, holes = [], []
+    seeds, holes, fewest_triangles = [], [], 0.0
     for face in faces:
         inside = face.point_on_surface()
         x, y = inside.x - origin[0], inside.y - origin[1]
@@ -89,21 +109,16 @@ def _build(lines: list[BaseGeometry], shapes: list[tuple[MultiPolygon, float]]) 
             holes.append((x, y))
         else:
             seeds.append((x, y, level + 1, shapes[level][1]))
+            fewest_triangles += face.area / shapes[level][1]
 
-    description = triangle.MeshInfo()
-    description.set_points((points - origin).tolist())
-    description.set_facets(segments[segments[:, 0] != segments[:, 1]].tolist())
-    if holes:
-        description.set_holes(holes)
-    description.regions.resize(len(seeds))
-    for index, seed in enumerate(seeds):
-        description.regions[index] = seed
-    built = triangle.build(
-        description, attributes=True, volume_constraints=True, min_angle=SMALLEST_ANGLE
+    request = Request(
+        points=(points - origin).tolist(),
+        segments=segments[segments[:, 0] != segments[:, 1]].tolist(),
+        holes=holes,
+        regions=seeds,
+        smallest_angle=angle,
+        most_nodes=int(100_000 + 4 * fewest_triangles + 50 * len(points)),
     )
-    used, triangles = np.unique(np.array(built.elements), return_inverse=True)
-    return Mesh(
-        nodes=np.array(built.points)[used] + origin,
-        triangles=triangles.reshape(-1, 3),
-        on_ground=np.array(built.element_attributes) == 1,
-    )
+    nodes, corners, labels = run_triangle(request)
+    used, triangles = np.unique(corners, return_inverse=True)
+    return Mesh(nodes[used] + origin, triangles.reshape(-1, 3), on_ground=labels == 1)

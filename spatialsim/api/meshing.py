@@ -26,6 +26,7 @@ def mesh(
     cell_area: float,
     crs: str | None,
     extension_km: float | None,
+    layer: str | None = None,
 ) -> dict[str, Any]:
     """Write the mesh, its picture and mesh.json, whose content is returned."""
     if not 3 <= nodes <= MOST_NODES:
@@ -35,7 +36,7 @@ def mesh(
     if not 0 <= (extension_km or 0) < 1e4:
         raise InputError(f"--extension-km: is {extension_km:g}; use 0 to 10,000")
     read_bytes(outline)
-    shapes = read_shapes(outline, crs)
+    shapes = read_shapes(outline, crs, layer=layer)
     plane = shapes.plane(crs)
     built = mesh_outline(shapes, plane, nodes, extension_km and 1000 * extension_km)
     shape = repair(shapes.on(plane))
@@ -62,7 +63,9 @@ def mesh(
         "extension_nodes": len(built.nodes) - found,
         "quality": built.quality(),
         "notes": notes,
+        "readings": [shapes.reading],
         "identity": {
+            "layer": layer,
             "outline": digest(outline),
             "set of options": [nodes, cell_area, crs, extension_km],
         },

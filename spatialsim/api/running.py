@@ -133,6 +133,7 @@ def check(experiment: Experiment) -> list[str]:
     return [
         f"{experiment.path} is valid.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),
+        *dict.fromkeys(f"Read {reading}" for reading in experiment.files.readings),
         *warnings,
     ]
 

@@ -9,20 +9,35 @@ from spatialsim.data.coordinates import Plane
 
 HEADER = """\
 # Each replicate starts from its own posterior draw of density and sizes.
-# From the survey: the start, the habitat, the range of the recruitment field, and the sizes' span.
+# From the survey: the start, the habitat, the range of the recruitment field, and any sizes' span.
 # INVENTED, and for you to replace: growth, weight, maturity, mortality, the level and variability
 # of recruitment, the cell area, gear, fishing and procedures.
 """
 MORTALITY, GROWTH_RATE = 0.2, 0.4
+INVENTED_SPAN_MM = 10.0, 150.0
 MOST_CELLS = 500_000  # so that a first run is quick
 
 
+def _span_of_sizes(sizes: pd.DataFrame | None) -> tuple[float, float]:
+    """The smallest, and the length that nearly all of the weight is under (mm)."""
+    if sizes is None:
+        return INVENTED_SPAN_MM
+    lengths, shares = sizes.to_numpy().T
+    weights = np.cumsum(shares * lengths**3)
+    width = np.diff(lengths).min() if len(lengths) > 1 else 0
+    largest = lengths[np.searchsorted(weights, 0.995 * weights[-1])] + width
+    return float(lengths[0]), float(max(largest, 2 * lengths[0]))
+
+
 def starter_scenario(
-    summary: dict[str, Any], tables: dict[str, pd.DataFrame], plane: Plane, survey: str, tow: float
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    plane: Plane,
+    start: dict[str, Any],
+    tow: float,
 ) -> dict[str, Any]:
-    lengths, shares = tables["sizes"].to_numpy().T
-    largest = float(lengths[np.searchsorted(shares.cumsum(), 0.99)] + np.diff(lengths).min())
-    largest = max(largest, 2 * lengths[0])
+    """`start` names the survey, and says how to read it. `tow` is its usual area (m²)."""
+    smallest, largest = _span_of_sizes(tables.get("sizes"))
 
     def rounded(value: float) -> float:
         return float(f"{value:.4g}")
@@ -37,16 +52,22 @@ def starter_scenario(
     }
     if "depth_m" in tables["surface"]:
         ground["depth"] = {"file": "surface.csv", "column": "depth_m"}
-    start = {"survey": survey, "years": summary["years"].tolist()}
+    usual = tables["years"].mean()
+    if "density_per_m2" in usual:
+        recruitment = {"unfished_per_m2": rounded(2 * MORTALITY * usual["density_per_m2"])}
+    else:
+        tonnes = 1000 * usual["biomass_kg_per_m2"] * summary["area_km2"]
+        recruitment = {"unfished_biomass_t": rounded(2 * tonnes)}
     species = {
         "sizes": 20,
-        "smallest_mm": float(lengths[0]),
+        "smallest_mm": smallest,
         "natural_mortality_per_year": MORTALITY,
         "growth": {"linf_mm": largest, "k_per_year": GROWTH_RATE},
         "weight": {"a_kg": 2e-8, "b": 3},
         "maturity": curve(0.45),
-        "recruitment": {"unfished_per_m2": rounded(2 * MORTALITY * summary["mean_density_per_m2"])},
+        "recruitment": recruitment,
         "start": start
+        | {"years": summary["years"].tolist()}
         | {key: rounded(summary[key]) for key in ("range_km", "log_sd", "dispersion")},
     }
     gear = {"efficiency": 0.5, "selectivity": curve(0.65), "history_f": 0.2}

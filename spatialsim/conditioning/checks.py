@@ -22,7 +22,7 @@ def _field_prediction(
     The spreads are moved to the training data's optimum by one Newton step.
     """
     density, logs = posterior.density, np.log(posterior.spreads.values)
-    model, counts = density.model(~held), posterior.stations.total[~held]
+    model, counts = density.model(~held), density.counts[~held]
     model.start = posterior.mode.values
 
     def nll(logs: Array) -> float:
@@ -33,7 +33,7 @@ def _field_prediction(
         logs - np.clip(posterior.spreads.covariance @ slope / (~held).mean(), -1, 1)
     )
     draws = model.mode(negative_binomial(counts, dispersion), range_m, sd).draw(random, DRAWS)
-    return density.design[held] @ draws + density.offset[held, None], dispersion
+    return density.log_means(draws)[held], dispersion
 
 
 def _zone_prediction(posterior: Posterior, held: Array, zones: Array) -> tuple[Array, float]:
@@ -86,7 +86,7 @@ def simulated_surveys(
     """The share of empty stations, and the variogram of ln(1 + count at the median area), in the
     real survey and in surveys of posterior draws at the same stations. Limits are 95%."""
     stations, density = posterior.stations, posterior.density
-    log_means = density.design @ posterior.mode.draw(random, DRAWS) + density.offset[:, None]
+    log_means = density.log_means(posterior.mode.draw(random, DRAWS))
     simulated = draw_counts(np.exp(log_means), posterior.spreads.values[2], random)
     counts = np.column_stack([stations.total, simulated])
 

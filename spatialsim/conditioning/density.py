@@ -1,5 +1,4 @@
-"""Density from counts: ln density = mean + year effect + a quadratic in ln depth + a Matérn
-field."""
+"""Density from counts: ln density = the year's level + a quadratic in ln depth + a Matérn field."""
 
 from dataclasses import dataclass
 
@@ -27,47 +26,69 @@ class Spreads:
 
 
 class Density:
-    """Year effects average zero over the stations, so that a year that saw little of the ground
-    does not set the level of all of it. `depth` is [mesh node], or None for no depth effect."""
+    """The unknowns are the field, each year's level, and any depth effect. `depth` is [mesh node].
+
+    `counts` are the stations' totals. An empty year has half an animal among its stations, so that
+    its level is finite. `year_of` is each station's place in `years`.
+    """
 
     def __init__(self, mesh: Mesh, stations: Stations, depth: Array | None) -> None:
         self.mesh, self.stations, self.prior = mesh, stations, MaternPrior(mesh)
         self.projector = mesh.projector(stations.places)
         self._to_points, self._to_nodes = quadrature(mesh)
-        self.years, self.depth_scale = np.unique(stations.year), (0.0, 1.0, 0.0, 1.0)
-        self._at_nodes = np.ones((len(mesh.nodes), 1))
-        at_stations = np.ones((len(stations), 1))
+        self.years, self.year_of = np.unique(stations.year, return_inverse=True)
+        self.swept = np.bincount(self.year_of, stations.area)
+        self.is_empty = np.bincount(self.year_of, stations.total) == 0
+        self.counts = (
+            stations.total + (self.is_empty / 2 / self.swept)[self.year_of] * stations.area
+        )
+        self._levels = np.log(np.bincount(self.year_of, self.counts) / self.swept)
+        self.offset = np.log(stations.area) + self._levels[self.year_of]
+
+        self.depth_scale = 0.0, 1.0, 0.0, 1.0
+        self._at_nodes, at_stations = np.zeros((len(mesh.nodes), 0)), np.zeros((len(stations), 0))
         if depth is not None:
             known = np.where(np.isnan(stations.depth), self.projector @ depth, stations.depth)
             logs = np.log(np.maximum(known, 0.1))
             self.depth_scale = logs.mean(), max(logs.std(), 0.01), logs.min(), logs.max()
             self._at_nodes, at_stations = self.depth_terms(depth), self.depth_terms(known)
-        in_year = stations.year[:, None] == self.years[:-1]
-        contrasts = in_year - in_year.mean(axis=0)
-        self.design = sparse.hstack([self.projector, np.c_[at_stations, contrasts]], "csr")
-        self._pooled = np.log(stations.total.sum() / stations.area.sum())
-        self.offset = np.log(stations.area) + self._pooled
+        in_year = np.eye(len(self.years))[self.year_of]
+        self.design = sparse.hstack([self.projector, np.c_[in_year, at_stations]], "csr")
         self._model = self.model(np.ones(len(stations), bool))
 
     def depth_terms(self, depth: Array) -> Array:
-        """1, z and z², for standardised ln depth. Past the depths surveyed, z stays at the last."""
+        """z and z², for standardised ln depth. Past the depths surveyed, z stays at the last."""
         centre, scale, low, high = self.depth_scale
         score = (np.clip(np.log(np.maximum(depth, 0.1)), low, high) - centre) / scale
-        return np.vander(score, 3, increasing=True)
+        return np.column_stack([score, score**2])
+
+    def depth_coefficients(self, values: Array) -> Array:
+        return values[len(self.mesh.nodes) + len(self.years) :]
 
     def model(self, kept: Array) -> LatentModel:
         return LatentModel(self.prior, self.design[kept], self.offset[kept])
 
     def mode(self, spreads: Array) -> Mode:
-        return self._model.mode(negative_binomial(self.stations.total, spreads[2]), *spreads[:2])
+        return self._model.mode(negative_binomial(self.counts, spreads[2]), *spreads[:2])
+
+    def log_means(self, draws: Array) -> Array:
+        """Of the counts [station, draw], from unknowns [unknown, draw]."""
+        return np.asarray(self.design @ draws + self.offset[:, None])
+
+    def relative_levels(self, draws: Array) -> Array:
+        """Each year's level over the last year's: [year, draw]."""
+        logs = self._levels[:, None] + draws[len(self.mesh.nodes) :][: len(self.years)]
+        return np.asarray(np.exp(logs - logs[-1]))
 
     def at_nodes(self, values: Array) -> Array:
-        """Animals per m² [mesh node, ...] of each node's ground, from unknowns [unknown, ...].
+        """The last year's animals per m² [mesh node, ...] of each node's ground, from unknowns
+        [unknown, ...].
 
         It is the log that is linear between nodes, so the density at a node would overstate it.
         """
-        nodes, terms = self._at_nodes.shape
-        logs = self._pooled + values[:nodes] + self._at_nodes @ values[nodes : nodes + terms]
+        nodes = len(self.mesh.nodes)
+        level = self._levels[-1] + values[nodes + len(self.years) - 1]
+        logs = level + values[:nodes] + self._at_nodes @ self.depth_coefficients(values)
         return np.asarray(self._to_nodes @ np.exp(self._to_points @ logs))
 
     def estimate(self) -> Spreads:

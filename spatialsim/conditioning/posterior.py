@@ -1,25 +1,28 @@
-"""What the stations say of the stock at every node: its density and its sizes."""
+"""What the stations say of the stock at every node, in their last year: its density and sizes."""
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Density, Spreads
-from spatialsim.conditioning.latent import LatentModel, Mode
-from spatialsim.conditioning.likelihoods import binomial
+from spatialsim.conditioning.sizes import Sizes
 from spatialsim.data.stations import Stations
 from spatialsim.errors import InputError
 from spatialsim_mesh import Mesh
+from spatialsim_mesh.elements import lumped_mass
 
 FEWEST_STATIONS = 20
-SIZE_GROUPS = 3
-MOST_TRIALS = 10  # animals at a station are alike, so they count as no more than this many
+DRAWS = 200
+NOTED_SHARE = 0.01  # of the ground, far from any station
 
 
 class Posterior:
-    """Sizes fall into groups of about equal numbers. Each group's share of the animals that are at
-    least that large has a field of its own, with the density's range. Within a group, sizes are
-    as in the whole survey."""
+    """Smooth fields lose what only a few stations saw, such as a bed of seed. So each size is
+    scaled until, at the last year's stations, the model has as many as were caught. A size that it
+    has too many of is thinned everywhere; one that it lacks is added where the catch beat it.
+
+    `area` [mesh node] is in m². `far_m` is the distance past which a station says little.
+    """
 
     def __init__(
         self, mesh: Mesh, stations: Stations, depth: Array | None, spreads: Spreads | None = None
@@ -29,52 +32,109 @@ class Posterior:
             (inside >= 0) & mesh.on_ground[inside],
             "{} stations are off the ground, and were not used.",
         )
-        if len(stations) < FEWEST_STATIONS or not stations.counts.any():
+        if len(stations) < FEWEST_STATIONS or not stations.total.any():
             raise InputError(
-                f"{stations.path}: {len(stations)} stations are on the ground, with "
-                f"{stations.counts.sum():g} animals measured; it takes {FEWEST_STATIONS}, not all "
-                "empty. Check the positions"
+                f"{stations.path}: {len(stations)} stations are on the ground, and "
+                f"{(stations.total > 0).sum()} of them caught anything; it takes "
+                f"{FEWEST_STATIONS}, not all empty. Check the positions"
             )
         self.stations, self.density = stations, Density(mesh, stations, depth)
         self.spreads = spreads or self.density.estimate()
         self.mode = self.density.mode(self.spreads.values)
+        self.area = lumped_mass(mesh, mesh.on_ground * 1.0)
+        self._sizes = Sizes(self.density, self.spreads.values[0])
+        self._is_last = stations.year == self.density.years[-1]
+        even_spacing = np.sqrt(mesh.ground_area / self._is_last.sum())
+        self.far_m = float(min(self.spreads.values[0], 2 * even_spacing))
+        self._match_the_catch(np.random.default_rng(0))
 
-        pooled = stations.counts.sum(axis=0)
-        middle = (pooled.cumsum() - pooled / 2) / pooled.sum()
-        group = np.minimum(SIZE_GROUPS * middle, SIZE_GROUPS - 1).astype(int)
-        members = group == np.unique(group[pooled > 0])[:, None]
-        self._within = ratio(members * pooled, (members @ pooled)[:, None], 0)
-        counts = stations.counts @ members.T
-        self._splits = [
-            self._split(counts[:, n], counts[:, n:].sum(axis=1)) for n in range(len(members) - 1)
-        ]
-
-    def _split(self, small: Array, counted: Array) -> Mode:
-        density, trials = self.density, np.minimum(counted, MOST_TRIALS)
-        design = sparse.hstack([density.projector, np.ones((len(small), 1))], "csr")
-        model = LatentModel(density.prior, design, 0 * small)
-        likelihood = binomial(ratio(small, counted, 0) * trials, trials)
-
-        def mode(log_sd: float) -> Mode:
-            return model.mode(likelihood, self.spreads.values[0], np.exp(log_sd))
-
-        found = optimize.minimize_scalar(
-            lambda log_sd: mode(log_sd).nll, bounds=(-3, 2), options={"xatol": 0.1}
+    def _match_the_catch(self, random: np.random.Generator) -> None:
+        density, last = self.density, self._is_last
+        draws, self._shares = self.mode.draw(random, DRAWS), self._sizes.shares(random, DRAWS)
+        expected = np.exp(density.log_means(draws)).mean(axis=1)
+        self._year_scales = np.bincount(density.year_of, density.counts) / np.bincount(
+            density.year_of, expected
         )
-        return mode(found.x)
+        modelled, measured = density.projector[last] @ self._shares, self.stations.counts[last]
+        own = ratio(measured, measured.sum(axis=1, keepdims=True), modelled) if measured.size else 1
+        caught, expected = density.counts[last, None] * own, expected[last, None] * modelled
+        scales = ratio(caught.sum(axis=0), expected.sum(axis=0), 0)
 
-    def size_shares(self, random: np.random.Generator | None = None) -> Array:
-        """[mesh node, size]: a draw, or else the most likely."""
-        left, groups = np.ones(len(self.density.mesh.nodes)), []
-        for split in self._splits:
-            values = split.draw(random, 1)[:, 0] if random else split.values
-            groups.append(left * special.expit(values[:-1] + values[-1]))
-            left = left - groups[-1]
-        return np.asarray(np.column_stack([*groups, left]) @ self._within)
+        at_nodes = self.area * density.at_nodes(draws).mean(axis=1)
+        lacking = np.maximum(scales - 1, 0) * (at_nodes @ self._shares) / at_nodes.sum()
+        excess = self._around(np.maximum(caught - expected, 0) / self.stations.area[last, None])
+        self._kept = np.minimum(scales, 1)
+        self._added = excess * ratio(lacking, self.area @ excess, 0)  # for each modelled animal
 
-    def densities(self, random: np.random.Generator, count: int) -> Array:
-        """Draws of animals per m²: [mesh node, draw]."""
-        return self.density.at_nodes(self.mode.draw(random, count))
+    def _around(self, values: Array) -> Array:
+        """The last year's stations' values [station, size], on the ground that is nearest them."""
+        mesh, places = self.density.mesh, self.stations.places[self._is_last]
+        ground = mesh.ground_nodes
+        distance, station = KDTree(places).query(mesh.nodes[ground])
+        node = KDTree(mesh.nodes[ground]).query(places)[1]
+        sums, stations = (
+            np.zeros((len(ground), values.shape[1])),
+            np.bincount(node, None, len(ground)),
+        )
+        np.add.at(sums, node, values)
+        spread = np.zeros((len(mesh.nodes), values.shape[1]))
+        nearest = values[station] * (distance <= self.far_m)[:, None]
+        spread[ground] = ratio(sums, stations[:, None], nearest)
+        return spread
+
+    def _by_size(self, density: Array, shares: Array) -> Array:
+        return np.asarray(
+            density[:, None] * shares * self._kept + (self.area @ density) * self._added
+        )
+
+    def draw(self, random: np.random.Generator) -> Array:
+        """Animals per m²: [mesh node, size]."""
+        density = self.density.at_nodes(self.mode.draw(random, 1))[:, 0]
+        return self._by_size(density, self._sizes.shares(random))
+
+    def mean_by_size(self, draws: Array) -> Array:
+        """The same, as the mean over draws of the unknowns [unknown, draw]."""
+        return self._by_size(self.density.at_nodes(draws).mean(axis=1), self._shares)
+
+    def densities(self, draws: Array) -> Array:
+        """Animals of all sizes per m²: [mesh node, draw]."""
+        density = self.density.at_nodes(draws)
+        added = np.outer(self._added.sum(axis=1), self.area @ density)
+        return np.asarray(density * (self._shares @ self._kept)[:, None] + added)
+
+    def yearly_means(self, draws: Array) -> Array:
+        """Animals per m² of the whole ground: [year, draw]."""
+        last = self.area @ self.density.at_nodes(draws)
+        totals = last * self.density.relative_levels(draws) * self._year_scales[:, None]
+        totals[-1] = self.area @ self.densities(draws)
+        return np.asarray(totals / self.area.sum())
+
+    def far_share(self, last_year: bool = False) -> float:
+        """The share of the ground that is over `far_m` from any station."""
+        mesh, places = self.density.mesh, self.stations.places[self._is_last | (not last_year)]
+        distance = KDTree(places).query(mesh.centroids[mesh.on_ground])[0]
+        return float(mesh.areas[mesh.on_ground] @ (distance > self.far_m) / mesh.ground_area)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fit gives cause to say."""
+        years, notes = self.density.years, list(self.spreads.notes)
+        ever, lately = self.far_share(), self.far_share(last_year=True)
+        if lately >= NOTED_SHARE:
+            notes.append(
+                f"{ever:.0%} of the ground is over {self.far_m / 1000:.2g} km from any station"
+                + f", and {lately:.0%} from any of {years[-1]}" * (len(years) > 1)
+                + "; the estimate there is mostly the model's."
+            )
+        if self.density.is_empty[-1]:
+            notes.append(
+                f"{years[-1]} caught nothing, so the stock starts as if at half an animal caught."
+            )
+        if self._sizes.year not in (None, years[-1]):
+            notes.append(
+                f"Nothing was measured in {years[-1]}, so the sizes are {self._sizes.year}'s."
+            )
+        return notes
 
     def rebinned(self, edges: Array) -> Array:
         """The share of each surveyed size that falls in each class: [size, class]. The end classes

@@ -7,16 +7,10 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.tables import Table
 from spatialsim.errors import InputError
 
 LOCAL = "local"  # plain metres, nowhere in particular
 LONGITUDE_LATITUDE = "EPSG:4326"
-LONGITUDES = ("longitude", "lon", "long", "lng", "longitude_deg")
-LATITUDES = ("latitude", "lat", "latitude_deg")
-EASTINGS = ("x_m", "x_km", "x", "easting", "utm_x")
-NORTHINGS = ("y_m", "y_km", "y", "northing", "utm_y")
-POSITION_COLUMNS = (LONGITUDES + EASTINGS, LATITUDES + NORTHINGS)
 AREA_DISTORTION = 0.01  # a projection that stretches areas more than this is replaced
 
 
@@ -36,8 +30,44 @@ def is_geographic(crs: str) -> bool:
     return crs != LOCAL and bool(_parse(crs).is_geographic)
 
 
+def unit_of(crs: str) -> tuple[str, float]:
+    """The name of a system's unit, and for a projection the metres in it."""
+    if crs == LOCAL:
+        return "m", 1.0
+    axis = _parse(crs).axis_info[0]
+    return axis.unit_name, axis.unit_conversion_factor
+
+
+def _is_in_kilometres(points: Array, crs: str) -> bool:
+    """Whether a projection's points lie where it is meant for only when multiplied by 1,000."""
+    system = _parse(crs)
+    if unit_of(crs)[1] != 1:
+        return False
+    if system.utm_zone or not system.area_of_use:
+        return bool(system.utm_zone) and looks_like_utm_kilometres(points)
+    west, south, east, north = system.area_of_use.bounds
+    given, scaled = _transform(np.outer([1, 1000], points.mean(axis=0)), crs, LONGITUDE_LATITUDE)
+
+    def is_inside(place: Array, margin: float) -> bool:
+        is_within = (place[0] - west + margin) % 360 <= (east - west) % 360 + 2 * margin
+        return bool(is_within and south - margin <= place[1] <= north + margin)
+
+    return is_inside(scaled, margin=0) and not is_inside(given, margin=2)
+
+
+def looks_like_utm_kilometres(points: Array) -> bool:
+    return bool(((points > [-500, 0]) & (points < [1500, 10_000])).all())
+
+
+def kilometres_error(source: Path | str) -> InputError:
+    return InputError(
+        f"{source}: its coordinates are declared as metres but look like UTM kilometres; name the "
+        'columns x_km and y_km, or give a crs such as "+proj=utm +zone=19 +units=km"'
+    )
+
+
 def check_coordinates(points: Array, crs: str, source: Path | str) -> None:
-    """Catch degrees taken for metres, metres for degrees, and latitude for longitude."""
+    """Catch degrees or kilometres taken for metres, metres for degrees, and swapped axes."""
     x, y = np.abs(points).max(axis=0)
     if is_geographic(crs):
         if x <= 90 < y <= 360:
@@ -52,28 +82,8 @@ def check_coordinates(points: Array, crs: str, source: Path | str) -> None:
             f"{source}: its coordinates are declared as metres but look like degrees; "
             f'if they are, name the columns lon and lat, or set crs to "{LONGITUDE_LATITUDE}"'
         )
-
-
-def table_positions(table: Table, crs: str | None) -> tuple[Array, str]:
-    """A table's points [row, xy], and their coordinate system. `crs` is for plain x and y."""
-    longitude, latitude = table.first_of(*LONGITUDES), table.first_of(*LATITUDES)
-    x, y = table.first_of(*EASTINGS), table.first_of(*NORTHINGS)
-    if longitude and latitude and not (crs == LOCAL and x and y):
-        x, y, crs = longitude, latitude, LONGITUDE_LATITUDE
-    if not (x and y):
-        raise InputError(f"{table.path}: has no pair of position columns; name them lon and lat")
-    if x.endswith(("_m", "_km")) and (crs is None or is_geographic(crs)):
-        crs = LOCAL
-    if crs is None:
-        raise InputError(
-            f"{table.path}: columns {x} and {y} have no declared units; give the crs, "
-            "or name them lon and lat, or x_m and y_m"
-        )
-    points = np.column_stack(
-        [table.numbers(c) * (1000 if c.endswith("_km") else 1) for c in (x, y)]
-    )
-    check_coordinates(points, crs, table.path)
-    return points, crs
+    elif crs != LOCAL and _is_in_kilometres(points, crs):
+        raise kilometres_error(source)
 
 
 @dataclass(frozen=True)

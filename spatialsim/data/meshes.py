@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialsim.data import coordinates
 from spatialsim.data.coordinates import Plane
+from spatialsim.data.positions import POSITION_COLUMNS, table_positions
 from spatialsim.data.tables import read_table
 from spatialsim.errors import InputError
 from spatialsim.scenario.text import read_text
@@ -36,8 +37,8 @@ def read_mesh(folder: Path, crs: str | None) -> tuple[Mesh, Plane]:
             stored = json.loads(read_text(folder / "mesh.json"))["crs"]
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{folder / 'mesh.json'}: has no crs; remove it, or add one") from None
-    nodes = read_table(folder / "nodes.csv", *coordinates.POSITION_COLUMNS)
-    points, declared = coordinates.table_positions(nodes, stored or crs)
+    nodes = read_table(folder / "nodes.csv", *POSITION_COLUMNS)
+    points, declared = table_positions(nodes, stored or crs)
     plane = coordinates.choose_plane(points, declared, crs)
     table = read_table(folder / "triangles.csv", *([corner] for corner in CORNERS))
     on_ground = np.ones(len(table), bool)

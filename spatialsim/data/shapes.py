@@ -1,6 +1,5 @@
-"""Polygons from GeoJSON, shapefiles, GeoPackages and tables of corners."""
+"""Polygons from GIS files and tables of corners."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,11 @@ import shapely
 from spatialsim.arrays import Array
 from spatialsim.data import coordinates
 from spatialsim.data.coordinates import Plane
+from spatialsim.data.corners import polygons_of
+from spatialsim.data.layers import JSON_SUFFIXES, enclosed, read_layer
+from spatialsim.data.positions import POSITION_COLUMNS, table_positions
 from spatialsim.data.tables import column_key, read_table
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.text import read_text
 from spatialsim_mesh.outline import repair
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -28,6 +29,7 @@ class Shapes:
     polygons: list[Any]
     crs: str
     names: list[str]
+    reading: str = ""
 
     @property
     def corners(self) -> Array:
@@ -35,7 +37,13 @@ class Shapes:
 
     def plane(self, wanted: str | None) -> Plane:
         """The plane to work in, for a ground with this outline."""
-        return coordinates.choose_plane(self.corners, self.crs, wanted)
+        corners = self.corners
+        # Plain metres start near zero. A ground this small and this far out is something else.
+        is_far_out = (corners.min(axis=0) > [100, max(1000, 3 * np.ptp(corners[:, 1]))]).all()
+        is_local_file = self.crs == coordinates.LOCAL and isinstance(self.source, Path)
+        if is_local_file and is_far_out and coordinates.looks_like_utm_kilometres(corners):
+            raise coordinates.kilometres_error(self.source)
+        return coordinates.choose_plane(corners, self.crs, wanted)
 
     def on(self, plane: Plane) -> list[Any]:
         """The polygons in metres, each repaired."""
@@ -77,78 +85,39 @@ def read_shapes(
 
 
 def _from_table(path: Path, crs: str | None, name_field: str | None) -> Shapes:
-    """Corners in order. `part` separates rings, and `hole` marks those to cut out."""
-    table = read_table(path, *coordinates.POSITION_COLUMNS)
-    points, crs = coordinates.table_positions(table, crs)
-    part, hole = table.first_of("part", "ring", "polygon", "id"), table.first_of("hole")
-    name = name_field or table.first_of("zone", "name")
-    names = table.text(name) if name else [""] * len(table)
-    parts = table.text(part) if part else [""] * len(table)
-    holes = [False] * len(table)
-    if hole:
-        words = np.char.lower(table.text(hole))
-        holes = np.isin(words, ["1", "true", "yes"]).tolist()
-        table.require(holes | np.isin(words, ["0", "false", "no"]), hole, "should be 1 or 0")
-    rings: dict[tuple[str, str, bool], list[int]] = {}
-    for row, ring in enumerate(zip(names, parts, holes, strict=True)):
-        rings.setdefault(ring, []).append(row)
-    for rows in rings.values():
-        if len(rows) < 3:
-            table.fail(
-                rows[0], part or name or "x", "starts a ring of under three corners; add more"
-            )
-    polygons, owners = [], []
-    for (owner, _, is_hole), rows in rings.items():
-        if not is_hole:
-            shell = shapely.Polygon(points[rows])
-            inner = [points[r] for (o, _, h), r in rings.items() if h and o == owner]
-            inside = [
-                ring for ring in inner if repair([shell]).intersects(shapely.multipoints(ring))
-            ]
-            polygons.append(shapely.Polygon(points[rows], inside))
-            owners.append(owner)
-    return Shapes(path, polygons, crs, owners)
+    table = read_table(path, *POSITION_COLUMNS)
+    points, crs = table_positions(table, crs)
+    polygons, names = polygons_of(table, points, name_field)
+    return Shapes(path, polygons, crs, names, table.reading())
 
 
-def _from_layer(path: Path, crs: str | None, name_field: str | None, layer: str | None) -> Shapes:
-    import pyogrio
-
-    is_json = path.suffix.lower() in (".json", ".geojson")
-    source = read_text(path).strip().encode() if is_json else path
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL remarks on code pages and unclosed rings
-            layers = [str(name) for name, _ in pyogrio.list_layers(source)]
-            if (layer is None and len(layers) > 1) or (layer and layer not in layers):
-                raise InputError(f"{path}: say which layer to read; {suggest(layer or '', layers)}")
-            meta, _, geometry, values = pyogrio.raw.read(source, layer=layer, force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        cause = str(error).split(";")[0].rpartition("' ")[2].rstrip(".")
-        raise InputError(
-            f"{path}: cannot be read as polygons ({cause}); "
-            "give GeoJSON, a GeoPackage, a CSV, or a shapefile with its .shx, .dbf and .prj"
-        ) from None
-    with np.errstate(invalid="ignore"):
-        polygons = [] if geometry is None else list(shapely.from_wkb(geometry, on_invalid="fix"))
-    for number, polygon in enumerate(polygons, start=1):
-        if polygon is None or shapely.get_dimensions(polygon) != 2:
-            raise InputError(f"{path}, feature {number}: is not a polygon; remove it")
-        if not np.isfinite(shapely.get_coordinates(polygon)).all():
-            raise InputError(f"{path}, feature {number}: a corner has no value; correct it")
-    if not polygons:
-        raise InputError(f"{path}: holds no polygons; check the file")
-    corners, declared = shapely.get_coordinates(polygons), meta["crs"]
+def _from_layer(path: Path, crs: str | None, name_field: str | None, wanted: str | None) -> Shapes:
+    layer = read_layer(path, wanted)
+    corners, declared = shapely.get_coordinates(layer.features), layer.crs
+    is_json = path.suffix.lower() in JSON_SUFFIXES
     if declared is None or (is_json and crs and np.abs(corners).max() > 360):
         declared = crs  # GeoJSON claims longitude and latitude whatever it holds
     if declared is None:
         raise InputError(f"{path}: does not declare its coordinates; add its .prj, or give the crs")
     coordinates.check_coordinates(corners, declared, path)
-    names = []
+    labels = [""] * len(layer.features)
     if name_field:
-        fields = {
-            column_key(field): column for field, column in zip(meta["fields"], values, strict=True)
-        }
-        if column_key(name_field) not in fields:
-            raise InputError(f'{path}: has no field "{name_field}"; {suggest(name_field, fields)}')
-        names = [str(name).strip() for name in fields[column_key(name_field)]]
-    return Shapes(path, polygons, declared, names)
+        if column_key(name_field) not in layer.fields:
+            choices = suggest(name_field, layer.fields)
+            raise InputError(f'{path}: has no field "{name_field}"; {choices}')
+        labels = [str(name).strip() for name in layer.fields[column_key(name_field)]]
+    named, lines = [], dict[str, list[Any]]()
+    for label, feature in zip(labels, layer.features, strict=True):
+        if shapely.get_dimensions(feature) == 2:
+            named.append((label, feature))
+        else:
+            lines.setdefault(label, []).append(feature)
+    named += [(label, polygon) for label, own in lines.items() for polygon in enclosed(own, path)]
+    reading = (
+        f"{path.name}: took {len(named):,} polygon(s) from layer {layer.name}"
+        f"{', as its lines enclose them' * bool(lines)}; "
+        f"their unit is the {coordinates.unit_of(declared)[0]}"
+        f"{f', and {name_field} names them' * bool(name_field)}."
+    )
+    names = [label for label, _ in named] if name_field else []
+    return Shapes(path, [polygon for _, polygon in named], declared, names, reading)

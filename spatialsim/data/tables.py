@@ -7,7 +7,7 @@ import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NoReturn
@@ -23,29 +23,70 @@ TITLE_ROWS = 50  # the header is looked for this far down
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}(?!\d))")
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\b", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
 
 def column_key(name: str) -> str:
     """A header as it is compared: without case, and with spaces and punctuation as `_`."""
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell is a number or missing, however it is punctuated."""
+    plain = _SPACED.sub("", cell.replace("\u2212", "-"))
+    return cell.casefold() in MISSING or bool(_NUMERIC.fullmatch(plain))
+
+
+def _refuse_a_total(path: Path, line: int, cells: Sequence[str]) -> None:
+    if label := next((cell for cell in cells if _TOTAL.match(cell)), None):
+        raise InputError(f'{path}, row {line}: "{label}" sums up other rows; delete that row')
 
 
 @dataclass
 class Table:
-    """Cells as text, with the line of the file that each row came from."""
+    """Cells as text, with the line of the file that each row came from.
+
+    `headers` are the columns' names as written, and `taken` says what each was used for.
+    """
 
     path: Path
     columns: dict[str, list[str]]
     lines: list[int]
     delimiter: str = ","
+    headers: dict[str, str] = field(default_factory=dict)
+    taken: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def first_of(self, *names: str) -> str | None:
         return next((key for key in map(column_key, names) if key in self.columns), None)
+
+    def header(self, column: str) -> str:
+        return self.headers.get(column_key(column), column)
+
+    def take(self, column: str, meaning: str) -> str:
+        self.taken[column_key(column)] = meaning
+        return column
+
+    def reading(self) -> str:
+        """Which column was taken for what, and which were left."""
+        uses = []
+        for meaning in dict.fromkeys(self.taken.values()):
+            names = [self.header(key) for key, own in self.taken.items() if own == meaning]
+            shown = ", ".join(names) if len(names) < 4 else f"{names[0]} to {names[-1]}"
+            uses.append(f"{shown} as {meaning}")
+        left = [self.header(key) for key in self.columns if key not in self.taken]
+        return f"{self.path.name}: took {'; '.join(uses)}. Left {', '.join(left) or 'no column'}."
+
+    def refuse_totals(self) -> None:
+        """A word such as "Total" must be rare in its column, or it is just a name."""
+        for cells in self.columns.values():
+            rows = [row for row, cell in enumerate(cells) if _TOTAL.match(cell)]
+            if rows and len(rows) <= len(cells) / 4:
+                _refuse_a_total(self.path, self.lines[rows[0]], [cells[rows[0]]])
 
     def fail(self, row: int, column: str, remedy: str) -> NoReturn:
         raise InputError(f"{self.path}, row {self.lines[row]}, column {column}: {remedy}")
@@ -118,6 +159,7 @@ class Table:
             return np.nan
         cell = _SPACED.sub("", given.replace("\u2212", "-"))
         if not _NUMERIC.fullmatch(cell):
+            _refuse_a_total(self.path, self.lines[row], [given])
             self.fail(row, column, f'"{given}" is not a number; correct it, or write NA')
         mark = self._decimal_mark or "."
         grouping = "." if mark == "," else ","
@@ -132,7 +174,9 @@ class Table:
             self.fail(row, column, f'"{given}" is not a number; correct it')
 
 
-def read_table(path: Path, *required: Sequence[str]) -> Table:
+def read_table(
+    path: Path, *required: Sequence[str], remedy: str = "Rename or add the column"
+) -> Table:
     """Read a table whose header has one name from each of the required groups of names."""
     wanted = [{column_key(name) for name in group} for group in required]
     workbook = path.suffix.lower() in (".xlsx", ".xlsm")
@@ -151,8 +195,8 @@ def read_table(path: Path, *required: Sequence[str]) -> Table:
         g for g in required if not set(map(column_key, g)) & set(map(column_key, best[1]))
     )
     raise InputError(
-        f"{path}: has no column {' or '.join(absent)}; its header is "
-        f"{', '.join(best[1])[:200]}. Rename or add the column"
+        f"{path}: has no column {' or '.join(absent[:4])}; its header is "
+        f"{', '.join(best[1])[:200]}. {remedy}"
     )
 
 
@@ -200,6 +244,10 @@ def _build(path: Path, delimiter: str, rows: Rows) -> Table:
     body = [(line, cells) for line, cells in body if not cells[0].startswith("# ")]
     if not body:
         raise InputError(f"{path}: has a header but no rows; add the data")
+    if all(len(cells) == len(header) + 1 and cells[0].isdecimal() for _, cells in body) and (
+        [cells[0] for _, cells in body[:3]] == ["1", "2", "3"] and any(c[-1] for _, c in body)
+    ):
+        header = ["", *header]  # R's write.table gives its row numbers no header
     keys = [column_key(name) for name in header]
     named = len(keys) - next(i for i, key in enumerate(reversed(keys)) if key)
     for key in keys:
@@ -207,9 +255,11 @@ def _build(path: Path, delimiter: str, rows: Rows) -> Table:
             raise InputError(f'{path}, row {header_line}: two columns are "{key}"; rename one')
     for line, cells in body:
         if len(cells) < named or any(cells[named:]):
+            _refuse_a_total(path, line, cells[:1])
             raise InputError(
                 f"{path}, row {line}: has {len(cells)} cells, and the header has {named}; "
                 "give one value for each column, with NA for none"
             )
     columns = {key: [cells[i] for _, cells in body] for i, key in enumerate(keys) if key}
-    return Table(path, columns, [line for line, _ in body], delimiter)
+    headers = dict(zip(keys, header, strict=True))
+    return Table(path, columns, [line for line, _ in body], delimiter, headers)

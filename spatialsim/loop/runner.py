@@ -104,7 +104,8 @@ def run(
     backend, workers, note = _backend(backend_name, jobs, workers, scheduler is not None)
     client = stack.enter_context(pools.connect(scheduler)) if scheduler else None
     warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
-    manifest = _manifest(experiment, backend) | {"warnings": warnings}
+    readings = list(dict.fromkeys(experiment.files.readings))
+    manifest = _manifest(experiment, backend) | {"warnings": warnings, "readings": readings}
     stack.enter_context(store.claim(folder, store.MANIFEST, manifest, store.RUN_OUTPUTS))
 
     def missing() -> Any:
@@ -115,6 +116,8 @@ def run(
 
     total, left = len(jobs) * replicates, sum(1 for _ in missing())
     workers = max(min(workers, left), 1)
+    for reading in readings:
+        console.print(f"Read {reading}")
     for warning in warnings:
         console.print(f"Warning: {warning}")
     if note:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spatialsim.arrays import Array
+from spatialsim.conditioning.summary import in_words
 from spatialsim.data import store
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.conditioning import patterns, surface
@@ -32,5 +33,13 @@ def write(
             canvas.Plate(title, caption(draw), canvas.save(figure, folder, draw.__name__))
             for title, draw, figure in figures
         ]
-    values = {"found": summary, "scores": tables["cross_validation"], "plates": plates}
-    write_page(folder / "report.html", "condition.html", title=f"The stock in {name}", **values)
+    write_page(
+        folder / "report.html",
+        "condition.html",
+        title=f"The stock in {name}",
+        found=summary,
+        estimates=in_words(summary),
+        years=tables["years"].astype({"year": str}),
+        scores=tables["cross_validation"],
+        plates=plates,
+    )

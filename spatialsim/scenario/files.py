@@ -11,11 +11,13 @@ SHAPEFILE_PARTS = (".dbf", ".prj")
 
 @dataclass
 class Files:
-    """Looks in the data folder and below it, then beside the scenario."""
+    """Looks in the data folder and below it, then beside the scenario. `readings` say what was
+    taken from each file."""
 
     folder: Path
     data: Path | None = None
     hashes: dict[str, str] = field(default_factory=dict)
+    readings: list[str] = field(default_factory=list)
 
     def look_for(self, name: str) -> Path | None:
         wanted = Path(name.replace("\\", "/"))

@@ -16,9 +16,9 @@ class Shape(Section):
     """Polygons, from a file or written out."""
 
     file: str | None = None
-    """GeoJSON, shapefile, GeoPackage, or a table of corners."""
+    """GeoJSON, a shapefile, a GeoPackage, a zip of those, or a table of corners."""
     layer: str | None = None
-    """The layer of a GeoPackage that has several."""
+    """The layer of a GeoPackage or a zip that has several."""
     polygon: Annotated[list[Point], Field(min_length=3)] | None = None
     """Corners as [x, y] or [longitude, latitude], in the outline's coordinates."""
 
@@ -35,9 +35,9 @@ class Surface(Section):
     """A value that varies over the ground."""
 
     file: str
-    """A table of scattered or gridded points, an ESRI ASCII grid (.asc), or NetCDF (.nc)."""
-    column: str
-    """The column, or the NetCDF variable, that holds the value."""
+    """A table of scattered or gridded points, an ESRI ASCII grid, NetCDF or a GeoTIFF."""
+    column: str | None = None
+    """For a table or NetCDF: the column or variable that holds the value."""
 
 
 class Ground(Section):

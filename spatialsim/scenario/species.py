@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from spatialsim.scenario.ground import Surface
 from spatialsim.scenario.section import Month, NonNegative, Positive, Section, invalid
+from spatialsim.scenario.survey_table import SurveyTable
 
 Months = Annotated[list[Month], Field(min_length=1)]
 EVERY_MONTH = list(range(1, 13))
@@ -124,13 +125,13 @@ class Recruitment(Section):
         return self
 
 
-class Start(Section):
+class Start(SurveyTable):
     """First densities and sizes from survey stations. Each replicate has its own posterior draw."""
 
     survey: str
     """A table of stations, as `spatialsim condition` reads."""
     years: list[int] = Field(default=[])
-    """The survey's years to use. By default, all."""
+    """The survey's years to use; by default, all. The stock starts as it was in the last."""
     efficiency: Annotated[float, Field(gt=0, le=1)] = 1
     """The share of the animals in the area swept that was counted."""
     habitat_power: Annotated[float, Field(ge=0, le=2)] = 1

@@ -146,7 +146,9 @@ class SeabedModel:
         for n, species in enumerate(self.design.species):
             if species.start:
                 random = streams("start", species.name)
-                tables[n] = species.start.draw(species.edges, species.unfished_table(), random)
+                tables[n] = species.start.draw(
+                    species.edges, species.weight, species.unfished_table(), random
+                )
         self.population.fill(tables)
 
     def copy(self) -> Self:

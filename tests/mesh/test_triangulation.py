@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from shapely import Polygon, box
 from shapely.affinity import translate
 
-from spatialsim_mesh import CellGrid, Mesh, MeshError, triangulate
+from spatialsim_mesh import CellGrid, Mesh, MeshError, triangle_process, triangulate, triangulation
 
 
 def ragged(seed, corners=400):
@@ -59,6 +59,69 @@ def test_triangles_follow_zones_that_leave_slivers_and_overlap(seed, gap):
     assert len(mesh.ground_nodes) == pytest.approx(500, rel=0.1)
     assert mesh.ground_area == pytest.approx(ground.area)
     assert astray(mesh, zones) < astray(triangulate(ground, 500, 1000), zones) / 4
+
+
+def awkward_ring(random):
+    """Corners on a coarse grid, so that they cross and touch; with repeats, and with a spike."""
+    corners = 1000.0 * random.integers(0, 20, (random.integers(4, 10), 2))
+    corners = corners.repeat(random.integers(1, 3, len(corners)), axis=0)
+    if random.random() < 0.5:
+        back = corners[-1] + random.choice([0, 1e-7, 0.01, 30]) * random.normal(size=2)
+        corners = np.vstack([corners, random.uniform(-1e4, 3e4, 2), back])
+    return Polygon(corners + random.choice([0, 4e6]))
+
+
+def awkward_ground(seed):
+    random = np.random.default_rng(seed)
+    ring = shapely.make_valid(first := awkward_ring(random), method="structure")
+    others = [awkward_ring(random) for _ in range(random.integers(4))]
+    zones = [translate(own, *np.subtract(first.bounds, own.bounds)[:2]) for own in others]
+    return first, ring.area, zones + [first] * (seed % 3 == 0), random.choice([60, 300, 1000])
+
+
+@pytest.mark.parametrize("seeds", [range(20), range(20, 40)])
+def test_crossed_touching_spiky_and_duplicated_rings_with_zones_give_their_area(seeds):
+    for seed in seeds:
+        ring, area, zones, nodes = awkward_ground(seed)
+        mesh = triangulate(ring, nodes, None, zones)
+        assert mesh.ground_area == pytest.approx(area, rel=0.005), seed
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        [(19, 10), (17, 3), (15, 19), (1, 4), (2, 5)],
+        [(6, 0), (13, 14), (3, 11), (7, 10), (0, 12), (5, 11)],
+    ],
+)
+def test_outlines_that_end_or_exhaust_triangle_unless_their_lines_are_cleaned(corners):
+    ring = Polygon(1000 * np.array(corners))
+    area = shapely.make_valid(ring, method="structure").area
+    assert triangulate(ring, 1000).ground_area == pytest.approx(area, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("import os; os.abort()", "crashed"),
+        ("import time; time.sleep(600)", "did not finish"),
+        ("import time; held = b'x' * 10**8; time.sleep(600)", "took too much memory"),
+    ],
+)
+def test_a_crash_or_a_runaway_is_stopped_and_reported(monkeypatch, tmp_path, script, message):
+    (tmp_path / "broken.py").write_text(script)
+    with monkeypatch.context() as patch:
+        patch.setattr(triangle_process, "_PROCESS", triangle_process._Process())
+        patch.setattr(triangle_process, "__file__", str(tmp_path / "broken.py"))
+        patch.setattr(triangulation, "ATTEMPTS", triangulation.ATTEMPTS[:1])
+        patch.setattr(triangle_process, "SECONDS", 0.3 if "finish" in message else 60)
+        patch.setattr(triangle_process, "SECONDS_FOR_A_NODE", 0)
+        patch.setattr(triangle_process, "BYTES", 8e7)
+        patch.setattr(triangle_process, "BYTES_FOR_A_NODE", 0)
+        with pytest.raises(MeshError, match=f"Triangle {message}; ask for more nodes"):
+            triangulate(box(0, 0, 900, 600), 50)
+        assert triangle_process._PROCESS._child.poll() is not None
+    assert triangulate(box(0, 0, 900, 600), 50).ground_area == pytest.approx(540_000)
 
 
 def test_a_bow_tie_keeps_both_halves():

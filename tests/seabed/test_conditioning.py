@@ -11,6 +11,7 @@ from spatialsim.conditioning.latent import COEFFICIENT_SD, LatentModel
 from spatialsim.conditioning.likelihoods import negative_binomial
 from spatialsim.data.coordinates import Plane
 from spatialsim.data.stations import read_stations
+from spatialsim.report import condition_page
 from spatialsim_mesh import MaternPrior, triangulate
 from spatialsim_mesh.elements import lumped_mass, quadrature
 from worlds import simulate, whole
@@ -78,6 +79,86 @@ def test_condition_recovers_the_field_and_writes_a_scenario_that_starts_from_it(
     assert first != second and [first, second] == pytest.approx([density.mean()] * 2, rel=0.15)
     models[0].advance()
     assert whole(models[0].truth())["catch"][0] > 0
+
+
+def even_survey(year, density, shares=(0.25,) * 4, stations=40):
+    random = np.random.default_rng(year)
+    x, y = random.uniform(0, 10_000, (2, stations))
+    counts = random.poisson(400 * density * np.array(shares), (stations, 4))
+    table = pd.DataFrame({"year": year, "x_m": x, "y_m": y, "area_m2": 400})
+    return table.join(pd.DataFrame(counts, columns=["n_020", "n_060", "n_080", "n_100"]))
+
+
+@pytest.fixture
+def started(tmp_path, call, monkeypatch):
+    """Conditions a square of 100 km². Gives condition.json, the screen, and a replicate's start."""
+    monkeypatch.setattr(condition_page, "write", write_tables)
+
+    def run(table, *flags):
+        table.to_csv(tmp_path / "s.csv", index=False)
+        (tmp_path / "o.csv").write_text("x_m,y_m\n0,0\n1e4,0\n1e4,1e4\n0,1e4\n")
+        files = tmp_path / "s.csv", "--outline", tmp_path / "o.csv", "--out", tmp_path / "c"
+        status, screen, error = call("condition", *files, "--nodes", 100, *flags)
+        assert status == 0, error
+        found = json.loads((tmp_path / "c/condition.json").read_text())
+        return found, screen, simulate(spatialsim.load(tmp_path / "c"), years=0)
+
+    return run
+
+
+def write_tables(folder, name, summary, tables, *_):
+    for key, table in tables.items():
+        table.to_csv(folder / f"{key}.csv", index=False)
+
+
+def share_under(model, mm):
+    numbers = model.population.numbers()[0].sum(axis=1)
+    return numbers[model.design.species[0].lengths < mm].sum() / numbers.sum()
+
+
+@pytest.mark.parametrize("earlier", [(0.4, 0.2), (0, 0.3)])
+def test_the_stock_starts_at_the_last_years_level_and_sizes(started, earlier):
+    years = [even_survey(2018 + n, own, (0.7, 0.1, 0.1, 0.1)) for n, own in enumerate(earlier)]
+    found, screen, model = started(pd.concat([*years, even_survey(2020, 0.1)]))
+    assert model.year == 2020 and share_under(model, 60) == pytest.approx(0.25, abs=0.05)
+    assert model.population.numbers().sum() / 1e8 == pytest.approx(0.1, rel=0.1)
+    for own, true in zip(found["by_year"], (*earlier, 0.1), strict=True):
+        assert own["density_per_m2"] == pytest.approx(true, rel=0.06)
+        assert 0.97 * own["lower"] <= true <= 1.03 * own["upper"] and f"{own['year']}: " in screen
+
+
+def test_an_empty_last_year_starts_with_almost_nothing(started):
+    found, _, model = started(pd.concat([even_survey(2019, 0.1), even_survey(2020, 0)]))
+    assert found["mean_density_per_m2"] == 0 and "2020 caught nothing" in " ".join(found["notes"])
+    assert model.population.numbers().sum() / 1e8 < 0.002
+
+
+@pytest.mark.parametrize("stations_in_bed", [1, 4])
+def test_a_bed_of_seed_survives_in_its_place(started, stations_in_bed):
+    table = even_survey(2020, 0.1, (0.02, 0.3, 0.4, 0.28), stations=80)
+    centre = table.loc[5, ["x_m", "y_m"]].to_numpy(float)
+    bed = np.hypot(*(table[["x_m", "y_m"]] - centre).T.to_numpy()).argsort()[:stations_in_bed]
+    table.loc[bed, "n_020"] = 50_000 // stations_in_bed
+    *_, model = started(table)
+    # It is 94% of the catch. Its share of the stock also follows the area around its stations.
+    assert 0.8 < share_under(model, 60) < 0.99
+    ground, numbers = model.design.ground, model.population.numbers()[0]
+    seed = numbers[model.design.species[0].lengths < 55].sum(axis=0)
+    is_near = np.hypot(*(ground.mesh.nodes[ground.mesh_node] - centre).T) < 2500
+    assert seed[is_near].sum() > 0.8 * seed.sum()
+    assert (numbers.sum() - seed.sum()) / 1e8 < 0.3
+
+
+def test_weights_with_no_sizes_or_areas_take_the_scenarios_biology(started, call, tmp_path):
+    table = even_survey(2020, 0.1).query("x_m < 6000")
+    weighed = table[["x_m", "y_m"]].assign(catch=table.iloc[:, 4:].sum(axis=1) * 25)
+    flags = "--column", "weight=catch", "--unit", "weight=g", "--tow-area", 400
+    found, screen, model = started(weighed, *flags)
+    assert found["mean_biomass_kg_per_m2"] == pytest.approx(0.0025, rel=0.06)
+    assert model.population.biomass_kg().sum() / 1e8 == pytest.approx(0.0025, rel=0.15)
+    assert 0.05 < found["far_from_stations"]["share"] < 0.6 and "from any station" in screen
+    for text in (screen, call("check", tmp_path / "c")[1]):
+        assert "catch as the weight caught (g)" in text
 
 
 def test_a_long_table_reads_as_the_wide_one_does(survey, tmp_path):

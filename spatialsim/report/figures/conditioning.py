@@ -12,19 +12,21 @@ from spatialsim_mesh import Mesh
 
 
 def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
-    """Median density; the width of its 95% interval, with the stations as dots;
-    and mean length."""
+    """The last year's median density; the width of its 95% interval, with the stations as dots;
+    and, if there are sizes, mean length."""
     triangles, origin = mesh.triangles[mesh.on_ground], mesh.nodes[mesh.ground_nodes].min(axis=0)
     corners, rows = (
         (mesh.nodes[triangles] - origin) / 1000,
         np.searchsorted(mesh.ground_nodes, triangles),
     )
-    figure, (axes,) = map_panels(1, 3, corners)
+    amount = "Density (per m²)" if "density_per_m2" in table else "Biomass (kg per m²)"
     layers = {
-        "Density (per m²)": (table["median"], "viridis"),
+        amount: (table["median"], "viridis"),
         "Upper limit / lower limit": (table["upper"] / table["lower"], "cividis"),
-        "Mean length (mm)": (table["mean_length_mm"], "magma"),
     }
+    if "mean_length_mm" in table:
+        layers["Mean length (mm)"] = table["mean_length_mm"], "magma"
+    figure, (axes,) = map_panels(1, len(layers), corners)
     for axis, (label, (values, colours)) in zip(axes, layers.items(), strict=True):
         layer, (low, high) = (
             paint(axis, corners, values.to_numpy()[rows].mean(axis=1), 1, colours),
@@ -43,14 +45,14 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
 
 def patterns(tables: dict[str, pd.DataFrame]) -> Figure:
     """The variogram of log counts, observed (points) and in surveys simulated from the posterior;
-    sizes over the whole ground; and the effect of depth. Bands are 95% intervals."""
-    figure, (axes,) = panels(1, 2 + ("depth_effect" in tables), 3.5, 2.6)
-    blue, variogram, sizes = COLOURS[0], tables["variogram"], tables["sizes"]
+    then any effect of depth, and any sizes over the whole ground. Bands are 95% intervals."""
+    figure, (axes,) = panels(1, 1 + ("depth_effect" in tables) + ("sizes" in tables), 3.5, 2.6)
+    blue, variogram = COLOURS[0], tables["variogram"]
     bands = [(axes[0], variogram, "distance_km", "simulated", "Distance (km)", "Semivariance")]
     if "depth_effect" in tables:
         bands.append(
             (
-                axes[2],
+                axes[1],
                 tables["depth_effect"],
                 "depth_m",
                 "multiplier",
@@ -65,14 +67,10 @@ def patterns(tables: dict[str, pd.DataFrame]) -> Figure:
         axis.plot(table[x], table[y], color=blue)
         axis.set(xlabel=across, ylabel=up)
     axes[0].plot(variogram["distance_km"], variogram["observed"], "o", color="black", markersize=4)
-    axes[1].bar(
-        sizes["length_mm"],
-        100 * sizes["share"],
-        sizes["length_mm"].diff().min(),
-        align="edge",
-        color=blue,
-    )
-    axes[1].set(xlabel="Length (mm)", ylabel="Share of animals (%)")
+    if (sizes := tables.get("sizes")) is not None:
+        width = sizes["length_mm"].diff().min() if len(sizes) > 1 else 1
+        axes[-1].bar(sizes["length_mm"], 100 * sizes["share"], width, align="edge", color=blue)
+        axes[-1].set(xlabel="Length (mm)", ylabel="Share of animals (%)")
     for axis in axes:
         axis.set_ylim(bottom=0)
     return figure

@@ -28,7 +28,9 @@ def _shapes(
     if shape.polygon:
         return written_shape(shape.polygon, crs, key)
     assert shape.file
-    return read_shapes(files.find(shape.file, key), crs, name_field, shape.layer)
+    shapes = read_shapes(files.find(shape.file, key), crs, name_field, shape.layer)
+    files.readings.append(shapes.reading)
+    return shapes
 
 
 def _polygon(shape: str | keys.Shape, key: str, plane: Plane, files: Files) -> Any:
@@ -101,7 +103,8 @@ class Basemap:
         path, nodes = self.files.find(surface.file, f"{key}.file"), self.mesh.ground_nodes
         read = read_depth if depth else read_surface
         values = np.zeros(len(self.mesh.nodes))
-        values[nodes] = read(path, surface.column, self.plane, self.mesh.nodes[nodes])
+        places = self.mesh.nodes[nodes]
+        values[nodes] = read(path, surface.column, self.plane, places, self.files.readings)
         if values.min() < -1e-9 * values.max():
             raise InputError(f"{path}: {surface.column} is negative on the ground; use 0 or more")
         return np.maximum(values, 0)

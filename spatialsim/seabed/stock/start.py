@@ -14,16 +14,16 @@ from spatialsim.seabed.ground.ground import Ground
 class SurveyedStart:
     def __init__(self, keys: Start, basemap: Basemap, ground: Ground, key: str) -> None:
         self._keys, self._nodes = keys, ground.mesh_node
-        stations = read_stations(
-            basemap.files.find(keys.survey, f"{key}.survey"), basemap.plane, keys.years
-        )
+        path = basemap.files.find(keys.survey, f"{key}.survey")
+        stations = read_stations(path, basemap.plane, keys.years, keys)
         spreads = None
         if keys.range_km and keys.log_sd and keys.dispersion:
             values = np.array([1000 * keys.range_km, keys.log_sd, keys.dispersion])
             spreads = Spreads(values, np.zeros((3, 3)))
         depth = ground.depth(key) if ground.has_depth else None
         self._posterior = Posterior(ground.mesh, stations, depth, spreads)
-        self.warnings = [f"{key}: {note}" for note in self._posterior.spreads.notes]
+        self.warnings = [f"{key}: {note}" for note in self._posterior.notes]
+        basemap.files.readings.append(" ".join([stations.reading, *self._posterior.stations.notes]))
 
     @property
     def habitat(self) -> Array:
@@ -31,14 +31,26 @@ class SurveyedStart:
         posterior = self._posterior
         return posterior.density.at_nodes(posterior.mode.values) ** self._keys.habitat_power
 
-    def draw(self, edges: Array, unfished: Array, random: np.random.Generator) -> Array:
+    def _by_size(
+        self, edges: Array, weight: Array, unfished: Array, random: np.random.Generator
+    ) -> Array:
+        """Animals per m² [size, node]. A survey with no sizes has those of `unfished`."""
+        posterior = self._posterior
+        found = posterior.draw(random)[self._nodes] / self._keys.efficiency
+        if len(posterior.stations.edges):
+            by_size = (found @ posterior.rebinned(edges)).T
+            return np.pad(by_size, [(0, len(weight) - len(by_size)), (0, 0)])
+        overall = unfished.sum(axis=1, keepdims=True) / unfished.sum()
+        shares, lot_kg = ratio(unfished, unfished.sum(axis=0), overall), posterior.stations.lot_kg
+        return np.asarray(shares * found[:, 0] * (lot_kg / (weight @ shares) if lot_kg else 1))
+
+    def draw(
+        self, edges: Array, weight: Array, unfished: Array, random: np.random.Generator
+    ) -> Array:
         """Density per m² [age, size, node]. Each size has the ages that it has when `unfished`
         [age, size, node]; a size that none has is the youngest age if small, and else the
         oldest."""
-        posterior = self._posterior
-        shares = posterior.size_shares(random) @ posterior.rebinned(edges)
-        by_size = (posterior.densities(random, 1) * shares)[self._nodes].T / self._keys.efficiency
-        by_size = np.pad(by_size, [(0, unfished.shape[1] - len(by_size)), (0, 0)])
+        by_size = self._by_size(edges, weight, unfished.sum(axis=0), random)
         mean_size = unfished.sum(axis=(0, 2)) @ np.arange(len(by_size)) / unfished.sum()
         usual_age = np.where(np.arange(len(by_size)) < mean_size, 1, len(unfished) - 1)
         fallback = (np.arange(len(unfished))[:, None] == usual_age)[..., None]

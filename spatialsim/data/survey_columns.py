@@ -1,0 +1,281 @@
+"""The columns of a table of survey stations: which holds what, and in which unit."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.data import missing
+from spatialsim.data.columns import NONE, Role, flag, joined, mapped_column
+from spatialsim.data.surfaces import DEPTH
+from spatialsim.data.tables import MISSING, Table, column_key, is_numeric
+from spatialsim.errors import InputError, suggest
+from spatialsim.scenario.survey_table import SurveyTable
+
+_NUMBERED = ("", "no", "num", "number", "nr", "id", "code", "name")
+YEAR = Role("year", ("year", "yr", "est_year", "survey_year"), vague=("date", "tow_date"))
+STATION = Role(
+    "station",
+    names=joined(("station", "stn", "tow", "haul", "set", "sample", "quadrat", "rep"), _NUMBERED),
+    vague=("id",),
+)
+SPECIES = Role(
+    "species",
+    names=joined(("species", "spp", "sp", "spec", "svspp", "taxon", "speccd"), _NUMBERED)
+    + joined(("common", "com", "scientific", "sci", "latin"), ("name",)),
+)
+AREA = Role(
+    "area",
+    names=joined(("area",), ("swept", "towed")) + joined(("swept", "tow"), ("area",)),
+    vague=("area",),
+    with_unit=("", "tow", "swept", "haul"),
+    units={"m2": 1, "km2": 1e6, "ha": 1e4, "ft2": 0.3048**2, "nm2": 1852**2},
+)
+LENGTH = Role(
+    "length",
+    names=(*joined(("", "shell"), ("length", "height", "len"), ("", "class", "bin")), "sh"),
+    vague=joined(("size",), ("", "class", "bin")),
+    units={"mm": 1, "cm": 10, "in": 25.4},
+)
+COUNT = Role(
+    "count",
+    names=(
+        "count",
+        "counts",
+        "number",
+        "numbers",
+        "freq",
+        "frequency",
+        "abundance",
+        *joined(("total", "catch"), ("count", "number", "num", "n")),
+    ),
+    vague=("n", "num", "total"),
+)
+WEIGHT = Role(
+    "weight",
+    names=joined(("", "catch", "total", "meat"), ("weight", "wt", "biomass")),
+    with_unit=("", "catch", "total"),
+    units={"kg": 1, "g": 0.001, "t": 1000, "lb": 0.45359237},
+)
+
+SMALLEST_PLAIN_AREA = 20  # under this, an area with no unit could be in km² or ha, or be a zone
+LARGEST_AREA_M2 = 5e6
+LARGEST_IN_CM = 30  # if no animal is longer than this, a length with no unit could be in cm
+_SIZE_PREFIXES = ("", "n", "x", "l", "count", "size", "length", "len", "sh", "bin", "bin_id")
+_SIZE_CLASS = re.compile(
+    r"(\D*?)(\d+(?:[.,]\d+)?)(?:\s*(?:-|_|\.|to|\u2013)\s*(\d+))?[\s_(]*(mm|cm|in)?\)?[\s_]*(\+|plus)?"
+)
+
+
+class Wide(NamedTuple):
+    """A column for each size class. lengths: their lower edges (mm), in order."""
+
+    lengths: Array
+    columns: list[str]
+
+
+class SurveyReader:
+    """Each method finds a role's column, notes it as taken, and gives its values by row."""
+
+    def __init__(self, table: Table, keys: SurveyTable) -> None:
+        self.table, self._keys = table, keys
+        self.mapped: dict[str, str] = keys.columns.model_dump(exclude_none=True)
+        self.notes: list[str] = []
+
+    def find(self, role: Role) -> str | None:
+        return role.find(self.table, self.mapped)
+
+    def _stop(self, problem: str) -> InputError:
+        return InputError(f"{self.table.path}: {problem}")
+
+    def _unit(self, role: Role, named: str | None, doubt: str) -> tuple[float, str]:
+        """A unit's factor and its name: the user's, the column's, or else the usual one unless
+        there is doubt."""
+        if unit := getattr(self._keys.units, role.name) or named:
+            return role.units[unit], unit
+        if doubt:
+            raise self._stop(
+                f"{doubt}; say which with {flag('unit', role.name, '|'.join(role.units))}"
+            )
+        return 1, f"{next(iter(role.units))}, assumed"
+
+    def amounts(self, column: str, codes_from: float = 9999) -> tuple[Array, Array]:
+        """Values that are not negative, with NaN for none; and where a code said so."""
+        values = self.table.numbers(column, missing=True)
+        is_coded = missing.is_code_for_amount(values, codes_from)
+        values[is_coded] = np.nan
+        self.table.require(~(values < 0), column, "is negative; correct it, or write NA")
+        return values, is_coded
+
+    def years(self) -> Array:
+        table = self.table
+        if not (column := self.find(YEAR)):
+            return np.zeros(len(table), int)
+        cells = table.columns[table.take(column, "the year")]
+        if all(map(is_numeric, cells)) and "date" not in column:
+            years = table.integers(column)
+            table.require(~missing.is_code_for_amount(years), column, "is not a year; fill it in")
+            return years
+        found = [re.search(r"(?<!\d)(19|20)\d\d(?=\D|$|\d{4}$)", cell) for cell in cells]
+        remedy = f"has no year of four digits; correct it, or use {flag('column', 'year', NONE)}"
+        table.require(np.array(list(map(bool, found))), column, remedy)
+        return np.array([int(match[0]) for match in found if match])
+
+    def areas(self) -> Array:
+        """m², or NaN."""
+        table, one_area = self.table, self._keys.tow_area_m2
+        if one_area:
+            self.notes.append(f"Every tow is taken to have swept {one_area:g} m².")
+            return np.full(len(table), one_area)
+        one = "--tow-area M2 (in a scenario, start.tow_area_m2)"
+        other = f"name its column with {flag('column', 'area', 'NAME')}, or give {one}"
+        column = self.find(AREA)
+        is_vague = column == "area" and "area" not in self.mapped and not self._keys.units.area
+        if not column or (is_vague and not all(map(is_numeric, table.columns[column]))):
+            raise self._stop(f"has no column of the area swept; {other}")
+        values, _ = self.amounts(column)
+        table.require(values != 0, column, "is not a positive area; correct it, or write NA")
+        known = values[~np.isnan(values)]
+        if not len(known):
+            raise self._stop(f"column {table.header(column)} has no values; {other}")
+        typical, kinds = np.median(known), len(np.unique(known))
+        seen = f"column {table.header(column)} is typically {typical:g}"
+        if is_vague and not (known % 1).any() and (typical < SMALLEST_PLAIN_AREA or 1 < kinds < 10):
+            raise self._stop(f"{seen}, and may name zones. If it is the area swept, give "
+                             f"{flag('unit', 'area', 'm2')}; if not, {other}")  # fmt: skip
+        doubt = f"{seen}, which is small for a tow in m², and its name gives no unit"
+        factor, unit = self._unit(
+            AREA, AREA.split(column)[1], doubt * int(typical < SMALLEST_PLAIN_AREA)
+        )
+        if typical * factor > LARGEST_AREA_M2 and not self._keys.units.area:
+            raise self._stop(f"{seen}, which is too large for one tow; {other}")
+        table.take(column, f"the area swept ({unit})")
+        return values * factor
+
+    def depths(self) -> Array:
+        """m, or NaN."""
+        if not (column := self.find(DEPTH)):
+            return np.full(len(self.table), np.nan)
+        factor, unit = self._unit(DEPTH, DEPTH.split(column)[1], "")
+        values = self.table.numbers(self.table.take(column, f"depth ({unit})"), missing=True)
+        return np.where(
+            missing.is_code_for_depth(values) | (values == 0), np.nan, abs(values) * factor
+        )
+
+    def wanted_species(self) -> Array | None:
+        """The rows of the species wanted, or None if the table has no other."""
+        table, wanted = self.table, self._keys.species
+        columns = [self.find(SPECIES)] if "species" in self.mapped else SPECIES.candidates(table)
+
+        def key(name: object) -> str:
+            return column_key(re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", str(name)))
+
+        present = {
+            column: {
+                key(cell): cell for cell in table.columns[column] if cell.casefold() not in MISSING
+            }
+            for column in filter(None, columns)
+        }
+        if wanted is None:
+            for column, names in present.items():
+                if len(names) > 1:
+                    raise self._stop(
+                        f"column {table.header(column)} has {len(names)} species "
+                        f"({', '.join(sorted(names.values())[:12])}); say which with "
+                        "--species NAME (in a scenario, start.species), or add them up with "
+                        f"--column species={NONE}"
+                    )
+                table.take(column, f"the species ({''.join(names.values())})")
+            return None
+        for column, names in present.items():
+            if key(wanted) in names:
+                table.take(column, f"the species ({names[key(wanted)]})")
+                rows = np.array([key(cell) == key(wanted) for cell in table.columns[column]])
+                return None if rows.all() else rows
+        known = [name for names in present.values() for name in names.values()]
+        remedy = f"name the column of species with {flag('column', 'species', 'NAME')}"
+        raise self._stop(
+            f'has no species "{wanted}"; {suggest(str(wanted), known) if known else remedy}'
+        )
+
+    def station_labels(self, spans_rows: bool) -> Array:
+        """[row, column]. Where a station spans rows, a column that differs in each is no label."""
+        table = self.table
+        columns = STATION.candidates(table)
+        if "station" in self.mapped:
+            columns = list(filter(None, [mapped_column(table, "station", self.mapped["station"])]))
+        elif spans_rows:
+            columns = [key for key in columns if len(set(table.columns[key])) < len(table)]
+        labels = [
+            np.unique(
+                np.char.lower(table.columns[table.take(key, "the station")]), return_inverse=True
+            )[1]
+            for key in columns
+        ]
+        return np.reshape(labels, (len(columns), len(table))).T
+
+    def _length_unit(self, named: str | None, longest: float, source: str) -> tuple[float, str]:
+        doubt = f"{source} no unit, and the longest is {longest:g}, which is short for mm"
+        return self._unit(LENGTH, named, doubt * int(0 < longest <= LARGEST_IN_CM))
+
+    def lengths(self, column: str, rows: Array) -> Array:
+        """mm, with zero for none. Only these rows are judged."""
+        values = np.nan_to_num(self.amounts(column, codes_from=999)[0]) * rows
+        source = f"column {self.table.header(column)} names"
+        factor, unit = self._length_unit(LENGTH.split(column)[1], values.max(), source)
+        self.table.take(column, f"the lower edge of the size class ({unit})")
+        return np.asarray(np.round(values * factor, 6))
+
+    def weights(self, column: str) -> tuple[Array, Array]:
+        """kg, as `amounts` gives them."""
+        doubt = f"column {self.table.header(column)} does not name the unit of its weights"
+        factor, unit = self._unit(WEIGHT, WEIGHT.split(column)[1], doubt)
+        values, is_coded = self.amounts(self.table.take(column, f"the weight caught ({unit})"))
+        return values * factor, is_coded
+
+    def wide(self) -> Wide | None:
+        """The one family of columns whose names are a prefix and a size."""
+        table, prefix = self.table, self.mapped.get("sizes")
+        families: dict[str, dict[float, tuple[str, str | None]]] = {}
+        for key in (key for key in table.columns if key not in table.taken):
+            match = _SIZE_CLASS.fullmatch(table.header(key).casefold())
+            if not match or _numbers_the_rows(table.columns[key]):
+                continue
+            start, lower, upper, unit, _ = match.groups()
+            if column_key(start) in ([column_key(prefix)] if prefix else _SIZE_PREFIXES):
+                family = families.setdefault(start.replace(" ", "_"), {})
+                family[_lower_edge(lower, upper)] = key, unit
+        found = {start: family for start, family in families.items() if len(family) > 1}
+        if len(found) > 1:
+            raise self._stop(
+                f"columns that start with {' and '.join(found)} could each be the sizes; "
+                f"say which with {flag('column', 'sizes', 'PREFIX')}"
+            )
+        if not found:
+            if prefix and prefix.casefold() != NONE:
+                raise self._stop(f'has no columns "{prefix}" and a size; correct the prefix')
+            return None
+        (family,) = found.values()
+        lengths = np.array(sorted(family))
+        named = next((unit for _, unit in family.values() if unit), None)
+        factor, unit = self._length_unit(named, lengths[-1], "the size classes name")
+        meaning = f"counts by size, named for their lower edges ({unit})"
+        return Wide(lengths * factor, [table.take(family[each][0], meaning) for each in lengths])
+
+
+def _lower_edge(first: str, second: str | None) -> float:
+    """From 60, 62.5, 62_5 or 60-64. R writes a range as 60.64."""
+    whole, _, fraction = first.replace(",", ".").partition(".")
+    after = second or fraction
+    is_range = after and int(after) > int(whole) and (len(after) > 1 or int(whole) == 0)
+    return float(whole) if is_range or not after else float(f"{whole}.{after}")
+
+
+def _numbers_the_rows(cells: list[str]) -> bool:
+    """As R's row names do, which rise without a break or past the rows that were dropped."""
+    return (
+        len(cells) > 5
+        and all(map(str.isdecimal, cells))
+        and bool((np.diff(np.array(cells, float)) > 0).all())
+    )

@@ -1,0 +1,64 @@
+"""The keys that say how to read a table of survey stations."""
+
+from typing import Literal
+
+from spatialsim.scenario.section import Name, Positive, Section
+
+
+class SurveyColumns(Section):
+    """The column for each role, where its name does not settle it. "none" takes no column."""
+
+    lon: Name | None = None
+    """Longitude."""
+    lat: Name | None = None
+    """Latitude."""
+    x: Name | None = None
+    """Easting."""
+    y: Name | None = None
+    """Northing."""
+    year: Name | None = None
+    """The year, or a date."""
+    station: Name | None = None
+    """What tells one tow from another."""
+    species: Name | None = None
+    """The species."""
+    area: Name | None = None
+    """The area swept."""
+    depth: Name | None = None
+    """The depth."""
+    length: Name | None = None
+    """In a long table, the lower edge of the size class."""
+    sizes: Name | None = None
+    """In a wide table, what the names of the size classes start with."""
+    count: Name | None = None
+    """The number caught. Beside a wide table's sizes, it makes those a subsample."""
+    weight: Name | None = None
+    """The weight caught, which is used if there are no counts."""
+
+
+class SurveyUnits(Section):
+    """Units, where a column's name gives none or gives the wrong one."""
+
+    position: Literal["m", "km", "degrees", "ddmm"] | None = None
+    """In "ddmm", 4430.5 is 44 degrees and 30.5 minutes."""
+    area: Literal["m2", "km2", "ha", "ft2", "nm2"] | None = None
+    """Of the area swept; "nm2" is square nautical miles."""
+    depth: Literal["m", "fathoms", "ft"] | None = None
+    """Of the depth."""
+    length: Literal["mm", "cm", "in"] | None = None
+    """Of the sizes."""
+    weight: Literal["kg", "g", "t", "lb"] | None = None
+    """Of the weight caught."""
+
+
+class SurveyTable(Section):
+    """How to read a table of stations."""
+
+    columns: SurveyColumns = SurveyColumns()
+    """Which column holds what."""
+    units: SurveyUnits = SurveyUnits()
+    """Their units."""
+    species: Name | int | None = None
+    """The one to take, of several in the table."""
+    tow_area_m2: Positive | None = None
+    """The area that every tow swept, in place of a column."""
