@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from spatialsim.assessment.age.fitting import Problem
-from spatialsim.assessment.age.model_file import ModelFile, laid_out, read_data
+from spatialsim.assessment.analysis.model_file import ModelFile, laid_out, read_data
 from spatialsim.data.step import prepare
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.reading import read_toml

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from spatialsim.assessment.age.model_file import ModelFile
+from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.loop.plugins import registered
 from spatialsim.scenario.root import Scenario
 
@@ -91,10 +91,8 @@ def pages():
         "assessments": [*(model.__name__ for model in methods["assessment"].values()), "ModelFile"],
     }
     homes, order = {name: page for page, names in roots.items() for name in names}, {}
-    homes["AgeOptions"], tables["AgeOptions"] = (
-        "assessments",
-        {"description": "The keys of [AgeStructured](#agestructured).", "properties": {}},
-    )
+    for name in ("AgeModelKeys", "SizeModelKeys", "ProductionModelKeys"):
+        tables[name]["properties"] = {"method": tables[name]["properties"]["method"]}
     for page, names in roots.items():
         order[page] = list(names)
         for name in order[page]:  # the list grows as tables are found
@@ -102,7 +100,6 @@ def pages():
                 if inner not in homes:
                     homes[inner] = page
                     order[page].append(inner)
-    order["assessments"].append("AgeOptions")
     links = " · ".join(f"[{page}]({page}.md)" for page in roots)
     head = f"{links}\n\nMade from the schema by `docs/make_reference.py`.\n"
     return {

@@ -137,11 +137,16 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 @app.command()
 def fit(
-    data: Annotated[Path, typer.Argument(help="An ASAP3 file, or a folder of tidy tables.")],
+    data: Annotated[
+        list[Path],
+        typer.Argument(
+            help="An ASAP3 file, or one for each region; or a folder of tidy or Lowestoft files."
+        ),
+    ],
     out: Out,
     model: Annotated[Path | None, typer.Option(help="A model file.", metavar="FILE.toml")] = None,
 ) -> None:
-    """Fit the state-space age model to your data."""
+    """Fit the age, size or surplus production model to your data."""
     from spatialsim.api import fitting
 
     result = fitting.fit(data, model, out)
@@ -269,7 +274,7 @@ def schema(
     """Print the scenario's JSON Schema, for editors."""
     import json
 
-    from spatialsim.assessment.age.model_file import ModelFile
+    from spatialsim.assessment.analysis.model_file import ModelFile
     from spatialsim.scenario.root import Scenario
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}

@@ -1,12 +1,22 @@
-"""Fitting the age-structured model to a data set."""
+"""Fitting an assessment model to a data set."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from spatialsim.assessment.age.model_file import ModelFile, laid_out, read_data
-from spatialsim.assessment.result import FitResult
+import numpy as np
+
+from spatialsim.assessment.analysis.model_file import (
+    AgeModelKeys,
+    ModelFile,
+    ProductionModelKeys,
+    laid_out,
+    model_for,
+    read_data,
+)
+from spatialsim.assessment.analysis.result import FitResult
 from spatialsim.data import store
 from spatialsim.data.fishery import FisheryData
 from spatialsim.data.step import available, prepare
@@ -14,81 +24,113 @@ from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.files import digest
 from spatialsim.scenario.reading import naming, read_toml, under
-from spatialsim.scenario.section import validate
 
 SCENARIO_HEADER = (
     "# An operating model that replays this fit's history. Edit its procedures, and run it.\n"
 )
+REPLAY_ERROR = 1e-6
+
+
+def _checked(data: FisheryData, keys: ModelFile) -> Callable[[], Any]:
+    """The analysis of one area, still to be run. Options that do not suit its data fail here."""
+    if not isinstance(keys.model, AgeModelKeys):
+        from spatialsim.assessment.analysis import without_ages
+        from spatialsim.assessment.production import model as production
+        from spatialsim.assessment.size import start as size
+
+        with under("model"):
+            if isinstance(keys.model, ProductionModelKeys):
+                production.set_up(keys.model, data, len(data.years))
+            else:
+                size.set_up(keys.model, data, len(data.years))
+        return partial(without_ages.analyse, data, keys)
+
+    from spatialsim.assessment.age.fitting import Problem
+    from spatialsim.assessment.analysis.age import analyse
+
+    with under("model"):
+        problem = Problem(keys.model, data)
+    weights, count = keys.reference.weighting, len(problem.structure.stocks)
+    if isinstance(weights, list) and (len(weights) != count or not any(weights)):
+        raise InputError(
+            f"reference.weighting: give {count} weights, one for each stock, not all zero"
+        )
+    return partial(analyse, problem, keys)
 
 
 def fit(
-    data: str | Path | FisheryData,
+    data: str | Path | Sequence[str | Path] | FisheryData,
     model: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> FitResult:
-    """Fit an ASAP3 file, a folder of tidy tables, or FisheryData.
+    """Fit an ASAP3 file or one for each region, a folder of tidy tables or of Lowestoft files, or
+    FisheryData.
 
     `model` is a model file, or its content as a dictionary. With `out`, the tables and the report
     are written there. A fit that fails is a result too: see its `converged`.
     """
-    table = (
-        dict(model or {}) if model is None or isinstance(model, Mapping) else read_toml(Path(model))
-    )
-    source = model if isinstance(model, str | Path) else "the model"
-    with naming(source):
-        keys = validate(ModelFile, table)
-    observed = data if isinstance(data, FisheryData) else read_data(Path(data))
-
-    from spatialsim.assessment.age.analysis import analyse
-    from spatialsim.assessment.age.fitting import Problem
-
-    with naming(source):
+    is_file = isinstance(model, str | Path)
+    table = read_toml(Path(model)) if isinstance(model, str | Path) else dict(model or {})
+    if isinstance(data, FisheryData):
+        paths, observed = [], data
+    else:
+        paths = [Path(data)] if isinstance(data, str | Path) else list(map(Path, data))
+        observed = read_data(paths)
+    with naming(str(model) if is_file else "the model"):
+        keys = model_for(table, observed)
         observed = laid_out(observed, keys.layout)
         areas = prepare(available(observed, keys.data), keys.data, keys.structure)
-        with under("model"):
-            problems = {name: Problem(keys.model, part) for name, part in areas.items()}
-        weights = keys.reference.weighting
-        for count in (len(problem.structure.stocks) for problem in problems.values()):
-            if isinstance(weights, list) and (len(weights) != count or not any(weights)):
-                raise InputError(
-                    f"reference.weighting: give {count} weights, one for each stock, not all zero"
-                )
+        waiting = {name: _checked(part, keys) for name, part in areas.items()}
     if out is None:
         with one_thread():
-            return FitResult.of(
-                {name: analyse(problem, keys) for name, problem in problems.items()}, observed.notes
-            )
+            return FitResult.of({name: analyse() for name, analyse in waiting.items()}, observed)
 
     from spatialsim.report import fit_page
 
-    content = (
-        observed.totals().to_csv().encode()
-        if isinstance(data, FisheryData)
-        else digest(Path(data)).encode()
-    )
+    content = "".join(map(digest, paths)) or observed.totals().to_csv()
+    chosen = keys.model_dump_json(exclude={"diagnostics"})
     identity = {
-        "data set": hashlib.sha256(content).hexdigest(),
-        "model": hashlib.sha256(keys.model_dump_json(exclude={"diagnostics"}).encode()).hexdigest(),
+        "data set": hashlib.sha256(content.encode()).hexdigest(),
+        "model": hashlib.sha256(chosen.encode()).hexdigest(),
     }
     folder, marker = Path(out), {"identity": identity, "model": keys.model_dump(mode="json")}
     with store.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
-        analyses = {name: analyse(problem, keys) for name, problem in problems.items()}
-        result = FitResult.of(analyses, observed.notes)
+        analyses = {name: analyse() for name, analyse in waiting.items()}
+        result = FitResult.of(analyses, observed)
+        is_exported = isinstance(keys.model, AgeModelKeys) and len(areas) == 1 and result.converged
+        if is_exported and not (folder / "scenario.toml").exists():
+            result.summary["notes"] += export(next(iter(analyses.values())).estimate, folder)
         store.write_marker(folder / fit_page.MARKER, result.summary | marker)
-        title = (
-            "A fit" if isinstance(data, FisheryData) else f"A fit to {Path(data).resolve().name}"
-        )
+        names = " and ".join(path.resolve().name for path in paths)
+        title = f"A fit to {names}" if names else "A fit"
         fit_page.write_fit(folder, title, result.summary, result.tables)
-        if len(analyses) == 1 and result.converged and not (folder / "scenario.toml").exists():
-            _write_scenario(folder, next(iter(analyses.values())).estimate)
     return result
 
 
-def _write_scenario(folder: Path, estimate: Any) -> None:
+def export(estimate: Any, folder: Path) -> list[str]:
+    """Write a fit as a scenario, and keep that only if it replays the fit. Returns notes."""
     import tomli_w
 
-    from spatialsim.assessment.age.export import DEVIATIONS, as_scenario
+    from spatialsim.api.running import start
+    from spatialsim.assessment.age.export import as_scenario
 
-    scenario, deviations = as_scenario(estimate)
-    store.write_csv(folder / DEVIATIONS, deviations)
-    store.write_text(folder / "scenario.toml", SCENARIO_HEADER + tomli_w.dumps(scenario))
+    scenario, tables, notes = as_scenario(estimate)
+    for name, table in tables.items():
+        store.write_csv(folder / name, table)
+    store.write_text(path := folder / "scenario.toml", SCENARIO_HEADER + tomli_w.dumps(scenario))
+    try:
+        replay = start(path)
+        for _ in estimate.ssb:
+            replay.advance()
+    except InputError as error:
+        problem = str(error).removeprefix(f"{path}: ")
+    else:
+        ssb = replay.truth().query("region == 'all'")["ssb"]
+        if (gap := np.abs(ssb / estimate.ssb - 1).max()) < REPLAY_ERROR:
+            return notes
+        problem = f"its SSB would differ by {gap:.2%}"
+    for name in (path.name, *tables):
+        (folder / name).unlink()
+    return [
+        f"There is no scenario.toml, since the regional model cannot replay this fit: {problem}."
+    ]

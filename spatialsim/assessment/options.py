@@ -34,6 +34,9 @@ class Controlled(Section):
     estimation. Their constants are left out of the nll."""
     shared: list[list[str]] = Field(default=[])
     """Groups of parameters that take one value."""
+    f_without_catch: Literal["last-known", "estimated"] = "last-known"
+    """A fleet's F in any last years whose catch is not known. Only the other data could estimate
+    it, and they seldom do."""
     convergence: Literal["gradient", "strict"] = "gradient"
     """The largest gradient must be under 0.001. If strict, the Hessian must be positive definite
     too."""

@@ -53,6 +53,14 @@ class Composition(_Yearly):
         return np.asarray((np.nansum(self.proportions, axis=1) > 0) & (self.sample_size > 0))
 
 
+class GivenSelectivity(NamedTuple):
+    """A block as a data file sets it up: its form, its starting values, and which are held."""
+
+    form: str
+    start: Array
+    is_fixed: Array
+
+
 class Handling(NamedTuple):
     """What becomes of the animals that a dredge meets, by size, given its selectivity s.
 
@@ -197,6 +205,7 @@ class FisheryData(_Yearly):
     plus group. spawning_time and season_lengths are fractions of a year. `hints` are settings that
     came with the data, such as an ASAP3 file's selectivity blocks; `notes` are for the user.
     region_members: after regrouping, the share of each original region in each region.
+    readings: which columns of which files gave the data. Data with no ages have one, of weight one.
     """
 
     years: Array = field(metadata=YEARLY)
@@ -215,6 +224,7 @@ class FisheryData(_Yearly):
     hints: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     region_members: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    readings: tuple[str, ...] = ()
 
     def sources(self, region: str) -> Mapping[str, float]:
         return self.region_members.get(region, {region: 1.0})

@@ -29,3 +29,12 @@ def is_code_for_depth(values: Array) -> Array:
     coded = is_code(values, 999)
     small_codes = (values < 0) & is_code_for_amount(values) & ~coded
     return np.asarray(coded | (small_codes & ~((values < 0) & ~small_codes & ~coded).any()))
+
+
+def filled_along_years(values: Array) -> Array:
+    """[year, age], with each NaN interpolated between years, or else as in the nearest."""
+    filled, years = values.copy(), np.arange(len(values))
+    for age, is_known in enumerate(~np.isnan(values).T):
+        if is_known.any():
+            filled[:, age] = np.interp(years, years[is_known], values[is_known, age])
+    return filled

@@ -1,4 +1,4 @@
-"""FisheryData from a folder of tidy tables. docs/assessment.md lists their columns."""
+"""FisheryData from a folder of tidy tables. docs/files.md lists their columns."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +12,11 @@ from spatialsim.data.fishery import (
     Covariate,
     FisheryData,
     Series,
+    SizeBiology,
     Tags,
     log_sd_from_cv,
 )
+from spatialsim.data.missing import is_code
 from spatialsim.data.tables import Table, column_key, read_table
 from spatialsim.errors import InputError, suggest
 from spatialsim.scenario.root import MOST_YEARS
@@ -24,16 +26,25 @@ MOST_AGES = 200
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _COLUMNS: dict[str, tuple[list[str], list[str]]] = {  # required, and optional
     "biology": (["age", "weight", "maturity", "M"], ["year", "region"]),
-    "catch": (["year", "fleet", "catch"], ["log_sd", "cv", "ess", "region", "gear"]),
+    "catch": (["year", "fleet", "catch"], ["log_sd", "cv", "ess", "size_ess", "region", "gear"]),
     "index": (
         ["year", "index", "value"],
-        ["log_sd", "cv", "ess", "region", "gear", "timing", "units"],
+        ["log_sd", "cv", "ess", "size_ess", "region", "gear", "timing", "units"],
     ),
     "catch_comp": (["fleet", "year", "age", "proportion"], ["weight"]),
     "index_comp": (["index", "year", "age", "proportion"], ["weight"]),
+    "sizes": (["length_mm", "weight", "maturity", "M"], ["recruits"]),
+    "catch_size": (["fleet", "year", "length_mm", "proportion"], []),
+    "index_size": (["index", "year", "length_mm", "proportion"], []),
     "covariates": (["covariate", "year", "value", "standard_error"], []),
     "tag_releases": (["year", "region", "age", "released"], ["ess"]),
     "tag_recoveries": (["release_year", "region", "age", "year", "fleet", "recovered"], []),
+}
+MEANINGS = {
+    "M": "natural mortality (per year)",
+    "ess": "effective sample size",
+    "timing": "the fraction of the year before it",
+    "length_mm": "the lower edge of the size class (mm)",
 }
 
 
@@ -50,19 +61,13 @@ def read_tidy(folder: Path) -> FisheryData:
     ]
     regions = _ordered(named) or [ONE_REGION]
 
-    biology = tables["biology"]
-    ages = biology.integers("age")
-    biology.require((ages >= 0) & (ages <= MOST_AGES), "age", f"should be from 0 to {MOST_AGES}")
-    ages = np.arange(ages.min(), ages.max() + 1)
-    if len(ages) < 2:
-        raise InputError(f"{biology.path}: has one age; give at least two, the last a plus group")
-    if ages[0] != 1:
-        notes.append(f"The youngest age in the data, {ages[0]}, is called age 1 here.")
-    axes: dict[str, Any] = {"year": years, "region": regions, "age": ages}
-    weight, maturity, mortality = (
-        _biology(biology, name, axes) for name in ("weight", "maturity", "M")
-    )
-    biology.require(biology.numbers("maturity") <= 1, "maturity", "is above 1; give a proportion")
+    axes: dict[str, Any] = {"year": years, "region": regions, "age": np.array([1])}
+    weight = maturity = mortality = np.ones((len(years), len(regions), 1))
+    if biology := tables.get("biology"):
+        axes["age"] = _ages(biology, notes)
+        weight, maturity, mortality = (
+            _biology(biology, name, axes) for name in ("weight", "maturity", "M")
+        )
 
     fleets = _series(tables, "catch", "fleet", "catch", axes, weight)
     surveys = _series(tables, "index", "index", "value", axes, weight)
@@ -71,7 +76,45 @@ def read_tidy(folder: Path) -> FisheryData:
         data,
         covariates=_covariates(tables.get("covariates"), years, notes),
         tags=_tags(tables, axes, [fleet.name for fleet in fleets]),
+        size_biology=_size_biology(tables["sizes"]) if "sizes" in tables else None,
         notes=tuple(notes),
+        readings=tuple(table.reading() for table in tables.values()),
+    )
+
+
+def _ages(biology: Table, notes: list[str]) -> Array:
+    ages = biology.integers("age")
+    biology.require((ages >= 0) & (ages <= MOST_AGES), "age", f"should be from 0 to {MOST_AGES}")
+    if ages.min() == ages.max():
+        raise InputError(f"{biology.path}: has one age; give at least two, the last a plus group")
+    if ages.min() != 1:
+        notes.append(f"The youngest age in the data, {ages.min()}, is called age 1 here.")
+    return np.arange(ages.min(), ages.max() + 1)
+
+
+def _lower_edges(sizes: Table) -> Array:
+    edges = np.unique(sizes.numbers("length_mm"))
+    if len(edges) < 3 or not np.allclose(np.diff(edges), edges[1] - edges[0], rtol=1e-3):
+        raise InputError(f"{sizes.path}: give three or more size classes, all of one width")
+    return edges
+
+
+def _size_biology(sizes: Table) -> SizeBiology:
+    """Its growth is none, until a model file gives it."""
+    edges = _lower_edges(sizes)
+    axes, recruits = {"length_mm": edges}, 1.0 * (edges == edges[0])
+    if sizes.first_of("recruits"):
+        recruits = _biology(sizes, "recruits", axes)
+    if not recruits.any():
+        raise InputError(f"{sizes.path}: recruits are zero at every size; give some a share")
+    return SizeBiology(
+        lengths_mm=edges + (edges[1] - edges[0]) / 2,
+        weight=_biology(sizes, "weight", axes),
+        maturity=_biology(sizes, "maturity", axes),
+        natural_mortality=_biology(sizes, "M", axes),
+        growth=np.eye(len(edges)),
+        recruit_sizes=recruits / recruits.sum(),
+        recruit_steps=np.ones(1),
     )
 
 
@@ -89,15 +132,20 @@ def _tables(folder: Path) -> tuple[dict[str, Table], list[str]]:
             raise InputError(f"{path}: {tables[name].path.name} is there too; keep one of them")
         required, optional = _COLUMNS[name]
         tables[name] = read_table(path, *([column] for column in required))
-        unused = tables[name].columns.keys() - map(column_key, required + optional)
+        for column in filter(tables[name].first_of, required + optional):
+            tables[name].take(column, MEANINGS.get(column, column.replace("_", " ")))
+        unused = tables[name].columns.keys() - tables[name].taken.keys()
         if unused:
             notes.append(f"{path.name}: columns {', '.join(sorted(unused))} were not used.")
     needs = {
-        "index_comp": "index",
-        "tag_releases": "tag_recoveries",
-        "tag_recoveries": "tag_releases",
+        "catch_comp": ["biology"],
+        "index_comp": ["biology", "index"],
+        "catch_size": ["sizes"],
+        "index_size": ["sizes", "index"],
+        "tag_releases": ["biology", "tag_recoveries"],
+        "tag_recoveries": ["tag_releases"],
     }
-    for name in ("biology", "catch", *(needs[given] for given in tables if given in needs)):
+    for name in ("catch", *(other for given in tables for other in needs.get(given, []))):
         if name not in tables:
             raise InputError(
                 f"{folder}: has no {name}.csv; add it, with columns {', '.join(_COLUMNS[name][0])}"
@@ -119,6 +167,7 @@ def _grid(table: Table, column: str, axes: dict[str, Any], rows: Array | None = 
         if table.first_of(column)
         else np.full(len(table), np.nan)
     )
+    values[(values < 0) & is_code(values, from_size=999)] = np.nan
     if column != "value" or "covariate" not in axes:
         table.require(
             ~(values < 0), column, "is negative; correct it, or write NA if it is missing"
@@ -126,7 +175,8 @@ def _grid(table: Table, column: str, axes: dict[str, Any], rows: Array | None = 
     rows = np.ones(len(table), bool) if rows is None else rows
     places = []
     for name, labels in axes.items():
-        given = table.text(name) if isinstance(labels, list) else table.integers(name).tolist()
+        read = table.numbers if name == "length_mm" else table.integers
+        given = table.text(name) if isinstance(labels, list) else read(name).tolist()
         known = {label: place for place, label in enumerate(list(labels))}
         places.append(np.array([known.get(label, -1) for label in given])[rows])
         good = np.array([label in known for label in given]) | ~rows
@@ -151,6 +201,8 @@ def _biology(table: Table, column: str, axes: dict[str, Any]) -> Array:
         gap = zip(given.items(), np.argwhere(np.isnan(grid))[0], strict=True)
         where = ", ".join(f"{name} {labels[place]}" for (name, labels), place in gap)
         raise InputError(f"{table.path}: has no {column} for {where}; add it")
+    if column == "maturity":
+        table.require(table.numbers(column) <= 1, column, "is above 1; give a proportion")
     shape = [len(labels) if name in given else 1 for name, labels in axes.items()]
     return np.broadcast_to(grid.reshape(shape), [len(labels) for labels in axes.values()]).copy()
 
@@ -192,6 +244,7 @@ def _series(
             ~sampled | (size >= 0),
             "has a composition but no ess; add it, or 0 to leave the year out",
         )
+    by_size = _size_samples(tables, kind, yearly, size)
     if len(axes["region"]) > 1 and not table.first_of("region"):
         raise InputError(f"{table.path}: has no region column, though other tables do; add it")
 
@@ -201,7 +254,8 @@ def _series(
         region, units = _constant(table, "region", rows, ONE_REGION), "biomass"
         timing = _constant(table, "timing", rows, np.nan) if kind == "index" else 0.0
         if kind == "index":
-            units = _constant(table, "units", rows, "numbers").lower()
+            usual = "numbers" if tables.keys() & {"biology", "sizes"} else "biomass"
+            units = _constant(table, "units", rows, usual).lower()
             table.require(
                 ~rows | (units in ("numbers", "biomass")),
                 "units",
@@ -224,6 +278,7 @@ def _series(
                     np.isnan(own_weight[n]), weight[:, axes["region"].index(region)], own_weight[n]
                 ),
                 ages=Composition(ratio(known, known.sum(axis=1, keepdims=True)), size[n]),
+                sizes=by_size[n],
                 gear=_constant(table, "gear", rows, ""),
                 units=units,  # type: ignore[arg-type]
                 timing=timing,
@@ -233,6 +288,21 @@ def _series(
             )
         )
     return tuple(found)
+
+
+def _size_samples(
+    tables: dict[str, Table], kind: str, yearly: dict[str, Any], age_sample_size: Array
+) -> list[Composition | None]:
+    """By series. Their sample size is `size_ess`, or else `ess`."""
+    if f"{kind}_size" not in tables:
+        return [None] * len(age_sample_size)
+    axes = yearly | {"length_mm": _lower_edges(tables["sizes"])}
+    amounts = np.nan_to_num(_grid(tables[f"{kind}_size"], "proportion", axes))
+    own = _grid(tables[kind], "size_ess", yearly)
+    size, totals = np.where(np.isnan(own), age_sample_size, own), amounts.sum(axis=2)
+    remedy = "has sizes but no ess; add it, or 0 to leave the year out"
+    _require(tables[kind], yearly, (totals == 0) | (size >= 0), remedy)
+    return list(map(Composition, ratio(amounts, totals[..., None]), size))
 
 
 def _require(table: Table, axes: dict[str, Any], good: Array, remedy: str) -> None:

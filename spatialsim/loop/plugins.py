@@ -1,22 +1,20 @@
 """Finding and building assessments and control rules. Naming a plug-in runs its code."""
 
-import hashlib
 import importlib
 import inspect
-import sys
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
-from types import ModuleType
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.files import Files
+from spatialsim.loop.plugin_files import MAIN, Bundle
+from spatialsim.scenario.files import Files, digest
 from spatialsim.scenario.procedure import Plugin
 from spatialsim.scenario.section import validate
-from spatialsim.scenario.text import read_text
 
 METHODS = {"assessment": ("fit", "reveal"), "rule": ("advise",)}
 
@@ -30,25 +28,16 @@ def registered(kind: str) -> dict[str, Any]:
     }
 
 
-@cache
-def _module(name: str, source: str) -> ModuleType:
-    module = ModuleType(f"spatialsim_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
-    module.__file__ = name
-    sys.modules[module.__name__] = module
-    exec(compile(source, name, "exec"), module.__dict__)
-    return module
-
-
 @dataclass(frozen=True)
 class Recipe:
-    """How to build a plug-in on any worker. A user's file travels as its text."""
+    """How to build a plug-in on any worker."""
 
     options: dict[str, Any]
     factory: Any
-    file: tuple[str, str] | None = None
+    files: Bundle | None = None
 
     def build(self) -> Any:
-        factory = getattr(_module(*self.file), self.factory) if self.file else self.factory
+        factory = getattr(self.files.module(), self.factory) if self.files else self.factory
         if isinstance(factory, type) and issubclass(factory, BaseModel):
             return validate(factory, self.options)
         accepted = inspect.signature(factory).parameters
@@ -67,8 +56,11 @@ def find(kind: str, keys: Plugin, files: Files) -> Recipe:
         if not place:
             recipe = Recipe(keys.options, registered(kind)[name].load())
         elif place.endswith(".py"):
-            path = files.find(place, "method")
-            recipe = Recipe(keys.options, name, (str(path), read_text(path)))
+            bundle = Bundle.read(files.find(place, "method"))
+            for module, (path, _) in bundle.sources.items():
+                if module != MAIN:
+                    files.hashes[f"{place}: {module}"] = digest(Path(path))
+            recipe = Recipe(keys.options, name, bundle)
         else:
             recipe = Recipe(keys.options, getattr(importlib.import_module(place), name))
         built = recipe.build()

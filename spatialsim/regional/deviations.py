@@ -1,11 +1,14 @@
 """All of a replicate's process errors, drawn at its start, and the yearly rates that they give."""
 
+from itertools import product
+
 import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology import curves, movement
 from spatialsim.biology.seasons import Rates
 from spatialsim.regional import schedules
+from spatialsim.regional.past_effects import continued
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.movement import AgeCurve
 from spatialsim.scenario.regional import History, Sampled
@@ -26,10 +29,10 @@ class Deviations:
         )
         catchability = self._linked("catchability")
         for n, (name, survey) in enumerate(keys.surveys.items()):
-            catchability[:, n] += (
-                np.log(survey.catchability)
-                + self._effects(survey.catchability_variation, 1, "catchability", name)[:, 0]
-            )
+            variation = survey.catchability_variation
+            drawn = self._effects(variation, 1, "catchability", name)
+            effects = self._after_the_past(drawn, variation, "catchability", name)
+            catchability[:, n] += np.log(survey.catchability) + effects[:, 0]
         fleets, biology = len(keys.fleets), design.biology
         self.sampled = np.exp(catchability)[..., None] * selectivity[:, fleets:]
         self.rates = Rates(
@@ -59,6 +62,12 @@ class Deviations:
             stationary_series(normal, variation.age_correlation or 0, 1), variation.year_correlation
         )
 
+    def _after_the_past(
+        self, drawn: Array, variation: Variation | None, process: str, name: str
+    ) -> Array:
+        given = self._design.past_effects.get((process, name))
+        return continued(drawn, given, variation.year_correlation if variation else 0)
+
     def _by_age(self, variation: Variation | None, *key: str) -> Array:
         own = variation is not None and variation.age_correlation is not None
         return self._effects(variation, self._design.keys.ages if own else 1, *key)
@@ -71,6 +80,9 @@ class Deviations:
             if keys.process == "random-walk"
             else stationary_series(normal, keys.correlation)
         )
+        given = self._design.past_effects.get(("covariate", name))
+        kept = 1 if keys.process == "random-walk" else keys.correlation
+        noise = continued(noise[:, None], given, kept)[:, 0]
         return np.asarray(
             schedules.by_year(keys.mean, span) + keys.trend_per_year * np.arange(span) + noise
         )
@@ -99,6 +111,8 @@ class Deviations:
         effects = self._effects(
             keys.selectivity_variation, shares.shape[-1], "selectivity", kind, name
         )
+        process = f"{kind.removesuffix('s')} selectivity"
+        effects = self._after_the_past(effects, keys.selectivity_variation, process, name)
         shares = np.clip(shares, 1e-12, 1 - 1e-12)
         shares = curves.logistic(np.log(shares / (1 - shares)) + effects)
         if isinstance(curve, AgeCurve):
@@ -114,8 +128,9 @@ class Deviations:
         design, given = self._design, self._design.keys.mortality_variation
         total = self._linked("natural-mortality")[..., None] + np.zeros(design.keys.ages)
         for n, region in enumerate(design.regions):
-            own = (given.get(region), region) if isinstance(given, dict) else (given, "")
-            total[:, n] += self._by_age(own[0], "mortality", own[1])
+            own, name = (given.get(region), region) if isinstance(given, dict) else (given, "")
+            drawn = self._by_age(own, "mortality", name)
+            total[:, n] += self._after_the_past(drawn, own, "mortality", name or "all")
         return np.asarray(total)
 
     def _movement(self) -> tuple[Array | None, Array | None]:
@@ -130,10 +145,11 @@ class Deviations:
                 self._linked("movement") + keys.trend_per_year * np.arange(design.span)[:, None]
             )
             change += by_origin[:, None, None, None, :, None]
-            for source, to in np.ndindex(change.shape[-2:]) if keys.variation else ():
-                change[:, 0, 0, :, source, to] += self._by_age(
-                    keys.variation, "movement", design.regions[source], design.regions[to]
-                )
+            for (start, source), (end, to) in product(enumerate(design.regions), repeat=2):
+                own = keys.variation_by_flow.get(source, {}).get(to, keys.variation)
+                drawn = self._by_age(own, "movement", source, to)
+                effects = self._after_the_past(drawn, own, "movement", f"{source} to {to}")
+                change[:, 0, 0, :, start, end] += effects
         return movement.matrices(
             design.movement, change, bool(keys and keys.timing == "simultaneous")
         )
@@ -162,7 +178,7 @@ class Deviations:
                 given = design.deviations[
                     :, geography.stock_groups[n], geography.spawning_regions[n][0], 0
                 ]
-                drawn = np.where(np.isnan(given), drawn, given)
+                drawn = continued(drawn, given, own.year_correlation)
             recruits[:, n] += drawn
         for (group, region), n in np.ndenumerate(geography.cell_stocks):
             name, variation = stocks[n][0], stocks[n][1].numbers_variation
@@ -173,8 +189,8 @@ class Deviations:
                 numbers[:, group, region, 1:] = (
                     drawn - keys.bias_correction * variation.variance / 2
                 )
-        if design.deviations is not None:
-            numbers[..., 1:] = np.where(np.isnan(design.deviations), numbers, design.deviations)[
-                ..., 1:
-            ]
+            if design.deviations is not None:
+                older = slice(None), group, region, slice(1, None)
+                kept = variation.year_correlation if variation else 0.0
+                numbers[older] = continued(numbers[older], design.deviations[older], kept)
         return np.exp(numbers), np.exp(recruits)

@@ -30,10 +30,11 @@ def observe(
     """One year's observations, from the true numbers [g, series, a] in the catches and surveys."""
     keys, year, numbers = design.keys, design.years.first + index, at_age.sum(axis=0)
     kg = (at_age * design.weight[index]).sum(axis=0)
+    history = range(design.years.first, design.years.first + design.years.history)
     totals, proportions = np.full(len(numbers), np.nan), np.full(numbers.shape, np.nan)
     for n, (kind, name, own) in enumerate(design.series):
         assert isinstance(own, RegionalFleet | RegionalSurvey)
-        if isinstance(own, RegionalSurvey) and (index % own.interval_years or not is_open[n]):
+        if isinstance(own, RegionalSurvey) and not (own.runs_in(year, history) and is_open[n]):
             continue
         random, log_sd = streams("observation", kind, name, year), design.log_sd[index, n]
         error = np.exp(log_sd * random.standard_normal() - keys.bias_correction * log_sd**2 / 2)

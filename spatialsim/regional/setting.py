@@ -9,6 +9,7 @@ from spatialsim.data.fishery import log_sd_from_cv
 from spatialsim.data.tables import read_table
 from spatialsim.errors import InputError, require_known
 from spatialsim.regional import schedules
+from spatialsim.regional.past_effects import read_effects
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.movement import season_lengths
@@ -67,7 +68,10 @@ class RegionalSetting:
             )
         self.ageing = schedules.ageing_matrix(keys.ageing_error, keys.ages)
         self.movement = self._movement(files)
-        self.deviations = self._deviations(files)
+        self.deviations, self.past_effects = self._deviations(files), {}
+        if keys.effects:
+            path = files.find(keys.effects, "effects")
+            self.past_effects = read_effects(path, keys, self.years.first, self.span)
         self._check()
 
     def _by_age(self, key: str, given: object) -> Array:

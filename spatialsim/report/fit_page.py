@@ -25,6 +25,10 @@ TABLES = (
     "jitter",
     "self_test",
     "deviations",
+    "effects",
+    "status",
+    "stock_recruit",
+    "likelihood",
 )
 OUTPUTS = ("report.html", "figures", "scenario.toml", *(f"{name}.csv" for name in TABLES))
 

@@ -97,7 +97,18 @@ class RegionalSurvey(Sampled):
     units: Literal["biomass", "numbers"] = "numbers"
     """The units of its index."""
     interval_years: Count = 1
-    """It runs in the first year and then at this interval."""
+    """It runs in the first year, or the last of its `years`, and then at this interval."""
+    years: list[int] | None = None
+    """The years of the history in which it ran."""
+    last_year: int | None = None
+    """It never runs after this year."""
+
+    def runs_in(self, year: int, history: range) -> bool:
+        if self.last_year is not None and year > self.last_year:
+            return False
+        if self.years is not None and (year in history or year in self.years):
+            return year in self.years
+        return (year - max(self.years or [history.start])) % self.interval_years == 0
 
 
 class Tagging(Section):
@@ -170,6 +181,9 @@ class Regional(Section):
     deviations: str | None = None
     """A table (stock, region, year, age, deviation) of log deviations of numbers to use in place of
     random ones."""
+    effects: str | None = None
+    """A table (process, name, year, position, value) of other random effects to use in place of
+    random ones, as `spatialsim fit` writes it. Later years go on from its last."""
     bias_correction: bool = False
     """Give lognormal deviations of numbers, and observation errors, a mean of one."""
     max_f: Positive = 10
@@ -220,6 +234,8 @@ class Regional(Section):
         check_names("region_biology", self.region_biology, self.regions, "region")
         if isinstance(self.mortality_variation, dict):
             check_names("mortality_variation", self.mortality_variation, self.regions, "region")
+        for source, own in (self.movement.variation_by_flow if self.movement else {}).items():
+            check_names("movement.variation_by_flow", [source, *own], self.regions, "region")
         groups: dict[str, dict[str, Sampled]] = {
             "fleets": dict(self.fleets),
             "surveys": dict(self.surveys),

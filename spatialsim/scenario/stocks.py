@@ -114,6 +114,8 @@ class TrueMovement(Movement):
 
     variation: Variation | None = None
     """Random effects for each origin and destination, shared by stocks and seasons."""
+    variation_by_flow: dict[Name, dict[Name, Variation]] = Field(default={})
+    """In place of that, by origin and then destination."""
     trend_per_year: float = 0
     """A change in each rate's logit (or log) each year."""
     table: str | None = None

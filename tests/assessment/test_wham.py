@@ -9,8 +9,8 @@ import pytest
 from spatialsim.assessment.age import refits
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.method import AgeStructured
-from spatialsim.assessment.age.model_file import ModelFile, laid_out, read_data
-from spatialsim.assessment.age.uncertainty import Derived
+from spatialsim.assessment.analysis.model_file import ModelFile, laid_out, read_data
+from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.contracts import Situation
 from spatialsim.data.step import prepare
 from spatialsim.management.rules import ConstantF

@@ -1,8 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import spatialsim
 from assessment import oracle
 from spatialsim import InputError
 from spatialsim.assessment.production.method import SurplusProduction
@@ -94,6 +96,61 @@ def test_the_production_model_recovers_a_schaefer_stock(model):
             replace(data, surveys=(replace(data.surveys[0], total=unmoved),))
         )
         assert not fit.converged and "no finite estimate" in fit.reason, fit.details
+
+
+def write_tidy(data, folder, with_sizes):
+    folder.mkdir()
+    for kind, key, value, series in (
+        ("catch", "fleet", "catch", data.fleets[0]),
+        ("index", "index", "value", data.surveys[0]),
+    ):
+        totals = {"year": data.years, key: "a", value: series.total, "log_sd": series.log_sd}
+        totals |= {"timing": 0, "units": "biomass"} if kind == "index" else {}
+        pd.DataFrame(totals | {"ess": series.sizes.sample_size}).to_csv(
+            folder / f"{kind}.csv", index=False
+        )
+        if with_sizes:
+            shares = pd.DataFrame(series.sizes.proportions, data.years, 10 + 13 * np.arange(10))
+            table = shares.stack().rename_axis(["year", "length_mm"]).reset_index(name="proportion")
+            table.assign(**{key: "a"}).to_csv(folder / f"{kind}_size.csv", index=False)
+    if with_sizes:
+        own = data.size_biology
+        biology = {"weight": own.weight, "maturity": own.maturity, "M": own.natural_mortality}
+        table = pd.DataFrame({"length_mm": 10 + 13 * np.arange(10)} | biology)
+        table.to_csv(folder / "sizes.csv", index=False)
+    return folder
+
+
+def test_fit_takes_a_stock_with_sizes_and_no_ages(model, tmp_path):
+    data = prepare(model.observations("scallop"), DataStep(), "pooled")["all"]
+    folder = write_tidy(data, tmp_path / "data", with_sizes=True)
+    with pytest.raises(InputError, match=r"needs growth; add layout\.growth"):
+        spatialsim.fit(folder)
+    layout = {"steps_per_year": 2, "growth": {"linf_mm": 140, "k_per_year": 0.4, "spread": 0.3}}
+    keys = {"layout": layout, "diagnostics": {"retrospective_peels": 1}}
+    fit = spatialsim.fit(folder, keys, tmp_path / "out")
+    assert fit.converged and fit.summary["method"] == "size-structured"
+    errors = np.log(fit.ssb.to_numpy() / whole(model.truth())["ssb"])
+    assert np.abs(errors).mean() < 0.08
+    assert 0.3 < np.sqrt(np.mean((errors / fit.summary["ssb_log_se"]) ** 2)) < 3
+    assert fit.tables["likelihood"]["nll"].sum() == pytest.approx(fit.nll)
+    assert list((tmp_path / "out").glob("figures/compositions.*"))
+
+
+def test_fit_takes_catches_and_an_index_alone_and_its_errors_are_the_traced_ones(model, tmp_path):
+    data = prepare(model.observations("scallop"), DataStep(), "pooled")["all"]
+    folder = write_tidy(data, tmp_path / "data", with_sizes=False)
+    keys = {"model": {"r_prior": [0.5, 0.3]}, "diagnostics": {"retrospective_peels": 1}}
+    fit = spatialsim.fit(folder, keys | {"reference": {"basis": "msy"}}, tmp_path / "out")
+    assert fit.converged and fit.summary["method"] == "surplus-production"
+    r = fit.parameters.set_index("name").loc["r"]
+    points = fit.summary["reference_points"]
+    assert [points["f"], points["f_log_se"]] == pytest.approx(
+        [r["value"] / 2, r["standard_error"]], rel=1e-3
+    )
+    solution = SurplusProduction(**keys["model"]).fit(data).solution.judge(True, precise=True)
+    traced = solution.standard_errors(lambda vector, states, _: vector[0] + states[:, 0])
+    np.testing.assert_allclose(fit.summary["ssb_log_se"], traced, rtol=0.01)
 
 
 def test_both_manage_a_stock_in_the_loop():

@@ -1,7 +1,14 @@
+import shutil
+import subprocess
+import sys
+
+import cloudpickle
 import numpy as np
 import pytest
 
+import spatialsim
 from spatialsim import InputError
+from spatialsim.loop.job import build_jobs
 from worlds import REGIONAL, loop, whole
 
 SOURCE = """
@@ -111,3 +118,28 @@ def test_with_a_data_lag_the_rule_is_told_of_the_gap(tmp_path):
         "timeseries"
     ]
     assert whole(table)["advice"][12:].tolist() == pytest.approx([11, 11, 13, 13])
+
+
+def test_plugins_import_the_files_beside_them_even_on_a_worker_with_no_such_files(tmp_path):
+    settings = {"only.procedures": ["a", "b"]}
+    for name, tonnes in (("a", 10), ("b", 30)):
+        (tmp_path / name / "parts").mkdir(parents=True)
+        (tmp_path / name / "parts/level.py").write_text(f"TONNES = {tonnes}")
+        (tmp_path / name / "sums.py").write_text(
+            "def level():\n    import parts.level\n    return parts.level.TONNES"
+        )
+        (tmp_path / name / "rule.py").write_text(
+            "import spatialsim\nfrom sums import level\n"
+            "class Rule:\n    def advise(self, _):\n        return spatialsim.Advice([level()])"
+        )
+        settings[f"procedures.{name}.rule.method"] = f"{tmp_path / name / 'rule.py'}:Rule"
+    experiment = spatialsim.load(REGIONAL, settings)
+    (tmp_path / "job").write_bytes(cloudpickle.dumps(build_jobs(experiment)[0].plans))
+    assert sum("sums" in name for name in experiment.files.hashes) == 2
+    shutil.rmtree(tmp_path / "a"), shutil.rmtree(tmp_path / "b")
+    worker = (
+        "import pickle, sys; plans = pickle.load(open(sys.argv[1], 'rb'));"
+        "print([float(plan.rule.build().advise(None).catch[0]) for plan in plans])"
+    )
+    found = subprocess.check_output([sys.executable, "-c", worker, tmp_path / "job"], text=True)
+    assert found.strip() == "[10.0, 30.0]"

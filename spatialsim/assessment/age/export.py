@@ -1,20 +1,31 @@
 """A fitted age model as a scenario, whose operating model replays the fitted history."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.assessment.age import dynamics
+from spatialsim.assessment.age.export_effects import Effects
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.biology import recruitment, seasons
+from spatialsim.biology.curves import logistic
 from spatialsim.biology.movement import matrices
 from spatialsim.data.fishery import Series, cv_from_log_sd
 
-DEVIATIONS = "deviations.csv"
+DEVIATIONS, EFFECTS = "deviations.csv", "effects.csv"
 FEEDBACK_YEARS = 15
+MOST_YEARS_LATE = 2  # a yearly survey that has missed more than its last two years has ended
+
+
+class Exported(NamedTuple):
+    """A scenario's keys, the tables that it reads by their file names, and notes for the user."""
+
+    scenario: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]
 
 
 def _by_year(values: Array) -> Any:
@@ -31,12 +42,41 @@ def _series(fit: AgeEstimate, n: int, series: Series) -> dict[str, Any]:
         "units": series.units,
         "selectivity": _by_year(fit.state.drivers.selectivity[:years, n]),
         "weight_kg": _by_year(series.weight),
-        "cv": float(np.median(cv_from_log_sd(series.log_sd[known]))) if known.any() else 0.1,
+        "cv": float(np.median(cv_from_log_sd(inputs.total_log_sd[:years, n][known])))
+        if known.any()
+        else 0.1,
         "sample_size": round(np.median(inputs.sample_size[:years, n][sampled]))
         if sampled.any()
         else 0,
         "compositions": fit.form.families[n],
         "dispersion": float(np.exp(fit.state.values["dispersion"][n])),
+    }
+
+
+def _schedule(survey: Series, years: Array, notes: list[str]) -> dict[str, Any]:
+    """The years in which a survey ran, and whether it goes on."""
+    has_ages = survey.ages.sampled if survey.ages else False
+    ran = years[~np.isnan(survey.total) | has_ages]
+    interval = int(np.median(np.diff(ran[-6:]))) if len(ran) > 1 else 1
+    keys: dict[str, Any] = {} if len(ran) == len(years) else {"years": ran.tolist()}
+    last = int(ran.max(initial=years[0] - 1))
+    if not len(ran) or years[-1] - last > max(MOST_YEARS_LATE, interval):
+        notes.append(f"In scenario.toml, survey {survey.name} has ended, as it has in the data.")
+        return keys | {"last_year": last}
+    return keys | {"interval_years": interval}
+
+
+def _tagging(fit: AgeEstimate) -> dict[str, Any]:
+    data = fit.structure.data
+    assert data.tags
+    released = data.tags.released.sum(axis=(1, 2))
+    rates = logistic(fit.state.values["reporting_rate"]).tolist()
+    return {
+        "tags_per_year": float(released[released > 0].mean()),
+        "interval_years": int(np.median(np.diff(np.flatnonzero(released), append=len(released)))),
+        "years_followed": fit.form.tag_years,
+        "reporting_rate": {fleet.name: own for fleet, own in zip(data.fleets, rates, strict=True)},
+        "loss_per_year": fit.structure.options.tags.loss_per_year,
     }
 
 
@@ -104,17 +144,17 @@ def _movement(fit: AgeEstimate) -> dict[str, Any]:
     return {"timing": keys.timing, "straying": keys.straying, "flows": flows}
 
 
-def as_scenario(fit: AgeEstimate) -> tuple[dict[str, Any], pd.DataFrame]:
-    """The scenario's table, and the log deviations of numbers that it reads from DEVIATIONS."""
-    form, data, options, stock = fit.form, fit.structure.data, fit.structure.options, fit.stock
+def _deviations(fit: AgeEstimate) -> pd.DataFrame:
+    """Of log numbers, from what survival, the stock-recruit curve and any covariates predict."""
+    form, data, stock, state = fit.form, fit.structure.data, fit.stock, fit.state
     assert stock
-    years, state = len(data.years), fit.state
-    numbers = dynamics.scattered(form, stock.rates, state.numbers[:years])
-    expected = recruitment.recruits(form.curve, stock.ssb[:-1], stock.alpha, stock.beta)
+    years = len(data.years)
+    alpha = np.exp(state.drivers.log_alpha[1:years])
+    expected = recruitment.recruits(form.curve, stock.ssb[:-1], alpha, stock.beta)
     predicted = seasons.grow_older(seasons.carry(state.numbers, state.fates.survival))[: years - 1]
     predicted = predicted + dynamics.in_recruit_cells(form, expected)
     year, group, region, age = np.nonzero(predicted)
-    deviations = pd.DataFrame(
+    return pd.DataFrame(
         {
             "stock": np.array(fit.structure.stocks)[form.geography.cell_stocks[group, region]],
             "region": np.array(data.regions)[region],
@@ -123,14 +163,24 @@ def as_scenario(fit: AgeEstimate) -> tuple[dict[str, Any], pd.DataFrame]:
             "deviation": np.log(state.numbers[1:years][predicted != 0] / predicted[predicted != 0]),
         }
     )
+
+
+def as_scenario(fit: AgeEstimate) -> Exported:
+    form, data, options, stock = fit.form, fit.structure.data, fit.structure.options, fit.stock
+    assert stock
+    years, state, effects = len(data.years), fit.state, Effects(fit)
+    notes, numbers = effects.notes, dynamics.scattered(form, stock.rates, state.numbers[:years])
+    mortality = data.natural_mortality
+    if "natural_mortality" in state.values:
+        mortality = np.exp(state.values["natural_mortality"]) + 0 * mortality
     f = np.exp(state.values["f"][:years]) * fit.inputs.fished[:years]
     fleets = {
-        s.name: _series(fit, n, s) | {"history_f": f[:, n].tolist()}
+        s.name: _series(fit, n, s) | effects.of_series(n) | {"history_f": f[:, n].tolist()}
         for n, s in enumerate(data.fleets)
     }
     for fleet, active in zip(fleets.values(), form.geography.fleet_seasons, strict=True):
         fleet |= {} if all(active) else {"seasons": (np.flatnonzero(active) + 1).tolist()}
-    catchability = state.drivers.catchability[:years].mean(axis=0)
+    catchability = np.exp(state.values["catchability"])
     regional = {
         "regions": list(data.regions),
         "ages": form.ages,
@@ -141,22 +191,32 @@ def as_scenario(fit: AgeEstimate) -> tuple[dict[str, Any], pd.DataFrame]:
         else "metapopulation",
         "bias_correction": form.bias_correction,
         "deviations": DEVIATIONS,
+        "max_f": max(10.0, float(f.max())),
         "stocks": {name: _stock(fit, n, numbers) for n, name in enumerate(fit.structure.stocks)},
         "region_biology": {
             name: {
                 "weight_kg": _by_year(data.spawning_weight[:, r]),
                 "maturity": _by_year(data.maturity[:, r]),
-                "natural_mortality_per_year": _by_year(stock.rates.natural_mortality[:, 0, r]),
+                "natural_mortality_per_year": _by_year(mortality[:, r]),
             }
             for r, name in enumerate(data.regions)
         },
         "fleets": fleets,
         "surveys": {
             s.name: _series(fit, form.fleets + n, s)
+            | effects.of_series(form.fleets + n)
+            | _schedule(s, data.years, notes)
             | {"timing": s.timing, "catchability": float(catchability[n])}
             for n, s in enumerate(data.surveys)
         },
-    } | ({"movement": _movement(fit)} if options.movement else {})
+    } | effects.of_the_stock()
+    if options.movement:
+        regional["movement"] = _movement(fit) | effects.of_movement()
+    if data.tags and data.tags.released.any():
+        regional["tagging"] = _tagging(fit)
+    tables = {DEVIATIONS: _deviations(fit)}
+    if effects.rows:
+        regional["effects"], tables[EFFECTS] = EFFECTS, pd.concat(effects.rows, ignore_index=True)
     yardstick = {
         "assessment": {"method": "perfect-knowledge"},
         "rule": {"method": "constant-f", "share": 0.75},
@@ -167,4 +227,4 @@ def as_scenario(fit: AgeEstimate) -> tuple[dict[str, Any], pd.DataFrame]:
         "procedures": {"perfect knowledge": yardstick, "status quo": {}},
         "regional": regional,
     }
-    return scenario, deviations
+    return Exported(scenario, tables, notes)

@@ -10,6 +10,7 @@ from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.dynamics import Stock
 from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.observations import with_estimated_errors
 from spatialsim.assessment.age.rates import drivers, split_effects
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import ar1_weights
@@ -166,6 +167,7 @@ def estimate(
 ) -> AgeEstimate:
     with np.errstate(all="ignore"):  # a failed fit may have overflowed
         state = dynamics.stock(form, solution.vector, solution.point.states, inputs)
+        inputs = with_estimated_errors(state.values, inputs)
         stock, years = age_stock(structure, form, state, inputs), len(structure.data.years)
         by_region = {
             "ssb": state.ssb[:years].sum(axis=1),

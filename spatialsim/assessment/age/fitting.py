@@ -12,6 +12,7 @@ from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.laplace import Laplace
+from spatialsim.assessment.engine.series import carry_f_forward
 from spatialsim.assessment.engine.solution import solve
 from spatialsim.biology import seasons
 from spatialsim.data.fishery import FisheryData
@@ -30,6 +31,7 @@ class Problem:
         if self.form.penalised:
             table.values[table.block("states")] = self.states
         table.control(options.start, options.fixed, options.shared)
+        self.notes += carry_f_forward(data, table, options.f_without_catch)
         table.set_priors(options.prior_sd)
 
     def start_from(self, previous: AgeEstimate) -> None:

@@ -8,9 +8,9 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age.form import Inputs, TagInputs
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import composition_constant
-from spatialsim.assessment.engine.series import Observed, padded
+from spatialsim.assessment.engine.series import Observed, fished, padded
 from spatialsim.biology import movement, seasons
-from spatialsim.data.fishery import Series
+from spatialsim.data.fishery import Composition, Series
 from spatialsim.errors import InputError
 
 
@@ -102,6 +102,24 @@ def _landed(fleet: Series) -> Array:
     return fleet.landed_weight if fleet.units == "biomass" else np.ones_like(fleet.weight)
 
 
+def _age_samples(structure: Structure) -> tuple[list[Composition | None], list[str]]:
+    """As in WHAM, an age that a file's selectivity never takes is left out of the compositions."""
+    samples, notes = [series.ages for series in structure.series], []
+    for block in (block for block in structure.blocks if block.given):
+        never = np.isin(np.arange(1, structure.form.ages + 1), block.keys.fixed_at_zero)
+        for n, sample in enumerate(samples):
+            if (
+                sample
+                and (stray := np.outer(block.users[:, n], never) & (sample.proportions > 0)).any()
+            ):
+                samples[n] = Composition(sample.proportions * ~stray, sample.sample_size)
+                notes.append(
+                    f"{structure.labels[n]}: {stray.sum()} proportions at ages that the file's "
+                    "selectivity never takes were not fitted."
+                )
+    return samples, notes
+
+
 def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     """The inputs, and notes on any data that cannot be used."""
     form, data, options, series = (
@@ -117,16 +135,12 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     caught = np.tile(covers, (len(data.years), 1, 1))
     for block in structure.blocks:
         caught[block.users] &= ~np.isin(ages, block.keys.fixed_at_zero)
+    samples, notes = _age_samples(structure)
     observed = Observed(
-        series,
-        structure.labels,
-        [s.ages for s in series],
-        form.families,
-        caught,
-        form.composition_constant,
+        series, structure.labels, samples, form.families, caught, form.composition_constant
     )
+    observed.notes += notes
     weight = np.stack([s.weight for s in series], axis=1)
-    fished = np.array([fleet.total != 0 for fleet in data.fleets]).T
 
     in_data, present = padded(np.ones(len(data.years)), years, 0), _present(structure)
     later = np.arange(years) > 0
@@ -154,7 +168,7 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         movement_start=None if estimated[0] is None else np.nan_to_num(estimated[0], nan=-50),
         movement_precision=estimated[1],
         first_year_precision=options.first_year_sd and np.float64(options.first_year_sd**-2),
-        fished=padded(fished, years),
+        fished=padded(fished(data), years),
         block_of=padded(np.stack([block.users for block in structure.blocks], axis=2), years),
         covers=covers * 1.0,
         pulses=None if structure.pulses is None else padded(structure.pulses, years),

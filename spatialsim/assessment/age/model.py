@@ -1,6 +1,7 @@
 """The age model as a chain of latent states."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,19 @@ from spatialsim.assessment.age.dynamics import Stock
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.rates import covariate_values, split_effects
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jnp
+from spatialsim.assessment.engine.compiler import jax, jnp
+
+
+class Parts(NamedTuple):
+    """The terms of the joint nll, without constants. `totals` and `compositions` are those of
+    `series_parts`. `processes` are the numbers' [year, g, r, a], and then each effect's."""
+
+    totals: AnyArray
+    compositions: dict[str, AnyArray]
+    processes: list[AnyArray]
+    covariates: list[AnyArray]
+    tags: AnyArray | None
+    penalties: AnyArray
 
 
 @dataclass(frozen=True)
@@ -36,29 +49,35 @@ class AgeModel:
 
     def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> AnyArray:
         state = dynamics.stock(self.form, parameters, states, inputs)
+        inputs = observations.with_estimated_errors(state.values, inputs)
         return hessian.number_band(self.form, state, inputs)
 
     def joint(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> AnyArray:
+        parts = self.parts(parameters, states, inputs)
+        return inputs.constant + sum(part.sum() for part in jax.tree.leaves(parts))
+
+    def parts(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> Parts:
         form = self.form
         state = dynamics.stock(form, parameters, states, inputs)
+        inputs = observations.with_estimated_errors(state.values, inputs)
         at_age = observations.predicted_at_age(form, state)
-        nll = inputs.constant + observations.series_nll(
-            form, at_age, state.values["dispersion"], inputs
-        )
-        for scores, log_sd, counted in dynamics.innovations(form, state, inputs):
-            nll += (counted * densities.normal(scores, log_sd)).sum()
+        series = observations.series_parts(form, at_age, state.values["dispersion"], inputs)
+        processes = [
+            counted * densities.normal(scores, log_sd)
+            for scores, log_sd, counted in dynamics.innovations(form, state, inputs)
+        ]
+        covariates = []
         for n, true in enumerate(
             covariate_values(form, state.values, split_effects(form, state.states))
         ):
             scores = (inputs.covariate[:, n] - true) / inputs.covariate_sd[:, n]
             log_sd = jnp.log(inputs.covariate_sd[:, n] * inputs.covariate_scale[n])
-            nll += (inputs.has_covariate[:, n] * densities.normal(scores, log_sd)).sum()
-        if inputs.tags:
-            nll += observations.tag_nll(form, state, inputs)
-        return nll + self._penalties(state, inputs)
+            covariates.append(inputs.has_covariate[:, n] * densities.normal(scores, log_sd))
+        tags = observations.tag_nll(form, state, inputs) if inputs.tags else None
+        return Parts(*series, processes, covariates, tags, self._penalties(state, inputs))
 
     def _penalties(self, state: Stock, inputs: Inputs) -> AnyArray:
-        values, penalty = state.values, 0.0
+        values, penalty = state.values, np.float64(0)
         if "movement" in values:
             penalty += (
                 inputs.movement_precision * (values["movement"] - inputs.movement_start) ** 2

@@ -5,6 +5,7 @@ import numpy as np
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.age.dynamics import Stock
 from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.rates import Values
 from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.biology.curves import logistic
@@ -29,6 +30,14 @@ def predicted_at_age(form: Form, state: Stock) -> AnyArray:
     return (exposure(form, state) * state.numbers[:, None]).sum(axis=(2, 3))
 
 
+def with_estimated_errors(values: Values, inputs: Inputs) -> Inputs:
+    """The inputs, with any estimated multipliers on the log sds of the totals."""
+    if "log_sd_factor" not in values:
+        return inputs
+    factor = namespace(values["log_sd_factor"]).exp(values["log_sd_factor"])
+    return inputs._replace(total_log_sd=inputs.total_log_sd * factor)
+
+
 def total_scores(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
     """Standardised residuals of the log totals: [year, series]."""
     xp = namespace(at_age)
@@ -46,19 +55,30 @@ def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
 def series_nll(form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Inputs) -> AnyArray:
     """Of all totals and compositions, without `inputs.constant`. Years and series are
     independent."""
-    scores = total_scores(form, at_age, inputs)
-    nll = (inputs.has_total * densities.normal(scores, jnp.log(inputs.total_log_sd))).sum()
+    totals, compositions = series_parts(form, at_age, dispersion, inputs)
+    return totals.sum() + sum(own.sum() for own in compositions.values())
+
+
+def series_parts(
+    form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Inputs
+) -> tuple[AnyArray, dict[str, AnyArray]]:
+    """The terms of that: the totals' [year, series], and each family's [year, its series]."""
+    scores, compositions = total_scores(form, at_age, inputs), dict[str, AnyArray]()
+    totals = inputs.has_total * densities.normal(scores, jnp.log(inputs.total_log_sd))
     amounts = with_constant(form, at_age * inputs.composition_weight)
     family: Family
     for family in dict.fromkeys(form.families):
         own = [n for n, name in enumerate(form.families) if name == family]
         chosen = slice(None) if len(own) == len(form.families) else np.array(own)
-        parts = (
-            part[:, chosen]
-            for part in (amounts, inputs.proportions, inputs.used, inputs.sample_size)
+        compositions[family] = densities.composition(
+            family=family,
+            predicted=amounts[:, chosen],
+            observed=inputs.proportions[:, chosen],
+            used=inputs.used[:, chosen],
+            size=inputs.sample_size[:, chosen],
+            dispersion=jnp.exp(dispersion[chosen]),
         )
-        nll += densities.composition(family, *parts, jnp.exp(dispersion[chosen])).sum()  # type: ignore[call-arg]
-    return nll
+    return totals, compositions
 
 
 def tag_nll(form: Form, state: Stock, inputs: Inputs) -> AnyArray:

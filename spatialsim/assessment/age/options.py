@@ -31,8 +31,10 @@ class Effects(Section):
 class Selectivity(Section):
     """A block of selectivity."""
 
-    form: Literal["logistic", "decreasing-logistic", "double-logistic", "by-age"] = "logistic"
-    """Its shape."""
+    form: Literal["logistic", "decreasing-logistic", "double-logistic", "by-age", "file"] = (
+        "logistic"
+    )
+    """Its shape. "file" takes each block's type, starting values and phases from an ASAP3 file."""
     fixed_at_one: list[Count] = Field(default=[])
     """For `by-age`: the fully selected ages. Give at least one."""
     fixed_at_zero: list[Count] = Field(default=[])
@@ -56,6 +58,8 @@ class SeriesOptions(Section):
     """One block, or several in time."""
     compositions: Family | None = None
     """The likelihood of its compositions."""
+    estimate_cv: bool | None = None
+    """Whether a multiplier of the log sd of its totals is estimated."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -166,6 +170,9 @@ class AgeOptions(Controlled):
     """For every series without its own."""
     compositions: Family = "multinomial"
     """For every series without its own."""
+    estimate_cv: Literal["no", "surveys", "all"] = "no"
+    """The series whose totals' log sd has an estimated multiplier, `log_sd_factor`. That of a catch
+    is seldom identified, since each year has its own F."""
     composition_constant: Annotated[float, Field(ge=0, le=0.1)] = 0
     """Added to observed and predicted proportions, as some other programs do."""
     fleets: dict[Name, SeriesOptions] = Field(default={})

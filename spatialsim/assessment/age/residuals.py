@@ -61,6 +61,7 @@ def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.Data
         "one_step_ahead": _one_step_ahead(fit, at_age, amounts, seed)
         if one_step_ahead
         else fitted * np.nan,
+        "log_sd": joined(inputs.total_log_sd, np.nan * p),
     }
     where = {
         "series": labels[series],

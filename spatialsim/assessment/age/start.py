@@ -7,7 +7,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.form import Form, Inputs
-from spatialsim.assessment.age.structure import SHAPE_PARAMETERS, Structure
+from spatialsim.assessment.age.structure import SHAPE_PARAMETERS, Block, Structure
 from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.parameters import Parameters, names_over
 from spatialsim.assessment.engine.series import dispersion_starts
@@ -90,6 +90,9 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
         scales.DISPERSION,
         starts,
     )
+    if (estimated := inputs.has_total.any(axis=0) & structure.estimates_cv).any():
+        names = names_over("log_sd_factor", structure.labels, where=estimated)
+        table.add("log_sd_factor", names, scales.FACTOR, 1)
     _declare_selectivity(structure, inputs, table, notes)
     _declare_processes(structure, inputs, table)
     if form.penalised:
@@ -102,45 +105,49 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     return table
 
 
+def _selectivity_start(block: Block, ages: int, is_sampled: bool) -> tuple[Array, Array]:
+    """A block's starting values, and which of them are held."""
+    shape = block.keys.form
+    if given := block.given:
+        # A value that is estimated cannot start on a bound, where it has no slope.
+        highest, is_held = 1 if shape == "by-age" else ages, given.is_fixed | (not is_sampled)
+        inside = np.clip(given.start, 0.01 * highest, 0.9 * highest)
+        return np.where(is_held, np.clip(given.start, 0, highest), inside), is_held
+    if shape == "by-age":
+        one = np.isin(np.arange(1, ages + 1), block.keys.fixed_at_one)
+        zero = np.isin(np.arange(1, ages + 1), block.keys.fixed_at_zero)
+        return np.where(zero, 0, np.where(one | (not is_sampled), 1, 0.5)), one | zero
+    rising, falling = [0.3 * ages, 0.1 * ages], [0.8 * ages, 0.15 * ages]
+    if not is_sampled:
+        rising, falling = [0, 0.01], [ages, 0.01]
+    values = {"logistic": rising, "decreasing-logistic": falling}.get(shape, rising + falling)
+    return np.array(values), np.zeros(len(values), bool)
+
+
 def _declare_selectivity(
     structure: Structure, inputs: Inputs, table: Parameters, notes: list[str]
 ) -> None:
-    ages, years = np.arange(1, structure.form.ages + 1), len(structure.data.years)
+    ages, years = structure.form.ages, len(structure.data.years)
     for shape in dict.fromkeys(structure.form.blocks):
         rows = []
         for block in (block for block in structure.blocks if block.keys.form == shape):
-            sampled = inputs.used[:years][block.users].any(axis=0)
-            if not sampled.any() and inputs.has_total[:years][block.users].any():
+            is_sampled = bool(inputs.used[:years][block.users].any())
+            if not is_sampled and inputs.has_total[:years][block.users].any():
                 notes.append(
-                    f"selectivity.{block.label} has no compositions; unless given, "
-                    "it is one at every age covered."
+                    f"selectivity.{block.label} has no compositions; unless given, it is "
+                    + ("as the file starts it." if block.given else "one at every age covered.")
                 )
+            labels = SHAPE_PARAMETERS.get(shape, [f"age{age + 1}" for age in range(ages)])
+            start, fixed = _selectivity_start(block, ages, is_sampled)
             if shape == "by-age":
-                names = names_over(f"selectivity.{block.label}", [f"age{age}" for age in ages])
-                one, zero = (
-                    np.isin(ages, block.keys.fixed_at_one),
-                    np.isin(ages, block.keys.fixed_at_zero),
-                )
-                covered = inputs.covers[block.users.any(axis=0)].any(axis=0)
-                start = np.where(zero, 0, np.where(one | ~sampled.any(), 1, 0.5))
-                rows.append((names, start, one | zero | ~covered | ~sampled.any()))
-                continue
-            names = names_over(f"selectivity.{block.label}", SHAPE_PARAMETERS[shape])
-            rising, falling = (
-                [0.3 * len(ages), 0.1 * len(ages)],
-                [0.8 * len(ages), 0.15 * len(ages)],
-            )
-            if not sampled.any():
-                rising, falling = [0, 0.01], [len(ages), 0.01]
-            values = {"logistic": rising, "decreasing-logistic": falling}.get(
-                shape, rising + falling
-            )
-            rows.append((names, np.array(values), np.full(len(names), not sampled.any())))
+                fixed = fixed | ~inputs.covers[block.users.any(axis=0)].any(axis=0)
+            names = names_over(f"selectivity.{block.label}", labels)
+            rows.append((names, start, fixed | (not is_sampled)))
         names, start, fixed = map(np.array, zip(*rows, strict=True))
         table.add(
             f"selectivity {shape}",
             names,
-            scales.bounded(0, 1 if shape == "by-age" else len(ages)),
+            scales.bounded(0, 1 if shape == "by-age" else ages),
             start,
             fixed,
         )

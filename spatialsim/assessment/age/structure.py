@@ -16,7 +16,7 @@ from spatialsim.assessment.age.options import (
 from spatialsim.assessment.engine.series import labelled
 from spatialsim.biology.movement import MeanMovement, mean_movement
 from spatialsim.biology.seasons import Geography
-from spatialsim.data.fishery import FisheryData, Series
+from spatialsim.data.fishery import FisheryData, GivenSelectivity, Series
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.movement import season_lengths
 
@@ -28,11 +28,12 @@ SHAPE_PARAMETERS = {
 
 
 class Block(NamedTuple):
-    """A selectivity block, and the years [year, series] that use it."""
+    """A selectivity block, the years [year, series] that use it, and any settings from a file."""
 
     label: str
     keys: Selectivity
     users: Array
+    given: GivenSelectivity | None = None
 
 
 class Structure:
@@ -43,11 +44,19 @@ class Structure:
         self.options, self.data = options, data
         if not data.fleets or len(data.years) < 3:
             raise InputError("the model needs at least one fleet and three years of data")
+        if data.age_count < 2:
+            raise InputError("the age model needs ages; add biology.csv, or change `method`")
         self.series = (*data.fleets, *data.surveys)
         self.labels = list(labelled(data))
         self._own = [
             *_chosen("fleets", options.fleets, data.fleets, SeriesOptions()),
             *_chosen("surveys", options.surveys, data.surveys, SurveyOptions()),
+        ]
+        usual = [options.estimate_cv == "all"] * len(data.fleets)
+        usual += [options.estimate_cv != "no"] * len(data.surveys)
+        self.estimates_cv = [
+            default if own.estimate_cv is None else own.estimate_cv
+            for own, default in zip(self._own, usual, strict=True)
         ]
         self.pulses = self._pulses()
         geography = self._geography()
@@ -140,7 +149,9 @@ class Structure:
                     f"selectivity of {label}: the oldest age is {data.age_count}; fix none above it"
                 )
             users = np.zeros((len(data.years), len(self.series)), bool)
-            blocks.setdefault(label, Block(label, keys, users)).users[:, series] = years
+            block = Block(label, keys, users)
+            block = self._from_file(block) if keys.form == "file" else block
+            blocks.setdefault(label, block).users[:, series] = years
 
         for n, (series, own, label) in enumerate(
             zip(self.series, self._own, self.labels, strict=True)
@@ -165,7 +176,7 @@ class Structure:
                         (data.years >= starts[place]) & (data.years < starts[place + 1]),
                         n,
                     )
-            elif hinted and not own.selectivity:
+            elif hinted and (not own.selectivity or given.form == "file"):
                 for number in sorted(set(hinted.values())):
                     use(
                         f"block{number}",
@@ -176,6 +187,17 @@ class Structure:
             else:
                 use(label, given, np.ones(len(data.years), bool), n)
         return list(blocks.values())
+
+    def _from_file(self, block: Block) -> Block:
+        given = self.data.hints.get("selectivity", {}).get(block.label)
+        if given is None:
+            raise InputError(
+                f'selectivity of {block.label}: "file" needs a series as an ASAP3 file has it; '
+                "give this one another form"
+            )
+        never = (given.form == "by-age") & given.is_fixed & (given.start <= 0)
+        changes = {"form": given.form, "fixed_at_zero": (np.flatnonzero(never) + 1).tolist()}
+        return block._replace(keys=block.keys.model_copy(update=changes), given=given)
 
     def _effects(self) -> dict[str, Effect]:
         options, data, found = self.options, self.data, {}

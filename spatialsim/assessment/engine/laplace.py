@@ -71,6 +71,9 @@ class Laplace:
         pull = self._precision * (free - self._prior_mean)
         return float(pull @ (free - self._prior_mean) / 2), pull
 
+    def prior_nll(self, free: Array) -> float:
+        return self._prior(free)[0]
+
     def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
         self.evaluations += 1

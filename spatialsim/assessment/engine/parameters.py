@@ -67,6 +67,7 @@ DISPERSION = Scale("log", _exp, np.log, (-10, 14), (-9, 10))
 RATE = Scale("log", _exp, np.log, (-20, math.log(20)), (-14, 2.99))
 LOG_ODDS = Scale("log", _exp, np.log, (-12, 12), (-9, 9))
 SD = Scale("log", _exp, np.log, (-6, 5), (-4.5, 4.99), is_spread=True)
+FACTOR = Scale("log", _exp, np.log, (-4, 4), (-3.5, 3.5))
 SHARE = bounded(0, 1)
 CORRELATION = bounded(-1, 1, is_spread=True)
 
@@ -159,6 +160,11 @@ class Parameters:
             members = np.flatnonzero(np.isin(self.leader, self.leader[members])).tolist()
             leader = next((n for n in members if self.fixed[n]), members[0])
             self.leader[members] = leader
+        self.values, self.fixed = self.values[self.leader], self.fixed[self.leader]
+
+    def tie(self, followers: Array, entry: int) -> None:
+        """Give some entries the value of another."""
+        self.leader[np.isin(self.leader, followers)] = self.leader[entry]
         self.values, self.fixed = self.values[self.leader], self.fixed[self.leader]
 
     def set_priors(self, prior_sd: Mapping[str, float]) -> None:

@@ -1,11 +1,14 @@
 """Totals and compositions as masked arrays, padded so that one compilation serves a whole loop."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.engine.densities import composition_constant
+from spatialsim.assessment.engine.parameters import Parameters
 from spatialsim.data.fishery import Composition, FisheryData, Series
 from spatialsim.errors import InputError
 from spatialsim.scenario.section import Family
@@ -24,6 +27,49 @@ def labelled(data: FisheryData) -> dict[str, Series]:
     return {f"fleet.{s.name}": s for s in data.fleets} | {
         f"survey.{s.name}": s for s in data.surveys
     }
+
+
+def _last_known(fleet: Series) -> int:
+    """The place of its last year with a known catch, or of the last year if none has."""
+    return int(np.flatnonzero(~np.isnan(fleet.total) | np.isnan(fleet.total).all())[-1])
+
+
+def fished(data: FisheryData) -> Array:
+    """[year, fleet]. A fleet that had stopped stays so in last years of unknown catch."""
+    years = np.arange(len(data.years))
+    return np.array([f.total[np.minimum(years, _last_known(f))] != 0 for f in data.fleets]).T
+
+
+def carry_f_forward(data: FisheryData, table: Parameters, assumption: str) -> list[str]:
+    """Give last years of unknown catch the last known F, unless theirs is set. Returns notes."""
+    notes, block = [], table.block("f")
+    for n, fleet in enumerate(data.fleets):
+        last, is_free = _last_known(fleet), np.isin(block[: len(data.years), n], table.free)
+        unknown = np.flatnonzero(np.isnan(fleet.total) & is_free)
+        carried = unknown[(unknown > last) & (assumption == "last-known")]
+        table.tie(block[carried, n], block[last, n])
+        for years, outcome in (
+            (carried, f"F there is taken to be that of {data.years[last]}"),
+            (np.setdiff1d(unknown, carried), "only the other data inform F there"),
+        ):
+            if len(years):
+                listed = ", ".join(map(str, data.years[years]))
+                notes.append(f"Fleet {fleet.name} has no catch in {listed}, so {outcome}.")
+    return notes
+
+
+def peeled(data: FisheryData, years: int) -> FisheryData:
+    """The data as they stood some years earlier, with the catches as far behind as they are now."""
+    earlier, fleets = data.between(data.years[0], data.years[-1] - years), []
+    for whole, fleet in zip(data.fleets, earlier.fleets, strict=True):
+        is_late = np.arange(len(earlier.years)) > _last_known(whole) - years
+        samples: dict[str, Any] = {
+            name: Composition(own.proportions, np.where(is_late, 0, own.sample_size))
+            for name in ("ages", "sizes")
+            if (own := getattr(fleet, name))
+        }
+        fleets.append(replace(fleet, total=np.where(is_late, np.nan, fleet.total), **samples))
+    return replace(earlier, fleets=tuple(fleets))
 
 
 class Observed:

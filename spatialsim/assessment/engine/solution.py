@@ -18,6 +18,7 @@ SMALLEST_EIGENVALUE = 1e-7  # of the Hessian scaled to a unit diagonal
 FLAT = 1e-4  # curvature below this is a standard error above 100
 SMALLEST_F = 1e-4
 ROWS_AT_ONCE = 64
+NUDGE = 1e-4
 
 
 @dataclass
@@ -155,12 +156,32 @@ class Solution:
             direct, through = map(
                 np.asarray, rows(*where, objective.inputs, np.eye(ROWS_AT_ONCE, count, start))
             )
-            through = (through * objective.active).reshape(ROWS_AT_ONCE, -1)
-            total = direct @ objective.mapping + through @ sensitivity
-            variances.append(((total @ self.covariance) * total).sum(axis=1))
-            if self.point.factor:
-                variances[-1] += (through.T * self.point.factor.solve(through.T)).sum(axis=0)
+            variances.append(self._variances(direct @ objective.mapping, through, sensitivity))
         return np.asarray(np.sqrt(np.concatenate(variances)[:count]))
+
+    def standard_errors_by_differences(self, quantities: Callable[[Array, Array], Array]) -> Array:
+        """The same, for a g that JAX cannot trace, in a model with few states."""
+        objective, vector, states = self.objective, self.vector, self.point.states
+        centre = quantities(vector, states)
+        direct = [quantities(vector + NUDGE * own, states) - centre for own in objective.mapping.T]
+        through = np.zeros((len(centre), *states.shape))
+        for year, state in np.argwhere(objective.active):
+            nudged = states.copy()
+            nudged[year, state] += NUDGE
+            through[:, year, state] = quantities(vector, nudged) - centre
+        sensitivity = objective.sensitivity(self.point)
+        return np.asarray(
+            np.sqrt(self._variances(np.transpose(direct), through, sensitivity)) / NUDGE
+        )
+
+    def _variances(self, direct: Array, through: Array, sensitivity: Array) -> Array:
+        """From slopes in the free parameters [quantity, parameter], and in the states."""
+        through = (through * self.objective.active).reshape(len(direct), -1)
+        total = direct + through @ sensitivity
+        variances = ((total @ self.covariance) * total).sum(axis=1)
+        if self.point.factor:
+            variances += (through.T * self.point.factor.solve(through.T)).sum(axis=0)
+        return np.asarray(variances)
 
 
 def solve(objective: Laplace, states: Array, hessian: bool, late: Array | None = None) -> Solution:

@@ -1,7 +1,7 @@
 """A fitted production model as an estimate, with its reference points and projections."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from spatialsim.arrays import Array
 from spatialsim.assessment.engine.parameters import unpack
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
-from spatialsim.assessment.production.model import set_up
+from spatialsim.assessment.production.model import ProductionModel, set_up
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import equilibrium_depletion, mean_over_year, production_rate
 from spatialsim.biology.projection import Projection
@@ -32,6 +32,7 @@ class ProductionEstimate(Estimate):
     r: float
     shape: float
     f_by_fleet: Array
+    notes: list[str] = field(default_factory=list)
 
     def _shares(self, years: int) -> Array:
         return np.asarray(recent_pattern(self.f_by_fleet[..., None], years)[:, 0])
@@ -79,25 +80,31 @@ class ProductionEstimate(Estimate):
 def fit(
     options: ProductionOptions, data: FisheryData, previous: Estimate | None, years: int
 ) -> ProductionEstimate:
-    model, inputs, table = set_up(options, data, years)
+    model, inputs, table, notes = set_up(options, data, years)
     earlier = previous.solution if isinstance(previous, ProductionEstimate) else None
     solution = solve_again(model, inputs, table, -0.4 * inputs.active, options, earlier)
-    values, count = unpack(model.shapes, np.exp(solution.vector)), len(data.years)
-    f, capacity, r = (
-        (values["f"] * inputs.fished)[:count],
-        float(values["capacity"]),
-        float(values["r"]),
-    )
+    return replace(estimate_at(data, solution, solution.vector, solution.point.states), notes=notes)
+
+
+def estimate_at(
+    data: FisheryData, solution: Solution, vector: Array, states: Array
+) -> ProductionEstimate:
+    """What a solution's model gives at these parameters and states."""
+    model, inputs, count = solution.objective.chain, solution.objective.inputs, len(data.years)
+    assert isinstance(model, ProductionModel)
+    values = unpack(model.shapes, np.exp(vector))
+    f = (values["f"] * np.asarray(inputs.fished))[:count]
+    capacity, r = float(values["capacity"]), float(values["r"])
     return ProductionEstimate(
         converged=solution.converged,
         reason=solution.reason,
-        ssb=capacity * np.exp(solution.point.states[:count, 0]),
+        ssb=capacity * np.exp(states[:count, 0]),
         f=f.sum(axis=1),
         details=solution.details | {"carrying_capacity": capacity, "r": r},
         data=data,
         solution=solution,
         capacity=capacity,
         r=r,
-        shape=options.shape,
+        shape=model.shape,
         f_by_fleet=f,
     )

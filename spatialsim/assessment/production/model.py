@@ -10,7 +10,7 @@ from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.parameters import Parameters, Shapes, names_over, unpack
-from spatialsim.assessment.engine.series import Observed, labelled, padded
+from spatialsim.assessment.engine.series import Observed, carry_f_forward, fished, labelled, padded
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import mean_over_year, production_rate
 from spatialsim.data.fishery import FisheryData
@@ -45,6 +45,14 @@ class ProductionModel:
         return np.zeros((len(states), 0))
 
     def joint(self, parameters: AnyArray, states: AnyArray, inputs: ProductionInputs) -> AnyArray:
+        parts = self.parts(parameters, states, inputs)
+        totals = densities.totals(parts["predicted"], inputs.observed)
+        return totals + parts["processes"]["biomass"].sum() + parts["penalties"]
+
+    def parts(
+        self, parameters: AnyArray, states: AnyArray, inputs: ProductionInputs
+    ) -> dict[str, Any]:
+        """The predicted totals [year, series], and the other terms of the joint nll."""
         values = unpack(self.shapes, parameters)
         f, states = jnp.exp(values["f"]) * inputs.fished, states * inputs.active
         growth = production_rate(jnp.exp(states), jnp.exp(values["r"]), self.shape)
@@ -58,15 +66,16 @@ class ProductionModel:
 
         deviations = states[1:] - (states + growth)[:-1]
         process = densities.normal(deviations * jnp.exp(-values["sd"]), values["sd"])
-        nll = (inputs.active[1:] * process).sum() + prior(states[0, 0], *inputs.first_prior)
+        penalties = prior(states[0, 0], *inputs.first_prior)
         if inputs.r_prior is not None:
-            nll += prior(values["r"], *inputs.r_prior)
-        return nll + densities.totals(predicted, inputs.observed)
+            penalties += prior(values["r"], *inputs.r_prior)
+        processes = {"biomass": inputs.active[1:] * process}
+        return {"predicted": predicted, "processes": processes, "penalties": penalties}
 
 
 def set_up(
     options: ProductionOptions, data: FisheryData, years: int
-) -> tuple[ProductionModel, ProductionInputs, Parameters]:
+) -> tuple[ProductionModel, ProductionInputs, Parameters, list[str]]:
     series, fleets, table = labelled(data), len(data.fleets), Parameters()
     if len(data.regions) > 1:
         raise InputError('method: this model has one region; use any structure but "spatial"')
@@ -75,16 +84,17 @@ def set_up(
     for label in (label for label, s in series.items() if s.units != "biomass"):
         raise InputError(f'method: {label} is in numbers; give it units = "biomass", or drop it')
     count = len(series)
-    seen = Observed(
+    observed = Observed(
         list(series.values()),
         list(series),
         [None] * count,
         ["multinomial"] * count,
         np.ones((len(data.years), count, 1), bool),
-    ).arrays(years)
+    )
+    seen = observed.arrays(years)
     inputs = ProductionInputs(
         active=padded(np.ones((len(data.years), 1)), years, 0),
-        fished=padded(np.array([fleet.total != 0 for fleet in data.fleets]).T, years, 0),
+        fished=padded(fished(data), years, 0),
         timing=np.array([survey.timing for survey in data.surveys]),
         observed=seen,
         first_prior=np.array([options.first_depletion, options.first_depletion_log_sd]),
@@ -105,5 +115,6 @@ def set_up(
     unseen = means[fleets:] == 0
     table.add("catchability", names, scales.LOG, means[fleets:] / biomass + unseen, unseen)
     table.control(options.start, options.fixed, options.shared)
+    notes = observed.notes + carry_f_forward(data, table, options.f_without_catch)
     table.set_priors(options.prior_sd)
-    return ProductionModel(table.shapes, options.shape), inputs, table
+    return ProductionModel(table.shapes, options.shape), inputs, table, notes

@@ -1,14 +1,14 @@
 """A fitted size model as an estimate, with its reference points and projections."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.engine.compiler import jit
+from spatialsim.assessment.engine.compiler import jax, jit
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.assessment.size.model import SizeModel, SizeStock
@@ -37,6 +37,7 @@ class SizeEstimate(Estimate):
     landed_weight: Array
     spawning_output: Array
     spawning_step: int
+    notes: list[str] = field(default_factory=list)
 
     def _year(self, numbers: Array, fishing: Array, recruits: Array) -> tuple[Array, Array, Array]:
         """SSB [region], catch [fleet] and next year's numbers."""
@@ -97,12 +98,21 @@ def _compiled_stock(model: SizeModel) -> Callable[..., SizeStock]:
 def fit(
     options: SizeOptions, data: FisheryData, previous: Estimate | None, years: int
 ) -> SizeEstimate:
-    model, inputs, table = set_up(options, data, years)
+    model, inputs, table, notes = set_up(options, data, years)
     earlier = previous.solution if isinstance(previous, SizeEstimate) else None
     solution = solve_again(model, inputs, table, 0 * inputs.active, options, earlier)
-    found = _compiled_stock(model)(solution.vector, solution.point.states, inputs)
+    return replace(estimate_at(data, solution, solution.vector, solution.point.states), notes=notes)
+
+
+def estimate_at(
+    data: FisheryData, solution: Solution, vector: Array, states: Array
+) -> SizeEstimate:
+    """What a solution's model gives at these parameters and states."""
+    model, inputs = solution.objective.chain, jax.tree.map(np.asarray, solution.objective.inputs)
+    assert isinstance(model, SizeModel)
+    found = _compiled_stock(model)(vector, states, solution.objective.inputs)
     stock = SizeStock(*(np.asarray(part)[: len(data.years)] for part in found))
-    seasons = inputs.seasons[options.lead_years :][: len(data.years)]
+    seasons = inputs.seasons[model.lead_years :][: len(data.years)]
     biology, rates = data.size_biology, inputs.rates._replace(season=seasons[-5:].mean(axis=0))
     assert biology
     step, output = (

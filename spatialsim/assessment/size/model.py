@@ -100,6 +100,13 @@ class SizeModel:
         return np.zeros((len(states), 0))
 
     def joint(self, parameters: AnyArray, states: AnyArray, inputs: SizeInputs) -> AnyArray:
+        parts = self.parts(parameters, states, inputs)
+        totals = densities.totals(parts["predicted"], inputs.observed)
+        process = parts["processes"]["recruitment"].sum()
+        return inputs.constant + process + totals + parts["compositions"].sum()
+
+    def parts(self, parameters: AnyArray, states: AnyArray, inputs: SizeInputs) -> dict[str, Any]:
+        """What is predicted by year and series, and the other terms of the joint nll."""
         values, seen = unpack(self.shapes, parameters), inputs.observed
         at_size = self.stock(parameters, states, inputs).at_size
         log_sd = values["recruitment_sd"]
@@ -112,5 +119,9 @@ class SizeModel:
             size=seen["sample_size"],
             dispersion=jnp.exp(values["dispersion"]),
         )
-        totals = densities.totals((at_size * inputs.total_weight).sum(axis=-1), seen)
-        return inputs.constant + process.sum() + totals + samples.sum()
+        return {
+            "predicted": (at_size * inputs.total_weight).sum(axis=-1),
+            "at_size": at_size,
+            "compositions": samples,
+            "processes": {"recruitment": process},
+        }

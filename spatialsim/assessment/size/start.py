@@ -5,7 +5,14 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.parameters import Parameters, names_over
-from spatialsim.assessment.engine.series import Observed, dispersion_starts, labelled, padded
+from spatialsim.assessment.engine.series import (
+    Observed,
+    carry_f_forward,
+    dispersion_starts,
+    fished,
+    labelled,
+    padded,
+)
 from spatialsim.assessment.size.model import SizeInputs, SizeModel
 from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.biology.curves import logistic
@@ -27,10 +34,12 @@ def _can_catch(handling: Handling) -> Array:
     return np.asarray(handling.killed + handling.incidental > 0)
 
 
-def _inputs(options: SizeOptions, data: FisheryData, years: int) -> SizeInputs:
+def _inputs(options: SizeOptions, data: FisheryData, years: int, notes: list[str]) -> SizeInputs:
     biology, series = data.size_biology, labelled(data)
     if biology is None or not data.fleets:
-        raise InputError("method: needs a fleet and sizes, which the seabed model gives")
+        raise InputError("method: needs a fleet and sizes, from the seabed model or sizes.csv")
+    if not np.tril(biology.growth, -1).any():
+        raise InputError("method: the size model needs growth; add layout.growth to the model file")
     steps, sizes, count = len(biology.recruit_steps), len(biology.weight), len(data.years)
     places = np.eye(len(data.regions))[[data.regions.index(s.region) for s in series.values()]]
     when = np.eye(steps)[[min(int(s.timing * steps + 1e-6), steps - 1) for s in data.surveys]]
@@ -43,6 +52,7 @@ def _inputs(options: SizeOptions, data: FisheryData, years: int) -> SizeInputs:
             [_can_catch(_handling(own, data, sizes)) for own in series.values()], (count, 1, 1)
         ),
     )
+    notes += observed.notes
     owners = [f"fleet.{s.mirrors}" if s.mirrors else label for label, s in series.items()]
     lead, fleets = options.lead_years, len(data.fleets)
     all_year = np.full((count, steps), 1 / steps)
@@ -61,7 +71,7 @@ def _inputs(options: SizeOptions, data: FisheryData, years: int) -> SizeInputs:
         ),
         seasons=padded(np.concatenate([seasons[[0] * lead], seasons]), lead + years),
         handling=Handling(*map(np.array, zip(*handlings, strict=True))),
-        fished=padded(np.array([fleet.total != 0 for fleet in data.fleets]).T, years, 0),
+        fished=padded(fished(data), years, 0),
         lengths=biology.lengths_mm / biology.lengths_mm[-1],
         curve_of=np.eye(len(series))[[list(series).index(owner) for owner in owners]],
         sampled=when.reshape(-1, steps, 1) * places[fleets:, None],
@@ -80,8 +90,9 @@ def _midpoints(inputs: SizeInputs) -> Array:
 
 def set_up(
     options: SizeOptions, data: FisheryData, years: int
-) -> tuple[SizeModel, SizeInputs, Parameters]:
-    inputs, labels, table = _inputs(options, data, years), list(labelled(data)), Parameters()
+) -> tuple[SizeModel, SizeInputs, Parameters, list[str]]:
+    notes: list[str] = []
+    inputs, labels, table = _inputs(options, data, years, notes), list(labelled(data)), Parameters()
     rates, seen, fleets = inputs.rates, inputs.observed, len(data.fleets)
     regions = data.regions if len(data.regions) > 1 else [""]
 
@@ -121,5 +132,7 @@ def set_up(
     names = names_over("dispersion", labels, where=needed)
     table.add("dispersion", names, scales.DISPERSION, starts)
     table.control(options.start, options.fixed, options.shared)
+    notes += carry_f_forward(data, table, options.f_without_catch)
     table.set_priors(options.prior_sd)
-    return SizeModel(table.shapes, options.lead_years, years, options.compositions), inputs, table
+    model = SizeModel(table.shapes, options.lead_years, years, options.compositions)
+    return model, inputs, table, notes

@@ -18,12 +18,13 @@ LABELS = {
     "recruitment": "Recruits (data's numbers)",
     "catch": "Catch (catch units)",
 }
+CLASSES = {"age": "Age (years)", "length_mm": "Length (mm)"}
 BLUE, RED = COLOURS[:2]
-MOST_SERIES = 12
+MOST_SERIES = 24
 
 
 def _band(axis: Any, table: pd.DataFrame, name: str, ink: str, **style: Any) -> None:
-    spread = np.exp(1.96 * table[f"{name}_log_se"].clip(upper=3))
+    spread = np.exp(1.96 * np.minimum(table.get(f"{name}_log_se", np.nan), 3))
     axis.fill_between(
         table["year"],
         table[name] / spread,
@@ -50,12 +51,48 @@ def _by_series(
 
 def stock(tables: Tables) -> Figure:
     """Estimates with 95% intervals. The projection is in orange."""
-    figure, (axes,) = panels(1, 3, 3.5, 2.7)
-    for axis, name in zip(axes, ("ssb", "f", "recruitment"), strict=True):
+    names = [name for name in ("ssb", "f", "recruitment") if name in tables["series"]]
+    figure, (axes,) = panels(1, len(names), 3.5, 2.7)
+    for axis, name in zip(axes, names, strict=True):
         _band(axis, tables["series"], name, BLUE)
         if name in tables["projection"]:
             _band(axis, tables["projection"], name, RED, marker=".")
         axis.set(xlabel="Year", ylabel=LABELS[name], ylim=(0, None))
+    return figure
+
+
+def status(tables: Tables) -> Figure | None:
+    """Each year's SSB and F over their reference points. Later years are lighter, and the last is
+    ringed. The shaded corner has too few spawners and too much fishing."""
+    table = tables["status"].dropna()
+    if not len(table):
+        return None
+    figure, ((axis,),) = panels(1, 1, 5.5, 3.6)
+    ssb, f = table["ssb_ratio"], table["f_ratio"]
+    right, top = 1.1 * max(ssb.max(), 1.2), 1.1 * max(f.max(), 1.2)
+    axis.fill_between([0, 1], 1, top, color=RED, alpha=0.12, linewidth=0)
+    axis.axhline(1, color=GREY, linewidth=0.8)
+    axis.axvline(1, color=GREY, linewidth=0.8)
+    axis.plot(ssb, f, color="#BBBBBB", linewidth=0.8)
+    dots = axis.scatter(ssb, f, 18, table["year"], cmap="viridis", zorder=3)
+    axis.plot(ssb.iloc[-1], f.iloc[-1], "o", color="black", fillstyle="none", markersize=10)
+    figure.colorbar(dots, ax=axis, label="Year", format="{x:.0f}")
+    axis.set(xlabel="SSB / reference", ylabel="F / reference", xlim=(0, right), ylim=(0, top))
+    return figure
+
+
+def stock_and_recruits(tables: Tables) -> Figure:
+    """Recruits against the SSB of the year before; later years are lighter. Any line is what the
+    model expects, without covariates."""
+    figure, stocks = _by_series(tables["stock_recruit"].rename(columns={"stock": "series"}), 2.8)
+    for axis, own in stocks:
+        axis.scatter(own["ssb"], own["recruitment"], 18, own["year"], cmap="viridis")
+        if "expected" in own:
+            ordered = own.sort_values("ssb")
+            axis.plot(ordered["ssb"], ordered["expected"], color=BLUE)
+        axis.set(xlabel=LABELS["ssb"], ylabel=LABELS["recruitment"], xlim=0, ylim=0)
+        axis.locator_params("x", nbins=5)
+        axis.set_title(axis.get_title() * (len(stocks) > 1))
     return figure
 
 
@@ -71,18 +108,60 @@ def selectivity(tables: Tables) -> Figure:
 
 
 def totals(tables: Tables) -> Figure:
-    """Catches and indices, in the units of the data: observed points, and the fitted line."""
-    figure, series = _by_series(tables["residuals"][tables["residuals"]["age"].isna()])
+    """Catches and indices, in the units of the data: observed points with their 95% intervals,
+    and the fitted line."""
+    figure, series = _by_series(tables["residuals"].dropna(subset="log_sd"))
     for axis, own in series:
-        axis.plot(own["year"], own["observed"], "o", color=GREY, markersize=3)
+        spread, observed = np.exp(1.96 * own["log_sd"]), own["observed"]
+        axis.vlines(own["year"], observed / spread, observed * spread, "#BBBBBB", linewidth=0.8)
+        axis.plot(own["year"], observed, "o", color=GREY, markersize=3)
         axis.plot(own["year"], own["predicted"], color=BLUE)
-        axis.set(xlabel="Year", ylabel="Total", ylim=(0, None))
+        top = min(axis.get_ylim()[1], 2 * own[["observed", "predicted"]].max(axis=None))
+        axis.set(xlabel="Year", ylabel="Total", ylim=(0, top))
+    return figure
+
+
+def _compositions(tables: Tables) -> tuple[pd.DataFrame, str, str]:
+    """The rows of proportions, their column of classes, and its label."""
+    table = tables["residuals"]
+    column = "age" if "age" in table else "length_mm"
+    return table[table["log_sd"].isna()], column, CLASSES[column]
+
+
+def compositions(tables: Tables) -> Figure | None:
+    """Observed (bars) and fitted (line) shares, as means over the years that were sampled."""
+    table, column, label = _compositions(tables)
+    if not len(table):
+        return None
+    figure, series = _by_series(table, 1.9)
+    for axis, own in series:
+        means = own.groupby(column)[["observed", "predicted"]].sum() / own["year"].nunique()
+        classes = means.index.to_numpy(float)
+        axis.bar(classes, means["observed"], 0.85 * np.diff(classes).min(), color="#CCCCCC")
+        axis.plot(classes, means["predicted"], color=BLUE, marker=".")
+        axis.set(xlabel=label, ylabel="Share")
+    return figure
+
+
+def mean_of_each_sample(tables: Tables) -> Figure | None:
+    """The mean age or length of each year's sample: observed points, and the fitted line."""
+    table, column, label = _compositions(tables)
+    if not len(table):
+        return None
+    figure, series = _by_series(table, 1.9)
+    for axis, own in series:
+        weighted = own[["observed", "predicted"]].mul(own[column].astype(float), axis=0)
+        means = weighted.groupby(own["year"]).sum()
+        axis.plot(means["observed"], "o", color=GREY, markersize=3)
+        axis.plot(means["predicted"], color=BLUE)
+        axis.set(xlabel="Year", ylabel=f"Mean {label.lower()}")
     return figure
 
 
 def _bubbles(tables: Tables, column: str) -> Figure | None:
-    table = tables["residuals"].dropna(subset=column)
-    if not len(table):
+    if "age" not in tables["residuals"] or not len(
+        table := tables["residuals"].dropna(subset=column)
+    ):
         return None
     figure, series = _by_series(table, 2.5)
     for axis, own in series:
@@ -113,8 +192,8 @@ def one_step_ahead_residuals(tables: Tables) -> Figure | None:
 
 def normal_quantiles(tables: Tables) -> Figure | None:
     """One-step-ahead residuals against the standard normal."""
-    table = tables["residuals"].dropna(subset="one_step_ahead")
-    if not len(table):
+    table = tables["residuals"]
+    if "age" not in table or not len(table := table.dropna(subset="one_step_ahead")):
         return None
     figure, series = _by_series(table)
     for axis, own in series:
@@ -132,9 +211,10 @@ def normal_quantiles(tables: Tables) -> Figure | None:
 
 def retrospective(tables: Tables) -> Figure:
     """Each peel relative to the full fit. Peels that did not converge are dotted."""
-    figure, (axes,) = panels(1, 3, 3.5, 2.5)
+    names = [name for name in LABELS if name in tables["retrospective"]]
+    figure, (axes,) = panels(1, len(names), 3.5, 2.5)
     peels = dict(list(tables["retrospective"].set_index("year").groupby("peel")))
-    for axis, name in zip(axes, ("ssb", "mean_f", "recruitment"), strict=True):
+    for axis, name in zip(axes, names, strict=True):
         for peel, own in peels.items():
             change = 100 * (own[name] / peels[0][name] - 1).dropna()
             axis.plot(
@@ -185,8 +265,12 @@ def self_test(tables: Tables) -> Figure | None:
 # Each figure's title, the table that it needs, and its function.
 FIGURES = (
     ("The stock", "series", stock),
+    ("Status", "status", status),
+    ("Stock and recruits", "stock_recruit", stock_and_recruits),
     ("Selectivity", "selectivity", selectivity),
     ("Fit to the totals", "residuals", totals),
+    ("Observed and fitted compositions", "residuals", compositions),
+    ("Observed and fitted means", "residuals", mean_of_each_sample),
     ("Pearson residuals", "residuals", pearson_residuals),
     ("One-step-ahead residuals", "residuals", one_step_ahead_residuals),
     ("Normal quantiles", "residuals", normal_quantiles),

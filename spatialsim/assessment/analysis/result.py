@@ -11,7 +11,8 @@ from spatialsim.arrays import Array
 if TYPE_CHECKING:
     import xarray
 
-    from spatialsim.assessment.age.analysis import Analysis
+    from spatialsim.assessment.analysis.tables import Analysis
+    from spatialsim.data.fishery import FisheryData
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,7 +24,7 @@ class FitResult:
     tables: dict[str, pd.DataFrame]
 
     @classmethod
-    def of(cls, areas: dict[str, "Analysis"], notes: tuple[str, ...]) -> "FitResult":
+    def of(cls, areas: dict[str, "Analysis"], data: "FisheryData") -> "FitResult":
         tables = {}
         for name in dict.fromkeys(name for area in areas.values() for name in area.tables):
             parts = {
@@ -56,7 +57,8 @@ class FitResult:
                 "areas": summaries,
             }
         summary |= {
-            "notes": [*notes, *summary["notes"]],
+            "notes": [*data.notes, *summary["notes"]],
+            "readings": list(data.readings),
             "parameters": tables["parameters"].to_dict("records"),
         }
         return cls(summary, tables)

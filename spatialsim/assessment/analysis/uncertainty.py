@@ -8,7 +8,7 @@ import numpy as np
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.fitted import AgeEstimate, age_stock
-from spatialsim.assessment.age.model_file import Projected
+from spatialsim.assessment.analysis.model_file import Projected
 from spatialsim.biology.projection import project
 from spatialsim.biology.reference_points import Solve, find_f
 from spatialsim.biology.stock import AgeStock
@@ -49,13 +49,7 @@ class Derived:
         fit, keys, reference = self._fit, self._projected, self._reference
         stock, data = age_stock(fit.structure, fit.form, state, inputs, shocks), fit.structure.data
         points = reference_points(stock, reference, data, solve=solve)
-        named = {
-            "reference": points.f,
-            "terminal": stock.full_f[-1],
-            "average": stock.full_f[-reference.average_years :].mean(),
-        }
-        f = keys.f if isinstance(keys.f, list) else [named.get(str(keys.f), keys.f)] * keys.years
-        f = [None] * len(keys.catch) + [keys.share * each for each in f[len(keys.catch) :]]
+        f = keys.yearly_f(points.f, stock.full_f, reference.average_years)
         future = project(stock, f, keys.catch, reference.average_years, solve)
         return {
             "ssb": stock.ssb.sum(axis=1),

@@ -1,5 +1,6 @@
 """The model file of `spatialsim fit`, and the data as it describes them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -7,13 +8,20 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from spatialsim.arrays import AnyArray
 from spatialsim.assessment.age.options import AgeOptions
-from spatialsim.data.asap3 import read_asap3
-from spatialsim.data.fishery import FisheryData, Series, Units
+from spatialsim.assessment.production.options import ProductionOptions
+from spatialsim.assessment.size.options import SizeOptions
+from spatialsim.biology.growth import growth_matrix
+from spatialsim.data.asap3 import read_asap3, read_asap3_regions
+from spatialsim.data.fishery import FisheryData, Series, SizeBiology, Units
+from spatialsim.data.lowestoft import find_files, read_lowestoft
 from spatialsim.data.tidy import read_tidy
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.procedure import DataStep, Reference, Structure
-from spatialsim.scenario.section import Count, Name, NonNegative, Section, Share, invalid
+from spatialsim.scenario.reading import under
+from spatialsim.scenario.section import Count, Name, NonNegative, Section, Share, invalid, validate
+from spatialsim.scenario.species import Growth
 
 Repeats = Annotated[int, Field(ge=0, le=10_000)]
 ASSUMED_TIMING = 0.5
@@ -34,6 +42,10 @@ class Layout(Section):
     """The region of each survey."""
     mean_f_ages: tuple[Count, Count] | None = None
     """The first and last age of Fbar. By default the ASAP3 file's, or else the oldest age."""
+    growth: Growth | None = None
+    """For the size model: the growth between the classes of sizes.csv."""
+    steps_per_year: Annotated[int, Field(ge=1, le=52)] = 4
+    """For the size model: the steps that this growth is taken in."""
 
 
 class Projected(Section):
@@ -56,6 +68,13 @@ class Projected(Section):
             raise invalid("catch", f"has more than {self.years} values; raise years")
         return self
 
+    def yearly_f(self, reference: AnyArray, past: AnyArray, average_years: int) -> list[Any]:
+        """Each year's full F, given the reference point's and past years'; None for a catch."""
+        named = {"reference": reference, "terminal": past[-1]}
+        named["average"] = past[-average_years:].mean()
+        f = self.f if isinstance(self.f, list) else [named.get(str(self.f), self.f)] * self.years
+        return [None] * len(self.catch) + [self.share * each for each in f[len(self.catch) :]]
+
 
 class Diagnostics(Section):
     """The checks that follow a fit."""
@@ -74,6 +93,34 @@ class Diagnostics(Section):
     """For the jitter, the self-test and the randomised residuals."""
 
 
+class AgeModelKeys(AgeOptions):
+    """The keys of [AgeStructured](#agestructured), in a model file."""
+
+    method: Literal["age-structured"] = "age-structured"
+    """The default for data with ages."""
+
+
+class SizeModelKeys(SizeOptions):
+    """The keys of [SizeStructured](#sizestructured), in a model file."""
+
+    method: Literal["size-structured"]
+    """The default for data with sizes and no ages."""
+
+
+class ProductionModelKeys(ProductionOptions):
+    """The keys of [SurplusProduction](#surplusproduction), in a model file."""
+
+    method: Literal["surplus-production"]
+    """The default for data with neither."""
+
+
+METHODS: dict[str, type[AgeModelKeys | SizeModelKeys | ProductionModelKeys]] = {
+    "age-structured": AgeModelKeys,
+    "size-structured": SizeModelKeys,
+    "surplus-production": ProductionModelKeys,
+}
+
+
 class ModelFile(Section):
     """How `spatialsim fit` treats a data set."""
 
@@ -85,7 +132,7 @@ class ModelFile(Section):
     """Facts about the data."""
     data: DataStep = DataStep()
     """Changes to the data."""
-    model: AgeOptions = AgeOptions()
+    model: AgeModelKeys | SizeModelKeys | ProductionModelKeys = AgeModelKeys()
     """The model."""
     reference: Reference = Reference()
     """The reference points."""
@@ -95,9 +142,55 @@ class ModelFile(Section):
     """The checks."""
 
 
-def read_data(path: Path) -> FisheryData:
-    """A folder of tidy tables, or an ASAP3 file."""
-    return read_tidy(path) if path.is_dir() else read_asap3(path)
+def model_for(table: Mapping[str, Any], data: FisheryData) -> ModelFile:
+    """A model file's keys. Its method is by default the fullest that the data allow."""
+    model = table.get("model", {})
+    if not isinstance(model, Mapping):
+        raise InputError("model: should be a table; write [model], and its keys under it")
+    usual = "size-structured" if data.size_biology else "surplus-production"
+    method = str(model.get("method", "age-structured" if data.age_count > 1 else usual))
+    require_known("model.method", [method], METHODS, "method")
+    with under("model"):
+        keys = validate(METHODS[method], {**model, "method": method})
+    return validate(ModelFile, {**table, "model": {}}).model_copy(update={"model": keys})
+
+
+def read_data(paths: Sequence[Path]) -> FisheryData:
+    """A folder of tidy tables or of Lowestoft files, or an ASAP3 file for each region."""
+    if len(paths) > 1:
+        for folder in filter(Path.is_dir, paths):
+            raise InputError(f"{folder}: is a folder; give one folder, or several ASAP3 files")
+        return read_asap3_regions(paths)
+    (path,) = paths
+    if not path.is_dir():
+        return read_asap3(path)
+    is_tidy = any(own.stem.lower() == "catch" for own in path.iterdir())
+    is_lowestoft = "cn" in (found := find_files(path)) or (len(found) > 2 and not is_tidy)
+    return read_lowestoft(path) if is_lowestoft else read_tidy(path)
+
+
+def _with_growth(biology: SizeBiology | None, layout: Layout) -> SizeBiology | None:
+    """Recruits then settle evenly through the year."""
+    given, steps = layout.growth, layout.steps_per_year
+    if given is None:
+        return biology
+    if biology is None:
+        raise InputError("layout.growth: the data have no sizes; add sizes.csv, or remove it")
+    lengths, matrix = biology.lengths_mm, np.array(given.matrix)
+    half = (lengths[1] - lengths[0]) / 2
+    if given.linf_mm and given.k_per_year:
+        matrix = growth_matrix(
+            edges=np.append(lengths - half, lengths[-1] + half),
+            linf=given.linf_mm,
+            k=given.k_per_year,
+            years=1 / steps,
+            spread=given.spread,
+            increments=given.increments,
+        )
+    if len(matrix) != len(lengths):
+        raise InputError(f"layout.growth.matrix: give {len(lengths)} rows, one for each size")
+    evenly = np.full(steps, 1 / steps)
+    return replace(biology, growth=matrix / matrix.sum(axis=0), recruit_steps=evenly)
 
 
 def laid_out(data: FisheryData, layout: Layout) -> FisheryData:
@@ -146,6 +239,7 @@ def laid_out(data: FisheryData, layout: Layout) -> FisheryData:
         maturity=data.maturity.repeat(copies, axis=1),
         spawning_weight=data.spawning_weight.repeat(copies, axis=1),
         spawning_time=data.spawning_time if layout.spawning_time is None else layout.spawning_time,
+        size_biology=_with_growth(data.size_biology, layout),
         hints=hints,
         notes=tuple(notes),
     )

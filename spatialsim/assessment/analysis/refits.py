@@ -1,6 +1,7 @@
 """Diagnostics that fit the model again: retrospective peels, jitter and a self-test."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,13 @@ from spatialsim.arrays import Array
 from spatialsim.assessment.age import observations
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.fitting import Problem, fit
-from spatialsim.assessment.age.uncertainty import mean_f
+from spatialsim.assessment.analysis.tables import peel_table
+from spatialsim.assessment.analysis.uncertainty import mean_f
 from spatialsim.data import compositions
 from spatialsim.data.fishery import Composition, FisheryData
 from spatialsim.streams import Streams
 
 JITTER_SD = 0.3  # on the scale of estimation
-SHORTEST_PEEL = 5  # years of data
 
 
 def _series(estimate: AgeEstimate) -> dict[str, Array]:
@@ -36,21 +37,12 @@ def _refit(full: AgeEstimate, data: FisheryData) -> AgeEstimate:
 
 def retrospective(full: AgeEstimate, peels: int) -> pd.DataFrame:
     """The series of each peel; peel 0 is the full fit."""
-    data, tables = full.structure.data, []
-    for peel in range(max(min(peels, len(data.years) - SHORTEST_PEEL), 0) + 1):
-        found = _refit(full, data.between(data.years[0], data.years[-1] - peel)) if peel else full
-        tables.append(pd.DataFrame({"peel": peel, "converged": found.converged} | _series(found)))
-    return pd.concat(tables, ignore_index=True)
 
+    def refit(data: FisheryData) -> dict[str, Any]:
+        found = full if data is full.structure.data else _refit(full, data)
+        return {"converged": found.converged} | _series(found)
 
-def mohns_rho(peels: pd.DataFrame) -> dict[str, float]:
-    """The mean relative difference of each converged peel's last year from the full fit."""
-    full = peels[peels["peel"] == 0].set_index("year")
-    last = peels[(peels["peel"] > 0) & peels["converged"]].groupby("peel").last().set_index("year")
-    names = ("ssb", "mean_f", "recruitment")
-    return {name: float((last[name] / full.loc[last.index, name] - 1).mean()) for name in names} | {
-        "peels": len(last)
-    }
+    return peel_table(full.structure.data, peels, refit)
 
 
 def jitter(full: AgeEstimate, runs: int, seed: int) -> pd.DataFrame:

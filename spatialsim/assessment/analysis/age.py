@@ -1,0 +1,194 @@
+"""A fit with its standard errors, reference points, projection and diagnostics, as tables."""
+
+import time
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.assessment.age import residuals
+from spatialsim.assessment.age.fitted import AgeEstimate
+from spatialsim.assessment.age.fitting import Problem
+from spatialsim.assessment.age.model import AgeModel
+from spatialsim.assessment.age.options import Selectivity
+from spatialsim.assessment.analysis import refits
+from spatialsim.assessment.analysis.model_file import ModelFile
+from spatialsim.assessment.analysis.tables import (
+    Analysis,
+    add_status,
+    judged,
+    likelihood_table,
+    long_table,
+    mohns_rho,
+)
+from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.assessment.engine.densities import composition_constant
+from spatialsim.biology import recruitment
+from spatialsim.errors import InputError
+
+
+def _solved(problem: Problem, keys: ModelFile) -> Analysis:
+    started = time.perf_counter()
+    fit = problem.solve(hessian=False)
+    return judged(fit, fit.solution, keys, time.perf_counter() - started, fit.notes)
+
+
+def _with_the_files_selectivity(failed: Analysis, keys: ModelFile) -> Analysis:
+    """A second try, if the model left selectivity to the default and the data file has its own."""
+    structure = failed.estimate.structure
+    if "selectivity" in structure.options.model_fields_set:
+        return failed
+    options = structure.options.model_copy(update={"selectivity": Selectivity(form="file")})
+    with suppress(InputError):  # the file has none, or the model names parameters that it lacks
+        second = _solved(Problem(options, structure.data), keys)
+        if second.estimate.converged:
+            second.summary["notes"].append(
+                f"With logistic selectivity the fit did not converge ({failed.estimate.reason}). "
+                'This fit has the file\'s own, as selectivity.form = "file" gives.'
+            )
+            return second
+        failed.summary["notes"].append(
+            f"It did not converge with the file's selectivity either: {second.estimate.reason}."
+        )
+    return failed
+
+
+def analyse(problem: Problem, keys: ModelFile) -> Analysis:
+    analysis = _solved(problem, keys)
+    if not analysis.estimate.converged:
+        analysis = _with_the_files_selectivity(analysis, keys)
+    if np.isfinite(analysis.summary["nll"]):
+        with np.errstate(all="ignore"):  # the numbers of a failed fit are shown as they are
+            _describe(analysis, keys)
+            add_status(analysis)
+            analysis.tables["stock_recruit"] = _stock_recruit(analysis.estimate)
+            analysis.tables["likelihood"] = _likelihood(analysis.estimate)
+    if analysis.estimate.converged:
+        _diagnose(analysis, keys)
+    return analysis
+
+
+def _stock_recruit(fit: AgeEstimate) -> pd.DataFrame:
+    """Each year's recruits, with the SSB of the year before and what the curve expects of it."""
+    stock, structure = fit.stock, fit.structure
+    assert stock
+    expected = recruitment.recruits(stock.curve, stock.ssb[:-1], stock.alpha, stock.beta)
+    return long_table(
+        {"year": structure.data.years[1:], "stock": structure.stocks},
+        ssb=stock.ssb[:-1],
+        recruitment=stock.recruits[1:],
+        expected=expected + 0 * stock.ssb[:-1],
+    )
+
+
+def _likelihood(fit: AgeEstimate) -> pd.DataFrame:
+    form, inputs, solution, structure = fit.form, fit.inputs, fit.solution, fit.structure
+    terms = jit(AgeModel(form).parts)(
+        solution.vector, solution.point.states, solution.objective.inputs
+    )
+    terms, parts, constants = jax.tree.map(np.asarray, terms), {}, 0.0
+    for n, label in enumerate(structure.labels):
+        parts["totals", label] = terms.totals[:, n].sum()
+    for n, (label, family) in enumerate(zip(structure.labels, form.families, strict=True)):
+        own = composition_constant(
+            family, inputs.proportions[:, n], inputs.used[:, n], inputs.sample_size[:, n]
+        )
+        place = form.families[:n].count(family)
+        parts["ages", label] = own + terms.compositions[family][:, place].sum()
+        constants += own
+    for name, own in zip(structure.options.covariates, terms.covariates, strict=True):
+        parts["covariate", name] = np.sum(own)
+    if terms.tags is not None:
+        parts["tags", ""] = terms.tags + inputs.constant - constants
+    numbers, *effects = terms.processes
+    processes = {"recruitment": numbers[..., 0], "numbers at age": numbers[..., 1:]}
+    for name, own in (processes | dict(zip(structure.effect_labels, effects, strict=True))).items():
+        parts["random effects", name] = np.sum(own)
+    return likelihood_table(parts | {("penalties", ""): terms.penalties}, solution)
+
+
+def _describe(analysis: Analysis, keys: ModelFile) -> None:
+    fit, summary, tables = analysis.estimate, analysis.summary, analysis.tables
+    structure, data, derived = (
+        fit.structure,
+        fit.structure.data,
+        Derived(fit, keys.reference, keys.projection),
+    )
+
+    def pairs(prefix: str, suffix: str, *names: str) -> dict[str, Array]:
+        found = {name: derived.values[prefix + name + suffix] for name in names}
+        return found | {
+            f"{name}_log_se": derived.log_errors[prefix + name + suffix] for name in names
+        }
+
+    years, fleets, ages = (
+        {"year": data.years},
+        [fleet.name for fleet in data.fleets],
+        range(1, data.age_count + 1),
+    )
+    future = {"year": data.years[-1] + 1 + np.arange(keys.projection.years)}
+    groups = structure.stocks if fit.form.geography.groups > 1 else ["all"]
+    tables |= {
+        "series": long_table(years, **pairs("", "", "ssb", "f", "mean_f", "recruitment")),
+        "stocks": long_table(
+            years | {"stock": structure.stocks}, **pairs("", "_by_stock", "ssb", "recruitment")
+        ),
+        "fleets": long_table(years | {"fleet": fleets}, **pairs("", "_by_fleet", "f")),
+        "numbers": long_table(
+            years | {"stock": groups, "region": data.regions, "age": ages},
+            **pairs("", "", "numbers"),
+        ),
+        "selectivity": long_table(
+            years | {"series": structure.labels, "age": ages},
+            selectivity=fit.state.drivers.selectivity[: len(data.years)],
+        ),
+        "projection": long_table(future, **pairs("projected_", "", "f", "ssb", "catch")),
+        "advice": long_table(
+            future | {"fleet": fleets}, **pairs("projected_", "_by_fleet", "catch")
+        ),
+    }
+    points = fit.reference_points(keys.reference)
+    summary |= {
+        "ssb_log_se": derived.log_errors["ssb"],
+        "reference_points": {"name": points.name, "averaged_years": points.averaged_years}
+        | {
+            name: float(value)
+            for name, value in pairs("", "_reference", "f", "ssb", "catch").items()
+        },
+        "projection": tables["projection"].to_dict("list")
+        | {
+            "catch_by_fleet": dict(
+                zip(fleets, derived.values["projected_catch_by_fleet"].T, strict=True)
+            )
+        },
+    }
+
+
+def _diagnose(analysis: Analysis, keys: ModelFile) -> None:
+    fit, checks, tables, notes = (
+        analysis.estimate,
+        keys.diagnostics,
+        analysis.tables,
+        analysis.summary["notes"],
+    )
+    small = analysis.summary["random_effects"] <= residuals.MOST_STATES
+    if checks.one_step_ahead and not small:
+        notes.append(
+            f"One-step-ahead residuals are left out above {residuals.MOST_STATES} random effects."
+        )
+    tables["residuals"] = residuals.residual_table(
+        fit, checks.one_step_ahead and small, checks.seed
+    )
+    if checks.retrospective_peels:
+        tables["retrospective"] = refits.retrospective(fit, checks.retrospective_peels)
+        analysis.summary["mohns_rho"] = mohns_rho(tables["retrospective"])
+    if checks.jitter:
+        tables["jitter"] = refits.jitter(fit, checks.jitter, checks.seed)
+        if (best := tables["jitter"]["nll_change"].min()) < -0.01:
+            notes.append(
+                f"A jittered start found an nll lower by {-best:.3g}: this fit is a local optimum."
+            )
+    if checks.self_tests:
+        tables["self_test"] = refits.self_test(fit, checks.self_tests, checks.seed)
