@@ -69,6 +69,7 @@ def describe(
     depth_effect = None
     if depth is not None:
         surface["depth_m"] = depth[nodes]
+    if depth is not None and np.ptp(density.depth_scale[2:]) > 1e-6:  # the stations' depths differ
         depth_effect, tables["depth_effect"] = _depth_effect(density, draws)
 
     range_m, sd, dispersion = posterior.spreads.values

@@ -104,7 +104,7 @@ def _on_a_plane(
     for column, own, meaning in zip((x, y), units, ("easting", "northing"), strict=True):
         name, metres = coordinates.unit_of(crs)
         values = table.numbers(table.take(column, f"{meaning} ({own or name})"), missing=True)
-        values[is_code(values) & (np.abs(values) > 100 * np.median(np.abs(values)))] = np.nan
-        values[is_code(values, 999) & (values < 0) & (np.nanmedian(values) > 0)] = np.nan
+        is_mostly_positive = (values > 0).sum() > (values < 0).sum()
+        values[is_code(values, 999) & (values < 0) & is_mostly_positive] = np.nan
         axes.append(values * (_METRES[own] / metres if own else 1))
     return np.column_stack(axes), crs

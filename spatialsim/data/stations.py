@@ -131,7 +131,7 @@ def _by_length(length: Array, total: Array, station: Array) -> tuple[Array, Arra
 
 
 def _stations_of_rows(reader: SurveyReader, facts: Array, catch: _Catch, rows: Array) -> Array:
-    """Each row's station, numbered in the table's order. `facts` [row, fact] are a tow's own."""
+    """Each row's station, numbered in the table's order. `facts` [row, fact] end with the year."""
     table = reader.table
     spans_rows = catch.length is not None or not rows.all() or bool(reader.find(LENGTH))
     labels = reader.station_labels(spans_rows)
@@ -144,6 +144,14 @@ def _stations_of_rows(reader: SurveyReader, facts: Array, catch: _Catch, rows: A
         if repeats and labels.size:
             reader.notes.append(f"{repeats:,} rows repeat a station; each is taken as its own tow.")
         return np.arange(len(table))
+    # One row of a tow cannot be left out, for the rest would pass for its whole catch.
+    is_known, tows = ~np.isnan(facts).any(axis=1), list(map(tuple, np.c_[facts[:, -1], labels]))
+    known = {tow for tow, own in zip(tows, is_known, strict=True) if own}
+    for row in (row for row in np.flatnonzero(~is_known) if tows[row] in known):
+        raise InputError(
+            f"{table.path}, row {table.lines[row]}: lacks its position or area, and other rows may "
+            "be of the same tow; fill it in, or delete all of that tow's rows"
+        )
     if repeats and not labels.size and "station" not in reader.mapped and (catch.total > 1).any():
         raise InputError(
             f"{table.path}: {repeats:,} rows repeat a place and size, and may be other tows. Name "

@@ -123,6 +123,9 @@ class Table:
     def numbers(self, column: str, missing: bool = False) -> Array:
         """Finite numbers, and NaN for missing values if those are allowed."""
         cells = self._cells(column)
+        if self.delimiter == ";" and self._decimal_mark is None:  # where 1.234 may be a thousand
+            is_plain = np.array([not _GROUPED.fullmatch(cell) for cell in cells])
+            self.require(is_plain, column, "is ambiguous; write it with no mark for thousands")
         try:
             if self._decimal_mark == "," or any("_" in cell for cell in cells):
                 raise ValueError

@@ -102,6 +102,7 @@ def test_each_form_gives_the_same_stations(read, name):
         (pd.concat([long()] * 2).drop(columns="tow"), "may be other tows"),
         (changed(wide(), TOWS - 1, year="Total"), 'row 25: "Total" sums up other rows'),
         (changed(wide(), TOWS - 1, tow="TOTAL:", x_m=""), "sums up other rows; delete"),
+        (changed(long(), 3, x_m="NA"), "row 5: lacks its position or area"),
         (changed(wide(), 3, n_060=-4), "row 5, column n_060: .* is negative"),
     ],
 )
@@ -119,6 +120,13 @@ def test_codes_are_missing_values(read, code):
     notes = " ".join(stations.notes)
     assert all(f"missing {lack}" in notes for lack in ("position", "area", "catch"))
     assert "1 depths are missing" in notes
+
+
+def test_points_between_thousands_are_not_taken_for_decimals(tmp_path):
+    table = wide().assign(area_m2="4.516")
+    table.to_csv(tmp_path / "s.csv", sep=";", index=False)
+    with pytest.raises(InputError, match=r'"4\.516" is ambiguous'):
+        read_stations(tmp_path / "s.csv", Plane("local", "local"))
 
 
 def test_a_tow_with_only_other_species_is_an_empty_one(read):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, panels
@@ -33,11 +34,14 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
             np.quantile(values, [0.02, 0.995]),
         )
         layer.set_clim(low, high)
-        if "length" not in label:
-            layer.set_norm(LogNorm(max(low, high / 1e4), 1.01 * high))
-        figure.colorbar(
-            layer, ax=axis, label=label, location="top", extend="both", shrink=0.9, format="{x:g}"
+        if high > 20 * low and "length" not in label:
+            layer.set_norm(LogNorm(max(low, high / 1e4), high))
+        bar = figure.colorbar(
+            layer, ax=axis, label=label, location="top", extend="both", shrink=0.9, format="{x:.4g}"
         )
+        bar.minorticks_off()
+        if not isinstance(layer.norm, LogNorm):
+            bar.locator = MaxNLocator(4)
     axes[1].plot(*((places - origin) / 1000).T, ".", color="white", markersize=0.8, rasterized=True)
     figure.set_figheight(figure.get_figheight() + 0.6)
     return figure
