@@ -145,7 +145,7 @@ def _stations_of_rows(reader: SurveyReader, facts: Array, catch: _Catch, rows: A
             reader.notes.append(f"{repeats:,} rows repeat a station; each is taken as its own tow.")
         return np.arange(len(table))
     # One row of a tow cannot be left out, for the rest would pass for its whole catch.
-    is_known, tows = ~np.isnan(facts).any(axis=1), list(map(tuple, np.c_[facts[:, -1], labels]))
+    is_known, tows = np.isfinite(facts.sum(axis=1)), list(map(tuple, np.c_[facts[:, -1], labels]))
     known = {tow for tow, own in zip(tows, is_known, strict=True) if own}
     for row in (row for row in np.flatnonzero(~is_known) if tows[row] in known):
         raise InputError(
