@@ -87,6 +87,7 @@ class Series(_Yearly):
     step_shares: [year, step], for a fleet whose harvest comes at the start of each of some equal
     steps, after any spawning or survey and before natural deaths: the shares of its effort.
     dead: for landings, the same with the discards and incidental deaths added.
+    gear_changes: the years in which its selectivity is known to change.
     landed_share, landed_share_at_age: for such dead catch, [year] and [year, age], by weight.
     """
 
@@ -110,6 +111,7 @@ class Series(_Yearly):
     dead: "Series | None" = None
     landed_share: Array | None = field(default=None, metadata=YEARLY)
     landed_share_at_age: Array | None = field(default=None, metadata=YEARLY)
+    gear_changes: tuple[int, ...] = ()
 
     @property
     def landings(self) -> Array:

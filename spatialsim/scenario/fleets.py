@@ -1,5 +1,6 @@
 """The scenario's tables for the fleets and surveys that tow the seabed."""
 
+from bisect import bisect_right
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -22,13 +23,41 @@ from spatialsim.scenario.species import EVERY_MONTH, Curve, Months
 Yearly = NonNegative | list[NonNegative]
 
 
+class CurveBlock(Curve):
+    """Selectivity for a run of years."""
+
+    first_year: int | None = None
+    """When it starts. The first block has none."""
+
+
 class Gear(Section):
     """What one tow takes of one species."""
 
     efficiency: Annotated[float, Field(gt=0, le=1)]
     """The share of fully selected animals in its path that the dredge picks up."""
-    selectivity: Curve | None = None
-    """Selectivity at length. By default every size is selected."""
+    selectivity: Curve | Annotated[list[CurveBlock], Field(min_length=1)] | None = None
+    """Selectivity at length, or a list of blocks in time. By default every size is selected."""
+
+    @property
+    def changes(self) -> tuple[int, ...]:
+        """The years in which a new block starts."""
+        blocks = self.selectivity if isinstance(self.selectivity, list) else []
+        return tuple(block.first_year for block in blocks[1:] if block.first_year is not None)
+
+    def curve_in(self, year: int) -> Curve | None:
+        if isinstance(self.selectivity, list):
+            return self.selectivity[bisect_right(self.changes, year)]
+        return self.selectivity
+
+    @model_validator(mode="after")
+    def _check_blocks(self) -> Self:
+        if isinstance(self.selectivity, list):
+            starts = [block.first_year for block in self.selectivity]
+            if starts != [None, *sorted(set(self.changes))]:
+                raise invalid(
+                    "selectivity", "give the first block no first_year, and each other a later one"
+                )
+        return self
 
 
 class Catching(Gear):

@@ -47,7 +47,10 @@ class SeabedSetting:
             for number, areas in enumerate(items, start=1):
                 require_known(f"seabed.{kind}[{number}].areas", areas, ground.areas.masks, "area")
         self.species = [Species(name, keys, basemap, ground) for name in keys.species]
-        self.fleets = [Fleet(name, keys, basemap, ground, self.species) for name in keys.fleets]
+        self.fleets = [
+            Fleet(name, keys, basemap, ground, self.species, self.years.first)
+            for name in keys.fleets
+        ]
         self.surveys = [Survey(name, keys, ground, self.species) for name in keys.surveys]
 
         self.warnings, self.fields = list(ground.areas.warnings), {}

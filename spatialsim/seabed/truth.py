@@ -53,8 +53,9 @@ def _columns(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Arr
         with_total(np.bincount(ground.region, tows * each)) for each in (1, ground.grid.areas)
     )
     catch = sum((with_total(species.weight @ y.landed[:, n].sum(axis=0)) for _, y in fishing), zero)
+    years_fished = record.year - design.years.first
     exploitable = np.max(
-        [fleet.exploitable[n] for fleet, _ in fishing] or [0 * species.weight], axis=0
+        [fleet.exploitable(years_fished)[n] for fleet, _ in fishing] or [0 * species.weight], axis=0
     )
     f_at_age, f_at_size, f_exploitable = 0 * start[:, 0], 0 * start[0], zero
     for pulse in record.pulses:

@@ -59,6 +59,17 @@ def test_the_size_model_recovers_the_truth(model, structure, index):
     assert best.catch_by_fleet.sum() > fit.project([1.2 * best.f] * 80).catch[-1].sum()
 
 
+def test_the_size_model_fits_each_gear_that_a_fleet_has_had():
+    blocks = [{"l50_mm": 70, "l95_mm": 95}, {"first_year": 13, "l50_mm": 100, "l95_mm": 120}]
+    model = simulate(
+        SEABED, WELL_BEHAVED | {"seabed.fleets.dredge.catches.scallop.selectivity": blocks}
+    )
+    fit = SizeStructured().fit(prepare(model.observations("scallop"), DataStep(), "pooled")["all"])
+    assert fit.converged and np.abs(fit.ssb / whole(model.truth())["ssb"] - 1).mean() < 0.05
+    logits = [fit.solution.named[f"selectivity.fleet.fleets.block{n}.midpoint"] for n in (1, 2)]
+    assert 133.5 / (1 + np.exp(-np.array(logits))) == pytest.approx([70, 100], abs=4)
+
+
 def test_the_production_model_recovers_a_schaefer_stock(model):
     random, biomass = np.random.default_rng(0), [1000.0]
     catch = []

@@ -158,6 +158,9 @@ class Structure:
         ):
             mirrored = getattr(own, "mirrors", None) or series.mirrors
             given = own.selectivity or self.options.selectivity
+            if series.gear_changes and not own.selectivity:
+                usual, starts = self.options.selectivity, (None, *series.gear_changes)
+                given = [usual.model_copy(update={"first_year": year}) for year in starts]
             hinted = (
                 data.hints.get("selectivity_blocks", {}).get(series.name)
                 if n < len(fleets)
@@ -168,12 +171,12 @@ class Structure:
                 for block in blocks.values():
                     block.users[:, n] = block.users[:, fleets.index(mirrored)]
             elif isinstance(given, list):
-                starts = [-np.inf, *(keys.first_year or 0 for keys in given[1:]), np.inf]
+                edges = [-np.inf, *(keys.first_year or 0 for keys in given[1:]), np.inf]
                 for place, keys in enumerate(given):
                     use(
                         f"{label}.block{place + 1}",
                         keys,
-                        (data.years >= starts[place]) & (data.years < starts[place + 1]),
+                        (data.years >= edges[place]) & (data.years < edges[place + 1]),
                         n,
                     )
             elif hinted and (not own.selectivity or given.form == "file"):

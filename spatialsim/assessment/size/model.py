@@ -19,7 +19,8 @@ class SizeInputs(NamedTuple):
     """Series are the fleets and then the surveys; `observed` holds their arrays by year.
 
     active: [lead year and then year, region]. fished: [year, fleet]. lengths: [size], as shares of
-    the largest. curve_of: [series, curve]. sampled: [survey, step, region], where and when.
+    the largest. curve_of: [lead year and then year, series, curve].
+    sampled: [survey, step, region], where and when.
     total_weight: [series, size]. seasons: [lead year and then year, fleet, step].
     handling: its parts by series; a survey takes all that it selects, and CPUE what is landed.
     """
@@ -69,11 +70,11 @@ class SizeModel:
         )
         caught, handling = inputs.curve_of @ (curves / curves[:, -1:]), inputs.handling
         killed = caught * handling.killed + handling.incidental[:, None]
-        selectivity = killed / killed[:, -1:]
-        landed = (caught * handling.landed / (killed + 1e-300))[:fleets]
+        selectivity = killed / killed[..., -1:]
+        landed = (caught * handling.landed / (killed + 1e-300))[lead:, :fleets]
         before = rates.places @ jnp.exp(values["first_f"]) / (rates.places @ rates.places.sum(0))
         f = jnp.concatenate([jnp.tile(before, (lead, 1)), jnp.exp(values["f"]) * inputs.fished])
-        fishing = f[..., None] * selectivity[:fleets]
+        fishing = f[..., None] * selectivity[:, :fleets]
         mean = jnp.exp(values["mean_recruitment"])
         recruits = mean * jnp.exp(states * inputs.active)
 
@@ -86,12 +87,12 @@ class SizeModel:
         _, years = jax.lax.scan(year, first, (inputs.seasons, fishing, recruits))
         numbers, catch = (part[lead:] for part in years)
         surveyed = jnp.einsum("itr,ytrk->yik", inputs.sampled, numbers[:, :-1])
-        surveyed *= jnp.exp(values["catchability"])[:, None] * selectivity[fleets:]
+        surveyed *= jnp.exp(values["catchability"])[:, None] * selectivity[lead:, fleets:]
         at_size = jnp.concatenate([catch, surveyed], axis=1)
         return SizeStock(
             numbers=numbers,
             fishing=fishing[lead:],
-            landed=jnp.broadcast_to(landed, fishing[lead:].shape),
+            landed=landed,
             recruits=recruits[lead - 1 : -1],
             at_size=at_size,
         )

@@ -34,7 +34,25 @@ def _can_catch(handling: Handling) -> Array:
     return np.asarray(handling.killed + handling.incidental > 0)
 
 
-def _inputs(options: SizeOptions, data: FisheryData, years: int, notes: list[str]) -> SizeInputs:
+def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
+    """The selectivity curves' labels, and which each series uses: [year, series, curve].
+
+    A series has a curve for each of its gears, and CPUE has its fleet's.
+    """
+    series, own = labelled(data), {}
+    for label, each in series.items():
+        blocks = np.searchsorted(each.gear_changes, years, side="right") + 1
+        own[label] = [f"{label}.block{n}" if each.gear_changes else label for n in blocks]
+    used = np.array(
+        [own[f"fleet.{s.mirrors}" if s.mirrors else label] for label, s in series.items()]
+    )
+    labels = list(dict.fromkeys(used.ravel().tolist()))
+    return labels, 1.0 * (used.T[..., None] == np.array(labels))
+
+
+def _inputs(
+    options: SizeOptions, data: FisheryData, years: int, curve_of: Array, notes: list[str]
+) -> SizeInputs:
     biology, series = data.size_biology, labelled(data)
     if biology is None or not data.fleets:
         raise InputError("method: needs a fleet and sizes, from the seabed model or sizes.csv")
@@ -53,7 +71,6 @@ def _inputs(options: SizeOptions, data: FisheryData, years: int, notes: list[str
         ),
     )
     notes += observed.notes
-    owners = [f"fleet.{s.mirrors}" if s.mirrors else label for label, s in series.items()]
     lead, fleets = options.lead_years, len(data.fleets)
     all_year = np.full((count, steps), 1 / steps)
     seasons = np.stack(
@@ -73,7 +90,7 @@ def _inputs(options: SizeOptions, data: FisheryData, years: int, notes: list[str
         handling=Handling(*map(np.array, zip(*handlings, strict=True))),
         fished=padded(fished(data), years, 0),
         lengths=biology.lengths_mm / biology.lengths_mm[-1],
-        curve_of=np.eye(len(series))[[list(series).index(owner) for owner in owners]],
+        curve_of=np.concatenate([curve_of[[0] * lead], curve_of]),
         sampled=when.reshape(-1, steps, 1) * places[fleets:, None],
         total_weight=np.where([[s.units == "biomass"] for s in series.values()], biology.weight, 1),
         observed=observed.arrays(years),
@@ -81,9 +98,9 @@ def _inputs(options: SizeOptions, data: FisheryData, years: int, notes: list[str
     )
 
 
-def _midpoints(inputs: SizeInputs) -> Array:
-    """[curve]: the lower quartile of the lengths that each series caught."""
-    pooled = inputs.observed["proportions"].sum(axis=0).cumsum(axis=1)
+def _midpoints(inputs: SizeInputs, curve_of: Array) -> Array:
+    """[curve]: the lower quartile of the lengths that each caught."""
+    pooled = np.einsum("yik,yic->ck", inputs.observed["proportions"], curve_of).cumsum(axis=1)
     quartiles = inputs.lengths[(pooled >= pooled[:, -1:] / 4).argmax(axis=1)]
     return np.asarray(np.clip(quartiles, 0.1, 0.9))
 
@@ -92,13 +109,15 @@ def set_up(
     options: SizeOptions, data: FisheryData, years: int
 ) -> tuple[SizeModel, SizeInputs, Parameters, list[str]]:
     notes: list[str] = []
-    inputs, labels, table = _inputs(options, data, years, notes), list(labelled(data)), Parameters()
+    curves, curve_of = _curves(data, data.years[0] + np.arange(years))
+    inputs = _inputs(options, data, years, curve_of, notes)
+    labels, table = list(labelled(data)), Parameters()
     rates, seen, fleets = inputs.rates, inputs.observed, len(data.fleets)
     regions = data.regions if len(data.regions) > 1 else [""]
 
     # The stock starts at the equilibrium that would yield the mean catch at the starting F.
-    midpoints = _midpoints(inputs)
-    selectivity = inputs.curve_of @ logistic(inputs.lengths, midpoints[:, None], STARTING_WIDTH)
+    midpoints = _midpoints(inputs, curve_of)
+    selectivity = curve_of[0] @ logistic(inputs.lengths, midpoints[:, None], STARTING_WIDTH)
     f = STARTING_F / (rates.places @ rates.places.sum(axis=0))
     fishing, one = f[:, None] * selectivity[:fleets], np.ones(len(regions))
     path, catch = size_year(rates, equilibrium_sizes(rates, fishing), fishing, one)
@@ -123,9 +142,9 @@ def set_up(
         np.where(means > 0, means / expected, 1)[fleets:],
         means[fleets:] == 0,
     )
-    sampled = seen["used"].any(axis=(0, 2))
+    sampled = np.einsum("yi,yic->c", seen["used"].any(axis=2), curve_of) > 0
     for name, start in (("midpoint", midpoints), ("width", STARTING_WIDTH)):
-        names = names_over("selectivity", labels, [name], where=sampled[:, None])[:, 0]
+        names = names_over("selectivity", curves, [name], where=sampled[:, None])[:, 0]
         table.add(name, names, scales.SHARE, start)
     families = [options.compositions] * len(labels)
     starts, needed = dispersion_starts(families, seen["used"], seen["sample_size"])

@@ -1,5 +1,6 @@
 """A fleet's fixed habits and gear, as arrays on a ground."""
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,7 @@ class Dredge(NamedTuple):
 
 class Fleet:
     """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
-    ground. By species and size: `exploitable` (selected and of legal size), `weight` and
-    `price`."""
+    ground. By species and size: `weight` and `price`. Its years count from `first_year`."""
 
     def __init__(
         self,
@@ -34,16 +34,21 @@ class Fleet:
         basemap: Basemap,
         ground: Ground,
         all_species: list[Species],
+        first_year: int,
     ) -> None:
         self.name, self.keys, key = name, seabed.fleets[name], f"seabed.fleets.{name}"
         self.catches = [self.keys.catches.get(species.name) for species in all_species]
         self.species = [index for index, catching in enumerate(self.catches) if catching]
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])
-        self._selectivity, self._legal, self.price = np.zeros((3, *self.weight.shape))
+        self._legal, self.price = np.zeros((2, *self.weight.shape))
+        changes = sorted({year for own in self.keys.catches.values() for year in own.changes})
+        self._changes = [year - first_year for year in changes]
+        self._selectivity = np.zeros((1 + len(changes), *self.weight.shape))  # by block
         for index, (species, catching) in enumerate(zip(all_species, self.catches, strict=True)):
             if catching:
-                self._selectivity[index] = species.curve(catching.selectivity)
+                years = [min(changes, default=0) - 1, *changes]
+                self._selectivity[:, index] = [species.curve(catching.curve_in(y)) for y in years]
                 above = (species.edges[1:] - catching.minimum_size_mm) / np.diff(species.edges)
                 self._legal[index, : species.sizes] = np.clip(above, 0, 1)
                 self.price[index] = _prices(catching, species.lengths)
@@ -52,7 +57,6 @@ class Fleet:
                         f"{key}.catches.{species.name}.minimum_size_mm: is above the largest "
                         f"size, {species.edges[-1]:g} mm; lower it"
                     )
-        self.exploitable = self._selectivity * self._legal
         self._node_area = ground.node_area
         self.has_windows = self.keys.targeting.rule == "threshold"
         self.above_mean = float(self.keys.targeting.above_mean_weight * self.has_windows)
@@ -81,18 +85,28 @@ class Fleet:
         axis = np.linalg.eigh(centred.T @ (centred * ground.triangle_area[:, None]))[1][:, -1]
         self.position = centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))
 
-    def exploitable_kg(self, numbers: Array) -> Array:
+    def block(self, years_fished: int) -> int:
+        """The number of times that its selectivity has changed."""
+        return bisect_right(self._changes, years_fished)
+
+    def exploitable(self, years_fished: int) -> Array:
+        """The share that is selected and of legal size: [species, size]."""
+        return np.asarray(self._selectivity[self.block(years_fished)] * self._legal)
+
+    def exploitable_kg(self, numbers: Array, years_fished: int) -> Array:
         """[species, region], of numbers [age, species, size, region]."""
-        return np.asarray(np.einsum("askr,sk->sr", numbers, self.exploitable * self.weight))
+        kg_each = self.exploitable(years_fished) * self.weight
+        return np.asarray(np.einsum("askr,sk->sr", numbers, kg_each))
 
     def dredge(self, years_fished: int, keeps: Array) -> Dredge:
         """The gear after some years of creep. Species [species] that it does not keep are
         discarded."""
         landed, killed = np.zeros((2, *self.weight.shape))
+        selectivity = self._selectivity[self.block(years_fished)]
         creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
         for index, catching in enumerate(self.catches):
             if catching:
-                caught = min(catching.efficiency * creep, 1) * self._selectivity[index]
+                caught = min(catching.efficiency * creep, 1) * selectivity[index]
                 landed[index] = caught * self._legal[index] * keeps[index]
                 discards = (caught - landed[index]) * catching.discard_mortality
                 killed[index] = (
@@ -133,7 +147,7 @@ class Fleet:
                 f = _by_region_and_year(catching.history_f, years).mean(axis=0)
             elif catching.history_catch_t is not None:
                 unfished = all_species[index].unfished_table().sum(axis=0) @ self._node_area
-                unfished_t = unfished @ (self.exploitable[index] * self.weight[index]) / 1000
+                unfished_t = unfished @ (self.exploitable(years) * self.weight)[index] / 1000
                 f = _by_region_and_year(catching.history_catch_t, years).sum(axis=0) / unfished_t
             else:
                 continue

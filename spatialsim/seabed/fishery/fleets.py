@@ -44,7 +44,7 @@ class Fleets:
                 years_fished=year - self._first_year,
                 quotas_t=own,
                 is_open=is_open,
-                exploitable_kg=outfit.fleet.exploitable_kg(numbers),
+                exploitable_kg=outfit.fleet.exploitable_kg(numbers, year - self._first_year),
             )
             for outfit, own in zip(self._outfits, quotas_t, strict=True)
         ]

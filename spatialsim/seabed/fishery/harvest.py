@@ -44,7 +44,7 @@ class Harvest:
         self._hauls: list[tuple[Dredge, Haul]] = []
         self._take_up(outfit.tackle(years_fished))
         self.before = population.by_region()
-        self.exploitable_kg = fleet.exploitable_kg(self.before)
+        self.exploitable_kg = fleet.exploitable_kg(self.before, years_fished)
         self.tows, self.tow_count = np.zeros(len(fleet.site)), 0
         self.logged_kg = np.zeros((len(fleet.site), len(fleet.species)))
         self.landed_kg = np.zeros(len(fleet.species))

@@ -34,7 +34,8 @@ class Outfit:
     def tackle(self, years_fished: int, discarded: tuple[int, ...] = ()) -> Tackle:
         """discarded: the species that it may no longer land."""
         fleet = self.fleet
-        key = years_fished if fleet.keys.efficiency_creep_per_year else 0, discarded
+        era = years_fished if fleet.keys.efficiency_creep_per_year else fleet.block(years_fished)
+        key = era, discarded
         if key not in self._tackle:
             dredge = fleet.dredge(years_fished, ~np.isin(range(len(fleet.catches)), discarded))
             weights, price = fleet.valuation(dredge)

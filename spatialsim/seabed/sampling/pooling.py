@@ -54,16 +54,16 @@ def _catches(
 ) -> Series:
     """A fleet's landings in one region, with its dead catch if that is any more."""
     tows = np.array([year.tows_by_step[:, place] for year in years])
-    described = {"step_shares": ratio(tows, tows.sum(axis=1, keepdims=True), fleet.season), **names}
+    catching, shares = fleet.catches[n], ratio(tows, tows.sum(axis=1, keepdims=True), fleet.season)
+    assert catching
+    described = {"step_shares": shares, "gear_changes": catching.changes, **names}
     landings = _series(
         [year.samples.get((n, place)) for year in years],
         species,
-        fleet.exploitable[n],
+        fleet.exploitable(0)[n],
         handling=fleet.handling(n, species.sizes, counts_deaths=False),
         **described,
     )
-    catching = fleet.catches[n]
-    assert catching
     if not (catching.discard_mortality or catching.incidental_mortality):
         return landings
     dredge = fleet.dredge(0, np.ones(len(fleet.catches), bool))
@@ -134,9 +134,17 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
     for number, survey in enumerate(parts.surveys):
         for place, region in enumerate(ground.regions if n in survey.species else ()):
             samples = [record.surveys.get(number, {}).get((n, place)) for record in records]
-            when = {"units": survey.keys.units, "timing": survey.step / steps}
+            caught, changes = (
+                survey.caught(records[0].year),
+                survey.keys.catches[species.name].changes,
+            )
+            when = {
+                "units": survey.keys.units,
+                "timing": survey.step / steps,
+                "gear_changes": changes,
+            }
             surveys.append(
-                _series(samples, species, survey.caught[n], **when, **names(survey.name, region))
+                _series(samples, species, caught[n], **when, **names(survey.name, region))
             )
 
     start = np.array([record.start[:, n].transpose(2, 0, 1) for record in records])

@@ -75,8 +75,9 @@ class Recorder:
                     population, stations, self._streams, record.year
                 )
                 by_size = population.by_region().sum(axis=(0, 3))
-                record.surveyed_kg[number] = (by_size * survey.selected_weight).sum(axis=1)
-                survey.remove_catch(population, stations)
+                kg = by_size * [species.weight for species in self._parts.species]
+                record.surveyed_kg[number] = (kg * survey.selectivity(record.year)).sum(axis=1)
+                survey.remove_catch(population, stations, record.year)
 
     def harvest(self, harvest: Harvest, step: int) -> None:
         record, number = self.current, self._parts.fleets.index(harvest.fleet)

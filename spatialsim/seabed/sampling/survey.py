@@ -47,13 +47,10 @@ class Survey:
             n for n, species in enumerate(all_species) if species.name in self.keys.catches
         ]
         self.tow_area = self.keys.tow_area_m2 or seabed.ground.cell_area_m2
-        self.caught = np.zeros((len(all_species), len(all_species[0].weight)))
-        self.selected_weight = np.zeros_like(self.caught)
+        self._share_of_cell = min(self.tow_area / seabed.ground.cell_area_m2, 1)
+        self._efficiency, self._selected = np.zeros((len(all_species), 1)), dict[int, Array]()
         for n in self.species:
-            gear = self.keys.catches[all_species[n].name]
-            self.caught[n] = gear.efficiency * all_species[n].curve(gear.selectivity)
-            self.selected_weight[n] = all_species[n].weight * self.caught[n] / gear.efficiency
-        self.killed = self.caught * min(self.tow_area / seabed.ground.cell_area_m2, 1)
+            self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
         labels = [ground.region, ground.areas.zone * self.keys.stratify_by_zone]
         if self.keys.depth_strata_m:
             depth = ground.triangle_depth(f"seabed.surveys.{name}.depth_strata_m")
@@ -63,6 +60,20 @@ class Survey:
         self._stratum_area = np.bincount(self._stratum, ground.triangle_area)
         share = self._stratum_area / self._stratum_area.sum()
         self.stratum_tows = np.maximum(np.rint(self.keys.tows * share), 2).astype(int)
+
+    def selectivity(self, year: int) -> Array:
+        """[species, size]"""
+        if year not in self._selected:
+            selected = np.zeros((len(self._all_species), len(self._all_species[0].weight)))
+            for n in self.species:
+                species = self._all_species[n]
+                selected[n] = species.curve(self.keys.catches[species.name].curve_in(year))
+            self._selected[year] = selected
+        return self._selected[year]
+
+    def caught(self, year: int) -> Array:
+        """The share of the animals in its path: [species, size]."""
+        return self._efficiency * self.selectivity(year)
 
     def is_due(self, years_fished: int, step: int) -> bool:
         return step == self.step and years_fished % self.keys.interval_years == 0
@@ -80,9 +91,10 @@ class Survey:
                 found.append(np.array([chosen, cells]))
         return Stations(*np.concatenate(found, axis=1))
 
-    def remove_catch(self, population: Population, stations: Stations) -> None:
+    def remove_catch(self, population: Population, stations: Stations, year: int) -> None:
         if self.keys.removes_catch and len(stations.cells):
-            gear = Gear(population.bed.device, self.killed, np.zeros((0, *self.killed.shape)))
+            killed = self.caught(year) * self._share_of_cell
+            gear = Gear(population.bed.device, killed, np.zeros((0, *killed.shape)))
             population.bed.tow_cells(stations.triangles, stations.cells, gear)
 
     def observe(
@@ -94,7 +106,7 @@ class Survey:
         density = numbers / ground.grid.areas[triangles, None, None]
         normal = streams("survey noise", self.name, year).standard_normal((len(triangles), 1, 1))
         noise = mean_one_lognormal(normal, self.keys.tow_log_sd)
-        expected = density * self.caught * self.tow_area * noise
+        expected = density * self.caught(year) * self.tow_area * noise
         counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
 
         by_age = ratio(counts, ages.sum(axis=2), 0)[:, :, None] * ages
