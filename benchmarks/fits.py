@@ -29,7 +29,7 @@ DATA = {
 def prepared(name):
     keys = ModelFile(**read_toml(ROOT / "tests/reference/models" / f"{name}.toml"))
     path = DATA.get(name, DATA["yellowtail_b" if "yellowtail" in name else "two_region_spe"])
-    data = laid_out(read_data(REFERENCE / path), keys.layout)
+    data = laid_out(read_data([REFERENCE / path]), keys.layout)
     return keys.model, prepare(data, keys.data, keys.structure)["all"]
 
 

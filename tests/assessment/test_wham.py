@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatialsim.assessment.age import refits
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.method import AgeStructured
+from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.model_file import ModelFile, laid_out, read_data
+from spatialsim.assessment.analysis.tables import mohns_rho
 from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.contracts import Situation
 from spatialsim.data.step import prepare
@@ -43,7 +44,7 @@ def close(ours, theirs, tolerance=1e-3):
 
 def prepared(shared, name, model=None):
     keys = ModelFile(**read_toml(MODELS / f"{model or name}.toml"))
-    data = laid_out(read_data(shared / "reference" / FITS[name][0]), keys.layout)
+    data = laid_out(read_data([shared / "reference" / FITS[name][0]]), keys.layout)
     wham = json.loads((shared / "reference" / FITS[name][1]).read_text())
     return keys, prepare(data, keys.data, keys.structure), wham
 
@@ -61,7 +62,7 @@ def test_fits_match(shared, name):
         f = points.f * wham["projection"]["percent_of_F40"] / 100
         close(fit.project([f] * 3).catch.T, wham["projection"]["catch_by_fleet"])
     if "mohns_rho" in wham:
-        rho, theirs = refits.mohns_rho(refits.retrospective(fit, 7)), wham["mohns_rho"]["peels_7"]
+        rho, theirs = mohns_rho(refits.retrospective(fit, 7)), wham["mohns_rho"]["peels_7"]
         assert list(rho.values()) == pytest.approx(
             [*map(theirs.get, ("SSB", "Fbar", "recruitment")), 7], abs=0.005
         )

@@ -66,7 +66,8 @@ def test_the_size_model_fits_each_gear_that_a_fleet_has_had():
     )
     fit = SizeStructured().fit(prepare(model.observations("scallop"), DataStep(), "pooled")["all"])
     assert fit.converged and np.abs(fit.ssb / whole(model.truth())["ssb"] - 1).mean() < 0.05
-    logits = [fit.solution.named[f"selectivity.fleet.fleets.block{n}.midpoint"] for n in (1, 2)]
+    named, fleet = fit.solution.named, fit.data.fleets[0].name
+    logits = [named[f"selectivity.fleet.{fleet}.block{n}.midpoint"] for n in (1, 2)]
     assert 133.5 / (1 + np.exp(-np.array(logits))) == pytest.approx([70, 100], abs=4)
 
 

@@ -87,6 +87,8 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
             axis.axhspan(row - 0.5, row + 0.5, color="#F2F2F2", zorder=0)
         axis.axvline(label == "β", color=GREY, linewidth=0.8)
         axis.set(xlabel=label.replace(" against", "\nagainst"), ylim=(len(names) - 0.5, -0.5))
+        if "overfished" in label:
+            axis.set_xlim(left=-1)  # a share's bar would otherwise reach below zero
     axes[0].set_yticks(range(len(names)), [name.replace("_", ", ")[:40] for name in names])
     legend(figure, INDICES)
     return figure
