@@ -120,7 +120,7 @@ def measure(name, threads, is_ours):
         "tows": int(table.query("region == 'all'")["tows"].sum()),
         "seconds": min(seconds),
         "outside": contract and 1 - contract.seconds / sum(seconds),
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6,
         "bytes": hashlib.sha256(table.to_csv().encode()).hexdigest(),
         "copy": copy_seconds(job) if name == "georges-bank" else None,
     }

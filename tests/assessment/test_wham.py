@@ -110,13 +110,13 @@ def test_the_fit_command_gives_whams_errors_and_a_scenario_that_replays_the_fit(
     close(pd.read_csv(out / "numbers.csv")["numbers_log_se"], np.ravel(wham["NAA_log_se"]), 0.02)
     assert summary["reference_points"]["averaged_years"] == [2012, 2016]
     assert pd.read_csv(out / "jitter.csv")["nll_change"].abs().max() < 1e-3
-    assert (out / "report.html").read_text("utf-8").count("<figure>") == 9
+    assert (out / "report.html").read_text("utf-8").count("<figure>") == 13
     close(whole(simulate(out).truth())["ssb"], summary["ssb"], 1e-6)
 
 
 def test_the_loops_first_advice_is_whammses(shared):
     keys, areas, _ = prepared(shared, "two_region_spe")
-    data, method = areas["all"], AgeStructured(**keys.model.model_dump())
+    data, method = areas["all"], AgeStructured(**keys.model.model_dump(exclude={"method"}))
     situation = Situation("fish", method.fit(data), data, data, np.arange(31, 34), (), 0)
     theirs = json.loads((shared / "reference/two_region/fits/closed_loop_SpE.json").read_text())
     close(

@@ -17,7 +17,7 @@ DRAWN = {
     ("catch_long_relative", "all"): "Long-term catch (%)",
     ("f_long_relative", "1"): "Long-term F in region 1 (%)",
 }
-WITH, WITHOUT = "All four with NAA", "All four without NAA"
+WITH, WITHOUT = "All with NAA", "All without NAA"
 
 
 def _differences(results: Results) -> Figure:
@@ -43,7 +43,7 @@ def _differences(results: Results) -> Figure:
 
 
 def _last_year_overfishing(results: Results) -> pd.DataFrame:
-    """The share of replicates that overfish in the last year: for each procedure, and over the four
+    """The share of replicates that overfish in the last year: for each procedure, and over the
     structures that ignore movement, with and without effects on numbers."""
     parts = []
     for part in results.parts("timeseries"):
