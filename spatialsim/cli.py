@@ -188,10 +188,21 @@ def mesh(
 @app.command()
 def condition(
     survey: Annotated[Path, typer.Argument(help="Stations: position, area swept, and the catch.")],
-    outline: Annotated[Path, typer.Option(help="The ground, or its zones.", metavar="FILE")],
     out: Out,
+    outline: Annotated[
+        Path | None, typer.Option(help="The ground, or its zones: for a snapshot.", metavar="FILE")
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(help="Or the ground, biology and gear: for a history.", metavar="SCENARIO"),
+    ] = None,
+    landings: Annotated[
+        Path | None, typer.Option(help="For a history: year, region and catch_t.", metavar="FILE")
+    ] = None,
     years: Annotated[str, typer.Option(help="The years to use.", metavar="2018-2020")] = "",
-    nodes: Annotated[int, typer.Option(help="Nodes to aim for on the ground.", metavar="N")] = 2500,
+    nodes: Annotated[
+        int | None, typer.Option(help="Nodes to aim for on the ground: 2500.", metavar="N")
+    ] = None,
     crs: Crs = None,
     depth: Annotated[
         Path | None, typer.Option(help="Depths. By default, the stations' own.", metavar="FILE")
@@ -223,26 +234,60 @@ def condition(
     tow_area: Annotated[
         float | None, typer.Option(help="The area that every tow swept.", metavar="M2")
     ] = None,
+    stock: Annotated[
+        str | None, typer.Option(help="The scenario's species, of several.", metavar="NAME")
+    ] = None,
+    gear: Annotated[
+        str | None, typer.Option(help="The scenario's survey, of several.", metavar="NAME")
+    ] = None,
+    knots: Annotated[int | None, typer.Option(help="For a history.", metavar="N")] = None,
+    efficiency_log_sd: Annotated[
+        float | None, typer.Option(help="Estimate the survey's efficiency, under this prior.")
+    ] = None,
+    data: Data = None,
+    settings: Settings = None,
 ) -> None:
-    """Estimate a stock's density and sizes from a survey, and write a scenario that starts
-    there."""
+    """Estimate a stock from a survey, or its whole history from surveys and landings, and write a
+    scenario that goes on from there."""
     from spatialsim.api import conditioning
     from spatialsim.conditioning.summary import in_words
     from spatialsim.scenario.section import validate
     from spatialsim.scenario.survey_table import SurveyTable
 
-    table = {
+    table: dict[str, Any] = {
         "columns": _pairs("--column", column),
         "units": _pairs("--unit", unit),
         "species": species,
         "tow_area_m2": tow_area,
     }
+    of_history: dict[str, Any] = {
+        "stock": stock,
+        "gear": gear,
+        "knots": knots,
+        "data": data,
+        "set": settings,
+    }
+    of_history |= {"efficiency-log-sd": efficiency_log_sd}
+    if scenario or landings:
+        of_snapshot = {"outline": outline, "nodes": nodes, "crs": crs, "depth": depth}
+        _refuse(of_snapshot | {"zone-field": zone_field, "layer": layer}, "the scenario says that")
+        table |= {"gear": gear, "knots": knots, "efficiency_log_sd": efficiency_log_sd}
+        options: dict[str, Any] = {"stock": stock, "data": data, "seed": seed}
+        options |= {
+            "years": conditioning.parse_years(years),
+            "settings": _settings(settings).items(),
+        }
+        _condition_on_history(survey, scenario, landings, out, table, options)
+        return
+    _refuse(of_history, "it goes with --scenario and --landings")
+    if outline is None:
+        raise InputError("--outline: missing; give it, or else --scenario and --landings")
     found = conditioning.condition(
         survey=survey,
         outline=outline,
         out=out,
         years=conditioning.parse_years(years),
-        nodes=nodes,
+        nodes=2500 if nodes is None else nodes,
         crs=crs,
         depth_file=depth,
         depth_column=depth_column,
@@ -256,6 +301,34 @@ def condition(
         typer.echo(f"Mean density: {line}")
     typer.echo("Range {range_km:.3g} km, variance {variance:.3g}.".format(**found))
     typer.echo(f"Wrote {out / 'report.html'} and {out / 'scenario.toml'}")
+
+
+def _refuse(flags: dict[str, Any], why: str) -> None:
+    for flag in (flag for flag, value in flags.items() if value is not None):
+        raise InputError(f"--{flag}: would not be used, since {why}; remove it")
+
+
+def _condition_on_history(
+    survey: Path,
+    scenario: str | None,
+    landings: Path | None,
+    out: Path,
+    table: dict[str, Any],
+    options: dict[str, Any],
+) -> None:
+    from spatialsim.api import history, running
+    from spatialsim.scenario.text import read_bytes
+
+    if not (scenario and landings):
+        raise InputError(f"--{'landings' if scenario else 'scenario'}: missing; a history needs it")
+    fitted = {key: value for key, value in table.items() if value not in (None, {})}
+    for key, path in (("survey", survey), ("landings", landings)):
+        read_bytes(path)
+        fitted[key] = str(path.resolve())
+    found = history.condition_on_history(running.locate(scenario), out, fitted, **options)
+    _tell(found)
+    verdict = "Converged" if found["converged"] else "NOT converged"
+    typer.echo(f"{verdict}. Wrote {out / 'report.html'} and {out / 'scenario.toml'}")
 
 
 @app.command()

@@ -37,17 +37,36 @@ def load(
             [*scenario.settings, *(settings or {}).items()],
             Path(data) if data else scenario.files.data,
         )
+    changes = list((settings or {}).items())
+    return read_experiment(locate(scenario), changes, Path(data) if data else None)
+
+
+def locate(scenario: str | Path) -> Path:
+    """The file of a scenario, of a folder that holds one, or of a case."""
     path = Path(scenario)
     if (path / SCENARIO).is_file():
-        path = path / SCENARIO
-    elif not path.is_file():
-        if str(scenario) not in cases():
-            raise InputError(
-                f'"{scenario}" is neither a scenario file nor a case; '
-                f"{suggest(str(scenario), cases())}"
-            )
-        path = cases()[str(scenario)] / SCENARIO
-    return read_experiment(path, list((settings or {}).items()), Path(data) if data else None)
+        return path / SCENARIO
+    if path.is_file():
+        return path
+    if str(scenario) not in cases():
+        raise InputError(
+            f'"{scenario}" is neither a scenario file nor a case; {suggest(str(scenario), cases())}'
+        )
+    return cases()[str(scenario)] / SCENARIO
+
+
+def has_histories_to_fit(experiment: Experiment) -> bool:
+    seabeds = [own.scenario.seabed for own in experiment.variants if own.scenario.seabed]
+    species = [own for seabed in seabeds for own in seabed.species.values()]
+    return any(own.fitted and own.fitted.survey for own in species)
+
+
+def fit_histories(experiment: Experiment, out: Path, quiet: bool) -> None:
+    if has_histories_to_fit(experiment):
+        from spatialsim.api.history import fit_for_run
+
+        build_jobs(experiment)  # a slip in a procedure should not have to wait for the fit
+        fit_for_run(experiment, out, quiet)
 
 
 def run(
@@ -72,6 +91,7 @@ def run(
         if value is not None
     }
     experiment = load(scenario, {**(settings or {}), **given}, data)
+    fit_histories(experiment, Path(out), quiet)
     with ExitStack() as stack:
         runner.run(experiment, Path(out), stack, workers, backend, scheduler, quiet)
         results = Results(out)
@@ -130,10 +150,16 @@ def check(experiment: Experiment) -> list[str]:
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
     warnings = dict.fromkeys(f"Warning: {warning}" for job in jobs for warning in job.warnings)
+    notes = []
+    if has_histories_to_fit(experiment):
+        from spatialsim.api.history import read_unfitted
+
+        notes = [f"Note: {note}" for note in read_unfitted(experiment)]
     return [
         f"{experiment.path} is valid.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),
         *dict.fromkeys(f"Read {reading}" for reading in experiment.files.readings),
+        *notes,
         *warnings,
     ]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialsim.arrays import AnyArray, namespace
+from spatialsim.arrays import AnyArray, Array, namespace
 
 
 class SizeRates(NamedTuple):
@@ -17,6 +17,22 @@ class SizeRates(NamedTuple):
     settlement: AnyArray
     places: AnyArray
     season: AnyArray = None
+
+
+def size_step(
+    numbers: AnyArray, survival: AnyArray, growth: AnyArray, settled: AnyArray
+) -> AnyArray:
+    """n′ = G (s ∘ n) + recruits, for numbers [..., size] and growth [to, from]."""
+    return (numbers * survival) @ growth.T + settled
+
+
+def targeted_effort(pressure: AnyArray, power: float) -> AnyArray:
+    """The F on a place in a year, if fishers keep turning to where the catch rate is best.
+
+    `pressure` is the F at the year's first rate, which is in proportion to density to the power p.
+    As density falls the rate falls with it, so F = ln(1 + p × pressure) / p.
+    """
+    return namespace(pressure).log1p(power * pressure) / power if power else pressure
 
 
 def size_year(
@@ -36,7 +52,7 @@ def size_year(
     path = [numbers + 0 * recruits[..., None]]
     for step in range(steps):
         settled = recruits[..., None] * rates.settlement[step]
-        path.append((path[-1] * survival[step]) @ rates.growth.T + settled)
+        path.append(size_step(path[-1], survival[step], rates.growth, settled))
     stacked = xp.stack(path, axis=-3)
     taken = stacked[..., :-1, :, :] * -xp.expm1(-total)
     return stacked, (rates.places @ (taken / total) * pulses).sum(axis=-3)
@@ -51,3 +67,10 @@ def equilibrium_sizes(rates: SizeRates, fishing: AnyArray) -> AnyArray:
     for _ in range(10):  # the geometric series over 1,024 years, by doubling
         numbers, year = numbers + numbers @ year, year @ year
     return numbers[:, 0]
+
+
+def rebinning(old_edges: Array, new_edges: Array) -> Array:
+    """The share of each old class that falls in each new one: [old, new]. The last new class takes
+    all that is larger, and what is smaller than the first is in none."""
+    below = np.clip((new_edges[:-1] - old_edges[:-1, None]) / np.diff(old_edges)[:, None], 0, 1)
+    return np.asarray(np.diff(below, axis=1, append=1))

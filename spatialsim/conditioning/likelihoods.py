@@ -10,7 +10,7 @@ from spatialsim.arrays import Array
 Likelihood = Callable[[Array], tuple[Array, Array, Array]]
 
 
-def negative_binomial(counts: Array, dispersion: float) -> Likelihood:
+def negative_binomial(counts: Array, dispersion: Array | float) -> Likelihood:
     """In the log of the mean μ. The variance is μ + μ² / dispersion."""
     constant = special.betaln(counts + 1, dispersion) + np.log(counts + dispersion)
 

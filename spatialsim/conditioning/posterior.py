@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.biology.sizes import rebinning
 from spatialsim.conditioning.density import Density, Spreads
 from spatialsim.conditioning.sizes import Sizes
 from spatialsim.data.stations import Stations
@@ -139,6 +140,4 @@ class Posterior:
     def rebinned(self, edges: Array) -> Array:
         """The share of each surveyed size that falls in each class: [size, class]. The end classes
         take all beyond them."""
-        own = self.stations.edges
-        below = np.clip((edges[1:-1] - own[:-1, None]) / np.diff(own)[:, None], 0, 1)
-        return np.asarray(np.diff(below, axis=1, prepend=0, append=1))
+        return rebinning(self.stations.edges, np.append(-np.inf, edges[1:]))

@@ -4,16 +4,17 @@ Catches are in tonnes, numbers in thousands and weights in kg, or any other cons
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
+from spatialsim.data.seabed import GroundMap, SurveyStations
+from spatialsim.data.yearly import YEARLY, Yearly
 
 Units = Literal["biomass", "numbers"]
-YEARLY = {"yearly": True}  # marks an array whose first axis is the year
 
 
 def log_sd_from_cv(cv: Any) -> Array:
@@ -27,18 +28,7 @@ def cv_from_log_sd(log_sd: Any) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _Yearly:
-    def _take(self, years: slice) -> Self:
-        changes = {
-            item.name: getattr(self, item.name)[years]
-            for item in fields(self)
-            if item.metadata.get("yearly") and getattr(self, item.name) is not None
-        }
-        return replace(self, **changes)
-
-
-@dataclass(frozen=True, eq=False)
-class Composition(_Yearly):
+class Composition(Yearly):
     """Proportions [year, age or size] that sum to one, and their effective sample size [year].
 
     A year with no sample is all NaN.
@@ -73,7 +63,7 @@ class Handling(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Series(_Yearly):
+class Series(Yearly):
     """The catches of one fleet, or the index of one survey, in one region.
 
     total, log_sd: [year]. A catch of zero is a year with no fishing; NaN is unknown.
@@ -155,7 +145,7 @@ class SizeBiology:
 
 
 @dataclass(frozen=True, eq=False)
-class Logbook(_Yearly):
+class Logbook(Yearly):
     """One gear's tows [year, block] and their recorded catch in kg, by statistical block.
 
     block_regions and block_areas_km2 are [block].
@@ -170,7 +160,7 @@ class Logbook(_Yearly):
 
 
 @dataclass(frozen=True, eq=False)
-class Covariate(_Yearly):
+class Covariate(Yearly):
     """An environmental series: observed values and their standard errors, [year]."""
 
     value: Array = field(metadata=YEARLY)
@@ -178,7 +168,7 @@ class Covariate(_Yearly):
 
 
 @dataclass(frozen=True, eq=False)
-class Tags(_Yearly):
+class Tags(Yearly):
     """Cohorts of tags, released on 1 January.
 
     released, sample_size: [year, region, age]; the sample size is the cohort's weight in a fit.
@@ -200,7 +190,7 @@ class Tags(_Yearly):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FisheryData(_Yearly):
+class FisheryData(Yearly):
     """Catches, indices, compositions, tags and biology, by year, fleet, survey and region.
 
     natural_mortality (per year), maturity, spawning_weight: [year, region, age], from age 1 to a
@@ -208,6 +198,7 @@ class FisheryData(_Yearly):
     came with the data, such as an ASAP3 file's selectivity blocks; `notes` are for the user.
     region_members: after regrouping, the share of each original region in each region.
     readings: which columns of which files gave the data. Data with no ages have one, of weight one.
+    ground, stations: from the seabed. They keep its own regions, however the series are regrouped.
     """
 
     years: Array = field(metadata=YEARLY)
@@ -227,9 +218,18 @@ class FisheryData(_Yearly):
     notes: tuple[str, ...] = ()
     region_members: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     readings: tuple[str, ...] = ()
+    ground: GroundMap | None = None
+    stations: tuple[SurveyStations, ...] = ()
 
     def sources(self, region: str) -> Mapping[str, float]:
         return self.region_members.get(region, {region: 1.0})
+
+    def region_of_places(self) -> Array:
+        """For each place of the ground, the region that has most of its data; or −1 for none."""
+        assert self.ground
+        names = self.ground.regions
+        shares = np.array([[self.sources(r).get(old, 0) for old in names] for r in self.regions])
+        return np.where(shares.any(axis=0), shares.argmax(axis=0), -1)[self.ground.region]
 
     @property
     def age_count(self) -> int:
@@ -245,6 +245,8 @@ class FisheryData(_Yearly):
             logbooks=tuple(logbook._take(years) for logbook in self.logbooks),
             covariates={name: series._take(years) for name, series in self.covariates.items()},
             tags=self.tags and self.tags._take(years),
+            ground=self.ground and self.ground._take(years),
+            stations=tuple(own.during(self.years[years], years) for own in self.stations),
         )
 
     def totals(self) -> pd.DataFrame:

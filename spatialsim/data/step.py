@@ -27,7 +27,11 @@ def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str
         data = regroup(data, whole, step) if len(data.regions) > 1 else data
         if len(data.fleets) > 1:
             data = with_fleets(data, [pool(list(data.fleets), "fleets", data.regions[0], step)])
-    if step.index != "survey":
+    if step.index == "geostatistical" and not data.stations:  # the loop has already fitted it
+        raise InputError(
+            'data.index: "geostatistical" needs a survey\'s stations, on the seabed; use "survey"'
+        )
+    if step.index.endswith("cpue"):
         data = with_cpue(data, step.index)
     if structure == "fleets-as-areas" and len(data.regions) > 1:
         data = regroup(data, whole, step, keep_apart=True)
@@ -59,7 +63,8 @@ def _drop(data: FisheryData, step: DataStep) -> FisheryData:
     if fleets:
         data = with_fleets(data, [series for series in data.fleets if series not in fleets])
     kept = tuple(series for series in data.surveys if series not in surveys)
-    return replace(data, surveys=kept, tags=data.tags if step.use_tags else None)
+    stations = tuple(own for own in data.stations if any(own.gear == s.gear for s in kept))
+    return replace(data, surveys=kept, stations=stations, tags=data.tags if step.use_tags else None)
 
 
 def _redraw(data: FisheryData, step: DataStep) -> FisheryData:

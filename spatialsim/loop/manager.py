@@ -65,6 +65,7 @@ class Manager:
         self._job, self._plan, self._keys, self.stock = job, plan, plan.keys, stock
         self._areas: dict[str, Area] = {}
         self._last_total: float | None = None
+        self._index: Any = None
         self._perfect = isinstance(plan.assessment and plan.assessment.build(), PerfectKnowledge)
         self.records: list[dict[str, Any]] = []
         self.fits: list[Fit] = []
@@ -87,7 +88,7 @@ class Manager:
         """Assess, and give catch [year, fleet] for these years; None if there is no rule or
         year."""
         keys, observed = self._keys, model.observations(self.stock)
-        regional = available(observed, keys.data)
+        regional = self._with_index(available(observed, keys.data), model.year - 1)
         step = keys.data
         if not self._plan.assessment:  # a rule on its own works in landings
             step = step.model_copy(update={"other_deaths": "hidden"})
@@ -131,6 +132,24 @@ class Manager:
             )
         return catch, tuple(closures)
 
+    def _with_index(self, data: FisheryData, year: int) -> FisheryData:
+        """If a geostatistical index fails, that is recorded, and the survey's own is used."""
+        if self._keys.data.index != "geostatistical" or self._perfect:
+            return data
+        from spatialsim.conditioning.index import GeostatisticalIndex
+
+        index = self._index = self._index or GeostatisticalIndex()
+        try:
+            return guarded(lambda: index.applied_to(data), self._keys.timeout_seconds)
+        except PluginError as error:
+            failed = {"reason": str(error), "fallback": "design-based index", "seconds": 0.0}
+            self.records.append(self._record(year, ALL) | failed | {"method": "geostatistical"})
+            return data
+
+    def _record(self, year: int, area: str) -> dict[str, Any]:
+        values = year, False, "", "", self.stock, area, *[np.nan] * 5
+        return dict(zip(FIT_COLUMNS, values, strict=True))
+
     def _open_shares(
         self, shares: Array, data: FisheryData, closures: list[Closure], year: int
     ) -> Array:
@@ -151,9 +170,7 @@ class Manager:
         years: Array,
     ) -> Advice | None:
         area, started, year = self._area(name), time.perf_counter(), model.year - 1
-        record: dict[str, Any] = dict(
-            zip(FIT_COLUMNS, (year, False, "", "", self.stock, name, *[np.nan] * 5), strict=True)
-        )
+        record = self._record(year, name)
         estimate, advice, known = None, None, apportionment.catch_history(data, 1)
         last_known = sum(apportionment.recent(fleet, 1) for fleet in data.fleets)
         try:

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 
 from spatialsim.arrays import Array
 from spatialsim.report import rounding
-from spatialsim.report.figures.maps import LAYERS, corners_km, top_of
+from spatialsim.report.figures.maps import LAYERS, corners_km, rasterise, top_of
 from spatialsim.report.summary import Summary
 
 PIXELS = 420  # along a map's longer side
@@ -74,26 +74,10 @@ def _packed(values: Array) -> str:
     return base64.b64encode(zlib.compress(np.ascontiguousarray(values).tobytes(), 6)).decode()
 
 
-def _rasterise(corners: Array) -> tuple[Array, float]:
-    """The triangle under each pixel [row from the north, column], or −1; and a pixel's side in
-    km."""
-    import shapely
-
-    size = np.ptp(corners, axis=(0, 1))
-    side = size.max() / PIXELS
-    x, y = np.meshgrid(*(side * (np.arange(np.ceil(length / side)) + 0.5) for length in size))
-    pixel, triangle = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(
-        shapely.polygons(corners), "intersects"
-    )[::-1]
-    under = np.full(x.size, -1)
-    under[pixel] = triangle
-    return under.reshape(x.shape)[::-1], float(side)
-
-
 def map_data(maps: pd.DataFrame, triangles: pd.DataFrame, summary: Summary) -> dict[str, Any]:
     """Frames are bytes [frame, stock, visible triangle]: the shared history, then each procedure's
     years."""
-    under, side = _rasterise(corners_km(triangles))
+    under, side = rasterise(corners_km(triangles), PIXELS)
     visible, index = np.unique(np.append(-1, under), return_inverse=True)
     history, layers = summary.years.history, []
     for column, (label, colours) in LAYERS.items():

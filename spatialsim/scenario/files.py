@@ -12,12 +12,13 @@ SHAPEFILE_PARTS = (".dbf", ".prj")
 @dataclass
 class Files:
     """Looks in the data folder and below it, then beside the scenario. `readings` say what was
-    taken from each file."""
+    taken from each file. `posteriors` are those that this run has fitted, by species."""
 
     folder: Path
     data: Path | None = None
     hashes: dict[str, str] = field(default_factory=dict)
     readings: list[str] = field(default_factory=list)
+    posteriors: dict[str, Path] = field(default_factory=dict)
 
     def look_for(self, name: str) -> Path | None:
         wanted = Path(name.replace("\\", "/"))

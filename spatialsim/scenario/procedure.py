@@ -65,7 +65,9 @@ class DataStep(Section):
     """Use only the latest years. By default the window grows."""
     lag_years: Annotated[int, Field(ge=0)] = 0
     """The latest years are not yet available."""
-    index: Literal["survey", "nominal-cpue", "standardised-cpue", "area-weighted-cpue"] = "survey"
+    index: Literal[
+        "survey", "geostatistical", "nominal-cpue", "standardised-cpue", "area-weighted-cpue"
+    ] = "survey"
     """The abundance index that the assessment gets."""
     other_deaths: Literal["counted", "hidden"] = "counted"
     """Whether discards and incidental deaths are in the catch that the assessment gets."""
@@ -155,7 +157,8 @@ class Procedure(Section):
     """The control rule. With none, fishing goes on as in the last year of the history."""
     structure: Structure = "pooled"
     """One fit to pooled data; one fit with each region's fleets and surveys kept apart; one fit
-    for each region; or one fit that sees the regions."""
+    for each region; or one fit that sees the regions, which is the spatiotemporal model's
+    default."""
     interval_years: Count = 1
     """The years between assessments."""
     data: DataStep = DataStep()
@@ -174,6 +177,14 @@ class Procedure(Section):
     """The species that it manages. The others go on as in the last year of the history."""
     timeout_seconds: Positive = 600
     """An assessment or rule that takes longer has failed."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spatial_by_default(cls, table: Any) -> Any:
+        assessment = table.get("assessment") if isinstance(table, dict) else None
+        if isinstance(assessment, dict) and assessment.get("method") == "spatiotemporal":
+            return {"structure": "spatial"} | table
+        return table
 
 
 class Reference(Section):

@@ -131,11 +131,22 @@ def read_experiment(
     path: Path, settings: Sequence[tuple[str, Any]] = (), data: Path | None = None
 ) -> Experiment:
     """Read and check a scenario. `settings` are dotted keys and their new values."""
-    if data is not None and not data.is_dir():
-        raise InputError(f"--data {data}: is not a folder; check the path")
-    table = {"name": path.stem} | read_toml(path)
+    table = with_settings({"name": path.stem} | read_toml(path), settings)
+    return experiment_of(table, path, data, settings)
+
+
+def with_settings(table: dict[str, Any], settings: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     for key, value in settings:
         table = merged(table, _nested(key, value))
+    return table
+
+
+def experiment_of(
+    table: dict[str, Any], path: Path, data: Path | None, settings: Sequence[tuple[str, Any]] = ()
+) -> Experiment:
+    """Check a scenario's content. Its files are beside `path`, or in `data`."""
+    if data is not None and not data.is_dir():
+        raise InputError(f"--data {data}: is not a folder; check the path")
     with naming(path):
         scenario = validate(Scenario, table)
         return Experiment(

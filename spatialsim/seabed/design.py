@@ -3,6 +3,7 @@
 import numpy as np
 
 from spatialsim.data.fishery import FisheryData
+from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.model import SeabedModel
 from spatialsim.seabed.sampling.pooling import fishery_data
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
@@ -19,7 +20,7 @@ class SeabedDesign(SeabedSetting):
 
         It assumes that tows fall at random on the unfished stock, twice over to be safe.
         """
-        ground, swept = self.ground, 0.0
+        ground, swept = self.ground, float(any(own.fitted for own in self.keys.species.values()))
         for fleet in self.fleets:
             yearly = max(
                 fleet.history_sweeps(species, self.species, self.years.history).mean()
@@ -76,8 +77,18 @@ class SeabedDesign(SeabedSetting):
             self.fleets
         )
         empty, years = np.zeros(shape), self.years.first + np.arange(self.years.history)
-        records = [YearRecord(int(year), empty, empty, fleets) for year in years]
+        steps = self.keys.steps_per_year
+        records = [
+            YearRecord(
+                year=year,
+                start=empty,
+                spawning=empty,
+                fleets=fleets,
+                is_open=calendar.open_ground(ground.areas, self.closures, "fishing", year, steps),
+            )
+            for year in years.tolist()
+        ]
         return fishery_data(self, self.stocks.index(stock), records)
 
     def start(self, streams: Streams, backend: Backend, detailed: bool = False) -> SeabedModel:
-        return SeabedModel(self, streams, backend, detailed)
+        return SeabedModel(self.drawn(streams), streams, backend, detailed)

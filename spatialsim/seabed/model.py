@@ -18,12 +18,12 @@ from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
-from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.sampling import pooling
 from spatialsim.seabed.sampling.recorder import Recorder
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.environment import Environment
 from spatialsim.seabed.stock.equilibrium import EvenFishing
+from spatialsim.seabed.stock.fitted import FittedFields
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
@@ -49,8 +49,15 @@ class SeabedModel:
         self.design, seabed, ground = design, design.keys, design.ground
         device = backend.device(seabed.precision)
         self.population = Population(seabed, ground, design.species, device, streams.key("patches"))
+        fitted = {
+            n: FittedFields(
+                design.pasts[n], ground, design.years, streams, name, keys.fields == "posterior"
+            )
+            for n, name in enumerate(design.stocks)
+            if (keys := seabed.species[name].fitted)
+        }
         self.environment = Environment(
-            seabed, ground, design.species, design.fields, streams, device
+            seabed, ground, design.species, design.fields, streams, device, fitted
         )
         self._fleets = Fleets(design.fleets, ground, design.years.first, streams, device)
         self._recorder = Recorder(
@@ -66,6 +73,13 @@ class SeabedModel:
             self.advance()
         if any(species.start for species in design.species):
             self._start_from_surveys(streams)
+        self._follow_the_past()
+
+    def _follow_the_past(self) -> None:
+        """Each year of a fitted history starts from the replicate's draw, as does the next."""
+        year, pasts = self.year - self.design.years.first, self.design.pasts
+        if pasts and 0 <= year <= self.design.years.history:
+            self.population.reset({n: past.numbers(year) for n, past in pasts.items()})
 
     def advance(self, quotas: Quotas | None = None) -> None:
         """Simulate the rest of the year."""
@@ -112,17 +126,18 @@ class SeabedModel:
                 recorder.close_year(population, self._fleets.seasons)
             population.new_year()
         self.year, self._step = next_year, next_step
+        if is_burnt_in and next_step == 0:
+            self._follow_the_past()
 
     def _open_year(self, quotas: Quotas) -> None:
-        design, areas = self.design, self.design.ground.areas
+        design = self.design
         for closure in quotas.closures:
             design.check_closure(closure)
         self._recorder.open_year(self.year, self.population, quotas.closures)
-        closures, steps = (*design.closures, *quotas.closures), design.keys.steps_per_year
         self._fleets.open_year(
             self.year,
-            quotas_t=[design.fleet_quotas(fleet, quotas) for fleet in design.fleets],
-            is_open=calendar.open_ground(areas, closures, "fishing", self.year, steps),
+            quotas_t=[design.fleet_quotas(fleet, quotas, self.year) for fleet in design.fleets],
+            is_open=self._recorder.current.is_open,
             numbers=self._recorder.current.start,
         )
 

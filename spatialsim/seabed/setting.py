@@ -1,21 +1,27 @@
 """The parts of a seabed scenario that all its replicates share."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import ReferencePoints
 from spatialsim.contracts import Quotas
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.species import Fitted
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.yardstick import Yardstick
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.environment import root_of
+from spatialsim.seabed.stock.fitted import FittedHistory, Past
 from spatialsim.seabed.stock.species import Species
+from spatialsim.streams import Streams
 from spatialsim_kernels.layout import LEVELS
 from spatialsim_mesh import MaternField
 
@@ -24,7 +30,10 @@ MOST_NODE_BYTES = 64e9
 
 
 class SeabedSetting:
-    """The ground, the species, the fields' factors, the fleets and the surveys."""
+    """The ground, the species, the fields' factors, the fleets and the surveys.
+
+    `pasts` has a draw for each species with a fitted history. `drawn` gives a replicate its own.
+    """
 
     regions_in_full_f = 1
 
@@ -35,8 +44,12 @@ class SeabedSetting:
         self.stocks = tuple(keys.species)
         self._refuse_if_huge()
         longest = max((f.range_km * f.anisotropy**0.5 for f in keys.fields.values()), default=0)
-        extension = longest if keys.ground.extension_km is None else keys.ground.extension_km
-        basemap = Basemap.read(keys, files, 1000 * extension)
+        extension: float | None = 1000 * longest
+        if keys.ground.extension_km is not None:
+            extension = 1000 * keys.ground.extension_km
+        elif any(species.fitted for species in keys.species.values()):
+            extension = None  # the ranges are not known yet, so the mesh takes its usual margin
+        basemap = Basemap.read(keys, files, extension)
         ground = self.ground = Ground(basemap, keys)
         self.closures = keys.closures
         named = {
@@ -55,22 +68,10 @@ class SeabedSetting:
 
         self.warnings, self.fields = list(ground.areas.warnings), {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
-        self.yardsticks = [
-            Yardstick(
-                number,
-                self.species,
-                ground,
-                self.fleets,
-                keys.closures,
-                history_years=self.years.history,
-                first_managed_year=self.years.first_feedback,
-            )
-            for number in range(len(self.species))
-        ]
+        self._histories = self._read_histories(files)
+        self._take_pasts(Streams(0, 0))
         for yardstick in self.yardsticks:
             self.warnings += yardstick.warnings(scenario.metrics.true_reference)
-        # What perfect knowledge has worked out, by stock, gear and open ground.
-        self.true_points: dict[bytes, dict[tuple[str, float], ReferencePoints]] = {}
         if not keys.ground.mesh and len(ground.mesh.ground_nodes) > 1.5 * keys.ground.nodes:
             self.warnings.append(
                 "seabed.ground.nodes: the outline and borders need "
@@ -97,6 +98,103 @@ class SeabedSetting:
                     "times the nodes"
                 )
 
+    def _read_histories(self, files: Files) -> dict[int, FittedHistory]:
+        histories = {}
+        for n, species in enumerate(self.species):
+            key, fitted = f"seabed.species.{species.name}.fitted", self._fitted_keys(n)
+            if fitted is None:
+                continue
+            self.warnings += self._unused_by_a_fit(n)
+            path = files.posteriors.get(species.name)
+            if (
+                path := files.find(fitted.posterior, f"{key}.posterior")
+                if fitted.posterior
+                else path
+            ):
+                history = histories[n] = FittedHistory(path, species, self.ground, self.years)
+                own = [survey.name for survey in self.surveys if n in survey.species]
+                require_known(key, [history.stored.gear], own, "survey")
+                self.warnings += history.warnings(species)
+        return histories
+
+    def _fitted_keys(self, n: int) -> Fitted | None:
+        return self.keys.species[self.stocks[n]].fitted
+
+    def _unused_by_a_fit(self, n: int) -> list[str]:
+        name, found = self.stocks[n], []
+        catches = {f.name: own for f in self.fleets if (own := f.catches[n])}
+        for fleet, own in catches.items() if len(catches) == 1 else ():
+            if own.history_f is not None or own.history_catch_t is not None:
+                found.append(
+                    f"seabed.fleets.{fleet}: the real landings replace its history of {name}"
+                )
+        fitted = [own.fitted for own in self.keys.species.values()]
+        if n == 0 and all(own and own.fields == "posterior" for own in fitted):
+            found += [
+                f"seabed.{field}: the fitted one is used; for this one, set fitted.fields = "
+                '"scenario"'
+                for field in self.keys.fields
+            ]
+        return found
+
+    def _take_pasts(self, streams: Streams) -> None:
+        """Draw the fitted histories, and set all that follows from the level of recruitment."""
+        self.pasts = {
+            n: Past(history, self.species[n], streams("past", self.stocks[n]))
+            for n, history in self._histories.items()
+        }
+        self.species = [
+            own.with_recruits(self.pasts[n].unfished_recruits) if n in self.pasts else own
+            for n, own in enumerate(self.species)
+        ]
+        self.yardsticks = [
+            Yardstick(
+                number,
+                self.species,
+                self.ground,
+                self.fleets,
+                self.closures,
+                history_years=self.years.history,
+                first_managed_year=self.years.first_feedback,
+            )
+            for number in range(len(self.species))
+        ]
+        # What perfect knowledge has worked out, by stock, gear and open ground.
+        self.true_points: dict[bytes, dict[tuple[str, float], ReferencePoints]] = {}
+
+    def drawn(self, streams: Streams) -> Self:
+        """As one replicate has it."""
+        for n, name in enumerate(self.stocks):
+            if self._fitted_keys(n) and n not in self._histories:
+                raise InputError(
+                    f"seabed.species.{name}.fitted: has not been fitted yet; run the scenario, or "
+                    "start from the one that spatialsim condition --landings writes"
+                )
+        if not self._histories:
+            return self
+        twin = copy.copy(self)
+        twin._take_pasts(streams)
+        for n, past in twin.pasts.items():
+            twin.surveys = [
+                own.with_efficiency(n, past.draw.efficiency)
+                if own.name == past.history.stored.gear
+                else own
+                for own in twin.surveys
+            ]
+        return twin
+
+    def real_landings(self, year: int) -> dict[int, Array]:
+        """For each fitted species, tonnes [fleet, region]; after the history, its last year's. The
+        fleets share them as they would share the catch of an unfished stock."""
+        found, years_fished = {}, min(year - self.years.first, self.years.history - 1)
+        for n, past in self.pasts.items():
+            gears, species = self.yardsticks[n].gears(years_fished), self.species[n]
+            kg = gears.sweeps * (
+                gears.landed @ (species.per_recruit[0].sum(axis=0) * species.weight)
+            )
+            found[n] = np.outer(ratio(kg, kg.sum(), 0), past.history.landings_t[:, years_fished])
+        return found
+
     def check_closure(self, closure: Closure) -> None:
         require_known("areas", closure.areas, self.ground.areas.masks, "area")
 
@@ -117,12 +215,14 @@ class SeabedSetting:
                 f"and the limit is {MOST_NODE_BYTES / 1e9:.0f}; use fewer"
             )
 
-    def fleet_quotas(self, fleet: Fleet, quotas: Quotas) -> dict[int, Array]:
-        """A fleet's tonnes of each managed species: [region], or [1] if they are shared."""
-        found = {}
+    def fleet_quotas(self, fleet: Fleet, quotas: Quotas, year: int) -> dict[int, Array]:
+        """A fleet's tonnes of each managed or fitted species: [region], or [1] if shared."""
+        found, real = {}, self.real_landings(year)
         for n in fleet.species:
+            gears = [other for other in self.fleets if n in other.species]
             if self.stocks[n] in quotas.catch:
-                gears = [other for other in self.fleets if n in other.species]
                 own = np.reshape(quotas.catch[self.stocks[n]], (len(gears), -1))[gears.index(fleet)]
                 found[n] = own.sum(keepdims=True) if quotas.shared else own
+            elif n in real:
+                found[n] = real[n][gears.index(fleet)]
         return found

@@ -26,6 +26,22 @@ def corners_km(triangles: pd.DataFrame) -> Array:
     return np.asarray((corners - corners.min(axis=(0, 1))) / 1000)
 
 
+def rasterise(corners: Array, pixels: int) -> tuple[Array, float]:
+    """The triangle under each pixel [row from the north, column], or −1; and a pixel's side. The
+    longer side has this many pixels, and the corners count from the south-west."""
+    import shapely
+
+    size = np.ptp(corners, axis=(0, 1))
+    side = size.max() / pixels
+    x, y = np.meshgrid(*(side * (np.arange(np.ceil(length / side)) + 0.5) for length in size))
+    triangle, pixel = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(
+        shapely.polygons(corners), "intersects"
+    )
+    under = np.full(x.size, -1)
+    under[pixel] = triangle
+    return under.reshape(x.shape)[::-1], float(side)
+
+
 def top_of(values: Array) -> float:
     """The top of a colour scale, which a few extreme triangles do not set."""
     return float(np.quantile(values[values > 0], 0.99)) if (values > 0).any() else 1.0

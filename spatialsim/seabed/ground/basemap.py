@@ -69,7 +69,7 @@ class Basemap:
     zones: dict[str, Any]
 
     @classmethod
-    def read(cls, seabed: Seabed, files: Files, extension: float) -> "Basemap":
+    def read(cls, seabed: Seabed, files: Files, extension: float | None) -> "Basemap":
         ground, key = seabed.ground, "seabed.ground.outline"
         if ground.mesh is None:
             assert ground.outline

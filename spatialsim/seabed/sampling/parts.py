@@ -2,10 +2,14 @@
 
 from typing import Protocol
 
+from spatialsim.arrays import Array
+from spatialsim.scenario.root import Years
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.yardstick import Yardstick
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.stock.fitted import Past
 from spatialsim.seabed.stock.species import Species
 
 
@@ -16,3 +20,8 @@ class Parts(Protocol):
     species: list[Species]
     fleets: list[Fleet]
     surveys: list[Survey]
+    yardsticks: list[Yardstick]
+    years: Years
+    pasts: dict[int, Past]
+
+    def real_landings(self, year: int) -> dict[int, Array]: ...

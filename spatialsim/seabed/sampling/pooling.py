@@ -9,10 +9,13 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.cpue import INDICES
 from spatialsim.data.fishery import Composition, FisheryData, Logbook, Series, log_sd_from_cv
+from spatialsim.data.seabed import SurveyStations
 from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.sampling.ground_map import ground_map
 from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.real import real_species
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
-from spatialsim.seabed.sampling.survey import Sample
+from spatialsim.seabed.sampling.survey import Hauls, Sample
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
 
@@ -105,6 +108,24 @@ def _series(
     )
 
 
+def _stations(parts: Parts, number: int, n: int, records: list[YearRecord]) -> SurveyStations:
+    survey, sizes = parts.surveys[number], parts.species[n].sizes
+    none = Hauls(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, sizes)))
+    yearly = [record.hauls.get(number, {}).get(n, none) for record in records]
+    hauls = Hauls(*map(np.concatenate, zip(*yearly, strict=True)))
+    return SurveyStations(
+        gear=survey.name,
+        step=survey.step,
+        year=np.repeat([record.year for record in records], [len(own.area) for own in yearly]),
+        place=hauls.triangles,
+        area=hauls.area,
+        catch=hauls.catch,
+        total=hauls.total,
+        counts=hauls.counts,
+        caught=np.array([survey.stated(record.year)[n, :sizes] for record in records]),
+    )
+
+
 def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData:
     """One species' data, with a series for each gear and region. Biology is the true mean at
     age."""
@@ -121,11 +142,14 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
         years = [record.fleets[number] for record in records]
         for place, region in enumerate(ground.regions):
             fleets.append(_catches(fleet, years, species, n, place, **names(fleet.name, region)))
+        has_logbook = np.array([[n not in real_species(parts, record.year)] for record in records])
+        tows = np.array([np.bincount(ground.block, year.tows) for year in years])
+        logged_kg = np.array([np.bincount(ground.block, year.logged_kg[n]) for year in years])
         logbooks.append(
             Logbook(
                 gear=fleet.name,
-                tows=np.array([np.bincount(ground.block, year.tows) for year in years]),
-                catch_kg=np.array([np.bincount(ground.block, year.logged_kg[n]) for year in years]),
+                tows=tows * has_logbook,
+                catch_kg=logged_kg * has_logbook,
                 block_regions=tuple(ground.regions[region] for region in ground.block_region),
                 block_areas_km2=ground.block_area / 1e6,
                 timing=float(fleet.season @ np.arange(steps) / steps),
@@ -149,8 +173,9 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
 
     start = np.array([record.start[:, n].transpose(2, 0, 1) for record in records])
     spawning = np.array([record.spawning[:, n].transpose(2, 0, 1) for record in records])
+    recorded_years = np.array([record.year for record in records])
     return FisheryData(
-        years=np.array([record.year for record in records]),
+        years=recorded_years,
         regions=ground.regions,
         fleets=tuple(fleets),
         surveys=tuple(surveys),
@@ -160,6 +185,12 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
         spawning_time=species.spawning_step / steps,
         size_biology=species.size_biology(),
         logbooks=tuple(logbooks),
+        ground=ground_map(parts, n, recorded_years, np.array([r.is_open for r in records])),
+        stations=tuple(
+            _stations(parts, number, n, records)
+            for number, survey in enumerate(parts.surveys)
+            if n in survey.species
+        ),
     )
 
 

@@ -8,7 +8,7 @@ from spatialsim.arrays import Array
 from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.yardstick import Escapement
 from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.survey import Sample
+from spatialsim.seabed.sampling.survey import Hauls, Sample
 
 
 @dataclass
@@ -80,7 +80,8 @@ class Pulse:
 @dataclass
 class YearRecord:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
-    spawning time. surveys: by survey, then by species and region.
+    spawning time. is_open: [step, triangle], to fishing. surveys: by survey, then by species and
+    region. hauls: by survey and species.
     surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
     where biomass is under a fifth of its unfished mean. columns: the truth, once it is worked out.
     """
@@ -89,8 +90,10 @@ class YearRecord:
     start: Array
     spawning: Array
     fleets: list[FleetYear]
+    is_open: Array
     pulses: list[Pulse] = field(default_factory=list)
     surveys: dict[int, dict[tuple[int, int], Sample]] = field(default_factory=dict)
+    hauls: dict[int, dict[int, Hauls]] = field(default_factory=dict)
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
     depleted_m2: Array | None = None
     biomass_map: Array | None = None

@@ -13,7 +13,7 @@ from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.yardstick import Escapement
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.sampling import maps, pooling
+from spatialsim.seabed.sampling import maps, pooling, real
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
 from spatialsim.seabed.stock.population import Population
@@ -49,11 +49,12 @@ class Recorder:
         fleets = [
             FleetYear.empty(start.shape, len(ground.region), steps) for _ in self._parts.fleets
         ]
-        self.current = YearRecord(year, start, spawning=0 * start, fleets=fleets)
+        closures = (*self._parts.keys.closures, *added)
+        is_open = calendar.open_ground(ground.areas, closures, "fishing", year, steps)
+        self.current = YearRecord(year, start, spawning=0 * start, fleets=fleets, is_open=is_open)
         self.current.depleted_m2 = ground.by_region((kg < self._depleted_kg) * ground.node_area)
         if self._keeps_maps:
             self.current.biomass_map = maps.biomass_map(ground, kg)
-        closures = (*self._parts.keys.closures, *added)
         inside = [(each, ground.nodes_in(ground.areas.union(each.areas))) for each in closures]
         self._rest = cycles.rest(inside, year, len(ground.node_area))
         self._may_rotate |= bool(added)
@@ -71,13 +72,14 @@ class Recorder:
             if survey.is_due(len(self.records), step):
                 random = self._streams("survey stations", survey.name, record.year)
                 stations = survey.stations(self._surveyable[step], random)
-                record.surveys[number] = survey.observe(
+                record.surveys[number], record.hauls[number] = survey.observe(
                     population, stations, self._streams, record.year
                 )
                 by_size = population.by_region().sum(axis=(0, 3))
                 kg = by_size * [species.weight for species in self._parts.species]
                 record.surveyed_kg[number] = (kg * survey.selectivity(record.year)).sum(axis=1)
                 survey.remove_catch(population, stations, record.year)
+        real.use_real_tows(self._parts, record, population, step)
 
     def harvest(self, harvest: Harvest, step: int) -> None:
         record, number = self.current, self._parts.fleets.index(harvest.fleet)
@@ -93,6 +95,7 @@ class Recorder:
             year.ended[where], year.shortfall_kg[where] = season.ended, season.shortfall_kg
             pooling.sample_catch(parts, fleet, year, self._streams, record.year)
             is_fished |= year.tows > 0
+        real.use_real_landings(parts, record)
         per_recruit = np.where(
             parts.ground.nodes_in(is_fished),
             population.spawners_per_recruit(),

@@ -1,6 +1,7 @@
 """A stratified random survey, and its design-based estimates for each region."""
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
 from spatialsim_kernels.bed import Gear
 
 SMALLEST_CV = 0.01  # stations that happen to agree must not make an index exact
+FEWEST_REAL_TOWS, LEAST_COVERED = 3, 0.5  # in a region, and the share of it in strata with tows
 
 
 class Sample(NamedTuple):
@@ -28,12 +30,28 @@ class Sample(NamedTuple):
     sizes: Array
     size_sample_size: float
 
+    def unaged(self) -> Self:
+        return self._replace(ages=np.nan * self.ages, age_sample_size=np.nan)
+
+    def unsampled(self) -> Self:
+        return self.unaged()._replace(sizes=np.nan * self.sizes, size_sample_size=np.nan)
+
 
 class Stations(NamedTuple):
     """Cells, named by their triangles and their places there."""
 
     triangles: IndexArray
     cells: IndexArray
+
+
+class Hauls(NamedTuple):
+    """What one year's tows caught of a species, as in `SurveyStations`."""
+
+    triangles: IndexArray
+    area: Array
+    catch: Array
+    total: Array
+    counts: Array
 
 
 class Survey:
@@ -51,6 +69,7 @@ class Survey:
         self._efficiency, self._selected = np.zeros((len(all_species), 1)), dict[int, Array]()
         for n in self.species:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
+        self._stated_efficiency = self._efficiency
         labels = [ground.region, ground.areas.zone * self.keys.stratify_by_zone]
         if self.keys.depth_strata_m:
             depth = ground.triangle_depth(f"seabed.surveys.{name}.depth_strata_m")
@@ -74,6 +93,17 @@ class Survey:
     def caught(self, year: int) -> Array:
         """The share of the animals in its path: [species, size]."""
         return self._efficiency * self.selectivity(year)
+
+    def stated(self, year: int) -> Array:
+        """The same as the scenario gives it, which is all that an assessment knows."""
+        return self._stated_efficiency * self.selectivity(year)
+
+    def with_efficiency(self, n: int, factor: float) -> Self:
+        """The same survey, with its true efficiency for one species multiplied."""
+        twin = copy.copy(self)
+        twin._efficiency = self._efficiency.copy()
+        twin._efficiency[n] = min(self._efficiency[n, 0] * factor, 1)
+        return twin
 
     def is_due(self, years_fished: int, step: int) -> bool:
         return step == self.step and years_fished % self.keys.interval_years == 0
@@ -99,8 +129,9 @@ class Survey:
 
     def observe(
         self, population: Population, stations: Stations, streams: Streams, year: int
-    ) -> dict[tuple[int, int], Sample]:
-        """Samples by species and region. Animals that settled this year are only in the sizes."""
+    ) -> tuple[dict[tuple[int, int], Sample], dict[int, Hauls]]:
+        """Samples by species and region, and hauls by species. Animals that settled this year are
+        only in the sizes."""
         ground, triangles = self._ground, stations.triangles
         numbers, ages = population.bed.in_cells(triangles, stations.cells)
         density = numbers / ground.grid.areas[triangles, None, None]
@@ -110,22 +141,50 @@ class Survey:
         counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
 
         by_age = ratio(counts, ages.sum(axis=2), 0)[:, :, None] * ages
-        samples = {}
-        for region in np.unique(ground.region[triangles]):
-            here = ground.region[triangles] == region
-            for n in self.species:
-                species = self._all_species[n]
-                random = streams(
-                    "survey samples", self.name, species.name, ground.regions[region], year
-                )
-                caught = by_age[here, n, : species.ages + 1, : species.sizes]
-                samples[n, int(region)] = self._estimate(caught, triangles[here], species, random)
-        return samples
+        samples, hauls, area = {}, {}, np.full(len(triangles), self.tow_area)
+        for n in self.species:
+            species = self._all_species[n]
+            caught = by_age[:, n, : species.ages + 1, : species.sizes]
+            for region in np.unique(ground.region[triangles]).tolist():
+                here, name = ground.region[triangles] == region, ground.regions[region]
+                random = streams("survey samples", self.name, species.name, name, year)
+                samples[n, region] = self._estimate(caught[here], triangles[here], species, random)
+            by_size = counts[:, n, : species.sizes] * 1.0
+            catch = self._in_index(caught, species)
+            hauls[n] = Hauls(triangles, area, catch, by_size.sum(axis=1), by_size)
+        return samples, hauls
+
+    def from_real_tows(
+        self, n: int, caught: Array, triangles: Array, area: Array, is_measured: Array
+    ) -> tuple[dict[tuple[int, int], Sample], Hauls]:
+        """For counts [station, age, size] whose ages are the model's, and so are not reported. A
+        region that the tows hardly cover has no index."""
+        species, samples = self._all_species[n], {}
+        standard = caught * (self.tow_area / area)[:, None, None]
+        for region in range(len(self._ground.regions)):
+            here = self._ground.region[triangles] == region
+            covered = self._stratum_area[np.unique(self._stratum[triangles[here]])].sum()
+            whole = self._stratum_area[self._stratum_region == region].sum()
+            if here.sum() >= FEWEST_REAL_TOWS and covered >= LEAST_COVERED * whole:
+                sample = self._estimate(standard[here], triangles[here], species, random=None)
+                has_sizes = is_measured[here].mean() > 0.5 and caught[here & is_measured].any()
+                samples[n, region] = sample.unaged() if has_sizes else sample.unsampled()
+        by_size = caught.sum(axis=1)
+        catch, total = self._in_index(caught, species), by_size.sum(axis=1)
+        return samples, Hauls(triangles, area, catch, total, by_size * is_measured[:, None])
+
+    def _in_index(self, caught: Array, species: Species) -> Array:
+        """[station], in tonnes or thousands, from counts [station, age, size]."""
+        by_size = caught[:, 1:].sum(axis=1) / 1000
+        if self.keys.units == "numbers":
+            return np.asarray(by_size.sum(axis=1))
+        return np.asarray(by_size @ species.weight[: species.sizes])
 
     def _estimate(
-        self, caught: Array, triangles: Array, species: Species, random: np.random.Generator
+        self, caught: Array, triangles: Array, species: Species, random: np.random.Generator | None
     ) -> Sample:
-        """From counts [station, age, size]. Strata with no stations take the region's mean."""
+        """From counts [station, age, size]. Strata with no stations take the region's mean. With
+        no `random`, the proportions are the catch's own, and not a subsample's."""
         strata, stratum, tows = np.unique(
             self._stratum[triangles], return_inverse=True, return_counts=True
         )
@@ -139,13 +198,16 @@ class Survey:
         def variance(values: Array) -> float:
             """Of the stratified total of values [station, ...], summed over the other axes."""
             values = values.reshape(len(values), -1)
-            spread = values - (members @ values / tows[:, None])[stratum]
-            return float((tows / (tows - 1))[stratum] @ (spread**2).sum(axis=1))
+            means = members @ values / tows[:, None]
+            spread = values - (means * (tows > 1)[:, None])[stratum]  # a lone tow has a CV of one
+            return float(ratio(tows, tows - 1, 1)[stratum] @ (spread**2).sum(axis=1))
 
         def sample(numbers: Array, counted: float, wanted: int) -> tuple[Array, float]:
             """Animals in one tow are alike, so the effective size is less than the number taken."""
             taken, total = min(wanted, round(counted)), numbers.sum()
-            drawn = sample_proportions(random, numbers.sum(axis=0), taken)
+            drawn = ratio(numbers.sum(axis=0), total * (taken > 0))
+            if random:
+                drawn = sample_proportions(random, numbers.sum(axis=0), taken)
             if np.isnan(drawn[0]):
                 return drawn, np.nan
             mean = numbers.sum(axis=0) / total

@@ -10,6 +10,7 @@ from spatialsim.arrays import FloatArray, IndexArray
 from spatialsim.scenario.seabed import MortalityField, RandomField, Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.fitted import FittedFields
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
 from spatialsim_kernels import fields
@@ -72,8 +73,11 @@ class Environment:
         roots: dict[str, Root],
         streams: Streams,
         device: Device,
+        fitted: dict[int, FittedFields],
     ) -> None:
+        """fitted: by species, for those with a fitted history."""
         self._seabed, self._ground, self._streams, self._device = seabed, ground, streams, device
+        self._fitted = fitted
         self._all_species, nodes = all_species, len(ground.node_area)
         self._series = {
             name: _series(keys, roots[name], seabed, device, streams.key(name), nodes)
@@ -111,6 +115,14 @@ class Environment:
 
     def multiplier(self, name: str, year: int, step: int) -> DeviceArray:
         """A field's, as [species, size or 1, node]."""
+        multiplier, kind = self._as_in_the_scenario(name, year, step), name.removesuffix("_field")
+        for n, fitted in self._fitted.items():
+            if (own := fitted.multiplier(kind, year, self.expected_recruits[n])) is not None:
+                multiplier = multiplier.copy()
+                multiplier[n] = self._device.upload(own, self._device.real)
+        return multiplier
+
+    def _as_in_the_scenario(self, name: str, year: int, step: int) -> DeviceArray:
         if name not in self._series:
             return self._no_field
         draw = year * len(self._seasons) + step if self._each_step[name] else year

@@ -1,13 +1,15 @@
 """The animals on the ground, as the model sees them. The state itself stays on the device."""
 
 import copy
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from spatialsim.arrays import FloatArray
+from spatialsim.arrays import FloatArray, ratio
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.ages import with_ages
 from spatialsim.seabed.stock.species import Species
 from spatialsim_kernels.bed import Bed, Biology, Geometry
 from spatialsim_kernels.device import Device
@@ -38,7 +40,8 @@ class Population:
             recruit_sizes=np.array([species.recruit_sizes for species in all_species]),
             oldest=tuple(species.ages for species in all_species),
         )
-        self.bed = Bed(
+        self._new_bed = partial(
+            Bed,
             device,
             geometry,
             biology,
@@ -48,6 +51,7 @@ class Population:
             patchiness_cv=seabed.ground.patchiness_cv,
             patch_key=patch_key,
         )
+        self.bed = self._new_bed()
         self._shrinks = bool(np.triu(biology.growth, 1).any())
         self._weight = device.upload([species.weight[:, None] for species in all_species])
         self._output = device.upload([species.spawning_output[:, None] for species in all_species])
@@ -58,6 +62,20 @@ class Population:
         ages = 1 + max(species.ages for species in self._all_species)
         padded = [np.pad(table, [(0, ages - len(table)), (0, 0), (0, 0)]) for table in tables]
         self.bed.fill(np.stack(padded, axis=1))
+
+    def reset(self, by_size: dict[int, FloatArray]) -> None:
+        """Give some species these densities per m² [size, node], with the ages that their sizes
+        have now. For all species, what towed cells remember is spread over their nodes."""
+        area = self._ground.node_area
+        wanted = dict(enumerate(ratio(self.numbers(), area, 0))) | by_size
+        tables = self.density_at_age().swapaxes(0, 1)
+        self.bed = self._new_bed()
+        self.fill(
+            [
+                with_ages(wanted[n], tables[n][: species.ages + 1])
+                for n, species in enumerate(self._all_species)
+            ]
+        )
 
     def copy(self) -> Self:
         twin = copy.copy(self)

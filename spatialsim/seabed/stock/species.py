@@ -1,5 +1,8 @@
 """A species' biology as arrays on a ground, and its unfished equilibrium."""
 
+import copy
+from typing import Self
+
 import numpy as np
 from scipy import special
 
@@ -70,24 +73,37 @@ class Species:
                 self.start = SurveyedStart(given, basemap, ground, f"{self._key}.start")
                 self.warnings = self.start.warnings
         habitat = self._habitat(basemap, ground)
-        density = self.recruitment.unfished_per_m2
+        density = 1.0 if species.fitted else self.recruitment.unfished_per_m2  # until it is drawn
         if density is None:
             assert self.recruitment.unfished_biomass_t
             kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self.node_band]
             total = (habitat * kg_per_recruit) @ ground.node_area
             density = 1000 * self.recruitment.unfished_biomass_t / total
-        self.unfished_recruits = density * habitat
         self._supply = larval_supply(ground, self.recruitment)
         self.unfished_spawners_per_recruit = spawners[self.node_band]
-        self._unfished_supply = self._supply(
-            self.unfished_recruits * self.unfished_spawners_per_recruit * ground.node_area
-        )
+        self._set_recruits(density * habitat)
         unsupplied = (self._unfished_supply <= 0) & (ground.node_area > 0)
         if self.recruitment.connectivity is not None and unsupplied.any():
             raise InputError(
                 f"{self._key}.recruitment.connectivity: no larvae reach "
                 f'"{ground.regions[ground.node_region[unsupplied.argmax()]]}"; send it a share'
             )
+
+    def _set_recruits(self, unfished: Array) -> None:
+        self.unfished_recruits = unfished
+        self._unfished_supply = self._supply(
+            unfished * self.unfished_spawners_per_recruit * self._node_area
+        )
+
+    def with_recruits(self, unfished: Array) -> Self:
+        """The same species with these unfished recruits per m² [node]."""
+        twin = copy.copy(self)
+        twin._set_recruits(unfished)
+        return twin
+
+    def unfished_spawners_kg(self, recruits: Array) -> float:
+        """What these recruits per m² [node] would give."""
+        return float((recruits * self.unfished_spawners_per_recruit) @ self._node_area)
 
     def curve(self, curve: keys.Curve | None) -> Array:
         """A logistic curve at each size; one throughout if there is none."""

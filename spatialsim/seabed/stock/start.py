@@ -9,6 +9,7 @@ from spatialsim.data.stations import read_stations
 from spatialsim.scenario.species import Start
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.ages import with_ages
 
 
 class SurveyedStart:
@@ -47,11 +48,5 @@ class SurveyedStart:
     def draw(
         self, edges: Array, weight: Array, unfished: Array, random: np.random.Generator
     ) -> Array:
-        """Density per m² [age, size, node]. Each size has the ages that it has when `unfished`
-        [age, size, node]; a size that none has is the youngest age if small, and else the
-        oldest."""
-        by_size = self._by_size(edges, weight, unfished.sum(axis=0), random)
-        mean_size = unfished.sum(axis=(0, 2)) @ np.arange(len(by_size)) / unfished.sum()
-        usual_age = np.where(np.arange(len(by_size)) < mean_size, 1, len(unfished) - 1)
-        fallback = (np.arange(len(unfished))[:, None] == usual_age)[..., None]
-        return np.asarray(ratio(unfished, unfished.sum(axis=0), fallback) * by_size)
+        """Density per m² [age, size, node], with the ages that each size has when `unfished`."""
+        return with_ages(self._by_size(edges, weight, unfished.sum(axis=0), random), unfished)

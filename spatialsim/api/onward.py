@@ -1,0 +1,152 @@
+"""A user's scenario, rewritten to go on from a fitted history."""
+
+import copy
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from spatialsim.data import store
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.reading import with_settings
+from spatialsim.scenario.root import Years
+from spatialsim.scenario.section import validate
+from spatialsim.scenario.species import FITTED_RECRUITMENT
+
+INPUTS = "inputs"
+HEADER = """\
+# It goes on from a fitted history. Each replicate has its own posterior draw of the stock, the
+# habitat and the fields. All else is as it was given. Fit again after changing the biology.
+"""
+HISTORIES = "history_f", "history_catch_t"
+DEFAULT_FEEDBACK = 10
+
+Table = dict[str, Any]
+
+
+def table_of(path: Path, content: Table, settings: Sequence[tuple[str, Any]]) -> Table:
+    return with_settings({"name": path.stem} | content, settings)
+
+
+def _inner(table: Any, *keys: str) -> Table:
+    """The table under these keys. Anything else there is left for validation to refuse."""
+    for key in keys:
+        table = table.get(key) if isinstance(table, dict) else None
+    return table if isinstance(table, dict) else {}
+
+
+def chosen_stock(table: Table, stock: str | None) -> str:
+    species = _inner(table, "seabed", "species")
+    if not species:
+        raise InputError("seabed.species: missing; a history is fitted to the seabed model")
+    if stock is None and len(species) > 1:
+        raise InputError(f"seabed.species: has {', '.join(species)}; choose one with --stock")
+    require_known("--stock", [stock] if stock else [], species, "species")
+    return stock or next(iter(species))
+
+
+def _cut(history: Any, kept: slice) -> Any:
+    if isinstance(history, dict):
+        return {region: _cut(own, kept) for region, own in history.items()}
+    return history[kept] if isinstance(history, list) else history
+
+
+def to_be_fitted(
+    given: Table, stock: str, fitted: Mapping[str, Any], years: Sequence[int]
+) -> tuple[Table, list[str]]:
+    """Without all that the fit estimates, and with the history cut to `years`. And notes."""
+    table, notes = copy.deepcopy(given), []
+    span = validate(Years, table.get("years", {}), "years")
+    history = range(span.first, span.first_feedback)
+    wanted = sorted(set(history) & set(years or history))
+    if not wanted:
+        raise InputError(
+            f"years: the history is {history[0]}-{history[-1]}, which --years misses; change one"
+        )
+    if len(wanted) < len(set(years)):
+        notes.append(f"--years was cut to the scenario's history, {history[0]}-{history[-1]}.")
+    first, count = wanted[0], wanted[-1] - wanted[0] + 1
+    table["years"] = {
+        "first": first,
+        "history": count,
+        "feedback": span.feedback or DEFAULT_FEEDBACK,
+    }
+
+    seabed, species = table["seabed"], _inner(table, "seabed", "species", stock)
+    species.pop("start", None)
+    for key in FITTED_RECRUITMENT:
+        _inner(species, "recruitment").pop(key, None)
+    kept = {key: own for key, own in _inner(species, "fitted").items() if key != "posterior"}
+    species["fitted"] = kept | dict(fitted) | ({"years": wanted} if len(wanted) < count else {})
+    if len(seabed["species"]) == 1:
+        seabed["burn_in_years"] = 0
+        if species["fitted"].get("fields") != "scenario":
+            seabed.pop("recruitment_field", None)
+            seabed.pop("mortality_field", None)
+
+    catches = [_inner(fleet, "catches") for fleet in _inner(seabed, "fleets").values()]
+    is_alone = sum(stock in own for own in catches) == 1  # several share landings by their keys
+    for by_species in catches:
+        for name in by_species:
+            own = _inner(by_species, name)
+            for key in own.keys() & HISTORIES:
+                own[key] = _cut(own[key], slice(first - span.first, first - span.first + count))
+                if name == stock and is_alone:
+                    del own[key]
+    return table, notes
+
+
+def _copied(source: Path, folder: Path) -> str:
+    """A file goes with its namesakes, as a shapefile needs."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if source.is_dir():
+        shutil.copytree(source, folder / source.name, dirs_exist_ok=True)
+    elif source.suffix.lower() == ".shp":
+        for part in source.parent.iterdir():
+            if part.is_file() and part.stem == source.stem:
+                shutil.copyfile(part, folder / part.name)
+    else:
+        shutil.copyfile(source, folder / source.name)
+    return f"{INPUTS}/{folder.name}/{source.name}"
+
+
+def with_files_in_place(value: Any, files: Files) -> Any:
+    """For a scenario that is written elsewhere: the names of files become their whole paths."""
+    if isinstance(value, dict):
+        return {key: with_files_in_place(own, files) for key, own in value.items()}
+    if isinstance(value, list):
+        return [with_files_in_place(own, files) for own in value]
+    if isinstance(value, str):
+        name, colon, member = value.rpartition(":") if ".py:" in value else (value, "", "")
+        is_a_name = name in files.hashes or (Path(name).suffix and len(name) < 200)
+        if is_a_name and (path := files.look_for(name)):
+            return path.resolve().as_posix() + colon + member
+    return value
+
+
+def _renamed(value: Any, names: Mapping[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _renamed(own, names) for key, own in value.items()}
+    return names.get(value, value) if isinstance(value, str) else value
+
+
+def write(table: Table, stock: str, posterior: str, files: Files, out: Path) -> None:
+    """The ground's files are copied, so that the folder stands alone. Plug-ins are not."""
+    import tomli_w
+
+    table = copy.deepcopy(table)
+    species = table["seabed"]["species"][stock]
+    fitted = species.pop("fitted")
+    names = {
+        name: _copied(files.find(name, name), out / INPUTS / str(number))
+        for number, name in enumerate(list(files.hashes), start=1)
+        if name not in (fitted["survey"], fitted["landings"])
+    }
+    table["seabed"] = _renamed(table["seabed"], names)
+    table["seabed"]["species"][stock]["fitted"] = {"posterior": posterior} | (
+        {"fields": fitted["fields"]} if "fields" in fitted else {}
+    )
+    for key in table.keys() & {"procedures", "factors"}:
+        table[key] = with_files_in_place(table[key], files)
+    store.write_text(out / "scenario.toml", HEADER + tomli_w.dumps(table))

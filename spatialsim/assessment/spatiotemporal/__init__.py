@@ -1,0 +1,1 @@
+"""The seabed's fitted history, as an assessment."""

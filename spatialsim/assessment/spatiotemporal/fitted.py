@@ -1,0 +1,151 @@
+"""A fitted history as an estimate, with its reference points and projections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology.per_recruit import settled_numbers
+from spatialsim.biology.projection import Projection
+from spatialsim.biology.reference_points import (
+    HIGHEST_F,
+    ReferencePoints,
+    f_of_most_catch,
+    find_f,
+)
+from spatialsim.conditioning.history.dynamics import Year
+from spatialsim.conditioning.history.model import HistoryModel
+from spatialsim.conditioning.history.posterior import drawn_parameters, outcome
+from spatialsim.conditioning.spacetime.fitting import Fit
+from spatialsim.conditioning.spacetime.prior import natural
+from spatialsim.contracts import Estimate
+from spatialsim.data.fishery import FisheryData
+from spatialsim.scenario.procedure import Reference
+
+PAIRS = 8  # of opposite draws, over which estimates are averaged
+
+
+@dataclass(eq=False, kw_only=True)
+class SpatialEstimate(Estimate):
+    """As in the other models a full F is the sum over regions, and here each has an equal part, on
+    the ground that was open in the last year. Closed ground counts for the spawners that it keeps.
+
+    numbers: [patch, size] per m², on the next 1 January. recruits: [patch, year], settling per m².
+    """
+
+    f_is_by_size: ClassVar[bool] = True
+    projects_landings: ClassVar[bool] = True
+
+    fit: Fit
+    model: HistoryModel
+    numbers: Array
+    recruits: Array
+    spawning_step: int
+
+    def whole_stock_f(self, average_years: int = 5) -> float:
+        return 1 / len(self.model.landings.members)
+
+    def _year(self, numbers: Array, recruits: Array, full_f: float) -> Year:
+        even = np.full((len(numbers), 1), full_f * self.whole_stock_f())
+        return self.model.ahead.year(0, numbers[:, None], np.log(recruits)[:, None], 0 * even, even)
+
+    def _tonnes(self, year: Year, average_years: int) -> tuple[Array, Array]:
+        """SSB [region] and landings [fleet]. A region's fleets share as they lately have."""
+        assert self.data
+        biology, fleets = self.model.history.biology, self.data.fleets
+        areas = self.model.landings.members * self.model.patches.area / 1000
+        spawners = year.numbers[self.spawning_step][:, 0] @ (biology.maturity * biology.weight)
+        homes = np.array([[own.region == name for own in fleets] for name in self.data.regions])
+        lately = homes * [np.nansum(own.landings[-average_years:]) + 1e-12 for own in fleets]
+        shares = ratio(lately, lately.sum(axis=1, keepdims=True), 0)
+        return areas @ spawners, areas @ year.landings[:, 0] @ shares
+
+    def _settled(self, recruits: Array, full_f: float) -> Year:
+        ahead, f = self.model.ahead, full_f * self.whole_stock_f()
+        fishing = f * ahead.killed[0][..., None] * ahead.is_open[0][:, None]
+        survival = np.exp(-fishing - ahead.natural_mortality[:, None] / len(fishing))
+        numbers = np.empty(self.numbers.shape)
+        for band in np.unique(ahead.band):
+            own = ahead.band == band
+            numbers[own] = settled_numbers(
+                ahead.growth[band], survival[..., own], ahead.settlement
+            )[0].T
+        return self._year(numbers * recruits[:, None], recruits, full_f)
+
+    def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
+        """With no stock-recruit curve, the MSY basis gives Fmax. So does FX%, where the closures
+        alone keep more than X% of the spawners."""
+        keys, highest = reference or Reference(), HIGHEST_F / self.whole_stock_f()
+        recruits = self.recruits[:, -(keys.recruitment_years or 0) :].mean(axis=1)
+
+        def long_run(f: float) -> tuple[Array, Array]:
+            return self._tonnes(self._settled(recruits, f), keys.average_years)
+
+        name, f = "FMSY", highest
+        if keys.basis == "spr":
+            name, target = f"F{keys.spr_percent:g}%", keys.spr_percent / 100 * long_run(0)[0].sum()
+            f = find_f(lambda f: long_run(f)[0].sum() - target, highest)
+        is_past_the_peak = long_run(1.02 * f)[1].sum() <= long_run(f)[1].sum()
+        if f == highest or (is_past_the_peak and not self.model.ahead.is_open.any(axis=1).all()):
+            f = f_of_most_catch(lambda f: float(long_run(f)[1].sum()), highest)
+        (ssb, catch), last = long_run(f), int(self.model.history.years[-1])
+        return ReferencePoints(name, f, ssb, catch, (last, last), ssb)
+
+    def project(
+        self,
+        f: Sequence[float | None],
+        catch: Sequence[float | None] | None = None,
+        average_years: int = 5,
+    ) -> Projection:
+        numbers, recruits, rows = self.numbers, self.recruits.mean(axis=1), []
+        settling = self.model.landings.members @ (recruits * self.model.patches.area) / 1000
+
+        def f_for(wanted: float, numbers: Array) -> float:
+            return find_f(
+                lambda f: wanted - self._tonnes(self._year(numbers, recruits, f), 1)[1].sum(),
+                HIGHEST_F / self.whole_stock_f(),
+            )
+
+        for ahead, given in enumerate(f):
+            full_f = f_for((catch or [])[ahead] or 0, numbers) if given is None else given
+            year = self._year(numbers, recruits, full_f)
+            ssb, landings = self._tonnes(year, average_years)
+            rows.append((full_f, landings, ssb, settling))
+            numbers = year.numbers[-1][:, 0]
+        return Projection(*map(np.array, zip(*rows, strict=True)))
+
+
+def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
+    model = fit.model
+    assert isinstance(model, HistoryModel)
+    step = round(data.spawning_time * len(model.dynamics.settlement))
+    parameters, _ = drawn_parameters(fit, np.random.default_rng(1), PAIRS)
+    found = outcome(model, parameters, model.landings.members, step)
+    by_region = {
+        "ssb": found.stock.spawners.mean(axis=0)[:, :-1] / 1000,
+        "recruitment": found.stock.recruits.mean(axis=0)[:, :-1] / 1000,
+        "f": found.stock.f.mean(axis=0)[:, :-1],
+    }
+    hyper, last = fit.hyper.values, found.stock.spawners[:, -1, -1]
+    return SpatialEstimate(
+        converged=fit.converged,
+        reason=""
+        if fit.converged
+        else f"the last of {fit.rounds} rounds moved it {fit.change:.0%}",
+        **{name: values.sum(axis=1) for name, values in by_region.items()},
+        by_region=by_region if len(data.regions) > 1 else {},
+        details={
+            "rounds": fit.rounds,
+            "ssb_cv": float(last.std() / last.mean()),
+            "recruitment_range_km": float(natural("range", hyper["recruitment", "range"])) / 1000,
+            "recruitment_log_sd": float(natural("log_sd", hyper["recruitment", "log_sd"])),
+        },
+        data=data,
+        fit=fit,
+        model=model,
+        numbers=found.next_numbers,
+        recruits=np.exp(model.dynamics.split(parameters).recruits).mean(axis=1),
+        spawning_step=step,
+    )

@@ -1,0 +1,1 @@
+"""The seabed's dynamics, fitted to a history of survey tows and landings."""

@@ -1,0 +1,97 @@
+"""A geostatistical index: each year's level, a lasting field, and a field that changes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.conditioning.spacetime.fitting import Fit, fit_fields
+from spatialsim.conditioning.spacetime.patches import lay_patches
+from spatialsim.conditioning.spacetime.prior import Term, field_beliefs, fixed_sd
+from spatialsim.conditioning.spacetime.problem import Landings, Predictions
+from spatialsim.conditioning.spacetime.tows import Tows
+from spatialsim.data.fishery import FisheryData
+from spatialsim.data.seabed import GroundMap, SurveyStations
+
+KNOTS, PAIRS = 100, 30
+COLD_LEARNING, WARM_LEARNING, SETTLED_CHANGE = 8, 1, 0.02
+SMALLEST_LOG_SD = 0.01
+
+
+class IndexModel:
+    """A patch's parameters are its log catch per m² in each year. Catches count in lots that are
+    worth the mean animal, so that the likelihood is near that of the counts."""
+
+    def __init__(self, ground: GroundMap, stations: SurveyStations, years: Array) -> None:
+        patches = self.patches = lay_patches(
+            ground.centres, ground.area, ground.depth, ground.region[:, None], KNOTS
+        )
+        lot = stations.catch.sum() / stations.total.sum()
+        counts = stations.catch[:, None] / lot
+        self.tows = Tows(
+            patch=patches.of_place[stations.place],
+            year=stations.year - years[0],
+            area=stations.area,
+            counts=counts,
+            is_counted=counts >= 0,
+            worth=np.array([lot]),
+        )
+        self.base = np.full(len(years), np.log(counts.sum() / stations.area.sum()))
+        self.landings = Landings(np.zeros((0, len(years))), np.zeros((0, len(patches))))
+        one, always, each = np.zeros(1), np.ones((1, len(years))), np.eye(len(years))
+        self.terms = [
+            Term("level", one, always, fixed_sd(2), patches.covariates),
+            Term("years", years, each, fixed_sd(3), np.ones((len(patches), 1))),
+            Term("lasting", one, always, field_beliefs(patches, 1.0, persists=False)),
+            Term("changing", years, each, field_beliefs(patches, 0.5, persists=True)),
+        ]
+
+    def predict(self, parameters: Array) -> Predictions:
+        return Predictions(parameters[..., None], 0 * parameters)
+
+    def derivatives(self, parameters: Array) -> Predictions:
+        return self.predict(np.tile(np.eye(len(self.base)), (len(self.patches), 1, 1)))
+
+
+class GeostatisticalIndex:
+    """It keeps each survey's last fit, from which the next one starts."""
+
+    def __init__(self) -> None:
+        self._fits: dict[str, Fit] = {}
+
+    def _totals(self, ground: GroundMap, stations: SurveyStations, years: Array) -> Array:
+        """Draws of what towing the whole of each region would catch: [region, draw, year]."""
+        model, earlier = IndexModel(ground, stations, years), self._fits.get(stations.gear)
+        fit = fit_fields(
+            earlier.carried_to(model, model.tows) if earlier else Fit.cold(model, model.tows),
+            is_cold=earlier is None,
+            learning_rounds=WARM_LEARNING if earlier else COLD_LEARNING,
+            settled_change=SETTLED_CHANGE,
+        )
+        if not fit.converged:
+            raise ArithmeticError(f"the index of {stations.gear} did not settle")
+        self._fits[stations.gear] = fit
+        joint, whitened = fit.draws(np.random.default_rng(1), PAIRS)
+        region = ground.region[model.patches.first_place]
+        areas = (region == np.arange(len(ground.regions))[:, None]) * model.patches.area
+        return np.asarray(
+            model.tows.worth * np.tensordot(areas, np.exp(joint.parameters(whitened)), 1)
+        )
+
+    def applied_to(self, data: FisheryData) -> FisheryData:
+        """For data by the ground's own regions. A region with no tows in a survey's year gets an
+        index too. Compositions stay as sampled."""
+        assert data.ground
+        surveys = list(data.surveys)
+        for stations in (own for own in data.stations if own.catch.any()):
+            totals = self._totals(data.ground, stations, data.years)
+            is_surveyed = np.isin(data.years, stations.year)
+            for n, series in enumerate(surveys):
+                if series.gear == stations.gear:
+                    draws = totals[data.ground.regions.index(series.region)]
+                    surveys[n] = replace(
+                        series,
+                        total=np.where(is_surveyed, draws.mean(axis=0), np.nan),
+                        log_sd=np.maximum(np.log(draws).std(axis=0), SMALLEST_LOG_SD),
+                    )
+        return replace(data, surveys=tuple(surveys))

@@ -1,0 +1,97 @@
+"""The Gauss-Newton precision of the whitened unknowns, and solves with it.
+
+Patches are linked only by the prior and the landings. So the precision is the identity, plus one
+small matrix for each patch, plus one row for each landing. It is never formed whole.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from spatialsim.arrays import Array
+from spatialsim.conditioning.spacetime.prior import Block, Prior
+
+TOLERANCE, MOST_ITERATIONS = 0.01, 300
+EXACT_SHARE, MOST_EXACT = 0.06, 2000  # of the unknowns, in the preconditioner's dense corner
+
+
+class Precision:
+    """by_patch: [patch, column, column]. rows: [landing, unknown], each over its error.
+
+    The preconditioner is exact for the broad spatial modes, on which the data bear hardest, and
+    diagonal for the rest. Solves are in single precision, since their time goes on reading memory.
+    """
+
+    def __init__(self, prior: Prior, by_patch: Array, rows: Array) -> None:
+        self._prior, self._by_patch, self._rows = prior, by_patch, rows
+        diagonals = np.einsum("kcc->kc", by_patch)
+        parts = [(block.patterns**2).T @ diagonals[:, block.columns] for block in prior.blocks]
+        self._diagonal = 1 + np.concatenate([p.ravel() for p in parts]) + (rows**2).sum(axis=0)
+
+        modes = self._broad_modes(parts)
+        blocks = list(zip(prior.blocks, modes, strict=True))
+        self._exact = np.concatenate(
+            [block.unknowns.start + np.arange(count * block.shape[1]) for block, count in blocks]
+        )
+        ends = np.cumsum([0, *(count * block.shape[1] for block, count in blocks)])
+        corner = np.eye(ends[-1]) + rows[:, self._exact].T @ rows[:, self._exact]
+        for i, first in enumerate(blocks):
+            for j, second in enumerate(blocks[: i + 1]):
+                corner[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] += self._between(first, second)
+        lower = linalg.cholesky(corner, lower=True, overwrite_a=True, check_finite=False)
+        self._corner_root = linalg.lapack.dtrtri(lower, lower=1)[0].astype(np.float32)
+        self._by_patch, self._rows = by_patch.astype(np.float32), rows.astype(np.float32)
+        self._diagonal = self._diagonal.astype(np.float32)
+
+    def _broad_modes(self, information: list[Array]) -> list[int]:
+        """How many of each term's modes are treated exactly: the best informed."""
+        blocks = self._prior.blocks
+        merit = [
+            np.maximum.accumulate(part.max(axis=1)[::-1])[::-1] / np.sqrt(block.shape[1])
+            if block.term.basis is None
+            else np.full(len(part), np.inf)
+            for block, part in zip(blocks, information, strict=True)
+        ]
+        owner = np.repeat(np.arange(len(blocks)), [len(part) for part in merit])
+        owner = owner[np.argsort(-np.concatenate(merit), kind="stable")]
+        sizes = np.cumsum([blocks[n].shape[1] for n in owner])
+        room = min(200 + EXACT_SHARE * self._prior.size, MOST_EXACT)
+        return [int(n) for n in np.bincount(owner[sizes <= room], minlength=len(blocks))]
+
+    def _between(self, first: tuple[Block, int], second: tuple[Block, int]) -> Array:
+        """The patches' part of the precision between the broad modes of two terms."""
+        (one, count), (other, other_count) = first, second
+        pairs = one.patterns[:, :count, None] * other.patterns[:, None, :other_count]
+        summed = np.tensordot(pairs, self._by_patch[:, one.columns, other.columns], (0, 0))
+        shape = count * one.shape[1], other_count * other.shape[1]
+        return np.asarray(summed.transpose(0, 2, 1, 3).reshape(shape))
+
+    def times(self, whitened: Array) -> Array:
+        """For [draw, unknown]."""
+        from_tows = self._prior.gather(self._prior.spread(whitened) @ self._by_patch)
+        return np.asarray(whitened + from_tows + (whitened @ self._rows.T) @ self._rows)
+
+    def _roughly_solve(self, right: Array) -> Array:
+        found = right / self._diagonal
+        found[:, self._exact] = (right[:, self._exact] @ self._corner_root.T) @ self._corner_root
+        return np.asarray(found)
+
+    def solve(self, right: Array) -> Array:
+        """By conjugate gradients, for [draw, unknown]."""
+
+        def dot(first: Array, second: Array) -> Array:
+            return np.asarray(np.einsum("dn,dn->d", first, second)[:, None] + np.float32(1e-30))
+
+        found, residual = np.zeros(right.shape, np.float32), right.astype(np.float32)
+        direction = self._roughly_solve(residual)
+        size = first_size = dot(residual, direction)
+        for _ in range(MOST_ITERATIONS):
+            if (size <= TOLERANCE**2 * first_size + 1e-20).all():
+                break
+            image = self.times(direction)
+            length = size / dot(direction, image)
+            found += length * direction
+            residual -= length * image
+            rough = self._roughly_solve(residual)
+            size, last_size = dot(residual, rough), size
+            direction = rough + size / last_size * direction
+        return found.astype(float)

@@ -1,0 +1,143 @@
+"""The likelihood of tows. Each has a gamma multiplier with a mean of one, which all its sizes
+share; given that, the count in each group of sizes is negative binomial."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from spatialsim.arrays import Array
+from spatialsim.conditioning.likelihoods import negative_binomial
+
+NEWTON_ROUNDS, TOLERANCE = 30, 1e-4
+NUDGE, LONGEST_STEP = 0.05, 0.7  # in the log of a dispersion
+DISPERSION_LIMITS = 0.05, 1000.0
+TYPICAL_DISPERSION, DISPERSION_LOG_SD = 3.0, 2.0  # a weak prior
+
+
+@dataclass(frozen=True, eq=False)
+class Tows:
+    """patch, year (from 0) and area (m²): [tow]. counts: [tow, group], which need not be whole.
+    is_counted: [tow, group]. worth: [group], the weight of an animal when catches are added up."""
+
+    patch: Array
+    year: Array
+    area: Array
+    counts: Array
+    is_counted: Array
+    worth: Array
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    def only(self, kept: Array) -> Self:
+        names = ("patch", "year", "area", "counts", "is_counted")
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
+    def log_means(self, log_density: Array) -> Array:
+        """[tow, ..., group], from ln catch per m² [patch, ..., year, group]."""
+        at_tows = np.moveaxis(log_density, -2, 1)[self.patch, self.year]
+        return np.asarray(at_tows + np.log(self.area).reshape(-1, *[1] * (at_tows.ndim - 1)))
+
+    def total(self, counts: Array) -> Array:
+        """The worth [tow] of counts [tow, group]."""
+        return np.asarray((counts * self.is_counted) @ self.worth)
+
+
+class Misfit(NamedTuple):
+    """In the log means. A tow's Hessian is diag(curvature) − curvature curvatureᵀ / total, where
+    `total` is the curvature in the log of its multiplier, of which `own` is from the gamma."""
+
+    nll: float
+    slope: Array
+    curvature: Array
+    own: Array
+
+    @property
+    def total(self) -> Array:
+        return np.asarray(self.own + self.curvature.sum(axis=1))
+
+    def hessians(self) -> Array:
+        """[tow, group, group]"""
+        shared = self.curvature[:, :, None] * self.curvature[:, None] / self.total[:, None, None]
+        return np.asarray(self.curvature[:, None] * np.eye(self.slope.shape[1]) - shared)
+
+    def noise(self, random: np.random.Generator, draws: int) -> Array:
+        """Made-up slopes [tow, draw, group] whose covariance is the Hessian."""
+        tows, groups = self.slope.shape
+        apart = np.sqrt(self.curvature)[:, None] * random.standard_normal((tows, draws, groups))
+        shared = apart.sum(2) + np.sqrt(self.own)[:, None] * random.standard_normal((tows, draws))
+        return np.asarray(
+            apart - (self.curvature / self.total[:, None])[:, None] * shared[..., None]
+        )
+
+
+class TowLikelihood:
+    """dispersion: the gamma's shape, and then each group's negative binomial dispersion."""
+
+    def __init__(self, tows: Tows, dispersion: Array) -> None:
+        self._tows, self._shape, self._within = tows, dispersion[0], dispersion[1:]
+        self._groups = negative_binomial(tows.counts, self._within)
+
+    def _multipliers(self, means: Array) -> Array:
+        """Each tow's most likely one: [tow]."""
+        shape, within, is_counted = self._shape, self._within, self._tows.is_counted
+        counts = self._tows.counts * is_counted
+        weight, trials = is_counted / (1 + means / within), (counts + within) * is_counted
+        found = ((weight * counts).sum(axis=1) + shape) / ((weight * means).sum(axis=1) + shape)
+        caught = counts.sum(axis=1)
+        for _ in range(NEWTON_ROUNDS):
+            scaled = means * found[:, None]
+            chance = scaled / (scaled + within)
+            expected = trials * chance
+            slope = expected.sum(axis=1) - caught + shape * (found - 1)
+            step = slope / (np.einsum("tg,tg->t", expected, 1 - chance) + shape * found)
+            found = found * np.exp(-np.clip(step, -1.5, 1.5))
+            if np.abs(step).max(initial=0) < TOLERANCE:
+                break
+        return np.asarray(found)
+
+    def misfit(self, log_means: Array) -> Misfit:
+        """At the most likely multipliers, for log means [tow, group]."""
+        multiplier = self._multipliers(np.exp(log_means))
+        nll, slope, curvature = (
+            part * self._tows.is_counted
+            for part in self._groups(log_means + np.log(multiplier)[:, None])
+        )
+        from_gamma = self._shape * (multiplier - np.log(multiplier))
+        return Misfit(nll.sum() + from_gamma.sum(), slope, curvature, self._shape * multiplier)
+
+    def marginal_nll(self, log_means: Array) -> float:
+        """With the multipliers integrated out as if their posteriors were gamma, which is exact
+        for Poisson counts."""
+
+        def log_integral(shape: Array) -> Array:
+            return np.asarray(special.gammaln(shape) - shape * np.log(shape))
+
+        misfit = self.misfit(log_means)
+        widths = log_integral(misfit.total) + misfit.total - log_integral(self._shape)
+        return float(misfit.nll - widths.sum())
+
+
+def first_dispersion(tows: Tows) -> Array:
+    """With one group, the gamma is all the dispersion that can be told apart."""
+    groups = tows.counts.shape[1]
+    return np.array([1.0, *[TYPICAL_DISPERSION if groups > 1 else DISPERSION_LIMITS[1]] * groups])
+
+
+def next_dispersion(tows: Tows, log_means: Array, dispersion: Array) -> Array:
+    """One Newton step in each, given a posterior draw of the log means [tow, group]."""
+
+    def nll(logs: Array) -> float:
+        pull = ((logs - np.log(TYPICAL_DISPERSION)) / DISPERSION_LOG_SD) ** 2 / 2
+        return TowLikelihood(tows, np.exp(logs)).marginal_nll(log_means) + float(pull.sum())
+
+    logs = np.log(dispersion)
+    here, steps = nll(logs), np.zeros(len(logs))
+    for n, nudge in enumerate(NUDGE * np.eye(len(logs))[: len(logs) if len(logs) > 2 else 1]):
+        above, below = nll(logs + nudge), nll(logs - nudge)
+        curvature = max((above + below - 2 * here) / NUDGE**2, 1 / DISPERSION_LOG_SD**2)
+        steps[n] = (below - above) / (2 * NUDGE) / curvature
+    moved = dispersion * np.exp(np.clip(steps, -LONGEST_STEP, LONGEST_STEP))
+    return np.asarray(np.clip(moved, *DISPERSION_LIMITS))

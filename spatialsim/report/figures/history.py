@@ -1,0 +1,139 @@
+"""Figures of a fitted history. Each docstring is its caption."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from spatialsim.arrays import Array
+from spatialsim.report.figures.canvas import COLOURS, colour, panels, short
+from spatialsim.report.figures.maps import rasterise
+
+ACROSS, MOST_REGIONS, PIXELS = 6, 4, 220
+
+
+def _regions(table: pd.DataFrame) -> list[str]:
+    *parts, whole = table["region"].unique()
+    return [whole, *(parts[:MOST_REGIONS] if len(parts) > 1 else [])]
+
+
+def biomass(table: pd.DataFrame) -> Figure:
+    """Posterior means on 1 January, with 90% intervals of biomass. Recruits are aged one."""
+    regions = _regions(table)
+    rows = {
+        "biomass_t": "Biomass (t)",
+        "recruits_millions": "Recruits (millions)",
+        "f": "F (per year)",
+    }
+    figure, axes = panels(len(rows), len(regions), 3.5, 1.9, sharex=True)
+    for column, region in zip(axes.T, regions, strict=True):
+        own = table[table["region"] == region]
+        column[0].fill_between(
+            own["year"], own["biomass_lower_t"], own["biomass_upper_t"], alpha=0.25, linewidth=0
+        )
+        for axis, (name, label) in zip(column, rows.items(), strict=True):
+            axis.plot(own["year"], own[name], color=COLOURS[0])
+            axis.set(ylim=(0, None), ylabel=label if region == regions[0] else "")
+        column[0].set_title(short(region))
+        column[-1].locator_params("x", integer=True, nbins=5)
+    return figure
+
+
+def _yearly(table: pd.DataFrame, shape: float) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
+    """A panel for each year, whose height is `shape` times its width. Margins are fixed, since
+    laying out so many is slow."""
+    groups = table.groupby("year")
+    across = min(ACROSS if shape < 1.3 else 2 * ACROSS, max(len(groups), 3))
+    rows, width = -(-len(groups) // across), 10.5 / max(across, ACROSS)
+    height = rows * (width * shape + 0.28) + 0.75
+    figure = Figure((width * across + 0.4, height))
+    margins = {"left": 0.02, "right": 0.98, "bottom": 0.75 / height, "top": 1 - 0.22 / height}
+    grid = figure.add_gridspec(rows, across, wspace=0.08, hspace=0.28 / (width * shape), **margins)
+    axes = [figure.add_subplot(grid[n], yticks=[]) for n in range(len(groups))]
+    for axis, year in zip(axes, groups.groups, strict=True):
+        axis.set_title(str(year), pad=2, y=1)
+    return figure, zip(axes, (own for _, own in groups), strict=True)
+
+
+def _colour_bar(figure: Figure, layer: Any, label: str) -> None:
+    height = figure.get_figheight()
+    place = figure.add_axes((0.3, 0.48 / height, 0.4, 0.12 / height))
+    figure.colorbar(layer, place, orientation="horizontal", label=label, format="{x:g}")
+
+
+def _ground(corners: Array) -> tuple[Array, tuple[float, ...], float]:
+    """The triangle under each pixel, the extent (m), and the shape of a panel."""
+    (west, south), size = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
+    under, side = rasterise(corners - [west, south], PIXELS)
+    extent = west, west + side * under.shape[1], south, south + side * under.shape[0]
+    return under, extent, float(np.clip(size[1] / size[0], 0.2, 3))
+
+
+def recruit_maps(table: pd.DataFrame, corners: Array, patch: Array) -> Figure:
+    """Animals aged one on each 1 January: the posterior mean in each knot's patch. North is up."""
+    under, extent, shape = _ground(corners)
+    figure, years = _yearly(table, shape)
+    top = table["recruits_per_m2"].quantile(0.995)
+    scale = LogNorm(max(table["recruits_per_m2"].quantile(0.05), top / 1000), top)
+    for axis, own in years:
+        values = np.where(under < 0, np.nan, own["recruits_per_m2"].to_numpy()[patch[under]])
+        layer = axis.imshow(values, extent=extent, norm=scale, interpolation="none")
+        axis.axis("off")
+    _colour_bar(
+        figure, layer, f"Recruits per m². Each map is {(extent[1] - extent[0]) / 1000:.3g} km wide"
+    )
+    return figure
+
+
+def residual_maps(table: pd.DataFrame, corners: Array) -> Figure:
+    """Each tow's catch by weight against the fit's: their difference over their mean. Most tows
+    fall short, since a few catch far more; look for blue or red that gathers in one place."""
+    under, extent, shape = _ground(corners)
+    figure, years = _yearly(table, shape)
+    ground = np.where(under < 0, np.nan, 0.15)
+    for axis, own in years:
+        axis.imshow(ground, extent=extent, cmap="Greys", clim=(0, 1), interpolation="none")
+        layer = axis.scatter(
+            own["x_m"], own["y_m"], 5, own["residual"], cmap="RdBu_r", linewidths=0, rasterized=True
+        )
+        layer.set_clim(-2, 2)
+        axis.axis("off")
+    _colour_bar(figure, layer, "Less than expected ← → more")
+    return figure
+
+
+def size_fits(table: pd.DataFrame) -> Figure:
+    """Numbers by length (mm) in each year's measured tows (grey), and what the scenario's survey
+    gear would catch there from the fitted stock (blue). Each panel has its own height."""
+    figure, years = _yearly(table, 0.62)
+    for axis, own in years:
+        axis.fill_between(
+            own["length_mm"], own["observed"], step="mid", color="#BBBBBB", linewidth=0
+        )
+        axis.plot(own["length_mm"], own["expected"], color=COLOURS[0])
+        axis.set_title(axis.get_title(), x=0.88, y=0.75, pad=0)
+        axis.set_ylim(bottom=0)
+        axis.locator_params("x", nbins=3)
+        axis.spines["left"].set_visible(False)
+    return figure
+
+
+def retrospective(table: pd.DataFrame, peels: pd.DataFrame) -> Figure:
+    """The whole fit (black, with its 90% interval), and refits without the last years' tows."""
+    regions, first = _regions(table), peels["last_tows"].min() - 10
+    figure, (axes,) = panels(1, len(regions), 3.5, 2.4)
+    for axis, region in zip(axes, regions, strict=True):
+        own = table[(table["region"] == region) & (table["year"] >= first)]
+        band = own["year"], own["biomass_lower_t"], own["biomass_upper_t"]
+        axis.fill_between(*band, color="black", alpha=0.12, linewidth=0)
+        axis.plot(own["year"], own["biomass_t"], color="black")
+        shown = peels[(peels["region"] == region) & (peels["year"] >= first)]
+        for n, (_, peel) in enumerate(shown.groupby("last_tows")):
+            axis.plot(peel["year"], peel["biomass_t"], "o-", markevery=[-1], color=colour(n))
+        axis.set(title=short(region), ylim=(0, None))
+        axis.locator_params("x", integer=True, nbins=5)
+    axes[0].set_ylabel("Biomass (t)")
+    return figure

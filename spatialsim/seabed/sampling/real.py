@@ -1,0 +1,63 @@
+"""In the years of a fitted history, the real data take the place of the simulated."""
+
+import numpy as np
+
+from spatialsim.arrays import ratio
+from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.stock.ages import with_ages
+from spatialsim.seabed.stock.population import Population
+
+
+def real_species(parts: Parts, year: int) -> list[int]:
+    return list(parts.pasts) if year < parts.years.first_feedback else []
+
+
+def use_real_tows(parts: Parts, record: YearRecord, population: Population, step: int) -> None:
+    """For the surveys of this step. Those that were not fitted have no data."""
+    for n in real_species(parts, record.year):
+        history, species = parts.pasts[n].history, parts.species[n]
+        for number, survey in enumerate(parts.surveys):
+            if survey.step != step:
+                continue
+            simulated = record.surveys.get(number, {})
+            record.surveys[number] = {key: own for key, own in simulated.items() if key[0] != n}
+            record.hauls.setdefault(number, {}).pop(n, None)
+            stations = history.stored.stations
+            now = stations.year == record.year
+            if survey.name != history.stored.gear or not now.any():
+                continue
+            triangles, own = history.station_triangles[now], slice(species.sizes)
+            _, ages = population.bed.in_cells(triangles, np.zeros(len(triangles), np.int64))
+            table = ages[:, n, : species.ages + 1, own].transpose(1, 2, 0)
+
+            # A tow that was not measured has the sizes that the model has there.
+            likely = table.sum(axis=0).T * survey.caught(record.year)[n, own]
+            each = (
+                species.weight[own] / stations.lot_kg if stations.lot_kg else np.ones(species.sizes)
+            )
+            likely *= ratio(stations.total[now], likely @ each, 0)[:, None]
+            is_measured = stations.counts[now].any(axis=1) | (stations.total[now] == 0)
+            counts = np.where(is_measured[:, None], stations.counts[now], likely)
+            samples, record.hauls[number][n] = survey.from_real_tows(
+                n,
+                caught=with_ages(counts.T, table).transpose(2, 0, 1),
+                triangles=triangles,
+                area=stations.area[now],
+                is_measured=is_measured,
+            )
+            record.surveys[number] |= samples
+
+
+def use_real_landings(parts: Parts, record: YearRecord) -> None:
+    """They have no samples. Other deaths are in the proportion that the simulated fleet had."""
+    for n in real_species(parts, record.year):
+        fished = [
+            year for f, year in zip(parts.fleets, record.fleets, strict=True) if n in f.species
+        ]
+        for year, tonnes in zip(fished, parts.real_landings(record.year)[n], strict=True):
+            for region, real in enumerate(tonnes):
+                landed, dead = year.samples[n, region], year.dead_samples[n, region]
+                with_deaths = float(real * ratio(dead.total, landed.total, 1))
+                year.samples[n, region] = landed.unsampled()._replace(total=float(real))
+                year.dead_samples[n, region] = dead.unsampled()._replace(total=with_deaths)
