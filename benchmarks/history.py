@@ -83,7 +83,7 @@ def casa(folder, data):
 
 def only(catches, kept):
     names = ("place", "year", "area", "total", "counts")
-    return replace(catches, **{name: getattr(catches, name)[kept] for name in names})
+    return catches._replace(**{name: getattr(catches, name)[kept] for name in names})
 
 
 def forecast(data):

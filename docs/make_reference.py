@@ -5,6 +5,7 @@ from pathlib import Path
 
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.loop.plugins import registered
+from spatialsim.scenario.distributions import Distribution
 from spatialsim.scenario.root import Scenario
 
 WORDS = {
@@ -76,15 +77,21 @@ def pages():
         for kind in ("assessment", "rule")
     }
     tables = {}
-    for model in (Scenario, ModelFile, *methods["assessment"].values(), *methods["rule"].values()):
+    for model in (
+        Scenario,
+        Distribution,
+        ModelFile,
+        *methods["assessment"].values(),
+        *methods["rule"].values(),
+    ):
         schema = model.model_json_schema()
         tables |= schema.pop("$defs", {}) | {schema["title"]: schema}
-    for name, model in (methods["assessment"] | methods["rule"]).items():
+    for name, model in (*methods["assessment"].items(), *methods["rule"].items()):
         tables[model.__name__]["description"] = (
             f'`method = "{name}"`. ' + tables[model.__name__]["description"]
         )
     roots = {
-        "scenario": ["Scenario"],
+        "scenario": ["Scenario", "Distribution"],
         "seabed": ["Seabed"],
         "regional": ["Regional"],
         "procedures": ["Procedure", *(model.__name__ for model in methods["rule"].values())],

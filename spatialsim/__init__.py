@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spatialsim.api.fitting import fit
     from spatialsim.api.running import load, open_results, run, start
+    from spatialsim.api.tuning import tune
     from spatialsim.contracts import Advice, Estimate, Quotas, Situation
     from spatialsim.data.fishery import FisheryData
     from spatialsim.errors import InputError
@@ -27,11 +28,13 @@ __all__ = [
     "open_results",
     "run",
     "start",
+    "tune",
 ]
 
 _HOMES = {
     "api.fitting": ("fit",),
     "api.running": ("load", "open_results", "run", "start"),
+    "api.tuning": ("tune",),
     "contracts": ("Advice", "Estimate", "Quotas", "Situation"),
     "data.fishery": ("FisheryData",),
     "errors": ("InputError",),

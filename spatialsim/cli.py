@@ -29,6 +29,14 @@ Settings = Annotated[
         "--set", help="Change a key of the scenario. Repeat as needed.", metavar="KEY=VALUE"
     ),
 ]
+InPlace = Annotated[int | None, typer.Option(help="In place of the scenario's.", metavar="N")]
+Workers = Annotated[
+    int | None, typer.Option(help="Processes. By default, one for each core.", metavar="N")
+]
+BackendName = Annotated[
+    str, typer.Option(help="Where the seabed's kernels run.", metavar="auto|cpu|gpu")
+]
+Scheduler = Annotated[str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")]
 Layer = Annotated[
     str | None, typer.Option(help="The outline's layer, in a zip or GeoPackage.", metavar="NAME")
 ]
@@ -95,21 +103,11 @@ def check(scenario: Scenario, data: Data = None, settings: Settings = None) -> N
 def run(
     scenario: Scenario,
     out: Out,
-    replicates: Annotated[
-        int | None, typer.Option(help="In place of the scenario's.", metavar="N")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(help="In place of the scenario's.", metavar="N")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes. By default, one for each core.", metavar="N")
-    ] = None,
-    backend: Annotated[
-        str, typer.Option(help="Where the seabed's kernels run.", metavar="auto|cpu|gpu")
-    ] = "auto",
-    scheduler: Annotated[
-        str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")
-    ] = None,
+    replicates: InPlace = None,
+    seed: InPlace = None,
+    workers: Workers = None,
+    backend: BackendName = "auto",
+    scheduler: Scheduler = None,
     data: Data = None,
     settings: Settings = None,
 ) -> None:
@@ -124,6 +122,45 @@ def run(
     }
     running.run(scenario, out, backend=backend, data=data, settings=_settings(settings), **options)
     typer.echo(f"Wrote {out / 'report.html'}")
+
+
+@app.command()
+def tune(
+    scenario: Scenario,
+    out: Out,
+    procedure: Annotated[str, typer.Option(help="The procedure to tune.", metavar="NAME")],
+    key: Annotated[str, typer.Option(help="Its key to vary.", metavar="rule.share")],
+    between: Annotated[tuple[float, float], typer.Option(help="The range.", metavar="LOW HIGH")],
+    sure: Annotated[
+        bool, typer.Option("--sure", help="Hold 95% intervals to the limits, and not estimates.")
+    ] = False,
+    replicates: InPlace = None,
+    seed: InPlace = None,
+    workers: Workers = None,
+    backend: BackendName = "auto",
+    scheduler: Scheduler = None,
+    data: Data = None,
+    settings: Settings = None,
+) -> None:
+    """Find the value of one key that does best while meeting the objectives."""
+    from spatialsim.api import tuning
+
+    value = tuning.tune(
+        scenario,
+        out,
+        procedure=procedure,
+        key=key,
+        between=between,
+        sure=sure,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        backend=backend,
+        scheduler=scheduler,
+        data=data,
+        settings=_settings(settings),
+    )
+    typer.echo(f"Wrote {out / 'report.html'}" + f" and {out / tuning.TUNED}" * (value is not None))
 
 
 @app.command()
@@ -348,12 +385,12 @@ def schema(
     import json
 
     from spatialsim.assessment.analysis.model_file import ModelFile
+    from spatialsim.scenario.distributions import allowing_distributions
     from spatialsim.scenario.root import Scenario
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    typer.echo(
-        json.dumps(dialect | (ModelFile if model else Scenario).model_json_schema(), indent=1)
-    )
+    found = (ModelFile if model else Scenario).model_json_schema()
+    typer.echo(json.dumps(dialect | (found if model else allowing_distributions(found)), indent=1))
 
 
 @app.command()

@@ -13,15 +13,16 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.biology.projection import Projection, project
-from spatialsim.biology.reference_points import ReferencePoints, msy_points, spr_points
+from spatialsim.biology.reference_points import ReferencePoints, msy_points, points_at, spr_points
 from spatialsim.biology.stock import AgeStock
 from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 from spatialsim_kernels.backends import Needs
 
+NEARLY_UNFISHED = 99.9  # per cent of spawners per recruit
 STALE_INDEX = "no_index_since"  # the detail by which a rule says that it had no new index
 
 
@@ -31,12 +32,14 @@ class Quotas:
 
     catch: for each stock, [fleet] in the order of its FisheryData. A stock that is absent is
     fished as in the history, or in its last year. If `shared`, each gear may take its total in
-    any region.
+    any region. tows: on the seabed, the effort that each stock allows each gear on the whole
+    ground. With no catch for that stock, they are its only limit.
     """
 
     catch: Mapping[str, Array] = field(default_factory=dict)
     shared: bool = False
     closures: tuple[Closure, ...] = ()
+    tows: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 class Levels(NamedTuple):
@@ -58,6 +61,9 @@ class OperatingModel(Protocol):
 
     def advance(self, quotas: Quotas | None = None) -> None:
         """Simulate one year."""
+
+    def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
+        """Change the gear that catches these stocks."""
 
     def truth(self) -> pd.DataFrame:
         """A row for each year, stock and region, and the region "all"."""
@@ -105,6 +111,9 @@ class Design(Protocol):
     def check_closure(self, closure: Closure) -> None:
         """Raise InputError for a closure that this model cannot apply."""
 
+    def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
+        """The same for a change of gear."""
+
     @property
     def warnings(self) -> list[str]: ...
 
@@ -138,6 +147,7 @@ class Estimate:
     ssb_is_spawning: ClassVar[bool] = True  # if not, `ssb` is never set beside the true SSB
     f_is_by_size: ClassVar[bool] = False  # the highest over sizes, and not over ages
     projects_landings: ClassVar[bool] = False  # otherwise it projects the catch as the data have it
+    may_lack_a_last_year: ClassVar[bool] = False  # of F or recruitment
 
     converged: bool
     reason: str = ""
@@ -151,6 +161,14 @@ class Estimate:
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         return reference_points(self._stock(), reference or Reference(), self.data)
+
+    def unfished_ssb(self, reference: Reference | None = None) -> float:
+        """The long run with no fishing: by its stock-recruit curve, or else at mean recruitment."""
+        keys = reference or Reference()
+        if self.stock is not None and self.stock.curve != "mean":
+            return float(points_at("unfished", self.stock, keys.average_years, 0.0).ssb)
+        nearly = keys.model_copy(update={"basis": "spr", "spr_percent": NEARLY_UNFISHED})
+        return float(self.reference_points(nearly).ssb) * 100 / NEARLY_UNFISHED
 
     def project(
         self,
@@ -229,11 +247,15 @@ class Situation:
 
 @dataclass(frozen=True)
 class Advice:
-    """Landings [year] in total, or [year, fleet] for the fleets of the assessment's data."""
+    """Landings [year] in total, or [year, fleet] for the fleets of the assessment's data.
 
-    catch: Array
+    On the seabed it may give `tows` [year] for each gear, as well or with None for the catch.
+    """
+
+    catch: Array | None
     closures: tuple[Closure, ...] = ()
     details: Mapping[str, float | str] = field(default_factory=dict)
+    tows: Mapping[str, Array] = field(default_factory=dict)
 
 
 class ControlRule(Protocol):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from spatialsim.report import rounding
 from spatialsim.report.figures.canvas import COLOURS, GREY, panels
-from spatialsim.report.performance import describe
+from spatialsim.report.intervals import describe
 from spatialsim.report.results import Results
 
 COLUMNS = ["quantity", "published", "ours", "standard_error"]

@@ -104,7 +104,7 @@ class FieldSeries:
         logistic: bool,
         batch: int,
     ) -> None:
-        self._xp, self._fields, self._batch = device.xp, fields, batch
+        self._device, self._fields, self._batch = device, fields, batch
         self._correlation, self._logistic = correlation, logistic
         self._log_sd = device.upload(log_sd[:, None], device.real)
         self._state: DeviceArray | None = None
@@ -126,8 +126,8 @@ class FieldSeries:
                     series[draw] += kept * self._state
                 self._state = series[draw]
         if self._logistic:
-            return 1 + self._xp.tanh(series * (self._log_sd / 2))
-        return self._xp.exp(series * self._log_sd - self._log_sd * self._log_sd / 2)
+            return 1 + self._device.xp.tanh(series * (self._log_sd / 2))
+        return self._device.xp.exp(series * self._log_sd - self._log_sd * self._log_sd / 2)
 
 
 def survival(

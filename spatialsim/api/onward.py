@@ -1,7 +1,6 @@
 """A user's scenario, rewritten to go on from a fitted history."""
 
 import copy
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from spatialsim.data import store
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.parcel import contents, unpack
 from spatialsim.scenario.reading import with_settings
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import validate
@@ -98,16 +98,7 @@ def to_be_fitted(
 
 
 def _copied(source: Path, folder: Path) -> str:
-    """A file goes with its namesakes, as a shapefile needs."""
-    folder.mkdir(parents=True, exist_ok=True)
-    if source.is_dir():
-        shutil.copytree(source, folder / source.name, dirs_exist_ok=True)
-    elif source.suffix.lower() == ".shp":
-        for part in source.parent.iterdir():
-            if part.is_file() and part.stem == source.stem:
-                shutil.copyfile(part, folder / part.name)
-    else:
-        shutil.copyfile(source, folder / source.name)
+    unpack(contents(source), folder)
     return f"{INPUTS}/{folder.name}/{source.name}"
 
 

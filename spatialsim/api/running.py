@@ -11,7 +11,7 @@ from spatialsim.contracts import OperatingModel
 from spatialsim.data import store
 from spatialsim.errors import InputError, require_known, suggest
 from spatialsim.loop import runner
-from spatialsim.loop.job import build_design, build_jobs
+from spatialsim.loop.job import build_jobs, drawn_design
 from spatialsim.report.results import Results
 from spatialsim.report.studies import cases
 from spatialsim.scenario.reading import Experiment, naming, read_experiment
@@ -69,6 +69,13 @@ def fit_histories(experiment: Experiment, out: Path, quiet: bool) -> None:
         fit_for_run(experiment, out, quiet)
 
 
+def with_run_flags(
+    settings: Mapping[str, Any] | None, replicates: int | None, seed: int | None
+) -> dict[str, Any]:
+    flags = {"replicates": replicates, "seed": seed}
+    return {**(settings or {}), **{key: own for key, own in flags.items() if own is not None}}
+
+
 def run(
     scenario: Source,
     out: str | Path,
@@ -83,27 +90,26 @@ def run(
     quiet: bool = False,
 ) -> Results:
     """Run a scenario into a folder, and write its tables and report. Stored replicates are kept."""
-    from spatialsim.report.run_page import write_report
-
-    given = {
-        key: value
-        for key, value in (("replicates", replicates), ("seed", seed))
-        if value is not None
-    }
-    experiment = load(scenario, {**(settings or {}), **given}, data)
+    experiment = load(scenario, with_run_flags(settings, replicates, seed), data)
     fit_histories(experiment, Path(out), quiet)
     with ExitStack() as stack:
-        runner.run(experiment, Path(out), stack, workers, backend, scheduler, quiet)
+        working = runner.Runner(stack, workers, backend, scheduler, quiet)
+        working.run(experiment, Path(out))
+        from spatialsim.api.drawing import studio_of
+        from spatialsim.report.run_page import write_report
+
         results = Results(out)
-        warnings = write_report(results)
+        findings = write_report(results, studio_of(working.crew))
     if not quiet:
-        _warn(warnings)
+        _tell(*findings)
     return results
 
 
-def _warn(warnings: list[str]) -> None:
+def _tell(warnings: list[str], conclusions: list[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+    for conclusion in conclusions:
+        print(conclusion)
 
 
 def open_results(folder: str | Path) -> Results:
@@ -119,10 +125,11 @@ def start(
     `variant` names a combination of the scenario's factors; by default, the first.
     """
     experiment = load(scenario)
-    variants = {each.label: each.scenario for each in experiment.variants}
+    variants = {each.label: each for each in experiment.variants}
     require_known("variant", [variant] if variant else [], variants, "scenario")
     with naming(experiment.path):
-        design = build_design(variants[variant or next(iter(variants))], experiment.files)
+        chosen = variants[variant or next(iter(variants))]
+        design, _ = drawn_design(chosen.unknowns, chosen.scenario, replicate, experiment.files)
     try:
         return design.start(
             Streams(experiment.scenario.seed, replicate), choose_backend(backend), True
@@ -136,7 +143,7 @@ def report(folder: Path) -> None:
 
     results = Results(folder)
     with store.locked(folder):
-        _warn(write_report(results))
+        _tell(*write_report(results))
 
 
 def check(experiment: Experiment) -> list[str]:
@@ -149,7 +156,11 @@ def check(experiment: Experiment) -> list[str]:
         f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
-    warnings = dict.fromkeys(f"Warning: {warning}" for job in jobs for warning in job.warnings)
+    if drawn := experiment.variants[0].unknowns.described():
+        sizes["drawn"] = ", ".join(drawn)
+    warnings = dict.fromkeys(
+        f"Warning: {warning}" for job in jobs for warning in (*job.warnings, *job.missing_programs)
+    )
     notes = []
     if has_histories_to_fit(experiment):
         from spatialsim.api.history import read_unfitted

@@ -78,6 +78,8 @@ class Series(Yearly):
     steps, after any spawning or survey and before natural deaths: the shares of its effort.
     dead: for landings, the same with the discards and incidental deaths added.
     gear_changes: the years in which its selectivity is known to change.
+    efficiency: for a survey, its index over the stock that it selects, if that is known.
+    tows_per_day: for a fleet that tows, and NaN if it is not known.
     landed_share, landed_share_at_age: for such dead catch, [year] and [year, age], by weight.
     """
 
@@ -102,6 +104,8 @@ class Series(Yearly):
     landed_share: Array | None = field(default=None, metadata=YEARLY)
     landed_share_at_age: Array | None = field(default=None, metadata=YEARLY)
     gear_changes: tuple[int, ...] = ()
+    efficiency: float | None = None
+    tows_per_day: float | None = None
 
     @property
     def landings(self) -> Array:

@@ -24,7 +24,7 @@ RUN_OUTPUTS = (
     "report.html",
     "tows.parquet",
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
-    "last_year_overfishing.csv",
+    *(f"{name}.csv" for name in ("last_year_overfishing", "objectives", "draws", "drivers")),
     *(
         f"{name}.csv"
         for name in ("stocks", "indices", "published_comparison", "published_risk", "cpue_bias")

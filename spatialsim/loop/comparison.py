@@ -10,8 +10,9 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.projection import catch_at
 from spatialsim.contracts import OperatingModel
-from spatialsim.loop.manager import QUANTITIES, Fit
-from spatialsim.scenario.root import Metrics
+from spatialsim.loop.answers import QUANTITIES
+from spatialsim.loop.manager import Fit
+from spatialsim.scenario.judging import Metrics
 from spatialsim.scenario.section import ALL
 
 

@@ -9,7 +9,11 @@ Result = TypeVar("Result")
 
 
 class PluginError(Exception):
-    """Why a plug-in gave no usable answer."""
+    """Why a plug-in gave no usable answer; and the last that a program printed."""
+
+    def __init__(self, reason: str, output: str = "") -> None:
+        super().__init__(reason)
+        self.output = output
 
 
 def guarded(call: Callable[[], Result], seconds: float) -> Result:

@@ -1,6 +1,6 @@
 """A scenario made ready to run: files read, plug-ins found, and every name checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spatialsim.assessment.perfect import PerfectKnowledge
 from spatialsim.contracts import Design
@@ -9,7 +9,11 @@ from spatialsim.errors import InputError, require_known
 from spatialsim.loop import plugins
 from spatialsim.loop.plugins import Recipe
 from spatialsim.management import apportionment, cautions
+from spatialsim.management.direct import Effort
+from spatialsim.management.told import as_told
+from spatialsim.scenario.distributions import Unknowns
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.parcel import Parcel
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.reading import Experiment, Variant, naming, under
 from spatialsim.scenario.root import Scenario
@@ -29,12 +33,33 @@ class Plan:
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs for the replicates of one scenario."""
+    """All that a worker needs for the replicates of one scenario. If that has `unknowns`, the
+    design is the one at their medians, and the `parcel` has the files to build another."""
 
     label: str
     scenario: Scenario
     design: Design
     plans: tuple[Plan, ...]
+    unknowns: Unknowns | None = None
+    parcel: Parcel | None = None
+    has_details: bool = True
+
+    def drawn(self, replicate: int) -> tuple[Design, dict[str, float]]:
+        """A replicate's design, and the values that it drew."""
+        if not (self.unknowns and self.parcel):
+            return self.design, {}
+        with self.parcel.opened() as files, naming(f"{self.label}, replicate {replicate}"):
+            return drawn_design(self.unknowns, self.scenario, replicate, files)
+
+    @property
+    def missing_programs(self) -> list[str]:
+        return [
+            f'procedures.{plan.name}.{kind}.command: "{recipe.program.command[0]}" is not on this '
+            "machine's PATH; install it, or give its whole path"
+            for plan in self.plans
+            for kind, recipe in (("assessment", plan.assessment), ("rule", plan.rule))
+            if recipe and recipe.program and not recipe.program.is_found
+        ]
 
     @property
     def warnings(self) -> list[str]:
@@ -56,6 +81,19 @@ def build_design(scenario: Scenario, files: Files) -> Design:
     return SeabedDesign(scenario, files)
 
 
+def drawn_design(
+    unknowns: Unknowns, at_medians: Scenario, replicate: int, files: Files
+) -> tuple[Design, dict[str, float]]:
+    """Whatever ranges are drawn, the mesh is that of the medians."""
+    scenario, values = unknowns.drawn(at_medians.seed, replicate)
+    if scenario.seabed and at_medians.seabed:
+        margin = {"extension_km": at_medians.seabed.extension_km}
+        ground = scenario.seabed.ground.model_copy(update=margin)
+        seabed = scenario.seabed.model_copy(update={"ground": ground})
+        scenario = scenario.model_copy(update={"seabed": seabed})
+    return build_design(scenario, files), values
+
+
 def build_jobs(experiment: Experiment) -> list[Job]:
     jobs = []
     for variant in experiment.variants:
@@ -68,11 +106,16 @@ def build_jobs(experiment: Experiment) -> list[Job]:
 
 def _job(variant: Variant, files: Files) -> Job:
     scenario, plans = variant.scenario, []
-    design = build_design(scenario, files)
+    own = replace(files, hashes={})
+    design = build_design(scenario, own)
+    files.hashes |= own.hashes
     for name, keys in scenario.chosen_procedures.items():
         with under(f"procedures.{name}"):
             plans.append(_plan(name, keys, design, files))
-    return Job(variant.label, scenario, design, tuple(plans))
+    job = Job(variant.label, scenario, design, tuple(plans))
+    if variant.unknowns:
+        return replace(job, unknowns=variant.unknowns, parcel=Parcel.of(files, own.hashes))
+    return job
 
 
 def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
@@ -90,17 +133,36 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
     stocks = tuple(stock for stock, layout in layouts.items() if layout.fleets)
     if layouts and len(stocks) < len(keys.species or [""]):
         raise InputError("species: no fleet catches what this procedure manages; add a fleet")
-    warnings: list[str] = []
+    if keys.gear:
+        with under("gear"):
+            design.check_gear(keys.gear, keys.species or design.stocks)
+    for key in ("natural_mortality_per_year", "growth"):
+        if isinstance(by_species := getattr(keys.told, key), dict):
+            require_known(f"told.{key}", by_species, design.stocks, "species")
+    control = rule and rule.build()
+    if assessment and assessment.program and getattr(control, "needs_a_model", False):
+        raise InputError(
+            "rule: needs reference points or projections, which an external assessment does not "
+            'give; use method = "external", or "exploitation-rate" with limits in tonnes'
+        )
+    warnings = list(cautions.of_what_is_told(keys, control))
     for stock in stocks:
         method = assessment and assessment.build()
         with under("apportionment"):
             apportionment.check(keys.apportionment, layouts[stock])
-        areas = prepare(available(layouts[stock], keys.data), keys.data, keys.structure)
+        with under("told"):
+            told = as_told(available(layouts[stock], keys.data), keys.told, stock)
+        areas = prepare(told, keys.data, keys.structure)
+        if isinstance(control, Effort):
+            if len(areas) > 1:
+                raise InputError('structure: effort is for the whole ground; use "pooled"')
+            with under("rule"):
+                control.tows_by_gear(told)
         is_perfect = isinstance(method, PerfectKnowledge)
         regions = max(len(data.regions) for data in areas.values())
         warnings += cautions.of_procedure(
             keys,
-            rule and rule.build(),
+            control,
             areas=1 if is_perfect else len(areas),
             regions_summed=design.regions_in_full_f if is_perfect else regions,
             is_perfect=is_perfect,
@@ -109,7 +171,5 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
             with under("assessment"):
                 getattr(method, "check", lambda data: None)(data)
             with under("rule"):
-                getattr(rule and rule.build(), "check", lambda *_: None)(
-                    stock, data, bool(assessment)
-                )
+                getattr(control, "check", lambda *_: None)(stock, data, bool(assessment))
     return Plan(name, keys, assessment, rule, stocks, tuple(warnings))

@@ -1,8 +1,9 @@
 """One procedure managing one stock through one replicate."""
 
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,26 +12,25 @@ from spatialsim.assessment.perfect import PerfectKnowledge
 from spatialsim.contracts import Advice, Estimate, OperatingModel, Situation
 from spatialsim.data.fishery import FisheryData
 from spatialsim.data.step import available, prepare
+from spatialsim.loop.answers import FIT_COLUMNS, QUANTITIES, checked_advice, checked_estimate
+from spatialsim.loop.external import External
 from spatialsim.loop.guard import PluginError, guarded
 from spatialsim.loop.job import Job, Plan
 from spatialsim.management import apportionment
 from spatialsim.management.implementation import limited
+from spatialsim.management.told import as_told
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.section import ALL
 
-QUANTITIES = ("ssb", "f", "recruitment")
-FIT_COLUMNS = (
-    "year",
-    "converged",
-    "reason",
-    "fallback",
-    "stock",
-    "area",
-    *QUANTITIES,
-    "advice",
-    "seconds",
-)
-RESERVED = {"scenario", "procedure", "replicate", "method", *FIT_COLUMNS}
+Answer = TypeVar("Answer")
+
+
+class Orders(NamedTuple):
+    """catch: [year, fleet], or None for no limit. tows: [year], by gear."""
+
+    catch: Array | None
+    closures: tuple[Closure, ...]
+    tows: Mapping[str, Array]
 
 
 @dataclass
@@ -61,7 +61,9 @@ class Manager:
     """`records` are the rows of fits.csv. A failed assessment or rule leaves the last advice in
     force."""
 
-    def __init__(self, job: Job, plan: Plan, stock: str) -> None:
+    def __init__(self, job: Job, plan: Plan, stock: str, replicate: int) -> None:
+        self._replicate = replicate
+        self._last_tows: dict[str, float] = {}
         self._job, self._plan, self._keys, self.stock = job, plan, plan.keys, stock
         self._areas: dict[str, Area] = {}
         self._last_total: float | None = None
@@ -82,14 +84,11 @@ class Manager:
                 area.assessment.reserve_years(min(longest, step.window_years or longest))
         return self._areas[name]
 
-    def advise(
-        self, model: OperatingModel, years: Array
-    ) -> tuple[Array | None, tuple[Closure, ...]]:
-        """Assess, and give catch [year, fleet] for these years; None if there is no rule or
-        year."""
+    def advise(self, model: OperatingModel, years: Array) -> Orders:
+        """Assess, and give the orders for these years, which are none if there is no rule."""
         keys, observed = self._keys, model.observations(self.stock)
-        regional = self._with_index(available(observed, keys.data), model.year - 1)
-        step = keys.data
+        told = as_told(available(observed, keys.data), keys.told, self.stock)
+        regional, step = self._with_index(told, model.year - 1), keys.data
         if not self._plan.assessment:  # a rule on its own works in landings
             step = step.model_copy(update={"other_deaths": "hidden"})
         areas = {ALL: observed} if self._perfect else prepare(regional, step, keys.structure)
@@ -98,9 +97,14 @@ class Manager:
             np.zeros(len(observed.fleets), bool),
         )
         closures: list[Closure] = []
+        tows: dict[str, Array] = {}
         self._area_count = len(areas)
         for name, data in areas.items():
-            if advice := self._assess(model, name, data, regional, years):
+            advice = self._assess(model, name, data, regional, years)
+            if advice and advice.catch is None:
+                return Orders(None, advice.closures, self._limited_tows(advice.tows, observed))
+            if advice and advice.catch is not None:
+                tows = self._limited_tows(advice.tows, observed)
                 catch += apportionment.to_original_fleets(
                     advice.catch, data, regional, keys.apportionment.years
                 )
@@ -109,7 +113,7 @@ class Manager:
                 ]
                 closures += advice.closures
         if not (self._plan.rule and len(years)):
-            return None, ()
+            return Orders(None, (), {})
         recent = np.array([apportionment.recent(fleet, 1) for fleet in regional.fleets])
         shares = ratio(
             catch,
@@ -130,7 +134,30 @@ class Manager:
             catch[n] = self._last_total * (
                 shares[n] if own_advice else self._open_shares(shares[n], regional, closures, year)
             )
-        return catch, tuple(closures)
+        return Orders(catch, tuple(closures), tows)
+
+    def _limited_tows(self, advised: Mapping[str, Array], data: FisheryData) -> dict[str, Array]:
+        found = {gear: own.copy() for gear, own in advised.items()}
+        logged = {own.gear: float(own.tows[-1].sum()) for own in data.logbooks if found}
+        for gear, tows in found.items():
+            for n in range(len(tows)):
+                last = self._last_tows.get(gear, logged[gear])
+                tows[n] = self._last_tows[gear] = limited(tows[n], last, self._keys)
+        return found
+
+    def _call(self, plugin: Any, call: Callable[[], Answer], area: str, years: Array) -> Answer:
+        """A program needs no thread to time it."""
+        if not isinstance(plugin, External):
+            return guarded(call, self._keys.timeout_seconds)
+        request = {
+            "advice_years": years.tolist(),
+            "stock": self.stock,
+            "area": area,
+            "replicate": self._replicate,
+            "seed": self._job.scenario.seed,
+        }
+        plugin.brief(self._keys.timeout_seconds, request)
+        return call()
 
     def _with_index(self, data: FisheryData, year: int) -> FisheryData:
         """If a geostatistical index fails, that is recorded, and the survey's own is used."""
@@ -175,7 +202,9 @@ class Manager:
         last_known = sum(apportionment.recent(fleet, 1) for fleet in data.fleets)
         try:
             if area.assessment:
-                estimate = guarded(lambda: self._fit(model, area, data), self._keys.timeout_seconds)
+                estimate = self._call(
+                    area.assessment, lambda: self._fit(model, area, data), name, years
+                )
                 record |= _summary(estimate)
                 if not estimate.converged:
                     raise PluginError(estimate.reason or "the assessment reported no convergence")
@@ -190,23 +219,24 @@ class Manager:
                 )
                 last = area.advised.get(year, last_known)
                 situation = Situation(self.stock, estimate, data, regional, years, since, last)
-                advice = guarded(
-                    lambda: self._rule(area, situation, known), self._keys.timeout_seconds
+                advice = self._call(
+                    area.rule, lambda: self._rule(area, situation, known), name, years
                 )
                 record |= advice.details
         except PluginError as error:
             record["reason"] = f"the rule failed: {error}" if record["converged"] else str(error)
+            record |= {"output": error.output} if error.output else {}
             if area.rule and len(years):
                 before = area.advice or Advice(last_known * known[None] / known.sum())
-                advice = Advice(np.tile(before.catch[-1], (len(years), 1)), before.closures)
+                advice = _standing(before, len(years))
                 record["fallback"] = "last advice" if area.advice else "last catch"
-        if advice:
-            area.advice = advice
+        area.advice = advice or area.advice
+        if advice and advice.catch is not None:
             area.advised |= dict(
                 zip(years.tolist(), advice.catch.sum(axis=1).tolist(), strict=True)
             )
         if area.assessment or record["reason"] or (advice and advice.details):
-            advised = area.advised[years[0]] if advice else np.nan
+            advised = area.advised.get(years[0], np.nan) if advice else np.nan
             record["method"] = self._keys.assessment.method if self._keys.assessment else ""
             self.records.append(
                 record | {"advice": advised, "seconds": time.perf_counter() - started}
@@ -218,47 +248,24 @@ class Manager:
             estimate = area.assessment.reveal(model, self.stock, data, self._keys.closures)
         else:
             estimate = area.assessment.fit(data, area.estimate)
-        if not isinstance(estimate, Estimate):
-            raise PluginError(f"fit returned {type(estimate).__name__}, not an Estimate")
-        for name in QUANTITIES:
-            if (values := getattr(estimate, name)) is not None:
-                setattr(estimate, name, values := np.asarray(values, float))
-                if values.shape != data.years.shape:
-                    raise PluginError(
-                        f"{name} has shape {values.shape}, and the data have "
-                        f"{len(data.years)} years"
-                    )
-                if estimate.converged and not np.isfinite(values[-1]):
-                    raise PluginError(f"the last year's {name} is {values[-1]}")
-        for name, values in estimate.by_region.items():
-            if np.shape(values) != (len(data.years), len(data.regions)):
-                raise PluginError(f"by_region's {name} should be [year, region]")
-        estimate.details = _scalars(estimate.details)
-        return estimate
+        return checked_estimate(estimate, data)
 
     def _rule(self, area: Area, situation: Situation, recent: Array) -> Advice:
-        """The rule's advice, checked, and by fleet."""
-        advice = area.rule.advise(situation)
-        catch, shape = np.asarray(advice.catch, float), (len(situation.years), len(recent))
-        if catch.shape in (shape[:1], (shape[0], 1)):
-            catch = catch.reshape(-1, 1) * recent / recent.sum()
-        if catch.shape != shape:
-            raise PluginError(f"its catch has shape {catch.shape}, not {shape[:1]} or {shape}")
-        if not (np.isfinite(catch) & (catch >= 0)).all():
-            raise PluginError("its catch is negative or not finite")
+        advice = checked_advice(area.rule.advise(situation), situation, recent)
+        if advice.tows and self._area_count > 1:
+            raise PluginError("tows are for the whole ground, and this is one of several areas")
         for closure in advice.closures:
             self._job.design.check_closure(closure)
-        return Advice(catch, tuple(advice.closures), _scalars(advice.details))
+        return advice
 
 
-def _scalars(details: Any) -> dict[str, float | str]:
-    """A plug-in's details as numbers and words, under names that the loop does not use."""
-    return {
-        f"own_{key}" if key in RESERVED else str(key): value
-        if isinstance(value, str)
-        else float(value)
-        for key, value in details.items()
-    }
+def _standing(advice: Advice, years: int) -> Advice:
+    """Its last year, for this many more."""
+    return Advice(
+        catch=None if advice.catch is None else np.tile(advice.catch[-1], (years, 1)),
+        closures=advice.closures,
+        tows={gear: np.full(years, own[-1]) for gear, own in advice.tows.items()},
+    )
 
 
 def _summary(estimate: Estimate) -> dict[str, float | str]:

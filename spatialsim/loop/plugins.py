@@ -2,7 +2,7 @@
 
 import importlib
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from spatialsim.errors import InputError, suggest
+from spatialsim.loop.external import External, Program
 from spatialsim.loop.plugin_files import MAIN, Bundle
 from spatialsim.scenario.files import Files, digest
 from spatialsim.scenario.procedure import Plugin
@@ -35,11 +36,15 @@ class Recipe:
     options: dict[str, Any]
     factory: Any
     files: Bundle | None = None
+    program: Program | None = None
 
     def build(self) -> Any:
         factory = getattr(self.files.module(), self.factory) if self.files else self.factory
         if isinstance(factory, type) and issubclass(factory, BaseModel):
-            return validate(factory, self.options)
+            built = validate(factory, self.options)
+            if self.program and isinstance(built, External):
+                built.equip(self.program)
+            return built
         accepted = inspect.signature(factory).parameters
         if not any(option.kind is option.VAR_KEYWORD for option in accepted.values()):
             for key in self.options.keys() - accepted.keys():
@@ -64,6 +69,8 @@ def find(kind: str, keys: Plugin, files: Files) -> Recipe:
         else:
             recipe = Recipe(keys.options, getattr(importlib.import_module(place), name))
         built = recipe.build()
+        if isinstance(built, External):
+            recipe = replace(recipe, program=built.gather(files))
     except InputError:
         raise
     except (Exception, SystemExit) as error:

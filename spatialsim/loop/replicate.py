@@ -1,17 +1,17 @@
 """One replicate: the history once, and then each procedure from a copy of it."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array
 from spatialsim.contracts import Levels, OperatingModel, Quotas
 from spatialsim.loop import comparison
+from spatialsim.loop.answers import FIT_COLUMNS
 from spatialsim.loop.job import Job, Plan
-from spatialsim.loop.manager import FIT_COLUMNS, Manager
+from spatialsim.loop.manager import Manager, Orders
 from spatialsim.management.implementation import implemented
-from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.section import ALL
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
@@ -24,18 +24,36 @@ LAST_COLUMNS = [
     "catch_reference",
     "f_equivalent",
     "f_by_age",
+    "revenue",
+    "profit",
 ]
-SAME_FOR_ALL = ("triangles",)  # details that no procedure changes
+SAME_FOR_ALL = ("triangles", "cells")  # details that no procedure changes
 
 Key = tuple[int, str, str]  # year, stock and region
 
 
-def run_replicate(job: Job, replicate: int, backend: Backend) -> dict[str, pd.DataFrame]:
-    """Tables by name. Replicates are numbered from 1."""
-    scenario, streams = job.scenario, Streams(job.scenario.seed, replicate)
-    history = job.design.start(streams, backend, replicate <= scenario.output.detailed_replicates)
+class History(NamedTuple):
+    """A replicate as management begins, and the values that it drew."""
+
+    model: OperatingModel
+    draws: dict[str, float]
+
+
+def run_history(job: Job, replicate: int, backend: Backend) -> History:
+    scenario, (design, draws) = job.scenario, job.drawn(replicate)
+    is_detailed = job.has_details and replicate <= scenario.output.detailed_replicates
+    model = design.start(Streams(scenario.seed, replicate), backend, is_detailed)
     for _ in range(scenario.years.history):
-        history.advance()
+        model.advance()
+    return History(model, draws)
+
+
+def run_replicate(
+    job: Job, replicate: int, backend: Backend, known: History | None = None
+) -> dict[str, pd.DataFrame]:
+    """Tables by name. Replicates are numbered from 1. A `known` history is used up."""
+    scenario, streams = job.scenario, Streams(job.scenario.seed, replicate)
+    history, draws = known or run_history(job, replicate, backend)
     reference = scenario.metrics.true_reference
     levels = {stock: history.yardstick(stock, reference) for stock in job.design.stocks}
 
@@ -45,14 +63,20 @@ def run_replicate(job: Job, replicate: int, backend: Backend) -> dict[str, pd.Da
     for plan in order:
         shared = plan is order[-1] or not scenario.years.feedback
         model = history if shared else history.copy()
-        managers = [Manager(job, plan, stock) for stock in plan.stocks]
+        if plan.keys.gear and scenario.years.feedback:
+            model.regulate(plan.keys.gear, plan.keys.species or job.design.stocks)
+        managers = [Manager(job, plan, stock, replicate) for stock in plan.stocks]
         advice, quotas = _feedback(job, plan, model, managers, streams)
         if truth is None or scenario.years.feedback:
             truth = _timeseries(model.truth(), advice, quotas, levels)
             details = model.details()
         assessments = _assessments(job, plan, model, managers, truth)
         tables[plan.name] = {"timeseries": truth} | assessments | details
-    return _joined(tables, job.label, replicate)
+    joined = _joined(tables, job.label, replicate)
+    if draws:
+        labels = {"scenario": job.label, "replicate": replicate}
+        joined["draws"] = pd.DataFrame(labels | {"key": list(draws), "value": list(draws.values())})
+    return joined
 
 
 def _joined(
@@ -93,13 +117,9 @@ def _feedback(
         years.first_feedback, max(end, years.first_feedback + 1), keys.interval_years
     ):
         span = np.arange(start, min(start + keys.interval_years, end))
-        advice: dict[str, Array] = {}
-        closures: list[Closure] = list(keys.closures)
-        for manager in managers:
-            catch, closed = manager.advise(model, span)
-            closures += closed
-            if catch is not None:
-                advice[manager.stock] = catch
+        orders = {manager.stock: manager.advise(model, span) for manager in managers}
+        closures = (*keys.closures, *(each for own in orders.values() for each in own.closures))
+        advice = {stock: own.catch for stock, own in orders.items() if own.catch is not None}
         for n, year in enumerate(span.tolist()):
             quotas = {}
             for stock, catch in advice.items():
@@ -110,8 +130,20 @@ def _feedback(
                     for name in (ALL,) if shared else (region, ALL):
                         advised[year, stock, name] += own
                         allowed[year, stock, name] += quota
-            model.advance(Quotas(quotas, shared, tuple(closures)))
+            tows = {
+                stock: _tows(own, n, plan, streams("effort", stock, year))
+                for stock, own in orders.items()
+                if own.tows
+            }
+            model.advance(Quotas(quotas, shared, closures, tows))
     return advised, allowed
+
+
+def _tows(orders: Orders, n: int, plan: Plan, random: np.random.Generator) -> dict[str, float]:
+    """By gear, in the nth year of the orders, with implementation error."""
+    advised = np.array([own[n] for own in orders.tows.values()])
+    made = implemented(advised, plan.keys.implementation, random)
+    return dict(zip(orders.tows, made.tolist(), strict=True))
 
 
 def _timeseries(

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from importlib import metadata
@@ -14,12 +15,15 @@ from rich.progress import MofNCompleteColumn, Progress
 from spatialsim.data import store
 from spatialsim.errors import InputError
 from spatialsim.loop import workers as pools
+from spatialsim.loop.histories import Histories, Task, replicate_work
 from spatialsim.loop.job import Job, build_jobs
+from spatialsim.loop.workers import Call, Crew
 from spatialsim.scenario.reading import Experiment
-from spatialsim.scenario.root import FORMAT_VERSION
+from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
 from spatialsim_kernels import Backend, BackendError, choose_backend
 
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
+JUDGED_AFTERWARDS = "maximise", "limit_share_of_unfished", "rebuilt_share_of_unfished"
 
 
 def cores() -> int:
@@ -28,13 +32,29 @@ def cores() -> int:
     return int(cpu_count())
 
 
+def deciding_digest(experiment: Experiment) -> str:
+    """Of all in a scenario that its replicates depend on. The words, the number of replicates and
+    the way in which they are judged may change between the sittings of a run."""
+    scenario = experiment.scenario.model_dump(
+        mode="json",
+        exclude={
+            **dict.fromkeys(("replicates", "description", "objectives"), True),
+            "metrics": set(JUDGED_AFTERWARDS),
+        },
+    )
+    for level in (level for levels in scenario["factors"].values() for level in levels.values()):
+        level.pop(WEIGHT, None)
+    unknowns = [variant.unknowns.described() for variant in experiment.variants]
+    return hashlib.sha256(json.dumps([scenario, unknowns]).encode()).hexdigest()
+
+
+def input_digest(experiment: Experiment) -> str:
+    return hashlib.sha256(json.dumps(sorted(experiment.files.hashes.items())).encode()).hexdigest()
+
+
 def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
     scenario = experiment.scenario.model_dump(mode="json")
     versions = {name: metadata.version(name) for name in PACKAGES}
-    # The words and the number of replicates may change between the sittings of a run.
-    deciding = {
-        key: value for key, value in scenario.items() if key not in ("replicates", "description")
-    }
     return {
         "format_version": FORMAT_VERSION,
         "scenario": scenario,
@@ -43,6 +63,7 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
                 "name": variant.label,
                 "levels": variant.levels,
                 "procedures": list(variant.scenario.chosen_procedures),
+                "distributions": variant.unknowns.described(),
             }
             | {
                 key: getattr(variant.scenario, key).model_dump(mode="json")
@@ -57,10 +78,8 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
         "input_hashes": dict(sorted(experiment.files.hashes.items())),
         "identity": {
             "version of spatialsim": versions["spatialsim"],
-            "scenario or seed": hashlib.sha256(json.dumps(deciding).encode()).hexdigest(),
-            "input file": hashlib.sha256(
-                json.dumps(sorted(experiment.files.hashes.items())).encode()
-            ).hexdigest(),
+            "scenario or seed": deciding_digest(experiment),
+            "input file": input_digest(experiment),
             "back end": backend.name,
         },
     }
@@ -84,59 +103,101 @@ def _backend(name: str, jobs: list[Job], workers: int, remote: bool) -> tuple[Ba
     return replace(backend, devices=seats), len(seats), note
 
 
-def run(
-    experiment: Experiment,
-    folder: Path,
-    stack: ExitStack,
-    workers: int | None = None,
-    backend_name: str = "auto",
-    scheduler: str | None = None,
-    quiet: bool = False,
-) -> None:
-    """Run the replicates that the folder lacks. The folder stays locked until `stack` closes."""
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers: is {workers}; use 1 or more")
-    console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True)
-    with pools.one_thread():
-        jobs = build_jobs(experiment)
-    replicates = experiment.scenario.replicates
-    workers = min(workers or cores(), len(jobs) * replicates)
-    backend, workers, note = _backend(backend_name, jobs, workers, scheduler is not None)
-    client = stack.enter_context(pools.connect(scheduler)) if scheduler else None
-    warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
-    readings = list(dict.fromkeys(experiment.files.readings))
-    manifest = _manifest(experiment, backend) | {"warnings": warnings, "readings": readings}
-    stack.enter_context(store.claim(folder, store.MANIFEST, manifest, store.RUN_OUTPUTS))
+class Runner:
+    """Runs experiments on one operating model, with one crew. That, and the locks on the folders,
+    last until `stack` closes."""
 
-    def missing() -> Any:
-        tasks = (
-            (job, replicate) for job in range(len(jobs)) for replicate in range(1, replicates + 1)
+    def __init__(
+        self,
+        stack: ExitStack,
+        workers: int | None = None,
+        backend_name: str = "auto",
+        scheduler: str | None = None,
+        quiet: bool = False,
+    ) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"--workers: is {workers}; use 1 or more")
+        self._stack, self._workers = stack, workers or cores()
+        self._backend_name, self._scheduler = backend_name, scheduler
+        self.console = Console(
+            stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True
         )
-        return (task for task in tasks if not store.replicate_path(folder, *task).exists())
+        self.crew: Crew | None = None
+        self._backend: Backend | None = None
+        self._said: set[str] = set()
 
-    total, left = len(jobs) * replicates, sum(1 for _ in missing())
-    workers = max(min(workers, left), 1)
-    for reading in readings:
-        console.print(f"Read {reading}")
-    for warning in warnings:
-        console.print(f"Warning: {warning}")
-    if note:
-        console.print(note)
-    where = f"the cluster at {scheduler}" if client else f"{workers} worker{'s' * (workers > 1)}"
-    console.print(
-        f"{left:,} of {total:,} replicates to run, on {where}; back end: {backend.description}."
-    )
-    backends = [backend.for_worker(worker, max(cores() // workers, 1)) for worker in range(workers)]
-    if client:
-        finished = pools.on_cluster(jobs, missing(), backend.name, client)
-    elif workers > 1:
-        finished = pools.in_processes(jobs, missing(), backends)
-    else:
-        finished = pools.in_this_process(jobs, missing(), backends[0])
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with closing(finished), Progress(*columns, console=console) as progress:  # type: ignore[type-var]
-        bar = progress.add_task("Replicates", total=total, completed=total - left)
-        for task, packed in finished:
-            with store.replacing(store.replicate_path(folder, *task)) as path:
-                path.write_bytes(packed)
-            progress.advance(bar)
+    def _say(self, *lines: str) -> None:
+        for line in lines:
+            if line and line not in self._said:
+                self._said.add(line)
+                self.console.print(line)
+
+    def prepare(self, experiment: Experiment) -> tuple[list[Job], Backend]:
+        """Check all that can be checked, before anything is written."""
+        with pools.one_thread():
+            jobs = build_jobs(experiment)
+        for problem in (own for job in jobs for own in job.missing_programs if not self._scheduler):
+            raise InputError(f"{experiment.path}: {problem}")
+        if self._backend is None:
+            most = min(self._workers, len(jobs) * experiment.scenario.replicates)
+            is_remote = self._scheduler is not None
+            self._backend, self._workers, note = _backend(self._backend_name, jobs, most, is_remote)
+            self._say(note)
+            if self._scheduler:
+                self._hire(pools.Cluster(self._scheduler, self._backend.name))
+        return jobs, self._backend
+
+    def _hire(self, crew: Crew) -> Crew:
+        self.crew = self._stack.enter_context(closing(crew))
+        return crew
+
+    def _crew_for(self, tasks: int, backend: Backend) -> Crew:
+        if self.crew is not None and not isinstance(self.crew, pools.ThisProcess):
+            return self.crew
+        count = max(min(self._workers, tasks), 1)
+        backends = [backend.for_worker(n, max(cores() // count, 1)) for n in range(count)]
+        return self._hire(pools.Processes(backends) if count > 1 else pools.ThisProcess(*backends))
+
+    def run(self, experiment: Experiment, folder: Path, histories: Histories | None = None) -> None:
+        """Run the replicates that the folder lacks. With `histories` it is a round of trials, and
+        keeps no maps."""
+        jobs, backend = self.prepare(experiment)
+        jobs = [replace(job, has_details=histories is None) for job in jobs]
+        warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
+        readings = list(dict.fromkeys(experiment.files.readings))
+        manifest = _manifest(experiment, backend) | {"warnings": warnings, "readings": readings}
+        self._stack.enter_context(store.claim(folder, store.MANIFEST, manifest, store.RUN_OUTPUTS))
+        replicates = experiment.scenario.replicates
+
+        def missing() -> Iterator[Task]:
+            tasks = ((job, n) for job in range(len(jobs)) for n in range(1, replicates + 1))
+            return (task for task in tasks if not store.replicate_path(folder, *task).exists())
+
+        def calls() -> Iterator[Call]:
+            for job, n in missing():
+                known = histories.get((job, n)) if histories else None
+                arguments = n, known, bool(histories and histories.has_room)
+                yield Call(
+                    f"replicate {n} of {jobs[job].label}", replicate_work, jobs[job], arguments
+                )
+
+        total, left = len(jobs) * replicates, sum(1 for _ in missing())
+        crew, numbers = self._crew_for(left, backend), {job.label: n for n, job in enumerate(jobs)}
+        self._say(*(f"Read {own}" for own in readings), *(f"Warning: {own}" for own in warnings))
+        self.console.print(
+            f"{left:,} of {total:,} replicates to run, on {crew.description}; "
+            f"back end: {backend.description}."
+        )
+        columns, finished = (
+            (*Progress.get_default_columns(), MofNCompleteColumn()),
+            crew.do(calls()),
+        )
+        with closing(finished), Progress(*columns, console=self.console) as progress:  # type: ignore[type-var]
+            bar = progress.add_task("Replicates", total=total, completed=total - left)
+            for call, (packed, history) in finished:
+                task = numbers[call.shared.label], call.arguments[0]
+                with store.replacing(store.replicate_path(folder, *task)) as path:
+                    path.write_bytes(packed)
+                if histories and history:
+                    histories.keep(task, history)
+                progress.advance(bar)

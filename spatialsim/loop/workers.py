@@ -1,30 +1,49 @@
-"""Running replicates here, in local processes, or on a Dask cluster. All give the same bytes."""
+"""Doing work here, in local processes, or on a Dask cluster. All give the same bytes."""
 
 import itertools
 import os
-import pickle
 import signal
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from importlib import metadata
+from typing import Any, NamedTuple, Protocol
 
-from spatialsim.data.archive import pack
 from spatialsim.errors import InputError
-from spatialsim.loop.job import Job
-from spatialsim.loop.replicate import run_replicate
 from spatialsim_kernels import Backend, choose_backend
 
-Task = tuple[int, int]  # the job's index, and the replicate
-Finished = Iterator[tuple[Task, bytes]]
 MOST_ATTEMPTS = 3
 
 
 class WorkerError(OSError):
-    """A replicate keeps killing its worker."""
+    """Some work keeps killing its worker."""
+
+
+class Call(NamedTuple):
+    """`function(backend, shared, *arguments)`. `shared` is large, and many calls have the same."""
+
+    name: str
+    function: Callable[..., Any]
+    shared: Any
+    arguments: tuple[Any, ...]
+
+
+Finished = Iterator[tuple[Call, Any]]
+
+
+class Crew(Protocol):
+    """Workers that last for a whole command, and so keep what they have compiled."""
+
+    description: str
+
+    def do(self, calls: Iterable[Call]) -> Finished:
+        """Each call with its result, as it finishes."""
+
+    def close(self) -> None: ...
 
 
 def one_thread() -> Any:
@@ -36,35 +55,63 @@ def one_thread() -> Any:
 
 
 @lru_cache(4)
-def _unpickled(job: bytes) -> Job:
+def _unpickled(shared: bytes) -> Any:
+    import pickle
+
     one_thread()
-    found: Job = pickle.loads(job)  # sent by this run's own driver; never read from a file
-    return found
-
-
-def _work(job: bytes, replicate: int, backend: Backend | str) -> bytes:
-    chosen = _backend_here(backend) if isinstance(backend, str) else backend
-    return pack(run_replicate(_unpickled(job), replicate, chosen))
+    return pickle.loads(shared)  # sent by this run's own driver; never read from a file
 
 
 _backend_here = lru_cache(2)(choose_backend)
 
 
-def _pickled(jobs: list[Job]) -> list[bytes]:
-    import cloudpickle  # it also carries classes that were defined in a notebook
+def _work(function: Callable[..., Any], backend: Backend | str, shared: bytes, *more: Any) -> Any:
+    chosen = _backend_here(backend) if isinstance(backend, str) else backend
+    return function(chosen, _unpickled(shared), *more)
 
-    return [cloudpickle.dumps(job) for job in jobs]
+
+class _Packer:
+    """Pickles what calls share, once. It also carries classes that were defined in a notebook."""
+
+    def __init__(self, send: Callable[[bytes], Any] = bytes) -> None:
+        self._send, self._sent = send, dict[int, tuple[Any, Any]]()
+
+    def __call__(self, shared: Any) -> Any:
+        import cloudpickle
+
+        if id(shared) not in self._sent:
+            self._sent[id(shared)] = shared, self._send(cloudpickle.dumps(shared))
+        return self._sent[id(shared)][1]
 
 
-def in_this_process(jobs: list[Job], tasks: Iterable[Task], backend: Backend) -> Finished:
-    with one_thread():
-        for task in tasks:
-            yield task, pack(run_replicate(jobs[task[0]], task[1], backend))
+def _deadly(names: list[str]) -> WorkerError:
+    more = f", and {len(names) - 1} more," * (len(names) > 1)
+    return WorkerError(
+        f"{names[0]}{more} ended its worker every time; it may be out of memory, so try fewer "
+        "workers. All that finished is stored"
+    )
+
+
+class ThisProcess:
+    description = "1 worker"
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def do(self, calls: Iterable[Call]) -> Finished:
+        with one_thread():
+            for call in calls:
+                yield call, call.function(self._backend, call.shared, *call.arguments)
+
+    def close(self) -> None:
+        pass
 
 
 def _follow(parent: int) -> None:
     """Leave Ctrl-C to the driver, and stop if it is killed."""
     import psutil
+
+    from spatialsim.loop.programs import end_all
 
     def watch() -> None:
         try:
@@ -72,86 +119,160 @@ def _follow(parent: int) -> None:
             while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
         finally:
+            end_all()
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 
-def in_processes(jobs: list[Job], tasks: Iterable[Task], backends: list[Backend]) -> Finished:
-    """One process for each back end. Each has its own executor, so a death costs one replicate."""
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+class Processes:
+    """One process for each back end. Each has its own executor, so a death costs one call."""
 
-    def start() -> Any:
-        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+    def __init__(self, backends: list[Backend]) -> None:
+        self.description = f"{len(backends)} workers"
+        self._backends, self._pools = backends, [self._start() for _ in backends]
 
-    pickled, waiting, retries = _pickled(jobs), iter(tasks), deque[Task]()
-    pools, attempts = [start() for _ in backends], Counter[Task]()
-    running: dict[Future[bytes], tuple[int, Task]] = {}
+    @staticmethod
+    def _start() -> Any:
+        from loky import ProcessPoolExecutor
 
-    def feed(worker: int) -> None:
-        if task := retries.popleft() if retries else next(waiting, None):
-            running[pools[worker].submit(_work, pickled[task[0]], task[1], backends[worker])] = (
-                worker,
-                task,
-            )
+        from spatialsim.loop.programs import THREAD_LIMITS
 
-    try:
-        for worker in range(len(pools)):
+        # Apple's Accelerate can be limited only before it loads.
+        return ProcessPoolExecutor(
+            1, initializer=_follow, initargs=(os.getpid(),), env=THREAD_LIMITS
+        )
+
+    def do(self, calls: Iterable[Call]) -> Finished:
+        from loky import BrokenProcessPool
+
+        packed, waiting, retries, deaths = _Packer(), iter(calls), deque[Call](), Counter[str]()
+        running: dict[Future[Any], tuple[int, Call]] = {}
+        deadly: list[str] = []
+
+        def feed(worker: int) -> None:
+            call = retries.popleft() if retries else None if deadly else next(waiting, None)
+            if call:
+                work = call.function, self._backends[worker], packed(call.shared), *call.arguments
+                running[self._pools[worker].submit(_work, *work)] = worker, call
+
+        for worker in range(len(self._pools)):
             feed(worker)
         while running:
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                worker, task = running.pop(future)
+                worker, call = running.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
-                    attempts[task] += 1
-                    if attempts[task] == MOST_ATTEMPTS:
-                        raise WorkerError(
-                            f"replicate {task[1]} of {jobs[task[0]].label} ended its worker "
-                            f"{MOST_ATTEMPTS} "
-                            "times; it may be out of memory, so try fewer workers"
-                        )
-                    pools[worker] = start()
-                    retries.append(task)
+                    self._pools[worker] = self._start()
+                    deaths[call.name] += 1
+                    if deaths[call.name] < MOST_ATTEMPTS:
+                        retries.append(call)
+                    else:
+                        deadly.append(call.name)
                     feed(worker)
                 else:
                     feed(worker)
-                    yield task, future.result()
-    finally:
-        for pool in pools:
+                    yield call, future.result()
+        if deadly:
+            raise _deadly(deadly)
+
+    def close(self) -> None:
+        for pool in self._pools:
             pool.shutdown(kill_workers=True)
 
 
-def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; run `pip install ".[cluster]"` in the spatialsim folder'
-        ) from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers ({error}); check the address"
-        ) from None
+def _other_version() -> Callable[[str], str]:
+    """A function that travels as its code, and so runs where spatialsim is older or absent."""
+
+    def other_version(wanted: str) -> str:
+        from importlib import metadata
+
+        try:
+            found = metadata.version("spatialsim")
+        except metadata.PackageNotFoundError:
+            return "no spatialsim"
+        return "" if found == wanted else f"spatialsim {found}"
+
+    return other_version
 
 
-def on_cluster(jobs: list[Job], tasks: Iterable[Task], backend: str, client: Any) -> Finished:
-    """Jobs go out and results come back through the scheduler, so no disk need be shared."""
-    from distributed import as_completed
+def _checked_work(version: str, *work: Any) -> Any:
+    """A worker may join after the run has begun."""
+    if other := _other_version()(version):
+        raise InputError(_wrong_version("a worker", other, version))
+    return _work(*work)
 
-    # Unlike scattered data, the result of a task is made again if its worker dies.
-    sent = [client.submit(bytes, job, pure=False) for job in _pickled(jobs)]
-    waiting, finished, running = iter(tasks), as_completed(loop=client.loop), dict[Any, Task]()
 
-    def feed() -> None:
-        room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
-        for task in itertools.islice(waiting, max(room, 0)):
-            future = client.submit(_work, sent[task[0]], task[1], backend, pure=False)
-            running[future] = task
-            finished.add(future)
+def _wrong_version(worker: str, other: str, wanted: str) -> str:
+    return (
+        f"--scheduler: {worker} has {other}, and this is {wanted}; install the same version on "
+        "every worker, and run the same command again"
+    )
 
-    feed()
-    for future in finished:
-        yield running.pop(future), future.result()
+
+class Cluster:
+    """Work goes out and results come back through the scheduler, so no disk need be shared."""
+
+    def __init__(self, address: str, backend: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask; run `pip install ".[cluster]"` in the spatialsim folder'
+            ) from None
+        try:
+            self._client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers ({error}); check the address"
+            ) from None
+        self.description, self._backend = f"the cluster at {address}", backend
+        self._version = metadata.version("spatialsim")
+        try:
+            self._check_versions()
+        except InputError:
+            self.close()
+            raise
+
+    def _check_versions(self) -> None:
+        found = self._client.run(_other_version(), self._version, on_error="ignore")
+        for worker in (worker for worker, other in found.items() if other):
+            raise InputError(_wrong_version(f"the worker {worker}", found[worker], self._version))
+
+    def do(self, calls: Iterable[Call]) -> Finished:
+        from distributed import KilledWorker, as_completed
+
+        client, deadly = self._client, list[str]()
+        # Unlike scattered data, the result of a task is made again if its worker dies.
+        packed = _Packer(lambda shared: client.submit(bytes, shared, pure=False))
+        waiting, finished, running = iter(calls), as_completed(loop=client.loop), dict[Any, Call]()
+
+        def feed() -> None:
+            room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
+            for call in itertools.islice(waiting, 0 if deadly else max(room, 0)):
+                work = call.function, self._backend, packed(call.shared), *call.arguments
+                future = client.submit(_checked_work, self._version, *work, pure=False)
+                running[future] = call
+                finished.add(future)
+
         feed()
+        for future in finished:
+            call = running.pop(future)
+            try:
+                result = future.result()
+            except KilledWorker:
+                deadly.append(call.name)
+                if not client.nthreads():  # nothing is left to finish the rest
+                    break
+                continue
+            except (ImportError, AttributeError, RuntimeError):
+                self._check_versions()
+                raise
+            yield call, result
+            feed()
+        if deadly:
+            raise _deadly(deadly)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close()

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from spatialsim.management.direct import OnBiomass
 from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantCatch, ConstantF, IndexRule, Threshold
-from spatialsim.scenario.procedure import Procedure
-from spatialsim.scenario.root import Metrics
+from spatialsim.scenario.judging import BETTER, Metrics, is_averaged
+from spatialsim.scenario.procedure import Procedure, Told
 
 MULTIPLE = 5  # a multiplier or an F this large was more likely meant in per cent, or in tonnes
 
@@ -29,7 +30,24 @@ def of_metrics(keys: Metrics) -> list[str]:
     return [
         *_too_large(shares, "a share, not as tonnes or per cent"),
         *_spr_percent("metrics.spr_percent", keys.spr_percent),
+        *_maximised(keys.maximise),
     ]
+
+
+def _maximised(metric: str) -> Iterator[str]:
+    is_a_risk = is_averaged(metric) and metric != "p_rebuilt"
+    if is_a_risk or BETTER.get(metric) is False or metric == "years_to_rebuild":
+        yield f"metrics.maximise: less {metric} is usually better, and this seeks more"
+
+
+def of_what_is_told(keys: Procedure, rule: object) -> Iterator[str]:
+    method = keys.assessment.method if keys.assessment else ""
+    if method == "perfect-knowledge" and keys.told != Told():
+        yield "told: perfect knowledge is told the truth whatever this says"
+    estimates_it = method in ("age-structured", "size-structured", "surplus-production")
+    is_surveyed = isinstance(rule, OnBiomass) and rule.biomass == "survey"
+    if keys.told.efficiency_factor != 1 and estimates_it and not is_surveyed:
+        yield "told.efficiency_factor: changes nothing, since this model estimates catchability"
 
 
 def of_procedure(
@@ -63,6 +81,7 @@ def of_procedure(
             yield f"{name}.reference.recruitment_years: perfect knowledge uses the true recruitment"
     if isinstance(rule, Threshold):
         multipliers[f"{name}.lowest_share"] = rule.lowest_share
+    if isinstance(rule, Threshold | OnBiomass):
         for key in ("limit_t", "trigger_t"):
             if getattr(rule, key, None) and areas > 1:
                 yield f"{name}.{key}: applies in full to each of the {areas} separate areas"

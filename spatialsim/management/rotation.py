@@ -37,6 +37,10 @@ class Rotation(Section):
             raise InputError("method: rotation needs a survey of sizes, on the seabed model")
         self.quota.check(stock, data, assessed)
 
+    @property
+    def needs_a_model(self) -> bool:
+        return isinstance(self.quota, ConstantF)
+
     def _small_shares(self, data: FisheryData) -> dict[str, float]:
         """From each region's latest size samples. A sample closes a region only once."""
         assert data.size_biology

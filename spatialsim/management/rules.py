@@ -10,9 +10,17 @@ from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import Reference
-from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, invalid
+from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, Share, invalid
 
 LARGEST_SHARE = 10  # of the reference SSB; a larger limit or trigger was meant as tonnes
+
+
+def check_trigger(rule: Section) -> None:
+    """In a validator: a trigger is above a limit that has the same unit."""
+    for unit in ("t", "share_of_unfished"):
+        limit, trigger = (getattr(rule, f"{key}_{unit}") for key in ("limit", "trigger"))
+        if limit is not None and trigger is not None and trigger <= limit:
+            raise invalid(f"trigger_{unit}", f"should be above limit_{unit}, {limit:g}")
 
 
 class ConstantCatch(Section):
@@ -51,6 +59,11 @@ class ConstantF(Section):
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
         if not assessed:
             raise InputError("method: this rule needs an assessment; give the procedure one")
+
+    @property
+    def needs_a_model(self) -> bool:
+        """Whether it asks the estimate for more than its series."""
+        return True
 
     @property
     def _needs_reference_ssb(self) -> bool:
@@ -97,6 +110,8 @@ class Threshold(ConstantF):
     """The limit, as a share of the reference SSB."""
     limit_t: NonNegative | None = None
     """Or the limit in tonnes. With separate fits, each area has this limit."""
+    limit_share_of_unfished: Share | None = None
+    """Or as a share of the estimated unfished SSB."""
     lowest_share: NonNegative = 0
     """The share of the reference F below the limit."""
     _levels: ClassVar[tuple[str, ...]] = ("limit",)
@@ -104,8 +119,8 @@ class Threshold(ConstantF):
     @model_validator(mode="after")
     def _check_units(self) -> Self:
         for key in self._levels:
-            if key in self.model_fields_set and getattr(self, f"{key}_t") is not None:
-                raise invalid(f"{key}_t", f"conflicts with {key}; keep one of them")
+            others = f"{key}_t", f"{key}_share_of_unfished"
+            self._one_of(*[key] * (key in self.model_fields_set), *others, required=False)
             if (share := getattr(self, key)) > LARGEST_SHARE:
                 tonnes = " and ".join(f"{name}_t" for name in self._levels)
                 raise invalid(
@@ -116,15 +131,20 @@ class Threshold(ConstantF):
 
     @property
     def _needs_reference_ssb(self) -> bool:
-        return any(getattr(self, f"{key}_t") is None for key in self._levels)
+        return any(map(self._follows_the_reference, self._levels))
 
-    def _tonnes(self, key: str, reference_ssb: float) -> float:
+    def _follows_the_reference(self, key: str) -> bool:
+        return all(getattr(self, f"{key}_{unit}") is None for unit in ("t", "share_of_unfished"))
+
+    def _tonnes(self, key: str, estimate: Estimate, reference_ssb: float) -> float:
+        if (share := getattr(self, f"{key}_share_of_unfished")) is not None:
+            return float(share * estimate.unfished_ssb(self.reference))
         given: float | None = getattr(self, f"{key}_t")
         return float(getattr(self, key) * reference_ssb) if given is None else given
 
     def _share(self, estimate: Estimate, reference_ssb: float) -> float:
         assert estimate.ssb is not None
-        is_safe = estimate.ssb[-1] >= self._tonnes("limit", reference_ssb)
+        is_safe = estimate.ssb[-1] >= self._tonnes("limit", estimate, reference_ssb)
         return self.share if is_safe else self.lowest_share
 
 
@@ -137,19 +157,20 @@ class Sloped(Threshold):
     """Where F starts to fall."""
     trigger_t: Positive | None = None
     """Or that in tonnes."""
+    trigger_share_of_unfished: Share | None = None
+    """Or as a share of the estimated unfished SSB."""
     _levels: ClassVar[tuple[str, ...]] = ("limit", "trigger")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.limit_t is None and self.trigger_t is None and self.trigger <= self.limit:
+        if all(map(self._follows_the_reference, self._levels)) and self.trigger <= self.limit:
             raise invalid("trigger", f"should be above the limit, {self.limit:g}")
-        if self.limit_t and self.trigger_t and self.trigger_t <= self.limit_t:
-            raise invalid("trigger_t", f"should be above limit_t, {self.limit_t:g}")
+        check_trigger(self)
         return self
 
     def _share(self, estimate: Estimate, reference_ssb: float) -> float:
         assert estimate.ssb is not None
-        limit, trigger = (self._tonnes(key, reference_ssb) for key in self._levels)
+        limit, trigger = (self._tonnes(key, estimate, reference_ssb) for key in self._levels)
         if trigger <= limit:  # which can happen when only one of them follows the estimate
             return super()._share(estimate, reference_ssb)
         return float(np.interp(estimate.ssb[-1], [limit, trigger], [self.lowest_share, self.share]))

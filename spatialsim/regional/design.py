@@ -1,11 +1,14 @@
 """A regional scenario as the loop sees it: the shape of its data, its size, and its replicates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from spatialsim.data.fishery import FisheryData
+from spatialsim.errors import InputError
 from spatialsim.regional import observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
+from spatialsim.scenario.procedure import GearRule
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
@@ -25,6 +28,9 @@ class RegionalDesign(RegionalSetting):
             "surveys": ", ".join(keys.surveys) or "none",
             "memory": f"about {0.3 + self._bytes() / 1e9:.1f} GB for each worker",
         }
+
+    def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
+        raise InputError("the regional model has no sizes; change a fleet's selectivity instead")
 
     def needs(self) -> None:
         """This model runs on the CPU whatever the back end."""

@@ -16,6 +16,7 @@ from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.contracts import Estimate, Levels, Quotas
 from spatialsim.data.fishery import FisheryData
+from spatialsim.errors import InputError
 from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.effort import solve_f
@@ -23,7 +24,7 @@ from spatialsim.regional.record import YearRecord
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.regional.yardstick import TrueEstimate, Yardstick, even_effort
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.streams import Streams
 
 
@@ -141,6 +142,8 @@ class RegionalModel:
         index, fleets = self.year - design.years.first, len(design.keys.fleets)
         if index + 1 >= design.span:
             raise RuntimeError("the scenario's years are over; raise years.feedback")
+        if quotas.tows:
+            raise InputError("tows: the regional model has none; give a catch")
         is_open = np.ones(len(design.series), bool)
         closures = [(each, self._inside(each)) for each in (*design.closures, *quotas.closures)]
         for closure, regions in closures:
@@ -207,6 +210,9 @@ class RegionalModel:
         )
         self.numbers = survivors + seasons.settle(geography, rates, self._recruits)
         self.year += 1
+
+    def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
+        raise InputError("gear: the regional model has no sizes; remove it")
 
     def truth(self) -> pd.DataFrame:
         return truth.table(self.design, self.records, self._yardstick)

@@ -74,7 +74,11 @@ def fishery_data(
     series = []
     for n, (kind, name, own) in enumerate(design.series):
         assert isinstance(own, RegionalFleet | RegionalSurvey)
-        when: dict[str, Any] = {"timing": own.timing} if isinstance(own, RegionalSurvey) else {}
+        when: dict[str, Any] = (
+            {"timing": own.timing, "efficiency": own.catchability}
+            if isinstance(own, RegionalSurvey)
+            else {}
+        )
         series.append(
             Series(
                 name=name,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.biology.ageing import ageing_matrix
 from spatialsim.biology.movement import MeanMovement, at_ages, matrices, mean_movement
 from spatialsim.biology.seasons import Geography
 from spatialsim.data.fishery import log_sd_from_cv
@@ -66,7 +67,7 @@ class RegionalSetting:
                 if own.log_sd is None
                 else own.log_sd
             )
-        self.ageing = schedules.ageing_matrix(keys.ageing_error, keys.ages)
+        self.ageing = ageing_matrix(keys.ageing_error, keys.ages)
         self.movement = self._movement(files)
         self.deviations, self.past_effects = self._deviations(files), {}
         if keys.effects:

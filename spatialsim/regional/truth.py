@@ -47,6 +47,11 @@ def table(design: RegionalSetting, records: list[YearRecord], yardstick: Yardsti
         )
         columns["staying"] = np.column_stack([stays, stays.mean(axis=1)])
     columns |= yardstick.columns(records, design.years.history)
+    prices, costs = np.transpose(
+        [(f.price_per_kg, f.cost_per_f) for f in design.keys.fleets.values()]
+    )
+    columns["revenue"] = (1000 * catch * prices) @ places
+    columns["profit"] = columns["revenue"] - (np.array([r.f for r in records]) * costs) @ places
     names = {
         "year": np.repeat([record.year for record in records], count + 1),
         "stock": design.keys.name,

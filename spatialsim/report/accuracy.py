@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.contracts import STALE_INDEX
-from spatialsim.report.performance import describe
+from spatialsim.report.intervals import Sample
 from spatialsim.scenario.section import ALL
 
 WHO = ["procedure", "stock", "area"]
@@ -42,6 +42,12 @@ def _row(who: tuple[Any, ...], metric: str, values: dict[str, float]) -> dict[st
     )
 
 
+def _sampled(who: tuple[Any, ...], metric: str, by_replicate: pd.Series) -> dict[str, Any]:
+    replicates = by_replicate.index.get_level_values("replicate").to_numpy()
+    sample = Sample(replicates, by_replicate.to_numpy(np.float64)[:, None])
+    return _row(who, metric, sample.described(metric)) | {"sample": sample}
+
+
 def error_metrics(
     last: pd.DataFrame, first: pd.DataFrame, tolerance: float
 ) -> Iterator[dict[str, Any]]:
@@ -51,21 +57,15 @@ def error_metrics(
     for who, table in last.groupby(WHO, sort=False) if len(last) else ():
         for name in (name for name in names if table[name].notna().any()):
             errors = table[name].dropna().astype(float)
-            yield _row(
-                who,
-                f"{name}_error",
-                describe(errors.groupby(table["replicate"]).median().to_numpy(), False),
-            )
+            yield _sampled(who, f"{name}_error", errors.groupby(table["replicate"]).median())
             risk = (errors.abs() > tolerance).groupby(table["replicate"]).mean()
-            yield _row(who, f"{name}_risk", describe(risk.to_numpy(), True, share=True))
+            yield _sampled(who, f"{name}_risk", risk)
     for who, table in first.groupby(WHO, sort=False) if len(first) else ():
         by_replicate, by_year = (
             table.groupby(key)[names].median() for key in ("replicate", "year")
         )
         for name in (name for name in names if by_year[name].notna().any()):
-            yield _row(
-                who, f"{name}_error_first", describe(by_replicate[name].to_numpy(float), False)
-            )
+            yield _sampled(who, f"{name}_error_first", by_replicate[name])
             yield _row(
                 who,
                 f"{name}_cape",
@@ -126,6 +126,4 @@ class FitCounts:
         for who, rates in (
             self._rates.groupby(level=[0, 1], sort=False) if self._rates is not None else ()
         ):
-            yield _row(
-                (*who, ALL), "convergence", describe(rates.to_numpy(np.float64), True, share=True)
-            )
+            yield _sampled((*who, ALL), "convergence", rates)

@@ -10,10 +10,12 @@ from matplotlib import colormaps
 
 from spatialsim.arrays import Array
 from spatialsim.report import rounding
-from spatialsim.report.figures.maps import LAYERS, corners_km, rasterise, top_of
+from spatialsim.report.figures.maps import CLOSE_LAYER, LAYERS, top_of
+from spatialsim.report.map_frame import MapFrame, cell_outlines, rasterise, scale_bar
 from spatialsim.report.summary import Summary
 
-PIXELS = 420  # along a map's longer side
+PIXELS, CLOSE_PIXELS = 420, 300  # along a map's longer side
+LEVELS = 64  # of colour; closed ground has this added
 COLUMNS = {  # the comparison table: heading and multiplier
     "catch_short": ("Short-term catch (t)", 1),
     "catch_long": ("Long-term catch (t)", 1),
@@ -24,6 +26,7 @@ COLUMNS = {  # the comparison table: heading and multiplier
     "cpue_long": ("Long-term catch per tow (kg)", 1),
     "p_overfishing": ("Years of overfishing (%)", 100),
     "p_overfished": ("Years overfished (%)", 100),
+    "p_below_limit": ("Years below the limit (%)", 100),
     "catch_variation": ("Yearly change in catch (%)", 100),
     "p_shortfall": ("Years short of the quota (%)", 100),
     "ssb_error": ("Error in last SSB (%)", 100),
@@ -74,32 +77,56 @@ def _packed(values: Array) -> str:
     return base64.b64encode(zlib.compress(np.ascontiguousarray(values).tobytes(), 6)).decode()
 
 
-def map_data(maps: pd.DataFrame, triangles: pd.DataFrame, summary: Summary) -> dict[str, Any]:
-    """Frames are bytes [frame, stock, visible triangle]: the shared history, then each procedure's
-    years."""
-    under, side = rasterise(corners_km(triangles), PIXELS)
+def _frames(table: pd.DataFrame, column: str, summary: Summary) -> Array:
+    """[frame, stock, place]: the shared history, and then each procedure's years."""
+    shape = len(summary.procedures), summary.years.total, len(summary.stocks), -1
+    values, history = table[column].to_numpy().reshape(shape), summary.years.history
+    return np.concatenate([values[0, :history], *values[:, history:]])
+
+
+def _view(
+    under: Array,
+    side_km: float,
+    layers: dict[tuple[str, str], Array],
+    scales: Array,
+    is_closed: Array | None = None,
+) -> dict[str, Any]:
+    """Frames, by label and colours, become bytes [frame, stock, visible place]. Those with one
+    number in `scales` [frame] share a colour scale."""
     visible, index = np.unique(np.append(-1, under), return_inverse=True)
-    history, layers = summary.years.history, []
-    for column, (label, colours) in LAYERS.items():
-        values = (
-            maps[column]
-            .to_numpy()
-            .reshape(len(summary.procedures), summary.years.total, len(summary.stocks), -1)[
-                ..., visible[1:]
-            ]
-        )
-        frames = np.concatenate([values[0, :history], *values[:, history:]])
-        tops = np.array([top_of(frames[:, n]) for n in range(frames.shape[1])])
-        levels = np.rint(63 * np.minimum(frames / tops[:, None], 1)).astype(np.uint8)
-        palette = colormaps[colours](np.linspace(0, 1, 64), bytes=True).tolist()
-        layers.append(
-            {"label": label, "tops": _rounded(tops), "palette": palette, "frames": _packed(levels)}
-        )
+    marks = 0 if is_closed is None else LEVELS * is_closed[..., visible[1:]]
+    drawn = []
+    for (label, colours), every in layers.items():
+        frames = every[..., visible[1:]]
+        groups = (frames[scales == scale].swapaxes(0, 1) for scale in range(scales.max() + 1))
+        tops = np.array([list(map(top_of, group)) for group in groups])
+        levels = np.rint((LEVELS - 1) * np.clip(frames / tops[scales, :, None], 0, 1)) + marks
+        palette = colormaps[colours](np.linspace(0, 1, LEVELS), bytes=True).tolist()
+        packed = _packed(levels.astype(np.uint8))
+        drawn.append({"label": label, "tops": _rounded(tops), "palette": palette, "frames": packed})
     return {
         "width": under.shape[1],
         "height": under.shape[0],
-        "km": _rounded(side * under.shape[1]),
-        "triangles": len(visible) - 1,
+        "km": side_km * under.shape[1],
+        "scale": scale_bar(side_km * under.shape[1]),
+        "places": len(visible) - 1,
         "pixels": _packed(index[1:].astype("<u4")),
-        "layers": layers,
+        "layers": drawn,
     }
+
+
+def map_data(tables: dict[str, pd.DataFrame], summary: Summary) -> list[dict[str, Any]]:
+    """The whole ground, and the close view if the results have one."""
+    maps, frame = tables["maps"], MapFrame(tables["triangles"])
+    is_closed = _frames(maps, "closed", summary) > 0 if "closed" in maps else None
+    layers = {about: _frames(maps, column, summary) for column, about in LAYERS.items()}
+    past, managed = np.split(np.arange(summary.years.total), [summary.years.history])
+    year = np.append(past, np.tile(managed, len(summary.procedures)))
+    whole = _view(*rasterise(frame.corners, PIXELS), layers, 0 * year, is_closed)
+    whole |= {"borders": _rounded(frame.borders), "ticks": frame.ticks, "names": frame.names}
+    if (cells := tables.get("cells")) is None:
+        return [whole]
+    whole["square"], (column, label, colours) = frame.square(cells), CLOSE_LAYER
+    pixels = rasterise(cell_outlines(cells), CLOSE_PIXELS, np.full(2, whole["square"][2]))
+    layers = {(label, colours): _frames(tables["close_view"], column, summary)}
+    return [whole, _view(*pixels, layers, year)]

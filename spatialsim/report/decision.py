@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from spatialsim.report import rounding
-from spatialsim.report.performance import BETTER
+from spatialsim.report.intervals import CLEAR, sign_test
+from spatialsim.report.pages import quoted
 from spatialsim.report.summary import Summary
+from spatialsim.scenario.judging import BETTER
 from spatialsim.scenario.section import ALL
 
 GOALS = {
@@ -17,7 +19,6 @@ GOALS = {
     "p_overfishing": ("Fewest years of overfishing", "of years"),
     "catch_variation": ("Steadiest catch", "change a year"),
 }
-CLEAR = 0.05  # the sign test's level
 FEWEST_REPLICATES = 6  # that the sign test can pass with
 
 
@@ -31,8 +32,7 @@ def _rows(summary: Summary, stock: str, metric: str) -> list[dict[str, Any]]:
 
 
 def _listed(rows: list[dict[str, Any]]) -> str:
-    names = [f"“{row['procedure']}”" for row in rows]
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+    return quoted([row["procedure"] for row in rows])
 
 
 def _verdict(
@@ -51,8 +51,6 @@ def _verdict(
 
 def _goal(summary: Summary, stock: str, metric: str) -> dict[str, str] | None:
     """A lead is clear if a sign test on the shared replicates passes against every rival."""
-    from scipy.special import bdtr
-
     sign = 1 if BETTER[metric] else -1
     rows = sorted(_rows(summary, stock, metric), key=lambda row: -sign * row["value"])
     if len(rows) < 2:
@@ -60,8 +58,7 @@ def _goal(summary: Summary, stock: str, metric: str) -> dict[str, str] | None:
     columns = [summary.procedures.index(row["procedure"]) for row in rows]
     values = sign * summary.values[metric][:, columns, summary.total(stock)]
     lead = values[:, :1] - values[:, 1:]
-    wins, losses = (lead > 0).sum(axis=0), (lead < 0).sum(axis=0)
-    chance = 2 * bdtr(losses, wins + losses, 0.5)
+    wins, losses, chance = sign_test(lead)
     close = [row for row, own in zip(rows[1:], chance, strict=True) if not own < CLEAR]
     if not close:
         rival = int(chance.argmax())

@@ -46,3 +46,12 @@ def map_dataset(maps: pd.DataFrame, triangles: pd.DataFrame) -> xarray.Dataset:
         for name in described:
             dataset[name].attrs["grid_mapping"] = "crs"
     return dataset
+
+
+def netcdf_bytes(dataset: xarray.Dataset) -> bytes:
+    """Made in memory, since on Windows the library cannot open a path with non-ASCII letters."""
+    import netCDF4
+
+    file = netCDF4.Dataset("maps.nc", "w", memory=1)
+    dataset.dump_to_store(xarray.backends.NetCDF4DataStore(file))
+    return bytes(file.close())

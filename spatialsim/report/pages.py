@@ -20,6 +20,12 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{round(value, 9) + 0:.3g}"
 
 
+def quoted(names: list[str], joined_by: str = "and") -> str:
+    """Users' names, as a list in a sentence."""
+    *first, last = (f"“{name}”" for name in names)
+    return f"{', '.join(first)} {joined_by} {last}" if first else last
+
+
 def caption(function: Any) -> str:
     """A figure's caption is its function's docstring."""
     return " ".join((inspect.getdoc(function) or "").split())

@@ -1,24 +1,14 @@
 """Performance metrics of each replicate, from arrays [replicate, procedure, unit, year].
 
 A unit is a stock in a region. Metrics have the same axes; the last has one entry, unless the
-summary is the overall median, which needs every year of a term.
+summary is the overall median, which needs every year of a term; or the metric is of the worst year.
 """
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.scenario.root import Metrics
+from spatialsim.scenario.judging import BETTER, MONEY, TERMED, Metrics
 
-TERMED = ("catch", "ssb", "f")
-# Whether more is better, for the metrics that are scored.
-BETTER = {f"{name}_{term}": name != "f" for name in TERMED for term in ("short", "long")} | {
-    "p_overfishing": False,
-    "p_overfished": False,
-    "catch_variation": False,
-    "ssb_variation": False,
-    "f_variation": False,
-    "cpue_long": True,
-}
 AGAINST_UNFISHED = ("ssb_unfished", "spr", "spr_reference", "f_equivalent")  # not in version 0.1
 ALIKE = 1e-4  # fishing this close to the reference point is not past it
 EXTRAS = {"cpue_kg_tow": "cpue", "swept_km2": "swept", "depleted_share": "depleted"}
@@ -69,13 +59,28 @@ def _fishing_status(managed: dict[str, Array]) -> tuple[Array, Array]:
 
 def _against_unfished(managed: dict[str, Array], keys: Metrics) -> dict[str, Array]:
     share = ratio(managed["ssb"], managed["ssb_unfished"])
+    is_below = (share < keys.limit_share_of_unfished) + 0 * share
     return {
         "ssb_over_unfished_short": _mean(share[..., : keys.term_years]),
         "ssb_over_unfished_long": _mean(share[..., -keys.term_years :]),
         "ssb_over_unfished_lowest": share.min(axis=-1, keepdims=True),
         "ssb_over_unfished_last": share[..., -1:],
         "spr_long": _mean(managed["spr"][..., -keys.term_years :]),
-        "p_below_limit": _mean((share < keys.limit_share_of_unfished) + 0 * share),
+        "p_below_limit": _mean(is_below),
+        "p_below_limit_worst_year": is_below,
+        "p_below_limit_once": is_below.max(axis=-1, keepdims=True),
+    }
+
+
+def _rebuilding(managed: dict[str, Array], keys: Metrics) -> dict[str, Array]:
+    """A stock that is never rebuilt counts all the managed years."""
+    target = managed["ssb_reference"]
+    if keys.rebuilt_share_of_unfished and "ssb_unfished" in managed:
+        target = keys.rebuilt_share_of_unfished * managed["ssb_unfished"]
+    has_been = np.maximum.accumulate(managed["ssb"] >= target, axis=-1) + 0 * target
+    return {
+        "years_to_rebuild": (1 - has_been).sum(axis=-1, keepdims=True),
+        "p_rebuilt": has_been[..., -1:],
     }
 
 
@@ -89,12 +94,9 @@ def replicate_metrics(
             return np.asarray(np.median(values, axis=-1, keepdims=True))
         return _mean(values) if keys.summary == "median-of-means" else values
 
-    metrics = {}
+    metrics, terms = {}, {"short": slice(keys.term_years), "long": slice(-keys.term_years, None)}
     for name in TERMED:
-        for term, years in (
-            ("short", slice(keys.term_years)),
-            ("long", slice(-keys.term_years, None)),
-        ):
+        for term, years in terms.items():
             values = metrics[f"{name}_{term}"] = within(managed[name][..., years])
             metrics[f"{name}_{term}_relative"] = ratio(values, values[:, baseline, None]) - 1
         varying = series if keys.variation_years == "all" else managed
@@ -117,6 +119,11 @@ def replicate_metrics(
         "f_ratio_last": f[..., -1:],
         "ssb_ratio_last": ssb[..., -1:],
     }
+    metrics |= _rebuilding(managed, keys)
+    for name in (name for name in MONEY if name in managed):
+        metrics |= {
+            f"{name}_{term}": within(managed[name][..., own]) for term, own in terms.items()
+        }
     if series["ssb"].shape[1] > 1:
         scored = {
             f"{name}_score": score(_mean(metrics[name]), more)
@@ -125,63 +132,3 @@ def replicate_metrics(
         }
         metrics |= scored
     return metrics
-
-
-def is_averaged(metric: str) -> bool:
-    """Shares of years are summarised by their mean over replicates, and all else by the median."""
-    return (
-        (metric.startswith("p_") and not metric.endswith("_score"))
-        or metric.endswith(("_degree", "_risk"))
-        or metric == "convergence"
-    )
-
-
-def is_share(metric: str) -> bool:
-    """Whether it is a share of years or of fits."""
-    return is_averaged(metric) and not metric.endswith("_degree")
-
-
-def describe(values: Array, averaged: bool, share: bool = False) -> dict[str, float]:
-    """The summary of values [replicate, ...], its Monte Carlo error, its 95% interval, and the
-    quartiles.
-
-    The error of a median is half the gap between the quantiles one binomial standard error either
-    side.
-    """
-    from scipy.special import stdtrit
-
-    count = int((~np.isnan(values.reshape(len(values), -1))).any(axis=1).sum())
-    values = values[~np.isnan(values)]
-    if not count:
-        return {"replicates": 0}
-    half = 0.5 / np.sqrt(count)
-    low, lower, median, upper, high = np.quantile(values, [0.25, 0.5 - half, 0.5, 0.5 + half, 0.75])
-    value, error = float(values.mean() if averaged else median), np.nan
-    if count > 1:
-        error = values.std(ddof=1) / np.sqrt(count) if averaged else (upper - lower) / 2
-    reach = stdtrit(max(count - 1, 1), 0.975) * error
-    interval = value - reach, value + reach
-    if share:
-        error, interval = _uncertainty_of_share(value, error, reach, count)
-    return {
-        "value": value,
-        "monte_carlo_error": float(error),
-        "lower_quartile": float(low),
-        "upper_quartile": float(high),
-        "replicates": count,
-        "lower_95": float(interval[0]),
-        "upper_95": float(interval[1]),
-    }
-
-
-def _uncertainty_of_share(
-    value: float, error: float, reach: float, count: int
-) -> tuple[float, tuple[float, float]]:
-    """Replicates that agree do not make a share certain: a kind of replicate that was never met
-    may still be this common. Years of one replicate go together, so only replicates count."""
-    unseen = 1 - 0.05 ** (1 / count)
-    low = np.fmin(value - reach, value * (1 - unseen))
-    high = np.fmax(value + reach, value + (1 - value) * unseen)
-    if value in (0, 1):
-        error = unseen / 2
-    return error, (max(low, 0), min(high, 1))

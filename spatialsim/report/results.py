@@ -27,7 +27,8 @@ class Results(StoredRun):
     """The results in a folder. Tables are pandas DataFrames, and maps are xarray Datasets."""
 
     def table(self, name: str) -> pd.DataFrame:
-        """A whole table: timeseries, fits, estimates, indices, stocks, boundary_errors or tows."""
+        """A whole table: timeseries, fits, estimates, indices, stocks, boundary_errors, draws or
+        tows."""
         parts = list(self.parts(name))
         if not parts:
             raise InputError(
@@ -46,9 +47,18 @@ class Results(StoredRun):
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
-        from spatialsim.report.summary import metric_table, summarise
+        from spatialsim.report.evidence import gather
+        from spatialsim.report.summary import metric_table
 
-        return metric_table([summarise(self, n) for n, count in enumerate(self.finished) if count])
+        return metric_table([row for own in gather(self)[1] for row in own.rows])
+
+    @cached_property
+    def objectives(self) -> pd.DataFrame:
+        """As in objectives.csv: each procedure's verdict on each objective, and its rank."""
+        from spatialsim.report.evidence import gather
+        from spatialsim.report.objectives import judge, objective_table
+
+        return objective_table(judge(self, gather(self)[1]))
 
     def maps(self, scenario: str | None = None) -> "xarray.Dataset":
         """Yearly maps of the first replicates of a seabed scenario; by default of the first

@@ -1,121 +1,31 @@
 """The files of a run: its tables, figures and report, all made from the stored replicates."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from spatialsim.data import store
 from spatialsim.errors import InputError
-from spatialsim.report import browser, decision, studies
-from spatialsim.report.figures import canvas, estimation, maps, outcomes
-from spatialsim.report.pages import caption, write_page
+from spatialsim.report import browser, decision, drivers, objectives, rounding, run_figures, studies
+from spatialsim.report.evidence import Evidence, gather
+from spatialsim.report.figures import canvas, judging
+from spatialsim.report.objectives import Judgement
+from spatialsim.report.pages import write_page
 from spatialsim.report.results import Results
-from spatialsim.report.summary import Summary, metric_table, summarise
+from spatialsim.report.run_tables import write_tables
+from spatialsim.report.summary import Summary, metric_table
+from spatialsim.scenario.section import ALL
 
-TABLES = ("timeseries", "fits", "estimates", "indices", "stocks", "boundary_errors")
 DRAWN_SCENARIOS = 6  # static figures and maps are made for the first scenarios
 SHOWN_SCENARIOS = 100
-MOST_WARNINGS = 30
+MOST_WARNINGS, MOST_CONCLUSIONS = 30, 12
 
 
-def write_tables(results: Results) -> None:
-    for name in TABLES:
-        if columns := results.columns(name):
-            store.write_csv(
-                results.folder / f"{name}.csv",
-                (part.reindex(columns=columns) for part in results.parts(name)),
-            )
-    output = results.manifest["scenario"]["output"]
-    if output["tows"] and results.columns("tows"):
-        import pyarrow as pa
-        from pyarrow import parquet
+class Findings(NamedTuple):
+    """For the screen."""
 
-        with store.replacing(results.folder / "tows.parquet") as path:
-            writer = None
-            for part in results.parts("tows"):
-                names = dict.fromkeys(part.select_dtypes("category"), "str")
-                table = pa.Table.from_pandas(part.astype(names), preserve_index=False)
-                writer = writer or parquet.ParquetWriter(path, table.schema)
-                writer.write_table(table)
-            assert writer
-            writer.close()
-    for n, name in enumerate(
-        results.scenarios if output["maps"] and results.columns("maps") else []
-    ):
-        if next(results.parts("triangles", n), None) is not None:
-            with store.replacing(
-                results.folder / "maps" / f"{store.file_name(str(n + 1), name)}.nc"
-            ) as path:
-                results.maps(name).to_netcdf(path, engine="netcdf4")
-
-
-def _true_parameters(results: Results) -> dict[str, list[float]]:
-    """Those of the regional model, unless a factor may change them."""
-    scenario = results.manifest["scenario"]
-    changed = any(
-        "stocks" in level.get("regional", {})
-        for factor in scenario["factors"].values()
-        for level in factor.values()
-    )
-    stocks = [] if changed or not scenario["regional"] else scenario["regional"]["stocks"].values()
-    return {
-        "mean_recruitment": [
-            s["recruitment"]["mean"] for s in stocks if s["recruitment"]["curve"] == "mean"
-        ],
-        "recruitment_sd": [s["recruitment"]["sd"] for s in stocks],
-        "numbers_sd": [s["numbers_variation"]["sd"] for s in stocks if s["numbers_variation"]],
-    }
-
-
-def _plates(
-    results: Results, summary: Summary, stocks: list[str], grids: tuple[Any, Any]
-) -> list[canvas.Plate]:
-    formats, plates = results.manifest["scenario"]["output"]["figure_formats"], []
-    indices = next(results.parts("indices", summary.index), pd.DataFrame())
-    for stock in summary.stocks:
-        wanted: list[tuple[str, Callable[..., Any], tuple[Any, ...]]] = [
-            ("", outcomes.trajectories, ())
-        ]
-        if summary.values:
-            wanted += [
-                ("Short and long term", outcomes.terms, ()),
-                ("Stock status", outcomes.kobe, ()),
-            ]
-            wanted += [("Trade-offs", outcomes.trade_offs, ())] * (len(summary.procedures) > 1)
-        wanted += [
-            ("Estimate against truth", estimation.against_truth, ()),
-            ("Parameter recovery", estimation.recovery, (_true_parameters(results),)),
-        ]
-        wanted += [("CPUE against biomass", estimation.indices, (indices,))] * bool(len(indices))
-        figures = [
-            (title, draw, partial(draw, summary, stock, *more)) for title, draw, more in wanted
-        ]
-        if grids[0] is not None:
-            own = grids[0][grids[0]["stock"] == stock]
-            figures.append(
-                (
-                    "",
-                    maps.biomass_and_effort,
-                    partial(
-                        maps.biomass_and_effort, own, grids[1], summary.years.first_feedback - 1
-                    ),
-                )
-            )
-        for title, draw, make in figures:
-            if figure := make():
-                parts = [str(summary.index + 1), summary.name] * (len(results.scenarios) > 1)
-                parts += [str(stocks.index(stock) + 1), stock] * (len(stocks) > 1)
-                name = store.file_name(draw.__name__, *parts)
-                if not title:  # the page draws these itself
-                    canvas.write(figure, results.folder, name, formats)
-                    continue
-                svg = canvas.save(figure, results.folder, name, formats)
-                plates.append(
-                    canvas.Plate(title, caption(draw), svg, summary.index, stocks.index(stock))
-                )
-    return plates
+    warnings: list[str]
+    conclusions: list[str]
 
 
 def _warnings(results: Results, summaries: list[Summary]) -> list[str]:
@@ -136,43 +46,89 @@ def _warnings(results: Results, summaries: list[Summary]) -> list[str]:
     return found
 
 
-def write_report(results: Results) -> list[str]:
-    """Returns the warnings that the results give cause for."""
+def _pooled_table(evidence: Evidence) -> pd.DataFrame:
+    """A reference set's main metrics, as text."""
+    rows = []
+    for stock in evidence.summary.stocks:
+        for procedure in evidence.procedures:
+            cells = {"Species": stock, "Procedure": procedure}
+            for metric, (heading, scale) in browser.COLUMNS.items():
+                if "value" in (row := evidence.by_who.get((procedure, stock, ALL, metric), {})):
+                    cells[heading] = " ".join(rounding.of_row(row, scale))
+            rows.append(cells)
+    return pd.DataFrame(rows).fillna("–")
+
+
+def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
+    """Of the reference sets if there are any, and else of the first scenarios."""
+    sets = [own for own in judgements if own.evidence.role == "reference set"]
+    chosen = [own for own in sets or judgements if own.evidence.summary.values][:DRAWN_SCENARIOS]
+    return [
+        canvas.Drawing(
+            name=store.file_name("objectives", *[str(n), own.evidence.name] * (len(chosen) > 1)),
+            title="The trade-off" + f": {own.evidence.name}" * (len(judgements) > 1),
+            draw=judging.objectives,
+            arguments=(own,),
+            scenario=-1 if sets else own.evidence.summary.index,
+        )
+        for n, own in enumerate(chosen, start=1)
+    ]
+
+
+def _study(results: Results, formats: list[str]) -> tuple[studies.Study, list[canvas.Plate]]:
+    name = results.manifest["scenario"]["study"]
+    with canvas.styled():
+        study = studies.analyse(name, results) if name else studies.Study()
+        plates = [
+            canvas.Plate(title, text, canvas.save(figure, results.folder, file, formats))
+            for file, (title, text, figure) in study.figures.items()
+        ]
+    for file, table in study.tables.items():
+        store.write_csv(results.folder / f"{file}.csv", table)
+    return study, plates
+
+
+def _write_if_any(results: Results, name: str, table: pd.DataFrame) -> None:
+    """An earlier report's table must not outlive its objectives."""
+    path = results.folder / f"{name}.csv"
+    if len(table):
+        store.write_csv(path, table)
+    elif "objectives" in results.manifest["scenario"]:  # where the folder's claim covers the name
+        path.unlink(missing_ok=True)
+
+
+def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> Findings:
     if not any(results.finished):
         raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
-    write_tables(results)
-    summaries = [summarise(results, n) for n, count in enumerate(results.finished) if count]
-    results.metrics = metric_table(summaries)
-    store.write_csv(results.folder / "metrics.csv", results.metrics)
+    summaries, evidence = gather(results)
+    results.metrics = metric_table([row for own in evidence for row in own.rows])
+    judgements = objectives.judge(results, evidence)
+    driving = [drivers.driver_table(results, summary) for summary in summaries]
+
     scenario, shown = results.manifest["scenario"], summaries[:SHOWN_SCENARIOS]
     stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
-    data, plates = (
-        [browser.scenario_data(summary) | {"index": summary.index} for summary in shown],
-        [],
-    )
-    with canvas.styled():
-        for summary, own in zip(shown[:DRAWN_SCENARIOS], data, strict=False):
-            grids = (
-                next(results.parts("maps", summary.index), None),
-                next(results.parts("triangles", summary.index), None),
-            )
-            plates += _plates(results, summary, stocks, grids)
-            if grids[0] is not None:
-                own["map"] = browser.map_data(*grids, summary)
-        study = (
-            studies.analyse(scenario["study"], results) if scenario["study"] else studies.Study()
-        )
-        study_plates = [
-            canvas.Plate(
-                title,
-                text,
-                canvas.save(figure, results.folder, name, scenario["output"]["figure_formats"]),
-            )
-            for name, (title, text, figure) in study.figures.items()
-        ]
-    for name, table in study.tables.items():
-        store.write_csv(results.folder / f"{name}.csv", table)
-    warnings = _warnings(results, summaries)
+    formats, trade_offs = scenario["output"]["figure_formats"], _trade_offs(judgements)
+    maps = [run_figures.map_tables(results, summary) for summary in shown[:DRAWN_SCENARIOS]]
+    orders = [
+        drawing
+        for summary, tables, table in zip(shown, maps, driving, strict=False)
+        for drawing in run_figures.drawings(results, summary, stocks, tables, table)
+    ]
+    finished_plates = studio([*trade_offs, *orders], results.folder, formats)
+
+    write_tables(results)
+    store.write_csv(results.folder / "metrics.csv", results.metrics)
+    _write_if_any(results, "objectives", objectives.objective_table(judgements))
+    _write_if_any(results, "drivers", pd.concat([own for own in driving if len(own)] or driving))
+    data: list[dict[str, Any]] = [
+        browser.scenario_data(own) | {"index": own.index} for own in shown
+    ]
+    for own, tables, summary in zip(data, maps, shown, strict=False):
+        own["views"] = browser.map_data(tables, summary) if tables else None
+    study, study_plates = _study(results, formats)
+    warnings, conclusions = _warnings(results, summaries), objectives.conclusions(judgements)
+    plates = finished_plates()
+    sets = [own for own in evidence if own.role == "reference set"][:SHOWN_SCENARIOS]
     write_page(
         results.folder / "report.html",
         "run.html",
@@ -185,12 +141,22 @@ def write_report(results: Results) -> list[str]:
             name: sum(getattr(summary.fits, name) for summary in summaries)
             for name in ("total", "failed", "failed_rules", "fallbacks", "stale")
         },
+        judgements=[own for own in judgements if own.evidence in [*evidence[: len(shown)], *sets]],
+        conclusions=conclusions,
+        reference_sets=[(own, _pooled_table(own)) for own in sets],
+        robustness_tests=[own.name for own in evidence if own.role == "robustness test"],
         decisions=[
-            (s, stocks.index(stock), stock, decision.decide(s, stock))
-            for s in shown
-            for stock in s.stocks
+            (summary, stocks.index(stock), stock, decision.decide(summary, stock))
+            for summary in ([] if judgements else shown)
+            for stock in summary.stocks
         ],
-        plates=plates,
+        drivers=[
+            (summary.index, stocks.index(stock), drivers.in_words(own))
+            for summary, table in zip(shown, driving, strict=False)
+            for stock, own in table.groupby("stock", sort=False)
+        ],
+        trade_offs=list(filter(None, plates[: len(trade_offs)])),
+        plates=list(filter(None, plates[len(trade_offs) :])),
         drawn_scenarios=DRAWN_SCENARIOS,
         study=study,
         study_plates=study_plates,
@@ -199,7 +165,9 @@ def write_report(results: Results) -> list[str]:
             "stocks": stocks,
             "colours": canvas.COLOURS,
             "labels": canvas.LABELS,
-        }
-        | {"columns": [[name, heading] for name, (heading, _) in browser.COLUMNS.items()]},
+            "columns": [[name, heading] for name, (heading, _) in browser.COLUMNS.items()],
+        },
+        of_row=rounding.of_row,
+        settling=objectives.settling,
     )
-    return warnings
+    return Findings(warnings, conclusions if len(conclusions) <= MOST_CONCLUSIONS else [])

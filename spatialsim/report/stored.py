@@ -12,7 +12,8 @@ from spatialsim.data import archive, store
 from spatialsim.errors import InputError
 
 REPLICATES_AT_ONCE = 50
-DETAILED = ("maps", "tows", "triangles")  # kept for the first replicates only, and large
+# These are large, and kept for the first replicates only.
+DETAILED = ("maps", "tows", "triangles", "cells", "close_view")
 
 
 class StoredRun:

@@ -8,10 +8,12 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.report import accuracy, performance
+from spatialsim.report.intervals import Sample
 from spatialsim.report.shortfalls import Shortfalls
 from spatialsim.report.stored import StoredRun
+from spatialsim.scenario.judging import MONEY, Metrics
 from spatialsim.scenario.reading import merged
-from spatialsim.scenario.root import Metrics, Years
+from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import ALL
 
 DRAWN = ("ssb", "catch", "f", "spr", "recruitment")
@@ -38,7 +40,8 @@ class Summary:
     """Units are (stock, region). bands: by quantity, [quantile, procedure, unit, year].
     values: by metric, [replicate, procedure, unit], for the first replicates. references: the
     median reference levels [unit]. errors: of the last year of each fit. first_errors: the
-    quartiles by year of the first fits' errors. rows: of metrics.csv."""
+    quartiles by year of the first fits' errors. rows: of metrics.csv; those that are wanted again
+    also have their `sample`. methods: each procedure's assessment. ruled: those with a rule."""
 
     index: int
     name: str
@@ -55,6 +58,8 @@ class Summary:
     fits: accuracy.FitCounts
     rows: list[dict[str, Any]]
     warnings: list[str]
+    methods: dict[str, str]
+    ruled: list[str]
 
     @property
     def stocks(self) -> list[str]:
@@ -72,16 +77,21 @@ class Summary:
         return self.units.index((stock, ALL))
 
 
-def _methods(results: StoredRun, index: int) -> dict[str, str]:
-    """Each procedure's assessment, or "" if it has none."""
+def _procedures(results: StoredRun, index: int) -> dict[str, dict[str, Any]]:
     scenario = results.manifest["scenario"]
     for factor, level in results.manifest["scenarios"][index]["levels"].items():
         scenario = merged(scenario, scenario["factors"][factor][level])
-    procedures = scenario["procedures"].items()
-    return {name: (own.get("assessment") or {}).get("method", "") for name, own in procedures}
+    return dict(scenario["procedures"])
 
 
-def summarise(results: StoredRun, index: int) -> Summary:
+def judged_metrics(results: StoredRun, keys: Metrics) -> list[str]:
+    """Those by which procedures are ranked and held to account."""
+    objectives = results.manifest["scenario"].get("objectives", {}).values()
+    named = [own["metric"] for own in objectives] or ["ssb_over_unfished_long"]
+    return list(dict.fromkeys([keys.maximise, *named]))
+
+
+def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Summary:
     scenario = results.manifest["scenarios"][index]
     years, keys, procedures = (
         Years(**scenario["years"]),
@@ -91,15 +101,16 @@ def summarise(results: StoredRun, index: int) -> Summary:
     baseline = procedures.index(keys.baseline) if keys.baseline in procedures else 0
     drawn: list[dict[str, Array]] = []
     found: list[dict[str, Array]] = []
-    count, shortfalls = 0, Shortfalls(years)
+    count, shortfalls, numbers = 0, Shortfalls(years), list[int]()
     for part in results.parts("timeseries", index):
         units = list(
             dict.fromkeys(zip(part["stock"].tolist(), part["region"].tolist(), strict=True))
         )
         shortfalls.add(part)
+        numbers += part["replicate"].unique().tolist()
         part["limit"] = part["limit"] != ""
         wanted = (*DRAWN, "f_reference", "ssb_reference", "limit", *performance.AGAINST_UNFISHED)
-        names = [name for name in (*wanted, *performance.EXTRAS) if name in part]
+        names = [name for name in (*wanted, *performance.EXTRAS, *MONEY) if name in part]
         shape = -1, len(procedures), years.total, len(units)
         series = {name: part[name].to_numpy(float).reshape(shape).swapaxes(2, 3) for name in names}
         if count < DRAWN_REPLICATES:
@@ -111,7 +122,8 @@ def summarise(results: StoredRun, index: int) -> Summary:
     def joined(parts: list[dict[str, Array]], name: str) -> Array:
         return np.concatenate([part[name] for part in parts])
 
-    rows, values = [], {}
+    rows, values, replicates = list[dict[str, Any]](), {}, np.array(numbers)
+    judged = judged_metrics(results, keys)
     for metric in found[0] if found else ():
         every = joined(found, metric)
         values[metric] = every[:DRAWN_REPLICATES].mean(axis=-1)
@@ -122,9 +134,11 @@ def summarise(results: StoredRun, index: int) -> Summary:
                 "region": units[u][1],
                 "metric": metric,
             }
-            averaged, share = performance.is_averaged(metric), performance.is_share(metric)
-            rows.append(who | performance.describe(every[:, p, u], averaged, share))
-    methods = _methods(results, index)
+            sample = Sample(replicates, every[:, p, u])
+            kept = {"sample": sample} if keeps_samples or metric in judged else {}
+            rows.append(who | sample.described(metric) | kept)
+    given = _procedures(results, index)
+    methods = {name: (own.get("assessment") or {}).get("method", "") for name, own in given.items()}
     fits = accuracy.FitCounts(results.parts("fits", index), methods)
     # Version 0.1 stored the true SSB beside this model's exploitable biomass.
     unlike = [name for name, method in methods.items() if method == "surplus-production"]
@@ -159,6 +173,8 @@ def summarise(results: StoredRun, index: int) -> Summary:
             if name in drawn[0]
         },
         warnings=shortfalls.warnings(count),
+        methods=methods,
+        ruled=[name for name in procedures if given[name].get("rule")],
         values=values,
         errors=last[last["replicate"] <= DRAWN_REPLICATES] if len(last) else last,
         first_errors=first,
@@ -167,9 +183,9 @@ def summarise(results: StoredRun, index: int) -> Summary:
     )
 
 
-def metric_table(summaries: list[Summary]) -> pd.DataFrame:
+def metric_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """metrics.csv. A scaled CAPE is over the largest of its quantity in any scenario and region."""
-    table = pd.DataFrame([row for summary in summaries for row in summary.rows], columns=COLUMNS)
+    table = pd.DataFrame(rows, columns=COLUMNS)
     if not len(table):
         return table
     cape = table[table["metric"].str.endswith("_cape")]

@@ -12,15 +12,19 @@ SHAPEFILE_PARTS = (".dbf", ".prj")
 @dataclass
 class Files:
     """Looks in the data folder and below it, then beside the scenario. `readings` say what was
-    taken from each file. `posteriors` are those that this run has fitted, by species."""
+    taken from each file. `posteriors` are those that this run has fitted, by species.
+    `delivered` are those that came in a parcel, by name."""
 
     folder: Path
     data: Path | None = None
     hashes: dict[str, str] = field(default_factory=dict)
     readings: list[str] = field(default_factory=list)
     posteriors: dict[str, Path] = field(default_factory=dict)
+    delivered: dict[str, Path] = field(default_factory=dict)
 
     def look_for(self, name: str) -> Path | None:
+        if name in self.delivered:
+            return self.delivered[name]
         wanted = Path(name.replace("\\", "/"))
         places = [root / wanted for root in (self.data, self.folder) if root]
         found = [place for place in places if place.exists()][:1]

@@ -145,6 +145,10 @@ class Fleet(Section):
     """The cost of a trip, whatever its length."""
     tows_per_trip: Positive = 100
     """The tows that share a trip's costs."""
+    tows_per_day: Positive | None = None
+    """For a rule in days at sea."""
+    ring_mm: Positive | None = None
+    """The ring size that its selectivity is for. A procedure that changes the rings needs it."""
     lowest_value_per_tow: NonNegative = 0
     """It makes no tow that it expects to be worth less. With a price of 1, this is in kg."""
     max_sweeps_per_year: Annotated[float, Field(gt=0, le=50)] = 2

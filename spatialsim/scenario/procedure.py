@@ -15,6 +15,7 @@ from spatialsim.scenario.section import (
     Share,
     invalid,
 )
+from spatialsim.scenario.species import Growth
 
 Structure = Literal["pooled", "fleets-as-areas", "separate", "spatial"]
 Groups = dict[Name, Annotated[list[Name], Field(min_length=1)]]
@@ -148,6 +149,47 @@ class Implementation(Section):
         return self
 
 
+class Told(Section):
+    """What the assessment and the rule are told, in place of the truth."""
+
+    natural_mortality_per_year: Positive | dict[Name, Positive] | None = None
+    """One M for all ages and sizes; or one for each species."""
+    natural_mortality_factor: Positive | None = None
+    """Or the true M times this."""
+    growth: Growth | dict[Name, Growth] | None = None
+    """On the seabed: the growth, or each species'. Weight and maturity at age follow it."""
+    weight_factor: Positive | list[Positive] = 1
+    """The true weights at age times this: one factor, or one for each age."""
+    efficiency_factor: Positive = 1
+    """The surveys' true efficiency, or catchability, times this."""
+    ageing_error: NonNegative | list[list[NonNegative]] = 0
+    """Ages are misread: the CV of a read age, or a matrix[true][read] whose rows sum to one."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("natural_mortality_per_year", "natural_mortality_factor", required=False)
+        return self
+
+
+class GearRule(Section):
+    """On the seabed: a change that a procedure makes to the fleets' gear."""
+
+    minimum_size_mm: NonNegative | dict[Name, NonNegative] | None = None
+    """The new minimum size, or one for each species."""
+    ring_mm: Positive | None = None
+    """The new ring size. Selectivity's lengths grow in proportion to it, from the fleet's own."""
+    fleets: list[Name] | None = None
+    """The fleets that it binds. By default, all that catch the procedure's species."""
+    first_year: int | None = None
+    """When it starts. By default, with management."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minimum_size_mm is None and self.ring_mm is None:
+            raise invalid("minimum_size_mm", "missing; give minimum_size_mm or ring_mm")
+        return self
+
+
 class Procedure(Section):
     """One way to manage the fishery."""
 
@@ -163,6 +205,8 @@ class Procedure(Section):
     """The years between assessments."""
     data: DataStep = DataStep()
     """Changes to the data."""
+    told: Told = Told()
+    """Wrong biology, a wrong efficiency, and misread ages."""
     apportionment: Apportionment = Apportionment()
     """How advice is shared out."""
     implementation: Implementation = Implementation()
@@ -173,6 +217,8 @@ class Procedure(Section):
     """The largest relative fall."""
     closures: list[Closure] = Field(default=[])
     """Closures that this procedure adds."""
+    gear: GearRule | None = None
+    """A minimum size or a ring size that it brings in."""
     species: list[Name] | None = None
     """The species that it manages. The others go on as in the last year of the history."""
     timeout_seconds: Positive = 600

@@ -4,29 +4,40 @@ import itertools
 import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from spatialsim.errors import InputError
+from spatialsim.scenario.distributions import Unknowns, is_distribution
 from spatialsim.scenario.files import Files
-from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, Scenario
-from spatialsim.scenario.section import validate
+from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, WEIGHT, Scenario
 from spatialsim.scenario.text import read_text
+from spatialsim.scenario.weights import reference_sets
 
 LARGEST_TOML = 50_000_000  # bytes
-SHARED_KEYS = ("format_version", "name", "seed", "replicates", "factors", "output", "study")
+SHARED_KEYS = (
+    "format_version",
+    "name",
+    "seed",
+    "replicates",
+    "factors",
+    "output",
+    "study",
+    "objectives",
+)
 UNSET = "unset"  # as a value in an override or a factor's level, this removes the key
 
 
 @dataclass(frozen=True)
 class Variant:
-    """One combination of factor levels."""
+    """One combination of factor levels. Its scenario has each distribution's median."""
 
     label: str
     levels: dict[str, str]
     scenario: Scenario
+    unknowns: Unknowns
 
 
 @dataclass(frozen=True)
@@ -100,7 +111,7 @@ def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     """Tables merge key by key; anything else is replaced."""
     result = dict(table)
     for key, value in changes.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and not is_distribution(value):
             old = result.get(key)
             result[key] = merged(old if isinstance(old, Mapping) else {}, value)
         elif isinstance(value, str) and value == UNSET:
@@ -110,7 +121,7 @@ def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return result
 
 
-def _nested(key: str, value: Any) -> dict[str, Any]:
+def nested(key: str, value: Any) -> dict[str, Any]:
     """A dotted key as tables. Parts may be quoted, and need not be for spaces alone."""
     if '"' not in key and "'" not in key:
         parts = key.split(".")
@@ -137,7 +148,7 @@ def read_experiment(
 
 def with_settings(table: dict[str, Any], settings: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     for key, value in settings:
-        table = merged(table, _nested(key, value))
+        table = merged(table, nested(key, value))
     return table
 
 
@@ -148,15 +159,19 @@ def experiment_of(
     if data is not None and not data.is_dir():
         raise InputError(f"--data {data}: is not a folder; check the path")
     with naming(path):
-        scenario = validate(Scenario, table)
-        return Experiment(
-            path, scenario, _cross(table, scenario), Files(path.parent, data), settings
-        )
+        unknowns = Unknowns.of(table)
+        scenario = unknowns.at_medians()
+        variants = _cross(unknowns, scenario)
+        for variant in variants:
+            with naming(f"in {variant.label}") if variant.levels else nullcontext():
+                variant.scenario.check_objectives()
+                variant.unknowns.check(scenario.seed, scenario.replicates)
+        return Experiment(path, scenario, variants, Files(path.parent, data), settings)
 
 
-def _cross(table: dict[str, Any], scenario: Scenario) -> tuple[Variant, ...]:
+def _cross(unknowns: Unknowns, scenario: Scenario) -> tuple[Variant, ...]:
     if not scenario.factors:
-        return (Variant(scenario.name, {}, scenario),)
+        return (Variant(scenario.name, {}, scenario, unknowns),)
     choices = [scenario.only.get(name, list(levels)) for name, levels in scenario.factors.items()]
     count = math.prod(map(len, choices))
     if count > MOST_COMBINATIONS:
@@ -166,16 +181,19 @@ def _cross(table: dict[str, Any], scenario: Scenario) -> tuple[Variant, ...]:
         )
     variants = []
     for combination in itertools.product(*choices):
-        levels, changed = dict(zip(scenario.factors, combination, strict=True)), table
+        levels, changed = dict(zip(scenario.factors, combination, strict=True)), unknowns.table
         for factor, level in levels.items():
             changes = scenario.factors[factor][level]
             for key in changes.keys() & set(SHARED_KEYS):
                 raise InputError(f"factors.{factor}.{level}.{key}: cannot vary; set it at the top")
-            changed = merged(changed, changes)
+            changed = merged(changed, changes | {WEIGHT: UNSET})
         only = {key: names for key, names in changed.get("only", {}).items() if key not in levels}
         with naming("with " + " and ".join(f"factors.{f}.{level}" for f, level in levels.items())):
-            variant = validate(Scenario, changed | {"factors": {}, "only": only})
-        variants.append(Variant("_".join(combination), levels, variant))
+            own = Unknowns.of(changed | {"factors": {}, "only": only})
+            variants.append(Variant("_".join(combination), levels, own.at_medians(), own))
     if len({variant.label for variant in variants}) < len(variants):
         raise InputError("factors: two combinations of levels join to one name; rename a level")
+    pooled = reference_sets(scenario.factors, [variant.levels for variant in variants])
+    for label in pooled.keys() & {variant.label for variant in variants}:
+        raise InputError(f'factors: "{label}" names the pooled results; rename that level')
     return tuple(variants)

@@ -81,6 +81,10 @@ class RegionalFleet(Sampled):
     """The units in which its catch is reported. Advice is always in tonnes."""
     reported_share: ByYear = 1
     """Misreporting: the share of its catch that is reported; one value, or one for each year."""
+    price_per_kg: NonNegative = 1
+    """For its revenue."""
+    cost_per_f: NonNegative = 0
+    """The cost of a year's fishing at a full F of one, in the units of the price."""
 
 
 class RegionalSurvey(Sampled):

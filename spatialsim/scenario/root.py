@@ -4,15 +4,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.procedure import Procedure, Reference
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.judging import OF_OUTCOMES, OF_THE_SEABED, Metrics, Objective
+from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.regional import Regional
 from spatialsim.scenario.seabed import Seabed
-from spatialsim.scenario.section import Count, Name, Positive, Section, check_names, invalid
+from spatialsim.scenario.section import ALL, Count, Name, Section, check_names, invalid
 
 FORMAT_VERSION = 1
 MOST_YEARS = 1000
 MOST_REPLICATES = 1_000_000
 MOST_COMBINATIONS = 5000
+WEIGHT = "weight"  # in a factor's level
 
 
 class Years(Section):
@@ -32,38 +35,6 @@ class Years(Section):
     @property
     def total(self) -> int:
         return self.history + self.feedback
-
-
-class Metrics(Section):
-    """How procedures are judged."""
-
-    term_years: Count = 5
-    """The short term is this many first feedback years, and the long term this many last."""
-    baseline: Name | None = None
-    """The procedure that the others are compared with. By default, the first."""
-    reference: Literal["spr", "msy"] = "spr"
-    """The true reference points: a share of unfished spawners per recruit, or MSY."""
-    spr_percent: Annotated[float, Field(gt=0, lt=100)] = 40
-    """That share."""
-    overfished_below: Positive = 0.5
-    """A stock is overfished below this share of its reference biomass."""
-    limit_share_of_unfished: Annotated[float, Field(gt=0, lt=1)] = 0.2
-    """The limit for `p_below_limit`, as a share of unfished SSB."""
-    variation_years: Literal["managed", "all"] = "managed"
-    """The years over which catch, SSB and F are said to vary."""
-    summary: Literal["median-of-means", "median-of-medians", "overall-median"] = "median-of-means"
-    """How values are summarised over years and replicates."""
-    error_tolerance: Positive = 0.2
-    """An estimate is at risk when its relative error is larger than this."""
-    segments: dict[Name, list[Name]] = Field(default={})
-    """Parts of the population, each a list of regions, for errors across a misplaced boundary.
-    By default, the regions."""
-    test_f: Positive | None = None
-    """Also compare the estimated and true catch of the last year at this full F."""
-
-    @property
-    def true_reference(self) -> Reference:
-        return Reference(basis=self.reference, spr_percent=self.spr_percent)
 
 
 class Output(Section):
@@ -103,11 +74,14 @@ class Scenario(Section):
     factors: dict[Name, Annotated[dict[Name, dict[str, Any]], Field(min_length=1)]] = Field(
         default={}
     )
-    """Factors to cross. `[factors.FACTOR.LEVEL]` holds the keys that the level changes."""
+    """Factors to cross. `[factors.FACTOR.LEVEL]` holds the keys that the level changes. Levels
+    with a `weight` form the reference set, and that factor's others are robustness tests."""
     only: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(default={})
     """Run only these `procedures`, or only these levels of a factor."""
     metrics: Metrics = Metrics()
     """The terms, the baseline and the reference points by which procedures are judged."""
+    objectives: dict[Name, Objective] = Field(default={})
+    """What a procedure must achieve, by name."""
     output: Output = Output()
     """Outputs on request."""
     study: str | None = None
@@ -139,3 +113,40 @@ class Scenario(Section):
                     f"procedures.{name}.data.lag_years", "leaves no data; make the history longer"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        for factor, levels in self.factors.items():
+            for level in (level for level in levels if WEIGHT in levels[level]):
+                weight = levels[level][WEIGHT]
+                if type(weight) not in (int, float) or not 0 < weight < float("inf"):
+                    raise invalid(
+                        f"factors.{factor}.{level}.{WEIGHT}",
+                        "should be a number above 0; a robustness test has none",
+                    )
+        return self
+
+    def check_objectives(self) -> None:
+        """That this scenario gives each one's metric."""
+        model = self.seabed or self.regional
+        assert model
+        stocks = list(self.seabed.species) if self.seabed else [getattr(model, "name", "")]
+        merged = [name for own in self.procedures.values() for name in own.data.merge_regions]
+        regions = [ALL, *(model.regions or [])]
+        if self.regional and self.metrics.maximise in OF_THE_SEABED:
+            raise InputError("metrics.maximise: only the seabed model has that; choose another")
+        for name, objective in self.objectives.items():
+            key, is_outcome = f"objectives.{name}", objective.metric in OF_OUTCOMES
+            require_known(f"{key}.stock", filter(None, [objective.stock]), stocks, "stock")
+            known = regions if is_outcome else [*regions, *merged]
+            require_known(f"{key}.region", [objective.region], known, "region")
+            if self.regional and objective.metric in OF_THE_SEABED:
+                raise InputError(f"{key}.metric: only the seabed model has that; choose another")
+            if is_outcome and not self.years.feedback:
+                raise InputError(f"{key}.metric: needs managed years; set years.feedback")
+            years = objective.at_most if objective.metric == "years_to_rebuild" else None
+            if years is not None and years >= self.years.feedback:
+                raise InputError(
+                    f"{key}.at_most: {self.years.feedback} managed years cannot show that; "
+                    f"raise years.feedback above {years:g}"
+                )

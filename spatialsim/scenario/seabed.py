@@ -1,5 +1,6 @@
 """The scenario's table for the seabed operating model, and its random fields."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -179,6 +180,14 @@ class Seabed(Section):
                     f"should give a positive-definite {count} × {count} correlation matrix",
                 )
         return self
+
+    @property
+    def extension_km(self) -> float | None:
+        """Of the mesh; None for its usual margin, where the fields' ranges are not known yet."""
+        if self.ground.extension_km is not None or any(s.fitted for s in self.species.values()):
+            return self.ground.extension_km
+        ranges = (own.range_km * math.sqrt(own.anisotropy) for own in self.fields.values())
+        return max(ranges, default=0)
 
     def check_history(self, years: int) -> None:
         """Every history must have a value for each year, and for each region if any."""

@@ -1,6 +1,6 @@
 """The base of every table in a scenario or model file, and its error messages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -87,8 +87,13 @@ def validate(model: type[Model], table: Mapping[str, Any], prefix: str = "") -> 
     forms = list(dict.fromkeys(p[2] for p in related if p[0] == key and not p[1]))
     if remedy in forms:
         remedy = " or ".join(forms).replace("or should be", "or")
-    path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-    raise InputError(f"{(prefix + path).lstrip('.') or 'the file'}: {remedy}")
+    raise InputError(f"{dotted([prefix, *key]) or 'the file'}: {remedy}")
+
+
+def dotted(key: Sequence[str | int]) -> str:
+    """A key as messages write it. Places in a list count from 1."""
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+    return "".join(parts).lstrip(".")
 
 
 _FORMS = {

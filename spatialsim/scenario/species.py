@@ -192,6 +192,21 @@ class Fitted(SurveyTable):
         return self
 
 
+class DensityDependence(Section):
+    """Natural mortality gains added_per_year × (density / at_per_m2) ^ power, node by node."""
+
+    added_per_year: Positive
+    """The mortality that is added at that density."""
+    at_per_m2: Positive = 1
+    """That density, in numbers."""
+    power: Annotated[float, Field(gt=0, le=3)] = 1
+    """How steeply it rises."""
+    below_mm: Positive | None = None
+    """Only smaller animals suffer it. By default, all do."""
+    density_of: Literal["those-affected", "all"] = "those-affected"
+    """The animals that count in the density."""
+
+
 class Species(Section):
     """One species."""
 
@@ -213,6 +228,8 @@ class Species(Section):
     """Maturity at length."""
     natural_mortality_per_year: Positive | list[Positive]
     """Mean natural mortality: one value, or one for each size."""
+    density_dependence: DensityDependence | None = None
+    """More natural deaths where the animals are crowded."""
     recruitment: Recruitment
     """Recruitment and habitat."""
     start: Start | None = None
@@ -223,6 +240,14 @@ class Species(Section):
     @model_validator(mode="after")
     def _check_level(self) -> Self:
         self._one_of("start", "fitted", required=False)
+        if self.fitted and self.density_dependence:
+            raise invalid(
+                "density_dependence",
+                "a fitted history has those deaths in its mortality field already; remove it",
+            )
+        below = self.density_dependence.below_mm if self.density_dependence else None
+        if below is not None and below <= self.smallest_mm:
+            raise invalid("density_dependence.below_mm", "is not above smallest_mm; raise it")
         given = [key for key in FITTED_RECRUITMENT if getattr(self.recruitment, key) is not None]
         if self.fitted and given:
             raise invalid(f"recruitment.{given[0]}", "is estimated in a fitted history; remove it")

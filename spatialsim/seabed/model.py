@@ -13,7 +13,7 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, Levels, Quotas
 from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
@@ -101,6 +101,9 @@ class SeabedModel:
             if is_burnt_in:
                 recorder.spawning(spawning, population, step)
 
+        is_crowded = bool(self.environment.crowded)
+        spared = self.environment.spared_by_crowding(population.bed.numbers()) if is_crowded else 1
+
         # The surveys, and then the harvest. Its rounds of tows only mark the cells that they hit.
         harvests = []
         if is_burnt_in:
@@ -109,6 +112,7 @@ class SeabedModel:
 
         # In one pass: the catch is taken, some die, the rest grow, and recruits settle.
         survival = self.environment.survival(year, step, with_die_offs=is_burnt_in)
+        survival = survival * spared if is_crowded else survival
         recruits = self.environment.recruits(year, step)
         if watch:
             watch(survival, recruits)
@@ -116,7 +120,7 @@ class SeabedModel:
             survival,
             recruits,
             next_gear=self._fleets.first_gear(next_year, next_step),
-            count=next_step == 0 or bool(self._spawning[next_step]),
+            count=is_crowded or next_step == 0 or bool(self._spawning[next_step]),
         )
 
         for harvest in harvests:
@@ -137,6 +141,7 @@ class SeabedModel:
         self._fleets.open_year(
             self.year,
             quotas_t=[design.fleet_quotas(fleet, quotas, self.year) for fleet in design.fleets],
+            tows=[design.fleet_tows(fleet, quotas) for fleet in design.fleets],
             is_open=self._recorder.current.is_open,
             numbers=self._recorder.current.start,
         )
@@ -174,6 +179,11 @@ class SeabedModel:
         twin._fleets, twin._recorder = self._fleets.copy(), self._recorder.copy()
         return twin
 
+    def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
+        self.design = self.design.regulated(rule, stocks)
+        self._fleets.refit(self.design.fleets)
+        self._recorder.parts = self.design
+
     def truth(self) -> pd.DataFrame:
         return truth.table(self.design, self._recorder.records)
 
@@ -207,7 +217,8 @@ class SeabedModel:
         ssb, f, recruitment = (
             np.array([year[name][-1] for year in years]) for name in ("ssb", "f", "recruitment")
         )
-        setting = stock.encode() + gears.killed.tobytes() + np.packbits(is_open).tobytes()
+        gear_in_use = gears.killed.tobytes() + gears.landed.tobytes()
+        setting = stock.encode() + gear_in_use + np.packbits(is_open).tobytes()
         return TrueEstimate(
             converged=True,
             ssb=ssb,

@@ -1,6 +1,7 @@
 """The parts of a seabed scenario that all its replicates share."""
 
 import copy
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from spatialsim.contracts import Quotas
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.species import Fitted
 from spatialsim.seabed.fishery.fleet import Fleet
@@ -43,13 +45,8 @@ class SeabedSetting:
         self.years, self.keeps_tows = scenario.years, scenario.output.tows
         self.stocks = tuple(keys.species)
         self._refuse_if_huge()
-        longest = max((f.range_km * f.anisotropy**0.5 for f in keys.fields.values()), default=0)
-        extension: float | None = 1000 * longest
-        if keys.ground.extension_km is not None:
-            extension = 1000 * keys.ground.extension_km
-        elif any(species.fitted for species in keys.species.values()):
-            extension = None  # the ranges are not known yet, so the mesh takes its usual margin
-        basemap = Basemap.read(keys, files, extension)
+        margin = keys.extension_km
+        basemap = Basemap.read(keys, files, None if margin is None else 1000 * margin)
         ground = self.ground = Ground(basemap, keys)
         self.closures = keys.closures
         named = {
@@ -183,6 +180,34 @@ class SeabedSetting:
             ]
         return twin
 
+    def regulated(self, rule: GearRule, stocks: Sequence[str]) -> Self:
+        """With a procedure's change of gear, for these species. Messages start with its keys."""
+        first, years = rule.first_year, self.years
+        if first is not None and not years.first_feedback <= first < years.first + years.total:
+            raise InputError(
+                f"first_year: is not a managed year; those start in {years.first_feedback}"
+            )
+        sizes = rule.minimum_size_mm
+        require_known(
+            "minimum_size_mm", sizes if isinstance(sizes, dict) else [], stocks, "species"
+        )
+        numbers = [self.stocks.index(stock) for stock in stocks]
+        names = [fleet.name for fleet in self.fleets if set(numbers) & set(fleet.species)]
+        require_known("fleets", rule.fleets or [], names, "fleet")
+        years_fished = years.history if first is None else first - years.first
+        twin = copy.copy(self)
+        twin.fleets = [
+            fleet.regulated(rule, self.species, numbers, years_fished)
+            if fleet.name in (rule.fleets or names)
+            else fleet
+            for fleet in self.fleets
+        ]
+        twin.yardsticks = [own.with_fleets(twin.fleets) for own in self.yardsticks]
+        return twin
+
+    def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
+        self.regulated(rule, stocks)
+
     def real_landings(self, year: int) -> dict[int, Array]:
         """For each fitted species, tonnes [fleet, region]; after the history, its last year's. The
         fleets share them as they would share the catch of an unfished stock."""
@@ -223,6 +248,11 @@ class SeabedSetting:
             if self.stocks[n] in quotas.catch:
                 own = np.reshape(quotas.catch[self.stocks[n]], (len(gears), -1))[gears.index(fleet)]
                 found[n] = own.sum(keepdims=True) if quotas.shared else own
-            elif n in real:
+            elif n in real and n not in self.fleet_tows(fleet, quotas):
                 found[n] = real[n][gears.index(fleet)]
         return found
+
+    def fleet_tows(self, fleet: Fleet, quotas: Quotas) -> dict[int, float]:
+        """The tows that each of a fleet's species allows it, for those under effort control."""
+        allowed = {n: quotas.tows.get(self.stocks[n], {}) for n in fleet.species}
+        return {n: own[fleet.name] for n, own in allowed.items() if fleet.name in own}

@@ -7,8 +7,9 @@ from spatialsim.arrays import Array, ratio, with_total
 from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.scenario.section import ALL
+from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.harvest import QUOTA
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.record import FleetYear, YearRecord
 from spatialsim.seabed.setting import SeabedSetting
 
 RARE = 1e-6  # a size with less than this share of a region's animals does not set its full F
@@ -72,6 +73,7 @@ def _columns(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Arr
     )
     shortfall = sum((year.shortfall_kg[n] for _, year in fishing), zero)
     ended = np.array([year.ended[n] for _, year in fishing]).reshape(-1, len(zero))
+    revenue, cost = sum((_money(design, *own, n) for own in fishing), np.array([zero, zero]))
     return {
         "ssb": (species.maturity * species.weight) @ spawning.sum(axis=0) / 1000,
         "recruitment": start[1].sum(axis=0) / 1000,
@@ -91,7 +93,17 @@ def _columns(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Arr
             [_limits(design, part) for part in (*ended.T[:-1], ended.ravel())], object
         ),
         "f_by_age": f_at_age[1:].max(axis=0),
+        "revenue": revenue,
+        "profit": revenue - cost,
     }
+
+
+def _money(design: SeabedSetting, fleet: Fleet, year: FleetYear, n: int) -> Array:
+    """Revenue and cost [2, region and then all]. A fleet's species share its costs by revenue."""
+    revenue = np.einsum("askr,sk->sr", year.landed, fleet.weight * fleet.price)
+    cost = np.bincount(design.ground.region, year.tows * fleet.cost)
+    share = ratio(revenue[n], revenue.sum(axis=0), 1 / len(fleet.species))
+    return with_total(np.array([revenue[n], share * cost]))
 
 
 def _limits(design: SeabedSetting, ended: Array) -> str:
@@ -137,7 +149,7 @@ def age_stock(
 
     output = species.maturity * species.weight
     rates = Rates(
-        natural_mortality=species.mean_at_age(start, species.natural_mortality)[:, None, None],
+        natural_mortality=species.mean_at_age(start, species.usual_mortality)[:, None, None],
         fishing_mortality=by_fleet(f),
         spawning_output=species.mean_at_age(spawning, output)[:, None, None],
         catch_weight=by_fleet(weight)[:, None],

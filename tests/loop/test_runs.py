@@ -19,7 +19,7 @@ import pytest
 import spatialsim
 from spatialsim.data import store
 from spatialsim.loop import runner
-from spatialsim.report.run_page import write_tables
+from spatialsim.report.run_tables import write_tables
 from worlds import COMMAND, REGIONAL, SEABED, command, need
 
 # A user's rule. It can be slowed, and can kill its own worker once, without changing its advice.
@@ -42,9 +42,8 @@ class Rule:
 def stored(experiment, folder, **options):
     """Run without drawing the report, and give timeseries.csv."""
     with ExitStack() as stack:
-        runner.run(
-            experiment, folder, stack, quiet=True, **{"workers": 1, "backend_name": "cpu"} | options
-        )
+        chosen = {"workers": 1, "backend_name": "cpu"} | options
+        runner.Runner(stack, quiet=True, **chosen).run(experiment, folder)
     write_tables(spatialsim.open_results(folder))
     return (folder / "timeseries.csv").read_bytes()
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from spatialsim.report import accuracy, decision, rounding
-from spatialsim.report.performance import describe, replicate_metrics
-from spatialsim.scenario.root import Metrics
+from spatialsim.report.intervals import describe
+from spatialsim.report.performance import replicate_metrics
+from spatialsim.scenario.judging import Metrics
 
 
 def test_metrics_by_hand():

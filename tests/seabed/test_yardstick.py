@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import spatialsim
 from spatialsim.report.performance import replicate_metrics
+from spatialsim.scenario.judging import Metrics
 from spatialsim.scenario.procedure import Reference
-from spatialsim.scenario.root import Metrics
 from worlds import PLAIN_BED, loop, simulate, whole
 
 SPECIES, FLEET = "seabed.species.scallop", "seabed.fleets.dredge"

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
-from spatialsim.report.figures.maps import LAYERS, corners_km, map_panels, paint, top_of
+from spatialsim.report.figures.maps import LAYERS, furnish, map_panels, paint, top_of
+from spatialsim.report.map_frame import MapFrame
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
 
@@ -96,13 +97,15 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
 
 def _mechanism(results: Results, scenario: str) -> Figure:
     n = results.scenarios.index(scenario)
-    maps, corners = next(results.parts("maps", n)), corners_km(next(results.parts("triangles", n)))
+    maps, ground = next(results.parts("maps", n)), MapFrame(next(results.parts("triangles", n)))
+    corners = ground.corners
     span = results.manifest["scenarios"][n]["years"]
     maps = maps[
         (maps["procedure"] == maps["procedure"].iloc[0]) & (maps["stock"] == maps["stock"].iloc[0])
     ]
     years = span["first"] + np.linspace(0.1, 1, 3) * (span["history"] - 1)
     figure, axes = map_panels(2, len(years), corners)
+    furnish(axes, ground)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
         frames = [maps[maps["year"] == round(year)][column].to_numpy() for year in years]
         top = top_of(np.concatenate(frames))

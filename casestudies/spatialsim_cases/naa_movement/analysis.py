@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from spatialsim.report import rounding
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
-from spatialsim.report.performance import describe
+from spatialsim.report.intervals import describe
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, published

@@ -2,17 +2,18 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spatialsim.data import store
+from spatialsim.report.pages import caption
 
 # Okabe and Ito's colours without the yellow, and three of Paul Tol's: safe for the colour-blind.
 COLOURS = (
@@ -130,3 +131,34 @@ def save(figure: Figure, folder: Path, name: str, formats: Sequence[str] = ("png
         buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
     )
     return "<svg" + buffer.getvalue().partition("<svg")[2]
+
+
+class Drawing(NamedTuple):
+    """An order for `draw(*arguments)`, in files of this name. With a title it is a plate too."""
+
+    name: str
+    title: str
+    draw: Callable[..., Figure | None]
+    arguments: tuple[Any, ...]
+    scenario: int = -1
+    stock: int = -1
+
+    def carry_out(self, folder: Path, formats: Sequence[str]) -> Plate | None:
+        with styled():
+            if (figure := self.draw(*self.arguments)) is None:
+                return None
+            if not self.title:
+                write(figure, folder, self.name, formats)
+                return None
+            svg = save(figure, folder, self.name, formats)
+        return Plate(self.title, caption(self.draw), svg, self.scenario, self.stock)
+
+
+# It starts on some drawings, and gives a function that waits for their plates.
+Studio = Callable[[list[Drawing], Path, Sequence[str]], Callable[[], list[Plate | None]]]
+
+
+def draw_here(
+    drawings: list[Drawing], folder: Path, formats: Sequence[str]
+) -> Callable[[], list[Plate | None]]:
+    return lambda: [own.carry_out(folder, formats) for own in drawings]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, colour, panels, short
-from spatialsim.report.figures.maps import rasterise
+from spatialsim.report.map_frame import rasterise
 
 ACROSS, MOST_REGIONS, PIXELS = 6, 4, 220
 

@@ -4,42 +4,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import panels, short
+from spatialsim.report.map_frame import MapFrame, cell_outlines, scale_bar
 from spatialsim_mesh import Mesh
 
 LAYERS = {
     "biomass_kg_m2": ("Biomass (kg/m²)", "viridis"),
     "swept": ("Share swept in the year", "magma_r"),
 }
+CLOSE_LAYER = "exploitable_kg_m2", "Fishable biomass (kg/m²)", "viridis"
 MOST_PROCEDURES = 4
-
-
-def corners_km(triangles: pd.DataFrame) -> Array:
-    """[triangle, corner, xy], from the south-west of the ground."""
-    corners = np.stack(
-        [triangles[[f"{axis}{n}_m" for n in (1, 2, 3)]].to_numpy() for axis in "xy"], axis=-1
-    )
-    return np.asarray((corners - corners.min(axis=(0, 1))) / 1000)
-
-
-def rasterise(corners: Array, pixels: int) -> tuple[Array, float]:
-    """The triangle under each pixel [row from the north, column], or −1; and a pixel's side. The
-    longer side has this many pixels, and the corners count from the south-west."""
-    import shapely
-
-    size = np.ptp(corners, axis=(0, 1))
-    side = size.max() / pixels
-    x, y = np.meshgrid(*(side * (np.arange(np.ceil(length / side)) + 0.5) for length in size))
-    triangle, pixel = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(
-        shapely.polygons(corners), "intersects"
-    )
-    under = np.full(x.size, -1)
-    under[pixel] = triangle
-    return under.reshape(x.shape)[::-1], float(side)
+CLOSED_INK, SQUARE_INK = "#56B4E9", "#E8202A"
+HALO = [withStroke(linewidth=2, foreground="white")]
 
 
 def top_of(values: Array) -> float:
@@ -85,32 +68,91 @@ def paint(axis: Any, corners: Array, values: Array, top: float, colours: str) ->
     return layer
 
 
-def biomass_and_effort(
-    maps: pd.DataFrame, triangles: pd.DataFrame, last_history_year: int
-) -> Figure:
-    """One replicate, in the last year of the history and the last year under each procedure."""
-    corners, procedures, last = (
-        corners_km(triangles),
-        maps["procedure"].unique(),
-        maps["year"].max(),
-    )
+def _draw_scale(axis: Any, width_km: float) -> None:
+    km, label = scale_bar(width_km)
+    ends, at = [0.05, 0.05 + km / width_km], {"transform": axis.transAxes}
+    halo = [withStroke(linewidth=4, foreground="white")]
+    axis.plot(ends, [0.04] * 2, "k", linewidth=2, solid_capstyle="butt", path_effects=halo, **at)
+    axis.text(0.05, 0.06, label, fontsize=7.5, va="bottom", path_effects=HALO, **at)
+
+
+def furnish(axes: Any, frame: MapFrame) -> None:
+    """Coordinates and borders on every map [row, column]; and on the first, a scale and names."""
+    borders, (across, up) = frame.borders, frame.ticks
+    for axis in axes.ravel():
+        for ink, width in (("white", 1.4), ("#222222", 0.5)):
+            axis.add_collection(LineCollection(list(borders), colors=ink, linewidths=width))
+        axis.set_xticks(across.places, across.labels)
+        axis.set_yticks(up.places, up.labels)
+    for axis in axes[-1]:
+        axis.set_xlabel(across.title)
+    for axis in axes[:, 0]:
+        axis.set_ylabel(up.title)
+    _draw_scale(axes[0, 0], frame.size[0])
+    for name, x, y in frame.names:
+        axes[-1, 0].text(x, y, short(name), ha="center", fontsize=7.5, path_effects=HALO)
+
+
+def _hatch_closed(axis: Any, frame: MapFrame, part: pd.DataFrame) -> None:
+    if "closed" in part and (is_closed := part["closed"].to_numpy() > 0).any():
+        shape = Path.make_compound_path_from_polys(frame.corners[is_closed])
+        hatching = {"hatch": "////", "edgecolor": CLOSED_INK, "linewidth": 0, "rasterized": True}
+        axis.add_artist(PathPatch(shape, fill=False, **hatching))
+        edges = frame.edges_around(np.where(is_closed, 0, -1))
+        axis.add_collection(
+            LineCollection(list(edges), colors=CLOSED_INK, linewidths=1.1, zorder=3)
+        )
+
+
+def moments(table: pd.DataFrame, last_history_year: int) -> dict[str, pd.DataFrame]:
+    """By title: the last year of the history, and the last year under each procedure."""
+    procedures, last = table["procedure"].unique(), table["year"].max()
     shown = [(f"Year {last_history_year}", procedures[0], last_history_year)]
     shown += [
         (f"{short(name)}\nyear {last}", name, last)
         for name in procedures[:MOST_PROCEDURES]
         if last > last_history_year
     ]
-    figure, axes = map_panels(2, len(shown), corners)
-    parts = [maps[(maps["procedure"] == name) & (maps["year"] == year)] for _, name, year in shown]
+    return {
+        title: table[(table["procedure"] == name) & (table["year"] == year)]
+        for title, name, year in shown
+    }
+
+
+def biomass_and_effort(
+    parts: dict[str, pd.DataFrame], triangles: pd.DataFrame, cells: pd.DataFrame | None
+) -> Figure:
+    """One replicate, at some moments. Closures are hatched, and the square is the close view."""
+    frame = MapFrame(triangles)
+    figure, axes = map_panels(2, len(parts), frame.corners)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
-        top = top_of(np.concatenate([part[column] for part in parts]))
-        layers = [
-            paint(axis, corners, part[column].to_numpy(), top, colours)
-            for axis, part in zip(row, parts, strict=True)
-        ]
-        figure.colorbar(layers[0], ax=list(row), label=label, extend="max", shrink=0.85)
-    for axis, (title, _, _) in zip(axes[0], shown, strict=True):
+        top = top_of(np.concatenate([part[column] for part in parts.values()]))
+        for axis, part in zip(row, parts.values(), strict=True):
+            layer = paint(axis, frame.corners, part[column].to_numpy(), top, colours)
+            _hatch_closed(axis, frame, part)
+        figure.colorbar(layer, ax=list(row), label=label, extend="max", shrink=0.85)
+    furnish(axes, frame)
+    for axis, title in zip(axes[0], parts, strict=True):
         axis.set_title(title)
+        if cells is not None:
+            x, y, side = frame.square(cells)
+            axis.add_artist(Rectangle((x, y), side, side, fill=False, color=SQUARE_INK, zorder=4))
+    return figure
+
+
+def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
+    """Each cell is one tow of the dredge. Those that were towed show dark at the year's end."""
+    column, label, colours = CLOSE_LAYER
+    outlines, side = cell_outlines(cells), cells["side_m"].iloc[0] / 1000
+    inches = min(10.5 / len(parts), 4)
+    figure, (axes,) = panels(1, len(parts), inches + 1 / len(parts), inches + 0.1)
+    top = top_of(np.concatenate([part[column] for part in parts.values()]))
+    for axis, (title, part) in zip(axes, parts.items(), strict=True):
+        layer = paint(axis, outlines, part[column].to_numpy(), top, colours)
+        axis.set(xlim=(0, side), ylim=(0, side), xticks=[], yticks=[], title=title)
+    _draw_scale(axes[0], side)
+    axes[0].set_xlabel("Each cell is one tow")
+    figure.colorbar(layer, ax=list(axes), label=label, extend="max", shrink=0.85)
     return figure
 
 

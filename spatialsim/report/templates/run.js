@@ -43,45 +43,6 @@ function drawTrajectories(stock, region) {
   byId("trajectories").replaceChildren(...charts);
 }
 
-async function inflate(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
-}
-
-async function drawMaps() {
-  const own = scenario(), { map, first, history } = own;
-  byId("map-section").hidden = !map;
-  if (!map) return;
-  map.ready ??= Promise.all([map.pixels, ...map.layers.map((layer) => layer.frames)].map(inflate));
-  const [packedPixels, ...packedFrames] = await map.ready;
-  if (own !== scenario()) return;
-  const pixels = new Uint32Array(packedPixels), years = own.bands.ssb[0][0][0].length;
-  const stocks = [...new Set(own.units.map((unit) => unit[0]))], stock = stocks.indexOf(byId("stock").value);
-  const slider = byId("year"), fresh = !slider.max;
-  Object.assign(slider, { min: first, max: first + years - 1 });
-  if (fresh) slider.value = slider.max;
-  const year = slider.value - first, shown = year < history ? [{ name: "History", index: 0 }] : chosen();
-  byId("year-shown").textContent = `Year ${slider.value}`;
-  const across = Math.min(Math.max(chosen().length, 2), Math.floor(1000 / Math.min(map.width, 250)));
-  const width = Math.min(map.width, Math.floor(1070 / across) - 10);
-  byId("maps").replaceChildren(...map.layers.flatMap((layer, n) => {
-    const levels = new Uint8Array(packedFrames[n]);
-    const pictures = shown.map((p) => {
-      const frame = year < history ? year : year + p.index * (years - history);
-      const start = (frame * stocks.length + stock) * map.triangles - 1, image = new ImageData(map.width, map.height);
-      pixels.forEach((triangle, pixel) => triangle && image.data.set(layer.palette[levels[start + triangle]], 4 * pixel));
-      const canvas = html("canvas", { width: map.width, height: map.height, style: `width: ${width}px` });
-      canvas.getContext("2d").putImageData(image, 0, 0);
-      return html("figure", { style: `width: ${width}px` }, canvas, html("figcaption", {}, p.name));
-    });
-    const gradient = layer.palette.map((rgba) => `rgb(${rgba.slice(0, 3)})`).join();
-    const scale = html("span", { class: "scale", style: `background: linear-gradient(to right, ${gradient})` });
-    const key = html("p", {}, html("b", {}, `${layer.label}: `), "0", scale, `${format(layer.tops[stock])} or more. `,
-      html("small", {}, `Each map is ${format(map.km)} km wide, with north up.`));
-    return [key, html("div", { class: "maps" }, ...pictures)];
-  }));
-}
-
 function draw() {
   const own = scenario();
   offer("stock", [...new Set(own.units.map((unit) => unit[0]))]);

@@ -1,7 +1,8 @@
 """A fleet's fixed habits and gear, as arrays on a ground."""
 
+import copy
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from spatialsim.arrays import Array
 from spatialsim.data.fishery import Handling
 from spatialsim.errors import InputError
 from spatialsim.scenario import fleets as keys
+from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
@@ -41,22 +43,17 @@ class Fleet:
         self.species = [index for index, catching in enumerate(self.catches) if catching]
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])
-        self._legal, self.price = np.zeros((2, *self.weight.shape))
+        self.price, self._first_year = np.zeros(self.weight.shape), first_year
         changes = sorted({year for own in self.keys.catches.values() for year in own.changes})
         self._changes = [year - first_year for year in changes]
-        self._selectivity = np.zeros((1 + len(changes), *self.weight.shape))  # by block
+        self._selectivity, self._legal = np.zeros((2, 1 + len(changes), *self.weight.shape))
         for index, (species, catching) in enumerate(zip(all_species, self.catches, strict=True)):
             if catching:
                 years = [min(changes, default=0) - 1, *changes]
                 self._selectivity[:, index] = [species.curve(catching.curve_in(y)) for y in years]
-                above = (species.edges[1:] - catching.minimum_size_mm) / np.diff(species.edges)
-                self._legal[index, : species.sizes] = np.clip(above, 0, 1)
+                size_key = f"{key}.catches.{species.name}.minimum_size_mm"
+                self._legal[:, index] = _legal(species, catching.minimum_size_mm, size_key)
                 self.price[index] = _prices(catching, species.lengths)
-                if not self._legal[index].any():
-                    raise InputError(
-                        f"{key}.catches.{species.name}.minimum_size_mm: is above the largest "
-                        f"size, {species.edges[-1]:g} mm; lower it"
-                    )
         self._node_area = ground.node_area
         self.has_windows = self.keys.targeting.rule == "threshold"
         self.above_mean = float(self.keys.targeting.above_mean_weight * self.has_windows)
@@ -85,13 +82,51 @@ class Fleet:
         axis = np.linalg.eigh(centred.T @ (centred * ground.triangle_area[:, None]))[1][:, -1]
         self.position = centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))
 
+    def regulated(
+        self, rule: GearRule, all_species: list[Species], managed: list[int], years_fished: int
+    ) -> Self:
+        """The same fleet, under a rule from that year on. New rings change all that it catches."""
+        twin, starts = copy.copy(self), sorted({*self._changes, years_fished})
+        blocks = [0, *map(self.block, starts)]
+        twin._changes, twin._legal = starts, self._legal[blocks]
+        twin._selectivity = self._selectivity[blocks]
+        for block in range(twin.block(years_fished), len(blocks)):
+            for n in self.species:
+                species, sizes = all_species[n], rule.minimum_size_mm
+                size = sizes.get(species.name) if isinstance(sizes, dict) else sizes
+                if size is not None and n in managed:
+                    twin._legal[block, n] = _legal(species, size, "minimum_size_mm")
+                if rule.ring_mm:
+                    year = self._first_year + starts[block - 1]
+                    twin._selectivity[block, n] = self._with_rings(species, year, rule.ring_mm)
+        return twin
+
+    def _with_rings(self, species: Species, year: int, ring_mm: float) -> Array:
+        """Selectivity [size], by geometric similarity (Baranov 1948)."""
+        curve = self.keys.catches[species.name].curve_in(year)
+        if not (curve and self.keys.ring_mm):
+            raise InputError(
+                f"ring_mm: needs the gear of today; give seabed.fleets.{self.name} "
+                f"a ring_mm, and a selectivity for {species.name}"
+            )
+        scale = ring_mm / self.keys.ring_mm
+        lengths = {"l50_mm": scale * curve.l50_mm, "l95_mm": scale * curve.l95_mm}
+        return species.curve(curve.model_copy(update=lengths))
+
+    def gear_changes(self, species: int) -> tuple[int, ...]:
+        """The years in which what it takes of a species changes."""
+        gear = np.hstack([self._selectivity[:, species], self._legal[:, species]])
+        steps = zip(self._changes, np.diff(gear, axis=0), strict=True)
+        return tuple(self._first_year + start for start, change in steps if change.any())
+
     def block(self, years_fished: int) -> int:
-        """The number of times that its selectivity has changed."""
+        """The number of times that its gear has changed."""
         return bisect_right(self._changes, years_fished)
 
     def exploitable(self, years_fished: int) -> Array:
         """The share that is selected and of legal size: [species, size]."""
-        return np.asarray(self._selectivity[self.block(years_fished)] * self._legal)
+        block = self.block(years_fished)
+        return np.asarray(self._selectivity[block] * self._legal[block])
 
     def exploitable_kg(self, numbers: Array, years_fished: int) -> Array:
         """[species, region], of numbers [age, species, size, region]."""
@@ -102,12 +137,13 @@ class Fleet:
         """The gear after some years of creep. Species [species] that it does not keep are
         discarded."""
         landed, killed = np.zeros((2, *self.weight.shape))
-        selectivity = self._selectivity[self.block(years_fished)]
+        block = self.block(years_fished)
+        selectivity, legal = self._selectivity[block], self._legal[block]
         creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
         for index, catching in enumerate(self.catches):
             if catching:
                 caught = min(catching.efficiency * creep, 1) * selectivity[index]
-                landed[index] = caught * self._legal[index] * keeps[index]
+                landed[index] = caught * legal[index] * keeps[index]
                 discards = (caught - landed[index]) * catching.discard_mortality
                 killed[index] = (
                     landed[index] + discards + (1 - caught) * catching.incidental_mortality
@@ -125,7 +161,7 @@ class Fleet:
 
     def handling(self, species: int, sizes: int, counts_deaths: bool) -> Handling:
         """What an assessment is told of the animals that the gear meets."""
-        catching, legal = self.catches[species], self._legal[species, :sizes]
+        catching, legal = self.catches[species], self._legal[:, species, :sizes].max(axis=0)
         assert catching
         if not counts_deaths:
             return Handling(landed=legal, killed=legal, incidental=0.0)
@@ -153,6 +189,14 @@ class Fleet:
                 continue
             sweeps[index] = f / catching.efficiency
         return np.asarray(sweeps.get(species, np.max([np.zeros(years), *sweeps.values()], axis=0)))
+
+
+def _legal(species: Species, minimum_mm: float, key: str) -> Array:
+    """The share of each size that may be landed."""
+    if minimum_mm >= species.edges[-1]:
+        raise InputError(f"{key}: is above the largest size, {species.edges[-1]:g} mm; lower it")
+    above = np.clip((species.edges[1:] - minimum_mm) / np.diff(species.edges), 0, 1)
+    return np.pad(above, (0, len(species.weight) - species.sizes))
 
 
 def _by_region_and_year(history: keys.Yearly | dict[str, keys.Yearly], years: int) -> Array:

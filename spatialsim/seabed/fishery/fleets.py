@@ -24,9 +24,13 @@ class Fleets:
         self, fleets: list[Fleet], ground: Ground, first_year: int, streams: Streams, device: Device
     ) -> None:
         self._ground, self._first_year, self._streams = ground, first_year, streams
-        self._outfits = [Outfit(fleet, ground, device) for fleet in fleets]
+        self._device = device
+        self.refit(fleets)
         self._knowledge = [Knowledge(fleet, ground) for fleet in fleets]
         self.seasons: list[Season] = []
+
+    def refit(self, fleets: list[Fleet]) -> None:
+        self._outfits = [Outfit(fleet, self._ground, self._device) for fleet in fleets]
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -34,19 +38,26 @@ class Fleets:
         return twin
 
     def open_year(
-        self, year: int, quotas_t: list[Mapping[int, Array]], is_open: Array, numbers: FloatArray
+        self,
+        year: int,
+        quotas_t: list[Mapping[int, Array]],
+        tows: list[Mapping[int, float]],
+        is_open: Array,
+        numbers: FloatArray,
     ) -> None:
-        """quotas_t: by fleet. is_open: [step, triangle]. numbers: [age, species, size, region]."""
+        """quotas_t, tows: by fleet. is_open: [step, triangle]. numbers: [age, species, size,
+        region]."""
         self.seasons = [
             Season(
                 outfit.fleet,
                 self._ground,
                 years_fished=year - self._first_year,
                 quotas_t=own,
+                tows=allowed,
                 is_open=is_open,
                 exploitable_kg=outfit.fleet.exploitable_kg(numbers, year - self._first_year),
             )
-            for outfit, own in zip(self._outfits, quotas_t, strict=True)
+            for outfit, own, allowed in zip(self._outfits, quotas_t, tows, strict=True)
         ]
         for knowledge in self._knowledge:
             knowledge.new_year(self._streams, year)

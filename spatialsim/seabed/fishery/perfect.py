@@ -43,6 +43,10 @@ class Future:
                 )
                 recruits = fishing.by_place(density * self._node_area)
             alive = path[-1] * escape[step] * species.survival[:, None]
+            if crowding := species.crowding:
+                clumping = crowding.clumping(ratio(recruits, fishing.area, 0))
+                density = ratio(crowding.counted @ path[-1], fishing.area, 0)
+                alive = alive * crowding.survival(clumping * density)
             grown = np.einsum("pij,jp->ip", species.growth[fishing.band], alive)
             path.append(grown + species.settlement[step, :, None] * recruits)
         return np.array(path), recruits
@@ -90,6 +94,9 @@ class TrueEstimate(Estimate):
         if (keys.basis, keys.spr_percent) not in self.known:
             self.known[keys.basis, keys.spr_percent] = self._find_points(keys)
         return self.known[keys.basis, keys.spr_percent]
+
+    def unfished_ssb(self, reference: Reference | None = None) -> float:
+        return float(self.fishing.spawners(0).sum() / 1000)
 
     def _find_points(self, keys: Reference) -> ReferencePoints:
         fishing = self.fishing

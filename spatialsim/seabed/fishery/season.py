@@ -7,10 +7,11 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.scenario.fleets import Catching
 from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.harvest import CLOSED, QUOTA, Harvest
+from spatialsim.seabed.fishery.harvest import CLOSED, EFFORT, QUOTA, Harvest
 from spatialsim.seabed.ground.ground import Ground
 
 WHOLE = -1  # the quota area that is the whole ground
+AMPLE_T = np.array([1e12])  # the catch limit of a species that is managed by effort alone
 TOW_SIZE, MOST_LEFT = "tow size", 0.1  # more of a limit is left than this, as no tow fits in it
 
 
@@ -38,13 +39,16 @@ class Season:
         *,
         years_fished: int,
         quotas_t: Mapping[int, Array],
+        tows: Mapping[int, float],
         is_open: Array,
         exploitable_kg: Array,
     ) -> None:
         """quotas_t: by species, [region] or [1]. is_open: [step, triangle]. exploitable_kg:
         [species, region], which shares out a whole-ground limit if another species' is by
-        region."""
+        region. tows: the effort that some species allow; the least of them binds."""
         self._fleet = fleet
+        self._by_effort = np.array([[n in tows and n not in quotas_t] for n in fleet.species])
+        quotas_t = dict.fromkeys(tows, AMPLE_T) | dict(quotas_t)
         given = [
             (False, quotas_t[index])
             if index in quotas_t
@@ -73,12 +77,16 @@ class Season:
         ]
         cells = np.array([(mask @ ground.grid.counts).max() for mask in self._open])
         self._tows_left = fleet.keys.max_sweeps_per_year * cells
-        if fleet.keys.max_tows_per_year:
+        allowed = min(tows.values(), default=np.inf)
+        most_tows = min(fleet.keys.max_tows_per_year or np.inf, allowed)
+        self._gets_its_tows = np.full(len(self.areas), most_tows == allowed)
+        if np.isfinite(most_tows):
             wanted = np.where(np.isinf(self.limits), 0, self.limits)
             wanted = np.where(self._is_f[:, None], wanted * cells, wanted * (cells > 0))
             need = ratio(wanted, wanted.sum(axis=1, keepdims=True), 0).sum(axis=0)
             share = ratio(need, need.sum(), 0)
-            self._tows_left = np.minimum(self._tows_left, fleet.keys.max_tows_per_year * share)
+            self._gets_its_tows &= most_tows * share <= self._tows_left
+            self._tows_left = np.minimum(self._tows_left, most_tows * share)
 
     def is_on(self, step: int) -> bool:
         return self._is_wanted and bool(self._fleet.season[step] > 0)
@@ -112,10 +120,11 @@ class Season:
         """[fleet's species, area]"""
         ended = np.where(self._missed_f != "", self._missed_f, self._ended)
         unfilled = ~self._is_f[:, None] & (self.left > MOST_LEFT * self.limits)
-        return np.where((ended == QUOTA) & unfilled, TOW_SIZE, ended)
+        ended = np.where((ended == QUOTA) & unfilled, TOW_SIZE, ended)
+        return np.where(self._by_effort & (ended == EFFORT) & self._gets_its_tows, QUOTA, ended)
 
     @property
     def shortfall_kg(self) -> Array:
         """Catch limits left untaken because something else bound: [fleet's species, area]."""
         short = (self.ended != QUOTA) & ~self._is_f[:, None] & np.isfinite(self.limits)
-        return np.where(short, np.maximum(self.left, 0), 0)
+        return np.where(short & ~self._by_effort, np.maximum(self.left, 0), 0)

@@ -1,8 +1,9 @@
 """The true reference points of a species, and the measure of a year's fishing against them."""
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -76,6 +77,12 @@ class Yardstick:
         self.unfished_ssb = self._in_tonnes(self._even.spawners(0))
         self._levels: dict[tuple[str, float], dict[str, Levels]] = {}
 
+    def with_fleets(self, fleets: list[Fleet]) -> Self:
+        """For a procedure that changes the gear. The reference points stay as they are for all."""
+        twin = copy.copy(self)
+        twin._fleets = [fleet for fleet in fleets if self._number in fleet.species]
+        return twin
+
     def _in_tonnes(self, kg: Array) -> Array:
         return with_total(self._even.by_region(kg)) / 1000
 
@@ -133,8 +140,9 @@ class Yardstick:
             spr[:] = reference.spr_percent / 100
             spawners = spr[WHOLE] * even.spawners(0)
             at_share = self._in_tonnes(spawners * even.recruitment(spawners))
-            ssb = np.append(at_share[:-1], (ssb if f[WHOLE] < HIGHEST_F else at_share)[WHOLE])
-            if len(set(even.band)) > 1:
+            if not self._species.crowding:  # there, spawners per recruit follow the recruits
+                ssb = np.append(at_share[:-1], (ssb if f[WHOLE] < HIGHEST_F else at_share)[WHOLE])
+            if len(set(even.band)) > 1 or self._species.crowding:
                 f[:-1] = [reference_f(even, reference, region) for region in range(count - 1)]
         return [Levels(*row) for row in np.column_stack([f, ssb, catch, spr]).tolist()]
 
@@ -169,7 +177,7 @@ class Yardstick:
                 year.escape[self._number][..., cycle.places] for year in records[cycle.window]
             ]
             per_recruit[cycle.judged, cycle.places] = species.spawners_per_recruit(
-                np.concatenate(escape), species.node_band[cycle.places]
+                np.concatenate(escape), cycle.places
             )
         kg = ground.by_region(per_recruit * species.unfished_recruits * ground.node_area)
         spr = ratio(with_total(kg) / 1000, self.unfished_ssb)

@@ -17,7 +17,8 @@ def biomass_map(ground: Ground, kg: FloatArray) -> FloatArray:
 
 
 def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
-    """Biomass on 1 January, and the share swept by fleets that land the stock, in each triangle."""
+    """In each triangle: biomass on 1 January, the share swept by fleets that land the stock, and
+    the share of the year for which it was closed."""
     counts, tables = parts.ground.grid.counts, []
     for record in records:
         assert record.biomass_map is not None
@@ -25,6 +26,7 @@ def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
             fleets = zip(parts.fleets, record.fleets, strict=True)
             tows = sum(year.tows for fleet, year in fleets if n in fleet.species)
             columns = {"biomass_kg_m2": record.biomass_map[n], "swept": np.float32(tows / counts)}
+            columns["closed"] = np.float32(1 - record.is_open.mean(axis=0))
             where = {"year": record.year, "stock": stock, "triangle": np.arange(1, len(counts) + 1)}
             tables.append(pd.DataFrame(where | columns))
     return pd.concat(tables, ignore_index=True)

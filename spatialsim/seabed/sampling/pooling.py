@@ -59,7 +59,8 @@ def _catches(
     tows = np.array([year.tows_by_step[:, place] for year in years])
     catching, shares = fleet.catches[n], ratio(tows, tows.sum(axis=1, keepdims=True), fleet.season)
     assert catching
-    described = {"step_shares": shares, "gear_changes": catching.changes, **names}
+    described = {"step_shares": shares, "gear_changes": fleet.gear_changes(n), **names}
+    described["tows_per_day"] = fleet.keys.tows_per_day or np.nan
     landings = _series(
         [year.samples.get((n, place)) for year in years],
         species,
@@ -166,6 +167,7 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
                 "units": survey.keys.units,
                 "timing": survey.step / steps,
                 "gear_changes": changes,
+                "efficiency": survey.keys.catches[species.name].efficiency,
             }
             surveys.append(
                 _series(samples, species, caught[n], **when, **names(survey.name, region))
@@ -179,7 +181,7 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
         regions=ground.regions,
         fleets=tuple(fleets),
         surveys=tuple(surveys),
-        natural_mortality=species.mean_at_age(start, species.natural_mortality),
+        natural_mortality=species.mean_at_age(start, species.usual_mortality),
         maturity=species.mean_at_age(spawning, species.maturity),
         spawning_weight=species.mean_at_age(spawning, species.weight, species.maturity),
         spawning_time=species.spawning_step / steps,

@@ -97,5 +97,6 @@ class YearRecord:
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
     depleted_m2: Array | None = None
     biomass_map: Array | None = None
+    close_view: Array | None = None
     escapement: Escapement = field(init=False)
     columns: dict[int, dict[str, Array]] = field(default_factory=dict)

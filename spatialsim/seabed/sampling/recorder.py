@@ -14,6 +14,7 @@ from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.yardstick import Escapement
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.sampling import maps, pooling, real
+from spatialsim.seabed.sampling.close_view import CloseView
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
 from spatialsim.seabed.stock.population import Population
@@ -30,9 +31,10 @@ class Recorder:
     def __init__(
         self, parts: Parts, streams: Streams, unfished_kg: FloatArray, keeps_maps: bool
     ) -> None:
-        self._parts, self._streams, self._keeps_maps = parts, streams, keeps_maps
+        self.parts, self._streams, self._keeps_maps = parts, streams, keeps_maps
         self._depleted_kg = DEPLETED * unfished_kg
         self._unfished_per_recruit = [own.unfished_spawners_per_recruit for own in parts.species]
+        self._close = CloseView(parts) if keeps_maps and parts.keys.depletion == "cell" else None
         self.records: list[YearRecord] = []
         self._tows: list[pd.DataFrame] = []
         self._may_rotate = not all(closure.is_permanent for closure in parts.keys.closures)
@@ -44,12 +46,12 @@ class Recorder:
 
     def open_year(self, year: int, population: Population, added: tuple[Closure, ...]) -> None:
         """added: the procedure's closures."""
-        ground, steps = self._parts.ground, self._parts.keys.steps_per_year
+        ground, steps = self.parts.ground, self.parts.keys.steps_per_year
         start, kg = population.by_region(), population.biomass_kg()
         fleets = [
-            FleetYear.empty(start.shape, len(ground.region), steps) for _ in self._parts.fleets
+            FleetYear.empty(start.shape, len(ground.region), steps) for _ in self.parts.fleets
         ]
-        closures = (*self._parts.keys.closures, *added)
+        closures = (*self.parts.keys.closures, *added)
         is_open = calendar.open_ground(ground.areas, closures, "fishing", year, steps)
         self.current = YearRecord(year, start, spawning=0 * start, fleets=fleets, is_open=is_open)
         self.current.depleted_m2 = ground.by_region((kg < self._depleted_kg) * ground.node_area)
@@ -68,7 +70,7 @@ class Recorder:
     def survey(self, population: Population, step: int) -> None:
         """Run the surveys that are due."""
         record = self.current
-        for number, survey in enumerate(self._parts.surveys):
+        for number, survey in enumerate(self.parts.surveys):
             if survey.is_due(len(self.records), step):
                 random = self._streams("survey stations", survey.name, record.year)
                 stations = survey.stations(self._surveyable[step], random)
@@ -76,19 +78,19 @@ class Recorder:
                     population, stations, self._streams, record.year
                 )
                 by_size = population.by_region().sum(axis=(0, 3))
-                kg = by_size * [species.weight for species in self._parts.species]
+                kg = by_size * [species.weight for species in self.parts.species]
                 record.surveyed_kg[number] = (kg * survey.selectivity(record.year)).sum(axis=1)
                 survey.remove_catch(population, stations, record.year)
-        real.use_real_tows(self._parts, record, population, step)
+        real.use_real_tows(self.parts, record, population, step)
 
     def harvest(self, harvest: Harvest, step: int) -> None:
-        record, number = self.current, self._parts.fleets.index(harvest.fleet)
-        record.pulses.append(record.fleets[number].enter(harvest, number, step, self._parts.ground))
+        record, number = self.current, self.parts.fleets.index(harvest.fleet)
+        record.pulses.append(record.fleets[number].enter(harvest, number, step, self.parts.ground))
         if harvest.listed:
-            self._tows.append(maps.tow_table(self._parts, harvest, record.year, step))
+            self._tows.append(maps.tow_table(self.parts, harvest, record.year, step))
 
     def close_year(self, population: Population, seasons: list[Season]) -> None:
-        parts, record = self._parts, self.current
+        parts, record = self.parts, self.current
         is_fished = np.zeros(len(parts.ground.region), bool)
         for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
             where = np.ix_(fleet.species, season.areas)
@@ -103,13 +105,16 @@ class Recorder:
         )
         escape: Array = population.escape() if self._may_rotate else np.zeros(0)
         record.escapement = Escapement(self._rest, per_recruit, escape.astype(np.float32))
+        record.close_view = self._close.look(population) if self._close else None
         self.records.append(record)
 
     def details(self) -> dict[str, pd.DataFrame]:
-        tables = {"indices": pooling.index_table(self._parts, self.records)}
+        tables = {"indices": pooling.index_table(self.parts, self.records)}
         if self._keeps_maps:
-            tables["maps"] = maps.map_table(self._parts, self.records)
-            tables["triangles"] = maps.triangles(self._parts.ground)
+            tables["maps"] = maps.map_table(self.parts, self.records)
+            tables["triangles"] = maps.triangles(self.parts.ground)
+        if self._close:
+            tables |= self._close.tables(self.records)
         if self._tows:
             tables["tows"] = pd.concat(self._tows, ignore_index=True)
         return tables

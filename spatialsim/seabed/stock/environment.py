@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from spatialsim.arrays import FloatArray, IndexArray
+from spatialsim.arrays import FloatArray, IndexArray, ratio
+from spatialsim.biology.mortality import crowding_mortality
 from spatialsim.scenario.seabed import MortalityField, RandomField, Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
@@ -96,6 +97,13 @@ class Environment:
         self._expect(np.array([species.unfished_recruits for species in all_species]))
         self._shared: FloatArray | None = None
         self._shared_multiplier = 1.0
+        self.crowded = {
+            n: (own.keys, device.upload(own.counted[:, None]), device.upload(own.affected[:, None]))
+            for n, species in enumerate(all_species)
+            if (own := species.crowding)
+        }
+        if self.crowded:
+            self._per_m2 = device.upload(ratio(np.ones(nodes), ground.node_area, 0))
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -146,6 +154,16 @@ class Environment:
         if with_die_offs and (spared := self._spared_by_die_offs(year, step)) is not None:
             survival *= device.upload(spared, device.real)
         return survival
+
+    def spared_by_crowding(self, numbers: DeviceArray) -> DeviceArray:
+        """The share that survives a step that starts with these numbers: [species, size, node]."""
+        xp = self._device.xp
+        hazard = self._device.zeros(numbers.shape, self._device.real)
+        for n, (keys, counted, affected) in self.crowded.items():
+            density = xp.maximum((counted * numbers[n]).sum(axis=0) * self._per_m2, 0)
+            added = crowding_mortality(density, keys.added_per_year, keys.at_per_m2, keys.power)
+            hazard[n] = affected * added / self._seabed.steps_per_year
+        return xp.exp(hazard * -1)
 
     def _spared_by_die_offs(self, year: int, step: int) -> FloatArray | None:
         """The share that survives this step's mass mortalities, if any: [species, 1, node]."""

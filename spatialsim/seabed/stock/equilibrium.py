@@ -10,6 +10,8 @@ from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
 
 TIMING_ROUNDS, TIMING_TOLERANCE = 40, 1e-7
+RECRUIT_ROUNDS, RECRUIT_TOLERANCE = 80, 1e-6
+ALIKE_LOG_RECRUITS, FEWEST_RECRUITS = 0.25, 0.01  # of the mean
 
 
 class Gears(NamedTuple):
@@ -45,7 +47,8 @@ class LongRun(NamedTuple):
 
 
 class EvenFishing:
-    """Nodes that share a growth band, a region and a calendar are one place.
+    """Nodes that share a growth band, a region and a calendar are one place. Under crowding they
+    also have about as many recruits. `area` [place] is in m².
 
     is_open: [fleet, step, node]. By default all the ground is open.
     """
@@ -60,12 +63,17 @@ class EvenFishing:
         is_open = np.where(ground.node_area > 0, is_open, is_open[..., [ground.corners[0, 0]]])
         calendar = is_open.reshape(-1, len(ground.node_area))
         labels = np.vstack([species.node_band, ground.node_region, calendar])
+        if species.crowding:
+            recruits = species.unfished_recruits
+            relative = recruits / np.average(recruits, weights=ground.node_area)
+            level = np.log(np.maximum(relative, FEWEST_RECRUITS)) / ALIKE_LOG_RECRUITS
+            labels = np.vstack([labels, np.rint(level).astype(int)])
         _, first, place = np.unique(labels, axis=1, return_index=True, return_inverse=True)
         self.place, self.region = place.ravel(), ground.node_region[first]
         self.band, self.is_open = species.node_band[first], is_open[..., first]
         season = gears.season * self.is_open.any(axis=2)
         self.gears = gears._replace(season=ratio(season, season.sum(axis=1, keepdims=True), 0))
-        self._node_area = ground.node_area
+        self._node_area, self.area = ground.node_area, self.by_place(ground.node_area)
         self._unfished_recruits = self.by_place(species.unfished_recruits * ground.node_area)
 
     def by_place(self, values: Array) -> Array:
@@ -101,11 +109,33 @@ class EvenFishing:
             timing = wanted
         return FishedYear(numbers, landings_kg.sum(axis=1))
 
-    def _at_unfished_recruitment(self, f: float) -> FishedYear:
+    def _at_unfished_recruitment(self, f: float, scale: Array | float = 1.0) -> FishedYear:
+        """As crowded as it would be with `scale` [place] times those recruits."""
+        species, density = self.species, None
+        recruits = ratio(scale * self._unfished_recruits, self.area, 0)
+
         def settled(escape: Array) -> Array:
-            return self.species.numbers_per_recruit(escape, self.band) * self._unfished_recruits
+            nonlocal density
+            if species.crowding:
+                density = species.settled_density(escape, self.band, recruits, guess=density)
+                escape = escape * species.crowding.survival(density)
+            return species.uncrowded_per_recruit(escape, self.band) * self._unfished_recruits
 
         return self.fish(f, settled)
+
+    def _with_fewer_crowded(self, f: float, year: FishedYear) -> tuple[FishedYear, Array]:
+        """Fewer recruits survive better. The search is by Aitken's relaxation."""
+        scale, pace, last_gap = np.ones(len(self.band)), 0.7, None
+        for _ in range(RECRUIT_ROUNDS):
+            found = self.recruitment(self.species.spawners(year.numbers))
+            gap = (found - scale) * (self._unfished_recruits > 0)
+            if np.abs(gap).max() < RECRUIT_TOLERANCE:
+                break
+            if last_gap is not None and (change := gap - last_gap).any():
+                pace = float(np.clip(-pace * (last_gap @ change) / (change @ change), 0.02, 1))
+            scale, last_gap = scale + pace * gap, gap
+            year = self._at_unfished_recruitment(f, scale)
+        return year, found
 
     def spawners(self, f: float) -> Array:
         """The SSB (kg) [place] that unfished recruitment would give."""
@@ -120,11 +150,14 @@ class EvenFishing:
     def long_run(self, f: float) -> LongRun:
         year = self._at_unfished_recruitment(f)
         spawners = self.species.spawners(year.numbers)
-        scale = self.recruitment(spawners)
+        if self.species.crowding:
+            year, scale = self._with_fewer_crowded(f, year)
+        else:
+            scale = self.recruitment(spawners)
         return LongRun(
             numbers=scale * year.numbers[0],
             recruits=scale * self._unfished_recruits,
-            ssb_kg=scale * spawners,
+            ssb_kg=scale * self.species.spawners(year.numbers),
             landings_kg=scale * year.landings_kg,
             ssb_at_unfished_recruitment=spawners,
         )

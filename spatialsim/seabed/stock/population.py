@@ -122,11 +122,9 @@ class Population:
     def spawners_per_recruit(self) -> FloatArray:
         """kg [species, node], if this year's fishing went on for ever."""
         all_species = self._all_species
-        if self._shrinks:
+        if self._shrinks or any(species.crowding for species in all_species):
             pairs = zip(all_species, self.escape(), strict=True)
-            return np.array(
-                [own.spawners_per_recruit(escape, own.node_band) for own, escape in pairs]
-            )
+            return np.array([own.spawners_per_recruit(escape) for own, escape in pairs])
         return self.bed.spawners_per_recruit(
             survival=np.array([species.survival for species in all_species]),
             settlement=np.array([species.settlement for species in all_species]),

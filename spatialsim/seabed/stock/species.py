@@ -17,6 +17,7 @@ from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.crowding import Crowding
 from spatialsim.seabed.stock.larvae import larval_supply
 from spatialsim.seabed.stock.start import SurveyedStart
 from spatialsim_kernels import LANES
@@ -30,7 +31,7 @@ class Species:
     lengths (mm), weight (kg), maturity, natural_mortality (per year), recruit_sizes: [size].
     growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
     per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
-    group.
+    group. usual_mortality: [size], with what crowding adds to it when unfished.
     """
 
     def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
@@ -62,9 +63,7 @@ class Species:
             np.arange(self.steps) == self.spawning_step, self.spawning_output
         )
         self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
-        self.per_recruit, spawners = map(
-            np.array, zip(*map(self._equilibrium, self.growth), strict=True)
-        )
+        spawners = self._set_usual_mortality(self.natural_mortality)
         self.start, self.warnings = None, []
         if given := species.start:
             if given.optional and not basemap.files.look_for(given.survey):
@@ -81,6 +80,9 @@ class Species:
             density = 1000 * self.recruitment.unfished_biomass_t / total
         self._supply = larval_supply(ground, self.recruitment)
         self.unfished_spawners_per_recruit = spawners[self.node_band]
+        self.crowding: Crowding | None = None
+        if species.density_dependence:
+            density = self._crowd(species.density_dependence, seabed, density, habitat)
         self._set_recruits(density * habitat)
         unsupplied = (self._unfished_supply <= 0) & (ground.node_area > 0)
         if self.recruitment.connectivity is not None and unsupplied.any():
@@ -88,6 +90,59 @@ class Species:
                 f"{self._key}.recruitment.connectivity: no larvae reach "
                 f'"{ground.regions[ground.node_region[unsupplied.argmax()]]}"; send it a share'
             )
+
+    def _set_usual_mortality(self, mortality: Array) -> Array:
+        """And `per_recruit` with it. Gives spawners per recruit [band]."""
+        self.usual_mortality, survival = mortality, np.exp(-mortality / self.steps)
+        by_band = [self._equilibrium(matrix * survival) for matrix in self.growth]
+        self.per_recruit, spawners = map(np.array, zip(*by_band, strict=True))
+        return spawners
+
+    def _crowd(
+        self, given: keys.DensityDependence, seabed: Seabed, density: float, habitat: Array
+    ) -> float:
+        """Put crowding into the unfished stock. Gives its mean recruits per m²."""
+        crowding = self.crowding = Crowding(given, self.edges, self._padding, self.steps)
+        if field := seabed.recruitment_field:
+            band = np.bincount(self.node_band, habitat * self._node_area).argmax()
+            crowding.allow_for(
+                field,
+                log_sd=field.log_sd[self.name] if isinstance(field.log_sd, dict) else field.log_sd,
+                step=self.growth[band] * self.survival,
+                settlement=self.settlement,
+                output=self.output_by_step,
+                ages=self.ages,
+            )
+        unfished = np.ones((*self.settlement.shape, len(habitat)))
+
+        def tonnes(density: float, kg_each: Array) -> float:
+            numbers = self.numbers_per_recruit(unfished, self.node_band, density * habitat)[0]
+            return float(kg_each @ numbers @ (density * habitat * self._node_area) / 1000)
+
+        if wanted := self.recruitment.unfished_biomass_t:
+            from scipy.optimize import brentq
+
+            least = density / 1.01
+            while tonnes(density := 1.5 * least, self.weight) < wanted:
+                before, after = (tonnes(own, self.spawning_output) for own in (least, density))
+                if not after > 1.001 * before:  # more recruits would only crowd each other out
+                    raise InputError(
+                        f"{self._key}.density_dependence: holds the stock to about "
+                        f"{tonnes(least, self.weight):.3g} t; weaken it, or lower "
+                        "recruitment.unfished_biomass_t"
+                    )
+                least = density
+            density = brentq(lambda own: tonnes(own, self.weight) - wanted, least, density)
+        recruits = density * habitat
+        self._unfished_density = self.settled_density(unfished, self.node_band, recruits)
+        spared = crowding.survival(self._unfished_density)
+        numbers = self.uncrowded_per_recruit(spared, self.node_band)
+        self.unfished_spawners_per_recruit = self.spawners(numbers)
+        present = (numbers * recruits * self._node_area).sum(axis=(0, 2))
+        left = (numbers * spared * recruits * self._node_area).sum(axis=(0, 2))
+        added = -self.steps * np.log(ratio(left, present, 1) + 1e-300)
+        self._set_usual_mortality(self.natural_mortality + added)
+        return density
 
     def _set_recruits(self, unfished: Array) -> None:
         self.unfished_recruits = unfished
@@ -119,9 +174,25 @@ class Species:
         enough = supply >= self.recruitment.spawner_threshold_kg_m2
         return np.asarray(self.unfished_recruits * relative * enough)
 
-    def numbers_per_recruit(self, escape: Array, bands: Array) -> Array:
+    def numbers_per_recruit(self, escape: Array, bands: Array, recruits: Array) -> Array:
         """[step, size, place] for one recruit a year, if these shares escape the gear in every
-        cycle of whole years. bands: [place]."""
+        cycle of whole years. bands, recruits (per m², which matter only to crowding): [place]."""
+        if self.crowding:
+            escape = escape * self.crowding.survival(self.settled_density(escape, bands, recruits))
+        return self.uncrowded_per_recruit(escape, bands)
+
+    def settled_density(
+        self, escape: Array, bands: Array, recruits: Array, guess: Array | None = None
+    ) -> Array:
+        """The crowding [step, place] of that long run."""
+        assert self.crowding
+        return self.crowding.settle(
+            lambda spared: self.uncrowded_per_recruit(escape * spared, bands),
+            recruits,
+            np.zeros((len(escape), len(bands))) if guess is None else guess,
+        )
+
+    def uncrowded_per_recruit(self, escape: Array, bands: Array) -> Array:
         settlement = np.tile(self.settlement, (len(escape) // self.steps, 1))
         survival, numbers = escape * self.survival[:, None], np.empty(escape.shape)
         for band in np.unique(bands):
@@ -133,8 +204,10 @@ class Species:
         """SSB in kg [place], from numbers [step, size, place]: the mean over their years."""
         return np.asarray(self.spawning_output @ numbers[self.spawning_step :: self.steps].mean(0))
 
-    def spawners_per_recruit(self, escape: Array, bands: Array) -> Array:
-        return self.spawners(self.numbers_per_recruit(escape, bands))
+    def spawners_per_recruit(self, escape: Array, nodes: Array | slice = slice(None)) -> Array:
+        """kg at some nodes, with unfished recruitment."""
+        bands, recruits = self.node_band[nodes], self.unfished_recruits[nodes]
+        return self.spawners(self.numbers_per_recruit(escape, bands, recruits))
 
     def settled_recruits(self, spawners_per_recruit: Array) -> Array:
         """The recruits per m² [node] that replace themselves, at these kg per recruit [node].
@@ -168,9 +241,12 @@ class Species:
 
     def unfished_table(self) -> Array:
         """Density per m² on 1 January: [age, size, node]."""
-        return np.asarray(
-            self.per_recruit.transpose(1, 2, 0)[..., self.node_band] * self.unfished_recruits
-        )
+        table = self.per_recruit.transpose(1, 2, 0)[..., self.node_band]
+        if self.crowding:  # each size keeps its usual ages
+            spared = self.crowding.survival(self._unfished_density)
+            numbers = self.uncrowded_per_recruit(spared, self.node_band)[0]
+            table = table * ratio(numbers, table.sum(axis=0), 0)
+        return np.asarray(table * self.unfished_recruits)
 
     def size_biology(self) -> SizeBiology:
         """What an assessment is told. Growth is the mean over bands, weighted by recruits."""
@@ -181,7 +257,7 @@ class Species:
             lengths_mm=self.lengths[own],
             weight=self.weight[own],
             maturity=self.maturity[own],
-            natural_mortality=self.natural_mortality[own],
+            natural_mortality=self.usual_mortality[own],
             growth=np.average(self.growth, axis=0, weights=shares)[own, own],
             recruit_sizes=self.recruit_sizes[own],
             recruit_steps=self.season,
@@ -226,9 +302,8 @@ class Species:
         matrix = np.array(given.matrix)
         return self._pad(matrix / matrix.sum(axis=0))
 
-    def _equilibrium(self, matrix: Array) -> tuple[Array, float]:
+    def _equilibrium(self, step: Array) -> tuple[Array, float]:
         """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
-        step = matrix * self.survival
 
         def after(numbers: Array, steps: int) -> Array:
             for share in self.season[:steps]:

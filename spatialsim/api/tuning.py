@@ -1,0 +1,144 @@
+"""Finding the value of one key that does best while it meets the objectives."""
+
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from spatialsim.api import onward, running
+from spatialsim.data import store
+from spatialsim.errors import InputError
+from spatialsim.loop import runner
+from spatialsim.loop.histories import Histories
+from spatialsim.loop.job import build_jobs
+from spatialsim.management.search import REFINEMENTS, Search, best_of
+from spatialsim.report.evidence import gather
+from spatialsim.report.objectives import Judgement, objectives_of
+from spatialsim.report.results import Results
+from spatialsim.report.tuning import Tuning, deciding, outcome_of
+from spatialsim.scenario.reading import naming, read_toml
+from spatialsim.scenario.trials import Trials
+
+MARKER, TUNED, TRIALS, CHECK = "tuning.json", "tuned.toml", "trials", "check"
+OUTPUTS = TUNED, TRIALS, CHECK, "tuning.csv", "report.html", "figures"
+
+
+def _search(trials: Trials, low: float, high: float) -> Search:
+    """Whether the key takes whole numbers is learnt by offering it a fraction."""
+    if not (math.isfinite(low) and math.isfinite(high) and low < high):
+        raise InputError(f"--between {low:g} {high:g}: give a lower number, and then a higher")
+    try:
+        build_jobs(trials.trying([low + (high - low) / math.pi]))
+    except InputError as error:
+        if "whole number" not in str(error):
+            raise
+        if low % 1 or high % 1:
+            raise InputError(f"--between: {trials.key} takes whole numbers; give two") from None
+        return Search(low, high, is_whole=True)
+    return Search(low, high, is_whole=False)
+
+
+def _judged(folder: Path) -> list[Judgement]:
+    results = Results(folder)
+    return [Judgement(own, objectives_of(results)) for own in gather(results)[1]]
+
+
+def _folder(out: Path, kind: str, trials: Trials, values: list[float]) -> Path:
+    """Named for its values, so that another search in the same place reuses what it can."""
+    import hashlib
+
+    baseline = trials.trying(values[:1]).scenario.chosen_procedures
+    return out / kind / hashlib.sha256(repr([values, list(baseline)]).encode()).hexdigest()[:8]
+
+
+def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
+    import tomli_w
+
+    assert tuning.value is not None
+    table, files = trials.tuned(tuning.value), trials.experiment.files
+    for stock, path in files.posteriors.items():
+        species = table["seabed"]["species"][stock]
+        fitted = {key: own for key, own in species["fitted"].items() if key == "fields"}
+        species = species | {"fitted": fitted | {"posterior": path.resolve().as_posix()}}
+        every = table["seabed"]["species"] | {stock: species}
+        table["seabed"] = table["seabed"] | {"species": every}
+    for key in table.keys() & {"seabed", "regional", "procedures", "factors"}:
+        table[key] = onward.with_files_in_place(table[key], files)
+    header = "".join(
+        f"# {ascii(line)[1:-1] if not line.isprintable() else line}\n"
+        for line in tuning.conclusions()
+    )
+    store.write_text(out / TUNED, header + tomli_w.dumps(table))
+
+
+def tune(
+    scenario: running.Source,
+    out: str | Path,
+    *,
+    procedure: str,
+    key: str,
+    between: tuple[float, float],
+    sure: bool = False,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str = "auto",
+    scheduler: str | None = None,
+    data: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+) -> float | None:
+    """The value of a procedure's `key` that does best on `metrics.maximise` while meeting the
+    objectives, or None if none does. If `sure`, their whole 95% intervals must meet them."""
+    experiment = running.load(scenario, running.with_run_flags(settings, replicates, seed), data)
+    out, path = Path(out), experiment.path
+    table = onward.table_of(path, read_toml(path), experiment.settings)
+    trials = Trials(experiment, table, procedure, key)
+    with naming(path):
+        trials.check()
+    search = _search(trials, *map(float, between))
+    build_jobs(experiment)
+    with ExitStack() as stack:
+        working = runner.Runner(stack, workers, backend, scheduler, quiet)
+        values = search.first()
+        working.prepare(trials.trying(values))
+        identity = {
+            "scenario or seed": runner.deciding_digest(experiment),
+            "input file": runner.input_digest(experiment),
+            "procedure or key": [procedure, key],
+        }
+        stack.enter_context(store.claim(out, MARKER, {"identity": identity}, OUTPUTS))
+        running.fit_histories(experiment, out, quiet)
+        (out / TUNED).unlink(missing_ok=True)
+        histories, tried = Histories(), dict[float, list[Judgement]]()
+        for number in range(1, REFINEMENTS + 2):
+            listed = ", ".join(f"{value:g}" for value in values)
+            working.console.print(f"Round {number} of at most {REFINEMENTS + 1}: {key} = {listed}")
+            folder = _folder(out, TRIALS, trials, values)
+            working.run(trials.trying(values), folder, histories)
+            tried |= dict.fromkeys(values, deciding(_judged(folder)))
+            outcomes = {own: outcome_of(tried[own], trials.name_of(own), sure) for own in tried}
+            if not (values := search.following(outcomes)):
+                break
+        tuning = Tuning(trials, search, tried, outcomes, best_of(outcomes), sure)
+        if tuning.value is not None:
+            working.console.print(f"Checking {trials.name_of(tuning.value)} on fresh replicates")
+            _check(working, trials, tuning, out)
+            _write_tuned(trials, tuning, out)
+        tuning.write(out)
+        store.write_marker(out / MARKER, {"identity": identity} | tuning.summary())
+    if not quiet:
+        print("\n".join(tuning.conclusions()))
+    return tuning.value
+
+
+def _check(working: runner.Runner, trials: Trials, tuning: Tuning, out: Path) -> None:
+    from spatialsim.api.drawing import studio_of
+    from spatialsim.report.run_page import write_report
+
+    assert tuning.value is not None
+    folder = _folder(out, CHECK, trials, [tuning.value])
+    working.run(trials.checking(tuning.value), folder)
+    tuning.warnings = write_report(Results(folder), studio_of(working.crew)).warnings
+    tuning.checks, tuning.check_folder = _judged(folder), folder.relative_to(out).as_posix()

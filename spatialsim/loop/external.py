@@ -1,0 +1,213 @@
+"""Any program as an assessment or a rule. It is given folders of CSV files."""
+
+import json
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Annotated, Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PrivateAttr
+
+from spatialsim.arrays import Array
+from spatialsim.contracts import Advice, Estimate, Situation
+from spatialsim.data.fishery import FisheryData
+from spatialsim.data.tables import Table, read_table
+from spatialsim.data.tidy_writing import write_table, write_tidy
+from spatialsim.errors import InputError
+from spatialsim.loop.guard import PluginError
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.parcel import contents, scratch_folder, unpack
+from spatialsim.scenario.section import Name, Positive, Section
+
+Answer = TypeVar("Answer")
+SERIES = "ssb", "f", "recruitment"
+ESTIMATE, ADVICE = "estimate.csv", "advice.csv"
+PROGRAM_FILES = ".r", ".py", ".sh", ".jl", ".m", ".rds", ".rdata"  # an argument that must be a file
+LONGEST_NAME, REASON_CHARACTERS = 200, 300
+
+
+@dataclass(frozen=True)
+class Program:
+    """A command, and the files that go with it, by their paths in its folder."""
+
+    command: tuple[str, ...]
+    packed: dict[str, bytes]
+
+    @property
+    def is_found(self) -> bool:
+        return self.command[0] in self.packed or bool(shutil.which(self.command[0]))
+
+
+@dataclass(eq=False, kw_only=True)
+class ExternalEstimate(Estimate):
+    """`written` is the program's own file, which an external rule gets whole."""
+
+    may_lack_a_last_year: ClassVar[bool] = True
+
+    written: bytes = field(default=b"", repr=False)
+
+
+class External(Section):
+    """Runs `command`, with an input and an output folder as two more arguments."""
+
+    command: Annotated[list[str], Field(min_length=1)]
+    """The program and its arguments. No shell reads them."""
+    files: list[Name] = Field(default=[])
+    """More files or folders beside the scenario, which it finds in its working folder."""
+    options: dict[str, Any] = Field(default={})
+    """Your own settings, which it finds in request.json."""
+    timeout_seconds: Positive | None = None
+    """In place of the procedure's."""
+    _program: Program | None = PrivateAttr(None)
+    _seconds: float = PrivateAttr(600)
+    _request: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def gather(self, files: Files) -> Program:
+        """Read the files that it names. Those given by a whole path in `command` stay put."""
+        packed: dict[str, bytes] = {}
+
+        def pack(name: str, key: str) -> str:
+            path, place = files.find(name, key), PurePosixPath(name.replace("\\", "/"))
+            is_inside = not Path(name).is_absolute() and ".." not in place.parts
+            folder = place.parent if is_inside else PurePosixPath()
+            packed.update({str(folder / part): own for part, own in contents(path).items()})
+            return str(folder / path.name)
+
+        command = list(self.command)
+        for number, word in enumerate(command):
+            if len(word) > LONGEST_NAME or set(word) & set('\0\n"<>|?*'):
+                continue
+            found = files.look_for(word) if word else None
+            is_a_script = Path(word).suffix.lower() in PROGRAM_FILES and not set(word) & set("= ")
+            if not Path(word).is_absolute():
+                if found.is_file() if found else is_a_script:
+                    command[number] = pack(word, "command")
+            elif found and found.is_file() and (number or is_a_script):
+                files.find(word, "command")  # a change in it is a change of the run's inputs
+        for name in self.files:
+            pack(name, "files")
+        return Program(tuple(command), packed)
+
+    def equip(self, program: Program) -> None:
+        self._program = program
+
+    def brief(self, seconds: float, request: dict[str, Any]) -> None:
+        """Before each call: the procedure's time limit, and what the loop puts in request.json."""
+        self._seconds, self._request = self.timeout_seconds or seconds, request
+
+    def _ask(
+        self,
+        data: FisheryData,
+        request: dict[str, Any],
+        estimate: Estimate | None,
+        answer: str,
+        read: Callable[[Path], Answer],
+    ) -> Answer:
+        from spatialsim.loop.programs import run_program
+
+        assert self._program
+        with scratch_folder() as folder:
+            work, given, wanted = (folder / name for name in ("work", "input", "output"))
+            for own in (work, given, wanted):
+                own.mkdir()
+            unpack(self._program.packed, work)
+            self._write_input(given, data, request, estimate)
+            program, *arguments = self._program.command
+            if program in self._program.packed:
+                (work / program).chmod(0o700)
+                program = str(work / program)
+            command = [shutil.which(program) or program, *arguments, str(given), str(wanted)]
+            trouble, output = run_program(command, work, folder / "log", self._seconds)
+            if not (trouble or (wanted / answer).is_file()):
+                trouble = f"wrote no {answer}"
+            if not trouble:
+                try:
+                    return read(wanted / answer)
+                except InputError as error:
+                    trouble = f"wrote a bad {str(error).replace(str(wanted / answer), answer)}"
+            output = output.replace(str(folder), ".")
+            last = " ".join(output.split())[-REASON_CHARACTERS:]
+            reason = f"{Path(self.command[0]).name} {trouble}" + f": {last}" * bool(last)
+            raise PluginError(reason, output)
+
+    def _write_input(
+        self, folder: Path, data: FisheryData, request: dict[str, Any], estimate: Estimate | None
+    ) -> None:
+        write_tidy(data, folder)
+        about = {
+            "years": data.years.tolist(),
+            "regions": data.regions,
+            "fleets": [fleet.name for fleet in data.fleets],
+            "spawning_time": data.spawning_time,
+            "options": self.options,
+        }
+        text = json.dumps(self._request | about | request, indent=1, default=str)
+        (folder / "request.json").write_text(text + "\n", encoding="utf-8")
+        if isinstance(estimate, ExternalEstimate):
+            (folder / ESTIMATE).write_bytes(estimate.written)
+        elif estimate is not None:
+            series = {name: own for name in SERIES if (own := getattr(estimate, name)) is not None}
+            years = data.years if estimate.data is None else estimate.data.years
+            write_table(folder / ESTIMATE, pd.DataFrame({"year": years} | series))
+
+
+def _by_year(table: Table, column: str, years: Array, rows: Array | None = None) -> Array:
+    """NaN for a year that it lacks. Other years are not wanted."""
+    given, values = table.integers("year"), table.numbers(column, missing=True)
+    table.require(~(values < 0), column, "is negative")
+    found: dict[int, float] = {}
+    for row in range(len(table)) if rows is None else np.flatnonzero(rows).tolist():
+        if given[row] in found:
+            table.fail(row, "year", "repeats an earlier row's; give one row for each year")
+        found[given[row]] = values[row]
+    return np.array([found.get(year, np.nan) for year in years.tolist()])
+
+
+class ExternalAssessment(External):
+    """A program that writes estimate.csv: year, ssb, and any of f, recruitment and converged."""
+
+    def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
+        def read(path: Path) -> Estimate:
+            table = read_table(path, ["year"], ["ssb"])
+            series: dict[str, Any] = {
+                name: _by_year(table, name, data.years) for name in SERIES if table.first_of(name)
+            }
+            if np.isnan(series["ssb"][-1]):
+                raise InputError(f"{path}: has no ssb for {data.years[-1]}, the data's last year")
+            said = table.text("converged") if table.first_of("converged") else []
+            if any(word.casefold() not in ("true", "t", "1", "yes") for word in said):
+                raise InputError(f"{path}: it says that the fit did not converge")
+            return ExternalEstimate(converged=True, **series, data=data, written=path.read_bytes())
+
+        return self._ask(data, {"kind": "assessment"}, None, ESTIMATE, read)
+
+
+class ExternalRule(External):
+    """A program that writes advice.csv: year and catch, and perhaps fleet."""
+
+    def advise(self, situation: Situation) -> Advice:
+        years, fleets = situation.years, [fleet.name for fleet in situation.data.fleets]
+
+        def read(path: Path) -> Advice:
+            table = read_table(path, ["year"], ["catch"])
+            if table.first_of("fleet"):
+                named = np.array(table.text("fleet"))
+                table.require(np.isin(named, fleets), "fleet", f"is none of {', '.join(fleets)}")
+                catch = np.column_stack(
+                    [_by_year(table, "catch", years, named == f) for f in fleets]
+                )
+            else:
+                catch = _by_year(table, "catch", years)
+            for year in years[np.isnan(catch).reshape(len(years), -1).any(axis=1)]:
+                raise InputError(f"{path}: lacks a catch for {year}, one of the advice_years")
+            return Advice(catch)
+
+        request = {
+            "kind": "rule",
+            "last_catch": situation.last_catch,
+            "catch_since": situation.catch_since,
+        }
+        return self._ask(situation.data, request, situation.estimate, ADVICE, read)

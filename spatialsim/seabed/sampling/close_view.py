@@ -1,0 +1,63 @@
+"""A small square of the ground, followed cell by cell, in which single tows show."""
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.stock.population import Population
+
+CELLS_ACROSS, POINTS_ACROSS = 30, 120
+GOOD_ENOUGH = 0.7  # of the best ground
+
+
+def _centre(parts: Parts) -> Array:
+    """In the middle of the good ground that the fleets may tow."""
+    ground, worth = parts.ground, np.full(len(parts.ground.region), 1e-12)
+    for fleet in parts.fleets:
+        for n in fleet.species:
+            habitat = parts.species[n].unfished_recruits[ground.corners].mean(axis=1)
+            worth += fleet.site * ratio(habitat, habitat.max(), 0)
+    year, steps = parts.years.first_feedback - 1, parts.keys.steps_per_year
+    is_open = calendar.open_ground(ground.areas, parts.keys.closures, "fishing", year, steps)
+    worth *= is_open.any(axis=0) + 1e-6
+    good = ground.centres[worth >= GOOD_ENOUGH * worth.max()]
+    return np.asarray(good[np.hypot(*(good - good.mean(axis=0)).T).argmin()])
+
+
+class CloseView:
+    def __init__(self, parts: Parts) -> None:
+        self._parts, self._middle = parts, _centre(parts)
+        self._side = CELLS_ACROSS * np.sqrt(parts.keys.ground.cell_area_m2)
+        across = self._side * np.linspace(-0.5, 0.5, POINTS_ACROSS)
+        points = self._middle + np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
+        self._triangles, self._cells = parts.ground.grid.cells_at(points)
+
+    def look(self, population: Population) -> Array:
+        """kg per m² [species, cell], of the sizes that the fleets land as the history ends."""
+        parts = self._parts
+        numbers, _ = population.bed.in_cells(self._triangles, self._cells)
+        weight = np.array([species.weight for species in parts.species])
+        shares = [fleet.exploitable(parts.years.history - 1) for fleet in parts.fleets]
+        landed = np.max([0 * weight, *shares], axis=0)
+        landed[~landed.any(axis=1)] = 1
+        kg = (numbers * landed * weight).sum(axis=2).T
+        return np.asarray(kg / parts.ground.grid.areas[self._triangles], np.float32)
+
+    def tables(self, records: list[YearRecord]) -> dict[str, pd.DataFrame]:
+        """`cells` has each one's corners and the square, and `close_view` the years."""
+        outlines = self._parts.ground.grid.outlines(self._triangles, self._cells)
+        cells = {f"{a}{k + 1}_m": outlines[:, k, n] for n, a in enumerate("xy") for k in range(4)}
+        west, south = self._middle - self._side / 2
+        square = {"west_m": west, "south_m": south, "side_m": self._side}
+        index = pd.MultiIndex.from_product(
+            [[record.year for record in records], self._parts.stocks, 1 + np.arange(len(outlines))],
+            names=["year", "stock", "cell"],
+        )
+        seen = np.ravel([record.close_view for record in records if record.close_view is not None])
+        return {
+            "cells": pd.DataFrame(cells | square),
+            "close_view": pd.DataFrame({"exploitable_kg_m2": seen}, index).reset_index(),
+        }
