@@ -13,6 +13,7 @@ from spatialsim.scenario.reading import with_settings
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import validate
 from spatialsim.scenario.species import FITTED_RECRUITMENT
+from spatialsim.scenario.writing import toml_text
 
 INPUTS = "inputs"
 HEADER = """\
@@ -124,8 +125,6 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
 
 def write(table: Table, stock: str, posterior: str, files: Files, out: Path) -> None:
     """The ground's files are copied, so that the folder stands alone. Plug-ins are not."""
-    import tomli_w
-
     table = copy.deepcopy(table)
     species = table["seabed"]["species"][stock]
     fitted = species.pop("fitted")
@@ -140,4 +139,4 @@ def write(table: Table, stock: str, posterior: str, files: Files, out: Path) -> 
     )
     for key in table.keys() & {"procedures", "factors"}:
         table[key] = with_files_in_place(table[key], files)
-    store.write_text(out / "scenario.toml", HEADER + tomli_w.dumps(table))
+    store.write_text(out / "scenario.toml", HEADER + toml_text(table))

@@ -19,6 +19,7 @@ from spatialsim.report.results import Results
 from spatialsim.report.tuning import Tuning, deciding, outcome_of
 from spatialsim.scenario.reading import naming, read_toml
 from spatialsim.scenario.trials import Trials
+from spatialsim.scenario.writing import toml_text
 
 MARKER, TUNED, TRIALS, CHECK = "tuning.json", "tuned.toml", "trials", "check"
 OUTPUTS = TUNED, TRIALS, CHECK, "tuning.csv", "report.html", "figures"
@@ -53,8 +54,6 @@ def _folder(out: Path, kind: str, trials: Trials, values: list[float]) -> Path:
 
 
 def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
-    import tomli_w
-
     assert tuning.value is not None
     table, files = trials.tuned(tuning.value), trials.experiment.files
     for stock, path in files.posteriors.items():
@@ -69,7 +68,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
         f"# {ascii(line)[1:-1] if not line.isprintable() else line}\n"
         for line in tuning.conclusions()
     )
-    store.write_text(out / TUNED, header + tomli_w.dumps(table))
+    store.write_text(out / TUNED, header + toml_text(table))
 
 
 def tune(

@@ -13,6 +13,7 @@ from spatialsim.management.direct import Effort
 from spatialsim.management.told import as_told
 from spatialsim.scenario.distributions import Unknowns
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.judging import OF_OUTCOMES
 from spatialsim.scenario.parcel import Parcel
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.reading import Experiment, Variant, naming, under
@@ -66,6 +67,11 @@ class Job:
         return [
             *self.design.warnings,
             *cautions.of_metrics(self.scenario.metrics),
+            *(
+                f"objectives.{name}: is not judged, since there are no managed years"
+                for name, own in self.scenario.objectives.items()
+                if own.metric in OF_OUTCOMES and not self.scenario.years.feedback
+            ),
             *(f"procedures.{plan.name}.{text}" for plan in self.plans for text in plan.warnings),
         ]
 

@@ -36,6 +36,12 @@ class Sample(NamedTuple):
         return describe(own.values, False, weights=own.weights)
 
 
+def _shares(half: float, count: int) -> Array:
+    """Quartiles, the median, one standard error either side of it, and a 95% interval."""
+    reach = float(_reach(count)) * half
+    return np.asarray(np.clip(0.5 + np.array([-0.25, 0.25, 0, -half, half, -reach, reach]), 0, 1))
+
+
 def _weighted_quantiles(values: Array, weights: Array, count: int) -> Array:
     """As in `describe`. Scenarios share a replicate's random numbers, so the error in the share
     below the median is taken over whole replicates (Woodruff 1952)."""
@@ -46,7 +52,7 @@ def _weighted_quantiles(values: Array, weights: Array, count: int) -> Array:
     median = np.interp(0.5, shares, ordered)
     below = ratio((weights * (values < median)).sum(axis=1), weights.sum(axis=1))
     half = max(np.nanstd(below) / np.sqrt(count), 0.5 / np.sqrt(len(ordered)))
-    return np.asarray(np.interp([0.25, 0.5 - half, 0.5, 0.5 + half, 0.75], shares, ordered))
+    return np.asarray(np.interp(_shares(half, count), shares, ordered))
 
 
 def _reach(count: int | Array) -> Array:
@@ -69,16 +75,17 @@ def describe(
     known = values[~np.isnan(values)]
     if not count:
         return {"replicates": 0}
-    half = 0.5 / np.sqrt(count)
     if weights is None:
-        quantiles = np.quantile(known, [0.25, 0.5 - half, 0.5, 0.5 + half, 0.75])
+        quantiles = np.quantile(known, _shares(0.5 / np.sqrt(count), count))
     else:
         quantiles = _weighted_quantiles(values, weights, count)
-    low, lower, median, upper, high = quantiles
+    low, high, median, lower, upper, *by_rank = quantiles
     value, error = float(known.mean() if averaged else median), np.nan
     if count > 1:
         error = known.std(ddof=1) / np.sqrt(count) if averaged else (upper - lower) / 2
     least, most = interval(value, error, count, share)
+    if not averaged:  # with few replicates, neither interval alone is wide enough
+        least, most = np.minimum(least, by_rank[0]), np.maximum(most, by_rank[1])
     if share and value in (0, 1):
         error = (most - least) / 2
     return {
@@ -109,6 +116,8 @@ def replicates_to_settle(row: dict[str, float], limit: float, share: bool) -> fl
     are. Infinite if no run could, and NaN with no spread to go by."""
     value, count = row["value"], int(row["replicates"])
     error = 0.0 if share and value in (0, 1) else row["monte_carlo_error"]
+    if not share:
+        error = abs(row["upper_95" if limit > value else "lower_95"] - value) / float(_reach(count))
     if np.isnan(error):
         return np.nan
     counts = np.unique(

@@ -88,6 +88,7 @@ class Judgement:
         self.tests = [
             Test(name, stock, keys)
             for name, keys in objectives.items()
+            if evidence.summary.years.feedback or keys.metric in OF_FITS
             for stock in ([keys.stock] if keys.stock else evidence.summary.stocks)
         ]
         self.standings = [
@@ -190,7 +191,8 @@ def objectives_of(results: StoredRun) -> dict[str, Objective]:
 
 def judge(results: StoredRun, evidence: list[Evidence]) -> list[Judgement]:
     objectives = objectives_of(results)
-    return [Judgement(own, objectives) for own in evidence] if objectives else []
+    found = [Judgement(own, objectives) for own in evidence] if objectives else []
+    return [own for own in found if own.tests]
 
 
 def objective_table(judgements: list[Judgement]) -> pd.DataFrame:

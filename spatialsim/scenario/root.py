@@ -142,10 +142,8 @@ class Scenario(Section):
             require_known(f"{key}.region", [objective.region], known, "region")
             if self.regional and objective.metric in OF_THE_SEABED:
                 raise InputError(f"{key}.metric: only the seabed model has that; choose another")
-            if is_outcome and not self.years.feedback:
-                raise InputError(f"{key}.metric: needs managed years; set years.feedback")
             years = objective.at_most if objective.metric == "years_to_rebuild" else None
-            if years is not None and years >= self.years.feedback:
+            if years is not None and 0 < self.years.feedback <= years:
                 raise InputError(
                     f"{key}.at_most: {self.years.feedback} managed years cannot show that; "
                     f"raise years.feedback above {years:g}"

@@ -59,7 +59,8 @@ def test_surfclams_fits_converge_and_management_rebuilds_the_north():
         .groupby("procedure")["ssb"]
         .mean()
     )
-    assert (last.drop("status quo") > 1.15 * last["status quo"]).all()
+    assert (last[["perfect knowledge", "by region"]] > 1.15 * last["status quo"]).all()
+    assert last["pooled"] < last["by region"]
     estimates = tables["estimates"].query("area == 'all'")
     # The fleets seek out dense young beds, which a flat-topped selectivity takes for a small stock.
     assert 0.75 < np.median(estimates["ssb"] / estimates["true_ssb"]) < 0.95

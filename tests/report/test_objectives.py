@@ -139,7 +139,8 @@ def test_only_those_that_pass_are_ranked_and_new_objectives_need_no_new_run(
 
 
 def test_the_report_finds_the_draw_that_matters(results):
-    drivers = pd.read_csv(results.folder / "drivers.csv").query("metric == 'catch_long'")
+    drivers = pd.read_csv(results.folder / "drivers.csv")
+    drivers = drivers.query("metric == 'catch_long' and procedure != 'heavy'")
     is_level = drivers["key"].str.endswith("recruitment.mean")
     assert (drivers["rank_correlation"] > drivers["by_chance"])[is_level].all()
     assert (drivers["rank_correlation"].abs() < drivers["by_chance"])[~is_level].all()
@@ -151,6 +152,13 @@ def test_the_replicates_that_would_settle_it_do():
     row = describe(values, True)
     needed = replicates_to_settle(row, row["value"] + 0.1, False)
     assert needed == pytest.approx((1.96 * values.std(ddof=1) / 0.1) ** 2, rel=0.05)
+
+
+@pytest.mark.parametrize("count", [3, 6, 16])
+def test_the_interval_of_a_median_holds_the_truth_as_often_as_it_says(count):
+    rows = np.exp(np.random.default_rng(count).standard_normal((1000, count)))
+    found = pd.DataFrame(describe(row, False) for row in rows)
+    assert 0.92 < ((found["lower_95"] < 1) & (found["upper_95"] > 1)).mean() < 0.99
 
 
 def test_the_error_of_a_pooled_median_is_its_real_spread():

@@ -132,10 +132,10 @@ def test_a_run_writes_its_files_and_its_report_keeps_names_as_text(results, open
         page.locator("#comparison tr").count() == rows - 1
         and page.locator('[id^="procedure-0-"]:visible').count() == 0
     )
-    page.wait_for_function("document.querySelectorAll('canvas').length === 6")
+    page.wait_for_function("document.querySelectorAll('canvas').length === 9")
     last = page.locator("canvas").first.evaluate("canvas => canvas.toDataURL()")
     page.locator("#year").fill("2")
-    page.wait_for_function("document.querySelectorAll('canvas').length === 2")
+    page.wait_for_function("document.querySelectorAll('canvas').length === 3")
     assert page.locator("canvas").first.evaluate("canvas => canvas.toDataURL()") != last
     page.select_option("#stock", DOLLARS)
     assert DOLLARS in page.locator(".decision:visible").inner_text()
