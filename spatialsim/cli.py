@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spatialsim.collector import collect_seldom
 from spatialsim.errors import InputError
 
 app = typer.Typer(
@@ -93,7 +94,7 @@ def init(case: str, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> N
 
 @app.command()
 def check(scenario: Scenario, data: Data = None, settings: Settings = None) -> None:
-    """Validate a scenario, and print its sizes and estimated memory."""
+    """Validate a scenario, and print its sizes and its estimated memory and time."""
     from spatialsim.api import running
 
     typer.echo("\n".join(running.check(running.load(scenario, _settings(settings), data))))
@@ -185,8 +186,10 @@ def fit(
 ) -> None:
     """Fit the age, size or surplus production model to your data."""
     from spatialsim.api import fitting
+    from spatialsim.loop.notices import announcing
 
-    result = fitting.fit(data, model, out)
+    with announcing():
+        result = fitting.fit(data, model, out)
     _tell(result.summary)
     verdict = "Converged" if result.converged else f"NOT converged: {result.summary['reason']}"
     typer.echo(f"{verdict}. nll {result.nll:.4f}. Wrote {out / 'report.html'}")
@@ -411,6 +414,7 @@ def doctor(
 
 def main() -> None:
     """Exit status: 0 when done, 2 for bad input, and 1 for anything else."""
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):  # a Windows console or pipe may lack a character
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     try:

@@ -127,6 +127,9 @@ class Design(Protocol):
     def sizes(self) -> dict[str, str]:
         """What `spatialsim check` prints."""
 
+    def expected_seconds(self, procedures: int) -> float:
+        """Roughly, for one replicate on one core, without its assessments."""
+
     def needs(self) -> Needs | None:
         """What a worker asks of a GPU; or None if this model has no use for one."""
 

@@ -3,11 +3,11 @@
 from importlib.util import find_spec
 from typing import Literal
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from spatialsim_mesh.compiling import compiled
 from spatialsim_mesh.mesh import Array
 
 Solver = Literal["auto", "cholmod", "scipy"]
@@ -71,7 +71,7 @@ class Factor:
         return np.asarray(_takahashi(*self._lower, self.diagonal)[self._position])
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@compiled
 def _solve(
     starts: Array,
     below: Array,
@@ -113,7 +113,7 @@ def _solve(
             out[row, c] = source[c]
 
 
-@numba.njit(cache=True)
+@compiled
 def _takahashi(starts: Array, below: Array, values: Array, diagonal: Array) -> Array:
     """The inverse on the pattern of L, from the last column back; returns its diagonal."""
     size = len(diagonal)

@@ -1,13 +1,16 @@
 """Fitting an assessment model to a data set."""
 
 import hashlib
+import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spatialsim.api.illustrator import Illustrator
 from spatialsim.assessment.analysis.model_file import (
     AgeModelKeys,
     ModelFile,
@@ -16,12 +19,13 @@ from spatialsim.assessment.analysis.model_file import (
     model_for,
     read_data,
 )
-from spatialsim.assessment.analysis.result import FitResult
+from spatialsim.assessment.analysis.result import FitResult, Watcher
 from spatialsim.data import store
 from spatialsim.data.fishery import FisheryData
 from spatialsim.data.step import available, prepare
 from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
+from spatialsim.report import fit_page
 from spatialsim.scenario.files import digest
 from spatialsim.scenario.reading import naming, read_toml, under
 
@@ -29,9 +33,10 @@ SCENARIO_HEADER = (
     "# An operating model that replays this fit's history. Edit its procedures, and run it.\n"
 )
 REPLAY_ERROR = 1e-6
+YEARS_ALIKE = 8  # series are padded to a multiple of this, so that like ones share compiled code
 
 
-def _checked(data: FisheryData, keys: ModelFile) -> Callable[[], Any]:
+def _checked(data: FisheryData, keys: ModelFile) -> Callable[[Watcher], Any]:
     """The analysis of one area, still to be run. Options that do not suit its data fail here."""
     if not isinstance(keys.model, AgeModelKeys):
         from spatialsim.assessment.analysis import without_ages
@@ -43,13 +48,13 @@ def _checked(data: FisheryData, keys: ModelFile) -> Callable[[], Any]:
                 production.set_up(keys.model, data, len(data.years))
             else:
                 size.set_up(keys.model, data, len(data.years))
-        return partial(without_ages.analyse, data, keys)
+        return lambda watch: without_ages.analyse(data, keys)
 
     from spatialsim.assessment.age.fitting import Problem
     from spatialsim.assessment.analysis.age import analyse
 
     with under("model"):
-        problem = Problem(keys.model, data)
+        problem = Problem(keys.model, data, YEARS_ALIKE * math.ceil(len(data.years) / YEARS_ALIKE))
     weights, count = keys.reference.weighting, len(problem.structure.stocks)
     if isinstance(weights, list) and (len(weights) != count or not any(weights)):
         raise InputError(
@@ -69,6 +74,26 @@ def fit(
     `model` is a model file, or its content as a dictionary. With `out`, the tables and the report
     are written there. A fit that fails is a result too: see its `converged`.
     """
+    if out is None:
+        observed, _, _, waiting = _set_up(data, model)
+        with one_thread():
+            analyses = {name: analyse(lambda _: None) for name, analyse in waiting.items()}
+        return FitResult.of(analyses, observed)
+    with closing(Illustrator(Path(out))) as illustrator:
+        return _fit_into(Path(out), _set_up(data, model), illustrator)
+
+
+class _SetUp(NamedTuple):
+    observed: FisheryData
+    paths: list[Path]
+    keys: ModelFile
+    waiting: dict[str, Callable[[Watcher], Any]]
+
+
+def _set_up(
+    data: str | Path | Sequence[str | Path] | FisheryData,
+    model: str | Path | Mapping[str, Any] | None,
+) -> _SetUp:
     is_file = isinstance(model, str | Path)
     table = read_toml(Path(model)) if isinstance(model, str | Path) else dict(model or {})
     if isinstance(data, FisheryData):
@@ -81,29 +106,34 @@ def fit(
         observed = laid_out(observed, keys.layout)
         areas = prepare(available(observed, keys.data), keys.data, keys.structure)
         waiting = {name: _checked(part, keys) for name, part in areas.items()}
-    if out is None:
-        with one_thread():
-            return FitResult.of({name: analyse() for name, analyse in waiting.items()}, observed)
+    return _SetUp(observed, paths, keys, waiting)
 
-    from spatialsim.report import fit_page
 
+def _fit_into(folder: Path, given: _SetUp, illustrator: Illustrator) -> FitResult:
+    observed, paths, keys, waiting = given
     content = "".join(map(digest, paths)) or observed.totals().to_csv()
     chosen = keys.model_dump_json(exclude={"diagnostics"})
     identity = {
         "data set": hashlib.sha256(content.encode()).hexdigest(),
         "model": hashlib.sha256(chosen.encode()).hexdigest(),
     }
-    folder, marker = Path(out), {"identity": identity, "model": keys.model_dump(mode="json")}
+    marker = {"identity": identity, "model": keys.model_dump(mode="json")}
     with store.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
-        analyses = {name: analyse() for name, analyse in waiting.items()}
+        analyses = {}
+        for name, analyse in waiting.items():
+            watch = partial(illustrator.offer, name if len(waiting) > 1 else "")
+            analyses[name] = analyse(watch)
+            watch(analyses[name].tables)
         result = FitResult.of(analyses, observed)
-        is_exported = isinstance(keys.model, AgeModelKeys) and len(areas) == 1 and result.converged
+        is_exported = (
+            isinstance(keys.model, AgeModelKeys) and len(waiting) == 1 and result.converged
+        )
         if is_exported and not (folder / "scenario.toml").exists():
             result.summary["notes"] += export(next(iter(analyses.values())).estimate, folder)
         store.write_marker(folder / fit_page.MARKER, result.summary | marker)
         names = " and ".join(path.resolve().name for path in paths)
         title = f"A fit to {names}" if names else "A fit"
-        fit_page.write_fit(folder, title, result.summary, result.tables)
+        fit_page.write_fit(folder, title, result.summary, result.tables, illustrator.plates)
     return result
 
 

@@ -17,7 +17,7 @@ from spatialsim.conditioning.history.summary import FittedStock, mohns_rho
 from spatialsim.conditioning.spacetime.fitting import fit_fields
 from spatialsim.data import store
 from spatialsim.errors import InputError
-from spatialsim.loop.runner import cores
+from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.reading import Experiment, experiment_of, naming, read_toml

@@ -12,6 +12,8 @@ from spatialsim.data import store
 from spatialsim.errors import InputError, require_known, suggest
 from spatialsim.loop import runner
 from spatialsim.loop.job import build_jobs, drawn_design
+from spatialsim.loop.processes import cores
+from spatialsim.loop.timing import expected_time
 from spatialsim.report.results import Results
 from spatialsim.report.studies import cases
 from spatialsim.scenario.reading import Experiment, naming, read_experiment
@@ -156,6 +158,7 @@ def check(experiment: Experiment) -> list[str]:
         f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
+    sizes["time"] = expected_time(jobs, scenario.replicates, cores())
     if drawn := experiment.variants[0].unknowns.described():
         sizes["drawn"] = ", ".join(drawn)
     warnings = dict.fromkeys(

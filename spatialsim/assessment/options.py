@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.section import Section
 
 
@@ -49,3 +50,7 @@ class PaddedPlugin(Controlled):
 
     def reserve_years(self, count: int) -> None:
         self._years = count
+
+    def compile_for(self, data: FisheryData) -> None:
+        """Compile what a fit to data of this shape needs."""
+        raise NotImplementedError

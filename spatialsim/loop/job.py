@@ -17,7 +17,7 @@ from spatialsim.scenario.judging import OF_OUTCOMES
 from spatialsim.scenario.parcel import Parcel
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.reading import Experiment, Variant, naming, under
-from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.root import Scenario, Years
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,12 @@ class Plan:
     rule: Recipe | None
     stocks: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+
+    def longest_series(self, years: Years) -> int:
+        """The most years of data that its assessment will get."""
+        step, interval = self.keys.data, self.keys.interval_years
+        longest = years.history + max(years.feedback - 1, 0) // interval * interval - step.lag_years
+        return min(longest, step.window_years or longest)
 
 
 @dataclass(frozen=True)

@@ -74,14 +74,12 @@ class Manager:
 
     def _area(self, name: str) -> Area:
         if name not in self._areas:
-            plan, years, step = self._plan, self._job.scenario.years, self._keys.data
+            plan = self._plan
             area = self._areas[name] = Area(
                 plan.assessment and plan.assessment.build(), plan.rule and plan.rule.build()
             )
-            cycles = max(years.feedback - 1, 0) // self._keys.interval_years
-            longest = years.history + cycles * self._keys.interval_years - step.lag_years
             if hasattr(area.assessment, "reserve_years"):
-                area.assessment.reserve_years(min(longest, step.window_years or longest))
+                area.assessment.reserve_years(plan.longest_series(self._job.scenario.years))
         return self._areas[name]
 
     def advise(self, model: OperatingModel, years: Array) -> Orders:

@@ -57,11 +57,9 @@ def run_replicate(
     reference = scenario.metrics.true_reference
     levels = {stock: history.yardstick(stock, reference) for stock in job.design.stocks}
 
-    # Neighbouring workers start from opposite ends, so each finds the other's models compiled.
-    order, truth = job.plans[:: 1 if replicate % 2 else -1], None
-    tables: dict[str, dict[str, pd.DataFrame]] = {plan.name: {} for plan in job.plans}
-    for plan in order:
-        shared = plan is order[-1] or not scenario.years.feedback
+    tables, truth = dict[str, dict[str, pd.DataFrame]](), None
+    for plan in job.plans:
+        shared = plan is job.plans[-1] or not scenario.years.feedback
         model = history if shared else history.copy()
         if plan.keys.gear and scenario.years.feedback:
             model.regulate(plan.keys.gear, plan.keys.species or job.design.stocks)

@@ -14,9 +14,12 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from spatialsim.data import store
 from spatialsim.errors import InputError
+from spatialsim.loop import rehearsal
 from spatialsim.loop import workers as pools
 from spatialsim.loop.histories import Histories, Task, replicate_work
 from spatialsim.loop.job import Job, build_jobs
+from spatialsim.loop.notices import announcing
+from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import Call, Crew
 from spatialsim.scenario.reading import Experiment
 from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
@@ -24,12 +27,6 @@ from spatialsim_kernels import Backend, BackendError, choose_backend
 
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
 JUDGED_AFTERWARDS = "maximise", "limit_share_of_unfished", "rebuilt_share_of_unfished"
-
-
-def cores() -> int:
-    from loky import cpu_count  # it honours affinity and container limits
-
-    return int(cpu_count())
 
 
 def deciding_digest(experiment: Experiment) -> str:
@@ -125,6 +122,8 @@ class Runner:
         self.crew: Crew | None = None
         self._backend: Backend | None = None
         self._said: set[str] = set()
+        if not quiet:
+            stack.enter_context(announcing())
 
     def _say(self, *lines: str) -> None:
         for line in lines:
@@ -134,6 +133,8 @@ class Runner:
 
     def prepare(self, experiment: Experiment) -> tuple[list[Job], Backend]:
         """Check all that can be checked, before anything is written."""
+        if self._backend is None and not self._scheduler:
+            self._begin_compiling(experiment)
         with pools.one_thread():
             jobs = build_jobs(experiment)
         for problem in (own for job in jobs for own in job.missing_programs if not self._scheduler):
@@ -147,6 +148,20 @@ class Runner:
                 self._hire(pools.Cluster(self._scheduler, self._backend.name))
         return jobs, self._backend
 
+    def _begin_compiling(self, experiment: Experiment) -> None:
+        """On a first run, workers compile the kernels while this process builds the mesh."""
+        seabed, tasks = (
+            experiment.scenario.seabed,
+            len(experiment.variants) * experiment.scenario.replicates,
+        )
+        if not seabed or min(self._workers, tasks) < 2 or self._backend_name not in ("auto", "cpu"):
+            return
+        calls = rehearsal.of_kernels(seabed.precision)
+        if calls and (backend := choose_backend(self._backend_name)).name == "cpu":
+            crew = self._crew_for(tasks, backend)
+            assert isinstance(crew, pools.Processes)
+            crew.begin(calls)
+
     def _hire(self, crew: Crew) -> Crew:
         self.crew = self._stack.enter_context(closing(crew))
         return crew
@@ -156,7 +171,11 @@ class Runner:
             return self.crew
         count = max(min(self._workers, tasks), 1)
         backends = [backend.for_worker(n, max(cores() // count, 1)) for n in range(count)]
-        return self._hire(pools.Processes(backends) if count > 1 else pools.ThisProcess(*backends))
+        return self._hire(
+            pools.Processes(backends, not self.console.quiet)
+            if count > 1
+            else pools.ThisProcess(*backends)
+        )
 
     def run(self, experiment: Experiment, folder: Path, histories: Histories | None = None) -> None:
         """Run the replicates that the folder lacks. With `histories` it is a round of trials, and
@@ -174,6 +193,8 @@ class Runner:
             return (task for task in tasks if not store.replicate_path(folder, *task).exists())
 
         def calls() -> Iterator[Call]:
+            if left and isinstance(crew, pools.Processes):
+                yield from rehearsal.of_models(jobs[0])
             for job, n in missing():
                 known = histories.get((job, n)) if histories else None
                 arguments = n, known, bool(histories and histories.has_room)
@@ -194,7 +215,8 @@ class Runner:
         )
         with closing(finished), Progress(*columns, console=self.console) as progress:  # type: ignore[type-var]
             bar = progress.add_task("Replicates", total=total, completed=total - left)
-            for call, (packed, history) in finished:
+            for call, result in (own for own in finished if own[0].function is replicate_work):
+                packed, history = result
                 task = numbers[call.shared.label], call.arguments[0]
                 with store.replacing(store.replicate_path(folder, *task)) as path:
                     path.write_bytes(packed)

@@ -1,10 +1,6 @@
 """Doing work here, in local processes, or on a Dask cluster. All give the same bytes."""
 
 import itertools
-import os
-import signal
-import threading
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,6 +10,7 @@ from importlib import metadata
 from typing import Any, NamedTuple, Protocol
 
 from spatialsim.errors import InputError
+from spatialsim.loop.processes import new_worker
 from spatialsim_kernels import Backend, choose_backend
 
 MOST_ATTEMPTS = 3
@@ -107,42 +104,23 @@ class ThisProcess:
         pass
 
 
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the driver, and stop if it is killed."""
-    import psutil
-
-    from spatialsim.loop.programs import end_all
-
-    def watch() -> None:
-        try:
-            driver = psutil.Process(parent)
-            while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        finally:
-            end_all()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 class Processes:
     """One process for each back end. Each has its own executor, so a death costs one call."""
 
-    def __init__(self, backends: list[Backend]) -> None:
+    def __init__(self, backends: list[Backend], announces: bool = False) -> None:
+        self._announces = announces
         self.description = f"{len(backends)} workers"
         self._backends, self._pools = backends, [self._start() for _ in backends]
 
-    @staticmethod
-    def _start() -> Any:
-        from loky import ProcessPoolExecutor
+    def begin(self, calls: list[Call]) -> None:
+        """Set the last workers to some calls whose results are not wanted, and do not wait."""
+        packed, workers = _Packer(), itertools.cycle(range(len(self._pools) - 1, 0, -1) or [0])
+        for call, worker in zip(calls, workers, strict=False):
+            work = call.function, self._backends[worker], packed(call.shared), *call.arguments
+            self._pools[worker].submit(_work, *work)
 
-        from spatialsim.loop.programs import THREAD_LIMITS
-
-        # Apple's Accelerate can be limited only before it loads.
-        return ProcessPoolExecutor(
-            1, initializer=_follow, initargs=(os.getpid(),), env=THREAD_LIMITS
-        )
+    def _start(self) -> Any:
+        return new_worker(self._announces)
 
     def do(self, calls: Iterable[Call]) -> Finished:
         from loky import BrokenProcessPool
@@ -155,7 +133,12 @@ class Processes:
             call = retries.popleft() if retries else None if deadly else next(waiting, None)
             if call:
                 work = call.function, self._backends[worker], packed(call.shared), *call.arguments
-                running[self._pools[worker].submit(_work, *work)] = worker, call
+                try:
+                    future = self._pools[worker].submit(_work, *work)
+                except BrokenProcessPool:  # it died between calls
+                    self._pools[worker] = self._start()
+                    future = self._pools[worker].submit(_work, *work)
+                running[future] = worker, call
 
         for worker in range(len(self._pools)):
             feed(worker)

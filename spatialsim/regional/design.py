@@ -32,6 +32,10 @@ class RegionalDesign(RegionalSetting):
     def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
         raise InputError("the regional model has no sizes; change a fleet's selectivity instead")
 
+    def expected_seconds(self, procedures: int) -> float:
+        each = 0.002 + 2e-9 * self._bytes() / self.span
+        return each * (self.years.history + procedures * (self.years.feedback + 20))
+
     def needs(self) -> None:
         """This model runs on the CPU whatever the back end."""
 

@@ -1,14 +1,13 @@
 """The files of `spatialsim fit`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from spatialsim.data import store
-from spatialsim.report.figures import canvas
-from spatialsim.report.figures.fit import FIGURES
-from spatialsim.report.pages import caption, write_page
+from spatialsim.report.pages import write_page
 
 MARKER = "fit.json"
 TABLES = (
@@ -34,24 +33,21 @@ OUTPUTS = ("report.html", "figures", "scenario.toml", *(f"{name}.csv" for name i
 
 
 def write_fit(
-    folder: Path, title: str, summary: dict[str, Any], tables: dict[str, pd.DataFrame]
+    folder: Path,
+    title: str,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    plates_of: Callable[[str], list[Any]],
 ) -> None:
+    """plates_of: an area's figures, by its label, which is empty if there is just one."""
     for name, table in tables.items():
         store.write_csv(folder / f"{name}.csv", table)
     areas = []
-    for n, (label, own) in enumerate(summary.get("areas", {"": summary}).items(), start=1):
+    for label, own in summary.get("areas", {"": summary}).items():
         parts = {
             name: table[table["area"] == label] if label else table
             for name, table in tables.items()
         }
         parts = {name: table.drop(columns="area") for name, table in parts.items() if len(table)}
-        plates = []
-        with canvas.styled():
-            for heading, needed, draw in FIGURES:
-                if needed in parts and (figure := draw(parts)):
-                    name = store.file_name(draw.__name__, *([str(n), label] if label else []))
-                    plates.append(
-                        canvas.Plate(heading, caption(draw), canvas.save(figure, folder, name))
-                    )
-        areas.append({"label": label, "summary": own, "tables": parts, "plates": plates})
+        areas.append({"label": label, "summary": own, "tables": parts, "plates": plates_of(label)})
     write_page(folder / "report.html", "fit.html", title=title, summary=summary, areas=areas)

@@ -13,20 +13,40 @@ from spatialsim_kernels import LANES, Backend
 from spatialsim_kernels.backends import Needs
 from spatialsim_kernels.pages import ALL_FROM_SHARE
 
+# Seconds, from the workloads of benchmarks/seabed.py.
+A_STEP, A_NODES_VALUE, A_QUOTA, A_ROWS_VALUE, A_TOW = 1e-3, 2e-7, 1e-3, 3e-9, 4e-7
+
 
 class SeabedDesign(SeabedSetting):
-    def state_bytes(self) -> int:
-        """An estimate of the state's largest size, from the tows that the history implies.
-
-        It assumes that tows fall at random on the unfished stock, twice over to be safe.
-        """
-        ground, swept = self.ground, float(any(own.fitted for own in self.keys.species.values()))
+    def _sweeps_a_year(self) -> float:
+        """Of the whole ground, as the history implies for an unfished stock."""
+        swept = 0.0
         for fleet in self.fleets:
             yearly = max(
                 fleet.history_sweeps(species, self.species, self.years.history).mean()
                 for species in fleet.species
             )
-            swept += 2 * min(yearly, fleet.keys.max_sweeps_per_year) * self.years.total
+            swept += min(yearly, fleet.keys.max_sweeps_per_year)
+        is_fitted = any(own.fitted for own in self.keys.species.values())
+        return max(swept, 0.5 * is_fitted)
+
+    def expected_seconds(self, procedures: int) -> float:
+        ground, keys, swept = self.ground, self.keys, self._sweeps_a_year()
+        values, cells = len(self.stocks) * len(self.species[0].weight), len(ground.grid)
+        at_nodes = keys.steps_per_year * (A_STEP + A_NODES_VALUE * len(ground.node_area) * values)
+        rows = -np.expm1(-swept * self.years.total / 2) * cells * (keys.depletion == "cell")
+        quotas = sum((fleet.season > 0).sum() for fleet in self.fleets) * len(ground.regions)
+        fishing = keys.steps_per_year * A_ROWS_VALUE * rows * values
+        fishing += A_QUOTA * quotas + A_TOW * swept * cells
+        years = self.years.history + procedures * self.years.feedback
+        return float(keys.burn_in_years * at_nodes + years * (at_nodes + fishing))
+
+    def state_bytes(self) -> int:
+        """An estimate of the state's largest size, from the tows that the history implies.
+
+        It assumes that tows fall at random on the unfished stock, twice over to be safe.
+        """
+        ground, swept = self.ground, 2 * self._sweeps_a_year() * self.years.total
         rows = 0.0
         if self.keys.depletion == "cell":
             share = -4 * np.expm1(-swept)  # room is doubled for a triangle, and again for them all

@@ -39,8 +39,13 @@ def _observed(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
     seeds = jnp.broadcast_to(np.eye(form.ages)[:, None, None], (form.ages, *at_age.shape))
     curvature = jax.vmap(product, out_axes=2)(seeds)
 
-    bent = curvature[:, :, None, None, :, None, None, :] * parts[:, :, None, None, None]
-    block = (parts[..., None, None, None] * bent).sum(axis=1)
+    # As one matrix product over (series, age), which is quicker than the sums that it stands for.
+    years, series, *_ = parts.shape
+    shape = years, series * form.ages, form.number_states
+    spread = parts[:, :, None] * np.eye(form.ages)[:, None, None]
+    bent = parts[:, :, None] * curvature[:, :, :, None, None]
+    block = spread.reshape(shape).swapaxes(1, 2) @ bent.reshape(shape)
+    block = block.reshape(years, *form.cells * 2)
     own = (parts * slope[:, :, None, None]).sum(axis=1)
     return block + own[:, None, None, None] * np.eye(form.number_states).reshape(form.cells * 2)
 

@@ -14,6 +14,15 @@ class AgeStructured(AgeOptions, PaddedPlugin):
 
         Problem(self, data)
 
+    def compile_for(self, data: FisheryData) -> None:
+        from spatialsim.assessment.age.fitting import Problem
+
+        Problem(self, data, self._years).objective()
+
+    def expected_seconds(self, data: FisheryData, years: int) -> float:
+        groups = len(data.regions) if self.population == "natal-homing" else 1
+        return 0.04 + 7e-6 * years * (groups * len(data.regions) * data.age_count) ** 2
+
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
         from spatialsim.assessment.age.fitted import AgeEstimate
         from spatialsim.assessment.age.fitting import fit

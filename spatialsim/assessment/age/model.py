@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialsim.arrays import AnyArray
+from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.age import dynamics, hessian, observations
 from spatialsim.assessment.age.dynamics import Stock
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.rates import covariate_values, split_effects
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jax, jnp
+from spatialsim.assessment.engine.compiler import jax
 
 
 class Parts(NamedTuple):
@@ -57,7 +57,7 @@ class AgeModel:
         return inputs.constant + sum(part.sum() for part in jax.tree.leaves(parts))
 
     def parts(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> Parts:
-        form = self.form
+        form, xp = self.form, namespace(parameters, states, inputs.covariate_sd)
         state = dynamics.stock(form, parameters, states, inputs)
         inputs = observations.with_estimated_errors(state.values, inputs)
         at_age = observations.predicted_at_age(form, state)
@@ -71,24 +71,24 @@ class AgeModel:
             covariate_values(form, state.values, split_effects(form, state.states))
         ):
             scores = (inputs.covariate[:, n] - true) / inputs.covariate_sd[:, n]
-            log_sd = jnp.log(inputs.covariate_sd[:, n] * inputs.covariate_scale[n])
+            log_sd = xp.log(inputs.covariate_sd[:, n] * inputs.covariate_scale[n])
             covariates.append(inputs.has_covariate[:, n] * densities.normal(scores, log_sd))
         tags = observations.tag_nll(form, state, inputs) if inputs.tags else None
         return Parts(*series, processes, covariates, tags, self._penalties(state, inputs))
 
     def _penalties(self, state: Stock, inputs: Inputs) -> AnyArray:
-        values, penalty = state.values, np.float64(0)
+        values, penalty, xp = state.values, np.float64(0), namespace(state.numbers)
         if "movement" in values:
             penalty += (
                 inputs.movement_precision * (values["movement"] - inputs.movement_start) ** 2
             ).sum() / 2
         if inputs.first_year_precision is not None:
             mortality = state.drivers.rates.natural_mortality[0].mean(axis=(0, 1))
-            unfished = values["alpha"][:, None] - jnp.cumsum(densities.shifted(mortality))
-            totals = jnp.einsum(
+            unfished = values["alpha"][:, None] - xp.cumsum(densities.shifted(mortality))
+            totals = xp.einsum(
                 "gra,grs->sa",
                 state.numbers[0],
                 np.eye(len(unfished))[self.form.geography.cell_stocks],
             )
-            penalty += inputs.first_year_precision * ((jnp.log(totals) - unfished) ** 2).sum() / 2
+            penalty += inputs.first_year_precision * ((xp.log(totals) - unfished) ** 2).sum() / 2
         return penalty

@@ -7,7 +7,6 @@ from spatialsim.assessment.age.dynamics import Stock
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.rates import Values
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.tags import recovery_probabilities
 from spatialsim.scenario.section import Family
@@ -64,7 +63,8 @@ def series_parts(
 ) -> tuple[AnyArray, dict[str, AnyArray]]:
     """The terms of that: the totals' [year, series], and each family's [year, its series]."""
     scores, compositions = total_scores(form, at_age, inputs), dict[str, AnyArray]()
-    totals = inputs.has_total * densities.normal(scores, jnp.log(inputs.total_log_sd))
+    xp = namespace(at_age, inputs.total_log_sd)
+    totals = inputs.has_total * densities.normal(scores, xp.log(inputs.total_log_sd))
     amounts = with_constant(form, at_age * inputs.composition_weight)
     family: Family
     for family in dict.fromkeys(form.families):
@@ -76,7 +76,7 @@ def series_parts(
             observed=inputs.proportions[:, chosen],
             used=inputs.used[:, chosen],
             size=inputs.sample_size[:, chosen],
-            dispersion=jnp.exp(dispersion[chosen]),
+            dispersion=xp.exp(dispersion[chosen]),
         )
     return totals, compositions
 
@@ -93,8 +93,8 @@ def tag_nll(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
     chances = recovery_probabilities(
         form.geography, state.true_fates, form.tag_years, reporting, loss
     )
-    nll, ever = 0.0, 0 * chances[0]
+    nll, ever, xp = 0.0, 0 * chances[0], namespace(chances[0])
     for liberty, chance in enumerate(chances):
-        nll -= (recovered[liberty] * jnp.log(chance + floor)).sum()
+        nll -= (recovered[liberty] * xp.log(chance + floor)).sum()
         ever += followed[liberty, :, None, None, None] * chance
-    return nll - (unseen * jnp.log(1 - ever.sum(axis=2) + floor)).sum()
+    return nll - (unseen * xp.log(1 - ever.sum(axis=2) + floor)).sum()

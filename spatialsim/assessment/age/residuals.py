@@ -1,18 +1,17 @@
 """Pearson and one-step-ahead residuals of the age model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import AnyArray, Array, ratio
+from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.fitted import AgeEstimate
+from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.engine import sequential
-from spatialsim.assessment.engine.compiler import jax, jit, jnp
 from spatialsim.data.compositions import concentration
 from spatialsim.streams import Streams
 
+NUDGE = 1e-5
 MOST_STATES = 4000  # the filter holds their full covariance
 
 
@@ -79,26 +78,35 @@ def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
         return sequential.Filter(np.zeros(0), np.zeros((0, 0))), np.zeros(
             (*fit.inputs.used.shape, 0)
         )
-    vector, mode, places = fit.solution.vector, fit.solution.point.states, np.nonzero(active)
+    parts = dynamics.innovations(form, fit.state, fit.inputs)
+    scores, counted = (np.hstack([own[n].reshape(form.years, -1) for own in parts]) for n in (0, 2))
+    slopes = _slopes(fit, active)
+    root = np.linalg.inv(slopes[:, : scores.shape[1]][counted > 0])
+    at_age = slopes[:, scores.shape[1] :].reshape(*fit.inputs.used.shape, -1)
+    return sequential.Filter(-root @ scores[counted > 0], root @ root.T), at_age
 
-    def outputs(change: AnyArray, inputs: Any) -> Any:
-        state = dynamics.stock(form, vector, jnp.asarray(mode).at[places].add(change), inputs)
-        scores = jnp.concatenate(
-            [part[0].ravel() for part in dynamics.innovations(form, state, inputs)]
-        )
-        return (scores, observations.predicted_at_age(form, state)), scores
 
-    (whitening, slopes), scores = jit(jax.jacfwd(outputs, has_aux=True))(
-        np.zeros(active.sum()), fit.inputs
-    )
-    counted = (
-        np.concatenate(
-            [part[2].ravel() for part in dynamics.innovations(form, fit.state, fit.inputs)]
-        )
-        > 0
-    )
-    root = np.linalg.inv(np.asarray(whitening)[counted])
-    return sequential.Filter(-root @ np.asarray(scores)[counted], root @ root.T), np.asarray(slopes)
+def _slopes(fit: AgeEstimate, active: Array) -> Array:
+    """[year, innovation and then series × age, state], by central differences. A state touches
+    only nearby years, so those of years far enough apart are nudged together."""
+    form, mode, reach = fit.form, fit.solution.point.states, AgeModel(fit.form).reach
+
+    def outputs(states: Array) -> Array:
+        state = dynamics.stock(form, fit.solution.vector, states, fit.inputs)
+        scores = [part[0] for part in dynamics.innovations(form, state, fit.inputs)]
+        parts = *scores, observations.predicted_at_age(form, state)
+        return np.hstack([part.reshape(form.years, -1) for part in parts])
+
+    year, column = np.nonzero(active)
+    colour = year % (2 * reach + 1) * form.width + column
+    found = np.zeros((*outputs(mode).shape, len(year)))
+    for members in (colour == own for own in np.unique(colour)):
+        change = np.zeros(mode.shape)
+        change[year[members], column[members]] = NUDGE
+        slope = (outputs(mode + change) - outputs(mode - change)) / (2 * NUDGE)
+        is_near = np.abs(np.arange(form.years)[:, None] - year[members]) <= reach
+        found[..., members] = slope[..., None] * is_near[:, None]
+    return found
 
 
 def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) -> Array:

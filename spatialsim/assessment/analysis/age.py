@@ -14,6 +14,7 @@ from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.age.options import Selectivity
 from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.model_file import ModelFile
+from spatialsim.assessment.analysis.result import Watcher
 from spatialsim.assessment.analysis.tables import (
     Analysis,
     add_status,
@@ -23,7 +24,7 @@ from spatialsim.assessment.analysis.tables import (
     mohns_rho,
 )
 from spatialsim.assessment.analysis.uncertainty import Derived
-from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.biology import recruitment
 from spatialsim.errors import InputError
@@ -42,7 +43,7 @@ def _with_the_files_selectivity(failed: Analysis, keys: ModelFile) -> Analysis:
         return failed
     options = structure.options.model_copy(update={"selectivity": Selectivity(form="file")})
     with suppress(InputError):  # the file has none, or the model names parameters that it lacks
-        second = _solved(Problem(options, structure.data), keys)
+        second = _solved(Problem(options, structure.data, failed.estimate.form.years), keys)
         if second.estimate.converged:
             second.summary["notes"].append(
                 f"With logistic selectivity the fit did not converge ({failed.estimate.reason}). "
@@ -55,10 +56,13 @@ def _with_the_files_selectivity(failed: Analysis, keys: ModelFile) -> Analysis:
     return failed
 
 
-def analyse(problem: Problem, keys: ModelFile) -> Analysis:
+def analyse(problem: Problem, keys: ModelFile, watch: Watcher) -> Analysis:
     analysis = _solved(problem, keys)
     if not analysis.estimate.converged:
         analysis = _with_the_files_selectivity(analysis, keys)
+    if analysis.estimate.converged:
+        _add_residuals(analysis, keys)
+        watch(analysis.tables)
     if np.isfinite(analysis.summary["nll"]):
         with np.errstate(all="ignore"):  # the numbers of a failed fit are shown as they are
             _describe(analysis, keys)
@@ -66,7 +70,8 @@ def analyse(problem: Problem, keys: ModelFile) -> Analysis:
             analysis.tables["stock_recruit"] = _stock_recruit(analysis.estimate)
             analysis.tables["likelihood"] = _likelihood(analysis.estimate)
     if analysis.estimate.converged:
-        _diagnose(analysis, keys)
+        watch(analysis.tables)
+        _refit(analysis, keys)
     return analysis
 
 
@@ -85,10 +90,9 @@ def _stock_recruit(fit: AgeEstimate) -> pd.DataFrame:
 
 def _likelihood(fit: AgeEstimate) -> pd.DataFrame:
     form, inputs, solution, structure = fit.form, fit.inputs, fit.solution, fit.structure
-    terms = jit(AgeModel(form).parts)(
-        solution.vector, solution.point.states, solution.objective.inputs
-    )
-    terms, parts, constants = jax.tree.map(np.asarray, terms), {}, 0.0
+    given = jax.tree.map(np.asarray, solution.objective.inputs)
+    terms = AgeModel(form).parts(solution.vector, solution.point.states, given)
+    parts, constants = {}, 0.0
     for n, label in enumerate(structure.labels):
         parts["totals", label] = terms.totals[:, n].sum()
     for n, (label, family) in enumerate(zip(structure.labels, form.families, strict=True)):
@@ -166,7 +170,7 @@ def _describe(analysis: Analysis, keys: ModelFile) -> None:
     }
 
 
-def _diagnose(analysis: Analysis, keys: ModelFile) -> None:
+def _add_residuals(analysis: Analysis, keys: ModelFile) -> None:
     fit, checks, tables, notes = (
         analysis.estimate,
         keys.diagnostics,
@@ -181,6 +185,11 @@ def _diagnose(analysis: Analysis, keys: ModelFile) -> None:
     tables["residuals"] = residuals.residual_table(
         fit, checks.one_step_ahead and small, checks.seed
     )
+
+
+def _refit(analysis: Analysis, keys: ModelFile) -> None:
+    fit, checks, tables = analysis.estimate, keys.diagnostics, analysis.tables
+    notes = analysis.summary["notes"]
     if checks.retrospective_peels:
         tables["retrospective"] = refits.retrospective(fit, checks.retrospective_peels)
         analysis.summary["mohns_rho"] = mohns_rho(tables["retrospective"])

@@ -1,5 +1,6 @@
 """The result of `spatialsim fit`: one fit, or the separate fits of several regions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 
     from spatialsim.assessment.analysis.tables import Analysis
     from spatialsim.data.fishery import FisheryData
+
+
+Watcher = Callable[[dict[str, pd.DataFrame]], None]  # is shown an analysis's tables so far
 
 
 @dataclass(frozen=True, repr=False)

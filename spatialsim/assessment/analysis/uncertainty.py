@@ -15,12 +15,19 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import reference_points
 from spatialsim.scenario.procedure import Reference
 
-NUDGE = 1e-5
+NUDGE, FINE_NUDGE = 1e-5, 1e-7
+MOST_NUDGED_STATES = 1500  # past this, compiling the derivatives is quicker than differences
 
 
 def mean_f(stock: AgeStock, ages: tuple[int, int]) -> AnyArray:
     """Fbar: F summed over fleets, and averaged over a range of ages."""
     return stock.rates.fishing_mortality.sum(axis=1)[:, ages[0] - 1 : ages[1]].mean(axis=1)
+
+
+def _flat_logs(quantities: dict[str, AnyArray]) -> AnyArray:
+    xp = namespace(*quantities.values())
+    flat = xp.concatenate([xp.ravel(value) for value in quantities.values()])
+    return xp.log(xp.where(flat > 0, flat, 1.0))
 
 
 class Derived:
@@ -34,23 +41,37 @@ class Derived:
             name: np.full(np.shape(value), np.nan) for name, value in self.values.items()
         }
         if fit.solution.covariance is not None:
-            errors = np.sqrt(
-                fit.solution.standard_errors(self._traced) ** 2 + self._future_variance()
-            )
+            errors = np.sqrt(self._errors() ** 2 + self._future_variance())
             ends = np.cumsum([np.size(value) for value in self.values.values()])
             for (name, value), part in zip(
                 self.values.items(), np.split(errors, ends[:-1]), strict=True
             ):
                 self.log_errors[name] = np.where(value > 0, part.reshape(np.shape(value)), np.nan)
 
-    def _quantities(
-        self, state: dynamics.Stock, inputs: Any, solve: Solve, shocks: AnyArray = None
-    ) -> dict[str, AnyArray]:
-        fit, keys, reference = self._fit, self._projected, self._reference
-        stock, data = age_stock(fit.structure, fit.form, state, inputs, shocks), fit.structure.data
-        points = reference_points(stock, reference, data, solve=solve)
-        f = keys.yearly_f(points.f, stock.full_f, reference.average_years)
-        future = project(stock, f, keys.catch, reference.average_years, solve)
+    def _errors(self) -> Array:
+        solution, inputs = self._fit.solution, self._fit.inputs
+        if solution.objective.active.sum() > MOST_NUDGED_STATES:
+            return solution.standard_errors(self._traced)
+        fit, years = self._fit, len(self._fit.structure.data.years)
+        centre, mode = self._logs(fit.state, inputs), solution.point.states
+        # Older fish of earlier years have no bearing on reference points or projections.
+        is_past = np.zeros(mode.shape, bool)
+        if fit.form.all_ages:
+            is_older = np.arange(fit.form.number_states) % fit.form.ages > 0
+            is_past[: max(years - 2, 0), : fit.form.number_states] = is_older
+
+        def logs(vector: Array, states: Array) -> Array:
+            state = dynamics.stock(fit.form, vector, states, inputs)
+            if not (states != mode)[is_past].any():
+                return np.asarray(self._logs(state, inputs))
+            stock = age_stock(fit.structure, fit.form, state, inputs)
+            yearly = _flat_logs(self._yearly(state, stock))
+            return np.append(yearly, centre[len(yearly) :])
+
+        return solution.standard_errors_by_differences(logs, FINE_NUDGE)
+
+    def _yearly(self, state: dynamics.Stock, stock: AgeStock) -> dict[str, AnyArray]:
+        fit, data = self._fit, self._fit.structure.data
         return {
             "ssb": stock.ssb.sum(axis=1),
             "f": stock.full_f,
@@ -60,6 +81,17 @@ class Derived:
             "recruitment_by_stock": stock.recruits,
             "f_by_fleet": stock.rates.fishing_mortality.max(axis=2),
             "numbers": dynamics.scattered(fit.form, stock.rates, state.numbers[: len(data.years)]),
+        }
+
+    def _quantities(
+        self, state: dynamics.Stock, inputs: Any, solve: Solve, shocks: AnyArray = None
+    ) -> dict[str, AnyArray]:
+        fit, keys, reference = self._fit, self._projected, self._reference
+        stock, data = age_stock(fit.structure, fit.form, state, inputs, shocks), fit.structure.data
+        points = reference_points(stock, reference, data, solve=solve)
+        f = keys.yearly_f(points.f, stock.full_f, reference.average_years)
+        future = project(stock, f, keys.catch, reference.average_years, solve)
+        return self._yearly(state, stock) | {
             "f_reference": points.f,
             "ssb_reference": points.ssb,
             "catch_reference": points.catch_by_fleet.sum(),
@@ -77,16 +109,13 @@ class Derived:
 
     def _logs(self, state: dynamics.Stock, inputs: Any, shocks: AnyArray = None) -> AnyArray:
         """Each solved F is one Newton step from its known root, which has the right derivative."""
-        roots, xp = iter(self._roots), namespace(state.numbers)
+        roots = iter(self._roots)
 
         def replay(excess: Callable[[AnyArray], AnyArray], highest: float) -> AnyArray:
             f, slope = next(roots)
             return f - excess(f) / slope
 
-        flat = xp.concatenate(
-            [xp.ravel(value) for value in self._quantities(state, inputs, replay, shocks).values()]
-        )
-        return xp.log(xp.where(flat > 0, flat, 1.0))
+        return _flat_logs(self._quantities(state, inputs, replay, shocks))
 
     def _traced(self, vector: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
         return self._logs(dynamics.stock(self._fit.form, vector, states, inputs), inputs)

@@ -18,8 +18,9 @@ from spatialsim.assessment.analysis.tables import (
     peel_table,
 )
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.series import labelled
+from spatialsim.assessment.engine.stored import Kernel
 from spatialsim.assessment.production import fitted as production
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.assessment.size import fitted as size
@@ -108,7 +109,7 @@ def _compare_with_the_data(analysis: Analysis, data: FisheryData) -> None:
     """The residuals, with a row for each total and each proportion, and the likelihood's parts."""
     solution = analysis.estimate.solution
     model, inputs = solution.objective.chain, jax.tree.map(np.asarray, solution.objective.inputs)
-    terms = jit(model.parts)(solution.vector, solution.point.states, inputs)
+    terms = Kernel("parts", model.parts, model)(solution.vector, solution.point.states, inputs)
     terms, seen, rows, parts = jax.tree.map(np.asarray, terms), inputs.observed, [], {}
     for n, label in enumerate(labelled(data)):
         known, log_sd = seen["has_total"][:, n] > 0, seen["total_log_sd"][:, n]

@@ -1,22 +1,24 @@
 """What the engine needs to know of a model, and the derivatives that it compiles from that."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from spatialsim.arrays import AnyArray
-from spatialsim.assessment.engine.compiler import jax, jit, jnp
+from spatialsim.assessment.engine.compiler import jax, jnp
+from spatialsim.assessment.engine.stored import Kernel, signature
 
 
 class Chain(Protocol):
     """A joint negative log density of parameters [p] and latent states [year, state].
 
-    It must be hashable, and equal models share compiled code. No term may link states more than
-    `reach` years apart. `inputs` is any tree of arrays, with `active` [year, state] marking the
-    states that exist. The Hessian among the first `known` states of each year has a closed form.
-    The block of parameters named "f" is [year, fleet], and each reaches no farther than a state of
-    its year.
+    It must be hashable, and its repr must tell it apart, since equal models share code. No term may
+    link states more than `reach` years apart. `inputs` is any tree of arrays, with `active` [year,
+    state] marking the states that exist. The Hessian among the first `known` states of each year
+    has a closed form. The block of parameters named "f" is [year, fleet], and each reaches no
+    farther than a state of its year.
     """
 
     def __hash__(self) -> int: ...
@@ -59,9 +61,10 @@ def hessian_band(chain: Chain, parameters: AnyArray, states: AnyArray, inputs: A
 
 
 class Derivatives:
-    """Each is compiled when first called."""
+    """For inputs of one shape. Each is compiled when first called, unless they are prepared."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: Chain, shapes: str) -> None:
+        self._reach = chain.reach
         gradient = jax.grad(chain.joint, (0, 1))
 
         def newton(parameters: AnyArray, states: AnyArray, inputs: Any) -> Any:
@@ -93,12 +96,40 @@ class Derivatives:
             empty = [jnp.zeros_like(seeds), jnp.zeros((len(seeds), *states.shape))]
             return slope, *jax.lax.fori_loop(0, count, along, empty)
 
-        self.newton = jit(newton)  # J, J_u and the band of J_uu
-        self.trace_gradient = jit(jax.grad(half_trace, (0, 1)))  # of ½ log det, given the inverse
+        # J, J_u and the band of J_uu.
+        self.newton = Kernel("newton", newton, chain)
+        # J and J_u alone, which take a fifth of the time.
+        self.slope = Kernel("slope", jax.value_and_grad(chain.joint, 1), chain)
+        # Of ½ log det, given the inverse.
+        self.trace_gradient = Kernel("trace", jax.grad(half_trace, (0, 1)), chain)
         # J_θ, and the joint Hessian times (seed, shift) for the first `count` seeds. One kernel
         # serves the gradient and the curvature, as it is the slowest to compile.
-        self.products = jit(products)
-        self.value_and_gradient = jit(jax.value_and_grad(chain.joint))  # J and J_θ
+        self.products = Kernel("products", products, chain)
+        # J and J_θ.
+        self.value_and_gradient = Kernel("gradient", jax.value_and_grad(chain.joint), chain)
+
+    def prepare(
+        self, vector: AnyArray, states: AnyArray, inputs: Any, seeds: AnyArray, has_states: bool
+    ) -> None:
+        """Load or compile all that a fit needs, side by side, and the slowest first."""
+        where, (years, width) = (vector, states, inputs), states.shape
+        wanted: dict[Kernel, tuple[Any, ...]] = {self.products: (*where, seeds, states, 1)}
+        if has_states:
+            weights = np.zeros((years, self._reach + 1, width, width))
+            wanted |= {
+                self.trace_gradient: (*where, weights),
+                self.newton: where,
+                self.slope: where,
+            }
+        else:
+            wanted[self.value_and_gradient] = where
+        if lacking := [own for own in wanted if not own.is_in_memory]:
+            with ThreadPoolExecutor(len(lacking)) as pool:
+                list(pool.map(lambda own: own.make_ready(*wanted[own]), lacking))
 
 
-derivatives = lru_cache(32)(Derivatives)
+_derivatives = lru_cache(32)(Derivatives)
+
+
+def derivatives(chain: Chain, inputs: Any) -> Derivatives:
+    return _derivatives(chain, signature(inputs))

@@ -1,11 +1,9 @@
-"""JAX, set up for many small float64 kernels on one core, with compiled code kept on disk."""
+"""JAX, set up for many small float64 kernels on one core."""
 
 import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
-
-from platformdirs import user_cache_path
 
 # These are read when JAX starts. The kernels are too small to gain from threads or from a GPU.
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
@@ -21,10 +19,6 @@ WISHES = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-if jax.config.jax_compilation_cache_dir is None:  # type: ignore[attr-defined]
-    _folder = os.environ.get("SPATIALSIM_CACHE") or user_cache_path("spatialsim", False)
-    jax.config.update("jax_compilation_cache_dir", str(_folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 @cache

@@ -69,19 +69,19 @@ def composition(
     predicted: amounts [..., class] on any scale. observed: proportions. used: one for the classes
     that count, which for the Dirichlet and logistic-normal are those observed above zero.
     """
-    predicted = predicted * used
+    xp, predicted = namespace(predicted, dispersion), predicted * used
     any_used = used.max(axis=-1)
     total = predicted.sum(axis=-1, keepdims=True) + (1 - any_used[..., None])
-    p = jnp.where(used > 0, predicted / total + FLOOR, 1.0)
+    p = xp.where(used > 0, predicted / total + FLOOR, 1.0)
     if family == "multinomial":
-        return -size * (used * observed * jnp.log(p)).sum(axis=-1)
-    log_observed = jnp.log(jnp.where(observed > 0, observed, 1.0))
+        return -size * (used * observed * xp.log(p)).sum(axis=-1)
+    log_observed = xp.log(xp.where(observed > 0, observed, 1.0))
     if family == "logistic-normal":
-        oldest = used * (jnp.cumsum(used, axis=-1) == used.sum(axis=-1, keepdims=True))
-        residual = log_observed - jnp.log(p)
+        oldest = used * (xp.cumsum(used, axis=-1) == used.sum(axis=-1, keepdims=True))
+        residual = log_observed - xp.log(p)
         residual -= (residual * oldest).sum(axis=-1, keepdims=True)
-        sd = (dispersion / jnp.sqrt(size))[..., None]
-        return ((used - oldest) * normal(residual / sd, jnp.log(sd))).sum(axis=-1)
+        sd = (dispersion / xp.sqrt(size))[..., None]
+        return ((used - oldest) * normal(residual / sd, xp.log(sd))).sum(axis=-1)
     precision = concentration(family, dispersion, size)
     alpha = precision[..., None] * p
     if family == "dirichlet":

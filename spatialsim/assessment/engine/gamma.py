@@ -4,7 +4,10 @@ import math
 from functools import partial
 from typing import Any
 
-from spatialsim.arrays import AnyArray
+import numpy as np
+from scipy import special
+
+from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.engine.compiler import jax, jnp
 
 SHIFT = 8  # the asymptotic series is used at x + SHIFT, where it is good to 1e-12
@@ -37,7 +40,7 @@ def _(order: int, primals: Any, tangents: Any) -> Any:
 
 
 def log_gamma(x: AnyArray) -> AnyArray:
-    return _derivative(0, x)
+    return special.gammaln(x) if namespace(x) is np else _derivative(0, x)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -63,4 +66,6 @@ def _(order: int, primals: Any, tangents: Any) -> Any:
 def log_rising(x: AnyArray, n: AnyArray) -> AnyArray:
     """ln Γ(x + n) − ln Γ(x), for data n. It stays exact as x grows, as it does without
     overdispersion."""
+    if namespace(x, n) is np:  # on its own, JAX would compile each operation
+        return np.where(n > 0, special.gammaln(n + (n == 0)) - special.betaln(x, n + (n == 0)), 0)
     return _rise(0, x, n)

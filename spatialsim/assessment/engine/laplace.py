@@ -18,6 +18,7 @@ from spatialsim.assessment.engine.parameters import Parameters
 INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long
 INNER_ITERATIONS = 100, 25  # from a guess, and from a neighbour's mode
 LONGEST_INNER_STEP = 3.0
+CHORD_STEPS, CHORD_RATE = 5, 0.3
 
 
 @dataclass
@@ -41,7 +42,8 @@ class Laplace:
     """A model, its data and its free parameters. With no states, the objective is J itself."""
 
     def __init__(self, chain: Chain, inputs: Any, parameters: Parameters) -> None:
-        self.chain, self.parameters, self._derivatives = chain, parameters, derivatives(chain)
+        self.chain, self.parameters = chain, parameters
+        self._derivatives = derivatives(chain, inputs)
         self.inputs, self.active = jax.device_put(inputs), np.asarray(inputs.active) > 0
         self.has_states = bool(self.active.any())
         self.mapping = parameters.mapping()
@@ -50,6 +52,7 @@ class Laplace:
         self.limits = (
             np.array([parameters.scales[n].limits for n in parameters.free]).reshape(-1, 2).T
         )
+        self.edges = np.reshape([parameters.scales[n].edges for n in parameters.free], (-1, 2)).T
         priors = [parameters.priors.get(n, (0, 0)) for n in parameters.free]
         self._prior_mean, self._precision = np.reshape(priors, (-1, 2)).T
         self._sensitivity: Array | None = None
@@ -57,6 +60,8 @@ class Laplace:
         self.saddles = 0  # searches for the states that met a Hessian not positive definite
         self._colouring = Colouring(parameters, chain.reach, len(self.active))
         self._no_seeds = jax.device_put(0 * self._colouring.seeds)
+        where = parameters.values, np.zeros(self.active.shape), self.inputs
+        self._derivatives.prepare(*where, self._no_seeds, self.has_states)
 
     @property
     def curvature_cost(self) -> int:
@@ -74,7 +79,9 @@ class Laplace:
     def prior_nll(self, free: Array) -> float:
         return self._prior(free)[0]
 
-    def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
+    def at(
+        self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE, is_nudged: bool = False
+    ) -> Point:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
         self.evaluations += 1
         vector, states = self.full(free), near.states
@@ -90,8 +97,29 @@ class Laplace:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
             )
+        if near.factor is not None and not is_nudged:
+            states = self._along_chords(vector, states, near.factor, tolerance)
         iterations = INNER_ITERATIONS[near.factor is not None]
         return self._mode(free, states, tolerance, iterations) or Point(free, np.inf, near.states)
+
+    def _along_chords(
+        self, vector: Array, states: Array, factor: Cholesky, tolerance: float
+    ) -> Array:
+        """Nearer the mode, by cheap steps with a neighbour's Hessian, for as long as they pay."""
+        before, lowest, last = states, np.inf, LONGEST_INNER_STEP
+        for number in range(CHORD_STEPS):
+            value, slope = map(np.asarray, self._derivatives.slope(vector, states, self.inputs))
+            if not value <= lowest + 1e-11 * abs(lowest):
+                return before
+            step = -factor.solve((slope * self.active).ravel()).reshape(states.shape)
+            longest = np.abs(step).max()
+            if not longest < CHORD_RATE * last:
+                break
+            rate = longest / last if number else CHORD_RATE
+            before, states, lowest, last = states, states + step, float(value), longest
+            if longest * rate < tolerance / 2:
+                break
+        return states
 
     def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""
@@ -187,7 +215,7 @@ class Laplace:
         step = (1e-4 if central else 1e-5) / np.abs(direction).max()
 
         def gradient_at(offset: float) -> Array:
-            moved = self.at(point.free + offset * direction, point)
+            moved = self.at(point.free + offset * direction, point, is_nudged=True)
             return self.gradient(moved) if np.isfinite(moved.nll) else np.nan * direction
 
         below = gradient_at(-step) if central else self.gradient(point)

@@ -14,6 +14,7 @@ LONGEST_STEP = 1.5
 CRAWL_STEPS, CRAWL_GAIN, CRAWL_DISTANCE, CRAWL_SLOPE = 4, 3e-3, (0.01, 0.4), 0.03
 STALL_GAIN = 2e-5
 BRINK_GAIN, BRINK_SADDLES = 1.0, 5
+DRIFT_GAIN, DRIFT_STEP, DRIFT_HASTE = 0.2, 0.2, 4.0
 STRIDE = 0.4  # along a valley
 FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not followed further
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
@@ -123,6 +124,7 @@ def _descend(
             curvature = _positive(curvature)
         step = np.zeros(len(gradient))
         step[moving] = _step(curvature[moving][:, moving], gradient[moving])
+        step = _hastened(objective, path, step)
         before, trial = objective.saddles, _search(objective, point, step, low, high)
         if point.nll - (trial or point).nll < BRINK_GAIN:
             saddles += objective.saddles - before
@@ -144,6 +146,18 @@ def _descend(
         travelled += np.abs(step)[curvature.diagonal() > 0.05].max(initial=0)
         point, path = trial, [*path[-CRAWL_STEPS:], trial]
     return point, None
+
+
+def _hastened(objective: Laplace, path: list[Point], step: Array) -> Array:
+    """The objective levels off exponentially towards a bound, so Newton's steps there stay about
+    one long. A parameter that is past its edge and still on its way takes longer ones."""
+    if len(path) < 3 or path[-2].nll - path[-1].nll > DRIFT_GAIN:
+        return step
+    free, (low, high) = path[-1].free, objective.edges
+    outward = 1.0 * (free > high) - (free < low)
+    moves = np.array([step, free - path[-2].free, path[-2].free - path[-3].free]) * outward
+    is_drifting = (moves > DRIFT_STEP).all(axis=0) & (objective.gradient(path[-1]) * outward < 0)
+    return np.where(is_drifting, DRIFT_HASTE * outward, step)
 
 
 def _search(objective: Laplace, point: Point, step: Array, low: Array, high: Array) -> Point | None:

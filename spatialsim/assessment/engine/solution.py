@@ -18,7 +18,6 @@ SMALLEST_EIGENVALUE = 1e-7  # of the Hessian scaled to a unit diagonal
 FLAT = 1e-4  # curvature below this is a standard error above 100
 SMALLEST_F = 1e-4
 ROWS_AT_ONCE = 64
-NUDGE = 1e-4
 
 
 @dataclass
@@ -62,7 +61,7 @@ class Solution:
             return self
         parameters = objective.parameters
         names = np.array([parameters.names[n] for n in parameters.free], object)
-        low, high = np.array([parameters.scales[n].edges for n in parameters.free]).reshape(-1, 2).T
+        low, high = objective.edges
         inside = (low < point.free) & (point.free < high)
         self.at_bound = names[~inside].tolist()
         gradient = np.abs(objective.gradient(point)) * movable(objective, point)
@@ -159,19 +158,21 @@ class Solution:
             variances.append(self._variances(direct @ objective.mapping, through, sensitivity))
         return np.asarray(np.sqrt(np.concatenate(variances)[:count]))
 
-    def standard_errors_by_differences(self, quantities: Callable[[Array, Array], Array]) -> Array:
-        """The same, for a g that JAX cannot trace, in a model with few states."""
+    def standard_errors_by_differences(
+        self, quantities: Callable[[Array, Array], Array], nudge: float = 1e-4
+    ) -> Array:
+        """The same with nothing to compile, which is quicker if there are not too many states."""
         objective, vector, states = self.objective, self.vector, self.point.states
         centre = quantities(vector, states)
-        direct = [quantities(vector + NUDGE * own, states) - centre for own in objective.mapping.T]
+        direct = [quantities(vector + nudge * own, states) - centre for own in objective.mapping.T]
         through = np.zeros((len(centre), *states.shape))
         for year, state in np.argwhere(objective.active):
             nudged = states.copy()
-            nudged[year, state] += NUDGE
+            nudged[year, state] += nudge
             through[:, year, state] = quantities(vector, nudged) - centre
         sensitivity = objective.sensitivity(self.point)
         return np.asarray(
-            np.sqrt(self._variances(np.transpose(direct), through, sensitivity)) / NUDGE
+            np.sqrt(self._variances(np.transpose(direct), through, sensitivity)) / nudge
         )
 
     def _variances(self, direct: Array, through: Array, sensitivity: Array) -> Array:

@@ -14,6 +14,15 @@ class SurplusProduction(ProductionOptions):
 
         set_up(self, data, len(data.years))
 
+    def compile_for(self, data: FisheryData) -> None:
+        from spatialsim.assessment.engine.laplace import Laplace
+        from spatialsim.assessment.production.model import set_up
+
+        Laplace(*set_up(self, data, max(self._years, len(data.years)))[:3])
+
+    def expected_seconds(self, data: FisheryData, years: int) -> float:
+        return 1e-3 * years
+
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
         from spatialsim.assessment.production.fitted import fit
 

@@ -8,9 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
+from spatialsim.assessment.engine.stored import Kernel, signature
 from spatialsim.assessment.size.model import SizeModel, SizeStock
 from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.start import set_up
@@ -91,8 +92,8 @@ class SizeEstimate(Estimate):
 
 
 @lru_cache(32)
-def _compiled_stock(model: SizeModel) -> Callable[..., SizeStock]:
-    return jit(model.stock)
+def _compiled_stock(model: SizeModel, shapes: str) -> Callable[..., SizeStock]:
+    return Kernel("stock", model.stock, model)
 
 
 def fit(
@@ -110,7 +111,7 @@ def estimate_at(
     """What a solution's model gives at these parameters and states."""
     model, inputs = solution.objective.chain, jax.tree.map(np.asarray, solution.objective.inputs)
     assert isinstance(model, SizeModel)
-    found = _compiled_stock(model)(vector, states, solution.objective.inputs)
+    found = _compiled_stock(model, signature(inputs))(vector, states, solution.objective.inputs)
     stock = SizeStock(*(np.asarray(part)[: len(data.years)] for part in found))
     seasons = inputs.seasons[model.lead_years :][: len(data.years)]
     biology, rates = data.size_biology, inputs.rates._replace(season=seasons[-5:].mean(axis=0))

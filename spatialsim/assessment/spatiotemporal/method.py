@@ -43,6 +43,9 @@ class Spatiotemporal(Section):
     def check(self, data: FisheryData) -> None:
         self._stations(data)
 
+    def expected_seconds(self, data: FisheryData, years: int) -> float:
+        return 2.5e-5 * self.knots * years**2
+
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
         history = history_of(data, self._stations(data), self.efficiency_log_sd)
         if not history.catches.total.any():

@@ -1,5 +1,6 @@
 """The look of every figure, and how one is saved and put in a page."""
 
+import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spatialsim.data import store
+from spatialsim.report.figures.margins import Margins
 from spatialsim.report.pages import caption
 
 # Okabe and Ito's colours without the yellow, and three of Paul Tol's: safe for the colour-blind.
@@ -73,8 +75,16 @@ def panels(
     rows: int, columns: int, width: float = 3.1, height: float = 2.3, **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes [row, column]. Sizes are inches for each panel."""
-    figure = Figure((max(columns * width, 5), rows * height + 0.5), layout="constrained")
+    layout = options.pop("layout", "constrained")
+    figure = Figure((max(columns * width, 5), rows * height + 0.5), layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def plain_panels(
+    rows: int, columns: int, width: float = 3.1, height: float = 2.3, **options: Any
+) -> tuple[Figure, Any]:
+    """The same in half the time, for panels with no colour bar and no fixed aspect."""
+    return panels(rows, columns, width, height, layout=Margins(), **options)
 
 
 def short(name: str) -> str:
@@ -88,6 +98,8 @@ def legend(figure: Figure, names: Sequence[str]) -> None:
     across = max(
         int(figure.get_figwidth() / (0.6 + 0.075 * max(len(short(name)) for name in names))), 1
     )
+    if isinstance(margins := figure.get_layout_engine(), Margins):
+        margins.legend_rows = -(-len(names) // across)
     figure.legend(
         handles,
         [f" {short(name)}" for name in names],
@@ -120,7 +132,8 @@ def write(figure: Figure, folder: Path, name: str, formats: Sequence[str]) -> No
         figure.set_layout_engine(None)
     for kind in formats:
         with store.replacing(folder / "figures" / f"{name}.{kind}") as path:
-            figure.savefig(path, format=kind)
+            quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+            figure.savefig(path, format=kind, **quickly)
 
 
 def save(figure: Figure, folder: Path, name: str, formats: Sequence[str] = ("png",)) -> str:
@@ -133,6 +146,17 @@ def save(figure: Figure, folder: Path, name: str, formats: Sequence[str] = ("png
     return "<svg" + buffer.getvalue().partition("<svg")[2]
 
 
+def as_picture(figure: Figure, folder: Path, name: str) -> str:
+    """Write the figure as PNG, and return that for a page, so that it is drawn only once."""
+    write(figure, folder, name, ("png",))
+    content = base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode()
+    size = 'width="{:.0f}" height="{:.0f}"'.format(*figure.get_size_inches() * 96)
+    box = "0 0 {:.0f} {:.0f}".format(*figure.get_size_inches() * 96)
+    return (
+        f'<svg {size} viewBox="{box}"><image {size} href="data:image/png;base64,{content}"/></svg>'
+    )
+
+
 class Drawing(NamedTuple):
     """An order for `draw(*arguments)`, in files of this name. With a title it is a plate too."""
 
@@ -142,6 +166,7 @@ class Drawing(NamedTuple):
     arguments: tuple[Any, ...]
     scenario: int = -1
     stock: int = -1
+    has_parts_to_hide: bool = True
 
     def carry_out(self, folder: Path, formats: Sequence[str]) -> Plate | None:
         with styled():
@@ -150,7 +175,10 @@ class Drawing(NamedTuple):
             if not self.title:
                 write(figure, folder, self.name, formats)
                 return None
-            svg = save(figure, folder, self.name, formats)
+            if self.has_parts_to_hide:
+                svg = save(figure, folder, self.name, formats)
+            else:
+                svg = as_picture(figure, folder, self.name)
         return Plate(self.title, caption(self.draw), svg, self.scenario, self.stock)
 
 

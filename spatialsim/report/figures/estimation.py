@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, mark, panels, short
+from spatialsim.report.figures.canvas import (
+    GREY,
+    MARKERS,
+    colour,
+    legend,
+    mark,
+    plain_panels,
+    short,
+)
 from spatialsim.report.figures.outcomes import boxes
 from spatialsim.report.summary import Summary
 from spatialsim.scenario.section import ALL
@@ -28,7 +36,7 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
         .dropna(subset=["estimate", "truth"])
     ):
         return None
-    figure, ((scatter, *lines),) = panels(1, 3, 3.3, 2.9)
+    figure, ((scatter, *lines),) = plain_panels(1, 3, 3.3, 2.9)
     for p, name in enumerate(summary.procedures):
         own = errors[errors["procedure"] == name][:MOST_POINTS]
         mark(
@@ -93,7 +101,7 @@ def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Fi
     ]
     if not rows:
         return None
-    figure, (axes,) = panels(1, 3, 3.3, 0.6 + 0.22 * len(rows), sharey=True)
+    figure, (axes,) = plain_panels(1, 3, 3.3, 0.6 + 0.22 * len(rows), sharey=True)
     for axis, (kind, title) in zip(axes, PARAMETERS.items(), strict=True):
         groups = [
             long[(long["kind"] == kind) & (long["label"] == label)]["value"].to_numpy(float)
@@ -116,7 +124,7 @@ def indices(summary: Summary, stock: str, table: pd.DataFrame) -> Figure | None:
     series = list(table.groupby(["index", "gear"], sort=True))[:4]
     if not series:
         return None
-    figure, (axes,) = panels(1, len(series), 3.4, 2.9)
+    figure, (axes,) = plain_panels(1, len(series), 3.4, 2.9)
     for axis, ((kind, gear), own) in zip(axes, series, strict=True):
         scaled = own[["biomass", "value"]] / own.groupby("replicate")[
             ["biomass", "value"]

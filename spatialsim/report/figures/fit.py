@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from spatialsim.report.figures.canvas import COLOURS, GREY, colour, panels, short
+from spatialsim.report.figures.canvas import COLOURS, GREY, colour, panels, plain_panels, short
 
 Tables = dict[str, pd.DataFrame]
 LABELS = {
@@ -41,7 +41,7 @@ def _by_series(
 ) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
     groups = list(table.groupby("series", sort=False))[:MOST_SERIES]
     columns = 4 if len(groups) % 4 == 0 else min(len(groups), 3)
-    figure, axes = panels(-(-len(groups) // columns), columns, height=height)
+    figure, axes = plain_panels(-(-len(groups) // columns), columns, height=height)
     for axis in axes.flat[len(groups) :]:
         axis.axis("off")
     for axis, (name, _) in zip(axes.flat, groups, strict=False):
@@ -52,7 +52,7 @@ def _by_series(
 def stock(tables: Tables) -> Figure:
     """Estimates with 95% intervals. The projection is in orange."""
     names = [name for name in ("ssb", "f", "recruitment") if name in tables["series"]]
-    figure, (axes,) = panels(1, len(names), 3.5, 2.7)
+    figure, (axes,) = plain_panels(1, len(names), 3.5, 2.7)
     for axis, name in zip(axes, names, strict=True):
         _band(axis, tables["series"], name, BLUE)
         if name in tables["projection"]:
@@ -212,7 +212,7 @@ def normal_quantiles(tables: Tables) -> Figure | None:
 def retrospective(tables: Tables) -> Figure:
     """Each peel relative to the full fit. Peels that did not converge are dotted."""
     names = [name for name in LABELS if name in tables["retrospective"]]
-    figure, (axes,) = panels(1, len(names), 3.5, 2.5)
+    figure, (axes,) = plain_panels(1, len(names), 3.5, 2.5)
     peels = dict(list(tables["retrospective"].set_index("year").groupby("peel")))
     for axis, name in zip(axes, names, strict=True):
         for peel, own in peels.items():
@@ -232,7 +232,7 @@ def retrospective(tables: Tables) -> Figure:
 def jitter(tables: Tables) -> Figure:
     """Fits from scattered starting values. Crosses did not converge; a point below zero is a better
     fit."""
-    figure, ((axis,),) = panels(1, 1, 5, 2)
+    figure, ((axis,),) = plain_panels(1, 1, 5, 2)
     for converged, own in tables["jitter"].groupby("converged"):
         axis.plot(
             own["run"],
@@ -252,7 +252,7 @@ def self_test(tables: Tables) -> Figure | None:
     table = tables["self_test"][tables["self_test"]["converged"]]
     if not len(table):
         return None
-    figure, (axes,) = panels(1, 3, 3.5, 2.5)
+    figure, (axes,) = plain_panels(1, 3, 3.5, 2.5)
     for axis, name in zip(axes, ("ssb", "mean_f", "recruitment"), strict=True):
         errors = 100 * table.pivot(index="year", columns="run", values=f"{name}_error")
         axis.plot(errors.index, errors.to_numpy()[:, :50], color="#CCCCCC", linewidth=0.7)
@@ -260,21 +260,3 @@ def self_test(tables: Tables) -> Figure | None:
         axis.axhline(0, color=GREY, linewidth=0.8)
         axis.set(xlabel="Year", ylabel=f"Error in {LABELS[name].partition(' (')[0]} (%)")
     return figure
-
-
-# Each figure's title, the table that it needs, and its function.
-FIGURES = (
-    ("The stock", "series", stock),
-    ("Status", "status", status),
-    ("Stock and recruits", "stock_recruit", stock_and_recruits),
-    ("Selectivity", "selectivity", selectivity),
-    ("Fit to the totals", "residuals", totals),
-    ("Observed and fitted compositions", "residuals", compositions),
-    ("Observed and fitted means", "residuals", mean_of_each_sample),
-    ("Pearson residuals", "residuals", pearson_residuals),
-    ("One-step-ahead residuals", "residuals", one_step_ahead_residuals),
-    ("Normal quantiles", "residuals", normal_quantiles),
-    ("Retrospective pattern", "retrospective", retrospective),
-    ("Jitter", "jitter", jitter),
-    ("Self-test", "self_test", self_test),
-)

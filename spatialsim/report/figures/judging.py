@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, mark, panels, short
+from spatialsim.report.figures.canvas import (
+    GREY,
+    MARKERS,
+    colour,
+    legend,
+    mark,
+    plain_panels,
+    short,
+)
 from spatialsim.report.objectives import MET, Judgement, Test
 from spatialsim.scenario.judging import is_share
 from spatialsim.scenario.section import ALL
@@ -19,7 +27,7 @@ FORBIDDEN = {"color": "#D55E00", "alpha": 0.1, "linewidth": 0}
 def grid_of(count: int, **options: Any) -> tuple[Figure, list[Any]]:
     count = min(count, MOST_PANELS)
     across = 2 if count == 4 else min(count, ACROSS)
-    figure, axes = panels(math.ceil(count / across), across, 3.5, 2.6, **options)
+    figure, axes = plain_panels(math.ceil(count / across), across, 3.5, 2.6, **options)
     for spare in axes.ravel()[count:]:
         spare.remove()
     return figure, list(axes.ravel()[:count])
@@ -73,7 +81,7 @@ def drivers(table: pd.DataFrame, procedures: list[str]) -> Figure:
     strength = table["rank_correlation"].abs().groupby(table["key"]).mean()
     keys = list(strength.nlargest(MOST_KEYS).index)
     groups = list(table[table["key"].isin(keys)].groupby(["metric", "region"], sort=False))[:ACROSS]
-    figure, (axes,) = panels(
+    figure, (axes,) = plain_panels(
         1, len(groups), 2.6 + 3 / len(groups), 1 + 0.3 * len(keys), sharey=True
     )
     for axis, ((metric, region), own) in zip(axes, groups, strict=True):

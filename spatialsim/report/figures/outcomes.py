@@ -14,6 +14,7 @@ from spatialsim.report.figures.canvas import (
     legend,
     mark,
     panels,
+    plain_panels,
     short,
 )
 from spatialsim.report.summary import Summary
@@ -38,7 +39,7 @@ def trajectories(summary: Summary, stock: str) -> Figure:
     """Medians, with 90% of replicates shaded. The dashed lines are the true reference points."""
     units, years = _columns(summary, stock), summary.years.first + np.arange(summary.years.total)
     names = [name for name in ("ssb", "catch", "f", "spr") if name in summary.bands]
-    figure, axes = panels(len(names), len(units), height=1.9, sharex=True)
+    figure, axes = plain_panels(len(names), len(units), height=1.9, sharex=True)
     past, managed = slice(summary.years.history), slice(summary.years.history - 1, None)
     for row, name in zip(axes, names, strict=True):
         for axis, u in zip(row, units, strict=True):
@@ -88,7 +89,7 @@ def terms(summary: Summary, stock: str) -> Figure:
     """Catch, SSB and F in all regions, over replicates. Dots are medians, bars are quartiles, and
     lines reach 5% and 95%."""
     count = len(summary.procedures)
-    figure, axes = panels(2, 3, height=0.75 + 0.24 * count, sharey=True, sharex="col")
+    figure, axes = plain_panels(2, 3, height=0.75 + 0.24 * count, sharey=True, sharex="col")
     for row, term in zip(axes, ("short", "long"), strict=True):
         for axis, name in zip(row, ("catch", "ssb", "f"), strict=True):
             values = summary.values[f"{name}_{term}"][:, :, summary.total(stock)]
@@ -103,7 +104,7 @@ def kobe(summary: Summary, stock: str) -> Figure:
     regions. Small marks are replicates (the first 100), and large ones are medians. The top is
     shaded for overfishing, and the left for an overfished stock."""
     units = _columns(summary, stock)[:4]
-    figure, axes = panels(1, len(units), height=2.9)
+    figure, axes = plain_panels(1, len(units), height=2.9)
     for axis, u in zip(axes[0], units, strict=True):
         ssb, f = (summary.values[f"{name}_ratio_last"][:, :, u] for name in ("ssb", "f"))
         right, top = (max(2, 1.05 * np.nan_to_num(values).max()) for values in (ssb, f))

@@ -86,6 +86,18 @@ class Yardstick:
     def _in_tonnes(self, kg: Array) -> Array:
         return with_total(self._even.by_region(kg)) / 1000
 
+    @cached_property
+    def _usual_sweeps(self) -> Array:
+        """[fleet]: as late in the history, or else in all of it, or else equal."""
+        history = [
+            fleet.history_sweeps(self._number, self._all_species, self._history_years)
+            for fleet in self._fleets
+        ]
+        yearly, sweeps = np.reshape(history, (-1, self._history_years)), np.ones(len(history))
+        for mean in (yearly.mean(axis=1), yearly[:, -5:].mean(axis=1)):
+            sweeps = mean if mean.any() else sweeps
+        return sweeps
+
     def gears(self, years_fished: int, in_season: Array | bool = True) -> Gears:
         """in_season: [fleet, step], where closures leave a fleet some ground."""
         fleets, sizes = self._fleets, len(self._species.weight)
@@ -95,13 +107,7 @@ class Yardstick:
         landed = np.reshape([dredge.landed[self._number] for dredge in dredges], (-1, sizes))
         killed = np.reshape([dredge.killed[self._number] for dredge in dredges], (-1, sizes))
         killed[:, self._species.sizes :] = 0
-        history = [
-            fleet.history_sweeps(self._number, self._all_species, self._history_years)
-            for fleet in fleets
-        ]
-        yearly, sweeps = np.reshape(history, (-1, self._history_years)), np.ones(len(fleets))
-        for mean in (yearly.mean(axis=1), yearly[:, -5:].mean(axis=1)):
-            sweeps = mean if mean.any() else sweeps
+        sweeps = self._usual_sweeps
         season = np.reshape([fleet.season for fleet in fleets], (-1, self._species.steps))
         season = np.where((season * in_season).any(axis=1)[:, None], season * in_season, season)
         return Gears(landed, killed, ratio(sweeps, (sweeps @ killed).max(), 0), season)

@@ -1,0 +1,126 @@
+"""Compiled kernels kept on disk, whole, so that a later process traces and compiles nothing.
+
+An entry is named for all that decides its code. It is made under a lock, so that workers make it
+once between them. One that is damaged is made again, and a folder that cannot be written costs
+only time.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import platform
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spatialsim.assessment.engine.compiler import jax, jit
+
+SOURCES = "assessment", "biology", "data"  # all that a kernel's equations may come from
+LONGEST_WAIT_SECONDS = 300
+DIGEST_BYTES = 32
+
+_tracing = threading.Lock()  # it needs the interpreter, so the first to start should finish first
+
+
+def folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("SPATIALSIM_CACHE") or user_cache_path("spatialsim", False))
+
+
+@cache
+def _setting() -> bytes:
+    """Our source, the compiler, and the processor: a home folder may serve several machines."""
+    package, found = Path(__file__).parents[2], hashlib.sha256()
+    for path in sorted(path for name in SOURCES for path in (package / name).rglob("*.py")):
+        found.update(path.read_bytes())
+    features = getattr(np._core._multiarray_umath, "__cpu_features__", platform.node())  # type: ignore[attr-defined]
+    tools = jax.__version__, metadata.version("jaxlib"), platform.python_version()
+    found.update(repr([tools, os.environ.get("XLA_FLAGS"), platform.machine(), features]).encode())
+    return found.digest()
+
+
+def signature(arguments: Any) -> str:
+    """The shapes and types in a tree of arrays."""
+    leaves, tree = jax.tree.flatten(arguments)
+    return repr([str(tree), *((np.shape(leaf), np.result_type(leaf).char) for leaf in leaves)])
+
+
+def _load(path: Path) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    with suppress(Exception):  # whatever is wrong with it, it is made again
+        content = path.read_bytes()
+        if hashlib.sha256(content[DIGEST_BYTES:]).digest() == content[:DIGEST_BYTES]:
+            return deserialize_and_load(*pickle.loads(content[DIGEST_BYTES:]))
+    return None
+
+
+def _save(path: Path, compiled: Any) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return  # the user has JAX's own cache, and what comes from that cannot be stored again
+    partial = path.with_suffix(f".{os.getpid()}.partial")
+    with suppress(OSError, NotImplementedError, ValueError):
+        content = pickle.dumps(serialize(compiled))
+        try:
+            partial.write_bytes(hashlib.sha256(content).digest() + content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # a timeout is one too
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock"), LONGEST_WAIT_SECONDS))
+        yield
+
+
+class Kernel:
+    """A function of arrays of one set of shapes, which depends on nothing else but its `model`."""
+
+    def __init__(self, name: str, function: Callable[..., Any], model: object) -> None:
+        self._name, self._function, self._model = name, function, model
+        self._compiled: Any = None
+
+    def _path(self, arguments: tuple[Any, ...]) -> Path:
+        about = repr([self._model, signature(arguments)]).encode()
+        return folder() / f"{self._name}-{hashlib.sha256(_setting() + about).hexdigest()[:32]}.bin"
+
+    @property
+    def is_in_memory(self) -> bool:
+        return self._compiled is not None
+
+    def _is_ready(self, *arguments: Any) -> bool:
+        """Whether it is in memory, or could be loaded."""
+        self._compiled = self._compiled or _load(self._path(arguments))
+        return self._compiled is not None
+
+    def make_ready(self, *arguments: Any) -> None:
+        if self._is_ready(*arguments):
+            return
+        with _turn(path := self._path(arguments)):
+            if not self._is_ready(*arguments):
+                logging.getLogger("spatialsim.compiling").info("an assessment model")
+                with _tracing:
+                    lowered = jit(self._function).lower(*arguments)  # type: ignore[attr-defined]
+                self._compiled = lowered.compile()
+                _save(path, self._compiled)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            self.make_ready(*arguments)
+        return self._compiled(*arguments)

@@ -1,0 +1,48 @@
+"""Starting a worker process, which ends when this one does."""
+
+import os
+import signal
+import threading
+import time
+from typing import Any
+
+from spatialsim.collector import collect_seldom
+from spatialsim.loop.notices import announce_compiling
+
+
+def cores() -> int:
+    from loky import cpu_count  # it honours affinity and container limits
+
+    return int(cpu_count())
+
+
+def _follow(parent: int, announces: bool) -> None:
+    """Leave Ctrl-C to the driver, and stop if it is killed."""
+    import psutil
+
+    from spatialsim.loop.programs import end_all
+
+    def watch() -> None:
+        try:
+            driver = psutil.Process(parent)
+            while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        finally:
+            end_all()
+            os._exit(1)
+
+    if announces:
+        announce_compiling()
+    collect_seldom()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def new_worker(announces: bool = False) -> Any:
+    """An executor of one process. Apple's Accelerate can be limited only before it loads."""
+    from loky import ProcessPoolExecutor
+
+    from spatialsim.loop.programs import THREAD_LIMITS
+
+    arguments = os.getpid(), announces
+    return ProcessPoolExecutor(1, initializer=_follow, initargs=arguments, env=THREAD_LIMITS)

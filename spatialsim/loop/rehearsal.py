@@ -1,0 +1,57 @@
+"""Work that only fills the caches, so that workers compile different things at the same time."""
+
+from contextlib import suppress
+
+from spatialsim.assessment.options import PaddedPlugin
+from spatialsim.data.step import available, prepare
+from spatialsim.loop.job import Job, Plan
+from spatialsim.loop.workers import Call
+from spatialsim_kernels import Backend
+
+# The slow ones, in groups that share their parts. A replicate reaches the rest first.
+KERNEL_GROUPS = (
+    ("scan_cells", "cut_round"),
+    ("tow_round",),
+    ("sweep_rows",),
+    ("per_recruit", "read_cells", "gather"),
+)
+
+
+def _compile_kernels(_: Backend, precision: str, names: tuple[str, ...]) -> None:
+    from spatialsim_kernels.cpu.ahead import compile_ahead
+
+    compile_ahead(names, precision)
+
+
+def of_kernels(precision: str) -> list[Call]:
+    """None if they are stored already."""
+    import spatialsim_kernels.cpu.device  # noqa: F401
+    from spatialsim_kernels.cpu.compiling import is_stored
+
+    return [
+        Call(f"compiling {names[0]}", _compile_kernels, precision, (names,))
+        for names in KERNEL_GROUPS
+        if not is_stored(names[0])
+    ]
+
+
+def _compile_model(_: Backend, job: Job, number: int) -> None:
+    plan = job.plans[number]
+    assert plan.assessment
+    for stock in plan.stocks:
+        layout = available(job.design.layout(stock), plan.keys.data)
+        for data in prepare(layout, plan.keys.data, plan.keys.structure).values():
+            method = plan.assessment.build()
+            method.reserve_years(plan.longest_series(job.scenario.years))
+            with suppress(Exception):  # the fit itself will say what is wrong
+                method.compile_for(data)
+
+
+def _compiles(plan: Plan) -> bool:
+    return plan.assessment is not None and isinstance(plan.assessment.build(), PaddedPlugin)
+
+
+def of_models(job: Job) -> list[Call]:
+    """The last first, since a replicate begins with the first."""
+    wanted = [n for n, plan in enumerate(job.plans) if _compiles(plan)]
+    return [Call(f"compiling {job.plans[n].name}", _compile_model, job, (n,)) for n in wanted[::-1]]
