@@ -1,6 +1,7 @@
 """The command line. Each command imports its work only when it runs, so that help is quick."""
 
 import errno
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -415,6 +416,7 @@ def doctor(
 def main() -> None:
     """Exit status: 0 when done, 2 for bad input, and 1 for anything else."""
     collect_seldom()
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # as in the workers, so the bytes agree
     for stream in (sys.stdout, sys.stderr):  # a Windows console or pipe may lack a character
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     try:

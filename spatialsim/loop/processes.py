@@ -19,6 +19,7 @@ def cores() -> int:
 def _follow(parent: int, announces: bool) -> None:
     """Leave Ctrl-C to the driver, and stop if it is killed."""
     import psutil
+    from loky import process_executor
 
     from spatialsim.loop.programs import end_all
 
@@ -34,6 +35,8 @@ def _follow(parent: int, announces: bool) -> None:
     if announces:
         announce_compiling()
     collect_seldom()
+    # loky takes compiled code for a leak, and would replace the process that holds it.
+    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

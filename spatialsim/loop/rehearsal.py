@@ -1,11 +1,13 @@
 """Work that only fills the caches, so that workers compile different things at the same time."""
 
+import importlib
 from contextlib import suppress
 
 from spatialsim.assessment.options import PaddedPlugin
 from spatialsim.data.step import available, prepare
 from spatialsim.loop.job import Job, Plan
 from spatialsim.loop.workers import Call
+from spatialsim.scenario.root import Scenario
 from spatialsim_kernels import Backend
 
 # The slow ones, in groups that share their parts. A replicate reaches the rest first.
@@ -33,6 +35,23 @@ def of_kernels(precision: str) -> list[Call]:
         for names in KERNEL_GROUPS
         if not is_stored(names[0])
     ]
+
+
+def _import(_: Backend, modules: tuple[str, ...]) -> None:
+    for name in modules:
+        importlib.import_module(name)
+
+
+def of_imports(scenario: Scenario) -> Call:
+    methods = {
+        own.assessment.method for own in scenario.chosen_procedures.values() if own.assessment
+    }
+    modules = (
+        "spatialsim.loop.histories",
+        f"spatialsim.{'seabed' if scenario.seabed else 'regional'}.design",
+        *["spatialsim.assessment.age.fitting"] * ("age-structured" in methods),
+    )
+    return Call("importing", _import, modules, ())
 
 
 def _compile_model(_: Backend, job: Job, number: int) -> None:

@@ -133,8 +133,6 @@ class Runner:
 
     def prepare(self, experiment: Experiment) -> tuple[list[Job], Backend]:
         """Check all that can be checked, before anything is written."""
-        if self._backend is None and not self._scheduler:
-            self._begin_compiling(experiment)
         with pools.one_thread():
             jobs = build_jobs(experiment)
         for problem in (own for job in jobs for own in job.missing_programs if not self._scheduler):
@@ -148,19 +146,19 @@ class Runner:
                 self._hire(pools.Cluster(self._scheduler, self._backend.name))
         return jobs, self._backend
 
-    def _begin_compiling(self, experiment: Experiment) -> None:
-        """On a first run, workers compile the kernels while this process builds the mesh."""
-        seabed, tasks = (
-            experiment.scenario.seabed,
-            len(experiment.variants) * experiment.scenario.replicates,
-        )
-        if not seabed or min(self._workers, tasks) < 2 or self._backend_name not in ("auto", "cpu"):
+    def _get_going(self, experiment: Experiment) -> None:
+        """Workers load and compile while this process checks the scenario and builds its mesh."""
+        scenario = experiment.scenario
+        tasks = len(experiment.variants) * scenario.replicates
+        if min(self._workers, tasks) < 2 or self._backend_name not in ("auto", "cpu"):
             return
-        calls = rehearsal.of_kernels(seabed.precision)
-        if calls and (backend := choose_backend(self._backend_name)).name == "cpu":
+        backend = choose_backend(self._backend_name if scenario.seabed else "cpu")
+        if backend.name == "cpu":
             crew = self._crew_for(tasks, backend)
             assert isinstance(crew, pools.Processes)
-            crew.begin(calls)
+            crew.begin([rehearsal.of_imports(scenario)] * (min(self._workers, tasks) - 1))
+            if scenario.seabed:
+                crew.begin(rehearsal.of_kernels(scenario.seabed.precision))
 
     def _hire(self, crew: Crew) -> Crew:
         self.crew = self._stack.enter_context(closing(crew))
@@ -180,6 +178,8 @@ class Runner:
     def run(self, experiment: Experiment, folder: Path, histories: Histories | None = None) -> None:
         """Run the replicates that the folder lacks. With `histories` it is a round of trials, and
         keeps no maps."""
+        if self._backend is None and not (self._scheduler or (folder / store.MANIFEST).exists()):
+            self._get_going(experiment)
         jobs, backend = self.prepare(experiment)
         jobs = [replace(job, has_details=histories is None) for job in jobs]
         warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))

@@ -113,7 +113,7 @@ class Processes:
         self._backends, self._pools = backends, [self._start() for _ in backends]
 
     def begin(self, calls: list[Call]) -> None:
-        """Set the last workers to some calls whose results are not wanted, and do not wait."""
+        """Set all but the first worker to calls whose results are not wanted, and do not wait."""
         packed, workers = _Packer(), itertools.cycle(range(len(self._pools) - 1, 0, -1) or [0])
         for call, worker in zip(calls, workers, strict=False):
             work = call.function, self._backends[worker], packed(call.shared), *call.arguments

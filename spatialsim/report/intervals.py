@@ -44,7 +44,7 @@ def _shares(half: float, count: int) -> Array:
 
 def _weighted_quantiles(values: Array, weights: Array, count: int) -> Array:
     """As in `describe`. Scenarios share a replicate's random numbers, so the error in the share
-    below the median is taken over whole replicates (Woodruff 1952)."""
+    below the median is taken over whole replicates, as in Woodruff's method."""
     weights = weights * ~np.isnan(values)
     order = np.argsort(values, axis=None)[: (weights > 0).sum()]
     ordered, mass = values.ravel()[order], weights.ravel()[order]

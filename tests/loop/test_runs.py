@@ -214,3 +214,11 @@ def test_help_imports_nothing_heavy_and_a_run_without_an_assessment_no_jax(tmp_p
         **timed,
     )
     assert ran.returncode == 0 and " numba\n" in ran.stderr and " jax\n" not in ran.stderr
+
+
+def test_workers_limit_the_threads_that_can_be_limited_only_from_the_start(monkeypatch):
+    from spatialsim.loop.processes import new_worker
+
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    with new_worker() as worker:
+        assert worker.submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result() == "1"

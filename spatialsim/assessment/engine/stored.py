@@ -50,7 +50,9 @@ def _setting() -> bytes:
 def signature(arguments: Any) -> str:
     """The shapes and types in a tree of arrays."""
     leaves, tree = jax.tree.flatten(arguments)
-    return repr([str(tree), *((np.shape(leaf), np.result_type(leaf).char) for leaf in leaves)])
+    return repr(
+        [str(tree), *((np.shape(leaf), jax.numpy.result_type(leaf).char) for leaf in leaves)]
+    )
 
 
 def _load(path: Path) -> Any:

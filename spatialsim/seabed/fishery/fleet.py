@@ -102,7 +102,7 @@ class Fleet:
         return twin
 
     def _with_rings(self, species: Species, year: int, ring_mm: float) -> Array:
-        """Selectivity [size], by geometric similarity (Baranov 1948)."""
+        """Selectivity [size], by geometric similarity."""
         curve = self.keys.catches[species.name].curve_in(year)
         if not (curve and self.keys.ring_mm):
             raise InputError(
