@@ -98,8 +98,6 @@ class Derivatives:
 
         # J, J_u and the band of J_uu.
         self.newton = Kernel("newton", newton, chain)
-        # J and J_u alone, which take a fifth of the time.
-        self.slope = Kernel("slope", jax.value_and_grad(chain.joint, 1), chain)
         # Of ½ log det, given the inverse.
         self.trace_gradient = Kernel("trace", jax.grad(half_trace, (0, 1)), chain)
         # J_θ, and the joint Hessian times (seed, shift) for the first `count` seeds. One kernel
@@ -116,11 +114,7 @@ class Derivatives:
         wanted: dict[Kernel, tuple[Any, ...]] = {self.products: (*where, seeds, states, 1)}
         if has_states:
             weights = np.zeros((years, self._reach + 1, width, width))
-            wanted |= {
-                self.trace_gradient: (*where, weights),
-                self.newton: where,
-                self.slope: where,
-            }
+            wanted |= {self.trace_gradient: (*where, weights), self.newton: where}
         else:
             wanted[self.value_and_gradient] = where
         if lacking := [own for own in wanted if not own.is_in_memory]:

@@ -18,7 +18,6 @@ from spatialsim.assessment.engine.parameters import Parameters
 INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long
 INNER_ITERATIONS = 100, 25  # from a guess, and from a neighbour's mode
 LONGEST_INNER_STEP = 3.0
-CHORD_STEPS, CHORD_RATE = 5, 0.3
 
 
 @dataclass
@@ -79,9 +78,7 @@ class Laplace:
     def prior_nll(self, free: Array) -> float:
         return self._prior(free)[0]
 
-    def at(
-        self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE, is_nudged: bool = False
-    ) -> Point:
+    def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
         self.evaluations += 1
         vector, states = self.full(free), near.states
@@ -97,29 +94,8 @@ class Laplace:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
             )
-        if near.factor is not None and not is_nudged:
-            states = self._along_chords(vector, states, near.factor, tolerance)
         iterations = INNER_ITERATIONS[near.factor is not None]
         return self._mode(free, states, tolerance, iterations) or Point(free, np.inf, near.states)
-
-    def _along_chords(
-        self, vector: Array, states: Array, factor: Cholesky, tolerance: float
-    ) -> Array:
-        """Nearer the mode, by cheap steps with a neighbour's Hessian, for as long as they pay."""
-        before, lowest, last = states, np.inf, LONGEST_INNER_STEP
-        for number in range(CHORD_STEPS):
-            value, slope = map(np.asarray, self._derivatives.slope(vector, states, self.inputs))
-            if not value <= lowest + 1e-11 * abs(lowest):
-                return before
-            step = -factor.solve((slope * self.active).ravel()).reshape(states.shape)
-            longest = np.abs(step).max()
-            if not longest < CHORD_RATE * last:
-                break
-            rate = longest / last if number else CHORD_RATE
-            before, states, lowest, last = states, states + step, float(value), longest
-            if longest * rate < tolerance / 2:
-                break
-        return states
 
     def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""
@@ -215,7 +191,7 @@ class Laplace:
         step = (1e-4 if central else 1e-5) / np.abs(direction).max()
 
         def gradient_at(offset: float) -> Array:
-            moved = self.at(point.free + offset * direction, point, is_nudged=True)
+            moved = self.at(point.free + offset * direction, point)
             return self.gradient(moved) if np.isfinite(moved.nll) else np.nan * direction
 
         below = gradient_at(-step) if central else self.gradient(point)

@@ -71,7 +71,7 @@ def _save(path: Path, compiled: Any) -> None:
     if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return  # the user has JAX's own cache, and what comes from that cannot be stored again
     partial = path.with_suffix(f".{os.getpid()}.partial")
-    with suppress(OSError, NotImplementedError, ValueError):
+    with suppress(OSError, NotImplementedError, ValueError, AttributeError, pickle.PicklingError):
         content = pickle.dumps(serialize(compiled))
         try:
             partial.write_bytes(hashlib.sha256(content).digest() + content)
