@@ -1,6 +1,6 @@
 """Whole commands, cold and warm, against another version, in one run.
 
-python benchmarks/first_answers.py OTHER_PYTHON [fit] [surfclam] [five] [compiled]
+python benchmarks/first_answers.py OTHER_PYTHON [fit] [surfclam] [five]
 
 Both run the other version's own cases, so the work is the same.
 """
@@ -19,10 +19,10 @@ CACHES = "SPATIALSIM_CACHE", "NUMBA_CACHE_DIR", "MPLCONFIGDIR"
 
 
 def call(python, folder, *arguments):
-    """Seconds, and what it printed. The caches are those in the folder."""
+    """Seconds that it takes. The caches are those in the folder."""
     caches = {name: str(folder / name) for name in CACHES}
     started = time.perf_counter()
-    done = subprocess.run(
+    subprocess.run(
         [python, *map(str, arguments)],
         cwd=folder,
         env=os.environ | caches,
@@ -30,16 +30,12 @@ def call(python, folder, *arguments):
         text=True,
         check=True,
     )
-    return time.perf_counter() - started, done.stdout
+    return time.perf_counter() - started
 
 
 def timed(python, work, cases):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if work == "compiled":
-            lines = call(python, folder, Path(__file__).resolve().with_name("fits.py"))[1]
-            rows = [line.split() for line in lines.splitlines()[1:]]
-            return {f"compiled fit, {row[0]}": float(row[2]) for row in rows}
         (folder / "model.toml").write_text(NO_REFITS)
         if work == "fit":
             first = "fit", REFERENCE.resolve() / DATA["yellowtail_b"]
@@ -47,7 +43,7 @@ def timed(python, work, cases):
         else:
             first = second = "run", cases / work / "scenario.toml"
         return {
-            f"{work}, {state}": call(python, folder, "-m", "spatialsim", *words, "--out", state)[0]
+            f"{work}, {state}": call(python, folder, "-m", "spatialsim", *words, "--out", state)
             for state, words in (("cold", first), ("warm", second))
         }
 
@@ -58,7 +54,7 @@ def main(other, *chosen):
         for work, case in (("surfclam", "surfclam"), ("five", "five-assessments")):
             call(other, cases, "-m", "spatialsim", "init", case, work)
         print(f"{'':32}{'other':>9}{'this':>9}{'share':>7}")
-        for work in chosen or ("fit", "surfclam", "five", "compiled"):
+        for work in chosen or ("fit", "surfclam", "five"):
             theirs, ours = (timed(python, work, cases) for python in (other, sys.executable))
             for label, seconds in ours.items():
                 print(f"{label:32}{theirs[label]:9.3f}{seconds:9.3f}{seconds / theirs[label]:7.2f}")
