@@ -30,3 +30,9 @@ def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
 def with_total(values: Array) -> Array:
     """[..., region] with their sum appended."""
     return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def most_central(points: Array) -> Array:
+    """The one of the points [point, xy] that is nearest their mean, which may lie outside them."""
+    east, north = (points - points.mean(axis=0)).T
+    return np.asarray(points[np.hypot(east, north).argmin()])

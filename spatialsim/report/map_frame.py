@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, most_central
 from spatialsim.data.coordinates import LOCAL, Plane
 
 EDGE_POINTS, MOST_TICKS = 200, 3
@@ -81,8 +81,7 @@ class MapFrame:
         """Each region's name at a place inside it, if there are a few."""
         centres, found = self.corners.mean(axis=1), []
         for number, name in enumerate(self._names if 1 < len(self._names) <= MOST_NAMED else ()):
-            own = centres[self._region == number]
-            x, y = own[np.hypot(*(own - own.mean(axis=0)).T).argmin()]
+            x, y = most_central(centres[self._region == number])
             found.append((str(name), float(x), float(y)))
         return found
 

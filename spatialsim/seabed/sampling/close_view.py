@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array, ratio
+from spatialsim.arrays import Array, most_central, ratio
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import YearRecord
@@ -24,7 +24,7 @@ def _centre(parts: Parts) -> Array:
     is_open = calendar.open_ground(ground.areas, parts.keys.closures, "fishing", year, steps)
     worth *= is_open.any(axis=0) + 1e-6
     good = ground.centres[worth >= GOOD_ENOUGH * worth.max()]
-    return np.asarray(good[np.hypot(*(good - good.mean(axis=0)).T).argmin()])
+    return most_central(good)
 
 
 class CloseView:
