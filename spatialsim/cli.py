@@ -116,13 +116,17 @@ def run(
     """Run a scenario. The same command resumes it, or adds replicates."""
     from spatialsim.api import running
 
-    options: dict[str, Any] = {
-        "replicates": replicates,
-        "seed": seed,
-        "workers": workers,
-        "scheduler": scheduler,
-    }
-    running.run(scenario, out, backend=backend, data=data, settings=_settings(settings), **options)
+    running.run(
+        scenario,
+        out,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        backend=backend,
+        scheduler=scheduler,
+        data=data,
+        settings=_settings(settings),
+    )
     typer.echo(f"Wrote {out / 'report.html'}")
 
 

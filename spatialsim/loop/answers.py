@@ -11,8 +11,15 @@ from spatialsim.loop.guard import PluginError
 
 QUANTITIES = ("ssb", "f", "recruitment")
 FIT_COLUMNS = (
-    *("year", "converged", "reason", "fallback", "stock", "area"),
-    *(*QUANTITIES, "advice", "seconds"),
+    "year",
+    "converged",
+    "reason",
+    "fallback",
+    "stock",
+    "area",
+    *QUANTITIES,
+    "advice",
+    "seconds",
 )
 RESERVED = {"scenario", "procedure", "replicate", "method", *FIT_COLUMNS}
 

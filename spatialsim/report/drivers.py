@@ -10,8 +10,15 @@ from spatialsim.scenario.section import ALL
 
 FEWEST_REPLICATES = 4
 COLUMNS = [
-    *("scenario", "procedure", "stock", "region", "metric", "key"),
-    *("rank_correlation", "by_chance", "replicates"),
+    "scenario",
+    "procedure",
+    "stock",
+    "region",
+    "metric",
+    "key",
+    "rank_correlation",
+    "by_chance",
+    "replicates",
 ]
 
 

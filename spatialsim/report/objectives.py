@@ -18,9 +18,23 @@ MET, NOT_MET, TOO_CLOSE = "met", "not met", "too close to call"
 NO_VALUE, NOT_APPLICABLE = "no value", "does not apply"
 WORST_FIRST = NOT_MET, NO_VALUE, TOO_CLOSE, MET
 COLUMNS = [
-    *("scenario", "role", "procedure", "objective", "stock", "region", "metric"),
-    *("at_least", "at_most", "value", "lower_95", "upper_95", "verdict", "replicates"),
-    *("replicates_needed", "overall", "rank"),
+    "scenario",
+    "role",
+    "procedure",
+    "objective",
+    "stock",
+    "region",
+    "metric",
+    "at_least",
+    "at_most",
+    "value",
+    "lower_95",
+    "upper_95",
+    "verdict",
+    "replicates",
+    "replicates_needed",
+    "overall",
+    "rank",
 ]
 
 

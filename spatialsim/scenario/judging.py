@@ -28,8 +28,14 @@ OF_OUTCOMES = (
     *(f"p_below_limit{when}" for when in ("", "_worst_year", "_once")),
     *(f"p_{what}" for what in ("overfishing", "overfished", "below_reference", "shortfall")),
     *(f"{name}_score" for name in BETTER),
-    *("overfishing_degree", "overfished_degree", "f_ratio_last", "ssb_ratio_last"),
-    *("spr_long", "years_to_rebuild", "p_rebuilt", *OF_THE_SEABED),
+    "overfishing_degree",
+    "overfished_degree",
+    "f_ratio_last",
+    "ssb_ratio_last",
+    "spr_long",
+    "years_to_rebuild",
+    "p_rebuilt",
+    *OF_THE_SEABED,
 )
 OF_FITS = (
     *(
