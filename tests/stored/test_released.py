@@ -10,9 +10,10 @@ import pytest
 import spatialsim
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
-from worlds import loop, simulate
+from worlds import loop, simulate, whole
 
-RELEASES = sorted(Path(__file__).parent.glob("format_*"))
+RELEASES = [Path(__file__).parent / "format_1"]
+FITTED = Path(__file__).parent / "format_1_fitted"  # a posterior and a tuning, from version 0.2.0
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -49,3 +50,26 @@ def test_a_later_format_or_a_damaged_replicate_gets_a_clear_message(tmp_path, ca
     assert "1.zip: is damaged" in call("report", folder)[2]
     (folder / "manifest.json").write_text('{"format_version": 99}')
     assert "upgrade spatialsim" in call("report", folder)[2]
+
+
+def test_a_stored_posterior_opens_and_gives_the_history_that_it_did(tmp_path, call):
+    """replicate_1.csv is what version 0.2.0 drew from it."""
+    folder = shutil.copytree(FITTED / "history", tmp_path / "history")
+    before, now = pd.read_csv(FITTED / "replicate_1.csv"), whole(simulate(folder).truth())
+    assert now["biomass"].to_numpy() == pytest.approx(before["biomass"], rel=1e-4)
+    status, _, error = call("run", folder, "--out", tmp_path / "run", "--workers", 1)
+    assert status == 0, error
+    assert spatialsim.open_results(tmp_path / "run").finished == [2]
+
+
+def test_a_stored_tuning_opens_whole(tmp_path, call):
+    folder = shutil.copytree(FITTED / "tune", tmp_path / "tune")
+    assert spatialsim.load(folder / "tuned.toml").scenario.procedures["managed"].rule
+    for trial in (folder / "trials").iterdir():
+        assert spatialsim.open_results(trial).finished == [2]
+    (check,) = (folder / "check").iterdir()
+    stored = {name: pd.read_csv(check / f"{name}.csv") for name in ("timeseries", "fits")}
+    status, _, error = call("report", check)
+    assert status == 0, error
+    for name, before in stored.items():
+        pd.testing.assert_frame_equal(pd.read_csv(check / f"{name}.csv")[list(before)], before)
