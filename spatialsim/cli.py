@@ -55,7 +55,7 @@ def _tell(found: dict[str, Any]) -> None:
     for reading in found.get("readings", []):
         typer.echo(f"Read {reading}")
     for note in found["notes"]:
-        typer.echo(f"Note: {note}")
+        typer.echo(f"{'Warning' if note in found.get('warnings', []) else 'Note'}: {note}")
 
 
 def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:

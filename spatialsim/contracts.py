@@ -98,6 +98,17 @@ class OperatingModel(Protocol):
         """An independent twin, which will meet the same random numbers."""
 
 
+class RealHistory(NamedTuple):
+    """A stock whose history is fitted to real landings, and to the tows of one `survey`. Those are
+    all the data of its years. `converged` is None if that is not known."""
+
+    stock: str
+    survey: str
+    converged: bool | None
+    notes: list[str]
+    warnings: list[str]
+
+
 class Design(Protocol):
     """An operating model with its files read and its fixed parts built. It can be pickled."""
 
@@ -123,6 +134,8 @@ class Design(Protocol):
 
     def layout(self, stock: str) -> FisheryData:
         """Data of the right shape for the history, with every observation missing."""
+
+    def real_histories(self) -> list[RealHistory]: ...
 
     def sizes(self) -> dict[str, str]:
         """What `spatialsim check` prints."""

@@ -1,116 +1,66 @@
-"""Fitting a scenario's history to survey stations and landings."""
+"""Which histories a command must fit, and where each is kept."""
 
 import hashlib
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from rich.console import Console
 
 from spatialsim.api import onward
-from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.history.posterior import first_guess
-from spatialsim.conditioning.history.summary import FittedStock, mohns_rho
-from spatialsim.conditioning.spacetime.fitting import fit_fields
+from spatialsim.api.history_fit import OUTPUTS, POSTERIOR, HistoryFit
+from spatialsim.conditioning.history.stored import SUMMARY
 from spatialsim.data import store
-from spatialsim.errors import InputError
-from spatialsim.loop.processes import cores
+from spatialsim.loop.job import check_drawn
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.fitted import OF_THE_FUTURE
 from spatialsim.scenario.reading import Experiment, experiment_of, naming, read_toml
 from spatialsim.scenario.root import Scenario
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.real_data import RealData, read_real_data
 
-MARKER, POSTERIOR = "condition.json", "posterior.npz"
-TABLES = ("history", "recruits", "residuals", "sizes", "retrospective")
-OUTPUTS = (POSTERIOR, "report.html", "figures", *(f"{name}.csv" for name in TABLES))
-LEARNING_ROUNDS, SETTLED_CHANGE = 10, 0.02
+FOLDER = "history"  # in a run's
 
 
-def _to_fit(scenario: Scenario) -> list[str]:
-    species = scenario.seabed.species if scenario.seabed else {}
-    return [name for name, own in species.items() if own.fitted and own.fitted.survey]
+class Wanted(NamedTuple):
+    """A history to fit. `identity` has all that decides the fit."""
 
+    stock: str
+    scenario: Scenario
+    design: SeabedDesign
+    real: RealData
+    files: Files
+    identity: dict[str, Any]
 
-def _read(scenario: Scenario, files: Files, stock: str) -> tuple[SeabedDesign, RealData]:
-    design = SeabedDesign(scenario, files)
-    return design, read_real_data(design, stock, files)
+    @classmethod
+    def of(cls, scenario: Scenario, files: Files, stock: str, seed: int) -> "Wanted":
+        design = SeabedDesign(scenario, files)
+        real, n = read_real_data(design, stock, files), design.stocks.index(stock)
+        keys = (
+            design.keys.model_dump_json(include={"ground", "regions", "areas"}),
+            design.histories.keys[n].model_dump_json(exclude=OF_THE_FUTURE),
+            f"{stock} {real.gear} {real.history.years} {design.species[n].edges}",
+        )
+        deciding = hashlib.sha256("\n".join(keys).encode())
+        for values in design.histories.given[n].values():
+            deciding.update(np.asarray(values, np.float32).tobytes())
+        identity = {
+            "version of spatialsim": metadata.version("spatialsim"),
+            "scenario": deciding.hexdigest(),
+            "input file": sorted(files.hashes.values()),
+            "seed": seed,
+        }
+        return cls(stock, scenario, design, real, files, identity)
 
-
-def _identity(scenario: Scenario, files: Files, seed: int) -> dict[str, Any]:
-    assert scenario.seabed
-    deciding = (
-        scenario.seabed.model_dump_json() + f"{scenario.years.first} {scenario.years.history}"
-    )
-    return {
-        "version of spatialsim": metadata.version("spatialsim"),
-        "scenario": hashlib.sha256(deciding.encode()).hexdigest(),
-        "input file": sorted(files.hashes.values()),
-        "seed": seed,
-    }
-
-
-def _fit(
-    design: SeabedDesign, real: RealData, stock: str, out: Path, seed: int, console: Console
-) -> dict[str, Any]:
-    """Write the estimates, their checks and the report. Returns condition.json's content."""
-    from spatialsim.report import history_page
-
-    started, keys = time.perf_counter(), design.keys.species[stock].fitted
-    species = design.species[design.stocks.index(stock)]
-    assert keys
-
-    def progress(text: str) -> None:
-        console.print(f"{time.perf_counter() - started:4.0f} s  {stock}: {text}")
-
-    model = HistoryModel(real.history, keys.knots)
-    progress(f"fitting {len(model.tows):,} tows on {len(model.patches):,} knots")
-    fit = fit_fields(
-        first_guess(model),
-        is_cold=True,
-        learning_rounds=LEARNING_ROUNDS,
-        settled_change=SETTLED_CHANGE,
-        seed=seed,
-        progress=progress,
-    )
-    progress("drawing from the posterior")
-    fitted = FittedStock.of(fit, species.spawning_step, seed)
-    fitted.stored(species.edges, real.gear, real.stations).write(out / POSTERIOR)
-    progress("refitting without the last years' tows")
-    tables = {
-        "history": fitted.history_table(),
-        "recruits": fitted.recruit_table(),
-        "residuals": fitted.station_table(real.places),
-        "sizes": fitted.size_table(real.stations),
-        "retrospective": fitted.retrospective(seed, threads=min(cores(), 2)),
-    }
-    notes = [*real.notes, *fitted.notes()]
-    if not fit.converged:
-        notes.insert(0, f"The fit had NOT settled: its last round changed it by {fit.change:.0%}.")
-    summary = {
-        "stock": stock,
-        "converged": fit.converged,
-        "rounds": fit.rounds,
-        "years": real.history.years,
-        "stations": len(model.tows),
-        "knots": len(model.patches),
-        **fitted.estimates(),
-        "mohns_rho": mohns_rho(tables["history"], tables["retrospective"]),
-        "notes": notes,
-        "readings": real.readings,
-    }
-    progress("drawing the report")
-    corners = design.ground.mesh.nodes[design.ground.grid.triangles]
-    history_page.write(out, summary, tables, corners, model.patches.of_place)
-    return summary | {"seconds": time.perf_counter() - started}
-
-
-def _console(quiet: bool) -> Console:
-    return Console(stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True)
+    def fit(self, out: Path, quiet: bool) -> dict[str, Any]:
+        console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True)
+        reference, seed = self.scenario.metrics.true_reference, self.identity["seed"]
+        fit = HistoryFit(self.design, self.real, self.stock, reference, seed)
+        return fit.carry_out(out, console)
 
 
 def condition_on_history(
@@ -132,65 +82,71 @@ def condition_on_history(
         stock = onward.chosen_stock(given, stock)
         table, notes = onward.to_be_fitted(given, stock, fitted, years)
     experiment = experiment_of(table | {"factors": {}, "only": {}}, path, data)
-    scenario, files = experiment.scenario, experiment.files
     with one_thread():
         with naming(path):
-            design, real = _read(scenario, files, stock)
-        marker = {"identity": _identity(scenario, files, seed), "converged": False}
-        with store.claim(out, MARKER, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
-            real = replace(real, notes=[*notes, *real.notes])
-            summary = _fit(design, real, stock, out, seed, _console(quiet))
+            wanted = Wanted.of(experiment.scenario, experiment.files, stock, seed)
+            check_drawn(experiment.variants[0], wanted.design, experiment.files)
+        wanted = wanted._replace(real=replace(wanted.real, notes=[*notes, *wanted.real.notes]))
+        # The folder's scenario is kept once written, so all of it must be the same.
+        whole = hashlib.sha256(wanted.design.keys.model_dump_json().encode()).hexdigest()
+        marker = {"identity": wanted.identity | {"seabed": whole}, "converged": False}
+        with store.claim(out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
+            summary = wanted.fit(out, quiet)
             if not (out / "scenario.toml").exists():  # the user may have edited it
-                onward.write(table, stock, POSTERIOR, files, out)
-            store.write_marker(out / MARKER, marker | summary)
+                onward.write(table, stock, wanted.real.gear, POSTERIOR, experiment.files, out)
+            store.write_marker(out / SUMMARY, marker | summary)
     return summary
 
 
-def read_unfitted(experiment: Experiment) -> list[str]:
-    """Check the data of the histories that a run would fit. Returns notes."""
-    notes = []
-    for stock in _to_fit(experiment.scenario):
-        with naming(experiment.path):
-            real = _read(experiment.scenario, experiment.files, stock)[1]
-        experiment.files.readings += real.readings
-        notes += [f"{stock}: the run will first fit its history.", *real.notes]
-    return notes
+def _to_fit(scenario: Scenario) -> dict[str, bool]:
+    """The species whose histories it leaves to a run, and whether each may change afterwards."""
+    species = scenario.seabed.species if scenario.seabed else {}
+    return {
+        name: own.fitted.changes == "after-history"
+        for name, own in species.items()
+        if own.fitted and own.fitted.survey
+    }
+
+
+def _wanted_by(experiment: Experiment) -> Iterator[tuple[str, Wanted]]:
+    """With the label of each variant. One whose changes come after the history has the fit of the
+    scenario without its factors. The run's seed chooses only the replicates' draws."""
+    known: dict[tuple[str, str], Wanted] = {}
+    for variant in experiment.variants:
+        for stock, changes_later in _to_fit(variant.scenario).items():
+            shares_the_base = changes_later and stock in _to_fit(experiment.scenario)
+            scenario = experiment.scenario if shares_the_base else variant.scenario
+            key = stock, scenario.model_dump_json(include={"seabed", "years"})
+            if key not in known:
+                files = Files(experiment.files.folder, experiment.files.data)
+                with naming(experiment.path):
+                    known[key] = Wanted.of(scenario, files, stock, seed=1)
+            yield variant.label, known[key]
+
+
+def histories_to_fit(experiment: Experiment) -> list[tuple[Wanted, list[str]]]:
+    """Each distinct fit, with the labels of the variants that share it."""
+    distinct: dict[str, tuple[Wanted, list[str]]] = {}
+    with one_thread():
+        for label, wanted in _wanted_by(experiment):
+            distinct.setdefault(repr(wanted.identity), (wanted, []))[1].append(label)
+            experiment.files.readings += wanted.real.readings
+    return list(distinct.values())
 
 
 def fit_for_run(experiment: Experiment, folder: Path, quiet: bool) -> None:
-    """Fit each history that the scenario asks for, unless the run's folder holds it already. It
-    is fitted once, without the factors, and the seed only chooses the replicates' draws."""
-    scenario, console = experiment.scenario, _console(quiet)
-    stocks = _to_fit(scenario)
-    for variant in experiment.variants:
-        if not set(_to_fit(variant.scenario)) <= set(stocks) or any(
-            variant.scenario.seabed.species[name].fitted != scenario.seabed.species[name].fitted
-            for name in _to_fit(variant.scenario)
-            if variant.scenario.seabed and scenario.seabed
-        ):
-            raise InputError(
-                f"{experiment.path}: factors: {variant.label} changes what is fitted; fit each "
-                "with spatialsim condition --landings, and let the levels name their posteriors"
-            )
-    for number, stock in enumerate(stocks, start=1):
-        files = Files(experiment.files.folder, experiment.files.data)
-        out = (
-            folder / "history" / store.file_name(str(number), stock)
-            if len(stocks) > 1
-            else folder / "history"
-        )
-        with one_thread():
-            with naming(experiment.path):
-                design, real = _read(scenario, files, stock)
-            marker = {"identity": _identity(scenario, files, seed=1)}
-            store.check_claim(out, MARKER, marker["identity"], OUTPUTS)
-            summary = store.read_marker(out / MARKER) if (out / MARKER).exists() else {}
-            if "seconds" not in summary or not (out / POSTERIOR).exists():
-                with store.claim(out, MARKER, marker, OUTPUTS):
-                    summary = _fit(design, real, stock, out, 1, console)
-                    store.write_marker(out / MARKER, marker | summary)
-        experiment.files.hashes |= files.hashes
-        experiment.files.readings += real.readings
-        experiment.files.posteriors[stock] = out / POSTERIOR
-        for note in summary["notes"]:
-            console.print(f"Note: {note}")
+    """Fit each history that the scenario asks for, unless the run's folder holds it already."""
+    fits = histories_to_fit(experiment)
+    for number, (wanted, labels) in enumerate(fits, start=1):
+        out, marker = folder / FOLDER, {"identity": wanted.identity}
+        if len(fits) > 1:
+            out /= store.file_name(str(number), wanted.stock)
+        store.check_claim(out, SUMMARY, wanted.identity, OUTPUTS)
+        summary = store.read_marker(out / SUMMARY) if (out / SUMMARY).exists() else {}
+        if "seconds" not in summary or not (out / POSTERIOR).exists():
+            with one_thread(), store.claim(out, SUMMARY, marker, OUTPUTS):
+                summary = wanted.fit(out, quiet)
+                store.write_marker(out / SUMMARY, marker | summary | {"scenarios": labels})
+        experiment.files.hashes |= wanted.files.hashes
+        for label in labels:
+            experiment.files.fits.setdefault(label, {})[wanted.stock] = out / POSTERIOR

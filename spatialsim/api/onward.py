@@ -8,6 +8,7 @@ from typing import Any
 from spatialsim.data import store
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.fitted import OF_THE_FUTURE
 from spatialsim.scenario.parcel import contents, unpack
 from spatialsim.scenario.reading import with_settings
 from spatialsim.scenario.root import Years
@@ -18,7 +19,8 @@ from spatialsim.scenario.writing import toml_text
 INPUTS = "inputs"
 HEADER = """\
 # It goes on from a fitted history. Each replicate has its own posterior draw of the stock, the
-# habitat and the fields. All else is as it was given. Fit again after changing the biology.
+# habitat, the fields, and the multipliers of natural mortality and growth. All else is as it was
+# given. Fit again after changing the biology, or the gear of the history's years.
 """
 HISTORIES = "history_f", "history_catch_t"
 DEFAULT_FEEDBACK = 10
@@ -123,7 +125,14 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
     return names.get(value, value) if isinstance(value, str) else value
 
 
-def write(table: Table, stock: str, posterior: str, files: Files, out: Path) -> None:
+def after_the_fit(fitted: Table, posterior: str) -> Table:
+    """A species' `fitted` table, once it has a posterior."""
+    return {"posterior": posterior} | {
+        key: own for key, own in fitted.items() if key in OF_THE_FUTURE
+    }
+
+
+def write(table: Table, stock: str, gear: str, posterior: str, files: Files, out: Path) -> None:
     """The ground's files are copied, so that the folder stands alone. Plug-ins are not."""
     table = copy.deepcopy(table)
     species = table["seabed"]["species"][stock]
@@ -134,9 +143,10 @@ def write(table: Table, stock: str, posterior: str, files: Files, out: Path) -> 
         if name not in (fitted["survey"], fitted["landings"])
     }
     table["seabed"] = _renamed(table["seabed"], names)
-    table["seabed"]["species"][stock]["fitted"] = {"posterior": posterior} | (
-        {"fields": fitted["fields"]} if "fields" in fitted else {}
-    )
+    table["seabed"]["species"][stock]["fitted"] = after_the_fit(fitted, posterior)
+    survey = table["seabed"]["surveys"][gear]
+    if len(survey["catches"]) == 1 and fitted.get("survey_noise") != "scenario":
+        survey.pop("tow_log_sd", None)
     for key in table.keys() & {"procedures", "factors"}:
         table[key] = with_files_in_place(table[key], files)
     store.write_text(out / "scenario.toml", HEADER + toml_text(table))

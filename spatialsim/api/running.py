@@ -158,22 +158,34 @@ def check(experiment: Experiment) -> list[str]:
         f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
-    sizes["time"] = expected_time(jobs, scenario.replicates, cores())
+    notes, fitting_seconds = [note for job in jobs for note in job.notes], 0.0
+    if has_histories_to_fit(experiment):
+        from spatialsim.api.history import histories_to_fit
+
+        for wanted, labels in histories_to_fit(experiment):
+            for_whom = f" for {', '.join(labels)}" * (len(labels) < len(jobs))
+            notes += [f"{wanted.stock}: the run will first fit its history{for_whom}."]
+            notes += wanted.real.notes
+            fitting_seconds += wanted.real.expected_seconds
+    sizes["time"] = expected_time(jobs, scenario.replicates, cores(), fitting_seconds)
+    histories = [own for job in jobs for own in job.design.real_histories()]
+    if verdicts := [own for own in histories if own.converged is not None]:
+        said = (
+            f"{own.stock} {'converged' if own.converged else 'did NOT converge'}"
+            for own in verdicts
+        )
+        sizes["history"] = "the fit of " + "; of ".join(dict.fromkeys(said))
     if drawn := experiment.variants[0].unknowns.described():
         sizes["drawn"] = ", ".join(drawn)
     warnings = dict.fromkeys(
         f"Warning: {warning}" for job in jobs for warning in (*job.warnings, *job.missing_programs)
     )
-    notes = []
-    if has_histories_to_fit(experiment):
-        from spatialsim.api.history import read_unfitted
-
-        notes = [f"Note: {note}" for note in read_unfitted(experiment)]
+    doubt = ", but its history did not converge" * any(not own.converged for own in verdicts)
     return [
-        f"{experiment.path} is valid.",
+        f"{experiment.path} is valid{doubt}.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),
         *dict.fromkeys(f"Read {reading}" for reading in experiment.files.readings),
-        *notes,
+        *dict.fromkeys(f"Note: {note}" for note in notes),
         *warnings,
     ]
 

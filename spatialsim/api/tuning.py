@@ -17,7 +17,8 @@ from spatialsim.report.evidence import gather
 from spatialsim.report.objectives import Judgement, objectives_of
 from spatialsim.report.results import Results
 from spatialsim.report.tuning import Tuning, deciding, outcome_of
-from spatialsim.scenario.reading import naming, read_toml
+from spatialsim.scenario.judging import UNCONVERGED
+from spatialsim.scenario.reading import Experiment, naming, read_toml
 from spatialsim.scenario.trials import Trials
 from spatialsim.scenario.writing import toml_text
 
@@ -40,6 +41,13 @@ def _search(trials: Trials, low: float, high: float) -> Search:
     return Search(low, high, is_whole=False)
 
 
+def _refuse_unconverged(experiment: Experiment) -> None:
+    for job in build_jobs(experiment):
+        for history in job.design.real_histories():
+            if history.converged is False and not job.scenario.metrics.accept_unconverged_history:
+                raise InputError(f"{experiment.path}: the history of {history.stock} {UNCONVERGED}")
+
+
 def _judged(folder: Path) -> list[Judgement]:
     results = Results(folder)
     return [Judgement(own, objectives_of(results)) for own in gather(results)[1]]
@@ -56,10 +64,13 @@ def _folder(out: Path, kind: str, trials: Trials, values: list[float]) -> Path:
 def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
     assert tuning.value is not None
     table, files = trials.tuned(tuning.value), trials.experiment.files
-    for stock, path in files.posteriors.items():
+    by_variant = list(files.fits.values())
+    # Factors that have fits of their own keep their tables, and a run fits them again.
+    share_one_fit = all(own == by_variant[0] for own in by_variant)
+    for stock, path in by_variant[0].items() if by_variant and share_one_fit else ():
         species = table["seabed"]["species"][stock]
-        fitted = {key: own for key, own in species["fitted"].items() if key == "fields"}
-        species = species | {"fitted": fitted | {"posterior": path.resolve().as_posix()}}
+        fitted = onward.after_the_fit(species["fitted"], path.resolve().as_posix())
+        species = species | {"fitted": fitted}
         every = table["seabed"]["species"] | {stock: species}
         table["seabed"] = table["seabed"] | {"species": every}
     for key in table.keys() & {"seabed", "regional", "procedures", "factors"}:
@@ -109,6 +120,7 @@ def tune(
         }
         stack.enter_context(store.claim(out, MARKER, {"identity": identity}, OUTPUTS))
         running.fit_histories(experiment, out, quiet)
+        _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
         histories, tried = Histories(), dict[float, list[Judgement]]()
         for number in range(1, REFINEMENTS + 2):

@@ -62,6 +62,14 @@ def growth_matrix(
     return np.asarray(matrix / matrix.sum(axis=0))
 
 
+def hastened(matrix: Array, factor: float) -> Array:
+    """The matrix [to, from] of growing for `factor` steps: for its whole steps, and for one more
+    with the chance that is left."""
+    whole, part = divmod(factor, 1)
+    perhaps = (1 - part) * np.eye(len(matrix)) + part * matrix
+    return np.asarray(np.linalg.matrix_power(matrix, int(whole)) @ perhaps)
+
+
 def weight_at_length(length: Array, a: float, b: float) -> Array:
     """W = a L^b"""
     return np.asarray(a * length**b)

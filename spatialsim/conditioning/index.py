@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.spacetime.fitting import Fit, fit_fields
+from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.patches import lay_patches
 from spatialsim.conditioning.spacetime.prior import Term, field_beliefs, fixed_sd
 from spatialsim.conditioning.spacetime.problem import Landings, Predictions
+from spatialsim.conditioning.spacetime.sampling import sample
+from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.data.fishery import FisheryData
 from spatialsim.data.seabed import GroundMap, SurveyStations
 
 KNOTS, PAIRS = 100, 30
-COLD_LEARNING, WARM_LEARNING, SETTLED_CHANGE = 8, 1, 0.02
+COLD = Effort(learning_rounds=8, settled_change=0.02)
+WARM = COLD._replace(learning_rounds=1)
 SMALLEST_LOG_SD = 0.01
 
 
@@ -52,6 +55,9 @@ class IndexModel:
     def derivatives(self, parameters: Array) -> Predictions:
         return self.predict(np.tile(np.eye(len(self.base)), (len(self.patches), 1, 1)))
 
+    def pulled_back(self, parameters: Array, slopes: Array) -> Array:
+        return slopes[..., 0]
+
 
 class GeostatisticalIndex:
     """It keeps each survey's last fit, from which the next one starts."""
@@ -64,18 +70,17 @@ class GeostatisticalIndex:
         model, earlier = IndexModel(ground, stations, years), self._fits.get(stations.gear)
         fit = fit_fields(
             earlier.carried_to(model, model.tows) if earlier else Fit.cold(model, model.tows),
+            WARM if earlier else COLD,
             is_cold=earlier is None,
-            learning_rounds=WARM_LEARNING if earlier else COLD_LEARNING,
-            settled_change=SETTLED_CHANGE,
         )
         if not fit.converged:
             raise ArithmeticError(f"the index of {stations.gear} did not settle")
         self._fits[stations.gear] = fit
-        joint, whitened = fit.draws(np.random.default_rng(1), PAIRS)
+        drawn = sample(fit, np.random.default_rng(1), PAIRS)
         region = ground.region[model.patches.first_place]
         areas = (region == np.arange(len(ground.regions))[:, None]) * model.patches.area
         return np.asarray(
-            model.tows.worth * np.tensordot(areas, np.exp(joint.parameters(whitened)), 1)
+            model.tows.worth * np.tensordot(areas, np.exp(drawn.joint.parameters(drawn.draws)), 1)
         )
 
     def applied_to(self, data: FisheryData) -> FisheryData:

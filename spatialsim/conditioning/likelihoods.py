@@ -27,7 +27,8 @@ def binomial(successes: Array, trials: Array) -> Likelihood:
 
     def likelihood(logit: Array) -> tuple[Array, Array, Array]:
         p = special.expit(logit)
-        value = trials * np.logaddexp(0, logit) - successes * logit
+        softplus = np.maximum(logit, 0) + np.log1p(np.exp(-np.abs(logit)))
+        value = trials * softplus - successes * logit
         return value, trials * p - successes, trials * p * (1 - p)
 
     return likelihood

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sizes import rebinning
+from spatialsim.biology.sized.classes import rebinning
 from spatialsim.conditioning.density import Density, Spreads
 from spatialsim.conditioning.sizes import Sizes
 from spatialsim.data.stations import Stations

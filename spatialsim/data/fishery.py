@@ -152,7 +152,8 @@ class SizeBiology:
 class Logbook(Yearly):
     """One gear's tows [year, block] and their recorded catch in kg, by statistical block.
 
-    block_regions and block_areas_km2 are [block].
+    block_regions and block_areas_km2 are [block]. effort: [year], all its tows. The years of a
+    fitted history have no logbook, but have the tows that their landings would have taken.
     """
 
     gear: str
@@ -161,6 +162,7 @@ class Logbook(Yearly):
     block_regions: tuple[str, ...]
     block_areas_km2: Array
     timing: float
+    effort: Array | None = field(default=None, metadata=YEARLY)
 
 
 @dataclass(frozen=True, eq=False)

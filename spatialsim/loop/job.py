@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from spatialsim.assessment.perfect import PerfectKnowledge
-from spatialsim.contracts import Design
+from spatialsim.contracts import Design, RealHistory
 from spatialsim.data.step import available, prepare
 from spatialsim.errors import InputError, require_known
 from spatialsim.loop import plugins
@@ -13,7 +13,7 @@ from spatialsim.management.direct import Effort
 from spatialsim.management.told import as_told
 from spatialsim.scenario.distributions import Unknowns
 from spatialsim.scenario.files import Files
-from spatialsim.scenario.judging import OF_OUTCOMES
+from spatialsim.scenario.judging import OF_OUTCOMES, UNCONVERGED
 from spatialsim.scenario.parcel import Parcel
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.reading import Experiment, Variant, naming, under
@@ -68,9 +68,21 @@ class Job:
             if recipe and recipe.program and not recipe.program.is_found
         ]
 
+    def _of_history(self, history: RealHistory) -> list[str]:
+        found = [f"the history of {history.stock}: {text}" for text in history.warnings]
+        if history.converged is False and not self.scenario.metrics.accept_unconverged_history:
+            found.append(f"the history of {history.stock} {UNCONVERGED}")
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        histories = self.design.real_histories()
+        return [f"the history of {own.stock}: {note}" for own in histories for note in own.notes]
+
     @property
     def warnings(self) -> list[str]:
         return [
+            *(text for own in self.design.real_histories() for text in self._of_history(own)),
             *self.design.warnings,
             *cautions.of_metrics(self.scenario.metrics),
             *(
@@ -106,6 +118,26 @@ def drawn_design(
     return build_design(scenario, files), values
 
 
+def check_drawn(variant: Variant, design: Design, files: Files) -> None:
+    """A history is fitted once, so nothing that it takes as given may be drawn."""
+    if not (variant.unknowns and design.real_histories()):
+        return
+    from spatialsim.seabed.design import SeabedDesign
+    from spatialsim.seabed.histories import ChangedSinceFit
+
+    assert isinstance(design, SeabedDesign)
+    for key, scenario in variant.unknowns.varied():
+        try:
+            other = SeabedDesign(scenario, replace(files, readings=[]))
+            design.histories.require_the_same(other.histories)
+        except ChangedSinceFit:
+            raise InputError(
+                f"{key}: is drawn, but the fitted history takes it as given; give one value, or "
+                "make it a factor of a scenario that `run` fits. The fit draws natural mortality, "
+                "growth and the survey's efficiency itself, under the priors of `fitted`"
+            ) from None
+
+
 def build_jobs(experiment: Experiment) -> list[Job]:
     jobs = []
     for variant in experiment.variants:
@@ -118,15 +150,16 @@ def build_jobs(experiment: Experiment) -> list[Job]:
 
 def _job(variant: Variant, files: Files) -> Job:
     scenario, plans = variant.scenario, []
-    own = replace(files, hashes={})
+    own = replace(files, hashes={}, posteriors=files.fits.get(variant.label, {}))
     design = build_design(scenario, own)
+    check_drawn(variant, design, own)
     files.hashes |= own.hashes
     for name, keys in scenario.chosen_procedures.items():
         with under(f"procedures.{name}"):
             plans.append(_plan(name, keys, design, files))
     job = Job(variant.label, scenario, design, tuple(plans))
     if variant.unknowns:
-        return replace(job, unknowns=variant.unknowns, parcel=Parcel.of(files, own.hashes))
+        return replace(job, unknowns=variant.unknowns, parcel=Parcel.of(own, list(own.hashes)))
     return job
 
 
@@ -171,6 +204,8 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
             with under("rule"):
                 control.tows_by_gear(told)
         is_perfect = isinstance(method, PerfectKnowledge)
+        for history in (own for own in design.real_histories() if own.stock == stock):
+            warnings += cautions.of_real_data(keys, control, method, history, areas.values())
         regions = max(len(data.regions) for data in areas.values())
         warnings += cautions.of_procedure(
             keys,

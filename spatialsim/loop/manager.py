@@ -136,7 +136,9 @@ class Manager:
 
     def _limited_tows(self, advised: Mapping[str, Array], data: FisheryData) -> dict[str, Array]:
         found = {gear: own.copy() for gear, own in advised.items()}
-        logged = {own.gear: float(own.tows[-1].sum()) for own in data.logbooks if found}
+        logged = {
+            own.gear: float(own.effort[-1]) for own in data.logbooks if own.effort is not None
+        }
         for gear, tows in found.items():
             for n in range(len(tows)):
                 last = self._last_tows.get(gear, logged[gear])
@@ -223,6 +225,8 @@ class Manager:
                 record |= advice.details
         except PluginError as error:
             record["reason"] = f"the rule failed: {error}" if record["converged"] else str(error)
+            if not area.assessment:  # then the rule is all that could have succeeded
+                record["converged"] = False
             record |= {"output": error.output} if error.output else {}
             if area.rule and len(years):
                 before = area.advice or Advice(last_known * known[None] / known.sum())

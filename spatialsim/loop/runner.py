@@ -26,7 +26,12 @@ from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
 from spatialsim_kernels import Backend, BackendError, choose_backend
 
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
-JUDGED_AFTERWARDS = "maximise", "limit_share_of_unfished", "rebuilt_share_of_unfished"
+JUDGED_AFTERWARDS = (
+    "maximise",
+    "limit_share_of_unfished",
+    "rebuilt_share_of_unfished",
+    "accept_unconverged_history",
+)
 
 
 def deciding_digest(experiment: Experiment) -> str:
@@ -185,6 +190,13 @@ class Runner:
         warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
         readings = list(dict.fromkeys(experiment.files.readings))
         manifest = _manifest(experiment, backend) | {"warnings": warnings, "readings": readings}
+        notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
+        fitted = [
+            {"scenario": job.label} | own._asdict()
+            for job in jobs
+            for own in job.design.real_histories()
+        ]
+        manifest |= {"notes": notes, "histories": fitted}
         self._stack.enter_context(store.claim(folder, store.MANIFEST, manifest, store.RUN_OUTPUTS))
         replicates = experiment.scenario.replicates
 
@@ -204,7 +216,8 @@ class Runner:
 
         total, left = len(jobs) * replicates, sum(1 for _ in missing())
         crew, numbers = self._crew_for(left, backend), {job.label: n for n, job in enumerate(jobs)}
-        self._say(*(f"Read {own}" for own in readings), *(f"Warning: {own}" for own in warnings))
+        self._say(*(f"Read {own}" for own in readings), *(f"Note: {own}" for own in notes))
+        self._say(*(f"Warning: {own}" for own in warnings))
         self.console.print(
             f"{left:,} of {total:,} replicates to run, on {crew.description}; "
             f"back end: {backend.description}."

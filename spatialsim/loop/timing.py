@@ -28,14 +28,15 @@ def _in_words(seconds: float) -> str:
     return f"{max(round(seconds, -1), 10):.0f} seconds"
 
 
-def expected_time(jobs: list[Job], replicates: int, cores: int) -> str:
+def expected_time(jobs: list[Job], replicates: int, cores: int, fitting_seconds: float = 0) -> str:
+    """fitting_seconds: for the histories that the run will first fit."""
     sample = jobs[:: max(len(jobs) // 10, 1)]
     each = sum(
         job.design.expected_seconds(len(job.plans))
         + sum(_assessing_seconds(job, plan) for plan in job.plans)
         for job in sample
     ) / len(sample)
-    seconds = REPORT_SECONDS + each * math.ceil(len(jobs) * replicates / cores)
+    seconds = fitting_seconds + REPORT_SECONDS + each * math.ceil(len(jobs) * replicates / cores)
     recipes = [
         own for job in sample for plan in job.plans for own in (plan.assessment, plan.rule) if own
     ]
@@ -48,6 +49,7 @@ def expected_time(jobs: list[Job], replicates: int, cores: int) -> str:
     )
     return (
         f"roughly {_in_words(seconds)} on {cores} core{'s' * (cores > 1)}"
+        + f", of which {_in_words(fitting_seconds)} for fitting" * bool(fitting_seconds)
         + ", plus the time of your own plug-ins" * is_foreign
         + "; a first run also compiles, for up to a minute" * bool(compiles)
     )

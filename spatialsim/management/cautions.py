@@ -1,7 +1,9 @@
 """Settings that are allowed, but may well not mean what their author thinks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from spatialsim.contracts import RealHistory
+from spatialsim.data.fishery import FisheryData
 from spatialsim.management.direct import OnBiomass
 from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantCatch, ConstantF, IndexRule, Threshold
@@ -48,6 +50,50 @@ def of_what_is_told(keys: Procedure, rule: object) -> Iterator[str]:
     is_surveyed = isinstance(rule, OnBiomass) and rule.biomass == "survey"
     if keys.told.efficiency_factor != 1 and estimates_it and not is_surveyed:
         yield "told.efficiency_factor: changes nothing, since this model estimates catchability"
+
+
+def of_real_data(
+    keys: Procedure,
+    rule: object,
+    method: object,
+    history: RealHistory,
+    areas: Iterable[FisheryData],
+) -> Iterator[str]:
+    """A fitted history has landings and one survey's tows, and no other data."""
+    if keys.assessment and keys.assessment.method == "perfect-knowledge":
+        return
+    rule = rule.quota if isinstance(rule, Rotation) else rule
+    lacking = {
+        survey.gear or survey.name
+        for data in areas
+        for survey in data.surveys
+        if not any(name.partition(":")[0] == history.survey for name in survey.sources)
+        and survey.gear != history.survey
+    }
+    outcome = "it starts with the first managed year"
+    if isinstance(rule, IndexRule):
+        span = rule.recent_years + rule.earlier_years
+        outcome = f"the rule fails, and the last catch stands, until it has {span} managed years"
+    elif isinstance(rule, OnBiomass) and (rule.biomass == "survey" or not method):
+        lacking &= {rule.survey} if rule.survey else set()
+        outcome = "the rule fails, and the last catch stands, until it has been made"
+    elif not method:
+        return
+    if lacking and keys.data.index.endswith("cpue"):
+        yield (
+            f"data.index: the real years of {history.stock} have no logbooks, so {outcome}; use "
+            '"survey"'
+        )
+    elif lacking:
+        yield (
+            f"data: the real years of {history.stock} have no tows of "
+            f"{', '.join(sorted(lacking))}, so {outcome}; leave that out with data.drop_surveys"
+        )
+    if keys.assessment and keys.assessment.method == "age-structured":
+        yield (
+            f"assessment: the real years of {history.stock} have no ages, so its first fits may "
+            'fail; "size-structured" and "spatiotemporal" use their sizes'
+        )
 
 
 def of_procedure(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from spatialsim.contracts import RealHistory
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.regional import observation
@@ -18,6 +19,9 @@ class RegionalDesign(RegionalSetting):
         data = observation.fishery_data(self, [], None, self.years.history)
         tags = observation.no_tags(self, self.years.history) if self.keys.tagging else None
         return replace(data, tags=tags)
+
+    def real_histories(self) -> list[RealHistory]:
+        return []
 
     def sizes(self) -> dict[str, str]:
         keys = self.keys

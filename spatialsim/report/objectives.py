@@ -95,9 +95,13 @@ class Standing:
 
 
 class Judgement:
-    """`ranked` are the procedures that meet every objective, the best first."""
+    """`ranked` are the procedures that meet every objective, the best first. There are none if
+    a reason is given for which that must be `withheld`."""
 
-    def __init__(self, evidence: Evidence, objectives: dict[str, Objective]) -> None:
+    def __init__(
+        self, evidence: Evidence, objectives: dict[str, Objective], withheld: str = ""
+    ) -> None:
+        self._withheld = withheld
         self.evidence, self.maximise = evidence, evidence.summary.keys.maximise
         self.tests = [
             Test(name, stock, keys)
@@ -109,7 +113,7 @@ class Judgement:
             Standing(name, [t.on(evidence, name) for t in self.tests], evidence.maximised(name)[0])
             for name in evidence.procedures
         ]
-        passing = [own for own in self.standings if own.overall == MET]
+        passing = [own for own in self.standings if own.overall == MET and not withheld]
         self.ranked = [own.procedure for own in sorted(passing, key=lambda own: -_worth(own))]
 
     def rank(self, procedure: str) -> int | None:
@@ -132,6 +136,8 @@ class Judgement:
         return len(first) == len(second) > 0 and bool(sign_test(first - second)[2] < CLEAR)
 
     def recommendation(self) -> str:
+        if self._withheld:
+            return self._withheld
         is_a_benchmark = self.evidence.is_a_benchmark
         choices = [name for name in self.ranked if not is_a_benchmark(name)]
         doubtful = [
@@ -205,7 +211,7 @@ def objectives_of(results: StoredRun) -> dict[str, Objective]:
 
 def judge(results: StoredRun, evidence: list[Evidence]) -> list[Judgement]:
     objectives = objectives_of(results)
-    found = [Judgement(own, objectives) for own in evidence] if objectives else []
+    found = [Judgement(own, objectives, results.withheld) for own in evidence] if objectives else []
     return [own for own in found if own.tests]
 
 

@@ -127,6 +127,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
         own["views"] = browser.map_data(tables, summary) if tables else None
     study, study_plates = _study(results, formats)
     warnings, conclusions = _warnings(results, summaries), objectives.conclusions(judgements)
+    conclusions = [results.withheld] if results.withheld else conclusions
     plates = finished_plates()
     sets = [own for own in evidence if own.role == "reference set"][:SHOWN_SCENARIOS]
     write_page(
@@ -143,11 +144,12 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
         },
         judgements=[own for own in judgements if own.evidence in [*evidence[: len(shown)], *sets]],
         conclusions=conclusions,
+        withheld=results.withheld,
         reference_sets=[(own, _pooled_table(own)) for own in sets],
         robustness_tests=[own.name for own in evidence if own.role == "robustness test"],
         decisions=[
             (summary, stocks.index(stock), stock, decision.decide(summary, stock))
-            for summary in ([] if judgements else shown)
+            for summary in ([] if judgements or results.withheld else shown)
             for stock in summary.stocks
         ],
         drivers=[

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from spatialsim.data import archive, store
 from spatialsim.errors import InputError
+from spatialsim.scenario.judging import UNCONVERGED
 
 REPLICATES_AT_ONCE = 50
 # These are large, and kept for the first replicates only.
@@ -27,6 +28,18 @@ class StoredRun:
                 f"{self.folder / store.MANIFEST}: is not a run's manifest; check the folder"
             )
         self.scenarios: list[str] = [scenario["name"] for scenario in self.manifest["scenarios"]]
+
+    @property
+    def withheld(self) -> str:
+        """Why no procedure may be recommended from these results, if so."""
+        accepts = {
+            own["name"]: own.get("metrics", {}).get("accept_unconverged_history")
+            for own in self.manifest["scenarios"]
+        }
+        for history in self.manifest.get("histories", []):
+            if history["converged"] is False and not accepts[history["scenario"]]:
+                return f"The history of {history['stock']} {UNCONVERGED}."
+        return ""
 
     def _paths(self, scenario: int, most: int | None = None) -> Iterator[Path]:
         count = min(self.manifest["replicates"], most or self.manifest["replicates"])

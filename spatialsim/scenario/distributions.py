@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, Literal, Self
@@ -27,6 +28,7 @@ OPTIONAL = {"normal": ("low", "high"), "lognormal": ("low", "high"), "choice": (
 LAYOUT = "ground", "regions", "areas"  # results of all replicates lie on one map
 NOT_LAYOUT = "cell_area_m2", "patchiness_cv"
 CHECKED_REPLICATES = 1000
+OTHER_QUANTILES = 0.9, 0.1, 0.9999, 0.0001
 EDGE = 1e-15
 
 Place = tuple[str | int, ...]  # the keys and list positions that lead to a value
@@ -206,6 +208,17 @@ class Unknowns:
                 f"{error}. Replicate {replicate} drew that; set the distribution's low and high"
             ) from None
         return scenario, {dotted(place): float(value) for place, value in values.items()}
+
+    def varied(self) -> Iterator[tuple[str, Scenario]]:
+        """Each key that can vary, and the scenario with that alone away from its median."""
+        medians = {p: own.at(0.5, p in self.whole) for p, own in self.distributions.items()}
+        for place, distribution in self.distributions.items():
+            for quantile in OTHER_QUANTILES:
+                value = distribution.at(quantile, place in self.whole)
+                with suppress(InputError):  # `check` reports any replicate that draws a bad value
+                    if value != medians[place]:
+                        yield dotted(place), _filled(self.table, medians | {place: value})
+                        break
 
     def check(self, seed: int, replicates: int) -> None:
         for replicate in range(1, min(replicates, CHECKED_REPLICATES) + 1) if self else ():

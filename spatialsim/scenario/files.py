@@ -12,14 +12,16 @@ SHAPEFILE_PARTS = (".dbf", ".prj")
 @dataclass
 class Files:
     """Looks in the data folder and below it, then beside the scenario. `readings` say what was
-    taken from each file. `posteriors` are those that this run has fitted, by species.
-    `delivered` are those that came in a parcel, by name."""
+    taken from each file. `fits` are the posteriors that this run has fitted, by the scenario's
+    label and the species; `posteriors` are one scenario's. `delivered` are the files that came
+    in a parcel, by name."""
 
     folder: Path
     data: Path | None = None
     hashes: dict[str, str] = field(default_factory=dict)
     readings: list[str] = field(default_factory=list)
     posteriors: dict[str, Path] = field(default_factory=dict)
+    fits: dict[str, dict[str, Path]] = field(default_factory=dict)
     delivered: dict[str, Path] = field(default_factory=dict)
 
     def look_for(self, name: str) -> Path | None:

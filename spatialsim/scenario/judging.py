@@ -46,6 +46,10 @@ OF_FITS = (
     "convergence",
 )
 METRICS = (*OF_OUTCOMES, *OF_FITS)
+UNCONVERGED = (
+    "did not converge, so no procedure is ranked or recommended; mend the fit, or insist with "
+    "metrics.accept_unconverged_history = true"
+)
 
 
 def is_averaged(metric: str) -> bool:
@@ -96,6 +100,9 @@ class Metrics(Section):
     By default, the regions."""
     test_f: Positive | None = None
     """Also compare the estimated and true catch of the last year at this full F."""
+
+    accept_unconverged_history: bool = False
+    """Rank, recommend and tune even though the fit of a history did not converge."""
 
     @property
     def true_reference(self) -> Reference:

@@ -49,6 +49,9 @@ class RandomField(Section):
     transform: Literal["lognormal", "logistic"] = "lognormal"
     """The multiplier is exp(x − σ²/2), or 2 / (1 + exp(−x)), which is spatialSim's form."""
 
+    def log_sd_of(self, species: str) -> float:
+        return self.log_sd[species] if isinstance(self.log_sd, dict) else self.log_sd
+
     def species_matrix(self, species: int) -> Array:
         if isinstance(self.species_correlation, list):
             return np.array(self.species_correlation)

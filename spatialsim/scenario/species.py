@@ -4,16 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.fitted import Fitted
 from spatialsim.scenario.ground import Surface
-from spatialsim.scenario.section import Month, Name, NonNegative, Positive, Section, invalid
+from spatialsim.scenario.section import Month, NonNegative, Positive, Section, invalid
 from spatialsim.scenario.survey_table import SurveyTable
 
 Months = Annotated[list[Month], Field(min_length=1)]
 EVERY_MONTH = list(range(1, 13))
-# A survey cannot tell deaths in one place from slow growth there, or from fishing that was put in
-# the wrong place. Left free, the mortality field soaks all that up, and inflates the recruits.
-MOST_MORTALITY_LOG_SD = 0.3
-MOST_KNOTS = 1500
 FITTED_RECRUITMENT = ("unfished_per_m2", "unfished_biomass_t", "depth_preference", "habitat")
 
 
@@ -157,41 +154,6 @@ class Start(SurveyTable):
         return self
 
 
-class Fitted(SurveyTable):
-    """A history that is fitted to survey stations and landings. It gives each replicate its own
-    stock, habitat and fields. Give `posterior`; or `survey` and `landings`, for `run` to fit."""
-
-    posterior: str | None = None
-    """The file that `spatialsim condition --landings` wrote."""
-    survey: str | None = None
-    """A table of stations, with their years."""
-    landings: str | None = None
-    """A table of year, region and catch_t."""
-    gear: Name | None = None
-    """The scenario's survey that made those tows, if it has several."""
-    years: list[int] = Field(default=[])
-    """The survey's years to use. By default, all those of the history."""
-    knots: Annotated[int, Field(ge=1, le=MOST_KNOTS)] = 400
-    """The number of patches to aim for."""
-    efficiency_log_sd: Annotated[float, Field(ge=0, le=2)] = 0
-    """Above zero, the survey's efficiency is estimated, under a lognormal prior of this width."""
-    most_mortality_log_sd: Annotated[float, Field(ge=0.01, le=2)] = MOST_MORTALITY_LOG_SD
-    """A cap on the estimate of the mortality field's log_sd."""
-    fields: Literal["posterior", "scenario"] = "posterior"
-    """Whose recruitment and mortality fields drive the years after the history."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self._one_of("posterior", "survey")
-        self._one_of("posterior", "landings")
-        for key in (
-            sorted(self.model_fields_set - {"posterior", "fields"}) if self.posterior else ()
-        ):
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise invalid(key, "cannot change a finished fit; remove it, or fit again")
-        return self
-
-
 class DensityDependence(Section):
     """Natural mortality gains added_per_year × (density / at_per_m2) ^ power, node by node."""
 
@@ -240,11 +202,6 @@ class Species(Section):
     @model_validator(mode="after")
     def _check_level(self) -> Self:
         self._one_of("start", "fitted", required=False)
-        if self.fitted and self.density_dependence:
-            raise invalid(
-                "density_dependence",
-                "a fitted history has those deaths in its mortality field already; remove it",
-            )
         below = self.density_dependence.below_mm if self.density_dependence else None
         if below is not None and below <= self.smallest_mm:
             raise invalid("density_dependence.below_mm", "is not above smallest_mm; raise it")
@@ -253,7 +210,10 @@ class Species(Section):
             raise invalid(f"recruitment.{given[0]}", "is estimated in a fitted history; remove it")
         if not (self.fitted or self.recruitment.unfished_per_m2 or "unfished_biomass_t" in given):
             raise invalid(
-                "recruitment.unfished_per_m2", "missing; give unfished_per_m2 or unfished_biomass_t"
+                "recruitment.unfished_per_m2",
+                "missing, so the scenario waits for a fit; make one with spatialsim condition "
+                "--landings, and run the scenario that it writes. Or give unfished_per_m2 or "
+                "unfished_biomass_t",
             )
         return self
 

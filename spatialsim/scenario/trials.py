@@ -89,7 +89,7 @@ class Trials:
     def _experiment(self, table: Table) -> Experiment:
         own = self.experiment
         found = experiment_of(table, own.path, own.files.data)
-        return replace(found, files=replace(found.files, posteriors=own.files.posteriors))
+        return replace(found, files=replace(found.files, fits=own.files.fits))
 
     def trying(self, values: Sequence[float]) -> Experiment:
         """Robustness tests are left out, since the value is not tuned to them."""

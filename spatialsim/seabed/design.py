@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from spatialsim.conditioning.history.stored import Verdict
+from spatialsim.contracts import RealHistory
 from spatialsim.data.fishery import FisheryData
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.model import SeabedModel
@@ -15,6 +17,7 @@ from spatialsim_kernels.pages import ALL_FROM_SHARE
 
 # Seconds, from the workloads of benchmarks/seabed.py.
 A_STEP, A_NODES_VALUE, A_QUOTA, A_ROWS_VALUE, A_TOW = 1e-3, 2e-7, 1e-3, 3e-9, 4e-7
+NOT_YET = Verdict(converged=None, notes=[], warnings=[])
 
 
 class SeabedDesign(SeabedSetting):
@@ -84,6 +87,13 @@ class SeabedDesign(SeabedSetting):
             or "none",
             "memory": f"about {memory / 1e9:.1f} GB for each worker",
         }
+
+    def real_histories(self) -> list[RealHistory]:
+        found = self.histories.found
+        return [
+            RealHistory(self.stocks[n], gear, *(found[n].stored.verdict if n in found else NOT_YET))
+            for n, gear in self.histories.gear.items()
+        ]
 
     def layout(self, stock: str) -> FisheryData:
         ground = self.ground

@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sizes import rebinning
+from spatialsim.biology.sized.classes import rebinning
+from spatialsim.conditioning.history.dynamics import GROWTH_LOGS
 from spatialsim.conditioning.history.groups import Catches
-from spatialsim.conditioning.history.model import History
+from spatialsim.conditioning.history.model import History, Priors
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.landings import read_landings
 from spatialsim.data.stations import Stations, read_stations
-from spatialsim.errors import InputError, require_known
+from spatialsim.errors import InputError
 from spatialsim.scenario.files import Files
 from spatialsim.seabed.design import SeabedDesign
-from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.histories import survey_of
+from spatialsim.seabed.stock.species import Species
 
 FEWEST_STATIONS = 20
+A_FIT, A_PATCH_YEAR, A_VALUE = 25, 8e-3, 2e-6  # seconds, from SPA 3 and Georges Bank
 MOST_VALUES = 4e8  # in the derivatives of the fit, at eight bytes each
 
 
@@ -25,27 +28,20 @@ class RealData:
     """places: [station, xy], m. `stations` has the same tows in the model's sizes."""
 
     history: History
+    knots: int
     gear: str
     places: Array
     stations: RealStations
     notes: list[str]
     readings: list[str]
 
-
-def _survey(design: SeabedDesign, n: int, gear: str | None, key: str) -> Survey:
-    surveys = {survey.name: survey for survey in design.surveys if n in survey.species}
-    if not surveys:
-        raise InputError(
-            f"seabed.surveys: none catches {design.stocks[n]}; add the one that made these tows, "
-            "with its month, efficiency and selectivity"
-        )
-    if gear is None and len(surveys) > 1:
-        raise InputError(
-            f"seabed.surveys: {', '.join(surveys)} all catch {design.stocks[n]}; name the one that "
-            f"made these tows with --gear (in a scenario, {key}.gear)"
-        )
-    require_known(f"{key}.gear", [gear] if gear else [], surveys, "survey")
-    return surveys[gear or next(iter(surveys))]
+    @property
+    def expected_seconds(self) -> float:
+        """Roughly, for the fit with its checks and its report, on two cores."""
+        history, years = self.history, len(self.history.years)
+        knots = min(self.knots, len(history.ground.area))
+        sizes_and_steps = len(history.biology.weight) * len(history.biology.recruit_steps)
+        return A_FIT + knots * years * (A_PATCH_YEAR + A_VALUE * sizes_and_steps * years)
 
 
 def _in_the_history(stations: Stations, years: Array) -> Stations:
@@ -83,12 +79,17 @@ def _without_the_smallest(stations: Stations, smallest_mm: float) -> Stations:
     return stations
 
 
+def _growth_table(species: Species) -> Array:
+    table = np.array([species.growth_times(factor) for factor in np.exp(GROWTH_LOGS)])
+    return table[..., : species.sizes, : species.sizes]
+
+
 def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
     keys, key = design.keys.species[stock].fitted, f"seabed.species.{stock}.fitted"
     assert keys and keys.survey and keys.landings
     n, ground, layout = design.stocks.index(stock), design.ground, design.layout(stock)
     assert layout.ground and layout.size_biology
-    species, survey, years = design.species[n], _survey(design, n, keys.gear, key), layout.years
+    species, survey, years = design.species[n], survey_of(design, n, keys.gear), layout.years
     if (values := 28 * min(keys.knots, len(ground.region)) * len(years) ** 2) > MOST_VALUES:
         raise InputError(
             f"{key}.knots: with {len(years)} years, the fit would need over {values / 4e7:.0f} GB; "
@@ -124,7 +125,9 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
     history = History(
         years=years,
         ground=layout.ground,
-        biology=layout.size_biology,
+        biology=replace(
+            layout.size_biology, natural_mortality=species.natural_mortality[: species.sizes]
+        ),
         landings_kg=1000 * landings.tonnes,
         area_of_place=ground.region * is_by_region,
         catches=Catches(
@@ -136,16 +139,27 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
             classes=classes,
             lot_kg=stations.lot_kg,
         ),
-        caught=np.array([survey.caught(year)[n, : species.sizes] for year in years.tolist()]),
+        caught=np.array([survey.stated(year)[n, : species.sizes] for year in years.tolist()]),
         survey_step=survey.step,
-        efficiency_log_sd=keys.efficiency_log_sd,
-        most_mortality_log_sd=keys.most_mortality_log_sd,
+        priors=Priors(
+            mortality_log_sd=keys.mortality_log_sd,
+            growth_log_sd=keys.growth_log_sd,
+            efficiency_log_sd=keys.efficiency_log_sd,
+            field_sd=keys.mortality_field_sd,
+            most_field_sd=keys.most_mortality_log_sd or np.inf,
+        ),
+        growth_table=_growth_table(species) if keys.growth_log_sd else np.zeros(0),
+        crowding=species.crowding.on_own_sizes(species.sizes) if species.crowding else None,
     )
     notes = [note for note in stations.notes if not note.startswith("There are no sizes")]
     if not len(stations.edges):
-        notes.append("The tows have no sizes, so recruits are told from deaths by totals alone.")
+        notes.append(
+            "The tows have no sizes, so they cannot tell recruits from deaths. Natural mortality "
+            "and growth stay at their priors, and the intervals are as wide as those make them."
+        )
     return RealData(
         history=history,
+        knots=keys.knots,
         gear=survey.name,
         places=stations.places,
         stations=RealStations(

@@ -8,20 +8,21 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import ReferencePoints
+from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.contracts import Quotas
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.root import Scenario
-from spatialsim.scenario.species import Fitted
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.yardstick import Yardstick
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.histories import Histories
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.environment import root_of
-from spatialsim.seabed.stock.fitted import FittedHistory, Past
+from spatialsim.seabed.stock.fitted import Past
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams
 from spatialsim_kernels.layout import LEVELS
@@ -65,8 +66,14 @@ class SeabedSetting:
 
         self.warnings, self.fields = list(ground.areas.warnings), {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
-        self._histories = self._read_histories(files)
-        self._take_pasts(Streams(0, 0))
+        self._given_species, self._given_surveys = self.species, self.surveys
+        self.pasts: dict[int, Past] = {}
+        self._measure()
+        self.histories = Histories(self, files)
+        if self.histories.found:
+            self._take_pasts(Streams(0, 0))
+        self.warnings += self.histories.warnings
+        self.warnings += [warning for past in self.pasts.values() for warning in past.warnings()]
         for yardstick in self.yardsticks:
             self.warnings += yardstick.warnings(scenario.metrics.true_reference)
         if not keys.ground.mesh and len(ground.mesh.ground_nodes) > 1.5 * keys.ground.nodes:
@@ -95,55 +102,8 @@ class SeabedSetting:
                     "times the nodes"
                 )
 
-    def _read_histories(self, files: Files) -> dict[int, FittedHistory]:
-        histories = {}
-        for n, species in enumerate(self.species):
-            key, fitted = f"seabed.species.{species.name}.fitted", self._fitted_keys(n)
-            if fitted is None:
-                continue
-            self.warnings += self._unused_by_a_fit(n)
-            path = files.posteriors.get(species.name)
-            if (
-                path := files.find(fitted.posterior, f"{key}.posterior")
-                if fitted.posterior
-                else path
-            ):
-                history = histories[n] = FittedHistory(path, species, self.ground, self.years)
-                own = [survey.name for survey in self.surveys if n in survey.species]
-                require_known(key, [history.stored.gear], own, "survey")
-                self.warnings += history.warnings(species)
-        return histories
-
-    def _fitted_keys(self, n: int) -> Fitted | None:
-        return self.keys.species[self.stocks[n]].fitted
-
-    def _unused_by_a_fit(self, n: int) -> list[str]:
-        name, found = self.stocks[n], []
-        catches = {f.name: own for f in self.fleets if (own := f.catches[n])}
-        for fleet, own in catches.items() if len(catches) == 1 else ():
-            if own.history_f is not None or own.history_catch_t is not None:
-                found.append(
-                    f"seabed.fleets.{fleet}: the real landings replace its history of {name}"
-                )
-        fitted = [own.fitted for own in self.keys.species.values()]
-        if n == 0 and all(own and own.fields == "posterior" for own in fitted):
-            found += [
-                f"seabed.{field}: the fitted one is used; for this one, set fitted.fields = "
-                '"scenario"'
-                for field in self.keys.fields
-            ]
-        return found
-
-    def _take_pasts(self, streams: Streams) -> None:
-        """Draw the fitted histories, and set all that follows from the level of recruitment."""
-        self.pasts = {
-            n: Past(history, self.species[n], streams("past", self.stocks[n]))
-            for n, history in self._histories.items()
-        }
-        self.species = [
-            own.with_recruits(self.pasts[n].unfished_recruits) if n in self.pasts else own
-            for n, own in enumerate(self.species)
-        ]
+    def _measure(self) -> None:
+        """Set all that follows from the species' productivity."""
         self.yardsticks = [
             Yardstick(
                 number,
@@ -159,26 +119,38 @@ class SeabedSetting:
         # What perfect knowledge has worked out, by stock, gear and open ground.
         self.true_points: dict[bytes, dict[tuple[str, float], ReferencePoints]] = {}
 
-    def drawn(self, streams: Streams) -> Self:
-        """As one replicate has it."""
-        for n, name in enumerate(self.stocks):
-            if self._fitted_keys(n) and n not in self._histories:
-                raise InputError(
-                    f"seabed.species.{name}.fitted: has not been fitted yet; run the scenario, or "
-                    "start from the one that spatialsim condition --landings writes"
-                )
-        if not self._histories:
-            return self
+    def _take_pasts(self, streams: Streams) -> None:
+        """Draw the fitted histories, with all that goes on from them."""
+        self.species, self.surveys = list(self._given_species), list(self._given_surveys)
+        self.pasts = {}
+        for n, history in self.histories.found.items():
+            past = Past(history, self.species[n], streams("past", self.stocks[n]))
+            self.pasts[n], self.species[n] = past, past.species
+            number = [survey.name for survey in self.surveys].index(history.stored.gear)
+            is_noisy = self.histories.keys[n].survey_noise == "posterior"
+            self.surveys[number] = self.surveys[number].as_fitted(n, past, is_noisy)
+        self._measure()
+
+    def with_history(self, stock: str, stored: StoredHistory) -> Self:
+        """With a history that has just been fitted to it. Draw it with `with_pasts`."""
+        twin, n = copy.copy(self), self.stocks.index(stock)
+        twin.species, twin.histories = self._given_species, copy.copy(self.histories)
+        twin.histories.found = self.histories.found | {n: self.histories.laid(twin, n, stored)}
+        return twin
+
+    def with_pasts(self, streams: Streams) -> Self:
         twin = copy.copy(self)
         twin._take_pasts(streams)
-        for n, past in twin.pasts.items():
-            twin.surveys = [
-                own.with_efficiency(n, past.draw.efficiency)
-                if own.name == past.history.stored.gear
-                else own
-                for own in twin.surveys
-            ]
         return twin
+
+    def drawn(self, streams: Streams) -> Self:
+        """As one replicate has it."""
+        for n in self.histories.keys.keys() - self.histories.found.keys():
+            raise InputError(
+                f"seabed.species.{self.stocks[n]}.fitted: has not been fitted yet; run the "
+                "scenario, or start from the one that spatialsim condition --landings writes"
+            )
+        return self.with_pasts(streams) if self.histories.found else self
 
     def regulated(self, rule: GearRule, stocks: Sequence[str]) -> Self:
         """With a procedure's change of gear, for these species. Messages start with its keys."""

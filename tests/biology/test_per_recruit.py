@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from spatialsim import Closure
 from spatialsim.biology import cycles
-from spatialsim.biology.per_recruit import settled_numbers
+from spatialsim.biology.sized.equilibrium import settled_numbers
+from spatialsim.biology.sized.rates import SizeRates
 
 
 @settings(max_examples=20)
@@ -19,7 +20,8 @@ def test_settled_numbers_are_where_many_cycles_take_them(seed, steps, places, sh
     for step in np.tile(np.arange(steps), 150):
         path.append(numbers)
         numbers = growth @ (survival[step] * numbers) + settlement[step, :, None]
-    np.testing.assert_allclose(settled_numbers(growth, survival, settlement), path[-steps:], 1e-9)
+    settled = settled_numbers(SizeRates(np.full(6, 0.8), growth, settlement), survival / 0.8)
+    np.testing.assert_allclose(settled, path[-steps:], 1e-9)
 
 
 def windows(closures, years=12, history=0):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from spatialsim.biology import seasons, sizes
+from spatialsim.biology import seasons
 from spatialsim.biology.seasons import Geography, Rates
 
 
@@ -56,15 +56,3 @@ def test_the_plus_group_settles_where_many_years_take_it(regions, ages):
 
 def test_full_f_is_the_maximum_over_ages_of_the_fleets_sum():
     assert seasons.full_fishing_mortality(np.array([[0.1, 0.4, 0], [0.2, 0.3, 0.5]])) == 0.7
-
-
-def test_a_year_by_size_balances_and_has_a_fixed_point():
-    growth = np.array([[0.4, 0, 0], [0.6, 0.7, 0], [0, 0.3, 1]])
-    rates = sizes.SizeRates(
-        np.zeros(3), growth, np.outer([0.25, 0.75], [1, 0, 0]), np.eye(2)[[0, 0, 1]]
-    )
-    fishing = np.outer([0.2, 0.3, 0.1], [0, 0.5, 1])
-    numbers = sizes.equilibrium_sizes(rates, fishing)
-    path, catch = sizes.size_year(rates, numbers, fishing, np.ones(2))
-    np.testing.assert_allclose(path[-1], numbers)
-    np.testing.assert_allclose(catch.sum(axis=1), [0.4, 0.6, 1])  # with no M, all are caught

@@ -1,6 +1,11 @@
-"""The conversion of NOAA's files, on files rebuilt in their form from the converted ones."""
+"""The README's commands, on a repository rebuilt from NOAA's published files."""
 
+import re
+import shlex
 import shutil
+import subprocess
+import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -8,33 +13,48 @@ import pytest
 
 from spatialsim.errors import InputError
 from spatialsim_cases.georges_history.convert import SIZES, convert
+from worlds import ROOT, need
+
+README = ROOT / "casestudies/spatialsim_cases/georges_history/README.md"
 
 
-def test_headerless_files_convert_to_what_the_case_reads(shared, tmp_path, call):
-    known, raw = shared / "data/georges_bank", tmp_path / "GeoSAMS/Data"
-    raw.mkdir(parents=True)
-    for path in known.glob("GB*"):
-        shutil.copy(path, raw.parent)
-    tows = pd.read_csv(known / "dredge_1979_2017.csv")
-    for year, own in tows.groupby("year"):
-        place = own[["year", "depth", "lat", "lon"]]
-        place.join(own[SIZES] / 4516 / 0.4).to_csv(
-            raw / f"bin5mm{year}GB.csv", header=False, index=False
-        )
-    landings = pd.read_csv(known / "landings_1975_2019.csv")
-    wide = landings.pivot(index="year", columns="region", values="catch_t")
-    wide[["open", "closed"]].to_csv(raw / "Landings_75-19nh.csv", header=False)
+def rebuilt_repository(known, folder):
+    """As in NOAA's, the tables are deleted before the ground is added. Tags stand for commits."""
 
-    convert(raw.parent, tmp_path / "out")
-    ours, columns = (
-        pd.read_csv(tmp_path / "out/dredge_1979_2017.csv"),
-        ["year", "lat", "lon", *SIZES],
-    )
-    assert np.allclose(ours[columns], tows[columns], atol=0.01)
-    assert pd.read_csv(tmp_path / "out/landings_1975_2019.csv").equals(landings)
-    status, output, error = call("check", "georges-history", "--data", tmp_path / "out")
+    def commit(tag):
+        for words in ("add -A", "-c user.name=test -c user.email=test commit -m .", f"tag {tag}"):
+            subprocess.run(["git", *words.split()], cwd=folder, check=True, capture_output=True)
+
+    subprocess.run(["git", "init", folder], check=True, capture_output=True)
+    zipfile.ZipFile(known / "published_021783c.zip").extractall(folder)
+    commit("021783c")
+    shutil.rmtree(folder / "Data")
+    for place, pattern in (("Shapefiles/GB_Region", "GB_Est*"), ("Grids", "GBRegionGrid.csv")):
+        (folder / place).mkdir(parents=True)
+        for path in known.glob(pattern):
+            shutil.copyfile(path, folder / place / path.name)
+    commit("07a0ab1")
+
+
+def test_the_readmes_commands_give_what_the_case_reads(shared, tmp_path, call):
+    need(shutil.which("git"), "git")
+    known, out = shared / "data/georges_bank", tmp_path / "data"
+    rebuilt_repository(known, tmp_path / "origin/READ-PDP-GeoSAMS")
+    commands = re.search(r"```text\n(.*?)```", README.read_text("utf-8"), re.S)[1]
+    commands = commands.replace("https://github.com/NEFSC", "origin")
+    for program, *arguments in map(shlex.split, commands.splitlines()[:-1]):
+        program = sys.executable if program == "python" else program
+        subprocess.run([program, *arguments], cwd=tmp_path, check=True, capture_output=True)
+
+    columns = ["year", "lat", "lon", *SIZES]
+    ours, theirs = (pd.read_csv(own / "dredge_1979_2017.csv") for own in (out, known))
+    assert np.allclose(ours[columns], theirs[columns], rtol=1e-3, atol=0.06)  # theirs are rounded
+    ours, theirs = (pd.read_csv(own / "landings_1975_2019.csv") for own in (out, known))
+    pd.testing.assert_frame_equal(ours, theirs, atol=0.06)
+    status, output, error = call("check", "georges-history", "--data", out)
     assert status == 0 and "will first fit its history" in output, error
+    assert re.search(r"of which \d minutes for fitting", output)
 
-    (raw / "bin5mm2001GB.csv").unlink()
+    (tmp_path / "READ-PDP-GeoSAMS/Data/bin5mm2001GB.csv").unlink()
     with pytest.raises(InputError, match="total for tows"):
-        convert(raw.parent, tmp_path / "short")
+        convert(tmp_path / "READ-PDP-GeoSAMS", tmp_path / "short")

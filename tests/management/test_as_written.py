@@ -114,18 +114,20 @@ def test_misread_ages_keep_the_numbers_and_the_weight_of_the_catch():
     assert np.abs(read.ages.proportions - true.ages.proportions).max() > 0.03
     mean_weights = [(own.ages.proportions * own.weight).sum(axis=1) for own in (true, read)]
     assert mean_weights[0] == pytest.approx(mean_weights[1])
-    assert told.natural_mortality == pytest.approx(0.5) == told.size_biology.natural_mortality
+    assert data.natural_mortality == pytest.approx(0.25, rel=0.01)
+    assert told.natural_mortality == pytest.approx(2 * data.natural_mortality)
+    by_size = [own.size_biology.natural_mortality for own in (data, told)]
+    assert by_size[1] == pytest.approx(2 * by_size[0])
 
 
-def test_an_assessment_that_is_told_too_high_an_m_sees_too_large_a_stock():
-    def error(told):
+def test_an_assessment_that_is_told_too_high_an_m_advises_too_much():
+    def advice(told):
         procedure = {"assessment": {"method": "spatiotemporal", "knots": 4}, "told": told}
-        estimates = loop(
-            SEABED, {"procedures.own": procedure, "only.procedures": ["own"], "years.feedback": 0}
-        )["estimates"]
-        return (estimates["recruitment"] / estimates["true_recruitment"]).median()
+        settings = {"procedures.own": procedure | {"rule": {"method": "constant-f"}}}
+        fits = loop(SEABED, settings | {"only.procedures": ["own"], "years.feedback": 1})["fits"]
+        return fits["advice"].item()
 
-    assert error({"natural_mortality_per_year": 0.6}) > 1.3 * error({})
+    assert advice({"natural_mortality_per_year": 0.6}) > 1.3 * advice({})
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,8 @@ def test_the_fit_finds_the_true_biomass_and_takes_the_landings(world, fitted):
     assert both["removed_t"].to_numpy() == pytest.approx(both["catch"], rel=0.02)
     found = json.loads((fitted / "condition.json").read_text("utf-8"))
     assert found["converged"] and any("left out" in note for note in found["notes"])
-    assert found["fields"]["mortality"]["log_sd"]["upper"] <= 0.3 + 1e-9
+    field = found["fields"]["mortality"]["log_sd"]
+    assert field["lower"] < 0.2 < field["upper"]
 
 
 def test_each_replicate_goes_on_from_its_own_draw(fitted):

@@ -73,3 +73,11 @@ def test_a_stored_tuning_opens_whole(tmp_path, call):
     assert status == 0, error
     for name, before in stored.items():
         pd.testing.assert_frame_equal(pd.read_csv(check / f"{name}.csv")[list(before)], before)
+
+
+def test_a_posterior_of_the_second_format_gives_the_history_that_it_did():
+    folder = Path(__file__).parent / "posterior_2"
+    model, before = simulate(folder), pd.read_csv(folder / "replicate_1.csv")
+    assert whole(model.truth())["biomass"].to_numpy() == pytest.approx(before["biomass"], rel=1e-4)
+    (history,) = model.design.real_histories()
+    assert history.converged and "productivity is in doubt" in history.warnings[0]

@@ -20,14 +20,22 @@ YEARS = range(1979, 2018)
 RANGES = {"lat": (39, 43), "lon": (-72, -65)}
 LANDINGS_1975_T = {"closed": 719.6, "open": 1044.1}
 TOTALS = {"tows": 8955, "scallops": 3_889_446, "closed": 129_566.7, "open": 162_057.1}
-GROUND = "GB_Est_Areas_2024_UTM19_Habcam_GeoSAMS.*", "GBRegionGrid.csv"
-COMMIT = "021783c"
+# No one commit has both the tables and the ground.
+TABLES_COMMIT, GROUND_COMMIT = "021783c", "07a0ab1"
+SURVEYS, LANDINGS = "Data/bin5mm*GB.csv", "Data/Landings_75-19nh.csv"
+GROUND = "Shapefiles/GB_Region/GB_Est_Areas_2024_UTM19_Habcam_GeoSAMS.*", "Grids/GBRegionGrid.csv"
+HOW = (
+    f"in a clone of GeoSAMS, run git checkout {GROUND_COMMIT}, and then git checkout "
+    f"{TABLES_COMMIT} -- Data"
+)
 
 
 def _found(folder: Path, pattern: str) -> list[Path]:
-    by_name = {path.name: path for path in sorted(folder.rglob(pattern), reverse=True)}
+    """Where GeoSAMS keeps them; or else anywhere in the folder."""
+    paths = list(folder.glob(pattern)) or folder.rglob(pattern.rpartition("/")[2])
+    by_name = {path.name: path for path in sorted(paths, reverse=True)}
     if not by_name:
-        raise InputError(f"{folder}: has no {pattern}; give the folder of GeoSAMS at {COMMIT}")
+        raise InputError(f"{folder}: has no {pattern}; {HOW}")
     return [by_name[name] for name in sorted(by_name)]
 
 
@@ -41,7 +49,7 @@ def _numbers(path: Path) -> pd.DataFrame:
 
 def _column(path: Path, table: pd.DataFrame, matches: pd.Series, what: str) -> pd.Series:
     if not matches.any():
-        raise InputError(f"{path}: no column looks like {what}; use GeoSAMS at {COMMIT}")
+        raise InputError(f"{path}: no column looks like {what}; {HOW}")
     return table[matches.idxmax()]
 
 
@@ -72,18 +80,18 @@ def landings(path: Path) -> pd.DataFrame:
 def convert(source: Path, out: Path) -> None:
     surveys = {
         int(match[1]): path
-        for path in _found(source, "bin5mm*GB.csv")
+        for path in _found(source, SURVEYS)
         if (match := re.fullmatch(r"bin5mm(\d{4})GB", path.stem)) and path.stat().st_size
     }
     stations = pd.concat(tows(path, year) for year, path in surveys.items() if year in YEARS)
-    landed = landings(_found(source, "Landings_75-19nh.csv")[0])
+    landed = landings(_found(source, LANDINGS)[0])
     totals = {"tows": len(stations), "scallops": stations[SIZES].to_numpy().sum()}
     totals |= dict(landed.groupby("region")["catch_t"].sum())
     for name, known in TOTALS.items():
         if not np.isclose(totals[name], known, rtol=1e-3):
             raise InputError(
                 f"{source}: the total for {name} is {totals[name]:,.0f}, and should be "
-                f"{known:,.0f}; use GeoSAMS at {COMMIT}"
+                f"{known:,.0f}; {HOW}"
             )
     ground = [path for pattern in GROUND for path in _found(source, pattern)]
     out.mkdir(parents=True, exist_ok=True)

@@ -15,9 +15,9 @@ from spatialsim.assessment.engine.stored import Kernel, signature
 from spatialsim.assessment.size.model import SizeModel, SizeStock
 from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.start import set_up
+from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
-from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
 from spatialsim.biology.stock import mean_over_regions, recent_pattern
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
@@ -34,7 +34,7 @@ class SizeEstimate(Estimate):
 
     solution: Solution
     sizes: SizeStock
-    rates: SizeRates
+    rates: FishedRegions
     landed_weight: Array
     spawning_output: Array
     spawning_step: int
@@ -117,7 +117,7 @@ def estimate_at(
     biology, rates = data.size_biology, inputs.rates._replace(season=seasons[-5:].mean(axis=0))
     assert biology
     step, output = (
-        round(data.spawning_time * len(rates.settlement)),
+        round(data.spawning_time * len(biology.recruit_steps)),
         biology.maturity * biology.weight,
     )
     # Results count recruits as they turn one, on the 1 January after they settle.

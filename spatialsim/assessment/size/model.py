@@ -9,8 +9,8 @@ from spatialsim.arrays import AnyArray
 from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine.compiler import jax, jnp
 from spatialsim.assessment.engine.parameters import Shapes, unpack
+from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
-from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
 from spatialsim.data.fishery import Handling
 from spatialsim.scenario.section import Family
 
@@ -26,7 +26,7 @@ class SizeInputs(NamedTuple):
     """
 
     active: AnyArray
-    rates: SizeRates
+    rates: FishedRegions
     seasons: AnyArray
     handling: Handling
     fished: AnyArray

@@ -15,8 +15,9 @@ from spatialsim.assessment.engine.series import (
 )
 from spatialsim.assessment.size.model import SizeInputs, SizeModel
 from spatialsim.assessment.size.options import SizeOptions
+from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
-from spatialsim.biology.sizes import SizeRates, equilibrium_sizes, size_year
+from spatialsim.biology.sized.rates import SizeRates, natural_survival
 from spatialsim.data.fishery import FisheryData, Handling, Series
 from spatialsim.errors import InputError
 
@@ -79,10 +80,12 @@ def _inputs(
     handlings = [_handling(own, data, sizes) for own in series.values()]
     return SizeInputs(
         active=padded(np.ones((lead + count, len(data.regions))), lead + years, 0),
-        rates=SizeRates(
-            natural_mortality=biology.natural_mortality,
-            growth=biology.growth,
-            settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
+        rates=FishedRegions(
+            biology=SizeRates(
+                survival=natural_survival(biology.natural_mortality, steps),
+                growth=biology.growth,
+                settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
+            ),
             places=places[:fleets],
             season=seasons[0],
         ),

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.per_recruit import settled_numbers
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import (
     HIGHEST_F,
@@ -15,11 +14,14 @@ from spatialsim.biology.reference_points import (
     f_of_most_catch,
     find_f,
 )
+from spatialsim.biology.sized.equilibrium import settled_numbers
+from spatialsim.biology.sized.rates import SizeRates, natural_survival
+from spatialsim.biology.sized.step import harvest
 from spatialsim.conditioning.history.dynamics import Year
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import drawn_parameters, outcome
-from spatialsim.conditioning.spacetime.fitting import Fit
 from spatialsim.conditioning.spacetime.prior import natural
+from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
 from spatialsim.scenario.procedure import Reference
@@ -49,7 +51,9 @@ class SpatialEstimate(Estimate):
 
     def _year(self, numbers: Array, recruits: Array, full_f: float) -> Year:
         even = np.full((len(numbers), 1), full_f * self.whole_stock_f())
-        return self.model.ahead.year(0, numbers[:, None], np.log(recruits)[:, None], 0 * even, even)
+        ahead = self.model.ahead
+        rates = ahead.rates(ahead.growth, mortality=0 * even)
+        return ahead.year(0, numbers[:, None], rates, np.log(recruits)[:, None], even)
 
     def _tonnes(self, year: Year, average_years: int) -> tuple[Array, Array]:
         """SSB [region] and landings [fleet]. A region's fleets share as they lately have."""
@@ -65,13 +69,12 @@ class SpatialEstimate(Estimate):
     def _settled(self, recruits: Array, full_f: float) -> Year:
         ahead, f = self.model.ahead, full_f * self.whole_stock_f()
         fishing = f * ahead.killed[0][..., None] * ahead.is_open[0][:, None]
-        survival = np.exp(-fishing - ahead.natural_mortality[:, None] / len(fishing))
-        numbers = np.empty(self.numbers.shape)
+        escape, numbers = harvest(fishing[None]).escape, np.empty(self.numbers.shape)
+        survival = natural_survival(ahead.natural_mortality, len(fishing))
         for band in np.unique(ahead.band):
-            own = ahead.band == band
-            numbers[own] = settled_numbers(
-                ahead.growth[band], survival[..., own], ahead.settlement
-            )[0].T
+            rates = SizeRates(survival, ahead.growth[band], ahead.settlement)
+            is_inside = ahead.band == band
+            numbers[is_inside] = settled_numbers(rates, escape[..., is_inside])[0].T
         return self._year(numbers * recruits[:, None], recruits, full_f)
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
@@ -133,7 +136,7 @@ def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
         converged=fit.converged,
         reason=""
         if fit.converged
-        else f"the last of {fit.rounds} rounds moved it {fit.change:.0%}",
+        else f"the last of {fit.rounds} rounds moved it {fit.unsettled.stock:.0%}",
         **{name: values.sum(axis=1) for name, values in by_region.items()},
         by_region=by_region if len(data.regions) > 1 else {},
         details={

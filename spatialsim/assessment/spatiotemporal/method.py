@@ -9,15 +9,16 @@ from spatialsim.assessment.spatiotemporal.fitted import SpatialEstimate, estimat
 from spatialsim.conditioning.history.known import history_of
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import first_guess
-from spatialsim.conditioning.spacetime.fitting import fit_fields
+from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery import FisheryData
 from spatialsim.data.seabed import SurveyStations
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.fitted import MOST_KNOTS
 from spatialsim.scenario.section import Name, Section
-from spatialsim.scenario.species import MOST_KNOTS
 
-COLD_LEARNING, WARM_LEARNING, SETTLED_CHANGE = 6, 1, 0.03
+COLD = Effort(learning_rounds=8, settled_change=0.03)
+WARM = COLD._replace(learning_rounds=1)
 
 
 class Spatiotemporal(Section):
@@ -55,8 +56,7 @@ class Spatiotemporal(Section):
         earlier = previous.fit if isinstance(previous, SpatialEstimate) else None
         fit = fit_fields(
             first_guess(HistoryModel(history, self.knots), earlier),
+            WARM if earlier else COLD,
             is_cold=earlier is None,
-            learning_rounds=WARM_LEARNING if earlier else COLD_LEARNING,
-            settled_change=SETTLED_CHANGE,
         )
         return estimate_of(fit, data)

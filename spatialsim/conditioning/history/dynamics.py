@@ -1,51 +1,66 @@
 """The seabed's year by size, on patches that stand alone, for many sets of parameters at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sizes import size_step, targeted_effort
+from spatialsim.biology.sized.rates import (
+    CrowdingRate,
+    GrowthByBand,
+    SizeRates,
+    natural_survival,
+    targeted_effort,
+)
+from spatialsim.biology.sized.step import Harvest, harvest, take_steps
+from spatialsim.conditioning.spacetime.problem import Landings
 
 LARGEST_LOG = 25.0  # keeps a wild trial step finite
 SECANT_ROUNDS, MOST_EFFORT_CHANGE = 4, 1.5  # the second is in the log
+GROWTH_LOGS = np.linspace(-1.5, 1.5, 31)  # of the multipliers at which growth is tabled
 
 
 class Parameters(NamedTuple):
-    """The logs that set a patch's history, as [..., cohort] or [..., year].
+    """The logs that set a patch's history, as [..., cohort], [..., year] or [..., 1].
 
     start: the first year's cohorts, as the recruits per m² that would leave them if unfished.
     recruits: per m². mortality: the multiplier of natural mortality. effort: F at the typical
-    density. catchability: the multiplier of the survey's efficiency, and then one for each group
-    of sizes.
+    density. growth: the multiplier of its rate, which all patches share. survey_years, efficiency
+    and size_errors: multipliers of what the survey catches in each year, in all of them, and in
+    each group of sizes.
     """
 
     start: Array
     recruits: Array
     mortality: Array
     effort: Array
-    catchability: Array
+    growth: Array
+    survey_years: Array
+    efficiency: Array
+    size_errors: Array
 
 
 class Year(NamedTuple):
     """numbers: per m² at the start of each step and of the next year, each [patch, draw, size].
-    landings: kg per m², and f, the full F: [patch, draw]."""
+    landings: kg per m², and f, the full F: [patch, draw]. harvests: by step, None if unfished."""
 
     numbers: list[Array]
     landings: Array
     f: Array
+    harvests: list[Harvest | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """band, area (m²): [patch], in the order of the bands. growth: [band, to, from].
+    """band, area (m²): [patch]. growth: [band, to, from].
     natural_mortality, weight (kg): [size]. settlement: [step, size].
     cohorts: [patch, cohort, size], on 1 January, for one recruit a year when unfished.
     is_open: [year, step, patch]. landed, killed: [year, step, size], at a full F of one.
     typical_kg: an exploitable density, per m², at which effort is measured.
+    growth_table: [multiplier, band, to, from] at GROWTH_LOGS, or empty if growth is known.
     """
 
     band: Array
@@ -60,15 +75,23 @@ class Dynamics:
     killed: Array
     power: float
     typical_kg: float
+    growth_table: Array = field(default_factory=lambda: np.zeros(0))
+    crowding: CrowdingRate | None = None
 
     @property
     def years(self) -> int:
         return len(self.landed)
 
+    def parameter_count(self, groups: int) -> int:
+        return int(self._cuts()[-1]) + groups
+
+    def _cuts(self) -> Array:
+        years = self.years
+        return np.cumsum([self.cohorts.shape[1], years, years, years, 1, years, 1])
+
     def split(self, parameters: Array) -> Parameters:
         """Views of parameters [..., parameter]."""
-        cuts = self.cohorts.shape[1] + self.years * np.arange(4)
-        return Parameters(*np.split(parameters, cuts, axis=-1))
+        return Parameters(*np.split(parameters, self._cuts(), axis=-1))
 
     def on(self, patches: slice) -> Self:
         return replace(
@@ -79,13 +102,15 @@ class Dynamics:
             is_open=self.is_open[..., patches],
         )
 
-    @cached_property
-    def _bands(self) -> list[tuple[Array, slice]]:
-        bands, firsts, counts = np.unique(self.band, return_index=True, return_counts=True)
-        return [
-            (self.growth[band], slice(first, first + count))
-            for band, first, count in zip(bands, firsts, counts, strict=True)
-        ]
+    def growth_at(self, logs: Array) -> Array:
+        """[band, draw, to, from] at these logs of its multiplier [draw]; with no axis of draws if
+        they are all alike."""
+        if not len(self.growth_table):
+            return self.growth
+        logs = np.clip(logs, GROWTH_LOGS[0], GROWTH_LOGS[-1])
+        weights = _between_growth_logs(logs if np.ptp(logs) else logs[0])
+        matrices = np.maximum(np.tensordot(weights, self.growth_table, 1), 0)
+        return np.asarray(np.moveaxis(matrices, -3, 0))
 
     def exploitable_kg(self, year: int) -> Array:
         """For each animal: [size]."""
@@ -97,54 +122,50 @@ class Dynamics:
 
     def full_f(self, year: int, numbers: Array, effort: Array) -> Array:
         """[patch, draw], where the ground is open."""
-        richness = numbers @ self.exploitable_kg(year) / self.typical_kg
+        richness = weighed(numbers, self.exploitable_kg(year) / self.typical_kg)
         return np.asarray(targeted_effort(_exp(effort) * richness**self.power, self.power))
 
-    def year(self, year: int, numbers: Array, recruits: Array, mortality: Array, f: Array) -> Year:
-        """Each step is harvest, then mortality and growth, then recruitment. `recruits` and
-        `mortality` [patch, draw] are logs."""
-        steps, recruits = len(self.settlement), _exp(recruits)[..., None]
-        rate = self.natural_mortality
-        rate = rate[:1] if np.ptp(rate) == 0 else rate
-        natural = np.exp(_exp(mortality)[..., None] * (-rate / steps))
-        path, landings, known = [numbers], np.zeros(f.shape), {}
-        for step, (landed, killed) in enumerate(
-            zip(self.landed[year], self.killed[year], strict=True)
-        ):
-            survival, is_open = natural, self.is_open[year, step]
-            if killed.any() and is_open.any():
-                # Most steps of a season are alike, and the exponentials are most of the work.
-                if (alike := killed.tobytes() + is_open.tobytes()) not in known:
-                    escape = np.exp((f * is_open[:, None])[..., None] * -killed)
-                    known[alike] = 1 - escape, escape * natural
-                taken, survival = known[alike]
-                landings += (path[-1] * taken) @ (ratio(landed, killed, 0) * self.weight)
-            settled = recruits * self.settlement[step] if self.settlement[step].any() else None
-            path.append(self._step(path[-1], survival, settled))
-        return Year(path, landings, f)
+    def rates(self, growth: Array, mortality: Array) -> SizeRates:
+        """growth: as from `growth_at`. mortality: the log of its multiplier [patch, draw]."""
+        by_size = self.natural_mortality
+        by_size = by_size[:1] if np.ptp(by_size) == 0 else by_size
+        return SizeRates(
+            survival=natural_survival(_exp(mortality)[..., None] * by_size, len(self.settlement)),
+            growth=GrowthByBand(growth, self.band),
+            settlement=self.settlement,
+            crowding=self.crowding,
+        )
 
-    def _step(self, numbers: Array, survival: Array, settled: Array | None) -> Array:
-        def rows(values: Array, own: slice) -> Array:
-            return values[own].reshape(-1, values.shape[-1])
+    def _harvests(self, year: int, f: Array) -> list[Harvest | None]:
+        """Most steps of a season are alike, and share one, since exponentials are slow."""
+        known: dict[bytes, Harvest] = {}
+        harvests = []
+        for killed, is_open in zip(self.killed[year], self.is_open[year], strict=True):
+            setting = killed.tobytes() + is_open.tobytes()
+            if setting not in known and killed.any() and is_open.any():
+                known[setting] = harvest((f * is_open[:, None])[None, ..., None] * killed)
+            harvests.append(known.get(setting))
+        return harvests
 
-        grown = [
-            size_step(
-                numbers=rows(numbers, own),
-                survival=rows(survival, own),
-                growth=growth,
-                settled=0 if settled is None else rows(settled, own),
-            )
-            for growth, own in self._bands
-        ]
-        return np.reshape(grown[0] if len(grown) == 1 else np.concatenate(grown), numbers.shape)
+    def year(self, year: int, numbers: Array, rates: SizeRates, recruits: Array, f: Array) -> Year:
+        """recruits: their log [patch, draw]."""
+        harvests = self._harvests(year, f)
+        escapes = [1.0 if own is None else own.escape for own in harvests]
+        path, landings = take_steps(rates, numbers, escapes, _exp(recruits)), np.zeros(f.shape)
+        kg_per_death = ratio(self.landed[year], self.killed[year], 0) * self.weight
+        for step, taken in enumerate(harvests):
+            if taken is not None:
+                landings += weighed(path[step] * taken.killed[0], kg_per_death[step])
+        return Year(path, landings, f, harvests)
 
     def run(self, parameters: Array) -> Iterator[Year]:
         """The years in turn, for parameters [patch, draw, parameter]."""
-        own = self.split(parameters)
-        numbers = self.first_numbers(own.start)
+        logs = self.split(parameters)
+        numbers, growth = self.first_numbers(logs.start), self.growth_at(logs.growth[0, :, 0])
         for year in range(self.years):
-            f = self.full_f(year, numbers, own.effort[..., year])
-            fished = self.year(year, numbers, own.recruits[..., year], own.mortality[..., year], f)
+            f = self.full_f(year, numbers, logs.effort[..., year])
+            rates = self.rates(growth, logs.mortality[..., year])
+            fished = self.year(year, numbers, rates, logs.recruits[..., year], f)
             numbers = fished.numbers[-1]
             yield fished
 
@@ -155,30 +176,60 @@ class Dynamics:
         these `members` [area, patch]. Its log moves by `most` at most, so a stock that cannot
         yield the landings falls short of them."""
         parameters = parameters.copy()
-        own = self.split(parameters)
-        numbers = self.first_numbers(own.start)
+        logs = self.split(parameters)
+        numbers, growth = self.first_numbers(logs.start), self.growth_at(logs.growth[0, :, 0])
         for year in range(self.years):
-            wanted, first = totals[:, year, None], own.effort[..., year].copy()
-            change = np.zeros((len(members), first.shape[1]))
-            last_change, last_gap = change - 1, None
-            for _ in range(SECANT_ROUNDS + 1):
-                own.effort[..., year] = first + members.T @ change
-                f = self.full_f(year, numbers, own.effort[..., year])
-                fished = self.year(
-                    year, numbers, own.recruits[..., year], own.mortality[..., year], f
-                )
-                landed = (members * self.area) @ fished.landings
-                gap = np.log(ratio(landed + 1e-300, wanted, 1))
-                if np.abs(gap).max() < 1e-4:
-                    break
-                slope = np.full(gap.shape, 0.8)
-                if last_gap is not None:
-                    moved = change - last_change
-                    slope = np.clip(ratio((gap - last_gap) * moved, moved**2, 1), 0.1, 1)
-                last_change, last_gap = change, gap
-                change = np.clip(change - gap / slope, -4 * most, most)
+            rates = self.rates(growth, logs.mortality[..., year])
+            fished, logs.effort[..., year] = self.year_landing(
+                year,
+                numbers,
+                rates,
+                recruits=logs.recruits[..., year],
+                effort=logs.effort[..., year],
+                landings=Landings(totals[:, year], members),
+                most=most,
+            )
             numbers = fished.numbers[-1]
         return parameters
+
+    def year_landing(
+        self,
+        year: int,
+        numbers: Array,
+        rates: SizeRates,
+        *,
+        recruits: Array,
+        effort: Array,
+        landings: Landings,
+        most: float = MOST_EFFORT_CHANGE,
+    ) -> tuple[Year, Array]:
+        """One year of `taking`, for totals [area]; and the log of its effort [patch, draw]."""
+        wanted, members = landings.totals[:, None], landings.members
+        change = np.zeros((len(members), effort.shape[1]))
+        last_change, last_gap = change - 1, None
+        for _ in range(SECANT_ROUNDS + 1):
+            tried = effort + members.T @ change
+            fished = self.year(year, numbers, rates, recruits, self.full_f(year, numbers, tried))
+            landed = (members * self.area) @ fished.landings
+            gap = np.log(ratio(landed + 1e-300, wanted, 1))
+            if np.abs(gap).max() < 1e-4:
+                break
+            slope = np.full(gap.shape, 0.8)
+            if last_gap is not None:
+                moved = change - last_change
+                slope = np.clip(ratio((gap - last_gap) * moved, moved**2, 1), 0.1, 1)
+            last_change, last_gap = change, gap
+            change = np.clip(change - gap / slope, -4 * most, most)
+        return fished, tried
+
+
+_between_growth_logs = CubicSpline(GROWTH_LOGS, np.eye(len(GROWTH_LOGS)))
+
+
+def weighed(numbers: Array, weights: Array) -> Array:
+    """numbers [patch, draw, size] @ weights [size, ...], as one product and not one a patch."""
+    flat = numbers.reshape(-1, numbers.shape[-1]) @ weights
+    return np.asarray(flat.reshape(*numbers.shape[:-1], *weights.shape[1:]))
 
 
 def _exp(logs: Array) -> Array:

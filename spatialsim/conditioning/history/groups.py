@@ -35,6 +35,15 @@ class Groups(NamedTuple):
     members: Array
     worth: Array
 
+    @property
+    def size_groups(self) -> Array:
+        """[group, size], the share of each size in each. A group of totals has none."""
+        if len(self.members) == 1:
+            return np.ones(self.members.shape)
+        has_totals = (self.is_counted != self.is_counted[:, :1]).any()
+        members = self.members * np.append(np.ones(len(self.worth) - 1), not has_totals)[:, None]
+        return ratio(members, members.sum(axis=0), 0)
+
 
 def grouped(catches: Catches, weight: Array, usual: Array) -> Groups:
     """Groups have like shares of the catch, by a blend of numbers and weight. If some tows were

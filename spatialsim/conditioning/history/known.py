@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialsim.conditioning.history.groups import Catches
-from spatialsim.conditioning.history.model import History
+from spatialsim.conditioning.history.model import History, Priors
 from spatialsim.data.fishery import FisheryData
 from spatialsim.data.seabed import SurveyStations
 
@@ -32,5 +32,5 @@ def history_of(data: FisheryData, stations: SurveyStations, efficiency_log_sd: f
         ),
         caught=stations.caught,
         survey_step=stations.step,
-        efficiency_log_sd=efficiency_log_sd,
+        priors=Priors(efficiency_log_sd=efficiency_log_sd),
     )

@@ -1,33 +1,56 @@
 """The history as a model for the fit: its patches, its terms, and what the tows should catch."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.per_recruit import settled_numbers
-from spatialsim.conditioning.history.dynamics import Dynamics, Year
+from spatialsim.biology.sized.equilibrium import unfished_at_age
+from spatialsim.biology.sized.rates import CrowdingRate, SizeRates, natural_survival
+from spatialsim.conditioning.history.adjoint import Backwards
+from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year, weighed
 from spatialsim.conditioning.history.groups import Catches, grouped
 from spatialsim.conditioning.spacetime.patches import lay_patches
-from spatialsim.conditioning.spacetime.prior import Term, field_beliefs, fixed_sd
+from spatialsim.conditioning.spacetime.prior import Belief, Level, Term, field_beliefs, fixed_sd
 from spatialsim.conditioning.spacetime.problem import Landings, Predictions
+from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.data.fishery import SizeBiology
 from spatialsim.data.seabed import GroundMap
-from spatialsim.scenario.species import MOST_MORTALITY_LOG_SD
+from spatialsim.scenario.fitted import FieldSdPrior
 
-COHORT_ENDS = 1, 2, 4  # the first year's cohorts are ages 1, 2, 3 to 4, and older
-STRAY_SHARE = 0.002  # of a tow, expected in any group, so that no odd animal is impossible
-SIZE_MISFIT_LOG_SD = 0.3  # of a lasting error in the catch of one group of sizes
+COHORT_STARTS = 1, 2, 3, 5, 9  # the first year's cohorts, by their youngest ages
+DEPLETED = 0.2, 0.3, 0.5, 0.8, 1.0  # how much earlier fishing tells on each, in the log
+STRAY_SHARE = 0.0005  # of a tow, expected in any group, so that no odd animal is impossible
+# Priors on the log sd of a survey's errors: lasting ones by group of sizes, and yearly ones.
+SIZE_ERRORS, YEAR_ERRORS = Belief(np.log(0.03), 1.0), Belief(np.log(0.05), 1.0)
+CHANCE_LOG_SD = 0.1  # the least by which a history's own mean M is let differ from the lasting one
+# A fleet that picks its tows takes more of the oldest animals than a patch's even F does. That
+# passes for natural mortality, and the tows cannot show it.
+MORTALITY_MISFIT_LOG_SD = 0.05
+ONE = np.zeros(1)  # the labels of a term with one column
 NUDGE = 1e-6  # for derivatives
 VALUES_AT_ONCE = 60_000  # patches are taken in batches that fit the cache
+
+
+class Priors(NamedTuple):
+    """The log sds of the multipliers of three levels, each of which is known if that is zero; and
+    the prior on the mortality field's sd, with any cap."""
+
+    mortality_log_sd: float = 0.0
+    growth_log_sd: float = 0.0
+    efficiency_log_sd: float = 0.0
+    field_sd: FieldSdPrior = FieldSdPrior()
+    most_field_sd: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     """All that is known. landings_kg: [area, year]. area_of_place: [place], or −1 for ground that
     is left out. caught: [year, size], the share of the animals in the survey's path that it takes.
-    efficiency_log_sd: of a prior on a factor on that; zero takes it as given."""
+    growth_table, crowding: as in `Dynamics`."""
 
     years: Array
     ground: GroundMap
@@ -37,35 +60,32 @@ class History:
     catches: Catches
     caught: Array
     survey_step: int
-    efficiency_log_sd: float = 0.0
-    most_mortality_log_sd: float = MOST_MORTALITY_LOG_SD
+    priors: Priors
+    growth_table: Array = field(default_factory=lambda: np.zeros(0))
+    crowding: CrowdingRate | None = None
 
 
 def _cohorts(growth: Array, biology: SizeBiology) -> Array:
     """[cohort, size] on 1 January, for one recruit a year when unfished."""
-    steps = len(biology.recruit_steps)
-    survival = np.exp(-biology.natural_mortality / steps)
-    settlement, step = np.outer(biology.recruit_steps, biology.recruit_sizes), growth * survival
-    cohort = np.zeros(len(survival))
-    for settling in settlement:
-        cohort = step @ cohort + settling
-    ages = [cohort]
-    while len(ages) < COHORT_ENDS[-1]:
-        ages.append(np.linalg.matrix_power(step, steps) @ ages[-1])
-    young = np.add.reduceat(ages, (0, *COHORT_ENDS[:-1]))
-    whole = settled_numbers(growth, np.tile(survival[:, None], (steps, 1, 1)), settlement)[0, :, 0]
-    return np.vstack([young, np.maximum(whole - young.sum(axis=0), 0)])
+    rates = SizeRates(
+        survival=natural_survival(biology.natural_mortality, len(biology.recruit_steps)),
+        growth=growth,
+        settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
+    )
+    at_age = unfished_at_age(rates, oldest=COHORT_STARTS[-1])
+    return np.add.reduceat(at_age, np.subtract(COHORT_STARTS, 1))
 
 
 class HistoryModel:
     """`places` are those of the ground that it covers, and `patches.of_place` is for them.
     `ahead` has the dynamics of one more year, with the last year's gear and closures.
     region: [patch]. `overruled` [area, year] marks landings from an area that was wholly closed,
-    which are taken from all of it. members: [group, size], as in `Groups`."""
+    which are taken from all of it. members, size_groups: as in `Groups`."""
 
     def __init__(self, history: History, knots: int) -> None:
         ground, biology, catches = history.ground, history.biology, history.catches
         self.history, self.places = history, np.flatnonzero(history.area_of_place >= 0)
+        self.knots = knots
         places, years = self.places, len(history.years)
         calendars = np.packbits(ground.is_open.reshape(-1, len(ground.area))[:, places], axis=0)
         self.patches = lay_patches(
@@ -83,7 +103,7 @@ class HistoryModel:
         cohorts = np.array([_cohorts(growth, biology) for growth in ground.growth])[band]
         usual = history.caught.mean(axis=0) * (self.patches.area @ cohorts.sum(axis=1))
         groups = grouped(catches, biology.weight, usual)
-        self.members = groups.members
+        self.members, self.size_groups = groups.members, groups.size_groups
         self._seen = history.caught[:, None] * (
             groups.members + STRAY_SHARE * groups.members.max(axis=0)
         )
@@ -113,6 +133,8 @@ class HistoryModel:
             killed=ground.killed,
             power=ground.power,
             typical_kg=1.0,
+            growth_table=history.growth_table,
+            crowding=history.crowding,
         )
         typical_kg = float(unfished @ self.dynamics.exploitable_kg(years - 1))
         self.dynamics = replace(self.dynamics, typical_kg=typical_kg)
@@ -122,7 +144,7 @@ class HistoryModel:
             landed=ground.landed[-1:],
             killed=ground.killed[-1:],
         )
-        self.parameter_count = cohorts.shape[1] + 3 * years + 1 + len(groups.worth)
+        self.parameter_count = self.dynamics.parameter_count(len(groups.worth))
         self.terms = self._terms()
 
     def _open_patches(self, is_open: Array) -> Array:
@@ -137,37 +159,87 @@ class HistoryModel:
         return np.asarray(is_fished & (is_open | is_overruled))
 
     def _terms(self) -> list[Term]:
-        patches, years, history = self.patches, self.history.years, self.history
-        into = self.dynamics.split(np.eye(self.parameter_count))
-        start, recruits, mortality, effort, catchability = (part.T for part in into)
-        everywhere, cohorts, one = np.ones((len(patches), 1)), np.arange(len(start)), np.zeros(1)
-        abundance = (start.sum(axis=0) + recruits.sum(axis=0))[None]
-        most_log_sd = history.most_mortality_log_sd
-        terms = [
-            Term("level", one, abundance, fixed_sd(2), patches.covariates),
-            Term("habitat", one, abundance, field_beliefs(patches, 1.0, persists=False)),
-            Term("recruitment", years, recruits, field_beliefs(patches, 0.8, persists=True)),
+        loading = Parameters(*(own.T for own in self.dynamics.split(np.eye(self.parameter_count))))
+        return [*self._stock_terms(loading), *self._levels(loading), *self._survey_terms(loading)]
+
+    def _stock_terms(self, loading: Parameters) -> list[Term]:
+        patches, years, priors = self.patches, self.history.years, self.history.priors
+        everywhere, cohorts = np.ones((len(patches), 1)), np.arange(len(loading.start))
+        abundance = (loading.start.sum(axis=0) + loading.recruits.sum(axis=0))[None]
+        median, log_sd = priors.field_sd.median, priors.field_sd.log_sd
+        mortality = field_beliefs(patches, median, persists=True)
+        most = min(priors.field_sd.cut_off, priors.most_field_sd)
+        mortality["log_sd"] = Belief(np.log(median), log_sd, np.log(most))
+        # If M is known, nothing else could take a history that was deadlier than usual by chance.
+        biomass = np.outer(self._rough_biomass(), np.ones(len(years)))
+        first_year = field_beliefs(patches, 0.7, persists=True)
+        return [
+            Term("level", ONE, abundance, fixed_sd(2), patches.covariates),
+            Term("habitat", ONE, abundance, field_beliefs(patches, 1.0, persists=False)),
+            Term("recruitment", years, loading.recruits, field_beliefs(patches, 0.8, True)),
             Term(
                 "mortality",
                 years,
+                loading.mortality,
                 mortality,
-                field_beliefs(patches, 0.2, persists=True, most_log_sd=most_log_sd),
                 averages_one=True,
+                centred_by=biomass if priors.mortality_log_sd else None,
+                its_level="mortality level",
             ),
-            Term("first cohorts", cohorts, start, fixed_sd(1.5), everywhere),
-            Term("first year", cohorts, start, field_beliefs(patches, 0.7, persists=True)),
-            Term("effort", years, effort, fixed_sd(2.5), self.landings.members.T),
+            Term("first depletion", ONE, [DEPLETED] @ loading.start, fixed_sd(1.5), everywhere),
+            Term("first cohorts", cohorts, loading.start, fixed_sd(0.4), everywhere),
+            Term("first year", cohorts, loading.start, first_year),
+            Term("effort", years, loading.effort, fixed_sd(2.5), self.landings.members.T),
         ]
-        if sd := history.efficiency_log_sd:
-            terms.append(Term("efficiency", one, catchability[:1], fixed_sd(sd), everywhere))
-        if len(groups := np.arange(len(self.members))) > 1:
-            # Growth and selectivity are never quite as given. Without this, mortality would take
-            # the blame. The errors average zero by weight, so they leave the level alone.
-            caught_kg = (self.tows.counts * self.tows.is_counted).sum(axis=0) * self.tows.worth
-            contrasts = np.eye(len(groups)) - (caught_kg / caught_kg.sum())[:, None]
-            beliefs = fixed_sd(SIZE_MISFIT_LOG_SD)
-            terms.append(Term("sizes", groups, contrasts @ catchability[1:], beliefs, everywhere))
-        return terms
+
+    def _rough_biomass(self) -> Array:
+        """[patch], from its own tows and one more that has the mean catch."""
+        tows, count = self.tows, len(self.patches)
+        caught = tows.total(tows.counts)
+        catch = np.bincount(tows.patch, caught, count) + caught.mean()
+        swept = np.bincount(tows.patch, tows.area, count) + tows.area.mean()
+        return np.asarray(self.patches.area * catch / swept)
+
+    def _levels(self, loading: Parameters) -> list[Term]:
+        priors, everywhere = self.history.priors, np.ones((len(self.patches), 1))
+        # Without sizes, more recruits and more deaths give the same tows. What little seems to
+        # tell them apart comes from the form of the fields, and misleads.
+        has_sizes = len(self.members) > 1
+        levels = {
+            "mortality level": (
+                priors.mortality_log_sd and max(priors.mortality_log_sd, CHANCE_LOG_SD),
+                loading.mortality.sum(axis=0)[None],
+                Level(is_learnt=has_sizes, misfit_sd=MORTALITY_MISFIT_LOG_SD),
+            ),
+            "growth": (priors.growth_log_sd, loading.growth, Level(is_learnt=has_sizes)),
+            "efficiency": (priors.efficiency_log_sd, loading.efficiency, Level()),
+        }
+        return [
+            Term(name, ONE, into, fixed_sd(log_sd), everywhere, level=level)
+            for name, (log_sd, into, level) in levels.items()
+            if log_sd
+        ]
+
+    def _survey_terms(self, loading: Parameters) -> list[Term]:
+        """A survey errs by year, and its selectivity is never quite as given. Without these
+        terms, mortality would take the blame."""
+        tows, everywhere = self.tows, np.ones((len(self.patches), 1))
+        yearly = Term(
+            "survey years",
+            self.history.years,
+            loading.survey_years,
+            {"log_sd": YEAR_ERRORS},
+            everywhere,
+            averages_one=True,
+            centred_by=np.bincount(tows.year, minlength=len(self.history.years))[None],
+        )
+        if len(groups := np.arange(len(self.members))) == 1:
+            return [yearly]
+        # The errors by size average zero by weight, so they leave the efficiency alone.
+        caught_kg = (tows.counts * tows.is_counted).sum(axis=0) * tows.worth
+        contrasts = np.eye(len(groups)) - (caught_kg / caught_kg.sum())[:, None]
+        into = contrasts @ loading.size_errors
+        return [yearly, Term("survey sizes", groups, into, {"log_sd": SIZE_ERRORS}, everywhere)]
 
     @property
     def base(self) -> Array:
@@ -179,22 +251,27 @@ class HistoryModel:
 
     def _seen_in(self, year: int, fished: Year) -> Array:
         """ln catch per m² [patch, draw, group], at the survey's usual efficiency."""
-        caught = fished.numbers[self.history.survey_step] @ self._seen[year].T
+        caught = weighed(fished.numbers[self.history.survey_step], self._seen[year].T)
         return np.asarray(np.log(caught + 1e-200))
 
     def _batches(self, draws: int) -> list[slice]:
-        count = max(VALUES_AT_ONCE // (draws * len(self.dynamics.weight)), 1)
+        values = len(self.patches) * draws * len(self.dynamics.weight)
+        count = math.ceil(len(self.patches) / math.ceil(values / VALUES_AT_ONCE))
         return [slice(first, first + count) for first in range(0, len(self.patches), count)]
 
     def predict(self, parameters: Array) -> Predictions:
         shape = *parameters.shape[:2], self.dynamics.years
         log_density, landings = np.empty((*shape, len(self.members))), np.empty(shape)
-        for own in self._batches(parameters.shape[1]):
+
+        def run(own: slice) -> None:
             for year, fished in enumerate(self.dynamics.on(own).run(parameters[own])):
                 log_density[own, :, year] = self._seen_in(year, fished)
                 landings[own, :, year] = fished.landings
-        catchability = self.dynamics.split(parameters).catchability[:, :, None]
-        log_density += catchability[..., :1] + catchability[..., 1:]
+
+        each(run, self._batches(parameters.shape[1]))
+        logs = self.dynamics.split(parameters)
+        log_density += (logs.survey_years + logs.efficiency)[..., None]
+        log_density += logs.size_errors[:, :, None]
         return Predictions(log_density, landings * self.patches.area[:, None, None])
 
     def derivatives(self, parameters: Array) -> Predictions:
@@ -207,23 +284,53 @@ class HistoryModel:
         by_year = np.column_stack([index.recruits, index.mortality, index.effort])
         order = np.concatenate([index.start, by_year.ravel()])
         nudges = NUDGE * np.vstack([np.zeros(count), np.eye(count)[order]])
-        for own in self._batches(len(order)):
+        growth = self.dynamics.growth_at(parameters[0, :, index.growth[0]])
+
+        def run(own: slice) -> None:
             dynamics, nudged = self.dynamics.on(own), self.dynamics.split(parameters[own] + nudges)
             numbers = dynamics.first_numbers(nudged.start[:, : 1 + len(index.start)])
             for year in range(years):
                 numbers = np.concatenate([numbers, *[numbers[:, :1]] * by_year.shape[1]], axis=1)
                 now = slice(None), slice(numbers.shape[1]), year
                 f = dynamics.full_f(year, numbers, nudged.effort[now])
-                fished = dynamics.year(
-                    year, numbers, nudged.recruits[now], nudged.mortality[now], f
-                )
+                rates = dynamics.rates(growth, nudged.mortality[now])
+                fished = dynamics.year(year, numbers, rates, nudged.recruits[now], f)
                 numbers, seen = fished.numbers[-1], self._seen_in(year, fished)
                 begun = own, order[: numbers.shape[1] - 1], year
                 log_density[begun] = (seen[:, 1:] - seen[:, :1]) / NUDGE
                 landings[begun] = (fished.landings[:, 1:] - fished.landings[:, :1]) / NUDGE
-        log_density[:, index.catchability[0]] = 1
-        log_density[:, index.catchability[1:], :, np.arange(len(self.members))] = 1
-        return Predictions(log_density, landings * self.patches.area[:, None, None])
+
+        each(run, self._batches(len(order)))
+        landings *= self.patches.area[:, None, None]
+        if self.history.priors.growth_log_sd:
+            faster = NUDGE * np.outer([0, 1], np.eye(count)[index.growth[0]])
+            for slopes, both in zip(
+                (log_density, landings), self.predict(parameters + faster), strict=True
+            ):
+                slopes[:, index.growth] = np.diff(both, axis=1) / NUDGE
+        log_density[:, index.survey_years, np.arange(years)] = 1
+        log_density[:, index.efficiency] = 1
+        log_density[:, index.size_errors, :, np.arange(len(self.members))] = 1
+        return Predictions(log_density, landings)
+
+    def pulled_back(self, parameters: Array, slopes: Array) -> Array:
+        found, step = np.empty(parameters.shape), self.history.survey_step
+
+        def run(own: slice) -> None:
+            dynamics = self.dynamics.on(own)
+            backwards = Backwards(dynamics, parameters[own])
+            for year, fished in reversed(list(enumerate(dynamics.run(parameters[own])))):
+                in_caught = slopes[own, :, year] * np.exp(-self._seen_in(year, fished))
+                in_numbers = weighed(in_caught, self._seen[year])
+                backwards.through(year, fished, survey_step=step, in_surveyed=in_numbers)
+            found[own] = backwards.slopes
+
+        each(run, self._batches(parameters.shape[1]))
+        survey = self.dynamics.split(found)
+        survey.survey_years[:] = slopes.sum(axis=3)
+        survey.efficiency[:] = survey.survey_years.sum(axis=2, keepdims=True)
+        survey.size_errors[:] = slopes.sum(axis=2)
+        return found
 
     def shortfall(self, landed_kg: Array) -> Array:
         """The share of the landings [area, year] that was not taken, for kg [patch, year]."""

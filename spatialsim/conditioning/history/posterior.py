@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.dynamics import Dynamics, Year
+from spatialsim.biology.sized.step import take_step
+from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year
 from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.spacetime.fitting import Fit
+from spatialsim.conditioning.spacetime.sampling import Sample, sample
+from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.threads import each
 
 FIRST_EFFORT_CHANGE = 1.5
+DRAWS_AT_ONCE = 16
 
 
 def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
@@ -32,7 +36,8 @@ class Stock(NamedTuple):
     """Draws of a history, as [draw, year, region] with the whole last.
 
     On 1 January: biomass, exploitable and mature (kg), and recruits (numbers aged one). In the
-    year: spawners (kg, at spawning), landed (kg), and f, the highest over sizes.
+    year: spawners (kg, at spawning), landed (kg), f, the highest over sizes, and natural
+    `mortality` without crowding, averaged over the biomass.
     """
 
     biomass: Array
@@ -42,15 +47,18 @@ class Stock(NamedTuple):
     spawners: Array
     landed: Array
     f: Array
+    mortality: Array
 
 
 class Outcome(NamedTuple):
     """As means over the draws. recruits: [patch, year] per m², aged one on 1 January.
-    landed: [patch, year], kg. surveyed: [patch, year, size], what the survey catches per m².
+    biomass: [patch, year], kg per m² then. landed: [patch, year], kg.
+    surveyed: [patch, year, size], what the survey catches per m².
     next_numbers: [patch, size] per m², on the 1 January after the history."""
 
     stock: Stock
     recruits: Array
+    biomass: Array
     landed: Array
     surveyed: Array
     next_numbers: Array
@@ -62,7 +70,8 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
     own, output = dynamics.split(parameters), biology.maturity * biology.weight
     areas = np.vstack([regions, regions.sum(axis=0)]) * dynamics.area
     recruits = np.exp(own.start[..., 0]) * dynamics.cohorts[:, :1].sum(axis=2)
-    rows, recruit_maps, landed, surveyed = [], [], [], []
+    dying = biology.weight * dynamics.natural_mortality
+    rows, recruit_maps, biomass_maps, landed, surveyed = [], [], [], [], []
     for year, fished in enumerate(dynamics.run(parameters)):
         january = fished.numbers[0]
         by_patch = Stock(
@@ -73,41 +82,59 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
             spawners=fished.numbers[spawning_step] @ output,
             landed=fished.landings,
             f=fished.f,
+            mortality=january @ dying * np.exp(own.mortality[..., year]),
         )
         totals = Stock(*(areas @ values for values in by_patch))
-        rows.append(totals._replace(f=_highest_f(dynamics, year, fished, areas)))
+        mortality = ratio(totals.mortality, totals.biomass)
+        rows.append(totals._replace(f=_highest_f(fished, areas), mortality=mortality))
+        biomass_maps.append(by_patch.biomass.mean(axis=1))
         recruit_maps.append(recruits.mean(axis=1))
         landed.append(fished.landings.mean(axis=1) * dynamics.area)
         in_path = fished.numbers[model.history.survey_step] * model.history.caught[year]
-        surveyed.append((in_path * np.exp(own.catchability[..., :1])).mean(axis=1))
-        settlers = dynamics.year(
-            year, 0 * january, own.recruits[..., year], own.mortality[..., year], fished.f
-        )
-        recruits = settlers.numbers[-1].sum(axis=2)
+        surveyed.append((in_path * np.exp(own.efficiency)).mean(axis=1))
+        recruits = _surviving_recruits(dynamics, own, year, fished)
     return Outcome(
         stock=Stock(*np.transpose(rows, (1, 3, 0, 2))),
         recruits=np.transpose(recruit_maps),
+        biomass=np.transpose(biomass_maps),
         landed=np.transpose(landed),
         surveyed=np.stack(surveyed, axis=1),
         next_numbers=fished.numbers[-1].mean(axis=1),
     )
 
 
-def _highest_f(dynamics: Dynamics, year: int, fished: Year, areas: Array) -> Array:
+def _surviving_recruits(dynamics: Dynamics, logs: Parameters, year: int, fished: Year) -> Array:
+    """Those of a year's recruits that live to the next 1 January, per m²: [patch, draw]."""
+    rates = dynamics.rates(dynamics.growth_at(logs.growth[0, :, 0]), logs.mortality[..., year])
+    young, settling = 0 * fished.numbers[0], np.exp(logs.recruits[..., year])
+    for step, taken in enumerate(fished.harvests):
+        escape = 1.0 if taken is None else taken.escape
+        if crowding := rates.crowding:  # they are crowded by the whole stock
+            density = crowding.density(fished.numbers[step])
+            escape = escape * crowding.survival(density, len(fished.harvests))
+        young = take_step(rates._replace(crowding=None), step, young, escape, settling)
+    return np.asarray(young.sum(axis=2))
+
+
+def _highest_f(fished: Year, areas: Array) -> Array:
     """As in the simulator's truth: the sum over steps of −ln(the share of a size that escapes)."""
     f = np.zeros((len(areas), *fished.numbers[0].shape[1:]))
-    for numbers, killed, is_open in zip(
-        fished.numbers, dynamics.killed[year], dynamics.is_open[year], strict=False
-    ):
-        left = numbers * np.exp((fished.f * is_open[:, None])[..., None] * -killed)
-        f -= np.log(
-            ratio(np.tensordot(areas, left, 1), np.tensordot(areas, numbers, 1), 1) + 1e-300
-        )
+    for numbers, taken in zip(fished.numbers, fished.harvests, strict=False):
+        if taken is not None:
+            before, left = (np.tensordot(areas, n, 1) for n in (numbers, numbers * taken.escape))
+            f -= np.log(ratio(left, before, 1) + 1e-300)
     return np.asarray(np.maximum(f.max(axis=2), 0))
 
 
-def drawn_parameters(fit: Fit, random: np.random.Generator, pairs: int) -> tuple[Array, Array]:
-    """[patch, draw, parameter], each of which takes the landings; and the whitened draws."""
+def drawn_parameters(
+    fit: Fit, random: np.random.Generator, pairs: int, is_whole: bool = False
+) -> tuple[Array, Sample]:
+    """[patch, draw, parameter], each of which takes the landings; and the sample behind them."""
     assert isinstance(fit.model, HistoryModel)
-    joint, whitened = fit.draws(random, pairs)
-    return fit.model.dynamics.taking(joint.parameters(whitened), *fit.model.landings), whitened
+    drawn = sample(fit, random, pairs, is_whole)
+    joint, whitened = drawn.joint, drawn.draws
+    dynamics, (totals, members) = fit.model.dynamics, fit.model.landings
+    # A few draws at a time fit the cache.
+    batches = np.array_split(joint.parameters(whitened), -(-len(whitened) // DRAWS_AT_ONCE), axis=1)
+    taken = each(lambda parameters: dynamics.taking(parameters, totals, members), batches)
+    return np.concatenate(taken, axis=1), drawn

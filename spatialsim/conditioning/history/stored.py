@@ -1,4 +1,4 @@
-"""A fitted history as one file of arrays, and new draws from it. Reading it never runs code."""
+"""A fitted history as one file of arrays. Reading it never runs code."""
 
 import zipfile
 import zlib
@@ -9,33 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.history.dynamics import Dynamics, Parameters
-from spatialsim.conditioning.spacetime.prior import Kind, natural
+from spatialsim.biology.sized.rates import CrowdingRate
+from spatialsim.conditioning.history.dynamics import Dynamics
+from spatialsim.conditioning.spacetime.prior import Kind
 from spatialsim.data import store
 from spatialsim.errors import InputError
-from spatialsim.scenario.root import FORMAT_VERSION
 
+FORMAT_VERSION = 2  # of posteriors alone
+SUMMARY = "condition.json"  # beside the posterior
 FIELDS = "recruitment", "mortality"
 KINDS: tuple[Kind, ...] = "log_sd", "range", "persistence"
-
-
-class FieldValues(NamedTuple):
-    log_sd: float
-    range_m: float
-    persistence: float
-
-
-class Draw(NamedTuple):
-    """One history, by patch. numbers: [year + 1, patch, size], per m² on each 1 January.
-    spawning_numbers: [year, size], in all. habitat: [patch], the log of the median recruits, less a
-    constant. efficiency: the factor on the survey's."""
-
-    parameters: Parameters
-    numbers: Array
-    spawning_numbers: Array
-    habitat: Array
-    efficiency: float
-    fields: dict[str, FieldValues]
+FORMAT_1_WARNING = (
+    "Version 0.2.0 fitted this history. It could overstate recruits, and kept neither the survey's "
+    "noise nor its gear, so a change in that gear goes unnoticed; fit it again."
+)
 
 
 class RealStations(NamedTuple):
@@ -50,14 +37,36 @@ class RealStations(NamedTuple):
     lot_kg: float
 
 
+class SurveyNoise(NamedTuple):
+    """The shapes of a tow's gamma multipliers: one for all its sizes, and one for each group of
+    them [group]. size_groups: [group, size], the share of each size in each. year_log_sd: of an
+    error that a year's tows share."""
+
+    tow_shape: float
+    group_shapes: Array
+    size_groups: Array
+    year_log_sd: float
+
+
+class Verdict(NamedTuple):
+    """Whether the fit converged, if that is known; what it did with the data; and where it and
+    what it was told disagree."""
+
+    converged: bool | None
+    notes: list[str]
+    warnings: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class StoredHistory:
     """edges: of the sizes, in mm. centres [place, xy], region and patch [place]: the fit's ground.
     landings_t: [region, year]. totals, members: the landings as they were fitted.
 
     centre: [patch, parameter], and then the logs of the habitat and of the efficiency's factor.
-    deviations: [draw, patch, the same]. field_mean and field_covariance: of the log or atanh of
-    each of KINDS for each of FIELDS, which is at most field_most.
+    deviations, scores and bends: as in `Sample`, with those values for its unknowns.
+    field_mean and field_covariance: of the log or atanh of each of KINDS for each of FIELDS, which
+    is at most field_most. mortality_log_sd: the width of the prior on that level.
+    given: what the fit took as given, by name.
     """
 
     years: Array
@@ -74,40 +83,31 @@ class StoredHistory:
     members: Array
     centre: Array
     deviations: Array
+    scores: Array
+    bends: Array
     field_mean: Array
     field_covariance: Array
     field_most: Array
-
-    def draw(self, random: np.random.Generator, spawning_step: int) -> Draw:
-        """Any mixture of the stored deviations whose weights have length one is a posterior draw,
-        so they never run out."""
-        weights = random.standard_normal(len(self.deviations))
-        weights = (weights / np.linalg.norm(weights)).astype(self.deviations.dtype)
-        values = self.centre + np.tensordot(weights, self.deviations, 1)
-        parameters = self.dynamics.taking(values[:, None, :-2], self.totals, self.members)
-        years = list(self.dynamics.run(parameters))
-        noise = random.standard_normal(len(self.field_mean))
-        logs = self.field_mean + np.linalg.cholesky(self.field_covariance) @ noise
-        logs = np.minimum(logs, self.field_most)
-        return Draw(
-            parameters=self.dynamics.split(parameters[:, 0]),
-            numbers=np.array([years[0].numbers[0], *(year.numbers[-1] for year in years)])[:, :, 0],
-            spawning_numbers=np.array(
-                [self.dynamics.area @ year.numbers[spawning_step][:, 0] for year in years]
-            ),
-            habitat=values[:, -2],
-            efficiency=float(np.exp(values[0, -1])),
-            fields={
-                name: FieldValues(*(float(natural(*pair)) for pair in zip(KINDS, own, strict=True)))
-                for name, own in zip(FIELDS, logs.reshape(len(FIELDS), -1), strict=True)
-            },
-        )
+    mortality_log_sd: float
+    noise: SurveyNoise | None
+    given: dict[str, Array]
+    verdict: Verdict
 
     def write(self, path: Path) -> None:
-        arrays: dict[str, Any] = {item.name: getattr(self, item.name) for item in fields(self)}
-        dynamics, stations = arrays.pop("dynamics"), arrays.pop("stations")
-        arrays |= {f"dynamics.{own.name}": getattr(dynamics, own.name) for own in fields(dynamics)}
-        arrays |= {f"stations.{name}": values for name, values in stations._asdict().items()}
+        arrays = {item.name: getattr(self, item.name) for item in fields(self)}
+        crowding, noise = self.dynamics.crowding, self.noise
+        tables = {
+            "dynamics": {own.name: getattr(self.dynamics, own.name) for own in fields(Dynamics)},
+            "crowding": crowding._asdict() if crowding else {},
+            "stations": self.stations._asdict(),
+            "noise": noise._asdict() if noise else {},
+            "given": self.given,
+            "verdict": self.verdict._asdict(),
+        }
+        del tables["dynamics"]["crowding"]
+        for table, content in tables.items():
+            arrays.pop(table, None)
+            arrays |= {f"{table}.{name}": values for name, values in content.items()}
         with store.replacing(path) as partial, partial.open("wb") as stream:
             np.savez_compressed(stream, format_version=FORMAT_VERSION, **arrays)
 
@@ -119,9 +119,7 @@ class StoredHistory:
             arrays = {name: own if own.ndim else own.item() for name, own in arrays.items()}
             if (version := arrays.pop("format_version")) > FORMAT_VERSION:
                 raise InputError(f"{path}: has format_version {version}; upgrade spatialsim")
-            dynamics = {own.name: arrays.pop(f"dynamics.{own.name}") for own in fields(Dynamics)}
-            stations = [arrays.pop(f"stations.{name}") for name in RealStations._fields]
-            return cls(dynamics=Dynamics(**dynamics), stations=RealStations(*stations), **arrays)
+            return cls._of(_from_format_1(arrays, path) if version == 1 else arrays)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
@@ -129,3 +127,44 @@ class StoredHistory:
                 f"{path}: is damaged, or is not a fitted history; write it again with spatialsim "
                 "condition --landings"
             ) from None
+
+    @classmethod
+    def _of(cls, arrays: dict[str, Any]) -> "StoredHistory":
+        def table(name: str) -> dict[str, Any]:
+            keys = [key for key in arrays if key.startswith(f"{name}.")]
+            return {key.partition(".")[2]: arrays[key] for key in keys}
+
+        crowding, noise, verdict = table("crowding"), table("noise"), table("verdict")
+        return cls(
+            dynamics=Dynamics(
+                **table("dynamics"), crowding=CrowdingRate(**crowding) if crowding else None
+            ),
+            stations=RealStations(**table("stations")),
+            noise=SurveyNoise(**noise) if noise else None,
+            given=table("given"),
+            verdict=Verdict(
+                converged=verdict["converged"],
+                notes=list(map(str, verdict["notes"])),
+                warnings=list(map(str, verdict["warnings"])),
+            ),
+            **{name: values for name, values in arrays.items() if "." not in name},
+        )
+
+
+def _from_format_1(arrays: dict[str, Any], path: Path) -> dict[str, Any]:
+    """It had no parameters for growth or the survey's years, and its verdict stood beside it."""
+    years = len(arrays["years"])
+    after_effort = np.full(1 + years, arrays["dynamics.cohorts"].shape[1] + 3 * years)
+    beside = path.with_name(SUMMARY)
+    summary = store.read_marker(beside) if beside.is_file() else {}
+    # Its note on mortality said that later years go back to the scenario's, which they do not now.
+    notes = [note for note in summary.get("notes", []) if "later years go back" not in note]
+    given = "growth", "natural_mortality", "weight", "settlement", "landed", "killed", "power"
+    return (
+        arrays
+        | {name: np.insert(arrays[name], after_effort, 0, -1) for name in ("centre", "deviations")}
+        | {f"given.{name}": np.asarray(arrays[f"dynamics.{name}"]) for name in given}
+        | {"scores": np.zeros((len(arrays["deviations"]), 0)), "bends": np.zeros((0, 1, 1))}
+        | {"mortality_log_sd": 1.0, "verdict.converged": summary.get("converged")}
+        | {"verdict.notes": notes, "verdict.warnings": [FORMAT_1_WARNING]}
+    )

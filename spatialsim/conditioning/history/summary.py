@@ -1,7 +1,6 @@
-"""What a fitted history says, as tables; and how it stands up to checks."""
+"""What a fitted history says, as tables and as a posterior to store."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,37 +9,61 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import Outcome, drawn_parameters, outcome
-from spatialsim.conditioning.history.stored import FIELDS, KINDS, RealStations, StoredHistory
-from spatialsim.conditioning.spacetime.fitting import Fit, fit_fields
-from spatialsim.conditioning.spacetime.newton import Shifts
+from spatialsim.conditioning.history.stored import (
+    FIELDS,
+    KINDS,
+    RealStations,
+    StoredHistory,
+    SurveyNoise,
+    Verdict,
+)
 from spatialsim.conditioning.spacetime.prior import Key, natural
+from spatialsim.conditioning.spacetime.sampling import Sample
+from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.scenario.section import ALL
 
-PAIRS, PEEL_PAIRS = 40, 6  # of opposite draws
-MOST_PEELS, PEEL_SETTLED = 4, 0.03
+FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 40, 120, 400_000  # small problems afford more draws
 NINETY = 1.645  # standard deviations
-NOTED_SHORTFALL, NOTED_SIZE_MISFIT, NOTED_MORTALITY = 0.05, 1.5, 1.25
+T_KM2 = 1000  # in one kg per m²
+
+
+def interval(draws: Array) -> Array:
+    """The lower end, median and upper end [3, ...] of the 90% interval of a lognormal with the
+    moments of these draws [draw, ...]. It is steadier than their own quantiles, which stand in
+    where any is not positive."""
+    is_positive = (draws > 0).all(axis=0)
+    logs = np.log(np.where(is_positive, draws, 1))
+    ends = np.exp(logs.mean(axis=0) + np.multiply.outer([-NINETY, 0, NINETY], logs.std(axis=0)))
+    return np.asarray(np.where(is_positive, ends, np.quantile(draws, [0.05, 0.5, 0.95], axis=0)))
 
 
 @dataclass(frozen=True, eq=False)
 class FittedStock:
-    """A fit with its draws. parameters: [patch, draw, parameter]. whitened: [draw, unknown]."""
+    """A fit with its draws. parameters: [patch, draw, parameter]."""
 
     fit: Fit
     model: HistoryModel
     parameters: Array
-    whitened: Array
+    sample: Sample
     outcome: Outcome
     spawning_step: int
 
     @classmethod
-    def of(cls, fit: Fit, spawning_step: int, seed: int, pairs: int = PAIRS) -> "FittedStock":
+    def of(cls, fit: Fit, spawning_step: int, seed: int, pairs: int = 0) -> "FittedStock":
+        """Given a few `pairs` it is a quick one, whose unlearnt levels do not vary."""
         model = fit.model
         assert isinstance(model, HistoryModel)
-        parameters, whitened = drawn_parameters(fit, np.random.default_rng([seed, 1]), pairs)
+        affordable = PATCH_YEARS // (len(model.patches) * model.dynamics.years)
+        parameters, sample = drawn_parameters(
+            fit,
+            np.random.default_rng([seed, 1]),
+            pairs or int(np.clip(affordable, FEWEST_PAIRS, MOST_PAIRS)),
+            is_whole=not pairs,
+        )
         regions = model.region == np.arange(len(model.history.ground.regions))[:, None]
         found = outcome(model, parameters, regions, spawning_step)
-        return cls(fit, model, parameters, whitened, found, spawning_step)
+        return cls(fit, model, parameters, sample, found, spawning_step)
 
     @property
     def landings_t(self) -> Array:
@@ -56,9 +79,10 @@ class FittedStock:
         )
 
     def history_table(self) -> pd.DataFrame:
-        """Posterior means, and 90% intervals of biomass."""
+        """Posterior means, and 90% intervals of biomass and of natural mortality."""
         stock, landings = self.outcome.stock, self.landings_t
-        logs = np.log(stock.biomass / 1000)
+        lower, _, upper = interval(stock.biomass / 1000)
+        least_m, _, most_m = interval(stock.mortality)
         columns = {
             "biomass_t": stock.biomass.mean(axis=0) / 1000,
             "biomass_cv": stock.biomass.std(axis=0) / stock.biomass.mean(axis=0),
@@ -67,12 +91,47 @@ class FittedStock:
             "recruits_millions": stock.recruits.mean(axis=0) / 1e6,
             "f": stock.f.mean(axis=0),
             "catch_t": np.vstack([landings, landings.sum(axis=0)]).T,
-            "biomass_lower_t": np.exp(logs.mean(axis=0) - NINETY * logs.std(axis=0)),
-            "biomass_upper_t": np.exp(logs.mean(axis=0) + NINETY * logs.std(axis=0)),
+            "biomass_lower_t": lower,
+            "biomass_upper_t": upper,
             "removed_t": stock.landed.mean(axis=0) / 1000,
+            "natural_mortality": stock.mortality.mean(axis=0),
+            "natural_mortality_lower": least_m,
+            "natural_mortality_upper": most_m,
         }
         flat = {name: values.ravel() for name, values in columns.items()}
         return pd.DataFrame(flat, self._index()).reset_index()
+
+    @property
+    def year_log_sd(self) -> float:
+        """Of the error that a year's tows share."""
+        return float(np.exp(self.fit.hyper.values["survey years", "log_sd"]))
+
+    def index_table(self, tows: Tows, rival_kg: Array | None = None) -> pd.DataFrame:
+        """Each survey's catch for the area that it swept, and the fit's at the same tows, without
+        the error that they share. rival_kg: [tow], another guess at them."""
+        parameters = self.parameters.copy()
+        self.model.dynamics.split(parameters).survey_years[:] = 0
+        means = np.exp(tows.log_means(self.model.predict(parameters).log_density))
+        expected = (means * tows.is_counted[:, None]) @ tows.worth
+        surveyed, observed = np.unique(tows.year), tows.total(tows.counts)
+        in_year = (tows.year == surveyed[:, None]) * 1.0
+        count, swept, caught = in_year.sum(axis=1), in_year @ tows.area, in_year @ observed
+        departures = observed - (caught / swept) @ in_year * tows.area
+        variance = ratio(in_year @ departures**2 * count, count - 1, caught**2)
+        fitted = in_year @ expected / swept[:, None]
+        table = pd.DataFrame(
+            {
+                "year": self.model.history.years[surveyed],
+                "tows": count.astype(int),
+                "observed_t_km2": T_KM2 * caught / swept,
+                "observed_cv": ratio(np.sqrt(variance), caught, 1),
+                "fitted_t_km2": T_KM2 * fitted.mean(axis=1),
+                "fitted_log_sd": np.log(fitted).std(axis=1),
+            }
+        )
+        if rival_kg is not None:
+            table["last_survey_t_km2"] = T_KM2 * (in_year @ rival_kg) / swept
+        return table
 
     def expected_catch(self) -> Array:
         """The numbers [station, size] that the scenario's gear should have caught."""
@@ -82,7 +141,7 @@ class FittedStock:
     def station_table(self, places: Array) -> pd.DataFrame:
         """places: [station, xy], m."""
         tows, history = self.fit.tows, self.model.history
-        errors = np.exp(self.model.dynamics.split(self.parameters).catchability[0, :, 1:].mean(0))
+        errors = np.exp(self.model.dynamics.split(self.parameters).size_errors[0].mean(axis=0))
         expected = tows.total(self.expected_catch() @ self.model.members.T * errors)
         observed, small = tows.total(tows.counts), tows.worth.min()
         return pd.DataFrame(
@@ -122,98 +181,59 @@ class FittedStock:
             {"year": np.repeat(years, len(patches))}
             | {name: np.tile(values, len(years)) for name, values in by_patch.items()}
             | {"recruits_per_m2": self.outcome.recruits.T.ravel()}
+            | {"biomass_t_km2": T_KM2 * self.outcome.biomass.T.ravel()}
         )
 
-    def retrospective(self, seed: int, threads: int) -> pd.DataFrame:
-        """Refits without the last years' tows, at the fit's hyperparameters. Each one's biomass
-        goes up to its last year of tows."""
-        fit, years = self.fit, self.model.history.years
-        surveyed = np.unique(fit.tows.year)
-        lasts = surveyed[-2::-1][: min(MOST_PEELS, len(surveyed) // 3)]
-
-        def peel(last: int) -> pd.DataFrame:
-            kept = fit.tows.year <= last
-            shifts = Shifts(fit.shifts.tows[kept], fit.shifts.landings)
-            start = replace(fit, tows=fit.tows.only(kept), shifts=shifts, converged=False)
-            refit = fit_fields(
-                start, is_cold=False, learning_rounds=0, settled_change=PEEL_SETTLED, seed=seed
-            )
-            table = FittedStock.of(refit, self.spawning_step, seed, PEEL_PAIRS).history_table()
-            table = table.loc[table["year"] <= years[last], ["year", "region", "biomass_t"]]
-            return table.assign(last_tows=years[last], converged=refit.converged)
-
-        with ThreadPoolExecutor(threads) as pool:
-            peels = list(pool.map(peel, lasts))
-        empty = pd.DataFrame(columns=["year", "region", "biomass_t", "last_tows", "converged"])
-        return pd.concat(peels, ignore_index=True) if peels else empty
-
-    def _most(self, key: Key) -> float:
+    def most(self, key: Key) -> float:
         return next(term for term in self.model.terms if term.name == key[0]).beliefs[key[1]].most
 
     def estimates(self) -> dict[str, Any]:
-        """The fields' parameters with 90% intervals, the dispersion, and the efficiency."""
+        """The fields' parameters with 90% intervals, the dispersion, and the levels."""
         hyper, fields = self.fit.hyper, dict[str, dict[str, Any]]()
         for key, variance in zip(hyper.free, hyper.covariance.diagonal(), strict=True):
             ends = hyper.values[key] + NINETY * np.sqrt(variance) * np.array([0, -1, 1])
-            ends = np.minimum(ends, self._most(key))
+            ends = np.minimum(ends, self.most(key))
             name, scale = ("range_km", 1000) if key[1] == "range" else (key[1], 1)
             values = (natural(key[1], ends) / scale).tolist()
             fields.setdefault(key[0], {})[name] = dict(
                 zip(("value", "lower", "upper"), values, strict=True)
             )
-        factor = np.exp(self.model.dynamics.split(self.parameters).catchability[0, :, 0])
+        factor = np.exp(self.model.dynamics.split(self.parameters).efficiency[0, :, 0])
         return {
             "fields": fields,
             "dispersion": {"tows": self.fit.dispersion[0], "sizes": self.fit.dispersion[1:]},
             "efficiency_factor": {"value": factor.mean(), "cv": factor.std() / factor.mean()},
+            "levels": self.levels(),
         }
 
-    def notes(self) -> list[str]:
-        """Where the fit and what it was told disagree."""
-        model, history, found = self.model, self.model.history, []
-        own, lengths = model.dynamics.split(self.parameters), history.biology.lengths_mm
-        areas = history.ground.regions if len(history.landings_kg) > 1 else (ALL,)
-        troubles = {
-            "was closed, but had landings, which were taken from all of it": model.overruled,
-            "could not yield its landings": model.shortfall(self.outcome.landed) > NOTED_SHORTFALL,
+    def levels(self) -> dict[str, dict[str, float]]:
+        """The history's multipliers of the scenario's values, with 90% intervals and priors."""
+        values, priors = (
+            self.sample.joint.prior.values(self.sample.draws),
+            self.model.history.priors,
+        )
+        terms = {
+            "mortality": ("mortality level", priors.mortality_log_sd),
+            "growth": ("growth", priors.growth_log_sd),
+            "efficiency": ("efficiency", priors.efficiency_log_sd),
         }
-        for trouble, is_troubled in troubles.items():
-            found += [
-                f'"{area}" {trouble}, in {", ".join(map(str, history.years[years]))}.'
-                for area, years in zip(areas, is_troubled, strict=True)
-                if years.any()
-            ]
-        errors = np.exp(own.catchability[0, :, 1:].mean(axis=0))
-        for members, error in zip(model.members, errors, strict=True):
-            if max(error, 1 / error) > NOTED_SIZE_MISFIT:
-                first, last = lengths[members > 0][[0, -1]]
-                found.append(
-                    f"The survey caught {error:.2g} times the expected of {first:.0f} to "
-                    f"{last:.0f} mm; check growth, the recruits' size and its selectivity."
-                )
-        most = history.most_mortality_log_sd
-        if self.fit.hyper.values["mortality", "log_sd"] >= np.log(most):
-            found.append(
-                f"The mortality field's log_sd is at its cap of {most:g}, so the data alone would "
-                "make it larger; see what another fitted.most_mortality_log_sd changes."
-            )
-        biomass = self.outcome.surveyed @ history.biology.weight * model.patches.area[:, None]
-        mortality = np.average(np.exp(own.mortality).mean(axis=1), weights=biomass)
-        if max(mortality, 1 / mortality) > NOTED_MORTALITY:
-            found.append(
-                f"Where the animals were, natural mortality was {mortality:.2g} times the "
-                "scenario's, which later years go back to; check it."
-            )
+        found = {}
+        for name, (term, log_sd) in terms.items():
+            lower, value, upper = interval(np.exp(values.get(term, np.zeros(1)).ravel()))
+            found[name] = {"value": value, "lower": lower, "upper": upper, "prior_log_sd": log_sd}
         return found
 
-    def stored(self, edges: Array, gear: str, stations: RealStations) -> StoredHistory:
-        joint, model, hyper = self.fit.joint(), self.model, self.fit.hyper
-        half = self.whitened[: len(self.whitened) // 2]
-        whitened = np.vstack([joint.prior.whiten(self.fit.values), half])
+    def stored(
+        self, edges: Array, gear: str, stations: RealStations, given: dict[str, Array]
+    ) -> StoredHistory:
+        sample, joint, model, hyper = self.sample, self.sample.joint, self.model, self.fit.hyper
+        whitened = sample.centre + np.vstack([0 * sample.centre, sample.deviations, sample.bends])
         parameters, terms = joint.parameters(whitened).swapaxes(0, 1), joint.prior.values(whitened)
         habitat = terms["habitat"] + model.patches.covariates @ terms["level"]
-        efficiency = model.dynamics.split(parameters).catchability[..., :1]
+        efficiency = model.dynamics.split(parameters).efficiency
         values = np.concatenate([parameters, habitat, efficiency], axis=2)
+        changes = (values[1:] - values[0]).astype(np.float32)
+        deviations, bends = np.split(changes, [len(sample.deviations)])
         keys = [(name, kind) for name in FIELDS for kind in KINDS]
         free, ground = [hyper.free.index(key) for key in keys], model.history.ground
         return StoredHistory(
@@ -230,16 +250,19 @@ class FittedStock:
             totals=model.landings.totals,
             members=model.landings.members,
             centre=values[0],
-            deviations=(values[1:] - values[0]).astype(np.float32),
+            deviations=deviations,
+            scores=sample.scores,
+            bends=bends,
             field_mean=np.array([hyper.values[key] for key in keys]),
             field_covariance=hyper.covariance[np.ix_(free, free)],
-            field_most=np.array([self._most(key) for key in keys]),
+            field_most=np.array([self.most(key) for key in keys]),
+            mortality_log_sd=model.history.priors.mortality_log_sd,
+            noise=SurveyNoise(
+                tow_shape=float(self.fit.dispersion[0]),
+                group_shapes=self.fit.dispersion[1:],
+                size_groups=model.size_groups,
+                year_log_sd=self.year_log_sd,
+            ),
+            given=given,
+            verdict=Verdict(self.fit.converged, notes=[], warnings=[]),
         )
-
-
-def mohns_rho(history: pd.DataFrame, peels: pd.DataFrame) -> dict[str, float]:
-    """By region: the mean relative gap between a refit's last biomass and the whole fit's."""
-    last = peels[peels["year"] == peels["last_tows"]].astype({"year": int})
-    both = last.merge(history, on=["year", "region"], suffixes=("_peeled", ""))
-    gaps = both["biomass_t_peeled"] / both["biomass_t"] - 1
-    return {str(name): float(own.mean()) for name, own in gaps.groupby(both["region"], sort=False)}

@@ -10,26 +10,70 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.conditioning.spacetime.pace import Pace
 from spatialsim.conditioning.spacetime.patches import Patches
-from spatialsim.conditioning.spacetime.precision import Precision
 from spatialsim.conditioning.spacetime.prior import Key, Prior, Term
 
 LONGEST_STEP = 0.5
+LEAST_ERROR = 0.08  # none need settle more finely than if it had this standard error
 
 
 class Hyperparameters(NamedTuple):
-    """values: as ln or atanh. covariance: of those that are estimated, in the order of `free`."""
+    """values: as ln or atanh. covariance: of those that are estimated, in the order of `free`.
+    paces: by term. unsettled: the longest step that was last proposed, in standard errors."""
 
     values: Mapping[Key, float]
     free: Sequence[Key]
     covariance: Array
+    paces: Mapping[str, Pace]
+    unsettled: float = np.inf
 
     @classmethod
     def believed(cls, terms: Sequence[Term]) -> "Hyperparameters":
         beliefs = {(t.name, kind): own for t in terms for kind, own in t.beliefs.items()}
         free = [key for key, own in beliefs.items() if own.sd]
         variances = [beliefs[key].sd ** 2 for key in free]
-        return cls({key: own.mean for key, own in beliefs.items()}, free, np.diag(variances))
+        values = {key: min(own.mean, own.most) for key, own in beliefs.items()}
+        return cls(values, free, np.diag(variances), paces={})
+
+
+class Evidence(NamedTuple):
+    """All are whitened, as [draw, unknown].
+
+    centre: the one. simulated_centres: those that data from the prior would give. deviations:
+    posterior draws. narrowing: what the model's curvature, which the draws ignore, would take
+    from each.
+    """
+
+    centre: Array
+    simulated_centres: Array
+    deviations: Array
+    narrowing: Array
+
+
+def stretched(hyper: Hyperparameters, prior: Prior, centre: Array) -> Array:
+    """[hyperparameter, unknown]: how a rise in each eases the prior's pull on the centre."""
+    found = np.zeros((len(hyper.free), prior.size))
+    for row, (name, kind) in zip(found, hyper.free, strict=True):
+        block = prior.block(name)
+        row[block.unknowns] = block.stretched(kind, centre[None]).ravel()
+    return found
+
+
+def _gradient(key: Key, prior: Prior, evidence: Evidence) -> float:
+    """Of the marginal nll, without the hyperparameter's own prior."""
+    block = prior.block(key[0])
+
+    def energies(first: Array, second: Array) -> Array:
+        return np.asarray((block.stretched(key[1], first) * block.own(second)).sum((1, 2)) / 2)
+
+    expected = energies(evidence.simulated_centres, evidence.simulated_centres).mean()
+    found = energies(evidence.centre, evidence.centre)[0]
+    # Without this, wider fields would only seem to fit better, and could grow without end.
+    of_curvature = energies(evidence.deviations, evidence.narrowing).mean()
+    # A centred field is given its average, so the chance of that average is no evidence.
+    of_average = energies(prior.averages, prior.averages).sum()
+    return float(expected - found + of_curvature - of_average)
 
 
 def _limits(key: Key, patches: Patches) -> tuple[float, float]:
@@ -38,47 +82,57 @@ def _limits(key: Key, patches: Patches) -> tuple[float, float]:
     return (-2.0, 2.5) if key[1] == "persistence" else (np.log(0.005), np.log(5))
 
 
+def _step_within(
+    information: Array, gradient: Array, values: Array, least: Array, most: Array
+) -> Array:
+    """Newton's, for those that it would not take past a limit that they are at."""
+    may_move, step = np.ones(len(values), bool), np.zeros(len(values))
+    while may_move.any():
+        step[may_move] = -np.linalg.solve(information[may_move][:, may_move], gradient[may_move])
+        is_stopped = ((values >= most) & (step > 0)) | ((values <= least) & (step < 0))
+        if not is_stopped.any():
+            break
+        may_move, step = may_move & ~is_stopped, 0 * step
+    return step
+
+
 def improved(
     hyper: Hyperparameters,
     prior: Prior,
-    precision: Precision,
-    centre: Array,
-    simulated_centres: Array,
+    evidence: Evidence,
+    pulls: Array,
+    responses: Array,
     patches: Patches,
 ) -> Hyperparameters:
-    """One step, from the whitened centre [unknown] and simulated ones [draw, unknown]."""
-    blocks = {block.term.name: block for block in prior.blocks}
-    both = np.concatenate([centre[None], simulated_centres])
-    stretched, gradient = np.zeros((len(hyper.free), prior.size)), np.zeros(len(hyper.free))
-    of_mean = np.zeros(len(hyper.free))
-    for n, (name, kind) in enumerate(hyper.free):
-        block = blocks[name]
-        images = block.stretched(kind, both)
-        energies = (images * block.own(both)).sum(axis=(1, 2)) / 2
-        stretched[n, block.unknowns], gradient[n] = images[0].ravel(), energies[1:].mean()
-        gradient[n] -= energies[0]
-        if block.term.averages_one and kind == "log_sd":
-            moved = np.zeros((1, prior.size))
-            moved[0, block.unknowns] = block.moved(kind).ravel()
-            gradient[n] -= moved[0] @ centre
-            of_mean[n] = moved[0] @ (moved - precision.solve(moved))[0]
-    informed = stretched - precision.solve(stretched)
-    information = (stretched @ informed.T + informed @ stretched.T) / 4 + np.diag(of_mean)
-
-    means, sds, most = np.array([blocks[name].term.beliefs[kind] for name, kind in hyper.free]).T
+    """One damped step. pulls: from `stretched`. responses: how those move the centre."""
+    means, sds, most = np.array([prior.block(t).term.beliefs[kind] for t, kind in hyper.free]).T
     values = np.array([hyper.values[key] for key in hyper.free])
+    gradient = np.array([_gradient(key, prior, evidence) for key in hyper.free])
     gradient += (values - means) / sds**2
-    sizes, directions = np.linalg.eigh(information)
+
+    informed = pulls @ (pulls - responses).T
+    sizes, directions = np.linalg.eigh((informed + informed.T) / 4)
     information = (directions * np.maximum(sizes, 0)) @ directions.T + np.diag(sds**-2.0)
     covariance = np.linalg.inv(information)
-    may_move = (values < most) | (covariance @ gradient > 0)
-    step = np.zeros(len(values))
-    step[may_move] = -np.linalg.solve(information[np.ix_(may_move, may_move)], gradient[may_move])
-    for name in blocks:  # a term's step is shortened whole, so that it stays on its ridge
+    least, limit = np.array([_limits(key, patches) for key in hyper.free]).T
+    most = np.minimum(most, limit)
+    step = _step_within(information, gradient, values, least, most)
+    proposed = np.clip(values + step, least, most) - values
+
+    paces = {}
+    for name in dict.fromkeys(key[0] for key in hyper.free):
+        # A term's step is shortened whole, so that it stays on its ridge.
         own = np.array([key[0] == name for key in hyper.free])
-        step[own] /= max(np.abs(step[own]).max(initial=0) / LONGEST_STEP, 1)
-    stepped = {
-        key: float(np.clip(value, *_limits(key, patches)))
-        for key, value in zip(hyper.free, np.minimum(values + step, most), strict=True)
-    }
-    return Hyperparameters({**hyper.values, **stepped}, hyper.free, covariance)
+        step[own] /= max(np.abs(step[own]).max() / LONGEST_STEP, 1)
+        paces[name] = hyper.paces.get(name, Pace()).after(step[own], information[own][:, own])
+        step[own] *= paces[name].gain
+    stepped = dict(zip(hyper.free, np.clip(values + step, least, most).tolist(), strict=True))
+    return Hyperparameters(
+        values={**hyper.values, **stepped},
+        free=hyper.free,
+        covariance=covariance,
+        paces=paces,
+        unsettled=float(
+            np.abs(proposed / np.maximum(np.sqrt(covariance.diagonal()), LEAST_ERROR)).max()
+        ),
+    )

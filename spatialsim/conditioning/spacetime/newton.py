@@ -1,49 +1,74 @@
-"""The joint density of the tows, the landings and the unknowns, and its local approximation."""
+"""The mean nll over a cloud of draws, and the normal approximation that gives the cloud."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.precision import Precision
 from spatialsim.conditioning.spacetime.prior import Prior
 from spatialsim.conditioning.spacetime.problem import PatchModel, Predictions
+from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.conditioning.spacetime.tows import Misfit, TowLikelihood, Tows
 
-MOST_HALVINGS = 10
+MOST_HALVINGS = 8
+PATCHES = 16  # at once, which fit the cache
 LONGEST_STEP = 3.0  # in any patch's parameter
+AVERAGE_SD = 0.03  # to which a centred field's average is held, as a share of its prior sd
 
 
-class Shifts(NamedTuple):
-    """Added to the logs that the centre predicts, so that they stand for the posterior's.
-    tows: [tow, group]. landings: [area, year]."""
+class Cloud(NamedTuple):
+    """Draws, as departures from a centre in the parameters. offsets: [patch, draw, parameter].
 
-    tows: Array
-    landings: Array
+    typical: [patch, 1, parameter], where the model is taken as linear. A rate's slope in its log
+    is the rate, so the mean slope over the draws is near that at their mean rates.
+    """
+
+    offsets: Array
+    typical: Array
+
+    @classmethod
+    def of(cls, offsets: Array) -> "Cloud":
+        return cls(offsets, special.logsumexp(offsets, 1, b=1 / offsets.shape[1], keepdims=True))
+
+    @classmethod
+    def point(cls, model: PatchModel) -> "Cloud":
+        """The centre alone."""
+        return cls.of(np.zeros((len(model.patches), 1, len(model.base))))
 
 
 class Point(NamedTuple):
-    """landings_misfit: [area, year], in standard deviations. nll includes the prior."""
+    """A cloud about the centre `whitened`.
+
+    parameters [patch, draw, parameter], log_density (as in `Predictions`), log_means [tow, draw,
+    group] and misfits are the draws'. typical: the parameters at which `landed` [area, year] is
+    taken; `landings_shift` is what the draws add to its log. nll: with the prior.
+    """
 
     whitened: Array
     parameters: Array
-    predictions: Predictions
-    misfit: Misfit
-    landings_misfit: Array
+    log_density: Array
+    log_means: Array
+    misfits: list[Misfit]
+    typical: Array
+    landed: Array
+    landings_shift: Array
+    row_misfits: Array
     nll: float
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The density at given hyperparameters, dispersion and shifts."""
+    """The density of the tows, the landings and the unknowns, at given hyperparameters."""
 
     model: PatchModel
     tows: Tows
     prior: Prior
     likelihood: TowLikelihood
-    shifts: Shifts
     landings_log_sd: float
+    calibration: float
 
     def parameters(self, whitened: Array) -> Array:
         return np.asarray(self.model.base + self.prior.mean + self.prior.parameters(whitened))
@@ -53,91 +78,137 @@ class Joint:
         landed = np.tensordot(self.model.landings.members, predictions.landings, 1)
         return np.asarray(landed + 1e-300)
 
-    def at(self, whitened: Array) -> Point:
-        parameters, given = self.parameters(whitened[None]), self.model.landings.totals
+    def at(self, whitened: Array, cloud: Cloud, landings_shift: Array | None = None) -> Point:
+        """Each draw is judged by the tows. Effort could be bent to take the landings in any, so
+        only their mean is judged by those."""
+        centre, given = self.parameters(whitened[None]), self.model.landings.totals
+        parameters = centre + np.concatenate([cloud.typical, cloud.offsets], axis=1)
         predictions = self.model.predict(parameters)
-        log_means = self.tows.log_means(predictions.log_density[:, 0])
-        misfit = self.likelihood.misfit(log_means + self.shifts.tows)
-        errors = np.log(self.landed(predictions)[:, 0] / np.where(given > 0, given, 1))
-        errors = (errors + self.shifts.landings) * (given > 0) / self.landings_log_sd
-        nll = misfit.nll + (errors**2).sum() / 2 + whitened @ whitened / 2
-        return Point(whitened, parameters, predictions, misfit, errors, float(nll))
+        log_density, landed = predictions.log_density[:, 1:], self.landed(predictions)
+        log_means = self.tows.log_means(log_density) + self.calibration
+        misfits = each(self.likelihood.misfit, log_means.swapaxes(0, 1))
+        if landings_shift is None:
+            landings_shift = np.log(landed[:, 1:] / landed[:, :1]).mean(axis=1)
+        errors = np.log(landed[:, 0] / np.where(given > 0, given, 1)) + landings_shift
+        row_misfits = np.concatenate(
+            [self.prior.averages @ whitened / AVERAGE_SD, errors[given > 0] / self.landings_log_sd]
+        )
+        of_tows = np.mean([own.nll for own in misfits])
+        return Point(
+            whitened=whitened,
+            parameters=parameters[:, 1:],
+            log_density=log_density,
+            log_means=log_means,
+            misfits=misfits,
+            typical=parameters[:, :1],
+            landed=landed[:, 0],
+            landings_shift=landings_shift,
+            row_misfits=row_misfits,
+            nll=float(of_tows + (row_misfits @ row_misfits + whitened @ whitened) / 2),
+        )
 
-    def descend(self, point: Point, step: Array) -> Point:
-        """As far along a step as lowers the nll."""
-        longest = np.abs(self.prior.parameters(step[None])).max()
-        length = min(1.0, LONGEST_STEP / max(longest, 1e-12))
-        for _ in range(MOST_HALVINGS):
-            with np.errstate(all="ignore"):
-                trial = self.at(point.whitened + length * step)
-            if trial.nll < point.nll:
-                return trial
-            length /= 2
-        return point
+    def tow_slopes(self, point: Point) -> Array:
+        """Of each draw's nll of the tows: [draw, unknown]."""
+        by_tow = np.stack([own.slope for own in point.misfits], axis=1)
+        in_log_density = self.tows.summed(by_tow, point.log_density.shape)
+        return self.prior.pulled_back(self.model.pulled_back(point.parameters, in_log_density))
+
+
+class Ridges(NamedTuple):
+    """covariances: [level, unknown], of each level with all the unknowns. places: [level], of the
+    levels among those."""
+
+    covariances: Array
+    places: Array
+
+    @property
+    def covariance(self) -> Array:
+        return self.covariances[:, self.places]
+
+    def only(self, kept: Array) -> "Ridges":
+        return Ridges(self.covariances[kept], self.places[kept])
+
+    def along(self, changes: Array) -> Array:
+        """How all unknowns [..., unknown] follow these changes in the levels [..., level]."""
+        return np.asarray(changes @ np.linalg.inv(self.covariance) @ self.covariances)
+
+    def held(self, deviations: Array) -> Array:
+        """The same [draw, unknown], given that the levels do not change."""
+        return np.asarray(deviations - self.along(deviations[:, self.places]))
 
 
 class Approximation:
-    """The normal approximation about a point, with the model taken as linear in its logs."""
+    """The normal approximation of the posterior, with the model taken as linear in its logs."""
 
     def __init__(self, joint: Joint, point: Point) -> None:
-        self._joint, self._point, prior = joint, point, joint.prior
-        derivatives = joint.model.derivatives(point.parameters)
+        self._joint, prior = joint, joint.prior
+        derivatives = joint.model.derivatives(point.typical)
         patches, parameters, years, groups = derivatives.log_density.shape
         self._shape = patches, years, groups
         self._jacobian = derivatives.log_density.reshape(patches, parameters, -1)
 
-        hessians = self._by_patch_and_year(point.misfit.hessians())
-        weighted = hessians @ derivatives.log_density.transpose(0, 2, 3, 1)
-        by_patch = self._jacobian @ weighted.reshape(patches, -1, parameters)
+        self._misfit = Misfit.mean(point.misfits)
+        hessians = joint.tows.summed(self._misfit.hessians(), (patches, groups, years, groups))
+
+        def by_column(batch: slice) -> Array:
+            slopes = prior.loading @ self._jacobian[batch]
+            by_year = slopes.reshape(len(slopes), -1, years, groups).transpose(0, 2, 3, 1)
+            weighted = hessians[batch].swapaxes(1, 2) @ by_year
+            return np.asarray(slopes @ weighted.reshape(len(slopes), years * groups, -1))
+
+        batches = [slice(first, first + PATCHES) for first in range(0, patches, PATCHES)]
+        by_patch = np.concatenate(each(by_column, batches))
 
         given, members = joint.model.landings
-        landed = joint.landed(point.predictions)[:, 0]
-        by_column = derivatives.landings.swapaxes(1, 2) @ prior.loading.T
-        rows = [np.zeros((0, prior.size))]
-        for inside, total, is_given in zip(members, landed, given > 0, strict=True):
+        of_landings = derivatives.landings.swapaxes(1, 2) @ prior.loading.T
+        rows = [prior.averages / AVERAGE_SD]
+        for inside, total, is_given in zip(members, point.landed, given > 0, strict=True):
             if is_given.any():
-                in_logs = inside[:, None, None] * by_column[:, is_given] / total[is_given, None]
+                in_logs = inside[:, None, None] * of_landings[:, is_given] / total[is_given, None]
                 rows.append(prior.gather(in_logs) / joint.landings_log_sd)
         self._rows = np.concatenate(rows)
-        self.precision = Precision(prior, prior.loading @ by_patch @ prior.loading.T, self._rows)
+        self.precision = Precision(prior, by_patch, self._rows)
 
-    def _by_patch_and_year(self, by_tow: Array) -> Array:
-        tows = self._joint.tows
-        sums = np.zeros((*self._shape[:2], *by_tow.shape[1:]))
-        np.add.at(sums, (tows.patch, tows.year), by_tow)
-        return sums
-
-    def _pulled_back(self, slopes: Array, landings: Array) -> Array:
-        """[draw, unknown], from slopes in the log means [tow, draw, group] and misfits of the
-        landings [draw, landing]."""
-        prior, summed = self._joint.prior, self._by_patch_and_year(slopes).swapaxes(1, 2)
-        by_parameter = summed.reshape(*summed.shape[:2], -1) @ self._jacobian.swapaxes(1, 2)
-        return np.asarray(prior.gather(by_parameter @ prior.loading.T) + landings @ self._rows)
-
-    def at_tows(self, deviations: Array) -> Array:
-        """The changes in the log means [tow, draw, group] that the linear model gives."""
-        changes = self._joint.prior.parameters(deviations) @ self._jacobian
-        tows = self._joint.tows
-        return np.asarray(
-            changes.reshape(*changes.shape[:2], *self._shape[1:])[tows.patch, :, tows.year]
+    def perturbations(self, random: np.random.Generator, draws: int) -> tuple[Array, Array]:
+        """Random slopes [draw, unknown] of the prior, and of the prior and the data together.
+        Solving with the second gives posterior draws about the centre."""
+        prior, (patches, years, groups) = self._joint.prior, self._shape
+        from_prior = prior.noise(random, draws)
+        slopes = self._joint.tows.summed(
+            self._misfit.noise(random, draws), (patches, draws, years, groups)
         )
+        from_tows = prior.pulled_back(slopes.reshape(patches, draws, -1) @ self._jacobian.mT)
+        from_rows = random.standard_normal((draws, len(self._rows))) @ self._rows
+        return from_prior, from_prior + from_tows + from_rows
 
-    def newton_step(self) -> tuple[Array, float]:
-        """The step [unknown], and the fall in the nll that it promises."""
-        point, is_given = self._point, self._joint.model.landings.totals > 0
-        gradient = point.whitened + self._pulled_back(
-            point.misfit.slope[:, None], point.landings_misfit[is_given][None]
-        )
-        step = -self.precision.solve(gradient)[0]
-        return step, float(-gradient[0] @ step / 2)
+    def gradient(self, point: Point, tow_slopes: Array) -> Array:
+        """Of the nll, at a point with the same centre and typical parameters: [unknown]."""
+        return np.asarray(point.whitened + tow_slopes.mean(axis=0) + point.row_misfits @ self._rows)
 
-    def deviations(self, random: np.random.Generator, draws: int) -> tuple[Array, Array]:
-        """Posterior draws about the centre [draw, unknown], by solves with a perturbed prior and
-        data. And the centres that data simulated from the prior would have given."""
-        from_prior = self._joint.prior.noise(random, draws)
-        from_data = self._pulled_back(
-            self._point.misfit.noise(random, draws),
-            random.standard_normal((draws, len(self._rows))),
-        )
-        deviations = self.precision.solve(from_prior + from_data)
-        return deviations, from_prior - deviations
+    def linear_tow_slopes(self, deviations: Array) -> Array:
+        """What `Joint.tow_slopes` would gain at these deviations, if the model were linear."""
+        from_rows = deviations @ self._rows.T @ self._rows
+        return np.asarray(self.precision.times(deviations) - deviations - from_rows)
+
+    def descend(self, point: Point, cloud: Cloud, step: Array, ridges: Ridges) -> Point:
+        """As far along a step as lowers the nll.
+
+        The landings are a narrow valley, so the path is bent to stay in it, with the levels held.
+        """
+        joint, shift = self._joint, point.landings_shift
+        longest = np.abs(joint.prior.parameters(step[None])).max()
+        length, bend = min(1.0, LONGEST_STEP / max(longest, 1e-12)), None
+        for _ in range(MOST_HALVINGS):
+            with np.errstate(all="ignore"):
+                moved = length * step + (0 if bend is None else length**2 * bend)
+                trial = joint.at(point.whitened + moved, cloud, shift)
+                strayed = trial.row_misfits - point.row_misfits - self._rows @ moved
+                if bend is None and 1 < strayed @ strayed < np.inf:
+                    back = self.precision.solve((strayed @ self._rows)[None])
+                    bend = -ridges.held(back)[0] / length**2
+                    bent = joint.at(trial.whitened + length**2 * bend, cloud, shift)
+                    trial = bent if bent.nll < trial.nll else trial
+            if trial.nll < point.nll:
+                return trial
+            length /= 2
+        return point

@@ -9,9 +9,11 @@ from scipy import linalg
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.prior import Block, Prior
+from spatialsim.conditioning.spacetime.threads import each
 
 TOLERANCE, MOST_ITERATIONS = 0.01, 300
-EXACT_SHARE, MOST_EXACT = 0.06, 2000  # of the unknowns, in the preconditioner's dense corner
+SHARED_FROM = 6  # draws
+LEAST_EXACT, EXACT_SHARE, MOST_EXACT = 350, 0.07, 2600  # of the unknowns, in the dense corner
 
 
 class Precision:
@@ -34,9 +36,10 @@ class Precision:
         )
         ends = np.cumsum([0, *(count * block.shape[1] for block, count in blocks)])
         corner = np.eye(ends[-1]) + rows[:, self._exact].T @ rows[:, self._exact]
-        for i, first in enumerate(blocks):
-            for j, second in enumerate(blocks[: i + 1]):
-                corner[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] += self._between(first, second)
+        pairs = [(i, j) for i in range(len(blocks)) for j in range(i + 1)]
+        between = each(lambda pair: self._between(blocks[pair[0]], blocks[pair[1]]), pairs)
+        for (i, j), part in zip(pairs, between, strict=True):
+            corner[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] += part
         lower = linalg.cholesky(corner, lower=True, overwrite_a=True, check_finite=False)
         self._corner_root = linalg.lapack.dtrtri(lower, lower=1)[0].astype(np.float32)
         self._by_patch, self._rows = by_patch.astype(np.float32), rows.astype(np.float32)
@@ -54,15 +57,20 @@ class Precision:
         owner = np.repeat(np.arange(len(blocks)), [len(part) for part in merit])
         owner = owner[np.argsort(-np.concatenate(merit), kind="stable")]
         sizes = np.cumsum([blocks[n].shape[1] for n in owner])
-        room = min(200 + EXACT_SHARE * self._prior.size, MOST_EXACT)
+        room = min(LEAST_EXACT + EXACT_SHARE * self._prior.size, MOST_EXACT)
         return [int(n) for n in np.bincount(owner[sizes <= room], minlength=len(blocks))]
 
     def _between(self, first: tuple[Block, int], second: tuple[Block, int]) -> Array:
         """The patches' part of the precision between the broad modes of two terms."""
         (one, count), (other, other_count) = first, second
-        pairs = one.patterns[:, :count, None] * other.patterns[:, None, :other_count]
-        summed = np.tensordot(pairs, self._by_patch[:, one.columns, other.columns], (0, 0))
         shape = count * one.shape[1], other_count * other.shape[1]
+        by_patch = self._by_patch[:, one.columns, other.columns]
+        # Of the two orders of the products, this takes that with the smaller middle.
+        if count > by_patch[0].size:
+            scaled = other.patterns[:, None, :other_count, None] * by_patch[:, :, None]
+            return np.tensordot(one.patterns[:, :count], scaled, (0, 0)).reshape(shape)
+        pairs = one.patterns[:, :count, None] * other.patterns[:, None, :other_count]
+        summed = np.tensordot(pairs, by_patch, (0, 0))
         return np.asarray(summed.transpose(0, 2, 1, 3).reshape(shape))
 
     def times(self, whitened: Array) -> Array:
@@ -75,17 +83,38 @@ class Precision:
         found[:, self._exact] = (right[:, self._exact] @ self._corner_root.T) @ self._corner_root
         return np.asarray(found)
 
-    def solve(self, right: Array) -> Array:
-        """By conjugate gradients, for [draw, unknown]."""
+    def solve(self, right: Array, start: Array | None = None) -> Array:
+        """By conjugate gradients, for [draw, unknown]. Many draws are shared among threads."""
+        halves = np.array_split(np.arange(len(right)), 2 if len(right) >= SHARED_FROM else 1)
+        solved = each(
+            lambda half: self._solve(right[half], None if start is None else start[half]), halves
+        )
+        return np.concatenate(solved)
 
+    def _solve(self, right: Array, start: Array | None) -> Array:
         def dot(first: Array, second: Array) -> Array:
             return np.asarray(np.einsum("dn,dn->d", first, second)[:, None] + np.float32(1e-30))
 
         found, residual = np.zeros(right.shape, np.float32), right.astype(np.float32)
         direction = self._roughly_solve(residual)
         size = first_size = dot(residual, direction)
+        if start is not None:
+            # It is scaled to fit, so a poor start is no worse than none.
+            image = self.times(start.astype(np.float32))
+            scale = (dot(start, right) / dot(start, image)).astype(np.float32)
+            found += scale * start.astype(np.float32)
+            residual -= scale * image
+            direction = self._roughly_solve(residual)
+            size = dot(residual, direction)
+        # Draws drop out as they are solved, since with a start most take few iterations.
+        solved, unsolved = np.empty(right.shape), np.arange(len(right))
         for _ in range(MOST_ITERATIONS):
-            if (size <= TOLERANCE**2 * first_size + 1e-20).all():
+            solved[unsolved] = found
+            if not (goes_on := (size > TOLERANCE**2 * first_size + 1e-20)[:, 0]).all():
+                unsolved, found, residual, direction, size, first_size = (
+                    own[goes_on] for own in (unsolved, found, residual, direction, size, first_size)
+                )
+            if not len(unsolved):
                 break
             image = self.times(direction)
             length = size / dot(direction, image)
@@ -94,4 +123,4 @@ class Precision:
             rough = self._roughly_solve(residual)
             size, last_size = dot(residual, rough), size
             direction = rough + size / last_size * direction
-        return found.astype(float)
+        return solved

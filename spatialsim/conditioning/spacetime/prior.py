@@ -8,17 +8,19 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist, squareform
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.patches import Patches
 from spatialsim_mesh.matern import matern_correlation
 
 NUGGET = 1e-3  # knots at different depths may nearly coincide
+MOST_PERSISTENCE = 0.9
 NUDGE = 1e-4  # for derivatives in a hyperparameter
 
 Kind = Literal["log_sd", "range", "persistence"]
 Key = tuple[str, Kind]  # a term's name, and which of its hyperparameters
+Values = dict[str, Array]  # by term
 
 
 class Belief(NamedTuple):
@@ -34,6 +36,14 @@ def natural(kind: Kind, value: Array | float) -> Array:
     return np.asarray(np.tanh(value) if kind == "persistence" else np.exp(value))
 
 
+class Level(NamedTuple):
+    """Unless it `is_learnt` it stays at its prior, and the other terms follow it there. misfit_sd:
+    an error that the data cannot show, which is added to its draws."""
+
+    is_learnt: bool = True
+    misfit_sd: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Term:
     """Values [row, column] that add `basis @ values @ loading` to the patches' parameters.
@@ -41,6 +51,9 @@ class Term:
     With no `basis` [patch, row], rows are patches and have a Matérn correlation. With a
     persistence, columns are AR(1). `labels` [column] tell a refit which columns it has seen.
     loading: [column, parameter]. With `averages_one`, their mean is −sd²/2, and not zero.
+    With `centred_by` [row, column], their average by those weights is held to that mean, so that
+    they cannot stand in for the term that is named as `its_level`. A term with a `level` is one
+    number that a rate depends on.
     """
 
     name: str
@@ -49,19 +62,27 @@ class Term:
     beliefs: Mapping[Kind, Belief]
     basis: Array | None = None
     averages_one: bool = False
+    centred_by: Array | None = None
+    its_level: str = ""
+    level: Level | None = None
 
 
-def field_beliefs(
-    patches: Patches, log_sd: float, persists: bool, most_log_sd: float = np.inf
-) -> dict[Kind, Belief]:
-    """Weak priors, for which a few hundred tows are more than a match."""
+def field_beliefs(patches: Patches, log_sd: float, persists: bool) -> dict[Kind, Belief]:
+    """Weak priors, for which a few hundred tows are more than a match. They are cut off where a
+    field would be much the same everywhere or always, and so be a level."""
     beliefs: dict[Kind, Belief] = {
-        "log_sd": Belief(np.log(log_sd), 0.7, np.log(most_log_sd)),
-        "range": Belief(np.log(patches.span_m / 5), 0.8),
+        "log_sd": Belief(np.log(log_sd), 0.7),
+        "range": Belief(np.log(patches.span_m / 5), 0.8, np.log(patches.span_m)),
     }
     if persists:
-        beliefs["persistence"] = Belief(0.3, 0.5)
+        beliefs["persistence"] = Belief(0.3, 0.5, np.arctanh(MOST_PERSISTENCE))
     return beliefs
+
+
+def correlation(knots: Array, range_m: float) -> Array:
+    """Matérn, between knots [knot, xy] in m."""
+    between = squareform((1 - NUGGET) * matern_correlation(pdist(knots), range_m))
+    return np.asarray(between + np.eye(len(knots)))
 
 
 def fixed_sd(sd: float) -> dict[Kind, Belief]:
@@ -96,24 +117,31 @@ class Block:
     """
 
     def __init__(
-        self, term: Term, hyper: Mapping[Key, float], distances: Array, unknown: int, column: int
+        self, term: Term, hyper: Mapping[Key, float], knots: Array, unknown: int, column: int
     ) -> None:
-        self.term, self._distances = term, distances
+        self.term, self._knots = term, knots
         self._values = {kind: hyper[term.name, kind] for kind in term.beliefs}
-        self.mean = -np.exp(2 * self._values["log_sd"]) / 2 * term.averages_one
+        self._stretches: dict[Kind, Array] = {}
         self.space = Root.of(self._in_space(self._values))
         self.time = Root.of(self._in_time(self._values))
+        self.mean = -self._variance() / 2 if term.averages_one else 0.0
         self.patterns = self.space.matrix if term.basis is None else term.basis @ self.space.matrix
         self._single_patterns = self.patterns.astype(np.float32)
         self.shape = len(self.space.scales), len(self.time.scales)
         self.unknowns = slice(unknown, unknown + self.shape[0] * self.shape[1])
         self.columns = slice(column, column + self.shape[1])
 
+    def _variance(self) -> float:
+        """Of a value; about its average, if it is centred."""
+        variance, weights = np.exp(2 * self._values["log_sd"]), self.term.centred_by
+        if weights is None:
+            return float(variance)
+        return float(variance - (self.average() ** 2).sum())
+
     def _in_space(self, values: Mapping[Kind, float]) -> Array:
         if self.term.basis is not None:
             return np.eye(self.term.basis.shape[1])
-        smooth = matern_correlation(self._distances, np.exp(values["range"]))
-        return np.asarray((1 - NUGGET) * smooth + NUGGET * np.eye(len(smooth)))
+        return correlation(self._knots, np.exp(values["range"]))
 
     def _in_time(self, values: Mapping[Kind, float]) -> Array:
         steps = np.arange(len(self.term.labels))
@@ -126,39 +154,61 @@ class Block:
         return self._single_patterns if dtype == np.float32 else self.patterns
 
     def own(self, whitened: Array) -> Array:
-        """Its part [draw, mode, column] of whitened unknowns [draw, unknown]."""
-        return whitened[:, self.unknowns].reshape(-1, *self.shape)
+        """Its part [..., mode, column] of whitened unknowns [..., unknown]."""
+        return whitened[..., self.unknowns].reshape(*whitened.shape[:-1], *self.shape)
 
     def whiten(self, departures: Array) -> Array:
-        """[mode, column], for departures from its mean [row, column]."""
+        """[..., mode, column], for departures from its mean [..., row, column]."""
         return np.asarray(self.space.inverse @ departures @ self.time.inverse.T)
 
-    def moved(self, kind: Kind) -> Array:
-        """The derivative of its mean in a hyperparameter, whitened."""
-        return self.whiten(np.full(self.shape, 2 * self.mean * (kind == "log_sd")))
+    def average(self) -> Array:
+        """The weights of its unknowns [mode, column] in its average, if it is centred."""
+        weights = self.term.centred_by
+        assert weights is not None
+        return np.asarray(self.space.matrix.T @ weights @ self.time.matrix / weights.sum())
 
     def stretched(self, kind: Kind, whitened: Array) -> Array:
         """R⁻¹ (∂C/∂h) R⁻ᵀ times its part of the unknowns, for its covariance C = R Rᵀ."""
-        nudged = self._values | {kind: self._values[kind] + NUDGE}
-        if kind == "range":
-            change = self.space.inverse @ self._in_space(nudged) @ self.space.inverse.T
-            return np.asarray((change - np.eye(len(change))) @ self.own(whitened) / NUDGE)
-        change = self.time.inverse @ self._in_time(nudged) @ self.time.inverse.T
-        return np.asarray(self.own(whitened) @ (change - np.eye(len(change))) / NUDGE)
+        if kind not in self._stretches:
+            nudged = self._values | {kind: self._values[kind] + NUDGE}
+            root = self.space if kind == "range" else self.time
+            covariance = self._in_space(nudged) if kind == "range" else self._in_time(nudged)
+            change = root.inverse @ covariance @ root.inverse.T - np.eye(len(covariance))
+            self._stretches[kind] = change / NUDGE
+        stretch, unknowns = self._stretches[kind], self.own(whitened)
+        return np.asarray(stretch @ unknowns if kind == "range" else unknowns @ stretch)
 
 
 class Prior:
     """`loading` [column, parameter] takes all terms' whitened columns to a patch's parameters,
-    which they add to `mean` [parameter]."""
+    which they add to `mean` [parameter]. `levels` are the places of those among the unknowns.
+    `averages` [term, unknown] give the centred terms' averages, in their prior sds."""
 
     def __init__(self, terms: Sequence[Term], hyper: Mapping[Key, float], patches: Patches) -> None:
-        distances, self.size, columns = cdist(patches.knots, patches.knots), 0, 0
+        self.size, columns = 0, 0
         self.blocks: list[Block] = []
         for term in terms:
-            self.blocks.append(Block(term, hyper, distances, self.size, columns))
+            self.blocks.append(Block(term, hyper, patches.knots, self.size, columns))
             self.size, columns = self.blocks[-1].unknowns.stop, self.blocks[-1].columns.stop
         self.loading = np.concatenate([b.time.matrix.T @ b.term.loading for b in self.blocks])
         self.mean = sum(b.mean * b.term.loading.sum(axis=0) for b in self.blocks)
+        self.levels = np.array([b.unknowns.start for b in self.blocks if b.term.level], int)
+        self.kinds_of_level = [b.term.level for b in self.blocks if b.term.level]
+        centred = [block for block in self.blocks if block.term.centred_by is not None]
+        self.averages = np.zeros((len(centred), self.size))
+        for row, block in zip(self.averages, centred, strict=True):
+            row[block.unknowns] = block.average().ravel() / np.linalg.norm(block.average())
+
+    def block(self, name: str) -> Block:
+        return next(block for block in self.blocks if block.term.name == name)
+
+    @property
+    def level_sds(self) -> Array:
+        return np.array([b.time.scales[0] for b in self.blocks if b.term.level])
+
+    def level_units(self) -> Array:
+        """[level, unknown], with a one at each."""
+        return np.asarray(np.arange(self.size) == self.levels[:, None], float)
 
     def spread(self, whitened: Array) -> Array:
         """[draw, unknown] as [patch, draw, column]."""
@@ -181,17 +231,21 @@ class Prior:
         """[patch, draw, parameter], less the mean."""
         return np.tensordot(self.spread(whitened), self.loading, 1)
 
-    def values(self, whitened: Array) -> dict[str, Array]:
-        """Each term's [draw, row, column], which mean the same under any hyperparameters."""
+    def pulled_back(self, slopes: Array) -> Array:
+        """The transpose of `parameters`."""
+        return self.gather(np.tensordot(slopes, self.loading, (2, 1)))
+
+    def values(self, whitened: Array) -> Values:
+        """Each term's departures from its mean [..., row, column], which stand for the same under
+        any hyperparameters."""
         return {
-            b.term.name: b.mean + b.space.matrix @ b.own(whitened) @ b.time.matrix.T
-            for b in self.blocks
+            b.term.name: b.space.matrix @ b.own(whitened) @ b.time.matrix.T for b in self.blocks
         }
 
     def whiten(self, values: Mapping[str, Array]) -> Array:
-        """The inverse of `values`, for one draw: [unknown]."""
-        parts = [b.whiten(values[b.term.name] - b.mean) for b in self.blocks]
-        return np.concatenate([part.ravel() for part in parts])
+        """The inverse of `values`."""
+        parts = [b.whiten(values[b.term.name]) for b in self.blocks]
+        return np.concatenate([part.reshape(*part.shape[:-2], -1) for part in parts], axis=-1)
 
     def noise(self, random: np.random.Generator, draws: int) -> Array:
         """Standard normals [draw, unknown]. One seed gives like fields at like hyperparameters."""

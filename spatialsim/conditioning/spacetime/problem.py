@@ -43,3 +43,6 @@ class PatchModel(Protocol):
 
     def derivatives(self, parameters: Array) -> Predictions:
         """Of the predictions at [patch, 1, parameter], with parameters in the place of draws."""
+
+    def pulled_back(self, parameters: Array, slopes: Array) -> Array:
+        """Slopes in the log densities at these parameters, as slopes in the parameters."""

@@ -1,11 +1,12 @@
 """The likelihood of tows. Each has a gamma multiplier with a mean of one, which all its sizes
 share; given that, the count in each group of sizes is negative binomial."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.likelihoods import negative_binomial
@@ -40,6 +41,14 @@ class Tows:
         at_tows = np.moveaxis(log_density, -2, 1)[self.patch, self.year]
         return np.asarray(at_tows + np.log(self.area).reshape(-1, *[1] * (at_tows.ndim - 1)))
 
+    def summed(self, by_tow: Array, shape: tuple[int, ...]) -> Array:
+        """[tow, any, group] added up as [patch, any, year, group], which has this shape."""
+        patches, _, years, groups = shape
+        cells = self.patch * years + self.year, np.arange(len(self))
+        adding = sparse.csr_array((np.ones(len(self)), cells), (patches * years, len(self)))
+        sums = adding @ by_tow.reshape(len(self), -1)
+        return np.asarray(sums.reshape(patches, years, -1, groups).swapaxes(1, 2))
+
     def total(self, counts: Array) -> Array:
         """The worth [tow] of counts [tow, group]."""
         return np.asarray((counts * self.is_counted) @ self.worth)
@@ -53,6 +62,10 @@ class Misfit(NamedTuple):
     slope: Array
     curvature: Array
     own: Array
+
+    @classmethod
+    def mean(cls, misfits: Sequence["Misfit"]) -> "Misfit":
+        return cls(*(np.mean(parts, axis=0) for parts in zip(*misfits, strict=True)))
 
     @property
     def total(self) -> Array:
@@ -79,23 +92,33 @@ class TowLikelihood:
     def __init__(self, tows: Tows, dispersion: Array) -> None:
         self._tows, self._shape, self._within = tows, dispersion[0], dispersion[1:]
         self._groups = negative_binomial(tows.counts, self._within)
+        self._is_counted = np.ascontiguousarray(tows.is_counted.T)
+        self._counts = np.ascontiguousarray(tows.counts.T) * self._is_counted
+        self._trials = (self._counts + self._within[:, None]) * self._is_counted
 
     def _multipliers(self, means: Array) -> Array:
         """Each tow's most likely one: [tow]."""
-        shape, within, is_counted = self._shape, self._within, self._tows.is_counted
-        counts = self._tows.counts * is_counted
-        weight, trials = is_counted / (1 + means / within), (counts + within) * is_counted
-        found = ((weight * counts).sum(axis=1) + shape) / ((weight * means).sum(axis=1) + shape)
-        caught = counts.sum(axis=1)
+        shape, within, trials = self._shape, self._within[:, None], self._trials
+        means = np.ascontiguousarray(means.T)  # sums over groups are quicker down the first axis
+        weight = self._is_counted / (1 + means / within)
+        found = ((weight * self._counts).sum(axis=0) + shape) / (
+            (weight * means).sum(axis=0) + shape
+        )
+        caught, moving = self._counts.sum(axis=0), np.arange(len(found))
         for _ in range(NEWTON_ROUNDS):
-            scaled = means * found[:, None]
+            latest = found[moving]
+            scaled = means * latest
             chance = scaled / (scaled + within)
             expected = trials * chance
-            slope = expected.sum(axis=1) - caught + shape * (found - 1)
-            step = slope / (np.einsum("tg,tg->t", expected, 1 - chance) + shape * found)
-            found = found * np.exp(-np.clip(step, -1.5, 1.5))
-            if np.abs(step).max(initial=0) < TOLERANCE:
+            slope = expected.sum(axis=0) - caught + shape * (latest - 1)
+            step = slope / (np.einsum("gt,gt->t", expected, 1 - chance) + shape * latest)
+            found[moving] = latest * np.exp(-np.clip(step, -1.5, 1.5))
+            goes_on = np.abs(step) > TOLERANCE
+            if not goes_on.any():
                 break
+            if goes_on.mean() < 0.5:
+                moving, caught = moving[goes_on], caught[goes_on]
+                means, trials = means[:, goes_on], trials[:, goes_on]
         return np.asarray(found)
 
     def misfit(self, log_means: Array) -> Misfit:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, colour, panels, short
@@ -21,19 +22,26 @@ def _regions(table: pd.DataFrame) -> list[str]:
 
 
 def biomass(table: pd.DataFrame) -> Figure:
-    """Posterior means on 1 January, with 90% intervals of biomass. Recruits are aged one."""
+    """Posterior means, with 90% intervals of biomass and natural mortality. Biomass and recruits
+    (aged one) are on 1 January. Bars are the landings as given, and the line is what the fit took.
+    Natural mortality is averaged over the biomass."""
     regions = _regions(table)
     rows = {
         "biomass_t": "Biomass (t)",
         "recruits_millions": "Recruits (millions)",
+        "removed_t": "Landings (t)",
         "f": "F (per year)",
+        "natural_mortality": "M (per year)",
     }
-    figure, axes = panels(len(rows), len(regions), 3.5, 1.9, sharex=True)
+    figure, axes = panels(len(rows), len(regions), 3.5 if len(regions) > 1 else 7, 1.5, sharex=True)
     for column, region in zip(axes.T, regions, strict=True):
         own = table[table["region"] == region]
         column[0].fill_between(
             own["year"], own["biomass_lower_t"], own["biomass_upper_t"], alpha=0.25, linewidth=0
         )
+        column[2].bar(own["year"], own["catch_t"], color="#CCCCCC")
+        ends = own["natural_mortality_lower"], own["natural_mortality_upper"]
+        column[4].fill_between(own["year"], *ends, alpha=0.25, linewidth=0)
         for axis, (name, label) in zip(column, rows.items(), strict=True):
             axis.plot(own["year"], own[name], color=COLOURS[0])
             axis.set(ylim=(0, None), ylabel=label if region == regions[0] else "")
@@ -61,7 +69,11 @@ def _yearly(table: pd.DataFrame, shape: float) -> tuple[Figure, Iterator[tuple[A
 def _colour_bar(figure: Figure, layer: Any, label: str) -> None:
     height = figure.get_figheight()
     place = figure.add_axes((0.3, 0.48 / height, 0.4, 0.12 / height))
-    figure.colorbar(layer, place, orientation="horizontal", label=label, format="{x:g}")
+    bar = figure.colorbar(layer, place, orientation="horizontal", label=label, format="{x:g}")
+    if isinstance(layer.norm, LogNorm):  # its own labels are LaTeX, which is never typeset here
+        decades = np.ptp(np.log10(layer.get_clim()))
+        bar.locator = LogLocator(subs=(1, 2, 3, 5) if decades < 1.5 else (1, 3), numticks=20)
+        bar.ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _ground(corners: Array) -> tuple[Array, tuple[float, ...], float]:
@@ -72,20 +84,29 @@ def _ground(corners: Array) -> tuple[Array, tuple[float, ...], float]:
     return under, extent, float(np.clip(size[1] / size[0], 0.2, 3))
 
 
-def recruit_maps(table: pd.DataFrame, corners: Array, patch: Array) -> Figure:
-    """Animals aged one on each 1 January: the posterior mean in each knot's patch. North is up."""
+def _patch_maps(
+    table: pd.DataFrame, corners: Array, patch: Array, column: str, label: str
+) -> Figure:
     under, extent, shape = _ground(corners)
     figure, years = _yearly(table, shape)
-    top = table["recruits_per_m2"].quantile(0.995)
-    scale = LogNorm(max(table["recruits_per_m2"].quantile(0.05), top / 1000), top)
+    top = table[column].quantile(0.995)
+    scale = LogNorm(np.clip(table[column].quantile(0.05), top / 1000, top / 3), top)
     for axis, own in years:
-        values = np.where(under < 0, np.nan, own["recruits_per_m2"].to_numpy()[patch[under]])
+        values = np.where(under < 0, np.nan, own[column].to_numpy()[patch[under]])
         layer = axis.imshow(values, extent=extent, norm=scale, interpolation="none")
         axis.axis("off")
-    _colour_bar(
-        figure, layer, f"Recruits per m². Each map is {(extent[1] - extent[0]) / 1000:.3g} km wide"
-    )
+    _colour_bar(figure, layer, f"{label}. Each map is {(extent[1] - extent[0]) / 1000:.3g} km wide")
     return figure
+
+
+def biomass_maps(table: pd.DataFrame, corners: Array, patch: Array) -> Figure:
+    """Biomass on each 1 January: the posterior mean in each knot's patch. North is up."""
+    return _patch_maps(table, corners, patch, "biomass_t_km2", "Tonnes per km²")
+
+
+def recruit_maps(table: pd.DataFrame, corners: Array, patch: Array) -> Figure:
+    """Animals aged one on each 1 January: the posterior mean in each knot's patch. North is up."""
+    return _patch_maps(table, corners, patch, "recruits_per_m2", "Recruits per m²")
 
 
 def residual_maps(table: pd.DataFrame, corners: Array) -> Figure:

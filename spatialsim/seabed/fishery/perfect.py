@@ -9,6 +9,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f
+from spatialsim.biology.sized.step import take_step
 from spatialsim.contracts import Estimate
 from spatialsim.scenario.procedure import Reference
 from spatialsim.seabed.fishery.yardstick import reference_f
@@ -42,13 +43,8 @@ class Future:
                     spawners[fishing.place] * self.present.node_shares
                 )
                 recruits = fishing.by_place(density * self._node_area)
-            alive = path[-1] * escape[step] * species.survival[:, None]
-            if crowding := species.crowding:
-                clumping = crowding.clumping(ratio(recruits, fishing.area, 0))
-                density = ratio(crowding.counted @ path[-1], fishing.area, 0)
-                alive = alive * crowding.survival(clumping * density)
-            grown = np.einsum("pij,jp->ip", species.growth[fishing.band], alive)
-            path.append(grown + species.settlement[step, :, None] * recruits)
+            rates = species.rates_in(fishing.band, fishing.area, recruits)
+            path.append(take_step(rates, step, path[-1].T, escape[step].T, recruits).T)
         return np.array(path), recruits
 
     def fished(self, f: float, everywhere: bool) -> FishedYear:

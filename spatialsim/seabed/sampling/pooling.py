@@ -153,6 +153,7 @@ def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData
                 catch_kg=logged_kg * has_logbook,
                 block_regions=tuple(ground.regions[region] for region in ground.block_region),
                 block_areas_km2=ground.block_area / 1e6,
+                effort=tows.sum(axis=1),
                 timing=float(fleet.season @ np.arange(steps) / steps),
             )
         )

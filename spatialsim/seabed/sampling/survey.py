@@ -6,10 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spatialsim.arrays import Array, IndexArray, ratio
+from spatialsim.conditioning.history.stored import SurveyNoise
 from spatialsim.data.fishery import log_sd_from_cv
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.fitted import Past
 from spatialsim.seabed.stock.population import Population
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
@@ -69,7 +71,8 @@ class Survey:
         self._efficiency, self._selected = np.zeros((len(all_species), 1)), dict[int, Array]()
         for n in self.species:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
-        self._stated_efficiency = self._efficiency
+        self._errors = np.ones((len(all_species), len(all_species[0].weight)))
+        self._real_noise: dict[int, SurveyNoise] = {}
         labels = [ground.region, ground.areas.zone * self.keys.stratify_by_zone]
         if self.keys.depth_strata_m:
             depth = ground.triangle_depth(f"seabed.surveys.{name}.depth_strata_m")
@@ -92,18 +95,36 @@ class Survey:
 
     def caught(self, year: int) -> Array:
         """The share of the animals in its path: [species, size]."""
-        return self._efficiency * self.selectivity(year)
+        return np.asarray(self.stated(year) * self._errors)
 
     def stated(self, year: int) -> Array:
         """The same as the scenario gives it, which is all that an assessment knows."""
-        return self._stated_efficiency * self.selectivity(year)
+        return self._efficiency * self.selectivity(year)
 
-    def with_efficiency(self, n: int, factor: float) -> Self:
-        """The same survey, with its true efficiency for one species multiplied."""
-        twin = copy.copy(self)
-        twin._efficiency = self._efficiency.copy()
-        twin._efficiency[n] = min(self._efficiency[n, 0] * factor, 1)
+    def as_fitted(self, n: int, past: Past, is_noisy: bool) -> Self:
+        """The same survey, with the lasting errors that one species' history found in it; and, if
+        `is_noisy`, with the real tows' noise."""
+        twin, noise = copy.copy(self), past.history.stored.noise
+        twin._errors = self._errors.copy()
+        twin._errors[n] = past.draw.efficiency
+        if noise:
+            by_size = np.exp(np.log(past.draw.size_errors) @ noise.size_groups)
+            twin._errors[n, : len(by_size)] *= by_size
+            twin._real_noise = self._real_noise | ({n: noise} if is_noisy else {})
         return twin
+
+    def _noise(self, streams: Streams, year: int, stations: int) -> Array:
+        """Multipliers of the catch, with a mean of one: [station, species, size]."""
+        normal = streams("survey noise", self.name, year).standard_normal((stations, 1, 1))
+        found = mean_one_lognormal(normal, self.keys.tow_log_sd) * np.ones(self._errors.shape)
+        for n, noise in self._real_noise.items():
+            random = streams("real survey noise", self.name, self._all_species[n].name, year)
+            of_year = mean_one_lognormal(random.standard_normal(1), noise.year_log_sd)
+            shapes = np.append(noise.tow_shape, noise.group_shapes)
+            gammas = random.gamma(shapes, 1 / shapes, (stations, len(shapes)))
+            by_size = 1 + (gammas[:, 1:] - 1) @ noise.size_groups
+            found[:, n, : by_size.shape[1]] = of_year * gammas[:, :1] * by_size
+        return np.asarray(np.maximum(found, 0))
 
     def is_due(self, years_fished: int, step: int) -> bool:
         return step == self.step and years_fished % self.keys.interval_years == 0
@@ -123,7 +144,7 @@ class Survey:
 
     def remove_catch(self, population: Population, stations: Stations, year: int) -> None:
         if self.keys.removes_catch and len(stations.cells):
-            killed = self.caught(year) * self._share_of_cell
+            killed = np.minimum(self.caught(year), 1) * self._share_of_cell
             gear = Gear(population.bed.device, killed, np.zeros((0, *killed.shape)))
             population.bed.tow_cells(stations.triangles, stations.cells, gear)
 
@@ -135,8 +156,7 @@ class Survey:
         ground, triangles = self._ground, stations.triangles
         numbers, ages = population.bed.in_cells(triangles, stations.cells)
         density = numbers / ground.grid.areas[triangles, None, None]
-        normal = streams("survey noise", self.name, year).standard_normal((len(triangles), 1, 1))
-        noise = mean_one_lognormal(normal, self.keys.tow_log_sd)
+        noise = self._noise(streams, year, len(triangles))
         expected = density * self.caught(year) * self.tow_area * noise
         counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from spatialsim.arrays import FloatArray, IndexArray, ratio
-from spatialsim.biology.mortality import crowding_mortality
+from spatialsim.biology.sized.rates import crowding_mortality
 from spatialsim.scenario.seabed import MortalityField, RandomField, Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
@@ -50,9 +50,7 @@ def _series(
     sizes = np.arange(1 if along == 1 else max(s.sizes for s in seabed.species.values()))
     between_sizes = along ** np.abs(np.subtract.outer(sizes, sizes))
     correlation = np.kron(keys.species_matrix(len(seabed.species)), between_sizes)
-    log_sd = [
-        keys.log_sd[s] if isinstance(keys.log_sd, dict) else keys.log_sd for s in seabed.species
-    ]
+    log_sd = [keys.log_sd_of(name) for name in seabed.species]
     return FieldSeries(
         device,
         Fields(device, root, mixing=np.linalg.cholesky(correlation), key=key),
@@ -98,9 +96,9 @@ class Environment:
         self._shared: FloatArray | None = None
         self._shared_multiplier = 1.0
         self.crowded = {
-            n: (own.keys, device.upload(own.counted[:, None]), device.upload(own.affected[:, None]))
+            n: (own, device.upload(own.counted[:, None]), device.upload(own.affected[:, None]))
             for n, species in enumerate(all_species)
-            if (own := species.crowding)
+            if (own := species.crowding and species.crowding.rate)
         }
         if self.crowded:
             self._per_m2 = device.upload(ratio(np.ones(nodes), ground.node_area, 0))
@@ -159,9 +157,9 @@ class Environment:
         """The share that survives a step that starts with these numbers: [species, size, node]."""
         xp = self._device.xp
         hazard = self._device.zeros(numbers.shape, self._device.real)
-        for n, (keys, counted, affected) in self.crowded.items():
+        for n, (rate, counted, affected) in self.crowded.items():
             density = xp.maximum((counted * numbers[n]).sum(axis=0) * self._per_m2, 0)
-            added = crowding_mortality(density, keys.added_per_year, keys.at_per_m2, keys.power)
+            added = crowding_mortality(density, rate.added_per_year, rate.at_per_m2, rate.power)
             hazard[n] = affected * added / self._seabed.steps_per_year
         return xp.exp(hazard * -1)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.biology.sized.step import harvest
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
 
@@ -97,11 +98,9 @@ class EvenFishing:
         kg_per_death = ratio(gears.landed, gears.killed, 0) * self.species.weight
         for _ in range(TIMING_ROUNDS):
             sweeps = f * (gears.sweeps[:, None] * timing)[..., None] * reach
-            hazard = sweeps[:, :, None, :] * gears.killed[:, None, :, None]
-            left_by_earlier_fleets = np.exp(hazard - hazard.cumsum(axis=0))
-            numbers = numbers_under(np.exp(-hazard.sum(axis=0)))
-            deaths = numbers * left_by_earlier_fleets * -np.expm1(-hazard)
-            landings_kg = np.einsum("ftkp,fk->ftp", deaths, kg_per_death)
+            killed, escape = harvest(sweeps[:, :, None, :] * gears.killed[:, None, :, None])
+            numbers = numbers_under(escape)
+            landings_kg = np.einsum("ftkp,fk->ftp", numbers * killed, kg_per_death)
             wanted = timing * ratio(gears.season, landings_kg.sum(axis=2), 0)
             wanted = ratio(wanted, wanted.sum(axis=1, keepdims=True), timing)
             if np.abs(wanted - timing).max(initial=0) < TIMING_TOLERANCE:

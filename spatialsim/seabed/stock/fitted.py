@@ -1,6 +1,7 @@
 """A fitted history laid on a run's ground, and one replicate's draw of it."""
 
-from pathlib import Path
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -8,9 +9,12 @@ from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.recruitment import relative_recruitment
+from spatialsim.biology.sized.variation import Variation
+from spatialsim.conditioning.history.draws import FieldValues, draw_history
 from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.errors import InputError
 from spatialsim.scenario.root import Years
+from spatialsim.scenario.seabed import RandomField
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
@@ -22,11 +26,26 @@ NOTED_UNFISHED = 2.0
 REFIT = "fit again with spatialsim condition --landings"
 
 
-class FittedHistory:
-    """landings_t: [region, year]. station_triangles: [station], on this ground."""
+class LaterFields(NamedTuple):
+    """Those of the years after the history."""
 
-    def __init__(self, path: Path, species: Species, ground: Ground, years: Years) -> None:
-        stored = self.stored = StoredHistory.read(path)
+    recruitment: FieldValues
+    mortality: FieldValues
+
+
+class FittedHistory:
+    """landings_t: [region, year]. station_triangles: [station], on this ground. `later` has the
+    scenario's fields, if they are to follow the fitted ones."""
+
+    def __init__(
+        self,
+        stored: StoredHistory,
+        species: Species,
+        ground: Ground,
+        years: Years,
+        later: LaterFields | None,
+    ) -> None:
+        self.stored, self.later = stored, later
         self._key = f"seabed.species.{species.name}.fitted"
         self._check(species, ground, years)
         order = [stored.regions.tolist().index(name) for name in ground.regions]
@@ -53,7 +72,8 @@ class FittedHistory:
                 f"{len(stored.years)}, or {REFIT}"
             )
         is_alike = {
-            "sizes": _is_same(stored.edges, species.edges),
+            "sizes": len(stored.edges) == len(species.edges)
+            and np.allclose(stored.edges, species.edges),
             "steps a year": len(dynamics.settlement) == species.steps,
             "regions": set(stored.regions.tolist()) == set(ground.regions),
         }
@@ -71,65 +91,70 @@ class FittedHistory:
                     f"has {own_m2[name] / 1e6:,.4g}; put the ground back, or {REFIT}"
                 )
 
-    def warnings(self, species: Species) -> list[str]:
-        dynamics, own = self.stored.dynamics, slice(species.sizes)
-        pairs = {
-            "growth": (dynamics.growth[0], species.growth[0, own, own]),
-            "natural mortality": (dynamics.natural_mortality, species.natural_mortality[own]),
-            "weight": (dynamics.weight, species.weight[own]),
-            "settlement": (dynamics.settlement, species.settlement[:, own]),
-        }
-        found = [
-            f"{self._key}: was fitted with other {name}, so the change holds from the first "
-            f"managed year; for a history that agrees, {REFIT}"
-            for name, pair in pairs.items()
-            if not _is_same(*pair)
-        ]
-        if (
-            factor := Past(self, species, np.random.default_rng(0)).unfished_factor
-        ) > NOTED_UNFISHED:
-            found.append(
-                f"{self._key}: at this steepness, unfished recruitment is "
-                f"{'over ' * (factor >= MOST_UNFISHED)}{factor:.2g} times the history's mean; "
-                "check the steepness"
-            )
-        return found
-
-
-def _is_same(first: Array, second: Array) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=1e-12)
-
 
 class Past:
     """One replicate's history. Arrays are by node and per m², and years count from its first.
 
-    unfished_recruits: [node]. They are the habitat, at the level at which the stock-recruit curve
-    gives the history's mean recruitment from the history's spawners.
+    `species` has the draw's levels. Its unfished recruits are the habitat, at the level at which
+    the stock-recruit curve gives the history's mean recruitment from the history's spawners:
+    `unfished_factor` times that mean.
     """
 
-    def __init__(
-        self, history: FittedHistory, species: Species, random: np.random.Generator
-    ) -> None:
-        self.history, self._sizes = history, len(species.weight)
-        draw = self.draw = history.stored.draw(random, species.spawning_step)
-        dynamics, steepness = history.stored.dynamics, species.recruitment.steepness
-        mean_recruits = dynamics.area @ np.exp(draw.parameters.recruits).mean(axis=1)
-        habitat = np.exp(draw.habitat - draw.habitat.max())
-        habitat *= mean_recruits / (dynamics.area @ habitat)
-        at_nodes = history.to_nodes @ habitat
-
+    def __init__(self, history: FittedHistory, given: Species, random: np.random.Generator) -> None:
+        self.history, self._sizes, later = history, len(given.weight), history.later
+        draw = self.draw = draw_history(
+            history.stored, random, given.spawning_step, later.mortality if later else None
+        )
+        self.later = later or LaterFields(**draw.fields)
+        log_sd, range_m, persistence = self.later.recruitment
+        field = RandomField.model_construct(
+            range_km=range_m / 1000, log_sd=log_sd, time_correlation=persistence
+        )
+        deaths = draw.fields["mortality"]
+        species = given.with_levels(
+            mortality=draw.mortality,
+            growth=draw.growth,
+            recruitment_field=field,
+            mortality_field=None if later else Variation(deaths.log_sd, deaths.persistence),
+        )
         spawners = draw.spawning_numbers @ species.spawning_output[: species.sizes]
-        depletion = spawners / species.unfished_spawners_kg(at_nodes)
+        unfished_spawners = self._unfished_spawners(species)
 
-        def excess(factor: float) -> float:
-            return float(factor * relative_recruitment(depletion / factor, steepness).mean() - 1)
+        def relative(factor: float) -> Array:
+            depletion = spawners / unfished_spawners(factor)
+            return factor * relative_recruitment(depletion, species.recruitment.steepness)
 
-        self.unfished_factor = MOST_UNFISHED
-        if excess(MOST_UNFISHED) > 0:
-            self.unfished_factor = optimize.brentq(excess, 1e-3, MOST_UNFISHED)
-        self.unfished_recruits = self.unfished_factor * at_nodes
-        last = relative_recruitment(depletion[-1] / self.unfished_factor, steepness)
-        self._last_expected = habitat * self.unfished_factor * last
+        factor = MOST_UNFISHED
+        if relative(MOST_UNFISHED).mean() > 1:
+            factor = optimize.brentq(lambda own: relative(own).mean() - 1, 1e-3, factor, rtol=1e-6)
+        self.unfished_factor, self.unfished_spawners_kg = factor, unfished_spawners(factor)
+        self.species = species.with_recruits(factor * (history.to_nodes @ draw.mean_recruits))
+        self._last_expected = draw.mean_recruits * relative(factor)[-1]
+
+    def _unfished_spawners(self, species: Species) -> Callable[[float], float]:
+        """kg, as a function of the multiple of the mean recruits."""
+        dynamics, mean_recruits = self.history.stored.dynamics, self.draw.mean_recruits
+        bands = np.minimum(dynamics.band, len(species.growth) - 1)
+        unfished = np.ones((*species.settlement.shape, len(bands)))
+
+        def kg(factor: float) -> float:
+            recruits = factor * mean_recruits
+            per_recruit = species.spawners(species.numbers_per_recruit(unfished, bands, recruits))
+            return float(per_recruit @ (recruits * dynamics.area))
+
+        if species.crowding:
+            return kg
+        at_the_mean = kg(1.0)
+        return lambda factor: factor * at_the_mean
+
+    def warnings(self) -> list[str]:
+        if (factor := self.unfished_factor) <= NOTED_UNFISHED:
+            return []
+        return [
+            f"seabed.species.{self.species.name}.fitted: at this steepness, unfished recruitment "
+            f"is {'over ' * (factor >= MOST_UNFISHED)}{factor:.2g} times the history's mean; "
+            "check the steepness"
+        ]
 
     def numbers(self, year: int) -> Array:
         """On 1 January: [size, node]."""
@@ -140,15 +165,17 @@ class Past:
         return np.asarray(self.history.to_nodes @ np.exp(self.draw.parameters.recruits[:, year]))
 
     def mortality_multiplier(self, year: int) -> Array:
-        return np.asarray(self.history.to_nodes @ np.exp(self.draw.parameters.mortality[:, year]))
+        """Of the lasting level."""
+        of_given = np.exp(self.draw.parameters.mortality[:, year])
+        return np.asarray(self.history.to_nodes @ of_given / self.draw.mortality)
 
     def last_field(self, name: str) -> Array:
-        """In the history's last year, in standard deviations: [node]."""
+        """In the history's last year, in standard deviations: [patch]."""
         parameters, log_sd = self.draw.parameters, self.draw.fields[name].log_sd
-        logs = parameters.mortality[:, -1]
+        logs = parameters.mortality[:, -1] - np.log(self.draw.mortality)
         if name == "recruitment":
             logs = parameters.recruits[:, -1] - np.log(self._last_expected)
-        return np.asarray(self.history.to_nodes @ (logs / log_sd + log_sd / 2))
+        return np.asarray(logs / log_sd + log_sd / 2)
 
 
 class FittedFields:
@@ -166,7 +193,9 @@ class FittedFields:
             if goes_on
         }
         # Years are never redrawn, so copies of a model may share these.
-        self._states = {name: [past.last_field(name)] for name in self._fields}
+        self._states = {
+            name: [past.history.to_nodes @ past.last_field(name)] for name in self._fields
+        }
 
     def multiplier(self, name: str, year: int, expected_recruits: Array) -> Array | None:
         """Of "recruitment" or "mortality": [node]."""

@@ -9,19 +9,24 @@ from scipy import special
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import growth, recruitment
 from spatialsim.biology.curves import logistic_50_95
-from spatialsim.biology.per_recruit import settled_numbers
+from spatialsim.biology.sized.equilibrium import settled_numbers, unfished_at_age
+from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
+from spatialsim.biology.sized.step import take_steps
+from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed import RandomField, Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.crowding import Crowding
+from spatialsim.seabed.stock.deaths import RandomDeaths
 from spatialsim.seabed.stock.larvae import larval_supply
 from spatialsim.seabed.stock.start import SurveyedStart
 from spatialsim_kernels import LANES
 
+UNTIL_DRAWN_PER_M2 = 1e-6  # a fitted species' recruits, which are too few to crowd each other
 MOST_GENERATIONS = 2000  # in the search for an equilibrium of recruits
 
 
@@ -31,7 +36,8 @@ class Species:
     lengths (mm), weight (kg), maturity, natural_mortality (per year), recruit_sizes: [size].
     growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
     per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
-    group. usual_mortality: [size], with what crowding adds to it when unfished.
+    group. survival: [size], the long-run share that escapes natural death in a step, with all that
+    varies at random. usual_mortality: [size], the same per year, with crowding as when unfished.
     """
 
     def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
@@ -52,18 +58,17 @@ class Species:
         self.recruit_sizes = self._pad(self._recruit_sizes())
         self.season = calendar.season_shares(self.recruitment.months, self.steps)
         self.spawning_step = calendar.step_of(self.recruitment.spawning_month, self.steps)
-        self.growth = np.array(
-            [self._matrix(self._growth_at(species, depth)) for depth in (0, *ground.band_depths)]
-        )
+        self._growth_keys = [self._growth_at(species, depth) for depth in (0, *ground.band_depths)]
+        self.growth = self.growth_times(1.0)
 
-        self.survival = np.exp(-self.natural_mortality / self.steps)
         self.settlement = np.outer(self.season, self.recruit_sizes)
         self.spawning_output = self.maturity * self.weight
         self.output_by_step = np.outer(
             np.arange(self.steps) == self.spawning_step, self.spawning_output
         )
         self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
-        spawners = self._set_usual_mortality(self.natural_mortality)
+        self._random_deaths = RandomDeaths.of(seabed, name, ground)
+        self._set_survival()
         self.start, self.warnings = None, []
         if given := species.start:
             if given.optional and not basemap.files.look_for(given.survey):
@@ -72,17 +77,22 @@ class Species:
                 self.start = SurveyedStart(given, basemap, ground, f"{self._key}.start")
                 self.warnings = self.start.warnings
         habitat = self._habitat(basemap, ground)
-        density = 1.0 if species.fitted else self.recruitment.unfished_per_m2  # until it is drawn
+        density = UNTIL_DRAWN_PER_M2 if species.fitted else self.recruitment.unfished_per_m2
         if density is None:
             assert self.recruitment.unfished_biomass_t
             kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self.node_band]
             total = (habitat * kg_per_recruit) @ ground.node_area
             density = 1000 * self.recruitment.unfished_biomass_t / total
         self._supply = larval_supply(ground, self.recruitment)
-        self.unfished_spawners_per_recruit = spawners[self.node_band]
         self.crowding: Crowding | None = None
         if species.density_dependence:
-            density = self._crowd(species.density_dependence, seabed, density, habitat)
+            self.crowding = Crowding(
+                species.density_dependence, self.edges, self._padding, self.steps
+            )
+            if not species.fitted:
+                self._allow_for(seabed.recruitment_field, habitat)
+            if self.recruitment.unfished_biomass_t:
+                density = self._crowded_recruits(density, habitat)
         self._set_recruits(density * habitat)
         unsupplied = (self._unfished_supply <= 0) & (ground.node_area > 0)
         if self.recruitment.connectivity is not None and unsupplied.any():
@@ -91,49 +101,65 @@ class Species:
                 f'"{ground.regions[ground.node_region[unsupplied.argmax()]]}"; send it a share'
             )
 
-    def _set_usual_mortality(self, mortality: Array) -> Array:
-        """And `per_recruit` with it. Gives spawners per recruit [band]."""
-        self.usual_mortality, survival = mortality, np.exp(-mortality / self.steps)
-        by_band = [self._equilibrium(matrix * survival) for matrix in self.growth]
-        self.per_recruit, spawners = map(np.array, zip(*by_band, strict=True))
-        return spawners
+    def _set_survival(self) -> None:
+        """And all that follows from it without crowding."""
+        main_band = np.bincount(self.node_band, self._node_area).argmax()
+        self._uncrowded_mortality = self._random_deaths.mortality(
+            self.natural_mortality, self.growth[main_band], self.settlement
+        )
+        self.survival = natural_survival(self._uncrowded_mortality, self.steps)
+        self.unfished_spawners_per_recruit = self._set_usual_mortality(self._uncrowded_mortality)
 
-    def _crowd(
-        self, given: keys.DensityDependence, seabed: Seabed, density: float, habitat: Array
-    ) -> float:
-        """Put crowding into the unfished stock. Gives its mean recruits per m²."""
-        crowding = self.crowding = Crowding(given, self.edges, self._padding, self.steps)
-        if field := seabed.recruitment_field:
-            band = np.bincount(self.node_band, habitat * self._node_area).argmax()
-            crowding.allow_for(
+    def _set_usual_mortality(self, mortality: Array) -> Array:
+        """And `per_recruit` with it. Gives spawners per recruit [node]."""
+        self.usual_mortality, survival = mortality, natural_survival(mortality, self.steps)
+        by_band = [
+            self._equilibrium(SizeRates(survival, matrix, self.settlement))
+            for matrix in self.growth
+        ]
+        self.per_recruit, spawners = map(np.array, zip(*by_band, strict=True))
+        return spawners[self.node_band]
+
+    def _allow_for(self, field: RandomField | None, habitat: Array) -> None:
+        """Recruits that come in strong years crowd each other more."""
+        if self.crowding and field:
+            self.crowding = copy.copy(self.crowding)
+            band = int(np.bincount(self.node_band, habitat * self._node_area).argmax())
+            self.crowding.allow_for(
                 field,
-                log_sd=field.log_sd[self.name] if isinstance(field.log_sd, dict) else field.log_sd,
-                step=self.growth[band] * self.survival,
-                settlement=self.settlement,
+                log_sd=field.log_sd_of(self.name),
+                rates=self._uncrowded_rates(band),
                 output=self.output_by_step,
                 ages=self.ages,
             )
+
+    def _crowded_recruits(self, uncrowded: float, habitat: Array) -> float:
+        """The mean recruits per m² that give the unfished biomass, from those that would without
+        crowding."""
+        from scipy.optimize import brentq
+
         unfished = np.ones((*self.settlement.shape, len(habitat)))
+        wanted, least = self.recruitment.unfished_biomass_t, uncrowded / 1.01
+        assert wanted
 
         def tonnes(density: float, kg_each: Array) -> float:
             numbers = self.numbers_per_recruit(unfished, self.node_band, density * habitat)[0]
             return float(kg_each @ numbers @ (density * habitat * self._node_area) / 1000)
 
-        if wanted := self.recruitment.unfished_biomass_t:
-            from scipy.optimize import brentq
+        while tonnes(most := 1.5 * least, self.weight) < wanted:
+            before, after = (tonnes(own, self.spawning_output) for own in (least, most))
+            if not after > 1.001 * before:  # more recruits would only crowd each other out
+                raise InputError(
+                    f"{self._key}.density_dependence: holds the stock to about "
+                    f"{tonnes(least, self.weight):.3g} t; weaken it, or lower "
+                    "recruitment.unfished_biomass_t"
+                )
+            least = most
+        return float(brentq(lambda own: tonnes(own, self.weight) - wanted, least, most))
 
-            least = density / 1.01
-            while tonnes(density := 1.5 * least, self.weight) < wanted:
-                before, after = (tonnes(own, self.spawning_output) for own in (least, density))
-                if not after > 1.001 * before:  # more recruits would only crowd each other out
-                    raise InputError(
-                        f"{self._key}.density_dependence: holds the stock to about "
-                        f"{tonnes(least, self.weight):.3g} t; weaken it, or lower "
-                        "recruitment.unfished_biomass_t"
-                    )
-                least = density
-            density = brentq(lambda own: tonnes(own, self.weight) - wanted, least, density)
-        recruits = density * habitat
+    def _crowd(self, crowding: Crowding, recruits: Array) -> None:
+        """Put crowding into the unfished stock, for these recruits per m² [node]."""
+        unfished = np.ones((*self.settlement.shape, len(recruits)))
         self._unfished_density = self.settled_density(unfished, self.node_band, recruits)
         spared = crowding.survival(self._unfished_density)
         numbers = self.uncrowded_per_recruit(spared, self.node_band)
@@ -141,14 +167,33 @@ class Species:
         present = (numbers * recruits * self._node_area).sum(axis=(0, 2))
         left = (numbers * spared * recruits * self._node_area).sum(axis=(0, 2))
         added = -self.steps * np.log(ratio(left, present, 1) + 1e-300)
-        self._set_usual_mortality(self.natural_mortality + added)
-        return density
+        self._set_usual_mortality(self._uncrowded_mortality + added)
 
     def _set_recruits(self, unfished: Array) -> None:
+        if self.crowding:
+            self._crowd(self.crowding, unfished)
         self.unfished_recruits = unfished
         self._unfished_supply = self._supply(
             unfished * self.unfished_spawners_per_recruit * self._node_area
         )
+
+    def with_levels(
+        self,
+        mortality: float,
+        growth: float,
+        recruitment_field: RandomField | None,
+        mortality_field: Variation | None,
+    ) -> Self:
+        """The same species with these multipliers of natural mortality and of the rate of growth,
+        and these fields; with no mortality field it keeps its own. Give it its recruits next."""
+        twin = copy.copy(self)
+        twin.natural_mortality = mortality * self.natural_mortality
+        twin.growth = self.growth_times(growth)
+        if mortality_field:
+            twin._random_deaths = self._random_deaths._replace(field=mortality_field)
+        twin._set_survival()
+        twin._allow_for(recruitment_field, habitat=self.unfished_recruits)
+        return twin
 
     def with_recruits(self, unfished: Array) -> Self:
         """The same species with these unfished recruits per m² [node]."""
@@ -156,15 +201,23 @@ class Species:
         twin._set_recruits(unfished)
         return twin
 
-    def unfished_spawners_kg(self, recruits: Array) -> float:
-        """What these recruits per m² [node] would give."""
-        return float((recruits * self.unfished_spawners_per_recruit) @ self._node_area)
-
     def curve(self, curve: keys.Curve | None) -> Array:
         """A logistic curve at each size; one throughout if there is none."""
         if curve is None:
             return self._pad(np.ones(self.sizes))
         return self._pad(logistic_50_95(self.lengths[: self.sizes], curve.l50_mm, curve.l95_mm))
+
+    def _uncrowded_rates(self, band: int) -> SizeRates:
+        return SizeRates(self.survival, self.growth[band], self.settlement)
+
+    def rates_in(self, bands: Array, area: Array, recruits: Array) -> SizeRates:
+        """For whole numbers [place, size], in places with these growth bands, areas (m²) and
+        yearly recruits [place]."""
+        crowding = None
+        if self.crowding:
+            clumping = self.crowding.clumping(ratio(recruits, area, 0))
+            crowding = self.crowding.rate._replace(per_animal=ratio(clumping, area, 0))
+        return SizeRates(self.survival, GrowthByBand(self.growth, bands), self.settlement, crowding)
 
     def expected_recruits(self, spawning_biomass: Array) -> Array:
         """Recruits per m² and year at each node, before the field, from spawners in kg [node]."""
@@ -193,11 +246,10 @@ class Species:
         )
 
     def uncrowded_per_recruit(self, escape: Array, bands: Array) -> Array:
-        settlement = np.tile(self.settlement, (len(escape) // self.steps, 1))
-        survival, numbers = escape * self.survival[:, None], np.empty(escape.shape)
+        numbers = np.empty(escape.shape)
         for band in np.unique(bands):
             own = bands == band
-            numbers[..., own] = settled_numbers(self.growth[band], survival[..., own], settlement)
+            numbers[..., own] = settled_numbers(self._uncrowded_rates(band), escape[..., own])
         return numbers
 
     def spawners(self, numbers: Array) -> Array:
@@ -287,36 +339,33 @@ class Species:
         reached = [band for band in species.deep_growth if band.deeper_than_m <= depth]
         return max(reached, key=lambda band: band.deeper_than_m) if reached else species.growth
 
-    def _matrix(self, given: keys.Growth) -> Array:
+    def growth_times(self, factor: float) -> Array:
+        """[band, to, from], if animals grew at this multiple of the scenario's rate."""
+        return np.array([self._matrix(given, factor) for given in self._growth_keys])
+
+    def _matrix(self, given: keys.Growth, factor: float) -> Array:
         if given.linf_mm and given.k_per_year:
             return self._pad(
                 growth.growth_matrix(
                     edges=self.edges,
                     linf=given.linf_mm,
-                    k=given.k_per_year,
+                    k=factor * given.k_per_year,
                     years=1 / self.steps,
                     spread=given.spread,
                     increments=given.increments,
                 )
             )
         matrix = np.array(given.matrix)
-        return self._pad(matrix / matrix.sum(axis=0))
+        return self._pad(growth.hastened(matrix / matrix.sum(axis=0), factor))
 
-    def _equilibrium(self, step: Array) -> tuple[Array, float]:
+    def _equilibrium(self, rates: SizeRates) -> tuple[Array, float]:
         """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
-
-        def after(numbers: Array, steps: int) -> Array:
-            for share in self.season[:steps]:
-                numbers = step @ numbers + share * self.recruit_sizes
-            return numbers
-
-        year = np.linalg.matrix_power(step, self.steps)
-        ages = [0 * self.lengths, after(0 * self.lengths, self.steps)]
-        while len(ages) <= self.ages:
-            ages.append(year @ ages[-1])
-        ages[-1] = np.maximum(np.linalg.solve(np.eye(len(year)) - year, ages[-1]), 0)
-        spawners = after(np.sum(ages, axis=0), self.spawning_step) @ self.spawning_output
-        return np.array(ages), float(spawners)
+        at_age = unfished_at_age(rates, oldest=self.ages)
+        until_spawning = take_steps(
+            rates, at_age.sum(axis=0), [1] * self.spawning_step, np.ones(())
+        )
+        spawners = until_spawning[-1] @ self.spawning_output
+        return np.vstack([0 * self.lengths, at_age]), float(spawners)
 
     def _habitat(self, basemap: Basemap, ground: Ground) -> Array:
         """[node], with a mean of one over the ground."""

@@ -1,0 +1,77 @@
+"""Numbers by size for one recruit a year, once the same steps have gone on for ever.
+
+Crowding is not linear, so it must be given as part of the share that escapes.
+"""
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.biology.sized.rates import SizeRates
+from spatialsim.biology.sized.step import take_steps
+
+FEW_PLACES = 32  # up to here, whole matrices are quicker than a loop over sizes
+DOUBLINGS = 10  # of a geometric series, which then spans 1,024 cycles
+
+
+def settled_start(rates: SizeRates, escapes: AnyArray) -> AnyArray:
+    """Numbers [place, size] at the start of a cycle of whole years, for the shares that escape the
+    gear in it [step, place, size]. NumPy or JAX arrays alike."""
+    _, places, sizes = escapes.shape
+    # The cycle is taken by one animal of each size with no recruits, and by the recruits alone.
+    starts = np.eye(sizes + 1, sizes)[:, None] * np.ones((places, 1))
+    recruits = np.eye(sizes + 1)[:, -1:] * np.ones(places)
+    ends = take_steps(rates, starts, escapes, recruits)[-1].swapaxes(0, 1)
+    passage, numbers = ends[:, :-1], ends[:, -1:]
+    if namespace(ends) is np:
+        remaining = (np.eye(sizes) - passage).swapaxes(1, 2)
+        return np.maximum(np.linalg.solve(remaining, numbers.swapaxes(1, 2))[..., 0], 0)
+    for _ in range(DOUBLINGS):  # this compiles far sooner than a solve and its derivatives
+        numbers, passage = numbers + numbers @ passage, passage @ passage
+    return numbers[:, 0]
+
+
+def unfished_at_age(rates: SizeRates, oldest: int) -> Array:
+    """Numbers [age, size] on 1 January, from age one to a plus group."""
+    unfished = np.ones((len(rates.settlement), 1, rates.settlement.shape[1]))
+    cohort, recruits, ages = 0 * unfished[0], np.ones(1), []
+    for age in range(1, oldest):
+        cohort = take_steps(rates, cohort, unfished, recruits * (age == 1))[-1]
+        ages.append(cohort[0])
+    plus_group = settled_start(rates, unfished)
+    for _ in ages:
+        plus_group = take_steps(rates, plus_group, unfished, 0 * recruits)[-1]
+    return np.array([*ages, plus_group[0]])
+
+
+def settled_numbers(rates: SizeRates, escape: Array) -> Array:
+    """Numbers at the start of each step of a cycle [step, size, place], for the shares that escape
+    the gear in the same axes. Survival is [size], and all places grow alike."""
+    growth = np.asarray(rates.growth)
+    shrinks = np.triu(growth, 1).any()
+    if shrinks or escape.shape[2] <= FEW_PLACES:
+        escapes = escape.swapaxes(1, 2)
+        start = settled_start(rates, escapes)
+        path = take_steps(rates, start, escapes[:-1], np.ones(len(start)))
+        return np.array(path).swapaxes(1, 2)
+    settlement = np.tile(rates.settlement, (len(escape) // len(rates.settlement), 1))
+    return _size_by_size(growth, escape * rates.survival[:, None], settlement)
+
+
+def _size_by_size(growth: Array, survival: Array, settlement: Array) -> Array:
+    """The same fixed point in closed form, for many places. Where nothing shrinks, each size
+    depends on the smaller ones alone."""
+    steps, sizes, places = survival.shape
+    numbers, survivors = np.zeros((2, sizes, steps, places))
+    for size in range(sizes):
+        grown_in = growth[size, :size] @ survivors[:size].reshape(size, steps * places)
+        arriving = grown_in.reshape(steps, places) + settlement[:, size, None]
+        staying = growth[size, size] * survival[:, size]
+        from_one_cycle = np.zeros(places)
+        for step in range(steps):
+            from_one_cycle = from_one_cycle * staying[step] + arriving[step]
+        present = from_one_cycle / (1 - staying.prod(axis=0))
+        for step in range(steps):
+            numbers[size, step] = present
+            present = present * staying[step] + arriving[step]
+        survivors[size] = numbers[size] * survival[:, size]
+    return numbers.swapaxes(0, 1)

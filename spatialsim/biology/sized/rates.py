@@ -1,0 +1,70 @@
+"""The rates that one step needs, at a place and time. NumPy or JAX arrays alike."""
+
+from typing import NamedTuple
+
+from spatialsim.arrays import AnyArray, Array, namespace
+
+
+def natural_survival(mortality: AnyArray, steps: int) -> AnyArray:
+    """s = exp(−M / steps), the share that survives one step, for M per year."""
+    return namespace(mortality).exp(mortality / -steps)
+
+
+def crowding_mortality(
+    density: AnyArray, added: AnyArray, at: AnyArray, power: AnyArray
+) -> AnyArray:
+    """m (d / d₁)^p per year, on top of the usual M. Densities are numbers per m²."""
+    return added * (density / at) ** power
+
+
+def targeted_effort(pressure: AnyArray, power: float) -> AnyArray:
+    """The F on a place in a year, if fishers keep turning to where the catch rate is best.
+
+    `pressure` is the F at the year's first rate, which is in proportion to density to the power p.
+    As density falls the rate falls with it, so F = ln(1 + p × pressure) / p.
+    """
+    return namespace(pressure).log1p(power * pressure) / power if power else pressure
+
+
+class CrowdingRate(NamedTuple):
+    """The terms of `crowding_mortality`. affected, counted: [size], the shares that suffer it, and
+    that count in the density. per_animal: [...], the density (per m²) that is felt for each unit
+    of the numbers, which is one if they are densities."""
+
+    added_per_year: float
+    at_per_m2: float
+    power: float
+    affected: Array
+    counted: Array
+    per_animal: AnyArray = 1.0
+
+    def density(self, numbers: AnyArray) -> AnyArray:
+        """Per m² [...], for numbers [..., size]."""
+        return numbers @ self.counted * self.per_animal
+
+    def survival(self, density: AnyArray, steps: int) -> AnyArray:
+        """The share that survives it for one step [..., size], at densities [...]."""
+        added = crowding_mortality(density, self.added_per_year, self.at_per_m2, self.power)
+        return natural_survival(added[..., None] * self.affected, steps)
+
+
+class GrowthByBand(NamedTuple):
+    """For numbers whose first axis is places. matrices: [band, to, from], or [band, draw, to,
+    from] for numbers [place, draw, size]. band: [place]."""
+
+    matrices: Array
+    band: Array
+
+
+class SizeRates(NamedTuple):
+    """For numbers [..., size].
+
+    survival: [..., size], the share that escapes natural death in one step.
+    growth: [to, from] for one step, or by band. settlement: [step, size], the shares of a year's
+    recruits.
+    """
+
+    survival: AnyArray
+    growth: AnyArray | GrowthByBand
+    settlement: AnyArray
+    crowding: CrowdingRate | None = None

@@ -1,0 +1,88 @@
+"""One step by size: harvest, then natural death, growth and recruitment.
+
+This is the only statement of it outside the kernels. Numbers are [..., size], in NumPy or JAX.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
+
+
+class Harvest(NamedTuple):
+    """Shares of the animals that begin a step: those that each fleet kills [fleet, ..., size],
+    and those that escape them all [..., size]."""
+
+    killed: AnyArray
+    escape: AnyArray
+
+
+def harvest(hazard: AnyArray) -> Harvest:
+    """The catch equation, for each fleet's F in a step [fleet, ..., size].
+
+    Fleets fish in turn, so each kills 1 − exp(−F) of what the earlier ones left.
+    """
+    xp = namespace(hazard)
+    if len(hazard) == 1:  # the usual case, in half the exponentials
+        escape = xp.exp(-hazard)
+        return Harvest(killed=1 - escape, escape=escape[0])
+    left_by_earlier_fleets = xp.exp(hazard - xp.cumsum(hazard, axis=0))
+    killed = left_by_earlier_fleets * -xp.expm1(-hazard)
+    return Harvest(killed=killed, escape=xp.exp(-hazard.sum(axis=0)))
+
+
+def survive(rates: SizeRates, numbers: AnyArray, escape: AnyArray) -> AnyArray:
+    """Those that escape the gear and natural death. Crowding is that before the harvest."""
+    survivors = numbers * escape * rates.survival
+    if rates.crowding is None:
+        return survivors
+    density = rates.crowding.density(numbers)
+    return survivors * rates.crowding.survival(density, steps=len(rates.settlement))
+
+
+def grow(numbers: AnyArray, growth: AnyArray | GrowthByBand) -> AnyArray:
+    """G n"""
+    if not isinstance(growth, GrowthByBand):
+        return numbers @ growth.T
+    first, last = growth.band.min(), growth.band.max()
+    if first == last:
+        return _grow_alike(numbers, growth.matrices[first])
+    grown = np.empty(numbers.shape, numbers.dtype)
+    for band in range(first, last + 1):
+        is_inside = growth.band == band
+        grown[is_inside] = _grow_alike(numbers[is_inside], growth.matrices[band])
+    return grown
+
+
+def _grow_alike(numbers: Array, matrices: Array) -> Array:
+    """Places that share a matrix are multiplied together, which is several times quicker."""
+    if matrices.ndim == 2:
+        return np.asarray(numbers.reshape(-1, len(matrices)) @ matrices.T).reshape(numbers.shape)
+    grown = np.empty(numbers.shape, numbers.dtype)
+    np.matmul(numbers.swapaxes(0, 1), matrices.swapaxes(1, 2), out=grown.swapaxes(0, 1))
+    return grown
+
+
+def take_step(
+    rates: SizeRates, step: int, numbers: AnyArray, escape: AnyArray, recruits: AnyArray
+) -> AnyArray:
+    """n′ = G (s ∘ n) + r, for the share that escapes the gear and a year's recruits [...]."""
+    grown = grow(survive(rates, numbers, escape), rates.growth)
+    settlement = rates.settlement[step]
+    if isinstance(settlement, np.ndarray) and not settlement.any():
+        return grown
+    return grown + recruits[..., None] * settlement
+
+
+def take_steps(
+    rates: SizeRates, numbers: AnyArray, escapes: Iterable[AnyArray], recruits: AnyArray
+) -> list[AnyArray]:
+    """Numbers at the start of each step from 1 January, and after the last. There is one step for
+    each of `escapes`, which may span several years."""
+    path = [numbers]
+    for step, escape in enumerate(escapes):
+        path.append(take_step(rates, step % len(rates.settlement), path[-1], escape, recruits))
+    return path

@@ -1,0 +1,83 @@
+"""Slopes carried backwards through a year of `Dynamics`, by the chain rule.
+
+It costs about one more run, however many parameters there are. The tests hold it to differences.
+"""
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
+from spatialsim.biology.sized.step import grow
+from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year, weighed
+
+NUDGE = 1e-4  # in the log of growth's multiplier
+
+
+class Backwards:
+    """Give it the years from the last to the first. `slopes` then has those in the parameters
+    [patch, draw, parameter] that drive the stock."""
+
+    def __init__(self, dynamics: Dynamics, parameters: Array) -> None:
+        self.slopes = np.zeros(parameters.shape)
+        self._dynamics, self._logs = dynamics, dynamics.split(parameters)
+        self._found: Parameters = dynamics.split(self.slopes)
+        logs = self._logs.growth[0, :, 0]
+        self._growth = dynamics.growth_at(logs)
+        faster = (dynamics.growth_at(logs + NUDGE) - dynamics.growth_at(logs - NUDGE)) / (2 * NUDGE)
+        self._back, self._back_faster = (
+            GrowthByBand(np.ascontiguousarray(matrices.swapaxes(-1, -2)), dynamics.band)
+            for matrices in (self._growth, faster)
+        )
+        self._in_numbers = np.zeros((*parameters.shape[:2], len(dynamics.weight)))
+
+    def through(self, year: int, fished: Year, survey_step: int, in_surveyed: Array) -> None:
+        """in_surveyed: the slopes in the numbers that the survey meets [patch, draw, size]."""
+        dynamics, logs, found = self._dynamics, self._logs, self._found
+        rates = dynamics.rates(self._growth, logs.mortality[..., year])
+        in_f = np.zeros(fished.f.shape)
+        for step in reversed(range(len(fished.harvests))):
+            in_f += self._through_step(year, step, fished, rates)
+            if step == survey_step:
+                self._in_numbers += in_surveyed
+
+        # F = ln(1 + p × pressure) / p, and the pressure follows effort × density to the power p.
+        power, kg_each = dynamics.power, dynamics.exploitable_kg(year)
+        in_effort = in_f * (-np.expm1(-power * fished.f) / power if power else fished.f)
+        found.effort[..., year] = in_effort
+        in_density = power * ratio(in_effort, weighed(fished.numbers[0], kg_each), 0)
+        self._in_numbers += in_density[..., None] * kg_each
+        if year == 0:
+            found.start[:] = np.exp(logs.start) * (self._in_numbers @ dynamics.cohorts.mT)
+
+    def _through_step(self, year: int, step: int, fished: Year, rates: SizeRates) -> Array:
+        """Moves `_in_numbers` to the step's start, and gives the slope in F."""
+        dynamics, found, later = self._dynamics, self._found, self._in_numbers
+        numbers, taken = fished.numbers[step], fished.harvests[step]
+        settling = np.exp(self._logs.recruits[..., year])
+        found.recruits[..., year] += settling * weighed(later, dynamics.settlement[step])
+
+        survival = rates.survival if taken is None else rates.survival * taken.escape
+        if crowding := rates.crowding:
+            density = crowding.density(numbers)
+            spared = crowding.survival(density, len(fished.harvests))
+            survival = survival * spared
+        if len(dynamics.growth_table):
+            found.growth[..., 0] += _dot(grow(later, self._back_faster), numbers * survival)
+        earlier = grow(later, self._back) * survival
+        in_log_survival = earlier * numbers
+        hazard = dynamics.natural_mortality / len(fished.harvests)
+        multiplier = np.exp(self._logs.mortality[..., year])
+        found.mortality[..., year] -= multiplier * weighed(in_log_survival, hazard)
+        if crowding:
+            in_log_density = crowding.power * _dot(in_log_survival, np.log(spared + 1e-300))
+            earlier += ratio(in_log_density, density, 0)[..., None] * crowding.counted
+
+        self._in_numbers = earlier
+        if taken is None:
+            return np.zeros(fished.f.shape)
+        in_f = -weighed(in_log_survival, dynamics.killed[year, step])
+        return np.asarray(in_f * dynamics.is_open[year, step, :, None])
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("pds,pds->pd", first, second))

@@ -1,0 +1,25 @@
+"""Damping for a step that is taken again in every round."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array
+
+LEAST_GAIN, MOST_FALL, MOST_RISE = 0.15, 3.0, 1.5  # the last two are factors in one round
+
+
+class Pace(NamedTuple):
+    """gain: the share of a proposed step to take. proposed: the last one."""
+
+    gain: float = 1.0
+    proposed: Array | None = None
+
+    def after(self, proposed: Array, information: Array, most: float = 1.0) -> "Pace":
+        """By the secant rule, which slows steps that swing back and hastens those that creep."""
+        if self.proposed is None:
+            return Pace(self.gain, proposed)
+        change = self.proposed - proposed
+        along, size = self.proposed @ information @ change, change @ information @ change
+        factor = np.clip(along / size, 1 / MOST_FALL, MOST_RISE) if along > 0 else MOST_RISE
+        return Pace(float(np.clip(self.gain * factor, LEAST_GAIN, most)), proposed)

@@ -1,0 +1,115 @@
+"""A scenario's fitted histories: finding each, and holding the scenario to what it was given."""
+
+from spatialsim.conditioning.history.draws import FieldValues
+from spatialsim.conditioning.history.stored import StoredHistory
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.fitted import Fitted
+from spatialsim.seabed.given import Given, changes, given_to_the_fit, in_words
+from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.stock.fitted import REFIT, FittedHistory, LaterFields
+
+NO_FIELD = FieldValues(log_sd=0.0, range_m=1.0, persistence=0.0)
+
+
+class ChangedSinceFit(InputError):
+    """The scenario is not the one that its history was fitted with."""
+
+
+def survey_of(parts: Parts, n: int, gear: str | None) -> Survey:
+    """The one that made a species' real tows."""
+    stock = parts.stocks[n]
+    key = f"seabed.species.{stock}.fitted.gear"
+    surveys = {survey.name: survey for survey in parts.surveys if n in survey.species}
+    if not surveys:
+        raise InputError(
+            f"seabed.surveys: none catches {stock}; add the one that made these tows, "
+            "with its month, efficiency and selectivity"
+        )
+    if gear is None and len(surveys) > 1:
+        raise InputError(
+            f"seabed.surveys: {', '.join(surveys)} all catch {stock}; name the one that "
+            f"made these tows with --gear (in a scenario, {key})"
+        )
+    require_known(key, [gear] if gear else [], surveys, "survey")
+    return surveys[gear or next(iter(surveys))]
+
+
+class Histories:
+    """By the number of each species that has a `fitted` table: its `keys`, the `gear` that made its
+    tows, and what the scenario gives a fit. `found` has those that have been fitted."""
+
+    def __init__(self, parts: Parts, files: Files) -> None:
+        tables = enumerate(parts.keys.species.values())
+        self.keys: dict[int, Fitted] = {n: own.fitted for n, own in tables if own.fitted}
+        self.gear: dict[int, str] = {}
+        self.given: dict[int, Given] = {}
+        self.found: dict[int, FittedHistory] = {}
+        self.warnings: list[str] = []
+        for n, keys in self.keys.items():
+            stock = parts.stocks[n]
+            path = files.posteriors.get(stock)
+            if keys.posterior:
+                path = files.find(keys.posterior, f"seabed.species.{stock}.fitted.posterior")
+            stored = StoredHistory.read(path) if path else None
+            survey = survey_of(parts, n, stored.gear if stored else keys.gear)
+            self.gear[n], self.given[n] = survey.name, given_to_the_fit(parts, n, survey)
+            self.warnings += _unused(parts, n, survey)
+            if stored:
+                self.found[n] = self.laid(parts, n, stored)
+                self._hold_to(stored.given, n, stock)
+
+    def laid(self, parts: Parts, n: int, stored: StoredHistory) -> FittedHistory:
+        later = _later_fields(parts, parts.stocks[n]) if self.keys[n].fields == "scenario" else None
+        return FittedHistory(stored, parts.species[n], parts.ground, parts.years, later)
+
+    def _hold_to(self, fitted: Given, n: int, stock: str) -> None:
+        for name in changes(fitted, self.given[n]):
+            key, words = in_words(name, stock, self.gear[n])
+            problem = f"{key}: the history was fitted with other values for {words}"
+            if self.keys[n].changes == "refused":
+                raise ChangedSinceFit(
+                    f"{problem}; put them back, or {REFIT}. For a real change in the first managed "
+                    f'year, set seabed.species.{stock}.fitted.changes = "after-history"'
+                )
+            self.warnings.append(f"{problem}, so the change holds from the first managed year")
+
+    def require_the_same(self, other: "Histories") -> None:
+        """Another scenario's must be able to share these fits."""
+        for n, keys in self.keys.items():
+            if keys.changes == "refused" and changes(self.given[n], other.given[n]):
+                raise ChangedSinceFit
+
+
+def _later_fields(parts: Parts, stock: str) -> LaterFields:
+    found = []
+    for field in (parts.keys.recruitment_field, parts.keys.mortality_field):
+        if field is None:
+            found.append(NO_FIELD)
+            continue
+        log_sd = field.log_sd_of(stock)
+        found.append(FieldValues(log_sd, 1000 * field.range_km, field.time_correlation))
+    return LaterFields(*found)
+
+
+def _unused(parts: Parts, n: int, survey: Survey) -> list[str]:
+    """Warnings of the keys that a fit replaces."""
+    stock, found = parts.stocks[n], []
+    catches = {fleet.name: own for fleet in parts.fleets if (own := fleet.catches[n])}
+    for fleet, own in catches.items() if len(catches) == 1 else ():
+        if own.history_f is not None or own.history_catch_t is not None:
+            found.append(f"seabed.fleets.{fleet}: the real landings replace its history of {stock}")
+    fitted = [own.fitted for own in parts.keys.species.values()]
+    if n == 0 and all(own and own.fields == "posterior" for own in fitted):
+        found += [
+            f'seabed.{field}: the fitted one is used; for this one, set fitted.fields = "scenario"'
+            for field in parts.keys.fields
+        ]
+    keys = fitted[n]
+    if keys and keys.survey_noise == "posterior" and "tow_log_sd" in survey.keys.model_fields_set:
+        found.append(
+            f"seabed.surveys.{survey.name}.tow_log_sd: {stock} has the real tows' noise; for this "
+            'one, set fitted.survey_noise = "scenario"'
+        )
+    return found

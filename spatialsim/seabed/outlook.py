@@ -1,0 +1,126 @@
+"""What a fitted history hands on: its productivity, and its future under its own mean landings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.biology.recruitment import relative_recruitment
+from spatialsim.conditioning.history.draws import field_years
+from spatialsim.conditioning.history.dynamics import Dynamics, weighed
+from spatialsim.conditioning.history.stored import FIELDS, StoredHistory
+from spatialsim.conditioning.history.summary import interval
+from spatialsim.conditioning.spacetime.problem import Landings
+from spatialsim.conditioning.spacetime.threads import each
+from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.section import ALL
+from spatialsim.seabed.setting import SeabedSetting
+from spatialsim.seabed.stock.fitted import Past
+from spatialsim.streams import Streams
+
+FUTURE_YEARS = 20
+
+
+def productivity_of(design: SeabedSetting, n: int, reference: Reference) -> dict[str, float]:
+    """The numbers that advice rests on, as one replicate has them. Recruits are aged one."""
+    species, yardstick, area = design.species[n], design.yardsticks[n], design.ground.node_area
+    levels = yardstick.levels(reference)[ALL]
+    unfished = species.unfished_table() @ area
+    aged_one, kg = unfished[1].sum(), unfished.sum(axis=0) * species.weight
+    return {
+        "natural_mortality_per_year": float(species.natural_mortality[: species.sizes].mean()),
+        "effective_mortality_per_year": float(np.average(species.usual_mortality, weights=kg)),
+        "unfished_recruits_millions": float(aged_one / 1e6),
+        "ssb_unfished_t": float(yardstick.unfished_ssb[-1]),
+        "f_reference": levels.f,
+        "ssb_reference_t": levels.ssb,
+        "catch_reference_t": levels.catch,
+    }
+
+
+class Outlook:
+    """From the draws that a run's first replicates would have."""
+
+    def __init__(
+        self, design: SeabedSetting, stock: str, reference: Reference, seed: int, draws: int
+    ) -> None:
+        n, self._seed = design.stocks.index(stock), seed
+
+        def draw(replicate: int) -> tuple[Past, dict[str, float]]:
+            drawn = design.with_pasts(Streams(seed, replicate))
+            past = drawn.pasts[n]
+            return past, productivity_of(drawn, n, reference) | {"growth_factor": past.draw.growth}
+
+        found = each(draw, range(1, draws + 1))
+        self._pasts = [past for past, _ in found]
+        self.draws = pd.DataFrame([numbers for _, numbers in found])
+
+    def productivity_table(self) -> pd.DataFrame:
+        """Medians and 90% intervals."""
+        lower, value, upper = interval(self.draws.to_numpy())
+        quantities = {"quantity": self.draws.columns}
+        return pd.DataFrame(quantities | {"value": value, "lower": lower, "upper": upper})
+
+    def _fields(self, name: str) -> Iterator[Array]:
+        """Logs [patch, draw], year after year."""
+        each_draws = [
+            field_years(
+                past.history.stored,
+                getattr(past.later, name),
+                Streams(self._seed, number)("outlook", name),
+                state=past.last_field(name),
+            )
+            for number, past in enumerate(self._pasts)
+        ]
+        return map(np.column_stack, zip(*each_draws, strict=True))
+
+    def future_table(self) -> pd.DataFrame:
+        """On the fit's own patches, with the last year's gear. Biomass is on 1 January."""
+        pasts, species = self._pasts, self._pasts[0].species
+        stored, draws = pasts[0].history.stored, [past.draw for past in pasts]
+        dynamics, output = _as_last_fished(stored), species.spawning_output[: species.sizes]
+        landings = Landings(stored.totals.mean(axis=1), stored.members)
+        numbers = np.stack([draw.numbers[-1] for draw in draws], axis=1)
+        efforts = np.stack([draw.parameters.effort for draw in draws], axis=1)
+        effort, most_effort = np.median(efforts, axis=2), efforts.max(axis=2)
+        unfished = np.column_stack([p.unfished_factor * p.draw.mean_recruits for p in pasts])
+        unfished_kg = np.array([past.unfished_spawners_kg for past in pasts])
+        spawners = np.array([draw.spawning_numbers[-1] @ output for draw in draws])
+        growth = dynamics.growth_at(np.log([draw.growth for draw in draws]))
+        mortality = np.log([draw.mortality for draw in draws])
+        fields, rows = {name: self._fields(name) for name in FIELDS}, []
+        for year in stored.years[-1] + 1 + np.arange(FUTURE_YEARS):
+            biomass_t = dynamics.area @ weighed(numbers, dynamics.weight) / 1000
+            relative = relative_recruitment(spawners / unfished_kg, species.recruitment.steepness)
+            fished, effort = dynamics.year_landing(
+                0,
+                numbers,
+                dynamics.rates(growth, mortality + next(fields["mortality"])),
+                recruits=np.log(unfished * relative + 1e-300) + next(fields["recruitment"]),
+                effort=np.minimum(effort, most_effort),
+                landings=landings,
+            )
+            numbers = fished.numbers[-1]
+            spawners = dynamics.area @ weighed(fished.numbers[species.spawning_step], output)
+            lower, median, upper = np.quantile(biomass_t, [0.05, 0.5, 0.95])
+            rows.append(
+                {"year": year, "biomass_t": median}
+                | {"biomass_lower_t": lower, "biomass_upper_t": upper}
+                | {"catch_t": landings.totals.sum() / 1000}
+                | {"removed_t": np.median(dynamics.area @ fished.landings) / 1000}
+            )
+        return pd.DataFrame(rows)
+
+
+def _as_last_fished(stored: StoredHistory) -> Dynamics:
+    """One year, in which each patch is open as it was when its area last had landings."""
+    dynamics, had_landings = stored.dynamics, stored.members.T @ stored.totals > 0
+    last = dynamics.years - 1 - had_landings[:, ::-1].argmax(axis=1)
+    return replace(
+        dynamics,
+        is_open=dynamics.is_open[last, :, np.arange(len(last))].T[None],
+        landed=dynamics.landed[-1:],
+        killed=dynamics.killed[-1:],
+    )

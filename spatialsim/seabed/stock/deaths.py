@@ -1,0 +1,58 @@
+"""What a seabed's random deaths come to in the long run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.biology.sized.variation import Variation, effective_mortality
+from spatialsim.scenario.seabed import DieOff, Seabed
+from spatialsim.seabed.ground.ground import Ground
+
+CENTRES = 200  # that are tried, for the mean reach of a die-off with a radius
+
+
+class RandomDeaths(NamedTuple):
+    """For one species. die_offs: the yearly mortality that those at random add."""
+
+    field: Variation = Variation(0.0)
+    series: Variation = Variation(0.0)
+    die_offs: float = 0.0
+
+    @classmethod
+    def of(cls, seabed: Seabed, name: str, ground: Ground) -> "RandomDeaths":
+        deaths, field, series = cls(), seabed.mortality_field, seabed.mortality_series
+        if field:
+            variation = Variation(
+                log_sd=field.log_sd_of(name),
+                time_correlation=field.time_correlation,
+                size_correlation=field.size_correlation,
+                each_step=field.redrawn == "each-step",
+                logistic=field.transform == "logistic",
+            )
+            deaths = deaths._replace(field=variation)
+        if series:
+            deaths = deaths._replace(series=Variation(series.log_sd, series.time_correlation))
+        spared = [
+            1 - event.yearly_probability * event.killed * _share_hit(event, ground)
+            for event in seabed.die_offs
+            if event.yearly_probability and name in (event.species or [name])
+        ]
+        return deaths._replace(die_offs=-float(np.log(np.prod(spared) + 1e-12)) * bool(spared))
+
+    def mortality(self, mean: Array, growth: Array, settlement: Array) -> Array:
+        """The steady M per year [size] that leaves as many animals as they do about this mean."""
+        for variation in (self.field, self.series):
+            mean = effective_mortality(mean, growth, settlement, variation)
+        return np.asarray(mean + self.die_offs * (mean > 0))
+
+
+def _share_hit(event: DieOff, ground: Ground) -> float:
+    """Of the ground, on average."""
+    inside = ground.areas.union(event.areas or list(ground.regions))
+    area, centres = ground.triangle_area[inside], ground.centres[inside]
+    if not event.radius_km or not len(area):
+        return float(area.sum() / ground.triangle_area.sum())
+    tried = np.searchsorted(area.cumsum(), area.sum() * (np.arange(CENTRES) + 0.5) / CENTRES)
+    hit = [area @ (np.hypot(*(centres - centres[n]).T) <= 1000 * event.radius_km) for n in tried]
+    return float(np.mean(hit) / ground.triangle_area.sum())
