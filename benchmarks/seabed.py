@@ -62,8 +62,8 @@ class Contract:
 
         self.seconds, self._inside = 0.0, False
         calls = {
-            bed.Bed: "advance settle numbers take_up in_cells tow_cells spawners_per_recruit copy",
-            books.Books: "by_region aged weighed new_year clear_escape",
+            bed.Bed: "advance settle numbers take_up in_cells tow_cells copy",
+            books.Books: "by_tract aged weighed new_year",
             rounds.Rounds: "fish",
             fields.FieldSeries: "multiplier",
             fields: "survival recruits",

@@ -75,9 +75,9 @@ class OperatingModel(Protocol):
         """The truth by age, with the fleets of its FisheryData."""
 
     def true_estimate(
-        self, stock: str, data: FisheryData, closures: Sequence[Closure] = ()
+        self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> "Estimate":
-        """Perfect knowledge, for a procedure that adds these closures."""
+        """Perfect knowledge, for a procedure that adds these closures. `shared` is as in Quotas."""
 
     def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
         """By region and for "all", from the model's own equilibrium under even fishing."""
@@ -121,6 +121,14 @@ class Design(Protocol):
 
     def check_closure(self, closure: Closure) -> None:
         """Raise InputError for a closure that this model cannot apply."""
+
+    def closed_regions(self, closures: Sequence[Closure], year: int) -> set[str]:
+        """Those in which no fleet may fish in this year, if a procedure adds these closures."""
+
+    def with_closures_ahead(
+        self, data: FisheryData, closures: Sequence[Closure], year: int
+    ) -> FisheryData:
+        """Data that say which ground is closed for good from this year, if they have a map."""
 
     def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
         """The same for a change of gear."""

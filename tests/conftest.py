@@ -17,6 +17,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+pytest.register_assert_rewrite("pairs.laws")
 one_thread()
 # Compiling takes most of the tests' time, and less optimisation saves a third of it.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatialsim.report import rounding
 from spatialsim.report.figures.canvas import COLOURS, GREY, panels
-from spatialsim.report.intervals import describe
+from spatialsim.report.metrics import rounding
+from spatialsim.report.metrics.intervals import describe
 from spatialsim.report.results import Results
 
 COLUMNS = ["quantity", "published", "ours", "standard_error"]

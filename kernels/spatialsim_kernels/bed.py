@@ -28,14 +28,14 @@ from spatialsim_kernels.pages import ALL_AT_ONCE_BYTES, Pages
 
 
 class Geometry(NamedTuple):
-    """corners: [triangle, 3]. cells, cell_area (m²), band: [triangle]. node_region: [node].
+    """corners: [triangle, 3]. cells, cell_area (m²), band: [triangle]. node_tract: [node].
     page_bands: [node page], since the nodes of one page grow alike."""
 
     corners: IndexArray
     cells: IndexArray
     cell_area: FloatArray
     band: IndexArray
-    node_region: IndexArray
+    node_tract: IndexArray
     page_bands: IndexArray
 
 
@@ -68,7 +68,7 @@ class Gear:
 class Haul:
     """The tows made with one gear in one step, or None if that is a survey's.
 
-    met: numbers [age, species, size, region] in their path. It is filled in once the bed has
+    met: numbers [age, species, size, tract] in their path. It is filled in once the bed has
     advanced, or been counted, or taken up another gear.
     """
 
@@ -91,7 +91,6 @@ class Bed:
         geometry: Geometry,
         biology: Biology,
         *,
-        steps: int,
         most_sums: int,
         remembers: bool,
         patchiness_cv: float = 0.0,
@@ -106,9 +105,8 @@ class Bed:
         )
         thirds = np.repeat(geometry.cells * geometry.cell_area / 3, 3)
         node_area = np.bincount(geometry.corners.ravel(), thirds, self.grid.nodes).astype(float)
-        self.books = Books(device, node_area, geometry.node_region, biology.oldest, sizes, steps)
+        self.books = Books(device, node_area, geometry.node_tract, biology.oldest, sizes)
         self._page_bands = device.upload(geometry.page_bands, np.int64)
-        self._whole_growth = device.upload(biology.growth)
         growth, spans = banded(biology.growth)
         unused = device.zeros((1, 1, 1), device.real)
         self._rates = Rates(
@@ -165,16 +163,24 @@ class Bed:
         survival: [species, size or 1, node]. recruits: [species, node], per m². Cells interpolate
         both. The pass also values the rows for `next_gear`, and may `count` them.
         """
-        grid, density = self.grid, self.books.density
-        rates = self._rates._replace(
+        self._sweep(self._rates_of(survival, recruits), next_gear, count)
+        self.advance_nodes(self.books.density, survival, recruits)
+        self._numbers = self._count() if count else None
+
+    def _rates_of(self, survival: DeviceArray, recruits: DeviceArray) -> Rates:
+        return self._rates._replace(
             survival=survival, survival_sizes=survival.shape[1], recruits=recruits
         )
-        self._sweep(rates, next_gear, count)
+
+    def advance_nodes(
+        self, density: DeviceArray, survival: DeviceArray, recruits: DeviceArray
+    ) -> None:
+        """The same for any densities [layer, species, size, node] on this ground, in place."""
+        grid, rates = self.grid, self._rates_of(survival, recruits)
         pages = len(density) * grid.nodes // LANES
         self.device.run(
             "advance_nodes", pages, grid, rates, self._page_bands, density, work=density.size
         )
-        self._numbers = self._count() if count else None
 
     def settle(self) -> None:
         """Take the catch of the tows so far."""
@@ -266,31 +272,6 @@ class Bed:
         self.settle()
         return haul
 
-    def spawners_per_recruit(
-        self, survival: FloatArray, settlement: FloatArray, output: FloatArray
-    ) -> FloatArray:
-        """kg [species, node], if what the gear did this year went on for ever. None may shrink.
-
-        survival: [species, size], in a step. settlement, output: [species, step, size], the
-        recruits that settle at its end, and the kg of spawners that an animal is at its start.
-        """
-        device, escape = self.device, self.books.escape.copy()
-        found = device.zeros((self.grid.species, self.grid.nodes))
-        device.run(
-            "per_recruit",
-            len(self._page_bands),
-            self.grid,
-            self._whole_growth,
-            self._page_bands,
-            device.upload(survival),
-            device.upload(settlement),
-            device.upload(output),
-            settlement.shape[1],
-            escape,
-            found,
-        )
-        return device.download(found)
-
     def _sweep(self, rates: Rates | None, gear: Gear | None, count: bool) -> None:
         """One pass over the rows, and then the books of any tows that it took."""
         grid, haul = self.grid, self._haul
@@ -310,8 +291,7 @@ class Bed:
             self._valued_for, self._haul = gear, Haul(self._idle, step=None)
         if haul.has_tows:
             met = self._at_nodes(self._met, clear=True)
-            swept = self._at_nodes(self.rows.swept, clear=True)
-            haul.met = self.books.enter(met, swept, haul.gear.killed, haul.step)
+            haul.met = self.books.enter(met, haul.gear.killed)
 
     def _count(self) -> DeviceArray:
         density, area = self.books.density[0], self.books.node_area
@@ -332,7 +312,7 @@ class Bed:
 def _grid(
     device: Device, geometry: Geometry, species: int, sizes: int, patch_cv: float, patch_key: int
 ) -> Grid:
-    nodes, corners = len(geometry.node_region), geometry.corners.ravel()
+    nodes, corners = len(geometry.node_tract), geometry.corners.ravel()
     node_corners = np.argsort(corners, kind="stable")
     node_starts = np.searchsorted(corners[node_corners], np.arange(nodes + 1))
     grid = Grid(

@@ -1,4 +1,4 @@
-"""The books at the nodes: densities, ages, and what fishing has done to them."""
+"""The books at the nodes: densities and ages, and their sums by tract, which is a set of nodes."""
 
 import copy
 from typing import Self
@@ -15,7 +15,6 @@ class Books:
     density: per m² [layer, species, size, node]. Layer 0 is the ground that has no row of its own.
     The rest are the table of ages, from age 0. That covers a node's whole area, its rows included,
     and serves as an exact age-length key for the node as a whole.
-    escape: [species, step, size, node], the share that this year's fleets left alive.
     killed: numbers [species, size, node] that any gear has killed since `clear_killed`.
     """
 
@@ -23,35 +22,33 @@ class Books:
         self,
         device: Device,
         node_area: FloatArray,
-        node_region: IndexArray,
+        node_tract: IndexArray,
         oldest: tuple[int, ...],
         sizes: int,
-        steps: int,
     ) -> None:
         self._device, self._oldest = device, oldest
         species, nodes = len(oldest), len(node_area)
         self.node_area = device.upload(node_area)
         self._per_area = device.upload(np.divide(1, node_area, 0 * node_area, where=node_area > 0))
         self.density = device.zeros((max(oldest) + 2, species, sizes, nodes), device.real)
-        self.escape = device.zeros((species, steps, sizes, nodes)) + 1
         self.killed: DeviceArray | None = None
-        starts = np.flatnonzero(np.diff(node_region, prepend=-1))
+        starts = np.flatnonzero(np.diff(node_tract, prepend=-1))
         self._runs = device.upload(np.append(starts, nodes), np.int64)
-        self._run_regions = np.eye(node_region.max() + 1)[node_region[starts]]
+        self._run_tracts = np.eye(node_tract.max() + 1)[node_tract[starts]]
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.density, twin.escape = self.density.copy(), self.escape.copy()
+        twin.density = self.density.copy()
         return twin
 
     def fill(self, table: FloatArray) -> None:
         layers = np.concatenate([table.sum(axis=0, keepdims=True), table])
         self.density = self._device.upload(layers, self._device.real)
 
-    def by_region(self, area: DeviceArray | None = None) -> FloatArray:
-        """Numbers [age, species, size, region]: in all, or on some m² [species, size, node]."""
+    def by_tract(self, area: DeviceArray | None = None) -> FloatArray:
+        """Numbers [age, species, size, tract]: in all, or on some m² [species, size, node]."""
         device, table = self._device, self.density[1:]
-        nodes, runs = table.shape[-1], len(self._run_regions)
+        nodes, runs = table.shape[-1], len(self._run_tracts)
         areas = (self.node_area if area is None else area).reshape(-1, nodes)
         rows = table.reshape(-1, nodes)
         sums = device.xp.empty((len(rows), runs), np.float64)
@@ -59,11 +56,11 @@ class Books:
             "sum_runs", len(rows), rows, areas, len(areas), self._runs, runs, sums, work=rows.size
         )
         by_run = device.download(sums).reshape(*table.shape[:3], runs)
-        return np.asarray(by_run @ self._run_regions)
+        return np.asarray(by_run @ self._run_tracts)
 
     def aged(self, numbers: DeviceArray) -> FloatArray:
-        """Numbers [species, size, node] given the table's ages: [age, species, size, region]."""
-        return self.by_region(self._area_holding(numbers)[0])
+        """Numbers [species, size, node] given the table's ages: [age, species, size, tract]."""
+        return self.by_tract(self._area_holding(numbers)[0])
 
     def _area_holding(self, numbers: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
         """The m² of each node that the table says hold these numbers; and where it has any."""
@@ -71,22 +68,16 @@ class Books:
         is_present = density > 0
         return xp.where(is_present, numbers / xp.where(is_present, density, 1), 0), is_present
 
-    def enter(
-        self, met: DeviceArray, swept: DeviceArray, killed: DeviceArray, step: int | None
-    ) -> FloatArray:
+    def enter(self, met: DeviceArray, killed: DeviceArray) -> FloatArray:
         """Kill a share [species, size] of the numbers met [species, size, node], at all ages alike.
 
-        Returns the numbers met [age, species, size, region]. swept: m² [node].
+        Returns the numbers met [age, species, size, tract].
         """
         xp, killed = self._device.xp, killed[:, :, None]
-        area_met, is_present = self._area_holding(met)
-        by_age = self.by_region(area_met)
+        area_met = self._area_holding(met)[0]
+        by_age = self.by_tract(area_met)
         spared = xp.maximum(1 - killed * area_met * self._per_area, 0)
         self.density[1:] *= spared.astype(self._device.real)
-        if step is not None:
-            # Where a size is absent, the ground swept says what it would have met.
-            absent = xp.exp(killed * (-swept * self._per_area).astype(self._device.real))
-            self.escape[:, step] *= xp.where(is_present, spared, absent)
         if self.killed is not None:
             self.killed = self.killed + met * killed
         return by_age
@@ -108,6 +99,3 @@ class Books:
             self.density[2 : oldest + 2, species] = table[:oldest, species]
             self.density[oldest + 1, species] += table[oldest, species]
         self.density[1] = 0
-
-    def clear_escape(self) -> None:
-        self.escape[...] = 1

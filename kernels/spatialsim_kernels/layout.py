@@ -95,8 +95,7 @@ class Rows(NamedTuple):
 
     first_page, filled: [triangle], where its pages start and how many rows it has.
     has_row: one bit for each cell. taken: [triangle, 3], the m² of each node that is in rows;
-    without rows, the m² that this round tows. swept: [triangle, 3], the m² towed since the books
-    were last made up.
+    without rows, the m² that this round tows.
     numbers: [page, species, size, lane]. shares: [page, 3, lane], m² of each corner's node.
     cell: [page, lane]. marks: [page, 4], bits for the rows hit at least once, twice and three
     times, and then CHOSEN. values: [sum × LEVELS, page, lane].
@@ -108,7 +107,6 @@ class Rows(NamedTuple):
     filled: Integers
     has_row: Words
     taken: Doubles
-    swept: Doubles
     numbers: Reals
     shares: Reals
     cell: Words

@@ -47,7 +47,6 @@ class Pages:
             filled=device.zeros(len(cells), np.int64),
             has_row=device.zeros(int(self._most.sum()) if remembers else 1, np.uint32),
             taken=device.zeros((len(cells), 3)),
-            swept=device.zeros((len(cells), 3)),
             **self._empty(self._end),
         )
 
@@ -65,7 +64,7 @@ class Pages:
         twin = copy.copy(self)
         twin.filled = self.filled.copy()
         own = {name: getattr(self.rows, name).copy() for name in ("filled", "has_row", "taken")}
-        twin.rows = self.rows._replace(swept=self.rows.swept.copy(), **own)
+        twin.rows = self.rows._replace(**own)
         twin._move(self._first, self.rows.pages)
         return twin
 

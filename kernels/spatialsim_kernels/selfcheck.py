@@ -56,7 +56,7 @@ class Trial:
             cells=self._cells,
             cell_area=random.uniform(1, 2, shape.triangles),
             band=random.integers(2, size=shape.triangles),
-            node_region=np.arange(nodes) // 13 % 3,
+            node_tract=np.arange(nodes) // 13 % 3,
             page_bands=np.arange(shape.node_pages) % 2,
         )
         biology = Biology(
@@ -68,7 +68,6 @@ class Trial:
             device,
             geometry,
             biology,
-            steps=STEPS,
             most_sums=shape.species + 1,
             remembers=shape.remembers,
             patchiness_cv=shape.patchiness_cv,
@@ -88,15 +87,9 @@ class Trial:
             yield from self._fish(step)
             yield from self._survey()
             self.bed = self.bed.copy()
-        bed, random = self.bed, self._random
-        if not self._shape.shrinks:
-            by_step = random.random((2, self._shape.species, STEPS, self._shape.sizes))
-            yield (
-                "per recruit",
-                bed.spawners_per_recruit(0.9 * random.random(self._by_size), *by_step),
-            )
+        bed = self.bed
         bed.books.new_year(bed.numbers())
-        yield "ages", bed.books.by_region()
+        yield "ages", bed.books.by_tract()
 
     def _fields(self) -> Findings:
         device, random, size = self._device, self._random, 150

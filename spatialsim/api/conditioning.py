@@ -23,7 +23,7 @@ from spatialsim.data.stations import Stations, read_stations
 from spatialsim.data.surfaces import interpolate, read_depth
 from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
-from spatialsim.report import condition_page
+from spatialsim.report.pages import condition_page
 from spatialsim.scenario.files import digest
 from spatialsim.scenario.survey_table import SurveyTable
 from spatialsim.scenario.text import read_bytes

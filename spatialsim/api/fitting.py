@@ -25,7 +25,7 @@ from spatialsim.data.fishery import FisheryData
 from spatialsim.data.step import available, prepare
 from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
-from spatialsim.report import fit_page
+from spatialsim.report.pages import fit_page
 from spatialsim.scenario.files import digest
 from spatialsim.scenario.reading import naming, read_toml, under
 

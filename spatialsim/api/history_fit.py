@@ -27,7 +27,8 @@ TABLES = (
     *("recruits", "residuals", "sizes", "retrospective"),
 )
 OUTPUTS = (POSTERIOR, "report.html", "figures", *(f"{name}.csv" for name in TABLES))
-DRAWS, DRAWS_FOR_A_PRIOR = 48, 8  # of the productivity
+DRAWS, DRAWS_IF_LARGE, DRAWS_FOR_A_PRIOR = 48, 32, 8  # of the productivity
+LARGE_PATCH_YEARS = 10_000
 MOST_THREADS = 4
 
 
@@ -73,7 +74,8 @@ class HistoryFit:
 
     def _tables(self, fitted: FittedStock, refits: Refits) -> dict[str, pd.DataFrame]:
         real, history = self._real, fitted.history_table()
-        outlook = self.outlook(self.stored(fitted), DRAWS)
+        is_large = len(fitted.model.patches) * len(real.history.years) > LARGE_PATCH_YEARS
+        outlook = self.outlook(self.stored(fitted), DRAWS_IF_LARGE if is_large else DRAWS)
         return {
             "history": history,
             "index": fitted.index_table(fitted.fit.tows),
@@ -89,7 +91,7 @@ class HistoryFit:
 
     def carry_out(self, out: Path, console: Console) -> dict[str, Any]:
         """Returns condition.json's content."""
-        from spatialsim.report import history_page
+        from spatialsim.report.pages import history_page
 
         started, real, step = time.perf_counter(), self._real, self._species.spawning_step
 

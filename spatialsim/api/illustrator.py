@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from spatialsim.loop.processes import cores, new_worker
-from spatialsim.report import fit_figures
+from spatialsim.report.figures import of_a_fit
 
 Order = Callable[[], Any]
 
@@ -30,8 +30,8 @@ class Illustrator:
         """Begin what these tables newly allow. The area is empty if there is just one."""
         orders = self._orders.setdefault(area, {})
         label = [str(list(self._orders).index(area) + 1), area] if area else []
-        for name in (name for name in fit_figures.possible(tables) if name not in orders):
-            order = partial(fit_figures.draw, name, dict(tables), self._folder, *label)
+        for name in (name for name in of_a_fit.possible(tables) if name not in orders):
+            order = partial(of_a_fit.draw, name, dict(tables), self._folder, *label)
             try:
                 orders[name] = order, self._worker and self._worker.submit(order)
             except RuntimeError:  # the process has died
@@ -41,7 +41,7 @@ class Illustrator:
         orders = self._orders.get(area, {})
         found = [
             order() if future is None or future.exception() else future.result()
-            for order, future in (orders[name] for name in fit_figures.FIGURES if name in orders)
+            for order, future in (orders[name] for name in of_a_fit.FIGURES if name in orders)
         ]
         return list(filter(None, found))
 

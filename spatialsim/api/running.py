@@ -98,7 +98,7 @@ def run(
         working = runner.Runner(stack, workers, backend, scheduler, quiet)
         working.run(experiment, Path(out))
         from spatialsim.api.drawing import studio_of
-        from spatialsim.report.run_page import write_report
+        from spatialsim.report.pages.run_page import write_report
 
         results = Results(out)
         findings = write_report(results, studio_of(working.crew))
@@ -141,7 +141,7 @@ def start(
 
 
 def report(folder: Path) -> None:
-    from spatialsim.report.run_page import write_report
+    from spatialsim.report.pages.run_page import write_report
 
     results = Results(folder)
     with store.locked(folder):

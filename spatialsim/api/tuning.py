@@ -13,10 +13,10 @@ from spatialsim.loop import runner
 from spatialsim.loop.histories import Histories
 from spatialsim.loop.job import build_jobs
 from spatialsim.management.search import REFINEMENTS, Search, best_of
-from spatialsim.report.evidence import gather
-from spatialsim.report.objectives import Judgement, objectives_of
+from spatialsim.report.decision.objectives import Judgement
+from spatialsim.report.decision.tuning import Tuning, deciding, outcome_of
+from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.results import Results
-from spatialsim.report.tuning import Tuning, deciding, outcome_of
 from spatialsim.scenario.judging import UNCONVERGED
 from spatialsim.scenario.reading import Experiment, naming, read_toml
 from spatialsim.scenario.trials import Trials
@@ -50,7 +50,7 @@ def _refuse_unconverged(experiment: Experiment) -> None:
 
 def _judged(folder: Path) -> list[Judgement]:
     results = Results(folder)
-    return [Judgement(own, objectives_of(results)) for own in gather(results)[1]]
+    return [Judgement(own, results.objectives_given) for own in gather(results)[1]]
 
 
 def _folder(out: Path, kind: str, trials: Trials, values: list[float]) -> Path:
@@ -137,7 +137,9 @@ def tune(
             working.console.print(f"Checking {trials.name_of(tuning.value)} on fresh replicates")
             _check(working, trials, tuning, out)
             _write_tuned(trials, tuning, out)
-        tuning.write(out)
+        from spatialsim.report.pages import tuning_page
+
+        tuning_page.write(tuning, out)
         store.write_marker(out / MARKER, {"identity": identity} | tuning.summary())
     if not quiet:
         print("\n".join(tuning.conclusions()))
@@ -146,7 +148,7 @@ def tune(
 
 def _check(working: runner.Runner, trials: Trials, tuning: Tuning, out: Path) -> None:
     from spatialsim.api.drawing import studio_of
-    from spatialsim.report.run_page import write_report
+    from spatialsim.report.pages.run_page import write_report
 
     assert tuning.value is not None
     folder = _folder(out, CHECK, trials, [tuning.value])

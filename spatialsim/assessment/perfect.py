@@ -1,11 +1,9 @@
 """Perfect knowledge: the standard for every other assessment."""
 
-from collections.abc import Sequence
-
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, OperatingModel
 from spatialsim.data.fishery import FisheryData
-from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.section import Section
 
 
@@ -21,6 +19,7 @@ class PerfectKnowledge(Section):
     """
 
     def reveal(
-        self, model: OperatingModel, stock: str, data: FisheryData, closures: Sequence[Closure]
+        self, model: OperatingModel, stock: str, data: FisheryData, procedure: Procedure
     ) -> Estimate:
-        return model.true_estimate(stock, data, closures)
+        shared = procedure.apportionment.by == "none"
+        return model.true_estimate(stock, data, procedure.closures, shared)

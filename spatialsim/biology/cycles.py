@@ -41,27 +41,22 @@ def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> R
     return Rest(closed, cycle_years)
 
 
+def windows(found: list[Cycle], places: Array, years: int) -> list[slice]:
+    """For each year, those by whose fishing it is judged in some places (a mask): their longest
+    cycle that is under way. Ground that does not rotate takes the effort that is pushed off the
+    rest, so it is judged over the longest cycle anywhere."""
+    chosen = []
+    for year in range(years):
+        under_way = [cycle for cycle in found if cycle.judged.start <= year < cycle.judged.stop]
+        inside = [cycle for cycle in under_way if places[cycle.places].any()]
+        spans = [cycle.window for cycle in inside or under_way] or [slice(year, year + 1)]
+        chosen.append(max(spans, key=lambda span: span.stop - span.start))
+    return chosen
+
+
 def cycles(years: list[Rest], history_years: int) -> Iterator[Cycle]:
-    """Every cycle, with years counted from zero.
-
-    Ground that does not rotate takes the effort that is pushed off the rest, so it is judged over
-    the longest cycle that is under way.
-    """
-    found = list(_cycles_of_closed_ground(years, history_years))
-    yield from found
-    for year in range(len(years)):
-        if under_way := [
-            cycle for cycle in found if cycle.judged.start <= year < cycle.judged.stop
-        ]:
-            rotating = np.concatenate([cycle.places for cycle in under_way])
-            others = np.setdiff1d(np.arange(len(years[year].closed)), rotating)
-            longest = max(under_way, key=lambda cycle: cycle.window.stop - cycle.window.start)
-            if len(others):
-                yield Cycle(others, judged=slice(year, year + 1), window=longest.window)
-
-
-def _cycles_of_closed_ground(years: list[Rest], history_years: int) -> Iterator[Cycle]:
-    """None spans the end of the history."""
+    """Every cycle of closed ground, with years counted from zero. None spans the end of the
+    history."""
     for offset, period in ((0, years[:history_years]), (history_years, years[history_years:])):
         if not any(year.closed.any() for year in period):
             continue

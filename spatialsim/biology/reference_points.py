@@ -11,6 +11,11 @@ from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, fished_at
 
 HIGHEST_F = 10.0  # per year, for each fleet
+LEAST_RECRUITS = 0.5  # of the unfished, below which a stock is no standard of health
+LEAST_REFERENCE_WARNING = (
+    "so the reference SSB is taken as that from half the unfished recruits; raise "
+    'metrics.spr_percent, or set metrics.reference = "msy"'
+)
 
 Solve = Callable[[Callable[[AnyArray], AnyArray], float], AnyArray]
 
@@ -61,6 +66,15 @@ def equivalent_f(spr: Array, curve_f: Array, curve_spr: Array) -> Array:
     return np.asarray(PchipInterpolator(loss[rising], curve_f[rising])(wanted))
 
 
+def least_reference_ssb(spr: AnyArray, unfished_ssb: AnyArray) -> AnyArray:
+    """At a low steepness, FX% leaves a collapsed stock, against which any would pass as rebuilt."""
+    return LEAST_RECRUITS * spr * unfished_ssb
+
+
+def is_least_reference(ssb: AnyArray, spr: AnyArray, unfished_ssb: AnyArray) -> AnyArray:
+    return ssb <= (1 + 1e-9) * least_reference_ssb(spr, unfished_ssb)
+
+
 def f_curve(highest: float) -> Array:
     """The values of F at which to trace a curve for `equivalent_f`."""
     return np.append(0, np.geomspace(0.01, highest, 30))
@@ -85,15 +99,33 @@ class ReferencePoints:
         return self.ssb_by_stock.sum()
 
 
-def per_recruit(geography: Geography, rates: Rates) -> tuple[AnyArray, AnyArray]:
+def per_recruit(
+    geography: Geography, rates: Rates, survival_multiplier: AnyArray = None
+) -> tuple[AnyArray, AnyArray]:
     """SSB [recruit's stock, s, r] and catch [recruit's stock, f] over the life of one recruit."""
     fate = seasons.fates(geography, rates)
     recruit = seasons.settle(geography, rates, np.eye(geography.stocks))[..., 0]
-    numbers = seasons.equilibrium_numbers(fate.survival, recruit)
+    survival = fate.survival
+    if survival_multiplier is not None:
+        survival = survival * survival_multiplier[:, None]
+    numbers = seasons.equilibrium_numbers(survival, recruit)
     return (
         seasons.spawning_biomass(geography, rates, fate, numbers),
         seasons.catch_weight(rates, fate, numbers),
     )
+
+
+def per_recruit_at(stock: AgeStock, years: int) -> Callable[[AnyArray], tuple[AnyArray, AnyArray]]:
+    """The same as a function of the full F, under the mean rates of the last years."""
+    recent = stock.recent_rates(years)
+
+    def at(f: AnyArray) -> tuple[AnyArray, AnyArray]:
+        rates = fished_at(recent, f)
+        if stock.as_sizes_respond:
+            rates = stock.as_sizes_respond(rates, f, years)
+        return per_recruit(stock.geography, rates, stock.survival_multiplier)
+
+    return at
 
 
 def equilibrium_recruits(stock: AgeStock, ssb_per_recruit: AnyArray) -> AnyArray:
@@ -117,7 +149,7 @@ def points_at(
     name: str, stock: AgeStock, years: int, f: AnyArray, recruits: AnyArray = None
 ) -> ReferencePoints:
     """The equilibrium at a full F, with these recruits [s] or else with those of the curve."""
-    ssb, catch = per_recruit(stock.geography, fished_at(stock.recent_rates(years), f))
+    ssb, catch = per_recruit_at(stock, years)(f)
     if recruits is None:
         recruits = equilibrium_recruits(stock, ssb.sum(axis=-1))
     ssb = (recruits[:, None, None] * ssb).sum(axis=0)
@@ -134,13 +166,13 @@ def spr_points(
     solve: Solve = find_f,
 ) -> ReferencePoints:
     """FX%: Σ w SPR(F) = X% of Σ w SPR(0). The weights [s] default to mean recruitment."""
-    rates = stock.recent_rates(years)
+    at = per_recruit_at(stock, years)
     recruits = stock.recruits[-(recruitment_years or len(stock.years)) :].mean(axis=0)
     weights = recruits + 1e-300 if weights is None else weights
     weights = weights / weights.sum()
 
     def spawners(f: AnyArray) -> AnyArray:
-        return weights @ per_recruit(stock.geography, fished_at(rates, f))[0].sum(axis=(1, 2))
+        return weights @ at(f)[0].sum(axis=(1, 2))
 
     unfished = spawners(0.0)
     f = solve(lambda f: spawners(f) / unfished - percent / 100, HIGHEST_F * stock.geography.regions)
@@ -149,10 +181,10 @@ def spr_points(
 
 def msy_points(stock: AgeStock, years: int = 5, solve: Solve = find_f) -> ReferencePoints:
     """The F of the highest total equilibrium catch. With no stock-recruit curve this is Fmax."""
-    rates = stock.recent_rates(years)
+    at = per_recruit_at(stock, years)
 
     def total_catch(f: AnyArray) -> AnyArray:
-        ssb, catch = per_recruit(stock.geography, fished_at(rates, f))
+        ssb, catch = at(f)
         return (equilibrium_recruits(stock, ssb.sum(axis=-1)) @ catch).sum()
 
     f = solve(rise_of(total_catch), HIGHEST_F * stock.geography.regions)

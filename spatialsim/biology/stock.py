@@ -20,6 +20,9 @@ class Outlook(NamedTuple):
     rates: tuple[tuple[str, AnyArray], ...] = ()
 
 
+AS_EXPECTED = Outlook()
+
+
 @dataclass(frozen=True, eq=False)
 class AgeStock:
     """What reference points and projections need.
@@ -28,6 +31,10 @@ class AgeStock:
     last_numbers: [g, r, a], on 1 January of the last year. survivors: the same a year later,
     before deviations and recruits.
     curve, alpha [s], beta [s]: the stock-recruit curve. outlook: by years ahead, from 1.
+
+    Two more matter only in the long run. survival_multiplier: [g, r, a], the mean of the random
+    deviations in survival. as_sizes_respond: given the recent rates at a full F, that F, and the
+    years that were averaged, the rates once the sizes within each age have settled to it.
     """
 
     geography: Geography
@@ -41,6 +48,8 @@ class AgeStock:
     alpha: AnyArray
     beta: AnyArray
     outlook: Callable[[int], Outlook] | None = None
+    survival_multiplier: AnyArray = None
+    as_sizes_respond: Callable[[Rates, float, int], Rates] | None = None
 
     @property
     def full_f(self) -> AnyArray:
@@ -79,6 +88,8 @@ def fished_at(rates: Rates, f: AnyArray) -> Rates:
     return rates._replace(fishing_mortality=f * rates.fishing_mortality)
 
 
-def known_recruits(next_year: Array, expected: Array) -> Callable[[int], Outlook]:
-    """The outlook when next year's recruits [s] are known, and later ones are as expected."""
-    return lambda ahead: Outlook(alpha=ratio(next_year, expected, 0) if ahead == 1 else 1.0)
+def known_recruits(
+    next_year: Array, expected: Array, later: Outlook = AS_EXPECTED
+) -> Callable[[int], Outlook]:
+    """The outlook when next year's recruits [s] are known."""
+    return lambda ahead: Outlook(alpha=ratio(next_year, expected, 0)) if ahead == 1 else later

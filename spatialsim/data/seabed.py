@@ -18,6 +18,8 @@ class GroundMap(Yearly):
     is_open: [year, step, place], to some fleet. landed, killed: [year, step, size], the hazards in
     each step of a year's even fishing at a full F of one; the second includes the first.
     power: effort goes to places in proportion to this power of their exploitable density.
+    in_reach: [step, place], where some fleet would fish if nothing were closed. open_ahead: the
+    same, less what is closed for good; if that is not known, the last year's closures stand.
     """
 
     centres: Array
@@ -31,6 +33,8 @@ class GroundMap(Yearly):
     landed: Array = field(metadata=YEARLY)
     killed: Array = field(metadata=YEARLY)
     power: float
+    in_reach: Array | None = None
+    open_ahead: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

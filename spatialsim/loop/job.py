@@ -198,6 +198,11 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         with under("told"):
             told = as_told(available(layouts[stock], keys.data), keys.told, stock)
         areas = prepare(told, keys.data, keys.structure)
+        for area in (name for name, data in areas.items() if rule and not data.fleets):
+            raise InputError(
+                f'data: "{area}" has no fleet to advise; keep one, or leave the region out with '
+                "data.drop_regions"
+            )
         if isinstance(control, Effort):
             if len(areas) > 1:
                 raise InputError('structure: effort is for the whole ground; use "pooled"')

@@ -85,6 +85,8 @@ class Manager:
     def advise(self, model: OperatingModel, years: Array) -> Orders:
         """Assess, and give the orders for these years, which are none if there is no rule."""
         keys, observed = self._keys, model.observations(self.stock)
+        if self._plan.assessment and not self._perfect:
+            observed = self._job.design.with_closures_ahead(observed, keys.closures, model.year)
         told = as_told(available(observed, keys.data), keys.told, self.stock)
         regional, step = self._with_index(told, model.year - 1), keys.data
         if not self._plan.assessment:  # a rule on its own works in landings
@@ -112,27 +114,41 @@ class Manager:
                 closures += advice.closures
         if not (self._plan.rule and len(years)):
             return Orders(None, (), {})
-        recent = np.array([apportionment.recent(fleet, 1) for fleet in regional.fleets])
-        shares = ratio(
-            catch,
-            catch.sum(axis=1, keepdims=True),
-            apportionment.fleet_shares(keys.apportionment, regional),
+        return Orders(
+            self._shared_out(catch, covered, regional, closures, years), tuple(closures), tows
         )
-        if keys.apportionment.by not in ("assessment", "none"):
-            shares[:] = apportionment.fleet_shares(keys.apportionment, regional)
-        else:  # a fleet that the assessment left out goes on as it was
-            catch[:, ~covered] = recent[~covered]
-            shares = ratio(catch, catch.sum(axis=1, keepdims=True), shares)
+
+    def _shared_out(
+        self,
+        advice: Array,
+        is_assessed: Array,
+        data: FisheryData,
+        closures: list[Closure],
+        years: Array,
+    ) -> Array:
+        """Advice [year, fleet] within its limits on change, and apportioned.
+
+        is_assessed: [fleet]. Unless the apportionment gives it a share, a fleet that the assessment
+        left out goes on as it was where it is open. Its catch never passes to the others.
+        """
+        keys, catch = self._keys, np.zeros(advice.shape)
+        recent = np.array([apportionment.recent(fleet, 1) for fleet in data.fleets])
+        usual = apportionment.fleet_shares(keys.apportionment, data)
+        as_assessed = keys.apportionment.by in ("assessment", "none")
+        may_share = is_assessed | (not as_assessed)
+        has_own_advice = self._area_count > 1 and keys.apportionment.by == "assessment"
         for n, year in enumerate(years.tolist()):
-            last = recent.sum() if self._last_total is None else self._last_total
-            advised, self._last_total = catch[n].sum(), limited(catch[n].sum(), last, keys)
+            last = recent @ may_share if self._last_total is None else self._last_total
+            advised = advice[n].sum()
+            self._last_total = limited(advised, last, keys)
             for area in self._areas.values():
                 area.advised[year] *= float(ratio(self._last_total, advised, 1))
-            own_advice = len(areas) > 1 and keys.apportionment.by == "assessment"
-            catch[n] = self._last_total * (
-                shares[n] if own_advice else self._open_shares(shares[n], regional, closures, year)
-            )
-        return Orders(catch, tuple(closures), tows)
+            closed = self._job.design.closed_regions((*keys.closures, *closures), year)
+            is_open = np.array([fleet.region not in closed for fleet in data.fleets])
+            weights = (advice[n] if as_assessed and advised else usual) * may_share
+            catch[n] = self._last_total * _passed_on(weights, may_share, is_open | has_own_advice)
+            catch[n] += recent * (is_open & ~may_share)
+        return catch
 
     def _limited_tows(self, advised: Mapping[str, Array], data: FisheryData) -> dict[str, Array]:
         found = {gear: own.copy() for gear, own in advised.items()}
@@ -176,17 +192,6 @@ class Manager:
     def _record(self, year: int, area: str) -> dict[str, Any]:
         values = year, False, "", "", self.stock, area, *[np.nan] * 5
         return dict(zip(FIT_COLUMNS, values, strict=True))
-
-    def _open_shares(
-        self, shares: Array, data: FisheryData, closures: list[Closure], year: int
-    ) -> Array:
-        """A region that is closed all year passes its share to the rest."""
-        every = (*self._job.design.closures, *self._keys.closures, *closures)
-        closed = {
-            a for c in every if c.applies("fishing", year) and c.lasts_all_year for a in c.areas
-        }
-        is_open = np.array([fleet.region not in closed for fleet in data.fleets])
-        return ratio(shares * is_open, shares @ is_open, ratio(is_open, is_open.sum(), shares))
 
     def _assess(
         self,
@@ -247,7 +252,7 @@ class Manager:
 
     def _fit(self, model: OperatingModel, area: Area, data: FisheryData) -> Estimate:
         if self._perfect:
-            estimate = area.assessment.reveal(model, self.stock, data, self._keys.closures)
+            estimate = area.assessment.reveal(model, self.stock, data, self._keys)
         else:
             estimate = area.assessment.fit(data, area.estimate)
         return checked_estimate(estimate, data)
@@ -259,6 +264,14 @@ class Manager:
         for closure in advice.closures:
             self._job.design.check_closure(closure)
         return advice
+
+
+def _passed_on(weights: Array, may_share: Array, is_open: Array) -> Array:
+    """Shares [fleet]. A region that is closed all year passes its own to any that are open."""
+    for kept in (weights * is_open, may_share * is_open, weights):
+        if kept.any():
+            return np.asarray(kept / kept.sum())
+    return np.asarray(may_share / may_share.sum())
 
 
 def _standing(advice: Advice, years: int) -> Advice:

@@ -15,7 +15,7 @@ KERNEL_GROUPS = (
     ("scan_cells", "cut_round"),
     ("tow_round",),
     ("sweep_rows",),
-    ("per_recruit", "read_cells", "gather"),
+    ("read_cells", "gather"),
 )
 
 

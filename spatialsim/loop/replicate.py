@@ -1,5 +1,6 @@
 """One replicate: the history once, and then each procedure from a copy of it."""
 
+import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ LAST_COLUMNS = [
     "f_by_age",
     "revenue",
     "profit",
+    "ssb_unfished_dynamic",
 ]
 SAME_FOR_ALL = ("triangles", "cells")  # details that no procedure changes
 
@@ -152,13 +154,15 @@ def _timeseries(
 ) -> pd.DataFrame:
     keys = list(zip(*(truth[name].tolist() for name in ("year", "stock", "region")), strict=True))
     reference = pd.DataFrame([levels[stock][region] for _, stock, region in keys])
+    newest = list(itertools.dropwhile(lambda name: name != LAST_COLUMNS[-1], truth))
+    last = list(dict.fromkeys([*LAST_COLUMNS, *newest]))  # so that no older column moves
     truth = truth.assign(
         advice=[advice.get(key, np.nan) for key in keys],
         quota=[quotas.get(key, np.nan) for key in keys],
         **reference.add_suffix("_reference"),
     )
-    middle = [name for name in truth if name not in FIRST_COLUMNS + LAST_COLUMNS]
-    return truth[FIRST_COLUMNS + middle + [name for name in LAST_COLUMNS if name in truth]]
+    middle = [name for name in truth if name not in FIRST_COLUMNS + last]
+    return truth[FIRST_COLUMNS + middle + [name for name in last if name in truth]]
 
 
 def _assessments(

@@ -28,6 +28,7 @@ from spatialsim_kernels import Backend, BackendError, choose_backend
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
 JUDGED_AFTERWARDS = (
     "maximise",
+    "unfished",
     "limit_share_of_unfished",
     "rebuilt_share_of_unfished",
     "accept_unconverged_history",
@@ -42,6 +43,7 @@ def deciding_digest(experiment: Experiment) -> str:
         exclude={
             **dict.fromkeys(("replicates", "description", "objectives"), True),
             "metrics": set(JUDGED_AFTERWARDS),
+            "procedures": {"__all__": {"description"}},
         },
     )
     for level in (level for levels in scenario["factors"].values() for level in levels.values()):

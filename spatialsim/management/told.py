@@ -8,13 +8,15 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.ageing import ageing_matrix
 from spatialsim.biology.growth import growth_matrix
+from spatialsim.biology.sized.equilibrium import settled_at_age
+from spatialsim.biology.sized.rates import rates_of
+from spatialsim.biology.sized.step import take_steps
 from spatialsim.data.fishery import FisheryData, Series, SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import Told
 from spatialsim.scenario.species import Growth
 
 Value = TypeVar("Value")
-PLUS_GROUP_YEARS = 60
 
 
 def _for(stock: str, given: Value | dict[str, Value] | None) -> Value | None:
@@ -78,15 +80,10 @@ def _with_weights(data: FisheryData, factor: Array) -> FisheryData:
 
 def _sizes_at_age(biology: SizeBiology, ages: int, time: float) -> Array:
     """Unfished numbers [age, size] at this fraction of the year."""
-    steps = len(biology.recruit_steps)
-    step, cohort = biology.growth * np.exp(-biology.natural_mortality / steps), 0 * biology.weight
-    for share in biology.recruit_steps:
-        cohort = step @ cohort + share * biology.recruit_sizes
-    found = [np.linalg.matrix_power(step, round(time * steps)) @ cohort]
-    year = np.linalg.matrix_power(step, steps)
-    while len(found) < ages + PLUS_GROUP_YEARS:
-        found.append(year @ found[-1])
-    return np.add.reduceat(found, np.arange(ages))
+    rates = rates_of(biology)
+    unfished_steps = [1] * round(time * len(biology.recruit_steps))
+    path = take_steps(rates, settled_at_age(rates, ages), unfished_steps, np.zeros(ages))
+    return np.asarray(path[-1])
 
 
 def _with_growth(data: FisheryData, keys: Growth) -> FisheryData:

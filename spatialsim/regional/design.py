@@ -6,19 +6,35 @@ from dataclasses import replace
 from spatialsim.contracts import RealHistory
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError
-from spatialsim.regional import observation
+from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
+from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.files import Files
 from spatialsim.scenario.procedure import GearRule
+from spatialsim.scenario.root import Scenario
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
 
 class RegionalDesign(RegionalSetting):
+    def __init__(self, scenario: Scenario, files: Files) -> None:
+        super().__init__(scenario, files)
+        self.warnings += long_run.warnings(self)
+
     def layout(self, stock: str) -> FisheryData:
         data = observation.fishery_data(self, [], None, self.years.history)
         tags = observation.no_tags(self, self.years.history) if self.keys.tagging else None
         return replace(data, tags=tags)
+
+    def closed_regions(self, closures: Sequence[Closure], year: int) -> set[str]:
+        in_force = [own for own in (*self.closures, *closures) if own.applies("fishing", year)]
+        return {region for closure in in_force for region in closure.areas}
+
+    def with_closures_ahead(
+        self, data: FisheryData, closures: Sequence[Closure], year: int
+    ) -> FisheryData:
+        return data
 
     def real_histories(self) -> list[RealHistory]:
         return []

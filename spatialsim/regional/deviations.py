@@ -3,10 +3,14 @@
 from itertools import product
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from numpy.polynomial.polynomial import polyval
 
 from spatialsim.arrays import Array
 from spatialsim.biology import curves, movement
 from spatialsim.biology.seasons import Rates
+from spatialsim.biology.sized.variation import STATES
+from spatialsim.biology.sized.variation import Variation as Variability
 from spatialsim.regional import schedules
 from spatialsim.regional.past_effects import continued
 from spatialsim.regional.setting import RegionalSetting
@@ -83,9 +87,12 @@ class Deviations:
         given = self._design.past_effects.get(("covariate", name))
         kept = 1 if keys.process == "random-walk" else keys.correlation
         noise = continued(noise[:, None], given, kept)[:, 0]
-        return np.asarray(
-            schedules.by_year(keys.mean, span) + keys.trend_per_year * np.arange(span) + noise
-        )
+        return np.asarray(self._covariate_mean(name) + noise)
+
+    def _covariate_mean(self, name: str) -> Array:
+        keys, span = self._design.keys.covariates[name], self._design.span
+        trend = keys.trend_per_year * np.arange(span)
+        return np.asarray(schedules.by_year(keys.mean, span) + trend)
 
     def _linked(self, process: str) -> Array:
         """What covariates add to a process: [year, unit]. Before the first year they are at their
@@ -97,9 +104,30 @@ class Deviations:
                 lagged = np.append(
                     np.full(link.lag_years, np.ravel(keys.mean)[0]), self.covariates[name]
                 )[: len(total)]
-                effect = np.polynomial.polynomial.polyval(lagged, [0, *link.coefficients])
+                effect = polyval(lagged, [0, *link.coefficients])
                 total += np.outer(effect, np.isin(units, link.only or units))
         return total
+
+    def expected_links(self, process: str, years: slice) -> tuple[Array, list[list[Variability]]]:
+        """The mean multiplier [unit] that covariates would give a process, if they went on about
+        their level in these years; and how each makes it vary. A random walk stays where it is."""
+        units, (normals, chances) = self._design.link_units(process), hermegauss(STATES)
+        means, varying = np.ones(len(units)), [list[Variability]() for _ in units]
+        for name, keys in self._design.keys.covariates.items():
+            values = np.full(STATES, self.covariates[name][years].mean())
+            if keys.process == "ar1":
+                sd = keys.sd / np.sqrt(1 - keys.correlation**2)
+                values = self._covariate_mean(name)[years].mean() + sd * normals
+            for n, unit in enumerate(units):
+                effects = np.zeros(STATES)
+                for link in keys.links:
+                    if link.to == process and unit in (link.only or units):
+                        effects += polyval(values, [0, *link.coefficients])
+                means[n] *= np.average(np.exp(effects), weights=chances)
+                if np.ptp(effects):
+                    log_sd = np.sqrt(np.cov(effects, aweights=chances, bias=True))
+                    varying[n].append(Variability(float(log_sd), keys.correlation))
+        return means, varying
 
     def _selectivity(self, n: int, kind: str, name: str, keys: Sampled) -> Array:
         mean, ages = self._design.selectivity[:, n], self._design.keys.ages

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -13,16 +14,17 @@ from spatialsim.biology import cycles, recruitment, seasons
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.reference_points import per_recruit
 from spatialsim.biology.seasons import Rates
-from spatialsim.biology.stock import AgeStock, known_recruits
+from spatialsim.biology.stock import AgeStock, Outlook, fished_at, known_recruits
 from spatialsim.contracts import Estimate, Levels, Quotas
 from spatialsim.data.fishery import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.effort import solve_f
+from spatialsim.regional.long_run import LongRun
 from spatialsim.regional.record import YearRecord
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.regional.yardstick import TrueEstimate, Yardstick, even_effort
+from spatialsim.regional.yardstick import AVERAGE_YEARS, TrueEstimate, Yardstick, even_effort
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.streams import Streams
@@ -37,11 +39,12 @@ class RegionalModel:
         self._times = tuple(survey.timing for survey in design.keys.surveys.values())
         self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
         self._alpha, self._beta, unfished = self._stock_recruit()
-        self.numbers, self._recruits = self._first_numbers(unfished)
+        self.numbers, self._recruits = self._first_numbers(unfished, is_fished=True)
+        self._unfished_start = self._first_numbers(unfished, is_fished=False)[0]
+        self._unfished_ssb: list[Array] = []  # copies share it
         self._effort = even_effort(self._deviations.history_f, design.geography.fleet_places)
-        self._yardstick = Yardstick(
-            self._evenly_fished(design.years.history, self._effort), design.regions
-        )
+        even = self._evenly_fished(design.years.history, self._effort)
+        self._yardstick = Yardstick(self._steady(even, AVERAGE_YEARS), design.regions)
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -68,13 +71,22 @@ class RegionalModel:
             beta=self._beta,
         )
 
+    def _long_run(self, years: int, averaged: int) -> LongRun:
+        return LongRun(self.design, self._deviations, slice(max(years - averaged, 0), years))
+
+    def _steady(self, stock: AgeStock, averaged: int) -> AgeStock:
+        """That whose equilibria are the reference points, as it is in its last years."""
+        if self.design.is_deterministic:
+            return stock
+        return self._long_run(len(stock.years), averaged).of(stock)
+
     def _inside(self, closure: Closure) -> Array:
         return np.isin(self.design.regions, closure.areas)
 
     def _stock_recruit(self) -> tuple[Array, Array, Array]:
         """α, β and unfished recruits [s], with the first year's mean biology."""
         design, found = self.design, []
-        rates = self._rates(0, np.zeros(len(design.keys.fleets)))._replace(
+        rates = self._unfished_rates(0)._replace(
             natural_mortality=design.biology["natural_mortality_per_year"][0],
             **dict(zip(("movement", "movement_rates"), design.first_movement(), strict=True)),
         )
@@ -106,7 +118,7 @@ class RegionalModel:
         alpha, beta, unfished = np.array(found).T
         return alpha, beta, unfished
 
-    def _first_numbers(self, unfished: Array) -> tuple[Array, Array]:
+    def _first_numbers(self, unfished: Array, is_fished: bool) -> tuple[Array, Array]:
         design, geography, parts = self.design, self.design.geography, []
         pattern = self._rates(0, self._deviations.history_f[0] + 1e-12)
         full = seasons.full_fishing_mortality(pattern.fishing_mortality)
@@ -122,7 +134,8 @@ class RegionalModel:
                 parts.append(placed[..., None] * stock.first_numbers)
             else:
                 rates = pattern._replace(
-                    fishing_mortality=pattern.fishing_mortality * ratio(stock.first_f, full, 0)
+                    fishing_mortality=pattern.fishing_mortality
+                    * ratio(is_fished * stock.first_f, full, 0)
                 )
                 recruits = unfished[n] if stock.first_recruits is None else stock.first_recruits
                 parts.append(
@@ -202,20 +215,45 @@ class RegionalModel:
                 ),
             )
         )
-        expected = recruitment.recruits(self._curve, ssb.sum(axis=1), self._alpha, self._beta)
-        self._recruits = expected * deviations.recruits[index + 1]
-        survivors = (
-            seasons.grow_older(seasons.carry(self.numbers, fate.survival))
-            * deviations.numbers[index + 1]
-        )
-        self.numbers = survivors + seasons.settle(geography, rates, self._recruits)
+        self.numbers, self._recruits = self._next_year(index, self.numbers, fate.survival, ssb)
         self.year += 1
+
+    def _next_year(
+        self, index: int, numbers: Array, survival: Array, ssb: Array
+    ) -> tuple[Array, Array]:
+        """Numbers [g, r, a] on the next 1 January, and their recruits [s]."""
+        deviations = self._deviations
+        expected = recruitment.recruits(self._curve, ssb.sum(axis=1), self._alpha, self._beta)
+        recruits = expected * deviations.recruits[index + 1]
+        survivors = seasons.grow_older(seasons.carry(numbers, survival))
+        survivors *= deviations.numbers[index + 1]
+        settled = seasons.settle(self.design.geography, self._unfished_rates(index), recruits)
+        return survivors + settled, recruits
+
+    def _unfished_rates(self, index: int) -> Rates:
+        return self._rates(index, np.zeros(len(self.design.keys.fleets)))
+
+    def _twins_ssb(self) -> Array:
+        """[year so far, region], had the replicate never been fished."""
+        if not self._unfished_ssb:
+            geography, numbers = self.design.geography, self._unfished_start
+            fates = seasons.fates(geography, fished_at(self._deviations.rates, 0.0))
+            for index in range(self.design.span - 1):
+                fate = fates._replace(
+                    survival=fates.survival[index], spawning=fates.spawning[index]
+                )
+                ssb = seasons.spawning_biomass(
+                    geography, self._unfished_rates(index), fate, numbers
+                )
+                numbers = self._next_year(index, numbers, fate.survival, ssb)[0]
+                self._unfished_ssb.append(ssb.sum(axis=0))
+        return np.array(self._unfished_ssb[: len(self.records)])
 
     def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
         raise InputError("gear: the regional model has no sizes; remove it")
 
     def truth(self) -> pd.DataFrame:
-        return truth.table(self.design, self.records, self._yardstick)
+        return truth.table(self.design, self.records, self._yardstick, self._twins_ssb())
 
     def observations(self, stock: str = "") -> FisheryData:
         return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
@@ -241,7 +279,7 @@ class RegionalModel:
         )
 
     def true_estimate(
-        self, stock: str, data: FisheryData, closures: Sequence[Closure] = ()
+        self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
         true, is_open = self.true_stock(), np.ones(len(self.design.regions), bool)
         for closure in (*self.design.closures, *closures):
@@ -249,12 +287,21 @@ class RegionalModel:
                 is_open &= ~self._inside(closure)
         effort = self._effort * (self.design.geography.fleet_places @ is_open)
         even = self._evenly_fished(len(self.records), effort if effort.any() else self._effort)
+        outlook = true.outlook
+        if not self.design.is_deterministic:
+            long_run = self._long_run(len(self.records), AVERAGE_YEARS)
+            numbers = seasons.grow_older(long_run.survival_multiplier)
+            numbers[..., 0], numbers[..., -1] = 1, long_run.survival_multiplier[..., -1]
+            expected = recruitment.recruits(self._curve, true.ssb[-1], self._alpha, self._beta)
+            later = Outlook(numbers, alpha=long_run.recruit_multiplier)
+            outlook = known_recruits(self._recruits, expected, later)
         return TrueEstimate(
             converged=True,
             ssb=true.ssb.sum(axis=1),
             f=true.full_f,
             recruitment=true.recruits.sum(axis=1),
-            stock=replace(true, rates=even.rates, recruits=even.recruits),
+            stock=replace(true, rates=even.rates, recruits=even.recruits, outlook=outlook),
+            steady=partial(self._steady, even),
             data=data,
             has_closures=not is_open.all(),
         )

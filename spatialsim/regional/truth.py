@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.biology import seasons
 from spatialsim.regional.record import YearRecord
 from spatialsim.regional.setting import RegionalSetting
@@ -17,10 +17,23 @@ def _catches(design: RegionalSetting, records: list[YearRecord]) -> Array:
     return np.array([(r.at_age[:, :fleets] * r.rates.catch_weight).sum(axis=-1) for r in records])
 
 
-def table(design: RegionalSetting, records: list[YearRecord], yardstick: Yardstick) -> pd.DataFrame:
+def _exploitable(design: RegionalSetting, numbers: Array) -> Array:
+    """Tonnes [year, region] on 1 January, at the highest selectivity of that region's fleets."""
+    years, places = len(numbers), design.geography.fleet_places
+    selectivity = design.selectivity[:years, : len(places)]
+    selectivity = ratio(selectivity, selectivity.max(axis=2, keepdims=True), 0)
+    by_region = (selectivity[:, :, None] * places[..., None]).max(axis=1)
+    tonnes = (numbers * design.biology["weight_kg"][:years]).sum(axis=1)
+    return np.asarray((tonnes * by_region).sum(axis=2))
+
+
+def table(
+    design: RegionalSetting, records: list[YearRecord], yardstick: Yardstick, unfished_ssb: Array
+) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
 
     `solve_error` is the largest relative miss of the catch-to-F solve, among fleets under the cap.
+    unfished_ssb: [year, region], of the replicate's unfished twin.
     """
     count, fleets = len(design.regions), len(design.keys.fleets)
     whole = np.eye(count, count + 1) + np.eye(1, count + 1, count)  # [region, region and then all]
@@ -52,6 +65,8 @@ def table(design: RegionalSetting, records: list[YearRecord], yardstick: Yardsti
     )
     columns["revenue"] = (1000 * catch * prices) @ places
     columns["profit"] = columns["revenue"] - (np.array([r.f for r in records]) * costs) @ places
+    columns["ssb_unfished_dynamic"] = unfished_ssb @ whole
+    columns["exploitable_biomass"] = _exploitable(design, numbers) @ whole
     names = {
         "year": np.repeat([record.year for record in records], count + 1),
         "stock": design.keys.name,

@@ -1,12 +1,13 @@
 """The regional model's own equilibrium, by which procedures are judged."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio, with_total
-from spatialsim.biology import cycles
+from spatialsim.biology import cycles, seasons
 from spatialsim.biology import reference_points as equilibrium
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints
 from spatialsim.biology.stock import AgeStock
@@ -17,6 +18,7 @@ from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL
 
 AVERAGE_YEARS = 5  # of the history, for the biology and the mix of gears
+MOST_CYCLES, TOLERANCE = 100, 1e-6
 
 
 def even_effort(history_f: Array, fleet_places: Array) -> Array:
@@ -29,9 +31,7 @@ def even_effort(history_f: Array, fleet_places: Array) -> Array:
 
 def unfished_recruits(stock: AgeStock, years: int) -> Array:
     """[s], under the mean biology of the last years."""
-    rates = stock.recent_rates(years)
-    unfished = rates._replace(fishing_mortality=0 * rates.fishing_mortality)
-    per_recruit = equilibrium.per_recruit(stock.geography, unfished)[0].sum(axis=-1)
+    per_recruit = equilibrium.per_recruit_at(stock, years)(0.0)[0].sum(axis=-1)
     return np.asarray(equilibrium.equilibrium_recruits(stock, per_recruit))
 
 
@@ -47,12 +47,19 @@ def true_points(
 
 @dataclass(eq=False, kw_only=True)
 class TrueEstimate(Estimate):
-    """`stock` is fished evenly wherever it is open, and has its mean recruits in every year."""
+    """`stock` is fished evenly wherever it is open, and has its mean recruits in every year.
+    `steady` gives that whose equilibria are its means, for the years that are averaged."""
 
     has_closures: bool
+    steady: Callable[[int], AgeStock]
+
+    def unfished_ssb(self, reference: Reference | None = None) -> float:
+        years = (reference or Reference()).average_years
+        return float(equilibrium.points_at("unfished", self.steady(years), years, 0.0).ssb)
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
-        stock, keys = self._stock(), reference or Reference()
+        keys = reference or Reference()
+        stock = self.steady(keys.average_years)
         points = true_points(stock, keys, self.data)
         if self.has_closures and points.f >= HIGHEST_F * stock.geography.regions:
             # The closures alone keep the spawners asked for, so the rest is fished for its catch.
@@ -75,7 +82,8 @@ class Yardstick:
     def _spawners(self, fishing_mortality: Array) -> Array:
         """The SSB that unfished recruitment would give under F [fleet, age]."""
         rates = self._rates._replace(fishing_mortality=fishing_mortality)
-        per_recruit = equilibrium.per_recruit(self._stock.geography, rates)[0].sum(axis=1)
+        geography, multiplier = self._stock.geography, self._stock.survival_multiplier
+        per_recruit = equilibrium.per_recruit(geography, rates, multiplier)[0].sum(axis=1)
         return with_total(self._recruits @ per_recruit)
 
     def _spr(self, fishing_mortality: Array) -> Array:
@@ -88,7 +96,9 @@ class Yardstick:
         if reference.basis == "spr":  # even where no F can reach it
             spr[-1] = reference.spr_percent / 100
         catch = with_total(points.catch_by_fleet @ self._stock.geography.fleet_places)
-        columns = points.f * self._f_shares, with_total(points.ssb_by_region), catch, spr
+        least_ssb = equilibrium.least_reference_ssb(spr, self.unfished_ssb)
+        ssb = np.fmax(with_total(points.ssb_by_region), least_ssb)
+        columns = points.f * self._f_shares, ssb, catch, spr
         rows = np.column_stack(columns).tolist()
         return {name: Levels(*row) for name, row in zip(self._names, rows, strict=True)}
 
@@ -97,15 +107,38 @@ class Yardstick:
         f = equilibrium.f_curve(HIGHEST_F * self._stock.geography.regions)
         return f, np.array([self._spr(each * self._rates.fishing_mortality) for each in f])
 
+    def _spr_of_a_cycle(self, fishing_mortality: Array) -> Array:
+        """Its mean, if these years' F [year, fleet, age] came round for ever."""
+        if len(fishing_mortality) == 1:
+            return self._spr(fishing_mortality[0])
+        geography, multiplier = self._stock.geography, self._stock.survival_multiplier
+        years = [self._rates._replace(fishing_mortality=f) for f in fishing_mortality]
+        fates = [seasons.fates(geography, rates) for rates in years]
+        survivals = [
+            fate.survival * (1 if multiplier is None else multiplier[:, None]) for fate in fates
+        ]
+        recruits = seasons.settle(geography, self._rates, self._recruits)
+        numbers = seasons.equilibrium_numbers(np.mean(survivals, axis=0), recruits[..., 0])
+        for _ in range(MOST_CYCLES):
+            first, ssb = numbers, np.zeros(geography.regions)
+            for fate, survival in zip(fates, survivals, strict=True):
+                ssb += seasons.spawning_biomass(geography, self._rates, fate, numbers).sum(axis=0)
+                numbers = seasons.grow_older(seasons.carry(numbers, survival)) + recruits
+            if np.abs(numbers - first).max() <= TOLERANCE * first.max():
+                break
+        return ratio(with_total(ssb) / len(years), self.unfished_ssb)
+
     def columns(self, records: list[YearRecord], history_years: int) -> dict[str, Array]:
-        """For timeseries.csv: [year, region and then all]. A region under rotation has its F
-        averaged over the cycle (Hart 2003, Fishery Bulletin 101)."""
+        """For timeseries.csv: [year, region and then all]. A rotation is judged over its cycle
+        (Hart 2003, Fishery Bulletin 101)."""
         fished = np.array([record.rates.fishing_mortality for record in records])
-        averaged, regions = fished.copy(), self._stock.geography.fleet_regions
-        for cycle in cycles.cycles([record.rest for record in records], history_years):
-            fleets = np.flatnonzero(np.isin(regions, cycle.places))
-            averaged[cycle.judged, fleets] = fished[cycle.window, fleets].mean(0)
-        spr = np.array([self._spr(year) for year in averaged])
+        found = list(cycles.cycles([record.rest for record in records], history_years))
+        regions = self._stock.geography.regions
+        of_years = cache(lambda first, stop: self._spr_of_a_cycle(fished[first:stop]))
+        spr = np.empty((len(records), regions + 1))
+        for column, inside in enumerate([*np.eye(regions, dtype=bool), np.ones(regions, bool)]):
+            for year, window in enumerate(cycles.windows(found, inside, len(records))):
+                spr[year, column] = of_years(window.start, window.stop)[column]
         curve_f, curve_spr = self._curve
         even_f = [
             equilibrium.equivalent_f(own, curve_f, curve) * share

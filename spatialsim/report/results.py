@@ -47,16 +47,16 @@ class Results(StoredRun):
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
-        from spatialsim.report.evidence import gather
-        from spatialsim.report.summary import metric_table
+        from spatialsim.report.metrics.evidence import gather
+        from spatialsim.report.metrics.summary import metric_table
 
         return metric_table([row for own in gather(self)[1] for row in own.rows])
 
     @cached_property
     def objectives(self) -> pd.DataFrame:
         """As in objectives.csv: each procedure's verdict on each objective, and its rank."""
-        from spatialsim.report.evidence import gather
-        from spatialsim.report.objectives import judge, objective_table
+        from spatialsim.report.decision.objectives import judge, objective_table
+        from spatialsim.report.metrics.evidence import gather
 
         return objective_table(judge(self, gather(self)[1]))
 

@@ -4,13 +4,15 @@ import itertools
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from spatialsim.data import archive, store
 from spatialsim.errors import InputError
-from spatialsim.scenario.judging import UNCONVERGED
+from spatialsim.scenario.judging import UNCONVERGED, Objective
+from spatialsim.scenario.reading import merged
 
 REPLICATES_AT_ONCE = 50
 # These are large, and kept for the first replicates only.
@@ -40,6 +42,18 @@ class StoredRun:
             if history["converged"] is False and not accepts[history["scenario"]]:
                 return f"The history of {history['stock']} {UNCONVERGED}."
         return ""
+
+    @cached_property
+    def objectives_given(self) -> dict[str, Objective]:
+        stored = self.manifest["scenario"].get("objectives", {})
+        return {name: Objective(**keys) for name, keys in stored.items()}
+
+    def procedures_given(self, index: int) -> dict[str, dict[str, Any]]:
+        """The keys of each procedure, in one scenario."""
+        scenario = self.manifest["scenario"]
+        for factor, level in self.manifest["scenarios"][index]["levels"].items():
+            scenario = merged(scenario, scenario["factors"][factor][level])
+        return dict(scenario["procedures"])
 
     def _paths(self, scenario: int, most: int | None = None) -> Iterator[Path]:
         count = min(self.manifest["replicates"], most or self.manifest["replicates"])

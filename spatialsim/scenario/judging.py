@@ -9,6 +9,7 @@ from spatialsim.scenario.section import ALL, Count, Name, Positive, Section, che
 
 TERMS = "short", "long"
 TERMED = "catch", "ssb", "f"
+BELOW_LIMIT = "p_below_limit"
 MONEY = "revenue", "profit"
 # Whether more is better, for the metrics that are scored.
 BETTER = {f"{name}_{term}": name != "f" for name in TERMED for term in TERMS} | {
@@ -81,6 +82,12 @@ class Metrics(Section):
     """The true reference points: a share of unfished spawners per recruit, or MSY."""
     spr_percent: Annotated[float, Field(gt=0, lt=100)] = 40
     """That share."""
+    reference_points: Literal["mean", "deterministic"] = "mean"
+    """Whether the true reference points are the long-run means of the noisy stock, or are worked
+    out with mortality and survival as given, as most papers do."""
+    unfished: Literal["mean", "dynamic"] = "mean"
+    """The unfished SSB that limits are shares of: its long-run mean, or what each replicate would
+    have had in that year with no fishing."""
     overfished_below: Positive = 0.5
     """A stock is overfished below this share of its reference biomass."""
     limit_share_of_unfished: Annotated[float, Field(gt=0, lt=1)] = 0.2
@@ -127,10 +134,25 @@ class Objective(Section):
     """The floor."""
     at_most: float | None = None
     """The ceiling."""
+    limit_t: Positive | None = None
+    """For `p_below_limit` and its kin: a limit in tonnes, in place of a share of the unfished."""
+    of: Literal["ssb", "exploitable_biomass", "biomass"] = "ssb"
+    """What that limit is of. The last two are on 1 January."""
+
+    @property
+    def measured(self) -> str:
+        """Its metric's name in metrics.csv, which includes any limit in tonnes."""
+        if self.limit_t is None:
+            return self.metric
+        return self.metric.replace(BELOW_LIMIT, f"p_{self.of}_below_{self.limit_t:.12g}_t")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_names("metric", [self.metric], METRICS, "metric")
+        if self.limit_t is not None and not self.metric.startswith(BELOW_LIMIT):
+            raise invalid("limit_t", f"is for {BELOW_LIMIT} and its kin; use one, or remove it")
+        if self.of != "ssb" and self.limit_t is None:
+            raise invalid("limit_t", f"missing; a limit on {self.of} is given in tonnes")
         limits = {"at_least": self.at_least, "at_most": self.at_most}
         given = {key: limit for key, limit in limits.items() if limit is not None}
         if not given:

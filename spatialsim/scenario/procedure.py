@@ -193,6 +193,8 @@ class GearRule(Section):
 class Procedure(Section):
     """One way to manage the fishery."""
 
+    description: str = ""
+    """A sentence for the report. By default, one is made from the other keys."""
     assessment: Plugin | None = None
     """The assessment. A rule such as constant catch needs none."""
     rule: Plugin | None = None

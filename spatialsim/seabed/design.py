@@ -1,10 +1,14 @@
 """A seabed scenario as the loop sees it: the shape of its data, its size, and its replicates."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from spatialsim.conditioning.history.stored import Verdict
 from spatialsim.contracts import RealHistory
 from spatialsim.data.fishery import FisheryData
+from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.model import SeabedModel
 from spatialsim.seabed.sampling.pooling import fishery_data
@@ -55,8 +59,8 @@ class SeabedDesign(SeabedSetting):
             share = -4 * np.expm1(-swept)  # room is doubled for a triangle, and again for them all
             rows = (share if share < ALL_FROM_SHARE else 1) * len(ground.grid)
             rows += LANES * len(ground.region)
-        # A node has its layers, a year's escapes, and the sums at about six corners, in float64.
-        node_rows = 2 * self._layers() + 4 * self.keys.steps_per_year + 24
+        # A node has its layers, its unfished twin, and the sums at about six corners, in float64.
+        node_rows = 2 * self._layers() + 25
         return int((len(ground.node_area) * node_rows + rows) * self._row_bytes())
 
     def needs(self) -> Needs:
@@ -87,6 +91,22 @@ class SeabedDesign(SeabedSetting):
             or "none",
             "memory": f"about {memory / 1e9:.1f} GB for each worker",
         }
+
+    def closed_regions(self, closures: Sequence[Closure], year: int) -> set[str]:
+        ground, steps = self.ground, self.keys.steps_per_year
+        every = (*self.closures, *closures)
+        is_open = calendar.open_ground(ground.areas, every, "fishing", year, steps).any(axis=0)
+        return set(ground.regions) - {ground.regions[n] for n in np.unique(ground.region[is_open])}
+
+    def with_closures_ahead(
+        self, data: FisheryData, closures: Sequence[Closure], year: int
+    ) -> FisheryData:
+        assert data.ground and data.ground.in_reach is not None
+        lasting = [closure for closure in (*self.closures, *closures) if closure.is_permanent]
+        steps = self.keys.steps_per_year
+        is_open = calendar.open_ground(self.ground.areas, lasting, "fishing", year, steps)
+        ahead = data.ground.in_reach & is_open
+        return replace(data, ground=replace(data.ground, open_ahead=ahead))
 
     def real_histories(self) -> list[RealHistory]:
         found = self.histories.found

@@ -25,6 +25,7 @@ from spatialsim.seabed.stock.environment import Environment
 from spatialsim.seabed.stock.equilibrium import EvenFishing
 from spatialsim.seabed.stock.fitted import FittedFields
 from spatialsim.seabed.stock.population import Population
+from spatialsim.seabed.stock.twin import UnfishedTwin
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 from spatialsim_kernels.layout import DeviceArray
@@ -71,6 +72,7 @@ class SeabedModel:
         self.year, self._step = design.years.first - seabed.burn_in_years, 0
         while self.year < design.years.first:
             self.advance()
+        self._twin = UnfishedTwin(self.population, self.environment, self.year)
         if any(species.start for species in design.species):
             self._start_from_surveys(streams)
         self._follow_the_past()
@@ -112,8 +114,17 @@ class SeabedModel:
 
         # In one pass: the catch is taken, some die, the rest grow, and recruits settle.
         survival = self.environment.survival(year, step, with_die_offs=is_burnt_in)
+        if is_burnt_in:
+            self._twin.follow(
+                population,
+                self.environment,
+                year=year,
+                step=step,
+                spawning=spawning,
+                survival=survival,
+            )
         survival = survival * spared if is_crowded else survival
-        recruits = self.environment.recruits(year, step)
+        recruits = self.environment.recruits(year, step, self.environment.expected)
         if watch:
             watch(survival, recruits)
         population.bed.advance(
@@ -127,7 +138,7 @@ class SeabedModel:
             recorder.harvest(harvest, step)
         if next_step == 0:
             if is_burnt_in:
-                recorder.close_year(population, self._fleets.seasons)
+                recorder.close_year(population, self._fleets.seasons, self._twin.ssb_kg[year])
             population.new_year()
         self.year, self._step = next_year, next_step
         if is_burnt_in and next_step == 0:
@@ -199,18 +210,25 @@ class SeabedModel:
         )
 
     def true_estimate(
-        self, stock: str, data: FisheryData, closures: Sequence[Closure] = ()
+        self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
         design, n = self.design, self.design.stocks.index(stock)
-        species, yardstick, area = design.species[n], design.yardsticks[n], design.ground.node_area
+        yardstick, area = design.yardsticks[n], design.ground.node_area
+        species = yardstick.species
         gears = yardstick.gears(self.year - design.years.first)
         is_open = yardstick.open_nodes(closures, self.year)
-        fishing = EvenFishing(species, design.ground, gears, is_open if is_open.any() else None)
+        fishing = EvenFishing(
+            species,
+            design.ground,
+            gears,
+            is_open if is_open.any() else None,
+            has_regional_quotas=not shared,
+        )
         numbers = self.population.numbers()[n]
         spawners = species.spawning_output @ numbers
         present = Present(
             numbers=np.array([fishing.by_place(size) for size in numbers]),
-            recruits=fishing.by_place(self.environment.expected_recruits[n] * area),
+            recruits=fishing.by_place(self.environment.expected.recruits[n] * area),
             node_shares=ratio(spawners, fishing.by_place(spawners)[fishing.place], 0),
         )
         years = [truth.year_of(design, n, record) for record in self._recorder.records]
@@ -218,7 +236,7 @@ class SeabedModel:
             np.array([year[name][-1] for year in years]) for name in ("ssb", "f", "recruitment")
         )
         gear_in_use = gears.killed.tobytes() + gears.landed.tobytes()
-        setting = stock.encode() + gear_in_use + np.packbits(is_open).tobytes()
+        setting = stock.encode() + gear_in_use + np.packbits(np.append(is_open, shared)).tobytes()
         return TrueEstimate(
             converged=True,
             ssb=ssb,
@@ -229,6 +247,7 @@ class SeabedModel:
             fishing=fishing,
             present=present,
             node_area=area,
+            mean_share=yardstick.mean_share,
             known=design.true_points.setdefault(setting, {}),
         )
 

@@ -45,6 +45,7 @@ class SeabedSetting:
         keys = self.keys = scenario.seabed
         self.years, self.keeps_tows = scenario.years, scenario.output.tows
         self.stocks = tuple(keys.species)
+        self._is_deterministic = scenario.metrics.reference_points == "deterministic"
         self._refuse_if_huge()
         margin = keys.extension_km
         basemap = Basemap.read(keys, files, None if margin is None else 1000 * margin)
@@ -113,6 +114,7 @@ class SeabedSetting:
                 self.closures,
                 history_years=self.years.history,
                 first_managed_year=self.years.first_feedback,
+                is_deterministic=self._is_deterministic,
             )
             for number in range(len(self.species))
         ]

@@ -95,6 +95,7 @@ def _columns(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Arr
         "f_by_age": f_at_age[1:].max(axis=0),
         "revenue": revenue,
         "profit": revenue - cost,
+        "ssb_unfished_dynamic": with_total(record.unfished_ssb_kg[n]) / 1000,
     }
 
 

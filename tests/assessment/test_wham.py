@@ -1,6 +1,7 @@
 """Against WHAM's fits, from our own starting values."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,8 @@ from spatialsim.contracts import Situation
 from spatialsim.data.step import prepare
 from spatialsim.management.rules import ConstantF
 from spatialsim.scenario.reading import read_toml
-from worlds import ROOT, simulate, whole
+from spatialsim.scenario.writing import toml_text
+from worlds import ROOT, command, simulate, whole
 
 MODELS = ROOT / "tests/reference/models"
 YELLOWTAIL = "yellowtail/ex1_SNEMAYT.dat"
@@ -133,3 +135,19 @@ def test_separate_fits_are_the_joint_fit_without_movement(shared):
         wham["marginal_nll"], abs=1e-3
     )
     close([fit.ssb for fit in fits], wham["SSB"])
+
+
+def test_a_fit_matches_when_it_is_compiled_as_users_compile_it(shared, tmp_path):
+    """The other tests ask the compiler for less, to save time."""
+    environment = {key: value for key, value in os.environ.items() if key != "XLA_FLAGS"}
+    data, wham = (shared / "reference" / name for name in FITS["yellowtail_b"])
+    model = read_toml(MODELS / "yellowtail_b.toml")
+    none = dict.fromkeys(("retrospective_peels", "jitter", "self_tests"), 0)
+    model["diagnostics"] = none | {"one_step_ahead": False}
+    (tmp_path / "model.toml").write_text(toml_text(model), "utf-8")
+    flags = "--model", tmp_path / "model.toml", "--out", tmp_path / "fit"
+    done = command("fit", data, *flags, env=environment | {"SPATIALSIM_CACHE": str(tmp_path)})
+    assert done.returncode == 0, done.stderr
+    ours, theirs = (json.loads(path.read_text()) for path in (tmp_path / "fit/fit.json", wham))
+    assert ours["converged"] and ours["nll"] == pytest.approx(theirs["marginal_nll"], abs=1e-3)
+    close(ours["ssb"], theirs["SSB_total"])

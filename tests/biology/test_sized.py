@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
-from spatialsim.biology.sized.equilibrium import unfished_at_age
+from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 from spatialsim.biology.sized.step import harvest, take_step
 from spatialsim.biology.sized.variation import Variation, effective_mortality
@@ -35,7 +35,7 @@ def test_a_year_balances_and_has_a_fixed_point(xp):
 
 
 def test_unfished_ages_follow_the_exponential_law():
-    at_age = unfished_at_age(SizeRates(np.full(3, 0.9), GROWTH, SETTLEMENT), oldest=4).sum(axis=1)
+    at_age = settled_at_age(SizeRates(np.full(3, 0.9), GROWTH, SETTLEMENT), oldest=4).sum(axis=1)
     aged_one = 0.25 * 0.9 + 0.75
     assert at_age == pytest.approx(aged_one * np.array([1, 0.81, 0.81**2, 0.81**3 / 0.19]))
 
@@ -62,7 +62,7 @@ def test_effective_mortality_leaves_what_varying_mortality_does(variation):
         numbers = alive @ GROWTH.T + SETTLEMENT[step % 2]
 
     def settled(mortality):
-        return unfished_at_age(SizeRates(np.exp(-mortality / 2), GROWTH, SETTLEMENT), 2).sum(axis=0)
+        return settled_at_age(SizeRates(np.exp(-mortality / 2), GROWTH, SETTLEMENT), 2).sum(axis=0)
 
     effective = effective_mortality(mortality, GROWTH, SETTLEMENT, variation)
     assert settled(effective) == pytest.approx(np.mean(kept, axis=0), rel=0.025)

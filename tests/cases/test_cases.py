@@ -59,11 +59,9 @@ def test_surfclams_fits_converge_and_management_rebuilds_the_north():
         .groupby("procedure")["ssb"]
         .mean()
     )
-    assert (last[["perfect knowledge", "by region"]] > 1.15 * last["status quo"]).all()
-    assert last["pooled"] < last["by region"]
+    assert (last[["perfect knowledge", "pooled", "by region"]] > 1.15 * last["status quo"]).all()
     estimates = tables["estimates"].query("area == 'all'")
-    # The fleets seek out dense young beds, which a flat-topped selectivity takes for a small stock.
-    assert 0.75 < np.median(estimates["ssb"] / estimates["true_ssb"]) < 0.95
+    assert np.median(estimates["ssb"] / estimates["true_ssb"]) == pytest.approx(1, abs=0.15)
 
 
 def test_georges_bank_needs_only_the_published_shapefile_and_depths(shared, tmp_path):

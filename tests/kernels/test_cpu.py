@@ -23,7 +23,7 @@ def one_triangle(device, cells, corner_densities):
         cells=np.array([cells]),
         cell_area=np.ones(1),
         band=np.zeros(1, int),
-        node_region=np.zeros(NODES, int),
+        node_tract=np.zeros(NODES, int),
         page_bands=np.zeros(1, int),
     )
     biology = Biology(np.array([[[[0.25, 0], [0.75, 1]]]]), np.array([[1.0, 0]]), oldest=(1,))

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatialsim.report import accuracy, decision, rounding
-from spatialsim.report.intervals import describe
-from spatialsim.report.performance import replicate_metrics
+from spatialsim.report.decision import goals
+from spatialsim.report.metrics import accuracy, rounding
+from spatialsim.report.metrics.intervals import Sample, describe
+from spatialsim.report.metrics.performance import replicate_metrics
 from spatialsim.scenario.judging import Metrics
 
 
@@ -71,8 +72,9 @@ def test_results_are_rounded_to_their_error_and_a_risk_of_zero_has_an_interval()
     assert rounding.with_error(0.15862, 0.0041) == ("0.159", "± 0.004")
     assert rounding.with_error(40.5, 0) == ("40.5", "")
     never = describe(np.zeros(20), True, share=True)
-    assert (1 - never["upper_95"]) ** 20 == pytest.approx(0.05)
-    assert rounding.of_row(never, 100) == ("0", "(0 to 14)")
+    assert (1 - never["upper_95"]) ** 20 == pytest.approx(0.025)
+    assert rounding.of_row(never, 100) == ("0", "(0 to 17)")
+    assert rounding.with_error(199.978, 0.008) == ("200", "")
 
 
 def test_a_leader_is_named_only_if_it_clearly_beats_every_rival():
@@ -81,15 +83,16 @@ def test_a_leader_is_named_only_if_it_clearly_beats_every_rival():
         rows = [
             {"procedure": name, "stock": "s", "region": "all", "metric": "catch_long"}
             | describe(own, False)
+            | {"sample": Sample(np.arange(len(own)), own[:, None])}
             for name, own in zip("abc", values.T, strict=True)
         ]
         summary = SimpleNamespace(
             rows=rows,
             procedures=list("abc"),
             values={"catch_long": values[..., None]},
-            total=lambda stock: 0,
+            keys=Metrics(),
         )
-        return decision.decide(summary, "s")[0]
+        return goals.decide(summary, "s")[0]
 
     base = np.arange(8.0)
     assert verdict(base, base + 1, base - 1)["best"] == "b"

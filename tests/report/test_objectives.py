@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from spatialsim.report.intervals import describe, replicates_to_settle
 from spatialsim.scenario.judging import OF_OUTCOMES
 from worlds import REGIONAL, SEABED, whole
 
@@ -115,9 +114,7 @@ def test_the_reference_set_pools_by_weight_and_leaves_out_the_robustness_test(re
     assert 0 < pooled["p_below_limit"] == pytest.approx(below.mean())
     assert pooled["p_below_limit_worst_year"] == pytest.approx(below.mean(axis=0).max())
     poor, rich = (managed(results, name, "fair", "catch")[:, -5:].mean(axis=1) for name in WEIGHTS)
-    assert (np.concatenate([poor, *[rich] * 3]) < pooled["catch_long"]).mean() == pytest.approx(
-        0.5, abs=0.04
-    )
+    assert pooled["catch_long"] == pytest.approx(np.median(0.25 * poor + 0.75 * rich))
     roles = results.objectives.groupby("scenario")["role"].first()
     assert roles["wild"] == "robustness test" and roles["poor"] == "in the reference set"
 
@@ -146,34 +143,6 @@ def test_the_report_finds_the_draw_that_matters(results):
     assert (drivers["rank_correlation"].abs() < drivers["by_chance"])[~is_level].all()
 
 
-def test_the_replicates_that_would_settle_it_do():
-    assert replicates_to_settle(describe(np.zeros(10), True, share=True), 0.05, True) == 59
-    values = np.random.default_rng(3).standard_normal(20)
-    row = describe(values, True)
-    needed = replicates_to_settle(row, row["value"] + 0.1, False)
-    assert needed == pytest.approx((1.96 * values.std(ddof=1) / 0.1) ** 2, rel=0.05)
-
-
-@pytest.mark.parametrize("count", [3, 6, 16])
-def test_the_interval_of_a_median_holds_the_truth_as_often_as_it_says(count):
-    rows = np.exp(np.random.default_rng(count).standard_normal((1000, count)))
-    found = pd.DataFrame(describe(row, False) for row in rows)
-    assert 0.92 < ((found["lower_95"] < 1) & (found["upper_95"] > 1)).mean() < 0.99
-
-
-def test_the_error_of_a_pooled_median_is_its_real_spread():
-    random, weights = np.random.default_rng(0), np.array([0.3, 0.7])
-    found = pd.DataFrame(
-        describe(
-            random.normal(size=(80, 1)) + random.normal([0, 1], 0.5, (80, 2)),
-            False,
-            weights=weights,
-        )
-        for _ in range(600)
-    )
-    assert found["monte_carlo_error"].mean() == pytest.approx(found["value"].std(), rel=0.1)
-
-
 def test_objectives_may_name_just_the_metrics_that_a_run_gives(tmp_path):
     from contextlib import ExitStack
 
@@ -196,6 +165,8 @@ def test_objectives_may_name_just_the_metrics_that_a_run_gives(tmp_path):
         ({"metric": "catch_long", "at_least": 1, "region": "Mars"}, "no region"),
         ({"metric": "cpue_long", "at_least": 1}, "only the seabed"),
         ({"metric": "years_to_rebuild", "at_most": 99}, "raise years.feedback"),
+        ({"metric": "catch_long", "at_least": 1, "limit_t": 5}, "is for p_below_limit"),
+        ({"metric": "p_below_limit", "at_most": 0.1, "of": "biomass"}, "given in tonnes"),
     ],
 )
 def test_an_objective_that_could_not_be_judged_is_refused(objective, words):

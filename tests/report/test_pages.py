@@ -14,7 +14,7 @@ from scipy.linalg import expm
 
 import spatialsim
 from seabed.test_balance import CLAM
-from spatialsim.report.movement_page import write_movement_page
+from spatialsim.report.pages.movement_page import write_movement_page
 from worlds import SEABED, need, simulate
 
 HOSTILE, DOLLARS, FORMULA = "</script><img src=x onerror=alert(1)>", r"../$\bad{ $ 5", "=1+2"

@@ -6,7 +6,7 @@ import pytest
 
 import spatialsim
 from spatialsim.loop.job import build_jobs
-from spatialsim.report.shortfalls import Shortfalls
+from spatialsim.report.metrics.shortfalls import Shortfalls
 from worlds import PLAIN_BED, REGIONAL, loop
 
 GEAR = "seabed.fleets.dredge.catches.scallop"

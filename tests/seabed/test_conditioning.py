@@ -11,7 +11,7 @@ from spatialsim.conditioning.latent import COEFFICIENT_SD, LatentModel
 from spatialsim.conditioning.likelihoods import negative_binomial
 from spatialsim.data.coordinates import Plane
 from spatialsim.data.stations import read_stations
-from spatialsim.report import condition_page
+from spatialsim.report.pages import condition_page
 from spatialsim_mesh import MaternPrior, triangulate
 from spatialsim_mesh.elements import lumped_mass, quadrature
 from worlds import simulate, whole

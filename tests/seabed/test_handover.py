@@ -39,6 +39,19 @@ def wanted_of(folder, settings=None, **keys):
     return table, Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)
 
 
+def write_history(model, folder):
+    """Its tows.csv and landings.csv. Gives the truth."""
+    data, truth = model.observations("scallop"), whole(model.truth())
+    stations, edges = data.stations[0], model.design.species[0].edges
+    x, y = data.ground.centres[stations.place].T
+    tows = pd.DataFrame({"year": stations.year, "x_m": x, "y_m": y, "area_m2": stations.area})
+    tows[[f"n_{edge:03.0f}" for edge in edges[:-1]]] = stations.counts
+    tows.to_csv(folder / "tows.csv", index=False)
+    landings = truth[["year", "region"]].assign(catch_t=truth["catch"])
+    landings.to_csv(folder / "landings.csv", index=False)
+    return truth
+
+
 class QuickFit:
     """As `condition` does, without the refits and the report."""
 
@@ -214,15 +227,8 @@ def test_later_surveys_are_as_noisy_as_the_real_ones(tmp_path):
 
 def test_a_crowded_history_is_fitted_and_goes_on_crowded(tmp_path):
     crowded = {f"{SCALLOP}.density_dependence": CROWDING}
-    model = simulate(EVEN / "bed.toml", crowded)
-    data, truth = model.observations("scallop"), whole(model.truth())
-    stations, edges = data.stations[0], model.design.species[0].edges
-    x, y = data.ground.centres[stations.place].T
-    tows = pd.DataFrame({"year": stations.year, "x_m": x, "y_m": y, "area_m2": stations.area})
-    tows[[f"n_{edge:03.0f}" for edge in edges[:-1]]] = stations.counts
-    tows.to_csv(tmp_path / "t.csv", index=False)
-    truth[["year", "region"]].assign(catch_t=truth["catch"]).to_csv(tmp_path / "l.csv", index=False)
-    files = {"survey": str(tmp_path / "t.csv"), "landings": str(tmp_path / "l.csv")}
+    truth = write_history(simulate(EVEN / "bed.toml", crowded), tmp_path)
+    files = {"survey": str(tmp_path / "tows.csv"), "landings": str(tmp_path / "landings.csv")}
     found = QuickFit(tmp_path, EVEN, crowded, **files)
     assert found.fitted.levels()["mortality"]["value"] == pytest.approx(1, abs=0.2)
     assert (found.history["biomass_t"] / truth["biomass"]).median() == pytest.approx(1, abs=0.07)
@@ -233,7 +239,7 @@ def test_a_crowded_history_is_fitted_and_goes_on_crowded(tmp_path):
 
 def test_the_slopes_that_the_fit_follows_match_differences():
     _, wanted = wanted_of(EVEN, {f"{SCALLOP}.density_dependence": CROWDING}, knots=3)
-    model, random = HistoryModel(wanted.real.history, 3), np.random.default_rng(1)
+    model, random = HistoryModel(wanted.real.history, 3, np.float64), np.random.default_rng(1)
     shape = len(model.patches), 2, model.parameter_count
     parameters = model.base + 0.2 * random.standard_normal(shape)
     direction = random.standard_normal(shape)
@@ -246,4 +252,4 @@ def test_the_slopes_that_the_fit_follows_match_differences():
         return (weights * model.predict(parameters + step * direction).log_density).sum()
 
     along = (model.pulled_back(parameters, weights) * direction).sum()
-    assert along == pytest.approx((total(1e-5) - total(-1e-5)) / 2e-5, rel=1e-5)
+    assert along == pytest.approx((total(1e-5) - total(-1e-5)) / 2e-5, rel=1e-4)

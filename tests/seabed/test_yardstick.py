@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import spatialsim
-from spatialsim.report.performance import replicate_metrics
+from spatialsim.report.metrics.performance import replicate_metrics
 from spatialsim.scenario.judging import Metrics
 from spatialsim.scenario.procedure import Reference
 from worlds import PLAIN_BED, loop, simulate, whole
@@ -60,6 +60,12 @@ def test_a_closure_counts_for_what_it_protects():
     table = managed(NARROW_WEST, ANYWHERE, closed, catch)
     assert table["ssb"].min() > 0.42 * 959 and overfishing(table) == 0
     assert (table["f"] > table["f_reference"]).mean() > 0.4  # so F itself would misjudge it
+
+
+def test_f40_leaves_forty_per_cent_when_one_regions_quota_has_a_shorter_season():
+    closed = {"procedures.perfect.closures": [{"areas": ["East"], "months": [1, 2, 3, 4, 5, 6]}]}
+    last = managed(NARROW_WEST, closed, {"procedures.perfect.apportionment.by": "assessment"})[-1:]
+    assert (last["ssb"] / last["ssb_unfished"]).item() == pytest.approx(0.4, abs=0.01)
 
 
 def test_a_rotation_is_judged_by_its_cycle_and_targeting_by_what_it_takes():

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
-from spatialsim.report.figures.maps import LAYERS, furnish, map_panels, paint, top_of
-from spatialsim.report.map_frame import MapFrame
+from spatialsim.report.figures.map_frame import MapFrame
+from spatialsim.report.figures.maps import LAYERS, Scale, furnish, map_panels, paint
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
 
@@ -108,14 +108,12 @@ def _mechanism(results: Results, scenario: str) -> Figure:
     furnish(axes, ground)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
         frames = [maps[maps["year"] == round(year)][column].to_numpy() for year in years]
-        top = top_of(np.concatenate(frames))
+        scale = Scale.of(np.concatenate(frames))
         layers = [
-            paint(axis, corners, frame, top, colours)
+            paint(axis, corners, frame, scale, colours)
             for axis, frame in zip(row, frames, strict=True)
         ]
-        figure.colorbar(
-            layers[0], ax=list(row), label=label.replace(" in", "\nin"), extend="max", aspect=8
-        )
+        scale.colour_bar(figure, layers[0], row, label.replace(" in", "\nin"))
     for axis, year in zip(axes[0], years, strict=True):
         axis.set_title(f"Year {round(year)}")
     return figure

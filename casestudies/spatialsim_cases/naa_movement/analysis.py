@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatialsim.report import rounding
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
-from spatialsim.report.intervals import describe
+from spatialsim.report.metrics import rounding
+from spatialsim.report.metrics.intervals import describe
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, published

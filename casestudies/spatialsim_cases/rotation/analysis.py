@@ -2,9 +2,9 @@
 
 from spatialsim.report.figures.canvas import panels
 from spatialsim.report.figures.outcomes import boxes
+from spatialsim.report.metrics.summary import summarise
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
-from spatialsim.report.summary import summarise
 from spatialsim_cases.comparison import totals
 
 GOALS = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim_kernels.cpu.cells import stream
 from spatialsim_kernels.cpu.compiling import inlined, kernel, kernel_with_scratch
-from spatialsim_kernels.cpu.lanes import filled, load, random_lanes, store
+from spatialsim_kernels.cpu.lanes import load, random_lanes, store
 from spatialsim_kernels.cpu.sweep import grown, pair_of
 from spatialsim_kernels.layout import (
     LANES,
@@ -133,44 +133,3 @@ def spread_tows(
                     kill.met[triangle, corner, s, size] += towed * density[s, size, node]
                     density[s, size, node] *= 1 - share * kill.killed[s, size]
             _value_node(grid, valuation, density, node)
-
-
-@kernel_with_scratch
-def per_recruit(
-    start: int,
-    stop: int,
-    grid: Grid,
-    growth: Doubles,
-    page_bands: Integers,
-    survival: Doubles,
-    settlement: Doubles,
-    output: Doubles,
-    steps: int,
-    escape: Doubles,
-    found: Doubles,
-) -> None:
-    """Each size depends on the smaller ones alone. Its survivors take the place of its escape."""
-    arriving = np.zeros((steps, LANES))
-    for page in range(start, stop):
-        band, node = page_bands[page], page * LANES
-        for s in range(grid.species):
-            spawners = filled(found, 0)
-            for size in range(grid.sizes):
-                stays = growth[band, s, size, size] * survival[s, size]
-                present, staying = filled(found, 0), filled(found, 1)
-                for step in range(steps):
-                    new = filled(found, settlement[s, step, size])
-                    for source in range(size):
-                        share = growth[band, s, size, source]
-                        if share != 0:
-                            new = new + load(escape, (s, step, source, node)) * share
-                    store(arriving, (step,), new)
-                    kept = load(escape, (s, step, size, node)) * stays
-                    present, staying = present * kept + new, staying * kept
-                present = present / (filled(found, 1) - staying)
-                for step in range(steps):
-                    spawners = spawners + present * output[s, step, size]
-                    escaped = present * load(escape, (s, step, size, node))
-                    store(escape, (s, step, size, node), escaped * survival[s, size])
-                    present = escaped * stays + load(arriving, (step,))
-            store(found, (s, node), spawners)

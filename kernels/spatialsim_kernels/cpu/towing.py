@@ -106,8 +106,6 @@ def tow_round(
     met = np.zeros((grid.species * grid.sizes, 3 * FOLDED), density.dtype)
     for item in range(start, stop):
         triangle, tows = this.triangles[item], this.totals[item, TOWS]
-        for corner in range(3):
-            rows.swept[triangle, corner] += tows * grid.corner_areas[triangle, corner] / 3
         if tows == 0 or not rows.remembers:
             continue
         old_rows, cell = rows.filled[triangle], -1

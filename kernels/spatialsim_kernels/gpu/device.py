@@ -22,7 +22,6 @@ BLOCKS = {
     "sum_runs": LANES,
     "sweep_rows": THREADS,
     "gather": LANES,
-    "per_recruit": LANES,
     "scan_cells": LANES,
     "tow_cells": LANES,
     "tow_round": LANES,

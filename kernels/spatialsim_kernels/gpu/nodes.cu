@@ -123,37 +123,3 @@ extern "C" __global__ void spread_tows(
         }
     value_node(grid, valuation, density, node);
 }
-
-// A thread takes a node. Each size depends on the smaller ones alone, whose survivors have taken
-// the place of their escape.
-extern "C" __global__ void per_recruit(
-    index_t items, Grid grid, const double* growth, const index_t* page_bands, const double* survival,
-    const double* settlement, const double* output, index_t steps, double* escape, double* found)
-{
-    const index_t node = thread_number(), sizes = grid.sizes;
-    for (index_t s = 0; s < grid.species; ++s) {
-        double spawners = 0;
-        for (index_t size = 0; size < sizes; ++size) {
-            const double* shares = growth + ((page_bands[blockIdx.x] * grid.species + s) * sizes + size) * sizes;
-            const double stays = shares[size] * survival[s * sizes + size];
-            double present = 0, staying = 1;
-            // Once through the year from nothing gives the numbers that repeat; then once from those.
-            for (index_t turn = 0; turn < 2 * steps; ++turn) {
-                const index_t line = (s * steps + turn % steps) * sizes;
-                double arriving = settlement[line + size];
-                for (index_t source = 0; source < size; ++source)
-                    if (shares[source] != 0) arriving += escape[(line + source) * grid.nodes + node] * shares[source];
-                double* own = escape + (line + size) * grid.nodes + node;
-                if (turn == steps) present /= 1 - staying;
-                const double escaped = present * *own;
-                staying *= *own * stays;
-                if (turn >= steps) {
-                    spawners += present * output[line + size];
-                    *own = escaped * survival[s * sizes + size];
-                }
-                present = escaped * stays + arriving;
-            }
-        }
-        found[s * grid.nodes + node] = spawners;
-    }
-}

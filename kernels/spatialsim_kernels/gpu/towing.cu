@@ -62,8 +62,6 @@ extern "C" __global__ void tow_round(
 {
     const index_t triangle = round.triangles[blockIdx.x], old_rows = rows.filled[triangle];
     const double* totals = round.totals + blockIdx.x * round.columns;
-    if (threadIdx.x < 3)
-        rows.swept[3 * triangle + threadIdx.x] += totals[TOWS] * grid.corner_areas[3 * triangle + threadIdx.x] / 3;
     if (totals[TOWS] > 0 && rows.remembers) {
         __syncthreads();
         if (threadIdx.x == 0) {

@@ -234,7 +234,6 @@ def tow_round(
     """Promote the chosen untouched cells, and the rest of a nearly full triangle; then hit."""
     scene = Scene(grid, rows, valuation, targeting, this)
     for triangle, totals in zip(this.triangles, this.totals, strict=True):
-        rows.swept[triangle] += totals[TOWS] * grid.corner_areas[triangle] / 3
         if not rows.remembers:
             continue
         for cell in scene.chosen_untouched(triangle)[: int(totals[layout.NEW_ROWS])]:

@@ -91,32 +91,3 @@ def spread_tows(
     density *= 1 - kill.killed[..., None] * share
     rows.taken[...] = 0
     value_nodes(items, grid, valuation, density)
-
-
-def per_recruit(
-    items: int,
-    grid: Grid,
-    growth: FloatArray,
-    page_bands: IndexArray,
-    survival: FloatArray,
-    settlement: FloatArray,
-    output: FloatArray,
-    steps: int,
-    escape: FloatArray,
-    found: FloatArray,
-) -> None:
-    """Σ output × n over a year that repeats, where n′ = G (survival ∘ escape ∘ n) + settlement.
-
-    Other back ends use up `escape`.
-    """
-    for s, node in np.ndindex(found.shape):
-        passages = (
-            growth[page_bands[node // LANES], s] * (survival[s] * escape[s, ..., node])[:, None]
-        )
-        year, settled = np.eye(grid.sizes), np.zeros(grid.sizes)
-        for passage, settling in zip(passages, settlement[s], strict=True):
-            year, settled = passage @ year, passage @ settled + settling
-        numbers = np.linalg.solve(np.eye(grid.sizes) - year, settled)
-        for step in range(steps):
-            found[s, node] += output[s, step] @ numbers
-            numbers = passages[step] @ numbers + settlement[s, step]

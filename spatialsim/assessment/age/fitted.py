@@ -13,6 +13,7 @@ from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.observations import with_estimated_errors
 from spatialsim.assessment.age.rates import drivers, split_effects
 from spatialsim.assessment.age.structure import Structure
+from spatialsim.assessment.age.within_ages import SizesWithinAges
 from spatialsim.assessment.engine.densities import ar1_weights
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.assessment.engine.solution import Solution
@@ -169,6 +170,8 @@ def estimate(
         state = dynamics.stock(form, solution.vector, solution.point.states, inputs)
         inputs = with_estimated_errors(state.values, inputs)
         stock, years = age_stock(structure, form, state, inputs), len(structure.data.years)
+        if structure.data.size_biology and structure.data.ground:
+            stock = replace(stock, as_sizes_respond=SizesWithinAges(structure.data, stock))
         by_region = {
             "ssb": state.ssb[:years].sum(axis=1),
             "recruitment": np.einsum("ys,ysr->yr", stock.recruits, stock.rates.recruit_shares),

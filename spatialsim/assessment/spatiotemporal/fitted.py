@@ -1,7 +1,7 @@
 """A fitted history as an estimate, with its reference points and projections."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -31,8 +31,9 @@ PAIRS = 8  # of opposite draws, over which estimates are averaged
 
 @dataclass(eq=False, kw_only=True)
 class SpatialEstimate(Estimate):
-    """As in the other models a full F is the sum over regions, and here each has an equal part, on
-    the ground that was open in the last year. Closed ground counts for the spawners that it keeps.
+    """As in the other models a full F is the sum over regions, and here each has an equal part. As
+    with perfect knowledge it is on the whole stock, and its catch is taken from the ground that is
+    not closed for good. That which is counts for the spawners that it keeps.
 
     numbers: [patch, size] per m², on the next 1 January. recruits: [patch, year], settling per m².
     """
@@ -49,11 +50,24 @@ class SpatialEstimate(Estimate):
     def whole_stock_f(self, average_years: int = 5) -> float:
         return 1 / len(self.model.landings.members)
 
-    def _year(self, numbers: Array, recruits: Array, full_f: float) -> Year:
-        even = np.full((len(numbers), 1), full_f * self.whole_stock_f())
+    @property
+    def _has_closures(self) -> bool:
         ahead = self.model.ahead
+        return not ahead.is_open[0, ahead.killed[0].any(axis=1)].all()
+
+    def _year(self, numbers: Array, recruits: Array, full_f: float, everywhere: bool) -> Year:
+        even, ahead = np.full((len(numbers), 1), full_f * self.whole_stock_f()), self.model.ahead
+        if everywhere:
+            ahead = replace(ahead, is_open=np.ones_like(ahead.is_open))
         rates = ahead.rates(ahead.growth, mortality=0 * even)
         return ahead.year(0, numbers[:, None], rates, np.log(recruits)[:, None], even)
+
+    def _f_for(self, tonnes: float, numbers: Array, recruits: Array, everywhere: bool) -> float:
+        def untaken(f: float) -> float:
+            landed = self._year(numbers, recruits, f, everywhere).landings[:, 0]
+            return float(tonnes - self.model.patches.area @ landed / 1000)
+
+        return find_f(untaken, HIGHEST_F / self.whole_stock_f())
 
     def _tonnes(self, year: Year, average_years: int) -> tuple[Array, Array]:
         """SSB [region] and landings [fleet]. A region's fleets share as they lately have."""
@@ -75,7 +89,7 @@ class SpatialEstimate(Estimate):
             rates = SizeRates(survival, ahead.growth[band], ahead.settlement)
             is_inside = ahead.band == band
             numbers[is_inside] = settled_numbers(rates, escape[..., is_inside])[0].T
-        return self._year(numbers * recruits[:, None], recruits, full_f)
+        return self._year(numbers * recruits[:, None], recruits, full_f, everywhere=False)
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         """With no stock-recruit curve, the MSY basis gives Fmax. So does FX%, where the closures
@@ -94,6 +108,9 @@ class SpatialEstimate(Estimate):
         if f == highest or (is_past_the_peak and not self.model.ahead.is_open.any(axis=1).all()):
             f = f_of_most_catch(lambda f: float(long_run(f)[1].sum()), highest)
         (ssb, catch), last = long_run(f), int(self.model.history.years[-1])
+        if self._has_closures:
+            numbers = self._settled(recruits, f).numbers[0][:, 0]
+            f = self._f_for(catch.sum(), numbers, recruits, everywhere=True)
         return ReferencePoints(name, f, ssb, catch, (last, last), ssb)
 
     def project(
@@ -105,16 +122,16 @@ class SpatialEstimate(Estimate):
         numbers, recruits, rows = self.numbers, self.recruits.mean(axis=1), []
         settling = self.model.landings.members @ (recruits * self.model.patches.area) / 1000
 
-        def f_for(wanted: float, numbers: Array) -> float:
-            return find_f(
-                lambda f: wanted - self._tonnes(self._year(numbers, recruits, f), 1)[1].sum(),
-                HIGHEST_F / self.whole_stock_f(),
-            )
-
-        for ahead, given in enumerate(f):
-            full_f = f_for((catch or [])[ahead] or 0, numbers) if given is None else given
-            year = self._year(numbers, recruits, full_f)
+        for ahead, full_f in enumerate(f):
+            if full_f is None:
+                full_f = self._f_for((catch or [])[ahead] or 0, numbers, recruits, everywhere=True)
+            year = self._year(numbers, recruits, full_f, everywhere=True)
             ssb, landings = self._tonnes(year, average_years)
+            if self._has_closures:
+                open_f = self._f_for(asked := landings.sum(), numbers, recruits, everywhere=False)
+                year = self._year(numbers, recruits, open_f, everywhere=False)
+                ssb, landings = self._tonnes(year, average_years)
+                landings = landings * ratio(asked, landings.sum(), 0)
             rows.append((full_f, landings, ssb, settling))
             numbers = year.numbers[-1][:, 0]
         return Projection(*map(np.array, zip(*rows, strict=True)))

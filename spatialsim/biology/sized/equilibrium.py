@@ -30,16 +30,17 @@ def settled_start(rates: SizeRates, escapes: AnyArray) -> AnyArray:
     return numbers[:, 0]
 
 
-def unfished_at_age(rates: SizeRates, oldest: int) -> Array:
-    """Numbers [age, size] on 1 January, from age one to a plus group."""
-    unfished = np.ones((len(rates.settlement), 1, rates.settlement.shape[1]))
-    cohort, recruits, ages = 0 * unfished[0], np.ones(1), []
+def settled_at_age(rates: SizeRates, oldest: int, escape: Array | None = None) -> Array:
+    """Numbers [age, size] on 1 January, from age one to a plus group, for the shares that escape
+    the gear [step, size]. By default they are unfished."""
+    escapes = (np.ones(rates.settlement.shape) if escape is None else escape)[:, None]
+    cohort, recruits, ages = 0 * escapes[0], np.ones(1), []
     for age in range(1, oldest):
-        cohort = take_steps(rates, cohort, unfished, recruits * (age == 1))[-1]
+        cohort = take_steps(rates, cohort, escapes, recruits * (age == 1))[-1]
         ages.append(cohort[0])
-    plus_group = settled_start(rates, unfished)
+    plus_group = settled_start(rates, escapes)
     for _ in ages:
-        plus_group = take_steps(rates, plus_group, unfished, 0 * recruits)[-1]
+        plus_group = take_steps(rates, plus_group, escapes, 0 * recruits)[-1]
     return np.array([*ages, plus_group[0]])
 
 

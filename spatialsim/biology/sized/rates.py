@@ -1,6 +1,8 @@
 """The rates that one step needs, at a place and time. NumPy or JAX arrays alike."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
 
@@ -68,3 +70,24 @@ class SizeRates(NamedTuple):
     growth: AnyArray | GrowthByBand
     settlement: AnyArray
     crowding: CrowdingRate | None = None
+
+
+class KnownBySize(Protocol):
+    """As `SizeBiology` has them."""
+
+    @property
+    def natural_mortality(self) -> Array: ...
+    @property
+    def growth(self) -> Array: ...
+    @property
+    def recruit_sizes(self) -> Array: ...
+    @property
+    def recruit_steps(self) -> Array: ...
+
+
+def rates_of(biology: KnownBySize) -> SizeRates:
+    return SizeRates(
+        survival=natural_survival(biology.natural_mortality, len(biology.recruit_steps)),
+        growth=biology.growth,
+        settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
+    )

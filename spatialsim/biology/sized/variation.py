@@ -18,19 +18,30 @@ MOST_YEARS, TOLERANCE = 1000, 1e-6
 
 
 class Variation(NamedTuple):
-    """A multiplier of M with a mean of one, made from a normal that is AR(1) in time and along the
-    sizes. It changes yearly, or in `each_step`. It is lognormal, or `logistic`."""
+    """A multiplier of a rate with a mean of one, made from a normal that is AR(1) in time and along
+    the sizes. It changes yearly, or in `each_step`. It is lognormal, or `logistic`. With a range it
+    is a Matérn field."""
 
     log_sd: float
     time_correlation: float = 0.0
     size_correlation: float = 1.0
     each_step: bool = False
     logistic: bool = False
+    range_m: float = np.inf
 
     def multiplier(self, normal: Array) -> Array:
         if self.logistic:
             return np.asarray(1 + np.tanh(self.log_sd * normal / 2))
         return np.asarray(np.exp(self.log_sd * normal - self.log_sd**2 / 2))
+
+    def by_year(self, steps: int) -> tuple[float, float]:
+        """The log sd and correlation of a yearly lognormal multiplier that is like its mean."""
+        normals, chances = hermite_e.hermegauss(STATES)
+        variance = np.average(self.multiplier(normals) ** 2, weights=chances) - 1
+        draws = np.arange(steps if self.each_step else 1)
+        variance *= (self.time_correlation ** np.abs(np.subtract.outer(draws, draws))).mean()
+        log_sd = np.sqrt(np.log1p(max(variance, 0))) * bool(self.log_sd)
+        return float(log_sd), self.time_correlation ** len(draws)
 
 
 def effective_mortality(

@@ -10,7 +10,7 @@ from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 from spatialsim.biology.sized.step import grow
 from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year, weighed
 
-NUDGE = 1e-4  # in the log of growth's multiplier
+NUDGE = 2e-3  # in the log of growth's multiplier
 
 
 class Backwards:
@@ -18,7 +18,7 @@ class Backwards:
     [patch, draw, parameter] that drive the stock."""
 
     def __init__(self, dynamics: Dynamics, parameters: Array) -> None:
-        self.slopes = np.zeros(parameters.shape)
+        self.slopes = np.zeros_like(parameters)
         self._dynamics, self._logs = dynamics, dynamics.split(parameters)
         self._found: Parameters = dynamics.split(self.slopes)
         logs = self._logs.growth[0, :, 0]
@@ -28,13 +28,13 @@ class Backwards:
             GrowthByBand(np.ascontiguousarray(matrices.swapaxes(-1, -2)), dynamics.band)
             for matrices in (self._growth, faster)
         )
-        self._in_numbers = np.zeros((*parameters.shape[:2], len(dynamics.weight)))
+        self._in_numbers = np.zeros((*parameters.shape[:2], len(dynamics.weight)), parameters.dtype)
 
     def through(self, year: int, fished: Year, survey_step: int, in_surveyed: Array) -> None:
         """in_surveyed: the slopes in the numbers that the survey meets [patch, draw, size]."""
         dynamics, logs, found = self._dynamics, self._logs, self._found
         rates = dynamics.rates(self._growth, logs.mortality[..., year])
-        in_f = np.zeros(fished.f.shape)
+        in_f = np.zeros_like(fished.f)
         for step in reversed(range(len(fished.harvests))):
             in_f += self._through_step(year, step, fished, rates)
             if step == survey_step:
@@ -45,7 +45,7 @@ class Backwards:
         in_effort = in_f * (-np.expm1(-power * fished.f) / power if power else fished.f)
         found.effort[..., year] = in_effort
         in_density = power * ratio(in_effort, weighed(fished.numbers[0], kg_each), 0)
-        self._in_numbers += in_density[..., None] * kg_each
+        self._in_numbers += in_density[..., None].astype(kg_each.dtype) * kg_each
         if year == 0:
             found.start[:] = np.exp(logs.start) * (self._in_numbers @ dynamics.cohorts.mT)
 
@@ -69,12 +69,12 @@ class Backwards:
         multiplier = np.exp(self._logs.mortality[..., year])
         found.mortality[..., year] -= multiplier * weighed(in_log_survival, hazard)
         if crowding:
-            in_log_density = crowding.power * _dot(in_log_survival, np.log(spared + 1e-300))
+            in_log_density = crowding.power * _dot(in_log_survival, np.log(spared + 1e-30))
             earlier += ratio(in_log_density, density, 0)[..., None] * crowding.counted
 
         self._in_numbers = earlier
         if taken is None:
-            return np.zeros(fished.f.shape)
+            return np.zeros_like(fished.f)
         in_f = -weighed(in_log_survival, dynamics.killed[year, step])
         return np.asarray(in_f * dynamics.is_open[year, step, :, None])
 

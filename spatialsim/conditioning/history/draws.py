@@ -73,10 +73,10 @@ def _matching_log_level(
 ) -> float:
     """The log of the multiplier of M at which a `new` field leaves the same mean `biomass` [patch,
     year]. The plain average of the fitted field would not, where deaths follow the animals."""
-    dynamics = stored.dynamics
+    dynamics = stored.dynamics.in_precision(np.float32)
     logs = dynamics.split(parameters[:, 0]).mortality
     levels = np.average(logs - new, weights=biomass) + TRIED_LOG_LEVELS
-    trials = np.repeat(parameters, len(levels), axis=1)
+    trials = np.repeat(parameters, len(levels), axis=1).astype(np.float32)
     dynamics.split(trials).mortality[:] = new[:, None] + levels[:, None]
     left = [
         dynamics.area @ weighed(year.numbers[-1], dynamics.weight) for year in dynamics.run(trials)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -19,6 +19,7 @@ from spatialsim.biology.sized.step import Harvest, harvest, take_steps
 from spatialsim.conditioning.spacetime.problem import Landings
 
 LARGEST_LOG = 25.0  # keeps a wild trial step finite
+NEGLIGIBLE = 1e-14
 SECANT_ROUNDS, MOST_EFFORT_CHANGE = 4, 1.5  # the second is in the log
 GROWTH_LOGS = np.linspace(-1.5, 1.5, 31)  # of the multipliers at which growth is tabled
 
@@ -102,6 +103,20 @@ class Dynamics:
             is_open=self.is_open[..., patches],
         )
 
+    def in_precision(self, real: type[np.floating]) -> Self:
+        """For runs whose parameters have this type. Shares too small to matter are dropped, since
+        their products would be subnormal, which is slow."""
+
+        def cast(values: Array) -> Array:
+            return np.where(values < NEGLIGIBLE, 0, values).astype(real)
+
+        names = "growth", "natural_mortality", "weight", "settlement", "cohorts", "landed", "killed"
+        changes: dict[str, Any] = {name: cast(getattr(self, name)) for name in names}
+        if crowding := self.crowding:
+            affected, counted = cast(crowding.affected), cast(crowding.counted)
+            changes["crowding"] = crowding._replace(affected=affected, counted=counted)
+        return replace(self, **changes)
+
     def growth_at(self, logs: Array) -> Array:
         """[band, draw, to, from] at these logs of its multiplier [draw]; with no axis of draws if
         they are all alike."""
@@ -109,13 +124,14 @@ class Dynamics:
             return self.growth
         logs = np.clip(logs, GROWTH_LOGS[0], GROWTH_LOGS[-1])
         weights = _between_growth_logs(logs if np.ptp(logs) else logs[0])
-        matrices = np.maximum(np.tensordot(weights, self.growth_table, 1), 0)
+        matrices = np.tensordot(weights, self.growth_table, 1)
+        matrices = np.where(matrices < NEGLIGIBLE, 0, matrices).astype(self.growth.dtype)
         return np.asarray(np.moveaxis(matrices, -3, 0))
 
     def exploitable_kg(self, year: int) -> Array:
         """For each animal: [size]."""
         landed = self.landed[year].sum(axis=0)
-        return np.asarray(ratio(landed, landed.max(), 0) * self.weight)
+        return np.asarray(ratio(landed, landed.max(), 0) * self.weight, landed.dtype)
 
     def first_numbers(self, start: Array) -> Array:
         return np.asarray(_exp(start) @ self.cohorts)
@@ -151,8 +167,8 @@ class Dynamics:
         """recruits: their log [patch, draw]."""
         harvests = self._harvests(year, f)
         escapes = [1.0 if own is None else own.escape for own in harvests]
-        path, landings = take_steps(rates, numbers, escapes, _exp(recruits)), np.zeros(f.shape)
-        kg_per_death = ratio(self.landed[year], self.killed[year], 0) * self.weight
+        path, landings = take_steps(rates, numbers, escapes, _exp(recruits)), np.zeros_like(f)
+        kg_per_death = ratio(self.landed[year], self.killed[year], 0).astype(f.dtype) * self.weight
         for step, taken in enumerate(harvests):
             if taken is not None:
                 landings += weighed(path[step] * taken.killed[0], kg_per_death[step])
@@ -208,7 +224,7 @@ class Dynamics:
         change = np.zeros((len(members), effort.shape[1]))
         last_change, last_gap = change - 1, None
         for _ in range(SECANT_ROUNDS + 1):
-            tried = effort + members.T @ change
+            tried = (effort + members.T @ change).astype(effort.dtype)
             fished = self.year(year, numbers, rates, recruits, self.full_f(year, numbers, tried))
             landed = (members * self.area) @ fished.landings
             gap = np.log(ratio(landed + 1e-300, wanted, 1))

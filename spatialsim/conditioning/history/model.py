@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sized.equilibrium import unfished_at_age
-from spatialsim.biology.sized.rates import CrowdingRate, SizeRates, natural_survival
+from spatialsim.biology.sized.equilibrium import settled_at_age
+from spatialsim.biology.sized.rates import CrowdingRate, rates_of
 from spatialsim.conditioning.history.adjoint import Backwards
 from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year, weighed
 from spatialsim.conditioning.history.groups import Catches, grouped
@@ -31,8 +31,8 @@ CHANCE_LOG_SD = 0.1  # the least by which a history's own mean M is let differ f
 # passes for natural mortality, and the tows cannot show it.
 MORTALITY_MISFIT_LOG_SD = 0.05
 ONE = np.zeros(1)  # the labels of a term with one column
-NUDGE = 1e-6  # for derivatives
-VALUES_AT_ONCE = 60_000  # patches are taken in batches that fit the cache
+NUDGE = 4e-3  # for derivatives, which are of runs in single precision
+VALUES_AT_ONCE = 100_000  # patches are taken in batches that fit the cache
 
 
 class Priors(NamedTuple):
@@ -67,27 +67,25 @@ class History:
 
 def _cohorts(growth: Array, biology: SizeBiology) -> Array:
     """[cohort, size] on 1 January, for one recruit a year when unfished."""
-    rates = SizeRates(
-        survival=natural_survival(biology.natural_mortality, len(biology.recruit_steps)),
-        growth=growth,
-        settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
-    )
-    at_age = unfished_at_age(rates, oldest=COHORT_STARTS[-1])
+    rates = rates_of(biology)._replace(growth=growth)
+    at_age = settled_at_age(rates, oldest=COHORT_STARTS[-1])
     return np.add.reduceat(at_age, np.subtract(COHORT_STARTS, 1))
 
 
 class HistoryModel:
     """`places` are those of the ground that it covers, and `patches.of_place` is for them.
-    `ahead` has the dynamics of one more year, with the last year's gear and closures.
+    `ahead` has the dynamics of one more year, with the last year's gear and the lasting closures.
     region: [patch]. `overruled` [area, year] marks landings from an area that was wholly closed,
-    which are taken from all of it. members, size_groups: as in `Groups`."""
+    which are taken from all of it. members, size_groups: as in `Groups`.
+    `quick` is `dynamics` in the precision `real`, in which the fit's own runs are made."""
 
-    def __init__(self, history: History, knots: int) -> None:
+    def __init__(self, history: History, knots: int, real: type[np.floating] = np.float32) -> None:
         ground, biology, catches = history.ground, history.biology, history.catches
         self.history, self.places = history, np.flatnonzero(history.area_of_place >= 0)
-        self.knots = knots
+        self.knots, self.real = knots, real
         places, years = self.places, len(history.years)
-        calendars = np.packbits(ground.is_open.reshape(-1, len(ground.area))[:, places], axis=0)
+        open_ahead = ground.is_open[-1] if ground.open_ahead is None else ground.open_ahead
+        calendars = np.packbits(np.vstack([*ground.is_open, open_ahead])[:, places], axis=0)
         self.patches = lay_patches(
             centres=ground.centres[places],
             area=ground.area[places],
@@ -104,9 +102,8 @@ class HistoryModel:
         usual = history.caught.mean(axis=0) * (self.patches.area @ cohorts.sum(axis=1))
         groups = grouped(catches, biology.weight, usual)
         self.members, self.size_groups = groups.members, groups.size_groups
-        self._seen = history.caught[:, None] * (
-            groups.members + STRAY_SHARE * groups.members.max(axis=0)
-        )
+        in_groups = groups.members + STRAY_SHARE * groups.members.max(axis=0)
+        self._seen = (history.caught[:, None] * in_groups).astype(real)
         self.tows = Tows(
             patch=self.patches.of_place[np.searchsorted(places, catches.place)],
             year=catches.year,
@@ -138,9 +135,10 @@ class HistoryModel:
         )
         typical_kg = float(unfished @ self.dynamics.exploitable_kg(years - 1))
         self.dynamics = replace(self.dynamics, typical_kg=typical_kg)
+        self.quick = self.dynamics.in_precision(real)
         self.ahead = replace(
             self.dynamics,
-            is_open=ground.is_open[-1:, :, first],
+            is_open=open_ahead[None, :, first],
             landed=ground.landed[-1:],
             killed=ground.killed[-1:],
         )
@@ -252,7 +250,7 @@ class HistoryModel:
     def _seen_in(self, year: int, fished: Year) -> Array:
         """ln catch per m² [patch, draw, group], at the survey's usual efficiency."""
         caught = weighed(fished.numbers[self.history.survey_step], self._seen[year].T)
-        return np.asarray(np.log(caught + 1e-200))
+        return np.asarray(np.log(caught + 1e-30))
 
     def _batches(self, draws: int) -> list[slice]:
         values = len(self.patches) * draws * len(self.dynamics.weight)
@@ -264,7 +262,9 @@ class HistoryModel:
         log_density, landings = np.empty((*shape, len(self.members))), np.empty(shape)
 
         def run(own: slice) -> None:
-            for year, fished in enumerate(self.dynamics.on(own).run(parameters[own])):
+            for year, fished in enumerate(
+                self.quick.on(own).run(parameters[own].astype(self.real))
+            ):
                 log_density[own, :, year] = self._seen_in(year, fished)
                 landings[own, :, year] = fished.landings
 
@@ -284,10 +284,11 @@ class HistoryModel:
         by_year = np.column_stack([index.recruits, index.mortality, index.effort])
         order = np.concatenate([index.start, by_year.ravel()])
         nudges = NUDGE * np.vstack([np.zeros(count), np.eye(count)[order]])
-        growth = self.dynamics.growth_at(parameters[0, :, index.growth[0]])
+        growth = self.quick.growth_at(parameters[0, :, index.growth[0]])
 
         def run(own: slice) -> None:
-            dynamics, nudged = self.dynamics.on(own), self.dynamics.split(parameters[own] + nudges)
+            dynamics = self.quick.on(own)
+            nudged = dynamics.split((parameters[own] + nudges).astype(self.real))
             numbers = dynamics.first_numbers(nudged.start[:, : 1 + len(index.start)])
             for year in range(years):
                 numbers = np.concatenate([numbers, *[numbers[:, :1]] * by_year.shape[1]], axis=1)
@@ -317,11 +318,11 @@ class HistoryModel:
         found, step = np.empty(parameters.shape), self.history.survey_step
 
         def run(own: slice) -> None:
-            dynamics = self.dynamics.on(own)
-            backwards = Backwards(dynamics, parameters[own])
-            for year, fished in reversed(list(enumerate(dynamics.run(parameters[own])))):
+            dynamics, logs = self.quick.on(own), parameters[own].astype(self.real)
+            backwards = Backwards(dynamics, logs)
+            for year, fished in reversed(list(enumerate(dynamics.run(logs)))):
                 in_caught = slopes[own, :, year] * np.exp(-self._seen_in(year, fished))
-                in_numbers = weighed(in_caught, self._seen[year])
+                in_numbers = weighed(in_caught.astype(self.real), self._seen[year])
                 backwards.through(year, fished, survey_step=step, in_surveyed=in_numbers)
             found[own] = backwards.slopes
 

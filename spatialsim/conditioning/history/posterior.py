@@ -133,8 +133,9 @@ def drawn_parameters(
     assert isinstance(fit.model, HistoryModel)
     drawn = sample(fit, random, pairs, is_whole)
     joint, whitened = drawn.joint, drawn.draws
-    dynamics, (totals, members) = fit.model.dynamics, fit.model.landings
+    dynamics, (totals, members) = fit.model.quick, fit.model.landings
+    every = joint.parameters(whitened).astype(fit.model.real)
     # A few draws at a time fit the cache.
-    batches = np.array_split(joint.parameters(whitened), -(-len(whitened) // DRAWS_AT_ONCE), axis=1)
+    batches = np.array_split(every, -(-len(whitened) // DRAWS_AT_ONCE), axis=1)
     taken = each(lambda parameters: dynamics.taking(parameters, totals, members), batches)
-    return np.concatenate(taken, axis=1), drawn
+    return np.concatenate(taken, axis=1, dtype=float), drawn

@@ -17,10 +17,10 @@ from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import each
 
-MOST_PEELS, FORECAST_SURVEYS, NEIGHBOURS = 4, 3, 5
+MOST_PEELS, FORECAST_SURVEYS, NEIGHBOURS = 3, 3, 5
 PAIRS = 12  # of opposite draws from each
-HELD = Effort(learning_rounds=0, settled_change=0.02, most_rounds=8)
-RELEARNT = Effort(learning_rounds=5, settled_change=0.02, most_rounds=9)
+HELD = Effort(learning_rounds=0, settled_change=0.02, most_rounds=8, pairs=4)
+RELEARNT = Effort(learning_rounds=4, settled_change=0.02, most_rounds=8, pairs=4)
 PRIOR_MULTIPLES = 0.5, 2.0  # of the median of the prior on the mortality field's sd
 FREE_EFFICIENCY_LOG_SD = 1.0
 
@@ -53,7 +53,7 @@ class Refits(NamedTuple):
         work: dict[tuple[str, float], Callable[[], FittedStock]] = {}
         if frees_efficiency:
             free = priors._replace(efficiency_log_sd=FREE_EFFICIENCY_LOG_SD)
-            work["efficiency", 0] = partial(under, free, HELD._replace(most_rounds=12))
+            work["efficiency", 0] = partial(under, free, HELD._replace(most_rounds=10))
         for multiple in PRIOR_MULTIPLES:
             field = priors.field_sd.model_copy(update={"median": multiple * priors.field_sd.median})
             work["prior", multiple] = partial(under, priors._replace(field_sd=field), RELEARNT)

@@ -9,10 +9,15 @@ from spatialsim.conditioning.history.posterior import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, Progress, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit
 
-COARSE_KNOTS, FEW_KNOTS = 50, 100  # up to the second, one stage is enough
+COARSE_KNOTS, FEW_KNOTS = 36, 100  # up to the second, one stage is enough
 WHOLE = Effort(learning_rounds=24, settled_change=0.01, most_rounds=40)
-COARSE = WHOLE._replace(learning_rounds=12, most_rounds=14)
-CLOUD_PATCH_YEARS, MOST_PAIRS = 10_000, 16  # a small problem can afford more draws
+COARSE = WHOLE._replace(learning_rounds=10, most_rounds=11, pairs=4)
+AFTER_COARSE = WHOLE._replace(learning_rounds=6, settled_change=0.02, pairs=5)
+CLOUD_PATCH_YEARS, CLOUD_TOWS, MOST_PAIRS = (
+    10_000,
+    30_000,
+    16,
+)  # a small problem can afford more draws
 
 
 class Stages(NamedTuple):
@@ -24,6 +29,7 @@ class Stages(NamedTuple):
 
 def effort_for(model: HistoryModel, effort: Effort) -> Effort:
     affordable = CLOUD_PATCH_YEARS // (len(model.patches) * model.dynamics.years)
+    affordable = min(affordable, CLOUD_TOWS // len(model.tows))
     return effort._replace(pairs=int(np.clip(affordable, effort.pairs, MOST_PAIRS)))
 
 
@@ -44,5 +50,5 @@ def fit_history(
     model, coarse = HistoryModel(history, knots), None
     if len(model.patches) > FEW_KNOTS:
         coarse = fit(HistoryModel(history, COARSE_KNOTS), COARSE, earlier=None)
-    final = fit(model, WHOLE, earlier=coarse)
+    final = fit(model, AFTER_COARSE if coarse else WHOLE, earlier=coarse)
     return Stages(coarse or final, final)

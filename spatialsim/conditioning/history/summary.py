@@ -23,7 +23,7 @@ from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.scenario.section import ALL
 
-FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 40, 120, 400_000  # small problems afford more draws
+FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 32, 120, 400_000  # small problems afford more draws
 NINETY = 1.645  # standard deviations
 T_KM2 = 1000  # in one kg per m²
 

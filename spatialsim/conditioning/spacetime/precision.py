@@ -13,7 +13,8 @@ from spatialsim.conditioning.spacetime.threads import each
 
 TOLERANCE, MOST_ITERATIONS = 0.01, 300
 SHARED_FROM = 6  # draws
-LEAST_EXACT, EXACT_SHARE, MOST_EXACT = 350, 0.07, 2600  # of the unknowns, in the dense corner
+LEAST_EXACT, EXACT_SHARE, MOST_EXACT = 350, 0.07, 1800  # of the unknowns, in the dense corner
+WELL_INFORMED = 10  # times the prior's precision; the corner has room for twice those that are
 
 
 class Precision:
@@ -57,7 +58,8 @@ class Precision:
         owner = np.repeat(np.arange(len(blocks)), [len(part) for part in merit])
         owner = owner[np.argsort(-np.concatenate(merit), kind="stable")]
         sizes = np.cumsum([blocks[n].shape[1] for n in owner])
-        room = min(LEAST_EXACT + EXACT_SHARE * self._prior.size, MOST_EXACT)
+        informed = 2 * (self._diagonal > WELL_INFORMED).sum()
+        room = min(max(LEAST_EXACT + EXACT_SHARE * self._prior.size, informed), MOST_EXACT)
         return [int(n) for n in np.bincount(owner[sizes <= room], minlength=len(blocks))]
 
     def _between(self, first: tuple[Block, int], second: tuple[Block, int]) -> Array:
@@ -95,7 +97,8 @@ class Precision:
         def dot(first: Array, second: Array) -> Array:
             return np.asarray(np.einsum("dn,dn->d", first, second)[:, None] + np.float32(1e-30))
 
-        found, residual = np.zeros(right.shape, np.float32), right.astype(np.float32)
+        found: Array = np.zeros(right.shape, np.float32)
+        residual = right.astype(np.float32)
         direction = self._roughly_solve(residual)
         size = first_size = dot(residual, direction)
         if start is not None:
@@ -107,13 +110,14 @@ class Precision:
             direction = self._roughly_solve(residual)
             size = dot(residual, direction)
         # Draws drop out as they are solved, since with a start most take few iterations.
-        solved, unsolved = np.empty(right.shape), np.arange(len(right))
+        solved = np.empty(right.shape)
+        unsolved: Array = np.arange(len(right))
         for _ in range(MOST_ITERATIONS):
             solved[unsolved] = found
             if not (goes_on := (size > TOLERANCE**2 * first_size + 1e-20)[:, 0]).all():
-                unsolved, found, residual, direction, size, first_size = (
-                    own[goes_on] for own in (unsolved, found, residual, direction, size, first_size)
-                )
+                unsolved, first_size = unsolved[goes_on], first_size[goes_on]
+                found, residual = found[goes_on], residual[goes_on]
+                direction, size = direction[goes_on], size[goes_on]
             if not len(unsolved):
                 break
             image = self.times(direction)

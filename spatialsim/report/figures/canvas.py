@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from spatialsim.data import store
 from spatialsim.report.figures.margins import Margins
-from spatialsim.report.pages import caption
+from spatialsim.report.text import caption
 
 # Okabe and Ito's colours without the yellow, and three of Paul Tol's: safe for the colour-blind.
 COLOURS = (
@@ -31,7 +31,7 @@ COLOURS = (
     "#332288",
 )
 MARKERS = "os^Dv<>PXh"
-GREY = "#777777"
+GREY, LIMIT_INK = "#777777", "#B00020"
 STYLE: Any = {
     "text.parse_math": False,  # a user's $ is a dollar
     "font.size": 9,
@@ -50,6 +50,8 @@ STYLE: Any = {
 }
 LABELS = {
     "ssb": "SSB (t)",
+    "exploitable_biomass": "Exploitable biomass (t)",
+    "biomass": "Biomass (t)",
     "catch": "Catch (t)",
     "f": "F (per year)",
     "spr": "SPR (share of unfished)",

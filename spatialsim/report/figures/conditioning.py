@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, panels
-from spatialsim.report.figures.maps import map_panels, paint
+from spatialsim.report.figures.maps import Scale, map_panels, paint
 from spatialsim_mesh import Mesh
 
 
@@ -30,7 +30,7 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
     figure, (axes,) = map_panels(1, len(layers), corners)
     for axis, (label, (values, colours)) in zip(axes, layers.items(), strict=True):
         layer, (low, high) = (
-            paint(axis, corners, values.to_numpy()[rows].mean(axis=1), 1, colours),
+            paint(axis, corners, values.to_numpy()[rows].mean(axis=1), Scale(1), colours),
             np.quantile(values, [0.02, 0.995]),
         )
         layer.set_clim(low, high)

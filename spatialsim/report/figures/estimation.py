@@ -14,7 +14,7 @@ from spatialsim.report.figures.canvas import (
     short,
 )
 from spatialsim.report.figures.outcomes import boxes
-from spatialsim.report.summary import Summary
+from spatialsim.report.metrics.summary import Summary
 from spatialsim.scenario.section import ALL
 
 MOST_POINTS = 300

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, colour, panels, short
-from spatialsim.report.map_frame import rasterise
+from spatialsim.report.figures.map_frame import rasterise
 
 ACROSS, MOST_REGIONS, PIXELS = 6, 4, 220
 

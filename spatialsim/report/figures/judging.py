@@ -1,12 +1,16 @@
 """Figures of procedures against objectives, and of what drives the outcome."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spatialsim.arrays import Array
+from spatialsim.report.decision.objectives import MET, Judgement, Test
+from spatialsim.report.decision.tuning import Tuning
 from spatialsim.report.figures.canvas import (
     GREY,
     MARKERS,
@@ -16,8 +20,9 @@ from spatialsim.report.figures.canvas import (
     plain_panels,
     short,
 )
-from spatialsim.report.objectives import MET, Judgement, Test
-from spatialsim.scenario.judging import is_share
+from spatialsim.report.metrics.wording import Words, words_of
+from spatialsim.report.text import sentence
+from spatialsim.scenario.judging import Metrics, is_share
 from spatialsim.scenario.section import ALL
 
 MOST_PANELS, ACROSS, MOST_KEYS = 12, 3, 12
@@ -34,48 +39,83 @@ def grid_of(count: int, **options: Any) -> tuple[Figure, list[Any]]:
 
 
 def shade(axis: Any, test: Test, along: str) -> None:
-    """Where the objective is broken, along "x" or "y"."""
-    limits = [limit for limit in test.limits if np.isfinite(limit)]
+    """Where the objective is broken, along "x" or "y", which is in the metric's own unit."""
+    floor, ceiling = (test.words.scale * limit for limit in test.limits)
+    limits = [limit for limit in (floor, ceiling) if np.isfinite(limit)]
     low, high = getattr(axis, f"get_{along}lim")()
     low, high = min(low, *limits), max(high, *limits)
     low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
     if is_share(test.keys.metric):
-        low, high = max(low, -0.03), min(high, 1.03)
+        low, high = max(low, -3), min(high, 103)
     span = axis.axvspan if along == "x" else axis.axhspan
-    for ends in ((low, test.limits[0]), (test.limits[1], high)):
+    for ends in ((low, floor), (ceiling, high)):
         if ends[0] < ends[1]:
             span(*ends, **FORBIDDEN)
     getattr(axis, f"set_{along}lim")(low, high)
 
 
-def _ends(row: dict[str, Any]) -> list[float]:
-    return [row.get(end, np.nan) for end in ("lower_95", "upper_95")]
+def _with_ends(row: dict[str, Any], words: Words) -> Array:
+    ends = [row.get(key, np.nan) for key in ("lower_95", "value", "upper_95")]
+    return np.asarray(words.scale * np.array(ends))
+
+
+def _label(words: Words, letters: int = 36) -> str:
+    return textwrap.fill(sentence(words.label), letters)
 
 
 def objectives(judgement: Judgement) -> Figure:
     """What is maximised, against each objective's metric, with 95% intervals. The shaded side
     breaks the objective. Filled marks meet every objective."""
     figure, axes = grid_of(len(judgement.tests), sharey=True)
+    maximised = judgement.evidence.maximised_words
     for n, (axis, test) in enumerate(zip(axes, judgement.tests, strict=False)):
         for p, own in enumerate(judgement.standings):
-            cell, worth, ink = own.cells[n], own.maximised, colour(p)
-            if "value" in cell and "value" in worth:
-                x, y = cell["value"], worth["value"]
+            if "value" in own.cells[n] and "value" in own.maximised:
+                left, x, right = _with_ends(own.cells[n], test.words)
+                bottom, y, top = _with_ends(own.maximised, maximised)
+                ink = colour(p)
                 bars = axis.plot(
-                    _ends(cell), [y, y], [x, x], _ends(worth), color=ink, linewidth=0.8
+                    [left, right], [y, y], [x, x], [bottom, top], color=ink, linewidth=0.8
                 )
                 fill = ink if own.overall == MET else "white"
                 style = {"marker": MARKERS[p % len(MARKERS)], "markersize": 8, "zorder": 3}
                 mark([*bars, *axis.plot(x, y, color=ink, markerfacecolor=fill, **style)], p)
         shade(axis, test, "x")
-        axis.set(title=f"{short(test.name)}\n{short(test.place)}", xlabel=test.wording)
+        axis.set(title=f"{short(test.name)}\n{short(test.place)}", xlabel=_label(test.words))
         if axis.get_subplotspec().is_first_col():
-            axis.set_ylabel(judgement.maximise)
+            axis.set_ylabel(_label(maximised, letters=26))
     legend(figure, [own.procedure for own in judgement.standings])
     return figure
 
 
-def drivers(table: pd.DataFrame, procedures: list[str]) -> Figure:
+def tuning_curves(tuning: Tuning) -> Figure:
+    """Each value tried, on the same random numbers, with 95% intervals. The shaded side breaks
+    the objective, filled marks break none, and the dashed line is the value found."""
+    judgements = tuning.tried[tuning.best]
+    tests, values = judgements[0].tests, np.array(sorted(tuning.tried))
+    figure, axes = grid_of(1 + len(tests))
+    passes = np.array([not tuning.outcomes[value].breach for value in values])
+    for n, axis in enumerate(axes):
+        words = tests[n - 1].words if n else judgements[0].evidence.maximised_words
+        for place in range(len(judgements)):
+            rows = [[own.maximised, *own.cells][n] for own in tuning.standings(place).values()]
+            low, middle, high = np.transpose([_with_ends(row, words) for row in rows])
+            ink = colour(place)
+            axis.fill_between(values, low, high, color=ink, alpha=0.15, linewidth=0)
+            axis.plot(values, middle, "o-", color=ink, markerfacecolor="white", markersize=4)
+            axis.plot(values[passes], middle[passes], "o", color=ink, markersize=4)
+        axis.set(xlabel=tuning.trials.key, ylabel=_label(words, letters=26), title="To maximise")
+        if n:
+            shade(axis, tests[n - 1], "y")
+            axis.set_title(f"{short(tests[n - 1].name)}\n{short(tests[n - 1].place)}")
+        if tuning.value is not None:
+            axis.axvline(tuning.value, color=GREY, linestyle="--", linewidth=0.9)
+    if len(judgements) > 1:
+        legend(figure, [own.evidence.name for own in judgements])
+    return figure
+
+
+def drivers(table: pd.DataFrame, procedures: list[str], judged_by: Metrics) -> Figure:
     """The rank correlation, over replicates, of each drawn value with the outcome. Chance alone
     could give one in the grey band."""
     strength = table["rank_correlation"].abs().groupby(table["key"]).mean()
@@ -92,7 +132,8 @@ def drivers(table: pd.DataFrame, procedures: list[str]) -> Figure:
             places = rows["key"].map(keys.index) + 0.6 * ((p + 0.5) / len(procedures) - 0.5)
             marker = MARKERS[p % len(MARKERS)]
             mark(axis.plot(rows["rank_correlation"], places, marker, color=colour(p)), p)
-        title = metric + f"\n{short(region)}" * (region != ALL)
+        title = _label(words_of(metric, judged_by)._replace(unit=""), letters=28)
+        title += f"\n{short(region)}" * (region != ALL)
         axis.set(xlim=(-1.05, 1.05), title=title, xlabel="Rank correlation")
     axes[0].set_yticks(range(len(keys)), [key.partition(".")[2][-48:] for key in keys])
     axes[0].set_ylim(len(keys) - 0.5, -0.5)

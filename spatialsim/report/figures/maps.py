@@ -1,10 +1,11 @@
 """Maps of the ground: its mesh, its biomass and its effort."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
@@ -12,7 +13,7 @@ from matplotlib.patheffects import withStroke
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import panels, short
-from spatialsim.report.map_frame import MapFrame, cell_outlines, scale_bar
+from spatialsim.report.figures.map_frame import MapFrame, cell_outlines, scale_bar
 from spatialsim_mesh import Mesh
 
 LAYERS = {
@@ -21,13 +22,33 @@ LAYERS = {
 }
 CLOSE_LAYER = "exploitable_kg_m2", "Fishable biomass (kg/m²)", "viridis"
 MOST_PROCEDURES = 4
+POWERS, LEAST_MEDIAN_COLOUR = (1, 1 / 2, 1 / 3, 1 / 4), 0.25
 CLOSED_INK, SQUARE_INK = "#56B4E9", "#E8202A"
 HALO = [withStroke(linewidth=2, foreground="white")]
 
 
-def top_of(values: Array) -> float:
-    """The top of a colour scale, which a few extreme triangles do not set."""
-    return float(np.quantile(values[values > 0], 0.99)) if (values > 0).any() else 1.0
+class Scale(NamedTuple):
+    """Colours follow this `power` of the value, from zero to a `top`."""
+
+    top: float
+    power: float = 1.0
+
+    @classmethod
+    def of(cls, values: Array) -> "Scale":
+        """A few extreme triangles do not set the top. Where a few are far richer than the rest, a
+        root keeps the rest from being all one colour."""
+        if not (values > 0).any():
+            return cls(1.0)
+        median, top = np.quantile(values[values > 0], [0.5, 0.99])
+        suitable = [power for power in POWERS if (median / top) ** power >= LEAST_MEDIAN_COLOUR]
+        return cls(float(top), max(suitable, default=min(POWERS)))
+
+    def colour_bar(self, figure: Figure, layer: Any, axes: Any, label: str) -> None:
+        """Its numbers are round, and evenly spaced in colour."""
+        even = self.top * np.linspace(0, 0.95, 5) ** (1 / self.power)
+        ticks = None if self.power == 1 else sorted({float(f"{value:.1g}") for value in even})
+        options: dict[str, Any] = {"extend": "max", "shrink": 0.85, "format": "{x:g}"}
+        figure.colorbar(layer, ax=list(axes), label=label, ticks=ticks, **options)
 
 
 def map_panels(rows: int, columns: int, corners: Array) -> tuple[Figure, Any]:
@@ -48,12 +69,12 @@ def map_panels(rows: int, columns: int, corners: Array) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def paint(axis: Any, corners: Array, values: Array, top: float, colours: str) -> Any:
+def paint(axis: Any, corners: Array, values: Array, scale: Scale, colours: str) -> Any:
     layer = PolyCollection(
         list(corners),
         array=values,
         cmap=colours,
-        clim=(0, top),
+        norm=PowerNorm(scale.power, 0, scale.top),
         antialiased=False,
         linewidths=0,
         rasterized=True,
@@ -126,11 +147,11 @@ def biomass_and_effort(
     frame = MapFrame(triangles)
     figure, axes = map_panels(2, len(parts), frame.corners)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
-        top = top_of(np.concatenate([part[column] for part in parts.values()]))
+        scale = Scale.of(np.concatenate([part[column] for part in parts.values()]))
         for axis, part in zip(row, parts.values(), strict=True):
-            layer = paint(axis, frame.corners, part[column].to_numpy(), top, colours)
+            layer = paint(axis, frame.corners, part[column].to_numpy(), scale, colours)
             _hatch_closed(axis, frame, part)
-        figure.colorbar(layer, ax=list(row), label=label, extend="max", shrink=0.85)
+        scale.colour_bar(figure, layer, row, label)
     furnish(axes, frame)
     for axis, title in zip(axes[0], parts, strict=True):
         axis.set_title(title)
@@ -146,13 +167,13 @@ def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
     outlines, side = cell_outlines(cells), cells["side_m"].iloc[0] / 1000
     inches = min(10.5 / len(parts), 4)
     figure, (axes,) = panels(1, len(parts), inches + 1 / len(parts), inches + 0.1)
-    top = top_of(np.concatenate([part[column] for part in parts.values()]))
+    scale = Scale.of(np.concatenate([part[column] for part in parts.values()]))
     for axis, (title, part) in zip(axes, parts.items(), strict=True):
-        layer = paint(axis, outlines, part[column].to_numpy(), top, colours)
+        layer = paint(axis, outlines, part[column].to_numpy(), scale, colours)
         axis.set(xlim=(0, side), ylim=(0, side), xticks=[], yticks=[], title=title)
     _draw_scale(axes[0], side)
     axes[0].set_xlabel("Each cell is one tow")
-    figure.colorbar(layer, ax=list(axes), label=label, extend="max", shrink=0.85)
+    scale.colour_bar(figure, layer, axes, label)
     return figure
 
 

@@ -9,6 +9,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.report.figures.canvas import (
     GREY,
     LABELS,
+    LIMIT_INK,
     MARKERS,
     colour,
     legend,
@@ -17,7 +18,7 @@ from spatialsim.report.figures.canvas import (
     plain_panels,
     short,
 )
-from spatialsim.report.summary import Summary
+from spatialsim.report.metrics.summary import Summary
 
 MOST_REGIONS = 6
 SCORES = {
@@ -36,9 +37,10 @@ def _columns(summary: Summary, stock: str) -> list[int]:
 
 
 def trajectories(summary: Summary, stock: str) -> Figure:
-    """Medians, with 90% of replicates shaded. The dashed lines are the true reference points."""
+    """Medians, with 90% of replicates shaded. Grey dashes are the true reference points, and red
+    dots are the limits that the objectives use."""
     units, years = _columns(summary, stock), summary.years.first + np.arange(summary.years.total)
-    names = [name for name in ("ssb", "catch", "f", "spr") if name in summary.bands]
+    names = [name for name in LABELS if name in summary.bands and name != "recruitment"]
     figure, axes = plain_panels(len(names), len(units), height=1.9, sharex=True)
     past, managed = slice(summary.years.history), slice(summary.years.history - 1, None)
     for row, name in zip(axes, names, strict=True):
@@ -52,6 +54,8 @@ def trajectories(summary: Summary, stock: str) -> Figure:
                 axis.plot(years[span], median, color=ink)
             if name in summary.references and np.isfinite(summary.references[name][u]):
                 axis.axhline(summary.references[name][u], color=GREY, linestyle="--", linewidth=0.8)
+            for limit in (own for own in summary.limits if (own.quantity, own.unit) == (name, u)):
+                axis.plot(years, limit.values, ":", color=LIMIT_INK, linewidth=1.3)
             axis.set_ylim(bottom=0)
         row[0].set_ylabel(LABELS[name])
     for top, bottom, u in zip(axes[0], axes[-1], units, strict=True):

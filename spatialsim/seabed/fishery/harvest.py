@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialsim.arrays import FloatArray, IndexArray
+from spatialsim.arrays import FloatArray, IndexArray, ratio
 from spatialsim.seabed.fishery.fleet import Dredge
 from spatialsim.seabed.fishery.knowledge import Knowledge
 from spatialsim.seabed.fishery.outfit import Outfit, Tackle
@@ -43,7 +43,8 @@ class Harvest:
         fleet = self.fleet = outfit.fleet
         self._hauls: list[tuple[Dredge, Haul]] = []
         self._take_up(outfit.tackle(years_fished))
-        self.before = population.by_region()
+        self._ground, self._before_by_tract = population.ground, population.by_tract()
+        self.before = self._ground.tracts_by_region(self._before_by_tract)
         self.exploitable_kg = fleet.exploitable_kg(self.before, years_fished)
         self.tows, self.tow_count = np.zeros(len(fleet.site)), 0
         self.logged_kg = np.zeros((len(fleet.site), len(fleet.species)))
@@ -56,9 +57,22 @@ class Harvest:
         for dredge, haul in self._hauls:
             if haul.has_tows:
                 assert haul.met is not None
-                landed += haul.met * dredge.landed[..., None]
-                killed += haul.met * dredge.killed[..., None]
+                met = self._ground.tracts_by_region(haul.met)
+                landed += met * dredge.landed[..., None]
+                killed += met * dredge.killed[..., None]
         return landed, killed
+
+    def present_and_escape(self) -> tuple[FloatArray, FloatArray]:
+        """Numbers [species, size, tract] at its start, and the shares of them that it left alive.
+        Where a size is absent, the ground that was swept says what it would have met."""
+        ground, present = self._ground, self._before_by_tract.sum(axis=0)
+        killed = np.zeros(present.shape)
+        for dredge, haul in self._hauls:
+            if haul.has_tows and haul.met is not None:
+                killed += haul.met.sum(axis=0) * dredge.killed[..., None]
+        sweeps = np.bincount(ground.tract, self.tows * ground.grid.areas) / ground.tract_area
+        if_absent = -np.expm1(-self._hauls[0][0].killed[..., None] * sweeps)
+        return present, np.maximum(1 - ratio(killed, present, if_absent), 0)
 
     def fish(
         self, area: int, triangles: IndexArray, limits_kg: FloatArray, most_tows: int

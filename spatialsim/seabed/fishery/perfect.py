@@ -72,7 +72,8 @@ class Future:
 
 @dataclass(eq=False, kw_only=True)
 class TrueEstimate(Estimate):
-    """`known` keeps reference points from one year and replicate to the next."""
+    """`known` keeps reference points from one year and replicate to the next. `mean_share` is the
+    yardstick's."""
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
@@ -80,6 +81,7 @@ class TrueEstimate(Estimate):
     fishing: EvenFishing
     present: Present
     node_area: Array
+    mean_share: float
     known: dict[tuple[str, float], ReferencePoints]
 
     def whole_stock_f(self, average_years: int = 5) -> float:
@@ -92,7 +94,7 @@ class TrueEstimate(Estimate):
         return self.known[keys.basis, keys.spr_percent]
 
     def unfished_ssb(self, reference: Reference | None = None) -> float:
-        return float(self.fishing.spawners(0).sum() / 1000)
+        return float(self.mean_share * self.fishing.spawners(0).sum() / 1000)
 
     def _find_points(self, keys: Reference) -> ReferencePoints:
         fishing = self.fishing
@@ -105,12 +107,13 @@ class TrueEstimate(Estimate):
                 open_f = reference_f(fishing, Reference(basis="msy"))
                 f = self._on_whole_stock(open_f)
         long_run = fishing.long_run(open_f)
-        ssb = fishing.by_region(long_run.ssb_kg) / 1000
+        ssb = self.mean_share * fishing.by_region(long_run.ssb_kg) / 1000
+        catch = self.mean_share * fishing.by_region(long_run.landings_kg).ravel() / 1000
         return ReferencePoints(
             name="FMSY" if keys.basis == "msy" else f"F{keys.spr_percent:g}%",
             f=f,
             ssb_by_stock=ssb.sum(keepdims=True),
-            catch_by_fleet=fishing.by_region(long_run.landings_kg).ravel() / 1000,
+            catch_by_fleet=catch,
             averaged_years=(0, 0),
             ssb_by_region=ssb,
         )

@@ -3,12 +3,11 @@
 import copy
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio, with_total
-from spatialsim.biology import cycles
 from spatialsim.biology import reference_points as curves
 from spatialsim.biology.reference_points import HIGHEST_F
 from spatialsim.contracts import Levels
@@ -16,24 +15,14 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.spr import Escapement, PooledSpr
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.equilibrium import EvenFishing, Gears
 from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.swings import mean_share_of_steady
 
 WHOLE = -1  # in arrays by region and then all
-
-
-class Escapement(NamedTuple):
-    """What a year's fishing left.
-
-    spawners_per_recruit: kg [species, node], if it went on for ever. escape: [species, step, size,
-    node], the share left alive, which is kept only once a rotation may have begun.
-    """
-
-    rest: cycles.Rest
-    spawners_per_recruit: Array
-    escape: Array
 
 
 def reference_f(fishing: EvenFishing, reference: Reference, region: int = WHOLE) -> float:
@@ -53,6 +42,8 @@ class Yardstick:
     then all], in tonnes.
 
     The gear is that of the first managed year, and the fleets share the effort as in the history.
+    Unless it `is_deterministic`, its levels are the means of the noisy stock: `mean_share` times
+    those of a steady one that has the same mean survival.
     """
 
     def __init__(
@@ -64,8 +55,11 @@ class Yardstick:
         closures: list[Closure],
         history_years: int,
         first_managed_year: int,
+        is_deterministic: bool,
     ) -> None:
-        self._number, self._species, self._ground = number, all_species[number], ground
+        species = all_species[number].without_noise() if is_deterministic else all_species[number]
+        self._number, self._species, self._ground = number, species, ground
+        self.mean_share = mean_share_of_steady(species, ground)
         self._fleets = [fleet for fleet in fleets if number in fleet.species]
         self._all_species, self._closures, self._history_years = (
             all_species,
@@ -74,8 +68,14 @@ class Yardstick:
         )
         seasons = np.asarray(self._open_triangles((), first_managed_year).any(axis=2))
         self._even = EvenFishing(self._species, ground, self.gears(history_years, seasons))
-        self.unfished_ssb = self._in_tonnes(self._even.spawners(0))
+        self._unfished_spawners = self._in_tonnes(self._even.spawners(0))
+        self.unfished_ssb = self.mean_share * self._unfished_spawners
         self._levels: dict[tuple[str, float], dict[str, Levels]] = {}
+
+    @property
+    def species(self) -> Species:
+        """As the reference points have it."""
+        return self._species
 
     def with_fleets(self, fleets: list[Fleet]) -> Self:
         """For a procedure that changes the gear. The reference points stay as they are for all."""
@@ -140,7 +140,7 @@ class Yardstick:
         f = np.full(count, reference_f(even, reference))
         long_run = even.long_run(f[WHOLE])
         ssb, catch = map(self._in_tonnes, (long_run.ssb_kg, long_run.landings_kg.sum(axis=0)))
-        spr = ratio(self._in_tonnes(long_run.ssb_at_unfished_recruitment), self.unfished_ssb)
+        spr = ratio(self._in_tonnes(long_run.ssb_at_unfished_recruitment), self._unfished_spawners)
         if reference.basis == "spr":
             # Where growth differs, each region is held to X% by an F of its own.
             spr[:] = reference.spr_percent / 100
@@ -150,7 +150,9 @@ class Yardstick:
                 ssb = np.append(at_share[:-1], (ssb if f[WHOLE] < HIGHEST_F else at_share)[WHOLE])
             if len(set(even.band)) > 1 or self._species.crowding:
                 f[:-1] = [reference_f(even, reference, region) for region in range(count - 1)]
-        return [Levels(*row) for row in np.column_stack([f, ssb, catch, spr]).tolist()]
+        ssb = np.fmax(self.mean_share * ssb, curves.least_reference_ssb(spr, self.unfished_ssb))
+        rows = np.column_stack([f, ssb, self.mean_share * catch, spr]).tolist()
+        return [Levels(*row) for row in rows]
 
     def warnings(self, reference: Reference) -> list[str]:
         """Where the reference points cannot mean what they usually do."""
@@ -161,32 +163,23 @@ class Yardstick:
                 f"{name}: no F up to {HIGHEST_F:g} reaches {point}, since the gear spares the "
                 "young; a rule on it would fish as hard as it can"
             ]
-        if whole.ssb == 0:
-            return [
-                f"{name}: {point} would wipe the stock out, so no year can count as overfished; "
-                'raise metrics.spr_percent, or set metrics.reference = "msy"'
-            ]
+        if curves.is_least_reference(whole.ssb, whole.spr, self.unfished_ssb[WHOLE]):
+            harm = "wipe the stock out" if whole.catch == 0 else "more than halve its recruits"
+            return [f"{name}: {point} would {harm}, {curves.LEAST_REFERENCE_WARNING}"]
         return []
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
         f = curves.f_curve(HIGHEST_F)
         spawners = np.array([self._in_tonnes(self._even.spawners(each)) for each in f])
-        return f, ratio(spawners, self.unfished_ssb)
+        return f, ratio(spawners, self._unfished_spawners)
 
     def columns(self, records: list[Escapement]) -> dict[str, Array]:
         """For timeseries.csv: [year, region and then all]."""
-        species, ground = self._species, self._ground
-        per_recruit = np.array([record.spawners_per_recruit[self._number] for record in records])
-        for cycle in cycles.cycles([record.rest for record in records], self._history_years):
-            escape = [
-                year.escape[self._number][..., cycle.places] for year in records[cycle.window]
-            ]
-            per_recruit[cycle.judged, cycle.places] = species.spawners_per_recruit(
-                np.concatenate(escape), cycle.places
-            )
-        kg = ground.by_region(per_recruit * species.unfished_recruits * ground.node_area)
-        spr = ratio(with_total(kg) / 1000, self.unfished_ssb)
+        pooled = PooledSpr(self._number, self._even, self._ground)
+        spr = ratio(
+            pooled.spawners_kg(records, self._history_years) / 1000, self._unfished_spawners
+        )
         curve_f, curve_spr = self._curve
         even_f = [
             curves.equivalent_f(own, curve_f, curve)

@@ -19,7 +19,8 @@ class Ground:
 
     A mesh node on the border of a region, zone, named area or growth band has a separate node on
     each side, so that each node lies in just one of each, and fishing cannot leak across a closure.
-    Each growth band's nodes fill whole pages; the spare nodes have no area.
+    The ground that is alike in all four is a tract. Each growth band's nodes fill whole pages; the
+    spare nodes have no area.
     """
 
     def __init__(self, basemap: Basemap, seabed: Seabed) -> None:
@@ -75,6 +76,10 @@ class Ground:
         sums = values.reshape(-1, values.shape[-1]) @ self._region_nodes
         return np.asarray(sums.reshape(*values.shape[:-1], -1))
 
+    def tracts_by_region(self, values: Array) -> Array:
+        """Sums of [..., tract] as [..., region]."""
+        return np.asarray(values @ self._region_tracts)
+
     def by_node(self, values: Array) -> Array:
         """Values [..., triangle] shared equally among their corners: [..., node]."""
         rows = values.reshape(-1, values.shape[-1])
@@ -113,6 +118,11 @@ class Ground:
         self.node_region = np.zeros(count, int)
         self.node_region[place] = self.region[triangle]
         self._region_nodes = np.eye(len(self.regions))[self.node_region]
+        self.tract, self.node_tract = side, np.zeros(count, int)
+        self.node_tract[place] = side[triangle]
+        self.tract_area = np.bincount(side, self.triangle_area)
+        self.tract_triangle = np.unique(side, return_index=True)[1]  # one in each
+        self._region_tracts = np.eye(len(self.regions))[self.region[self.tract_triangle]]
 
     def _lay_blocks(self, block_km: float | None) -> None:
         side = 1000 * block_km if block_km else np.sqrt(self.mesh.ground_area / DEFAULT_BLOCKS)

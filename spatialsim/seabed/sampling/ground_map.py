@@ -32,4 +32,5 @@ def ground_map(parts: Parts, n: int, years: Array, is_open: Array) -> GroundMap:
         landed=effort @ np.array([gear.landed[:, own] for gear in gears]),
         killed=effort @ np.array([gear.killed[:, own] for gear in gears]),
         power=float(ratio(gears[-1].sweeps @ powers, gears[-1].sweeps.sum(), 0)),
+        in_reach=reached,
     )

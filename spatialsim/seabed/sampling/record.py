@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.seabed.fishery.harvest import Harvest
-from spatialsim.seabed.fishery.yardstick import Escapement
+from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.survey import Hauls, Sample
 
@@ -83,7 +83,8 @@ class YearRecord:
     spawning time. is_open: [step, triangle], to fishing. surveys: by survey, then by species and
     region. hauls: by survey and species.
     surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
-    where biomass is under a fifth of its unfished mean. columns: the truth, once it is worked out.
+    where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species, region], of the
+    replicate's unfished twin. columns: the truth, once it is worked out.
     """
 
     year: int
@@ -99,4 +100,5 @@ class YearRecord:
     biomass_map: Array | None = None
     close_view: Array | None = None
     escapement: Escapement = field(init=False)
+    unfished_ssb_kg: Array = field(init=False)
     columns: dict[int, dict[str, Array]] = field(default_factory=dict)

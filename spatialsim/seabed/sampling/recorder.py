@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array, FloatArray
+from spatialsim.arrays import FloatArray
 from spatialsim.biology import cycles
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.season import Season
-from spatialsim.seabed.fishery.yardstick import Escapement
+from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.sampling import maps, pooling, real
 from spatialsim.seabed.sampling.close_view import CloseView
@@ -33,11 +33,9 @@ class Recorder:
     ) -> None:
         self.parts, self._streams, self._keeps_maps = parts, streams, keeps_maps
         self._depleted_kg = DEPLETED * unfished_kg
-        self._unfished_per_recruit = [own.unfished_spawners_per_recruit for own in parts.species]
         self._close = CloseView(parts) if keeps_maps and parts.keys.depletion == "cell" else None
         self.records: list[YearRecord] = []
         self._tows: list[pd.DataFrame] = []
-        self._may_rotate = not all(closure.is_permanent for closure in parts.keys.closures)
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -57,11 +55,16 @@ class Recorder:
         self.current.depleted_m2 = ground.by_region((kg < self._depleted_kg) * ground.node_area)
         if self._keeps_maps:
             self.current.biomass_map = maps.biomass_map(ground, kg)
-        inside = [(each, ground.nodes_in(ground.areas.union(each.areas))) for each in closures]
-        self._rest = cycles.rest(inside, year, len(ground.node_area))
-        self._may_rotate |= bool(added)
+        tracts = ground.tract_triangle
+        inside = [(each, ground.areas.union(each.areas)[tracts]) for each in closures]
+        shape = start.shape[1], steps, start.shape[2], len(tracts)
+        self.current.escapement = Escapement(
+            rest=cycles.rest(inside, year, len(tracts)),
+            is_open=np.asarray(is_open[:, tracts].any(axis=0)),
+            present=np.zeros(shape),
+            escape=np.ones(shape),
+        )
         self._surveyable = calendar.open_ground(ground.areas, closures, "surveys", year, steps)
-        population.bed.books.clear_escape()
 
     def spawning(self, species: list[int], population: Population, step: int) -> None:
         numbers = population.counted_by_region() if step else self.current.start
@@ -86,25 +89,20 @@ class Recorder:
     def harvest(self, harvest: Harvest, step: int) -> None:
         record, number = self.current, self.parts.fleets.index(harvest.fleet)
         record.pulses.append(record.fleets[number].enter(harvest, number, step, self.parts.ground))
+        record.escapement.enter(step, *harvest.present_and_escape())
         if harvest.listed:
             self._tows.append(maps.tow_table(self.parts, harvest, record.year, step))
 
-    def close_year(self, population: Population, seasons: list[Season]) -> None:
+    def close_year(
+        self, population: Population, seasons: list[Season], unfished_ssb_kg: FloatArray
+    ) -> None:
         parts, record = self.parts, self.current
-        is_fished = np.zeros(len(parts.ground.region), bool)
         for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
             where = np.ix_(fleet.species, season.areas)
             year.ended[where], year.shortfall_kg[where] = season.ended, season.shortfall_kg
             pooling.sample_catch(parts, fleet, year, self._streams, record.year)
-            is_fished |= year.tows > 0
         real.use_real_landings(parts, record)
-        per_recruit = np.where(
-            parts.ground.nodes_in(is_fished),
-            population.spawners_per_recruit(),
-            self._unfished_per_recruit,
-        )
-        escape: Array = population.escape() if self._may_rotate else np.zeros(0)
-        record.escapement = Escapement(self._rest, per_recruit, escape.astype(np.float32))
+        record.unfished_ssb_kg = unfished_ssb_kg
         record.close_view = self._close.look(population) if self._close else None
         self.records.append(record)
 

@@ -1,5 +1,6 @@
 """The long run of a species whose natural mortality rises with its density."""
 
+import pickle
 from collections.abc import Callable
 
 import numpy as np
@@ -8,14 +9,18 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.rates import CrowdingRate, SizeRates
 from spatialsim.biology.sized.step import take_step
-from spatialsim.scenario.seabed import RandomField
+from spatialsim.biology.sized.variation import Variation
 from spatialsim.scenario.species import DensityDependence
-from spatialsim.streams import autoregress, mean_one_lognormal
+from spatialsim.streams import autoregress
 
 MOST_ROUNDS, TOLERANCE = 300, 1e-8
 NONE_PER_M2 = 1e-30
 MORTALITIES = 0.003, 300  # per year: the span over which clumping is worked out
 LEVELS, FINE_LEVELS, PLACES, YEARS = 11, 120, 600, 50
+MOST_KEPT = 256
+
+# A scenario with drawn values builds its species again for each replicate.
+_simulated: dict[bytes, Array] = {}
 
 
 class Crowding:
@@ -63,9 +68,7 @@ class Crowding:
             density = np.maximum(density, NONE_PER_M2)
         return np.asarray(density)
 
-    def allow_for(
-        self, field: RandomField, log_sd: float, rates: SizeRates, output: Array, ages: int
-    ) -> None:
+    def allow_for(self, field: Variation, rates: SizeRates, output: Array, ages: int) -> None:
         """Set the clumping at which steady recruits give the mean unfished SSB of varying ones.
 
         rates: without crowding. output: [step, size], the kg of spawners in each animal.
@@ -76,7 +79,8 @@ class Crowding:
 
         uncrowded = per_recruit(np.ones((*output.shape, 1)))
         counted, rate = (self.rate.counted @ uncrowded).mean(), self.rate
-        if not (log_sd and counted):
+        if not (field.log_sd and counted):
+            self._log_recruits, self._clumping = np.zeros(1), np.ones(1)
             return
         ends = rate.at_per_m2 * (np.array(MORTALITIES) / rate.added_per_year) ** (1 / rate.power)
         levels = np.geomspace(ends[0], ends[1], LEVELS) / counted
@@ -84,20 +88,18 @@ class Crowding:
         density = self.settle(per_recruit, steady, np.zeros((self._steps, FINE_LEVELS)))
         spawners = np.tensordot(output, per_recruit(self.survival(density)), 2)
         lost = -np.log(spawners / np.tensordot(output, uncrowded, 2) + NONE_PER_M2)
-        varying = self._share_left(field, log_sd, rates, output, levels, burn_in=2 * ages)
+        key = pickle.dumps((field, rates, rate, output, ages))  # only ever compared
+        if (varying := _simulated.get(key)) is None:
+            varying = self._share_left(field, rates, output, levels, burn_in=2 * ages)
+            if len(_simulated) < MOST_KEPT:
+                _simulated[key] = varying
         alike = np.interp(
             -np.log(varying + NONE_PER_M2), np.maximum.accumulate(lost), np.log(steady)
         )
         self._log_recruits, self._clumping = np.log(levels), np.exp(alike) / levels
 
     def _share_left(
-        self,
-        field: RandomField,
-        log_sd: float,
-        rates: SizeRates,
-        output: Array,
-        levels: Array,
-        burn_in: int,
+        self, field: Variation, rates: SizeRates, output: Array, levels: Array, burn_in: int
     ) -> Array:
         """Mean SSB over what it would be with no crowding [level], in many separate places."""
         random, state = np.random.default_rng(1), None
@@ -107,12 +109,10 @@ class Crowding:
         spawners = np.zeros(len(recruits))
         for time in range((burn_in + YEARS) * self._steps):
             year, now = divmod(time, self._steps)
-            if now == 0 or field.redrawn == "each-step":
+            if now == 0 or field.each_step:
                 state = autoregress(state, random.standard_normal(PLACES), field.time_correlation)
             assert state is not None
-            multiplier = mean_one_lognormal(state, log_sd)
-            if field.transform == "logistic":
-                multiplier = 1 + np.tanh(log_sd * state / 2)
+            multiplier = field.multiplier(state)
             multiplier = multiplier / multiplier.mean()  # which takes out most of the noise
             if year >= burn_in and output[now].any():
                 spawners += (numbers @ output[now]).sum(axis=1)

@@ -6,39 +6,48 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.variation import Variation, effective_mortality
-from spatialsim.scenario.seabed import DieOff, Seabed
+from spatialsim.scenario.seabed import DieOff, RandomField, Seabed
 from spatialsim.seabed.ground.ground import Ground
 
 CENTRES = 200  # that are tried, for the mean reach of a die-off with a radius
 
 
+def variation_of(field: RandomField | None, species: str) -> Variation:
+    if field is None:
+        return Variation(0.0)
+    return Variation(
+        log_sd=field.log_sd_of(species),
+        time_correlation=field.time_correlation,
+        each_step=field.redrawn == "each-step",
+        logistic=field.transform == "logistic",
+        range_m=1000 * field.range_km,
+    )
+
+
 class RandomDeaths(NamedTuple):
-    """For one species. die_offs: the yearly mortality that those at random add."""
+    """For one species. die_offs: the yearly mortality that those at random add, and
+    `die_off_log_sd` the spread that they give to a year's survival."""
 
     field: Variation = Variation(0.0)
     series: Variation = Variation(0.0)
     die_offs: float = 0.0
+    die_off_log_sd: float = 0.0
 
     @classmethod
     def of(cls, seabed: Seabed, name: str, ground: Ground) -> "RandomDeaths":
         deaths, field, series = cls(), seabed.mortality_field, seabed.mortality_series
         if field:
-            variation = Variation(
-                log_sd=field.log_sd_of(name),
-                time_correlation=field.time_correlation,
-                size_correlation=field.size_correlation,
-                each_step=field.redrawn == "each-step",
-                logistic=field.transform == "logistic",
-            )
+            variation = variation_of(field, name)._replace(size_correlation=field.size_correlation)
             deaths = deaths._replace(field=variation)
         if series:
             deaths = deaths._replace(series=Variation(series.log_sd, series.time_correlation))
-        spared = [
-            1 - event.yearly_probability * event.killed * _share_hit(event, ground)
-            for event in seabed.die_offs
-            if event.yearly_probability and name in (event.species or [name])
-        ]
-        return deaths._replace(die_offs=-float(np.log(np.prod(spared) + 1e-12)) * bool(spared))
+        mortality = variance = 0.0
+        for event in seabed.die_offs:
+            if (chance := event.yearly_probability) and name in (event.species or [name]):
+                killed = event.killed * _share_hit(event, ground)
+                mortality -= np.log(1 - chance * killed + 1e-12)
+                variance += chance * (1 - chance) * (killed / (1 - chance * killed + 1e-12)) ** 2
+        return deaths._replace(die_offs=mortality, die_off_log_sd=np.sqrt(np.log1p(variance)))
 
     def mortality(self, mean: Array, growth: Array, settlement: Array) -> Array:
         """The steady M per year [size] that leaves as many animals as they do about this mean."""

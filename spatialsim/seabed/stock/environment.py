@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -61,6 +61,13 @@ def _series(
     )
 
 
+class Expected(NamedTuple):
+    """Recruits per m² and year, before the field: [species, node]."""
+
+    recruits: FloatArray
+    on_device: DeviceArray
+
+
 class Environment:
     """One replicate's rates, on its device. Steps must be taken in order."""
 
@@ -92,7 +99,7 @@ class Environment:
         self._hazard = device.upload(mortality[..., None] / seabed.steps_per_year, device.real)
         seasons = np.array([species.season for species in all_species]).T
         self._seasons = [device.upload(shares[:, None], device.real) for shares in seasons]
-        self._expect(np.array([species.unfished_recruits for species in all_species]))
+        self.expected = self._expecting(np.array([own.unfished_recruits for own in all_species]))
         self._shared: FloatArray | None = None
         self._shared_multiplier = 1.0
         self.crowded = {
@@ -108,22 +115,26 @@ class Environment:
         twin._series = {name: copy.copy(series) for name, series in self._series.items()}
         return twin
 
-    def _expect(self, recruits: FloatArray) -> None:
-        self.expected_recruits = recruits  # per m² and year, before the field: [species, node]
-        self._expected = self._device.upload(recruits, self._device.real)
+    def _expecting(self, recruits: FloatArray) -> Expected:
+        return Expected(recruits, self._device.upload(recruits, self._device.real))
 
-    def spawn(self, spawning: list[int], spawners_kg: FloatArray) -> None:
-        """Set these species' expected recruits from their spawners [species, node]."""
-        recruits = self.expected_recruits.copy()
+    def after_spawning(
+        self, expected: Expected, spawning: list[int], spawners_kg: FloatArray
+    ) -> Expected:
+        """With these species' recruits from their spawners [species, node]."""
+        recruits = expected.recruits.copy()
         for n in spawning:
             recruits[n] = self._all_species[n].expected_recruits(spawners_kg[n])
-        self._expect(recruits)
+        return self._expecting(recruits)
+
+    def spawn(self, spawning: list[int], spawners_kg: FloatArray) -> None:
+        self.expected = self.after_spawning(self.expected, spawning, spawners_kg)
 
     def multiplier(self, name: str, year: int, step: int) -> DeviceArray:
         """A field's, as [species, size or 1, node]."""
         multiplier, kind = self._as_in_the_scenario(name, year, step), name.removesuffix("_field")
         for n, fitted in self._fitted.items():
-            if (own := fitted.multiplier(kind, year, self.expected_recruits[n])) is not None:
+            if (own := fitted.multiplier(kind, year, self.expected.recruits[n])) is not None:
                 multiplier = multiplier.copy()
                 multiplier[n] = self._device.upload(own, self._device.real)
         return multiplier
@@ -135,10 +146,10 @@ class Environment:
         species, _, nodes = self._no_field.shape
         return self._series[name].multiplier(draw).reshape(species, -1, nodes)
 
-    def recruits(self, year: int, step: int) -> DeviceArray:
+    def recruits(self, year: int, step: int, expected: Expected) -> DeviceArray:
         """Those that settle in this step, per m²: [species, node]."""
         multiplier = self.multiplier("recruitment_field", year, step)[:, 0]
-        return fields.recruits(self._expected, self._seasons[step], multiplier)
+        return fields.recruits(expected.on_device, self._seasons[step], multiplier)
 
     def survival(self, year: int, step: int, with_die_offs: bool) -> DeviceArray:
         """The share that escapes natural death in this step: [species, size or 1, node]."""

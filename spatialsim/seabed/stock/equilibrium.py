@@ -51,11 +51,17 @@ class EvenFishing:
     """Nodes that share a growth band, a region and a calendar are one place. Under crowding they
     also have about as many recruits. `area` [place] is in m².
 
-    is_open: [fleet, step, node]. By default all the ground is open.
+    is_open: [fleet, step, node]. By default all the ground is open. If `has_regional_quotas`, a
+    region that is closed for a season takes its year's catch in its own open months.
     """
 
     def __init__(
-        self, species: Species, ground: Ground, gears: Gears, is_open: Array | None = None
+        self,
+        species: Species,
+        ground: Ground,
+        gears: Gears,
+        is_open: Array | None = None,
+        has_regional_quotas: bool = False,
     ) -> None:
         self.species, self._regions = species, len(ground.regions)
         if is_open is None:
@@ -74,6 +80,8 @@ class EvenFishing:
         self.band, self.is_open = species.node_band[first], is_open[..., first]
         season = gears.season * self.is_open.any(axis=2)
         self.gears = gears._replace(season=ratio(season, season.sum(axis=1, keepdims=True), 0))
+        is_seasonal = (self.is_open.any(axis=1) != self.is_open.all(axis=1)).any()
+        self._quota_area = self.region * bool(has_regional_quotas and is_seasonal)
         self._node_area, self.area = ground.node_area, self.by_place(ground.node_area)
         self._unfished_recruits = self.by_place(species.unfished_recruits * ground.node_area)
 
@@ -93,15 +101,18 @@ class EvenFishing:
         numbers_under: the numbers [step, size, place], given the shares that escape the gear.
         As with a quota, effort is timed so that each fleet's landings follow its season.
         """
-        gears, timing = self.gears, self.gears.season
+        gears, quota_area = self.gears, self._quota_area * (not everywhere)
         reach = np.ones_like(self.is_open) if everywhere else self.is_open
+        members = np.eye(quota_area.max() + 1)[quota_area]
+        season = gears.season[..., None] * (reach @ members > 0)  # [fleet, step, quota area]
+        timing = season = ratio(season, season.sum(axis=1, keepdims=True), 0)
         kg_per_death = ratio(gears.landed, gears.killed, 0) * self.species.weight
         for _ in range(TIMING_ROUNDS):
-            sweeps = f * (gears.sweeps[:, None] * timing)[..., None] * reach
+            sweeps = f * gears.sweeps[:, None, None] * timing[..., quota_area] * reach
             killed, escape = harvest(sweeps[:, :, None, :] * gears.killed[:, None, :, None])
             numbers = numbers_under(escape)
             landings_kg = np.einsum("ftkp,fk->ftp", numbers * killed, kg_per_death)
-            wanted = timing * ratio(gears.season, landings_kg.sum(axis=2), 0)
+            wanted = timing * ratio(season, landings_kg @ members, 0)
             wanted = ratio(wanted, wanted.sum(axis=1, keepdims=True), timing)
             if np.abs(wanted - timing).max(initial=0) < TIMING_TOLERANCE:
                 break

@@ -14,7 +14,6 @@ from spatialsim.conditioning.history.draws import FieldValues, draw_history
 from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.errors import InputError
 from spatialsim.scenario.root import Years
-from spatialsim.scenario.seabed import RandomField
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
@@ -31,6 +30,10 @@ class LaterFields(NamedTuple):
 
     recruitment: FieldValues
     mortality: FieldValues
+
+
+def _variation(field: FieldValues) -> Variation:
+    return Variation(field.log_sd, field.persistence, range_m=field.range_m)
 
 
 class FittedHistory:
@@ -106,16 +109,11 @@ class Past:
             history.stored, random, given.spawning_step, later.mortality if later else None
         )
         self.later = later or LaterFields(**draw.fields)
-        log_sd, range_m, persistence = self.later.recruitment
-        field = RandomField.model_construct(
-            range_km=range_m / 1000, log_sd=log_sd, time_correlation=persistence
-        )
-        deaths = draw.fields["mortality"]
         species = given.with_levels(
             mortality=draw.mortality,
             growth=draw.growth,
-            recruitment_field=field,
-            mortality_field=None if later else Variation(deaths.log_sd, deaths.persistence),
+            recruitment_field=_variation(self.later.recruitment),
+            mortality_field=None if later else _variation(draw.fields["mortality"]),
         )
         spawners = draw.spawning_numbers @ species.spawning_output[: species.sizes]
         unfished_spawners = self._unfished_spawners(species)

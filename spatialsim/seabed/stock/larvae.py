@@ -25,6 +25,10 @@ class Supply:
             self.draws @ np.bincount(self.source, spawning_biomass, self.draws.shape[1])
         )
 
+    def weights_for(self, node: int) -> Array:
+        """What a kg of spawners at each node adds to the supply of this one."""
+        return np.asarray(self.draws[[node]].toarray()[0, self.source])
+
 
 def larval_supply(ground: Ground, recruitment: Recruitment) -> Supply:
     nodes = len(ground.node_area)

@@ -13,6 +13,7 @@ from spatialsim.seabed.stock.ages import with_ages
 from spatialsim.seabed.stock.species import Species
 from spatialsim_kernels.bed import Bed, Biology, Geometry
 from spatialsim_kernels.device import Device
+from spatialsim_kernels.layout import DeviceArray
 
 
 class Population:
@@ -26,13 +27,13 @@ class Population:
         device: Device,
         patch_key: int,
     ) -> None:
-        self._ground, self._all_species, self._device = ground, all_species, device
+        self.ground, self._all_species, self._device = ground, all_species, device
         geometry = Geometry(
             corners=ground.corners,
             cells=ground.grid.counts,
             cell_area=ground.grid.areas,
             band=ground.band,
-            node_region=ground.node_region,
+            node_tract=ground.node_tract,
             page_bands=ground.page_bands,
         )
         biology = Biology(
@@ -45,14 +46,12 @@ class Population:
             device,
             geometry,
             biology,
-            steps=seabed.steps_per_year,
             most_sums=seabed.most_sums,
             remembers=seabed.depletion == "cell",
             patchiness_cv=seabed.ground.patchiness_cv,
             patch_key=patch_key,
         )
         self.bed = self._new_bed()
-        self._shrinks = bool(np.triu(biology.growth, 1).any())
         self._weight = device.upload([species.weight[:, None] for species in all_species])
         self._output = device.upload([species.spawning_output[:, None] for species in all_species])
         self.fill([species.unfished_table() for species in all_species])
@@ -66,7 +65,7 @@ class Population:
     def reset(self, by_size: dict[int, FloatArray]) -> None:
         """Give some species these densities per m² [size, node], with the ages that their sizes
         have now. For all species, what towed cells remember is spread over their nodes."""
-        area = self._ground.node_area
+        area = self.ground.node_area
         wanted = dict(enumerate(ratio(self.numbers(), area, 0))) | by_size
         tables = self.density_at_age().swapaxes(0, 1)
         self.bed = self._new_bed()
@@ -93,40 +92,29 @@ class Population:
 
     def numbers_at_age(self) -> FloatArray:
         """[age, species, size, node]"""
-        return self.density_at_age() * self._ground.node_area
+        return self.density_at_age() * self.ground.node_area
+
+    def by_tract(self) -> FloatArray:
+        """The table of ages as numbers: [age, species, size, tract]."""
+        self.bed.settle()
+        return self.bed.books.by_tract()
 
     def by_region(self) -> FloatArray:
-        """The table of ages as numbers: [age, species, size, region]."""
-        self.bed.settle()
-        return self.bed.books.by_region()
+        """The same as [age, species, size, region]."""
+        return self.ground.tracts_by_region(self.by_tract())
 
     def counted_by_region(self) -> FloatArray:
         """The same, but with the numbers counted in the cells, which drift from the table's."""
-        return self.bed.books.aged(self.bed.numbers())
+        return self.ground.tracts_by_region(self.bed.books.aged(self.bed.numbers()))
 
     def biomass_kg(self) -> FloatArray:
         """[species, node]"""
         return self.bed.books.weighed(self.bed.numbers(), self._weight)
 
-    def spawners_kg(self) -> FloatArray:
-        """[species, node]"""
-        return self.bed.books.weighed(self.bed.numbers(), self._output)
+    def spawners_kg(self, numbers: DeviceArray | None = None) -> FloatArray:
+        """[species, node], of these animals or of other numbers [species, size, node]."""
+        numbers = self.bed.numbers() if numbers is None else numbers
+        return self.bed.books.weighed(numbers, self._output)
 
     def new_year(self) -> None:
         self.bed.books.new_year(self.bed.numbers())
-
-    def escape(self) -> FloatArray:
-        """The share that this year's fleets left alive: [species, step, size, node]."""
-        return self._device.download(self.bed.books.escape)
-
-    def spawners_per_recruit(self) -> FloatArray:
-        """kg [species, node], if this year's fishing went on for ever."""
-        all_species = self._all_species
-        if self._shrinks or any(species.crowding for species in all_species):
-            pairs = zip(all_species, self.escape(), strict=True)
-            return np.array([own.spawners_per_recruit(escape) for own, escape in pairs])
-        return self.bed.spawners_per_recruit(
-            survival=np.array([species.survival for species in all_species]),
-            settlement=np.array([species.settlement for species in all_species]),
-            output=np.array([species.output_by_step for species in all_species]),
-        )

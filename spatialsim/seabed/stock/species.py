@@ -9,24 +9,25 @@ from scipy import special
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import growth, recruitment
 from spatialsim.biology.curves import logistic_50_95
-from spatialsim.biology.sized.equilibrium import settled_numbers, unfished_at_age
+from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
-from spatialsim.scenario.seabed import RandomField, Seabed
+from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.crowding import Crowding
-from spatialsim.seabed.stock.deaths import RandomDeaths
+from spatialsim.seabed.stock.deaths import RandomDeaths, variation_of
 from spatialsim.seabed.stock.larvae import larval_supply
 from spatialsim.seabed.stock.start import SurveyedStart
 from spatialsim_kernels import LANES
 
 UNTIL_DRAWN_PER_M2 = 1e-6  # a fitted species' recruits, which are too few to crowd each other
+OLDEST_SPAWNERS = 50  # in years; older ones are counted with these
 MOST_GENERATIONS = 2000  # in the search for an equilibrium of recruits
 
 
@@ -67,7 +68,8 @@ class Species:
             np.arange(self.steps) == self.spawning_step, self.spawning_output
         )
         self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
-        self._random_deaths = RandomDeaths.of(seabed, name, ground)
+        self.random_deaths = RandomDeaths.of(seabed, name, ground)
+        self.recruitment_field = variation_of(seabed.recruitment_field, name)
         self._set_survival()
         self.start, self.warnings = None, []
         if given := species.start:
@@ -83,14 +85,14 @@ class Species:
             kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self.node_band]
             total = (habitat * kg_per_recruit) @ ground.node_area
             density = 1000 * self.recruitment.unfished_biomass_t / total
-        self._supply = larval_supply(ground, self.recruitment)
+        self.supply = larval_supply(ground, self.recruitment)
         self.crowding: Crowding | None = None
         if species.density_dependence:
             self.crowding = Crowding(
                 species.density_dependence, self.edges, self._padding, self.steps
             )
             if not species.fitted:
-                self._allow_for(seabed.recruitment_field, habitat)
+                self._allow_for_strong_years(habitat)
             if self.recruitment.unfished_biomass_t:
                 density = self._crowded_recruits(density, habitat)
         self._set_recruits(density * habitat)
@@ -104,7 +106,7 @@ class Species:
     def _set_survival(self) -> None:
         """And all that follows from it without crowding."""
         main_band = np.bincount(self.node_band, self._node_area).argmax()
-        self._uncrowded_mortality = self._random_deaths.mortality(
+        self._uncrowded_mortality = self.random_deaths.mortality(
             self.natural_mortality, self.growth[main_band], self.settlement
         )
         self.survival = natural_survival(self._uncrowded_mortality, self.steps)
@@ -120,14 +122,13 @@ class Species:
         self.per_recruit, spawners = map(np.array, zip(*by_band, strict=True))
         return spawners[self.node_band]
 
-    def _allow_for(self, field: RandomField | None, habitat: Array) -> None:
+    def _allow_for_strong_years(self, habitat: Array) -> None:
         """Recruits that come in strong years crowd each other more."""
-        if self.crowding and field:
+        if self.crowding:
             self.crowding = copy.copy(self.crowding)
             band = int(np.bincount(self.node_band, habitat * self._node_area).argmax())
             self.crowding.allow_for(
-                field,
-                log_sd=field.log_sd_of(self.name),
+                self.recruitment_field,
                 rates=self._uncrowded_rates(band),
                 output=self.output_by_step,
                 ages=self.ages,
@@ -173,7 +174,7 @@ class Species:
         if self.crowding:
             self._crowd(self.crowding, unfished)
         self.unfished_recruits = unfished
-        self._unfished_supply = self._supply(
+        self._unfished_supply = self.supply(
             unfished * self.unfished_spawners_per_recruit * self._node_area
         )
 
@@ -181,7 +182,7 @@ class Species:
         self,
         mortality: float,
         growth: float,
-        recruitment_field: RandomField | None,
+        recruitment_field: Variation,
         mortality_field: Variation | None,
     ) -> Self:
         """The same species with these multipliers of natural mortality and of the rate of growth,
@@ -190,10 +191,19 @@ class Species:
         twin.natural_mortality = mortality * self.natural_mortality
         twin.growth = self.growth_times(growth)
         if mortality_field:
-            twin._random_deaths = self._random_deaths._replace(field=mortality_field)
+            twin.random_deaths = self.random_deaths._replace(field=mortality_field)
         twin._set_survival()
-        twin._allow_for(recruitment_field, habitat=self.unfished_recruits)
+        twin.recruitment_field = recruitment_field
+        twin._allow_for_strong_years(habitat=self.unfished_recruits)
         return twin
+
+    def without_noise(self) -> Self:
+        """The same species, with every field at its mean and no die-offs."""
+        twin = copy.copy(self)
+        twin.random_deaths, twin.recruitment_field = RandomDeaths(), Variation(0.0)
+        twin._set_survival()
+        twin._allow_for_strong_years(habitat=self.unfished_recruits)
+        return twin.with_recruits(self.unfished_recruits)
 
     def with_recruits(self, unfished: Array) -> Self:
         """The same species with these unfished recruits per m² [node]."""
@@ -221,7 +231,7 @@ class Species:
 
     def expected_recruits(self, spawning_biomass: Array) -> Array:
         """Recruits per m² and year at each node, before the field, from spawners in kg [node]."""
-        supply = self._supply(spawning_biomass)
+        supply = self.supply(spawning_biomass)
         depletion = ratio(supply, self._unfished_supply, 0)
         relative = recruitment.relative_recruitment(depletion, self.recruitment.steepness)
         enough = supply >= self.recruitment.spawner_threshold_kg_m2
@@ -256,10 +266,13 @@ class Species:
         """SSB in kg [place], from numbers [step, size, place]: the mean over their years."""
         return np.asarray(self.spawning_output @ numbers[self.spawning_step :: self.steps].mean(0))
 
-    def spawners_per_recruit(self, escape: Array, nodes: Array | slice = slice(None)) -> Array:
-        """kg at some nodes, with unfished recruitment."""
-        bands, recruits = self.node_band[nodes], self.unfished_recruits[nodes]
-        return self.spawners(self.numbers_per_recruit(escape, bands, recruits))
+    def spawners_by_age(self) -> Array:
+        """Their shares of the unfished stock, where most of the ground grows alike."""
+        band = np.bincount(self.node_band, self._node_area).argmax()
+        survival = natural_survival(self.usual_mortality, self.steps)
+        rates = SizeRates(survival, self.growth[band], self.settlement)
+        kg = settled_at_age(rates, oldest=OLDEST_SPAWNERS) @ self.spawning_output
+        return ratio(kg, kg.sum(), 0)
 
     def settled_recruits(self, spawners_per_recruit: Array) -> Array:
         """The recruits per m² [node] that replace themselves, at these kg per recruit [node].
@@ -360,7 +373,7 @@ class Species:
 
     def _equilibrium(self, rates: SizeRates) -> tuple[Array, float]:
         """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
-        at_age = unfished_at_age(rates, oldest=self.ages)
+        at_age = settled_at_age(rates, oldest=self.ages)
         until_spawning = take_steps(
             rates, at_age.sum(axis=0), [1] * self.spawning_step, np.ones(())
         )

@@ -1,0 +1,118 @@
+"""What a procedure does, in a sentence, from its keys as a run stored them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from spatialsim.report.text import listed, sentence
+
+Keys = dict[str, Any]
+
+ASSESSMENTS = {
+    "perfect-knowledge": "knows the true stock",
+    "age-structured": "fits an age model",
+    "size-structured": "fits a size model",
+    "surplus-production": "fits a production model",
+    "spatiotemporal": "fits a spatial model to the survey's tows",
+    "external": "runs an external assessment",
+}
+STRUCTURES = {
+    "pooled": "to the pooled data",
+    "fleets-as-areas": "with each region's fleets kept apart",
+    "separate": "to each region alone",
+    "spatial": "that sees the regions",
+}
+SHARES = {
+    "survey": "by the survey",
+    "survey-and-gear-catch": "by the survey and past catches",
+    "equal": "equally",
+    "gear-equal": "equally among the gears",
+    "weights": "in fixed parts",
+    **dict.fromkeys(
+        ("region-catch", "gear-catch", "region-gear-catch", "fleet-catch"), "by past catches"
+    ),
+}
+
+
+def _amounts(given: Any, unit: str) -> str:
+    if isinstance(given, dict):
+        return listed([f"{_amounts(amount, unit)} for {name}" for name, amount in given.items()])
+    return f"{given:,.6g} {unit}"
+
+
+def _fishing_mortality(rule: Keys) -> str:
+    reference, share = rule.get("reference", {}), rule.get("share", 1)
+    level = "FMSY" if reference.get("basis") == "msy" else f"F{reference.get('spr_percent', 40):g}%"
+    for key in ("f", "whole_stock_f"):
+        level = level if rule.get(key) is None else f"an F of {rule[key]:g}"
+    return f"fishes at {level}" if share == 1 else f"fishes at {100 * share:.3g}% of {level}"
+
+
+def _rule(rule: Keys, is_assessed: bool) -> str:
+    method = rule.get("method", "")
+    if method == "rotation":
+        quota = {"method": "constant-catch" if "catch_t" in rule["quota"] else "constant-f"}
+        closing = "closes for a time the regions with the most small animals"
+        return f"{closing}, {_rule(quota | rule['quota'], is_assessed)}"
+    if method == "constant-catch":
+        return f"takes {_amounts(rule['catch_t'], 't a year')}"
+    if method == "index":
+        return "moves the catch with the abundance index"
+    if method in ("constant-f", "threshold", "sloped"):
+        action = _fishing_mortality(rule)
+    elif method == "exploitation-rate":
+        is_estimated = is_assessed and rule.get("biomass") != "survey"
+        biomass = "estimated spawning biomass" if is_estimated else "surveyed biomass"
+        action = f"takes {100 * rule['rate']:.3g}% of the {biomass}"
+    elif method == "effort":
+        key = "tows" if "tows" in rule else "days_at_sea"
+        action = f"allows {_amounts(rule[key], key.replace('_', ' ') + ' a year')}"
+    else:
+        return "follows an external rule" if method == "external" else f"follows the rule {method}"
+    has_a_cut = any(key.startswith(("limit", "trigger")) for key in rule)
+    return action + " (less when the stock is low)" * (
+        has_a_cut or method in ("threshold", "sloped")
+    )
+
+
+def _assessment(keys: Keys, has_regions: bool) -> str:
+    method = keys["assessment"]["method"]
+    words = [ASSESSMENTS.get(method, f"fits the model {method}")]
+    if has_regions and method not in ("perfect-knowledge", "spatiotemporal"):
+        words.append(STRUCTURES[keys.get("structure", "pooled")])
+    if (interval := keys.get("interval_years", 1)) > 1:
+        words.append(f"every {interval} years")
+    return " ".join(words)
+
+
+def _closures(closures: list[Keys]) -> Iterator[str]:
+    by_kind: dict[str, list[str]] = {}
+    for closure in (own for own in closures if own.get("to") != "surveys"):
+        kind = " for part of each year" if len(closure.get("months", range(12))) < 12 else ""
+        kind = " for some years" if closure.get("last_year") is not None else kind
+        kind = " in rotation" if closure.get("open_years") else kind
+        by_kind.setdefault(kind, []).extend(closure["areas"])
+    for kind, areas in by_kind.items():
+        yield f"closes {listed(list(dict.fromkeys(areas)))}{kind}"
+
+
+def _actions(keys: Keys, has_regions: bool) -> Iterator[str]:
+    if keys.get("assessment"):
+        yield _assessment(keys, has_regions)
+    if not keys.get("rule"):
+        yield "fishes as in the last year of the history"
+    else:
+        yield _rule(keys["rule"], is_assessed=bool(keys.get("assessment")))
+        if has_regions and (how := SHARES.get(keys.get("apportionment", {}).get("by"))):
+            yield f"shares that out {how}"
+    if any(keys.get(key) is not None for key in ("max_increase", "max_decrease")):
+        yield "limits the change from year to year"
+    yield from _closures(keys.get("closures", []))
+    gear = keys.get("gear") or {}
+    if gear.get("minimum_size_mm") is not None:
+        yield f"sets a minimum size of {_amounts(gear['minimum_size_mm'], 'mm')}"
+    if gear.get("ring_mm"):
+        yield f"brings in rings of {gear['ring_mm']:g} mm"
+
+
+def in_a_sentence(keys: Keys, has_regions: bool) -> str:
+    return keys.get("description") or f"{sentence(listed(list(_actions(keys, has_regions))))}."

@@ -1,0 +1,175 @@
+"""What a search for one value found: its table and its words."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.management.search import Outcome, Search
+from spatialsim.report.decision import objectives
+from spatialsim.report.decision.objectives import (
+    NOT_APPLICABLE,
+    NOT_MET,
+    Judgement,
+    Standing,
+    Test,
+)
+from spatialsim.report.text import quoted
+from spatialsim.scenario.trials import Trials
+
+
+def deciding(judgements: list[Judgement]) -> list[Judgement]:
+    """The reference sets if there are any, and else every scenario."""
+    return [own for own in judgements if own.evidence.role == "reference set"] or judgements
+
+
+def _standing(judgement: Judgement, procedure: str) -> Standing:
+    return next(own for own in judgement.standings if own.procedure == procedure)
+
+
+def _breach(test: Test, cell: dict[str, Any], sure: bool) -> float:
+    """Relative to the limit."""
+    if "value" not in cell:
+        return 0.0 if cell["verdict"] == NOT_APPLICABLE else np.inf
+    low = high = cell["value"]
+    if sure:
+        low, high = (cell.get(end, cell["value"]) for end in ("lower_95", "upper_95"))
+    (floor, ceiling), size = test.limits, min(map(abs, test.limits)) or 1
+    return np.inf if np.isnan(low) else float(max(floor - low, high - ceiling, 0) / size)
+
+
+def outcome_of(judgements: list[Judgement], procedure: str, sure: bool) -> Outcome:
+    standings = [_standing(own, procedure) for own in judgements]
+    breach = sum(
+        _breach(test, cell, sure)
+        for judgement, own in zip(judgements, standings, strict=True)
+        for test, cell in zip(judgement.tests, own.cells, strict=True)
+    )
+    worth = np.mean([own.maximised.get("value", -np.inf) for own in standings])
+    return Outcome(breach if breach > 1e-12 else 0.0, float(worth))
+
+
+@dataclass
+class Tuning:
+    """`tried` has the judgements of the round in which each value ran, and `checks` those of the
+    best on fresh replicates."""
+
+    trials: Trials
+    search: Search
+    tried: dict[float, list[Judgement]]
+    outcomes: dict[float, Outcome]
+    best: float
+    sure: bool
+    checks: list[Judgement] = field(default_factory=list)
+    check_folder: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def value(self) -> float | None:
+        return None if self.outcomes[self.best].breach else self.best
+
+    def standings(self, place: int) -> dict[float, Standing]:
+        """By value, in one of the deciding scenarios."""
+        return {
+            value: _standing(self.tried[value][place], self.trials.name_of(value))
+            for value in sorted(self.tried)
+        }
+
+    def _checked(self, judgements: list[Judgement]) -> list[tuple[str, dict[str, Any]]]:
+        procedure = self.trials.procedure
+        return [
+            (test.name, cell)
+            for own in judgements
+            for test, cell in zip(own.tests, _standing(own, procedure).cells, strict=True)
+        ]
+
+    def conclusions(self) -> list[str]:
+        key, first = self.trials.key, self.tried[self.best][0]
+        span = f"from {self.search.low:g} to {self.search.high:g}"
+        if self.value is None:
+            broken = {
+                test.name: None
+                for place, own in enumerate(self.tried[self.best])
+                for test, cell in zip(
+                    own.tests, self.standings(place)[self.best].cells, strict=True
+                )
+                if _breach(test, cell, self.sure)
+            }
+            return [
+                f"No value of {key} {span} meets every objective, of the {len(self.tried)} tried.",
+                f"The nearest is {self.best:g}, which breaks {quoted(list(broken))}. "
+                "Widen --between, "
+                f"{'add replicates, ' * self.sure}or change the procedure or the objectives.",
+            ]
+        among = " while meeting the objectives" * bool(first.tests)
+        lines = [
+            f"Tuned: {self.trials.name_of(self.value)} gives the most "
+            f"{first.evidence.maximised_words.name}{among}."
+        ]
+        if self.value in (self.search.low, self.search.high):
+            lines.append(f"That is an end of the range {span}, so a wider one may do better.")
+        if self._failures():
+            lines.append(f"{self._failures()} assessments or rules failed in the trials.")
+        return [*lines, *self._check_in_words()] if first.tests else lines
+
+    def _failures(self) -> int:
+        rounds = {
+            id(j.evidence.summary): j.evidence.summary.fits
+            for own in self.tried.values()
+            for j in own
+        }
+        return sum(fits.failed + fits.failed_rules for fits in rounds.values())
+
+    def _check_in_words(self) -> list[str]:
+        cells = self._checked(deciding(self.checks))
+        failed = [name for name, cell in cells if cell["verdict"] in (NOT_MET, objectives.NO_VALUE)]
+        close = [(name, cell) for name, cell in cells if "replicates_needed" in cell]
+        if failed:
+            line = f"it does NOT meet {quoted(sorted(set(failed)))}. Tune with more replicates."
+        elif close:
+            line = (
+                f"{quoted(sorted({name for name, _ in close}))} is too close to call, as a value "
+                "that is tuned to a limit will be." + " --sure leaves a margin." * (not self.sure)
+            )
+        else:
+            line = "it meets every objective."
+        tests = [own for own in self.checks if own.evidence.role == "robustness test"]
+        procedure = self.trials.procedure
+        broken = [t.evidence.name for t in tests if _standing(t, procedure).overall == NOT_MET]
+        robustness = [f"It fails the robustness test {quoted(broken)}."] if broken else []
+        return [f"On fresh replicates {line}", *robustness]
+
+    def summary(self) -> dict[str, Any]:
+        verdicts = [_standing(own, self.trials.procedure).overall for own in deciding(self.checks)]
+        return {
+            "procedure": self.trials.procedure,
+            "key": self.trials.key,
+            "value": self.value,
+            "check": next((own for own in objectives.WORST_FIRST if own in verdicts), None),
+            "check_folder": self.check_folder,
+            "conclusions": self.conclusions(),
+        }
+
+    def table(self) -> pd.DataFrame:
+        """A row for each value and deciding scenario."""
+        rows = []
+        for place, judgement in enumerate(self.tried[self.best]):
+            is_alone = len(judgement.evidence.summary.stocks) == 1
+            for value, own in self.standings(place).items():
+                row = {
+                    "value": value,
+                    "scenario": judgement.evidence.name,
+                    "feasible": not self.outcomes[value].breach,
+                    "chosen": value == self.value,
+                    judgement.maximise: own.maximised.get("value"),
+                    "monte_carlo_error": own.maximised.get("monte_carlo_error"),
+                }
+                for test, cell in zip(judgement.tests, own.cells, strict=True):
+                    name = f"{test.name}: " + f"{test.stock}: " * (not is_alone)
+                    row |= {
+                        name + test.keys.measured: cell.get("value"),
+                        name + "verdict": cell["verdict"],
+                    }
+                rows.append(row)
+        return pd.DataFrame(rows)

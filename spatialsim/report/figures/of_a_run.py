@@ -1,0 +1,89 @@
+"""Which figures a run's report has. Each is an order that any process can carry out."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from spatialsim.data import store
+from spatialsim.report.figures import estimation, judging, maps, outcomes
+from spatialsim.report.figures.canvas import Drawing
+from spatialsim.report.metrics.summary import Summary
+from spatialsim.report.results import Results
+
+
+def _true_parameters(results: Results) -> dict[str, list[float]]:
+    """Those of the regional model, unless a factor may change them."""
+    scenario = results.manifest["scenario"]
+    changed = any(
+        "stocks" in level.get("regional", {})
+        for factor in scenario["factors"].values()
+        for level in factor.values()
+    )
+    stocks = [] if changed or not scenario["regional"] else scenario["regional"]["stocks"].values()
+    return {
+        "mean_recruitment": [
+            s["recruitment"]["mean"] for s in stocks if s["recruitment"]["curve"] == "mean"
+        ],
+        "recruitment_sd": [s["recruitment"]["sd"] for s in stocks],
+        "numbers_sd": [s["numbers_variation"]["sd"] for s in stocks if s["numbers_variation"]],
+    }
+
+
+def map_tables(results: Results, summary: Summary) -> dict[str, pd.DataFrame]:
+    """Those of the first replicate, if it has any."""
+    names = "maps", "triangles", "cells", "close_view"
+    found = {name: next(results.parts(name, summary.index), None) for name in names}
+    return {name: table for name, table in found.items() if table is not None}
+
+
+def _wanted(
+    results: Results,
+    summary: Summary,
+    stock: str,
+    tables: dict[str, pd.DataFrame],
+    drivers: pd.DataFrame,
+) -> Iterator[tuple[str, Callable[..., Any], tuple[Any, ...]]]:
+    """Titles, functions and arguments. One with no title is drawn by the page itself."""
+    about, last_year = (summary, stock), summary.years.first_feedback - 1
+
+    def of_stock(table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["stock"] == stock]
+
+    yield "", outcomes.trajectories, about
+    if "maps" in tables:
+        parts = maps.moments(of_stock(tables["maps"]), last_year)
+        yield "", maps.biomass_and_effort, (parts, tables["triangles"], tables.get("cells"))
+    if "cells" in tables:
+        parts = maps.moments(of_stock(tables["close_view"]), last_year)
+        yield "", maps.close_view, (parts, tables["cells"])
+    if len(of_stock(drivers)):
+        yield (
+            "What drives the outcome",
+            judging.drivers,
+            (of_stock(drivers), summary.procedures, summary.keys),
+        )
+    if summary.values:
+        yield "Short and long term", outcomes.terms, about
+        yield "Stock status", outcomes.kobe, about
+    if summary.values and len(summary.procedures) > 1:
+        yield "Trade-offs", outcomes.trade_offs, about
+    yield "Estimate against truth", estimation.against_truth, about
+    yield "Parameter recovery", estimation.recovery, (*about, _true_parameters(results))
+    if len(indices := next(results.parts("indices", summary.index), pd.DataFrame())):
+        yield "CPUE against biomass", estimation.indices, (*about, indices)
+
+
+def drawings(
+    results: Results,
+    summary: Summary,
+    stocks: list[str],
+    tables: dict[str, pd.DataFrame],
+    drivers: pd.DataFrame,
+) -> Iterator[Drawing]:
+    for stock in summary.stocks:
+        parts = [str(summary.index + 1), summary.name] * (len(results.scenarios) > 1)
+        parts += [str(stocks.index(stock) + 1), stock] * (len(stocks) > 1)
+        for title, draw, arguments in _wanted(results, summary, stock, tables, drivers):
+            name = store.file_name(draw.__name__, *parts)
+            yield Drawing(name, title, draw, arguments, summary.index, stocks.index(stock))

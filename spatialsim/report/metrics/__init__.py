@@ -1,0 +1,1 @@
+"""From stored replicates to metrics, with their intervals and their names in words."""

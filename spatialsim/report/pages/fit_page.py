@@ -1,0 +1,53 @@
+"""The files of `spatialsim fit`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialsim.data import store
+from spatialsim.report.pages.filling import write_page
+
+MARKER = "fit.json"
+TABLES = (
+    "parameters",
+    "series",
+    "stocks",
+    "fleets",
+    "numbers",
+    "selectivity",
+    "projection",
+    "advice",
+    "residuals",
+    "retrospective",
+    "jitter",
+    "self_test",
+    "deviations",
+    "effects",
+    "status",
+    "stock_recruit",
+    "likelihood",
+)
+OUTPUTS = ("report.html", "figures", "scenario.toml", *(f"{name}.csv" for name in TABLES))
+
+
+def write_fit(
+    folder: Path,
+    title: str,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    plates_of: Callable[[str], list[Any]],
+) -> None:
+    """plates_of: an area's figures, by its label, which is empty if there is just one."""
+    for name, table in tables.items():
+        store.write_csv(folder / f"{name}.csv", table)
+    areas = []
+    for label, own in summary.get("areas", {"": summary}).items():
+        parts = {
+            name: table[table["area"] == label] if label else table
+            for name, table in tables.items()
+        }
+        parts = {name: table.drop(columns="area") for name, table in parts.items() if len(table)}
+        areas.append({"label": label, "summary": own, "tables": parts, "plates": plates_of(label)})
+    write_page(folder / "report.html", "fit.html", title=title, summary=summary, areas=areas)

@@ -1,0 +1,123 @@
+"""The tables and report of a fitted history."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialsim.arrays import Array
+from spatialsim.data import store
+from spatialsim.report.figures import canvas, history, history_checks
+from spatialsim.report.pages.filling import write_page
+from spatialsim.scenario.section import ALL
+
+LAST_YEAR = {
+    "region": "Region",
+    "biomass_t": "Biomass (t)",
+    "biomass_cv": "Its CV",
+    "exploitable_t": "Exploitable (t)",
+    "ssb_t": "SSB (t)",
+    "recruits_millions": "Recruits (millions)",
+    "f": "F in that year",
+    "catch_t": "Landings (t)",
+}
+PRODUCTIVITY = {
+    "natural_mortality_per_year": "Natural mortality, the mean over places and years",
+    "effective_mortality_per_year": "Natural mortality that the unfished biomass meets",
+    "growth_factor": "Rate of growth, over the scenario's",
+    "unfished_recruits_millions": "Unfished recruits aged one (millions)",
+    "ssb_unfished_t": "Unfished SSB (t)",
+    "f_reference": "{} (per year)",
+    "ssb_reference_t": "SSB at {} (t)",
+    "catch_reference_t": "Catch at {} (t)",
+}
+LEVELS = {
+    "mortality": "Natural mortality",
+    "growth": "Rate of growth",
+    "efficiency": "The survey's efficiency",
+}
+PRIORS = {
+    "last_biomass_change": "Last biomass",
+    "mortality_change": "Natural mortality",
+    "recruits_change": "Unfished recruits",
+    "ssb_unfished_change": "Unfished SSB",
+    "catch_reference_change": "Catch at {}",
+}
+ENDS = {"value": "Estimate", "lower": "From", "upper": "To"}
+
+
+def _drawings(
+    tables: dict[str, pd.DataFrame], corners: Array, patch: Array
+) -> list[canvas.Drawing]:
+    stock, index, maps = tables["history"], tables["index"], (tables["recruits"], corners, patch)
+    unfished = tables["productivity"].set_index("quantity").loc["ssb_unfished_t"]
+    past = stock[stock["region"] == ALL]
+    wanted: list[tuple[str, Any, tuple[Any, ...]]] = [
+        ("The survey against the fit", history_checks.survey_index, (index,)),
+        ("The stock", history.biomass, (stock,)),
+        ("The future beside the past", history_checks.future, (past, tables["future"], unfished)),
+        ("A forecast of the last surveys", history_checks.forecast, (index, tables["forecast"])),
+        ("Retrospective", history.retrospective, (stock, tables["retrospective"])),
+        ("Biomass", history.biomass_maps, maps),
+        ("Recruits", history.recruit_maps, maps),
+        ("Fits to sizes", history.size_fits, (tables["sizes"],)),
+        ("Residuals", history.residual_maps, (tables["residuals"], corners)),
+    ]
+    return [
+        canvas.Drawing(
+            draw.__name__, title, draw, given, has_parts_to_hide="maps" not in draw.__name__
+        )
+        for title, draw, given in wanted
+        if all(len(own) for own in given)
+    ]
+
+
+def _prior_table(table: pd.DataFrame, reference: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"The prior's median": table["prior_median"], "The estimate": table["field_log_sd"]}
+        | {
+            heading.format(reference): table[name].map(lambda change: f"{round(100 * change):+}%")
+            for name, heading in PRIORS.items()
+        }
+        | {"Refit settled": table["converged"].map({True: "yes", False: "no"})}
+    )
+
+
+def write(
+    folder: Path,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    corners: Array,
+    patch: Array,
+) -> None:
+    """corners: [triangle, corner, xy], m. patch: [triangle]."""
+    for key, table in tables.items():
+        if len(table.columns):
+            store.write_csv(folder / f"{key}.csv", table)
+    stock, reference = tables["history"], summary["reference"]
+    productivity = tables["productivity"].set_index("quantity").loc[list(PRODUCTIVITY)]
+    productivity.index = pd.Index(
+        [text.format(reference) for text in PRODUCTIVITY.values()], name=""
+    )
+    levels = pd.DataFrame(
+        {"": LEVELS[name]} | own for name, own in summary["levels"].items() if own["prior_log_sd"]
+    )
+    fields = pd.DataFrame(
+        {"Field": field, "Parameter": name.replace("_", " ")} | own
+        for field, parameters in summary["fields"].items()
+        for name, own in parameters.items()
+    )
+    write_page(
+        folder / "report.html",
+        "history.html",
+        title=f"The history of {summary['stock']}",
+        found=summary,
+        last=stock[stock["year"] == stock["year"].max()][list(LAST_YEAR)].rename(columns=LAST_YEAR),
+        productivity=productivity.reset_index().rename(columns=ENDS),
+        levels=levels.rename(columns=ENDS | {"prior_log_sd": "The prior's log sd"}),
+        priors=_prior_table(tables["priors"], reference),
+        fields=fields.rename(columns=ENDS),
+        plates={
+            own.name: own.carry_out(folder, ("png",)) for own in _drawings(tables, corners, patch)
+        },
+    )

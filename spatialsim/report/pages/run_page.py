@@ -1,0 +1,186 @@
+"""The files of a run: its tables, figures and report, all made from the stored replicates."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from spatialsim.data import store
+from spatialsim.errors import InputError
+from spatialsim.report import studies
+from spatialsim.report.decision import goals, objectives
+from spatialsim.report.decision.objectives import Judgement
+from spatialsim.report.decision.procedures import in_a_sentence
+from spatialsim.report.figures import canvas, judging, of_a_run
+from spatialsim.report.metrics import drivers, rounding
+from spatialsim.report.metrics.accuracy import OFTEN
+from spatialsim.report.metrics.evidence import Evidence, gather
+from spatialsim.report.metrics.summary import Summary, metric_table
+from spatialsim.report.pages import browser
+from spatialsim.report.pages.filling import write_page
+from spatialsim.report.results import Results
+from spatialsim.report.run_tables import write_tables
+from spatialsim.scenario.section import ALL
+
+DRAWN_SCENARIOS = 6  # static figures and maps are made for the first scenarios
+SHOWN_SCENARIOS = 100
+MOST_WARNINGS, MOST_CONCLUSIONS = 30, 12
+
+
+class Findings(NamedTuple):
+    """For the screen."""
+
+    warnings: list[str]
+    conclusions: list[str]
+
+
+def _warnings(results: Results, summaries: list[Summary]) -> list[str]:
+    """What the results themselves give cause for."""
+    found = [
+        f"{summary.name}: {warning}" if len(results.scenarios) > 1 else warning
+        for summary in summaries
+        for warning in summary.warnings
+    ]
+    if any("spr" not in summary.bands for summary in summaries):
+        found.append(
+            f"spatialsim {results.manifest['versions']['spatialsim']} made these results, and its "
+            "reference points and verdicts can be wrong; run the scenario again in a new folder."
+        )
+    if len(found) > MOST_WARNINGS:
+        rest = f"{len(found) - MOST_WARNINGS} more like these; see `limit` in timeseries.csv."
+        return [*found[-MOST_WARNINGS:], rest]
+    return found
+
+
+def _pooled_table(evidence: Evidence) -> pd.DataFrame:
+    """A reference set's main metrics, as text."""
+    rows = []
+    for stock in evidence.summary.stocks:
+        for procedure in evidence.procedures:
+            cells = {"Species": stock, "Procedure": procedure}
+            for metric, (heading, scale) in browser.COLUMNS.items():
+                if "value" in (row := evidence.by_who.get((procedure, stock, ALL, metric), {})):
+                    cells[heading] = " ".join(rounding.of_row(row, scale))
+            rows.append(cells)
+    return pd.DataFrame(rows).fillna("–")
+
+
+def _sentences(summary: Summary) -> dict[str, str]:
+    has_regions = len(summary.units) > 2 * len(summary.stocks)
+    return {name: in_a_sentence(summary.given[name], has_regions) for name in summary.procedures}
+
+
+def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
+    """Of the reference sets if there are any, and else of the first scenarios."""
+    sets = [own for own in judgements if own.evidence.role == "reference set"]
+    chosen = [own for own in sets or judgements if own.evidence.summary.values][:DRAWN_SCENARIOS]
+    return [
+        canvas.Drawing(
+            name=store.file_name("objectives", *[str(n), own.evidence.name] * (len(chosen) > 1)),
+            title="The trade-off" + f": {own.evidence.name}" * (len(judgements) > 1),
+            draw=judging.objectives,
+            arguments=(own,),
+            scenario=-1 if sets else own.evidence.summary.index,
+        )
+        for n, own in enumerate(chosen, start=1)
+    ]
+
+
+def _study(results: Results, formats: list[str]) -> tuple[studies.Study, list[canvas.Plate]]:
+    name = results.manifest["scenario"]["study"]
+    with canvas.styled():
+        study = studies.analyse(name, results) if name else studies.Study()
+        plates = [
+            canvas.Plate(title, text, canvas.save(figure, results.folder, file, formats))
+            for file, (title, text, figure) in study.figures.items()
+        ]
+    for file, table in study.tables.items():
+        store.write_csv(results.folder / f"{file}.csv", table)
+    return study, plates
+
+
+def _write_if_any(results: Results, name: str, table: pd.DataFrame) -> None:
+    """An earlier report's table must not outlive its objectives."""
+    path = results.folder / f"{name}.csv"
+    if len(table):
+        store.write_csv(path, table)
+    elif "objectives" in results.manifest["scenario"]:  # where the folder's claim covers the name
+        path.unlink(missing_ok=True)
+
+
+def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> Findings:
+    if not any(results.finished):
+        raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
+    summaries, evidence = gather(results)
+    results.metrics = metric_table([row for own in evidence for row in own.rows])
+    judgements = objectives.judge(results, evidence)
+    driving = [drivers.driver_table(results, summary) for summary in summaries]
+
+    scenario, shown = results.manifest["scenario"], summaries[:SHOWN_SCENARIOS]
+    stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
+    formats, trade_offs = scenario["output"]["figure_formats"], _trade_offs(judgements)
+    maps = [of_a_run.map_tables(results, summary) for summary in shown[:DRAWN_SCENARIOS]]
+    orders = [
+        drawing
+        for summary, tables, table in zip(shown, maps, driving, strict=False)
+        for drawing in of_a_run.drawings(results, summary, stocks, tables, table)
+    ]
+    finished_plates = studio([*trade_offs, *orders], results.folder, formats)
+
+    write_tables(results)
+    store.write_csv(results.folder / "metrics.csv", results.metrics)
+    _write_if_any(results, "objectives", objectives.objective_table(judgements))
+    _write_if_any(results, "drivers", pd.concat([own for own in driving if len(own)] or driving))
+    data: list[dict[str, Any]] = [
+        browser.scenario_data(own) | {"index": own.index} for own in shown
+    ]
+    for own, tables, summary in zip(data, maps, shown, strict=False):
+        own["views"] = browser.map_data(tables, summary) if tables else None
+    study, study_plates = _study(results, formats)
+    warnings, conclusions = _warnings(results, summaries), objectives.conclusions(judgements)
+    conclusions = [results.withheld] if results.withheld else conclusions
+    plates = finished_plates()
+    sets = [own for own in evidence if own.role == "reference set"][:SHOWN_SCENARIOS]
+    write_page(
+        results.folder / "report.html",
+        "run.html",
+        title=scenario["name"],
+        manifest=results.manifest,
+        finished=sum(results.finished),
+        summaries=shown,
+        warnings=[*results.manifest.get("warnings", []), *warnings],
+        fits={
+            name: sum(getattr(summary.fits, name) for summary in summaries)
+            for name in ("total", "failed", "failed_rules", "fallbacks", "stale")
+        },
+        judgements=[own for own in judgements if own.evidence in [*evidence[: len(shown)], *sets]],
+        conclusions=conclusions,
+        withheld=results.withheld,
+        reference_sets=[(own, _pooled_table(own)) for own in sets],
+        robustness_tests=[own.name for own in evidence if own.role == "robustness test"],
+        decisions=[
+            (summary, stocks.index(stock), stock, goals.decide(summary, stock))
+            for summary in ([] if judgements or results.withheld else shown)
+            for stock in summary.stocks
+        ],
+        drivers=[
+            (summary.index, stocks.index(stock), drivers.in_words(own, summary.keys))
+            for summary, table in zip(shown, driving, strict=False)
+            for stock, own in table.groupby("stock", sort=False)
+        ],
+        trade_offs=list(filter(None, plates[: len(trade_offs)])),
+        plates=list(filter(None, plates[len(trade_offs) :])),
+        drawn_scenarios=DRAWN_SCENARIOS,
+        study=study,
+        study_plates=study_plates,
+        data={
+            "scenarios": data,
+            "stocks": stocks,
+            "colours": canvas.COLOURS,
+            "labels": canvas.LABELS,
+            "columns": [[name, heading] for name, (heading, _) in browser.COLUMNS.items()],
+        },
+        sentences=_sentences,
+        often=OFTEN,
+        settling=objectives.settling,
+    )
+    return Findings(warnings, conclusions if len(conclusions) <= MOST_CONCLUSIONS else [])

@@ -1,0 +1,95 @@
+"""The share of unfished spawners per recruit that each year's fishing would leave.
+
+A fleet follows the strong year classes, so no place keeps its F for long. The year's deaths are
+therefore pooled by size over the open ground, and the long run is that of those pooled rates.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology import cycles
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.equilibrium import EvenFishing
+
+TRACE_PER_M2 = 1e-30  # weighs the tracts by their areas, for a size that none of them has
+
+
+class Escapement(NamedTuple):
+    """What a year's fishing left, by tract.
+
+    present: numbers [species, step, size, tract] before it. escape: the shares of them that it
+    left alive. is_open: [tract], in some step.
+    """
+
+    rest: cycles.Rest
+    is_open: Array
+    present: Array
+    escape: Array
+
+    def enter(self, step: int, present: Array, escape: Array) -> None:
+        """One fleet's harvest, as [species, size, tract]. The first to fish meets the most."""
+        self.present[:, step] = np.maximum(self.present[:, step], present)
+        self.escape[:, step] *= escape
+
+
+class _Pool(NamedTuple):
+    """Animals that are judged alike: in the spr of this `year` and `column`, at this `place` of the
+    equilibrium, with these yearly unfished `recruits` and this `escape` [step, size]."""
+
+    year: int
+    column: int
+    place: int
+    recruits: float
+    escape: Array
+
+
+class PooledSpr:
+    """For one species. Columns are the regions and then the whole ground."""
+
+    def __init__(self, number: int, even: EvenFishing, ground: Ground) -> None:
+        self._number, self._even, self._tract_area = number, even, ground.tract_area
+        self._recruits = np.zeros((len(even.band), len(ground.tract_area)))  # [place, tract]
+        by_node = even.species.unfished_recruits * ground.node_area
+        np.add.at(self._recruits, (even.place, ground.node_tract), by_node)
+        self._band, regions = (own[ground.tract_triangle] for own in (ground.band, ground.region))
+        self._columns = [regions == n for n in range(len(ground.regions))] + [regions >= 0]
+
+    def _pooled_escape(self, years: list[Escapement], tracts: Array) -> Array:
+        """[step of those years, size]"""
+        present = np.concatenate([year.present[self._number][..., tracts] for year in years])
+        escape = np.concatenate([year.escape[self._number][..., tracts] for year in years])
+        weights = present + TRACE_PER_M2 * self._tract_area[tracts]
+        return np.asarray((weights * escape).sum(axis=2) / weights.sum(axis=2))
+
+    def _pools(self, records: list[Escapement], history_years: int) -> Iterator[_Pool]:
+        """Ground that is closed throughout stands apart, so that it counts from its first year
+        for what it will protect. So does each kind of growth."""
+        found = list(cycles.cycles([record.rest for record in records], history_years))
+        for column, inside in enumerate(self._columns):
+            for year, window in enumerate(cycles.windows(found, inside, len(records))):
+                is_open = np.any([record.is_open for record in records[window]], axis=0)
+                kinds = np.where(inside, 2 * self._band + is_open, -1)
+                for kind in np.unique(kinds[inside]):
+                    escape = self._pooled_escape(records[window], kinds == kind)
+                    recruits = self._recruits @ (kinds == kind)
+                    for place in np.flatnonzero(recruits).tolist():
+                        yield _Pool(year, column, place, recruits[place], escape)
+
+    def spawners_kg(self, records: list[Escapement], history_years: int) -> Array:
+        """The long-run SSB [year, column] that unfished recruitment would give."""
+        species, by_length = self._even.species, defaultdict(list)
+        for pool in self._pools(records, history_years):
+            by_length[len(pool.escape)].append(pool)
+        recruits_per_m2 = ratio(self._recruits.sum(axis=1), self._even.area, 0)
+        kg = np.zeros((len(records), len(self._columns)))
+        for pools in by_length.values():
+            years, columns, places, recruits, escapes = map(np.array, zip(*pools, strict=True))
+            numbers = species.numbers_per_recruit(
+                np.moveaxis(escapes, 0, -1), self._even.band[places], recruits_per_m2[places]
+            )
+            np.add.at(kg, (years, columns), recruits * species.spawners(numbers))
+        return kg
