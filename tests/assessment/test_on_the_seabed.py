@@ -39,6 +39,7 @@ def advice(estimate, data, **rule):
     return ConstantF(**rule).advise(situation).catch.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_ssb_and_landings_are_right_in_any_season_and_with_unseen_deaths(name):
     method = METHODS[name]

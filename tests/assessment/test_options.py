@@ -52,6 +52,7 @@ def recovers(model, options, expected, ssb_error=0.1, data=None):
     return fit
 
 
+@pytest.mark.slow
 def test_beverton_holt_bias_correction_covariates_estimated_m_and_dirichlet():
     links = [{"to": "recruitment", "coefficients": [0.4, -0.15], "lag_years": 1}]
     model = world(
@@ -97,6 +98,7 @@ def test_beverton_holt_bias_correction_covariates_estimated_m_and_dirichlet():
     assert np.log(fit.stock.outlook(1).alpha[0]) == pytest.approx(effect - correction)
 
 
+@pytest.mark.slow
 def test_ricker_with_effects_on_m_catchability_and_selectivity():
     varying = {
         "catchability_variation": {"sd": 0.2, "year_correlation": 0.6},
@@ -134,6 +136,7 @@ def test_ricker_with_effects_on_m_catchability_and_selectivity():
     recovers(model, options, expected)
 
 
+@pytest.mark.slow
 def test_one_stock_with_simultaneous_movement_that_varies_and_follows_a_covariate():
     links = [
         {"to": "movement", "coefficients": [0.5], "only": ["N"]},

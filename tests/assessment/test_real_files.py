@@ -27,6 +27,7 @@ def test_month_zero_is_the_start_of_the_year_as_in_wham(files):
     assert (fit.nll, fit.ssb.iloc[-1]) == pytest.approx((1066.3695, 149_510), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_failed_default_falls_back_on_the_files_selectivity(files):
     fit = spatialsim.fit(files / "SNEMAYT_2019_rmlarval.dat", {"diagnostics": QUICK})
     assert fit.converged and "This fit has the file's own" in fit.summary["notes"][-1]

@@ -31,6 +31,7 @@ FITS |= {
     for n in ("FAA", "SpD", "SpE")
 }
 FITS["two_region_pan"] = "two_region/data_pooled", "two_region/fits/fit_PAN_true_weights.json"
+QUICK = "yellowtail_b", "two_region_pan", "two_region_spe"
 # WHAM's names for the parameters that it estimates on the same scale.
 ALIKE = {
     "mean_rec_pars": "mean_recruitment",
@@ -51,7 +52,9 @@ def prepared(shared, name, model=None):
     return keys, prepare(data, keys.data, keys.structure), wham
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in FITS]
+)
 def test_fits_match(shared, name):
     keys, areas, wham = prepared(shared, name)
     fit = Problem(keys.model, areas["all"]).solve(hessian=False)

@@ -59,6 +59,7 @@ def test_the_size_model_recovers_the_truth(model, structure, index):
     assert best.catch_by_fleet.sum() > fit.project([1.2 * best.f] * 80).catch[-1].sum()
 
 
+@pytest.mark.slow
 def test_the_size_model_fits_each_gear_that_a_fleet_has_had():
     blocks = [{"l50_mm": 70, "l95_mm": 95}, {"first_year": 13, "l50_mm": 100, "l95_mm": 120}]
     model = simulate(

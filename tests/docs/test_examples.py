@@ -22,7 +22,11 @@ BLOCK = re.compile(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search("^```(?!text|$)", page.read_text("utf-8"), re.MULTILINE)],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+        for page in PAGES
+        if re.search("^```(?!text|$)", page.read_text("utf-8"), re.MULTILINE)
+    ],
     ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch, call):

@@ -98,6 +98,7 @@ def close_loop_in_float32(backend):
     np.testing.assert_allclose(ours[columns][2::3], standard[columns][2::3], rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", [75, 80, 90])
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_nvrtc_compiles_every_kernel_without_spills(cupy, architecture, dtype):
@@ -130,11 +131,13 @@ def sanitized(*arguments):
     return subprocess.run(run, env=os.environ | changes, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_the_cuda_source_matches_numpy_under_address_sanitizer(emulated):
     result = sanitized()
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_the_sanitizer_would_see_too_little_shared_memory(emulated):
     assert "heap-buffer-overflow" in sanitized("overrun").stderr
 
@@ -271,6 +274,7 @@ def test_doctor_checks_every_back_end_and_notices_a_wrong_one(emulated, monkeypa
     assert not doctor.examine(lines.append)
 
 
+@pytest.mark.slow
 def test_doctor_times_the_same_replicate_on_each_back_end(emulated):
     small = {"nodes": 60, "cell_area_m2": 5e6}
     settings = {"seabed.ground": small, "years.history": 1, "seabed.burn_in_years": 0}

@@ -59,6 +59,7 @@ def test_it_runs_each_history_once_matches_a_plain_run_and_resumes(tmp_path, mon
     assert spatialsim.tune(SEABED, tmp_path / "tune", **options) == value and not begun
 
 
+@pytest.mark.slow
 def test_workers_tune_to_the_reference_set_and_the_check_has_the_robustness_test(tmp_path):
     def level(mortality):
         return {"regional": {"biology": {"natural_mortality_per_year": mortality}}}

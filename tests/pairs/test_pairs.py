@@ -13,7 +13,7 @@ CHOICES = dict(enumerate(features.covering(SEED)))
 COMPILED = "age-structured", "size-structured", "surplus-production"
 if os.environ.get("SPATIALSIM_PAIRS") != "all":
     quick = [n for n, choice in CHOICES.items() if choice["assessment"] not in COMPILED]
-    CHOICES = {n: CHOICES[n] for n in quick[:: len(quick) // 8]}
+    CHOICES = {n: CHOICES[n] for n in quick[len(quick) // 12 :: len(quick) // 6]}
 each_choice = pytest.mark.parametrize("choice", CHOICES.values(), ids=map(str, CHOICES))
 
 

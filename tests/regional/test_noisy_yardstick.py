@@ -44,6 +44,7 @@ def histories(settings, f, replicates):
     return pd.concat(whole(model.truth())[50:] for model in models)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", WORLDS)
 def test_unfished_regions_average_their_unfished_ssb(seed):
     truth = histories(noisy_regions(seed, ["beverton-holt", "mean", "ricker"][seed % 3]), 0, 4)

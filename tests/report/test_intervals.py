@@ -48,11 +48,11 @@ def test_two_failures_in_a_hundred_do_not_show_a_risk_under_five_per_cent():
 
 
 def test_the_replicates_that_would_settle_it_do():
-    assert replicates_to_settle(describe(np.zeros(10), True, share=True), 0.05, True) == 72
+    assert replicates_to_settle(describe(np.zeros(10), True, share=True), 0.05, np.zeros(10)) == 72
     assert ends(np.zeros(72))[1] < 0.05 < ends(np.zeros(71))[1]
     values = np.random.default_rng(3).standard_normal(20)
     row = describe(values, True)
-    needed = replicates_to_settle(row, row["value"] + 0.1, False)
+    needed = replicates_to_settle(row, row["value"] + 0.1)
     assert needed == pytest.approx((1.96 * values.std(ddof=1) / 0.1) ** 2, rel=0.05)
 
 

@@ -119,7 +119,7 @@ def test_a_run_writes_its_files_and_its_report_keeps_names_as_text(results, open
     )
     text = page.locator("body").inner_text()
     assert "No assessment was fitted" in text and "A rule failed 14 times" in text
-    assert "(0 to 35)" in text and not re.search(r"± 0(\.0*)?\s", text)
+    assert "(0 to 41)" in text and not re.search(r"± 0(\.0*)?\s", text)
 
     def shown():
         return page.locator("#comparison").inner_text()

@@ -197,6 +197,7 @@ def test_a_fit_that_did_not_converge_says_so_everywhere_and_recommends_nothing(
     assert "meets every objective" in insisting and "did NOT converge" in insisting
 
 
+@pytest.mark.slow
 def test_landings_in_other_units_are_named_as_a_cause():
     _, wanted = wanted_of(EVEN, landings="landings_meat.csv", knots=6)
     fit = fit_history(wanted.real.history, 6).final
@@ -225,6 +226,7 @@ def test_later_surveys_are_as_noisy_as_the_real_ones(tmp_path):
     assert errors({f"{SCALLOP}.fitted.survey_noise": "scenario"})[1].std() < 0.6 * real.std()
 
 
+@pytest.mark.slow
 def test_a_crowded_history_is_fitted_and_goes_on_crowded(tmp_path):
     crowded = {f"{SCALLOP}.density_dependence": CROWDING}
     truth = write_history(simulate(EVEN / "bed.toml", crowded), tmp_path)

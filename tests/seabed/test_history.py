@@ -79,6 +79,7 @@ def test_assessments_see_the_real_past_and_then_simulated_years(world, fitted):
     assert first[YEARS - 1] == second[YEARS - 1] and first[YEARS] != second[YEARS]
 
 
+@pytest.mark.slow
 def test_a_run_fits_its_own_history_once(world, tmp_path):
     fitted = {"survey": "tows.csv", "landings": "landings.csv", "knots": 8}
     species = {"fitted": fitted, "recruitment": {"unfished_per_m2": "unset"}}

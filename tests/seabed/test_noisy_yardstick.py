@@ -63,6 +63,7 @@ def noisy_bed(seed):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", WORLDS)
 def test_an_unfished_bed_averages_its_unfished_ssb(seed):
     random = np.random.default_rng([seed, 1])

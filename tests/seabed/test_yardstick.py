@@ -129,6 +129,7 @@ def test_fx_leaves_x_per_cent(fishery, percent):
     assert 100 * last["spr"] == pytest.approx(percent, abs=0.5)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(fisheries(steepness=(0.5, 0.7)))
 def test_no_constant_f_beats_fmsy(fishery):

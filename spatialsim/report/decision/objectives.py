@@ -82,7 +82,8 @@ class Test:
         if high < floor or low > ceiling:
             return row | {"verdict": NOT_MET}
         nearest = min(self.limits, key=lambda limit: abs(limit - row["value"]))
-        needed = replicates_to_settle(row, nearest, is_share(keys.metric))
+        shares = row["sample"].summarised(keys.measured) if is_share(keys.metric) else None
+        needed = replicates_to_settle(row, nearest, shares)
         return row | {"verdict": TOO_CLOSE, "replicates_needed": needed}
 
 

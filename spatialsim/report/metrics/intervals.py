@@ -90,7 +90,7 @@ def describe(values: Array, averaged: bool, share: bool = False) -> dict[str, An
     }
     reach = _reach(count) * error
     if share:
-        row["shares"], (lower, upper) = known, risks.interval(known, count)
+        lower, upper = risks.interval(known, count)
         error = (upper - lower) / 2 if value in (0, 1) else error
     elif averaged:
         lower, upper = value - reach, value + reach
@@ -100,17 +100,18 @@ def describe(values: Array, averaged: bool, share: bool = False) -> dict[str, An
     return row | ends | {"monte_carlo_error": float(error)}
 
 
-def replicates_to_settle(row: dict[str, Any], limit: float, share: bool) -> float:
+def replicates_to_settle(row: dict[str, Any], limit: float, shares: Array | None = None) -> float:
     """How many would put a limit outside the interval, if the value and the spread stay as they
-    are. Infinite if no run could, and NaN with no spread to go by."""
+    are. Infinite if no run could, and NaN with no spread to go by. shares: each replicate's, if
+    it is a risk."""
     value, count = row["value"], int(row["replicates"])
     error = abs(row["upper_95" if limit > value else "lower_95"] - value) / _reach(count)
     if np.isnan(error):
         return np.nan
 
     def is_settled(replicates: int) -> bool:
-        if share:
-            low, high = risks.interval(row["shares"], replicates)
+        if shares is not None:
+            low, high = risks.interval(shares[~np.isnan(shares)], replicates)
             return not low <= limit <= high
         return bool(_reach(replicates) * error * np.sqrt(count / replicates) < abs(limit - value))
 
