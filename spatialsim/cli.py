@@ -262,7 +262,8 @@ def condition(
         list[str] | None,
         typer.Option(
             help="The survey's column for a role: lon, lat, x, y, year, station, species, area, "
-            'depth, length, sizes (a prefix), count or weight. "none" takes no column.',
+            "depth, length, sizes (a prefix), count, weight, raising_factor or "
+            'sampled_fraction. "none" takes no column.',
             metavar="ROLE=NAME",
         ),
     ] = None,
@@ -272,6 +273,9 @@ def condition(
             help="The unit of position, area, depth, length or weight, such as area=km2.",
             metavar="ROLE=UNIT",
         ),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(help="A column that does not matter.", metavar="NAME")
     ] = None,
     species: Annotated[
         str | None, typer.Option(help="The one to take, of several.", metavar="NAME")
@@ -302,6 +306,7 @@ def condition(
     table: dict[str, Any] = {
         "columns": _pairs("--column", column),
         "units": _pairs("--unit", unit),
+        "ignore": ignore or [],
         "species": species,
         "tow_area_m2": tow_area,
     }
@@ -366,7 +371,7 @@ def _condition_on_history(
 
     if not (scenario and landings):
         raise InputError(f"--{'landings' if scenario else 'scenario'}: missing; a history needs it")
-    fitted = {key: value for key, value in table.items() if value not in (None, {})}
+    fitted = {key: value for key, value in table.items() if value not in (None, {}, [])}
     for key, path in (("survey", survey), ("landings", landings)):
         read_bytes(path)
         fitted[key] = str(path.resolve())

@@ -19,6 +19,8 @@ _SPELLINGS = {
     "ft": ("ft", "feet"),
     "in": ("in", "inch", "inches"),
     "lb": ("lb", "lbs"),
+    "mm": ("mm", "millimetres", "millimeters"),
+    "cm": ("cm", "centimetres", "centimeters"),
     "m": ("m", "metres", "meters"),
 }
 
@@ -34,6 +36,10 @@ def joined(*parts: tuple[str, ...]) -> tuple[str, ...]:
 def flag(kind: str, role: str, value: str) -> str:
     """How a survey's column or unit is given, to the command and in a scenario."""
     return f"--{kind} {role}={value} (in a scenario, start.{kind}s.{role})"
+
+
+def ignoring(name: str) -> str:
+    return f"--ignore {name} (in a scenario, start.ignore)"
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,14 @@ class Role:
             if stem != key and (stem.endswith("_") or stem in known):
                 return stem.rstrip("_"), spellings[word]
         return key, None
+
+    def unit_named(self, text: str) -> str | None:
+        """The one of its units that a cell spells, if any."""
+        key = column_key(text)
+        return next((unit for unit in self.units if key in _SPELLINGS.get(unit, (unit,))), None)
+
+    def is_guessed(self, column: str) -> bool:
+        return column in self.vague
 
     def candidates(self, table: Table) -> list[str]:
         plain, vague = [], []

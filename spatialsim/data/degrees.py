@@ -36,7 +36,7 @@ def _written(table: Table, column: str, row: int, hemispheres: str) -> float:
         whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
         side = (before or after or "").upper()
         if max(minutes, seconds) < 60 and side in hemispheres and not (parts[1] and whole % 1):
-            is_negative = side in ("S", "W") or sign in ("-", "\u2212")
+            is_negative = side in ("S", "W") or "-" in (sign, cell[-1]) or sign == "\u2212"
             return (whole + minutes / 60 + seconds / 3600) * (-1 if is_negative else 1)
     table.fail(row, column, f'"{cell}" is not in degrees; write 44.5, or 44 30.0 {hemispheres[0]}')
 

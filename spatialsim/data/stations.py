@@ -10,6 +10,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.columns import NONE, flag
 from spatialsim.data.coordinates import Plane
+from spatialsim.data.left_columns import OFTEN
 from spatialsim.data.positions import POSITION_COLUMNS, table_positions
 from spatialsim.data.survey_columns import COUNT, LENGTH, WEIGHT, SurveyReader, Wide
 from spatialsim.data.tables import read_table
@@ -17,6 +18,7 @@ from spatialsim.errors import InputError
 from spatialsim.scenario.survey_table import SurveyTable
 
 MOST_CLASSES = 500
+FEWEST_MEASURED, LARGE_SHARE, JUMP = 20, 0.95, 6
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ def _catch(reader: SurveyReader, rows: Array) -> _Catch:
         return _wide_catch(reader, wide, rows)
     if count and not by_weight:
         column, (total, is_coded) = table.take(count, "the number caught"), reader.amounts(count)
+        reader.note_a_guess(COUNT, count, total)
         catch = _Catch(total, length=reader.lengths(length, rows) if length else None)
     elif weight := reader.find(WEIGHT):
         column, (total, is_coded) = weight, reader.weights(weight)
@@ -113,6 +116,11 @@ def _catch(reader: SurveyReader, rows: Array) -> _Catch:
     has_value = ~np.isnan(total) | is_coded | ~rows
     table.require(has_value, column, "has no value; write 0 for an empty tow, or -9999 if unknown")
     return catch
+
+
+def _raised(catch: _Catch, factors: Array) -> _Catch:
+    counts = None if catch.counts is None else catch.counts * factors[:, None]
+    return catch._replace(total=catch.total * factors, counts=counts)
 
 
 def _by_length(length: Array, total: Array, station: Array) -> tuple[Array, Array]:
@@ -135,11 +143,16 @@ def _stations_of_rows(reader: SurveyReader, facts: Array, catch: _Catch, rows: A
     table = reader.table
     spans_rows = catch.length is not None or not rows.all() or bool(reader.find(LENGTH))
     labels = reader.station_labels(spans_rows)
+    sizes = np.zeros(len(table)) if catch.length is None else catch.length
     identity = np.nan_to_num(np.column_stack([facts, labels]), nan=-1)
+    occasions = reader.left.occasions(np.column_stack([identity, sizes]), rows)
+    identity, labels = np.hstack([identity, occasions]), np.hstack([labels, occasions])
     _, first, station = np.unique(identity, axis=0, return_index=True, return_inverse=True)
     station = np.argsort(np.argsort(first))[station.ravel()]
-    kinds = np.column_stack([station, 0 * station if catch.length is None else catch.length])[rows]
+    kinds = np.column_stack([station, sizes])[rows]
     repeats = len(kinds) - len(np.unique(kinds, axis=0))
+    if spans_rows or labels.size or repeats > OFTEN * len(kinds):
+        reader.left.refuse_repeats(np.column_stack([station, sizes]), rows, spans_rows)
     if not spans_rows:
         if repeats and labels.size:
             reader.notes.append(f"{repeats:,} rows repeat a station; each is taken as its own tow.")
@@ -172,6 +185,8 @@ def read_stations(
     other = [name] if (name := named.lat or named.y) else POSITION_COLUMNS[1]
     remedy = f"Name the position with {flag('column', 'lon', 'NAME')}, and lat=; or x= and y="
     table = read_table(path, axes, other, remedy=remedy)
+    for name in keys.ignore:
+        table.ignore(name)
     table.refuse_totals()
     reader = SurveyReader(table, keys)
     points, crs = table_positions(
@@ -186,8 +201,12 @@ def read_stations(
         reader.wanted_species(),
     )
     rows = np.ones(len(table), bool) if wanted is None else wanted
-    catch = _catch(reader, rows)
+    catch = _raised(_catch(reader, rows), reader.raising_factors())
     station = _stations_of_rows(reader, np.c_[places, area, year], catch, rows)
+    reader.left.refuse_units(reader.roles_with_units)
+    reader.left.refuse_subsampling(catch.total * rows, station)
+    for guess in reader.guesses:
+        reader.left.refuse_a_rival(*guess, station)
 
     first, total = np.unique(station, return_index=True)[1], np.where(rows, catch.total, 0)
     counts, edges = np.zeros((len(first), 0)), np.zeros(0)
@@ -212,7 +231,29 @@ def read_stations(
         raise InputError(f"{path}: has no station in {min(years)}-{max(years)}; correct the years")
     if years:
         stations = stations.only(np.isin(stations.year, years), "{} stations are of other years.")
-    return _described(_usable(stations), catch.is_weight)
+    stations = _usable(stations)
+    if jump := _jump_in_sizes(stations):
+        if not keys.units.length:
+            raise InputError(
+                f"{path}: {jump}, as if the unit had changed. Give each row's in a column "
+                f"length_unit; or if there is only one, {flag('unit', 'length', 'mm|cm|in')}"
+            )
+        stations = stations.noting(f"Though they have one unit, {jump}.")
+    return _described(stations, catch.is_weight)
+
+
+def _jump_in_sizes(stations: Stations) -> str:
+    """In words, if the larger animals of one year are many times as long as another's."""
+    large = {}
+    for year in np.unique(stations.year).tolist():
+        below = stations.counts[stations.year == year].sum(axis=0).cumsum()
+        if len(below) and below[-1] >= FEWEST_MEASURED:
+            large[year] = stations.edges[np.searchsorted(below, LARGE_SHARE * below[-1])]
+    years = sorted(large, key=large.__getitem__)
+    if len(years) < 2 or large[years[-1]] < JUMP * large[years[0]]:
+        return ""
+    least, most = years[0], years[-1]
+    return f"the larger animals are {large[least]:g} mm in {least} and {large[most]:g} mm in {most}"
 
 
 def _usable(stations: Stations) -> Stations:

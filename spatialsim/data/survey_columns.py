@@ -7,7 +7,8 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data import missing
-from spatialsim.data.columns import NONE, Role, flag, joined, mapped_column
+from spatialsim.data.columns import NONE, Role, flag, ignoring, joined, mapped_column
+from spatialsim.data.left_columns import LeftColumns
 from spatialsim.data.surfaces import DEPTH
 from spatialsim.data.tables import MISSING, Table, column_key, is_numeric
 from spatialsim.errors import InputError, suggest
@@ -61,6 +62,7 @@ WEIGHT = Role(
 
 SMALLEST_PLAIN_AREA = 20  # under this, an area with no unit could be in km² or ha, or be a zone
 LARGEST_AREA_M2 = 5e6
+EXCEL_DAY_ZERO = np.datetime64("1899-12-30")
 LARGEST_IN_CM = 30  # if no animal is longer than this, a length with no unit could be in cm
 _SIZE_PREFIXES = ("", "n", "x", "l", "count", "size", "length", "len", "sh", "bin", "bin_id")
 _SIZE_CLASS = re.compile(
@@ -82,6 +84,9 @@ class SurveyReader:
         self.table, self._keys = table, keys
         self.mapped: dict[str, str] = keys.columns.model_dump(exclude_none=True)
         self.notes: list[str] = []
+        self.left = LeftColumns(table)
+        self.roles_with_units: list[Role] = []
+        self.guesses: list[tuple[Role, str, Array]] = []  # with their columns and values
 
     def find(self, role: Role) -> str | None:
         return role.find(self.table, self.mapped)
@@ -100,12 +105,45 @@ class SurveyReader:
             )
         return 1, f"{next(iter(role.units))}, assumed"
 
+    def _units(self, role: Role, column: str, doubt: str) -> tuple[float | Array, str]:
+        """The same for a column, whose rows may each have their unit in another."""
+        self.roles_with_units.append(role)
+        named = role.split(column)[1]
+        if (by_row := self.left.units_for(role, column)) is None:
+            return self._unit(role, named, doubt)
+        stated = getattr(self._keys.units, role.name) or named
+        has_value = np.nan_to_num(self.table.numbers(column, missing=True)) != 0
+        if stated and (by_row != role.units[stated])[has_value].any():
+            raise self._stop(
+                f"column {self.table.header(column)} is said to be in {stated}, but its column of "
+                f"units disagrees; drop the first, or give {ignoring('NAME')} for the second"
+            )
+        return by_row, "in each row's unit"
+
+    def note_a_guess(self, role: Role, column: str, values: Array) -> None:
+        is_settled = role.name in self.mapped or getattr(self._keys.units, role.name, None)
+        if role.is_guessed(column) and not is_settled:
+            self.guesses.append((role, column, values))
+
+    def raising_factors(self) -> Array:
+        """What each row's catch is multiplied by. A blank is one."""
+        factors = np.ones(len(self.table))
+        for role, power in (("raising_factor", 1), ("sampled_fraction", -1)):
+            if column := role in self.mapped and mapped_column(self.table, role, self.mapped[role]):
+                values = self.amounts(self.table.take(column, f"the {role.replace('_', ' ')}"))[0]
+                is_wrong = (values == 0) | ((values > 1) & (power < 0))
+                wanted = "a fraction above 0 and at most 1" if power < 0 else "above 0"
+                self.table.require(~is_wrong, column, f"should be {wanted}; correct it")
+                factors = factors * np.nan_to_num(values, nan=1) ** power
+        return factors
+
     def amounts(self, column: str, codes_from: float = 9999) -> tuple[Array, Array]:
         """Values that are not negative, with NaN for none; and where a code said so."""
         values = self.table.numbers(column, missing=True)
         is_coded = missing.is_code_for_amount(values, codes_from)
         values[is_coded] = np.nan
         self.table.require(~(values < 0), column, "is negative; correct it, or write NA")
+        self.table.refuse_thousands_as_decimals(column, values)
         return values, is_coded
 
     def years(self) -> Array:
@@ -117,6 +155,10 @@ class SurveyReader:
             years = table.integers(column)
             table.require(~missing.is_code_for_amount(years), column, "is not a year; fill it in")
             return years
+        if all(map(is_numeric, cells)) and all(len(cell.partition(".")[0]) == 5 for cell in cells):
+            days = table.numbers(table.take(column, "the year, from Excel's serial date"))
+            dates = EXCEL_DAY_ZERO + days.astype("timedelta64[D]")
+            return np.asarray(dates.astype("datetime64[Y]").astype(int) + 1970)
         found = [re.search(r"(?<!\d)(19|20)\d\d(?=\D|$|\d{4}$)", cell) for cell in cells]
         remedy = f"has no year of four digits; correct it, or use {flag('column', 'year', NONE)}"
         table.require(np.array(list(map(bool, found))), column, remedy)
@@ -145,10 +187,10 @@ class SurveyReader:
             raise self._stop(f"{seen}, and may name zones. If it is the area swept, give "
                              f"{flag('unit', 'area', 'm2')}; if not, {other}")  # fmt: skip
         doubt = f"{seen}, which is small for a tow in m², and its name gives no unit"
-        factor, unit = self._unit(
-            AREA, AREA.split(column)[1], doubt * int(typical < SMALLEST_PLAIN_AREA)
-        )
-        if typical * factor > LARGEST_AREA_M2 and not self._keys.units.area:
+        factor, unit = self._units(AREA, column, doubt * int(typical < SMALLEST_PLAIN_AREA))
+        if not (known % 1).any():  # a code is whole
+            self.note_a_guess(AREA, column, values)
+        if np.nanmedian(values * factor) > LARGEST_AREA_M2 and not self._keys.units.area:
             raise self._stop(f"{seen}, which is too large for one tow; {other}")
         table.take(column, f"the area swept ({unit})")
         return values * factor
@@ -157,7 +199,7 @@ class SurveyReader:
         """m, or NaN."""
         if not (column := self.find(DEPTH)):
             return np.full(len(self.table), np.nan)
-        factor, unit = self._unit(DEPTH, DEPTH.split(column)[1], "")
+        factor, unit = self._units(DEPTH, column, "")
         values = self.table.numbers(self.table.take(column, f"depth ({unit})"), missing=True)
         return np.where(
             missing.is_code_for_depth(values) | (values == 0), np.nan, abs(values) * factor
@@ -215,22 +257,19 @@ class SurveyReader:
         ]
         return np.reshape(labels, (len(columns), len(table))).T
 
-    def _length_unit(self, named: str | None, longest: float, source: str) -> tuple[float, str]:
-        doubt = f"{source} no unit, and the longest is {longest:g}, which is short for mm"
-        return self._unit(LENGTH, named, doubt * int(0 < longest <= LARGEST_IN_CM))
-
     def lengths(self, column: str, rows: Array) -> Array:
         """mm, with zero for none. Only these rows are judged."""
         values = np.nan_to_num(self.amounts(column, codes_from=999)[0]) * rows
         source = f"column {self.table.header(column)} names"
-        factor, unit = self._length_unit(LENGTH.split(column)[1], values.max(), source)
+        factor, unit = self._units(LENGTH, column, _doubt_of_lengths(values.max(), source))
+        self.note_a_guess(LENGTH, column, values)
         self.table.take(column, f"the lower edge of the size class ({unit})")
         return np.asarray(np.round(values * factor, 6))
 
     def weights(self, column: str) -> tuple[Array, Array]:
         """kg, as `amounts` gives them."""
         doubt = f"column {self.table.header(column)} does not name the unit of its weights"
-        factor, unit = self._unit(WEIGHT, WEIGHT.split(column)[1], doubt)
+        factor, unit = self._units(WEIGHT, column, doubt)
         values, is_coded = self.amounts(self.table.take(column, f"the weight caught ({unit})"))
         return values * factor, is_coded
 
@@ -259,9 +298,17 @@ class SurveyReader:
         (family,) = found.values()
         lengths = np.array(sorted(family))
         named = next((unit for _, unit in family.values() if unit), None)
-        factor, unit = self._length_unit(named, lengths[-1], "the size classes name")
+        factor, unit = self._unit(
+            LENGTH, named, _doubt_of_lengths(lengths[-1], "the size classes name")
+        )
+        self.roles_with_units.append(LENGTH)
         meaning = f"counts by size, named for their lower edges ({unit})"
         return Wide(lengths * factor, [table.take(family[each][0], meaning) for each in lengths])
+
+
+def _doubt_of_lengths(longest: float, source: str) -> str:
+    doubt = f"{source} no unit, and the longest is {longest:g}, which is short for mm"
+    return doubt * int(0 < longest <= LARGEST_IN_CM)
 
 
 def _lower_edge(first: str, second: str | None) -> float:

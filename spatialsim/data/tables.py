@@ -57,6 +57,7 @@ class Table:
     delimiter: str = ","
     headers: dict[str, str] = field(default_factory=dict)
     taken: dict[str, str] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -79,6 +80,7 @@ class Table:
             shown = ", ".join(names) if len(names) < 4 else f"{names[0]} to {names[-1]}"
             uses.append(f"{shown} as {meaning}")
         left = [self.header(key) for key in self.columns if key not in self.taken]
+        left += self.ignored
         return f"{self.path.name}: took {'; '.join(uses)}. Left {', '.join(left) or 'no column'}."
 
     def refuse_totals(self) -> None:
@@ -136,6 +138,22 @@ class Table:
         if not missing and np.isnan(values).any():
             self.fail(int(np.isnan(values).argmax()), column, "has no value; fill it in")
         return values
+
+    def refuse_thousands_as_decimals(self, column: str, values: Array) -> None:
+        """Such as 1.243 among whole numbers in the hundreds, where it can only be 1,243."""
+        is_part, whole = values % 1 > 0, values[(values % 1 == 0) & (values > 0)]
+        if not (is_part.any() and len(whole) and whole.max() < 1000):
+            return
+        cells = np.array(self._cells(column))[is_part]
+        is_far_smaller = np.median(values[is_part]) < np.median(whole) / 10
+        if is_far_smaller and whole.max() >= 500 and all(map(_GROUPED.fullmatch, cells)):
+            remedy = "makes sense only if its mark is for thousands; write it with no such mark"
+            self.require(~is_part, column, remedy)
+
+    def ignore(self, column: str) -> None:
+        self._cells(column)
+        self.ignored.append(self.header(column))
+        del self.columns[column_key(column)]
 
     def integers(self, column: str) -> Array:
         values = self.numbers(column)

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from spatialsim.scenario.section import Name, Positive, Section
 
 
@@ -34,6 +36,10 @@ class SurveyColumns(Section):
     """The number caught. Beside a wide table's sizes, it makes those a subsample."""
     weight: Name | None = None
     """The weight caught, which is used if there are no counts."""
+    raising_factor: Name | None = None
+    """What each row's catch is multiplied by, where only a subsample was counted."""
+    sampled_fraction: Name | None = None
+    """Or what it is divided by."""
 
 
 class SurveyUnits(Section):
@@ -58,6 +64,8 @@ class SurveyTable(Section):
     """Which column holds what."""
     units: SurveyUnits = SurveyUnits()
     """Their units."""
+    ignore: list[Name] = Field(default=[])
+    """Columns that do not matter, though they look as if they might."""
     species: Name | int | None = None
     """The one to take, of several in the table."""
     tow_area_m2: Positive | None = None

@@ -1,0 +1,139 @@
+"""A known survey in many layouts, with extra columns, gives the same answer or a refusal."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from data.test_stations import TOWS, long, read, renamed, wide  # noqa: F401
+from spatialsim import InputError
+from spatialsim.data.coordinates import Plane
+from spatialsim.data.stations import read_stations
+from spatialsim.scenario.survey_table import SurveyTable
+
+
+def twice(table, **values):
+    return pd.concat([table.assign(**{k: v[n] for k, v in values.items()}) for n in (0, 1)])
+
+
+def half_in_cm(table, **names):
+    is_odd = table["tow"] % 2 == 1
+    lengths = table.pop("length_mm") / np.where(is_odd, 10, 1)
+    return table.assign(length=lengths, **dict.fromkeys(names, np.where(is_odd, "cm", "mm")))
+
+
+def subsampled(table, name, power=1):
+    factor = np.array([1, 5, 1, 2.5])[table["tow"] % 4]
+    return table.assign(count=table["count"] / factor, **{name: factor**power})
+
+
+def counts_alone():
+    return long().groupby(list(wide())[:6], as_index=False)["count"].sum()
+
+
+WHOLE_FACTORS = long().assign(k=np.where(long()["tow"] % 2, 1, 5))
+WHOLE_FACTORS["count"] //= WHOLE_FACTORS["k"]
+MIXED = pd.concat([long().assign(aphia=140712), long().assign(aphia=123776, count=9)])
+CODED_AREA = renamed(long(), area_m2="covered").assign(Area=526)
+IN_TWO_YEARS = half_in_cm(long()).assign(year=lambda table: 2020 + table["tow"] % 2)
+USED = {
+    "dates": (twice(long(), when=("2020-05-12", "2020-10-01")), {}, 2),
+    "cruises": (twice(long(), CRUISE6=(202002, 202004)), {}, 2),
+    "occasions by key": (twice(long(), pass_no=(1, 2)), {"columns": {"station": "pass_no"}}, 2),
+    "units": (half_in_cm(long(), length_unit=1), {}, 1),
+    "another column's units": (long().assign(mesh=38, mesh_unit="mm"), {}, 1),
+    "raised": (subsampled(long(), "k"), {"columns": {"raising_factor": "k"}}, 1),
+    "a fraction": (subsampled(long(), "p", -1), {"columns": {"sampled_fraction": "p"}}, 1),
+    "already raised": (long().assign(subfactor=2), {"ignore": ["SubFactor"]}, 1),
+    "a species code": (MIXED, {"columns": {"species": "aphia"}, "species": 140712}, 1),
+    "the other area": (CODED_AREA, {"columns": {"area": "covered"}}, 1),
+    "serial dates": (renamed(long(), year="date").assign(date=43831), {}, 1),
+}
+
+
+@pytest.mark.parametrize("name", USED)
+def test_a_column_that_matters_is_used(read, name):  # noqa: F811
+    table, keys, occasions = USED[name]
+    stations = read(table, **keys)
+    assert len(stations) == occasions * TOWS and set(stations.year) == {2020}
+    np.testing.assert_allclose(stations.total / stations.area, 0.1)
+    np.testing.assert_allclose(stations.counts.mean(axis=0), [25, 10, 5, 0])
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (
+            twice(long(), pass_no=(1, 2)),
+            "pass_no .* tells apart.*station=pass_no.*--ignore pass_no",
+        ),
+        (MIXED, "aphia .* tells apart.*species=aphia"),
+        (half_in_cm(long(), lngtcode=1), "lngtcode holds units"),
+        (renamed(half_in_cm(long(), unit=1), length="length_mm"), "said to be in mm"),
+        (long().assign(basis="n/km2"), "basis holds units"),
+        (subsampled(long(), "k"), "k looks like the raising factor.*raising_factor=k"),
+        (subsampled(long(), "p", -1), "p looks like"),
+        (WHOLE_FACTORS, "k looks like"),
+        (CODED_AREA, "covered could be the area as well as Area"),
+        (renamed(long(), count="n").assign(kept=long()["count"] // 2), "kept could be the count"),
+        (IN_TWO_YEARS, "10 mm in 2021 and 100 mm in 2020"),
+        (counts_alone().assign(count=["1.243", *range(600, 623)]), "mark is for thousands"),
+    ],
+)
+def test_one_that_might_matter_stops_the_reading(read, table, message):  # noqa: F811
+    with pytest.raises(InputError, match=message):
+        read(table)
+
+
+def test_a_minus_after_a_longitude_is_west(tmp_path):
+    table = wide().drop(columns=["x_m", "y_m"]).assign(lat=44.5)
+    places = []
+    for lon in (-66.512, "66.512-"):
+        table.assign(lon=lon).to_csv(tmp_path / "s.csv", index=False)
+        places.append(read_stations(tmp_path / "s.csv", Plane("EPSG:4326", "EPSG:32619")).places)
+    np.testing.assert_allclose(*places)
+
+
+NAMES = st.text("abcdefghklmpqruvwz", min_size=4, max_size=8)
+TRAPS = {
+    "occasions": lambda table, name: twice(table, **{name: ("a", "b")}),
+    "species": lambda table, name: pd.concat(
+        [table.assign(**{name: "Pecten"}), table.assign(count=9, **{name: "Asterias"})]
+    ),
+    "units": lambda table, name: half_in_cm(table, **{name: 1}),
+    "factors": subsampled,
+    "fractions": lambda table, name: subsampled(table, name, -1),
+}
+HARMLESS = {
+    "stratum": lambda table: table["tow"] % 5 + 1,
+    "row": lambda table: range(len(table)),
+    "month": lambda table: 6 + table["tow"] % 2,
+    "temperature": lambda table: 8 + table["tow"] / 7,
+    "remark": lambda table: np.where(table["tow"] == 3, "torn net", ""),
+}
+
+
+@settings(max_examples=60)
+@given(
+    trap=st.sampled_from([None, *TRAPS]),
+    name=NAMES,
+    extras=st.sets(st.sampled_from(list(HARMLESS))),
+    dialect=st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
+    seed=st.integers(0, 99),
+)
+def test_any_layout_gives_the_same_answer_or_a_refusal(
+    tmp_path_factory, trap, name, extras, dialect, seed
+):
+    table = TRAPS[trap](long(), name) if trap else long()
+    table = table.assign(**{extra: HARMLESS[extra] for extra in extras})
+    table = table.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
+    path = tmp_path_factory.mktemp("layout") / "s.csv"
+    table.to_csv(path, index=False, sep=dialect[0], decimal=dialect[1])
+    try:
+        stations = read_stations(path, Plane("local", "local"), (), SurveyTable())
+    except InputError as error:
+        assert trap and name in str(error)
+        return
+    np.testing.assert_allclose(stations.total / stations.area, 0.1)
+    np.testing.assert_allclose(stations.counts.mean(axis=0), [25, 10, 5, 0])
