@@ -5,10 +5,14 @@ import zipfile
 import zlib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from spatialsim.data.unzipping import most_bytes, oversized, refuse_oversized
 from spatialsim.errors import InputError
+
+CODEC_MARKS = 0xFD2FB528, 0x184D2204  # of Zstandard and LZ4
 
 
 def pack(tables: dict[str, pd.DataFrame]) -> bytes:
@@ -35,13 +39,27 @@ def pack(tables: dict[str, pd.DataFrame]) -> bytes:
     return buffer.getvalue()
 
 
+def _table(path: Path, content: bytes) -> pa.Table:
+    """Ours are never compressed inside, and have a value or a mark for every cell. A compressed
+    buffer is its unpacked length, and then its codec's mark."""
+    words = np.frombuffer(content, "<i8", len(content) // 8)
+    lengths = words[:-1][np.isin(words[1:] & 0xFFFFFFFF, CODEC_MARKS)]
+    if (unpacked := lengths[(lengths > 0) & (lengths < 2**46)].sum()) > most_bytes(path):
+        raise oversized(path, unpacked)
+    table = pa.ipc.open_file(content).read_all()
+    if (cells := table.num_rows * table.num_columns) > 8 * len(content) + 1e6:
+        raise oversized(path, 8 * cells)
+    return table
+
+
 def unpack(path: Path, name: str) -> pa.Table | None:
     """The table of this name, if the replicate has one."""
     try:
         with zipfile.ZipFile(path) as archive:
             if f"{name}.arrow" not in archive.namelist():
                 return None
-            return pa.ipc.open_file(archive.read(f"{name}.arrow")).read_all()
+            refuse_oversized(path, archive)
+            return _table(path, archive.read(f"{name}.arrow"))
     except (zipfile.BadZipFile, zlib.error, pa.ArrowInvalid, EOFError) as error:
         raise InputError(
             f"{path}: is damaged ({error}); delete it, and run the same command again"

@@ -49,6 +49,8 @@ def _is_in_kilometres(points: Array, crs: str) -> bool:
     given, scaled = _transform(np.outer([1, 1000], points.mean(axis=0)), crs, LONGITUDE_LATITUDE)
 
     def is_inside(place: Array, margin: float) -> bool:
+        if not np.isfinite(place).all():  # it is off the map
+            return False
         is_within = (place[0] - west + margin) % 360 <= (east - west) % 360 + 2 * margin
         return bool(is_within and south - margin <= place[1] <= north + margin)
 

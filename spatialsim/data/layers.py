@@ -2,15 +2,18 @@
 
 import warnings
 import zipfile
+import zlib
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from spatialsim.data import drivers
 from spatialsim.data.tables import column_key
+from spatialsim.data.unzipping import refuse_oversized
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.text import read_bytes, read_text
 
 JSON_SUFFIXES = (".json", ".geojson")
 NEARLY_CLOSED = 1e-3  # a gap between a line's ends that is ignored, as a share of its length
@@ -37,25 +40,35 @@ def _choose(path: Path, wanted: str | None, names: list[str]) -> str:
     )
 
 
-def _in_zip(path: Path, layer: str | None) -> tuple[str, str | None]:
-    """GDAL's name for a file in a zip, and the layer that is still to be chosen within it."""
+def _in_zip(path: Path, layer: str | None) -> tuple[str | bytes, str | None]:
+    """What GDAL is to open, and the layer that is still to be chosen within it."""
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [PurePosixPath(name) for name in archive.namelist()]
-    except zipfile.BadZipFile:
+            found = {
+                str(member.with_suffix("")): name
+                for name in archive.namelist()
+                if (member := PurePosixPath(name)).suffix.lower() in (".shp", ".gpkg", ".geojson")
+                if member.name[0] != "."
+            }
+            if not found:
+                raise InputError(
+                    f"{path}: holds no shapefile, GeoPackage or GeoJSON; check the file"
+                )
+            if len(found) == 1 and next(iter(found.values())).lower().endswith(".gpkg"):
+                (name,) = found.values()
+            else:
+                wanted = layer and layer.removesuffix(".shp")
+                name, layer = found[_choose(path, wanted, list(found))], None
+            refuse_oversized(path, archive)
+            if len(set(archive.namelist())) < len(archive.namelist()):
+                raise zipfile.BadZipFile  # GDAL might open another member than the one checked
+            content = archive.read(name)
+    except (zipfile.BadZipFile, zlib.error):
         raise InputError(f"{path}: is not a whole zip file; fetch it again") from None
-    found = {
-        str(member.with_suffix("")): member
-        for member in members
-        if member.suffix.lower() in (".shp", ".gpkg", ".geojson") and member.name[0] != "."
-    }
-    if not found:
-        raise InputError(f"{path}: holds no shapefile, GeoPackage or GeoJSON; check the file")
-    if len(found) == 1 and (only := next(iter(found.values()))).suffix.lower() == ".gpkg":
-        return f"/vsizip/{{{path.resolve().as_posix()}}}/{only}", layer
-    wanted = layer and layer.removesuffix(".shp")
-    member = found[_choose(path, wanted, list(found))]
-    return f"/vsizip/{{{path.resolve().as_posix()}}}/{member}", None
+    if name.lower().endswith(".geojson"):
+        return drivers.plain_geojson(path, content.decode("utf-8-sig", "replace")), None
+    drivers.check_content(path, content)
+    return f"/vsizip/{{{path.resolve().as_posix()}}}/{name}", layer
 
 
 def read_layer(path: Path, layer: str | None) -> Layer:
@@ -63,9 +76,13 @@ def read_layer(path: Path, layer: str | None) -> Layer:
 
     source: Any = path
     if path.suffix.lower() in JSON_SUFFIXES:
-        source = read_text(path).strip().encode()
+        source = drivers.plain_geojson(path, read_text(path))
     elif path.suffix.lower() == ".zip":
         source, layer = _in_zip(path, layer)
+    else:
+        if path.suffix.lower() in (".shx", ".dbf"):
+            source = path.with_suffix(".SHP" if path.suffix.isupper() else ".shp")
+        drivers.check_content(path, read_bytes(source))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL remarks on code pages and unclosed rings

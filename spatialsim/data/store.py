@@ -17,10 +17,9 @@ from spatialsim.scenario.text import read_text
 
 MANIFEST = "manifest.json"
 LOCK = ".spatialsim.lock"
+FOLDERS = "replicates", "figures", "maps"
 RUN_OUTPUTS = (
-    "replicates",
-    "figures",
-    "maps",
+    *FOLDERS,
     "report.html",
     "tows.parquet",
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
@@ -31,6 +30,8 @@ RUN_OUTPUTS = (
     ),
 )
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]|[\t\r]")
+# Where Excel splits on semicolons it starts a cell after each, and at a line's end.
+_LATER_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[ "]*[=+\-@])""")
 
 
 def replicate_path(folder: Path, scenario: int, replicate: int) -> Path:
@@ -48,6 +49,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which takes the place of `path` once it is whole on disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
+    partial.unlink(missing_ok=True)  # it could be a link to a file elsewhere
     try:
         yield partial
         with partial.open("rb+") as stream:
@@ -75,7 +77,10 @@ def append_csv(stream: TextIO, table: pd.DataFrame, header: bool) -> None:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
 
     def as_text(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+        if not isinstance(value, str):
+            return value
+        text = "'" * bool(_FORMULA.match(value)) + _LATER_FORMULA.sub("'", value)
+        return value if text == value else text
 
     for column in table.select_dtypes(exclude=["number", "bool"]):
         if any(as_text(value) is not value for value in table[column].unique()):
@@ -108,11 +113,26 @@ def read_marker(path: Path) -> dict[str, Any]:
     return dict(content)
 
 
+def refuse_links(folder: Path) -> None:
+    """Of all that is read in a folder, or written through, none may lead out of it. Other files
+    are replaced whole, which leaves a link's target alone."""
+    root = folder.resolve()
+    waiting = [folder / name for name in (MANIFEST, LOCK, *FOLDERS)]
+    while waiting:
+        path = waiting.pop()
+        if path.is_symlink() or path.is_dir():  # on Windows, a folder may be a junction
+            if not Path(os.path.realpath(path)).is_relative_to(root):
+                raise InputError(f"{path}: is a link out of the folder; delete it, or copy it in")
+            if path.is_dir() and not path.is_symlink():
+                waiting += path.iterdir()
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The system drops the lock when its process ends, however that happens."""
     from filelock import FileLock, Timeout
 
+    refuse_links(folder)
     lock = FileLock(folder / LOCK, blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)

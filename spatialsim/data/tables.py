@@ -15,6 +15,7 @@ from typing import NoReturn
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.data.unzipping import refuse_oversized
 from spatialsim.errors import InputError, suggest
 from spatialsim.scenario.text import read_bytes, read_text
 
@@ -250,6 +251,8 @@ def _sheets(path: Path) -> list[tuple[str, Rows]]:
     from openpyxl import load_workbook
 
     try:
+        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
+            refuse_oversized(path, archive)
         book = load_workbook(io.BytesIO(read_bytes(path)), read_only=True, data_only=True)
     except (zipfile.BadZipFile, KeyError) as error:
         raise InputError(f"{path}: is not an Excel workbook ({error}); save it as CSV") from None

@@ -4,19 +4,41 @@ import itertools
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 import pyarrow as pa
+from pydantic import BaseModel, Field, ValidationError
 
 from spatialsim.data import archive, store
 from spatialsim.errors import InputError
-from spatialsim.scenario.judging import UNCONVERGED, Objective
+from spatialsim.scenario.judging import UNCONVERGED, Metrics, Objective
 from spatialsim.scenario.reading import merged
+from spatialsim.scenario.root import MOST_COMBINATIONS, MOST_REPLICATES, Output, Years
 
 REPLICATES_AT_ONCE = 50
 # These are large, and kept for the first replicates only.
 DETAILED = ("maps", "tows", "triangles", "cells", "close_view")
+
+
+class _Scenario(BaseModel):
+    output: Output
+    objectives: dict[str, Objective] = {}
+
+
+class _Variant(BaseModel):
+    name: str
+    procedures: list[str]
+    years: Years
+    metrics: Metrics
+
+
+class _Manifest(BaseModel):
+    """The parts that decide what a report reads, writes and draws. It may be someone else's."""
+
+    scenario: _Scenario
+    scenarios: Annotated[list[_Variant], Field(min_length=1, max_length=MOST_COMBINATIONS)]
+    replicates: Annotated[int, Field(ge=1, le=MOST_REPLICATES, strict=True)]
 
 
 class StoredRun:
@@ -24,11 +46,16 @@ class StoredRun:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
+        store.refuse_links(self.folder)
         self.manifest = store.read_marker(self.folder / store.MANIFEST)
-        if not {"scenarios", "scenario", "replicates"} <= self.manifest.keys():
+        try:
+            _Manifest.model_validate(self.manifest)
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
             raise InputError(
-                f"{self.folder / store.MANIFEST}: is not a run's manifest; check the folder"
-            )
+                f"{self.folder / store.MANIFEST}: is not a run's manifest, since {key} is missing "
+                "or wrong; check the folder"
+            ) from None
         self.scenarios: list[str] = [scenario["name"] for scenario in self.manifest["scenarios"]]
 
     @property

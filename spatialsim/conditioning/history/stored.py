@@ -13,12 +13,23 @@ from spatialsim.biology.sized.rates import CrowdingRate
 from spatialsim.conditioning.history.dynamics import Dynamics
 from spatialsim.conditioning.spacetime.prior import Kind
 from spatialsim.data import store
+from spatialsim.data.unzipping import refuse_oversized
 from spatialsim.errors import InputError
 
 FORMAT_VERSION = 2  # of posteriors alone
 SUMMARY = "condition.json"  # beside the posterior
 FIELDS = "recruitment", "mortality"
 KINDS: tuple[Kind, ...] = "log_sd", "range", "persistence"
+DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    AttributeError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 FORMAT_1_WARNING = (
     "Version 0.2.0 fitted this history. It could overstate recruits, and kept neither the survey's "
     "noise nor its gear, so a change in that gear goes unnoticed; fit it again."
@@ -115,6 +126,7 @@ class StoredHistory:
     def read(cls, path: Path) -> "StoredHistory":
         try:
             with np.load(path, allow_pickle=False) as file:
+                refuse_oversized(path, file.zip)
                 arrays = {name: file[name] for name in file.files}
             arrays = {name: own if own.ndim else own.item() for name, own in arrays.items()}
             if (version := arrays.pop("format_version")) > FORMAT_VERSION:
@@ -122,7 +134,7 @@ class StoredHistory:
             return cls._of(_from_format_1(arrays, path) if version == 1 else arrays)
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        except DAMAGE:
             raise InputError(
                 f"{path}: is damaged, or is not a fitted history; write it again with spatialsim "
                 "condition --landings"
