@@ -45,7 +45,7 @@ class Spatiotemporal(Section):
         self._stations(data)
 
     def expected_seconds(self, data: FisheryData, years: int) -> float:
-        return 2.5e-5 * self.knots * years**2
+        return 1.0 + 2.5e-5 * self.knots * years**2
 
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
         history = history_of(data, self._stations(data), self.efficiency_log_sd)
