@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from spatialsim.api.running import load, open_results, run, start
     from spatialsim.api.tuning import tune
     from spatialsim.contracts import Advice, Estimate, Quotas, Situation
-    from spatialsim.data.fishery import FisheryData
+    from spatialsim.data.fishery.records import FisheryData
     from spatialsim.errors import InputError
     from spatialsim.scenario.closures import Closure
 

@@ -15,7 +15,7 @@ from spatialsim.arrays import Array
 from spatialsim.biology.projection import Projection, project
 from spatialsim.biology.reference_points import ReferencePoints, msy_points, points_at, spr_points
 from spatialsim.biology.stock import AgeStock
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.streams import Streams

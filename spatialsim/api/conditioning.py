@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import shapely
 
-from spatialsim.api.starter import HEADER, starter_scenario
+from spatialsim.api.starter import header, starter_scenario
 from spatialsim.arrays import Array
 from spatialsim.conditioning import checks
 from spatialsim.conditioning.posterior import Posterior
 from spatialsim.conditioning.summary import describe
-from spatialsim.data import store
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.meshes import write_mesh
-from spatialsim.data.shapes import Shapes, read_shapes
-from spatialsim.data.stations import Stations, read_stations
-from spatialsim.data.surfaces import interpolate, read_depth
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.places.meshes import write_mesh
+from spatialsim.data.places.shapes import Shapes, read_shapes
+from spatialsim.data.places.surfaces import interpolate, read_depth
+from spatialsim.data.store import folders
+from spatialsim.data.surveys.stations import Stations, read_stations
 from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
 from spatialsim.report.pages import condition_page
@@ -123,7 +123,7 @@ def condition(
         "figures",
         *(f"{n}.csv" for n in TABLES),
     )
-    store.check_claim(out, MARKER, identity, outputs)
+    folders.check_claim(out, MARKER, identity, outputs)
     shapes = read_shapes(outline, crs, layer=layer)
     zoned, plane = _zoned_outline(outline, crs, zone_field, layer), shapes.plane(crs)
     stations = read_stations(survey, plane, years, table)
@@ -148,14 +148,14 @@ def condition(
         "seconds": time.perf_counter() - started,
         "identity": identity,
     }
-    with store.claim(out, MARKER, summary, outputs):
+    with folders.claim(out, MARKER, summary, outputs):
         shutil.copyfile(survey, out / copy)
-        store.write_marker(out / "mesh" / "mesh.json", {"crs": plane.crs})
+        folders.write_marker(out / "mesh" / "mesh.json", {"crs": plane.crs})
         write_mesh(out / "mesh", mesh)
         condition_page.write(out, survey.name, summary, tables, mesh, places)
         if not (out / "scenario.toml").exists():  # the user may have edited it
             scenario = starter_scenario(
                 summary, tables, plane, {"survey": copy} | how_read, float(np.median(stations.area))
             )
-            store.write_text(out / "scenario.toml", HEADER + tomli_w.dumps(scenario))
+            folders.write_text(out / "scenario.toml", header(summary) + tomli_w.dumps(scenario))
     return summary

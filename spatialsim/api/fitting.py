@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,18 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialsim.api.illustrator import Illustrator
+from spatialsim.assessment.analysis.layout import laid_out
 from spatialsim.assessment.analysis.model_file import (
     AgeModelKeys,
     ModelFile,
     ProductionModelKeys,
-    laid_out,
     model_for,
     read_data,
 )
 from spatialsim.assessment.analysis.result import FitResult, Watcher
-from spatialsim.data import store
-from spatialsim.data.fishery import FisheryData
-from spatialsim.data.step import available, prepare
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.step import available, prepare
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
 from spatialsim.report.pages import fit_page
@@ -43,6 +44,7 @@ def _checked(data: FisheryData, keys: ModelFile) -> Callable[[Watcher], Any]:
         from spatialsim.assessment.production import model as production
         from spatialsim.assessment.size import start as size
 
+        data = replace(data, fleets=tuple(fleet.in_whole_years() for fleet in data.fleets))
         with under("model"):
             if isinstance(keys.model, ProductionModelKeys):
                 production.set_up(keys.model, data, len(data.years))
@@ -118,7 +120,7 @@ def _fit_into(folder: Path, given: _SetUp, illustrator: Illustrator) -> FitResul
         "model": hashlib.sha256(chosen.encode()).hexdigest(),
     }
     marker = {"identity": identity, "model": keys.model_dump(mode="json")}
-    with store.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
+    with folders.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
         analyses = {}
         for name, analyse in waiting.items():
             watch = partial(illustrator.offer, name if len(waiting) > 1 else "")
@@ -130,7 +132,7 @@ def _fit_into(folder: Path, given: _SetUp, illustrator: Illustrator) -> FitResul
         )
         if is_exported and not (folder / "scenario.toml").exists():
             result.summary["notes"] += export(next(iter(analyses.values())).estimate, folder)
-        store.write_marker(folder / fit_page.MARKER, result.summary | marker)
+        folders.write_marker(folder / fit_page.MARKER, result.summary | marker)
         names = " and ".join(path.resolve().name for path in paths)
         title = f"A fit to {names}" if names else "A fit"
         fit_page.write_fit(folder, title, result.summary, result.tables, illustrator.plates)
@@ -146,8 +148,8 @@ def export(estimate: Any, folder: Path) -> list[str]:
 
     scenario, tables, notes = as_scenario(estimate)
     for name, table in tables.items():
-        store.write_csv(folder / name, table)
-    store.write_text(path := folder / "scenario.toml", SCENARIO_HEADER + tomli_w.dumps(scenario))
+        folders.write_csv(folder / name, table)
+    folders.write_text(path := folder / "scenario.toml", SCENARIO_HEADER + tomli_w.dumps(scenario))
     try:
         replay = start(path)
         for _ in estimate.ssb:

@@ -13,7 +13,7 @@ from rich.console import Console
 from spatialsim.api import onward
 from spatialsim.api.history_fit import OUTPUTS, POSTERIOR, HistoryFit
 from spatialsim.conditioning.history.stored import SUMMARY
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.loop.job import check_drawn
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.files import Files
@@ -90,11 +90,11 @@ def condition_on_history(
         # The folder's scenario is kept once written, so all of it must be the same.
         whole = hashlib.sha256(wanted.design.keys.model_dump_json().encode()).hexdigest()
         marker = {"identity": wanted.identity | {"seabed": whole}, "converged": False}
-        with store.claim(out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
+        with folders.claim(out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
             summary = wanted.fit(out, quiet)
             if not (out / "scenario.toml").exists():  # the user may have edited it
                 onward.write(table, stock, wanted.real.gear, POSTERIOR, experiment.files, out)
-            store.write_marker(out / SUMMARY, marker | summary)
+            folders.write_marker(out / SUMMARY, marker | summary)
     return summary
 
 
@@ -140,13 +140,13 @@ def fit_for_run(experiment: Experiment, folder: Path, quiet: bool) -> None:
     for number, (wanted, labels) in enumerate(fits, start=1):
         out, marker = folder / FOLDER, {"identity": wanted.identity}
         if len(fits) > 1:
-            out /= store.file_name(str(number), wanted.stock)
-        store.check_claim(out, SUMMARY, wanted.identity, OUTPUTS)
-        summary = store.read_marker(out / SUMMARY) if (out / SUMMARY).exists() else {}
+            out /= folders.file_name(str(number), wanted.stock)
+        folders.check_claim(out, SUMMARY, wanted.identity, OUTPUTS)
+        summary = folders.read_marker(out / SUMMARY) if (out / SUMMARY).exists() else {}
         if "seconds" not in summary or not (out / POSTERIOR).exists():
-            with one_thread(), store.claim(out, SUMMARY, marker, OUTPUTS):
+            with one_thread(), folders.claim(out, SUMMARY, marker, OUTPUTS):
                 summary = wanted.fit(out, quiet)
-                store.write_marker(out / SUMMARY, marker | summary | {"scenarios": labels})
+                folders.write_marker(out / SUMMARY, marker | summary | {"scenarios": labels})
         experiment.files.hashes |= wanted.files.hashes
         for label in labels:
             experiment.files.fits.setdefault(label, {})[wanted.stock] = out / POSTERIOR

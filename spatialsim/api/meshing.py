@@ -5,9 +5,9 @@ from typing import Any
 
 import shapely
 
-from spatialsim.data import store
-from spatialsim.data.meshes import write_mesh
-from spatialsim.data.shapes import read_shapes
+from spatialsim.data.places.meshes import write_mesh
+from spatialsim.data.places.shapes import read_shapes
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.maps import mesh_picture
@@ -71,10 +71,10 @@ def mesh(
         },
     }
     with (
-        store.claim(out, "mesh.json", summary, ("nodes.csv", "triangles.csv", "mesh.png")),
+        folders.claim(out, "mesh.json", summary, ("nodes.csv", "triangles.csv", "mesh.png")),
         canvas.styled(),
     ):
         write_mesh(out, built)
-        with store.replacing(out / "mesh.png") as path:
+        with folders.replacing(out / "mesh.png") as path:
             mesh_picture(built).savefig(path, format="png")
     return summary

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.fitted import OF_THE_FUTURE
@@ -149,4 +149,4 @@ def write(table: Table, stock: str, gear: str, posterior: str, files: Files, out
         survey.pop("tow_log_sd", None)
     for key in table.keys() & {"procedures", "factors"}:
         table[key] = with_files_in_place(table[key], files)
-    store.write_text(out / "scenario.toml", HEADER + toml_text(table))
+    folders.write_text(out / "scenario.toml", HEADER + toml_text(table))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from spatialsim.contracts import OperatingModel
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError, require_known, suggest
 from spatialsim.loop import runner
 from spatialsim.loop.job import build_jobs, drawn_design
@@ -144,7 +144,7 @@ def report(folder: Path) -> None:
     from spatialsim.report.pages.run_page import write_report
 
     results = Results(folder)
-    with store.locked(folder):
+    with folders.locked(folder):
         _tell(*write_report(results))
 
 

@@ -5,17 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialsim.data.coordinates import Plane
+from spatialsim.data.places.coordinates import Plane
 
 HEADER = """\
 # Each replicate starts from its own posterior draw of density and sizes.
-# From the survey: the start, the habitat, the range of the recruitment field, and any sizes' span.
+# From the survey: the start, the habitat, and any sizes' span.
 # INVENTED, and for you to replace: growth, weight, maturity, mortality, the level and variability
 # of recruitment, the cell area, gear, fishing and procedures.
 """
+RANGE_FOUND = "# The range of the recruitment field is the survey's.\n"
+RANGE_INVENTED = (
+    "# The range of the recruitment field is INVENTED too: the survey does not tell it.\n"
+)
+INVENTED_RANGE = 0.2  # of the side of a square as large as the ground
 MORTALITY, GROWTH_RATE = 0.2, 0.4
 INVENTED_SPAN_MM = 10.0, 150.0
 MOST_CELLS = 500_000  # so that a first run is quick
+
+
+def header(summary: dict[str, Any]) -> str:
+    return HEADER + (RANGE_FOUND if summary["range_is_determined"] else RANGE_INVENTED)
 
 
 def _span_of_sizes(sizes: pd.DataFrame | None) -> tuple[float, float]:
@@ -58,6 +67,10 @@ def starter_scenario(
     else:
         tonnes = 1000 * usual["biomass_kg_per_m2"] * summary["area_km2"]
         recruitment = {"unfished_biomass_t": rounded(2 * tonnes)}
+    range_km, spreads = INVENTED_RANGE * np.sqrt(summary["area_km2"]), {}
+    if summary["range_is_determined"]:
+        range_km = summary["range_km"]
+        spreads = {key: rounded(summary[key]) for key in ("range_km", "log_sd", "dispersion")}
     species = {
         "sizes": 20,
         "smallest_mm": smallest,
@@ -66,9 +79,7 @@ def starter_scenario(
         "weight": {"a_kg": 2e-8, "b": 3},
         "maturity": curve(0.45),
         "recruitment": recruitment,
-        "start": start
-        | {"years": summary["years"].tolist()}
-        | {key: rounded(summary[key]) for key in ("range_km", "log_sd", "dispersion")},
+        "start": start | {"years": summary["years"].tolist()} | spreads,
     }
     gear = {"efficiency": 0.5, "selectivity": curve(0.65), "history_f": 0.2}
     sampler = {"efficiency": 1, "selectivity": curve(0.25)}
@@ -81,7 +92,7 @@ def starter_scenario(
         "seabed": {
             "burn_in_years": 0,
             "ground": ground,
-            "recruitment_field": {"range_km": rounded(summary["range_km"]), "log_sd": 0.8},
+            "recruitment_field": {"range_km": rounded(range_km), "log_sd": 0.8},
             "species": {"stock": species},
             "fleets": {"dredge": {"catches": {"stock": gear}}},
             "surveys": {

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from spatialsim.api import onward, running
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError
 from spatialsim.loop import runner
 from spatialsim.loop.histories import Histories
@@ -79,7 +79,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
         f"# {ascii(line)[1:-1] if not line.isprintable() else line}\n"
         for line in tuning.conclusions()
     )
-    store.write_text(out / TUNED, header + toml_text(table))
+    folders.write_text(out / TUNED, header + toml_text(table))
 
 
 def tune(
@@ -118,7 +118,7 @@ def tune(
             "input file": runner.input_digest(experiment),
             "procedure or key": [procedure, key],
         }
-        stack.enter_context(store.claim(out, MARKER, {"identity": identity}, OUTPUTS))
+        stack.enter_context(folders.claim(out, MARKER, {"identity": identity}, OUTPUTS))
         running.fit_histories(experiment, out, quiet)
         _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
@@ -140,7 +140,7 @@ def tune(
         from spatialsim.report.pages import tuning_page
 
         tuning_page.write(tuning, out)
-        store.write_marker(out / MARKER, {"identity": identity} | tuning.summary())
+        folders.write_marker(out / MARKER, {"identity": identity} | tuning.summary())
     if not quiet:
         print("\n".join(tuning.conclusions()))
     return tuning.value

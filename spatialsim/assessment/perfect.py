@@ -2,7 +2,7 @@
 
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, OperatingModel
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.section import Section
 

@@ -18,9 +18,9 @@ class MeanMovement(NamedTuple):
     homing: AnyArray
 
 
-def at_ages(key: str, given: AgeCurve | list[float] | float, ages: int) -> Array:
+def at_ages(key: str, given: AgeCurve | list[float] | float, ages: int, first: int = 1) -> Array:
     """A curve, a list or a constant, as a value for each age."""
-    age = np.arange(1.0, ages + 1)
+    age = first + np.arange(float(ages))
     if isinstance(given, AgeCurve):
         return np.asarray(curves.SELECTIVITY[given.form](age, *given.parameters))
     if isinstance(given, list) and len(given) != ages:
@@ -47,6 +47,7 @@ def mean_movement(
     stocks: tuple[str, ...],
     ages: int,
     homing: bool,
+    first_age: int = 1,
 ) -> MeanMovement:
     """Messages name keys from `movement` down."""
     count = len(geography.season_lengths)
@@ -81,7 +82,7 @@ def mean_movement(
             pair = regions.index(flow.source), regions.index(flow.to)
             leaving[group, when, :, *pair] = at_ages(f"{key}.rate", flow.rate, ages)
     if keys.by_age is not None:
-        leaving *= at_ages("movement.by_age", keys.by_age, ages)[:, None, None]
+        leaving *= at_ages("movement.by_age", keys.by_age, ages, first_age)[:, None, None]
     leaving *= 1 - np.eye(len(regions))
     if keys.timing == "after-mortality" and leaving.sum(axis=-1).max() > 1 + 1e-9:
         worst = leaving.sum(axis=-1).max(axis=(0, 1, 2))

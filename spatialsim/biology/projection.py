@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from spatialsim.arrays import AnyArray, namespace, ratio
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.reference_points import HIGHEST_F, Solve, find_f
-from spatialsim.biology.seasons import Geography, Rates
+from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, Outlook, fished_at
 
 
@@ -30,32 +31,55 @@ def project(
 ) -> Projection:
     """Fish each year at its full F or, where that is None, at the F that takes its total catch."""
     geography, recent = stock.geography, stock.recent_rates(average_years)
-    survivors, ssb, rows = stock.survivors, stock.ssb[-1], []
+    survivors, past_ssb, rows = stock.survivors, list(stock.ssb), []
     for ahead, full_f in enumerate(f):
         outlook = stock.outlook(ahead + 1) if stock.outlook else Outlook()
         rates = recent._replace(**dict(outlook.rates))
-        expected = outlook.alpha * recruitment.recruits(stock.curve, ssb, stock.alpha, stock.beta)
-        numbers = (survivors + seasons.settle(geography, rates, expected)) * outlook.numbers
+        parents = recruitment.next_parents(past_ssb, stock.recruit_age)
+        year = _Year(stock, rates, outlook, survivors, parents)
         if full_f is None:
             assert catch is not None
-            full_f = _f_for_catch(geography, rates, numbers, catch[ahead], solve)
-        fate = seasons.fates(geography, fished_at(rates, full_f))
-        ssb = seasons.spawning_biomass(geography, rates, fate, numbers).sum(axis=-1)
+            full_f = solve(partial(year.untaken, catch[ahead]), HIGHEST_F * geography.regions)
+        fate, numbers = year.fished_at(full_f)
+        past_ssb.append(seasons.spawning_biomass(geography, rates, fate, numbers).sum(axis=-1))
         survivors = seasons.grow_older(seasons.carry(numbers, fate.survival))
         recruits = (numbers[..., 0] * geography.homes).sum(axis=(1, 2))
-        rows.append((full_f, seasons.catch_weight(rates, fate, numbers), ssb, recruits))
+        rows.append((full_f, seasons.catch_weight(rates, fate, numbers), past_ssb[-1], recruits))
     xp = namespace(*rows[-1])
     return Projection(*(xp.asarray(column) for column in zip(*rows, strict=True)))
 
 
-def _f_for_catch(
-    geography: Geography, rates: Rates, numbers: AnyArray, catch: AnyArray, solve: Solve
-) -> AnyArray:
-    def untaken(f: AnyArray) -> AnyArray:
-        fate = seasons.fates(geography, fished_at(rates, f))
-        return catch - seasons.catch_weight(rates, fate, numbers).sum()
+class _Year:
+    """A projected year whose F is still to be chosen. parents: SSB [s]."""
 
-    return solve(untaken, HIGHEST_F * geography.regions)
+    def __init__(
+        self,
+        stock: AgeStock,
+        rates: Rates,
+        outlook: Outlook,
+        survivors: AnyArray,
+        parents: AnyArray,
+    ) -> None:
+        self._stock, self._rates, self._outlook, self._survivors = stock, rates, outlook, survivors
+        self._numbers = self._with_recruits(parents)
+
+    def _with_recruits(self, parents: AnyArray) -> AnyArray:
+        stock, outlook = self._stock, self._outlook
+        expected = recruitment.recruits(stock.curve, parents, stock.alpha, stock.beta)
+        settled = seasons.settle(stock.geography, self._rates, outlook.alpha * expected)
+        return (self._survivors + settled) * outlook.numbers
+
+    def fished_at(self, f: AnyArray) -> tuple[seasons.Fates, AnyArray]:
+        """Its fates and numbers [g, r, a]. Recruits of age 0 come from the SSB that F leaves."""
+        geography = self._stock.geography
+        fate = seasons.fates(geography, fished_at(self._rates, f))
+        if self._stock.recruit_age > 0:
+            return fate, self._numbers
+        ssb = seasons.spawning_biomass(geography, self._rates, fate, self._numbers)
+        return fate, self._with_recruits(ssb.sum(axis=-1))
+
+    def untaken(self, catch: AnyArray, f: AnyArray) -> AnyArray:
+        return catch - seasons.catch_weight(self._rates, *self.fished_at(f)).sum()
 
 
 def catch_at(stock: AgeStock, f: float, fleets: AnyArray = None) -> float:

@@ -1,5 +1,7 @@
 """Stock-recruit curves, and habitat for recruits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
@@ -16,10 +18,22 @@ def ricker(spawners: AnyArray, alpha: AnyArray, beta: AnyArray) -> AnyArray:
 
 
 def recruits(curve: str, spawners: AnyArray, alpha: AnyArray, beta: AnyArray) -> AnyArray:
-    """Recruits from last year's spawning biomass. About a "mean", they are α whatever it was."""
+    """Recruits from the biomass that spawned them. About a "mean", they are α whatever it was."""
     if curve == "mean":
         return alpha + 0 * spawners
     return {"beverton-holt": beverton_holt, "ricker": ricker}[curve](spawners, alpha, beta)
+
+
+def parents(ssb: AnyArray, recruit_age: int) -> AnyArray:
+    """From SSB [year, ...], that which spawned each year's recruits. The first year's stands in
+    for earlier ones."""
+    return namespace(ssb).concatenate([*[ssb[:1]] * recruit_age, ssb])[: len(ssb)]
+
+
+def next_parents(ssb: Sequence[AnyArray], recruit_age: int) -> AnyArray:
+    """From each year's SSB so far, that which spawned next year's recruits. Those of age 0 are not
+    yet spawned, so the last year's is a first guess."""
+    return ssb[max(len(ssb) - max(recruit_age, 1), 0)]
 
 
 def replacing_recruits(

@@ -31,6 +31,7 @@ class AgeStock:
     last_numbers: [g, r, a], on 1 January of the last year. survivors: the same a year later,
     before deviations and recruits.
     curve, alpha [s], beta [s]: the stock-recruit curve. outlook: by years ahead, from 1.
+    recruit_age: the years from spawning to the first age class.
 
     Two more matter only in the long run. survival_multiplier: [g, r, a], the mean of the random
     deviations in survival. as_sizes_respond: given the recent rates at a full F, that F, and the
@@ -50,6 +51,7 @@ class AgeStock:
     outlook: Callable[[int], Outlook] | None = None
     survival_multiplier: AnyArray = None
     as_sizes_respond: Callable[[Rates, float, int], Rates] | None = None
+    recruit_age: int = 1
 
     @property
     def full_f(self) -> AnyArray:

@@ -8,11 +8,12 @@ from scipy import optimize, sparse
 from spatialsim.arrays import Array
 from spatialsim.conditioning.latent import LatentModel, Mode
 from spatialsim.conditioning.likelihoods import negative_binomial
-from spatialsim.data.stations import Stations
+from spatialsim.data.surveys.stations import Stations
 from spatialsim_mesh import MaternPrior, Mesh
 from spatialsim_mesh.elements import quadrature
 
 STEP = 0.03  # for differences in the logs of the range, sd and dispersion
+LARGEST_RANGE_LOG_SE = 0.7  # then its 95% interval spans a factor of 16
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Spreads:
     values: Array
     covariance: Array
     notes: tuple[str, ...] = ()
+
+    @property
+    def determine_the_range(self) -> bool:
+        """A variance of zero marks an estimate at a limit, or a flat likelihood."""
+        return bool(0 < self.covariance[0, 0] < LARGEST_RANGE_LOG_SE**2)
 
 
 class Density:

@@ -12,8 +12,8 @@ from spatialsim.conditioning.spacetime.problem import Landings, Predictions
 from spatialsim.conditioning.spacetime.sampling import sample
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.tows import Tows
-from spatialsim.data.fishery import FisheryData
-from spatialsim.data.seabed import GroundMap, SurveyStations
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
 
 KNOTS, PAIRS = 100, 30
 COLD = Effort(learning_rounds=8, settled_change=0.02)

@@ -7,7 +7,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.classes import rebinning
 from spatialsim.conditioning.density import Density, Spreads
 from spatialsim.conditioning.sizes import Sizes
-from spatialsim.data.stations import Stations
+from spatialsim.data.surveys.stations import Stations
 from spatialsim.errors import InputError
 from spatialsim_mesh import Mesh
 from spatialsim_mesh.elements import lumped_mass

@@ -83,6 +83,7 @@ def describe(
         f"mean_{name}": last[name],
         "mean_density_limits": [last["lower"], last["upper"]],
         "range_km": range_m / 1000,
+        "range_is_determined": posterior.spreads.determine_the_range,
         "log_sd": sd,
         "variance": sd**2,
         "dispersion": dispersion,
@@ -102,6 +103,11 @@ def describe(
         "depth_effect": depth_effect,
         "notes": [*stations.notes, *posterior.notes],
     }
+    if not summary["range_is_determined"]:
+        summary["notes"].append(
+            "These stations do not determine the field's range, so the recruitment field in "
+            "scenario.toml has an invented one. Replace it, or try several as a factor."
+        )
     return summary, tables
 
 

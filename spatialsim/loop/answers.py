@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.contracts import Advice, Estimate, Situation
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.loop.guard import PluginError
 
 QUANTITIES = ("ssb", "f", "recruitment")

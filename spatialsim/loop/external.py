@@ -13,9 +13,9 @@ from pydantic import Field, PrivateAttr
 
 from spatialsim.arrays import Array
 from spatialsim.contracts import Advice, Estimate, Situation
-from spatialsim.data.fishery import FisheryData
-from spatialsim.data.tables import Table, read_table
-from spatialsim.data.tidy_writing import write_table, write_tidy
+from spatialsim.data.assessments.tidy_writing import write_table, write_tidy
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.tables.table import Table, read_table
 from spatialsim.errors import InputError
 from spatialsim.loop.guard import PluginError
 from spatialsim.scenario.files import Files

@@ -4,7 +4,7 @@ import pickle
 
 import pandas as pd
 
-from spatialsim.data.archive import pack
+from spatialsim.data.store.archive import pack
 from spatialsim.loop.job import Job
 from spatialsim.loop.replicate import run_history, run_replicate
 from spatialsim_kernels import Backend

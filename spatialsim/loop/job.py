@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from spatialsim.assessment.perfect import PerfectKnowledge
 from spatialsim.contracts import Design, RealHistory
-from spatialsim.data.step import available, prepare
+from spatialsim.data.fishery.step import available, prepare
 from spatialsim.errors import InputError, require_known
 from spatialsim.loop import plugins
 from spatialsim.loop.plugins import Recipe

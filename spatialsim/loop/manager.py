@@ -10,8 +10,8 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.perfect import PerfectKnowledge
 from spatialsim.contracts import Advice, Estimate, OperatingModel, Situation
-from spatialsim.data.fishery import FisheryData
-from spatialsim.data.step import available, prepare
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.answers import FIT_COLUMNS, QUANTITIES, checked_advice, checked_estimate
 from spatialsim.loop.external import External
 from spatialsim.loop.guard import PluginError, guarded

@@ -4,7 +4,7 @@ import importlib
 from contextlib import suppress
 
 from spatialsim.assessment.options import PaddedPlugin
-from spatialsim.data.step import available, prepare
+from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.job import Job, Plan
 from spatialsim.loop.workers import Call
 from spatialsim.scenario.root import Scenario

@@ -12,7 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError
 from spatialsim.loop import rehearsal
 from spatialsim.loop import workers as pools
@@ -185,7 +185,7 @@ class Runner:
     def run(self, experiment: Experiment, folder: Path, histories: Histories | None = None) -> None:
         """Run the replicates that the folder lacks. With `histories` it is a round of trials, and
         keeps no maps."""
-        if self._backend is None and not (self._scheduler or (folder / store.MANIFEST).exists()):
+        if self._backend is None and not (self._scheduler or (folder / folders.MANIFEST).exists()):
             self._get_going(experiment)
         jobs, backend = self.prepare(experiment)
         jobs = [replace(job, has_details=histories is None) for job in jobs]
@@ -199,12 +199,14 @@ class Runner:
             for own in job.design.real_histories()
         ]
         manifest |= {"notes": notes, "histories": fitted}
-        self._stack.enter_context(store.claim(folder, store.MANIFEST, manifest, store.RUN_OUTPUTS))
+        self._stack.enter_context(
+            folders.claim(folder, folders.MANIFEST, manifest, folders.RUN_OUTPUTS)
+        )
         replicates = experiment.scenario.replicates
 
         def missing() -> Iterator[Task]:
             tasks = ((job, n) for job in range(len(jobs)) for n in range(1, replicates + 1))
-            return (task for task in tasks if not store.replicate_path(folder, *task).exists())
+            return (task for task in tasks if not folders.replicate_path(folder, *task).exists())
 
         def calls() -> Iterator[Call]:
             if left and isinstance(crew, pools.Processes):
@@ -233,7 +235,7 @@ class Runner:
             for call, result in (own for own in finished if own[0].function is replicate_work):
                 packed, history = result
                 task = numbers[call.shared.label], call.arguments[0]
-                with store.replacing(store.replicate_path(folder, *task)) as path:
+                with folders.replacing(folders.replicate_path(folder, *task)) as path:
                     path.write_bytes(packed)
                 if histories and history:
                     histories.keep(task, history)

@@ -3,7 +3,7 @@
 import math
 
 from spatialsim.assessment.options import PaddedPlugin
-from spatialsim.data.step import available, prepare
+from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.job import Job, Plan
 
 REPORT_SECONDS, ADVICE_SECONDS, INDEX_SECONDS = 8, 0.015, 0.5

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery import FisheryData, Series
+from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.procedure import Apportionment
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from spatialsim.contracts import RealHistory
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.management.direct import OnBiomass
 from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantCatch, ConstantF, IndexRule, Threshold

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from spatialsim.contracts import Advice, Situation
-from spatialsim.data.fishery import FisheryData, Series
+from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError, require_known
 from spatialsim.management.rules import check_trigger
 from spatialsim.scenario.section import Count, Name, NonNegative, Section, Share, invalid

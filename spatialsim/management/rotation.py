@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from spatialsim.arrays import ratio
 from spatialsim.contracts import Advice, Situation
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.management.rules import ConstantCatch, ConstantF
 from spatialsim.scenario.closures import Closure

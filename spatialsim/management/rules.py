@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, Share, invalid

@@ -11,7 +11,7 @@ from spatialsim.biology.growth import growth_matrix
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import rates_of
 from spatialsim.biology.sized.step import take_steps
-from spatialsim.data.fishery import FisheryData, Series, SizeBiology
+from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import Told
 from spatialsim.scenario.species import Growth

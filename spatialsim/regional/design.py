@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spatialsim.contracts import RealHistory
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel

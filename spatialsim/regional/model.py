@@ -16,7 +16,7 @@ from spatialsim.biology.reference_points import per_recruit
 from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, Outlook, fished_at, known_recruits
 from spatialsim.contracts import Estimate, Levels, Quotas
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
 from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
@@ -29,6 +29,8 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.streams import Streams
 
+MOST_PASSES = 50  # to make F, the spawners and recruits of age 0 agree
+
 
 class RegionalModel:
     """`numbers` [g, r, a] are thousands on 1 January of `year`."""
@@ -38,6 +40,7 @@ class RegionalModel:
         self.year, self.records = design.years.first, list[YearRecord]()
         self._times = tuple(survey.timing for survey in design.keys.surveys.values())
         self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
+        self._refuse_spawners_of_age_zero()
         self._alpha, self._beta, unfished = self._stock_recruit()
         self.numbers, self._recruits = self._first_numbers(unfished, is_fished=True)
         self._unfished_start = self._first_numbers(unfished, is_fished=False)[0]
@@ -45,6 +48,14 @@ class RegionalModel:
         self._effort = even_effort(self._deviations.history_f, design.geography.fleet_places)
         even = self._evenly_fished(design.years.history, self._effort)
         self._yardstick = Yardstick(self._steady(even, AVERAGE_YEARS), design.regions)
+
+    def _refuse_spawners_of_age_zero(self) -> None:
+        spawn = self._deviations.rates.spawning_output[..., 0].any()
+        if self.design.keys.recruit_age == 0 and self._curve != "mean" and spawn:
+            raise InputError(
+                "regional.recruit_age: animals of age 0 are mature, and would spawn themselves; "
+                "set their maturity to zero"
+            )
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -169,24 +180,25 @@ class RegionalModel:
             is_open &= ~(inside & shut)
         given = quotas.catch.get(design.keys.name)
         wanted = None if given is None else np.asarray(given, float)
-        if wanted is None:
-            f = (
-                np.minimum(
-                    deviations.history_f[min(index, design.years.history - 1)], design.keys.max_f
+        f = np.minimum(
+            deviations.history_f[min(index, design.years.history - 1)], design.keys.max_f
+        )
+        f = f * is_open[:fleets]
+        for _ in range(MOST_PASSES):
+            if wanted is not None:
+                full = self._rates(index, np.ones(fleets))
+                f = solve_f(
+                    geography, full, self.numbers, wanted * is_open[:fleets], design.keys.max_f
                 )
-                * is_open[:fleets]
-            )
-        else:
-            f = solve_f(
-                geography,
-                self._rates(index, np.ones(fleets)),
-                self.numbers,
-                wanted * is_open[:fleets],
-                design.keys.max_f,
-            )
-
-        rates = self._rates(index, f)
-        fate = seasons.fates(geography, rates, self._times)
+            rates = self._rates(index, f)
+            fate = seasons.fates(geography, rates, self._times)
+            ssb = seasons.spawning_biomass(geography, rates, fate, self.numbers)
+            if not self._spawns_its_recruits(index):
+                break
+            guess = self._recruits
+            self.numbers, self._recruits = self._with_recruits(index, self.numbers, ssb.sum(axis=1))
+            if np.allclose(self._recruits, guess, rtol=1e-10, atol=0):
+                break
         present = [
             seasons.carry(self.numbers, at)[:, region]
             for at, region in zip(fate.present, design.series_regions[fleets:], strict=True)
@@ -196,7 +208,6 @@ class RegionalModel:
             * deviations.sampled[index]
         )
         at_age = np.concatenate([seasons.carry(self.numbers, fate.caught), surveyed], axis=1)
-        ssb = seasons.spawning_biomass(geography, rates, fate, self.numbers)
         self.records.append(
             YearRecord(
                 year=self.year,
@@ -215,20 +226,38 @@ class RegionalModel:
                 ),
             )
         )
-        self.numbers, self._recruits = self._next_year(index, self.numbers, fate.survival, ssb)
+        past_ssb = [record.ssb.sum(axis=1) for record in self._last_records()]
+        self.numbers, self._recruits = self._next_year(index, self.numbers, fate.survival, past_ssb)
         self.year += 1
 
+    def _last_records(self) -> list[YearRecord]:
+        """Those since next year's recruits were spawned."""
+        return self.records[-max(self.design.keys.recruit_age, 1) :]
+
+    def _spawns_its_recruits(self, index: int) -> bool:
+        """After the first year, recruits of age 0 are a guess until that year's F is known."""
+        return self.design.keys.recruit_age == 0 and index > 0
+
+    def _expected_recruits(self, past_ssb: Sequence[Array]) -> Array:
+        """Next year's [s], from each year's SSB [s] so far."""
+        parents = recruitment.next_parents(past_ssb, self.design.keys.recruit_age)
+        return np.asarray(recruitment.recruits(self._curve, parents, self._alpha, self._beta))
+
+    def _with_recruits(self, index: int, numbers: Array, parents: Array) -> tuple[Array, Array]:
+        """A year's numbers [g, r, a] with the recruits [s] of this SSB [s], and those recruits."""
+        expected = recruitment.recruits(self._curve, parents, self._alpha, self._beta)
+        recruits = expected * self._deviations.recruits[index]
+        settled = seasons.settle(self.design.geography, self._unfished_rates(index - 1), recruits)
+        return numbers * (np.arange(self.design.keys.ages) > 0) + settled, recruits
+
     def _next_year(
-        self, index: int, numbers: Array, survival: Array, ssb: Array
+        self, index: int, numbers: Array, survival: Array, past_ssb: Sequence[Array]
     ) -> tuple[Array, Array]:
         """Numbers [g, r, a] on the next 1 January, and their recruits [s]."""
-        deviations = self._deviations
-        expected = recruitment.recruits(self._curve, ssb.sum(axis=1), self._alpha, self._beta)
-        recruits = expected * deviations.recruits[index + 1]
         survivors = seasons.grow_older(seasons.carry(numbers, survival))
-        survivors *= deviations.numbers[index + 1]
-        settled = seasons.settle(self.design.geography, self._unfished_rates(index), recruits)
-        return survivors + settled, recruits
+        survivors *= self._deviations.numbers[index + 1]
+        parents = recruitment.next_parents(past_ssb, self.design.keys.recruit_age)
+        return self._with_recruits(index + 1, survivors, parents)
 
     def _unfished_rates(self, index: int) -> Rates:
         return self._rates(index, np.zeros(len(self.design.keys.fleets)))
@@ -238,6 +267,7 @@ class RegionalModel:
         if not self._unfished_ssb:
             geography, numbers = self.design.geography, self._unfished_start
             fates = seasons.fates(geography, fished_at(self._deviations.rates, 0.0))
+            past_ssb = []
             for index in range(self.design.span - 1):
                 fate = fates._replace(
                     survival=fates.survival[index], spawning=fates.spawning[index]
@@ -245,7 +275,10 @@ class RegionalModel:
                 ssb = seasons.spawning_biomass(
                     geography, self._unfished_rates(index), fate, numbers
                 )
-                numbers = self._next_year(index, numbers, fate.survival, ssb)[0]
+                past_ssb.append(ssb.sum(axis=1))
+                if self._spawns_its_recruits(index):
+                    numbers = self._with_recruits(index, numbers, past_ssb[-1])[0]
+                numbers = self._next_year(index, numbers, fate.survival, past_ssb)[0]
                 self._unfished_ssb.append(ssb.sum(axis=0))
         return np.array(self._unfished_ssb[: len(self.records)])
 
@@ -273,9 +306,8 @@ class RegionalModel:
             curve=self._curve,
             alpha=self._alpha,
             beta=self._beta,
-            outlook=known_recruits(
-                self._recruits, recruitment.recruits(self._curve, ssb[-1], self._alpha, self._beta)
-            ),
+            recruit_age=self.design.keys.recruit_age,
+            outlook=known_recruits(self._recruits, self._expected_recruits(list(ssb))),
         )
 
     def true_estimate(
@@ -292,7 +324,7 @@ class RegionalModel:
             long_run = self._long_run(len(self.records), AVERAGE_YEARS)
             numbers = seasons.grow_older(long_run.survival_multiplier)
             numbers[..., 0], numbers[..., -1] = 1, long_run.survival_multiplier[..., -1]
-            expected = recruitment.recruits(self._curve, true.ssb[-1], self._alpha, self._beta)
+            expected = self._expected_recruits(list(true.ssb))
             later = Outlook(numbers, alpha=long_run.recruit_multiplier)
             outlook = known_recruits(self._recruits, expected, later)
         return TrueEstimate(

@@ -7,8 +7,8 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.seasons import Fates
 from spatialsim.biology.tags import recovery_probabilities
-from spatialsim.data import compositions
-from spatialsim.data.fishery import Composition, Covariate, FisheryData, Series, Tags
+from spatialsim.data.fishery import compositions
+from spatialsim.data.fishery.records import Composition, Covariate, FisheryData, Series, Tags
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.record import Observed, YearRecord
 from spatialsim.regional.schedules import by_year
@@ -104,6 +104,7 @@ def fishery_data(
         maturity=biology["maturity"],
         spawning_weight=biology["weight_kg"] * biology["female_share"],
         spawning_time=keys.spawning_time,
+        recruit_age=keys.recruit_age,
         season_lengths=design.geography.season_lengths,
         covariates={
             name: Covariate(seen.covariates[:, n], np.full(years, own.observation_sd))

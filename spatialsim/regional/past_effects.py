@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.tables import read_table
+from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
 from spatialsim.scenario.regional import Regional
 

@@ -6,8 +6,8 @@ from spatialsim.arrays import Array
 from spatialsim.biology.ageing import ageing_matrix
 from spatialsim.biology.movement import MeanMovement, at_ages, matrices, mean_movement
 from spatialsim.biology.seasons import Geography
-from spatialsim.data.fishery import log_sd_from_cv
-from spatialsim.data.tables import read_table
+from spatialsim.data.fishery.records import log_sd_from_cv
+from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError, require_known
 from spatialsim.regional import schedules
 from spatialsim.regional.past_effects import read_effects

@@ -12,7 +12,7 @@ from spatialsim.biology import reference_points as equilibrium
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, Levels, reference_points
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.regional.record import YearRecord
 from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL

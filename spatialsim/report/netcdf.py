@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import xarray
 
-from spatialsim.data.coordinates import LOCAL
+from spatialsim.data.places.coordinates import LOCAL
+
+LONG_NAMES = {
+    "replicate": "replicate",
+    "procedure": "management procedure",
+    "year": "calendar year",
+    "stock": "species",
+    "triangle": "triangle of the mesh",
+    "region": "region",
+}
 
 
 def map_dataset(maps: pd.DataFrame, triangles: pd.DataFrame) -> xarray.Dataset:
@@ -22,7 +31,12 @@ def map_dataset(maps: pd.DataFrame, triangles: pd.DataFrame) -> xarray.Dataset:
             for name, (column, about) in described.items()
         },
         labels | {"region": ("triangle", np.array(triangles["region"].tolist()))},
-        {"Conventions": "CF-1.8", "title": "Simulated biomass and effort", "source": "spatialsim"},
+        {
+            "Conventions": "CF-1.8",
+            "title": "Simulated biomass and effort",
+            "source": "spatialsim",
+            "history": "Written by spatialsim run.",
+        },
     )
     for axis in "xy":
         corners = triangles[[f"{axis}{corner}_m" for corner in (1, 2, 3)]].to_numpy()
@@ -45,7 +59,27 @@ def map_dataset(maps: pd.DataFrame, triangles: pd.DataFrame) -> xarray.Dataset:
             )
         for name in described:
             dataset[name].attrs["grid_mapping"] = "crs"
+    _encode_as_cf(dataset, fields=list(described))
     return dataset
+
+
+def _encode_as_cf(dataset: xarray.Dataset, fields: list[str]) -> None:
+    """CF-1.8 has no 64-bit integers, and its coordinates may have no strings and no gaps.
+
+    Names are stored as arrays of characters, which CF takes as labels and xarray as an index.
+    """
+    for name, variable in dataset.variables.items():
+        if name in LONG_NAMES:
+            variable.attrs["long_name"] = LONG_NAMES[str(name)]
+        if variable.dtype.kind in "iu":
+            variable.encoding["dtype"] = "int32"
+        elif variable.dtype.kind in "UO":
+            variable.encoding["dtype"] = "S1"
+        if name in fields:
+            others = (str(own) for own in dataset.coords if own not in dataset.dims)
+            variable.encoding["coordinates"] = " ".join(["procedure", "stock", *others])
+        else:
+            variable.encoding |= {"_FillValue": None, "coordinates": None}
 
 
 def netcdf_bytes(dataset: xarray.Dataset) -> bytes:

@@ -1,6 +1,6 @@
 """A run's stored replicates as CSV, Parquet and NetCDF."""
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.results import Results
 
 TABLES = ("timeseries", "fits", "estimates", "indices", "stocks", "boundary_errors", "draws")
@@ -9,7 +9,7 @@ TABLES = ("timeseries", "fits", "estimates", "indices", "stocks", "boundary_erro
 def write_tables(results: Results) -> None:
     for name in TABLES:
         if columns := results.columns(name):
-            store.write_csv(
+            folders.write_csv(
                 results.folder / f"{name}.csv",
                 (part.reindex(columns=columns) for part in results.parts(name)),
             )
@@ -18,7 +18,7 @@ def write_tables(results: Results) -> None:
         import pyarrow as pa
         from pyarrow import parquet
 
-        with store.replacing(results.folder / "tows.parquet") as path:
+        with folders.replacing(results.folder / "tows.parquet") as path:
             writer = None
             for part in results.parts("tows"):
                 names = dict.fromkeys(part.select_dtypes("category"), "str")
@@ -33,7 +33,7 @@ def write_tables(results: Results) -> None:
         if next(results.parts("triangles", n), None) is not None:
             from spatialsim.report.netcdf import netcdf_bytes
 
-            with store.replacing(
-                results.folder / "maps" / f"{store.file_name(str(n + 1), name)}.nc"
+            with folders.replacing(
+                results.folder / "maps" / f"{folders.file_name(str(n + 1), name)}.nc"
             ) as path:
                 path.write_bytes(netcdf_bytes(results.maps(name)))

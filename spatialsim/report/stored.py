@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import BaseModel, Field, ValidationError
 
-from spatialsim.data import archive, store
+from spatialsim.data.store import archive, folders
 from spatialsim.errors import InputError
 from spatialsim.scenario.judging import UNCONVERGED, Metrics, Objective
 from spatialsim.scenario.reading import merged
@@ -46,15 +46,15 @@ class StoredRun:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        store.refuse_links(self.folder)
-        self.manifest = store.read_marker(self.folder / store.MANIFEST)
+        folders.refuse_links(self.folder)
+        self.manifest = folders.read_marker(self.folder / folders.MANIFEST)
         try:
             _Manifest.model_validate(self.manifest)
         except ValidationError as error:
             key = ".".join(map(str, error.errors()[0]["loc"]))
             raise InputError(
-                f"{self.folder / store.MANIFEST}: is not a run's manifest, since {key} is missing "
-                "or wrong; check the folder"
+                f"{self.folder / folders.MANIFEST}: is not a run's manifest, since {key} is "
+                "missing or wrong; check the folder"
             ) from None
         self.scenarios: list[str] = [scenario["name"] for scenario in self.manifest["scenarios"]]
 
@@ -85,7 +85,8 @@ class StoredRun:
     def _paths(self, scenario: int, most: int | None = None) -> Iterator[Path]:
         count = min(self.manifest["replicates"], most or self.manifest["replicates"])
         paths = (
-            store.replicate_path(self.folder, scenario, replicate + 1) for replicate in range(count)
+            folders.replicate_path(self.folder, scenario, replicate + 1)
+            for replicate in range(count)
         )
         return filter(Path.exists, paths)
 

@@ -150,6 +150,9 @@ class Regional(Section):
     """The regions. One in which no stock spawns is a sink."""
     ages: Annotated[int, Field(ge=2, le=200)]
     """The oldest age, which is a plus group."""
+    recruit_age: Annotated[int, Field(ge=0, le=30)] = 1
+    """The true age of the youngest class, which comes from the spawners of so many years before.
+    Other keys and the outputs still call that class age 1."""
     seasons: Seasons = 1
     """The number of seasons, or their lengths as fractions of a year."""
     spawning_time: Share = 0

@@ -52,7 +52,7 @@ class Biology(Section):
 
 
 class StockRecruitment(Section):
-    """Recruits in thousands, from last year's spawning biomass in tonnes."""
+    """Recruits in thousands, from the spawning biomass of their birth year, in tonnes."""
 
     curve: Literal["mean", "beverton-holt", "ricker"] = "mean"
     """The stock-recruit curve."""

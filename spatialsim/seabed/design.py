@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.conditioning.history.stored import Verdict
 from spatialsim.contracts import RealHistory
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.model import SeabedModel

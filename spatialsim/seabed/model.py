@@ -11,7 +11,7 @@ from spatialsim.arrays import Array, FloatArray, ratio
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, Levels, Quotas
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.scenario.section import ALL

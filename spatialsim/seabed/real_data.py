@@ -10,8 +10,8 @@ from spatialsim.conditioning.history.dynamics import GROWTH_LOGS
 from spatialsim.conditioning.history.groups import Catches
 from spatialsim.conditioning.history.model import History, Priors
 from spatialsim.conditioning.history.stored import RealStations
-from spatialsim.data.landings import read_landings
-from spatialsim.data.stations import Stations, read_stations
+from spatialsim.data.surveys.landings import read_landings
+from spatialsim.data.surveys.stations import Stations, read_stations
 from spatialsim.errors import InputError
 from spatialsim.scenario.files import Files
 from spatialsim.seabed.design import SeabedDesign

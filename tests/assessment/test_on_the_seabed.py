@@ -10,7 +10,7 @@ from assessment.test_without_ages import WELL_BEHAVED
 from spatialsim import Situation
 from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.size.method import SizeStructured
-from spatialsim.data.step import prepare
+from spatialsim.data.fishery.step import prepare
 from spatialsim.management.rules import ConstantF
 from spatialsim.scenario.procedure import DataStep
 from worlds import SEABED, simulate, whole

@@ -9,7 +9,7 @@ import spatialsim
 from spatialsim.assessment.analysis import uncertainty
 from spatialsim.assessment.engine import stored
 from spatialsim.assessment.engine.stored import Kernel
-from spatialsim.data.asap3 import read_asap3
+from spatialsim.data.assessments.asap3 import read_asap3
 
 X = np.arange(3.0)
 NO_REFITS = {"diagnostics": {"retrospective_peels": 0, "jitter": 0, "self_tests": 0}}

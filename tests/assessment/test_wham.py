@@ -10,11 +10,12 @@ import pytest
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.analysis import refits
-from spatialsim.assessment.analysis.model_file import ModelFile, laid_out, read_data
+from spatialsim.assessment.analysis.layout import laid_out
+from spatialsim.assessment.analysis.model_file import ModelFile, read_data
 from spatialsim.assessment.analysis.tables import mohns_rho
 from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.contracts import Situation
-from spatialsim.data.step import prepare
+from spatialsim.data.fishery.step import prepare
 from spatialsim.management.rules import ConstantF
 from spatialsim.scenario.reading import read_toml
 from spatialsim.scenario.writing import toml_text

@@ -9,7 +9,7 @@ from assessment import oracle
 from spatialsim import InputError
 from spatialsim.assessment.production.method import SurplusProduction
 from spatialsim.assessment.size.method import SizeStructured
-from spatialsim.data.step import prepare
+from spatialsim.data.fishery.step import prepare
 from spatialsim.scenario.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate, whole
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spatialsim import InputError
-from spatialsim.data.asap3 import read_asap3
-from spatialsim.data.tidy import read_tidy
+from spatialsim.data.assessments.asap3 import read_asap3
+from spatialsim.data.assessments.tidy import read_tidy
 
 
 @pytest.fixture(scope="module")

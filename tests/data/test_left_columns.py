@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from data.test_stations import TOWS, long, read, renamed, wide  # noqa: F401
 from spatialsim import InputError
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.stations import read_stations
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.surveys.stations import read_stations
 from spatialsim.scenario.survey_table import SurveyTable
 
 

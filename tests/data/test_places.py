@@ -10,9 +10,9 @@ import shapely
 import xarray
 
 from spatialsim import InputError
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.shapes import read_shapes
-from spatialsim.data.surfaces import read_depth
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.places.shapes import read_shapes
+from spatialsim.data.places.surfaces import read_depth
 from spatialsim.seabed.ground.basemap import mesh_outline
 from worlds import SEABED, simulate
 

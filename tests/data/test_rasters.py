@@ -9,9 +9,9 @@ import pytest
 import xarray
 
 from spatialsim import InputError
-from spatialsim.data import rasters
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.surfaces import read_depth
+from spatialsim.data.places import rasters
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.places.surfaces import read_depth
 
 PLANE = Plane("EPSG:32619", "EPSG:32619")
 PLACES = np.array([[626_000.0, 4_540_000], [632_000, 4_543_000], [628_000, 4_544_000]])

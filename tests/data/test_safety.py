@@ -17,10 +17,10 @@ import rasterio
 
 import spatialsim
 from spatialsim import InputError
-from spatialsim.data import archive, store
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.shapes import read_shapes
-from spatialsim.data.surfaces import read_depth
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.places.shapes import read_shapes
+from spatialsim.data.places.surfaces import read_depth
+from spatialsim.data.store import archive, folders
 from worlds import ROOT
 
 SERVER = """
@@ -120,7 +120,7 @@ def folder(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format_1/regional", tmp_path / "run")
 
 
-@pytest.mark.parametrize("name", ["figures", "replicates/1", "manifest.json", store.LOCK])
+@pytest.mark.parametrize("name", ["figures", "replicates/1", "manifest.json", folders.LOCK])
 def test_a_link_out_of_a_folder_is_refused(folder, name, call):
     inside, outside = folder / name, folder.parent / "elsewhere"
     inside.rename(outside) if inside.exists() else outside.mkdir()
@@ -135,7 +135,7 @@ def test_a_link_out_of_a_folder_is_refused(folder, name, call):
 def test_a_file_is_never_written_through_a_link(tmp_path, name):
     (tmp_path / "theirs").write_text("kept")
     (tmp_path / name).symlink_to(tmp_path / "theirs")
-    store.write_text(tmp_path / "metrics.csv", "ours")
+    folders.write_text(tmp_path / "metrics.csv", "ours")
     assert [(tmp_path / own).read_text() for own in ("theirs", "metrics.csv")] == ["kept", "ours"]
 
 
@@ -165,7 +165,7 @@ def test_an_oversized_member_is_refused(tmp_path, packed_by):
 
 def test_no_cell_is_a_formula_however_a_spreadsheet_splits_the_line(tmp_path):
     names = ["a;=2+2", 'a;"=2+2', "a\n@x", "=1", "a\t-b", "closed; max_f"]
-    store.write_csv(tmp_path / "t.csv", pd.DataFrame({"stock": "s", "name": names}))
+    folders.write_csv(tmp_path / "t.csv", pd.DataFrame({"stock": "s", "name": names}))
     text = (tmp_path / "t.csv").read_text("utf-8")
     for delimiter in ",;\t":
         cells = [cell for row in csv.reader(io.StringIO(text), delimiter=delimiter) for cell in row]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from spatialsim import InputError
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.stations import read_stations
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.surveys.stations import read_stations
 from spatialsim.scenario.survey_table import SurveyTable
 
 TOWS, SIZES = 24, (60, 80, 100, 120)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from spatialsim import InputError
-from spatialsim.data import cpue
-from spatialsim.data.fishery import cv_from_log_sd
-from spatialsim.data.step import available, prepare
+from spatialsim.data.fishery import cpue
+from spatialsim.data.fishery.records import cv_from_log_sd
+from spatialsim.data.fishery.step import available, prepare
 from spatialsim.scenario.procedure import DataStep
 from worlds import REGIONAL, simulate
 

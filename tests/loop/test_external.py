@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import spatialsim
-from spatialsim.data.tidy import read_tidy
-from spatialsim.data.tidy_writing import write_tidy
+from spatialsim.data.assessments.tidy import read_tidy
+from spatialsim.data.assessments.tidy_writing import write_tidy
 from worlds import REGIONAL, ROOT, SEABED, loop, need, simulate, whole
 
 FIT = """

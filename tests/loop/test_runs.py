@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 import spatialsim
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.loop import runner
 from spatialsim.report.run_tables import write_tables
 from worlds import COMMAND, REGIONAL, SEABED, command, need
@@ -137,7 +137,7 @@ def test_no_other_results_and_no_file_of_the_users_is_overwritten(unbroken, tmp_
         unbroken[0].path.parent / "out",
         shutil.copytree(unbroken[0].path.parent, tmp_path / "edited"),
     )
-    manifest = (used / store.MANIFEST).read_bytes()
+    manifest = (used / folders.MANIFEST).read_bytes()
     (edited / "rule.py").write_text(RULE.replace("0.1", "0.2"))
     (tmp_path / "report.html").write_text("mine")
     attempts = {
@@ -151,7 +151,7 @@ def test_no_other_results_and_no_file_of_the_users_is_overwritten(unbroken, tmp_
         status, _, error = call(*arguments)
         assert status == 2 and message in error
     assert (tmp_path / "report.html").read_text() == "mine" and (
-        used / store.MANIFEST
+        used / folders.MANIFEST
     ).read_bytes() == manifest
 
 
@@ -178,14 +178,14 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(unbro
 
 def test_memory_does_not_follow_the_number_of_replicates(unbroken, tmp_path):
     source, peaks = unbroken[0].path.parent / "out", []
-    manifest = json.loads((source / store.MANIFEST).read_text())
+    manifest = json.loads((source / folders.MANIFEST).read_text())
     (tmp_path / "replicates/1").mkdir(parents=True)
     for count in (100, 400):
         for replicate in range(1, count + 1):
             shutil.copyfile(
-                store.replicate_path(source, 0, 1), store.replicate_path(tmp_path, 0, replicate)
+                folders.replicate_path(source, 0, 1), folders.replicate_path(tmp_path, 0, replicate)
             )
-        store.write_marker(tmp_path / store.MANIFEST, manifest | {"replicates": count})
+        folders.write_marker(tmp_path / folders.MANIFEST, manifest | {"replicates": count})
         tracemalloc.start()
         assert (
             sum(len(part) for part in spatialsim.open_results(tmp_path).parts("timeseries"))

@@ -6,6 +6,7 @@ import shutil
 import tomllib
 from importlib.util import find_spec
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,6 +102,10 @@ def test_a_run_writes_its_files_and_its_report_keeps_names_as_text(results, open
     maps = xarray.load_dataset(next(folder.glob("maps/*.nc"))).sel(
         replicate=1, procedure="managed", stock="scallop"
     )
+    with netCDF4.Dataset(next(folder.glob("maps/*.nc"))) as file:  # what CF-1.8 allows
+        for name, variable in file.variables.items():
+            assert variable.dtype in ("i4", "f4", "f8", "S1"), name
+            assert "_FillValue" not in variable.ncattrs() or name in ("biomass", "swept")
     x, y = (maps[name].diff("corner").values for name in ("x_bounds", "y_bounds"))
     np.testing.assert_allclose(
         maps["biomass"].values @ np.abs(x[:, 0] * y[:, 1] - x[:, 1] * y[:, 0]) / 2000,

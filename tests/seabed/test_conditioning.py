@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from shapely import box
 import spatialsim
 from spatialsim.conditioning.latent import COEFFICIENT_SD, LatentModel
 from spatialsim.conditioning.likelihoods import negative_binomial
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.stations import read_stations
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.surveys.stations import read_stations
 from spatialsim.report.pages import condition_page
 from spatialsim_mesh import MaternPrior, triangulate
 from spatialsim_mesh.elements import lumped_mass, quadrature
@@ -208,3 +209,20 @@ def test_densities_at_nodes_keep_the_integral_of_a_steep_surface():
     exact = 4000 * 500 * np.expm1(10)
     assert area @ to_nodes @ np.exp(to_points @ logs) == pytest.approx(exact, rel=0.01)
     assert area @ np.exp(logs) > 1.1 * exact
+
+
+def test_a_range_that_the_stations_do_not_tell_is_marked_as_invented(call, tmp_path):
+    random = np.random.default_rng(1)
+    x, y = random.uniform(0, 20_000, (2, 150))
+    stations = pd.DataFrame({"x_m": x, "y_m": y, "area_m2": 40, "count": random.poisson(9, 150)})
+    stations.to_csv(tmp_path / "even.csv", index=False)
+    (outline := tmp_path / "o.csv").write_text("x_m,y_m\n0,0\n20000,0\n20000,20000\n0,20000\n")
+    given = tmp_path / "even.csv", "--outline", outline, "--nodes", 100
+    status, said, error = call("condition", *given, "--out", tmp_path / "out")
+    assert status == 0 and "do not determine the field's range" in said, error
+    text = (tmp_path / "out/scenario.toml").read_text()
+    seabed = tomllib.loads(text)["seabed"]
+    assert "recruitment field is INVENTED" in text
+    assert seabed["recruitment_field"]["range_km"] == 4
+    assert "range_km" not in seabed["species"]["stock"]["start"]
+    assert whole(simulate(tmp_path / "out", years=1).truth())["ssb"].iloc[0] > 0

@@ -5,7 +5,7 @@ from seabed.test_balance import GEAR
 from spatialsim import InputError
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
-from spatialsim.data.step import prepare
+from spatialsim.data.fishery.step import prepare
 from spatialsim.scenario.procedure import DataStep, Reference
 from worlds import SEABED, simulate, whole
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from spatialsim.data.landings import read_landings
+from spatialsim.data.surveys.landings import read_landings
 from spatialsim.errors import InputError
 from worlds import SEABED, command, loop, simulate, whole
 

@@ -182,7 +182,9 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
         own, deviates = in_recruit_cells(form, own), in_recruit_cells(form, deviates)
 
     ssb = seasons.spawning_biomass(geography, rates, fates, numbers)
-    spawners = 0 * values["alpha"] if form.curve == "mean" else shifted(ssb.sum(axis=-1))
+    spawners = 0 * values["alpha"]
+    if form.curve != "mean":
+        spawners = recruitment.parents(ssb.sum(axis=-1), form.recruit_age)
     expected = recruitment.recruits(
         form.curve, spawners, xp.exp(driving.log_alpha), beta_of(values)
     )

@@ -13,7 +13,7 @@ from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.movement import matrices
-from spatialsim.data.fishery import Series, cv_from_log_sd
+from spatialsim.data.fishery.records import Series, cv_from_log_sd
 
 DEVIATIONS, EFFECTS = "deviations.csv", "effects.csv"
 FEEDBACK_YEARS = 15
@@ -150,7 +150,8 @@ def _deviations(fit: AgeEstimate) -> pd.DataFrame:
     assert stock
     years = len(data.years)
     alpha = np.exp(state.drivers.log_alpha[1:years])
-    expected = recruitment.recruits(form.curve, stock.ssb[:-1], alpha, stock.beta)
+    parents = recruitment.parents(stock.ssb, form.recruit_age)[1:]
+    expected = recruitment.recruits(form.curve, parents, alpha, stock.beta)
     predicted = seasons.grow_older(seasons.carry(state.numbers, state.fates.survival))[: years - 1]
     predicted = predicted + dynamics.in_recruit_cells(form, expected)
     year, group, region, age = np.nonzero(predicted)
@@ -210,6 +211,8 @@ def as_scenario(fit: AgeEstimate) -> Exported:
             for n, s in enumerate(data.surveys)
         },
     } | effects.of_the_stock()
+    if data.recruit_age != 1:
+        regional["recruit_age"] = data.recruit_age
     if options.movement:
         regional["movement"] = _movement(fit) | effects.of_movement()
     if data.tags and data.tags.released.any():

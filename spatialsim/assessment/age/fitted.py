@@ -56,6 +56,7 @@ def age_stock(
         last_numbers=dynamics.scattered(form, last, state.numbers[years - 1]),
         survivors=seasons.grow_older(survivors),
         curve=form.curve,
+        recruit_age=form.recruit_age,
         alpha=xp.exp(state.values["alpha"]),
         beta=dynamics.beta_of(state.values),
         outlook=_Future(

@@ -15,7 +15,7 @@ from spatialsim.assessment.engine.laplace import Laplace
 from spatialsim.assessment.engine.series import carry_f_forward
 from spatialsim.assessment.engine.solution import solve
 from spatialsim.biology import seasons
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 
 
 class Problem:

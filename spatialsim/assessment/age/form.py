@@ -43,6 +43,7 @@ class Form:
 
     A year's states are log numbers [g, r, a] (or log recruits [s] if only they vary), and then the
     `effects` in order. A stock's recruits are one state, in its first spawning region.
+    `plus_groups` pairs a series with the place of the age at which its compositions end in one.
     """
 
     geography: Geography
@@ -64,6 +65,8 @@ class Form:
     effects: tuple[Effect, ...]
     influences: tuple[Influence, ...]
     tag_years: int
+    recruit_age: int = 1
+    plus_groups: tuple[tuple[int, int], ...] = ()
     shapes: Shapes = ()
 
     @property

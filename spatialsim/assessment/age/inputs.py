@@ -10,7 +10,7 @@ from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.assessment.engine.series import Observed, fished, padded
 from spatialsim.biology import movement, seasons
-from spatialsim.data.fishery import Composition, Series
+from spatialsim.data.fishery.records import Composition, Series
 from spatialsim.errors import InputError
 
 
@@ -106,7 +106,7 @@ def _age_samples(structure: Structure) -> tuple[list[Composition | None], list[s
     """As in WHAM, an age that a file's selectivity never takes is left out of the compositions."""
     samples, notes = [series.ages for series in structure.series], []
     for block in (block for block in structure.blocks if block.given):
-        never = np.isin(np.arange(1, structure.form.ages + 1), block.keys.fixed_at_zero)
+        never = np.isin(structure.data.ages, block.keys.fixed_at_zero)
         for n, sample in enumerate(samples):
             if (
                 sample
@@ -133,14 +133,28 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         [(ages >= (s.age_range or (1,))[0]) & (ages <= (s.age_range or ages)[-1]) for s in series]
     )
     caught = np.tile(covers, (len(data.years), 1, 1))
+    for n, last in form.plus_groups:
+        covers[n, last:] = True
+    is_counted = np.ones_like(caught)
+    for n, own in enumerate(series):
+        if own.unknown_ages is not None:
+            is_counted[:, n] = ~own.unknown_ages
+    caught &= is_counted
     for block in structure.blocks:
-        caught[block.users] &= ~np.isin(ages, block.keys.fixed_at_zero)
+        caught[block.users] &= ~np.isin(data.ages, block.keys.fixed_at_zero)
     samples, notes = _age_samples(structure)
     observed = Observed(
-        series, structure.labels, samples, form.families, caught, form.composition_constant
+        series,
+        structure.labels,
+        samples,
+        form.families,
+        caught,
+        form.composition_constant,
+        first_age=int(data.ages[0]),
     )
     observed.notes += notes
     weight = np.stack([s.weight for s in series], axis=1)
+    total_weight = np.where([[s.units == "biomass"] for s in series], weight, 1) * is_counted
 
     in_data, present = padded(np.ones(len(data.years)), years, 0), _present(structure)
     later = np.arange(years) > 0
@@ -173,7 +187,7 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         covers=covers * 1.0,
         pulses=None if structure.pulses is None else padded(structure.pulses, years),
         landed_weight=padded(np.stack([_landed(fleet) for fleet in data.fleets], axis=1), years),
-        total_weight=padded(np.where([[s.units == "biomass"] for s in series], weight, 1), years),
+        total_weight=padded(total_weight, years),
         composition_weight=padded(
             np.where([[s.composition_units == "biomass"] for s in series], weight, 1), years
         ),

@@ -3,7 +3,7 @@
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.options import PaddedPlugin
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 
 
 class AgeStructured(AgeOptions, PaddedPlugin):

@@ -32,7 +32,9 @@ class AgeModel:
 
     @property
     def known(self) -> int:
-        return self.form.number_states if self.form.all_ages else 0
+        # The closed form has each year's numbers come from those of the year before.
+        is_closed_form = self.form.all_ages and self.form.recruit_age == 1
+        return self.form.number_states if is_closed_form else 0
 
     @property
     def reach(self) -> int:
@@ -40,12 +42,9 @@ class AgeModel:
         if not form.all_ages:  # a year's recruits are in the plus group for ever
             return form.years - 1
         # Recruitment feels its covariate in the same year, and survival in the year before.
-        lag = max(
-            (link.lag - (link.process == "recruitment") for link in form.influences), default=0
-        )
-        lag = max(lag, 0)
+        lag = max([0, *(link.lag - (link.process == "recruitment") for link in form.influences)])
         tags = form.tag_years - 1 + lag if form.effects else 0
-        return min(max(1 + form.by_year + lag, tags), form.years - 1)
+        return min(max(max(form.recruit_age, 1) + form.by_year + lag, tags), form.years - 1)
 
     def known_hessian(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> AnyArray:
         state = dynamics.stock(self.form, parameters, states, inputs)

@@ -45,6 +45,21 @@ def total_scores(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
     return (inputs.log_total - mean) / inputs.total_log_sd
 
 
+def in_plus_groups(form: Form, amounts: AnyArray) -> AnyArray:
+    """Amounts [year, series, a, ...], with the ages past a series' own plus group added to it."""
+    if not form.plus_groups:
+        return amounts
+    into = np.tile(np.eye(form.ages), (amounts.shape[1], 1, 1))  # [series, to, from]
+    for series, last in form.plus_groups:
+        into[series, last, last:], into[series, last + 1 :] = 1, 0
+    return namespace(amounts).einsum("nba,yna...->ynb...", into, amounts)
+
+
+def composed(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
+    """Numbers [year, series, a] in the units and the classes of the compositions."""
+    return in_plus_groups(form, at_age * inputs.composition_weight)
+
+
 def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
     if not form.composition_constant:
         return amounts
@@ -65,7 +80,7 @@ def series_parts(
     scores, compositions = total_scores(form, at_age, inputs), dict[str, AnyArray]()
     xp = namespace(at_age, inputs.total_log_sd)
     totals = inputs.has_total * densities.normal(scores, xp.log(inputs.total_log_sd))
-    amounts = with_constant(form, at_age * inputs.composition_weight)
+    amounts = with_constant(form, composed(form, at_age, inputs))
     family: Family
     for family in dict.fromkeys(form.families):
         own = [n for n, name in enumerate(form.families) if name == family]

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from spatialsim.assessment.options import Controlled
 from spatialsim.scenario.movement import EffectCorrelation, Movement, Seasons, season_lengths
 from spatialsim.scenario.section import (
-    Count,
+    Age,
     Family,
     Name,
     NonNegative,
@@ -35,9 +35,9 @@ class Selectivity(Section):
         "logistic"
     )
     """Its shape. "file" takes each block's type, starting values and phases from an ASAP3 file."""
-    fixed_at_one: list[Count] = Field(default=[])
+    fixed_at_one: list[Age] = Field(default=[])
     """For `by-age`: the fully selected ages. Give at least one."""
-    fixed_at_zero: list[Count] = Field(default=[])
+    fixed_at_zero: list[Age] = Field(default=[])
     """For `by-age`: ages that are never caught."""
     first_year: int | None = None
     """In a list of blocks: when this one starts."""

@@ -8,7 +8,7 @@ from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.engine import sequential
-from spatialsim.data.compositions import concentration
+from spatialsim.data.fishery.compositions import concentration
 from spatialsim.streams import Streams
 
 NUDGE = 1e-5
@@ -35,7 +35,8 @@ def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.Data
     """A row for each total (with no age) and each proportion that was fitted."""
     form, inputs, labels = fit.form, fit.inputs, np.array(fit.structure.labels)
     at_age = observations.predicted_at_age(form, fit.state)
-    amounts = observations.with_constant(form, at_age * inputs.composition_weight) * inputs.used
+    composed = observations.composed(form, at_age, inputs)
+    amounts = observations.with_constant(form, composed) * inputs.used
     p = ratio(amounts, amounts.sum(axis=2, keepdims=True))
     with np.errstate(all="ignore"):
         pearson = (inputs.proportions - p) / np.sqrt(p * (1 - p) * _inflation(fit)[..., None])
@@ -65,7 +66,7 @@ def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.Data
     where = {
         "series": labels[series],
         "year": fit.structure.data.years[year],
-        "age": pd.array(np.where(age, age, np.nan), "Int64"),
+        "age": pd.array(np.where(age, fit.structure.data.ages[age - 1], np.nan), "Int64"),
     }
     return pd.DataFrame(where | {name: values[fitted] for name, values in columns.items()})
 
@@ -118,6 +119,9 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
         observations.total_scores(form, at_age, inputs),
         active.cumsum().reshape(active.shape) - 1,
     )
+    composed_slopes = observations.in_plus_groups(
+        form, inputs.composition_weight[..., None] * slopes
+    )
     for year in range(form.years):
         for n in np.flatnonzero(inputs.has_covariate[year] * active.any()).tolist():
             column = form.width - inputs.covariate.shape[1] + n  # covariates are the last states
@@ -131,7 +135,7 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
         for n, family in enumerate(form.families):
             ages = np.flatnonzero(inputs.used[year, n])
             amount, observed = amounts[year, n, ages] + 1e-300, inputs.proportions[year, n, ages]
-            change = inputs.composition_weight[year, n, ages, None] * slopes[year, n, ages]
+            change = composed_slopes[year, n, ages]
             size, dispersion = (
                 inputs.sample_size[year, n],
                 np.exp(fit.state.values["dispersion"][n]),

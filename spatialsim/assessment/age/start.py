@@ -21,7 +21,7 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     form, data, options, table = structure.form, structure.data, structure.options, Parameters()
     stocks = structure.stocks if len(structure.stocks) > 1 else [""]
     regions = data.regions if len(data.regions) > 1 else [""]
-    years, ages = data.years[0] + np.arange(form.years), range(1, form.ages + 1)
+    years, ages = data.years[0] + np.arange(form.years), data.ages
     mean = form.curve == "mean"
     table.add(
         "alpha",
@@ -105,17 +105,17 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     return table
 
 
-def _selectivity_start(block: Block, ages: int, is_sampled: bool) -> tuple[Array, Array]:
-    """A block's starting values, and which of them are held."""
-    shape = block.keys.form
+def _selectivity_start(block: Block, age_names: Array, is_sampled: bool) -> tuple[Array, Array]:
+    """A block's starting values, with ages counted from one, and which of them are held."""
+    shape, ages = block.keys.form, len(age_names)
     if given := block.given:
         # A value that is estimated cannot start on a bound, where it has no slope.
         highest, is_held = 1 if shape == "by-age" else ages, given.is_fixed | (not is_sampled)
         inside = np.clip(given.start, 0.01 * highest, 0.9 * highest)
         return np.where(is_held, np.clip(given.start, 0, highest), inside), is_held
     if shape == "by-age":
-        one = np.isin(np.arange(1, ages + 1), block.keys.fixed_at_one)
-        zero = np.isin(np.arange(1, ages + 1), block.keys.fixed_at_zero)
+        one = np.isin(age_names, block.keys.fixed_at_one)
+        zero = np.isin(age_names, block.keys.fixed_at_zero)
         return np.where(zero, 0, np.where(one | (not is_sampled), 1, 0.5)), one | zero
     rising, falling = [0.3 * ages, 0.1 * ages], [0.8 * ages, 0.15 * ages]
     if not is_sampled:
@@ -128,17 +128,18 @@ def _declare_selectivity(
     structure: Structure, inputs: Inputs, table: Parameters, notes: list[str]
 ) -> None:
     ages, years = structure.form.ages, len(structure.data.years)
+    age_names = structure.data.ages
     for shape in dict.fromkeys(structure.form.blocks):
-        rows = []
-        for block in (block for block in structure.blocks if block.keys.form == shape):
+        blocks, rows = [block for block in structure.blocks if block.keys.form == shape], []
+        for block in blocks:
             is_sampled = bool(inputs.used[:years][block.users].any())
             if not is_sampled and inputs.has_total[:years][block.users].any():
                 notes.append(
                     f"selectivity.{block.label} has no compositions; unless given, it is "
                     + ("as the file starts it." if block.given else "one at every age covered.")
                 )
-            labels = SHAPE_PARAMETERS.get(shape, [f"age{age + 1}" for age in range(ages)])
-            start, fixed = _selectivity_start(block, ages, is_sampled)
+            labels = SHAPE_PARAMETERS.get(shape, [f"age{age}" for age in age_names])
+            start, fixed = _selectivity_start(block, age_names, is_sampled)
             if shape == "by-age":
                 fixed = fixed | ~inputs.covers[block.users.any(axis=0)].any(axis=0)
             names = names_over(f"selectivity.{block.label}", labels)
@@ -151,11 +152,33 @@ def _declare_selectivity(
             start,
             fixed,
         )
+        entries = table.block(f"selectivity {shape}")
+        if shape == "by-age":
+            _share_within_plus_groups(structure.form, blocks, entries, table)
+        elif shift := int(age_names[0]) - 1:
+            for midpoint in entries[:, ::2].flat:  # the same logit then reads as a true age
+                table.scales[midpoint] = scales.bounded(shift, shift + ages)
+
+
+def _share_within_plus_groups(
+    form: Form, blocks: list[Block], entries: Array, table: Parameters
+) -> None:
+    """The ages within a series' plus group are seen as one, so they have one selectivity."""
+    for series, last in form.plus_groups:
+        for block, own in zip(blocks, entries, strict=True):
+            if not block.users[:, series].any() or block.users.any(axis=0).sum() > 1:
+                continue
+            older = own[last + 1 :]
+            table.values[older], table.fixed[older] = (
+                table.values[own[last]],
+                table.fixed[own[last]],
+            )
+            table.tie(older, own[last])
 
 
 def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) -> None:
     form, data, options = structure.form, structure.data, structure.options
-    mortality, ages = options.natural_mortality, [f"age{age + 1}" for age in range(form.ages)]
+    mortality, ages = options.natural_mortality, [f"age{age}" for age in data.ages]
     if mortality.estimate != "no":
         axes = (
             (data.regions if mortality.by_region else [""]),

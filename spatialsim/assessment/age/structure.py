@@ -16,7 +16,7 @@ from spatialsim.assessment.age.options import (
 from spatialsim.assessment.engine.series import labelled
 from spatialsim.biology.movement import MeanMovement, mean_movement
 from spatialsim.biology.seasons import Geography
-from spatialsim.data.fishery import FisheryData, GivenSelectivity, Series
+from spatialsim.data.fishery.records import FisheryData, GivenSelectivity, Series
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.movement import season_lengths
 
@@ -48,7 +48,7 @@ class Structure:
             raise InputError("the age model needs ages; add biology.csv, or change `method`")
         self.series = (*data.fleets, *data.surveys)
         self.labels = list(labelled(data))
-        self._own = [
+        self.series_options = [
             *_chosen("fleets", options.fleets, data.fleets, SeriesOptions()),
             *_chosen("surveys", options.surveys, data.surveys, SurveyOptions()),
         ]
@@ -56,7 +56,7 @@ class Structure:
         usual += [options.estimate_cv != "no"] * len(data.surveys)
         self.estimates_cv = [
             default if own.estimate_cv is None else own.estimate_cv
-            for own, default in zip(self._own, usual, strict=True)
+            for own, default in zip(self.series_options, usual, strict=True)
         ]
         self.pulses = self._pulses()
         geography = self._geography()
@@ -68,7 +68,13 @@ class Structure:
         if options.movement:
             homing = options.population == "natal-homing"
             self.movement = mean_movement(
-                options.movement, geography, data.regions, self.stocks, data.age_count, homing
+                options.movement,
+                geography,
+                data.regions,
+                self.stocks,
+                data.age_count,
+                homing,
+                first_age=int(data.ages[0]),
             )
         self.blocks = sorted(self._blocks(), key=lambda block: block.keys.form)
         effects = self._effects()
@@ -79,7 +85,7 @@ class Structure:
             ages=data.age_count,
             survey_regions=tuple(data.regions.index(survey.region) for survey in data.surveys),
             survey_times=tuple(round(float(survey.timing), 9) for survey in data.surveys),
-            families=tuple(own.compositions or options.compositions for own in self._own),
+            families=tuple(own.compositions or options.compositions for own in self.series_options),
             blocks=tuple(block.keys.form for block in self.blocks),
             curve=options.recruitment,
             all_ages=options.effects == "all-ages",
@@ -93,7 +99,25 @@ class Structure:
             effects=tuple(effects.values()),
             influences=self._influences(),
             tag_years=data.tags.recovered.shape[3] if data.tags else 0,
+            recruit_age=self._recruit_age(),
+            plus_groups=tuple(
+                (n, series.age_range[1] - 1)
+                for n, series in enumerate(self.series)
+                if series.ends_in_plus_group and series.age_range
+            ),
         )
+
+    def _recruit_age(self) -> int:
+        """Without a curve it changes nothing, so such fits share their compiled code."""
+        data = self.data
+        if self.options.recruitment == "mean":
+            return 1
+        if data.recruit_age == 0 and (data.maturity * data.spawning_weight)[..., 0].any():
+            raise InputError(
+                "recruitment: animals of age 0 are mature, and would spawn themselves; "
+                'set their maturity to zero, or use "mean"'
+            )
+        return data.recruit_age
 
     def _pulses(self) -> Array | None:
         """[year, fleet, step], if the data have them and any movement keeps to the same steps."""
@@ -144,9 +168,10 @@ class Structure:
         fleets = [fleet.name for fleet in data.fleets]
 
         def use(label: str, keys: Selectivity, years: Array, series: int) -> None:
-            if max([0, *keys.fixed_at_one, *keys.fixed_at_zero]) > data.age_count:
+            if not np.isin([*keys.fixed_at_one, *keys.fixed_at_zero], data.ages).all():
                 raise InputError(
-                    f"selectivity of {label}: the oldest age is {data.age_count}; fix none above it"
+                    f"selectivity of {label}: the youngest age is {data.ages[0]} and the oldest "
+                    f"age is {data.ages[-1]}; fix none outside them"
                 )
             users = np.zeros((len(data.years), len(self.series)), bool)
             block = Block(label, keys, users)
@@ -154,7 +179,7 @@ class Structure:
             blocks.setdefault(label, block).users[:, series] = years
 
         for n, (series, own, label) in enumerate(
-            zip(self.series, self._own, self.labels, strict=True)
+            zip(self.series, self.series_options, self.labels, strict=True)
         ):
             mirrored = getattr(own, "mirrors", None) or series.mirrors
             given = own.selectivity or self.options.selectivity
@@ -199,7 +224,10 @@ class Structure:
                 "give this one another form"
             )
         never = (given.form == "by-age") & given.is_fixed & (given.start <= 0)
-        changes = {"form": given.form, "fixed_at_zero": (np.flatnonzero(never) + 1).tolist()}
+        changes = {
+            "form": given.form,
+            "fixed_at_zero": self.data.ages[np.flatnonzero(never)].tolist(),
+        }
         return block._replace(keys=block.keys.model_copy(update=changes), given=given)
 
     def _effects(self) -> dict[str, Effect]:
@@ -227,7 +255,7 @@ class Structure:
             width = len(SHAPE_PARAMETERS.get(block.keys.form, range(data.age_count)))
             add(f"selectivity.{block.label}", "selectivity", n, block.keys.effects, width)
         for n, survey in enumerate(data.surveys):
-            keys = getattr(self._own[len(data.fleets) + n], "catchability_effects", None)
+            keys = getattr(self.series_options[len(data.fleets) + n], "catchability_effects", None)
             add(f"catchability.{survey.name}", "catchability", n, keys, 1)
         if options.movement and self.movement:
             for source, to in np.argwhere(self.movement.leaving.any(axis=(0, 1, 2))).tolist():

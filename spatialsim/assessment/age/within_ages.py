@@ -16,7 +16,7 @@ from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import rates_of
 from spatialsim.biology.sized.step import harvest, take_steps
 from spatialsim.biology.stock import AgeStock
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 
 FOLLOWED_YEARS = 20
 LEAST_F, MOST_F = 1e-4, 20.0  # by size; the first gives the selectivity of an unfished year

@@ -6,13 +6,14 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import residuals
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.age.options import Selectivity
-from spatialsim.assessment.analysis import refits
+from spatialsim.assessment.analysis import refits, selectivity
+from spatialsim.assessment.analysis.cautions import add_cautions
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.assessment.analysis.result import Watcher
 from spatialsim.assessment.analysis.tables import (
@@ -28,6 +29,9 @@ from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.biology import recruitment
 from spatialsim.errors import InputError
+
+DECISIVE_AIC = 10
+FAR_OUT = 1.5  # a factor between two fits' last SSB over the reference point's
 
 
 def _solved(problem: Problem, keys: ModelFile) -> Analysis:
@@ -56,10 +60,58 @@ def _with_the_files_selectivity(failed: Analysis, keys: ModelFile) -> Analysis:
     return failed
 
 
+def _status(fit: AgeEstimate, keys: ModelFile) -> float:
+    """The last SSB over the reference point's."""
+    assert fit.ssb is not None
+    return float(ratio(fit.ssb[-1], fit.reference_points(keys.reference).ssb))
+
+
+def _with_freer_selectivity(default: Analysis, keys: ModelFile) -> Analysis:
+    """The fit by age replaces a default that failed or is far out. A lesser misfit is a warning."""
+    fit = default.estimate
+    with np.errstate(all="ignore"):  # a failed fit may have overflowed
+        anchors = selectivity.freer_selectivity(fit)
+    if not anchors:
+        return default
+    try:
+        problem = Problem(selectivity.freed(fit, anchors), fit.structure.data, fit.form.years)
+    except InputError:  # the model file names parameters of the logistic curves
+        return default
+    freer, form = _solved(problem, keys), selectivity.as_keys(fit, anchors)
+    names = " and ".join(fit.structure.labels[n] for n in anchors)
+    if not freer.estimate.converged:
+        default.warn(
+            f"Logistic selectivity may not suit {names}, and a fit by age did not converge "
+            f"({freer.estimate.reason}). Look at the residuals, and choose a form."
+        )
+        return default
+    taken = (
+        f"This fit has a value for each age, anchored at the most selected one, as {form} gives."
+    )
+    if not fit.converged:
+        freer.warn(f"With logistic selectivity the fit did not converge ({fit.reason}). {taken}")
+        return freer
+    gain = default.summary["aic"] - freer.summary["aic"]
+    if gain < DECISIVE_AIC:
+        return default
+    before, after = _status(fit, keys), _status(freer.estimate, keys)
+    finding = (
+        f"Logistic selectivity does not suit {names}: by age, the AIC is {gain:.0f} lower, and "
+        f"the last SSB is {after:.2f} of the reference point's, not {before:.2f}."
+    )
+    if max(before, after) > FAR_OUT * min(before, after):
+        freer.warn(f"{finding} {taken}")
+        return freer
+    default.warn(f"{finding} This fit keeps the logistic; for the other, set {form}.")
+    return default
+
+
 def analyse(problem: Problem, keys: ModelFile, watch: Watcher) -> Analysis:
     analysis = _solved(problem, keys)
     if not analysis.estimate.converged:
         analysis = _with_the_files_selectivity(analysis, keys)
+    if keys.diagnostics.selectivity:
+        analysis = _with_freer_selectivity(analysis, keys)
     if analysis.estimate.converged:
         _add_residuals(analysis, keys)
         watch(analysis.tables)
@@ -72,19 +124,22 @@ def analyse(problem: Problem, keys: ModelFile, watch: Watcher) -> Analysis:
     if analysis.estimate.converged:
         watch(analysis.tables)
         _refit(analysis, keys)
+    add_cautions(analysis, keys)
     return analysis
 
 
 def _stock_recruit(fit: AgeEstimate) -> pd.DataFrame:
-    """Each year's recruits, with the SSB of the year before and what the curve expects of it."""
+    """Each year's recruits, with the SSB that spawned them and what the curve expects of it."""
     stock, structure = fit.stock, fit.structure
     assert stock
-    expected = recruitment.recruits(stock.curve, stock.ssb[:-1], stock.alpha, stock.beta)
+    age = structure.data.recruit_age
+    first = max(age, 1)
+    spawners = recruitment.parents(stock.ssb, age)[first:]
     return long_table(
-        {"year": structure.data.years[1:], "stock": structure.stocks},
-        ssb=stock.ssb[:-1],
-        recruitment=stock.recruits[1:],
-        expected=expected + 0 * stock.ssb[:-1],
+        {"year": structure.data.years[first:], "stock": structure.stocks},
+        ssb=spawners,
+        recruitment=stock.recruits[first:],
+        expected=recruitment.recruits(stock.curve, spawners, stock.alpha, stock.beta),
     )
 
 
@@ -130,7 +185,7 @@ def _describe(analysis: Analysis, keys: ModelFile) -> None:
     years, fleets, ages = (
         {"year": data.years},
         [fleet.name for fleet in data.fleets],
-        range(1, data.age_count + 1),
+        data.ages,
     )
     future = {"year": data.years[-1] + 1 + np.arange(keys.projection.years)}
     groups = structure.stocks if fit.form.geography.groups > 1 else ["all"]

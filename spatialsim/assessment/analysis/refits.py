@@ -12,8 +12,8 @@ from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.fitting import Problem, fit
 from spatialsim.assessment.analysis.tables import peel_table
 from spatialsim.assessment.analysis.uncertainty import mean_f
-from spatialsim.data import compositions
-from spatialsim.data.fishery import Composition, FisheryData
+from spatialsim.data.fishery import compositions
+from spatialsim.data.fishery.records import Composition, FisheryData
 from spatialsim.streams import Streams
 
 JITTER_SD = 0.3  # on the scale of estimation
@@ -72,7 +72,7 @@ def simulated(full: AgeEstimate, streams: Streams) -> FisheryData:
             :years, n
         ]
         if ages:
-            expected = (at_age * inputs.composition_weight * inputs.used)[:years, n]
+            expected = (observations.composed(form, at_age, inputs) * inputs.used)[:years, n]
             dispersion = np.exp(full.state.values["dispersion"][n])
             drawn = [
                 compositions.draw(form.families[n], amounts, size, dispersion, random)

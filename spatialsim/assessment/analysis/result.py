@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import xarray
 
     from spatialsim.assessment.analysis.tables import Analysis
-    from spatialsim.data.fishery import FisheryData
+    from spatialsim.data.fishery.records import FisheryData
 
 
 Watcher = Callable[[dict[str, pd.DataFrame]], None]  # is shown an analysis's tables so far
@@ -53,13 +53,12 @@ class FitResult:
                 ),
                 "max_gradient": max(part["max_gradient"] for part in each),
                 "years": summary["years"],
-                "notes": [
-                    f"{label}: {note}"
-                    for label, part in summaries.items()
-                    for note in part["notes"]
-                ],
                 "areas": summaries,
             }
+            for kind in ("notes", "warnings"):
+                summary[kind] = [
+                    f"{label}: {note}" for label, part in summaries.items() for note in part[kind]
+                ]
         summary |= {
             "notes": [*data.notes, *summary["notes"]],
             "readings": list(data.readings),

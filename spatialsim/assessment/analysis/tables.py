@@ -12,7 +12,7 @@ from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.assessment.engine.series import peeled
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 
 SHORTEST_PEEL = 5  # years of data
 
@@ -24,6 +24,11 @@ class Analysis:
     estimate: Any
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def warn(self, text: str) -> None:
+        """A warning is a note too, as readers of fit.json expect."""
+        self.summary["notes"].append(text)
+        self.summary["warnings"].append(text)
 
 
 def long_table(axes: dict[str, Any], **columns: Array) -> pd.DataFrame:
@@ -79,6 +84,7 @@ def judged(
         "random_effects": int(solution.objective.active.sum()),
         "at_bound": solution.at_bound,
         "notes": list(notes),
+        "warnings": [],
     }
     return Analysis(fit, summary, {"parameters": _parameter_table(solution)})
 

@@ -58,7 +58,8 @@ class Derived:
         is_past = np.zeros(mode.shape, bool)
         if fit.form.all_ages:
             is_older = np.arange(fit.form.number_states) % fit.form.ages > 0
-            is_past[: max(years - 2, 0), : fit.form.number_states] = is_older
+            past_years = max(years - 1 - max(fit.form.recruit_age, 1), 0)
+            is_past[:past_years, : fit.form.number_states] = is_older
 
         def logs(vector: Array, states: Array) -> Array:
             state = dynamics.stock(fit.form, vector, states, inputs)

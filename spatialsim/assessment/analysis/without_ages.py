@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.assessment.analysis.cautions import add_cautions
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.assessment.analysis.tables import (
     Analysis,
@@ -24,7 +25,7 @@ from spatialsim.assessment.engine.stored import Kernel
 from spatialsim.assessment.production import fitted as production
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.assessment.size import fitted as size
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 
 Fit = production.ProductionEstimate | size.SizeEstimate
 AGES_ONLY = "Jitter, the self-test and one-step-ahead residuals are for the age model alone."
@@ -58,6 +59,7 @@ def analyse(data: FisheryData, keys: ModelFile) -> Analysis:
         analysis.tables["retrospective"], analysis.summary["mohns_rho"] = peels, mohns_rho(peels)
     if keys.diagnostics.jitter or keys.diagnostics.self_tests or keys.diagnostics.one_step_ahead:
         analysis.summary["notes"].append(AGES_ONLY)
+    add_cautions(analysis, keys)
     return analysis
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.gamma import log_gamma, log_rising
-from spatialsim.data.compositions import concentration
+from spatialsim.data.fishery.compositions import concentration
 from spatialsim.scenario.section import Family
 
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.assessment.engine.parameters import Parameters
-from spatialsim.data.fishery import Composition, FisheryData, Series
+from spatialsim.data.fishery.records import Composition, FisheryData, Series
 from spatialsim.errors import InputError
 from spatialsim.scenario.section import Family
 
@@ -83,6 +83,7 @@ class Observed:
         families: Sequence[Family],
         caught: Array,
         added: float = 0.0,
+        first_age: int = 1,
     ) -> None:
         self._total = np.array([s.total for s in series]).T
         self._log_sd = np.array([s.log_sd for s in series]).T
@@ -103,8 +104,8 @@ class Observed:
             sampled = sample.sampled & (self._total[:, n] != 0)
             if (stray := (proportions * ~caught[:, n])[sampled].any(axis=0)).any():
                 raise InputError(
-                    f"{label} caught age {stray.argmax() + 1}, where its selectivity is zero; "
-                    "free it"
+                    f"{label} caught age {stray.argmax() + first_age}, where its selectivity is "
+                    "zero; free it"
                 )
             used = caught[:, n] & sampled[:, None]
             proportions = (proportions + added) * used

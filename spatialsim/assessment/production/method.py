@@ -2,7 +2,7 @@
 
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 
 
 class SurplusProduction(ProductionOptions):

@@ -13,7 +13,7 @@ from spatialsim.assessment.engine.parameters import Parameters, Shapes, names_ov
 from spatialsim.assessment.engine.series import Observed, carry_f_forward, fished, labelled, padded
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import mean_over_year, production_rate
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
 
 STARTING_F = 0.2

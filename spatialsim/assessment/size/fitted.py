@@ -20,7 +20,7 @@ from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
 from spatialsim.biology.stock import mean_over_regions, recent_pattern
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.procedure import Reference
 
 

@@ -11,7 +11,7 @@ from spatialsim.assessment.engine.compiler import jax, jnp
 from spatialsim.assessment.engine.parameters import Shapes, unpack
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
-from spatialsim.data.fishery import Handling
+from spatialsim.data.fishery.records import Handling
 from spatialsim.scenario.section import Family
 
 

@@ -18,7 +18,7 @@ from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.sized.rates import SizeRates, natural_survival
-from spatialsim.data.fishery import FisheryData, Handling, Series
+from spatialsim.data.fishery.records import FisheryData, Handling, Series
 from spatialsim.errors import InputError
 
 STARTING_F, STARTING_WIDTH = 0.25, 0.06

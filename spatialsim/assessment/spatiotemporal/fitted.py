@@ -23,7 +23,7 @@ from spatialsim.conditioning.history.posterior import drawn_parameters, outcome
 from spatialsim.conditioning.spacetime.prior import natural
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery import FisheryData
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.procedure import Reference
 
 PAIRS = 8  # of opposite draws, over which estimates are averaged

@@ -11,8 +11,8 @@ from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery import FisheryData
-from spatialsim.data.seabed import SurveyStations
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.seabed import SurveyStations
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.fitted import MOST_KNOTS
 from spatialsim.scenario.section import Name, Section

@@ -4,8 +4,8 @@ import numpy as np
 
 from spatialsim.conditioning.history.groups import Catches
 from spatialsim.conditioning.history.model import History, Priors
-from spatialsim.data.fishery import FisheryData
-from spatialsim.data.seabed import SurveyStations
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.seabed import SurveyStations
 
 
 def history_of(data: FisheryData, stations: SurveyStations, efficiency_log_sd: float) -> History:

@@ -17,8 +17,8 @@ from spatialsim.conditioning.spacetime.prior import Belief, Level, Term, field_b
 from spatialsim.conditioning.spacetime.problem import Landings, Predictions
 from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.conditioning.spacetime.tows import Tows
-from spatialsim.data.fishery import SizeBiology
-from spatialsim.data.seabed import GroundMap
+from spatialsim.data.fishery.records import SizeBiology
+from spatialsim.data.fishery.seabed import GroundMap
 from spatialsim.scenario.fitted import FieldSdPrior
 
 COHORT_STARTS = 1, 2, 3, 5, 9  # the first year's cohorts, by their youngest ages

@@ -12,8 +12,8 @@ from spatialsim.arrays import Array
 from spatialsim.biology.sized.rates import CrowdingRate
 from spatialsim.conditioning.history.dynamics import Dynamics
 from spatialsim.conditioning.spacetime.prior import Kind
-from spatialsim.data import store
-from spatialsim.data.unzipping import refuse_oversized
+from spatialsim.data.store import folders
+from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.errors import InputError
 
 FORMAT_VERSION = 2  # of posteriors alone
@@ -119,7 +119,7 @@ class StoredHistory:
         for table, content in tables.items():
             arrays.pop(table, None)
             arrays |= {f"{table}.{name}": values for name, values in content.items()}
-        with store.replacing(path) as partial, partial.open("wb") as stream:
+        with folders.replacing(path) as partial, partial.open("wb") as stream:
             np.savez_compressed(stream, format_version=FORMAT_VERSION, **arrays)
 
     @classmethod
@@ -168,7 +168,7 @@ def _from_format_1(arrays: dict[str, Any], path: Path) -> dict[str, Any]:
     years = len(arrays["years"])
     after_effort = np.full(1 + years, arrays["dynamics.cohorts"].shape[1] + 3 * years)
     beside = path.with_name(SUMMARY)
-    summary = store.read_marker(beside) if beside.is_file() else {}
+    summary = folders.read_marker(beside) if beside.is_file() else {}
     # Its note on mortality said that later years go back to the scenario's, which they do not now.
     notes = [note for note in summary.get("notes", []) if "later years go back" not in note]
     given = "growth", "natural_mortality", "weight", "settlement", "landed", "killed", "power"

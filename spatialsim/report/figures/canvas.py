@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.figures.margins import Margins
 from spatialsim.report.text import caption
 
@@ -133,7 +133,7 @@ def write(figure: Figure, folder: Path, name: str, formats: Sequence[str]) -> No
         layout.execute(figure)
         figure.set_layout_engine(None)
     for kind in formats:
-        with store.replacing(folder / "figures" / f"{name}.{kind}") as path:
+        with folders.replacing(folder / "figures" / f"{name}.{kind}") as path:
             quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
             figure.savefig(path, format=kind, **quickly)
 

@@ -165,7 +165,8 @@ def _bubbles(tables: Tables, column: str) -> Figure | None:
         return None
     figure, series = _by_series(table, 2.5)
     for axis, own in series:
-        ages = own["age"].fillna(0).to_numpy(int)
+        total = int(table["age"].min()) - 1 if table["age"].notna().any() else 0
+        ages = own["age"].fillna(total).to_numpy(int)
         axis.scatter(
             own["year"],
             ages,
@@ -174,7 +175,7 @@ def _bubbles(tables: Tables, column: str) -> Figure | None:
             linewidths=0,
             alpha=0.75,
         )
-        ticks = list(range(0, ages.max() + 1, 1 + ages.max() // 12))
+        ticks = list(range(total, ages.max() + 1, 1 + (ages.max() - total) // 12))
         axis.set_yticks(ticks, ["total", *ticks[1:]])
         axis.set(xlabel="Year", ylabel="Age (years)")
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, most_central
-from spatialsim.data.coordinates import LOCAL, Plane
+from spatialsim.data.places.coordinates import LOCAL, Plane
 
 EDGE_POINTS, MOST_TICKS = 200, 3
 MOST_NAMED = 12

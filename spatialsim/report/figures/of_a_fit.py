@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 
 # Each figure's function in figures/fit.py, its title, and the table that it needs.
 FIGURES = {
@@ -33,7 +33,7 @@ def draw(name: str, tables: dict[str, pd.DataFrame], folder: Path, *area: str) -
     """Write a figure. Gives its plate as a plain table, or None if it has nothing to show."""
     from spatialsim.report.figures import canvas, fit
 
-    file, title = store.file_name(name, *area), FIGURES[name][0]
+    file, title = folders.file_name(name, *area), FIGURES[name][0]
     drawing = canvas.Drawing(file, title, getattr(fit, name), (tables,), has_parts_to_hide=False)
     plate = drawing.carry_out(folder, ["png"])
     return plate and vars(plate)

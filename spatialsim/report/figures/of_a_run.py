@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.figures import estimation, judging, maps, outcomes
 from spatialsim.report.figures.canvas import Drawing
 from spatialsim.report.metrics.summary import Summary
@@ -85,5 +85,5 @@ def drawings(
         parts = [str(summary.index + 1), summary.name] * (len(results.scenarios) > 1)
         parts += [str(stocks.index(stock) + 1), stock] * (len(stocks) > 1)
         for title, draw, arguments in _wanted(results, summary, stock, tables, drivers):
-            name = store.file_name(draw.__name__, *parts)
+            name = folders.file_name(draw.__name__, *parts)
             yield Drawing(name, title, draw, arguments, summary.index, stocks.index(stock))

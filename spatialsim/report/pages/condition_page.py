@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.summary import in_words
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.conditioning import patterns, surface
 from spatialsim.report.pages.filling import write_page
@@ -24,7 +24,7 @@ def write(
     places: Array,
 ) -> None:
     for key, table in tables.items():
-        store.write_csv(folder / f"{key}.csv", table)
+        folders.write_csv(folder / f"{key}.csv", table)
     with canvas.styled():
         figures = (
             ("The surface", surface, surface(tables["surface"], mesh, places)),

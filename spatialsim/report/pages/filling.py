@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.text import number, sentence
 
 
@@ -25,4 +25,4 @@ def _environment() -> jinja2.Environment:
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
-    store.write_text(path, _environment().get_template(template).render(**values))
+    folders.write_text(path, _environment().get_template(template).render(**values))

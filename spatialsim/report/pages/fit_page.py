@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.pages.filling import write_page
 
 MARKER = "fit.json"
@@ -41,7 +41,7 @@ def write_fit(
 ) -> None:
     """plates_of: an area's figures, by its label, which is empty if there is just one."""
     for name, table in tables.items():
-        store.write_csv(folder / f"{name}.csv", table)
+        folders.write_csv(folder / f"{name}.csv", table)
     areas = []
     for label, own in summary.get("areas", {"": summary}).items():
         parts = {

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spatialsim.arrays import Array
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.figures import canvas, history, history_checks
 from spatialsim.report.pages.filling import write_page
 from spatialsim.scenario.section import ALL
@@ -93,7 +93,7 @@ def write(
     """corners: [triangle, corner, xy], m. patch: [triangle]."""
     for key, table in tables.items():
         if len(table.columns):
-            store.write_csv(folder / f"{key}.csv", table)
+            folders.write_csv(folder / f"{key}.csv", table)
     stock, reference = tables["history"], summary["reference"]
     productivity = tables["productivity"].set_index("quantity").loc[list(PRODUCTIVITY)]
     productivity.index = pd.Index(

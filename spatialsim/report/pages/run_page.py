@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError
 from spatialsim.report import studies
 from spatialsim.report.decision import goals, objectives
@@ -75,7 +75,7 @@ def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
     chosen = [own for own in sets or judgements if own.evidence.summary.values][:DRAWN_SCENARIOS]
     return [
         canvas.Drawing(
-            name=store.file_name("objectives", *[str(n), own.evidence.name] * (len(chosen) > 1)),
+            name=folders.file_name("objectives", *[str(n), own.evidence.name] * (len(chosen) > 1)),
             title="The trade-off" + f": {own.evidence.name}" * (len(judgements) > 1),
             draw=judging.objectives,
             arguments=(own,),
@@ -94,7 +94,7 @@ def _study(results: Results, formats: list[str]) -> tuple[studies.Study, list[ca
             for file, (title, text, figure) in study.figures.items()
         ]
     for file, table in study.tables.items():
-        store.write_csv(results.folder / f"{file}.csv", table)
+        folders.write_csv(results.folder / f"{file}.csv", table)
     return study, plates
 
 
@@ -102,7 +102,7 @@ def _write_if_any(results: Results, name: str, table: pd.DataFrame) -> None:
     """An earlier report's table must not outlive its objectives."""
     path = results.folder / f"{name}.csv"
     if len(table):
-        store.write_csv(path, table)
+        folders.write_csv(path, table)
     elif "objectives" in results.manifest["scenario"]:  # where the folder's claim covers the name
         path.unlink(missing_ok=True)
 
@@ -127,7 +127,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
     finished_plates = studio([*trade_offs, *orders], results.folder, formats)
 
     write_tables(results)
-    store.write_csv(results.folder / "metrics.csv", results.metrics)
+    folders.write_csv(results.folder / "metrics.csv", results.metrics)
     _write_if_any(results, "objectives", objectives.objective_table(judgements))
     _write_if_any(results, "drivers", pd.concat([own for own in driving if len(own)] or driving))
     data: list[dict[str, Any]] = [

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from spatialsim.data import store
+from spatialsim.data.store import folders
 from spatialsim.report.decision.objectives import MET, TOO_CLOSE, settling
 from spatialsim.report.decision.tuning import Tuning
 from spatialsim.report.figures import judging
@@ -12,7 +12,7 @@ from spatialsim.report.pages.filling import write_page
 
 def write(tuning: Tuning, out: Path) -> None:
     scenario, table = tuning.trials.experiment.scenario, tuning.table()
-    store.write_csv(out / "tuning.csv", table)
+    folders.write_csv(out / "tuning.csv", table)
     drawing = Drawing("tuning", "The values tried", judging.tuning_curves, (tuning,))
     write_page(
         out / "report.html",

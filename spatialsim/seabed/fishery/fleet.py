@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.fishery import Handling
+from spatialsim.data.fishery.records import Handling
 from spatialsim.errors import InputError
 from spatialsim.scenario import fleets as keys
 from spatialsim.scenario.procedure import GearRule

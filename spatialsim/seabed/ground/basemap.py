@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 
 from spatialsim.arrays import Array
-from spatialsim.data import coordinates
-from spatialsim.data.coordinates import Plane
-from spatialsim.data.meshes import read_mesh
-from spatialsim.data.shapes import Shapes, read_shapes, written_shape
-from spatialsim.data.surfaces import read_depth, read_surface
+from spatialsim.data.places import coordinates
+from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.places.meshes import read_mesh
+from spatialsim.data.places.shapes import Shapes, read_shapes, written_shape
+from spatialsim.data.places.surfaces import read_depth, read_surface
 from spatialsim.errors import InputError
 from spatialsim.scenario import ground as keys
 from spatialsim.scenario.files import Files

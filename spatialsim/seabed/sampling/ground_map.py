@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.seabed import GroundMap
+from spatialsim.data.fishery.seabed import GroundMap
 from spatialsim.seabed.sampling.parts import Parts
 
 OTHER_POWER = 1.0  # stands for targeting by the threshold rule

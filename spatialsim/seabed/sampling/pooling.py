@@ -7,9 +7,15 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.cpue import INDICES
-from spatialsim.data.fishery import Composition, FisheryData, Logbook, Series, log_sd_from_cv
-from spatialsim.data.seabed import SurveyStations
+from spatialsim.data.fishery.cpue import INDICES
+from spatialsim.data.fishery.records import (
+    Composition,
+    FisheryData,
+    Logbook,
+    Series,
+    log_sd_from_cv,
+)
+from spatialsim.data.fishery.seabed import SurveyStations
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.sampling.ground_map import ground_map
 from spatialsim.seabed.sampling.parts import Parts

@@ -13,7 +13,7 @@ from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.biology.sized.variation import Variation
-from spatialsim.data.fishery import SizeBiology
+from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
 from spatialsim.scenario.seabed import Seabed

@@ -5,7 +5,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Spreads
 from spatialsim.conditioning.posterior import Posterior
-from spatialsim.data.stations import read_stations
+from spatialsim.data.surveys.stations import read_stations
 from spatialsim.scenario.species import Start
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground

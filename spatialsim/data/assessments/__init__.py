@@ -1,0 +1,1 @@
+"""Reading an assessment's data: tidy tables, ASAP3 files and Lowestoft files."""

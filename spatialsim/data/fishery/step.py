@@ -1,0 +1,140 @@
+"""The data step: from observations to what each assessment is given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spatialsim.data.fishery.cpue import with_cpue
+from spatialsim.data.fishery.pooling import pool
+from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
+from spatialsim.data.fishery.regrouping import index_factors, regroup, with_fleets
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.procedure import DataStep, Groups, Structure
+from spatialsim.scenario.section import ALL
+
+
+def available(data: FisheryData, step: DataStep) -> FisheryData:
+    """The years that the lag and the window leave."""
+    last = int(data.years[-1]) - step.lag_years
+    return data.between(last - (step.window_years or len(data.years)) + 1, last)
+
+
+def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str, FisheryData]:
+    """The data for each fit, by the name of the area that it covers."""
+    data = _merge_series(_redraw(_drop(_with_deaths(data, step), step), step), step)
+    whole = {ALL: dict.fromkeys(data.regions, 1.0)}
+    if structure == "pooled":
+        data = regroup(data, whole, step) if len(data.regions) > 1 else data
+        if len(data.fleets) > 1:
+            data = with_fleets(data, [pool(list(data.fleets), "fleets", data.regions[0], step)])
+    if step.index == "geostatistical" and not data.stations:  # the loop has already fitted it
+        raise InputError(
+            'data.index: "geostatistical" needs a survey\'s stations, on the seabed; use "survey"'
+        )
+    if step.index.endswith("cpue"):
+        data = with_cpue(data, step.index)
+    if structure == "fleets-as-areas" and len(data.regions) > 1:
+        data = regroup(data, whole, step, keep_apart=True)
+    fits = {ALL: data}
+    if structure == "separate":
+        fits = {name: regroup(data, {name: {name: 1.0}}, step) for name in data.regions}
+    return {name: _with_errors(part, step) for name, part in fits.items()}
+
+
+def _with_deaths(data: FisheryData, step: DataStep) -> FisheryData:
+    """Dead catch in place of landings, unless the other deaths are hidden."""
+    counted = step.other_deaths == "counted"
+    fleets = [
+        fleet.dead if fleet.dead and counted else replace(fleet, dead=None) for fleet in data.fleets
+    ]
+    return replace(data, fleets=tuple(fleets))
+
+
+def _matching(key: str, names: list[str], group: tuple[Series, ...], kind: str) -> list[Series]:
+    """The series with these names, or of these gears."""
+    known = dict.fromkeys(name for series in group for name in (series.name, series.gear) if name)
+    require_known(f"data.{key}", names, known, kind)
+    return [series for series in group if series.name in names or series.gear in names]
+
+
+def _drop(data: FisheryData, step: DataStep) -> FisheryData:
+    fleets = _matching("drop_fleets", step.drop_fleets, data.fleets, "fleet")
+    surveys = _matching("drop_surveys", step.drop_surveys, data.surveys, "survey")
+    if fleets:
+        data = with_fleets(data, [series for series in data.fleets if series not in fleets])
+    kept = tuple(series for series in data.surveys if series not in surveys)
+    stations = tuple(own for own in data.stations if any(own.gear == s.gear for s in kept))
+    return replace(data, surveys=kept, stations=stations, tags=data.tags if step.use_tags else None)
+
+
+def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
+    """Drop regions, then misplace boundaries, then merge."""
+    require_known("data.drop_regions", step.drop_regions, data.regions, "region")
+    new = {name: {name: 1.0} for name in data.regions if name not in step.drop_regions}
+    if not new:
+        raise InputError("data.drop_regions: leaves no region; keep one")
+    for move in step.misplaced:
+        require_known("data.misplaced", [move.source, move.to], new, "region")
+        new[move.source][move.source] -= move.share
+        new[move.to][move.source] = new[move.to].get(move.source, 0) + move.share
+        if new[move.source][move.source] <= 0:
+            raise InputError(f'data.misplaced: takes all of "{move.source}"; use merge_regions')
+    merged = {}
+    for name, members in step.merge_regions.items():
+        require_known(f"data.merge_regions.{name}", members, new, "unmerged region")
+        parts = [new.pop(member) for member in dict.fromkeys(members)]
+        merged[name] = {old: sum(part.get(old, 0) for part in parts) for old in data.regions}
+    for name in merged.keys() & new.keys():
+        raise InputError(f"data.merge_regions.{name}: another region has that name; choose another")
+    changed = step.drop_regions or step.misplaced or merged
+    membership = {
+        name: {old: s for old, s in part.items() if s} for name, part in (merged | new).items()
+    }
+    return regroup(data, membership, step) if changed else data
+
+
+def _merge_series(data: FisheryData, step: DataStep) -> FisheryData:
+    def merged(key: str, groups: Groups, group: tuple[Series, ...], kind: str) -> list[Series]:
+        result = list(group)
+        for name, members in groups.items():
+            parts = _matching(f"{key}.{name}", members, tuple(result), kind)
+            result = [series for series in result if series not in parts]
+            regions = list(dict.fromkeys(part.region for part in parts))
+            for region in regions:
+                here = [part for part in parts if part.region == region]
+                factors = index_factors(data, here, step) if kind == "survey" else None
+                label = f"{name}:{region}" if len(regions) > 1 else name
+                result.append(replace(pool(here, label, region, step, factors), gear=name))
+        return result
+
+    surveys = merged("merge_surveys", step.merge_surveys, data.surveys, "survey")
+    if step.merge_fleets:
+        data = with_fleets(data, merged("merge_fleets", step.merge_fleets, data.fleets, "fleet"))
+    return replace(data, surveys=tuple(surveys))
+
+
+def _with_errors(data: FisheryData, step: DataStep) -> FisheryData:
+    def told(series: Series, cv: float | None, size: float | None) -> Series:
+        if cv:
+            series = replace(series, log_sd=np.full(len(data.years), log_sd_from_cv(cv)))
+        if size:
+            sizes = np.full(len(data.years), size)
+            ages = series.ages and Composition(series.ages.proportions, sizes)
+            series = replace(
+                series,
+                ages=ages,
+                sizes=series.sizes and Composition(series.sizes.proportions, sizes),
+            )
+        return series
+
+    tags = data.tags
+    if tags and step.tag_sample_size:
+        tags = replace(tags, sample_size=step.tag_sample_size * (tags.released > 0))
+    return replace(
+        data,
+        fleets=tuple(told(series, step.catch_cv, step.catch_sample_size) for series in data.fleets),
+        surveys=tuple(
+            told(series, step.index_cv, step.index_sample_size) for series in data.surveys
+        ),
+        tags=tags,
+    )

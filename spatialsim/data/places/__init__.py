@@ -1,0 +1,1 @@
+"""Reading places: coordinates, outlines, surfaces and meshes."""

@@ -1,0 +1,1 @@
+"""Reading tables: their text, columns, units and codes for missing values."""
