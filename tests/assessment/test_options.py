@@ -198,6 +198,7 @@ def test_one_stock_with_simultaneous_movement_that_varies_and_follows_a_covariat
     recovers(model, options, expected, data=data)
 
 
+@pytest.mark.slow
 def test_tags_give_movement_by_age_and_reporting_with_random_effects():
     tagging = {
         "tags_per_year": 20_000,
@@ -220,6 +221,7 @@ def test_tags_give_movement_by_age_and_reporting_with_random_effects():
     )
 
 
+@pytest.mark.slow
 def test_penalised_fit_with_domes_blocks_gaps_and_a_closed_year():
     ages = np.arange(1, 7)
     early, late = (1 / (1 + np.exp(a50 - ages)) * (1 + np.exp(a50 - 6)) for a50 in (2, 3.5))
@@ -303,6 +305,7 @@ def plain():
     ]
 
 
+@pytest.mark.slow
 def test_a_self_test_is_unbiased_and_its_residuals_are_standard_normal(plain):
     fits = [AgeStructured(first_year="equilibrium").fit(model.observations("")) for model in plain]
     errors = [

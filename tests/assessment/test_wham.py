@@ -141,6 +141,7 @@ def test_separate_fits_are_the_joint_fit_without_movement(shared):
     close([fit.ssb for fit in fits], wham["SSB"])
 
 
+@pytest.mark.slow
 def test_a_fit_matches_when_it_is_compiled_as_users_compile_it(shared, tmp_path):
     """The other tests ask the compiler for less, to save time."""
     environment = {key: value for key, value in os.environ.items() if key != "XLA_FLAGS"}

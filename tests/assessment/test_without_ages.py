@@ -33,6 +33,7 @@ def model():
     return simulate(SEABED, WELL_BEHAVED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "index"), [("pooled", "survey"), ("spatial", "nominal-cpue")]
 )

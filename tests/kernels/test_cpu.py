@@ -27,7 +27,7 @@ def one_triangle(device, cells, corner_densities):
         page_bands=np.zeros(1, int),
     )
     biology = Biology(np.array([[[[0.25, 0], [0.75, 1]]]]), np.array([[1.0, 0]]), oldest=(1,))
-    bed = Bed(device, geometry, biology, steps=1, most_sums=1, remembers=True)
+    bed = Bed(device, geometry, biology, most_sums=1, remembers=True)
     table = np.zeros((2, 1, 2, NODES))
     table[1, 0, :, :3] = corner_densities
     bed.fill(table)

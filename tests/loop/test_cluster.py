@@ -48,6 +48,7 @@ def cluster(folder, **options):
         yield started.scheduler_address
 
 
+@pytest.mark.slow
 def test_a_replicate_that_kills_its_workers_is_named_and_the_rest_are_kept(tmp_path, call):
     (tmp_path / "rule.py").write_text(KILLER)
     (tmp_path / "scenario.toml").write_text(REGIONAL.read_text() + FACTOR)

@@ -57,6 +57,7 @@ def unbroken(tmp_path_factory):
     return spatialsim.load(folder), stored(spatialsim.load(folder), folder / "out")
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_give_the_same_bytes_on_the_seabed(tmp_path):
     experiment = spatialsim.load(SEABED)
     assert stored(experiment, tmp_path / "one") == stored(experiment, tmp_path / "two", workers=2)
@@ -155,6 +156,7 @@ def test_no_other_results_and_no_file_of_the_users_is_overwritten(unbroken, tmp_
     ).read_bytes() == manifest
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(unbroken, tmp_path):
     need(find_spec("distributed"), "Dask")
     from distributed import LocalCluster

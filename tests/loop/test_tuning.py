@@ -35,6 +35,7 @@ def test_the_search_finds_a_limit_a_peak_and_a_narrow_window():
         assert searched(whole, lambda x, at=at: Outcome(max(x - 40 * at, 0), x)) == int(40 * at)
 
 
+@pytest.mark.slow
 def test_it_runs_each_history_once_matches_a_plain_run_and_resumes(tmp_path, monkeypatch):
     begun, run_history = [], histories.run_history
 

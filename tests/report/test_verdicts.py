@@ -34,6 +34,7 @@ def test_a_fleet_that_follows_patchy_recruits_does_not_pass_as_safe(tmp_path):
     assert results.objectives.set_index("procedure")["value"]["1.15 F40"] > 0.5
 
 
+@pytest.mark.slow
 def test_a_collapsed_stock_is_overfished_and_not_rebuilt(tmp_path):
     coarse = {"seabed.ground.cell_area_m2": 2000, "seabed.steps_per_year": 1}
     results = stored(VERDICTS / "drawn_steepness.toml", tmp_path, coarse)
@@ -71,6 +72,7 @@ def test_the_plus_groups_weight_follows_f():
         assert age == pytest.approx(perfect, rel=0.08)
 
 
+@pytest.mark.slow
 def test_a_reference_set_ranks_tests_and_prints_each_replicates_weighted_mean(tmp_path):
     results = stored(VERDICTS / "weighted_rank.toml", tmp_path, {"replicates": 6})
     judgement = judge(results, gather(results)[1])[-1]

@@ -76,6 +76,7 @@ def test_an_unfished_bed_averages_its_unfished_ssb(seed):
     assert truth["ssb_unfished_dynamic"].to_numpy() == pytest.approx(truth["ssb"], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", WORLDS)
 def test_at_a_steepness_of_one_spr_averages_the_share_of_ssb_that_is_left(seed):
     f = np.random.default_rng([seed, 2]).uniform(0.2, 0.6)

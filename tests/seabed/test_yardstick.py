@@ -116,6 +116,7 @@ def fisheries(draw, steepness=(0.6, 0.8, 1)):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(fisheries(), st.sampled_from([50, 60]))
 def test_fx_leaves_x_per_cent(fishery, percent):
@@ -140,6 +141,7 @@ def test_no_constant_f_beats_fmsy(fishery):
         assert best["catch"] == pytest.approx(best["catch_reference"], rel=0.01)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(fisheries(steepness=(1,)), st.floats(0.15, 0.8))
 def test_the_long_run_is_overfishing_just_when_ssb_is_under_the_share(fishery, f):

@@ -78,4 +78,4 @@ def effective_mortality(
             break
     is_reached = present > 1e-12
     pooled = np.where(is_reached, ratio(surviving, present, 1), roots**2 @ survival)
-    return np.asarray(-steps * np.log(pooled))
+    return np.asarray(-steps * np.log(np.maximum(pooled, np.finfo(float).tiny)))
