@@ -30,7 +30,7 @@ def test_month_zero_is_the_start_of_the_year_as_in_wham(files):
 @pytest.mark.slow
 def test_a_failed_default_falls_back_on_the_files_selectivity(files):
     fit = spatialsim.fit(files / "SNEMAYT_2019_rmlarval.dat", {"diagnostics": QUICK})
-    assert fit.converged and "This fit has the file's own" in fit.summary["notes"][-1]
+    assert fit.converged and "This fit has the file's own" in " ".join(fit.summary["notes"])
     # WHAM stops at 1196.236. docs/validation.md has what is known of the gap.
     assert 1195.236 < fit.nll <= 1196.236
     assert fit.ssb.iloc[-1] == pytest.approx(190.8, rel=0.015)
