@@ -1,6 +1,7 @@
 """Invented data sets that once gave a wrong number in silence. `clean` is their common truth."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -88,3 +89,9 @@ def test_a_surveys_last_age_can_be_a_plus_group(files, tmp_path):
     assert fit.ssb.iloc[-1] == pytest.approx(CLEAN_SSB, rel=0.03)
     assert "layout.survey_plus_groups" not in said(fit)
     assert "If it is a plus group" in said(spatialsim.fit(folder, BARE))
+
+
+@pytest.mark.slow
+def test_a_fit_with_no_index_warns(files):
+    data = replace(read_data([files / "clean"]), surveys=())
+    assert "no index of abundance" in said(spatialsim.fit(data, BARE), "warnings")
