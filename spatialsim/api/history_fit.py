@@ -23,8 +23,16 @@ from spatialsim.seabed.real_data import RealData
 
 POSTERIOR = "posterior.npz"
 TABLES = (
-    *("history", "index", "productivity", "future", "forecast", "priors"),
-    *("recruits", "residuals", "sizes", "retrospective"),
+    "history",
+    "index",
+    "productivity",
+    "future",
+    "forecast",
+    "priors",
+    "recruits",
+    "residuals",
+    "sizes",
+    "retrospective",
 )
 OUTPUTS = (POSTERIOR, "report.html", "figures", *(f"{name}.csv" for name in TABLES))
 DRAWS, DRAWS_IF_LARGE, DRAWS_FOR_A_PRIOR = 48, 32, 8  # of the productivity

@@ -180,16 +180,8 @@ class RegionalModel:
             is_open &= ~(inside & shut)
         given = quotas.catch.get(design.keys.name)
         wanted = None if given is None else np.asarray(given, float)
-        f = np.minimum(
-            deviations.history_f[min(index, design.years.history - 1)], design.keys.max_f
-        )
-        f = f * is_open[:fleets]
         for _ in range(MOST_PASSES):
-            if wanted is not None:
-                full = self._rates(index, np.ones(fleets))
-                f = solve_f(
-                    geography, full, self.numbers, wanted * is_open[:fleets], design.keys.max_f
-                )
+            f = self._fleets_f(index, wanted, is_open[:fleets])
             rates = self._rates(index, f)
             fate = seasons.fates(geography, rates, self._times)
             ssb = seasons.spawning_biomass(geography, rates, fate, self.numbers)
@@ -229,6 +221,17 @@ class RegionalModel:
         past_ssb = [record.ssb.sum(axis=1) for record in self._last_records()]
         self.numbers, self._recruits = self._next_year(index, self.numbers, fate.survival, past_ssb)
         self.year += 1
+
+    def _fleets_f(self, index: int, wanted: Array | None, is_open: Array) -> Array:
+        """Each fleet's full F: that which takes its wanted catch, or else the history's."""
+        design = self.design
+        if wanted is None:
+            history_f = self._deviations.history_f[min(index, design.years.history - 1)]
+            return np.asarray(np.minimum(history_f, design.keys.max_f) * is_open)
+        at_full_f = self._rates(index, np.ones(len(is_open)))
+        return solve_f(
+            design.geography, at_full_f, self.numbers, wanted * is_open, design.keys.max_f
+        )
 
     def _last_records(self) -> list[YearRecord]:
         """Those since next year's recruits were spawned."""
