@@ -1,9 +1,9 @@
 """The one statement of the year by size, against closed forms, brute force and the kernels."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
@@ -29,9 +29,9 @@ def test_a_year_balances_and_has_a_fixed_point(xp):
     fishing = xp.asarray(np.outer([0.2, 0.3, 0.1], [0, 0.5, 1]))
     numbers = equilibrium_sizes(rates, fishing)
     path, catch = size_year(rates, numbers, fishing, np.ones(2))
-    np.testing.assert_allclose(path[-1], numbers, rtol=1e-5)
+    np.testing.assert_allclose(path[-1], numbers)
     first, second, other = np.asarray(catch).sum(axis=1)
-    assert (first + second, other) == pytest.approx((1, 1), rel=1e-5)  # with no M, all are caught
+    assert (first + second, other) == pytest.approx((1, 1), rel=1e-7)  # with no M, all are caught
 
 
 def test_unfished_ages_follow_the_exponential_law():
