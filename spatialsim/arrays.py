@@ -21,9 +21,10 @@ def namespace(*values: Any) -> Any:
 
 def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
     """top / bottom, and `otherwise` where the bottom is not positive."""
-    positive = np.asarray(bottom) > 0
-    if positive.all() and np.ndim(otherwise) == 0:
-        return np.asarray(top / np.asarray(bottom))
+    bottom = np.asarray(bottom)
+    positive = bottom > 0
+    if np.count_nonzero(positive) == bottom.size and isinstance(otherwise, int | float):
+        return np.asarray(top / bottom)
     return np.asarray(np.where(positive, top / np.where(positive, bottom, 1), otherwise))
 
 

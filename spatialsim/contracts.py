@@ -71,6 +71,9 @@ class OperatingModel(Protocol):
     def observations(self, stock: str) -> FisheryData:
         """All that has been observed so far."""
 
+    def observe_only_totals(self) -> None:
+        """From now on, its observations need have nothing but catches, indices and logbooks."""
+
     def true_stock(self, stock: str) -> AgeStock:
         """The truth by age, with the fleets of its FisheryData."""
 
@@ -145,14 +148,14 @@ class Design(Protocol):
 
     def real_histories(self) -> list[RealHistory]: ...
 
-    def sizes(self) -> dict[str, str]:
+    def sizes(self, procedures: int = 1) -> dict[str, str]:
         """What `spatialsim check` prints."""
 
     def expected_seconds(self, procedures: int) -> float:
         """Roughly, for one replicate on one core, without its assessments."""
 
-    def needs(self) -> Needs | None:
-        """What a worker asks of a GPU; or None if this model has no use for one."""
+    def needs(self, procedures: int = 1) -> Needs | None:
+        """What a worker asks of memory; or None if that is little, and a GPU is of no use."""
 
     def start(self, streams: Streams, backend: Backend, detailed: bool) -> OperatingModel:
         """A replicate at the start of its history. If `detailed`, it keeps maps and tows."""

@@ -33,6 +33,11 @@ def mean_one_lognormal(normal: Array, log_sd: Array | float) -> Array:
     return np.asarray(np.exp(log_sd * normal - log_sd**2 / 2))
 
 
+def log_sd_of_mean(log_sd: float, count: int) -> float:
+    """Of the lognormal that has the variance of the mean of so many independent ones."""
+    return float(log_sd if count == 1 else np.sqrt(np.log1p(np.expm1(log_sd**2) / count)))
+
+
 def autoregress(previous: Array | None, normal: Array, correlation: float) -> Array:
     """The next value of an AR(1) series with variance one, which starts stationary."""
     if previous is None:

@@ -1,7 +1,7 @@
 """Finding a back end, and how many workers it has room for."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from spatialsim_kernels.device import Device
 
@@ -18,11 +18,32 @@ class BackendError(RuntimeError):
 
 
 class Needs(NamedTuple):
-    """What one worker asks of a device."""
+    """What one worker asks of a device: bytes for one state, as expected and if every cell were
+    towed; and how many states are alive at once."""
 
     state_bytes: int
     sizes: int
     precision: str
+    full_state_bytes: int = 0
+    states: float = 1.0
+
+    @property
+    def usual_bytes(self) -> float:
+        return self.states * self.state_bytes
+
+    @property
+    def most_bytes(self) -> float:
+        return self.states * max(self.state_bytes, self.full_state_bytes)
+
+
+class Card(NamedTuple):
+    """A GPU as it was found. One that `is_exclusive` serves only one process at a time."""
+
+    number: int
+    name: str
+    software: str
+    free_bytes: float
+    is_exclusive: bool
 
 
 @dataclass(frozen=True)
@@ -33,6 +54,7 @@ class Backend:
     description: str = "CPU (numba)"
     threads: int = 1
     devices: tuple[int, ...] = ()
+    cards: tuple[Card, ...] = ()
 
     def for_worker(self, worker: int, threads: int) -> "Backend":
         devices = (self.devices[worker % len(self.devices)],) if self.devices else ()
@@ -49,8 +71,6 @@ class Backend:
 
     def seats(self, needs: Needs, workers: int) -> tuple[int, ...]:
         """A GPU for each of as many of the workers as fit. Raises BackendError if none does."""
-        import cupy
-
         from spatialsim_kernels.gpu.device import shared_bytes
 
         if (shared := shared_bytes(needs.sizes, needs.precision)) > SHARED_BYTES:
@@ -58,50 +78,62 @@ class Backend:
                 f"{needs.sizes} sizes need {shared / 1024:.0f} kB of shared memory, and the GPU "
                 f"has {SHARED_BYTES // 1024} kB; use fewer sizes, float32, or --backend cpu"
             )
-        each = needs.state_bytes + CONTEXT_BYTES
-        free = {device: cupy.cuda.Device(device).mem_info[0] for device in self.devices}
+        each = needs.most_bytes + CONTEXT_BYTES
         seats = [
-            device
+            card.number
             for sharing in range(1, workers + 1)
-            for device in self.devices
-            if sharing * each <= free[device]
+            for card in self.cards
+            if sharing * each <= card.free_bytes and (sharing == 1 or not card.is_exclusive)
         ]
         if not seats:
-            roomiest = max(free, key=free.__getitem__)
+            roomiest = max(self.cards, key=lambda card: card.free_bytes)
             raise BackendError(
-                f"the run may need {each / 1e9:.2f} GB on GPU {roomiest}, which has "
-                f'{free[roomiest] / 1e9:.2f} GB free; use larger cells, depletion = "node", '
-                "or --backend cpu"
+                f"the run may need {each / 1e9:.2f} GB on GPU {roomiest.number}, which has "
+                f"{roomiest.free_bytes / 1e9:.2f} GB free; raise seabed.ground.tows_per_cell, or "
+                "use --backend cpu"
             )
         return tuple(seats[:workers])
 
 
-def _try(device: Device) -> None:
-    """Compile and run one of our kernels, and CuPy's own sums and products."""
+def _card(cupy: Any, number: int) -> Card:
+    """Compile and run one of our kernels there, and CuPy's own sums and products."""
     from spatialsim_kernels.fields import normals
 
+    device, runtime = Backend("gpu", devices=(number,)).device("float32"), cupy.cuda.runtime
     noise = normals(device, key=1, first=0, draws=2, each=1, count=2)
     device.download(device.xp.matmul(noise, noise).sum(axis=0))
+    return Card(
+        number=number,
+        name=runtime.getDeviceProperties(number)["name"].decode(),
+        software=f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}",
+        free_bytes=cupy.cuda.Device(number).mem_info[0],
+        is_exclusive=runtime.deviceGetAttribute(runtime.cudaDevAttrComputeMode, number) != 0,
+    )
 
 
 def find_gpus() -> Backend:
-    """The devices that can compile and run a kernel. Raises BackendError if there are none."""
+    """The devices that can compile and run a kernel. Raises BackendError if there are none.
+
+    This process then holds a context on each.
+    """
+    cards, problem = [], "it finds no CUDA device"
     try:
         import cupy
 
         count = cupy.cuda.runtime.getDeviceCount()
     except Exception as error:  # a missing package, driver or library each raises its own kind
-        raise BackendError(f"no usable GPU ({_first_line(error)}); {INSTALL}") from None
-    names, problem = {}, "no CUDA device"
-    for device in range(count):
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise BackendError(f"no usable GPU (CuPy is not installed); {INSTALL}") from None
+        count, problem = 0, first_line(error)
+    for number in range(count):
         try:
-            _try(Backend("gpu", devices=(device,)).device("float32"))
-            names[device] = cupy.cuda.runtime.getDeviceProperties(device)["name"].decode()
+            cards.append(_card(cupy, number))
         except Exception as error:
-            problem = _first_line(error)
-    if not names:
-        raise BackendError(f"no usable GPU ({problem}); {INSTALL}")
-    return Backend("gpu", f"GPU ({', '.join(names.values())})", devices=tuple(names))
+            problem = first_line(error)
+    if not cards:
+        raise BackendError(f"no usable GPU: CuPy is installed, but fails ({problem}); {INSTALL}")
+    description = f"GPU ({', '.join(card.name for card in cards)})"
+    return Backend("gpu", description, 1, tuple(card.number for card in cards), tuple(cards))
 
 
 def choose_backend(name: str = "auto") -> Backend:
@@ -117,5 +149,5 @@ def choose_backend(name: str = "auto") -> Backend:
     return Backend()
 
 
-def _first_line(error: Exception) -> str:
+def first_line(error: Exception) -> str:
     return next((line for line in str(error).splitlines() if line.strip("= ")), repr(error))

@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spatialsim_kernels.books import Books
-from spatialsim_kernels.device import Device
+from spatialsim_kernels.device import Device, Reading
 from spatialsim_kernels.layout import (
     LANES,
     LEVELS,
+    SAMPLES,
     DeviceArray,
     FloatArray,
     Grid,
@@ -68,14 +69,14 @@ class Gear:
 class Haul:
     """The tows made with one gear in one step, or None if that is a survey's.
 
-    met: numbers [age, species, size, tract] in their path. It is filled in once the bed has
-    advanced, or been counted, or taken up another gear.
+    met: reads the numbers [age, species, size, tract] in their path. It is filled in once the bed
+    has advanced, or been counted, or taken up another gear.
     """
 
     gear: Gear
     step: int | None
     has_tows: bool = False
-    met: FloatArray | None = None
+    met: Reading | None = None
 
 
 class Bed:
@@ -136,10 +137,12 @@ class Bed:
 
     @property
     def row_count(self) -> int:
-        return int(self._pages.filled.sum())
+        return self._pages.count
 
-    def rows_in(self, triangles: IndexArray) -> int:
-        return int(self._pages.filled[triangles].sum())
+    @property
+    def has_all_room(self) -> bool:
+        """Whether kernels may tow anywhere without a call to `make_room`."""
+        return self._pages.has_all
 
     def copy(self) -> Self:
         """An independent state on the same device."""
@@ -165,6 +168,7 @@ class Bed:
         """
         self._sweep(self._rates_of(survival, recruits), next_gear, count)
         self.advance_nodes(self.books.density, survival, recruits)
+        self.books.forget_sums()
         self._numbers = self._count() if count else None
 
     def _rates_of(self, survival: DeviceArray, recruits: DeviceArray) -> Rates:
@@ -219,13 +223,18 @@ class Bed:
         density = self.books.density[0]
         self.device.run("value_nodes", self.grid.nodes, self.grid, self._valuation(gear), density)
 
-    def expect_tows(self, triangles: IndexArray, rows: IndexArray, new_cells: int) -> None:
-        """Before a kernel tows in these triangles, and leaves them with this many rows."""
-        self._pages.make_room(triangles, rows)
-        self._haul.has_tows, self._numbers = True, None
-        self.cells_towed += new_cells * self.rows.remembers
+    def make_room(self, triangles: IndexArray, rows_added: IndexArray) -> None:
+        """Before a kernel adds rows to these distinct triangles."""
+        self._pages.make_room(triangles, rows_added)
 
-    def spread_tows(self) -> None:
+    def note_tows(self, rows_added: int, untouched_towed: int) -> None:
+        """After kernels have towed."""
+        self._haul.has_tows, self._numbers = True, None
+        if self.rows.remembers:
+            self._pages.count += rows_added
+            self.cells_towed += untouched_towed
+
+    def spread_tows(self, kill: Kill, valuation: Valuation) -> None:
         """After a kernel has towed. With no rows, the nodes bear the catch at once."""
         if not self.rows.remembers:
             self.device.run(
@@ -233,8 +242,8 @@ class Bed:
                 self.grid.nodes,
                 self.grid,
                 self.rows,
-                self.kill,
-                self.valuation,
+                kill,
+                valuation,
                 self.books.density[0],
                 self.books.node_area,
             )
@@ -255,8 +264,8 @@ class Bed:
         device, haul = self.device, self.take_up(gear, step=None)
         named = np.unique(np.column_stack([triangles, cells]), axis=0)
         towed, first, counts = np.unique(named[:, 0], return_index=True, return_counts=True)
-        most_rows = np.minimum(self._pages.filled[towed] + counts, self._cells[towed])
-        self.expect_tows(towed, most_rows, new_cells=0)
+        self.make_room(towed, counts)
+        self.note_tows(rows_added=len(named), untouched_towed=0)
         device.run(
             "tow_cells",
             len(towed),
@@ -268,7 +277,7 @@ class Bed:
             device.upload(np.append(first, len(named)), np.int64),
             self.books.density[0],
         )
-        self.spread_tows()
+        self.spread_tows(self.kill, self.valuation)
         self.settle()
         return haul
 
@@ -329,7 +338,9 @@ def _grid(
         # (1 + k) U^k has mean one and CV k / √(2k + 1).
         patch_exponent=float(patch_cv**2 + patch_cv * np.hypot(patch_cv, 1)),
         patch_key=patch_key,
+        sampled_shares=device.zeros((len(geometry.cells), SAMPLES, 3)),
     )
     if patch_cv:
         device.run("balance_patches", len(geometry.cells), grid, work=int(geometry.cells.sum()))
+    device.run("sample_cells", len(geometry.cells), grid)
     return grid

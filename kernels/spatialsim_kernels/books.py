@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from spatialsim_kernels.device import Device
+from spatialsim_kernels.device import Device, Reading
 from spatialsim_kernels.layout import DeviceArray, FloatArray, IndexArray
+
+LONGEST_RUN = 1024  # nodes that are summed in one piece
 
 
 class Books:
@@ -33,8 +35,10 @@ class Books:
         self.density = device.zeros((max(oldest) + 2, species, sizes, nodes), device.real)
         self.killed: DeviceArray | None = None
         starts = np.flatnonzero(np.diff(node_tract, prepend=-1))
+        starts = np.union1d(starts, np.arange(0, nodes, LONGEST_RUN))
         self._runs = device.upload(np.append(starts, nodes), np.int64)
-        self._run_tracts = np.eye(node_tract.max() + 1)[node_tract[starts]]
+        self._run_tracts = device.upload(np.eye(node_tract.max() + 1)[node_tract[starts]])
+        self._sums: FloatArray | None = None
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -44,23 +48,33 @@ class Books:
     def fill(self, table: FloatArray) -> None:
         layers = np.concatenate([table.sum(axis=0, keepdims=True), table])
         self.density = self._device.upload(layers, self._device.real)
+        self.forget_sums()
 
-    def by_tract(self, area: DeviceArray | None = None) -> FloatArray:
-        """Numbers [age, species, size, tract]: in all, or on some m² [species, size, node]."""
+    def forget_sums(self) -> None:
+        """After the table of ages has changed."""
+        self._sums = None
+
+    def by_tract(self) -> FloatArray:
+        """Numbers [age, species, size, tract]. Do not change them."""
+        if self._sums is None:
+            self._sums = self._on_area(self.node_area)()
+        return self._sums
+
+    def _on_area(self, area: DeviceArray) -> Reading:
+        """The numbers by tract on some m², which are [node] or [species, size, node]."""
         device, table = self._device, self.density[1:]
         nodes, runs = table.shape[-1], len(self._run_tracts)
-        areas = (self.node_area if area is None else area).reshape(-1, nodes)
-        rows = table.reshape(-1, nodes)
+        areas, rows = area.reshape(-1, nodes), table.reshape(-1, nodes)
         sums = device.xp.empty((len(rows), runs), np.float64)
         device.run(
             "sum_runs", len(rows), rows, areas, len(areas), self._runs, runs, sums, work=rows.size
         )
-        by_run = device.download(sums).reshape(*table.shape[:3], runs)
-        return np.asarray(by_run @ self._run_tracts)
+        by_tract = device.xp.matmul(sums, self._run_tracts)
+        return device.download_later(by_tract.reshape(*table.shape[:3], -1))
 
     def aged(self, numbers: DeviceArray) -> FloatArray:
         """Numbers [species, size, node] given the table's ages: [age, species, size, tract]."""
-        return self.by_tract(self._area_holding(numbers)[0])
+        return self._on_area(self._area_holding(numbers)[0])()
 
     def _area_holding(self, numbers: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
         """The m² of each node that the table says hold these numbers; and where it has any."""
@@ -68,16 +82,17 @@ class Books:
         is_present = density > 0
         return xp.where(is_present, numbers / xp.where(is_present, density, 1), 0), is_present
 
-    def enter(self, met: DeviceArray, killed: DeviceArray) -> FloatArray:
+    def enter(self, met: DeviceArray, killed: DeviceArray) -> Reading:
         """Kill a share [species, size] of the numbers met [species, size, node], at all ages alike.
 
-        Returns the numbers met [age, species, size, tract].
+        Returns a reading of the numbers met [age, species, size, tract].
         """
         xp, killed = self._device.xp, killed[:, :, None]
         area_met = self._area_holding(met)[0]
-        by_age = self.by_tract(area_met)
+        by_age = self._on_area(area_met)
         spared = xp.maximum(1 - killed * area_met * self._per_area, 0)
         self.density[1:] *= spared.astype(self._device.real)
+        self.forget_sums()
         if self.killed is not None:
             self.killed = self.killed + met * killed
         return by_age
@@ -99,3 +114,4 @@ class Books:
             self.density[2 : oldest + 2, species] = table[:oldest, species]
             self.density[oldest + 1, species] += table[oldest, species]
         self.density[1] = 0
+        self.forget_sums()

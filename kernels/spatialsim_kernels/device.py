@@ -1,12 +1,15 @@
 """The kernel contract: arrays that stay on one device, and kernels that are run there by name."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from spatialsim_kernels.layout import DeviceArray
+
+Reading = Callable[[], NDArray[Any]]
 
 
 class Device(ABC):
@@ -35,3 +38,8 @@ class Device(ABC):
     def download(self, values: DeviceArray) -> NDArray[Any]:
         """A copy on the host. This waits for the device."""
         return np.array(values)
+
+    def download_later(self, values: DeviceArray) -> Reading:
+        """A way to get float64 values that will not change again. The first such reading to be
+        called waits for the device, and fetches all the others too."""
+        return lambda: np.asarray(values)

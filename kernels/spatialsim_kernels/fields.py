@@ -1,13 +1,16 @@
 """Correlated normal fields, drawn on a device from counter-based random numbers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from spatialsim_kernels.device import Device
-from spatialsim_kernels.layout import LANES, DeviceArray, FloatArray, IndexArray, Triangular
+from spatialsim_kernels.layout import LANES, DeviceArray, FloatArray, IndexArray, Product
+from spatialsim_kernels.stages import PartialProduct, solving_products
 
 
 class DenseRoot(NamedTuple):
@@ -17,7 +20,8 @@ class DenseRoot(NamedTuple):
     columns: IndexArray
 
 
-class SparseRoot(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SparseRoot:
     """A field is A⁻¹ (scale × noise) at the `nodes`, over `sd` [node].
 
     A[order][:, order] = L D Lᵀ, where `below` is L without its diagonal of ones. `solve` does the
@@ -31,6 +35,21 @@ class SparseRoot(NamedTuple):
     nodes: IndexArray
     sd: FloatArray
     solve: Callable[[FloatArray], FloatArray]
+
+    @cached_property
+    def products(self) -> list[PartialProduct]:
+        """The same for a device, as sparse products. Each reads what the one before it wrote."""
+        size, count = len(self.order), len(self.nodes)
+        wanted = np.argsort(self.order)[self.nodes]
+        ordered = sparse.csr_matrix(
+            (self.scale[self.order], (range(size), self.order)), (size, size)
+        )
+        chosen = sparse.csr_matrix((1 / self.sd, (range(count), wanted)), (count, size))
+        return [
+            PartialProduct(np.arange(size), ordered),
+            *solving_products(self.below, self.diagonal),
+            PartialProduct(np.arange(count), chosen),
+        ]
 
 
 def normals(device: Device, key: int, first: int, draws: int, each: int, count: int) -> DeviceArray:
@@ -58,7 +77,7 @@ class Fields:
             self._upper = device.upload(root.lower.T, device.real)
             self._columns = device.upload(root.columns, np.int64)
         elif not device.is_host:
-            self._factors, self._sd = _on_device(device, root), device.upload(root.sd)
+            self._products = [_on_device(device, product) for product in root.products]
 
     def draw(self, first: int, draws: int) -> DeviceArray:
         """Independent sets [draw, field, node], numbered from `first`."""
@@ -83,10 +102,18 @@ class Fields:
         assert isinstance(root, SparseRoot)
         if device.is_host:
             return np.ascontiguousarray(root.solve(noise.T.astype(np.float64)).T, device.real)
-        work = device.xp.empty(noise.shape, np.float64)
+        # The inner products pass their values back and forth between two arrays.
+        there, back = (device.xp.empty(noise.shape, np.float64) for _ in range(2))
         fields = device.xp.empty((len(noise), len(root.nodes)), np.float64)
-        device.run("solve", len(noise), self._factors, noise, work, fields)
-        return (fields / self._sd).astype(device.real)
+        targets = [there, *[back, there] * (len(self._products) // 2 - 1), fields]
+        source = noise.astype(np.float64)
+        for product, target in zip(self._products, targets, strict=True):
+            lengths = source.shape[1], target.shape[1]
+            device.run(
+                "multiply", len(noise) * product.row_count, product, source, target, *lengths
+            )
+            source = target
+        return fields.astype(device.real)
 
 
 class FieldSeries:
@@ -142,19 +169,11 @@ def recruits(expected: DeviceArray, season: DeviceArray, multiplier: DeviceArray
     return expected * season * multiplier
 
 
-def _on_device(device: Device, root: SparseRoot) -> Triangular:
-    by_column, by_row = root.below, root.below.tocsr()
-    return Triangular(
-        size=len(root.order),
-        column_starts=device.upload(by_column.indptr, np.int64),
-        column_rows=device.upload(by_column.indices, np.int64),
-        column_values=device.upload(by_column.data),
-        row_starts=device.upload(by_row.indptr, np.int64),
-        row_columns=device.upload(by_row.indices, np.int64),
-        row_values=device.upload(by_row.data),
-        diagonal=device.upload(root.diagonal),
-        order=device.upload(root.order, np.int64),
-        scale=device.upload(root.scale),
-        wanted_count=len(root.nodes),
-        wanted=device.upload(np.argsort(root.order)[root.nodes], np.int64),
+def _on_device(device: Device, product: PartialProduct) -> Product:
+    return Product(
+        row_count=len(product.targets),
+        targets=device.upload(product.targets, np.int64),
+        starts=device.upload(product.rows.indptr, np.int64),
+        columns=device.upload(product.rows.indices, np.int64),
+        values=device.upload(product.rows.data),
     )

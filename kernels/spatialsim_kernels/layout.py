@@ -32,6 +32,8 @@ MOST_HAZARD = 1e9  # a cell is then sure to be towed
 POWER_STEPS = 1024  # a power is taken by square roots, so it is a multiple of 1 / this
 SAMPLES = 8  # untouched cells looked at in each triangle, only to size a round
 FULL_SHARE = 0.75  # once this share of a triangle's cells has rows, they all get one
+DEAR_TRIES = 0.25  # as they do on patchy ground, once a round must try about this share of them
+FADED = 1e-6  # once Σ odds² has fallen this far since the last look, the odds must be scaled afresh
 CROWDED = 32  # tows for each triangle, past which a round stops short of a limit
 
 # What a pass over the cells finds for each triangle. A look gives the best net value, the sum of
@@ -39,12 +41,19 @@ CROWDED = 32  # tows for each triangle, past which a round stops short of a limi
 LOOK, WEIGH, CHOOSE = range(3)
 BEST, VALUE, CELLS = ODDS, SQUARES, WORTH = range(3)
 
-# A round's plan. ALLOWED is followed by a count of tows, and then kg of each species.
-SCALE, MEAN, RATE, SPREAD, BINDING, ALLOWED = range(6)
+# The plan of a run of rounds. ROUNDS counts those made, and none is made once the run has ENDED.
+# SPREAD is Σ odds², and FIRST_SPREAD what that was at the last look. A cut stops at its LAST_TURN.
+PLAN_LENGTH = 9
+SCALE, MEAN, RATE, SPREAD, FIRST_SPREAD, BINDING, ROUNDS, ENDED, LAST_TURN = range(PLAN_LENGTH)
 NOTHING_BINDS = -1  # else BINDING is 0 for the count of tows, or 1 + a species' place
 
 # A triangle's totals in a round. TOWS is followed by each sum landed, and then each sum logged.
-NEW_ROWS, ROWS_NEEDED, TOWS = range(3)
+UNTOUCHED_TOWED, ROWS_ADDED, TOWS = range(3)
+
+# The lines of a ledger, whose columns are those of the totals: what is left of each limit, what a
+# triangle is allowed in a cut, the last round that landed anything, and all that the run has taken.
+LEDGER_LINES = 4
+LIMITS, ALLOWED, TYPICAL, TAKEN = range(LEDGER_LINES)
 
 
 class Grid(NamedTuple):
@@ -55,6 +64,7 @@ class Grid(NamedTuple):
     corner_areas: [triangle, 3], m². Times weight and patch, this is a cell's share of each node.
     node_starts, node_corners: for each node, the corners (3 × triangle + corner) that are it.
     A cell's patch is (1 + k) U^k, where k is `patch_exponent` and U is fixed by `patch_key`.
+    sampled_shares: [triangle, sample, 3], those m² for each of the cells that size a round.
     """
 
     nodes: int
@@ -69,6 +79,7 @@ class Grid(NamedTuple):
     node_corners: Integers
     patch_exponent: float
     patch_key: int
+    sampled_shares: Doubles
 
 
 class Rates(NamedTuple):
@@ -169,49 +180,42 @@ class Round(NamedTuple):
     """One round of tows in some triangles, whose random numbers follow from `key`.
 
     Its size is `wanted_tows` if that is positive, and otherwise a `share` of the preferred ground.
-    If that would pass `limits` [tows, then kg of each species], or `value_left`, it aims at them
-    times `margin`. Any excess is dropped, a triangle at a time, in steps of `stride`.
-    found: [triangle, 3]. plan and totals [triangle, columns] are what the host reads.
+    The ledger limits the tows and then the kg of each species, which makes `limit_count` limits. If
+    the round would pass one, it aims at that times `margin`. Any excess is dropped, a triangle at a
+    time, in steps of `stride`. A round that `is_first` begins a new run.
+    found: [triangle, 3]. totals: [triangle, columns]. ledger: [line, columns].
+    logbook: [ground triangle, 1 + sum], which gains the tows and the logged sums.
     """
 
     triangle_count: int
     triangles: Integers
     key: int
     stride: int
+    is_first: int
     wanted_tows: float
     share: float
     margin: float
-    value_left: float
     limit_count: int
-    limits: Doubles
     log_sd: float
     found: Doubles
     plan: Doubles
     columns: int
     totals: Doubles
+    ledger: Doubles
+    logbook: Doubles
 
 
-class Triangular(NamedTuple):
-    """A[order][:, order] = L D Lᵀ, with L's entries below the diagonal by column and by row.
+class Product(NamedTuple):
+    """Some rows of a sparse matrix, in compressed form. Row i gives element `targets[i]`."""
 
-    scale: [mesh node], multiplies the right-hand side. wanted: places in `order` of the answers.
-    """
-
-    size: int
-    column_starts: Integers
-    column_rows: Integers
-    column_values: Doubles
-    row_starts: Integers
-    row_columns: Integers
-    row_values: Doubles
-    diagonal: Doubles
-    order: Integers
-    scale: Doubles
-    wanted_count: int
-    wanted: Integers
+    row_count: int
+    targets: Integers
+    starts: Integers
+    columns: Integers
+    values: Doubles
 
 
-STRUCTS = (Grid, Rates, Rows, Kill, Valuation, Sweep, Targeting, Round, Triangular)
+STRUCTS = (Grid, Rates, Rows, Kill, Valuation, Sweep, Targeting, Round, Product)
 
 
 def banded(growth: FloatArray) -> tuple[FloatArray, IndexArray]:

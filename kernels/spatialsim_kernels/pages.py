@@ -22,7 +22,10 @@ ALL_FROM_SHARE = 0.1  # and a larger one once it needs this share, so that no la
 
 
 class Pages:
-    """`rows` is on the device. `filled` [triangle] is the host's count, which is never too low."""
+    """`rows` is on the device. `count` is the host's count of them, which is never too low.
+
+    Until it `has_all` the room that it could need, the host also counts each triangle's rows.
+    """
 
     def __init__(
         self,
@@ -35,10 +38,10 @@ class Pages:
     ) -> None:
         self._device, self._grid, self._most_sums = device, grid, most_sums
         self._most = pages_for(cells)
-        self.filled = np.zeros(len(cells), np.int64)
+        self._cells, self._filled, self.count = cells, np.zeros(len(cells), np.int64), 0
         page_bytes = LANES * grid.species * grid.sizes * device.real.itemsize
-        self._has_all = not remembers or self._most.sum() * page_bytes <= all_at_once_bytes
-        self._room = self._most * (remembers and self._has_all)
+        self.has_all = not remembers or self._most.sum() * page_bytes <= all_at_once_bytes
+        self._room = self._most * (remembers and self.has_all)
         self._first, self._end = starts_of(self._room), int(self._room.sum())
         self.rows = Rows(
             remembers=int(remembers),
@@ -62,20 +65,21 @@ class Pages:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.filled = self.filled.copy()
+        twin._filled = self._filled.copy()
         own = {name: getattr(self.rows, name).copy() for name in ("filled", "has_row", "taken")}
         twin.rows = self.rows._replace(**own)
         twin._move(self._first, self.rows.pages)
         return twin
 
-    def make_room(self, triangles: IndexArray, rows: IndexArray) -> None:
-        """Be ready for these distinct triangles to have this many rows."""
-        if not self.rows.remembers:
+    def make_room(self, triangles: IndexArray, added: IndexArray) -> None:
+        """Be ready for these distinct triangles to gain this many rows."""
+        if self.has_all:
             return
-        self.filled[triangles] = rows
-        if self._has_all or (pages_for(rows) <= self._room[triangles]).all():
+        rows = np.minimum(self._filled[triangles] + added, self._cells[triangles])
+        self._filled[triangles] = rows
+        if (pages_for(rows) <= self._room[triangles]).all():
             return
-        needed = pages_for(self.filled)
+        needed = pages_for(self._filled)
         short = needed > self._room
         self._room = np.where(short, np.minimum(2 * needed, self._most), self._room)
         added = self._room * short
@@ -84,11 +88,11 @@ class Pages:
             self._end += int(added.sum())
             self._move(first, None)
             return
-        self._has_all = bool(2 * self._room.sum() > ALL_FROM_SHARE * self._most.sum())
-        if self._has_all:
+        self.has_all = bool(2 * self._room.sum() > ALL_FROM_SHARE * self._most.sum())
+        if self.has_all:
             self._room = self._most
         self._end = int(self._room.sum())
-        self._move(starts_of(self._room), self._end if self._has_all else 2 * self._end)
+        self._move(starts_of(self._room), self._end if self.has_all else 2 * self._end)
 
     def _move(self, first: IndexArray, pages: int | None) -> None:
         """Start each triangle at these pages: of new arrays this long, or else of the same ones."""

@@ -1,9 +1,11 @@
-"""Rounds of tows on a bed. The device sizes, chooses and cuts each one; the host sees its totals.
+"""Rounds of tows on a bed. The device sizes, chooses and cuts each one, and keeps the accounts.
 
 In a round each cell is towed, at most once, with the chance 1 − 1 / (1 + x + x²/2), where x is a
-rate times its odds. That is the chance 1 − exp(−x) of a Poisson process, to second order.
+rate times its odds. That is the chance 1 − exp(−x) of a Poisson process, to second order. A run of
+rounds ends when a limit binds or the odds have faded, and only then need the host see its totals.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import gcd
 from typing import NamedTuple
@@ -13,7 +15,16 @@ import numpy as np
 from spatialsim_kernels import layout
 from spatialsim_kernels.bed import Bed
 from spatialsim_kernels.device import Device
-from spatialsim_kernels.layout import FloatArray, IndexArray, Round, Targeting
+from spatialsim_kernels.layout import (
+    LEDGER_LINES,
+    PLAN_LENGTH,
+    TOWS,
+    DeviceArray,
+    FloatArray,
+    IndexArray,
+    Round,
+    Targeting,
+)
 
 GOLDEN_SHARE = 0.381966
 
@@ -36,71 +47,112 @@ class Aim(NamedTuple):
     wanted_tows: float
     share: float
     margin: float
-    value_left: float
-    limits: FloatArray
 
 
 @dataclass
 class Tows:
-    """A round's result, by the window's triangles.
+    """The result of a run of rounds.
 
-    count, and tows [triangle]. landed: [sum], in all. logged: [triangle, sum], with noise.
-    spread: Σ odds², or zero if nothing was worth towing. binding: the limit that cut it, if any.
-    listed: if asked for, each tow's cell and logged sums [tow, 1 + sum], by triangle.
+    rounds: those that were made. count: the cells towed. landed: [sum], in all.
+    found_nothing: the last look found no cell worth towing. has_faded: the odds need a fresh look.
+    binding: the limit that cut the last round, if any.
+    If they are asked for, by_triangle has the tows and logged sums [window's triangle, 1 + sum],
+    and listed has each tow's cell and logged sums [tow, 1 + sum], in the triangles' order.
     """
 
+    rounds: int
     count: int
-    tows: FloatArray
     landed: FloatArray
-    logged: FloatArray
-    spread: float
+    found_nothing: bool
+    has_faded: bool
     binding: int | None
-    listed: FloatArray | None
+    by_triangle: FloatArray | None = None
+    listed: FloatArray | None = None
 
 
 class Rounds:
-    """For the gear that the bed has taken up. `limit_count` is one more than the species."""
+    """For the gear that the bed has taken up.
 
-    def __init__(self, bed: Bed, most_triangles: int, limit_count: int, log_sd: float) -> None:
-        self._bed, self._limit_count, self._log_sd = bed, limit_count, log_sd
-        self._kill, self._valuation = bed.kill, bed.valuation
-        self._columns = layout.TOWS + 1 + 2 * self._valuation.sums
-        self._plan_length = layout.ALLOWED + limit_count
-        self._found = bed.device.xp.empty((most_triangles, 3), np.float64)
-        self._report = bed.device.zeros(self._plan_length + most_triangles * self._columns)
+    limits: tows, and then kg of each species. typical_tow: [sum], a guess at their proportions.
+    logbook: [triangle, 1 + sum] on the device, which gains the tows and the logged sums.
+    """
+
+    def __init__(
+        self,
+        bed: Bed,
+        *,
+        limits: FloatArray,
+        typical_tow: FloatArray,
+        logbook: DeviceArray,
+        log_sd: float,
+    ) -> None:
+        self._bed, self._limit_count, self._log_sd = bed, len(limits), log_sd
+        self._kill, self._valuation, self._logbook = bed.kill, bed.valuation, logbook
+        self._columns = TOWS + 1 + 2 * self._valuation.sums
+        self._landed = slice(TOWS + 1, TOWS + 1 + self._valuation.sums)
+        summary = np.zeros(PLAN_LENGTH + LEDGER_LINES * self._columns)
+        ledger = self._plan_and_ledger(summary)[1]
+        ledger[layout.LIMITS, TOWS : TOWS + len(limits)] = limits
+        ledger[layout.TYPICAL, self._landed] = typical_tow
+        self._summary = bed.device.upload(summary)
+        self._plan, self._ledger = self._plan_and_ledger(self._summary)
+        self._found = bed.device.xp.empty((len(logbook), 3), np.float64)
+        self._totals = bed.device.xp.empty((len(logbook), self._columns), np.float64)
+
+    def _plan_and_ledger(self, summary: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
+        """They share an array, so that the host reads both at once."""
+        return summary[:PLAN_LENGTH], summary[PLAN_LENGTH:].reshape(LEDGER_LINES, self._columns)
 
     def fish(
         self,
         window: Window,
         targeting: Targeting,
-        aim: Aim,
+        aims: Iterable[Aim],
         key: int,
         *,
         look: bool,
+        by_triangle: bool = False,
         list_tows: bool = False,
     ) -> Tows:
-        """Without a fresh `look`, the round is sized by the odds that the last one found."""
+        """A round for each aim, keyed by `key` and the numbers after it, until the run ends.
+
+        Without a fresh `look`, the first is sized by the odds that the last one found. Only one is
+        made if the host must see its triangles: for the caller, or to make room for their rows.
+        """
         bed, device, count = self._bed, self._bed.device, len(window.triangles)
-        report = self._report[: self._plan_length + count * self._columns]
-        this = Round(
-            triangle_count=count,
-            triangles=window.on_device,
-            key=key,
-            stride=window.stride,
-            wanted_tows=aim.wanted_tows,
-            share=aim.share,
-            margin=aim.margin,
-            value_left=aim.value_left,
-            limit_count=self._limit_count,
-            limits=device.upload(aim.limits),
-            log_sd=self._log_sd,
-            found=self._found,
-            plan=report[: self._plan_length],
-            columns=self._columns,
-            totals=report[self._plan_length :].reshape(count, self._columns),
-        )
+        totals = self._totals[:count]
+        is_watched = by_triangle or list_tows or not bed.has_all_room
         # A row costs about as much to choose among as four of its sizes cost to advance.
-        work = 4 * bed.rows_in(window.triangles) if count > 100 else 0
+        work = 4 * min(bed.row_count, window.cells) if count > 100 else 0
+        for number, aim in enumerate(aims):
+            this = Round(
+                triangle_count=count,
+                triangles=window.on_device,
+                key=key + number,
+                stride=window.stride,
+                is_first=int(number == 0),
+                wanted_tows=aim.wanted_tows,
+                share=aim.share,
+                margin=aim.margin,
+                limit_count=self._limit_count,
+                log_sd=self._log_sd,
+                found=self._found,
+                plan=self._plan,
+                columns=self._columns,
+                totals=totals,
+                ledger=self._ledger,
+                logbook=self._logbook,
+            )
+            self._choose(this, targeting, look and number == 0, work)
+            if is_watched:
+                return self._tow_watched(this, window, targeting, list_tows, work)
+            self._tow(this, targeting, work)
+            if device.is_host and self._plan[layout.ENDED]:  # here a look at the plan costs nothing
+                break
+        return self._result(device.download(self._summary))
+
+    def _choose(self, this: Round, targeting: Targeting, look: bool, work: int) -> None:
+        bed, device, count = self._bed, self._bed.device, this.triangle_count
         seen = bed.grid, bed.rows, self._valuation, targeting, this
         if look:
             device.run("scan_cells", count, *seen, layout.LOOK, work=work)
@@ -109,41 +161,48 @@ class Rounds:
         device.run("plan_round", 1, this, layout.WEIGH)
         device.run("scan_cells", count, *seen, layout.CHOOSE, work=work)
         device.run("cut_round", 1, *seen)
+        device.run("close_round", 1, this)
 
-        read = device.download(report)
-        totals = read[self._plan_length :].reshape(count, self._columns)
-        in_all, sums = np.ones(count) @ totals, self._valuation.sums
-        listed = self._listed(seen, totals[:, layout.TOWS]) if list_tows else None
-        if in_all[layout.TOWS]:
-            rows_needed = totals[:, layout.ROWS_NEEDED].astype(np.int64)
-            bed.expect_tows(window.triangles, rows_needed, int(in_all[layout.NEW_ROWS]))
-            device.run(
-                "tow_round",
-                count,
-                bed.grid,
-                bed.rows,
-                self._valuation,
-                targeting,
-                this,
-                self._kill,
-                bed.books.density[0],
-                work=work,
-            )
-            bed.spread_tows()
-        binding = int(read[layout.BINDING])
+    def _tow(self, this: Round, targeting: Targeting, work: int) -> None:
+        bed = self._bed
+        if bed.rows.remembers:
+            seen = bed.grid, bed.rows, self._valuation, targeting, this
+            density = bed.books.density[0]
+            bed.device.run("tow_round", this.triangle_count, *seen, self._kill, density, work=work)
+        bed.spread_tows(self._kill, self._valuation)
+
+    def _tow_watched(
+        self, this: Round, window: Window, targeting: Targeting, list_tows: bool, work: int
+    ) -> Tows:
+        device = self._bed.device
+        summary, read_totals = map(device.download_later, (self._summary, this.totals))
+        tows, totals = self._result(summary()), read_totals()
+        tows.by_triangle = totals[:, [TOWS, *range(self._landed.stop, self._columns)]]
+        if list_tows:
+            tows.listed = self._listed(this, targeting, totals[:, TOWS].astype(np.int64))
+        self._bed.make_room(window.triangles, totals[:, layout.ROWS_ADDED].astype(np.int64))
+        self._tow(this, targeting, work)
+        return tows
+
+    def _result(self, summary: FloatArray) -> Tows:
+        plan, ledger = self._plan_and_ledger(summary)
+        plan, taken = plan.tolist(), ledger[layout.TAKEN].copy()
+        if taken[TOWS] or taken[layout.ROWS_ADDED]:
+            self._bed.note_tows(int(taken[layout.ROWS_ADDED]), int(taken[layout.UNTOUCHED_TOWED]))
+        binding = int(plan[layout.BINDING])
         return Tows(
-            count=int(in_all[layout.TOWS]),
-            tows=totals[:, layout.TOWS],
-            landed=in_all[layout.TOWS + 1 : -sums],
-            logged=totals[:, -sums:],
-            spread=float(read[layout.SPREAD]),
+            rounds=int(plan[layout.ROUNDS]),
+            count=int(taken[TOWS]),
+            landed=taken[self._landed],
+            found_nothing=plan[layout.FIRST_SPREAD] == 0,
+            has_faded=plan[layout.SPREAD] <= layout.FADED * plan[layout.FIRST_SPREAD],
             binding=None if binding == layout.NOTHING_BINDS else binding,
-            listed=listed,
         )
 
-    def _listed(self, seen: tuple[object, ...], tows: FloatArray) -> FloatArray:
-        device, total = self._bed.device, int(tows.sum())
+    def _listed(self, this: Round, targeting: Targeting, tows: IndexArray) -> FloatArray:
+        bed, device, total = self._bed, self._bed.device, int(tows.sum())
         listed = device.zeros((max(total, 1), 1 + self._valuation.sums))
-        first = device.upload(layout.starts_of(tows.astype(np.int64)), np.int64)
+        first = device.upload(layout.starts_of(tows), np.int64)
+        seen = bed.grid, bed.rows, self._valuation, targeting, this
         device.run("list_tows", len(tows), *seen, first, listed)
         return device.download(listed)[:total]

@@ -37,6 +37,13 @@ class Shape:
     survival_by_size: bool = True
     power: float = 1.5
     above_mean: float = 0.0
+    has_all_room: bool = False
+
+
+USUAL_SHAPES = (
+    Shape(),
+    Shape(remembers=False, above_mean=0.9, survival_by_size=False, most_cells=99),
+)
 
 
 class Trial:
@@ -72,7 +79,7 @@ class Trial:
             remembers=shape.remembers,
             patchiness_cv=shape.patchiness_cv,
             patch_key=7,
-            all_at_once_bytes=0,
+            all_at_once_bytes=np.inf if shape.has_all_room else 0,
         )
         self.bed.fill(random.random((4, *self._by_size, nodes)))
         killed = random.uniform(0, 0.6, self._by_size)
@@ -94,7 +101,7 @@ class Trial:
     def _fields(self) -> Findings:
         device, random, size = self._device, self._random, 150
         below = np.tril(random.random((size, size)) < 0.1, -1) * random.uniform(-0.1, 0.1, size)
-        below[1:, 0] = 0.1  # more entries than a block has threads
+        below[1:, 0] = below[-1, :-1] = 0.1  # more entries than a block has threads
         diagonal, scale = random.uniform(1, 2, (2, size))
         order, nodes, lower = random.permutation(size), np.arange(0, size, 7), below + np.eye(size)
         matrix = (lower * diagonal @ lower.T)[np.ix_(np.argsort(order), np.argsort(order))]
@@ -125,21 +132,35 @@ class Trial:
             cost=device.upload(0.03 * cost * step),
             site=device.upload(site),
         )
-        rounds = Rounds(bed, shape.triangles, shape.species + 1, log_sd=0.3 * step)
-        for number, share in enumerate((0.02, 0.1, 0.6, 0.6, 0.6)):
+        logbook = device.zeros((shape.triangles, shape.species + 2))
+        for number, share in enumerate((0.02, 0.1, 0.3, 0.6)):
             limits = np.full(shape.species + 1, 1e9)
-            limits[number % len(limits)] = 20 if number < 2 else 1e9
-            aim = Aim(wanted_tows=0.0, share=share, margin=1.1, value_left=1e9, limits=limits)
-            key = 100 * step + number
-            tows = rounds.fish(window, targeting, aim, key, look=number != 3, list_tows=True)
-            yield "choice", tows.tows
-            yield "choice", np.array(-1 if tows.binding is None else tows.binding)
-            yield from (("catch", part) for part in (tows.landed, tows.logged, tows.listed))
+            limits[number % len(limits)] = 20 * (1 + number**3) if number < 3 else 1e9
+            rounds = Rounds(
+                bed,
+                limits=limits,
+                typical_tow=np.ones(shape.species + 1),
+                logbook=logbook,
+                log_sd=0.3 * step,
+            )
+            aims, key = (
+                [Aim(wanted_tows=0.0, share=share, margin=1.1)] * 3,
+                100 * step + 10 * number,
+            )
+            tows = rounds.fish(window, targeting, aims, key, look=True, list_tows=number < 3)
+            if tows.binding is None and not tows.has_faded:
+                yield "catch", tows.landed
+                tows = rounds.fish(window, targeting, aims, key + 5, look=False)
+            yield "choice", device.download(logbook)[:, 0]
+            yield "choice", np.array([tows.rounds, -1 if tows.binding is None else tows.binding])
+            yield from (("catch", part) for part in (tows.landed, device.download(logbook)))
+            if tows.listed is not None:
+                yield "catch", tows.listed
         sizes, nodes = shape.sizes if shape.survival_by_size else 1, bed.grid.nodes
         survival = device.upload(random.uniform(0.5, 1, (shape.species, sizes, nodes)), device.real)
         recruits = device.upload(random.random((shape.species, nodes)), device.real)
         bed.advance(survival, recruits, next_gear=self._gear, count=bool(step))
-        yield "catch", haul.met if haul.has_tows else np.zeros(1)
+        yield "catch", haul.met() if haul.met else np.zeros(1)
         yield "advance", device.download(bed.numbers())
         yield "ages", bed.books.aged(bed.numbers())
 
@@ -148,7 +169,9 @@ class Trial:
         cells = self._random.integers(self._cells[triangles])
         yield from (("survey", part) for part in self.bed.in_cells(triangles, cells))
         gear = Gear(self._device, np.full(self._by_size, 0.3), np.zeros((0, *self._by_size)))
-        yield "survey", self.bed.tow_cells(triangles, cells, gear).met
+        met = self.bed.tow_cells(triangles, cells, gear).met
+        assert met
+        yield "survey", met()
 
 
 @cache
@@ -167,3 +190,9 @@ def errors(device: Device, shape: Shape) -> dict[str, float]:
             gap = np.abs(own - right).max(initial=0) / max(np.abs(right).max(initial=0), 1e-30)
         found[name] = max(found.get(name, 0), float(np.nan_to_num(gap, nan=np.inf)))
     return found
+
+
+def wrong_operations(device: Device) -> list[str]:
+    """Those that differ from the reference by more than rounding."""
+    found = [pair for shape in USUAL_SHAPES for pair in errors(device, shape).items()]
+    return [name for name, error in found if error > TOLERANCE[device.real.name]]

@@ -28,7 +28,7 @@ def compiled(function: Function) -> Function:
             except Exception:  # no folder can be written, or the entry is damaged
                 is_cached = False
                 with suppress(Exception):
-                    dispatcher(True)._cache.flush()
+                    dispatcher(True).recompile()  # which empties its cache
         return dispatcher(False)(*arguments)
 
     return cast(Function, call)

@@ -43,7 +43,7 @@ class CellGrid:
         if areas.max() / cell_area > MOST_CELLS_IN_A_TRIANGLE:
             raise MeshError(
                 f"a triangle would hold {areas.max() / cell_area:.3g} cells; "
-                "use larger cells or more nodes"
+                "use more nodes, or more tows for each cell"
             )
         self.mesh = mesh
         self.triangles = mesh.triangles[mesh.on_ground]

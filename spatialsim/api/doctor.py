@@ -10,11 +10,11 @@ from typing import Any
 
 from spatialsim_kernels import Backend, BackendError
 from spatialsim_kernels.backends import find_gpus
-from spatialsim_kernels.selfcheck import TOLERANCE, Shape, errors
+from spatialsim_kernels.selfcheck import TOLERANCE, USUAL_SHAPES, errors
 
 Say = Callable[[str], None]
 
-SHAPES = (Shape(), Shape(remembers=False, above_mean=0.9, survival_by_size=False, most_cells=99))
+SHAPES = USUAL_SHAPES
 TIMED = Path(__file__).with_name("doctor_benchmark.toml")
 
 

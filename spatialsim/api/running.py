@@ -157,7 +157,7 @@ def check(experiment: Experiment) -> list[str]:
         "replicates": f"{scenario.replicates:,}, of {scenario.years.history} + "
         f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
-    } | jobs[0].design.sizes()
+    } | jobs[0].design.sizes(len(jobs[0].plans))
     notes, fitting_seconds = [note for job in jobs for note in job.notes], 0.0
     if has_histories_to_fit(experiment):
         from spatialsim.api.history import histories_to_fit

@@ -57,7 +57,8 @@ def starter_scenario(
     ground: dict[str, Any] = {
         "mesh": "mesh",
         "crs": plane.given,
-        "cell_area_m2": rounded(max(tow, 1e6 * summary["area_km2"] / MOST_CELLS)),
+        "cell_area_m2": rounded(tow),
+        "tows_per_cell": int(np.ceil(1e6 * summary["area_km2"] / tow / MOST_CELLS)),
     }
     if "depth_m" in tables["surface"]:
         ground["depth"] = {"file": "surface.csv", "column": "depth_m"}

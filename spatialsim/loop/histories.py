@@ -7,6 +7,7 @@ import pandas as pd
 from spatialsim.data.store.archive import pack
 from spatialsim.loop.job import Job
 from spatialsim.loop.replicate import run_history, run_replicate
+from spatialsim.machine import available_bytes
 from spatialsim_kernels import Backend
 
 SHARE_OF_MEMORY = 0.25
@@ -25,18 +26,14 @@ def replicate_work(
         tables = run_replicate(job, replicate, backend, pickle.loads(history))
         return pack(tables), None
     known, needs, kept = run_history(job, replicate, backend), job.design.needs(), None
-    if keeps and (
-        needs is None or (backend.name == "cpu" and needs.state_bytes < 3 * LARGEST_BYTES)
-    ):
+    if keeps and (needs is None or (backend.name == "cpu" and needs.state_bytes < LARGEST_BYTES)):
         kept = pickle.dumps(known, pickle.HIGHEST_PROTOCOL)
     return pack(run_replicate(job, replicate, backend, known)), kept
 
 
 class Histories:
     def __init__(self) -> None:
-        import psutil
-
-        self._room = SHARE_OF_MEMORY * psutil.virtual_memory().available
+        self._room = SHARE_OF_MEMORY * available_bytes()
         self._kept: dict[Task, bytes] = {}
 
     @property

@@ -10,6 +10,7 @@ from spatialsim.loop import plugins
 from spatialsim.loop.plugins import Recipe
 from spatialsim.management import apportionment, cautions
 from spatialsim.management.direct import Effort
+from spatialsim.management.reading import reads_only_totals
 from spatialsim.management.told import as_told
 from spatialsim.scenario.distributions import Unknowns
 from spatialsim.scenario.files import Files
@@ -22,14 +23,19 @@ from spatialsim.scenario.root import Scenario, Years
 
 @dataclass(frozen=True)
 class Plan:
-    """A procedure, with its plug-ins and the stocks that it manages."""
+    """A procedure, with its plug-ins and the stocks that it manages.
+
+    fleet_regions: by stock, the region of each fleet in its data.
+    """
 
     name: str
     keys: Procedure
     assessment: Recipe | None
     rule: Recipe | None
     stocks: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    fleet_regions: dict[str, list[str]]
+    reads_only_totals: bool
+    warnings: tuple[str, ...]
 
     def longest_series(self, years: Years) -> int:
         """The most years of data that its assessment will get."""
@@ -57,6 +63,10 @@ class Job:
             return self.design, {}
         with self.parcel.opened() as files, naming(f"{self.label}, replicate {replicate}"):
             return drawn_design(self.unknowns, self.scenario, replicate, files)
+
+    @property
+    def reads_only_totals(self) -> bool:
+        return all(plan.reads_only_totals for plan in self.plans)
 
     @property
     def missing_programs(self) -> list[str]:
@@ -224,4 +234,15 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
                 getattr(method, "check", lambda data: None)(data)
             with under("rule"):
                 getattr(control, "check", lambda *_: None)(stock, data, bool(assessment))
-    return Plan(name, keys, assessment, rule, stocks, tuple(warnings))
+    return Plan(
+        name=name,
+        keys=keys,
+        assessment=assessment,
+        rule=rule,
+        stocks=stocks,
+        fleet_regions={
+            stock: [fleet.region for fleet in layouts[stock].fleets] for stock in stocks
+        },
+        reads_only_totals=all(reads_only_totals(keys, control, layouts[stock]) for stock in stocks),
+        warnings=tuple(warnings),
+    )

@@ -39,15 +39,18 @@ class History(NamedTuple):
 
     model: OperatingModel
     draws: dict[str, float]
+    has_only_totals: bool
 
 
 def run_history(job: Job, replicate: int, backend: Backend) -> History:
     scenario, (design, draws) = job.scenario, job.drawn(replicate)
     is_detailed = job.has_details and replicate <= scenario.output.detailed_replicates
     model = design.start(Streams(scenario.seed, replicate), backend, is_detailed)
+    if job.reads_only_totals:
+        model.observe_only_totals()
     for _ in range(scenario.years.history):
         model.advance()
-    return History(model, draws)
+    return History(model, draws, job.reads_only_totals)
 
 
 def run_replicate(
@@ -55,7 +58,9 @@ def run_replicate(
 ) -> dict[str, pd.DataFrame]:
     """Tables by name. Replicates are numbered from 1. A `known` history is used up."""
     scenario, streams = job.scenario, Streams(job.scenario.seed, replicate)
-    history, draws = known or run_history(job, replicate, backend)
+    if known is None or (known.has_only_totals and not job.reads_only_totals):
+        known = run_history(job, replicate, backend)
+    history, draws, _ = known
     reference = scenario.metrics.true_reference
     levels = {stock: history.yardstick(stock, reference) for stock in job.design.stocks}
 
@@ -63,6 +68,8 @@ def run_replicate(
     for plan in job.plans:
         shared = plan is job.plans[-1] or not scenario.years.feedback
         model = history if shared else history.copy()
+        if plan.reads_only_totals and scenario.years.feedback:
+            model.observe_only_totals()
         if plan.keys.gear and scenario.years.feedback:
             model.regulate(plan.keys.gear, plan.keys.species or job.design.stocks)
         managers = [Manager(job, plan, stock, replicate) for stock in plan.stocks]
@@ -72,6 +79,7 @@ def run_replicate(
             details = model.details()
         assessments = _assessments(job, plan, model, managers, truth)
         tables[plan.name] = {"timeseries": truth} | assessments | details
+        del model, managers  # or a third state would be alive while the next copy is made
     joined = _joined(tables, job.label, replicate)
     if draws:
         labels = {"scenario": job.label, "replicate": replicate}
@@ -106,11 +114,7 @@ def _feedback(
     """Run the managed years. Returns the advice and the quotas, by region and in total."""
     years, keys = job.scenario.years, plan.keys
     shared, end = keys.apportionment.by == "none", years.first + years.total
-    regions = {
-        stock: [fleet.region for fleet in job.design.layout(stock).fleets]
-        for stock in plan.stocks
-        if years.feedback
-    }
+    regions = plan.fleet_regions
     advised: dict[Key, float] = defaultdict(float)
     allowed: dict[Key, float] = defaultdict(float)
     for start in range(

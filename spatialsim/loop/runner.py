@@ -14,7 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError
-from spatialsim.loop import rehearsal
+from spatialsim.loop import placement, rehearsal
 from spatialsim.loop import workers as pools
 from spatialsim.loop.histories import Histories, Task, replicate_work
 from spatialsim.loop.job import Job, build_jobs
@@ -23,7 +23,7 @@ from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import Call, Crew
 from spatialsim.scenario.reading import Experiment
 from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
-from spatialsim_kernels import Backend, BackendError, choose_backend
+from spatialsim_kernels import Backend
 
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
 JUDGED_AFTERWARDS = (
@@ -89,24 +89,6 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
     }
 
 
-def _backend(name: str, jobs: list[Job], workers: int, remote: bool) -> tuple[Backend, int, str]:
-    """The back end, the workers that it has room for, and a note if either is less than asked."""
-    needs = [own for job in jobs if (own := job.design.needs())]
-    try:
-        if remote and name in ("auto", "cpu", "gpu"):  # every worker must make the same choice
-            return Backend("gpu", "each worker's GPU") if name == "gpu" else Backend(), workers, ""
-        backend = choose_backend("cpu" if name == "auto" and not needs else name)
-        if backend.name == "cpu" or not needs:
-            return backend, workers, ""
-        seats = min((backend.seats(own, workers) for own in needs), key=len)
-    except BackendError as error:
-        if name == "auto":
-            return Backend(), workers, f"The CPU is used, since {error}."
-        raise InputError(f"--backend {name}: {error}") from None
-    note = f"The GPU's memory holds {len(seats)} of {workers} workers." * (len(seats) < workers)
-    return replace(backend, devices=seats), len(seats), note
-
-
 class Runner:
     """Runs experiments on one operating model, with one crew. That, and the locks on the folders,
     last until `stack` closes."""
@@ -122,6 +104,7 @@ class Runner:
         if workers is not None and workers < 1:
             raise InputError(f"--workers: is {workers}; use 1 or more")
         self._stack, self._workers = stack, workers or cores()
+        self._may_limit_workers = workers is None
         self._backend_name, self._scheduler = backend_name, scheduler
         self.console = Console(
             stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True
@@ -129,6 +112,7 @@ class Runner:
         self.crew: Crew | None = None
         self._backend: Backend | None = None
         self._said: set[str] = set()
+        self._workers_set_out = 0
         if not quiet:
             stack.enter_context(announcing())
 
@@ -138,20 +122,35 @@ class Runner:
                 self._said.add(line)
                 self.console.print(line)
 
-    def prepare(self, experiment: Experiment) -> tuple[list[Job], Backend]:
+    def prepare(self, experiment: Experiment) -> list[Job]:
         """Check all that can be checked, before anything is written."""
         with pools.one_thread():
             jobs = build_jobs(experiment)
         for problem in (own for job in jobs for own in job.missing_programs if not self._scheduler):
             raise InputError(f"{experiment.path}: {problem}")
-        if self._backend is None:
-            most = min(self._workers, len(jobs) * experiment.scenario.replicates)
-            is_remote = self._scheduler is not None
-            self._backend, self._workers, note = _backend(self._backend_name, jobs, most, is_remote)
-            self._say(note)
-            if self._scheduler:
-                self._hire(pools.Cluster(self._scheduler, self._backend.name))
-        return jobs, self._backend
+        name = self._backend_name
+        if self._backend is None and self._scheduler and name in ("auto", "cpu", "gpu"):
+            # Every worker must make the same choice, so there `auto` means the CPU.
+            self._backend = Backend("gpu", "each worker's GPU") if name == "gpu" else Backend()
+            self._hire(pools.Cluster(self._scheduler, self._backend.name))
+        elif self._backend is None and name != "auto":
+            self._settle(placement.as_asked(name, jobs, self._on_the_cpu(jobs)))
+        return jobs
+
+    def _on_the_cpu(self, jobs: list[Job]) -> placement.Placement:
+        workers = min(self._workers, len(jobs) * jobs[0].scenario.replicates)
+        if self._may_limit_workers:
+            return placement.on_the_cpu(jobs, workers)
+        return placement.Placement(Backend(), workers)
+
+    def _settle(self, chosen: placement.Placement) -> Backend:
+        """A crew that set out for more workers, or for the CPU, may have to go."""
+        if self.crew and (chosen.backend.name == "gpu" or chosen.workers < self._workers_set_out):
+            self.crew.close()
+            self.crew = None
+        self._backend, self._workers = chosen.backend, chosen.workers
+        self._say(chosen.note)
+        return chosen.backend
 
     def _get_going(self, experiment: Experiment) -> None:
         """Workers load and compile while this process checks the scenario and builds its mesh."""
@@ -159,13 +158,11 @@ class Runner:
         tasks = len(experiment.variants) * scenario.replicates
         if min(self._workers, tasks) < 2 or self._backend_name not in ("auto", "cpu"):
             return
-        backend = choose_backend(self._backend_name if scenario.seabed else "cpu")
-        if backend.name == "cpu":
-            crew = self._crew_for(tasks, backend)
-            assert isinstance(crew, pools.Processes)
-            crew.begin([rehearsal.of_imports(scenario)] * (min(self._workers, tasks) - 1))
-            if scenario.seabed:
-                crew.begin(rehearsal.of_kernels(scenario.seabed.precision))
+        crew, self._workers_set_out = self._crew_for(tasks, Backend()), min(self._workers, tasks)
+        assert isinstance(crew, pools.Processes)
+        crew.begin([rehearsal.of_imports(scenario)] * (self._workers_set_out - 1))
+        if scenario.seabed:
+            crew.begin(rehearsal.of_kernels(scenario.seabed.precision))
 
     def _hire(self, crew: Crew) -> Crew:
         self.crew = self._stack.enter_context(closing(crew))
@@ -174,7 +171,8 @@ class Runner:
     def _crew_for(self, tasks: int, backend: Backend) -> Crew:
         if self.crew is not None and not isinstance(self.crew, pools.ThisProcess):
             return self.crew
-        count = max(min(self._workers, tasks), 1)
+        # Once this process has used a GPU, it would keep later workers off an exclusive one.
+        count = self._workers if backend.name == "gpu" else max(min(self._workers, tasks), 1)
         backends = [backend.for_worker(n, max(cores() // count, 1)) for n in range(count)]
         return self._hire(
             pools.Processes(backends, not self.console.quiet)
@@ -185,9 +183,18 @@ class Runner:
     def run(self, experiment: Experiment, folder: Path, histories: Histories | None = None) -> None:
         """Run the replicates that the folder lacks. With `histories` it is a round of trials, and
         keeps no maps."""
-        if self._backend is None and not (self._scheduler or (folder / folders.MANIFEST).exists()):
+        marker = folder / folders.MANIFEST
+        earlier = folders.read_marker(marker).get("backend") if marker.exists() else None
+        if self._backend is None and earlier and self._backend_name == "auto" and self._scheduler:
+            self._backend_name = earlier
+        if self._backend is None and not (self._scheduler or earlier):
             self._get_going(experiment)
-        jobs, backend = self.prepare(experiment)
+        jobs = self.prepare(experiment)
+        backend = self._backend or self._settle(
+            placement.as_before(earlier, jobs, self._on_the_cpu(jobs))
+            if earlier
+            else placement.quickest(jobs, self._on_the_cpu(jobs))
+        )
         jobs = [replace(job, has_details=histories is None) for job in jobs]
         warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
         readings = list(dict.fromkeys(experiment.files.readings))

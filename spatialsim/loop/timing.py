@@ -5,6 +5,7 @@ import math
 from spatialsim.assessment.options import PaddedPlugin
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.job import Job, Plan
+from spatialsim.loop.plugins import Recipe
 
 REPORT_SECONDS, ADVICE_SECONDS, INDEX_SECONDS = 8, 0.015, 0.5
 
@@ -28,24 +29,44 @@ def _in_words(seconds: float) -> str:
     return f"{max(round(seconds, -1), 10):.0f} seconds"
 
 
+def assessing_seconds(job: Job) -> float:
+    """In one replicate."""
+    return sum(_assessing_seconds(job, plan) for plan in job.plans)
+
+
+def _sample(jobs: list[Job]) -> list[Job]:
+    return jobs[:: max(len(jobs) // 10, 1)]
+
+
+def replicate_seconds(jobs: list[Job]) -> float:
+    """The mean over the scenarios, on one core."""
+    each = [
+        job.design.expected_seconds(len(job.plans)) + assessing_seconds(job)
+        for job in _sample(jobs)
+    ]
+    return sum(each) / len(each)
+
+
+def _recipes(jobs: list[Job]) -> list[Recipe]:
+    plans = [plan for job in _sample(jobs) for plan in job.plans]
+    return [recipe for plan in plans for recipe in (plan.assessment, plan.rule) if recipe]
+
+
+def has_foreign_plugins(jobs: list[Job]) -> bool:
+    """Their time is not known."""
+    return any(
+        recipe.files or recipe.program or not recipe.factory.__module__.startswith("spatialsim.")
+        for recipe in _recipes(jobs)
+    )
+
+
 def expected_time(jobs: list[Job], replicates: int, cores: int, fitting_seconds: float = 0) -> str:
     """fitting_seconds: for the histories that the run will first fit."""
-    sample = jobs[:: max(len(jobs) // 10, 1)]
-    each = sum(
-        job.design.expected_seconds(len(job.plans))
-        + sum(_assessing_seconds(job, plan) for plan in job.plans)
-        for job in sample
-    ) / len(sample)
-    seconds = fitting_seconds + REPORT_SECONDS + each * math.ceil(len(jobs) * replicates / cores)
-    recipes = [
-        own for job in sample for plan in job.plans for own in (plan.assessment, plan.rule) if own
-    ]
-    is_foreign = any(
-        own.files or own.program or not own.factory.__module__.startswith("spatialsim.")
-        for own in recipes
-    )
+    turns = math.ceil(len(jobs) * replicates / cores)
+    seconds = fitting_seconds + REPORT_SECONDS + replicate_seconds(jobs) * turns
+    is_foreign = has_foreign_plugins(jobs)
     compiles = jobs[0].scenario.seabed or any(
-        isinstance(own.build(), PaddedPlugin) for own in recipes
+        isinstance(recipe.build(), PaddedPlugin) for recipe in _recipes(jobs)
     )
     return (
         f"roughly {_in_words(seconds)} on {cores} core{'s' * (cores > 1)}"

@@ -39,7 +39,7 @@ class RegionalDesign(RegionalSetting):
     def real_histories(self) -> list[RealHistory]:
         return []
 
-    def sizes(self) -> dict[str, str]:
+    def sizes(self, procedures: int = 1) -> dict[str, str]:
         keys = self.keys
         return {
             "population": f"{keys.population}; stocks {', '.join(keys.stocks)}; {keys.ages} ages",
@@ -56,7 +56,7 @@ class RegionalDesign(RegionalSetting):
         each = 0.002 + 2e-9 * self._bytes() / self.span
         return each * (self.years.history + procedures * (self.years.feedback + 20))
 
-    def needs(self) -> None:
+    def needs(self, procedures: int = 1) -> None:
         """This model runs on the CPU whatever the back end."""
 
     def start(

@@ -294,6 +294,9 @@ class RegionalModel:
     def observations(self, stock: str = "") -> FisheryData:
         return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
 
+    def observe_only_totals(self) -> None:
+        """It goes on with all of them."""
+
     def true_stock(self, stock: str = "") -> AgeStock:
         records = self.records
         rates = seasons.stacked([record.rates for record in records])

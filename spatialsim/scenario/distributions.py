@@ -26,7 +26,7 @@ NEEDED = {
 }
 OPTIONAL = {"normal": ("low", "high"), "lognormal": ("low", "high"), "choice": ("weights",)}
 LAYOUT = "ground", "regions", "areas"  # results of all replicates lie on one map
-NOT_LAYOUT = "cell_area_m2", "patchiness_cv"
+NOT_LAYOUT = "cell_area_m2", "tows_per_cell", "patchiness_cv"
 CHECKED_REPLICATES = 1000
 OTHER_QUANTILES = 0.9, 0.1, 0.9999, 0.0001
 EDGE = 1e-15

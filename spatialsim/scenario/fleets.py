@@ -101,7 +101,8 @@ class Targeting(Section):
     """For the threshold rule: the weight of cells above the window's mean value (spatialSim's
     ptarget). The rest have one minus this."""
     window_cells: Count = 10_000
-    """For the threshold rule: the size of the window, which moves along the ground's long axis."""
+    """For the threshold rule: the size of the window, in real tows. It moves along the ground's
+    long axis."""
     window_share: Annotated[float, Field(ge=0.001, le=1)] = 0.1
     """For the threshold rule: the share of a window that is towed before it moves on."""
 
@@ -197,7 +198,7 @@ class Survey(Section):
     depth_strata_m: list[Positive] = Field(default=[])
     """Depths at which strata are cut."""
     tow_area_m2: Positive | None = None
-    """The area that a tow samples. By default, one cell."""
+    """The area that a tow samples. By default, the ground's `cell_area_m2`."""
     tow_log_sd: LogSd = 0.2
     """Tow-to-tow noise, on top of Poisson counts."""
     units: Literal["biomass", "numbers"] = "biomass"

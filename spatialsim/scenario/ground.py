@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.section import Name, NonNegative, Positive, Section
+from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section
 
 MOST_NODES = 2_000_000
 MOST_CELLS = 10_000_000_000
@@ -55,7 +55,10 @@ class Ground(Section):
     extension_km: NonNegative | None = None
     """How far the mesh goes beyond the ground. By default, the longest range of any field."""
     cell_area_m2: Positive
-    """The area that one tow sweeps."""
+    """The area that one real tow sweeps."""
+    tows_per_cell: Count = 1
+    """A cell stands for this many tows, which are made together. That is quicker, and every key
+    and output still counts real tows. `spatialsim check` suggests a value."""
     depth: Surface | None = None
     """Depth in metres, positive or negative."""
     zones: str | Shape | None = None

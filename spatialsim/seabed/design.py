@@ -11,7 +11,8 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.model import SeabedModel
-from spatialsim.seabed.sampling.pooling import fishery_data
+from spatialsim.seabed.sampling.chronicle import Chronicle
+from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.streams import Streams
@@ -21,6 +22,8 @@ from spatialsim_kernels.pages import ALL_FROM_SHARE
 
 # Seconds, from the workloads of benchmarks/seabed.py.
 A_STEP, A_NODES_VALUE, A_QUOTA, A_ROWS_VALUE, A_TOW = 1e-3, 2e-7, 1e-3, 3e-9, 4e-7
+MANY_CELLS = 100_000  # fewer take too little of the time to be worth merging
+BEING_MOVED = 0.3  # of a state: the rows that it has outgrown, and a step's scratch
 NOT_YET = Verdict(converged=None, notes=[], warnings=[])
 
 
@@ -48,8 +51,9 @@ class SeabedDesign(SeabedSetting):
         years = self.years.history + procedures * self.years.feedback
         return float(keys.burn_in_years * at_nodes + years * (at_nodes + fishing))
 
-    def state_bytes(self) -> int:
-        """An estimate of the state's largest size, from the tows that the history implies.
+    def state_bytes(self, is_full: bool = False) -> int:
+        """An estimate of one state's largest size, from the tows that the history implies; or, if
+        it `is_full`, with a row for every cell.
 
         It assumes that tows fall at random on the unfished stock, twice over to be safe.
         """
@@ -57,30 +61,43 @@ class SeabedDesign(SeabedSetting):
         rows = 0.0
         if self.keys.depletion == "cell":
             share = -4 * np.expm1(-swept)  # room is doubled for a triangle, and again for them all
-            rows = (share if share < ALL_FROM_SHARE else 1) * len(ground.grid)
+            rows = (1 if is_full or share >= ALL_FROM_SHARE else share) * len(ground.grid)
             rows += LANES * len(ground.region)
         # A node has its layers, its unfished twin, and the sums at about six corners, in float64.
         node_rows = 2 * self._layers() + 25
         return int((len(ground.node_area) * node_rows + rows) * self._row_bytes())
 
-    def needs(self) -> Needs:
-        # The history is kept while each procedure runs, and a growing state is briefly held twice.
+    def needs(self, procedures: int = 1) -> Needs:
+        """The history is kept while all but the last procedure run. A fitted one is laid afresh in
+        each of its years, beside the state that it replaces, and a growing state is moved."""
+        is_copied = (procedures > 1 and self.years.feedback > 0) or bool(self.histories.keys)
         return Needs(
-            state_bytes=int(2.5 * self.state_bytes()),
+            state_bytes=self.state_bytes(),
             sizes=len(self.species[0].weight),
             precision=self.keys.precision,
+            full_state_bytes=self.state_bytes(is_full=True),
+            states=1 + is_copied + BEING_MOVED,
         )
 
-    def sizes(self) -> dict[str, str]:
+    def _cells_in_words(self) -> str:
+        keys, suggested = self.keys.ground, self.ground.suggested_tows_per_cell
+        words = f"{len(self.ground.grid):,} of about {self.ground.cell_area:,g} m²"
+        if keys.tows_per_cell > 1:
+            words += f", each for {keys.tows_per_cell} tows"
+        if suggested >= 2 * keys.tows_per_cell and len(self.ground.grid) > MANY_CELLS:
+            words += f"; seabed.ground.tows_per_cell = {suggested} would be quicker"
+        return words
+
+    def sizes(self, procedures: int = 1) -> dict[str, str]:
         ground = self.ground
         areas = np.bincount(ground.region, ground.triangle_area) / 1e6
-        memory = self.needs().state_bytes + len(ground.grid) / 4 + 4e8
+        memory = self.needs(procedures).usual_bytes + len(ground.grid) / 4 + 4e8
         return {
             "ground": f"{ground.mesh.ground_area / 1e6:,.1f} km² in {ground.plane.crs[:60]}",
             "mesh": f"{len(ground.mesh.ground_nodes):,} nodes, {len(ground.region):,} triangles, "
             f"{ground.mesh.spacing / 1000:.3g} km apart; {len(ground.mesh.nodes):,} nodes with "
             "the extension",
-            "cells": f"{len(ground.grid):,} of about {self.keys.ground.cell_area_m2:,g} m²",
+            "cells": self._cells_in_words(),
             "regions": ", ".join(
                 f"{n} ({a:,.1f} km²)" for n, a in zip(ground.regions, areas, strict=True)
             ),
@@ -138,7 +155,7 @@ class SeabedDesign(SeabedSetting):
             )
             for year in years.tolist()
         ]
-        return fishery_data(self, self.stocks.index(stock), records)
+        return Pooling(self, self.stocks.index(stock), Chronicle(records), only_totals=False).data()
 
     def start(self, streams: Streams, backend: Backend, detailed: bool = False) -> SeabedModel:
         return SeabedModel(self.drawn(streams), streams, backend, detailed)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
-from spatialsim.seabed.sampling import pooling
+from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.recorder import Recorder
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.environment import Environment
@@ -134,8 +135,7 @@ class SeabedModel:
             count=is_crowded or next_step == 0 or bool(self._spawning[next_step]),
         )
 
-        for harvest in harvests:
-            recorder.harvest(harvest, step)
+        recorder.harvests(harvests, step)
         if next_step == 0:
             if is_burnt_in:
                 recorder.close_year(population, self._fleets.seasons, self._twin.ssb_kg[year])
@@ -199,9 +199,11 @@ class SeabedModel:
         return truth.table(self.design, self._recorder.records)
 
     def observations(self, stock: str) -> FisheryData:
-        return pooling.fishery_data(
-            self.design, self.design.stocks.index(stock), self._recorder.records
-        )
+        n, recorder = self.design.stocks.index(stock), self._recorder
+        return Pooling(self.design, n, recorder.chronicle, recorder.only_totals).data()
+
+    def observe_only_totals(self) -> None:
+        self._recorder.only_totals = True
 
     def true_stock(self, stock: str, region: str = ALL) -> AgeStock:
         now = self.population.by_region()
@@ -231,10 +233,9 @@ class SeabedModel:
             recruits=fishing.by_place(self.environment.expected.recruits[n] * area),
             node_shares=ratio(spawners, fishing.by_place(spawners)[fishing.place], 0),
         )
-        years = [truth.year_of(design, n, record) for record in self._recorder.records]
-        ssb, f, recruitment = (
-            np.array([year[name][-1] for year in years]) for name in ("ssb", "f", "recruitment")
-        )
+        ssb, f, recruitment = self._recorder.chronicle.joined(
+            (n, "true series"), partial(truth.whole_series, design, n)
+        ).T
         gear_in_use = gears.killed.tobytes() + gears.landed.tobytes()
         setting = stock.encode() + gear_in_use + np.packbits(np.append(is_open, shared)).tobytes()
         return TrueEstimate(

@@ -65,7 +65,7 @@ class SeabedSetting:
         ]
         self.surveys = [Survey(name, keys, ground, self.species) for name in keys.surveys]
 
-        self.warnings, self.fields = list(ground.areas.warnings), {}
+        self.warnings, self.fields = list(ground.warnings), {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
         self._given_species, self._given_surveys = self.species, self.surveys
         self.pasts: dict[int, Past] = {}

@@ -1,5 +1,8 @@
 """The true state of the seabed by year and region, from its records."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +12,7 @@ from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.harvest import QUOTA
-from spatialsim.seabed.sampling.record import FleetYear, YearRecord
+from spatialsim.seabed.sampling.record import FleetYear, Pulse, YearRecord
 from spatialsim.seabed.setting import SeabedSetting
 
 RARE = 1e-6  # a size with less than this share of a region's animals does not set its full F
@@ -22,92 +25,128 @@ def _instantaneous(share: Array) -> Array:
 
 def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
     """Biomass in tonnes, recruitment in thousands at age 1, and F per year."""
-    regions = (*design.ground.regions, ALL)
-    parts = [year_of(design, n, record) for record in records for n in range(len(design.stocks))]
     index = pd.MultiIndex.from_product(
-        [[record.year for record in records], design.stocks, regions],
+        [[record.year for record in records], design.stocks, (*design.ground.regions, ALL)],
         names=["year", "stock", "region"],
     )
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in (parts or [{}])[0]}
     escapements = [record.escapement for record in records]
-    measures = [yardstick.columns(escapements) for yardstick in design.yardsticks if records]
-    for name in measures[0] if measures else ():
-        columns[name] = np.stack([own[name] for own in measures], axis=1).ravel()
-    return pd.DataFrame(columns, index).reset_index()
+    by_stock = [
+        columns(design, n, records) | yardstick.columns(escapements)
+        for n, yardstick in enumerate(design.yardsticks if records else [])
+    ]
+    names = by_stock[0] if by_stock else ()
+    stacked = {
+        name: np.stack([stock[name] for stock in by_stock], axis=1).ravel() for name in names
+    }
+    return pd.DataFrame(stacked, index).reset_index()
 
 
-def year_of(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Array]:
-    """One species' columns [region and then all]."""
-    if n not in record.columns:
-        record.columns[n] = _columns(design, n, record)
-    return record.columns[n]
-
-
-def _columns(design: SeabedSetting, n: int, record: YearRecord) -> dict[str, Array]:
+def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[str, Array]:
+    """One species' columns, as [year, region and then all]."""
     ground, species = design.ground, design.species[n]
-    start, spawning = with_total(record.start[:, n]), with_total(record.spawning[:, n])
-    assert record.depleted_m2 is not None
-    zero = 0 * start[0, 0]
-    fishing = [(f, y) for f, y in zip(design.fleets, record.fleets, strict=True) if n in f.species]
-    tows = sum((year.tows for _, year in fishing), 0 * ground.region)
-    tows, swept = (
-        with_total(np.bincount(ground.region, tows * each)) for each in (1, ground.grid.areas)
+    fleets = [number for number, fleet in enumerate(design.fleets) if n in fleet.species]
+
+    def of_years(value_of: Callable[[YearRecord], Any]) -> Array:
+        return with_total(np.array([value_of(record) for record in records]))
+
+    def of_fleets(value_of: Callable[[FleetYear], Any], none: Array) -> Array:
+        """[year, ...], summed over the fleets that catch it."""
+        by_fleet = [[value_of(record.fleets[number]) for record in records] for number in fleets]
+        return np.asarray(np.sum(by_fleet or [[none] * len(records)], axis=0))
+
+    start = of_years(lambda record: record.start[:, n])
+    spawning = of_years(lambda record: record.spawning[:, n].sum(axis=0))
+    none, by_region = 0 * records[0].start[:, n], np.eye(len(ground.regions))[ground.region]
+    landed = of_fleets(lambda year: year.landed[:, n], none).sum(axis=1)
+    other_deaths = of_fleets(
+        lambda year: np.maximum(year.killed[:, n] - year.landed[:, n], 0), none
     )
-    catch = sum((with_total(species.weight @ y.landed[:, n].sum(axis=0)) for _, y in fishing), zero)
-    years_fished = record.year - design.years.first
-    exploitable = np.max(
-        [fleet.exploitable(years_fished)[n] for fleet, _ in fishing] or [0 * species.weight], axis=0
-    )
-    f_at_age, f_at_size, f_exploitable = 0 * start[:, 0], 0 * start[0], zero
-    for pulse in record.pulses:
-        killed, before = with_total(pulse.killed_by_size[n]), with_total(pulse.before_by_size[n])
-        common = before > RARE * before.sum(axis=0)
-        f_at_size = f_at_size + _instantaneous(ratio(killed, before, 0)) * common
-        killed, before = with_total(pulse.killed[:, n]), with_total(pulse.before[:, n])
-        landed, present = with_total(pulse.landed_kg[n]), with_total(pulse.exploitable_kg[n])
-        f_at_age = f_at_age + _instantaneous(ratio(killed, before, 0))
-        f_exploitable = f_exploitable + _instantaneous(ratio(landed, present, 0))
-    other_deaths = sum(
-        (np.maximum(year.killed[:, n] - year.landed[:, n], 0) for _, year in fishing),
-        0 * record.start[:, n],
-    )
-    shortfall = sum((year.shortfall_kg[n] for _, year in fishing), zero)
-    ended = np.array([year.ended[n] for _, year in fishing]).reshape(-1, len(zero))
-    revenue, cost = sum((_money(design, *own, n) for own in fishing), np.array([zero, zero]))
+    by_triangle = of_fleets(lambda year: year.tows, 0 * ground.region)
+    tows, catch_kg = with_total(by_triangle @ by_region), with_total(species.weight @ landed)
+    shortfall = of_fleets(lambda year: year.shortfall_kg[n], np.zeros(start.shape[-1]))
+    exploitable = np.zeros((len(records), len(species.weight)))
+    money = np.zeros((2, *tows.shape))
+    for number in fleets:
+        fleet = design.fleets[number]
+        shares = [fleet.exploitable(record.year - design.years.first)[n] for record in records]
+        exploitable = np.maximum(exploitable, shares)
+        money += _money(fleet, [record.fleets[number] for record in records], n, by_region)
+    f_at_age, f_at_size, f_exploitable = _fishing_mortality(records, n)
+    by_size, (revenue, cost) = start.sum(axis=1), money
     return {
-        "ssb": (species.maturity * species.weight) @ spawning.sum(axis=0) / 1000,
-        "recruitment": start[1].sum(axis=0) / 1000,
-        "catch": catch / 1000,
-        "f": f_at_size.max(axis=0),
-        "biomass": species.weight @ start.sum(axis=0) / 1000,
-        "exploitable_biomass": (exploitable * species.weight) @ start.sum(axis=0) / 1000,
+        "ssb": (species.maturity * species.weight) @ spawning / 1000,
+        "recruitment": start[:, 1].sum(axis=1) / 1000,
+        "catch": catch_kg / 1000,
+        "f": f_at_size.max(axis=1),
+        "biomass": species.weight @ by_size / 1000,
+        "exploitable_biomass": np.einsum("yk,ykr->yr", exploitable * species.weight, by_size)
+        / 1000,
         "f_exploitable": f_exploitable,
-        "other_deaths": with_total(species.weight @ other_deaths.sum(axis=0)) / 1000,
+        "other_deaths": with_total(species.weight @ other_deaths.sum(axis=1)) / 1000,
         "tows": tows.astype(np.int64),
-        "swept_km2": swept / 1e6,
-        "cpue_kg_tow": ratio(catch, tows),
-        "depleted_share": with_total(record.depleted_m2[n])
+        "swept_km2": with_total(by_triangle * ground.tow_area @ by_region) / 1e6,
+        "cpue_kg_tow": ratio(catch_kg, tows),
+        "depleted_share": of_years(lambda record: record.depleted_m2[n])
         / with_total(ground.by_region(ground.node_area)),
-        "shortfall": np.append(shortfall[:-1], shortfall.sum()) / 1000,
-        "limit": np.array(
-            [_limits(design, part) for part in (*ended.T[:-1], ended.ravel())], object
-        ),
-        "f_by_age": f_at_age[1:].max(axis=0),
+        "shortfall": np.column_stack([shortfall[:, :-1], shortfall.sum(axis=1)]) / 1000,
+        "limit": np.array([_limits_by_region(design, r, n, fleets) for r in records], object),
+        "f_by_age": f_at_age[:, 1:].max(axis=1),
         "revenue": revenue,
         "profit": revenue - cost,
-        "ssb_unfished_dynamic": with_total(record.unfished_ssb_kg[n]) / 1000,
+        "ssb_unfished_dynamic": of_years(lambda record: record.unfished_ssb_kg[n]) / 1000,
     }
 
 
-def _money(design: SeabedSetting, fleet: Fleet, year: FleetYear, n: int) -> Array:
-    """Revenue and cost [2, region and then all]. A fleet's species share its costs by revenue."""
-    revenue = np.einsum("askr,sk->sr", year.landed, fleet.weight * fleet.price)
-    cost = np.bincount(design.ground.region, year.tows * fleet.cost)
-    share = ratio(revenue[n], revenue.sum(axis=0), 1 / len(fleet.species))
-    return with_total(np.array([revenue[n], share * cost]))
+def whole_series(design: SeabedSetting, n: int, records: list[YearRecord]) -> Array:
+    """SSB, F and recruitment on the whole ground: [year, 3]."""
+    found = columns(design, n, records)
+    return np.column_stack([found[name][:, -1] for name in ("ssb", "f", "recruitment")])
 
 
-def _limits(design: SeabedSetting, ended: Array) -> str:
+def _fishing_mortality(records: list[YearRecord], n: int) -> tuple[Array, Array, Array]:
+    """At age [year, age, region and then all], the same at size, and on the exploitable biomass."""
+    ages, _, sizes, regions = records[0].start.shape
+    years = [year for year, record in enumerate(records) for _ in record.pulses]
+    pulses = [pulse for record in records for pulse in record.pulses]
+
+    def of_pulses(value_of: Callable[[Pulse], Array], *shape: int) -> Array:
+        return with_total(np.reshape([value_of(pulse) for pulse in pulses], (-1, *shape, regions)))
+
+    def yearly(taken: Array, before: Array, counts: Array | bool = True) -> Array:
+        f = np.zeros((len(records), *taken.shape[1:]))
+        np.add.at(f, years, _instantaneous(ratio(taken, before, 0)) * counts)
+        return f
+
+    at_age = of_pulses(lambda pulse: pulse.before[:, n], ages)
+    at_size = of_pulses(lambda pulse: pulse.before_by_size[n], sizes)
+    exploitable_kg = of_pulses(lambda pulse: pulse.exploitable_kg[n])
+    is_common = at_size > RARE * at_size.sum(axis=1, keepdims=True)
+    return (
+        yearly(of_pulses(lambda pulse: pulse.killed[:, n], ages), at_age),
+        yearly(of_pulses(lambda pulse: pulse.killed_by_size[n], sizes), at_size, is_common),
+        yearly(of_pulses(lambda pulse: pulse.landed_kg[n]), exploitable_kg),
+    )
+
+
+def _money(fleet: Fleet, years: list[FleetYear], n: int, by_region: Array) -> Array:
+    """Revenue and cost [2, year, region and then all]. A fleet's species share its costs by
+    revenue. by_region: [triangle, region], one where the first lies in the second."""
+    landed = np.array([year.landed for year in years])
+    revenue = np.einsum("yaskr,sk->ysr", landed, fleet.weight * fleet.price)
+    cost = np.array([year.tows for year in years]) * fleet.cost @ by_region
+    share = ratio(revenue[:, n], revenue.sum(axis=1), 1 / len(fleet.species))
+    return with_total(np.array([revenue[:, n], share * cost]))
+
+
+def _limits_by_region(
+    design: SeabedSetting, record: YearRecord, n: int, fleets: list[int]
+) -> list[str]:
+    ended = [record.fleets[number].ended[n].tolist() for number in fleets]
+    by_region = [{fleet[place] for fleet in ended} for place in range(len(design.ground.regions))]
+    return [_limits(design, reasons) for reasons in (*by_region, set[str]().union(*ended))]
+
+
+def _limits(design: SeabedSetting, ended: set[str]) -> str:
     """What stopped fishing short of the stock's own limit."""
     chokes = {f"{QUOTA} {n}": f"{QUOTA} of {name}" for n, name in enumerate(design.stocks)}
     return "; ".join(sorted({chokes.get(reason, reason) for reason in ended} - {"", QUOTA}))

@@ -12,6 +12,7 @@ SHAPES = [
     Shape(species=3, sizes=3, most_cells=64, remembers=False, power=3.3),
     Shape(species=1, sizes=33, most_cells=129, growth_width=33, above_mean=0.9, patchiness_cv=0),
     Shape(node_pages=3, triangles=130, most_cells=5, shrinks=True, survival_by_size=False),
+    Shape(triangles=3, most_cells=40, has_all_room=True, patchiness_cv=0),
 ]
 
 

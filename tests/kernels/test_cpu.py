@@ -73,13 +73,14 @@ def test_cells_are_towed_with_their_stated_chances_and_apart_from_each_other(has
         bed.tow_cells(0 * everywhere, everywhere, harmless)
     one = np.ones(1)
     targeting = Targeting(power=2.0, floor=0.0, above_mean=0.0, gain=one, cost=0 * one, site=one)
-    aim = Aim(wanted_tows=10.0, share=1.0, margin=1.0, value_left=1e9, limits=np.full(2, 1e9))
+    aim, window = Aim(wanted_tows=10.0, share=1.0, margin=1.0), Window(device, np.array([0]), cells)
     towed = np.zeros((trials, cells), bool)
     for key in range(trials):
         twin = bed.copy()
         twin.take_up(harmless, step=0)
-        window, rounds = Window(device, np.array([0]), cells), Rounds(twin, 1, 2, log_sd=0.0)
-        tows = rounds.fish(window, targeting, aim, key, look=True, list_tows=True)
+        logbook, no_limits = np.zeros((1, 2)), np.full(2, 1e9)
+        rounds = Rounds(twin, limits=no_limits, typical_tow=one, logbook=logbook, log_sd=0.0)
+        tows = rounds.fish(window, targeting, [aim], key, look=True, list_tows=True)
         towed[key, tows.listed[:, 0].astype(int)] = True
     odds = (cell_weights(everywhere, np.full(cells, cells)) @ [9, 1, 2]) ** 2
     hazard = -np.log1p(-towed.mean(axis=0))

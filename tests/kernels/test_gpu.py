@@ -148,9 +148,9 @@ def test_every_kernel_of_the_cpu_has_a_cuda_version():
 
 @pytest.mark.parametrize("fishery", FISHERIES)
 def test_a_closed_loop_tows_the_same_cells_as_on_the_cpu(emulated, fishery):
-    before = stand_in.traffic["tow_round"]
+    before = stand_in.traffic["cut_round"]
     same_loop(choose_backend("gpu"), FISHERIES[fishery])
-    assert stand_in.traffic["tow_round"] > before + 10
+    assert stand_in.traffic["cut_round"] > before + 10
 
 
 def test_a_closed_loop_in_float32(emulated):

@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim_kernels.cpu.compiling import inlined, kernel
 from spatialsim_kernels.cpu.lanes import load, store
-from spatialsim_kernels.layout import LANES, LEVELS, Doubles, Grid, Integers, Reals, Rows
+from spatialsim_kernels.layout import LANES, LEVELS, SAMPLES, Doubles, Grid, Integers, Reals, Rows
 
 
 @inlined
@@ -75,6 +75,21 @@ def balance_patches(start: int, stop: int, grid: Grid) -> None:
         grid.corner_areas[triangle, 0] *= third / a
         grid.corner_areas[triangle, 1] *= third / b
         grid.corner_areas[triangle, 2] *= third / c
+
+
+@inlined
+def sampled_cell(cells: int, sample: int) -> int:
+    """They are evenly spread through a triangle's cells."""
+    return (2 * sample + 1) * cells // (2 * min(SAMPLES, cells))
+
+
+@kernel
+def sample_cells(start: int, stop: int, grid: Grid) -> None:
+    for triangle in range(start, stop):
+        for sample in range(min(SAMPLES, grid.cells[triangle])):
+            shares = cell_shares(grid, triangle, sampled_cell(grid.cells[triangle], sample))
+            for corner in range(3):
+                grid.sampled_shares[triangle, sample, corner] = shares[corner]
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spatialsim_kernels.cpu.cells import cell_shares, has_row, stream, uniform
+from spatialsim_kernels.cpu.cells import cell_shares, has_row, sampled_cell, stream, uniform
 from spatialsim_kernels.cpu.compiling import inlined, kernel
 from spatialsim_kernels.cpu.lanes import (
     filled,
@@ -24,23 +24,23 @@ from spatialsim_kernels.layout import (
     BINDING,
     CHOOSE,
     CHOSEN,
-    CROWDED,
+    DEAR_TRIES,
     FULL_SHARE,
     LANES,
     LEVELS,
+    LIMITS,
     LOOK,
     MEAN,
     MOST_HAZARD,
-    NEW_ROWS,
     NOTHING_BINDS,
     POWER_STEPS,
     RATE,
-    ROWS_NEEDED,
+    ROWS_ADDED,
     SAMPLES,
     SCALE,
     SMALLEST_ODDS,
-    SPREAD,
     TOWS,
+    UNTOUCHED_TOWED,
     Doubles,
     Grid,
     Integers,
@@ -127,15 +127,17 @@ def next_untouched(
     triangle: int,
     bounds: tuple[float, float],
     cell: int,
-) -> tuple[int, tuple[float, float, float]]:
-    """The next chosen cell after this one that has no row, and its shares; or −1.
+    tries: int,
+) -> tuple[int, int, tuple[float, float, float]]:
+    """The next chosen cell after this one that has no row, or −1; the tries so far; and its shares.
 
     Cells are tried at the highest chance that the corners allow, and then thinned.
     """
     bound, spacing = bounds
     key, rate = stream(this.key, 3 * triangle + 1), this.plan[RATE] * targeting.site[triangle]
     while bound > 0:
-        gap = -math.log(uniform(key, 2 * cell + 2)) * spacing
+        gap = -math.log(uniform(key, 2 * tries)) * spacing
+        tries += 1
         if gap >= grid.cells[triangle] - cell - 1:
             break
         cell += 1 + int(gap)
@@ -144,8 +146,8 @@ def next_untouched(
             value = _untouched(grid, valuation, valuation.sums - 1, triangle, shares)
             own = _for_and_against(rate * _odds(value, targeting, this.plan, triangle))
             if uniform(key, 2 * cell + 1) * bound * (1 + own) < own * (1 + bound):
-                return cell, shares
-    return -1, (0.0, 0.0, 0.0)
+                return cell, tries, shares
+    return -1, tries, (0.0, 0.0, 0.0)
 
 
 @inlined
@@ -154,6 +156,18 @@ def _noise(this: Round, triangle: int, cell: int) -> float:
     radius = math.sqrt(-2 * math.log(uniform(key, 2 * cell)))
     normal = radius * math.cos(2 * math.pi * uniform(key, 2 * cell + 1))
     return math.exp(this.log_sd * (normal - this.log_sd / 2))
+
+
+@inlined
+def _rows_added(
+    grid: Grid, rows: Rows, triangle: int, tows: int, untouched: int, bound: float
+) -> int:
+    """One for each untouched cell that is towed, unless all the cells are to have one."""
+    filled, cells = rows.filled[triangle], grid.cells[triangle]
+    is_nearly_full = tows > 0 and filled + untouched >= FULL_SHARE * cells
+    is_dear = (tows > 0 and cells <= LANES) or bound > DEAR_TRIES * (1 + bound)
+    takes_all = is_nearly_full or (grid.patch_exponent > 0 and is_dear)
+    return int(rows.remembers * (cells - filled if takes_all else untouched))
 
 
 @inlined
@@ -170,13 +184,14 @@ def _tally(
 ) -> None:
     """Add up a triangle's chosen rows, and then its chosen untouched cells."""
     triangle, totals, sums = this.triangles[item], this.totals, valuation.sums
-    most_new = totals[item, NEW_ROWS] if how == LIST else np.inf
+    most_new = totals[item, UNTOUCHED_TOWED] if how == LIST else np.inf
     for column in range(this.columns):
         totals[item, column] = 0
     page = rows.first_page[triangle] - 1
     last = page + (rows.filled[triangle] + LANES - 1) // LANES
     bounds = untouched_bound(grid, rows, valuation, targeting, this, triangle)
-    waiting, tows, new, untouched, a, b, c = 0, 0, 0, -1, 0.0, 0.0, 0.0
+    waiting = tows = new = tries = 0
+    untouched, a, b, c = -1, 0.0, 0.0, 0.0
     while True:
         while waiting == 0 and page < last:
             page += 1
@@ -186,19 +201,19 @@ def _tally(
             lane = first_lane(waiting)
             level = (rows.marks[page, 0] >> lane & 1) + (rows.marks[page, 1] >> lane & 1)
         elif new < most_new:
-            untouched, shares = next_untouched(
-                grid, rows, valuation, targeting, this, triangle, bounds, untouched
+            untouched, tries, shares = next_untouched(
+                grid, rows, valuation, targeting, this, triangle, bounds, untouched, tries
             )
         if lane < 0 and (untouched < 0 or new >= most_new):
             break
         if how == CUT:
-            binding = 0 if tows + 1 > this.plan[ALLOWED] else NOTHING_BINDS
+            binding = 0 if tows + 1 > this.ledger[ALLOWED, TOWS] else NOTHING_BINDS
             for n in range(this.limit_count - 1):
                 if lane >= 0:
                     landed = float(rows.values[n * LEVELS + level, page, lane])
                 else:
                     landed = _untouched(grid, valuation, n, triangle, shares)
-                if totals[item, TOWS + 1 + n] + landed > this.plan[ALLOWED + 1 + n]:
+                if totals[item, TOWS + 1 + n] + landed > this.ledger[ALLOWED, TOWS + 1 + n]:
                     binding = 1 + n
             if binding != NOTHING_BINDS:
                 this.plan[BINDING] = binding
@@ -224,10 +239,8 @@ def _tally(
                 listed[line + tows, 1 + n] = landed * noise
         tows, new, waiting = tows + 1, new + (lane < 0), waiting & (waiting - 1)
         a, b, c = a + shares[0], b + shares[1], c + shares[2]
-    needed = rows.filled[triangle] + new
-    if needed >= FULL_SHARE * grid.cells[triangle] and tows:
-        needed = grid.cells[triangle]
-    totals[item, TOWS], totals[item, NEW_ROWS], totals[item, ROWS_NEEDED] = tows, new, needed
+    totals[item, TOWS], totals[item, UNTOUCHED_TOWED] = tows, new
+    totals[item, ROWS_ADDED] = _rows_added(grid, rows, triangle, tows, new, bounds[0])
     if not rows.remembers:
         rows.taken[triangle, 0], rows.taken[triangle, 1], rows.taken[triangle, 2] = a, b, c
 
@@ -278,10 +291,10 @@ def scan_cells(
         first, second, third = _scan_rows(rows, valuation, targeting, this, triangle, stage)
         cells = grid.cells[triangle]
         samples = min(SAMPLES, cells) if rows.filled[triangle] < cells else 0
+        each, has_rows = cells / max(samples, 1), rows.filled[triangle] > 0
         for sample in range(samples):
-            cell = (2 * sample + 1) * cells // (2 * samples)
-            if not has_row(grid, rows, triangle, cell):
-                shares, each = cell_shares(grid, triangle, cell), cells / samples
+            if not (has_rows and has_row(grid, rows, triangle, sampled_cell(cells, sample))):
+                shares = grid.sampled_shares[triangle, sample]
                 value = _untouched(grid, valuation, valuation.sums - 1, triangle, shares)
                 if stage == LOOK:
                     second, third = second + each * value, third + each
@@ -302,30 +315,6 @@ def scan_cells(
 
 
 @kernel
-def plan_round(start: int, stop: int, this: Round, stage: int) -> None:
-    first = second = third = 0.0
-    for item in range(this.triangle_count):
-        own = this.found[item, 0]
-        first = max(first, own) if stage == LOOK else first + own
-        second, third = second + this.found[item, 1], third + this.found[item, 2]
-    if stage == LOOK:
-        this.plan[SCALE] = 1 / first if first > SMALLEST_ODDS else 1.0
-        this.plan[MEAN] = second / max(third, 1.0)
-        return
-    odds, squares, worth = first, second, third
-    this.plan[RATE] = this.plan[SPREAD] = 0
-    if squares > 0 and worth > 0:
-        wanted = this.wanted_tows if this.wanted_tows > 0 else this.share * odds * odds / squares
-        needed = min(this.limits[0], this.value_left * odds / worth)
-        if needed > CROWDED * this.triangle_count:
-            aim = 0.9 * needed
-        else:
-            aim = this.margin * needed + 3 * math.sqrt(needed) + 10
-        aim *= 1 + min(aim * squares / (odds * odds), 1.0) / 2
-        this.plan[RATE], this.plan[SPREAD] = min(wanted, aim) / odds, squares
-
-
-@kernel
 def cut_round(
     start: int,
     stop: int,
@@ -335,27 +324,26 @@ def cut_round(
     targeting: Targeting,
     this: Round,
 ) -> None:
-    """While it works, the plan's allowances are what each limit has to spare."""
-    plan, totals = this.plan, this.totals
-    plan[BINDING] = NOTHING_BINDS
-    for n in range(this.limit_count):
+    """While it works, the ledger's allowances are what each limit has to spare."""
+    ledger, totals, last = this.ledger, this.totals, TOWS + this.limit_count
+    for column in range(TOWS, last):
         taken = 0.0
         for item in range(this.triangle_count):
-            taken += totals[item, TOWS + n]
-        plan[ALLOWED + n] = this.limits[n] - taken
+            taken += totals[item, column]
+        ledger[ALLOWED, column] = ledger[LIMITS, column] - taken
     item = np.int64(stream(this.key, -1) >> np.uint64(1)).item() % this.triangle_count
     for _ in range(this.triangle_count):
         is_over = False
-        for n in range(this.limit_count):
-            is_over |= plan[ALLOWED + n] < 0
+        for column in range(TOWS, last):
+            is_over |= ledger[ALLOWED, column] < 0
         if not is_over:
             break
         item = (item + this.stride) % this.triangle_count
-        for n in range(this.limit_count):
-            plan[ALLOWED + n] += totals[item, TOWS + n]
+        for column in range(TOWS, last):
+            ledger[ALLOWED, column] += totals[item, column]
         _tally(grid, rows, valuation, targeting, this, item, CUT, totals, 0)
-        for n in range(this.limit_count):
-            plan[ALLOWED + n] -= totals[item, TOWS + n]
+        for column in range(TOWS, last):
+            ledger[ALLOWED, column] -= totals[item, column]
 
 
 @kernel

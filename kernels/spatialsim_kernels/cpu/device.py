@@ -7,10 +7,11 @@ from itertools import pairwise
 from math import prod
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import DTypeLike
 
-from spatialsim_kernels.cpu import cells, choice, nodes, sweep, towing  # noqa: F401
+from spatialsim_kernels.cpu import cells, choice, nodes, planning, sweep, towing  # noqa: F401
 from spatialsim_kernels.cpu.compiling import KERNELS
 from spatialsim_kernels.device import Device
 from spatialsim_kernels.layout import DeviceArray
@@ -18,6 +19,11 @@ from spatialsim_kernels.layout import DeviceArray
 WORK_FOR_A_THREAD = 400_000  # below this, waking a thread costs more than it saves
 RUNS_FOR_A_THREAD = 8  # so that a thread with light triangles takes more of them
 CACHE_LINE = 64
+
+# numba takes longer to find the types of these kernels' arguments than a small round takes to run.
+# Their types follow from the precision alone, so they are found once.
+OF_A_ROUND = "scan_cells", "plan_round", "cut_round", "close_round", "tow_round", "spread_tows"
+_typed: dict[tuple[str, np.dtype[Any]], Callable[..., None]] = {}
 
 
 @cache
@@ -38,7 +44,10 @@ class Cpu(Device):
         return memory[start : start + size].view(dtype).reshape(shape)
 
     def run(self, kernel: str, items: int, *arguments: Any, work: int = 0) -> None:
-        function = KERNELS[kernel]
+        function = _typed.get((kernel, self.real)) or KERNELS[kernel]
+        if kernel in OF_A_ROUND and function is KERNELS[kernel]:
+            types = tuple(map(numba.typeof, (0, items, *arguments)))
+            function = _typed[kernel, self.real] = function.compile(types)  # type: ignore[attr-defined]
         if self._threads == 1 or work < 2 * WORK_FOR_A_THREAD:
             function(0, items, *arguments)
         else:

@@ -12,9 +12,9 @@ from spatialsim_kernels.cpu.sweep import apply_hits, hand_in, write_values
 from spatialsim_kernels.layout import (
     CHOSEN,
     LANES,
-    NEW_ROWS,
-    ROWS_NEEDED,
+    ROWS_ADDED,
     TOWS,
+    UNTOUCHED_TOWED,
     Grid,
     Integers,
     Kill,
@@ -105,19 +105,19 @@ def tow_round(
 ) -> None:
     met = np.zeros((grid.species * grid.sizes, 3 * FOLDED), density.dtype)
     for item in range(start, stop):
-        triangle, tows = this.triangles[item], this.totals[item, TOWS]
-        if tows == 0 or not rows.remembers:
+        triangle, added = this.triangles[item], this.totals[item, ROWS_ADDED]
+        if this.totals[item, TOWS] + added == 0 or not rows.remembers:
             continue
-        old_rows, cell = rows.filled[triangle], -1
+        old_rows, cell, tries = rows.filled[triangle], -1, 0
         bounds = untouched_bound(grid, rows, valuation, targeting, this, triangle)
-        for _ in range(int(this.totals[item, NEW_ROWS])):
-            cell, shares = next_untouched(
-                grid, rows, valuation, targeting, this, triangle, bounds, cell
+        for _ in range(int(this.totals[item, UNTOUCHED_TOWED])):
+            cell, tries, shares = next_untouched(
+                grid, rows, valuation, targeting, this, triangle, bounds, cell, tries
             )
             if cell < 0:  # only if rounding tipped a choice the other way
                 break
             _choose(rows, triangle, _promote(grid, rows, triangle, cell, shares))
-        if this.totals[item, ROWS_NEEDED] == grid.cells[triangle] > rows.filled[triangle]:
+        if old_rows + added == grid.cells[triangle] > rows.filled[triangle]:
             for cell in range(grid.cells[triangle]):
                 if not has_row(grid, rows, triangle, cell):
                     _promote(grid, rows, triangle, cell, cell_shares(grid, triangle, cell))

@@ -20,6 +20,8 @@
     __syncthreads(); \
 } while (0)
 
+#define LANES_BELOW ((1u << threadIdx.x) - 1)
+
 struct Shares { double of[3]; };
 
 __device__ inline index_t thread_number() { return (index_t)blockIdx.x * blockDim.x + threadIdx.x; }
@@ -87,45 +89,57 @@ __device__ inline bool has_row(const Grid& grid, const Rows& rows, index_t trian
     return rows.filled[triangle] > 0 && (rows.has_row[number / 32] >> number % 32 & 1);
 }
 
-__device__ inline index_t slot_of(const Rows& rows, index_t triangle, index_t cell) {
-    const word_t* cells = rows.cell + rows.first_page[triangle] * LANES;
-    for (index_t slot = 0; slot < rows.filled[triangle]; ++slot)
-        if (cells[slot] == cell) return slot;
-    return -1;
-}
-
+// A warp takes a triangle.
 extern "C" __global__ void balance_patches(index_t items, Grid grid) {
-    const index_t triangle = thread_number();
-    if (triangle >= items) return;
+    extern __shared__ double shared[];
+    const index_t triangle = blockIdx.x;
+    const double third = grid.cells[triangle] * grid.corner_areas[3 * triangle] / 3;
     double totals[3] = {0, 0, 0};
-    for (index_t cell = 0; cell < grid.cells[triangle]; ++cell) {
+    FOR_THREADS(cell, grid.cells[triangle]) {
         const Shares shares = cell_shares(grid, triangle, cell);
         for (int corner = 0; corner < 3; ++corner) totals[corner] += shares.of[corner];
     }
-    const double third = grid.cells[triangle] * grid.corner_areas[3 * triangle] / 3;
-    for (int corner = 0; corner < 3; ++corner)
-        grid.corner_areas[3 * triangle + corner] *= third / totals[corner];
+    for (int corner = 0; corner < 3; ++corner) {
+        REDUCE(totals[corner], false);
+        if (threadIdx.x == 0) grid.corner_areas[3 * triangle + corner] *= third / totals[corner];
+    }
 }
 
+// They are evenly spread through a triangle's cells.
+__device__ inline index_t sampled_cell(index_t cells, index_t sample) {
+    return (2 * sample + 1) * cells / (2 * (cells < SAMPLES ? cells : SAMPLES));
+}
+
+extern "C" __global__ void sample_cells(index_t items, Grid grid) {
+    const index_t triangle = thread_number();
+    for (index_t sample = 0; triangle < items && sample < SAMPLES && sample < grid.cells[triangle]; ++sample) {
+        const Shares shares = cell_shares(grid, triangle, sampled_cell(grid.cells[triangle], sample));
+        for (int corner = 0; corner < 3; ++corner)
+            grid.sampled_shares[(triangle * SAMPLES + sample) * 3 + corner] = shares.of[corner];
+    }
+}
+
+// A warp takes a cell, and searches its triangle's rows for it.
 extern "C" __global__ void read_cells(
     index_t items, Grid grid, Rows rows, const index_t* named, const real* density, index_t layers,
     double* found)
 {
-    const index_t item = thread_number(), values = grid.species * grid.sizes;
-    if (item >= items) return;
-    const index_t triangle = named[2 * item], cell = named[2 * item + 1];
+    extern __shared__ double shared[];
+    const index_t triangle = named[2 * blockIdx.x], cell = named[2 * blockIdx.x + 1];
+    const index_t values = grid.species * grid.sizes, first = rows.first_page[triangle];
+    double own_slot = -1;
+    FOR_THREADS(slot, has_row(grid, rows, triangle, cell) ? rows.filled[triangle] : 0)
+        if (rows.cell[first * LANES + slot] == cell) own_slot = slot;
+    REDUCE(own_slot, true);
+    const index_t slot = (index_t)own_slot;
     const Shares shares = cell_shares(grid, triangle, cell);
-    double* own = found + item * layers * values;
-    for (index_t value = 0; value < layers * values; ++value) {
+    FOR_THREADS(value, layers * values) {
         double numbers = 0;
         for (int corner = 0; corner < 3; ++corner)
             numbers += shares.of[corner] * density[value * grid.nodes + grid.corners[3 * triangle + corner]];
-        own[value] = numbers;
+        if (slot >= 0 && value < values) numbers = numbers_of(grid, rows, first + slot / LANES, value)[slot % LANES];
+        found[blockIdx.x * layers * values + value] = numbers;
     }
-    if (!has_row(grid, rows, triangle, cell)) return;
-    const index_t slot = slot_of(rows, triangle, cell), page = rows.first_page[triangle] + slot / LANES;
-    for (index_t value = 0; value < values; ++value)
-        own[value] = numbers_of(grid, rows, page, value)[slot % LANES];
 }
 
 extern "C" __global__ void move_rows(

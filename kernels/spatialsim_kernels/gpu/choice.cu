@@ -1,8 +1,11 @@
 
-// Choosing a round's cells. A warp draws a triangle's rows, and its first thread then skips through
-// the untouched cells and adds up the chosen.
+// Choosing a round's cells. A warp takes a triangle: its rows a page at a time, and then its
+// untouched cells 32 tries at a time.
+//
+// A function with a barrier is only ever called last in its kernel, and takes its structs by value.
+// The tests' emulator needs that. Any other shared part with a barrier is a macro.
 
-enum Tally { FREE, CUT, LIST };  // take every chosen cell, or those allowed, or list them
+enum Tally { FREE, CUT, DROP, LIST };  // take every chosen cell, or those allowed, or none, or list them
 
 template <class T>
 __device__ inline T odds_of(T value, const Targeting& targeting, const double* plan, index_t triangle) {
@@ -52,24 +55,30 @@ __device__ inline double untouched_bound(
     return for_and_against(round.plan[RATE] * targeting.site[triangle] * odds);
 }
 
-// The next chosen cell after this one that has no row, or -1.
-__device__ inline index_t next_untouched(
+// Give each lane the `cell` of its try in this batch, which follows the cell `last_tried`.
+#define TRY_CELLS(batch, last_tried, cell) do { \
+    const double draw = uniform(stream(round.key, 3 * triangle + 1), 2 * ((batch) * LANES + threadIdx.x)); \
+    index_t* steps = (index_t*)shared; \
+    steps[threadIdx.x] = 1 + (index_t)fmin(-log(draw) * (1 / log1p(bound)), (double)grid.cells[triangle]); \
+    __syncthreads(); \
+    for (int other = 0; other < LANES; ++other) { \
+        (last_tried) += steps[other]; \
+        if (other == threadIdx.x) (cell) = (last_tried); \
+    } \
+    __syncthreads(); \
+} while (0)
+
+// Whether a cell that was tried is untouched, and is chosen. If so, these are its shares.
+__device__ inline bool is_taken(
     const Grid& grid, const Rows& rows, const Valuation& valuation, const Targeting& targeting,
     const Round& round, index_t triangle, double bound, index_t cell, Shares& shares)
 {
-    const bits_t key = stream(round.key, 3 * triangle + 1);
+    if (cell >= grid.cells[triangle] || has_row(grid, rows, triangle, cell)) return false;
+    shares = cell_shares(grid, triangle, cell);
+    const double value = untouched_sum(grid, valuation, valuation.sums - 1, triangle, shares);
     const double rate = round.plan[RATE] * targeting.site[triangle];
-    while (bound > 0) {
-        const double gap = -log(uniform(key, 2 * cell + 2)) * (1 / log1p(bound));
-        if (gap >= grid.cells[triangle] - cell - 1) break;
-        cell += 1 + (index_t)gap;
-        if (has_row(grid, rows, triangle, cell)) continue;
-        shares = cell_shares(grid, triangle, cell);
-        const double value = untouched_sum(grid, valuation, valuation.sums - 1, triangle, shares);
-        const double own = for_and_against(rate * odds_of(value, targeting, round.plan, triangle));
-        if (uniform(key, 2 * cell + 1) * bound * (1 + own) < own * (1 + bound)) return cell;
-    }
-    return -1;
+    const double own = for_and_against(rate * odds_of(value, targeting, round.plan, triangle));
+    return uniform(stream(round.key, 3 * triangle + 1), 2 * cell + 1) * bound * (1 + own) < own * (1 + bound);
 }
 
 __device__ inline double logbook_noise(const Round& round, index_t triangle, index_t cell) {
@@ -78,70 +87,110 @@ __device__ inline double logbook_noise(const Round& round, index_t triangle, ind
     return exp(round.log_sd * (normal - round.log_sd / 2));
 }
 
-// A chosen cell: a row if its lane is not negative, and else an untouched cell with these shares.
-struct Pick { index_t page, cell; int lane, level; Shares shares; };
-
-__device__ inline double landed_by(
-    const Grid& grid, const Rows& rows, const Valuation& valuation, index_t n, index_t triangle,
-    const Pick& pick)
+__device__ inline index_t rows_added(
+    const Grid& grid, const Rows& rows, index_t triangle, index_t tows, index_t untouched, double bound)
 {
-    if (pick.lane >= 0) return values_of(rows, n * LEVELS + pick.level, pick.page)[pick.lane];
-    return untouched_sum(grid, valuation, n, triangle, pick.shares);
+    const index_t filled = rows.filled[triangle], cells = grid.cells[triangle];
+    const bool is_nearly_full = tows > 0 && filled + untouched >= FULL_SHARE * cells;
+    const bool is_dear = (tows > 0 && cells <= LANES) || bound > DEAR_TRIES * (1 + bound);
+    const bool takes_all = is_nearly_full || (grid.patch_exponent > 0 && is_dear);
+    return rows.remembers * (takes_all ? cells - filled : untouched);
 }
 
-__device__ inline void tally(
-    const Grid& grid, const Rows& rows, const Valuation& valuation, const Targeting& targeting,
-    const Round& round, index_t item, Tally how, double* listed)
+// The last limit that this lane's tow would pass, after the `earlier` tows and those of the lanes below.
+__device__ inline index_t limit_passed(
+    const Round& round, const double* totals, const double* landed, word_t chosen, index_t earlier)
 {
-    const index_t triangle = round.triangles[item], sums = valuation.sums;
-    const index_t last = rows.first_page[triangle] + pages_of(rows, triangle) - 1;
-    double* totals = round.totals + item * round.columns;
-    const index_t most_new = how == LIST ? (index_t)totals[NEW_ROWS] : grid.cells[triangle];
-    for (index_t column = 0; column < round.columns; ++column) totals[column] = 0;
-    const double bound = untouched_bound(grid, rows, valuation, targeting, round, triangle);
-    Pick pick = {rows.first_page[triangle] - 1, -1, -1, 0, {{0, 0, 0}}};
-    index_t tows = 0, fresh = 0, untouched = -1;
-    double towed[3] = {0, 0, 0};
-    for (word_t waiting = 0;; waiting &= waiting - 1) {
-        while (!waiting && pick.page < last) waiting = marks_of(rows, ++pick.page)[CHOSEN];
-        pick.lane = __ffs(waiting) - 1;
-        if (waiting) {
-            const word_t* marks = marks_of(rows, pick.page);
-            pick.level = (marks[0] >> pick.lane & 1) + (marks[1] >> pick.lane & 1);
-            pick.cell = rows.cell[pick.page * LANES + pick.lane];
-        } else {
-            if (fresh >= most_new) break;
-            untouched = next_untouched(grid, rows, valuation, targeting, round, triangle, bound, untouched, pick.shares);
-            if ((pick.cell = untouched) < 0) break;
-        }
-        if (how == CUT) {
-            index_t binding = tows + 1 > round.plan[ALLOWED] ? 0 : NOTHING_BINDS;
-            for (index_t n = 0; n < round.limit_count - 1; ++n)
-                if (totals[TOWS + 1 + n] + landed_by(grid, rows, valuation, n, triangle, pick) > round.plan[ALLOWED + 1 + n])
-                    binding = 1 + n;
-            if (binding != NOTHING_BINDS) {
-                round.plan[BINDING] = binding;
-                if (waiting) marks_of(rows, pick.page)[CHOSEN] &= ~waiting;
-                while (pick.page < last) marks_of(rows, ++pick.page)[CHOSEN] = 0;
-                break;
-            }
-        }
-        const double noise = round.log_sd > 0 ? logbook_noise(round, triangle, pick.cell) : 1;
-        if (how == LIST) listed[tows * (1 + sums)] = pick.cell;
-        for (index_t n = 0; n < sums; ++n) {
-            const double landed = landed_by(grid, rows, valuation, n, triangle, pick);
-            totals[TOWS + 1 + n] += landed;
-            totals[TOWS + 1 + sums + n] += landed * noise;
-            if (how == LIST) listed[tows * (1 + sums) + 1 + n] = landed * noise;
-        }
-        ++tows, fresh += pick.lane < 0;
-        for (int corner = 0; corner < 3; ++corner) towed[corner] += pick.shares.of[corner];
+    const double* allowed = round.ledger + ALLOWED * round.columns + TOWS;
+    index_t binding = earlier + __popc(chosen & LANES_BELOW) + 1 > allowed[0] ? 0 : NOTHING_BINDS;
+    for (index_t n = 0; n < round.limit_count - 1; ++n) {
+        double sum = totals[TOWS + 1 + n];
+        for (int lane = 0; lane <= threadIdx.x; ++lane) sum += landed[n * LANES + lane];
+        if (sum > allowed[1 + n]) binding = 1 + n;
     }
-    const index_t needed = rows.filled[triangle] + fresh;
-    totals[TOWS] = tows, totals[NEW_ROWS] = fresh;
-    totals[ROWS_NEEDED] = tows && needed >= FULL_SHARE * grid.cells[triangle] ? grid.cells[triangle] : needed;
+    return binding;
+}
+
+// Add up a triangle's chosen rows, and then its chosen untouched cells. Shared memory holds a
+// batch's sums, landed and then logged, as [sum, lane].
+__device__ inline void tally(
+    Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round, index_t item, Tally how,
+    double* listed)
+{
+    extern __shared__ double shared[];
+    const int lane = threadIdx.x;
+    const index_t triangle = round.triangles[item], sums = valuation.sums, pages = pages_of(rows, triangle);
+    double* totals = round.totals + item * round.columns;
+    const index_t most_untouched = how == LIST ? (index_t)totals[UNTOUCHED_TOWED] : grid.cells[triangle];
+    const double bound = untouched_bound(grid, rows, valuation, targeting, round, triangle);
+    __syncthreads();
+    FOR_THREADS(column, round.columns) totals[column] = 0;
+    __syncthreads();
+
+    index_t tows = 0, untouched = 0, last_tried = bound > 0 ? -1 : grid.cells[triangle];
+    bool is_cut = how == DROP;
+    double towed[3] = {0, 0, 0};
+    for (index_t batch = 0; batch < pages || (!is_cut && last_tried + 1 < grid.cells[triangle]); ++batch) {
+        const bool is_page = batch < pages;
+        const index_t page = rows.first_page[triangle] + batch;
+        index_t cell = 0;
+        int level = 0;
+        Shares shares = {{0, 0, 0}};
+        bool is_chosen;
+        if (is_page) {
+            const word_t* marks = marks_of(rows, page);
+            level = (marks[0] >> lane & 1) + (marks[1] >> lane & 1);
+            cell = rows.cell[page * LANES + lane];
+            is_chosen = !is_cut && (marks[CHOSEN] >> lane & 1);
+        } else {
+            TRY_CELLS(batch - pages, last_tried, cell);
+            is_chosen = is_taken(grid, rows, valuation, targeting, round, triangle, bound, cell, shares);
+            const word_t taken = __ballot_sync(ALL_LANES, is_chosen);
+            is_chosen &= untouched + __popc(taken & LANES_BELOW) < most_untouched;
+        }
+        word_t chosen = __ballot_sync(ALL_LANES, is_chosen);
+        if (chosen) {
+            const double noise = is_chosen && round.log_sd > 0 ? logbook_noise(round, triangle, cell) : 1;
+            for (index_t n = 0; n < sums; ++n) {
+                double landed = 0;
+                if (is_chosen && is_page) landed = values_of(rows, n * LEVELS + level, page)[lane];
+                else if (is_chosen) landed = untouched_sum(grid, valuation, n, triangle, shares);
+                shared[n * LANES + lane] = landed, shared[(sums + n) * LANES + lane] = landed * noise;
+            }
+            __syncthreads();
+            if (how == CUT) {
+                const index_t binding = is_chosen ? limit_passed(round, totals, shared, chosen, tows) : NOTHING_BINDS;
+                const word_t over = __ballot_sync(ALL_LANES, binding != NOTHING_BINDS);
+                if (lane == __ffs(over) - 1) round.plan[BINDING] = binding;
+                if (over) chosen &= (1u << (__ffs(over) - 1)) - 1, is_cut = true;
+                __syncthreads();
+            }
+            FOR_THREADS(n, 2 * sums)
+                for (word_t left = chosen; left; left &= left - 1)
+                    totals[TOWS + 1 + n] += shared[n * LANES + __ffs(left) - 1];
+            if (chosen >> lane & 1) {
+                for (int corner = 0; corner < 3; ++corner) towed[corner] += shares.of[corner];
+                if (how == LIST) {
+                    double* line = listed + (tows + __popc(chosen & LANES_BELOW)) * (1 + sums);
+                    line[0] = cell;
+                    for (index_t n = 0; n < sums; ++n) line[1 + n] = shared[(sums + n) * LANES + lane];
+                }
+            }
+            tows += __popc(chosen), untouched += is_page ? 0 : __popc(chosen);
+            __syncthreads();
+        }
+        if (is_page && is_cut && lane == 0) marks_of(rows, page)[CHOSEN] = chosen;
+    }
+
+    if (lane == 0) {
+        totals[TOWS] = tows, totals[UNTOUCHED_TOWED] = untouched;
+        totals[ROWS_ADDED] = rows_added(grid, rows, triangle, tows, untouched, bound);
+    }
     if (!rows.remembers)
-        for (int corner = 0; corner < 3; ++corner) rows.taken[3 * triangle + corner] = towed[corner];
+        for (int corner = 0; corner < 3; ++corner) {
+            REDUCE(towed[corner], false);
+            if (lane == 0) rows.taken[3 * triangle + corner] = towed[corner];
+        }
 }
 
 extern "C" __global__ void scan_cells(
@@ -175,10 +224,10 @@ extern "C" __global__ void scan_cells(
 
     const index_t samples = rows.filled[triangle] == cells ? 0 : cells < SAMPLES ? cells : SAMPLES;
     if (lane < samples) {
-        const index_t cell = (2 * lane + 1) * cells / (2 * samples);
         if (stage == LOOK) first = fmax(first, best_untouched(grid, valuation, triangle));
-        if (!has_row(grid, rows, triangle, cell)) {
-            const Shares shares = cell_shares(grid, triangle, cell);
+        if (!has_row(grid, rows, triangle, sampled_cell(cells, lane))) {
+            const double* known = grid.sampled_shares + (triangle * SAMPLES + lane) * 3;
+            const Shares shares = {{known[0], known[1], known[2]}};
             const double value = untouched_sum(grid, valuation, valuation.sums - 1, triangle, shares);
             const double each = (double)cells / samples;
             if (stage == LOOK) {
@@ -197,68 +246,29 @@ extern "C" __global__ void scan_cells(
         const double gain = targeting.gain[triangle];
         if (stage == LOOK) found[0] = first * gain - targeting.cost[triangle], found[1] = second * gain, found[2] = third;
         else found[0] = first * site, found[1] = second * site * site, found[2] = third * site;
-        if (stage == CHOOSE) tally(grid, rows, valuation, targeting, round, item, FREE, nullptr);
     }
+    if (stage == CHOOSE) tally(grid, rows, valuation, targeting, round, item, FREE, nullptr);
 }
 
-extern "C" __global__ void plan_round(index_t items, Round round, index_t stage) {
-    extern __shared__ double shared[];
-    double first = 0, second = 0, third = 0, *plan = round.plan;
-    FOR_THREADS(item, round.triangle_count) {
-        const double* found = round.found + 3 * item;
-        first = stage == LOOK ? fmax(first, found[0]) : first + found[0];
-        second += found[1], third += found[2];
-    }
-    REDUCE(first, stage == LOOK);
-    REDUCE(second, false);
-    REDUCE(third, false);
-    if (threadIdx.x == 0 && stage == LOOK) {
-        plan[SCALE] = first > SMALLEST_ODDS ? 1 / first : 1;
-        plan[MEAN] = second / fmax(third, 1.0);
-    } else if (threadIdx.x == 0) {
-        const double odds = first, squares = second, worth = third;
-        plan[RATE] = plan[SPREAD] = 0;
-        if (squares > 0 && worth > 0) {
-            const double wanted = round.wanted_tows > 0 ? round.wanted_tows : round.share * odds * odds / squares;
-            const double needed = fmin(round.limits[0], round.value_left * odds / worth);
-            double aim = needed > CROWDED * round.triangle_count ? 0.9 * needed : round.margin * needed + 3 * sqrt(needed) + 10;
-            aim *= 1 + fmin(aim * squares / (odds * odds), 1.0) / 2;
-            plan[RATE] = fmin(wanted, aim) / odds, plan[SPREAD] = squares;
-        }
-    }
+// The triangle that a cut takes at one of its turns, as a place in the round's list.
+__device__ inline index_t item_at(const Round& round, index_t turn) {
+    const index_t first = (index_t)(stream(round.key, -1) >> 1) % round.triangle_count;
+    return (first + (turn + 1) * round.stride) % round.triangle_count;
 }
 
-// While it works, the plan's allowances are what each limit has to spare.
-extern "C" __global__ void cut_round(
+// After `cut_round` has found the last turn, a warp takes each turn up to that one.
+extern "C" __global__ void drop_tows(
     index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round)
 {
-    extern __shared__ double shared[];
-    double* spare = round.plan + ALLOWED;
-    for (index_t n = 0; n < round.limit_count; ++n) {
-        double taken = 0;
-        FOR_THREADS(item, round.triangle_count) taken += round.totals[item * round.columns + TOWS + n];
-        REDUCE(taken, false);
-        if (threadIdx.x == 0) spare[n] = round.limits[n] - taken;
-    }
-    if (threadIdx.x == 0) round.plan[BINDING] = NOTHING_BINDS;
-    index_t item = (index_t)(stream(round.key, -1) >> 1) % round.triangle_count;
-    for (index_t turn = 0; threadIdx.x == 0 && turn < round.triangle_count; ++turn) {
-        bool is_over = false;
-        for (index_t n = 0; n < round.limit_count; ++n) is_over |= spare[n] < 0;
-        if (!is_over) break;
-        item = (item + round.stride) % round.triangle_count;
-        const double* totals = round.totals + item * round.columns + TOWS;
-        for (index_t n = 0; n < round.limit_count; ++n) spare[n] += totals[n];
-        tally(grid, rows, valuation, targeting, round, item, CUT, nullptr);
-        for (index_t n = 0; n < round.limit_count; ++n) spare[n] -= totals[n];
-    }
+    const index_t turn = blockIdx.x, last = (index_t)round.plan[LAST_TURN];
+    if (turn <= last)
+        tally(grid, rows, valuation, targeting, round, item_at(round, turn), turn < last ? DROP : CUT, nullptr);
 }
 
 extern "C" __global__ void list_tows(
     index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round,
     const index_t* first_line, double* listed)
 {
-    const index_t item = thread_number();
-    if (item < items)
-        tally(grid, rows, valuation, targeting, round, item, LIST, listed + first_line[item] * (1 + valuation.sums));
+    double* own = listed + first_line[blockIdx.x] * (1 + valuation.sums);
+    tally(grid, rows, valuation, targeting, round, blockIdx.x, LIST, own);
 }

@@ -6,28 +6,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatialsim_kernels.device import Device
+from spatialsim_kernels.device import Device, Reading
 from spatialsim_kernels.gpu.source import fields_of, record_type, source
-from spatialsim_kernels.layout import LANES, DeviceArray
+from spatialsim_kernels.layout import LANES, DeviceArray, Round
 
 THREADS = 128
 
-# A kernel gives each item a block of this many threads. Any other gives it one thread.
+# A kernel gives each item a block of this many threads, or else a thread of its own.
 BLOCKS = {
     "advance_nodes": THREADS,
-    "cut_round": THREADS,
     "move_rows": THREADS,
-    "plan_round": THREADS,
-    "solve": THREADS,
-    "sum_runs": LANES,
     "sweep_rows": THREADS,
+    "balance_patches": LANES,
+    "drop_tows": LANES,
     "gather": LANES,
+    "list_tows": LANES,
+    "multiply": LANES,
+    "read_cells": LANES,
     "scan_cells": LANES,
+    "sum_runs": LANES,
     "tow_cells": LANES,
     "tow_round": LANES,
     "uniforms": LANES,
 }
-GROWING = ("advance_nodes", "sweep_rows")  # these keep a page's survivors in shared memory
+PARTS = {"uniforms": 3, "sum_runs": 4}  # the argument that counts the blocks of each item
+GROWING = "advance_nodes", "sweep_rows"  # these keep a page's survivors in shared memory
+TALLYING = "scan_cells", "drop_tows", "list_tows"  # and these a batch's sums
+SUMMING = "plan_round", "cut_round", "close_round"  # these share a round's triangles among blocks
 
 
 def shared_bytes(sizes: int, precision: str) -> int:
@@ -50,21 +55,56 @@ class Gpu(Device):
         cupy.cuda.Device(number).use()
         self.xp, self._number = cupy, number
         self._packed: dict[type, tuple[Any, NDArray[Any]]] = {}
+        self._unread: list[tuple[DeviceArray, list[NDArray[Any]]]] = []
+        self._partial_sums, self._blocks_done = self.zeros(1), self.zeros(1, np.uint32)
 
     def download(self, values: DeviceArray) -> NDArray[Any]:
         return np.asarray(self.xp.asnumpy(values))
+
+    def download_later(self, values: DeviceArray) -> Reading:
+        found: list[NDArray[Any]] = []
+        self._unread.append((values, found))
+
+        def read() -> NDArray[Any]:
+            if not found:
+                self._read_all()
+            return found[0]
+
+        return read
+
+    def _read_all(self) -> None:
+        unread, self._unread = self._unread, []
+        flat = [values.reshape(-1) for values, _ in unread]
+        joined = self.download(self.xp.concatenate(flat) if len(flat) > 1 else flat[0])
+        parts = np.split(joined, np.cumsum([part.size for part in flat[:-1]], dtype=int))
+        for (values, found), part in zip(unread, parts, strict=True):
+            found.append(part.reshape(values.shape))
 
     def run(self, kernel: str, items: int, *arguments: Any, work: int = 0) -> None:
         if not items:  # CUDA refuses an empty grid
             return
         threads = BLOCKS.get(kernel, THREADS)
         blocks = items if kernel in BLOCKS else -(-items // THREADS)
-        shared = 8 * threads  # one float64 for each thread, to add them up
-        if kernel in GROWING:
+        shared, scratch = 8 * threads, ()  # one float64 for each thread, to add them up
+        if kernel in PARTS:
+            blocks *= arguments[PARTS[kernel]]
+        elif kernel in GROWING:
             shared = shared_bytes(arguments[0].sizes, self.real.name)
-        given = tuple(self._argument(value) for value in (items, *arguments))
+        elif kernel in TALLYING:
+            shared *= 2 * arguments[2].sums
+        elif kernel in SUMMING:
+            this = next(own for own in arguments if isinstance(own, Round))
+            blocks, scratch = min(-(-this.triangle_count // THREADS), THREADS), self._scratch(this)
+        given = tuple(self._argument(value) for value in (items, *arguments, *scratch))
         launch = _kernel(self.xp, kernel, self.real.name, self._number)
-        launch((int(blocks),), (threads,), given, shared_mem=shared)
+        launch((int(blocks),), (threads,), given, shared_mem=int(shared))
+        if kernel == "cut_round":  # it has only found where the cut falls
+            self.run("drop_tows", this.triangle_count, *arguments)
+
+    def _scratch(self, this: Round) -> Any:
+        if self._partial_sums.size < THREADS * this.columns:
+            self._partial_sums = self.zeros(THREADS * this.columns)
+        return self._partial_sums, self._blocks_done
 
     def _argument(self, value: Any) -> Any:
         if isinstance(value, tuple):

@@ -1,39 +1,29 @@
 
 // The kernels that follow the nodes.
 
+// A warp takes one page of one draw.
 extern "C" __global__ void uniforms(
     index_t items, index_t key, index_t first, index_t count, index_t pages, real* found)
 {
-    const bits_t own = stream(key, first + blockIdx.x);
-    for (index_t page = 0; page < pages; ++page)
-        for (index_t half = 0; half < 2; ++half)
-            found[((half * count + blockIdx.x) * pages + page) * LANES + threadIdx.x] =
-                lane_uniform(own, 2 * page + half, threadIdx.x);
+    const index_t draw = blockIdx.x / pages, page = blockIdx.x % pages;
+    for (index_t half = 0; half < 2; ++half)
+        found[((half * count + draw) * pages + page) * LANES + threadIdx.x] =
+            lane_uniform(stream(key, first + draw), 2 * page + half, threadIdx.x);
 }
 
-// A block takes one field. Each unknown in turn is taken from all that depend on it, at once.
-extern "C" __global__ void solve(
-    index_t items, Triangular factors, const real* noise, double* work, double* fields)
+// A warp takes one row of a sparse product, for one of the vectors [draw, length].
+extern "C" __global__ void multiply(
+    index_t items, Product product, const double* source, double* target, index_t source_length,
+    index_t target_length)
 {
-    const index_t size = factors.size;
-    double* x = work + blockIdx.x * size;
-    FOR_THREADS(j, size) x[j] = factors.scale[factors.order[j]] * noise[blockIdx.x * size + factors.order[j]];
-    for (index_t j = 0; j < size; ++j) {
-        __syncthreads();
-        const index_t first = factors.column_starts[j];
-        FOR_THREADS(i, factors.column_starts[j + 1] - first)
-            x[factors.column_rows[first + i]] -= factors.column_values[first + i] * x[j];
-    }
-    __syncthreads();
-    FOR_THREADS(j, size) x[j] /= factors.diagonal[j];
-    for (index_t j = size - 1; j >= 0; --j) {
-        __syncthreads();
-        const index_t first = factors.row_starts[j];
-        FOR_THREADS(i, factors.row_starts[j + 1] - first)
-            x[factors.row_columns[first + i]] -= factors.row_values[first + i] * x[j];
-    }
-    __syncthreads();
-    FOR_THREADS(i, factors.wanted_count) fields[blockIdx.x * factors.wanted_count + i] = x[factors.wanted[i]];
+    extern __shared__ double shared[];
+    const index_t draw = blockIdx.x / product.row_count, row = blockIdx.x % product.row_count;
+    const index_t first = product.starts[row];
+    double sum = 0;
+    FOR_THREADS(i, product.starts[row + 1] - first)
+        sum += product.values[first + i] * source[draw * source_length + product.columns[first + i]];
+    REDUCE(sum, false);
+    if (threadIdx.x == 0) target[draw * target_length + product.targets[row]] = sum;
 }
 
 // A block takes 32 nodes of one layer.
@@ -70,19 +60,19 @@ extern "C" __global__ void gather(
     }
 }
 
+// A warp takes one run of one row.
 extern "C" __global__ void sum_runs(
     index_t items, const real* density, const double* areas, index_t area_rows, const index_t* starts,
     index_t runs, double* sums)
 {
     extern __shared__ double shared[];
-    const real* own = density + blockIdx.x * starts[runs];
-    const double* area = areas + blockIdx.x % area_rows * starts[runs];
-    for (index_t run = 0; run < runs; ++run) {
-        double sum = 0;
-        FOR_THREADS(i, starts[run + 1] - starts[run]) sum += own[starts[run] + i] * area[starts[run] + i];
-        REDUCE(sum, false);
-        if (threadIdx.x == 0) sums[blockIdx.x * runs + run] = sum;
-    }
+    const index_t row = blockIdx.x / runs, run = blockIdx.x % runs, nodes = starts[runs];
+    const real* own = density + row * nodes + starts[run];
+    const double* area = areas + row % area_rows * nodes + starts[run];
+    double sum = 0;
+    FOR_THREADS(i, starts[run + 1] - starts[run]) sum += own[i] * area[i];
+    REDUCE(sum, false);
+    if (threadIdx.x == 0) sums[blockIdx.x] = sum;
 }
 
 __device__ inline void value_node(

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialsim_kernels import layout
 
-FILES = ("cells.cu", "sweep.cu", "nodes.cu", "choice.cu", "towing.cu")
+FILES = ("cells.cu", "sweep.cu", "nodes.cu", "choice.cu", "planning.cu", "towing.cu")
 C_TYPES = {
     "real": "real",
     "float32": "float",

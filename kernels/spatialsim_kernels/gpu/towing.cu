@@ -1,23 +1,22 @@
 
-// Towing chosen cells. A warp takes a triangle: its first thread promotes the new cells to rows, and
-// then all of them fill those rows and mark the hits.
+// Towing chosen cells. A warp takes a triangle: it promotes the new cells to rows, 32 at a time, and
+// then fills those rows and marks the hits. Bits are set by atomic ORs, whose order cannot matter.
 
-__device__ inline index_t promote(
-    const Grid& grid, const Rows& rows, index_t triangle, index_t cell, const Shares& shares)
+__device__ inline void promote(
+    const Grid& grid, const Rows& rows, index_t triangle, index_t slot, index_t cell, const Shares& shares,
+    double* taken)
 {
-    const index_t slot = rows.filled[triangle]++, number = grid.first_cell[triangle] + cell;
-    const index_t page = rows.first_page[triangle] + slot / LANES;
-    rows.has_row[number / 32] |= 1u << number % 32;
+    const index_t number = grid.first_cell[triangle] + cell, page = rows.first_page[triangle] + slot / LANES;
+    atomicOr(rows.has_row + number / 32, 1u << number % 32);
     rows.cell[page * LANES + slot % LANES] = cell;
     for (int corner = 0; corner < 3; ++corner) {
         shares_of(rows, page, corner)[slot % LANES] = shares.of[corner];
-        rows.taken[3 * triangle + corner] += shares.of[corner];
+        taken[corner] += shares.of[corner];
     }
-    return slot;
 }
 
 __device__ inline void choose(const Rows& rows, index_t triangle, index_t slot) {
-    marks_of(rows, rows.first_page[triangle] + slot / LANES)[CHOSEN] |= 1u << slot % LANES;
+    atomicOr(marks_of(rows, rows.first_page[triangle] + slot / LANES) + CHOSEN, 1u << slot % LANES);
 }
 
 __device__ inline void fill_row(
@@ -32,71 +31,96 @@ __device__ inline void fill_row(
     }
 }
 
-// Fill the rows after `old_rows`, and turn the chosen into hits. It is a macro for its barriers' sake.
-#define FINISH_TOWS() do { \
-    __syncthreads(); \
-    for (index_t number = 0; number < pages_of(rows, triangle); ++number) { \
-        const index_t page = rows.first_page[triangle] + number, count = rows.filled[triangle]; \
-        word_t* marks = marks_of(rows, page); \
-        const bool has_new_rows = count > old_rows && (number + 1) * LANES > old_rows; \
-        const word_t chosen = marks[CHOSEN], once = marks[0], twice = marks[1]; \
-        const bool has_run_out = (twice & chosen) != 0; \
-        if (has_new_rows && number * LANES + threadIdx.x >= old_rows) \
-            fill_row(grid, rows, density, triangle, page, threadIdx.x); \
-        __syncthreads(); \
-        if (threadIdx.x == 0) \
-            marks[0] = once | chosen, marks[1] = twice | (once & chosen), marks[2] = twice & chosen, marks[CHOSEN] = 0; \
-        if (has_run_out) { \
-            __syncthreads(); \
-            apply_hits(grid, rows, kill, triangle, page); \
-            __syncthreads(); \
-            if (threadIdx.x < LEVELS) marks[threadIdx.x] = 0; \
-        } \
-        if (has_new_rows || has_run_out) write_values(grid, rows, valuation, page); \
-    } \
-} while (0)
+// Enter the area of each corner that the lanes have `taken`, fill the rows from `old_rows` up to `count`,
+// and turn the chosen into hits.
+__device__ inline void finish_tows(
+    Grid grid, Rows rows, Kill kill, Valuation valuation, const real* density, index_t triangle,
+    index_t old_rows, index_t count, Shares taken)
+{
+    extern __shared__ double shared[];
+    for (int corner = 0; corner < 3; ++corner) {
+        REDUCE(taken.of[corner], false);
+        if (threadIdx.x == 0) rows.taken[3 * triangle + corner] += taken.of[corner];
+    }
+    if (threadIdx.x == 0) rows.filled[triangle] = count;
+    for (index_t number = 0; number * LANES < count; ++number) {
+        const index_t page = rows.first_page[triangle] + number;
+        word_t* marks = marks_of(rows, page);
+        const bool has_new_rows = count > old_rows && (number + 1) * LANES > old_rows;
+        const word_t chosen = marks[CHOSEN], once = marks[0], twice = marks[1];
+        const bool has_run_out = (twice & chosen) != 0;
+        if (has_new_rows && number * LANES + threadIdx.x >= old_rows)
+            fill_row(grid, rows, density, triangle, page, threadIdx.x);
+        __syncthreads();
+        if (threadIdx.x == 0)
+            marks[0] = once | chosen, marks[1] = twice | (once & chosen), marks[2] = twice & chosen, marks[CHOSEN] = 0;
+        if (has_run_out) {
+            __syncthreads();
+            apply_hits(grid, rows, kill, triangle, page);
+            __syncthreads();
+            if (threadIdx.x < LEVELS) marks[threadIdx.x] = 0;
+        }
+        if (has_new_rows || has_run_out) write_values(grid, rows, valuation, page);
+    }
+}
 
 extern "C" __global__ void tow_round(
     index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round, Kill kill,
     const real* density)
 {
-    const index_t triangle = round.triangles[blockIdx.x], old_rows = rows.filled[triangle];
+    extern __shared__ double shared[];
+    const index_t triangle = round.triangles[blockIdx.x], cells = grid.cells[triangle];
     const double* totals = round.totals + blockIdx.x * round.columns;
-    if (totals[TOWS] > 0 && rows.remembers) {
-        __syncthreads();
-        if (threadIdx.x == 0) {
-            const double bound = untouched_bound(grid, rows, valuation, targeting, round, triangle);
-            Shares shares;
-            index_t cell = -1;
-            for (index_t turn = 0; turn < totals[NEW_ROWS]; ++turn) {
-                cell = next_untouched(grid, rows, valuation, targeting, round, triangle, bound, cell, shares);
-                if (cell < 0) break;
-                choose(rows, triangle, promote(grid, rows, triangle, cell, shares));
+    if (totals[TOWS] + totals[ROWS_ADDED] > 0 && rows.remembers) {
+        const index_t old_rows = rows.filled[triangle], with_towed = old_rows + (index_t)totals[UNTOUCHED_TOWED];
+        const double bound = untouched_bound(grid, rows, valuation, targeting, round, triangle);
+        index_t count = old_rows, last_tried = -1, cell = 0;
+        Shares shares, taken = {{0, 0, 0}};
+        for (index_t batch = 0; count < with_towed && last_tried + 1 < cells; ++batch) {
+            TRY_CELLS(batch, last_tried, cell);
+            const bool is_chosen = is_taken(grid, rows, valuation, targeting, round, triangle, bound, cell, shares);
+            const word_t chosen = __ballot_sync(ALL_LANES, is_chosen);
+            const index_t slot = count + __popc(chosen & LANES_BELOW);
+            if (is_chosen && slot < with_towed) {
+                promote(grid, rows, triangle, slot, cell, shares, taken.of);
+                choose(rows, triangle, slot);
             }
-            if (totals[ROWS_NEEDED] == grid.cells[triangle] && rows.filled[triangle] < grid.cells[triangle])
-                for (cell = 0; cell < grid.cells[triangle]; ++cell)
-                    if (!has_row(grid, rows, triangle, cell))
-                        promote(grid, rows, triangle, cell, cell_shares(grid, triangle, cell));
+            count = count + __popc(chosen) < with_towed ? count + __popc(chosen) : with_towed;
         }
-        FINISH_TOWS();
+        __syncthreads();
+        const bool takes_all = old_rows + totals[ROWS_ADDED] == cells;
+        for (index_t word = 0; takes_all && count < cells; ++word) {
+            cell = word * LANES + threadIdx.x;
+            const bool lacks_row = cell < cells && !(rows.has_row[grid.first_cell[triangle] / 32 + word] >> threadIdx.x & 1);
+            const word_t lacking = __ballot_sync(ALL_LANES, lacks_row);
+            if (lacks_row)
+                promote(grid, rows, triangle, count + __popc(lacking & LANES_BELOW), cell, cell_shares(grid, triangle, cell), taken.of);
+            count += __popc(lacking);
+        }
+        finish_tows(grid, rows, kill, valuation, density, triangle, old_rows, count, taken);
     }
 }
 
+// The cells are a survey's few in this triangle. The warp searches the rows for each in turn.
 extern "C" __global__ void tow_cells(
     index_t items, Grid grid, Rows rows, Kill kill, Valuation valuation, const index_t* named,
     const index_t* starts, const real* density)
 {
     const index_t triangle = named[2 * starts[blockIdx.x]], old_rows = rows.filled[triangle];
-    __syncthreads();
-    for (index_t line = starts[blockIdx.x]; threadIdx.x == 0 && line < starts[blockIdx.x + 1]; ++line) {
+    index_t count = old_rows;
+    Shares taken = {{0, 0, 0}};
+    for (index_t line = starts[blockIdx.x]; line < starts[blockIdx.x + 1]; ++line) {
         const index_t cell = named[2 * line + 1];
-        const Shares shares = cell_shares(grid, triangle, cell);
-        if (!rows.remembers)
-            for (int corner = 0; corner < 3; ++corner) rows.taken[3 * triangle + corner] += shares.of[corner];
-        else if (has_row(grid, rows, triangle, cell))
-            choose(rows, triangle, slot_of(rows, triangle, cell));
-        else
-            choose(rows, triangle, promote(grid, rows, triangle, cell, shares));
+        const bool is_old = has_row(grid, rows, triangle, cell);
+        __syncthreads();
+        FOR_THREADS(slot, is_old ? old_rows : 0)
+            if (rows.cell[rows.first_page[triangle] * LANES + slot] == cell) choose(rows, triangle, slot);
+        if (!is_old && threadIdx.x == 0) {
+            const Shares shares = cell_shares(grid, triangle, cell);
+            if (rows.remembers) promote(grid, rows, triangle, count, cell, shares, taken.of), choose(rows, triangle, count);
+            else for (int corner = 0; corner < 3; ++corner) taken.of[corner] += shares.of[corner];
+        }
+        count += !is_old && rows.remembers;
     }
-    FINISH_TOWS();
+    finish_tows(grid, rows, kill, valuation, density, triangle, old_rows, count, taken);
 }

@@ -29,6 +29,7 @@ from spatialsim_kernels.reference.rows import (
     lanes_of,
     pages_of,
     promote,
+    sampled_cells,
 )
 
 
@@ -78,20 +79,33 @@ class Scene(NamedTuple):
         best = (values[grid.corners[triangle]] * grid.corner_areas[triangle]).max(keepdims=True)
         return np.asarray(best * (1 + grid.patch_exponent))
 
+    def bound(self, triangle: int) -> float:
+        """The highest chance that the corners allow an untouched cell."""
+        return float(self.chance(triangle, self.best_untouched(triangle)).sum())
+
     def chosen_untouched(self, triangle: int) -> IndexArray:
-        """Cells are tried at the highest chance that the corners allow, and then thinned."""
-        bound = self.chance(triangle, self.best_untouched(triangle)).sum()
+        """Cells are tried at the highest chance, and then thinned."""
+        bound = self.bound(triangle)
         if bound == 0:
             return np.zeros(0, int)
         key, cells = stream(self.this.key, 3 * triangle + 1), np.arange(self.grid.cells[triangle])
         gaps = np.log(uniform(key, 2 * cells)) / np.log1p(-min(bound, 1 - 1e-16))
-        tried, cell = [], 0
-        while cell < len(cells) and (cell := cell + int(gaps[cell])) < len(cells):
-            tried.append(cell)
-            cell += 1
-        untouched = np.setdiff1d(cells[tried], cells_with_rows(self.rows, triangle)).astype(int)
+        tried = np.cumsum(np.floor(np.minimum(gaps, len(cells))).astype(int) + 1) - 1
+        untouched = np.setdiff1d(tried[tried < len(cells)], cells_with_rows(self.rows, triangle))
+        untouched = untouched.astype(int)
         own = self.chance(triangle, self.of_untouched(triangle, untouched)[-1])
         return np.asarray(untouched[uniform(key, 2 * untouched + 1) * bound < own])
+
+    def rows_added(self, triangle: int, tows: int, untouched: int) -> int:
+        """One for each untouched cell that is towed, unless all the cells are to have one."""
+        filled, cells = self.rows.filled[triangle], self.grid.cells[triangle]
+        if not self.rows.remembers:
+            return 0
+        is_nearly_full = tows > 0 and filled + untouched >= layout.FULL_SHARE * cells
+        is_one_page = tows > 0 and cells <= LANES
+        is_dear = is_one_page or self.bound(triangle) > layout.DEAR_TRIES
+        takes_all = is_nearly_full or (self.grid.patch_exponent > 0 and is_dear)
+        return int(cells - filled if takes_all else untouched)
 
     def tally(
         self, item: int, allowed: FloatArray | None = None, most_new: int | None = None
@@ -101,7 +115,7 @@ class Scene(NamedTuple):
         Returns each one's cell and logged sums [tow, 1 + sum].
         """
         rows, this, triangle = self.rows, self.this, self.this.triangles[item]
-        pages, filled = pages_of(rows, triangle), rows.filled[triangle]
+        pages = pages_of(rows, triangle)
         slots = np.flatnonzero(lanes_of(rows.marks[pages, CHOSEN]))
         untouched = self.chosen_untouched(triangle)[:most_new]
         cells = np.append(np.array(cells_with_rows(rows, triangle), int)[slots], untouched)
@@ -121,9 +135,8 @@ class Scene(NamedTuple):
         radius = np.sqrt(-2 * np.log(uniform(key, 2 * cells)))
         normal = radius * np.cos(2 * np.pi * uniform(key, 2 * cells + 1))
         logged = sums[:, :kept] * np.exp(this.log_sd * normal - this.log_sd**2 / 2)
-        needed, count = filled + len(untouched), self.grid.cells[triangle]
-        needed = count if kept and needed >= layout.FULL_SHARE * count else needed
-        this.totals[item] = [len(untouched), needed, *counted[:, :kept].sum(1), *logged.sum(1)]
+        added = self.rows_added(triangle, kept, len(untouched))
+        this.totals[item] = [len(untouched), added, *counted[:, :kept].sum(1), *logged.sum(1)]
         if not rows.remembers:
             rows.taken[triangle] = cell_shares(self.grid, triangle, untouched).sum(axis=0)
         return np.column_stack([cells, logged.T])
@@ -142,8 +155,8 @@ def scan_cells(
     scene = Scene(grid, rows, valuation, targeting, this)
     for item, triangle in enumerate(this.triangles):
         count, of_rows = grid.cells[triangle], scene.of_rows(triangle)[-1]
-        samples = min(layout.SAMPLES, count)
-        sampled = (2 * np.arange(samples) + 1) * count // (2 * samples)
+        sampled = sampled_cells(grid, triangle)
+        samples = len(sampled)
         sampled = sampled[~np.isin(sampled, cells_with_rows(rows, triangle))]
         values = np.append(of_rows, scene.of_untouched(triangle, sampled)[-1])
         cells = np.append(np.ones(len(of_rows)), np.full(len(sampled), count / samples))
@@ -169,6 +182,15 @@ def scan_cells(
             scene.tally(item)
 
 
+def _value_left(this: Round) -> float:
+    """The value of the tows that would fill the nearest catch limit, if they were typical."""
+    species = slice(TOWS + 1, TOWS + this.limit_count)
+    left, typical = this.ledger[layout.LIMITS, species], this.ledger[layout.TYPICAL, species]
+    value = this.ledger[layout.TYPICAL, (TOWS + this.columns) // 2]
+    is_limited = (typical > 0) & np.isfinite(left)
+    return max(float((left[is_limited] * value / typical[is_limited]).min(initial=np.inf)), 0.0)
+
+
 def plan_round(items: int, this: Round, stage: int) -> None:
     """After a look, the odds' scale and the mean value; after a weighing, the rate of tows."""
     found, plan = this.found[: this.triangle_count], this.plan
@@ -176,18 +198,27 @@ def plan_round(items: int, this: Round, stage: int) -> None:
         best = found[:, layout.BEST].max()
         plan[layout.SCALE] = 1 / best if best > layout.SMALLEST_ODDS else 1
         plan[layout.MEAN] = found[:, layout.VALUE].sum() / max(found[:, layout.CELLS].sum(), 1)
+        plan[layout.FIRST_SPREAD] = -1
+        return
+    if this.is_first:
+        plan[[layout.ROUNDS, layout.ENDED, layout.BINDING]] = 0, 0, layout.NOTHING_BINDS
+        this.ledger[layout.TAKEN] = 0
+    plan[layout.RATE] = 0
+    if plan[layout.ENDED]:
         return
     odds, squares, worth = found.sum(axis=0)
-    plan[layout.RATE] = plan[layout.SPREAD] = 0
+    plan[layout.SPREAD] = 0
     if squares > 0 and worth > 0:
         preferred_cells = odds**2 / squares
         wanted = this.wanted_tows or this.share * preferred_cells
-        needed = min(this.limits[0], this.value_left * odds / worth)
+        needed = min(this.ledger[layout.LIMITS, TOWS], _value_left(this) * odds / worth)
         # An excess is dropped by whole triangles, which would show where each has many tows.
         is_crowded = needed > layout.CROWDED * this.triangle_count
         aim = 0.9 * needed if is_crowded else this.margin * needed + 3 * np.sqrt(needed) + 10
         aim *= 1 + min(aim / preferred_cells, 1) / 2  # no cell is towed twice
         plan[layout.RATE], plan[layout.SPREAD] = min(wanted, aim) / odds, squares
+    if plan[layout.FIRST_SPREAD] < 0:
+        plan[layout.FIRST_SPREAD] = plan[layout.SPREAD]
 
 
 def cut_round(
@@ -195,14 +226,31 @@ def cut_round(
 ) -> None:
     """Drop tows, in triangles from a random one on, until the rest fit the limits."""
     scene = Scene(grid, rows, valuation, targeting, this)
-    limited = this.totals[:, TOWS : TOWS + this.limit_count]
-    this.plan[layout.BINDING] = layout.NOTHING_BINDS
+    columns = slice(TOWS, TOWS + this.limit_count)
+    limited, limits = this.totals[:, columns], this.ledger[layout.LIMITS, columns]
     first = int(stream(this.key, -1)[0]) >> 1
     for turn in range(1, this.triangle_count + 1):
-        if ((spare := this.limits - limited.sum(axis=0)) >= 0).all():
+        if ((spare := limits - limited.sum(axis=0)) >= 0).all():
             break
         item = (first + turn * this.stride) % this.triangle_count
         scene.tally(item, allowed=spare + limited[item])
+
+
+def close_round(items: int, this: Round) -> None:
+    """Enter the round in the logbook and the ledger, and say whether the run has ended."""
+    plan, ledger, in_all = this.plan, this.ledger, this.totals.sum(axis=0)
+    if plan[layout.ENDED]:
+        return
+    value = (TOWS + this.columns) // 2  # the last of the sums landed
+    this.logbook[this.triangles] += this.totals[:, np.r_[TOWS, value + 1 : this.columns]]
+    ledger[layout.TAKEN] += in_all
+    ledger[layout.LIMITS] -= in_all
+    if in_all[value] > 0:
+        ledger[layout.TYPICAL] = in_all
+    is_limited = plan[layout.BINDING] != layout.NOTHING_BINDS or ledger[layout.LIMITS, TOWS] < 1
+    has_faded = plan[layout.SPREAD] <= layout.FADED * plan[layout.FIRST_SPREAD]
+    plan[layout.ROUNDS] += 1
+    plan[layout.ENDED] = is_limited or has_faded
 
 
 def list_tows(
@@ -217,7 +265,7 @@ def list_tows(
 ) -> None:
     scene = Scene(grid, rows, valuation, targeting, this)
     for item, line in enumerate(first_line):
-        tows = scene.tally(item, most_new=int(this.totals[item, layout.NEW_ROWS]))
+        tows = scene.tally(item, most_new=int(this.totals[item, layout.UNTOUCHED_TOWED]))
         listed[line : line + len(tows)] = tows
 
 
@@ -236,9 +284,10 @@ def tow_round(
     for triangle, totals in zip(this.triangles, this.totals, strict=True):
         if not rows.remembers:
             continue
-        for cell in scene.chosen_untouched(triangle)[: int(totals[layout.NEW_ROWS])]:
+        takes_all = rows.filled[triangle] + totals[layout.ROWS_ADDED] == grid.cells[triangle]
+        for cell in scene.chosen_untouched(triangle)[: int(totals[layout.UNTOUCHED_TOWED])]:
             choose(grid, rows, density, triangle, cell)
-        if totals[layout.ROWS_NEEDED] == grid.cells[triangle]:
+        if takes_all:
             for cell in np.setdiff1d(range(grid.cells[triangle]), cells_with_rows(rows, triangle)):
                 promote(grid, rows, density, triangle, cell)
         hit_the_chosen(rows, kill, valuation, triangle)

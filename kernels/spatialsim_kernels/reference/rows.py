@@ -7,6 +7,7 @@ from spatialsim_kernels.layout import (
     LANES,
     LEVELS,
     NEGLIGIBLE,
+    SAMPLES,
     FloatArray,
     Grid,
     IndexArray,
@@ -60,6 +61,18 @@ def balance_patches(items: int, grid: Grid) -> None:
         grid.corner_areas[triangle] *= (
             grid.cells[triangle] * grid.corner_areas[triangle] / 3 / totals
         )
+
+
+def sampled_cells(grid: Grid, triangle: int) -> IndexArray:
+    """They are evenly spread through its cells."""
+    samples = min(SAMPLES, grid.cells[triangle])
+    return np.asarray((2 * np.arange(samples) + 1) * grid.cells[triangle] // (2 * samples))
+
+
+def sample_cells(items: int, grid: Grid) -> None:
+    for triangle in range(items):
+        cells = sampled_cells(grid, triangle)
+        grid.sampled_shares[triangle, : len(cells)] = cell_shares(grid, triangle, cells)
 
 
 def read_cells(

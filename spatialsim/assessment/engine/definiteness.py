@@ -1,8 +1,9 @@
 """Showing that a Hessian is positive definite from a few products, without forming it.
 
-Against a good estimate of itself, the Hessian has eigenvalues near one, and Lanczos's method finds
-the smallest in few steps. From a random start, the chance that k steps miss it by a share ε of the
-spectrum is under 1.648 √n exp(−√ε (2k − 1)) (Kuczyński and Woźniakowski 1992).
+Against a good estimate of itself, the Hessian A has eigenvalues near one. From a random unit vector
+v, k steps of Lanczos's method give a polynomial p for which p(A) v has length one. If an eigenvalue
+were at or below μ, then v's part along its eigenvector would be at most 1 / |p(μ)|, and the chance
+of so small a part is under √(2n / π) / |p(μ)| (van Dorsselaer, Hochstenbach and van der Vorst 2000).
 """
 
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from spatialsim.arrays import Array
 
 RISK = 1e-4  # of passing a Hessian that is below the bound returned
 MARGIN = 0.1  # the bound is this share of the smallest eigenvalue found
+ROUNDING = 1e-4  # of a product by differences; no residual is taken to be smaller
 
 
 def lower_bound(product: Callable[[Array], Array], estimate: Array) -> Array | None:
@@ -24,18 +26,22 @@ def lower_bound(product: Callable[[Array], Array], estimate: Array) -> Array | N
     except np.linalg.LinAlgError:
         return None
     basis, images = np.zeros((2, 0, size))
-    direction = np.random.default_rng(0).standard_normal(size)
-    for steps in range(1, size // 2 + 1):
-        for _ in range(2):  # once is not enough in floating point
-            direction = direction - basis.T @ (basis @ direction)
+    direction, residuals = np.random.default_rng(0).standard_normal(size), []
+    for _ in range(size // 2):
         basis = np.vstack([basis, direction / np.linalg.norm(direction)])
         images = np.vstack([images, direction := root @ product(root.T @ basis[-1])])
         if not np.isfinite(direction).all():
             return None
-        smallest, largest = np.linalg.eigvalsh(basis @ images.T)[[0, -1]]
-        if smallest <= 0:
+        found = np.linalg.eigvalsh(basis @ images.T)
+        if found[0] <= 0:
             return None
-        share = (1 - MARGIN) * smallest / largest
-        if 1.648 * np.sqrt(size) * np.exp(-np.sqrt(share) * (2 * steps - 1)) < RISK:
-            return np.asarray(MARGIN * smallest * estimate)
+        for _ in range(2):  # once is not enough in floating point
+            direction = direction - basis.T @ (basis @ direction)
+        residuals.append(max(float(np.linalg.norm(direction)), ROUNDING * found[-1]))
+        bound = MARGIN * found[0]
+        log_polynomial = np.log(found - bound).sum() - np.log(residuals).sum()
+        if np.log(2 * size / np.pi) / 2 - log_polynomial < np.log(RISK):
+            return np.asarray(bound * estimate)
+        if not direction.any():
+            return None
     return None

@@ -6,6 +6,7 @@ only time.
 """
 
 import hashlib
+import inspect
 import logging
 import os
 import pickle
@@ -21,18 +22,13 @@ from typing import Any
 import numpy as np
 
 from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.machine import cache_folder
 
 SOURCES = "assessment", "biology", "data"  # all that a kernel's equations may come from
 LONGEST_WAIT_SECONDS = 300
 DIGEST_BYTES = 32
 
 _tracing = threading.Lock()  # it needs the interpreter, so the first to start should finish first
-
-
-def folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("SPATIALSIM_CACHE") or user_cache_path("spatialsim", False))
 
 
 @cache
@@ -42,7 +38,8 @@ def _setting() -> bytes:
     for path in sorted(path for name in SOURCES for path in (package / name).rglob("*.py")):
         found.update(path.read_bytes())
     features = getattr(np._core._multiarray_umath, "__cpu_features__", platform.node())  # type: ignore[attr-defined]
-    tools = jax.__version__, metadata.version("jaxlib"), platform.python_version()
+    packages = [metadata.version(name) for name in ("spatialsim", "jax", "jaxlib")]
+    tools = packages, platform.python_version()
     found.update(repr([tools, os.environ.get("XLA_FLAGS"), platform.machine(), features]).encode())
     return found.digest()
 
@@ -58,10 +55,13 @@ def signature(arguments: Any) -> str:
 def _load(path: Path) -> Any:
     from jax.experimental.serialize_executable import deserialize_and_load
 
+    # Left to itself, a newer JAX would spread the kernel over all of its devices.
+    can_be_told = "execution_devices" in inspect.signature(deserialize_and_load).parameters
+    on_one_device: dict[str, Any] = {"execution_devices": jax.devices()[:1]} if can_be_told else {}
     with suppress(Exception):  # whatever is wrong with it, it is made again
         content = path.read_bytes()
         if hashlib.sha256(content[DIGEST_BYTES:]).digest() == content[:DIGEST_BYTES]:
-            return deserialize_and_load(*pickle.loads(content[DIGEST_BYTES:]))
+            return deserialize_and_load(*pickle.loads(content[DIGEST_BYTES:]), **on_one_device)
     return None
 
 
@@ -100,7 +100,10 @@ class Kernel:
 
     def _path(self, arguments: tuple[Any, ...]) -> Path:
         about = repr([self._model, signature(arguments)]).encode()
-        return folder() / f"{self._name}-{hashlib.sha256(_setting() + about).hexdigest()[:32]}.bin"
+        return (
+            cache_folder()
+            / f"{self._name}-{hashlib.sha256(_setting() + about).hexdigest()[:32]}.bin"
+        )
 
     @property
     def is_in_memory(self) -> bool:

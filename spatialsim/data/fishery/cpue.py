@@ -25,7 +25,7 @@ def year_and_block_effects(catch: Array, tows: Array) -> tuple[Array, Array]:
     for _ in range(2000):
         before, year = year, ratio(catch.sum(axis=1), tows @ block, 0)
         block = ratio(catch.sum(axis=0), year @ tows, 0)
-        if np.allclose(year, before, rtol=1e-10, atol=0):
+        if (np.abs(year - before) <= 1e-10 * before).all():
             break
     return np.where(tows.any(axis=1), year, np.nan), block
 

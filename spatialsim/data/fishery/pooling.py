@@ -26,7 +26,7 @@ def scaled(series: Series, share: float) -> Series:
 
 def _shares(weights: Array) -> Array:
     """Weights [part, ...] scaled to sum to one; equal where they are all zero."""
-    weights = np.nan_to_num(weights)
+    weights = np.where(np.isnan(weights), 0, weights)
     return ratio(weights, weights.sum(axis=0), 1 / len(weights))
 
 
@@ -41,6 +41,10 @@ def _amount(series: Series) -> Array:
         )
     per_unit = series.weight if series.units == "biomass" else ratio(1, series.weight, 0)
     return ratio(series.total * proportions.sum(axis=1), (proportions * per_unit).sum(axis=1), 0)
+
+
+def _is_only_totals(series: Series) -> bool:
+    return not (series.ages or series.sizes) and bool((series.weight == 1).all())
 
 
 def _pool_compositions(
@@ -112,14 +116,19 @@ def pool(
         errors = np.nan_to_num(totals * cv_from_log_sd(log_sds))
         log_sd = log_sd_from_cv(ratio(np.sqrt((errors**2).sum(axis=0)), totals.sum(axis=0)))
 
-    amounts = np.array([_amount(part) for part in parts]) * factors
-    weights = {"numbers": amounts, "totals": totals, "equal": np.ones_like(totals)}[
-        step.pool_compositions
-    ]
-    at_age = np.array(
-        [np.nan_to_num(p.ages.proportions) if p.ages else 0 * p.weight for p in parts]
-    )
-    caught = _shares(np.nan_to_num(weights)[..., None] * (at_age + 1e-3))
+    weight, ages, sizes = parts[0].weight, None, None
+    caught = _shares(totals)[..., None]
+    if not all(map(_is_only_totals, parts)):
+        amounts = np.array([_amount(part) for part in parts]) * factors
+        ways = {"numbers": amounts, "totals": totals, "equal": np.ones_like(totals)}
+        weights = ways[step.pool_compositions]
+        at_age = np.array(
+            [np.nan_to_num(p.ages.proportions) if p.ages else 0 * p.weight for p in parts]
+        )
+        caught = _shares(np.nan_to_num(weights)[..., None] * (at_age + 1e-3))
+        weight = (caught * np.array([part.weight for part in parts])).sum(axis=0)
+        ages = _pool_compositions([part.ages for part in parts], weights, step)
+        sizes = _pool_compositions([part.sizes for part in parts], weights, step)
     seasons = [part.seasons for part in parts if part.seasons]
     ranges = np.array([part.age_range for part in parts if part.age_range])
     return replace(
@@ -128,10 +137,10 @@ def pool(
         region=region,
         total=totals.sum(axis=0),
         log_sd=log_sd,
-        weight=(caught * np.array([part.weight for part in parts])).sum(axis=0),
-        ages=_pool_compositions([part.ages for part in parts], weights, step),
-        sizes=_pool_compositions([part.sizes for part in parts], weights, step),
-        timing=round(float(np.mean([part.timing for part in parts])), 9),
+        weight=weight,
+        ages=ages,
+        sizes=sizes,
+        timing=round(float(sum(part.timing for part in parts) / len(parts)), 9),
         seasons=tuple(np.any(seasons, axis=0).tolist()) if len(seasons) == len(parts) else None,
         age_range=(int(ranges.min()), int(ranges.max())) if len(ranges) == len(parts) else None,
         members=dict(members),

@@ -15,6 +15,8 @@ from spatialsim.scenario.section import ALL
 
 def available(data: FisheryData, step: DataStep) -> FisheryData:
     """The years that the lag and the window leave."""
+    if not (step.lag_years or step.window_years):
+        return data
     last = int(data.years[-1]) - step.lag_years
     return data.between(last - (step.window_years or len(data.years)) + 1, last)
 
@@ -62,6 +64,8 @@ def _drop(data: FisheryData, step: DataStep) -> FisheryData:
     surveys = _matching("drop_surveys", step.drop_surveys, data.surveys, "survey")
     if fleets:
         data = with_fleets(data, [series for series in data.fleets if series not in fleets])
+    if not surveys and (step.use_tags or not data.tags):
+        return data
     kept = tuple(series for series in data.surveys if series not in surveys)
     stations = tuple(own for own in data.stations if any(own.gear == s.gear for s in kept))
     return replace(data, surveys=kept, stations=stations, tags=data.tags if step.use_tags else None)

@@ -1,6 +1,7 @@
 """Output folders: one user at a time, whole files or none, and nothing of the user's
 overwritten."""
 
+import errno
 import json
 import os
 import re
@@ -16,7 +17,8 @@ from spatialsim.scenario.root import FORMAT_VERSION
 from spatialsim.scenario.text import read_text
 
 MANIFEST = "manifest.json"
-LOCK = ".spatialsim.lock"
+LOCK, SOFT_LOCK = ".spatialsim.lock", ".spatialsim.held"
+NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP  # as on some network drives
 FOLDERS = "replicates", "figures", "maps"
 RUN_OUTPUTS = (
     *FOLDERS,
@@ -117,7 +119,7 @@ def refuse_links(folder: Path) -> None:
     """Of all that is read in a folder, or written through, none may lead out of it. Other files
     are replaced whole, which leaves a link's target alone."""
     root = folder.resolve()
-    waiting = [folder / name for name in (MANIFEST, LOCK, *FOLDERS)]
+    waiting = [folder / name for name in (MANIFEST, LOCK, SOFT_LOCK, *FOLDERS)]
     while waiting:
         path = waiting.pop()
         if path.is_symlink() or path.is_dir():  # on Windows, a folder may be a junction
@@ -127,20 +129,34 @@ def refuse_links(folder: Path) -> None:
                 waiting += path.iterdir()
 
 
+def _lock(folder: Path) -> Any:
+    """The system's own lock, which ends with its process; or, where the file system has none, a
+    file that is there while the lock is held."""
+    from filelock import FileLock, SoftFileLock, Timeout
+
+    lock: Any = FileLock(folder / LOCK, blocking=False)
+    try:
+        try:
+            lock.acquire()
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in NO_LOCKS:
+                raise
+            lock = SoftFileLock(folder / SOFT_LOCK, blocking=False)
+            lock.acquire()
+    except Timeout:
+        if_none = f"; if none is, delete {lock.lock_file}" * isinstance(lock, SoftFileLock)
+        raise InputError(
+            f"{folder}: another run is using it; wait for that, or choose another --out{if_none}"
+        ) from None
+    return lock
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock when its process ends, however that happens."""
-    from filelock import FileLock, Timeout
-
     refuse_links(folder)
-    lock = FileLock(folder / LOCK, blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{folder}: another run is using it; wait for that, or choose another --out"
-        ) from None
+        lock = _lock(folder)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(
             f"{folder}: cannot be used as a folder ({error.strerror}); choose another --out"

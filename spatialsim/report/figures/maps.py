@@ -162,7 +162,7 @@ def biomass_and_effort(
 
 
 def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
-    """Each cell is one tow of the dredge. Those that were towed show dark at the year's end."""
+    """The cells that were towed show dark at the year's end."""
     column, label, colours = CLOSE_LAYER
     outlines, side = cell_outlines(cells), cells["side_m"].iloc[0] / 1000
     inches = min(10.5 / len(parts), 4)
@@ -172,7 +172,7 @@ def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
         layer = paint(axis, outlines, part[column].to_numpy(), scale, colours)
         axis.set(xlim=(0, side), ylim=(0, side), xticks=[], yticks=[], title=title)
     _draw_scale(axes[0], side)
-    axes[0].set_xlabel("Each cell is one tow")
+    axes[0].set_xlabel("Towed cells show dark")
     scale.colour_bar(figure, layer, axes, label)
     return figure
 

@@ -78,6 +78,7 @@ class Fleets:
                     lists_tows=lists_tows,
                 )
                 season.fish(step, harvest)
+                harvest.finish()
                 harvests.append(harvest)
         return harvests
 

@@ -7,13 +7,14 @@ from spatialsim.seabed.fishery.fleet import Dredge
 from spatialsim.seabed.fishery.knowledge import Knowledge
 from spatialsim.seabed.fishery.outfit import Outfit, Tackle
 from spatialsim.seabed.stock.population import Population
+from spatialsim.streams import log_sd_of_mean
 from spatialsim_kernels.bed import Haul
 from spatialsim_kernels.rounds import Aim, Rounds, Tows, Window
 
 PATIENT_ROUNDS = 20  # after these, rounds grow, so that an emptied ground ends soon
 MOST_ROUNDS = 400
 MARGIN = 1.02  # a last round aims this far past its limit, and the excess is dropped at random
-FADED = 1e-6  # once Σ odds² has fallen this far, the odds are scaled afresh
+SPARE_ROUNDS = 2  # queued beyond those expected, since an idle round costs less than a wait
 
 QUOTA, EFFORT, UNPROFITABLE, CLOSED = "quota", "effort", "unprofitable", "closed"
 
@@ -22,9 +23,9 @@ class Harvest:
     """before: numbers [age, species, size, region] at its start, and `exploitable_kg` [species,
     region] of them.
 
-    The running totals are `tows` [triangle], `logged_kg` [triangle, fleet's species] and
-    `landed_kg` [fleet's species]. `listed`, if kept, has each round's tows as their triangles, and
-    their cells and logged kg [tow, 1 + fleet's species].
+    The running totals are `tow_count`, in real tows, and `landed_kg` [fleet's species]. `listed`,
+    if kept, has each round's cells as their triangles, and their places there and logged kg
+    [cell, 1 + fleet's species].
     """
 
     def __init__(
@@ -46,10 +47,25 @@ class Harvest:
         self._ground, self._before_by_tract = population.ground, population.by_tract()
         self.before = self._ground.tracts_by_region(self._before_by_tract)
         self.exploitable_kg = fleet.exploitable_kg(self.before, years_fished)
-        self.tows, self.tow_count = np.zeros(len(fleet.site)), 0
-        self.logged_kg = np.zeros((len(fleet.site), len(fleet.species)))
+        self.tow_count = 0
+        self._logbook = self._bed.device.zeros((len(fleet.site), 1 + fleet.keys.sums))
         self.landed_kg = np.zeros(len(fleet.species))
         self.listed: list[tuple[IndexArray, FloatArray]] | None = [] if lists_tows else None
+
+    def finish(self) -> None:
+        """After the last quota area."""
+        self._read_logbook = self._bed.device.download_later(self._logbook)
+        del self._bed  # the records must not keep a replaced state alive
+
+    @property
+    def tows(self) -> FloatArray:
+        """Real tows [triangle]."""
+        return np.asarray(self._read_logbook()[:, 0] * self._ground.tows_per_cell)
+
+    @property
+    def logged_kg(self) -> FloatArray:
+        """[triangle, fleet's species]"""
+        return self._read_logbook()[:, 1 : 1 + len(self.fleet.species)]
 
     def landed_and_killed(self) -> tuple[FloatArray, FloatArray]:
         """Numbers [age, species, size, region], which are known once the bed has advanced."""
@@ -57,7 +73,7 @@ class Harvest:
         for dredge, haul in self._hauls:
             if haul.has_tows:
                 assert haul.met is not None
-                met = self._ground.tracts_by_region(haul.met)
+                met = self._ground.tracts_by_region(haul.met())
                 landed += met * dredge.landed[..., None]
                 killed += met * dredge.killed[..., None]
         return landed, killed
@@ -69,13 +85,13 @@ class Harvest:
         killed = np.zeros(present.shape)
         for dredge, haul in self._hauls:
             if haul.has_tows and haul.met is not None:
-                killed += haul.met.sum(axis=0) * dredge.killed[..., None]
-        sweeps = np.bincount(ground.tract, self.tows * ground.grid.areas) / ground.tract_area
+                killed += haul.met().sum(axis=0) * dredge.killed[..., None]
+        sweeps = np.bincount(ground.tract, self.tows * ground.tow_area) / ground.tract_area
         if_absent = -np.expm1(-self._hauls[0][0].killed[..., None] * sweeps)
         return present, np.maximum(1 - ratio(killed, present, if_absent), 0)
 
     def fish(
-        self, area: int, triangles: IndexArray, limits_kg: FloatArray, most_tows: int
+        self, area: int, triangles: IndexArray, limits_kg: FloatArray, most_tows: float
     ) -> list[str]:
         """Fish one quota area, up to limits [fleet's species], of which some may be infinite.
 
@@ -83,25 +99,26 @@ class Harvest:
         species' index), the effort cap, or nothing left worth towing.
         """
         fleet, windows = self.fleet, self._outfit.windows(triangles)
-        limits = np.append(float(most_tows), limits_kg)
-        stops = [catching.at_limit == "stop" for catching in fleet.catches if catching]
-        reached = limits_kg <= 0
+        limits = np.append(np.floor(most_tows / self._ground.tows_per_cell + 0.5), limits_kg)
+        limited = dict(zip(fleet.species, limits_kg.tolist(), strict=True))
+        reached = {species for species, kg in limited.items() if kg <= 0}
         while True:
-            done = [species for species, own in zip(fleet.species, reached, strict=True) if own]
-            if (reached & stops).any():
-                ended = f"{QUOTA} {fleet.species[(reached & stops).argmax()]}"
+            done = sorted(reached)
+            if choking := reached & fleet.stops_at:
+                ended = f"{QUOTA} {min(choking)}"
                 break
-            if (reached | np.isinf(limits_kg)).all():
+            if all(species in reached or kg == np.inf for species, kg in limited.items()):
                 ended = QUOTA
                 break
-            limits[1:][reached] = np.inf
+            for species in done:
+                limits[1 + fleet.species.index(species)] = np.inf
             tackle = self._outfit.tackle(self._years_fished, discarded=tuple(done))
             outcome = self._rounds(tackle, area, windows, limits)
             if isinstance(outcome, str):
                 ended = outcome
                 break
-            reached[outcome] = True
-        return [QUOTA if own else ended for own in reached]
+            reached.add(fleet.species[outcome])
+        return [QUOTA if species in reached else ended for species in fleet.species]
 
     def _take_up(self, tackle: Tackle) -> None:
         haul = self._bed.take_up(tackle.gear, self._step)
@@ -113,65 +130,69 @@ class Harvest:
     ) -> int | str:
         """Tow until a species' limit binds, and return its place; or else say what did.
 
-        limits: tows, and then kg of each of the fleet's species. They are drawn down.
+        limits: cells, and then kg of each of the fleet's species. They are drawn down.
         """
-        fleet, keys, knowledge = self.fleet, self.fleet.keys.targeting, self._knowledge
+        fleet, outfit, knowledge = self.fleet, self._outfit, self._knowledge
         self._take_up(tackle)
-        rounds = Rounds(self._bed, len(fleet.site), len(limits), float(fleet.keys.tow_log_sd))
-        targeting = self._outfit.targeting(gain=knowledge.error * tackle.price)
-        typical_tow = np.tensordot(tackle.weights, self.before.sum(axis=(0, 3)), 2)
-        looks_again, first_spread, idle = True, 0.0, 0
-        for number in range(MOST_ROUNDS * len(windows)):
+        rounds = Rounds(
+            self._bed,
+            limits=limits,
+            typical_tow=(tackle.weights * self.before.sum(axis=(0, 3))).sum(axis=(1, 2)),
+            logbook=self._logbook,
+            log_sd=log_sd_of_mean(fleet.keys.tow_log_sd, self._ground.tows_per_cell),
+        )
+        targeting = outfit.targeting(gain=knowledge.error * tackle.price)
+        looks_each_round = fleet.has_windows or knowledge.learns
+        look, made, idle = True, 0, 0
+        while made < MOST_ROUNDS * len(windows) and idle < len(windows):
             if limits[0] < 1:
                 return EFFORT
             position = knowledge.windows.get(area, 0) % len(windows)
             knowledge.windows[area], window = position + 1, windows[position]
             if knowledge.learns:
-                targeting = self._outfit.targeting_blindly(knowledge.learned_site(window.triangles))
-            look = looks_again or fleet.has_windows or knowledge.learns
-            share = keys.round_share * 1.1 ** min(max(number - PATIENT_ROUNDS, 0), MOST_ROUNDS)
-            aim = Aim(
-                wanted_tows=keys.window_share * window.cells * fleet.has_windows,
-                share=share,
-                margin=MARGIN if look else MARGIN + min(share, 1) / 2,  # old odds are too high
-                value_left=_value_left(limits, typical_tow),
-                limits=limits,
-            )
-            self._key += 1
+                targeting = outfit.targeting_blindly(knowledge.learned_site(window.triangles))
+            expected = max(outfit.usual_rounds.get(area, 0) - made, made // 2) + SPARE_ROUNDS
+            count = 1 if looks_each_round else min(expected, MOST_ROUNDS - made)
+            aims = (self._aim(window, made + n, look and n == 0) for n in range(count))
             tows = rounds.fish(
-                window, targeting, aim, self._key, look=look, list_tows=self.listed is not None
+                window,
+                targeting,
+                aims,
+                self._key + 1,
+                look=look,
+                by_triangle=knowledge.learns,
+                list_tows=self.listed is not None,
             )
+            made, self._key = made + tows.rounds, self._key + tows.rounds
             if tows.count:
                 self._log(window, tows, tackle.price)
                 limits[0] -= tows.count
                 limits[1:] -= tows.landed[: len(fleet.species)]
-                typical_tow = tows.landed if tows.landed[-1] > 0 else typical_tow
             if tows.binding is not None:
+                outfit.usual_rounds[area] = made
                 return tows.binding - 1 if tows.binding else EFFORT
-            first_spread = tows.spread if look else first_spread
-            looks_again = tows.spread <= FADED * first_spread
-            idle = idle + 1 if look and not tows.spread else 0
-            if idle >= len(windows):
-                break
+            idle = idle + 1 if tows.found_nothing else 0
+            look = looks_each_round or tows.has_faded
         return UNPROFITABLE
 
+    def _aim(self, window: Window, number: int, has_looked: bool) -> Aim:
+        keys = self.fleet.keys.targeting
+        share = keys.round_share * 1.1 ** min(max(number - PATIENT_ROUNDS, 0), MOST_ROUNDS)
+        return Aim(
+            wanted_tows=keys.window_share * window.cells * self.fleet.has_windows,
+            share=share,
+            margin=MARGIN if has_looked else MARGIN + min(share, 1) / 2,  # old odds are too high
+        )
+
     def _log(self, window: Window, tows: Tows, price: float) -> None:
-        species, triangles = len(self.fleet.species), window.triangles
-        self.tow_count += tows.count
-        self.tows[triangles] += tows.tows
-        self.logged_kg[triangles] += tows.logged[:, :species]
+        species, tows_per_cell = len(self.fleet.species), self._ground.tows_per_cell
+        self.tow_count += tows.count * tows_per_cell
         self.landed_kg += tows.landed[:species]
+        if tows.by_triangle is None:
+            return
+        cells, values = tows.by_triangle[:, 0], price * tows.by_triangle[:, -1]
         if self._knowledge.learns:
-            self._knowledge.learn(triangles, tows.tows, price * tows.logged[:, -1])
+            self._knowledge.learn(window.triangles, cells * tows_per_cell, values)
         if self.listed is not None and tows.listed is not None:
-            towed = np.repeat(triangles, tows.tows.astype(int))
+            towed = np.repeat(window.triangles, cells.astype(int))
             self.listed.append((towed, tows.listed[:, : 1 + species]))
-
-
-def _value_left(limits: FloatArray, typical_tow: FloatArray) -> float:
-    """The value of the tows that would fill the nearest catch limit, if they were like this one."""
-    sums = typical_tow.tolist()
-    fills = [
-        left * sums[-1] / kg for left, kg in zip(limits[1:].tolist(), sums, strict=False) if kg > 0
-    ]
-    return max(min([fill for fill in fills if fill < np.inf], default=np.inf), 0.0)

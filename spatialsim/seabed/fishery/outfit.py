@@ -30,6 +30,7 @@ class Outfit:
         self._cost, self._site = device.upload(fleet.cost), device.upload(fleet.site)
         self._tackle: dict[tuple[int, tuple[int, ...]], Tackle] = {}
         self._windows: dict[bytes, list[Window]] = {}
+        self.usual_rounds: dict[int, int] = {}  # in a step, by quota area; a guess that saves time
 
     def tackle(self, years_fished: int, discarded: tuple[int, ...] = ()) -> Tackle:
         """discarded: the species that it may no longer land."""
@@ -59,16 +60,17 @@ class Outfit:
     def _split(self, triangles: IndexArray) -> list[IndexArray]:
         ordered = triangles[np.argsort(self.fleet.position[triangles], kind="stable")]
         cells = np.cumsum(self._ground.grid.counts[ordered])
-        count = max(round(cells[-1] / self.fleet.keys.targeting.window_cells), 1)
+        tows = cells[-1] * self._ground.tows_per_cell
+        count = max(round(tows / self.fleet.keys.targeting.window_cells), 1)
         return np.split(ordered, np.flatnonzero(np.diff((cells - 1) * count // cells[-1])) + 1)
 
     def targeting(self, gain: FloatArray) -> Targeting:
-        """For a fleet that sees each cell's value times a gain [triangle]."""
+        """For a fleet that sees each tow's value times a gain [triangle]."""
         return Targeting(
             power=float(self.fleet.keys.targeting.power),
             floor=float(self.fleet.keys.lowest_value_per_tow),
             above_mean=self.fleet.above_mean,
-            gain=self._device.upload(gain),
+            gain=self._device.upload(gain / self._ground.tows_per_cell),
             cost=self._cost,
             site=self._site,
         )

@@ -76,7 +76,7 @@ class Season:
             reachable & ((ground.region == area) | (area == WHOLE)) for area in self.areas
         ]
         cells = np.array([(mask @ ground.grid.counts).max() for mask in self._open])
-        self._tows_left = fleet.keys.max_sweeps_per_year * cells
+        self._tows_left = fleet.keys.max_sweeps_per_year * cells * ground.tows_per_cell
         allowed = min(tows.values(), default=np.inf)
         most_tows = min(fleet.keys.max_tows_per_year or np.inf, allowed)
         self._gets_its_tows = np.full(len(self.areas), most_tows == allowed)
@@ -108,7 +108,7 @@ class Season:
                 area,
                 triangles=np.flatnonzero(self._open[place][step]),
                 limits_kg=limits,
-                most_tows=int(share * self._tows_left[place] + 0.5),
+                most_tows=share * self._tows_left[place],
             )
             missed = self._is_f & (self._ended[:, place] != QUOTA)  # no later step makes it up
             self._missed_f[missed, place] = self._ended[missed, place]

@@ -6,6 +6,7 @@ therefore pooled by size over the open ground, and the long run is that of those
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,26 +59,30 @@ class PooledSpr:
         self._band, regions = (own[ground.tract_triangle] for own in (ground.band, ground.region))
         self._columns = [regions == n for n in range(len(ground.regions))] + [regions >= 0]
 
-    def _pooled_escape(self, years: list[Escapement], tracts: Array) -> Array:
-        """[step of those years, size]"""
-        present = np.concatenate([year.present[self._number][..., tracts] for year in years])
-        escape = np.concatenate([year.escape[self._number][..., tracts] for year in years])
-        weights = present + TRACE_PER_M2 * self._tract_area[tracts]
-        return np.asarray((weights * escape).sum(axis=2) / weights.sum(axis=2))
-
     def _pools(self, records: list[Escapement], history_years: int) -> Iterator[_Pool]:
         """Ground that is closed throughout stands apart, so that it counts from its first year
         for what it will protect. So does each kind of growth."""
         found = list(cycles.cycles([record.rest for record in records], history_years))
+        was_open = np.array([record.is_open for record in records])
+        present = np.array([record.present[self._number] for record in records])
+        present += TRACE_PER_M2 * self._tract_area
+        escaped = present * [record.escape[self._number] for record in records]
+
+        @cache
+        def pooled(tracts: bytes) -> tuple[Array, list[tuple[int, float]]]:
+            """For a mask: the escape [year, step, size], and the recruits of each place."""
+            mask = np.frombuffer(tracts, bool)
+            escape = escaped[..., mask].sum(axis=3) / present[..., mask].sum(axis=3)
+            return escape, [pair for pair in enumerate((self._recruits @ mask).tolist()) if pair[1]]
+
         for column, inside in enumerate(self._columns):
             for year, window in enumerate(cycles.windows(found, inside, len(records))):
-                is_open = np.any([record.is_open for record in records[window]], axis=0)
-                kinds = np.where(inside, 2 * self._band + is_open, -1)
-                for kind in np.unique(kinds[inside]):
-                    escape = self._pooled_escape(records[window], kinds == kind)
-                    recruits = self._recruits @ (kinds == kind)
-                    for place in np.flatnonzero(recruits).tolist():
-                        yield _Pool(year, column, place, recruits[place], escape)
+                kinds = np.where(inside, 2 * self._band + was_open[window].any(axis=0), -1)
+                for kind in sorted(set(kinds.tolist()) - {-1}):
+                    escape, places = pooled((kinds == kind).tobytes())
+                    by_step = escape[window].reshape(-1, escape.shape[-1])
+                    for place, recruits in places:
+                        yield _Pool(year, column, place, recruits, by_step)
 
     def spawners_kg(self, records: list[Escapement], history_years: int) -> Array:
         """The long-run SSB [year, column] that unfished recruitment would give."""

@@ -12,6 +12,7 @@ from spatialsim_kernels import LANES
 from spatialsim_mesh import CellGrid, MeshError
 
 DEFAULT_BLOCKS = 100
+FEWEST_CELLS_PER_TRIANGLE = 30
 
 
 class Ground:
@@ -20,21 +21,24 @@ class Ground:
     A mesh node on the border of a region, zone, named area or growth band has a separate node on
     each side, so that each node lies in just one of each, and fishing cannot leak across a closure.
     The ground that is alike in all four is a tract. Each growth band's nodes fill whole pages; the
-    spare nodes have no area.
+    spare nodes have no area. A cell stands for `tows_per_cell` real tows, each of `tow_area`.
     """
 
     def __init__(self, basemap: Basemap, seabed: Seabed) -> None:
         self.mesh, self.plane = basemap.mesh, basemap.plane
-        cells = self.mesh.ground_area / seabed.ground.cell_area_m2
+        self.tows_per_cell = seabed.ground.tows_per_cell
+        cell_area = self.cell_area = seabed.ground.cell_area_m2 * self.tows_per_cell
+        cells = self.mesh.ground_area / cell_area
         if cells > MOST_CELLS:
             raise InputError(
                 f"seabed.ground.cell_area_m2: gives {cells:.3g} cells and the limit is "
-                f"{MOST_CELLS:.0e}; use larger cells"
+                f"{MOST_CELLS:.0e}; raise tows_per_cell"
             )
         try:
-            self.grid = CellGrid(self.mesh, seabed.ground.cell_area_m2)
+            self.grid = CellGrid(self.mesh, cell_area)
         except MeshError as error:
             raise InputError(f"seabed.ground.cell_area_m2: {error}") from None
+        self.tow_area = self.grid.areas / self.tows_per_cell
         self.areas = Areas(basemap, seabed)
         self.triangle_area = self.mesh.areas[self.mesh.on_ground]
         self.centres = self.mesh.centroids[self.mesh.on_ground]
@@ -55,6 +59,27 @@ class Ground:
             self.band = np.digitize(self.triangle_depth("deep_growth"), self.band_depths)
         self._place_nodes()
         self._lay_blocks(seabed.block_km)
+
+    @property
+    def cells_per_triangle(self) -> float:
+        """In the triangle of a place that is picked at random. Slivers then count for little."""
+        return float(np.average(self.triangle_area / self.cell_area, weights=self.triangle_area))
+
+    @property
+    def suggested_tows_per_cell(self) -> int:
+        most = self.cells_per_triangle * self.tows_per_cell / FEWEST_CELLS_PER_TRIANGLE
+        return max(int(most), 1)
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.tows_per_cell <= self.suggested_tows_per_cell:
+            return self.areas.warnings
+        return [
+            *self.areas.warnings,
+            f"seabed.ground.tows_per_cell: leaves about {self.cells_per_triangle:.2g} cells in a "
+            f"triangle, and under {FEWEST_CELLS_PER_TRIANGLE} make the fishing coarse; use "
+            f"{self.suggested_tows_per_cell}, or fewer nodes",
+        ]
 
     @property
     def has_depth(self) -> bool:
@@ -131,4 +156,5 @@ class Ground:
             np.column_stack([self.region, squares]), axis=0, return_inverse=True
         )
         self.block, self.block_region = block.ravel(), names[:, 0]
+        self.block_regions = tuple(self.regions[region] for region in self.block_region)
         self.block_area = np.bincount(self.block, self.triangle_area)

@@ -30,7 +30,7 @@ def _centre(parts: Parts) -> Array:
 class CloseView:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._middle = parts, _centre(parts)
-        self._side = CELLS_ACROSS * np.sqrt(parts.keys.ground.cell_area_m2)
+        self._side = CELLS_ACROSS * np.sqrt(parts.ground.cell_area)
         across = self._side * np.linspace(-0.5, 0.5, POINTS_ACROSS)
         points = self._middle + np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
         self._triangles, self._cells = parts.ground.grid.cells_at(points)

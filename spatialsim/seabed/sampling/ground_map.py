@@ -9,16 +9,26 @@ from spatialsim.seabed.sampling.parts import Parts
 OTHER_POWER = 1.0  # stands for targeting by the threshold rule
 
 
-def ground_map(parts: Parts, n: int, years: Array, is_open: Array) -> GroundMap:
-    """For one species. is_open: [year, step, triangle], what the closures leave. The fleets share
-    the effort as they do in the yardstick."""
+def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
+    """Of landing and of being killed [2, step, size], under even fishing at a full F of one."""
+    gears, own = parts.yardsticks[n].gears(year - parts.years.first), slice(parts.species[n].sizes)
+    effort = (gears.sweeps[:, None] * gears.season).T
+    return np.array([effort @ gears.landed[:, own], effort @ gears.killed[:, own]])
+
+
+def ground_map(
+    parts: Parts, n: int, years: Array, is_open: Array, hazards: Array | None = None
+) -> GroundMap:
+    """For one species. is_open: [year, step, triangle], what the closures leave. hazards: each
+    year's, if they are known already. The fleets share the effort as they do in the yardstick."""
     ground, species = parts.ground, parts.species[n]
     fleets, own = [fleet for fleet in parts.fleets if n in fleet.species], slice(species.sizes)
     reached = np.zeros(is_open.shape[1:], bool)
     for fleet in fleets:
         reached |= np.outer(fleet.season > 0, fleet.site > 0)
-    gears = [parts.yardsticks[n].gears(year - parts.years.first) for year in years.tolist()]
-    effort = np.array([(gear.sweeps[:, None] * gear.season).T for gear in gears])
+    if hazards is None:
+        hazards = np.array([yearly_hazards(parts, n, year) for year in years.tolist()])
+    sweeps = parts.yardsticks[n].gears(int(years[-1]) - parts.years.first).sweeps
     powers = [OTHER_POWER if fleet.has_windows else fleet.keys.targeting.power for fleet in fleets]
     return GroundMap(
         centres=ground.centres,
@@ -29,8 +39,8 @@ def ground_map(parts: Parts, n: int, years: Array, is_open: Array) -> GroundMap:
         band=ground.band,
         growth=species.growth[:, own, own],
         is_open=is_open & reached,
-        landed=effort @ np.array([gear.landed[:, own] for gear in gears]),
-        killed=effort @ np.array([gear.killed[:, own] for gear in gears]),
-        power=float(ratio(gears[-1].sweeps @ powers, gears[-1].sweeps.sum(), 0)),
+        landed=hazards[:, 0],
+        killed=hazards[:, 1],
+        power=float(ratio(sweeps @ powers, sweeps.sum(), 0)),
         in_reach=reached,
     )

@@ -8,6 +8,9 @@ from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.streams import Streams, mean_one_lognormal
+
+GOLDEN = (5**0.5 - 1) / 2
 
 
 def biomass_map(ground: Ground, kg: FloatArray) -> FloatArray:
@@ -19,7 +22,7 @@ def biomass_map(ground: Ground, kg: FloatArray) -> FloatArray:
 def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
     """In each triangle: biomass on 1 January, the share swept by fleets that land the stock, and
     the share of the year for which it was closed."""
-    counts, tables = parts.ground.grid.counts, []
+    counts, tables = parts.ground.grid.counts * parts.ground.tows_per_cell, []
     for record in records:
         assert record.biomass_map is not None
         for n, stock in enumerate(parts.stocks):
@@ -46,13 +49,31 @@ def triangles(ground: Ground) -> pd.DataFrame:
     return pd.DataFrame(table).assign(crs=ground.plane.crs)
 
 
-def tow_table(parts: Parts, harvest: Harvest, year: int, step: int) -> pd.DataFrame:
-    """A row for each tow and species. `cell` is the same number whenever that cell is towed."""
+def _within_cells(ground: Ground, triangle: IndexArray, cell: IndexArray) -> FloatArray:
+    """Where the real tows of these cells lie: metres [cell, tow, xy], on an even lattice."""
+    count = ground.tows_per_cell
+    if count == 1:
+        return ground.grid.centres(triangle, cell)[:, None]
+    out, across = (np.arange(count) + 0.5) / count, (np.arange(count) * GOLDEN + 0.5) % 1
+    weights = (1 - out) * (1 - across), out * (1 - across), out * across, (1 - out) * across
+    return np.asarray(np.column_stack(weights) @ ground.grid.outlines(triangle, cell))
+
+
+def tow_table(
+    parts: Parts, harvest: Harvest, year: int, step: int, streams: Streams
+) -> pd.DataFrame:
+    """A row for each real tow and species. `cell` is the same number whenever that tow's ground is
+    towed. The tows of one cell share its logged catch, each by its own noise."""
     assert harvest.listed
-    ground, fleet = parts.ground, harvest.fleet
+    ground, fleet, each = parts.ground, harvest.fleet, parts.ground.tows_per_cell
     triangle, listed = (np.concatenate(part) for part in zip(*harvest.listed, strict=True))
-    cell, catches = listed[:, 0].astype(np.int64), listed[:, 1:].T
-    x, y = ground.grid.centres(triangle, cell).T
+    place = listed[:, 0].astype(np.int64)
+    x, y = _within_cells(ground, triangle, place).reshape(-1, 2).T
+    normal = streams("tows in a cell", fleet.name, year, step).standard_normal((len(place), each))
+    noise = mean_one_lognormal(normal, fleet.keys.tow_log_sd)
+    catches = listed[:, 1:].T[..., None] * noise / noise.sum(axis=1, keepdims=True)
+    first_cell = np.cumsum(ground.grid.counts) - ground.grid.counts
+    cell = np.add.outer((first_cell[triangle] + place) * each, np.arange(each)).ravel()
 
     def names(codes: IndexArray | int, known: tuple[str, ...]) -> pd.Categorical:
         return pd.Categorical.from_codes(codes + 0 * cell, known)
@@ -61,12 +82,12 @@ def tow_table(parts: Parts, harvest: Harvest, year: int, step: int) -> pd.DataFr
         "year": np.int32(year),
         "step": np.int8(step + 1),
         "fleet": names(parts.fleets.index(fleet), tuple(own.name for own in parts.fleets)),
-        "region": names(ground.region[triangle], ground.regions),
-        "cell": (np.cumsum(ground.grid.counts) - ground.grid.counts)[triangle] + cell + 1,
+        "region": names(np.repeat(ground.region[triangle], each), ground.regions),
+        "cell": cell + 1,
         "x_m": x,
         "y_m": y,
     }
     return pd.concat(
-        pd.DataFrame(tows | {"stock": names(n, parts.stocks), "catch_kg": np.float32(kg)})
+        pd.DataFrame(tows | {"stock": names(n, parts.stocks), "catch_kg": np.float32(kg.ravel())})
         for n, kg in zip(fleet.species, catches, strict=True)
     )

@@ -1,250 +1,233 @@
 """The seabed's catches, samples and logbooks as FisheryData."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery.cpue import INDICES
-from spatialsim.data.fishery.records import (
-    Composition,
-    FisheryData,
-    Logbook,
-    Series,
-    log_sd_from_cv,
-)
-from spatialsim.data.fishery.seabed import SurveyStations
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.sampling.ground_map import ground_map
+from spatialsim.data.fishery.records import Composition, FisheryData, Logbook, Series
+from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
+from spatialsim.seabed.sampling.chronicle import Chronicle
+from spatialsim.seabed.sampling.ground_map import ground_map, yearly_hazards
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.real import real_species
-from spatialsim.seabed.sampling.record import FleetYear, YearRecord
+from spatialsim.seabed.sampling.record import YearRecord
 from spatialsim.seabed.sampling.survey import Hauls, Sample
-from spatialsim.seabed.stock.species import Species
-from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
+
+SampleOf = Callable[[YearRecord], Sample | None]
 
 
-def sample_catch(
-    parts: Parts, fleet: Fleet, fished: FleetYear, streams: Streams, year: int
-) -> None:
-    """Add the year's reports and samples: of the landings, and of all that the gear killed."""
-    for n in fleet.species:
-        species = parts.species[n]
-        for place, region in enumerate(parts.ground.regions):
-            key = fleet.name, species.name, region, year
-            own = slice(species.ages + 1), n, slice(species.sizes), place
-            for samples, numbers in (
-                (fished.samples, fished.landed[own]),
-                (fished.dead_samples, fished.killed[own]),
-            ):
-                samples[n, place] = _sample(numbers, species, fleet, streams("catch samples", *key))
+class Pooling:
+    """One species' data, with a series for each gear and region. Biology is the true mean at age.
 
+    With `only_totals` they are catches, indices and logbooks alone, with one age of weight one.
+    """
 
-def _sample(numbers: Array, species: Species, fleet: Fleet, random: np.random.Generator) -> Sample:
-    """From numbers [age from 0, size]."""
-    keys, weight = fleet.keys, species.weight[: species.sizes]
-    log_sd, at_age = float(log_sd_from_cv(keys.catch_cv)), numbers[1:].sum(axis=1)
-    error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
-    return Sample(
-        total=float(error * numbers.sum(axis=0) @ weight / 1000),
-        log_sd=log_sd,
-        weight=ratio(numbers[1:] @ weight, at_age),
-        ages=sample_proportions(random, at_age, keys.ages_sampled),
-        age_sample_size=keys.ages_sampled,
-        sizes=sample_proportions(random, numbers.sum(axis=0), keys.sizes_sampled),
-        size_sample_size=keys.sizes_sampled,
-    )
+    def __init__(self, parts: Parts, n: int, chronicle: Chronicle, only_totals: bool) -> None:
+        self._parts, self._n, self._species = parts, n, parts.species[n]
+        self._chronicle, self._only_totals = chronicle, only_totals
+        self._years = chronicle.by_year("years", lambda record: record.year)
 
-
-def _catches(
-    fleet: Fleet, years: list[FleetYear], species: Species, n: int, place: int, **names: str
-) -> Series:
-    """A fleet's landings in one region, with its dead catch if that is any more."""
-    tows = np.array([year.tows_by_step[:, place] for year in years])
-    catching, shares = fleet.catches[n], ratio(tows, tows.sum(axis=1, keepdims=True), fleet.season)
-    assert catching
-    described = {"step_shares": shares, "gear_changes": fleet.gear_changes(n), **names}
-    described["tows_per_day"] = fleet.keys.tows_per_day or np.nan
-    landings = _series(
-        [year.samples.get((n, place)) for year in years],
-        species,
-        fleet.exploitable(0)[n],
-        handling=fleet.handling(n, species.sizes, counts_deaths=False),
-        **described,
-    )
-    if not (catching.discard_mortality or catching.incidental_mortality):
-        return landings
-    dredge = fleet.dredge(0, np.ones(len(fleet.catches), bool))
-    landed_kg = np.array([year.landed[:, n, :, place] @ species.weight for year in years])
-    killed_kg = np.array([year.killed[:, n, :, place] @ species.weight for year in years])
-    unfished_kg = species.per_recruit.sum(axis=0) * species.weight
-    usual = ratio(unfished_kg @ dredge.landed[n], unfished_kg @ dredge.killed[n], 0)[1:]
-    ages = slice(1, species.ages + 1)
-    dead = _series(
-        [year.dead_samples.get((n, place)) for year in years],
-        species,
-        dredge.killed[n],
-        handling=fleet.handling(n, species.sizes, counts_deaths=True),
-        landed_share=ratio(landed_kg.sum(axis=1), killed_kg.sum(axis=1), 1),
-        landed_share_at_age=ratio(landed_kg[:, ages], killed_kg[:, ages], usual),
-        **described,
-    )
-    return replace(landings, dead=dead)
-
-
-def _series(
-    samples: list[Sample | None], species: Species, selectivity: Array, **description: Any
-) -> Series:
-    """An age that was not caught gets its mean weight over the years, or else the unfished one."""
-    no_ages, no_sizes = np.full(species.ages, np.nan), np.full(species.sizes, np.nan)
-    missing = Sample(np.nan, np.nan, no_ages, no_ages, np.nan, no_sizes, np.nan)
-    columns: Any = map(np.array, zip(*(sample or missing for sample in samples), strict=True))
-    years = Sample(*columns)
-    weight = years.weight
-    unfished = species.mean_at_age(species.per_recruit.sum(axis=0), species.weight, selectivity)
-    usual = ratio(np.nansum(weight, axis=0), (~np.isnan(weight)).sum(axis=0), unfished)
-    return Series(
-        total=np.asarray(years.total),
-        log_sd=np.asarray(years.log_sd),
-        weight=np.where(np.isnan(weight), usual, weight),
-        ages=Composition(years.ages, np.asarray(years.age_sample_size, float)),
-        sizes=Composition(years.sizes, np.asarray(years.size_sample_size, float)),
-        **description,
-    )
-
-
-def _stations(parts: Parts, number: int, n: int, records: list[YearRecord]) -> SurveyStations:
-    survey, sizes = parts.surveys[number], parts.species[n].sizes
-    none = Hauls(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, sizes)))
-    yearly = [record.hauls.get(number, {}).get(n, none) for record in records]
-    hauls = Hauls(*map(np.concatenate, zip(*yearly, strict=True)))
-    return SurveyStations(
-        gear=survey.name,
-        step=survey.step,
-        year=np.repeat([record.year for record in records], [len(own.area) for own in yearly]),
-        place=hauls.triangles,
-        area=hauls.area,
-        catch=hauls.catch,
-        total=hauls.total,
-        counts=hauls.counts,
-        caught=np.array([survey.stated(record.year)[n, :sizes] for record in records]),
-    )
-
-
-def fishery_data(parts: Parts, n: int, records: list[YearRecord]) -> FisheryData:
-    """One species' data, with a series for each gear and region. Biology is the true mean at
-    age."""
-    species, ground, steps = parts.species[n], parts.ground, parts.keys.steps_per_year
-
-    def names(gear: str, region: str) -> dict[str, str]:
-        name = f"{gear}:{region}" if len(ground.regions) > 1 else gear
-        return {"name": name, "gear": gear, "region": region}
-
-    fleets, surveys, logbooks = [], [], []
-    for number, fleet in enumerate(parts.fleets):
-        if n not in fleet.species:
-            continue
-        years = [record.fleets[number] for record in records]
-        for place, region in enumerate(ground.regions):
-            fleets.append(_catches(fleet, years, species, n, place, **names(fleet.name, region)))
-        has_logbook = np.array([[n not in real_species(parts, record.year)] for record in records])
-        tows = np.array([np.bincount(ground.block, year.tows) for year in years])
-        logged_kg = np.array([np.bincount(ground.block, year.logged_kg[n]) for year in years])
-        logbooks.append(
-            Logbook(
-                gear=fleet.name,
-                tows=tows * has_logbook,
-                catch_kg=logged_kg * has_logbook,
-                block_regions=tuple(ground.regions[region] for region in ground.block_region),
-                block_areas_km2=ground.block_area / 1e6,
-                effort=tows.sum(axis=1),
-                timing=float(fleet.season @ np.arange(steps) / steps),
-            )
+    def data(self) -> FisheryData:
+        parts, n, species = self._parts, self._n, self._species
+        places, steps = range(len(parts.ground.regions)), parts.keys.steps_per_year
+        fleets = [number for number, fleet in enumerate(parts.fleets) if n in fleet.species]
+        surveys = [number for number, survey in enumerate(parts.surveys) if n in survey.species]
+        one_age = np.ones((len(self._years), len(places), 1))
+        data = FisheryData(
+            years=self._years,
+            regions=parts.ground.regions,
+            fleets=tuple(self._catches(number, place) for number in fleets for place in places),
+            surveys=tuple(self._index(number, place) for number in surveys for place in places),
+            natural_mortality=np.nan * one_age,
+            maturity=one_age,
+            spawning_weight=one_age,
+            spawning_time=species.spawning_step / steps,
+            logbooks=tuple(map(self._logbook, fleets)),
         )
-    for number, survey in enumerate(parts.surveys):
-        for place, region in enumerate(ground.regions if n in survey.species else ()):
-            samples = [record.surveys.get(number, {}).get((n, place)) for record in records]
-            caught, changes = (
-                survey.caught(records[0].year),
-                survey.keys.catches[species.name].changes,
+        if self._only_totals:
+            return data
+        return replace(
+            data,
+            natural_mortality=self._mean_at_age("mortality", "start", species.usual_mortality),
+            maturity=self._mean_at_age("maturity", "spawning", species.maturity),
+            spawning_weight=self._mean_at_age(
+                "spawning weight", "spawning", species.weight, species.maturity
+            ),
+            size_biology=species.size_biology(),
+            ground=self._ground_map(),
+            stations=tuple(map(self._stations, surveys)),
+        )
+
+    def _by_year(self, name: tuple[Any, ...], value_of: Callable[[YearRecord], Any]) -> Array:
+        return self._chronicle.by_year((self._n, *name), value_of)
+
+    def _mean_at_age(self, name: str, when: str, *by_size: Array) -> Array:
+        """[year, region, age], among the numbers that a record has under the name `when`."""
+
+        def means(records: list[YearRecord]) -> Array:
+            numbers = [getattr(record, when)[:, self._n].transpose(2, 0, 1) for record in records]
+            return self._species.mean_at_age(np.array(numbers), *by_size)
+
+        return self._chronicle.joined((self._n, name), means)
+
+    def _names(self, gear: str, place: int) -> dict[str, Any]:
+        regions = self._parts.ground.regions
+        name = f"{gear}:{regions[place]}" if len(regions) > 1 else gear
+        return {"name": name, "gear": gear, "region": regions[place]}
+
+    def _series(
+        self, key: tuple[Any, ...], sample_of: SampleOf, selectivity: Array, **description: Any
+    ) -> Series:
+        """An age that was not caught gets its mean weight over the years, or else the unfished."""
+        species = self._species
+
+        def column(field: str, shape: int | tuple[()] = ()) -> Array:
+            def value_of(record: YearRecord) -> Any:
+                sample = sample_of(record)
+                return getattr(sample, field) * 1.0 if sample else np.full(shape, np.nan)
+
+            return self._by_year((*key, field), value_of)
+
+        description |= {"total": column("total"), "log_sd": column("log_sd")}
+        if self._only_totals:
+            return Series(weight=np.ones((len(self._years), 1)), **description)
+        weight = column("weight", species.ages)
+        unfished = species.mean_at_age(species.per_recruit.sum(axis=0), species.weight, selectivity)
+        usual = ratio(np.nansum(weight, axis=0), (~np.isnan(weight)).sum(axis=0), unfished)
+        return Series(
+            weight=np.where(np.isnan(weight), usual, weight),
+            ages=Composition(column("ages", species.ages), column("age_sample_size")),
+            sizes=Composition(column("sizes", species.sizes), column("size_sample_size")),
+            **description,
+        )
+
+    def _catches(self, number: int, place: int) -> Series:
+        """A fleet's landings in one region, with its dead catch if that is any more."""
+        n, fleet, sizes = self._n, self._parts.fleets[number], self._species.sizes
+        landings = self._series(
+            ("landings", number, place),
+            lambda record: record.fleets[number].samples.get((n, place)),
+            selectivity=fleet.exploitable(0)[n],
+            tows_per_day=fleet.keys.tows_per_day or np.nan,
+            **self._names(fleet.name, place),
+        )
+        if self._only_totals:
+            return landings
+        tows = self._by_year(
+            ("tows by step", number, place),
+            lambda record: record.fleets[number].tows_by_step[:, place],
+        )
+        landings = replace(
+            landings,
+            step_shares=ratio(tows, tows.sum(axis=1, keepdims=True), fleet.season),
+            gear_changes=fleet.gear_changes(n),
+            handling=fleet.handling(n, sizes, counts_deaths=False),
+        )
+        catching = fleet.catches[n]
+        assert catching
+        if not (catching.discard_mortality or catching.incidental_mortality):
+            return landings
+        return replace(landings, dead=self._dead_catch(landings, number, place))
+
+    def _dead_catch(self, landings: Series, number: int, place: int) -> Series:
+        n, species, fleet = self._n, self._species, self._parts.fleets[number]
+
+        def kg_at_age(fate: str) -> Array:
+            return self._by_year(
+                (fate, number, place),
+                lambda record: (
+                    getattr(record.fleets[number], fate)[:, n, :, place] @ species.weight
+                ),
             )
-            when = {
-                "units": survey.keys.units,
-                "timing": survey.step / steps,
-                "gear_changes": changes,
-                "efficiency": survey.keys.catches[species.name].efficiency,
-            }
-            surveys.append(
-                _series(samples, species, caught[n], **when, **names(survey.name, region))
+
+        dredge = fleet.dredge(0, np.ones(len(fleet.catches), bool))
+        landed_kg, killed_kg = kg_at_age("landed"), kg_at_age("killed")
+        unfished_kg = species.per_recruit.sum(axis=0) * species.weight
+        usual = ratio(unfished_kg @ dredge.landed[n], unfished_kg @ dredge.killed[n], 0)[1:]
+        ages = slice(1, species.ages + 1)
+        return self._series(
+            ("dead catch", number, place),
+            lambda record: record.fleets[number].dead_samples.get((n, place)),
+            selectivity=dredge.killed[n],
+            handling=fleet.handling(n, species.sizes, counts_deaths=True),
+            landed_share=ratio(landed_kg.sum(axis=1), killed_kg.sum(axis=1), 1),
+            landed_share_at_age=ratio(landed_kg[:, ages], killed_kg[:, ages], usual),
+            step_shares=landings.step_shares,
+            gear_changes=landings.gear_changes,
+            tows_per_day=landings.tows_per_day,
+            **self._names(fleet.name, place),
+        )
+
+    def _index(self, number: int, place: int) -> Series:
+        n, survey = self._n, self._parts.surveys[number]
+        gear = survey.keys.catches[self._species.name]
+        return self._series(
+            ("survey", number, place),
+            lambda record: record.surveys.get(number, {}).get((n, place)),
+            selectivity=survey.caught(int(self._years[0]))[n],
+            units=survey.keys.units,
+            timing=survey.step / self._parts.keys.steps_per_year,
+            gear_changes=gear.changes,
+            efficiency=gear.efficiency,
+            **self._names(survey.name, place),
+        )
+
+    def _logbook(self, number: int) -> Logbook:
+        parts, n, ground = self._parts, self._n, self._parts.ground
+        fleet, steps = parts.fleets[number], parts.keys.steps_per_year
+        is_kept = self._by_year(
+            ("logged",), lambda record: [n not in real_species(parts, record.year)]
+        )
+        tows = self._by_year(
+            ("tows", number), lambda record: np.bincount(ground.block, record.fleets[number].tows)
+        )
+        logged_kg = self._by_year(
+            ("logged kg", number),
+            lambda record: np.bincount(ground.block, record.fleets[number].logged_kg[n]),
+        )
+        return Logbook(
+            gear=fleet.name,
+            tows=tows * is_kept,
+            catch_kg=logged_kg * is_kept,
+            block_regions=ground.block_regions,
+            block_areas_km2=ground.block_area / 1e6,
+            effort=tows.sum(axis=1),
+            timing=float(fleet.season @ np.arange(steps) / steps),
+        )
+
+    def _ground_map(self) -> GroundMap:
+        parts, n = self._parts, self._n
+        hazards = self._by_year(("hazards",), lambda record: yearly_hazards(parts, n, record.year))
+        is_open = self._chronicle.by_year("open", lambda record: record.is_open)
+        return ground_map(parts, n, self._years, is_open, hazards)
+
+    def _stations(self, number: int) -> SurveyStations:
+        n, survey, sizes = self._n, self._parts.surveys[number], self._species.sizes
+        none = Hauls(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, sizes)))
+
+        def hauls_of(record: YearRecord) -> Hauls:
+            return record.hauls.get(number, {}).get(n, none)
+
+        def column(field: str) -> Array:
+            return self._chronicle.joined(
+                (n, "hauls", number, field),
+                lambda records: np.concatenate([getattr(hauls_of(r), field) for r in records]),
             )
 
-    start = np.array([record.start[:, n].transpose(2, 0, 1) for record in records])
-    spawning = np.array([record.spawning[:, n].transpose(2, 0, 1) for record in records])
-    recorded_years = np.array([record.year for record in records])
-    return FisheryData(
-        years=recorded_years,
-        regions=ground.regions,
-        fleets=tuple(fleets),
-        surveys=tuple(surveys),
-        natural_mortality=species.mean_at_age(start, species.usual_mortality),
-        maturity=species.mean_at_age(spawning, species.maturity),
-        spawning_weight=species.mean_at_age(spawning, species.weight, species.maturity),
-        spawning_time=species.spawning_step / steps,
-        size_biology=species.size_biology(),
-        logbooks=tuple(logbooks),
-        ground=ground_map(parts, n, recorded_years, np.array([r.is_open for r in records])),
-        stations=tuple(
-            _stations(parts, number, n, records)
-            for number, survey in enumerate(parts.surveys)
-            if n in survey.species
-        ),
-    )
-
-
-def index_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
-    """Each survey's and fleet's indices for the whole ground, as an analyst would have them at the
-    end, beside the true biomass (t) that the gear selects, at the time of year that it samples."""
-    years, found = [record.year for record in records], []
-    for n, stock in enumerate(parts.stocks):
-        data = fishery_data(parts, n, records)
-        for number, survey in enumerate(parts.surveys):
-            if n in survey.species:
-                values = sum(series.total for series in data.surveys if series.gear == survey.name)
-                true = [
-                    record.surveyed_kg[number][n] / 1000 if number in record.surveyed_kg else np.nan
-                    for record in records
-                ]
-                found.append((stock, survey.name, "survey", values, true))
-        for number, logbook in zip(
-            (i for i, f in enumerate(parts.fleets) if n in f.species), data.logbooks, strict=True
-        ):
-            during = [
-                [
-                    p.exploitable_kg[n].sum() - p.landed_kg[n].sum() / 2
-                    for p in r.pulses
-                    if p.fleet == number
-                ]
-                for r in records
-            ]
-            true = [np.mean(kg) / 1000 if kg else np.nan for kg in during]
-            for kind, index in INDICES.items():
-                found.append(
-                    (
-                        stock,
-                        logbook.gear,
-                        kind,
-                        index(logbook.catch_kg, logbook.tows, logbook.block_areas_km2),
-                        true,
-                    )
-                )
-    columns = ("stock", "gear", "index")
-    table: dict[str, Any] = {"year": np.tile(years, len(found))}
-    table |= {
-        name: np.repeat([part[k] for part in found], len(years)) for k, name in enumerate(columns)
-    }
-    table |= {
-        name: np.ravel([part[k] for part in found]) for k, name in ((3, "value"), (4, "biomass"))
-    }
-    return pd.DataFrame(table)
+        counts = self._by_year(("stations", number), lambda record: len(hauls_of(record).area))
+        return SurveyStations(
+            gear=survey.name,
+            step=survey.step,
+            year=np.repeat(self._years, counts),
+            place=column("triangles"),
+            area=column("area"),
+            catch=column("catch"),
+            total=column("total"),
+            counts=column("counts"),
+            caught=self._by_year(
+                ("caught", number), lambda record: survey.stated(record.year)[n, :sizes]
+            ),
+        )

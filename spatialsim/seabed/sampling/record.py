@@ -84,7 +84,7 @@ class YearRecord:
     region. hauls: by survey and species.
     surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
     where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species, region], of the
-    replicate's unfished twin. columns: the truth, once it is worked out.
+    replicate's unfished twin.
     """
 
     year: int
@@ -96,9 +96,8 @@ class YearRecord:
     surveys: dict[int, dict[tuple[int, int], Sample]] = field(default_factory=dict)
     hauls: dict[int, dict[int, Hauls]] = field(default_factory=dict)
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
-    depleted_m2: Array | None = None
+    depleted_m2: Array = field(init=False)
     biomass_map: Array | None = None
     close_view: Array | None = None
     escapement: Escapement = field(init=False)
     unfished_ssb_kg: Array = field(init=False)
-    columns: dict[int, dict[str, Array]] = field(default_factory=dict)

@@ -13,8 +13,11 @@ from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.sampling import maps, pooling, real
+from spatialsim.seabed.sampling import maps, real
+from spatialsim.seabed.sampling.catch_samples import sample_catch
+from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.close_view import CloseView
+from spatialsim.seabed.sampling.indices import index_table
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
 from spatialsim.seabed.stock.population import Population
@@ -24,7 +27,8 @@ DEPLETED = 0.2  # ground is depleted below this share of its unfished mean bioma
 
 
 class Recorder:
-    """`records` are the finished years, and `current` is the one under way."""
+    """The `chronicle` has the finished years, and `current` is the one under way. While it keeps
+    `only_totals`, it takes no samples of ages or sizes."""
 
     current: YearRecord
 
@@ -34,12 +38,18 @@ class Recorder:
         self.parts, self._streams, self._keeps_maps = parts, streams, keeps_maps
         self._depleted_kg = DEPLETED * unfished_kg
         self._close = CloseView(parts) if keeps_maps and parts.keys.depletion == "cell" else None
-        self.records: list[YearRecord] = []
+        self.chronicle, self.only_totals = Chronicle([]), False
         self._tows: list[pd.DataFrame] = []
+        self._harvests: list[tuple[Harvest, int]] = []
+
+    @property
+    def records(self) -> list[YearRecord]:
+        return self.chronicle.records
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.records, twin._tows = list(self.records), list(self._tows)
+        twin.chronicle, twin._tows = self.chronicle.copy(), list(self._tows)
+        twin._harvests = []
         return twin
 
     def open_year(self, year: int, population: Population, added: tuple[Closure, ...]) -> None:
@@ -78,7 +88,7 @@ class Recorder:
                 random = self._streams("survey stations", survey.name, record.year)
                 stations = survey.stations(self._surveyable[step], random)
                 record.surveys[number], record.hauls[number] = survey.observe(
-                    population, stations, self._streams, record.year
+                    population, stations, self._streams, record.year, not self.only_totals
                 )
                 by_size = population.by_region().sum(axis=(0, 3))
                 kg = by_size * [species.weight for species in self.parts.species]
@@ -86,28 +96,34 @@ class Recorder:
                 survey.remove_catch(population, stations, record.year)
         real.use_real_tows(self.parts, record, population, step)
 
-    def harvest(self, harvest: Harvest, step: int) -> None:
+    def harvests(self, harvests: list[Harvest], step: int) -> None:
+        """They are entered at the year's end, when one wait for the device serves them all."""
+        self._harvests += [(harvest, step) for harvest in harvests]
+
+    def _enter(self, harvest: Harvest, step: int) -> None:
         record, number = self.current, self.parts.fleets.index(harvest.fleet)
         record.pulses.append(record.fleets[number].enter(harvest, number, step, self.parts.ground))
         record.escapement.enter(step, *harvest.present_and_escape())
         if harvest.listed:
-            self._tows.append(maps.tow_table(self.parts, harvest, record.year, step))
+            self._tows.append(maps.tow_table(self.parts, harvest, record.year, step, self._streams))
 
     def close_year(
         self, population: Population, seasons: list[Season], unfished_ssb_kg: FloatArray
     ) -> None:
         parts, record = self.parts, self.current
+        while self._harvests:
+            self._enter(*self._harvests.pop(0))
         for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
             where = np.ix_(fleet.species, season.areas)
             year.ended[where], year.shortfall_kg[where] = season.ended, season.shortfall_kg
-            pooling.sample_catch(parts, fleet, year, self._streams, record.year)
+            sample_catch(parts, fleet, year, self._streams, record.year, not self.only_totals)
         real.use_real_landings(parts, record)
         record.unfished_ssb_kg = unfished_ssb_kg
         record.close_view = self._close.look(population) if self._close else None
         self.records.append(record)
 
     def details(self) -> dict[str, pd.DataFrame]:
-        tables = {"indices": pooling.index_table(self.parts, self.records)}
+        tables = {"indices": index_table(self.parts, self.chronicle)}
         if self._keeps_maps:
             tables["maps"] = maps.map_table(self.parts, self.records)
             tables["triangles"] = maps.triangles(self.parts.ground)

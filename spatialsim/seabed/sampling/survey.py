@@ -17,6 +17,7 @@ from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
 from spatialsim_kernels.bed import Gear
 
+NOTHING = np.zeros(0)
 SMALLEST_CV = 0.01  # stations that happen to agree must not make an index exact
 FEWEST_REAL_TOWS, LEAST_COVERED = 3, 0.5  # in a region, and the share of it in strata with tows
 
@@ -31,6 +32,11 @@ class Sample(NamedTuple):
     age_sample_size: float
     sizes: Array
     size_sample_size: float
+
+    @classmethod
+    def of_total(cls, total: float, log_sd: float) -> Self:
+        """With room for no ages or sizes."""
+        return cls(total, log_sd, NOTHING, NOTHING, np.nan, NOTHING, np.nan)
 
     def unaged(self) -> Self:
         return self._replace(ages=np.nan * self.ages, age_sample_size=np.nan)
@@ -67,7 +73,7 @@ class Survey:
             n for n, species in enumerate(all_species) if species.name in self.keys.catches
         ]
         self.tow_area = self.keys.tow_area_m2 or seabed.ground.cell_area_m2
-        self._share_of_cell = min(self.tow_area / seabed.ground.cell_area_m2, 1)
+        self._share_of_cell = min(self.tow_area / ground.cell_area, 1)
         self._efficiency, self._selected = np.zeros((len(all_species), 1)), dict[int, Array]()
         for n in self.species:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
@@ -80,6 +86,8 @@ class Survey:
         names, stratum = np.unique(np.column_stack(labels), axis=0, return_inverse=True)
         self._stratum, self._stratum_region = stratum.ravel(), names[:, 0]
         self._stratum_area = np.bincount(self._stratum, ground.triangle_area)
+        self._stratum_triangles = [np.flatnonzero(self._stratum == n) for n in range(len(names))]
+        self._region_area = np.bincount(self._stratum_region, self._stratum_area)
         share = self._stratum_area / self._stratum_area.sum()
         self.stratum_tows = np.maximum(np.rint(self.keys.tows * share), 2).astype(int)
 
@@ -132,12 +140,12 @@ class Survey:
     def stations(self, is_open: Array, random: np.random.Generator) -> Stations:
         """Random cells on open ground, with replacement."""
         found = [np.zeros((2, 0), np.int64)]
-        for stratum, tows in enumerate(self.stratum_tows):
+        for tows, triangles in zip(self.stratum_tows, self._stratum_triangles, strict=True):
             place, within = random.random((2, tows))
-            triangles = np.flatnonzero((self._stratum == stratum) & is_open)
+            triangles = triangles[is_open[triangles]]
             if len(triangles):
-                area = np.cumsum(self._ground.triangle_area[triangles])
-                chosen = triangles[np.searchsorted(area, place * area[-1])]
+                area = self._ground.triangle_area[triangles].cumsum()
+                chosen = triangles[area.searchsorted(place * area[-1])]
                 cells = (within * self._ground.grid.counts[chosen]).astype(np.int64)
                 found.append(np.array([chosen, cells]))
         return Stations(*np.concatenate(found, axis=1))
@@ -149,10 +157,15 @@ class Survey:
             population.bed.tow_cells(stations.triangles, stations.cells, gear)
 
     def observe(
-        self, population: Population, stations: Stations, streams: Streams, year: int
+        self,
+        population: Population,
+        stations: Stations,
+        streams: Streams,
+        year: int,
+        is_sampled: bool,
     ) -> tuple[dict[tuple[int, int], Sample], dict[int, Hauls]]:
         """Samples by species and region, and hauls by species. Animals that settled this year are
-        only in the sizes."""
+        only in the sizes. Unless the catch `is_sampled`, the samples have only totals."""
         ground, triangles = self._ground, stations.triangles
         numbers, ages = population.bed.in_cells(triangles, stations.cells)
         density = numbers / ground.grid.areas[triangles, None, None]
@@ -160,18 +173,26 @@ class Survey:
         expected = density * self.caught(year) * self.tow_area * noise
         counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
 
-        by_age = ratio(counts, ages.sum(axis=2), 0)[:, :, None] * ages
+        counted_per_animal = ratio(counts, ages.sum(axis=2), 0)
+        aged = counted_per_animal * ages[:, :, 1:].sum(axis=2)
         samples, hauls, area = {}, {}, np.full(len(triangles), self.tow_area)
         for n in self.species:
             species = self._all_species[n]
-            caught = by_age[:, n, : species.ages + 1, : species.sizes]
-            for region in np.unique(ground.region[triangles]).tolist():
-                here, name = ground.region[triangles] == region, ground.regions[region]
-                random = streams("survey samples", self.name, species.name, name, year)
-                samples[n, region] = self._estimate(caught[here], triangles[here], species, random)
             by_size = counts[:, n, : species.sizes] * 1.0
-            catch = self._in_index(caught, species)
+            catch = self._in_index(aged[:, n, : species.sizes], species)
             hauls[n] = Hauls(triangles, area, catch, by_size.sum(axis=1), by_size)
+            for region, sample in self._totals(catch, triangles).items():
+                if is_sampled:
+                    here, name = ground.region[triangles] == region, ground.regions[region]
+                    by_age = counted_per_animal[here, n, None] * ages[here, n]
+                    sample = self._with_samples(
+                        sample,
+                        caught=by_age[:, : species.ages + 1, : species.sizes],
+                        triangles=triangles[here],
+                        species=species,
+                        random=streams("survey samples", self.name, species.name, name, year),
+                    )
+                samples[n, region] = sample
         return samples, hauls
 
     def from_real_tows(
@@ -181,36 +202,57 @@ class Survey:
         region that the tows hardly cover has no index."""
         species, samples = self._all_species[n], {}
         standard = caught * (self.tow_area / area)[:, None, None]
-        for region in range(len(self._ground.regions)):
+        catch = self._in_index(caught[:, 1:].sum(axis=1), species)
+        for region, sample in self._totals(catch * self.tow_area / area, triangles).items():
             here = self._ground.region[triangles] == region
             covered = self._stratum_area[np.unique(self._stratum[triangles[here]])].sum()
-            whole = self._stratum_area[self._stratum_region == region].sum()
+            whole = self._region_area[region]
             if here.sum() >= FEWEST_REAL_TOWS and covered >= LEAST_COVERED * whole:
-                sample = self._estimate(standard[here], triangles[here], species, random=None)
+                sample = self._with_samples(sample, standard[here], triangles[here], species, None)
                 has_sizes = is_measured[here].mean() > 0.5 and caught[here & is_measured].any()
                 samples[n, region] = sample.unaged() if has_sizes else sample.unsampled()
         by_size = caught.sum(axis=1)
-        catch, total = self._in_index(caught, species), by_size.sum(axis=1)
+        total = by_size.sum(axis=1)
         return samples, Hauls(triangles, area, catch, total, by_size * is_measured[:, None])
 
-    def _in_index(self, caught: Array, species: Species) -> Array:
-        """[station], in tonnes or thousands, from counts [station, age, size]."""
-        by_size = caught[:, 1:].sum(axis=1) / 1000
+    def _in_index(self, aged: Array, species: Species) -> Array:
+        """[station], in tonnes or thousands, from the counts [station, size] of age 1 or more."""
         if self.keys.units == "numbers":
-            return np.asarray(by_size.sum(axis=1))
-        return np.asarray(by_size @ species.weight[: species.sizes])
+            return np.asarray(aged.sum(axis=1) / 1000)
+        return np.asarray(aged @ species.weight[: species.sizes] / 1000)
 
-    def _estimate(
-        self, caught: Array, triangles: Array, species: Species, random: np.random.Generator | None
+    def _totals(self, catch: Array, triangles: Array) -> dict[int, Sample]:
+        """By region, from standard tows' catches [station] in the index's units. Strata with no
+        stations take their region's mean, and a lone tow has a CV of one."""
+        stratum, region = self._stratum[triangles], self._stratum_region
+        tows = np.bincount(stratum, minlength=len(region))
+        covered = np.bincount(region, self._stratum_area * (tows > 0))
+        means = np.bincount(stratum, catch, len(region)) / np.maximum(tows, 1)
+        spread = catch - (means * (tows > 1))[stratum]
+        variances = np.bincount(stratum, spread**2, len(region)) / np.maximum(tows * (tows - 1), 1)
+        raising = self._stratum_area / self.tow_area * ratio(self._region_area, covered, 0)[region]
+        totals = np.bincount(region, raising * means)
+        errors = np.sqrt(np.bincount(region, raising**2 * variances))
+        log_sds = log_sd_from_cv(np.maximum(ratio(errors, totals, 1), SMALLEST_CV))
+        return {
+            surveyed: Sample.of_total(float(totals[surveyed]), float(log_sds[surveyed]))
+            for surveyed in covered.nonzero()[0].tolist()
+        }
+
+    def _with_samples(
+        self,
+        total: Sample,
+        caught: Array,
+        triangles: Array,
+        species: Species,
+        random: np.random.Generator | None,
     ) -> Sample:
-        """From counts [station, age, size]. Strata with no stations take the region's mean. With
-        no `random`, the proportions are the catch's own, and not a subsample's."""
+        """For one region, from counts [station, age, size]. With no `random`, the proportions are
+        the catch's own, and not a subsample's."""
         strata, stratum, tows = np.unique(
             self._stratum[triangles], return_inverse=True, return_counts=True
         )
-        region_area = self._stratum_area[
-            self._stratum_region == self._stratum_region[strata[0]]
-        ].sum()
+        region_area = self._region_area[self._stratum_region[strata[0]]]
         areas = self._stratum_area[strata] * region_area / self._stratum_area[strata].sum()
         raised = caught * (areas / tows / self.tow_area / 1000)[stratum, None, None]
         members = stratum == np.arange(len(strata))[:, None]
@@ -235,11 +277,9 @@ class Survey:
             return drawn, float(1 / (1 / taken + ratio(between, mean @ (1 - mean), 0)))
 
         numbers, tonnes = raised[:, 1:].sum(axis=2), raised[:, 1:] @ species.weight[: species.sizes]
-        index = (tonnes if self.keys.units == "biomass" else numbers).sum(axis=1)
-        cv = max(float(ratio(np.sqrt(variance(index)), index.sum(), 1)), SMALLEST_CV)
         return Sample(
-            float(index.sum()),
-            float(log_sd_from_cv(cv)),
+            total.total,
+            total.log_sd,
             ratio(tonnes.sum(axis=0), numbers.sum(axis=0)),
             *sample(numbers, caught[:, 1:].sum(), self.keys.ages_sampled),
             *sample(raised.sum(axis=1), caught.sum(), self.keys.sizes_sampled),

@@ -2,7 +2,8 @@
 
 It refuses what CuPy refuses. It also refuses what CuPy lets through to give wrong numbers: an
 argument of the wrong type, or an array that is not contiguous. `traffic` counts what a real device
-would be asked to do: every array operation is a launch, and every read by the host a wait.
+would be asked to do: every array operation is a launch, and every read by the host a wait. With
+the flags COUNTING, `longest_paths` has each kernel's longest serial path in any launch.
 """
 
 import ctypes
@@ -17,8 +18,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
-settings = SimpleNamespace(flags=("-O1",), backwards=False, free_bytes=8e9, device=None)
-traffic = Counter()
+settings = SimpleNamespace(
+    flags=("-O1",), backwards=False, free_bytes=8e9, device=None, compute_mode=0
+)
+__version__ = "emulated"
+traffic, longest_paths = Counter(), Counter()
+COUNTING = "-O1", "-fsanitize-coverage=trace-pc"
 
 
 def _on_device(value):
@@ -142,6 +147,8 @@ class RawKernel:
         traffic.update(["launches", self._name])
         if library[f"{self._name}_launch"](shape, pointers):
             raise RuntimeError("the threads of a block did not all reach the same barrier")
+        path = ctypes.c_long.in_dll(library, "longest_path").value
+        longest_paths[self._name] = max(longest_paths[self._name], path)
 
 
 class Device:
@@ -159,6 +166,10 @@ class Device:
 cuda = SimpleNamespace(
     Device=Device,
     runtime=SimpleNamespace(
-        getDeviceCount=lambda: 2, getDeviceProperties=lambda device: {"name": b"emulated"}
+        getDeviceCount=lambda: 2,
+        getDeviceProperties=lambda device: {"name": b"emulated"},
+        driverGetVersion=lambda: 12000,
+        cudaDevAttrComputeMode=20,
+        deviceGetAttribute=lambda attribute, device: {20: settings.compute_mode}[attribute],
     ),
 )

@@ -73,7 +73,7 @@ async function drawMaps() {
     const gradient = layer.palette.map((rgba) => `rgb(${rgba.slice(0, 3)})`).join();
     const level = (values) => format((values[year] ?? values[0])[stock]);
     const scale = html("span", { class: "scale", style: `background: linear-gradient(to right, ${gradient})` }, html("small", {}, level(layer.middles)));
-    const note = view.ticks ? "North is up, and closed ground is hatched." : "The red square at the year's end, on that year's scale. Each cell is one tow; towed ones show dark.";
+    const note = view.ticks ? "North is up, and closed ground is hatched." : "The red square at the year's end, on that year's scale. Towed cells show dark.";
     const key = html("p", {}, html("b", {}, `${layer.label}: `), "0", scale, `${level(layer.tops)} or more. `, html("small", {}, note));
     return [key, html("div", { class: "maps" }, ...pictures)];
   })));

@@ -1,0 +1,50 @@
+"""What a fleet reports of its year's catch, and the samples that are taken from it."""
+
+import numpy as np
+
+from spatialsim.arrays import Array, ratio
+from spatialsim.data.fishery.records import log_sd_from_cv
+from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.record import FleetYear
+from spatialsim.seabed.sampling.survey import Sample
+from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
+
+
+def sample_catch(
+    parts: Parts, fleet: Fleet, fished: FleetYear, streams: Streams, year: int, is_sampled: bool
+) -> None:
+    """Add the year's reports: of the landings, and of all that the gear killed. The two share
+    their random numbers. Unless the catch `is_sampled`, the reports have only totals."""
+    log_sd = float(log_sd_from_cv(fleet.keys.catch_cv))
+    for n in fleet.species:
+        species = parts.species[n]
+        weight = species.weight[: species.sizes]
+        for place, region in enumerate(parts.ground.regions):
+            random = streams("catch samples", fleet.name, species.name, region, year)
+            error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
+            own = slice(species.ages + 1), n, slice(species.sizes), place
+            state = random.bit_generator.state if is_sampled else None
+            for samples, numbers in (
+                (fished.samples, fished.landed[own]),
+                (fished.dead_samples, fished.killed[own]),
+            ):
+                report = Sample.of_total(float(error * numbers.sum(axis=0) @ weight / 1000), log_sd)
+                if state:
+                    random.bit_generator.state = state
+                    report = _with_samples(report, numbers, weight, fleet, random)
+                samples[n, place] = report
+
+
+def _with_samples(
+    report: Sample, numbers: Array, weight: Array, fleet: Fleet, random: np.random.Generator
+) -> Sample:
+    """From numbers [age from 0, size]."""
+    keys, at_age = fleet.keys, numbers[1:].sum(axis=1)
+    return report._replace(
+        weight=ratio(numbers[1:] @ weight, at_age),
+        ages=sample_proportions(random, at_age, keys.ages_sampled),
+        age_sample_size=keys.ages_sampled,
+        sizes=sample_proportions(random, numbers.sum(axis=0), keys.sizes_sampled),
+        size_sample_size=keys.sizes_sampled,
+    )
