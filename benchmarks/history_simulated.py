@@ -73,7 +73,8 @@ def random_world(seed):
                 "outline": {"polygon": outline},
                 "crs": "local",
                 "nodes": 150,
-                "cell_area_m2": 60000,
+                "cell_area_m2": 1000,
+                "tows_per_cell": 60,
             },
             "recruitment_field": {
                 "range_km": between(8, 20),

@@ -54,23 +54,26 @@ WORKLOADS = {
 }
 
 
-class Contract:
-    """The time spent inside the kernel contract: in the calls that a GPU would serve."""
+class Device:
+    """The time spent in calls that a GPU would serve, and the times that it would be waited for."""
 
     def __init__(self):
-        from spatialsim_kernels import bed, books, fields, rounds
+        from spatialsim_kernels import bed, books, fields
+        from spatialsim_kernels.cpu.device import Cpu
 
-        self.seconds, self._inside = 0.0, False
+        self.seconds, self.waits, self._inside, self._unread = 0.0, 0, False, []
         calls = {
-            bed.Bed: "advance settle numbers take_up in_cells tow_cells copy",
-            books.Books: "by_tract aged weighed new_year",
-            rounds.Rounds: "fish",
+            Cpu: "run zeros",
+            bed.Bed: "_count copy",
+            books.Books: "by_tract aged enter weighed new_year",
             fields.FieldSeries: "multiplier",
             fields: "survival recruits",
         }
         for owner, names in calls.items():
             for name in names.split():
                 setattr(owner, name, self._timed(getattr(owner, name)))
+        Cpu.download = lambda _, values: self._wait() or np.array(values)
+        Cpu.download_later = lambda _, values: self._reading(values)
 
     def _timed(self, function):
         @functools.wraps(function)
@@ -85,6 +88,20 @@ class Contract:
 
         return timed
 
+    def _wait(self):
+        self.waits += 1
+
+    def _reading(self, values):
+        """As on a GPU, one wait serves all the readings that are outstanding."""
+        unread = self._unread
+
+        def read():
+            if unread is self._unread:
+                self.waits, self._unread = self.waits + 1, []
+            return values
+
+        return read
+
 
 def copy_seconds(job):
     """To copy every cell's numbers once in each step of the history."""
@@ -95,7 +112,14 @@ def copy_seconds(job):
     return once * seabed.steps_per_year * job.scenario.years.history
 
 
-def measure(name, threads, is_ours):
+def true_scale():
+    """An older version has no such key."""
+    from spatialsim.scenario.ground import Ground
+
+    return {"seabed.ground.tows_per_cell": 1} if "tows_per_cell" in Ground.model_fields else {}
+
+
+def measure(name, threads):
     import spatialsim
     from spatialsim.loop.job import build_jobs
     from spatialsim.loop.replicate import run_replicate
@@ -109,8 +133,8 @@ def measure(name, threads, is_ours):
         brief = {"years.history": 1, "seabed.burn_in_years": 0, "seabed.depletion": depletion}
         run_replicate(build_jobs(spatialsim.load(PEER, brief))[0], 2, backend)
     data = SHARED / "data/georges_bank" if name == "georges-bank" else None
-    (job,), seconds = build_jobs(spatialsim.load(scenario, settings, data)), []
-    contract = Contract() if is_ours else None
+    (job,), seconds = build_jobs(spatialsim.load(scenario, settings | true_scale(), data)), []
+    device = Device()
     for _ in range(repeats):
         start = time.perf_counter()
         table = run_replicate(job, 2, backend)["timeseries"]
@@ -119,7 +143,8 @@ def measure(name, threads, is_ours):
         "cells": len(job.design.ground.grid),
         "tows": int(table.query("region == 'all'")["tows"].sum()),
         "seconds": min(seconds),
-        "outside": contract and 1 - contract.seconds / sum(seconds),
+        "host": (sum(seconds) - device.seconds) / repeats,
+        "waits": device.waits // repeats,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6,
         "bytes": hashlib.sha256(table.to_csv().encode()).hexdigest(),
         "copy": copy_seconds(job) if name == "georges-bank" else None,
@@ -127,7 +152,7 @@ def measure(name, threads, is_ours):
 
 
 def apart(name, python=None, threads=1):
-    task = json.dumps([name, threads, python is None])
+    task = json.dumps([name, threads])
     return json.loads(subprocess.check_output([python or sys.executable, __file__, "--here", task]))
 
 
@@ -136,11 +161,12 @@ def report(name, against):
     print(f"{name}: {ours['cells']:,} cells, {ours['tows']:,} tows")
     print(f"  {ours['seconds']:.2f} s on one core, in {ours['megabytes']:,.0f} MB")
     print(
-        f"  {ours['outside']:.1%} is outside the kernel contract, "
-        f"so no GPU can gain more than {1 / ours['outside']:.1f} times"
+        f"  {ours['waits']:,} waits, and {ours['host']:.2f} s on the host, so no GPU can gain more "
+        f"than {ours['seconds'] / ours['host']:.1f} times over one core"
     )
     if ours["copy"]:
         print(f"  {ours['seconds'] / ours['copy']:.2f} times a copy a step ({ours['copy']:.2f} s)")
+    if ours["copy"] and not against:
         two = apart(name, threads=2)
         same = "the same" if two["bytes"] == ours["bytes"] else "DIFFERENT"
         print(
@@ -150,7 +176,8 @@ def report(name, against):
         other = apart(name, against)
         print(
             f"  {other['seconds'] / ours['seconds']:.2f} times as fast as the other install "
-            f"({other['seconds']:.2f} s, {other['megabytes']:,.0f} MB, {other['tows']:,} tows)"
+            f"({other['seconds']:.2f} s, {other['megabytes']:,.0f} MB, {other['tows']:,} tows, "
+            f"{other['waits']:,} waits, {other['host']:.2f} s on the host)"
         )
 
 

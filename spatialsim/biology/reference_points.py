@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
     """The F from 0 to `highest` at which a falling function is zero, or else the nearer end."""
     from scipy.optimize import brentq
 
+    excess = cache(excess)  # Brent's method would ask again for the ends
     low, high = 0.0, min(0.5, highest)
     while excess(high) > 0:
         if high == highest:
@@ -175,7 +177,12 @@ def spr_points(
         return weights @ at(f)[0].sum(axis=(1, 2))
 
     unfished = spawners(0.0)
-    f = solve(lambda f: spawners(f) / unfished - percent / 100, HIGHEST_F * stock.geography.regions)
+
+    def excess(f: AnyArray) -> AnyArray:
+        """The inverse of spawners per recruit is nearly straight in F, so few trials are needed."""
+        return 100 / percent - unfished / (spawners(f) + 1e-100 * unfished)
+
+    f = solve(excess, HIGHEST_F * stock.geography.regions)
     return points_at(f"F{percent:g}%", stock, years, f, recruits)
 
 

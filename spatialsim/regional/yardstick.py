@@ -80,10 +80,10 @@ class Yardstick:
         self._f_shares = np.append(by_region.max(axis=1), 1)
 
     def _spawners(self, fishing_mortality: Array) -> Array:
-        """The SSB that unfished recruitment would give under F [fleet, age]."""
-        rates = self._rates._replace(fishing_mortality=fishing_mortality)
+        """The SSB that unfished recruitment would give under F [..., fleet, age]."""
+        rates = self._rates._replace(fishing_mortality=fishing_mortality[..., None, :, :])
         geography, multiplier = self._stock.geography, self._stock.survival_multiplier
-        per_recruit = equilibrium.per_recruit(geography, rates, multiplier)[0].sum(axis=1)
+        per_recruit = equilibrium.per_recruit(geography, rates, multiplier)[0].sum(axis=-2)
         return with_total(self._recruits @ per_recruit)
 
     def _spr(self, fishing_mortality: Array) -> Array:
@@ -105,12 +105,10 @@ class Yardstick:
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
         f = equilibrium.f_curve(HIGHEST_F * self._stock.geography.regions)
-        return f, np.array([self._spr(each * self._rates.fishing_mortality) for each in f])
+        return f, self._spr(f[:, None, None] * self._rates.fishing_mortality)
 
     def _spr_of_a_cycle(self, fishing_mortality: Array) -> Array:
         """Its mean, if these years' F [year, fleet, age] came round for ever."""
-        if len(fishing_mortality) == 1:
-            return self._spr(fishing_mortality[0])
         geography, multiplier = self._stock.geography, self._stock.survival_multiplier
         years = [self._rates._replace(fishing_mortality=f) for f in fishing_mortality]
         fates = [seasons.fates(geography, rates) for rates in years]
@@ -135,10 +133,11 @@ class Yardstick:
         found = list(cycles.cycles([record.rest for record in records], history_years))
         regions = self._stock.geography.regions
         of_years = cache(lambda first, stop: self._spr_of_a_cycle(fished[first:stop]))
-        spr = np.empty((len(records), regions + 1))
+        spr = self._spr(fished)
         for column, inside in enumerate([*np.eye(regions, dtype=bool), np.ones(regions, bool)]):
             for year, window in enumerate(cycles.windows(found, inside, len(records))):
-                spr[year, column] = of_years(window.start, window.stop)[column]
+                if window != slice(year, year + 1):
+                    spr[year, column] = of_years(window.start, window.stop)[column]
         curve_f, curve_spr = self._curve
         even_f = [
             equilibrium.equivalent_f(own, curve_f, curve) * share

@@ -24,6 +24,7 @@ from spatialsim_kernels.pages import ALL_FROM_SHARE
 A_STEP, A_NODES_VALUE, A_QUOTA, A_ROWS_VALUE, A_TOW = 1e-3, 2e-7, 1e-3, 3e-9, 4e-7
 MANY_CELLS = 100_000  # fewer take too little of the time to be worth merging
 BEING_MOVED = 0.3  # of a state: the rows that it has outgrown, and a step's scratch
+CELLS_IN_A_QUOTA = 200  # a step's catch in a region should take at least this many
 NOT_YET = Verdict(converged=None, notes=[], warnings=[])
 
 
@@ -80,7 +81,12 @@ class SeabedDesign(SeabedSetting):
         )
 
     def _cells_in_words(self) -> str:
-        keys, suggested = self.keys.ground, self.ground.suggested_tows_per_cell
+        keys, ground = self.keys.ground, self.ground
+        yearly_tows = self._sweeps_a_year() * len(ground.grid) * keys.tows_per_cell
+        quotas = self.keys.steps_per_year * len(ground.regions)
+        suggested = min(
+            ground.suggested_tows_per_cell, int(yearly_tows / quotas / CELLS_IN_A_QUOTA)
+        )
         words = f"{len(self.ground.grid):,} of about {self.ground.cell_area:,g} m²"
         if keys.tows_per_cell > 1:
             words += f", each for {keys.tows_per_cell} tows"

@@ -52,6 +52,16 @@ def test_a_few_products_pass_a_sound_hessian_and_never_a_flat_one(smallest):
         assert bound is None if smallest < 0.5 else np.linalg.eigvalsh(hessian - bound).min() > 0
 
 
+def test_a_tight_spectrum_is_passed_in_five_products_and_hides_no_flat_direction():
+    for random in map(np.random.default_rng, range(300)):
+        turn, products = np.linalg.qr(random.standard_normal((40, 40)))[0], []
+        values = random.uniform(0.9, 1.1, 40)
+        sound, flat = (turn * np.append(least, values[1:]) @ turn.T for least in (1, 1e-6))
+        bound = lower_bound(lambda x, a=sound, n=products: n.append(1) or a @ x, np.eye(40))
+        assert bound is not None and len(products) <= 5
+        assert lower_bound(flat.dot, np.eye(40)) is None
+
+
 def test_log_gamma_and_its_derivatives_are_scipys():
     x, function = np.geomspace(1e-6, 1e6, 30), log_gamma
     for order in range(4):

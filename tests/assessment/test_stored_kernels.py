@@ -1,6 +1,9 @@
 """The cache of compiled assessments must save time, and never bite."""
 
 import logging
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -46,6 +49,26 @@ def test_a_truncated_entry_is_replaced(doubled, tmp_path, kept):
 def test_a_folder_that_cannot_be_written_is_no_error(doubled, tmp_path):
     (tmp_path / "cache").write_text("a file is in the way")
     assert [doubled(), doubled()] == [1, 2]
+
+
+def test_an_entry_serves_only_its_own_version(doubled, monkeypatch):
+    assert doubled() == 1
+    version = stored.metadata.version
+    monkeypatch.setattr(stored, "_setting", stored._setting.__wrapped__)
+    monkeypatch.setattr(
+        stored.metadata, "version", lambda name: "99" if name == "spatialsim" else version(name)
+    )
+    assert doubled() == 2
+
+
+def test_an_entry_is_loaded_where_jax_has_several_devices(doubled):
+    doubled()
+    script = (
+        "import numpy; from spatialsim.assessment.engine.stored import Kernel; "
+        "print(Kernel('double', None, 'a model')(numpy.arange(3.0)).sum())"
+    )
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    assert float(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 6
 
 
 @pytest.fixture(scope="module")

@@ -75,7 +75,7 @@ def test_georges_bank_needs_only_the_published_shapefile_and_depths(shared, tmp_
     short = {
         "years": {"history": 12, "feedback": 1},
         "only.procedures": ["perfect knowledge", "pooled"],
-        "seabed.ground": {"nodes": 600, "cell_area_m2": 400_000},
+        "seabed.ground": {"nodes": 600, "tows_per_cell": 90},
         "seabed.burn_in_years": 0,
     }
     experiment = spatialsim.load("georges-bank", short, tmp_path)
@@ -132,7 +132,7 @@ def test_a_misplaced_boundary_biases_herring_by_the_share_that_moved(tmp_path):
 
 
 def test_rotation_keeps_the_yield_that_permanent_closures_lose():
-    small = {"seabed.ground": {"nodes": 200, "cell_area_m2": 100_000}, "years.feedback": 18}
+    small = {"seabed.ground": {"nodes": 200, "tows_per_cell": 22}, "years.feedback": 18}
     table = whole(loop("rotation", small)["timeseries"]).query("year > 16")
     means = table.groupby("procedure")[["catch", "cpue_kg_tow"]].mean()
     catch, rate = (means / means.loc["open access"]).T.to_dict("records")

@@ -5,6 +5,10 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
+from spatialsim_kernels import Backend
+from spatialsim_kernels.fields import normals
 from worlds import ROOT
 
 DRAW = """
@@ -36,6 +40,17 @@ def test_a_change_in_another_file_is_seen_and_a_damaged_entry_is_healed(tmp_path
     parts = package / "cpu/cells.py"
     parts.write_text(parts.read_text("utf-8").replace("uint64(27)", "uint64(26)"), "utf-8")
     assert drawn()[0] != first
+
+
+@pytest.mark.parametrize(
+    "change", ["del caching.FunctionCache", "del caching.Cache._index_key"], ids=["class", "method"]
+)
+def test_kernels_are_compiled_plainly_if_a_private_name_of_numba_has_gone(change):
+    loaded = "import numba; numba.njit(lambda: 0)(); from numba.core import caching"
+    script = f"{loaded}\n{change}\n{DRAW}"
+    done = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    right = normals(Backend().device("float64"), key=1, first=0, draws=1, each=1, count=2).sum()
+    assert float(done.stdout) == right
 
 
 def test_kernels_that_are_compiled_ahead_are_the_ones_that_a_replicate_calls():

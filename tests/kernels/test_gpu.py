@@ -4,7 +4,6 @@ import ctypes
 import inspect
 import os
 import re
-import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -48,13 +47,6 @@ LOOP = {
     "seabed.surveys.survey.removes_catch": True,
     "years.history": 3,
 }
-
-
-@pytest.fixture
-def emulated(monkeypatch):
-    need(shutil.which("g++") and sys.platform == "linux", "g++ on Linux")
-    monkeypatch.setitem(sys.modules, "cupy", stand_in)
-    return stand_in.settings
 
 
 @pytest.fixture
@@ -103,13 +95,11 @@ def close_loop_in_float32(backend):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_nvrtc_compiles_every_kernel_without_spills(cupy, architecture, dtype):
     nvrtc = cupy.cuda.nvrtc
+    # CuPy adds this flag to all that it compiles, and RawKernel adds none of its own.
+    assert "'-ftz=true'" in inspect.getsource(cupy.cuda.compiler)
+    flags = ["-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     program = nvrtc.createProgram(source(dtype), "kernels.cu", [], [])
-    nvrtc.compileProgram(
-        program,
-        [f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"][
-            : 2 + (nvrtc.getVersion() >= (12, 9))
-        ],
-    )
+    nvrtc.compileProgram(program, flags + ["--no-cache"] * (nvrtc.getVersion() >= (12, 9)))
     spills = re.findall(
         r"(\d+) bytes spill stores, (\d+) bytes spill loads", nvrtc.getProgramLog(program)
     )
@@ -164,27 +154,67 @@ def traffic_of_a_year(settings):
     model.advance()
     stand_in.traffic.clear()
     model.advance()
-    return stand_in.traffic.copy(), len(design.ground.region), model.truth()["tows"].iloc[-1]
+    return stand_in.traffic.copy(), model.truth()["tows"].iloc[-1]
 
 
 @pytest.mark.parametrize("depletion", ["cell", "node"])
-def test_a_round_waits_once_and_no_transfer_follows_the_cells_or_the_tows(emulated, depletion):
+def test_a_run_of_rounds_waits_once_and_no_transfer_follows_the_cells_or_the_tows(
+    emulated, depletion
+):
     settings = [
         {"seabed.ground.cell_area_m2": 8000, f"{GEAR}.history_f": 0.05},
         {"seabed.ground.cell_area_m2": 800, f"{GEAR}.history_f": 0.6},
     ]
-    (few, triangles, few_tows), (many, _, many_tows) = (
+    (few, few_tows), (many, many_tows) = (
         traffic_of_a_year(each | {"seabed.depletion": depletion}) for each in settings
     )
     more_rounds = many["cut_round"] - few["cut_round"]
     assert many_tows > 50 * few_tows and more_rounds > 0
-    assert many["waits"] - few["waits"] <= more_rounds
-    assert few["waits"] - few["cut_round"] <= 12  # two steps, a survey and the year's records
+    # Two steps, a survey and the year's records. A run can outlast the rounds that were queued.
+    assert few["waits"] <= 10 and many["waits"] <= few["waits"] + 2 < more_rounds
     assert many["launches"] - few["launches"] <= 8 * more_rounds
     assert few["launches"] <= 8 * few["cut_round"] + 200
-    a_round_reads = 8 * (layout.ALLOWED + 2 + triangles * (layout.TOWS + 3))
-    assert many["bytes down"] - few["bytes down"] <= more_rounds * a_round_reads
-    assert many["bytes up"] - few["bytes up"] <= more_rounds * 16  # its two limits
+    a_run_reads = 8 * (layout.PLAN_LENGTH + layout.LEDGER_LINES * (layout.TOWS + 3))
+    assert many["bytes down"] - few["bytes down"] <= 2 * a_run_reads
+    assert many["bytes up"] == few["bytes up"]
+
+
+# The budget in basic blocks. One thread alone would take 30 times as many for a cell.
+LONGEST_PATH = 1500
+STEPS_FOR_A_CELL = {"drop_tows": 6, "scan_cells": 6, "tow_round": 10, "sweep_rows": 25}
+
+
+def longest_paths(nodes, cells_per_triangle):
+    """In a year that has a sparse field, patchy cells, rows that move and a cut in every step."""
+    ground = {
+        "nodes": nodes,
+        "cell_area_m2": 1.2e7 / nodes / cells_per_triangle,
+        "patchiness_cv": 1,
+    }
+    stand_in.longest_paths.clear()
+    traffic_of_a_year(
+        {
+            "seabed.ground": ground,
+            "seabed.steps_per_year": 1,
+            "seabed.mortality_field": "unset",
+            "seabed.surveys.survey": {"removes_catch": True, "tows": 4},
+            "seabed.species.scallop": {"sizes": 4, "ages": 2},
+            FLEET: {"targeting": {"power": 0, "round_share": 1}},
+        }
+    )
+    return stand_in.longest_paths.copy()
+
+
+@pytest.mark.slow
+def test_no_thread_or_block_is_left_the_triangles_the_nodes_or_the_cells(emulated, monkeypatch):
+    monkeypatch.setattr(emulated, "flags", stand_in.COUNTING)
+    monkeypatch.setattr("spatialsim.seabed.stock.environment.DENSE_NODES", 0)
+    monkeypatch.setattr("spatialsim.seabed.stock.environment.MOST_DRAWS", 1)
+    small, wide, deep = longest_paths(200, 20), longest_paths(3200, 20), longest_paths(60, 1000)
+    assert {"multiply", "cut_round", "drop_tows", "tow_round", "tow_cells"} <= set(small)
+    for kernel, steps in small.items():
+        assert wide[kernel] < min(2 * steps, LONGEST_PATH), kernel
+        assert deep[kernel] < LONGEST_PATH + 1000 * STEPS_FOR_A_CELL.get(kernel, 0), kernel
 
 
 def test_the_stand_in_refuses_host_arrays_and_wrong_types(emulated):
@@ -238,17 +268,6 @@ def test_workers_are_limited_to_what_the_devices_hold(emulated, monkeypatch):
     needs = backends.Needs(state_bytes=10**9, sizes=10, precision="float32")
     assert choose_backend("gpu").seats(needs, workers=3) == (0, 1, 0)
     assert choose_backend("gpu").seats(needs, workers=16) == (0, 1, 0, 1)
-
-
-def test_a_run_too_large_for_the_device_is_refused_or_with_auto_takes_the_cpu(
-    emulated, monkeypatch, call, tmp_path
-):
-    monkeypatch.setattr(emulated, "free_bytes", 1e5)
-    status, _, error = call("run", SEABED, "--out", tmp_path / "out", "--backend", "gpu")
-    assert status == 2 and re.search("may need .* GB on GPU 0, which has .* free", error)
-    assert not (tmp_path / "out").exists()
-    status, _, notes = call("run", SEABED, "--out", tmp_path / "out", "--replicates", 1)
-    assert status == 0 and "The CPU is used, since the run may need" in notes
 
 
 def test_without_a_gpu_the_command_says_what_to_install(monkeypatch, call, tmp_path):

@@ -80,10 +80,11 @@ class Problem:
         """The states as the engine holds them: none, if they are fixed effects."""
         return self.states[:, : self.inputs.active.shape[1]]
 
-    def solve(self, hessian: bool) -> AgeEstimate:
-        solution = solve(
-            self.objective(), self.latent, hessian, self.parameters.block("dispersion")
-        )
+    def solve(self, hessian: bool, previous: AgeEstimate | None = None) -> AgeEstimate:
+        objective = self.objective()
+        if previous:
+            previous.solution.hand_on(objective)
+        solution = solve(objective, self.latent, hessian, self.parameters.block("dispersion"))
         return fitted.estimate(self.structure, self.form, self.inputs, solution, self.notes)
 
 
@@ -95,6 +96,6 @@ def fit(
     if previous is not None:
         problem = Problem(options, data, years)
         problem.start_from(previous)
-        if (result := problem.solve(strict)).converged:
+        if (result := problem.solve(strict, previous)).converged:
             return result
     return Problem(options, data, years).solve(strict)

@@ -56,6 +56,9 @@ class Laplace:
         self._prior_mean, self._precision = np.reshape(priors, (-1, 2)).T
         self._sensitivity: Array | None = None
         self.evaluations = 0
+        self.correction = np.zeros(
+            (len(parameters.free),) * 2
+        )  # to `curvature`, from an earlier fit
         self.saddles = 0  # searches for the states that met a Hessian not positive definite
         self._colouring = Colouring(parameters, chain.reach, len(self.active))
         self._no_seeds = jax.device_put(0 * self._colouring.seeds)

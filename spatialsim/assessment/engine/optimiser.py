@@ -51,6 +51,15 @@ def _step(curvature: Array, gradient: Array) -> Array:
         damping = max(3 * damping, 1e-3 * np.abs(gradient).max())
 
 
+def updated(curvature: Array, step: Array, change: Array) -> Array:
+    """By BFGS, so that it gives this change in the gradient for this step."""
+    expected = curvature @ step
+    if not step @ change > 1e-4 * (step @ expected) > 0:
+        return curvature
+    pair = np.array([change, expected])
+    return np.asarray(curvature + pair.T / [step @ change, -step @ expected] @ pair)
+
+
 def _valley(objective: Laplace, path: list[Point]) -> Array | None:
     """The direction of a flat, curved valley, if the last steps have been a crawl along one.
 
@@ -118,7 +127,7 @@ def _descend(
         fresh = travelled == np.inf or (travelled >= REFRESH_AFTER and objective.evaluations >= due)
         if fresh:
             due = objective.evaluations + objective.curvature_cost
-            curvature, travelled = objective.curvature(point), 0.0
+            curvature, travelled = objective.curvature(point) + objective.correction, 0.0
             if not np.isfinite(curvature).all():
                 break
             curvature = _positive(curvature)
@@ -138,10 +147,7 @@ def _descend(
         step, change = trial.free - point.free, objective.gradient(trial) - gradient
         if not np.isfinite(change).all():
             break
-        expected = curvature @ step
-        if step @ change > 1e-4 * (step @ expected) > 0:
-            pair = np.array([change, expected])
-            curvature = curvature + pair.T / [step @ change, -step @ expected] @ pair
+        curvature = updated(curvature, step, change)
         # A parameter drifting to a bound takes long steps that change nothing, and is not counted.
         travelled += np.abs(step)[curvature.diagonal() > 0.05].max(initial=0)
         point, path = trial, [*path[-CRAWL_STEPS:], trial]

@@ -10,7 +10,7 @@ from spatialsim.arrays import AnyArray, Array
 from spatialsim.assessment.engine.compiler import jax, jit
 from spatialsim.assessment.engine.definiteness import lower_bound
 from spatialsim.assessment.engine.laplace import Laplace, Point
-from spatialsim.assessment.engine.optimiser import minimise, movable
+from spatialsim.assessment.engine.optimiser import minimise, movable, updated
 from spatialsim.assessment.engine.parameters import SD
 
 CONVERGED_GRADIENT = 1e-3
@@ -22,7 +22,10 @@ ROWS_AT_ONCE = 64
 
 @dataclass
 class Solution:
-    """`covariance` is of the free parameters; those at a bound are taken as fixed there."""
+    """`covariance` is of the free parameters; those at a bound are taken as fixed there.
+
+    correction: by named parameters, what the strict test found lacking in the cheap curvature.
+    """
 
     objective: Laplace
     point: Point
@@ -31,6 +34,7 @@ class Solution:
     max_gradient: float = np.nan
     at_bound: list[str] = field(default_factory=list)
     covariance: Array | None = None
+    correction: tuple[list[str], Array] | None = None
 
     @property
     def vector(self) -> Array:
@@ -52,6 +56,14 @@ class Solution:
             "max_gradient": self.max_gradient,
             "at_bound": "; ".join(self.at_bound),
         }
+
+    def hand_on(self, objective: Laplace) -> None:
+        """Tell a later fit how the cheap estimate of the curvature erred in this one."""
+        if self.correction:
+            names, matrix = self.correction
+            later = [objective.parameters.names[n] for n in objective.parameters.free]
+            is_same = np.equal.outer(np.array(later, object), np.array(names, object)) * 1.0
+            objective.correction = is_same @ matrix @ is_same.T
 
     def judge(self, hessian: bool, precise: bool = False) -> "Solution":
         """Give the verdict: on the gradient, and if asked on a positive-definite Hessian too."""
@@ -108,14 +120,20 @@ class Solution:
         objective, point, unit = self.objective, self.point, np.eye(len(names))[among]
         # This also predicts the states, so that a difference needs no Newton step.
         hessian = unit @ objective.curvature(point) @ unit.T
+        products = []
 
         def product(direction: Array) -> Array:
-            return objective.hessian_product(point, direction @ unit, precise)[among]
+            image = objective.hessian_product(point, direction @ unit, precise)[among]
+            products.append((direction, image))
+            return image
 
         if objective.has_states:
-            bound = None if precise else lower_bound(product, hessian)
+            estimate = hessian + objective.correction[np.ix_(among, among)]
+            bound = None if precise else lower_bound(product, estimate)
             if bound is not None and not self._invert(bound, among, names):
-                self.covariance = None
+                for pair in products:
+                    estimate = updated(estimate, *pair)
+                self.covariance, self.correction = None, (names[among].tolist(), estimate - hessian)
                 return ""
             hessian = np.reshape([product(each) for each in np.eye(len(among))], hessian.shape)
         return self._invert((hessian + hessian.T) / 2, among, names)

@@ -41,6 +41,7 @@ class Fleet:
         self.name, self.keys, key = name, seabed.fleets[name], f"seabed.fleets.{name}"
         self.catches = [self.keys.catches.get(species.name) for species in all_species]
         self.species = [index for index, catching in enumerate(self.catches) if catching]
+        self.sums = self.keys.sums
         self.stops_at = {n for n, own in enumerate(self.catches) if own and own.at_limit == "stop"}
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])

@@ -48,7 +48,7 @@ class Harvest:
         self.before = self._ground.tracts_by_region(self._before_by_tract)
         self.exploitable_kg = fleet.exploitable_kg(self.before, years_fished)
         self.tow_count = 0
-        self._logbook = self._bed.device.zeros((len(fleet.site), 1 + fleet.keys.sums))
+        self._logbook = self._bed.device.xp.zeros((len(fleet.site), 1 + fleet.sums), np.float64)
         self.landed_kg = np.zeros(len(fleet.species))
         self.listed: list[tuple[IndexArray, FloatArray]] | None = [] if lists_tows else None
 

@@ -123,8 +123,7 @@ class Season:
         ended = np.where((ended == QUOTA) & unfilled, TOW_SIZE, ended)
         return np.where(self._by_effort & (ended == EFFORT) & self._gets_its_tows, QUOTA, ended)
 
-    @property
-    def shortfall_kg(self) -> Array:
+    def shortfall_kg(self, ended: Array) -> Array:
         """Catch limits left untaken because something else bound: [fleet's species, area]."""
-        short = (self.ended != QUOTA) & ~self._is_f[:, None] & np.isfinite(self.limits)
+        short = (ended != QUOTA) & ~self._is_f[:, None] & np.isfinite(self.limits)
         return np.where(short & ~self._by_effort, np.maximum(self.left, 0), 0)
