@@ -65,12 +65,12 @@ class Device:
         calls = {
             Cpu: "run zeros",
             bed.Bed: "_count copy",
-            books.Books: "by_tract aged enter weighed new_year",
+            books.Books: "by_tract by_region aged enter weighed new_year",
             fields.FieldSeries: "multiplier",
             fields: "survival recruits",
         }
         for owner, names in calls.items():
-            for name in names.split():
+            for name in filter(vars(owner).__contains__, names.split()):  # as this version has them
                 setattr(owner, name, self._timed(getattr(owner, name)))
         Cpu.download = lambda _, values: self._wait() or np.array(values)
         Cpu.download_later = lambda _, values: self._reading(values)

@@ -15,7 +15,7 @@ from spatialsim.arrays import Array
 from spatialsim.biology.projection import Projection, project
 from spatialsim.biology.reference_points import ReferencePoints, msy_points, points_at, spr_points
 from spatialsim.biology.stock import AgeStock
-from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.streams import Streams
@@ -23,7 +23,30 @@ from spatialsim_kernels import Backend
 from spatialsim_kernels.backends import Needs
 
 NEARLY_UNFISHED = 99.9  # per cent of spawners per recruit
+REST = "rest"  # the managed area that is left when the others are taken out
 STALE_INDEX = "no_index_since"  # the detail by which a rule says that it had no new index
+
+
+class ManagedArea(NamedTuple):
+    """A region or a named area that has a rule or a closure of its own.
+
+    region_shares: of its ground, by region. ground_share: its own, of all the ground.
+    places: on the seabed, a mask over the places of the GroundMap.
+    """
+
+    name: str
+    is_region: bool
+    region_shares: Mapping[str, float]
+    ground_share: float
+    places: Array | None = None
+
+
+class AreaQuota(NamedTuple):
+    """Tonnes and tows by gear, in some places of the seabed. A gear may lack either."""
+
+    places: Array
+    catch: Mapping[str, float]
+    tows: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -33,13 +56,15 @@ class Quotas:
     catch: for each stock, [fleet] in the order of its FisheryData. A stock that is absent is
     fished as in the history, or in its last year. If `shared`, each gear may take its total in
     any region. tows: on the seabed, the effort that each stock allows each gear on the whole
-    ground. With no catch for that stock, they are its only limit.
+    ground. With no catch for that stock, they are its only limit. areas: on the seabed, in place
+    of a stock's catch and tows, its quotas in some areas that cover the ground.
     """
 
     catch: Mapping[str, Array] = field(default_factory=dict)
     shared: bool = False
     closures: tuple[Closure, ...] = ()
     tows: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    areas: Mapping[str, Sequence[AreaQuota]] = field(default_factory=dict)
 
 
 class Levels(NamedTuple):
@@ -70,6 +95,9 @@ class OperatingModel(Protocol):
 
     def observations(self, stock: str) -> FisheryData:
         """All that has been observed so far."""
+
+    def observations_in(self, stock: str, area: ManagedArea) -> FisheryData:
+        """What is known of an area that is not a region: its landings, and the survey there."""
 
     def observe_only_totals(self) -> None:
         """From now on, its observations need have nothing but catches, indices and logbooks."""
@@ -125,15 +153,22 @@ class Design(Protocol):
     def check_closure(self, closure: Closure) -> None:
         """Raise InputError for a closure that this model cannot apply."""
 
-    def closed_regions(self, closures: Sequence[Closure], year: int) -> set[str]:
-        """Those in which no fleet may fish in this year, if a procedure adds these closures."""
+    def managed_areas(self, names: Sequence[str]) -> dict[str, ManagedArea]:
+        """The ground cut up among these regions and areas, with any that is left as "rest". An
+        area takes its ground from the regions that it lies in. Raises InputError."""
+
+    def is_closed(
+        self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None
+    ) -> bool:
+        """Whether a fleet is kept out of all its region, or of all an area, for all of this year,
+        if a procedure adds these closures."""
 
     def with_closures_ahead(
         self, data: FisheryData, closures: Sequence[Closure], year: int
     ) -> FisheryData:
         """Data that say which ground is closed for good from this year, if they have a map."""
 
-    def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
+    def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
         """The same for a change of gear."""
 
     @property
@@ -206,6 +241,10 @@ class Estimate:
         """From the year after the data: at each full F or, where that is None, at each catch."""
         return project(self._stock(), f, catch, average_years)
 
+    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+        """[size] in an area on the next 1 January, in any unit; None if the model cannot tell."""
+        return None
+
     def whole_stock_f(self, average_years: int = 5) -> float:
         """The F on the stock as a whole at a full F of one, which is summed over regions."""
         return 1.0 if self.stock is None else self.stock.whole_stock_f(average_years)
@@ -261,6 +300,7 @@ class Situation:
     regional_data: before any pooling. years: those that need advice. catch_since: the total catch
     of each year after the data, which is the advice given for it (or the last known catch).
     last_catch: last year's total advice or, at first, the last known catch. Both are landings.
+    areas: for a rule that manages areas apart, each one as it is seen on its own.
     """
 
     stock: str
@@ -270,6 +310,15 @@ class Situation:
     years: Array
     catch_since: tuple[float, ...]
     last_catch: float
+    areas: Mapping[str, "AreaView"] = field(default_factory=dict)
+
+
+class AreaView(NamedTuple):
+    """share: of the stock that the assessment, or else the survey, puts in this area."""
+
+    area: ManagedArea
+    situation: Situation
+    share: float
 
 
 @dataclass(frozen=True)
@@ -277,12 +326,14 @@ class Advice:
     """Landings [year] in total, or [year, fleet] for the fleets of the assessment's data.
 
     On the seabed it may give `tows` [year] for each gear, as well or with None for the catch.
+    A rule that manages areas apart gives the advice for each of its `areas` instead.
     """
 
     catch: Array | None
     closures: tuple[Closure, ...] = ()
     details: Mapping[str, float | str] = field(default_factory=dict)
     tows: Mapping[str, Array] = field(default_factory=dict)
+    areas: Mapping[str, "Advice"] = field(default_factory=dict)
 
 
 class ControlRule(Protocol):

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from spatialsim.assessment.perfect import PerfectKnowledge
-from spatialsim.contracts import Design, RealHistory
+from spatialsim.contracts import Design, ManagedArea, RealHistory
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.errors import InputError, require_known
-from spatialsim.loop import plugins
+from spatialsim.loop import area_plans, plugins
 from spatialsim.loop.plugins import Recipe
 from spatialsim.management import apportionment, cautions
 from spatialsim.management.direct import Effort
@@ -25,7 +25,8 @@ from spatialsim.scenario.root import Scenario, Years
 class Plan:
     """A procedure, with its plug-ins and the stocks that it manages.
 
-    fleet_regions: by stock, the region of each fleet in its data.
+    fleets: by stock, the gear and the region of each fleet in its data. areas: those that its rule
+    manages apart.
     """
 
     name: str
@@ -33,9 +34,16 @@ class Plan:
     assessment: Recipe | None
     rule: Recipe | None
     stocks: tuple[str, ...]
-    fleet_regions: dict[str, list[str]]
+    fleets: dict[str, list[tuple[str, str]]]
+    areas: dict[str, ManagedArea]
     reads_only_totals: bool
     warnings: tuple[str, ...]
+
+    @property
+    def recipes(self) -> dict[str, Recipe]:
+        """All its plug-ins, by their keys."""
+        found = self.assessment.with_all_inside("assessment") if self.assessment else {}
+        return found | (self.rule.with_all_inside("rule") if self.rule else {})
 
     def longest_series(self, years: Years) -> int:
         """The most years of data that its assessment will get."""
@@ -74,8 +82,8 @@ class Job:
             f'procedures.{plan.name}.{kind}.command: "{recipe.program.command[0]}" is not on this '
             "machine's PATH; install it, or give its whole path"
             for plan in self.plans
-            for kind, recipe in (("assessment", plan.assessment), ("rule", plan.rule))
-            if recipe and recipe.program and not recipe.program.is_found
+            for kind, recipe in plan.recipes.items()
+            if recipe.program and not recipe.program.is_found
         ]
 
     def _of_history(self, history: RealHistory) -> list[str]:
@@ -190,17 +198,24 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         raise InputError("species: no fleet catches what this procedure manages; add a fleet")
     if keys.gear:
         with under("gear"):
-            design.check_gear(keys.gear, keys.species or design.stocks)
+            design.check_gear(keys.gear_rules, keys.species or design.stocks)
     for key in ("natural_mortality_per_year", "growth"):
         if isinstance(by_species := getattr(keys.told, key), dict):
             require_known(f"told.{key}", by_species, design.stocks, "species")
     control = rule and rule.build()
-    if assessment and assessment.program and getattr(control, "needs_a_model", False):
-        raise InputError(
-            "rule: needs reference points or projections, which an external assessment does not "
-            'give; use method = "external", or "exploitation-rate" with limits in tonnes'
-        )
-    warnings = list(cautions.of_what_is_told(keys, control))
+    rules = {key: own.build() for key, own in rule.with_all_inside("rule").items()} if rule else {}
+    for key in (key for key, own in rules.items() if getattr(own, "needs_a_model", False)):
+        if assessment and assessment.program:
+            raise InputError(
+                f"{key}: needs reference points or projections, which an external assessment does "
+                'not give; use method = "external", or "exploitation-rate" with limits in tonnes'
+            )
+    with under("rule"):
+        regions = layouts[stocks[0]].regions if stocks else ()
+        managed = area_plans.areas_of(control, design, regions) if stocks else {}
+    warnings = [
+        text for own in rules.values() or [None] for text in cautions.of_what_is_told(keys, own)
+    ]
     for stock in stocks:
         method = assessment and assessment.build()
         with under("apportionment"):
@@ -213,36 +228,46 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
                 f'data: "{area}" has no fleet to advise; keep one, or leave the region out with '
                 "data.drop_regions"
             )
-        if isinstance(control, Effort):
-            if len(areas) > 1:
-                raise InputError('structure: effort is for the whole ground; use "pooled"')
-            with under("rule"):
-                control.tows_by_gear(told)
+        if managed:
+            area_plans.check_areas(keys, control, managed, areas.values())
         is_perfect = isinstance(method, PerfectKnowledge)
-        for history in (own for own in design.real_histories() if own.stock == stock):
-            warnings += cautions.of_real_data(keys, control, method, history, areas.values())
-        regions = max(len(data.regions) for data in areas.values())
-        warnings += cautions.of_procedure(
-            keys,
-            control,
-            areas=1 if is_perfect else len(areas),
-            regions_summed=design.regions_in_full_f if is_perfect else regions,
-            is_perfect=is_perfect,
-        )
+        # A rule for one managed area never has more than one fit to serve.
+        fits = 1 if is_perfect or area_plans.has_own_quotas(control) else len(areas)
+        summed = max(len(data.regions) for data in areas.values())
+        histories = [own for own in design.real_histories() if own.stock == stock]
+        for key, own in (rules or {"rule": None}).items():
+            if isinstance(own, Effort):
+                if len(areas) > 1 and not area_plans.has_own_quotas(control):
+                    raise InputError('structure: effort is for the whole ground; use "pooled"')
+                with under(key):
+                    own.tows_by_gear(told)
+            for history in histories:
+                warnings += cautions.of_real_data(keys, own, method, history, areas.values())
+            warnings += cautions.of_procedure(
+                keys,
+                own,
+                name=key,
+                areas=fits,
+                regions_summed=design.regions_in_full_f if is_perfect else summed,
+                is_perfect=is_perfect,
+            )
         for data in [] if is_perfect else areas.values():
             with under("assessment"):
                 getattr(method, "check", lambda data: None)(data)
-            with under("rule"):
-                getattr(control, "check", lambda *_: None)(stock, data, bool(assessment))
+            for key, own in rules.items():
+                with under(key):
+                    getattr(own, "check", lambda *_: None)(stock, data, bool(assessment))
     return Plan(
         name=name,
         keys=keys,
         assessment=assessment,
         rule=rule,
         stocks=stocks,
-        fleet_regions={
-            stock: [fleet.region for fleet in layouts[stock].fleets] for stock in stocks
+        fleets={
+            stock: [(fleet.gear, fleet.region) for fleet in layouts[stock].fleets]
+            for stock in stocks
         },
+        areas=managed,
         reads_only_totals=all(reads_only_totals(keys, control, layouts[stock]) for stock in stocks),
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
     )

@@ -1,7 +1,8 @@
 """One procedure managing one stock through one replicate."""
 
+import itertools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +14,8 @@ from spatialsim.contracts import Advice, Estimate, OperatingModel, Situation
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.answers import FIT_COLUMNS, QUANTITIES, checked_advice, checked_estimate
+from spatialsim.loop.area_manager import AreaManager, AreaOrders
+from spatialsim.loop.area_plans import has_own_quotas
 from spatialsim.loop.external import External
 from spatialsim.loop.guard import PluginError, guarded
 from spatialsim.loop.job import Job, Plan
@@ -26,11 +29,13 @@ Answer = TypeVar("Answer")
 
 
 class Orders(NamedTuple):
-    """catch: [year, fleet], or None for no limit. tows: [year], by gear."""
+    """catch: [year, fleet], or None for no limit. tows: [year], by gear. areas: in place of
+    those, the orders for each managed area."""
 
     catch: Array | None
     closures: tuple[Closure, ...]
     tows: Mapping[str, Array]
+    areas: tuple[AreaOrders, ...] = ()
 
 
 @dataclass
@@ -69,6 +74,10 @@ class Manager:
         self._last_total: float | None = None
         self._index: Any = None
         self._perfect = isinstance(plan.assessment and plan.assessment.build(), PerfectKnowledge)
+        self._by_area = AreaManager(job.design, plan)
+        self._has_own_quotas = bool(plan.rule) and has_own_quotas(plan.rule and plan.rule.build())
+        self._closed_years: dict[str, set[int]] = {}
+        self._programs: list[External] = []
         self.records: list[dict[str, Any]] = []
         self.fits: list[Fit] = []
 
@@ -76,7 +85,8 @@ class Manager:
         if name not in self._areas:
             plan = self._plan
             area = self._areas[name] = Area(
-                plan.assessment and plan.assessment.build(), plan.rule and plan.rule.build()
+                plan.assessment and plan.assessment.build(),
+                plan.rule and plan.rule.build(self._programs),
             )
             if hasattr(area.assessment, "reserve_years"):
                 area.assessment.reserve_years(plan.longest_series(self._job.scenario.years))
@@ -85,6 +95,9 @@ class Manager:
     def advise(self, model: OperatingModel, years: Array) -> Orders:
         """Assess, and give the orders for these years, which are none if there is no rule."""
         keys, observed = self._keys, model.observations(self.stock)
+        if not self._areas:
+            for year in observed.years.tolist():
+                self._note_closures(observed, (), year)
         if self._plan.assessment and not self._perfect:
             observed = self._job.design.with_closures_ahead(observed, keys.closures, model.year)
         told = as_told(available(observed, keys.data), keys.told, self.stock)
@@ -99,14 +112,19 @@ class Manager:
         closures: list[Closure] = []
         tows: dict[str, Array] = {}
         self._area_count = len(areas)
+        advised = {
+            name: self._assess(model, name, data, regional, years) for name, data in areas.items()
+        }
+        if self._has_own_quotas and len(years):
+            return self._area_orders([own for own in advised.values() if own], regional, years)
         for name, data in areas.items():
-            advice = self._assess(model, name, data, regional, years)
+            advice = advised[name]
             if advice and advice.catch is None:
                 return Orders(None, advice.closures, self._limited_tows(advice.tows, observed))
             if advice and advice.catch is not None:
                 tows = self._limited_tows(advice.tows, observed)
                 catch += apportionment.to_original_fleets(
-                    advice.catch, data, regional, keys.apportionment.years
+                    advice.catch, data, self._in_open_years(regional), keys.apportionment.years
                 )
                 covered |= [
                     any(f.name in own.sources for own in data.fleets) for f in regional.fleets
@@ -117,6 +135,33 @@ class Manager:
         return Orders(
             self._shared_out(catch, covered, regional, closures, years), tuple(closures), tows
         )
+
+    def _note_closures(self, data: FisheryData, closures: Sequence[Closure], year: int) -> Array:
+        """Whether each of the operating model's fleets may fish, if a procedure adds these."""
+        is_closed = [self._job.design.is_closed(fleet, closures, year) for fleet in data.fleets]
+        for fleet in itertools.compress(data.fleets, is_closed):
+            self._closed_years.setdefault(fleet.name, set()).add(year)
+        return ~np.array(is_closed, bool)
+
+    def _in_open_years(self, data: FisheryData) -> FisheryData:
+        return apportionment.in_open_years(data, self._closed_years)
+
+    def _area_orders(self, advised: list[Advice], data: FisheryData, years: Array) -> Orders:
+        """Catches for whole regions are ordinary quotas, which either operating model takes."""
+        closures = tuple(closure for advice in advised for closure in advice.closures)
+        by_area = {name: own for advice in advised for name, own in advice.areas.items()}
+        orders = tuple(
+            self._by_area.orders(
+                name, by_area[name], data, (*self._keys.closures, *closures), years
+            )
+            for name in self._plan.areas
+        )
+        catches = [own.catch for own in orders if own.catch is not None and not own.tows]
+        if len(catches) == len(orders) and all(
+            own.area.is_region or own.area.places is None for own in orders
+        ):
+            return Orders(np.sum(catches, axis=0), closures, {})
+        return Orders(None, closures, {}, orders)
 
     def _shared_out(
         self,
@@ -133,7 +178,7 @@ class Manager:
         """
         keys, catch = self._keys, np.zeros(advice.shape)
         recent = np.array([apportionment.recent(fleet, 1) for fleet in data.fleets])
-        usual = apportionment.fleet_shares(keys.apportionment, data)
+        usual = apportionment.fleet_shares(keys.apportionment, self._in_open_years(data))
         as_assessed = keys.apportionment.by in ("assessment", "none")
         may_share = is_assessed | (not as_assessed)
         has_own_advice = self._area_count > 1 and keys.apportionment.by == "assessment"
@@ -143,8 +188,7 @@ class Manager:
             self._last_total = limited(advised, last, keys)
             for area in self._areas.values():
                 area.advised[year] *= float(ratio(self._last_total, advised, 1))
-            closed = self._job.design.closed_regions((*keys.closures, *closures), year)
-            is_open = np.array([fleet.region not in closed for fleet in data.fleets])
+            is_open = self._note_closures(data, (*keys.closures, *closures), year)
             weights = (advice[n] if as_assessed and advised else usual) * may_share
             catch[n] = self._last_total * _passed_on(weights, may_share, is_open | has_own_advice)
             catch[n] += recent * (is_open & ~may_share)
@@ -163,8 +207,6 @@ class Manager:
 
     def _call(self, plugin: Any, call: Callable[[], Answer], area: str, years: Array) -> Answer:
         """A program needs no thread to time it."""
-        if not isinstance(plugin, External):
-            return guarded(call, self._keys.timeout_seconds)
         request = {
             "advice_years": years.tolist(),
             "stock": self.stock,
@@ -172,8 +214,9 @@ class Manager:
             "replicate": self._replicate,
             "seed": self._job.scenario.seed,
         }
-        plugin.brief(self._keys.timeout_seconds, request)
-        return call()
+        for program in [plugin] if isinstance(plugin, External) else self._programs:
+            program.brief(self._keys.timeout_seconds, request)
+        return call() if isinstance(plugin, External) else guarded(call, self._keys.timeout_seconds)
 
     def _with_index(self, data: FisheryData, year: int) -> FisheryData:
         """If a geostatistical index fails, that is recorded, and the survey's own is used."""
@@ -203,8 +246,17 @@ class Manager:
     ) -> Advice | None:
         area, started, year = self._area(name), time.perf_counter(), model.year - 1
         record = self._record(year, name)
-        estimate, advice, known = None, None, apportionment.catch_history(data, 1)
+        estimate, advice = None, None
+        known = apportionment.catch_history(self._in_open_years(data), 1)
         last_known = sum(apportionment.recent(fleet, 1) for fleet in data.fleets)
+
+        def situation_with(estimate: Estimate | None) -> Situation:
+            lagged = range(data.years[-1] + 1, years[0])
+            since = tuple(area.advised.get(each, last_known) for each in lagged)
+            last = area.advised.get(year, last_known)
+            whole = Situation(self.stock, estimate, data, regional, years, since, last)
+            return self._by_area.situation(model, whole) if self._plan.areas else whole
+
         try:
             if area.assessment:
                 estimate = self._call(
@@ -219,11 +271,7 @@ class Manager:
                 )
             record["converged"] = True
             if area.rule and len(years):
-                since = tuple(
-                    area.advised.get(y, last_known) for y in range(data.years[-1] + 1, years[0])
-                )
-                last = area.advised.get(year, last_known)
-                situation = Situation(self.stock, estimate, data, regional, years, since, last)
+                situation = situation_with(estimate)
                 advice = self._call(
                     area.rule, lambda: self._rule(area, situation, known), name, years
                 )
@@ -235,6 +283,8 @@ class Manager:
             record |= {"output": error.output} if error.output else {}
             if area.rule and len(years):
                 before = area.advice or Advice(last_known * known[None] / known.sum())
+                if self._has_own_quotas and not area.advice:
+                    before = self._by_area.as_lately(situation_with(None))
                 advice = _standing(before, len(years))
                 record["fallback"] = "last advice" if area.advice else "last catch"
         area.advice = advice or area.advice
@@ -258,7 +308,11 @@ class Manager:
         return checked_estimate(estimate, data)
 
     def _rule(self, area: Area, situation: Situation, recent: Array) -> Advice:
-        advice = checked_advice(area.rule.advise(situation), situation, recent)
+        advice = area.rule.advise(situation)
+        if self._has_own_quotas:
+            advice = self._by_area.checked(advice, situation)
+        else:
+            advice = checked_advice(advice, situation, recent)
         if advice.tows and self._area_count > 1:
             raise PluginError("tows are for the whole ground, and this is one of several areas")
         for closure in advice.closures:
@@ -280,6 +334,7 @@ def _standing(advice: Advice, years: int) -> Advice:
         catch=None if advice.catch is None else np.tile(advice.catch[-1], (years, 1)),
         closures=advice.closures,
         tows={gear: np.full(years, own[-1]) for gear, own in advice.tows.items()},
+        areas={name: _standing(own, years) for name, own in advice.areas.items()},
     )
 
 

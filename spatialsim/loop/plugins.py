@@ -2,7 +2,7 @@
 
 import importlib
 import inspect
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -13,8 +13,11 @@ from pydantic import BaseModel
 from spatialsim.errors import InputError, suggest
 from spatialsim.loop.external import External, Program
 from spatialsim.loop.plugin_files import MAIN, Bundle
+from spatialsim.management.by_region import ByRegion
+from spatialsim.management.rotation import Rotation
 from spatialsim.scenario.files import Files, digest
 from spatialsim.scenario.procedure import Plugin
+from spatialsim.scenario.reading import under
 from spatialsim.scenario.section import validate
 
 METHODS = {"assessment": ("fit", "reveal"), "rule": ("advise",)}
@@ -31,19 +34,33 @@ def registered(kind: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to build a plug-in on any worker."""
+    """How to build a plug-in on any worker. inner: the rules that it is made of, by their keys."""
 
     options: dict[str, Any]
     factory: Any
     files: Bundle | None = None
     program: Program | None = None
+    inner: dict[str, "Recipe"] = field(default_factory=dict)
 
-    def build(self) -> Any:
+    def with_all_inside(self, key: str) -> dict[str, "Recipe"]:
+        """It and the rules within it, by their keys, given its own."""
+        found = {key: self}
+        for name, recipe in self.inner.items():
+            found |= recipe.with_all_inside(f"{key}.{name}")
+        return found
+
+    def build(self, programs: list[External] | None = None) -> Any:
+        """`programs` gains the external ones among the rules within it."""
         factory = getattr(self.files.module(), self.factory) if self.files else self.factory
         if isinstance(factory, type) and issubclass(factory, BaseModel):
             built = validate(factory, self.options)
             if self.program and isinstance(built, External):
                 built.equip(self.program)
+            if self.inner and isinstance(built, ByRegion | Rotation):
+                rules = {key: recipe.build(programs) for key, recipe in self.inner.items()}
+                built.take(rules)
+                if programs is not None:
+                    programs += [rule for rule in rules.values() if isinstance(rule, External)]
             return built
         accepted = inspect.signature(factory).parameters
         if not any(option.kind is option.VAR_KEYWORD for option in accepted.values()):
@@ -80,4 +97,10 @@ def find(kind: str, keys: Plugin, files: Files) -> Recipe:
         ) from None
     if not any(hasattr(built, method) for method in METHODS[kind]):
         raise InputError(f'method: "{keys.method}" has no {METHODS[kind][0]} method; add one')
-    return recipe
+    inner = {}
+    for key, inner_keys in (
+        built.inner_keys.items() if isinstance(built, ByRegion | Rotation) else ()
+    ):
+        with under(key):
+            inner[key] = find(kind, inner_keys, files)
+    return replace(recipe, inner=inner)

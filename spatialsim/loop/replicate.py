@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialsim.contracts import Levels, OperatingModel, Quotas
+from spatialsim.contracts import Levels, OperatingModel
 from spatialsim.loop import comparison
 from spatialsim.loop.answers import FIT_COLUMNS
 from spatialsim.loop.job import Job, Plan
-from spatialsim.loop.manager import Manager, Orders
-from spatialsim.management.implementation import implemented
-from spatialsim.scenario.section import ALL
+from spatialsim.loop.manager import Manager
+from spatialsim.loop.quotas import Key, QuotaBooks
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
@@ -30,8 +29,6 @@ LAST_COLUMNS = [
     "ssb_unfished_dynamic",
 ]
 SAME_FOR_ALL = ("triangles", "cells")  # details that no procedure changes
-
-Key = tuple[int, str, str]  # year, stock and region
 
 
 class History(NamedTuple):
@@ -70,12 +67,12 @@ def run_replicate(
         model = history if shared else history.copy()
         if plan.reads_only_totals and scenario.years.feedback:
             model.observe_only_totals()
-        if plan.keys.gear and scenario.years.feedback:
-            model.regulate(plan.keys.gear, plan.keys.species or job.design.stocks)
+        for rule in plan.keys.gear_rules if scenario.years.feedback else ():
+            model.regulate(rule, plan.keys.species or job.design.stocks)
         managers = [Manager(job, plan, stock, replicate) for stock in plan.stocks]
-        advice, quotas = _feedback(job, plan, model, managers, streams)
+        books = _feedback(job, plan, model, managers, streams)
         if truth is None or scenario.years.feedback:
-            truth = _timeseries(model.truth(), advice, quotas, levels)
+            truth = _timeseries(model.truth(), books.advice, books.quota, levels)
             details = model.details()
         assessments = _assessments(job, plan, model, managers, truth)
         tables[plan.name] = {"timeseries": truth} | assessments | details
@@ -110,44 +107,16 @@ def _joined(
 
 def _feedback(
     job: Job, plan: Plan, model: OperatingModel, managers: list[Manager], streams: Streams
-) -> tuple[dict[Key, float], dict[Key, float]]:
-    """Run the managed years. Returns the advice and the quotas, by region and in total."""
-    years, keys = job.scenario.years, plan.keys
-    shared, end = keys.apportionment.by == "none", years.first + years.total
-    regions = plan.fleet_regions
-    advised: dict[Key, float] = defaultdict(float)
-    allowed: dict[Key, float] = defaultdict(float)
-    for start in range(
-        years.first_feedback, max(end, years.first_feedback + 1), keys.interval_years
-    ):
-        span = np.arange(start, min(start + keys.interval_years, end))
+) -> QuotaBooks:
+    """Run the managed years."""
+    years, interval = job.scenario.years, plan.keys.interval_years
+    books, end = QuotaBooks(plan, streams), years.first + years.total
+    for start in range(years.first_feedback, max(end, years.first_feedback + 1), interval):
+        span = np.arange(start, min(start + interval, end))
         orders = {manager.stock: manager.advise(model, span) for manager in managers}
-        closures = (*keys.closures, *(each for own in orders.values() for each in own.closures))
-        advice = {stock: own.catch for stock, own in orders.items() if own.catch is not None}
-        for n, year in enumerate(span.tolist()):
-            quotas = {}
-            for stock, catch in advice.items():
-                quotas[stock] = implemented(
-                    catch[n], keys.implementation, streams("implementation", stock, year)
-                )
-                for region, own, quota in zip(regions[stock], catch[n], quotas[stock], strict=True):
-                    for name in (ALL,) if shared else (region, ALL):
-                        advised[year, stock, name] += own
-                        allowed[year, stock, name] += quota
-            tows = {
-                stock: _tows(own, n, plan, streams("effort", stock, year))
-                for stock, own in orders.items()
-                if own.tows
-            }
-            model.advance(Quotas(quotas, shared, closures, tows))
-    return advised, allowed
-
-
-def _tows(orders: Orders, n: int, plan: Plan, random: np.random.Generator) -> dict[str, float]:
-    """By gear, in the nth year of the orders, with implementation error."""
-    advised = np.array([own[n] for own in orders.tows.values()])
-    made = implemented(advised, plan.keys.implementation, random)
-    return dict(zip(orders.tows, made.tolist(), strict=True))
+        for ahead, year in enumerate(span.tolist()):
+            model.advance(books.quotas(orders, ahead, year))
+    return books
 
 
 def _timeseries(

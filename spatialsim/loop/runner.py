@@ -28,6 +28,7 @@ from spatialsim_kernels import Backend
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
 JUDGED_AFTERWARDS = (
     "maximise",
+    "discount_rate",
     "unfished",
     "limit_share_of_unfished",
     "rebuilt_share_of_unfished",

@@ -49,7 +49,7 @@ def replicate_seconds(jobs: list[Job]) -> float:
 
 def _recipes(jobs: list[Job]) -> list[Recipe]:
     plans = [plan for job in _sample(jobs) for plan in job.plans]
-    return [recipe for plan in plans for recipe in (plan.assessment, plan.rule) if recipe]
+    return [recipe for plan in plans for recipe in plan.recipes.values()]
 
 
 def has_foreign_plugins(jobs: list[Job]) -> bool:

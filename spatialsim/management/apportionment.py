@@ -1,5 +1,8 @@
 """Sharing advice among the operating model's fleets."""
 
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
@@ -20,6 +23,19 @@ def catch_history(data: FisheryData, years: int) -> Array:
         if (catches := np.array([recent(fleet, span) for fleet in data.fleets])).any():
             return catches
     return np.ones(len(data.fleets))
+
+
+def in_open_years(data: FisheryData, closed: Mapping[str, Collection[int]]) -> FisheryData:
+    """Without each fleet's catch in the years that were closed to it, which tell no share.
+
+    closed: those years, by the names of the operating model's fleets.
+    """
+
+    def masked(fleet: Series) -> Series:
+        was_closed = [np.isin(data.years, list(closed.get(name, ()))) for name in fleet.sources]
+        return replace(fleet, total=np.where(np.all(was_closed, axis=0), np.nan, fleet.total))
+
+    return replace(data, fleets=tuple(map(masked, data.fleets))) if closed else data
 
 
 def _within(groups: list[object], weights: Array) -> Array:

@@ -97,17 +97,16 @@ def of_real_data(
 
 
 def of_procedure(
-    keys: Procedure, rule: object, areas: int, regions_summed: int, is_perfect: bool
+    keys: Procedure, rule: object, *, name: str, areas: int, regions_summed: int, is_perfect: bool
 ) -> Iterator[str]:
-    """Messages that start with a key. areas: the number of separate fits. regions_summed: the
-    number of regions over which the assessment adds up F."""
+    """Messages that start with a key. name: the rule's. areas: the number of separate fits.
+    regions_summed: the number of regions over which the assessment adds up F."""
     multipliers = {
         "max_increase": keys.max_increase,
         "implementation.factor": keys.implementation.factor,
     }
-    name = "rule"
     if isinstance(rule, Rotation):
-        name, rule = "rule.quota", rule.quota
+        name, rule = f"{name}.quota", rule.quota
     if isinstance(rule, IndexRule):
         multipliers[f"{name}.gain"] = rule.gain
     if isinstance(rule, ConstantCatch) and areas > 1:

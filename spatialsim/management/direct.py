@@ -14,7 +14,7 @@ from spatialsim.scenario.section import Count, Name, NonNegative, Section, Share
 LEVELS = "limit", "trigger"
 
 
-def _swept_area_tonnes(survey: Series, years: int) -> float:
+def swept_area_tonnes(survey: Series, years: int) -> float:
     """The mean of its latest years, or NaN if it has none."""
     assert survey.efficiency
     tonnes = survey.total / survey.efficiency
@@ -84,7 +84,7 @@ class OnBiomass(Section):
         for region in situation.regional_data.regions:
             share = sum(data.sources(own).get(region, 0) for own in data.regions)
             tonnes = [
-                _swept_area_tonnes(own, self.average_years)
+                swept_area_tonnes(own, self.average_years)
                 for own in situation.regional_data.surveys
                 if own.region == region and own.name in kept
                 if self.survey in (None, own.name, own.gear)

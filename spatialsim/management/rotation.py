@@ -1,41 +1,117 @@
-"""Rotation: regions close while their animals are small, and open once those have grown."""
+"""Rotation: ground closes while its animals are small or growing fast, and opens once they have
+grown."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from spatialsim.arrays import ratio
-from spatialsim.contracts import Advice, Situation
+from spatialsim.arrays import Array, ratio
+from spatialsim.biology.sized.rates import rates_of
+from spatialsim.biology.sized.step import take_steps
+from spatialsim.contracts import REST, Advice, AreaView, Situation
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
+from spatialsim.management.area_shares import surveyed_sizes
 from spatialsim.management.rules import ConstantCatch, ConstantF
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.section import Count, Positive, Section, Share
+from spatialsim.scenario.procedure import Plugin
+from spatialsim.scenario.section import Count, Name, Positive, Section, Share, invalid
+
+
+def unfished_growth(numbers: Array, data: FisheryData, places: Array) -> float:
+    """The relative rise in a year in the biomass of these numbers [size], with no fishing and no
+    recruits, under the mean growth of some places (a mask)."""
+    biology, ground = data.size_biology, data.ground
+    assert biology and ground
+    bands = np.bincount(ground.band, ground.area * places, len(ground.growth))
+    rates = rates_of(biology)._replace(growth=np.tensordot(bands / bands.sum(), ground.growth, 1))
+    later = take_steps(rates, numbers, [1] * len(biology.recruit_steps), np.zeros(()))[-1]
+    return float(ratio(later @ biology.weight, numbers @ biology.weight) - 1)
 
 
 class Rotation(Section):
-    """Closes the regions in which the survey finds the largest share of small animals."""
+    """Closes the ground where the survey finds most small animals, or where the biomass would grow
+    fastest."""
 
-    quota: ConstantCatch | ConstantF
-    """The catch: the options of a constant-catch or a constant-F rule."""
-    small_below_mm: Positive
-    """Animals below this length are small."""
-    close_above: Share = 0.5
-    """A region may close when more than this share of its surveyed numbers is small."""
-    closed_years: Count = 3
-    """How long it then stays closed."""
+    quota: ConstantCatch | ConstantF | Plugin
+    """The catch: any other rule, or just the options of a constant-catch or a constant-F rule."""
+    by: Literal["small-animals", "growth"] = "small-animals"
+    """Regions close for a fixed time by their share of small animals; or areas close and open by
+    the growth that their biomass would have in a year without fishing."""
+    small_below_mm: Positive | None = None
+    """For small animals: those below this length."""
+    close_above: Share | None = None
+    """Ground may close when more than this share of its surveyed numbers is small (by default 0.5),
+    or when its biomass would grow by more than this (by default 0.3)."""
+    open_below: Annotated[float, Field(gt=-1)] = 0.15
+    """For growth: an area opens when its biomass would grow by less than this."""
+    areas: Annotated[list[Name], Field(min_length=1)] | None = None
+    """For growth: the regions, zones or named areas that may close. By default, the regions, or
+    those that a by-region quota names."""
+    growth_from: Literal["survey", "assessment"] = "survey"
+    """For growth: where an area's sizes come from."""
+    closed_years: Count | None = None
+    """How long a region stays closed (by default 3); or for growth, how long at least (1)."""
     open_years: Count = 1
     """How long it stays open, at least, after that."""
     most_closed: Share = 0.35
-    """The largest share of the regions that is closed at once."""
+    """The largest share that is closed at once: of the regions, or for growth of the ground."""
+    closed_catch: Literal["forgone", "moved"] | None = None
+    """Whether the closed ground's share of the quota is given up, or goes to the open ground. By
+    default it is forgone, except when regions close by their small animals."""
+    _quota: Any = PrivateAttr(None)
     _reopens: dict[str, int] = PrivateAttr(default_factory=dict)
     _closed_on: dict[str, int] = PrivateAttr(default_factory=dict)  # the year of the sample
+    _closed_since: dict[str, int] = PrivateAttr(default_factory=dict)
+
+    @field_validator("quota", mode="wrap")
+    @classmethod
+    def _named_or_not(cls, table: Any, as_a_union: Any) -> Any:
+        is_named = isinstance(table, Mapping) and "method" in table
+        return Plugin.model_validate(table) if is_named else as_a_union(table)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.by == "growth":
+            if self.small_below_mm:
+                raise invalid("small_below_mm", 'is not used when by = "growth"; remove it')
+            if self.open_below > self._closes_above:
+                raise invalid("open_below", f"should be under close_above, {self._closes_above:g}")
+            return self
+        if self.small_below_mm is None:
+            raise invalid("small_below_mm", "missing; add it")
+        for key in self.model_fields_set & {"open_below", "areas", "growth_from"}:
+            raise invalid(key, 'needs by = "growth"; add that, or remove it')
+        return self
+
+    @property
+    def _closes_above(self) -> float:
+        usual = 0.3 if self.by == "growth" else 0.5
+        return usual if self.close_above is None else self.close_above
+
+    @property
+    def forgoes(self) -> bool:
+        return self.closed_catch == "forgone" if self.closed_catch else self.by == "growth"
+
+    @property
+    def inner_keys(self) -> dict[str, Plugin]:
+        return {"quota": self.quota} if isinstance(self.quota, Plugin) else {}
+
+    def take(self, rules: Mapping[str, Any]) -> None:
+        self._quota = rules["quota"]
+
+    @property
+    def quota_rule(self) -> Any:
+        return self.quota if self._quota is None else self._quota
 
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
         if data.size_biology is None or not data.surveys:
             raise InputError("method: rotation needs a survey of sizes, on the seabed model")
-        self.quota.check(stock, data, assessed)
+        if not self.inner_keys:
+            self.quota_rule.check(stock, data, assessed)
 
     @property
     def needs_a_model(self) -> bool:
@@ -43,7 +119,7 @@ class Rotation(Section):
 
     def _small_shares(self, data: FisheryData) -> dict[str, float]:
         """From each region's latest size samples. A sample closes a region only once."""
-        assert data.size_biology
+        assert data.size_biology and self.small_below_mm
         small, shares = data.size_biology.lengths_mm < self.small_below_mm, {}
         for region in data.regions:
             samples = [s.sizes for s in data.surveys if s.region == region and s.sizes]
@@ -53,25 +129,86 @@ class Rotation(Section):
             shares[region] = float(ratio(np.sum(latest), len(latest), 0))
         return shares
 
-    def advise(self, situation: Situation) -> Advice:
+    def _is_rested(self, name: str, year: int) -> bool:
+        return name not in self._reopens or self._reopens[name] + self.open_years <= year
+
+    def _closures_by_size(self, situation: Situation) -> tuple[Closure, ...]:
         year, shares = int(situation.years[0]), self._small_shares(situation.regional_data)
+        closed_years = self.closed_years or 3
         room = int(self.most_closed * len(shares) + 1e-9) - sum(
             end > year for end in self._reopens.values()
         )
         for region in sorted(shares, key=lambda region: -shares[region]):
-            rested = region not in self._reopens or self._reopens[region] + self.open_years <= year
-            if room > 0 and rested and shares[region] > self.close_above:
-                self._reopens[region], room = year + self.closed_years, room - 1
+            if room > 0 and self._is_rested(region, year) and shares[region] > self._closes_above:
+                self._reopens[region], room = year + closed_years, room - 1
                 self._closed_on[region] = int(situation.regional_data.years[-1])
-        closures = tuple(
+        return tuple(
             Closure(
                 areas=[region],
-                first_year=reopens - self.closed_years,
+                first_year=reopens - closed_years,
                 last_year=reopens - 1,
-                closed_years=self.closed_years,
+                closed_years=closed_years,
                 open_years=self.open_years,
             )
             for region, reopens in self._reopens.items()
             if reopens > year
         )
-        return replace(self.quota.advise(situation), closures=closures)
+
+    def _growth(self, view: AreaView, whole: Situation) -> float:
+        """It is NaN where nothing has been seen, and then the area stays as it is."""
+        numbers = surveyed_sizes(view.situation.data)
+        if self.growth_from == "assessment":
+            numbers = whole.estimate.numbers_at_size(view.area) if whole.estimate else None
+            if numbers is None:
+                raise ValueError(f"the assessment gives no sizes for {view.area.name}")
+        assert view.area.places is not None
+        if numbers is None:
+            return np.nan
+        return unfished_growth(numbers, whole.regional_data, view.area.places)
+
+    def _closures_by_growth(
+        self, situation: Situation, growth: dict[str, float]
+    ) -> tuple[Closure, ...]:
+        """Areas open first, and then the fastest growing close, as far as there is room."""
+        year, closed = int(situation.years[0]), self._closed_since
+        for name, since in list(closed.items()):
+            if growth[name] < self.open_below and year - since >= (self.closed_years or 1):
+                self._reopens[name] = year
+                del closed[name]
+        ground = {name: situation.areas[name].area.ground_share for name in growth}
+        fast = [name for name in growth if growth[name] > self._closes_above and name not in closed]
+        for name in sorted(fast, key=lambda name: -growth[name]):
+            has_room = sum(ground[own] for own in (*closed, name)) <= self.most_closed + 1e-9
+            if has_room and self._is_rested(name, year):
+                closed[name] = year
+        last = int(situation.years[-1])
+        return tuple(
+            Closure(areas=[name], first_year=since, last_year=last)
+            for name, since in closed.items()
+        )
+
+    def advise(self, situation: Situation) -> Advice:
+        growth = {}
+        if self.by == "growth":
+            may_close = self.areas or [name for name in situation.areas if name != REST]
+            growth = {name: self._growth(situation.areas[name], situation) for name in may_close}
+            closures = self._closures_by_growth(situation, growth)
+        else:
+            closures = self._closures_by_size(situation)
+        advice: Advice = self.quota_rule.advise(situation)
+        if self.forgoes and not advice.areas:
+            advice = _less_the_closed(advice, closures, situation)
+        details = {**advice.details, **{f"growth:{name}": own for name, own in growth.items()}}
+        return replace(advice, closures=(*advice.closures, *closures), details=details)
+
+
+def _less_the_closed(advice: Advice, closures: tuple[Closure, ...], situation: Situation) -> Advice:
+    """Catch and effort fall by the closed areas' share of the stock, in the years of closure."""
+    open_share = np.ones(len(situation.years))
+    for closure in closures:
+        is_closed = [closure.applies("fishing", year) for year in situation.years.tolist()]
+        open_share -= np.multiply(is_closed, situation.areas[closure.areas[0]].share)
+    open_share = np.maximum(open_share, 0)
+    catch = None if advice.catch is None else (np.asarray(advice.catch).T * open_share).T
+    tows = {gear: open_share * own for gear, own in advice.tows.items()}
+    return replace(advice, catch=catch, tows=tows)

@@ -86,21 +86,25 @@ class ConstantF(Section):
         return Advice(_landings_at(f, situation, average_years), details=details | {"f_advised": f})
 
 
-def _landings_at(f: float, situation: Situation, average_years: int) -> Array:
-    """The projected landings [year, fleet] at a full F. If the estimate projects dead catch, the
-    share of it that is landed stays as it has lately been."""
-    estimate, fleets = situation.estimate, situation.data.fleets
-    assert estimate is not None
-    dead = np.array([np.nansum(fleet.total[-average_years:]) for fleet in fleets])
-    landed = np.array([np.nansum(fleet.landings[-average_years:]) for fleet in fleets])
+def landed_shares(estimate: Estimate, data: FisheryData, years: int) -> tuple[Array, float]:
+    """Of the catch that an estimate projects, as they have lately been: [fleet], and overall."""
+    dead = np.array([np.nansum(fleet.total[-years:]) for fleet in data.fleets])
+    landed = np.array([np.nansum(fleet.landings[-years:]) for fleet in data.fleets])
     if estimate.projects_landings:
         dead = landed
     overall = float(ratio(landed.sum(), dead.sum(), 1))
+    return ratio(landed, dead, overall), overall
+
+
+def _landings_at(f: float, situation: Situation, average_years: int) -> Array:
+    """The projected landings [year, fleet] at a full F."""
+    estimate = situation.estimate
+    assert estimate is not None
+    by_fleet, overall = landed_shares(estimate, situation.data, average_years)
     gap, years = len(situation.catch_since), len(situation.years)
     since = tuple(catch / overall for catch in situation.catch_since)
     catch = np.asarray(estimate.project([None] * gap + [f] * years, since, average_years).catch)
-    by_fleet = catch.shape[1:] == dead.shape
-    return np.asarray(catch[gap:] * (ratio(landed, dead, overall) if by_fleet else overall))
+    return np.asarray(catch[gap:] * (by_fleet if catch.shape[1:] == by_fleet.shape else overall))
 
 
 class Threshold(ConstantF):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spatialsim.contracts import RealHistory
-from spatialsim.data.fishery.records import FisheryData
-from spatialsim.errors import InputError
+from spatialsim.contracts import REST, ManagedArea, RealHistory
+from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.errors import InputError, suggest
 from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
@@ -27,9 +27,24 @@ class RegionalDesign(RegionalSetting):
         tags = observation.no_tags(self, self.years.history) if self.keys.tagging else None
         return replace(data, tags=tags)
 
-    def closed_regions(self, closures: Sequence[Closure], year: int) -> set[str]:
-        in_force = [own for own in (*self.closures, *closures) if own.applies("fishing", year)]
-        return {region for closure in in_force for region in closure.areas}
+    def managed_areas(self, names: Sequence[str]) -> dict[str, ManagedArea]:
+        for name in (name for name in names if name not in self.regions):
+            raise InputError(f'there is no region "{name}"; {suggest(name, self.regions)}')
+        share = 1 / len(self.regions)
+        found = {name: ManagedArea(name, True, {name: 1.0}, share) for name in names}
+        if others := [region for region in self.regions if region not in names]:
+            shares = dict.fromkeys(others, 1 / len(others))
+            found[REST] = ManagedArea(REST, False, shares, share * len(others))
+        return found
+
+    def is_closed(
+        self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None
+    ) -> bool:
+        return any(
+            fleet.region in closure.areas and closure.binds(fleet.name, fleet.gear)
+            for closure in (*self.closures, *closures)
+            if closure.applies("fishing", year)
+        )
 
     def with_closures_ahead(
         self, data: FisheryData, closures: Sequence[Closure], year: int
@@ -49,7 +64,7 @@ class RegionalDesign(RegionalSetting):
             "memory": f"about {0.3 + self._bytes() / 1e9:.1f} GB for each worker",
         }
 
-    def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
+    def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
         raise InputError("the regional model has no sizes; change a fleet's selectivity instead")
 
     def expected_seconds(self, procedures: int) -> float:

@@ -15,8 +15,9 @@ from spatialsim.biology.projection import catch_at
 from spatialsim.biology.reference_points import per_recruit
 from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, Outlook, fished_at, known_recruits
-from spatialsim.contracts import Estimate, Levels, Quotas
+from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
 from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.regrouping import regroup
 from spatialsim.errors import InputError
 from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
@@ -26,7 +27,7 @@ from spatialsim.regional.record import YearRecord
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.regional.yardstick import AVERAGE_YEARS, TrueEstimate, Yardstick, even_effort
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import GearRule, Reference
+from spatialsim.scenario.procedure import DataStep, GearRule, Reference
 from spatialsim.streams import Streams
 
 MOST_PASSES = 50  # to make F, the spawners and recruits of age 0 agree
@@ -166,7 +167,7 @@ class RegionalModel:
         index, fleets = self.year - design.years.first, len(design.keys.fleets)
         if index + 1 >= design.span:
             raise RuntimeError("the scenario's years are over; raise years.feedback")
-        if quotas.tows:
+        if quotas.tows or quotas.areas:
             raise InputError("tows: the regional model has none; give a catch")
         is_open = np.ones(len(design.series), bool)
         closures = [(each, self._inside(each)) for each in (*design.closures, *quotas.closures)]
@@ -174,8 +175,11 @@ class RegionalModel:
             design.check_closure(closure)
             inside = regions[design.series_regions]
             shut = [
-                closure.applies("fishing" if kind == "fleets" else "surveys", self.year)
-                for kind, _, _ in design.series
+                closure.applies("fishing", self.year)
+                and closure.binds(name, design.keys.fleets[name].gear)
+                if kind == "fleets"
+                else closure.applies("surveys", self.year)
+                for kind, name, _ in design.series
             ]
             is_open &= ~(inside & shut)
         given = quotas.catch.get(design.keys.name)
@@ -294,6 +298,10 @@ class RegionalModel:
     def observations(self, stock: str = "") -> FisheryData:
         return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
 
+    def observations_in(self, stock: str, area: ManagedArea) -> FisheryData:
+        members = {area.name: dict.fromkeys(area.region_shares, 1.0)}
+        return regroup(replace(self.observations(stock), tags=None), members, DataStep())
+
     def observe_only_totals(self) -> None:
         """It goes on with all of them."""
 
@@ -319,11 +327,13 @@ class RegionalModel:
     def true_estimate(
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
-        true, is_open = self.true_stock(), np.ones(len(self.design.regions), bool)
+        true, fleets = self.true_stock(), self.design.keys.fleets
+        is_open, regions = np.ones(len(fleets), bool), self.design.series_regions[: len(fleets)]
         for closure in (*self.design.closures, *closures):
             if closure.is_permanent and closure.applies("fishing", self.year):
-                is_open &= ~self._inside(closure)
-        effort = self._effort * (self.design.geography.fleet_places @ is_open)
+                is_bound = [closure.binds(name, own.gear) for name, own in fleets.items()]
+                is_open &= ~(self._inside(closure)[regions] & is_bound)
+        effort = self._effort * is_open
         even = self._evenly_fished(len(self.records), effort if effort.any() else self._effort)
         outlook = true.outlook
         if not self.design.is_deterministic:

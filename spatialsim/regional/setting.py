@@ -235,6 +235,10 @@ class RegionalSetting:
 
     def check_closure(self, closure: Closure, key: str = "") -> None:
         require_known(f"{key}areas", closure.areas, self.regions, "region")
+        names = [
+            name for fleet, own in self.keys.fleets.items() for name in (fleet, own.gear) if name
+        ]
+        require_known(f"{key}fleets", closure.fleets or [], dict.fromkeys(names), "fleet")
         if len(set(closure.months)) < 12:
             raise InputError(
                 f"{key}months: regions close for whole years; give the fleets seasons in its place"

@@ -1,10 +1,10 @@
 """The scenario's table for a closure."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from spatialsim.scenario.section import Count, Name, Section
+from spatialsim.scenario.section import Count, Name, Section, invalid
 from spatialsim.scenario.species import EVERY_MONTH, Months
 
 
@@ -15,6 +15,8 @@ class Closure(Section):
     """Regions, or on the seabed also zones and named areas."""
     to: Literal["fishing", "surveys", "both"] = "fishing"
     """What is kept out."""
+    fleets: Annotated[list[Name], Field(min_length=1)] | None = None
+    """The fleets that are kept out, or in the regional model their gears. By default, all."""
     months: Months = EVERY_MONTH
     """The closed season."""
     first_year: int | None = None
@@ -25,6 +27,18 @@ class Closure(Section):
     """With `open_years`, a cycle that starts closed in `first_year` (or in year 1)."""
     open_years: int = Field(default=0, ge=0)
     """The years of each cycle in which it is open."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.fleets and self.to == "surveys":
+            raise invalid(
+                "fleets", 'are not kept out by a closure to "surveys"; remove one of them'
+            )
+        return self
+
+    def binds(self, *names: str) -> bool:
+        """Whether it is for the fleet that has these names."""
+        return self.fleets is None or bool(set(names) & set(self.fleets))
 
     @property
     def lasts_all_year(self) -> bool:

@@ -60,6 +60,29 @@ class Gear(Section):
         return self
 
 
+class Market(Section):
+    """Prices by meat count and by year."""
+
+    prices: Annotated[dict[int, Yearly], Field(min_length=1)]
+    """By year: a price for each grade, from the largest meats down. Each year's prices hold until
+    the next that is given, and the first also hold before it."""
+    counts_per_pound: list[Positive] = Field(default=[])
+    """The meat counts that part the grades, rising. [10, 20] makes three: under 10, 10 to 20, and
+    the rest. By default there is one grade."""
+    per: Literal["kg", "pound"] = "kg"
+    """The weight that a price is for."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.counts_per_pound != sorted(set(self.counts_per_pound)):
+            raise invalid("counts_per_pound", "should rise")
+        grades = len(self.counts_per_pound) + 1
+        for year, prices in self.prices.items():
+            if (len(prices) if isinstance(prices, list) else 1) != grades:
+                raise invalid(f"prices.{year}", f"give one price for each of the {grades} grades")
+        return self
+
+
 class Catching(Gear):
     """How a fleet catches one species, and how much of it before management starts."""
 
@@ -70,6 +93,8 @@ class Catching(Gear):
     """Or the catch, in the same forms. With neither, it is bycatch with no limit."""
     minimum_size_mm: NonNegative = 0
     """Smaller animals are discarded."""
+    maximum_size_mm: Positive | None = None
+    """So are larger ones, which makes a slot limit."""
     discard_mortality: Share = 0
     """The share of discards that dies."""
     incidental_mortality: Share = 0
@@ -78,12 +103,16 @@ class Catching(Gear):
         NonNegative | Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
     ) = 1
     """One price, or [length_mm, price] pairs, each applying from its length up."""
+    market: Market | None = None
+    """Or prices by meat count and by year."""
     at_limit: Literal["stop", "discard"] = "stop"
     """When this species' limit is reached, the fleet stops, or goes on and discards it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("history_f", "history_catch_t", required=False)
+        if self.market and self.price_per_kg != 1:
+            raise invalid("market", "conflicts with price_per_kg; keep one of them")
         return self
 
 
@@ -148,6 +177,9 @@ class Fleet(Section):
     """The tows that share a trip's costs."""
     tows_per_day: Positive | None = None
     """For a rule in days at sea."""
+    shucked_per_day: Positive | None = None
+    """The most animals that a crew can shuck in a day. Where tows land more than that, a day has
+    fewer of them, and costs the same."""
     ring_mm: Positive | None = None
     """The ring size that its selectivity is for. A procedure that changes the rings needs it."""
     lowest_value_per_tow: NonNegative = 0
@@ -169,14 +201,20 @@ class Fleet(Section):
 
     @property
     def sums(self) -> int:
-        """With one species at one price, a tow's kg and its value are one sum."""
-        by_size = any(isinstance(own.price_per_kg, list) for own in self.catches.values())
-        return len(self.catches) + (by_size or len(self.catches) > 1)
+        """Of a tow: the kg of each species, the animals if they are shucked, and their value. With
+        one species at one price, its kg serve for all."""
+        by_size = any(
+            own.market or isinstance(own.price_per_kg, list) for own in self.catches.values()
+        )
+        amounts = len(self.catches) + bool(self.shucked_per_day)
+        return amounts + (by_size or amounts > 1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.ports and (self.range_km or self.cost_per_km):
             raise invalid("ports", "missing; range_km and cost_per_km need at least one port")
+        if self.shucked_per_day and not self.tows_per_day:
+            raise invalid("tows_per_day", "missing; shucked_per_day needs it")
         if self.depth_range_m and self.depth_range_m[0] >= self.depth_range_m[1]:
             raise invalid("depth_range_m", "is empty; give [shallowest, deepest]")
         return self

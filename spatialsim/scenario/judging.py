@@ -24,7 +24,7 @@ OF_THE_SEABED = "cpue_long", "swept_long", "depleted_long", "cpue_long_score"
 OF_OUTCOMES = (
     *(f"{name}_{term}{how}" for name in TERMED for term in TERMS for how in ("", "_relative")),
     *(f"{name}_variation" for name in TERMED),
-    *(f"{name}_{term}" for name in MONEY for term in TERMS),
+    *(f"{name}_{term}" for name in MONEY for term in (*TERMS, "discounted")),
     *(f"ssb_over_unfished_{when}" for when in (*TERMS, "lowest", "last")),
     *(f"p_below_limit{when}" for when in ("", "_worst_year", "_once")),
     *(f"p_{what}" for what in ("overfishing", "overfished", "below_reference", "shortfall")),
@@ -68,7 +68,8 @@ def is_share(metric: str) -> bool:
 
 
 def adds_over_stocks(metric: str) -> bool:
-    return metric in [f"{name}_{term}" for name in ("catch", "ssb", *MONEY) for term in TERMS]
+    name, _, span = metric.partition("_")
+    return name in ("catch", "ssb", *MONEY) and span in (*TERMS, "discounted")
 
 
 class Metrics(Section):
@@ -96,6 +97,8 @@ class Metrics(Section):
     """A stock is rebuilt at this share of unfished SSB. By default, at its reference biomass."""
     maximise: Name = "catch_long"
     """The metric that ranks the procedures that meet every objective, and that `tune` raises."""
+    discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    """A year's, for `profit_discounted` and `revenue_discounted`."""
     variation_years: Literal["managed", "all"] = "managed"
     """The years over which catch, SSB and F are said to vary."""
     summary: Literal["median-of-means", "median-of-medians", "overall-median"] = "median-of-means"

@@ -176,6 +176,10 @@ class GearRule(Section):
 
     minimum_size_mm: NonNegative | dict[Name, NonNegative] | None = None
     """The new minimum size, or one for each species."""
+    maximum_size_mm: Positive | dict[Name, Positive] | None = None
+    """The new maximum size, or one for each species. With a minimum, it makes a slot."""
+    areas: Annotated[list[Name], Field(min_length=1)] | None = None
+    """The regions, zones or named areas in which those sizes hold. By default, all the ground."""
     ring_mm: Positive | None = None
     """The new ring size. Selectivity's lengths grow in proportion to it, from the fleet's own."""
     fleets: list[Name] | None = None
@@ -185,8 +189,10 @@ class GearRule(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.minimum_size_mm is None and self.ring_mm is None:
-            raise invalid("minimum_size_mm", "missing; give minimum_size_mm or ring_mm")
+        if self.minimum_size_mm is None and self.maximum_size_mm is None and self.ring_mm is None:
+            raise invalid("minimum_size_mm", "missing; give it, maximum_size_mm or ring_mm")
+        if self.areas and self.ring_mm:
+            raise invalid("areas", "are for size limits; give ring_mm a table of its own")
         return self
 
 
@@ -219,12 +225,16 @@ class Procedure(Section):
     """The largest relative fall."""
     closures: list[Closure] = Field(default=[])
     """Closures that this procedure adds."""
-    gear: GearRule | None = None
-    """A minimum size or a ring size that it brings in."""
+    gear: GearRule | list[GearRule] | None = None
+    """The size limits or the ring size that it brings in. Of a list, the later overrule."""
     species: list[Name] | None = None
     """The species that it manages. The others go on as in the last year of the history."""
     timeout_seconds: Positive = 600
     """An assessment or rule that takes longer has failed."""
+
+    @property
+    def gear_rules(self) -> list[GearRule]:
+        return [self.gear] if isinstance(self.gear, GearRule) else self.gear or []
 
     @model_validator(mode="before")
     @classmethod

@@ -153,6 +153,8 @@ class Seabed(Section):
             check_names(f"surveys.{name}.catches", survey.catches, self.species, "species")
         for name, fleet in self.fleets.items():
             check_names(f"fleets.{name}.catches", fleet.catches, self.species, "species")
+        for number, closure in enumerate(self.closures, start=1):
+            check_names(f"closures[{number}].fleets", closure.fleets or [], self.fleets, "fleet")
         for number, event in enumerate(self.die_offs, start=1):
             check_names(f"die_offs[{number}].species", event.species or [], self.species, "species")
         for name, species in self.species.items():

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.conditioning.history.stored import Verdict
-from spatialsim.contracts import RealHistory
-from spatialsim.data.fishery.records import FisheryData
+from spatialsim.contracts import ManagedArea, RealHistory
+from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.managed import managed_areas
 from spatialsim.seabed.model import SeabedModel
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.pooling import Pooling
@@ -115,11 +116,21 @@ class SeabedDesign(SeabedSetting):
             "memory": f"about {memory / 1e9:.1f} GB for each worker",
         }
 
-    def closed_regions(self, closures: Sequence[Closure], year: int) -> set[str]:
-        ground, steps = self.ground, self.keys.steps_per_year
-        every = (*self.closures, *closures)
-        is_open = calendar.open_ground(ground.areas, every, "fishing", year, steps).any(axis=0)
-        return set(ground.regions) - {ground.regions[n] for n in np.unique(ground.region[is_open])}
+    def managed_areas(self, names: Sequence[str]) -> dict[str, ManagedArea]:
+        return managed_areas(self.ground, names)
+
+    def is_closed(
+        self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None
+    ) -> bool:
+        areas, steps, every = (
+            self.ground.areas,
+            self.keys.steps_per_year,
+            (*self.closures, *closures),
+        )
+        if not every:
+            return False
+        is_open = calendar.open_ground(areas, every, "fishing", year, steps, fleet.gear)
+        return not is_open[:, area.places if area else areas.masks[fleet.region]].any()
 
     def with_closures_ahead(
         self, data: FisheryData, closures: Sequence[Closure], year: int

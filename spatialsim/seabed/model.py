@@ -11,7 +11,7 @@ import pandas as pd
 from spatialsim.arrays import Array, FloatArray, ratio
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Estimate, Levels, Quotas
+from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
@@ -19,6 +19,7 @@ from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
+from spatialsim.seabed.sampling.area_data import area_data
 from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.recorder import Recorder
 from spatialsim.seabed.setting import SeabedSetting
@@ -151,10 +152,9 @@ class SeabedModel:
         self._recorder.open_year(self.year, self.population, quotas.closures)
         self._fleets.open_year(
             self.year,
-            quotas_t=[design.fleet_quotas(fleet, quotas, self.year) for fleet in design.fleets],
-            tows=[design.fleet_tows(fleet, quotas) for fleet in design.fleets],
-            is_open=self._recorder.current.is_open,
-            numbers=self._recorder.current.start,
+            orders=[design.orders(fleet, quotas, self.year) for fleet in design.fleets],
+            closures=(*design.closures, *quotas.closures),
+            numbers=self.population.by_tract(),
         )
 
     def step(self, quotas: Quotas | None = None) -> Balance:
@@ -202,6 +202,10 @@ class SeabedModel:
         n, recorder = self.design.stocks.index(stock), self._recorder
         return Pooling(self.design, n, recorder.chronicle, recorder.only_totals).data()
 
+    def observations_in(self, stock: str, area: ManagedArea) -> FisheryData:
+        n = self.design.stocks.index(stock)
+        return area_data(self.design, n, self._recorder.chronicle, area)
+
     def observe_only_totals(self) -> None:
         self._recorder.only_totals = True
 
@@ -248,6 +252,8 @@ class SeabedModel:
             fishing=fishing,
             present=present,
             node_area=area,
+            by_node=numbers,
+            nodes_in=design.ground.nodes_in,
             mean_share=yardstick.mean_share,
             known=design.true_points.setdefault(setting, {}),
         )

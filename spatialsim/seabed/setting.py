@@ -16,6 +16,7 @@ from spatialsim.scenario.files import Files
 from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.root import Scenario
 from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.limits import Orders
 from spatialsim.seabed.fishery.yardstick import Yardstick
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
@@ -161,17 +162,18 @@ class SeabedSetting:
             raise InputError(
                 f"first_year: is not a managed year; those start in {years.first_feedback}"
             )
-        sizes = rule.minimum_size_mm
-        require_known(
-            "minimum_size_mm", sizes if isinstance(sizes, dict) else [], stocks, "species"
-        )
+        for key in ("minimum_size_mm", "maximum_size_mm"):
+            if isinstance(by_species := getattr(rule, key), dict):
+                require_known(key, by_species, stocks, "species")
+        require_known("areas", rule.areas or [], self.ground.areas.masks, "area")
+        inside = self.ground.areas.union(rule.areas or list(self.ground.regions))
         numbers = [self.stocks.index(stock) for stock in stocks]
         names = [fleet.name for fleet in self.fleets if set(numbers) & set(fleet.species)]
         require_known("fleets", rule.fleets or [], names, "fleet")
         years_fished = years.history if first is None else first - years.first
         twin = copy.copy(self)
         twin.fleets = [
-            fleet.regulated(rule, self.species, numbers, years_fished)
+            fleet.regulated(rule, inside, numbers, years_fished)
             if fleet.name in (rule.fleets or names)
             else fleet
             for fleet in self.fleets
@@ -179,8 +181,13 @@ class SeabedSetting:
         twin.yardsticks = [own.with_fleets(twin.fleets) for own in self.yardsticks]
         return twin
 
-    def check_gear(self, rule: GearRule, stocks: Sequence[str]) -> None:
-        self.regulated(rule, stocks)
+    def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
+        regulated = self
+        for rule in rules:
+            regulated = regulated.regulated(rule, stocks)
+
+    def series_name(self, gear: str, region: str) -> str:
+        return f"{gear}:{region}" if len(self.ground.regions) > 1 else gear
 
     def real_landings(self, year: int) -> dict[int, Array]:
         """For each fitted species, tonnes [fleet, region]; after the history, its last year's. The
@@ -196,6 +203,7 @@ class SeabedSetting:
 
     def check_closure(self, closure: Closure) -> None:
         require_known("areas", closure.areas, self.ground.areas.masks, "area")
+        require_known("fleets", closure.fleets or [], self.keys.fleets, "fleet")
 
     def _row_bytes(self) -> int:
         sizes = max(species.sizes for species in self.keys.species.values())
@@ -214,19 +222,19 @@ class SeabedSetting:
                 f"and the limit is {MOST_NODE_BYTES / 1e9:.0f}; use fewer"
             )
 
-    def fleet_quotas(self, fleet: Fleet, quotas: Quotas, year: int) -> dict[int, Array]:
-        """A fleet's tonnes of each managed or fitted species: [region], or [1] if shared."""
-        found, real = {}, self.real_landings(year)
+    def orders(self, fleet: Fleet, quotas: Quotas, year: int) -> Orders:
+        """A fleet's part of the quotas, or of the real landings of a species that has none."""
+        real, catch_t, tows, areas = self.real_landings(year), {}, {}, {}
         for n in fleet.species:
-            gears = [other for other in self.fleets if n in other.species]
-            if self.stocks[n] in quotas.catch:
-                own = np.reshape(quotas.catch[self.stocks[n]], (len(gears), -1))[gears.index(fleet)]
-                found[n] = own.sum(keepdims=True) if quotas.shared else own
-            elif n in real and n not in self.fleet_tows(fleet, quotas):
-                found[n] = real[n][gears.index(fleet)]
-        return found
-
-    def fleet_tows(self, fleet: Fleet, quotas: Quotas) -> dict[int, float]:
-        """The tows that each of a fleet's species allows it, for those under effort control."""
-        allowed = {n: quotas.tows.get(self.stocks[n], {}) for n in fleet.species}
-        return {n: own[fleet.name] for n, own in allowed.items() if fleet.name in own}
+            stock, gears = self.stocks[n], [other for other in self.fleets if n in other.species]
+            if stock in quotas.areas:
+                areas[n] = quotas.areas[stock]
+                continue
+            if fleet.name in quotas.tows.get(stock, {}):
+                tows[n] = quotas.tows[stock][fleet.name]
+            if stock in quotas.catch:
+                own = np.reshape(quotas.catch[stock], (len(gears), -1))[gears.index(fleet)]
+                catch_t[n] = own.sum(keepdims=True) if quotas.shared else own
+            elif n in real and n not in tows:
+                catch_t[n] = real[n][gears.index(fleet)]
+        return Orders(catch_t, tows, areas)

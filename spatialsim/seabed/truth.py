@@ -65,12 +65,16 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
     tows, catch_kg = with_total(by_triangle @ by_region), with_total(species.weight @ landed)
     shortfall = of_fleets(lambda year: year.shortfall_kg[n], np.zeros(start.shape[-1]))
     exploitable = np.zeros((len(records), len(species.weight)))
-    money = np.zeros((2, *tows.shape))
+    money, days = np.zeros((2, *tows.shape)), np.zeros(tows.shape)
     for number in fleets:
         fleet = design.fleets[number]
         shares = [fleet.exploitable(record.year - design.years.first)[n] for record in records]
         exploitable = np.maximum(exploitable, shares)
-        money += _money(fleet, [record.fleets[number] for record in records], n, by_region)
+        years = [record.fleets[number] for record in records]
+        prices = np.array([fleet.price(record.year - design.years.first) for record in records])
+        money += _money(fleet, years, prices, n, by_region)
+        time_in_tows = np.array([year.time_in_tows for year in years]) @ by_region
+        days += with_total(time_in_tows) / (fleet.keys.tows_per_day or np.nan)
     f_at_age, f_at_size, f_exploitable = _fishing_mortality(records, n)
     by_size, (revenue, cost) = start.sum(axis=1), money
     return {
@@ -94,6 +98,7 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
         "revenue": revenue,
         "profit": revenue - cost,
         "ssb_unfished_dynamic": of_years(lambda record: record.unfished_ssb_kg[n]) / 1000,
+        "days_at_sea": days,
     }
 
 
@@ -128,12 +133,13 @@ def _fishing_mortality(records: list[YearRecord], n: int) -> tuple[Array, Array,
     )
 
 
-def _money(fleet: Fleet, years: list[FleetYear], n: int, by_region: Array) -> Array:
+def _money(fleet: Fleet, years: list[FleetYear], prices: Array, n: int, by_region: Array) -> Array:
     """Revenue and cost [2, year, region and then all]. A fleet's species share its costs by
-    revenue. by_region: [triangle, region], one where the first lies in the second."""
+    revenue. prices: [year, species, size]. by_region: [triangle, region], one
+    where the first lies in the second."""
     landed = np.array([year.landed for year in years])
-    revenue = np.einsum("yaskr,sk->ysr", landed, fleet.weight * fleet.price)
-    cost = np.array([year.tows for year in years]) * fleet.cost @ by_region
+    revenue = np.einsum("yaskr,ysk->ysr", landed, fleet.weight * prices)
+    cost = np.array([year.time_in_tows for year in years]) * fleet.cost @ by_region
     share = ratio(revenue[:, n], revenue.sum(axis=1), 1 / len(fleet.species))
     return with_total(np.array([revenue[:, n], share * cost]))
 

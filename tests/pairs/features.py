@@ -20,6 +20,27 @@ RULES = {
     "exploitation-rate": {"rate": 0.1, "trigger_t": 50},
     "effort": {"tows": 600},
     "rotation": {"quota": {"catch_t": 25}, "small_below_mm": 90, "close_above": 0.2},
+    "by-region": {
+        "regions": {
+            "West": {"method": "constant-catch", "catch_t": 8},
+            "Middle": {"method": "exploitation-rate", "rate": 0.1},
+            "East": {"method": "index"},
+        }
+    },
+    "the plan": {
+        "method": "rotation",
+        "by": "growth",
+        "close_above": 0.02,
+        "open_below": 0,
+        "most_closed": 0.6,
+        "quota": {
+            "method": "by-region",
+            "regions": {
+                "Reserve": {"method": "exploitation-rate", "rate": 0.1},
+                "rest": {"method": "effort", "tows": 300},
+            },
+        },
+    },
 }
 ASSESSMENTS = {
     "none": None,
@@ -40,6 +61,7 @@ CLOSURES = {
     ],
     "a season": [{"areas": ["West", "East"], "months": [1, 2, 3, 4, 5, 6]}],
     "an area": [{"areas": ["Reserve"]}],  # all of the West, and half of the Middle
+    "to one fleet": [{"areas": ["West"], "fleets": ["dredge"]}],
 }
 DATA_STEPS = {
     "none": {},
@@ -69,13 +91,19 @@ FEATURES = {
     "fitted": BOTH,
     "regional": BOTH,
 }
+# These get scenarios of their own, so that the others keep their numbers.
+ADDED = {("rule", "by-region"), ("rule", "the plan"), ("closure", "to one fleet")}
 # Where it makes no difference to the cover, these take their first and quickest levels.
 COSTLY = "assessment", "drawn", "reference set", "crowding", "two species", "fitted"
 OF_THE_SEABED = [
-    *(("rule", name) for name in ("effort", "rotation")),
+    *(("rule", name) for name in ("effort", "rotation", "the plan")),
     *(("assessment", name) for name in ("size-structured", "spatiotemporal")),
     *(("closure", name) for name in ("a season", "an area")),
     *(("data", name) for name in ("cpue", "geostatistical")),
+]
+NOT_BY_AREA = [
+    *(("apportionment", name) for name in FEATURES["apportionment"] if name != "assessment"),
+    *(("data", name) for name in ("drop a region", "drop a fleet", "merge", "misplace")),
 ]
 # These cannot even be written down.
 UNWRITABLE = [{("regional", True), (name, True)} for name in ("crowding", "two species", "fitted")]
@@ -84,6 +112,9 @@ REFUSED = [
     *({("regional", True), other} for other in OF_THE_SEABED),
     *({("assessment", "none"), ("rule", name)} for name in ("constant-f", "threshold", "sloped")),
     {("rule", "effort"), ("structure", "separate")},
+    *({("rule", name), other} for name in ("by-region", "the plan") for other in NOT_BY_AREA),
+    {("rule", "the plan"), ("structure", "separate")},
+    {("rule", "the plan"), ("data", "geostatistical")},
     {("data", "drop a fleet"), ("structure", "separate")},
     {("assessment", "surplus-production"), ("structure", "spatial")},
 ]
@@ -106,14 +137,19 @@ def covering(seed):
     """Choices that should run, and between them have every pair that can. Each starts from a pair
     that is still missing, and takes the levels that add the most."""
     barred, chance = set(map(frozenset, [*UNWRITABLE, *REFUSED])), random.Random(seed)
-    wanted = sorted(every_pair() - barred, key=lambda pair: sorted(map(str, pair)))
+    pairs = sorted(every_pair() - barred, key=lambda pair: sorted(map(str, pair)))
+    first = _cover([pair for pair in pairs if not pair & ADDED], ADDED, barred, chance)
+    return first + _cover([pair for pair in pairs if pair & ADDED], set(), barred, chance)
+
+
+def _cover(wanted, left_out, barred, chance):
     chance.shuffle(wanted)
     missing, choices = set(wanted), []
     for pair in (pair for pair in wanted if pair in missing):
         choice = dict(pair)
         others = [name for name in FEATURES if name not in choice]
         for name in chance.sample(others, len(others)):
-            levels = FEATURES[name]
+            levels = [level for level in FEATURES[name] if (name, level) not in left_out]
             gains = {
                 level: {frozenset([(name, level), chosen]) for chosen in choice.items()}
                 for level in (levels if name in COSTLY else chance.sample(levels, len(levels)))

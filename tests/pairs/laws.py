@@ -24,6 +24,7 @@ from worlds import loop, simulate, whole
 
 WEST_M = {"West": (0, 700), "Middle": (700, 1400), "East": (1400, 2100), "Reserve": (0, 1050)}
 ALWAYS_KNOWN = "catch_long", "p_overfishing", "p_overfished", "p_rebuilt", "p_below_limit"
+FOR_GOOD = "a region", "to surveys too", "an area", "to one fleet"
 NO_CONVERGENCE = "gradient", "Hessian", "converge", "rounds moved", "bound", "no single mode"
 
 
@@ -90,12 +91,13 @@ def closed_ground_yields_nothing(table, results):
     series = results.timeseries.query(f"procedure == 'tried' and year >= {MANAGED}")
     for closure in (Closure(**keys) for keys in table["procedures"]["tried"]["closures"]):
         years = [y for y in range(MANAGED, MANAGED + FEEDBACK) if closure.applies("fishing", y)]
-        if closure.lasts_all_year:
+        if closure.lasts_all_year and not closure.fleets:
             closed = series[series["year"].isin(years) & series["region"].isin(closure.areas)]
             assert not closed["catch"].any()
         if "seabed" in table:
             tows = results.table("tows").query("procedure == 'tried'")
             tows = tows[tows["year"].isin(years) & (closure.lasts_all_year | (tows["step"] == 1))]
+            tows = tows[tows["fleet"].isin(closure.fleets or tows["fleet"])]
             assert not any(tows["x_m"].between(*WEST_M[area]).any() for area in closure.areas)
 
 
@@ -149,7 +151,7 @@ def is_well_specified(choice):
     return (
         choice["assessment"] in ("age-structured", "size-structured", "spatiotemporal")
         and choice["data"] not in ("drop a region", "drop a fleet", "misplace")
-        and (knows_closures or choice["closure"] not in ("a region", "to surveys too", "an area"))
+        and (knows_closures or choice["closure"] not in FOR_GOOD)
         and not (choice["closure"] == "a season" and choice["apportionment"] == "none")
         and not choice["crowding"]
     )
@@ -192,7 +194,7 @@ def hold_a_quiet_world_to_the_laws(choice, folder):
         managed(_renamed_and_reordered(table), "other"),
     )
     # Where regions are alike, chance decides which the rotation closes.
-    if converged and again and choice["rule"] != "rotation":
+    if converged and again and choice["rule"] not in ("rotation", "the plan"):
         gap = _gap(first, second)
         if gap > 1:  # few tows, or a weak model, can make so much of the little noise that is left
             seeds = [managed(table | {"seed": seed}, "seed")[0] for seed in range(101, 105)]

@@ -19,7 +19,7 @@ from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, si
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
 from spatialsim.biology.stock import mean_over_regions, recent_pattern
-from spatialsim.contracts import Estimate
+from spatialsim.contracts import Estimate, ManagedArea
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.procedure import Reference
 
@@ -45,6 +45,12 @@ class SizeEstimate(Estimate):
         path, catch = size_year(self.rates, numbers, fishing, recruits)
         landings = (catch * self.landed_weight).sum(axis=1)
         return path[self.spawning_step] @ self.spawning_output, landings, path[-1]
+
+    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+        assert self.data
+        if not (area.is_region and area.name in self.data.regions):
+            return None
+        return np.asarray(self.sizes.numbers[-1, -1, self.data.regions.index(area.name)])
 
     def whole_stock_f(self, average_years: int = 5) -> float:
         by_region = self.rates.places.T @ recent_pattern(self.sizes.fishing, average_years)

@@ -22,7 +22,7 @@ from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import drawn_parameters, outcome
 from spatialsim.conditioning.spacetime.prior import natural
 from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.contracts import Estimate
+from spatialsim.contracts import Estimate, ManagedArea
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.procedure import Reference
 
@@ -49,6 +49,11 @@ class SpatialEstimate(Estimate):
 
     def whole_stock_f(self, average_years: int = 5) -> float:
         return 1 / len(self.model.landings.members)
+
+    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+        assert self.data and self.data.ground and area.places is not None
+        inside = np.bincount(self.model.patches.of_place, self.data.ground.area * area.places)
+        return np.asarray(inside @ self.numbers)
 
     @property
     def _has_closures(self) -> bool:

@@ -52,7 +52,14 @@ def _rule(rule: Keys, is_assessed: bool) -> str:
     if method == "rotation":
         quota = {"method": "constant-catch" if "catch_t" in rule["quota"] else "constant-f"}
         closing = "closes for a time the regions with the most small animals"
+        if rule.get("by") == "growth":
+            closing = "closes areas while their biomass would grow fast"
         return f"{closing}, {_rule(quota | rule['quota'], is_assessed)}"
+    if method == "by-region":
+        names = {name: "the rest" if name == "rest" else name for name in rule["regions"]}
+        return ", ".join(
+            f"in {names[name]} {_rule(own, is_assessed)}" for name, own in rule["regions"].items()
+        )
     if method == "constant-catch":
         return f"takes {_amounts(rule['catch_t'], 't a year')}"
     if method == "index":
@@ -90,6 +97,7 @@ def _closures(closures: list[Keys]) -> Iterator[str]:
         kind = " for part of each year" if len(closure.get("months", range(12))) < 12 else ""
         kind = " for some years" if closure.get("last_year") is not None else kind
         kind = " in rotation" if closure.get("open_years") else kind
+        kind = f" to {listed(closure['fleets'])}{kind}" if closure.get("fleets") else kind
         by_kind.setdefault(kind, []).extend(closure["areas"])
     for kind, areas in by_kind.items():
         yield f"closes {listed(list(dict.fromkeys(areas)))}{kind}"
@@ -107,11 +115,14 @@ def _actions(keys: Keys, has_regions: bool) -> Iterator[str]:
     if any(keys.get(key) is not None for key in ("max_increase", "max_decrease")):
         yield "limits the change from year to year"
     yield from _closures(keys.get("closures", []))
-    gear = keys.get("gear") or {}
-    if gear.get("minimum_size_mm") is not None:
-        yield f"sets a minimum size of {_amounts(gear['minimum_size_mm'], 'mm')}"
-    if gear.get("ring_mm"):
-        yield f"brings in rings of {gear['ring_mm']:g} mm"
+    gears = keys.get("gear") or []
+    for gear in gears if isinstance(gears, list) else [gears]:
+        where = f" in {listed(gear['areas'])}" if gear.get("areas") else ""
+        for end in ("minimum", "maximum"):
+            if (size := gear.get(f"{end}_size_mm")) is not None:
+                yield f"sets a {end} size of {_amounts(size, 'mm')}{where}"
+        if gear.get("ring_mm"):
+            yield f"brings in rings of {gear['ring_mm']:g} mm"
 
 
 def in_a_sentence(keys: Keys, has_regions: bool) -> str:

@@ -155,6 +155,8 @@ def replicate_metrics(
         metrics |= {
             f"{name}_{term}": within(managed[name][..., own]) for term, own in terms.items()
         }
+        worth_now = (1 + keys.discount_rate) ** -np.arange(feedback, dtype=float)
+        metrics[f"{name}_discounted"] = managed[name] @ worth_now[:, None]
     if series["ssb"].shape[1] > 1:
         scored = {
             f"{name}_score": score(_mean(metrics[name]), more)

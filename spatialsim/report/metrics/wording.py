@@ -85,6 +85,9 @@ class Words(NamedTuple):
 def words_of(metric: str, keys: Metrics) -> Words:
     if metric in OTHERS or metric in QUANTITIES:
         return Words(*(OTHERS | QUANTITIES)[metric])
+    if metric.endswith("_discounted"):
+        name, rate = metric.removesuffix("_discounted"), 100 * keys.discount_rate
+        return Words(f"total {name}, discounted at {rate:g}% a year", "")
     if found := IN_TONNES.fullmatch(metric):
         state = f"{QUANTITIES[found[1]][0]} under {float(found[2]):,.12g} t"
         return Words(RISKS[found[3]].format(state), "%")

@@ -12,6 +12,8 @@ from spatialsim.errors import InputError
 from spatialsim.scenario import fleets as keys
 from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.seabed import Seabed
+from spatialsim.seabed.fishery.market import price_per_kg
+from spatialsim.seabed.fishery.size_limits import SizeLimits, check_slot
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
@@ -27,7 +29,7 @@ class Dredge(NamedTuple):
 
 class Fleet:
     """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
-    ground. By species and size: `weight` and `price`. Its years count from `first_year`."""
+    ground. By species and size: `weight`. Its years count from `first_year`."""
 
     def __init__(
         self,
@@ -45,17 +47,26 @@ class Fleet:
         self.stops_at = {n for n, own in enumerate(self.catches) if own and own.at_limit == "stop"}
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])
-        self.price, self._first_year = np.zeros(self.weight.shape), first_year
+        self._all_species, self._first_year = all_species, first_year
+        self.efficiency = np.array([own.efficiency if own else 0 for own in self.catches])
+        self.shucked_per_tow = (self.keys.shucked_per_day or np.inf) / (self.keys.tows_per_day or 1)
+        markets = [own.market.prices for own in self.keys.catches.values() if own.market]
+        self._price_changes = sorted({year - first_year for prices in markets for year in prices})
+        self._prices: dict[int, Array] = {}
         changes = sorted({year for own in self.keys.catches.values() for year in own.changes})
         self._changes = [year - first_year for year in changes]
-        self._selectivity, self._legal = np.zeros((2, 1 + len(changes), *self.weight.shape))
+        self._selectivity = np.zeros((1 + len(changes), *self.weight.shape))
+        slots_mm = np.full((1 + len(changes), 1, len(all_species), 2), [0, np.inf])
         for index, (species, catching) in enumerate(zip(all_species, self.catches, strict=True)):
             if catching:
                 years = [min(changes, default=0) - 1, *changes]
                 self._selectivity[:, index] = [species.curve(catching.curve_in(y)) for y in years]
-                size_key = f"{key}.catches.{species.name}.minimum_size_mm"
-                self._legal[:, index] = _legal(species, catching.minimum_size_mm, size_key)
-                self.price[index] = _prices(catching, species.lengths)
+                slot_mm = catching.minimum_size_mm, catching.maximum_size_mm or np.inf
+                check_slot(species, *slot_mm, key=f"{key}.catches.{species.name}.")
+                slots_mm[:, :, index] = slot_mm
+        self.size_limits = SizeLimits(
+            all_species, slots_mm, 0 * ground.region, ground.triangle_area
+        )
         self._node_area = ground.node_area
         self.has_windows = self.keys.targeting.rule == "threshold"
         self.above_mean = float(self.keys.targeting.above_mean_weight * self.has_windows)
@@ -84,24 +95,49 @@ class Fleet:
         axis = np.linalg.eigh(centred.T @ (centred * ground.triangle_area[:, None]))[1][:, -1]
         self.position = centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))
 
+    @property
+    def _legal(self) -> Array:
+        """[block, species, size], on most of the ground."""
+        return np.asarray(self.size_limits.legal[:, self.size_limits.main_zone])
+
     def regulated(
-        self, rule: GearRule, all_species: list[Species], managed: list[int], years_fished: int
+        self, rule: GearRule, inside: Array, managed: list[int], years_fished: int
     ) -> Self:
-        """The same fleet, under a rule from that year on. New rings change all that it catches."""
+        """The same fleet, under a rule from that year on. Its size limits hold for the managed
+        species `inside` some triangles (a mask), and new rings change all that it catches."""
         twin, starts = copy.copy(self), sorted({*self._changes, years_fished})
         blocks = [0, *map(self.block, starts)]
-        twin._changes, twin._legal = starts, self._legal[blocks]
-        twin._selectivity = self._selectivity[blocks]
-        for block in range(twin.block(years_fished), len(blocks)):
-            for n in self.species:
-                species, sizes = all_species[n], rule.minimum_size_mm
-                size = sizes.get(species.name) if isinstance(sizes, dict) else sizes
-                if size is not None and n in managed:
-                    twin._legal[block, n] = _legal(species, size, "minimum_size_mm")
+        twin._changes, twin._selectivity = starts, self._selectivity[blocks]
+        twin.size_limits, first_block = self.size_limits.in_blocks(blocks), twin.block(years_fished)
+        for n in self.species:
+            species = self._all_species[n]
+            slot_mm = tuple(
+                limit.get(species.name) if isinstance(limit, dict) else limit
+                for limit in (rule.minimum_size_mm, rule.maximum_size_mm)
+            )
+            if n in managed and slot_mm != (None, None):
+                twin.size_limits = twin.size_limits.changed(first_block, inside, n, slot_mm)
+            for block in range(first_block, len(blocks)):
                 if rule.ring_mm:
                     year = self._first_year + starts[block - 1]
                     twin._selectivity[block, n] = self._with_rings(species, year, rule.ring_mm)
         return twin
+
+    def price_block(self, years_fished: int) -> int:
+        """The number of times that its prices have changed."""
+        return bisect_right(self._price_changes, years_fished)
+
+    def price(self, years_fished: int) -> Array:
+        """For a kg: [species, size]."""
+        block, year = self.price_block(years_fished), self._first_year + years_fished
+        if block not in self._prices:
+            self._prices[block] = np.array(
+                [
+                    price_per_kg(catching, species, year) if catching else 0 * species.weight
+                    for catching, species in zip(self.catches, self._all_species, strict=True)
+                ]
+            )
+        return self._prices[block]
 
     def _with_rings(self, species: Species, year: int, ring_mm: float) -> Array:
         """Selectivity [size], by geometric similarity."""
@@ -131,16 +167,17 @@ class Fleet:
         return np.asarray(self._selectivity[block] * self._legal[block])
 
     def exploitable_kg(self, numbers: Array, years_fished: int) -> Array:
-        """[species, region], of numbers [age, species, size, region]."""
+        """[species, place], of numbers [age, species, size, place]."""
         kg_each = self.exploitable(years_fished) * self.weight
         return np.asarray(np.einsum("askr,sk->sr", numbers, kg_each))
 
-    def dredge(self, years_fished: int, keeps: Array) -> Dredge:
-        """The gear after some years of creep. Species [species] that it does not keep are
-        discarded."""
+    def dredge(self, years_fished: int, keeps: Array, zone: int | None = None) -> Dredge:
+        """The gear after some years of creep, in one zone of its size limits or else in the main
+        one. Species [species] that it does not keep are discarded."""
         landed, killed = np.zeros((2, *self.weight.shape))
         block = self.block(years_fished)
-        selectivity, legal = self._selectivity[block], self._legal[block]
+        selectivity = self._selectivity[block]
+        legal = self._legal[block] if zone is None else self.size_limits.legal[block, zone]
         creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
         for index, catching in enumerate(self.catches):
             if catching:
@@ -152,14 +189,16 @@ class Fleet:
                 )
         return Dredge(landed, np.minimum(killed, 1))
 
-    def valuation(self, dredge: Dredge) -> tuple[Array, float]:
-        """Weights [sum, species, size] for the kg landed of each of its species, and last a tow's
-        value; and the price of that last. With one species at one price, one sum serves as both."""
-        kg = dredge.landed * self.weight
+    def valuation(self, dredge: Dredge, years_fished: int) -> tuple[Array, float]:
+        """Weights [sum, species, size] for the kg landed of each of its species, the animals if
+        they are shucked, and last a tow's value; and the price of that last. With one species at
+        one price, one sum serves as both."""
+        kg, price = dredge.landed * self.weight, self.price(years_fished)
         by_species = np.eye(len(kg))[self.species][..., None] * kg
-        if self.keys.sums == 1:
-            return by_species, float(self.price[self.species[0], 0])
-        return np.concatenate([by_species, [kg * self.price]]), 1.0
+        if self.sums == 1:
+            return by_species, float(price[self.species[0], 0])
+        animals = [dredge.landed] if self.keys.shucked_per_day else []
+        return np.array([*by_species, *animals, kg * price]), 1.0
 
     def handling(self, species: int, sizes: int, counts_deaths: bool) -> Handling:
         """What an assessment is told of the animals that the gear meets."""
@@ -193,21 +232,6 @@ class Fleet:
         return np.asarray(sweeps.get(species, np.max([np.zeros(years), *sweeps.values()], axis=0)))
 
 
-def _legal(species: Species, minimum_mm: float, key: str) -> Array:
-    """The share of each size that may be landed."""
-    if minimum_mm >= species.edges[-1]:
-        raise InputError(f"{key}: is above the largest size, {species.edges[-1]:g} mm; lower it")
-    above = np.clip((species.edges[1:] - minimum_mm) / np.diff(species.edges), 0, 1)
-    return np.pad(above, (0, len(species.weight) - species.sizes))
-
-
 def _by_region_and_year(history: keys.Yearly | dict[str, keys.Yearly], years: int) -> Array:
     regions = history.values() if isinstance(history, dict) else [history]
     return np.array([np.broadcast_to(values, years) for values in regions], float)
-
-
-def _prices(catching: keys.Catching, lengths: Array) -> Array:
-    if not isinstance(catching.price_per_kg, list):
-        return np.full(len(lengths), catching.price_per_kg)
-    starts, prices = np.array(sorted(catching.price_per_kg)).T
-    return np.asarray(prices[np.maximum(np.searchsorted(starts, lengths, side="right") - 1, 0)])

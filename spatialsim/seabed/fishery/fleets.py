@@ -1,15 +1,18 @@
 """All the fleets of one replicate, through their years."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Self
 
-from spatialsim.arrays import Array, FloatArray
+from spatialsim.arrays import FloatArray
+from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.knowledge import Knowledge
+from spatialsim.seabed.fishery.limits import Orders, limits_of
 from spatialsim.seabed.fishery.outfit import Outfit
 from spatialsim.seabed.fishery.season import Season
+from spatialsim.seabed.ground.calendar import open_ground
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import Streams
@@ -38,27 +41,17 @@ class Fleets:
         return twin
 
     def open_year(
-        self,
-        year: int,
-        quotas_t: list[Mapping[int, Array]],
-        tows: list[Mapping[int, float]],
-        is_open: Array,
-        numbers: FloatArray,
+        self, year: int, orders: list[Orders], closures: Sequence[Closure], numbers: FloatArray
     ) -> None:
-        """quotas_t, tows: by fleet. is_open: [step, triangle]. numbers: [age, species, size,
-        region]."""
-        self.seasons = [
-            Season(
-                outfit.fleet,
-                self._ground,
-                years_fished=year - self._first_year,
-                quotas_t=own,
-                tows=allowed,
-                is_open=is_open,
-                exploitable_kg=outfit.fleet.exploitable_kg(numbers, year - self._first_year),
-            )
-            for outfit, own, allowed in zip(self._outfits, quotas_t, tows, strict=True)
-        ]
+        """orders: by fleet. numbers: [age, species, size, tract]."""
+        ground, years_fished, self.seasons = self._ground, year - self._first_year, []
+        for outfit, own in zip(self._outfits, orders, strict=True):
+            fleet = outfit.fleet
+            exploitable_kg = fleet.exploitable_kg(numbers, years_fished)
+            limits = limits_of(fleet, ground, own, years_fished, exploitable_kg)
+            steps = len(fleet.season)
+            is_open = open_ground(ground.areas, closures, "fishing", year, steps, fleet.name)
+            self.seasons.append(Season(fleet, ground, limits, is_open))
         for knowledge in self._knowledge:
             knowledge.new_year(self._streams, year)
 

@@ -1,5 +1,7 @@
 """One fleet fishing through one step: rounds of tows until a limit binds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spatialsim.arrays import FloatArray, IndexArray, ratio
@@ -19,13 +21,26 @@ SPARE_ROUNDS = 2  # queued beyond those expected, since an idle round costs less
 QUOTA, EFFORT, UNPROFITABLE, CLOSED = "quota", "effort", "unprofitable", "closed"
 
 
-class Harvest:
-    """before: numbers [age, species, size, region] at its start, and `exploitable_kg` [species,
-    region] of them.
+class Taken(NamedTuple):
+    """What one step took in one quota area.
 
-    The running totals are `tow_count`, in real tows, and `landed_kg` [fleet's species]. `listed`,
-    if kept, has each round's cells as their triangles, and their places there and logged kg
-    [cell, 1 + fleet's species].
+    ended: for each of the fleet's species, its own quota, another's ("quota" and that species'
+    index), the effort cap, or nothing left worth towing. landed_kg: [fleet's species].
+    time_in_tows: the tows that its days would have held, had none been cut short by shucking.
+    """
+
+    ended: list[str]
+    tows: int
+    time_in_tows: float
+    landed_kg: FloatArray
+
+
+class Harvest:
+    """before: numbers [age, species, size, region] at its start; and of them `exploitable_by_tract`
+    and `exploitable_kg` by region, [species, place].
+
+    `listed`, if kept, has each round's cells as their triangles, and their places there and logged
+    kg [cell, 1 + fleet's species].
     """
 
     def __init__(
@@ -46,10 +61,10 @@ class Harvest:
         self._take_up(outfit.tackle(years_fished))
         self._ground, self._before_by_tract = population.ground, population.by_tract()
         self.before = self._ground.tracts_by_region(self._before_by_tract)
-        self.exploitable_kg = fleet.exploitable_kg(self.before, years_fished)
-        self.tow_count = 0
+        self.exploitable_by_tract = fleet.exploitable_kg(self._before_by_tract, years_fished)
+        self.exploitable_kg = self._ground.tracts_by_region(self.exploitable_by_tract)
         self._logbook = self._bed.device.xp.zeros((len(fleet.site), 1 + fleet.sums), np.float64)
-        self.landed_kg = np.zeros(len(fleet.species))
+        self._slowed: list[tuple[IndexArray, float]] = []
         self.listed: list[tuple[IndexArray, FloatArray]] | None = [] if lists_tows else None
 
     def finish(self) -> None:
@@ -61,6 +76,14 @@ class Harvest:
     def tows(self) -> FloatArray:
         """Real tows [triangle]."""
         return np.asarray(self._read_logbook()[:, 0] * self._ground.tows_per_cell)
+
+    @property
+    def time_in_tows(self) -> FloatArray:
+        """[triangle], as in `Taken`."""
+        time = self.tows
+        for triangles, factor in self._slowed:
+            time[triangles] *= factor
+        return time
 
     @property
     def logged_kg(self) -> FloatArray:
@@ -91,16 +114,57 @@ class Harvest:
         return present, np.maximum(1 - ratio(killed, present, if_absent), 0)
 
     def fish(
-        self, area: int, triangles: IndexArray, limits_kg: FloatArray, most_tows: float
-    ) -> list[str]:
-        """Fish one quota area, up to limits [fleet's species], of which some may be infinite.
+        self,
+        area: int,
+        *,
+        triangles: IndexArray,
+        limits_kg: FloatArray,
+        most_tows: float,
+        most_animals: float,
+    ) -> Taken:
+        """Fish one quota area, up to limits [fleet's species], of which some may be infinite."""
+        fleet, each = self.fleet, self._ground.tows_per_cell
+        animals = [most_animals] if fleet.keys.shucked_per_day else []
+        limits = np.array([most_tows / each, *limits_kg, *animals])
+        taken = np.zeros(len(limits))
+        for zone, inside, shares in self._zones(triangles, len(limits)):
+            own = (limits - taken) * shares
+            own[0] = np.floor(own[0] + 0.5)
+            ended = self._fish_zone(area, zone, inside, own, taken)
+        tows = int(taken[0]) * each
+        time_in_tows = max(tows, taken[-1] / fleet.shucked_per_tow) if animals else tows
+        if time_in_tows > tows:
+            self._slowed.append((triangles, time_in_tows / tows))
+        return Taken(ended, tows, time_in_tows, landed_kg=taken[1 : 1 + len(fleet.species)])
 
-        Returns what ended each species' fishing: its own quota, another's ("quota" and the
-        species' index), the effort cap, or nothing left worth towing.
-        """
+    def _zones(
+        self, triangles: IndexArray, limit_count: int
+    ) -> list[tuple[int, IndexArray, FloatArray | float]]:
+        """Those of its size limits, each with its triangles and its share of what the earlier ones
+        leave of each limit. Effort goes by the mean value of a tow in each tract."""
+        fleet, ground, zone = self.fleet, self._ground, self.fleet.size_limits.zone
+        zones = np.unique(zone[triangles]).tolist() if zone.any() else [0]
+        if len(zones) == 1:
+            return [(zones[0], triangles, 1.0)]
+        parts, wanted = [triangles[zone[triangles] == own] for own in zones], []
+        per_m2 = self._before_by_tract.sum(axis=0) / ground.tract_area
+        power = 1 if fleet.has_windows else fleet.keys.targeting.power
+        for own, inside in zip(zones, parts, strict=True):
+            weights = self._outfit.tackle(self._years_fished, zone=own).weights
+            in_a_tow = np.tensordot(weights, per_m2, 2)[:, ground.tract[inside]]
+            effort = ground.triangle_area[inside] * fleet.site[inside] * in_a_tow[-1] ** power
+            wanted.append([effort.sum(), *in_a_tow[: limit_count - 1] @ effort])
+        from_here_on = np.cumsum(wanted[::-1], axis=0)[::-1]
+        shares = np.maximum(ratio(np.array(wanted), from_here_on, 1), 1e-12)
+        return list(zip(zones, parts, shares, strict=True))
+
+    def _fish_zone(
+        self, area: int, zone: int, triangles: IndexArray, limits: FloatArray, taken: FloatArray
+    ) -> list[str]:
+        """limits, taken: cells, kg of each of the fleet's species, and any animals shucked. Returns
+        what ended each species' fishing."""
         fleet, windows = self.fleet, self._outfit.windows(triangles)
-        limits = np.append(np.floor(most_tows / self._ground.tows_per_cell + 0.5), limits_kg)
-        limited = dict(zip(fleet.species, limits_kg.tolist(), strict=True))
+        limited = dict(zip(fleet.species, limits[1:].tolist(), strict=False))
         reached = {species for species, kg in limited.items() if kg <= 0}
         while True:
             done = sorted(reached)
@@ -112,12 +176,12 @@ class Harvest:
                 break
             for species in done:
                 limits[1 + fleet.species.index(species)] = np.inf
-            tackle = self._outfit.tackle(self._years_fished, discarded=tuple(done))
-            outcome = self._rounds(tackle, area, windows, limits)
+            tackle = self._outfit.tackle(self._years_fished, tuple(done), zone)
+            outcome = self._rounds(tackle, area, windows, limits, taken)
             if isinstance(outcome, str):
                 ended = outcome
                 break
-            reached.add(fleet.species[outcome])
+            reached.add(outcome)
         return [QUOTA if species in reached else ended for species in fleet.species]
 
     def _take_up(self, tackle: Tackle) -> None:
@@ -126,11 +190,16 @@ class Harvest:
             self._hauls.append((tackle.dredge, haul))
 
     def _rounds(
-        self, tackle: Tackle, area: int, windows: list[Window], limits: FloatArray
+        self,
+        tackle: Tackle,
+        area: int,
+        windows: list[Window],
+        limits: FloatArray,
+        taken: FloatArray,
     ) -> int | str:
-        """Tow until a species' limit binds, and return its place; or else say what did.
+        """Tow until a species' limit binds, and return that species; or else say what did.
 
-        limits: cells, and then kg of each of the fleet's species. They are drawn down.
+        The limits are drawn down, and what is taken is added up.
         """
         fleet, outfit, knowledge = self.fleet, self._outfit, self._knowledge
         self._take_up(tackle)
@@ -166,11 +235,13 @@ class Harvest:
             made, self._key = made + tows.rounds, self._key + tows.rounds
             if tows.count:
                 self._log(window, tows, tackle.price)
-                limits[0] -= tows.count
-                limits[1:] -= tows.landed[: len(fleet.species)]
+                in_the_run = np.append(tows.count, tows.landed[: len(limits) - 1])
+                limits -= in_the_run
+                taken += in_the_run
             if tows.binding is not None:
                 outfit.usual_rounds[area] = made
-                return tows.binding - 1 if tows.binding else EFFORT
+                is_a_catch = 0 < tows.binding <= len(fleet.species)
+                return fleet.species[tows.binding - 1] if is_a_catch else EFFORT
             idle = idle + 1 if tows.found_nothing else 0
             look = looks_each_round or tows.has_faded
         return UNPROFITABLE
@@ -186,8 +257,6 @@ class Harvest:
 
     def _log(self, window: Window, tows: Tows, price: float) -> None:
         species, tows_per_cell = len(self.fleet.species), self._ground.tows_per_cell
-        self.tow_count += tows.count * tows_per_cell
-        self.landed_kg += tows.landed[:species]
         if tows.by_triangle is None:
             return
         cells, values = tows.by_triangle[:, 0], price * tows.by_triangle[:, -1]

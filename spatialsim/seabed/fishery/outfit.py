@@ -28,18 +28,22 @@ class Outfit:
     def __init__(self, fleet: Fleet, ground: Ground, device: Device) -> None:
         self.fleet, self._ground, self._device = fleet, ground, device
         self._cost, self._site = device.upload(fleet.cost), device.upload(fleet.site)
-        self._tackle: dict[tuple[int, tuple[int, ...]], Tackle] = {}
+        self._tackle: dict[tuple[int, ...], Tackle] = {}
         self._windows: dict[bytes, list[Window]] = {}
         self.usual_rounds: dict[int, int] = {}  # in a step, by quota area; a guess that saves time
 
-    def tackle(self, years_fished: int, discarded: tuple[int, ...] = ()) -> Tackle:
-        """discarded: the species that it may no longer land."""
+    def tackle(
+        self, years_fished: int, discarded: tuple[int, ...] = (), zone: int | None = None
+    ) -> Tackle:
+        """discarded: the species that it may no longer land. zone: of its size limits."""
         fleet = self.fleet
         era = years_fished if fleet.keys.efficiency_creep_per_year else fleet.block(years_fished)
-        key = era, discarded
+        zone = fleet.size_limits.main_zone if zone is None else zone
+        key = era, fleet.price_block(years_fished), zone, *discarded
         if key not in self._tackle:
-            dredge = fleet.dredge(years_fished, ~np.isin(range(len(fleet.catches)), discarded))
-            weights, price = fleet.valuation(dredge)
+            keeps = ~np.isin(range(len(fleet.catches)), discarded)
+            dredge = fleet.dredge(years_fished, keeps, zone)
+            weights, price = fleet.valuation(dredge, years_fished)
             gear = Gear(self._device, dredge.killed, weights)
             self._tackle[key] = Tackle(dredge, gear, weights, price)
         return self._tackle[key]

@@ -1,6 +1,6 @@
 """Perfect knowledge of the seabed: true reference points, and projections by size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -10,7 +10,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f
 from spatialsim.biology.sized.step import take_step
-from spatialsim.contracts import Estimate
+from spatialsim.contracts import Estimate, ManagedArea
 from spatialsim.scenario.procedure import Reference
 from spatialsim.seabed.fishery.yardstick import reference_f
 from spatialsim.seabed.stock.equilibrium import EvenFishing, FishedYear
@@ -73,7 +73,7 @@ class Future:
 @dataclass(eq=False, kw_only=True)
 class TrueEstimate(Estimate):
     """`known` keeps reference points from one year and replicate to the next. `mean_share` is the
-    yardstick's."""
+    yardstick's. by_node: numbers [size, node]."""
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
@@ -81,8 +81,14 @@ class TrueEstimate(Estimate):
     fishing: EvenFishing
     present: Present
     node_area: Array
+    by_node: Array
+    nodes_in: Callable[[Array], Array]
     mean_share: float
     known: dict[tuple[str, float], ReferencePoints]
+
+    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+        assert area.places is not None
+        return np.asarray(self.by_node[: self.fishing.species.sizes] @ self.nodes_in(area.places))
 
     def whole_stock_f(self, average_years: int = 5) -> float:
         return 1.0

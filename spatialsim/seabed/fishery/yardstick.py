@@ -116,9 +116,12 @@ class Yardstick:
         """What permanent closures and its reach leave to each fleet: [fleet, step, triangle]."""
         permanent = [each for each in (*self._closures, *closures) if each.is_permanent]
         areas, steps = self._ground.areas, self._species.steps
-        is_open = calendar.open_ground(areas, permanent, "fishing", year, steps)
-        reached = [is_open & (fleet.site > 0) for fleet in self._fleets]
-        return np.array(reached, bool).reshape(-1, *is_open.shape)
+        reached = [
+            calendar.open_ground(areas, permanent, "fishing", year, steps, fleet.name)
+            & (fleet.site > 0)
+            for fleet in self._fleets
+        ]
+        return np.array(reached, bool).reshape(-1, steps, len(areas.region))
 
     def open_nodes(self, closures: Iterable[Closure], year: int) -> Array:
         """[fleet, step, node]. A node goes with most of its ground."""

@@ -27,7 +27,7 @@ class Areas:
         zones = basemap.zones
         self.zone = self._assign_zones(list(zones.values()))
         self._zones = {name: self.zone == index for index, name in enumerate(zones)}
-        self.regions = tuple(seabed.regions)
+        self.regions, self.fleets = tuple(seabed.regions), tuple(seabed.fleets)
         self.region = self._assign_regions(seabed.regions)
         self.named = {
             name: self._mask(area, f"seabed.areas.{name}") for name, area in seabed.areas.items()

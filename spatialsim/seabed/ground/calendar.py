@@ -1,6 +1,6 @@
 """Months as steps of the year, and the ground that closures leave open."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -27,11 +27,22 @@ def season_shares(months: Iterable[int], steps: int) -> Array:
 
 
 def open_ground(
-    areas: Areas, closures: Iterable[Closure], activity: str, year: int, steps: int
+    areas: Areas,
+    closures: Sequence[Closure],
+    activity: str,
+    year: int,
+    steps: int,
+    fleet: str | None = None,
 ) -> Array:
-    """Whether each triangle is open: [step, triangle]. A closure shuts every step it touches."""
+    """Whether each triangle is open [step, triangle]: to surveys, to one fleet, or else to any.
+
+    A closure shuts every step that it touches.
+    """
+    if activity == "fishing" and fleet is None and any(closure.fleets for closure in closures):
+        by_fleet = [open_ground(areas, closures, activity, year, steps, f) for f in areas.fleets]
+        return np.asarray(np.any(by_fleet, axis=0))
     is_open = np.ones((steps, len(areas.region)), bool)
     for closure in closures:
-        if closure.applies(activity, year):
+        if closure.applies(activity, year) and (fleet is None or closure.binds(fleet)):
             is_open[np.ix_(covered(closure.months, steps) > 0, areas.union(closure.areas))] = False
     return is_open

@@ -148,6 +148,7 @@ class Ground:
         self.tract_area = np.bincount(side, self.triangle_area)
         self.tract_triangle = np.unique(side, return_index=True)[1]  # one in each
         self._region_tracts = np.eye(len(self.regions))[self.region[self.tract_triangle]]
+        self.region_tracts = self._region_tracts.T > 0  # [region, tract]
 
     def _lay_blocks(self, block_km: float | None) -> None:
         side = 1000 * block_km if block_km else np.sqrt(self.mesh.ground_area / DEFAULT_BLOCKS)

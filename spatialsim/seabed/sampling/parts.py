@@ -24,4 +24,6 @@ class Parts(Protocol):
     years: Years
     pasts: dict[int, Past]
 
+    def series_name(self, gear: str, region: str) -> str: ...
+
     def real_landings(self, year: int) -> dict[int, Array]: ...

@@ -74,9 +74,8 @@ class Pooling:
         return self._chronicle.joined((self._n, name), means)
 
     def _names(self, gear: str, place: int) -> dict[str, Any]:
-        regions = self._parts.ground.regions
-        name = f"{gear}:{regions[place]}" if len(regions) > 1 else gear
-        return {"name": name, "gear": gear, "region": regions[place]}
+        region = self._parts.ground.regions[place]
+        return {"name": self._parts.series_name(gear, region), "gear": gear, "region": region}
 
     def _series(
         self, key: tuple[Any, ...], sample_of: SampleOf, selectivity: Array, **description: Any

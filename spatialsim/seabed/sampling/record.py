@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.fishery.harvest import QUOTA, Harvest
+from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.survey import Hauls, Sample
@@ -14,13 +15,15 @@ from spatialsim.seabed.sampling.survey import Hauls, Sample
 @dataclass
 class FleetYear:
     """landed, killed: numbers [age, species, size, region]; the second includes the first.
-    tows: [triangle]. tows_by_step: [step, region]. logged_kg: [species, triangle].
+    tows, time_in_tows (which counts the time lost to shucking): [triangle].
+    tows_by_step: [step, region]. logged_kg: [species, triangle].
     ended, shortfall_kg: [species, region and then the whole ground].
     samples, dead_samples: by species and region, as reported of the landings and of all deaths."""
 
     landed: Array
     killed: Array
     tows: Array
+    time_in_tows: Array
     tows_by_step: Array
     logged_kg: Array
     ended: Array
@@ -33,8 +36,9 @@ class FleetYear:
         fleet, (landed, killed) = harvest.fleet, harvest.landed_and_killed()
         self.landed += landed
         self.killed += killed
-        self.tows += harvest.tows.astype(np.int64)
-        self.tows_by_step[step] = np.bincount(ground.region, harvest.tows)
+        self.tows += (tows := harvest.tows).astype(np.int64)
+        self.time_in_tows += harvest.time_in_tows
+        self.tows_by_step[step] = np.bincount(ground.region, tows)
         self.logged_kg[fleet.species] += harvest.logged_kg.T
         return Pulse(
             fleet=number,
@@ -46,6 +50,16 @@ class FleetYear:
             landed_kg=np.einsum("askr,sk->sr", landed, fleet.weight),
         )
 
+    def close(self, species: list[int], season: Season) -> None:
+        """Note what ended the fishing. Of a region's several areas, any that fell short speaks."""
+        ended = season.ended
+        shortfall_kg = season.shortfall_kg(ended)
+        for area, region in enumerate(season.limits.regions):
+            self.shortfall_kg[species, region] += shortfall_kg[:, area]
+            for n, reason in zip(species, ended[:, area], strict=True):
+                if self.ended[n, region] in ("", QUOTA):
+                    self.ended[n, region] = reason
+
     @classmethod
     def empty(cls, shape: tuple[int, ...], triangles: int, steps: int) -> "FleetYear":
         _, species, _, regions = shape
@@ -53,6 +67,7 @@ class FleetYear:
             landed=np.zeros(shape),
             killed=np.zeros(shape),
             tows=np.zeros(triangles, np.int64),
+            time_in_tows=np.zeros(triangles),
             tows_by_step=np.zeros((steps, regions)),
             logged_kg=np.zeros((species, triangles)),
             ended=np.full((species, regions + 1), "", object),

@@ -114,9 +114,7 @@ class Recorder:
         while self._harvests:
             self._enter(*self._harvests.pop(0))
         for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
-            where = np.ix_(fleet.species, season.areas)
-            year.ended[where] = ended = season.ended
-            year.shortfall_kg[where] = season.shortfall_kg(ended)
+            year.close(fleet.species, season)
             sample_catch(parts, fleet, year, self._streams, record.year, not self.only_totals)
         real.use_real_landings(parts, record)
         record.unfished_ssb_kg = unfished_ssb_kg

@@ -150,6 +150,14 @@ class Survey:
                 found.append(np.array([chosen, cells]))
         return Stations(*np.concatenate(found, axis=1))
 
+    def ground_of_stations(self, triangles: Array, places: Array) -> Array:
+        """The m² that each of the stations in some places (a mask) stands for. Strata that have
+        none there take the mean of the rest."""
+        stratum = self._stratum[triangles]
+        inside = np.bincount(self._stratum, self._ground.triangle_area * places)
+        each = inside[stratum] / np.bincount(stratum)[stratum]
+        return np.asarray(each * inside.sum() / each.sum())
+
     def remove_catch(self, population: Population, stations: Stations, year: int) -> None:
         if self.keys.removes_catch and len(stations.cells):
             killed = np.minimum(self.caught(year), 1) * self._share_of_cell
