@@ -40,6 +40,10 @@ class SurveyColumns(Section):
     """What each row's catch is multiplied by, where only a subsample was counted."""
     sampled_fraction: Name | None = None
     """Or what it is divided by."""
+    whole_catch: Name | None = None
+    """Or the size of the whole catch, as in baskets or kg, which is divided by `subsample`."""
+    subsample: Name | None = None
+    """The size of the part that was counted, in the same unit."""
 
 
 class SurveyUnits(Section):
@@ -55,6 +59,9 @@ class SurveyUnits(Section):
     """Of the sizes."""
     weight: Literal["kg", "g", "t", "lb"] | None = None
     """Of the weight caught."""
+    catch: Literal["per_tow", "per_m2", "per_100m2", "per_ha", "per_km2", "per_nm2"] | None = None
+    """Whether counts and weights are a tow's, or densities, which are multiplied by the area
+    swept."""
 
 
 class SurveyTable(Section):

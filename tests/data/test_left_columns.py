@@ -137,3 +137,51 @@ def test_any_layout_gives_the_same_answer_or_a_refusal(
         return
     np.testing.assert_allclose(stations.total / stations.area, 0.1)
     np.testing.assert_allclose(stations.counts.mean(axis=0), [25, 10, 5, 0])
+
+
+def as_density(table, name, m2=1e6):
+    """Its tows sweep 400 m²."""
+    return renamed(table.assign(count=table["count"] * m2 / 400), count=name)
+
+
+BASKETS = np.array([(3, 3), (10, 2), (0, 0), (5, 2)])[long()["tow"] % 4].T
+WIDE_DENSITIES = wide().assign(**{name: wide()[name] * 2500 for name in list(wide())[6:]})
+PER_KM2 = {"units": {"catch": "per_km2"}}
+ARITHMETIC = {
+    "by its name": (as_density(long(), "n_per_km2"), {}),
+    "as R would name it": (as_density(long(), "Density (km²)"), {}),
+    "per hectare": (as_density(long(), "cpue_number_ha", 1e4), {}),
+    "named as the count": (
+        as_density(long(), "scallops_m2", 1),
+        {"columns": {"count": "scallops_m2"}},
+    ),
+    "by key": (as_density(long(), "count").assign(basis="n/km2"), PER_KM2),
+    "wide": (WIDE_DENSITIES, PER_KM2),
+    "beside the counts": (long().assign(n_per_km2=7), {}),
+    "baskets": (
+        subsampled(long(), "k").drop(columns="k").assign(all=BASKETS[0], done=BASKETS[1]),
+        {"columns": {"whole_catch": "all", "subsample": "done"}},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ARITHMETIC)
+def test_densities_and_subsamples_become_a_tows_catch(read, name):  # noqa: F811
+    table, keys = ARITHMETIC[name]
+    stations = read(table, **keys)
+    np.testing.assert_allclose(stations.total / stations.area, 0.1)
+    np.testing.assert_allclose(stations.counts.mean(axis=0), [25, 10, 5, 0])
+
+
+@pytest.mark.parametrize(("name", "per_kg"), [("kg_per_km2", 1), ("biomass_t_km2", 0.001)])
+def test_a_density_of_weight_becomes_a_tows_weight(read, name, per_kg):  # noqa: F811
+    stations = read(as_density(counts_alone(), name, 1e6 * per_kg))
+    np.testing.assert_allclose(stations.total * stations.lot_kg, 40)
+
+
+def test_a_subsample_larger_than_its_catch_is_refused(read):  # noqa: F811
+    keys = {"columns": {"whole_catch": "all", "subsample": "done"}}
+    with pytest.raises(InputError, match=r"row 2.*done.*at most all"):
+        read(long().assign(all=2, done=3), **keys)
+    with pytest.raises(InputError, match="whole_catch is named alone; add --column subsample"):
+        read(long().assign(all=2), columns={"whole_catch": "all"})

@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data.places.surfaces import DEPTH
+from spatialsim.data.surveys.densities import M2_IN, split_density
 from spatialsim.data.surveys.left_columns import LeftColumns
 from spatialsim.data.tables import missing
 from spatialsim.data.tables.columns import NONE, Role, flag, ignoring, joined, mapped_column
@@ -108,7 +109,8 @@ class SurveyReader:
     def _units(self, role: Role, column: str, doubt: str) -> tuple[float | Array, str]:
         """The same for a column, whose rows may each have their unit in another."""
         self.roles_with_units.append(role)
-        named = role.split(column)[1]
+        name = split_density(column)[0] if role is WEIGHT else column
+        named = role.split(name)[1] or (role.unit_named(name) if name != column else None)
         if (by_row := self.left.units_for(role, column)) is None:
             return self._unit(role, named, doubt)
         stated = getattr(self._keys.units, role.name) or named
@@ -135,7 +137,55 @@ class SurveyReader:
                 wanted = "a fraction above 0 and at most 1" if power < 0 else "above 0"
                 self.table.require(~is_wrong, column, f"should be {wanted}; correct it")
                 factors = factors * np.nan_to_num(values, nan=1) ** power
-        return factors
+        return factors * self._whole_over_subsample()
+
+    def _whole_over_subsample(self) -> Array | float:
+        roles, table = ("whole_catch", "subsample"), self.table
+        given = [role for role in roles if role in self.mapped]
+        if not given:
+            return 1.0
+        if len(given) == 1:
+            other = next(role for role in roles if role not in given)
+            raise self._stop(f"{given[0]} is named alone; add {flag('column', other, 'NAME')}")
+        columns = [mapped_column(table, role, self.mapped[role]) or "" for role in roles]
+        if not all(columns):
+            return 1.0
+        whole, part = (
+            self.amounts(table.take(column, f"the {role.replace('_', ' ')}"))[0]
+            for role, column in zip(roles, columns, strict=True)
+        )
+        is_whole = np.nan_to_num(whole) + np.nan_to_num(part) == 0
+        is_right = is_whole | ((part > 0) & (part <= whole))
+        wanted = f"above 0 and at most {table.header(columns[0])}"
+        table.require(is_right, columns[1], f"should be {wanted}; correct it")
+        return np.divide(whole, part, out=np.ones(len(table)), where=~is_whole)
+
+    def find_catch(self, role: Role) -> str | None:
+        """A column of counts or weights; or, if there is none of those, one of their densities."""
+        if (column := self.find(role)) or role.name in self.mapped:
+            return column
+        stems = {
+            key: split_density(key) for key in self.table.columns if key not in self.table.taken
+        }
+        found = [key for key, (stem, unit) in stems.items() if unit and role.is_named(stem)]
+        if len(found) > 1:
+            raise self._stop(
+                f"columns {' and '.join(map(self.table.header, found))} could each be the "
+                f"{role.name}; say which with {flag('column', role.name, 'NAME')}"
+            )
+        return found[0] if found else None
+
+    def tows_worth(self, column: str | None, area: Array) -> Array | float:
+        """What turns each row's catch into a tow's. column: the catch's, if it has just one."""
+        named = split_density(column)[1] if column else None
+        unit = self._keys.units.catch or named or "per_tow"
+        if unit == "per_tow":
+            return 1.0
+        self.notes.append(
+            f"The catches are densities {unit.replace('_', ' ')}, and were multiplied by the area "
+            "swept. They must not have been corrected for the gear's efficiency."
+        )
+        return np.asarray(np.nan_to_num(area) / M2_IN[unit])
 
     def amounts(self, column: str, codes_from: float = 9999) -> tuple[Array, Array]:
         """Values that are not negative, with NaN for none; and where a code said so."""

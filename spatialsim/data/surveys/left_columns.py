@@ -80,17 +80,19 @@ class LeftColumns:
                 return np.array([role.units.get(unit or "", 1) for unit in units])
         return None
 
-    def refuse_units(self, roles: Iterable[Role]) -> None:
-        """Of the roles that are in use, or of a catch that is already per area."""
+    def refuse_units(self, roles: Iterable[Role], is_stated: bool) -> None:
+        """Of the roles in use; or of a catch that is per area, unless its unit `is_stated`."""
         for role, key in ((role, key) for role in roles for key in self._keys()):
             words = self._words(key)
             is_of_role = bool(words) and all(map(role.unit_named, words))
             is_a_rate = bool(words) and all(_PER_AREA.search(column_key(word)) for word in words)
             is_a_rate &= all("/" in word or "per" in word.casefold() for word in words)
-            if (is_of_role or is_a_rate) and not self._describes_another(key):
+            if (is_of_role or (is_a_rate and not is_stated)) and not self._describes_another(key):
                 remedy = f"If they are those of the {role.name}, rename it {role.name}_unit"
                 if is_a_rate:
-                    remedy = "If the catch is in them, convert it to the catch of each tow"
+                    remedy = (
+                        f"If the catch is per area, say so as in {flag('unit', 'catch', 'per_km2')}"
+                    )
                 raise self._stop(key, f"holds units ({', '.join(sorted(words)[:4])})", remedy)
 
     def refuse_subsampling(self, catch: Array, station: Array) -> None:

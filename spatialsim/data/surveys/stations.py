@@ -57,13 +57,14 @@ class Stations:
 
 class _Catch(NamedTuple):
     """By row. total is NaN if unknown. Either `counts` [row, size] are between `edges`, or each
-    row's total has one `length`, or there are no sizes."""
+    row's total has one `length`, or there are no sizes. column: the total's, if it has just one."""
 
     total: Array
     counts: Array | None = None
     edges: Array | None = None
     length: Array | None = None
     is_weight: bool = False
+    column: str | None = None
 
 
 def _wide_catch(reader: SurveyReader, wide: Wide, rows: Array) -> _Catch:
@@ -100,11 +101,13 @@ def _catch(reader: SurveyReader, rows: Array) -> _Catch:
     by_weight = mapped.get("weight", NONE).casefold() != NONE
     if not (by_weight or (length and count and "sizes" not in mapped)) and (wide := reader.wide()):
         return _wide_catch(reader, wide, rows)
+    if not (count or by_weight or reader.find(WEIGHT)):
+        count = reader.find_catch(COUNT)
     if count and not by_weight:
         column, (total, is_coded) = table.take(count, "the number caught"), reader.amounts(count)
         reader.note_a_guess(COUNT, count, total)
         catch = _Catch(total, length=reader.lengths(length, rows) if length else None)
-    elif weight := reader.find(WEIGHT):
+    elif weight := reader.find_catch(WEIGHT):
         column, (total, is_coded) = weight, reader.weights(weight)
         catch = _Catch(total, is_weight=True)
     else:
@@ -115,7 +118,7 @@ def _catch(reader: SurveyReader, rows: Array) -> _Catch:
         )
     has_value = ~np.isnan(total) | is_coded | ~rows
     table.require(has_value, column, "has no value; write 0 for an empty tow, or -9999 if unknown")
-    return catch
+    return catch._replace(column=column)
 
 
 def _raised(catch: _Catch, factors: Array) -> _Catch:
@@ -201,9 +204,10 @@ def read_stations(
         reader.wanted_species(),
     )
     rows = np.ones(len(table), bool) if wanted is None else wanted
-    catch = _raised(_catch(reader, rows), reader.raising_factors())
+    catch = _catch(reader, rows)
+    catch = _raised(catch, reader.raising_factors() * reader.tows_worth(catch.column, area))
     station = _stations_of_rows(reader, np.c_[places, area, year], catch, rows)
-    reader.left.refuse_units(reader.roles_with_units)
+    reader.left.refuse_units(reader.roles_with_units, is_stated=bool(keys.units.catch))
     reader.left.refuse_subsampling(catch.total * rows, station)
     for guess in reader.guesses:
         reader.left.refuse_a_rival(*guess, station)

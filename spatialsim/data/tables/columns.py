@@ -68,6 +68,12 @@ class Role:
         key = column_key(text)
         return next((unit for unit in self.units if key in _SPELLINGS.get(unit, (unit,))), None)
 
+    def is_named(self, name: str) -> bool:
+        """Whether this could be its column's name, or is just one of its units."""
+        stem, unit = self.split(name)
+        known = (*self.names, *self.vague, *(self.with_unit if unit else ()))
+        return stem in known or self.unit_named(name) is not None
+
     def is_guessed(self, column: str) -> bool:
         return column in self.vague
 
