@@ -232,7 +232,12 @@ def mesh(
 
 @app.command()
 def condition(
-    survey: Annotated[Path, typer.Argument(help="Stations: position, area swept, and the catch.")],
+    survey: Annotated[
+        list[Path],
+        typer.Argument(
+            help="Stations: position, area swept, and the catch. A history takes several."
+        ),
+    ],
     out: Out,
     outline: Annotated[
         Path | None, typer.Option(help="The ground, or its zones: for a snapshot.", metavar="FILE")
@@ -262,15 +267,15 @@ def condition(
         list[str] | None,
         typer.Option(
             help="The survey's column for a role: lon, lat, x, y, year, station, species, area, "
-            "depth, length, sizes (a prefix), count, weight, raising_factor or "
-            'sampled_fraction. "none" takes no column.',
+            "depth, length, sizes (a prefix), count, weight, raising_factor, sampled_fraction, "
+            'whole_catch or subsample. "none" takes no column.',
             metavar="ROLE=NAME",
         ),
     ] = None,
     unit: Annotated[
         list[str] | None,
         typer.Option(
-            help="The unit of position, area, depth, length or weight, such as area=km2.",
+            help="The unit of position, area, depth, length, weight or catch, such as area=km2.",
             metavar="ROLE=UNIT",
         ),
     ] = None,
@@ -287,7 +292,8 @@ def condition(
         str | None, typer.Option(help="The scenario's species, of several.", metavar="NAME")
     ] = None,
     gear: Annotated[
-        str | None, typer.Option(help="The scenario's survey, of several.", metavar="NAME")
+        list[str] | None,
+        typer.Option(help="The scenario's survey, of several: one for each file.", metavar="NAME"),
     ] = None,
     knots: Annotated[int | None, typer.Option(help="For a history.", metavar="N")] = None,
     efficiency_log_sd: Annotated[
@@ -321,19 +327,23 @@ def condition(
     if scenario or landings:
         of_snapshot = {"outline": outline, "nodes": nodes, "crs": crs, "depth": depth}
         _refuse(of_snapshot | {"zone-field": zone_field, "layer": layer}, "the scenario says that")
-        table |= {"gear": gear, "knots": knots, "efficiency_log_sd": efficiency_log_sd}
+        table |= {"knots": knots, "efficiency_log_sd": efficiency_log_sd}
         options: dict[str, Any] = {"stock": stock, "data": data, "seed": seed}
         options |= {
             "years": conditioning.parse_years(years),
             "settings": _settings(settings).items(),
         }
-        _condition_on_history(survey, scenario, landings, out, table, options)
+        _condition_on_history(
+            _survey_files(survey, gear or []), scenario, landings, out, table, options
+        )
         return
     _refuse(of_history, "it goes with --scenario and --landings")
     if outline is None:
         raise InputError("--outline: missing; give it, or else --scenario and --landings")
+    if len(survey) > 1:
+        raise InputError("a snapshot takes one survey; for several, give --scenario and --landings")
     found = conditioning.condition(
-        survey=survey,
+        survey=survey[0],
         outline=outline,
         out=out,
         years=conditioning.parse_years(years),
@@ -358,8 +368,25 @@ def _refuse(flags: dict[str, Any], why: str) -> None:
         raise InputError(f"--{flag}: would not be used, since {why}; remove it")
 
 
+def _survey_files(paths: list[Path], gears: list[str]) -> dict[str, Any]:
+    """As keys of a species' `fitted` table."""
+    from spatialsim.scenario.text import read_bytes
+
+    for path in paths:
+        read_bytes(path)
+    files = [str(path.resolve()) for path in paths]
+    if len(files) == 1 and len(gears) <= 1:
+        return {"survey": files[0]} | ({"gear": gears[0]} if gears else {})
+    if not len(files) == len(gears) == len(set(gears)):
+        raise InputError(
+            f"--gear: there are {len(files)} files of stations; name a different survey for each, "
+            "in their order"
+        )
+    return {"surveys": {gear: {"file": file} for gear, file in zip(gears, files, strict=True)}}
+
+
 def _condition_on_history(
-    survey: Path,
+    surveys: dict[str, Any],
     scenario: str | None,
     landings: Path | None,
     out: Path,
@@ -372,9 +399,8 @@ def _condition_on_history(
     if not (scenario and landings):
         raise InputError(f"--{'landings' if scenario else 'scenario'}: missing; a history needs it")
     fitted = {key: value for key, value in table.items() if value not in (None, {}, [])}
-    for key, path in (("survey", survey), ("landings", landings)):
-        read_bytes(path)
-        fitted[key] = str(path.resolve())
+    read_bytes(landings)
+    fitted |= surveys | {"landings": str(landings.resolve())}
     found = history.condition_on_history(running.locate(scenario), out, fitted, **options)
     _tell(found)
     verdict = "Converged" if found["converged"] else "NOT converged"

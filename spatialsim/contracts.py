@@ -130,14 +130,16 @@ class OperatingModel(Protocol):
 
 
 class RealHistory(NamedTuple):
-    """A stock whose history is fitted to real landings, and to the tows of one `survey`. Those are
-    all the data of its years. `converged` is None if that is not known."""
+    """A stock whose history is fitted to real landings, and to the tows of some `surveys`, of
+    which `survey` is the first. Those are all the data of its years. `converged` is None if that
+    is not known."""
 
     stock: str
     survey: str
     converged: bool | None
     notes: list[str]
     warnings: list[str]
+    surveys: list[str]
 
 
 class Design(Protocol):

@@ -30,7 +30,7 @@ from spatialsim_kernels.pages import ALL_AT_ONCE_BYTES, Pages
 
 class Geometry(NamedTuple):
     """corners: [triangle, 3]. cells, cell_area (m²), band: [triangle]. node_tract: [node].
-    page_bands: [node page], since the nodes of one page grow alike."""
+    page_bands: [node page], since the nodes of one page grow and weigh alike."""
 
     corners: IndexArray
     cells: IndexArray
@@ -49,20 +49,30 @@ class Biology(NamedTuple):
     oldest: tuple[int, ...]
 
 
+class StepRates(NamedTuple):
+    """On the device. survival: [species, size or 1, node]. recruits: [species, node], per m².
+    pace: [species, node], the share of the survivors that grow; by default, all."""
+
+    survival: DeviceArray
+    recruits: DeviceArray
+    pace: DeviceArray | None = None
+
+
 class Gear:
     """A dredge on the device.
 
     killed: [species, size], the share of the animals in its path. weights: [sum, species, size],
-    whose last sum is a tow's value.
+    whose last sum is a tow's value; or one such array for each band.
     """
 
     def __init__(self, device: Device, killed: FloatArray, weights: FloatArray) -> None:
         escaping = (1 - killed) ** np.arange(LEVELS)[:, None, None]
-        self.sums = len(weights)
+        weights = weights if weights.ndim == 4 else weights[None]
+        self.by_band, self.sums = int(len(weights) > 1), weights.shape[1]
         self.killed = device.upload(killed, device.real)
         self.harms = device.upload(killed.any(axis=1), np.int64)
-        self.weights = device.upload(weights[:, None] * escaping, device.real)
-        self.counts = device.upload(weights.any(axis=2), np.int64)
+        self.weights = device.upload(weights[:, :, None] * escaping, device.real)
+        self.counts = device.upload(weights.any(axis=(0, 3)), np.int64)
 
 
 @dataclass
@@ -107,7 +117,6 @@ class Bed:
         thirds = np.repeat(geometry.cells * geometry.cell_area / 3, 3)
         node_area = np.bincount(geometry.corners.ravel(), thirds, self.grid.nodes).astype(float)
         self.books = Books(device, node_area, geometry.node_tract, biology.oldest, sizes)
-        self._page_bands = device.upload(geometry.page_bands, np.int64)
         growth, spans = banded(biology.growth)
         unused = device.zeros((1, 1, 1), device.real)
         self._rates = Rates(
@@ -118,6 +127,8 @@ class Bed:
             width=growth.shape[-1],
             recruits=unused[0],
             recruit_sizes=device.upload(biology.recruit_sizes, device.real),
+            is_slowed=0,
+            pace=unused[0],
         )
         self._idle = Gear(device, np.zeros((species, sizes)), np.zeros((0, species, sizes)))
         self._make_scratch(most_sums)
@@ -158,33 +169,28 @@ class Bed:
         self.books.fill(table)
         self._numbers = self._valued_for = None
 
-    def advance(
-        self, survival: DeviceArray, recruits: DeviceArray, next_gear: Gear | None, count: bool
-    ) -> None:
+    def advance(self, step: StepRates, next_gear: Gear | None, count: bool) -> None:
         """Take the catch; then survive, grow and recruit, all in one pass over the rows.
 
-        survival: [species, size or 1, node]. recruits: [species, node], per m². Cells interpolate
-        both. The pass also values the rows for `next_gear`, and may `count` them.
+        Cells interpolate the rates. The pass also values the rows for `next_gear`, and may `count`
+        them.
         """
-        self._sweep(self._rates_of(survival, recruits), next_gear, count)
-        self.advance_nodes(self.books.density, survival, recruits)
+        self._sweep(self._rates_of(step), next_gear, count)
+        self.advance_nodes(self.books.density, step)
         self.books.forget_sums()
         self._numbers = self._count() if count else None
 
-    def _rates_of(self, survival: DeviceArray, recruits: DeviceArray) -> Rates:
-        return self._rates._replace(
-            survival=survival, survival_sizes=survival.shape[1], recruits=recruits
+    def _rates_of(self, step: StepRates) -> Rates:
+        rates = self._rates._replace(
+            survival=step.survival, survival_sizes=step.survival.shape[1], recruits=step.recruits
         )
+        return rates if step.pace is None else rates._replace(is_slowed=1, pace=step.pace)
 
-    def advance_nodes(
-        self, density: DeviceArray, survival: DeviceArray, recruits: DeviceArray
-    ) -> None:
+    def advance_nodes(self, density: DeviceArray, step: StepRates) -> None:
         """The same for any densities [layer, species, size, node] on this ground, in place."""
-        grid, rates = self.grid, self._rates_of(survival, recruits)
+        grid, rates = self.grid, self._rates_of(step)
         pages = len(density) * grid.nodes // LANES
-        self.device.run(
-            "advance_nodes", pages, grid, rates, self._page_bands, density, work=density.size
-        )
+        self.device.run("advance_nodes", pages, grid, rates, density, work=density.size)
 
     def settle(self) -> None:
         """Take the catch of the tows so far."""
@@ -217,7 +223,7 @@ class Bed:
         return self._valuation(self._haul.gear)
 
     def _valuation(self, gear: Gear) -> Valuation:
-        return Valuation(gear.sums, gear.weights, gear.counts, at_nodes=self._node_values)
+        return Valuation(gear.sums, gear.by_band, gear.weights, gear.counts, self._node_values)
 
     def _value_nodes(self, gear: Gear) -> None:
         density = self.books.density[0]
@@ -331,6 +337,7 @@ def _grid(
         corners=device.upload(geometry.corners, np.int64),
         cells=device.upload(geometry.cells, np.int64),
         band=device.upload(geometry.band, np.int64),
+        page_bands=device.upload(geometry.page_bands, np.int64),
         first_cell=device.upload(LANES * starts_of(pages_for(geometry.cells)), np.int64),
         corner_areas=device.upload(np.repeat(geometry.cell_area[:, None], 3, axis=1)),
         node_starts=device.upload(node_starts, np.int64),

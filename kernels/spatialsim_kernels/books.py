@@ -98,7 +98,7 @@ class Books:
         return by_age
 
     def weighed(self, numbers: DeviceArray, weight: DeviceArray) -> FloatArray:
-        """Σ numbers [species, size, node] × weight [species, size, 1], as [species, node]."""
+        """Σ numbers × weight over the sizes. Both are [species, size, node], or broadcast to it."""
         return self._device.download((numbers * weight).sum(axis=1))
 
     def new_year(self, numbers: DeviceArray) -> None:

@@ -59,7 +59,7 @@ LIMITS, ALLOWED, TYPICAL, TAKEN = range(LEDGER_LINES)
 class Grid(NamedTuple):
     """The triangles, their cells and their nodes, none of which change.
 
-    corners: [triangle, 3], nodes. cells, band: [triangle].
+    corners: [triangle, 3], nodes. cells, band: [triangle]. page_bands: [page of nodes].
     first_cell: [triangle], the number of its first cell; each is a multiple of 32.
     corner_areas: [triangle, 3], m². Times weight and patch, this is a cell's share of each node.
     node_starts, node_corners: for each node, the corners (3 × triangle + corner) that are it.
@@ -73,6 +73,7 @@ class Grid(NamedTuple):
     corners: Integers
     cells: Integers
     band: Integers
+    page_bands: Integers
     first_cell: Integers
     corner_areas: Doubles
     node_starts: Integers
@@ -90,6 +91,7 @@ class Rates(NamedTuple):
     spans: [band, species, to size, 2], the first source size and the number of them. Sizes 0 and 1
     share a span, as do 2 and 3, and so on.
     recruits: [species, node], per m². recruit_sizes: [species, size], shares.
+    pace: [species, node], the share of the survivors that grow at all, if growth `is_slowed`.
     """
 
     survival: Reals
@@ -99,6 +101,8 @@ class Rates(NamedTuple):
     width: int
     recruits: Reals
     recruit_sizes: Reals
+    is_slowed: int
+    pace: Reals
 
 
 class Rows(NamedTuple):
@@ -139,11 +143,13 @@ class Kill(NamedTuple):
 class Valuation(NamedTuple):
     """Weighted sums of a cell's animals: kg landed of each species, and last the tow's value.
 
-    weights: [sum, level, species, size], which allow for the earlier hits.
+    weights: [band, sum, level, species, size], which allow for the earlier hits. They have one
+    band for all the ground, unless they go `by_band`.
     counts: [sum, species], whether any weight is not zero. at_nodes: [sum, node], per m².
     """
 
     sums: int
+    by_band: int
     weights: Reals
     counts: Integers
     at_nodes: Doubles

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from spatialsim_kernels import fields
-from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry
+from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry, StepRates
 from spatialsim_kernels.device import Device
 from spatialsim_kernels.layout import LANES, FloatArray, Targeting
 from spatialsim_kernels.reference.device import Reference
@@ -38,6 +38,7 @@ class Shape:
     power: float = 1.5
     above_mean: float = 0.0
     has_all_room: bool = False
+    weighs_by_band: bool = True
 
 
 USUAL_SHAPES = (
@@ -85,7 +86,9 @@ class Trial:
         killed = random.uniform(0, 0.6, self._by_size)
         killed[2:] = 0
         kg = np.eye(shape.species)[..., None] * killed
-        self._gear = Gear(device, killed, np.concatenate([kg, [killed * killed]]))
+        weights = np.concatenate([kg, [killed * killed]])
+        by_band = np.array([weights, 0.7 * weights])
+        self._gear = Gear(device, killed, by_band if shape.weighs_by_band else weights)
 
     def findings(self) -> Findings:
         """What the host can see after each operation, by that operation's name."""
@@ -159,7 +162,8 @@ class Trial:
         sizes, nodes = shape.sizes if shape.survival_by_size else 1, bed.grid.nodes
         survival = device.upload(random.uniform(0.5, 1, (shape.species, sizes, nodes)), device.real)
         recruits = device.upload(random.random((shape.species, nodes)), device.real)
-        bed.advance(survival, recruits, next_gear=self._gear, count=bool(step))
+        pace = device.upload(random.random((shape.species, nodes)), device.real) if step else None
+        bed.advance(StepRates(survival, recruits, pace), next_gear=self._gear, count=bool(step))
         yield "catch", haul.met() if haul.met else np.zeros(1)
         yield "advance", device.download(bed.numbers())
         yield "ages", bed.books.aged(bed.numbers())

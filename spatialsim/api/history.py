@@ -43,7 +43,7 @@ class Wanted(NamedTuple):
         keys = (
             design.keys.model_dump_json(include={"ground", "regions", "areas"}),
             design.histories.keys[n].model_dump_json(exclude=OF_THE_FUTURE),
-            f"{stock} {real.gear} {real.history.years} {design.species[n].edges}",
+            f"{stock} {real.gears} {real.history.years} {design.species[n].edges}",
         )
         deciding = hashlib.sha256("\n".join(keys).encode())
         for values in design.histories.given[n].values():
@@ -93,7 +93,7 @@ def condition_on_history(
         with folders.claim(out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
             summary = wanted.fit(out, quiet)
             if not (out / "scenario.toml").exists():  # the user may have edited it
-                onward.write(table, stock, wanted.real.gear, POSTERIOR, experiment.files, out)
+                onward.write(table, stock, wanted.real.gears, POSTERIOR, experiment.files, out)
             folders.write_marker(out / SUMMARY, marker | summary)
     return summary
 
@@ -104,7 +104,7 @@ def _to_fit(scenario: Scenario) -> dict[str, bool]:
     return {
         name: own.fitted.changes == "after-history"
         for name, own in species.items()
-        if own.fitted and own.fitted.survey
+        if own.fitted and not own.fitted.posterior
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 
-from spatialsim.conditioning.history import cautions
+from spatialsim.conditioning.history import cautions, fits
 from spatialsim.conditioning.history.refits import Refits, forecast_errors, mohns_rho
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
@@ -32,6 +32,9 @@ TABLES = (
     "recruits",
     "residuals",
     "sizes",
+    "sizes_by_area",
+    "other_indices",
+    "landing_sizes",
     "retrospective",
 )
 OUTPUTS = (POSTERIOR, "report.html", "figures", *(f"{name}.csv" for name in TABLES))
@@ -52,7 +55,7 @@ class HistoryFit:
 
     def stored(self, fitted: FittedStock) -> StoredHistory:
         real, given = self._real, self._design.histories.given[self._n]
-        return fitted.stored(self._species.edges, real.gear, real.stations, given)
+        return fitted.stored(self._species.edges, real.stations, given)
 
     def outlook(self, stored: StoredHistory, draws: int) -> Outlook:
         design = self._design.with_history(self._stock, stored)
@@ -86,14 +89,17 @@ class HistoryFit:
         outlook = self.outlook(self.stored(fitted), DRAWS_IF_LARGE if is_large else DRAWS)
         return {
             "history": history,
-            "index": fitted.index_table(fitted.fit.tows),
+            "index": fits.index_table(fitted, fitted.fit.tows),
             "productivity": outlook.productivity_table(),
             "future": outlook.future_table(),
             "forecast": refits.forecast(real.places),
             "priors": self._prior_table(refits),
             "recruits": fitted.recruit_table(),
-            "residuals": fitted.station_table(real.places),
-            "sizes": fitted.size_table(real.stations),
+            "residuals": fits.station_table(fitted, real.places),
+            "sizes": fits.size_table(fitted, real.stations),
+            "sizes_by_area": fits.area_size_table(fitted, real.stations),
+            "other_indices": fits.other_index_table(fitted),
+            "landing_sizes": fits.landing_size_table(fitted),
             "retrospective": refits.retrospective(history),
         }
 
@@ -119,7 +125,9 @@ class HistoryFit:
             *cautions.of_convergence(fit),
             *cautions.of_landings(fitted, refits.removals_factor()),
             *cautions.of_levels(fitted),
-            *cautions.of_the_survey(fitted, tables["index"], tables["forecast"]),
+            *cautions.of_the_surveys(fitted, tables["index"]),
+            *cautions.of_the_indices(tables["other_indices"]),
+            *cautions.of_the_forecast(tables["forecast"]),
             *cautions.of_the_past(rho),
             *cautions.of_the_future(
                 history, tables["productivity"], tables["future"], tables["priors"]

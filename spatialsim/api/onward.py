@@ -8,7 +8,7 @@ from typing import Any
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files import Files
-from spatialsim.scenario.fitted import OF_THE_FUTURE
+from spatialsim.scenario.fitted import OF_THE_FUTURE, Fitted
 from spatialsim.scenario.parcel import contents, unpack
 from spatialsim.scenario.reading import with_settings
 from spatialsim.scenario.root import Years
@@ -81,6 +81,13 @@ def to_be_fitted(
     for key in FITTED_RECRUITMENT:
         _inner(species, "recruitment").pop(key, None)
     kept = {key: own for key, own in _inner(species, "fitted").items() if key != "posterior"}
+    if "surveys" in fitted:  # the command gives their files, and the scenario their other keys
+        kept = {key: own for key, own in kept.items() if key not in ("survey", "gear")}
+        surveys = {
+            name: _inner(kept, "surveys", name) | own for name, own in fitted["surveys"].items()
+        }
+        others = {name: own for name, own in _inner(kept, "surveys").items() if name not in surveys}
+        fitted = {**fitted, "surveys": surveys | others}
     species["fitted"] = kept | dict(fitted) | ({"years": wanted} if len(wanted) < count else {})
     if len(seabed["species"]) == 1:
         seabed["burn_in_years"] = 0
@@ -128,11 +135,13 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
 def after_the_fit(fitted: Table, posterior: str) -> Table:
     """A species' `fitted` table, once it has a posterior."""
     return {"posterior": posterior} | {
-        key: own for key, own in fitted.items() if key in OF_THE_FUTURE
+        key: own for key, own in fitted.items() if key in (*OF_THE_FUTURE, "growth_areas")
     }
 
 
-def write(table: Table, stock: str, gear: str, posterior: str, files: Files, out: Path) -> None:
+def write(
+    table: Table, stock: str, gears: Sequence[str], posterior: str, files: Files, out: Path
+) -> None:
     """The ground's files are copied, so that the folder stands alone. Plug-ins are not."""
     table = copy.deepcopy(table)
     species = table["seabed"]["species"][stock]
@@ -140,13 +149,13 @@ def write(table: Table, stock: str, gear: str, posterior: str, files: Files, out
     names = {
         name: _copied(files.find(name, name), out / INPUTS / str(number))
         for number, name in enumerate(list(files.hashes), start=1)
-        if name not in (fitted["survey"], fitted["landings"])
+        if name not in validate(Fitted, fitted).data_files
     }
     table["seabed"] = _renamed(table["seabed"], names)
     table["seabed"]["species"][stock]["fitted"] = after_the_fit(fitted, posterior)
-    survey = table["seabed"]["surveys"][gear]
-    if len(survey["catches"]) == 1 and fitted.get("survey_noise") != "scenario":
-        survey.pop("tow_log_sd", None)
+    for survey in (table["seabed"]["surveys"][gear] for gear in gears):
+        if len(survey["catches"]) == 1 and fitted.get("survey_noise") != "scenario":
+            survey.pop("tow_log_sd", None)
     for key in table.keys() & {"procedures", "factors"}:
         table[key] = with_files_in_place(table[key], files)
     folders.write_text(out / "scenario.toml", HEADER + toml_text(table))

@@ -60,7 +60,7 @@ def locate(scenario: str | Path) -> Path:
 def has_histories_to_fit(experiment: Experiment) -> bool:
     seabeds = [own.scenario.seabed for own in experiment.variants if own.scenario.seabed]
     species = [own for seabed in seabeds for own in seabed.species.values()]
-    return any(own.fitted and own.fitted.survey for own in species)
+    return any(own.fitted and not own.fitted.posterior for own in species)
 
 
 def fit_histories(experiment: Experiment, out: Path, quiet: bool) -> None:

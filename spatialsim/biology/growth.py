@@ -6,9 +6,11 @@ import numpy as np
 from scipy import special
 
 from spatialsim.arrays import Array
+from spatialsim.scenario.species import Growth
 
 Increments = Literal["lognormal", "gamma", "normal"]
 NEGLIGIBLE = 1e-9  # smaller transitions are dropped, which keeps the matrix narrow
+LINF_SLICES = 400
 
 
 def length_at_age(age: Array, linf: float, k: float, age_at_zero: float = 0) -> Array:
@@ -16,9 +18,31 @@ def length_at_age(age: Array, linf: float, k: float, age_at_zero: float = 0) -> 
     return np.asarray(linf * -np.expm1(-k * (age - age_at_zero)))
 
 
-def mean_increment(length: Array, linf: float, k: float, years: float) -> Array:
+def mean_increment(length: Array, linf: float | Array, k: float, years: float) -> Array:
     """d = (L∞ − L)(1 − exp(−k Δt)), and nothing above L∞."""
     return np.asarray(np.maximum(linf - length, 0) * -np.expm1(-k * years))
+
+
+def mean_linf(length: Array, linf: float, linf_sd: float, m_over_k: float, first: float) -> Array:
+    """The mean asymptotic length λ of the unfished animals that have each length L, if λ is normal
+    among those that start at the length `first`.
+
+    They number p(λ) (λ − L)^(M/k − 1) / (λ − first)^(M/k), so growing towards this mean gives the
+    sizes that animals with their own λ would have.
+    """
+    nearest = np.maximum(linf - 6 * linf_sd - length, 0)
+    farthest = np.maximum(linf - length, 0) + 6 * linf_sd
+    ends = np.linspace(nearest, farthest, LINF_SLICES + 1)
+    own_linf = length + (ends[1:] + ends[:-1]) / 2
+    log_density = -(((own_linf - linf) / linf_sd) ** 2) / 2
+    log_density -= m_over_k * np.log((own_linf - first) / farthest)
+    density = np.exp(log_density - log_density.max(axis=0))
+
+    def moment(power: float) -> Array:
+        """Of λ − L, which is integrated exactly within each slice, for it may be singular."""
+        return np.asarray((density * np.diff((ends / farthest) ** power, axis=0)).sum(0) / power)
+
+    return np.asarray(length + farthest * moment(m_over_k + 1) / moment(m_over_k))
 
 
 def _shortfall(z: Array, mean: Array, spread: float, increments: Increments) -> Array:
@@ -40,20 +64,21 @@ def _shortfall(z: Array, mean: Array, spread: float, increments: Increments) -> 
 
 
 def growth_matrix(
-    edges: Array, linf: float, k: float, years: float, spread: float, increments: Increments
+    edges: Array, linf: float | Array, k: float, years: float, spread: float, increments: Increments
 ) -> Array:
     """The chance of growing into a size in one step: [to, from]. Columns sum to one.
 
     An animal starts anywhere in its class and adds a random increment, whose mean is that of the
     class's midpoint. Nothing shrinks. If the classes reach L∞, growth past the top is dropped and
-    each column rescaled, as spatialSim does; if they stop short, the top class is a plus group.
+    each column rescaled, as spatialSim does. If they stop short, or each has an L∞ of its own, the
+    top class is a plus group.
     """
     lower, upper, sizes = edges[:-1], edges[1:], len(edges) - 1
     mean = np.maximum(mean_increment((lower + upper) / 2, linf, k, years), 1e-12)
     below = _shortfall(upper[:, None] - lower, mean, spread, increments)
     below -= _shortfall(upper[:, None] - upper, mean, spread, increments)
     below = np.tril(below / (upper - lower))  # P(ends below each upper edge)
-    if edges[-1] < linf:
+    if np.ndim(linf) or edges[-1] < linf:
         below[-1] = 1
     matrix = np.diff(below, axis=0, prepend=0)
     matrix[(matrix < NEGLIGIBLE) & ~np.eye(sizes, dtype=bool)] = 0
@@ -68,6 +93,21 @@ def hastened(matrix: Array, factor: float) -> Array:
     whole, part = divmod(factor, 1)
     perhaps = (1 - part) * np.eye(len(matrix)) + part * matrix
     return np.asarray(np.linalg.matrix_power(matrix, int(whole)) @ perhaps)
+
+
+def matrix_for(
+    keys: Growth, edges: Array, steps: int, mortality: float, factor: float = 1.0
+) -> Array:
+    """[to, from] for one of a year's steps, at a multiple of the rate that the keys give. Natural
+    mortality (per year) matters only if animals differ in L∞."""
+    if not (keys.linf_mm and keys.k_per_year):
+        matrix = np.array(keys.matrix)
+        return hastened(matrix / matrix.sum(axis=0), factor)
+    k, linf = factor * keys.k_per_year, np.asarray(keys.linf_mm)
+    if keys.linf_sd_mm:
+        lengths = (edges[:-1] + edges[1:]) / 2
+        linf = mean_linf(lengths, keys.linf_mm, keys.linf_sd_mm, mortality / k, first=edges[0])
+    return growth_matrix(edges, linf, k, 1 / steps, keys.spread, keys.increments)
 
 
 def weight_at_length(length: Array, a: float, b: float) -> Array:

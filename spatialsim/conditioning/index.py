@@ -7,11 +7,11 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.patches import lay_patches
-from spatialsim.conditioning.spacetime.prior import Term, field_beliefs, fixed_sd
-from spatialsim.conditioning.spacetime.problem import Landings, Predictions
+from spatialsim.conditioning.spacetime.prior import ONE, Term, field_beliefs, fixed_sd
+from spatialsim.conditioning.spacetime.problem import Predictions, Sums
 from spatialsim.conditioning.spacetime.sampling import sample
 from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.conditioning.spacetime.tows import Tows
+from spatialsim.conditioning.spacetime.tows import Occasions, Tows
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
 
@@ -33,24 +33,26 @@ class IndexModel:
         counts = stations.catch[:, None] / lot
         self.tows = Tows(
             patch=patches.of_place[stations.place],
-            year=stations.year - years[0],
+            occasion=stations.year - years[0],
             area=stations.area,
             counts=counts,
             is_counted=counts >= 0,
-            worth=np.array([lot]),
+            worth=np.array([[lot]]),
+            occasions=Occasions(year=np.arange(len(years)), survey=np.zeros(len(years), int)),
+            efficiency_log_sd=np.zeros(1),
         )
         self.base = np.full(len(years), np.log(counts.sum() / stations.area.sum()))
-        self.landings = Landings(np.zeros((0, len(years))), np.zeros((0, len(patches))))
-        one, always, each = np.zeros(1), np.ones((1, len(years))), np.eye(len(years))
+        self.sums = Sums.none(len(patches))
+        always, each = np.ones((1, len(years))), np.eye(len(years))
         self.terms = [
-            Term("level", one, always, fixed_sd(2), patches.covariates),
+            Term("level", ONE, always, fixed_sd(2), patches.covariates),
             Term("years", years, each, fixed_sd(3), np.ones((len(patches), 1))),
-            Term("lasting", one, always, field_beliefs(patches, 1.0, persists=False)),
+            Term("lasting", ONE, always, field_beliefs(patches, 1.0, persists=False)),
             Term("changing", years, each, field_beliefs(patches, 0.5, persists=True)),
         ]
 
     def predict(self, parameters: Array) -> Predictions:
-        return Predictions(parameters[..., None], 0 * parameters)
+        return Predictions(parameters[..., None], 0 * parameters[..., None])
 
     def derivatives(self, parameters: Array) -> Predictions:
         return self.predict(np.tile(np.eye(len(self.base)), (len(self.patches), 1, 1)))

@@ -51,7 +51,10 @@ class AreaManager:
             for survey in data.surveys
             if survey.gear not in step.drop_surveys
         )
-        data = replace(data, surveys=surveys, size_biology=regional.size_biology)
+        told_biology = regional.size_biology
+        if told_biology and data.size_biology:
+            told_biology = replace(told_biology, weight=data.size_biology.weight)
+        data = replace(data, surveys=surveys, size_biology=told_biology)
         return with_cpue(data, step.index) if step.index.endswith("cpue") else data
 
     def situation(self, model: OperatingModel, whole: Situation) -> Situation:

@@ -26,8 +26,19 @@ def surveyed_sizes(data: FisheryData) -> Array | None:
     return np.asarray(np.mean(latest, axis=0))
 
 
+def _catch_rate_times_area(data: FisheryData, years: int) -> float:
+    """The mean of its gears' latest rates, times its km²; or NaN if it was never fished."""
+    known = [index.total[~np.isnan(index.total)][-years:] for index in data.surveys]
+    rates, logbook = [values.mean() for values in known if len(values)], data.logbooks[0]
+    km2 = logbook.block_areas_km2 @ np.isin(logbook.block_regions, data.regions)
+    return float(km2 * ratio(sum(rates), len(rates)))
+
+
 def _surveyed_tonnes(data: FisheryData, selected: Array | None, years: int) -> float:
-    """selected: [size], the share that counts. It is NaN if the area has never been surveyed."""
+    """selected: [size], the share that counts. It is NaN if the area has never been surveyed. If
+    its index is a catch rate, it is only in proportion to the tonnes."""
+    if data.logbooks and any(index.mirrors for index in data.surveys):
+        return _catch_rate_times_area(data, years)
     tonnes = [swept_area_tonnes(survey, years) for survey in data.surveys if survey.efficiency]
     mean = float(ratio(np.nansum(tonnes), np.isfinite(tonnes).sum()))
     if selected is None or data.size_biology is None or (sizes := surveyed_sizes(data)) is None:
@@ -49,7 +60,10 @@ def stock_shares(
         selected = assessed.ground.landed[-1].sum(axis=0)
     sizes = [estimate and estimate.numbers_at_size(area) for area, _ in areas.values()]
     if selected is not None and assessed.size_biology and all(own is not None for own in sizes):
-        amounts = np.array(sizes) @ (selected * assessed.size_biology.weight)
+        weights = [
+            (data.size_biology or assessed.size_biology).weight for _, data in areas.values()
+        ]
+        amounts = (np.array(sizes) * weights) @ selected
     elif estimate and "ssb" in estimate.by_region and set(areas) == set(assessed.regions):
         amounts = estimate.by_region["ssb"][-1, [assessed.regions.index(name) for name in areas]]
     else:

@@ -59,7 +59,7 @@ def of_real_data(
     history: RealHistory,
     areas: Iterable[FisheryData],
 ) -> Iterator[str]:
-    """A fitted history has landings and one survey's tows, and no other data."""
+    """A fitted history has landings and some surveys' tows, and no other data."""
     if keys.assessment and keys.assessment.method == "perfect-knowledge":
         return
     rule = rule.quota if isinstance(rule, Rotation) else rule
@@ -67,8 +67,8 @@ def of_real_data(
         survey.gear or survey.name
         for data in areas
         for survey in data.surveys
-        if not any(name.partition(":")[0] == history.survey for name in survey.sources)
-        and survey.gear != history.survey
+        if not any(name.partition(":")[0] in history.surveys for name in survey.sources)
+        and survey.gear not in history.surveys
     }
     outcome = "it starts with the first managed year"
     if isinstance(rule, IndexRule):

@@ -86,7 +86,7 @@ class OnBiomass(Section):
             tonnes = [
                 swept_area_tonnes(own, self.average_years)
                 for own in situation.regional_data.surveys
-                if own.region == region and own.name in kept
+                if own.region == region and own.name in kept and own.efficiency
                 if self.survey in (None, own.name, own.gear)
             ]
             if tonnes and np.isnan(tonnes).all():

@@ -29,7 +29,8 @@ def unfished_growth(numbers: Array, data: FisheryData, places: Array) -> float:
     bands = np.bincount(ground.band, ground.area * places, len(ground.growth))
     rates = rates_of(biology)._replace(growth=np.tensordot(bands / bands.sum(), ground.growth, 1))
     later = take_steps(rates, numbers, [1] * len(biology.recruit_steps), np.zeros(()))[-1]
-    return float(ratio(later @ biology.weight, numbers @ biology.weight) - 1)
+    weight = biology.weight if ground.weight is None else bands @ ground.weight
+    return float(ratio(later @ weight, numbers @ weight) - 1)
 
 
 class Rotation(Section):

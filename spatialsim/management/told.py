@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.ageing import ageing_matrix
-from spatialsim.biology.growth import growth_matrix
+from spatialsim.biology.growth import matrix_for
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import rates_of
 from spatialsim.biology.sized.step import take_steps
@@ -91,17 +91,10 @@ def _with_growth(data: FisheryData, keys: Growth) -> FisheryData:
     if true is None or data.ground is None or len(true.lengths_mm) < 2:
         raise InputError("growth: needs the seabed model, with sizes; use weight_factor")
     width = true.lengths_mm[1] - true.lengths_mm[0]
-    if keys.linf_mm and keys.k_per_year:
-        matrix = growth_matrix(
-            edges=np.append(true.lengths_mm, true.lengths_mm[-1] + width) - width / 2,
-            linf=keys.linf_mm,
-            k=keys.k_per_year,
-            years=1 / len(true.recruit_steps),
-            spread=keys.spread,
-            increments=keys.increments,
-        )
-    elif (matrix := np.array(keys.matrix)).shape != true.growth.shape:
+    if keys.matrix and len(keys.matrix) != len(true.growth):
         raise InputError(f"growth.matrix: give a row for each of {len(true.growth)} sizes")
+    edges = np.append(true.lengths_mm, true.lengths_mm[-1] + width) - width / 2
+    matrix = matrix_for(keys, edges, len(true.recruit_steps), true.natural_mortality.mean())
     told = replace(true, growth=matrix)
     before, after = (_sizes_at_age(own, data.age_count, data.spawning_time) for own in (true, told))
 

@@ -27,10 +27,43 @@ class FieldSdPrior(Section):
         return self.median * math.exp(NINETY_NINTH * self.log_sd)
 
 
+EfficiencyLogSd = Annotated[float, Field(ge=0, le=2)]
+
+
+class SurveyFile(SurveyTable):
+    """One survey's stations. A key that it leaves out is taken from `fitted`."""
+
+    file: str | None = None
+    """Their table, unless the command gives it."""
+    years: list[int] = Field(default=[])
+    """The years to use."""
+    efficiency_log_sd: EfficiencyLogSd = 0
+    """The width of a lognormal prior on its efficiency, about the scenario's. Zero takes that as
+    known."""
+
+
+class SurveyTotals(Section):
+    """A survey's yearly totals over its areas, in its `units`, with no stations."""
+
+    file: str
+    """A table of year, value and cv, and perhaps region."""
+    efficiency_log_sd: EfficiencyLogSd | None = None
+    """The width of a lognormal prior on its efficiency. By default only its trend is used."""
+
+
+class LandingSizes(SurveyTable):
+    """Samples of the sizes that were landed."""
+
+    file: str
+    """A table of year, perhaps region and sample_size, and numbers or shares by size."""
+    sample_size: Annotated[float, Field(gt=0, le=10_000)] = 50
+    """The effective size of a year's sample in a region, unless the table has its own."""
+
+
 class Fitted(SurveyTable):
     """A history that is fitted to survey stations and landings. It gives each replicate its own
-    stock, habitat, levels and fields. Give `posterior`; or `survey` and `landings`, for `run` to
-    fit."""
+    stock, habitat, levels and fields. Give `posterior`; or `landings`, with `survey` or `surveys`,
+    for `run` to fit."""
 
     posterior: str | None = None
     """The file that `spatialsim condition --landings` wrote."""
@@ -40,8 +73,17 @@ class Fitted(SurveyTable):
     """A table of year, region and catch_t."""
     gear: Name | None = None
     """The scenario's survey that made those tows, if it has several."""
+    surveys: dict[Name, SurveyFile] = Field(default={})
+    """Several surveys' stations, by their names in the scenario."""
+    survey_totals: dict[Name, SurveyTotals] = Field(default={})
+    """The indices of any surveys that have no stations, by their names in the scenario."""
+    catch_rates: str | None = None
+    """A table of year, value and cv, and perhaps region. The values are in proportion to the mean
+    exploitable density of the open ground."""
+    landing_sizes: LandingSizes | None = None
+    """The sizes of the landings."""
     years: list[int] = Field(default=[])
-    """The survey's years to use. By default, all those of the history."""
+    """The surveys' years to use. By default, all those of the history."""
     knots: Annotated[int, Field(ge=1, le=MOST_KNOTS)] = 400
     """The number of patches to aim for."""
     mortality_log_sd: Annotated[float, Field(ge=0, le=1)] = 0.3
@@ -49,8 +91,13 @@ class Fitted(SurveyTable):
     Zero takes it as known."""
     growth_log_sd: Annotated[float, Field(ge=0, le=0.5)] = 0.15
     """The same for the rate of growth."""
-    efficiency_log_sd: Annotated[float, Field(ge=0, le=2)] = 0
-    """The same for the survey's efficiency."""
+    growth_areas: list[Name] = Field(default=[])
+    """Areas that each have a further multiplier of that rate, which the sizes show. It stays
+    beside a posterior."""
+    area_growth_log_sd: Annotated[float, Field(gt=0, le=1)] = 0.4
+    """The width of the prior on each of those."""
+    efficiency_log_sd: EfficiencyLogSd = 0
+    """The width of the prior on each survey's efficiency. Zero takes that as known."""
     mortality_field_sd: FieldSdPrior = FieldSdPrior()
     """The prior on how much the log of natural mortality varies by place and year."""
     most_mortality_log_sd: Annotated[float, Field(ge=0.01, le=2)] | None = None
@@ -63,11 +110,33 @@ class Fitted(SurveyTable):
     """What to do if the biology or the gear is not what the fit took as given: refuse it, or take
     it as a real change in the first managed year."""
 
+    def tables(self, gear: str) -> dict[str, SurveyFile]:
+        """All the surveys with stations. gear: the one that `survey` is of, which comes first."""
+        shared = {key: getattr(self, key) for key in SurveyFile.model_fields if key != "file"}
+        found = {}
+        for name in dict.fromkeys([*[gear] * bool(self.survey), *self.surveys]):
+            own = self.surveys.get(name, SurveyFile())
+            given = {key: getattr(own, key) for key in own.model_fields_set}
+            found[name] = SurveyFile(**shared | given)
+        if self.survey:
+            found[gear] = found[gear].model_copy(update={"file": self.survey})
+        return found
+
+    @property
+    def data_files(self) -> list[str | None]:
+        tables = *self.surveys.values(), *self.survey_totals.values(), self.landing_sizes
+        return [self.survey, self.landings, self.catch_rates, *(own.file for own in tables if own)]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("posterior", "survey")
+        if self.posterior or not self.surveys:
+            self._one_of("posterior", "survey")
+        if self.gear and self.surveys and not self.survey:
+            raise invalid("gear", "says whose `survey` is, and there is none; remove it")
+        if len(set(self.growth_areas)) < len(self.growth_areas):
+            raise invalid("growth_areas", "names an area twice; keep one")
         self._one_of("posterior", "landings")
-        of_the_fit = self.model_fields_set - OF_THE_FUTURE - {"posterior"}
+        of_the_fit = self.model_fields_set - OF_THE_FUTURE - {"posterior", "growth_areas"}
         if self.most_mortality_log_sd == FORMER_CAP:
             of_the_fit -= {"most_mortality_log_sd"}
         for key in sorted(of_the_fit) if self.posterior else ():

@@ -227,6 +227,9 @@ class Survey(Section):
     """The species that it samples, by name."""
     tows: Annotated[int, Field(ge=2, le=1_000_000)]
     """Tows a year, shared among strata by area; each stratum gets at least two."""
+    areas: Annotated[list[Name], Field(min_length=1)] | None = None
+    """The regions, zones or named areas that it covers; by default, all the ground. Its index is
+    of those alone."""
     month: Month = 7
     """It takes place at the start of the step that holds this month."""
     interval_years: Count = 1

@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 
 from spatialsim.arrays import Array
 from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.covariates import DEPTH
 from spatialsim.scenario.fleets import Fleet, Survey
-from spatialsim.scenario.ground import Area, Ground
+from spatialsim.scenario.ground import Area, Ground, Surface
 from spatialsim.scenario.section import (
     ALL,
     Correlation,
@@ -101,7 +102,9 @@ class Seabed(Section):
     regions: Annotated[dict[Name, Area], Field(min_length=1)] = {WHOLE_GROUND: "rest"}
     """The regions for data, quotas and results. Each is a list of zones, a shape, or "rest"."""
     areas: dict[Name, Area] = Field(default={})
-    """Further named areas, for closures and die-offs. They may overlap."""
+    """Further named areas, as for closures, die-offs and local growth. They may overlap."""
+    covariates: dict[Name, Surface] = Field(default={})
+    """Mapped values, by name, such as the temperature at the bottom."""
     species: Annotated[dict[Name, Species], Field(min_length=1, max_length=50)]
     """The species, by name."""
     fleets: dict[Name, Fleet] = Field(default={})
@@ -147,6 +150,8 @@ class Seabed(Section):
     def _check_names(self) -> Self:
         if ALL in self.regions:
             raise invalid(f"regions.{ALL}", "that name stands for the total; choose another")
+        if DEPTH in self.covariates:
+            raise invalid(f"covariates.{DEPTH}", "is the ground's own; give it as ground.depth")
         for name in self.areas.keys() & self.regions.keys():
             raise invalid(f"areas.{name}", "a region has that name; choose another")
         for name, survey in self.surveys.items():

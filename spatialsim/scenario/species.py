@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.covariates import Where
 from spatialsim.scenario.fitted import Fitted
 from spatialsim.scenario.ground import Surface
 from spatialsim.scenario.section import Month, NonNegative, Positive, Section, invalid
@@ -36,6 +37,8 @@ class Growth(Section):
     """The asymptotic length."""
     k_per_year: Positive | None = None
     """The growth rate."""
+    linf_sd_mm: NonNegative = 0
+    """How much single animals differ in their asymptotic length. Above zero, some pass linf_mm."""
     increments: Literal["lognormal", "gamma", "normal"] = "lognormal"
     """The distribution of the increment in one step."""
     spread: Annotated[float, Field(ge=0.01, le=2)] = 0.15
@@ -47,6 +50,8 @@ class Growth(Section):
     def _check(self) -> Self:
         self._one_of("linf_mm", "matrix")
         self._one_of("k_per_year", "matrix")
+        if self.linf_sd_mm > (self.linf_mm or 0) / 3:
+            raise invalid("linf_sd_mm", "should be at most a third of linf_mm")
         if self.matrix is not None:
             if any(len(row) != len(self.matrix) for row in self.matrix):
                 raise invalid("matrix", "is not square; give one row and one column for each size")
@@ -67,6 +72,10 @@ class DeepGrowth(Growth):
     """The depth from which this growth applies."""
 
 
+class LocalGrowth(Where, Growth):
+    """Growth in some areas, or where a covariate lies between limits."""
+
+
 class Weight(Section):
     """Weight in kg at a length L in mm."""
 
@@ -81,6 +90,19 @@ class Weight(Section):
     def _check(self) -> Self:
         self._one_of("a_kg", "log_kg_polynomial")
         return self
+
+
+class LocalWeight(Where, Weight):
+    """Weight at length in some areas, or where a covariate lies between limits."""
+
+
+class WeightFactor(Section):
+    """Multipliers of the weight at every length and place."""
+
+    by_month: Annotated[list[Positive], Field(min_length=12, max_length=12)] = [1] * 12
+    """From January. A step has the mean of its months."""
+    by_year: dict[int, Positive] = Field(default={})
+    """For single years. Other years have a factor of one, as the reference points do."""
 
 
 class DepthPreference(Section):
@@ -155,18 +177,27 @@ class Start(SurveyTable):
 
 
 class DensityDependence(Section):
-    """Natural mortality gains added_per_year × (density / at_per_m2) ^ power, node by node."""
+    """Where c = (density / at_per_m2) ^ power at a node, natural mortality gains added_per_year ×
+    c, and the rate of growth is divided by 1 + growth_slowing × c."""
 
-    added_per_year: Positive
+    added_per_year: NonNegative = 0
     """The mortality that is added at that density."""
+    growth_slowing: NonNegative = 0
+    """At that density, 1 halves the rate of growth of every size."""
     at_per_m2: Positive = 1
     """That density, in numbers."""
     power: Annotated[float, Field(gt=0, le=3)] = 1
     """How steeply it rises."""
     below_mm: Positive | None = None
-    """Only smaller animals suffer it. By default, all do."""
+    """Only smaller animals die of it. By default, all do."""
     density_of: Literal["those-affected", "all"] = "those-affected"
     """The animals that count in the density."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.added_per_year or self.growth_slowing):
+            raise invalid("added_per_year", "should be above 0, unless growth_slowing is")
+        return self
 
 
 class Species(Section):
@@ -177,27 +208,37 @@ class Species(Section):
     smallest_mm: NonNegative = 0
     """The lower edge of the first class."""
     largest_mm: Positive | None = None
-    """The upper edge of the last class. By default, linf_mm."""
+    """The upper edge of the last class. By default, linf_mm plus three times linf_sd_mm."""
     ages: Annotated[int, Field(ge=2, le=100)] = 10
     """The oldest age, which is a plus group. Animals turn 1 on the 1 January after they settle."""
     growth: Growth
-    """Growth, in shallow water if `deep_growth` is given."""
+    """Growth, wherever `deep_growth` and `local_growth` do not replace it."""
     deep_growth: list[DeepGrowth] = Field(default=[])
     """Growth in deeper bands."""
+    local_growth: list[LocalGrowth] = Field(default=[])
+    """Growth in some places. Where they overlap, the last holds."""
     weight: Weight
     """Weight at length."""
+    local_weight: list[LocalWeight] = Field(default=[])
+    """Weight at length in some places. Where they overlap, the last holds."""
+    weight_factor: WeightFactor = WeightFactor()
+    """How weight changes by month and year."""
     maturity: Curve
     """Maturity at length."""
     natural_mortality_per_year: Positive | list[Positive]
     """Mean natural mortality: one value, or one for each size."""
     density_dependence: DensityDependence | None = None
-    """More natural deaths where the animals are crowded."""
+    """More natural deaths, or slower growth, where the animals are crowded."""
     recruitment: Recruitment
     """Recruitment and habitat."""
     start: Start | None = None
     """The stock at the start of the history, in place of the burn-in's."""
     fitted: Fitted | None = None
     """Or the whole history, from real data."""
+
+    @property
+    def top_edge_mm(self) -> float:
+        return self.largest_mm or (self.growth.linf_mm or 0) + 3 * self.growth.linf_sd_mm
 
     @model_validator(mode="after")
     def _check_level(self) -> Self:
@@ -219,14 +260,16 @@ class Species(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        largest = self.largest_mm or self.growth.linf_mm
-        if largest is None:
+        largest = self.top_edge_mm
+        if not largest:
             raise invalid("largest_mm", "missing; a growth matrix needs it")
         if largest <= self.smallest_mm:
             raise invalid("smallest_mm", f"is not below the largest length, {largest}; lower it")
         by_size = {"natural_mortality_per_year": self.natural_mortality_per_year}
         matrices = {"growth.matrix": self.growth.matrix} | {
-            f"deep_growth[{n}].matrix": band.matrix for n, band in enumerate(self.deep_growth, 1)
+            f"{kind}[{number}].matrix": growth.matrix
+            for kind in ("deep_growth", "local_growth")
+            for number, growth in enumerate(getattr(self, kind), start=1)
         }
         for key, values in (by_size | matrices).items():
             if isinstance(values, list) and len(values) != self.sizes:

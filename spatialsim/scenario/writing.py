@@ -25,7 +25,7 @@ def toml_text(table: dict[str, Any]) -> str:
         if key == "regions":
             inline[mark := uuid.uuid4().hex] = _inline(value)
             return mark
-        return {name: kept_in_order(own, name) for name, own in value.items()}
+        return {str(name): kept_in_order(own, name) for name, own in value.items()}
 
     text = tomli_w.dumps(kept_in_order(table))
     for mark, written in inline.items():

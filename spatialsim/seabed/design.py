@@ -145,8 +145,13 @@ class SeabedDesign(SeabedSetting):
     def real_histories(self) -> list[RealHistory]:
         found = self.histories.found
         return [
-            RealHistory(self.stocks[n], gear, *(found[n].stored.verdict if n in found else NOT_YET))
-            for n, gear in self.histories.gear.items()
+            RealHistory(
+                self.stocks[n],
+                gears[0],
+                *(found[n].stored.verdict if n in found else NOT_YET),
+                gears,
+            )
+            for n, gears in self.histories.gears.items()
         ]
 
     def layout(self, stock: str) -> FisheryData:
@@ -166,7 +171,9 @@ class SeabedDesign(SeabedSetting):
             YearRecord(
                 year=year,
                 start=empty,
+                start_kg=empty[0],
                 spawning=empty,
+                spawners_kg=empty[:, :, 0],
                 fleets=fleets,
                 is_open=calendar.open_ground(ground.areas, self.closures, "fishing", year, steps),
             )

@@ -13,11 +13,14 @@ Given = dict[str, Array]
 # The scenario's keys behind each, and what they are in words.
 SOURCES = {
     "growth": ("species.{stock}.growth", "growth"),
-    "band_shares": ("species.{stock}.deep_growth", "the depths at which growth changes"),
+    "band_shares": ("species.{stock}", "the places where growth or weight changes"),
     "natural_mortality": ("species.{stock}.natural_mortality_per_year", "natural mortality"),
     "weight": ("species.{stock}.weight", "weight"),
+    "local_weight": ("species.{stock}.local_weight", "weight by place"),
+    "weight_factor": ("species.{stock}.weight_factor", "weight by month and year"),
     "settlement": ("species.{stock}.recruitment", "the recruits' size and season"),
     "crowding": ("species.{stock}.density_dependence", "crowding"),
+    "growth_slowing": ("species.{stock}.density_dependence", "crowding"),
     "survey_step": ("surveys.{gear}.month", "the survey's month"),
     "caught": ("surveys.{gear}.catches.{stock}", "the survey's efficiency and selectivity"),
     "landed": ("fleets", "the fleets' selectivity and season"),
@@ -28,8 +31,9 @@ SOURCES = {
 SHARE_TOLERANCE = 0.03  # shares of the ground differ a little from one mesh to another
 
 
-def given_to_the_fit(parts: Parts, n: int, survey: Survey) -> Given:
-    """For a species as the scenario has it, and the survey that made the tows."""
+def given_to_the_fit(parts: Parts, n: int, surveys: list[Survey]) -> Given:
+    """For a species as the scenario has it, and the surveys that made its data. The names of all
+    but the first survey's values end with a colon and its name."""
     species, ground, steps = parts.species[n], parts.ground, parts.keys.steps_per_year
     years = range(parts.years.first, parts.years.first_feedback)
     is_open = [
@@ -45,15 +49,23 @@ def given_to_the_fit(parts: Parts, n: int, survey: Survey) -> Given:
         fished.is_open[..., inside] @ views[inside] / fished.area[inside].sum()
         for inside in (fished.region == region for region in np.argsort(ground.regions))
     ]
+    of_surveys = {}
+    for number, survey in enumerate(surveys):
+        whose = f":{survey.name}" * (number > 0)
+        of_surveys[f"survey_step{whose}"] = np.array(survey.step)
+        of_surveys[f"caught{whose}"] = survey.stated_in(np.array(years), n)
+    assert fished.weight is not None and fished.weight_factor is not None
     return {
-        "growth": fished.growth,
+        "growth": species.growth[:, sizes, sizes],
         "band_shares": np.bincount(fished.band, fished.area) / fished.area.sum(),
         "natural_mortality": species.natural_mortality[sizes],
         "weight": species.weight[sizes],
+        "local_weight": fished.weight,
+        "weight_factor": fished.weight_factor,
         "settlement": species.settlement[:, sizes],
-        "crowding": np.hstack(crowding or [0.0]),
-        "survey_step": np.array(survey.step),
-        "caught": np.array([survey.stated(year)[n, sizes] for year in years]),
+        "crowding": np.hstack(crowding[:-1] if crowding else [0.0]),
+        "growth_slowing": np.array(crowding.growth_slowing if crowding else 0.0),
+        **of_surveys,
         "landed": fished.landed,
         "killed": fished.killed,
         "power": np.array(fished.power),
@@ -62,7 +74,13 @@ def given_to_the_fit(parts: Parts, n: int, survey: Survey) -> Given:
 
 
 def changes(fitted: Given, now: Given) -> list[str]:
-    """The names of those that differ. An older fit may not have kept them all."""
+    """The names of those that differ. An older fit may not have kept them all, and knew nothing of
+    weights that vary or of growth that slows."""
+    fitted = {
+        "local_weight": np.broadcast_to(now["weight"], now["local_weight"].shape),
+        "weight_factor": np.ones(now["weight_factor"].shape),
+        "growth_slowing": np.zeros(()),
+    } | fitted
 
     def is_same(name: str) -> bool:
         tolerance = SHARE_TOLERANCE if name.endswith("_shares") else 1e-12
@@ -74,5 +92,11 @@ def changes(fitted: Given, now: Given) -> list[str]:
 
 def in_words(name: str, stock: str, gear: str) -> tuple[str, str]:
     """Its key in the scenario, and what it is."""
-    key, words = SOURCES[name]
-    return f"seabed.{key.format(stock=stock, gear=gear)}", words
+    kind, _, other_gear = name.partition(":")
+    key, words = SOURCES[kind]
+    return f"seabed.{key.format(stock=stock, gear=other_gear or gear)}", words
+
+
+def other_gears(given: Given) -> list[str]:
+    """The surveys after the first whose gear a fit took as given."""
+    return [name.removeprefix("caught:") for name in given if name.startswith("caught:")]

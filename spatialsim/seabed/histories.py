@@ -5,7 +5,7 @@ from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.fitted import Fitted
-from spatialsim.seabed.given import Given, changes, given_to_the_fit, in_words
+from spatialsim.seabed.given import Given, changes, given_to_the_fit, in_words, other_gears
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.fitted import REFIT, FittedHistory, LaterFields
@@ -17,10 +17,10 @@ class ChangedSinceFit(InputError):
     """The scenario is not the one that its history was fitted with."""
 
 
-def survey_of(parts: Parts, n: int, gear: str | None) -> Survey:
-    """The one that made a species' real tows."""
+def survey_of(parts: Parts, n: int, gear: str | None, key: str = "gear") -> Survey:
+    """The one that made some of a species' real data. key: the one of `fitted` that names it."""
     stock = parts.stocks[n]
-    key = f"seabed.species.{stock}.fitted.gear"
+    key = f"seabed.species.{stock}.fitted.{key}"
     surveys = {survey.name: survey for survey in parts.surveys if n in survey.species}
     if not surveys:
         raise InputError(
@@ -36,14 +36,35 @@ def survey_of(parts: Parts, n: int, gear: str | None) -> Survey:
     return surveys[gear or next(iter(surveys))]
 
 
+def _surveys(
+    parts: Parts, n: int, keys: Fitted, stored: StoredHistory | None
+) -> tuple[list[Survey], list[Survey]]:
+    """Those of a history that have stations, and those that have only totals."""
+    if stored:
+        known = {survey.name for survey in parts.surveys} - set(stored.gears)
+        towing, others = stored.gears, [own for own in other_gears(stored.given) if own in known]
+    else:
+        first = survey_of(parts, n, keys.gear).name if keys.survey else ""
+        towing, others = list(keys.tables(first)), list(keys.survey_totals)
+        for name in set(towing) & set(others):
+            raise InputError(
+                f"seabed.species.{parts.stocks[n]}.fitted.survey_totals.{name}: would count beside "
+                "its stations; keep one"
+            )
+    return (
+        [survey_of(parts, n, gear, "surveys") for gear in towing],
+        [survey_of(parts, n, gear, "survey_totals") for gear in others],
+    )
+
+
 class Histories:
-    """By the number of each species that has a `fitted` table: its `keys`, the `gear` that made its
-    tows, and what the scenario gives a fit. `found` has those that have been fitted."""
+    """By the number of each species that has a `fitted` table: its `keys`, the `gears` that made
+    its tows, and what the scenario gives a fit. `found` has those that have been fitted."""
 
     def __init__(self, parts: Parts, files: Files) -> None:
         tables = enumerate(parts.keys.species.values())
         self.keys: dict[int, Fitted] = {n: own.fitted for n, own in tables if own.fitted}
-        self.gear: dict[int, str] = {}
+        self.gears: dict[int, list[str]] = {}
         self.given: dict[int, Given] = {}
         self.found: dict[int, FittedHistory] = {}
         self.warnings: list[str] = []
@@ -53,9 +74,10 @@ class Histories:
             if keys.posterior:
                 path = files.find(keys.posterior, f"seabed.species.{stock}.fitted.posterior")
             stored = StoredHistory.read(path) if path else None
-            survey = survey_of(parts, n, stored.gear if stored else keys.gear)
-            self.gear[n], self.given[n] = survey.name, given_to_the_fit(parts, n, survey)
-            self.warnings += _unused(parts, n, survey)
+            towing, others = _surveys(parts, n, keys, stored)
+            self.gears[n] = [survey.name for survey in towing]
+            self.given[n] = given_to_the_fit(parts, n, [*towing, *others])
+            self.warnings += _unused(parts, n, towing)
             if stored:
                 self.found[n] = self.laid(parts, n, stored)
                 self._hold_to(stored.given, n, stock)
@@ -66,7 +88,7 @@ class Histories:
 
     def _hold_to(self, fitted: Given, n: int, stock: str) -> None:
         for name in changes(fitted, self.given[n]):
-            key, words = in_words(name, stock, self.gear[n])
+            key, words = in_words(name, stock, self.gears[n][0])
             problem = f"{key}: the history was fitted with other values for {words}"
             if self.keys[n].changes == "refused":
                 raise ChangedSinceFit(
@@ -93,7 +115,7 @@ def _later_fields(parts: Parts, stock: str) -> LaterFields:
     return LaterFields(*found)
 
 
-def _unused(parts: Parts, n: int, survey: Survey) -> list[str]:
+def _unused(parts: Parts, n: int, surveys: list[Survey]) -> list[str]:
     """Warnings of the keys that a fit replaces."""
     stock, found = parts.stocks[n], []
     catches = {fleet.name: own for fleet in parts.fleets if (own := fleet.catches[n])}
@@ -107,9 +129,10 @@ def _unused(parts: Parts, n: int, survey: Survey) -> list[str]:
             for field in parts.keys.fields
         ]
     keys = fitted[n]
-    if keys and keys.survey_noise == "posterior" and "tow_log_sd" in survey.keys.model_fields_set:
-        found.append(
-            f"seabed.surveys.{survey.name}.tow_log_sd: {stock} has the real tows' noise; for this "
-            'one, set fitted.survey_noise = "scenario"'
-        )
+    for survey in surveys if keys and keys.survey_noise == "posterior" else ():
+        if "tow_log_sd" in survey.keys.model_fields_set:
+            found.append(
+                f"seabed.surveys.{survey.name}.tow_log_sd: {stock} has the real tows' noise; for "
+                'this one, set fitted.survey_noise = "scenario"'
+            )
     return found

@@ -101,12 +101,12 @@ class SeabedModel:
 
         # Spawning sets the recruits to be expected until the next spawning.
         if spawning := self._spawning[step]:
-            self.environment.spawn(spawning, population.spawners_kg())
+            self.environment.spawn(spawning, population.spawners_kg(year))
             if is_burnt_in:
                 recorder.spawning(spawning, population, step)
 
         is_crowded = bool(self.environment.crowded)
-        spared = self.environment.spared_by_crowding(population.bed.numbers()) if is_crowded else 1
+        crowded = self.environment.crowding(population.bed.numbers()) if is_crowded else None
 
         # The surveys, and then the harvest. Its rounds of tows only mark the cells that they hit.
         harvests = []
@@ -125,13 +125,11 @@ class SeabedModel:
                 spawning=spawning,
                 survival=survival,
             )
-        survival = survival * spared if is_crowded else survival
-        recruits = self.environment.recruits(year, step, self.environment.expected)
+        rates = self.environment.rates(year, step, survival, self.environment.expected, crowded)
         if watch:
-            watch(survival, recruits)
+            watch(rates.survival, rates.recruits)
         population.bed.advance(
-            survival,
-            recruits,
+            rates,
             next_gear=self._fleets.first_gear(next_year, next_step),
             count=is_crowded or next_step == 0 or bool(self._spawning[next_step]),
         )
@@ -177,9 +175,8 @@ class SeabedModel:
         for n, species in enumerate(self.design.species):
             if species.start:
                 random = streams("start", species.name)
-                tables[n] = species.start.draw(
-                    species.edges, species.weight, species.unfished_table(), random
-                )
+                kg = species.weights.by_band[species.node_band].T
+                tables[n] = species.start.draw(species.edges, kg, species.unfished_table(), random)
         self.population.fill(tables)
 
     def copy(self) -> Self:
@@ -231,11 +228,12 @@ class SeabedModel:
             has_regional_quotas=not shared,
         )
         numbers = self.population.numbers()[n]
-        spawners = species.spawning_output @ numbers
+        spawners = species.mature_kg(numbers, species.node_band)
         present = Present(
             numbers=np.array([fishing.by_place(size) for size in numbers]),
             recruits=fishing.by_place(self.environment.expected.recruits[n] * area),
             node_shares=ratio(spawners, fishing.by_place(spawners)[fishing.place], 0),
+            weight_factors=species.weights.from_year(self.year),
         )
         ssb, f, recruitment = self._recorder.chronicle.joined(
             (n, "true series"), partial(truth.whole_series, design, n)

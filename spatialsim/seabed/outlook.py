@@ -51,7 +51,8 @@ class Outlook:
         def draw(replicate: int) -> tuple[Past, dict[str, float]]:
             drawn = design.with_pasts(Streams(seed, replicate))
             past = drawn.pasts[n]
-            return past, productivity_of(drawn, n, reference) | {"growth_factor": past.draw.growth}
+            growth = np.average(past.draw.growth, weights=past.history.stored.dynamics.area)
+            return past, productivity_of(drawn, n, reference) | {"growth_factor": float(growth)}
 
         found = each(draw, range(1, draws + 1))
         self._pasts = [past for past, _ in found]
@@ -80,19 +81,21 @@ class Outlook:
         """On the fit's own patches, with the last year's gear. Biomass is on 1 January."""
         pasts, species = self._pasts, self._pasts[0].species
         stored, draws = pasts[0].history.stored, [past.draw for past in pasts]
-        dynamics, output = _as_last_fished(stored), species.spawning_output[: species.sizes]
+        dynamics = _as_last_fished(stored, species.weights.by_step)
+        output = dynamics.area[:, None] * pasts[0].spawning_output
         landings = Landings(stored.totals.mean(axis=1), stored.members)
         numbers = np.stack([draw.numbers[-1] for draw in draws], axis=1)
         efforts = np.stack([draw.parameters.effort for draw in draws], axis=1)
         effort, most_effort = np.median(efforts, axis=2), efforts.max(axis=2)
         unfished = np.column_stack([p.unfished_factor * p.draw.mean_recruits for p in pasts])
         unfished_kg = np.array([past.unfished_spawners_kg for past in pasts])
-        spawners = np.array([draw.spawning_numbers[-1] @ output for draw in draws])
-        growth = dynamics.growth_at(np.log([draw.growth for draw in draws]))
+        spawners = np.array([past.spawners_kg[-1] for past in pasts])
+        growth = dynamics.growth_at(np.log([draw.growth for draw in draws]).T)
         mortality = np.log([draw.mortality for draw in draws])
         fields, rows = {name: self._fields(name) for name in FIELDS}, []
         for year in stored.years[-1] + 1 + np.arange(FUTURE_YEARS):
-            biomass_t = dynamics.area @ weighed(numbers, dynamics.weight) / 1000
+            january = dynamics.by_weight(numbers, year=0, step=0)
+            biomass_t = dynamics.area @ weighed(january, dynamics.weight) / 1000
             relative = relative_recruitment(spawners / unfished_kg, species.recruitment.steepness)
             fished, effort = dynamics.year_landing(
                 0,
@@ -103,7 +106,7 @@ class Outlook:
                 landings=landings,
             )
             numbers = fished.numbers[-1]
-            spawners = dynamics.area @ weighed(fished.numbers[species.spawning_step], output)
+            spawners = np.einsum("pdk,pk->d", fished.numbers[species.spawning_step], output)
             lower, median, upper = np.quantile(biomass_t, [0.05, 0.5, 0.95])
             rows.append(
                 {"year": year, "biomass_t": median}
@@ -114,8 +117,8 @@ class Outlook:
         return pd.DataFrame(rows)
 
 
-def _as_last_fished(stored: StoredHistory) -> Dynamics:
-    """One year, in which each patch is open as it was when its area last had landings."""
+def _as_last_fished(stored: StoredHistory, weight_factor: Array) -> Dynamics:
+    """One usual year, in which each patch is open as it was when its area last had landings."""
     dynamics, had_landings = stored.dynamics, stored.members.T @ stored.totals > 0
     last = dynamics.years - 1 - had_landings[:, ::-1].argmax(axis=1)
     return replace(
@@ -123,4 +126,5 @@ def _as_last_fished(stored: StoredHistory) -> Dynamics:
         is_open=dynamics.is_open[last, :, np.arange(len(last))].T[None],
         landed=dynamics.landed[-1:],
         killed=dynamics.killed[-1:],
+        weight_factor=weight_factor[None],
     )

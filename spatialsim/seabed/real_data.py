@@ -1,39 +1,48 @@
-"""A scenario's real stations and landings, read and laid on its ground for a fit."""
+"""A scenario's real surveys, landings and indices, read and laid on its ground for a fit."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sized.classes import rebinning
+from spatialsim.conditioning.history.data import History, Index, LandingSizes, Priors
 from spatialsim.conditioning.history.dynamics import GROWTH_LOGS
-from spatialsim.conditioning.history.groups import Catches
-from spatialsim.conditioning.history.model import History, Priors
 from spatialsim.conditioning.history.stored import RealStations
+from spatialsim.data.fishery.records import log_sd_from_cv
+from spatialsim.data.surveys.indices import read_index, read_sizes
 from spatialsim.data.surveys.landings import read_landings
-from spatialsim.data.surveys.stations import Stations, read_stations
+from spatialsim.data.surveys.stations import read_stations
 from spatialsim.errors import InputError
 from spatialsim.scenario.files import Files
+from spatialsim.scenario.section import ALL
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.histories import survey_of
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.real_surveys import RealSurvey, in_classes, laid_on
 
-FEWEST_STATIONS = 20
 A_FIT, A_PATCH_YEAR, A_VALUE = 25, 8e-3, 2e-6  # seconds, from SPA 3 and Georges Bank
 MOST_VALUES = 4e8  # in the derivatives of the fit, at eight bytes each
+NO_SIZES = (
+    "The tows have no sizes, so they cannot tell recruits from deaths. Natural mortality and "
+    "growth stay at their priors, and the intervals are as wide as those make them."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class RealData:
-    """places: [station, xy], m. `stations` has the same tows in the model's sizes."""
+    """places: [station, xy], m, of each survey in turn. `stations` has each survey's tows in the
+    model's sizes."""
 
     history: History
     knots: int
-    gear: str
     places: Array
-    stations: RealStations
+    stations: list[RealStations]
     notes: list[str]
     readings: list[str]
+
+    @property
+    def gears(self) -> list[str]:
+        return [survey.name for survey in self.history.surveys]
 
     @property
     def expected_seconds(self) -> float:
@@ -44,127 +53,168 @@ class RealData:
         return A_FIT + knots * years * (A_PATCH_YEAR + A_VALUE * sizes_and_steps * years)
 
 
-def _in_the_history(stations: Stations, years: Array) -> Stations:
-    span = f"{years[0]}-{years[-1]}"
-    if not stations.year.any():
-        raise InputError(
-            f"{stations.path}: has no years; name their column with --column year=NAME"
+class _Reader:
+    """It gathers the `notes` and `readings` of all that it reads."""
+
+    def __init__(self, design: SeabedDesign, stock: str, files: Files) -> None:
+        self._design, self._files, self._n = design, files, design.stocks.index(stock)
+        self._keys, self._key = design.histories.keys[self._n], f"seabed.species.{stock}.fitted"
+        self._ground, self._species = design.ground, design.species[self._n]
+        self._years = design.years.first + np.arange(design.years.history)
+        self.notes: list[str] = []
+        self.readings: list[str] = []
+
+    def _path(self, name: str | None, key: str) -> Path:
+        if name is None:
+            raise InputError(f"{self._key}.{key}: missing; give it, here or to the command")
+        return self._files.find(name, f"{self._key}.{key}")
+
+    def _keep(self, notes: list[str], reading: str) -> None:
+        self.notes += notes
+        self.readings.append(reading)
+
+    def landings_kg(self) -> Array:
+        """[region, year], or [1, year] for the whole ground."""
+        path = self._path(self._keys.landings, "landings")
+        landings = read_landings(path, self._ground.regions, self._years)
+        self._keep(landings.notes, landings.reading)
+        return 1000 * landings.tonnes
+
+    def surveys(self) -> list[RealSurvey]:
+        gears, found = self._design.histories.gears[self._n], []
+        for gear, table in self._keys.tables(gears[0]).items():
+            is_plain = self._keys.survey and gear == gears[0]
+            path = self._path(table.file, "survey" if is_plain else f"surveys.{gear}.file")
+            real = laid_on(
+                stations=read_stations(path, self._ground.plane, table.years, table),
+                ground=self._ground,
+                species=self._species,
+                survey=survey_of(self._design, self._n, gear),
+                n=self._n,
+                years=self._years,
+            )
+            tows = real.tows._replace(efficiency_log_sd=table.efficiency_log_sd)
+            found.append(real._replace(tows=tows))
+            whose = f"{gear}: " * (len(gears) > 1)
+            self._keep([whose + note for note in real.notes], real.reading)
+        return found
+
+    def _places(self, areas: list[str]) -> Array:
+        masks = self._ground.areas.masks | {ALL: self._ground.region >= 0}
+        return np.array([masks[name] for name in areas])
+
+    def _index(self, name: str, path: Path) -> Index:
+        table = read_index(path, list(self._ground.areas.masks), self._years)
+        self._keep(table.notes, table.reading)
+        places = self._places(table.areas)
+        return Index(name, table.areas, places, table.value, log_sd_from_cv(table.cv))
+
+    def indices(self) -> list[Index]:
+        found = []
+        for gear, keys in self._keys.survey_totals.items():
+            survey = survey_of(self._design, self._n, gear, key="survey_totals")
+            path = self._path(keys.file, f"survey_totals.{gear}.file")
+            index = self._index(gear, path)
+            places = index.places & survey.footprint
+            for area in np.array(index.areas)[~places.any(axis=1)]:
+                raise InputError(f'{path}: "{area}" is outside the areas of {gear}; correct one')
+            found.append(
+                index._replace(
+                    places=places,
+                    caught=survey.stated_in(self._years, self._n),
+                    step=survey.step,
+                    is_by_weight=survey.keys.units == "biomass",
+                    efficiency_log_sd=keys.efficiency_log_sd,
+                )
+            )
+        if self._keys.catch_rates:
+            path = self._path(self._keys.catch_rates, "catch_rates")
+            found.append(self._index("catch rates", path))
+        return found
+
+    def landing_sizes(self) -> LandingSizes | None:
+        if (keys := self._keys.landing_sizes) is None:
+            return None
+        path, species = self._path(keys.file, "landing_sizes.file"), self._species
+        table = read_sizes(path, self._ground.regions, self._years, keys)
+        self._keep(table.notes, table.reading)
+        if not table.counts[..., table.edges[1:] > species.edges[0]].any():
+            raise InputError(f"{path}: all its animals are under smallest_mm; check their unit")
+        counts, classes = in_classes(table.counts, table.edges, species)
+        measured = counts.sum(axis=2)
+        return LandingSizes(
+            areas=table.areas,
+            places=self._places(table.areas),
+            shares=ratio(counts, measured[..., None], 0),
+            classes=classes,
+            sample_size=np.nan_to_num(table.sample_size, nan=keys.sample_size) * (measured > 0),
         )
-    if not np.isin(stations.year, years).any():
-        raise InputError(
-            f"{stations.path}: its years, {stations.year.min()}-{stations.year.max()}, are outside "
-            f"the scenario's history, {span}; set years.first and years.history"
-        )
-    note = f"{{}} stations are outside the history, {span}, and were left out."
-    return stations.only(np.isin(stations.year, years), note)
+
+    def growth_table(self) -> Array:
+        if not (self._keys.growth_log_sd or self._keys.growth_areas):
+            return np.zeros(0)
+        species = self._species
+        table = np.array([species.growth_times(factor) for factor in np.exp(GROWTH_LOGS)])
+        return table[..., : species.sizes, : species.sizes]
 
 
-def _without_the_smallest(stations: Stations, smallest_mm: float) -> Stations:
-    """Counts are raised to the totals, and animals below the model's sizes are taken out."""
-    if not len(stations.edges):
-        return stations
-    measured = stations.counts.sum(axis=1)
-    raised = stations.counts * ratio(stations.total, measured, 0)[:, None]
-    kept = raised * rebinning(stations.edges, np.array([smallest_mm, np.inf]))[:, 0]
-    share = float(ratio(kept.sum(), raised.sum(), 1))
-    total = np.where(measured > 0, kept.sum(axis=1), share * stations.total)
-    is_left = stations.edges[1:] > smallest_mm
-    edges = np.maximum(stations.edges[-is_left.sum() - 1 :], smallest_mm)
-    stations = replace(stations, total=total, counts=kept[:, is_left], edges=edges)
-    if share < 1 - 1e-9:
-        return stations.noting(
-            f"{1 - share:.1%} of the animals are under smallest_mm, {smallest_mm:g}, and were left "
-            "out."
-        )
-    return stations
-
-
-def _growth_table(species: Species) -> Array:
-    table = np.array([species.growth_times(factor) for factor in np.exp(GROWTH_LOGS)])
-    return table[..., : species.sizes, : species.sizes]
+def _left_unfitted(history: History) -> list[str]:
+    """Notes of the catch rates and landings' sizes that have no landings to go with them."""
+    is_fished = history.landings_kg[history.area_of_place] > 0
+    rates = [(own.places, own.value > 0) for own in history.indices if own.caught is None]
+    sizes = [(own.places, own.sample_size > 0) for own in [history.landing_sizes] if own]
+    return [
+        f"{count} of the {name} are of a place and year with no landings, and were left out."
+        for name, sources in (("catch rates", rates), ("samples of sizes", sizes))
+        for places, is_given in sources
+        if (count := (is_given & ~(places @ is_fished)).sum())
+    ]
 
 
 def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
-    keys, key = design.keys.species[stock].fitted, f"seabed.species.{stock}.fitted"
-    assert keys and keys.survey and keys.landings
     n, ground, layout = design.stocks.index(stock), design.ground, design.layout(stock)
     assert layout.ground and layout.size_biology
-    species, survey, years = design.species[n], survey_of(design, n, keys.gear), layout.years
+    keys, key = design.histories.keys[n], f"seabed.species.{stock}.fitted"
+    species, years, sizes = design.species[n], layout.years, slice(design.species[n].sizes)
     if (values := 28 * min(keys.knots, len(ground.region)) * len(years) ** 2) > MOST_VALUES:
         raise InputError(
             f"{key}.knots: with {len(years)} years, the fit would need over {values / 4e7:.0f} GB; "
             "use fewer knots or years"
         )
 
-    landings = read_landings(files.find(keys.landings, f"{key}.landings"), ground.regions, years)
-    if landings.tonnes.any() and not layout.fleets:
+    reader = _Reader(design, stock, files)
+    surveys, landings_kg = reader.surveys(), reader.landings_kg()
+    if landings_kg.any() and not layout.fleets:
         raise InputError(f"seabed.fleets: none catches {stock}; add the gear that landed it")
-    path = files.find(keys.survey, f"{key}.survey")
-    stations = _in_the_history(read_stations(path, ground.plane, keys.years, keys), years)
-    triangle = ground.mesh.locate(stations.places)
-    is_on_ground = (triangle >= 0) & ground.mesh.on_ground[triangle]
-    stations = stations.only(is_on_ground, "{} stations are off the ground, and were not used.")
-    stations = _without_the_smallest(stations, species.edges[0])
-    if len(stations) < FEWEST_STATIONS or not stations.total.any():
-        raise InputError(
-            f"{path}: {len(stations)} stations are on the ground in the history's years, and "
-            f"{(stations.total > 0).sum()} of them caught anything of the model's sizes; it takes "
-            f"{FEWEST_STATIONS}, not all empty. Check the positions, and the unit of length"
-        )
-
-    place = np.cumsum(ground.mesh.on_ground)[triangle[is_on_ground]] - 1
-    classes, by_size = np.zeros((0, species.sizes)), np.zeros((len(stations), species.sizes))
-    if len(stations.edges):
-        classes = rebinning(species.edges, stations.edges).T
-        by_size = stations.counts @ rebinning(stations.edges, species.edges)
-        # The model's last size holds all larger animals, so their classes must count as its own.
-        beyond = np.flatnonzero(classes.any(axis=1))[-1]
-        counts = np.add.reduceat(stations.counts, np.arange(beyond + 1), axis=1)
-        stations, classes = replace(stations, counts=counts), classes[: beyond + 1]
-    is_by_region = len(landings.tonnes) == len(ground.regions)
+    has_sizes = any(survey.stations.counts.any() for survey in surveys)
+    if keys.growth_areas and not has_sizes:
+        raise InputError(f"{key}.growth_areas: needs a survey with sizes; remove it")
     history = History(
         years=years,
-        ground=layout.ground,
-        biology=replace(
-            layout.size_biology, natural_mortality=species.natural_mortality[: species.sizes]
-        ),
-        landings_kg=1000 * landings.tonnes,
-        area_of_place=ground.region * is_by_region,
-        catches=Catches(
-            place=place,
-            year=stations.year - years[0],
-            area=stations.area,
-            total=stations.total,
-            counts=stations.counts,
-            classes=classes,
-            lot_kg=stations.lot_kg,
-        ),
-        caught=np.array([survey.stated(year)[n, : species.sizes] for year in years.tolist()]),
-        survey_step=survey.step,
+        # Assessments are told rates with the usual crowding in them, and this fit has its own.
+        ground=replace(layout.ground, growth=species.growth[:, sizes, sizes]),
+        biology=replace(layout.size_biology, natural_mortality=species.natural_mortality[sizes]),
+        landings_kg=landings_kg,
+        area_of_place=ground.region * (len(landings_kg) == len(ground.regions)),
+        surveys=[survey.tows for survey in surveys],
         priors=Priors(
             mortality_log_sd=keys.mortality_log_sd,
             growth_log_sd=keys.growth_log_sd,
-            efficiency_log_sd=keys.efficiency_log_sd,
+            area_growth_log_sd=keys.area_growth_log_sd,
             field_sd=keys.mortality_field_sd,
             most_field_sd=keys.most_mortality_log_sd or np.inf,
         ),
-        growth_table=_growth_table(species) if keys.growth_log_sd else np.zeros(0),
+        indices=reader.indices(),
+        landing_sizes=reader.landing_sizes(),
+        growth_areas={name: ground.areas.masks[name] for name in keys.growth_areas},
+        growth_table=reader.growth_table(),
         crowding=species.crowding.on_own_sizes(species.sizes) if species.crowding else None,
     )
-    notes = [note for note in stations.notes if not note.startswith("There are no sizes")]
-    if not len(stations.edges):
-        notes.append(
-            "The tows have no sizes, so they cannot tell recruits from deaths. Natural mortality "
-            "and growth stay at their priors, and the intervals are as wide as those make them."
-        )
     return RealData(
         history=history,
         knots=keys.knots,
-        gear=survey.name,
-        places=stations.places,
-        stations=RealStations(
-            stations.year, place, stations.area, stations.total, by_size, stations.lot_kg or 0.0
-        ),
-        notes=[*notes, *landings.notes],
-        readings=[stations.reading, landings.reading],
+        places=np.concatenate([survey.places for survey in surveys]),
+        stations=[survey.stations for survey in surveys],
+        notes=[*reader.notes, *[NO_SIZES] * (not has_sizes), *_left_unfitted(history)],
+        readings=reader.readings,
     )

@@ -68,6 +68,7 @@ class SeabedSetting:
 
         self.warnings, self.fields = list(ground.warnings), {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
+        self.warnings += self._of_partial_surveys()
         self._given_species, self._given_surveys = self.species, self.surveys
         self.pasts: dict[int, Past] = {}
         self._measure()
@@ -104,6 +105,19 @@ class SeabedSetting:
                     "times the nodes"
                 )
 
+    def _of_partial_surveys(self) -> list[str]:
+        """Warnings of the regions whose biomass no survey gives, though one samples the species."""
+        found = []
+        for n, stock in enumerate(self.stocks):
+            surveys = [survey for survey in self.surveys if n in survey.species]
+            for number, region in enumerate(self.ground.regions) if surveys else ():
+                if not any(own.efficiency_in(self.ground.region == number, n) for own in surveys):
+                    found.append(
+                        f'seabed.surveys: none covers all of "{region}", so a rule that goes by '
+                        f"the surveyed biomass counts no {stock} there"
+                    )
+        return found
+
     def _measure(self) -> None:
         """Set all that follows from the species' productivity."""
         self.yardsticks = [
@@ -129,9 +143,8 @@ class SeabedSetting:
         for n, history in self.histories.found.items():
             past = Past(history, self.species[n], streams("past", self.stocks[n]))
             self.pasts[n], self.species[n] = past, past.species
-            number = [survey.name for survey in self.surveys].index(history.stored.gear)
             is_noisy = self.histories.keys[n].survey_noise == "posterior"
-            self.surveys[number] = self.surveys[number].as_fitted(n, past, is_noisy)
+            self.surveys = [survey.as_fitted(n, past, is_noisy) for survey in self.surveys]
         self._measure()
 
     def with_history(self, stock: str, stored: StoredHistory) -> Self:

@@ -55,14 +55,12 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
         return np.asarray(np.sum(by_fleet or [[none] * len(records)], axis=0))
 
     start = of_years(lambda record: record.start[:, n])
-    spawning = of_years(lambda record: record.spawning[:, n].sum(axis=0))
-    none, by_region = 0 * records[0].start[:, n], np.eye(len(ground.regions))[ground.region]
-    landed = of_fleets(lambda year: year.landed[:, n], none).sum(axis=1)
-    other_deaths = of_fleets(
-        lambda year: np.maximum(year.killed[:, n] - year.landed[:, n], 0), none
-    )
+    start_kg = of_years(lambda record: record.start_kg[n])
+    none, by_region = np.zeros(len(ground.regions)), np.eye(len(ground.regions))[ground.region]
+    landed_kg = of_fleets(lambda year: year.landed_kg[:, n].sum(axis=0), none)
+    killed_kg = of_fleets(lambda year: year.killed_kg[:, n].sum(axis=0), none)
     by_triangle = of_fleets(lambda year: year.tows, 0 * ground.region)
-    tows, catch_kg = with_total(by_triangle @ by_region), with_total(species.weight @ landed)
+    tows, catch_kg = with_total(by_triangle @ by_region), with_total(landed_kg)
     shortfall = of_fleets(lambda year: year.shortfall_kg[n], np.zeros(start.shape[-1]))
     exploitable = np.zeros((len(records), len(species.weight)))
     money, days = np.zeros((2, *tows.shape)), np.zeros(tows.shape)
@@ -71,22 +69,20 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
         shares = [fleet.exploitable(record.year - design.years.first)[n] for record in records]
         exploitable = np.maximum(exploitable, shares)
         years = [record.fleets[number] for record in records]
-        prices = np.array([fleet.price(record.year - design.years.first) for record in records])
-        money += _money(fleet, years, prices, n, by_region)
+        money += _money(fleet, years, n, by_region)
         time_in_tows = np.array([year.time_in_tows for year in years]) @ by_region
         days += with_total(time_in_tows) / (fleet.keys.tows_per_day or np.nan)
     f_at_age, f_at_size, f_exploitable = _fishing_mortality(records, n)
-    by_size, (revenue, cost) = start.sum(axis=1), money
+    revenue, cost = money
     return {
-        "ssb": (species.maturity * species.weight) @ spawning / 1000,
+        "ssb": of_years(lambda record: record.spawners_kg[:, n].sum(axis=0)) / 1000,
         "recruitment": start[:, 1].sum(axis=1) / 1000,
         "catch": catch_kg / 1000,
         "f": f_at_size.max(axis=1),
-        "biomass": species.weight @ by_size / 1000,
-        "exploitable_biomass": np.einsum("yk,ykr->yr", exploitable * species.weight, by_size)
-        / 1000,
+        "biomass": start_kg.sum(axis=1) / 1000,
+        "exploitable_biomass": np.einsum("yk,ykr->yr", exploitable, start_kg) / 1000,
         "f_exploitable": f_exploitable,
-        "other_deaths": with_total(species.weight @ other_deaths.sum(axis=1)) / 1000,
+        "other_deaths": with_total(np.maximum(killed_kg - landed_kg, 0)) / 1000,
         "tows": tows.astype(np.int64),
         "swept_km2": with_total(by_triangle * ground.tow_area @ by_region) / 1e6,
         "cpue_kg_tow": ratio(catch_kg, tows),
@@ -133,12 +129,10 @@ def _fishing_mortality(records: list[YearRecord], n: int) -> tuple[Array, Array,
     )
 
 
-def _money(fleet: Fleet, years: list[FleetYear], prices: Array, n: int, by_region: Array) -> Array:
+def _money(fleet: Fleet, years: list[FleetYear], n: int, by_region: Array) -> Array:
     """Revenue and cost [2, year, region and then all]. A fleet's species share its costs by
-    revenue. prices: [year, species, size]. by_region: [triangle, region], one
-    where the first lies in the second."""
-    landed = np.array([year.landed for year in years])
-    revenue = np.einsum("yaskr,ysk->ysr", landed, fleet.weight * prices)
+    revenue. by_region: [triangle, region], one where the first lies in the second."""
+    revenue = np.array([year.revenue for year in years])
     cost = np.array([year.time_in_tows for year in years]) * fleet.cost @ by_region
     share = ratio(revenue[:, n], revenue.sum(axis=1), 1 / len(fleet.species))
     return with_total(np.array([revenue[:, n], share * cost]))
@@ -181,8 +175,7 @@ def age_stock(
             f[year, pulse.fleet] += rate * ratio(dead, dead.sum(axis=0), 0)
             killed[year, pulse.fleet] += dead
         for fleet in fleets:
-            kg = np.einsum("akr,k->ra", record.fleets[fleet].landed[ages, n], species.weight)
-            landed[year, fleet] = kg * inside[:, None]
+            landed[year, fleet] = record.fleets[fleet].landed_kg[ages, n].T * inside[:, None]
     usual = ratio(
         landed.sum(axis=(0, 2)),
         killed.sum(axis=(0, 2)),
@@ -193,11 +186,13 @@ def age_stock(
     def by_fleet(values: Array) -> Array:
         return values[:, fleets].reshape(len(records), -1, species.ages)
 
-    output = species.maturity * species.weight
+    spawners_kg = np.array([record.spawners_kg[:, n] @ inside for record in records])
+    if_absent = species.mean_at_age(spawning, species.maturity * species.weight)
+    output = ratio(spawners_kg[:, ages], spawning[:, ages].sum(axis=2), if_absent)
     rates = Rates(
         natural_mortality=species.mean_at_age(start, species.usual_mortality)[:, None, None],
         fishing_mortality=by_fleet(f),
-        spawning_output=species.mean_at_age(spawning, output)[:, None, None],
+        spawning_output=output[:, None, None],
         catch_weight=by_fleet(weight)[:, None],
         recruit_shares=np.ones((len(records), 1, 1)),
     )
@@ -209,7 +204,7 @@ def age_stock(
         years=np.array([record.year for record in records]),
         rates=rates,
         recruits=recruits[:, None],
-        ssb=(spawning.sum(axis=1) @ output)[:, None] / 1000,
+        ssb=spawners_kg.sum(axis=1, keepdims=True) / 1000,
         last_numbers=start[-1, ages].sum(axis=1)[None, None] / 1000,
         survivors=np.append(0, numbers[1:])[None, None],
         curve="mean",

@@ -9,7 +9,7 @@ from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 from spatialsim.biology.sized.step import harvest, take_step
 from spatialsim.biology.sized.variation import Variation, effective_mortality
-from spatialsim_kernels.bed import Gear
+from spatialsim_kernels.bed import Gear, StepRates
 from worlds import SEABED, simulate
 
 GROWTH = np.array([[0.4, 0, 0], [0.6, 0.7, 0], [0, 0.3, 1]])
@@ -80,7 +80,8 @@ def test_the_kernels_take_the_same_step_to_rounding_error(depletion, tmp_path):
         "seabed.ground": {"depth": depth, "cell_area_m2": 40_000},
         "seabed.species.scallop": {
             "deep_growth": deep,
-            "density_dependence": {"added_per_year": 0.5, "at_per_m2": 0.2, "below_mm": 70},
+            "density_dependence": {"added_per_year": 0.5, "at_per_m2": 0.2, "below_mm": 70}
+            | {"growth_slowing": 0.8},
         },
     }
     model = simulate(SEABED, settings, years=0)
@@ -91,12 +92,13 @@ def test_the_kernels_take_the_same_step_to_rounding_error(depletion, tmp_path):
     triangles = np.repeat(np.arange(len(ground.region)), ground.grid.counts)
     cells = np.concatenate([np.arange(count) for count in ground.grid.counts])
     in_cells = bed.in_cells(triangles, cells)[0][:, 0]
-    spared = model.environment.spared_by_crowding(bed.numbers())
+    crowded = model.environment.crowding(bed.numbers())
     for fleet in hazard:
         killed, no_sums = -np.expm1(-fleet)[None], np.zeros((0, 1, species.sizes))
         bed.tow_cells(triangles, cells, Gear(bed.device, killed, no_sums))
     recruits, survival = random.uniform(0, 1, len(before)), random.uniform(0.5, 1, species.sizes)
-    bed.advance(survival[:, None] * spared, species.season[1] * recruits[None], None, count=True)
+    settling = species.season[1] * recruits[None]
+    bed.advance(StepRates(survival[:, None] * crowded.spared, settling, crowded.pace), None, True)
 
     area, escape = ground.node_area, harvest(hazard).escape
     crowding = species.crowding.rate._replace(per_animal=1 / np.maximum(area, 1e-9))
@@ -115,6 +117,7 @@ def test_the_kernels_take_the_same_step_to_rounding_error(depletion, tmp_path):
             settlement=species.settlement,
         )
         settling = cell_area * (weights * recruits[corners]).sum(axis=1)
-        expected = take_step(rates, 1, in_cells, escape, settling)
+        pace = (weights * crowding.pace(crowding.density(before))[corners]).sum(axis=1)
+        expected = take_step(rates, 1, in_cells, escape, settling, pace)
         found = bed.in_cells(triangles, cells)[0][:, 0]
     np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-10 * expected.max())

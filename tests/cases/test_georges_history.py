@@ -18,6 +18,15 @@ from worlds import ROOT, need
 README = ROOT / "casestudies/spatialsim_cases/georges_history/README.md"
 
 
+def as_noaa_has_it(segments):
+    """A row for each size that was seen, or else one with none; and a segment of another bank."""
+    facts = [name for name in segments if not name.startswith("n_")]
+    rows = segments.melt(facts, var_name="sizegrp", value_name="surv_n")
+    rows["sizegrp"] = rows["sizegrp"].str[2:].astype(int) / 10
+    rows = rows[(rows["surv_n"] > 0) | (rows["sizegrp"] == 4)].assign(area="GBK")
+    return pd.concat([rows, rows.head(9).assign(area="MAB", station=1)])
+
+
 def rebuilt_repository(known, folder):
     """As in NOAA's, the tables are deleted before the ground is added. Tags stand for commits."""
 
@@ -33,6 +42,10 @@ def rebuilt_repository(known, folder):
         (folder / place).mkdir(parents=True)
         for path in known.glob(pattern):
             shutil.copyfile(path, folder / place / path.name)
+    (folder / "OriginalData").mkdir()
+    for years, theirs in (("2014_2017", "2014-2020"), ("2018_2023", "2018-2023")):
+        rows = as_noaa_has_it(pd.read_csv(known / f"habcam_{years}.csv"))
+        rows.to_csv(folder / f"OriginalData/Habcam_BySegment_2000_{theirs}.zip", index=False)
     commit("07a0ab1")
 
 
@@ -51,6 +64,10 @@ def test_the_readmes_commands_give_what_the_case_reads(shared, tmp_path, call):
     assert np.allclose(ours[columns], theirs[columns], rtol=1e-3, atol=0.06)  # theirs are rounded
     ours, theirs = (pd.read_csv(own / "landings_1975_2019.csv") for own in (out, known))
     pd.testing.assert_frame_equal(ours, theirs, atol=0.06)
+    ours = pd.read_csv(out / "habcam_2014_2020.csv").query("year < 2018")
+    theirs = pd.read_csv(known / "habcam_2014_2017.csv").sort_values(["year", "station"])
+    assert np.array_equal(ours[[*SIZES, "area_m2"]], theirs[[*SIZES, "SQM"]])
+    assert np.array_equal(ours["count"], theirs.filter(regex="^n_").sum(axis=1))
     status, output, error = call("check", "georges-history", "--data", out)
     assert status == 0 and "will first fit its history" in output, error
     assert re.search(r"of which \d minutes for fitting", output)

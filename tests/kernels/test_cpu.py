@@ -4,7 +4,7 @@ from scipy import stats
 
 from kernels.shapes import check
 from spatialsim_kernels import Backend
-from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry
+from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry, StepRates
 from spatialsim_kernels.cpu import device as cpu
 from spatialsim_kernels.fields import normals
 from spatialsim_kernels.layout import Targeting
@@ -50,7 +50,7 @@ def test_the_reference_is_harvest_then_survival_then_growth_then_recruitment():
     bed = one_triangle(Reference("float64"), 9, [[8.0], [2.0]])
     half = Gear(bed.device, np.full((1, 2), 0.5), np.zeros((0, 1, 2)))
     bed.tow_cells(np.array([0]), np.array([4]), half)
-    bed.advance(np.full((1, 1, NODES), 0.5), np.full((1, NODES), 3.0), None, count=False)
+    bed.advance(StepRates(np.full((1, 1, NODES), 0.5), np.full((1, NODES), 3.0)), None, count=False)
     untouched, towed = bed.in_cells(np.array([0, 0]), np.array([3, 4]))[0][:, 0]
     assert untouched == pytest.approx([1 + 3, 3 + 1])
     assert towed == pytest.approx([0.5 + 3, 1.5 + 0.5])

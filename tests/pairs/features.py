@@ -90,9 +90,13 @@ FEATURES = {
     "two species": BOTH,
     "fitted": BOTH,
     "regional": BOTH,
+    "by place": BOTH,
+    "a second survey": BOTH,
 }
 # These get scenarios of their own, so that the others keep their numbers.
 ADDED = {("rule", "by-region"), ("rule", "the plan"), ("closure", "to one fleet")}
+LATER_FEATURES = "by place", "a second survey"
+ADDED_LATER = {(name, True) for name in LATER_FEATURES}
 # Where it makes no difference to the cover, these take their first and quickest levels.
 COSTLY = "assessment", "drawn", "reference set", "crowding", "two species", "fitted"
 OF_THE_SEABED = [
@@ -106,7 +110,10 @@ NOT_BY_AREA = [
     *(("data", name) for name in ("drop a region", "drop a fleet", "merge", "misplace")),
 ]
 # These cannot even be written down.
-UNWRITABLE = [{("regional", True), (name, True)} for name in ("crowding", "two species", "fitted")]
+UNWRITABLE = [
+    {("regional", True), (name, True)}
+    for name in ("crowding", "two species", "fitted", *LATER_FEATURES)
+]
 # `check` is expected to refuse these. A scenario that has one shows nothing of its other pairs.
 REFUSED = [
     *({("regional", True), other} for other in OF_THE_SEABED),
@@ -138,16 +145,22 @@ def covering(seed):
     that is still missing, and takes the levels that add the most."""
     barred, chance = set(map(frozenset, [*UNWRITABLE, *REFUSED])), random.Random(seed)
     pairs = sorted(every_pair() - barred, key=lambda pair: sorted(map(str, pair)))
-    first = _cover([pair for pair in pairs if not pair & ADDED], ADDED, barred, chance)
-    return first + _cover([pair for pair in pairs if pair & ADDED], set(), barred, chance)
+    names = [name for name in FEATURES if name not in LATER_FEATURES]
+    early = [pair for pair in pairs if all(name in names for name, _ in pair)]
+    choices = _cover([pair for pair in early if not pair & ADDED], names, ADDED, barred, chance)
+    choices += _cover([pair for pair in early if pair & ADDED], names, set(), barred, chance)
+    choices = [choice | dict.fromkeys(LATER_FEATURES, False) for choice in choices]
+    covered = set().union(*map(pairs_of, choices))
+    later = [pair for pair in pairs if pair not in covered]
+    return choices + _cover(later, list(FEATURES), set(), barred, chance)
 
 
-def _cover(wanted, left_out, barred, chance):
+def _cover(wanted, names, left_out, barred, chance):
     chance.shuffle(wanted)
     missing, choices = set(wanted), []
     for pair in (pair for pair in wanted if pair in missing):
         choice = dict(pair)
-        others = [name for name in FEATURES if name not in choice]
+        others = [name for name in names if name not in choice]
         for name in chance.sample(others, len(others)):
             levels = [level for level in FEATURES[name] if (name, level) not in left_out]
             gains = {
@@ -157,7 +170,7 @@ def _cover(wanted, left_out, barred, chance):
             allowed = [level for level in gains if not gains[level] & barred]
             choice[name] = max(allowed, key=lambda level: len(gains[level] & missing))
         missing -= pairs_of(choice)
-        choices.append({name: choice[name] for name in FEATURES})
+        choices.append({name: choice[name] for name in names})
     return choices
 
 
@@ -171,17 +184,29 @@ def _strip(west_m, east_m):
 
 def _species(choice, k_per_year):
     crowding = {"added_per_year": 0.2, "at_per_m2": 3, "below_mm": 70}
-    return {
-        "sizes": 12,
-        "smallest_mm": 20,
-        "largest_mm": 140,
-        "ages": 6,
-        "growth": {"linf_mm": 140, "k_per_year": k_per_year, "spread": 0.3},
-        "weight": {"a_kg": 3.65e-8, "b": 2.878},
-        "maturity": {"l50_mm": 65, "l95_mm": 90},
-        "natural_mortality_per_year": 0.3,
-        "recruitment": {"unfished_per_m2": 3, "steepness": 0.9},
-    } | ({"density_dependence": crowding} if choice["crowding"] else {})
+    crowding |= {"growth_slowing": 0.2} if choice["by place"] else {}
+    return (
+        {
+            "sizes": 12,
+            "smallest_mm": 20,
+            "largest_mm": 140,
+            "ages": 6,
+            "growth": {"linf_mm": 140, "k_per_year": k_per_year, "spread": 0.3},
+            "weight": {"a_kg": 3.65e-8, "b": 2.878},
+            "maturity": {"l50_mm": 65, "l95_mm": 90},
+            "natural_mortality_per_year": 0.3,
+            "recruitment": {"unfished_per_m2": 3, "steepness": 0.9},
+        }
+        | ({"density_dependence": crowding} if choice["crowding"] else {})
+        | (BY_PLACE if choice["by place"] else {})
+    )
+
+
+BY_PLACE = {
+    "local_growth": [{"areas": ["Reserve"], "linf_mm": 120, "linf_sd_mm": 8, "k_per_year": 0.35}],
+    "local_weight": [{"areas": ["East"], "a_kg": 4.5e-8, "b": 2.878}],
+    "weight_factor": {"by_month": [0.9] * 6 + [1.1] * 6, "by_year": {"12": 0.8}},
+}
 
 
 def _seabed(choice, is_noisy):
@@ -206,6 +231,8 @@ def _seabed(choice, is_noisy):
 
     seen = {"efficiency": 0.5, "selectivity": {"l50_mm": 45, "l95_mm": 65}}
     survey = {"tows": 90, "catches": dict.fromkeys(names, seen)}
+    survey |= {} if is_noisy else GOOD_SURVEY
+    camera = survey | {"areas": ["Reserve"], "month": 1, "tow_area_m2": 200}
     fields = {
         "recruitment_field": {"range_km": 2, "log_sd": 0.6},
         "mortality_field": {"range_km": 2, "log_sd": 0.3},
@@ -220,7 +247,7 @@ def _seabed(choice, is_noisy):
         "species": {name: _species(choice, 0.45 + 0.1 * n) for n, name in enumerate(names)},
         "fleets": {"dredge": fleet(85, 1)}
         | ({"rake": fleet(65, 0.3)} if choice["two fleets"] else {}),
-        "surveys": {"survey": survey if is_noisy else survey | GOOD_SURVEY},
+        "surveys": {"survey": survey} | ({"camera": camera} if choice["a second survey"] else {}),
     }
 
 

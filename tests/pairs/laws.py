@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import spatialsim
-from pairs.features import FEEDBACK, HISTORY, MANAGED, PLAINEST, scenario_of
-from seabed.test_handover import QuickFit, write_history
+from pairs.features import FEEDBACK, HISTORY, LATER_FEATURES, MANAGED, PLAINEST, scenario_of
+from seabed.test_handover import QuickFit
+from seabed.test_several_surveys import write_data
 from spatialsim.api.running import check
 from spatialsim.loop.manager import Manager
 from spatialsim.loop.runner import Runner
@@ -35,12 +36,13 @@ def written(table, path):
 
 def with_a_fitted_history(table, choice, fits):
     """fits: a folder, which keeps one for each kind of history."""
-    kind = {name: choice[name] for name in ("crowding", "two fleets")}
+    kind = {name: choice[name] for name in ("crowding", "two fleets", *LATER_FEATURES)}
     folder = fits / "-".join(map(str, kind.values()))
     if not (folder / "posterior.npz").exists():
         folder.mkdir(exist_ok=True)
-        write_history(simulate(written(scenario_of(PLAINEST | kind), folder / "bed.toml")), folder)
-        QuickFit(folder, folder, knots=3)
+        write_data(simulate(written(scenario_of(PLAINEST | kind), folder / "bed.toml")), folder)
+        camera = {"camera": {"file": "camera.csv"}} if choice["a second survey"] else {}
+        QuickFit(folder, folder, knots=3, survey="survey.csv", gear="survey", surveys=camera)
     species = table["seabed"]["species"]["scallop"]
     species["fitted"] = {"posterior": (folder / "posterior.npz").as_posix()}
     del species["recruitment"]["unfished_per_m2"]
@@ -154,6 +156,7 @@ def is_well_specified(choice):
         and (knows_closures or choice["closure"] not in FOR_GOOD)
         and not (choice["closure"] == "a season" and choice["apportionment"] == "none")
         and not choice["crowding"]
+        and (choice["assessment"] == "spatiotemporal" or not choice["by place"])
     )
 
 

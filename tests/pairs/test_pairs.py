@@ -13,9 +13,10 @@ CHOICES = dict(enumerate(features.covering(SEED)))
 COMPILED = "age-structured", "size-structured", "surplus-production"
 if os.environ.get("SPATIALSIM_PAIRS") != "all":
     quick = [n for n, choice in CHOICES.items() if choice["assessment"] not in COMPILED]
-    added = [n for n in quick if features.ADDED & CHOICES[n].items()]
-    quick = [n for n in quick if n not in added]
-    chosen = [*quick[len(quick) // 12 :: len(quick) // 6], *added[:: len(added) // 2]]
+    later = [n for n in quick if features.ADDED_LATER & CHOICES[n].items()]
+    added = [n for n in quick if features.ADDED & CHOICES[n].items() and n not in later]
+    quick = [n for n in quick if n not in added + later]
+    chosen = [*quick[len(quick) // 12 :: len(quick) // 6], *added[:: len(added) // 2], *later[:2]]
     CHOICES = {n: CHOICES[n] for n in chosen}
 each_choice = pytest.mark.parametrize("choice", CHOICES.values(), ids=map(str, CHOICES))
 

@@ -64,7 +64,7 @@ class QuickFit:
         self._handing_on = HistoryFit(wanted.design, wanted.real, "scallop", Reference(), seed=1)
         self.stored = self._handing_on.stored(self.fitted)
         self.stored.write(out / "posterior.npz")
-        onward.write(table, "scallop", "survey", "posterior.npz", wanted.files, out)
+        onward.write(table, "scallop", wanted.real.gears, "posterior.npz", wanted.files, out)
 
     def outlook(self):
         return self._handing_on.outlook(self.stored, draws=24)

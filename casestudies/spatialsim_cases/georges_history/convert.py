@@ -1,12 +1,13 @@
 """python -m spatialsim_cases.georges_history.convert GEOSAMS OUT
 
-Turns a copy of NOAA's GeoSAMS repository into the files that this case reads. NOAA's tables have
-no headers, so columns are known by their values, and the results are held to known totals.
+Turns a copy of NOAA's GeoSAMS repository into the files that this case reads. Most of NOAA's tables
+have no headers, so columns are known by their values, and the results are held to known totals.
 """
 
 import re
 import shutil
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,13 @@ YEARS = range(1979, 2018)
 RANGES = {"lat": (39, 43), "lon": (-72, -65)}
 LANDINGS_1975_T = {"closed": 719.6, "open": 1044.1}
 TOTALS = {"tows": 8955, "scallops": 3_889_446, "closed": 129_566.7, "open": 162_057.1}
+TOTALS |= {"camera segments": 10_809, "scallops seen": 268_376}
+CAMERA = {
+    "OriginalData/Habcam_BySegment_2000_2014-2020.zip": range(2014, 2018),
+    "OriginalData/Habcam_BySegment_2000_2018-2023.zip": range(2018, 2021),
+}
+CAMERA_SIZES_MM = range(5, 200, 5)  # a size of zero seems to stand for those not measured
+SEGMENT = ["year", "station", "lat", "lon", "SQM"]
 # No one commit has both the tables and the ground.
 TABLES_COMMIT, GROUND_COMMIT = "021783c", "07a0ab1"
 SURVEYS, LANDINGS = "Data/bin5mm*GB.csv", "Data/Landings_75-19nh.csv"
@@ -65,6 +73,24 @@ def tows(path: Path, year: int) -> pd.DataFrame:
     return pd.DataFrame({"year": year, **place, "area_m2": TOW_AREA_M2}).join(counts)
 
 
+def segments(path: Path, years: range) -> pd.DataFrame:
+    """HabCam's on Georges Bank. NOAA's table has a row for each segment and size, in cm."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            name = max(archive.infolist(), key=lambda member: member.file_size).filename
+            with archive.open(name) as stream:
+                rows = pd.read_csv(stream, usecols=[*SEGMENT, "area", "sizegrp", "surv_n"])
+    except (ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: is not HabCam's table ({error}); {HOW}") from None
+    rows = rows[(rows["area"] == "GBK") & rows["year"].isin(years)]
+    rows = rows.assign(lower_mm=(10 * rows["sizegrp"].fillna(0)).round().astype(int))
+    counts = rows.pivot_table("surv_n", SEGMENT, "lower_mm", "sum", fill_value=0)
+    by_size = counts.reindex(columns=CAMERA_SIZES_MM, fill_value=0)
+    by_size.columns = pd.Index([f"n_{lower:03}" for lower in CAMERA_SIZES_MM])
+    by_size.insert(0, "count", counts.sum(axis=1))
+    return by_size.reset_index().rename(columns={"SQM": "area_m2"})
+
+
 def landings(path: Path) -> pd.DataFrame:
     table = _numbers(path)
     year = _column(path, table, table.iloc[0] == 1975, "the year").astype(int)
@@ -85,8 +111,10 @@ def convert(source: Path, out: Path) -> None:
     }
     stations = pd.concat(tows(path, year) for year, path in surveys.items() if year in YEARS)
     landed = landings(_found(source, LANDINGS)[0])
+    seen = pd.concat(segments(_found(source, name)[0], years) for name, years in CAMERA.items())
     totals = {"tows": len(stations), "scallops": stations[SIZES].to_numpy().sum()}
     totals |= dict(landed.groupby("region")["catch_t"].sum())
+    totals |= {"camera segments": len(seen), "scallops seen": seen["count"].sum()}
     for name, known in TOTALS.items():
         if not np.isclose(totals[name], known, rtol=1e-3):
             raise InputError(
@@ -96,6 +124,7 @@ def convert(source: Path, out: Path) -> None:
     ground = [path for pattern in GROUND for path in _found(source, pattern)]
     out.mkdir(parents=True, exist_ok=True)
     stations.to_csv(out / "dredge_1979_2017.csv", index=False)
+    seen.to_csv(out / "habcam_2014_2020.csv", index=False)
     landed.to_csv(out / "landings_1975_2019.csv", index=False)
     for path in ground:
         if path.resolve() != (out / path.name).resolve():

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim_kernels.cpu.cells import stream
 from spatialsim_kernels.cpu.compiling import inlined, kernel, kernel_with_scratch
-from spatialsim_kernels.cpu.lanes import load, random_lanes, store
+from spatialsim_kernels.cpu.lanes import filled, load, random_lanes, store
 from spatialsim_kernels.cpu.sweep import grown, pair_of
 from spatialsim_kernels.layout import (
     LANES,
@@ -34,22 +34,21 @@ def uniforms(
 
 
 @kernel_with_scratch
-def advance_nodes(
-    start: int, stop: int, grid: Grid, rates: Rates, page_bands: Integers, density: Reals
-) -> None:
+def advance_nodes(start: int, stop: int, grid: Grid, rates: Rates, density: Reals) -> None:
     alive = np.zeros((grid.sizes, LANES), density.dtype)
     by_size = int(rates.survival_sizes > 1)
     for item in range(start, stop):
         layer, page = divmod(item, grid.nodes // LANES)
-        node = page * LANES
+        node, band = page * LANES, grid.page_bands[page]
         for s in range(grid.species):
             for size in range(grid.sizes):
                 survival = load(rates.survival, (s, size * by_size, node))
                 store(alive, (size,), load(density, (layer, s, size, node)) * survival)
             recruits = load(rates.recruits, (s, node)) * int(layer < RECRUITED_LAYERS)
+            pace = load(rates.pace, (s, node)) if rates.is_slowed else filled(density, 1)
             for pair in range((grid.sizes + 1) >> 1):
                 small, large = pair_of(grid, pair)
-                one, other = grown(rates, page_bands[page], s, small, large, alive, recruits)
+                one, other = grown(rates, band, s, small, large, alive, recruits, pace)
                 store(density, (layer, s, small, node), one)
                 store(density, (layer, s, large, node), other)
 
@@ -95,11 +94,12 @@ def sum_runs(
 
 @inlined
 def _value_node(grid: Grid, valuation: Valuation, density: Reals, node: int) -> None:
+    band = grid.page_bands[node // LANES] * valuation.by_band
     for n in range(valuation.sums):
         value = 0.0
         for s in range(grid.species):
             for size in range(grid.sizes * valuation.counts[n, s]):
-                value += float(valuation.weights[n, 0, s, size]) * density[s, size, node]
+                value += float(valuation.weights[band, n, 0, s, size]) * density[s, size, node]
         valuation.at_nodes[n, node] = value
 
 

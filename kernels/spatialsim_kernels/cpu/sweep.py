@@ -86,16 +86,16 @@ def pair_of(grid: Grid, pair: int) -> tuple[Any, Any]:
 
 
 @inlined
-def write_values(grid: Grid, rows: Rows, valuation: Valuation, page: int) -> None:
-    weights = valuation.weights
+def write_values(grid: Grid, rows: Rows, valuation: Valuation, triangle: int, page: int) -> None:
+    weights, band = valuation.weights, np.uint64(grid.band[triangle] * valuation.by_band)
     for n in range(valuation.sums):
         first = second = third = filled(weights, 0)
         for s in range(grid.species):
             for size in range(grid.sizes * valuation.counts[n, s]):
                 numbers = load(rows.numbers, (page, s, size))
-                first = first + numbers * weights[n, 0, s, size]
-                second = second + numbers * weights[n, 1, s, size]
-                third = third + numbers * weights[n, 2, s, size]
+                first = first + numbers * weights[band, n, 0, s, size]
+                second = second + numbers * weights[band, n, 1, s, size]
+                third = third + numbers * weights[band, n, 2, s, size]
         store(rows.values, (n * LEVELS, page), first)
         store(rows.values, (n * LEVELS + 1, page), second)
         store(rows.values, (n * LEVELS + 2, page), third)
@@ -103,7 +103,7 @@ def write_values(grid: Grid, rows: Rows, valuation: Valuation, page: int) -> Non
 
 @inlined
 def grown(
-    rates: Rates, band: int, s: int, small: int, large: int, alive: Reals, recruits: Any
+    rates: Rates, band: Any, s: int, small: int, large: int, alive: Reals, recruits: Any, pace: Any
 ) -> tuple[Any, Any]:
     """Two sizes that share a span, after growth and recruitment, from survivors [size, lane].
 
@@ -115,15 +115,21 @@ def grown(
         source = load(alive, (first + offset,))
         one = one + source * rates.growth[band, s, small, offset]
         other = other + source * rates.growth[band, s, large, offset]
+    if rates.is_slowed:
+        rest = filled(alive, 1) - pace
+        one = pace * one + rest * (load(alive, (small,)) + recruits * rates.recruit_sizes[s, small])
+        other = pace * other + rest * (
+            load(alive, (large,)) + recruits * rates.recruit_sizes[s, large]
+        )
     return if_less(one, NEGLIGIBLE, 0, one), if_less(other, NEGLIGIBLE, 0, other)
 
 
 @inlined
 def _advance(
-    grid: Grid, rows: Rows, rates: Rates, band: Any, page: int, at_corners: Reals, alive: Reals
+    grid: Grid, rows: Rows, rates: Rates, triangle: int, page: int, at_corners: Reals, alive: Reals
 ) -> None:
     """at_corners: [species × (sizes of survival, then recruits), 3]."""
-    numbers, sizes = rows.numbers, rates.survival_sizes
+    numbers, sizes, band = rows.numbers, rates.survival_sizes, np.uint64(grid.band[triangle])
     for s in range(grid.species):
         u, v, w = corner_weights(rows, page)
         own = s * (sizes + 1)
@@ -136,6 +142,13 @@ def _advance(
                 n = own + size
                 survival = u * at_corners[n, 0] + v * at_corners[n, 1] + w * at_corners[n, 2]
                 store(alive, (size,), load(numbers, (page, s, size)) * survival)
+        pace = filled(numbers, 1)
+        if rates.is_slowed:
+            pace = (
+                u * rates.pace[s, grid.corners[triangle, 0]]
+                + v * rates.pace[s, grid.corners[triangle, 1]]
+                + w * rates.pace[s, grid.corners[triangle, 2]]
+            )
         recruits = (
             load(rows.shares, (page, 0)) * at_corners[own + sizes, 0]
             + load(rows.shares, (page, 1)) * at_corners[own + sizes, 1]
@@ -146,7 +159,7 @@ def _advance(
             # Growth reads only the cache, so memory is free to fetch the next page.
             prefetch(numbers, (page + 1, s, small))
             prefetch(numbers, (page + 1, s, large))
-            one, other = grown(rates, band, s, small, large, alive, recruits)
+            one, other = grown(rates, band, s, small, large, alive, recruits, pace)
             store(numbers, (page, s, small), one)
             store(numbers, (page, s, large), other)
 
@@ -196,8 +209,8 @@ def _sweep_triangles(
                 apply_hits(grid, rows, kill, page, met)
                 was_hit = True
             if sweep.advances:
-                _advance(grid, rows, rates, np.uint64(grid.band[triangle]), page, at_corners, alive)
-            write_values(grid, rows, valuation, page)
+                _advance(grid, rows, rates, triangle, page, at_corners, alive)
+            write_values(grid, rows, valuation, triangle, page)
             if sweep.counts:
                 _count(grid, rows, page, census)
             if number == pages - 1 or number % PAGES_IN_A_SUM == PAGES_IN_A_SUM - 1:

@@ -88,7 +88,7 @@ def _finish(
             hand_in(grid, met, kill.met, triangle)
             has_changed = True
         if has_changed:
-            write_values(grid, rows, valuation, page)
+            write_values(grid, rows, valuation, triangle, page)
 
 
 @kernel_with_scratch

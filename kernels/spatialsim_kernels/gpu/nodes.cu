@@ -28,7 +28,7 @@ extern "C" __global__ void multiply(
 
 // A block takes 32 nodes of one layer.
 extern "C" __global__ void advance_nodes(
-    index_t items, Grid grid, Rates rates, const index_t* page_bands, real* density)
+    index_t items, Grid grid, Rates rates, real* density)
 {
     extern __shared__ double shared[];
     real* alive = (real*)shared;
@@ -40,8 +40,10 @@ extern "C" __global__ void advance_nodes(
             alive[i] = own[i / LANES * grid.nodes] * survival_of(grid, rates, s, i / LANES)[node];
         __syncthreads();
         const real recruits = layer < RECRUITED_LAYERS ? rates.recruits[s * grid.nodes + node] : 0;
+        const real pace = rates.is_slowed ? rates.pace[s * grid.nodes + node] : 1;
         FOR_THREADS(i, grid.sizes * LANES)
-            own[i / LANES * grid.nodes] = grown(grid, rates, page_bands[page], s, i / LANES, alive + lane, recruits);
+            own[i / LANES * grid.nodes] =
+                grown(grid, rates, grid.page_bands[page], s, i / LANES, alive + lane, recruits, pace);
         __syncthreads();
     }
 }
@@ -79,10 +81,11 @@ __device__ inline void value_node(
     const Grid& grid, const Valuation& valuation, const real* density, index_t node)
 {
     const index_t values = grid.species * grid.sizes;
+    const index_t first_sum = grid.page_bands[node / LANES] * valuation.by_band * valuation.sums;
     for (index_t n = 0; n < valuation.sums; ++n) {
         double sum = 0;
         for (index_t value = 0; value < values; ++value)
-            sum += (double)valuation.weights[n * LEVELS * values + value] * density[value * grid.nodes + node];
+            sum += (double)valuation.weights[(first_sum + n) * LEVELS * values + value] * density[value * grid.nodes + node];
         valuation.at_nodes[n * grid.nodes + node] = sum;
     }
 }

@@ -34,11 +34,12 @@ __device__ inline void apply_hits(
 
 // A thread takes a lane of one sum and level.
 __device__ inline void write_values(
-    const Grid& grid, const Rows& rows, const Valuation& valuation, index_t page)
+    const Grid& grid, const Rows& rows, const Valuation& valuation, index_t triangle, index_t page)
 {
+    const index_t first_plane = grid.band[triangle] * valuation.by_band * valuation.sums * LEVELS;
     FOR_THREADS(i, valuation.sums * LEVELS * LANES) {
         const index_t plane = i / LANES, lane = i % LANES;
-        const real* weights = valuation.weights + plane * grid.species * grid.sizes;
+        const real* weights = valuation.weights + (first_plane + plane) * grid.species * grid.sizes;
         real sum = 0;
         for (index_t s = 0; s < grid.species; ++s)
             if (valuation.counts[plane / LEVELS * grid.species + s])
@@ -55,12 +56,14 @@ __device__ inline const real* survival_of(const Grid& grid, const Rates& rates, 
 // One size after growth and recruitment, from one lane of the survivors [size, lane].
 __device__ inline real grown(
     const Grid& grid, const Rates& rates, index_t band, index_t s, index_t size, const real* alive,
-    real recruits)
+    real recruits, real pace)
 {
     const index_t line = (band * grid.species + s) * grid.sizes + size, first = rates.spans[2 * line];
-    real numbers = recruits * rates.recruit_sizes[s * grid.sizes + size];
+    const real settled = recruits * rates.recruit_sizes[s * grid.sizes + size];
+    real numbers = settled;
     for (index_t offset = 0; offset < rates.spans[2 * line + 1]; ++offset)
         numbers += alive[(first + offset) * LANES] * rates.growth[line * rates.width + offset];
+    if (rates.is_slowed) numbers = pace * numbers + (1 - pace) * (alive[size * LANES] + settled);
     return numbers < (real)NEGLIGIBLE ? 0 : numbers;
 }
 
@@ -90,12 +93,17 @@ extern "C" __global__ void sweep_rows(
             const real* density = rates.recruits + s * grid.nodes;
             const real recruits = shares_of(rows, page, 0)[lane] * density[a]
                 + shares_of(rows, page, 1)[lane] * density[b] + shares_of(rows, page, 2)[lane] * density[c];
+            real pace = 1;
+            if (rates.is_slowed) {
+                const real* at = rates.pace + s * grid.nodes;
+                pace = weights.of[0] * at[a] + weights.of[1] * at[b] + weights.of[2] * at[c];
+            }
             FOR_THREADS(i, grid.sizes * LANES)
-                numbers[i] = grown(grid, rates, grid.band[triangle], s, i / LANES, alive + lane, recruits);
+                numbers[i] = grown(grid, rates, grid.band[triangle], s, i / LANES, alive + lane, recruits, pace);
             __syncthreads();
         }
 
-        write_values(grid, rows, valuation, page);
+        write_values(grid, rows, valuation, triangle, page);
         FOR_THREADS(value, values * sweep.counts) {
             double counted[3] = {0, 0, 0};
             for (int row = 0; row < LANES; ++row) {

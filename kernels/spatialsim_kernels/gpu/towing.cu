@@ -60,7 +60,7 @@ __device__ inline void finish_tows(
             __syncthreads();
             if (threadIdx.x < LEVELS) marks[threadIdx.x] = 0;
         }
-        if (has_new_rows || has_run_out) write_values(grid, rows, valuation, page);
+        if (has_new_rows || has_run_out) write_values(grid, rows, valuation, triangle, page);
     }
 }
 

@@ -290,4 +290,4 @@ def tow_round(
         if takes_all:
             for cell in np.setdiff1d(range(grid.cells[triangle]), cells_with_rows(rows, triangle)):
                 promote(grid, rows, density, triangle, cell)
-        hit_the_chosen(rows, kill, valuation, triangle)
+        hit_the_chosen(grid, rows, kill, valuation, triangle)

@@ -24,26 +24,33 @@ def uniforms(items: int, key: int, first: int, count: int, pages: int, found: Fl
         found[:, item] = both[::2], both[1::2]
 
 
-def grown(rates: Rates, band: int, alive: FloatArray, recruits: FloatArray) -> FloatArray:
-    """Survivors [species, size, place] after growth, with recruits [species, place]."""
+def grown(
+    rates: Rates, band: int, alive: FloatArray, recruits: FloatArray, pace: FloatArray
+) -> FloatArray:
+    """Survivors [species, size, place] after growth. recruits, pace: [species, place]."""
     species, sizes = rates.recruit_sizes.shape
     growth = np.zeros((species, sizes, sizes))
     for s, size in np.ndindex(species, sizes):
         first, count = rates.spans[band, s, size]
         growth[s, size, first : first + count] = rates.growth[band, s, size, :count]
-    numbers = growth @ alive + recruits[:, None] * rates.recruit_sizes[..., None]
+    growing = alive * pace[:, None]
+    numbers = growth @ growing + (alive - growing)
+    numbers += recruits[:, None] * rates.recruit_sizes[..., None]
     return np.where(numbers < NEGLIGIBLE, 0, numbers)
 
 
-def advance_nodes(
-    items: int, grid: Grid, rates: Rates, page_bands: IndexArray, density: FloatArray
-) -> None:
+def pace_of(rates: Rates) -> FloatArray:
+    """[species, node]"""
+    return rates.pace.astype(float) if rates.is_slowed else np.ones(rates.recruits.shape)
+
+
+def advance_nodes(items: int, grid: Grid, rates: Rates, density: FloatArray) -> None:
     """Survive, grow and recruit, in each layer [layer, species, size, node]."""
-    for layer, band in np.ndindex(len(density), page_bands.max() + 1):
-        nodes = np.repeat(page_bands == band, LANES)
+    for layer, band in np.ndindex(len(density), grid.page_bands.max() + 1):
+        nodes = np.repeat(grid.page_bands == band, LANES)
         alive = (density[layer] * rates.survival)[..., nodes]
         recruits = rates.recruits[:, nodes] * (layer < RECRUITED_LAYERS)
-        density[layer][..., nodes] = grown(rates, band, alive, recruits)
+        density[layer][..., nodes] = grown(rates, band, alive, recruits, pace_of(rates)[:, nodes])
 
 
 def gather(
@@ -70,8 +77,9 @@ def sum_runs(
 
 
 def value_nodes(items: int, grid: Grid, valuation: Valuation, density: FloatArray) -> None:
-    weights = valuation.weights[:, 0].astype(float)
-    valuation.at_nodes[: valuation.sums] = np.tensordot(weights, density, 2)
+    node_bands = np.repeat(grid.page_bands, LANES) * valuation.by_band
+    weights = valuation.weights[node_bands, :, 0].astype(float)
+    valuation.at_nodes[: valuation.sums] = np.einsum("nmsk,skn->mn", weights, density)
 
 
 def spread_tows(

@@ -18,7 +18,7 @@ from spatialsim_kernels.layout import (
     Valuation,
 )
 from spatialsim_kernels.reference.draws import uniform
-from spatialsim_kernels.reference.nodes import grown
+from spatialsim_kernels.reference.nodes import grown, pace_of
 
 
 def cell_shares(grid: Grid, triangle: int, cells: IndexArray) -> FloatArray:
@@ -114,8 +114,9 @@ def _apply_hits(rows: Rows, kill: Kill, triangle: int, page: int) -> None:
     rows.marks[page, :LEVELS] = 0
 
 
-def _write_values(rows: Rows, valuation: Valuation, page: int) -> None:
-    values = np.tensordot(valuation.weights.astype(float), rows.numbers[page], 2)
+def _write_values(rows: Rows, valuation: Valuation, band: int, page: int) -> None:
+    weights = valuation.weights[band * valuation.by_band].astype(float)
+    values = np.tensordot(weights, rows.numbers[page], 2)
     rows.values[: valuation.sums * LEVELS, page] = values.reshape(-1, LANES)
 
 
@@ -129,8 +130,9 @@ def sweep_rows(
             if sweep.advances:
                 alive = rows.numbers[page] * (rates.survival[..., nodes] @ _weights(rows, page))
                 recruits = rates.recruits[:, nodes].astype(float) @ rows.shares[page]
-                rows.numbers[page] = grown(rates, grid.band[triangle], alive, recruits)
-            _write_values(rows, valuation, page)
+                pace = pace_of(rates)[:, nodes] @ _weights(rows, page)
+                rows.numbers[page] = grown(rates, grid.band[triangle], alive, recruits, pace)
+            _write_values(rows, valuation, grid.band[triangle], page)
             if sweep.counts:
                 sweep.census[triangle] += np.inner(_weights(rows, page), rows.numbers[page])
 
@@ -152,14 +154,14 @@ def choose(grid: Grid, rows: Rows, density: FloatArray, triangle: int, cell: int
     rows.marks[rows.first_page[triangle] + number, CHOSEN] |= np.uint32(1 << lane)
 
 
-def hit_the_chosen(rows: Rows, kill: Kill, valuation: Valuation, triangle: int) -> None:
+def hit_the_chosen(grid: Grid, rows: Rows, kill: Kill, valuation: Valuation, triangle: int) -> None:
     """A page with a row that has run out of values has its hits applied at once."""
     for page in pages_of(rows, triangle):
         once, twice, _, chosen = rows.marks[page]
         rows.marks[page] = once | chosen, twice | once & chosen, twice & chosen, 0
         if twice & chosen:
             _apply_hits(rows, kill, triangle, page)
-        _write_values(rows, valuation, page)
+        _write_values(rows, valuation, grid.band[triangle], page)
 
 
 def tow_cells(
@@ -179,4 +181,4 @@ def tow_cells(
         else:
             rows.taken[triangle] += cell_shares(grid, triangle, np.array([cell]))[0]
     for triangle in named[starts[:-1], 0]:
-        hit_the_chosen(rows, kill, valuation, triangle)
+        hit_the_chosen(grid, rows, kill, valuation, triangle)

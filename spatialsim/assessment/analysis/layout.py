@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from spatialsim.biology.growth import growth_matrix
+from spatialsim.biology.growth import matrix_for
 from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology, Units
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.section import Age, Name, Section, Share
@@ -53,21 +53,14 @@ def _with_growth(biology: SizeBiology | None, layout: Layout) -> SizeBiology | N
         return biology
     if biology is None:
         raise InputError("layout.growth: the data have no sizes; add sizes.csv, or remove it")
-    lengths, matrix = biology.lengths_mm, np.array(given.matrix)
-    half = (lengths[1] - lengths[0]) / 2
-    if given.linf_mm and given.k_per_year:
-        matrix = growth_matrix(
-            edges=np.append(lengths - half, lengths[-1] + half),
-            linf=given.linf_mm,
-            k=given.k_per_year,
-            years=1 / steps,
-            spread=given.spread,
-            increments=given.increments,
-        )
-    if len(matrix) != len(lengths):
+    lengths = biology.lengths_mm
+    if given.matrix and len(given.matrix) != len(lengths):
         raise InputError(f"layout.growth.matrix: give {len(lengths)} rows, one for each size")
+    half = (lengths[1] - lengths[0]) / 2
+    edges = np.append(lengths - half, lengths[-1] + half)
+    matrix = matrix_for(given, edges, steps, biology.natural_mortality.mean())
     evenly = np.full(steps, 1 / steps)
-    return replace(biology, growth=matrix / matrix.sum(axis=0), recruit_steps=evenly)
+    return replace(biology, growth=matrix, recruit_steps=evenly)
 
 
 def _with_ages(data: FisheryData, layout: Layout, notes: list[str]) -> FisheryData:

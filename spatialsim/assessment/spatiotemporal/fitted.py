@@ -79,7 +79,9 @@ class SpatialEstimate(Estimate):
         assert self.data
         biology, fleets = self.model.history.biology, self.data.fleets
         areas = self.model.landings.members * self.model.patches.area / 1000
-        spawners = year.numbers[self.spawning_step][:, 0] @ (biology.maturity * biology.weight)
+        step = self.spawning_step
+        spawning = self.model.ahead.by_weight(year.numbers[step], year=0, step=step)
+        spawners = spawning[:, 0] @ (biology.maturity * biology.weight)
         homes = np.array([[own.region == name for own in fleets] for name in self.data.regions])
         lately = homes * [np.nansum(own.landings[-average_years:]) + 1e-12 for own in fleets]
         shares = ratio(lately, lately.sum(axis=1, keepdims=True), 0)

@@ -6,50 +6,77 @@ import numpy as np
 from pydantic import Field
 
 from spatialsim.assessment.spatiotemporal.fitted import SpatialEstimate, estimate_of
-from spatialsim.conditioning.history.known import history_of
+from spatialsim.conditioning.history import known
+from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.data.fishery.seabed import SurveyStations
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.fitted import MOST_KNOTS
+from spatialsim.scenario.fitted import MOST_KNOTS, EfficiencyLogSd
 from spatialsim.scenario.section import Name, Section
 
 COLD = Effort(learning_rounds=8, settled_change=0.03)
 WARM = COLD._replace(learning_rounds=1)
 
 
+class SurveyUse(Section):
+    """How the spatiotemporal assessment takes one survey."""
+
+    efficiency_log_sd: EfficiencyLogSd | None = None
+    """The width of the prior on its efficiency. By default, the assessment's."""
+    stations: bool = True
+    """If false, only its index is fitted, as if its stations were not known."""
+
+
 class Spatiotemporal(Section):
-    """The seabed's dynamics by size on knots, fitted to one survey's stations and the landings.
-    Growth, mean mortality and gear are known. Its advice is by region."""
+    """The seabed's dynamics by size on knots, fitted to the surveys' stations, the landings and any
+    catch rates. Growth, mean mortality and gear are known. Its advice is by region."""
 
     survey: Name | None = None
-    """The survey whose stations it fits, if there are several."""
+    """The one survey to fit. By default it fits them all."""
+    surveys: dict[Name, SurveyUse] = Field(default={})
+    """Options for any of them."""
     knots: Annotated[int, Field(ge=1, le=MOST_KNOTS)] = 80
     """The number of patches to aim for."""
-    efficiency_log_sd: Annotated[float, Field(ge=0, le=2)] = 0
-    """Above zero, the survey's efficiency is estimated, under a lognormal prior of this width."""
+    efficiency_log_sd: EfficiencyLogSd = 0
+    """Above zero, each survey's efficiency is estimated, under a lognormal prior of this width."""
+    landing_sizes: bool = False
+    """Whether it also fits the sizes of the landings."""
 
-    def _stations(self, data: FisheryData) -> SurveyStations:
+    def _history(self, data: FisheryData) -> History:
         by_gear = {own.gear: own for own in data.stations}
         if not by_gear or data.ground is None:
             raise InputError("method: this model needs a survey's stations, on the seabed model")
-        if self.survey is None and len(by_gear) > 1:
-            raise InputError(f"survey: missing; choose one of {', '.join(by_gear)}")
         require_known("survey", [self.survey] if self.survey else [], by_gear, "survey")
-        return by_gear[self.survey or next(iter(by_gear))]
+        gears = [self.survey] if self.survey else list(by_gear)
+        require_known("surveys", self.surveys, gears, "survey")
+        uses = {gear: self.surveys.get(gear, SurveyUse()) for gear in gears}
+        if not any(use.stations for use in uses.values()):
+            raise InputError("surveys: leaves no survey with its stations; keep one")
+        tows, indices = [], known.catch_rates_of(data)
+        for gear, use in uses.items():
+            log_sd = (
+                self.efficiency_log_sd if use.efficiency_log_sd is None else use.efficiency_log_sd
+            )
+            if use.stations:
+                tows.append(known.tows_of(data, by_gear[gear], log_sd))
+            else:
+                indices += known.totals_of(data, by_gear[gear], log_sd)
+        sizes = known.landing_sizes_of(data) if self.landing_sizes else None
+        surveys = [survey for survey in tows if survey.catches.total.any()]
+        return known.history_of(data, surveys, indices, sizes)
 
     def check(self, data: FisheryData) -> None:
-        self._stations(data)
+        self._history(data)
 
     def expected_seconds(self, data: FisheryData, years: int) -> float:
         return 1.0 + 2.5e-5 * self.knots * years**2
 
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
-        history = history_of(data, self._stations(data), self.efficiency_log_sd)
-        if not history.catches.total.any():
+        history = self._history(data)
+        if not history.surveys:
             return Estimate(False, "the survey has caught nothing")
         if np.isnan(history.landings_kg).any():
             return Estimate(False, "some landings are not known")

@@ -1,6 +1,7 @@
 """Numbers by size for one recruit a year, once the same steps have gone on for ever.
 
-Crowding is not linear, so it must be given as part of the share that escapes.
+Crowding is not linear, so it must be given as part of the share that escapes, and as the pace of
+growth [step, place].
 """
 
 import numpy as np
@@ -13,14 +14,14 @@ FEW_PLACES = 32  # up to here, whole matrices are quicker than a loop over sizes
 DOUBLINGS = 10  # of a geometric series, which then spans 1,024 cycles
 
 
-def settled_start(rates: SizeRates, escapes: AnyArray) -> AnyArray:
+def settled_start(rates: SizeRates, escapes: AnyArray, pace: Array | None = None) -> AnyArray:
     """Numbers [place, size] at the start of a cycle of whole years, for the shares that escape the
     gear in it [step, place, size]. NumPy or JAX arrays alike."""
     _, places, sizes = escapes.shape
     # The cycle is taken by one animal of each size with no recruits, and by the recruits alone.
     starts = np.eye(sizes + 1, sizes)[:, None] * np.ones((places, 1))
     recruits = np.eye(sizes + 1)[:, -1:] * np.ones(places)
-    ends = take_steps(rates, starts, escapes, recruits)[-1].swapaxes(0, 1)
+    ends = take_steps(rates, starts, escapes, recruits, pace)[-1].swapaxes(0, 1)
     passage, numbers = ends[:, :-1], ends[:, -1:]
     if namespace(ends) is np:
         remaining = (np.eye(sizes) - passage).swapaxes(1, 2)
@@ -44,29 +45,30 @@ def settled_at_age(rates: SizeRates, oldest: int, escape: Array | None = None) -
     return np.array([*ages, plus_group[0]])
 
 
-def settled_numbers(rates: SizeRates, escape: Array) -> Array:
+def settled_numbers(rates: SizeRates, escape: Array, pace: Array | None = None) -> Array:
     """Numbers at the start of each step of a cycle [step, size, place], for the shares that escape
     the gear in the same axes. Survival is [size], and all places grow alike."""
     growth = np.asarray(rates.growth)
     shrinks = np.triu(growth, 1).any()
     if shrinks or escape.shape[2] <= FEW_PLACES:
         escapes = escape.swapaxes(1, 2)
-        start = settled_start(rates, escapes)
-        path = take_steps(rates, start, escapes[:-1], np.ones(len(start)))
+        start = settled_start(rates, escapes, pace)
+        path = take_steps(rates, start, escapes[:-1], np.ones(len(start)), pace)
         return np.array(path).swapaxes(1, 2)
     settlement = np.tile(rates.settlement, (len(escape) // len(rates.settlement), 1))
-    return _size_by_size(growth, escape * rates.survival[:, None], settlement)
+    survival = escape * rates.survival[:, None]
+    return _size_by_size(growth, survival, settlement, 1.0 if pace is None else pace)
 
 
-def _size_by_size(growth: Array, survival: Array, settlement: Array) -> Array:
+def _size_by_size(growth: Array, survival: Array, settlement: Array, pace: Array | float) -> Array:
     """The same fixed point in closed form, for many places. Where nothing shrinks, each size
     depends on the smaller ones alone."""
     steps, sizes, places = survival.shape
-    numbers, survivors = np.zeros((2, sizes, steps, places))
+    numbers, growing = np.zeros((2, sizes, steps, places))
     for size in range(sizes):
-        grown_in = growth[size, :size] @ survivors[:size].reshape(size, steps * places)
+        grown_in = growth[size, :size] @ growing[:size].reshape(size, steps * places)
         arriving = grown_in.reshape(steps, places) + settlement[:, size, None]
-        staying = growth[size, size] * survival[:, size]
+        staying = (1 - pace * (1 - growth[size, size])) * survival[:, size]
         from_one_cycle = np.zeros(places)
         for step in range(steps):
             from_one_cycle = from_one_cycle * staying[step] + arriving[step]
@@ -74,5 +76,5 @@ def _size_by_size(growth: Array, survival: Array, settlement: Array) -> Array:
         for step in range(steps):
             numbers[size, step] = present
             present = present * staying[step] + arriving[step]
-        survivors[size] = numbers[size] * survival[:, size]
+        growing[size] = numbers[size] * survival[:, size] * pace
     return numbers.swapaxes(0, 1)

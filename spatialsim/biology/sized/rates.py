@@ -19,6 +19,12 @@ def crowding_mortality(
     return added * (density / at) ** power
 
 
+def crowded_pace(density: AnyArray, slowing: AnyArray, at: AnyArray, power: AnyArray) -> AnyArray:
+    """1 / (1 + g (d / d₁)^p), the share of the animals that grow in a step. It multiplies the mean
+    increment at every size."""
+    return 1 / (1 + slowing * (density / at) ** power)
+
+
 def targeted_effort(pressure: AnyArray, power: float) -> AnyArray:
     """The F on a place in a year, if fishers keep turning to where the catch rate is best.
 
@@ -29,9 +35,9 @@ def targeted_effort(pressure: AnyArray, power: float) -> AnyArray:
 
 
 class CrowdingRate(NamedTuple):
-    """The terms of `crowding_mortality`. affected, counted: [size], the shares that suffer it, and
-    that count in the density. per_animal: [...], the density (per m²) that is felt for each unit
-    of the numbers, which is one if they are densities."""
+    """The terms of `crowding_mortality` and `crowded_pace`. affected, counted: [size], the shares
+    that die of it, and that count in the density. per_animal: [...], the density (per m²) that is
+    felt for each unit of the numbers, which is one if they are densities."""
 
     added_per_year: float
     at_per_m2: float
@@ -39,6 +45,7 @@ class CrowdingRate(NamedTuple):
     affected: Array
     counted: Array
     per_animal: AnyArray = 1.0
+    growth_slowing: float = 0.0
 
     def density(self, numbers: AnyArray) -> AnyArray:
         """Per m² [...], for numbers [..., size]."""
@@ -48,6 +55,12 @@ class CrowdingRate(NamedTuple):
         """The share that survives it for one step [..., size], at densities [...]."""
         added = crowding_mortality(density, self.added_per_year, self.at_per_m2, self.power)
         return natural_survival(added[..., None] * self.affected, steps)
+
+    def pace(self, density: AnyArray) -> AnyArray | None:
+        """The share that grows [...], or None if crowding leaves growth alone."""
+        if not self.growth_slowing:
+            return None
+        return crowded_pace(density, self.growth_slowing, self.at_per_m2, self.power)
 
 
 class GrowthByBand(NamedTuple):

@@ -66,11 +66,25 @@ def _grow_alike(numbers: Array, matrices: Array) -> Array:
     return grown
 
 
+def grow_at(pace: AnyArray | None, numbers: AnyArray, growth: AnyArray | GrowthByBand) -> AnyArray:
+    """(p G + (1 − p) I) n, where a share p [...] grows and the rest keep their size."""
+    grown = grow(numbers, growth)
+    return grown if pace is None else numbers + pace[..., None] * (grown - numbers)
+
+
 def take_step(
-    rates: SizeRates, step: int, numbers: AnyArray, escape: AnyArray, recruits: AnyArray
+    rates: SizeRates,
+    step: int,
+    numbers: AnyArray,
+    escape: AnyArray,
+    recruits: AnyArray,
+    pace: AnyArray | None = None,
 ) -> AnyArray:
-    """n′ = G (s ∘ n) + r, for the share that escapes the gear and a year's recruits [...]."""
-    grown = grow(survive(rates, numbers, escape), rates.growth)
+    """n′ = G (s ∘ n) + r, for the share that escapes the gear and a year's recruits [...]. The
+    `pace` of growth [...] is for rates that have no crowding to set it."""
+    if rates.crowding is not None and rates.crowding.growth_slowing:
+        pace = rates.crowding.pace(rates.crowding.density(numbers))
+    grown = grow_at(pace, survive(rates, numbers, escape), rates.growth)
     settlement = rates.settlement[step]
     if isinstance(settlement, np.ndarray) and not settlement.any():
         return grown
@@ -78,11 +92,16 @@ def take_step(
 
 
 def take_steps(
-    rates: SizeRates, numbers: AnyArray, escapes: Iterable[AnyArray], recruits: AnyArray
+    rates: SizeRates,
+    numbers: AnyArray,
+    escapes: Iterable[AnyArray],
+    recruits: AnyArray,
+    paces: AnyArray | None = None,
 ) -> list[AnyArray]:
     """Numbers at the start of each step from 1 January, and after the last. There is one step for
-    each of `escapes`, which may span several years."""
+    each of `escapes`, which may span several years. paces: [step, ...]."""
     path = [numbers]
-    for step, escape in enumerate(escapes):
-        path.append(take_step(rates, step % len(rates.settlement), path[-1], escape, recruits))
+    for time, escape in enumerate(escapes):
+        step, pace = time % len(rates.settlement), None if paces is None else paces[time]
+        path.append(take_step(rates, step, path[-1], escape, recruits, pace))
     return path

@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
-from spatialsim.biology.sized.step import grow
+from spatialsim.biology.sized.step import grow, grow_at
 from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year, weighed
 
 NUDGE = 2e-3  # in the log of growth's multiplier
@@ -21,7 +21,7 @@ class Backwards:
         self.slopes = np.zeros_like(parameters)
         self._dynamics, self._logs = dynamics, dynamics.split(parameters)
         self._found: Parameters = dynamics.split(self.slopes)
-        logs = self._logs.growth[0, :, 0]
+        logs = self._logs.growth[..., 0]
         self._growth = dynamics.growth_at(logs)
         faster = (dynamics.growth_at(logs + NUDGE) - dynamics.growth_at(logs - NUDGE)) / (2 * NUDGE)
         self._back, self._back_faster = (
@@ -30,22 +30,24 @@ class Backwards:
         )
         self._in_numbers = np.zeros((*parameters.shape[:2], len(dynamics.weight)), parameters.dtype)
 
-    def through(self, year: int, fished: Year, survey_step: int, in_surveyed: Array) -> None:
-        """in_surveyed: the slopes in the numbers that the survey meets [patch, draw, size]."""
+    def through(self, year: int, fished: Year, surveyed: list[tuple[int, Array]]) -> None:
+        """surveyed: each survey's step, and slopes in the numbers it meets [patch, draw, size]."""
         dynamics, logs, found = self._dynamics, self._logs, self._found
         rates = dynamics.rates(self._growth, logs.mortality[..., year])
         in_f = np.zeros_like(fished.f)
         for step in reversed(range(len(fished.harvests))):
             in_f += self._through_step(year, step, fished, rates)
-            if step == survey_step:
-                self._in_numbers += in_surveyed
+            for survey_step, in_surveyed in surveyed:
+                if step == survey_step:
+                    self._in_numbers += in_surveyed
 
         # F = ln(1 + p × pressure) / p, and the pressure follows effort × density to the power p.
         power, kg_each = dynamics.power, dynamics.exploitable_kg(year)
         in_effort = in_f * (-np.expm1(-power * fished.f) / power if power else fished.f)
         found.effort[..., year] = in_effort
-        in_density = power * ratio(in_effort, weighed(fished.numbers[0], kg_each), 0)
-        self._in_numbers += in_density[..., None].astype(kg_each.dtype) * kg_each
+        density = weighed(dynamics.by_weight(fished.numbers[0], year, step=0), kg_each)
+        in_density = (power * ratio(in_effort, density, 0))[..., None].astype(kg_each.dtype)
+        self._in_numbers += dynamics.by_weight(in_density * kg_each, year, step=0)
         if year == 0:
             found.start[:] = np.exp(logs.start) * (self._in_numbers @ dynamics.cohorts.mT)
 
@@ -57,19 +59,25 @@ class Backwards:
         found.recruits[..., year] += settling * weighed(later, dynamics.settlement[step])
 
         survival = rates.survival if taken is None else rates.survival * taken.escape
+        pace = None
         if crowding := rates.crowding:
             density = crowding.density(numbers)
             spared = crowding.survival(density, len(fished.harvests))
-            survival = survival * spared
+            survival, pace = survival * spared, crowding.pace(density)
         if len(dynamics.growth_table):
-            found.growth[..., 0] += _dot(grow(later, self._back_faster), numbers * survival)
-        earlier = grow(later, self._back) * survival
+            in_growth = _dot(grow(later, self._back_faster), numbers * survival)
+            found.growth[..., 0] += in_growth if pace is None else pace * in_growth
+        in_survivors = grow_at(pace, later, self._back)
+        earlier = in_survivors * survival
         in_log_survival = earlier * numbers
         hazard = dynamics.natural_mortality / len(fished.harvests)
         multiplier = np.exp(self._logs.mortality[..., year])
         found.mortality[..., year] -= multiplier * weighed(in_log_survival, hazard)
         if crowding:
             in_log_density = crowding.power * _dot(in_log_survival, np.log(spared + 1e-30))
+            if pace is not None:  # whose log falls by 1 − pace for each unit of power × ln density
+                in_log_pace = _dot(in_survivors - later, numbers * survival)
+                in_log_density -= crowding.power * (1 - pace) * in_log_pace
             earlier += ratio(in_log_density, density, 0)[..., None] * crowding.counted
 
         self._in_numbers = earlier

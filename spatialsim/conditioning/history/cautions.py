@@ -11,18 +11,25 @@ from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.fitting import SETTLED_ERRORS
 from spatialsim.conditioning.spacetime.prior import Key
 from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.data.fishery.records import log_sd_from_cv
 from spatialsim.scenario.section import ALL
 
 # What is worth a warning. Most are factors.
 SHORTFALL, SIZE_ERROR, MORTALITY, GROWTH = 0.05, 1.5, 1.25, 1.12
 REMOVALS, OTHER_UNITS = 1.25, 3.0
 YEAR_LOG_SD, RECENT_INDEX, RECENT_SURVEYS = 0.3, 1.25, 3
+INDEX_ERRORS = 2.0
 RHO, UNSETTLED_ERRORS, PRIOR_CHANGE = 0.2, 2.0, 0.1
 UNFISHED_OVER_HIGHEST, BEYOND_THE_PAST = 2.5, 1.15
 
 
 def _is_beyond(factor: float, limit: float) -> bool:
     return max(factor, 1 / factor) > limit
+
+
+def _survey(fitted: FittedStock, n: int) -> str:
+    surveys = fitted.model.history.surveys
+    return f'The survey "{surveys[n].name}"' if len(surveys) > 1 else "The survey"
 
 
 def of_convergence(fit: Fit) -> Iterator[str]:
@@ -99,14 +106,14 @@ def of_levels(fitted: FittedStock) -> Iterator[str]:
             "years keep that; check linf_mm, k_per_year and the recruits' size."
         )
     lengths = model.history.biology.lengths_mm
-    errors = np.exp(model.dynamics.split(fitted.parameters).size_errors[0].mean(axis=0))
-    for members, error in zip(model.members, errors, strict=True):
-        if _is_beyond(error, SIZE_ERROR):
-            first, last = lengths[members > 0][[0, -1]]
-            yield (
-                f"The survey caught {error:.2g} times the expected of {first:.0f} to "
-                f"{last:.0f} mm; check growth, the recruits' size and its selectivity."
-            )
+    for n, groups in enumerate(model.surveys.groups):
+        for members, error in zip(groups.members, fitted.size_errors(n), strict=True):
+            if _is_beyond(error, SIZE_ERROR):
+                first, last = lengths[members > 0][[0, -1]]
+                yield (
+                    f"{_survey(fitted, n)} caught {error:.2g} times the expected of {first:.0f} to "
+                    f"{last:.0f} mm; check growth, the recruits' size and its selectivity."
+                )
     key: Key = "mortality", "log_sd"
     if fitted.fit.hyper.values[key] >= (most := fitted.most(key)) - 0.03:
         yield (
@@ -116,22 +123,45 @@ def of_levels(fitted: FittedStock) -> Iterator[str]:
         )
 
 
-def of_the_survey(
-    fitted: FittedStock, index: pd.DataFrame, forecast: pd.DataFrame
-) -> Iterator[str]:
-    if fitted.year_log_sd > YEAR_LOG_SD:
-        yield (
-            f"The survey departs from the fit by {fitted.year_log_sd:.0%} in a typical year, "
-            "beyond its sampling error; check for changes in its gear, month or coverage."
-        )
-    recent = index.tail(RECENT_SURVEYS)
-    factor = max(recent["observed_t_km2"].mean() / recent["fitted_t_km2"].mean(), 1e-9)
-    error = np.hypot(recent["observed_cv"].mean(), fitted.year_log_sd) / np.sqrt(len(recent))
-    if _is_beyond(factor, max(RECENT_INDEX, np.exp(2 * error))):
-        yield (
-            f"The last {len(recent)} surveys caught {factor:.2g} times what the fit expects, so "
-            "the stock that management starts from is in doubt."
-        )
+def of_the_surveys(fitted: FittedStock, index: pd.DataFrame) -> Iterator[str]:
+    for n, survey in enumerate(fitted.model.history.surveys):
+        name, year_log_sd = _survey(fitted, n), fitted.year_log_sd(n)
+        if year_log_sd > YEAR_LOG_SD:
+            yield (
+                f"{name} departs from the fit by {year_log_sd:.0%} in a typical year, beyond its "
+                "sampling error; check for changes in its gear, month or coverage."
+            )
+        its_years = index[index["survey"] == survey.name]
+        if len(index) > len(its_years) and (factor := _departure(its_years, year_log_sd)):
+            yield (
+                f"{name} caught {factor:.2g} times what the fit expects, so the surveys disagree; "
+                "give it an efficiency_log_sd, or check the area that its tows swept."
+            )
+        elif factor := _departure(recent := its_years.tail(RECENT_SURVEYS), year_log_sd):
+            yield (
+                f"{name} caught {factor:.2g} times what the fit expects in its last {len(recent)} "
+                "years, so the stock that management starts from is in doubt."
+            )
+
+
+def _departure(index: pd.DataFrame, year_log_sd: float) -> float | None:
+    """The observed over the fitted, if that is beyond chance and matters."""
+    factor = max(index["observed_t_km2"].mean() / index["fitted_t_km2"].mean(), 1e-9)
+    error = np.hypot(index["observed_cv"].mean(), year_log_sd) / np.sqrt(len(index))
+    return factor if _is_beyond(factor, max(RECENT_INDEX, np.exp(2 * error))) else None
+
+
+def of_the_indices(indices: pd.DataFrame) -> Iterator[str]:
+    for name, table in indices.groupby("index", sort=False) if len(indices) else ():
+        scores = np.log(table["observed"] / table["fitted"]) / log_sd_from_cv(table["cv"])
+        if (typical := np.sqrt((scores**2).mean())) > INDEX_ERRORS:
+            yield (
+                f'The index "{name}" departs from the fit by {typical:.2g} times its stated error; '
+                "it and the tows disagree, so raise its CVs or leave it out."
+            )
+
+
+def of_the_forecast(forecast: pd.DataFrame) -> Iterator[str]:
     if not (errors := forecast_errors(forecast)):
         return
     ends = forecast["forecast_lower_t_km2"], forecast["forecast_upper_t_km2"]

@@ -28,17 +28,17 @@ class FieldValues(NamedTuple):
 
 class Draw(NamedTuple):
     """One history, by patch. numbers: [year + 1, patch, size], per m² on each 1 January.
-    spawning_numbers: [year, size], in all. mean_recruits: [patch], per m² and year in the long run
-    at the history's spawners. mortality, growth, efficiency and size_errors [group]: the lasting
-    multipliers of the scenario's values."""
+    spawning_numbers: [year, patch, size], in all. mean_recruits: [patch], per m² and year in the
+    long run at the history's spawners. mortality, growth [patch], efficiency [survey] and
+    size_errors [survey, group]: the lasting multipliers of the scenario's values."""
 
     parameters: Parameters
     numbers: Array
     spawning_numbers: Array
     mean_recruits: Array
     mortality: float
-    growth: float
-    efficiency: float
+    growth: Array
+    efficiency: Array
     size_errors: Array
     fields: dict[str, FieldValues]
 
@@ -136,12 +136,14 @@ def draw_history(
     weights = (weights / np.linalg.norm(weights)).astype(stored.deviations.dtype)
     values = stored.centre + np.tensordot(weights, stored.deviations, 1)
     values += np.tensordot((weights @ stored.scores) ** 2, stored.bends, 1)
-    parameters = dynamics.taking(values[:, None, :-2], stored.totals, stored.members)
+    ends = -1 - len(stored.surveys), -len(stored.surveys)
+    rates, log_habitat, log_efficiency = np.split(values, ends, axis=1)
+    parameters = dynamics.taking(rates[:, None], stored.totals, stored.members)
     years, logs = list(dynamics.run(parameters)), dynamics.split(parameters[:, 0])
     numbers = np.array([years[0].numbers[0], *(year.numbers[-1] for year in years)])[:, :, 0]
 
     fields = _fields(stored, random)
-    habitat = np.exp(values[:, -2] - values[:, -2].max())
+    habitat = np.exp(log_habitat[:, 0] - log_habitat.max())
     by_chance = habitat * np.exp(_new_history(stored, fields["recruitment"], random)).mean(axis=1)
     settled = dynamics.area @ np.exp(logs.recruits).mean(axis=1)
     later_mortality = later_mortality or fields["mortality"]
@@ -149,12 +151,12 @@ def draw_history(
         parameters=logs,
         numbers=numbers,
         spawning_numbers=np.array(
-            [dynamics.area @ year.numbers[spawning_step][:, 0] for year in years]
+            [dynamics.area[:, None] * year.numbers[spawning_step][:, 0] for year in years]
         ),
         mean_recruits=habitat * settled / (dynamics.area @ by_chance),
         mortality=_lasting_mortality(stored, parameters, numbers, later_mortality, random),
-        growth=float(np.exp(logs.growth[0, 0])),
-        efficiency=float(np.exp(values[0, -1])),
-        size_errors=np.exp(logs.size_errors[0]),
+        growth=np.exp(logs.growth[:, 0]),
+        efficiency=np.exp(log_efficiency[0]),
+        size_errors=np.exp(logs.size_errors[0]).reshape(len(stored.surveys), -1),
         fields=fields,
     )

@@ -29,9 +29,9 @@ class Parameters(NamedTuple):
 
     start: the first year's cohorts, as the recruits per m² that would leave them if unfished.
     recruits: per m². mortality: the multiplier of natural mortality. effort: F at the typical
-    density. growth: the multiplier of its rate, which all patches share. survey_years, efficiency
-    and size_errors: multipliers of what the survey catches in each year, in all of them, and in
-    each group of sizes.
+    density. growth: the multiplier of its rate, which all the patches of a band share.
+    survey_years, efficiency and size_errors: multipliers of the catch on each occasion, in each
+    survey, and in each survey's groups of sizes.
     """
 
     start: Array
@@ -62,6 +62,8 @@ class Dynamics:
     is_open: [year, step, patch]. landed, killed: [year, step, size], at a full F of one.
     typical_kg: an exploitable density, per m², at which effort is measured.
     growth_table: [multiplier, band, to, from] at GROWTH_LOGS, or empty if growth is known.
+    relative_weight [band, size] and weight_factor [year, step] multiply the weight, unless they are
+    empty. surveys, occasions: how many there are; by default, one survey in every year.
     """
 
     band: Array
@@ -78,17 +80,21 @@ class Dynamics:
     typical_kg: float
     growth_table: Array = field(default_factory=lambda: np.zeros(0))
     crowding: CrowdingRate | None = None
+    relative_weight: Array = field(default_factory=lambda: np.zeros(0))
+    weight_factor: Array = field(default_factory=lambda: np.zeros(0))
+    surveys: int = 1
+    occasions: int = 0
 
     @property
     def years(self) -> int:
         return len(self.landed)
 
     def parameter_count(self, groups: int) -> int:
-        return int(self._cuts()[-1]) + groups
+        return int(self._cuts()[-1]) + self.surveys * groups
 
     def _cuts(self) -> Array:
-        years = self.years
-        return np.cumsum([self.cohorts.shape[1], years, years, years, 1, years, 1])
+        cohorts, years, occasions = self.cohorts.shape[1], self.years, self.occasions or self.years
+        return np.cumsum([cohorts, years, years, years, 1, occasions, self.surveys])
 
     def split(self, parameters: Array) -> Parameters:
         """Views of parameters [..., parameter]."""
@@ -111,22 +117,38 @@ class Dynamics:
             return np.where(values < NEGLIGIBLE, 0, values).astype(real)
 
         names = "growth", "natural_mortality", "weight", "settlement", "cohorts", "landed", "killed"
-        changes: dict[str, Any] = {name: cast(getattr(self, name)) for name in names}
+        changes: dict[str, Any] = {
+            name: cast(getattr(self, name)) for name in (*names, "relative_weight", "weight_factor")
+        }
         if crowding := self.crowding:
             affected, counted = cast(crowding.affected), cast(crowding.counted)
             changes["crowding"] = crowding._replace(affected=affected, counted=counted)
         return replace(self, **changes)
 
     def growth_at(self, logs: Array) -> Array:
-        """[band, draw, to, from] at these logs of its multiplier [draw]; with no axis of draws if
-        they are all alike."""
+        """[band, draw, to, from] at these logs of its multiplier [patch, draw]; with no axis of
+        draws if they are all alike."""
         if not len(self.growth_table):
             return self.growth
-        logs = np.clip(logs, GROWTH_LOGS[0], GROWTH_LOGS[-1])
-        weights = _between_growth_logs(logs if np.ptp(logs) else logs[0])
-        matrices = np.tensordot(weights, self.growth_table, 1)
-        matrices = np.where(matrices < NEGLIGIBLE, 0, matrices).astype(self.growth.dtype)
-        return np.asarray(np.moveaxis(matrices, -3, 0))
+        bands, first_patches = np.unique(self.band, return_index=True)
+        logs = np.clip(logs[first_patches], GROWTH_LOGS[0], GROWTH_LOGS[-1])
+        weights = _between_growth_logs(logs if np.ptp(logs, axis=1).any() else logs[:, 0])
+        shape = len(self.growth), *weights.shape[1:-1], *self.growth.shape[1:]
+        matrices = np.zeros(shape, self.growth.dtype)
+        for band, by_log in zip(bands, weights, strict=True):
+            between = np.tensordot(by_log, self.growth_table[:, band], 1)
+            matrices[band] = np.where(between < NEGLIGIBLE, 0, between)
+        return matrices
+
+    def by_weight(self, numbers: Array, year: int, step: int) -> Array:
+        """Numbers [patch, draw, size], as so many animals of the typical `weight`."""
+        if len(self.relative_weight):
+            numbers = numbers * self.relative_weight[self.band, None]
+        return numbers * self.weight_factor[year, step] if len(self.weight_factor) else numbers
+
+    def landed_share(self, year: int) -> Array:
+        """Of those that the gear kills: [step, size]."""
+        return ratio(self.landed[year], self.killed[year], 0).astype(self.landed.dtype)
 
     def exploitable_kg(self, year: int) -> Array:
         """For each animal: [size]."""
@@ -138,7 +160,8 @@ class Dynamics:
 
     def full_f(self, year: int, numbers: Array, effort: Array) -> Array:
         """[patch, draw], where the ground is open."""
-        richness = weighed(numbers, self.exploitable_kg(year) / self.typical_kg)
+        kg_each = self.exploitable_kg(year) / self.typical_kg
+        richness = weighed(self.by_weight(numbers, year, step=0), kg_each)
         return np.asarray(targeted_effort(_exp(effort) * richness**self.power, self.power))
 
     def rates(self, growth: Array, mortality: Array) -> SizeRates:
@@ -168,16 +191,17 @@ class Dynamics:
         harvests = self._harvests(year, f)
         escapes = [1.0 if own is None else own.escape for own in harvests]
         path, landings = take_steps(rates, numbers, escapes, _exp(recruits)), np.zeros_like(f)
-        kg_per_death = ratio(self.landed[year], self.killed[year], 0).astype(f.dtype) * self.weight
+        kg_per_death = self.landed_share(year) * self.weight
         for step, taken in enumerate(harvests):
             if taken is not None:
-                landings += weighed(path[step] * taken.killed[0], kg_per_death[step])
+                killed = self.by_weight(path[step] * taken.killed[0], year, step)
+                landings += weighed(killed, kg_per_death[step])
         return Year(path, landings, f, harvests)
 
     def run(self, parameters: Array) -> Iterator[Year]:
         """The years in turn, for parameters [patch, draw, parameter]."""
         logs = self.split(parameters)
-        numbers, growth = self.first_numbers(logs.start), self.growth_at(logs.growth[0, :, 0])
+        numbers, growth = self.first_numbers(logs.start), self.growth_at(logs.growth[..., 0])
         for year in range(self.years):
             f = self.full_f(year, numbers, logs.effort[..., year])
             rates = self.rates(growth, logs.mortality[..., year])
@@ -193,7 +217,7 @@ class Dynamics:
         yield the landings falls short of them."""
         parameters = parameters.copy()
         logs = self.split(parameters)
-        numbers, growth = self.first_numbers(logs.start), self.growth_at(logs.growth[0, :, 0])
+        numbers, growth = self.first_numbers(logs.start), self.growth_at(logs.growth[..., 0])
         for year in range(self.years):
             rates = self.rates(growth, logs.mortality[..., year])
             fished, logs.effort[..., year] = self.year_landing(

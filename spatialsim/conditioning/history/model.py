@@ -1,68 +1,49 @@
 """The history as a model for the fit: its patches, its terms, and what the tows should catch."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.equilibrium import settled_at_age
-from spatialsim.biology.sized.rates import CrowdingRate, rates_of
+from spatialsim.biology.sized.rates import rates_of
 from spatialsim.conditioning.history.adjoint import Backwards
-from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year, weighed
-from spatialsim.conditioning.history.groups import Catches, grouped
+from spatialsim.conditioning.history.data import History
+from spatialsim.conditioning.history.dynamics import Dynamics, Parameters
+from spatialsim.conditioning.history.sums import SumModel
+from spatialsim.conditioning.history.surveys import Surveys
 from spatialsim.conditioning.spacetime.patches import lay_patches
-from spatialsim.conditioning.spacetime.prior import Belief, Level, Term, field_beliefs, fixed_sd
+from spatialsim.conditioning.spacetime.prior import (
+    ONE,
+    Belief,
+    Level,
+    Term,
+    field_beliefs,
+    fixed_sd,
+)
 from spatialsim.conditioning.spacetime.problem import Landings, Predictions
 from spatialsim.conditioning.spacetime.threads import each
-from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.data.fishery.records import SizeBiology
-from spatialsim.data.fishery.seabed import GroundMap
-from spatialsim.scenario.fitted import FieldSdPrior
 
 COHORT_STARTS = 1, 2, 3, 5, 9  # the first year's cohorts, by their youngest ages
 DEPLETED = 0.2, 0.3, 0.5, 0.8, 1.0  # how much earlier fishing tells on each, in the log
-STRAY_SHARE = 0.0005  # of a tow, expected in any group, so that no odd animal is impossible
-# Priors on the log sd of a survey's errors: lasting ones by group of sizes, and yearly ones.
-SIZE_ERRORS, YEAR_ERRORS = Belief(np.log(0.03), 1.0), Belief(np.log(0.05), 1.0)
 CHANCE_LOG_SD = 0.1  # the least by which a history's own mean M is let differ from the lasting one
 # A fleet that picks its tows takes more of the oldest animals than a patch's even F does. That
 # passes for natural mortality, and the tows cannot show it.
 MORTALITY_MISFIT_LOG_SD = 0.05
-ONE = np.zeros(1)  # the labels of a term with one column
 NUDGE = 4e-3  # for derivatives, which are of runs in single precision
 VALUES_AT_ONCE = 100_000  # patches are taken in batches that fit the cache
 
 
-class Priors(NamedTuple):
-    """The log sds of the multipliers of three levels, each of which is known if that is zero; and
-    the prior on the mortality field's sd, with any cap."""
-
-    mortality_log_sd: float = 0.0
-    growth_log_sd: float = 0.0
-    efficiency_log_sd: float = 0.0
-    field_sd: FieldSdPrior = FieldSdPrior()
-    most_field_sd: float = np.inf
+def growth_term(area: str) -> str:
+    return f"growth: {area}"
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """All that is known. landings_kg: [area, year]. area_of_place: [place], or −1 for ground that
-    is left out. caught: [year, size], the share of the animals in the survey's path that it takes.
-    growth_table, crowding: as in `Dynamics`."""
-
-    years: Array
-    ground: GroundMap
-    biology: SizeBiology
-    landings_kg: Array
-    area_of_place: Array
-    catches: Catches
-    caught: Array
-    survey_step: int
-    priors: Priors
-    growth_table: Array = field(default_factory=lambda: np.zeros(0))
-    crowding: CrowdingRate | None = None
+def _unless_ones(factors: Array | None) -> Array:
+    """Empty if they would change nothing, which saves the time of applying them."""
+    return np.zeros(0) if factors is None or np.allclose(factors, 1, atol=0) else factors
 
 
 def _cohorts(growth: Array, biology: SizeBiology) -> Array:
@@ -76,46 +57,43 @@ class HistoryModel:
     """`places` are those of the ground that it covers, and `patches.of_place` is for them.
     `ahead` has the dynamics of one more year, with the last year's gear and the lasting closures.
     region: [patch]. `overruled` [area, year] marks landings from an area that was wholly closed,
-    which are taken from all of it. members, size_groups: as in `Groups`.
+    which are taken from all of it.
     `quick` is `dynamics` in the precision `real`, in which the fit's own runs are made."""
 
     def __init__(self, history: History, knots: int, real: type[np.floating] = np.float32) -> None:
-        ground, biology, catches = history.ground, history.biology, history.catches
+        ground, biology = history.ground, history.biology
         self.history, self.places = history, np.flatnonzero(history.area_of_place >= 0)
         self.knots, self.real = knots, real
         places, years = self.places, len(history.years)
         open_ahead = ground.is_open[-1] if ground.open_ahead is None else ground.open_ahead
         calendars = np.packbits(np.vstack([*ground.is_open, open_ahead])[:, places], axis=0)
+        footprints = [own for index in history.indices for own in index.places[:, places]]
         self.patches = lay_patches(
             centres=ground.centres[places],
             area=ground.area[places],
             depth=None if ground.depth is None else ground.depth[places],
-            labels=np.column_stack([ground.band[places], ground.region[places], calendars.T]),
+            labels=np.column_stack(
+                [ground.band[places], ground.region[places], calendars.T, *footprints]
+            ),
             count=knots,
         )
-        first = places[self.patches.first_place]
+        first = self.first_places = places[self.patches.first_place]
         self.region, band = ground.region[first], ground.band[first]
         members = history.area_of_place[first] == np.arange(len(history.landings_kg))[:, None]
         self.landings = Landings(history.landings_kg, members * 1.0)
 
         cohorts = np.array([_cohorts(growth, biology) for growth in ground.growth])[band]
-        usual = history.caught.mean(axis=0) * (self.patches.area @ cohorts.sum(axis=1))
-        groups = grouped(catches, biology.weight, usual)
-        self.members, self.size_groups = groups.members, groups.size_groups
-        in_groups = groups.members + STRAY_SHARE * groups.members.max(axis=0)
-        self._seen = (history.caught[:, None] * in_groups).astype(real)
-        self.tows = Tows(
-            patch=self.patches.of_place[np.searchsorted(places, catches.place)],
-            year=catches.year,
-            area=catches.area,
-            counts=groups.counts,
-            is_counted=groups.is_counted,
-            worth=groups.worth,
+        patch_of_place = np.full(len(ground.area), -1)
+        patch_of_place[places] = self.patches.of_place
+        self.surveys = Surveys(
+            history, patch_of_place, self.patches.area @ cohorts.sum(axis=1), real
         )
+        tows = self.tows = self.surveys.tows
 
-        # The recruits that would give the survey's mean catch if unfished are only a first guess.
-        caught_kg = self.tows.total(self.tows.counts).sum() / self.tows.area.sum()
-        self._recruits = caught_kg * self.patches.area.sum() / (usual @ biology.weight)
+        # The recruits that would give the surveys' mean catch if unfished are only a first guess.
+        caught_kg = np.bincount(tows.survey, tows.total(tows.counts))
+        by_survey = caught_kg / np.bincount(tows.survey, tows.area) / self.surveys.usual_kg
+        self._recruits = self.patches.area.sum() * np.exp(np.log(by_survey).mean())
         unfished = self._recruits * np.average(cohorts.sum(axis=1), 0, self.patches.area)
         self.dynamics = Dynamics(
             band=band,
@@ -132,17 +110,27 @@ class HistoryModel:
             typical_kg=1.0,
             growth_table=history.growth_table,
             crowding=history.crowding,
+            relative_weight=_unless_ones(
+                None if ground.weight is None else ground.weight / biology.weight
+            ),
+            weight_factor=_unless_ones(ground.weight_factor),
+            surveys=len(history.surveys),
+            occasions=len(tows.occasions.year),
         )
         typical_kg = float(unfished @ self.dynamics.exploitable_kg(years - 1))
         self.dynamics = replace(self.dynamics, typical_kg=typical_kg)
         self.quick = self.dynamics.in_precision(real)
+        usual = _unless_ones(ground.usual_weight_factor)
         self.ahead = replace(
             self.dynamics,
             is_open=open_ahead[None, :, first],
             landed=ground.landed[-1:],
             killed=ground.killed[-1:],
+            weight_factor=np.atleast_2d(usual) if len(usual) else usual,
         )
-        self.parameter_count = self.dynamics.parameter_count(len(groups.worth))
+        self.sum_model = SumModel(history, self.dynamics, self.landings, first)
+        self.sums = self.sum_model.sums
+        self.parameter_count = self.dynamics.parameter_count(self.surveys.width)
         self.terms = self._terms()
 
     def _open_patches(self, is_open: Array) -> Array:
@@ -158,7 +146,13 @@ class HistoryModel:
 
     def _terms(self) -> list[Term]:
         loading = Parameters(*(own.T for own in self.dynamics.split(np.eye(self.parameter_count))))
-        return [*self._stock_terms(loading), *self._levels(loading), *self._survey_terms(loading)]
+        everywhere = np.ones((len(self.patches), 1))
+        return [
+            *self._stock_terms(loading),
+            *self._levels(loading),
+            *self.surveys.efficiency_terms(loading, everywhere),
+            *self.surveys.error_terms(loading, everywhere),
+        ]
 
     def _stock_terms(self, loading: Parameters) -> list[Term]:
         patches, years, priors = self.patches, self.history.years, self.history.priors
@@ -193,51 +187,31 @@ class HistoryModel:
     def _rough_biomass(self) -> Array:
         """[patch], from its own tows and one more that has the mean catch."""
         tows, count = self.tows, len(self.patches)
-        caught = tows.total(tows.counts)
+        caught = tows.total(tows.counts) / self.surveys.usual_kg[tows.survey]
         catch = np.bincount(tows.patch, caught, count) + caught.mean()
         swept = np.bincount(tows.patch, tows.area, count) + tows.area.mean()
         return np.asarray(self.patches.area * catch / swept)
 
-    def _levels(self, loading: Parameters) -> list[Term]:
+    def _levels(self, loading: Parameters) -> Iterator[Term]:
         priors, everywhere = self.history.priors, np.ones((len(self.patches), 1))
         # Without sizes, more recruits and more deaths give the same tows. What little seems to
         # tell them apart comes from the form of the fields, and misleads.
-        has_sizes = len(self.members) > 1
-        levels = {
-            "mortality level": (
-                priors.mortality_log_sd and max(priors.mortality_log_sd, CHANCE_LOG_SD),
+        level = Level(is_learnt=self.surveys.has_sizes)
+        if priors.mortality_log_sd:
+            yield Term(
+                "mortality level",
+                ONE,
                 loading.mortality.sum(axis=0)[None],
-                Level(is_learnt=has_sizes, misfit_sd=MORTALITY_MISFIT_LOG_SD),
-            ),
-            "growth": (priors.growth_log_sd, loading.growth, Level(is_learnt=has_sizes)),
-            "efficiency": (priors.efficiency_log_sd, loading.efficiency, Level()),
-        }
-        return [
-            Term(name, ONE, into, fixed_sd(log_sd), everywhere, level=level)
-            for name, (log_sd, into, level) in levels.items()
-            if log_sd
-        ]
-
-    def _survey_terms(self, loading: Parameters) -> list[Term]:
-        """A survey errs by year, and its selectivity is never quite as given. Without these
-        terms, mortality would take the blame."""
-        tows, everywhere = self.tows, np.ones((len(self.patches), 1))
-        yearly = Term(
-            "survey years",
-            self.history.years,
-            loading.survey_years,
-            {"log_sd": YEAR_ERRORS},
-            everywhere,
-            averages_one=True,
-            centred_by=np.bincount(tows.year, minlength=len(self.history.years))[None],
-        )
-        if len(groups := np.arange(len(self.members))) == 1:
-            return [yearly]
-        # The errors by size average zero by weight, so they leave the efficiency alone.
-        caught_kg = (tows.counts * tows.is_counted).sum(axis=0) * tows.worth
-        contrasts = np.eye(len(groups)) - (caught_kg / caught_kg.sum())[:, None]
-        into = contrasts @ loading.size_errors
-        return [yearly, Term("survey sizes", groups, into, {"log_sd": SIZE_ERRORS}, everywhere)]
+                fixed_sd(max(priors.mortality_log_sd, CHANCE_LOG_SD)),
+                everywhere,
+                level=level._replace(misfit_sd=MORTALITY_MISFIT_LOG_SD),
+            )
+        if priors.growth_log_sd:
+            prior = fixed_sd(priors.growth_log_sd)
+            yield Term("growth", ONE, loading.growth, prior, everywhere, level=level)
+        for area, places in self.history.growth_areas.items():
+            prior, inside = fixed_sd(priors.area_growth_log_sd), places[self.first_places, None]
+            yield Term(growth_term(area), ONE, loading.growth, prior, inside * 1.0, level=level)
 
     @property
     def base(self) -> Array:
@@ -247,48 +221,48 @@ class HistoryModel:
         own.effort[:] = np.log(0.2)
         return parameters
 
-    def _seen_in(self, year: int, fished: Year) -> Array:
-        """ln catch per m² [patch, draw, group], at the survey's usual efficiency."""
-        caught = weighed(fished.numbers[self.history.survey_step], self._seen[year].T)
-        return np.asarray(np.log(caught + 1e-30))
-
     def _batches(self, draws: int) -> list[slice]:
         values = len(self.patches) * draws * len(self.dynamics.weight)
         count = math.ceil(len(self.patches) / math.ceil(values / VALUES_AT_ONCE))
         return [slice(first, first + count) for first in range(0, len(self.patches), count)]
 
-    def predict(self, parameters: Array) -> Predictions:
-        shape = *parameters.shape[:2], self.dynamics.years
-        log_density, landings = np.empty((*shape, len(self.members))), np.empty(shape)
+    def _nothing(self, patches: int, draws: int) -> Predictions:
+        return Predictions(
+            log_density=np.zeros((patches, draws, self.dynamics.occasions, self.surveys.width)),
+            sums=np.zeros((patches, draws, self.dynamics.years, self.sum_model.kinds)),
+        )
 
-        def run(own: slice) -> None:
-            for year, fished in enumerate(
-                self.quick.on(own).run(parameters[own].astype(self.real))
-            ):
-                log_density[own, :, year] = self._seen_in(year, fished)
-                landings[own, :, year] = fished.landings
+    def predict(self, parameters: Array) -> Predictions:
+        log_density, sums = self._nothing(*parameters.shape[:2])
+
+        def run(batch: slice) -> None:
+            dynamics = self.quick.on(batch)
+            for year, fished in enumerate(dynamics.run(parameters[batch].astype(self.real))):
+                sums[batch, :, year] = self.sum_model.per_m2(dynamics, year, fished)
+                for n in self.surveys.in_year(year):
+                    log_density[batch, :, n] = self.surveys.log_catch(dynamics, n, fished)
 
         each(run, self._batches(parameters.shape[1]))
-        logs = self.dynamics.split(parameters)
-        log_density += (logs.survey_years + logs.efficiency)[..., None]
-        log_density += logs.size_errors[:, :, None]
-        return Predictions(log_density, landings * self.patches.area[:, None, None])
+        log_density += self.surveys.errors(self.dynamics.split(parameters))
+        return Predictions(log_density, sums)
 
     def derivatives(self, parameters: Array) -> Predictions:
         """By differences. Patches stand alone, so one nudge of a parameter serves them all, and
         its run need only begin in its own year."""
         years, count = self.dynamics.years, self.parameter_count
-        shape = len(self.patches), count, years
-        log_density, landings = np.zeros((*shape, len(self.members))), np.zeros(shape)
+        log_density, sums = found = self._nothing(len(self.patches), count)
         index = self.dynamics.split(np.arange(count))
         by_year = np.column_stack([index.recruits, index.mortality, index.effort])
         order = np.concatenate([index.start, by_year.ravel()])
         nudges = NUDGE * np.vstack([np.zeros(count), np.eye(count)[order]])
-        growth = self.quick.growth_at(parameters[0, :, index.growth[0]])
 
-        def run(own: slice) -> None:
-            dynamics = self.quick.on(own)
-            nudged = dynamics.split((parameters[own] + nudges).astype(self.real))
+        def slopes(values: Array) -> Array:
+            return np.asarray((values[:, 1:] - values[:, :1]) / NUDGE)
+
+        def run(batch: slice) -> None:
+            dynamics = self.quick.on(batch)
+            growth = dynamics.growth_at(parameters[batch, :, index.growth[0]])
+            nudged = dynamics.split((parameters[batch] + nudges).astype(self.real))
             numbers = dynamics.first_numbers(nudged.start[:, : 1 + len(index.start)])
             for year in range(years):
                 numbers = np.concatenate([numbers, *[numbers[:, :1]] * by_year.shape[1]], axis=1)
@@ -296,42 +270,44 @@ class HistoryModel:
                 f = dynamics.full_f(year, numbers, nudged.effort[now])
                 rates = dynamics.rates(growth, nudged.mortality[now])
                 fished = dynamics.year(year, numbers, rates, nudged.recruits[now], f)
-                numbers, seen = fished.numbers[-1], self._seen_in(year, fished)
-                begun = own, order[: numbers.shape[1] - 1], year
-                log_density[begun] = (seen[:, 1:] - seen[:, :1]) / NUDGE
-                landings[begun] = (fished.landings[:, 1:] - fished.landings[:, :1]) / NUDGE
+                numbers, begun = fished.numbers[-1], order[: numbers.shape[1] - 1]
+                sums[batch, begun, year] = slopes(self.sum_model.per_m2(dynamics, year, fished))
+                for n in self.surveys.in_year(year):
+                    log_density[batch, begun, n] = slopes(
+                        self.surveys.log_catch(dynamics, n, fished)
+                    )
 
         each(run, self._batches(len(order)))
-        landings *= self.patches.area[:, None, None]
-        if self.history.priors.growth_log_sd:
+        if len(self.dynamics.growth_table):
             faster = NUDGE * np.outer([0, 1], np.eye(count)[index.growth[0]])
-            for slopes, both in zip(
-                (log_density, landings), self.predict(parameters + faster), strict=True
-            ):
-                slopes[:, index.growth] = np.diff(both, axis=1) / NUDGE
-        log_density[:, index.survey_years, np.arange(years)] = 1
-        log_density[:, index.efficiency] = 1
-        log_density[:, index.size_errors, :, np.arange(len(self.members))] = 1
-        return Predictions(log_density, landings)
+            for into, both in zip(found, self.predict(parameters + faster), strict=True):
+                into[:, index.growth] = slopes(both)
+        log_density += self._error_slopes()
+        return found
+
+    def _error_slopes(self) -> Array:
+        """The surveys' errors are linear in their parameters: [parameter, occasion, group]."""
+        return self.surveys.errors(self.dynamics.split(np.eye(self.parameter_count)))
 
     def pulled_back(self, parameters: Array, slopes: Array) -> Array:
-        found, step = np.empty(parameters.shape), self.history.survey_step
+        found, surveys = np.empty(parameters.shape), self.surveys
 
-        def run(own: slice) -> None:
-            dynamics, logs = self.quick.on(own), parameters[own].astype(self.real)
+        def run(batch: slice) -> None:
+            dynamics, logs = self.quick.on(batch), parameters[batch].astype(self.real)
             backwards = Backwards(dynamics, logs)
             for year, fished in reversed(list(enumerate(dynamics.run(logs)))):
-                in_caught = slopes[own, :, year] * np.exp(-self._seen_in(year, fished))
-                in_numbers = weighed(in_caught.astype(self.real), self._seen[year])
-                backwards.through(year, fished, survey_step=step, in_surveyed=in_numbers)
-            found[own] = backwards.slopes
+                surveyed = [
+                    (
+                        surveys.step_of(n),
+                        surveys.pulled_back(dynamics, n, fished, slopes[batch, :, n]),
+                    )
+                    for n in surveys.in_year(year)
+                ]
+                backwards.through(year, fished, surveyed)
+            found[batch] = backwards.slopes
 
         each(run, self._batches(parameters.shape[1]))
-        survey = self.dynamics.split(found)
-        survey.survey_years[:] = slopes.sum(axis=3)
-        survey.efficiency[:] = survey.survey_years.sum(axis=2, keepdims=True)
-        survey.size_errors[:] = slopes.sum(axis=2)
-        return found
+        return np.asarray(found + np.tensordot(slopes, self._error_slopes(), ((2, 3), (1, 2))))
 
     def shortfall(self, landed_kg: Array) -> Array:
         """The share of the landings [area, year] that was not taken, for kg [patch, year]."""

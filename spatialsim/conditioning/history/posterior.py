@@ -53,7 +53,7 @@ class Stock(NamedTuple):
 class Outcome(NamedTuple):
     """As means over the draws. recruits: [patch, year] per m², aged one on 1 January.
     biomass: [patch, year], kg per m² then. landed: [patch, year], kg.
-    surveyed: [patch, year, size], what the survey catches per m².
+    surveyed: [patch, occasion, size], what a survey's gear catches per m².
     next_numbers: [patch, size] per m², on the 1 January after the history."""
 
     stock: Stock
@@ -71,15 +71,17 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
     areas = np.vstack([regions, regions.sum(axis=0)]) * dynamics.area
     recruits = np.exp(own.start[..., 0]) * dynamics.cohorts[:, :1].sum(axis=2)
     dying = biology.weight * dynamics.natural_mortality
-    rows, recruit_maps, biomass_maps, landed, surveyed = [], [], [], [], []
+    rows, recruit_maps, biomass_maps, landed = [], [], [], []
+    surveyed = np.empty((len(parameters), dynamics.occasions, len(output)))
     for year, fished in enumerate(dynamics.run(parameters)):
-        january = fished.numbers[0]
+        january = dynamics.by_weight(fished.numbers[0], year, step=0)
         by_patch = Stock(
             biomass=january @ biology.weight,
             exploitable=january @ dynamics.exploitable_kg(year),
             mature=january @ output,
             recruits=recruits,
-            spawners=fished.numbers[spawning_step] @ output,
+            spawners=dynamics.by_weight(fished.numbers[spawning_step], year, spawning_step)
+            @ output,
             landed=fished.landings,
             f=fished.f,
             mortality=january @ dying * np.exp(own.mortality[..., year]),
@@ -90,29 +92,33 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
         biomass_maps.append(by_patch.biomass.mean(axis=1))
         recruit_maps.append(recruits.mean(axis=1))
         landed.append(fished.landings.mean(axis=1) * dynamics.area)
-        in_path = fished.numbers[model.history.survey_step] * model.history.caught[year]
-        surveyed.append((in_path * np.exp(own.efficiency)).mean(axis=1))
+        for occasion in model.surveys.in_year(year):
+            n = model.surveys.occasions.survey[occasion]
+            survey, efficiency = model.history.surveys[n], np.exp(own.efficiency[..., n, None])
+            in_path = (fished.numbers[survey.step] * efficiency).mean(axis=1)
+            surveyed[:, occasion] = in_path * survey.caught[year]
         recruits = _surviving_recruits(dynamics, own, year, fished)
     return Outcome(
         stock=Stock(*np.transpose(rows, (1, 3, 0, 2))),
         recruits=np.transpose(recruit_maps),
         biomass=np.transpose(biomass_maps),
         landed=np.transpose(landed),
-        surveyed=np.stack(surveyed, axis=1),
+        surveyed=surveyed,
         next_numbers=fished.numbers[-1].mean(axis=1),
     )
 
 
 def _surviving_recruits(dynamics: Dynamics, logs: Parameters, year: int, fished: Year) -> Array:
     """Those of a year's recruits that live to the next 1 January, per m²: [patch, draw]."""
-    rates = dynamics.rates(dynamics.growth_at(logs.growth[0, :, 0]), logs.mortality[..., year])
+    rates = dynamics.rates(dynamics.growth_at(logs.growth[..., 0]), logs.mortality[..., year])
     young, settling = 0 * fished.numbers[0], np.exp(logs.recruits[..., year])
     for step, taken in enumerate(fished.harvests):
-        escape = 1.0 if taken is None else taken.escape
+        escape, pace = 1.0 if taken is None else taken.escape, None
         if crowding := rates.crowding:  # they are crowded by the whole stock
             density = crowding.density(fished.numbers[step])
             escape = escape * crowding.survival(density, len(fished.harvests))
-        young = take_step(rates._replace(crowding=None), step, young, escape, settling)
+            pace = crowding.pace(density)
+        young = take_step(rates._replace(crowding=None), step, young, escape, settling, pace)
     return np.asarray(young.sum(axis=2))
 
 

@@ -10,12 +10,15 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.history.model import HistoryModel, Priors
+from spatialsim.conditioning.history.data import Priors
+from spatialsim.conditioning.history.fits import index_table
+from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.stages import effort_for
 from spatialsim.conditioning.history.summary import NINETY, FittedStock, interval
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import each
+from spatialsim.conditioning.spacetime.tows import Tows
 
 MOST_PEELS, FORECAST_SURVEYS, NEIGHBOURS = 3, 3, 5
 PAIRS = 12  # of opposite draws from each
@@ -27,7 +30,7 @@ FREE_EFFICIENCY_LOG_SD = 1.0
 
 class Refits(NamedTuple):
     """All are on the knots of `base`. peels: by the last year of their tows, from 0. priors: by the
-    multiple of that prior's median. free_efficiency: with the survey's left to the data."""
+    multiple of that prior's median. free_efficiency: with the surveys' left to the data."""
 
     base: FittedStock
     peels: dict[int, FittedStock]
@@ -44,7 +47,7 @@ class Refits(NamedTuple):
             return FittedStock.of(found, spawning_step, seed, PAIRS)
 
         def peeled(last: int) -> FittedStock:
-            return refit(replace(fit, tows=fit.tows.only(fit.tows.year <= last)), HELD)
+            return refit(fit.until(last), HELD)
 
         def under(other: Priors, effort: Effort) -> FittedStock:
             changed = HistoryModel(replace(model.history, priors=other), model.knots)
@@ -91,19 +94,21 @@ class Refits(NamedTuple):
         if len(surveyed) < 2 * FORECAST_SURVEYS:
             return pd.DataFrame()
         last = int(surveyed[-FORECAST_SURVEYS - 1])
-        peel, is_last = self.peels[last], tows.year == last
-        density = (tows.total(tows.counts) / tows.area)[is_last]
-        neighbours = list(range(1, min(NEIGHBOURS, len(density)) + 1))
-        standing = density[KDTree(places[is_last]).query(places, neighbours)[1]].mean(axis=1)
-        table = peel.index_table(tows, rival_kg=standing * tows.area)
+        peel, standing = self.peels[last], last_survey_stands(tows, places, last)
+        table = index_table(peel, tows, rival_kg=standing)
+        year_log_sds = {
+            own.name: peel.year_log_sd(n) for n, own in enumerate(peel.model.history.surveys)
+        }
         spread = np.hypot(
-            np.hypot(table.pop("fitted_log_sd"), table["observed_cv"]), peel.year_log_sd
+            np.hypot(table.pop("fitted_log_sd"), table["observed_cv"]),
+            table["survey"].map(year_log_sds),
         )
         table = table.rename(columns={"fitted_t_km2": "forecast_t_km2"}).assign(
             forecast_lower_t_km2=table["fitted_t_km2"] * np.exp(-NINETY * spread),
             forecast_upper_t_km2=table["fitted_t_km2"] * np.exp(NINETY * spread),
         )
-        return table.tail(FORECAST_SURVEYS).reset_index(drop=True)
+        is_later = table["year"] > peel.model.history.years[last]
+        return table[is_later & table["last_survey_t_km2"].notna()].reset_index(drop=True)
 
     def removals_factor(self) -> Array | None:
         """The multiple of the landings that the tows point to: its lower end, median and upper
@@ -111,7 +116,22 @@ class Refits(NamedTuple):
         free = self.free_efficiency
         if free is None:
             return None
-        return interval(np.exp(free.model.dynamics.split(free.parameters).efficiency[0]))[:, 0]
+        best_known = free.model.tows.efficiency_log_sd.argmin()
+        efficiency = free.model.dynamics.split(free.parameters).efficiency
+        return interval(np.exp(efficiency[0, :, best_known]))
+
+
+def last_survey_stands(tows: Tows, places: Array, last: int) -> Array:
+    """kg [tow], from the nearest few of its own survey's last tows up to that year; or NaN if that
+    survey had made none. places: [tow, xy], m."""
+    density, found = tows.total(tows.counts) / tows.area, np.full(len(tows), np.nan)
+    for survey in np.unique(tows.survey[tows.year <= last]):
+        is_its = tows.survey == survey
+        is_last = is_its & (tows.year == tows.year[is_its & (tows.year <= last)].max())
+        neighbours = list(range(1, min(NEIGHBOURS, is_last.sum()) + 1))
+        nearest = KDTree(places[is_last]).query(places[is_its], neighbours)[1]
+        found[is_its] = density[is_last][nearest].mean(axis=1)
+    return np.asarray(found * tows.area)
 
 
 def _lasts(fit: Fit) -> list[int]:

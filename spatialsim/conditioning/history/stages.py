@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialsim.conditioning.history.model import History, HistoryModel
+from spatialsim.conditioning.history.data import History
+from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, Progress, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit

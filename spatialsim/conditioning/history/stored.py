@@ -16,7 +16,7 @@ from spatialsim.data.store import folders
 from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.errors import InputError
 
-FORMAT_VERSION = 2  # of posteriors alone
+FORMAT_VERSION = 3  # of posteriors alone
 SUMMARY = "condition.json"  # beside the posterior
 FIELDS = "recruitment", "mortality"
 KINDS: tuple[Kind, ...] = "log_sd", "range", "persistence"
@@ -59,6 +59,14 @@ class SurveyNoise(NamedTuple):
     year_log_sd: float
 
 
+class StoredSurvey(NamedTuple):
+    """gear: the scenario's name for it."""
+
+    gear: str
+    stations: RealStations
+    noise: SurveyNoise | None
+
+
 class Verdict(NamedTuple):
     """Whether the fit converged, if that is known; what it did with the data; and where it and
     what it was told disagree."""
@@ -73,7 +81,7 @@ class StoredHistory:
     """edges: of the sizes, in mm. centres [place, xy], region and patch [place]: the fit's ground.
     landings_t: [region, year]. totals, members: the landings as they were fitted.
 
-    centre: [patch, parameter], and then the logs of the habitat and of the efficiency's factor.
+    centre: [patch, parameter], and then the logs of the habitat and of each efficiency's factor.
     deviations, scores and bends: as in `Sample`, with those values for its unknowns.
     field_mean and field_covariance: of the log or atanh of each of KINDS for each of FIELDS, which
     is at most field_most. mortality_log_sd: the width of the prior on that level.
@@ -83,12 +91,11 @@ class StoredHistory:
     years: Array
     edges: Array
     regions: Array
-    gear: str
     centres: Array
     region: Array
     patch: Array
     dynamics: Dynamics
-    stations: RealStations
+    surveys: list[StoredSurvey]
     landings_t: Array
     totals: Array
     members: Array
@@ -100,21 +107,26 @@ class StoredHistory:
     field_covariance: Array
     field_most: Array
     mortality_log_sd: float
-    noise: SurveyNoise | None
     given: dict[str, Array]
     verdict: Verdict
 
+    @property
+    def gears(self) -> list[str]:
+        return [survey.gear for survey in self.surveys]
+
     def write(self, path: Path) -> None:
         arrays = {item.name: getattr(self, item.name) for item in fields(self)}
-        crowding, noise = self.dynamics.crowding, self.noise
+        crowding = self.dynamics.crowding
+        arrays["surveys"] = self.gears
         tables = {
             "dynamics": {own.name: getattr(self.dynamics, own.name) for own in fields(Dynamics)},
             "crowding": crowding._asdict() if crowding else {},
-            "stations": self.stations._asdict(),
-            "noise": noise._asdict() if noise else {},
             "given": self.given,
             "verdict": self.verdict._asdict(),
         }
+        for number, (_, stations, noise) in enumerate(self.surveys):
+            tables[_of_survey("stations", number)] = stations._asdict()
+            tables[_of_survey("noise", number)] = noise._asdict() if noise else {}
         del tables["dynamics"]["crowding"]
         for table, content in tables.items():
             arrays.pop(table, None)
@@ -131,6 +143,8 @@ class StoredHistory:
             arrays = {name: own if own.ndim else own.item() for name, own in arrays.items()}
             if (version := arrays.pop("format_version")) > FORMAT_VERSION:
                 raise InputError(f"{path}: has format_version {version}; upgrade spatialsim")
+            if version < 3:  # these had one survey
+                arrays["surveys"] = [arrays.pop("gear")]
             return cls._of(_from_format_1(arrays, path) if version == 1 else arrays)
         except InputError:
             raise
@@ -146,13 +160,18 @@ class StoredHistory:
             keys = [key for key in arrays if key.startswith(f"{name}.")]
             return {key.partition(".")[2]: arrays[key] for key in keys}
 
-        crowding, noise, verdict = table("crowding"), table("noise"), table("verdict")
+        def survey(number: int, gear: str) -> StoredSurvey:
+            stations, noise = (table(_of_survey(name, number)) for name in ("stations", "noise"))
+            return StoredSurvey(
+                str(gear), RealStations(**stations), SurveyNoise(**noise) if noise else None
+            )
+
+        crowding, verdict = table("crowding"), table("verdict")
         return cls(
             dynamics=Dynamics(
                 **table("dynamics"), crowding=CrowdingRate(**crowding) if crowding else None
             ),
-            stations=RealStations(**table("stations")),
-            noise=SurveyNoise(**noise) if noise else None,
+            surveys=[survey(*pair) for pair in enumerate(arrays.pop("surveys"))],
             given=table("given"),
             verdict=Verdict(
                 converged=verdict["converged"],
@@ -161,6 +180,10 @@ class StoredHistory:
             ),
             **{name: values for name, values in arrays.items() if "." not in name},
         )
+
+
+def _of_survey(table: str, number: int) -> str:
+    return f"{table} {number + 1}" if number else table
 
 
 def _from_format_1(arrays: dict[str, Any], path: Path) -> dict[str, Any]:

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.model import HistoryModel
+from spatialsim.conditioning.history.model import HistoryModel, growth_term
 from spatialsim.conditioning.history.posterior import Outcome, drawn_parameters, outcome
 from spatialsim.conditioning.history.stored import (
     FIELDS,
     KINDS,
     RealStations,
     StoredHistory,
+    StoredSurvey,
     SurveyNoise,
     Verdict,
 )
 from spatialsim.conditioning.spacetime.prior import Key, natural
 from spatialsim.conditioning.spacetime.sampling import Sample
 from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.scenario.section import ALL
 
 FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 32, 120, 400_000  # small problems afford more draws
@@ -101,73 +101,25 @@ class FittedStock:
         flat = {name: values.ravel() for name, values in columns.items()}
         return pd.DataFrame(flat, self._index()).reset_index()
 
-    @property
-    def year_log_sd(self) -> float:
+    def year_log_sd(self, survey: int) -> float:
         """Of the error that a year's tows share."""
-        return float(np.exp(self.fit.hyper.values["survey years", "log_sd"]))
+        term = self.model.surveys.named("survey years", survey)
+        return float(np.exp(self.fit.hyper.values[term, "log_sd"]))
 
-    def index_table(self, tows: Tows, rival_kg: Array | None = None) -> pd.DataFrame:
-        """Each survey's catch for the area that it swept, and the fit's at the same tows, without
-        the error that they share. rival_kg: [tow], another guess at them."""
-        parameters = self.parameters.copy()
-        self.model.dynamics.split(parameters).survey_years[:] = 0
-        means = np.exp(tows.log_means(self.model.predict(parameters).log_density))
-        expected = (means * tows.is_counted[:, None]) @ tows.worth
-        surveyed, observed = np.unique(tows.year), tows.total(tows.counts)
-        in_year = (tows.year == surveyed[:, None]) * 1.0
-        count, swept, caught = in_year.sum(axis=1), in_year @ tows.area, in_year @ observed
-        departures = observed - (caught / swept) @ in_year * tows.area
-        variance = ratio(in_year @ departures**2 * count, count - 1, caught**2)
-        fitted = in_year @ expected / swept[:, None]
-        table = pd.DataFrame(
-            {
-                "year": self.model.history.years[surveyed],
-                "tows": count.astype(int),
-                "observed_t_km2": T_KM2 * caught / swept,
-                "observed_cv": ratio(np.sqrt(variance), caught, 1),
-                "fitted_t_km2": T_KM2 * fitted.mean(axis=1),
-                "fitted_log_sd": np.log(fitted).std(axis=1),
-            }
-        )
-        if rival_kg is not None:
-            table["last_survey_t_km2"] = T_KM2 * (in_year @ rival_kg) / swept
-        return table
+    def size_errors(self, survey: int) -> Array:
+        """The lasting multipliers of a survey's catch: [group]."""
+        surveys = self.model.surveys
+        logs = surveys.size_errors(self.model.dynamics.split(self.parameters[0]))[:, survey]
+        return np.asarray(np.exp(logs.mean(axis=0))[: len(surveys.groups[survey].worth)])
 
-    def expected_catch(self) -> Array:
-        """The numbers [station, size] that the scenario's gear should have caught."""
-        tows = self.fit.tows
-        return np.asarray(self.outcome.surveyed[tows.patch, tows.year] * tows.area[:, None])
-
-    def station_table(self, places: Array) -> pd.DataFrame:
-        """places: [station, xy], m."""
-        tows, history = self.fit.tows, self.model.history
-        errors = np.exp(self.model.dynamics.split(self.parameters).size_errors[0].mean(axis=0))
-        expected = tows.total(self.expected_catch() @ self.model.members.T * errors)
-        observed, small = tows.total(tows.counts), tows.worth.min()
-        return pd.DataFrame(
-            {
-                "year": history.years[tows.year],
-                "x_m": places[:, 0],
-                "y_m": places[:, 1],
-                "observed_kg": observed,
-                "expected_kg": expected,
-                "residual": 2 * (observed - expected) / (observed + expected + small),
-            }
+    def noise(self, survey: int) -> SurveyNoise:
+        size_groups, dispersion = self.model.surveys.groups[survey].size_groups, self.fit.dispersion
+        return SurveyNoise(
+            tow_shape=float(dispersion[survey, 0]),
+            group_shapes=dispersion[survey, 1 : 1 + len(size_groups)],
+            size_groups=size_groups,
+            year_log_sd=self.year_log_sd(survey),
         )
-
-    def size_table(self, stations: RealStations) -> pd.DataFrame:
-        """Numbers in each year's measured tows."""
-        history, is_measured = self.model.history, stations.counts.any(axis=1)
-        is_known = is_measured | ((stations.total == 0) & is_measured.any())
-        in_year = (stations.year == history.years[:, None]) & is_known
-        index = pd.MultiIndex.from_product(
-            [history.years, history.biology.lengths_mm], names=["year", "length_mm"]
-        )
-        columns = {"observed": stations.counts, "expected": self.expected_catch()}
-        table = pd.DataFrame(
-            {name: (in_year @ own).ravel() for name, own in columns.items()}, index
-        )
-        return table[table.groupby("year")["observed"].transform("sum") > 0].reset_index()
 
     def recruit_table(self) -> pd.DataFrame:
         patches, years = self.model.patches, self.model.history.years
@@ -198,11 +150,21 @@ class FittedStock:
             fields.setdefault(key[0], {})[name] = dict(
                 zip(("value", "lower", "upper"), values, strict=True)
             )
-        factor = np.exp(self.model.dynamics.split(self.parameters).efficiency[0, :, 0])
+        factors = np.exp(self.model.dynamics.split(self.parameters).efficiency[0]).T
+        surveys: dict[str, dict[str, Any]] = {}
+        for n, survey in enumerate(self.model.history.surveys):
+            noise, factor = self.noise(n), factors[n]
+            surveys[survey.name] = {
+                "stations": len(survey.catches.area),
+                "dispersion": {"tows": noise.tow_shape, "sizes": noise.group_shapes},
+                "efficiency_factor": {"value": factor.mean(), "cv": factor.std() / factor.mean()},
+            }
+        first = next(iter(surveys.values()))
         return {
             "fields": fields,
-            "dispersion": {"tows": self.fit.dispersion[0], "sizes": self.fit.dispersion[1:]},
-            "efficiency_factor": {"value": factor.mean(), "cv": factor.std() / factor.mean()},
+            "dispersion": first["dispersion"],
+            "efficiency_factor": first["efficiency_factor"],
+            "surveys": surveys,
             "levels": self.levels(),
         }
 
@@ -215,8 +177,12 @@ class FittedStock:
         terms = {
             "mortality": ("mortality level", priors.mortality_log_sd),
             "growth": ("growth", priors.growth_log_sd),
-            "efficiency": ("efficiency", priors.efficiency_log_sd),
         }
+        for area in self.model.history.growth_areas:
+            terms[growth_term(area)] = growth_term(area), priors.area_growth_log_sd
+        for n, survey in enumerate(self.model.history.surveys):
+            name = self.model.surveys.named("efficiency", n)
+            terms[name] = name, survey.efficiency_log_sd
         found = {}
         for name, (term, log_sd) in terms.items():
             lower, value, upper = interval(np.exp(values.get(term, np.zeros(1)).ravel()))
@@ -224,7 +190,7 @@ class FittedStock:
         return found
 
     def stored(
-        self, edges: Array, gear: str, stations: RealStations, given: dict[str, Array]
+        self, edges: Array, stations: list[RealStations], given: dict[str, Array]
     ) -> StoredHistory:
         sample, joint, model, hyper = self.sample, self.sample.joint, self.model, self.fit.hyper
         whitened = sample.centre + np.vstack([0 * sample.centre, sample.deviations, sample.bends])
@@ -240,12 +206,14 @@ class FittedStock:
             years=model.history.years,
             edges=edges,
             regions=np.array(ground.regions),
-            gear=gear,
             centres=ground.centres,
             region=ground.region,
             patch=model.patches.of_place,
             dynamics=model.dynamics,
-            stations=stations,
+            surveys=[
+                StoredSurvey(survey.name, stations[n], self.noise(n))
+                for n, survey in enumerate(model.history.surveys)
+            ],
             landings_t=self.landings_t,
             totals=model.landings.totals,
             members=model.landings.members,
@@ -257,12 +225,6 @@ class FittedStock:
             field_covariance=hyper.covariance[np.ix_(free, free)],
             field_most=np.array([self.most(key) for key in keys]),
             mortality_log_sd=model.history.priors.mortality_log_sd,
-            noise=SurveyNoise(
-                tow_shape=float(self.fit.dispersion[0]),
-                group_shapes=self.fit.dispersion[1:],
-                size_groups=model.size_groups,
-                year_log_sd=self.year_log_sd,
-            ),
             given=given,
             verdict=Verdict(self.fit.converged, notes=[], warnings=[]),
         )

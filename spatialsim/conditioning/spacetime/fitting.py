@@ -20,7 +20,7 @@ from spatialsim.conditioning.spacetime.newton import Approximation, Cloud, Point
 from spatialsim.conditioning.spacetime.state import Fit, Unsettled
 from spatialsim.conditioning.spacetime.tows import next_dispersion
 
-FIRST_LANDINGS_LOG_SDS = 0.5, 0.3, 0.2, 0.1  # a cold start tightens them, to get round the bend
+FIRST_SLACKS = 10, 6, 4, 2  # a cold start tightens the landings, to get round the bend
 FEWEST_LEARNING_ROUNDS = 4  # from a cold start
 SETTLED_ERRORS = 0.4  # the step of any hyperparameter or level, in its standard errors
 NEGLIGIBLE_ERRORS = 0.1  # a change in the stock, in its standard errors
@@ -46,9 +46,9 @@ class Effort(NamedTuple):
     noise: int = 1
 
 
-def _approach(fit: Fit, landings_log_sd: float) -> Fit:
+def _approach(fit: Fit, slack: float) -> Fit:
     """A Newton step alone, with the levels held."""
-    joint = fit.joint(landings_log_sd)
+    joint = fit.joint(slack)
     point = joint.at(joint.prior.whiten(fit.values), fit.cloud)
     around = Approximation(joint, point)
     gradient = around.gradient(point, joint.tow_slopes(point))
@@ -128,7 +128,7 @@ class _Round:
         return fit, self._around.descend(point, self._cloud, step, self._ridges)
 
     def take(self, learns: bool) -> tuple[Fit, Array]:
-        """Also gives the log of what towing the whole ground would catch: [draw, year]."""
+        """Also gives the log of what towing the whole ground would catch: [draw, occasion]."""
         fit, joint, tows = self._fit, self._joint, self._fit.tows
         point, unmet = self._step_in_fields()
         fit = replace(fit, unsettled=Unsettled(levels=0.0, nll=unmet / joint.prior.size))
@@ -145,8 +145,7 @@ class _Round:
         if has_levels:
             fit, point = self._step_in_levels(fit, point, tow_slopes)
 
-        expected = tows.total(np.exp(point.log_means - fit.calibration).mean(axis=1)).sum()
-        excess = float(np.log(expected / tows.total(tows.counts).sum()))
+        excess = tows.log_excess(np.exp(point.log_means - fit.calibration).mean(axis=1))
         change = np.clip(CALIBRATION_GAIN * excess, *LONGEST_CALIBRATION_STEP * np.array([-1, 1]))
         fit = replace(
             fit,
@@ -156,7 +155,8 @@ class _Round:
             solved=self._solved,
             unsettled=fit.unsettled._replace(stock=abs(excess)),
         )
-        totals = np.tensordot(fit.model.patches.area, np.exp(point.log_density) @ tows.worth, 1)
+        by_group = np.tensordot(fit.model.patches.area, np.exp(point.log_density), 1)
+        totals = (by_group * tows.worth[tows.occasions.survey]).sum(axis=2)
         return fit.with_hyper(hyper) if learns else fit, np.log(totals)
 
 
@@ -179,9 +179,9 @@ def fit_fields(
 
 
 def _rounds(fit: Fit, effort: Effort, is_cold: bool, progress: Progress) -> Iterator[Fit]:
-    for number, log_sd in enumerate(FIRST_LANDINGS_LOG_SDS[0 if is_cold else -1 :], start=1):
+    for number, slack in enumerate(FIRST_SLACKS[0 if is_cold else -1 :], start=1):
         progress(f"finding a start, step {number}")
-        fit = _approach(fit, log_sd)
+        fit = _approach(fit, slack)
         yield fit
     learns, last = effort.learning_rounds > 0, None
     for number in range(1, effort.most_rounds + 1):

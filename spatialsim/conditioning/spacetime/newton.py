@@ -9,7 +9,7 @@ from scipy import special
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.precision import Precision
 from spatialsim.conditioning.spacetime.prior import Prior
-from spatialsim.conditioning.spacetime.problem import PatchModel, Predictions
+from spatialsim.conditioning.spacetime.problem import PatchModel, Sums
 from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.conditioning.spacetime.tows import Misfit, TowLikelihood, Tows
 
@@ -43,8 +43,8 @@ class Point(NamedTuple):
     """A cloud about the centre `whitened`.
 
     parameters [patch, draw, parameter], log_density (as in `Predictions`), log_means [tow, draw,
-    group] and misfits are the draws'. typical: the parameters at which `landed` [area, year] is
-    taken; `landings_shift` is what the draws add to its log. nll: with the prior.
+    group] and misfits are the draws'. typical: the parameters at which `summed` [observation] is
+    taken; `shift` is what the draws add to its log. nll: with the prior.
     """
 
     whitened: Array
@@ -53,45 +53,43 @@ class Point(NamedTuple):
     log_means: Array
     misfits: list[Misfit]
     typical: Array
-    landed: Array
-    landings_shift: Array
+    summed: Array
+    shift: Array
     row_misfits: Array
     nll: float
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The density of the tows, the landings and the unknowns, at given hyperparameters."""
+    """The density of the tows, the sums and the unknowns, at given hyperparameters. `whitening` is
+    that of the sums."""
 
     model: PatchModel
     tows: Tows
     prior: Prior
     likelihood: TowLikelihood
-    landings_log_sd: float
+    sums: Sums
+    whitening: Array
     calibration: float
 
     def parameters(self, whitened: Array) -> Array:
         return np.asarray(self.model.base + self.prior.mean + self.prior.parameters(whitened))
 
-    def landed(self, predictions: Predictions) -> Array:
-        """[area, draw, year]"""
-        landed = np.tensordot(self.model.landings.members, predictions.landings, 1)
-        return np.asarray(landed + 1e-300)
-
-    def at(self, whitened: Array, cloud: Cloud, landings_shift: Array | None = None) -> Point:
+    def at(self, whitened: Array, cloud: Cloud, shift: Array | None = None) -> Point:
         """Each draw is judged by the tows. Effort could be bent to take the landings in any, so
-        only their mean is judged by those."""
-        centre, given = self.parameters(whitened[None]), self.model.landings.totals
+        only their mean is judged by the sums."""
+        centre = self.parameters(whitened[None])
         parameters = centre + np.concatenate([cloud.typical, cloud.offsets], axis=1)
         predictions = self.model.predict(parameters)
-        log_density, landed = predictions.log_density[:, 1:], self.landed(predictions)
+        log_density = predictions.log_density[:, 1:]
+        summed = self.sums.by_patch(predictions.sums).sum(axis=0) + 1e-300
         log_means = self.tows.log_means(log_density) + self.calibration
         misfits = each(self.likelihood.misfit, log_means.swapaxes(0, 1))
-        if landings_shift is None:
-            landings_shift = np.log(landed[:, 1:] / landed[:, :1]).mean(axis=1)
-        errors = np.log(landed[:, 0] / np.where(given > 0, given, 1)) + landings_shift
+        if shift is None:
+            shift = np.log(summed[1:] / summed[0]).mean(axis=0)
+        errors = np.log(summed[0] / self.sums.given) + shift
         row_misfits = np.concatenate(
-            [self.prior.averages @ whitened / AVERAGE_SD, errors[given > 0] / self.landings_log_sd]
+            [self.prior.averages @ whitened / AVERAGE_SD, self.whitening @ errors]
         )
         of_tows = np.mean([own.nll for own in misfits])
         return Point(
@@ -101,8 +99,8 @@ class Joint:
             log_means=log_means,
             misfits=misfits,
             typical=parameters[:, :1],
-            landed=landed[:, 0],
-            landings_shift=landings_shift,
+            summed=summed[0],
+            shift=shift,
             row_misfits=row_misfits,
             nll=float(of_tows + (row_misfits @ row_misfits + whitened @ whitened) / 2),
         )
@@ -143,39 +141,34 @@ class Approximation:
     def __init__(self, joint: Joint, point: Point) -> None:
         self._joint, prior = joint, joint.prior
         derivatives = joint.model.derivatives(point.typical)
-        patches, parameters, years, groups = derivatives.log_density.shape
-        self._shape = patches, years, groups
+        patches, parameters, occasions, groups = derivatives.log_density.shape
+        self._shape = patches, occasions, groups
         self._jacobian = derivatives.log_density.reshape(patches, parameters, -1)
 
         self._misfit = Misfit.mean(point.misfits)
-        hessians = joint.tows.summed(self._misfit.hessians(), (patches, groups, years, groups))
+        hessians = joint.tows.summed(self._misfit.hessians(), (patches, groups, occasions, groups))
 
         def by_column(batch: slice) -> Array:
             slopes = prior.loading @ self._jacobian[batch]
-            by_year = slopes.reshape(len(slopes), -1, years, groups).transpose(0, 2, 3, 1)
+            by_year = slopes.reshape(len(slopes), -1, occasions, groups).transpose(0, 2, 3, 1)
             weighted = hessians[batch].swapaxes(1, 2) @ by_year
-            return np.asarray(slopes @ weighted.reshape(len(slopes), years * groups, -1))
+            return np.asarray(slopes @ weighted.reshape(len(slopes), occasions * groups, -1))
 
         batches = [slice(first, first + PATCHES) for first in range(0, patches, PATCHES)]
         by_patch = np.concatenate(each(by_column, batches))
 
-        given, members = joint.model.landings
-        of_landings = derivatives.landings.swapaxes(1, 2) @ prior.loading.T
-        rows = [prior.averages / AVERAGE_SD]
-        for inside, total, is_given in zip(members, point.landed, given > 0, strict=True):
-            if is_given.any():
-                in_logs = inside[:, None, None] * of_landings[:, is_given] / total[is_given, None]
-                rows.append(prior.gather(in_logs) / joint.landings_log_sd)
-        self._rows = np.concatenate(rows)
+        in_logs = joint.sums.by_patch(derivatives.sums) / point.summed @ joint.whitening.T
+        of_sums = prior.pulled_back(in_logs.swapaxes(1, 2))
+        self._rows = np.concatenate([prior.averages / AVERAGE_SD, of_sums])
         self.precision = Precision(prior, by_patch, self._rows)
 
     def perturbations(self, random: np.random.Generator, draws: int) -> tuple[Array, Array]:
         """Random slopes [draw, unknown] of the prior, and of the prior and the data together.
         Solving with the second gives posterior draws about the centre."""
-        prior, (patches, years, groups) = self._joint.prior, self._shape
+        prior, (patches, occasions, groups) = self._joint.prior, self._shape
         from_prior = prior.noise(random, draws)
         slopes = self._joint.tows.summed(
-            self._misfit.noise(random, draws), (patches, draws, years, groups)
+            self._misfit.noise(random, draws), (patches, draws, occasions, groups)
         )
         from_tows = prior.pulled_back(slopes.reshape(patches, draws, -1) @ self._jacobian.mT)
         from_rows = random.standard_normal((draws, len(self._rows))) @ self._rows
@@ -195,7 +188,7 @@ class Approximation:
 
         The landings are a narrow valley, so the path is bent to stay in it, with the levels held.
         """
-        joint, shift = self._joint, point.landings_shift
+        joint, shift = self._joint, point.shift
         longest = np.abs(joint.prior.parameters(step[None])).max()
         length, bend = min(1.0, LONGEST_STEP / max(longest, 1e-12)), None
         for _ in range(MOST_HALVINGS):

@@ -1,7 +1,7 @@
 """The Gauss-Newton precision of the whitened unknowns, and solves with it.
 
-Patches are linked only by the prior and the landings. So the precision is the identity, plus one
-small matrix for each patch, plus one row for each landing. It is never formed whole.
+Patches are linked only by the prior and by sums such as the landings. So the precision is the
+identity, plus one small matrix for each patch, plus one row for each sum. It is never formed whole.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ WELL_INFORMED = 10  # times the prior's precision; the corner has room for twice
 
 
 class Precision:
-    """by_patch: [patch, column, column]. rows: [landing, unknown], each over its error.
+    """by_patch: [patch, column, column]. rows: [sum, unknown], each over its error.
 
     The preconditioner is exact for the broad spatial modes, on which the data bear hardest, and
     diagonal for the rest. Solves are in single precision, since their time goes on reading memory.

@@ -18,6 +18,8 @@ NUGGET = 1e-3  # knots at different depths may nearly coincide
 MOST_PERSISTENCE = 0.9
 NUDGE = 1e-4  # for derivatives in a hyperparameter
 
+ONE = np.zeros(1)  # the labels of a term with one column
+
 Kind = Literal["log_sd", "range", "persistence"]
 Key = tuple[str, Kind]  # a term's name, and which of its hyperparameters
 Values = dict[str, Array]  # by term
@@ -224,8 +226,8 @@ class Prior:
             np.tensordot(b.patterns_as(by_patch.dtype), by_patch[..., b.columns], (0, 0))
             for b in self.blocks
         ]
-        draws = by_patch.shape[1]
-        return np.concatenate([part.swapaxes(0, 1).reshape(draws, -1) for part in parts], axis=1)
+        by_draw = [part.swapaxes(0, 1) for part in parts]
+        return np.hstack([part.reshape(len(part), np.prod(part.shape[1:])) for part in by_draw])
 
     def parameters(self, whitened: Array) -> Array:
         """[patch, draw, parameter], less the mean."""

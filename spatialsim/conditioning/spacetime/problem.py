@@ -2,17 +2,21 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.patches import Patches
 from spatialsim.conditioning.spacetime.prior import Term
 
+LANDINGS_LOG_SD = 0.05
+
 
 class Predictions(NamedTuple):
-    """log_density: [patch, draw, year, group], of what a tow catches per m².
-    landings: [patch, draw, year], in the units of `Landings.totals`."""
+    """log_density: [patch, draw, occasion, group], of what a tow catches per m².
+    sums: [patch, draw, year, kind], per m², of what is observed as `Sums`."""
 
     log_density: Array
-    landings: Array
+    sums: Array
 
 
 class Landings(NamedTuple):
@@ -20,6 +24,37 @@ class Landings(NamedTuple):
 
     totals: Array
     members: Array
+
+
+class Sums(NamedTuple):
+    """Observations that each add up one kind of prediction in one year. Kind 0 is the landings.
+
+    members: [observation, patch], the weights in the sum. year (from 0), kind and given:
+    [observation]. covariance: [observation, observation], of their logs.
+    """
+
+    members: Array
+    year: Array
+    kind: Array
+    given: Array
+    covariance: Array
+
+    @classmethod
+    def none(cls, patches: int) -> "Sums":
+        nothing = np.zeros(0, int)
+        return cls(np.zeros((0, patches)), nothing, nothing, nothing, np.zeros((0, 0)))
+
+    def only(self, kept: Array) -> "Sums":
+        members, year, kind, given = (values[kept] for values in self[:-1])
+        return Sums(members, year, kind, given, self.covariance[np.ix_(kept, kept)])
+
+    def by_patch(self, predicted: Array) -> Array:
+        """Each patch's part [patch, any, observation], of predictions [patch, any, year, kind]."""
+        return np.asarray(predicted[:, :, self.year, self.kind] * self.members.T[:, None])
+
+    def whitening(self) -> Array:
+        """What turns their errors into independent standard normals."""
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(self.covariance)))
 
 
 class PatchModel(Protocol):
@@ -32,7 +67,7 @@ class PatchModel(Protocol):
     def terms(self) -> list[Term]: ...
 
     @property
-    def landings(self) -> Landings: ...
+    def sums(self) -> Sums: ...
 
     @property
     def base(self) -> Array:

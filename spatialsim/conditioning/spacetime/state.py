@@ -11,10 +11,8 @@ from spatialsim.conditioning.spacetime.hyperparameters import Hyperparameters
 from spatialsim.conditioning.spacetime.newton import Cloud, Joint
 from spatialsim.conditioning.spacetime.pace import Pace
 from spatialsim.conditioning.spacetime.prior import Prior, Values
-from spatialsim.conditioning.spacetime.problem import PatchModel
+from spatialsim.conditioning.spacetime.problem import PatchModel, Sums
 from spatialsim.conditioning.spacetime.tows import TowLikelihood, Tows, first_dispersion
-
-LANDINGS_LOG_SD = 0.05
 
 
 class Unsettled(NamedTuple):
@@ -38,6 +36,7 @@ class Fit:
 
     model: PatchModel
     tows: Tows
+    sums: Sums
     values: Values
     hyper: Hyperparameters
     dispersion: Array
@@ -56,6 +55,7 @@ class Fit:
         return cls(
             model=model,
             tows=tows,
+            sums=model.sums,
             values={
                 t.name: np.zeros((patches if t.basis is None else t.basis.shape[1], len(t.labels)))
                 for t in model.terms
@@ -84,7 +84,7 @@ class Fit:
         if cold.hyper.free == self.hyper.free:
             hyper = hyper._replace(covariance=self.hyper.covariance)
         has_like_parameters = len(model.base) == len(self.model.base)
-        has_like_groups = len(cold.dispersion) == len(self.dispersion)
+        has_like_groups = cold.dispersion.shape == self.dispersion.shape
         carried = replace(
             cold,
             hyper=hyper,
@@ -109,12 +109,19 @@ class Fit:
             values[term.its_level] = values[term.its_level] + old.mean - new.mean
         return replace(self, hyper=hyper, values=values)
 
-    def joint(self, landings_log_sd: float = LANDINGS_LOG_SD) -> Joint:
+    def until(self, year: int) -> "Fit":
+        """With no data after that year (from 0) but the landings."""
+        sums = self.sums.only((self.sums.year <= year) | (self.sums.kind == 0))
+        return replace(self, tows=self.tows.only(self.tows.year <= year), sums=sums)
+
+    def joint(self, slack: float = 1.0) -> Joint:
+        """slack: a multiplier of the errors of the sums."""
         return Joint(
             model=self.model,
             tows=self.tows,
             prior=Prior(self.model.terms, self.hyper.values, self.model.patches),
             likelihood=TowLikelihood(self.tows, self.dispersion),
-            landings_log_sd=landings_log_sd,
+            sums=self.sums,
+            whitening=self.sums.whitening() / slack,
             calibration=self.calibration,
         )

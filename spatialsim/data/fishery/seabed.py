@@ -14,7 +14,8 @@ class GroundMap(Yearly):
     """The ground as small places, and how it is fished.
 
     centres: [place, xy], m. area (m²), depth (m), region (an index into `regions`) and band (an
-    index into `growth`): [place]. growth: [band, to size, from size], for one step.
+    index into `growth`): [place]. growth: [band, to size, from size], for one step. weight: [band,
+    size], in kg, which weight_factor [year, step] multiplies, or else usual_weight_factor [step].
     is_open: [year, step, place], to some fleet. landed, killed: [year, step, size], the hazards in
     each step of a year's even fishing at a full F of one; the second includes the first.
     power: effort goes to places in proportion to this power of their exploitable density.
@@ -35,6 +36,9 @@ class GroundMap(Yearly):
     power: float
     in_reach: Array | None = None
     open_ahead: Array | None = None
+    weight: Array | None = None
+    weight_factor: Array | None = field(default=None, metadata=YEARLY)
+    usual_weight_factor: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class SurveyStations(Yearly):
     aged one or more, in the units of the survey's index, and the total counts all animals.
     counts: [station, size], which are zero for a tow that was not measured.
     caught: [year, size], the share of the animals in its path that the gear takes.
+    footprint: [place], the ground that the survey covers; by default, all.
     """
 
     gear: str
@@ -56,6 +61,7 @@ class SurveyStations(Yearly):
     total: Array
     counts: Array
     caught: Array = field(metadata=YEARLY)
+    footprint: Array | None = None
 
     def only(self, kept: Array) -> Self:
         names = ("year", "place", "area", "catch", "total", "counts")

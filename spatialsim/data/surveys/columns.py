@@ -220,7 +220,7 @@ class SurveyReader:
         if one_area:
             self.notes.append(f"Every tow is taken to have swept {one_area:g} m².")
             return np.full(len(table), one_area)
-        one = "--tow-area M2 (in a scenario, start.tow_area_m2)"
+        one = "--tow-area M2 (in a scenario, tow_area_m2)"
         other = f"name its column with {flag('column', 'area', 'NAME')}, or give {one}"
         column = self.find(AREA)
         is_vague = column == "area" and "area" not in self.mapped and not self._keys.units.area
@@ -275,7 +275,7 @@ class SurveyReader:
                     raise self._stop(
                         f"column {table.header(column)} has {len(names)} species "
                         f"({', '.join(sorted(names.values())[:12])}); say which with "
-                        "--species NAME (in a scenario, start.species), or add them up with "
+                        "--species NAME (in a scenario, species), or add them up with "
                         f"--column species={NONE}"
                     )
                 table.take(column, f"the species ({''.join(names.values())})")

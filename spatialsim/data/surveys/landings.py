@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.data.surveys.indices import SURELY_A_CODE, named_areas
 from spatialsim.data.tables.missing import is_code_for_amount
-from spatialsim.data.tables.table import column_key, read_table
-from spatialsim.errors import InputError, suggest
+from spatialsim.data.tables.table import read_table
+from spatialsim.errors import InputError
 from spatialsim.scenario.section import ALL
 
 TONNES = ("catch_t", "landings_t", "catch_tonnes", "landings_tonnes", "tonnes", "catch_mt")
 HOW = "Landings need the columns year, region and catch_t, which is in tonnes"
-SURELY_A_CODE = 99_999  # 9,999 t may be a real catch
 
 
 class LandingsTable(NamedTuple):
@@ -42,14 +42,7 @@ def read_landings(path: Path, regions: Sequence[str], years: Array) -> LandingsT
             "left out."
         )
 
-    names = [ALL] * len(table)
-    if table.first_of("region"):
-        names = table.text(table.take("region", "the region"))
-    spellings = {column_key(name): name for name in (ALL, *regions)}
-    names = [name if name in regions else spellings.get(column_key(name), name) for name in names]
-    for row in np.flatnonzero(is_wanted & ~np.isin(names, (ALL, *regions))):
-        remedy = f'the scenario has no region "{names[row]}"; {suggest(names[row], regions)}'
-        table.fail(int(row), "region", remedy)
+    names = named_areas(table, regions, is_wanted)
     is_whole = np.array(names) == ALL
     areas = [ALL] if is_whole[is_wanted].all() else list(regions)
     if ALL not in areas and (is_whole & is_wanted).any():

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
-from spatialsim.data.surveys.columns import COUNT, LENGTH, WEIGHT, SurveyReader, Wide
+from spatialsim.data.surveys.catches import Catch, by_length, raised, read_catch
+from spatialsim.data.surveys.columns import LENGTH, SurveyReader
 from spatialsim.data.surveys.left_columns import OFTEN
 from spatialsim.data.tables.columns import NONE, flag
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
 from spatialsim.scenario.survey_table import SurveyTable
 
-MOST_CLASSES = 500
 FEWEST_MEASURED, LARGE_SHARE, JUMP = 20, 0.95, 6
 
 
@@ -55,93 +55,7 @@ class Stations:
         return replace(self, notes=(*self.notes, note))
 
 
-class _Catch(NamedTuple):
-    """By row. total is NaN if unknown. Either `counts` [row, size] are between `edges`, or each
-    row's total has one `length`, or there are no sizes. column: the total's, if it has just one."""
-
-    total: Array
-    counts: Array | None = None
-    edges: Array | None = None
-    length: Array | None = None
-    is_weight: bool = False
-    column: str | None = None
-
-
-def _wide_catch(reader: SurveyReader, wide: Wide, rows: Array) -> _Catch:
-    table = reader.table
-    counts, is_coded = (
-        np.array(part).T for part in zip(*map(reader.amounts, wide.columns), strict=True)
-    )
-    is_blank = np.isnan(counts) & ~is_coded
-    # In a table that writes its zeros, a row of blanks is no tow with nothing in it.
-    is_unknown = is_coded.any(axis=1) | (is_blank.all(axis=1) & (counts == 0).any())
-    if blanks := int(is_blank[rows & ~is_unknown].sum()):
-        reader.notes.append(f"{blanks:,} missing counts were taken as zero.")
-    counts = np.nan_to_num(counts)
-    total = np.where(is_unknown, np.nan, counts.sum(axis=1))
-    if column := reader.find(COUNT):
-        given = reader.amounts(column)[0]
-        if "count" in reader.mapped:
-            total = given
-            table.take(column, "the number caught, of which the sizes are a sample")
-        elif column != "n" and (np.abs(given - total) > 0.5 + 0.01 * total)[rows].any():
-            raise InputError(
-                f"{table.path}: column {table.header(column)} is not the sum of the sizes. If "
-                f"they are a sample of it, give {flag('column', 'count', table.header(column))}; "
-                f"if not, count={NONE}"
-            )
-    lengths = wide.lengths[wide.lengths > 0]
-    edges = np.append(lengths, lengths[-1] + np.diff(wide.lengths).min())
-    return _Catch(total, counts[:, wide.lengths > 0], edges)
-
-
-def _catch(reader: SurveyReader, rows: Array) -> _Catch:
-    table, mapped = reader.table, reader.mapped
-    length, count = reader.find(LENGTH), reader.find(COUNT)
-    by_weight = mapped.get("weight", NONE).casefold() != NONE
-    if not (by_weight or (length and count and "sizes" not in mapped)) and (wide := reader.wide()):
-        return _wide_catch(reader, wide, rows)
-    if not (count or by_weight or reader.find(WEIGHT)):
-        count = reader.find_catch(COUNT)
-    if count and not by_weight:
-        column, (total, is_coded) = table.take(count, "the number caught"), reader.amounts(count)
-        reader.note_a_guess(COUNT, count, total)
-        catch = _Catch(total, length=reader.lengths(length, rows) if length else None)
-    elif weight := reader.find_catch(WEIGHT):
-        column, (total, is_coded) = weight, reader.weights(weight)
-        catch = _Catch(total, is_weight=True)
-    else:
-        raise InputError(
-            f"{table.path}: has no column of what was caught. Give length_mm and count; or one for "
-            "each size, such as n_040; or count alone; or weight_kg. To name one, use "
-            f"{flag('column', 'count', 'NAME')}, or sizes= or weight="
-        )
-    has_value = ~np.isnan(total) | is_coded | ~rows
-    table.require(has_value, column, "has no value; write 0 for an empty tow, or -9999 if unknown")
-    return catch._replace(column=column)
-
-
-def _raised(catch: _Catch, factors: Array) -> _Catch:
-    counts = None if catch.counts is None else catch.counts * factors[:, None]
-    return catch._replace(total=catch.total * factors, counts=counts)
-
-
-def _by_length(length: Array, total: Array, station: Array) -> tuple[Array, Array]:
-    """Counts [station, size] and their edges. Classes with no row are filled in."""
-    lengths = np.unique(length[length > 0])
-    if len(lengths) < 2:
-        return np.zeros((station.max() + 1, 0)), np.zeros(0)
-    width = np.diff(lengths).min()
-    places = (lengths - lengths[0]) / width
-    if places[-1] < MOST_CLASSES and np.allclose(places, places.round()):
-        lengths = lengths[0] + width * np.arange(round(places[-1]) + 1)
-    counts, measured = np.zeros((station.max() + 1, len(lengths))), length > 0
-    size = np.searchsorted(lengths, length[measured] - width / 2)
-    np.add.at(counts, (station[measured], size), total[measured])
-    return counts, np.append(lengths, lengths[-1] + width)
-
-
-def _stations_of_rows(reader: SurveyReader, facts: Array, catch: _Catch, rows: Array) -> Array:
+def _stations_of_rows(reader: SurveyReader, facts: Array, catch: Catch, rows: Array) -> Array:
     """Each row's station, numbered in the table's order. `facts` [row, fact] end with the year."""
     table = reader.table
     spans_rows = catch.length is not None or not rows.all() or bool(reader.find(LENGTH))
@@ -204,8 +118,8 @@ def read_stations(
         reader.wanted_species(),
     )
     rows = np.ones(len(table), bool) if wanted is None else wanted
-    catch = _catch(reader, rows)
-    catch = _raised(catch, reader.raising_factors() * reader.tows_worth(catch.column, area))
+    catch = read_catch(reader, rows)
+    catch = raised(catch, reader.raising_factors() * reader.tows_worth(catch.column, area))
     station = _stations_of_rows(reader, np.c_[places, area, year], catch, rows)
     reader.left.refuse_units(reader.roles_with_units, is_stated=bool(keys.units.catch))
     reader.left.refuse_subsampling(catch.total * rows, station)
@@ -215,7 +129,7 @@ def read_stations(
     first, total = np.unique(station, return_index=True)[1], np.where(rows, catch.total, 0)
     counts, edges = np.zeros((len(first), 0)), np.zeros(0)
     if catch.length is not None:
-        counts, edges = _by_length(catch.length, np.nan_to_num(total), station)
+        counts, edges = by_length(catch.length, np.nan_to_num(total), station)
     elif catch.counts is not None and catch.edges is not None:
         counts, edges = np.zeros((len(first), catch.counts.shape[1])), catch.edges
         np.add.at(counts, station[rows], catch.counts[rows])

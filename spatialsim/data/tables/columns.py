@@ -35,11 +35,11 @@ def joined(*parts: tuple[str, ...]) -> tuple[str, ...]:
 
 def flag(kind: str, role: str, value: str) -> str:
     """How a survey's column or unit is given, to the command and in a scenario."""
-    return f"--{kind} {role}={value} (in a scenario, start.{kind}s.{role})"
+    return f"--{kind} {role}={value} (in a scenario, {kind}s.{role} beside the file's name)"
 
 
 def ignoring(name: str) -> str:
-    return f"--ignore {name} (in a scenario, start.ignore)"
+    return f"--ignore {name} (in a scenario, ignore beside the file's name)"
 
 
 @dataclass(frozen=True)

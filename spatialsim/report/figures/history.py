@@ -13,7 +13,7 @@ from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, colour, panels, short
 from spatialsim.report.figures.map_frame import rasterise
 
-ACROSS, MOST_REGIONS, PIXELS = 6, 4, 220
+ACROSS, MOST_REGIONS, MOST_AREAS, PIXELS = 6, 4, 12, 220
 
 
 def _regions(table: pd.DataFrame) -> list[str]:
@@ -53,6 +53,8 @@ def biomass(table: pd.DataFrame) -> Figure:
 def _yearly(table: pd.DataFrame, shape: float) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
     """A panel for each year, whose height is `shape` times its width. Margins are fixed, since
     laying out so many is slow."""
+    if "survey" in table and table["survey"].nunique() > 1:
+        table = table.assign(year=table["survey"].map(short) + " " + table["year"].astype(str))
     groups = table.groupby("year")
     across = min(ACROSS if shape < 1.3 else 2 * ACROSS, max(len(groups), 3))
     rows, width = -(-len(groups) // across), 10.5 / max(across, ACROSS)
@@ -131,14 +133,32 @@ def size_fits(table: pd.DataFrame) -> Figure:
     gear would catch there from the fitted stock (blue). Each panel has its own height."""
     figure, years = _yearly(table, 0.62)
     for axis, own in years:
-        axis.fill_between(
-            own["length_mm"], own["observed"], step="mid", color="#BBBBBB", linewidth=0
-        )
-        axis.plot(own["length_mm"], own["expected"], color=COLOURS[0])
-        axis.set_title(axis.get_title(), x=0.88, y=0.75, pad=0)
-        axis.set_ylim(bottom=0)
-        axis.locator_params("x", nbins=3)
-        axis.spines["left"].set_visible(False)
+        _sizes(axis, own)
+        axis.set_title(axis.get_title(), x=0.98, y=0.75, pad=0, ha="right")
+    return figure
+
+
+def _sizes(axis: Any, table: pd.DataFrame) -> None:
+    lengths = table["length_mm"]
+    axis.fill_between(lengths, table["observed"], step="mid", color="#BBBBBB", linewidth=0)
+    axis.plot(lengths, table["expected"], color=COLOURS[0])
+    axis.set(ylim=(0, None), yticks=[])
+    axis.locator_params("x", nbins=3)
+    axis.spines["left"].set_visible(False)
+
+
+def sizes_by_area(table: pd.DataFrame) -> Figure:
+    """Numbers by length (mm) in each area's measured tows (grey), and as fitted (blue), in the last
+    years. Each year shows its last-named survey. A fit that runs ahead of the observed sizes, year
+    after year, means that animals grow more slowly there. Each panel has its own height."""
+    years, areas = np.unique(table["year"])[-ACROSS:], table["area"].unique()[:MOST_AREAS]
+    figure, axes = panels(len(areas), len(years), 1.75, 1.1, sharex=True)
+    for row, area in zip(axes, areas, strict=True):
+        row[0].set_ylabel(short(area))
+        for axis, year in zip(row, years, strict=True):
+            own = table[(table["area"] == area) & (table["year"] == year)]
+            _sizes(axis, own[own["survey"].isin(own["survey"].tail(1))])
+            axis.set_title(str(year) if area == areas[0] else "")
     return figure
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from spatialsim.conditioning.history.summary import NINETY
-from spatialsim.report.figures.canvas import COLOURS, GREY, panels
+from spatialsim.report.figures.canvas import COLOURS, GREY, colour, panels, short
 
-INDEX = "Catch for the area swept (t per km²)"
-YEARS_BEFORE_A_FORECAST = 10
+INDEX = "Catch (t per km² swept)"
+YEARS_BEFORE_A_FORECAST, MOST_INDICES = 10, 8
 
 
 def _observed(axis: Any, index: pd.DataFrame) -> None:
@@ -21,36 +21,77 @@ def _observed(axis: Any, index: pd.DataFrame) -> None:
     )
 
 
-def _finish(figure: Figure, axis: Any, label: str) -> Figure:
-    axis.set(ylim=(0, None), ylabel=label)
-    axis.locator_params("x", integer=True)
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+def _finish(figure: Figure, axes: list[Any], label: str) -> Figure:
+    for axis in axes:
+        axis.set(ylim=(0, None), ylabel=label)
+        axis.locator_params("x", integer=True)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
+
+
+def _by_survey(table: pd.DataFrame) -> tuple[Figure, list[tuple[Any, str, pd.DataFrame]]]:
+    """A panel for each, which is named if there are several."""
+    surveys = list(table.groupby("survey", sort=False))
+    figure, axes = panels(len(surveys), 1, 9, 3 if len(surveys) == 1 else 2.5)
+    for axis, (name, _) in zip(axes[:, 0], surveys, strict=True):
+        axis.set_title(short(str(name)) if len(surveys) > 1 else "")
+    return figure, [
+        (axis, str(name), own) for axis, (name, own) in zip(axes[:, 0], surveys, strict=True)
+    ]
 
 
 def survey_index(index: pd.DataFrame) -> Figure:
     """What each survey caught, with the 90% interval of its sampling error, and what the fitted
     stock would give at the same tows. A run of years on one side of the line is a warning."""
-    figure, ((axis,),) = panels(1, 1, 9, 3)
-    fitted, spread = index["fitted_t_km2"], np.exp(NINETY * index["fitted_log_sd"])
-    axis.fill_between(index["year"], fitted / spread, fitted * spread, alpha=0.25, linewidth=0)
-    axis.plot(index["year"], fitted, color=COLOURS[0], label="Fitted, with its 90% interval")
-    _observed(axis, index)
-    return _finish(figure, axis, INDEX)
+    figure, surveys = _by_survey(index)
+    for axis, _, table in surveys:
+        fitted, spread = table["fitted_t_km2"], np.exp(NINETY * table["fitted_log_sd"])
+        axis.fill_between(table["year"], fitted / spread, fitted * spread, alpha=0.25, linewidth=0)
+        axis.plot(table["year"], fitted, color=COLOURS[0], label="Fitted, with its 90% interval")
+        _observed(axis, table)
+    return _finish(figure, figure.axes, INDEX)
 
 
-def forecast(index: pd.DataFrame, ahead: pd.DataFrame) -> Figure:
+def forecast(index: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
     """The last surveys, forecast by a fit that had their years' landings but not their tows. It
     keeps the whole fit's ranges and variances. Its rival lets the last survey stand: each later tow
     is given the mean catch of that survey's five nearest."""
-    figure, ((axis,),) = panels(1, 1, 9, 3)
-    ends = ahead["forecast_lower_t_km2"], ahead["forecast_upper_t_km2"]
-    axis.fill_between(ahead["year"], *ends, alpha=0.25, linewidth=0)
-    axis.plot(ahead["year"], ahead["forecast_t_km2"], "s-", label="Forecast, with its 90% interval")
-    rival = ahead["year"], ahead["last_survey_t_km2"]
-    axis.plot(*rival, "^--", color=COLOURS[1], label="The last survey stands")
-    _observed(axis, index.tail(YEARS_BEFORE_A_FORECAST + len(ahead)))
-    return _finish(figure, axis, INDEX)
+    figure, surveys = _by_survey(forecasts)
+    for axis, name, ahead in surveys:
+        ends = ahead["forecast_lower_t_km2"], ahead["forecast_upper_t_km2"]
+        axis.vlines(ahead["year"], *ends, alpha=0.25, linewidth=12)
+        label = "Forecast, with its 90% interval"
+        axis.plot(ahead["year"], ahead["forecast_t_km2"], "s-", label=label)
+        rival = ahead["year"], ahead["last_survey_t_km2"]
+        axis.plot(*rival, "^--", color=COLOURS[1], label="The last survey stands")
+        _observed(axis, index[index["survey"] == name].tail(YEARS_BEFORE_A_FORECAST + len(ahead)))
+    return _finish(figure, figure.axes, INDEX)
+
+
+def other_indices(table: pd.DataFrame) -> Figure:
+    """The indices that have no stations, with the 90% intervals of their stated errors, and what
+    the fitted stock gives at the scale that suits them best."""
+    series = list(table.groupby(["index", "region"], sort=False))[:MOST_INDICES]
+    figure, axes = panels(len(series), 1, 9, 2.2)
+    for axis, ((name, region), own) in zip(axes[:, 0], series, strict=True):
+        axis.plot(own["year"], own["fitted"], color=COLOURS[0], label="Fitted")
+        _observed(axis, own.rename(columns={"observed": "observed_t_km2", "cv": "observed_cv"}))
+        axis.set_title(f"{short(str(name))}, {short(str(region))}")
+    return _finish(figure, figure.axes, "Index")
+
+
+def landing_sizes(table: pd.DataFrame) -> Figure:
+    """The share of the landed animals in each group of sizes, as sampled (points) and as fitted
+    (lines)."""
+    regions = list(table.groupby("region", sort=False))[:MOST_INDICES]
+    figure, axes = panels(len(regions), 1, 9, 2.4)
+    for axis, (region, samples) in zip(axes[:, 0], regions, strict=True):
+        for n, (from_mm, own) in enumerate(samples.groupby("from_mm")):
+            label = f"From about {from_mm:.0f} mm" if n else "The smallest"
+            axis.plot(own["year"], own["expected"], color=colour(n), label=label)
+            axis.plot(own["year"], own["observed"], "o", ms=4, color=colour(n))
+        axis.set_title(short(str(region)))
+    return _finish(figure, figure.axes, "Share of the numbers")
 
 
 def future(past: pd.DataFrame, ahead: pd.DataFrame, unfished_ssb: pd.Series) -> Figure:
@@ -59,14 +100,14 @@ def future(past: pd.DataFrame, ahead: pd.DataFrame, unfished_ssb: pd.Series) -> 
     is not the stock that was fitted. On the right, the history's SSB beside the unfished SSB."""
     figure, ((left, right),) = panels(1, 2, 5, 3, width_ratios=[3, 2])
     parts = {"History": past, f"Landing {ahead['catch_t'].mean():,.0f} t a year": ahead}
-    for (label, own), colour in zip(parts.items(), COLOURS, strict=False):
+    for (label, own), shade in zip(parts.items(), COLOURS, strict=False):
         band = own["year"], own["biomass_lower_t"], own["biomass_upper_t"]
-        left.fill_between(*band, color=colour, alpha=0.25, linewidth=0)
-        left.plot(own["year"], own["biomass_t"], color=colour, label=label)
+        left.fill_between(*band, color=shade, alpha=0.25, linewidth=0)
+        left.plot(own["year"], own["biomass_t"], color=shade, label=label)
     left.plot([], [], "--", color=GREY, label="Unfished SSB, with its 90% interval")
     right.plot(past["year"], past["ssb_t"], color=COLOURS[0])
     right.axhspan(unfished_ssb["lower"], unfished_ssb["upper"], color=GREY, alpha=0.2, linewidth=0)
     right.axhline(unfished_ssb["value"], color=GREY, linestyle="--")
     right.set(ylim=(0, None), ylabel="SSB (t)")
     right.locator_params("x", integer=True, nbins=5)
-    return _finish(figure, left, "Biomass (t)")
+    return _finish(figure, [left], "Biomass (t)")

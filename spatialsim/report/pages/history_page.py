@@ -34,7 +34,7 @@ PRODUCTIVITY = {
 LEVELS = {
     "mortality": "Natural mortality",
     "growth": "Rate of growth",
-    "efficiency": "The survey's efficiency",
+    "efficiency": "Survey efficiency",
 }
 PRIORS = {
     "last_biomass_change": "Last biomass",
@@ -61,6 +61,9 @@ def _drawings(
         ("Biomass", history.biomass_maps, maps),
         ("Recruits", history.recruit_maps, maps),
         ("Fits to sizes", history.size_fits, (tables["sizes"],)),
+        ("Fits to sizes, by area", history.sizes_by_area, (tables["sizes_by_area"],)),
+        ("Indices with no stations", history_checks.other_indices, (tables["other_indices"],)),
+        ("The sizes of the landings", history_checks.landing_sizes, (tables["landing_sizes"],)),
         ("Residuals", history.residual_maps, (tables["residuals"], corners)),
     ]
     return [
@@ -70,6 +73,13 @@ def _drawings(
         for title, draw, given in wanted
         if all(len(own) for own in given)
     ]
+
+
+def _level_name(name: str, summary: dict[str, Any]) -> str:
+    kind, _, whose = name.partition(": ")
+    if name == "efficiency":
+        whose = next(iter(summary["surveys"]))
+    return LEVELS[kind] + f": {whose}" * bool(whose)
 
 
 def _prior_table(table: pd.DataFrame, reference: str) -> pd.DataFrame:
@@ -100,7 +110,9 @@ def write(
         [text.format(reference) for text in PRODUCTIVITY.values()], name=""
     )
     levels = pd.DataFrame(
-        {"": LEVELS[name]} | own for name, own in summary["levels"].items() if own["prior_log_sd"]
+        {"": _level_name(name, summary)} | own
+        for name, own in summary["levels"].items()
+        if own["prior_log_sd"]
     )
     fields = pd.DataFrame(
         {"Field": field, "Parameter": name.replace("_", " ")} | own

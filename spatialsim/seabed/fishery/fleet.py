@@ -18,6 +18,7 @@ from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.weights import Scales
 
 
 class Dredge(NamedTuple):
@@ -29,7 +30,7 @@ class Dredge(NamedTuple):
 
 class Fleet:
     """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
-    ground. By species and size: `weight`. Its years count from `first_year`."""
+    ground. By species and size: the typical `weight`. Its years count from `first_year`."""
 
     def __init__(
         self,
@@ -47,12 +48,13 @@ class Fleet:
         self.stops_at = {n for n, own in enumerate(self.catches) if own and own.at_limit == "stop"}
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])
+        self.scales = Scales([species.weights for species in all_species], ground)
         self._all_species, self._first_year = all_species, first_year
         self.efficiency = np.array([own.efficiency if own else 0 for own in self.catches])
         self.shucked_per_tow = (self.keys.shucked_per_day or np.inf) / (self.keys.tows_per_day or 1)
         markets = [own.market.prices for own in self.keys.catches.values() if own.market]
         self._price_changes = sorted({year - first_year for prices in markets for year in prices})
-        self._prices: dict[int, Array] = {}
+        self._values: dict[tuple[float, ...], Array] = {}
         changes = sorted({year for own in self.keys.catches.values() for year in own.changes})
         self._changes = [year - first_year for year in changes]
         self._selectivity = np.zeros((1 + len(changes), *self.weight.shape))
@@ -123,21 +125,31 @@ class Fleet:
                     twin._selectivity[block, n] = self._with_rings(species, year, rule.ring_mm)
         return twin
 
-    def price_block(self, years_fished: int) -> int:
-        """The number of times that its prices have changed."""
-        return bisect_right(self._price_changes, years_fished)
+    def market(self, years_fished: int, step: int) -> tuple[float, ...]:
+        """The same for any two times at which animals weigh and fetch the same."""
+        weights = self.scales.factors(self._first_year + years_fished, step)
+        return bisect_right(self._price_changes, years_fished), *weights
 
-    def price(self, years_fished: int) -> Array:
-        """For a kg: [species, size]."""
-        block, year = self.price_block(years_fished), self._first_year + years_fished
-        if block not in self._prices:
-            self._prices[block] = np.array(
-                [
-                    price_per_kg(catching, species, year) if catching else 0 * species.weight
-                    for catching, species in zip(self.catches, self._all_species, strict=True)
-                ]
-            )
-        return self._prices[block]
+    def _kg_and_price(self, years_fished: int, step: int) -> tuple[Array, Array]:
+        """One animal's weight, and the price of a kg: [band, species, size], as `Scales` has it."""
+        year = self._first_year + years_fished
+        kg = self.scales.by_band(year, step)
+        price = np.zeros(kg.shape)
+        for n, catching in enumerate(self.catches):
+            if catching:
+                price[:, n] = price_per_kg(catching, self._all_species[n].lengths, kg[:, n], year)
+        return kg, price
+
+    def kg_by_tract(self, years_fished: int, step: int) -> Array:
+        """Of one animal: [species, size, tract]."""
+        return self.scales.by_tract(self._first_year + years_fished, step)
+
+    def value_by_tract(self, years_fished: int, step: int) -> Array:
+        """What one animal fetches: [species, size, tract]."""
+        if (market := self.market(years_fished, step)) not in self._values:
+            kg, price = self._kg_and_price(years_fished, step)
+            self._values[market] = self.scales.on_tracts(kg * price)
+        return self._values[market]
 
     def _with_rings(self, species: Species, year: int, ring_mm: float) -> Array:
         """Selectivity [size], by geometric similarity."""
@@ -166,10 +178,10 @@ class Fleet:
         block = self.block(years_fished)
         return np.asarray(self._selectivity[block] * self._legal[block])
 
-    def exploitable_kg(self, numbers: Array, years_fished: int) -> Array:
-        """[species, place], of numbers [age, species, size, place]."""
-        kg_each = self.exploitable(years_fished) * self.weight
-        return np.asarray(np.einsum("askr,sk->sr", numbers, kg_each))
+    def exploitable_kg(self, numbers: Array, years_fished: int, step: int) -> Array:
+        """[species, tract], of numbers [age, species, size, tract]."""
+        kg_each = self.exploitable(years_fished)[..., None] * self.kg_by_tract(years_fished, step)
+        return np.asarray(np.einsum("askt,skt->st", numbers, kg_each))
 
     def dredge(self, years_fished: int, keeps: Array, zone: int | None = None) -> Dredge:
         """The gear after some years of creep, in one zone of its size limits or else in the main
@@ -189,16 +201,17 @@ class Fleet:
                 )
         return Dredge(landed, np.minimum(killed, 1))
 
-    def valuation(self, dredge: Dredge, years_fished: int) -> tuple[Array, float]:
-        """Weights [sum, species, size] for the kg landed of each of its species, the animals if
-        they are shucked, and last a tow's value; and the price of that last. With one species at
-        one price, one sum serves as both."""
-        kg, price = dredge.landed * self.weight, self.price(years_fished)
-        by_species = np.eye(len(kg))[self.species][..., None] * kg
+    def valuation(self, dredge: Dredge, years_fished: int, step: int) -> tuple[Array, float]:
+        """Weights [band, sum, species, size] for the kg landed of each of its species, the animals
+        if they are shucked, and last a tow's value; and the price of that last. With one species
+        at one price, one sum serves as both."""
+        weight, price = self._kg_and_price(years_fished, step)
+        kg = dredge.landed * weight
+        by_species = [kg * is_it[:, None] for is_it in np.eye(len(self.catches))[self.species]]
         if self.sums == 1:
-            return by_species, float(price[self.species[0], 0])
-        animals = [dredge.landed] if self.keys.shucked_per_day else []
-        return np.array([*by_species, *animals, kg * price]), 1.0
+            return np.stack(by_species, axis=1), float(price[0, self.species[0], 0])
+        animals = [np.broadcast_to(dredge.landed, kg.shape)] if self.keys.shucked_per_day else []
+        return np.stack([*by_species, *animals, kg * price], axis=1), 1.0
 
     def handling(self, species: int, sizes: int, counts_deaths: bool) -> Handling:
         """What an assessment is told of the animals that the gear meets."""

@@ -47,7 +47,7 @@ class Fleets:
         ground, years_fished, self.seasons = self._ground, year - self._first_year, []
         for outfit, own in zip(self._outfits, orders, strict=True):
             fleet = outfit.fleet
-            exploitable_kg = fleet.exploitable_kg(numbers, years_fished)
+            exploitable_kg = fleet.exploitable_kg(numbers, years_fished, step=0)
             limits = limits_of(fleet, ground, own, years_fished, exploitable_kg)
             steps = len(fleet.season)
             is_open = open_ground(ground.areas, closures, "fishing", year, steps, fleet.name)
@@ -79,5 +79,5 @@ class Fleets:
         """The gear that will probably be towed first in a step. A wrong guess only costs time."""
         for outfit, season in zip(self._outfits, self.seasons, strict=False):
             if season.is_on(step):
-                return outfit.tackle(year - self._first_year).gear
+                return outfit.tackle(year - self._first_year, step).gear
         return None

@@ -35,6 +35,17 @@ class Taken(NamedTuple):
     landed_kg: FloatArray
 
 
+class Catch(NamedTuple):
+    """landed, killed: numbers [age, species, size, region]; the second includes the first.
+    landed_kg, killed_kg: [age, species, region]. revenue: [species, region]."""
+
+    landed: FloatArray
+    killed: FloatArray
+    landed_kg: FloatArray
+    killed_kg: FloatArray
+    revenue: FloatArray
+
+
 class Harvest:
     """before: numbers [age, species, size, region] at its start; and of them `exploitable_by_tract`
     and `exploitable_kg` by region, [species, place].
@@ -58,10 +69,10 @@ class Harvest:
         self._years_fished, self._step, self._key = years_fished, step, key
         fleet = self.fleet = outfit.fleet
         self._hauls: list[tuple[Dredge, Haul]] = []
-        self._take_up(outfit.tackle(years_fished))
+        self._take_up(outfit.tackle(years_fished, step))
         self._ground, self._before_by_tract = population.ground, population.by_tract()
         self.before = self._ground.tracts_by_region(self._before_by_tract)
-        self.exploitable_by_tract = fleet.exploitable_kg(self._before_by_tract, years_fished)
+        self.exploitable_by_tract = fleet.exploitable_kg(self._before_by_tract, years_fished, step)
         self.exploitable_kg = self._ground.tracts_by_region(self.exploitable_by_tract)
         self._logbook = self._bed.device.xp.zeros((len(fleet.site), 1 + fleet.sums), np.float64)
         self._slowed: list[tuple[IndexArray, float]] = []
@@ -90,16 +101,19 @@ class Harvest:
         """[triangle, fleet's species]"""
         return self._read_logbook()[:, 1 : 1 + len(self.fleet.species)]
 
-    def landed_and_killed(self) -> tuple[FloatArray, FloatArray]:
-        """Numbers [age, species, size, region], which are known once the bed has advanced."""
-        landed, killed = np.zeros((2, *self.before.shape))
+    def catch(self) -> Catch:
+        """It is known once the bed has advanced."""
+        landed, killed = both = np.zeros((2, *self._before_by_tract.shape))
         for dredge, haul in self._hauls:
             if haul.has_tows:
                 assert haul.met is not None
-                met = self._ground.tracts_by_region(haul.met())
-                landed += met * dredge.landed[..., None]
-                killed += met * dredge.killed[..., None]
-        return landed, killed
+                landed += haul.met() * dredge.landed[..., None]
+                killed += haul.met() * dredge.killed[..., None]
+        time, by_region = (self._years_fished, self._step), self._ground.tracts_by_region
+        kg = np.einsum("faskt,skt->fast", both, self.fleet.kg_by_tract(*time))
+        revenue = np.einsum("askt,skt->st", landed, self.fleet.value_by_tract(*time))
+        (landed, killed), (landed_kg, killed_kg) = by_region(both), by_region(kg)
+        return Catch(landed, killed, landed_kg, killed_kg, by_region(revenue))
 
     def present_and_escape(self) -> tuple[FloatArray, FloatArray]:
         """Numbers [species, size, tract] at its start, and the shares of them that it left alive.
@@ -150,8 +164,8 @@ class Harvest:
         per_m2 = self._before_by_tract.sum(axis=0) / ground.tract_area
         power = 1 if fleet.has_windows else fleet.keys.targeting.power
         for own, inside in zip(zones, parts, strict=True):
-            weights = self._outfit.tackle(self._years_fished, zone=own).weights
-            in_a_tow = np.tensordot(weights, per_m2, 2)[:, ground.tract[inside]]
+            weights = self._outfit.tackle(self._years_fished, self._step, zone=own).weights
+            in_a_tow = np.einsum("mskt,skt->mt", weights, per_m2)[:, ground.tract[inside]]
             effort = ground.triangle_area[inside] * fleet.site[inside] * in_a_tow[-1] ** power
             wanted.append([effort.sum(), *in_a_tow[: limit_count - 1] @ effort])
         from_here_on = np.cumsum(wanted[::-1], axis=0)[::-1]
@@ -176,7 +190,7 @@ class Harvest:
                 break
             for species in done:
                 limits[1 + fleet.species.index(species)] = np.inf
-            tackle = self._outfit.tackle(self._years_fished, tuple(done), zone)
+            tackle = self._outfit.tackle(self._years_fished, self._step, tuple(done), zone)
             outcome = self._rounds(tackle, area, windows, limits, taken)
             if isinstance(outcome, str):
                 ended = outcome
@@ -206,7 +220,7 @@ class Harvest:
         rounds = Rounds(
             self._bed,
             limits=limits,
-            typical_tow=(tackle.weights * self.before.sum(axis=(0, 3))).sum(axis=(1, 2)),
+            typical_tow=np.einsum("mskt,askt->m", tackle.weights, self._before_by_tract),
             logbook=self._logbook,
             log_sd=log_sd_of_mean(fleet.keys.tow_log_sd, self._ground.tows_per_cell),
         )

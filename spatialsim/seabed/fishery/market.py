@@ -6,7 +6,6 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.scenario.fleets import Catching, Market
-from spatialsim.seabed.stock.species import Species
 
 KG_PER_POUND = 0.45359237
 
@@ -16,19 +15,19 @@ def meat_count(weight_kg: Array) -> Array:
     return np.asarray(KG_PER_POUND / np.maximum(weight_kg, 1e-12))
 
 
-def _by_grade(market: Market, species: Species, year: int) -> Array:
+def _by_grade(market: Market, weight_kg: Array, year: int) -> Array:
     years = sorted(market.prices)
     prices = np.atleast_1d(market.prices[years[max(bisect_right(years, year) - 1, 0)]])
-    grade = np.searchsorted(market.counts_per_pound, meat_count(species.weight), side="right")
+    grade = np.searchsorted(market.counts_per_pound, meat_count(weight_kg), side="right")
     return np.asarray(prices[grade] / (KG_PER_POUND if market.per == "pound" else 1))
 
 
-def price_per_kg(catching: Catching, species: Species, year: int) -> Array:
-    """[size]. A size class goes by its middle length, or by its weight there."""
+def price_per_kg(catching: Catching, lengths_mm: Array, weight_kg: Array, year: int) -> Array:
+    """For sizes with these middle lengths [size] and weights [..., size], in the latter's axes."""
     if catching.market:
-        return _by_grade(catching.market, species, year)
+        return _by_grade(catching.market, weight_kg, year)
     if not isinstance(catching.price_per_kg, list):
-        return np.full(len(species.lengths), catching.price_per_kg)
+        return np.full(weight_kg.shape, catching.price_per_kg)
     starts, prices = np.array(sorted(catching.price_per_kg)).T
-    place = np.searchsorted(starts, species.lengths, side="right") - 1
-    return np.asarray(prices[np.maximum(place, 0)])
+    place = np.searchsorted(starts, lengths_mm, side="right") - 1
+    return np.broadcast_to(prices[np.maximum(place, 0)], weight_kg.shape)

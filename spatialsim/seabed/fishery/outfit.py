@@ -16,7 +16,7 @@ MOST_KEPT = 64  # sets of windows; a rotation can open ever new ground
 
 
 class Tackle(NamedTuple):
-    """weights, price: as `Fleet.valuation` gives them."""
+    """weights, price: as `Fleet.valuation` gives them, but as [sum, species, size, tract]."""
 
     dredge: Dredge
     gear: Gear
@@ -28,24 +28,24 @@ class Outfit:
     def __init__(self, fleet: Fleet, ground: Ground, device: Device) -> None:
         self.fleet, self._ground, self._device = fleet, ground, device
         self._cost, self._site = device.upload(fleet.cost), device.upload(fleet.site)
-        self._tackle: dict[tuple[int, ...], Tackle] = {}
+        self._tackle: dict[tuple[float, ...], Tackle] = {}
         self._windows: dict[bytes, list[Window]] = {}
         self.usual_rounds: dict[int, int] = {}  # in a step, by quota area; a guess that saves time
 
     def tackle(
-        self, years_fished: int, discarded: tuple[int, ...] = (), zone: int | None = None
+        self, years_fished: int, step: int, discarded: tuple[int, ...] = (), zone: int | None = None
     ) -> Tackle:
         """discarded: the species that it may no longer land. zone: of its size limits."""
         fleet = self.fleet
         era = years_fished if fleet.keys.efficiency_creep_per_year else fleet.block(years_fished)
         zone = fleet.size_limits.main_zone if zone is None else zone
-        key = era, fleet.price_block(years_fished), zone, *discarded
+        key = era, *fleet.market(years_fished, step), zone, *discarded
         if key not in self._tackle:
             keeps = ~np.isin(range(len(fleet.catches)), discarded)
             dredge = fleet.dredge(years_fished, keeps, zone)
-            weights, price = fleet.valuation(dredge, years_fished)
+            weights, price = fleet.valuation(dredge, years_fished, step)
             gear = Gear(self._device, dredge.killed, weights)
-            self._tackle[key] = Tackle(dredge, gear, weights, price)
+            self._tackle[key] = Tackle(dredge, gear, fleet.scales.on_tracts(weights), price)
         return self._tackle[key]
 
     def windows(self, triangles: IndexArray) -> list[Window]:

@@ -18,11 +18,17 @@ from spatialsim.seabed.stock.equilibrium import EvenFishing, FishedYear
 
 class Present(NamedTuple):
     """numbers: [size, place] on 1 January. recruits: [place], expected in a year from the last
-    spawning. node_shares: [node], of its place's spawners; None keeps the recruits as they are."""
+    spawning. node_shares: [node], of its place's spawners; None keeps the recruits as they are.
+    weight_factors: of this year and the next ones, which are usual when those run out."""
 
     numbers: Array
     recruits: Array
     node_shares: Array | None = None
+    weight_factors: tuple[float, ...] = ()
+
+    @property
+    def weight_factor(self) -> float:
+        return self.weight_factors[0] if self.weight_factors else 1.0
 
 
 class Future:
@@ -38,7 +44,7 @@ class Future:
         path, recruits = [self.present.numbers], self.present.recruits
         for step in range(species.steps):
             if step == species.spawning_step and self.present.node_shares is not None:
-                spawners = species.spawning_output @ path[-1]
+                spawners = self.present.weight_factor * species.mature_kg(path[-1], fishing.band)
                 density = species.expected_recruits(
                     spawners[fishing.place] * self.present.node_shares
                 )
@@ -50,10 +56,13 @@ class Future:
     def fished(self, f: float, everywhere: bool) -> FishedYear:
         def numbers_under(escape: Array) -> Array:
             path, recruits = self._path(escape)
-            self._following = self.present._replace(numbers=path[-1], recruits=recruits)
+            self._following = self.present._replace(
+                numbers=path[-1], recruits=recruits, weight_factors=self.present.weight_factors[1:]
+            )
             return path[:-1]
 
-        return self._fishing.fish(f, numbers_under, everywhere)
+        year = self._fishing.fish(f, numbers_under, everywhere)
+        return year._replace(landings_kg=self.present.weight_factor * year.landings_kg)
 
     def f_for(self, kg: float, everywhere: bool = True) -> float:
         return find_f(lambda f: kg - self.fished(f, everywhere).landings_kg.sum(), HIGHEST_F)
@@ -136,12 +145,13 @@ class TrueEstimate(Estimate):
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        future, species = Future(self.fishing, self.present, self.node_area), self.fishing.species
-        rows = []
+        future, rows = Future(self.fishing, self.present, self.node_area), []
         for ahead, given in enumerate(f):
             full_f = future.f_for(1000 * ((catch or [])[ahead] or 0)) if given is None else given
+            weight_factor = future.present.weight_factor
             year = future.take_year(full_f)
             landings = self.fishing.by_region(year.landings_kg).ravel()
-            ssb, recruits = species.spawners(year.numbers).sum(), future.present.recruits.sum()
+            ssb = weight_factor * self.fishing.ssb_kg(year).sum()
+            recruits = future.present.recruits.sum()
             rows.append((full_f, landings / 1000, [ssb / 1000], [recruits / 1000]))
         return Projection(*map(np.array, zip(*rows, strict=True)))

@@ -61,7 +61,7 @@ class PooledSpr:
 
     def _pools(self, records: list[Escapement], history_years: int) -> Iterator[_Pool]:
         """Ground that is closed throughout stands apart, so that it counts from its first year
-        for what it will protect. So does each kind of growth."""
+        for what it will protect. So does each band."""
         found = list(cycles.cycles([record.rest for record in records], history_years))
         was_open = np.array([record.is_open for record in records])
         present = np.array([record.present[self._number] for record in records])
@@ -93,8 +93,7 @@ class PooledSpr:
         kg = np.zeros((len(records), len(self._columns)))
         for pools in by_length.values():
             years, columns, places, recruits, escapes = map(np.array, zip(*pools, strict=True))
-            numbers = species.numbers_per_recruit(
-                np.moveaxis(escapes, 0, -1), self._even.band[places], recruits_per_m2[places]
-            )
-            np.add.at(kg, (years, columns), recruits * species.spawners(numbers))
+            bands, escape = self._even.band[places], np.moveaxis(escapes, 0, -1)
+            numbers = species.numbers_per_recruit(escape, bands, recruits_per_m2[places])
+            np.add.at(kg, (years, columns), recruits * species.spawners(numbers, bands))
         return kg

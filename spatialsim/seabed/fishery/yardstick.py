@@ -145,7 +145,7 @@ class Yardstick:
         ssb, catch = map(self._in_tonnes, (long_run.ssb_kg, long_run.landings_kg.sum(axis=0)))
         spr = ratio(self._in_tonnes(long_run.ssb_at_unfished_recruitment), self._unfished_spawners)
         if reference.basis == "spr":
-            # Where growth differs, each region is held to X% by an F of its own.
+            # Where growth or weight differs, each region is held to X% by an F of its own.
             spr[:] = reference.spr_percent / 100
             spawners = spr[WHOLE] * even.spawners(0)
             at_share = self._in_tonnes(spawners * even.recruitment(spawners))

@@ -98,14 +98,20 @@ class Basemap:
         polygon = _polygon(shape, key, self.plane, self.files)
         return np.asarray(shapely.intersects_xy(polygon, *self.mesh.centroids.T))
 
-    def surface(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:
-        """Values that are not negative, at the mesh's nodes; zero off the ground."""
+    def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:
+        """At the mesh's nodes; zero off the ground."""
         path, nodes = self.files.find(surface.file, f"{key}.file"), self.mesh.ground_nodes
         read = read_depth if depth else read_surface
         values = np.zeros(len(self.mesh.nodes))
         places = self.mesh.nodes[nodes]
         values[nodes] = read(path, surface.column, self.plane, places, self.files.readings)
+        return values
+
+    def surface(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:
+        """The same, for values that must not be negative."""
+        values = self.values_of(surface, key, depth)
         if values.min() < -1e-9 * values.max():
+            path = self.files.find(surface.file, f"{key}.file")
             raise InputError(f"{path}: {surface.column} is negative on the ground; use 0 or more")
         return np.maximum(values, 0)
 

@@ -16,8 +16,12 @@ def step_of(month: int, steps: int) -> int:
 
 def covered(months: Iterable[int], steps: int) -> Array:
     """The share of each step that lies in these months."""
-    chosen = np.isin(np.arange(1, 13), list(months))
-    return np.asarray(np.repeat(chosen, steps).reshape(steps, 12).mean(axis=1))
+    return step_means(np.isin(np.arange(1, 13), list(months)), steps)
+
+
+def step_means(by_month: Sequence[float] | Array, steps: int) -> Array:
+    """Twelve values as the mean of each step."""
+    return np.asarray(np.repeat(by_month, steps).reshape(steps, 12).mean(axis=1))
 
 
 def season_shares(months: Iterable[int], steps: int) -> Array:

@@ -4,10 +4,13 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError
+from spatialsim.scenario.covariates import DEPTH
 from spatialsim.scenario.ground import MOST_CELLS
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground.areas import Areas
+from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap
+from spatialsim.seabed.ground.covariates import Covariates
 from spatialsim_kernels import LANES
 from spatialsim_mesh import CellGrid, MeshError
 
@@ -18,9 +21,9 @@ FEWEST_CELLS_PER_TRIANGLE = 30
 class Ground:
     """Arrays by ground triangle, and by node. Areas are in m².
 
-    A mesh node on the border of a region, zone, named area or growth band has a separate node on
+    A mesh node on the border of a region, zone, named area or band has a separate node on
     each side, so that each node lies in just one of each, and fishing cannot leak across a closure.
-    The ground that is alike in all four is a tract. Each growth band's nodes fill whole pages; the
+    The ground that is alike in all four is a tract. Each band's nodes fill whole pages; the
     spare nodes have no area. A cell stands for `tows_per_cell` real tows, each of `tow_area`.
     """
 
@@ -43,20 +46,9 @@ class Ground:
         self.triangle_area = self.mesh.areas[self.mesh.on_ground]
         self.centres = self.mesh.centroids[self.mesh.on_ground]
         self.regions, self.region = self.areas.regions, self.areas.region
-        self._depth = None
-        if seabed.ground.depth:
-            self._depth = basemap.surface(seabed.ground.depth, "seabed.ground.depth", depth=True)
-
-        self.band_depths = sorted(
-            {
-                band.deeper_than_m
-                for species in seabed.species.values()
-                for band in species.deep_growth
-            }
-        )
-        self.band = np.zeros(len(self.region), int)
-        if self.band_depths:
-            self.band = np.digitize(self.triangle_depth("deep_growth"), self.band_depths)
+        self.covariates = Covariates(basemap, seabed, self.grid.triangles)
+        self.bands = Bands(seabed, self.areas, self.covariates)
+        self.band = self.bands.of_triangle
         self._place_nodes()
         self._lay_blocks(seabed.block_km)
 
@@ -83,16 +75,14 @@ class Ground:
 
     @property
     def has_depth(self) -> bool:
-        return self._depth is not None
+        return DEPTH in self.covariates
 
     def depth(self, needed_by: str) -> Array:
         """Metres: [mesh node]."""
-        if self._depth is None:
-            raise InputError(f"seabed.ground.depth: missing; {needed_by} needs it")
-        return self._depth
+        return self.covariates.at_nodes(DEPTH, needed_by)
 
     def triangle_depth(self, needed_by: str) -> Array:
-        return np.asarray(self.depth(needed_by)[self.grid.triangles].mean(axis=1))
+        return self.covariates.by_triangle(DEPTH, needed_by)
 
     def by_region(self, values: Array) -> Array:
         """Sums of [..., node] as [..., region]."""
@@ -127,7 +117,7 @@ class Ground:
         names = side[:, None] * len(rank) + rank[self.grid.triangles]
         _, first, corners = np.unique(names, return_index=True, return_inverse=True)
         triangle = first // 3
-        counts = np.bincount(self.band[triangle], minlength=len(self.band_depths) + 1)
+        counts = np.bincount(self.band[triangle], minlength=len(self.bands))
         pages = -(-counts // LANES)
         spare = np.cumsum(pages * LANES - counts) - (pages * LANES - counts)
         place = np.arange(len(first)) + spare[self.band[triangle]]

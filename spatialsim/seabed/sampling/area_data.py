@@ -1,10 +1,12 @@
 """What is known of an area that is not a region: its landings, and the survey's tows in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.contracts import ManagedArea
-from spatialsim.data.fishery.records import Composition, FisheryData, Logbook, Series
+from spatialsim.data.fishery.records import Composition, FisheryData, Logbook, Series, SizeBiology
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import YearRecord
@@ -55,11 +57,12 @@ class _AreaData:
         )
         by_size, index = raising @ hauls.counts[inside], raising @ hauls.catch[inside]
         if survey.keys.units == "numbers":
-            index *= ratio(by_size @ species.weight[: species.sizes], by_size.sum(), 0)
+            weight = survey.weight_at(hauls.triangles[inside], self._n, record.year)
+            index *= ratio((raising @ (hauls.counts[inside] * weight)).sum(), by_size.sum(), 0)
         return np.array([index, hauls.counts[inside].sum(), *by_size])
 
     def index(self, number: int) -> Series:
-        survey, species = self._parts.surveys[number], self._parts.species[self._n]
+        survey = self._parts.surveys[number]
         found = self._chronicle.by_year(
             (*self._key, "survey", number), lambda record: self._surveyed(record, number)
         )
@@ -73,7 +76,7 @@ class _AreaData:
             weight=self._ones,
             sizes=Composition(ratio(by_size, by_size.sum(axis=1, keepdims=True)), found[:, 1]),
             timing=survey.step / self._parts.keys.steps_per_year,
-            efficiency=survey.keys.catches[species.name].efficiency,
+            efficiency=survey.efficiency_in(self._places, self._n),
         )
 
     def logbook(self, number: int) -> Logbook:
@@ -96,11 +99,23 @@ class _AreaData:
         )
 
 
+def _size_biology(parts: Parts, n: int, area: ManagedArea) -> SizeBiology:
+    """With the area's own mean weights."""
+    species, ground = parts.species[n], parts.ground
+    by_triangle = species.weights.by_band[ground.band, : species.sizes]
+    weight = np.average(by_triangle, axis=0, weights=ground.triangle_area * area.places)
+    return replace(species.size_biology(), weight=weight)
+
+
 def area_data(parts: Parts, n: int, chronicle: Chronicle, area: ManagedArea) -> FisheryData:
     """They have sizes and no ages. A year in which no station fell in the area has no index."""
     found, one_age = _AreaData(parts, n, chronicle, area), np.ones((len(chronicle.records), 1, 1))
     fleets = [number for number, fleet in enumerate(parts.fleets) if n in fleet.species]
-    surveys = [number for number, survey in enumerate(parts.surveys) if n in survey.species]
+    surveys = [
+        number
+        for number, survey in enumerate(parts.surveys)
+        if n in survey.species and survey.footprint[area.places].any()
+    ]
     return FisheryData(
         years=np.array([record.year for record in chronicle.records]),
         regions=(area.name,),
@@ -109,6 +124,6 @@ def area_data(parts: Parts, n: int, chronicle: Chronicle, area: ManagedArea) -> 
         natural_mortality=np.nan * one_age,
         maturity=one_age,
         spawning_weight=one_age,
-        size_biology=parts.species[n].size_biology(),
+        size_biology=_size_biology(parts, n, area),
         logbooks=tuple(map(found.logbook, fleets)),
     )

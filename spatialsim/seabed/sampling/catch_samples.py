@@ -19,30 +19,29 @@ def sample_catch(
     log_sd = float(log_sd_from_cv(fleet.keys.catch_cv))
     for n in fleet.species:
         species = parts.species[n]
-        weight = species.weight[: species.sizes]
         for place, region in enumerate(parts.ground.regions):
             random = streams("catch samples", fleet.name, species.name, region, year)
             error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
             own = slice(species.ages + 1), n, slice(species.sizes), place
             state = random.bit_generator.state if is_sampled else None
-            for samples, numbers in (
-                (fished.samples, fished.landed[own]),
-                (fished.dead_samples, fished.killed[own]),
+            for samples, numbers, kg in (
+                (fished.samples, fished.landed[own], fished.landed_kg[own[0], n, place]),
+                (fished.dead_samples, fished.killed[own], fished.killed_kg[own[0], n, place]),
             ):
-                report = Sample.of_total(float(error * numbers.sum(axis=0) @ weight / 1000), log_sd)
+                report = Sample.of_total(float(error * kg.sum() / 1000), log_sd)
                 if state:
                     random.bit_generator.state = state
-                    report = _with_samples(report, numbers, weight, fleet, random)
+                    report = _with_samples(report, numbers, kg, fleet, random)
                 samples[n, place] = report
 
 
 def _with_samples(
-    report: Sample, numbers: Array, weight: Array, fleet: Fleet, random: np.random.Generator
+    report: Sample, numbers: Array, kg: Array, fleet: Fleet, random: np.random.Generator
 ) -> Sample:
-    """From numbers [age from 0, size]."""
+    """From numbers [age from 0, size], and their kg [age from 0]."""
     keys, at_age = fleet.keys, numbers[1:].sum(axis=1)
     return report._replace(
-        weight=ratio(numbers[1:] @ weight, at_age),
+        weight=ratio(kg[1:], at_age),
         ages=sample_proportions(random, at_age, keys.ages_sampled),
         age_sample_size=keys.ages_sampled,
         sizes=sample_proportions(random, numbers.sum(axis=0), keys.sizes_sampled),

@@ -35,13 +35,14 @@ class CloseView:
         points = self._middle + np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
         self._triangles, self._cells = parts.ground.grid.cells_at(points)
 
-    def look(self, population: Population) -> Array:
+    def look(self, population: Population, year: int) -> Array:
         """kg per m² [species, cell], of the sizes that the fleets land as the history ends."""
         parts = self._parts
         numbers, _ = population.bed.in_cells(self._triangles, self._cells)
-        weight = np.array([species.weight for species in parts.species])
+        bands = parts.ground.band[self._triangles]
+        weight = np.stack([own.weights.at(year, step=0)[bands] for own in parts.species], axis=1)
         shares = [fleet.exploitable(parts.years.history - 1) for fleet in parts.fleets]
-        landed = np.max([0 * weight, *shares], axis=0)
+        landed = np.max([0 * weight[0], *shares], axis=0)
         landed[~landed.any(axis=1)] = 1
         kg = (numbers * landed * weight).sum(axis=2).T
         return np.asarray(kg / parts.ground.grid.areas[self._triangles], np.float32)

@@ -37,10 +37,15 @@ def ground_map(
         regions=ground.regions,
         region=ground.region,
         band=ground.band,
-        growth=species.growth[:, own, own],
+        growth=species.usual_growth[:, own, own],
+        weight=species.weights.by_band[:, own],
+        weight_factor=np.outer(
+            [species.weights.of_year(year) for year in years.tolist()], species.weights.by_step
+        ),
         is_open=is_open & reached,
         landed=hazards[:, 0],
         killed=hazards[:, 1],
         power=float(ratio(sweeps @ powers, sweeps.sum(), 0)),
         in_reach=reached,
+        usual_weight_factor=species.weights.by_step,
     )

@@ -40,7 +40,11 @@ class Pooling:
             years=self._years,
             regions=parts.ground.regions,
             fleets=tuple(self._catches(number, place) for number in fleets for place in places),
-            surveys=tuple(self._index(number, place) for number in surveys for place in places),
+            surveys=tuple(
+                self._index(number, place)
+                for number in surveys
+                for place in parts.surveys[number].regions
+            ),
             natural_mortality=np.nan * one_age,
             maturity=one_age,
             spawning_weight=one_age,
@@ -53,9 +57,7 @@ class Pooling:
             data,
             natural_mortality=self._mean_at_age("mortality", "start", species.usual_mortality),
             maturity=self._mean_at_age("maturity", "spawning", species.maturity),
-            spawning_weight=self._mean_at_age(
-                "spawning weight", "spawning", species.weight, species.maturity
-            ),
+            spawning_weight=self._chronicle.joined((n, "spawning weight"), self._spawning_weight),
             size_biology=species.size_biology(),
             ground=self._ground_map(),
             stations=tuple(map(self._stations, surveys)),
@@ -72,6 +74,14 @@ class Pooling:
             return self._species.mean_at_age(np.array(numbers), *by_size)
 
         return self._chronicle.joined((self._n, name), means)
+
+    def _spawning_weight(self, records: list[YearRecord]) -> Array:
+        """[year, region, age]"""
+        n, species, ages = self._n, self._species, slice(1, self._species.ages + 1)
+        numbers = np.array([record.spawning[:, n].transpose(2, 0, 1) for record in records])
+        kg = np.array([record.spawners_kg[ages, n].T for record in records])
+        if_absent = species.mean_at_age(numbers, species.weight, species.maturity)
+        return ratio(kg, numbers[..., ages, :] @ species.maturity, if_absent)
 
     def _names(self, gear: str, place: int) -> dict[str, Any]:
         region = self._parts.ground.regions[place]
@@ -137,13 +147,11 @@ class Pooling:
         def kg_at_age(fate: str) -> Array:
             return self._by_year(
                 (fate, number, place),
-                lambda record: (
-                    getattr(record.fleets[number], fate)[:, n, :, place] @ species.weight
-                ),
+                lambda record: getattr(record.fleets[number], fate)[:, n, place],
             )
 
         dredge = fleet.dredge(0, np.ones(len(fleet.catches), bool))
-        landed_kg, killed_kg = kg_at_age("landed"), kg_at_age("killed")
+        landed_kg, killed_kg = kg_at_age("landed_kg"), kg_at_age("killed_kg")
         unfished_kg = species.per_recruit.sum(axis=0) * species.weight
         usual = ratio(unfished_kg @ dredge.landed[n], unfished_kg @ dredge.killed[n], 0)[1:]
         ages = slice(1, species.ages + 1)
@@ -170,7 +178,7 @@ class Pooling:
             units=survey.keys.units,
             timing=survey.step / self._parts.keys.steps_per_year,
             gear_changes=gear.changes,
-            efficiency=gear.efficiency,
+            efficiency=survey.efficiency_in(self._parts.ground.region == place, n),
             **self._names(survey.name, place),
         )
 
@@ -219,6 +227,7 @@ class Pooling:
         counts = self._by_year(("stations", number), lambda record: len(hauls_of(record).area))
         return SurveyStations(
             gear=survey.name,
+            footprint=survey.footprint,
             step=survey.step,
             year=np.repeat(self._years, counts),
             place=column("triangles"),

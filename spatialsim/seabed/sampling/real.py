@@ -23,24 +23,28 @@ def use_real_tows(parts: Parts, record: YearRecord, population: Population, step
             simulated = record.surveys.get(number, {})
             record.surveys[number] = {key: own for key, own in simulated.items() if key[0] != n}
             record.hauls.setdefault(number, {}).pop(n, None)
-            stations = history.stored.stations
-            now = stations.year == record.year
-            if survey.name != history.stored.gear or not now.any():
+            if survey.name not in (gears := history.stored.gears):
                 continue
-            triangles, own = history.station_triangles[now], slice(species.sizes)
+            stations = history.stored.surveys[gears.index(survey.name)].stations
+            now = (stations.year == record.year) & survey.footprint[
+                history.triangles[stations.place]
+            ]
+            if not now.any():
+                continue
+            triangles, own = history.triangles[stations.place[now]], slice(species.sizes)
             _, ages = population.bed.in_cells(triangles, np.zeros(len(triangles), np.int64))
             table = ages[:, n, : species.ages + 1, own].transpose(1, 2, 0)
 
             # A tow that was not measured has the sizes that the model has there.
             likely = table.sum(axis=0).T * survey.caught(record.year)[n, own]
-            each = (
-                species.weight[own] / stations.lot_kg if stations.lot_kg else np.ones(species.sizes)
-            )
-            likely *= ratio(stations.total[now], likely @ each, 0)[:, None]
+            weight = survey.weight_at(triangles, n, record.year)
+            each = weight / stations.lot_kg if stations.lot_kg else 1
+            likely *= ratio(stations.total[now], (likely * each).sum(axis=1), 0)[:, None]
             is_measured = stations.counts[now].any(axis=1) | (stations.total[now] == 0)
             counts = np.where(is_measured[:, None], stations.counts[now], likely)
             samples, record.hauls[number][n] = survey.from_real_tows(
                 n,
+                record.year,
                 caught=with_ages(counts.T, table).transpose(2, 0, 1),
                 triangles=triangles,
                 area=stations.area[now],

@@ -14,7 +14,7 @@ from spatialsim.seabed.sampling.survey import Hauls, Sample
 
 @dataclass
 class FleetYear:
-    """landed, killed: numbers [age, species, size, region]; the second includes the first.
+    """landed, killed, landed_kg, killed_kg and revenue: as in `Catch`.
     tows, time_in_tows (which counts the time lost to shucking): [triangle].
     tows_by_step: [step, region]. logged_kg: [species, triangle].
     ended, shortfall_kg: [species, region and then the whole ground].
@@ -22,6 +22,9 @@ class FleetYear:
 
     landed: Array
     killed: Array
+    landed_kg: Array
+    killed_kg: Array
+    revenue: Array
     tows: Array
     time_in_tows: Array
     tows_by_step: Array
@@ -33,9 +36,12 @@ class FleetYear:
 
     def enter(self, harvest: Harvest, number: int, step: int, ground: Ground) -> "Pulse":
         """Add one step's harvest by the fleet of this number."""
-        fleet, (landed, killed) = harvest.fleet, harvest.landed_and_killed()
-        self.landed += landed
-        self.killed += killed
+        fleet, catch = harvest.fleet, harvest.catch()
+        self.landed += catch.landed
+        self.killed += catch.killed
+        self.landed_kg += catch.landed_kg
+        self.killed_kg += catch.killed_kg
+        self.revenue += catch.revenue
         self.tows += (tows := harvest.tows).astype(np.int64)
         self.time_in_tows += harvest.time_in_tows
         self.tows_by_step[step] = np.bincount(ground.region, tows)
@@ -43,11 +49,11 @@ class FleetYear:
         return Pulse(
             fleet=number,
             before=harvest.before.sum(axis=2),
-            killed=killed.sum(axis=2),
+            killed=catch.killed.sum(axis=2),
             before_by_size=harvest.before.sum(axis=0),
-            killed_by_size=killed.sum(axis=0),
+            killed_by_size=catch.killed.sum(axis=0),
             exploitable_kg=harvest.exploitable_kg,
-            landed_kg=np.einsum("askr,sk->sr", landed, fleet.weight),
+            landed_kg=catch.landed_kg.sum(axis=0),
         )
 
     def close(self, species: list[int], season: Season) -> None:
@@ -62,10 +68,13 @@ class FleetYear:
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], triangles: int, steps: int) -> "FleetYear":
-        _, species, _, regions = shape
+        ages, species, _, regions = shape
         return cls(
             landed=np.zeros(shape),
             killed=np.zeros(shape),
+            landed_kg=np.zeros((ages, species, regions)),
+            killed_kg=np.zeros((ages, species, regions)),
+            revenue=np.zeros((species, regions)),
             tows=np.zeros(triangles, np.int64),
             time_in_tows=np.zeros(triangles),
             tows_by_step=np.zeros((steps, regions)),
@@ -95,7 +104,8 @@ class Pulse:
 @dataclass
 class YearRecord:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
-    spawning time. is_open: [step, triangle], to fishing. surveys: by survey, then by species and
+    spawning time. start_kg: [species, size, region]. spawners_kg: [age, species, region].
+    is_open: [step, triangle], to fishing. surveys: by survey, then by species and
     region. hauls: by survey and species.
     surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
     where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species, region], of the
@@ -104,7 +114,9 @@ class YearRecord:
 
     year: int
     start: Array
+    start_kg: Array
     spawning: Array
+    spawners_kg: Array
     fleets: list[FleetYear]
     is_open: Array
     pulses: list[Pulse] = field(default_factory=list)

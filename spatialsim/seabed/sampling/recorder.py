@@ -26,6 +26,11 @@ from spatialsim.streams import Streams
 DEPLETED = 0.2  # ground is depleted below this share of its unfished mean biomass
 
 
+def _kg_by_tract(population: Population, year: int, step: int) -> FloatArray:
+    """[species, size, tract]"""
+    return np.asarray(population.by_tract().sum(axis=0) * population.scales.by_tract(year, step))
+
+
 class Recorder:
     """The `chronicle` has the finished years, and `current` is the one under way. While it keeps
     `only_totals`, it takes no samples of ages or sizes."""
@@ -55,13 +60,21 @@ class Recorder:
     def open_year(self, year: int, population: Population, added: tuple[Closure, ...]) -> None:
         """added: the procedure's closures."""
         ground, steps = self.parts.ground, self.parts.keys.steps_per_year
-        start, kg = population.by_region(), population.biomass_kg()
+        start, kg = population.by_region(), population.biomass_kg(year)
         fleets = [
             FleetYear.empty(start.shape, len(ground.region), steps) for _ in self.parts.fleets
         ]
         closures = (*self.parts.keys.closures, *added)
         is_open = calendar.open_ground(ground.areas, closures, "fishing", year, steps)
-        self.current = YearRecord(year, start, spawning=0 * start, fleets=fleets, is_open=is_open)
+        self.current = YearRecord(
+            year=year,
+            start=start,
+            start_kg=ground.tracts_by_region(_kg_by_tract(population, year, step=0)),
+            spawning=0 * start,
+            spawners_kg=0 * start[:, :, 0],
+            fleets=fleets,
+            is_open=is_open,
+        )
         self.current.depleted_m2 = ground.by_region((kg < self._depleted_kg) * ground.node_area)
         if self._keeps_maps:
             self.current.biomass_map = maps.biomass_map(ground, kg)
@@ -77,8 +90,13 @@ class Recorder:
         self._surveyable = calendar.open_ground(ground.areas, closures, "surveys", year, steps)
 
     def spawning(self, species: list[int], population: Population, step: int) -> None:
-        numbers = population.counted_by_region() if step else self.current.start
-        self.current.spawning[:, species] = numbers[:, species]
+        record, by_region = self.current, self.parts.ground.tracts_by_region
+        numbers = population.counted_by_tract() if step else population.by_tract()
+        weight = population.scales.by_tract(record.year, step)
+        for n in species:
+            output = self.parts.species[n].maturity[:, None] * weight[n]
+            record.spawning[:, n] = by_region(numbers[:, n])
+            record.spawners_kg[:, n] = by_region(np.einsum("akt,kt->at", numbers[:, n], output))
 
     def survey(self, population: Population, step: int) -> None:
         """Run the surveys that are due."""
@@ -90,8 +108,10 @@ class Recorder:
                 record.surveys[number], record.hauls[number] = survey.observe(
                     population, stations, self._streams, record.year, not self.only_totals
                 )
-                by_size = population.by_region().sum(axis=(0, 3))
-                kg = by_size * [species.weight for species in self.parts.species]
+                kg = (
+                    _kg_by_tract(population, record.year, step)
+                    @ survey.footprint[self.parts.ground.tract_triangle]
+                )
                 record.surveyed_kg[number] = (kg * survey.selectivity(record.year)).sum(axis=1)
                 survey.remove_catch(population, stations, record.year)
         real.use_real_tows(self.parts, record, population, step)
@@ -118,7 +138,7 @@ class Recorder:
             sample_catch(parts, fleet, year, self._streams, record.year, not self.only_totals)
         real.use_real_landings(parts, record)
         record.unfished_ssb_kg = unfished_ssb_kg
-        record.close_view = self._close.look(population) if self._close else None
+        record.close_view = self._close.look(population, record.year + 1) if self._close else None
         self.records.append(record)
 
     def details(self) -> dict[str, pd.DataFrame]:

@@ -8,6 +8,7 @@ import numpy as np
 from spatialsim.arrays import Array, IndexArray, ratio
 from spatialsim.conditioning.history.stored import SurveyNoise
 from spatialsim.data.fishery.records import log_sd_from_cv
+from spatialsim.errors import require_known
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
@@ -63,6 +64,8 @@ class Hauls(NamedTuple):
 
 
 class Survey:
+    """footprint: [triangle], the ground that it covers. regions: those that this touches."""
+
     def __init__(
         self, name: str, seabed: Seabed, ground: Ground, all_species: list[Species]
     ) -> None:
@@ -83,13 +86,30 @@ class Survey:
         if self.keys.depth_strata_m:
             depth = ground.triangle_depth(f"seabed.surveys.{name}.depth_strata_m")
             labels.append(np.digitize(depth, sorted(self.keys.depth_strata_m)))
-        names, stratum = np.unique(np.column_stack(labels), axis=0, return_inverse=True)
-        self._stratum, self._stratum_region = stratum.ravel(), names[:, 0]
-        self._stratum_area = np.bincount(self._stratum, ground.triangle_area)
+        require_known(
+            f"seabed.surveys.{name}.areas", self.keys.areas or [], ground.areas.masks, "area"
+        )
+        self.footprint = ground.areas.union(self.keys.areas or list(ground.regions))
+        names, stratum = np.unique(
+            np.column_stack(labels)[self.footprint], axis=0, return_inverse=True
+        )
+        self._stratum, self._stratum_region = np.full(len(ground.region), -1), names[:, 0]
+        self._stratum[self.footprint] = stratum.ravel()
+        self._stratum_area = self._in_strata(self.footprint)
+        self.regions = np.unique(self._stratum_region).tolist()
         self._stratum_triangles = [np.flatnonzero(self._stratum == n) for n in range(len(names))]
         self._region_area = np.bincount(self._stratum_region, self._stratum_area)
         share = self._stratum_area / self._stratum_area.sum()
         self.stratum_tows = np.maximum(np.rint(self.keys.tows * share), 2).astype(int)
+
+    def _in_strata(self, places: Array) -> Array:
+        """The m² [stratum] of some places (a mask)."""
+        area = (self._ground.triangle_area * places)[self.footprint]
+        return np.bincount(self._stratum[self.footprint], area)
+
+    def efficiency_in(self, places: Array, n: int) -> float | None:
+        """Its index over the stock of some places (a mask), which is known if it covers them."""
+        return float(self._efficiency[n, 0]) if self.footprint[places].all() else None
 
     def selectivity(self, year: int) -> Array:
         """[species, size]"""
@@ -109,14 +129,23 @@ class Survey:
         """The same as the scenario gives it, which is all that an assessment knows."""
         return self._efficiency * self.selectivity(year)
 
+    def stated_in(self, years: Array, n: int) -> Array:
+        """That for one species: [year, size]."""
+        return np.array(
+            [self.stated(year)[n, : self._all_species[n].sizes] for year in years.tolist()]
+        )
+
     def as_fitted(self, n: int, past: Past, is_noisy: bool) -> Self:
         """The same survey, with the lasting errors that one species' history found in it; and, if
         `is_noisy`, with the real tows' noise."""
-        twin, noise = copy.copy(self), past.history.stored.noise
+        if self.name not in (gears := past.history.stored.gears):
+            return self
+        number, twin = gears.index(self.name), copy.copy(self)
         twin._errors = self._errors.copy()
-        twin._errors[n] = past.draw.efficiency
-        if noise:
-            by_size = np.exp(np.log(past.draw.size_errors) @ noise.size_groups)
+        twin._errors[n] = past.draw.efficiency[number]
+        if noise := past.history.stored.surveys[number].noise:
+            by_group = past.draw.size_errors[number, : len(noise.size_groups)]
+            by_size = np.exp(np.log(by_group) @ noise.size_groups)
             twin._errors[n, : len(by_size)] *= by_size
             twin._real_noise = self._real_noise | ({n: noise} if is_noisy else {})
         return twin
@@ -154,7 +183,7 @@ class Survey:
         """The m² that each of the stations in some places (a mask) stands for. Strata that have
         none there take the mean of the rest."""
         stratum = self._stratum[triangles]
-        inside = np.bincount(self._stratum, self._ground.triangle_area * places)
+        inside = self._in_strata(places)
         each = inside[stratum] / np.bincount(stratum)[stratum]
         return np.asarray(each * inside.sum() / each.sum())
 
@@ -187,7 +216,8 @@ class Survey:
         for n in self.species:
             species = self._all_species[n]
             by_size = counts[:, n, : species.sizes] * 1.0
-            catch = self._in_index(aged[:, n, : species.sizes], species)
+            weight = self.weight_at(triangles, n, year)
+            catch = self._in_index(aged[:, n, : species.sizes], weight)
             hauls[n] = Hauls(triangles, area, catch, by_size.sum(axis=1), by_size)
             for region, sample in self._totals(catch, triangles).items():
                 if is_sampled:
@@ -197,37 +227,44 @@ class Survey:
                         sample,
                         caught=by_age[:, : species.ages + 1, : species.sizes],
                         triangles=triangles[here],
-                        species=species,
+                        weight=weight[here],
                         random=streams("survey samples", self.name, species.name, name, year),
                     )
                 samples[n, region] = sample
         return samples, hauls
 
     def from_real_tows(
-        self, n: int, caught: Array, triangles: Array, area: Array, is_measured: Array
+        self, n: int, year: int, caught: Array, triangles: Array, area: Array, is_measured: Array
     ) -> tuple[dict[tuple[int, int], Sample], Hauls]:
         """For counts [station, age, size] whose ages are the model's, and so are not reported. A
         region that the tows hardly cover has no index."""
-        species, samples = self._all_species[n], {}
+        weight, samples = self.weight_at(triangles, n, year), {}
         standard = caught * (self.tow_area / area)[:, None, None]
-        catch = self._in_index(caught[:, 1:].sum(axis=1), species)
+        catch = self._in_index(caught[:, 1:].sum(axis=1), weight)
         for region, sample in self._totals(catch * self.tow_area / area, triangles).items():
             here = self._ground.region[triangles] == region
             covered = self._stratum_area[np.unique(self._stratum[triangles[here]])].sum()
             whole = self._region_area[region]
             if here.sum() >= FEWEST_REAL_TOWS and covered >= LEAST_COVERED * whole:
-                sample = self._with_samples(sample, standard[here], triangles[here], species, None)
+                sample = self._with_samples(
+                    sample, standard[here], triangles[here], weight[here], random=None
+                )
                 has_sizes = is_measured[here].mean() > 0.5 and caught[here & is_measured].any()
                 samples[n, region] = sample.unaged() if has_sizes else sample.unsampled()
         by_size = caught.sum(axis=1)
         total = by_size.sum(axis=1)
         return samples, Hauls(triangles, area, catch, total, by_size * is_measured[:, None])
 
-    def _in_index(self, aged: Array, species: Species) -> Array:
+    def weight_at(self, triangles: Array, n: int, year: int) -> Array:
+        """kg [station, size], for one species at the time of the survey."""
+        species = self._all_species[n]
+        return species.weights.at(year, self.step)[self._ground.band[triangles], : species.sizes]
+
+    def _in_index(self, aged: Array, weight: Array) -> Array:
         """[station], in tonnes or thousands, from the counts [station, size] of age 1 or more."""
         if self.keys.units == "numbers":
             return np.asarray(aged.sum(axis=1) / 1000)
-        return np.asarray(aged @ species.weight[: species.sizes] / 1000)
+        return np.asarray((aged * weight).sum(axis=1) / 1000)
 
     def _totals(self, catch: Array, triangles: Array) -> dict[int, Sample]:
         """By region, from standard tows' catches [station] in the index's units. Strata with no
@@ -252,7 +289,7 @@ class Survey:
         total: Sample,
         caught: Array,
         triangles: Array,
-        species: Species,
+        weight: Array,
         random: np.random.Generator | None,
     ) -> Sample:
         """For one region, from counts [station, age, size]. With no `random`, the proportions are
@@ -284,7 +321,7 @@ class Survey:
             between = variance(numbers - numbers.sum(axis=1, keepdims=True) * mean) / total**2
             return drawn, float(1 / (1 / taken + ratio(between, mean @ (1 - mean), 0)))
 
-        numbers, tonnes = raised[:, 1:].sum(axis=2), raised[:, 1:] @ species.weight[: species.sizes]
+        numbers, tonnes = raised[:, 1:].sum(axis=2), np.einsum("tak,tk->ta", raised[:, 1:], weight)
         return Sample(
             total.total,
             total.log_sd,

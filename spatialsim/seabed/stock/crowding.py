@@ -1,4 +1,4 @@
-"""The long run of a species whose natural mortality rises with its density."""
+"""The long run of a species that dies faster, or grows more slowly, where it is crowded."""
 
 import pickle
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from spatialsim.streams import autoregress
 
 MOST_ROUNDS, TOLERANCE = 300, 1e-8
 NONE_PER_M2 = 1e-30
-MORTALITIES = 0.003, 300  # per year: the span over which clumping is worked out
+STRENGTHS = 0.003, 300  # the span of added mortality and slowing in which clumping is worked out
 LEVELS, FINE_LEVELS, PLACES, YEARS = 11, 120, 600, 50
 MOST_KEPT = 256
 
@@ -33,6 +33,7 @@ class Crowding:
             power=keys.power,
             affected=affected,
             counted=affected if keys.density_of != "all" else np.ones(len(affected)),
+            growth_slowing=keys.growth_slowing,
         )
         self._steps = steps
         self._log_recruits, self._clumping = np.zeros(1), np.ones(1)
@@ -55,12 +56,12 @@ class Crowding:
     def settle(self, per_recruit: Callable[[Array], Array], recruits: Array, guess: Array) -> Array:
         """The densities [step, place], as the animals feel them, that give themselves back.
 
-        per_recruit: numbers [step, size, place], given the shares that survive crowding.
+        per_recruit: numbers [step, size, place], given those densities.
         """
         felt_recruits, density = recruits * self.clumping(recruits), guess
         damping = 2 / (2 + self.rate.power)
         for number in range(MOST_ROUNDS):
-            found = felt_recruits * (self.rate.counted @ per_recruit(self.survival(density)))
+            found = felt_recruits * (self.rate.counted @ per_recruit(density))
             if np.abs(found - density).max(initial=0) <= TOLERANCE * found.max(initial=0):
                 break
             is_first = number == 0 and not guess.any()
@@ -74,19 +75,20 @@ class Crowding:
         rates: without crowding. output: [step, size], the kg of spawners in each animal.
         """
 
-        def per_recruit(survival: Array) -> Array:
-            return settled_numbers(rates, survival)
+        def per_recruit(density: Array) -> Array:
+            return settled_numbers(rates, self.survival(density), self.rate.pace(density))
 
-        uncrowded = per_recruit(np.ones((*output.shape, 1)))
+        uncrowded = per_recruit(np.zeros((self._steps, 1)))
         counted, rate = (self.rate.counted @ uncrowded).mean(), self.rate
         if not (field.log_sd and counted):
             self._log_recruits, self._clumping = np.zeros(1), np.ones(1)
             return
-        ends = rate.at_per_m2 * (np.array(MORTALITIES) / rate.added_per_year) ** (1 / rate.power)
+        strength = rate.added_per_year + rate.growth_slowing
+        ends = rate.at_per_m2 * (np.array(STRENGTHS) / strength) ** (1 / rate.power)
         levels = np.geomspace(ends[0], ends[1], LEVELS) / counted
         steady = np.geomspace(levels[0] / 10, levels[-1] * 1000, FINE_LEVELS)
         density = self.settle(per_recruit, steady, np.zeros((self._steps, FINE_LEVELS)))
-        spawners = np.tensordot(output, per_recruit(self.survival(density)), 2)
+        spawners = np.tensordot(output, per_recruit(density), 2)
         lost = -np.log(spawners / np.tensordot(output, uncrowded, 2) + NONE_PER_M2)
         key = pickle.dumps((field, rates, rate, output, ages))  # only ever compared
         if (varying := _simulated.get(key)) is None:

@@ -15,6 +15,7 @@ from spatialsim.seabed.stock.fitted import FittedFields
 from spatialsim.seabed.stock.species import Species
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
 from spatialsim_kernels import fields
+from spatialsim_kernels.bed import StepRates
 from spatialsim_kernels.device import Device
 from spatialsim_kernels.fields import DenseRoot, Fields, FieldSeries, SparseRoot
 from spatialsim_kernels.layout import DeviceArray
@@ -66,6 +67,13 @@ class Expected(NamedTuple):
 
     recruits: FloatArray
     on_device: DeviceArray
+
+
+class Crowded(NamedTuple):
+    """The shares that survive crowding [species, size, node], and that grow [species, node]."""
+
+    spared: DeviceArray
+    pace: DeviceArray | None
 
 
 class Environment:
@@ -164,15 +172,33 @@ class Environment:
             survival *= device.upload(spared, device.real)
         return survival
 
-    def spared_by_crowding(self, numbers: DeviceArray) -> DeviceArray:
-        """The share that survives a step that starts with these numbers: [species, size, node]."""
-        xp = self._device.xp
-        hazard = self._device.zeros(numbers.shape, self._device.real)
+    def crowding(self, numbers: DeviceArray) -> Crowded:
+        """In a step that starts with these numbers [species, size, node]."""
+        xp, real = self._device.xp, self._device.real
+        hazard, pace = self._device.zeros(numbers.shape, real), None
+        if any(rate.growth_slowing for rate, *_ in self.crowded.values()):
+            pace = self._no_field[:, 0].copy()
         for n, (rate, counted, affected) in self.crowded.items():
             density = xp.maximum((counted * numbers[n]).sum(axis=0) * self._per_m2, 0)
             added = crowding_mortality(density, rate.added_per_year, rate.at_per_m2, rate.power)
             hazard[n] = affected * added / self._seabed.steps_per_year
-        return xp.exp(hazard * -1)
+            if pace is not None and rate.growth_slowing:
+                pace[n] = rate.pace(density)
+        return Crowded(spared=xp.exp(hazard * -1), pace=pace)
+
+    def rates(
+        self,
+        year: int,
+        step: int,
+        survival: DeviceArray,
+        expected: Expected,
+        crowded: Crowded | None,
+    ) -> StepRates:
+        """For a step's `survival` without crowding."""
+        recruits = self.recruits(year, step, expected)
+        if crowded is None:
+            return StepRates(survival, recruits)
+        return StepRates(survival * crowded.spared, recruits, crowded.pace)
 
     def _spared_by_die_offs(self, year: int, step: int) -> FloatArray | None:
         """The share that survives this step's mass mortalities, if any: [species, 1, node]."""

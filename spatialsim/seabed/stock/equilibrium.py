@@ -48,7 +48,7 @@ class LongRun(NamedTuple):
 
 
 class EvenFishing:
-    """Nodes that share a growth band, a region and a calendar are one place. Under crowding they
+    """Nodes that share a band, a region and a calendar are one place. Under crowding they
     also have about as many recruits. `area` [place] is in m².
 
     is_open: [fleet, step, node]. By default all the ground is open. If `has_regional_quotas`, a
@@ -78,6 +78,8 @@ class EvenFishing:
         _, first, place = np.unique(labels, axis=1, return_index=True, return_inverse=True)
         self.place, self.region = place.ravel(), ground.node_region[first]
         self.band, self.is_open = species.node_band[first], is_open[..., first]
+        by_step = [species.weights.at(None, step)[self.band].T for step in range(species.steps)]
+        self._weight = np.array(by_step)
         season = gears.season * self.is_open.any(axis=2)
         self.gears = gears._replace(season=ratio(season, season.sum(axis=1, keepdims=True), 0))
         is_seasonal = (self.is_open.any(axis=1) != self.is_open.all(axis=1)).any()
@@ -106,12 +108,12 @@ class EvenFishing:
         members = np.eye(quota_area.max() + 1)[quota_area]
         season = gears.season[..., None] * (reach @ members > 0)  # [fleet, step, quota area]
         timing = season = ratio(season, season.sum(axis=1, keepdims=True), 0)
-        kg_per_death = ratio(gears.landed, gears.killed, 0) * self.species.weight
+        landed_share = ratio(gears.landed, gears.killed, 0)
         for _ in range(TIMING_ROUNDS):
             sweeps = f * gears.sweeps[:, None, None] * timing[..., quota_area] * reach
             killed, escape = harvest(sweeps[:, :, None, :] * gears.killed[:, None, :, None])
             numbers = numbers_under(escape)
-            landings_kg = np.einsum("ftkp,fk->ftp", numbers * killed, kg_per_death)
+            landings_kg = np.einsum("ftkp,fk->ftp", numbers * self._weight * killed, landed_share)
             wanted = timing * ratio(season, landings_kg @ members, 0)
             wanted = ratio(wanted, wanted.sum(axis=1, keepdims=True), timing)
             if np.abs(wanted - timing).max(initial=0) < TIMING_TOLERANCE:
@@ -128,8 +130,7 @@ class EvenFishing:
             nonlocal density
             if species.crowding:
                 density = species.settled_density(escape, self.band, recruits, guess=density)
-                escape = escape * species.crowding.survival(density)
-            return species.uncrowded_per_recruit(escape, self.band) * self._unfished_recruits
+            return species.crowded_per_recruit(escape, self.band, density) * self._unfished_recruits
 
         return self.fish(f, settled)
 
@@ -137,7 +138,7 @@ class EvenFishing:
         """Fewer recruits survive better. The search is by Aitken's relaxation."""
         scale, pace, last_gap = np.ones(len(self.band)), 0.7, None
         for _ in range(RECRUIT_ROUNDS):
-            found = self.recruitment(self.species.spawners(year.numbers))
+            found = self.recruitment(self.ssb_kg(year))
             gap = (found - scale) * (self._unfished_recruits > 0)
             if np.abs(gap).max() < RECRUIT_TOLERANCE:
                 break
@@ -147,9 +148,13 @@ class EvenFishing:
             year = self._at_unfished_recruitment(f, scale)
         return year, found
 
+    def ssb_kg(self, year: FishedYear) -> Array:
+        """[place]"""
+        return self.species.spawners(year.numbers, self.band)
+
     def spawners(self, f: float) -> Array:
         """The SSB (kg) [place] that unfished recruitment would give."""
-        return self.species.spawners(self._at_unfished_recruitment(f).numbers)
+        return self.ssb_kg(self._at_unfished_recruitment(f))
 
     def recruitment(self, spawners: Array) -> Array:
         """Long-run recruits over unfished recruits [place], given `spawners` at the latter."""
@@ -159,7 +164,7 @@ class EvenFishing:
 
     def long_run(self, f: float) -> LongRun:
         year = self._at_unfished_recruitment(f)
-        spawners = self.species.spawners(year.numbers)
+        spawners = self.ssb_kg(year)
         if self.species.crowding:
             year, scale = self._with_fewer_crowded(f, year)
         else:
@@ -167,7 +172,7 @@ class EvenFishing:
         return LongRun(
             numbers=scale * year.numbers[0],
             recruits=scale * self._unfished_recruits,
-            ssb_kg=scale * self.species.spawners(year.numbers),
+            ssb_kg=scale * self.ssb_kg(year),
             landings_kg=scale * year.landings_kg,
             ssb_at_unfished_recruitment=spawners,
         )

@@ -37,7 +37,8 @@ def _variation(field: FieldValues) -> Variation:
 
 
 class FittedHistory:
-    """landings_t: [region, year]. station_triangles: [station], on this ground. `later` has the
+    """landings_t: [region, year]. triangles: [the fit's place], on this ground. patch_band [patch]
+    and band_patch [band] match the fit's patches to this ground's bands. `later` has the
     scenario's fields, if they are to follow the fitted ones."""
 
     def __init__(
@@ -59,7 +60,12 @@ class FittedHistory:
         old = np.c_[stored.centres, apart * stored.region]
         new = np.c_[ground.centres, apart * np.array(order)[ground.region]]
         patch = stored.patch[KDTree(old).query(new)[1]]
-        self.station_triangles = KDTree(new).query(old[stored.stations.place])[1]
+        self.triangles = KDTree(new).query(old)[1]
+        shared_m2 = np.zeros((len(ground.bands), len(stored.dynamics.area)))
+        np.add.at(shared_m2, (ground.band, patch), ground.triangle_area)
+        self.band_patch = shared_m2.argmax(axis=1)
+        np.add.at(shared_m2, (ground.band[self.triangles], stored.patch), 1)  # none is left out
+        self.patch_band = shared_m2.argmax(axis=0)
         thirds = sparse.csr_array(
             (np.repeat(ground.triangle_area / 3, 3), (ground.corners.ravel(), np.repeat(patch, 3))),
             shape=(len(ground.node_area), len(stored.dynamics.area)),
@@ -100,7 +106,7 @@ class Past:
 
     `species` has the draw's levels. Its unfished recruits are the habitat, at the level at which
     the stock-recruit curve gives the history's mean recruitment from the history's spawners:
-    `unfished_factor` times that mean.
+    `unfished_factor` times that mean. spawners_kg: [year]. spawning_output: [patch, size].
     """
 
     def __init__(self, history: FittedHistory, given: Species, random: np.random.Generator) -> None:
@@ -111,11 +117,13 @@ class Past:
         self.later = later or LaterFields(**draw.fields)
         species = given.with_levels(
             mortality=draw.mortality,
-            growth=draw.growth,
+            growth=draw.growth[history.band_patch],
             recruitment_field=_variation(self.later.recruitment),
             mortality_field=None if later else _variation(draw.fields["mortality"]),
         )
-        spawners = draw.spawning_numbers @ species.spawning_output[: species.sizes]
+        self.spawning_output = species.spawning_output[history.patch_band, : species.sizes]
+        spawners = self.spawners_kg = np.tensordot(draw.spawning_numbers, self.spawning_output, 2)
+        spawners *= [species.weights.of_year(year) for year in history.stored.years.tolist()]
         unfished_spawners = self._unfished_spawners(species)
 
         def relative(factor: float) -> Array:
@@ -132,12 +140,14 @@ class Past:
     def _unfished_spawners(self, species: Species) -> Callable[[float], float]:
         """kg, as a function of the multiple of the mean recruits."""
         dynamics, mean_recruits = self.history.stored.dynamics, self.draw.mean_recruits
-        bands = np.minimum(dynamics.band, len(species.growth) - 1)
+        bands = self.history.patch_band
         unfished = np.ones((*species.settlement.shape, len(bands)))
 
         def kg(factor: float) -> float:
             recruits = factor * mean_recruits
-            per_recruit = species.spawners(species.numbers_per_recruit(unfished, bands, recruits))
+            per_recruit = species.spawners(
+                species.numbers_per_recruit(unfished, bands, recruits), bands
+            )
             return float(per_recruit @ (recruits * dynamics.area))
 
         if species.crowding:

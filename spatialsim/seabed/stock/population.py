@@ -11,6 +11,7 @@ from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.ages import with_ages
 from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.weights import Scales
 from spatialsim_kernels.bed import Bed, Biology, Geometry
 from spatialsim_kernels.device import Device
 from spatialsim_kernels.layout import DeviceArray
@@ -52,9 +53,15 @@ class Population:
             patch_key=patch_key,
         )
         self.bed = self._new_bed()
-        self._weight = device.upload([species.weight[:, None] for species in all_species])
-        self._output = device.upload([species.spawning_output[:, None] for species in all_species])
+        self.scales = Scales([species.weights for species in all_species], ground)
+        self._weight = self._at_nodes([own.weights.at(None, step=0) for own in all_species])
+        self._output = self._at_nodes([own.spawning_output for own in all_species])
         self.fill([species.unfished_table() for species in all_species])
+
+    def _at_nodes(self, by_band: list[FloatArray]) -> DeviceArray:
+        """Each species' values [band, size] as [species, size, node], or with one node for all."""
+        bands = self._all_species[0].node_band if self.scales.differ_by_place else [0]
+        return self._device.upload(np.array([values[bands].T for values in by_band], order="C"))
 
     def fill(self, tables: list[FloatArray]) -> None:
         """Start from each species' density per m² [age, size, node]."""
@@ -103,18 +110,21 @@ class Population:
         """The same as [age, species, size, region]."""
         return self.ground.tracts_by_region(self.by_tract())
 
-    def counted_by_region(self) -> FloatArray:
-        """The same, but with the numbers counted in the cells, which drift from the table's."""
-        return self.ground.tracts_by_region(self.bed.books.aged(self.bed.numbers()))
+    def counted_by_tract(self) -> FloatArray:
+        """As `by_tract`, but as counted in the cells, which drift from the table."""
+        return self.bed.books.aged(self.bed.numbers())
 
-    def biomass_kg(self) -> FloatArray:
-        """[species, node]"""
-        return self.bed.books.weighed(self.bed.numbers(), self._weight)
+    def _in_year(self, year: int | None, usual_kg: FloatArray) -> FloatArray:
+        return np.asarray(usual_kg * [[own.weights.of_year(year)] for own in self._all_species])
 
-    def spawners_kg(self, numbers: DeviceArray | None = None) -> FloatArray:
+    def biomass_kg(self, year: int | None = None) -> FloatArray:
+        """[species, node], on 1 January of a year, or else of a usual one."""
+        return self._in_year(year, self.bed.books.weighed(self.bed.numbers(), self._weight))
+
+    def spawners_kg(self, year: int, numbers: DeviceArray | None = None) -> FloatArray:
         """[species, node], of these animals or of other numbers [species, size, node]."""
         numbers = self.bed.numbers() if numbers is None else numbers
-        return self.bed.books.weighed(numbers, self._output)
+        return self._in_year(year, self.bed.books.weighed(numbers, self._output))
 
     def new_year(self) -> None:
         self.bed.books.new_year(self.bed.numbers())

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology import growth, recruitment
+from spatialsim.biology import recruitment
 from spatialsim.biology.curves import logistic_50_95
+from spatialsim.biology.growth import matrix_for
 from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
 from spatialsim.biology.sized.step import take_steps
@@ -18,12 +19,14 @@ from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.crowding import Crowding
 from spatialsim.seabed.stock.deaths import RandomDeaths, variation_of
 from spatialsim.seabed.stock.larvae import larval_supply
 from spatialsim.seabed.stock.start import SurveyedStart
+from spatialsim.seabed.stock.weights import Weights
 from spatialsim_kernels import LANES
 
 UNTIL_DRAWN_PER_M2 = 1e-6  # a fitted species' recruits, which are too few to crowd each other
@@ -31,14 +34,29 @@ OLDEST_SPAWNERS = 50  # in years; older ones are counted with these
 MOST_GENERATIONS = 2000  # in the search for an equilibrium of recruits
 
 
+def _growth_by_band(species: keys.Species, bands: Bands) -> list[keys.Growth]:
+    found = [species.growth] * len(bands)
+    by_depth = sorted(species.deep_growth, key=lambda deep: deep.deeper_than_m)
+    replacements: list[tuple[keys.Growth, Array]] = [
+        *((deep, bands.from_depth_m >= deep.deeper_than_m) for deep in by_depth),
+        *((local, bands.inside(local)) for local in species.local_growth),
+    ]
+    for growth, inside in replacements:
+        for band in np.flatnonzero(inside):
+            found[band] = growth
+    return found
+
+
 class Species:
     """Arrays by size are padded with zeros to the most sizes of any species.
 
-    lengths (mm), weight (kg), maturity, natural_mortality (per year), recruit_sizes: [size].
+    lengths (mm), maturity, natural_mortality (per year), recruit_sizes: [size]. weight: [size], the
+    typical kg; `weights` has them by place and time. spawning_output: [band, size], mature kg.
     growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
     per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
     group. survival: [size], the long-run share that escapes natural death in a step, with all that
-    varies at random. usual_mortality: [size], the same per year, with crowding as when unfished.
+    varies at random. usual_mortality: [size], the same per year, with crowding as when unfished;
+    and usual_growth is likewise slowed.
     """
 
     def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
@@ -48,25 +66,22 @@ class Species:
         self._padding = max(other.sizes for other in seabed.species.values()) - species.sizes
         self.recruitment, self.steps = species.recruitment, seabed.steps_per_year
 
-        largest = species.largest_mm or species.growth.linf_mm
-        assert largest
-        self.edges = np.linspace(species.smallest_mm, largest, species.sizes + 1)
+        self.edges = np.linspace(species.smallest_mm, species.top_edge_mm, species.sizes + 1)
         lengths = (self.edges[:-1] + self.edges[1:]) / 2
         self.lengths = self._pad(lengths)
-        self.weight = self._pad(self._weight(species.weight, lengths))
+        self.weights = Weights(species, self._key, self.lengths, ground, self.steps)
+        self.weight = self.weights.typical
         self.maturity = self.curve(species.maturity)
         self.natural_mortality = self._pad(0 * lengths + species.natural_mortality_per_year)
         self.recruit_sizes = self._pad(self._recruit_sizes())
         self.season = calendar.season_shares(self.recruitment.months, self.steps)
         self.spawning_step = calendar.step_of(self.recruitment.spawning_month, self.steps)
-        self._growth_keys = [self._growth_at(species, depth) for depth in (0, *ground.band_depths)]
+        self._growth_keys = _growth_by_band(species, ground.bands)
+        self._given_mortality = float(np.mean(species.natural_mortality_per_year))
         self.growth = self.growth_times(1.0)
 
         self.settlement = np.outer(self.season, self.recruit_sizes)
-        self.spawning_output = self.maturity * self.weight
-        self.output_by_step = np.outer(
-            np.arange(self.steps) == self.spawning_step, self.spawning_output
-        )
+        self.spawning_output = self.maturity * self.weights.at(None, self.spawning_step)
         self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
         self.random_deaths = RandomDeaths.of(seabed, name, ground)
         self.recruitment_field = variation_of(seabed.recruitment_field, name)
@@ -82,7 +97,8 @@ class Species:
         density = UNTIL_DRAWN_PER_M2 if species.fitted else self.recruitment.unfished_per_m2
         if density is None:
             assert self.recruitment.unfished_biomass_t
-            kg_per_recruit = (self.per_recruit.sum(axis=1) @ self.weight)[self.node_band]
+            january_kg = self.per_recruit.sum(axis=1) * self.weights.at(None, step=0)
+            kg_per_recruit = january_kg.sum(axis=1)[self.node_band]
             total = (habitat * kg_per_recruit) @ ground.node_area
             density = 1000 * self.recruitment.unfished_biomass_t / total
         self.supply = larval_supply(ground, self.recruitment)
@@ -110,14 +126,15 @@ class Species:
             self.natural_mortality, self.growth[main_band], self.settlement
         )
         self.survival = natural_survival(self._uncrowded_mortality, self.steps)
-        self.unfished_spawners_per_recruit = self._set_usual_mortality(self._uncrowded_mortality)
+        self.unfished_spawners_per_recruit = self._set_usual(self._uncrowded_mortality, self.growth)
 
-    def _set_usual_mortality(self, mortality: Array) -> Array:
-        """And `per_recruit` with it. Gives spawners per recruit [node]."""
-        self.usual_mortality, survival = mortality, natural_survival(mortality, self.steps)
+    def _set_usual(self, mortality: Array, growth: Array) -> Array:
+        """And `per_recruit` with them. Gives spawners per recruit [node]."""
+        self.usual_mortality, self.usual_growth = mortality, growth
+        survival = natural_survival(mortality, self.steps)
         by_band = [
-            self._equilibrium(SizeRates(survival, matrix, self.settlement))
-            for matrix in self.growth
+            self._equilibrium(SizeRates(survival, matrix, self.settlement), output)
+            for matrix, output in zip(growth, self.spawning_output, strict=True)
         ]
         self.per_recruit, spawners = map(np.array, zip(*by_band, strict=True))
         return spawners[self.node_band]
@@ -127,10 +144,11 @@ class Species:
         if self.crowding:
             self.crowding = copy.copy(self.crowding)
             band = int(np.bincount(self.node_band, habitat * self._node_area).argmax())
+            is_spawning = np.arange(self.steps) == self.spawning_step
             self.crowding.allow_for(
                 self.recruitment_field,
                 rates=self._uncrowded_rates(band),
-                output=self.output_by_step,
+                output=np.outer(is_spawning, self.spawning_output[band]),
                 ages=self.ages,
             )
 
@@ -145,30 +163,39 @@ class Species:
 
         def tonnes(density: float, kg_each: Array) -> float:
             numbers = self.numbers_per_recruit(unfished, self.node_band, density * habitat)[0]
-            return float(kg_each @ numbers @ (density * habitat * self._node_area) / 1000)
+            kg = np.einsum("nk,kn->n", kg_each[self.node_band], numbers)
+            return float(kg @ (density * habitat * self._node_area) / 1000)
 
-        while tonnes(most := 1.5 * least, self.weight) < wanted:
+        weight = self.weights.at(None, step=0)
+        while tonnes(most := 1.5 * least, weight) < wanted:
             before, after = (tonnes(own, self.spawning_output) for own in (least, most))
             if not after > 1.001 * before:  # more recruits would only crowd each other out
                 raise InputError(
                     f"{self._key}.density_dependence: holds the stock to about "
-                    f"{tonnes(least, self.weight):.3g} t; weaken it, or lower "
+                    f"{tonnes(least, weight):.3g} t; weaken it, or lower "
                     "recruitment.unfished_biomass_t"
                 )
             least = most
-        return float(brentq(lambda own: tonnes(own, self.weight) - wanted, least, most))
+        return float(brentq(lambda own: tonnes(own, weight) - wanted, least, most))
 
     def _crowd(self, crowding: Crowding, recruits: Array) -> None:
         """Put crowding into the unfished stock, for these recruits per m² [node]."""
         unfished = np.ones((*self.settlement.shape, len(recruits)))
         self._unfished_density = self.settled_density(unfished, self.node_band, recruits)
-        spared = crowding.survival(self._unfished_density)
-        numbers = self.uncrowded_per_recruit(spared, self.node_band)
-        self.unfished_spawners_per_recruit = self.spawners(numbers)
-        present = (numbers * recruits * self._node_area).sum(axis=(0, 2))
-        left = (numbers * spared * recruits * self._node_area).sum(axis=(0, 2))
-        added = -self.steps * np.log(ratio(left, present, 1) + 1e-300)
-        self._set_usual_mortality(self._uncrowded_mortality + added)
+        numbers = self.crowded_per_recruit(unfished, self.node_band, self._unfished_density)
+        self.unfished_spawners_per_recruit = self.spawners(numbers, self.node_band)
+        present = numbers * recruits * self._node_area
+        left = present * crowding.survival(self._unfished_density)
+        added = -self.steps * np.log(ratio(left.sum((0, 2)), present.sum((0, 2)), 1) + 1e-300)
+        growth = self.growth
+        if (pace := crowding.rate.pace(self._unfished_density)) is not None:
+            growing, there = (
+                np.bincount(self.node_band, own.sum(axis=0), len(growth))[:, None, None]
+                for own in (present.sum(axis=1) * pace, present.sum(axis=1))
+            )
+            unchanged = np.diag(self._pad(np.ones(self.sizes)))
+            growth = unchanged + ratio(growing, there, 1) * (growth - unchanged)
+        self._set_usual(self._uncrowded_mortality + added, growth)
 
     def _set_recruits(self, unfished: Array) -> None:
         if self.crowding:
@@ -181,12 +208,13 @@ class Species:
     def with_levels(
         self,
         mortality: float,
-        growth: float,
+        growth: Array,
         recruitment_field: Variation,
         mortality_field: Variation | None,
     ) -> Self:
-        """The same species with these multipliers of natural mortality and of the rate of growth,
-        and these fields; with no mortality field it keeps its own. Give it its recruits next."""
+        """The same species with these multipliers of natural mortality and of the rate of growth
+        [band], and these fields; with no mortality field it keeps its own. Give it its recruits
+        next."""
         twin = copy.copy(self)
         twin.natural_mortality = mortality * self.natural_mortality
         twin.growth = self.growth_times(growth)
@@ -240,9 +268,8 @@ class Species:
     def numbers_per_recruit(self, escape: Array, bands: Array, recruits: Array) -> Array:
         """[step, size, place] for one recruit a year, if these shares escape the gear in every
         cycle of whole years. bands, recruits (per m², which matter only to crowding): [place]."""
-        if self.crowding:
-            escape = escape * self.crowding.survival(self.settled_density(escape, bands, recruits))
-        return self.uncrowded_per_recruit(escape, bands)
+        density = self.settled_density(escape, bands, recruits) if self.crowding else None
+        return self.crowded_per_recruit(escape, bands, density)
 
     def settled_density(
         self, escape: Array, bands: Array, recruits: Array, guess: Array | None = None
@@ -250,28 +277,42 @@ class Species:
         """The crowding [step, place] of that long run."""
         assert self.crowding
         return self.crowding.settle(
-            lambda spared: self.uncrowded_per_recruit(escape * spared, bands),
+            lambda density: self.crowded_per_recruit(escape, bands, density),
             recruits,
             np.zeros((len(escape), len(bands))) if guess is None else guess,
         )
 
-    def uncrowded_per_recruit(self, escape: Array, bands: Array) -> Array:
-        numbers = np.empty(escape.shape)
+    def crowded_per_recruit(self, escape: Array, bands: Array, density: Array | None) -> Array:
+        """As `numbers_per_recruit`, at a given crowding [step, place]."""
+        numbers, pace = np.empty(escape.shape), None
+        if self.crowding and density is not None:
+            escape, pace = (
+                escape * self.crowding.survival(density),
+                self.crowding.rate.pace(density),
+            )
         for band in np.unique(bands):
-            own = bands == band
-            numbers[..., own] = settled_numbers(self._uncrowded_rates(band), escape[..., own])
+            inside = bands == band
+            numbers[..., inside] = settled_numbers(
+                self._uncrowded_rates(band),
+                escape[..., inside],
+                None if pace is None else pace[:, inside],
+            )
         return numbers
 
-    def spawners(self, numbers: Array) -> Array:
+    def spawners(self, numbers: Array, bands: Array) -> Array:
         """SSB in kg [place], from numbers [step, size, place]: the mean over their years."""
-        return np.asarray(self.spawning_output @ numbers[self.spawning_step :: self.steps].mean(0))
+        return self.mature_kg(numbers[self.spawning_step :: self.steps].mean(axis=0), bands)
+
+    def mature_kg(self, numbers: Array, bands: Array) -> Array:
+        """[place], of numbers [size, place] at spawning in a usual year."""
+        return np.asarray(np.einsum("pk,kp->p", self.spawning_output[bands], numbers))
 
     def spawners_by_age(self) -> Array:
         """Their shares of the unfished stock, where most of the ground grows alike."""
         band = np.bincount(self.node_band, self._node_area).argmax()
         survival = natural_survival(self.usual_mortality, self.steps)
-        rates = SizeRates(survival, self.growth[band], self.settlement)
-        kg = settled_at_age(rates, oldest=OLDEST_SPAWNERS) @ self.spawning_output
+        rates = SizeRates(survival, self.usual_growth[band], self.settlement)
+        kg = settled_at_age(rates, oldest=OLDEST_SPAWNERS) @ self.spawning_output[band]
         return ratio(kg, kg.sum(), 0)
 
     def settled_recruits(self, spawners_per_recruit: Array) -> Array:
@@ -308,22 +349,24 @@ class Species:
         """Density per m² on 1 January: [age, size, node]."""
         table = self.per_recruit.transpose(1, 2, 0)[..., self.node_band]
         if self.crowding:  # each size keeps its usual ages
-            spared = self.crowding.survival(self._unfished_density)
-            numbers = self.uncrowded_per_recruit(spared, self.node_band)[0]
+            unfished = np.ones((*self.settlement.shape, len(self.node_band)))
+            numbers = self.crowded_per_recruit(unfished, self.node_band, self._unfished_density)[0]
             table = table * ratio(numbers, table.sum(axis=0), 0)
         return np.asarray(table * self.unfished_recruits)
 
     def size_biology(self) -> SizeBiology:
-        """What an assessment is told. Growth is the mean over bands, weighted by recruits."""
+        """What an assessment is told. Growth and weight are averaged over the bands' recruits."""
         recruits = self.unfished_recruits * self._node_area
         shares = np.bincount(self.node_band, recruits, len(self.growth))
-        own = slice(self.sizes)
+        own, weight = slice(self.sizes), self.weight
+        if self.weights.differ_by_place:
+            weight = np.average(self.weights.by_band, axis=0, weights=shares)
         return SizeBiology(
             lengths_mm=self.lengths[own],
-            weight=self.weight[own],
+            weight=weight[own],
             maturity=self.maturity[own],
             natural_mortality=self.usual_mortality[own],
-            growth=np.average(self.growth, axis=0, weights=shares)[own, own],
+            growth=np.average(self.usual_growth, axis=0, weights=shares)[own, own],
             recruit_sizes=self.recruit_sizes[own],
             recruit_steps=self.season,
         )
@@ -331,53 +374,30 @@ class Species:
     def _pad(self, values: Array) -> Array:
         return np.pad(values, (0, self._padding))
 
-    def _weight(self, weight: keys.Weight, lengths: Array) -> Array:
-        with np.errstate(over="ignore"):
-            if weight.log_kg_polynomial:
-                kg = growth.log_polynomial_weight(lengths, weight.log_kg_polynomial)
-            else:
-                kg = growth.weight_at_length(lengths, weight.a_kg or 0, weight.b)
-        if not 0 < kg.max() < 1e4:
-            raise InputError(f"{self._key}.weight: gives {kg.max():.3g} kg; use mm and kg")
-        return kg
-
     def _recruit_sizes(self) -> Array:
         if self.recruitment.length_mm is None:
             return np.asarray(np.eye(self.sizes)[0])
         scores = (self.edges[1:-1] - self.recruitment.length_mm) / self.recruitment.length_sd_mm
         return np.asarray(np.diff(special.ndtr(scores), prepend=0, append=1))
 
-    @staticmethod
-    def _growth_at(species: keys.Species, depth: float) -> keys.Growth:
-        reached = [band for band in species.deep_growth if band.deeper_than_m <= depth]
-        return max(reached, key=lambda band: band.deeper_than_m) if reached else species.growth
+    def growth_times(self, factor: Array | float) -> Array:
+        """[band, to, from], if animals grew at this multiple of the scenario's rate, which may be
+        one for each band."""
+        factors, known, by_band = np.broadcast_to(factor, len(self._growth_keys)), {}, []
+        for given, multiple in zip(self._growth_keys, factors.tolist(), strict=True):
+            if (kind := (id(given), multiple)) not in known:
+                matrix = matrix_for(given, self.edges, self.steps, self._given_mortality, multiple)
+                known[kind] = self._pad(matrix)
+            by_band.append(known[kind])
+        return np.array(by_band)
 
-    def growth_times(self, factor: float) -> Array:
-        """[band, to, from], if animals grew at this multiple of the scenario's rate."""
-        return np.array([self._matrix(given, factor) for given in self._growth_keys])
-
-    def _matrix(self, given: keys.Growth, factor: float) -> Array:
-        if given.linf_mm and given.k_per_year:
-            return self._pad(
-                growth.growth_matrix(
-                    edges=self.edges,
-                    linf=given.linf_mm,
-                    k=factor * given.k_per_year,
-                    years=1 / self.steps,
-                    spread=given.spread,
-                    increments=given.increments,
-                )
-            )
-        matrix = np.array(given.matrix)
-        return self._pad(growth.hastened(matrix / matrix.sum(axis=0), factor))
-
-    def _equilibrium(self, rates: SizeRates) -> tuple[Array, float]:
+    def _equilibrium(self, rates: SizeRates, output: Array) -> tuple[Array, float]:
         """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
         at_age = settled_at_age(rates, oldest=self.ages)
         until_spawning = take_steps(
             rates, at_age.sum(axis=0), [1] * self.spawning_step, np.ones(())
         )
-        spawners = until_spawning[-1] @ self.spawning_output
+        spawners = until_spawning[-1] @ output
         return np.vstack([0 * self.lengths, at_age]), float(spawners)
 
     def _habitat(self, basemap: Basemap, ground: Ground) -> Array:

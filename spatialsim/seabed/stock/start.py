@@ -43,10 +43,12 @@ class SurveyedStart:
             return np.pad(by_size, [(0, len(weight) - len(by_size)), (0, 0)])
         overall = unfished.sum(axis=1, keepdims=True) / unfished.sum()
         shares, lot_kg = ratio(unfished, unfished.sum(axis=0), overall), posterior.stations.lot_kg
-        return np.asarray(shares * found[:, 0] * (lot_kg / (weight @ shares) if lot_kg else 1))
+        in_a_lot = lot_kg / (weight * shares).sum(axis=0) if lot_kg else 1
+        return np.asarray(shares * found[:, 0] * in_a_lot)
 
     def draw(
         self, edges: Array, weight: Array, unfished: Array, random: np.random.Generator
     ) -> Array:
-        """Density per m² [age, size, node], with the ages that each size has when `unfished`."""
+        """Density per m² [age, size, node], with the ages that each size has when `unfished`.
+        weight: kg [size, node]."""
         return with_ages(self._by_size(edges, weight, unfished.sum(axis=0), random), unfished)

@@ -39,11 +39,10 @@ class UnfishedTwin:
         if spawning or environment.crowded:
             numbers = self._density[0] * bed.books.node_area
         if spawning:
-            spawners_kg = population.spawners_kg(numbers)
+            spawners_kg = population.spawners_kg(year, numbers)
             self._expected = environment.after_spawning(self._expected, spawning, spawners_kg)
             by_region = population.ground.by_region(spawners_kg)
             self.ssb_kg.setdefault(year, np.zeros(by_region.shape))[spawning] = by_region[spawning]
-        if environment.crowded:
-            survival = survival * environment.spared_by_crowding(numbers)
-        recruits = environment.recruits(year, step, self._expected)
-        bed.advance_nodes(self._density, survival, recruits)
+        crowded = environment.crowding(numbers) if environment.crowded else None
+        rates = environment.rates(year, step, survival, self._expected, crowded)
+        bed.advance_nodes(self._density, rates)

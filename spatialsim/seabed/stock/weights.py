@@ -1,0 +1,89 @@
+"""What one animal weighs, by place and time."""
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.biology import growth
+from spatialsim.errors import InputError
+from spatialsim.scenario import species as keys
+from spatialsim.seabed.ground import calendar
+from spatialsim.seabed.ground.ground import Ground
+
+HEAVIEST_KG = 1e4
+
+
+def _curve(weight: keys.Weight, lengths: Array, key: str) -> Array:
+    with np.errstate(over="ignore"):
+        if weight.log_kg_polynomial:
+            kg = growth.log_polynomial_weight(lengths, weight.log_kg_polynomial)
+        else:
+            kg = growth.weight_at_length(lengths, weight.a_kg or 0, weight.b)
+    if not 0 < kg.max() < HEAVIEST_KG:
+        raise InputError(f"{key}: gives {kg.max():.3g} kg; use mm and kg")
+    return kg
+
+
+class Weights:
+    """One species', in kg. by_band: [band, size], before any factor for the month or the year.
+    typical: [size], their mean over the ground. by_step: [step], the months' factors."""
+
+    def __init__(
+        self, species: keys.Species, key: str, lengths: Array, ground: Ground, steps: int
+    ) -> None:
+        """lengths: [size], mm, padded with zeros."""
+        own, bands = slice(species.sizes), ground.bands
+        self.by_band = np.zeros((len(bands), len(lengths)))
+        self.by_band[:, own] = _curve(species.weight, lengths[own], f"{key}.weight")
+        for number, local in enumerate(species.local_weight, start=1):
+            kg = _curve(local, lengths[own], f"{key}.local_weight[{number}]")
+            self.by_band[bands.inside(local), own] = kg
+        self.differ_by_place, self.typical = bool(species.local_weight), self.by_band[0]
+        if self.differ_by_place:
+            band_area = np.bincount(ground.band, ground.triangle_area, len(bands))
+            self.typical = np.average(self.by_band, axis=0, weights=band_area)
+        factors = species.weight_factor
+        self.by_step, self._by_year = calendar.step_means(factors.by_month, steps), factors.by_year
+
+    def of_year(self, year: int | None) -> float:
+        """Its factor. None stands for a usual year."""
+        return 1.0 if year is None else self._by_year.get(year, 1.0)
+
+    def from_year(self, year: int) -> tuple[float, ...]:
+        """The factors of that year and the next, for as long as any is not one."""
+        return tuple(map(self.of_year, range(year, max(self._by_year, default=year - 1) + 1)))
+
+    def factor(self, year: int | None, step: int) -> float:
+        return float(self.of_year(year) * self.by_step[step])
+
+    def at(self, year: int | None, step: int) -> Array:
+        """[band, size]"""
+        return self.by_band * self.factor(year, step)
+
+
+class Scales:
+    """All the species' weights together. Its arrays are shared, and must not be changed."""
+
+    def __init__(self, weights: list[Weights], ground: Ground) -> None:
+        self._weights, self._tract_band = weights, ground.band[ground.tract_triangle]
+        self.differ_by_place = any(own.differ_by_place for own in weights)
+        self._by_tract: dict[tuple[float, ...], Array] = {}
+
+    def factors(self, year: int | None, step: int) -> tuple[float, ...]:
+        """By species."""
+        return tuple(own.factor(year, step) for own in self._weights)
+
+    def by_band(self, year: int | None, step: int) -> Array:
+        """kg [band, species, size], with a single band if all are alike."""
+        kg = np.stack([own.at(year, step) for own in self._weights], axis=1)
+        return kg if self.differ_by_place else kg[:1]
+
+    def on_tracts(self, by_band: Array) -> Array:
+        """Values [band, ...] like those, as [..., tract]."""
+        at_tracts = by_band[self._tract_band * self.differ_by_place]
+        return np.ascontiguousarray(np.moveaxis(at_tracts, 0, -1))
+
+    def by_tract(self, year: int, step: int) -> Array:
+        """kg [species, size, tract]"""
+        if (factors := self.factors(year, step)) not in self._by_tract:
+            self._by_tract[factors] = self.on_tracts(self.by_band(year, step))
+        return self._by_tract[factors]
