@@ -35,16 +35,15 @@ def _landings(data: FisheryData) -> float:
 class AreaManager:
     def __init__(self, design: Design, plan: Plan) -> None:
         self._design, self._keys, self._areas = design, plan.keys, plan.areas
+        self._step = plan.keys.data.model_copy(update={"other_deaths": "hidden"})  # just landings
         self._catch: dict[tuple[str, int], float] = {}  # as ordered, by area and year
         self._last_catch: dict[str, float] = {}  # before any closure took it away
         self._last_tows: dict[tuple[str, str], float] = {}
 
     def _data(self, model: OperatingModel, area: ManagedArea, whole: Situation) -> FisheryData:
-        """Landings, and not dead catch, with the procedure's lag, surveys and index."""
-        step = self._keys.data.model_copy(update={"other_deaths": "hidden"})
-        regional, told = whole.regional_data, self._keys.told.efficiency_factor
-        if area.is_region:
-            return prepare(regional, step, "separate")[area.name]
+        """For an area that is not a region, with the procedure's lag, surveys and index."""
+        step, regional = self._step, whole.regional_data
+        told = self._keys.told.efficiency_factor
         data = available(model.observations_in(whole.stock, area), step)
         surveys = tuple(
             replace(survey, efficiency=survey.efficiency and told * survey.efficiency)
@@ -60,8 +59,11 @@ class AreaManager:
     def situation(self, model: OperatingModel, whole: Situation) -> Situation:
         """With a view of each area that lies in the assessed ground."""
         assessed = {name for region in whole.data.regions for name in whole.data.sources(region)}
+        regions = {}
+        if any(area.is_region for area in self._areas.values()):
+            regions = prepare(whole.regional_data, self._step, "separate")
         found = {
-            name: (area, self._data(model, area, whole))
+            name: (area, regions[area.name] if area.is_region else self._data(model, area, whole))
             for name, area in self._areas.items()
             if set(area.region_shares) <= assessed
         }

@@ -22,6 +22,10 @@ class ByRegion(Section):
         """The rules that it is made of, by their keys."""
         return {f"regions.{name}": keys for name, keys in self.regions.items()}
 
+    @property
+    def rules(self) -> list[Any]:
+        return list(self._rules.values())
+
     def take(self, rules: Mapping[str, Any]) -> None:
         """Those rules, once they are built."""
         self._rules = {name: rules[f"regions.{name}"] for name in self.regions}

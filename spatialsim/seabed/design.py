@@ -122,15 +122,18 @@ class SeabedDesign(SeabedSetting):
     def is_closed(
         self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None
     ) -> bool:
-        areas, steps, every = (
-            self.ground.areas,
-            self.keys.steps_per_year,
-            (*self.closures, *closures),
-        )
+        areas, steps = self.ground.areas, self.keys.steps_per_year
+        places = area.places if area else areas.masks[fleet.region]
+        every = [
+            closure
+            for closure in (*self.closures, *closures)
+            if closure.applies("fishing", year) and areas.union(closure.areas)[places].any()
+        ]
         if not every:
             return False
-        is_open = calendar.open_ground(areas, every, "fishing", year, steps, fleet.gear)
-        return not is_open[:, area.places if area else areas.masks[fleet.region]].any()
+        return not calendar.open_ground(areas, every, "fishing", year, steps, fleet.gear)[
+            :, places
+        ].any()
 
     def with_closures_ahead(
         self, data: FisheryData, closures: Sequence[Closure], year: int

@@ -64,7 +64,7 @@ class SpatialEstimate(Estimate):
         even, ahead = np.full((len(numbers), 1), full_f * self.whole_stock_f()), self.model.ahead
         if everywhere:
             ahead = replace(ahead, is_open=np.ones_like(ahead.is_open))
-        rates = ahead.rates(ahead.growth, mortality=0 * even)
+        rates = ahead.rates(ahead.growth_at(0 * even), mortality=0 * even)
         return ahead.year(0, numbers[:, None], rates, np.log(recruits)[:, None], even)
 
     def _f_for(self, tonnes: float, numbers: Array, recruits: Array, everywhere: bool) -> float:

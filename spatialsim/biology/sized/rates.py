@@ -65,10 +65,19 @@ class CrowdingRate(NamedTuple):
 
 class GrowthByBand(NamedTuple):
     """For numbers whose first axis is places. matrices: [band, to, from], or [band, draw, to,
-    from] for numbers [place, draw, size]. band: [place]."""
+    from] for numbers [place, draw, size]. band: [place], which is quickest in order."""
 
     matrices: Array
     band: Array
+
+    def merged(self) -> "GrowthByBand":
+        """The same, with each run of bands that grow alike as one."""
+        if len(self.matrices) == 1:
+            return self
+        bands, place = np.unique(self.band, return_inverse=True)
+        flat = self.matrices[bands].reshape(len(bands), -1)
+        is_new = np.append(True, (flat[1:] != flat[:-1]).any(axis=1))
+        return GrowthByBand(self.matrices, bands[is_new][is_new.cumsum() - 1][place])
 
 
 class SizeRates(NamedTuple):

@@ -47,13 +47,12 @@ def grow(numbers: AnyArray, growth: AnyArray | GrowthByBand) -> AnyArray:
     """G n"""
     if not isinstance(growth, GrowthByBand):
         return numbers @ growth.T
-    first, last = growth.band.min(), growth.band.max()
-    if first == last:
-        return _grow_alike(numbers, growth.matrices[first])
+    starts = [0, *(1 + np.flatnonzero(growth.band[1:] != growth.band[:-1])).tolist()]
+    if len(starts) == 1:
+        return _grow_alike(numbers, growth.matrices[growth.band[0]])
     grown = np.empty(numbers.shape, numbers.dtype)
-    for band in range(first, last + 1):
-        is_inside = growth.band == band
-        grown[is_inside] = _grow_alike(numbers[is_inside], growth.matrices[band])
+    for start, stop in zip(starts, [*starts[1:], None], strict=True):
+        grown[start:stop] = _grow_alike(numbers[start:stop], growth.matrices[growth.band[start]])
     return grown
 
 

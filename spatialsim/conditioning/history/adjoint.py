@@ -23,10 +23,10 @@ class Backwards:
         self._found: Parameters = dynamics.split(self.slopes)
         logs = self._logs.growth[..., 0]
         self._growth = dynamics.growth_at(logs)
-        faster = (dynamics.growth_at(logs + NUDGE) - dynamics.growth_at(logs - NUDGE)) / (2 * NUDGE)
+        faster = dynamics.growth_matrices(logs + NUDGE) - dynamics.growth_matrices(logs - NUDGE)
         self._back, self._back_faster = (
-            GrowthByBand(np.ascontiguousarray(matrices.swapaxes(-1, -2)), dynamics.band)
-            for matrices in (self._growth, faster)
+            GrowthByBand(np.ascontiguousarray(matrices.swapaxes(-1, -2)), dynamics.band).merged()
+            for matrices in (self._growth.matrices, faster / (2 * NUDGE))
         )
         self._in_numbers = np.zeros((*parameters.shape[:2], len(dynamics.weight)), parameters.dtype)
 

@@ -135,7 +135,7 @@ def of_the_surveys(fitted: FittedStock, index: pd.DataFrame) -> Iterator[str]:
         if len(index) > len(its_years) and (factor := _departure(its_years, year_log_sd)):
             yield (
                 f"{name} caught {factor:.2g} times what the fit expects, so the surveys disagree; "
-                "give it an efficiency_log_sd, or check the area that its tows swept."
+                "see in which years, and check its efficiency and the area that it swept."
             )
         elif factor := _departure(recent := its_years.tail(RECENT_SURVEYS), year_log_sd):
             yield (

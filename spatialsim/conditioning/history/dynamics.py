@@ -125,7 +125,10 @@ class Dynamics:
             changes["crowding"] = crowding._replace(affected=affected, counted=counted)
         return replace(self, **changes)
 
-    def growth_at(self, logs: Array) -> Array:
+    def growth_at(self, logs: Array) -> GrowthByBand:
+        return GrowthByBand(self.growth_matrices(logs), self.band).merged()
+
+    def growth_matrices(self, logs: Array) -> Array:
         """[band, draw, to, from] at these logs of its multiplier [patch, draw]; with no axis of
         draws if they are all alike."""
         if not len(self.growth_table):
@@ -164,13 +167,13 @@ class Dynamics:
         richness = weighed(self.by_weight(numbers, year, step=0), kg_each)
         return np.asarray(targeted_effort(_exp(effort) * richness**self.power, self.power))
 
-    def rates(self, growth: Array, mortality: Array) -> SizeRates:
+    def rates(self, growth: GrowthByBand, mortality: Array) -> SizeRates:
         """growth: as from `growth_at`. mortality: the log of its multiplier [patch, draw]."""
         by_size = self.natural_mortality
         by_size = by_size[:1] if np.ptp(by_size) == 0 else by_size
         return SizeRates(
             survival=natural_survival(_exp(mortality)[..., None] * by_size, len(self.settlement)),
-            growth=GrowthByBand(growth, self.band),
+            growth=growth,
             settlement=self.settlement,
             crowding=self.crowding,
         )

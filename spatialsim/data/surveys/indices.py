@@ -130,16 +130,24 @@ def read_sizes(path: Path, regions: Sequence[str], years: Array, keys: SurveyTab
     reader = SurveyReader(table, keys)
     catch = read_catch(reader, np.isin(np.arange(len(table)), rows))
     reader.left.refuse_units(reader.roles_with_units, is_stated=False)
+    for row in rows[np.isnan(catch.total[rows])]:
+        table.fail(
+            int(row), catch.column or "year", "has no known count; give it, or delete the sample"
+        )
     counts, edges = np.zeros((0, 0)), np.zeros(0)
     if catch.length is not None:
         _refuse_repeats(table, rows, np.c_[cell, catch.length[rows]], "a year, region and size")
-        counts, edges = by_length(catch.length[rows], np.nan_to_num(catch.total[rows]), cell)
+        counts, edges = by_length(catch.length[rows], catch.total[rows], cell)
     elif catch.counts is not None and catch.edges is not None:
         _refuse_repeats(table, rows, cell, "a year and region")
         counts, edges = np.zeros((cell.max() + 1, catch.counts.shape[1])), catch.edges
         counts[cell] = np.nan_to_num(catch.counts[rows])
     if not counts.any():
         raise InputError(f"{path}: has no animals by size. {HOW_OF_SIZES}")
+    if (share := 1 - counts.sum() / catch.total[rows].sum()) > 1e-9:
+        notes.append(
+            f"{share:.1%} of the animals in {path.name} have no length, and were left out."
+        )
     counts = np.pad(counts, [(0, len(sample_size) - len(counts)), (0, 0)])
     return SizeTable(
         areas=areas,

@@ -134,7 +134,8 @@ def size_fits(table: pd.DataFrame) -> Figure:
     figure, years = _yearly(table, 0.62)
     for axis, own in years:
         _sizes(axis, own)
-        axis.set_title(axis.get_title(), x=0.98, y=0.75, pad=0, ha="right")
+        axis.set_ylim(top=1.3 * axis.get_ylim()[1])
+        axis.set_title(axis.get_title(), x=0.98, y=0.8, pad=0, ha="right")
     return figure
 
 

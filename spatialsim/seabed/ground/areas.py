@@ -1,5 +1,6 @@
 """Zones, regions and named areas, as sets of ground triangles."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Areas:
         del self._basemap
 
     def union(self, names: list[str]) -> Array:
-        return np.asarray(np.any([self.masks[name] for name in names], axis=0))
+        return reduce(np.logical_or, (self.masks[name] for name in names), self.region < 0)
 
     def _assign_zones(self, polygons: list[Any]) -> Array:
         zone = np.full(len(self._centres), -1)

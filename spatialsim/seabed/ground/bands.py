@@ -15,13 +15,14 @@ MOST_BANDS = 64
 
 
 def _places(seabed: Seabed) -> Iterator[tuple[str, Where]]:
-    """Those that any species sets apart, each with its key."""
+    """Those that any species sets apart, each with its key. Growth comes first, so that the bands
+    that grow alike are numbered together."""
     for name, species in seabed.species.items():
+        for area in species.fitted.growth_areas if species.fitted else ():
+            yield f"seabed.species.{name}.fitted.growth_areas", Where(areas=[area])
         for kind in ("local_growth", "local_weight"):
             for number, where in enumerate(getattr(species, kind), start=1):
                 yield f"seabed.species.{name}.{kind}[{number}]", where
-        for area in species.fitted.growth_areas if species.fitted else ():
-            yield f"seabed.species.{name}.fitted.growth_areas", Where(areas=[area])
 
 
 def _triangles(where: Where, key: str, areas: Areas, covariates: Covariates) -> Array:

@@ -16,7 +16,9 @@ def step_of(month: int, steps: int) -> int:
 
 def covered(months: Iterable[int], steps: int) -> Array:
     """The share of each step that lies in these months."""
-    return step_means(np.isin(np.arange(1, 13), list(months)), steps)
+    is_chosen = np.zeros(12)
+    is_chosen[[month - 1 for month in months]] = 1
+    return step_means(is_chosen, steps)
 
 
 def step_means(by_month: Sequence[float] | Array, steps: int) -> Array:
