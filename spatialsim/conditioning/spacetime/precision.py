@@ -13,6 +13,7 @@ from spatialsim.conditioning.spacetime.threads import each
 
 TOLERANCE, MOST_ITERATIONS = 0.01, 300
 SHARED_FROM = 6  # draws
+STRIP_ROWS = 128  # strips of a triangular matrix skip its zeros, and fit in the cache
 LEAST_EXACT, EXACT_SHARE, MOST_EXACT = 350, 0.07, 1800  # of the unknowns, in the dense corner
 WELL_INFORMED = 10  # times the prior's precision; the corner has room for twice those that are
 
@@ -42,7 +43,11 @@ class Precision:
         for (i, j), part in zip(pairs, between, strict=True):
             corner[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] += part
         lower = linalg.cholesky(corner, lower=True, overwrite_a=True, check_finite=False)
-        self._corner_root = linalg.lapack.dtrtri(lower, lower=1)[0].astype(np.float32)
+        root = linalg.lapack.dtrtri(lower, lower=1)[0]
+        self._root_strips = [
+            np.ascontiguousarray(root[first : first + STRIP_ROWS, : first + STRIP_ROWS], np.float32)
+            for first in range(0, len(root), STRIP_ROWS)
+        ]
         self._by_patch, self._rows = by_patch.astype(np.float32), rows.astype(np.float32)
         self._diagonal = self._diagonal.astype(np.float32)
 
@@ -82,7 +87,12 @@ class Precision:
 
     def _roughly_solve(self, right: Array) -> Array:
         found = right / self._diagonal
-        found[:, self._exact] = (right[:, self._exact] @ self._corner_root.T) @ self._corner_root
+        broad = right[:, self._exact]
+        solved = np.zeros_like(broad)
+        for strip in self._root_strips:
+            width = strip.shape[1]
+            solved[:, :width] += (broad[:, :width] @ strip.T) @ strip
+        found[:, self._exact] = solved
         return np.asarray(found)
 
     def solve(self, right: Array, start: Array | None = None) -> Array:

@@ -10,6 +10,7 @@ from scipy import sparse, special
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.likelihoods import negative_binomial
+from spatialsim.conditioning.spacetime.threads import each
 
 NEWTON_ROUNDS, TOLERANCE = 30, 1e-4
 NUDGE, LONGEST_STEP = 0.05, 0.7  # in the log of a dispersion
@@ -207,9 +208,9 @@ def _steps(tows: Tows, log_means: Array, logs: Array, free: int) -> Array:
         dispersion = np.tile(np.exp(tried), (len(tows.worth), 1))
         return TowLikelihood(tows, dispersion).marginal_nll(log_means) + float(pull.sum())
 
-    here, steps = nll(logs), np.zeros(len(logs))
-    for n, nudge in enumerate(NUDGE * np.eye(len(logs))[:free]):
-        above, below = nll(logs + nudge), nll(logs - nudge)
-        curvature = max((above + below - 2 * here) / NUDGE**2, 1 / DISPERSION_LOG_SD**2)
-        steps[n] = (below - above) / (2 * NUDGE) / curvature
+    nudges, steps = NUDGE * np.eye(len(logs))[:free], np.zeros(len(logs))
+    here, *nudged = each(nll, [logs, *(logs + nudges), *(logs - nudges)])
+    above, below = np.reshape(nudged, (2, free))
+    curvature = np.maximum((above + below - 2 * here) / NUDGE**2, 1 / DISPERSION_LOG_SD**2)
+    steps[:free] = (below - above) / (2 * NUDGE) / curvature
     return steps
