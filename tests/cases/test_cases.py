@@ -131,13 +131,16 @@ def test_a_misplaced_boundary_biases_herring_by_the_share_that_moved(tmp_path):
     np.testing.assert_allclose(moved / right, 0.65, rtol=1e-3)
 
 
-def test_rotation_keeps_the_yield_that_permanent_closures_lose():
-    small = {"seabed.ground": {"nodes": 200, "tows_per_cell": 22}, "years.feedback": 18}
-    table = whole(loop("rotation", small)["timeseries"]).query("year > 16")
-    means = table.groupby("procedure")[["catch", "cpue_kg_tow"]].mean()
-    catch, rate = (means / means.loc["open access"]).T.to_dict("records")
-    assert catch["rotation"] == pytest.approx(1, abs=0.05) and rate["rotation"] > 0.9
-    assert catch["permanent closures"] < 0.8 and rate["permanent closures"] < 0.5
+def test_rotation_keeps_the_yield_that_permanent_closures_lose(tmp_path):
+    small = {"seabed": {"ground": {"nodes": 200, "tows_per_cell": 22}}, "replicates": 1}
+    results = run("rotation", tmp_path, **small)
+    values = results.metrics.query("region == 'all'").set_index(["metric", "procedure"])["value"]
+    catch = values["catch_long"] / values["catch_long", "open access"]
+    assert catch["permanent closures"] < 0.8
+    assert catch.drop("permanent closures").min() > 0.95
+    swept = values["swept_long"]
+    assert swept["8-year rotation"] < swept["open access"]
+    assert "Changes from open access" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
