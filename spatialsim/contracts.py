@@ -5,7 +5,7 @@ given advice as one: each species on the seabed, or the whole of the regional mo
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -14,10 +14,12 @@ import pandas as pd
 from spatialsim.arrays import Array
 from spatialsim.biology.projection import Projection, project
 from spatialsim.biology.reference_points import ReferencePoints, msy_points, points_at, spr_points
+from spatialsim.biology.regional_points import regional_points
 from spatialsim.biology.stock import AgeStock
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
+from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 from spatialsim_kernels.backends import Needs
@@ -90,6 +92,9 @@ class OperatingModel(Protocol):
     def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
         """Change the gear that catches these stocks."""
 
+    def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
+        """Change or add surveys, by their names."""
+
     def truth(self) -> pd.DataFrame:
         """A row for each year, stock and region, and the region "all"."""
 
@@ -109,6 +114,9 @@ class OperatingModel(Protocol):
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> "Estimate":
         """Perfect knowledge, for a procedure that adds these closures. `shared` is as in Quotas."""
+
+    def true_parameters(self, stock: str, data: FisheryData) -> dict[str, float]:
+        """The true values of what a fit to these data might estimate, by the fit's names."""
 
     def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
         """By region and for "all", from the model's own equilibrium under even fishing."""
@@ -170,6 +178,9 @@ class Design(Protocol):
     ) -> FisheryData:
         """Data that say which ground is closed for good from this year, if they have a map."""
 
+    def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
+        """As a procedure with these surveys has it. Raises InputError."""
+
     def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
         """The same for a change of gear."""
 
@@ -206,6 +217,7 @@ class Estimate:
     by_region: "ssb", "f" and "recruitment" as [year, region], from a model that sees regions.
     details: numbers or words for fits.csv. stock: with it, reference points and projections need
     no more code; without it, override those two methods.
+    diagnostics: filled in by the loop if the procedure asks, such as "ssb_log_se" and "ssb_rho".
     """
 
     ssb_is_spawning: ClassVar[bool] = True  # if not, `ssb` is never set beside the true SSB
@@ -222,6 +234,37 @@ class Estimate:
     details: Mapping[str, float | str] = field(default_factory=dict)
     stock: AgeStock | None = None
     data: FisheryData | None = None
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+
+    def last_year(self) -> dict[str, float]:
+        """Those of "ssb", "f" and "recruitment" that it has."""
+        series = {"ssb": self.ssb, "f": self.f, "recruitment": self.recruitment}
+        return {name: float(values[-1]) for name, values in series.items() if values is not None}
+
+    def last_ssb_by_region(self) -> Array:
+        return np.asarray(self.by_region["ssb"][-1])
+
+    def parameters(self) -> dict[str, float]:
+        """Those that were estimated, by name, on their natural scales."""
+        return {}
+
+    def log_errors(self) -> dict[str, float]:
+        """The standard errors of the logs of the last year's "ssb", "f" and "recruitment"."""
+        return {}
+
+    def residuals(self) -> pd.DataFrame | None:
+        """Standardised residuals, as the columns series ("fleet.NAME" or "survey.NAME"), year,
+        pearson, and is_total, which is false for a proportion."""
+        return None
+
+    def rescaled(self, factor: float) -> Self:
+        """The same, with this multiple of the stock in its last year and in its projections."""
+        ssb, stock = self.ssb, self.stock
+        return replace(
+            self,
+            ssb=None if ssb is None else np.append(ssb[:-1], factor * ssb[-1]),
+            stock=stock and stock.rescaled(factor),
+        )
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         return reference_points(self._stock(), reference or Reference(), self.data)
@@ -236,7 +279,7 @@ class Estimate:
 
     def project(
         self,
-        f: Sequence[float | None],
+        f: Sequence[Any],
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
@@ -265,6 +308,9 @@ def reference_points(
 ) -> ReferencePoints:
     """The reference points that a `Reference` asks for."""
     years = reference.average_years
+    if reference.by_region and stock.geography.regions > 1:
+        percent = None if reference.basis == "msy" else reference.spr_percent
+        return regional_points(stock, percent, years, reference.recruitment_years, **options)
     if reference.basis == "msy":
         return msy_points(stock, years, **options)
     weights = None

@@ -76,6 +76,12 @@ class CellGrid:
 
     def cells_at(self, points: Array) -> tuple[Array, Array]:
         """The distinct cells under some points [point, xy], as triangles and places there."""
+        located = np.column_stack(self.locate(points))
+        named = np.unique(located[located[:, 0] >= 0], axis=0)
+        return named[:, 0], named[:, 1]
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """Each point's triangle and cell, which are −1 off the ground."""
         found = self.mesh.locate(points)
         is_on_ground = (found >= 0) & self.mesh.on_ground[found]
         triangle = np.cumsum(self.mesh.on_ground)[found[is_on_ground]] - 1
@@ -86,5 +92,6 @@ class CellGrid:
         distance, cells = weights.sum(axis=1), self.counts[triangle]
         _, strip, across, _ = _strips(distance * np.sqrt(cells), cells)
         cell = strip**2 + np.minimum(np.floor(weights[:, 1] / distance * across), across - 1)
-        named = np.unique(np.column_stack([triangle, cell.astype(np.int64)]), axis=0)
-        return named[:, 0], named[:, 1]
+        named = np.full((2, len(points)), -1, np.int64)
+        named[:, is_on_ground] = triangle, cell
+        return named[0], named[1]

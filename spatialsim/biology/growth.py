@@ -108,13 +108,3 @@ def matrix_for(
         lengths = (edges[:-1] + edges[1:]) / 2
         linf = mean_linf(lengths, keys.linf_mm, keys.linf_sd_mm, mortality / k, first=edges[0])
     return growth_matrix(edges, linf, k, 1 / steps, keys.spread, keys.increments)
-
-
-def weight_at_length(length: Array, a: float, b: float) -> Array:
-    """W = a L^b"""
-    return np.asarray(a * length**b)
-
-
-def log_polynomial_weight(length: Array, coefficients: list[float]) -> Array:
-    """ln W = b₀ + b₁ L + b₂ L² + ..."""
-    return np.asarray(np.exp(np.polynomial.polynomial.polyval(length, coefficients)))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.biology.at_length import weight_at_length
 from spatialsim.biology.curves import logistic
-from spatialsim.biology.growth import length_at_age, weight_at_length
+from spatialsim.biology.growth import length_at_age
 
 LINF_CM, WEIGHT_KG_PER_CM3 = 90.0, 3e-6
 

@@ -1,5 +1,6 @@
 """Movement matrices [g, t, a, from, to], from a scenario's rates and any deviations."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -97,6 +98,17 @@ def mean_movement(
     arriving = geography.homes.sum(axis=0)[:, None, None, :]
     home[:, spawning - 1] = keys.straying * np.eye(len(regions)) + (1 - keys.straying) * arriving
     return MeanMovement(leaving, home)
+
+
+def varying_flows(mean: MeanMovement, by: Sequence[str], key: str) -> list[list[int]]:
+    """The group, season, origin and destination of each series of random effects on movement.
+    Unless they differ `by` stock or by season, that place holds −1."""
+    if "stock" in by and mean.homing is None:
+        raise InputError(f'{key}: stocks move apart only under natal homing; remove "stock"')
+    moves = mean.leaving.reshape(-1, *mean.leaving.shape[-5:]).any(axis=(0, 3))
+    flows = np.argwhere(moves)
+    flows[:, :2] = np.where(["stock" in by, "season" in by], flows[:, :2], -1)
+    return list(np.unique(flows, axis=0).tolist())
 
 
 def link(leaving: Array, simultaneous: bool) -> Array:

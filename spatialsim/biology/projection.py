@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from spatialsim.arrays import AnyArray, namespace, ratio
 from spatialsim.biology import recruitment, seasons
-from spatialsim.biology.reference_points import HIGHEST_F, Solve, find_f
+from spatialsim.biology.reference_points import HIGHEST_F, Solve, solve_for_f
 from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, Outlook, fished_at
 
@@ -25,11 +27,15 @@ class Projection:
 def project(
     stock: AgeStock,
     f: Sequence[AnyArray | None],
-    catch: Sequence[float | None] | None = None,
+    catch: Sequence[AnyArray | None] | None = None,
     average_years: int = 5,
-    solve: Solve = find_f,
+    solve: Solve = solve_for_f,
 ) -> Projection:
-    """Fish each year at its full F or, where that is None, at the F that takes its total catch."""
+    """Fish each year at its full F or, where that is None, at the F that takes its catch.
+
+    A catch may be a total, or one for each fleet. In place of a full F there may be a multiplier of
+    each fleet's part in the recent pattern.
+    """
     geography, recent = stock.geography, stock.recent_rates(average_years)
     survivors, past_ssb, rows = stock.survivors, list(stock.ssb), []
     for ahead, full_f in enumerate(f):
@@ -39,14 +45,29 @@ def project(
         year = _Year(stock, rates, outlook, survivors, parents)
         if full_f is None:
             assert catch is not None
-            full_f = solve(partial(year.untaken, catch[ahead]), HIGHEST_F * geography.regions)
+            wanted: AnyArray = catch[ahead]
+            highest: AnyArray = HIGHEST_F * geography.regions
+            if np.ndim(wanted):
+                year = _Year(stock, _each_at_full_f(rates), outlook, survivors, parents)
+                rates, highest = year.rates, np.full(np.shape(wanted), HIGHEST_F)
+            full_f = solve(partial(year.untaken, wanted), highest)
         fate, numbers = year.fished_at(full_f)
+        if np.ndim(full_f):
+            full_f = seasons.full_fishing_mortality(fished_at(rates, full_f).fishing_mortality)
         past_ssb.append(seasons.spawning_biomass(geography, rates, fate, numbers).sum(axis=-1))
         survivors = seasons.grow_older(seasons.carry(numbers, fate.survival))
         recruits = (numbers[..., 0] * geography.homes).sum(axis=(1, 2))
         rows.append((full_f, seasons.catch_weight(rates, fate, numbers), past_ssb[-1], recruits))
     xp = namespace(*rows[-1])
     return Projection(*(xp.asarray(column) for column in zip(*rows, strict=True)))
+
+
+def _each_at_full_f(rates: Rates) -> Rates:
+    """Each fleet's selectivity in place of its F. One that has not fished of late has that of all
+    the others."""
+    pattern, xp = rates.fishing_mortality, namespace(rates.fishing_mortality)
+    pattern = xp.where(pattern.max(axis=1, keepdims=True) > 0, pattern, pattern.sum(axis=0))
+    return rates._replace(fishing_mortality=pattern / pattern.max(axis=1, keepdims=True))
 
 
 class _Year:
@@ -60,26 +81,28 @@ class _Year:
         survivors: AnyArray,
         parents: AnyArray,
     ) -> None:
-        self._stock, self._rates, self._outlook, self._survivors = stock, rates, outlook, survivors
+        self._stock, self.rates, self._outlook, self._survivors = stock, rates, outlook, survivors
         self._numbers = self._with_recruits(parents)
 
     def _with_recruits(self, parents: AnyArray) -> AnyArray:
         stock, outlook = self._stock, self._outlook
         expected = recruitment.recruits(stock.curve, parents, stock.alpha, stock.beta)
-        settled = seasons.settle(stock.geography, self._rates, outlook.alpha * expected)
+        recruits = outlook.alpha * expected if outlook.recruits is None else outlook.recruits
+        settled = seasons.settle(stock.geography, self.rates, recruits)
         return (self._survivors + settled) * outlook.numbers
 
     def fished_at(self, f: AnyArray) -> tuple[seasons.Fates, AnyArray]:
         """Its fates and numbers [g, r, a]. Recruits of age 0 come from the SSB that F leaves."""
         geography = self._stock.geography
-        fate = seasons.fates(geography, fished_at(self._rates, f))
+        fate = seasons.fates(geography, fished_at(self.rates, f))
         if self._stock.recruit_age > 0:
             return fate, self._numbers
-        ssb = seasons.spawning_biomass(geography, self._rates, fate, self._numbers)
+        ssb = seasons.spawning_biomass(geography, self.rates, fate, self._numbers)
         return fate, self._with_recruits(ssb.sum(axis=-1))
 
     def untaken(self, catch: AnyArray, f: AnyArray) -> AnyArray:
-        return catch - seasons.catch_weight(self._rates, *self.fished_at(f)).sum()
+        by_fleet = seasons.catch_weight(self.rates, *self.fished_at(f))
+        return catch - (by_fleet if np.ndim(catch) else by_fleet.sum())
 
 
 def catch_at(stock: AgeStock, f: float, fleets: AnyArray = None) -> float:

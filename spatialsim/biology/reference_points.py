@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,7 +18,10 @@ LEAST_REFERENCE_WARNING = (
     'metrics.spr_percent, or set metrics.reference = "msy"'
 )
 
-Solve = Callable[[Callable[[AnyArray], AnyArray], float], AnyArray]
+MOST_SWEEPS = 200
+
+# Given a function and the highest F, it gives the root. With several highest Fs, it gives several.
+Solve = Callable[[Callable[[AnyArray], AnyArray], AnyArray], AnyArray]
 
 
 def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
@@ -34,6 +37,25 @@ def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
     if low == 0 and not excess(0.0) > 0:
         return 0.0
     return float(brentq(excess, low, high, xtol=1e-12, rtol=1e-11))
+
+
+def solve_for_f(excess: Callable[[AnyArray], AnyArray], highest: AnyArray) -> AnyArray:
+    """As `find_f`; or for several Fs, each of which lowers its own excess, and which are found in
+    turn until none moves."""
+    if not np.ndim(highest):
+        return find_f(excess, highest)
+    f = np.zeros(len(highest))
+
+    def own_excess(n: int, value: float) -> float:
+        return float(excess(np.where(np.arange(len(f)) == n, value, f))[n])
+
+    for _ in range(MOST_SWEEPS):
+        before = f.copy()
+        for n in np.flatnonzero(highest).tolist():
+            f[n] = find_f(partial(own_excess, n), highest[n])
+        if np.allclose(f, before, rtol=1e-8, atol=1e-9):
+            return f
+    raise ValueError("the Fs of the fleets or regions did not settle")
 
 
 def rise_of(catch: Callable[[AnyArray], AnyArray]) -> Callable[[AnyArray], AnyArray]:
@@ -87,6 +109,8 @@ class ReferencePoints:
     """A full F, and the equilibrium SSB [stock] and catch [fleet] that it gives.
 
     averaged_years: the first and last year behind the biology and the pattern of F.
+    f_by_region: if each region has its own. Then `multipliers` [fleet] of the recent pattern give
+    it.
     """
 
     name: str
@@ -95,6 +119,13 @@ class ReferencePoints:
     catch_by_fleet: AnyArray
     averaged_years: tuple[int, int]
     ssb_by_region: AnyArray = None
+    f_by_region: AnyArray = None
+    multipliers: AnyArray = None
+
+    @property
+    def as_projected(self) -> AnyArray:
+        """What a projection takes, to fish at this point."""
+        return self.f if self.multipliers is None else self.multipliers
 
     @property
     def ssb(self) -> AnyArray:
@@ -124,7 +155,8 @@ def per_recruit_at(stock: AgeStock, years: int) -> Callable[[AnyArray], tuple[An
     def at(f: AnyArray) -> tuple[AnyArray, AnyArray]:
         rates = fished_at(recent, f)
         if stock.as_sizes_respond:
-            rates = stock.as_sizes_respond(rates, f, years)
+            full_f = seasons.full_fishing_mortality(rates.fishing_mortality) if np.ndim(f) else f
+            rates = stock.as_sizes_respond(rates, full_f, years)
         return per_recruit(stock.geography, rates, stock.survival_multiplier)
 
     return at

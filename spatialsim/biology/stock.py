@@ -1,8 +1,8 @@
 """An age-structured stock as it is known at some time, whether estimated or true."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from spatialsim.arrays import AnyArray, Array, namespace, ratio
 from spatialsim.biology.seasons import Geography, Rates, full_fishing_mortality
@@ -13,11 +13,13 @@ class Outlook(NamedTuple):
 
     numbers: [g, r, a], multiplies the predicted numbers on 1 January.
     alpha: [s], multiplies the stock-recruit curve. rates: fields of `Rates` that are replaced.
+    recruits: [s], if they are given, in place of the curve's.
     """
 
     numbers: AnyArray = 1.0
     alpha: AnyArray = 1.0
     rates: tuple[tuple[str, AnyArray], ...] = ()
+    recruits: AnyArray = None
 
 
 AS_EXPECTED = Outlook()
@@ -57,6 +59,16 @@ class AgeStock:
     def full_f(self) -> AnyArray:
         return full_fishing_mortality(self.rates.fishing_mortality)
 
+    def rescaled(self, factor: float) -> Self:
+        """With this multiple of the animals of its last year."""
+        is_last = (self.years == self.years[-1])[:, None]
+        return replace(
+            self,
+            ssb=self.ssb * (1 + (factor - 1) * is_last),
+            last_numbers=factor * self.last_numbers,
+            survivors=factor * self.survivors,
+        )
+
     def recent_rates(self, years: int) -> Rates:
         """Means over the last years, with F rescaled to a full F of one."""
         mean = Rates(*(None if rate is None else rate[-years:].mean(axis=0) for rate in self.rates))
@@ -86,7 +98,9 @@ def recent_pattern(fishing_mortality: AnyArray, years: int) -> AnyArray:
 
 
 def fished_at(rates: Rates, f: AnyArray) -> Rates:
-    """The rates with their pattern of F multiplied by f."""
+    """The rates with their pattern of F multiplied by f, which may be one for each fleet."""
+    if getattr(f, "ndim", 0) == 1:
+        f = f[:, None]
     return rates._replace(fishing_mortality=f * rates.fishing_mortality)
 
 

@@ -31,17 +31,22 @@ class Truth:
         self.quantities = [name for name in self._series if name != "f_by_age"]
 
     def of(
-        self, members: Mapping[str, float], years: Array, by_age: bool = False
+        self, members: Mapping[str, float | Array], years: Array, by_age: bool = False
     ) -> dict[str, Array]:
-        """For an area made of shares of regions. Its F is their mean, weighted by SSB."""
-        shares = np.array([members.get(region, 0) for region in self.regions])
+        """For an area made of shares of regions, which may be by year. Its F is their mean,
+        weighted by SSB."""
+        shares = np.column_stack([members.get(name, 0) + 0 * years for name in self.regions])
+
+        def total(by_region: Array | float) -> Array:
+            return np.asarray((by_region * shares).sum(axis=1))
+
         ssb, f, recruits = (self._series[name][years - self._first] for name in QUANTITIES)
         if by_age and "f_by_age" in self._series:
             f = self._series["f_by_age"][years - self._first]
-        mean_f = ratio((f * ssb) @ shares, ssb @ shares, f @ shares / shares.sum())
-        found = {"ssb": ssb @ shares, "f": mean_f, "recruitment": recruits @ shares}
+        mean_f = ratio(total(f * ssb), total(ssb), total(f) / total(1))
+        found = {"ssb": total(ssb), "f": mean_f, "recruitment": total(recruits)}
         if "staying" in self._series:
-            found["staying"] = self._series["staying"][years - self._first] @ shares / shares.sum()
+            found["staying"] = total(self._series["staying"][years - self._first]) / total(1)
         return found
 
 
@@ -49,7 +54,7 @@ def _areas(fit: Fit, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, 
     """The name, estimates and truth of a fit's whole area, and of its regions if it has several."""
     data, estimate = fit.data, fit.estimate
     by_age = not estimate.f_is_by_size
-    true = [truth.of(data.sources(region), data.years, by_age) for region in data.regions]
+    true = [truth.of(data.sources_by_year(region), data.years, by_age) for region in data.regions]
     total: dict[str, Any] = {name: sum(part[name] for part in true) for name in QUANTITIES}
     if fit.is_perfect:
         total = truth.of({ALL: 1}, data.years)
@@ -95,6 +100,21 @@ def estimates(fits: list[Fit], truth: Truth) -> dict[str, Array]:
                 row |= {name: found.get(name, np.nan), f"true_{name}": true.get(name, np.nan)}
             parts.append({key: np.full(years.shape, value) for key, value in row.items()})
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def parameters(fits: list[Fit], model: OperatingModel) -> list[dict[str, Any]]:
+    """A row for each estimated parameter that has a true value, in each area's last fit."""
+    rows = []
+    for fit in {fit.area: fit for fit in fits if not fit.is_perfect}.values():
+        estimated = fit.estimate.parameters()
+        true = model.true_parameters(fit.stock, fit.data) if estimated else {}
+        where = {"stock": fit.stock, "area": fit.area, "assessment_year": fit.year}
+        rows += [
+            where | {"parameter": name, "estimate": value, "truth": true[name]}
+            for name, value in estimated.items()
+            if name in true
+        ]
+    return rows
 
 
 def boundary_errors(

@@ -146,7 +146,7 @@ class External(Section):
         }
         text = json.dumps(self._request | about | request, indent=1, default=str)
         (folder / "request.json").write_text(text + "\n", encoding="utf-8")
-        if isinstance(estimate, ExternalEstimate):
+        if isinstance(estimate, ExternalEstimate) and "rho_multiplier" not in estimate.diagnostics:
             (folder / ESTIMATE).write_bytes(estimate.written)
         elif estimate is not None:
             series = {name: own for name in SERIES if (own := getattr(estimate, name)) is not None}
@@ -180,7 +180,14 @@ class ExternalAssessment(External):
             said = table.text("converged") if table.first_of("converged") else []
             if any(word.casefold() not in ("true", "t", "1", "yes") for word in said):
                 raise InputError(f"{path}: it says that the fit did not converge")
-            return ExternalEstimate(converged=True, **series, data=data, written=path.read_bytes())
+            errors = {
+                column: float(_by_year(table, column, data.years)[-1])
+                for column in (f"{name}_log_se" for name in SERIES)
+                if table.first_of(column)
+            }
+            return ExternalEstimate(
+                converged=True, **series, data=data, diagnostics=errors, written=path.read_bytes()
+            )
 
         return self._ask(data, {"kind": "assessment"}, None, ESTIMATE, read)
 
@@ -205,9 +212,11 @@ class ExternalRule(External):
                 raise InputError(f"{path}: lacks a catch for {year}, one of the advice_years")
             return Advice(catch)
 
-        request = {
+        request: dict[str, Any] = {
             "kind": "rule",
             "last_catch": situation.last_catch,
             "catch_since": situation.catch_since,
         }
+        if situation.estimate and (checks := situation.estimate.diagnostics):
+            request["diagnostics"] = {k: v if np.isfinite(v) else None for k, v in checks.items()}
         return self._ask(situation.data, request, situation.estimate, ADVICE, read)

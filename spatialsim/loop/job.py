@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from spatialsim.assessment.perfect import PerfectKnowledge
 from spatialsim.contracts import Design, ManagedArea, RealHistory
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.errors import InputError, require_known
 from spatialsim.loop import area_plans, plugins
@@ -11,12 +12,13 @@ from spatialsim.loop.plugins import Recipe
 from spatialsim.management import apportionment, cautions
 from spatialsim.management.direct import Effort
 from spatialsim.management.reading import reads_only_totals
+from spatialsim.management.rules import ConstantF
 from spatialsim.management.told import as_told
 from spatialsim.scenario.distributions import Unknowns
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.judging import OF_OUTCOMES, UNCONVERGED
 from spatialsim.scenario.parcel import Parcel
-from spatialsim.scenario.procedure import Procedure
+from spatialsim.scenario.procedure import FitDiagnostics, Procedure
 from spatialsim.scenario.reading import Experiment, Variant, naming, under
 from spatialsim.scenario.root import Scenario, Years
 
@@ -64,6 +66,12 @@ class Job:
     unknowns: Unknowns | None = None
     parcel: Parcel | None = None
     has_details: bool = True
+
+    def assessed_layouts(self, plan: Plan, stock: str) -> list[FisheryData]:
+        """Empty data of the shapes that a procedure's assessments will get."""
+        keys = plan.keys
+        layout = available(self.design.resurveyed(keys.surveys).layout(stock), keys.data)
+        return list(prepare(layout, keys.data, keys.structure).values())
 
     def drawn(self, replicate: int) -> tuple[Design, dict[str, float]]:
         """A replicate's design, and the values that it drew."""
@@ -181,8 +189,30 @@ def _job(variant: Variant, files: Files) -> Job:
     return job
 
 
+def _check_diagnostics(keys: Procedure) -> None:
+    method = keys.assessment.method if keys.assessment else "perfect-knowledge"
+    if method == "perfect-knowledge" and keys.diagnostics != FitDiagnostics():
+        raise InputError("diagnostics: need an assessment that is fitted; add one, or remove them")
+    if method == "external" and keys.diagnostics.residuals:
+        raise InputError("diagnostics.residuals: an external assessment gives none; remove it")
+
+
+def _check_regional_advice(key: str, keys: Procedure, is_within: bool, is_seabed: bool) -> None:
+    method, key = keys.assessment and keys.assessment.method, f"{key}.reference.by_region"
+    is_joint = method == "age-structured" and keys.structure == "spatial"
+    if is_within or not (is_joint or (method == "perfect-knowledge" and not is_seabed)):
+        raise InputError(
+            f'{key}: is for a procedure\'s whole rule, on an age model with structure = "spatial"; '
+            'otherwise use structure = "separate"'
+        )
+    if keys.apportionment.by != "assessment":
+        raise InputError(f'{key}: would be undone by the apportionment; set its by = "assessment"')
+
+
 def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
     require_known("species", keys.species or [], design.stocks, "species")
+    with under("surveys"):
+        design = design.resurveyed(keys.surveys)
     for number, closure in enumerate(keys.closures, start=1):
         with under(f"closures[{number}]"):
             design.check_closure(closure)
@@ -202,6 +232,7 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
     for key in ("natural_mortality_per_year", "growth"):
         if isinstance(by_species := getattr(keys.told, key), dict):
             require_known(f"told.{key}", by_species, design.stocks, "species")
+    _check_diagnostics(keys)
     control = rule and rule.build()
     rules = {key: own.build() for key, own in rule.with_all_inside("rule").items()} if rule else {}
     for key in (key for key, own in rules.items() if getattr(own, "needs_a_model", False)):
@@ -209,6 +240,14 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
             raise InputError(
                 f"{key}: needs reference points or projections, which an external assessment does "
                 'not give; use method = "external", or "exploitation-rate" with limits in tonnes'
+            )
+    for key, own in rules.items():
+        if isinstance(own, ConstantF) and own.reference.by_region:
+            _check_regional_advice(
+                key,
+                keys,
+                is_within=key != "rule",
+                is_seabed=any(layout.ground for layout in layouts.values()),
             )
     with under("rule"):
         regions = layouts[stocks[0]].regions if stocks else ()

@@ -16,6 +16,7 @@ from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.answers import FIT_COLUMNS, QUANTITIES, checked_advice, checked_estimate
 from spatialsim.loop.area_manager import AreaManager, AreaOrders
 from spatialsim.loop.area_plans import has_own_quotas
+from spatialsim.loop.diagnostics import as_adjusted, diagnosed
 from spatialsim.loop.external import External
 from spatialsim.loop.guard import PluginError, guarded
 from spatialsim.loop.job import Job, Plan
@@ -23,6 +24,7 @@ from spatialsim.management import apportionment
 from spatialsim.management.implementation import limited
 from spatialsim.management.told import as_told
 from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.procedure import FitDiagnostics
 from spatialsim.scenario.section import ALL
 
 Answer = TypeVar("Answer")
@@ -83,14 +85,16 @@ class Manager:
 
     def _area(self, name: str) -> Area:
         if name not in self._areas:
-            plan = self._plan
-            area = self._areas[name] = Area(
-                plan.assessment and plan.assessment.build(),
-                plan.rule and plan.rule.build(self._programs),
-            )
-            if hasattr(area.assessment, "reserve_years"):
-                area.assessment.reserve_years(plan.longest_series(self._job.scenario.years))
+            rule = self._plan.rule and self._plan.rule.build(self._programs)
+            self._areas[name] = Area(self._new_assessment(), rule)
         return self._areas[name]
+
+    def _new_assessment(self) -> Any:
+        plan = self._plan
+        assessment: Any = plan.assessment and plan.assessment.build()
+        if hasattr(assessment, "reserve_years"):
+            assessment.reserve_years(plan.longest_series(self._job.scenario.years))
+        return assessment
 
     def advise(self, model: OperatingModel, years: Array) -> Orders:
         """Assess, and give the orders for these years, which are none if there is no rule."""
@@ -265,13 +269,16 @@ class Manager:
                 record |= _summary(estimate)
                 if not estimate.converged:
                     raise PluginError(estimate.reason or "the assessment reported no convergence")
+                if self._keys.diagnostics != FitDiagnostics():
+                    estimate = self._diagnosed(estimate, data, name, years)
+                    record |= estimate.diagnostics
                 area.estimate = estimate
                 self.fits.append(
                     Fit(self.stock, name, year, data, estimate, self._perfect, self._area_count)
                 )
             record["converged"] = True
             if area.rule and len(years):
-                situation = situation_with(estimate)
+                situation = situation_with(estimate and as_adjusted(estimate))
                 advice = self._call(
                     area.rule, lambda: self._rule(area, situation, known), name, years
                 )
@@ -299,6 +306,20 @@ class Manager:
                 record | {"advice": advised, "seconds": time.perf_counter() - started}
             )
         return advice
+
+    def _diagnosed(
+        self, estimate: Estimate, data: FisheryData, area: str, years: Array
+    ) -> Estimate:
+        """Peels go to an assessment of their own, in case a plug-in remembers its fits."""
+        assessment = self._new_assessment()
+
+        def refit(part: FisheryData) -> Estimate:
+            def fit() -> Estimate:
+                return checked_estimate(assessment.fit(part, estimate), part)
+
+            return self._call(assessment, fit, area, years)
+
+        return diagnosed(estimate, data, self._keys.diagnostics, refit)
 
     def _fit(self, model: OperatingModel, area: Area, data: FisheryData) -> Estimate:
         if self._perfect:
@@ -339,8 +360,4 @@ def _standing(advice: Advice, years: int) -> Advice:
 
 
 def _summary(estimate: Estimate) -> dict[str, float | str]:
-    series = {name: getattr(estimate, name) for name in QUANTITIES}
-    last = {
-        name: np.nan if values is None else float(values[-1]) for name, values in series.items()
-    }
-    return {**last, **estimate.details}
+    return {**dict.fromkeys(QUANTITIES, np.nan), **estimate.last_year(), **estimate.details}

@@ -4,7 +4,6 @@ import importlib
 from contextlib import suppress
 
 from spatialsim.assessment.options import PaddedPlugin
-from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.job import Job, Plan
 from spatialsim.loop.workers import Call
 from spatialsim.scenario.root import Scenario
@@ -58,8 +57,7 @@ def _compile_model(_: Backend, job: Job, number: int) -> None:
     plan = job.plans[number]
     assert plan.assessment
     for stock in plan.stocks:
-        layout = available(job.design.layout(stock), plan.keys.data)
-        for data in prepare(layout, plan.keys.data, plan.keys.structure).values():
+        for data in job.assessed_layouts(plan, stock):
             method = plan.assessment.build()
             method.reserve_years(plan.longest_series(job.scenario.years))
             with suppress(Exception):  # the fit itself will say what is wrong

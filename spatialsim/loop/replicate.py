@@ -69,6 +69,9 @@ def run_replicate(
             model.observe_only_totals()
         for rule in plan.keys.gear_rules if scenario.years.feedback else ():
             model.regulate(rule, plan.keys.species or job.design.stocks)
+        if plan.keys.surveys:
+            model = model if scenario.years.feedback else model.copy()
+            model.resurvey(plan.keys.surveys)
         managers = [Manager(job, plan, stock, replicate) for stock in plan.stocks]
         books = _feedback(job, plan, model, managers, streams)
         if truth is None or scenario.years.feedback:
@@ -153,6 +156,8 @@ def _assessments(
         tables["estimates"] = pd.DataFrame(
             {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
         )
+    if rows := [row for fits, _ in truths for row in comparison.parameters(fits, model)]:
+        tables["parameters"] = pd.DataFrame(rows)
     if plan.keys.structure == "separate" and not job.scenario.years.feedback:
         rows = [
             row

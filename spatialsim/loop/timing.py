@@ -3,7 +3,6 @@
 import math
 
 from spatialsim.assessment.options import PaddedPlugin
-from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.job import Job, Plan
 from spatialsim.loop.plugins import Recipe
 
@@ -16,9 +15,9 @@ def _assessing_seconds(job: Job, plan: Plan) -> float:
     for stock in plan.stocks:
         seconds += ADVICE_SECONDS + INDEX_SECONDS * (keys.data.index == "geostatistical")
         if hasattr(method, "expected_seconds"):
-            layout = available(job.design.layout(stock), keys.data)
-            for data in prepare(layout, keys.data, keys.structure).values():
-                seconds += method.expected_seconds(data, plan.longest_series(years))  # type: ignore[union-attr]
+            fits = 1 + keys.diagnostics.retrospective_peels + 2 * keys.diagnostics.wants_errors
+            for data in job.assessed_layouts(plan, stock):
+                seconds += fits * method.expected_seconds(data, plan.longest_series(years))  # type: ignore[union-attr]
     return seconds * max(math.ceil(years.feedback / keys.interval_years), 1)
 
 

@@ -1,11 +1,13 @@
 """The built-in control rules that set a catch."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.biology.reference_points import ReferencePoints
 from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
@@ -54,6 +56,12 @@ class ConstantF(Section):
     @model_validator(mode="after")
     def _check_f(self) -> Self:
         self._one_of("f", "whole_stock_f", required=False)
+        in_one_unit = [key for key in self.model_fields_set if key.endswith(("_t", "_unfished"))]
+        given = [
+            key for key in ("f", "whole_stock_f", *in_one_unit) if getattr(self, key) is not None
+        ]
+        if self.reference.by_region and given:
+            raise invalid(given[0], "is for the whole stock; remove it, or reference.by_region")
         return self
 
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
@@ -75,6 +83,10 @@ class ConstantF(Section):
     def advise(self, situation: Situation) -> Advice:
         estimate, average_years = situation.estimate, self.reference.average_years
         assert estimate is not None
+        if self.reference.by_region:
+            points = estimate.reference_points(self.reference)
+            if points.multipliers is not None:
+                return self._advise_by_region(situation, estimate, points)
         f, reference_ssb, details = self.f, np.nan, {}
         if self.whole_stock_f is not None:
             f = self.whole_stock_f / estimate.whole_stock_f(average_years)
@@ -84,6 +96,27 @@ class ConstantF(Section):
             details = {"f_reference": float(points.f), "ssb_reference": reference_ssb}
         f *= self._share(estimate, reference_ssb)
         return Advice(_landings_at(f, situation, average_years), details=details | {"f_advised": f})
+
+    def _advise_by_region(
+        self, situation: Situation, estimate: Estimate, points: ReferencePoints
+    ) -> Advice:
+        """A region's share of its reference F follows its own SSB, or if it has none, the
+        whole's."""
+        assert estimate.stock and estimate.ssb is not None
+        geography, shares = estimate.stock.geography, []
+        ssb = estimate.last_ssb_by_region()
+        ssb = ssb * ratio(estimate.ssb[-1], ssb.sum(), 0)  # as any rho adjustment left it
+        for there, reference_ssb in zip(ssb, points.ssb_by_region, strict=True):
+            seen = replace(estimate, ssb=np.array([there])) if reference_ssb else estimate
+            shares.append(self._share(seen, float(reference_ssb or points.ssb)))
+        details = {"f_reference": float(points.f), "ssb_reference": float(points.ssb)}
+        for n, region in enumerate(situation.data.regions):
+            details[f"f_reference:{region}"] = float(points.f_by_region[n])
+            details[f"ssb_reference:{region}"] = float(points.ssb_by_region[n])
+            details[f"f_advised:{region}"] = float(shares[n] * points.f_by_region[n])
+        multipliers = points.multipliers * (geography.fleet_places @ shares)
+        landings = _landings_at(multipliers, situation, self.reference.average_years)
+        return Advice(landings, details=details)
 
 
 def landed_shares(estimate: Estimate, data: FisheryData, years: int) -> tuple[Array, float]:
@@ -96,7 +129,7 @@ def landed_shares(estimate: Estimate, data: FisheryData, years: int) -> tuple[Ar
     return ratio(landed, dead, overall), overall
 
 
-def _landings_at(f: float, situation: Situation, average_years: int) -> Array:
+def _landings_at(f: float | Array, situation: Situation, average_years: int) -> Array:
     """The projected landings [year, fleet] at a full F."""
     estimate = situation.estimate
     assert estimate is not None

@@ -1,7 +1,8 @@
 """A regional scenario as the loop sees it: the shape of its data, its size, and its replicates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Self
 
 from spatialsim.contracts import REST, ManagedArea, RealHistory
 from spatialsim.data.fishery.records import FisheryData, Series
@@ -13,6 +14,7 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
@@ -50,6 +52,10 @@ class RegionalDesign(RegionalSetting):
         self, data: FisheryData, closures: Sequence[Closure], year: int
     ) -> FisheryData:
         return data
+
+    def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
+        """A regional scenario's procedures have no surveys of their own."""
+        return self
 
     def real_histories(self) -> list[RealHistory]:
         return []

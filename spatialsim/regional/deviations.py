@@ -1,7 +1,5 @@
 """All of a replicate's process errors, drawn at its start, and the yearly rates that they give."""
 
-from itertools import product
-
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.polynomial.polynomial import polyval
@@ -16,8 +14,14 @@ from spatialsim.regional.past_effects import continued
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.movement import AgeCurve
 from spatialsim.scenario.regional import History, Sampled
-from spatialsim.scenario.stocks import Stock, Variation
+from spatialsim.scenario.stocks import Variation
 from spatialsim.streams import Streams, stationary_series
+
+
+def _as_field(variation: Variation, normal: Array) -> Array:
+    """Standard normal innovations [year, age] as a separable AR(1) field."""
+    by_age = stationary_series(variation.sd * normal, variation.age_correlation or 0, axis=1)
+    return stationary_series(by_age, variation.year_correlation)
 
 
 class Deviations:
@@ -44,27 +48,19 @@ class Deviations:
             selectivity[:, :fleets],
             biology["maturity"] * biology["weight_kg"] * biology["female_share"],
             design.weight[:, :, :fleets],
-            np.broadcast_to(design.recruit_shares, (design.span, *design.recruit_shares.shape)),
+            design.recruit_shares,
             *self._movement(),
         )
         self.history_f = np.column_stack([self._history(name) for name in keys.fleets])
         self.numbers, self.recruits = self._deviations()
-        variances = np.array([self._recruitment(stock).variance for stock in keys.stocks.values()])
+        variances = np.array([stock.recruit_variation.variance for stock in keys.stocks.values()])
         self.mean_recruit_multiplier = np.exp((not keys.bias_correction) * variances / 2)
-
-    @staticmethod
-    def _recruitment(stock: Stock) -> Variation:
-        keys = stock.recruitment
-        return Variation(sd=keys.sd, year_correlation=keys.year_correlation)
 
     def _effects(self, variation: Variation | None, width: int, *key: str) -> Array:
         """[year, width], or [year, 1] if all ages share one."""
         if variation is None:
             return np.zeros((self._design.span, 1))
-        normal = variation.sd * self._streams(*key).standard_normal((self._design.span, width))
-        return stationary_series(
-            stationary_series(normal, variation.age_correlation or 0, 1), variation.year_correlation
-        )
+        return _as_field(variation, self._streams(*key).standard_normal((self._design.span, width)))
 
     def _after_the_past(
         self, drawn: Array, variation: Variation | None, process: str, name: str
@@ -165,19 +161,17 @@ class Deviations:
         design, keys = self._design, self._design.keys.movement
         if design.movement is None:
             return None, None
-        change = np.zeros(
-            (design.span, 1, 1, design.keys.ages, len(design.regions), len(design.regions))
-        )
+        apart = design.movement.leaving.shape[-5:-3] if keys and keys.variation_by else (1, 1)
+        change = np.zeros((design.span, *apart, *design.movement.leaving.shape[-3:]))
         if keys:
             by_origin = (
                 self._linked("movement") + keys.trend_per_year * np.arange(design.span)[:, None]
             )
             change += by_origin[:, None, None, None, :, None]
-            for (start, source), (end, to) in product(enumerate(design.regions), repeat=2):
-                own = keys.variation_by_flow.get(source, {}).get(to, keys.variation)
-                drawn = self._by_age(own, "movement", source, to)
-                effects = self._after_the_past(drawn, own, "movement", f"{source} to {to}")
-                change[:, 0, 0, :, start, end] += effects
+        for name, flow in design.varying_flows.items():
+            drawn = self._by_age(flow.variation, "movement", *flow.stream)
+            effects = self._after_the_past(drawn, flow.variation, "movement", name)
+            change[:, *flow.place] += effects[:, None, None]
         return movement.matrices(
             design.movement, change, bool(keys and keys.timing == "simultaneous")
         )
@@ -189,6 +183,13 @@ class Deviations:
         normal = self._streams("history", "" if given.shared_noise else name).standard_normal(years)
         return schedules.f_history(given, years, normal)
 
+    def _following_recruits(self, variation: Variation, stock: str, region: str) -> Array:
+        """Deviations [year, age from 2] in one field with those of the stock's recruits."""
+        span, older = self._design.span, self._design.keys.ages - 1
+        of_recruits = self._streams("recruitment", stock).standard_normal((span, 1))
+        of_older = self._streams("numbers", stock, region).standard_normal((span, older))
+        return _as_field(variation, np.hstack([of_recruits, of_older]))[:, 1:]
+
     def _deviations(self) -> tuple[Array, Array]:
         design, keys, geography = self._design, self._design.keys, self._design.geography
         numbers, recruits = (
@@ -197,7 +198,7 @@ class Deviations:
         )
         stocks = list(keys.stocks.items())
         for n, (name, stock) in enumerate(stocks):
-            own = self._recruitment(stock)
+            own = stock.recruit_variation
             drawn = (
                 self._effects(own, 1, "recruitment", name)[:, 0]
                 - keys.bias_correction * own.variance / 2
@@ -214,6 +215,9 @@ class Deviations:
                 drawn = self._effects(
                     variation, keys.ages - 1, "numbers", name, design.regions[region]
                 )
+                is_with_recruits = region == geography.spawning_regions[n][0]
+                if stocks[n][1].coupled_recruitment and is_with_recruits:
+                    drawn = self._following_recruits(variation, name, design.regions[region])
                 numbers[:, group, region, 1:] = (
                     drawn - keys.bias_correction * variation.variance / 2
                 )

@@ -47,19 +47,28 @@ def _cohort_log_variances(variation: Variation, ages: int) -> Array:
     return np.asarray(variation.log_sd**2 * correlation.cumsum(axis=0).cumsum(axis=1).diagonal())
 
 
-def _plus_group(variation: Variation, mortality: Array, is_corrected: bool) -> tuple[Array, Array]:
+def _plus_group(
+    variation: Variation, mortality: Array, is_corrected: bool, recruit_log_sd: float = 0
+) -> tuple[Array, Array]:
     """The log of the mean multiplier that a cohort has met [year of its life]; and what is left of
-    one that enters the plus group, after each year there."""
+    one that enters the plus group, after each year there. recruit_log_sd: that of recruitment,
+    if it is coupled to these deviations, so that strong cohorts go on being lucky."""
     ages = len(mortality)
     variances = _cohort_log_variances(variation, ages)
     logs = variances / 2 - is_corrected * variation.log_sd**2 / 2 * np.arange(1, len(variances) + 1)
+    lived = np.arange(1, len(logs) + 1)
+    with_recruits = variation.time_correlation**lived
+    with_recruits = with_recruits * variation.size_correlation ** np.minimum(lived, ages - 1)
+    logs = logs + recruit_log_sd * variation.log_sd * with_recruits.cumsum()
     later = logs[ages - 2 :] - logs[ages - 2]
     return logs, np.exp(np.minimum(later - mortality[-1] * np.arange(len(later)), 20))
 
 
-def survival_multiplier(variation: Variation, mortality: Array, is_corrected: bool) -> Array:
+def survival_multiplier(
+    variation: Variation, mortality: Array, is_corrected: bool, recruit_log_sd: float = 0
+) -> Array:
     """The steady multiplier [age] that leaves the same mean numbers, under this M [age]."""
-    logs, left = _plus_group(variation, mortality, is_corrected)
+    logs, left = _plus_group(variation, mortality, is_corrected, recruit_log_sd)
     in_the_plus_group = (1 - 1 / left.sum()) * np.exp(mortality[-1])
     return np.append(np.exp(np.diff(logs, prepend=0))[: len(mortality) - 1], in_the_plus_group)
 
@@ -95,8 +104,13 @@ class LongRun:
             for steadied in self._in_mortality[cell[1]]:
                 self.mortality[cell] = _steady_mortality(tuple(self.mortality[cell]), steadied)
             if in_numbers := self._in_numbers(n):
+                stock, home = self._stocks[n], design.geography.spawning_regions[n][0]
+                is_coupled = stock.coupled_recruitment and cell[1] == home
                 self.survival_multiplier[cell] = survival_multiplier(
-                    in_numbers, self.mortality[cell], design.keys.bias_correction
+                    in_numbers,
+                    self.mortality[cell],
+                    design.keys.bias_correction,
+                    recruit_log_sd=is_coupled * stock.recruit_variation.variance**0.5,
                 )
         linked, self._in_recruits = deviations.expected_links("recruitment", years)
         self.recruit_multiplier = linked * deviations.mean_recruit_multiplier
@@ -108,8 +122,7 @@ class LongRun:
     def _shocks(self, n: int, by_age: Array) -> Iterator[swings.Shock]:
         """by_age: the shares of the stock's unfished spawners, with the plus group spread out."""
         home = tuple(np.argwhere(self._design.geography.homes[n])[0])
-        given, alive = self._stocks[n].recruitment, swings.share_alive(by_age)
-        own = keys.Variation(sd=given.sd, year_correlation=given.year_correlation)
+        own, alive = self._stocks[n].recruit_variation, swings.share_alive(by_age)
 
         def shock(effects: Array, variation: Variation, between_ages: float = 1) -> swings.Shock:
             among = np.array([between_ages])

@@ -1,7 +1,7 @@
 """The regional operating model: one replicate, a year at a time."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -14,7 +14,7 @@ from spatialsim.biology import cycles, recruitment, seasons
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.reference_points import per_recruit
 from spatialsim.biology.seasons import Rates
-from spatialsim.biology.stock import AgeStock, Outlook, fished_at, known_recruits
+from spatialsim.biology.stock import AS_EXPECTED, AgeStock, Outlook, fished_at, known_recruits
 from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.regrouping import regroup
@@ -23,11 +23,13 @@ from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.effort import solve_f
 from spatialsim.regional.long_run import LongRun
+from spatialsim.regional.parameters import true_parameters
 from spatialsim.regional.record import YearRecord
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.regional.yardstick import AVERAGE_YEARS, TrueEstimate, Yardstick, even_effort
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import DataStep, GearRule, Reference
+from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.streams import Streams
 
 MOST_PASSES = 50  # to make F, the spawners and recruits of age 0 agree
@@ -135,7 +137,7 @@ class RegionalModel:
         pattern = self._rates(0, self._deviations.history_f[0] + 1e-12)
         full = seasons.full_fishing_mortality(pattern.fishing_mortality)
         for n, stock in enumerate(design.keys.stocks.values()):
-            placed = geography.homes[n] * design.recruit_shares[n]
+            placed = geography.homes[n] * design.recruit_shares[0, n]
             if isinstance(stock.first_numbers, dict):
                 by_region = [
                     stock.first_numbers.get(region, [0] * design.keys.ages)
@@ -254,7 +256,7 @@ class RegionalModel:
         """A year's numbers [g, r, a] with the recruits [s] of this SSB [s], and those recruits."""
         expected = recruitment.recruits(self._curve, parents, self._alpha, self._beta)
         recruits = expected * self._deviations.recruits[index]
-        settled = seasons.settle(self.design.geography, self._unfished_rates(index - 1), recruits)
+        settled = seasons.settle(self.design.geography, self._unfished_rates(index), recruits)
         return numbers * (np.arange(self.design.keys.ages) > 0) + settled, recruits
 
     def _next_year(
@@ -292,6 +294,9 @@ class RegionalModel:
     def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
         raise InputError("gear: the regional model has no sizes; remove it")
 
+    def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
+        raise InputError("surveys: only the seabed's can be changed; remove them")
+
     def truth(self) -> pd.DataFrame:
         return truth.table(self.design, self.records, self._yardstick, self._twins_ssb())
 
@@ -321,8 +326,21 @@ class RegionalModel:
             alpha=self._alpha,
             beta=self._beta,
             recruit_age=self.design.keys.recruit_age,
-            outlook=known_recruits(self._recruits, self._expected_recruits(list(ssb))),
+            outlook=self._outlook(list(ssb)),
         )
+
+    def _outlook(
+        self, past_ssb: Sequence[Array], later: Outlook = AS_EXPECTED
+    ) -> Callable[[int], Outlook]:
+        """Next year's recruits are known, and so is where they settle."""
+        shares = self.design.recruit_shares[len(self.records)]
+        known = known_recruits(self._recruits, self._expected_recruits(past_ssb), later)
+        settling = (("recruit_shares", shares),)
+        return lambda ahead: known(ahead)._replace(rates=settling if ahead == 1 else ())
+
+    def true_parameters(self, stock: str, data: FisheryData) -> dict[str, float]:
+        curves = np.column_stack([self._alpha, self._beta])
+        return true_parameters(self.design, curves, data)
 
     def true_estimate(
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
@@ -340,14 +358,14 @@ class RegionalModel:
             long_run = self._long_run(len(self.records), AVERAGE_YEARS)
             numbers = seasons.grow_older(long_run.survival_multiplier)
             numbers[..., 0], numbers[..., -1] = 1, long_run.survival_multiplier[..., -1]
-            expected = self._expected_recruits(list(true.ssb))
             later = Outlook(numbers, alpha=long_run.recruit_multiplier)
-            outlook = known_recruits(self._recruits, expected, later)
+            outlook = self._outlook(list(true.ssb), later)
         return TrueEstimate(
             converged=True,
             ssb=true.ssb.sum(axis=1),
             f=true.full_f,
             recruitment=true.recruits.sum(axis=1),
+            ssb_by_region=self.records[-1].ssb.sum(axis=0),
             stock=replace(true, rates=even.rates, recruits=even.recruits, outlook=outlook),
             steady=partial(self._steady, even),
             data=data,

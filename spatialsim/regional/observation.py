@@ -43,7 +43,12 @@ def observe(
         )
         totals[n] = (kg if own.units == "biomass" else numbers)[n].sum() * reported * error
         proportions[n] = compositions.draw(
-            own.compositions, numbers[n] @ design.ageing, own.sample_size, own.dispersion, random
+            family=own.compositions,
+            expected=numbers[n] @ design.ageing,
+            size=design.sample_size[index, n],
+            dispersion=own.dispersion,
+            random=random,
+            correlation=own.composition_correlation,
         )
     covariates = [
         deviations.covariates[name][index]
@@ -86,7 +91,7 @@ def fishery_data(
                 total=seen.totals[:, n],
                 log_sd=np.maximum(design.log_sd[:years, n], SMALLEST_LOG_SD),
                 weight=seen.weight[:, n],
-                ages=Composition(seen.proportions[:, n], np.full(years, float(own.sample_size))),
+                ages=Composition(seen.proportions[:, n], design.sample_size[:years, n]),
                 gear=own.gear,
                 units=own.units,
                 seasons=design.geography.fleet_seasons[n] if kind == "fleets" else None,

@@ -12,28 +12,23 @@ from spatialsim.scenario.regional import Regional
 Past = dict[tuple[str, str], Array]  # by process and name: [year, position], NaN if not given
 
 
-def _varying(keys: Regional) -> dict[str, list[str]]:
+def _varying(keys: Regional, flows: list[str]) -> dict[str, list[str]]:
     """The names that have effects, by process."""
-    mortality, movement = keys.mortality_variation, keys.movement
-    pairs = [(source, to) for source in keys.regions for to in keys.regions]
+    mortality = keys.mortality_variation
     return {
         "mortality": list(mortality) if isinstance(mortality, dict) else ["all"] * bool(mortality),
         "covariate": list(keys.covariates),
         "catchability": [name for name, own in keys.surveys.items() if own.catchability_variation],
         "fleet selectivity": [n for n, own in keys.fleets.items() if own.selectivity_variation],
         "survey selectivity": [n for n, own in keys.surveys.items() if own.selectivity_variation],
-        "movement": [
-            f"{source} to {to}"
-            for source, to in pairs
-            if movement and (movement.variation or to in movement.variation_by_flow.get(source, {}))
-        ],
+        "movement": flows,
     }
 
 
-def read_effects(path: Path, keys: Regional, first_year: int, span: int) -> Past:
+def read_effects(path: Path, keys: Regional, flows: list[str], first_year: int, span: int) -> Past:
     table = read_table(path, ["process"], ["name"], ["year"], ["position"], ["value"])
     labels = list(zip(table.text("process"), table.text("name"), strict=True))
-    varying, values = _varying(keys), table.numbers("value")
+    varying, values = _varying(keys, flows), table.numbers("value")
     is_known = np.array([name in varying.get(process, []) for process, name in labels])
     table.require(
         is_known, "name", "has no such variation in the scenario; add it, or remove these"

@@ -3,14 +3,17 @@
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.biology.at_length import share_at_length, weight_for
 from spatialsim.biology.curves import logistic
+from spatialsim.biology.growth import length_at_age
 from spatialsim.biology.life_histories import LIFE_HISTORIES
 from spatialsim.biology.movement import at_ages
 from spatialsim.biology.seasons import Geography
 from spatialsim.errors import InputError
 from spatialsim.scenario.movement import AgeCurve
-from spatialsim.scenario.regional import ByYear, History, Regional
-from spatialsim.scenario.stocks import Biology, ByAge
+from spatialsim.scenario.regional import History, Regional
+from spatialsim.scenario.species import Curve, Weight
+from spatialsim.scenario.stocks import Biology, ByAge, ByYear
 from spatialsim.streams import mean_one_lognormal
 
 QUANTITIES = ("weight_kg", "maturity", "natural_mortality_per_year", "female_share")
@@ -27,14 +30,10 @@ def by_year_and_age(key: str, given: ByAge, years: int, ages: int) -> Array:
     return by_year(np.array([at_ages(key, row, ages) for row in rows]), years)  # type: ignore[arg-type]
 
 
-def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array]:
-    """Each quantity [year, g, r, a]. A stock's own values replace a region's, which replace the
-    common ones."""
-    shape = years, geography.groups, geography.regions, keys.ages
-    arrays = {
-        name: np.full(shape, 1.0 if name == "female_share" else np.nan) for name in QUANTITIES
-    }
-    everywhere = np.ones(shape[1:3], bool)
+def _layers(keys: Regional, geography: Geography) -> list[tuple[str, Biology, Array]]:
+    """Each table of biology, with its key and the cells [g, r] that it is for. A stock's own values
+    replace a region's, which replace the common ones."""
+    everywhere = np.ones((geography.groups, geography.regions), bool)
     layers: list[tuple[str, Biology, Array]] = [("biology", keys.biology, everywhere)]
     for name, own in keys.region_biology.items():
         layers.append(
@@ -49,13 +48,48 @@ def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array
                 everywhere & home.any(axis=1, keepdims=True) if whole else home,
             )
         )
-    for key, own, where in layers:
+    return layers
+
+
+def lengths_mm(keys: Regional, geography: Geography) -> Array:
+    """[g, r, a], and NaN where no growth is given."""
+    lengths = np.full((geography.groups, geography.regions, keys.ages), np.nan)
+    true_ages = keys.recruit_age + np.arange(keys.ages)
+    for _, table, where in _layers(keys, geography):
+        if growth := table.growth:
+            grown = np.maximum(true_ages - growth.t0_years, 0)
+            lengths[where] = length_at_age(grown, growth.linf_mm, growth.k_per_year)
+    return lengths
+
+
+def require_lengths(key: str, lengths: Array) -> Array:
+    if np.isnan(lengths).any():
+        raise InputError(f"{key}: is a curve in length, and there is none; add biology.growth")
+    return lengths
+
+
+def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array]:
+    """Each quantity [year, g, r, a]."""
+    shape, lengths = (
+        (years, geography.groups, geography.regions, keys.ages),
+        lengths_mm(keys, geography),
+    )
+    arrays = {
+        name: np.full(shape, 1.0 if name == "female_share" else np.nan) for name in QUANTITIES
+    }
+    for key, own, where in _layers(keys, geography):
         built_in = LIFE_HISTORIES[own.life_history].at_ages(keys.ages) if own.life_history else {}
         for name, array in arrays.items():
             given = getattr(own, name)
-            if name == "maturity" and isinstance(
-                given, AgeCurve
-            ):  # unlike selectivity, not rescaled
+            if name == "weight_kg" and own.weight:
+                array[:, where] = weight_for(
+                    own.weight, require_lengths(f"{key}.weight", lengths[where]), f"{key}.weight"
+                )
+            elif isinstance(given, Curve):
+                array[:, where] = share_at_length(
+                    given, require_lengths(f"{key}.{name}", lengths[where])
+                )
+            elif name == "maturity" and isinstance(given, AgeCurve):  # not rescaled
                 array[:, where] = logistic(np.arange(1.0, keys.ages + 1), given.a50, given.width)
             elif given is not None:
                 array[:, where] = by_year_and_age(f"{key}.{name}", given, years, keys.ages)[:, None]
@@ -69,6 +103,17 @@ def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array
     if arrays["natural_mortality_per_year"][..., -1].min() <= 0:
         raise InputError("biology.natural_mortality_per_year: is zero in the plus group; raise it")
     return arrays
+
+
+def require_growth_is_used(keys: Regional, geography: Geography) -> None:
+    tables = _layers(keys, geography)
+    curves: list[object] = [
+        series.selectivity for series in (*keys.fleets.values(), *keys.surveys.values())
+    ]
+    curves += [curve for _, table, _ in tables for curve in (table.weight, table.maturity)]
+    if not any(isinstance(curve, Curve | Weight) for curve in curves):
+        for key in (key for key, table, _ in tables if table.growth):
+            raise InputError(f"{key}.growth: changes nothing; add a weight at length, or remove it")
 
 
 def f_history(history: History, years: int, normal: Array) -> Array:

@@ -1,10 +1,19 @@
 """The parts of a regional scenario that all its replicates share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology.ageing import ageing_matrix
-from spatialsim.biology.movement import MeanMovement, at_ages, matrices, mean_movement
+from spatialsim.biology.at_length import share_at_length
+from spatialsim.biology.movement import (
+    MeanMovement,
+    at_ages,
+    matrices,
+    mean_movement,
+    varying_flows,
+)
 from spatialsim.biology.seasons import Geography
 from spatialsim.data.fishery.records import log_sd_from_cv
 from spatialsim.data.tables.table import read_table
@@ -13,11 +22,21 @@ from spatialsim.regional import schedules
 from spatialsim.regional.past_effects import read_effects
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
-from spatialsim.scenario.movement import season_lengths
+from spatialsim.scenario.movement import flow_name, season_lengths
 from spatialsim.scenario.regional import Sampled
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.species import Curve
+from spatialsim.scenario.stocks import Variation
 
 MOST_BYTES = 16e9
+
+
+class VaryingFlow(NamedTuple):
+    """place: an index into movement [g, t, a, from, to]. stream: the key of its random numbers."""
+
+    variation: Variation
+    place: tuple[slice | int, ...]
+    stream: tuple[str, ...]
 
 
 class RegionalSetting:
@@ -47,12 +66,12 @@ class RegionalSetting:
         self.series_regions = [
             self.regions.index(keys.region_of(name, own)) for _, name, own in self.series
         ]
-        self.selectivity = np.stack(
+        self.selectivity = np.stack([self._selectivity(n) for n in range(len(self.series))], axis=1)
+        self.sample_size = np.column_stack(
             [
-                self._by_age(f"{kind}.{name}.selectivity", own.selectivity)
-                for kind, name, own in self.series
-            ],
-            axis=1,
+                schedules.by_year(np.array(series.sample_size), self.span)
+                for _, _, series in self.series
+            ]
         )
         self.weight = self.biology["weight_kg"][
             :, :, self.series_regions
@@ -70,14 +89,28 @@ class RegionalSetting:
             )
         self.ageing = ageing_matrix(keys.ageing_error, keys.ages)
         self.movement = self._movement(files)
+        self.varying_flows = self._varying_flows()
         self.deviations, self.past_effects = self._deviations(files), {}
         if keys.effects:
             path = files.find(keys.effects, "effects")
-            self.past_effects = read_effects(path, keys, self.years.first, self.span)
+            self.past_effects = read_effects(
+                path, keys, list(self.varying_flows), self.years.first, self.span
+            )
         self._check()
 
     def _by_age(self, key: str, given: object) -> Array:
         return schedules.by_year_and_age(key, given, self.span, self.keys.ages)  # type: ignore[arg-type]
+
+    def _selectivity(self, n: int) -> Array:
+        """[year, age]. A curve in length takes the lengths of the stock that spawns there."""
+        (kind, name, series), region = self.series[n], self.series_regions[n]
+        key = f"{kind}.{name}.selectivity"
+        if not isinstance(series.selectivity, Curve):
+            return self._by_age(key, series.selectivity)
+        lengths = schedules.lengths_mm(self.keys, self.geography)
+        at_home = lengths[self.geography.home_groups[region], region]
+        selected = share_at_length(series.selectivity, schedules.require_lengths(key, at_home))
+        return np.tile(selected / selected.max(), (self.span, 1))
 
     def _geography(self) -> Geography:
         keys, lengths = self.keys, season_lengths(self.keys.seasons)
@@ -101,19 +134,24 @@ class RegionalSetting:
         )
 
     def _recruit_shares(self) -> Array:
-        shares = self.geography.homes.sum(axis=1)
-        for n, stock in enumerate(self.keys.stocks.values()):
-            if stock.recruit_shares:
-                shares[n] = [stock.recruit_shares.get(region, 0) for region in self.regions]
-        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+        """[year, s, r]"""
+        shares = np.tile(self.geography.homes.sum(axis=1), (self.span, 1, 1))
+        for n, (name, stock) in enumerate(self.keys.stocks.items()):
+            for region in range(len(self.regions)) if stock.recruit_shares else ():
+                given = (stock.recruit_shares or {}).get(self.regions[region], 0)
+                shares[:, n, region] = schedules.by_year(given, self.span)
+            if not shares[:, n].any(axis=1).all():
+                raise InputError(
+                    f"stocks.{name}.recruit_shares: are all zero in some year; make one positive"
+                )
+        return np.asarray(shares / shares.sum(axis=2, keepdims=True))
 
     def _movement(self, files: Files) -> MeanMovement | None:
         keys, count = self.keys.movement, len(self.regions)
         if self.keys.population == "panmictic" and count > 1:
-            shape = 1, len(self.geography.season_lengths), self.keys.ages, count, count
-            return MeanMovement(
-                np.broadcast_to(self.recruit_shares[0] * (1 - np.eye(count)), shape), None
-            )
+            leaving = self.recruit_shares[:, None, None, None] * (1 - np.eye(count))
+            shape = self.span, 1, len(self.geography.season_lengths), self.keys.ages, count, count
+            return MeanMovement(np.broadcast_to(leaving, shape), None)
         if keys is None:
             return None
         place = (
@@ -166,6 +204,25 @@ class RegionalSetting:
         moving = mean_movement(plain, *place).leaving > 0
         return mean._replace(leaving=schedules.by_year(rates, self.span)[:, None, None] * moving)
 
+    def _varying_flows(self) -> dict[str, VaryingFlow]:
+        """The series of random effects on movement, by their names in a table of effects."""
+        keys, found = self.keys.movement, {}
+        if not (keys and self.movement):
+            return {}
+        if keys.variation_by and not (keys.variation or keys.variation_by_flow):
+            raise InputError("movement.variation: missing; variation_by needs it")
+        for group, season, start, end in varying_flows(
+            self.movement, keys.variation_by, "movement.variation_by"
+        ):
+            source, to = self.regions[start], self.regions[end]
+            stock = list(self.keys.stocks)[group] if group >= 0 else None
+            name = flow_name(source, to, stock, season)
+            if variation := keys.variation_by_flow.get(source, {}).get(to, keys.variation):
+                when = [slice(None) if n < 0 else slice(n, n + 1) for n in (group, season)]
+                stream = (name,) if keys.variation_by else (source, to)
+                found[name] = VaryingFlow(variation, (*when, slice(None), start, end), stream)
+        return found
+
     def _deviations(self, files: Files) -> Array | None:
         """[year, g, r, a], NaN where they are not given."""
         if self.keys.deviations is None:
@@ -211,6 +268,7 @@ class RegionalSetting:
         return list(names.get(process, self.regions))
 
     def _check(self) -> None:
+        schedules.require_growth_is_used(self.keys, self.geography)
         for number, closure in enumerate(self.closures, start=1):
             self.check_closure(closure, f"closures[{number}].")
         for name, fleet in self.keys.fleets.items():

@@ -42,7 +42,10 @@ def true_points(
     years = reference.average_years
     unfished = replace(stock, recruits=unfished_recruits(stock, years)[None])
     points = reference_points(unfished, reference, data)
-    return equilibrium.points_at(points.name, stock, years, points.f)
+    settled = equilibrium.points_at(points.name, stock, years, points.as_projected)
+    return replace(
+        settled, f=points.f, f_by_region=points.f_by_region, multipliers=points.multipliers
+    )
 
 
 @dataclass(eq=False, kw_only=True)
@@ -51,7 +54,11 @@ class TrueEstimate(Estimate):
     `steady` gives that whose equilibria are its means, for the years that are averaged."""
 
     has_closures: bool
+    ssb_by_region: Array
     steady: Callable[[int], AgeStock]
+
+    def last_ssb_by_region(self) -> Array:
+        return self.ssb_by_region
 
     def unfished_ssb(self, reference: Reference | None = None) -> float:
         years = (reference or Reference()).average_years

@@ -3,7 +3,16 @@
 from spatialsim.data.store import folders
 from spatialsim.report.results import Results
 
-TABLES = ("timeseries", "fits", "estimates", "indices", "stocks", "boundary_errors", "draws")
+TABLES = (
+    "timeseries",
+    "fits",
+    "estimates",
+    "indices",
+    "stocks",
+    "boundary_errors",
+    "draws",
+    "parameters",
+)
 
 
 def write_tables(results: Results) -> None:

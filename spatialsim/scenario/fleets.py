@@ -1,15 +1,14 @@
-"""The scenario's tables for the fleets and surveys that tow the seabed."""
+"""The scenario's tables for the fleets that tow the seabed."""
 
-from bisect import bisect_right
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.gear import Gear
 from spatialsim.scenario.ground import Point, Surface
 from spatialsim.scenario.section import (
     Count,
     LogSd,
-    Month,
     Name,
     NonNegative,
     Positive,
@@ -18,46 +17,9 @@ from spatialsim.scenario.section import (
     Share,
     invalid,
 )
-from spatialsim.scenario.species import EVERY_MONTH, Curve, Months
+from spatialsim.scenario.species import EVERY_MONTH, Months
 
 Yearly = NonNegative | list[NonNegative]
-
-
-class CurveBlock(Curve):
-    """Selectivity for a run of years."""
-
-    first_year: int | None = None
-    """When it starts. The first block has none."""
-
-
-class Gear(Section):
-    """What one tow takes of one species."""
-
-    efficiency: Annotated[float, Field(gt=0, le=1)]
-    """The share of fully selected animals in its path that the dredge picks up."""
-    selectivity: Curve | Annotated[list[CurveBlock], Field(min_length=1)] | None = None
-    """Selectivity at length, or a list of blocks in time. By default every size is selected."""
-
-    @property
-    def changes(self) -> tuple[int, ...]:
-        """The years in which a new block starts."""
-        blocks = self.selectivity if isinstance(self.selectivity, list) else []
-        return tuple(block.first_year for block in blocks[1:] if block.first_year is not None)
-
-    def curve_in(self, year: int) -> Curve | None:
-        if isinstance(self.selectivity, list):
-            return self.selectivity[bisect_right(self.changes, year)]
-        return self.selectivity
-
-    @model_validator(mode="after")
-    def _check_blocks(self) -> Self:
-        if isinstance(self.selectivity, list):
-            starts = [block.first_year for block in self.selectivity]
-            if starts != [None, *sorted(set(self.changes))]:
-                raise invalid(
-                    "selectivity", "give the first block no first_year, and each other a later one"
-                )
-        return self
 
 
 class Market(Section):
@@ -218,35 +180,3 @@ class Fleet(Section):
         if self.depth_range_m and self.depth_range_m[0] >= self.depth_range_m[1]:
             raise invalid("depth_range_m", "is empty; give [shallowest, deepest]")
         return self
-
-
-class Survey(Section):
-    """A stratified random survey. Its strata are regions, cut by zone and depth."""
-
-    catches: Annotated[dict[Name, Gear], Field(min_length=1)]
-    """The species that it samples, by name."""
-    tows: Annotated[int, Field(ge=2, le=1_000_000)]
-    """Tows a year, shared among strata by area; each stratum gets at least two."""
-    areas: Annotated[list[Name], Field(min_length=1)] | None = None
-    """The regions, zones or named areas that it covers; by default, all the ground. Its index is
-    of those alone."""
-    month: Month = 7
-    """It takes place at the start of the step that holds this month."""
-    interval_years: Count = 1
-    """It runs in the first year and then at this interval."""
-    stratify_by_zone: bool = False
-    """Whether zones are strata too."""
-    depth_strata_m: list[Positive] = Field(default=[])
-    """Depths at which strata are cut."""
-    tow_area_m2: Positive | None = None
-    """The area that a tow samples. By default, the ground's `cell_area_m2`."""
-    tow_log_sd: LogSd = 0.2
-    """Tow-to-tow noise, on top of Poisson counts."""
-    units: Literal["biomass", "numbers"] = "biomass"
-    """The units of the index."""
-    removes_catch: bool = False
-    """Whether its tows kill what they catch."""
-    ages_sampled: SampleSize = 100
-    """Animals aged each year, in each region and species."""
-    sizes_sampled: SampleSize = 200
-    """Animals measured each year, in each region and species."""

@@ -10,7 +10,7 @@ from spatialsim.scenario.section import ALL, Count, Name, Positive, Section, che
 TERMS = "short", "long"
 TERMED = "catch", "ssb", "f"
 BELOW_LIMIT = "p_below_limit"
-MONEY = "revenue", "profit"
+MONEY = "revenue", "profit", "survey_cost"
 # Whether more is better, for the metrics that are scored.
 BETTER = {f"{name}_{term}": name != "f" for name in TERMED for term in TERMS} | {
     "p_overfishing": False,
@@ -20,14 +20,20 @@ BETTER = {f"{name}_{term}": name != "f" for name in TERMED for term in TERMS} | 
     "f_variation": False,
     "cpue_long": True,
 }
-OF_THE_SEABED = "cpue_long", "swept_long", "depleted_long", "cpue_long_score"
+OF_THE_SEABED = (
+    *("cpue_long", "swept_long", "depleted_long", "cpue_long_score"),
+    *(f"survey_cost_{term}" for term in (*TERMS, "discounted")),
+)
+PARAMETER_BIAS = "parameter_bias."  # before a parameter's name
 OF_OUTCOMES = (
     *(f"{name}_{term}{how}" for name in TERMED for term in TERMS for how in ("", "_relative")),
     *(f"{name}_variation" for name in TERMED),
-    *(f"{name}_{term}" for name in MONEY for term in (*TERMS, "discounted")),
+    *(f"{name}_{term}" for name in MONEY[:2] for term in (*TERMS, "discounted")),
     *(f"ssb_over_unfished_{when}" for when in (*TERMS, "lowest", "last")),
     *(f"p_below_limit{when}" for when in ("", "_worst_year", "_once")),
     *(f"p_{what}" for what in ("overfishing", "overfished", "below_reference", "shortfall")),
+    *(f"p_{what}_{term}" for what in ("overfishing", "overfished") for term in TERMS),
+    *(f"{name}_ratio_{when}" for name in ("f", "ssb") for when in (*TERMS, "mean")),
     *(f"{name}_score" for name in BETTER),
     "overfishing_degree",
     "overfished_degree",
@@ -68,7 +74,7 @@ def is_share(metric: str) -> bool:
 
 
 def adds_over_stocks(metric: str) -> bool:
-    name, _, span = metric.partition("_")
+    name, _, span = metric.rpartition("_")
     return name in ("catch", "ssb", *MONEY) and span in (*TERMS, "discounted")
 
 
@@ -88,7 +94,7 @@ class Metrics(Section):
     out with mortality and survival as given, as most papers do."""
     unfished: Literal["mean", "dynamic"] = "mean"
     """The unfished SSB that limits are shares of: its long-run mean, or what each replicate would
-    have had in that year with no fishing."""
+    have had in that year with no fishing. The reference SSB then moves in proportion too."""
     overfished_below: Positive = 0.5
     """A stock is overfished below this share of its reference biomass."""
     limit_share_of_unfished: Annotated[float, Field(gt=0, lt=1)] = 0.2
@@ -151,7 +157,8 @@ class Objective(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_names("metric", [self.metric], METRICS, "metric")
+        if not self.metric.startswith(PARAMETER_BIAS):
+            check_names("metric", [self.metric], METRICS, "metric")
         if self.limit_t is not None and not self.metric.startswith(BELOW_LIMIT):
             raise invalid("limit_t", f"is for {BELOW_LIMIT} and its kin; use one, or remove it")
         if self.of != "ssb" and self.limit_t is None:

@@ -16,9 +16,12 @@ from spatialsim.scenario.section import (
     invalid,
 )
 from spatialsim.scenario.species import Growth
+from spatialsim.scenario.surveys import SurveyChange
 
 Structure = Literal["pooled", "fleets-as-areas", "separate", "spatial"]
 Groups = dict[Name, Annotated[list[Name], Field(min_length=1)]]
+PartShare = Annotated[float, Field(ge=0, lt=1)]
+FromYears = Positive | Annotated[dict[int, Positive], Field(min_length=1)]
 
 
 class Plugin(Section):
@@ -41,8 +44,39 @@ class Misplaced(Section):
     """The region that loses data."""
     to: Name
     """The region that gains them."""
-    share: Annotated[float, Field(ge=0, lt=1)]
-    """The share of the source's catches and indices that moves."""
+    share: PartShare | Annotated[dict[int, PartShare], Field(min_length=1)]
+    """The share of the source's catches and indices that moves. In a table by year, each share
+    holds from its year on, and nothing moves before the first."""
+
+
+class DroppedYears(Section):
+    """Some years of a fleet's or a survey's data, which are treated as missing."""
+
+    fleet: Name | None = None
+    """The fleet, or a gear."""
+    survey: Name | None = None
+    """Or the survey, or a gear."""
+    years: Annotated[list[int], Field(min_length=1)] | None = None
+    """The years."""
+    first_year: int | None = None
+    """Or the first of a run of years. By default, it starts with the data."""
+    last_year: int | None = None
+    """The last of that run. By default, it has no end."""
+    only: Literal["total", "compositions", "ages", "sizes"] | None = None
+    """What is dropped. By default, the total and the compositions both are."""
+
+    def includes(self, year: int) -> bool:
+        if self.years:
+            return year in self.years
+        is_late_enough = self.first_year is None or year >= self.first_year
+        return is_late_enough and (self.last_year is None or year <= self.last_year)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("survey", "fleet")
+        self._one_of("years", "first_year", required=self.last_year is None)
+        self._one_of("years", "last_year", required=False)
+        return self
 
 
 class DataStep(Section):
@@ -60,6 +94,8 @@ class DataStep(Section):
     """Fleets to leave out."""
     drop_surveys: list[Name] = Field(default=[])
     """Surveys to leave out."""
+    drop_years: list[DroppedYears] = Field(default=[])
+    """Years of a series, or of its compositions, to leave out."""
     misplaced: list[Misplaced] = Field(default=[])
     """Misplaced boundaries."""
     window_years: Annotated[int, Field(ge=2)] | None = None
@@ -83,13 +119,14 @@ class DataStep(Section):
     """The weights of regions in pooled weight, maturity and mortality."""
     pool_errors: Literal["derived", "kept"] = "derived"
     """Pooled CVs and sample sizes are derived from those of the parts, or stay at their mean."""
-    catch_cv: Positive | None = None
-    """The CV that the assessment is told for catches, in place of the data's."""
-    index_cv: Positive | None = None
+    catch_cv: FromYears | None = None
+    """The CV that the assessment is told for catches, in place of the data's. In a table by year,
+    each value holds from its year on, and earlier years keep the data's."""
+    index_cv: FromYears | None = None
     """The same for indices. A CPUE index has 0.2 unless this is given."""
-    catch_sample_size: Positive | None = None
-    """The sample size that it is told for catch compositions."""
-    index_sample_size: Positive | None = None
+    catch_sample_size: FromYears | None = None
+    """The sample size that it is told for catch compositions, in the same forms."""
+    index_sample_size: FromYears | None = None
     """The same for index compositions."""
     tag_sample_size: Positive | None = None
     """The same for each tag cohort."""
@@ -171,6 +208,30 @@ class Told(Section):
         return self
 
 
+class FitDiagnostics(Section):
+    """Checks on each converged fit in the loop. They go into fits.csv, and rules can read them."""
+
+    standard_errors: bool = False
+    """Keep the standard errors of the logs of the last year's SSB, F and recruitment."""
+    retrospective_peels: Annotated[int, Field(ge=0, le=20)] = 0
+    """Refit with up to this many of the last years removed, and keep Mohn's rho."""
+    residuals: bool = False
+    """Keep a summary of the standardised residuals."""
+    rho_adjustment: Literal["never", "always", "outside-interval"] = "never"
+    """Whether the rule sees the last year's stock divided by 1 + Mohn's rho of SSB. The third
+    choice adjusts only when that moves SSB outside its 90% interval."""
+
+    @property
+    def wants_errors(self) -> bool:
+        return self.standard_errors or self.rho_adjustment == "outside-interval"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rho_adjustment != "never" and not self.retrospective_peels:
+            raise invalid("retrospective_peels", "is 0, but rho_adjustment needs some; give 5")
+        return self
+
+
 class GearRule(Section):
     """On the seabed: a change that a procedure makes to the fleets' gear."""
 
@@ -211,10 +272,14 @@ class Procedure(Section):
     default."""
     interval_years: Count = 1
     """The years between assessments."""
+    surveys: dict[Name, SurveyChange] = Field(default={})
+    """On the seabed: the surveys that it changes or adds."""
     data: DataStep = DataStep()
     """Changes to the data."""
     told: Told = Told()
     """Wrong biology, a wrong efficiency, and misread ages."""
+    diagnostics: FitDiagnostics = FitDiagnostics()
+    """Standard errors, Mohn's rho and residuals for each fit, and any rho adjustment."""
     apportionment: Apportionment = Apportionment()
     """How advice is shared out."""
     implementation: Implementation = Implementation()
@@ -235,6 +300,21 @@ class Procedure(Section):
     @property
     def gear_rules(self) -> list[GearRule]:
         return [self.gear] if isinstance(self.gear, GearRule) else self.gear or []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _geostatistical_if_asked(cls, table: Any) -> Any:
+        surveys = table.get("surveys") if isinstance(table, dict) else None
+        changes = surveys.values() if isinstance(surveys, dict) else ()
+        is_asked = any(
+            isinstance(change, dict) and change.get("lost_ground") == "geostatistical"
+            for change in changes
+        )
+        if not (is_asked and isinstance(data := table.get("data", {}), dict)):
+            return table
+        if data.get("index", "geostatistical") != "geostatistical":
+            raise invalid("data.index", 'conflicts with lost_ground = "geostatistical"; remove it')
+        return table | {"data": data | {"index": "geostatistical"}}
 
     @model_validator(mode="before")
     @classmethod
@@ -259,3 +339,6 @@ class Reference(Section):
     weighting: Literal["recruitment", "catch", "survey"] | list[NonNegative] = "recruitment"
     """The weights of stocks in FX%: by mean recruitment, by the recent catch or index in their
     spawning regions, or as listed."""
+    by_region: bool = False
+    """For an age model that sees several regions: each has its own F. Together they leave X% of the
+    unfished SSB in every region with spawners, or else give the highest total catch."""

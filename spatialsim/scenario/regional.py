@@ -20,9 +20,16 @@ from spatialsim.scenario.section import (
     check_names,
     invalid,
 )
-from spatialsim.scenario.stocks import Biology, ByAge, Stock, TrueCovariate, TrueMovement, Variation
-
-ByYear = NonNegative | Annotated[list[NonNegative], Field(min_length=1)]
+from spatialsim.scenario.species import Curve
+from spatialsim.scenario.stocks import (
+    Biology,
+    ByAge,
+    ByYear,
+    Stock,
+    TrueCovariate,
+    TrueMovement,
+    Variation,
+)
 
 
 class History(Section):
@@ -49,8 +56,8 @@ class Sampled(Section):
 
     region: Name | None = None
     """By default the region of its name, or the only one."""
-    selectivity: ByAge = 1
-    """A curve, values by age, or a row of those for each year."""
+    selectivity: ByAge | Curve = 1
+    """A curve in age or in length, values by age, or a row of those for each year."""
     selectivity_variation: Variation | None = None
     """Random effects on the logits of the curve's parameters (as shares of the oldest age), or of
     the values."""
@@ -60,12 +67,14 @@ class Sampled(Section):
     """The CV of its total: one value, or one for each year."""
     log_sd: LogSd | None = None
     """Or the log standard deviation."""
-    sample_size: SampleSize = 100
-    """Of its age composition; 0 for none."""
+    sample_size: SampleSize | Annotated[list[SampleSize], Field(min_length=1)] = 100
+    """Of its age composition: one value, or one for each year. With 0 there is none."""
     compositions: Family = "multinomial"
     """The distribution of its compositions."""
     dispersion: Positive = 1
     """That distribution's parameter, as the assessment defines it."""
+    composition_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.5
+    """For the AR(1) logistic-normal: the correlation between neighbouring ages."""
 
 
 class RegionalFleet(Sampled):
@@ -225,8 +234,6 @@ class Regional(Section):
             check_names(
                 f"{key}.recruit_shares", stock.recruit_shares or [], homes, "spawning region"
             )
-            if stock.recruit_shares and not sum(stock.recruit_shares.values()):
-                raise invalid(f"{key}.recruit_shares", "are all zero; make one positive")
             if isinstance(stock.first_numbers, dict):
                 check_names(f"{key}.first_numbers", stock.first_numbers, self.regions, "region")
             if self.population == "natal-homing" and len(homes) > 1:

@@ -108,6 +108,11 @@ class Scenario(Section):
         if self.metrics.baseline:
             check_names("metrics.baseline", [self.metrics.baseline], self.procedures, "procedure")
         for name, procedure in self.procedures.items():
+            for survey, change in procedure.surveys.items():
+                if not self.seabed:
+                    raise invalid(f"procedures.{name}.surveys", "are for the seabed; remove them")
+                key = f"procedures.{name}.surveys.{survey}.catches"
+                self.seabed.check_gear(key, change.catches or {})
             if procedure.data.lag_years >= self.years.history:
                 raise invalid(
                     f"procedures.{name}.data.lag_years", "leaves no data; make the history longer"

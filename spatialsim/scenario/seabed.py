@@ -1,16 +1,19 @@
 """The scenario's table for the seabed operating model, and its random fields."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from spatialsim.arrays import Array
+from spatialsim.scenario.climate import SeabedCovariate
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.covariates import DEPTH
-from spatialsim.scenario.fleets import Fleet, Survey
-from spatialsim.scenario.ground import Area, Ground, Surface
+from spatialsim.scenario.fleets import Fleet
+from spatialsim.scenario.gear import Gear
+from spatialsim.scenario.ground import Area, Ground
 from spatialsim.scenario.section import (
     ALL,
     Correlation,
@@ -24,6 +27,7 @@ from spatialsim.scenario.section import (
     invalid,
 )
 from spatialsim.scenario.species import Species
+from spatialsim.scenario.surveys import Survey
 
 WHOLE_GROUND = "ground"  # the one region, if none is given
 
@@ -103,8 +107,8 @@ class Seabed(Section):
     """The regions for data, quotas and results. Each is a list of zones, a shape, or "rest"."""
     areas: dict[Name, Area] = Field(default={})
     """Further named areas, as for closures, die-offs and local growth. They may overlap."""
-    covariates: dict[Name, Surface] = Field(default={})
-    """Mapped values, by name, such as the temperature at the bottom."""
+    covariates: dict[Name, SeabedCovariate] = Field(default={})
+    """Values by place and year, by name, such as the temperature at the bottom."""
     species: Annotated[dict[Name, Species], Field(min_length=1, max_length=50)]
     """The species, by name."""
     fleets: dict[Name, Fleet] = Field(default={})
@@ -155,9 +159,12 @@ class Seabed(Section):
         for name in self.areas.keys() & self.regions.keys():
             raise invalid(f"areas.{name}", "a region has that name; choose another")
         for name, survey in self.surveys.items():
-            check_names(f"surveys.{name}.catches", survey.catches, self.species, "species")
+            self.check_gear(f"surveys.{name}.catches", survey.catches)
         for name, fleet in self.fleets.items():
-            check_names(f"fleets.{name}.catches", fleet.catches, self.species, "species")
+            self.check_gear(f"fleets.{name}.catches", fleet.catches)
+        for name, species in self.species.items():
+            covariates = [response.covariate for response in species.responses]
+            check_names(f"species.{name}.responses", covariates, self.covariates, "covariate")
         for number, closure in enumerate(self.closures, start=1):
             check_names(f"closures[{number}].fleets", closure.fleets or [], self.fleets, "fleet")
         for number, event in enumerate(self.die_offs, start=1):
@@ -198,6 +205,12 @@ class Seabed(Section):
             return self.ground.extension_km
         ranges = (own.range_km * math.sqrt(own.anisotropy) for own in self.fields.values())
         return max(ranges, default=0)
+
+    def check_gear(self, key: str, catches: Mapping[str, Gear]) -> None:
+        """In a validator."""
+        check_names(key, catches, self.species, "species")
+        for name, gear in catches.items():
+            gear.check_sizes(f"{key}.{name}", self.species[name].sizes)
 
     def check_history(self, years: int) -> None:
         """Every history must have a value for each year, and for each region if any."""

@@ -19,13 +19,16 @@ SampleSize = Annotated[int, Field(ge=0, le=1_000_000)]
 Month = Annotated[int, Field(ge=1, le=12)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
-Family = Literal[
+UncorrelatedFamily = Literal[
     "multinomial",
     "dirichlet-multinomial",
     "dirichlet-multinomial-linear",
     "dirichlet",
     "logistic-normal",
 ]
+Family = Literal[UncorrelatedFamily, "logistic-normal-ar1"]
+LOGISTIC_NORMAL = ("logistic-normal", "logistic-normal-ar1")
+WITHOUT_ZEROS = ("dirichlet", *LOGISTIC_NORMAL)  # these have no density at a proportion of zero
 
 ALL = "all"  # the region that stands for the whole
 

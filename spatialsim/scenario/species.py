@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.climate import Response, YearlySurface
 from spatialsim.scenario.covariates import Where
 from spatialsim.scenario.fitted import Fitted
-from spatialsim.scenario.ground import Surface
 from spatialsim.scenario.section import Month, NonNegative, Positive, Section, invalid
 from spatialsim.scenario.survey_table import SurveyTable
 
@@ -139,8 +139,9 @@ class Recruitment(Section):
     """The standard deviation of that length."""
     depth_preference: DepthPreference | None = None
     """Habitat by depth."""
-    habitat: Surface | None = None
-    """Relative habitat quality from a file. It multiplies any depth preference."""
+    habitat: YearlySurface | None = None
+    """Relative habitat quality from a file, which may give it by year. It multiplies any depth
+    preference."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -229,6 +230,8 @@ class Species(Section):
     """Mean natural mortality: one value, or one for each size."""
     density_dependence: DensityDependence | None = None
     """More natural deaths, or slower growth, where the animals are crowded."""
+    responses: list[Response] = Field(default=[])
+    """How its mortality, growth and recruitment follow the covariates. Assessments are not told."""
     recruitment: Recruitment
     """Recruitment and habitat."""
     start: Start | None = None

@@ -15,8 +15,10 @@ from spatialsim.scenario.section import (
     Share,
     invalid,
 )
+from spatialsim.scenario.species import Curve, Weight
 
 ByAge = NonNegative | list[NonNegative] | list[list[NonNegative]] | AgeCurve
+ByYear = NonNegative | Annotated[list[NonNegative], Field(min_length=1)]
 
 
 class Variation(Section):
@@ -35,6 +37,17 @@ class Variation(Section):
         return self.sd**2 / (1 - self.year_correlation**2) / (1 - (self.age_correlation or 0) ** 2)
 
 
+class LengthAtAge(Section):
+    """Von Bertalanffy's curve, L = L∞ (1 − exp(−K (age − t₀))), at true ages on 1 January."""
+
+    linf_mm: Positive
+    """The asymptotic length."""
+    k_per_year: Positive
+    """The growth rate."""
+    t0_years: float = 0
+    """The age at which the length would be zero."""
+
+
 class Biology(Section):
     """Each value is one number, one for each age, or a row of those for each year from the first.
     The last row holds from then on."""
@@ -43,12 +56,21 @@ class Biology(Section):
     """Built-in weight, maturity and mortality, for those that are not given."""
     weight_kg: ByAge | None = None
     """Weight, for spawning and, unless they have their own, for fleets and surveys."""
-    maturity: ByAge | None = None
-    """Maturity; it may be a curve."""
+    growth: LengthAtAge | None = None
+    """Length at age, for any weight, maturity or selectivity that is a curve in length."""
+    weight: Weight | None = None
+    """Weight at length, in place of `weight_kg`."""
+    maturity: ByAge | Curve | None = None
+    """Maturity. It may be a curve in age or in length."""
     natural_mortality_per_year: ByAge | None = None
     """Natural mortality."""
     female_share: Share | None = None
     """Multiplies spawning biomass. By default, 1."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("weight_kg", "weight", required=False)
+        return self
 
 
 class StockRecruitment(Section):
@@ -92,12 +114,15 @@ class Stock(Section):
     spawning_regions: list[Name] | None = None
     """Where it spawns and recruits. By default the region of its name, or all if it is the only
     stock."""
-    recruit_shares: dict[Name, NonNegative] | None = None
-    """Each spawning region's share of its recruits. By default, equal."""
+    recruit_shares: dict[Name, ByYear] | None = None
+    """Each spawning region's share of its recruits: one value, or one for each year from the first.
+    By default, equal."""
     recruitment: StockRecruitment
     """Its recruitment."""
     numbers_variation: Variation | None = None
     """Deviations of the numbers at ages 2 and older, in each region."""
+    coupled_recruitment: bool = False
+    """Recruitment takes the correlations of `numbers_variation`, as its youngest age."""
     first_recruits: NonNegative | None = None
     """The first year is in equilibrium with these recruits. By default, mean or unfished
     recruitment."""
@@ -108,14 +133,33 @@ class Stock(Section):
     biology: Biology = Biology()
     """Its own biology: everywhere under natal homing, and otherwise in its spawning regions."""
 
+    @property
+    def recruit_variation(self) -> Variation:
+        if self.coupled_recruitment and self.numbers_variation:
+            return self.numbers_variation.model_copy(update={"sd": self.recruitment.sd})
+        return Variation(sd=self.recruitment.sd, year_correlation=self.recruitment.year_correlation)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.coupled_recruitment and not self.numbers_variation:
+            raise invalid("numbers_variation", "missing; coupled_recruitment needs it")
+        if self.coupled_recruitment and self.recruitment.year_correlation:
+            raise invalid(
+                "recruitment.year_correlation",
+                "is that of numbers_variation when coupled; remove it",
+            )
+        return self
+
 
 class TrueMovement(Movement):
     """Movement in the operating model."""
 
     variation: Variation | None = None
-    """Random effects for each origin and destination, shared by stocks and seasons."""
+    """Random effects for each origin and destination."""
     variation_by_flow: dict[Name, dict[Name, Variation]] = Field(default={})
     """In place of that, by origin and then destination."""
+    variation_by: list[Literal["stock", "season"]] = Field(default=[])
+    """Each homing stock, or each season, has its own series of those effects."""
     trend_per_year: float = 0
     """A change in each rate's logit (or log) each year."""
     table: str | None = None

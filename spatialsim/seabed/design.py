@@ -111,7 +111,7 @@ class SeabedDesign(SeabedSetting):
             "species": ", ".join(
                 f"{s.name} ({s.sizes} sizes, {s.ages} ages)" for s in self.species
             ),
-            "surveys": ", ".join(f"{s.name} ({s.stratum_tows.sum()} tows)" for s in self.surveys)
+            "surveys": ", ".join(f"{s.name} ({s.plans[0].yearly_tows} tows)" for s in self.surveys)
             or "none",
             "memory": f"about {memory / 1e9:.1f} GB for each worker",
         }

@@ -1,7 +1,7 @@
 """The seabed operating model: one replicate, stepped through its years."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -16,6 +16,7 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.scenario.section import ALL
+from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
@@ -125,11 +126,13 @@ class SeabedModel:
                 spawning=spawning,
                 survival=survival,
             )
-        rates = self.environment.rates(year, step, survival, self.environment.expected, crowded)
+        passes = self.environment.rates(year, step, survival, self.environment.expected, crowded)
         if watch:
-            watch(rates.survival, rates.recruits)
+            watch(passes[0].survival, passes[-1].recruits)
+        for rates in passes[:-1]:
+            population.bed.advance(rates, next_gear=None, count=False)
         population.bed.advance(
-            rates,
+            passes[-1],
             next_gear=self._fleets.first_gear(next_year, next_step),
             count=is_crowded or next_step == 0 or bool(self._spawning[next_step]),
         )
@@ -191,6 +194,9 @@ class SeabedModel:
         self.design = self.design.regulated(rule, stocks)
         self._fleets.refit(self.design.fleets)
         self._recorder.parts = self.design
+
+    def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
+        self.design = self._recorder.parts = self.design.resurveyed(changes)
 
     def truth(self) -> pd.DataFrame:
         return truth.table(self.design, self._recorder.records)
@@ -255,6 +261,9 @@ class SeabedModel:
             mean_share=yardstick.mean_share,
             known=design.true_points.setdefault(setting, {}),
         )
+
+    def true_parameters(self, stock: str, data: FisheryData) -> dict[str, float]:
+        return truth.parameters(self.design, self.design.stocks.index(stock), data)
 
     def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
         return self.design.yardsticks[self.design.stocks.index(stock)].levels(reference)

@@ -1,7 +1,7 @@
 """The parts of a seabed scenario that all its replicates share."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -15,13 +15,14 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.procedure import GearRule
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.limits import Orders
 from spatialsim.seabed.fishery.yardstick import Yardstick
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.histories import Histories
-from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.sampling.survey_book import SurveyBook
 from spatialsim.seabed.stock.environment import root_of
 from spatialsim.seabed.stock.fitted import Past
 from spatialsim.seabed.stock.species import Species
@@ -50,7 +51,7 @@ class SeabedSetting:
         self._refuse_if_huge()
         margin = keys.extension_km
         basemap = Basemap.read(keys, files, None if margin is None else 1000 * margin)
-        ground = self.ground = Ground(basemap, keys)
+        ground = self.ground = Ground(basemap, keys, self.years)
         self.closures = keys.closures
         named = {
             "closures": [closure.areas for closure in keys.closures],
@@ -64,11 +65,19 @@ class SeabedSetting:
             Fleet(name, keys, basemap, ground, self.species, self.years.first)
             for name in keys.fleets
         ]
-        self.surveys = [Survey(name, keys, ground, self.species) for name in keys.surveys]
+        self._survey_book = SurveyBook(scenario, ground, self.species, files)
+        self.surveys = self._survey_book.of_the_scenario()
 
         self.warnings, self.fields = list(ground.warnings), {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
         self.warnings += self._of_partial_surveys()
+        if scenario.metrics.unfished != "dynamic":
+            self.warnings += [
+                f"seabed.species.{species.name}: its rates change with the years, and limits on "
+                'SSB are the baseline\'s; to follow the change, set metrics.unfished = "dynamic"'
+                for species in self.species
+                if species.climate.changes
+            ]
         self._given_species, self._given_surveys = self.species, self.surveys
         self.pasts: dict[int, Past] = {}
         self._measure()
@@ -192,6 +201,12 @@ class SeabedSetting:
             for fleet in self.fleets
         ]
         twin.yardsticks = [own.with_fleets(twin.fleets) for own in self.yardsticks]
+        return twin
+
+    def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
+        """With a procedure's surveys. Messages start with their names."""
+        twin = copy.copy(self)
+        twin.surveys = self._survey_book.changed(self.surveys, changes)
         return twin
 
     def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:

@@ -9,6 +9,8 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio, with_total
 from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.scenario.gear import Gear
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.harvest import QUOTA
@@ -95,7 +97,49 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
         "profit": revenue - cost,
         "ssb_unfished_dynamic": of_years(lambda record: record.unfished_ssb_kg[n]) / 1000,
         "days_at_sea": days,
+        "survey_cost": of_years(lambda record: _survey_cost(design, record, n)),
     }
+
+
+def _survey_cost(design: SeabedSetting, record: YearRecord, n: int) -> Array:
+    """[region]. A survey's species share its cost equally."""
+    total = np.zeros(len(design.ground.regions))
+    for number, cost in record.survey_costs.items():
+        if n in (species := design.surveys[number].species):
+            total += cost / len(species)
+    return total
+
+
+def parameters(design: SeabedSetting, n: int, data: FisheryData) -> dict[str, float]:
+    """The true values that a fit to these data might estimate, under the fits' names for them.
+
+    Selectivity in length has them. Catchability has one only where it is the gear's efficiency: for
+    a survey of a whole region that fully selects the largest animals.
+    """
+    species, found = design.species[n], {}
+    gears: dict[str, Gear | None] = {
+        f"fleet.{f.name}": f.keys.catches.get(species.name) for f in design.fleets
+    }
+    gears |= {f"survey.{s.name}": s.keys.catches.get(species.name) for s in design.surveys}
+    for kind, group in (("fleet", data.fleets), ("survey", data.surveys)):
+        for series in group:
+            sources = {name.partition(":")[0] for name in series.sources}
+            gear = gears.get(f"{kind}.{series.gear}") if len(sources) == 1 else None
+            if gear is None or series.gear_changes:
+                continue
+            curve = gear.curve_in(int(data.years[-1]))
+            if curve and curve.l50_mm and curve.l95_mm and curve.falling_l50_mm is None:
+                label = f"selectivity.{kind}.{series.name}"
+                found[f"{label}.midpoint"] = curve.l50_mm
+                found[f"{label}.width"] = (curve.l95_mm - curve.l50_mm) / np.log(19)
+            covers_it = len(series.sources) == len(data.sources(series.region))
+            is_flat_topped = species.selectivity(curve)[species.sizes - 1] > 0.99
+            if kind == "survey" and series.efficiency and covers_it and is_flat_topped:
+                found[f"catchability.{series.name}"] = gear.efficiency
+    mortality = species.usual_mortality[: species.sizes]
+    if np.ptp(mortality) < 0.01 * mortality.mean() and not species.climate.changes:
+        found["natural_mortality"] = float(mortality.mean())
+    return found
 
 
 def whole_series(design: SeabedSetting, n: int, records: list[YearRecord]) -> Array:

@@ -27,6 +27,14 @@ OPTIONS = {
     "recruitment alone": {"effects": "recruitment", "first_year": "equilibrium"} | AR1,
     "curves": {"recruitment": "ricker", "bias_correction": True, "first_year": "shared-out"},
     "penalised": {"likelihood": "penalised", "recruitment": "beverton-holt"},
+    "no effects": {"effects": "none", "bias_correction": True},
+    "coupled": {"coupled_recruitment": True, "correlation": "age-and-year"}
+    | {"compositions": "logistic-normal-ar1", "composition_zeros": "pooled"},
+    "homing by stock and season": {
+        "population": "natal-homing",
+        "seasons": 4,
+        "movement": MOVING | {"effects": AR1, "effects_by": ["stock", "season"]},
+    },
     "shared M": {"natural_mortality": {"estimate": "constant", "effects": AR1}},
     "M by region and age": {
         "natural_mortality": {"estimate": "by-age", "by_region": True, "effects": {"by_age": True}}

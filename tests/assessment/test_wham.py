@@ -12,8 +12,8 @@ from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.layout import laid_out
 from spatialsim.assessment.analysis.model_file import ModelFile, read_data
-from spatialsim.assessment.analysis.tables import mohns_rho
 from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.retrospective import mohns_rho
 from spatialsim.contracts import Situation
 from spatialsim.data.fishery.step import prepare
 from spatialsim.management.rules import ConstantF

@@ -7,8 +7,9 @@ from spatialsim import InputError
 from spatialsim.data.fishery import cpue
 from spatialsim.data.fishery.records import cv_from_log_sd
 from spatialsim.data.fishery.step import available, prepare
+from spatialsim.loop.comparison import Truth
 from spatialsim.scenario.procedure import DataStep
-from worlds import REGIONAL, simulate
+from worlds import REGIONAL, simulate, whole
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +31,44 @@ def model():
 def step(model, structure="pooled", **keys):
     keys = DataStep(**keys)
     return prepare(available(model.observations(""), keys), keys, structure)
+
+
+def test_chosen_years_of_a_series_or_of_its_ages_are_dropped(model):
+    dropped = [
+        {"survey": "N", "years": [3, 5]},
+        {"fleet": "fleet", "first_year": 10, "only": "ages"},
+        {"fleet": "S", "last_year": 2, "only": "total"},
+    ]
+    data, before = step(model, "spatial", drop_years=dropped)["all"], model.observations("")
+
+    def missing(series):
+        return [
+            data.years[lost].tolist() for lost in (np.isnan(series.total), ~series.ages.sampled)
+        ]
+
+    assert list(map(missing, data.surveys)) == [[[3, 5], [3, 5]], [[], []]]
+    assert list(map(missing, data.fleets)) == [[[], [10, 11, 12]], [[1, 2], [10, 11, 12]]]
+    assert np.array_equal(data.fleets[0].total, before.fleets[0].total)
+    with pytest.raises(InputError, match=r'drop_years\.survey: there is no survey "North"'):
+        step(model, drop_years=[{"survey": "North", "years": [1]}])
+
+
+def test_sample_sizes_and_errors_may_change_with_the_years(model):
+    data = step(model, "spatial", index_sample_size={"4": 20, "9": 50}, index_cv={"11": 0.5})["all"]
+    assert data.surveys[0].ages.sample_size.tolist() == [100] * 3 + [20] * 5 + [50] * 4
+    assert cv_from_log_sd(data.surveys[0].log_sd) == pytest.approx([0.1] * 10 + [0.5] * 2)
+
+
+def test_a_misplaced_boundary_may_move_and_the_truth_of_its_areas_follows(model):
+    moving = [{"source": "N", "to": "S", "share": {"4": 0.2, "8": 0.5, "11": 0}}]
+    areas = step(model, "separate", misplaced=moving, use_tags=False)
+    share = np.array([0] * 3 + [0.2] * 4 + [0.5] * 3 + [0] * 2)
+    north, south = (fleet.total for fleet in model.observations("").fleets)
+    assert areas["N"].fleets[0].total == pytest.approx((1 - share) * north)
+    assert areas["S"].fleets[0].total == pytest.approx(south + share * north)
+    truth = model.truth()
+    found = Truth(truth, "fish").of(areas["S"].sources_by_year("S"), areas["S"].years)["ssb"]
+    assert found == pytest.approx(whole(truth, "S")["ssb"] + share * whole(truth, "N")["ssb"])
 
 
 def test_pooled_data_are_those_of_the_two_catches_tipped_together(model):

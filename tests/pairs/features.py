@@ -74,6 +74,7 @@ DATA_STEPS = {
     "cpue": {"index": "standardised-cpue"},
     "geostatistical": {"index": "geostatistical"},
 }
+DIAGNOSTICS = {"retrospective_peels": 1, "residuals": True, "rho_adjustment": "outside-interval"}
 PACES = {"yearly": {}, "every other": {"interval_years": 2}, "limited": {"max_increase": 0.1}}
 FEATURES = {
     "rule": list(RULES),
@@ -92,13 +93,18 @@ FEATURES = {
     "regional": BOTH,
     "by place": BOTH,
     "a second survey": BOTH,
+    "a changing sea": BOTH,
+    "its own survey": BOTH,
+    "gaps and domes": BOTH,
+    "diagnostics": BOTH,
 }
 # These get scenarios of their own, so that the others keep their numbers.
 ADDED = {("rule", "by-region"), ("rule", "the plan"), ("closure", "to one fleet")}
 LATER_FEATURES = "by place", "a second survey"
-ADDED_LATER = {(name, True) for name in LATER_FEATURES}
+LATEST_FEATURES = "a changing sea", "its own survey", "gaps and domes", "diagnostics"
+ADDED_LATER = {(name, True) for name in (*LATER_FEATURES, *LATEST_FEATURES)}
 # Where it makes no difference to the cover, these take their first and quickest levels.
-COSTLY = "assessment", "drawn", "reference set", "crowding", "two species", "fitted"
+COSTLY = "assessment", "drawn", "reference set", "crowding", "two species", "fitted", "diagnostics"
 OF_THE_SEABED = [
     *(("rule", name) for name in ("effort", "rotation", "the plan")),
     *(("assessment", name) for name in ("size-structured", "spatiotemporal")),
@@ -112,12 +118,13 @@ NOT_BY_AREA = [
 # These cannot even be written down.
 UNWRITABLE = [
     {("regional", True), (name, True)}
-    for name in ("crowding", "two species", "fitted", *LATER_FEATURES)
+    for name in ("crowding", "two species", "fitted", *LATER_FEATURES, "its own survey")
 ]
 # `check` is expected to refuse these. A scenario that has one shows nothing of its other pairs.
 REFUSED = [
     *({("regional", True), other} for other in OF_THE_SEABED),
     *({("assessment", "none"), ("rule", name)} for name in ("constant-f", "threshold", "sloped")),
+    *({("assessment", name), ("diagnostics", True)} for name in ("none", "perfect-knowledge")),
     {("rule", "effort"), ("structure", "separate")},
     *({("rule", name), other} for name in ("by-region", "the plan") for other in NOT_BY_AREA),
     {("rule", "the plan"), ("structure", "separate")},
@@ -145,14 +152,16 @@ def covering(seed):
     that is still missing, and takes the levels that add the most."""
     barred, chance = set(map(frozenset, [*UNWRITABLE, *REFUSED])), random.Random(seed)
     pairs = sorted(every_pair() - barred, key=lambda pair: sorted(map(str, pair)))
-    names = [name for name in FEATURES if name not in LATER_FEATURES]
+    names = [name for name in FEATURES if name not in (*LATER_FEATURES, *LATEST_FEATURES)]
     early = [pair for pair in pairs if all(name in names for name, _ in pair)]
     choices = _cover([pair for pair in early if not pair & ADDED], names, ADDED, barred, chance)
     choices += _cover([pair for pair in early if pair & ADDED], names, set(), barred, chance)
-    choices = [choice | dict.fromkeys(LATER_FEATURES, False) for choice in choices]
-    covered = set().union(*map(pairs_of, choices))
-    later = [pair for pair in pairs if pair not in covered]
-    return choices + _cover(later, list(FEATURES), set(), barred, chance)
+    for added in (LATER_FEATURES, LATEST_FEATURES):
+        names, choices = [*names, *added], [own | dict.fromkeys(added, False) for own in choices]
+        covered = set().union(*map(pairs_of, choices))
+        left = [p for p in pairs if p not in covered and all(name in names for name, _ in p)]
+        choices += _cover(left, names, set(), barred, chance)
+    return choices
 
 
 def _cover(wanted, names, left_out, barred, chance):
@@ -199,7 +208,28 @@ def _species(choice, k_per_year):
         }
         | ({"density_dependence": crowding} if choice["crowding"] else {})
         | (BY_PLACE if choice["by place"] else {})
+        | ({"responses": RESPONSES} if choice["a changing sea"] else {})
     )
+
+
+RESPONSES = [
+    {"of": "natural-mortality", "covariate": "heat", "log_slope": 0.1},
+    {"of": "growth", "covariate": "heat", "log_slope": 0.05},
+    {"of": "recruitment", "covariate": "heat", "optimum": 10, "width": 2},
+]
+HEAT = {"value": 10, "trend": {"value": 0.05, "per_degree_north": 10}}
+OWN_SURVEYS = {
+    "survey": {"areas": ["Reserve", "East"], "lost_ground": "nothing", "stations": "fixed"}
+    | {"replaced_share": 0.3, "cost_per_tow": 5},
+    "extra": {"allocation": "neyman", "first_year": MANAGED + 1, "interval_years": 2},
+}
+GAPS = {
+    "drop_years": [
+        {"survey": "survey", "years": [9, MANAGED + 1]},
+        {"fleet": "dredge", "last_year": 6, "only": "compositions"},
+    ],
+    "index_sample_size": {"10": 50},
+}
 
 
 BY_PLACE = {
@@ -215,6 +245,8 @@ def _seabed(choice, is_noisy):
 
     def fleet(l50_mm, share):
         selectivity = {"l50_mm": l50_mm, "l95_mm": l50_mm + 15}
+        if choice["gaps and domes"]:
+            selectivity |= {"falling_l95_mm": 110, "falling_l50_mm": 140}
         catches = {"efficiency": 0.5, "selectivity": selectivity}
         by_species = {
             name: catches | {"history_f": [share * f for f in history_f]} for name in names
@@ -230,6 +262,7 @@ def _seabed(choice, is_noisy):
         )
 
     seen = {"efficiency": 0.5, "selectivity": {"l50_mm": 45, "l95_mm": 65}}
+    seen |= {"extra_zeros": 0.2} if choice["gaps and domes"] and is_noisy else {}
     survey = {"tows": 90, "catches": dict.fromkeys(names, seen)}
     survey |= {} if is_noisy else GOOD_SURVEY
     camera = survey | {"areas": ["Reserve"], "month": 1, "tow_area_m2": 200}
@@ -243,6 +276,7 @@ def _seabed(choice, is_noisy):
         "depletion": "cell" if is_noisy else "node",
         "ground": {"outline": _strip(0, 2100), "crs": "local", "nodes": 50, "cell_area_m2": 500},
         "regions": {"West": _strip(-1, 700), "Middle": _strip(700, 1400), "East": "rest"},
+        "covariates": {"heat": HEAT} if choice["a changing sea"] else {},
         "areas": {"Reserve": _strip(-1, 1050)},
         "species": {name: _species(choice, 0.45 + 0.1 * n) for n, name in enumerate(names)},
         "fleets": {"dredge": fleet(85, 1)}
@@ -260,12 +294,17 @@ def _regional(choice, is_noisy):
     history_f = [0.1 + 0.03 * min(year, 16 - year) for year in range(HISTORY)]
     gears = {"dredge": 3, "rake": 2} if choice["two fleets"] else {"dredge": 3}
     recruitment = {"curve": "beverton-holt", "mean": 300, "steepness": 0.9, "sd": 0.5 * is_noisy}
+    stock, biology = {"recruitment": recruitment}, {"life_history": "short"}
+    if choice["a changing sea"]:
+        stock["recruit_shares"] = {"West": [3, 2, 1.5] * 4 + [1], "Middle": 1, "East": 1}
+        stock |= {"coupled_recruitment": True, "numbers_variation": {"sd": 0.1 * is_noisy}}
+        biology |= {"growth": {"linf_mm": 700, "k_per_year": 0.3}, "weight": {"a_kg": 1e-8}}
     return {
         "regions": regions,
         "ages": 6,
         "population": "panmictic",
-        "biology": {"life_history": "short"},
-        "stocks": {"fish": {"recruitment": recruitment}},
+        "biology": biology,
+        "stocks": {"fish": stock},
         "fleets": {
             f"{gear}:{region}": {"region": region, "gear": gear, "selectivity": {"a50": a50}}
             | {"history_f": [f / len(gears) for f in history_f], **errors}
@@ -291,7 +330,9 @@ def procedure_of(choice):
         "apportionment": {"by": choice["apportionment"]}
         | (weights if choice["apportionment"] == "weights" else {}),
         "closures": CLOSURES[choice["closure"]],
-        "data": DATA_STEPS[choice["data"]],
+        "data": DATA_STEPS[choice["data"]] | (GAPS if choice["gaps and domes"] else {}),
+        "surveys": OWN_SURVEYS if choice["its own survey"] else {},
+        "diagnostics": DIAGNOSTICS if choice["diagnostics"] else {},
         **PACES[choice["pace"]],
     }
 
@@ -305,6 +346,7 @@ def scenario_of(choice, is_noisy=True):
         "replicates": 2,
         "years": {"history": HISTORY, "feedback": FEEDBACK},
         "output": {"tows": not choice["regional"], "detailed_replicates": 2},
+        "metrics": {"unfished": "dynamic" if choice["a changing sea"] else "mean"},
         model: world,
         "procedures": {"tried": procedure_of(choice), "status quo": {}},
         "objectives": {"safe": {"metric": "p_below_limit", "limit_t": 20, "at_most": 0.9}},

@@ -36,7 +36,9 @@ def written(table, path):
 
 def with_a_fitted_history(table, choice, fits):
     """fits: a folder, which keeps one for each kind of history."""
-    kind = {name: choice[name] for name in ("crowding", "two fleets", *LATER_FEATURES)}
+    kind = {
+        name: choice[name] for name in ("crowding", "two fleets", "gaps and domes", *LATER_FEATURES)
+    }
     folder = fits / "-".join(map(str, kind.values()))
     if not (folder / "posterior.npz").exists():
         folder.mkdir(exist_ok=True)
@@ -155,7 +157,7 @@ def is_well_specified(choice):
         and choice["data"] not in ("drop a region", "drop a fleet", "misplace")
         and (knows_closures or choice["closure"] not in FOR_GOOD)
         and not (choice["closure"] == "a season" and choice["apportionment"] == "none")
-        and not choice["crowding"]
+        and not (choice["crowding"] or choice["a changing sea"] or choice["gaps and domes"])
         and (choice["assessment"] == "spatiotemporal" or not choice["by place"])
     )
 
@@ -206,7 +208,7 @@ def hold_a_quiet_world_to_the_laws(choice, folder):
     if is_well_specified(choice):
         on_f = tried | {"rule": {"method": "constant-f"}}
         on_f.pop("max_increase", None)
-        perfect = on_f | {"assessment": {"method": "perfect-knowledge"}}
+        perfect = on_f | {"assessment": {"method": "perfect-knowledge"}, "diagnostics": {}}
         found, converged = managed(table | {"procedures": {"fit": on_f, "true": perfect}}, "true")
         advice = found["advice"].xs(("all", MANAGED), level=("region", "year"))
         assert converged, "a fit to good data failed"

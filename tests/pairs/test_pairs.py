@@ -16,7 +16,12 @@ if os.environ.get("SPATIALSIM_PAIRS") != "all":
     later = [n for n in quick if features.ADDED_LATER & CHOICES[n].items()]
     added = [n for n in quick if features.ADDED & CHOICES[n].items() and n not in later]
     quick = [n for n in quick if n not in added + later]
-    chosen = [*quick[len(quick) // 12 :: len(quick) // 6], *added[:: len(added) // 2], *later[:2]]
+    chosen = [
+        *quick[len(quick) // 12 :: len(quick) // 6],
+        *added[:: len(added) // 2],
+        *later[:2],
+        later[-1],
+    ]
     CHOICES = {n: CHOICES[n] for n in chosen}
 each_choice = pytest.mark.parametrize("choice", CHOICES.values(), ids=map(str, CHOICES))
 

@@ -59,10 +59,12 @@ def spread(form: Form, values: Values) -> Spread:
         ]
         return xp.broadcast_to(recruit * parts[0] + ~recruit * parts[1], form.cells)
 
+    by_year, by_age = "numbers_year_correlation", "numbers_age_correlation"
+    of_recruits = (by_year, by_age) if form.coupled else ("recruitment_correlation", "")
     return Spread(
-        by_cell("recruitment_sd", "numbers_sd", xp.exp),
-        by_cell("recruitment_correlation", "numbers_year_correlation", CORRELATION.natural),
-        by_cell("", "numbers_age_correlation", CORRELATION.natural),
+        sd=by_cell("recruitment_sd", "numbers_sd", xp.exp),
+        by_year=by_cell(of_recruits[0], by_year, CORRELATION.natural),
+        by_age=by_cell(of_recruits[1], by_age, CORRELATION.natural),
     )
 
 
@@ -156,10 +158,24 @@ def beta_of(values: Values) -> AnyArray:
     )
 
 
+def _summarised_recruits(form: Form, log_recruits: AnyArray, in_data: AnyArray) -> Values:
+    """The level and spread [s] of free recruits [year, s], which stand for those of the future."""
+    xp, later = namespace(log_recruits, in_data), np.arange(form.years) > 0
+    counted = (in_data * later)[:, None]
+    mean = (counted * log_recruits).sum(axis=0) / counted.sum()
+    variance = (counted * (log_recruits - mean) ** 2).sum(axis=0) / (counted.sum() - 1)
+    return {
+        "alpha": mean + form.bias_correction * variance / 2,
+        "recruitment_sd": xp.log(variance + 1e-12) / 2,
+    }
+
+
 def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Stock:
     xp, geography = namespace(vector, states), form.geography
     values = unpack(form.shapes, xp.asarray(vector))
     states = (values["states"] if form.penalised else states) * inputs.varying
+    if form.free_recruitment:
+        values |= _summarised_recruits(form, values["recruits"], inputs.in_data)
     driving = drivers(form, values, states, inputs)
     rates, (true, settled) = driving.rates, _fates(form, values, driving.rates)
     fates = Fates(
@@ -173,6 +189,9 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
         states[:, : form.number_states],
     )
     deviates = inputs.varying[:, : form.number_states]
+    if form.free_recruitment:
+        own = values["recruits"]
+        deviates = (inputs.in_data * (np.arange(form.years) > 0))[:, None] + 0 * deviates
     if form.all_ages:
         own, deviates = own.reshape(-1, *form.cells), deviates.reshape(-1, *form.cells)
         opening = (np.arange(form.years) == 0)[:, None, None, None]
@@ -199,8 +218,8 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
 
 
 def follows_by_age(form: Form, inputs: Inputs) -> AnyArray:
-    """[g, r, a]: where a deviation is linked to that of the age before. Age 1 stands apart."""
-    return shifted(inputs.present * (np.arange(form.ages) > 0), 1, -1)
+    """[g, r, a]: where a deviation is linked to that of the age before."""
+    return shifted(inputs.present * ((np.arange(form.ages) > 0) | form.coupled), 1, -1)
 
 
 def innovations(
@@ -208,7 +227,7 @@ def innovations(
 ) -> list[tuple[AnyArray, AnyArray, AnyArray]]:
     """For numbers and then each effect: standard normal scores, log sds, and where they count."""
     xp, values = namespace(state.numbers), state.values
-    scores, log_sd = state.deviations, xp.log(state.spread.sd)
+    scores, log_sd = state.deviations / state.spread.sd, xp.log(state.spread.sd)
     if form.by_year:
         scores, slope = ar1_innovations(scores, state.spread.by_year, shifted(state.deviates), 0)
         log_sd = log_sd - slope
@@ -217,7 +236,7 @@ def innovations(
             scores, state.spread.by_age, follows_by_age(form, inputs), -1
         )
         log_sd = log_sd - slope
-    parts = [(scores / state.spread.sd, log_sd, state.deviates)]
+    parts = [(scores, log_sd, state.deviates * (not form.free_recruitment))]
 
     counted = split_effects(form, inputs.varying)
     for n, (spec, scores) in enumerate(

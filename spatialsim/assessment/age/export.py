@@ -9,6 +9,7 @@ from spatialsim.arrays import Array
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.export_effects import Effects
 from spatialsim.assessment.age.fitted import AgeEstimate
+from spatialsim.assessment.age.observations import composition_correlations
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.curves import logistic
@@ -36,6 +37,8 @@ def _by_year(values: Array) -> Any:
 def _series(fit: AgeEstimate, n: int, series: Series) -> dict[str, Any]:
     years, inputs = len(series.total), fit.inputs
     sampled, known = inputs.used[:years, n].any(axis=1), inputs.has_total[:years, n] > 0
+    is_correlated = fit.form.families[n] == "logistic-normal-ar1"
+    correlation = float(composition_correlations(fit.form, fit.state.values)[n])
     return {
         "region": series.region,
         "gear": series.gear or fit.structure.labels[n].split(".")[0],
@@ -50,7 +53,7 @@ def _series(fit: AgeEstimate, n: int, series: Series) -> dict[str, Any]:
         else 0,
         "compositions": fit.form.families[n],
         "dispersion": float(np.exp(fit.state.values["dispersion"][n])),
-    }
+    } | ({"composition_correlation": correlation} if is_correlated else {})
 
 
 def _schedule(survey: Series, years: Array, notes: list[str]) -> dict[str, Any]:
@@ -112,7 +115,7 @@ def _stock(fit: AgeEstimate, n: int, numbers: Array) -> dict[str, Any]:
             "year_correlation": correlation("numbers_year_correlation"),
             "age_correlation": correlation("numbers_age_correlation"),
         }
-    return table
+    return table | ({"coupled_recruitment": True} if form.coupled else {})
 
 
 def _movement(fit: AgeEstimate) -> dict[str, Any]:

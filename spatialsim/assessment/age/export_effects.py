@@ -10,6 +10,7 @@ from spatialsim.assessment.age.rates import split_effects
 from spatialsim.assessment.age.structure import SHAPE_PARAMETERS
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.biology.curves import logistic
+from spatialsim.scenario.movement import flow_name
 
 
 class Effects:
@@ -74,10 +75,16 @@ class Effects:
 
     def of_movement(self) -> dict[str, Any]:
         regions, pairs = self._data.regions, dict[str, dict[str, Any]]()
-        for unit, n in self._on("movement").items():
-            source, to = (regions[place] for place in divmod(unit, len(regions)))
-            pairs.setdefault(source, {})[to] = self._variation(n, "movement", f"{source} to {to}")
-        return {"variation_by_flow": pairs} if pairs else {}
+        structure = self._fit.structure
+        for n, effect in enumerate(self._fit.form.effects):
+            if effect.process == "movement":
+                source, to = (regions[place] for place in divmod(effect.unit, len(regions)))
+                stock = structure.stocks[effect.group] if effect.group >= 0 else None
+                name = flow_name(source, to, stock, effect.season)
+                pairs.setdefault(source, {})[to] = self._variation(n, "movement", name)
+        assert structure.options.movement
+        by = structure.options.movement.effects_by
+        return {"variation_by_flow": pairs} | ({"variation_by": by} if by else {}) if pairs else {}
 
     def of_series(self, series: int) -> dict[str, Any]:
         structure, survey = self._fit.structure, series - self._fit.form.fleets

@@ -5,26 +5,28 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
-from spatialsim.arrays import AnyArray, namespace
+from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.dynamics import Stock
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.observations import with_estimated_errors
+from spatialsim.assessment.age.pearson import pearson_table
 from spatialsim.assessment.age.rates import drivers, split_effects
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.age.within_ages import SizesWithinAges
 from spatialsim.assessment.engine.densities import ar1_weights
+from spatialsim.assessment.engine.estimate import SolvedEstimate
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.biology import seasons
 from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AgeStock, Outlook
-from spatialsim.contracts import Estimate
 
 
 @dataclass(eq=False, kw_only=True)
-class AgeEstimate(Estimate):
+class AgeEstimate(SolvedEstimate):
     """An estimate that keeps what diagnostics and the next fit need."""
 
     projects_landings: ClassVar[bool] = True
@@ -32,16 +34,37 @@ class AgeEstimate(Estimate):
     structure: Structure
     form: Form
     inputs: Inputs
-    solution: Solution
     state: Stock
     notes: list[str]
 
+    def last_year_at(self, vector: Array, states: Array) -> dict[str, float]:
+        state, last = (
+            dynamics.stock(self.form, vector, states, self.inputs),
+            len(self.structure.data.years) - 1,
+        )
+        return {
+            "ssb": state.ssb[last].sum(),
+            "f": seasons.full_fishing_mortality(state.drivers.rates.fishing_mortality[last]),
+            "recruitment": dynamics.recruits_in(self.form, state.numbers[last]).sum(),
+        }
+
+    def residuals(self) -> pd.DataFrame:
+        table = pearson_table(self.structure, self.form, self.state, self.inputs)
+        return table.assign(is_total=table["age"].isna())
+
 
 def age_stock(
-    structure: Structure, form: Form, state: Stock, inputs: Inputs, shocks: AnyArray = None
+    structure: Structure,
+    form: Form,
+    state: Stock,
+    inputs: Inputs,
+    shocks: AnyArray = None,
+    covariates: Array | None = None,
 ) -> AgeStock:
     """The stock in the years of the data. `shocks` [years ahead, state] are standard normal
-    innovations for the future, through which projections get their standard errors."""
+    innovations for the future, through which projections get their standard errors. `covariates`
+    [years ahead, covariate] are their standardised values there, or NaN where they are not
+    given."""
     years, xp = len(structure.data.years), namespace(state.numbers)
     rates = Rates(*(None if rate is None else rate[:years] for rate in state.drivers.rates))
     rates = rates._replace(catch_weight=inputs.landed_weight[:years, None])
@@ -60,7 +83,7 @@ def age_stock(
         alpha=xp.exp(state.values["alpha"]),
         beta=dynamics.beta_of(state.values),
         outlook=_Future(
-            form, state, inputs, years, structure.options.project_effects, shocks
+            form, state, inputs, years, structure.options.project_effects, shocks, covariates
         ).outlook,
     )
 
@@ -88,7 +111,9 @@ class _Future:
         years: int,
         continues: bool,
         shocks: AnyArray,
+        covariates: Array | None,
     ) -> None:
+        self._covariates = covariates
         self._form, self._state, self._inputs, self._years = form, state, inputs, years
         self._continues, self._shocks, self._xp = continues, shocks, namespace(state.numbers)
         self._deviations = cache(self._deviations)  # type: ignore[method-assign]
@@ -105,8 +130,8 @@ class _Future:
         scores = (
             scores.reshape(form.cells) if form.all_ages else dynamics.in_recruit_cells(form, scores)
         )
-        return deviations + _coloured(
-            scores * spread.sd, spread.by_age, dynamics.follows_by_age(form, self._inputs)
+        return deviations + spread.sd * _coloured(
+            scores, spread.by_age, dynamics.follows_by_age(form, self._inputs)
         )
 
     def _effects(self, ahead: int) -> AnyArray:
@@ -127,7 +152,12 @@ class _Future:
             shock = _coloured(
                 scores * self._xp.exp(values[f"sd {n}"]), by_age, np.arange(last.shape[1]) > 0
             )
-            parts.append((1.0 if form.effects[n].walks else by_year) * last + shock)
+            effect = form.effects[n]
+            parts.append((1.0 if effect.walks else by_year) * last + shock)
+            if effect.process == "covariate" and self._covariates is not None:
+                given = self._covariates[ahead - 1, effect.unit]
+                if not np.isnan(given):
+                    parts[-1] = given - values["covariate_mean"][effect.unit] + 0 * last
         return self._xp.concatenate(parts, axis=1)[0]
 
     def outlook(self, ahead: int) -> Outlook:

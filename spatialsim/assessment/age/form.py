@@ -16,7 +16,8 @@ class Effect(NamedTuple):
     """A series of random effects [year, width] on one unit of a process.
 
     The unit is a region (−1 for all), a selectivity block, a survey, origin × regions +
-    destination, or a covariate. `walks` marks a random walk.
+    destination, or a covariate. `walks` marks a random walk. Effects on movement may be for one
+    `group` or `season`, and −1 stands for all.
     """
 
     process: str
@@ -25,6 +26,8 @@ class Effect(NamedTuple):
     by_year: bool = False
     by_age: bool = False
     walks: bool = False
+    group: int = -1
+    season: int = -1
 
 
 class Influence(NamedTuple):
@@ -44,6 +47,7 @@ class Form:
     A year's states are log numbers [g, r, a] (or log recruits [s] if only they vary), and then the
     `effects` in order. A stock's recruits are one state, in its first spawning region.
     `plus_groups` pairs a series with the place of the age at which its compositions end in one.
+    With `free_recruitment` the log recruits are parameters, and their states stay unused.
     """
 
     geography: Geography
@@ -67,6 +71,8 @@ class Form:
     tag_years: int
     recruit_age: int = 1
     plus_groups: tuple[tuple[int, int], ...] = ()
+    coupled: bool = False
+    free_recruitment: bool = False
     shapes: Shapes = ()
 
     @property
@@ -110,6 +116,7 @@ class Inputs(NamedTuple):
     active: the states that the engine integrates out. fished: [year, fleet]. block_of: [year,
     series, block]. covers: [series, a]. total_weight, composition_weight: [year, series, a].
     landed_weight: [year, fleet, a]. pulses: [year, fleet, season], as in `Rates`.
+    pooling: [year, series, to age, from age] if zeros in compositions are pooled, or else None.
     """
 
     in_data: AnyArray
@@ -134,6 +141,7 @@ class Inputs(NamedTuple):
     has_total: AnyArray
     proportions: AnyArray
     used: AnyArray
+    pooling: AnyArray
     sample_size: AnyArray
     covariate: AnyArray
     covariate_sd: AnyArray

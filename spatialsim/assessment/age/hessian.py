@@ -31,9 +31,7 @@ def number_band(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
 def _observed(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
     parts = observations.exposure(form, state) * state.numbers[:, None]
     at_age = parts.sum(axis=(2, 3))
-    gradient = jax.grad(
-        lambda m: observations.series_nll(form, m, state.values["dispersion"], inputs)
-    )
+    gradient = jax.grad(lambda m: observations.series_nll(form, m, state.values, inputs))
     slope, product = jax.linearize(gradient, at_age)
     # Years and series are independent, so one product for each age gives all their Hessians.
     seeds = jnp.broadcast_to(np.eye(form.ages)[:, None, None], (form.ages, *at_age.shape))
@@ -99,9 +97,9 @@ def _process(form: Form, state: Stock, inputs: Inputs) -> list[AnyArray]:
     spread, deviates, deviations = state.spread, flat(state.deviates), flat(state.deviations)
     if form.by_age:
         own, carried = map(flat, ar1_weights(spread.by_age, dynamics.follows_by_age(form, inputs)))
-        whitening = (own * identity - carried * np.eye(size, k=-1)) * flat(
-            inputs.present / spread.sd
-        )
+        standardising = transposed(flat(inputs.present / spread.sd))
+        whitening = (own * identity - carried * np.eye(size, k=-1)) * standardising
+        whitening = whitening * flat(inputs.present)
         precision = transposed(whitening) @ whitening
 
     def within_year(matrix: AnyArray) -> AnyArray:

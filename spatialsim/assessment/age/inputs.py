@@ -159,6 +159,7 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     in_data, present = padded(np.ones(len(data.years)), years, 0), _present(structure)
     later = np.arange(years) > 0
     numbers = present.ravel() if form.all_ages else np.ones(form.number_states)
+    numbers = numbers * (not form.free_recruitment)
     effects = [np.ones((years, e.width)) * (later | (not e.walks))[:, None] for e in form.effects]
     varying = np.concatenate([np.outer(later, numbers), *effects], axis=1) * in_data[:, None]
 
@@ -191,6 +192,7 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         composition_weight=padded(
             np.where([[s.composition_units == "biomass"] for s in series], weight, 1), years
         ),
+        pooling=observed.pooling(years) if options.composition_zeros == "pooled" else None,
         tags=tags,
         constant=np.float64(observed.constant + tag_constant),
         **observed.arrays(years),

@@ -60,7 +60,7 @@ class AgeModel:
         state = dynamics.stock(form, parameters, states, inputs)
         inputs = observations.with_estimated_errors(state.values, inputs)
         at_age = observations.predicted_at_age(form, state)
-        series = observations.series_parts(form, at_age, state.values["dispersion"], inputs)
+        series = observations.series_parts(form, at_age, state.values, inputs)
         processes = [
             counted * densities.normal(scores, log_sd)
             for scores, log_sd, counted in dynamics.innovations(form, state, inputs)

@@ -55,9 +55,24 @@ def in_plus_groups(form: Form, amounts: AnyArray) -> AnyArray:
     return namespace(amounts).einsum("nba,yna...->ynb...", into, amounts)
 
 
+def in_classes(form: Form, amounts: AnyArray, inputs: Inputs) -> AnyArray:
+    """The same, with any ages that were observed as zero pooled too."""
+    amounts = in_plus_groups(form, amounts)
+    if inputs.pooling is None:
+        return amounts
+    return namespace(amounts, inputs.pooling).einsum("ynba,yna...->ynb...", inputs.pooling, amounts)
+
+
+def composition_correlations(form: Form, values: Values) -> AnyArray:
+    """[series], for the AR(1) logistic-normal."""
+    if "composition_correlation" not in values:
+        return np.zeros(len(form.families))
+    return logistic(values["composition_correlation"])
+
+
 def composed(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
     """Numbers [year, series, a] in the units and the classes of the compositions."""
-    return in_plus_groups(form, at_age * inputs.composition_weight)
+    return in_classes(form, at_age * inputs.composition_weight, inputs)
 
 
 def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
@@ -66,15 +81,15 @@ def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
     return amounts + form.composition_constant * amounts.sum(axis=-1, keepdims=True)
 
 
-def series_nll(form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Inputs) -> AnyArray:
+def series_nll(form: Form, at_age: AnyArray, values: Values, inputs: Inputs) -> AnyArray:
     """Of all totals and compositions, without `inputs.constant`. Years and series are
     independent."""
-    totals, compositions = series_parts(form, at_age, dispersion, inputs)
+    totals, compositions = series_parts(form, at_age, values, inputs)
     return totals.sum() + sum(own.sum() for own in compositions.values())
 
 
 def series_parts(
-    form: Form, at_age: AnyArray, dispersion: AnyArray, inputs: Inputs
+    form: Form, at_age: AnyArray, values: Values, inputs: Inputs
 ) -> tuple[AnyArray, dict[str, AnyArray]]:
     """The terms of that: the totals' [year, series], and each family's [year, its series]."""
     scores, compositions = total_scores(form, at_age, inputs), dict[str, AnyArray]()
@@ -91,7 +106,8 @@ def series_parts(
             observed=inputs.proportions[:, chosen],
             used=inputs.used[:, chosen],
             size=inputs.sample_size[:, chosen],
-            dispersion=xp.exp(dispersion[chosen]),
+            dispersion=xp.exp(values["dispersion"][chosen]),
+            correlation=composition_correlations(form, values)[chosen],
         )
     return totals, compositions
 

@@ -101,6 +101,9 @@ class FittedMovement(Movement):
     """The standard deviation of a normal prior on each estimate's logit or log."""
     effects: Effects | None = None
     """Random effects, for each origin and destination."""
+    effects_by: list[Literal["stock", "season"]] = Field(default=[])
+    """Each homing stock, or each season, has its own series of those effects. The series of one
+    origin and destination share their spread and correlations."""
 
 
 class Link(Section):
@@ -152,11 +155,14 @@ class AgeOptions(Controlled):
     """By default, none."""
     recruitment: Literal["mean", "beverton-holt", "ricker"] = "mean"
     """Recruits vary about a mean, or about a curve."""
-    effects: Literal["all-ages", "recruitment"] = "all-ages"
-    """Random effects on all numbers at age, or on recruitment alone."""
+    effects: Literal["all-ages", "recruitment", "none"] = "all-ages"
+    """Random effects on all numbers at age, or on recruitment alone. With none, each year's
+    recruitment is a free parameter, as in a statistical catch-at-age model."""
     correlation: EffectCorrelation = "independent"
-    """Among those effects. Recruitment has its own correlation by year, and none with older
-    ages."""
+    """Among those effects."""
+    coupled_recruitment: bool = False
+    """Recruitment shares the older ages' correlations by year and by age. Otherwise it has its own
+    correlation by year, and none with older ages."""
     first_year: Literal["free", "equilibrium", "shared-out"] = "free"
     """First-year numbers: one parameter for each age and region; an equilibrium recruitment and F;
     or one for each age, shared among regions as recruits are."""
@@ -170,6 +176,9 @@ class AgeOptions(Controlled):
     """For every series without its own."""
     compositions: Family = "multinomial"
     """For every series without its own."""
+    composition_zeros: Literal["missing", "pooled"] = "missing"
+    """For the Dirichlet and logistic-normal likelihoods: an age that is observed as zero is left
+    out, or its predicted share joins the next older age that has some fish."""
     estimate_cv: Literal["no", "surveys", "all"] = "no"
     """The series whose totals' log sd has an estimated multiplier, `log_sd_factor`. That of a catch
     is seldom identified, since each year has its own F."""
@@ -197,6 +206,22 @@ class AgeOptions(Controlled):
             raise invalid("recruit_shares", 'needs population = "one-stock"')
         if self.effects == "recruitment" and "age" in self.correlation:
             raise invalid("correlation", 'by age needs effects = "all-ages"')
+        if self.coupled_recruitment and self.effects != "all-ages":
+            raise invalid("coupled_recruitment", 'needs effects = "all-ages"')
+        if self.effects == "none":
+            self._check_free_recruitment()
         if self.first_year_sd and (self.first_year == "equilibrium" or self.recruitment != "mean"):
             raise invalid("first_year_sd", "needs free first-year numbers and mean recruitment")
         return self
+
+    def _check_free_recruitment(self) -> None:
+        links = [link.to for covariate in self.covariates.values() for link in covariate.links]
+        unused = {
+            "correlation": self.correlation != "independent",
+            "recruitment": self.recruitment != "mean",
+            "covariates": "recruitment" in links,
+        }
+        for key in filter(unused.get, unused):
+            raise invalid(
+                key, 'could not act on free recruits; remove it, or set effects = "recruitment"'
+            )

@@ -46,7 +46,7 @@ def _deviation(
     """What effects and covariates add to a process: [year, unit, width], or zero."""
     total: AnyArray = np.zeros((1, units, 1))
     for spec, effect in zip(form.effects, effects, strict=True):
-        if spec.process == process:
+        if spec.process == process and spec.group < 0 and spec.season < 0:
             marked = (np.arange(units) == spec.unit) | (spec.unit < 0)
             total = total + effect[:, None, :] * marked[:, None]
     for n, link in enumerate(form.influences):
@@ -59,6 +59,21 @@ def _deviation(
                 values[f"link {n}"][d] * x ** (d + 1) for d in range(link.degree)
             )
             total = total + polynomial[:, None, None] * np.array(link.units)[:, None]
+    return total
+
+
+def _by_stock_and_season(form: Form, effects: list[AnyArray]) -> AnyArray:
+    """What such effects add to movement: [year, g, t, a, from, to], or zero."""
+    geography, total = form.geography, 0.0
+    for spec, effect in zip(form.effects, effects, strict=True):
+        if spec.group >= 0 or spec.season >= 0:
+            marked = np.zeros(
+                (geography.groups, len(geography.season_lengths), geography.regions**2)
+            )
+            group, season = (slice(None) if n < 0 else n for n in (spec.group, spec.season))
+            marked[group, season, spec.unit] = 1
+            flow = marked.reshape(*marked.shape[:2], 1, geography.regions, geography.regions)
+            total = total + effect[:, None, None, :, None, None] * flow
     return total
 
 
@@ -109,6 +124,7 @@ def drivers(form: Form, values: Values, states: AnyArray, inputs: Inputs) -> Dri
     if inputs.movement is not None:
         change = deviation("movement", regions**2).swapaxes(1, 2)
         change = change.reshape(len(change), 1, 1, -1, regions, regions)
+        change = change + _by_stock_and_season(form, effects)
         if "movement" in values:
             change = change + values["movement"] - inputs.movement_start
         moves = movement.matrices(inputs.movement, change, form.simultaneous)

@@ -1,74 +1,29 @@
-"""Pearson and one-step-ahead residuals of the age model."""
+"""One-step-ahead residuals of the age model."""
 
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array, ratio
+from spatialsim.arrays import Array
 from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.model import AgeModel
+from spatialsim.assessment.age.pearson import pearson_table
 from spatialsim.assessment.engine import sequential
 from spatialsim.data.fishery.compositions import concentration
+from spatialsim.scenario.section import LOGISTIC_NORMAL
 from spatialsim.streams import Streams
 
 NUDGE = 1e-5
 MOST_STATES = 4000  # the filter holds their full covariance
 
 
-def _inflation(fit: AgeEstimate) -> Array:
-    """The variance of a proportion over p(1 − p): [year, series]. NaN for the logistic-normal."""
-    size, dispersion = fit.inputs.sample_size, np.exp(fit.state.values["dispersion"])
-    columns = []
-    for n, family in enumerate(fit.form.families):
-        precision = concentration(family, dispersion[n], size[:, n])
-        overdispersed = (size[:, n] + precision) / (1 + precision) / size[:, n]
-        known = {
-            "multinomial": 1 / size[:, n],
-            "dirichlet": 1 / (1 + precision),
-            "logistic-normal": np.nan * precision,
-        }
-        columns.append(known.get(family, overdispersed))
-    return np.column_stack(columns)
-
-
 def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.DataFrame:
     """A row for each total (with no age) and each proportion that was fitted."""
-    form, inputs, labels = fit.form, fit.inputs, np.array(fit.structure.labels)
-    at_age = observations.predicted_at_age(form, fit.state)
-    composed = observations.composed(form, at_age, inputs)
-    amounts = observations.with_constant(form, composed) * inputs.used
-    p = ratio(amounts, amounts.sum(axis=2, keepdims=True))
-    with np.errstate(all="ignore"):
-        pearson = (inputs.proportions - p) / np.sqrt(p * (1 - p) * _inflation(fit)[..., None])
-        for n in (n for n, family in enumerate(form.families) if family == "logistic-normal"):
-            logs = np.where(inputs.used[:, n] > 0, np.log(inputs.proportions[:, n] / p[:, n]), 0)
-            centred = logs - ratio(logs.sum(axis=1), inputs.used[:, n].sum(axis=1))[:, None]
-            pearson[:, n] = (
-                centred
-                * np.sqrt(inputs.sample_size[:, n, None])
-                / np.exp(fit.state.values["dispersion"][n])
-            )
-
-    def joined(totals: Array, by_age: Array) -> Array:
-        return np.concatenate([totals[..., None], by_age], axis=2)
-
-    fitted = joined(inputs.has_total, inputs.used) > 0
-    year, series, age = np.nonzero(fitted)
-    columns = {
-        "observed": joined(np.exp(inputs.log_total), inputs.proportions),
-        "predicted": joined((at_age * inputs.total_weight).sum(axis=2), p),
-        "pearson": joined(observations.total_scores(form, at_age, inputs), pearson),
-        "one_step_ahead": _one_step_ahead(fit, at_age, amounts, seed)
-        if one_step_ahead
-        else fitted * np.nan,
-        "log_sd": joined(inputs.total_log_sd, np.nan * p),
-    }
-    where = {
-        "series": labels[series],
-        "year": fit.structure.data.years[year],
-        "age": pd.array(np.where(age, fit.structure.data.ages[age - 1], np.nan), "Int64"),
-    }
-    return pd.DataFrame(where | {name: values[fitted] for name, values in columns.items()})
+    at_age = observations.predicted_at_age(fit.form, fit.state)
+    composed = observations.composed(fit.form, at_age, fit.inputs)
+    amounts = observations.with_constant(fit.form, composed) * fit.inputs.used
+    ahead = _one_step_ahead(fit, at_age, amounts, seed) if one_step_ahead else None
+    return pearson_table(fit.structure, fit.form, fit.state, fit.inputs, ahead)
 
 
 def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
@@ -110,6 +65,24 @@ def _slopes(fit: AgeEstimate, active: Array) -> Array:
     return found
 
 
+def _of_log_ratios(
+    states: sequential.Filter,
+    ages: Array,
+    gaps: Array,
+    slopes: Array,
+    sd: float,
+    correlation: float,
+) -> list[float]:
+    """For a logistic-normal composition at these ages, from the logs of observed over predicted
+    [age] and the slopes of the predicted logs [age, state]. The oldest age has no residual."""
+    gaps, slopes, residuals = gaps - gaps[-1:], slopes - slopes[-1:], []
+    for k in range(len(ages) - 1):
+        carried = correlation ** (ages[k] - ages[k - 1]) if k else 0.0
+        gap, slope = gaps[k] - carried * gaps[k - 1], slopes[k] - carried * slopes[k - 1]
+        residuals.append(states.normal(gap, sd * np.sqrt(1 - carried**2), 0, slope))
+    return residuals
+
+
 def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) -> Array:
     """[year, series, the total and then each age]. The last age of a composition has none."""
     form, inputs, (states, slopes) = fit.form, fit.inputs, _linearise(fit)
@@ -119,9 +92,10 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
         observations.total_scores(form, at_age, inputs),
         active.cumsum().reshape(active.shape) - 1,
     )
-    composed_slopes = observations.in_plus_groups(
-        form, inputs.composition_weight[..., None] * slopes
+    composed_slopes = observations.in_classes(
+        form, inputs.composition_weight[..., None] * slopes, inputs
     )
+    correlations = observations.composition_correlations(form, fit.state.values)
     for year in range(form.years):
         for n in np.flatnonzero(inputs.has_covariate[year] * active.any()).tolist():
             column = form.width - inputs.covariate.shape[1] + n  # covariates are the last states
@@ -140,19 +114,25 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
                 inputs.sample_size[year, n],
                 np.exp(fit.state.values["dispersion"][n]),
             )
+            if family in LOGISTIC_NORMAL:
+                found[year, n, ages[:-1] + 1] = _of_log_ratios(
+                    states,
+                    ages,
+                    gaps=np.log(observed / amount),
+                    slopes=change / amount[:, None],
+                    sd=dispersion / np.sqrt(size),
+                    correlation=correlations[n] * (family == "logistic-normal-ar1"),
+                )
+                continue
             counts = np.diff(np.rint(np.cumsum(size * observed)), prepend=0).astype(int)
             for k, age in enumerate(ages[:-1] + 1):
-                rest = slice(-1 if family == "logistic-normal" else k + 1, None)
+                rest = slice(k + 1, None)
                 odds = np.log(amount[k] / amount[rest].sum())
                 slope = change[k] / amount[k] - change[rest].sum(axis=0) / amount[rest].sum()
                 precision = (
                     concentration(family, dispersion, size) * amount[k:].sum() / amount.sum()
                 )
-                if family == "logistic-normal":
-                    found[year, n, age] = states.normal(
-                        np.log(observed[k] / observed[-1]), dispersion / np.sqrt(size), odds, slope
-                    )
-                elif family == "dirichlet":
+                if family == "dirichlet":
                     found[year, n, age] = states.general(
                         sequential.beta(observed[k] / observed[k:].sum(), precision), odds, slope
                     )

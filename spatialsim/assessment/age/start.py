@@ -25,16 +25,24 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     mean = form.curve == "mean"
     table.add(
         "alpha",
-        names_over("mean_recruitment" if mean else "recruitment_alpha", stocks),
+        names_over(
+            "mean_recruitment" if mean else "recruitment_alpha",
+            stocks,
+            where=not form.free_recruitment,
+        ),
         scales.LOG,
         1,
     )
+    if form.free_recruitment:
+        is_estimated = (inputs.in_data * (years > years[0]))[:, None] > 0
+        names = np.where(is_estimated, names_over("recruits", stocks, years).T, "")
+        table.add("recruits", names, scales.COUNT, 1)
     if not mean:
         table.add("beta", names_over("recruitment_beta", stocks), scales.LOG, 1)
     spreads = [
-        ("recruitment_sd", True, scales.SD, 0.7),
+        ("recruitment_sd", not form.free_recruitment, scales.SD, 0.7),
         ("numbers_sd", form.all_ages, scales.SD, 0.3),
-        ("recruitment_correlation", form.by_year, scales.CORRELATION, 0),
+        ("recruitment_correlation", form.by_year and not form.coupled, scales.CORRELATION, 0),
         ("numbers_year_correlation", form.by_year and form.all_ages, scales.CORRELATION, 0),
         ("numbers_age_correlation", form.by_age, scales.CORRELATION, 0),
     ]
@@ -90,6 +98,11 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
         scales.DISPERSION,
         starts,
     )
+    if (is_correlated := np.array(form.families) == "logistic-normal-ar1").any():
+        names = names_over(
+            "composition_correlation", structure.labels, where=dispersed & is_correlated
+        )
+        table.add("composition_correlation", names, scales.SHARE, 0.3)
     if (estimated := inputs.has_total.any(axis=0) & structure.estimates_cv).any():
         names = names_over("log_sd_factor", structure.labels, where=estimated)
         table.add("log_sd_factor", names, scales.FACTOR, 1)
@@ -218,6 +231,11 @@ def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) 
         ):
             if needed:
                 table.add(f"{name} {n}", f"{name}.{label}", scales.CORRELATION, 0, form.penalised)
+        # The series of one flow of fish share their parameters.
+        first = [other[:2] for other in form.effects].index(effect[:2])
+        for name in ("sd", "year_correlation", "age_correlation"):
+            if first < n and f"{name} {n}" in dict(table.shapes):
+                table.tie(table.block(f"{name} {n}"), int(table.block(f"{name} {first}")))
     covariates = list(options.covariates)
     if covariates:
         table.add("covariate_mean", names_over("covariate_mean", covariates), scales.PLAIN, 0)
@@ -292,6 +310,8 @@ def scale_to_data(form: Form, table: Parameters, inputs: Inputs) -> Array:
     trend = ratio(((gaps - offsets)[:, form.fleets :] * seen).sum(axis=1), seen.sum(axis=1), 0)
     states[:, : form.number_states] += trend[:, None]
     values[table.block("first_numbers")] += trend[0]
+    if form.free_recruitment:
+        values[table.block("recruits")] = states[:, : form.number_states]
     f = table.block("f")
     values[f] = np.minimum(
         values[f] + (gaps[:, : form.fleets] - trend[:, None]) * inputs.has_total[:, : form.fleets],

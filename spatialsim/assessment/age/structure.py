@@ -14,7 +14,7 @@ from spatialsim.assessment.age.options import (
     SurveyOptions,
 )
 from spatialsim.assessment.engine.series import labelled
-from spatialsim.biology.movement import MeanMovement, mean_movement
+from spatialsim.biology.movement import MeanMovement, mean_movement, varying_flows
 from spatialsim.biology.seasons import Geography
 from spatialsim.data.fishery.records import FisheryData, GivenSelectivity, Series
 from spatialsim.errors import InputError, require_known
@@ -105,6 +105,8 @@ class Structure:
                 for n, series in enumerate(self.series)
                 if series.ends_in_plus_group and series.age_range
             ),
+            coupled=options.coupled_recruitment,
+            free_recruitment=options.effects == "none",
         )
 
     def _recruit_age(self) -> int:
@@ -257,10 +259,16 @@ class Structure:
         for n, survey in enumerate(data.surveys):
             keys = getattr(self.series_options[len(data.fleets) + n], "catchability_effects", None)
             add(f"catchability.{survey.name}", "catchability", n, keys, 1)
-        if options.movement and self.movement:
-            for source, to in np.argwhere(self.movement.leaving.any(axis=(0, 1, 2))).tolist():
+        if options.movement and options.movement.effects and self.movement:
+            by = options.movement.effects_by
+            for group, season, source, to in varying_flows(
+                self.movement, by, "movement.effects_by"
+            ):
                 label = f"movement.{data.regions[source]}.{data.regions[to]}"
+                label += f".{self.stocks[group]}" * (group >= 0)
+                label += f".season{season + 1}" * (season >= 0)
                 add(label, "movement", source * len(data.regions) + to, options.movement.effects)
+                found[label] = found[label]._replace(group=group, season=season)
         require_known("covariates", options.covariates, data.covariates, "covariate")
         for n, (name, keys) in enumerate(options.covariates.items()):
             walks = keys.process == "random-walk"

@@ -14,6 +14,7 @@ from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.age.options import Selectivity
 from spatialsim.assessment.analysis import refits, selectivity
 from spatialsim.assessment.analysis.cautions import add_cautions
+from spatialsim.assessment.analysis.given_future import GivenFuture
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.assessment.analysis.result import Watcher
 from spatialsim.assessment.analysis.tables import (
@@ -22,11 +23,11 @@ from spatialsim.assessment.analysis.tables import (
     judged,
     likelihood_table,
     long_table,
-    mohns_rho,
 )
 from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.densities import composition_constant
+from spatialsim.assessment.retrospective import mohns_rho
 from spatialsim.biology import recruitment
 from spatialsim.errors import InputError
 
@@ -107,6 +108,8 @@ def _with_freer_selectivity(default: Analysis, keys: ModelFile) -> Analysis:
 
 
 def analyse(problem: Problem, keys: ModelFile, watch: Watcher) -> Analysis:
+    # A mistake in the projection's keys is named before the fit, and not after it.
+    GivenFuture(keys.projection, problem.structure, problem.inputs, keys.reference.average_years)
     analysis = _solved(problem, keys)
     if not analysis.estimate.converged:
         analysis = _with_the_files_selectivity(analysis, keys)
@@ -209,6 +212,9 @@ def _describe(analysis: Analysis, keys: ModelFile) -> None:
         ),
     }
     points = fit.reference_points(keys.reference)
+    if points.f_by_region is not None:
+        by_region = pairs("", "_reference_by_region", "f", "ssb", "catch")
+        tables["regional_reference_points"] = long_table({"region": data.regions}, **by_region)
     summary |= {
         "ssb_log_se": derived.log_errors["ssb"],
         "reference_points": {"name": points.name, "averaged_years": points.averaged_years}

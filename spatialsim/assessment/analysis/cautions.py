@@ -25,7 +25,9 @@ def add_cautions(analysis: Analysis, keys: ModelFile) -> None:
         )
     if (projection := analysis.tables.get("projection")) is None:
         return
-    for wanted, row in zip(keys.projection.catch, projection.to_dict("records"), strict=False):
+    for wanted, row in zip(
+        keys.projection.total_catch, projection.to_dict("records"), strict=False
+    ):
         if row["catch"] < (1 - SHORTFALL) * wanted:
             analysis.warn(
                 f"A catch of {wanted:,.0f} cannot be taken in {row['year']}: even F = "

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from spatialsim.arrays import AnyArray
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis.layout import Layout
+from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.data.assessments.asap3 import read_asap3, read_asap3_regions
@@ -19,37 +19,9 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.procedure import DataStep, Reference, Structure
 from spatialsim.scenario.reading import under
-from spatialsim.scenario.section import NonNegative, Section, invalid, validate
+from spatialsim.scenario.section import Section, validate
 
 Repeats = Annotated[int, Field(ge=0, le=10_000)]
-
-
-class Projected(Section):
-    """The projection."""
-
-    years: Annotated[int, Field(ge=1, le=100)] = 3
-    """Its length."""
-    f: Literal["reference", "terminal", "average"] | NonNegative | list[NonNegative] = "reference"
-    """The full F: the reference point, the last year's, the recent mean, a value, or one a year."""
-    share: NonNegative = 1
-    """A multiplier of that F."""
-    catch: list[NonNegative] = Field(default=[])
-    """Total catches for the first years, in place of the F."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if isinstance(self.f, list) and len(self.f) != self.years:
-            raise invalid("f", f"has {len(self.f)} values; give {self.years}, one for each year")
-        if len(self.catch) > self.years:
-            raise invalid("catch", f"has more than {self.years} values; raise years")
-        return self
-
-    def yearly_f(self, reference: AnyArray, past: AnyArray, average_years: int) -> list[Any]:
-        """Each year's full F, given the reference point's and past years'; None for a catch."""
-        named = {"reference": reference, "terminal": past[-1]}
-        named["average"] = past[-average_years:].mean()
-        f = self.f if isinstance(self.f, list) else [named.get(str(self.f), self.f)] * self.years
-        return [None] * len(self.catch) + [self.share * each for each in f[len(self.catch) :]]
 
 
 class Diagnostics(Section):
@@ -119,6 +91,16 @@ class ModelFile(Section):
     diagnostics: Diagnostics = Diagnostics()
     """The checks."""
 
+    def check_projection(self) -> None:
+        if not isinstance(self.model, AgeOptions):
+            self.projection.require_no_ages()
+            if self.reference.by_region:
+                raise InputError(
+                    'reference.by_region: is for the age model; use structure = "separate"'
+                )
+        elif self.projection.covariates and not self.model.project_effects:
+            raise InputError("projection.covariates: need model.project_effects; set it to true")
+
 
 def model_for(table: Mapping[str, Any], data: FisheryData) -> ModelFile:
     """A model file's keys. Its method is by default the fullest that the data allow."""
@@ -130,7 +112,9 @@ def model_for(table: Mapping[str, Any], data: FisheryData) -> ModelFile:
     require_known("model.method", [method], METHODS, "method")
     with under("model"):
         keys = validate(METHODS[method], {**model, "method": method})
-    return validate(ModelFile, {**table, "model": {}}).model_copy(update={"model": keys})
+    whole = validate(ModelFile, {**table, "model": {}}).model_copy(update={"model": keys})
+    whole.check_projection()
+    return whole
 
 
 def read_data(paths: Sequence[Path]) -> FisheryData:

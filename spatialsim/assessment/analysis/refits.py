@@ -10,8 +10,8 @@ from spatialsim.arrays import Array
 from spatialsim.assessment.age import observations
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.fitting import Problem, fit
-from spatialsim.assessment.analysis.tables import peel_table
 from spatialsim.assessment.analysis.uncertainty import mean_f
+from spatialsim.assessment.retrospective import peel_table
 from spatialsim.data.fishery import compositions
 from spatialsim.data.fishery.records import Composition, FisheryData
 from spatialsim.streams import Streams
@@ -25,7 +25,7 @@ def _series(estimate: AgeEstimate) -> dict[str, Array]:
     return {
         "year": data.years,
         "ssb": stock.ssb.sum(axis=1),
-        "mean_f": mean_f(stock, data.hints["mean_f_ages"]),
+        "mean_f": mean_f(stock, data),
         "recruitment": stock.recruits.sum(axis=1),
     }
 
@@ -74,8 +74,9 @@ def simulated(full: AgeEstimate, streams: Streams) -> FisheryData:
         if ages:
             expected = (observations.composed(form, at_age, inputs) * inputs.used)[:years, n]
             dispersion = np.exp(full.state.values["dispersion"][n])
+            correlation = observations.composition_correlations(form, full.state.values)[n]
             drawn = [
-                compositions.draw(form.families[n], amounts, size, dispersion, random)
+                compositions.draw(form.families[n], amounts, size, dispersion, random, correlation)
                 for amounts, size in zip(expected, ages.sample_size, strict=True)
             ]
             ages = Composition(np.array(drawn), ages.sample_size)

@@ -1,6 +1,5 @@
 """What the analyses of all fitted models share: the verdict, the parameters, status and peels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +8,8 @@ import pandas as pd
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.analysis.model_file import ModelFile
-from spatialsim.assessment.engine.series import peeled
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.contracts import Estimate
-from spatialsim.data.fishery.records import FisheryData
-
-SHORTEST_PEEL = 5  # years of data
 
 
 @dataclass
@@ -106,24 +101,3 @@ def likelihood_table(parts: dict[tuple[str, str], float], solution: Solution) ->
         parts["integrating out the random effects", ""] = solution.point.nll - sum(parts.values())
     rows = [(kind, name, float(nll)) for (kind, name), nll in parts.items() if nll]
     return pd.DataFrame(rows, columns=["part", "name", "nll"])
-
-
-def peel_table(
-    data: FisheryData, peels: int, fit: Callable[[FisheryData], dict[str, Any]]
-) -> pd.DataFrame:
-    """The columns that `fit` gives for each peel; peel 0 is the full fit."""
-    count = max(min(peels, len(data.years) - SHORTEST_PEEL), 0)
-    tables = [
-        pd.DataFrame({"peel": peel} | fit(peeled(data, peel) if peel else data))
-        for peel in range(count + 1)
-    ]
-    return pd.concat(tables, ignore_index=True)
-
-
-def mohns_rho(peels: pd.DataFrame) -> dict[str, float]:
-    """The mean relative difference of each converged peel's last year from the full fit."""
-    full = peels[peels["peel"] == 0].set_index("year")
-    last = peels[(peels["peel"] > 0) & peels["converged"]].groupby("peel").last().set_index("year")
-    names = [name for name in ("ssb", "mean_f", "f", "recruitment") if name in peels]
-    rho = {name: float((last[name] / full.loc[last.index, name] - 1).mean()) for name in names}
-    return rho | {"peels": len(last)}

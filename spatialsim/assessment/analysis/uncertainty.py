@@ -8,19 +8,22 @@ import numpy as np
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.fitted import AgeEstimate, age_stock
-from spatialsim.assessment.analysis.model_file import Projected
+from spatialsim.assessment.analysis.given_future import GivenFuture
+from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.biology.projection import project
-from spatialsim.biology.reference_points import Solve, find_f
+from spatialsim.biology.reference_points import Solve, solve_for_f
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import reference_points
+from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.procedure import Reference
 
 NUDGE, FINE_NUDGE = 1e-5, 1e-7
 MOST_NUDGED_STATES = 1500  # past this, compiling the derivatives is quicker than differences
 
 
-def mean_f(stock: AgeStock, ages: tuple[int, int]) -> AnyArray:
-    """Fbar: F summed over fleets, and averaged over a range of ages."""
+def mean_f(stock: AgeStock, data: FisheryData) -> AnyArray:
+    """Fbar: F summed over fleets, and averaged over the data's range of ages."""
+    ages = data.hints.get("mean_f_ages", (1, data.age_count))
     return stock.rates.fishing_mortality.sum(axis=1)[:, ages[0] - 1 : ages[1]].mean(axis=1)
 
 
@@ -35,7 +38,8 @@ class Derived:
 
     def __init__(self, fit: AgeEstimate, reference: Reference, projected: Projected) -> None:
         self._fit, self._reference, self._projected = fit, reference, projected
-        self._roots: list[tuple[float, float]] = []
+        self._given = GivenFuture(projected, fit.structure, fit.inputs, reference.average_years)
+        self._roots: list[tuple[Array, Array]] = []
         self.values = self._quantities(fit.state, fit.inputs, self._recording)
         self.log_errors = {
             name: np.full(np.shape(value), np.nan) for name, value in self.values.items()
@@ -76,7 +80,7 @@ class Derived:
         return {
             "ssb": stock.ssb.sum(axis=1),
             "f": stock.full_f,
-            "mean_f": mean_f(stock, data.hints["mean_f_ages"]),
+            "mean_f": mean_f(stock, data),
             "recruitment": stock.recruits.sum(axis=1),
             "ssb_by_stock": stock.ssb,
             "recruitment_by_stock": stock.recruits,
@@ -88,33 +92,53 @@ class Derived:
         self, state: dynamics.Stock, inputs: Any, solve: Solve, shocks: AnyArray = None
     ) -> dict[str, AnyArray]:
         fit, keys, reference = self._fit, self._projected, self._reference
-        stock, data = age_stock(fit.structure, fit.form, state, inputs, shocks), fit.structure.data
+        given, data = self._given, fit.structure.data
+        stock = age_stock(fit.structure, fit.form, state, inputs, shocks, given.covariates)
         points = reference_points(stock, reference, data, solve=solve)
-        f = keys.yearly_f(points.f, stock.full_f, reference.average_years)
-        future = project(stock, f, keys.catch, reference.average_years, solve)
-        return self._yearly(state, stock) | {
-            "f_reference": points.f,
-            "ssb_reference": points.ssb,
-            "catch_reference": points.catch_by_fleet.sum(),
-            "projected_f": future.f,
-            "projected_ssb": future.ssb.sum(axis=1),
-            "projected_catch": future.catch.sum(axis=1),
-            "projected_catch_by_fleet": future.catch,
-        }
+        f = keys.yearly_f(points, stock.full_f, reference.average_years)
+        future = project(given.laid_over(stock), f, given.catches, reference.average_years, solve)
+        by_region = {}
+        if points.f_by_region is not None:
+            by_region = {
+                "f_reference_by_region": points.f_by_region,
+                "ssb_reference_by_region": points.ssb_by_region,
+                "catch_reference_by_region": points.catch_by_fleet @ stock.geography.fleet_places,
+            }
+        return (
+            self._yearly(state, stock)
+            | by_region
+            | {
+                "f_reference": points.f,
+                "ssb_reference": points.ssb,
+                "catch_reference": points.catch_by_fleet.sum(),
+                "projected_f": future.f,
+                "projected_ssb": future.ssb.sum(axis=1),
+                "projected_catch": future.catch.sum(axis=1),
+                "projected_catch_by_fleet": future.catch,
+            }
+        )
 
-    def _recording(self, excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
-        f = find_f(excess, highest)
-        slope = (excess(f + NUDGE) - excess(f - NUDGE)) / (2 * NUDGE) if 0 < f < highest else np.inf
-        self._roots.append((f, slope))
+    def _recording(self, excess: Callable[[AnyArray], AnyArray], highest: AnyArray) -> AnyArray:
+        """Solve for F, and keep the inverse of the slopes there. An F at a bound has none."""
+        f = solve_for_f(excess, highest)
+        is_inside, nudges = np.ravel((f > 0) & (f < highest)), NUDGE * np.eye(np.size(f))
+        slopes = [
+            np.ravel(excess(f + by) - excess(f - by))[is_inside] / (2 * NUDGE)
+            for by in nudges[is_inside].reshape(-1, *np.shape(f))
+        ]
+        inverse = np.zeros(nudges.shape)
+        if slopes:
+            inverse[np.ix_(is_inside, is_inside)] = np.linalg.pinv(np.transpose(slopes))
+        self._roots.append((f, inverse))
         return f
 
     def _logs(self, state: dynamics.Stock, inputs: Any, shocks: AnyArray = None) -> AnyArray:
         """Each solved F is one Newton step from its known root, which has the right derivative."""
         roots = iter(self._roots)
 
-        def replay(excess: Callable[[AnyArray], AnyArray], highest: float) -> AnyArray:
-            f, slope = next(roots)
-            return f - excess(f) / slope
+        def replay(excess: Callable[[AnyArray], AnyArray], highest: AnyArray) -> AnyArray:
+            f, inverse = next(roots)
+            return f - (inverse @ excess(f) if np.ndim(f) else inverse[0, 0] * excess(f))
 
         return _flat_logs(self._quantities(state, inputs, replay, shocks))
 
@@ -125,7 +149,9 @@ class Derived:
         """What the years to come add: the squared response to each of their innovations."""
         fit, shape = self._fit, (self._projected.years, self._fit.form.width)
         centre, variance = self._logs(fit.state, fit.inputs), 0.0
-        for year, state in np.argwhere(np.broadcast_to(fit.inputs.varying[1], shape)):
+        is_number = np.arange(fit.form.width) < fit.form.number_states
+        will_vary = (fit.inputs.varying[1] > 0) | (is_number & fit.form.free_recruitment)
+        for year, state in np.argwhere(np.broadcast_to(will_vary, shape)):
             shocks = np.zeros(shape)
             shocks[year, state] = NUDGE
             variance = (

@@ -15,8 +15,6 @@ from spatialsim.assessment.analysis.tables import (
     add_status,
     judged,
     likelihood_table,
-    mohns_rho,
-    peel_table,
 )
 from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine.compiler import jax
@@ -24,6 +22,7 @@ from spatialsim.assessment.engine.series import labelled
 from spatialsim.assessment.engine.stored import Kernel
 from spatialsim.assessment.production import fitted as production
 from spatialsim.assessment.production.options import ProductionOptions
+from spatialsim.assessment.retrospective import mohns_rho, peel_table
 from spatialsim.assessment.size import fitted as size
 from spatialsim.data.fishery.records import FisheryData
 
@@ -85,8 +84,8 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
     errors = dict(zip(values, np.split(flat, ends[:-1]), strict=True))
     levels, level_errors = values.pop("reference"), errors.pop("reference")
     points, names = fit.reference_points(reference), ("f", "ssb", "catch")
-    wanted = keys.projection.yearly_f(points.f, fit.f, reference.average_years)
-    future = fit.project(wanted, keys.projection.catch, reference.average_years)
+    wanted = keys.projection.yearly_f(points, fit.f, reference.average_years)
+    future = fit.project(wanted, keys.projection.total_catch, reference.average_years)
     projected = {"f": future.f, "ssb": future.ssb.sum(axis=1), "catch": future.catch.sum(axis=1)}
     tables = analysis.tables
     tables["series"] = pd.DataFrame(

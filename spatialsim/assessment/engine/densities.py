@@ -1,14 +1,15 @@
 """Densities that models share. Every normalising constant is kept, as in WHAM."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from spatialsim.arrays import AnyArray, namespace
+from spatialsim.arrays import AnyArray, Array, namespace, ratio
 from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.gamma import log_gamma, log_rising
 from spatialsim.data.fishery.compositions import concentration
-from spatialsim.scenario.section import Family
+from spatialsim.scenario.section import LOGISTIC_NORMAL, WITHOUT_ZEROS, Family
 
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 FLOOR = 1e-12  # of a predicted proportion, so that an age with no fish costs much but not infinity
@@ -56,6 +57,16 @@ def ar1_innovations(
     return own * values - carried * shifted(values, 1, axis), namespace(own).log(own)
 
 
+def markov_links(counted: AnyArray, correlation: AnyArray) -> AnyArray:
+    """[..., class, class]: each counted class's correlation with the counted one before it, which
+    is ρ to the power of the gap between them. All else is zero."""
+    xp, classes = namespace(counted, correlation), np.arange(counted.shape[-1])
+    rank = xp.cumsum(counted, axis=-1) * counted
+    is_previous = (rank[..., :, None] == rank[..., None, :] + 1) * counted[..., None, :]
+    gaps = np.abs(np.subtract.outer(classes, classes)) * 1.0
+    return is_previous * xp.asarray(correlation)[..., None, None] ** gaps
+
+
 def composition(
     family: Family,
     predicted: AnyArray,
@@ -63,11 +74,13 @@ def composition(
     used: AnyArray,
     size: AnyArray,
     dispersion: AnyArray,
+    correlation: AnyArray = None,
 ) -> AnyArray:
     """The part of −log density that depends on parameters; `composition_constant` is the rest.
 
     predicted: amounts [..., class] on any scale. observed: proportions. used: one for the classes
     that count, which for the Dirichlet and logistic-normal are those observed above zero.
+    correlation: between the log ratios of neighbouring classes, for the AR(1) logistic-normal.
     """
     xp, predicted = namespace(predicted, dispersion), predicted * used
     any_used = used.max(axis=-1)
@@ -76,11 +89,15 @@ def composition(
     if family == "multinomial":
         return -size * (used * observed * xp.log(p)).sum(axis=-1)
     log_observed = xp.log(xp.where(observed > 0, observed, 1.0))
-    if family == "logistic-normal":
+    if family in LOGISTIC_NORMAL:
         oldest = used * (xp.cumsum(used, axis=-1) == used.sum(axis=-1, keepdims=True))
         residual = log_observed - xp.log(p)
         residual -= (residual * oldest).sum(axis=-1, keepdims=True)
         sd = (dispersion / xp.sqrt(size))[..., None]
+        if family == "logistic-normal-ar1":
+            links = markov_links(used - oldest, correlation)
+            residual -= (links * residual[..., None, :]).sum(axis=-1)
+            sd = sd * xp.sqrt(1 - links.sum(axis=-1) ** 2)
         return ((used - oldest) * normal(residual / sd, xp.log(sd))).sum(axis=-1)
     precision = concentration(family, dispersion, size)
     alpha = precision[..., None] * p
@@ -97,7 +114,24 @@ def composition_constant(
 ) -> float:
     from scipy.special import gammaln
 
-    if family in ("logistic-normal", "dirichlet"):
+    if family in WITHOUT_ZEROS:
         return float(np.log(observed[used > 0]).sum())
     classes = (used * gammaln(size[..., None] * observed + 1)).sum(axis=-1)
     return float((classes - used.max(axis=-1) * gammaln(size + 1)).sum())
+
+
+def composition_residuals(
+    family: Family, predicted: Array, observed: Array, used: Array, size: Array, dispersion: Any
+) -> Array:
+    """Pearson's [..., class]; or for the logistic-normal, centred log ratios over their sd."""
+    p = ratio(predicted * used, (predicted * used).sum(axis=-1, keepdims=True))
+    with np.errstate(all="ignore"):
+        if family in LOGISTIC_NORMAL:
+            logs = np.where(used > 0, np.log(observed / p), 0)
+            centred = logs - ratio(logs.sum(axis=-1), used.sum(axis=-1))[..., None]
+            return np.asarray(centred * (np.sqrt(size) / dispersion)[..., None])
+        precision = concentration(family, dispersion, size)
+        overdispersed = (size + precision) / (1 + precision) / size
+        variances = {"multinomial": 1 / size, "dirichlet": 1 / (1 + precision)}
+        inflation = variances.get(family, overdispersed)[..., None]
+        return np.asarray((observed - p) / np.sqrt(p * (1 - p) * inflation))

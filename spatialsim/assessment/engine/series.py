@@ -1,8 +1,6 @@
 """Totals and compositions as masked arrays, padded so that one compilation serves a whole loop."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.assessment.engine.parameters import Parameters
 from spatialsim.data.fishery.records import Composition, FisheryData, Series
 from spatialsim.errors import InputError
-from spatialsim.scenario.section import Family
+from spatialsim.scenario.section import LOGISTIC_NORMAL, WITHOUT_ZEROS, Family
 
 
 def padded(values: Array, years: int, fill: float | None = None) -> Array:
@@ -29,22 +27,17 @@ def labelled(data: FisheryData) -> dict[str, Series]:
     }
 
 
-def _last_known(fleet: Series) -> int:
-    """The place of its last year with a known catch, or of the last year if none has."""
-    return int(np.flatnonzero(~np.isnan(fleet.total) | np.isnan(fleet.total).all())[-1])
-
-
 def fished(data: FisheryData) -> Array:
     """[year, fleet]. A fleet that had stopped stays so in last years of unknown catch."""
     years = np.arange(len(data.years))
-    return np.array([f.total[np.minimum(years, _last_known(f))] != 0 for f in data.fleets]).T
+    return np.array([f.total[np.minimum(years, f.last_known)] != 0 for f in data.fleets]).T
 
 
 def carry_f_forward(data: FisheryData, table: Parameters, assumption: str) -> list[str]:
     """Give last years of unknown catch the last known F, unless theirs is set. Returns notes."""
     notes, block = [], table.block("f")
     for n, fleet in enumerate(data.fleets):
-        last, is_free = _last_known(fleet), np.isin(block[: len(data.years), n], table.free)
+        last, is_free = fleet.last_known, np.isin(block[: len(data.years), n], table.free)
         unknown = np.flatnonzero(np.isnan(fleet.total) & is_free)
         carried = unknown[(unknown > last) & (assumption == "last-known")]
         table.tie(block[carried, n], block[last, n])
@@ -56,20 +49,6 @@ def carry_f_forward(data: FisheryData, table: Parameters, assumption: str) -> li
                 listed = ", ".join(map(str, data.years[years]))
                 notes.append(f"Fleet {fleet.name} has no catch in {listed}, so {outcome}.")
     return notes
-
-
-def peeled(data: FisheryData, years: int) -> FisheryData:
-    """The data as they stood some years earlier, with the catches as far behind as they are now."""
-    earlier, fleets = data.between(data.years[0], data.years[-1] - years), []
-    for whole, fleet in zip(data.fleets, earlier.fleets, strict=True):
-        is_late = np.arange(len(earlier.years)) > _last_known(whole) - years
-        samples: dict[str, Any] = {
-            name: Composition(own.proportions, np.where(is_late, 0, own.sample_size))
-            for name in ("ages", "sizes")
-            if (own := getattr(fleet, name))
-        }
-        fleets.append(replace(fleet, total=np.where(is_late, np.nan, fleet.total), **samples))
-    return replace(earlier, fleets=tuple(fleets))
 
 
 class Observed:
@@ -85,6 +64,7 @@ class Observed:
         added: float = 0.0,
         first_age: int = 1,
     ) -> None:
+        self._caught = caught
         self._total = np.array([s.total for s in series]).T
         self._log_sd = np.array([s.log_sd for s in series]).T
         self._has_total = (self._total > 0) & (self._log_sd > 0)
@@ -109,7 +89,7 @@ class Observed:
                 )
             used = caught[:, n] & sampled[:, None]
             proportions = (proportions + added) * used
-            if family in ("dirichlet", "logistic-normal"):
+            if family in WITHOUT_ZEROS:
                 used &= proportions > 1e-15
             used &= used.sum(axis=1, keepdims=True) > 1
             self._proportions[:, n] = ratio(
@@ -122,6 +102,15 @@ class Observed:
             self.constant += composition_constant(
                 family, self._proportions[:, n], self._used[:, n], self._size[:, n]
             )
+
+    def pooling(self, years: int) -> Array:
+        """[year, series, to, from]. A class that was seen as zero joins the next older one that
+        was not, or else the oldest of those."""
+        classes, used = np.arange(self._used.shape[-1]), self._used > 0
+        oldest = np.where(used, classes, 0).max(axis=-1, keepdims=True)
+        next_seen = np.minimum.accumulate(np.where(used, classes, oldest)[..., ::-1], axis=-1)
+        joins = next_seen[..., None, ::-1] == classes[:, None]
+        return padded(joins * self._caught[..., None, :], years, 0)
 
     def arrays(self, years: int) -> dict[str, Array]:
         return {
@@ -138,6 +127,6 @@ def dispersion_starts(families: Sequence[Family], used: Array, size: Array) -> t
     """Starting dispersions [series] that imply mild overdispersion, and which series have one."""
     sampled = used.any(axis=2)
     mean = ratio((size * sampled).sum(axis=0), sampled.sum(axis=0), 1)
-    powers = {"dirichlet-multinomial": 1, "dirichlet": 1, "logistic-normal": 0.5}
+    powers = {"dirichlet-multinomial": 1, "dirichlet": 1} | dict.fromkeys(LOGISTIC_NORMAL, 0.5)
     starts = mean ** np.array([powers.get(family, 0) for family in families])
     return starts, sampled.any(axis=0) & (np.array(families) != "multinomial")

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.assessment.engine.estimate import SolvedEstimate
 from spatialsim.assessment.engine.parameters import unpack
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
@@ -22,17 +23,20 @@ from spatialsim.scenario.procedure import Reference
 
 
 @dataclass(eq=False, kw_only=True)
-class ProductionEstimate(Estimate):
+class ProductionEstimate(SolvedEstimate):
     """f_by_fleet: [year, fleet]."""
 
     ssb_is_spawning: ClassVar[bool] = False
 
-    solution: Solution
     capacity: float
     r: float
     shape: float
     f_by_fleet: Array
     notes: list[str] = field(default_factory=list)
+
+    def last_year_at(self, vector: Array, states: Array) -> dict[str, float]:
+        assert self.data
+        return estimate_at(self.data, self.solution, vector, states).last_year()
 
     def _shares(self, years: int) -> Array:
         return np.asarray(recent_pattern(self.f_by_fleet[..., None], years)[:, 0])

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.assessment.engine.compiler import jax
+from spatialsim.assessment.engine.estimate import SolvedEstimate
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.assessment.engine.stored import Kernel, signature
@@ -25,14 +26,13 @@ from spatialsim.scenario.procedure import Reference
 
 
 @dataclass(eq=False, kw_only=True)
-class SizeEstimate(Estimate):
+class SizeEstimate(SolvedEstimate):
     """landed_weight: [fleet, size], for each animal killed. spawning_output: [size]. Projections
     have the mean of the estimated recruits, and the season of the last five years."""
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
 
-    solution: Solution
     sizes: SizeStock
     rates: FishedRegions
     landed_weight: Array
@@ -40,11 +40,28 @@ class SizeEstimate(Estimate):
     spawning_step: int
     notes: list[str] = field(default_factory=list)
 
+    def last_year_at(self, vector: Array, states: Array) -> dict[str, float]:
+        assert self.data
+        return estimate_at(self.data, self.solution, vector, states).last_year()
+
     def _year(self, numbers: Array, fishing: Array, recruits: Array) -> tuple[Array, Array, Array]:
         """SSB [region], catch [fleet] and next year's numbers."""
         path, catch = size_year(self.rates, numbers, fishing, recruits)
         landings = (catch * self.landed_weight).sum(axis=1)
         return path[self.spawning_step] @ self.spawning_output, landings, path[-1]
+
+    def parameters(self) -> dict[str, float]:
+        """Selectivity's midpoints and widths are in mm."""
+        assert self.data and self.data.size_biology
+        longest = float(self.data.size_biology.lengths_mm[-1])
+        return {
+            name: value * (longest if name.startswith("selectivity") else 1)
+            for name, value in super().parameters().items()
+        }
+
+    def rescaled(self, factor: float) -> Self:
+        sizes = self.sizes._replace(numbers=factor * self.sizes.numbers)
+        return replace(super().rescaled(factor), sizes=sizes)
 
     def numbers_at_size(self, area: ManagedArea) -> Array | None:
         assert self.data

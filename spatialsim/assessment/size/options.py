@@ -5,11 +5,11 @@ from typing import Annotated
 from pydantic import Field
 
 from spatialsim.assessment.options import PaddedPlugin
-from spatialsim.scenario.section import Family
+from spatialsim.scenario.section import UncorrelatedFamily
 
 
 class SizeOptions(PaddedPlugin):
-    compositions: Family = "dirichlet-multinomial-linear"
+    compositions: UncorrelatedFamily = "dirichlet-multinomial-linear"
     """The likelihood of size compositions."""
     lead_years: Annotated[int, Field(ge=1, le=30)] = 6
     """Years before the data, with their own recruits and one F, that make the first numbers."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.projection import Projection
@@ -18,12 +19,13 @@ from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.rates import SizeRates, natural_survival
 from spatialsim.biology.sized.step import harvest
 from spatialsim.conditioning.history.dynamics import Year
+from spatialsim.conditioning.history.fits import survey_means
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import drawn_parameters, outcome
 from spatialsim.conditioning.spacetime.prior import natural
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.contracts import Estimate, ManagedArea
-from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.records import FisheryData, log_sd_from_cv
 from spatialsim.scenario.procedure import Reference
 
 PAIRS = 8  # of opposite draws, over which estimates are averaged
@@ -36,6 +38,8 @@ class SpatialEstimate(Estimate):
     not closed for good. That which is counts for the spawners that it keeps.
 
     numbers: [patch, size] per m², on the next 1 January. recruits: [patch, year], settling per m².
+    errors: the sds of the last year's logs, over some posterior draws, whose parameters are
+    `drawn`.
     """
 
     f_is_by_size: ClassVar[bool] = True
@@ -46,6 +50,24 @@ class SpatialEstimate(Estimate):
     numbers: Array
     recruits: Array
     spawning_step: int
+    errors: dict[str, float]
+    drawn: Array
+
+    def log_errors(self) -> dict[str, float]:
+        return self.errors
+
+    def residuals(self) -> pd.DataFrame:
+        """Of each survey's mean catch in each year."""
+        table = survey_means(self.model, self.drawn, self.fit.tows).query("observed_t_km2 > 0")
+        gaps = np.log(table["observed_t_km2"] / table["fitted_t_km2"])
+        return table.assign(
+            series="survey." + table["survey"],
+            pearson=gaps / log_sd_from_cv(table["observed_cv"]),
+            is_total=True,
+        )
+
+    def rescaled(self, factor: float) -> Self:
+        return replace(super().rescaled(factor), numbers=factor * self.numbers)
 
     def whole_stock_f(self, average_years: int = 5) -> float:
         return 1 / len(self.model.landings.members)
@@ -144,6 +166,11 @@ class SpatialEstimate(Estimate):
         return Projection(*map(np.array, zip(*rows, strict=True)))
 
 
+def _log_sd(values: Array) -> float:
+    """Of the whole ground's last year, from values [draw, year, region and then the whole]."""
+    return float(np.log(np.maximum(values[:, -1, -1], 1e-300)).std())
+
+
 def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
     model = fit.model
     assert isinstance(model, HistoryModel)
@@ -175,4 +202,10 @@ def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
         numbers=found.next_numbers,
         recruits=np.exp(model.dynamics.split(parameters).recruits).mean(axis=1),
         spawning_step=step,
+        errors={
+            "ssb": _log_sd(found.stock.spawners),
+            "f": _log_sd(found.stock.f),
+            "recruitment": _log_sd(found.stock.recruits),
+        },
+        drawn=parameters,
     )

@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.scenario.climate import Response
+
+LEAST_RESPONSE = 1e-6  # of its highest, so that ground with no habitat can gain some later
 
 
 def natural_survival(mortality: AnyArray, steps: int) -> AnyArray:
@@ -23,6 +26,19 @@ def crowded_pace(density: AnyArray, slowing: AnyArray, at: AnyArray, power: AnyA
     """1 / (1 + g (d / d₁)^p), the share of the animals that grow in a step. It multiplies the mean
     increment at every size."""
     return 1 / (1 + slowing * (density / at) ** power)
+
+
+def response(keys: Response, covariate: Array) -> Array:
+    """The log of the curve by which a rate follows a covariate x: b x, or −((x − x₀) / w)² / 2, or
+    that of straight lines between points. A bell or a line never falls under `LEAST_RESPONSE`."""
+    if keys.log_slope is not None:
+        return keys.log_slope * covariate
+    if keys.points:
+        values, heights = np.transpose(keys.points)
+        curve = np.interp(covariate, values, heights) / max(heights.max(), 1e-300)
+    else:
+        curve = np.exp(-(((covariate - (keys.optimum or 0)) / (keys.width or 1)) ** 2) / 2)
+    return np.asarray(np.log(np.maximum(curve, LEAST_RESPONSE)))
 
 
 def targeted_effort(pressure: AnyArray, power: float) -> AnyArray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.conditioning.history.summary import T_KM2, FittedStock
 from spatialsim.conditioning.history.sums import Block
@@ -15,14 +16,20 @@ from spatialsim.data.fishery.records import cv_from_log_sd
 ELSEWHERE = "elsewhere"
 
 
-def _survey_names(fitted: FittedStock) -> Array:
-    return np.array([survey.name for survey in fitted.model.history.surveys], object)
+def _survey_names(model: HistoryModel) -> Array:
+    return np.array([survey.name for survey in model.history.surveys], object)
 
 
 def index_table(fitted: FittedStock, tows: Tows, rival_kg: Array | None = None) -> pd.DataFrame:
+    return survey_means(fitted.model, fitted.parameters, tows, rival_kg)
+
+
+def survey_means(
+    model: HistoryModel, parameters: Array, tows: Tows, rival_kg: Array | None = None
+) -> pd.DataFrame:
     """Each survey's yearly catch for the area that it swept, and the fit's at the same tows,
     without the error that they share. rival_kg: [tow], another guess at them."""
-    model, parameters = fitted.model, fitted.parameters.copy()
+    parameters = parameters.copy()
     model.dynamics.split(parameters).survey_years[:] = 0
     expected = tows.total(np.exp(tows.log_means(model.predict(parameters).log_density)))
     towed, observed = np.unique(tows.occasion), tows.total(tows.counts)
@@ -43,7 +50,7 @@ def index_table(fitted: FittedStock, tows: Tows, rival_kg: Array | None = None) 
     )
     if rival_kg is not None:
         table["last_survey_t_km2"] = T_KM2 * np.bincount(tows.occasion, rival_kg)[towed] / swept
-    return table.assign(survey=_survey_names(fitted)[tows.occasions.survey[towed]])
+    return table.assign(survey=_survey_names(model)[tows.occasions.survey[towed]])
 
 
 def _expected_catch(fitted: FittedStock) -> Array:
@@ -67,7 +74,7 @@ def station_table(fitted: FittedStock, places: Array) -> pd.DataFrame:
             "observed_kg": observed,
             "expected_kg": expected,
             "residual": 2 * (observed - expected) / (observed + expected + small),
-            "survey": _survey_names(fitted)[tows.survey],
+            "survey": _survey_names(fitted.model)[tows.survey],
         }
     )
 
@@ -91,7 +98,9 @@ def size_table(
             "length_mm": np.tile(lengths, len(towed)),
             "observed": (on_occasion @ counts).ravel(),
             "expected": (on_occasion @ _expected_catch(fitted)).ravel(),
-            "survey": np.repeat(_survey_names(fitted)[tows.occasions.survey[towed]], len(lengths)),
+            "survey": np.repeat(
+                _survey_names(fitted.model)[tows.occasions.survey[towed]], len(lengths)
+            ),
         }
     )
 

@@ -18,10 +18,17 @@ from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import DataStep
 
 
-def scaled(series: Series, share: float) -> Series:
-    """A share of a series."""
-    members = {name: share * part for name, part in series.sources.items()}
-    return series if share == 1 else replace(series, total=share * series.total, members=members)
+def last_share(share: float | Array) -> float:
+    """Of a share that may be by year. A part that was ever a member stays one."""
+    return max(float(np.ravel(share)[-1]), 1e-12 * float(np.max(share)))
+
+
+def scaled(series: Series, share: float | Array) -> Series:
+    """A share of a series, or one for each year."""
+    if np.all(share == 1):
+        return series
+    members = {name: last_share(share) * part for name, part in series.sources.items()}
+    return replace(series, total=share * series.total, members=members)
 
 
 def _shares(weights: Array) -> Array:

@@ -126,6 +126,11 @@ class Series(Yearly):
     def sources(self) -> Mapping[str, float]:
         return self.members or {self.name: 1.0}
 
+    @property
+    def last_known(self) -> int:
+        """The place of its last year with a known total, or of the last year if none has."""
+        return int(np.flatnonzero(~np.isnan(self.total) | np.isnan(self.total).all())[-1])
+
     def in_whole_years(self) -> Self:
         """For a model with no ages: a total that leaves some out is unknown."""
         if self.unknown_ages is None:
@@ -213,7 +218,8 @@ class FisheryData(Yearly):
     plus group. spawning_time and season_lengths are fractions of a year. `hints` are settings that
     came with the data, such as an ASAP3 file's selectivity blocks; `notes` are for the user.
     recruit_age: the true age of that first class, which was spawned so many years before.
-    region_members: after regrouping, the share of each original region in each region.
+    region_members: after regrouping, the share of each original region in each region. If a
+    boundary has moved, those are of the last year, and `yearly_members` has them by year.
     readings: which columns of which files gave the data. Data with no ages have one, of weight one.
     ground, stations: from the seabed. They keep its own regions, however the series are regrouped.
     """
@@ -238,6 +244,15 @@ class FisheryData(Yearly):
     ground: GroundMap | None = None
     stations: tuple[SurveyStations, ...] = ()
     recruit_age: int = 1
+    yearly_members: Mapping[str, Mapping[str, Mapping[int, float]]] = field(default_factory=dict)
+
+    def sources_by_year(self, region: str) -> dict[str, Array]:
+        """The share [year] of each original region in this one."""
+        yearly = self.yearly_members.get(region, {})
+        return {
+            name: np.array([yearly.get(name, {}).get(year, share) for year in self.years.tolist()])
+            for name, share in self.sources(region).items()
+        }
 
     def sources(self, region: str) -> Mapping[str, float]:
         return self.region_members.get(region, {region: 1.0})

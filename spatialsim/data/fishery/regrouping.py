@@ -7,22 +7,27 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery.pooling import pool, scaled
+from spatialsim.data.fishery.pooling import last_share, pool, scaled
 from spatialsim.data.fishery.records import FisheryData, Logbook, Series, Tags
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import DataStep
 
-Membership = Mapping[str, Mapping[str, float]]  # the share of each old region in each new one
+# The share of each old region in each new one, which may be by year.
+Membership = Mapping[str, Mapping[str, float | Array]]
 
 
 def regroup(
     data: FisheryData, new: Membership, step: DataStep, keep_apart: bool = False
 ) -> FisheryData:
     """Series of one gear that come from different regions are pooled, unless `keep_apart`."""
-    shares = np.array([[members.get(old, 0) for old in data.regions] for members in new.values()])
+    by_year = np.zeros((len(data.years), len(new), len(data.regions)))
+    for n, members in enumerate(new.values()):
+        for old, share in members.items():
+            by_year[:, n, data.regions.index(old)] = share
+    shares = np.maximum(by_year[-1], 1e-12 * by_year.max(axis=0))
     catches = _by_region(data, data.fleets)
     weighing = {"catch": catches, "survey": _by_region(data, data.surveys), "equal": 0 * catches}
-    weights = shares * (weighing[step.pool_biology][:, None] + 1e-200)
+    weights = by_year * (weighing[step.pool_biology][:, None] + 1e-200)
     weights /= weights.sum(axis=2, keepdims=True)
 
     fleets, surveys = [], []
@@ -42,7 +47,9 @@ def regroup(
     for region, members in new.items():
         total: Counter[str] = Counter()
         for old, share in members.items():
-            total.update({name: share * part for name, part in data.sources(old).items()})
+            total.update(
+                {name: last_share(share) * part for name, part in data.sources(old).items()}
+            )
         origins[region] = dict(total)
     owner = {
         old: list(new)[shares[:, n].argmax()]
@@ -57,15 +64,32 @@ def regroup(
         maturity=weights @ data.maturity,
         spawning_weight=weights @ data.spawning_weight,
         logbooks=tuple(_relabel(logbook, owner) for logbook in data.logbooks),
-        tags=data.tags and _regroup_tags(data.tags, shares, _fleet_shares(data, fleets)),
+        tags=data.tags and _regroup_tags(data.tags, by_year, _fleet_shares(data, fleets)),
         region_members=origins,
+        yearly_members=_yearly_members(data, new),
     )
+
+
+def _yearly_members(data: FisheryData, new: Membership) -> dict[str, dict[str, dict[int, float]]]:
+    """By new region, original region and year; or nothing if no boundary has moved."""
+    has_moved = any(np.ndim(share) for members in new.values() for share in members.values())
+    found: dict[str, dict[str, dict[int, float]]] = {}
+    for region, members in new.items() if has_moved or data.yearly_members else ():
+        total: dict[str, Array] = {}
+        for old, share in members.items():
+            for name, part in data.sources_by_year(old).items():
+                total[name] = total.get(name, 0) + share * part
+        years = data.years.tolist()
+        found[region] = {
+            name: dict(zip(years, part.tolist(), strict=True)) for name, part in total.items()
+        }
+    return found
 
 
 def with_fleets(data: FisheryData, fleets: list[Series]) -> FisheryData:
     """The data with new fleets, made from the old; tag recoveries follow them."""
     tags = data.tags and _regroup_tags(
-        data.tags, np.eye(len(data.regions)), _fleet_shares(data, fleets)
+        data.tags, np.eye(len(data.regions))[None], _fleet_shares(data, fleets)
     )
     return replace(data, fleets=tuple(fleets), tags=tags)
 
@@ -90,13 +114,13 @@ def _by_region(data: FisheryData, group: tuple[Series, ...]) -> Array:
 
 
 def _by_gear(
-    group: tuple[Series, ...], members: Mapping[str, float], apart: bool
+    group: tuple[Series, ...], members: Mapping[str, float | Array], apart: bool
 ) -> list[list[Series]]:
     """The series that go into a region, in sets to pool. Two from one old region never are."""
     sets: dict[object, list[Series]] = {}
     count: Counter[tuple[str, str]] = Counter()
     for series in group:
-        if members.get(series.region, 0) > 0:
+        if np.any(members.get(series.region, 0)):
             count[series.region, series.gear] += 1
             key = series.name if apart else (series.gear, count[series.region, series.gear])
             sets.setdefault(key, []).append(scaled(series, members[series.region]))
@@ -104,10 +128,10 @@ def _by_gear(
 
 
 def _name(
-    parts: list[Series], members: Mapping[str, float], region: str, kind: str, regions: int
+    parts: list[Series], members: Mapping[str, float | Array], region: str, kind: str, regions: int
 ) -> str:
     own = [part for part in parts if part.region == region]
-    if len(parts) == 1 and (own or members[parts[0].region] == 1):
+    if len(parts) == 1 and (own or np.all(members[parts[0].region] == 1)):
         return parts[0].name
     if own:
         return own[0].name
@@ -134,7 +158,12 @@ def _fleet_shares(data: FisheryData, fleets: list[Series]) -> Array:
 
 
 def _regroup_tags(tags: Tags, regions: Array, fleets: Array) -> Tags:
-    if (regions.sum(axis=0) > 1 + 1e-9).any():
+    """regions: [year or 1, new, old]. fleets: [new, old]."""
+    if (regions.sum(axis=1) > 1 + 1e-9).any():
         raise InputError("tags cannot be shared between regions; set use_tags = false")
-    recovered = np.einsum("nr,yralf,mf->ynalm", regions, tags.recovered, fleets)
-    return Tags(regions @ tags.released, recovered, regions @ np.nan_to_num(tags.sample_size))
+    if np.ptp(regions, axis=0).any():
+        raise InputError(
+            "data.misplaced: tags cannot follow a moving boundary; set use_tags = false"
+        )
+    recovered = np.einsum("nr,yralf,mf->ynalm", regions[0], tags.recovered, fleets)
+    return Tags(regions[0] @ tags.released, recovered, regions[0] @ np.nan_to_num(tags.sample_size))

@@ -1,24 +1,72 @@
 """The data step: from observations to what each assessment is given."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from spatialsim.arrays import Array
 from spatialsim.data.fishery.cpue import with_cpue
 from spatialsim.data.fishery.pooling import pool
 from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
 from spatialsim.data.fishery.regrouping import index_factors, regroup, with_fleets
+from spatialsim.data.fishery.seabed import SurveyStations
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.procedure import DataStep, Groups, Structure
+from spatialsim.scenario.procedure import DataStep, DroppedYears, FromYears, Groups, Structure
 from spatialsim.scenario.section import ALL
 
 
 def available(data: FisheryData, step: DataStep) -> FisheryData:
-    """The years that the lag and the window leave."""
+    """What the lag, the window and any dropped years leave."""
+    for dropped in step.drop_years:
+        data = _without_years(data, dropped)
     if not (step.lag_years or step.window_years):
         return data
     last = int(data.years[-1]) - step.lag_years
     return data.between(last - (step.window_years or len(data.years)) + 1, last)
+
+
+def _without_years(data: FisheryData, dropped: DroppedYears) -> FisheryData:
+    kind, name = ("fleet", dropped.fleet) if dropped.fleet else ("survey", dropped.survey or "")
+    group = data.fleets if dropped.fleet else data.surveys
+    chosen = _matching(f"drop_years.{kind}", [name], group, kind)
+    is_lost = np.array([dropped.includes(year) for year in data.years.tolist()], bool)
+
+    def without(series: Series) -> Series:
+        changes: dict[str, Any] = {"dead": series.dead and without(series.dead)}
+        if dropped.only in (None, "total"):
+            changes["total"] = np.where(is_lost, np.nan, series.total)
+        for part in ("ages", "sizes"):
+            if (sample := getattr(series, part)) and dropped.only in (None, "compositions", part):
+                proportions = np.where(is_lost[:, None], np.nan, sample.proportions)
+                changes[part] = Composition(proportions, sample.sample_size)
+        return replace(series, **changes)
+
+    def without_tows(stations: SurveyStations) -> SurveyStations:
+        assert data.ground
+        regions = [data.ground.regions.index(s.region) for s in chosen if s.gear == stations.gear]
+        is_gone = np.isin(data.ground.region[stations.place], regions)
+        is_gone &= np.isin(stations.year, data.years[is_lost])
+        if dropped.only in (None, "total"):
+            return stations.only(~is_gone)
+        is_unmeasured = is_gone & (dropped.only != "ages")
+        return replace(stations, counts=stations.counts * ~is_unmeasured[:, None])
+
+    kept = tuple(without(series) if series in chosen else series for series in group)
+    if dropped.fleet:
+        return replace(data, fleets=kept)
+    return replace(data, surveys=kept, stations=tuple(map(without_tows, data.stations)))
+
+
+def from_years(given: float | Mapping[int, float] | None, years: Array, otherwise: Any) -> Array:
+    """Values [year], from one value or from a table in which each holds from its year on."""
+    values = otherwise + np.zeros(len(years))
+    if not isinstance(given, Mapping):
+        return np.asarray(values if given is None else np.full(len(years), given))
+    for first, value in sorted(given.items()):
+        values[years >= first] = value
+    return np.asarray(values)
 
 
 def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str, FisheryData]:
@@ -74,14 +122,18 @@ def _drop(data: FisheryData, step: DataStep) -> FisheryData:
 def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
     """Drop regions, then misplace boundaries, then merge."""
     require_known("data.drop_regions", step.drop_regions, data.regions, "region")
-    new = {name: {name: 1.0} for name in data.regions if name not in step.drop_regions}
+    new: dict[str, dict[str, Any]] = {
+        name: {name: 1.0} for name in data.regions if name not in step.drop_regions
+    }
     if not new:
         raise InputError("data.drop_regions: leaves no region; keep one")
     for move in step.misplaced:
         require_known("data.misplaced", [move.source, move.to], new, "region")
-        new[move.source][move.source] -= move.share
-        new[move.to][move.source] = new[move.to].get(move.source, 0) + move.share
-        if new[move.source][move.source] <= 0:
+        is_yearly = isinstance(move.share, dict)
+        share = from_years(move.share, data.years, otherwise=0) if is_yearly else move.share
+        new[move.source][move.source] = new[move.source][move.source] - share
+        new[move.to][move.source] = new[move.to].get(move.source, 0) + share
+        if np.any(new[move.source][move.source] <= 0):
             raise InputError(f'data.misplaced: takes all of "{move.source}"; use merge_regions')
     merged = {}
     for name, members in step.merge_regions.items():
@@ -92,7 +144,8 @@ def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
         raise InputError(f"data.merge_regions.{name}: another region has that name; choose another")
     changed = step.drop_regions or step.misplaced or merged
     membership = {
-        name: {old: s for old, s in part.items() if s} for name, part in (merged | new).items()
+        name: {old: s for old, s in part.items() if np.any(s)}
+        for name, part in (merged | new).items()
     }
     return regroup(data, membership, step) if changed else data
 
@@ -118,17 +171,15 @@ def _merge_series(data: FisheryData, step: DataStep) -> FisheryData:
 
 
 def _with_errors(data: FisheryData, step: DataStep) -> FisheryData:
-    def told(series: Series, cv: float | None, size: float | None) -> Series:
+    def told(series: Series, cv: FromYears | None, size: FromYears | None) -> Series:
         if cv:
-            series = replace(series, log_sd=np.full(len(data.years), log_sd_from_cv(cv)))
-        if size:
-            sizes = np.full(len(data.years), size)
-            ages = series.ages and Composition(series.ages.proportions, sizes)
-            series = replace(
-                series,
-                ages=ages,
-                sizes=series.sizes and Composition(series.sizes.proportions, sizes),
-            )
+            given = log_sd_from_cv(from_years(cv, data.years, otherwise=np.nan))
+            series = replace(series, log_sd=np.where(np.isnan(given), series.log_sd, given))
+        for part in ("ages", "sizes") if size else ():
+            if sample := getattr(series, part):
+                sizes = from_years(size, data.years, otherwise=sample.sample_size)
+                resized: dict[str, Any] = {part: Composition(sample.proportions, sizes)}
+                series = replace(series, **resized)
         return series
 
     tags = data.tags

@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.data.places import coordinates
 from spatialsim.data.places.coordinates import LOCAL, LONGITUDE_LATITUDE, Plane
 from spatialsim.data.places.positions import LONGITUDE, POSITION_COLUMNS
+from spatialsim.data.places.time_axes import TimeAxis, time_axis
 from spatialsim.data.tables.missing import is_code
 from spatialsim.data.tables.table import column_key
 from spatialsim.errors import InputError, suggest
@@ -19,6 +21,7 @@ from spatialsim.scenario.text import read_text
 
 MOST_PIXELS, MARGIN = 400, 2  # across the ground, to which a finer grid is averaged; and around it
 LARGE_TEXT = 50_000_000  # bytes; a larger grid is read a line at a time
+VALUES_AT_ONCE = 5_000_000
 METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
@@ -221,8 +224,9 @@ def _in_crs_units(path: Path, axis: Any, crs: str) -> Array:
     return np.asarray(values * METRES[unit] / coordinates.unit_of(crs)[1])
 
 
-def read_netcdf(path: Path, variable: str, plane: Plane, places: Array) -> Raster:
-    """Its projection, units and sign are those that it declares by the CF conventions."""
+@contextmanager
+def _netcdf_variable(path: Path, variable: str) -> Iterator[tuple[Any, Any]]:
+    """The open dataset, and the variable."""
     import xarray
 
     try:
@@ -233,23 +237,58 @@ def read_netcdf(path: Path, variable: str, plane: Plane, places: Array) -> Raste
         names = {column_key(str(name)): name for name in dataset.variables}
         if column_key(variable) not in names:
             raise InputError(f'{path}: has no variable "{variable}"; {suggest(variable, names)}')
-        grid = dataset[names[column_key(variable)]].squeeze()
-        x, y = _cf_axes(path, grid)
-        crs = _cf_crs(path, dataset, grid, x, plane.given)
-        east, north = (_in_crs_units(path, axis, crs) for axis in (x, y))
-        window = _Window(path, east, north, crs, plane, places)
+        yield dataset, dataset[names[column_key(variable)]].squeeze()
 
-        def read(rows: Array) -> Array:
-            span = slice(rows.min(), rows.max() + 1)
+
+def _over_the_ground(
+    path: Path, dataset: Any, grid: Any, plane: Plane, places: Array, means: list[dict[str, Array]]
+) -> Raster:
+    """Its values are [pixel, mean]. Each of the `means` is over some places along a further
+    axis."""
+    x, y = _cf_axes(path, grid.isel(dict.fromkeys(means[0], 0)))
+    crs = _cf_crs(path, dataset, grid, x, plane.given)
+    east, north = (_in_crs_units(path, axis, crs) for axis in (x, y))
+    window = _Window(path, east, north, crs, plane, places)
+    runs = np.split(window.columns, np.flatnonzero(abs(np.diff(window.columns)) > 1) + 1)
+    span = slice(window.rows.min(), window.rows.max() + 1)
+
+    def averaged(among: dict[str, Array]) -> Array:
+        def read(rows: slice) -> Array:
             parts = [
-                grid.isel({y.name: span, x.name: slice(run.min(), run.max() + 1)})
-                .transpose(y.name, x.name)
-                .values[np.ix_(rows - rows.min(), run - run.min())]
-                for run in np.split(
-                    window.columns, np.flatnonzero(abs(np.diff(window.columns)) > 1) + 1
-                )
+                grid.isel(among | {y.name: rows, x.name: slice(run.min(), run.max() + 1)})
+                .transpose(..., y.name, x.name)
+                .values[..., run - run.min()]
+                for run in runs
             ]
-            return np.hstack(parts)
+            values = np.concatenate(parts, axis=-1).astype(float)
+            values[is_code(values)] = np.nan
+            return np.asarray(values.reshape(-1, *values.shape[-2:]).mean(axis=0))
 
-        unit, positive = (str(grid.attrs.get(key, "")).casefold() for key in ("units", "positive"))
-        return Raster(window.points, window.averaged(read), crs, unit, positive)
+        count = len(window.rows) * len(window.columns) * max(map(len, among.values()), default=1)
+        if count <= VALUES_AT_ONCE:
+            whole = read(span)
+            return window.averaged(lambda rows: whole[rows - span.start])
+        return window.averaged(
+            lambda rows: read(slice(rows.min(), rows.max() + 1))[rows - rows.min()]
+        )
+
+    unit, positive = (str(grid.attrs.get(key, "")).casefold() for key in ("units", "positive"))
+    return Raster(window.points, np.column_stack(list(map(averaged, means))), crs, unit, positive)
+
+
+def read_netcdf(path: Path, variable: str, plane: Plane, places: Array) -> Raster:
+    """Its projection, units and sign are those that it declares by the CF conventions."""
+    with _netcdf_variable(path, variable) as (dataset, grid):
+        raster = _over_the_ground(path, dataset, grid, plane, places, means=[{}])
+    return raster._replace(values=raster.values[:, 0])
+
+
+def read_netcdf_by_year(
+    path: Path, variable: str, plane: Plane, places: Array, months: list[int] | None
+) -> tuple[TimeAxis, Raster] | None:
+    """Yearly means [pixel, year]; or None if the variable has no time axis."""
+    with _netcdf_variable(path, variable) as (dataset, grid):
+        if (time := time_axis(path, grid, months)) is None:
+            return None
+        means = [{time.name: steps} for steps in time.steps.values()]
+        return time, _over_the_ground(path, dataset, grid, plane, places, means)

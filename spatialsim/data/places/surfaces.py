@@ -45,7 +45,7 @@ def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, flo
     except QhullError:  # too few points, or all in a line
         return values[nearest], float(distance.max())
     found, hull = linear(places - centre), shapely.multipoints(linear.points).convex_hull
-    beyond = np.isnan(found)
+    beyond = np.isnan(found).reshape(len(found), -1).any(axis=1)
     ways_in = shapely.shortest_line(shapely.points(places[beyond] - centre), hull.buffer(-1e-3))
     found[beyond] = linear(shapely.get_coordinates(ways_in)[1::2])
     return found, float(shapely.length(ways_in).max(initial=0))
@@ -73,13 +73,18 @@ def _interpolated(
     if not len(values):
         raise InputError(f"{path}: {column or source} has no values on the ground; check the file")
     values = values * (METRES[unit] if is_depth else 1)
-    values, gap = interpolate(plane.project(given, found.crs, path), values, places)
+    return at_places(path, plane.project(given, found.crs, path), values, places), found.positive
+
+
+def at_places(path: Path, points: Array, values: Array, places: Array) -> Array:
+    """A file's values [point, ...] at the places, which they must cover."""
+    values, gap = interpolate(points, values, places)
     if gap > FARTHEST * np.hypot(*np.ptp(places, axis=0)):
         raise InputError(
             f"{path}: part of the ground is {gap / 1000:,.1f} km from its nearest point; check "
             "that it covers the ground, its crs, and that longitude and latitude are not swapped"
         )
-    return values, found.positive
+    return values
 
 
 def read_surface(

@@ -25,7 +25,10 @@ RUN_OUTPUTS = (
     "report.html",
     "tows.parquet",
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
-    *(f"{name}.csv" for name in ("last_year_overfishing", "objectives", "draws", "drivers")),
+    *(
+        f"{name}.csv"
+        for name in ("last_year_overfishing", "objectives", "draws", "drivers", "parameters")
+    ),
     *(
         f"{name}.csv"
         for name in ("stocks", "indices", "published_comparison", "published_risk", "cpue_bias")

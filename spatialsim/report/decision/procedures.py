@@ -21,6 +21,11 @@ STRUCTURES = {
     "separate": "to each region alone",
     "spatial": "that sees the regions",
 }
+LOST_GROUND = {
+    "mean": "gives unsurveyed ground the mean of the rest",
+    "nothing": "counts unsurveyed ground as empty",
+    "geostatistical": "predicts unsurveyed ground with a geostatistical index",
+}
 SHARES = {
     "survey": "by the survey",
     "survey-and-gear-catch": "by the survey and past catches",
@@ -44,6 +49,7 @@ def _fishing_mortality(rule: Keys) -> str:
     level = "FMSY" if reference.get("basis") == "msy" else f"F{reference.get('spr_percent', 40):g}%"
     for key in ("f", "whole_stock_f"):
         level = level if rule.get(key) is None else f"an F of {rule[key]:g}"
+    level = f"each region's {level}" if reference.get("by_region") else level
     return f"fishes at {level}" if share == 1 else f"fishes at {100 * share:.3g}% of {level}"
 
 
@@ -103,9 +109,22 @@ def _closures(closures: list[Keys]) -> Iterator[str]:
         yield f"closes {listed(list(dict.fromkeys(areas)))}{kind}"
 
 
+def _surveys(changes: dict[str, Keys]) -> Iterator[str]:
+    for name, change in changes.items():
+        tows = f" with {change['tows']:,} tows" if change.get("tows") else ""
+        where = f" in {listed(change['areas'])}" if change.get("areas") else ""
+        if tows or where or not change.get("lost_ground"):
+            yield f"runs its own design of {name}{tows}{where}"
+        if change.get("lost_ground"):
+            yield LOST_GROUND[change["lost_ground"]]
+
+
 def _actions(keys: Keys, has_regions: bool) -> Iterator[str]:
+    yield from _surveys(keys.get("surveys", {}))
     if keys.get("assessment"):
         yield _assessment(keys, has_regions)
+    if keys.get("diagnostics", {}).get("rho_adjustment", "never") != "never":
+        yield "adjusts for Mohn's rho"
     if not keys.get("rule"):
         yield "fishes as in the last year of the history"
     else:

@@ -17,7 +17,7 @@ from spatialsim.report.figures.outcomes import boxes
 from spatialsim.report.metrics.summary import Summary
 from spatialsim.scenario.section import ALL
 
-MOST_POINTS = 300
+MOST_POINTS, MOST_PARAMETERS = 300, 24
 PARAMETERS = {
     "mean_recruitment": "Mean recruitment (thousands)",
     "recruitment_sd": "SD of log recruitment",
@@ -111,6 +111,39 @@ def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Fi
         for value in truths.get(kind, []):
             axis.axvline(value, color=GREY, linestyle="--", linewidth=0.8)
         axis.set_xlabel(title)
+    return figure
+
+
+def parameter_bias(summary: Summary, stock: str) -> Figure | None:
+    """The error of each parameter that has a true value, in each replicate's last converged fit.
+    Dots are medians, and lines hold the middle half of the replicates. metrics.csv has all of them,
+    and this figure the 24 with the largest bias."""
+    table = summary.parameter_errors
+    if not len(table) or not len(table := table[table["stock"] == stock]):
+        return None
+    label = table["parameter"] + (" (" + table["area"] + ")").where(table["area"] != ALL, "")
+    by_label = (100 * table["error"]).groupby(
+        [label.rename("label"), table["procedure"]], sort=False
+    )
+    quartiles = by_label.quantile(np.array([0.25, 0.5, 0.75])).unstack()
+    largest = quartiles[0.5].abs().groupby("label").max().nlargest(MOST_PARAMETERS)
+    labels = sorted(largest.index)
+    figure, ((axis,),) = plain_panels(1, 1, 7, 0.9 + 0.24 * len(labels))
+    for (name, procedure), (lower, median, upper) in quartiles.iterrows():
+        if name in labels:
+            p = summary.procedures.index(procedure)
+            place = labels.index(name) + 0.7 * ((p + 0.5) / len(summary.procedures) - 0.5)
+            style = {"marker": MARKERS[p % len(MARKERS)], "markersize": 4, "markevery": [1]}
+            mark(
+                axis.plot(
+                    [lower, median, upper], [place] * 3, color=colour(p), linewidth=1, **style
+                ),
+                p,
+            )
+    axis.axvline(0, color=GREY, linewidth=0.8)
+    axis.set_yticks(range(len(labels)), [name[-48:] for name in labels])
+    axis.set(ylim=(len(labels) - 0.5, -0.5), xlabel="Error in the estimate (%)")
+    legend(figure, summary.procedures)
     return figure
 
 

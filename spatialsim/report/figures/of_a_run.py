@@ -67,9 +67,12 @@ def _wanted(
         yield "Short and long term", outcomes.terms, about
         yield "Stock status", outcomes.kobe, about
     if summary.values and len(summary.procedures) > 1:
+        yield "Differences from the baseline", outcomes.differences, about
         yield "Trade-offs", outcomes.trade_offs, about
+        yield "Scores", outcomes.radar, about
     yield "Estimate against truth", estimation.against_truth, about
     yield "Parameter recovery", estimation.recovery, (*about, _true_parameters(results))
+    yield "Bias of the parameters", estimation.parameter_bias, about
     if len(indices := next(results.parts("indices", summary.index), pd.DataFrame())):
         yield "CPUE against biomass", estimation.indices, (*about, indices)
 

@@ -20,7 +20,7 @@ from spatialsim.report.figures.canvas import (
 )
 from spatialsim.report.metrics.summary import Summary
 
-MOST_REGIONS = 6
+MOST_REGIONS, MOST_MARKS = 6, 100
 SCORES = {
     "catch_short": "Short-term catch",
     "catch_long": "Long-term catch",
@@ -28,6 +28,12 @@ SCORES = {
     "f_long": "Low long-term F",
     "catch_variation": "Steady catch",
 }
+RADAR = SCORES | {
+    "ssb_short": "Short-term SSB",
+    "p_overfishing": "Seldom overfishing",
+    "p_overfished": "Seldom overfished",
+}
+HUB = 0.2  # the radius of a score of zero
 
 
 def _columns(summary: Summary, stock: str) -> list[int]:
@@ -104,13 +110,15 @@ def terms(summary: Summary, stock: str) -> Figure:
 
 
 def kobe(summary: Summary, stock: str) -> Figure:
-    """The last year against the true reference points, for the whole stock and at most three
-    regions. Small marks are replicates (the first 100), and large ones are medians. The top is
-    shaded for overfishing, and the left for an overfished stock."""
+    """The long term against the true reference points, for the whole stock and at most three
+    regions. Small marks are the single years of the first replicates. Each line joins the yearly
+    medians, and ends at the large mark. The top is shaded for overfishing, and the left for an
+    overfished stock."""
     units = _columns(summary, stock)[:4]
     figure, axes = plain_panels(1, len(units), height=2.9)
     for axis, u in zip(axes[0], units, strict=True):
-        ssb, f = (summary.values[f"{name}_ratio_last"][:, :, u] for name in ("ssb", "f"))
+        ssb, f = (summary.status[name][:, :, u] for name in ("ssb", "f"))
+        shown = slice(max(MOST_MARKS // ssb.shape[-1], 1))
         right, top = (max(2, 1.05 * np.nan_to_num(values).max()) for values in (ssb, f))
         limit = summary.keys.overfished_below
         axis.fill_between([0, right], 1, top, color="#E69F00", alpha=0.12, linewidth=0)
@@ -118,23 +126,12 @@ def kobe(summary: Summary, stock: str) -> Figure:
         axis.axvline(1, color=GREY, linewidth=0.6)
         for p in range(len(summary.procedures)):
             style = {"color": colour(p), "marker": MARKERS[p % len(MARKERS)], "linestyle": ""}
-            mark(
-                axis.plot(
-                    ssb[:100, p], f[:100, p], markersize=3, alpha=0.45, markeredgewidth=0, **style
-                ),
-                p,
-            )
-            mark(
-                axis.plot(
-                    np.median(ssb[:, p]),
-                    np.median(f[:, p]),
-                    markersize=9,
-                    markeredgecolor="white",
-                    zorder=3,
-                    **style,
-                ),
-                p,
-            )
+            years = ssb[shown, p].ravel(), f[shown, p].ravel()
+            mark(axis.plot(*years, markersize=3, alpha=0.35, markeredgewidth=0, **style), p)
+            path = np.median([ssb[:, p], f[:, p]], axis=1)
+            mark(axis.plot(*path, color=colour(p), linewidth=1.2, zorder=3), p)
+            last = {"markersize": 9, "markeredgecolor": "white", "zorder": 4}
+            mark(axis.plot(*path[:, -1], **last, **style), p)
         axis.set(
             xlim=(0, right),
             ylim=(0, top),
@@ -142,6 +139,52 @@ def kobe(summary: Summary, stock: str) -> Figure:
             title=short(summary.units[u][1]),
         )
     axes[0, 0].set_ylabel(f"{'Equivalent F' if 'spr' in summary.bands else 'F'} / reference F")
+    legend(figure, summary.procedures)
+    return figure
+
+
+def differences(summary: Summary, stock: str) -> Figure:
+    """Each year against the baseline procedure in the same replicate, for the whole stock. Lines
+    are medians, and the shading holds the middle half of the replicates."""
+    managed, u = slice(summary.years.history, None), summary.total(stock)
+    years = (summary.years.first + np.arange(summary.years.total))[managed]
+    figure, (axes,) = plain_panels(1, len(summary.differences), height=2.4)
+    for axis, (name, bands) in zip(axes, summary.differences.items(), strict=True):
+        for p in range(len(summary.procedures)):
+            _, lower, median, upper, _ = 100 * bands[:, p, u, managed]
+            mark(
+                axis.fill_between(years, lower, upper, color=colour(p), alpha=0.13, linewidth=0), p
+            )
+            mark(axis.plot(years, median, color=colour(p), marker="o" * (len(years) == 1)), p)
+        axis.set(xlabel="Year", ylabel="Difference (%)", title=LABELS[name].partition(" (")[0])
+        axis.locator_params("x", integer=True, nbins=5)
+    legend(figure, summary.procedures)
+    return figure
+
+
+def radar(summary: Summary, stock: str) -> Figure:
+    """Mean scores. The inner ring is a replicate's worst procedure and the outer ring its best,
+    however small the gap between them, so see the table for the amounts."""
+    names = [name for name in RADAR if f"{name}_score" in summary.values]
+    scores = np.array(
+        [summary.values[f"{name}_score"][:, :, summary.total(stock)] for name in names]
+    )
+    angles = 2 * np.pi * np.arange(len(names) + 1) / len(names)
+    spokes = np.array([np.sin(angles), np.cos(angles)])
+    figure, ((axis,),) = panels(1, 1, 6.4, 3.9)
+    for share in (0, 0.5, 1):
+        axis.plot(*spokes * (HUB + share), color=GREY, linewidth=0.5)
+    for (x, y), name in zip(spokes.T, names, strict=False):
+        axis.plot(*np.outer([x, y], [HUB, HUB + 1]), color=GREY, linewidth=0.5)
+        side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
+        axis.text((HUB + 1.1) * x, (HUB + 1.1) * y, RADAR[name], ha=side, va="center")
+    for p, means in enumerate(np.nan_to_num(scores).mean(axis=1).T):
+        outline = spokes * (HUB + np.append(means, means[0]))
+        mark(
+            axis.plot(*outline, color=colour(p), marker=MARKERS[p % len(MARKERS)], markersize=4), p
+        )
+    axis.set(xlim=(-2.4, 2.4), ylim=(-1.45, 1.45), aspect="equal")
+    axis.axis("off")
     legend(figure, summary.procedures)
     return figure
 

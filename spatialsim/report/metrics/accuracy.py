@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialsim.contracts import STALE_INDEX
 from spatialsim.report.metrics.intervals import Sample
+from spatialsim.scenario.judging import PARAMETER_BIAS
 from spatialsim.scenario.section import ALL
 
 WHO = ["procedure", "stock", "area"]
@@ -85,6 +86,23 @@ def error_metrics(
                 f"{name}_cape",
                 {"value": 100 * float(by_year[name].abs().sum()), "replicates": len(by_replicate)},
             )
+
+
+def parameter_errors(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """estimate / truth − 1, as the column `error`. A true value of zero has no relative error."""
+    tables = [part[part["truth"] != 0] for part in parts]
+    if not tables:
+        return pd.DataFrame()
+    table = pd.concat(tables, ignore_index=True)
+    errors = (table["estimate"] - table["truth"]) / table["truth"].abs()
+    return table[["replicate", *WHO, "parameter"]].assign(error=errors)
+
+
+def parameter_metrics(errors: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for (*who, name), table in (
+        errors.groupby([*WHO, "parameter"], sort=False) if len(errors) else ()
+    ):
+        yield _sampled(tuple(who), PARAMETER_BIAS + name, table.set_index("replicate")["error"])
 
 
 class FitCounts:

@@ -31,15 +31,15 @@ def _levels(objective: Objective, series: Series, keys: Metrics) -> Iterator[tup
         yield objective.of, objective.limit_t * ones
     elif term in TERMS and quantity in series:
         yield from ((quantity, bound * ones) for bound in bounds)
-    elif metric in ("p_overfished", "overfished_degree"):
-        yield "ssb", keys.overfished_below * performance.reference_ssb(series)
+    elif metric.startswith(("p_overfished", "overfished_degree")):
+        yield "ssb", keys.overfished_below * performance.reference_ssb(series, keys)
     elif metric in ("p_rebuilt", "years_to_rebuild"):
         yield "ssb", performance.rebuilding_target(series, keys)
     elif metric == "p_below_reference":
-        yield "ssb", performance.reference_ssb(series)
-    elif metric == "ssb_ratio_last":
-        yield from (("ssb", bound * performance.reference_ssb(series)) for bound in bounds)
-    elif metric in ("p_overfishing", "overfishing_degree") and "spr" in series:
+        yield "ssb", performance.reference_ssb(series, keys)
+    elif quantity == "ssb_ratio":
+        yield from (("ssb", bound * performance.reference_ssb(series, keys)) for bound in bounds)
+    elif metric.startswith(("p_overfishing", "overfishing_degree")) and "spr" in series:
         yield "spr", series["spr_reference"]
     elif (unfished := series.get(performance.unfished_column(keys))) is not None:
         if metric.startswith(BELOW_LIMIT):

@@ -60,6 +60,12 @@ def _fishing_status(managed: dict[str, Array]) -> tuple[Array, Array]:
     return f, overfishing
 
 
+def yearly_status(series: dict[str, Array], keys: Metrics) -> dict[str, Array]:
+    """SSB and F over their reference points, in every year."""
+    ssb = ratio(series["ssb"], reference_ssb(series, keys))
+    return {"ssb": ssb, "f": _fishing_status(series)[0]}
+
+
 def _risks(name: str, is_below: Array) -> dict[str, Array]:
     return {
         name: _mean(is_below),
@@ -84,18 +90,21 @@ def _against_unfished(managed: dict[str, Array], keys: Metrics) -> dict[str, Arr
     }
 
 
-def reference_ssb(series: dict[str, Array]) -> Array:
+def reference_ssb(series: dict[str, Array], keys: Metrics) -> Array:
     """Older results may hold one that has collapsed."""
     if "spr_reference" not in series:
         return series["ssb_reference"]
     least = least_reference_ssb(series["spr_reference"], series["ssb_unfished"])
-    return np.asarray(np.fmax(series["ssb_reference"], least))
+    level = np.fmax(series["ssb_reference"], least)
+    if keys.unfished == "dynamic":
+        level = level * ratio(series[unfished_column(keys)], series["ssb_unfished"])
+    return np.asarray(level)
 
 
 def rebuilding_target(series: dict[str, Array], keys: Metrics) -> Array:
     if keys.rebuilt_share_of_unfished and "ssb_unfished" in series:
         return keys.rebuilt_share_of_unfished * series[unfished_column(keys)]
-    return reference_ssb(series)
+    return reference_ssb(series, keys)
 
 
 def _rebuilding(managed: dict[str, Array], keys: Metrics) -> dict[str, Array]:
@@ -134,12 +143,13 @@ def replicate_metrics(
             metrics[f"{name}_long"] = _mean(managed[column][..., -keys.term_years :])
 
     f, overfishing = _fishing_status(managed)
-    ssb = ratio(managed["ssb"], reference_ssb(managed))
+    ssb = ratio(managed["ssb"], reference_ssb(managed, keys))
+    overfished = (ssb < keys.overfished_below) + 0 * ssb
     if "ssb_unfished" in managed:
         metrics |= _against_unfished(managed, keys)
     metrics |= {
         "p_overfishing": _mean(overfishing),
-        "p_overfished": _mean((ssb < keys.overfished_below) + 0 * ssb),
+        "p_overfished": _mean(overfished),
         "p_below_reference": _mean((ssb < 1) + 0 * ssb),
         "p_shortfall": _mean((managed["limit"] > 0) * 1.0),
         "overfishing_degree": _mean(np.maximum(f - 1, 0)),
@@ -147,6 +157,12 @@ def replicate_metrics(
         "f_ratio_last": f[..., -1:],
         "ssb_ratio_last": ssb[..., -1:],
     }
+    for term, years in terms.items():
+        metrics[f"p_overfishing_{term}"] = _mean(overfishing[..., years])
+        metrics[f"p_overfished_{term}"] = _mean(overfished[..., years])
+    for when, years in (terms | {"mean": slice(None)}).items():
+        metrics[f"f_ratio_{when}"] = _mean(f[..., years])
+        metrics[f"ssb_ratio_{when}"] = _mean(ssb[..., years])
     metrics |= _rebuilding(managed, keys)
     for objective in (own for own in objectives if own.limit_t and own.of in managed):
         name = objective.model_copy(update={"metric": BELOW_LIMIT}).measured

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import LEAST_REFERENCE_WARNING, is_least_reference
 from spatialsim.report.metrics import accuracy, performance
 from spatialsim.report.metrics.intervals import Sample
@@ -17,13 +17,14 @@ from spatialsim.report.metrics.limits import Limit, limits_of
 from spatialsim.report.metrics.shortfalls import Shortfalls
 from spatialsim.report.stored import StoredRun
 from spatialsim.report.text import listed
-from spatialsim.scenario.judging import BETTER, MONEY, Metrics
+from spatialsim.scenario.judging import BETTER, MONEY, TERMED, Metrics
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import ALL
 
 DRAWN = ("ssb", "catch", "f", "spr", "recruitment")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 DRAWN_REPLICATES = 500  # figures use the first replicates; metrics use all
+LARGEST_DIFFERENCE = 10
 COLUMNS = [
     "scenario",
     "procedure",
@@ -47,7 +48,9 @@ class Summary:
     median reference levels [unit]. errors: of the last year of each fit. first_errors: the
     quartiles by year of the first fits' errors. rows: of metrics.csv; those that are wanted again
     also have their `sample`. methods: each procedure's assessment. ruled: those with a rule.
-    given: each procedure's keys. troubles: by procedure, for those that ever failed."""
+    given: each procedure's keys. troubles: by procedure, for those that ever failed.
+    status: SSB and F over their reference points, [replicate, procedure, unit, year of the long
+    term]. differences: like the bands, of each replicate over its baseline, minus one."""
 
     index: int
     name: str
@@ -69,6 +72,9 @@ class Summary:
     given: dict[str, dict[str, Any]]
     limits: list[Limit]
     troubles: dict[str, accuracy.Trouble]
+    status: dict[str, Array]
+    differences: dict[str, Array]
+    parameter_errors: pd.DataFrame
 
     @property
     def stocks(self) -> list[str]:
@@ -111,6 +117,14 @@ def _dropped(rows: list[dict[str, Any]], replicates: int) -> Iterator[str]:
             f"under {procedure}, up to {max(lacking.values())} of {replicates} replicates have no "
             f"value for {listed(list(lacking))}, and are left out of those."
         )
+
+
+def _differences(values: Array, baseline: int) -> Array:
+    """Quantiles over replicates. Where the baseline has none of something, an equal amount is no
+    difference, and any more counts as the largest."""
+    usual = values[:, baseline, None]
+    relative = ratio(values - usual, usual, np.where(values == usual, 0, LARGEST_DIFFERENCE))
+    return np.asarray(np.quantile(np.minimum(relative, LARGEST_DIFFERENCE), QUANTILES, axis=0))
 
 
 def _occasions(procedure: dict[str, Any], years: Years) -> int:
@@ -183,6 +197,9 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
     )
     last, first = accuracy.relative_errors(estimates, years.first_feedback - 1)
     rows += [*fits.metrics(), *accuracy.error_metrics(last, first, keys.error_tolerance)]
+    parameter_errors = accuracy.parameter_errors(results.parts("parameters", index))
+    rows += accuracy.parameter_metrics(parameter_errors)
+    first_replicates = {name: joined(drawn, name) for name in drawn[0]}
     if len(first):
         first = (
             first.groupby([*accuracy.WHO, "year"], sort=False)[["ssb", "f", "recruitment"]]
@@ -215,7 +232,13 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
         },
         warnings=[*shortfalls.warnings(count), *floors, *_dropped(rows, count)],
         given=given,
-        limits=limits_of(objectives, {name: joined(drawn, name) for name in drawn[0]}, units, keys),
+        limits=limits_of(objectives, first_replicates, units, keys),
+        status={
+            name: values[..., -max(min(keys.term_years, years.feedback), 1) :]
+            for name, values in performance.yearly_status(first_replicates, keys).items()
+        },
+        differences={name: _differences(first_replicates[name], baseline) for name in TERMED},
+        parameter_errors=parameter_errors,
         troubles=fits.troubles(
             {
                 name: count * len(own.get("species") or wholes) * _occasions(own, years)

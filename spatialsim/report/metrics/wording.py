@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from spatialsim.report.metrics import rounding
-from spatialsim.scenario.judging import BELOW_LIMIT, Metrics
+from spatialsim.scenario.judging import BELOW_LIMIT, PARAMETER_BIAS, Metrics
 
 QUANTITIES = {
     "catch": ("catch", "t"),
@@ -14,6 +14,9 @@ QUANTITIES = {
     "f": ("fishing mortality", "per year"),
     "revenue": ("revenue a year", ""),
     "profit": ("profit a year", ""),
+    "survey_cost": ("cost of surveys a year", ""),
+    "f_ratio": ("fishing mortality, against its reference", "%"),
+    "ssb_ratio": ("spawning biomass, against its reference", "%"),
     "recruitment": ("recruitment", ""),
     "staying": ("the share that stays", ""),
     "cpue": ("catch rate", "kg a tow"),
@@ -27,6 +30,7 @@ ENDINGS = {
     "_short": ("short-term {}", None),
     "_long": ("long-term {}", None),
     "_lowest": ("lowest {}", None),
+    "_mean": ("mean {}", None),
     "_last": ("final {}", None),
     "_relative": ("{}, above the baseline's", "%"),
     "_score": ("score for {}", ""),
@@ -45,8 +49,6 @@ OTHERS = {
     "years_to_rebuild": ("time to rebuild", "years"),
     "overfishing_degree": ("mean excess of fishing mortality", "%"),
     "overfished_degree": ("mean lack of spawning biomass", "%"),
-    "f_ratio_last": ("final fishing mortality, against its reference", "%"),
-    "ssb_ratio_last": ("final spawning biomass, against its reference", "%"),
     "convergence": ("fits that converged", "%"),
 }
 RISKS = {
@@ -85,9 +87,11 @@ class Words(NamedTuple):
 def words_of(metric: str, keys: Metrics) -> Words:
     if metric in OTHERS or metric in QUANTITIES:
         return Words(*(OTHERS | QUANTITIES)[metric])
+    if metric.startswith(PARAMETER_BIAS):
+        return Words(f"error in the estimate of {metric.removeprefix(PARAMETER_BIAS)}", "%")
     if metric.endswith("_discounted"):
         name, rate = metric.removesuffix("_discounted"), 100 * keys.discount_rate
-        return Words(f"total {name}, discounted at {rate:g}% a year", "")
+        return Words(f"total {name.replace('_', ' ')}, discounted at {rate:g}% a year", "")
     if found := IN_TONNES.fullmatch(metric):
         state = f"{QUANTITIES[found[1]][0]} under {float(found[2]):,.12g} t"
         return Words(RISKS[found[3]].format(state), "%")

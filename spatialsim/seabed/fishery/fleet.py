@@ -62,7 +62,9 @@ class Fleet:
         for index, (species, catching) in enumerate(zip(all_species, self.catches, strict=True)):
             if catching:
                 years = [min(changes, default=0) - 1, *changes]
-                self._selectivity[:, index] = [species.curve(catching.curve_in(y)) for y in years]
+                self._selectivity[:, index] = [
+                    species.selectivity(catching.curve_in(y)) for y in years
+                ]
                 slot_mm = catching.minimum_size_mm, catching.maximum_size_mm or np.inf
                 check_slot(species, *slot_mm, key=f"{key}.catches.{species.name}.")
                 slots_mm[:, :, index] = slot_mm
@@ -159,9 +161,9 @@ class Fleet:
                 f"ring_mm: needs the gear of today; give seabed.fleets.{self.name} "
                 f"a ring_mm, and a selectivity for {species.name}"
             )
-        scale = ring_mm / self.keys.ring_mm
-        lengths = {"l50_mm": scale * curve.l50_mm, "l95_mm": scale * curve.l95_mm}
-        return species.curve(curve.model_copy(update=lengths))
+        if curve.by_size:
+            raise InputError("ring_mm: cannot scale a selectivity that is by_size; give it a curve")
+        return species.selectivity(curve.for_rings(ring_mm / self.keys.ring_mm))
 
     def gear_changes(self, species: int) -> tuple[int, ...]:
         """The years in which what it takes of a species changes."""

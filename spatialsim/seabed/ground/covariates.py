@@ -1,36 +1,99 @@
-"""Mapped values, such as depth or the temperature at the bottom."""
+"""Mapped values, such as depth or the temperature at the bottom, which may change by year."""
 
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.data.places.yearly_surfaces import read_by_year
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.climate import Gradient, SeabedCovariate, YearlySurface
 from spatialsim.scenario.covariates import DEPTH
+from spatialsim.scenario.root import Years
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground.basemap import Basemap
 
+M_PER_DEGREE = 111_000
+
+
+def surface_by_year(
+    basemap: Basemap, keys: YearlySurface, key: str, years: Array
+) -> tuple[Array, list[str]]:
+    """Values [year, mesh node], which are zero off the ground; and warnings. Between the file's
+    years they follow a straight line. A file with no years gives a single row."""
+    path, nodes = basemap.files.find(keys.file, f"{key}.file"), basemap.mesh.ground_nodes
+    found = read_by_year(
+        path, keys, basemap.plane, basemap.mesh.nodes[nodes], basemap.files.readings
+    )
+    if not found:
+        return basemap.values_of(keys, key)[None], []
+    known = np.array(list(found))
+    has = f"{key}: the file's years are {known[0]} to {known[-1]}, and"
+    if years[-1] < known[0] or years[0] > known[-1]:
+        raise InputError(f"{has} the scenario's are {years[0]} to {years[-1]}; set its first_year")
+    weights = np.column_stack([np.interp(years, known, one) for one in np.eye(len(known))])
+    values = np.zeros((len(years), len(basemap.mesh.nodes)))
+    values[:, nodes] = weights @ np.array(list(found.values()))
+    held = {"earlier": years[0] < known[0], "later": years[-1] > known[-1]}
+    return values, [f"{has} {when} years take the nearest of them" for when in held if held[when]]
+
 
 class Covariates:
-    """The scenario's, and the depth."""
+    """The scenario's, and the depth. Where no year is given, a covariate is at its baseline."""
 
-    def __init__(self, basemap: Basemap, seabed: Seabed, triangles: Array) -> None:
+    def __init__(self, basemap: Basemap, seabed: Seabed, triangles: Array, years: Years) -> None:
         """triangles: [ground triangle, 3], mesh nodes."""
-        self._triangles = triangles
-        self._values = {
-            name: basemap.values_of(keys, f"seabed.covariates.{name}")
-            for name, keys in seabed.covariates.items()
-        }
+        self._basemap, self._triangles, self.years = basemap, triangles, years
+        self.warnings: list[str] = []
+        self._baseline, self._by_year = dict[str, Array](), dict[str, Array]()
         if depth := seabed.ground.depth:
-            self._values[DEPTH] = basemap.surface(depth, "seabed.ground.depth", depth=True)
+            self._baseline[DEPTH] = basemap.surface(depth, "seabed.ground.depth", depth=True)
+        is_fitted = any(species.fitted for species in seabed.species.values())
+        usual = years.first, years.first_feedback - 1 if is_fitted else years.first
+        for name, keys in seabed.covariates.items():
+            self._add(name, keys, *(keys.baseline_years or usual))
+
+    def _add(self, name: str, keys: SeabedCovariate, first: int, last: int) -> None:
+        key, span = f"seabed.covariates.{name}", self.years
+        years = np.arange(min(first, span.first), max(last + 1, span.first + span.total))
+        values = self._gradient(keys, key)[None]
+        if surface := keys.surface:
+            mapped, warnings = surface_by_year(self._basemap, surface, key, years)
+            values = values + mapped
+            self.warnings += warnings
+        if trend := keys.trend:
+            start = last + 1 if trend.first_year is None else trend.first_year
+            until = years if trend.last_year is None else np.minimum(years, trend.last_year)
+            values = values + np.outer(np.maximum(until - start + 1, 0), self._gradient(trend, key))
+        self._baseline[name] = values[0]
+        if len(values) > 1:
+            self._baseline[name] = values[(first <= years) & (years <= last)].mean(axis=0)
+            self._by_year[name] = values[years >= span.first][: span.total]
+
+    def _gradient(self, keys: Gradient, key: str) -> Array:
+        mesh, plane = self._basemap.mesh, self._basemap.plane
+        values = np.full(len(mesh.nodes), keys.value, float)
+        if keys.per_m_depth:
+            values += keys.per_m_depth * self.at_nodes(DEPTH, key)
+        if keys.per_degree_north:
+            centre = np.average(mesh.centroids, axis=0, weights=mesh.areas * mesh.on_ground)
+            places = np.vstack([mesh.nodes, centre])
+            on_globe = plane.longitude_latitude(places)
+            latitude = (places / M_PER_DEGREE if on_globe is None else on_globe)[:, 1]
+            values += keys.per_degree_north * (latitude[:-1] - latitude[-1])
+        return values
 
     def __contains__(self, name: str) -> bool:
-        return name in self._values
+        return name in self._baseline
 
     def at_nodes(self, name: str, needed_by: str) -> Array:
         """[mesh node]"""
         if name == DEPTH and name not in self:
             raise InputError(f"seabed.ground.depth: missing; {needed_by} needs it")
-        require_known(f"{needed_by}.covariate", [name], self._values, "covariate")
-        return self._values[name]
+        require_known(f"{needed_by}.covariate", [name], self._baseline, "covariate")
+        return self._baseline[name]
+
+    def by_year(self, name: str) -> Array | None:
+        """[year of the scenario, mesh node]; or None if it never changes."""
+        return self._by_year.get(name)
 
     def by_triangle(self, name: str, needed_by: str) -> Array:
         return np.asarray(self.at_nodes(name, needed_by)[self._triangles].mean(axis=1))

@@ -6,6 +6,7 @@ from spatialsim.arrays import Array
 from spatialsim.errors import InputError
 from spatialsim.scenario.covariates import DEPTH
 from spatialsim.scenario.ground import MOST_CELLS
+from spatialsim.scenario.root import Years
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground.areas import Areas
 from spatialsim.seabed.ground.bands import Bands
@@ -27,7 +28,7 @@ class Ground:
     spare nodes have no area. A cell stands for `tows_per_cell` real tows, each of `tow_area`.
     """
 
-    def __init__(self, basemap: Basemap, seabed: Seabed) -> None:
+    def __init__(self, basemap: Basemap, seabed: Seabed, years: Years) -> None:
         self.mesh, self.plane = basemap.mesh, basemap.plane
         self.tows_per_cell = seabed.ground.tows_per_cell
         cell_area = self.cell_area = seabed.ground.cell_area_m2 * self.tows_per_cell
@@ -46,7 +47,7 @@ class Ground:
         self.triangle_area = self.mesh.areas[self.mesh.on_ground]
         self.centres = self.mesh.centroids[self.mesh.on_ground]
         self.regions, self.region = self.areas.regions, self.areas.region
-        self.covariates = Covariates(basemap, seabed, self.grid.triangles)
+        self.covariates = Covariates(basemap, seabed, self.grid.triangles, years)
         self.bands = Bands(seabed, self.areas, self.covariates)
         self.band = self.bands.of_triangle
         self._place_nodes()
@@ -64,10 +65,11 @@ class Ground:
 
     @property
     def warnings(self) -> list[str]:
+        found = [*self.areas.warnings, *self.covariates.warnings]
         if self.tows_per_cell <= self.suggested_tows_per_cell:
-            return self.areas.warnings
+            return found
         return [
-            *self.areas.warnings,
+            *found,
             f"seabed.ground.tows_per_cell: leaves about {self.cells_per_triangle:.2g} cells in a "
             f"triangle, and under {FEWEST_CELLS_PER_TRIANGLE} make the fishing coarse; use "
             f"{self.suggested_tows_per_cell}, or fewer nodes",

@@ -52,9 +52,9 @@ class _AreaData:
         hauls = record.hauls.get(number, {}).get(self._n)
         if hauls is None or not (inside := self._places[hauls.triangles]).any():
             return np.full(2 + species.sizes, np.nan)
-        raising = (
-            survey.ground_of_stations(hauls.triangles[inside], self._places) / hauls.area[inside]
-        )
+        counted = self._places & record.counted_ground.get(number, survey.footprint)
+        raising = survey.strata.ground_of_stations(hauls.triangles[inside], counted)
+        raising /= hauls.area[inside]
         by_size, index = raising @ hauls.counts[inside], raising @ hauls.catch[inside]
         if survey.keys.units == "numbers":
             weight = survey.weight_at(hauls.triangles[inside], self._n, record.year)

@@ -106,10 +106,10 @@ class YearRecord:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
     spawning time. start_kg: [species, size, region]. spawners_kg: [age, species, region].
     is_open: [step, triangle], to fishing. surveys: by survey, then by species and
-    region. hauls: by survey and species.
-    surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species, region],
-    where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species, region], of the
-    replicate's unfished twin.
+    region. hauls: by survey and species. counted_ground [triangle], survey_costs [region]: by
+    survey. surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species,
+    region], where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species,
+    region], of the replicate's unfished twin.
     """
 
     year: int
@@ -123,6 +123,8 @@ class YearRecord:
     surveys: dict[int, dict[tuple[int, int], Sample]] = field(default_factory=dict)
     hauls: dict[int, dict[int, Hauls]] = field(default_factory=dict)
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
+    counted_ground: dict[int, Array] = field(default_factory=dict)
+    survey_costs: dict[int, Array] = field(default_factory=dict)
     depleted_m2: Array = field(init=False)
     biomass_map: Array | None = None
     close_view: Array | None = None

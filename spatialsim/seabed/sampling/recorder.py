@@ -1,6 +1,7 @@
 """Keeping one replicate's records: the truth, the surveys and the logbooks, year by year."""
 
 import copy
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from spatialsim.seabed.sampling.close_view import CloseView
 from spatialsim.seabed.sampling.indices import index_table
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
+from spatialsim.seabed.sampling.stations import NEYMAN_SURVEYS, PastCatches
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import Streams
 
@@ -102,12 +104,19 @@ class Recorder:
         """Run the surveys that are due."""
         record = self.current
         for number, survey in enumerate(self.parts.surveys):
-            if survey.is_due(len(self.records), step):
-                random = self._streams("survey stations", survey.name, record.year)
-                stations = survey.stations(self._surveyable[step], random)
-                record.surveys[number], record.hauls[number] = survey.observe(
-                    population, stations, self._streams, record.year, not self.only_totals
+            if step == survey.step and (plan := survey.plan_in(record.year)).is_due(record.year):
+                is_open = self._surveyable[step] | plan.keys.enters_closures
+                stations = plan.stations(
+                    year=record.year,
+                    is_open=is_open,
+                    random=partial(self._streams, "survey stations", survey.name),
+                    past=self._past_catches(number) if plan.keys.allocation == "neyman" else [],
                 )
+                counted = record.counted_ground[number] = plan.counted(is_open)
+                record.surveys[number], record.hauls[number] = survey.observe(
+                    population, stations, counted, self._streams, record.year, not self.only_totals
+                )
+                record.survey_costs[number] = plan.cost(stations)
                 kg = (
                     _kg_by_tract(population, record.year, step)
                     @ survey.footprint[self.parts.ground.tract_triangle]
@@ -115,6 +124,15 @@ class Recorder:
                 record.surveyed_kg[number] = (kg * survey.selectivity(record.year)).sum(axis=1)
                 survey.remove_catch(population, stations, record.year)
         real.use_real_tows(self.parts, record, population, step)
+
+    def _past_catches(self, number: int) -> PastCatches:
+        """Per m², in a survey's last few years."""
+        years = [record.hauls[number] for record in self.records if record.hauls.get(number)]
+        return [
+            (hauls.triangles, hauls.catch / hauls.area)
+            for by_species in years[-NEYMAN_SURVEYS:]
+            for hauls in by_species.values()
+        ]
 
     def harvests(self, harvests: list[Harvest], step: int) -> None:
         """They are entered at the year's end, when one wait for the device serves them all."""

@@ -1,6 +1,7 @@
-"""A stratified random survey, and its design-based estimates for each region."""
+"""A stratified survey's catches, and its design-based estimates for each region."""
 
 import copy
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from spatialsim.arrays import Array, IndexArray, ratio
 from spatialsim.conditioning.history.stored import SurveyNoise
 from spatialsim.data.fishery.records import log_sd_from_cv
-from spatialsim.errors import require_known
+from spatialsim.scenario import surveys
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.sampling.stations import StationPlan, Stations
+from spatialsim.seabed.sampling.strata import Strata
 from spatialsim.seabed.stock.fitted import Past
 from spatialsim.seabed.stock.population import Population
 from spatialsim.seabed.stock.species import Species
@@ -46,13 +49,6 @@ class Sample(NamedTuple):
         return self.unaged()._replace(sizes=np.nan * self.sizes, size_sample_size=np.nan)
 
 
-class Stations(NamedTuple):
-    """Cells, named by their triangles and their places there."""
-
-    triangles: IndexArray
-    cells: IndexArray
-
-
 class Hauls(NamedTuple):
     """What one year's tows caught of a species, as in `SurveyStations`."""
 
@@ -64,12 +60,20 @@ class Hauls(NamedTuple):
 
 
 class Survey:
-    """footprint: [triangle], the ground that it covers. regions: those that this touches."""
+    """footprint: [triangle], the ground that it covers. regions: those that this touches.
+    plans: its designs, each of which holds from its first year."""
 
     def __init__(
-        self, name: str, seabed: Seabed, ground: Ground, all_species: list[Species]
+        self,
+        name: str,
+        keys: surveys.Survey,
+        key: str,
+        seabed: Seabed,
+        ground: Ground,
+        all_species: list[Species],
     ) -> None:
-        self.name, self.keys = name, seabed.surveys[name]
+        """key: what messages put before the names of its keys. Give it a plan next."""
+        self.name, self.keys = name, keys
         self._ground, self._all_species = ground, all_species
         self.step = calendar.step_of(self.keys.month, seabed.steps_per_year)
         self.species = [
@@ -82,30 +86,23 @@ class Survey:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
         self._errors = np.ones((len(all_species), len(all_species[0].weight)))
         self._real_noise: dict[int, SurveyNoise] = {}
-        labels = [ground.region, ground.areas.zone * self.keys.stratify_by_zone]
-        if self.keys.depth_strata_m:
-            depth = ground.triangle_depth(f"seabed.surveys.{name}.depth_strata_m")
-            labels.append(np.digitize(depth, sorted(self.keys.depth_strata_m)))
-        require_known(
-            f"seabed.surveys.{name}.areas", self.keys.areas or [], ground.areas.masks, "area"
-        )
-        self.footprint = ground.areas.union(self.keys.areas or list(ground.regions))
-        names, stratum = np.unique(
-            np.column_stack(labels)[self.footprint], axis=0, return_inverse=True
-        )
-        self._stratum, self._stratum_region = np.full(len(ground.region), -1), names[:, 0]
-        self._stratum[self.footprint] = stratum.ravel()
-        self._stratum_area = self._in_strata(self.footprint)
-        self.regions = np.unique(self._stratum_region).tolist()
-        self._stratum_triangles = [np.flatnonzero(self._stratum == n) for n in range(len(names))]
-        self._region_area = np.bincount(self._stratum_region, self._stratum_area)
-        share = self._stratum_area / self._stratum_area.sum()
-        self.stratum_tows = np.maximum(np.rint(self.keys.tows * share), 2).astype(int)
+        self.strata, self.plans = Strata(keys, key, ground), list[StationPlan]()
+        self.footprint = self.strata.footprint
+        self.regions = np.unique(self.strata.region).tolist()
 
-    def _in_strata(self, places: Array) -> Array:
-        """The m² [stratum] of some places (a mask)."""
-        area = (self._ground.triangle_area * places)[self.footprint]
-        return np.bincount(self._stratum[self.footprint], area)
+    def with_plan(self, plan: StationPlan) -> Self:
+        twin = copy.copy(self)
+        twin.plans = [*self.plans, plan]
+        return twin
+
+    def plan_in(self, year: int) -> StationPlan:
+        return [self.plans[0], *(plan for plan in self.plans if plan.first_year <= year)][-1]
+
+    def with_errors_of(self, other: "Survey") -> Self:
+        """With all that a fitted history found in another survey that has the same gear."""
+        twin = copy.copy(self)
+        twin._errors, twin._real_noise = other._errors, other._real_noise
+        return twin
 
     def efficiency_in(self, places: Array, n: int) -> float | None:
         """Its index over the stock of some places (a mask), which is known if it covers them."""
@@ -117,7 +114,7 @@ class Survey:
             selected = np.zeros((len(self._all_species), len(self._all_species[0].weight)))
             for n in self.species:
                 species = self._all_species[n]
-                selected[n] = species.curve(self.keys.catches[species.name].curve_in(year))
+                selected[n] = species.selectivity(self.keys.catches[species.name].curve_in(year))
             self._selected[year] = selected
         return self._selected[year]
 
@@ -161,31 +158,12 @@ class Survey:
             gammas = random.gamma(shapes, 1 / shapes, (stations, len(shapes)))
             by_size = 1 + (gammas[:, 1:] - 1) @ noise.size_groups
             found[:, n, : by_size.shape[1]] = of_year * gammas[:, :1] * by_size
+        for n in self.species:
+            name = self._all_species[n].name
+            if zeros := self.keys.catches[name].extra_zeros:
+                is_empty = streams("extra zeros", self.name, name, year).random(stations) < zeros
+                found[:, n] *= ~is_empty[:, None] / (1 - zeros)
         return np.asarray(np.maximum(found, 0))
-
-    def is_due(self, years_fished: int, step: int) -> bool:
-        return step == self.step and years_fished % self.keys.interval_years == 0
-
-    def stations(self, is_open: Array, random: np.random.Generator) -> Stations:
-        """Random cells on open ground, with replacement."""
-        found = [np.zeros((2, 0), np.int64)]
-        for tows, triangles in zip(self.stratum_tows, self._stratum_triangles, strict=True):
-            place, within = random.random((2, tows))
-            triangles = triangles[is_open[triangles]]
-            if len(triangles):
-                area = self._ground.triangle_area[triangles].cumsum()
-                chosen = triangles[area.searchsorted(place * area[-1])]
-                cells = (within * self._ground.grid.counts[chosen]).astype(np.int64)
-                found.append(np.array([chosen, cells]))
-        return Stations(*np.concatenate(found, axis=1))
-
-    def ground_of_stations(self, triangles: Array, places: Array) -> Array:
-        """The m² that each of the stations in some places (a mask) stands for. Strata that have
-        none there take the mean of the rest."""
-        stratum = self._stratum[triangles]
-        inside = self._in_strata(places)
-        each = inside[stratum] / np.bincount(stratum)[stratum]
-        return np.asarray(each * inside.sum() / each.sum())
 
     def remove_catch(self, population: Population, stations: Stations, year: int) -> None:
         if self.keys.removes_catch and len(stations.cells):
@@ -197,12 +175,14 @@ class Survey:
         self,
         population: Population,
         stations: Stations,
+        counted: Array,
         streams: Streams,
         year: int,
         is_sampled: bool,
     ) -> tuple[dict[tuple[int, int], Sample], dict[int, Hauls]]:
         """Samples by species and region, and hauls by species. Animals that settled this year are
-        only in the sizes. Unless the catch `is_sampled`, the samples have only totals."""
+        only in the sizes. Unless the catch `is_sampled`, the samples have only totals.
+        counted: [triangle], the ground to which the catches are raised."""
         ground, triangles = self._ground, stations.triangles
         numbers, ages = population.bed.in_cells(triangles, stations.cells)
         density = numbers / ground.grid.areas[triangles, None, None]
@@ -212,14 +192,16 @@ class Survey:
 
         counted_per_animal = ratio(counts, ages.sum(axis=2), 0)
         aged = counted_per_animal * ages[:, :, 1:].sum(axis=2)
-        samples, hauls, area = {}, {}, np.full(len(triangles), self.tow_area)
+        samples: dict[tuple[int, int], Sample] = {}
+        hauls, area = {}, np.full(len(triangles), self.tow_area)
         for n in self.species:
             species = self._all_species[n]
             by_size = counts[:, n, : species.sizes] * 1.0
             weight = self.weight_at(triangles, n, year)
             catch = self._in_index(aged[:, n, : species.sizes], weight)
             hauls[n] = Hauls(triangles, area, catch, by_size.sum(axis=1), by_size)
-            for region, sample in self._totals(catch, triangles).items():
+            samples |= {(n, region): none for region, none in self._of_lost_regions(n, counted)}
+            for region, sample in self._totals(catch, triangles, counted).items():
                 if is_sampled:
                     here, name = ground.region[triangles] == region, ground.regions[region]
                     by_age = counted_per_animal[here, n, None] * ages[here, n]
@@ -228,6 +210,7 @@ class Survey:
                         caught=by_age[:, : species.ages + 1, : species.sizes],
                         triangles=triangles[here],
                         weight=weight[here],
+                        counted=counted,
                         random=streams("survey samples", self.name, species.name, name, year),
                     )
                 samples[n, region] = sample
@@ -241,13 +224,19 @@ class Survey:
         weight, samples = self.weight_at(triangles, n, year), {}
         standard = caught * (self.tow_area / area)[:, None, None]
         catch = self._in_index(caught[:, 1:].sum(axis=1), weight)
-        for region, sample in self._totals(catch * self.tow_area / area, triangles).items():
+        strata, standard_catch = self.strata, catch * self.tow_area / area
+        for region, sample in self._totals(standard_catch, triangles, self.footprint).items():
             here = self._ground.region[triangles] == region
-            covered = self._stratum_area[np.unique(self._stratum[triangles[here]])].sum()
-            whole = self._region_area[region]
+            covered = strata.area[np.unique(strata.of_triangle[triangles[here]])].sum()
+            whole = strata.area[strata.region == region].sum()
             if here.sum() >= FEWEST_REAL_TOWS and covered >= LEAST_COVERED * whole:
                 sample = self._with_samples(
-                    sample, standard[here], triangles[here], weight[here], random=None
+                    sample,
+                    standard[here],
+                    triangles[here],
+                    weight[here],
+                    self.footprint,
+                    random=None,
                 )
                 has_sizes = is_measured[here].mean() > 0.5 and caught[here & is_measured].any()
                 samples[n, region] = sample.unaged() if has_sizes else sample.unsampled()
@@ -266,23 +255,21 @@ class Survey:
             return np.asarray(aged.sum(axis=1) / 1000)
         return np.asarray((aged * weight).sum(axis=1) / 1000)
 
-    def _totals(self, catch: Array, triangles: Array) -> dict[int, Sample]:
-        """By region, from standard tows' catches [station] in the index's units. Strata with no
-        stations take their region's mean, and a lone tow has a CV of one."""
-        stratum, region = self._stratum[triangles], self._stratum_region
-        tows = np.bincount(stratum, minlength=len(region))
-        covered = np.bincount(region, self._stratum_area * (tows > 0))
-        means = np.bincount(stratum, catch, len(region)) / np.maximum(tows, 1)
-        spread = catch - (means * (tows > 1))[stratum]
-        variances = np.bincount(stratum, spread**2, len(region)) / np.maximum(tows * (tows - 1), 1)
-        raising = self._stratum_area / self.tow_area * ratio(self._region_area, covered, 0)[region]
-        totals = np.bincount(region, raising * means)
-        errors = np.sqrt(np.bincount(region, raising**2 * variances))
-        log_sds = log_sd_from_cv(np.maximum(ratio(errors, totals, 1), SMALLEST_CV))
+    def _totals(self, catch: Array, triangles: Array, counted: Array) -> dict[int, Sample]:
+        """By region, from standard tows' catches [station] in the index's units."""
+        totals = self.strata.totals(catch / self.tow_area, triangles, counted)
         return {
-            surveyed: Sample.of_total(float(totals[surveyed]), float(log_sds[surveyed]))
-            for surveyed in covered.nonzero()[0].tolist()
+            region: Sample.of_total(float(total), float(log_sd_from_cv(max(cv, SMALLEST_CV))))
+            for region, (total, cv) in totals.items()
         }
+
+    def _of_lost_regions(self, n: int, counted: Array) -> Iterator[tuple[int, Sample]]:
+        """A region that counts as holding nothing has an index of zero."""
+        species, region_of = self._all_species[n], self._ground.region
+        for region in self.regions if counted is not self.footprint else ():
+            if not counted[region_of == region].any():
+                ages, sizes = np.full(species.ages, np.nan), np.full(species.sizes, np.nan)
+                yield region, Sample(0.0, SMALLEST_CV, ages, ages, np.nan, sizes, np.nan)
 
     def _with_samples(
         self,
@@ -290,15 +277,15 @@ class Survey:
         caught: Array,
         triangles: Array,
         weight: Array,
+        counted: Array,
         random: np.random.Generator | None,
     ) -> Sample:
         """For one region, from counts [station, age, size]. With no `random`, the proportions are
         the catch's own, and not a subsample's."""
         strata, stratum, tows = np.unique(
-            self._stratum[triangles], return_inverse=True, return_counts=True
+            self.strata.of_triangle[triangles], return_inverse=True, return_counts=True
         )
-        region_area = self._region_area[self._stratum_region[strata[0]]]
-        areas = self._stratum_area[strata] * region_area / self._stratum_area[strata].sum()
+        areas = self.strata.raised_areas(triangles, counted)[strata]
         raised = caught * (areas / tows / self.tow_area / 1000)[stratum, None, None]
         members = stratum == np.arange(len(strata))[:, None]
 
@@ -309,9 +296,9 @@ class Survey:
             spread = values - (means * (tows > 1)[:, None])[stratum]  # a lone tow has a CV of one
             return float(ratio(tows, tows - 1, 1)[stratum] @ (spread**2).sum(axis=1))
 
-        def sample(numbers: Array, counted: float, wanted: int) -> tuple[Array, float]:
+        def sample(numbers: Array, animals: float, wanted: int) -> tuple[Array, float]:
             """Animals in one tow are alike, so the effective size is less than the number taken."""
-            taken, total = min(wanted, round(counted)), numbers.sum()
+            taken, total = min(wanted, round(animals)), numbers.sum()
             drawn = ratio(numbers.sum(axis=0), total * (taken > 0))
             if random:
                 drawn = sample_proportions(random, numbers.sum(axis=0), taken)

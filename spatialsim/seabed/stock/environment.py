@@ -76,6 +76,17 @@ class Crowded(NamedTuple):
     pace: DeviceArray | None
 
 
+class YearsClimate(NamedTuple):
+    """A year's multipliers, on the device. mortality: [species, 1, node]. recruitment and growth:
+    [species, node]; the second is None if it is one throughout."""
+
+    year: int
+    mortality: DeviceArray
+    recruitment: DeviceArray
+    growth: DeviceArray | None
+    has_faster_growth: bool
+
+
 class Environment:
     """One replicate's rates, on its device. Steps must be taken in order."""
 
@@ -108,6 +119,8 @@ class Environment:
         seasons = np.array([species.season for species in all_species]).T
         self._seasons = [device.upload(shares[:, None], device.real) for shares in seasons]
         self.expected = self._expecting(np.array([own.unfished_recruits for own in all_species]))
+        self._climate_changes = any(species.climate.changes for species in all_species)
+        self._climate: YearsClimate | None = None
         self._shared: FloatArray | None = None
         self._shared_multiplier = 1.0
         self.crowded = {
@@ -154,9 +167,25 @@ class Environment:
         species, _, nodes = self._no_field.shape
         return self._series[name].multiplier(draw).reshape(species, -1, nodes)
 
+    def _climate_in(self, year: int) -> YearsClimate | None:
+        if self._climate_changes and (self._climate is None or self._climate.year != year):
+            by_species = [species.climate.in_year(year) for species in self._all_species]
+            mortality, growth, recruitment = np.swapaxes(by_species, 0, 1)
+            upload = partial(self._device.upload, dtype=self._device.real)
+            self._climate = YearsClimate(
+                year=year,
+                mortality=upload(np.ascontiguousarray(mortality[:, None])),
+                recruitment=upload(np.ascontiguousarray(recruitment)),
+                growth=upload(np.ascontiguousarray(growth)) if (growth != 1).any() else None,
+                has_faster_growth=bool((growth > 1).any()),
+            )
+        return self._climate
+
     def recruits(self, year: int, step: int, expected: Expected) -> DeviceArray:
         """Those that settle in this step, per m²: [species, node]."""
         multiplier = self.multiplier("recruitment_field", year, step)[:, 0]
+        if climate := self._climate_in(year):
+            multiplier = multiplier * climate.recruitment
         return fields.recruits(expected.on_device, self._seasons[step], multiplier)
 
     def survival(self, year: int, step: int, with_die_offs: bool) -> DeviceArray:
@@ -167,6 +196,8 @@ class Environment:
             self._shared = autoregress(self._shared, shock, series.time_correlation)
             self._shared_multiplier = float(mean_one_lognormal(self._shared, series.log_sd)[0])
         multiplier = self.multiplier("mortality_field", year, step)
+        if climate := self._climate_in(year):
+            multiplier = multiplier * climate.mortality
         survival = fields.survival(device, self._hazard, multiplier, self._shared_multiplier)
         if with_die_offs and (spared := self._spared_by_die_offs(year, step)) is not None:
             survival *= device.upload(spared, device.real)
@@ -193,12 +224,20 @@ class Environment:
         survival: DeviceArray,
         expected: Expected,
         crowded: Crowded | None,
-    ) -> StepRates:
-        """For a step's `survival` without crowding."""
-        recruits = self.recruits(year, step, expected)
-        if crowded is None:
-            return StepRates(survival, recruits)
-        return StepRates(survival * crowded.spared, recruits, crowded.pace)
+    ) -> list[StepRates]:
+        """For a step's `survival` without crowding. Where growth is faster than at the baseline, a
+        second pass follows the first, in which some of the animals grow again."""
+        recruits, pace = self.recruits(year, step, expected), crowded.pace if crowded else None
+        survival = survival * crowded.spared if crowded else survival
+        climate, xp = self._climate_in(year), self._device.xp
+        if climate and climate.growth is not None:
+            pace = climate.growth if pace is None else pace * climate.growth
+            if climate.has_faster_growth:
+                return [
+                    StepRates(survival, recruits * 0, xp.minimum(pace, 1)),
+                    StepRates(self._no_field, recruits, xp.maximum(pace - 1, 0)),
+                ]
+        return [StepRates(survival, recruits, pace)]
 
     def _spared_by_die_offs(self, year: int, step: int) -> FloatArray | None:
         """The share that survives this step's mass mortalities, if any: [species, 1, node]."""

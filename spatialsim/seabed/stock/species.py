@@ -8,7 +8,7 @@ from scipy import special
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import recruitment
-from spatialsim.biology.curves import logistic_50_95
+from spatialsim.biology.at_length import selectivity_at_length, share_at_length
 from spatialsim.biology.growth import matrix_for
 from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
@@ -17,11 +17,13 @@ from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
+from spatialsim.scenario.gear import GearSelectivity
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.stock.climate import Climate
 from spatialsim.seabed.stock.crowding import Crowding
 from spatialsim.seabed.stock.deaths import RandomDeaths, variation_of
 from spatialsim.seabed.stock.larvae import larval_supply
@@ -71,7 +73,7 @@ class Species:
         self.lengths = self._pad(lengths)
         self.weights = Weights(species, self._key, self.lengths, ground, self.steps)
         self.weight = self.weights.typical
-        self.maturity = self.curve(species.maturity)
+        self.maturity = self._pad(share_at_length(species.maturity, lengths))
         self.natural_mortality = self._pad(0 * lengths + species.natural_mortality_per_year)
         self.recruit_sizes = self._pad(self._recruit_sizes())
         self.season = calendar.season_shares(self.recruitment.months, self.steps)
@@ -93,7 +95,9 @@ class Species:
             else:
                 self.start = SurveyedStart(given, basemap, ground, f"{self._key}.start")
                 self.warnings = self.start.warnings
-        habitat = self._habitat(basemap, ground)
+        self.climate = Climate(species, self._key, basemap, ground)
+        self.warnings = [*self.warnings, *self.climate.warnings]
+        habitat = self._habitat(ground)
         density = UNTIL_DRAWN_PER_M2 if species.fitted else self.recruitment.unfished_per_m2
         if density is None:
             assert self.recruitment.unfished_biomass_t
@@ -239,11 +243,11 @@ class Species:
         twin._set_recruits(unfished)
         return twin
 
-    def curve(self, curve: keys.Curve | None) -> Array:
-        """A logistic curve at each size; one throughout if there is none."""
-        if curve is None:
+    def selectivity(self, given: GearSelectivity | None) -> Array:
+        """At each size; one throughout if none is given."""
+        if given is None:
             return self._pad(np.ones(self.sizes))
-        return self._pad(logistic_50_95(self.lengths[: self.sizes], curve.l50_mm, curve.l95_mm))
+        return self._pad(selectivity_at_length(given, self.lengths[: self.sizes]))
 
     def _uncrowded_rates(self, band: int) -> SizeRates:
         return SizeRates(self.survival, self.growth[band], self.settlement)
@@ -400,14 +404,12 @@ class Species:
         spawners = until_spawning[-1] @ output
         return np.vstack([0 * self.lengths, at_age]), float(spawners)
 
-    def _habitat(self, basemap: Basemap, ground: Ground) -> Array:
+    def _habitat(self, ground: Ground) -> Array:
         """[node], with a mean of one over the ground."""
-        habitat, key = np.ones(len(ground.mesh.nodes)), f"{self._key}.recruitment"
+        habitat, key = self.climate.habitat.copy(), f"{self._key}.recruitment"
         if preference := self.recruitment.depth_preference:
             depth = ground.depth(f"{key}.depth_preference")
             habitat *= recruitment.depth_preference(depth, preference.log_mean, preference.log_sd)
-        if self.recruitment.habitat:
-            habitat *= basemap.surface(self.recruitment.habitat, f"{key}.habitat")
         if self.start:
             habitat *= self.start.habitat
         mean = np.average(habitat[ground.mesh_node], weights=ground.node_area)

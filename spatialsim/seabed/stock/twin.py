@@ -44,5 +44,5 @@ class UnfishedTwin:
             by_region = population.ground.by_region(spawners_kg)
             self.ssb_kg.setdefault(year, np.zeros(by_region.shape))[spawning] = by_region[spawning]
         crowded = environment.crowding(numbers) if environment.crowded else None
-        rates = environment.rates(year, step, survival, self._expected, crowded)
-        bed.advance_nodes(self._density, rates)
+        for rates in environment.rates(year, step, survival, self._expected, crowded):
+            bed.advance_nodes(self._density, rates)

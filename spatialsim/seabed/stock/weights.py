@@ -3,24 +3,10 @@
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.biology import growth
-from spatialsim.errors import InputError
+from spatialsim.biology.at_length import weight_for
 from spatialsim.scenario import species as keys
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
-
-HEAVIEST_KG = 1e4
-
-
-def _curve(weight: keys.Weight, lengths: Array, key: str) -> Array:
-    with np.errstate(over="ignore"):
-        if weight.log_kg_polynomial:
-            kg = growth.log_polynomial_weight(lengths, weight.log_kg_polynomial)
-        else:
-            kg = growth.weight_at_length(lengths, weight.a_kg or 0, weight.b)
-    if not 0 < kg.max() < HEAVIEST_KG:
-        raise InputError(f"{key}: gives {kg.max():.3g} kg; use mm and kg")
-    return kg
 
 
 class Weights:
@@ -33,9 +19,9 @@ class Weights:
         """lengths: [size], mm, padded with zeros."""
         own, bands = slice(species.sizes), ground.bands
         self.by_band = np.zeros((len(bands), len(lengths)))
-        self.by_band[:, own] = _curve(species.weight, lengths[own], f"{key}.weight")
+        self.by_band[:, own] = weight_for(species.weight, lengths[own], f"{key}.weight")
         for number, local in enumerate(species.local_weight, start=1):
-            kg = _curve(local, lengths[own], f"{key}.local_weight[{number}]")
+            kg = weight_for(local, lengths[own], f"{key}.local_weight[{number}]")
             self.by_band[bands.inside(local), own] = kg
         self.differ_by_place, self.typical = bool(species.local_weight), self.by_band[0]
         if self.differ_by_place:

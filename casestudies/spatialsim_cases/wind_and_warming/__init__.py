@@ -1,0 +1,1 @@
+"""A clam ground that loses part of its survey to a wind farm while the sea warms."""

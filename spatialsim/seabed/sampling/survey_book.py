@@ -1,0 +1,83 @@
+"""Setting up the scenario's surveys, and those that a procedure changes or adds."""
+
+from collections.abc import Mapping
+
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario import surveys as keys
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.reading import under
+from spatialsim.scenario.root import Scenario
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.sampling.stations import StationPlan, Stations, read_stations
+from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.stock.species import Species
+
+OF_A_NEW_SURVEY = "like", "catches", "tow_area_m2", "month"
+
+
+class SurveyBook:
+    """It reads every file of stations at once, since workers do not have the files."""
+
+    def __init__(
+        self, scenario: Scenario, ground: Ground, all_species: list[Species], files: Files
+    ) -> None:
+        assert scenario.seabed
+        self._seabed, self._years = scenario.seabed, scenario.years
+        self._ground, self._all_species = ground, all_species
+        named = {f"seabed.surveys.{name}.": s.stations for name, s in self._seabed.surveys.items()}
+        given = named | {
+            f"procedures.{procedure}.surveys.{name}.": change.stations
+            for procedure, table in scenario.chosen_procedures.items()
+            for name, change in table.surveys.items()
+        }
+        self._stations: dict[str, dict[int, Stations]] = {}
+        for key, stations in given.items():
+            if isinstance(stations, keys.StationFile) and stations.file not in self._stations:
+                self._stations[stations.file] = read_stations(stations, ground, files, key)
+
+    def _planned(self, survey: Survey, given: keys.Survey, key: str) -> Survey:
+        file = given.stations.file if isinstance(given.stations, keys.StationFile) else None
+        first_year = self._years.first if given.first_year is None else given.first_year
+        stations = self._stations[file] if file else None
+        return survey.with_plan(
+            StationPlan(given, key, survey.strata, self._ground, first_year, stations)
+        )
+
+    def _new(self, name: str, given: keys.Survey, key: str) -> Survey:
+        survey = Survey(name, given, key, self._seabed, self._ground, self._all_species)
+        return self._planned(survey, given, key)
+
+    def of_the_scenario(self) -> list[Survey]:
+        return [
+            self._new(name, given, f"seabed.surveys.{name}.")
+            for name, given in self._seabed.surveys.items()
+        ]
+
+    def changed(
+        self, surveys: list[Survey], changes: Mapping[str, keys.SurveyChange]
+    ) -> list[Survey]:
+        """The old surveys keep their places, and new ones follow."""
+        before = {survey.name: survey for survey in surveys}
+        after = dict(before)
+        for name, change in changes.items():
+            with under(name):
+                after[name] = self._changed(name, change, before)
+        return list(after.values())
+
+    def _changed(self, name: str, change: keys.SurveyChange, before: dict[str, Survey]) -> Survey:
+        first, years = self._years.first_feedback, self._years
+        if (
+            change.first_year is not None
+            and not first <= change.first_year < years.first + years.total
+        ):
+            raise InputError(f"first_year: is not a managed year; those start in {first}")
+        if name in before:
+            for key in (key for key in OF_A_NEW_SURVEY if getattr(change, key) is not None):
+                raise InputError(f"{key}: would break that survey's series; give this a new name")
+            return self._planned(before[name], change.applied_to(before[name].keys, first), key="")
+        if not before:
+            raise InputError("like: the seabed has no survey to copy; add one to seabed.surveys")
+        require_known("like", [change.like] if change.like else [], before, "survey")
+        model = before[change.like or next(iter(before))]
+        survey = self._new(name, change.applied_to(model.keys, first), key="")
+        return survey if change.catches else survey.with_errors_of(model)
