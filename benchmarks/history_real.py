@@ -19,7 +19,7 @@ from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.reading import experiment_of, read_toml
+from spatialsim.scenario.reading import experiment_of, read_table_of
 
 
 def casa(folder, data):
@@ -42,7 +42,7 @@ def spa3_fit(data, mortality, knots, seed):
     path, started = Path(data) / "scenario.toml", time.perf_counter()
     setting = "seabed.species.scallop.natural_mortality_per_year", mortality
     keys = {"survey": "tows_1997_2018.csv", "landings": "landings_simulated.csv", "knots": knots}
-    given = onward.table_of(path, read_toml(path), [setting])
+    given = read_table_of(path, [setting])[0]
     experiment = experiment_of(onward.to_be_fitted(given, "scallop", keys, ())[0], path, None)
     wanted = Wanted.of(experiment.scenario, experiment.files, "scallop", seed)
     fit = fit_history(wanted.real.history, knots, noise=seed).final

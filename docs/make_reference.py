@@ -52,7 +52,7 @@ def form(schema, homes):
 
 
 def section(name, table, homes):
-    lines = [f"## {name}", "", " ".join(table["description"].split()), ""]
+    lines = [f"## {name}", "", " ".join(table["description"].partition("Example:")[0].split()), ""]
     lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"] * bool(
         table["properties"]
     )

@@ -7,24 +7,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spatialsim.api.conditioning import condition
     from spatialsim.api.fitting import fit
-    from spatialsim.api.running import load, open_results, run, start
+    from spatialsim.api.meshing import mesh
+    from spatialsim.api.returned import FitResult, Output, Results
+    from spatialsim.api.running import open_results, run, start
+    from spatialsim.api.scenarios import load
     from spatialsim.api.tuning import tune
     from spatialsim.contracts import Advice, Estimate, Quotas, Situation
+    from spatialsim.custom.year import SimulatedYear
     from spatialsim.data.fishery.records import FisheryData
     from spatialsim.errors import InputError
     from spatialsim.scenario.closures import Closure
+
+    __version__: str
 
 __all__ = [
     "Advice",
     "Closure",
     "Estimate",
     "FisheryData",
+    "FitResult",
     "InputError",
+    "Output",
     "Quotas",
+    "Results",
+    "SimulatedYear",
     "Situation",
+    "__version__",
+    "condition",
     "fit",
     "load",
+    "mesh",
     "open_results",
     "run",
     "start",
@@ -32,10 +46,15 @@ __all__ = [
 ]
 
 _HOMES = {
+    "api.conditioning": ("condition",),
     "api.fitting": ("fit",),
-    "api.running": ("load", "open_results", "run", "start"),
+    "api.meshing": ("mesh",),
+    "api.returned": ("FitResult", "Output", "Results"),
+    "api.running": ("open_results", "run", "start"),
+    "api.scenarios": ("load",),
     "api.tuning": ("tune",),
     "contracts": ("Advice", "Estimate", "Quotas", "Situation"),
+    "custom.year": ("SimulatedYear",),
     "data.fishery": ("FisheryData",),
     "errors": ("InputError",),
     "scenario.closures": ("Closure",),
@@ -43,6 +62,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

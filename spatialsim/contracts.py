@@ -17,6 +17,7 @@ from spatialsim.biology.reference_points import ReferencePoints, msy_points, poi
 from spatialsim.biology.regional_points import regional_points
 from spatialsim.biology.stock import AgeStock
 from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.errors import InputError, suggest
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.procedure import GearRule, Reference
 from spatialsim.scenario.surveys import SurveyChange
@@ -43,6 +44,18 @@ class ManagedArea(NamedTuple):
     places: Array | None = None
 
 
+def whole_regions(regions: Sequence[str], names: Sequence[str]) -> dict[str, ManagedArea]:
+    """The managed areas of a model that has nothing smaller than its regions."""
+    for name in (name for name in names if name not in regions):
+        raise InputError(f'there is no region "{name}"; {suggest(name, regions)}')
+    share = 1 / len(regions)
+    found = {name: ManagedArea(name, True, {name: 1.0}, share) for name in names}
+    if others := [region for region in regions if region not in names]:
+        shares = dict.fromkeys(others, 1 / len(others))
+        found[REST] = ManagedArea(REST, False, shares, share * len(others))
+    return found
+
+
 class AreaQuota(NamedTuple):
     """Tonnes and tows by gear, in some places of the seabed. A gear may lack either."""
 
@@ -53,13 +66,23 @@ class AreaQuota(NamedTuple):
 
 @dataclass(frozen=True)
 class Quotas:
-    """What the fleets may take in one year.
+    """What the fleets may take in one year, for stepping a model from :func:`start` by hand.
 
-    catch: for each stock, [fleet] in the order of its FisheryData. A stock that is absent is
-    fished as in the history, or in its last year. If `shared`, each gear may take its total in
-    any region. tows: on the seabed, the effort that each stock allows each gear on the whole
-    ground. With no catch for that stock, they are its only limit. areas: on the seabed, in place
-    of a stock's catch and tows, its quotas in some areas that cover the ground.
+    Attributes:
+        catch: For each stock, tonnes by fleet, in the order of its :class:`FisheryData`. A stock
+            that is left out is fished as in the history, or as in the history's last year.
+        shared: Whether each gear may take its total in any region.
+        closures: The closures that are added to the scenario's own.
+        tows: On the seabed, the effort that each stock allows each gear on the whole ground. With
+            no catch for that stock, it is the only limit.
+        areas: On the seabed, a stock's quotas in areas that cover the ground, in place of its catch
+            and its tows. The loop uses this for rules that manage areas apart.
+
+    Example:
+        >>> model = spatialsim.start(small_scenario)
+        >>> model.advance(spatialsim.Quotas({"fish": [1500.0]}))
+        >>> model.truth()["catch"].round().tolist()
+        [1500.0, 1500.0]
     """
 
     catch: Mapping[str, Array] = field(default_factory=dict)
@@ -188,6 +211,10 @@ class Design(Protocol):
     def warnings(self) -> list[str]: ...
 
     @property
+    def can_project(self) -> bool:
+        """Whether perfect knowledge of it gives reference points and projections."""
+
+    @property
     def regions_in_full_f(self) -> int:
         """The number of regions over which its true full F is summed."""
 
@@ -213,11 +240,25 @@ class Design(Protocol):
 class Estimate:
     """The result of an assessment. A failed fit is an Estimate too, with its reason.
 
-    ssb, f, recruitment: [year], for the years of the data; NaN or None if not estimated.
-    by_region: "ssb", "f" and "recruitment" as [year, region], from a model that sees regions.
-    details: numbers or words for fits.csv. stock: with it, reference points and projections need
-    no more code; without it, override those two methods.
-    diagnostics: filled in by the loop if the procedure asks, such as "ssb_log_se" and "ssb_rho".
+    For the built-in F rules to use yours, subclass it, and override :meth:`reference_points` and
+    :meth:`project`.
+
+    Attributes:
+        converged: Whether the fit can be used.
+        reason: If it cannot, why not.
+        ssb: Spawning biomass in tonnes, for each year of the data. A year may be NaN.
+        f: The full fishing mortality per year, in the same form, or None.
+        recruitment: Recruits in thousands, in the same form, or None.
+        by_region: "ssb", "f" and "recruitment" as arrays [year, region], from a model that sees
+            the regions.
+        details: Further numbers or words, which become columns of fits.csv.
+        stock: For the built-in age model, what its reference points and projections need.
+        data: The data that were fitted.
+        diagnostics: What the procedure's ``diagnostics`` found, such as "ssb_log_se" and "ssb_rho".
+
+    Example:
+        >>> spatialsim.Estimate(converged=True, ssb=[900.0, 950.0]).last_year()
+        {'ssb': 950.0}
     """
 
     ssb_is_spawning: ClassVar[bool] = True  # if not, `ssb` is never set beside the true SSB
@@ -242,6 +283,7 @@ class Estimate:
         return {name: float(values[-1]) for name, values in series.items() if values is not None}
 
     def last_ssb_by_region(self) -> Array:
+        """Tonnes [region]."""
         return np.asarray(self.by_region["ssb"][-1])
 
     def parameters(self) -> dict[str, float]:
@@ -267,6 +309,7 @@ class Estimate:
         )
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
+        """An object with the reference ``f`` and the ``ssb`` that it gives."""
         return reference_points(self._stock(), reference or Reference(), self.data)
 
     def unfished_ssb(self, reference: Reference | None = None) -> float:
@@ -283,7 +326,8 @@ class Estimate:
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        """From the year after the data: at each full F or, where that is None, at each catch."""
+        """From the year after the data: at each full F or, where that is None, at each catch. It
+        gives an object whose ``catch`` is an array [year, fleet]."""
         return project(self._stock(), f, catch, average_years)
 
     def numbers_at_size(self, area: ManagedArea) -> Array | None:
@@ -344,11 +388,26 @@ class Assessment(Protocol):
 class Situation:
     """What a control rule has to go on.
 
-    estimate: None if the procedure has no assessment. data: as the assessment saw them.
-    regional_data: before any pooling. years: those that need advice. catch_since: the total catch
-    of each year after the data, which is the advice given for it (or the last known catch).
-    last_catch: last year's total advice or, at first, the last known catch. Both are landings.
-    areas: for a rule that manages areas apart, each one as it is seen on its own.
+    Attributes:
+        stock: The name of the species or stock.
+        estimate: The assessment's result, or None if the procedure has no assessment.
+        data: The data as the assessment saw them.
+        regional_data: The same before any pooling.
+        years: The years that need advice.
+        catch_since: The landings of each year between the data and the advice, in tonnes. Each is
+            the advice that was given for it, or else the last known catch.
+        last_catch: Last year's total advice or, at first, the last known landings.
+        areas: For a rule that manages areas apart, each area as it is seen on its own.
+
+    Example:
+        >>> class TenPerCentLess:
+        ...     def advise(self, situation: spatialsim.Situation):
+        ...         return spatialsim.Advice([0.9 * situation.last_catch] * len(situation.years))
+        >>> rule = {"procedures.steady.rule": {"method": TenPerCentLess, "catch_t": "unset"}}
+        >>> results = spatialsim.run(small_scenario, "less", settings=rule, workers=1, quiet=True)
+        >>> advice = results.timeseries.query("replicate == 1 and region == 'all'")["advice"]
+        >>> advice.pct_change().round(2).tail(2).tolist()
+        [-0.1, -0.1]
     """
 
     stock: str
@@ -371,10 +430,19 @@ class AreaView(NamedTuple):
 
 @dataclass(frozen=True)
 class Advice:
-    """Landings [year] in total, or [year, fleet] for the fleets of the assessment's data.
+    """What a control rule returns.
 
-    On the seabed it may give `tows` [year] for each gear, as well or with None for the catch.
-    A rule that manages areas apart gives the advice for each of its `areas` instead.
+    Attributes:
+    catch: Landings in tonnes, for each year that needs advice. It may instead be an array [year,
+    fleet] for the fleets of the assessment's data, or None if ``tows`` are the only limit.
+    closures: Any closures that the rule brings in. details: Further numbers or words, which become
+    columns of fits.csv. tows: On the seabed, the effort of each gear in each of those years. areas:
+    For a rule that manages areas apart, the advice for each of them.
+
+    Example:
+        >>> north = spatialsim.Closure(areas=["North"], first_year=2031, last_year=2032)
+        >>> spatialsim.Advice([800.0, 800.0], closures=(north,)).closures[0].areas
+        ['North']
     """
 
     catch: Array | None

@@ -1,11 +1,27 @@
 """The error for bad input, and the wording that its messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or row, and the remedy."""
+    """Bad input. The message names the file, the key or row, and the remedy.
+
+    A plug-in may raise it from its ``check`` method, to stop a run before it starts.
+
+    Example:
+        >>> try:
+        ...     spatialsim.load("surfclam", {"replicates": 0})
+        ... except spatialsim.InputError as error:
+        ...     print(str(error).partition("scenario.toml: ")[2])
+        replicates: is 0, but should be greater than or equal to 1
+    """
+
+
+class WholeNumberError(InputError):
+    """A key that takes only whole numbers was given a fraction."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -24,3 +40,35 @@ def require_known(key: str, names: Iterable[str], known: Iterable[str], kind: st
     for name in names:
         if name not in choices:
             raise InputError(f'{key}: there is no {kind} "{name}"; {suggest(name, choices)}')
+
+
+@contextmanager
+def naming(source: Path | str) -> Iterator[None]:
+    """Put the file's name, or a key, before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from None
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Messages that start with a key get this one before it."""
+    try:
+        yield
+    except InputError as error:
+        starts_with_key = " " not in str(error).partition(": ")[0].partition(".")[0]
+        raise type(error)(f"{key}{'.' if starts_with_key else ': '}{error}") from None
+
+
+@contextmanager
+def blamed_on(what: str) -> Iterator[None]:
+    """An exception in a user's code becomes an InputError that starts with these words."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{what} ({type(error).__name__}: {error}); correct its name, options or code"
+        ) from error

@@ -1,39 +1,19 @@
-"""Estimating a ground's stock from survey stations, and writing a scenario that starts from it."""
+"""Estimating a stock from real data: a snapshot from one survey, or a whole history."""
 
 import re
-import shutil
-import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import shapely
-
-from spatialsim.api.starter import header, starter_scenario
-from spatialsim.arrays import Array
-from spatialsim.conditioning import checks
-from spatialsim.conditioning.posterior import Posterior
-from spatialsim.conditioning.summary import describe
-from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.places.meshes import write_mesh
-from spatialsim.data.places.shapes import Shapes, read_shapes
-from spatialsim.data.places.surfaces import interpolate, read_depth
-from spatialsim.data.store import folders
-from spatialsim.data.surveys.stations import Stations, read_stations
-from spatialsim.errors import InputError
-from spatialsim.loop.workers import one_thread
-from spatialsim.report.pages import condition_page
-from spatialsim.scenario.files import digest
+from spatialsim.api.returned import Output
+from spatialsim.api.scenarios import Source, content_of
+from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.section import validate
 from spatialsim.scenario.survey_table import SurveyTable
 from spatialsim.scenario.text import read_bytes
-from spatialsim.seabed.ground.basemap import mesh_outline
-from spatialsim.streams import Streams
-from spatialsim_mesh import Mesh
 
-MOST_NODES = 100_000
-MARKER = "condition.json"
-TABLES = ("surface", "sizes", "depth_effect", "variogram", "cross_validation", "years")
+OF_A_SNAPSHOT = "nodes", "crs", "depth", "depth_column", "zone_field", "layer"
+OF_A_HISTORY = "stock", "gear", "knots", "efficiency_log_sd", "data", "settings"
 
 
 def parse_years(text: str) -> list[int]:
@@ -47,115 +27,112 @@ def parse_years(text: str) -> list[int]:
     return years
 
 
-def _depth(
-    mesh: Mesh,
-    plane: Plane,
-    stations: Stations,
-    file: Path | None,
-    column: str,
-    readings: list[str],
-) -> Array | None:
-    """[mesh node], from a file, or else from the stations' own depths."""
-    depth, nodes, known = np.zeros(len(mesh.nodes)), mesh.ground_nodes, ~np.isnan(stations.depth)
-    if file:
-        depth[nodes] = read_depth(file, column, plane, mesh.nodes[nodes], readings)
-    elif known.any():
-        depth[nodes] = interpolate(
-            stations.places[known], stations.depth[known], mesh.nodes[nodes]
-        )[0]
-    return depth if depth.any() else None
+def _refuse(why: str, **given: Any) -> None:
+    for name in (name for name, value in given.items() if value not in (None, [], {})):
+        flag = "set" if name == "settings" else name.replace("_", "-")
+        raise InputError(f"--{flag}: would not be used, since {why}; remove it")
 
 
-def _zoned_outline(path: Path, crs: str | None, field: str | None, layer: str | None) -> Shapes:
-    try:
-        return read_shapes(path, crs, field or "zone", layer)
-    except InputError:
-        if field:
-            raise
-        return read_shapes(path, crs, layer=layer)
-
-
-def _zones(shapes: Shapes, plane: Plane, places: Array) -> Array:
-    """The zone nearest to each place. With no field of names, each polygon is a zone."""
-    nearest = shapely.STRtree(shapes.on(plane)).nearest(shapely.points(places))
-    return np.asarray(
-        np.unique(shapes.names, return_inverse=True)[1][nearest] if shapes.names else nearest
-    )
+def _survey_files(paths: list[Path], gears: Sequence[str]) -> dict[str, Any]:
+    """As keys of a species' `fitted` table."""
+    for path in paths:
+        read_bytes(path)
+    files = [str(path.resolve()) for path in paths]
+    if len(files) == 1 and len(gears) <= 1:
+        return {"survey": files[0]} | ({"gear": gears[0]} if gears else {})
+    if not len(files) == len(gears) == len(set(gears)):
+        raise InputError(
+            f"--gear: there are {len(files)} files of stations; name a different survey for each, "
+            "in their order"
+        )
+    return {"surveys": {gear: {"file": file} for gear, file in zip(gears, files, strict=True)}}
 
 
 def condition(
-    survey: Path,
-    outline: Path,
-    out: Path,
-    years: Sequence[int] = (),
-    nodes: int = 2500,
-    crs: str | None = None,
-    depth_file: Path | None = None,
-    depth_column: str = "depth",
-    zone_field: str | None = None,
+    survey: str | Path | Sequence[str | Path],
+    out: str | Path,
+    *,
+    outline: str | Path | None = None,
+    scenario: Source | None = None,
+    landings: str | Path | None = None,
+    years: str | Iterable[int] = "",
+    reading: Mapping[str, Any] | None = None,
     seed: int = 1,
-    layer: str | None = None,
-    table: SurveyTable | None = None,
-) -> dict[str, Any]:
-    """Write the estimates, their checks, a report and a scenario. Returns condition.json's
-    content."""
-    import tomli_w
+    quiet: bool = False,
+    **options: Any,
+) -> Output:
+    """Estimate a stock from survey stations, and write a scenario that goes on from there.
 
-    started, streams = time.perf_counter(), Streams(seed, 0)
-    if not 20 <= nodes <= MOST_NODES:
-        raise InputError(f"--nodes: is {nodes:,}; use 20 to {MOST_NODES:,}")
-    files = [survey, outline, *([depth_file] if depth_file else [])]
-    for path in files:
-        read_bytes(path)
-    how_read = table.model_dump(exclude_defaults=True) if table else {}
-    identity = {
-        "layer": layer,
-        "reading of the survey": how_read or None,
-        "input file": list(map(digest, files)),
-        "set of options": [list(years), nodes, crs, depth_column, zone_field, seed],
-    }
-    copy = f"stations{survey.suffix.lower()}"
-    outputs = (
-        copy,
-        "mesh",
-        "scenario.toml",
-        "report.html",
-        "figures",
-        *(f"{n}.csv" for n in TABLES),
+    With an ``outline`` it estimates today's stock from one survey. With a ``scenario`` and
+    ``landings`` it fits the whole history. Either way it writes report.html and scenario.toml, so
+    the folder can then be given to :func:`run`.
+
+    Args:
+        survey: A table of stations. A history may have one for each of several surveys.
+        out: The folder to write to.
+        outline: For a snapshot, the file of the ground or of its zones.
+        scenario: For a history, the ground, the biology and the gear, as :func:`load` takes them.
+        landings: For a history, a table with the columns year, region and catch_t.
+        years: The years to use, as numbers or as text such as "2018-2020". By default, all.
+        reading: How to read the stations, with any of the keys ``columns``, ``units``, ``ignore``,
+            ``species`` and ``tow_area_m2``.
+        seed: The random seed of the posterior draws.
+        quiet: Whether to keep progress off the screen.
+        **options: The command's other options. For a snapshot they are ``nodes``, ``crs``,
+            ``depth``, ``depth_column``, ``zone_field`` and ``layer``. For a history they are
+            ``stock``, ``gear``, ``knots``, ``efficiency_log_sd``, ``data`` and ``settings``.
+
+    Example:
+        >>> found = spatialsim.condition(tows_file, "bed", outline=outline_file, nodes=100)
+        >>> len(found.tables["years"]), (found.folder / "scenario.toml").exists()
+        (1, True)
+    """
+    require_known("condition", options, (*OF_A_SNAPSHOT, *OF_A_HISTORY), "option")
+    paths = [Path(survey)] if isinstance(survey, str | Path) else list(map(Path, survey))
+    chosen = parse_years(years) if isinstance(years, str) else [int(year) for year in years]
+    how_read = {key: value for key, value in (reading or {}).items() if value not in (None, {}, [])}
+    of_snapshot, of_history = (
+        {name: options[name] for name in names if options.get(name) is not None}
+        for names in (OF_A_SNAPSHOT, OF_A_HISTORY)
     )
-    folders.check_claim(out, MARKER, identity, outputs)
-    shapes = read_shapes(outline, crs, layer=layer)
-    zoned, plane = _zoned_outline(outline, crs, zone_field, layer), shapes.plane(crs)
-    stations = read_stations(survey, plane, years, table)
-    mesh, readings = mesh_outline(shapes, plane, nodes, None), [stations.reading, zoned.reading]
-    depth = _depth(mesh, plane, stations, depth_file, depth_column, readings)
-    with one_thread():
-        posterior = Posterior(mesh, stations, depth)
-        summary, tables = describe(posterior, depth, streams("surface"))
-        places = posterior.stations.places
-        zones = _zones(zoned, plane, places)
-        block = min(posterior.spreads.values[0], np.ptp(places, axis=0).max() / checks.FOLDS)
-        scores = checks.cross_validate(posterior, zones, block, streams("folds"))
-        zeros, tables["variogram"] = checks.simulated_surveys(posterior, streams("surveys"))
-    tables["cross_validation"] = scores
-    if (degrees := plane.longitude_latitude(mesh.nodes[mesh.ground_nodes])) is not None:
-        tables["surface"] = tables["surface"].assign(lon=degrees[:, 0], lat=degrees[:, 1])
-    summary |= {
-        "cross_validation": {"block_km": block / 1000, "zones": len(set(zones))}
-        | scores.set_index("model").to_dict("index"),
-        "share_of_zeros": zeros,
-        "readings": readings,
-        "seconds": time.perf_counter() - started,
-        "identity": identity,
-    }
-    with folders.claim(out, MARKER, summary, outputs):
-        shutil.copyfile(survey, out / copy)
-        folders.write_marker(out / "mesh" / "mesh.json", {"crs": plane.crs})
-        write_mesh(out / "mesh", mesh)
-        condition_page.write(out, survey.name, summary, tables, mesh, places)
-        if not (out / "scenario.toml").exists():  # the user may have edited it
-            scenario = starter_scenario(
-                summary, tables, plane, {"survey": copy} | how_read, float(np.median(stations.area))
+    if scenario is None and landings is None:
+        _refuse("it goes with --scenario and --landings", **of_history)
+        if outline is None:
+            raise InputError("--outline: missing; give it, or else --scenario and --landings")
+        if len(paths) > 1:
+            raise InputError(
+                "a snapshot takes one survey; for several, give --scenario and --landings"
             )
-            folders.write_text(out / "scenario.toml", header(summary) + tomli_w.dumps(scenario))
-    return summary
+        from spatialsim.api.snapshot import condition_on_survey
+
+        depth, table = of_snapshot.pop("depth", None), validate(SurveyTable, how_read)
+        return condition_on_survey(
+            survey=paths[0],
+            outline=Path(outline),
+            out=Path(out),
+            years=chosen,
+            depth_file=depth and Path(depth),
+            seed=seed,
+            table=table,
+            **of_snapshot,
+        )
+
+    of_snapshot.pop("depth_column", None)
+    _refuse("the scenario says that", outline=outline, **of_snapshot)
+    gear = of_history.get("gear", [])
+    fitted = how_read | _survey_files(paths, [gear] if isinstance(gear, str) else gear)
+    if scenario is None or landings is None:
+        raise InputError(f"--{'landings' if scenario else 'scenario'}: missing; a history needs it")
+    from spatialsim.api.history import condition_on_history
+
+    read_bytes(Path(landings))
+    fitted |= {key: of_history[key] for key in ("knots", "efficiency_log_sd") if key in of_history}
+    return condition_on_history(
+        given=content_of(scenario, of_history.get("settings"), of_history.get("data")),
+        out=Path(out),
+        fitted=fitted | {"landings": str(Path(landings).resolve())},
+        stock=of_history.get("stock"),
+        years=chosen,
+        seed=seed,
+        quiet=quiet,
+    )

@@ -51,7 +51,7 @@ def examine(say: Say) -> bool:
 
 def benchmark(say: Say, settings: Mapping[str, Any] | None = None) -> None:
     """Time a whole replicate on each back end, as a table to send to the authors."""
-    from spatialsim.api.running import load
+    from spatialsim.api.scenarios import load
     from spatialsim.loop.job import build_jobs
     from spatialsim.loop.processes import cores
     from spatialsim.loop.replicate import run_replicate

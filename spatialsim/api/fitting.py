@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialsim.api.illustrator import Illustrator
+from spatialsim.api.returned import FitResult
 from spatialsim.assessment.analysis.layout import laid_out
 from spatialsim.assessment.analysis.model_file import (
     AgeModelKeys,
@@ -20,15 +21,15 @@ from spatialsim.assessment.analysis.model_file import (
     model_for,
     read_data,
 )
-from spatialsim.assessment.analysis.result import FitResult, Watcher
+from spatialsim.assessment.analysis.result import Watcher
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.data.store import folders
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, naming, under
 from spatialsim.loop.workers import one_thread
 from spatialsim.report.pages import fit_page
 from spatialsim.scenario.files import digest
-from spatialsim.scenario.reading import naming, read_toml, under
+from spatialsim.scenario.reading import read_toml
 
 SCENARIO_HEADER = (
     "# An operating model that replays this fit's history. Edit its procedures, and run it.\n"
@@ -70,11 +71,23 @@ def fit(
     model: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> FitResult:
-    """Fit an ASAP3 file or one for each region, a folder of tidy tables or of Lowestoft files, or
-    FisheryData.
+    """Fit the age, size or surplus production model to your data.
 
-    `model` is a model file, or its content as a dictionary. With `out`, the tables and the report
-    are written there. A fit that fails is a result too: see its `converged`.
+    A fit that fails is a result too, so look at its ``converged``.
+
+    Args:
+        data: An ASAP3 file, or one for each region; a folder of tidy tables or of Lowestoft files;
+            or a :class:`FisheryData`.
+        model: A model file, or its content as a dictionary.
+        out: A folder for the tables and the report. By default, nothing is written.
+
+    Example:
+        >>> model = spatialsim.start(small_scenario)
+        >>> for _ in range(10):
+        ...     model.advance()
+        >>> quick = {"retrospective_peels": 0, "jitter": 0, "self_tests": 0}
+        >>> spatialsim.fit(model.observations("fish"), {"diagnostics": quick}).converged
+        True
     """
     if out is None:
         observed, _, _, waiting = _set_up(data, model)

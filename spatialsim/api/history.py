@@ -12,13 +12,16 @@ from rich.console import Console
 
 from spatialsim.api import onward
 from spatialsim.api.history_fit import OUTPUTS, POSTERIOR, HistoryFit
+from spatialsim.api.returned import Output
+from spatialsim.api.scenarios import Content
 from spatialsim.conditioning.history.stored import SUMMARY
 from spatialsim.data.store import folders
+from spatialsim.errors import naming
 from spatialsim.loop.job import check_drawn
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.fitted import OF_THE_FUTURE
-from spatialsim.scenario.reading import Experiment, experiment_of, naming, read_toml
+from spatialsim.scenario.reading import Experiment, experiment_of
 from spatialsim.scenario.root import Scenario
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.real_data import RealData, read_real_data
@@ -56,7 +59,7 @@ class Wanted(NamedTuple):
         }
         return cls(stock, scenario, design, real, files, identity)
 
-    def fit(self, out: Path, quiet: bool) -> dict[str, Any]:
+    def fit(self, out: Path, quiet: bool) -> Output:
         console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True)
         reference, seed = self.scenario.metrics.true_reference, self.identity["seed"]
         fit = HistoryFit(self.design, self.real, self.stock, reference, seed)
@@ -64,24 +67,22 @@ class Wanted(NamedTuple):
 
 
 def condition_on_history(
-    path: Path,
+    given: Content,
     out: Path,
     fitted: Mapping[str, Any],
     *,
     stock: str | None = None,
     years: Sequence[int] = (),
-    data: Path | None = None,
-    settings: Sequence[tuple[str, Any]] = (),
     seed: int = 1,
     quiet: bool = False,
-) -> dict[str, Any]:
-    """Fit the scenario at `path`, and write one that goes on from its last year. `fitted` has the
+) -> Output:
+    """Fit a scenario's history, and write one that goes on from its last year. `fitted` has the
     keys of a species' `fitted` table."""
-    given = onward.table_of(path, read_toml(path), settings)
+    path = given.path
     with naming(path):
-        stock = onward.chosen_stock(given, stock)
-        table, notes = onward.to_be_fitted(given, stock, fitted, years)
-    experiment = experiment_of(table | {"factors": {}, "only": {}}, path, data)
+        stock = onward.chosen_stock(given.table, stock)
+        table, notes = onward.to_be_fitted(given.table, stock, fitted, years)
+    experiment = experiment_of(table | {"factors": {}, "only": {}}, path, given.data, given.code)
     with one_thread():
         with naming(path):
             wanted = Wanted.of(experiment.scenario, experiment.files, stock, seed)
@@ -91,11 +92,11 @@ def condition_on_history(
         whole = hashlib.sha256(wanted.design.keys.model_dump_json().encode()).hexdigest()
         marker = {"identity": wanted.identity | {"seabed": whole}, "converged": False}
         with folders.claim(out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
-            summary = wanted.fit(out, quiet)
+            output = wanted.fit(out, quiet)
             if not (out / "scenario.toml").exists():  # the user may have edited it
                 onward.write(table, stock, wanted.real.gears, POSTERIOR, experiment.files, out)
-            folders.write_marker(out / SUMMARY, marker | summary)
-    return summary
+            folders.write_marker(out / SUMMARY, marker | output.summary)
+    return output
 
 
 def _to_fit(scenario: Scenario) -> dict[str, bool]:
@@ -118,7 +119,9 @@ def _wanted_by(experiment: Experiment) -> Iterator[tuple[str, Wanted]]:
             scenario = experiment.scenario if shares_the_base else variant.scenario
             key = stock, scenario.model_dump_json(include={"seabed", "years"})
             if key not in known:
-                files = Files(experiment.files.folder, experiment.files.data)
+                files = Files(
+                    experiment.files.folder, experiment.files.data, code=dict(experiment.files.code)
+                )
                 with naming(experiment.path):
                     known[key] = Wanted.of(scenario, files, stock, seed=1)
             yield variant.label, known[key]
@@ -145,7 +148,7 @@ def fit_for_run(experiment: Experiment, folder: Path, quiet: bool) -> None:
         summary = folders.read_marker(out / SUMMARY) if (out / SUMMARY).exists() else {}
         if "seconds" not in summary or not (out / POSTERIOR).exists():
             with one_thread(), folders.claim(out, SUMMARY, marker, OUTPUTS):
-                summary = wanted.fit(out, quiet)
+                summary = wanted.fit(out, quiet).summary
                 folders.write_marker(out / SUMMARY, marker | summary | {"scenarios": labels})
         experiment.files.hashes |= wanted.files.hashes
         for label in labels:

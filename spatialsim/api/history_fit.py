@@ -3,12 +3,12 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from rich.console import Console
 
+from spatialsim.api.returned import Output
 from spatialsim.conditioning.history import cautions, fits
 from spatialsim.conditioning.history.refits import Refits, forecast_errors, mohns_rho
 from spatialsim.conditioning.history.stages import fit_history
@@ -103,8 +103,7 @@ class HistoryFit:
             "retrospective": refits.retrospective(history),
         }
 
-    def carry_out(self, out: Path, console: Console) -> dict[str, Any]:
-        """Returns condition.json's content."""
+    def carry_out(self, out: Path, console: Console) -> Output:
         from spatialsim.report.pages import history_page
 
         started, real, step = time.perf_counter(), self._real, self._species.spawning_step
@@ -157,5 +156,7 @@ class HistoryFit:
         progress("drawing the report")
         ground = self._design.ground
         corners = ground.mesh.nodes[ground.grid.triangles]
-        history_page.write(out, summary, tables, corners, fitted.model.patches.of_place)
-        return summary | {"seconds": time.perf_counter() - started}
+        drawings = history_page.write(out, summary, tables, corners, fitted.model.patches.of_place)
+        summary["seconds"] = time.perf_counter() - started
+        verdict_in_words = f"The fit {'converged' if fit.converged else 'did NOT converge'}."
+        return Output(out, summary, tables, [verdict_in_words], drawings)

@@ -1,10 +1,11 @@
 """Meshing an outline, for inspection or for reuse."""
 
 from pathlib import Path
-from typing import Any
 
+import pandas as pd
 import shapely
 
+from spatialsim.api.returned import Output
 from spatialsim.data.places.meshes import write_mesh
 from spatialsim.data.places.shapes import read_shapes
 from spatialsim.data.store import folders
@@ -20,15 +21,32 @@ from spatialsim_mesh.outline import repair
 
 
 def mesh(
-    outline: Path,
-    out: Path,
-    nodes: int,
-    cell_area: float,
-    crs: str | None,
-    extension_km: float | None,
+    outline: str | Path,
+    out: str | Path,
+    *,
+    nodes: int = 2000,
+    cell_area: float = 4516,
+    crs: str | None = None,
+    extension_km: float | None = None,
     layer: str | None = None,
-) -> dict[str, Any]:
-    """Write the mesh, its picture and mesh.json, whose content is returned."""
+) -> Output:
+    """Triangulate the outline of a ground, and write the mesh with its picture.
+
+    Args:
+        outline: GeoJSON, a shapefile, a GeoPackage, a zip of those, or a table of corners.
+        out: The folder to write to.
+        nodes: The number of nodes to aim for on the ground.
+        cell_area: The area that one tow sweeps, in m².
+        crs: The coordinate system of a file that declares none, or else the projection to work in.
+            "local" means plain metres.
+        extension_km: How far the mesh goes beyond the ground. By default, a fifth of its diagonal.
+        layer: The outline's layer, in a zip or a GeoPackage that has several.
+
+    Example:
+        >>> spatialsim.mesh(outline_file, "mesh", nodes=100).summary["crs"]
+        'local'
+    """
+    outline, out = Path(outline), Path(out)
     if not 3 <= nodes <= MOST_NODES:
         raise InputError(f"--nodes: is {nodes:,}; use 3 to {MOST_NODES:,}")
     if not 0 < cell_area < float("inf"):
@@ -77,4 +95,12 @@ def mesh(
         write_mesh(out, built)
         with folders.replacing(out / "mesh.png") as path:
             mesh_picture(built).savefig(path, format="png")
-    return summary
+    headline = [
+        "The mesh has {nodes:,} nodes, {triangles:,} triangles and {cells:,} cells on "
+        "{area_km2:,.2f} km² (the outline has {outline_area_km2:,.2f}).".format(**summary),
+        f"Its smallest angle is {built.quality()['smallest_angle_deg']:.1f}°.",
+    ]
+    tables = {name: pd.read_csv(out / f"{name}.csv") for name in ("nodes", "triangles")}
+    return Output(
+        out, summary, tables, headline, [canvas.Drawing("mesh", "", mesh_picture, (built,))]
+    )

@@ -10,7 +10,6 @@ from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.fitted import OF_THE_FUTURE, Fitted
 from spatialsim.scenario.parcel import contents, unpack
-from spatialsim.scenario.reading import with_settings
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import validate
 from spatialsim.scenario.species import FITTED_RECRUITMENT
@@ -26,10 +25,6 @@ HISTORIES = "history_f", "history_catch_t"
 DEFAULT_FEEDBACK = 10
 
 Table = dict[str, Any]
-
-
-def table_of(path: Path, content: Table, settings: Sequence[tuple[str, Any]]) -> Table:
-    return with_settings({"name": path.stem} | content, settings)
 
 
 def _inner(table: Any, *keys: str) -> Table:
@@ -112,16 +107,16 @@ def _copied(source: Path, folder: Path) -> str:
     return f"{INPUTS}/{folder.name}/{source.name}"
 
 
-def with_files_in_place(value: Any, files: Files) -> Any:
+def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> Any:
     """For a scenario that is written elsewhere: the names of files become their whole paths."""
     if isinstance(value, dict):
-        return {key: with_files_in_place(own, files) for key, own in value.items()}
+        return {key: with_files_in_place(own, files, only_code) for key, own in value.items()}
     if isinstance(value, list):
-        return [with_files_in_place(own, files) for own in value]
+        return [with_files_in_place(own, files, only_code) for own in value]
     if isinstance(value, str):
         name, colon, member = value.rpartition(":") if ".py:" in value else (value, "", "")
         is_a_name = name in files.hashes or (Path(name).suffix and len(name) < 200)
-        if is_a_name and (path := files.look_for(name)):
+        if is_a_name and (colon or not only_code) and (path := files.look_for(name)):
             return path.resolve().as_posix() + colon + member
     return value
 
@@ -156,6 +151,8 @@ def write(
     for survey in (table["seabed"]["surveys"][gear] for gear in gears):
         if len(survey["catches"]) == 1 and fitted.get("survey_noise") != "scenario":
             survey.pop("tow_log_sd", None)
-    for key in table.keys() & {"procedures", "factors"}:
+    for name, species in table["seabed"]["species"].items():
+        table["seabed"]["species"][name] = with_files_in_place(species, files, only_code=True)
+    for key in table.keys() & {"procedures", "factors", "metrics"}:
         table[key] = with_files_in_place(table[key], files)
     folders.write_text(out / "scenario.toml", HEADER + toml_text(table))

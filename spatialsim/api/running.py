@@ -1,60 +1,23 @@
-"""Loading, checking and running scenarios, and opening their results."""
+"""Checking and running scenarios, and opening their results."""
 
-import shutil
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from spatialsim.api.returned import Results
+from spatialsim.api.scenarios import Source, load
 from spatialsim.contracts import OperatingModel
 from spatialsim.data.store import folders
-from spatialsim.errors import InputError, require_known, suggest
+from spatialsim.errors import InputError, naming, require_known
 from spatialsim.loop import runner
 from spatialsim.loop.job import build_jobs, drawn_design
 from spatialsim.loop.processes import cores
 from spatialsim.loop.timing import expected_time
-from spatialsim.report.results import Results
-from spatialsim.report.studies import cases
-from spatialsim.scenario.reading import Experiment, naming, read_experiment
+from spatialsim.scenario.reading import Experiment
 from spatialsim.streams import Streams
 from spatialsim_kernels import BackendError, choose_backend
-
-Source = str | Path | Experiment
-SCENARIO = "scenario.toml"
-
-
-def load(
-    scenario: Source, settings: Mapping[str, Any] | None = None, data: str | Path | None = None
-) -> Experiment:
-    """Read and check a scenario file, a folder that holds one, or a case by its name.
-
-    `settings` maps dotted keys to new values. `data` is a folder in which to look for files.
-    """
-    if isinstance(scenario, Experiment):
-        if not settings and data is None:
-            return scenario
-        return read_experiment(
-            scenario.path,
-            [*scenario.settings, *(settings or {}).items()],
-            Path(data) if data else scenario.files.data,
-        )
-    changes = list((settings or {}).items())
-    return read_experiment(locate(scenario), changes, Path(data) if data else None)
-
-
-def locate(scenario: str | Path) -> Path:
-    """The file of a scenario, of a folder that holds one, or of a case."""
-    path = Path(scenario)
-    if (path / SCENARIO).is_file():
-        return path / SCENARIO
-    if path.is_file():
-        return path
-    if str(scenario) not in cases():
-        raise InputError(
-            f'"{scenario}" is neither a scenario file nor a case; {suggest(str(scenario), cases())}'
-        )
-    return cases()[str(scenario)] / SCENARIO
 
 
 def has_histories_to_fit(experiment: Experiment) -> bool:
@@ -91,7 +54,27 @@ def run(
     settings: Mapping[str, Any] | None = None,
     quiet: bool = False,
 ) -> Results:
-    """Run a scenario into a folder, and write its tables and report. Stored replicates are kept."""
+    """Run a scenario, and write its tables and its report.
+
+    Replicates that the folder already holds are kept, so the same call resumes a run or extends it.
+
+    Args:
+        scenario: Anything that :func:`load` takes or returns.
+        out: The folder to write to.
+        replicates: Their number, in place of the scenario's.
+        seed: The random seed, in place of the scenario's.
+        workers: The number of processes. By default, one for each core.
+        backend: Where the seabed model runs: "auto", "cpu" or "gpu".
+        scheduler: The address of a Dask cluster to run on.
+        data: A folder in which to look for the scenario's files.
+        settings: Dotted keys with new values, as ``--set`` gives them.
+        quiet: Whether to keep progress and conclusions off the screen.
+
+    Example:
+        >>> results = spatialsim.run(small_scenario, "results", quiet=True)
+    >>> results.metrics.query("metric == 'catch_long' and region == 'all'")["value"].round().item()
+    2000.0
+    """
     experiment = load(scenario, with_run_flags(settings, replicates, seed), data)
     fit_histories(experiment, Path(out), quiet)
     with ExitStack() as stack:
@@ -115,16 +98,40 @@ def _tell(warnings: list[str], conclusions: list[str]) -> None:
 
 
 def open_results(folder: str | Path) -> Results:
-    """The stored results of a run, finished or not."""
+    """Open the stored results of a run, whether or not it has finished.
+
+    Opening results never runs any code that came with them.
+
+    Example:
+        >>> _ = spatialsim.run(small_scenario, "results", quiet=True)
+        >>> spatialsim.open_results("results")
+        Results('scenario' in results: 1 scenario(s), 2 replicates)
+    """
     return Results(folder)
 
 
 def start(
     scenario: Source, replicate: int = 1, *, variant: str | None = None, backend: str = "cpu"
 ) -> OperatingModel:
-    """One replicate's operating model at the start of its history, to step by hand.
+    """Give one replicate's operating model at the start of its history, to step by hand.
 
-    `variant` names a combination of the scenario's factors; by default, the first.
+    The model's ``advance(quotas)`` simulates a year, ``truth()`` gives the years so far as a
+    DataFrame, ``observations(stock)`` gives their :class:`FisheryData`, and ``copy()`` gives a twin
+    that will meet the same random numbers.
+
+    Args:
+        scenario: Anything that :func:`load` takes or returns.
+        replicate: Its number, from 1.
+        variant: The name of a combination of the scenario's factors. By default, the first.
+        backend: Where the seabed model runs: "cpu" or "gpu".
+
+    Example:
+        >>> model = spatialsim.start(small_scenario)
+        >>> model.advance()
+        >>> model.truth()[["year", "region", "f"]]
+           year region    f
+        0     1      1  0.3
+        1     1    all  0.3
     """
     experiment = load(scenario)
     variants = {each.label: each for each in experiment.variants}
@@ -188,18 +195,3 @@ def check(experiment: Experiment) -> list[str]:
         *dict.fromkeys(f"Note: {note}" for note in notes),
         *warnings,
     ]
-
-
-def copy_case(case: str, folder: Path) -> None:
-    """Copy a case's scenario, data and README. Its analysis stays in the package."""
-    if case not in cases():
-        raise InputError(f'there is no case "{case}"; {suggest(case, cases())}')
-    sources = [path for path in cases()[case].iterdir() if path.is_file() and path.suffix != ".py"]
-    for path in (folder / source.name for source in sources):
-        if path.exists() or folder.is_file():
-            raise InputError(
-                f"{path if path.exists() else folder}: would be overwritten; choose another folder"
-            )
-    folder.mkdir(parents=True, exist_ok=True)
-    for source in sources:
-        shutil.copyfile(source, folder / source.name)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from spatialsim.api import onward, running
+from spatialsim.api.scenarios import Source, load
 from spatialsim.data.store import folders
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, WholeNumberError, naming
 from spatialsim.loop import runner
 from spatialsim.loop.histories import Histories
 from spatialsim.loop.job import build_jobs
@@ -18,7 +19,7 @@ from spatialsim.report.decision.tuning import Tuning, deciding, outcome_of
 from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.results import Results
 from spatialsim.scenario.judging import UNCONVERGED
-from spatialsim.scenario.reading import Experiment, naming, read_toml
+from spatialsim.scenario.reading import Experiment
 from spatialsim.scenario.trials import Trials
 from spatialsim.scenario.writing import toml_text
 
@@ -32,9 +33,7 @@ def _search(trials: Trials, low: float, high: float) -> Search:
         raise InputError(f"--between {low:g} {high:g}: give a lower number, and then a higher")
     try:
         build_jobs(trials.trying([low + (high - low) / math.pi]))
-    except InputError as error:
-        if "whole number" not in str(error):
-            raise
+    except WholeNumberError:
         if low % 1 or high % 1:
             raise InputError(f"--between: {trials.key} takes whole numbers; give two") from None
         return Search(low, high, is_whole=True)
@@ -73,7 +72,14 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
         species = species | {"fitted": fitted}
         every = table["seabed"]["species"] | {stock: species}
         table["seabed"] = table["seabed"] | {"species": every}
-    for key in table.keys() & {"seabed", "regional", "procedures", "factors"}:
+    for key in table.keys() & {
+        "seabed",
+        "regional",
+        "operating_model",
+        "procedures",
+        "factors",
+        "metrics",
+    }:
         table[key] = onward.with_files_in_place(table[key], files)
     header = "".join(
         f"# {ascii(line)[1:-1] if not line.isprintable() else line}\n"
@@ -83,7 +89,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
 
 
 def tune(
-    scenario: running.Source,
+    scenario: Source,
     out: str | Path,
     *,
     procedure: str,
@@ -99,12 +105,38 @@ def tune(
     settings: Mapping[str, Any] | None = None,
     quiet: bool = False,
 ) -> float | None:
-    """The value of a procedure's `key` that does best on `metrics.maximise` while meeting the
-    objectives, or None if none does. If `sure`, their whole 95% intervals must meet them."""
-    experiment = running.load(scenario, running.with_run_flags(settings, replicates, seed), data)
+    """Find the value of one key that does best while it meets the scenario's objectives.
+
+    The arguments after ``sure`` are those of :func:`run`.
+
+    Args:
+        scenario: Anything that :func:`load` takes or returns.
+        out: The folder for the trials, the report and tuned.toml.
+        procedure: The name of the procedure to tune.
+        key: Its dotted key to vary, such as "rule.share".
+        between: The lowest and highest values to try.
+        sure: Whether the whole 95% interval of each metric must meet its objective.
+
+    Returns:
+        The value that gives the most of ``metrics.maximise``, or None if none meets the objectives.
+
+    Example:
+        >>> safe = {"objectives.safe": {"metric": "ssb_over_unfished_long", "at_least": 0.4}}
+        >>> catch = spatialsim.tune(
+        ...     small_scenario,
+        ...     "tuned",
+        ...     procedure="steady",
+        ...     key="rule.catch_t",
+        ...     between=(500, 8000),
+        ...     settings=safe,
+        ...     quiet=True,
+        ... )
+        >>> 500 < catch < 8000
+        True
+    """
+    experiment = load(scenario, running.with_run_flags(settings, replicates, seed), data)
     out, path = Path(out), experiment.path
-    table = onward.table_of(path, read_toml(path), experiment.settings)
-    trials = Trials(experiment, table, procedure, key)
+    trials = Trials(experiment, experiment.table, procedure, key)
     with naming(path):
         trials.check()
     search = _search(trials, *map(float, between))

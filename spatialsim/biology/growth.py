@@ -6,6 +6,8 @@ import numpy as np
 from scipy import special
 
 from spatialsim.arrays import Array
+from spatialsim.biology.sized.replaced import UserRate
+from spatialsim.errors import InputError
 from spatialsim.scenario.species import Growth
 
 Increments = Literal["lognormal", "gamma", "normal"]
@@ -66,19 +68,28 @@ def _shortfall(z: Array, mean: Array, spread: float, increments: Increments) -> 
 def growth_matrix(
     edges: Array, linf: float | Array, k: float, years: float, spread: float, increments: Increments
 ) -> Array:
+    """That of von Bertalanffy's curve. If the classes reach L∞, growth past the top is dropped, as
+    spatialSim does. If they stop short, or each has an L∞ of its own, the top class is a plus
+    group."""
+    mean = mean_increment((edges[:-1] + edges[1:]) / 2, linf, k, years)
+    has_plus_group = bool(np.ndim(linf) or edges[-1] < linf)
+    return transition_matrix(edges, mean, spread, increments, has_plus_group)
+
+
+def transition_matrix(
+    edges: Array, mean: Array, spread: float, increments: Increments, has_plus_group: bool
+) -> Array:
     """The chance of growing into a size in one step: [to, from]. Columns sum to one.
 
-    An animal starts anywhere in its class and adds a random increment, whose mean is that of the
-    class's midpoint. Nothing shrinks. If the classes reach L∞, growth past the top is dropped and
-    each column rescaled, as spatialSim does. If they stop short, or each has an L∞ of its own, the
-    top class is a plus group.
+    An animal starts anywhere in its class and adds a random increment, whose `mean` [size] is that
+    of the class's midpoint. Nothing shrinks. With no plus group, each column is rescaled.
     """
     lower, upper, sizes = edges[:-1], edges[1:], len(edges) - 1
-    mean = np.maximum(mean_increment((lower + upper) / 2, linf, k, years), 1e-12)
+    mean = np.maximum(mean, 1e-12)
     below = _shortfall(upper[:, None] - lower, mean, spread, increments)
     below -= _shortfall(upper[:, None] - upper, mean, spread, increments)
     below = np.tril(below / (upper - lower))  # P(ends below each upper edge)
-    if np.ndim(linf) or edges[-1] < linf:
+    if has_plus_group:
         below[-1] = 1
     matrix = np.diff(below, axis=0, prepend=0)
     matrix[(matrix < NEGLIGIBLE) & ~np.eye(sizes, dtype=bool)] = 0
@@ -96,10 +107,22 @@ def hastened(matrix: Array, factor: float) -> Array:
 
 
 def matrix_for(
-    keys: Growth, edges: Array, steps: int, mortality: float, factor: float = 1.0
+    keys: Growth,
+    edges: Array,
+    steps: int,
+    mortality: float,
+    factor: float = 1.0,
+    increment: UserRate | None = None,
 ) -> Array:
     """[to, from] for one of a year's steps, at a multiple of the rate that the keys give. Natural
-    mortality (per year) matters only if animals differ in L∞."""
+    mortality (per year) matters only if animals differ in L∞. `increment` is the keys' own
+    function."""
+    if increment:
+        lengths = (edges[:-1] + edges[1:]) / 2
+        mean = increment(length_mm=lengths, years=factor / steps, least=-np.inf)
+        return transition_matrix(edges, mean, keys.spread, keys.increments, has_plus_group=True)
+    if keys.mean_increment:
+        raise InputError("growth.mean_increment: is for a species on the seabed; give a curve here")
     if not (keys.linf_mm and keys.k_per_year):
         matrix = np.array(keys.matrix)
         return hastened(matrix / matrix.sum(axis=0), factor)

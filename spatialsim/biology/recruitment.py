@@ -1,10 +1,15 @@
 """Stock-recruit curves, and habitat for recruits."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.biology.sized.replaced import UserRate
+from spatialsim.errors import InputError
+
+DEPLETIONS = np.geomspace(1e-6, 3, 400)  # at which a user's curve is searched
 
 
 def beverton_holt(spawners: AnyArray, alpha: AnyArray, beta: AnyArray) -> AnyArray:
@@ -58,14 +63,52 @@ def from_steepness(
     return gain / ssb_per_recruit, (gain - 1) / (unfished * ssb_per_recruit)
 
 
-def relative_recruitment(depletion: Array, steepness: float) -> Array:
-    """Beverton-Holt R/R₀ at S/S₀. Even at a steepness of one, no spawners give no recruits."""
-    return np.asarray(beverton_holt(depletion, *from_steepness("beverton-holt", steepness, 1, 1)))
+@dataclass(frozen=True)
+class RelativeCurve:
+    """R/R₀ at S/S₀: Beverton and Holt's with this steepness, unless a user has `replaced` it."""
 
+    steepness: float
+    replaced: UserRate | None = None
 
-def settled_depletion(spr: float, steepness: float) -> float:
-    """Beverton-Holt S/S₀ in the long run, when spawners per recruit are `spr` of unfished."""
-    return max(4 * steepness * spr - (1 - steepness), 0) / (5 * steepness - 1)
+    def __call__(self, depletion: Array) -> Array:
+        """Even at a steepness of one, no spawners give no recruits."""
+        if self.replaced:
+            return self.replaced(depletion=np.maximum(depletion, 1e-12)) * (depletion > 0)
+        alpha, beta = from_steepness("beverton-holt", self.steepness, 1, 1)
+        return np.asarray(beverton_holt(depletion, alpha, beta))
+
+    @property
+    def is_flat(self) -> bool:
+        return self.steepness == 1 and not self.replaced
+
+    def settled_depletion(self, spr: float) -> float:
+        """S/S₀ in the long run, when spawners per recruit are `spr` of unfished. Of several such
+        levels it is the highest, which a stock meets first on its way down."""
+        if not self.replaced:
+            return max(4 * self.steepness * spr - (1 - self.steepness), 0) / (
+                5 * self.steepness - 1
+            )
+        from scipy.optimize import brentq
+
+        def surplus(depletion: AnyArray) -> AnyArray:
+            return spr * self(np.asarray(depletion)) - depletion
+
+        if not len(grows := np.flatnonzero(surplus(DEPLETIONS[:-1]) >= 0)):
+            return 0.0
+        return float(brentq(surplus, *DEPLETIONS[grows[-1] : grows[-1] + 2], xtol=1e-14))
+
+    def check(self) -> None:
+        """That the unfished stock is where the curve says, and stays there."""
+        if not self.replaced:
+            return
+        at_one, above = float(self(np.ones(1))[0]), DEPLETIONS[DEPLETIONS > 1.01]
+        if abs(at_one - 1) > 1e-6:
+            raise InputError(f"{self.replaced.key}: gives {at_one:.4g} at 1; divide it by that")
+        if (self(above) >= above).any():
+            raise InputError(
+                f"{self.replaced.key}: lets the stock grow past its unfished level; above a "
+                "depletion of 1, make it less than the depletion"
+            )
 
 
 def depth_preference(depth: Array, log_mean: float, log_sd: float) -> Array:

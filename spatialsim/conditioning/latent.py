@@ -10,6 +10,8 @@ from scipy import sparse
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.likelihoods import Likelihood
+from spatialsim.errors import InputError
+from spatialsim.newton import find_mode
 from spatialsim_mesh import Factor, MaternPrior
 
 COEFFICIENT_SD = 10.0
@@ -44,25 +46,23 @@ class LatentModel:
         coefficients = len(self.start) - field.shape[0]
         precision = sparse.block_diag([field, sparse.eye(coefficients) / COEFFICIENT_SD**2], "csc")
         log_determinant -= 2 * coefficients * np.log(COEFFICIENT_SD)
-        design, values = self._design, self.start
+        design = self._design
 
         def joint(values: Array) -> tuple[float, Array, Array]:
             nll, slope, curvature = likelihood(design @ values + self._offset)
             pull = precision @ values
             return nll.sum() + values @ pull / 2, design.T @ slope + pull, curvature
 
-        value, gradient, curvature = joint(values)
-        for _ in range(100):
-            factor = Factor((precision + design.T @ sparse.diags(curvature) @ design).tocsc())
-            if np.abs(step := factor.solve_one(gradient)).max() < TOLERANCE:
-                break
-            # A factor costs many solves, so it serves for as long as the steps shrink fast.
-            for _ in range(10):
-                while (found := joint(values - step))[0] > value + 1e-8:
-                    step /= 2
-                values, (value, gradient, curvature) = values - step, found
-                last, step = np.abs(step).max(), factor.solve_one(gradient)
-                if not TOLERANCE / 10 < np.abs(step).max() < last / 2:
-                    break
-        self.start = values
-        return Mode(values, factor, value + (factor.log_determinant - log_determinant) / 2)
+        def factorise(curvature: Array) -> Factor:
+            return Factor((precision + design.T @ sparse.diags(curvature) @ design).tocsc())
+
+        mode = find_mode(
+            joint, factorise, self.start, tolerance=TOLERANCE, iterations=100, steps_per_factor=10
+        )
+        if mode is None:
+            raise InputError(
+                "the field's most likely values could not be found; check the catches and the "
+                "areas swept for a few that are far too large or small"
+            )
+        self.start, correction = mode.place, (mode.factor.log_determinant - log_determinant) / 2
+        return Mode(mode.place, mode.factor, mode.value + correction)

@@ -1,12 +1,13 @@
 """A scenario made ready to run: files read, plug-ins found, and every name checked."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from spatialsim.assessment.perfect import PerfectKnowledge
 from spatialsim.contracts import Design, ManagedArea, RealHistory
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available, prepare
-from spatialsim.errors import InputError, require_known
+from spatialsim.errors import InputError, naming, require_known, under
 from spatialsim.loop import area_plans, plugins
 from spatialsim.loop.plugins import Recipe
 from spatialsim.management import apportionment, cautions
@@ -16,10 +17,10 @@ from spatialsim.management.rules import ConstantF
 from spatialsim.management.told import as_told
 from spatialsim.scenario.distributions import Unknowns
 from spatialsim.scenario.files import Files
-from spatialsim.scenario.judging import OF_OUTCOMES, UNCONVERGED
+from spatialsim.scenario.judging import UNCONVERGED
 from spatialsim.scenario.parcel import Parcel
 from spatialsim.scenario.procedure import FitDiagnostics, Procedure
-from spatialsim.scenario.reading import Experiment, Variant, naming, under
+from spatialsim.scenario.reading import Experiment, Variant
 from spatialsim.scenario.root import Scenario, Years
 
 
@@ -66,6 +67,7 @@ class Job:
     unknowns: Unknowns | None = None
     parcel: Parcel | None = None
     has_details: bool = True
+    metrics: Mapping[str, Recipe] = field(default_factory=dict)
 
     def assessed_layouts(self, plan: Plan, stock: str) -> list[FisheryData]:
         """Empty data of the shapes that a procedure's assessments will get."""
@@ -114,13 +116,22 @@ class Job:
             *(
                 f"objectives.{name}: is not judged, since there are no managed years"
                 for name, own in self.scenario.objectives.items()
-                if own.metric in OF_OUTCOMES and not self.scenario.years.feedback
+                if own.metric in self.scenario.metrics.of_outcomes
+                and not self.scenario.years.feedback
             ),
             *(f"procedures.{plan.name}.{text}" for plan in self.plans for text in plan.warnings),
         ]
 
 
 def build_design(scenario: Scenario, files: Files) -> Design:
+    if scenario.operating_model:
+        from spatialsim.custom.design import CustomDesign
+
+        with under("operating_model"):
+            recipe = plugins.find("operating model", scenario.operating_model, files)
+        design = CustomDesign(recipe.build, scenario.years)
+        scenario.check_places_of_objectives(design.stocks, design.regions)
+        return design
     if scenario.regional:
         from spatialsim.regional.design import RegionalDesign
 
@@ -183,7 +194,11 @@ def _job(variant: Variant, files: Files) -> Job:
     for name, keys in scenario.chosen_procedures.items():
         with under(f"procedures.{name}"):
             plans.append(_plan(name, keys, design, files))
-    job = Job(variant.label, scenario, design, tuple(plans))
+    metrics = {}
+    for name, metric in scenario.metrics.custom.items():
+        with under(f"metrics.custom.{name}"):
+            metrics[name] = plugins.find("metric", metric, files)
+    job = Job(variant.label, scenario, design, tuple(plans), metrics=metrics)
     if variant.unknowns:
         return replace(job, unknowns=variant.unknowns, parcel=Parcel.of(own, list(own.hashes)))
     return job
@@ -236,6 +251,11 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
     control = rule and rule.build()
     rules = {key: own.build() for key, own in rule.with_all_inside("rule").items()} if rule else {}
     for key in (key for key, own in rules.items() if getattr(own, "needs_a_model", False)):
+        if assessment and assessment.code.target is PerfectKnowledge and not design.can_project:
+            raise InputError(
+                f"{key}: needs projections, which perfect knowledge of your own operating model "
+                'does not give; use method = "exploitation-rate", or an assessment'
+            )
         if assessment and assessment.program:
             raise InputError(
                 f"{key}: needs reference points or projections, which an external assessment does "

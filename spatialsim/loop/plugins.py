@@ -1,35 +1,35 @@
-"""Finding and building assessments and control rules. Naming a plug-in runs its code."""
+"""Finding and building plug-ins. Naming one runs its code."""
 
-import importlib
 import inspect
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import entry_points
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from spatialsim.errors import InputError, suggest
+from spatialsim.errors import InputError, blamed_on, suggest, under
 from spatialsim.loop.external import External, Program
-from spatialsim.loop.plugin_files import MAIN, Bundle
 from spatialsim.management.by_region import ByRegion
 from spatialsim.management.rotation import Rotation
-from spatialsim.scenario.files import Files, digest
-from spatialsim.scenario.procedure import Plugin
-from spatialsim.scenario.reading import under
+from spatialsim.scenario.code import Code
+from spatialsim.scenario.files import Files
+from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.section import validate
 
-METHODS = {"assessment": ("fit", "reveal"), "rule": ("advise",)}
+METHODS = {
+    "assessment": ("fit", "reveal"),
+    "rule": ("advise",),
+    "metric": ("measure",),
+    "operating model": ("advance",),
+}
 
 
 @cache
 def registered(kind: str) -> dict[str, Any]:
-    """The entry points for "assessment" or "rule", by name."""
-    return {
-        point.name: point
-        for point in sorted(entry_points(group=f"spatialsim.{kind}s"), key=lambda p: p.name)
-    }
+    """The entry points for one kind of plug-in, by name."""
+    points = entry_points(group=f"spatialsim.{kind.replace(' ', '_')}s")
+    return {point.name: point for point in sorted(points, key=lambda point: point.name)}
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,7 @@ class Recipe:
     """How to build a plug-in on any worker. inner: the rules that it is made of, by their keys."""
 
     options: dict[str, Any]
-    factory: Any
-    files: Bundle | None = None
+    code: Code
     program: Program | None = None
     inner: dict[str, "Recipe"] = field(default_factory=dict)
 
@@ -51,7 +50,7 @@ class Recipe:
 
     def build(self, programs: list[External] | None = None) -> Any:
         """`programs` gains the external ones among the rules within it."""
-        factory = getattr(self.files.module(), self.factory) if self.files else self.factory
+        factory = self.code.load()
         if isinstance(factory, type) and issubclass(factory, BaseModel):
             built = validate(factory, self.options)
             if self.program and isinstance(built, External):
@@ -71,30 +70,15 @@ class Recipe:
 
 def find(kind: str, keys: Plugin, files: Files) -> Recipe:
     """A recipe that has been built once, to check it. Messages name keys from `method` down."""
-    place, _, name = keys.method.rpartition(":")
-    if not place and name not in registered(kind):
-        raise InputError(f'method: there is no {kind} "{name}"; {suggest(name, registered(kind))}')
-    try:
-        if not place:
-            recipe = Recipe(keys.options, registered(kind)[name].load())
-        elif place.endswith(".py"):
-            bundle = Bundle.read(files.find(place, "method"))
-            for module, (path, _) in bundle.sources.items():
-                if module != MAIN:
-                    files.hashes[f"{place}: {module}"] = digest(Path(path))
-            recipe = Recipe(keys.options, name, bundle)
-        else:
-            recipe = Recipe(keys.options, getattr(importlib.import_module(place), name))
+    name, known = keys.method, registered(kind)
+    if ":" not in name and name not in known:
+        raise InputError(f'method: there is no {kind} "{name}"; {suggest(name, known)}')
+    with blamed_on(f'method: "{name}" could not be built'):
+        code = files.find_code(name, "method") if ":" in name else Code(known[name].load())
+        recipe = Recipe(keys.options, code)
         built = recipe.build()
         if isinstance(built, External):
             recipe = replace(recipe, program=built.gather(files))
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f'method: "{keys.method}" could not be built ({type(error).__name__}: {error}); '
-            "correct its name, options or code"
-        ) from None
     if not any(hasattr(built, method) for method in METHODS[kind]):
         raise InputError(f'method: "{keys.method}" has no {METHODS[kind][0]} method; add one')
     inner = {}

@@ -10,6 +10,7 @@ import pandas as pd
 from spatialsim.contracts import Levels, OperatingModel
 from spatialsim.loop import comparison
 from spatialsim.loop.answers import FIT_COLUMNS
+from spatialsim.loop.custom_metrics import measured
 from spatialsim.loop.job import Job, Plan
 from spatialsim.loop.manager import Manager
 from spatialsim.loop.quotas import Key, QuotaBooks
@@ -79,6 +80,9 @@ def run_replicate(
             details = model.details()
         assessments = _assessments(job, plan, model, managers, truth)
         tables[plan.name] = {"timeseries": truth} | assessments | details
+        if job.metrics and scenario.years.feedback:
+            custom = measured(job.metrics, truth, scenario.years.first_feedback)
+            tables[plan.name]["custom_metrics"] = custom
         del model, managers  # or a third state would be alive while the next copy is made
     joined = _joined(tables, job.label, replicate)
     if draws:

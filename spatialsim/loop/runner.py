@@ -54,7 +54,7 @@ def deciding_digest(experiment: Experiment) -> str:
 
 
 def input_digest(experiment: Experiment) -> str:
-    return hashlib.sha256(json.dumps(sorted(experiment.files.hashes.items())).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(sorted(experiment.files.digests.items())).encode()).hexdigest()
 
 
 def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
         "replicates": experiment.scenario.replicates,
         "versions": versions,
         "backend": backend.name,
-        "input_hashes": dict(sorted(experiment.files.hashes.items())),
+        "input_hashes": dict(sorted(experiment.files.digests.items())),
         "identity": {
             "version of spatialsim": versions["spatialsim"],
             "scenario or seed": deciding_digest(experiment),

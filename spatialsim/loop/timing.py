@@ -54,7 +54,7 @@ def _recipes(jobs: list[Job]) -> list[Recipe]:
 def has_foreign_plugins(jobs: list[Job]) -> bool:
     """Their time is not known."""
     return any(
-        recipe.files or recipe.program or not recipe.factory.__module__.startswith("spatialsim.")
+        recipe.program or not recipe.code.load().__module__.startswith("spatialsim.")
         for recipe in _recipes(jobs)
     )
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, PrivateAttr
 
 from spatialsim.contracts import Advice, Situation
-from spatialsim.scenario.procedure import Plugin
+from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.section import Name, Section
 
 

@@ -17,7 +17,7 @@ from spatialsim.errors import InputError
 from spatialsim.management.area_shares import surveyed_sizes
 from spatialsim.management.rules import ConstantCatch, ConstantF
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import Plugin
+from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.section import Count, Name, Positive, Section, Share, invalid
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
-from spatialsim.contracts import REST, ManagedArea, RealHistory
+from spatialsim.contracts import ManagedArea, RealHistory, whole_regions
 from spatialsim.data.fishery.records import FisheryData, Series
-from spatialsim.errors import InputError, suggest
+from spatialsim.errors import InputError
 from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
@@ -20,6 +20,8 @@ from spatialsim_kernels import Backend
 
 
 class RegionalDesign(RegionalSetting):
+    can_project = True
+
     def __init__(self, scenario: Scenario, files: Files) -> None:
         super().__init__(scenario, files)
         self.warnings += long_run.warnings(self)
@@ -30,14 +32,7 @@ class RegionalDesign(RegionalSetting):
         return replace(data, tags=tags)
 
     def managed_areas(self, names: Sequence[str]) -> dict[str, ManagedArea]:
-        for name in (name for name in names if name not in self.regions):
-            raise InputError(f'there is no region "{name}"; {suggest(name, self.regions)}')
-        share = 1 / len(self.regions)
-        found = {name: ManagedArea(name, True, {name: 1.0}, share) for name in names}
-        if others := [region for region in self.regions if region not in names]:
-            shares = dict.fromkeys(others, 1 / len(others))
-            found[REST] = ManagedArea(REST, False, shares, share * len(others))
-        return found
+        return whole_regions(self.regions, names)
 
     def is_closed(
         self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None

@@ -1,8 +1,7 @@
 """A run's results, as a user opens them."""
 
-import html
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,16 +10,6 @@ from spatialsim.report.stored import StoredRun
 
 if TYPE_CHECKING:
     import xarray
-
-HEADLINE = [
-    "catch_long",
-    "ssb_long",
-    "p_overfishing",
-    "p_overfished",
-    "catch_variation",
-    "ssb_error",
-    "convergence",
-]
 
 
 class Results(StoredRun):
@@ -39,14 +28,17 @@ class Results(StoredRun):
 
     @property
     def timeseries(self) -> pd.DataFrame:
+        """As in timeseries.csv: the truth by procedure, replicate, year, stock and region."""
         return self.table("timeseries")
 
     @property
     def fits(self) -> pd.DataFrame:
+        """As in fits.csv: a row for each assessment, whether or not it converged."""
         return self.table("fits")
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
+        """As in metrics.csv: each procedure's performance, with its Monte Carlo error."""
         from spatialsim.report.metrics.evidence import gather
         from spatialsim.report.metrics.summary import metric_table
 
@@ -75,22 +67,8 @@ class Results(StoredRun):
             raise InputError(f"{self.folder}: has no maps; only the seabed model makes them")
         return map_dataset(pd.concat(self.parts("maps", index)), triangles)
 
-    def _headline(self) -> Any:
-        table = self.metrics[
-            (self.metrics["region"] == "all") & self.metrics["metric"].isin(HEADLINE)
-        ]
-        return table.pivot_table("value", ["scenario", "stock", "procedure"], "metric", sort=False)
-
     def __repr__(self) -> str:
         return (
             f"Results({self.manifest['scenario']['name']!r} in {self.folder}: "
             f"{len(self.scenarios)} scenario(s), {sum(self.finished):,} replicates)"
         )
-
-    def _repr_html_(self) -> str:
-        table = (
-            self._headline().to_html(float_format="{:,.4g}".format, max_rows=40)
-            if any(self.finished)
-            else ""
-        )
-        return f"<p>{html.escape(repr(self))}</p>{table}"

@@ -5,14 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spatialsim.scenario.ground import Surface
-from spatialsim.scenario.section import Month, Name, NonNegative, Positive, Section, invalid
+from spatialsim.scenario.plugins import UserFunction
+from spatialsim.scenario.section import Months, Name, NonNegative, Positive, Section, invalid
 
 
 class YearlySurface(Surface):
     """A value that varies over the ground. It varies by year too if its NetCDF variable has a time
     axis, or its table has a column `year`."""
 
-    months: Annotated[list[Month], Field(min_length=1)] | None = None
+    months: Months | None = None
     """For a time axis with several values a year: the months that are averaged. By default, all."""
     first_year: int | None = None
     """The scenario's year that the file's first year stands for. By default they are the same."""
@@ -47,7 +48,7 @@ class SeabedCovariate(Gradient):
     variable has a time axis, or the table has a column `year`."""
     column: str | None = None
     """For a table or NetCDF: the column or variable that holds the value."""
-    months: Annotated[list[Month], Field(min_length=1)] | None = None
+    months: Months | None = None
     """For a time axis with several values a year: the months that are averaged. By default, all."""
     first_year: int | None = None
     """The scenario's year that the file's first year stands for. By default they are the same."""
@@ -91,10 +92,12 @@ class Response(Section):
     """The bell's standard deviation."""
     points: Annotated[list[tuple[float, NonNegative]], Field(min_length=2)] | None = None
     """Or it joins these [covariate, height] pairs, and is level beyond them."""
+    curve: UserFunction | None = None
+    """Or it is your own function of `covariate`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("log_slope", "optimum", "points")
+        self._one_of("log_slope", "optimum", "points", "curve")
         if (self.optimum is None) != (self.width is None):
             raise invalid("width", "goes with optimum; give both or neither")
         values = [value for value, _ in self.points or []]

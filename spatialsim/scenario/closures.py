@@ -4,12 +4,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.section import Count, Name, Section, invalid
-from spatialsim.scenario.species import EVERY_MONTH, Months
+from spatialsim.scenario.section import EVERY_MONTH, Count, Months, Name, Section, invalid
 
 
 class Closure(Section):
-    """Ground that is closed: for good, for a season, or on a schedule."""
+    """Ground that is closed: for good, for a season, or on a schedule.
+
+    A scenario gives its keys as a table, and a control rule may put one in its advice.
+
+    Example:
+    >>> rest = spatialsim.Closure(areas=["North"], first_year=2030, closed_years=2, open_years=1)
+    >>> [rest.applies("fishing", year) for year in range(2029, 2034)] [False, True, True, False,
+    True]
+    """
 
     areas: list[Name] = Field(min_length=1)
     """Regions, or on the seabed also zones and named areas."""

@@ -1,10 +1,12 @@
 """Finding the files that a scenario names, and remembering what was in them."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, blamed_on
+from spatialsim.scenario.bundle import Bundle
+from spatialsim.scenario.code import Code
 
 SHAPEFILE_PARTS = (".dbf", ".prj")
 
@@ -14,7 +16,7 @@ class Files:
     """Looks in the data folder and below it, then beside the scenario. `readings` say what was
     taken from each file. `fits` are the posteriors that this run has fitted, by the scenario's
     label and the species; `posteriors` are one scenario's. `delivered` are the files that came
-    in a parcel, by name."""
+    in a parcel, by name. `code` has the users' classes and functions that are known so far."""
 
     folder: Path
     data: Path | None = None
@@ -23,6 +25,27 @@ class Files:
     posteriors: dict[str, Path] = field(default_factory=dict)
     fits: dict[str, dict[str, Path]] = field(default_factory=dict)
     delivered: dict[str, Path] = field(default_factory=dict)
+    code: dict[str, Code] = field(default_factory=dict)
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """Of all the inputs, by name."""
+        return self.hashes | {name: code.digest for name, code in self.code.items()}
+
+    def find_code(self, name: str, key: str) -> Code:
+        """For `file.py:member` or `module:member`. Finding it runs that file or module."""
+        place, _, member = name.rpartition(":")
+        if name not in self.code:
+            if not place:
+                raise InputError(
+                    f'{key}: "{name}" should look like "file.py:name" or "module:name"'
+                )
+            path = replace(self, hashes={}).find(place, key) if place.endswith(".py") else None
+            with blamed_on(f'{key}: "{name}" could not be loaded'):
+                code = Code(member, Bundle.read(path)) if path else Code.imported(place, member)
+                code.load()
+            self.code[name] = code
+        return self.code[name]
 
     def look_for(self, name: str) -> Path | None:
         if name in self.delivered:

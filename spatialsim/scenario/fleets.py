@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 from spatialsim.scenario.gear import Gear
 from spatialsim.scenario.ground import Point, Surface
 from spatialsim.scenario.section import (
+    EVERY_MONTH,
     Count,
     LogSd,
+    Months,
     Name,
     NonNegative,
     Positive,
@@ -17,7 +19,6 @@ from spatialsim.scenario.section import (
     Share,
     invalid,
 )
-from spatialsim.scenario.species import EVERY_MONTH, Months
 
 Yearly = NonNegative | list[NonNegative]
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.plugins import CustomMetric
 from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL, Count, Name, Positive, Section, check_names, invalid
 
@@ -53,6 +54,7 @@ OF_FITS = (
     "convergence",
 )
 METRICS = (*OF_OUTCOMES, *OF_FITS)
+RESERVED_ENDINGS = "_score", "_relative", "_cape", "_degree", "_risk", "_worst_year", "_once"
 UNCONVERGED = (
     "did not converge, so no procedure is ranked or recommended; mend the fit, or insist with "
     "metrics.accept_unconverged_history = true"
@@ -117,8 +119,14 @@ class Metrics(Section):
     test_f: Positive | None = None
     """Also compare the estimated and true catch of the last year at this full F."""
 
+    custom: dict[Name, CustomMetric] = Field(default={})
+    """Metrics of your own, by name. One whose name starts with `p_` is a risk."""
     accept_unconverged_history: bool = False
     """Rank, recommend and tune even though the fit of a history did not converge."""
+
+    @property
+    def of_outcomes(self) -> tuple[str, ...]:
+        return *OF_OUTCOMES, *self.custom
 
     @property
     def true_reference(self) -> Reference:
@@ -126,7 +134,14 @@ class Metrics(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_names("maximise", [self.maximise], OF_OUTCOMES, "metric of outcomes")
+        for name in self.custom:
+            if (
+                name in METRICS
+                or name.endswith(RESERVED_ENDINGS)
+                or name.startswith(PARAMETER_BIAS)
+            ):
+                raise invalid(f"custom.{name}", "would pass for a built-in metric; rename it")
+        check_names("maximise", [self.maximise], self.of_outcomes, "metric of outcomes")
         return self
 
 
@@ -157,8 +172,6 @@ class Objective(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.metric.startswith(PARAMETER_BIAS):
-            check_names("metric", [self.metric], METRICS, "metric")
         if self.limit_t is not None and not self.metric.startswith(BELOW_LIMIT):
             raise invalid("limit_t", f"is for {BELOW_LIMIT} and its kin; use one, or remove it")
         if self.of != "ssb" and self.limit_t is None:

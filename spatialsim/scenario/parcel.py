@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from spatialsim.scenario.code import Code
 from spatialsim.scenario.files import Files
 
 
@@ -43,6 +44,7 @@ class Parcel:
     packed: dict[str, bytes]
     places: dict[str, str]
     posteriors: dict[str, str]
+    code: dict[str, Code]
 
     @classmethod
     def of(cls, files: Files, names: Iterable[str]) -> "Parcel":
@@ -54,7 +56,8 @@ class Parcel:
             return f"{folder}/{path.name}"
 
         places = {name: pack(files.find(name, name)) for name in names}
-        return cls(packed, places, {name: pack(path) for name, path in files.posteriors.items()})
+        posteriors = {name: pack(path) for name, path in files.posteriors.items()}
+        return cls(packed, places, posteriors, dict(files.code))
 
     @contextmanager
     def opened(self) -> Iterator[Files]:
@@ -64,4 +67,5 @@ class Parcel:
                 folder,
                 posteriors={name: folder / place for name, place in self.posteriors.items()},
                 delivered={name: folder / place for name, place in self.places.items()},
+                code=dict(self.code),
             )

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.section import (
     Count,
     LogSd,
@@ -22,19 +23,6 @@ Structure = Literal["pooled", "fleets-as-areas", "separate", "spatial"]
 Groups = dict[Name, Annotated[list[Name], Field(min_length=1)]]
 PartShare = Annotated[float, Field(ge=0, lt=1)]
 FromYears = Positive | Annotated[dict[int, Positive], Field(min_length=1)]
-
-
-class Plugin(Section):
-    """An assessment or a control rule. Its other keys are that method's options."""
-
-    model_config = ConfigDict(extra="allow")
-
-    method: Name
-    """A registered name, `module:Class` or `file.py:Class`."""
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return dict(self.model_extra or {})
 
 
 class Misplaced(Section):

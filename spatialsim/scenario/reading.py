@@ -3,13 +3,14 @@
 import itertools
 import math
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, naming
+from spatialsim.scenario.code import Code, with_code_named
 from spatialsim.scenario.distributions import Unknowns, is_distribution
 from spatialsim.scenario.files import Files
 from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, WEIGHT, Scenario
@@ -42,13 +43,14 @@ class Variant:
 
 @dataclass(frozen=True)
 class Experiment:
-    """A checked scenario, with every combination of its factors."""
+    """A checked scenario, with every combination of its factors. `table` is its content, with any
+    settings applied. One that was given as a dictionary has the `path` "scenario"."""
 
     path: Path
     scenario: Scenario
     variants: tuple[Variant, ...]
     files: Files
-    settings: Sequence[tuple[str, Any]]
+    table: dict[str, Any]
 
     def __repr__(self) -> str:
         years = self.scenario.years
@@ -57,25 +59,6 @@ class Experiment:
             f"{', '.join(self.scenario.chosen_procedures)}; {self.scenario.replicates} replicates "
             f"of {years.history} + {years.feedback} years)"
         )
-
-
-@contextmanager
-def naming(source: Path | str) -> Iterator[None]:
-    """Put the file's name, or a key, before the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-@contextmanager
-def under(key: str) -> Iterator[None]:
-    """Messages that start with a key get this one before it."""
-    try:
-        yield
-    except InputError as error:
-        starts_with_key = " " not in str(error).partition(": ")[0].partition(".")[0]
-        raise InputError(f"{key}{'.' if starts_with_key else ': '}{error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -138,12 +121,22 @@ def nested(key: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
-def read_experiment(
-    path: Path, settings: Sequence[tuple[str, Any]] = (), data: Path | None = None
-) -> Experiment:
-    """Read and check a scenario. `settings` are dotted keys and their new values."""
-    table = with_settings({"name": path.stem} | read_toml(path), settings)
-    return experiment_of(table, path, data, settings)
+def read_table_of(
+    path: Path,
+    settings: Sequence[tuple[str, Any]] = (),
+    content: Mapping[str, Any] | None = None,
+    code: Mapping[str, Code] | None = None,
+) -> tuple[dict[str, Any], dict[str, Code]]:
+    """A scenario's content, still unchecked, and the classes and functions that it gave as objects.
+
+    `settings` are dotted keys and their new values. `content` stands in for the file's, and may
+    name the objects in `code`.
+    """
+    found = {name: known for name, known in (code or {}).items() if not known.bundle}
+    given = {"name": path.stem} | dict(read_toml(path) if content is None else content)
+    table = with_code_named(with_settings(given, settings), found)
+    written = repr(table)
+    return table, {name: known for name, known in found.items() if repr(name) in written}
 
 
 def with_settings(table: dict[str, Any], settings: Sequence[tuple[str, Any]]) -> dict[str, Any]:
@@ -153,7 +146,7 @@ def with_settings(table: dict[str, Any], settings: Sequence[tuple[str, Any]]) ->
 
 
 def experiment_of(
-    table: dict[str, Any], path: Path, data: Path | None, settings: Sequence[tuple[str, Any]] = ()
+    table: dict[str, Any], path: Path, data: Path | None, code: Mapping[str, Code] | None = None
 ) -> Experiment:
     """Check a scenario's content. Its files are beside `path`, or in `data`."""
     if data is not None and not data.is_dir():
@@ -166,7 +159,9 @@ def experiment_of(
             with naming(f"in {variant.label}") if variant.levels else nullcontext():
                 variant.scenario.check_objectives()
                 variant.unknowns.check(scenario.seed, scenario.replicates)
-        return Experiment(path, scenario, variants, Files(path.parent, data), settings)
+        return Experiment(
+            path, scenario, variants, Files(path.parent, data, code=dict(code or {})), table
+        )
 
 
 def _cross(unknowns: Unknowns, scenario: Scenario) -> tuple[Variant, ...]:

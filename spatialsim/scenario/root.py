@@ -1,11 +1,13 @@
 """The top level of a scenario."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.judging import OF_OUTCOMES, OF_THE_SEABED, Metrics, Objective
+from spatialsim.scenario.judging import METRICS, OF_THE_SEABED, PARAMETER_BIAS, Metrics, Objective
+from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.procedure import Procedure
 from spatialsim.scenario.regional import Regional
 from spatialsim.scenario.seabed import Seabed
@@ -69,6 +71,8 @@ class Scenario(Section):
     """The operating model for animals that stay put."""
     regional: Regional | None = None
     """Or the operating model for fish that move."""
+    operating_model: Plugin | None = None
+    """Or an operating model of your own."""
     procedures: Annotated[dict[Name, Procedure], Field(min_length=1)] = {"status quo": Procedure()}
     """The procedures, by name."""
     factors: dict[Name, Annotated[dict[Name, dict[str, Any]], Field(min_length=1)]] = Field(
@@ -95,11 +99,11 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("seabed", "regional")
+        self._one_of("seabed", "regional", "operating_model")
         if self.seabed:
             self.seabed.check_history(self.years.history)
         model = self.seabed or self.regional
-        for name, regions in self.metrics.segments.items():
+        for name, regions in self.metrics.segments.items() if model else ():
             check_names(f"metrics.segments.{name}", regions, model and model.regions, "region")
         choices = {"procedures": self.procedures, **self.factors}
         check_names("only", self.only, choices, "factor")
@@ -131,21 +135,31 @@ class Scenario(Section):
                     )
         return self
 
+    def check_places_of_objectives(self, stocks: Sequence[str], regions: Sequence[str]) -> None:
+        """Given those that its operating model has."""
+        merged = [name for table in self.procedures.values() for name in table.data.merge_regions]
+        for name, objective in self.objectives.items():
+            require_known(
+                f"objectives.{name}.stock", filter(None, [objective.stock]), stocks, "stock"
+            )
+            is_outcome = objective.metric in self.metrics.of_outcomes
+            known = [ALL, *regions, *([] if is_outcome else merged)]
+            require_known(f"objectives.{name}.region", [objective.region], known, "region")
+
     def check_objectives(self) -> None:
         """That this scenario gives each one's metric."""
-        model = self.seabed or self.regional
-        assert model
-        stocks = list(self.seabed.species) if self.seabed else [getattr(model, "name", "")]
-        merged = [name for own in self.procedures.values() for name in own.data.merge_regions]
-        regions = [ALL, *(model.regions or [])]
-        if self.regional and self.metrics.maximise in OF_THE_SEABED:
+        if self.seabed:
+            self.check_places_of_objectives(list(self.seabed.species), list(self.seabed.regions))
+        elif self.regional:
+            self.check_places_of_objectives([self.regional.name], self.regional.regions)
+        if not self.seabed and self.metrics.maximise in OF_THE_SEABED:
             raise InputError("metrics.maximise: only the seabed model has that; choose another")
         for name, objective in self.objectives.items():
-            key, is_outcome = f"objectives.{name}", objective.metric in OF_OUTCOMES
-            require_known(f"{key}.stock", filter(None, [objective.stock]), stocks, "stock")
-            known = regions if is_outcome else [*regions, *merged]
-            require_known(f"{key}.region", [objective.region], known, "region")
-            if self.regional and objective.metric in OF_THE_SEABED:
+            key = f"objectives.{name}"
+            if not objective.metric.startswith(PARAMETER_BIAS):
+                metrics = (*METRICS, *self.metrics.custom)
+                require_known(f"{key}.metric", [objective.metric], metrics, "metric")
+            if not self.seabed and objective.metric in OF_THE_SEABED:
                 raise InputError(f"{key}.metric: only the seabed model has that; choose another")
             years = objective.at_most if objective.metric == "years_to_rebuild" else None
             if years is not None and 0 < self.years.feedback <= years:

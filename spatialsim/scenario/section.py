@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from spatialsim.errors import InputError, suggest
+from spatialsim.errors import InputError, WholeNumberError, suggest
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -17,6 +17,7 @@ Count = Annotated[int, Field(ge=1)]
 Age = Annotated[int, Field(ge=0)]
 SampleSize = Annotated[int, Field(ge=0, le=1_000_000)]
 Month = Annotated[int, Field(ge=1, le=12)]
+Months = Annotated[list[Month], Field(min_length=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 UncorrelatedFamily = Literal[
@@ -30,6 +31,7 @@ Family = Literal[UncorrelatedFamily, "logistic-normal-ar1"]
 LOGISTIC_NORMAL = ("logistic-normal", "logistic-normal-ar1")
 WITHOUT_ZEROS = ("dirichlet", *LOGISTIC_NORMAL)  # these have no density at a proportion of zero
 
+EVERY_MONTH = list(range(1, 13))
 ALL = "all"  # the region that stands for the whole
 
 
@@ -84,6 +86,11 @@ def validate(model: type[Model], table: Mapping[str, Any], prefix: str = "") -> 
         return model.model_validate(table)
     except ValidationError as error:
         problems = [_describe(details, table) for details in error.errors()]
+        fractions = [
+            problem[0]
+            for problem, details in zip(problems, error.errors(), strict=True)
+            if details["type"] == "int_from_float"
+        ]
     # A value that may take several forms fails once for each: the most specific failure is meant.
     key = problems[0][0]
     related = [problem for problem in problems if problem[0][: len(key)] == key]
@@ -91,7 +98,8 @@ def validate(model: type[Model], table: Mapping[str, Any], prefix: str = "") -> 
     forms = list(dict.fromkeys(p[2] for p in related if p[0] == key and not p[1]))
     if remedy in forms:
         remedy = " or ".join(forms).replace("or should be", "or")
-    raise InputError(f"{dotted([prefix, *key]) or 'the file'}: {remedy}")
+    kind = WholeNumberError if key in fractions else InputError
+    raise kind(f"{dotted([prefix, *key]) or 'the file'}: {remedy}")
 
 
 def dotted(key: Sequence[str | int]) -> str:

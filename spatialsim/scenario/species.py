@@ -7,11 +7,18 @@ from pydantic import Field, model_validator
 from spatialsim.scenario.climate import Response, YearlySurface
 from spatialsim.scenario.covariates import Where
 from spatialsim.scenario.fitted import Fitted
-from spatialsim.scenario.section import Month, NonNegative, Positive, Section, invalid
+from spatialsim.scenario.plugins import UserFunction
+from spatialsim.scenario.section import (
+    EVERY_MONTH,
+    Month,
+    Months,
+    NonNegative,
+    Positive,
+    Section,
+    invalid,
+)
 from spatialsim.scenario.survey_table import SurveyTable
 
-Months = Annotated[list[Month], Field(min_length=1)]
-EVERY_MONTH = list(range(1, 13))
 FITTED_RECRUITMENT = ("unfished_per_m2", "unfished_biomass_t", "depth_preference", "habitat")
 
 
@@ -31,7 +38,8 @@ class Curve(Section):
 
 
 class Growth(Section):
-    """Von Bertalanffy growth with a random increment, or a transition matrix."""
+    """Growth by a random increment, whose mean follows von Bertalanffy's curve or your own
+    function; or else a transition matrix."""
 
     linf_mm: Positive | None = None
     """The asymptotic length."""
@@ -45,11 +53,13 @@ class Growth(Section):
     """The increment's log standard deviation if lognormal, and otherwise its CV."""
     matrix: list[list[NonNegative]] | None = None
     """Your own matrix for one step: matrix[to][from], with columns that sum to one."""
+    mean_increment: UserFunction | None = None
+    """Or your own function of `length_mm` and `years`, which gives the mean growth in mm."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("linf_mm", "matrix")
-        self._one_of("k_per_year", "matrix")
+        self._one_of("linf_mm", "matrix", "mean_increment")
+        self._one_of("k_per_year", "matrix", "mean_increment")
         if self.linf_sd_mm > (self.linf_mm or 0) / 3:
             raise invalid("linf_sd_mm", "should be at most a third of linf_mm")
         if self.matrix is not None:
@@ -115,7 +125,8 @@ class DepthPreference(Section):
 
 
 class Recruitment(Section):
-    """Beverton-Holt recruitment, times habitat, season and the recruitment field."""
+    """Recruitment from Beverton and Holt's curve or your own, times habitat, season and the
+    recruitment field."""
 
     unfished_per_m2: Positive | None = None
     """Recruits a year when unfished, averaged over the ground."""
@@ -123,6 +134,9 @@ class Recruitment(Section):
     """Or the unfished biomass on 1 January that they should give."""
     steepness: Annotated[float, Field(gt=0.2, le=1)] = 1
     """The share of unfished recruitment at a fifth of the unfished spawners."""
+    curve: UserFunction | None = None
+    """Or your own function of `depletion`, which is the spawners over the unfished spawners. It
+    gives the recruits over the unfished recruits, so it must be 1 at 1."""
     dispersal_km: Positive | None = None
     """Spawners within this distance supply a place. By default the whole ground does."""
     connectivity: dict[str, dict[str, NonNegative]] | None = None
@@ -146,6 +160,8 @@ class Recruitment(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("unfished_per_m2", "unfished_biomass_t", required=False)
+        if self.curve and self.steepness != 1:
+            raise invalid("steepness", "conflicts with curve; keep one of them")
         self._one_of("dispersal_km", "connectivity", required=False)
         return self
 
@@ -226,8 +242,9 @@ class Species(Section):
     """How weight changes by month and year."""
     maturity: Curve
     """Maturity at length."""
-    natural_mortality_per_year: Positive | list[Positive]
-    """Mean natural mortality: one value, or one for each size."""
+    natural_mortality_per_year: Positive | list[Positive] | UserFunction
+    """Mean natural mortality: one value, one for each size, or your own function of `length_mm` and
+    `weight_kg`."""
     density_dependence: DensityDependence | None = None
     """More natural deaths, or slower growth, where the animals are crowded."""
     responses: list[Response] = Field(default=[])
@@ -265,7 +282,7 @@ class Species(Section):
     def _check(self) -> Self:
         largest = self.top_edge_mm
         if not largest:
-            raise invalid("largest_mm", "missing; a growth matrix needs it")
+            raise invalid("largest_mm", "missing; growth with no linf_mm needs it")
         if largest <= self.smallest_mm:
             raise invalid("smallest_mm", f"is not below the largest length, {largest}; lower it")
         by_size = {"natural_mortality_per_year": self.natural_mortality_per_year}

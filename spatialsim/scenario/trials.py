@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.reading import Experiment, experiment_of, merged, naming, nested
+from spatialsim.errors import InputError, naming, require_known
+from spatialsim.scenario.reading import Experiment, experiment_of, merged, nested
 from spatialsim.scenario.weights import reference_sets
 
 FRESH = 1_000_003  # added to the seed for the check
@@ -88,7 +88,7 @@ class Trials:
 
     def _experiment(self, table: Table) -> Experiment:
         own = self.experiment
-        found = experiment_of(table, own.path, own.files.data)
+        found = experiment_of(table, own.path, own.files.data, own.files.code)
         return replace(found, files=replace(found.files, fits=own.files.fits))
 
     def trying(self, values: Sequence[float]) -> Experiment:

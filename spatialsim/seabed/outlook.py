@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
-from spatialsim.biology.recruitment import relative_recruitment
 from spatialsim.conditioning.history.draws import field_years
 from spatialsim.conditioning.history.dynamics import Dynamics, weighed
 from spatialsim.conditioning.history.stored import FIELDS, StoredHistory
@@ -96,7 +95,7 @@ class Outlook:
         for year in stored.years[-1] + 1 + np.arange(FUTURE_YEARS):
             january = dynamics.by_weight(numbers, year=0, step=0)
             biomass_t = dynamics.area @ weighed(january, dynamics.weight) / 1000
-            relative = relative_recruitment(spawners / unfished_kg, species.recruitment.steepness)
+            relative = species.stock_recruit(spawners / unfished_kg)
             fished, effort = dynamics.year_landing(
                 0,
                 numbers,

@@ -40,7 +40,7 @@ class SeabedSetting:
     `pasts` has a draw for each species with a fitted history. `drawn` gives a replicate its own.
     """
 
-    regions_in_full_f = 1
+    regions_in_full_f, can_project = 1, True
 
     def __init__(self, scenario: Scenario, files: Files) -> None:
         assert scenario.seabed

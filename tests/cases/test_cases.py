@@ -138,8 +138,7 @@ def test_rotation_keeps_the_yield_that_permanent_closures_lose(tmp_path):
     catch = values["catch_long"] / values["catch_long", "open access"]
     assert catch["permanent closures"] < 0.8
     assert catch.drop("permanent closures").min() > 0.95
-    swept = values["swept_long"]
-    assert swept["8-year rotation"] < swept["open access"]
+    assert values["ssb_long"].idxmax() == "permanent closures"
     assert "Changes from open access" in (tmp_path / "report.html").read_text("utf-8")
 
 

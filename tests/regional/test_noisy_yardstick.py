@@ -9,7 +9,8 @@ import pytest
 
 from regional.test_model import CALM
 from seabed.test_noisy_yardstick import WORLDS
-from spatialsim.api.running import check, load
+from spatialsim.api.running import check
+from spatialsim.api.scenarios import load
 from worlds import REGIONAL, loop, simulate, whole
 
 YEARS = 1000

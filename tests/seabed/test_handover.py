@@ -20,7 +20,7 @@ from spatialsim.conditioning.history.stored import StoredHistory, Verdict
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.errors import InputError
 from spatialsim.scenario.procedure import Reference
-from spatialsim.scenario.reading import experiment_of, read_toml, with_settings
+from spatialsim.scenario.reading import experiment_of, read_table_of, read_toml, with_settings
 from spatialsim.scenario.writing import toml_text
 from worlds import loop, simulate, whole
 
@@ -32,7 +32,7 @@ CROWDING = {"added_per_year": 0.3, "at_per_m2": 0.1, "below_mm": 80}
 
 def wanted_of(folder, settings=None, **keys):
     path = folder / "bed.toml"
-    given = onward.table_of(path, read_toml(path), list((settings or {}).items()))
+    given = read_table_of(path, list((settings or {}).items()))[0]
     keys = {"survey": "tows.csv", "landings": "landings.csv", "knots": 12} | keys
     table, _ = onward.to_be_fitted(given, "scallop", keys, ())
     experiment = experiment_of(table, path, None)

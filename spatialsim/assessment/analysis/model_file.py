@@ -16,9 +16,8 @@ from spatialsim.data.assessments.lowestoft import read_lowestoft
 from spatialsim.data.assessments.lowestoft_folder import find_files
 from spatialsim.data.assessments.tidy import read_tidy
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.errors import InputError, require_known
+from spatialsim.errors import InputError, require_known, under
 from spatialsim.scenario.procedure import DataStep, Reference, Structure
-from spatialsim.scenario.reading import under
 from spatialsim.scenario.section import Section, validate
 
 Repeats = Annotated[int, Field(ge=0, le=10_000)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ class FitResult:
     tables: dict[str, pd.DataFrame]
 
     @classmethod
-    def of(cls, areas: dict[str, "Analysis"], data: "FisheryData") -> "FitResult":
+    def of(cls, areas: dict[str, "Analysis"], data: "FisheryData") -> Self:
         tables = {}
         for name in dict.fromkeys(name for area in areas.values() for name in area.tables):
             parts = {
@@ -68,10 +68,12 @@ class FitResult:
 
     @property
     def nll(self) -> float:
+        """The negative log-likelihood."""
         return float(self.summary["nll"])
 
     @property
     def converged(self) -> bool:
+        """If not, ``summary["reason"]`` says why."""
         return bool(self.summary["converged"])
 
     @property
@@ -82,6 +84,7 @@ class FitResult:
 
     @property
     def parameters(self) -> pd.DataFrame:
+        """Each parameter's name, value, standard error and status."""
         return self.tables["parameters"]
 
     @property

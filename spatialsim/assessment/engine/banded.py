@@ -83,12 +83,16 @@ class Cholesky:
         carried = below @ roots
         return roots, np.negative(carried, out=carried)
 
+    def solve_one(self, right: Array) -> Array:
+        size, out = self._at.size, np.zeros(right.shape)
+        out[:size] = lapack.dpbtrs(self._factor[:, :size], right[:size], lower=1)[0]
+        return out
+
     def solve(self, right: Array) -> Array:
         """For right-hand sides [year × state, ...]. Rows past the years in use come back zero."""
-        size, out = self._at.size, np.zeros(right.shape)
         if right.ndim == 1:
-            out[:size] = lapack.dpbtrs(self._factor[:, :size], right[:size], lower=1)[0]
-            return out
+            return self.solve_one(right)
+        size, out = self._at.size, np.zeros(right.shape)
         roots, carried = self._blocks
         x = np.zeros((*roots.shape[:2], right.shape[1]))
         rows = x.reshape(len(self._at.absent), -1)[:size]

@@ -14,6 +14,7 @@ from spatialsim.assessment.engine.chain import Chain, derivatives
 from spatialsim.assessment.engine.colouring import Colouring
 from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.parameters import Parameters
+from spatialsim.newton import find_mode
 
 INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long
 INNER_ITERATIONS = 100, 25  # from a guess, and from a neighbour's mode
@@ -102,7 +103,7 @@ class Laplace:
 
     def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""
-        vector, saddles = self.full(free), self.saddles
+        vector, saddles, damping = self.full(free), self.saddles, 0.0
 
         def evaluate(states: Array) -> tuple[float, Array, Array]:
             value, slope, band = map(
@@ -111,33 +112,28 @@ class Laplace:
             band = band.reshape(*band.shape[:2], *states.shape[1:] * 2)
             return float(value), (slope * self.active).ravel(), band
 
-        value, slope, band = evaluate(states)
-        for _ in range(iterations):
-            if not np.isfinite(value + slope.sum()):
-                break
+        def factorise(band: Array) -> Cholesky | None:
+            nonlocal damping
             damping = 0.0
             while not (factor := Cholesky(band, self.active, damping)).ok:
                 damping, self.saddles = max(4 * damping, 0.5), saddles + 1
                 if damping > 1e12:
                     return None
-            step = -factor.solve(slope)
-            longest = np.abs(step).max()
-            if longest < tolerance:
-                constant = self.active.sum() * np.log(2 * np.pi)
-                nll = value + (slope @ step + factor.log_determinant() - constant) / 2
-                nll += self._prior(free)[0]
-                return None if damping else Point(free, nll, states, factor, remaining=step)
-            step *= min(1, LONGEST_INNER_STEP / longest)
-            for _ in range(30):
-                trial = states + step.reshape(states.shape)
-                found = evaluate(trial)
-                if found[0] <= value + 1e-4 * (slope @ step) + 1e-11 * (1 + abs(value)):
-                    break
-                step /= 2
-            else:
-                break
-            states, (value, slope, band) = trial, found
-        return None
+            return factor
+
+        mode = find_mode(
+            evaluate,
+            factorise,
+            states,
+            tolerance=tolerance,
+            iterations=iterations,
+            longest_step=LONGEST_INNER_STEP,
+        )
+        if mode is None or damping:
+            return None
+        constant, step = self.active.sum() * np.log(2 * np.pi), mode.remaining
+        nll = mode.value + (mode.slope @ step + mode.factor.log_determinant() - constant) / 2
+        return Point(free, nll + self._prior(free)[0], mode.place, mode.factor, remaining=step)
 
     def gradient(self, point: Point) -> Array:
         """J_θ + ½ tr(H⁻¹ H_θ) − J_θu H⁻¹ ½ tr(H⁻¹ H_u), which needs H⁻¹ only within the band."""

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.scenario.climate import Response
 
 LEAST_RESPONSE = 1e-6  # of its highest, so that ground with no habitat can gain some later
@@ -28,12 +29,15 @@ def crowded_pace(density: AnyArray, slowing: AnyArray, at: AnyArray, power: AnyA
     return 1 / (1 + slowing * (density / at) ** power)
 
 
-def response(keys: Response, covariate: Array) -> Array:
+def response(keys: Response, covariate: Array, replaced: UserRate | None = None) -> Array:
     """The log of the curve by which a rate follows a covariate x: b x, or −((x − x₀) / w)² / 2, or
-    that of straight lines between points. A bell or a line never falls under `LEAST_RESPONSE`."""
+    that of straight lines between points, or of a user's function. All but the first never fall
+    under `LEAST_RESPONSE`."""
     if keys.log_slope is not None:
         return keys.log_slope * covariate
-    if keys.points:
+    if replaced:
+        curve = replaced(covariate=covariate)
+    elif keys.points:
         values, heights = np.transpose(keys.points)
         curve = np.interp(covariate, values, heights) / max(heights.max(), 1e-300)
     else:

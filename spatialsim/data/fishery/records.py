@@ -212,16 +212,37 @@ class Tags(Yearly):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FisheryData(Yearly):
-    """Catches, indices, compositions, tags and biology, by year, fleet, survey and region.
+    """All that an assessment may see: catches, indices, compositions, tags and biology.
 
-    natural_mortality (per year), maturity, spawning_weight: [year, region, age], from age 1 to a
-    plus group. spawning_time and season_lengths are fractions of a year. `hints` are settings that
-    came with the data, such as an ASAP3 file's selectivity blocks; `notes` are for the user.
-    recruit_age: the true age of that first class, which was spawned so many years before.
-    region_members: after regrouping, the share of each original region in each region. If a
-    boundary has moved, those are of the last year, and `yearly_members` has them by year.
-    readings: which columns of which files gave the data. Data with no ages have one, of weight one.
-    ground, stations: from the seabed. They keep its own regions, however the series are regrouped.
+    Missing values are NaN. Catches are in tonnes, numbers in thousands and weights in kg, or in any
+    other consistent units. Data with no ages have a single age, of weight one.
+
+    Attributes:
+        years: The years, in order.
+        regions: The names of the regions.
+    fleets: A series for each gear in each region. Each has a ``name``, a ``region``, a ``total``
+    and its ``log_sd`` by year, a mean ``weight`` [year, age], and any compositions of ``ages`` and
+    ``sizes``, with their ``proportions`` and ``sample_size``. A fleet's total is its dead catch,
+    and its ``landings`` are the part that was landed. surveys: The same for each survey in each
+    region, with its ``timing`` in the year. natural_mortality: Per year, as an array [year, region,
+    age]. The last age is a plus group. maturity: In the same form. spawning_weight: In the same
+    form. spawning_time: The fraction of the year before spawning. season_lengths: The fractions of
+    a year that the seasons last. size_biology: On the seabed, growth, weight, maturity and
+    mortality by size. logbooks: On the seabed, each gear's tows and catch by statistical block.
+    covariates: Environmental series with their standard errors, by name. tags: Any tags that were
+    released and recovered. hints: Settings that came with a data file, such as an ASAP3 file's
+    selectivity blocks. notes: What the user should know about how the data were read.
+    region_members: After regrouping, the share of each original region in each region. If a
+    boundary has moved, these are the last year's. readings: Which columns of which files gave the
+    data. ground: On the seabed, a map of the ground. It keeps the seabed's own regions. stations:
+    On the seabed, each survey's tows. recruit_age: The true age of the first age class.
+    yearly_members: If a boundary has moved, ``region_members`` by year.
+
+    Example:
+        >>> model = spatialsim.start(small_scenario)
+        >>> model.advance()
+        >>> model.observations("fish")
+        FisheryData(years 1-1, ages 1-8+, regions [1], fleets [trawl], surveys [spring])
     """
 
     years: Array = field(metadata=YEARLY)

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -73,12 +73,22 @@ def styled() -> Iterator[None]:
         yield
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook can show, whether or not pyplot has been set up there."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        with styled():
+            self.savefig(picture, format="png", dpi=96)
+        return picture.getvalue()
+
+
 def panels(
     rows: int, columns: int, width: float = 3.1, height: float = 2.3, **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes [row, column]. Sizes are inches for each panel."""
     layout = options.pop("layout", "constrained")
-    figure = Figure((max(columns * width, 5), rows * height + 0.5), layout=layout)
+    figure = NotebookFigure((max(columns * width, 5), rows * height + 0.5), layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -182,6 +192,19 @@ class Drawing(NamedTuple):
             else:
                 svg = as_picture(figure, folder, self.name)
         return Plate(self.title, caption(self.draw), svg, self.scenario, self.stock)
+
+
+def drawn(drawings: Iterable[Drawing]) -> dict[str, Figure]:
+    """Those that have something to show, by the names of their files."""
+    with styled():
+        figures = {drawing.name: drawing.draw(*drawing.arguments) for drawing in drawings}
+        return {name: settled(figure) for name, figure in figures.items() if figure is not None}
+
+
+def settled(figure: Figure) -> Figure:
+    """Inside `styled`, this makes the labels of its ticks, which then keep that style."""
+    figure.draw_without_rendering()
+    return figure
 
 
 # It starts on some drawings, and gives a function that waits for their plates.

@@ -29,11 +29,14 @@ def possible(tables: dict[str, pd.DataFrame]) -> list[str]:
     return [name for name, (_, needed) in FIGURES.items() if len(tables.get(needed, ()))]
 
 
-def draw(name: str, tables: dict[str, pd.DataFrame], folder: Path, *area: str) -> Any:
-    """Write a figure. Gives its plate as a plain table, or None if it has nothing to show."""
+def drawing(name: str, tables: dict[str, pd.DataFrame], *area: str) -> Any:
     from spatialsim.report.figures import canvas, fit
 
     file, title = folders.file_name(name, *area), FIGURES[name][0]
-    drawing = canvas.Drawing(file, title, getattr(fit, name), (tables,), has_parts_to_hide=False)
-    plate = drawing.carry_out(folder, ["png"])
+    return canvas.Drawing(file, title, getattr(fit, name), (tables,), has_parts_to_hide=False)
+
+
+def draw(name: str, tables: dict[str, pd.DataFrame], folder: Path, *area: str) -> Any:
+    """Write a figure. Gives its plate as a plain table, or None if it has nothing to show."""
+    plate = drawing(name, tables, *area).carry_out(folder, ["png"])
     return plate and vars(plate)

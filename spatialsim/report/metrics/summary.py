@@ -168,6 +168,12 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
         wholes = [n for n, (_, region) in enumerate(units) if region == ALL]
         collapsed = collapsed + _collapsed(series, wholes)
 
+    if found and keys.custom:
+        for metrics, part in zip(found, results.parts("custom_metrics", index), strict=True):
+            for name, rows_of_it in part.groupby("metric", sort=False):
+                by_replicate = rows_of_it["value"].to_numpy(float)
+                metrics[name] = by_replicate.reshape(-1, len(procedures), len(units), 1)
+
     def joined(parts: list[dict[str, Array]], name: str) -> Array:
         return np.concatenate([part[name] for part in parts])
 
@@ -223,7 +229,7 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
         bands={
             name: np.quantile(joined(drawn, name), QUANTILES, axis=0)
             for name in plotted
-            if name in drawn[0]
+            if name in drawn[0] and np.isfinite(drawn[0][name]).any()
         },
         references={
             name: np.median(joined(drawn, f"{name}_reference")[:, 0, :, 0], axis=0)

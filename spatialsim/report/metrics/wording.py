@@ -85,6 +85,8 @@ class Words(NamedTuple):
 
 
 def words_of(metric: str, keys: Metrics) -> Words:
+    if custom := keys.custom.get(metric):
+        return Words(custom.label or metric, custom.unit or "%" * metric.startswith("p_"))
     if metric in OTHERS or metric in QUANTITIES:
         return Words(*(OTHERS | QUANTITIES)[metric])
     if metric.startswith(PARAMETER_BIAS):
@@ -99,6 +101,7 @@ def words_of(metric: str, keys: Metrics) -> Words:
         unfished = "that year's unfished" if keys.unfished == "dynamic" else "unfished"
         state = f"spawning biomass under {100 * keys.limit_share_of_unfished:g}% of {unfished}"
         return Words(RISKS[metric.removeprefix(BELOW_LIMIT)].format(state), "%")
-    ending = next(ending for ending in ENDINGS if metric.endswith(ending))
+    if not (ending := next((ending for ending in ENDINGS if metric.endswith(ending)), "")):
+        return Words(metric, "")
     inner, (form, unit) = words_of(metric.removesuffix(ending), keys), ENDINGS[ending]
     return Words(form.format(inner.name), inner.unit if unit is None else unit)

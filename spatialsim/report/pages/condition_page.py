@@ -11,7 +11,6 @@ from spatialsim.data.store import folders
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.conditioning import patterns, surface
 from spatialsim.report.pages.filling import write_page
-from spatialsim.report.text import caption
 from spatialsim_mesh import Mesh
 
 
@@ -22,18 +21,14 @@ def write(
     tables: dict[str, pd.DataFrame],
     mesh: Mesh,
     places: Array,
-) -> None:
+) -> list[canvas.Drawing]:
+    """Gives its figures' drawings."""
     for key, table in tables.items():
         folders.write_csv(folder / f"{key}.csv", table)
-    with canvas.styled():
-        figures = (
-            ("The surface", surface, surface(tables["surface"], mesh, places)),
-            ("Patterns", patterns, patterns(tables)),
-        )
-        plates = [
-            canvas.Plate(title, caption(draw), canvas.save(figure, folder, draw.__name__))
-            for title, draw, figure in figures
-        ]
+    drawings = [
+        canvas.Drawing("surface", "The surface", surface, (tables["surface"], mesh, places)),
+        canvas.Drawing("patterns", "Patterns", patterns, (tables,)),
+    ]
     write_page(
         folder / "report.html",
         "condition.html",
@@ -42,5 +37,6 @@ def write(
         estimates=in_words(summary),
         years=tables["years"].astype({"year": str}),
         scores=tables["cross_validation"],
-        plates=plates,
+        plates=[drawing.carry_out(folder, ["png"]) for drawing in drawings],
     )
+    return drawings

@@ -28,8 +28,17 @@ TABLES = (
     "status",
     "stock_recruit",
     "likelihood",
+    "regional_reference_points",
 )
 OUTPUTS = ("report.html", "figures", "scenario.toml", *(f"{name}.csv" for name in TABLES))
+
+
+def tables_of(area: str, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Those of one area, whose label is empty if there is just one."""
+    parts = {
+        name: table[table["area"] == area] if area else table for name, table in tables.items()
+    }
+    return {name: table.drop(columns="area") for name, table in parts.items() if len(table)}
 
 
 def write_fit(
@@ -44,10 +53,6 @@ def write_fit(
         folders.write_csv(folder / f"{name}.csv", table)
     areas = []
     for label, own in summary.get("areas", {"": summary}).items():
-        parts = {
-            name: table[table["area"] == label] if label else table
-            for name, table in tables.items()
-        }
-        parts = {name: table.drop(columns="area") for name, table in parts.items() if len(table)}
+        parts = tables_of(label, tables)
         areas.append({"label": label, "summary": own, "tables": parts, "plates": plates_of(label)})
     write_page(folder / "report.html", "fit.html", title=title, summary=summary, areas=areas)

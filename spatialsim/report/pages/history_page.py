@@ -99,8 +99,9 @@ def write(
     tables: dict[str, pd.DataFrame],
     corners: Array,
     patch: Array,
-) -> None:
-    """corners: [triangle, corner, xy], m. patch: [triangle]."""
+) -> list[canvas.Drawing]:
+    """Gives its figures' drawings. corners: [triangle, corner, xy], m. patch: [triangle]."""
+    drawings = _drawings(tables, corners, patch)
     for key, table in tables.items():
         if len(table.columns):
             folders.write_csv(folder / f"{key}.csv", table)
@@ -129,7 +130,6 @@ def write(
         levels=levels.rename(columns=ENDS | {"prior_log_sd": "The prior's log sd"}),
         priors=_prior_table(tables["priors"], reference),
         fields=fields.rename(columns=ENDS),
-        plates={
-            own.name: own.carry_out(folder, ("png",)) for own in _drawings(tables, corners, patch)
-        },
+        plates={drawing.name: drawing.carry_out(folder, ("png",)) for drawing in drawings},
     )
+    return drawings

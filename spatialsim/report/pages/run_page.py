@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError
@@ -40,7 +41,7 @@ def _warnings(results: Results, summaries: list[Summary]) -> list[str]:
         for summary in summaries
         for warning in summary.warnings
     ]
-    if any("spr" not in summary.bands for summary in summaries):
+    if any("spr" not in summary.references for summary in summaries):
         found.append(
             f"spatialsim {results.manifest['versions']['spatialsim']} made these results, and its "
             "reference points and verdicts can be wrong; run the scenario again in a new folder."
@@ -85,6 +86,33 @@ def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
     ]
 
 
+def _of_the_scenarios(
+    results: Results, shown: list[Summary], driving: list[pd.DataFrame]
+) -> tuple[list[dict[str, pd.DataFrame]], list[canvas.Drawing]]:
+    """The first scenarios' tables of maps, and their figures."""
+    stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
+    maps = [of_a_run.map_tables(results, summary) for summary in shown[:DRAWN_SCENARIOS]]
+    return maps, [
+        drawing
+        for summary, tables, table in zip(shown, maps, driving, strict=False)
+        for drawing in of_a_run.drawings(results, summary, stocks, tables, table)
+    ]
+
+
+def figures_of(results: Results) -> dict[str, Figure]:
+    """All those of the report, by the names of their files."""
+    summaries, evidence = gather(results)
+    shown = summaries[:SHOWN_SCENARIOS]
+    driving = [drivers.driver_table(results, summary) for summary in shown]
+    trade_offs = _trade_offs(objectives.judge(results, evidence))
+    figures = canvas.drawn([*trade_offs, *_of_the_scenarios(results, shown, driving)[1]])
+    if name := results.manifest["scenario"]["study"]:
+        with canvas.styled():
+            study = studies.analyse(name, results)
+            figures |= {file: canvas.settled(parts[2]) for file, parts in study.figures.items()}
+    return figures
+
+
 def _study(results: Results, formats: list[str]) -> tuple[studies.Study, list[canvas.Plate]]:
     name = results.manifest["scenario"]["study"]
     with canvas.styled():
@@ -118,12 +146,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
     scenario, shown = results.manifest["scenario"], summaries[:SHOWN_SCENARIOS]
     stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
     formats, trade_offs = scenario["output"]["figure_formats"], _trade_offs(judgements)
-    maps = [of_a_run.map_tables(results, summary) for summary in shown[:DRAWN_SCENARIOS]]
-    orders = [
-        drawing
-        for summary, tables, table in zip(shown, maps, driving, strict=False)
-        for drawing in of_a_run.drawings(results, summary, stocks, tables, table)
-    ]
+    maps, orders = _of_the_scenarios(results, shown, driving)
     finished_plates = studio([*trade_offs, *orders], results.folder, formats)
 
     write_tables(results)

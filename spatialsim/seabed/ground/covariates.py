@@ -63,6 +63,10 @@ class Covariates:
             start = last + 1 if trend.first_year is None else trend.first_year
             until = years if trend.last_year is None else np.minimum(years, trend.last_year)
             values = values + np.outer(np.maximum(until - start + 1, 0), self._gradient(trend, key))
+        # Off the ground a file has no values, and a user's curve should not meet zeros there.
+        nodes = self._basemap.mesh.ground_nodes
+        is_off = ~np.isin(np.arange(values.shape[1]), nodes)
+        values = np.where(is_off, values[:, nodes[:1]], values)
         self._baseline[name] = values[0]
         if len(values) > 1:
             self._baseline[name] = values[(first <= years) & (years <= last)].mean(axis=0)

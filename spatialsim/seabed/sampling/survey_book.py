@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
-from spatialsim.errors import InputError, require_known
+from spatialsim.errors import InputError, require_known, under
 from spatialsim.scenario import surveys as keys
 from spatialsim.scenario.files import Files
-from spatialsim.scenario.reading import under
 from spatialsim.scenario.root import Scenario
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.stations import StationPlan, Stations, read_stations

@@ -6,9 +6,11 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.rates import LEAST_RESPONSE, response
+from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
 from spatialsim.scenario.climate import Response, YearlySurface
+from spatialsim.scenario.files import Files
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.covariates import surface_by_year
 from spatialsim.seabed.ground.ground import Ground
@@ -41,7 +43,7 @@ class Climate:
         if habitat := species.recruitment.habitat:
             self._follow_habitat(habitat, f"{key}.recruitment.habitat", basemap)
         for number, given in enumerate(species.responses, start=1):
-            self._follow(given, f"{key}.responses[{number}]")
+            self._follow(given, f"{key}.responses[{number}]", basemap.files)
         if "growth" in self._logs and (most := np.exp(self._logs["growth"].max())) > FASTEST_GROWTH:
             raise InputError(
                 f"{key}.responses: make growth up to {most:.3g} times as fast as at the baseline, "
@@ -66,10 +68,11 @@ class Climate:
         if is_changing:
             self._add("recruitment", np.log(quality / quality[0]))
 
-    def _follow(self, given: Response, key: str) -> None:
+    def _follow(self, given: Response, key: str, files: Files) -> None:
+        replaced = UserRate.find(given.curve, f"{key}.curve", files) if given.curve else None
         covariates, nodes = self._ground.covariates, self._ground.mesh.ground_nodes
         values = covariates.at_nodes(given.covariate, key)
-        baseline, by_year = response(given, values), covariates.by_year(given.covariate)
+        baseline, by_year = response(given, values, replaced), covariates.by_year(given.covariate)
         there = (
             f"{given.covariate} goes from {values[nodes].min():.3g} to {values[nodes].max():.3g}"
         )
@@ -90,7 +93,7 @@ class Climate:
                 "only its later change follows the curve"
             )
         if by_year is not None:
-            self._add(given.of, response(given, by_year) - baseline)
+            self._add(given.of, response(given, by_year, replaced) - baseline)
 
     @property
     def changes(self) -> bool:

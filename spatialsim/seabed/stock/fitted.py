@@ -8,7 +8,6 @@ from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.recruitment import relative_recruitment
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.conditioning.history.draws import FieldValues, draw_history
 from spatialsim.conditioning.history.stored import StoredHistory
@@ -128,7 +127,7 @@ class Past:
 
         def relative(factor: float) -> Array:
             depletion = spawners / unfished_spawners(factor)
-            return factor * relative_recruitment(depletion, species.recruitment.steepness)
+            return factor * species.stock_recruit(depletion)
 
         factor = MOST_UNFISHED
         if relative(MOST_UNFISHED).mean() > 1:

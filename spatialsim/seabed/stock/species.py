@@ -10,14 +10,18 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology import recruitment
 from spatialsim.biology.at_length import selectivity_at_length, share_at_length
 from spatialsim.biology.growth import matrix_for
+from spatialsim.biology.recruitment import RelativeCurve
 from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
+from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario import species as keys
+from spatialsim.scenario.files import Files
 from spatialsim.scenario.gear import GearSelectivity
+from spatialsim.scenario.plugins import UserFunction
 from spatialsim.scenario.seabed import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.bands import Bands
@@ -74,12 +78,21 @@ class Species:
         self.weights = Weights(species, self._key, self.lengths, ground, self.steps)
         self.weight = self.weights.typical
         self.maturity = self._pad(share_at_length(species.maturity, lengths))
-        self.natural_mortality = self._pad(0 * lengths + species.natural_mortality_per_year)
+        mortality = self._mortality_at(lengths, species, basemap.files)
+        self.natural_mortality = self._pad(mortality)
+        self.stock_recruit = self._stock_recruit(basemap.files)
         self.recruit_sizes = self._pad(self._recruit_sizes())
         self.season = calendar.season_shares(self.recruitment.months, self.steps)
         self.spawning_step = calendar.step_of(self.recruitment.spawning_month, self.steps)
         self._growth_keys = _growth_by_band(species, ground.bands)
-        self._given_mortality = float(np.mean(species.natural_mortality_per_year))
+        self._given_mortality = float(mortality.mean())
+        self._increments = {
+            given.mean_increment.model_dump_json(): UserRate.find(
+                given.mean_increment, f"{self._key}.growth.mean_increment", basemap.files
+            )
+            for given in self._growth_keys
+            if given.mean_increment
+        }
         self.growth = self.growth_times(1.0)
 
         self.settlement = np.outer(self.season, self.recruit_sizes)
@@ -122,6 +135,25 @@ class Species:
                 f"{self._key}.recruitment.connectivity: no larvae reach "
                 f'"{ground.regions[ground.node_region[unsupplied.argmax()]]}"; send it a share'
             )
+
+    def _mortality_at(self, lengths: Array, species: keys.Species, files: Files) -> Array:
+        given, key = species.natural_mortality_per_year, f"{self._key}.natural_mortality_per_year"
+        if not isinstance(given, UserFunction):
+            return np.asarray(0 * lengths + given)
+        function = UserRate.find(given, key, files)
+        return function(length_mm=lengths, weight_kg=self.weight[: self.sizes], least=1e-12)
+
+    def _stock_recruit(self, files: Files) -> RelativeCurve:
+        given, key = self.recruitment.curve, f"{self._key}.recruitment.curve"
+        curve = RelativeCurve(
+            self.recruitment.steepness, UserRate.find(given, key, files) if given else None
+        )
+        curve.check()
+        return curve
+
+    def _increment_of(self, growth: keys.Growth) -> UserRate | None:
+        given = growth.mean_increment
+        return self._increments[given.model_dump_json()] if given else None
 
     def _set_survival(self) -> None:
         """And all that follows from it without crowding."""
@@ -265,7 +297,7 @@ class Species:
         """Recruits per m² and year at each node, before the field, from spawners in kg [node]."""
         supply = self.supply(spawning_biomass)
         depletion = ratio(supply, self._unfished_supply, 0)
-        relative = recruitment.relative_recruitment(depletion, self.recruitment.steepness)
+        relative = self.stock_recruit(depletion)
         enough = supply >= self.recruitment.spawner_threshold_kg_m2
         return np.asarray(self.unfished_recruits * relative * enough)
 
@@ -326,14 +358,15 @@ class Species:
         all are alike.
         """
         relative = ratio(spawners_per_recruit, self.unfished_spawners_per_recruit, 0)
-        steepness, habitat = self.recruitment.steepness, self.unfished_recruits * self._node_area
-        depletion = recruitment.settled_depletion(relative[habitat > 0].max(), steepness)
-        recruits = self.unfished_recruits * recruitment.relative_recruitment(
-            np.asarray(depletion), steepness
-        )
+        habitat = self.unfished_recruits * self._node_area
+        depletion = self.stock_recruit.settled_depletion(relative[habitat > 0].max())
+        recruits = self.unfished_recruits * self.stock_recruit(np.asarray(depletion))
+        # A curve that falls at high stock would overshoot, so each generation goes only part way.
+        kept = 0.7 if self.stock_recruit.replaced else 0.0
         for _ in range(MOST_GENERATIONS):
             parents = recruits
             recruits = self.expected_recruits(parents * self._node_area * spawners_per_recruit)
+            recruits = kept * parents + (1 - kept) * recruits
             if np.abs(recruits - parents) @ self._node_area <= 1e-9 * habitat.sum():
                 break
         return recruits
@@ -390,7 +423,14 @@ class Species:
         factors, known, by_band = np.broadcast_to(factor, len(self._growth_keys)), {}, []
         for given, multiple in zip(self._growth_keys, factors.tolist(), strict=True):
             if (kind := (id(given), multiple)) not in known:
-                matrix = matrix_for(given, self.edges, self.steps, self._given_mortality, multiple)
+                matrix = matrix_for(
+                    given,
+                    self.edges,
+                    self.steps,
+                    self._given_mortality,
+                    multiple,
+                    self._increment_of(given),
+                )
                 known[kind] = self._pad(matrix)
             by_band.append(known[kind])
         return np.array(by_band)

@@ -6,7 +6,6 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology import swings
-from spatialsim.biology.recruitment import relative_recruitment
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
@@ -52,7 +51,7 @@ def _shocks(species: Species, ground: Ground, spawners_kg: Array) -> Iterator[sw
 def mean_share_of_steady(species: Species, ground: Ground) -> float:
     """The mean unfished stock, over the one that steady recruits would give."""
     keys = species.recruitment
-    if keys.steepness == 1 and not keys.spawner_threshold_kg_m2:
+    if species.stock_recruit.is_flat and not keys.spawner_threshold_kg_m2:
         return 1.0
     spawners_kg = species.unfished_recruits * species.unfished_spawners_per_recruit
     spawners_kg = spawners_kg * ground.node_area
@@ -62,6 +61,6 @@ def mean_share_of_steady(species: Species, ground: Ground) -> float:
 
     def relative_recruits(depletion: Array) -> Array:
         has_enough = np.outer(depletion, supplies) >= keys.spawner_threshold_kg_m2
-        return np.asarray(relative_recruitment(depletion, keys.steepness) * has_enough.mean(axis=1))
+        return np.asarray(species.stock_recruit(depletion) * has_enough.mean(axis=1))
 
     return swings.mean_share(relative_recruits, _shocks(species, ground, spawners_kg))
