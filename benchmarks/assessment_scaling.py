@@ -8,7 +8,7 @@ from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.engine.laplace import Point
 from spatialsim.loop.workers import one_thread
 from spatialsim.regional.design import RegionalDesign
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario
 from spatialsim.streams import Streams
 

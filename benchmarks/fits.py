@@ -11,7 +11,7 @@ from pathlib import Path
 
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.reading import read_toml
+from spatialsim.scenario.experiment.reading import read_toml
 
 try:
     from spatialsim.data.fishery.step import prepare

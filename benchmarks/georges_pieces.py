@@ -24,7 +24,7 @@ from spatialsim.conditioning.spacetime.problem import Landings
 from spatialsim.data.surveys.stations import read_stations
 from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.survey_table import SurveyTable
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.real_surveys import laid_on
 from spatialsim.streams import Streams

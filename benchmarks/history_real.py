@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialsim.api import onward
+from spatialsim.api import projection_scenario
 from spatialsim.api.history import Wanted
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.reading import experiment_of, read_table_of
+from spatialsim.scenario.experiment.reading import experiment_of, read_table_of
 
 
 def casa(folder, data):
@@ -43,7 +43,9 @@ def spa3_fit(data, mortality, knots, seed):
     setting = "seabed.species.scallop.natural_mortality_per_year", mortality
     keys = {"survey": "tows_1997_2018.csv", "landings": "landings_simulated.csv", "knots": knots}
     given = read_table_of(path, [setting])[0]
-    experiment = experiment_of(onward.to_be_fitted(given, "scallop", keys, ())[0], path, None)
+    experiment = experiment_of(
+        projection_scenario.to_be_fitted(given, "scallop", keys, ())[0], path, None
+    )
     wanted = Wanted.of(experiment.scenario, experiment.files, "scallop", seed)
     fit = fit_history(wanted.real.history, knots, noise=seed).final
     history = FittedStock.of(fit, spawning_step=0, seed=seed).history_table()

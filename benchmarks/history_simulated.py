@@ -18,17 +18,17 @@ import pandas as pd
 import tomli_w
 
 import spatialsim
-from spatialsim.api import onward
+from spatialsim.api import projection_scenario
 from spatialsim.api.history import Wanted
 from spatialsim.api.history_fit import DRAWS, HistoryFit
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock, interval
 from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.fitted import Fitted
-from spatialsim.scenario.procedure import Reference
-from spatialsim.scenario.reading import experiment_of
-from spatialsim.seabed.outlook import productivity_of
+from spatialsim.scenario.experiment.reading import experiment_of
+from spatialsim.scenario.management.procedure import Reference
+from spatialsim.scenario.seabed.fitted import Fitted
+from spatialsim.seabed.productivity import productivity_of
 
 KNOTS = 40
 OF_ADVICE = "unfished_recruits_millions", "ssb_unfished_t", "catch_reference_t"
@@ -132,7 +132,7 @@ def simulate(world, folder):
 def estimate(world, folder, data):
     """The lower end, median and upper end of each quantity; and whether the fit converged."""
     keys = {"survey": f"{data}.csv", "landings": "landings.csv", "knots": KNOTS}
-    table, _ = onward.to_be_fitted(world, "scallop", keys, ())
+    table, _ = projection_scenario.to_be_fitted(world, "scallop", keys, ())
     experiment = experiment_of(table, folder / "world.toml", None)
     wanted = Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)
     fit = fit_history(wanted.real.history, KNOTS).final

@@ -114,7 +114,7 @@ def copy_seconds(job):
 
 def true_scale():
     """An older version has no such key."""
-    from spatialsim.scenario.ground import Ground
+    from spatialsim.scenario.seabed.ground import Ground
 
     return {"seabed.ground.tows_per_cell": 1} if "tows_per_cell" in Ground.model_fields else {}
 

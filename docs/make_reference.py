@@ -5,7 +5,7 @@ from pathlib import Path
 
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.loop.plugins import registered
-from spatialsim.scenario.distributions import Distribution
+from spatialsim.scenario.experiment.distributions import Distribution
 from spatialsim.scenario.root import Scenario
 
 WORDS = {

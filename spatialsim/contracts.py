@@ -19,8 +19,8 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError, suggest
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import GearRule, Reference
-from spatialsim.scenario.surveys import SurveyChange
+from spatialsim.scenario.management.procedure import GearRule, Reference
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 from spatialsim_kernels.backends import Needs

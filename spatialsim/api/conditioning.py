@@ -8,9 +8,9 @@ from typing import Any
 from spatialsim.api.returned import Output
 from spatialsim.api.scenarios import Source, content_of
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.files.text import read_bytes
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.scenario.section import validate
-from spatialsim.scenario.survey_table import SurveyTable
-from spatialsim.scenario.text import read_bytes
 
 OF_A_SNAPSHOT = "nodes", "crs", "depth", "depth_column", "zone_field", "layer"
 OF_A_HISTORY = "stock", "gear", "knots", "efficiency_log_sd", "data", "settings"

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatialsim.api.illustrator import Illustrator
+from spatialsim.api.fit_figures import FitFigures
 from spatialsim.api.returned import FitResult
 from spatialsim.assessment.analysis.layout import laid_out
 from spatialsim.assessment.analysis.model_file import (
@@ -28,8 +28,8 @@ from spatialsim.data.store import folders
 from spatialsim.errors import InputError, naming, under
 from spatialsim.loop.workers import one_thread
 from spatialsim.report.pages import fit_page
-from spatialsim.scenario.files import digest
-from spatialsim.scenario.reading import read_toml
+from spatialsim.scenario.experiment.reading import read_toml
+from spatialsim.scenario.files.finding import digest
 
 SCENARIO_HEADER = (
     "# An operating model that replays this fit's history. Edit its procedures, and run it.\n"
@@ -94,8 +94,8 @@ def fit(
         with one_thread():
             analyses = {name: analyse(lambda _: None) for name, analyse in waiting.items()}
         return FitResult.of(analyses, observed)
-    with closing(Illustrator(Path(out))) as illustrator:
-        return _fit_into(Path(out), _set_up(data, model), illustrator)
+    with closing(FitFigures(Path(out))) as figures:
+        return _fit_into(Path(out), _set_up(data, model), figures)
 
 
 class _SetUp(NamedTuple):
@@ -124,7 +124,7 @@ def _set_up(
     return _SetUp(observed, paths, keys, waiting)
 
 
-def _fit_into(folder: Path, given: _SetUp, illustrator: Illustrator) -> FitResult:
+def _fit_into(folder: Path, given: _SetUp, figures: FitFigures) -> FitResult:
     observed, paths, keys, waiting = given
     content = "".join(map(digest, paths)) or observed.totals().to_csv()
     chosen = keys.model_dump_json(exclude={"diagnostics"})
@@ -136,7 +136,7 @@ def _fit_into(folder: Path, given: _SetUp, illustrator: Illustrator) -> FitResul
     with folders.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
         analyses = {}
         for name, analyse in waiting.items():
-            watch = partial(illustrator.offer, name if len(waiting) > 1 else "")
+            watch = partial(figures.offer, name if len(waiting) > 1 else "")
             analyses[name] = analyse(watch)
             watch(analyses[name].tables)
         result = FitResult.of(analyses, observed)
@@ -148,7 +148,7 @@ def _fit_into(folder: Path, given: _SetUp, illustrator: Illustrator) -> FitResul
         folders.write_marker(folder / fit_page.MARKER, result.summary | marker)
         names = " and ".join(path.resolve().name for path in paths)
         title = f"A fit to {names}" if names else "A fit"
-        fit_page.write_fit(folder, title, result.summary, result.tables, illustrator.plates)
+        fit_page.write_fit(folder, title, result.summary, result.tables, figures.plates)
     return result
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from rich.console import Console
 
-from spatialsim.api import onward
+from spatialsim.api import projection_scenario
 from spatialsim.api.history_fit import OUTPUTS, POSTERIOR, HistoryFit
 from spatialsim.api.returned import Output
 from spatialsim.api.scenarios import Content
@@ -19,10 +19,10 @@ from spatialsim.data.store import folders
 from spatialsim.errors import naming
 from spatialsim.loop.job import check_drawn
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.fitted import OF_THE_FUTURE
-from spatialsim.scenario.reading import Experiment, experiment_of
+from spatialsim.scenario.experiment.reading import Experiment, experiment_of
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.seabed.fitted import OF_THE_FUTURE
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.real_data import RealData, read_real_data
 
@@ -80,8 +80,8 @@ def condition_on_history(
     keys of a species' `fitted` table."""
     path = given.path
     with naming(path):
-        stock = onward.chosen_stock(given.table, stock)
-        table, notes = onward.to_be_fitted(given.table, stock, fitted, years)
+        stock = projection_scenario.chosen_stock(given.table, stock)
+        table, notes = projection_scenario.to_be_fitted(given.table, stock, fitted, years)
     experiment = experiment_of(table | {"factors": {}, "only": {}}, path, given.data, given.code)
     with one_thread():
         with naming(path):
@@ -91,10 +91,14 @@ def condition_on_history(
         # The folder's scenario is kept once written, so all of it must be the same.
         whole = hashlib.sha256(wanted.design.keys.model_dump_json().encode()).hexdigest()
         marker = {"identity": wanted.identity | {"seabed": whole}, "converged": False}
-        with folders.claim(out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", onward.INPUTS)):
+        with folders.claim(
+            out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", projection_scenario.INPUTS)
+        ):
             output = wanted.fit(out, quiet)
             if not (out / "scenario.toml").exists():  # the user may have edited it
-                onward.write(table, stock, wanted.real.gears, POSTERIOR, experiment.files, out)
+                projection_scenario.write(
+                    table, stock, wanted.real.gears, POSTERIOR, experiment.files, out
+                )
             folders.write_marker(out / SUMMARY, marker | output.summary)
     return output
 

@@ -16,9 +16,9 @@ from spatialsim.conditioning.history.stored import StoredHistory, Verdict
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.threads import threads
 from spatialsim.loop.processes import cores
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.seabed.design import SeabedDesign
-from spatialsim.seabed.outlook import Outlook
+from spatialsim.seabed.productivity import Outlook
 from spatialsim.seabed.real_data import RealData
 
 POSTERIOR = "posterior.npz"

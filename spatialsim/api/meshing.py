@@ -12,9 +12,9 @@ from spatialsim.data.store import folders
 from spatialsim.errors import InputError
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.maps import mesh_picture
-from spatialsim.scenario.files import digest
-from spatialsim.scenario.ground import MOST_CELLS, MOST_NODES
-from spatialsim.scenario.text import read_bytes
+from spatialsim.scenario.files.finding import digest
+from spatialsim.scenario.files.text import read_bytes
+from spatialsim.scenario.seabed.ground import MOST_CELLS, MOST_NODES
 from spatialsim.seabed.ground.basemap import mesh_outline
 from spatialsim_mesh import CellGrid, MeshError
 from spatialsim_mesh.outline import repair

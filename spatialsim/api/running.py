@@ -15,7 +15,7 @@ from spatialsim.loop import runner
 from spatialsim.loop.job import build_jobs, drawn_design
 from spatialsim.loop.processes import cores
 from spatialsim.loop.timing import expected_time
-from spatialsim.scenario.reading import Experiment
+from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.streams import Streams
 from spatialsim_kernels import BackendError, choose_backend
 

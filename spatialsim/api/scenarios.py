@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from spatialsim.errors import InputError, suggest
 from spatialsim.report.studies import cases
-from spatialsim.scenario.code import Code
-from spatialsim.scenario.reading import Experiment, experiment_of, read_table_of
+from spatialsim.scenario.experiment.reading import Experiment, experiment_of, read_table_of
+from spatialsim.scenario.files.code import Code
 
 Source = str | Path | Mapping[str, Any] | Experiment
 SCENARIO = "scenario.toml"

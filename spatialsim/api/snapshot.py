@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from spatialsim.api.returned import Output
-from spatialsim.api.starter import header, starter_scenario
+from spatialsim.api.starter_scenario import header, starter_scenario
 from spatialsim.arrays import Array
 from spatialsim.conditioning import checks
 from spatialsim.conditioning.posterior import Posterior
@@ -23,9 +23,9 @@ from spatialsim.data.surveys.stations import Stations, read_stations
 from spatialsim.errors import InputError
 from spatialsim.loop.workers import one_thread
 from spatialsim.report.pages import condition_page
-from spatialsim.scenario.files import digest
-from spatialsim.scenario.survey_table import SurveyTable
-from spatialsim.scenario.text import read_bytes
+from spatialsim.scenario.files.finding import digest
+from spatialsim.scenario.files.text import read_bytes
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.seabed.ground.basemap import mesh_outline
 from spatialsim.streams import Streams
 from spatialsim_mesh import Mesh

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from spatialsim.api import onward, running
+from spatialsim.api import projection_scenario, running
 from spatialsim.api.scenarios import Source, load
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, WholeNumberError, naming
@@ -18,10 +18,10 @@ from spatialsim.report.decision.objectives import Judgement
 from spatialsim.report.decision.tuning import Tuning, deciding, outcome_of
 from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.results import Results
-from spatialsim.scenario.judging import UNCONVERGED
-from spatialsim.scenario.reading import Experiment
-from spatialsim.scenario.trials import Trials
-from spatialsim.scenario.writing import toml_text
+from spatialsim.scenario.experiment.reading import Experiment
+from spatialsim.scenario.experiment.trials import Trials
+from spatialsim.scenario.files.writing import toml_text
+from spatialsim.scenario.management.judging import UNCONVERGED
 
 MARKER, TUNED, TRIALS, CHECK = "tuning.json", "tuned.toml", "trials", "check"
 OUTPUTS = TUNED, TRIALS, CHECK, "tuning.csv", "report.html", "figures"
@@ -68,7 +68,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
     share_one_fit = all(own == by_variant[0] for own in by_variant)
     for stock, path in by_variant[0].items() if by_variant and share_one_fit else ():
         species = table["seabed"]["species"][stock]
-        fitted = onward.after_the_fit(species["fitted"], path.resolve().as_posix())
+        fitted = projection_scenario.after_the_fit(species["fitted"], path.resolve().as_posix())
         species = species | {"fitted": fitted}
         every = table["seabed"]["species"] | {stock: species}
         table["seabed"] = table["seabed"] | {"species": every}
@@ -80,7 +80,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
         "factors",
         "metrics",
     }:
-        table[key] = onward.with_files_in_place(table[key], files)
+        table[key] = projection_scenario.with_files_in_place(table[key], files)
     header = "".join(
         f"# {ascii(line)[1:-1] if not line.isprintable() else line}\n"
         for line in tuning.conclusions()

@@ -3,7 +3,7 @@
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, OperatingModel
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.scenario.procedure import Procedure
+from spatialsim.scenario.management.procedure import Procedure
 from spatialsim.scenario.section import Section
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.biology.curves import logistic_50_95
 from spatialsim.errors import InputError
-from spatialsim.scenario.gear import GearSelectivity
-from spatialsim.scenario.species import Curve, Weight
+from spatialsim.scenario.seabed.gear import GearSelectivity
+from spatialsim.scenario.seabed.species import Curve, Weight
 
 HEAVIEST_KG = 1e4
 

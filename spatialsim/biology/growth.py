@@ -8,7 +8,7 @@ from scipy import special
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.errors import InputError
-from spatialsim.scenario.species import Growth
+from spatialsim.scenario.seabed.species import Growth
 
 Increments = Literal["lognormal", "gamma", "normal"]
 NEGLIGIBLE = 1e-9  # smaller transitions are dropped, which keeps the matrix narrow

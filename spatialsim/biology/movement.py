@@ -9,7 +9,7 @@ from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.biology import curves
 from spatialsim.biology.seasons import Geography
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.movement import AgeCurve, Movement
+from spatialsim.scenario.regional.movement import AgeCurve, Movement
 
 
 class MeanMovement(NamedTuple):

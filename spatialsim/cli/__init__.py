@@ -21,8 +21,8 @@ from spatialsim.cli import (
     tune,
 )
 from spatialsim.cli.options import with_groups_of_options
-from spatialsim.collector import collect_seldom
 from spatialsim.errors import InputError
+from spatialsim.garbage_collection import collect_seldom
 
 app = typer.Typer(
     help="Test how to manage a fishery in space.",

@@ -34,7 +34,7 @@ Crs = Annotated[
 
 
 def parsed(settings: list[str] | None) -> dict[str, Any]:
-    from spatialsim.scenario.reading import parse_setting
+    from spatialsim.scenario.experiment.reading import parse_setting
 
     return dict(map(parse_setting, settings or []))
 

@@ -12,7 +12,7 @@ def schema(
     import json
 
     from spatialsim.assessment.analysis.model_file import ModelFile
-    from spatialsim.scenario.distributions import allowing_distributions
+    from spatialsim.scenario.experiment.distributions import allowing_distributions
     from spatialsim.scenario.root import Scenario
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}

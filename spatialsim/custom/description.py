@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from spatialsim.arrays import Array, ratio
 from spatialsim.custom.year import SimulatedYear
 from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
-from spatialsim.scenario.code import with_code_named
+from spatialsim.scenario.files.code import with_code_named
 from spatialsim.scenario.section import (
     ALL,
     Name,

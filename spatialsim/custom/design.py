@@ -9,9 +9,9 @@ from spatialsim.custom.model import NO_CLOSURES, NO_GEAR, CustomModel
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import GearRule
+from spatialsim.scenario.management.procedure import GearRule
 from spatialsim.scenario.root import Years
-from spatialsim.scenario.surveys import SurveyChange
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 

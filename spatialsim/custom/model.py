@@ -17,9 +17,9 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.regrouping import regroup
 from spatialsim.errors import InputError, blamed_on, naming
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import DataStep, GearRule, Reference
+from spatialsim.scenario.management.procedure import DataStep, GearRule, Reference
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.scenario.section import ALL
-from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.streams import Streams
 
 NO_CLOSURES = "your own operating model has no closures; give a region no catch instead"

@@ -7,7 +7,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.contracts import Advice, Estimate, Situation
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.loop.guard import PluginError
+from spatialsim.loop.time_limit import PluginError
 
 QUANTITIES = ("ssb", "f", "recruitment")
 FIT_COLUMNS = (

@@ -12,8 +12,8 @@ from spatialsim.data.fishery.cpue import with_cpue
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.loop.answers import checked_advice
-from spatialsim.loop.guard import PluginError
 from spatialsim.loop.job import Plan
+from spatialsim.loop.time_limit import PluginError
 from spatialsim.management import apportionment
 from spatialsim.management.area_shares import AreaEstimate, stock_shares
 from spatialsim.management.implementation import limited

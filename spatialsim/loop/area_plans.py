@@ -8,7 +8,7 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError, require_known, under
 from spatialsim.management.by_region import ByRegion
 from spatialsim.management.rotation import Rotation
-from spatialsim.scenario.procedure import Procedure
+from spatialsim.scenario.management.procedure import Procedure
 
 # These redraw the regions or the series, which an area's own data would not follow.
 REDRAWING = (

@@ -12,7 +12,7 @@ from spatialsim.biology.projection import catch_at
 from spatialsim.contracts import OperatingModel
 from spatialsim.loop.answers import QUANTITIES
 from spatialsim.loop.manager import Fit
-from spatialsim.scenario.judging import Metrics
+from spatialsim.scenario.management.judging import Metrics
 from spatialsim.scenario.section import ALL
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialsim.errors import InputError, blamed_on
 from spatialsim.loop.plugins import Recipe
-from spatialsim.scenario.judging import is_share
+from spatialsim.scenario.management.judging import is_share
 
 
 def measured(

@@ -11,8 +11,8 @@ from spatialsim.assessment.retrospective import mohns_rho, peel_table
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.loop.answers import QUANTITIES
-from spatialsim.loop.guard import PluginError
-from spatialsim.scenario.procedure import FitDiagnostics
+from spatialsim.loop.time_limit import PluginError
+from spatialsim.scenario.management.procedure import FitDiagnostics
 
 RECENT_YEARS = 3
 NINETY_PERCENT = 1.645  # standard errors to either side

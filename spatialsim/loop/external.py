@@ -17,9 +17,9 @@ from spatialsim.data.assessments.tidy_writing import write_table, write_tidy
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.tables.table import Table, read_table
 from spatialsim.errors import InputError
-from spatialsim.loop.guard import PluginError
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.parcel import contents, scratch_folder, unpack
+from spatialsim.loop.time_limit import PluginError
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.parcel import contents, scratch_folder, unpack
 from spatialsim.scenario.section import Name, Positive, Section
 
 Answer = TypeVar("Answer")

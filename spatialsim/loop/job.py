@@ -12,15 +12,15 @@ from spatialsim.loop import area_plans, plugins
 from spatialsim.loop.plugins import Recipe
 from spatialsim.management import apportionment, cautions
 from spatialsim.management.direct import Effort
+from spatialsim.management.misspecification import as_told
 from spatialsim.management.reading import reads_only_totals
 from spatialsim.management.rules import ConstantF
-from spatialsim.management.told import as_told
-from spatialsim.scenario.distributions import Unknowns
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.judging import UNCONVERGED
-from spatialsim.scenario.parcel import Parcel
-from spatialsim.scenario.procedure import FitDiagnostics, Procedure
-from spatialsim.scenario.reading import Experiment, Variant
+from spatialsim.scenario.experiment.distributions import Unknowns
+from spatialsim.scenario.experiment.reading import Experiment, Variant
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.parcel import Parcel
+from spatialsim.scenario.management.judging import UNCONVERGED
+from spatialsim.scenario.management.procedure import FitDiagnostics, Procedure
 from spatialsim.scenario.root import Scenario, Years
 
 

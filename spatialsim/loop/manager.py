@@ -18,13 +18,13 @@ from spatialsim.loop.area_manager import AreaManager, AreaOrders
 from spatialsim.loop.area_plans import has_own_quotas
 from spatialsim.loop.diagnostics import as_adjusted, diagnosed
 from spatialsim.loop.external import External
-from spatialsim.loop.guard import PluginError, guarded
 from spatialsim.loop.job import Job, Plan
+from spatialsim.loop.time_limit import PluginError, guarded
 from spatialsim.management import apportionment
 from spatialsim.management.implementation import limited
-from spatialsim.management.told import as_told
+from spatialsim.management.misspecification import as_told
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import FitDiagnostics
+from spatialsim.scenario.management.procedure import FitDiagnostics
 from spatialsim.scenario.section import ALL
 
 Answer = TypeVar("Answer")

@@ -12,8 +12,8 @@ from spatialsim.errors import InputError, blamed_on, suggest, under
 from spatialsim.loop.external import External, Program
 from spatialsim.management.by_region import ByRegion
 from spatialsim.management.rotation import Rotation
-from spatialsim.scenario.code import Code
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.code import Code
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.section import validate
 

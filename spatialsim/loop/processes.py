@@ -6,7 +6,7 @@ import threading
 import time
 from typing import Any
 
-from spatialsim.collector import collect_seldom
+from spatialsim.garbage_collection import collect_seldom
 from spatialsim.loop.notices import announce_compiling
 
 

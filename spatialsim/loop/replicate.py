@@ -32,7 +32,7 @@ LAST_COLUMNS = [
 SAME_FOR_ALL = ("triangles", "cells")  # details that no procedure changes
 
 
-class History(NamedTuple):
+class UnmanagedReplicate(NamedTuple):
     """A replicate as management begins, and the values that it drew."""
 
     model: OperatingModel
@@ -40,7 +40,7 @@ class History(NamedTuple):
     has_only_totals: bool
 
 
-def run_history(job: Job, replicate: int, backend: Backend) -> History:
+def run_history(job: Job, replicate: int, backend: Backend) -> UnmanagedReplicate:
     scenario, (design, draws) = job.scenario, job.drawn(replicate)
     is_detailed = job.has_details and replicate <= scenario.output.detailed_replicates
     model = design.start(Streams(scenario.seed, replicate), backend, is_detailed)
@@ -48,11 +48,11 @@ def run_history(job: Job, replicate: int, backend: Backend) -> History:
         model.observe_only_totals()
     for _ in range(scenario.years.history):
         model.advance()
-    return History(model, draws, job.reads_only_totals)
+    return UnmanagedReplicate(model, draws, job.reads_only_totals)
 
 
 def run_replicate(
-    job: Job, replicate: int, backend: Backend, known: History | None = None
+    job: Job, replicate: int, backend: Backend, known: UnmanagedReplicate | None = None
 ) -> dict[str, pd.DataFrame]:
     """Tables by name. Replicates are numbered from 1. A `known` history is used up."""
     scenario, streams = job.scenario, Streams(job.scenario.seed, replicate)

@@ -14,14 +14,14 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError
-from spatialsim.loop import placement, rehearsal
+from spatialsim.loop import placement, precompile
 from spatialsim.loop import workers as pools
 from spatialsim.loop.histories import Histories, Task, replicate_work
 from spatialsim.loop.job import Job, build_jobs
 from spatialsim.loop.notices import announcing
 from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import Call, Crew
-from spatialsim.scenario.reading import Experiment
+from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
 from spatialsim_kernels import Backend
 
@@ -161,9 +161,9 @@ class Runner:
             return
         crew, self._workers_set_out = self._crew_for(tasks, Backend()), min(self._workers, tasks)
         assert isinstance(crew, pools.Processes)
-        crew.begin([rehearsal.of_imports(scenario)] * (self._workers_set_out - 1))
+        crew.begin([precompile.of_imports(scenario)] * (self._workers_set_out - 1))
         if scenario.seabed:
-            crew.begin(rehearsal.of_kernels(scenario.seabed.precision))
+            crew.begin(precompile.of_kernels(scenario.seabed.precision))
 
     def _hire(self, crew: Crew) -> Crew:
         self.crew = self._stack.enter_context(closing(crew))
@@ -218,7 +218,7 @@ class Runner:
 
         def calls() -> Iterator[Call]:
             if left and isinstance(crew, pools.Processes):
-                yield from rehearsal.of_models(jobs[0])
+                yield from precompile.of_models(jobs[0])
             for job, n in missing():
                 known = histories.get((job, n)) if histories else None
                 arguments = n, known, bool(histories and histories.has_room)

@@ -8,7 +8,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.procedure import Apportionment
+from spatialsim.scenario.management.procedure import Apportionment
 
 
 def recent(series: Series, years: int) -> float:

@@ -13,7 +13,7 @@ from spatialsim.contracts import Estimate, ManagedArea
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.management.direct import swept_area_tonnes
 from spatialsim.management.rules import landed_shares
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 
 
 def surveyed_sizes(data: FisheryData) -> Array | None:

@@ -7,8 +7,8 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.management.direct import OnBiomass
 from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantCatch, ConstantF, IndexRule, Threshold
-from spatialsim.scenario.judging import BETTER, Metrics, is_averaged
-from spatialsim.scenario.procedure import Procedure, Told
+from spatialsim.scenario.management.judging import BETTER, Metrics, is_averaged
+from spatialsim.scenario.management.procedure import Misspecification, Procedure
 
 MULTIPLE = 5  # a multiplier or an F this large was more likely meant in per cent, or in tonnes
 
@@ -44,7 +44,7 @@ def _maximised(metric: str) -> Iterator[str]:
 
 def of_what_is_told(keys: Procedure, rule: object) -> Iterator[str]:
     method = keys.assessment.method if keys.assessment else ""
-    if method == "perfect-knowledge" and keys.told != Told():
+    if method == "perfect-knowledge" and keys.told != Misspecification():
         yield "told: perfect knowledge is told the truth whatever this says"
     estimates_it = method in ("age-structured", "size-structured", "surplus-production")
     is_surveyed = isinstance(rule, OnBiomass) and rule.biomass == "survey"

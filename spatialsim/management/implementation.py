@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.scenario.procedure import Implementation, Procedure
+from spatialsim.scenario.management.procedure import Implementation, Procedure
 from spatialsim.streams import mean_one_lognormal
 
 

@@ -11,7 +11,7 @@ from spatialsim.biology.reference_points import ReferencePoints
 from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, Share, invalid
 
 LARGEST_SHARE = 10  # of the reference SSB; a larger limit or trigger was meant as tonnes

@@ -11,10 +11,10 @@ from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.procedure import GearRule
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.management.procedure import GearRule
 from spatialsim.scenario.root import Scenario
-from spatialsim.scenario.surveys import SurveyChange
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 

@@ -12,9 +12,9 @@ from spatialsim.biology.sized.variation import Variation as Variability
 from spatialsim.regional import schedules
 from spatialsim.regional.past_effects import continued
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.scenario.movement import AgeCurve
-from spatialsim.scenario.regional import History, Sampled
-from spatialsim.scenario.stocks import Variation
+from spatialsim.scenario.regional.model import FishingHistory, Sampled
+from spatialsim.scenario.regional.movement import AgeCurve
+from spatialsim.scenario.regional.stocks import Variation
 from spatialsim.streams import Streams, stationary_series
 
 
@@ -178,7 +178,7 @@ class Deviations:
 
     def _history(self, name: str) -> Array:
         given, years = self._design.keys.fleets[name].history_f, self._design.years.history
-        if not isinstance(given, History):
+        if not isinstance(given, FishingHistory):
             return schedules.by_year(given, years)
         normal = self._streams("history", "" if given.shared_noise else name).standard_normal(years)
         return schedules.f_history(given, years, normal)

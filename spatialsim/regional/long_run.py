@@ -17,7 +17,7 @@ from spatialsim.biology.sized.variation import Variation, effective_mortality
 from spatialsim.biology.stock import AgeStock, fished_at
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.scenario import stocks as keys
+from spatialsim.scenario.regional import stocks as keys
 
 PLUS_GROUP_YEARS = 100  # that a cohort is followed in it
 LASTING_SHARE = 0.01  # of the plus group's first year; if more is left then, it has no mean

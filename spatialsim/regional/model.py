@@ -25,11 +25,16 @@ from spatialsim.regional.effort import solve_f
 from spatialsim.regional.long_run import LongRun
 from spatialsim.regional.parameters import true_parameters
 from spatialsim.regional.record import YearRecord
+from spatialsim.regional.reference_points import (
+    AVERAGE_YEARS,
+    TrueEstimate,
+    TrueReferencePoints,
+    even_effort,
+)
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.regional.yardstick import AVERAGE_YEARS, TrueEstimate, Yardstick, even_effort
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import DataStep, GearRule, Reference
-from spatialsim.scenario.surveys import SurveyChange
+from spatialsim.scenario.management.procedure import DataStep, GearRule, Reference
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 
 MOST_PASSES = 50  # to make F, the spawners and recruits of age 0 agree
@@ -50,7 +55,9 @@ class RegionalModel:
         self._unfished_ssb: list[Array] = []  # copies share it
         self._effort = even_effort(self._deviations.history_f, design.geography.fleet_places)
         even = self._evenly_fished(design.years.history, self._effort)
-        self._yardstick = Yardstick(self._steady(even, AVERAGE_YEARS), design.regions)
+        self._true_reference = TrueReferencePoints(
+            self._steady(even, AVERAGE_YEARS), design.regions
+        )
 
     def _refuse_spawners_of_age_zero(self) -> None:
         spawn = self._deviations.rates.spawning_output[..., 0].any()
@@ -298,7 +305,7 @@ class RegionalModel:
         raise InputError("surveys: only the seabed's can be changed; remove them")
 
     def truth(self) -> pd.DataFrame:
-        return truth.table(self.design, self.records, self._yardstick, self._twins_ssb())
+        return truth.table(self.design, self.records, self._true_reference, self._twins_ssb())
 
     def observations(self, stock: str = "") -> FisheryData:
         return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
@@ -373,7 +380,7 @@ class RegionalModel:
         )
 
     def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
-        return self._yardstick.levels(reference)
+        return self._true_reference.levels(reference)
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
         return {name: (own.f, own.ssb) for name, own in self.yardstick(stock, reference).items()}

@@ -13,7 +13,7 @@ from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.record import Observed, YearRecord
 from spatialsim.regional.schedules import by_year
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.scenario.regional import RegionalFleet, RegionalSurvey
+from spatialsim.scenario.regional.model import RegionalFleet, RegionalSurvey
 from spatialsim.streams import Streams
 
 SMALLEST_LOG_SD = 1e-3  # what an assessment is told of a series with no error

@@ -14,9 +14,9 @@ from spatialsim.arrays import Array
 from spatialsim.biology import movement
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.scenario.movement import AgeCurve
-from spatialsim.scenario.regional import RegionalSurvey, Sampled
-from spatialsim.scenario.stocks import Stock, Variation
+from spatialsim.scenario.regional.model import RegionalSurvey, Sampled
+from spatialsim.scenario.regional.movement import AgeCurve
+from spatialsim.scenario.regional.stocks import Stock, Variation
 
 Named = Iterator[tuple[str, float]]
 

@@ -7,7 +7,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
-from spatialsim.scenario.regional import Regional
+from spatialsim.scenario.regional.model import Regional
 
 Past = dict[tuple[str, str], Array]  # by process and name: [year, position], NaN if not given
 

@@ -10,10 +10,10 @@ from spatialsim.biology.life_histories import LIFE_HISTORIES
 from spatialsim.biology.movement import at_ages
 from spatialsim.biology.seasons import Geography
 from spatialsim.errors import InputError
-from spatialsim.scenario.movement import AgeCurve
-from spatialsim.scenario.regional import History, Regional
-from spatialsim.scenario.species import Curve, Weight
-from spatialsim.scenario.stocks import Biology, ByAge, ByYear
+from spatialsim.scenario.regional.model import FishingHistory, Regional
+from spatialsim.scenario.regional.movement import AgeCurve
+from spatialsim.scenario.regional.stocks import Biology, ByAge, ByYear
+from spatialsim.scenario.seabed.species import Curve, Weight
 from spatialsim.streams import mean_one_lognormal
 
 QUANTITIES = ("weight_kg", "maturity", "natural_mortality_per_year", "female_share")
@@ -116,7 +116,7 @@ def require_growth_is_used(keys: Regional, geography: Geography) -> None:
             raise InputError(f"{key}.growth: changes nothing; add a weight at length, or remove it")
 
 
-def f_history(history: History, years: int, normal: Array) -> Array:
+def f_history(history: FishingHistory, years: int, normal: Array) -> Array:
     """Full F [year], given standard normal noise [year]."""
     year, low, high = np.arange(years), history.low, history.high
     noise = mean_one_lognormal(normal, history.log_sd)

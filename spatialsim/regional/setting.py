@@ -21,12 +21,12 @@ from spatialsim.errors import InputError, require_known
 from spatialsim.regional import schedules
 from spatialsim.regional.past_effects import read_effects
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.movement import flow_name, season_lengths
-from spatialsim.scenario.regional import Sampled
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.regional.model import Sampled
+from spatialsim.scenario.regional.movement import flow_name, season_lengths
+from spatialsim.scenario.regional.stocks import Variation
 from spatialsim.scenario.root import Scenario
-from spatialsim.scenario.species import Curve
-from spatialsim.scenario.stocks import Variation
+from spatialsim.scenario.seabed.species import Curve
 
 MOST_BYTES = 16e9
 

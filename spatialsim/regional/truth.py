@@ -6,8 +6,8 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import seasons
 from spatialsim.regional.record import YearRecord
+from spatialsim.regional.reference_points import TrueReferencePoints
 from spatialsim.regional.setting import RegionalSetting
-from spatialsim.regional.yardstick import Yardstick
 from spatialsim.scenario.section import ALL
 
 
@@ -28,7 +28,10 @@ def _exploitable(design: RegionalSetting, numbers: Array) -> Array:
 
 
 def table(
-    design: RegionalSetting, records: list[YearRecord], yardstick: Yardstick, unfished_ssb: Array
+    design: RegionalSetting,
+    records: list[YearRecord],
+    yardstick: TrueReferencePoints,
+    unfished_ssb: Array,
 ) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
 

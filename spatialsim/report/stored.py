@@ -12,8 +12,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 from spatialsim.data.store import archive, folders
 from spatialsim.errors import InputError
-from spatialsim.scenario.judging import UNCONVERGED, Metrics, Objective
-from spatialsim.scenario.reading import merged
+from spatialsim.scenario.experiment.reading import merged
+from spatialsim.scenario.management.judging import UNCONVERGED, Metrics, Objective
 from spatialsim.scenario.root import MOST_COMBINATIONS, MOST_REPLICATES, Output, Years
 
 REPLICATES_AT_ONCE = 50

@@ -6,11 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.judging import METRICS, OF_THE_SEABED, PARAMETER_BIAS, Metrics, Objective
+from spatialsim.scenario.management.judging import (
+    METRICS,
+    OF_THE_SEABED,
+    PARAMETER_BIAS,
+    Metrics,
+    Objective,
+)
+from spatialsim.scenario.management.procedure import Procedure
 from spatialsim.scenario.plugins import Plugin
-from spatialsim.scenario.procedure import Procedure
-from spatialsim.scenario.regional import Regional
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.regional.model import Regional
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.scenario.section import ALL, Count, Name, Section, check_names, invalid
 
 FORMAT_VERSION = 1

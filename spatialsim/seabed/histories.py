@@ -3,9 +3,15 @@
 from spatialsim.conditioning.history.draws import FieldValues
 from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.fitted import Fitted
-from spatialsim.seabed.given import Given, changes, given_to_the_fit, in_words, other_gears
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.seabed.fitted import Fitted
+from spatialsim.seabed.fit_assumptions import (
+    Given,
+    changes,
+    given_to_the_fit,
+    in_words,
+    other_gears,
+)
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.fitted import REFIT, FittedHistory, LaterFields

@@ -14,9 +14,9 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import GearRule, Reference
+from spatialsim.scenario.management.procedure import GearRule, Reference
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.scenario.section import ALL
-from spatialsim.scenario.surveys import SurveyChange
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
@@ -222,7 +222,7 @@ class SeabedModel:
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
         design, n = self.design, self.design.stocks.index(stock)
-        yardstick, area = design.yardsticks[n], design.ground.node_area
+        yardstick, area = design.true_references[n], design.ground.node_area
         species = yardstick.species
         gears = yardstick.gears(self.year - design.years.first)
         is_open = yardstick.open_nodes(closures, self.year)
@@ -266,7 +266,7 @@ class SeabedModel:
         return truth.parameters(self.design, self.design.stocks.index(stock), data)
 
     def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
-        return self.design.yardsticks[self.design.stocks.index(stock)].levels(reference)
+        return self.design.true_references[self.design.stocks.index(stock)].levels(reference)
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
         return {name: (own.f, own.ssb) for name, own in self.yardstick(stock, reference).items()}

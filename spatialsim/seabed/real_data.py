@@ -14,7 +14,7 @@ from spatialsim.data.surveys.indices import read_index, read_sizes
 from spatialsim.data.surveys.landings import read_landings
 from spatialsim.data.surveys.stations import read_stations
 from spatialsim.errors import InputError
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.histories import survey_of

@@ -12,13 +12,13 @@ from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.contracts import Quotas
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.procedure import GearRule
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.management.procedure import GearRule
 from spatialsim.scenario.root import Scenario
-from spatialsim.scenario.surveys import SurveyChange
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.limits import Orders
-from spatialsim.seabed.fishery.yardstick import Yardstick
+from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.histories import Histories
@@ -86,7 +86,7 @@ class SeabedSetting:
             self._take_pasts(Streams(0, 0))
         self.warnings += self.histories.warnings
         self.warnings += [warning for past in self.pasts.values() for warning in past.warnings()]
-        for yardstick in self.yardsticks:
+        for yardstick in self.true_references:
             self.warnings += yardstick.warnings(scenario.metrics.true_reference)
         if not keys.ground.mesh and len(ground.mesh.ground_nodes) > 1.5 * keys.ground.nodes:
             self.warnings.append(
@@ -129,8 +129,8 @@ class SeabedSetting:
 
     def _measure(self) -> None:
         """Set all that follows from the species' productivity."""
-        self.yardsticks = [
-            Yardstick(
+        self.true_references = [
+            TrueReferencePoints(
                 number,
                 self.species,
                 self.ground,
@@ -200,7 +200,7 @@ class SeabedSetting:
             else fleet
             for fleet in self.fleets
         ]
-        twin.yardsticks = [own.with_fleets(twin.fleets) for own in self.yardsticks]
+        twin.true_references = [own.with_fleets(twin.fleets) for own in self.true_references]
         return twin
 
     def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
@@ -222,7 +222,7 @@ class SeabedSetting:
         fleets share them as they would share the catch of an unfished stock."""
         found, years_fished = {}, min(year - self.years.first, self.years.history - 1)
         for n, past in self.pasts.items():
-            gears, species = self.yardsticks[n].gears(years_fished), self.species[n]
+            gears, species = self.true_references[n].gears(years_fished), self.species[n]
             kg = gears.sweeps * (
                 gears.landed @ (species.per_recruit[0].sum(axis=0) * species.weight)
             )

@@ -10,7 +10,7 @@ from spatialsim.arrays import Array, ratio, with_total
 from spatialsim.biology.seasons import Geography, Rates
 from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.scenario.gear import Gear
+from spatialsim.scenario.seabed.gear import Gear
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.harvest import QUOTA
@@ -34,7 +34,7 @@ def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
     escapements = [record.escapement for record in records]
     by_stock = [
         columns(design, n, records) | yardstick.columns(escapements)
-        for n, yardstick in enumerate(design.yardsticks if records else [])
+        for n, yardstick in enumerate(design.true_references if records else [])
     ]
     names = by_stock[0] if by_stock else ()
     stacked = {

@@ -12,7 +12,7 @@ from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.size.method import SizeStructured
 from spatialsim.data.fishery.step import prepare
 from spatialsim.management.rules import ConstantF
-from spatialsim.scenario.procedure import DataStep
+from spatialsim.scenario.management.procedure import DataStep
 from worlds import SEABED, simulate, whole
 
 FLEET = "seabed.fleets.dredge"

@@ -14,7 +14,7 @@ from spatialsim import InputError
 from spatialsim.assessment.age import residuals
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.method import AgeStructured
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from worlds import REGIONAL, simulate, whole
 
 PRECISE = {"cv": 0.03, "sample_size": 3000}

@@ -11,7 +11,7 @@ from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis.model_file import model_for
 from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.assessment.analysis.uncertainty import Derived
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from worlds import REGIONAL, loop, whole
 
 MOVING = {"movement": {"rates": {"N": {"S": 0.2}, "S": {"N": 0.1}}}}

@@ -17,8 +17,8 @@ from spatialsim.assessment.retrospective import mohns_rho
 from spatialsim.contracts import Situation
 from spatialsim.data.fishery.step import prepare
 from spatialsim.management.rules import ConstantF
-from spatialsim.scenario.reading import read_toml
-from spatialsim.scenario.writing import toml_text
+from spatialsim.scenario.experiment.reading import read_toml
+from spatialsim.scenario.files.writing import toml_text
 from worlds import ROOT, command, simulate, whole
 
 MODELS = ROOT / "tests/reference/models"

@@ -10,7 +10,7 @@ from spatialsim import InputError
 from spatialsim.assessment.production.method import SurplusProduction
 from spatialsim.assessment.size.method import SizeStructured
 from spatialsim.data.fishery.step import prepare
-from spatialsim.scenario.procedure import DataStep, Reference
+from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate, whole
 
 YEARS = 24

@@ -10,7 +10,7 @@ from data.test_stations import TOWS, long, read, renamed, wide  # noqa: F401
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.scenario.survey_table import SurveyTable
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 
 
 def twice(table, **values):

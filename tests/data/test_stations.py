@@ -7,7 +7,7 @@ import pytest
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.scenario.survey_table import SurveyTable
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 
 TOWS, SIZES = 24, (60, 80, 100, 120)
 COLUMNS = [f"n_{mm:03}" for mm in SIZES]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from spatialsim import InputError
 from spatialsim.data.tables.table import read_table
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 
 NUMBERS = st.one_of(st.none(), st.floats(-1e9, 1e9).map(lambda x: round(x, 4)))
 ROWS = st.lists(

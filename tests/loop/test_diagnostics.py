@@ -12,7 +12,7 @@ from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.assessment.retrospective import mohns_rho
 from spatialsim.data.fishery.step import prepare
-from spatialsim.scenario.procedure import DataStep, Reference
+from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate
 
 ALL_OF_THEM = {"standard_errors": True, "retrospective_peels": 3, "residuals": True}

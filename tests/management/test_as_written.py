@@ -5,8 +5,8 @@ import pytest
 
 import spatialsim
 from spatialsim.api.running import check
-from spatialsim.management.told import as_told
-from spatialsim.scenario.procedure import Told
+from spatialsim.management.misspecification import as_told
+from spatialsim.scenario.management.procedure import Misspecification
 from worlds import REGIONAL, SEABED, loop, simulate, whole
 
 FLEET = "seabed.fleets.dredge"
@@ -98,7 +98,9 @@ def test_wrong_growth_gives_the_weights_of_a_stock_that_grows_so():
         "seabed.mortality_field": "unset",
         f"{FLEET}.catches.scallop.history_f": 0,
     }
-    told = as_told(simulate(SEABED, steady).observations("scallop"), Told(growth=slow), "scallop")
+    told = as_told(
+        simulate(SEABED, steady).observations("scallop"), Misspecification(growth=slow), "scallop"
+    )
     true = simulate(SEABED, steady | {"seabed.species.scallop.growth": slow}).observations(
         "scallop"
     )
@@ -109,7 +111,7 @@ def test_wrong_growth_gives_the_weights_of_a_stock_that_grows_so():
 
 def test_misread_ages_keep_the_numbers_and_the_weight_of_the_catch():
     data = simulate(SEABED).observations("scallop")
-    told = as_told(data, Told(ageing_error=0.2, natural_mortality_factor=2), "scallop")
+    told = as_told(data, Misspecification(ageing_error=0.2, natural_mortality_factor=2), "scallop")
     true, read = data.fleets[0], told.fleets[0]
     assert np.abs(read.ages.proportions - true.ages.proportions).max() > 0.03
     mean_weights = [(own.ages.proportions * own.weight).sum(axis=1) for own in (true, read)]

@@ -10,7 +10,7 @@ from spatialsim.management import apportionment
 from spatialsim.management.implementation import implemented
 from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantF, IndexRule, Sloped, Threshold
-from spatialsim.scenario.procedure import Apportionment, Implementation
+from spatialsim.scenario.management.procedure import Apportionment, Implementation
 from worlds import PLAIN_BED, REGIONAL, SEABED, loop, simulate, whole
 
 MANAGED = "procedures.managed"

@@ -4,7 +4,7 @@ import itertools
 import random
 from typing import get_args
 
-from spatialsim.scenario.procedure import Apportionment, Structure
+from spatialsim.scenario.management.procedure import Apportionment, Structure
 
 HISTORY, FEEDBACK = 14, 4
 MANAGED = HISTORY + 1

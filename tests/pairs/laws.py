@@ -20,7 +20,7 @@ from spatialsim.report.decision.objectives import judge
 from spatialsim.report.decision.procedures import in_a_sentence
 from spatialsim.report.metrics.evidence import gather
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.writing import toml_text
+from spatialsim.scenario.files.writing import toml_text
 from worlds import loop, simulate, whole
 
 WEST_M = {"West": (0, 700), "Middle": (700, 1400), "East": (1400, 2100), "Reserve": (0, 1050)}

@@ -10,7 +10,7 @@ from spatialsim import Quotas
 from spatialsim.biology.reference_points import msy_points, per_recruit, spr_points
 from spatialsim.biology.stock import fished_at
 from spatialsim.regional.schedules import f_history
-from spatialsim.scenario.regional import History
+from spatialsim.scenario.regional.model import History
 from worlds import REGIONAL, simulate, whole
 
 QUIET = {

@@ -8,7 +8,7 @@ from spatialsim.report.decision import goals
 from spatialsim.report.metrics import accuracy, rounding
 from spatialsim.report.metrics.intervals import Sample, describe
 from spatialsim.report.metrics.performance import replicate_metrics
-from spatialsim.scenario.judging import Metrics
+from spatialsim.scenario.management.judging import Metrics
 
 
 def test_metrics_by_hand():

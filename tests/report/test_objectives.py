@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from spatialsim.scenario.judging import OF_OUTCOMES
+from spatialsim.scenario.management.judging import OF_OUTCOMES
 from worlds import REGIONAL, SEABED, whole
 
 RATES = {"light": 0.03, "fair": 0.12, "heavy": 0.95}

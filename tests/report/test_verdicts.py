@@ -13,7 +13,7 @@ from spatialsim.report.decision.objectives import judge
 from spatialsim.report.decision.procedures import in_a_sentence
 from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.metrics.wording import words_of
-from spatialsim.scenario.judging import METRICS, Metrics
+from spatialsim.scenario.management.judging import METRICS, Metrics
 from worlds import REGIONAL, SEABED, loop, whole
 
 VERDICTS = Path(__file__).parent / "verdicts"

@@ -9,7 +9,7 @@ from scipy import stats
 import spatialsim
 from spatialsim.loop.job import build_jobs
 from spatialsim.loop.replicate import run_replicate
-from spatialsim.scenario.distributions import Distribution
+from spatialsim.scenario.experiment.distributions import Distribution
 from spatialsim_kernels import Backend
 from worlds import ROOT, SEABED, loop
 

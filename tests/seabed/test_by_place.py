@@ -8,7 +8,7 @@ from spatialsim.biology.growth import matrix_for
 from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.rates import SizeRates
 from spatialsim.errors import InputError
-from spatialsim.scenario.species import Growth
+from spatialsim.scenario.seabed.species import Growth
 from worlds import SEABED, loop, simulate, whole
 
 SCALLOP, DREDGE = "seabed.species.scallop", "seabed.fleets.dredge"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialsim
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from worlds import SEABED, loop, simulate, whole
 
 SPECIES = "seabed.species.scallop"

@@ -6,7 +6,7 @@ from spatialsim import InputError
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.data.fishery.step import prepare
-from spatialsim.scenario.procedure import DataStep, Reference
+from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import SEABED, simulate, whole
 
 SMALL, LARGE = {"l50_mm": 60, "l95_mm": 80}, {"l50_mm": 105, "l95_mm": 120}

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from spatialsim.api import onward
+from spatialsim.api import projection_scenario
 from spatialsim.api.history import Wanted, histories_to_fit
 from spatialsim.api.history_fit import HistoryFit
 from spatialsim.conditioning.history import cautions
@@ -19,9 +19,14 @@ from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.errors import InputError
-from spatialsim.scenario.procedure import Reference
-from spatialsim.scenario.reading import experiment_of, read_table_of, read_toml, with_settings
-from spatialsim.scenario.writing import toml_text
+from spatialsim.scenario.experiment.reading import (
+    experiment_of,
+    read_table_of,
+    read_toml,
+    with_settings,
+)
+from spatialsim.scenario.files.writing import toml_text
+from spatialsim.scenario.management.procedure import Reference
 from worlds import loop, simulate, whole
 
 EVEN, PATCHY = (Path(__file__).parent / "histories" / name for name in ("even", "patchy_deaths"))
@@ -34,7 +39,7 @@ def wanted_of(folder, settings=None, **keys):
     path = folder / "bed.toml"
     given = read_table_of(path, list((settings or {}).items()))[0]
     keys = {"survey": "tows.csv", "landings": "landings.csv", "knots": 12} | keys
-    table, _ = onward.to_be_fitted(given, "scallop", keys, ())
+    table, _ = projection_scenario.to_be_fitted(given, "scallop", keys, ())
     experiment = experiment_of(table, path, None)
     return table, Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)
 
@@ -64,7 +69,9 @@ class QuickFit:
         self._handing_on = HistoryFit(wanted.design, wanted.real, "scallop", Reference(), seed=1)
         self.stored = self._handing_on.stored(self.fitted)
         self.stored.write(out / "posterior.npz")
-        onward.write(table, "scallop", wanted.real.gears, "posterior.npz", wanted.files, out)
+        projection_scenario.write(
+            table, "scallop", wanted.real.gears, "posterior.npz", wanted.files, out
+        )
 
     def outlook(self):
         return self._handing_on.outlook(self.stored, draws=24)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import spatialsim
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from worlds import PLAIN_BED, SEABED, loop, simulate, whole
 
 WORLDS = range(int(os.environ.get("SPATIALSIM_WORLDS", 3)))

@@ -5,8 +5,8 @@ import pytest
 
 import spatialsim
 from spatialsim.report.metrics.performance import replicate_metrics
-from spatialsim.scenario.judging import Metrics
-from spatialsim.scenario.procedure import GearRule
+from spatialsim.scenario.management.judging import Metrics
+from spatialsim.scenario.management.procedure import GearRule
 from worlds import REGIONAL, SEABED, loop, simulate, whole
 
 FLEET = "seabed.fleets.dredge"

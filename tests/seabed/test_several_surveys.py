@@ -12,7 +12,7 @@ from spatialsim.conditioning.history import fits
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.data.surveys.indices import read_index, read_sizes
 from spatialsim.errors import InputError
-from spatialsim.scenario.survey_table import SurveyTable
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from worlds import SEABED, loop, simulate, whole
 
 CAMERA = "seabed.surveys.camera"
@@ -101,7 +101,7 @@ def test_the_command_takes_a_file_for_each_gear_and_reports_all_the_data(two, tm
     }
     table, _ = wanted_of(EVEN, MISTAKEN, gear="survey")
     table["seabed"]["species"]["scallop"]["fitted"] = fitted
-    (tmp_path / "bed.toml").write_text(spatialsim.scenario.writing.toml_text(table))
+    (tmp_path / "bed.toml").write_text(spatialsim.scenario.files.writing.toml_text(table))
     files = [folder / f"{name}.csv" for name in ("survey", "camera")]
     flags = "--scenario", tmp_path / "bed.toml", "--landings", folder / "landings.csv"
     flags += "--knots", 8, "--out", tmp_path / "fit", "--gear", "survey"

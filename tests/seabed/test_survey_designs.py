@@ -7,7 +7,7 @@ import pytest
 import spatialsim
 from spatialsim import InputError
 from spatialsim.api.running import check
-from spatialsim.scenario.surveys import SurveyChange
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from worlds import PLAIN_BED, SEABED, loop, simulate, whole
 
 SURVEY = "seabed.surveys.survey"

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import spatialsim
 from spatialsim.report.metrics.performance import replicate_metrics
-from spatialsim.scenario.judging import Metrics
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.judging import Metrics
+from spatialsim.scenario.management.procedure import Reference
 from worlds import PLAIN_BED, loop, simulate, whole
 
 SPECIES, FLEET = "seabed.species.scallop", "seabed.fleets.dredge"

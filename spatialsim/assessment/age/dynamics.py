@@ -27,7 +27,7 @@ class Spread(NamedTuple):
         return -(self.sd**2) / (1 - self.by_year**2) / (1 - self.by_age**2) / 2
 
 
-class Stock(NamedTuple):
+class AgeModelState(NamedTuple):
     """The model's stock through time.
 
     numbers: [year, g, r, a], with each stock's recruits gathered in their one state. `fates` are
@@ -170,7 +170,7 @@ def _summarised_recruits(form: Form, log_recruits: AnyArray, in_data: AnyArray) 
     }
 
 
-def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Stock:
+def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> AgeModelState:
     xp, geography = namespace(vector, states), form.geography
     values = unpack(form.shapes, xp.asarray(vector))
     states = (values["states"] if form.penalised else states) * inputs.varying
@@ -214,7 +214,9 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Sto
     deviations = (
         own - xp.log(xp.where(deviates > 0, predicted, 1.0)) - spreads.mean(form)
     ) * deviates
-    return Stock(values, states, driving, fates, true, numbers, ssb, deviations, deviates, spreads)
+    return AgeModelState(
+        values, states, driving, fates, true, numbers, ssb, deviations, deviates, spreads
+    )
 
 
 def follows_by_age(form: Form, inputs: Inputs) -> AnyArray:
@@ -223,7 +225,7 @@ def follows_by_age(form: Form, inputs: Inputs) -> AnyArray:
 
 
 def innovations(
-    form: Form, state: Stock, inputs: Inputs
+    form: Form, state: AgeModelState, inputs: Inputs
 ) -> list[tuple[AnyArray, AnyArray, AnyArray]]:
     """For numbers and then each effect: standard normal scores, log sds, and where they count."""
     xp, values = namespace(state.numbers), state.values

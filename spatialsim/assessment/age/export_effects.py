@@ -10,7 +10,7 @@ from spatialsim.assessment.age.rates import split_effects
 from spatialsim.assessment.age.structure import SHAPE_PARAMETERS
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.biology.curves import logistic
-from spatialsim.scenario.movement import flow_name
+from spatialsim.scenario.regional.movement import flow_name
 
 
 class Effects:

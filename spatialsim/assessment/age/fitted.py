@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.assessment.age import dynamics
-from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.dynamics import AgeModelState
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.observations import with_estimated_errors
 from spatialsim.assessment.age.pearson import pearson_table
@@ -34,7 +34,7 @@ class AgeEstimate(SolvedEstimate):
     structure: Structure
     form: Form
     inputs: Inputs
-    state: Stock
+    state: AgeModelState
     notes: list[str]
 
     def last_year_at(self, vector: Array, states: Array) -> dict[str, float]:
@@ -56,7 +56,7 @@ class AgeEstimate(SolvedEstimate):
 def age_stock(
     structure: Structure,
     form: Form,
-    state: Stock,
+    state: AgeModelState,
     inputs: Inputs,
     shocks: AnyArray = None,
     covariates: Array | None = None,
@@ -106,7 +106,7 @@ class _Future:
     def __init__(
         self,
         form: Form,
-        state: Stock,
+        state: AgeModelState,
         inputs: Inputs,
         years: int,
         continues: bool,

@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.age import dynamics, hessian, observations
-from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.dynamics import AgeModelState
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.rates import covariate_values, split_effects
 from spatialsim.assessment.engine import densities
@@ -75,7 +75,7 @@ class AgeModel:
         tags = observations.tag_nll(form, state, inputs) if inputs.tags else None
         return Parts(*series, processes, covariates, tags, self._penalties(state, inputs))
 
-    def _penalties(self, state: Stock, inputs: Inputs) -> AnyArray:
+    def _penalties(self, state: AgeModelState, inputs: Inputs) -> AnyArray:
         values, penalty, xp = state.values, np.float64(0), namespace(state.numbers)
         if "movement" in values:
             penalty += (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialsim.arrays import AnyArray, namespace
-from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.dynamics import AgeModelState
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.rates import Values
 from spatialsim.assessment.engine import densities
@@ -12,7 +12,7 @@ from spatialsim.biology.tags import recovery_probabilities
 from spatialsim.scenario.section import Family
 
 
-def exposure(form: Form, state: Stock) -> AnyArray:
+def exposure(form: Form, state: AgeModelState) -> AnyArray:
     """What one fish on 1 January adds to each series' numbers at age: [year, series, g, r, a]."""
     xp, driving = namespace(state.numbers), state.drivers
     parts = [xp.moveaxis(state.fates.caught, 3, 1)]
@@ -24,7 +24,7 @@ def exposure(form: Form, state: Stock) -> AnyArray:
     return xp.concatenate(parts, axis=1)
 
 
-def predicted_at_age(form: Form, state: Stock) -> AnyArray:
+def predicted_at_age(form: Form, state: AgeModelState) -> AnyArray:
     """Numbers [year, series, a]."""
     return (exposure(form, state) * state.numbers[:, None]).sum(axis=(2, 3))
 
@@ -112,7 +112,7 @@ def series_parts(
     return totals, compositions
 
 
-def tag_nll(form: Form, state: Stock, inputs: Inputs) -> AnyArray:
+def tag_nll(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
     """Brownie's multinomial, without its constant: when and where each cohort's tags were
     reported."""
     assert inputs.tags

@@ -5,7 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spatialsim.assessment.options import Controlled
-from spatialsim.scenario.movement import EffectCorrelation, Movement, Seasons, season_lengths
+from spatialsim.scenario.regional.movement import (
+    EffectCorrelation,
+    Movement,
+    Seasons,
+    season_lengths,
+)
 from spatialsim.scenario.section import (
     Age,
     Family,

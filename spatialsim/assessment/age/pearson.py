@@ -5,7 +5,7 @@ import pandas as pd
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import observations
-from spatialsim.assessment.age.dynamics import Stock
+from spatialsim.assessment.age.dynamics import AgeModelState
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import composition_residuals
@@ -14,7 +14,7 @@ from spatialsim.assessment.engine.densities import composition_residuals
 def pearson_table(
     structure: Structure,
     form: Form,
-    state: Stock,
+    state: AgeModelState,
     inputs: Inputs,
     one_step_ahead: Array | None = None,
 ) -> pd.DataFrame:

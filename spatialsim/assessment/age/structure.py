@@ -18,7 +18,7 @@ from spatialsim.biology.movement import MeanMovement, mean_movement, varying_flo
 from spatialsim.biology.seasons import Geography
 from spatialsim.data.fishery.records import FisheryData, GivenSelectivity, Series
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.movement import season_lengths
+from spatialsim.scenario.regional.movement import season_lengths
 
 SHAPE_PARAMETERS = {
     "logistic": ("a50", "width"),

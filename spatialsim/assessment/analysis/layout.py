@@ -9,8 +9,8 @@ from pydantic import Field
 from spatialsim.biology.growth import matrix_for
 from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology, Units
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.seabed.species import Growth
 from spatialsim.scenario.section import Age, Name, Section, Share
-from spatialsim.scenario.species import Growth
 
 ASSUMED_TIMING = 0.5
 

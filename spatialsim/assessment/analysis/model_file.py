@@ -17,7 +17,7 @@ from spatialsim.data.assessments.lowestoft_folder import find_files
 from spatialsim.data.assessments.tidy import read_tidy
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError, require_known, under
-from spatialsim.scenario.procedure import DataStep, Reference, Structure
+from spatialsim.scenario.management.procedure import DataStep, Reference, Structure
 from spatialsim.scenario.section import Section, validate
 
 Repeats = Annotated[int, Field(ge=0, le=10_000)]

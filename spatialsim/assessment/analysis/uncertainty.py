@@ -15,7 +15,7 @@ from spatialsim.biology.reference_points import Solve, solve_for_f
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import reference_points
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 
 NUDGE, FINE_NUDGE = 1e-5, 1e-7
 MOST_NUDGED_STATES = 1500  # past this, compiling the derivatives is quicker than differences
@@ -75,7 +75,7 @@ class Derived:
 
         return solution.standard_errors_by_differences(logs, FINE_NUDGE)
 
-    def _yearly(self, state: dynamics.Stock, stock: AgeStock) -> dict[str, AnyArray]:
+    def _yearly(self, state: dynamics.AgeModelState, stock: AgeStock) -> dict[str, AnyArray]:
         fit, data = self._fit, self._fit.structure.data
         return {
             "ssb": stock.ssb.sum(axis=1),
@@ -89,7 +89,7 @@ class Derived:
         }
 
     def _quantities(
-        self, state: dynamics.Stock, inputs: Any, solve: Solve, shocks: AnyArray = None
+        self, state: dynamics.AgeModelState, inputs: Any, solve: Solve, shocks: AnyArray = None
     ) -> dict[str, AnyArray]:
         fit, keys, reference = self._fit, self._projected, self._reference
         given, data = self._given, fit.structure.data
@@ -132,7 +132,9 @@ class Derived:
         self._roots.append((f, inverse))
         return f
 
-    def _logs(self, state: dynamics.Stock, inputs: Any, shocks: AnyArray = None) -> AnyArray:
+    def _logs(
+        self, state: dynamics.AgeModelState, inputs: Any, shocks: AnyArray = None
+    ) -> AnyArray:
         """Each solved F is one Newton step from its known root, which has the right derivative."""
         roots = iter(self._roots)
 

@@ -19,7 +19,7 @@ from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find
 from spatialsim.biology.stock import recent_pattern
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 
 
 @dataclass(eq=False, kw_only=True)

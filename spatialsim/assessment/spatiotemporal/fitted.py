@@ -26,7 +26,7 @@ from spatialsim.conditioning.spacetime.prior import natural
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.contracts import Estimate, ManagedArea
 from spatialsim.data.fishery.records import FisheryData, log_sd_from_cv
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 
 PAIRS = 8  # of opposite draws, over which estimates are averaged
 

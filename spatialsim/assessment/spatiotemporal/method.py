@@ -14,7 +14,7 @@ from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.fitted import MOST_KNOTS, EfficiencyLogSd
+from spatialsim.scenario.seabed.fitted import MOST_KNOTS, EfficiencyLogSd
 from spatialsim.scenario.section import Name, Section
 
 COLD = Effort(learning_rounds=8, settled_change=0.03)

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.biology.sized.replaced import UserRate
-from spatialsim.scenario.climate import Response
+from spatialsim.scenario.seabed.climate import Response
 
 LEAST_RESPONSE = 1e-6  # of its highest, so that ground with no habitat can gain some later
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError, blamed_on
-from spatialsim.scenario.code import Code
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.code import Code
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.plugins import UserFunction
 
 

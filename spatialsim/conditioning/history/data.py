@@ -11,7 +11,7 @@ from spatialsim.biology.sized.rates import CrowdingRate
 from spatialsim.conditioning.history.groups import Catches
 from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.data.fishery.seabed import GroundMap
-from spatialsim.scenario.fitted import FieldSdPrior
+from spatialsim.scenario.seabed.fitted import FieldSdPrior
 
 
 class Priors(NamedTuple):

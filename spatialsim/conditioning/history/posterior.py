@@ -32,7 +32,7 @@ def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
     return replace(fit, values={**fit.values, "effort": fit.values["effort"] + change})
 
 
-class Stock(NamedTuple):
+class StockDraws(NamedTuple):
     """Draws of a history, as [draw, year, region] with the whole last.
 
     On 1 January: biomass, exploitable and mature (kg), and recruits (numbers aged one). In the
@@ -56,7 +56,7 @@ class Outcome(NamedTuple):
     surveyed: [patch, occasion, size], what a survey's gear catches per m².
     next_numbers: [patch, size] per m², on the 1 January after the history."""
 
-    stock: Stock
+    stock: StockDraws
     recruits: Array
     biomass: Array
     landed: Array
@@ -75,7 +75,7 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
     surveyed = np.empty((len(parameters), dynamics.occasions, len(output)))
     for year, fished in enumerate(dynamics.run(parameters)):
         january = dynamics.by_weight(fished.numbers[0], year, step=0)
-        by_patch = Stock(
+        by_patch = StockDraws(
             biomass=january @ biology.weight,
             exploitable=january @ dynamics.exploitable_kg(year),
             mature=january @ output,
@@ -86,7 +86,7 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
             f=fished.f,
             mortality=january @ dying * np.exp(own.mortality[..., year]),
         )
-        totals = Stock(*(areas @ values for values in by_patch))
+        totals = StockDraws(*(areas @ values for values in by_patch))
         mortality = ratio(totals.mortality, totals.biomass)
         rows.append(totals._replace(f=_highest_f(fished, areas), mortality=mortality))
         biomass_maps.append(by_patch.biomass.mean(axis=1))
@@ -99,7 +99,7 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
             surveyed[:, occasion] = in_path * survey.caught[year]
         recruits = _surviving_recruits(dynamics, own, year, fished)
     return Outcome(
-        stock=Stock(*np.transpose(rows, (1, 3, 0, 2))),
+        stock=StockDraws(*np.transpose(rows, (1, 3, 0, 2))),
         recruits=np.transpose(recruit_maps),
         biomass=np.transpose(biomass_maps),
         landed=np.transpose(landed),

@@ -10,7 +10,7 @@ from spatialsim.arrays import Array
 from spatialsim.data.tables.missing import filled_along_years, is_code_for_amount
 from spatialsim.data.tables.number_lines import numbers_by_line
 from spatialsim.errors import InputError
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 
 CHECK_VALUE = -23456
 

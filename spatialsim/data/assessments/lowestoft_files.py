@@ -12,7 +12,7 @@ from spatialsim.data.tables.missing import is_code_for_amount
 from spatialsim.data.tables.number_lines import numbers_by_line
 from spatialsim.data.tables.table import MISSING
 from spatialsim.errors import InputError
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 
 # The fifth line says which of years and ages the values differ by.
 BY_YEAR_AND_AGE = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}

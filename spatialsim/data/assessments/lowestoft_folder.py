@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from spatialsim.data.assessments.lowestoft_files import read_by_age, read_tuning, type_code
 from spatialsim.errors import InputError
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 
 
 class Role(NamedTuple):

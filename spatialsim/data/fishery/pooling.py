@@ -15,7 +15,7 @@ from spatialsim.data.fishery.records import (
     log_sd_from_cv,
 )
 from spatialsim.errors import InputError
-from spatialsim.scenario.procedure import DataStep
+from spatialsim.scenario.management.procedure import DataStep
 
 
 def last_share(share: float | Array) -> float:

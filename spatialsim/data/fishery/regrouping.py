@@ -10,7 +10,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.pooling import last_share, pool, scaled
 from spatialsim.data.fishery.records import FisheryData, Logbook, Series, Tags
 from spatialsim.errors import InputError
-from spatialsim.scenario.procedure import DataStep
+from spatialsim.scenario.management.procedure import DataStep
 
 # The share of each old region in each new one, which may be by year.
 Membership = Mapping[str, Mapping[str, float | Array]]

@@ -13,7 +13,13 @@ from spatialsim.data.fishery.records import Composition, FisheryData, Series, lo
 from spatialsim.data.fishery.regrouping import index_factors, regroup, with_fleets
 from spatialsim.data.fishery.seabed import SurveyStations
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.procedure import DataStep, DroppedYears, FromYears, Groups, Structure
+from spatialsim.scenario.management.procedure import (
+    DataStep,
+    DroppedYears,
+    FromYears,
+    Groups,
+    Structure,
+)
 from spatialsim.scenario.section import ALL
 
 

@@ -13,7 +13,7 @@ from spatialsim.data.places import drivers
 from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.data.tables.table import column_key
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.text import read_bytes, read_text
+from spatialsim.scenario.files.text import read_bytes, read_text
 
 JSON_SUFFIXES = (".json", ".geojson")
 NEARLY_CLOSED = 1e-3  # a gap between a line's ends that is ignored, as a share of its length

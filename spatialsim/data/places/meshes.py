@@ -10,7 +10,7 @@ from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 from spatialsim_mesh import Mesh, MeshError
 
 CORNERS = ("node_1", "node_2", "node_3")

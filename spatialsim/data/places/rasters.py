@@ -17,7 +17,7 @@ from spatialsim.data.places.time_axes import TimeAxis, time_axis
 from spatialsim.data.tables.missing import is_code
 from spatialsim.data.tables.table import column_key
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 
 MOST_PIXELS, MARGIN = 400, 2  # across the ground, to which a finer grid is averaged; and around it
 LARGE_TEXT = 50_000_000  # bytes; a larger grid is read a line at a time

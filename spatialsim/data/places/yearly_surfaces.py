@@ -12,7 +12,7 @@ from spatialsim.data.places.surfaces import at_places
 from spatialsim.data.tables.missing import is_code
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
-from spatialsim.scenario.climate import YearlySurface
+from spatialsim.scenario.seabed.climate import YearlySurface
 
 ByYear = dict[int, Array]
 WITHOUT_YEARS = ".tif", ".tiff", ".asc"

@@ -13,8 +13,8 @@ from typing import Any, TextIO
 import pandas as pd
 
 from spatialsim.errors import InputError
+from spatialsim.scenario.files.text import read_text
 from spatialsim.scenario.root import FORMAT_VERSION
-from spatialsim.scenario.text import read_text
 
 MANIFEST = "manifest.json"
 LOCK, SOFT_LOCK = ".spatialsim.lock", ".spatialsim.held"

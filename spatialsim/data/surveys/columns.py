@@ -13,7 +13,7 @@ from spatialsim.data.tables import missing
 from spatialsim.data.tables.columns import NONE, Role, flag, ignoring, joined, mapped_column
 from spatialsim.data.tables.table import MISSING, Table, column_key, is_numeric
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.survey_table import SurveyTable
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 
 _NUMBERED = ("", "no", "num", "number", "nr", "id", "code", "name")
 YEAR = Role("year", ("year", "yr", "est_year", "survey_year"), vague=("date", "tow_date"))

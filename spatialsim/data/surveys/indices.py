@@ -12,8 +12,8 @@ from spatialsim.data.surveys.columns import SurveyReader
 from spatialsim.data.tables.missing import is_code_for_amount
 from spatialsim.data.tables.table import Table, column_key, read_table
 from spatialsim.errors import InputError, suggest
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.scenario.section import ALL
-from spatialsim.scenario.survey_table import SurveyTable
 
 VALUES = "value", "index"
 HOW = "An index needs the columns year, value and cv, and may have a region"

@@ -16,7 +16,7 @@ from spatialsim.data.surveys.left_columns import OFTEN
 from spatialsim.data.tables.columns import NONE, flag
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
-from spatialsim.scenario.survey_table import SurveyTable
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 
 FEWEST_MEASURED, LARGE_SHARE, JUMP = 20, 0.95, 6
 

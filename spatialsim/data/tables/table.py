@@ -17,7 +17,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.text import read_bytes, read_text
+from spatialsim.scenario.files.text import read_bytes, read_text
 
 MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "."}
 TITLE_ROWS = 50  # the header is looked for this far down

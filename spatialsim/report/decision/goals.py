@@ -9,7 +9,7 @@ from spatialsim.report.metrics.intervals import FEWEST_REPLICATES, lead
 from spatialsim.report.metrics.summary import Summary
 from spatialsim.report.metrics.wording import words_of
 from spatialsim.report.text import quoted
-from spatialsim.scenario.judging import BETTER
+from spatialsim.scenario.management.judging import BETTER
 from spatialsim.scenario.section import ALL
 
 GOALS = {

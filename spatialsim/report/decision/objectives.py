@@ -12,7 +12,7 @@ from spatialsim.report.metrics.intervals import lead, replicates_to_settle
 from spatialsim.report.metrics.wording import Words, words_of
 from spatialsim.report.stored import StoredRun
 from spatialsim.report.text import listed, quoted, sentence
-from spatialsim.scenario.judging import OF_FITS, Objective, is_share
+from spatialsim.scenario.management.judging import OF_FITS, Objective, is_share
 from spatialsim.scenario.section import ALL
 
 MET, NOT_MET, TOO_CLOSE = "met", "not met", "too close to call"

@@ -16,7 +16,7 @@ from spatialsim.report.decision.objectives import (
     Test,
 )
 from spatialsim.report.text import quoted
-from spatialsim.scenario.trials import Trials
+from spatialsim.scenario.experiment.trials import Trials
 
 
 def deciding(judgements: list[Judgement]) -> list[Judgement]:

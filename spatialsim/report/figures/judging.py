@@ -22,7 +22,7 @@ from spatialsim.report.figures.canvas import (
 )
 from spatialsim.report.metrics.wording import Words, words_of
 from spatialsim.report.text import sentence
-from spatialsim.scenario.judging import Metrics, is_share
+from spatialsim.scenario.management.judging import Metrics, is_share
 from spatialsim.scenario.section import ALL
 
 MOST_PANELS, ACROSS, MOST_KEYS = 12, 3, 12

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialsim.contracts import STALE_INDEX
 from spatialsim.report.metrics.intervals import Sample
-from spatialsim.scenario.judging import PARAMETER_BIAS
+from spatialsim.scenario.management.judging import PARAMETER_BIAS
 from spatialsim.scenario.section import ALL
 
 WHO = ["procedure", "stock", "area"]

@@ -8,7 +8,7 @@ from spatialsim.report.metrics.summary import Summary, judged_metrics
 from spatialsim.report.metrics.wording import words_of
 from spatialsim.report.stored import StoredRun
 from spatialsim.report.text import sentence
-from spatialsim.scenario.judging import Metrics
+from spatialsim.scenario.management.judging import Metrics
 from spatialsim.scenario.section import ALL
 
 FEWEST_REPLICATES = 4

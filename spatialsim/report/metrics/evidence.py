@@ -12,9 +12,9 @@ from spatialsim.report.metrics.intervals import WORST_YEAR, Sample
 from spatialsim.report.metrics.summary import Summary, summarise
 from spatialsim.report.metrics.wording import Words, words_of
 from spatialsim.report.stored import StoredRun
-from spatialsim.scenario.judging import adds_over_stocks
+from spatialsim.scenario.experiment.weights import reference_sets
+from spatialsim.scenario.management.judging import adds_over_stocks
 from spatialsim.scenario.section import ALL
-from spatialsim.scenario.weights import reference_sets
 
 WHO = "procedure", "stock", "region", "metric"
 Role = Literal["scenario", "reference set", "in the reference set", "robustness test"]

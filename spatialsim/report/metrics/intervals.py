@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.report.metrics import risks
-from spatialsim.scenario.judging import is_averaged, is_share
+from spatialsim.scenario.management.judging import is_averaged, is_share
 
 WORST_YEAR = "_worst_year"
 CLEAR = 0.05  # the level of every test

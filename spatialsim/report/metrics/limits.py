@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.report.metrics import performance
-from spatialsim.scenario.judging import BELOW_LIMIT, TERMS, Metrics, Objective
+from spatialsim.scenario.management.judging import BELOW_LIMIT, TERMS, Metrics, Objective
 
 Series = dict[str, Array]
 

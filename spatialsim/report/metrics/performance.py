@@ -10,7 +10,14 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import least_reference_ssb
-from spatialsim.scenario.judging import BELOW_LIMIT, BETTER, MONEY, TERMED, Metrics, Objective
+from spatialsim.scenario.management.judging import (
+    BELOW_LIMIT,
+    BETTER,
+    MONEY,
+    TERMED,
+    Metrics,
+    Objective,
+)
 
 AGAINST_UNFISHED = ("ssb_unfished", "spr", "spr_reference", "f_equivalent", "ssb_unfished_dynamic")
 ALIKE = 1e-4  # fishing this close to the reference point is not past it

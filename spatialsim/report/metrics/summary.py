@@ -17,7 +17,7 @@ from spatialsim.report.metrics.limits import Limit, limits_of
 from spatialsim.report.metrics.shortfalls import Shortfalls
 from spatialsim.report.stored import StoredRun
 from spatialsim.report.text import listed
-from spatialsim.scenario.judging import BETTER, MONEY, TERMED, Metrics
+from spatialsim.scenario.management.judging import BETTER, MONEY, TERMED, Metrics
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import ALL
 

@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from spatialsim.report.metrics import rounding
-from spatialsim.scenario.judging import BELOW_LIMIT, PARAMETER_BIAS, Metrics
+from spatialsim.scenario.management.judging import BELOW_LIMIT, PARAMETER_BIAS, Metrics
 
 QUANTITIES = {
     "catch": ("catch", "t"),

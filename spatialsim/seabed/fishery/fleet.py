@@ -9,9 +9,9 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.fishery.records import Handling
 from spatialsim.errors import InputError
-from spatialsim.scenario import fleets as keys
-from spatialsim.scenario.procedure import GearRule
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.management.procedure import GearRule
+from spatialsim.scenario.seabed import fleets as keys
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.fishery.market import price_per_kg
 from spatialsim.seabed.fishery.size_limits import SizeLimits, check_slot
 from spatialsim.seabed.ground import calendar

@@ -7,10 +7,10 @@ from typing import Self
 from spatialsim.arrays import FloatArray
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.gear import Outfit
 from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.knowledge import Knowledge
 from spatialsim.seabed.fishery.limits import Orders, limits_of
-from spatialsim.seabed.fishery.outfit import Outfit
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.ground.calendar import open_ground
 from spatialsim.seabed.ground.ground import Ground

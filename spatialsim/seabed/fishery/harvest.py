@@ -6,8 +6,8 @@ import numpy as np
 
 from spatialsim.arrays import FloatArray, IndexArray, ratio
 from spatialsim.seabed.fishery.fleet import Dredge
+from spatialsim.seabed.fishery.gear import Outfit, Tackle
 from spatialsim.seabed.fishery.knowledge import Knowledge
-from spatialsim.seabed.fishery.outfit import Outfit, Tackle
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import log_sd_of_mean
 from spatialsim_kernels.bed import Haul

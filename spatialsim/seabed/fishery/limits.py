@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.contracts import AreaQuota
-from spatialsim.scenario.fleets import Catching
+from spatialsim.scenario.seabed.fleets import Catching
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.ground.ground import Ground
 

@@ -5,7 +5,7 @@ from bisect import bisect_right
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.scenario.fleets import Catching, Market
+from spatialsim.scenario.seabed.fleets import Catching, Market
 
 KG_PER_POUND = 0.45359237
 

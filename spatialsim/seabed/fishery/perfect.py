@@ -11,8 +11,8 @@ from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f
 from spatialsim.biology.sized.step import take_step
 from spatialsim.contracts import Estimate, ManagedArea
-from spatialsim.scenario.procedure import Reference
-from spatialsim.seabed.fishery.yardstick import reference_f
+from spatialsim.scenario.management.procedure import Reference
+from spatialsim.seabed.fishery.reference_points import reference_f
 from spatialsim.seabed.stock.equilibrium import EvenFishing, FishedYear
 
 

@@ -8,8 +8,8 @@ import shapely
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.ground import Area
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed.ground import Area
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.ground.basemap import Basemap
 
 STRAY_SHARE = 0.02  # slivers between regions are given to a neighbour, up to this share of ground

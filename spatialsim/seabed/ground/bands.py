@@ -6,8 +6,8 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.covariates import Where
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed.model import Seabed
+from spatialsim.scenario.seabed.places import Where
 from spatialsim.seabed.ground.areas import Areas
 from spatialsim.seabed.ground.covariates import Covariates
 

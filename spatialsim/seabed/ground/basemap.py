@@ -14,9 +14,9 @@ from spatialsim.data.places.meshes import read_mesh
 from spatialsim.data.places.shapes import Shapes, read_shapes, written_shape
 from spatialsim.data.places.surfaces import read_depth, read_surface
 from spatialsim.errors import InputError
-from spatialsim.scenario import ground as keys
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.seabed import ground as keys
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim_mesh import Mesh, MeshError, triangulate
 from spatialsim_mesh.outline import repair
 

@@ -5,10 +5,10 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.places.yearly_surfaces import read_by_year
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.climate import Gradient, SeabedCovariate, YearlySurface
-from spatialsim.scenario.covariates import DEPTH
 from spatialsim.scenario.root import Years
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed.climate import Gradient, SeabedCovariate, YearlySurface
+from spatialsim.scenario.seabed.model import Seabed
+from spatialsim.scenario.seabed.places import DEPTH
 from spatialsim.seabed.ground.basemap import Basemap
 
 M_PER_DEGREE = 111_000

@@ -4,10 +4,10 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError
-from spatialsim.scenario.covariates import DEPTH
-from spatialsim.scenario.ground import MOST_CELLS
 from spatialsim.scenario.root import Years
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed.ground import MOST_CELLS
+from spatialsim.scenario.seabed.model import Seabed
+from spatialsim.scenario.seabed.places import DEPTH
 from spatialsim.seabed.ground.areas import Areas
 from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap

@@ -11,7 +11,10 @@ OTHER_POWER = 1.0  # stands for targeting by the threshold rule
 
 def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
     """Of landing and of being killed [2, step, size], under even fishing at a full F of one."""
-    gears, own = parts.yardsticks[n].gears(year - parts.years.first), slice(parts.species[n].sizes)
+    gears, own = (
+        parts.true_references[n].gears(year - parts.years.first),
+        slice(parts.species[n].sizes),
+    )
     effort = (gears.sweeps[:, None] * gears.season).T
     return np.array([effort @ gears.landed[:, own], effort @ gears.killed[:, own]])
 
@@ -28,7 +31,7 @@ def ground_map(
         reached |= np.outer(fleet.season > 0, fleet.site > 0)
     if hazards is None:
         hazards = np.array([yearly_hazards(parts, n, year) for year in years.tolist()])
-    sweeps = parts.yardsticks[n].gears(int(years[-1]) - parts.years.first).sweeps
+    sweeps = parts.true_references[n].gears(int(years[-1]) - parts.years.first).sweeps
     powers = [OTHER_POWER if fleet.has_windows else fleet.keys.targeting.power for fleet in fleets]
     return GroundMap(
         centres=ground.centres,

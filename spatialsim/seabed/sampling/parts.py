@@ -4,9 +4,9 @@ from typing import Protocol
 
 from spatialsim.arrays import Array
 from spatialsim.scenario.root import Years
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.yardstick import Yardstick
+from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.fitted import Past
@@ -20,7 +20,7 @@ class Parts(Protocol):
     species: list[Species]
     fleets: list[Fleet]
     surveys: list[Survey]
-    yardsticks: list[Yardstick]
+    true_references: list[TrueReferencePoints]
     years: Years
     pasts: dict[int, Past]
 

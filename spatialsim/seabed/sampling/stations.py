@@ -9,8 +9,8 @@ from spatialsim.arrays import Array, IndexArray, ratio
 from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.surveys import StationFile, Survey
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.seabed.surveys import StationFile, Survey
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.strata import Strata
 

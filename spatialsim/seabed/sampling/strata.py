@@ -4,7 +4,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.errors import require_known
-from spatialsim.scenario.surveys import Survey
+from spatialsim.scenario.seabed.surveys import Survey
 from spatialsim.seabed.ground.ground import Ground
 
 

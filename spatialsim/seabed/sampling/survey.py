@@ -9,8 +9,8 @@ import numpy as np
 from spatialsim.arrays import Array, IndexArray, ratio
 from spatialsim.conditioning.history.stored import SurveyNoise
 from spatialsim.data.fishery.records import log_sd_from_cv
-from spatialsim.scenario import surveys
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed import surveys
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.stations import StationPlan, Stations

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from spatialsim.errors import InputError, require_known, under
-from spatialsim.scenario import surveys as keys
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.seabed import surveys as keys
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.stations import StationPlan, Stations, read_stations
 from spatialsim.seabed.sampling.survey import Survey

@@ -8,9 +8,9 @@ from spatialsim.arrays import Array
 from spatialsim.biology.sized.rates import LEAST_RESPONSE, response
 from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.errors import InputError
-from spatialsim.scenario import species as keys
-from spatialsim.scenario.climate import Response, YearlySurface
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.seabed import species as keys
+from spatialsim.scenario.seabed.climate import Response, YearlySurface
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.covariates import surface_by_year
 from spatialsim.seabed.ground.ground import Ground

@@ -10,7 +10,7 @@ from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.rates import CrowdingRate, SizeRates
 from spatialsim.biology.sized.step import take_step
 from spatialsim.biology.sized.variation import Variation
-from spatialsim.scenario.species import DensityDependence
+from spatialsim.scenario.seabed.species import DensityDependence
 from spatialsim.streams import autoregress
 
 MOST_ROUNDS, TOLERANCE = 300, 1e-8

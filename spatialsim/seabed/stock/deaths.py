@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.variation import Variation, effective_mortality
-from spatialsim.scenario.seabed import DieOff, RandomField, Seabed
+from spatialsim.scenario.seabed.model import DieOff, RandomField, Seabed
 from spatialsim.seabed.ground.ground import Ground
 
 CENTRES = 200  # that are tried, for the mean reach of a die-off with a radius

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialsim.arrays import FloatArray, IndexArray, ratio
 from spatialsim.biology.sized.rates import crowding_mortality
-from spatialsim.scenario.seabed import MortalityField, RandomField, Seabed
+from spatialsim.scenario.seabed.model import MortalityField, RandomField, Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.fitted import FittedFields

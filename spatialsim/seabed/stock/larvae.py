@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.scenario.species import Recruitment
+from spatialsim.scenario.seabed.species import Recruitment
 from spatialsim.seabed.ground.ground import Ground
 
 BINS_PER_DISTANCE = 8  # pooling sources this finely bounds memory on any mesh

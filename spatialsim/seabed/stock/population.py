@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from spatialsim.arrays import FloatArray, ratio
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.ages import with_ages
 from spatialsim.seabed.stock.species import Species

@@ -18,11 +18,11 @@ from spatialsim.biology.sized.step import take_steps
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.errors import InputError
-from spatialsim.scenario import species as keys
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.gear import GearSelectivity
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.plugins import UserFunction
-from spatialsim.scenario.seabed import Seabed
+from spatialsim.scenario.seabed import species as keys
+from spatialsim.scenario.seabed.gear import GearSelectivity
+from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap

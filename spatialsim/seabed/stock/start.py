@@ -6,7 +6,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Spreads
 from spatialsim.conditioning.posterior import Posterior
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.scenario.species import Start
+from spatialsim.scenario.seabed.species import Start
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.ages import with_ages

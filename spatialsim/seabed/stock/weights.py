@@ -4,7 +4,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology.at_length import weight_for
-from spatialsim.scenario import species as keys
+from spatialsim.scenario.seabed import species as keys
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.ground import Ground
 

@@ -14,7 +14,7 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts import Estimate, Levels, reference_points
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.regional.record import YearRecord
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 
 AVERAGE_YEARS = 5  # of the history, for the biology and the mix of gears
@@ -74,7 +74,7 @@ class TrueEstimate(Estimate):
         return points
 
 
-class Yardstick:
+class TrueReferencePoints:
     """`stock` has the biology and gear of the history, fished evenly. Arrays are [region and then
     all]."""
 

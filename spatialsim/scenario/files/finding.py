@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from spatialsim.errors import InputError, blamed_on
-from spatialsim.scenario.bundle import Bundle
-from spatialsim.scenario.code import Code
+from spatialsim.scenario.files.bundle import Bundle
+from spatialsim.scenario.files.code import Code
 
 SHAPEFILE_PARTS = (".dbf", ".prj")
 

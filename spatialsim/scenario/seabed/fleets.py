@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.gear import Gear
-from spatialsim.scenario.ground import Point, Surface
+from spatialsim.scenario.seabed.gear import Gear
+from spatialsim.scenario.seabed.ground import Point, Surface
 from spatialsim.scenario.section import (
     EVERY_MONTH,
     Count,

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.scenario.section import Name, Section, invalid
-from spatialsim.scenario.survey_table import SurveyTable
 
 MOST_KNOTS = 1500
 OF_THE_FUTURE = {"fields", "survey_noise", "changes"}  # the keys that play no part in the fit

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.ground import Surface
 from spatialsim.scenario.plugins import UserFunction
+from spatialsim.scenario.seabed.ground import Surface
 from spatialsim.scenario.section import Months, Name, NonNegative, Positive, Section, invalid
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spatialsim.errors import InputError, naming, require_known
-from spatialsim.scenario.reading import Experiment, experiment_of, merged, nested
-from spatialsim.scenario.weights import reference_sets
+from spatialsim.scenario.experiment.reading import Experiment, experiment_of, merged, nested
+from spatialsim.scenario.experiment.weights import reference_sets
 
 FRESH = 1_000_003  # added to the seed for the check
 Table = dict[str, Any]

@@ -4,10 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.climate import Response, YearlySurface
-from spatialsim.scenario.covariates import Where
-from spatialsim.scenario.fitted import Fitted
 from spatialsim.scenario.plugins import UserFunction
+from spatialsim.scenario.seabed.climate import Response, YearlySurface
+from spatialsim.scenario.seabed.fitted import Fitted
+from spatialsim.scenario.seabed.places import Where
+from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.scenario.section import (
     EVERY_MONTH,
     Month,
@@ -17,7 +18,6 @@ from spatialsim.scenario.section import (
     Section,
     invalid,
 )
-from spatialsim.scenario.survey_table import SurveyTable
 
 FITTED_RECRUITMENT = ("unfished_per_m2", "unfished_biomass_t", "depth_preference", "habitat")
 

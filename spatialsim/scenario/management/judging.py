@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.plugins import CustomMetric
-from spatialsim.scenario.procedure import Reference
 from spatialsim.scenario.section import ALL, Count, Name, Positive, Section, check_names, invalid
 
 TERMS = "short", "long"

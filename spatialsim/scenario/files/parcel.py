@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from spatialsim.scenario.code import Code
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.files.code import Code
+from spatialsim.scenario.files.finding import Files
 
 
 def contents(path: Path) -> dict[str, bytes]:

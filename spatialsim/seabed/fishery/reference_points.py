@@ -12,7 +12,7 @@ from spatialsim.biology import reference_points as curves
 from spatialsim.biology.reference_points import HIGHEST_F
 from spatialsim.contracts import Levels
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.spr import Escapement, PooledSpr
@@ -37,7 +37,7 @@ def reference_f(fishing: EvenFishing, reference: Reference, region: int = WHOLE)
     return curves.find_f(lambda f: spawners(f) - wanted, HIGHEST_F)
 
 
-class Yardstick:
+class TrueReferencePoints:
     """It knows the biology and the gear, and nothing of any replicate. Arrays are [region and
     then all], in tonnes.
 

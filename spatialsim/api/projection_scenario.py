@@ -7,13 +7,13 @@ from typing import Any
 
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.files import Files
-from spatialsim.scenario.fitted import OF_THE_FUTURE, Fitted
-from spatialsim.scenario.parcel import contents, unpack
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.parcel import contents, unpack
+from spatialsim.scenario.files.writing import toml_text
 from spatialsim.scenario.root import Years
+from spatialsim.scenario.seabed.fitted import OF_THE_FUTURE, Fitted
+from spatialsim.scenario.seabed.species import FITTED_RECRUITMENT
 from spatialsim.scenario.section import validate
-from spatialsim.scenario.species import FITTED_RECRUITMENT
-from spatialsim.scenario.writing import toml_text
 
 INPUTS = "inputs"
 HEADER = """\

@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.plugins import Plugin
+from spatialsim.scenario.seabed.species import Growth
+from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.scenario.section import (
     Count,
     LogSd,
@@ -16,8 +18,6 @@ from spatialsim.scenario.section import (
     Share,
     invalid,
 )
-from spatialsim.scenario.species import Growth
-from spatialsim.scenario.surveys import SurveyChange
 
 Structure = Literal["pooled", "fleets-as-areas", "separate", "spatial"]
 Groups = dict[Name, Annotated[list[Name], Field(min_length=1)]]
@@ -174,7 +174,7 @@ class Implementation(Section):
         return self
 
 
-class Told(Section):
+class Misspecification(Section):
     """What the assessment and the rule are told, in place of the truth."""
 
     natural_mortality_per_year: Positive | dict[Name, Positive] | None = None
@@ -264,7 +264,7 @@ class Procedure(Section):
     """On the seabed: the surveys that it changes or adds."""
     data: DataStep = DataStep()
     """Changes to the data."""
-    told: Told = Told()
+    told: Misspecification = Misspecification()
     """Wrong biology, a wrong efficiency, and misread ages."""
     diagnostics: FitDiagnostics = FitDiagnostics()
     """Standard errors, Mohn's rho and residuals for each fit, and any rho adjustment."""

@@ -17,7 +17,7 @@ def _load_libraries() -> None:
     import spatialsim.report.figures.fit  # noqa: F401
 
 
-class Illustrator:
+class FitFigures:
     """With one core, or if its process fails, the figures are drawn here at the end."""
 
     def __init__(self, folder: Path) -> None:

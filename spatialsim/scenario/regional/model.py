@@ -5,7 +5,17 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.movement import Seasons, season_lengths
+from spatialsim.scenario.regional.movement import Seasons, season_lengths
+from spatialsim.scenario.regional.stocks import (
+    Biology,
+    ByAge,
+    ByYear,
+    Stock,
+    TrueCovariate,
+    TrueMovement,
+    Variation,
+)
+from spatialsim.scenario.seabed.species import Curve
 from spatialsim.scenario.section import (
     ALL,
     Count,
@@ -20,19 +30,9 @@ from spatialsim.scenario.section import (
     check_names,
     invalid,
 )
-from spatialsim.scenario.species import Curve
-from spatialsim.scenario.stocks import (
-    Biology,
-    ByAge,
-    ByYear,
-    Stock,
-    TrueCovariate,
-    TrueMovement,
-    Variation,
-)
 
 
-class History(Section):
+class FishingHistory(Section):
     """A shape for the history of F."""
 
     shape: Literal["constant", "up-down", "down-up", "high-low", "low-high"]
@@ -82,7 +82,7 @@ class RegionalFleet(Sampled):
 
     gear: Name = "fleet"
     """Fleets of one gear are pooled when regions are merged."""
-    history_f: ByYear | History
+    history_f: ByYear | FishingHistory
     """Its full F: one value, one for each history year, or a shape."""
     seasons: list[Count] | None = None
     """The seasons in which it fishes. By default, all."""

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from spatialsim.errors import InputError, naming
-from spatialsim.scenario.code import Code, with_code_named
-from spatialsim.scenario.distributions import Unknowns, is_distribution
-from spatialsim.scenario.files import Files
+from spatialsim.scenario.experiment.distributions import Unknowns, is_distribution
+from spatialsim.scenario.experiment.weights import reference_sets
+from spatialsim.scenario.files.code import Code, with_code_named
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.text import read_text
 from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, WEIGHT, Scenario
-from spatialsim.scenario.text import read_text
-from spatialsim.scenario.weights import reference_sets
 
 LARGEST_TOML = 50_000_000  # bytes
 SHARED_KEYS = (

@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spatialsim.arrays import Array
-from spatialsim.scenario.climate import SeabedCovariate
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.covariates import DEPTH
-from spatialsim.scenario.fleets import Fleet
-from spatialsim.scenario.gear import Gear
-from spatialsim.scenario.ground import Area, Ground
+from spatialsim.scenario.seabed.climate import SeabedCovariate
+from spatialsim.scenario.seabed.fleets import Fleet
+from spatialsim.scenario.seabed.gear import Gear
+from spatialsim.scenario.seabed.ground import Area, Ground
+from spatialsim.scenario.seabed.places import DEPTH
+from spatialsim.scenario.seabed.species import Species
+from spatialsim.scenario.seabed.surveys import Survey
 from spatialsim.scenario.section import (
     ALL,
     Correlation,
@@ -26,8 +28,6 @@ from spatialsim.scenario.section import (
     check_names,
     invalid,
 )
-from spatialsim.scenario.species import Species
-from spatialsim.scenario.surveys import Survey
 
 WHOLE_GROUND = "ground"  # the one region, if none is given
 

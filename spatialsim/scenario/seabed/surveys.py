@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.gear import Gear
+from spatialsim.scenario.seabed.gear import Gear
 from spatialsim.scenario.section import (
     Count,
     LogSd,

@@ -13,7 +13,7 @@ from spatialsim.conditioning.history.stored import FIELDS, StoredHistory
 from spatialsim.conditioning.history.summary import interval
 from spatialsim.conditioning.spacetime.problem import Landings
 from spatialsim.conditioning.spacetime.threads import each
-from spatialsim.scenario.procedure import Reference
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.fitted import Past
@@ -24,7 +24,7 @@ FUTURE_YEARS = 20
 
 def productivity_of(design: SeabedSetting, n: int, reference: Reference) -> dict[str, float]:
     """The numbers that advice rests on, as one replicate has them. Recruits are aged one."""
-    species, yardstick, area = design.species[n], design.yardsticks[n], design.ground.node_area
+    species, yardstick, area = design.species[n], design.true_references[n], design.ground.node_area
     levels = yardstick.levels(reference)[ALL]
     unfished = species.unfished_table() @ area
     aged_one, kg = unfished[1].sum(), unfished.sum(axis=0) * species.weight

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from spatialsim.scenario.text import read_text
+from spatialsim.scenario.files.text import read_text
 
 MAIN = "__plugin__"
 

@@ -13,8 +13,8 @@ from spatialsim.biology.sized.rates import rates_of
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology
 from spatialsim.errors import InputError
-from spatialsim.scenario.procedure import Told
-from spatialsim.scenario.species import Growth
+from spatialsim.scenario.management.procedure import Misspecification
+from spatialsim.scenario.seabed.species import Growth
 
 Value = TypeVar("Value")
 
@@ -23,9 +23,9 @@ def _for(stock: str, given: Value | dict[str, Value] | None) -> Value | None:
     return given.get(stock) if isinstance(given, dict) else given
 
 
-def as_told(data: FisheryData, keys: Told, stock: str) -> FisheryData:
+def as_told(data: FisheryData, keys: Misspecification, stock: str) -> FisheryData:
     """For data before any pooling. Messages start with a key."""
-    if keys == Told():
+    if keys == Misspecification():
         return data
     if growth := _for(stock, keys.growth):
         data = _with_growth(data, growth)
@@ -52,7 +52,7 @@ def as_told(data: FisheryData, keys: Told, stock: str) -> FisheryData:
     )
 
 
-def _with_mortality(data: FisheryData, given: float | None, keys: Told) -> FisheryData:
+def _with_mortality(data: FisheryData, given: float | None, keys: Misspecification) -> FisheryData:
     def told(true: Array) -> Array:
         return true * (keys.natural_mortality_factor or 1) if given is None else 0 * true + given
 

@@ -11,7 +11,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from spatialsim.errors import InputError
-from spatialsim.scenario.bundle import Bundle
+from spatialsim.scenario.files.bundle import Bundle
 
 PLAIN = bool, int, float, str, bytes, tuple, list, dict, type(None)
 

@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.movement import AgeCurve, Movement
+from spatialsim.scenario.regional.movement import AgeCurve, Movement
+from spatialsim.scenario.seabed.species import Curve, Weight
 from spatialsim.scenario.section import (
     Correlation,
     LogSd,
@@ -15,7 +16,6 @@ from spatialsim.scenario.section import (
     Share,
     invalid,
 )
-from spatialsim.scenario.species import Curve, Weight
 
 ByAge = NonNegative | list[NonNegative] | list[list[NonNegative]] | AgeCurve
 ByYear = NonNegative | Annotated[list[NonNegative], Field(min_length=1)]

@@ -1,0 +1,1 @@
+"""From a scenario's content to its variants: settings, factors, drawn values and trials."""

@@ -1,0 +1,1 @@
+"""Finding, reading and sending the files and the code that a scenario names."""
