@@ -23,7 +23,9 @@ def studio_of(crew: Crew | None) -> Studio:
     ) -> Callable[[], list[Plate | None]]:
         def plates() -> list[Plate | None]:
             where = folder.resolve(), formats
-            calls = [Call(f"the figure {own.name}", _draw, own, where) for own in drawings]
+            calls = [
+                Call(f"the figure {drawing.name}", _draw, drawing, where) for drawing in drawings
+            ]
             found = {call.name: plate for call, plate in crew.do(calls)}
             return [found[call.name] for call in calls]
 

@@ -21,8 +21,10 @@ from spatialsim_kernels import BackendError, choose_backend
 
 
 def has_histories_to_fit(experiment: Experiment) -> bool:
-    seabeds = [own.scenario.seabed for own in experiment.variants if own.scenario.seabed]
-    species = [own for seabed in seabeds for own in seabed.species.values()]
+    seabeds = [
+        variant.scenario.seabed for variant in experiment.variants if variant.scenario.seabed
+    ]
+    species = [species for seabed in seabeds for species in seabed.species.values()]
     return any(own.fitted and not own.fitted.posterior for own in species)
 
 
@@ -176,7 +178,7 @@ def check(experiment: Experiment) -> list[str]:
             fitting_seconds += wanted.real.expected_seconds
     sizes["time"] = expected_time(jobs, scenario.replicates, cores(), fitting_seconds)
     histories = [own for job in jobs for own in job.design.real_histories()]
-    if verdicts := [own for own in histories if own.converged is not None]:
+    if verdicts := [history for history in histories if history.converged is not None]:
         said = (
             f"{own.stock} {'converged' if own.converged else 'did NOT converge'}"
             for own in verdicts

@@ -90,7 +90,7 @@ class GeostatisticalIndex:
         index too. Compositions stay as sampled."""
         assert data.ground
         surveys = list(data.surveys)
-        for stations in (own for own in data.stations if own.catch.any()):
+        for stations in (stations for stations in data.stations if stations.catch.any()):
             totals = self._totals(data.ground, stations, data.years)
             is_surveyed = np.isin(data.years, stations.year)
             for n, series in enumerate(surveys):

@@ -56,7 +56,9 @@ def _amounts(name: str, given: Any, *shapes: tuple[int, ...]) -> Array:
 def checked_advice(advice: Any, situation: Situation, recent: Array) -> Advice:
     """With its catch by fleet. A total is shared as the `recent` catches [fleet] were."""
     years, catch = len(situation.years), None
-    towing = {own.gear for own in situation.regional_data.fleets if own.tows_per_day is not None}
+    towing = {
+        fleet.gear for fleet in situation.regional_data.fleets if fleet.tows_per_day is not None
+    }
     given = getattr(advice, "tows", {})
     for gear in given.keys() - towing:
         raise PluginError(f'its tows are for "{gear}", which is no fleet that tows this stock')

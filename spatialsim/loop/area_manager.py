@@ -139,14 +139,18 @@ class AreaManager:
         area, catch = self._areas[name], None if advice.catch is None else advice.catch.copy()
         tows = {gear: own.copy() for gear, own in advice.tows.items()}
         for n, year in enumerate(years.tolist()):
-            is_open = [not self._design.is_closed(own, closures, year, area) for own in data.fleets]
+            is_open = [
+                not self._design.is_closed(fleet, closures, year, area) for fleet in data.fleets
+            ]
             if catch is not None:
                 advised = catch[n].sum()
                 allowed = limited(advised, self._last_catch[name], self._keys)
                 weights = catch[n] if advised else _shares_of(area, data)
                 catch[n] = allowed * weights / weights.sum() * is_open
                 self._last_catch[name], self._catch[name, year] = allowed, catch[n].sum()
-            open_gears = {own.gear for own, may in zip(data.fleets, is_open, strict=True) if may}
+            open_gears = {
+                fleet.gear for fleet, may in zip(data.fleets, is_open, strict=True) if may
+            }
             for gear, effort in tows.items():
                 allowed = limited(effort[n], self._last_tows[name, gear], self._keys)
                 self._last_tows[name, gear], effort[n] = allowed, allowed * (gear in open_gears)

@@ -105,7 +105,11 @@ class Job:
     @property
     def notes(self) -> list[str]:
         histories = self.design.real_histories()
-        return [f"the history of {own.stock}: {note}" for own in histories for note in own.notes]
+        return [
+            f"the history of {history.stock}: {note}"
+            for history in histories
+            for note in history.notes
+        ]
 
     @property
     def warnings(self) -> list[str]:
@@ -115,8 +119,8 @@ class Job:
             *cautions.of_metrics(self.scenario.metrics),
             *(
                 f"objectives.{name}: is not judged, since there are no managed years"
-                for name, own in self.scenario.objectives.items()
-                if own.metric in self.scenario.metrics.of_outcomes
+                for name, objective in self.scenario.objectives.items()
+                if objective.metric in self.scenario.metrics.of_outcomes
                 and not self.scenario.years.feedback
             ),
             *(f"procedures.{plan.name}.{text}" for plan in self.plans for text in plan.warnings),

@@ -131,7 +131,7 @@ class Manager:
                     advice.catch, data, self._in_open_years(regional), keys.apportionment.years
                 )
                 covered |= [
-                    any(f.name in own.sources for own in data.fleets) for f in regional.fleets
+                    any(f.name in fleet.sources for fleet in data.fleets) for f in regional.fleets
                 ]
                 closures += advice.closures
         if not (self._plan.rule and len(years)):
@@ -201,7 +201,9 @@ class Manager:
     def _limited_tows(self, advised: Mapping[str, Array], data: FisheryData) -> dict[str, Array]:
         found = {gear: own.copy() for gear, own in advised.items()}
         logged = {
-            own.gear: float(own.effort[-1]) for own in data.logbooks if own.effort is not None
+            logbook.gear: float(logbook.effort[-1])
+            for logbook in data.logbooks
+            if logbook.effort is not None
         }
         for gear, tows in found.items():
             for n in range(len(tows)):

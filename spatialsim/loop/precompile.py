@@ -43,7 +43,9 @@ def _import(_: Backend, modules: tuple[str, ...]) -> None:
 
 def of_imports(scenario: Scenario) -> Call:
     methods = {
-        own.assessment.method for own in scenario.chosen_procedures.values() if own.assessment
+        procedure.assessment.method
+        for procedure in scenario.chosen_procedures.values()
+        if procedure.assessment
     }
     modules = (
         "spatialsim.loop.histories",

@@ -228,8 +228,10 @@ class Runner:
 
         total, left = len(jobs) * replicates, sum(1 for _ in missing())
         crew, numbers = self._crew_for(left, backend), {job.label: n for n, job in enumerate(jobs)}
-        self._say(*(f"Read {own}" for own in readings), *(f"Note: {own}" for own in notes))
-        self._say(*(f"Warning: {own}" for own in warnings))
+        self._say(
+            *(f"Read {reading}" for reading in readings), *(f"Note: {note}" for note in notes)
+        )
+        self._say(*(f"Warning: {warning}" for warning in warnings))
         self.console.print(
             f"{left:,} of {total:,} replicates to run, on {crew.description}; "
             f"back end: {backend.description}."

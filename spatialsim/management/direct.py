@@ -67,10 +67,12 @@ class OnBiomass(Section):
         if (self.biomass == "estimate" or self.needs_a_model) and not assessed:
             raise InputError("method: an estimated SSB needs an assessment; give the procedure one")
         if self.biomass == "survey" or not assessed:
-            surveys = [own for own in data.surveys if own.efficiency]
+            surveys = [survey for survey in data.surveys if survey.efficiency]
             if not surveys:
                 raise InputError("method: a surveyed biomass needs a survey as the index; add one")
-            names = dict.fromkeys(name for own in surveys for name in (own.gear, *own.sources))
+            names = dict.fromkeys(
+                name for survey in surveys for name in (survey.gear, *survey.sources)
+            )
             require_known("survey", filter(None, [self.survey]), names, "survey")
         elif self.survey:
             raise InputError('survey: would not be used; remove it, or set biomass = "survey"')
@@ -84,10 +86,10 @@ class OnBiomass(Section):
         for region in situation.regional_data.regions:
             share = sum(data.sources(own).get(region, 0) for own in data.regions)
             tonnes = [
-                swept_area_tonnes(own, self.average_years)
-                for own in situation.regional_data.surveys
-                if own.region == region and own.name in kept and own.efficiency
-                if self.survey in (None, own.name, own.gear)
+                swept_area_tonnes(survey, self.average_years)
+                for survey in situation.regional_data.surveys
+                if survey.region == region and survey.name in kept and survey.efficiency
+                if self.survey in (None, survey.name, survey.gear)
             ]
             if tonnes and np.isnan(tonnes).all():
                 raise ValueError(f"no survey of {region} has given a biomass yet")

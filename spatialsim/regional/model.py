@@ -356,7 +356,7 @@ class RegionalModel:
         is_open, regions = np.ones(len(fleets), bool), self.design.series_regions[: len(fleets)]
         for closure in (*self.design.closures, *closures):
             if closure.is_permanent and closure.applies("fishing", self.year):
-                is_bound = [closure.binds(name, own.gear) for name, own in fleets.items()]
+                is_bound = [closure.binds(name, fleet.gear) for name, fleet in fleets.items()]
                 is_open &= ~(self._inside(closure)[regions] & is_bound)
         effort = self._effort * is_open
         even = self._evenly_fished(len(self.records), effort if effort.any() else self._effort)

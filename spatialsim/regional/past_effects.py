@@ -18,9 +18,13 @@ def _varying(keys: Regional, flows: list[str]) -> dict[str, list[str]]:
     return {
         "mortality": list(mortality) if isinstance(mortality, dict) else ["all"] * bool(mortality),
         "covariate": list(keys.covariates),
-        "catchability": [name for name, own in keys.surveys.items() if own.catchability_variation],
-        "fleet selectivity": [n for n, own in keys.fleets.items() if own.selectivity_variation],
-        "survey selectivity": [n for n, own in keys.surveys.items() if own.selectivity_variation],
+        "catchability": [
+            name for name, survey in keys.surveys.items() if survey.catchability_variation
+        ],
+        "fleet selectivity": [n for n, fleet in keys.fleets.items() if fleet.selectivity_variation],
+        "survey selectivity": [
+            n for n, survey in keys.surveys.items() if survey.selectivity_variation
+        ],
         "movement": flows,
     }
 

@@ -122,7 +122,8 @@ class RegionalSetting:
                 tuple(map(keys.regions.index, keys.homes(name))) for name in keys.stocks
             ),
             fleet_regions=tuple(
-                keys.regions.index(keys.region_of(name, own)) for name, own in keys.fleets.items()
+                keys.regions.index(keys.region_of(name, fleet))
+                for name, fleet in keys.fleets.items()
             ),
             fleet_seasons=tuple(
                 tuple(t + 1 in (fleet.seasons or [t + 1]) for t in range(len(lengths)))

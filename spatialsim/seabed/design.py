@@ -39,7 +39,7 @@ class SeabedDesign(SeabedSetting):
                 for species in fleet.species
             )
             swept += min(yearly, fleet.keys.max_sweeps_per_year)
-        is_fitted = any(own.fitted for own in self.keys.species.values())
+        is_fitted = any(species.fitted for species in self.keys.species.values())
         return max(swept, 0.5 * is_fitted)
 
     def expected_seconds(self, procedures: int) -> float:

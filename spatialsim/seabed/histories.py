@@ -128,7 +128,7 @@ def _unused(parts: Parts, n: int, surveys: list[Survey]) -> list[str]:
     for fleet, own in catches.items() if len(catches) == 1 else ():
         if own.history_f is not None or own.history_catch_t is not None:
             found.append(f"seabed.fleets.{fleet}: the real landings replace its history of {stock}")
-    fitted = [own.fitted for own in parts.keys.species.values()]
+    fitted = [species.fitted for species in parts.keys.species.values()]
     if n == 0 and all(own and own.fields == "posterior" for own in fitted):
         found += [
             f'seabed.{field}: the fitted one is used; for this one, set fitted.fields = "scenario"'

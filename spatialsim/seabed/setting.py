@@ -120,7 +120,9 @@ class SeabedSetting:
         for n, stock in enumerate(self.stocks):
             surveys = [survey for survey in self.surveys if n in survey.species]
             for number, region in enumerate(self.ground.regions) if surveys else ():
-                if not any(own.efficiency_in(self.ground.region == number, n) for own in surveys):
+                if not any(
+                    survey.efficiency_in(self.ground.region == number, n) for survey in surveys
+                ):
                     found.append(
                         f'seabed.surveys: none covers all of "{region}", so a rule that goes by '
                         f"the surveyed biomass counts no {stock} there"

@@ -104,8 +104,8 @@ class SpatialEstimate(Estimate):
         step = self.spawning_step
         spawning = self.model.ahead.by_weight(year.numbers[step], year=0, step=step)
         spawners = spawning[:, 0] @ (biology.maturity * biology.weight)
-        homes = np.array([[own.region == name for own in fleets] for name in self.data.regions])
-        lately = homes * [np.nansum(own.landings[-average_years:]) + 1e-12 for own in fleets]
+        homes = np.array([[fleet.region == name for fleet in fleets] for name in self.data.regions])
+        lately = homes * [np.nansum(fleet.landings[-average_years:]) + 1e-12 for fleet in fleets]
         shares = ratio(lately, lately.sum(axis=1, keepdims=True), 0)
         return areas @ spawners, areas @ year.landings[:, 0] @ shares
 

@@ -46,7 +46,7 @@ class Spatiotemporal(Section):
     """Whether it also fits the sizes of the landings."""
 
     def _history(self, data: FisheryData) -> History:
-        by_gear = {own.gear: own for own in data.stations}
+        by_gear = {stations.gear: stations for stations in data.stations}
         if not by_gear or data.ground is None:
             raise InputError("method: this model needs a survey's stations, on the seabed model")
         require_known("survey", [self.survey] if self.survey else [], by_gear, "survey")

@@ -46,7 +46,7 @@ def totals_of(
 ) -> list[Index]:
     """A survey's index by region, if the data still have it. It leaves out this year's recruits,
     which the model cannot tell apart, so its tows give their share."""
-    series = [own for own in data.surveys if own.gear == stations.gear]
+    series = [survey for survey in data.surveys if survey.gear == stations.gear]
     if not series:
         return []
     index = _index(data, series)
@@ -67,8 +67,10 @@ def totals_of(
 
 
 def catch_rates_of(data: FisheryData) -> list[Index]:
-    gears = dict.fromkeys(own.gear for own in data.surveys if own.mirrors)
-    return [_index(data, [own for own in data.surveys if own.gear == gear]) for gear in gears]
+    gears = dict.fromkeys(survey.gear for survey in data.surveys if survey.mirrors)
+    return [
+        _index(data, [survey for survey in data.surveys if survey.gear == gear]) for gear in gears
+    ]
 
 
 def landing_sizes_of(data: FisheryData) -> LandingSizes:

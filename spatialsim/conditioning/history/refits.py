@@ -97,7 +97,7 @@ class Refits(NamedTuple):
         peel, standing = self.peels[last], last_survey_stands(tows, places, last)
         table = index_table(peel, tows, rival_kg=standing)
         year_log_sds = {
-            own.name: peel.year_log_sd(n) for n, own in enumerate(peel.model.history.surveys)
+            survey.name: peel.year_log_sd(n) for n, survey in enumerate(peel.model.history.surveys)
         }
         spread = np.hypot(
             np.hypot(table.pop("fitted_log_sd"), table["observed_cv"]),

@@ -91,7 +91,7 @@ class Joint:
         row_misfits = np.concatenate(
             [self.prior.averages @ whitened / AVERAGE_SD, self.whitening @ errors]
         )
-        of_tows = np.mean([own.nll for own in misfits])
+        of_tows = np.mean([misfit.nll for misfit in misfits])
         return Point(
             whitened=whitened,
             parameters=parameters[:, 1:],
@@ -107,7 +107,7 @@ class Joint:
 
     def tow_slopes(self, point: Point) -> Array:
         """Of each draw's nll of the tows: [draw, unknown]."""
-        by_tow = np.stack([own.slope for own in point.misfits], axis=1)
+        by_tow = np.stack([misfit.slope for misfit in point.misfits], axis=1)
         in_log_density = self.tows.summed(by_tow, point.log_density.shape)
         return self.prior.pulled_back(self.model.pulled_back(point.parameters, in_log_density))
 

@@ -305,7 +305,7 @@ class FisheryData(Yearly):
             covariates={name: series._take(years) for name, series in self.covariates.items()},
             tags=self.tags and self.tags._take(years),
             ground=self.ground and self.ground._take(years),
-            stations=tuple(own.during(self.years[years], years) for own in self.stations),
+            stations=tuple(stations.during(self.years[years], years) for stations in self.stations),
         )
 
     def totals(self) -> pd.DataFrame:

@@ -121,7 +121,9 @@ def _drop(data: FisheryData, step: DataStep) -> FisheryData:
     if not surveys and (step.use_tags or not data.tags):
         return data
     kept = tuple(series for series in data.surveys if series not in surveys)
-    stations = tuple(own for own in data.stations if any(own.gear == s.gear for s in kept))
+    stations = tuple(
+        stations for stations in data.stations if any(stations.gear == s.gear for s in kept)
+    )
     return replace(data, surveys=kept, stations=stations, tags=data.tags if step.use_tags else None)
 
 

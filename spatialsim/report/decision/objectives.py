@@ -120,7 +120,9 @@ class Judgement:
             Standing(name, [t.on(evidence, name) for t in self.tests], evidence.maximised(name))
             for name in evidence.procedures
         ]
-        passing = [own for own in self.standings if own.overall == MET and not withheld]
+        passing = [
+            standing for standing in self.standings if standing.overall == MET and not withheld
+        ]
         self.ranked = [own.procedure for own in sorted(passing, key=lambda own: -_worth(own))]
 
     def rank(self, procedure: str) -> int | None:
@@ -133,13 +135,17 @@ class Judgement:
             cell
             | test.keys.model_dump()
             | about
-            | {"procedure": own.procedure, "objective": test.name, "stock": test.stock}
-            | {"overall": own.overall, "rank": self.rank(own.procedure)}
+            | {"procedure": standing.procedure, "objective": test.name, "stock": test.stock}
+            | {"overall": standing.overall, "rank": self.rank(standing.procedure)}
             | dict(
-                zip(("failed_share", "failure"), troubles.get(own.procedure, (0, "")), strict=True)
+                zip(
+                    ("failed_share", "failure"),
+                    troubles.get(standing.procedure, (0, "")),
+                    strict=True,
+                )
             )
-            for own in self.standings
-            for test, cell in zip(self.tests, own.cells, strict=True)
+            for standing in self.standings
+            for test, cell in zip(self.tests, standing.cells, strict=True)
         ]
 
     def trouble(self, procedure: str) -> Trouble | None:
@@ -148,7 +154,7 @@ class Judgement:
         return trouble if trouble and trouble.share > OFTEN else None
 
     def _is_ahead(self, leader: str, rival: str) -> bool:
-        rows = {own.procedure: own.maximised for own in self.standings}
+        rows = {standing.procedure: standing.maximised for standing in self.standings}
         if not (rows[leader] and rows[rival]):
             return False
         return lead(rows[leader]["sample"], rows[rival]["sample"], self.maximise).is_clear
@@ -159,9 +165,9 @@ class Judgement:
         is_a_benchmark = self.evidence.is_a_benchmark
         choices = [name for name in self.ranked if not is_a_benchmark(name)]
         doubtful = [
-            own
-            for own in self.standings
-            if own.overall == TOO_CLOSE and not is_a_benchmark(own.procedure)
+            standing
+            for standing in self.standings
+            if standing.overall == TOO_CLOSE and not is_a_benchmark(standing.procedure)
         ]
         if choices:
             best = choices[0]
@@ -223,7 +229,9 @@ def judge(results: StoredRun, evidence: list[Evidence]) -> list[Judgement]:
 
 def objective_table(judgements: list[Judgement]) -> pd.DataFrame:
     """objectives.csv"""
-    table = pd.DataFrame([row for own in judgements for row in own.rows()], columns=COLUMNS)
+    table = pd.DataFrame(
+        [row for judgement in judgements for row in judgement.rows()], columns=COLUMNS
+    )
     return table.astype(
         {
             "at_least": float,
@@ -237,17 +245,19 @@ def objective_table(judgements: list[Judgement]) -> pd.DataFrame:
 
 def conclusions(judgements: list[Judgement]) -> list[str]:
     """Of the reference sets if there are any, and else of every scenario."""
-    sets = [own for own in judgements if own.evidence.role == "reference set"]
+    sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
     lines = [
         f"{own.evidence.name}: " * (len(judgements) > 1) + own.recommendation()
         for own in sets or judgements
     ]
     for name in dict.fromkeys(name for own in sets for name in own.ranked):
         failed = [
-            own.evidence.name
-            for own in judgements
-            if own.evidence.role == "robustness test"
-            if any(each.procedure == name and each.overall == NOT_MET for each in own.standings)
+            judgement.evidence.name
+            for judgement in judgements
+            if judgement.evidence.role == "robustness test"
+            if any(
+                each.procedure == name and each.overall == NOT_MET for each in judgement.standings
+            )
         ]
         lines += [f"“{name}” fails the robustness test {quoted(failed)}."] if failed else []
     return lines

@@ -99,7 +99,7 @@ def _assessment(keys: Keys, has_regions: bool) -> str:
 
 def _closures(closures: list[Keys]) -> Iterator[str]:
     by_kind: dict[str, list[str]] = {}
-    for closure in (own for own in closures if own.get("to") != "surveys"):
+    for closure in (closure for closure in closures if closure.get("to") != "surveys"):
         kind = " for part of each year" if len(closure.get("months", range(12))) < 12 else ""
         kind = " for some years" if closure.get("last_year") is not None else kind
         kind = " in rotation" if closure.get("open_years") else kind

@@ -21,11 +21,13 @@ from spatialsim.scenario.experiment.trials import Trials
 
 def deciding(judgements: list[Judgement]) -> list[Judgement]:
     """The reference sets if there are any, and else every scenario."""
-    return [own for own in judgements if own.evidence.role == "reference set"] or judgements
+    return [
+        judgement for judgement in judgements if judgement.evidence.role == "reference set"
+    ] or judgements
 
 
 def _standing(judgement: Judgement, procedure: str) -> Standing:
-    return next(own for own in judgement.standings if own.procedure == procedure)
+    return next(standing for standing in judgement.standings if standing.procedure == procedure)
 
 
 def _breach(test: Test, cell: dict[str, Any], sure: bool) -> float:
@@ -40,13 +42,13 @@ def _breach(test: Test, cell: dict[str, Any], sure: bool) -> float:
 
 
 def outcome_of(judgements: list[Judgement], procedure: str, sure: bool) -> Outcome:
-    standings = [_standing(own, procedure) for own in judgements]
+    standings = [_standing(judgement, procedure) for judgement in judgements]
     breach = sum(
         _breach(test, cell, sure)
-        for judgement, own in zip(judgements, standings, strict=True)
-        for test, cell in zip(judgement.tests, own.cells, strict=True)
+        for judgement, standing in zip(judgements, standings, strict=True)
+        for test, cell in zip(judgement.tests, standing.cells, strict=True)
     )
-    worth = np.mean([own.maximised.get("value", -np.inf) for own in standings])
+    worth = np.mean([standing.maximised.get("value", -np.inf) for standing in standings])
     return Outcome(breach if breach > 1e-12 else 0.0, float(worth))
 
 
@@ -80,8 +82,10 @@ class Tuning:
         procedure = self.trials.procedure
         return [
             (test.name, cell)
-            for own in judgements
-            for test, cell in zip(own.tests, _standing(own, procedure).cells, strict=True)
+            for judgement in judgements
+            for test, cell in zip(
+                judgement.tests, _standing(judgement, procedure).cells, strict=True
+            )
         ]
 
     def conclusions(self) -> list[str]:

@@ -214,4 +214,4 @@ Studio = Callable[[list[Drawing], Path, Sequence[str]], Callable[[], list[Plate 
 def draw_here(
     drawings: list[Drawing], folder: Path, formats: Sequence[str]
 ) -> Callable[[], list[Plate | None]]:
-    return lambda: [own.carry_out(folder, formats) for own in drawings]
+    return lambda: [drawing.carry_out(folder, formats) for drawing in drawings]

@@ -69,22 +69,22 @@ def objectives(judgement: Judgement) -> Figure:
     figure, axes = grid_of(len(judgement.tests), sharey=True)
     maximised = judgement.evidence.maximised_words
     for n, (axis, test) in enumerate(zip(axes, judgement.tests, strict=False)):
-        for p, own in enumerate(judgement.standings):
-            if "value" in own.cells[n] and "value" in own.maximised:
-                left, x, right = _with_ends(own.cells[n], test.words)
-                bottom, y, top = _with_ends(own.maximised, maximised)
+        for p, standing in enumerate(judgement.standings):
+            if "value" in standing.cells[n] and "value" in standing.maximised:
+                left, x, right = _with_ends(standing.cells[n], test.words)
+                bottom, y, top = _with_ends(standing.maximised, maximised)
                 ink = colour(p)
                 bars = axis.plot(
                     [left, right], [y, y], [x, x], [bottom, top], color=ink, linewidth=0.8
                 )
-                fill = ink if own.overall == MET else "white"
+                fill = ink if standing.overall == MET else "white"
                 style = {"marker": MARKERS[p % len(MARKERS)], "markersize": 8, "zorder": 3}
                 mark([*bars, *axis.plot(x, y, color=ink, markerfacecolor=fill, **style)], p)
         shade(axis, test, "x")
         axis.set(title=f"{short(test.name)}\n{short(test.place)}", xlabel=_label(test.words))
         if axis.get_subplotspec().is_first_col():
             axis.set_ylabel(_label(maximised, letters=26))
-    legend(figure, [own.procedure for own in judgement.standings])
+    legend(figure, [standing.procedure for standing in judgement.standings])
     return figure
 
 
@@ -111,7 +111,7 @@ def tuning_curves(tuning: Tuning) -> Figure:
         if tuning.value is not None:
             axis.axvline(tuning.value, color=GREY, linestyle="--", linewidth=0.9)
     if len(judgements) > 1:
-        legend(figure, [own.evidence.name for own in judgements])
+        legend(figure, [judgement.evidence.name for judgement in judgements])
     return figure
 
 

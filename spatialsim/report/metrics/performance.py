@@ -171,7 +171,9 @@ def replicate_metrics(
         metrics[f"f_ratio_{when}"] = _mean(f[..., years])
         metrics[f"ssb_ratio_{when}"] = _mean(ssb[..., years])
     metrics |= _rebuilding(managed, keys)
-    for objective in (own for own in objectives if own.limit_t and own.of in managed):
+    for objective in (
+        objective for objective in objectives if objective.limit_t and objective.of in managed
+    ):
         name = objective.model_copy(update={"metric": BELOW_LIMIT}).measured
         metrics |= _risks(name, 1.0 * (managed[objective.of] < objective.limit_t))
     for name in (name for name in MONEY if name in managed):

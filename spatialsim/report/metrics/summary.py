@@ -144,7 +144,7 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
     found: list[dict[str, Array]] = []
     count, shortfalls, numbers = 0, Shortfalls(years), list[int]()
     objectives, collapsed = results.objectives_given, np.zeros(1, int)
-    plotted = list(dict.fromkeys([*DRAWN, *(own.of for own in objectives.values())]))
+    plotted = list(dict.fromkeys([*DRAWN, *(objective.of for objective in objectives.values())]))
     for part in results.parts("timeseries", index):
         units = list(
             dict.fromkeys(zip(part["stock"].tolist(), part["region"].tolist(), strict=True))

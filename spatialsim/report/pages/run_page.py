@@ -72,7 +72,7 @@ def _sentences(summary: Summary) -> dict[str, str]:
 
 def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
     """Of the reference sets if there are any, and else of the first scenarios."""
-    sets = [own for own in judgements if own.evidence.role == "reference set"]
+    sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
     chosen = [own for own in sets or judgements if own.evidence.summary.values][:DRAWN_SCENARIOS]
     return [
         canvas.Drawing(
@@ -175,7 +175,11 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
             name: sum(getattr(summary.fits, name) for summary in summaries)
             for name in ("total", "failed", "failed_rules", "fallbacks", "stale")
         },
-        judgements=[own for own in judgements if own.evidence in [*evidence[: len(shown)], *sets]],
+        judgements=[
+            judgement
+            for judgement in judgements
+            if judgement.evidence in [*evidence[: len(shown)], *sets]
+        ],
         conclusions=conclusions,
         withheld=results.withheld,
         reference_sets=[(own, _pooled_table(own)) for own in sets],

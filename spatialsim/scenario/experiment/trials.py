@@ -46,8 +46,11 @@ class Trials:
 
     @property
     def _metrics(self) -> list[str]:
-        named = [own.metric for own in self.experiment.scenario.objectives.values()]
-        return [*named, *(own.scenario.metrics.maximise for own in self.experiment.variants)]
+        named = [objective.metric for objective in self.experiment.scenario.objectives.values()]
+        return [
+            *named,
+            *(variant.scenario.metrics.maximise for variant in self.experiment.variants),
+        ]
 
     @property
     def _baseline(self) -> str | None:
@@ -96,7 +99,9 @@ class Trials:
         copies = {self.name_of(value): nested(self.key, value) for value in values}
         with naming(f"--key {self.key}"):
             found = self._experiment(self._with_only(self.table, copies) | {"output": {}})
-        sets = reference_sets(found.scenario.factors, [own.levels for own in found.variants])
+        sets = reference_sets(
+            found.scenario.factors, [variant.levels for variant in found.variants]
+        )
         members = sorted({number for own in sets.values() for number in own})
         return replace(found, variants=tuple(found.variants[n] for n in members) or found.variants)
 

@@ -48,7 +48,11 @@ class Bands:
 
     def __init__(self, seabed: Seabed, areas: Areas, covariates: Covariates) -> None:
         depths = sorted(
-            {deep.deeper_than_m for own in seabed.species.values() for deep in own.deep_growth}
+            {
+                deep.deeper_than_m
+                for species in seabed.species.values()
+                for deep in species.deep_growth
+            }
         )
         self.of_triangle, self.from_depth_m = (
             np.zeros(len(areas.region), int),

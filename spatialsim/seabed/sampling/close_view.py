@@ -40,7 +40,9 @@ class CloseView:
         parts = self._parts
         numbers, _ = population.bed.in_cells(self._triangles, self._cells)
         bands = parts.ground.band[self._triangles]
-        weight = np.stack([own.weights.at(year, step=0)[bands] for own in parts.species], axis=1)
+        weight = np.stack(
+            [species.weights.at(year, step=0)[bands] for species in parts.species], axis=1
+        )
         shares = [fleet.exploitable(parts.years.history - 1) for fleet in parts.fleets]
         landed = np.max([0 * weight[0], *shares], axis=0)
         landed[~landed.any(axis=1)] = 1

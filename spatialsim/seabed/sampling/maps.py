@@ -81,7 +81,7 @@ def tow_table(
     tows = {
         "year": np.int32(year),
         "step": np.int8(step + 1),
-        "fleet": names(parts.fleets.index(fleet), tuple(own.name for own in parts.fleets)),
+        "fleet": names(parts.fleets.index(fleet), tuple(fleet.name for fleet in parts.fleets)),
         "region": names(np.repeat(ground.region[triangle], each), ground.regions),
         "cell": cell + 1,
         "x_m": x,

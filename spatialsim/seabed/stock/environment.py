@@ -118,7 +118,9 @@ class Environment:
         self._hazard = device.upload(mortality[..., None] / seabed.steps_per_year, device.real)
         seasons = np.array([species.season for species in all_species]).T
         self._seasons = [device.upload(shares[:, None], device.real) for shares in seasons]
-        self.expected = self._expecting(np.array([own.unfished_recruits for own in all_species]))
+        self.expected = self._expecting(
+            np.array([species.unfished_recruits for species in all_species])
+        )
         self._climate_changes = any(species.climate.changes for species in all_species)
         self._climate: YearsClimate | None = None
         self._shared: FloatArray | None = None

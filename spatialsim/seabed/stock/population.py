@@ -54,8 +54,8 @@ class Population:
         )
         self.bed = self._new_bed()
         self.scales = Scales([species.weights for species in all_species], ground)
-        self._weight = self._at_nodes([own.weights.at(None, step=0) for own in all_species])
-        self._output = self._at_nodes([own.spawning_output for own in all_species])
+        self._weight = self._at_nodes([species.weights.at(None, step=0) for species in all_species])
+        self._output = self._at_nodes([species.spawning_output for species in all_species])
         self.fill([species.unfished_table() for species in all_species])
 
     def _at_nodes(self, by_band: list[FloatArray]) -> DeviceArray:
@@ -115,7 +115,9 @@ class Population:
         return self.bed.books.aged(self.bed.numbers())
 
     def _in_year(self, year: int | None, usual_kg: FloatArray) -> FloatArray:
-        return np.asarray(usual_kg * [[own.weights.of_year(year)] for own in self._all_species])
+        return np.asarray(
+            usual_kg * [[species.weights.of_year(year)] for species in self._all_species]
+        )
 
     def biomass_kg(self, year: int | None = None) -> FloatArray:
         """[species, node], on 1 January of a year, or else of a usual one."""
