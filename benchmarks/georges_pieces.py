@@ -47,7 +47,7 @@ def fit_up_to(number, data, casa, knots):
     for without in list(PIECES.values())[number + 1 :]:
         for key, value in without.items():
             inner = value.items() if isinstance(value, dict) else [("", value)]
-            settings |= {f"{key}.{name}".rstrip("."): own for name, own in inner}
+            settings |= {f"{key}.{name}".rstrip("."): piece for name, piece in inner}
     wanted = histories_to_fit(spatialsim.load("georges-history", settings, data=data))[0][0]
     fit = fit_history(wanted.real.history, knots).final
     fitted = FittedStock.of(fit, spawning_step=0, seed=1, pairs=12)
@@ -133,7 +133,9 @@ def forecast(fitted, data):
         [area * (in_2020(design, n)[stored.patch[place]] * weight).sum(1) for n in range(DRAWS)]
     )
     zone = ground.areas.zone[place]
-    by_zone = np.array([np.bincount(zone, own) for own in (kg(later), draws.mean(0), standing)])
+    by_zone = np.array(
+        [np.bincount(zone, amounts) for amounts in (kg(later), draws.mean(0), standing)]
+    )
     by_zone = by_zone[:, np.bincount(zone) >= 20]
     print(f"{len(place)} segments; {by_zone.shape[1]} zones have 20 or more")
     print(f"observed {1000 * kg(later).sum() / area.sum():.2f} t per km²")

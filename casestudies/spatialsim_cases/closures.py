@@ -40,7 +40,7 @@ def compare(results: Results) -> Study:
         axis.axvline(0, color=GREY, linewidth=0.8)
         boxes(axis, list(percent), list(range(len(names))), names)
         axis.set_xlabel(f"{name} (%)")
-        described = (rounding.of_row(describe(own, averaged=False)) for own in percent)
+        described = (rounding.of_row(describe(change, averaged=False)) for change in percent)
         changes[f"{name} (%)"] = [" ".join(parts).strip() for parts in described]
     headings = {metric: f"{name} ({unit})" for metric, (name, unit) in measures.items()}
     title = f"Changes from {names[summary.baseline]}"

@@ -33,8 +33,8 @@ def totals(results: Results, metrics: dict[str, str]) -> pd.DataFrame:
     table = table[table["metric"].isin(metrics)]
     scale = np.where(table["metric"].map(metrics).str.contains("%"), 100, 1)
     text = [
-        " ".join(rounding.of_row(row, own)).strip()
-        for row, own in zip(table.to_dict("records"), scale, strict=True)
+        " ".join(rounding.of_row(row, row_scale)).strip()
+        for row, row_scale in zip(table.to_dict("records"), scale, strict=True)
     ]
     wide = table.assign(text=text).pivot_table(
         "text", ["scenario", "procedure"], "metric", "first", sort=False

@@ -66,8 +66,10 @@ class Pages:
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin._filled = self._filled.copy()
-        own = {name: getattr(self.rows, name).copy() for name in ("filled", "has_row", "taken")}
-        twin.rows = self.rows._replace(**own)
+        kept_rows = {
+            name: getattr(self.rows, name).copy() for name in ("filled", "has_row", "taken")
+        }
+        twin.rows = self.rows._replace(**kept_rows)
         twin._move(self._first, self.rows.pages)
         return twin
 

@@ -188,10 +188,10 @@ def errors(device: Device, shape: Shape) -> dict[str, float]:
     """Each operation's largest difference from the reference, relative to the largest value."""
     ours, standard = Trial(device, shape).findings(), reference_findings(device.real.name, shape)
     found: dict[str, float] = {}
-    for (name, own), (_, right) in zip(ours, standard, strict=True):
+    for (name, computed), (_, right) in zip(ours, standard, strict=True):
         gap = np.inf
-        if own.shape == right.shape:
-            gap = np.abs(own - right).max(initial=0) / max(np.abs(right).max(initial=0), 1e-30)
+        if computed.shape == right.shape:
+            gap = np.abs(computed - right).max(initial=0) / max(np.abs(right).max(initial=0), 1e-30)
         found[name] = max(found.get(name, 0), float(np.nan_to_num(gap, nan=np.inf)))
     return found
 

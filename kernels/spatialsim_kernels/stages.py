@@ -57,16 +57,16 @@ def solving_products(below: sparse.csc_matrix, diagonal: FloatArray) -> list[Par
     lower, identity = below.tocsr(), sparse.identity(len(diagonal), format="csr")
     upper, per_diagonal = lower.T.tocsr(), sparse.diags(1 / diagonal, format="csr")
     forward, backward = list[PartialProduct](), list[PartialProduct]()
-    for own in _stages(_levels(lower)):
-        inside, block = identity[own], lower[own][:, own]
+    for stage in _stages(_levels(lower)):
+        inside, block = identity[stage], lower[stage][:, stage]
         inverse = _inverse(block)
         forward += [
-            PartialProduct(own, inside - (lower[own] - block @ inside)),
-            PartialProduct(own, inverse @ inside),
+            PartialProduct(stage, inside - (lower[stage] - block @ inside)),
+            PartialProduct(stage, inverse @ inside),
         ]
         backward = [
-            PartialProduct(own, per_diagonal[own] - (upper[own] - block.T.tocsr() @ inside)),
-            PartialProduct(own, inverse.T.tocsr() @ inside),
+            PartialProduct(stage, per_diagonal[stage] - (upper[stage] - block.T.tocsr() @ inside)),
+            PartialProduct(stage, inverse.T.tocsr() @ inside),
             *backward,
         ]
     return forward + backward

@@ -107,9 +107,9 @@ def _to_fit(scenario: Scenario) -> dict[str, bool]:
     """The species whose histories it leaves to a run, and whether each may change afterwards."""
     species = scenario.seabed.species if scenario.seabed else {}
     return {
-        name: own.fitted.changes == "after-history"
-        for name, own in species.items()
-        if own.fitted and not own.fitted.posterior
+        name: species_keys.fitted.changes == "after-history"
+        for name, species_keys in species.items()
+        if species_keys.fitted and not species_keys.fitted.posterior
     }
 
 

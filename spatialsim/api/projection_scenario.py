@@ -46,7 +46,7 @@ def chosen_stock(table: Table, stock: str | None) -> str:
 
 def _cut(history: Any, kept: slice) -> Any:
     if isinstance(history, dict):
-        return {region: _cut(own, kept) for region, own in history.items()}
+        return {region: _cut(region_history, kept) for region, region_history in history.items()}
     return history[kept] if isinstance(history, list) else history
 
 
@@ -75,13 +75,24 @@ def to_be_fitted(
     species.pop("start", None)
     for key in FITTED_RECRUITMENT:
         _inner(species, "recruitment").pop(key, None)
-    kept = {key: own for key, own in _inner(species, "fitted").items() if key != "posterior"}
+    kept = {
+        key: given_value
+        for key, given_value in _inner(species, "fitted").items()
+        if key != "posterior"
+    }
     if "surveys" in fitted:  # the command gives their files, and the scenario their other keys
-        kept = {key: own for key, own in kept.items() if key not in ("survey", "gear")}
-        surveys = {
-            name: _inner(kept, "surveys", name) | own for name, own in fitted["surveys"].items()
+        kept = {
+            key: kept_value for key, kept_value in kept.items() if key not in ("survey", "gear")
         }
-        others = {name: own for name, own in _inner(kept, "surveys").items() if name not in surveys}
+        surveys = {
+            name: _inner(kept, "surveys", name) | survey_keys
+            for name, survey_keys in fitted["surveys"].items()
+        }
+        others = {
+            name: survey_keys
+            for name, survey_keys in _inner(kept, "surveys").items()
+            if name not in surveys
+        }
         fitted = {**fitted, "surveys": surveys | others}
     species["fitted"] = kept | dict(fitted) | ({"years": wanted} if len(wanted) < count else {})
     if len(seabed["species"]) == 1:
@@ -91,14 +102,18 @@ def to_be_fitted(
             seabed.pop("mortality_field", None)
 
     catches = [_inner(fleet, "catches") for fleet in _inner(seabed, "fleets").values()]
-    is_alone = sum(stock in own for own in catches) == 1  # several share landings by their keys
+    is_alone = (
+        sum(stock in catch_keys for catch_keys in catches) == 1
+    )  # several share landings by their keys
     for by_species in catches:
         for name in by_species:
-            own = _inner(by_species, name)
-            for key in own.keys() & HISTORIES:
-                own[key] = _cut(own[key], slice(first - span.first, first - span.first + count))
+            species_keys = _inner(by_species, name)
+            for key in species_keys.keys() & HISTORIES:
+                species_keys[key] = _cut(
+                    species_keys[key], slice(first - span.first, first - span.first + count)
+                )
                 if name == stock and is_alone:
-                    del own[key]
+                    del species_keys[key]
     return table, notes
 
 
@@ -110,9 +125,12 @@ def _copied(source: Path, folder: Path) -> str:
 def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> Any:
     """For a scenario that is written elsewhere: the names of files become their whole paths."""
     if isinstance(value, dict):
-        return {key: with_files_in_place(own, files, only_code) for key, own in value.items()}
+        return {
+            key: with_files_in_place(inner_value, files, only_code)
+            for key, inner_value in value.items()
+        }
     if isinstance(value, list):
-        return [with_files_in_place(own, files, only_code) for own in value]
+        return [with_files_in_place(item, files, only_code) for item in value]
     if isinstance(value, str):
         name, colon, member = value.rpartition(":") if ".py:" in value else (value, "", "")
         is_a_name = name in files.hashes or (Path(name).suffix and len(name) < 200)
@@ -123,14 +141,16 @@ def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> An
 
 def _renamed(value: Any, names: Mapping[str, str]) -> Any:
     if isinstance(value, dict):
-        return {key: _renamed(own, names) for key, own in value.items()}
+        return {key: _renamed(inner_value, names) for key, inner_value in value.items()}
     return names.get(value, value) if isinstance(value, str) else value
 
 
 def after_the_fit(fitted: Table, posterior: str) -> Table:
     """A species' `fitted` table, once it has a posterior."""
     return {"posterior": posterior} | {
-        key: own for key, own in fitted.items() if key in (*OF_THE_FUTURE, "growth_areas")
+        key: given_value
+        for key, given_value in fitted.items()
+        if key in (*OF_THE_FUTURE, "growth_areas")
     }
 
 

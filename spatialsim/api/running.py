@@ -25,7 +25,9 @@ def has_histories_to_fit(experiment: Experiment) -> bool:
         variant.scenario.seabed for variant in experiment.variants if variant.scenario.seabed
     ]
     species = [species for seabed in seabeds for species in seabed.species.values()]
-    return any(own.fitted and not own.fitted.posterior for own in species)
+    return any(
+        species_design.fitted and not species_design.fitted.posterior for species_design in species
+    )
 
 
 def fit_histories(experiment: Experiment, out: Path, quiet: bool) -> None:
@@ -40,7 +42,7 @@ def with_run_flags(
     settings: Mapping[str, Any] | None, replicates: int | None, seed: int | None
 ) -> dict[str, Any]:
     flags = {"replicates": replicates, "seed": seed}
-    return {**(settings or {}), **{key: own for key, own in flags.items() if own is not None}}
+    return {**(settings or {}), **{key: flag for key, flag in flags.items() if flag is not None}}
 
 
 def run(
@@ -177,11 +179,11 @@ def check(experiment: Experiment) -> list[str]:
             notes += wanted.real.notes
             fitting_seconds += wanted.real.expected_seconds
     sizes["time"] = expected_time(jobs, scenario.replicates, cores(), fitting_seconds)
-    histories = [own for job in jobs for own in job.design.real_histories()]
+    histories = [history for job in jobs for history in job.design.real_histories()]
     if verdicts := [history for history in histories if history.converged is not None]:
         said = (
-            f"{own.stock} {'converged' if own.converged else 'did NOT converge'}"
-            for own in verdicts
+            f"{verdict.stock} {'converged' if verdict.converged else 'did NOT converge'}"
+            for verdict in verdicts
         )
         sizes["history"] = "the fit of " + "; of ".join(dict.fromkeys(said))
     if drawn := experiment.variants[0].unknowns.described():
@@ -189,7 +191,9 @@ def check(experiment: Experiment) -> list[str]:
     warnings = dict.fromkeys(
         f"Warning: {warning}" for job in jobs for warning in (*job.warnings, *job.missing_programs)
     )
-    doubt = ", but its history did not converge" * any(not own.converged for own in verdicts)
+    doubt = ", but its history did not converge" * any(
+        not verdict.converged for verdict in verdicts
+    )
     return [
         f"{experiment.path} is valid{doubt}.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),

@@ -49,7 +49,10 @@ def _refuse_unconverged(experiment: Experiment) -> None:
 
 def _judged(folder: Path) -> list[Judgement]:
     results = Results(folder)
-    return [Judgement(own, results.objectives_given) for own in gather(results)[1]]
+    return [
+        Judgement(scenario_evidence, results.objectives_given)
+        for scenario_evidence in gather(results)[1]
+    ]
 
 
 def _folder(out: Path, kind: str, trials: Trials, values: list[float]) -> Path:
@@ -65,7 +68,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
     table, files = trials.tuned(tuning.value), trials.experiment.files
     by_variant = list(files.fits.values())
     # Factors that have fits of their own keep their tables, and a run fits them again.
-    share_one_fit = all(own == by_variant[0] for own in by_variant)
+    share_one_fit = all(variant_evidence == by_variant[0] for variant_evidence in by_variant)
     for stock, path in by_variant[0].items() if by_variant and share_one_fit else ():
         species = table["seabed"]["species"][stock]
         fitted = projection_scenario.after_the_fit(species["fitted"], path.resolve().as_posix())
@@ -161,7 +164,9 @@ def tune(
             folder = _folder(out, TRIALS, trials, values)
             working.run(trials.trying(values), folder, histories)
             tried |= dict.fromkeys(values, deciding(_judged(folder)))
-            outcomes = {own: outcome_of(tried[own], trials.name_of(own), sure) for own in tried}
+            outcomes = {
+                trial: outcome_of(tried[trial], trials.name_of(trial), sure) for trial in tried
+            }
             if not (values := search.following(outcomes)):
                 break
         tuning = Tuning(trials, search, tried, outcomes, best_of(outcomes), sure)

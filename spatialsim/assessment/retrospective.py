@@ -18,9 +18,11 @@ def peeled(data: FisheryData, years: int) -> FisheryData:
     for whole, fleet in zip(data.fleets, earlier.fleets, strict=True):
         is_late = np.arange(len(earlier.years)) > whole.last_known - years
         samples: dict[str, Any] = {
-            name: Composition(own.proportions, np.where(is_late, 0, own.sample_size))
+            name: Composition(
+                fleet_values.proportions, np.where(is_late, 0, fleet_values.sample_size)
+            )
             for name in ("ages", "sizes")
-            if (own := getattr(fleet, name))
+            if (fleet_values := getattr(fleet, name))
         }
         fleets.append(replace(fleet, total=np.where(is_late, np.nan, fleet.total), **samples))
     return replace(earlier, fleets=tuple(fleets))

@@ -57,8 +57,10 @@ class Posterior:
             density.year_of, expected
         )
         modelled, measured = density.projector[last] @ self._shares, self.stations.counts[last]
-        own = ratio(measured, measured.sum(axis=1, keepdims=True), modelled) if measured.size else 1
-        caught, expected = density.counts[last, None] * own, expected[last, None] * modelled
+        size_shares = (
+            ratio(measured, measured.sum(axis=1, keepdims=True), modelled) if measured.size else 1
+        )
+        caught, expected = density.counts[last, None] * size_shares, expected[last, None] * modelled
         scales = ratio(caught.sum(axis=0), expected.sum(axis=0), 0)
 
         at_nodes = self.area * density.at_nodes(draws).mean(axis=1)

@@ -114,13 +114,13 @@ def describe(
 def in_words(summary: dict[str, Any]) -> list[str]:
     """Each year's estimate, with its interval."""
     lines = []
-    for own in summary["by_year"]:
-        is_weight = "biomass_kg_per_m2" in own
-        value = own["biomass_kg_per_m2" if is_weight else "density_per_m2"]
+    for year_row in summary["by_year"]:
+        is_weight = "biomass_kg_per_m2" in year_row
+        value = year_row["biomass_kg_per_m2" if is_weight else "density_per_m2"]
         lines.append(
-            f"{own['year']}: "
-            * bool(own["year"])
-            + f"{value:.3g} {'kg ' * is_weight}per m² (95%: {own['lower']:.3g} to "
-            f"{own['upper']:.3g}), from {own['stations']:,} stations."
+            f"{year_row['year']}: "
+            * bool(year_row["year"])
+            + f"{value:.3g} {'kg ' * is_weight}per m² (95%: {year_row['lower']:.3g} to "
+            f"{year_row['upper']:.3g}), from {year_row['stations']:,} stations."
         )
     return lines

@@ -68,7 +68,7 @@ def checked_advice(advice: Any, situation: Situation, recent: Array) -> Advice:
         catch = _amounts("catch", advice.catch, (years,), (years, 1), (years, len(recent)))
         if catch.size == years:
             catch = catch.reshape(-1, 1) * recent / recent.sum()
-    tows = {gear: _amounts("effort", own, (years,)) for gear, own in given.items()}
+    tows = {gear: _amounts("effort", gear_value, (years,)) for gear, gear_value in given.items()}
     return Advice(catch, tuple(advice.closures), _scalars(advice.details), tows)
 
 

@@ -99,22 +99,22 @@ class AreaManager:
         for name, view in whole.areas.items():
             data = view.situation.data
             try:
-                own = checked_advice(
+                area_advice = checked_advice(
                     advice.areas[name], view.situation, apportionment.catch_history(data, 1)
                 )
             except PluginError as error:
                 raise PluginError(f"in {name}, {error}") from None
-            total += _landings(data) if own.catch is None else own.catch.sum(axis=1)
-            closures += own.closures
-            details |= {f"{key}:{name}": value for key, value in own.details.items()}
-            catch = own.catch
+            total += _landings(data) if area_advice.catch is None else area_advice.catch.sum(axis=1)
+            closures += area_advice.closures
+            details |= {f"{key}:{name}": value for key, value in area_advice.details.items()}
+            catch = area_advice.catch
             if catch is not None:
                 details[f"advice:{name}"], years = (
                     float(catch[0].sum()),
                     self._keys.apportionment.years,
                 )
                 catch = apportionment.to_original_fleets(catch, data, whole.regional_data, years)
-            by_area[name] = Advice(catch, tows=own.tows)
+            by_area[name] = Advice(catch, tows=area_advice.tows)
         return Advice(total[:, None], tuple(closures), details, areas=by_area)
 
     def as_lately(self, whole: Situation) -> Advice:
@@ -137,7 +137,7 @@ class AreaManager:
         """Within the limits on change. What is closed to a fleet is forgone, and does not count as
         a change."""
         area, catch = self._areas[name], None if advice.catch is None else advice.catch.copy()
-        tows = {gear: own.copy() for gear, own in advice.tows.items()}
+        tows = {gear: gear_tows.copy() for gear, gear_tows in advice.tows.items()}
         for n, year in enumerate(years.tolist()):
             is_open = [
                 not self._design.is_closed(fleet, closures, year, area) for fleet in data.fleets

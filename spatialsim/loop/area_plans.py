@@ -70,7 +70,9 @@ def check_areas(
     """Messages start with a key of the procedure."""
     for key in (key for key in REDRAWING if getattr(keys.data, key)):
         raise InputError(f"data.{key}: cannot be used when areas are managed apart; remove it")
-    if keys.data.index == "geostatistical" and not all(own.is_region for own in areas.values()):
+    if keys.data.index == "geostatistical" and not all(
+        area_keys.is_region for area_keys in areas.values()
+    ):
         raise InputError('data.index: only regions have a geostatistical index; use "survey"')
     if has_own_quotas(rule) and keys.apportionment.by != "assessment":
         raise InputError("apportionment.by: each area's rule sets its own quota; remove this")
@@ -86,7 +88,9 @@ def check_areas(
         raise InputError("rule: needs a survey to share the estimate among the areas; add one")
     if isinstance(rule, Rotation) and rule.growth_from == "assessment":
         method = keys.assessment.method if keys.assessment else ""
-        sees_regions = keys.structure == "spatial" and all(own.is_region for own in areas.values())
+        sees_regions = keys.structure == "spatial" and all(
+            area_keys.is_region for area_keys in areas.values()
+        )
         if method in ("", *WITHOUT_SIZES) or (method == "size-structured" and not sees_regions):
             raise InputError(
                 "rule.growth_from: needs sizes by area; assess by perfect-knowledge, spatiotemporal"

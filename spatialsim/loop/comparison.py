@@ -20,11 +20,11 @@ class Truth:
     """The true series [year, region] of one stock; the last region is the whole."""
 
     def __init__(self, table: pd.DataFrame, stock: str) -> None:
-        own = table["stock"].to_numpy() == stock
-        self.regions: list[str] = list(dict.fromkeys(table["region"].to_numpy()[own]))
+        of_stock = table["stock"].to_numpy() == stock
+        self.regions: list[str] = list(dict.fromkeys(table["region"].to_numpy()[of_stock]))
         self._first = int(table["year"].to_numpy()[0])
         self._series = {
-            name: table[name].to_numpy()[own].reshape(-1, len(self.regions))
+            name: table[name].to_numpy()[of_stock].reshape(-1, len(self.regions))
             for name in (*QUANTITIES, "staying", "f_by_age")
             if name in table
         }

@@ -73,7 +73,7 @@ class External(Section):
             path, place = files.find(name, key), PurePosixPath(name.replace("\\", "/"))
             is_inside = not Path(name).is_absolute() and ".." not in place.parts
             folder = place.parent if is_inside else PurePosixPath()
-            packed.update({str(folder / part): own for part, own in contents(path).items()})
+            packed.update({str(folder / part): content for part, content in contents(path).items()})
             return str(folder / path.name)
 
         command = list(self.command)
@@ -111,8 +111,8 @@ class External(Section):
         assert self._program
         with scratch_folder() as folder:
             work, given, wanted = (folder / name for name in ("work", "input", "output"))
-            for own in (work, given, wanted):
-                own.mkdir()
+            for folder_path in (work, given, wanted):
+                folder_path.mkdir()
             unpack(self._program.packed, work)
             self._write_input(given, data, request, estimate)
             program, *arguments = self._program.command
@@ -149,7 +149,11 @@ class External(Section):
         if isinstance(estimate, ExternalEstimate) and "rho_multiplier" not in estimate.diagnostics:
             (folder / ESTIMATE).write_bytes(estimate.written)
         elif estimate is not None:
-            series = {name: own for name in SERIES if (own := getattr(estimate, name)) is not None}
+            series = {
+                name: estimated
+                for name in SERIES
+                if (estimated := getattr(estimate, name)) is not None
+            }
             years = data.years if estimate.data is None else estimate.data.years
             write_table(folder / ESTIMATE, pd.DataFrame({"year": years} | series))
 

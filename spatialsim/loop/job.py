@@ -114,7 +114,11 @@ class Job:
     @property
     def warnings(self) -> list[str]:
         return [
-            *(text for own in self.design.real_histories() for text in self._of_history(own)),
+            *(
+                text
+                for history in self.design.real_histories()
+                for text in self._of_history(history)
+            ),
             *self.design.warnings,
             *cautions.of_metrics(self.scenario.metrics),
             *(
@@ -191,10 +195,10 @@ def build_jobs(experiment: Experiment) -> list[Job]:
 
 def _job(variant: Variant, files: Files) -> Job:
     scenario, plans = variant.scenario, []
-    own = replace(files, hashes={}, posteriors=files.fits.get(variant.label, {}))
-    design = build_design(scenario, own)
-    check_drawn(variant, design, own)
-    files.hashes |= own.hashes
+    variant_files = replace(files, hashes={}, posteriors=files.fits.get(variant.label, {}))
+    design = build_design(scenario, variant_files)
+    check_drawn(variant, design, variant_files)
+    files.hashes |= variant_files.hashes
     for name, keys in scenario.chosen_procedures.items():
         with under(f"procedures.{name}"):
             plans.append(_plan(name, keys, design, files))
@@ -204,7 +208,11 @@ def _job(variant: Variant, files: Files) -> Job:
             metrics[name] = plugins.find("metric", metric, files)
     job = Job(variant.label, scenario, design, tuple(plans), metrics=metrics)
     if variant.unknowns:
-        return replace(job, unknowns=variant.unknowns, parcel=Parcel.of(own, list(own.hashes)))
+        return replace(
+            job,
+            unknowns=variant.unknowns,
+            parcel=Parcel.of(variant_files, list(variant_files.hashes)),
+        )
     return job
 
 
@@ -253,8 +261,14 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
             require_known(f"told.{key}", by_species, design.stocks, "species")
     _check_diagnostics(keys)
     control = rule and rule.build()
-    rules = {key: own.build() for key, own in rule.with_all_inside("rule").items()} if rule else {}
-    for key in (key for key, own in rules.items() if getattr(own, "needs_a_model", False)):
+    rules = (
+        {key: inner_rule.build() for key, inner_rule in rule.with_all_inside("rule").items()}
+        if rule
+        else {}
+    )
+    for key in (
+        key for key, rule_keys in rules.items() if getattr(rule_keys, "needs_a_model", False)
+    ):
         if assessment and assessment.code.target is PerfectKnowledge and not design.can_project:
             raise InputError(
                 f"{key}: needs projections, which perfect knowledge of your own operating model "
@@ -265,8 +279,8 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
                 f"{key}: needs reference points or projections, which an external assessment does "
                 'not give; use method = "external", or "exploitation-rate" with limits in tonnes'
             )
-    for key, own in rules.items():
-        if isinstance(own, ConstantF) and own.reference.by_region:
+    for key, rule_keys in rules.items():
+        if isinstance(rule_keys, ConstantF) and rule_keys.reference.by_region:
             _check_regional_advice(
                 key,
                 keys,
@@ -277,7 +291,9 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         regions = layouts[stocks[0]].regions if stocks else ()
         managed = area_plans.areas_of(control, design, regions) if stocks else {}
     warnings = [
-        text for own in rules.values() or [None] for text in cautions.of_what_is_told(keys, own)
+        text
+        for rule_keys in rules.values() or [None]
+        for text in cautions.of_what_is_told(keys, rule_keys)
     ]
     for stock in stocks:
         method = assessment and assessment.build()
@@ -297,18 +313,18 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         # A rule for one managed area never has more than one fit to serve.
         fits = 1 if is_perfect or area_plans.has_own_quotas(control) else len(areas)
         summed = max(len(data.regions) for data in areas.values())
-        histories = [own for own in design.real_histories() if own.stock == stock]
-        for key, own in (rules or {"rule": None}).items():
-            if isinstance(own, Effort):
+        histories = [history for history in design.real_histories() if history.stock == stock]
+        for key, rule_keys in (rules or {"rule": None}).items():
+            if isinstance(rule_keys, Effort):
                 if len(areas) > 1 and not area_plans.has_own_quotas(control):
                     raise InputError('structure: effort is for the whole ground; use "pooled"')
                 with under(key):
-                    own.tows_by_gear(told)
+                    rule_keys.tows_by_gear(told)
             for history in histories:
-                warnings += cautions.of_real_data(keys, own, method, history, areas.values())
+                warnings += cautions.of_real_data(keys, rule_keys, method, history, areas.values())
             warnings += cautions.of_procedure(
                 keys,
-                own,
+                rule_keys,
                 name=key,
                 areas=fits,
                 regions_summed=design.regions_in_full_f if is_perfect else summed,
@@ -317,9 +333,9 @@ def _plan(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         for data in [] if is_perfect else areas.values():
             with under("assessment"):
                 getattr(method, "check", lambda data: None)(data)
-            for key, own in rules.items():
+            for key, rule_keys in rules.items():
                 with under(key):
-                    getattr(own, "check", lambda *_: None)(stock, data, bool(assessment))
+                    getattr(rule_keys, "check", lambda *_: None)(stock, data, bool(assessment))
     return Plan(
         name=name,
         keys=keys,

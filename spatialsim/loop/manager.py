@@ -120,7 +120,9 @@ class Manager:
             name: self._assess(model, name, data, regional, years) for name, data in areas.items()
         }
         if self._has_own_quotas and len(years):
-            return self._area_orders([own for own in advised.values() if own], regional, years)
+            return self._area_orders(
+                [stock_advice for stock_advice in advised.values() if stock_advice], regional, years
+            )
         for name, data in areas.items():
             advice = advised[name]
             if advice and advice.catch is None:
@@ -153,16 +155,18 @@ class Manager:
     def _area_orders(self, advised: list[Advice], data: FisheryData, years: Array) -> Orders:
         """Catches for whole regions are ordinary quotas, which either operating model takes."""
         closures = tuple(closure for advice in advised for closure in advice.closures)
-        by_area = {name: own for advice in advised for name, own in advice.areas.items()}
+        by_area = {
+            name: area_advice for advice in advised for name, area_advice in advice.areas.items()
+        }
         orders = tuple(
             self._by_area.orders(
                 name, by_area[name], data, (*self._keys.closures, *closures), years
             )
             for name in self._plan.areas
         )
-        catches = [own.catch for own in orders if own.catch is not None and not own.tows]
+        catches = [order.catch for order in orders if order.catch is not None and not order.tows]
         if len(catches) == len(orders) and all(
-            own.area.is_region or own.area.places is None for own in orders
+            order.area.is_region or order.area.places is None for order in orders
         ):
             return Orders(np.sum(catches, axis=0), closures, {})
         return Orders(None, closures, {}, orders)
@@ -199,7 +203,7 @@ class Manager:
         return catch
 
     def _limited_tows(self, advised: Mapping[str, Array], data: FisheryData) -> dict[str, Array]:
-        found = {gear: own.copy() for gear, own in advised.items()}
+        found = {gear: gear_advice.copy() for gear, gear_advice in advised.items()}
         logged = {
             logbook.gear: float(logbook.effort[-1])
             for logbook in data.logbooks
@@ -356,8 +360,8 @@ def _standing(advice: Advice, years: int) -> Advice:
     return Advice(
         catch=None if advice.catch is None else np.tile(advice.catch[-1], (years, 1)),
         closures=advice.closures,
-        tows={gear: np.full(years, own[-1]) for gear, own in advice.tows.items()},
-        areas={name: _standing(own, years) for name, own in advice.areas.items()},
+        tows={gear: np.full(years, gear_tows[-1]) for gear, gear_tows in advice.tows.items()},
+        areas={name: _standing(area_advice, years) for name, area_advice in advice.areas.items()},
     )
 
 

@@ -52,8 +52,8 @@ def _wait(process: subprocess.Popen[bytes], log: Path, seconds: float) -> str:
     deadline, family = time.monotonic() + seconds, _running.setdefault(process.pid, set())
     while (left := deadline - time.monotonic()) > 0:
         with suppress(psutil.Error):
-            own = psutil.Process(process.pid)
-            family.update([own, *own.children(recursive=True)])
+            parent = psutil.Process(process.pid)
+            family.update([parent, *parent.children(recursive=True)])
         with suppress(subprocess.TimeoutExpired):
             status = process.wait(min(left, LOOK_SECONDS))
             return f"ended with status {status}" if status else ""

@@ -29,24 +29,24 @@ class QuotaBooks:
 
     def quotas(self, orders: Mapping[str, Orders], ahead: int, year: int) -> Quotas:
         """For a year that is so far into each stock's orders."""
-        added = [closure for own in orders.values() for closure in own.closures]
+        added = [closure for order in orders.values() for closure in order.closures]
         return Quotas(
             catch={
-                stock: self._catch(own.catch[ahead], stock, year)
-                for stock, own in orders.items()
-                if own.catch is not None
+                stock: self._catch(order.catch[ahead], stock, year)
+                for stock, order in orders.items()
+                if order.catch is not None
             },
             shared=self._is_shared,
             closures=(*self._plan.keys.closures, *added),
             tows={
-                stock: self._tows(own.tows, ahead, stock, year)
-                for stock, own in orders.items()
-                if own.tows
+                stock: self._tows(order.tows, ahead, stock, year)
+                for stock, order in orders.items()
+                if order.tows
             },
             areas={
-                stock: [self._in_area(area, ahead, stock, year) for area in own.areas]
-                for stock, own in orders.items()
-                if own.areas
+                stock: [self._in_area(area, ahead, stock, year) for area in order.areas]
+                for stock, order in orders.items()
+                if order.areas
             },
         )
 
@@ -54,9 +54,11 @@ class QuotaBooks:
         """[fleet]"""
         random = self._streams("implementation", stock, year, *area)
         quotas = implemented(advised, self._plan.keys.implementation, random)
-        for (_, region), own, quota in zip(self._plan.fleets[stock], advised, quotas, strict=True):
+        for (_, region), advised_catch, quota in zip(
+            self._plan.fleets[stock], advised, quotas, strict=True
+        ):
             for name in (ALL,) if self._is_shared else (region, ALL):
-                self.advice[year, stock, name] += own
+                self.advice[year, stock, name] += advised_catch
                 self.quota[year, stock, name] += quota
         return quotas
 
@@ -64,7 +66,7 @@ class QuotaBooks:
         self, advised: Mapping[str, Array], ahead: int, stock: str, year: int, *area: str
     ) -> dict[str, float]:
         """By gear."""
-        tows = np.array([own[ahead] for own in advised.values()])
+        tows = np.array([advised_catch[ahead] for advised_catch in advised.values()])
         random = self._streams("effort", stock, year, *area)
         made = implemented(tows, self._plan.keys.implementation, random)
         return dict(zip(advised, made.tolist(), strict=True))

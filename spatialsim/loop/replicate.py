@@ -96,8 +96,8 @@ def _joined(
 ) -> dict[str, pd.DataFrame]:
     """Tables by procedure and name, as one labelled table for each name."""
     by_name: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
-    for procedure, own in tables.items():
-        for name, table in own.items():
+    for procedure, procedure_tables in tables.items():
+        for name, table in procedure_tables.items():
             if name not in SAME_FOR_ALL or not by_name[name]:
                 by_name[name][procedure] = table
     result = {}

@@ -127,7 +127,9 @@ class Runner:
         """Check all that can be checked, before anything is written."""
         with pools.one_thread():
             jobs = build_jobs(experiment)
-        for problem in (own for job in jobs for own in job.missing_programs if not self._scheduler):
+        for problem in (
+            program for job in jobs for program in job.missing_programs if not self._scheduler
+        ):
             raise InputError(f"{experiment.path}: {problem}")
         name = self._backend_name
         if self._backend is None and self._scheduler and name in ("auto", "cpu", "gpu"):
@@ -202,9 +204,9 @@ class Runner:
         manifest = _manifest(experiment, backend) | {"warnings": warnings, "readings": readings}
         notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
         fitted = [
-            {"scenario": job.label} | own._asdict()
+            {"scenario": job.label} | history._asdict()
             for job in jobs
-            for own in job.design.real_histories()
+            for history in job.design.real_histories()
         ]
         manifest |= {"notes": notes, "histories": fitted}
         self._stack.enter_context(
@@ -242,7 +244,9 @@ class Runner:
         )
         with closing(finished), Progress(*columns, console=self.console) as progress:  # type: ignore[type-var]
             bar = progress.add_task("Replicates", total=total, completed=total - left)
-            for call, result in (own for own in finished if own[0].function is replicate_work):
+            for call, result in (
+                outcome for outcome in finished if outcome[0].function is replicate_work
+            ):
                 packed, history = result
                 task = numbers[call.shared.label], call.arguments[0]
                 with folders.replacing(folders.replicate_path(folder, *task)) as path:

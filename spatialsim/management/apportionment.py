@@ -74,7 +74,9 @@ def fleet_shares(keys: Apportionment, data: FisheryData) -> Array:
 
     def group_catch(groups: list[object]) -> Array:
         """Each group's catch, shared equally within it."""
-        totals = np.array([catches[[group == own for group in groups]].sum() for own in groups])
+        totals = np.array(
+            [catches[[group == members for group in groups]].sum() for members in groups]
+        )
         return np.asarray(totals * _within(groups, even))
 
     if keys.by == "equal":

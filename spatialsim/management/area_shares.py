@@ -22,7 +22,7 @@ def surveyed_sizes(data: FisheryData) -> Array | None:
     years = np.flatnonzero(np.any([sample.sampled for sample in samples], axis=0))
     if not len(years):
         return None
-    latest = [own.proportions[years[-1]] for own in samples if own.sampled[years[-1]]]
+    latest = [sample.proportions[years[-1]] for sample in samples if sample.sampled[years[-1]]]
     return np.asarray(np.mean(latest, axis=0))
 
 
@@ -59,7 +59,11 @@ def stock_shares(
     if estimate is not None and assessed.ground is not None:
         selected = assessed.ground.landed[-1].sum(axis=0)
     sizes = [estimate and estimate.numbers_at_size(area) for area, _ in areas.values()]
-    if selected is not None and assessed.size_biology and all(own is not None for own in sizes):
+    if (
+        selected is not None
+        and assessed.size_biology
+        and all(at_size is not None for at_size in sizes)
+    ):
         weights = [
             (data.size_biology or assessed.size_biology).weight for _, data in areas.values()
         ]

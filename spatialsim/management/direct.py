@@ -84,7 +84,7 @@ class OnBiomass(Section):
         data, total = situation.data, 0.0
         kept = {name for survey in data.surveys for name in survey.sources}
         for region in situation.regional_data.regions:
-            share = sum(data.sources(own).get(region, 0) for own in data.regions)
+            share = sum(data.sources(other).get(region, 0) for other in data.regions)
             tonnes = [
                 swept_area_tonnes(survey, self.average_years)
                 for survey in situation.regional_data.surveys
@@ -162,5 +162,8 @@ class Effort(OnBiomass):
     def advise(self, situation: Situation) -> Advice:
         share = self._cut(situation, self._tonnes(situation)) if self._has_a_cut else 1
         usual = self.tows_by_gear(situation.regional_data)
-        tows = {gear: np.full(len(situation.years), share * own) for gear, own in usual.items()}
+        tows = {
+            gear: np.full(len(situation.years), share * usual_value)
+            for gear, usual_value in usual.items()
+        }
         return Advice(None, details={"tows_advised": share * sum(usual.values())}, tows=tows)

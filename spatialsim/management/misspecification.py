@@ -96,11 +96,13 @@ def _with_growth(data: FisheryData, keys: Growth) -> FisheryData:
     edges = np.append(true.lengths_mm, true.lengths_mm[-1] + width) - width / 2
     matrix = matrix_for(keys, edges, len(true.recruit_steps), true.natural_mortality.mean())
     told = replace(true, growth=matrix)
-    before, after = (_sizes_at_age(own, data.age_count, data.spawning_time) for own in (true, told))
+    before, after = (
+        _sizes_at_age(values, data.age_count, data.spawning_time) for values in (true, told)
+    )
 
     def change(values: Array) -> Array:
         """Of their mean at each age."""
-        new, old = (ratio(own @ values, own.sum(axis=1), 0) for own in (after, before))
+        new, old = (ratio(side @ values, side.sum(axis=1), 0) for side in (after, before))
         return ratio(new, old, 1)
 
     heavier = _with_weights(data, change(true.weight))

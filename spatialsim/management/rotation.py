@@ -179,7 +179,9 @@ class Rotation(Section):
         ground = {name: situation.areas[name].area.ground_share for name in growth}
         fast = [name for name in growth if growth[name] > self._closes_above and name not in closed]
         for name in sorted(fast, key=lambda name: -growth[name]):
-            has_room = sum(ground[own] for own in (*closed, name)) <= self.most_closed + 1e-9
+            has_room = (
+                sum(ground[area_name] for area_name in (*closed, name)) <= self.most_closed + 1e-9
+            )
             if has_room and self._is_rested(name, year):
                 closed[name] = year
         last = int(situation.years[-1])
@@ -199,7 +201,10 @@ class Rotation(Section):
         advice: Advice = self.quota_rule.advise(situation)
         if self.forgoes and not advice.areas:
             advice = _less_the_closed(advice, closures, situation)
-        details = {**advice.details, **{f"growth:{name}": own for name, own in growth.items()}}
+        details = {
+            **advice.details,
+            **{f"growth:{name}": area_growth for name, area_growth in growth.items()},
+        }
         return replace(advice, closures=(*advice.closures, *closures), details=details)
 
 
@@ -211,5 +216,5 @@ def _less_the_closed(advice: Advice, closures: tuple[Closure, ...], situation: S
         open_share -= np.multiply(is_closed, situation.areas[closure.areas[0]].share)
     open_share = np.maximum(open_share, 0)
     catch = None if advice.catch is None else (np.asarray(advice.catch).T * open_share).T
-    tows = {gear: open_share * own for gear, own in advice.tows.items()}
+    tows = {gear: open_share * gear_tows for gear, gear_tows in advice.tows.items()}
     return replace(advice, catch=catch, tows=tows)

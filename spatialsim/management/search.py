@@ -30,7 +30,7 @@ class Search(NamedTuple):
     def _tidy(self, values: list[float]) -> list[float]:
         places = FIGURES - 1 - int(np.floor(np.log10(self.high - self.low)))
         rounded = (round(value) if self.is_whole else round(value, places) for value in values)
-        return sorted({own for own in rounded if self.low <= own <= self.high})
+        return sorted({value for value in rounded if self.low <= value <= self.high})
 
     def first(self) -> list[float]:
         inner = self._tidy(np.linspace(self.low, self.high, GRID).tolist()[1:-1])

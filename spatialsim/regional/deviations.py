@@ -69,8 +69,8 @@ class Deviations:
         return continued(drawn, given, variation.year_correlation if variation else 0)
 
     def _by_age(self, variation: Variation | None, *key: str) -> Array:
-        own = variation is not None and variation.age_correlation is not None
-        return self._effects(variation, self._design.keys.ages if own else 1, *key)
+        is_correlated = variation is not None and variation.age_correlation is not None
+        return self._effects(variation, self._design.keys.ages if is_correlated else 1, *key)
 
     def _covariate(self, name: str) -> Array:
         keys, span = self._design.keys.covariates[name], self._design.span
@@ -152,9 +152,11 @@ class Deviations:
         design, given = self._design, self._design.keys.mortality_variation
         total = self._linked("natural-mortality")[..., None] + np.zeros(design.keys.ages)
         for n, region in enumerate(design.regions):
-            own, name = (given.get(region), region) if isinstance(given, dict) else (given, "")
-            drawn = self._by_age(own, "mortality", name)
-            total[:, n] += self._after_the_past(drawn, own, "mortality", name or "all")
+            region_variation, name = (
+                (given.get(region), region) if isinstance(given, dict) else (given, "")
+            )
+            drawn = self._by_age(region_variation, "mortality", name)
+            total[:, n] += self._after_the_past(drawn, region_variation, "mortality", name or "all")
         return np.asarray(total)
 
     def _movement(self) -> tuple[Array | None, Array | None]:
@@ -198,16 +200,16 @@ class Deviations:
         )
         stocks = list(keys.stocks.items())
         for n, (name, stock) in enumerate(stocks):
-            own = stock.recruit_variation
+            recruit_variation = stock.recruit_variation
             drawn = (
-                self._effects(own, 1, "recruitment", name)[:, 0]
-                - keys.bias_correction * own.variance / 2
+                self._effects(recruit_variation, 1, "recruitment", name)[:, 0]
+                - keys.bias_correction * recruit_variation.variance / 2
             )
             if design.deviations is not None:
                 given = design.deviations[
                     :, geography.stock_groups[n], geography.spawning_regions[n][0], 0
                 ]
-                drawn = continued(drawn, given, own.year_correlation)
+                drawn = continued(drawn, given, recruit_variation.year_correlation)
             recruits[:, n] += drawn
         for (group, region), n in np.ndenumerate(geography.cell_stocks):
             name, variation = stocks[n][0], stocks[n][1].numbers_variation

@@ -41,7 +41,7 @@ def _cohort_log_variances(variation: Variation, ages: int) -> Array:
     """Of the sum of the deviations that a cohort has met, after each year of its life."""
     years = np.arange(ages + PLUS_GROUP_YEARS)
     years_apart, ages_apart = (
-        np.abs(np.subtract.outer(own, own)) for own in (years, np.minimum(years, ages - 2))
+        np.abs(np.subtract.outer(lags, lags)) for lags in (years, np.minimum(years, ages - 2))
     )
     correlation = variation.time_correlation**years_apart * variation.size_correlation**ages_apart
     return np.asarray(variation.log_sd**2 * correlation.cumsum(axis=0).cumsum(axis=1).diagonal())
@@ -122,13 +122,16 @@ class LongRun:
     def _shocks(self, n: int, by_age: Array) -> Iterator[swings.Shock]:
         """by_age: the shares of the stock's unfished spawners, with the plus group spread out."""
         home = tuple(np.argwhere(self._design.geography.homes[n])[0])
-        own, alive = self._stocks[n].recruit_variation, swings.share_alive(by_age)
+        recruit_variation, alive = self._stocks[n].recruit_variation, swings.share_alive(by_age)
 
         def shock(effects: Array, variation: Variation, between_ages: float = 1) -> swings.Shock:
             among = np.array([between_ages])
             return swings.Shock(effects, variation.log_sd, variation.time_correlation, among)
 
-        for variation in (_as_multiplier(own, shared_by_ages=True), *self._in_recruits[n]):
+        for variation in (
+            _as_multiplier(recruit_variation, shared_by_ages=True),
+            *self._in_recruits[n],
+        ):
             yield shock(by_age, variation)._replace(with_recruits=swings.EVERYWHERE_ALIKE)
         for variation in self._in_mortality[home[1]]:
             yield shock(self.mortality[home].mean() * alive, variation, variation.size_correlation)

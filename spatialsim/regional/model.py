@@ -383,7 +383,10 @@ class RegionalModel:
         return self._true_reference.levels(reference)
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
-        return {name: (own.f, own.ssb) for name, own in self.yardstick(stock, reference).items()}
+        return {
+            name: (levels.f, levels.ssb)
+            for name, levels in self.yardstick(stock, reference).items()
+        }
 
     def region_extents(self) -> Array:
         return np.ones(len(self.design.regions))

@@ -32,28 +32,32 @@ def observe(
     kg = (at_age * design.weight[index]).sum(axis=0)
     history = range(design.years.first, design.years.first + design.years.history)
     totals, proportions = np.full(len(numbers), np.nan), np.full(numbers.shape, np.nan)
-    for n, (kind, name, own) in enumerate(design.series):
-        assert isinstance(own, RegionalFleet | RegionalSurvey)
-        if isinstance(own, RegionalSurvey) and not (own.runs_in(year, history) and is_open[n]):
+    for n, (kind, name, series_keys) in enumerate(design.series):
+        assert isinstance(series_keys, RegionalFleet | RegionalSurvey)
+        if isinstance(series_keys, RegionalSurvey) and not (
+            series_keys.runs_in(year, history) and is_open[n]
+        ):
             continue
         random, log_sd = streams("observation", kind, name, year), design.log_sd[index, n]
         error = np.exp(log_sd * random.standard_normal() - keys.bias_correction * log_sd**2 / 2)
         reported = (
-            by_year(own.reported_share, index + 1)[-1] if isinstance(own, RegionalFleet) else 1
+            by_year(series_keys.reported_share, index + 1)[-1]
+            if isinstance(series_keys, RegionalFleet)
+            else 1
         )
-        totals[n] = (kg if own.units == "biomass" else numbers)[n].sum() * reported * error
+        totals[n] = (kg if series_keys.units == "biomass" else numbers)[n].sum() * reported * error
         proportions[n] = compositions.draw(
-            family=own.compositions,
+            family=series_keys.compositions,
             expected=numbers[n] @ design.ageing,
             size=design.sample_size[index, n],
-            dispersion=own.dispersion,
+            dispersion=series_keys.dispersion,
             random=random,
-            correlation=own.composition_correlation,
+            correlation=series_keys.composition_correlation,
         )
     covariates = [
         deviations.covariates[name][index]
-        + own.observation_sd * streams("covariate error", name, year).standard_normal()
-        for name, own in keys.covariates.items()
+        + covariate.observation_sd * streams("covariate error", name, year).standard_normal()
+        for name, covariate in keys.covariates.items()
     ]
     return Observed(
         totals,
@@ -77,11 +81,11 @@ def fishery_data(
     if records:
         seen = Observed(*map(np.array, zip(*(record.observed for record in records), strict=True)))
     series = []
-    for n, (kind, name, own) in enumerate(design.series):
-        assert isinstance(own, RegionalFleet | RegionalSurvey)
+    for n, (kind, name, series_keys) in enumerate(design.series):
+        assert isinstance(series_keys, RegionalFleet | RegionalSurvey)
         when: dict[str, Any] = (
-            {"timing": own.timing, "efficiency": own.catchability}
-            if isinstance(own, RegionalSurvey)
+            {"timing": series_keys.timing, "efficiency": series_keys.catchability}
+            if isinstance(series_keys, RegionalSurvey)
             else {}
         )
         series.append(
@@ -92,8 +96,8 @@ def fishery_data(
                 log_sd=np.maximum(design.log_sd[:years, n], SMALLEST_LOG_SD),
                 weight=seen.weight[:, n],
                 ages=Composition(seen.proportions[:, n], design.sample_size[:years, n]),
-                gear=own.gear,
-                units=own.units,
+                gear=series_keys.gear,
+                units=series_keys.units,
                 seasons=design.geography.fleet_seasons[n] if kind == "fleets" else None,
                 **when,
             )
@@ -112,8 +116,8 @@ def fishery_data(
         recruit_age=keys.recruit_age,
         season_lengths=design.geography.season_lengths,
         covariates={
-            name: Covariate(seen.covariates[:, n], np.full(years, own.observation_sd))
-            for n, (name, own) in enumerate(keys.covariates.items())
+            name: Covariate(seen.covariates[:, n], np.full(years, covariate.observation_sd))
+            for n, (name, covariate) in enumerate(keys.covariates.items())
         },
         tags=_tags(design, records, streams) if keys.tagging and streams else None,
     )

@@ -42,7 +42,7 @@ def read_effects(path: Path, keys: Regional, flows: list[str], first_year: int, 
     table.require((positions >= 0) & (positions < 200), "position", "should be from 1 to 200")
     past = {}
     for label in dict.fromkeys(labels):
-        rows = np.array([own == label for own in labels]) & (years < span)
+        rows = np.array([effect_label == label for effect_label in labels]) & (years < span)
         past[label] = np.full((span, positions[rows].max(initial=0) + 1), np.nan)
         past[label][years[rows], positions[rows]] = values[rows]
     return past

@@ -147,8 +147,8 @@ class TrueReferencePoints:
                     spr[year, column] = of_years(window.start, window.stop)[column]
         curve_f, curve_spr = self._curve
         even_f = [
-            equilibrium.equivalent_f(own, curve_f, curve) * share
-            for own, curve, share in zip(spr.T, curve_spr.T, self._f_shares, strict=True)
+            equilibrium.equivalent_f(stock_spr, curve_f, curve) * share
+            for stock_spr, curve, share in zip(spr.T, curve_spr.T, self._f_shares, strict=True)
         ]
         return {
             "ssb_unfished": np.broadcast_to(self.unfished_ssb, spr.shape),

@@ -35,9 +35,9 @@ def _layers(keys: Regional, geography: Geography) -> list[tuple[str, Biology, Ar
     replace a region's, which replace the common ones."""
     everywhere = np.ones((geography.groups, geography.regions), bool)
     layers: list[tuple[str, Biology, Array]] = [("biology", keys.biology, everywhere)]
-    for name, own in keys.region_biology.items():
+    for name, region_keys in keys.region_biology.items():
         layers.append(
-            (f"region_biology.{name}", own, everywhere & (np.array(keys.regions) == name))
+            (f"region_biology.{name}", region_keys, everywhere & (np.array(keys.regions) == name))
         )
     for (name, stock), home in zip(keys.stocks.items(), geography.homes > 0, strict=True):
         whole = keys.population != "metapopulation"
@@ -77,13 +77,19 @@ def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array
     arrays = {
         name: np.full(shape, 1.0 if name == "female_share" else np.nan) for name in QUANTITIES
     }
-    for key, own, where in _layers(keys, geography):
-        built_in = LIFE_HISTORIES[own.life_history].at_ages(keys.ages) if own.life_history else {}
+    for key, layer_keys, where in _layers(keys, geography):
+        built_in = (
+            LIFE_HISTORIES[layer_keys.life_history].at_ages(keys.ages)
+            if layer_keys.life_history
+            else {}
+        )
         for name, array in arrays.items():
-            given = getattr(own, name)
-            if name == "weight_kg" and own.weight:
+            given = getattr(layer_keys, name)
+            if name == "weight_kg" and layer_keys.weight:
                 array[:, where] = weight_for(
-                    own.weight, require_lengths(f"{key}.weight", lengths[where]), f"{key}.weight"
+                    layer_keys.weight,
+                    require_lengths(f"{key}.weight", lengths[where]),
+                    f"{key}.weight",
                 )
             elif isinstance(given, Curve):
                 array[:, where] = share_at_length(

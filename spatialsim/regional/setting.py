@@ -64,7 +64,8 @@ class RegionalSetting:
             *(("surveys", name, survey) for name, survey in keys.surveys.items()),
         ]
         self.series_regions = [
-            self.regions.index(keys.region_of(name, own)) for _, name, own in self.series
+            self.regions.index(keys.region_of(name, series_keys))
+            for _, name, series_keys in self.series
         ]
         self.selectivity = np.stack([self._selectivity(n) for n in range(len(self.series))], axis=1)
         self.sample_size = np.column_stack(
@@ -77,15 +78,15 @@ class RegionalSetting:
             :, :, self.series_regions
         ].copy()  # [year, g, series, a]
         self.log_sd = np.zeros((self.span, len(self.series)))
-        for n, (kind, name, own) in enumerate(self.series):
-            if own.weight_kg is not None:
-                self.weight[:, :, n] = self._by_age(f"{kind}.{name}.weight_kg", own.weight_kg)[
-                    :, None
-                ]
+        for n, (kind, name, series_keys) in enumerate(self.series):
+            if series_keys.weight_kg is not None:
+                self.weight[:, :, n] = self._by_age(
+                    f"{kind}.{name}.weight_kg", series_keys.weight_kg
+                )[:, None]
             self.log_sd[:, n] = (
-                log_sd_from_cv(schedules.by_year(own.cv, self.span))
-                if own.log_sd is None
-                else own.log_sd
+                log_sd_from_cv(schedules.by_year(series_keys.cv, self.span))
+                if series_keys.log_sd is None
+                else series_keys.log_sd
             )
         self.ageing = ageing_matrix(keys.ageing_error, keys.ages)
         self.movement = self._movement(files)
@@ -295,7 +296,10 @@ class RegionalSetting:
     def check_closure(self, closure: Closure, key: str = "") -> None:
         require_known(f"{key}areas", closure.areas, self.regions, "region")
         names = [
-            name for fleet, own in self.keys.fleets.items() for name in (fleet, own.gear) if name
+            name
+            for fleet, fleet_keys in self.keys.fleets.items()
+            for name in (fleet, fleet_keys.gear)
+            if name
         ]
         require_known(f"{key}fleets", closure.fleets or [], dict.fromkeys(names), "fleet")
         if len(set(closure.months)) < 12:

@@ -30,7 +30,7 @@ def _exploitable(design: RegionalSetting, numbers: Array) -> Array:
 def table(
     design: RegionalSetting,
     records: list[YearRecord],
-    yardstick: TrueReferencePoints,
+    true_references: TrueReferencePoints,
     unfished_ssb: Array,
 ) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
@@ -62,7 +62,7 @@ def table(
             design.geography, seasons.stacked([record.rates for record in records])
         )
         columns["staying"] = np.column_stack([stays, stays.mean(axis=1)])
-    columns |= yardstick.columns(records, design.years.history)
+    columns |= true_references.columns(records, design.years.history)
     prices, costs = np.transpose(
         [(f.price_per_kg, f.cost_per_f) for f in design.keys.fleets.values()]
     )

@@ -76,7 +76,9 @@ def _encode_as_cf(dataset: xarray.Dataset, fields: list[str]) -> None:
         elif variable.dtype.kind in "UO":
             variable.encoding["dtype"] = "S1"
         if name in fields:
-            others = (str(own) for own in dataset.coords if own not in dataset.dims)
+            others = (
+                str(coordinate) for coordinate in dataset.coords if coordinate not in dataset.dims
+            )
             variable.encoding["coordinates"] = " ".join(["procedure", "stock", *others])
         else:
             variable.encoding |= {"_FillValue": None, "coordinates": None}

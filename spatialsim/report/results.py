@@ -42,7 +42,9 @@ class Results(StoredRun):
         from spatialsim.report.metrics.evidence import gather
         from spatialsim.report.metrics.summary import metric_table
 
-        return metric_table([row for own in gather(self)[1] for row in own.rows])
+        return metric_table(
+            [row for scenario_evidence in gather(self)[1] for row in scenario_evidence.rows]
+        )
 
     @cached_property
     def objectives(self) -> pd.DataFrame:

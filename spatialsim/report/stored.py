@@ -62,8 +62,8 @@ class StoredRun:
     def withheld(self) -> str:
         """Why no procedure may be recommended from these results, if so."""
         accepts = {
-            own["name"]: own.get("metrics", {}).get("accept_unconverged_history")
-            for own in self.manifest["scenarios"]
+            scenario["name"]: scenario.get("metrics", {}).get("accept_unconverged_history")
+            for scenario in self.manifest["scenarios"]
         }
         for history in self.manifest.get("histories", []):
             if history["converged"] is False and not accepts[history["scenario"]]:

@@ -48,7 +48,7 @@ def _surveys(
     """Those of a history that have stations, and those that have only totals."""
     if stored:
         known = {survey.name for survey in parts.surveys} - set(stored.gears)
-        towing, others = stored.gears, [own for own in other_gears(stored.given) if own in known]
+        towing, others = stored.gears, [gear for gear in other_gears(stored.given) if gear in known]
     else:
         first = survey_of(parts, n, keys.gear).name if keys.survey else ""
         towing, others = list(keys.tables(first)), list(keys.survey_totals)
@@ -69,7 +69,9 @@ class Histories:
 
     def __init__(self, parts: Parts, files: Files) -> None:
         tables = enumerate(parts.keys.species.values())
-        self.keys: dict[int, Fitted] = {n: own.fitted for n, own in tables if own.fitted}
+        self.keys: dict[int, Fitted] = {
+            n: table_keys.fitted for n, table_keys in tables if table_keys.fitted
+        }
         self.gears: dict[int, list[str]] = {}
         self.given: dict[int, Given] = {}
         self.found: dict[int, FittedHistory] = {}
@@ -124,12 +126,12 @@ def _later_fields(parts: Parts, stock: str) -> LaterFields:
 def _unused(parts: Parts, n: int, surveys: list[Survey]) -> list[str]:
     """Warnings of the keys that a fit replaces."""
     stock, found = parts.stocks[n], []
-    catches = {fleet.name: own for fleet in parts.fleets if (own := fleet.catches[n])}
-    for fleet, own in catches.items() if len(catches) == 1 else ():
-        if own.history_f is not None or own.history_catch_t is not None:
+    catches = {fleet.name: catch for fleet in parts.fleets if (catch := fleet.catches[n])}
+    for fleet, catch in catches.items() if len(catches) == 1 else ():
+        if catch.history_f is not None or catch.history_catch_t is not None:
             found.append(f"seabed.fleets.{fleet}: the real landings replace its history of {stock}")
     fitted = [species.fitted for species in parts.keys.species.values()]
-    if n == 0 and all(own and own.fields == "posterior" for own in fitted):
+    if n == 0 and all(history and history.fields == "posterior" for history in fitted):
         found += [
             f'seabed.{field}: the fitted one is used; for this one, set fitted.fields = "scenario"'
             for field in parts.keys.fields

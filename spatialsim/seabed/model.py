@@ -222,10 +222,10 @@ class SeabedModel:
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
         design, n = self.design, self.design.stocks.index(stock)
-        yardstick, area = design.true_references[n], design.ground.node_area
-        species = yardstick.species
-        gears = yardstick.gears(self.year - design.years.first)
-        is_open = yardstick.open_nodes(closures, self.year)
+        references, area = design.true_references[n], design.ground.node_area
+        species = references.species
+        gears = references.gears(self.year - design.years.first)
+        is_open = references.open_nodes(closures, self.year)
         fishing = EvenFishing(
             species,
             design.ground,
@@ -258,7 +258,7 @@ class SeabedModel:
             node_area=area,
             by_node=numbers,
             nodes_in=design.ground.nodes_in,
-            mean_share=yardstick.mean_share,
+            mean_share=references.mean_share,
             known=design.true_points.setdefault(setting, {}),
         )
 
@@ -269,7 +269,10 @@ class SeabedModel:
         return self.design.true_references[self.design.stocks.index(stock)].levels(reference)
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
-        return {name: (own.f, own.ssb) for name, own in self.yardstick(stock, reference).items()}
+        return {
+            name: (levels.f, levels.ssb)
+            for name, levels in self.yardstick(stock, reference).items()
+        }
 
     def region_extents(self) -> Array:
         return self.design.ground.by_region(self.design.ground.node_area)

@@ -24,15 +24,19 @@ FUTURE_YEARS = 20
 
 def productivity_of(design: SeabedSetting, n: int, reference: Reference) -> dict[str, float]:
     """The numbers that advice rests on, as one replicate has them. Recruits are aged one."""
-    species, yardstick, area = design.species[n], design.true_references[n], design.ground.node_area
-    levels = yardstick.levels(reference)[ALL]
+    species, references, area = (
+        design.species[n],
+        design.true_references[n],
+        design.ground.node_area,
+    )
+    levels = references.levels(reference)[ALL]
     unfished = species.unfished_table() @ area
     aged_one, kg = unfished[1].sum(), unfished.sum(axis=0) * species.weight
     return {
         "natural_mortality_per_year": float(species.natural_mortality[: species.sizes].mean()),
         "effective_mortality_per_year": float(np.average(species.usual_mortality, weights=kg)),
         "unfished_recruits_millions": float(aged_one / 1e6),
-        "ssb_unfished_t": float(yardstick.unfished_ssb[-1]),
+        "ssb_unfished_t": float(references.unfished_ssb[-1]),
         "f_reference": levels.f,
         "ssb_reference_t": levels.ssb,
         "catch_reference_t": levels.catch,

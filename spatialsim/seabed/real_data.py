@@ -161,8 +161,12 @@ class _Reader:
 def _left_unfitted(history: History) -> list[str]:
     """Notes of the catch rates and landings' sizes that have no landings to go with them."""
     is_fished = history.landings_kg[history.area_of_place] > 0
-    rates = [(own.places, own.value > 0) for own in history.indices if own.caught is None]
-    sizes = [(own.places, own.sample_size > 0) for own in [history.landing_sizes] if own]
+    rates = [(index.places, index.value > 0) for index in history.indices if index.caught is None]
+    sizes = [
+        (landing_sizes.places, landing_sizes.sample_size > 0)
+        for landing_sizes in [history.landing_sizes]
+        if landing_sizes
+    ]
     return [
         f"{count} of the {name} are of a place and year with no landings, and were left out."
         for name, sources in (("catch rates", rates), ("samples of sizes", sizes))

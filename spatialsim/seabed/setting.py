@@ -86,8 +86,8 @@ class SeabedSetting:
             self._take_pasts(Streams(0, 0))
         self.warnings += self.histories.warnings
         self.warnings += [warning for past in self.pasts.values() for warning in past.warnings()]
-        for yardstick in self.true_references:
-            self.warnings += yardstick.warnings(scenario.metrics.true_reference)
+        for references in self.true_references:
+            self.warnings += references.warnings(scenario.metrics.true_reference)
         if not keys.ground.mesh and len(ground.mesh.ground_nodes) > 1.5 * keys.ground.nodes:
             self.warnings.append(
                 "seabed.ground.nodes: the outline and borders need "
@@ -202,7 +202,9 @@ class SeabedSetting:
             else fleet
             for fleet in self.fleets
         ]
-        twin.true_references = [own.with_fleets(twin.fleets) for own in self.true_references]
+        twin.true_references = [
+            references.with_fleets(twin.fleets) for references in self.true_references
+        ]
         return twin
 
     def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
@@ -263,8 +265,8 @@ class SeabedSetting:
             if fleet.name in quotas.tows.get(stock, {}):
                 tows[n] = quotas.tows[stock][fleet.name]
             if stock in quotas.catch:
-                own = np.reshape(quotas.catch[stock], (len(gears), -1))[gears.index(fleet)]
-                catch_t[n] = own.sum(keepdims=True) if quotas.shared else own
+                fleet_quotas = np.reshape(quotas.catch[stock], (len(gears), -1))[gears.index(fleet)]
+                catch_t[n] = fleet_quotas.sum(keepdims=True) if quotas.shared else fleet_quotas
             elif n in real and n not in tows:
                 catch_t[n] = real[n][gears.index(fleet)]
         return Orders(catch_t, tows, areas)

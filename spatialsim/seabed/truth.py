@@ -33,8 +33,8 @@ def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
     )
     escapements = [record.escapement for record in records]
     by_stock = [
-        columns(design, n, records) | yardstick.columns(escapements)
-        for n, yardstick in enumerate(design.true_references if records else [])
+        columns(design, n, records) | references.columns(escapements)
+        for n, references in enumerate(design.true_references if records else [])
     ]
     names = by_stock[0] if by_stock else ()
     stacked = {

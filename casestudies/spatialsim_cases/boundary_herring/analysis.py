@@ -29,16 +29,16 @@ def _herring(errors: pd.DataFrame) -> Study:
     groups, rows = dict(list(errors.set_index("replicate").groupby(keys))), []
     for row in published(__package__).itertuples():
         view = VIEWS[row.metric.replace("risk", "ssb"), row.area]
-        own, right = (
+        misplaced, right = (
             groups.get((row.scenario, f"p = {p:g}", *view), errors[:0]) for p in (row.p, 0)
         )
         name, ours = (
             f"{row.metric}; {row.scenario}; p = {row.p:g}; area {row.area}",
-            median(own["error"]),
+            median(misplaced["error"]),
         )
         if row.metric == "risk":
             name += f"; tolerance {row.tolerance:g}"
-            ours = _risk(own["estimate"], right["estimate"], row.tolerance)
+            ours = _risk(misplaced["estimate"], right["estimate"], row.tolerance)
         rows.append((name, row.published, *ours))
     table = pd.DataFrame(rows, columns=COLUMNS)
     kind = table["quantity"].str.partition(";")[0]
@@ -68,8 +68,10 @@ def _moving_boundary(errors: pd.DataFrame) -> Study:
     }
     figure, (axes,) = panels(1, 2, 4.2, 3, sharey=True)
     for axis, (view, title) in zip(axes, views.items(), strict=True):
-        for n, (area, own) in enumerate(errors[errors["view"] == view].groupby("area")):
-            bands = own.groupby("km")["error"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+        for n, (area, area_errors) in enumerate(errors[errors["view"] == view].groupby("area")):
+            bands = (
+                area_errors.groupby("km")["error"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+            )
             axis.fill_between(
                 bands.index, bands[0.25], bands[0.75], color=colour(n), alpha=0.15, linewidth=0
             )

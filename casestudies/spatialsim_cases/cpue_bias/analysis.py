@@ -36,11 +36,11 @@ def _betas(results: Results) -> pd.DataFrame:
                     scenario["name"],
                     replicate,
                     index.removesuffix("-cpue"),
-                    *power(own["biomass"], own["value"]),
+                    *power(logbook["biomass"], logbook["value"]),
                     stock,
                     gear,
                 )
-                for (replicate, stock, gear, index), own in past.groupby(
+                for (replicate, stock, gear, index), logbook in past.groupby(
                     ["replicate", "stock", "gear", "index"], sort=False
                 )
             ]
@@ -68,7 +68,7 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, len(columns), 2.9, 0.8 + 0.26 * len(names), sharey=True)
     for axis, (label, table) in zip(axes, columns.items(), strict=True):
         for n, index in enumerate(INDICES):
-            own = (
+            index_rows = (
                 table[table["index"] == index]
                 .drop_duplicates("scenario")
                 .set_index("scenario")
@@ -76,9 +76,9 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
             )
             scale = 100 if "%" in label else 1
             axis.errorbar(
-                scale * own["value"],
+                scale * index_rows["value"],
                 np.arange(len(names)) + 0.17 * (n - 1.5),
-                xerr=scale * 1.96 * own["monte_carlo_error"].fillna(0),
+                xerr=scale * 1.96 * index_rows["monte_carlo_error"].fillna(0),
                 fmt=MARKERS[n],
                 color=colour(n),
                 markersize=3.5,

@@ -17,9 +17,11 @@ def analyse(results: Results) -> Study:
         if (metric, region, procedure) in metrics.index:
             ours = tuple(metrics.loc[(metric, region, procedure), ["value", "monte_carlo_error"]])
         else:  # a parameter of the last fit
-            own = last[(last["procedure"] == procedure) & last["area"].isin([region, "all"])]
-            names = [name for name in (metric, f"{metric}.{region}") if name in own]
-            ours = median(own[names].stack().dropna())
+            chosen_rows = last[
+                (last["procedure"] == procedure) & last["area"].isin([region, "all"])
+            ]
+            names = [name for name in (metric, f"{metric}.{region}") if name in chosen_rows]
+            ours = median(chosen_rows[names].stack().dropna())
         rows.append((f"{metric}; region {region}; {procedure}", value, *ours))
     table = pd.DataFrame(rows, columns=COLUMNS)
     groups = {

@@ -26,11 +26,13 @@ def _differences(results: Results) -> Figure:
     for axis, ((metric, region), label) in zip(axes, DRAWN.items(), strict=True):
         chosen = table[(table["metric"] == metric) & (table["region"] == region)]
         for n, scenario in enumerate(results.scenarios):
-            own = chosen[chosen["scenario"] == scenario].set_index("procedure").reindex(procedures)
+            scenario_rows = (
+                chosen[chosen["scenario"] == scenario].set_index("procedure").reindex(procedures)
+            )
             axis.errorbar(
-                100 * own["value"],
-                np.arange(len(own)) + 0.6 * ((n + 0.5) / len(results.scenarios) - 0.5),
-                xerr=100 * own["monte_carlo_error"].fillna(0),
+                100 * scenario_rows["value"],
+                np.arange(len(scenario_rows)) + 0.6 * ((n + 0.5) / len(results.scenarios) - 0.5),
+                xerr=100 * scenario_rows["monte_carlo_error"].fillna(0),
                 fmt=MARKERS[n % len(MARKERS)],
                 color=colour(n),
                 markersize=4,
@@ -60,8 +62,8 @@ def _last_year_overfishing(results: Results) -> pd.DataFrame:
     by_replicate = shares["share"].mean().groupby(level=[0, 1], sort=False)
     return pd.DataFrame(
         {"scenario": scenario, "procedure": procedure}
-        | describe(own.to_numpy(), averaged=True, share=True)
-        for (scenario, procedure), own in by_replicate
+        | describe(replicate_rows.to_numpy(), averaged=True, share=True)
+        for (scenario, procedure), replicate_rows in by_replicate
     )
 
 
@@ -76,7 +78,7 @@ def _in_per_cent(shares: pd.DataFrame) -> pd.DataFrame:
 def analyse(results: Results) -> Study:
     table, rows = results.metrics, []
     for claim in published(__package__).itertuples():
-        own = table[
+        claim_rows = table[
             (table["metric"] == claim.metric)
             & (table["region"] == claim.region)
             & table["scenario"].isin([f"{claim.movement}_{h}" for h in claim.histories.split()])
@@ -89,7 +91,7 @@ def analyse(results: Results) -> Study:
                 row.value,
                 row.monte_carlo_error,
             )
-            for row in own.itertuples()
+            for row in claim_rows.itertuples()
         ]
     caption = "Median differences from SpE Fix. Bars are one Monte Carlo error."
     overfishing = _last_year_overfishing(results)

@@ -26,8 +26,8 @@ def _scaled_cape(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
     scored = estimates[whole == (estimates["area"] == "all")]
     scored = scored.assign(error=100 * (scored[quantity] / scored[f"true_{quantity}"] - 1))
     random, capes = np.random.default_rng(0), dict[tuple[str, str], Array]()
-    for key, own in scored.dropna(subset="error").groupby(["name", "area"]):
-        errors = own.pivot(index="replicate", columns="year", values="error").to_numpy()
+    for key, scored_rows in scored.dropna(subset="error").groupby(["name", "area"]):
+        errors = scored_rows.pivot(index="replicate", columns="year", values="error").to_numpy()
         samples = np.vstack(
             [np.arange(len(errors)), random.integers(len(errors), size=(RESAMPLES, len(errors)))]
         )
@@ -51,9 +51,9 @@ def analyse(results: Results) -> Study:
     found = {"convergence": rates.agg(ours="mean", standard_error="sem")}
     found |= {name: _scaled_cape(estimates, name) for name in QUANTITIES if name in estimates}
     for name, ours in found.items():
-        own = theirs[name].dropna().rename("published").to_frame().join(ours)
+        paired = theirs[name].dropna().rename("published").to_frame().join(ours)
         label = name if name == "convergence" else f"scaled CAPE of {name}"
-        parts[name] = own.assign(quantity=f"{label}; " + own.index)[COLUMNS]
+        parts[name] = paired.assign(quantity=f"{label}; " + paired.index)[COLUMNS]
     drawn = {title: parts[name] for name, title in list(QUANTITIES.items())[:3]}
     ranks = ", ".join(
         f"{title} {rows['ours'].corr(rows['published'], 'spearman'):.2f}"

@@ -100,8 +100,10 @@ def _best_untouched(grid: Grid, valuation: Valuation, triangle: int) -> float:
     best = 0.0
     for corner in range(3):
         node = grid.corners[triangle, corner]
-        own = valuation.at_nodes[valuation.sums - 1, node] * grid.corner_areas[triangle, corner]
-        best = max(best, own)
+        corner_worth = (
+            valuation.at_nodes[valuation.sums - 1, node] * grid.corner_areas[triangle, corner]
+        )
+        best = max(best, corner_worth)
     return best * (1 + grid.patch_exponent)
 
 
@@ -144,8 +146,8 @@ def next_untouched(
         if not has_row(grid, rows, triangle, cell):
             shares = cell_shares(grid, triangle, cell)
             value = _untouched(grid, valuation, valuation.sums - 1, triangle, shares)
-            own = _for_and_against(rate * _odds(value, targeting, this.plan, triangle))
-            if uniform(key, 2 * cell + 1) * bound * (1 + own) < own * (1 + bound):
+            verdicts = _for_and_against(rate * _odds(value, targeting, this.plan, triangle))
+            if uniform(key, 2 * cell + 1) * bound * (1 + verdicts) < verdicts * (1 + bound):
                 return cell, tries, shares
     return -1, tries, (0.0, 0.0, 0.0)
 

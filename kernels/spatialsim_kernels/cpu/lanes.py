@@ -217,8 +217,8 @@ def if_in(_: Any, chosen: Any, then: Any, otherwise: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = _repeated(builder, context.cast(builder, arguments[0], chosen, types.uint32))
-        own = ir.Constant(bits.type, [1 << lane for lane in range(LANES)])
-        is_in = builder.icmp_unsigned("==", builder.and_(bits, own), own)
+        lane_bits = ir.Constant(bits.type, [1 << lane for lane in range(LANES)])
+        is_in = builder.icmp_unsigned("==", builder.and_(bits, lane_bits), lane_bits)
         other = _like(context, builder, arguments[2], otherwise, then)
         return builder.select(is_in, arguments[1], other)
 

@@ -27,10 +27,10 @@ def uniforms(
     start: int, stop: int, key: int, first: int, count: int, pages: int, found: Reals
 ) -> None:
     for item in range(start, stop):
-        own = stream(key, first + item)
+        item_stream = stream(key, first + item)
         for page in range(pages):
-            store(found, (0, item, page), random_lanes(found, own, 2 * page))
-            store(found, (1, item, page), random_lanes(found, own, 2 * page + 1))
+            store(found, (0, item, page), random_lanes(found, item_stream, 2 * page))
+            store(found, (1, item, page), random_lanes(found, item_stream, 2 * page + 1))
 
 
 @kernel_with_scratch
@@ -57,18 +57,18 @@ def advance_nodes(start: int, stop: int, grid: Grid, rates: Rates, density: Real
 def gather(
     start: int, stop: int, grid: Grid, by_corner: Doubles, values: int, clear: int, sums: Doubles
 ) -> None:
-    own = np.zeros((1, values))
+    run_sums = np.zeros((1, values))
     for node in range(start, stop):
         for value in range(values):
-            own[0, value] = 0
+            run_sums[0, value] = 0
         for entry in range(grid.node_starts[node], grid.node_starts[node + 1]):
             corner = grid.node_corners[entry]
             for value in range(values):
-                own[0, value] += by_corner[corner, value]
+                run_sums[0, value] += by_corner[corner, value]
             for value in range(values * clear):
                 by_corner[corner, value] = 0
         for value in range(values):
-            sums[value, node] = own[0, value]
+            sums[value, node] = run_sums[0, value]
 
 
 @partial(kernel, fastmath={"contract", "reassoc"})
@@ -84,11 +84,11 @@ def sum_runs(
 ) -> None:
     for row in range(start, stop):
         for run in range(runs):
-            own = density[row, starts[run] : starts[run + 1]]
+            run_density = density[row, starts[run] : starts[run + 1]]
             area = areas[row % area_rows, starts[run] : starts[run + 1]]
             found = 0.0
-            for node in range(len(own)):
-                found += own[node] * area[node]
+            for node in range(len(run_density)):
+                found += run_density[node] * area[node]
             sums[row, run] = found
 
 

@@ -44,8 +44,8 @@ def plan_round(start: int, stop: int, this: Round, stage: int) -> None:
     plan = this.plan
     first = second = third = 0.0
     for item in range(this.triangle_count):
-        own = this.found[item, 0]
-        first = max(first, own) if stage == LOOK else first + own
+        item_found = this.found[item, 0]
+        first = max(first, item_found) if stage == LOOK else first + item_found
         second, third = second + this.found[item, 1], third + this.found[item, 2]
     if stage == LOOK:
         plan[SCALE] = 1 / first if first > SMALLEST_ODDS else 1.0

@@ -132,14 +132,18 @@ def _advance(
     numbers, sizes, band = rows.numbers, rates.survival_sizes, np.uint64(grid.band[triangle])
     for s in range(grid.species):
         u, v, w = corner_weights(rows, page)
-        own = s * (sizes + 1)
+        first_row = s * (sizes + 1)
         if sizes == 1:
-            survival = u * at_corners[own, 0] + v * at_corners[own, 1] + w * at_corners[own, 2]
+            survival = (
+                u * at_corners[first_row, 0]
+                + v * at_corners[first_row, 1]
+                + w * at_corners[first_row, 2]
+            )
             for size in range(grid.sizes):
                 store(alive, (size,), load(numbers, (page, s, size)) * survival)
         else:
             for size in range(grid.sizes):
-                n = own + size
+                n = first_row + size
                 survival = u * at_corners[n, 0] + v * at_corners[n, 1] + w * at_corners[n, 2]
                 store(alive, (size,), load(numbers, (page, s, size)) * survival)
         pace = filled(numbers, 1)
@@ -150,9 +154,9 @@ def _advance(
                 + w * rates.pace[s, grid.corners[triangle, 2]]
             )
         recruits = (
-            load(rows.shares, (page, 0)) * at_corners[own + sizes, 0]
-            + load(rows.shares, (page, 1)) * at_corners[own + sizes, 1]
-            + load(rows.shares, (page, 2)) * at_corners[own + sizes, 2]
+            load(rows.shares, (page, 0)) * at_corners[first_row + sizes, 0]
+            + load(rows.shares, (page, 1)) * at_corners[first_row + sizes, 1]
+            + load(rows.shares, (page, 2)) * at_corners[first_row + sizes, 2]
         )
         for pair in range((grid.sizes + 1) >> 1):
             small, large = pair_of(grid, pair)

@@ -93,7 +93,7 @@ class Gpu(Device):
         elif kernel in TALLYING:
             shared *= 2 * arguments[2].sums
         elif kernel in SUMMING:
-            this = next(own for own in arguments if isinstance(own, Round))
+            this = next(argument for argument in arguments if isinstance(argument, Round))
             blocks, scratch = min(-(-this.triangle_count // THREADS), THREADS), self._scratch(this)
         given = tuple(self._argument(value) for value in (items, *arguments, *scratch))
         launch = _kernel(self.xp, kernel, self.real.name, self._number)

@@ -93,8 +93,8 @@ class Scene(NamedTuple):
         tried = np.cumsum(np.floor(np.minimum(gaps, len(cells))).astype(int) + 1) - 1
         untouched = np.setdiff1d(tried[tried < len(cells)], cells_with_rows(self.rows, triangle))
         untouched = untouched.astype(int)
-        own = self.chance(triangle, self.of_untouched(triangle, untouched)[-1])
-        return np.asarray(untouched[uniform(key, 2 * untouched + 1) * bound < own])
+        untouched_chance = self.chance(triangle, self.of_untouched(triangle, untouched)[-1])
+        return np.asarray(untouched[uniform(key, 2 * untouched + 1) * bound < untouched_chance])
 
     def rows_added(self, triangle: int, tows: int, untouched: int) -> int:
         """One for each untouched cell that is towed, unless all the cells are to have one."""

@@ -110,10 +110,10 @@ def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
         fishing_mortality=xp.concatenate([rates.fishing_mortality, first_f * pattern])
     )
     survival, caught, spawning, present = seasons.fates(geography, rates, form.survey_times)
-    own = Fates(
+    past_fates = Fates(
         survival[:years], caught[:years], spawning[:years], tuple(p[:years] for p in present)
     )
-    return own, survival[years:]
+    return past_fates, survival[years:]
 
 
 def first_numbers(form: Form, values: Values, rates: Rates, survival: AnyArray) -> AnyArray:
@@ -184,21 +184,29 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Age
         gathered(form, rates, true.spawning),
         tuple(gathered(form, rates, fate) for fate in true.present),
     )
-    first, own = (
+    first, recruit_states = (
         first_numbers(form, values, rates, settled) * inputs.present,
         states[:, : form.number_states],
     )
     deviates = inputs.varying[:, : form.number_states]
     if form.free_recruitment:
-        own = values["recruits"]
+        recruit_states = values["recruits"]
         deviates = (inputs.in_data * (np.arange(form.years) > 0))[:, None] + 0 * deviates
     if form.all_ages:
-        own, deviates = own.reshape(-1, *form.cells), deviates.reshape(-1, *form.cells)
+        recruit_states, deviates = (
+            recruit_states.reshape(-1, *form.cells),
+            deviates.reshape(-1, *form.cells),
+        )
         opening = (np.arange(form.years) == 0)[:, None, None, None]
-        numbers = xp.where(opening, first, xp.exp(own) * inputs.present)
+        numbers = xp.where(opening, first, xp.exp(recruit_states) * inputs.present)
     else:
-        numbers = _cohorts(first, in_recruit_cells(form, xp.exp(own))[..., 0], fates.survival)
-        own, deviates = in_recruit_cells(form, own), in_recruit_cells(form, deviates)
+        numbers = _cohorts(
+            first, in_recruit_cells(form, xp.exp(recruit_states))[..., 0], fates.survival
+        )
+        recruit_states, deviates = (
+            in_recruit_cells(form, recruit_states),
+            in_recruit_cells(form, deviates),
+        )
 
     ssb = seasons.spawning_biomass(geography, rates, fates, numbers)
     spawners = 0 * values["alpha"]
@@ -212,7 +220,7 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Age
         predicted = predicted + shifted(seasons.grow_older(seasons.carry(numbers, fates.survival)))
     spreads = spread(form, values)
     deviations = (
-        own - xp.log(xp.where(deviates > 0, predicted, 1.0)) - spreads.mean(form)
+        recruit_states - xp.log(xp.where(deviates > 0, predicted, 1.0)) - spreads.mean(form)
     ) * deviates
     return AgeModelState(
         values, states, driving, fates, true, numbers, ssb, deviations, deviates, spreads

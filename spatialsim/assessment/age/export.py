@@ -78,7 +78,9 @@ def _tagging(fit: AgeEstimate) -> dict[str, Any]:
         "tags_per_year": float(released[released > 0].mean()),
         "interval_years": int(np.median(np.diff(np.flatnonzero(released), append=len(released)))),
         "years_followed": fit.form.tag_years,
-        "reporting_rate": {fleet.name: own for fleet, own in zip(data.fleets, rates, strict=True)},
+        "reporting_rate": {
+            fleet.name: fleet_rates for fleet, fleet_rates in zip(data.fleets, rates, strict=True)
+        },
         "loss_per_year": fit.structure.options.tags.loss_per_year,
     }
 
@@ -87,7 +89,7 @@ def _stock(fit: AgeEstimate, n: int, numbers: Array) -> dict[str, Any]:
     form, regions, stock, values = fit.form, fit.structure.data.regions, fit.stock, fit.state.values
     assert stock
     homes, group = form.geography.spawning_regions[n], form.geography.stock_groups[n]
-    own = form.geography.cell_stocks[group] == n
+    in_stock = form.geography.cell_stocks[group] == n
 
     def correlation(name: str) -> float:
         return float(CORRELATION.natural(values[name][n])) if name in values else 0.0
@@ -103,7 +105,7 @@ def _stock(fit: AgeEstimate, n: int, numbers: Array) -> dict[str, Any]:
             regions[home]: float(stock.rates.recruit_shares[0, n, home]) for home in homes
         },
         "first_numbers": {
-            region: numbers[0, group, r].tolist() for r, region in enumerate(regions) if own[r]
+            region: numbers[0, group, r].tolist() for r, region in enumerate(regions) if in_stock[r]
         },
         "recruitment": {"curve": form.curve, "sd": float(np.exp(values["recruitment_sd"][n]))}
         | {"year_correlation": correlation("recruitment_correlation")}
@@ -223,14 +225,14 @@ def as_scenario(fit: AgeEstimate) -> Exported:
     tables = {DEVIATIONS: _deviations(fit)}
     if effects.rows:
         regional["effects"], tables[EFFECTS] = EFFECTS, pd.concat(effects.rows, ignore_index=True)
-    yardstick = {
+    perfect = {
         "assessment": {"method": "perfect-knowledge"},
         "rule": {"method": "constant-f", "share": 0.75},
     }
     scenario = {
         "format_version": 1,
         "years": {"first": int(data.years[0]), "history": years, "feedback": FEEDBACK_YEARS},
-        "procedures": {"perfect knowledge": yardstick, "status quo": {}},
+        "procedures": {"perfect knowledge": perfect, "status quo": {}},
         "regional": regional,
     }
     return Exported(scenario, tables, notes)

@@ -53,7 +53,10 @@ class Effects:
 
     def _covariate(self, unit: int, n: int) -> dict[str, Any]:
         """It stays in standard deviations of its observations, as its effects are."""
-        fit, (name, own) = self._fit, list(self._fit.structure.options.covariates.items())[unit]
+        fit, (name, covariate) = (
+            self._fit,
+            list(self._fit.structure.options.covariates.items())[unit],
+        )
         variation, known = (
             self._variation(n, "covariate", name),
             fit.inputs.has_covariate[:, unit] > 0,
@@ -62,10 +65,10 @@ class Effects:
         links = [
             link.model_dump(exclude={"degree"}, exclude_none=True)
             | {"coefficients": self._values[f"link {place}"].tolist()}
-            for link, place in zip(own.links, places, strict=True)
+            for link, place in zip(covariate.links, places, strict=True)
         ]
         return {
-            "process": own.process,
+            "process": covariate.process,
             "mean": float(self._values["covariate_mean"][unit]),
             "sd": variation["sd"],
             "correlation": variation["year_correlation"],

@@ -91,12 +91,12 @@ def age_stock(
 def _coloured(scores: AnyArray, correlation: AnyArray, follows: AnyArray) -> AnyArray:
     """Innovations made into an AR(1) series along the last axis."""
     xp = namespace(scores, correlation)
-    own, carried = (
+    fresh, carried = (
         xp.broadcast_to(part, scores.shape) for part in ar1_weights(correlation, follows)
     )
     values = [0 * scores[..., 0]]
     for n in range(scores.shape[-1]):
-        values.append((scores[..., n] + carried[..., n] * values[-1]) / own[..., n])
+        values.append((scores[..., n] + carried[..., n] * values[-1]) / fresh[..., n])
     return xp.stack(values[1:], axis=-1)
 
 

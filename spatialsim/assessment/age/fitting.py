@@ -63,8 +63,10 @@ class Problem:
             change = np.log(np.maximum(ratio(old.numbers[source[0]], old.numbers[0], 1), 1e-9))
             if self.form.first_year != "free":
                 geography = self.form.geography
-                own = np.eye(geography.stocks)[geography.cell_stocks]
-                change = np.einsum("gra,grs->sa", change, own / own.sum(axis=(0, 1)))
+                cell_in_stock = np.eye(geography.stocks)[geography.cell_stocks]
+                change = np.einsum(
+                    "gra,grs->sa", change, cell_in_stock / cell_in_stock.sum(axis=(0, 1))
+                )
             if self.form.first_year == "equilibrium":
                 change = change.mean(axis=1, keepdims=True)
             carried.append((table.block("first_numbers"), old.values["first_numbers"] + change))

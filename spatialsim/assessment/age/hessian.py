@@ -44,8 +44,10 @@ def _observed(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
     bent = parts[:, :, None] * curvature[:, :, :, None, None]
     block = spread.reshape(shape).swapaxes(1, 2) @ bent.reshape(shape)
     block = block.reshape(years, *form.cells * 2)
-    own = (parts * slope[:, :, None, None]).sum(axis=1)
-    return block + own[:, None, None, None] * np.eye(form.number_states).reshape(form.cells * 2)
+    weighted = (parts * slope[:, :, None, None]).sum(axis=1)
+    return block + weighted[:, None, None, None] * np.eye(form.number_states).reshape(
+        form.cells * 2
+    )
 
 
 def _shares(form: Form, state: AgeModelState) -> AnyArray:
@@ -96,9 +98,11 @@ def _process(form: Form, state: AgeModelState, inputs: Inputs) -> list[AnyArray]
 
     spread, deviates, deviations = state.spread, flat(state.deviates), flat(state.deviations)
     if form.by_age:
-        own, carried = map(flat, ar1_weights(spread.by_age, dynamics.follows_by_age(form, inputs)))
+        fresh, carried = map(
+            flat, ar1_weights(spread.by_age, dynamics.follows_by_age(form, inputs))
+        )
         standardising = transposed(flat(inputs.present / spread.sd))
-        whitening = (own * identity - carried * np.eye(size, k=-1)) * standardising
+        whitening = (fresh * identity - carried * np.eye(size, k=-1)) * standardising
         whitening = whitening * flat(inputs.present)
         precision = transposed(whitening) @ whitening
 
@@ -108,8 +112,8 @@ def _process(form: Form, state: AgeModelState, inputs: Inputs) -> list[AnyArray]
     # Q[y, y] = same × within_year, and Q[y, y − 1] = link × within_year.
     same, link = deviates, 0 * deviates
     if form.by_year:
-        own, carried = ar1_weights(flat(spread.by_year), shifted(deviates))
-        same, link = deviates * own**2 + following(deviates * carried**2), -deviates * carried
+        fresh, carried = ar1_weights(flat(spread.by_year), shifted(deviates))
+        same, link = deviates * fresh**2 + following(deviates * carried**2), -deviates * carried
     pull = within_year(
         same * deviations + link * shifted(deviations) + following(link * deviations)
     )

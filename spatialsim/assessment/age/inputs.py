@@ -136,9 +136,9 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     for n, last in form.plus_groups:
         covers[n, last:] = True
     is_counted = np.ones_like(caught)
-    for n, own in enumerate(series):
-        if own.unknown_ages is not None:
-            is_counted[:, n] = ~own.unknown_ages
+    for n, one_series in enumerate(series):
+        if one_series.unknown_ages is not None:
+            is_counted[:, n] = ~one_series.unknown_ages
     caught &= is_counted
     for block in structure.blocks:
         caught[block.users] &= ~np.isin(data.ages, block.keys.fixed_at_zero)

@@ -85,7 +85,7 @@ def series_nll(form: Form, at_age: AnyArray, values: Values, inputs: Inputs) -> 
     """Of all totals and compositions, without `inputs.constant`. Years and series are
     independent."""
     totals, compositions = series_parts(form, at_age, values, inputs)
-    return totals.sum() + sum(own.sum() for own in compositions.values())
+    return totals.sum() + sum(composition.sum() for composition in compositions.values())
 
 
 def series_parts(
@@ -98,8 +98,8 @@ def series_parts(
     amounts = with_constant(form, composed(form, at_age, inputs))
     family: Family
     for family in dict.fromkeys(form.families):
-        own = [n for n, name in enumerate(form.families) if name == family]
-        chosen = slice(None) if len(own) == len(form.families) else np.array(own)
+        members = [n for n, name in enumerate(form.families) if name == family]
+        chosen = slice(None) if len(members) == len(form.families) else np.array(members)
         compositions[family] = densities.composition(
             family=family,
             predicted=amounts[:, chosen],

@@ -32,12 +32,12 @@ def split_effects(form: Form, states: AnyArray) -> list[AnyArray]:
 
 def covariate_values(form: Form, values: Values, effects: list[AnyArray]) -> list[AnyArray]:
     """Each covariate's true series [year], in standard deviations of its observations."""
-    own = [
+    matching = [
         effect
         for spec, effect in zip(form.effects, effects, strict=True)
         if spec.process == "covariate"
     ]
-    return [values["covariate_mean"][n] + effect[:, 0] for n, effect in enumerate(own)]
+    return [values["covariate_mean"][n] + effect[:, 0] for n, effect in enumerate(matching)]
 
 
 def _deviation(

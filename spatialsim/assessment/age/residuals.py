@@ -35,7 +35,9 @@ def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
             (*fit.inputs.used.shape, 0)
         )
     parts = dynamics.innovations(form, fit.state, fit.inputs)
-    scores, counted = (np.hstack([own[n].reshape(form.years, -1) for own in parts]) for n in (0, 2))
+    scores, counted = (
+        np.hstack([part[n].reshape(form.years, -1) for part in parts]) for n in (0, 2)
+    )
     slopes = _slopes(fit, active)
     root = np.linalg.inv(slopes[:, : scores.shape[1]][counted > 0])
     at_age = slopes[:, scores.shape[1] :].reshape(*fit.inputs.used.shape, -1)
@@ -56,7 +58,7 @@ def _slopes(fit: AgeEstimate, active: Array) -> Array:
     year, column = np.nonzero(active)
     colour = year % (2 * reach + 1) * form.width + column
     found = np.zeros((*outputs(mode).shape, len(year)))
-    for members in (colour == own for own in np.unique(colour)):
+    for members in (colour == shade for shade in np.unique(colour)):
         change = np.zeros(mode.shape)
         change[year[members], column[members]] = NUDGE
         slope = (outputs(mode + change) - outputs(mode - change)) / (2 * NUDGE)

@@ -178,15 +178,15 @@ def _share_within_plus_groups(
 ) -> None:
     """The ages within a series' plus group are seen as one, so they have one selectivity."""
     for series, last in form.plus_groups:
-        for block, own in zip(blocks, entries, strict=True):
+        for block, entry in zip(blocks, entries, strict=True):
             if not block.users[:, series].any() or block.users.any(axis=0).sum() > 1:
                 continue
-            older = own[last + 1 :]
+            older = entry[last + 1 :]
             table.values[older], table.fixed[older] = (
-                table.values[own[last]],
-                table.fixed[own[last]],
+                table.values[entry[last]],
+                table.fixed[entry[last]],
             )
-            table.tie(older, own[last])
+            table.tie(older, entry[last])
 
 
 def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) -> None:

@@ -55,8 +55,8 @@ class Structure:
         usual = [options.estimate_cv == "all"] * len(data.fleets)
         usual += [options.estimate_cv != "no"] * len(data.surveys)
         self.estimates_cv = [
-            default if own.estimate_cv is None else own.estimate_cv
-            for own, default in zip(self.series_options, usual, strict=True)
+            default if chosen.estimate_cv is None else chosen.estimate_cv
+            for chosen, default in zip(self.series_options, usual, strict=True)
         ]
         self.pulses = self._pulses()
         geography = self._geography()
@@ -85,7 +85,9 @@ class Structure:
             ages=data.age_count,
             survey_regions=tuple(data.regions.index(survey.region) for survey in data.surveys),
             survey_times=tuple(round(float(survey.timing), 9) for survey in data.surveys),
-            families=tuple(own.compositions or options.compositions for own in self.series_options),
+            families=tuple(
+                chosen.compositions or options.compositions for chosen in self.series_options
+            ),
             blocks=tuple(block.keys.form for block in self.blocks),
             curve=options.recruitment,
             all_ages=options.effects == "all-ages",
@@ -180,12 +182,12 @@ class Structure:
             block = self._from_file(block) if keys.form == "file" else block
             blocks.setdefault(label, block).users[:, series] = years
 
-        for n, (series, own, label) in enumerate(
+        for n, (series, chosen, label) in enumerate(
             zip(self.series, self.series_options, self.labels, strict=True)
         ):
-            mirrored = getattr(own, "mirrors", None) or series.mirrors
-            given = own.selectivity or self.options.selectivity
-            if series.gear_changes and not own.selectivity:
+            mirrored = getattr(chosen, "mirrors", None) or series.mirrors
+            given = chosen.selectivity or self.options.selectivity
+            if series.gear_changes and not chosen.selectivity:
                 usual, starts = self.options.selectivity, (None, *series.gear_changes)
                 given = [usual.model_copy(update={"first_year": year}) for year in starts]
             hinted = (
@@ -206,7 +208,7 @@ class Structure:
                         (data.years >= edges[place]) & (data.years < edges[place + 1]),
                         n,
                     )
-            elif hinted and (not own.selectivity or given.form == "file"):
+            elif hinted and (not chosen.selectivity or given.form == "file"):
                 for number in sorted(set(hinted.values())):
                     use(
                         f"block{number}",

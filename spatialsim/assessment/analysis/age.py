@@ -154,20 +154,22 @@ def _likelihood(fit: AgeEstimate) -> pd.DataFrame:
     for n, label in enumerate(structure.labels):
         parts["totals", label] = terms.totals[:, n].sum()
     for n, (label, family) in enumerate(zip(structure.labels, form.families, strict=True)):
-        own = composition_constant(
+        term = composition_constant(
             family, inputs.proportions[:, n], inputs.used[:, n], inputs.sample_size[:, n]
         )
         place = form.families[:n].count(family)
-        parts["ages", label] = own + terms.compositions[family][:, place].sum()
-        constants += own
-    for name, own in zip(structure.options.covariates, terms.covariates, strict=True):
-        parts["covariate", name] = np.sum(own)
+        parts["ages", label] = term + terms.compositions[family][:, place].sum()
+        constants += term
+    for name, term in zip(structure.options.covariates, terms.covariates, strict=True):
+        parts["covariate", name] = np.sum(term)
     if terms.tags is not None:
         parts["tags", ""] = terms.tags + inputs.constant - constants
     numbers, *effects = terms.processes
     processes = {"recruitment": numbers[..., 0], "numbers at age": numbers[..., 1:]}
-    for name, own in (processes | dict(zip(structure.effect_labels, effects, strict=True))).items():
-        parts["random effects", name] = np.sum(own)
+    for name, term in (
+        processes | dict(zip(structure.effect_labels, effects, strict=True))
+    ).items():
+        parts["random effects", name] = np.sum(term)
     return likelihood_table(parts | {("penalties", ""): terms.penalties}, solution)
 
 

@@ -125,7 +125,7 @@ def read_data(paths: Sequence[Path]) -> FisheryData:
     (path,) = paths
     if not path.is_dir():
         return read_asap3(path)
-    is_tidy = any(own.stem.lower() == "catch" for own in path.iterdir())
-    is_named = any(own.stem.lower() in ("cn", "canum") for own in path.iterdir())
+    is_tidy = any(entry.stem.lower() == "catch" for entry in path.iterdir())
+    is_named = any(entry.stem.lower() in ("cn", "canum") for entry in path.iterdir())
     is_lowestoft = is_named or (not is_tidy and len(find_files(path)) > 2)
     return read_lowestoft(path) if is_lowestoft else read_tidy(path)

@@ -19,10 +19,10 @@ def _default_blocks(fit: AgeEstimate) -> dict[int, Block]:
     structure, found = fit.structure, {}
     if "selectivity" in structure.options.model_fields_set:
         return {}
-    for n, own in enumerate(structure.series_options):
+    for n, chosen in enumerate(structure.series_options):
         blocks = [block for block in structure.blocks if block.users[:, n].any()]
         is_alone = len(blocks) == 1 and blocks[0].users.any(axis=0).sum() == 1
-        if own.selectivity is None and is_alone and fit.inputs.used[:, n].any():
+        if chosen.selectivity is None and is_alone and fit.inputs.used[:, n].any():
             found[n] = blocks[0]
     return found
 
@@ -75,8 +75,8 @@ def freed(fit: AgeEstimate, anchors: dict[int, int]) -> AgeOptions:
     groups = {"fleets": dict(structure.options.fleets), "surveys": dict(structure.options.surveys)}
     for n, age in anchors.items():
         by_age = Selectivity(form="by-age", fixed_at_one=[age])
-        own = structure.series_options[n].model_copy(update={"selectivity": by_age})
-        groups[_group(fit, n)][structure.series[n].name] = own  # type: ignore[index]
+        chosen = structure.series_options[n].model_copy(update={"selectivity": by_age})
+        groups[_group(fit, n)][structure.series[n].name] = chosen  # type: ignore[index]
     return structure.options.model_copy(update=groups)
 
 

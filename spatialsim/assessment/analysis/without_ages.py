@@ -68,10 +68,10 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
     assert fit.data and fit.f is not None
     solution, years, reference = fit.solution, fit.data.years, keys.reference
 
-    def quantities(own: Fit) -> dict[str, Array]:
-        points = own.reference_points(reference)
+    def quantities(trial_fit: Fit) -> dict[str, Array]:
+        points = trial_fit.reference_points(reference)
         levels = np.array([points.f, points.ssb, points.catch_by_fleet.sum()])
-        return _series(own) | {"reference": levels}
+        return _series(trial_fit) | {"reference": levels}
 
     def logs(vector: Array, states: Array) -> Array:
         return np.asarray(np.log(np.hstack(list(quantities(fit_at(vector, states)).values()))))
@@ -89,7 +89,7 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
     projected = {"f": future.f, "ssb": future.ssb.sum(axis=1), "catch": future.catch.sum(axis=1)}
     tables = analysis.tables
     tables["series"] = pd.DataFrame(
-        {"year": years} | values | {f"{name}_log_se": own for name, own in errors.items()}
+        {"year": years} | values | {f"{name}_log_se": error for name, error in errors.items()}
     )
     tables["projection"] = pd.DataFrame(
         {"year": years[-1] + 1 + np.arange(len(wanted))} | projected
@@ -101,7 +101,7 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
         "ssb_log_se": errors["ssb"],
         "reference_points": {"name": points.name, "averaged_years": points.averaged_years}
         | dict(zip(names, levels.tolist(), strict=True))
-        | {f"{name}_log_se": float(own) for name, own in zip(names, level_errors, strict=True)},
+        | {f"{name}_log_se": float(error) for name, error in zip(names, level_errors, strict=True)},
         "projection": tables["projection"].to_dict("list"),
     }
 
@@ -130,7 +130,7 @@ def _compare_with_the_data(analysis: Analysis, data: FisheryData) -> None:
         where = {"year": data.years[year], "length_mm": data.size_biology.lengths_mm[place]}
         pairs = {"observed": shares[year, place], "predicted": fitted[year, place]}
         rows.append(pd.DataFrame({"series": label} | where | pairs))
-    parts |= {("random effects", name): own.sum() for name, own in terms["processes"].items()}
+    parts |= {("random effects", name): term.sum() for name, term in terms["processes"].items()}
     parts["penalties", ""] = terms.get("penalties", 0)
     analysis.tables["residuals"] = pd.concat(rows, ignore_index=True)
     analysis.tables["likelihood"] = likelihood_table(parts, solution)

@@ -110,12 +110,12 @@ class Cholesky:
         inverse, later = np.empty(self._at.to_blocks.shape), None
         parts = (part.swapaxes(1, 2)[::-1] for part in (*self._blocks, *inverse))
         # dgemm(α, A, B, β, C, transpose A, transpose B, in place); keywords would double its cost.
-        for root, carried, own, below in zip(*parts, strict=True):
-            blas.dgemm(1.0, root, root, 0.0, own, 0, 1, 1)
+        for root, carried, diagonal, below in zip(*parts, strict=True):
+            blas.dgemm(1.0, root, root, 0.0, diagonal, 0, 1, 1)
             if later is not None:
                 blas.dgemm(1.0, carried, later, 0.0, below, 0, 0, 1)
-                blas.dgemm(1.0, below, carried, 1.0, own, 0, 1, 1)
-            later = own
+                blas.dgemm(1.0, below, carried, 1.0, diagonal, 0, 1, 1)
+            later = diagonal
         weights = inverse.take(self._at.to_band, mode="clip")
         weights *= self._at.multiplicity
         return weights

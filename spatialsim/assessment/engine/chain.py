@@ -117,9 +117,9 @@ class Derivatives:
             wanted |= {self.trace_gradient: (*where, weights), self.newton: where}
         else:
             wanted[self.value_and_gradient] = where
-        if lacking := [own for own in wanted if not own.is_in_memory]:
+        if lacking := [compiled for compiled in wanted if not compiled.is_in_memory]:
             with ThreadPoolExecutor(len(lacking)) as pool:
-                list(pool.map(lambda own: own.make_ready(*wanted[own]), lacking))
+                list(pool.map(lambda compiled: compiled.make_ready(*wanted[compiled]), lacking))
 
 
 _derivatives = lru_cache(32)(Derivatives)

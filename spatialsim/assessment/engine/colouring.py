@@ -31,9 +31,9 @@ class Colouring:
         self._own = plain | (self._yearly & (np.abs(year[:, None] - year) <= reach))
         self._mixed = plain | (np.abs(year[:, None] - np.arange(years)) <= reach)
 
-    def spread(self, own: AnyArray, mixed: AnyArray) -> tuple[Array, Array]:
+    def spread(self, curvature: AnyArray, mixed: AnyArray) -> tuple[Array, Array]:
         """J_θθ and J_θu [parameter, year, state], from their products with the seeds."""
-        own, mixed = (np.asarray(part)[self._colour] for part in (own, mixed))
-        own = own * self._own
-        own = np.where(self._yearly[:, None] & ~self._yearly, own.T, own)
-        return own, mixed * self._mixed[..., None]
+        curvature, mixed = (np.asarray(part)[self._colour] for part in (curvature, mixed))
+        curvature = curvature * self._own
+        curvature = np.where(self._yearly[:, None] & ~self._yearly, curvature.T, curvature)
+        return curvature, mixed * self._mixed[..., None]

@@ -43,7 +43,7 @@ def shifted(values: AnyArray, steps: int = 1, axis: int = 0) -> AnyArray:
 
 
 def ar1_weights(correlation: AnyArray, follows: AnyArray) -> tuple[AnyArray, AnyArray]:
-    """An AR(1) innovation is own × x − carried × previous x. Where nothing `follows` from a
+    """An AR(1) innovation is fresh × x − carried × previous x. Where nothing `follows` from a
     previous value, the series starts from its stationary distribution."""
     xp = namespace(correlation, follows)
     return follows + (1 - follows) * xp.sqrt(1 - correlation**2), follows * correlation
@@ -53,8 +53,8 @@ def ar1_innovations(
     values: AnyArray, correlation: AnyArray, follows: AnyArray, axis: int
 ) -> tuple[AnyArray, AnyArray]:
     """Innovations, and the log of their slope in the values. Apply twice for a separable field."""
-    own, carried = ar1_weights(correlation, follows)
-    return own * values - carried * shifted(values, 1, axis), namespace(own).log(own)
+    fresh, carried = ar1_weights(correlation, follows)
+    return fresh * values - carried * shifted(values, 1, axis), namespace(fresh).log(fresh)
 
 
 def markov_links(counted: AnyArray, correlation: AnyArray) -> AnyArray:

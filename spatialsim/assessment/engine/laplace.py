@@ -163,17 +163,23 @@ class Laplace:
         """
         where = self.full(point.free), point.states, self.inputs
         seeds, count = self._colouring.seeds, self._colouring.count
-        _, own, mixed = self._derivatives.products(*where, seeds, 0 * point.states, count)
-        own, mixed = self._colouring.spread(own, mixed)
-        own = self.mapping.T @ own @ self.mapping + np.diag(self._precision)
+        _, among_parameters, mixed = self._derivatives.products(
+            *where, seeds, 0 * point.states, count
+        )
+        among_parameters, mixed = self._colouring.spread(among_parameters, mixed)
+        among_parameters = self.mapping.T @ among_parameters @ self.mapping + np.diag(
+            self._precision
+        )
         if point.factor is None:
-            return np.asarray(own)
+            return np.asarray(among_parameters)
         mixed = (mixed * self.active).reshape(len(mixed), -1).T @ self.mapping
         self._sensitivity = -point.factor.solve(mixed)
         correction = mixed.T @ self._sensitivity
-        curvature, spread = own + correction, np.flatnonzero(self.is_spread)
+        curvature, spread = among_parameters + correction, np.flatnonzero(self.is_spread)
         curvature[spread] = curvature[:, spread] = 0
-        curvature[spread, spread] = np.abs(own[spread, spread] + correction[spread, spread] / 2)
+        curvature[spread, spread] = np.abs(
+            among_parameters[spread, spread] + correction[spread, spread] / 2
+        )
         return np.asarray(curvature)
 
     def sensitivity(self, point: Point) -> Array:

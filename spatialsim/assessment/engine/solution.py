@@ -182,7 +182,10 @@ class Solution:
         """The same with nothing to compile, which is quicker if there are not too many states."""
         objective, vector, states = self.objective, self.vector, self.point.states
         centre = quantities(vector, states)
-        direct = [quantities(vector + nudge * own, states) - centre for own in objective.mapping.T]
+        direct = [
+            quantities(vector + nudge * direction, states) - centre
+            for direction in objective.mapping.T
+        ]
         through = np.zeros((len(centre), *states.shape))
         for year, state in np.argwhere(objective.active):
             nudged = states.copy()

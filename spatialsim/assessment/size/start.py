@@ -40,12 +40,12 @@ def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
 
     A series has a curve for each of its gears, and CPUE has its fleet's.
     """
-    series, own = labelled(data), {}
+    series, by_series = labelled(data), {}
     for label, each in series.items():
         blocks = np.searchsorted(each.gear_changes, years, side="right") + 1
-        own[label] = [f"{label}.block{n}" if each.gear_changes else label for n in blocks]
+        by_series[label] = [f"{label}.block{n}" if each.gear_changes else label for n in blocks]
     used = np.array(
-        [own[f"fleet.{s.mirrors}" if s.mirrors else label] for label, s in series.items()]
+        [by_series[f"fleet.{s.mirrors}" if s.mirrors else label] for label, s in series.items()]
     )
     labels = list(dict.fromkeys(used.ravel().tolist()))
     return labels, 1.0 * (used.T[..., None] == np.array(labels))
@@ -68,7 +68,8 @@ def _inputs(
         [s.sizes for s in series.values()],
         [options.compositions] * len(series),
         np.tile(
-            [_can_catch(_handling(own, data, sizes)) for own in series.values()], (count, 1, 1)
+            [_can_catch(_handling(one_series, data, sizes)) for one_series in series.values()],
+            (count, 1, 1),
         ),
     )
     notes += observed.notes
@@ -77,7 +78,7 @@ def _inputs(
     seasons = np.stack(
         [all_year if fleet.step_shares is None else fleet.step_shares for fleet in data.fleets], 1
     )
-    handlings = [_handling(own, data, sizes) for own in series.values()]
+    handlings = [_handling(one_series, data, sizes) for one_series in series.values()]
     return SizeInputs(
         active=padded(np.ones((lead + count, len(data.regions))), lead + years, 0),
         rates=FishedRegions(

@@ -45,7 +45,9 @@ class Draw(NamedTuple):
 
 def _knots(stored: StoredHistory) -> Array:
     places = np.bincount(stored.patch)
-    return np.column_stack([np.bincount(stored.patch, own) / places for own in stored.centres.T])
+    return np.column_stack(
+        [np.bincount(stored.patch, coordinate) / places for coordinate in stored.centres.T]
+    )
 
 
 def field_years(
@@ -115,8 +117,10 @@ def _fields(stored: StoredHistory, random: np.random.Generator) -> dict[str, Fie
     logs = stored.field_mean + np.linalg.cholesky(stored.field_covariance) @ noise
     by_field = np.minimum(logs, stored.field_most).reshape(len(FIELDS), -1)
     return {
-        name: FieldValues(*(float(natural(*pair)) for pair in zip(KINDS, own, strict=True)))
-        for name, own in zip(FIELDS, by_field, strict=True)
+        name: FieldValues(
+            *(float(natural(*pair)) for pair in zip(KINDS, field_values, strict=True))
+        )
+        for name, field_values in zip(FIELDS, by_field, strict=True)
     }
 
 

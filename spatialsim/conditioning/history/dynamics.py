@@ -192,7 +192,7 @@ class Dynamics:
     def year(self, year: int, numbers: Array, rates: SizeRates, recruits: Array, f: Array) -> Year:
         """recruits: their log [patch, draw]."""
         harvests = self._harvests(year, f)
-        escapes = [1.0 if own is None else own.escape for own in harvests]
+        escapes = [1.0 if harvest is None else harvest.escape for harvest in harvests]
         path, landings = take_steps(rates, numbers, escapes, _exp(recruits)), np.zeros_like(f)
         kg_per_death = self.landed_share(year) * self.weight
         for step, taken in enumerate(harvests):

@@ -31,13 +31,13 @@ def _places(data: FisheryData, regions: Sequence[str]) -> Array:
 
 
 def _index(data: FisheryData, series: list[Series]) -> Index:
-    regions = [own.region for own in series]
+    regions = [one_series.region for one_series in series]
     return Index(
         name=series[0].gear,
         areas=regions,
         places=_places(data, regions),
-        value=np.array([own.total for own in series]),
-        log_sd=np.array([own.log_sd for own in series]),
+        value=np.array([one_series.total for one_series in series]),
+        log_sd=np.array([one_series.log_sd for one_series in series]),
     )
 
 

@@ -67,7 +67,7 @@ class HistoryModel:
         places, years = self.places, len(history.years)
         open_ahead = ground.is_open[-1] if ground.open_ahead is None else ground.open_ahead
         calendars = np.packbits(np.vstack([*ground.is_open, open_ahead])[:, places], axis=0)
-        footprints = [own for index in history.indices for own in index.places[:, places]]
+        footprints = [cover for index in history.indices for cover in index.places[:, places]]
         self.patches = lay_patches(
             centres=ground.centres[places],
             area=ground.area[places],
@@ -140,12 +140,14 @@ class HistoryModel:
         has_ground = ((is_open & in_season).any(axis=1) @ members.T).T > 0
         self.overruled = (totals > 0) & ~has_ground
         is_fished, is_overruled = (
-            (own.T @ members > 0)[:, None] for own in (totals, self.overruled)
+            (tonnes.T @ members > 0)[:, None] for tonnes in (totals, self.overruled)
         )
         return np.asarray(is_fished & (is_open | is_overruled))
 
     def _terms(self) -> list[Term]:
-        loading = Parameters(*(own.T for own in self.dynamics.split(np.eye(self.parameter_count))))
+        loading = Parameters(
+            *(columns.T for columns in self.dynamics.split(np.eye(self.parameter_count)))
+        )
         everywhere = np.ones((len(self.patches), 1))
         return [
             *self._stock_terms(loading),
@@ -216,9 +218,9 @@ class HistoryModel:
     @property
     def base(self) -> Array:
         parameters = np.zeros(self.parameter_count)
-        own = self.dynamics.split(parameters)
-        own.start[:] = own.recruits[:] = np.log(self._recruits)
-        own.effort[:] = np.log(0.2)
+        by_kind = self.dynamics.split(parameters)
+        by_kind.start[:] = by_kind.recruits[:] = np.log(self._recruits)
+        by_kind.effort[:] = np.log(0.2)
         return parameters
 
     def _batches(self, draws: int) -> list[slice]:

@@ -67,9 +67,9 @@ class Outcome(NamedTuple):
 def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_step: int) -> Outcome:
     """For parameters [patch, draw, parameter], and regions [region, patch] that mark members."""
     dynamics, biology = model.dynamics, model.history.biology
-    own, output = dynamics.split(parameters), biology.maturity * biology.weight
+    by_kind, output = dynamics.split(parameters), biology.maturity * biology.weight
     areas = np.vstack([regions, regions.sum(axis=0)]) * dynamics.area
-    recruits = np.exp(own.start[..., 0]) * dynamics.cohorts[:, :1].sum(axis=2)
+    recruits = np.exp(by_kind.start[..., 0]) * dynamics.cohorts[:, :1].sum(axis=2)
     dying = biology.weight * dynamics.natural_mortality
     rows, recruit_maps, biomass_maps, landed = [], [], [], []
     surveyed = np.empty((len(parameters), dynamics.occasions, len(output)))
@@ -84,7 +84,7 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
             @ output,
             landed=fished.landings,
             f=fished.f,
-            mortality=january @ dying * np.exp(own.mortality[..., year]),
+            mortality=january @ dying * np.exp(by_kind.mortality[..., year]),
         )
         totals = StockDraws(*(areas @ values for values in by_patch))
         mortality = ratio(totals.mortality, totals.biomass)
@@ -94,10 +94,10 @@ def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_ste
         landed.append(fished.landings.mean(axis=1) * dynamics.area)
         for occasion in model.surveys.in_year(year):
             n = model.surveys.occasions.survey[occasion]
-            survey, efficiency = model.history.surveys[n], np.exp(own.efficiency[..., n, None])
+            survey, efficiency = model.history.surveys[n], np.exp(by_kind.efficiency[..., n, None])
             in_path = (fished.numbers[survey.step] * efficiency).mean(axis=1)
             surveyed[:, occasion] = in_path * survey.caught[year]
-        recruits = _surviving_recruits(dynamics, own, year, fished)
+        recruits = _surviving_recruits(dynamics, by_kind, year, fished)
     return Outcome(
         stock=StockDraws(*np.transpose(rows, (1, 3, 0, 2))),
         recruits=np.transpose(recruit_maps),

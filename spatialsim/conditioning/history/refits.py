@@ -67,8 +67,8 @@ class Refits(NamedTuple):
         done = dict(zip(work, each(lambda task: task(), work.values()), strict=True))
         return cls(
             base=done["base", 0],
-            peels={int(key[1]): own for key, own in done.items() if key[0] == "peel"},
-            priors={key[1]: own for key, own in done.items() if key[0] == "prior"},
+            peels={int(key[1]): refit for key, refit in done.items() if key[0] == "peel"},
+            priors={key[1]: refit for key, refit in done.items() if key[0] == "prior"},
             free_efficiency=done.get(("efficiency", 0)),
         )
 
@@ -147,7 +147,10 @@ def mohns_rho(history: pd.DataFrame, peels: pd.DataFrame) -> dict[str, float]:
     last = peels[peels["year"] == peels["last_tows"]].astype({"year": int})
     both = last.merge(history, on=["year", "region"], suffixes=("_peeled", ""))
     gaps = both["biomass_t_peeled"] / both["biomass_t"] - 1
-    return {str(name): float(own.mean()) for name, own in gaps.groupby(both["region"], sort=False)}
+    return {
+        str(name): float(region_gaps.mean())
+        for name, region_gaps in gaps.groupby(both["region"], sort=False)
+    }
 
 
 def forecast_errors(forecast: pd.DataFrame) -> dict[str, float]:

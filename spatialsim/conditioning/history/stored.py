@@ -119,7 +119,10 @@ class StoredHistory:
         crowding = self.dynamics.crowding
         arrays["surveys"] = self.gears
         tables = {
-            "dynamics": {own.name: getattr(self.dynamics, own.name) for own in fields(Dynamics)},
+            "dynamics": {
+                attribute.name: getattr(self.dynamics, attribute.name)
+                for attribute in fields(Dynamics)
+            },
             "crowding": crowding._asdict() if crowding else {},
             "given": self.given,
             "verdict": self.verdict._asdict(),
@@ -140,7 +143,7 @@ class StoredHistory:
             with np.load(path, allow_pickle=False) as file:
                 refuse_oversized(path, file.zip)
                 arrays = {name: file[name] for name in file.files}
-            arrays = {name: own if own.ndim else own.item() for name, own in arrays.items()}
+            arrays = {name: array if array.ndim else array.item() for name, array in arrays.items()}
             if (version := arrays.pop("format_version")) > FORMAT_VERSION:
                 raise InputError(f"{path}: has format_version {version}; upgrade spatialsim")
             if version < 3:  # these had one survey

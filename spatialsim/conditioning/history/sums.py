@@ -52,7 +52,7 @@ class SumModel:
         """first_places: [patch], a place in each."""
         self._history, self._dynamics, self._first_places = history, dynamics, first_places
         self._landed_groups = np.zeros((0, len(dynamics.weight)))
-        self.indices = [self._index(n, own) for n, own in enumerate(history.indices, start=1)]
+        self.indices = [self._index(n, index) for n, index in enumerate(history.indices, start=1)]
         self.sizes = history.landing_sizes and self._sizes(history.landing_sizes)
         self.kinds = 1 + len(self.indices) + len(self._landed_groups)
         others = [block.sums for block in (*self.indices, self.sizes) if block]

@@ -41,7 +41,7 @@ class Surveys:
         years[0] = np.arange(len(history.years))
         self.occasions = Occasions(
             year=np.concatenate(years),
-            survey=np.repeat(np.arange(len(given)), [len(own) for own in years]),
+            survey=np.repeat(np.arange(len(given)), [len(year_rows) for year_rows in years]),
         )
         self.tows = self._tows(patch_of_place)
         self._seen = [
@@ -57,12 +57,14 @@ class Surveys:
         occasion_of = np.zeros((len(catches), len(self._history.years)), int)
         occasion_of[occasions.survey, occasions.year] = np.arange(len(occasions.year))
         return Tows(
-            patch=np.concatenate([patch_of_place[own.place] for own in catches]),
-            occasion=np.concatenate([occasion_of[n, own.year] for n, own in enumerate(catches)]),
-            area=np.concatenate([own.area for own in catches]),
-            counts=np.concatenate([self._padded(own.counts) for own in self.groups]),
-            is_counted=np.concatenate([self._padded(own.is_counted) for own in self.groups]),
-            worth=np.array([self._padded(own.worth) for own in self.groups]),
+            patch=np.concatenate([patch_of_place[catch.place] for catch in catches]),
+            occasion=np.concatenate(
+                [occasion_of[n, catch.year] for n, catch in enumerate(catches)]
+            ),
+            area=np.concatenate([catch.area for catch in catches]),
+            counts=np.concatenate([self._padded(group.counts) for group in self.groups]),
+            is_counted=np.concatenate([self._padded(group.is_counted) for group in self.groups]),
+            worth=np.array([self._padded(group.worth) for group in self.groups]),
             occasions=occasions,
             efficiency_log_sd=np.array([survey.efficiency_log_sd for survey in self.given]),
         )

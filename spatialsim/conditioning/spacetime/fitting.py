@@ -73,7 +73,9 @@ class _Round:
         deviations, ridges = np.split(solved, [effort.pairs])
         self._simulated_centres = from_prior - deviations
         self._ridges = Ridges(ridges, prior.levels)
-        self._is_learnt = np.array([own.is_learnt for own in prior.kinds_of_level], bool)
+        self._is_learnt = np.array(
+            [level_kind.is_learnt for level_kind in prior.kinds_of_level], bool
+        )
         # The levels are held, since a few straight draws along their long ridges would stray.
         self._deviations = self._ridges.held(deviations)
         offsets = prior.parameters(np.vstack([self._deviations, -self._deviations]))

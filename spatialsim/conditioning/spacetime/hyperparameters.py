@@ -30,10 +30,10 @@ class Hyperparameters(NamedTuple):
 
     @classmethod
     def believed(cls, terms: Sequence[Term]) -> "Hyperparameters":
-        beliefs = {(t.name, kind): own for t in terms for kind, own in t.beliefs.items()}
-        free = [key for key, own in beliefs.items() if own.sd]
+        beliefs = {(t.name, kind): belief for t in terms for kind, belief in t.beliefs.items()}
+        free = [key for key, belief in beliefs.items() if belief.sd]
         variances = [beliefs[key].sd ** 2 for key in free]
-        values = {key: min(own.mean, own.most) for key, own in beliefs.items()}
+        values = {key: min(belief.mean, belief.most) for key, belief in beliefs.items()}
         return cls(values, free, np.diag(variances), paces={})
 
 
@@ -65,7 +65,7 @@ def _gradient(key: Key, prior: Prior, evidence: Evidence) -> float:
     block = prior.block(key[0])
 
     def energies(first: Array, second: Array) -> Array:
-        return np.asarray((block.stretched(key[1], first) * block.own(second)).sum((1, 2)) / 2)
+        return np.asarray((block.stretched(key[1], first) * block.part_of(second)).sum((1, 2)) / 2)
 
     expected = energies(evidence.simulated_centres, evidence.simulated_centres).mean()
     found = energies(evidence.centre, evidence.centre)[0]
@@ -122,10 +122,12 @@ def improved(
     paces = {}
     for name in dict.fromkeys(key[0] for key in hyper.free):
         # A term's step is shortened whole, so that it stays on its ridge.
-        own = np.array([key[0] == name for key in hyper.free])
-        step[own] /= max(np.abs(step[own]).max() / LONGEST_STEP, 1)
-        paces[name] = hyper.paces.get(name, Pace()).after(step[own], information[own][:, own])
-        step[own] *= paces[name].gain
+        is_named = np.array([key[0] == name for key in hyper.free])
+        step[is_named] /= max(np.abs(step[is_named]).max() / LONGEST_STEP, 1)
+        paces[name] = hyper.paces.get(name, Pace()).after(
+            step[is_named], information[is_named][:, is_named]
+        )
+        step[is_named] *= paces[name].gain
     stepped = dict(zip(hyper.free, np.clip(values + step, least, most).tolist(), strict=True))
     return Hyperparameters(
         values={**hyper.values, **stepped},

@@ -49,10 +49,12 @@ def lay_patches(
     features = np.column_stack([centres / spacing, DEPTH_SPACINGS * depth_score])
 
     of_place, laid = np.zeros(len(area), int), 0
-    for own in (stratum == number for number in range(stratum.max() + 1)):
-        wanted = int(np.clip(round(count * area[own].sum() / area.sum()), 1, own.sum()))
-        of_place[own] = laid + _clusters(features[own], area[own], wanted)
-        laid = of_place[own].max() + 1
+    for in_stratum in (stratum == number for number in range(stratum.max() + 1)):
+        wanted = int(
+            np.clip(round(count * area[in_stratum].sum() / area.sum()), 1, in_stratum.sum())
+        )
+        of_place[in_stratum] = laid + _clusters(features[in_stratum], area[in_stratum], wanted)
+        laid = of_place[in_stratum].max() + 1
 
     score = _means(depth_score[:, None], area, of_place)
     covariates = np.ones((laid, 1))

@@ -155,7 +155,7 @@ class Block:
     def patterns_as(self, dtype: np.dtype[np.floating]) -> Array:
         return self._single_patterns if dtype == np.float32 else self.patterns
 
-    def own(self, whitened: Array) -> Array:
+    def part_of(self, whitened: Array) -> Array:
         """Its part [..., mode, column] of whitened unknowns [..., unknown]."""
         return whitened[..., self.unknowns].reshape(*whitened.shape[:-1], *self.shape)
 
@@ -177,7 +177,7 @@ class Block:
             covariance = self._in_space(nudged) if kind == "range" else self._in_time(nudged)
             change = root.inverse @ covariance @ root.inverse.T - np.eye(len(covariance))
             self._stretches[kind] = change / NUDGE
-        stretch, unknowns = self._stretches[kind], self.own(whitened)
+        stretch, unknowns = self._stretches[kind], self.part_of(whitened)
         return np.asarray(stretch @ unknowns if kind == "range" else unknowns @ stretch)
 
 
@@ -215,7 +215,7 @@ class Prior:
     def spread(self, whitened: Array) -> Array:
         """[draw, unknown] as [patch, draw, column]."""
         parts = [
-            np.tensordot(b.patterns_as(whitened.dtype), b.own(whitened), (1, 1))
+            np.tensordot(b.patterns_as(whitened.dtype), b.part_of(whitened), (1, 1))
             for b in self.blocks
         ]
         return np.concatenate(parts, axis=2)
@@ -241,7 +241,7 @@ class Prior:
         """Each term's departures from its mean [..., row, column], which stand for the same under
         any hyperparameters."""
         return {
-            b.term.name: b.space.matrix @ b.own(whitened) @ b.time.matrix.T for b in self.blocks
+            b.term.name: b.space.matrix @ b.part_of(whitened) @ b.time.matrix.T for b in self.blocks
         }
 
     def whiten(self, values: Mapping[str, Array]) -> Array:

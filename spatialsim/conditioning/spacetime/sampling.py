@@ -60,10 +60,12 @@ def sample(fit: Fit, random: np.random.Generator, pairs: int, is_whole: bool = F
     solved = around.precision.solve(np.vstack([perturbations, prior.level_units()]))
     deviations, ridges = solved[:pairs], Ridges(solved[pairs:], prior.levels)
 
-    is_learnt = np.array([own.is_learnt for own in prior.kinds_of_level], bool)
+    is_learnt = np.array([level_kind.is_learnt for level_kind in prior.kinds_of_level], bool)
     scores = random.standard_normal((pairs, len(is_learnt)))
     scores /= np.sqrt((scores**2).mean(axis=0))  # a few draws must still have the stated width
-    misfits = scores * [own.misfit_sd for own in prior.kinds_of_level] / prior.level_sds
+    misfits = (
+        scores * [level_kind.misfit_sd for level_kind in prior.kinds_of_level] / prior.level_sds
+    )
     unlearnt = ridges.only(~is_learnt)
     deviations = unlearnt.held(deviations) + ridges.along(misfits * is_learnt)
     varies = ~is_learnt & is_whole

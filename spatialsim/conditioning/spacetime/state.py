@@ -92,7 +92,9 @@ class Fit:
             cloud=Cloud.of(self.cloud.offsets[old_patch]) if has_like_parameters else cold.cloud,
             calibration=self.calibration,
         )
-        most = {(t.name, kind): own.most for t in model.terms for kind, own in t.beliefs.items()}
+        most = {
+            (t.name, kind): belief.most for t in model.terms for kind, belief in t.beliefs.items()
+        }
         allowed = {key: min(value, most[key]) for key, value in hyper.values.items()}
         return (
             carried
@@ -105,7 +107,10 @@ class Fit:
         values, patches = dict(self.values), self.model.patches
         learnt = {term.name for term in self.model.terms if term.level and term.level.is_learnt}
         for term in (term for term in self.model.terms if term.its_level in learnt):
-            old, new = (Prior([term], own.values, patches).blocks[0] for own in (self.hyper, hyper))
+            old, new = (
+                Prior([term], hyperparameters.values, patches).blocks[0]
+                for hyperparameters in (self.hyper, hyper)
+            )
             values[term.its_level] = values[term.its_level] + old.mean - new.mean
         return replace(self, hyper=hyper, values=values)
 

@@ -87,12 +87,13 @@ class Tows:
 
 class Misfit(NamedTuple):
     """In the log means. A tow's Hessian is diag(curvature) − curvature curvatureᵀ / total, where
-    `total` is the curvature in the log of its multiplier, of which `own` is from the gamma."""
+    `total` is the curvature in the log of its multiplier, of which `from_gamma` is from the
+    gamma."""
 
     nll: float
     slope: Array
     curvature: Array
-    own: Array
+    from_gamma: Array
 
     @classmethod
     def mean(cls, misfits: Sequence["Misfit"]) -> "Misfit":
@@ -100,7 +101,7 @@ class Misfit(NamedTuple):
 
     @property
     def total(self) -> Array:
-        return np.asarray(self.own + self.curvature.sum(axis=1))
+        return np.asarray(self.from_gamma + self.curvature.sum(axis=1))
 
     def hessians(self) -> Array:
         """[tow, group, group]"""
@@ -111,7 +112,9 @@ class Misfit(NamedTuple):
         """Made-up slopes [tow, draw, group] whose covariance is the Hessian."""
         tows, groups = self.slope.shape
         apart = np.sqrt(self.curvature)[:, None] * random.standard_normal((tows, draws, groups))
-        shared = apart.sum(2) + np.sqrt(self.own)[:, None] * random.standard_normal((tows, draws))
+        shared = apart.sum(2) + np.sqrt(self.from_gamma)[:, None] * random.standard_normal(
+            (tows, draws)
+        )
         return np.asarray(
             apart - (self.curvature / self.total[:, None])[:, None] * shared[..., None]
         )

@@ -186,14 +186,16 @@ def read_asap3_regions(paths: Sequence[Path]) -> FisheryData:
             notes.append(f"{region}: spawning is taken to be when it is in {regions[0]}.")
         before = sum(label.startswith("block") for label in selectivity)
         for name, by_year in part.hints["selectivity_blocks"].items():
-            blocks[f"{name} {region}"] = {year: before + own for year, own in by_year.items()}
+            blocks[f"{name} {region}"] = {
+                year: before + of_year for year, of_year in by_year.items()
+            }
         for label, given in part.hints["selectivity"].items():
             number = label.removeprefix("block")
             is_block = number != label
             selectivity[f"block{before + int(number)}" if is_block else f"{label} {region}"] = given
-        for group, own in ((fleets, part.fleets), (surveys, part.surveys)):
+        for group, added in ((fleets, part.fleets), (surveys, part.surveys)):
             group += [
-                replace(s, name=f"{s.name} {region}", region=region, gear=s.name) for s in own
+                replace(s, name=f"{s.name} {region}", region=region, gear=s.name) for s in added
             ]
     biology: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=1)

@@ -153,7 +153,7 @@ def _weights(file: Numbers, shape: tuple[int, int, int], notes: list[str]) -> Ar
     is_missing |= is_code_for_amount(given)
     file.require((given >= 0) | is_missing, "zero or more, or -999 if it is missing")
     file.require(~is_missing | ~is_missing.all(axis=(0, 1)), "known in some year")
-    weights = np.array([filled_along_years(own) for own in np.where(is_missing, np.nan, given)])
+    weights = np.array([filled_along_years(row) for row in np.where(is_missing, np.nan, given)])
     if is_missing.any():
         notes.append(f"{is_missing.sum()} weights at age are missing, and come from nearby years.")
     return np.where(np.isnan(weights), np.nanmean(weights, axis=0), weights)
@@ -201,7 +201,7 @@ def _indices(file: Numbers, counts: Counts) -> list[Index]:
     in_order, is_unused = np.ones(rows.shape, bool), (settings[-1] != 1)[:, None]
     in_order[..., 0] = (rows[..., 0] == counts.first_year + np.arange(counts.years)) | is_unused
     file.require(in_order, "the next year")
-    return [Index(*own) for own in zip(*settings, tables, rows, strict=True)]
+    return [Index(*survey_parts) for survey_parts in zip(*settings, tables, rows, strict=True)]
 
 
 def _pass_the_last_settings(file: Numbers, counts: Counts) -> None:

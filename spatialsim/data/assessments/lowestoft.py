@@ -105,15 +105,17 @@ def _surveys(
     is_known, found = ~np.isnan(numbers), list[Series]()
     patterns, counts = np.unique(is_known[is_known.any(axis=1)], axis=0, return_counts=True)
     for pattern in patterns[np.argsort(-counts, kind="stable")]:
-        own, places = (is_known == pattern).all(axis=1), np.flatnonzero(pattern) + 1
-        if np.ptp(places) >= len(places) or (found and own.sum() < SHORTEST_INDEX):
-            listed = ", ".join(map(str, years[own]))
+        has_pattern, places = (is_known == pattern).all(axis=1), np.flatnonzero(pattern) + 1
+        if np.ptp(places) >= len(places) or (found and has_pattern.sum() < SHORTEST_INDEX):
+            listed = ", ".join(map(str, years[has_pattern]))
             notes.append(f"{name}: {listed} lack some ages, and were not used.")
             continue
         label = f"{name} ages {ages[pattern][0]}-{ages[pattern][-1]}" if found else name
         if found:
-            notes.append(f"{name}: its {own.sum()} years with other ages are the index {label}.")
-        kept = np.where(own[:, None], np.nan_to_num(numbers), np.nan)
+            notes.append(
+                f"{name}: its {has_pattern.sum()} years with other ages are the index {label}."
+            )
+        kept = np.where(has_pattern[:, None], np.nan_to_num(numbers), np.nan)
         series = _series(label, kept, biology["sw"], is_catch=False)
         span = int(places[0]), int(places[-1])
         found.append(replace(series, timing=survey.timing, age_range=span))
@@ -177,7 +179,11 @@ def read_lowestoft(folder: Path) -> FisheryData:
     biology.setdefault("sw", biology["cw"])
 
     catch = _catch(_laid_over(caught, years, ages), biology["cw"], years, notes)
-    surveys = [own for survey in tunings for own in _surveys(survey, years, ages, biology, notes)]
+    surveys = [
+        one_survey
+        for survey in tunings
+        for one_survey in _surveys(survey, years, ages, biology, notes)
+    ]
     catch, (time, spawning_weight) = (
         _with_landings(catch, biology, notes),
         _spawning(biology, notes),

@@ -297,8 +297,11 @@ def _size_samples(
         return [None] * len(age_sample_size)
     axes = yearly | {"length_mm": _lower_edges(tables["sizes"])}
     amounts = np.nan_to_num(_grid(tables[f"{kind}_size"], "proportion", axes))
-    own = _grid(tables[kind], "size_ess", yearly)
-    size, totals = np.where(np.isnan(own), age_sample_size, own), amounts.sum(axis=2)
+    sample_sizes = _grid(tables[kind], "size_ess", yearly)
+    size, totals = (
+        np.where(np.isnan(sample_sizes), age_sample_size, sample_sizes),
+        amounts.sum(axis=2),
+    )
     remedy = "has sizes but no ess; add it, or 0 to leave the year out"
     _require(tables[kind], yearly, (totals == 0) | (size >= 0), remedy)
     return list(map(Composition, ratio(amounts, totals[..., None]), size))

@@ -18,7 +18,9 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def _long(axes: dict[str, Any], **values: Array) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame({name: np.ravel(own) for name, own in values.items()}, index).reset_index()
+    return pd.DataFrame(
+        {name: np.ravel(value) for name, value in values.items()}, index
+    ).reset_index()
 
 
 def _series(
@@ -75,8 +77,8 @@ def _tables(data: FisheryData) -> Iterator[tuple[str, pd.DataFrame]]:
     for kind, group in (("catch", data.fleets), ("index", data.surveys)):
         for series in group:
             yield from _series(kind, series, data.years, ages, edges)
-    for name, own in data.covariates.items():
-        values = {"value": own.value, "standard_error": own.standard_error}
+    for name, covariate in data.covariates.items():
+        values = {"value": covariate.value, "standard_error": covariate.standard_error}
         yield "covariates", _long({"covariate": [name], "year": data.years}, **values)
     if data.tags:
         yield from _tags(data.tags, data, axes)

@@ -84,7 +84,9 @@ def _pool_fishing(parts: list[Series], totals: Array, caught: Array) -> dict[str
     handlings = [part.handling for part in parts if part.handling]
     if len(handlings) == len(parts):
         shares = _shares(np.nansum(totals, axis=1))
-        pooled["handling"] = Handling(*(shares @ own for own in zip(*handlings, strict=True)))
+        pooled["handling"] = Handling(
+            *(shares @ handling for handling in zip(*handlings, strict=True))
+        )
     if any(part.landed_share is not None for part in parts):
         landed = [ratio(part.landings, part.total, 1) for part in parts]
         pooled["landed_share"] = (_shares(totals) * landed).sum(axis=0)

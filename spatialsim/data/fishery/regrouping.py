@@ -130,11 +130,11 @@ def _by_gear(
 def _name(
     parts: list[Series], members: Mapping[str, float | Array], region: str, kind: str, regions: int
 ) -> str:
-    own = [part for part in parts if part.region == region]
-    if len(parts) == 1 and (own or np.all(members[parts[0].region] == 1)):
+    region_parts = [part for part in parts if part.region == region]
+    if len(parts) == 1 and (region_parts or np.all(members[parts[0].region] == 1)):
         return parts[0].name
-    if own:
-        return own[0].name
+    if region_parts:
+        return region_parts[0].name
     gear = parts[0].gear or f"{kind} {parts[0].name}"
     return f"{gear}:{region}" if regions > 1 else gear
 

@@ -76,7 +76,7 @@ def polygons_of(table: Table, points: Array, name_field: str | None) -> tuple[li
     for family, ring in shells:
         shell = repair([shapely.Polygon(ring)])
         inside = [
-            h for own, h in holes if own == family and shell.intersects(shapely.multipoints(h))
+            h for owner, h in holes if owner == family and shell.intersects(shapely.multipoints(h))
         ]
         polygons.append(shapely.Polygon(ring, inside))
     return polygons, [owner for (owner, _), _ in shells]

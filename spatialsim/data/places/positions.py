@@ -101,10 +101,12 @@ def _on_a_plane(
             "or name them lon and lat, or x_m and y_m"
         )
     axes = []
-    for column, own, meaning in zip((x, y), units, ("easting", "northing"), strict=True):
+    for column, column_unit, meaning in zip((x, y), units, ("easting", "northing"), strict=True):
         name, metres = coordinates.unit_of(crs)
-        values = table.numbers(table.take(column, f"{meaning} ({own or name})"), missing=True)
+        values = table.numbers(
+            table.take(column, f"{meaning} ({column_unit or name})"), missing=True
+        )
         is_mostly_positive = (values > 0).sum() > (values < 0).sum()
         values[is_code(values, 999) & (values < 0) & is_mostly_positive] = np.nan
-        axes.append(values * (_METRES[own] / metres if own else 1))
+        axes.append(values * (_METRES[column_unit] / metres if column_unit else 1))
     return np.column_stack(axes), crs

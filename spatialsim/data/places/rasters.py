@@ -49,7 +49,10 @@ class Raster(NamedTuple):
 def _blocks(axis: Array, wanted: Array, is_longitude: bool) -> tuple[list[Array], Array]:
     """The indices in each block of pixels along the ground, in order; and the blocks' centres."""
     if is_longitude:
-        axis, wanted = (wanted[0] + (own - wanted[0] + 180) % 360 - 180 for own in (axis, wanted))
+        axis, wanted = (
+            wanted[0] + (coordinates - wanted[0] + 180) % 360 - 180
+            for coordinates in (axis, wanted)
+        )
     order = np.argsort(axis)
     first, last = np.searchsorted(axis[order], [wanted.min(), wanted.max()])
     inside = order[max(first - MARGIN, 0) : last + MARGIN]
@@ -77,8 +80,8 @@ class _Window:
             values = read(rows).astype(float)
             is_known = np.isfinite(values) & ~is_code(values)
             total, count = (
-                np.add.reduceat(own.sum(axis=0), starts)
-                for own in (np.where(is_known, values, 0), is_known)
+                np.add.reduceat(layer.sum(axis=0), starts)
+                for layer in (np.where(is_known, values, 0), is_known)
             )
             means.append(ratio(total, count))
         return np.ravel(means)

@@ -112,7 +112,11 @@ def _from_layer(path: Path, crs: str | None, name_field: str | None, wanted: str
             named.append((label, feature))
         else:
             lines.setdefault(label, []).append(feature)
-    named += [(label, polygon) for label, own in lines.items() for polygon in enclosed(own, path)]
+    named += [
+        (label, polygon)
+        for label, ring_lines in lines.items()
+        for polygon in enclosed(ring_lines, path)
+    ]
     reading = (
         f"{path.name}: took {len(named):,} polygon(s) from layer {layer.name}"
         f"{', as its lines enclose them' * bool(lines)}; "

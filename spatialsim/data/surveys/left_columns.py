@@ -127,8 +127,8 @@ class LeftColumns:
         codes = {key: _codes(self._table.columns[key]) for key in self._keys()}
         return [
             key
-            for key, own in codes.items()
-            if own.max() + 1 < len(own) and _kinds(groups[rows], own[rows]) > count
+            for key, code in codes.items()
+            if code.max() + 1 < len(code) and _kinds(groups[rows], code[rows]) > count
         ]
 
     def occasions(self, groups: Array, rows: Array) -> Array:

@@ -76,7 +76,7 @@ def _stations_of_rows(reader: SurveyReader, facts: Array, catch: Catch, rows: Ar
         return np.arange(len(table))
     # One row of a tow cannot be left out, for the rest would pass for its whole catch.
     is_known, tows = np.isfinite(facts.sum(axis=1)), list(map(tuple, np.c_[facts[:, -1], labels]))
-    known = {tow for tow, own in zip(tows, is_known, strict=True) if own}
+    known = {tow for tow, tow_is_known in zip(tows, is_known, strict=True) if tow_is_known}
     for row in (row for row in np.flatnonzero(~is_known) if tows[row] in known):
         raise InputError(
             f"{table.path}, row {table.lines[row]}: lacks its position or area, and other rows may "

@@ -77,7 +77,7 @@ class Table:
         """Which column was taken for what, and which were left."""
         uses = []
         for meaning in dict.fromkeys(self.taken.values()):
-            names = [self.header(key) for key, own in self.taken.items() if own == meaning]
+            names = [self.header(key) for key, column in self.taken.items() if column == meaning]
             shown = ", ".join(names) if len(names) < 4 else f"{names[0]} to {names[-1]}"
             uses.append(f"{shown} as {meaning}")
         left = [self.header(key) for key in self.columns if key not in self.taken]

@@ -54,8 +54,10 @@ def _goal(summary: Summary, stock: str, metric: str) -> dict[str, str] | None:
     if len(rows) < 2:
         return None
     first, *rivals = (row["sample"] for row in rows)
-    leads = [lead(first, own, metric) if sign > 0 else lead(own, first, metric) for own in rivals]
-    close = [row for row, own in zip(rows[1:], leads, strict=True) if not own.is_clear]
+    leads = [
+        lead(first, rival, metric) if sign > 0 else lead(rival, first, metric) for rival in rivals
+    ]
+    close = [row for row, lead in zip(rows[1:], leads, strict=True) if not lead.is_clear]
     if not close:
         rival, least = min(enumerate(leads), key=lambda pair: pair[1].wins - pair[1].losses)
         sure = (
@@ -66,7 +68,7 @@ def _goal(summary: Summary, stock: str, metric: str) -> dict[str, str] | None:
         alike = sorted(
             [rows[0], *close], key=lambda row: summary.procedures.index(row["procedure"])
         )
-        if all(own.is_clear or not own.wins + own.losses for own in leads):
+        if all(lead.is_clear or not lead.wins + lead.losses for lead in leads):
             sure = f"A tie in every replicate: {_listed(alike)}."
         else:
             sure = (

@@ -62,7 +62,10 @@ class Test:
         """Such as "at most 5%"."""
         bounds = {"at least": self.keys.at_least, "at most": self.keys.at_most}
         given = {words: limit for words, limit in bounds.items() if limit is not None}
-        return " and ".join(f"{words} {self.words.exactly(own)}" for words, own in given.items())
+        return " and ".join(
+            f"{words} {self.words.exactly(objective_keys)}"
+            for words, objective_keys in given.items()
+        )
 
     @property
     def place(self) -> str:
@@ -98,7 +101,7 @@ class Standing:
     @property
     def overall(self) -> str:
         verdicts = [cell["verdict"] for cell in self.cells]
-        return next((own for own in WORST_FIRST if own in verdicts), MET)
+        return next((status for status in WORST_FIRST if status in verdicts), MET)
 
 
 class Judgement:
@@ -123,7 +126,10 @@ class Judgement:
         passing = [
             standing for standing in self.standings if standing.overall == MET and not withheld
         ]
-        self.ranked = [own.procedure for own in sorted(passing, key=lambda own: -_worth(own))]
+        self.ranked = [
+            standing.procedure
+            for standing in sorted(passing, key=lambda standing: -_worth(standing))
+        ]
 
     def rank(self, procedure: str) -> int | None:
         return self.ranked.index(procedure) + 1 if procedure in self.ranked else None
@@ -171,7 +177,9 @@ class Judgement:
         ]
         if choices:
             best = choices[0]
-            doubtful = [own for own in doubtful if not self._is_ahead(best, own.procedure)]
+            doubtful = [
+                standing for standing in doubtful if not self._is_ahead(best, standing.procedure)
+            ]
             sentences = self._choice(best, choices[1:], is_final=not doubtful)
         else:
             kind = "procedure that could be followed" if self.ranked else "procedure"
@@ -223,8 +231,15 @@ def settling(replicates: float) -> str:
 
 def judge(results: StoredRun, evidence: list[Evidence]) -> list[Judgement]:
     objectives = results.objectives_given
-    found = [Judgement(own, objectives, results.withheld) for own in evidence] if objectives else []
-    return [own for own in found if own.tests]
+    found = (
+        [
+            Judgement(scenario_evidence, objectives, results.withheld)
+            for scenario_evidence in evidence
+        ]
+        if objectives
+        else []
+    )
+    return [judged for judged in found if judged.tests]
 
 
 def objective_table(judgements: list[Judgement]) -> pd.DataFrame:
@@ -247,10 +262,10 @@ def conclusions(judgements: list[Judgement]) -> list[str]:
     """Of the reference sets if there are any, and else of every scenario."""
     sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
     lines = [
-        f"{own.evidence.name}: " * (len(judgements) > 1) + own.recommendation()
-        for own in sets or judgements
+        f"{judged.evidence.name}: " * (len(judgements) > 1) + judged.recommendation()
+        for judged in sets or judgements
     ]
-    for name in dict.fromkeys(name for own in sets for name in own.ranked):
+    for name in dict.fromkeys(name for judged in sets for name in judged.ranked):
         failed = [
             judgement.evidence.name
             for judgement in judgements

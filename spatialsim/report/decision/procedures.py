@@ -64,7 +64,8 @@ def _rule(rule: Keys, is_assessed: bool) -> str:
     if method == "by-region":
         names = {name: "the rest" if name == "rest" else name for name in rule["regions"]}
         return ", ".join(
-            f"in {names[name]} {_rule(own, is_assessed)}" for name, own in rule["regions"].items()
+            f"in {names[name]} {_rule(region_rule, is_assessed)}"
+            for name, region_rule in rule["regions"].items()
         )
     if method == "constant-catch":
         return f"takes {_amounts(rule['catch_t'], 't a year')}"

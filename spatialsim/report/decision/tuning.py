@@ -94,9 +94,9 @@ class Tuning:
         if self.value is None:
             broken = {
                 test.name: None
-                for place, own in enumerate(self.tried[self.best])
+                for place, scenario_evidence in enumerate(self.tried[self.best])
                 for test, cell in zip(
-                    own.tests, self.standings(place)[self.best].cells, strict=True
+                    scenario_evidence.tests, self.standings(place)[self.best].cells, strict=True
                 )
                 if _breach(test, cell, self.sure)
             }
@@ -120,8 +120,8 @@ class Tuning:
     def _failures(self) -> int:
         rounds = {
             id(j.evidence.summary): j.evidence.summary.fits
-            for own in self.tried.values()
-            for j in own
+            for trial in self.tried.values()
+            for j in trial
         }
         return sum(fits.failed + fits.failed_rules for fits in rounds.values())
 
@@ -138,19 +138,23 @@ class Tuning:
             )
         else:
             line = "it meets every objective."
-        tests = [own for own in self.checks if own.evidence.role == "robustness test"]
+        tests = [check for check in self.checks if check.evidence.role == "robustness test"]
         procedure = self.trials.procedure
         broken = [t.evidence.name for t in tests if _standing(t, procedure).overall == NOT_MET]
         robustness = [f"It fails the robustness test {quoted(broken)}."] if broken else []
         return [f"On fresh replicates {line}", *robustness]
 
     def summary(self) -> dict[str, Any]:
-        verdicts = [_standing(own, self.trials.procedure).overall for own in deciding(self.checks)]
+        verdicts = [
+            _standing(check, self.trials.procedure).overall for check in deciding(self.checks)
+        ]
         return {
             "procedure": self.trials.procedure,
             "key": self.trials.key,
             "value": self.value,
-            "check": next((own for own in objectives.WORST_FIRST if own in verdicts), None),
+            "check": next(
+                (status for status in objectives.WORST_FIRST if status in verdicts), None
+            ),
             "check_folder": self.check_folder,
             "conclusions": self.conclusions(),
         }
@@ -160,16 +164,16 @@ class Tuning:
         rows = []
         for place, judgement in enumerate(self.tried[self.best]):
             is_alone = len(judgement.evidence.summary.stocks) == 1
-            for value, own in self.standings(place).items():
+            for value, standing in self.standings(place).items():
                 row = {
                     "value": value,
                     "scenario": judgement.evidence.name,
                     "feasible": not self.outcomes[value].breach,
                     "chosen": value == self.value,
-                    judgement.maximise: own.maximised.get("value"),
-                    "monte_carlo_error": own.maximised.get("monte_carlo_error"),
+                    judgement.maximise: standing.maximised.get("value"),
+                    "monte_carlo_error": standing.maximised.get("monte_carlo_error"),
                 }
-                for test, cell in zip(judgement.tests, own.cells, strict=True):
+                for test, cell in zip(judgement.tests, standing.cells, strict=True):
                     name = f"{test.name}: " + f"{test.stock}: " * (not is_alone)
                     row |= {
                         name + test.keys.measured: cell.get("value"),

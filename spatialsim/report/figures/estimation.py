@@ -38,11 +38,11 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
         return None
     figure, ((scatter, *lines),) = plain_panels(1, 3, 3.3, 2.9)
     for p, name in enumerate(summary.procedures):
-        own = errors[errors["procedure"] == name][:MOST_POINTS]
+        procedure_errors = errors[errors["procedure"] == name][:MOST_POINTS]
         mark(
             scatter.plot(
-                own["truth"],
-                own["estimate"],
+                procedure_errors["truth"],
+                procedure_errors["estimate"],
                 MARKERS[p % len(MARKERS)],
                 color=colour(p),
                 markersize=3,
@@ -158,12 +158,12 @@ def indices(summary: Summary, stock: str, table: pd.DataFrame) -> Figure | None:
     if not series:
         return None
     figure, (axes,) = plain_panels(1, len(series), 3.4, 2.9)
-    for axis, ((kind, gear), own) in zip(axes, series, strict=True):
-        scaled = own[["biomass", "value"]] / own.groupby("replicate")[
+    for axis, ((kind, gear), series_rows) in zip(axes, series, strict=True):
+        scaled = series_rows[["biomass", "value"]] / series_rows.groupby("replicate")[
             ["biomass", "value"]
         ].transform("mean")
-        past = own["year"] < summary.years.first_feedback
-        first = past & (own["procedure"] == summary.procedures[0])
+        past = series_rows["year"] < summary.years.first_feedback
+        first = past & (series_rows["procedure"] == summary.procedures[0])
         axis.plot(
             *scaled[first][:MOST_POINTS].to_numpy().T,
             "o",
@@ -173,7 +173,7 @@ def indices(summary: Summary, stock: str, table: pd.DataFrame) -> Figure | None:
             markeredgewidth=0,
         )
         for p, name in enumerate(summary.procedures):
-            points = scaled[~past & (own["procedure"] == name)][:MOST_POINTS].to_numpy().T
+            points = scaled[~past & (series_rows["procedure"] == name)][:MOST_POINTS].to_numpy().T
             mark(
                 axis.plot(
                     *points,

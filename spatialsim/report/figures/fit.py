@@ -46,7 +46,9 @@ def _by_series(
         axis.axis("off")
     for axis, (name, _) in zip(axes.flat, groups, strict=False):
         axis.set_title(short(str(name).replace(".", " ", 1)))
-    return figure, [(axis, own) for axis, (_, own) in zip(axes.flat, groups, strict=False)]
+    return figure, [
+        (axis, group_rows) for axis, (_, group_rows) in zip(axes.flat, groups, strict=False)
+    ]
 
 
 def stock(tables: Tables) -> Figure:
@@ -85,10 +87,10 @@ def stock_and_recruits(tables: Tables) -> Figure:
     """Recruits against the SSB of the year before; later years are lighter. Any line is what the
     model expects, without covariates."""
     figure, stocks = _by_series(tables["stock_recruit"].rename(columns={"stock": "series"}), 2.8)
-    for axis, own in stocks:
-        axis.scatter(own["ssb"], own["recruitment"], 18, own["year"], cmap="viridis")
-        if "expected" in own:
-            ordered = own.sort_values("ssb")
+    for axis, rows in stocks:
+        axis.scatter(rows["ssb"], rows["recruitment"], 18, rows["year"], cmap="viridis")
+        if "expected" in rows:
+            ordered = rows.sort_values("ssb")
             axis.plot(ordered["ssb"], ordered["expected"], color=BLUE)
         axis.set(xlabel=LABELS["ssb"], ylabel=LABELS["recruitment"], xlim=0, ylim=0)
         axis.locator_params("x", nbins=5)
@@ -99,8 +101,8 @@ def stock_and_recruits(tables: Tables) -> Figure:
 def selectivity(tables: Tables) -> Figure:
     """Selectivity in the last year, over that of earlier years in grey."""
     figure, series = _by_series(tables["selectivity"], 1.9)
-    for axis, own in series:
-        curves = own.pivot(index="year", columns="age", values="selectivity")
+    for axis, rows in series:
+        curves = rows.pivot(index="year", columns="age", values="selectivity")
         axis.plot(curves.columns, curves.drop_duplicates().T, color="#CCCCCC", linewidth=0.7)
         axis.plot(curves.columns, curves.iloc[-1], color=BLUE, marker=".")
         axis.set(xlabel="Age (years)", ylabel="Selectivity", ylim=(0, 1.05))
@@ -111,12 +113,12 @@ def totals(tables: Tables) -> Figure:
     """Catches and indices, in the units of the data: observed points with their 95% intervals,
     and the fitted line."""
     figure, series = _by_series(tables["residuals"].dropna(subset="log_sd"))
-    for axis, own in series:
-        spread, observed = np.exp(1.96 * own["log_sd"]), own["observed"]
-        axis.vlines(own["year"], observed / spread, observed * spread, "#BBBBBB", linewidth=0.8)
-        axis.plot(own["year"], observed, "o", color=GREY, markersize=3)
-        axis.plot(own["year"], own["predicted"], color=BLUE)
-        top = min(axis.get_ylim()[1], 2 * own[["observed", "predicted"]].max(axis=None))
+    for axis, rows in series:
+        spread, observed = np.exp(1.96 * rows["log_sd"]), rows["observed"]
+        axis.vlines(rows["year"], observed / spread, observed * spread, "#BBBBBB", linewidth=0.8)
+        axis.plot(rows["year"], observed, "o", color=GREY, markersize=3)
+        axis.plot(rows["year"], rows["predicted"], color=BLUE)
+        top = min(axis.get_ylim()[1], 2 * rows[["observed", "predicted"]].max(axis=None))
         axis.set(xlabel="Year", ylabel="Total", ylim=(0, top))
     return figure
 
@@ -134,8 +136,8 @@ def compositions(tables: Tables) -> Figure | None:
     if not len(table):
         return None
     figure, series = _by_series(table, 1.9)
-    for axis, own in series:
-        means = own.groupby(column)[["observed", "predicted"]].sum() / own["year"].nunique()
+    for axis, rows in series:
+        means = rows.groupby(column)[["observed", "predicted"]].sum() / rows["year"].nunique()
         classes = means.index.to_numpy(float)
         axis.bar(classes, means["observed"], 0.85 * np.diff(classes).min(), color="#CCCCCC")
         axis.plot(classes, means["predicted"], color=BLUE, marker=".")
@@ -149,9 +151,9 @@ def mean_of_each_sample(tables: Tables) -> Figure | None:
     if not len(table):
         return None
     figure, series = _by_series(table, 1.9)
-    for axis, own in series:
-        weighted = own[["observed", "predicted"]].mul(own[column].astype(float), axis=0)
-        means = weighted.groupby(own["year"]).sum()
+    for axis, rows in series:
+        weighted = rows[["observed", "predicted"]].mul(rows[column].astype(float), axis=0)
+        means = weighted.groupby(rows["year"]).sum()
         axis.plot(means["observed"], "o", color=GREY, markersize=3)
         axis.plot(means["predicted"], color=BLUE)
         axis.set(xlabel="Year", ylabel=f"Mean {label.lower()}")
@@ -164,14 +166,14 @@ def _bubbles(tables: Tables, column: str) -> Figure | None:
     ):
         return None
     figure, series = _by_series(table, 2.5)
-    for axis, own in series:
+    for axis, rows in series:
         total = int(table["age"].min()) - 1 if table["age"].notna().any() else 0
-        ages = own["age"].fillna(total).to_numpy(int)
+        ages = rows["age"].fillna(total).to_numpy(int)
         axis.scatter(
-            own["year"],
+            rows["year"],
             ages,
-            12 * own[column].abs().clip(upper=6),
-            np.where(own[column] > 0, BLUE, RED),
+            12 * rows[column].abs().clip(upper=6),
+            np.where(rows[column] > 0, BLUE, RED),
             linewidths=0,
             alpha=0.75,
         )
@@ -197,10 +199,10 @@ def normal_quantiles(tables: Tables) -> Figure | None:
     if "age" not in table or not len(table := table.dropna(subset="one_step_ahead")):
         return None
     figure, series = _by_series(table)
-    for axis, own in series:
+    for axis, rows in series:
         axis.plot(
-            ndtri((np.arange(len(own)) + 0.5) / len(own)),
-            np.sort(own["one_step_ahead"]),
+            ndtri((np.arange(len(rows)) + 0.5) / len(rows)),
+            np.sort(rows["one_step_ahead"]),
             ".",
             color=BLUE,
             markersize=3,
@@ -216,12 +218,12 @@ def retrospective(tables: Tables) -> Figure:
     figure, (axes,) = plain_panels(1, len(names), 3.5, 2.5)
     peels = dict(list(tables["retrospective"].set_index("year").groupby("peel")))
     for axis, name in zip(axes, names, strict=True):
-        for peel, own in peels.items():
-            change = 100 * (own[name] / peels[0][name] - 1).dropna()
+        for peel, peel_rows in peels.items():
+            change = 100 * (peel_rows[name] / peels[0][name] - 1).dropna()
             axis.plot(
                 change,
                 color=colour(peel - 1) if peel else GREY,
-                linestyle="-" if own["converged"].all() else ":",
+                linestyle="-" if peel_rows["converged"].all() else ":",
                 marker="o",
                 markevery=[-1],
                 markersize=4,
@@ -234,10 +236,10 @@ def jitter(tables: Tables) -> Figure:
     """Fits from scattered starting values. Crosses did not converge; a point below zero is a better
     fit."""
     figure, ((axis,),) = plain_panels(1, 1, 5, 2)
-    for converged, own in tables["jitter"].groupby("converged"):
+    for converged, rows in tables["jitter"].groupby("converged"):
         axis.plot(
-            own["run"],
-            own["nll_change"],
+            rows["run"],
+            rows["nll_change"],
             "o" if converged else "x",
             color=BLUE if converged else RED,
         )

@@ -35,15 +35,19 @@ def biomass(table: pd.DataFrame) -> Figure:
     }
     figure, axes = panels(len(rows), len(regions), 3.5 if len(regions) > 1 else 7, 1.5, sharex=True)
     for column, region in zip(axes.T, regions, strict=True):
-        own = table[table["region"] == region]
+        region_rows = table[table["region"] == region]
         column[0].fill_between(
-            own["year"], own["biomass_lower_t"], own["biomass_upper_t"], alpha=0.25, linewidth=0
+            region_rows["year"],
+            region_rows["biomass_lower_t"],
+            region_rows["biomass_upper_t"],
+            alpha=0.25,
+            linewidth=0,
         )
-        column[2].bar(own["year"], own["catch_t"], color="#CCCCCC")
-        ends = own["natural_mortality_lower"], own["natural_mortality_upper"]
-        column[4].fill_between(own["year"], *ends, alpha=0.25, linewidth=0)
+        column[2].bar(region_rows["year"], region_rows["catch_t"], color="#CCCCCC")
+        ends = region_rows["natural_mortality_lower"], region_rows["natural_mortality_upper"]
+        column[4].fill_between(region_rows["year"], *ends, alpha=0.25, linewidth=0)
         for axis, (name, label) in zip(column, rows.items(), strict=True):
-            axis.plot(own["year"], own[name], color=COLOURS[0])
+            axis.plot(region_rows["year"], region_rows[name], color=COLOURS[0])
             axis.set(ylim=(0, None), ylabel=label if region == regions[0] else "")
         column[0].set_title(short(region))
         column[-1].locator_params("x", integer=True, nbins=5)
@@ -65,7 +69,7 @@ def _yearly(table: pd.DataFrame, shape: float) -> tuple[Figure, Iterator[tuple[A
     axes = [figure.add_subplot(grid[n], yticks=[]) for n in range(len(groups))]
     for axis, year in zip(axes, groups.groups, strict=True):
         axis.set_title(str(year), pad=2, y=1)
-    return figure, zip(axes, (own for _, own in groups), strict=True)
+    return figure, zip(axes, (group_rows for _, group_rows in groups), strict=True)
 
 
 def _colour_bar(figure: Figure, layer: Any, label: str) -> None:
@@ -93,8 +97,8 @@ def _patch_maps(
     figure, years = _yearly(table, shape)
     top = table[column].quantile(0.995)
     scale = LogNorm(np.clip(table[column].quantile(0.05), top / 1000, top / 3), top)
-    for axis, own in years:
-        values = np.where(under < 0, np.nan, own[column].to_numpy()[patch[under]])
+    for axis, rows in years:
+        values = np.where(under < 0, np.nan, rows[column].to_numpy()[patch[under]])
         layer = axis.imshow(values, extent=extent, norm=scale, interpolation="none")
         axis.axis("off")
     _colour_bar(figure, layer, f"{label}. Each map is {(extent[1] - extent[0]) / 1000:.3g} km wide")
@@ -117,10 +121,16 @@ def residual_maps(table: pd.DataFrame, corners: Array) -> Figure:
     under, extent, shape = _ground(corners)
     figure, years = _yearly(table, shape)
     ground = np.where(under < 0, np.nan, 0.15)
-    for axis, own in years:
+    for axis, rows in years:
         axis.imshow(ground, extent=extent, cmap="Greys", clim=(0, 1), interpolation="none")
         layer = axis.scatter(
-            own["x_m"], own["y_m"], 5, own["residual"], cmap="RdBu_r", linewidths=0, rasterized=True
+            rows["x_m"],
+            rows["y_m"],
+            5,
+            rows["residual"],
+            cmap="RdBu_r",
+            linewidths=0,
+            rasterized=True,
         )
         layer.set_clim(-2, 2)
         axis.axis("off")
@@ -132,8 +142,8 @@ def size_fits(table: pd.DataFrame) -> Figure:
     """Numbers by length (mm) in each year's measured tows (grey), and what the scenario's survey
     gear would catch there from the fitted stock (blue). Each panel has its own height."""
     figure, years = _yearly(table, 0.62)
-    for axis, own in years:
-        _sizes(axis, own)
+    for axis, rows in years:
+        _sizes(axis, rows)
         axis.set_ylim(top=1.3 * axis.get_ylim()[1])
         axis.set_title(axis.get_title(), x=0.98, y=0.8, pad=0, ha="right")
     return figure
@@ -157,8 +167,8 @@ def sizes_by_area(table: pd.DataFrame) -> Figure:
     for row, area in zip(axes, areas, strict=True):
         row[0].set_ylabel(short(area))
         for axis, year in zip(row, years, strict=True):
-            own = table[(table["area"] == area) & (table["year"] == year)]
-            _sizes(axis, own[own["survey"].isin(own["survey"].tail(1))])
+            area_rows = table[(table["area"] == area) & (table["year"] == year)]
+            _sizes(axis, area_rows[area_rows["survey"].isin(area_rows["survey"].tail(1))])
             axis.set_title(str(year) if area == areas[0] else "")
     return figure
 
@@ -168,10 +178,10 @@ def retrospective(table: pd.DataFrame, peels: pd.DataFrame) -> Figure:
     regions, first = _regions(table), peels["last_tows"].min() - 10
     figure, (axes,) = panels(1, len(regions), 3.5, 2.4)
     for axis, region in zip(axes, regions, strict=True):
-        own = table[(table["region"] == region) & (table["year"] >= first)]
-        band = own["year"], own["biomass_lower_t"], own["biomass_upper_t"]
+        region_rows = table[(table["region"] == region) & (table["year"] >= first)]
+        band = region_rows["year"], region_rows["biomass_lower_t"], region_rows["biomass_upper_t"]
         axis.fill_between(*band, color="black", alpha=0.12, linewidth=0)
-        axis.plot(own["year"], own["biomass_t"], color="black")
+        axis.plot(region_rows["year"], region_rows["biomass_t"], color="black")
         shown = peels[(peels["region"] == region) & (peels["year"] >= first)]
         for n, (_, peel) in enumerate(shown.groupby("last_tows")):
             axis.plot(peel["year"], peel["biomass_t"], "o-", markevery=[-1], color=colour(n))

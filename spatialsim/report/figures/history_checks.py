@@ -36,7 +36,8 @@ def _by_survey(table: pd.DataFrame) -> tuple[Figure, list[tuple[Any, str, pd.Dat
     for axis, (name, _) in zip(axes[:, 0], surveys, strict=True):
         axis.set_title(short(str(name)) if len(surveys) > 1 else "")
     return figure, [
-        (axis, str(name), own) for axis, (name, own) in zip(axes[:, 0], surveys, strict=True)
+        (axis, str(name), survey_rows)
+        for axis, (name, survey_rows) in zip(axes[:, 0], surveys, strict=True)
     ]
 
 
@@ -73,9 +74,11 @@ def other_indices(table: pd.DataFrame) -> Figure:
     the fitted stock gives at the scale that suits them best."""
     series = list(table.groupby(["index", "region"], sort=False))[:MOST_INDICES]
     figure, axes = panels(len(series), 1, 9, 2.2)
-    for axis, ((name, region), own) in zip(axes[:, 0], series, strict=True):
-        axis.plot(own["year"], own["fitted"], color=COLOURS[0], label="Fitted")
-        _observed(axis, own.rename(columns={"observed": "observed_t_km2", "cv": "observed_cv"}))
+    for axis, ((name, region), series_rows) in zip(axes[:, 0], series, strict=True):
+        axis.plot(series_rows["year"], series_rows["fitted"], color=COLOURS[0], label="Fitted")
+        _observed(
+            axis, series_rows.rename(columns={"observed": "observed_t_km2", "cv": "observed_cv"})
+        )
         axis.set_title(f"{short(str(name))}, {short(str(region))}")
     return _finish(figure, figure.axes, "Index")
 
@@ -86,10 +89,10 @@ def landing_sizes(table: pd.DataFrame) -> Figure:
     regions = list(table.groupby("region", sort=False))[:MOST_INDICES]
     figure, axes = panels(len(regions), 1, 9, 2.4)
     for axis, (region, samples) in zip(axes[:, 0], regions, strict=True):
-        for n, (from_mm, own) in enumerate(samples.groupby("from_mm")):
+        for n, (from_mm, size_rows) in enumerate(samples.groupby("from_mm")):
             label = f"From about {from_mm:.0f} mm" if n else "The smallest"
-            axis.plot(own["year"], own["expected"], color=colour(n), label=label)
-            axis.plot(own["year"], own["observed"], "o", ms=4, color=colour(n))
+            axis.plot(size_rows["year"], size_rows["expected"], color=colour(n), label=label)
+            axis.plot(size_rows["year"], size_rows["observed"], "o", ms=4, color=colour(n))
         axis.set_title(short(str(region)))
     return _finish(figure, figure.axes, "Share of the numbers")
 
@@ -100,10 +103,10 @@ def future(past: pd.DataFrame, ahead: pd.DataFrame, unfished_ssb: pd.Series) -> 
     is not the stock that was fitted. On the right, the history's SSB beside the unfished SSB."""
     figure, ((left, right),) = panels(1, 2, 5, 3, width_ratios=[3, 2])
     parts = {"History": past, f"Landing {ahead['catch_t'].mean():,.0f} t a year": ahead}
-    for (label, own), shade in zip(parts.items(), COLOURS, strict=False):
-        band = own["year"], own["biomass_lower_t"], own["biomass_upper_t"]
+    for (label, part_values), shade in zip(parts.items(), COLOURS, strict=False):
+        band = part_values["year"], part_values["biomass_lower_t"], part_values["biomass_upper_t"]
         left.fill_between(*band, color=shade, alpha=0.25, linewidth=0)
-        left.plot(own["year"], own["biomass_t"], color=shade, label=label)
+        left.plot(part_values["year"], part_values["biomass_t"], color=shade, label=label)
     left.plot([], [], "--", color=GREY, label="Unfished SSB, with its 90% interval")
     right.plot(past["year"], past["ssb_t"], color=COLOURS[0])
     right.axhspan(unfished_ssb["lower"], unfished_ssb["upper"], color=GREY, alpha=0.2, linewidth=0)

@@ -98,7 +98,10 @@ def tuning_curves(tuning: Tuning) -> Figure:
     for n, axis in enumerate(axes):
         words = tests[n - 1].words if n else judgements[0].evidence.maximised_words
         for place in range(len(judgements)):
-            rows = [[own.maximised, *own.cells][n] for own in tuning.standings(place).values()]
+            rows = [
+                [standing.maximised, *standing.cells][n]
+                for standing in tuning.standings(place).values()
+            ]
             low, middle, high = np.transpose([_with_ends(row, words) for row in rows])
             ink = colour(place)
             axis.fill_between(values, low, high, color=ink, alpha=0.15, linewidth=0)
@@ -124,10 +127,10 @@ def drivers(table: pd.DataFrame, procedures: list[str], judged_by: Metrics) -> F
     figure, (axes,) = plain_panels(
         1, len(groups), 2.6 + 3 / len(groups), 1 + 0.3 * len(keys), sharey=True
     )
-    for axis, ((metric, region), own) in zip(axes, groups, strict=True):
-        band = own["by_chance"].mean()
+    for axis, ((metric, region), metric_rows) in zip(axes, groups, strict=True):
+        band = metric_rows["by_chance"].mean()
         axis.axvspan(-band, band, color=GREY, alpha=0.15, linewidth=0)
-        for name, rows in own.groupby("procedure", sort=False):
+        for name, rows in metric_rows.groupby("procedure", sort=False):
             p = procedures.index(name)
             places = rows["key"].map(keys.index) + 0.6 * ((p + 0.5) / len(procedures) - 0.5)
             marker = MARKERS[p % len(MARKERS)]

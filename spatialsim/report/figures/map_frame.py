@@ -15,7 +15,7 @@ MOST_NAMED = 12
 def corners_m(table: pd.DataFrame, count: int = 3) -> Array:
     """[triangle or cell, corner, xy]"""
     columns = [[f"{axis}{n + 1}_m" for n in range(count)] for axis in "xy"]
-    return np.stack([table[own].to_numpy() for own in columns], axis=-1)
+    return np.stack([table[column].to_numpy() for column in columns], axis=-1)
 
 
 def round_below(length: float) -> float:
@@ -36,7 +36,9 @@ def rasterise(corners: Array, pixels: int, size: Array | None = None) -> tuple[A
 
     size = np.ptp(corners, axis=(0, 1)) if size is None else size
     side = size.max() / pixels
-    x, y = np.meshgrid(*(side * (np.arange(np.ceil(own / side - 1e-6)) + 0.5) for own in size))
+    x, y = np.meshgrid(
+        *(side * (np.arange(np.ceil(length / side - 1e-6)) + 0.5) for length in size)
+    )
     polygon, pixel = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(
         shapely.polygons(corners), "intersects"
     )

@@ -19,7 +19,7 @@ def _width(text: str) -> float:
     font = FontProperties(size=POINTS)
     lines = [line or " " for line in text.split("\n")]
     return float(
-        max(text_to_path.get_text_width_height_descent(own, font, False)[0] for own in lines) / 72
+        max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines) / 72
     )
 
 

@@ -60,7 +60,9 @@ def trajectories(summary: Summary, stock: str) -> Figure:
                 axis.plot(years[span], median, color=ink)
             if name in summary.references and np.isfinite(summary.references[name][u]):
                 axis.axhline(summary.references[name][u], color=GREY, linestyle="--", linewidth=0.8)
-            for limit in (own for own in summary.limits if (own.quantity, own.unit) == (name, u)):
+            for limit in (
+                limit for limit in summary.limits if (limit.quantity, limit.unit) == (name, u)
+            ):
                 axis.plot(years, limit.values, ":", color=LIMIT_INK, linewidth=1.3)
             axis.set_ylim(bottom=0)
         row[0].set_ylabel(LABELS[name])

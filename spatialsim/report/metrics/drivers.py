@@ -39,7 +39,10 @@ def driver_table(results: StoredRun, summary: Summary) -> pd.DataFrame:
         return pd.DataFrame(columns=COLUMNS)
     draws = pd.concat(results.parts("draws", summary.index))
     draws = draws.pivot_table("value", "replicate", "key", sort=False)
-    wanted = {(own.measured, own.region) for own in results.objectives_given.values()}
+    wanted = {
+        (objective_keys.measured, objective_keys.region)
+        for objective_keys in results.objectives_given.values()
+    }
     wanted |= {(metric, ALL) for metric in judged_metrics(results, summary.keys)}
     rows = []
     for row in (row for row in summary.rows if (row["metric"], row["region"]) in wanted):
@@ -52,21 +55,21 @@ def driver_table(results: StoredRun, summary: Summary) -> pd.DataFrame:
         ranks = draws.loc[outcome.index].rank()
         found = ranks.loc[:, ranks.nunique() > 1].corrwith(outcome.rank())
         about = {"by_chance": _by_chance(len(outcome), draws.shape[1]), "replicates": len(outcome)}
-        rows += [row | about | {"key": k, "rank_correlation": own} for k, own in found.items()]
+        rows += [row | about | {"key": k, "rank_correlation": value} for k, value in found.items()]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def in_words(table: pd.DataFrame, keys: Metrics) -> list[str]:
     """For one stock: each metric's strongest driver, over the procedures."""
     found = []
-    for (metric, region), own in table.groupby(["metric", "region"], sort=False):
-        strength = own["rank_correlation"].abs().groupby(own["key"]).mean()
+    for (metric, region), metric_rows in table.groupby(["metric", "region"], sort=False):
+        strength = metric_rows["rank_correlation"].abs().groupby(metric_rows["key"]).mean()
         key, name = (
             strength.idxmax(),
             words_of(metric, keys).name + f" in {region}" * (region != ALL),
         )
-        if strength[key] > own["by_chance"].mean():
-            mean = own.loc[own["key"] == key, "rank_correlation"].mean()
+        if strength[key] > metric_rows["by_chance"].mean():
+            mean = metric_rows.loc[metric_rows["key"] == key, "rank_correlation"].mean()
             found.append(f"{sentence(name)} follows {key} most (rank correlation {mean:+.2f}).")
         else:
             found.append(f"No draw's effect on {name} stands out in these replicates.")

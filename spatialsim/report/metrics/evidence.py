@@ -60,29 +60,38 @@ class Evidence:
         """The metric to maximise, with its sample. In each replicate, catch, SSB and money are
         summed over stocks, and other metrics averaged."""
         metric = self.summary.keys.maximise
-        rows = [self.by_who.get((procedure, own, ALL, metric), {}) for own in self.summary.stocks]
+        rows = [
+            self.by_who.get((procedure, stock, ALL, metric), {}) for stock in self.summary.stocks
+        ]
         samples = [row["sample"] for row in rows if "value" in row]
         if not samples:
             return {}
         combine = np.sum if adds_over_stocks(metric) else np.mean
-        whole: Sample = samples[0]._replace(values=combine([own.values for own in samples], axis=0))
+        whole: Sample = samples[0]._replace(
+            values=combine([sample.values for sample in samples], axis=0)
+        )
         return whole.described(metric) | {"sample": whole}
 
 
 def _pooled(samples: list[Sample], weights: list[float], metric: str) -> Sample:
     """Each replicate's weighted mean, in the replicates that all of them have."""
-    shared = reduce(np.intersect1d, [own.replicates for own in samples])
+    shared = reduce(np.intersect1d, [sample.replicates for sample in samples])
     by_year = metric.endswith(WORST_YEAR)
     values = [
-        (own.values if by_year else own.by_replicate()[:, None])[np.isin(own.replicates, shared)]
-        for own in samples
+        (sample.values if by_year else sample.by_replicate()[:, None])[
+            np.isin(sample.replicates, shared)
+        ]
+        for sample in samples
     ]
-    years = max(own.shape[1] for own in values)
+    years = max(set_values.shape[1] for set_values in values)
     padded = np.array(
-        [np.pad(own, [(0, 0), (0, years - own.shape[1])], constant_values=np.nan) for own in values]
+        [
+            np.pad(set_values, [(0, 0), (0, years - set_values.shape[1])], constant_values=np.nan)
+            for set_values in values
+        ]
     )
     total, known = (
-        np.tensordot(weights, own, 1) for own in (np.nan_to_num(padded), ~np.isnan(padded))
+        np.tensordot(weights, array, 1) for array in (np.nan_to_num(padded), ~np.isnan(padded))
     )
     return Sample(shared, ratio(total, known))
 
@@ -91,7 +100,7 @@ def _pooled_troubles(members: list[Evidence], weights: list[float]) -> dict[str,
     found = {}
     for procedure in {name for member in members for name in member.troubles}:
         troubles = [member.troubles.get(procedure, Trouble(0, "")) for member in members]
-        share = np.average([own.share for own in troubles], weights=weights)
+        share = np.average([trouble.share for trouble in troubles], weights=weights)
         found[procedure] = Trouble(float(share), max(troubles).reason)
     return found
 
@@ -99,7 +108,7 @@ def _pooled_troubles(members: list[Evidence], weights: list[float]) -> dict[str,
 def _reference_set(name: str, members: list[Evidence], weights: list[float]) -> Evidence:
     rows = []
     for who in members[0].by_who:
-        samples: list[Any] = [own.by_who.get(who, {}).get("sample") for own in members]
+        samples: list[Any] = [member.by_who.get(who, {}).get("sample") for member in members]
         if all(samples) and len((sample := _pooled(samples, weights, who[-1])).replicates):
             labels = {"scenario": name, **dict(zip(WHO, who, strict=True))}
             rows.append(labels | sample.described(who[-1]) | {"sample": sample})
@@ -108,21 +117,21 @@ def _reference_set(name: str, members: list[Evidence], weights: list[float]) -> 
         role="reference set",
         summary=members[0].summary,
         procedures=[
-            p for p in members[0].procedures if all(p in own.procedures for own in members)
+            p for p in members[0].procedures if all(p in member.procedures for member in members)
         ],
         rows=rows,
         troubles=_pooled_troubles(members, weights),
-        replicates=min(own.replicates for own in members),
-        weights={own.name: weight for own, weight in zip(members, weights, strict=True)},
+        replicates=min(member.replicates for member in members),
+        weights={member.name: weight for member, weight in zip(members, weights, strict=True)},
     )
 
 
 def gather(results: StoredRun) -> tuple[list[Summary], list[Evidence]]:
     """Every scenario that has a finished replicate; and after them, each reference set in which
     all have one."""
-    levels = [own["levels"] for own in results.manifest["scenarios"]]
+    levels = [scenario["levels"] for scenario in results.manifest["scenarios"]]
     sets = reference_sets(results.manifest["scenario"]["factors"], levels)
-    members, found = {n for own in sets.values() for n in own}, dict[int, Evidence]()
+    members, found = {n for members in sets.values() for n in members}, dict[int, Evidence]()
     for n in (n for n, count in enumerate(results.finished) if count):
         summary = summarise(results, n, keeps_samples=n in members)
         role: Role = "in the reference set" if n in members else "robustness test"
@@ -140,4 +149,4 @@ def gather(results: StoredRun) -> tuple[list[Summary], list[Evidence]]:
         for name, weights in sets.items()
         if weights.keys() <= found.keys()
     ]
-    return [own.summary for own in found.values()], [*found.values(), *pooled]
+    return [one_set.summary for one_set in found.values()], [*found.values(), *pooled]

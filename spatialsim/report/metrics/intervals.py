@@ -33,8 +33,8 @@ class Sample(NamedTuple):
 
     def summarised(self, metric: str) -> Array:
         """The values [replicate, ...] whose mean or median is the metric."""
-        own = self.in_the_worst_year() if metric.endswith(WORST_YEAR) else self
-        return own.by_replicate()[:, None] if is_averaged(metric) else own.values
+        sample = self.in_the_worst_year() if metric.endswith(WORST_YEAR) else self
+        return sample.by_replicate()[:, None] if is_averaged(metric) else sample.values
 
     def described(self, metric: str) -> dict[str, Any]:
         return describe(self.summarised(metric), is_averaged(metric), is_share(metric))

@@ -178,7 +178,8 @@ def replicate_metrics(
         metrics |= _risks(name, 1.0 * (managed[objective.of] < objective.limit_t))
     for name in (name for name in MONEY if name in managed):
         metrics |= {
-            f"{name}_{term}": within(managed[name][..., own]) for term, own in terms.items()
+            f"{name}_{term}": within(managed[name][..., term_value])
+            for term, term_value in terms.items()
         }
         worth_now = (1 + keys.discount_rate) ** -np.arange(feedback, dtype=float)
         metrics[f"{name}_discounted"] = managed[name] @ worth_now[:, None]

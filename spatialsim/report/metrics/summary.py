@@ -94,7 +94,7 @@ class Summary:
 
 def judged_metrics(results: StoredRun, keys: Metrics) -> list[str]:
     """Those by which procedures are ranked and held to account."""
-    named = [own.measured for own in results.objectives_given.values()]
+    named = [objective_keys.measured for objective_keys in results.objectives_given.values()]
     return list(dict.fromkeys([keys.maximise, *(named or ["ssb_over_unfished_long"])]))
 
 
@@ -193,7 +193,10 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
             kept = {"sample": sample} if keeps_samples or metric in judged else {}
             rows.append(who | sample.described(metric) | kept)
     given = results.procedures_given(index)
-    methods = {name: (own.get("assessment") or {}).get("method", "") for name, own in given.items()}
+    methods = {
+        name: (objective_keys.get("assessment") or {}).get("method", "")
+        for name, objective_keys in given.items()
+    }
     fits = accuracy.FitCounts(results.parts("fits", index), methods)
     # Version 0.1 stored the true SSB beside this model's exploitable biomass.
     unlike = [name for name, method in methods.items() if method == "surplus-production"]
@@ -247,8 +250,10 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
         parameter_errors=parameter_errors,
         troubles=fits.troubles(
             {
-                name: count * len(own.get("species") or wholes) * _occasions(own, years)
-                for name, own in given.items()
+                name: count
+                * len(objective_keys.get("species") or wholes)
+                * _occasions(objective_keys, years)
+                for name, objective_keys in given.items()
             }
         ),
         methods=methods,

@@ -64,7 +64,7 @@ def scenario_data(summary: Summary) -> dict[str, Any]:
             for name, bands in summary.bands.items()
         },
         "references": {name: _rounded(values) for name, values in summary.references.items()},
-        "limits": [own._replace(values=_rounded(own.values)) for own in summary.limits],
+        "limits": [limit._replace(values=_rounded(limit.values)) for limit in summary.limits],
         # Lists of pairs, since a user's name could be a special key of a JavaScript object.
         "table": [
             [stock, region, metrics]

@@ -52,7 +52,9 @@ def write_fit(
     for name, table in tables.items():
         folders.write_csv(folder / f"{name}.csv", table)
     areas = []
-    for label, own in summary.get("areas", {"": summary}).items():
+    for label, area_summary in summary.get("areas", {"": summary}).items():
         parts = tables_of(label, tables)
-        areas.append({"label": label, "summary": own, "tables": parts, "plates": plates_of(label)})
+        areas.append(
+            {"label": label, "summary": area_summary, "tables": parts, "plates": plates_of(label)}
+        )
     write_page(folder / "report.html", "fit.html", title=title, summary=summary, areas=areas)

@@ -71,7 +71,7 @@ def _drawings(
             draw.__name__, title, draw, given, has_parts_to_hide="maps" not in draw.__name__
         )
         for title, draw, given in wanted
-        if all(len(own) for own in given)
+        if all(len(piece) for piece in given)
     ]
 
 
@@ -111,14 +111,14 @@ def write(
         [text.format(reference) for text in PRODUCTIVITY.values()], name=""
     )
     levels = pd.DataFrame(
-        {"": _level_name(name, summary)} | own
-        for name, own in summary["levels"].items()
-        if own["prior_log_sd"]
+        {"": _level_name(name, summary)} | level
+        for name, level in summary["levels"].items()
+        if level["prior_log_sd"]
     )
     fields = pd.DataFrame(
-        {"Field": field, "Parameter": name.replace("_", " ")} | own
+        {"Field": field, "Parameter": name.replace("_", " ")} | parameter
         for field, parameters in summary["fields"].items()
-        for name, own in parameters.items()
+        for name, parameter in parameters.items()
     )
     write_page(
         folder / "report.html",

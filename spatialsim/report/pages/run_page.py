@@ -73,16 +73,20 @@ def _sentences(summary: Summary) -> dict[str, str]:
 def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
     """Of the reference sets if there are any, and else of the first scenarios."""
     sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
-    chosen = [own for own in sets or judgements if own.evidence.summary.values][:DRAWN_SCENARIOS]
+    chosen = [judged for judged in sets or judgements if judged.evidence.summary.values][
+        :DRAWN_SCENARIOS
+    ]
     return [
         canvas.Drawing(
-            name=folders.file_name("objectives", *[str(n), own.evidence.name] * (len(chosen) > 1)),
-            title="The trade-off" + f": {own.evidence.name}" * (len(judgements) > 1),
+            name=folders.file_name(
+                "objectives", *[str(n), scenario_evidence.evidence.name] * (len(chosen) > 1)
+            ),
+            title="The trade-off" + f": {scenario_evidence.evidence.name}" * (len(judgements) > 1),
             draw=judging.objectives,
-            arguments=(own,),
-            scenario=-1 if sets else own.evidence.summary.index,
+            arguments=(scenario_evidence,),
+            scenario=-1 if sets else scenario_evidence.evidence.summary.index,
         )
-        for n, own in enumerate(chosen, start=1)
+        for n, scenario_evidence in enumerate(chosen, start=1)
     ]
 
 
@@ -139,7 +143,9 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
     if not any(results.finished):
         raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
     summaries, evidence = gather(results)
-    results.metrics = metric_table([row for own in evidence for row in own.rows])
+    results.metrics = metric_table(
+        [row for scenario_evidence in evidence for row in scenario_evidence.rows]
+    )
     judgements = objectives.judge(results, evidence)
     driving = [drivers.driver_table(results, summary) for summary in summaries]
 
@@ -152,17 +158,23 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
     write_tables(results)
     folders.write_csv(results.folder / "metrics.csv", results.metrics)
     _write_if_any(results, "objectives", objectives.objective_table(judgements))
-    _write_if_any(results, "drivers", pd.concat([own for own in driving if len(own)] or driving))
+    _write_if_any(
+        results, "drivers", pd.concat([driver for driver in driving if len(driver)] or driving)
+    )
     data: list[dict[str, Any]] = [
-        browser.scenario_data(own) | {"index": own.index} for own in shown
+        browser.scenario_data(summary) | {"index": summary.index} for summary in shown
     ]
-    for own, tables, summary in zip(data, maps, shown, strict=False):
-        own["views"] = browser.map_data(tables, summary) if tables else None
+    for scenario_data, tables, summary in zip(data, maps, shown, strict=False):
+        scenario_data["views"] = browser.map_data(tables, summary) if tables else None
     study, study_plates = _study(results, formats)
     warnings, conclusions = _warnings(results, summaries), objectives.conclusions(judgements)
     conclusions = [results.withheld] if results.withheld else conclusions
     plates = finished_plates()
-    sets = [own for own in evidence if own.role == "reference set"][:SHOWN_SCENARIOS]
+    sets = [
+        scenario_evidence
+        for scenario_evidence in evidence
+        if scenario_evidence.role == "reference set"
+    ][:SHOWN_SCENARIOS]
     write_page(
         results.folder / "report.html",
         "run.html",
@@ -182,17 +194,21 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
         ],
         conclusions=conclusions,
         withheld=results.withheld,
-        reference_sets=[(own, _pooled_table(own)) for own in sets],
-        robustness_tests=[own.name for own in evidence if own.role == "robustness test"],
+        reference_sets=[(reference_set, _pooled_table(reference_set)) for reference_set in sets],
+        robustness_tests=[
+            scenario_evidence.name
+            for scenario_evidence in evidence
+            if scenario_evidence.role == "robustness test"
+        ],
         decisions=[
             (summary, stocks.index(stock), stock, goals.decide(summary, stock))
             for summary in ([] if judgements or results.withheld else shown)
             for stock in summary.stocks
         ],
         drivers=[
-            (summary.index, stocks.index(stock), drivers.in_words(own, summary.keys))
+            (summary.index, stocks.index(stock), drivers.in_words(stock_rows, summary.keys))
             for summary, table in zip(shown, driving, strict=False)
-            for stock, own in table.groupby("stock", sort=False)
+            for stock, stock_rows in table.groupby("stock", sort=False)
         ],
         trade_offs=list(filter(None, plates[: len(trade_offs)])),
         plates=list(filter(None, plates[len(trade_offs) :])),

@@ -165,8 +165,10 @@ class Unknowns:
         found, whole = dict(_found(table, ())), set[Place]()
         while found:
             trial = {
-                place: own.at(0.5, True) if place in whole else own.at(0.5) * (1 - 1e-9) or 1e-9
-                for place, own in found.items()
+                place: distribution.at(0.5, True)
+                if place in whole
+                else distribution.at(0.5) * (1 - 1e-9) or 1e-9
+                for place, distribution in found.items()
             }
             try:
                 _filled(table, trial)
@@ -184,22 +186,25 @@ class Unknowns:
 
     def described(self) -> dict[str, dict[str, Any]]:
         return {
-            dotted(place): own.model_dump(exclude_none=True)
-            for place, own in self.distributions.items()
+            dotted(place): distribution.model_dump(exclude_none=True)
+            for place, distribution in self.distributions.items()
         }
 
     def at_medians(self) -> Scenario:
-        medians = {p: own.at(0.5, p in self.whole) for p, own in self.distributions.items()}
+        medians = {
+            p: distribution.at(0.5, p in self.whole)
+            for p, distribution in self.distributions.items()
+        }
         return _filled(self.table, medians)
 
     def drawn(self, seed: int, replicate: int) -> tuple[Scenario, dict[str, float]]:
         """A replicate's scenario, and its values by key. Each key has a stream of its own."""
         streams = Streams(seed, replicate)
         values = {
-            place: own.at(
-                streams("draw", own.linked or dotted(place)).random(), place in self.whole
+            place: distribution.at(
+                streams("draw", distribution.linked or dotted(place)).random(), place in self.whole
             )
-            for place, own in self.distributions.items()
+            for place, distribution in self.distributions.items()
         }
         try:
             scenario = _filled(self.table, values)
@@ -211,7 +216,10 @@ class Unknowns:
 
     def varied(self) -> Iterator[tuple[str, Scenario]]:
         """Each key that can vary, and the scenario with that alone away from its median."""
-        medians = {p: own.at(0.5, p in self.whole) for p, own in self.distributions.items()}
+        medians = {
+            p: distribution.at(0.5, p in self.whole)
+            for p, distribution in self.distributions.items()
+        }
         for place, distribution in self.distributions.items():
             for quantile in OTHER_QUANTILES:
                 value = distribution.at(quantile, place in self.whole)

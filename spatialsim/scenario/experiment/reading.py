@@ -184,8 +184,12 @@ def _cross(unknowns: Unknowns, scenario: Scenario) -> tuple[Variant, ...]:
             changed = merged(changed, changes | {WEIGHT: UNSET})
         only = {key: names for key, names in changed.get("only", {}).items() if key not in levels}
         with naming("with " + " and ".join(f"factors.{f}.{level}" for f, level in levels.items())):
-            own = Unknowns.of(changed | {"factors": {}, "only": only})
-            variants.append(Variant("_".join(combination), levels, own.at_medians(), own))
+            variant_unknowns = Unknowns.of(changed | {"factors": {}, "only": only})
+            variants.append(
+                Variant(
+                    "_".join(combination), levels, variant_unknowns.at_medians(), variant_unknowns
+                )
+            )
     if len({variant.label for variant in variants}) < len(variants):
         raise InputError("factors: two combinations of levels join to one name; rename a level")
     pooled = reference_sets(scenario.factors, [variant.levels for variant in variants])

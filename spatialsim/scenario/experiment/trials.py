@@ -72,27 +72,35 @@ class Trials:
     def _with_only(self, table: Table, copies: dict[str, Table], is_top: bool = True) -> Table:
         """The procedure becomes these copies, each with its change; in the factors' levels too."""
         given = table.get("procedures", {})
-        procedures = {name: own for name, own in given.items() if name == self._baseline}
+        procedures = {
+            name: procedure_keys for name, procedure_keys in given.items() if name == self._baseline
+        }
         if is_top or self.procedure in given:
-            own = given.get(self.procedure, {})
+            procedure_keys = given.get(self.procedure, {})
             procedures |= {
-                n: merged(own, change) if is_top else own for n, change in copies.items()
+                n: merged(procedure_keys, change) if is_top else procedure_keys
+                for n, change in copies.items()
             }
-        only = {key: own for key, own in table.get("only", {}).items() if key != "procedures"}
-        metrics = {key: own for key, own in table.get("metrics", {}).items() if key != "baseline"}
+        only = {key: value for key, value in table.get("only", {}).items() if key != "procedures"}
+        metrics = {
+            key: value for key, value in table.get("metrics", {}).items() if key != "baseline"
+        }
         changed = table | {"procedures": procedures, "only": only, "metrics": metrics}
         if is_top:
             changed["factors"] = {
-                factor: {name: self._with_only(own, copies, False) for name, own in levels.items()}
+                factor: {
+                    name: self._with_only(level_keys, copies, False)
+                    for name, level_keys in levels.items()
+                }
                 for factor, levels in table.get("factors", {}).items()
             }
             changed.pop("study", None)
         return changed
 
     def _experiment(self, table: Table) -> Experiment:
-        own = self.experiment
-        found = experiment_of(table, own.path, own.files.data, own.files.code)
-        return replace(found, files=replace(found.files, fits=own.files.fits))
+        experiment = self.experiment
+        found = experiment_of(table, experiment.path, experiment.files.data, experiment.files.code)
+        return replace(found, files=replace(found.files, fits=experiment.files.fits))
 
     def trying(self, values: Sequence[float]) -> Experiment:
         """Robustness tests are left out, since the value is not tuned to them."""
@@ -102,7 +110,7 @@ class Trials:
         sets = reference_sets(
             found.scenario.factors, [variant.levels for variant in found.variants]
         )
-        members = sorted({number for own in sets.values() for number in own})
+        members = sorted({number for members in sets.values() for number in members})
         return replace(found, variants=tuple(found.variants[n] for n in members) or found.variants)
 
     def checking(self, value: float) -> Experiment:

@@ -16,13 +16,17 @@ def reference_sets(
 
     A factor with no weights at all is a contrast, and each of its levels has a set of its own.
     """
-    weighted = [name for name, own in factors.items() if any(WEIGHT in own[level] for level in own)]
+    weighted = [
+        name
+        for name, factor_levels in factors.items()
+        if any(WEIGHT in factor_levels[level] for level in factor_levels)
+    ]
     found: dict[str, dict[int, float]] = {}
     for number, levels in enumerate(scenarios if weighted else ()):
         if weight := math.prod(factors[name][levels[name]].get(WEIGHT, 0) for name in weighted):
             contrasts = [level for name, level in levels.items() if name not in weighted]
             found.setdefault("_".join([REFERENCE_SET, *contrasts]), {})[number] = weight
     return {
-        name: {number: weight / sum(own.values()) for number, weight in own.items()}
-        for name, own in found.items()
+        name: {number: weight / sum(members.values()) for number, weight in members.items()}
+        for name, members in found.items()
     }

@@ -40,7 +40,9 @@ class Bundle(MetaPathFinder, Loader):
         sources, folder = {MAIN: (str(path), read_text(path))}, path.parent
         waiting = [sources[MAIN][1]]
         while waiting:
-            for name in set(_imported(waiting.pop())) - {own.partition(".")[0] for own in sources}:
+            for name in set(_imported(waiting.pop())) - {
+                source.partition(".")[0] for source in sources
+            }:
                 for file in cls._files(folder, name):
                     parts = file.relative_to(folder).with_suffix("").parts
                     module = ".".join(parts).removesuffix(".__init__")
@@ -70,7 +72,7 @@ class Bundle(MetaPathFinder, Loader):
         return importlib.import_module(f"{self.package}.{MAIN}")
 
     def _has(self, name: str) -> bool:
-        return any(own == name or own.startswith(f"{name}.") for own in self.sources)
+        return any(source == name or source.startswith(f"{name}.") for source in self.sources)
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, inner = name.partition(".")

@@ -15,7 +15,9 @@ def contents(path: Path) -> dict[str, bytes]:
     if path.is_dir():
         parts = sorted(path.rglob("*"))
     elif path.suffix.lower() == ".shp":
-        parts = [own for own in sorted(path.parent.iterdir()) if own.stem == path.stem]
+        parts = [
+            neighbour for neighbour in sorted(path.parent.iterdir()) if neighbour.stem == path.stem
+        ]
     else:
         parts = [path]
     return {
@@ -52,7 +54,7 @@ class Parcel:
 
         def pack(path: Path) -> str:
             folder = str(len(packed))
-            packed.update({f"{folder}/{name}": own for name, own in contents(path).items()})
+            packed.update({f"{folder}/{name}": content for name, content in contents(path).items()})
             return f"{folder}/{path.name}"
 
         places = {name: pack(files.find(name, name)) for name in names}

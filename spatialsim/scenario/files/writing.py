@@ -7,7 +7,13 @@ from typing import Any
 
 def _inline(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_inline(k)} = {_inline(own)}" for k, own in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(
+                f"{_inline(k)} = {_inline(inner_value)}" for k, inner_value in value.items()
+            )
+            + " }"
+        )
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -25,7 +31,7 @@ def toml_text(table: dict[str, Any]) -> str:
         if key == "regions":
             inline[mark := uuid.uuid4().hex] = _inline(value)
             return mark
-        return {str(name): kept_in_order(own, name) for name, own in value.items()}
+        return {str(name): kept_in_order(inner_value, name) for name, inner_value in value.items()}
 
     text = tomli_w.dumps(kept_in_order(table))
     for mark, written in inline.items():

@@ -248,8 +248,12 @@ class Regional(Section):
         check_names("region_biology", self.region_biology, self.regions, "region")
         if isinstance(self.mortality_variation, dict):
             check_names("mortality_variation", self.mortality_variation, self.regions, "region")
-        for source, own in (self.movement.variation_by_flow if self.movement else {}).items():
-            check_names("movement.variation_by_flow", [source, *own], self.regions, "region")
+        for source, by_destination in (
+            self.movement.variation_by_flow if self.movement else {}
+        ).items():
+            check_names(
+                "movement.variation_by_flow", [source, *by_destination], self.regions, "region"
+            )
         groups: dict[str, dict[str, Sampled]] = {
             "fleets": dict(self.fleets),
             "surveys": dict(self.surveys),

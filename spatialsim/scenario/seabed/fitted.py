@@ -115,8 +115,8 @@ class Fitted(SurveyTable):
         shared = {key: getattr(self, key) for key in SurveyFile.model_fields if key != "file"}
         found = {}
         for name in dict.fromkeys([*[gear] * bool(self.survey), *self.surveys]):
-            own = self.surveys.get(name, SurveyFile())
-            given = {key: getattr(own, key) for key in own.model_fields_set}
+            survey_file = self.surveys.get(name, SurveyFile())
+            given = {key: getattr(survey_file, key) for key in survey_file.model_fields_set}
             found[name] = SurveyFile(**shared | given)
         if self.survey:
             found[gear] = found[gear].model_copy(update={"file": self.survey})
@@ -125,7 +125,12 @@ class Fitted(SurveyTable):
     @property
     def data_files(self) -> list[str | None]:
         tables = *self.surveys.values(), *self.survey_totals.values(), self.landing_sizes
-        return [self.survey, self.landings, self.catch_rates, *(own.file for own in tables if own)]
+        return [
+            self.survey,
+            self.landings,
+            self.catch_rates,
+            *(table.file for table in tables if table),
+        ]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -167,7 +167,7 @@ class Fleet(Section):
         """Of a tow: the kg of each species, the animals if they are shucked, and their value. With
         one species at one price, its kg serve for all."""
         by_size = any(
-            own.market or isinstance(own.price_per_kg, list) for own in self.catches.values()
+            catch.market or isinstance(catch.price_per_kg, list) for catch in self.catches.values()
         )
         amounts = len(self.catches) + bool(self.shucked_per_day)
         return amounts + (by_size or amounts > 1)

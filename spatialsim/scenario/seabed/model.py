@@ -203,7 +203,10 @@ class Seabed(Section):
         """Of the mesh; None for its usual margin, where the fields' ranges are not known yet."""
         if self.ground.extension_km is not None or any(s.fitted for s in self.species.values()):
             return self.ground.extension_km
-        ranges = (own.range_km * math.sqrt(own.anisotropy) for own in self.fields.values())
+        ranges = (
+            field_keys.range_km * math.sqrt(field_keys.anisotropy)
+            for field_keys in self.fields.values()
+        )
         return max(ranges, default=0)
 
     def check_gear(self, key: str, catches: Mapping[str, Gear]) -> None:

@@ -1,1 +1,1 @@
-"""Fleets, what they know, their limits and harvest; and the yardstick of their fishing."""
+"""Fleets, what they know, their limits and harvest; and the true reference points."""

@@ -45,17 +45,19 @@ class Fleet:
         self.catches = [self.keys.catches.get(species.name) for species in all_species]
         self.species = [index for index, catching in enumerate(self.catches) if catching]
         self.sums = self.keys.sums
-        self.stops_at = {n for n, own in enumerate(self.catches) if own and own.at_limit == "stop"}
+        self.stops_at = {
+            n for n, catch in enumerate(self.catches) if catch and catch.at_limit == "stop"
+        }
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])
         self.scales = Scales([species.weights for species in all_species], ground)
         self._all_species, self._first_year = all_species, first_year
-        self.efficiency = np.array([own.efficiency if own else 0 for own in self.catches])
+        self.efficiency = np.array([catch.efficiency if catch else 0 for catch in self.catches])
         self.shucked_per_tow = (self.keys.shucked_per_day or np.inf) / (self.keys.tows_per_day or 1)
-        markets = [own.market.prices for own in self.keys.catches.values() if own.market]
+        markets = [catch.market.prices for catch in self.keys.catches.values() if catch.market]
         self._price_changes = sorted({year - first_year for prices in markets for year in prices})
         self._values: dict[tuple[float, ...], Array] = {}
-        changes = sorted({year for own in self.keys.catches.values() for year in own.changes})
+        changes = sorted({year for catch in self.keys.catches.values() for year in catch.changes})
         self._changes = [year - first_year for year in changes]
         self._selectivity = np.zeros((1 + len(changes), *self.weight.shape))
         slots_mm = np.full((1 + len(changes), 1, len(all_species), 2), [0, np.inf])

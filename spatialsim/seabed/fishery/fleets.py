@@ -45,10 +45,10 @@ class Fleets:
     ) -> None:
         """orders: by fleet. numbers: [age, species, size, tract]."""
         ground, years_fished, self.seasons = self._ground, year - self._first_year, []
-        for outfit, own in zip(self._outfits, orders, strict=True):
+        for outfit, order in zip(self._outfits, orders, strict=True):
             fleet = outfit.fleet
             exploitable_kg = fleet.exploitable_kg(numbers, years_fished, step=0)
-            limits = limits_of(fleet, ground, own, years_fished, exploitable_kg)
+            limits = limits_of(fleet, ground, order, years_fished, exploitable_kg)
             steps = len(fleet.season)
             is_open = open_ground(ground.areas, closures, "fishing", year, steps, fleet.name)
             self.seasons.append(Season(fleet, ground, limits, is_open))

@@ -142,9 +142,9 @@ class Harvest:
         limits = np.array([most_tows / each, *limits_kg, *animals])
         taken = np.zeros(len(limits))
         for zone, inside, shares in self._zones(triangles, len(limits)):
-            own = (limits - taken) * shares
-            own[0] = np.floor(own[0] + 0.5)
-            ended = self._fish_zone(area, zone, inside, own, taken)
+            allowed = (limits - taken) * shares
+            allowed[0] = np.floor(allowed[0] + 0.5)
+            ended = self._fish_zone(area, zone, inside, allowed, taken)
         tows = int(taken[0]) * each
         time_in_tows = max(tows, taken[-1] / fleet.shucked_per_tow) if animals else tows
         if time_in_tows > tows:
@@ -160,11 +160,11 @@ class Harvest:
         zones = np.unique(zone[triangles]).tolist() if zone.any() else [0]
         if len(zones) == 1:
             return [(zones[0], triangles, 1.0)]
-        parts, wanted = [triangles[zone[triangles] == own] for own in zones], []
+        parts, wanted = [triangles[zone[triangles] == one_zone] for one_zone in zones], []
         per_m2 = self._before_by_tract.sum(axis=0) / ground.tract_area
         power = 1 if fleet.has_windows else fleet.keys.targeting.power
-        for own, inside in zip(zones, parts, strict=True):
-            weights = self._outfit.tackle(self._years_fished, self._step, zone=own).weights
+        for one_zone, inside in zip(zones, parts, strict=True):
+            weights = self._outfit.tackle(self._years_fished, self._step, zone=one_zone).weights
             in_a_tow = np.einsum("mskt,skt->mt", weights, per_m2)[:, ground.tract[inside]]
             effort = ground.triangle_area[inside] * fleet.site[inside] * in_a_tow[-1] ** power
             wanted.append([effort.sum(), *in_a_tow[: limit_count - 1] @ effort])

@@ -82,7 +82,7 @@ class Future:
 @dataclass(eq=False, kw_only=True)
 class TrueEstimate(Estimate):
     """`known` keeps reference points from one year and replicate to the next. `mean_share` is the
-    yardstick's. by_node: numbers [size, node]."""
+    true reference points'. by_node: numbers [size, node]."""
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True

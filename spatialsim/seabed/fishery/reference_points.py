@@ -185,8 +185,8 @@ class TrueReferencePoints:
         )
         curve_f, curve_spr = self._curve
         even_f = [
-            curves.equivalent_f(own, curve_f, curve)
-            for own, curve in zip(spr.T, curve_spr.T, strict=True)
+            curves.equivalent_f(region_spr, curve_f, curve)
+            for region_spr, curve in zip(spr.T, curve_spr.T, strict=True)
         ]
         return {
             "ssb_unfished": np.broadcast_to(self.unfished_ssb, spr.shape),

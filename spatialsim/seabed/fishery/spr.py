@@ -56,7 +56,9 @@ class PooledSpr:
         self._recruits = np.zeros((len(even.band), len(ground.tract_area)))  # [place, tract]
         by_node = even.species.unfished_recruits * ground.node_area
         np.add.at(self._recruits, (even.place, ground.node_tract), by_node)
-        self._band, regions = (own[ground.tract_triangle] for own in (ground.band, ground.region))
+        self._band, regions = (
+            labels[ground.tract_triangle] for labels in (ground.band, ground.region)
+        )
         self._columns = [regions == n for n in range(len(ground.regions))] + [regions >= 0]
 
     def _pools(self, records: list[Escapement], history_years: int) -> Iterator[_Pool]:

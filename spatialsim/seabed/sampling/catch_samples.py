@@ -22,11 +22,15 @@ def sample_catch(
         for place, region in enumerate(parts.ground.regions):
             random = streams("catch samples", fleet.name, species.name, region, year)
             error = mean_one_lognormal(random.standard_normal(1), log_sd)[0]
-            own = slice(species.ages + 1), n, slice(species.sizes), place
+            entries = slice(species.ages + 1), n, slice(species.sizes), place
             state = random.bit_generator.state if is_sampled else None
             for samples, numbers, kg in (
-                (fished.samples, fished.landed[own], fished.landed_kg[own[0], n, place]),
-                (fished.dead_samples, fished.killed[own], fished.killed_kg[own[0], n, place]),
+                (fished.samples, fished.landed[entries], fished.landed_kg[entries[0], n, place]),
+                (
+                    fished.dead_samples,
+                    fished.killed[entries],
+                    fished.killed_kg[entries[0], n, place],
+                ),
             ):
                 report = Sample.of_total(float(error * kg.sum() / 1000), log_sd)
                 if state:

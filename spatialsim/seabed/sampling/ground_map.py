@@ -11,21 +11,27 @@ OTHER_POWER = 1.0  # stands for targeting by the threshold rule
 
 def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
     """Of landing and of being killed [2, step, size], under even fishing at a full F of one."""
-    gears, own = (
+    gears, species_sizes = (
         parts.true_references[n].gears(year - parts.years.first),
         slice(parts.species[n].sizes),
     )
     effort = (gears.sweeps[:, None] * gears.season).T
-    return np.array([effort @ gears.landed[:, own], effort @ gears.killed[:, own]])
+    return np.array(
+        [effort @ gears.landed[:, species_sizes], effort @ gears.killed[:, species_sizes]]
+    )
 
 
 def ground_map(
     parts: Parts, n: int, years: Array, is_open: Array, hazards: Array | None = None
 ) -> GroundMap:
     """For one species. is_open: [year, step, triangle], what the closures leave. hazards: each
-    year's, if they are known already. The fleets share the effort as they do in the yardstick."""
+    year's, if they are known already. The fleets share the effort as they do in the true reference
+    points."""
     ground, species = parts.ground, parts.species[n]
-    fleets, own = [fleet for fleet in parts.fleets if n in fleet.species], slice(species.sizes)
+    fleets, species_sizes = (
+        [fleet for fleet in parts.fleets if n in fleet.species],
+        slice(species.sizes),
+    )
     reached = np.zeros(is_open.shape[1:], bool)
     for fleet in fleets:
         reached |= np.outer(fleet.season > 0, fleet.site > 0)
@@ -40,8 +46,8 @@ def ground_map(
         regions=ground.regions,
         region=ground.region,
         band=ground.band,
-        growth=species.usual_growth[:, own, own],
-        weight=species.weights.by_band[:, own],
+        growth=species.usual_growth[:, species_sizes, species_sizes],
+        weight=species.weights.by_band[:, species_sizes],
         weight_factor=np.outer(
             [species.weights.of_year(year) for year in years.tolist()], species.weights.by_step
         ),

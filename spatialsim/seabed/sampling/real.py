@@ -21,7 +21,9 @@ def use_real_tows(parts: Parts, record: YearRecord, population: Population, step
             if survey.step != step:
                 continue
             simulated = record.surveys.get(number, {})
-            record.surveys[number] = {key: own for key, own in simulated.items() if key[0] != n}
+            record.surveys[number] = {
+                key: simulated_series for key, simulated_series in simulated.items() if key[0] != n
+            }
             record.hauls.setdefault(number, {}).pop(n, None)
             if survey.name not in (gears := history.stored.gears):
                 continue
@@ -31,12 +33,12 @@ def use_real_tows(parts: Parts, record: YearRecord, population: Population, step
             ]
             if not now.any():
                 continue
-            triangles, own = history.triangles[stations.place[now]], slice(species.sizes)
+            triangles, species_sizes = history.triangles[stations.place[now]], slice(species.sizes)
             _, ages = population.bed.in_cells(triangles, np.zeros(len(triangles), np.int64))
-            table = ages[:, n, : species.ages + 1, own].transpose(1, 2, 0)
+            table = ages[:, n, : species.ages + 1, species_sizes].transpose(1, 2, 0)
 
             # A tow that was not measured has the sizes that the model has there.
-            likely = table.sum(axis=0).T * survey.caught(record.year)[n, own]
+            likely = table.sum(axis=0).T * survey.caught(record.year)[n, species_sizes]
             weight = survey.weight_at(triangles, n, record.year)
             each = weight / stations.lot_kg if stations.lot_kg else 1
             likely *= ratio(stations.total[now], (likely * each).sum(axis=1), 0)[:, None]

@@ -126,9 +126,13 @@ class Environment:
         self._shared: FloatArray | None = None
         self._shared_multiplier = 1.0
         self.crowded = {
-            n: (own, device.upload(own.counted[:, None]), device.upload(own.affected[:, None]))
+            n: (
+                crowded_rate,
+                device.upload(crowded_rate.counted[:, None]),
+                device.upload(crowded_rate.affected[:, None]),
+            )
             for n, species in enumerate(all_species)
-            if (own := species.crowding and species.crowding.rate)
+            if (crowded_rate := species.crowding and species.crowding.rate)
         }
         if self.crowded:
             self._per_m2 = device.upload(ratio(np.ones(nodes), ground.node_area, 0))
@@ -157,9 +161,11 @@ class Environment:
         """A field's, as [species, size or 1, node]."""
         multiplier, kind = self._as_in_the_scenario(name, year, step), name.removesuffix("_field")
         for n, fitted in self._fitted.items():
-            if (own := fitted.multiplier(kind, year, self.expected.recruits[n])) is not None:
+            if (
+                fitted_multiplier := fitted.multiplier(kind, year, self.expected.recruits[n])
+            ) is not None:
                 multiplier = multiplier.copy()
-                multiplier[n] = self._device.upload(own, self._device.real)
+                multiplier[n] = self._device.upload(fitted_multiplier, self._device.real)
         return multiplier
 
     def _as_in_the_scenario(self, name: str, year: int, step: int) -> DeviceArray:

@@ -131,7 +131,9 @@ class Past:
 
         factor = MOST_UNFISHED
         if relative(MOST_UNFISHED).mean() > 1:
-            factor = optimize.brentq(lambda own: relative(own).mean() - 1, 1e-3, factor, rtol=1e-6)
+            factor = optimize.brentq(
+                lambda trial: relative(trial).mean() - 1, 1e-3, factor, rtol=1e-6
+            )
         self.unfished_factor, self.unfished_spawners_kg = factor, unfished_spawners(factor)
         self.species = species.with_recruits(factor * (history.to_nodes @ draw.mean_recruits))
         self._last_expected = draw.mean_recruits * relative(factor)[-1]
@@ -195,8 +197,8 @@ class FittedFields:
         self._past, self._ground, self._years = past, ground, years
         self._streams, self._name = streams, name
         self._fields = {
-            kind: MaternField(ground.mesh, own.range_m)
-            for kind, own in past.draw.fields.items()
+            kind: MaternField(ground.mesh, drawn_field.range_m)
+            for kind, drawn_field in past.draw.fields.items()
             if goes_on
         }
         # Years are never redrawn, so copies of a model may share these.

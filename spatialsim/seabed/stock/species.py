@@ -204,7 +204,7 @@ class Species:
 
         weight = self.weights.at(None, step=0)
         while tonnes(most := 1.5 * least, weight) < wanted:
-            before, after = (tonnes(own, self.spawning_output) for own in (least, most))
+            before, after = (tonnes(bound, self.spawning_output) for bound in (least, most))
             if not after > 1.001 * before:  # more recruits would only crowd each other out
                 raise InputError(
                     f"{self._key}.density_dependence: holds the stock to about "
@@ -212,7 +212,7 @@ class Species:
                     "recruitment.unfished_biomass_t"
                 )
             least = most
-        return float(brentq(lambda own: tonnes(own, weight) - wanted, least, most))
+        return float(brentq(lambda trial: tonnes(trial, weight) - wanted, least, most))
 
     def _crowd(self, crowding: Crowding, recruits: Array) -> None:
         """Put crowding into the unfished stock, for these recruits per m² [node]."""
@@ -226,8 +226,8 @@ class Species:
         growth = self.growth
         if (pace := crowding.rate.pace(self._unfished_density)) is not None:
             growing, there = (
-                np.bincount(self.node_band, own.sum(axis=0), len(growth))[:, None, None]
-                for own in (present.sum(axis=1) * pace, present.sum(axis=1))
+                np.bincount(self.node_band, by_node.sum(axis=0), len(growth))[:, None, None]
+                for by_node in (present.sum(axis=1) * pace, present.sum(axis=1))
             )
             unchanged = np.diag(self._pad(np.ones(self.sizes)))
             growth = unchanged + ratio(growing, there, 1) * (growth - unchanged)
@@ -395,16 +395,18 @@ class Species:
         """What an assessment is told. Growth and weight are averaged over the bands' recruits."""
         recruits = self.unfished_recruits * self._node_area
         shares = np.bincount(self.node_band, recruits, len(self.growth))
-        own, weight = slice(self.sizes), self.weight
+        species_sizes, weight = slice(self.sizes), self.weight
         if self.weights.differ_by_place:
             weight = np.average(self.weights.by_band, axis=0, weights=shares)
         return SizeBiology(
-            lengths_mm=self.lengths[own],
-            weight=weight[own],
-            maturity=self.maturity[own],
-            natural_mortality=self.usual_mortality[own],
-            growth=np.average(self.usual_growth, axis=0, weights=shares)[own, own],
-            recruit_sizes=self.recruit_sizes[own],
+            lengths_mm=self.lengths[species_sizes],
+            weight=weight[species_sizes],
+            maturity=self.maturity[species_sizes],
+            natural_mortality=self.usual_mortality[species_sizes],
+            growth=np.average(self.usual_growth, axis=0, weights=shares)[
+                species_sizes, species_sizes
+            ],
+            recruit_sizes=self.recruit_sizes[species_sizes],
             recruit_steps=self.season,
         )
 

@@ -17,12 +17,14 @@ class Weights:
         self, species: keys.Species, key: str, lengths: Array, ground: Ground, steps: int
     ) -> None:
         """lengths: [size], mm, padded with zeros."""
-        own, bands = slice(species.sizes), ground.bands
+        species_sizes, bands = slice(species.sizes), ground.bands
         self.by_band = np.zeros((len(bands), len(lengths)))
-        self.by_band[:, own] = weight_for(species.weight, lengths[own], f"{key}.weight")
+        self.by_band[:, species_sizes] = weight_for(
+            species.weight, lengths[species_sizes], f"{key}.weight"
+        )
         for number, local in enumerate(species.local_weight, start=1):
-            kg = weight_for(local, lengths[own], f"{key}.local_weight[{number}]")
-            self.by_band[bands.inside(local), own] = kg
+            kg = weight_for(local, lengths[species_sizes], f"{key}.local_weight[{number}]")
+            self.by_band[bands.inside(local), species_sizes] = kg
         self.differ_by_place, self.typical = bool(species.local_weight), self.by_band[0]
         if self.differ_by_place:
             band_area = np.bincount(ground.band, ground.triangle_area, len(bands))
@@ -51,16 +53,16 @@ class Scales:
 
     def __init__(self, weights: list[Weights], ground: Ground) -> None:
         self._weights, self._tract_band = weights, ground.band[ground.tract_triangle]
-        self.differ_by_place = any(own.differ_by_place for own in weights)
+        self.differ_by_place = any(weight.differ_by_place for weight in weights)
         self._by_tract: dict[tuple[float, ...], Array] = {}
 
     def factors(self, year: int | None, step: int) -> tuple[float, ...]:
         """By species."""
-        return tuple(own.factor(year, step) for own in self._weights)
+        return tuple(weight.factor(year, step) for weight in self._weights)
 
     def by_band(self, year: int | None, step: int) -> Array:
         """kg [band, species, size], with a single band if all are alike."""
-        kg = np.stack([own.at(year, step) for own in self._weights], axis=1)
+        kg = np.stack([weight.at(year, step) for weight in self._weights], axis=1)
         return kg if self.differ_by_place else kg[:1]
 
     def on_tracts(self, by_band: Array) -> Array:
