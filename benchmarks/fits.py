@@ -9,24 +9,17 @@ import sys
 import time
 from pathlib import Path
 
+from spatialsim.api.fitting import laid_out
 from spatialsim.assessment.age.fitting import Problem
+from spatialsim.assessment.analysis.model_file import ModelFile, read_data
 from spatialsim.loop.workers import one_thread
-from spatialsim.scenario.experiment.reading import read_toml
 
 try:
     from spatialsim.data.fishery.step import prepare
-except ImportError:  # the released versions
+    from spatialsim.scenario.experiment.reading import read_toml
+except ImportError:  # version 0.2.0
     from spatialsim.data.step import prepare
-
-try:
-    from spatialsim.api.fitting import laid_out
-    from spatialsim.assessment.analysis.model_file import ModelFile, read_data
-except ImportError:  # version 0.1.0, which first_answers.py compares with
-    from spatialsim.assessment.model_file import ModelFile, laid_out
-    from spatialsim.assessment.model_file import read_data as read_one
-
-    def read_data(paths):
-        return read_one(*paths)
+    from spatialsim.scenario.reading import read_toml
 
 
 ROOT = Path(__file__).parents[1]

@@ -15,6 +15,7 @@ import subprocess
 import sys
 import time
 import timeit
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -114,9 +115,7 @@ def copy_seconds(job):
 
 def true_scale():
     """An older version has no such key."""
-    from spatialsim.scenario.seabed.ground import Ground
-
-    return {"seabed.ground.tows_per_cell": 1} if "tows_per_cell" in Ground.model_fields else {}
+    return {} if version("spatialsim") == "0.2.0" else {"seabed.ground.tows_per_cell": 1}
 
 
 def measure(name, threads):

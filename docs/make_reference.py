@@ -1,8 +1,14 @@
-"""Writes docs/reference from the JSON Schemas: python docs/make_reference.py"""
+"""Writes docs/reference: the keys from their JSON Schemas, and a page for each public name.
 
+python docs/make_reference.py
+"""
+
+import inspect
 import json
+import re
 from pathlib import Path
 
+import spatialsim
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.loop.plugins import registered
 from spatialsim.scenario.experiment.distributions import Distribution
@@ -15,6 +21,22 @@ WORDS = {
     "boolean": "true or false",
 }
 BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+MEMBERS = {
+    "Estimate": "reference_points, project",
+    "FitResult": "converged, ssb, figures",
+    "Output": "figures",
+    "Results": "timeseries, metrics, objectives, fits, table, maps, figures",
+}
+PYTHON_INTRODUCTION = """# The Python library
+
+These are the package's public names, beside `spatialsim.__version__`. Programs that use them keep
+working in later releases. [The built site](../code.md#the-site) shows each one's docstring, as does
+`help(spatialsim.run)`.
+
+In the examples, `small_scenario` is the content of [small.toml](../examples/small.toml) as a
+dictionary. `outline_file` and `tows_file` are the paths of [an outline](../examples/outline.csv)
+and [a survey](../examples/tows.csv), both invented.
+"""
 
 
 def referred(schema):
@@ -67,7 +89,7 @@ def section(name, table, homes):
     return "\n".join(lines) + "\n"
 
 
-def pages():
+def key_pages():
     methods = {
         kind: {
             name: point.load()
@@ -115,6 +137,36 @@ def pages():
         )
         for page, names in order.items()
     }
+
+
+def python_page(name):
+    """Sphinx fills it from the docstring."""
+    directive = f".. autofunction:: spatialsim.{name}"
+    if inspect.isclass(getattr(spatialsim, name)):
+        members = f"\n   :members: {MEMBERS[name]}" if name in MEMBERS else ""
+        directive = f".. autoclass:: spatialsim.{name}{members}"
+    return f"# {name}\n\n```{{eval-rst}}\n{directive}\n```\n"
+
+
+def python_pages():
+    names = [name for name in spatialsim.__all__ if name != "__version__"]
+    names.sort(key=lambda name: (name[0].isupper(), name))
+    # Results and results would be one file on Windows, so classes have a prefix.
+    files = {name: f"class-{name.lower()}" if name[0].isupper() else name for name in names}
+    summaries = {name: inspect.getdoc(getattr(spatialsim, name)).split("\n")[0] for name in names}
+    rows = [
+        f"| [`{name}`](python/{files[name]}.md) | {re.sub(':[a-z]+:', '', summaries[name])} |"
+        for name in names
+    ]
+    contents = ["```{toctree}", ":hidden:", *(f"python/{file}" for file in files.values()), "```"]
+    index = [PYTHON_INTRODUCTION, "| Name | Purpose |", "|---|---|", *rows, "", *contents, ""]
+    return {"python": "\n".join(index)} | {
+        f"python/{file}": python_page(name) for name, file in files.items()
+    }
+
+
+def pages():
+    return key_pages() | python_pages()
 
 
 if __name__ == "__main__":

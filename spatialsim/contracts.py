@@ -433,11 +433,13 @@ class Advice:
     """What a control rule returns.
 
     Attributes:
-    catch: Landings in tonnes, for each year that needs advice. It may instead be an array [year,
-    fleet] for the fleets of the assessment's data, or None if ``tows`` are the only limit.
-    closures: Any closures that the rule brings in. details: Further numbers or words, which become
-    columns of fits.csv. tows: On the seabed, the effort of each gear in each of those years. areas:
-    For a rule that manages areas apart, the advice for each of them.
+        catch: Landings in tonnes, for each year that needs advice. It may instead be an array
+            [year, fleet] for the fleets of the assessment's data, or None if ``tows`` are the only
+            limit.
+        closures: Any closures that the rule brings in.
+        details: Further numbers or words, which become columns of fits.csv.
+        tows: On the seabed, the effort of each gear in each of those years.
+        areas: For a rule that manages areas apart, the advice for each of them.
 
     Example:
         >>> north = spatialsim.Closure(areas=["North"], first_year=2031, last_year=2032)

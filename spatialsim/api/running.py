@@ -76,8 +76,9 @@ def run(
 
     Example:
         >>> results = spatialsim.run(small_scenario, "results", quiet=True)
-    >>> results.metrics.query("metric == 'catch_long' and region == 'all'")["value"].round().item()
-    2000.0
+        >>> catch = results.metrics.query("metric == 'catch_long' and region == 'all'")
+        >>> catch["value"].round().item()
+        2000.0
     """
     experiment = load(scenario, with_run_flags(settings, replicates, seed), data)
     fit_histories(experiment, Path(out), quiet)

@@ -20,11 +20,12 @@ def load(
     """Read and check a scenario.
 
     Args:
-    scenario: A file, a folder that holds scenario.toml, the name of a case, or a dictionary with
-    the content of a scenario. A dictionary's files are looked for in the working folder, and its
-    ``method`` and ``function`` keys may hold the classes and functions themselves. settings: Dotted
-    keys with new values, as ``--set`` gives them. data: A folder in which to look for the
-    scenario's files.
+        scenario: A file, a folder that holds scenario.toml, the name of a case, or a dictionary
+            with the content of a scenario. A dictionary's files are looked for in the working
+            folder, and its ``method`` and ``function`` keys may hold the classes and functions
+            themselves.
+        settings: Dotted keys with new values, as ``--set`` gives them.
+        data: A folder in which to look for the scenario's files.
 
     Returns:
         The checked scenario, for :func:`run`, :func:`tune` or :func:`start`.

@@ -1,7 +1,7 @@
 """The built-in control rules that set a catch."""
 
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import ReferencePoints
 from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
-from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, Share, invalid
@@ -215,7 +215,8 @@ class Sloped(Threshold):
 
 class IndexRule(Section):
     """Advice from the indices alone, with no assessment. Several indices are averaged in logs, in
-    the years that have them all. Advice stands until there is a new such year."""
+    the years that have them all. Advice stands until there is a new such year. A new index is left
+    out until it has enough years, and `fits.csv` names it under `indices_left_out`."""
 
     kind: Literal["ratio", "slope", "harvest-rate"] = "ratio"
     """Multiply the last advice by the recent mean index over the earlier mean; or by one plus the
@@ -228,24 +229,40 @@ class IndexRule(Section):
     gain: NonNegative = Field(default=1)
     """The power of the ratio, the multiplier of the slope, or that of the harvest rate."""
     _rate: float | None = None
+    _indices_of_the_rate: list[str] | None = None
     _latest_year: int | None = None
 
     def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
         if not data.surveys:
             raise InputError("method: this rule needs an index; add a survey, or set data.index")
 
+    def _usable(self, data: FisheryData) -> tuple[list[Series], list[str]]:
+        """The indices to go by, and the names of those left out."""
+        span = self.recent_years + self.earlier_years
+        found = [survey for survey in data.surveys if (survey.total > 0).any()]
+        years = [int(np.isfinite(survey.total).sum()) for survey in found]
+        usable = [survey for survey, count in zip(found, years, strict=True) if count >= span]
+        if self._indices_of_the_rate is not None:  # one more would change the rate's units
+            usable = [survey for survey in usable if survey.name in self._indices_of_the_rate]
+        if not usable:
+            longest = max(years, default=0)
+            raise ValueError(f"the index has only {longest} of the {span} years needed")
+        names = {survey.name for survey in usable}
+        return usable, [survey.name for survey in found if survey.name not in names]
+
     def advise(self, situation: Situation) -> Advice:
         data, span = situation.data, self.recent_years + self.earlier_years
-        values = np.array([survey.total for survey in data.surveys])
-        values = values[(values > 0).any(axis=1)]
+        indices, left_out = self._usable(data)
+        values = np.array([survey.total for survey in indices])
         known = np.flatnonzero(~np.isnan(values).any(axis=0))[-span:]
-        if len(known) < span or not len(values):
+        if len(known) < span:
             raise ValueError(f"the index has only {len(known)} of the {span} years needed")
         latest = int(data.years[known[-1]])
-        if latest == self._latest_year and self.kind != "harvest-rate":
-            standing = np.full(len(situation.years), situation.last_catch)
-            return Advice(standing, details={STALE_INDEX: latest})
-        details = {STALE_INDEX: latest} if latest == self._latest_year else {}
+        details: dict[str, Any] = {"indices_left_out": ", ".join(left_out)} if left_out else {}
+        if latest == self._latest_year:
+            details[STALE_INDEX] = latest
+            if self.kind != "harvest-rate":
+                return Advice(np.full(len(situation.years), situation.last_catch), details=details)
         with np.errstate(divide="ignore"):
             index = np.exp(np.log(values[:, known]).mean(axis=0))
         earlier, recent = index[: self.earlier_years].mean(), index[self.earlier_years :].mean()
@@ -253,6 +270,7 @@ class IndexRule(Section):
             if self._rate is None:
                 catches = np.nansum([fleet.landings[known] for fleet in data.fleets], axis=0)
                 self._rate = float(catches[: self.earlier_years].mean() / earlier)
+                self._indices_of_the_rate = [survey.name for survey in indices]
             catch = self.gain * self._rate * recent
         elif self.kind == "ratio":
             catch = situation.last_catch * (recent / earlier) ** self.gain

@@ -13,9 +13,9 @@ class Closure(Section):
     A scenario gives its keys as a table, and a control rule may put one in its advice.
 
     Example:
-    >>> rest = spatialsim.Closure(areas=["North"], first_year=2030, closed_years=2, open_years=1)
-    >>> [rest.applies("fishing", year) for year in range(2029, 2034)] [False, True, True, False,
-    True]
+        >>> rest = spatialsim.Closure(areas=["N"], first_year=2030, closed_years=2, open_years=1)
+        >>> [rest.applies("fishing", year) for year in range(2029, 2034)]
+        [False, True, True, False, True]
     """
 
     areas: list[Name] = Field(min_length=1)

@@ -12,7 +12,7 @@ from worlds import loop, whole
 
 NAMES = (
     "surfclam georges-bank cpue-bias rotation five-assessments naa-movement boundary-herring "
-    "structure-sablefish georges-history"
+    "structure-sablefish georges-history wind-and-warming"
 )
 COLUMNS = ["quantity", "published", "ours", "standard_error"]
 
@@ -140,6 +140,15 @@ def test_rotation_keeps_the_yield_that_permanent_closures_lose(tmp_path):
     assert catch.drop("permanent closures").min() > 0.95
     assert values["ssb_long"].idxmax() == "permanent closures"
     assert "Changes from open access" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_counting_the_wind_farm_as_nothing_understates_the_stock(tmp_path):
+    only = {"procedures": ["perfect knowledge", "farm surveyed", "farm as nothing"]}
+    results = run("wind-and-warming", tmp_path, only=only, replicates=1)
+    errors = whole(results.metrics).query("metric == 'ssb_error'").set_index("procedure")["value"]
+    assert errors["farm as nothing"] < errors["farm surveyed"] - 0.1
+    assert "Errors once the farm is built" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -91,7 +91,7 @@ def test_each_form_gives_the_same_stations(read, name):
     ("table", "message"),
     [
         (two_species(), r"2 species \(Scallop, clam\); say which with --species"),
-        (IN_KM2, r"area_swept is typically 0.0004.*--unit area=m2\|km2.*start.units.area"),
+        (IN_KM2, r"area_swept is typically 0.0004.*--unit area=m2\|km2.*units.area beside"),
         (IN_CM, "longest is 12.*--unit length="),
         (ZONED.drop(columns="area_m2"), "Area is typically 3, and may name zones.*--tow-area"),
         (wide().drop(columns="area_m2"), "no column of the area swept.*--tow-area"),

@@ -10,6 +10,8 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import spatialsim
@@ -50,6 +52,21 @@ def test_examples_run(page, tmp_path, monkeypatch, call):
             assert language == "text", f"nothing runs this block:\n{body}"
     for results in (value for value in names.values() if hasattr(value, "fits")):
         assert results.fits["converged"].all()
+
+
+@pytest.mark.slow
+def test_the_notebook_ends_with_a_recommendation():
+    notebook = nbformat.read(ROOT / "docs/tows_to_recommendation.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": ROOT / "docs"}}).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
+    assert sum("image/png" in data for data in shown) == 2
+    assert any("Recommended" in data.get("text/html", "") for data in shown)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"version: {spatialsim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_the_reference_is_up_to_date():

@@ -16,7 +16,9 @@ import pytest
 import spatialsim
 from kernels import shapes
 from kernels.emulation import stand_in
+from library.test_rates import OTHER_BIOLOGY
 from seabed.test_balance import CLAM, GEAR
+from seabed.test_climate import EVERY_RATE
 from spatialsim.api import doctor
 from spatialsim.loop.job import build_design
 from spatialsim.streams import Streams
@@ -39,6 +41,8 @@ FISHERIES = {
     "learned": {f"{FLEET}.knowledge.kind": "learned", "seabed.block_km": 1},
     "stop": WITH_CLAMS | {f"{FLEET}.catches.clam": BYCATCH | {"at_limit": "stop"}},
     "discard": WITH_CLAMS | {f"{FLEET}.catches.clam": BYCATCH | {"at_limit": "discard"}},
+    "warming": EVERY_RATE,
+    "users' rates": OTHER_BIOLOGY,
 }
 LOOP = {
     "output.tows": True,

@@ -89,7 +89,7 @@ def test_a_first_failure_falls_back_on_the_last_catch_and_a_bad_rule_is_recorded
 def test_a_misspelt_option_or_class_is_refused(run):
     with pytest.raises(InputError, match=r'assessment\.mod: unknown key; did you mean "mood"'):
         run(mod="x")
-    with pytest.raises(InputError, match="could not be built"):
+    with pytest.raises(InputError, match=r'Absent" could not be loaded'):
         run("Absent", mood="")
 
 
@@ -135,7 +135,10 @@ def test_plugins_import_the_files_beside_them_even_on_a_worker_with_no_such_file
         settings[f"procedures.{name}.rule.method"] = f"{tmp_path / name / 'rule.py'}:Rule"
     experiment = spatialsim.load(REGIONAL, settings)
     (tmp_path / "job").write_bytes(cloudpickle.dumps(build_jobs(experiment)[0].plans))
-    assert sum("sums" in name for name in experiment.files.hashes) == 2
+    (tmp_path / "a/parts/level.py").write_text("TONNES = 20")
+    changed = spatialsim.load(REGIONAL, settings)
+    build_jobs(changed)
+    assert len(experiment.files.digests.items() - changed.files.digests.items()) == 1
     shutil.rmtree(tmp_path / "a"), shutil.rmtree(tmp_path / "b")
     worker = (
         "import pickle, sys; plans = pickle.load(open(sys.argv[1], 'rb'));"

@@ -65,6 +65,24 @@ def test_index_rules_by_hand(situation):
         assert IndexRule(kind=kind).advise(given).catch == pytest.approx([catch])
 
 
+def test_a_new_index_is_left_out_until_it_has_enough_years(situation):
+    old = replace(situation.data.surveys[0], total=np.r_[np.ones(7), 2, 2, 2, 3, 3])
+    fleet = replace(situation.data.fleets[0], total=np.full(12, 50.0))
+
+    def with_a_new_index(years):
+        total = np.r_[np.full(12 - years, np.nan), np.full(years, 1000.0)]
+        surveys = (old, replace(old, name="camera", total=total))
+        return replace(situation, data=replace(situation.data, surveys=surveys, fleets=(fleet,)))
+
+    advice = IndexRule().advise(with_a_new_index(2))
+    assert advice.catch == pytest.approx([150]) and advice.details["indices_left_out"] == "camera"
+    assert IndexRule().advise(with_a_new_index(5)).catch == pytest.approx([100 * 1.5**0.5])
+    # A harvest rate is in the units of the indices that set it, so no other may join them.
+    rule = IndexRule(kind="harvest-rate")
+    catches = [rule.advise(with_a_new_index(years)).catch[0] for years in (2, 5)]
+    assert catches == pytest.approx([75, 75])
+
+
 @pytest.mark.parametrize("kind", ["ratio", "slope"])
 def test_advice_stands_until_there_is_a_new_index(kind):
     settings = {

@@ -10,7 +10,7 @@ from spatialsim import Quotas
 from spatialsim.biology.reference_points import msy_points, per_recruit, spr_points
 from spatialsim.biology.stock import fished_at
 from spatialsim.regional.schedules import f_history
-from spatialsim.scenario.regional.model import History
+from spatialsim.scenario.regional.model import FishingHistory
 from worlds import REGIONAL, simulate, whole
 
 QUIET = {
@@ -156,7 +156,10 @@ def test_f_histories_have_their_shapes():
         "low-high": [1, 1, 1, 2, 2],
     }
     for shape, expected in shapes.items():
-        assert f_history(History(shape=shape, low=1, high=2), 5, np.zeros(5)).tolist() == expected
+        assert (
+            f_history(FishingHistory(shape=shape, low=1, high=2), 5, np.zeros(5)).tolist()
+            == expected
+        )
 
 
 def test_misreporting_units_and_ageing_error_change_the_data_and_not_the_truth():

@@ -1,4 +1,4 @@
-"""Density-dependent mortality, and the yardstick under it, against the simulator itself."""
+"""Density-dependent mortality, and the reference points under it, against the simulator itself."""
 
 import numpy as np
 import pytest

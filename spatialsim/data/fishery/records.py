@@ -220,23 +220,29 @@ class FisheryData(Yearly):
     Attributes:
         years: The years, in order.
         regions: The names of the regions.
-    fleets: A series for each gear in each region. Each has a ``name``, a ``region``, a ``total``
-    and its ``log_sd`` by year, a mean ``weight`` [year, age], and any compositions of ``ages`` and
-    ``sizes``, with their ``proportions`` and ``sample_size``. A fleet's total is its dead catch,
-    and its ``landings`` are the part that was landed. surveys: The same for each survey in each
-    region, with its ``timing`` in the year. natural_mortality: Per year, as an array [year, region,
-    age]. The last age is a plus group. maturity: In the same form. spawning_weight: In the same
-    form. spawning_time: The fraction of the year before spawning. season_lengths: The fractions of
-    a year that the seasons last. size_biology: On the seabed, growth, weight, maturity and
-    mortality by size. logbooks: On the seabed, each gear's tows and catch by statistical block.
-    covariates: Environmental series with their standard errors, by name. tags: Any tags that were
-    released and recovered. hints: Settings that came with a data file, such as an ASAP3 file's
-    selectivity blocks. notes: What the user should know about how the data were read.
-    region_members: After regrouping, the share of each original region in each region. If a
-    boundary has moved, these are the last year's. readings: Which columns of which files gave the
-    data. ground: On the seabed, a map of the ground. It keeps the seabed's own regions. stations:
-    On the seabed, each survey's tows. recruit_age: The true age of the first age class.
-    yearly_members: If a boundary has moved, ``region_members`` by year.
+        fleets: A series for each gear in each region. Each has a ``name``, a ``region``, a
+            ``total`` and its ``log_sd`` by year, a mean ``weight`` [year, age], and any
+            compositions of ``ages`` and ``sizes``, with their ``proportions`` and ``sample_size``.
+            A fleet's total is its dead catch, and its ``landings`` are the part that was landed.
+        surveys: The same for each survey in each region, with its ``timing`` in the year.
+        natural_mortality: Per year, as an array [year, region, age]. The last age is a plus group.
+        maturity: In the same form.
+        spawning_weight: In the same form.
+        spawning_time: The fraction of the year before spawning.
+        season_lengths: The fractions of a year that the seasons last.
+        size_biology: On the seabed, growth, weight, maturity and mortality by size.
+        logbooks: On the seabed, each gear's tows and catch by statistical block.
+        covariates: Environmental series with their standard errors, by name.
+        tags: Any tags that were released and recovered.
+        hints: Settings that came with a data file, such as an ASAP3 file's selectivity blocks.
+        notes: What the user should know about how the data were read.
+        region_members: After regrouping, the share of each original region in each region. If a
+            boundary has moved, these are the last year's.
+        readings: Which columns of which files gave the data.
+        ground: On the seabed, a map of the ground. It keeps the seabed's own regions.
+        stations: On the seabed, each survey's tows.
+        recruit_age: The true age of the first age class.
+        yearly_members: If a boundary has moved, ``region_members`` by year.
 
     Example:
         >>> model = spatialsim.start(small_scenario)

@@ -83,7 +83,8 @@ for _name in ("radd", "rsub", "rmul"):
     setattr(ndarray, f"__{_name}__", _launching(getattr(np.ndarray, f"__{_name}__")))
 
 FUNCTIONS = (
-    "ascontiguousarray concatenate cos exp log matmul maximum sin sqrt take tanh where zeros"
+    "ascontiguousarray concatenate cos exp log matmul maximum minimum sin sqrt take tanh where "
+    "zeros"
 )
 globals().update({name: _launching(getattr(np, name)) for name in FUNCTIONS.split()})
 

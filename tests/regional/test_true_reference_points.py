@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from regional.test_model import CALM
-from seabed.test_yardstick import overfishing
+from seabed.test_true_reference_points import overfishing
 from worlds import REGIONAL, loop, whole
 
 RULE = "procedures.managed.rule"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from regional.test_model import CALM
-from seabed.test_noisy_yardstick import WORLDS
+from seabed.test_noisy_reference_points import WORLDS
 from spatialsim.api.running import check
 from spatialsim.api.scenarios import load
 from worlds import REGIONAL, loop, simulate, whole
