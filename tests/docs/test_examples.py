@@ -2,11 +2,13 @@
 
 A block marked `file=NAME` is saved. TOML marked `with=CASE` changes that case, which is then
 checked. `sh` holds spatialsim commands, `python` is executed, and `text` is a formula or a picture.
+Commands marked `data=spa3` first get the real files that the page describes.
 """
 
 import re
 import runpy
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -20,6 +22,11 @@ from worlds import ROOT
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 BLOCK = re.compile(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
+SPA3 = {
+    "tows.csv": "tows_1997_2018.csv",
+    "landings.csv": "landings_simulated.csv",
+    "ground.geojson": "ground.geojson",
+}
 
 
 @pytest.mark.parametrize(
@@ -31,7 +38,7 @@ BLOCK = re.compile(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
     ],
     ids=lambda page: page.name,
 )
-def test_examples_run(page, tmp_path, monkeypatch, call):
+def test_examples_run(page, tmp_path, monkeypatch, call, request):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, mark, body in BLOCK.findall(page.read_text("utf-8")):
@@ -42,6 +49,8 @@ def test_examples_run(page, tmp_path, monkeypatch, call):
         elif kind == "with":
             assert "valid" in check(spatialsim.load(name, tomllib.loads(body)))[0]
         elif language == "sh":
+            for ours, theirs in SPA3.items() if kind == "data" else ():
+                shutil.copyfile(request.getfixturevalue("shared") / "data" / name / theirs, ours)
             for line in body.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 status, _, error = call(*arguments)
