@@ -18,7 +18,7 @@ def cases() -> None:
 
 
 def init(case: str, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Copy a case, to edit."""
+    """Copy a case study to a folder, so that you can edit it."""
     from spatialsim.api.scenarios import copy_case
 
     copy_case(case, folder)

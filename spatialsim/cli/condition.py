@@ -43,7 +43,8 @@ class ReadingOptions:
         list[str] | None, typer.Option(help="A column that does not matter.", metavar="NAME")
     ] = None
     species: Annotated[
-        str | None, typer.Option(help="The one to take, of several.", metavar="NAME")
+        str | None,
+        typer.Option(help="The species to take, if the table has several.", metavar="NAME"),
     ] = None
     tow_area: Annotated[
         float | None, typer.Option(help="The area that every tow swept.", metavar="M2")
@@ -62,14 +63,21 @@ class ReadingOptions:
 @dataclass
 class SnapshotOptions:
     outline: Annotated[
-        Path | None, typer.Option(help="The ground, or its zones: for a snapshot.", metavar="FILE")
+        Path | None,
+        typer.Option(
+            help="For a snapshot: the outline of the ground, or of its zones.", metavar="FILE"
+        ),
     ] = None
     nodes: Annotated[
-        int | None, typer.Option(help="Nodes to aim for on the ground: 2500.", metavar="N")
+        int | None,
+        typer.Option(help="The number of nodes to aim for. By default, 2500.", metavar="N"),
     ] = None
     crs: Crs = None
     depth: Annotated[
-        Path | None, typer.Option(help="Depths. By default, the stations' own.", metavar="FILE")
+        Path | None,
+        typer.Option(
+            help="A file of depths. By default, the stations' own are used.", metavar="FILE"
+        ),
     ] = None
     depth_column: Annotated[str, typer.Option(help="The column of that file.")] = "depth"
     zone_field: Annotated[
@@ -82,19 +90,31 @@ class SnapshotOptions:
 class HistoryOptions:
     scenario: Annotated[
         str | None,
-        typer.Option(help="Or the ground, biology and gear: for a history.", metavar="SCENARIO"),
+        typer.Option(help="For a history: the ground, biology and gear.", metavar="SCENARIO"),
     ] = None
     landings: Annotated[
-        Path | None, typer.Option(help="For a history: year, region and catch_t.", metavar="FILE")
+        Path | None,
+        typer.Option(help="For a history: a table with year, region and catch_t.", metavar="FILE"),
     ] = None
     stock: Annotated[
-        str | None, typer.Option(help="The scenario's species, of several.", metavar="NAME")
+        str | None,
+        typer.Option(
+            help="Which of the scenario's species to fit, if it has several.", metavar="NAME"
+        ),
     ] = None
     gear: Annotated[
         list[str] | None,
-        typer.Option(help="The scenario's survey, of several: one for each file.", metavar="NAME"),
+        typer.Option(
+            help="Which of the scenario's surveys each file is from, in their order.",
+            metavar="NAME",
+        ),
     ] = None
-    knots: Annotated[int | None, typer.Option(help="For a history.", metavar="N")] = None
+    knots: Annotated[
+        int | None,
+        typer.Option(
+            help="For a history: about how many patches the ground is divided into.", metavar="N"
+        ),
+    ] = None
     efficiency_log_sd: Annotated[
         float | None, typer.Option(help="Estimate the survey's efficiency, under this prior.")
     ] = None
@@ -106,7 +126,8 @@ def condition(
     survey: Annotated[
         list[Path],
         typer.Argument(
-            help="Stations: position, area swept, and the catch. A history takes several."
+            help="A table of stations, with the position, area swept and catch of each. "
+            "A history may have several."
         ),
     ],
     out: Out,

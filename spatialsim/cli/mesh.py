@@ -20,11 +20,13 @@ def mesh(
     crs: Crs = None,
     extension_km: Annotated[
         float | None,
-        typer.Option(help="Mesh beyond the ground. By default, a fifth of its diagonal."),
+        typer.Option(
+            help="How far the mesh goes beyond the ground. By default, a fifth of its diagonal."
+        ),
     ] = None,
     layer: Layer = None,
 ) -> None:
-    """Triangulate an outline."""
+    """Cover the outline of a ground with a mesh of triangles."""
     from spatialsim.api import meshing
 
     meshed = meshing.mesh(

@@ -6,7 +6,9 @@ import typer
 
 
 def schema(
-    model: Annotated[bool, typer.Option("--model", help="That of a model file for `fit`.")] = False,
+    model: Annotated[
+        bool, typer.Option("--model", help="Print the schema of a model file for `fit` instead.")
+    ] = False,
 ) -> None:
     """Print the scenario's JSON Schema, for editors."""
     import json

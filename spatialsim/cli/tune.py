@@ -12,9 +12,12 @@ def tune(
     out: Out,
     procedure: Annotated[str, typer.Option(help="The procedure to tune.", metavar="NAME")],
     key: Annotated[str, typer.Option(help="Its key to vary.", metavar="rule.share")],
-    between: Annotated[tuple[float, float], typer.Option(help="The range.", metavar="LOW HIGH")],
+    between: Annotated[
+        tuple[float, float],
+        typer.Option(help="The lowest and highest values to try.", metavar="LOW HIGH"),
+    ],
     sure: Annotated[
-        bool, typer.Option("--sure", help="Hold 95% intervals to the limits, and not estimates.")
+        bool, typer.Option("--sure", help="Require each whole 95% interval to meet its objective.")
     ] = False,
     *,
     options: RunOptions,

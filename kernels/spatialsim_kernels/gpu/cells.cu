@@ -11,8 +11,8 @@
     for (unsigned half = blockDim.x / 2; half > 0; half /= 2) { \
         __syncthreads(); \
         if (threadIdx.x < half) { \
-            const double own = shared[threadIdx.x], other = shared[threadIdx.x + half]; \
-            shared[threadIdx.x] = (takes_highest) ? fmax(own, other) : own + other; \
+            const double first = shared[threadIdx.x], other = shared[threadIdx.x + half]; \
+            shared[threadIdx.x] = (takes_highest) ? fmax(first, other) : first + other; \
         } \
     } \
     __syncthreads(); \

@@ -77,8 +77,8 @@ __device__ inline bool is_taken(
     shares = cell_shares(grid, triangle, cell);
     const double value = untouched_sum(grid, valuation, valuation.sums - 1, triangle, shares);
     const double rate = round.plan[RATE] * targeting.site[triangle];
-    const double own = for_and_against(rate * odds_of(value, targeting, round.plan, triangle));
-    return uniform(stream(round.key, 3 * triangle + 1), 2 * cell + 1) * bound * (1 + own) < own * (1 + bound);
+    const double of_cell = for_and_against(rate * odds_of(value, targeting, round.plan, triangle));
+    return uniform(stream(round.key, 3 * triangle + 1), 2 * cell + 1) * bound * (1 + of_cell) < of_cell * (1 + bound);
 }
 
 __device__ inline double logbook_noise(const Round& round, index_t triangle, index_t cell) {
@@ -269,6 +269,6 @@ extern "C" __global__ void list_tows(
     index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round,
     const index_t* first_line, double* listed)
 {
-    double* own = listed + first_line[blockIdx.x] * (1 + valuation.sums);
-    tally(grid, rows, valuation, targeting, round, blockIdx.x, LIST, own);
+    double* lines = listed + first_line[blockIdx.x] * (1 + valuation.sums);
+    tally(grid, rows, valuation, targeting, round, blockIdx.x, LIST, lines);
 }

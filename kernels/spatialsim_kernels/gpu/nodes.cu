@@ -35,14 +35,14 @@ extern "C" __global__ void advance_nodes(
     const index_t layer = blockIdx.x / (grid.nodes / LANES), page = blockIdx.x % (grid.nodes / LANES);
     const index_t lane = threadIdx.x % LANES, node = page * LANES + lane;
     for (index_t s = 0; s < grid.species; ++s) {
-        real* own = density + (layer * grid.species + s) * grid.sizes * grid.nodes + node;
+        real* at_node = density + (layer * grid.species + s) * grid.sizes * grid.nodes + node;
         FOR_THREADS(i, grid.sizes * LANES)
-            alive[i] = own[i / LANES * grid.nodes] * survival_of(grid, rates, s, i / LANES)[node];
+            alive[i] = at_node[i / LANES * grid.nodes] * survival_of(grid, rates, s, i / LANES)[node];
         __syncthreads();
         const real recruits = layer < RECRUITED_LAYERS ? rates.recruits[s * grid.nodes + node] : 0;
         const real pace = rates.is_slowed ? rates.pace[s * grid.nodes + node] : 1;
         FOR_THREADS(i, grid.sizes * LANES)
-            own[i / LANES * grid.nodes] =
+            at_node[i / LANES * grid.nodes] =
                 grown(grid, rates, grid.page_bands[page], s, i / LANES, alive + lane, recruits, pace);
         __syncthreads();
     }
@@ -69,10 +69,10 @@ extern "C" __global__ void sum_runs(
 {
     extern __shared__ double shared[];
     const index_t row = blockIdx.x / runs, run = blockIdx.x % runs, nodes = starts[runs];
-    const real* own = density + row * nodes + starts[run];
+    const real* in_run = density + row * nodes + starts[run];
     const double* area = areas + row % area_rows * nodes + starts[run];
     double sum = 0;
-    FOR_THREADS(i, starts[run + 1] - starts[run]) sum += own[i] * area[i];
+    FOR_THREADS(i, starts[run + 1] - starts[run]) sum += in_run[i] * area[i];
     REDUCE(sum, false);
     if (threadIdx.x == 0) sums[blockIdx.x] = sum;
 }

@@ -114,9 +114,9 @@ extern "C" __global__ void cut_round(
         Piece turns = {0, round.triangle_count};
         for (index_t count = gridDim.x;; count = blockDim.x) {
             __syncthreads();
-            const Piece own = piece_of(turns, threadIdx.x, count);
+            const Piece piece = piece_of(turns, threadIdx.x, count);
             double last_over = -1;
-            for (index_t n = 0; n < round.limit_count && own.start < own.stop; ++n)
+            for (index_t n = 0; n < round.limit_count && piece.start < piece.stop; ++n)
                 if (taken_from(round, pieces, threadIdx.x, count, n) > allowed[n]) last_over = threadIdx.x;
             REDUCE(last_over, true);
             if (last_over < 0) {  // all of these turns fit, so only the ones before them are dropped
@@ -146,10 +146,10 @@ extern "C" __global__ void close_round(index_t items, Round round, volatile doub
     for (index_t column = 0; column < columns; ++column) {
         double sum = 0;
         FOR_OWN_PIECE(item) {
-            const double own = round.totals[item * columns + column];
+            const double amount = round.totals[item * columns + column];
             double* logged = round.logbook + round.triangles[item] * (columns - value);
-            sum += own;
-            if (column == TOWS || column > value) logged[column == TOWS ? 0 : column - value] += own;
+            sum += amount;
+            if (column == TOWS || column > value) logged[column == TOWS ? 0 : column - value] += amount;
         }
         REDUCE(sum, false);
         if (threadIdx.x == 0) pieces[blockIdx.x * columns + column] = sum;

@@ -107,9 +107,9 @@ extern "C" __global__ void sweep_rows(
         FOR_THREADS(value, values * sweep.counts) {
             double counted[3] = {0, 0, 0};
             for (int row = 0; row < LANES; ++row) {
-                const Weights own = corner_weights(rows, page, row);
+                const Weights of_row = corner_weights(rows, page, row);
                 const real numbers = numbers_of(grid, rows, page, value)[row];
-                for (int corner = 0; corner < 3; ++corner) counted[corner] += numbers * own.of[corner];
+                for (int corner = 0; corner < 3; ++corner) counted[corner] += numbers * of_row.of[corner];
             }
             for (int corner = 0; corner < 3; ++corner)
                 sweep.census[(3 * triangle + corner) * values + value] += counted[corner];

@@ -26,8 +26,8 @@ __device__ inline void fill_row(
     const real u = shares_of(rows, page, 0)[lane], v = shares_of(rows, page, 1)[lane];
     const real w = shares_of(rows, page, 2)[lane];
     for (index_t value = 0; value < grid.species * grid.sizes; ++value) {
-        const real* own = density + value * grid.nodes;
-        numbers_of(grid, rows, page, value)[lane] = u * own[nodes[0]] + v * own[nodes[1]] + w * own[nodes[2]];
+        const real* at_nodes = density + value * grid.nodes;
+        numbers_of(grid, rows, page, value)[lane] = u * at_nodes[nodes[0]] + v * at_nodes[nodes[1]] + w * at_nodes[nodes[2]];
     }
 }
 

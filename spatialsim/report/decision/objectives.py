@@ -189,7 +189,7 @@ class Judgement:
         sentences += map(_doubt, doubtful)
         if benchmarks := [name for name in self.ranked if is_a_benchmark(name)]:
             sentences.append(
-                f"The benchmark {quoted(benchmarks)} passes too, but needs the truth."
+                f"The benchmark {quoted(benchmarks)} passes too, but it must know the true stock."
                 if choices
                 else f"Only {quoted(benchmarks)} does, which needs the truth."
             )

@@ -13,8 +13,9 @@ from spatialsim_mesh import Mesh
 
 
 def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
-    """The last year's median density; the width of its 95% interval, with the stations as dots;
-    and, if there are sizes, mean length."""
+    """The first map is the median density in the last year. The second is the width of its 95%
+    interval, with the stations as dots. If the survey had sizes, a third map shows the mean
+    length."""
     triangles, origin = mesh.triangles[mesh.on_ground], mesh.nodes[mesh.ground_nodes].min(axis=0)
     corners, rows = (
         (mesh.nodes[triangles] - origin) / 1000,
@@ -48,8 +49,9 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
 
 
 def patterns(tables: dict[str, pd.DataFrame]) -> Figure:
-    """The variogram of log counts, observed (points) and in surveys simulated from the posterior;
-    then any effect of depth, and any sizes over the whole ground. Bands are 95% intervals."""
+    """The first panel is the variogram of log counts, as observed (points) and in surveys that are
+    simulated from the posterior. Any further panels show the effect of depth, and the sizes over
+    the whole ground. The bands are 95% intervals."""
     figure, (axes,) = panels(1, 1 + ("depth_effect" in tables) + ("sizes" in tables), 3.5, 2.6)
     blue, variogram = COLOURS[0], tables["variogram"]
     bands = [(axes[0], variogram, "distance_km", "simulated", "Distance (km)", "Semivariance")]

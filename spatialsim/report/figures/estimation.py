@@ -26,9 +26,10 @@ PARAMETERS = {
 
 
 def against_truth(summary: Summary, stock: str) -> Figure | None:
-    """Left: the last year's SSB from converged fits, at most 300 for each procedure; the line is
-    equality. Middle and right: errors in SSB and F through the years of the first fit, as medians
-    and quartiles over replicates."""
+    """The left panel sets the last year's estimate of SSB against the truth, for up to 300
+    converged fits of each procedure. A perfect estimate would lie on the line. The other panels
+    show the errors in SSB and F through the years of the first fit, as medians and quartiles over
+    the replicates."""
     errors = summary.errors
     if not len(errors) or not len(
         errors := errors[(errors["stock"] == stock) & (errors["area"] == ALL)]
@@ -83,8 +84,9 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
 
 
 def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Figure | None:
-    """Estimates in each replicate's last converged fit, by stock or area. Dots are medians, bars
-    are quartiles, and lines reach 5% and 95%. Any dashed line is the operating model's value."""
+    """These are the estimates from each replicate's last converged fit, by stock or area. Dots are
+    medians, bars hold the middle half of the replicates, and lines hold the middle 90%. A dashed
+    line marks the true value."""
     table = summary.fits.parameters
     if not len(table) or len(table.columns) == 3:
         return None
@@ -115,9 +117,9 @@ def recovery(summary: Summary, stock: str, truths: dict[str, list[float]]) -> Fi
 
 
 def parameter_bias(summary: Summary, stock: str) -> Figure | None:
-    """The error of each parameter that has a true value, in each replicate's last converged fit.
-    Dots are medians, and lines hold the middle half of the replicates. metrics.csv has all of them,
-    and this figure the 24 with the largest bias."""
+    """These are the errors in each parameter that has a true value, from each replicate's last
+    converged fit. Dots are medians, and lines hold the middle half of the replicates. The figure
+    shows the 24 largest biases, and metrics.csv has them all."""
     table = summary.parameter_errors
     if not len(table) or not len(table := table[table["stock"] == stock]):
         return None
@@ -148,9 +150,9 @@ def parameter_bias(summary: Summary, stock: str) -> Figure | None:
 
 
 def indices(summary: Summary, stock: str, table: pd.DataFrame) -> Figure | None:
-    """Each index against the true biomass that its gear selects, for at most four gears and 300
-    years of each procedure. Both are divided by their mean in the replicate. The history is grey,
-    and the line is proportionality."""
+    """Each index is set against the true biomass that its gear selects, and both are divided by
+    their mean in the replicate. An index that is proportional to the biomass lies on the line. The
+    history is grey. The figure shows up to four gears, and up to 300 years of each procedure."""
     table = table[
         (table["stock"] == stock) & table["index"].isin(["nominal-cpue", "survey"])
     ].dropna()

@@ -52,7 +52,7 @@ def _by_series(
 
 
 def stock(tables: Tables) -> Figure:
-    """Estimates with 95% intervals. The projection is in orange."""
+    """The estimates are shown with their 95% intervals, and the projection is in orange."""
     names = [name for name in ("ssb", "f", "recruitment") if name in tables["series"]]
     figure, (axes,) = plain_panels(1, len(names), 3.5, 2.7)
     for axis, name in zip(axes, names, strict=True):
@@ -64,8 +64,9 @@ def stock(tables: Tables) -> Figure:
 
 
 def status(tables: Tables) -> Figure | None:
-    """Each year's SSB and F over their reference points. Later years are lighter, and the last is
-    ringed. The shaded corner has too few spawners and too much fishing."""
+    """Each year's SSB and F are shown as ratios to their reference points. Later years are lighter,
+    and the last year is ringed. In the shaded corner there are too few spawners and too much
+    fishing."""
     table = tables["status"].dropna()
     if not len(table):
         return None
@@ -84,8 +85,8 @@ def status(tables: Tables) -> Figure | None:
 
 
 def stock_and_recruits(tables: Tables) -> Figure:
-    """Recruits against the SSB of the year before; later years are lighter. Any line is what the
-    model expects, without covariates."""
+    """Each year's recruits are set against the SSB that spawned them, and later years are lighter.
+    If there is a line, it is what the model expects without covariates."""
     figure, stocks = _by_series(tables["stock_recruit"].rename(columns={"stock": "series"}), 2.8)
     for axis, rows in stocks:
         axis.scatter(rows["ssb"], rows["recruitment"], 18, rows["year"], cmap="viridis")
@@ -99,7 +100,7 @@ def stock_and_recruits(tables: Tables) -> Figure:
 
 
 def selectivity(tables: Tables) -> Figure:
-    """Selectivity in the last year, over that of earlier years in grey."""
+    """The selectivity of the last year is in colour, and that of earlier years is in grey."""
     figure, series = _by_series(tables["selectivity"], 1.9)
     for axis, rows in series:
         curves = rows.pivot(index="year", columns="age", values="selectivity")
@@ -110,8 +111,8 @@ def selectivity(tables: Tables) -> Figure:
 
 
 def totals(tables: Tables) -> Figure:
-    """Catches and indices, in the units of the data: observed points with their 95% intervals,
-    and the fitted line."""
+    """The points are the observed catches and indices, with their 95% intervals, and the lines are
+    the fitted values. All are in the units of the data."""
     figure, series = _by_series(tables["residuals"].dropna(subset="log_sd"))
     for axis, rows in series:
         spread, observed = np.exp(1.96 * rows["log_sd"]), rows["observed"]
@@ -131,7 +132,8 @@ def _compositions(tables: Tables) -> tuple[pd.DataFrame, str, str]:
 
 
 def compositions(tables: Tables) -> Figure | None:
-    """Observed (bars) and fitted (line) shares, as means over the years that were sampled."""
+    """Bars are the observed proportions and lines are the fitted ones, both averaged over the years
+    that were sampled."""
     table, column, label = _compositions(tables)
     if not len(table):
         return None
@@ -146,7 +148,8 @@ def compositions(tables: Tables) -> Figure | None:
 
 
 def mean_of_each_sample(tables: Tables) -> Figure | None:
-    """The mean age or length of each year's sample: observed points, and the fitted line."""
+    """The points are the mean age or length in each year's sample, and the line is the fitted
+    mean."""
     table, column, label = _compositions(tables)
     if not len(table):
         return None
@@ -184,17 +187,20 @@ def _bubbles(tables: Tables, column: str) -> Figure | None:
 
 
 def pearson_residuals(tables: Tables) -> Figure | None:
-    """Area is size. Blue is more than predicted, and orange is less."""
+    """The area of each circle shows the size of a residual. Blue means that more was observed than
+    predicted, and orange that less was."""
     return _bubbles(tables, "pearson")
 
 
 def one_step_ahead_residuals(tables: Tables) -> Figure | None:
-    """If the model is right, these are independent and standard normal. Blue is positive."""
+    """If the model is right, these residuals are independent and standard normal. Blue ones are
+    positive."""
     return _bubbles(tables, "one_step_ahead")
 
 
 def normal_quantiles(tables: Tables) -> Figure | None:
-    """One-step-ahead residuals against the standard normal."""
+    """The one-step-ahead residuals are set against the quantiles of the standard normal. If the
+    model is right, they lie near the line."""
     table = tables["residuals"]
     if "age" not in table or not len(table := table.dropna(subset="one_step_ahead")):
         return None
@@ -213,7 +219,8 @@ def normal_quantiles(tables: Tables) -> Figure | None:
 
 
 def retrospective(tables: Tables) -> Figure:
-    """Each peel relative to the full fit. Peels that did not converge are dotted."""
+    """Each line is a fit without the last few years, relative to the full fit. Dotted lines are
+    fits that did not converge."""
     names = [name for name in LABELS if name in tables["retrospective"]]
     figure, (axes,) = plain_panels(1, len(names), 3.5, 2.5)
     peels = dict(list(tables["retrospective"].set_index("year").groupby("peel")))
@@ -233,8 +240,8 @@ def retrospective(tables: Tables) -> Figure:
 
 
 def jitter(tables: Tables) -> Figure:
-    """Fits from scattered starting values. Crosses did not converge; a point below zero is a better
-    fit."""
+    """Each mark is a fit from scattered starting values. Crosses did not converge. A mark below
+    zero is a better fit than the one reported."""
     figure, ((axis,),) = plain_panels(1, 1, 5, 2)
     for converged, rows in tables["jitter"].groupby("converged"):
         axis.plot(
@@ -251,7 +258,8 @@ def jitter(tables: Tables) -> Figure:
 
 
 def self_test(tables: Tables) -> Figure | None:
-    """Errors of converged fits to data simulated from this fit: each run, and their median."""
+    """The model was fitted again to data that were simulated from this fit. The lines show the
+    errors of each converged fit, and their median."""
     table = tables["self_test"][tables["self_test"]["converged"]]
     if not len(table):
         return None

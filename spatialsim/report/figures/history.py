@@ -22,9 +22,9 @@ def _regions(table: pd.DataFrame) -> list[str]:
 
 
 def biomass(table: pd.DataFrame) -> Figure:
-    """Posterior means, with 90% intervals of biomass and natural mortality. Biomass and recruits
-    (aged one) are on 1 January. Bars are the landings as given, and the line is what the fit took.
-    Natural mortality is averaged over the biomass."""
+    """The lines are posterior means, and the bands are 90% intervals. Biomass and recruits, which
+    are aged one, are for 1 January. The bars are the landings that were given, and the line through
+    them is what the fit took. Natural mortality is averaged over the biomass."""
     regions = _regions(table)
     rows = {
         "biomass_t": "Biomass (t)",
@@ -106,18 +106,20 @@ def _patch_maps(
 
 
 def biomass_maps(table: pd.DataFrame, corners: Array, patch: Array) -> Figure:
-    """Biomass on each 1 January: the posterior mean in each knot's patch. North is up."""
+    """Each map shows the posterior mean biomass in each patch on 1 January. North is up."""
     return _patch_maps(table, corners, patch, "biomass_t_km2", "Tonnes per km²")
 
 
 def recruit_maps(table: pd.DataFrame, corners: Array, patch: Array) -> Figure:
-    """Animals aged one on each 1 January: the posterior mean in each knot's patch. North is up."""
+    """Each map shows the posterior mean number of animals aged one in each patch on 1 January.
+    North is up."""
     return _patch_maps(table, corners, patch, "recruits_per_m2", "Recruits per m²")
 
 
 def residual_maps(table: pd.DataFrame, corners: Array) -> Figure:
-    """Each tow's catch by weight against the fit's: their difference over their mean. Most tows
-    fall short, since a few catch far more; look for blue or red that gathers in one place."""
+    """Each dot is the difference between a tow's catch by weight and the fitted catch, divided by
+    their mean. Most tows fall short, since a few catch far more. Look for blue or red that gathers
+    in one place."""
     under, extent, shape = _ground(corners)
     figure, years = _yearly(table, shape)
     ground = np.where(under < 0, np.nan, 0.15)
@@ -139,8 +141,8 @@ def residual_maps(table: pd.DataFrame, corners: Array) -> Figure:
 
 
 def size_fits(table: pd.DataFrame) -> Figure:
-    """Numbers by length (mm) in each year's measured tows (grey), and what the scenario's survey
-    gear would catch there from the fitted stock (blue). Each panel has its own height."""
+    """Grey shows the numbers by length, in mm, in each year's measured tows. Blue shows what the
+    survey's gear would catch there from the fitted stock. Each panel has its own scale."""
     figure, years = _yearly(table, 0.62)
     for axis, rows in years:
         _sizes(axis, rows)
@@ -159,9 +161,10 @@ def _sizes(axis: Any, table: pd.DataFrame) -> None:
 
 
 def sizes_by_area(table: pd.DataFrame) -> Figure:
-    """Numbers by length (mm) in each area's measured tows (grey), and as fitted (blue), in the last
-    years. Each year shows its last-named survey. A fit that runs ahead of the observed sizes, year
-    after year, means that animals grow more slowly there. Each panel has its own height."""
+    """Grey shows the numbers by length, in mm, in each area's measured tows of the last years, and
+    blue shows the fit. Where a year has several surveys, the one named last is shown. If the fit
+    runs ahead of the observed sizes year after year, animals grow more slowly in that area. Each
+    panel has its own scale."""
     years, areas = np.unique(table["year"])[-ACROSS:], table["area"].unique()[:MOST_AREAS]
     figure, axes = panels(len(areas), len(years), 1.75, 1.1, sharex=True)
     for row, area in zip(axes, areas, strict=True):
@@ -174,7 +177,8 @@ def sizes_by_area(table: pd.DataFrame) -> Figure:
 
 
 def retrospective(table: pd.DataFrame, peels: pd.DataFrame) -> Figure:
-    """The whole fit (black, with its 90% interval), and refits without the last years' tows."""
+    """The full fit is black, with its 90% interval. The other lines are fits without the tows of
+    the last few years."""
     regions, first = _regions(table), peels["last_tows"].min() - 10
     figure, (axes,) = panels(1, len(regions), 3.5, 2.4)
     for axis, region in zip(axes, regions, strict=True):

@@ -42,8 +42,9 @@ def _by_survey(table: pd.DataFrame) -> tuple[Figure, list[tuple[Any, str, pd.Dat
 
 
 def survey_index(index: pd.DataFrame) -> Figure:
-    """What each survey caught, with the 90% interval of its sampling error, and what the fitted
-    stock would give at the same tows. A run of years on one side of the line is a warning."""
+    """The points are what each survey caught, with the 90% interval of its sampling error. The line
+    is what the fitted stock would give at the same tows. A run of years on one side of the line is
+    a warning sign."""
     figure, surveys = _by_survey(index)
     for axis, _, table in surveys:
         fitted, spread = table["fitted_t_km2"], np.exp(NINETY * table["fitted_log_sd"])
@@ -54,9 +55,10 @@ def survey_index(index: pd.DataFrame) -> Figure:
 
 
 def forecast(index: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
-    """The last surveys, forecast by a fit that had their years' landings but not their tows. It
-    keeps the whole fit's ranges and variances. Its rival lets the last survey stand: each later tow
-    is given the mean catch of that survey's five nearest."""
+    """The last surveys are forecast by a fit that had the landings of those years, but not their
+    tows. That fit keeps the ranges and variances of the full fit. For comparison, the last survey
+    is left to stand, so that each later tow is given the mean catch of that survey's five nearest
+    tows."""
     figure, surveys = _by_survey(forecasts)
     for axis, name, ahead in surveys:
         ends = ahead["forecast_lower_t_km2"], ahead["forecast_upper_t_km2"]
@@ -70,8 +72,8 @@ def forecast(index: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
 
 
 def other_indices(table: pd.DataFrame) -> Figure:
-    """The indices that have no stations, with the 90% intervals of their stated errors, and what
-    the fitted stock gives at the scale that suits them best."""
+    """The points are the indices that have no stations, with the 90% intervals of their stated
+    errors. The line is the fitted stock, at the scale that suits them best."""
     series = list(table.groupby(["index", "region"], sort=False))[:MOST_INDICES]
     figure, axes = panels(len(series), 1, 9, 2.2)
     for axis, ((name, region), series_rows) in zip(axes[:, 0], series, strict=True):
@@ -84,8 +86,8 @@ def other_indices(table: pd.DataFrame) -> Figure:
 
 
 def landing_sizes(table: pd.DataFrame) -> Figure:
-    """The share of the landed animals in each group of sizes, as sampled (points) and as fitted
-    (lines)."""
+    """The points are the sampled shares of the landed animals in each group of sizes, and the lines
+    are the fitted shares."""
     regions = list(table.groupby("region", sort=False))[:MOST_INDICES]
     figure, axes = panels(len(regions), 1, 9, 2.4)
     for axis, (region, samples) in zip(axes[:, 0], regions, strict=True):
@@ -98,9 +100,10 @@ def landing_sizes(table: pd.DataFrame) -> Figure:
 
 
 def future(past: pd.DataFrame, ahead: pd.DataFrame, unfished_ssb: pd.Series) -> Figure:
-    """On the left, the history's biomass, and the years after it if the history's mean landings
-    went on: the median and the middle 90% of futures. A jump where they meet means that the future
-    is not the stock that was fitted. On the right, the history's SSB beside the unfished SSB."""
+    """The left panel shows the biomass in the history, and then in later years if the history's
+    mean landings went on. The line is the median, and the band holds 90% of the futures. A jump
+    where the two meet means that the future stock is not like the fitted one. The right panel sets
+    the history's SSB beside the unfished SSB."""
     figure, ((left, right),) = panels(1, 2, 5, 3, width_ratios=[3, 2])
     parts = {"History": past, f"Landing {ahead['catch_t'].mean():,.0f} t a year": ahead}
     for (label, part_values), shade in zip(parts.items(), COLOURS, strict=False):

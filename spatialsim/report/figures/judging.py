@@ -64,8 +64,8 @@ def _label(words: Words, letters: int = 36) -> str:
 
 
 def objectives(judgement: Judgement) -> Figure:
-    """What is maximised, against each objective's metric, with 95% intervals. The shaded side
-    breaks the objective. Filled marks meet every objective."""
+    """The metric that is maximised is set against each objective's metric, with 95% intervals. The
+    shaded side breaks the objective. Procedures with filled marks meet every objective."""
     figure, axes = grid_of(len(judgement.tests), sharey=True)
     maximised = judgement.evidence.maximised_words
     for n, (axis, test) in enumerate(zip(axes, judgement.tests, strict=False)):
@@ -89,8 +89,9 @@ def objectives(judgement: Judgement) -> Figure:
 
 
 def tuning_curves(tuning: Tuning) -> Figure:
-    """Each value tried, on the same random numbers, with 95% intervals. The shaded side breaks
-    the objective, filled marks break none, and the dashed line is the value found."""
+    """Each mark is a value that was tried, with its 95% interval. All the values met the same
+    random numbers. The shaded side breaks the objective, and filled marks meet every objective. The
+    dashed line is the best value."""
     judgements = tuning.tried[tuning.best]
     tests, values = judgements[0].tests, np.array(sorted(tuning.tried))
     figure, axes = grid_of(1 + len(tests))
@@ -119,8 +120,8 @@ def tuning_curves(tuning: Tuning) -> Figure:
 
 
 def drivers(table: pd.DataFrame, procedures: list[str], judged_by: Metrics) -> Figure:
-    """The rank correlation, over replicates, of each drawn value with the outcome. Chance alone
-    could give one in the grey band."""
+    """Each mark is the rank correlation between a drawn value and the outcome, over the replicates.
+    Chance alone could give a correlation within the grey band."""
     strength = table["rank_correlation"].abs().groupby(table["key"]).mean()
     keys = list(strength.nlargest(MOST_KEYS).index)
     groups = list(table[table["key"].isin(keys)].groupby(["metric", "region"], sort=False))[:ACROSS]

@@ -143,7 +143,8 @@ def moments(table: pd.DataFrame, last_history_year: int) -> dict[str, pd.DataFra
 def biomass_and_effort(
     parts: dict[str, pd.DataFrame], triangles: pd.DataFrame, cells: pd.DataFrame | None
 ) -> Figure:
-    """One replicate, at some moments. Closures are hatched, and the square is the close view."""
+    """These maps show one replicate in selected years. Closed ground is hatched, and the square
+    marks the close view."""
     frame = MapFrame(triangles)
     figure, axes = map_panels(2, len(parts), frame.corners)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
@@ -162,7 +163,8 @@ def biomass_and_effort(
 
 
 def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
-    """The cells that were towed show dark at the year's end."""
+    """This is a close view of the ground at the end of the year. Cells that have been towed are
+    dark."""
     column, label, colours = CLOSE_LAYER
     outlines, side = cell_outlines(cells), cells["side_m"].iloc[0] / 1000
     inches = min(10.5 / len(parts), 4)

@@ -43,8 +43,8 @@ def _columns(summary: Summary, stock: str) -> list[int]:
 
 
 def trajectories(summary: Summary, stock: str) -> Figure:
-    """Medians, with 90% of replicates shaded. Grey dashes are the true reference points, and red
-    dots are the limits that the objectives use."""
+    """Lines are medians, and the shading holds 90% of the replicates. Grey dashes are the true
+    reference points, and red dots are the limits that the objectives use."""
     units, years = _columns(summary, stock), summary.years.first + np.arange(summary.years.total)
     names = [name for name in LABELS if name in summary.bands and name != "recruitment"]
     figure, axes = plain_panels(len(names), len(units), height=1.9, sharex=True)
@@ -98,8 +98,8 @@ def boxes(axis: Any, groups: list[Array], indices: list[int], names: list[str]) 
 
 
 def terms(summary: Summary, stock: str) -> Figure:
-    """Catch, SSB and F in all regions, over replicates. Dots are medians, bars are quartiles, and
-    lines reach 5% and 95%."""
+    """These are the catch, SSB and F of all the regions together. Dots are medians, bars hold the
+    middle half of the replicates, and lines hold the middle 90%."""
     count = len(summary.procedures)
     figure, axes = plain_panels(2, 3, height=0.75 + 0.24 * count, sharey=True, sharex="col")
     for row, term in zip(axes, ("short", "long"), strict=True):
@@ -112,10 +112,10 @@ def terms(summary: Summary, stock: str) -> Figure:
 
 
 def kobe(summary: Summary, stock: str) -> Figure:
-    """The long term against the true reference points, for the whole stock and at most three
-    regions. Small marks are the single years of the first replicates. Each line joins the yearly
-    medians, and ends at the large mark. The top is shaded for overfishing, and the left for an
-    overfished stock."""
+    """The long-term F and SSB are set against the true reference points, for the whole stock and up
+    to three regions. Small marks are single years of the first replicates. Each line joins the
+    yearly medians, and ends at the large mark. The shading at the top marks overfishing, and that
+    at the left marks an overfished stock."""
     units = _columns(summary, stock)[:4]
     figure, axes = plain_panels(1, len(units), height=2.9)
     for axis, u in zip(axes[0], units, strict=True):
@@ -146,8 +146,8 @@ def kobe(summary: Summary, stock: str) -> Figure:
 
 
 def differences(summary: Summary, stock: str) -> Figure:
-    """Each year against the baseline procedure in the same replicate, for the whole stock. Lines
-    are medians, and the shading holds the middle half of the replicates."""
+    """Each year is compared with the baseline procedure in the same replicate, for the whole stock.
+    Lines are medians, and the shading holds the middle half of the replicates."""
     managed, u = slice(summary.years.history, None), summary.total(stock)
     years = (summary.years.first + np.arange(summary.years.total))[managed]
     figure, (axes,) = plain_panels(1, len(summary.differences), height=2.4)
@@ -165,8 +165,9 @@ def differences(summary: Summary, stock: str) -> Figure:
 
 
 def radar(summary: Summary, stock: str) -> Figure:
-    """Mean scores. The inner ring is a replicate's worst procedure and the outer ring its best,
-    however small the gap between them, so see the table for the amounts."""
+    """Each axis shows a mean score. In each replicate, the worst procedure scores at the inner ring
+    and the best at the outer ring, however small the gap between them. See the table for the actual
+    amounts."""
     names = [name for name in RADAR if f"{name}_score" in summary.values]
     scores = np.array(
         [summary.values[f"{name}_score"][:, :, summary.total(stock)] for name in names]
@@ -192,8 +193,9 @@ def radar(summary: Summary, stock: str) -> Figure:
 
 
 def trade_offs(summary: Summary, stock: str) -> Figure:
-    """Left: mean scores, from 0 for a replicate's worst procedure to 1 for its best, however small
-    the gap between them. Right: each procedure lies nearest the score that it does best on."""
+    """The left panel shows mean scores. In each replicate, the worst procedure scores 0 and the
+    best scores 1, however small the gap between them. In the right panel, each procedure lies
+    nearest to the score on which it does best."""
     count, u = len(summary.procedures), summary.total(stock)
     scores = {
         name: np.nan_to_num(summary.values[f"{name}_score"][:, :, u]).mean(axis=0)

@@ -48,14 +48,14 @@ function framed(view, canvas, width) {
 }
 
 async function drawMaps() {
-  const own = scenario(), { views, first, history } = own;
+  const chosenScenario = scenario(), { views, first, history } = chosenScenario;
   byId("map-section").hidden = !views;
   if (!views) return;
-  own.ready ??= Promise.all(views.map((view) => Promise.all([view.pixels, ...view.layers.map((layer) => layer.frames)].map(inflate))));
-  const unpacked = await own.ready;
-  if (own !== scenario()) return;
-  const years = own.bands.ssb[0][0][0].length;
-  const stocks = [...new Set(own.units.map((unit) => unit[0]))], stock = stocks.indexOf(byId("stock").value);
+  chosenScenario.ready ??= Promise.all(views.map((view) => Promise.all([view.pixels, ...view.layers.map((layer) => layer.frames)].map(inflate))));
+  const unpacked = await chosenScenario.ready;
+  if (chosenScenario !== scenario()) return;
+  const years = chosenScenario.bands.ssb[0][0][0].length;
+  const stocks = [...new Set(chosenScenario.units.map((unit) => unit[0]))], stock = stocks.indexOf(byId("stock").value);
   const slider = byId("year"), fresh = !slider.max;
   Object.assign(slider, { min: first, max: first + years - 1 });
   if (fresh) slider.value = slider.max;

@@ -47,17 +47,17 @@ function drawTrajectories(stock, region) {
 }
 
 function draw() {
-  const own = scenario();
-  offer("stock", [...new Set(own.units.map((unit) => unit[0]))]);
+  const chosenScenario = scenario();
+  offer("stock", [...new Set(chosenScenario.units.map((unit) => unit[0]))]);
   const stock = byId("stock").value;
-  const regions = new Set(["all", ...[...own.units, ...own.table].filter((row) => row[0] === stock).map((row) => row[1])]);
+  const regions = new Set(["all", ...[...chosenScenario.units, ...chosenScenario.table].filter((row) => row[0] === stock).map((row) => row[1])]);
   offer("region", regions.size > 2 ? [...regions] : ["all"]);
   for (const node of document.querySelectorAll("[data-scenario]")) {
     const fits = (given, wanted) => given === undefined || [-1, wanted].includes(Number(given));
-    node.hidden = !(fits(node.dataset.scenario, own.index) && fits(node.dataset.stock, data.stocks.indexOf(stock)));
+    node.hidden = !(fits(node.dataset.scenario, chosenScenario.index) && fits(node.dataset.stock, data.stocks.indexOf(stock)));
   }
   for (const node of document.querySelectorAll('[id^="procedure-"]')) {
-    node.style.display = hidden.has(own.procedures[node.id.split("-")[1]]) ? "none" : "";
+    node.style.display = hidden.has(chosenScenario.procedures[node.id.split("-")[1]]) ? "none" : "";
   }
   drawTable(stock, byId("region").value);
   drawTrajectories(stock, byId("region").value);
@@ -82,6 +82,6 @@ byId("play").onclick = () => {
 byId("year").oninput = drawMaps;
 byId("stock").onchange = byId("region").onchange = draw;
 byId("scenario").onchange = () => { offerProcedures(); draw(); };
-offer("scenario", data.scenarios.map((own) => own.name));
+offer("scenario", data.scenarios.map((each) => each.name));
 offerProcedures();
 draw();
