@@ -148,6 +148,16 @@ def test_every_metric_has_words_of_its_own():
     assert words_of("catch_long", Metrics()).amount(row) == "1,660 t (1,540 to 2,010)"
 
 
+def test_areas_with_the_same_rule_are_described_together():
+    quota = {"method": "exploitation-rate", "rate": 0.3}
+    effort = {"method": "effort", "days_at_sea": 900}
+    regions = {"A": quota, "B": quota, "C": quota, "rest": effort}
+    assert in_a_sentence({"rule": {"method": "by-region", "regions": regions}}, False) == (
+        "Takes 30% of the surveyed biomass in each of A, B and C; and allows 900 days at sea a "
+        "year in the rest of the ground."
+    )
+
+
 def test_a_procedure_is_described_in_a_sentence():
     keys = {
         "assessment": {"method": "age-structured"},

@@ -81,8 +81,9 @@ def at_places(path: Path, points: Array, values: Array, places: Array) -> Array:
     values, gap = interpolate(points, values, places)
     if gap > FARTHEST * np.hypot(*np.ptp(places, axis=0)):
         raise InputError(
-            f"{path}: part of the ground is {gap / 1000:,.1f} km from its nearest point; check "
-            "that it covers the ground, its crs, and that longitude and latitude are not swapped"
+            f"{path}: part of the ground is {gap / 1000:,.1f} km from its nearest point that has "
+            "a value; check that it covers the ground, its crs, and that longitude and latitude "
+            "are not swapped"
         )
     return values
 

@@ -64,11 +64,11 @@ def _from_table(
     )
     for year in np.unique(years).tolist():
         if not (rows := is_known & (years == year)).any():
-            raise InputError(f"{path}: {column} has no values in {year}; fill them in")
+            raise InputError(f"{path}: {column} has no values in year {year}; fill them in")
         try:
             found[year] = at_places(path, points[rows], values[rows], places)
         except InputError as error:
-            raise InputError(f"{error} (in {year})") from None
+            raise InputError(f"{error} (in year {year})") from None
     readings.append(table.reading())
     return found
 

@@ -53,20 +53,32 @@ def _fishing_mortality(rule: Keys) -> str:
     return f"fishes at {level}" if share == 1 else f"fishes at {100 * share:.3g}% of {level}"
 
 
-def _rule(rule: Keys, is_assessed: bool) -> str:
-    method = rule.get("method", "")
-    if method == "rotation":
-        quota = {"method": "constant-catch" if "catch_t" in rule["quota"] else "constant-f"}
-        closing = "closes for a time the regions with the most small animals"
+def _by_area(rules: dict[str, Keys], is_assessed: bool) -> Iterator[str]:
+    """Areas that have the same rule are named together."""
+    areas_by_action: dict[str, list[str]] = {}
+    for name, rule in rules.items():
+        area = "the rest of the ground" if name == "rest" else name
+        areas_by_action.setdefault(listed(list(_rules(rule, is_assessed))), []).append(area)
+    for action, areas in areas_by_action.items():
+        yield f"{action} in {'each of ' * (len(areas) > 1)}{listed(areas)}"
+
+
+def _rules(rule: Keys, is_assessed: bool) -> Iterator[str]:
+    if rule.get("method") == "rotation":
         if rule.get("by") == "growth":
-            closing = "closes areas while their biomass would grow fast"
-        return f"{closing}, {_rule(quota | rule['quota'], is_assessed)}"
-    if method == "by-region":
-        names = {name: "the rest" if name == "rest" else name for name in rule["regions"]}
-        return ", ".join(
-            f"in {names[name]} {_rule(region_rule, is_assessed)}"
-            for name, region_rule in rule["regions"].items()
-        )
+            yield "closes areas while their biomass would grow fast"
+        else:
+            yield "closes for a time the regions with the most small animals"
+        quota = {"method": "constant-catch" if "catch_t" in rule["quota"] else "constant-f"}
+        yield from _rules(quota | rule["quota"], is_assessed)
+    elif rule.get("method") == "by-region":
+        yield from _by_area(rule["regions"], is_assessed)
+    else:
+        yield _simple_rule(rule, is_assessed)
+
+
+def _simple_rule(rule: Keys, is_assessed: bool) -> str:
+    method = rule.get("method", "")
     if method == "constant-catch":
         return f"takes {_amounts(rule['catch_t'], 't a year')}"
     if method == "index":
@@ -129,7 +141,7 @@ def _actions(keys: Keys, has_regions: bool) -> Iterator[str]:
     if not keys.get("rule"):
         yield "fishes as in the last year of the history"
     else:
-        yield _rule(keys["rule"], is_assessed=bool(keys.get("assessment")))
+        yield from _rules(keys["rule"], is_assessed=bool(keys.get("assessment")))
         if has_regions and (how := SHARES.get(keys.get("apportionment", {}).get("by"))):
             yield f"shares that out {how}"
     if any(keys.get(key) is not None for key in ("max_increase", "max_decrease")):
@@ -146,4 +158,8 @@ def _actions(keys: Keys, has_regions: bool) -> Iterator[str]:
 
 
 def in_a_sentence(keys: Keys, has_regions: bool) -> str:
-    return keys.get("description") or f"{sentence(listed(list(_actions(keys, has_regions))))}."
+    *first, last = actions = list(_actions(keys, has_regions))
+    # Semicolons keep the actions apart where one of them holds a list.
+    has_a_list = first and any(", " in action for action in actions)
+    text = f"{'; '.join(first)}; and {last}" if has_a_list else listed(actions)
+    return keys.get("description") or f"{sentence(text)}."

@@ -134,7 +134,9 @@ class Tuning:
         elif close:
             line = (
                 f"{quoted(sorted({name for name, _ in close}))} is too close to call, as a value "
-                "that is tuned to a limit will be." + " --sure leaves a margin." * (not self.sure)
+                "that is tuned to a limit will be."
+                + " To leave a margin, use --sure."
+                * (not self.sure)
             )
         else:
             line = "it meets every objective."
