@@ -115,7 +115,7 @@ def of_levels(fitted: FittedStock) -> Iterator[str]:
                     f"{last:.0f} mm; check growth, the recruits' size and its selectivity."
                 )
     key: Key = "mortality", "log_sd"
-    if fitted.fit.hyper.values[key] >= (most := fitted.most(key)) - 0.03:
+    if fitted.fit.hyper.values[key] >= (most := fitted.most(key)) - 0.1:  # within a tenth of it
         yield (
             f"The mortality field's log_sd is at the end of its prior, {np.exp(most):.2g}. It is "
             "probably standing in for something else, such as growth that differs by place, or "
