@@ -255,6 +255,6 @@ def test_the_whole_plan_is_one_procedure():
     assert opens > 8 and in_the_bank[opens] / 1000 == pytest.approx(advised[opens - 1], rel=0.01)
     assert (between(tables, 1500, 6000)[0] == 3000).all()
     assert in_a_sentence({"rule": rule}, has_regions=True) == (
-        "Closes areas while their biomass would grow fast, in Bank takes 30% of the surveyed "
-        "biomass, in the rest allows 3,000 tows a year."
+        "Closes areas while their biomass would grow fast, takes 30% of the surveyed biomass in "
+        "Bank and allows 3,000 tows a year in the rest of the ground."
     )
