@@ -14,17 +14,28 @@ FEW_PLACES = 32  # up to here, whole matrices are quicker than a loop over sizes
 DOUBLINGS = 10  # of a geometric series, which then spans 1,024 cycles
 
 
-def settled_start(rates: SizeRates, escapes: AnyArray, pace: Array | None = None) -> AnyArray:
-    """Numbers [place, size] at the start of a cycle of whole years, for the shares that escape the
-    gear in it [step, place, size]. NumPy or JAX arrays alike."""
+def _one_cycle(
+    rates: SizeRates, escapes: AnyArray, pace: Array | None = None
+) -> tuple[AnyArray, AnyArray]:
+    """What becomes of one animal of each size [place, size before, size after], and of the cycle's
+    own recruits [place, 1, size]."""
     _, places, sizes = escapes.shape
-    # The cycle is taken by one animal of each size with no recruits, and by the recruits alone.
     starts = np.eye(sizes + 1, sizes)[:, None] * np.ones((places, 1))
     recruits = np.eye(sizes + 1)[:, -1:] * np.ones(places)
     ends = take_steps(rates, starts, escapes, recruits, pace)[-1].swapaxes(0, 1)
-    passage, numbers = ends[:, :-1], ends[:, -1:]
-    if namespace(ends) is np:
-        remaining = (np.eye(sizes) - passage).swapaxes(1, 2)
+    return ends[:, :-1], ends[:, -1:]
+
+
+def settled_start(rates: SizeRates, escapes: AnyArray, pace: Array | None = None) -> AnyArray:
+    """Numbers [place, size] at the start of a cycle of whole years, for the shares that escape the
+    gear in it [step, place, size]. NumPy or JAX arrays alike."""
+    return _accumulated(*_one_cycle(rates, escapes, pace))
+
+
+def _accumulated(passage: AnyArray, numbers: AnyArray) -> AnyArray:
+    """Σ numbers × passageᵏ over all cycles k, as [place, size]."""
+    if namespace(passage) is np:
+        remaining = (np.eye(passage.shape[-1]) - passage).swapaxes(1, 2)
         return np.maximum(np.linalg.solve(remaining, numbers.swapaxes(1, 2))[..., 0], 0)
     for _ in range(DOUBLINGS):  # this compiles far sooner than a solve and its derivatives
         numbers, passage = numbers + numbers @ passage, passage @ passage
@@ -35,14 +46,12 @@ def settled_at_age(rates: SizeRates, oldest: int, escape: Array | None = None) -
     """Numbers [age, size] on 1 January, from age one to a plus group, for the shares that escape
     the gear [step, size]. By default they are unfished."""
     escapes = (np.ones(rates.settlement.shape) if escape is None else escape)[:, None]
-    cohort, recruits, ages = 0 * escapes[0], np.ones(1), []
-    for age in range(1, oldest):
-        cohort = take_steps(rates, cohort, escapes, recruits * (age == 1))[-1]
-        ages.append(cohort[0])
-    plus_group = settled_start(rates, escapes)
-    for _ in ages:
-        plus_group = take_steps(rates, plus_group, escapes, 0 * recruits)[-1]
-    return np.array([*ages, plus_group[0]])
+    passage, cohort = _one_cycle(rates, escapes)
+    ages = []
+    for _ in range(1, oldest):
+        ages.append(cohort[0, 0])
+        cohort = cohort @ passage
+    return np.array([*ages, _accumulated(passage, cohort)[0]])
 
 
 def settled_numbers(rates: SizeRates, escape: Array, pace: Array | None = None) -> Array:
