@@ -58,7 +58,7 @@ scenario = tomllib.loads(open(sys.argv[2], encoding="utf-8").read())
 scenario["procedures"] = {"mine": {"rule": {"method": Fixed}}}
 try:
     results = spatialsim.run(scenario, "out", replicates=int(sys.argv[3]), workers=2, quiet=True)
-    print(results.finished, results.timeseries["advice"].dropna().unique().tolist())
+    print(results.finished, results.timeseries["advice"].dropna().round(6).unique().tolist())
 except spatialsim.InputError as error:
     print(error)
 """
