@@ -17,15 +17,16 @@ class Streams:
 
     def __call__(self, process: str, *key: str | int) -> np.random.Generator:
         """The generator for a process and, say, a fleet and a year."""
-        return np.random.Generator(np.random.SFC64(self._digest(process, *key)))
+        words = np.frombuffer(self._digest(process, *key), "<u4")
+        return np.random.Generator(np.random.SFC64(words))
 
     def key(self, process: str, *key: str | int) -> int:
         """62 bits that key a kernel's counter-based stream."""
-        return self._digest(process, *key) >> 66
+        return int.from_bytes(self._digest(process, *key), "little") >> 66
 
-    def _digest(self, *key: str | int) -> int:
+    def _digest(self, *key: str | int) -> bytes:
         name = "\0".join(map(str, (self.seed, self.replicate, *key)))
-        return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=16).digest(), "little")
+        return hashlib.blake2b(name.encode(), digest_size=16).digest()
 
 
 def mean_one_lognormal(normal: Array, log_sd: Array | float) -> Array:

@@ -175,22 +175,33 @@ class Bed:
         Cells interpolate the rates. The pass also values the rows for `next_gear`, and may `count`
         them.
         """
-        self._sweep(self._rates_of(step), next_gear, count)
-        self.advance_nodes(self.books.density, step)
+        rates = self._rates_of(step)
+        self._sweep(rates, next_gear, count)
+        self._advance_nodes(self.books.density, rates)
         self.books.forget_sums()
         self._numbers = self._count() if count else None
 
     def _rates_of(self, step: StepRates) -> Rates:
-        rates = self._rates._replace(
-            survival=step.survival, survival_sizes=step.survival.shape[1], recruits=step.recruits
+        lasting = self._rates
+        return Rates(
+            survival=step.survival,
+            survival_sizes=step.survival.shape[1],
+            growth=lasting.growth,
+            spans=lasting.spans,
+            width=lasting.width,
+            recruits=step.recruits,
+            recruit_sizes=lasting.recruit_sizes,
+            is_slowed=int(step.pace is not None),
+            pace=lasting.pace if step.pace is None else step.pace,
         )
-        return rates if step.pace is None else rates._replace(is_slowed=1, pace=step.pace)
 
     def advance_nodes(self, density: DeviceArray, step: StepRates) -> None:
         """The same for any densities [layer, species, size, node] on this ground, in place."""
-        grid, rates = self.grid, self._rates_of(step)
-        pages = len(density) * grid.nodes // LANES
-        self.device.run("advance_nodes", pages, grid, rates, density, work=density.size)
+        self._advance_nodes(density, self._rates_of(step))
+
+    def _advance_nodes(self, density: DeviceArray, rates: Rates) -> None:
+        pages = len(density) * self.grid.nodes // LANES
+        self.device.run("advance_nodes", pages, self.grid, rates, density, work=density.size)
 
     def settle(self) -> None:
         """Take the catch of the tows so far."""

@@ -80,7 +80,7 @@ class Books:
         """The m² of each node that the table says hold these numbers; and where it has any."""
         xp, density = self._device.xp, self.density[1:].sum(axis=0)
         is_present = density > 0
-        return xp.where(is_present, numbers / xp.where(is_present, density, 1), 0), is_present
+        return numbers / xp.where(is_present, density, np.inf), is_present
 
     def enter(self, met: DeviceArray, killed: DeviceArray) -> Reading:
         """Kill a share [species, size] of the numbers met [species, size, node], at all ages alike.

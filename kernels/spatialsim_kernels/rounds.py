@@ -53,7 +53,7 @@ class Aim(NamedTuple):
 class Tows:
     """The result of a run of rounds.
 
-    rounds: those that were made. count: the cells towed. landed: [sum], in all.
+    rounds: those that were made. taken: [1 + sum], the cells towed and what they landed in all.
     found_nothing: the last look found no cell worth towing. has_faded: the odds need a fresh look.
     binding: the limit that cut the last round, if any.
     If they are asked for, by_triangle has the tows and logged sums [window's triangle, 1 + sum],
@@ -61,13 +61,20 @@ class Tows:
     """
 
     rounds: int
-    count: int
-    landed: FloatArray
+    taken: FloatArray
     found_nothing: bool
     has_faded: bool
     binding: int | None
     by_triangle: FloatArray | None = None
     listed: FloatArray | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.taken[0])
+
+    @property
+    def landed(self) -> FloatArray:
+        return self.taken[1:]
 
 
 class Rounds:
@@ -192,8 +199,7 @@ class Rounds:
         binding = int(plan[layout.BINDING])
         return Tows(
             rounds=int(plan[layout.ROUNDS]),
-            count=int(taken[TOWS]),
-            landed=taken[self._landed],
+            taken=taken[TOWS : self._landed.stop],
             found_nothing=plan[layout.FIRST_SPREAD] == 0,
             has_faded=plan[layout.SPREAD] <= layout.FADED * plan[layout.FIRST_SPREAD],
             binding=None if binding == layout.NOTHING_BINDS else binding,

@@ -19,7 +19,7 @@ from spatialsim.loop.area_plans import has_own_quotas
 from spatialsim.loop.diagnostics import as_adjusted, diagnosed
 from spatialsim.loop.external import External
 from spatialsim.loop.job import Job, Plan
-from spatialsim.loop.time_limit import PluginError, guarded
+from spatialsim.loop.time_limit import PluginError, caught, guarded
 from spatialsim.management import apportionment
 from spatialsim.management.implementation import limited
 from spatialsim.management.misspecification import as_told
@@ -216,7 +216,9 @@ class Manager:
         return found
 
     def _call(self, plugin: Any, call: Callable[[], Answer], area: str, years: Array) -> Answer:
-        """A program needs no thread to time it."""
+        """A program needs no thread to time it, and nor do our own rules that read only totals."""
+        if self._plan.reads_only_totals:
+            return caught(call)
         request = {
             "advice_years": years.tolist(),
             "stock": self.stock,

@@ -16,6 +16,19 @@ class PluginError(Exception):
         self.output = output
 
 
+def caught(call: Callable[[], Result]) -> Result:
+    """The call's result, or PluginError. It has no time limit, so it is for our own quick code."""
+    try:
+        return call()
+    except Exception as error:
+        raise _as_plugin_error(error) from None
+
+
+def _as_plugin_error(error: BaseException) -> PluginError:
+    reason = str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
+    return PluginError(" ".join(reason.split())[:500])
+
+
 def guarded(call: Callable[[], Result], seconds: float) -> Result:
     """The call's result, or PluginError.
 
@@ -27,10 +40,8 @@ def guarded(call: Callable[[], Result], seconds: float) -> Result:
     def work() -> None:
         try:
             outcome["result"] = call()
-        except PluginError as error:
-            outcome["error"] = str(error)
         except BaseException as error:
-            outcome["error"] = f"{type(error).__name__}: {error}"
+            outcome["error"] = _as_plugin_error(error)
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
@@ -41,6 +52,6 @@ def guarded(call: Callable[[], Result], seconds: float) -> Result:
         )
         raise PluginError(f"no answer within timeout_seconds ({seconds:g})")
     if "error" in outcome:
-        raise PluginError(" ".join(outcome["error"].split())[:500])
+        raise outcome["error"]
     result: Result = outcome["result"]
     return result

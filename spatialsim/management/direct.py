@@ -1,5 +1,7 @@
 """Rules that need no projection: a share of the biomass, or an amount of effort."""
 
+from math import isnan
+from statistics import fmean
 from typing import Literal, Self
 
 import numpy as np
@@ -91,9 +93,10 @@ class OnBiomass(Section):
                 if survey.region == region and survey.name in kept and survey.efficiency
                 if self.survey in (None, survey.name, survey.gear)
             ]
-            if tonnes and np.isnan(tonnes).all():
+            known = [each for each in tonnes if not isnan(each)]
+            if tonnes and not known:
                 raise ValueError(f"no survey of {region} has given a biomass yet")
-            total += share * float(np.nanmean(tonnes)) if tonnes else 0
+            total += share * fmean(known) if known else 0
         return total
 
     def _cut(self, situation: Situation, tonnes: float) -> float:

@@ -18,6 +18,8 @@ from spatialsim.scenario.seabed.species import Growth
 
 Value = TypeVar("Value")
 
+TRUTHFUL = Misspecification()
+
 
 def _for(stock: str, given: Value | dict[str, Value] | None) -> Value | None:
     return given.get(stock) if isinstance(given, dict) else given
@@ -25,7 +27,7 @@ def _for(stock: str, given: Value | dict[str, Value] | None) -> Value | None:
 
 def as_told(data: FisheryData, keys: Misspecification, stock: str) -> FisheryData:
     """For data before any pooling. Messages start with a key."""
-    if keys == Misspecification():
+    if keys == TRUTHFUL:
         return data
     if growth := _for(stock, keys.growth):
         data = _with_growth(data, growth)

@@ -137,7 +137,7 @@ class SeabedModel:
             count=is_crowded or next_step == 0 or bool(self._spawning[next_step]),
         )
 
-        recorder.harvests(harvests, step)
+        recorder.harvests(harvests)
         if next_step == 0:
             if is_burnt_in:
                 recorder.close_year(population, self._fleets.seasons, self._twin.ssb_kg[year])
@@ -215,7 +215,7 @@ class SeabedModel:
     def true_stock(self, stock: str, region: str = ALL) -> AgeStock:
         now = self.population.by_region()
         return truth.age_stock(
-            self.design, self.design.stocks.index(stock), self._recorder.records, now, region
+            self.design, self.design.stocks.index(stock), self._recorder.chronicle, now, region
         )
 
     def true_estimate(

@@ -1,6 +1,7 @@
 """The true state of the seabed by year and region, from its records."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from spatialsim.scenario.seabed.gear import Gear
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.harvest import QUOTA
-from spatialsim.seabed.sampling.record import FleetYear, Pulse, YearRecord
+from spatialsim.seabed.sampling.chronicle import Chronicle
+from spatialsim.seabed.sampling.record import FleetYear, Pulses, YearRecord
 from spatialsim.seabed.setting import SeabedSetting
 
 RARE = 1e-6  # a size with less than this share of a region's animals does not set its full F
@@ -151,25 +153,26 @@ def whole_series(design: SeabedSetting, n: int, records: list[YearRecord]) -> Ar
 def _fishing_mortality(records: list[YearRecord], n: int) -> tuple[Array, Array, Array]:
     """At age [year, age, region and then all], the same at size, and on the exploitable biomass."""
     ages, _, sizes, regions = records[0].start.shape
-    years = [year for year, record in enumerate(records) for _ in record.pulses]
-    pulses = [pulse for record in records for pulse in record.pulses]
+    by_fleet = [(year, each) for year, r in enumerate(records) for each in r.pulses.values()]
+    years = [year for year, pulses in by_fleet for _ in range(len(pulses.before))]
 
-    def of_pulses(value_of: Callable[[Pulse], Array], *shape: int) -> Array:
-        return with_total(np.reshape([value_of(pulse) for pulse in pulses], (-1, *shape, regions)))
+    def of_pulses(value_of: Callable[[Pulses], Array], *shape: int) -> Array:
+        none = np.zeros((0, *shape, regions))
+        return with_total(np.concatenate([none, *(value_of(pulses) for _, pulses in by_fleet)]))
 
     def yearly(taken: Array, before: Array, counts: Array | bool = True) -> Array:
         f = np.zeros((len(records), *taken.shape[1:]))
         np.add.at(f, years, _instantaneous(ratio(taken, before, 0)) * counts)
         return f
 
-    at_age = of_pulses(lambda pulse: pulse.before[:, n], ages)
-    at_size = of_pulses(lambda pulse: pulse.before_by_size[n], sizes)
-    exploitable_kg = of_pulses(lambda pulse: pulse.exploitable_kg[n])
+    at_age = of_pulses(lambda pulses: pulses.before[:, :, n], ages)
+    at_size = of_pulses(lambda pulses: pulses.before_by_size[:, n], sizes)
+    exploitable_kg = of_pulses(lambda pulses: pulses.exploitable_kg[:, n])
     is_common = at_size > RARE * at_size.sum(axis=1, keepdims=True)
     return (
-        yearly(of_pulses(lambda pulse: pulse.killed[:, n], ages), at_age),
-        yearly(of_pulses(lambda pulse: pulse.killed_by_size[n], sizes), at_size, is_common),
-        yearly(of_pulses(lambda pulse: pulse.landed_kg[n]), exploitable_kg),
+        yearly(of_pulses(lambda pulses: pulses.killed[:, :, n], ages), at_age),
+        yearly(of_pulses(lambda pulses: pulses.killed_by_size[:, n], sizes), at_size, is_common),
+        yearly(of_pulses(lambda pulses: pulses.landed_kg[:, n]), exploitable_kg),
     )
 
 
@@ -196,30 +199,44 @@ def _limits(design: SeabedSetting, ended: set[str]) -> str:
     return "; ".join(sorted({chokes.get(reason, reason) for reason in ended} - {"", QUOTA}))
 
 
+def _fishing_at_age(design: SeabedSetting, n: int, inside: Array, record: YearRecord) -> Array:
+    """F, the numbers killed and the kg landed, in the regions that are `inside`:
+    [3, fleet, region, age]."""
+    ages = slice(1, design.species[n].ages + 1)
+    f, killed, landed_kg = found = np.zeros((3, len(design.fleets), len(inside), ages.stop - 1))
+    for fleet, pulses in record.pulses.items():
+        dead = pulses.killed[:, ages, n] * inside
+        all_dead = dead.sum(axis=2, keepdims=True)
+        before = (pulses.before[:, ages, n] * inside).sum(axis=2, keepdims=True)
+        rate = _instantaneous(ratio(all_dead, before, 0))
+        f[fleet] = (rate * ratio(dead, all_dead, 0)).sum(axis=0).T
+        killed[fleet] = dead.sum(axis=0).T
+        landed_kg[fleet] = (record.fleets[fleet].landed_kg[ages, n] * inside).T
+    return found
+
+
 def age_stock(
-    design: SeabedSetting, n: int, records: list[YearRecord], now: Array, region: str
+    design: SeabedSetting, n: int, chronicle: Chronicle, now: Array, region: str
 ) -> AgeStock:
     """The ground, or one region, as a single stock with a fleet for each gear and region.
 
     Each fleet's catch weight is its landings over all that it kills, so that yields come out right.
     """
-    species, regions = design.species[n], design.ground.regions
+    species, regions, records = design.species[n], design.ground.regions, chronicle.records
     inside = np.array([region in (name, ALL) for name in regions], float)
     fleets, ages = (
         [i for i, f in enumerate(design.fleets) if n in f.species],
         slice(1, species.ages + 1),
     )
-    start = np.array([record.start[:, n] @ inside for record in records])
-    spawning = np.array([record.spawning[:, n] @ inside for record in records])
-    f, killed, landed = np.zeros((3, len(records), len(design.fleets), len(regions), species.ages))
-    for year, record in enumerate(records):
-        for pulse in record.pulses:
-            dead = pulse.killed[ages, n].T * inside[:, None]
-            rate = _instantaneous(ratio(dead.sum(axis=0), pulse.before[ages, n] @ inside, 0))
-            f[year, pulse.fleet] += rate * ratio(dead, dead.sum(axis=0), 0)
-            killed[year, pulse.fleet] += dead
-        for fleet in fleets:
-            landed[year, fleet] = record.fleets[fleet].landed_kg[ages, n].T * inside[:, None]
+
+    def by_year(name: str, value_of: Callable[[YearRecord], Array]) -> Array:
+        return chronicle.by_year((n, region, "true", name), value_of)
+
+    start = by_year("start", lambda record: record.start[:, n] @ inside)
+    spawning = by_year("spawning", lambda record: record.spawning[:, n] @ inside)
+    spawners_kg = by_year("spawners", lambda record: record.spawners_kg[:, n] @ inside)
+    fishing = by_year("fishing", partial(_fishing_at_age, design, n, inside))
+    f, killed, landed = fishing.swapaxes(0, 1)
     usual = ratio(
         landed.sum(axis=(0, 2)),
         killed.sum(axis=(0, 2)),
@@ -230,7 +247,6 @@ def age_stock(
     def by_fleet(values: Array) -> Array:
         return values[:, fleets].reshape(len(records), -1, species.ages)
 
-    spawners_kg = np.array([record.spawners_kg[:, n] @ inside for record in records])
     if_absent = species.mean_at_age(spawning, species.maturity * species.weight)
     output = ratio(spawners_kg[:, ages], spawning[:, ages].sum(axis=2), if_absent)
     rates = Rates(

@@ -75,8 +75,8 @@ def test_selectivity_may_be_domed_or_given_by_size(gear):
         caught = data.surveys[0].sizes.proportions[0]
         assert caught == pytest.approx(present * dome / (present @ dome), abs=0.003)
     else:
-        pulse = first._recorder.records[0].pulses[0]
-        taken = pulse.killed_by_size[0].sum(axis=1) / pulse.before_by_size[0].sum(axis=1)
+        pulses = first._recorder.records[0].pulses[0]
+        taken = pulses.killed_by_size[0, 0].sum(axis=1) / pulses.before_by_size[0, 0].sum(axis=1)
         assert taken / taken.max() == pytest.approx(dome / dome.max(), abs=0.02)
 
 

@@ -20,20 +20,26 @@ from spatialsim.scenario.management.procedure import DataStep
 
 def last_share(share: float | Array) -> float:
     """Of a share that may be by year. A part that was ever a member stays one."""
+    if isinstance(share, float):
+        return share
     return max(float(np.ravel(share)[-1]), 1e-12 * float(np.max(share)))
 
 
 def scaled(series: Series, share: float | Array) -> Series:
     """A share of a series, or one for each year."""
-    if np.all(share == 1):
+    if not np.count_nonzero(share != 1):
         return series
     members = {name: last_share(share) * part for name, part in series.sources.items()}
     return replace(series, total=share * series.total, members=members)
 
 
+def _zero_if_missing(values: Array) -> Array:
+    return np.where(np.isnan(values), 0, values)
+
+
 def _shares(weights: Array) -> Array:
     """Weights [part, ...] scaled to sum to one; equal where they are all zero."""
-    weights = np.where(np.isnan(weights), 0, weights)
+    weights = _zero_if_missing(weights)
     return ratio(weights, weights.sum(axis=0), 1 / len(weights))
 
 
@@ -122,7 +128,7 @@ def pool(
     if step.pool_errors == "kept":
         log_sd = ratio(np.nansum(log_sds, axis=0), (~np.isnan(log_sds)).sum(axis=0))
     else:
-        errors = np.nan_to_num(totals * cv_from_log_sd(log_sds))
+        errors = _zero_if_missing(totals * cv_from_log_sd(log_sds))
         log_sd = log_sd_from_cv(ratio(np.sqrt((errors**2).sum(axis=0)), totals.sum(axis=0)))
 
     weight, ages, sizes = parts[0].weight, None, None

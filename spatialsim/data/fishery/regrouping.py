@@ -25,9 +25,8 @@ def regroup(
         for old, share in members.items():
             by_year[:, n, data.regions.index(old)] = share
     shares = np.maximum(by_year[-1], 1e-12 * by_year.max(axis=0))
-    catches = _by_region(data, data.fleets)
-    weighing = {"catch": catches, "survey": _by_region(data, data.surveys), "equal": 0 * catches}
-    weights = by_year * (weighing[step.pool_biology][:, None] + 1e-200)
+    weighing = {"catch": data.fleets, "survey": data.surveys, "equal": ()}[step.pool_biology]
+    weights = by_year * (_by_region(data, weighing)[:, None] + 1e-200)
     weights /= weights.sum(axis=2, keepdims=True)
 
     fleets, surveys = [], []
@@ -120,7 +119,7 @@ def _by_gear(
     sets: dict[object, list[Series]] = {}
     count: Counter[tuple[str, str]] = Counter()
     for series in group:
-        if np.any(members.get(series.region, 0)):
+        if np.count_nonzero(members.get(series.region, 0)):
             count[series.region, series.gear] += 1
             key = series.name if apart else (series.gear, count[series.region, series.gear])
             sets.setdefault(key, []).append(scaled(series, members[series.region]))

@@ -99,6 +99,8 @@ def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str
 
 def _with_deaths(data: FisheryData, step: DataStep) -> FisheryData:
     """Dead catch in place of landings, unless the other deaths are hidden."""
+    if not any(fleet.dead for fleet in data.fleets):
+        return data
     counted = step.other_deaths == "counted"
     fleets = [
         fleet.dead if fleet.dead and counted else replace(fleet, dead=None) for fleet in data.fleets
@@ -129,6 +131,8 @@ def _drop(data: FisheryData, step: DataStep) -> FisheryData:
 
 def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
     """Drop regions, then misplace boundaries, then merge."""
+    if not (step.drop_regions or step.misplaced or step.merge_regions):
+        return data
     require_known("data.drop_regions", step.drop_regions, data.regions, "region")
     new: dict[str, dict[str, Any]] = {
         name: {name: 1.0} for name in data.regions if name not in step.drop_regions
@@ -150,12 +154,11 @@ def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
         merged[name] = {old: sum(part.get(old, 0) for part in parts) for old in data.regions}
     for name in merged.keys() & new.keys():
         raise InputError(f"data.merge_regions.{name}: another region has that name; choose another")
-    changed = step.drop_regions or step.misplaced or merged
     membership = {
         name: {old: s for old, s in part.items() if np.any(s)}
         for name, part in (merged | new).items()
     }
-    return regroup(data, membership, step) if changed else data
+    return regroup(data, membership, step)
 
 
 def _merge_series(data: FisheryData, step: DataStep) -> FisheryData:

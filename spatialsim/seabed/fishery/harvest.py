@@ -1,5 +1,6 @@
 """One fleet fishing through one step: rounds of tows until a limit binds."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,20 +36,9 @@ class Taken(NamedTuple):
     landed_kg: FloatArray
 
 
-class Catch(NamedTuple):
-    """landed, killed: numbers [age, species, size, region]; the second includes the first.
-    landed_kg, killed_kg: [age, species, region]. revenue: [species, region]."""
-
-    landed: FloatArray
-    killed: FloatArray
-    landed_kg: FloatArray
-    killed_kg: FloatArray
-    revenue: FloatArray
-
-
 class Harvest:
-    """before: numbers [age, species, size, region] at its start; and of them `exploitable_by_tract`
-    and `exploitable_kg` by region, [species, place].
+    """before: numbers [age, species, size, tract] at its start. slowed: the triangles in which
+    shucking cut the days short, each set with its time over its tows.
 
     `listed`, if kept, has each round's cells as their triangles, and their places there and logged
     kg [cell, 1 + fleet's species].
@@ -66,66 +56,33 @@ class Harvest:
         lists_tows: bool,
     ) -> None:
         self._bed, self._outfit, self._knowledge = population.bed, outfit, knowledge
-        self._years_fished, self._step, self._key = years_fished, step, key
+        self.years_fished, self.step, self._key = years_fished, step, key
         fleet = self.fleet = outfit.fleet
-        self._hauls: list[tuple[Dredge, Haul]] = []
-        self._take_up(outfit.tackle(years_fished, step))
-        self._ground, self._before_by_tract = population.ground, population.by_tract()
-        self.before = self._ground.tracts_by_region(self._before_by_tract)
-        self.exploitable_by_tract = fleet.exploitable_kg(self._before_by_tract, years_fished, step)
-        self.exploitable_kg = self._ground.tracts_by_region(self.exploitable_by_tract)
+        usual = outfit.tackle(years_fished, step)
+        self.usual_dredge, self._hauls = usual.dredge, list[tuple[Dredge, Haul]]()
+        self._take_up(usual)
+        self._ground, self.before = population.ground, population.by_tract()
         self._logbook = self._bed.device.xp.zeros((len(fleet.site), 1 + fleet.sums), np.float64)
-        self._slowed: list[tuple[IndexArray, float]] = []
+        self.slowed: list[tuple[IndexArray, float]] = []
         self.listed: list[tuple[IndexArray, FloatArray]] | None = [] if lists_tows else None
 
     def finish(self) -> None:
-        """After the last quota area."""
-        self._read_logbook = self._bed.device.download_later(self._logbook)
+        """After the last quota area. Then `logbook` reads the cells that were towed, and their
+        logged sums: [triangle, 1 + sum]."""
+        self.logbook = self._bed.device.download_later(self._logbook)
         del self._bed  # the records must not keep a replaced state alive
 
-    @property
-    def tows(self) -> FloatArray:
-        """Real tows [triangle]."""
-        return np.asarray(self._read_logbook()[:, 0] * self._ground.tows_per_cell)
+    def exploitable_kg(self) -> FloatArray:
+        """At its start: [species, tract]."""
+        return self.fleet.exploitable_kg(self.before, self.years_fished, self.step)
 
-    @property
-    def time_in_tows(self) -> FloatArray:
-        """[triangle], as in `Taken`."""
-        time = self.tows
-        for triangles, factor in self._slowed:
-            time[triangles] *= factor
-        return time
-
-    @property
-    def logged_kg(self) -> FloatArray:
-        """[triangle, fleet's species]"""
-        return self._read_logbook()[:, 1 : 1 + len(self.fleet.species)]
-
-    def catch(self) -> Catch:
-        """It is known once the bed has advanced."""
-        landed, killed = both = np.zeros((2, *self._before_by_tract.shape))
+    def animals_met(self) -> Iterator[tuple[Dredge, FloatArray]]:
+        """Each dredge that was towed, and the numbers [age, species, size, tract] in its path.
+        They are known once the bed has advanced."""
         for dredge, haul in self._hauls:
             if haul.has_tows:
                 assert haul.met is not None
-                landed += haul.met() * dredge.landed[..., None]
-                killed += haul.met() * dredge.killed[..., None]
-        time, by_region = (self._years_fished, self._step), self._ground.tracts_by_region
-        kg = np.einsum("faskt,skt->fast", both, self.fleet.kg_by_tract(*time))
-        revenue = np.einsum("askt,skt->st", landed, self.fleet.value_by_tract(*time))
-        (landed, killed), (landed_kg, killed_kg) = by_region(both), by_region(kg)
-        return Catch(landed, killed, landed_kg, killed_kg, by_region(revenue))
-
-    def present_and_escape(self) -> tuple[FloatArray, FloatArray]:
-        """Numbers [species, size, tract] at its start, and the shares of them that it left alive.
-        Where a size is absent, the ground that was swept says what it would have met."""
-        ground, present = self._ground, self._before_by_tract.sum(axis=0)
-        killed = np.zeros(present.shape)
-        for dredge, haul in self._hauls:
-            if haul.has_tows and haul.met is not None:
-                killed += haul.met().sum(axis=0) * dredge.killed[..., None]
-        sweeps = np.bincount(ground.tract, self.tows * ground.tow_area) / ground.tract_area
-        if_absent = -np.expm1(-self._hauls[0][0].killed[..., None] * sweeps)
-        return present, np.maximum(1 - ratio(killed, present, if_absent), 0)
+                yield dredge, haul.met()
 
     def fish(
         self,
@@ -148,7 +105,7 @@ class Harvest:
         tows = int(taken[0]) * each
         time_in_tows = max(tows, taken[-1] / fleet.shucked_per_tow) if animals else tows
         if time_in_tows > tows:
-            self._slowed.append((triangles, time_in_tows / tows))
+            self.slowed.append((triangles, time_in_tows / tows))
         return Taken(ended, tows, time_in_tows, landed_kg=taken[1 : 1 + len(fleet.species)])
 
     def _zones(
@@ -157,14 +114,14 @@ class Harvest:
         """Those of its size limits, each with its triangles and its share of what the earlier ones
         leave of each limit. Effort goes by the mean value of a tow in each tract."""
         fleet, ground, zone = self.fleet, self._ground, self.fleet.size_limits.zone
-        zones = np.unique(zone[triangles]).tolist() if zone.any() else [0]
+        zones = np.unique(zone[triangles]).tolist() if fleet.size_limits.has_zones else [0]
         if len(zones) == 1:
             return [(zones[0], triangles, 1.0)]
         parts, wanted = [triangles[zone[triangles] == one_zone] for one_zone in zones], []
-        per_m2 = self._before_by_tract.sum(axis=0) / ground.tract_area
+        per_m2 = self.before.sum(axis=0) / ground.tract_area
         power = 1 if fleet.has_windows else fleet.keys.targeting.power
         for one_zone, inside in zip(zones, parts, strict=True):
-            weights = self._outfit.tackle(self._years_fished, self._step, zone=one_zone).weights
+            weights = self._outfit.tackle(self.years_fished, self.step, zone=one_zone).weights
             in_a_tow = np.einsum("mskt,skt->mt", weights, per_m2)[:, ground.tract[inside]]
             effort = ground.triangle_area[inside] * fleet.site[inside] * in_a_tow[-1] ** power
             wanted.append([effort.sum(), *in_a_tow[: limit_count - 1] @ effort])
@@ -190,7 +147,7 @@ class Harvest:
                 break
             for species in done:
                 limits[1 + fleet.species.index(species)] = np.inf
-            tackle = self._outfit.tackle(self._years_fished, self._step, tuple(done), zone)
+            tackle = self._outfit.tackle(self.years_fished, self.step, tuple(done), zone)
             outcome = self._rounds(tackle, area, windows, limits, taken)
             if isinstance(outcome, str):
                 ended = outcome
@@ -199,7 +156,7 @@ class Harvest:
         return [QUOTA if species in reached else ended for species in fleet.species]
 
     def _take_up(self, tackle: Tackle) -> None:
-        haul = self._bed.take_up(tackle.gear, self._step)
+        haul = self._bed.take_up(tackle.gear, self.step)
         if not self._hauls or self._hauls[-1][1] is not haul:
             self._hauls.append((tackle.dredge, haul))
 
@@ -220,7 +177,7 @@ class Harvest:
         rounds = Rounds(
             self._bed,
             limits=limits,
-            typical_tow=np.einsum("mskt,askt->m", tackle.weights, self._before_by_tract),
+            typical_tow=np.einsum("mskt,askt->m", tackle.weights, self.before),
             logbook=self._logbook,
             log_sd=log_sd_of_mean(fleet.keys.tow_log_sd, self._ground.tows_per_cell),
         )
@@ -249,7 +206,7 @@ class Harvest:
             made, self._key = made + tows.rounds, self._key + tows.rounds
             if tows.count:
                 self._log(window, tows, tackle.price)
-                in_the_run = np.append(tows.count, tows.landed[: len(limits) - 1])
+                in_the_run = tows.taken[: len(limits)]
                 limits -= in_the_run
                 taken += in_the_run
             if tows.binding is not None:

@@ -23,13 +23,13 @@ class Season:
         self._fleet, self.limits, amounts = fleet, limits, limits.amounts
         self.left = amounts.copy()
         wanted = (amounts > 0) & (np.isfinite(amounts) & (amounts > 0)).any(axis=0)
-        self._is_wanted = bool(wanted.any())
+        self._is_wanted, self._has_f = bool(wanted.any()), bool(limits.is_f.any())
         self._ended = np.where(wanted, CLOSED, QUOTA).astype(object)
         self._missed_f = np.full(amounts.shape, "", object)
 
         reachable = is_open & (fleet.site > 0) & (fleet.season > 0)[:, None]
         self._open = [reachable & tracts[ground.tract] for tracts in limits.tracts]
-        self._seasons = [fleet.season * mask.any(axis=1) for mask in self._open]
+        self._seasons = [(fleet.season * mask.any(axis=1)).tolist() for mask in self._open]
         cells = np.array([(mask @ ground.grid.counts).max() for mask in self._open])
         sweep_tows = cells * ground.tows_per_cell
 
@@ -53,22 +53,23 @@ class Season:
         for place, season in enumerate(self._seasons):
             if not season[step]:
                 continue
-            share = season[step] / season[step:].sum()
+            share = season[step] / sum(season[step:])
             limits_kg = share * self.left[:, place]
-            if is_f.any():
-                f = self.limits.amounts[:, place] * season[step] / season.sum()
-                stock = harvest.exploitable_by_tract[fleet.species] @ self.limits.tracts[place]
+            if self._has_f:
+                f = self.limits.amounts[:, place] * season[step] / sum(season)
+                stock = harvest.exploitable_kg()[fleet.species] @ self.limits.tracts[place]
                 limits_kg = np.where(is_f, -np.expm1(-f) * stock, limits_kg)
             taken = harvest.fish(
                 place,
-                triangles=np.flatnonzero(self._open[place][step]),
+                triangles=self._open[place][step].nonzero()[0],
                 limits_kg=limits_kg,
                 most_tows=share * min(self._allowed[place], self._caps[place]),
                 most_animals=share * self._allowed[place] * fleet.shucked_per_tow,
             )
-            self._ended[:, place] = taken.ended
-            missed = is_f & (self._ended[:, place] != QUOTA)  # no later step makes it up
-            self._missed_f[missed, place] = self._ended[missed, place]
+            for n, reason in enumerate(taken.ended):
+                self._ended[n, place] = reason
+                if is_f[n] and reason != QUOTA:  # no later step makes it up
+                    self._missed_f[n, place] = reason
             self._caps[place] -= taken.tows
             self._allowed[place] -= taken.time_in_tows
             self.left[:, place] -= taken.landed_kg

@@ -52,6 +52,10 @@ class SizeLimits:
         return np.reshape(shares, (*self.mm.shape[:3], -1))
 
     @cached_property
+    def has_zones(self) -> bool:
+        return bool(self.zone.any())
+
+    @cached_property
     def main_zone(self) -> int:
         """The largest, which stands for all wherever one gear must describe the whole ground."""
         return int(np.bincount(self.zone, self.area).argmax())

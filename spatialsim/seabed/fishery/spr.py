@@ -13,6 +13,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import cycles
+from spatialsim.seabed.fishery.catch import Catch
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.equilibrium import EvenFishing
 
@@ -31,10 +32,11 @@ class Escapement(NamedTuple):
     present: Array
     escape: Array
 
-    def enter(self, step: int, present: Array, escape: Array) -> None:
-        """One fleet's harvest, as [species, size, tract]. The first to fish meets the most."""
-        self.present[:, step] = np.maximum(self.present[:, step], present)
-        self.escape[:, step] *= escape
+    def enter(self, catch: Catch) -> None:
+        """One fleet's harvests. In each step, the first fleet to fish meets the most."""
+        steps, present = catch.steps, catch.before.sum(axis=1).swapaxes(0, 1)
+        self.present[:, steps] = np.maximum(self.present[:, steps], present)
+        self.escape[:, steps] *= catch.escape.swapaxes(0, 1)
 
 
 class _Pool(NamedTuple):

@@ -31,9 +31,10 @@ def _surveyed_t(record: YearRecord, survey: int, n: int) -> float:
 
 def _exploitable_t(record: YearRecord, fleet: int, n: int) -> float:
     """The mean over the steps in which it fished, halfway through each one's catch."""
-    pulses = [pulse for pulse in record.pulses if pulse.fleet == fleet]
-    kg = [pulse.exploitable_kg[n].sum() - pulse.landed_kg[n].sum() / 2 for pulse in pulses]
-    return float(sum(kg) / len(kg) / 1000) if kg else np.nan
+    if (pulses := record.pulses.get(fleet)) is None:
+        return np.nan
+    kg = pulses.exploitable_kg[:, n] - pulses.landed_kg[:, n] / 2
+    return float(kg.sum() / len(kg) / 1000)
 
 
 def _indices(parts: Parts, n: int, chronicle: Chronicle) -> Iterator[_Index]:

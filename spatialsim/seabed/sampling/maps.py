@@ -59,13 +59,12 @@ def _within_cells(ground: Ground, triangle: IndexArray, cell: IndexArray) -> Flo
     return np.asarray(np.column_stack(weights) @ ground.grid.outlines(triangle, cell))
 
 
-def tow_table(
-    parts: Parts, harvest: Harvest, year: int, step: int, streams: Streams
-) -> pd.DataFrame:
+def tow_table(parts: Parts, harvest: Harvest, year: int, streams: Streams) -> pd.DataFrame:
     """A row for each real tow and species. `cell` is the same number whenever that tow's ground is
     towed. The tows of one cell share its logged catch, each by its own noise."""
     assert harvest.listed
     ground, fleet, each = parts.ground, harvest.fleet, parts.ground.tows_per_cell
+    step = harvest.step
     triangle, listed = (np.concatenate(part) for part in zip(*harvest.listed, strict=True))
     place = listed[:, 0].astype(np.int64)
     x, y = _within_cells(ground, triangle, place).reshape(-1, 2).T

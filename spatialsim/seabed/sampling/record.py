@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.seabed.fishery.harvest import QUOTA, Harvest
+from spatialsim.seabed.fishery.catch import Catch
+from spatialsim.seabed.fishery.harvest import QUOTA
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground.ground import Ground
@@ -34,27 +35,18 @@ class FleetYear:
     samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
     dead_samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
 
-    def enter(self, harvest: Harvest, number: int, step: int, ground: Ground) -> "Pulse":
-        """Add one step's harvest by the fleet of this number."""
-        fleet, catch = harvest.fleet, harvest.catch()
-        self.landed += catch.landed
-        self.killed += catch.killed
-        self.landed_kg += catch.landed_kg
-        self.killed_kg += catch.killed_kg
-        self.revenue += catch.revenue
-        self.tows += (tows := harvest.tows).astype(np.int64)
-        self.time_in_tows += harvest.time_in_tows
-        self.tows_by_step[step] = np.bincount(ground.region, tows)
-        self.logged_kg[fleet.species] += harvest.logged_kg.T
-        return Pulse(
-            fleet=number,
-            before=harvest.before.sum(axis=2),
-            killed=catch.killed.sum(axis=2),
-            before_by_size=harvest.before.sum(axis=0),
-            killed_by_size=catch.killed.sum(axis=0),
-            exploitable_kg=harvest.exploitable_kg,
-            landed_kg=catch.landed_kg.sum(axis=0),
-        )
+    def enter(self, catch: Catch, species: list[int], ground: Ground) -> None:
+        """The year's harvests, by a fleet that catches these species."""
+        by_region = ground.tracts_by_region
+        self.landed = by_region(catch.landed.sum(axis=0))
+        self.killed = by_region(catch.killed.sum(axis=0))
+        self.landed_kg = by_region(catch.landed_kg.sum(axis=0))
+        self.killed_kg = by_region(catch.killed_kg.sum(axis=0))
+        self.revenue = by_region(catch.revenue.sum(axis=0))
+        self.tows = catch.tows.sum(axis=0).astype(np.int64)
+        self.time_in_tows = catch.time_in_tows.sum(axis=0)
+        self.tows_by_step[catch.steps] = [np.bincount(ground.region, tows) for tows in catch.tows]
+        self.logged_kg[species] = catch.logged_kg.sum(axis=0).T
 
     def close(self, species: list[int], season: Season) -> None:
         """Note what ended the fishing. Of a region's several areas, any that fell short speaks."""
@@ -85,14 +77,13 @@ class FleetYear:
 
 
 @dataclass(frozen=True)
-class Pulse:
-    """One fleet's fishing in one step.
+class Pulses:
+    """One fleet's fishing, in each step of a year in which it fished.
 
-    before, killed: numbers [age, species, region], and the same by size [species, size, region].
-    exploitable_kg, landed_kg: [species, region].
+    before, killed: numbers [pulse, age, species, region], and the same by size [pulse, species,
+    size, region]. exploitable_kg, landed_kg: [pulse, species, region].
     """
 
-    fleet: int
     before: Array
     killed: Array
     before_by_size: Array
@@ -100,12 +91,25 @@ class Pulse:
     exploitable_kg: Array
     landed_kg: Array
 
+    @classmethod
+    def of(cls, catch: Catch, ground: Ground) -> "Pulses":
+        by_region = ground.tracts_by_region
+        before, killed = by_region(catch.before), by_region(catch.killed)
+        return cls(
+            before=before.sum(axis=3),
+            killed=killed.sum(axis=3),
+            before_by_size=before.sum(axis=1),
+            killed_by_size=killed.sum(axis=1),
+            exploitable_kg=by_region(catch.exploitable_kg),
+            landed_kg=by_region(catch.landed_kg.sum(axis=1)),
+        )
+
 
 @dataclass
 class YearRecord:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
     spawning time. start_kg: [species, size, region]. spawners_kg: [age, species, region].
-    is_open: [step, triangle], to fishing. surveys: by survey, then by species and
+    is_open: [step, triangle], to fishing. pulses: by fleet. surveys: by survey, then by species and
     region. hauls: by survey and species. counted_ground [triangle], survey_costs [region]: by
     survey. surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species,
     region], where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species,
@@ -119,7 +123,7 @@ class YearRecord:
     spawners_kg: Array
     fleets: list[FleetYear]
     is_open: Array
-    pulses: list[Pulse] = field(default_factory=list)
+    pulses: dict[int, Pulses] = field(default_factory=dict)
     surveys: dict[int, dict[tuple[int, int], Sample]] = field(default_factory=dict)
     hauls: dict[int, dict[int, Hauls]] = field(default_factory=dict)
     surveyed_kg: dict[int, Array] = field(default_factory=dict)

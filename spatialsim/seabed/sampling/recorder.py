@@ -10,6 +10,7 @@ import pandas as pd
 from spatialsim.arrays import FloatArray
 from spatialsim.biology import cycles
 from spatialsim.scenario.closures import Closure
+from spatialsim.seabed.fishery.catch import catch_of
 from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
@@ -20,7 +21,7 @@ from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.close_view import CloseView
 from spatialsim.seabed.sampling.indices import index_table
 from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import FleetYear, YearRecord
+from spatialsim.seabed.sampling.record import FleetYear, Pulses, YearRecord
 from spatialsim.seabed.sampling.stations import NEYMAN_SURVEYS, PastCatches
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import Streams
@@ -47,7 +48,7 @@ class Recorder:
         self._close = CloseView(parts) if keeps_maps and parts.keys.depletion == "cell" else None
         self.chronicle, self.only_totals = Chronicle([]), False
         self._tows: list[pd.DataFrame] = []
-        self._harvests: list[tuple[Harvest, int]] = []
+        self._harvests: list[Harvest] = []
 
     @property
     def records(self) -> list[YearRecord]:
@@ -134,23 +135,30 @@ class Recorder:
             for hauls in by_species.values()
         ]
 
-    def harvests(self, harvests: list[Harvest], step: int) -> None:
+    def harvests(self, harvests: list[Harvest]) -> None:
         """They are entered at the year's end, when one wait for the device serves them all."""
-        self._harvests += [(harvest, step) for harvest in harvests]
+        self._harvests += harvests
 
-    def _enter(self, harvest: Harvest, step: int) -> None:
-        record, number = self.current, self.parts.fleets.index(harvest.fleet)
-        record.pulses.append(record.fleets[number].enter(harvest, number, step, self.parts.ground))
-        record.escapement.enter(step, *harvest.present_and_escape())
-        if harvest.listed:
-            self._tows.append(maps.tow_table(self.parts, harvest, record.year, step, self._streams))
+    def _enter_harvests(self) -> None:
+        parts, record = self.parts, self.current
+        for number, fleet in enumerate(parts.fleets):
+            if harvests := [harvest for harvest in self._harvests if harvest.fleet is fleet]:
+                catch = catch_of(harvests, parts.ground)
+                record.fleets[number].enter(catch, fleet.species, parts.ground)
+                record.pulses[number] = Pulses.of(catch, parts.ground)
+                record.escapement.enter(catch)
+        self._tows += [
+            maps.tow_table(parts, harvest, record.year, self._streams)
+            for harvest in self._harvests
+            if harvest.listed
+        ]
+        self._harvests = []
 
     def close_year(
         self, population: Population, seasons: list[Season], unfished_ssb_kg: FloatArray
     ) -> None:
         parts, record = self.parts, self.current
-        while self._harvests:
-            self._enter(*self._harvests.pop(0))
+        self._enter_harvests()
         for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
             year.close(fleet.species, season)
             sample_catch(parts, fleet, year, self._streams, record.year, not self.only_totals)

@@ -190,8 +190,9 @@ class Survey:
         expected = density * self.caught(year) * self.tow_area * noise
         counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
 
-        counted_per_animal = ratio(counts, ages.sum(axis=2), 0)
-        aged = counted_per_animal * ages[:, :, 1:].sum(axis=2)
+        older = np.einsum("tsak->tsk", ages[:, :, 1:])
+        counted_per_animal = ratio(counts, ages[:, :, 0] + older, 0)
+        aged = counted_per_animal * older
         samples: dict[tuple[int, int], Sample] = {}
         hauls, area = {}, np.full(len(triangles), self.tow_area)
         for n in self.species:
