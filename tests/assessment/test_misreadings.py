@@ -36,7 +36,7 @@ def test_the_same_stock_written_otherwise_gives_the_same_fit(files, name):
 
 @pytest.mark.parametrize("name", ["one_age_missing", "zero_rows"])
 def test_a_gap_in_the_catch_leaves_f_as_it_was(files, name):
-    fit, clean = (spatialsim.fit(files / own, BARE) for own in (name, "clean"))
+    fit, clean = (spatialsim.fit(files / folder, BARE) for folder in (name, "clean"))
     assert fit.summary["f"][-1] == pytest.approx(clean.summary["f"][-1], rel=0.1)
     assert fit.summary["f"].min() > 0.5 * clean.summary["f"].min()
 

@@ -89,5 +89,5 @@ def test_errors_by_differences_are_those_by_derivatives(yellowtail, monkeypatch)
     monkeypatch.setattr(uncertainty, "MOST_NUDGED_STATES", 0)
     exact = spatialsim.fit(yellowtail, NO_REFITS).tables
     for name in ("series", "numbers", "projection"):
-        ours, theirs = (own[name].filter(like="_se").to_numpy() for own in (quick, exact))
+        ours, theirs = (tables[name].filter(like="_se").to_numpy() for tables in (quick, exact))
         assert ours == pytest.approx(theirs, rel=1e-4, abs=1e-6)

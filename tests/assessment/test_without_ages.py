@@ -128,8 +128,12 @@ def write_tidy(data, folder, with_sizes):
             table = shares.stack().rename_axis(["year", "length_mm"]).reset_index(name="proportion")
             table.assign(**{key: "a"}).to_csv(folder / f"{kind}_size.csv", index=False)
     if with_sizes:
-        own = data.size_biology
-        biology = {"weight": own.weight, "maturity": own.maturity, "M": own.natural_mortality}
+        by_size = data.size_biology
+        biology = {
+            "weight": by_size.weight,
+            "maturity": by_size.maturity,
+            "M": by_size.natural_mortality,
+        }
         table = pd.DataFrame({"length_mm": 10 + 13 * np.arange(10)} | biology)
         table.to_csv(folder / "sizes.csv", index=False)
     return folder

@@ -127,7 +127,7 @@ def test_a_misplaced_boundary_biases_herring_by_the_share_that_moved(tmp_path):
     errors = pd.read_csv(tmp_path / "boundary_errors.csv").query(
         "view == 'segment' and quantity == 'ssb' and area == 1"
     )
-    right, moved = (own["estimate"].to_numpy() for _, own in errors.groupby("procedure"))
+    right, moved = (rows["estimate"].to_numpy() for _, rows in errors.groupby("procedure"))
     np.testing.assert_allclose(moved / right, 0.65, rtol=1e-3)
 
 

@@ -60,9 +60,9 @@ def test_the_readmes_commands_give_what_the_case_reads(shared, tmp_path, call):
         subprocess.run([program, *arguments], cwd=tmp_path, check=True, capture_output=True)
 
     columns = ["year", "lat", "lon", *SIZES]
-    ours, theirs = (pd.read_csv(own / "dredge_1979_2017.csv") for own in (out, known))
+    ours, theirs = (pd.read_csv(folder / "dredge_1979_2017.csv") for folder in (out, known))
     assert np.allclose(ours[columns], theirs[columns], rtol=1e-3, atol=0.06)  # theirs are rounded
-    ours, theirs = (pd.read_csv(own / "landings_1975_2019.csv") for own in (out, known))
+    ours, theirs = (pd.read_csv(folder / "landings_1975_2019.csv") for folder in (out, known))
     pd.testing.assert_frame_equal(ours, theirs, atol=0.06)
     ours = pd.read_csv(out / "habcam_2014_2020.csv").query("year < 2018")
     theirs = pd.read_csv(known / "habcam_2014_2017.csv").sort_values(["year", "station"])

@@ -211,8 +211,8 @@ def test_a_users_own_mesh_runs_and_a_bad_one_is_refused(tmp_path):
         [[1, 2, 4], [2, 5, 4], [2, 3, 5], [3, 6, 5]],
         "node_1,node_2,node_3",
     )
-    own = {"seabed.ground": {"outline": "unset", "mesh": str(tmp_path)}}
-    assert simulate(SEABED, own, 1).region_extents().tolist() == pytest.approx([12e6, 12e6])
+    given_mesh = {"seabed.ground": {"outline": "unset", "mesh": str(tmp_path)}}
+    assert simulate(SEABED, given_mesh, 1).region_extents().tolist() == pytest.approx([12e6, 12e6])
     outline(triangles, [[0, 1, 3]], "node_1,node_2,node_3")
     with pytest.raises(InputError, match="numbered 1 to 6"):
-        simulate(SEABED, own, 0)
+        simulate(SEABED, given_mesh, 0)

@@ -136,7 +136,7 @@ def test_a_file_is_never_written_through_a_link(tmp_path, name):
     (tmp_path / "theirs").write_text("kept")
     (tmp_path / name).symlink_to(tmp_path / "theirs")
     folders.write_text(tmp_path / "metrics.csv", "ours")
-    assert [(tmp_path / own).read_text() for own in ("theirs", "metrics.csv")] == ["kept", "ours"]
+    assert [(tmp_path / name).read_text() for name in ("theirs", "metrics.csv")] == ["kept", "ours"]
 
 
 @pytest.mark.parametrize("kind", ["pgf", "../../png"])

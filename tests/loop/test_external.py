@@ -105,16 +105,22 @@ def test_the_input_is_what_fit_reads(scenario, tmp_path):
     given, found = (
         [
             series
-            for group in (own.fleets, own.surveys)
+            for group in (version.fleets, version.surveys)
             for series in sorted(group, key=lambda s: s.name)
         ]
-        for own in (data, read)
+        for version in (data, read)
     )
-    for series, own in zip(given, found, strict=True):
-        assert (own.region, own.units, own.timing) == (series.region, series.units, series.timing)
-        assert np.allclose(own.total, series.total) and np.allclose(own.weight, series.weight)
-        assert np.allclose(own.ages.proportions, series.ages.proportions)
-        assert series.sizes is None or np.allclose(own.sizes.proportions, series.sizes.proportions)
+    for series, reread in zip(given, found, strict=True):
+        assert (reread.region, reread.units, reread.timing) == (
+            series.region,
+            series.units,
+            series.timing,
+        )
+        assert np.allclose(reread.total, series.total) and np.allclose(reread.weight, series.weight)
+        assert np.allclose(reread.ages.proportions, series.ages.proportions)
+        assert series.sizes is None or np.allclose(
+            reread.sizes.proportions, series.sizes.proportions
+        )
     order = [read.regions.index(region) for region in data.regions]
     assert np.allclose(read.spawning_weight[:, order], data.spawning_weight)
 

@@ -96,7 +96,7 @@ def test_a_misspelt_option_or_class_is_refused(run):
 def test_procedures_share_their_random_numbers_whichever_others_run():
     both = loop(REGIONAL)["timeseries"]
     alone = loop(REGIONAL, {"only.procedures": ["unmanaged"]})["timeseries"]
-    managed, unmanaged = (own.reset_index(drop=True) for _, own in both.groupby("procedure"))
+    managed, unmanaged = (rows.reset_index(drop=True) for _, rows in both.groupby("procedure"))
     assert unmanaged.equals(alone)
     assert managed["recruitment"].equals(unmanaged["recruitment"]) and not managed["ssb"].equals(
         unmanaged["ssb"]

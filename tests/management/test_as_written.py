@@ -114,11 +114,13 @@ def test_misread_ages_keep_the_numbers_and_the_weight_of_the_catch():
     told = as_told(data, Misspecification(ageing_error=0.2, natural_mortality_factor=2), "scallop")
     true, read = data.fleets[0], told.fleets[0]
     assert np.abs(read.ages.proportions - true.ages.proportions).max() > 0.03
-    mean_weights = [(own.ages.proportions * own.weight).sum(axis=1) for own in (true, read)]
+    mean_weights = [
+        (series.ages.proportions * series.weight).sum(axis=1) for series in (true, read)
+    ]
     assert mean_weights[0] == pytest.approx(mean_weights[1])
     assert data.natural_mortality == pytest.approx(0.25, rel=0.01)
     assert told.natural_mortality == pytest.approx(2 * data.natural_mortality)
-    by_size = [own.size_biology.natural_mortality for own in (data, told)]
+    by_size = [version.size_biology.natural_mortality for version in (data, told)]
     assert by_size[1] == pytest.approx(2 * by_size[0])
 
 

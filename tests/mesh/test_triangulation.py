@@ -75,7 +75,7 @@ def awkward_ground(seed):
     random = np.random.default_rng(seed)
     ring = shapely.make_valid(first := awkward_ring(random), method="structure")
     others = [awkward_ring(random) for _ in range(random.integers(4))]
-    zones = [translate(own, *np.subtract(first.bounds, own.bounds)[:2]) for own in others]
+    zones = [translate(zone, *np.subtract(first.bounds, zone.bounds)[:2]) for zone in others]
     return first, ring.area, zones + [first] * (seed % 3 == 0), random.choice([60, 300, 1000])
 
 

@@ -157,7 +157,10 @@ def covering(seed):
     choices = _cover([pair for pair in early if not pair & ADDED], names, ADDED, barred, chance)
     choices += _cover([pair for pair in early if pair & ADDED], names, set(), barred, chance)
     for added in (LATER_FEATURES, LATEST_FEATURES):
-        names, choices = [*names, *added], [own | dict.fromkeys(added, False) for own in choices]
+        names, choices = (
+            [*names, *added],
+            [choice | dict.fromkeys(added, False) for choice in choices],
+        )
         covered = set().union(*map(pairs_of, choices))
         left = [p for p in pairs if p not in covered and all(name in names for name, _ in p)]
         choices += _cover(left, names, set(), barred, chance)

@@ -81,11 +81,11 @@ def quotas_add_up_to_no_more_than_the_advice(choice, spy, series):
     if choice["apportionment"] not in ("assessment", "none"):
         left_out = None
     for advised, quotas, fleets in spy.orders:
-        is_apart = np.array([bool(left_out) and own.name.endswith(left_out) for own in fleets])
+        is_apart = np.array([bool(left_out) and fleet.name.endswith(left_out) for fleet in fleets])
         is_apart &= choice["assessment"] != "perfect-knowledge"
         assert (quotas >= 0).all() and (quotas @ ~is_apart <= advised * (1 + 1e-9)).all()
         assert (
-            quotas[:, is_apart] <= np.array([own.total[-1] for own in fleets])[is_apart] + 1e-9
+            quotas[:, is_apart] <= np.array([fleet.total[-1] for fleet in fleets])[is_apart] + 1e-9
         ).all()
     limited = whole(series).dropna(subset="quota")
     assert (limited["catch"] <= 1.01 * limited["quota"] + 0.5).all()

@@ -70,7 +70,9 @@ def test_the_error_of_a_median_is_not_fooled_by_a_few_close_values_in_the_middle
 
 
 def is_ahead(first, second):
-    samples = (Sample(np.arange(len(own)), np.reshape(own, (-1, 1))) for own in (first, second))
+    samples = (
+        Sample(np.arange(len(values)), np.reshape(values, (-1, 1))) for values in (first, second)
+    )
     return lead(*samples, "catch_long").is_clear
 
 

@@ -82,9 +82,9 @@ def test_a_leader_is_named_only_if_it_clearly_beats_every_rival():
         values = np.transpose(catches)
         rows = [
             {"procedure": name, "stock": "s", "region": "all", "metric": "catch_long"}
-            | describe(own, False)
-            | {"sample": Sample(np.arange(len(own)), own[:, None])}
-            for name, own in zip("abc", values.T, strict=True)
+            | describe(column, False)
+            | {"sample": Sample(np.arange(len(column)), column[:, None])}
+            for name, column in zip("abc", values.T, strict=True)
         ]
         summary = SimpleNamespace(
             rows=rows,

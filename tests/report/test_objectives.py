@@ -99,7 +99,7 @@ def test_risks_rebuilding_and_money(results, procedure):
         "value"
     ]
     catch, f, profit = (
-        managed(results, "wild", procedure, own) for own in ("catch", "f", "profit")
+        managed(results, "wild", procedure, column) for column in ("catch", "f", "profit")
     )
     assert revenue == pytest.approx(1000 * catch * prices.to_numpy()[:, None])
     assert profit == pytest.approx(revenue - 1e5 * f, rel=0.01, abs=1e3)

@@ -112,7 +112,7 @@ def test_limits_may_be_in_tonnes_or_follow_the_unfished_twin(scenario, tmp_path)
     }
     found = results.objectives.query("procedure == 'managed'").set_index("objective")["value"]
     assert found.to_dict() == pytest.approx(expected)
-    lines = {(own.quantity, own.values[0]) for own in gather(results)[0][0].limits}
+    lines = {(limit.quantity, limit.values[0]) for limit in gather(results)[0][0].limits}
     assert {("exploitable_biomass", limit), ("ssb", limit)} < lines
 
 
@@ -137,7 +137,7 @@ def test_replicates_that_lack_a_metric_are_announced(tmp_path):
     results = stored(SEABED, tmp_path / "cut", settings | {"procedures.cut.rule.limit_t": surveyed})
     catches = whole(results.timeseries).query("year == 7 and procedure == 'cut'")["catch"]
     assert 0 < (closed := (catches == 0).sum()) < 8
-    (warning,) = (own for own in gather(results)[0][0].warnings if own.startswith("under cut"))
+    (warning,) = (text for text in gather(results)[0][0].warnings if text.startswith("under cut"))
     assert f"{closed} of 8 replicates have no value for" in warning and "cpue_long" in warning
 
 

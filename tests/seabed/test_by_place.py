@@ -47,8 +47,8 @@ def test_growth_by_area_or_by_a_covariate_is_that_of_a_ground_that_all_grows_so(
     named = {f"{SCALLOP}.local_growth": [{"areas": ["West"]} | SLOW]}
     everywhere = {f"{SCALLOP}.growth": SLOW, f"{SCALLOP}.largest_mm": 140}
     usual, slow, by_area, by_warmth = (
-        simulate(SEABED, NO_FIELDS | own, years=1).truth().set_index("region")["ssb_unfished"]
-        for own in ({}, everywhere, named, mapped)
+        simulate(SEABED, NO_FIELDS | change, years=1).truth().set_index("region")["ssb_unfished"]
+        for change in ({}, everywhere, named, mapped)
     )
     assert slow["West"] < usual["West"] / 2
     for found in (by_area, by_warmth):
@@ -99,8 +99,8 @@ def test_weight_follows_the_month_and_the_year():
     factors = {"by_month": [1] * 6 + [1.5] * 6, "by_year": {3: 0.8}}
     autumn = {f"{DREDGE}.months": [9, 10]}
     usual, changed = (
-        whole(simulate(SEABED, autumn | own).truth())
-        for own in ({}, {f"{SCALLOP}.weight_factor": factors})
+        whole(simulate(SEABED, autumn | change).truth())
+        for change in ({}, {f"{SCALLOP}.weight_factor": factors})
     )
     by_year = np.array([1, 1, 0.8, 1, 1, 1])
     assert changed["ssb"].to_numpy() == pytest.approx(by_year * usual["ssb"], rel=1e-3)
@@ -112,8 +112,10 @@ def test_perfect_knowledge_gets_its_f_in_a_lean_year():
     lean = {f"{SCALLOP}.weight_factor.by_year": {7: 0.6}}
     rule = {"procedures.managed.rule": {"share": 1, "whole_stock_f": 0.2}}
     thin, usual = (
-        whole(loop(SEABED, own | rule)["timeseries"]).query("procedure == 'managed' and year > 6")
-        for own in (lean, {})
+        whole(loop(SEABED, change | rule)["timeseries"]).query(
+            "procedure == 'managed' and year > 6"
+        )
+        for change in (lean, {})
     )
     assert thin["f"].to_numpy() == pytest.approx(usual["f"], rel=0.02)
     assert thin["catch"].to_numpy() == pytest.approx([0.6, 1] * usual["catch"], rel=0.02)
@@ -190,8 +192,8 @@ def test_a_survey_of_part_of_a_region_gives_that_part_and_no_rule_takes_it_for_t
     assert (index.name, index.efficiency) == ("camera:West", None)
     assert index.total[0] == pytest.approx(model.truth()["biomass"][0] / 2, rel=0.04)
     with_it, without = (
-        whole(loop(SEABED, own | rule)["timeseries"]).query("procedure == 'on'")["advice"]
-        for own in (settings, {"seabed.areas.Corner": corner})
+        whole(loop(SEABED, change | rule)["timeseries"]).query("procedure == 'on'")["advice"]
+        for change in (settings, {"seabed.areas.Corner": corner})
     )
     assert with_it.iloc[-1] == pytest.approx(without.iloc[-1])
     only_west = "--set", 'seabed.surveys.survey.areas=["West"]'

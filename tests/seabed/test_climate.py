@@ -59,7 +59,7 @@ def test_numbers_are_conserved_in_a_noisy_fished_world_and_assessments_are_not_t
         expected = before + (balance.recruits - balance.deaths - balance.catch).sum()
         assert model.population.numbers().sum() == pytest.approx(expected, rel=1e-9)
         assert model.population.numbers().min() >= 0
-    told, usual = (own.observations("scallop") for own in (model, simulate(SEABED, settings)))
+    told, usual = (world.observations("scallop") for world in (model, simulate(SEABED, settings)))
     assert np.array_equal(told.size_biology.growth, usual.size_biology.growth)
     assert np.array_equal(told.size_biology.natural_mortality, usual.size_biology.natural_mortality)
     assert not told.covariates

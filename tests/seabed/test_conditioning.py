@@ -119,13 +119,15 @@ def share_under(model, mm):
 
 @pytest.mark.parametrize("earlier", [(0.4, 0.2), (0, 0.3)])
 def test_the_stock_starts_at_the_last_years_level_and_sizes(started, earlier):
-    years = [even_survey(2018 + n, own, (0.7, 0.1, 0.1, 0.1)) for n, own in enumerate(earlier)]
+    years = [
+        even_survey(2018 + n, density, (0.7, 0.1, 0.1, 0.1)) for n, density in enumerate(earlier)
+    ]
     found, screen, model = started(pd.concat([*years, even_survey(2020, 0.1)]))
     assert model.year == 2020 and share_under(model, 60) == pytest.approx(0.25, abs=0.05)
     assert model.population.numbers().sum() / 1e8 == pytest.approx(0.1, rel=0.1)
-    for own, true in zip(found["by_year"], (*earlier, 0.1), strict=True):
-        assert own["density_per_m2"] == pytest.approx(true, rel=0.06)
-        assert 0.97 * own["lower"] <= true <= 1.03 * own["upper"] and f"{own['year']}: " in screen
+    for row, true in zip(found["by_year"], (*earlier, 0.1), strict=True):
+        assert row["density_per_m2"] == pytest.approx(true, rel=0.06)
+        assert 0.97 * row["lower"] <= true <= 1.03 * row["upper"] and f"{row['year']}: " in screen
 
 
 def test_an_empty_last_year_starts_with_almost_nothing(started):

@@ -166,8 +166,8 @@ def test_larvae_follow_the_connectivity_matrix_and_the_threshold():
         settings = {key: {"steepness": 0.3} | recruitment, "seabed.die_offs": emptied}
         return whole(simulate(SEABED, settings, 4).truth(), "East")["recruitment"].iloc[-1]
 
-    own = recruits(connectivity={"West": {"West": 1}, "East": {"East": 1}})
-    assert recruits(connectivity={"West": {"West": 0.5, "East": 0.5}}) < 0.01 * own
+    self_seeded = recruits(connectivity={"West": {"West": 1}, "East": {"East": 1}})
+    assert recruits(connectivity={"West": {"West": 0.5, "East": 0.5}}) < 0.01 * self_seeded
     assert recruits(spawner_threshold_kg_m2=5) == 0
 
 

@@ -157,7 +157,10 @@ def test_a_run_fits_each_level_of_a_factor_that_the_fit_rests_on():
     table = with_settings(table, [(f"factors.{key}", value) for key, value in changes])
     fits = histories_to_fit(experiment_of(table, EVEN / "bed.toml", None))
     assert [len(labels) for _, labels in fits] == [2, 2]
-    assert [own.real.history.biology.natural_mortality[0] for own, _ in fits] == [0.2, 0.3]
+    assert [each_fit.real.history.biology.natural_mortality[0] for each_fit, _ in fits] == [
+        0.2,
+        0.3,
+    ]
 
 
 def test_check_warns_of_a_rule_that_needs_logbooks_and_its_failures_are_recorded(even, call):

@@ -94,8 +94,8 @@ def test_the_twin_is_the_same_under_every_procedure_and_is_what_no_fishing_gives
     series = loop(SEABED, crowded)["timeseries"]
     unfished = crowded | {"seabed.fleets.dredge.catches.scallop.history_f": 0}
     expected = simulate(SEABED, unfished, years=8).truth()["ssb"].to_numpy()
-    for _, own in series.groupby("procedure"):
-        assert own["ssb_unfished_dynamic"].to_numpy() == pytest.approx(expected, rel=1e-4)
+    for _, rows in series.groupby("procedure"):
+        assert rows["ssb_unfished_dynamic"].to_numpy() == pytest.approx(expected, rel=1e-4)
 
 
 def test_deterministic_reference_points_are_those_of_the_bed_without_its_noise():

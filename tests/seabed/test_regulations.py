@@ -41,7 +41,7 @@ def test_a_closure_may_name_a_fleet_of_the_regional_model():
     name = next(iter(design.keys.fleets))
     closure = {"areas": list(design.regions), "fleets": [name]}
     fleets = simulate(REGIONAL, {"regional.closures": [closure]}).observations("fish").fleets
-    assert [bool(fleet.total.any()) for fleet in fleets] == [own.name != name for own in fleets]
+    assert [bool(fleet.total.any()) for fleet in fleets] == [fleet.name != name for fleet in fleets]
     with pytest.raises(spatialsim.InputError, match='fleets: there is no fleet "net"'):
         simulate(REGIONAL, {"regional.closures": [closure | {"fleets": ["net"]}]})
 

@@ -188,10 +188,11 @@ def test_the_fit_recovers_an_areas_growth_and_hands_it_on(tmp_path):
     lengths, growth = design.species[0].lengths, design.species[0].growth
     outside, inside = (lengths @ matrix[:, 2] - lengths[2] for matrix in growth)
     assert inside / outside == pytest.approx(0.63, abs=0.07)
-    sizes = fits.area_size_table(found.fitted, [own.stations for own in found.stored.surveys])
+    sizes = fits.area_size_table(found.fitted, [survey.stations for survey in found.stored.surveys])
     for _, table in sizes.groupby("area"):
         means = [
-            np.average(table["length_mm"], weights=table[own]) for own in ("observed", "expected")
+            np.average(table["length_mm"], weights=table[column])
+            for column in ("observed", "expected")
         ]
         assert means[0] == pytest.approx(means[1], abs=1.5)
 
