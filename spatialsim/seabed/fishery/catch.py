@@ -81,4 +81,4 @@ def _escape(
     sweeps = (swept_m2 / ground.tract_area)[:, None, None]
     killed_by_a_tow = np.array([harvest.usual_dredge.killed for harvest in harvests])
     if_absent = -np.expm1(-killed_by_a_tow[..., None] * sweeps)
-    return np.maximum(1 - ratio(killed, present, if_absent), 0)
+    return np.asarray(np.maximum(1 - ratio(killed, present, if_absent), 0))
