@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from data.test_stations import TOWS, long, read, renamed, wide  # noqa: F401
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
+from spatialsim.data.surveys.indices import read_sizes
 from spatialsim.data.surveys.stations import read_stations
 from spatialsim.scenario.seabed.survey_table import SurveyTable
 
@@ -185,3 +186,29 @@ def test_a_subsample_larger_than_its_catch_is_refused(read):  # noqa: F811
         read(long().assign(all=2, done=3), **keys)
     with pytest.raises(InputError, match="whole_catch is named alone; add --column subsample"):
         read(long().assign(all=2), columns={"whole_catch": "all"})
+
+
+@pytest.mark.parametrize(
+    "columns", [{"raising_factor": "k"}, {"whole_catch": "k", "subsample": "done"}]
+)
+def test_a_catch_whose_subsampling_is_not_given_is_never_taken_whole_in_silence(columns, read):  # noqa: F811
+    def with_first_tow_as(value):
+        given = np.where(long()["tow"] == long()["tow"].iloc[0], value, 1)
+        return long().assign(**dict.fromkeys(columns.values(), given))
+
+    with pytest.raises(InputError, match=r"column k.*code for unknown"):
+        read(with_first_tow_as(-9999), columns=columns)
+    assert "have no k, and were not raised" in " ".join(
+        read(with_first_tow_as(np.nan), columns=columns).notes
+    )
+
+
+def test_the_sizes_of_landings_are_raised_and_are_of_one_species(tmp_path):
+    (tmp_path / "sizes.csv").write_text(
+        "year,species,length_mm,count,k\n1,clam,80,7,1\n1,scallop,90,10,4\n1,scallop,100,10,1\n"
+    )
+    keys = SurveyTable(columns={"raising_factor": "k"}, species="scallop")
+    found = read_sizes(tmp_path / "sizes.csv", [], np.array([1]), keys)
+    assert found.edges.tolist() == [90, 100, 110] and found.counts.ravel().tolist() == [40, 10]
+    with pytest.raises(InputError, match="species"):
+        read_sizes(tmp_path / "sizes.csv", [], np.array([1]), SurveyTable())

@@ -127,19 +127,32 @@ class SurveyReader:
         if role.is_guessed(column) and not is_settled:
             self.guesses.append((role, column, values))
 
-    def raising_factors(self) -> Array:
-        """What each row's catch is multiplied by. A blank is one."""
+    def raising_factors(self, has_catch: Array) -> Array:
+        """What each row's catch is multiplied by. A blank is one. has_catch: the rows in which
+        the factor matters."""
         factors = np.ones(len(self.table))
         for role, power in (("raising_factor", 1), ("sampled_fraction", -1)):
             if column := role in self.mapped and mapped_column(self.table, role, self.mapped[role]):
-                values = self.amounts(self.table.take(column, f"the {role.replace('_', ' ')}"))[0]
+                values = self._subsampling(column, role, has_catch)
                 is_wrong = (values == 0) | ((values > 1) & (power < 0))
                 wanted = "a fraction above 0 and at most 1" if power < 0 else "above 0"
                 self.table.require(~is_wrong, column, f"should be {wanted}; correct it")
                 factors = factors * np.nan_to_num(values, nan=1) ** power
-        return factors * self._whole_over_subsample()
+        return factors * self._whole_over_subsample(has_catch)
 
-    def _whole_over_subsample(self) -> Array | float:
+    def _subsampling(self, column: str, role: str, has_catch: Array) -> Array:
+        """A column that says how much was sampled, with NaN for a blank."""
+        table = self.table
+        values, is_coded = self.amounts(table.take(column, f"the {role.replace('_', ' ')}"))
+        remedy = "is a code for unknown, so the catch cannot be raised; give it, or delete the tow"
+        table.require(~(is_coded & has_catch), column, remedy)
+        if blanks := int((np.isnan(values) & has_catch).sum()):
+            self.notes.append(
+                f"{blanks:,} rows with a catch have no {table.header(column)}, and were not raised."
+            )
+        return values
+
+    def _whole_over_subsample(self, has_catch: Array) -> Array | float:
         roles, table = ("whole_catch", "subsample"), self.table
         given = [role for role in roles if role in self.mapped]
         if not given:
@@ -151,7 +164,7 @@ class SurveyReader:
         if not all(columns):
             return 1.0
         whole, part = (
-            self.amounts(table.take(column, f"the {role.replace('_', ' ')}"))[0]
+            self._subsampling(column, role, has_catch)
             for role, column in zip(roles, columns, strict=True)
         )
         is_whole = np.nan_to_num(whole) + np.nan_to_num(part) == 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.surveys.catches import by_length, read_catch
+from spatialsim.data.surveys.catches import by_length, raised, read_catch
 from spatialsim.data.surveys.columns import SurveyReader
 from spatialsim.data.tables.missing import is_code_for_amount
 from spatialsim.data.tables.table import Table, column_key, read_table
@@ -65,14 +65,18 @@ class _Cells(NamedTuple):
     notes: list[str]
 
 
-def _cells(table: Table, known: Sequence[str], years: Array) -> _Cells:
+def _cells(
+    table: Table, known: Sequence[str], years: Array, of_species: Array | None = None
+) -> _Cells:
+    """of_species: the rows to consider, if not all."""
     table.refuse_totals()
     year, span = table.integers(table.take("year", "the year")), f"{years[0]}-{years[-1]}"
-    is_wanted, notes = np.isin(year, years), []
+    is_relevant = np.ones(len(table), bool) if of_species is None else of_species
+    is_wanted, notes = np.isin(year, years) & is_relevant, []
     if not is_wanted.any():
         raise InputError(f"{table.path}: has no row in the history, {span}; correct its years")
-    if not is_wanted.all():
-        left = f"{(~is_wanted).sum():,} rows of {table.path.name}"
+    if outside := (is_relevant & ~is_wanted).sum():
+        left = f"{outside:,} rows of {table.path.name}"
         notes.append(f"{left} are outside {span}, and were left out.")
     names = np.array(named_areas(table, known, is_wanted))[is_wanted]
     areas, area = np.unique(names, return_inverse=True)
@@ -121,14 +125,16 @@ def read_sizes(path: Path, regions: Sequence[str], years: Array, keys: SurveyTab
     table = read_table(path, ["year"], remedy=HOW_OF_SIZES)
     for name in keys.ignore:
         table.ignore(name)
-    areas, rows, cell, notes = _cells(table, regions, years)
+    reader = SurveyReader(table, keys)
+    areas, rows, cell, notes = _cells(table, regions, years, reader.wanted_species())
     sample_size = np.full(len(areas) * len(years), np.nan)
     if table.first_of("sample_size"):
         given = table.numbers(table.take("sample_size", "the effective sample size"))
         table.require(given >= 0, "sample_size", "is negative; correct it")
         sample_size[cell] = given[rows]
-    reader = SurveyReader(table, keys)
-    catch = read_catch(reader, np.isin(np.arange(len(table)), rows))
+    is_wanted = np.isin(np.arange(len(table)), rows)
+    catch = read_catch(reader, is_wanted)
+    catch = raised(catch, reader.raising_factors(has_catch=is_wanted & (catch.total > 0)))
     reader.left.refuse_units(reader.roles_with_units, is_stated=False)
     for row in rows[np.isnan(catch.total[rows])]:
         table.fail(

@@ -119,7 +119,8 @@ def read_stations(
     )
     rows = np.ones(len(table), bool) if wanted is None else wanted
     catch = read_catch(reader, rows)
-    catch = raised(catch, reader.raising_factors() * reader.tows_worth(catch.column, area))
+    factors = reader.raising_factors(has_catch=rows & (catch.total > 0))
+    catch = raised(catch, factors * reader.tows_worth(catch.column, area))
     station = _stations_of_rows(reader, np.c_[places, area, year], catch, rows)
     reader.left.refuse_units(reader.roles_with_units, is_stated=bool(keys.units.catch))
     reader.left.refuse_subsampling(catch.total * rows, station)
