@@ -27,6 +27,7 @@ def managed(rule, years):
 WORKLOADS = {
     "constant-catch": (*managed(CONSTANT_CATCH, 30), 10),
     "exploitation-rate": (*managed(SHARE_OF_SURVEY, 30), 10),
+    "history-and-one-year": (*managed(SHARE_OF_SURVEY, 1), 10),
     "ten-times-the-years": (*managed(SHARE_OF_SURVEY, 300), 1),
     "five-assessments": ("five-assessments", {}, 5),
 }
