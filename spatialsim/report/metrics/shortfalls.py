@@ -53,9 +53,10 @@ class Shortfalls:
                     f"F was {number(last_f / last_runs)}, for {number(last_catch / last_runs)} t."
                 )
             elif is_notable:
-                share = runs / replicates / self._years.feedback
+                percent = 100 * runs / replicates / self._years.feedback
+                how_often = f"{percent:.0f}%" if percent >= 1 else "under 1%"
                 found.append(
                     f"{stock}, under {procedure}: the quota could not be taken in "
-                    f"{number(100 * share)}% of managed years (limit: {limits}). {amounts}."
+                    f"{how_often} of managed years (limit: {limits}). {amounts}."
                 )
         return found
