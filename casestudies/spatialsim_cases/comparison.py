@@ -11,6 +11,7 @@ from spatialsim.report.figures.canvas import COLOURS, GREY, panels
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.intervals import describe
 from spatialsim.report.results import Results
+from spatialsim.scenario.management.judging import Metrics
 
 COLUMNS = ["quantity", "published", "ours", "standard_error"]
 
@@ -19,6 +20,29 @@ def published(package: str) -> pd.DataFrame:
     """A case's published.csv. Its README gives the source."""
     with files(package).joinpath("published.csv").open(encoding="utf-8") as stream:
         return pd.read_csv(stream, dtype={"area": str, "region": str})
+
+
+def baseline_of(results: Results) -> str:
+    """The name of the procedure that relative metrics are measured from. A factor can vary it."""
+    names = []
+    for scenario in results.manifest["scenarios"]:
+        procedures = scenario["procedures"]
+        names.append(procedures[Metrics(**scenario["metrics"]).baseline_among(procedures)])
+    return " or ".join(dict.fromkeys(names))
+
+
+def comparable(
+    claims: pd.DataFrame, results: Results, published_baseline: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """The published values that mean the same as ours, and a sentence on any that do not."""
+    baseline = baseline_of(results)
+    if baseline == published_baseline:
+        return claims, []
+    reason = (
+        f"The published differences are from {published_baseline}, and ours are from {baseline}, "
+        "so they are not compared."
+    )
+    return claims[~claims["metric"].str.endswith("_relative")], [reason]
 
 
 def median(values: Any) -> tuple[float, float]:

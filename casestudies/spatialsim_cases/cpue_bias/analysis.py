@@ -10,6 +10,7 @@ from spatialsim.report.figures.map_frame import MapFrame
 from spatialsim.report.figures.maps import LAYERS, Scale, furnish, map_panels, paint
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
+from spatialsim_cases.comparison import baseline_of
 
 INDICES = ("survey", "nominal", "standardised", "area-weighted")
 
@@ -58,9 +59,10 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
         .agg(value="mean", monte_carlo_error="sem")
         .reset_index()
     }
+    baseline = baseline_of(results)
     for label, metric in (
-        ("Long-term catch against the survey's (%)", "catch_long_relative"),
-        ("Long-term SSB against the survey's (%)", "ssb_long_relative"),
+        (f"Long-term catch against {baseline} (%)", "catch_long_relative"),
+        (f"Long-term SSB against {baseline} (%)", "ssb_long_relative"),
         ("Years overfished (%)", "p_overfished"),
     ):
         columns[label] = metrics[metrics["metric"] == metric]
@@ -88,7 +90,7 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
             axis.axhspan(row - 0.5, row + 0.5, color="#F2F2F2", zorder=0)
         axis.axvline(label == "β", color=GREY, linewidth=0.8)
         axis.set(xlabel=label.replace(" against", "\nagainst"), ylim=(len(names) - 0.5, -0.5))
-        if "overfished" in label:
+        if label.startswith("Years overfished"):
             axis.set_xlim(left=-1)  # a share's bar would otherwise reach below zero
     axes[0].set_yticks(range(len(names)), [name.replace("_", ", ")[:40] for name in names])
     legend(figure, INDICES)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
-from spatialsim_cases.comparison import COLUMNS, agreement, median, published
+from spatialsim_cases.comparison import COLUMNS, agreement, comparable, median, published
 
 
 def analyse(results: Results) -> Study:
@@ -12,8 +12,9 @@ def analyse(results: Results) -> Study:
     metrics = metrics.set_index(["metric", "region", "procedure"]).sort_index()
     fits = results.fits
     last = fits[fits["converged"].astype(bool) & (fits["year"] == fits["year"].max())]
+    claims, findings = comparable(published(__package__), results, published_baseline="SpE")
     rows = []
-    for metric, region, procedure, value in published(__package__).itertuples(index=False):
+    for metric, region, procedure, value in claims.itertuples(index=False):
         if (metric, region, procedure) in metrics.index:
             ours = tuple(metrics.loc[(metric, region, procedure), ["value", "monte_carlo_error"]])
         else:  # a parameter of the last fit
@@ -29,9 +30,13 @@ def analyse(results: Results) -> Study:
         "Differences from SpE": "_relative;",
         "Estimated standard deviations": "_sd;",
     }
-    figure = agreement({k: table[table["quantity"].str.contains(v)] for k, v in groups.items()})
+    panels = {
+        title: table[table["quantity"].str.contains(pattern)] for title, pattern in groups.items()
+    }
+    figure = agreement({title: shown for title, shown in panels.items() if len(shown)})
     caption = "Medians over replicates. Bars are one Monte Carlo error, and the line is equality."
     return Study(
+        findings=findings,
         tables={"published_comparison": table},
         figures={"published": ("Beside the published results", caption, figure)},
     )

@@ -10,7 +10,7 @@ from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.intervals import describe
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
-from spatialsim_cases.comparison import COLUMNS, published
+from spatialsim_cases.comparison import COLUMNS, baseline_of, comparable, published
 
 DRAWN = {
     ("ssb_long_relative", "all"): "Long-term SSB (%)",
@@ -77,7 +77,8 @@ def _in_per_cent(shares: pd.DataFrame) -> pd.DataFrame:
 
 def analyse(results: Results) -> Study:
     table, rows = results.metrics, []
-    for claim in published(__package__).itertuples():
+    claims, findings = comparable(published(__package__), results, published_baseline="SpE Fix")
+    for claim in claims.itertuples():
         claim_rows = table[
             (table["metric"] == claim.metric)
             & (table["region"] == claim.region)
@@ -93,9 +94,10 @@ def analyse(results: Results) -> Study:
             )
             for row in claim_rows.itertuples()
         ]
-    caption = "Median differences from SpE Fix. Bars are one Monte Carlo error."
+    caption = f"Median differences from {baseline_of(results)}. Bars are one Monte Carlo error."
     overfishing = _last_year_overfishing(results)
     return Study(
+        findings=findings,
         tables={
             "published_comparison": pd.DataFrame(rows, columns=COLUMNS),
             "last_year_overfishing": overfishing,

@@ -10,15 +10,8 @@ from spatialsim.report.metrics.summary import Summary, summarise
 from spatialsim.report.results import Results
 from spatialsim.report.studies import Study
 from spatialsim.scenario.section import ALL
-from spatialsim_cases.comparison import totals
+from spatialsim_cases.comparison import baseline_of, totals
 
-OUTCOMES = {
-    "catch_long": "Yield (t)",
-    "catch_long_relative": "Against perfect knowledge (%)",
-    "ssb_over_unfished_long": "SSB over the dynamic unfished (%)",
-    "p_overfishing": "Years of overfishing (%)",
-    "survey_cost_long": "Cost of surveys a year",
-}
 CAPTION = (
     "The error in the last year of each fit. Lines are medians, and the shading holds the middle "
     "half of the replicates. The first fit has no data from after the farm was built."
@@ -43,6 +36,17 @@ def _after_the_farm(errors: pd.DataFrame, first_year: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["procedure", "Error in SSB (%)", "Error in F (%)"])
 
 
+def _long_term(results: Results, unfished: str) -> pd.DataFrame:
+    headings = {
+        "catch_long": "Yield (t)",
+        "catch_long_relative": f"Against {baseline_of(results)} (%)",
+        "ssb_over_unfished_long": f"SSB over the {unfished} unfished (%)",
+        "p_overfishing": "Years of overfishing (%)",
+        "survey_cost_long": "Cost of surveys a year",
+    }
+    return totals(results, headings)
+
+
 def analyse(results: Results) -> Study:
     summary = summarise(results, 0)
     if not (summary.values and len(summary.errors) and len(errors := _errors(summary))):
@@ -63,7 +67,7 @@ def analyse(results: Results) -> Study:
     return Study(
         shown={
             "Errors once the farm is built": _after_the_farm(errors, summary.years.first_feedback),
-            "The long term": totals(results, OUTCOMES),
+            "The long term": _long_term(results, unfished=summary.keys.unfished),
         },
         figures={"errors": ("Errors of the assessments", CAPTION, figure)},
     )

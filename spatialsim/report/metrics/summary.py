@@ -82,11 +82,7 @@ class Summary:
 
     @property
     def baseline(self) -> int:
-        return (
-            self.procedures.index(self.keys.baseline)
-            if self.keys.baseline in self.procedures
-            else 0
-        )
+        return self.keys.baseline_among(self.procedures)
 
     def total(self, stock: str) -> int:
         return self.units.index((stock, ALL))
@@ -139,7 +135,7 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
         Metrics(**scenario["metrics"]),
         scenario["procedures"],
     )
-    baseline = procedures.index(keys.baseline) if keys.baseline in procedures else 0
+    baseline = keys.baseline_among(procedures)
     drawn: list[dict[str, Array]] = []
     found: list[dict[str, Array]] = []
     count, shortfalls, numbers = 0, Shortfalls(years), list[int]()

@@ -132,6 +132,10 @@ class Metrics(Section):
     def true_reference(self) -> Reference:
         return Reference(basis=self.reference, spr_percent=self.spr_percent)
 
+    def baseline_among(self, procedures: list[str]) -> int:
+        """Its place among the procedures that were run. If it was left out, the first stands in."""
+        return procedures.index(self.baseline) if self.baseline in procedures else 0
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name in self.custom:
