@@ -106,7 +106,7 @@ class Tuning:
                 "Widen --between, "
                 f"{'add replicates, ' * self.sure}or change the procedure or the objectives.",
             ]
-        among = " while meeting the objectives" * bool(first.tests)
+        among = ", while meeting the objectives" * bool(first.tests)
         lines = [
             f"Tuned: {self.trials.name_of(self.value)} gives the most "
             f"{first.evidence.maximised_words.name}{among}."
@@ -128,15 +128,15 @@ class Tuning:
     def _check_in_words(self) -> list[str]:
         cells = self._checked(deciding(self.checks))
         failed = [name for name, cell in cells if cell["verdict"] in (NOT_MET, objectives.NO_VALUE)]
-        close = [(name, cell) for name, cell in cells if "replicates_needed" in cell]
+        close = sorted({name for name, cell in cells if "replicates_needed" in cell})
         if failed:
             line = f"it does NOT meet {quoted(sorted(set(failed)))}. Tune with more replicates."
         elif close:
+            verb = "is" if len(close) == 1 else "are"
+            remedy = "" if self.sure else " To leave a margin, use --sure."
             line = (
-                f"{quoted(sorted({name for name, _ in close}))} is too close to call, as a value "
-                "that is tuned to a limit will be."
-                + " To leave a margin, use --sure."
-                * (not self.sure)
+                f"{quoted(close)} {verb} too close to call, as is usual for a value that is "
+                f"tuned to a limit.{remedy}"
             )
         else:
             line = "it meets every objective."

@@ -24,7 +24,7 @@ LAST_YEAR = {
 PRODUCTIVITY = {
     "natural_mortality_per_year": "Natural mortality, the mean over places and years",
     "effective_mortality_per_year": "Natural mortality that the unfished biomass meets",
-    "growth_factor": "Rate of growth, over the scenario's",
+    "growth_factor": "Rate of growth over the scenario's, the mean over places",
     "unfished_recruits_millions": "Unfished recruits aged one (millions)",
     "ssb_unfished_t": "Unfished SSB (t)",
     "f_reference": "{} (per year)",
