@@ -1,7 +1,7 @@
 """What each piece of georges-history changes, and its forecast of HabCam in 2020.
 
 python benchmarks/georges_pieces.py pieces DATA CASA [KNOTS]   DATA: the converter's folder
-python benchmarks/georges_pieces.py forecast FITTED DATA       FITTED: a fit of the case
+python benchmarks/georges_pieces.py forecast RUN DATA          RUN: the folder of a run of the case
 python benchmarks/georges_pieces.py camera DATA                HabCam's biomass, with no model
 """
 
@@ -15,17 +15,17 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 import spatialsim
-from spatialsim.api.history import histories_to_fit
+from spatialsim.api.history import fit_for_run, histories_to_fit
 from spatialsim.conditioning.history.draws import field_years
 from spatialsim.conditioning.history.refits import NEIGHBOURS
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.problem import Landings
 from spatialsim.data.surveys.stations import read_stations
+from spatialsim.loop.job import build_jobs
 from spatialsim.loop.processes import cores
 from spatialsim.loop.workers import one_thread
 from spatialsim.scenario.seabed.survey_table import SurveyTable
-from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.real_surveys import laid_on
 from spatialsim.streams import Streams
 
@@ -110,9 +110,10 @@ def in_2020(design, replicate):
     return fished.numbers[habcam.step][:, 0] * habcam.caught(2020)[0]
 
 
-def forecast(fitted, data):
-    experiment = spatialsim.load(fitted)
-    design = SeabedDesign(experiment.scenario, experiment.files)
+def forecast(run, data):
+    experiment = spatialsim.load("georges-history", data=data)
+    fit_for_run(experiment, Path(run), quiet=False)
+    design = build_jobs(experiment)[0].design
     ground, species, stored = design.ground, design.species[0], design.pasts[0].history.stored
     keys = SurveyTable.model_validate({"columns": {"count": "count"}})
     stations = read_stations(Path(data) / "habcam_2014_2020.csv", ground.plane, keys=keys)

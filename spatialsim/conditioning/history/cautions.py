@@ -37,7 +37,8 @@ def of_convergence(fit: Fit) -> Iterator[str]:
         if fit.hyper.unsettled > UNSETTLED_ERRORS:
             yield (
                 "The fields' ranges and standard deviations were still moving, and were held where "
-                "they were; see whether other --knots give the same stock."
+                "they were. Their intervals are too narrow, and another processor may hold them "
+                "elsewhere; see whether other --knots give the same stock."
             )
         return
     why = f"its last round still changed the stock by {fit.unsettled.stock:.0%}"
