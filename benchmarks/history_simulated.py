@@ -4,13 +4,16 @@ python benchmarks/history_simulated.py [HISTORIES] [FIRST_SEED]
 
 Each history draws its life history, fields, fishing and survey, and is fitted with sizes and with
 weights alone. In odd ones the fit is told the true M and growth; in even ones they are off, by
-draws from its own priors. All values are invented.
+draws from its own priors. Histories are of four kinds in turn: surveyed throughout; surveyed in
+their last 4 to 8 years; 45 years long and surveyed in the last 15; and with die-offs of crowded
+seed, of which the fit is not told. All values are invented.
 """
 
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,7 @@ import spatialsim
 from spatialsim.api import projection_scenario
 from spatialsim.api.history import Wanted
 from spatialsim.api.history_fit import DRAWS, HistoryFit
+from spatialsim.conditioning.history.soundness import faults
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock, interval
 from spatialsim.loop.processes import cores
@@ -30,14 +34,21 @@ from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.seabed.fitted import Fitted
 from spatialsim.seabed.productivity import productivity_of
 
-KNOTS = 40
+KNOTS = 30
+KINDS = "surveyed throughout", "late surveys", "long catch history", "die-offs of seed"
 OF_ADVICE = "unfished_recruits_millions", "ssb_unfished_t", "catch_reference_t"
+
+
+def kind_of(seed):
+    return KINDS[seed // 2 % len(KINDS)]
 
 
 def random_world(seed):
     random = np.random.default_rng(seed)
     between = random.uniform
     linf, years, k = between(90, 160), int(random.integers(18, 31)), between(0.2, 0.55)
+    if kind_of(seed) == "long catch history":
+        years = 45
     fleet_l50 = between(0.55, 0.75) * linf
     history_f = between(0.1, 0.4) * np.exp(np.cumsum(random.normal(0, 0.12, years)))
     species = {
@@ -55,6 +66,12 @@ def random_world(seed):
             "months": [7, 8, 9, 10, 11, 12],
         },
     }
+    if kind_of(seed) == "die-offs of seed":
+        species["density_dependence"] = {
+            "added_per_year": between(0.1, 0.4),
+            "at_per_m2": species["recruitment"]["unfished_per_m2"],
+            "below_mm": 0.55 * linf,
+        }
     catches = {
         "efficiency": 0.5,
         "selectivity": {"l50_mm": fleet_l50, "l95_mm": 1.15 * fleet_l50},
@@ -116,11 +133,12 @@ def simulate(world, folder):
     stations, truth = data.stations[0], model.truth().query("region == 'all'")
     x, y = data.ground.centres[stations.place].T
     tows = pd.DataFrame({"year": stations.year, "x_m": x, "y_m": y, "area_m2": stations.area})
-    tows.assign(weight_kg=stations.counts @ species.weight).to_csv(
-        folder / "weights.csv", index=False
-    )
+    surveys = {"late surveys": 4 + world["seed"] % 5, "long catch history": 15}
+    is_kept = stations.year > data.years[-1] - surveys.get(kind_of(world["seed"]), len(data.years))
+    weights = tows.assign(weight_kg=stations.counts @ species.weight)
+    weights[is_kept].to_csv(folder / "weights.csv", index=False)
     tows[[f"n_{edge:.3f}" for edge in species.edges[:-1]]] = stations.counts
-    tows.to_csv(folder / "sizes.csv", index=False)
+    tows[is_kept].to_csv(folder / "sizes.csv", index=False)
     landings = truth[["year", "region"]].assign(catch_t=truth["catch"])
     landings.to_csv(folder / "landings.csv", index=False)
     return productivity_of(model.design, 0, Reference()) | {
@@ -139,11 +157,11 @@ def estimate(world, folder, data):
     fitted = FittedStock.of(fit, spawning_step=0, seed=1)
     handing_on = HistoryFit(wanted.design, wanted.real, "scallop", Reference(), seed=1)
     draws = handing_on.outlook(handing_on.stored(fitted), DRAWS).draws
-    stock = fitted.outcome.stock
+    stock = fitted.draws.stock
     return {name: interval(draws[name].to_numpy()) for name in OF_ADVICE} | {
         "mean_recruits": interval(stock.recruits[:, :, -1].mean(axis=1) / 1e6),
         "last_biomass": interval(stock.biomass[:, -1, -1] / 1000),
-    }, fit.converged
+    }, not faults(fitted)
 
 
 def trial(seed):
@@ -152,6 +170,7 @@ def trial(seed):
     with tempfile.TemporaryDirectory() as name:
         truth, species = simulate(world, Path(name)), world["seabed"]["species"]["scallop"]
         field_sd = world["seabed"]["mortality_field"]["log_sd"]
+        species.pop("density_dependence", None)
         if seed % 2 == 0:
             widths = [
                 Fitted.model_fields[f"{key}_log_sd"].default for key in ("mortality", "growth")
@@ -163,7 +182,7 @@ def trial(seed):
             started = time.perf_counter()
             found, converged = estimate(world, Path(name), data)
             about = {"seed": seed, "data": data, "told": "right" if seed % 2 else "off"}
-            about |= {"converged": converged, "field_sd": field_sd}
+            about |= {"converged": converged, "field_sd": field_sd, "kind": kind_of(seed)}
             rows += [
                 about
                 | {"quantity": quantity, "error": median / truth[quantity] - 1}
@@ -174,10 +193,10 @@ def trial(seed):
     return pd.DataFrame(rows)
 
 
-def main(histories=40, first=1):
-    with ProcessPoolExecutor(cores()) as pool:
+def main(histories=32, first=1):
+    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
         table = pd.concat(pool.map(trial, range(int(first), int(first) + int(histories))))
-    for by in (["data", "quantity"], ["data", "told"], ["quantity"]):
+    for by in (["data", "quantity"], ["data", "told"], ["data", "kind", "quantity"], ["quantity"]):
         summary = table.groupby(by).agg(
             median_error=("error", "median"),
             median_size_of_error=("error", lambda errors: errors.abs().median()),

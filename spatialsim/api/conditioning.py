@@ -13,18 +13,40 @@ from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.scenario.section import validate
 
 OF_A_SNAPSHOT = "nodes", "crs", "depth", "depth_column", "zone_field", "layer"
-OF_A_HISTORY = "stock", "gear", "knots", "efficiency_log_sd", "data", "settings"
+OF_A_HISTORY = (
+    "stock",
+    "gear",
+    "knots",
+    "efficiency_log_sd",
+    "predict",
+    "hindcast",
+    "workers",
+    "data",
+    "settings",
+)
+MOST_ORIGINS = 99  # a larger number is a year
 
 
-def parse_years(text: str) -> list[int]:
+def parse_years(text: str, flag: str = "--years") -> list[int]:
     """Years and spans, such as "2015,2018-2020"."""
     years: list[int] = []
     for part in filter(str.strip, text.split(",")):
         if not (match := re.fullmatch(r"(\d{1,4})(?:[-:](\d{1,4}))?", part.strip())):
-            raise InputError(f'--years: "{part}" is not a year; write 2018, 2018,2020 or 2018-2020')
+            raise InputError(f'{flag}: "{part}" is not a year; write 2018, 2018,2020 or 2018-2020')
         first, last = sorted(map(int, (match[1], match[2] or match[1])))
         years += range(first, last + 1)
     return years
+
+
+def _origins(given: str | int | Iterable[int]) -> int | list[int]:
+    """The years that --hindcast names, or how many it asks for."""
+    is_one_value = isinstance(given, str) or not isinstance(given, Iterable)
+    text = f"{given:g}" if isinstance(given, float) else str(given)
+    years = parse_years(text, "--hindcast") if is_one_value else list(map(int, given))  # type: ignore[arg-type]
+    is_a_count = text.strip().isdigit() and years[0] <= MOST_ORIGINS
+    if not years or (is_a_count and not years[0]):
+        raise InputError("--hindcast: asks for no origin; write a number such as 5, or some years")
+    return years[0] if is_a_count else years
 
 
 def _refuse(why: str, **given: Any) -> None:
@@ -80,7 +102,9 @@ def condition(
         quiet: Whether to keep progress off the screen.
         **options: The command's other options. For a snapshot they are ``nodes``, ``crs``,
             ``depth``, ``depth_column``, ``zone_field`` and ``layer``. For a history they are
-            ``stock``, ``gear``, ``knots``, ``efficiency_log_sd``, ``data`` and ``settings``.
+            ``stock``, ``gear``, ``knots``, ``efficiency_log_sd``, ``predict``, ``hindcast``,
+            ``workers``, ``data`` and ``settings``. ``predict`` is a table of stations, and
+            ``hindcast`` is a list of origins, or how many of the last possible ones to take.
 
     Example:
         >>> found = spatialsim.condition(tows_file, "bed", outline=outline_file, nodes=100)
@@ -126,6 +150,8 @@ def condition(
     from spatialsim.api.history import condition_on_history
 
     read_bytes(Path(landings))
+    if of_history.get("workers", 1) < 1:
+        raise InputError("--workers: should be 1 or more")
     fitted |= {key: of_history[key] for key in ("knots", "efficiency_log_sd") if key in of_history}
     return condition_on_history(
         given=content_of(scenario, of_history.get("settings"), of_history.get("data")),
@@ -135,4 +161,7 @@ def condition(
         years=chosen,
         seed=seed,
         quiet=quiet,
+        predict=Path(of_history["predict"]) if "predict" in of_history else None,
+        hindcast=_origins(of_history["hindcast"]) if "hindcast" in of_history else None,
+        workers=of_history.get("workers"),
     )

@@ -12,6 +12,7 @@ from rich.console import Console
 
 from spatialsim.api import projection_scenario
 from spatialsim.api.history_fit import OUTPUTS, POSTERIOR, HistoryFit
+from spatialsim.api.history_requests import Requests, read_requests
 from spatialsim.api.returned import Output
 from spatialsim.api.scenarios import Content
 from spatialsim.conditioning.history.stored import SUMMARY
@@ -59,11 +60,11 @@ class Wanted(NamedTuple):
         }
         return cls(stock, scenario, design, real, files, identity)
 
-    def fit(self, out: Path, quiet: bool) -> Output:
+    def fit(self, out: Path, quiet: bool, requests: Requests) -> Output:
         console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True)
         reference, seed = self.scenario.metrics.true_reference, self.identity["seed"]
         fit = HistoryFit(self.design, self.real, self.stock, reference, seed)
-        return fit.carry_out(out, console)
+        return fit.carry_out(out, console, requests)
 
 
 def condition_on_history(
@@ -75,6 +76,9 @@ def condition_on_history(
     years: Sequence[int] = (),
     seed: int = 1,
     quiet: bool = False,
+    predict: Path | None = None,
+    hindcast: int | list[int] | None = None,
+    workers: int | None = None,
 ) -> Output:
     """Fit a scenario's history, and write one that goes on from its last year. `fitted` has the
     keys of a species' `fitted` table."""
@@ -87,6 +91,9 @@ def condition_on_history(
         with naming(path):
             wanted = Wanted.of(experiment.scenario, experiment.files, stock, seed)
             check_drawn(experiment.variants[0], wanted.design, experiment.files)
+        requests = read_requests(
+            wanted.design, wanted.real, stock, predict=predict, hindcast=hindcast, workers=workers
+        )
         wanted = wanted._replace(real=replace(wanted.real, notes=[*notes, *wanted.real.notes]))
         # The folder's scenario is kept once written, so all of it must be the same.
         whole = hashlib.sha256(wanted.design.keys.model_dump_json().encode()).hexdigest()
@@ -94,7 +101,7 @@ def condition_on_history(
         with folders.claim(
             out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", projection_scenario.INPUTS)
         ):
-            output = wanted.fit(out, quiet)
+            output = wanted.fit(out, quiet, requests)
             if not (out / "scenario.toml").exists():  # the user may have edited it
                 projection_scenario.write(
                     table, stock, wanted.real.gears, POSTERIOR, experiment.files, out
@@ -141,7 +148,7 @@ def histories_to_fit(experiment: Experiment) -> list[tuple[Wanted, list[str]]]:
     return list(distinct.values())
 
 
-def fit_for_run(experiment: Experiment, folder: Path, quiet: bool) -> None:
+def fit_for_run(experiment: Experiment, folder: Path, quiet: bool, workers: int | None) -> None:
     """Fit each history that the scenario asks for, unless the run's folder holds it already."""
     fits = histories_to_fit(experiment)
     for number, (wanted, labels) in enumerate(fits, start=1):
@@ -152,7 +159,7 @@ def fit_for_run(experiment: Experiment, folder: Path, quiet: bool) -> None:
         summary = folders.read_marker(out / SUMMARY) if (out / SUMMARY).exists() else {}
         if "seconds" not in summary or not (out / POSTERIOR).exists():
             with one_thread(), folders.claim(out, SUMMARY, marker, OUTPUTS):
-                summary = wanted.fit(out, quiet).summary
+                summary = wanted.fit(out, quiet, Requests(workers=workers)).summary
                 folders.write_marker(out / SUMMARY, marker | summary | {"scenarios": labels})
         experiment.files.hashes |= wanted.files.hashes
         for label in labels:

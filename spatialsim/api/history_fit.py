@@ -1,19 +1,22 @@
 """One history from its data to its files: the fit, its checks, the posterior and the report."""
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from rich.console import Console
 
+from spatialsim.api.history_requests import Requests, blind_fits, prediction_table
 from spatialsim.api.returned import Output
-from spatialsim.conditioning.history import cautions, fits
-from spatialsim.conditioning.history.refits import Refits, forecast_errors, mohns_rho
+from spatialsim.conditioning.history import cautions, fits, refits, skill, soundness
+from spatialsim.conditioning.history.hindcast import BlindFit, last_year_forecast
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
-from spatialsim.conditioning.history.summary import FittedStock
+from spatialsim.conditioning.history.summary import FittedStock, interval
 from spatialsim.conditioning.spacetime.threads import threads
 from spatialsim.loop.processes import cores
 from spatialsim.scenario.management.procedure import Reference
@@ -36,11 +39,15 @@ TABLES = (
     "other_indices",
     "landing_sizes",
     "retrospective",
+    "skill",
+    "hindcast",
+    "predictions",
 )
 OUTPUTS = (POSTERIOR, "report.html", "figures", *(f"{name}.csv" for name in TABLES))
-DRAWS, DRAWS_IF_LARGE, DRAWS_FOR_A_PRIOR = 48, 32, 8  # of the productivity
+DRAWS, DRAWS_IF_LARGE, DRAWS_FOR_A_PRIOR = 48, 32, 24  # of the productivity
 LARGE_PATCH_YEARS = 10_000
 MOST_THREADS = 4
+PAIRS = 32  # of the coarse fit, to which the retrospective is scaled
 
 
 class HistoryFit:
@@ -61,17 +68,18 @@ class HistoryFit:
         design = self._design.with_history(self._stock, stored)
         return Outlook(design, self._stock, self._reference, self._seed, draws)
 
-    def _prior_table(self, refits: Refits) -> pd.DataFrame:
+    def _prior_table(self, refitted: Sequence[FittedStock]) -> pd.DataFrame:
         """Changes are from the stated prior's, on the same knots and random numbers."""
         rows = []
-        for _, fitted in sorted({1.0: refits.base, **refits.priors}.items()):
-            found = self.outlook(self.stored(fitted), DRAWS_FOR_A_PRIOR).draws.mean()
+        for fitted in refitted:
+            draws = self.outlook(self.stored(fitted), DRAWS_FOR_A_PRIOR).draws
+            found = pd.Series(interval(draws.to_numpy())[1], draws.columns)
             rows.append(
                 {
                     "prior_median": fitted.model.history.priors.field_sd.median,
                     "field_log_sd": np.exp(fitted.fit.hyper.values["mortality", "log_sd"]),
                     "converged": fitted.fit.converged,
-                    "last_biomass_change": fitted.outcome.stock.biomass[:, -1, -1].mean(),
+                    "last_biomass_change": fitted.draws.stock.biomass[:, -1, -1].mean(),
                     "mortality_change": found["effective_mortality_per_year"],
                     "recruits_change": found["unfished_recruits_millions"],
                     "ssb_unfished_change": found["ssb_unfished_t"],
@@ -83,80 +91,144 @@ class HistoryFit:
         stated = changes.iloc[len(table) // 2]
         return table.assign(**(changes / stated - 1))
 
-    def _tables(self, fitted: FittedStock, refits: Refits) -> dict[str, pd.DataFrame]:
-        real, history = self._real, fitted.history_table()
+    def _tables(self, fitted: FittedStock) -> dict[str, pd.DataFrame]:
+        """Those that need no other fit."""
+        real = self._real
         is_large = len(fitted.model.patches) * len(real.history.years) > LARGE_PATCH_YEARS
         outlook = self.outlook(self.stored(fitted), DRAWS_IF_LARGE if is_large else DRAWS)
         return {
-            "history": history,
-            "index": fits.index_table(fitted, fitted.fit.tows),
+            "history": fitted.history_table(),
+            "index": fits.index_table(fitted),
             "productivity": outlook.productivity_table(),
             "future": outlook.future_table(),
-            "forecast": refits.forecast(real.places),
-            "priors": self._prior_table(refits),
             "recruits": fitted.recruit_table(),
             "residuals": fits.station_table(fitted, real.places),
             "sizes": fits.size_table(fitted, real.stations),
             "sizes_by_area": fits.area_size_table(fitted, real.stations),
             "other_indices": fits.other_index_table(fitted),
             "landing_sizes": fits.landing_size_table(fitted),
-            "retrospective": refits.retrospective(history),
         }
 
-    def carry_out(self, out: Path, console: Console) -> Output:
+    def _blind_fits(
+        self, knots: int, requests: Requests, progress: Callable[[str], None]
+    ) -> tuple[list[BlindFit], list[BlindFit]]:
+        """The retrospective's peels, and the hindcast's fits."""
+        history = self._real.history
+        of_peels = [(origin, int(history.years[-1])) for origin in refits.peel_origins(history)]
+        asked = [(origin, last_year_forecast(history, origin)) for origin in requests.origins]
+        found = blind_fits(
+            history,
+            [*of_peels, *asked],
+            knots=knots,
+            seed=self._seed,
+            workers=requests.workers,
+            progress=progress,
+        )
+        return [found[span] for span in of_peels], [found[span] for span in asked]
+
+    def _checked(
+        self, requests: Requests, progress: Callable[[str], None]
+    ) -> tuple[FittedStock, dict[str, pd.DataFrame], dict[str, Any]]:
+        """The fit, all its tables, and what else its checks found."""
+        real = self._real
+        step = self._species.spawning_step
+        with threads(min(requests.workers or cores(), MOST_THREADS)):
+            coarse, fit = fit_history(real.history, real.knots, progress)
+            progress("drawing from the posterior")
+            fitted = FittedStock.of(fit, step, self._seed)
+            progress("working out the reference points, and the years ahead")
+            tables = self._tables(fitted)
+            progress("refitting under other priors")
+            tables["priors"] = self._prior_table(
+                refits.under_other_priors(coarse, step, self._seed)
+            )
+            base = fitted if coarse is fit else FittedStock.of(coarse, step, self._seed, PAIRS)
+        progress("fitting again, blind to the later years")
+        peels, hindcasts = self._blind_fits(base.model.knots, requests, progress)
+        tables["retrospective"] = refits.retrospective(
+            peels, tables["history"], base.history_table()
+        )
+        tables["forecast"] = tables["skill"] = pd.DataFrame()
+        if not (why_not := refits.why_no_forecast(real.history, peels)):
+            tables["forecast"] = refits.forecast_table(peels[-1], tables["index"])
+        if hindcasts or not why_not:
+            forecasts = pd.concat(
+                [each.forecasts for each in hindcasts or peels], ignore_index=True
+            )
+            tables["skill"] = skill.skill_table(forecasts)
+            if hindcasts:
+                tables["hindcast"] = forecasts
+        if requests.stations:
+            ground = self._design.ground
+            tables["predictions"] = prediction_table(fitted, ground, requests.stations, self._seed)
+        checks = {
+            "knots_of_checks": len(base.model.patches),
+            "mohns_rho": refits.rho_by_region(tables["history"], tables["retrospective"]),
+            "forecast_errors": refits.forecast_errors(tables["forecast"]),
+            "why_no_forecast": why_not,
+            "skill": skill.in_words(tables["skill"]),
+            "unconverged_origins": [
+                each.origin for each in hindcasts or peels if not each.converged
+            ],
+        }
+        return fitted, tables, checks
+
+    def carry_out(self, out: Path, console: Console, requests: Requests) -> Output:
         from spatialsim.report.pages import history_page
 
-        started, real, step = time.perf_counter(), self._real, self._species.spawning_step
+        started = time.perf_counter()
+        real = self._real
 
         def progress(text: str) -> None:
             console.print(f"{time.perf_counter() - started:4.0f} s  {self._stock}: {text}")
 
-        with threads(min(cores(), MOST_THREADS)):
-            coarse, fit = fit_history(real.history, real.knots, progress)
-            progress("drawing from the posterior")
-            fitted = FittedStock.of(fit, step, self._seed)
-            progress("refitting without the last years' tows, and under other priors")
-            refits = Refits.of(coarse, step, self._seed, cautions.suspects_removals(fitted))
-            progress("working out the reference points, and the years ahead")
-            tables = self._tables(fitted, refits)
-        history, rho = tables["history"], mohns_rho(tables["history"], tables["retrospective"])
-        warnings = [
-            *cautions.of_convergence(fit),
-            *cautions.of_landings(fitted, refits.removals_factor()),
-            *cautions.of_levels(fitted),
-            *cautions.of_the_surveys(fitted, tables["index"]),
-            *cautions.of_the_indices(tables["other_indices"]),
-            *cautions.of_the_forecast(tables["forecast"]),
-            *cautions.of_the_past(rho),
-            *cautions.of_the_future(
-                history, tables["productivity"], tables["future"], tables["priors"]
-            ),
-        ]
-        verdict = Verdict(fit.converged, real.notes, warnings)
+        fitted, tables, checks = self._checked(requests, progress)
+        productivity = tables["productivity"].set_index("quantity")
+        landings = fitted.landings_t.sum(axis=0)
+        yields = {
+            "long_term_yield_t": productivity["value"]["catch_reference_t"],
+            "mean_landings_t": landings.mean(),
+            "highest_landings_t": landings.max(),
+            "surplus_production_t": fitted.surplus_production_t(),
+        }
+        faults = soundness.faults(fitted)
+        warnings = cautions.in_order(
+            fitted, tables, faults=faults, yields=yields, rho=checks["mohns_rho"]
+        )
+        notes = [*real.notes, _yields_in_words(yields)]
+        verdict = Verdict(converged=not faults, notes=notes, warnings=warnings)
         replace(self.stored(fitted), verdict=verdict).write(out / POSTERIOR)
+        reference = self._reference
         summary = {
             "stock": self._stock,
-            "converged": fit.converged,
-            "rounds": fit.rounds,
+            "converged": verdict.converged,
+            "rounds": fitted.fit.rounds,
             "years": real.history.years,
-            "stations": len(fit.tows),
+            "stations": len(fitted.model.tows),
             "knots": len(fitted.model.patches),
-            "knots_of_checks": len(refits.base.model.patches),
             **fitted.estimates(),
-            "reference": "FMSY"
-            if self._reference.basis == "msy"
-            else f"F{self._reference.spr_percent:g}%",
-            "productivity": tables["productivity"].set_index("quantity").to_dict("index"),
-            "mohns_rho": rho,
-            "forecast_errors": forecast_errors(tables["forecast"]),
-            "notes": [*warnings, *real.notes],
+            "reference": "FMSY" if reference.basis == "msy" else f"F{reference.spr_percent:g}%",
+            "productivity": productivity.to_dict("index"),
+            "yields": yields,
+            **checks,
+            "notes": [*warnings, *notes, *filter(None, [checks["why_no_forecast"]])],
             "warnings": warnings,
-            "readings": real.readings,
+            "readings": real.readings + ([requests.stations.reading] if requests.stations else []),
         }
         progress("drawing the report")
         ground = self._design.ground
         corners = ground.mesh.nodes[ground.grid.triangles]
         drawings = history_page.write(out, summary, tables, corners, fitted.model.patches.of_place)
         summary["seconds"] = time.perf_counter() - started
-        verdict_in_words = f"The fit {'converged' if fit.converged else 'did NOT converge'}."
-        return Output(out, summary, tables, [verdict_in_words], drawings)
+        headline = [f"The fit {'converged' if verdict.converged else 'did NOT converge'}."]
+        if requests.origins:
+            headline += checks["skill"]
+        return Output(out, summary, tables, headline, drawings)
+
+
+def _yields_in_words(yields: dict[str, float]) -> str:
+    return (
+        "The long-term yield at the reference F is {long_term_yield_t:,.0f} t a year. The history "
+        "landed {mean_landings_t:,.0f} t a year on average and {highest_landings_t:,.0f} t at "
+        "most, and its mean surplus production was {surplus_production_t:,.0f} t."
+    ).format(**yields)

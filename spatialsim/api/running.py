@@ -30,12 +30,12 @@ def has_histories_to_fit(experiment: Experiment) -> bool:
     )
 
 
-def fit_histories(experiment: Experiment, out: Path, quiet: bool) -> None:
+def fit_histories(experiment: Experiment, out: Path, quiet: bool, workers: int | None) -> None:
     if has_histories_to_fit(experiment):
         from spatialsim.api.history import fit_for_run
 
         build_jobs(experiment)  # a slip in a procedure should not have to wait for the fit
-        fit_for_run(experiment, out, quiet)
+        fit_for_run(experiment, out, quiet, workers)
 
 
 def with_run_flags(
@@ -81,7 +81,7 @@ def run(
         2000.0
     """
     experiment = load(scenario, with_run_flags(settings, replicates, seed), data)
-    fit_histories(experiment, Path(out), quiet)
+    fit_histories(experiment, Path(out), quiet, workers)
     with ExitStack() as stack:
         working = runner.Runner(stack, workers, backend, scheduler, quiet)
         working.run(experiment, Path(out))

@@ -154,7 +154,7 @@ def tune(
             "procedure or key": [procedure, key],
         }
         stack.enter_context(folders.claim(out, MARKER, {"identity": identity}, OUTPUTS))
-        running.fit_histories(experiment, out, quiet)
+        running.fit_histories(experiment, out, quiet, workers)
         _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
         histories, tried = Histories(), dict[float, list[Judgement]]()

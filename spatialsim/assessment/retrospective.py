@@ -1,4 +1,4 @@
-"""Refits without the last years of data, and Mohn's rho. They serve any assessment."""
+"""Refits without the last years of data. They serve any assessment."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -38,12 +38,3 @@ def peel_table(
         for peel in range(count + 1)
     ]
     return pd.concat(tables, ignore_index=True)
-
-
-def mohns_rho(peels: pd.DataFrame) -> dict[str, float]:
-    """The mean relative difference of each converged peel's last year from the full fit."""
-    full = peels[peels["peel"] == 0].set_index("year")
-    last = peels[(peels["peel"] > 0) & peels["converged"]].groupby("peel").last().set_index("year")
-    names = [name for name in ("ssb", "mean_f", "f", "recruitment") if name in peels]
-    rho = {name: float((last[name] / full.loc[last.index, name] - 1).mean()) for name in names}
-    return rho | {"peels": len(last)}

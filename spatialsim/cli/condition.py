@@ -118,6 +118,28 @@ class HistoryOptions:
     efficiency_log_sd: Annotated[
         float | None, typer.Option(help="Estimate the survey's efficiency, under this prior.")
     ] = None
+    predict: Annotated[
+        Path | None,
+        typer.Option(
+            help="For a history: stations at which to predict the catch, in any of its years.",
+            metavar="FILE",
+        ),
+    ] = None
+    hindcast: Annotated[
+        str | None,
+        typer.Option(
+            help="For a history: make blind forecasts from these years, or from this many of the "
+            "last possible ones.",
+            metavar="1991,1994|N",
+        ),
+    ] = None
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            help="The number of processes for those forecasts. By default, one for each core.",
+            metavar="N",
+        ),
+    ] = None
     data: Data = None
     settings: Settings = None
 

@@ -1,5 +1,6 @@
 """A geostatistical index: each year's level, a lasting field, and a field that changes."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,16 +8,18 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.patches import lay_patches
-from spatialsim.conditioning.spacetime.prior import ONE, Term, field_beliefs, fixed_sd
-from spatialsim.conditioning.spacetime.problem import Predictions, Sums
+from spatialsim.conditioning.spacetime.prior import ONE, Key, Term, field_beliefs, fixed_sd
+from spatialsim.conditioning.spacetime.problem import PullBack, Sums
 from spatialsim.conditioning.spacetime.sampling import sample
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.tows import Occasions, Tows
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
 
-KNOTS, PAIRS = 100, 30
-COLD = Effort(learning_rounds=8, settled_change=0.02)
+KNOTS = 100
+ANCHORS = 40  # of the field that changes
+PAIRS = 32
+COLD = Effort(learning_rounds=8, settled_change=0.02, pairs=16)
 WARM = COLD._replace(learning_rounds=1)
 SMALLEST_LOG_SD = 0.01
 
@@ -29,36 +32,42 @@ class IndexModel:
         patches = self.patches = lay_patches(
             ground.centres, ground.area, ground.depth, ground.region[:, None], KNOTS
         )
-        lot = stations.catch.sum() / stations.total.sum()
-        counts = stations.catch[:, None] / lot
+        counts = stations.catch[:, None] * stations.total.sum() / stations.catch.sum()
+        surveyed, occasion = np.unique(stations.year - years[0], return_inverse=True)
         self.tows = Tows(
             patch=patches.of_place[stations.place],
-            occasion=stations.year - years[0],
+            occasion=occasion,
             area=stations.area,
             counts=counts,
             is_counted=counts >= 0,
-            worth=np.array([[lot]]),
-            occasions=Occasions(year=np.arange(len(years)), survey=np.zeros(len(years), int)),
-            efficiency_log_sd=np.zeros(1),
+            replicates=np.ones(len(counts)),
+            kinds=np.zeros((1, 1), int),
+            occasions=Occasions(year=surveyed, survey=np.zeros_like(surveyed)),
         )
         self.base = np.full(len(years), np.log(counts.sum() / stations.area.sum()))
         self.sums = Sums.none(len(patches))
-        always, each = np.ones((1, len(years))), np.eye(len(years))
+        always = np.ones((1, len(years)))
+        each = np.eye(len(years))
+        places, basis = patches.anchors(ANCHORS)
+        lasting = field_beliefs(patches, log_sd=1.0, persists=False)
+        changing = field_beliefs(patches, log_sd=0.5, persists=True)
         self.terms = [
+            Term("changing", years, each, changing, basis, places),
+            Term("lasting", ONE, always, lasting, np.eye(len(patches)), patches.knots),
             Term("level", ONE, always, fixed_sd(2), patches.covariates),
             Term("years", years, each, fixed_sd(3), np.ones((len(patches), 1))),
-            Term("lasting", ONE, always, field_beliefs(patches, 1.0, persists=False)),
-            Term("changing", years, each, field_beliefs(patches, 0.5, persists=True)),
         ]
 
-    def predict(self, parameters: Array) -> Predictions:
-        return Predictions(parameters[..., None], 0 * parameters[..., None])
+    def trust(self, hyper: Mapping[Key, float]) -> Array:
+        return np.ones(1)
 
-    def derivatives(self, parameters: Array) -> Predictions:
-        return self.predict(np.tile(np.eye(len(self.base)), (len(self.patches), 1, 1)))
+    def predict(self, parameters: Array) -> tuple[Array, PullBack]:
+        density = np.exp(parameters)
+        return density[..., None], lambda slopes: slopes[..., 0] * density
 
-    def pulled_back(self, parameters: Array, slopes: Array) -> Array:
-        return slopes[..., 0]
+    def derivatives(self, parameters: Array, directions: Array) -> Iterator[Array]:
+        for density, along in zip(np.exp(parameters.T), directions.T, strict=True):
+            yield density[:, None, None] * along
 
 
 class GeostatisticalIndex:
@@ -69,21 +78,24 @@ class GeostatisticalIndex:
 
     def _totals(self, ground: GroundMap, stations: SurveyStations, years: Array) -> Array:
         """Draws of what towing the whole of each region would catch: [region, draw, year]."""
-        model, earlier = IndexModel(ground, stations, years), self._fits.get(stations.gear)
+        model = IndexModel(ground, stations, years)
+        earlier = self._fits.get(stations.gear)
         fit = fit_fields(
-            earlier.carried_to(model, model.tows) if earlier else Fit.cold(model, model.tows),
+            earlier.carried_to(model) if earlier else Fit.cold(model),
             WARM if earlier else COLD,
             is_cold=earlier is None,
         )
         if not fit.converged:
             raise ArithmeticError(f"the index of {stations.gear} did not settle")
         self._fits[stations.gear] = fit
-        drawn = sample(fit, np.random.default_rng(1), PAIRS)
+        joint, draws = sample(fit, np.random.default_rng(1), PAIRS)
+        density = np.exp(joint.parameters(draws))
+        # Over all years, the tows should catch what they did, which heavy tails would spoil.
+        tows = model.tows
+        density *= stations.catch.sum() / (density.mean(axis=1)[tows.patch, tows.year] @ tows.area)
         region = ground.region[model.patches.first_place]
         areas = (region == np.arange(len(ground.regions))[:, None]) * model.patches.area
-        return np.asarray(
-            model.tows.worth * np.tensordot(areas, np.exp(drawn.joint.parameters(drawn.draws)), 1)
-        )
+        return np.asarray(np.tensordot(areas, density, 1))
 
     def applied_to(self, data: FisheryData) -> FisheryData:
         """For data by the ground's own regions. A region with no tows in a survey's year gets an

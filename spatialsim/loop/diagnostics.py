@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialsim.assessment.retrospective import mohns_rho, peel_table
+from spatialsim.assessment.retrospective import peel_table
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.mohns_rho import mohns_rho
 from spatialsim.loop.answers import QUANTITIES
 from spatialsim.loop.time_limit import PluginError
 from spatialsim.scenario.management.procedure import FitDiagnostics

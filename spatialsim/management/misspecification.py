@@ -9,7 +9,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.ageing import ageing_matrix
 from spatialsim.biology.growth import matrix_for
 from spatialsim.biology.sized.equilibrium import settled_at_age
-from spatialsim.biology.sized.rates import rates_of
+from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology
 from spatialsim.errors import InputError
@@ -82,7 +82,7 @@ def _with_weights(data: FisheryData, factor: Array) -> FisheryData:
 
 def _sizes_at_age(biology: SizeBiology, ages: int, time: float) -> Array:
     """Unfished numbers [age, size] at this fraction of the year."""
-    rates = rates_of(biology)
+    rates = SizedSpecies.of(biology).rates()
     unfished_steps = [1] * round(time * len(biology.recruit_steps))
     path = take_steps(rates, settled_at_age(rates, ages), unfished_steps, np.zeros(ages))
     return np.asarray(path[-1])

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sized.rates import rates_of
+from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.contracts import REST, Advice, AreaView, Situation
 from spatialsim.data.fishery.records import FisheryData
@@ -27,7 +27,7 @@ def unfished_growth(numbers: Array, data: FisheryData, places: Array) -> float:
     biology, ground = data.size_biology, data.ground
     assert biology and ground
     bands = np.bincount(ground.band, ground.area * places, len(ground.growth))
-    rates = rates_of(biology)._replace(growth=np.tensordot(bands / bands.sum(), ground.growth, 1))
+    rates = SizedSpecies.of(biology, np.tensordot([bands / bands.sum()], ground.growth, 1)).rates()
     later = take_steps(rates, numbers, [1] * len(biology.recruit_steps), np.zeros(()))[-1]
     weight = biology.weight if ground.weight is None else bands @ ground.weight
     return float(ratio(later @ weight, numbers @ weight) - 1)

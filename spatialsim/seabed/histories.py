@@ -92,7 +92,14 @@ class Histories:
 
     def laid(self, parts: Parts, n: int, stored: StoredHistory) -> FittedHistory:
         later = _later_fields(parts, parts.stocks[n]) if self.keys[n].fields == "scenario" else None
-        return FittedHistory(stored, parts.species[n], parts.ground, parts.years, later)
+        return FittedHistory(
+            stored,
+            parts.species[n],
+            parts.ground,
+            parts.years,
+            later,
+            recruitment_years=self.keys[n].recruitment_years,
+        )
 
     def _hold_to(self, fitted: Given, n: int, stock: str) -> None:
         for name in changes(fitted, self.given[n]):

@@ -8,10 +8,9 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.history.draws import field_years
-from spatialsim.conditioning.history.dynamics import Dynamics, weighed
+from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates, weighed
 from spatialsim.conditioning.history.stored import FIELDS, StoredHistory
 from spatialsim.conditioning.history.summary import interval
-from spatialsim.conditioning.spacetime.problem import Landings
 from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
@@ -34,7 +33,9 @@ def productivity_of(design: SeabedSetting, n: int, reference: Reference) -> dict
     aged_one, kg = unfished[1].sum(), unfished.sum(axis=0) * species.weight
     return {
         "natural_mortality_per_year": float(species.natural_mortality[: species.sizes].mean()),
-        "effective_mortality_per_year": float(np.average(species.usual_mortality, weights=kg)),
+        "effective_mortality_per_year": float(
+            np.average(species.usual.natural_mortality, weights=kg)
+        ),
         "unfished_recruits_millions": float(aged_one / 1e6),
         "ssb_unfished_t": float(references.unfished_ssb[-1]),
         "f_reference": levels.f,
@@ -88,26 +89,26 @@ class Outlook:
         output = dynamics.area[:, None] * pasts[0].spawning_output
         landings = Landings(stored.totals.mean(axis=1), stored.members)
         numbers = np.stack([draw.numbers[-1] for draw in draws], axis=1)
-        efforts = np.stack([draw.parameters.effort for draw in draws], axis=1)
+        efforts = np.stack([draw.rates.effort for draw in draws], axis=1)
         effort, most_effort = np.median(efforts, axis=2), efforts.max(axis=2)
         unfished = np.column_stack([p.unfished_factor * p.draw.mean_recruits for p in pasts])
         unfished_kg = np.array([past.unfished_spawners_kg for past in pasts])
         spawners = np.array([past.spawners_kg[-1] for past in pasts])
-        growth = dynamics.growth_at(np.log([draw.growth for draw in draws]).T)
+        last = Rates(*np.stack([draw.rates.in_year(-1) for draw in draws], axis=2))
         mortality = np.log([draw.mortality for draw in draws])
         fields, rows = {name: self._fields(name) for name in FIELDS}, []
         for year in stored.years[-1] + 1 + np.arange(FUTURE_YEARS):
             january = dynamics.by_weight(numbers, year=0, step=0)
             biomass_t = dynamics.area @ weighed(january, dynamics.weight) / 1000
             relative = species.stock_recruit(spawners / unfished_kg)
-            fished, effort = dynamics.year_landing(
-                0,
-                numbers,
-                dynamics.rates(growth, mortality + next(fields["mortality"])),
+            rates = last._replace(
                 recruits=np.log(unfished * relative + 1e-300) + next(fields["recruitment"]),
                 effort=np.minimum(effort, most_effort),
-                landings=landings,
+                mortality=mortality + next(fields["mortality"]),
+                growth=np.log([draw.growth for draw in draws]).T,
+                extra_deaths=np.zeros(effort.shape),
             )
+            fished, effort = dynamics.year_landing(0, numbers, rates, landings)
             numbers = fished.numbers[-1]
             spawners = np.einsum("pdk,pk->d", fished.numbers[species.spawning_step], output)
             lower, median, upper = np.quantile(biomass_t, [0.05, 0.5, 0.95])

@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.data import History, Index, LandingSizes, Priors
-from spatialsim.conditioning.history.dynamics import GROWTH_LOGS
+from spatialsim.conditioning.history.growth import ASYMPTOTE_LOGS, RATE_LOGS
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.fishery.records import log_sd_from_cv
 from spatialsim.data.surveys.indices import read_index, read_sizes
@@ -20,8 +20,12 @@ from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.histories import survey_of
 from spatialsim.seabed.real_surveys import RealSurvey, in_classes, laid_on
 
-A_FIT, A_PATCH_YEAR, A_VALUE = 25, 8e-3, 2e-6  # seconds, from SPA 3 and Georges Bank
-MOST_VALUES = 4e8  # in the derivatives of the fit, at eight bytes each
+# Seconds, from SPA 3 and Georges Bank. The checks cost the same however many knots there are.
+A_FIT = 25
+A_YEAR_AND_SIZE = 0.05
+A_PATCH_YEAR = 0.009
+MOST_VALUES = 4e8  # in the curvature of the patches, at eight bytes each
+SELECTIVITY_LOG_SD = 0.4
 NO_SIZES = (
     "The tows have no sizes, so they cannot tell recruits from deaths. Natural mortality and "
     "growth stay at their priors, and the intervals are as wide as those make them."
@@ -50,7 +54,7 @@ class RealData:
         history, years = self.history, len(self.history.years)
         knots = min(self.knots, len(history.ground.area))
         sizes_and_steps = len(history.biology.weight) * len(history.biology.recruit_steps)
-        return A_FIT + knots * years * (A_PATCH_YEAR + A_VALUE * sizes_and_steps * years)
+        return A_FIT + years * (A_YEAR_AND_SIZE * sizes_and_steps + A_PATCH_YEAR * knots)
 
 
 class _Reader:
@@ -93,7 +97,15 @@ class _Reader:
                 n=self._n,
                 years=self._years,
             )
-            tows = real.tows._replace(efficiency_log_sd=table.efficiency_log_sd)
+            selectivity_log_sd = table.selectivity_log_sd
+            if selectivity_log_sd is None:
+                has_a_curve = np.ptp(real.tows.caught, axis=1).any()
+                selectivity_log_sd = 0.0 if has_a_curve else SELECTIVITY_LOG_SD
+            tows = real.tows._replace(
+                efficiency_log_sd=table.efficiency_log_sd,
+                selectivity_log_sd=selectivity_log_sd,
+                saturates=table.saturates,
+            )
             found.append(real._replace(tows=tows))
             whose = f"{gear}: " * (len(gears) > 1)
             self._keep([whose + note for note in real.notes], real.reading)
@@ -151,10 +163,19 @@ class _Reader:
         )
 
     def growth_table(self) -> Array:
-        if not (self._keys.growth_log_sd or self._keys.growth_areas):
+        keys = self._keys
+        if not (
+            keys.growth_log_sd or keys.growth_era_log_sd or keys.growth_areas or keys.linf_prior
+        ):
             return np.zeros(0)
         species = self._species
-        table = np.array([species.growth_times(factor) for factor in np.exp(GROWTH_LOGS)])
+        asymptotes = np.exp(ASYMPTOTE_LOGS).tolist() if keys.linf_prior else [1.0]
+        table = np.array(
+            [
+                [species.growth_times(rate, asymptote) for asymptote in asymptotes]
+                for rate in np.exp(RATE_LOGS)
+            ]
+        )
         return table[..., : species.sizes, : species.sizes]
 
 
@@ -191,8 +212,9 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
     if landings_kg.any() and not layout.fleets:
         raise InputError(f"seabed.fleets: none catches {stock}; add the gear that landed it")
     has_sizes = any(survey.stations.counts.any() for survey in surveys)
-    if keys.growth_areas and not has_sizes:
-        raise InputError(f"{key}.growth_areas: needs a survey with sizes; remove it")
+    for name in ("growth_areas", "growth_era_log_sd"):
+        if getattr(keys, name) and not has_sizes:
+            raise InputError(f"{key}.{name}: needs a survey with sizes; remove it")
     history = History(
         years=years,
         # Assessments are told rates with the usual crowding in them, and this fit has its own.
@@ -203,10 +225,14 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
         surveys=[survey.tows for survey in surveys],
         priors=Priors(
             mortality_log_sd=keys.mortality_log_sd,
+            juvenile_mortality_log_sd=keys.juvenile_prior,
             growth_log_sd=keys.growth_log_sd,
+            asymptote_log_sd=keys.linf_prior,
+            growth_era_log_sd=keys.growth_era_log_sd,
             area_growth_log_sd=keys.area_growth_log_sd,
             field_sd=keys.mortality_field_sd,
             most_field_sd=keys.most_mortality_log_sd or np.inf,
+            start=keys.start,
         ),
         indices=reader.indices(),
         landing_sizes=reader.landing_sizes(),

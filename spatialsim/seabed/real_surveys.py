@@ -44,12 +44,20 @@ def _in_the_history(stations: Stations, years: Array) -> Stations:
     return stations.only(np.isin(stations.year, years), note)
 
 
+def places_on(ground: Ground, points: Array) -> Array:
+    """The ground triangle of each of the points [point, xy], or −1 if it has none."""
+    triangle = np.full(len(points), -1)
+    is_known = np.isfinite(points).all(axis=1)
+    triangle[is_known] = ground.mesh.locate(points[is_known])
+    is_on_ground = (triangle >= 0) & ground.mesh.on_ground[triangle]
+    return np.where(is_on_ground, np.cumsum(ground.mesh.on_ground)[triangle] - 1, -1)
+
+
 def _on_the_ground(stations: Stations, ground: Ground, survey: Survey) -> tuple[Stations, Array]:
     """And each one's ground triangle."""
-    triangle = ground.mesh.locate(stations.places)
-    is_on_ground = (triangle >= 0) & ground.mesh.on_ground[triangle]
-    stations = stations.only(is_on_ground, "{} stations are off the ground, and were not used.")
-    place = np.cumsum(ground.mesh.on_ground)[triangle[is_on_ground]] - 1
+    place = places_on(ground, stations.places)
+    stations = stations.only(place >= 0, "{} stations are off the ground, and were not used.")
+    place = place[place >= 0]
     is_inside = survey.footprint[place]
     note = "{} stations are outside the survey's areas, and were not used."
     return stations.only(is_inside, note), place[is_inside]

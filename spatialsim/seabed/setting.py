@@ -152,7 +152,7 @@ class SeabedSetting:
         self.species, self.surveys = list(self._given_species), list(self._given_surveys)
         self.pasts = {}
         for n, history in self.histories.found.items():
-            past = Past(history, self.species[n], streams("past", self.stocks[n]))
+            past = Past(history, self.species[n], streams)
             self.pasts[n], self.species[n] = past, past.species
             is_noisy = self.histories.keys[n].survey_noise == "posterior"
             self.surveys = [survey.as_fitted(n, past, is_noisy) for survey in self.surveys]

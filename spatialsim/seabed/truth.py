@@ -138,7 +138,7 @@ def parameters(design: SeabedSetting, n: int, data: FisheryData) -> dict[str, fl
             is_flat_topped = species.selectivity(curve)[species.sizes - 1] > 0.99
             if kind == "survey" and series.efficiency and covers_it and is_flat_topped:
                 found[f"catchability.{series.name}"] = gear.efficiency
-    mortality = species.usual_mortality[: species.sizes]
+    mortality = species.usual.natural_mortality[: species.sizes]
     if np.ptp(mortality) < 0.01 * mortality.mean() and not species.climate.changes:
         found["natural_mortality"] = float(mortality.mean())
     return found
@@ -250,7 +250,9 @@ def age_stock(
     if_absent = species.mean_at_age(spawning, species.maturity * species.weight)
     output = ratio(spawners_kg[:, ages], spawning[:, ages].sum(axis=2), if_absent)
     rates = Rates(
-        natural_mortality=species.mean_at_age(start, species.usual_mortality)[:, None, None],
+        natural_mortality=species.mean_at_age(start, species.usual.natural_mortality)[
+            :, None, None
+        ],
         fishing_mortality=by_fleet(f),
         spawning_output=output[:, None, None],
         catch_weight=by_fleet(weight)[:, None],

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from spatialsim.assessment.engine import compiler, densities
+from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine.banded import Cholesky
-from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.definiteness import lower_bound
 from spatialsim.assessment.engine.gamma import log_gamma, log_rising
 from spatialsim.assessment.engine.laplace import Laplace
 from spatialsim.assessment.engine.parameters import PLAIN, SD, Parameters
 from spatialsim.assessment.engine.solution import solve
+from spatialsim.compiled import compiler
+from spatialsim.compiled.compiler import jnp
 
 
 @pytest.mark.parametrize(

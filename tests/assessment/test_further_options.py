@@ -11,7 +11,7 @@ from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis.uncertainty import Derived
-from spatialsim.assessment.engine.compiler import jax
+from spatialsim.compiled.compiler import jax
 
 POOLED, AR1 = {"composition_zeros": "pooled"}, {"compositions": "logistic-normal-ar1"}
 COUPLED = {"correlation": "age-and-year", "coupled_recruitment": True}

@@ -10,8 +10,8 @@ import pytest
 
 import spatialsim
 from spatialsim.assessment.analysis import uncertainty
-from spatialsim.assessment.engine import stored
-from spatialsim.assessment.engine.stored import Kernel
+from spatialsim.compiled import stored
+from spatialsim.compiled.stored import Kernel
 from spatialsim.data.assessments.asap3 import read_asap3
 
 X = np.arange(3.0)
@@ -64,7 +64,7 @@ def test_an_entry_serves_only_its_own_version(doubled, monkeypatch):
 def test_an_entry_is_loaded_where_jax_has_several_devices(doubled):
     doubled()
     script = (
-        "import numpy; from spatialsim.assessment.engine.stored import Kernel; "
+        "import numpy; from spatialsim.compiled.stored import Kernel; "
         "print(Kernel('double', None, 'a model')(numpy.arange(3.0)).sum())"
     )
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}

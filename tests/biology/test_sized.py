@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 from spatialsim.biology.sized.step import harvest, take_step
 from spatialsim.biology.sized.variation import Variation, effective_mortality
+from spatialsim.compiled.compiler import jnp
 from spatialsim_kernels.bed import Gear, StepRates
 from worlds import SEABED, simulate
 

@@ -10,8 +10,8 @@ from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.assessment.analysis.uncertainty import Derived
-from spatialsim.assessment.retrospective import mohns_rho
 from spatialsim.data.fishery.step import prepare
+from spatialsim.data.mohns_rho import mohns_rho
 from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate
 

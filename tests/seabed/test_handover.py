@@ -2,83 +2,27 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import spatialsim
-from spatialsim.api import projection_scenario
-from spatialsim.api.history import Wanted, histories_to_fit
-from spatialsim.api.history_fit import HistoryFit
-from spatialsim.conditioning.history import cautions
-from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.history.refits import Refits
-from spatialsim.conditioning.history.stages import fit_history
+from fitting import EVEN, PATCHY, SCALLOP, QuickFit, wanted_of, write_history
+from spatialsim.api.history import histories_to_fit
+from spatialsim.conditioning.history import cautions, soundness
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
-from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.errors import InputError
-from spatialsim.scenario.experiment.reading import (
-    experiment_of,
-    read_table_of,
-    read_toml,
-    with_settings,
-)
+from spatialsim.scenario.experiment.reading import experiment_of, read_toml, with_settings
 from spatialsim.scenario.files.writing import toml_text
 from spatialsim.scenario.management.procedure import Reference
+from spatialsim.seabed.productivity import productivity_of
+from spatialsim.streams import Streams
 from worlds import loop, simulate, whole
 
-EVEN, PATCHY = (Path(__file__).parent / "histories" / name for name in ("even", "patchy_deaths"))
-SCALLOP, SURVEY = "seabed.species.scallop", "seabed.surveys.survey"
+SURVEY = "seabed.surveys.survey"
 LAST_YEAR = 2015
 CROWDING = {"added_per_year": 0.3, "at_per_m2": 0.1, "below_mm": 80}
-
-
-def wanted_of(folder, settings=None, **keys):
-    path = folder / "bed.toml"
-    given = read_table_of(path, list((settings or {}).items()))[0]
-    keys = {"survey": "tows.csv", "landings": "landings.csv", "knots": 12} | keys
-    table, _ = projection_scenario.to_be_fitted(given, "scallop", keys, ())
-    experiment = experiment_of(table, path, None)
-    return table, Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)
-
-
-def write_history(model, folder):
-    """Its tows.csv and landings.csv. Gives the truth."""
-    data, truth = model.observations("scallop"), whole(model.truth())
-    stations, edges = data.stations[0], model.design.species[0].edges
-    x, y = data.ground.centres[stations.place].T
-    tows = pd.DataFrame({"year": stations.year, "x_m": x, "y_m": y, "area_m2": stations.area})
-    tows[[f"n_{edge:03.0f}" for edge in edges[:-1]]] = stations.counts
-    tows.to_csv(folder / "tows.csv", index=False)
-    landings = truth[["year", "region"]].assign(catch_t=truth["catch"])
-    landings.to_csv(folder / "landings.csv", index=False)
-    return truth
-
-
-class QuickFit:
-    """As `condition` does, without the refits and the report."""
-
-    def __init__(self, out, folder, settings=None, **keys):
-        table, wanted = wanted_of(folder, settings, **keys)
-        self.out, self.fit = out, fit_history(wanted.real.history, wanted.real.knots).final
-        assert self.fit.converged
-        self.fitted = FittedStock.of(self.fit, spawning_step=0, seed=1)
-        self.history = whole(self.fitted.history_table())
-        self._handing_on = HistoryFit(wanted.design, wanted.real, "scallop", Reference(), seed=1)
-        self.stored = self._handing_on.stored(self.fitted)
-        self.stored.write(out / "posterior.npz")
-        projection_scenario.write(
-            table, "scallop", wanted.real.gears, "posterior.npz", wanted.files, out
-        )
-
-    def outlook(self):
-        return self._handing_on.outlook(self.stored, draws=24)
-
-    def onward(self, rule, replicates=6, **years):
-        settings = {"procedures.F40": "unset", "procedures.on.rule": rule, "years": years}
-        return pd.concat(loop(self.out, settings, n + 1)["timeseries"] for n in range(replicates))
 
 
 @pytest.fixture(scope="module")
@@ -181,7 +125,7 @@ def test_check_says_that_a_scenario_waits_for_its_fit(call):
 def test_a_fit_that_did_not_converge_says_so_everywhere_and_recommends_nothing(
     even, tmp_path, call
 ):
-    (advice,) = cautions.of_convergence(replace(even.fit, converged=False))
+    (advice,) = cautions.of_convergence([soundness.unsettled(even.fit)])
     assert "did NOT converge" in advice and "--knots" in advice
     verdict = Verdict(converged=False, notes=["Some tows were lost."], warnings=[advice])
     replace(even.stored, verdict=verdict).write(tmp_path / "posterior.npz")
@@ -208,13 +152,104 @@ def test_a_fit_that_did_not_converge_says_so_everywhere_and_recommends_nothing(
 
 
 @pytest.mark.slow
-def test_landings_in_other_units_are_named_as_a_cause():
-    _, wanted = wanted_of(EVEN, landings="landings_meat.csv", knots=6)
-    fit = fit_history(wanted.real.history, 6).final
-    fitted = FittedStock.of(fit, spawning_step=0, seed=1)
-    assert cautions.suspects_removals(fitted)
-    factor = Refits.of(fit, 0, seed=1, frees_efficiency=True).removals_factor()
-    assert "same units" in " ".join(cautions.of_landings(fitted, factor))
+def test_landings_in_other_units_are_named_as_a_cause(even, tmp_path):
+    meat = QuickFit(tmp_path, EVEN, landings="landings_meat.csv", knots=6)
+    assert "same units" in " ".join(cautions.of_levels(meat.fitted))
+    assert not list(cautions.of_levels(even.fitted))
+
+
+@pytest.mark.slow
+def test_the_landings_are_not_blamed_for_a_wrong_natural_mortality(tmp_path):
+    found = QuickFit(tmp_path, EVEN, {f"{SCALLOP}.natural_mortality_per_year": 0.15}, knots=6)
+    said = " ".join([*cautions.of_levels(found.fitted), *cautions.of_landings(found.fitted)])
+    assert "Natural mortality is estimated at 1." in said and "landings" not in said
+
+
+@pytest.mark.parametrize("years", [None, [1992, 1997], [2010, 2015]])
+def test_the_futures_recruits_average_those_of_the_chosen_years(even, years):
+    """With no stock-recruit curve, the unfished recruits are those of any spawning stock."""
+    settings = {f"{SCALLOP}.recruitment.steepness": 1}
+    if years:
+        settings[f"{SCALLOP}.fitted.recruitment_years"] = years
+    design = simulate(even.out, settings, years=0).design
+    future = [
+        productivity_of(design.with_pasts(Streams(1, n)), 0, Reference()) for n in range(1, 41)
+    ]
+    mean = np.mean([each["unfished_recruits_millions"] for each in future])
+    chosen = even.history[even.history["year"].between(*(years or [1992, LAST_YEAR]))]
+    assert mean == pytest.approx(chosen["recruits_millions"].mean(), rel=0.05)
+
+
+@pytest.mark.parametrize("years", [[1980, 2000], [2000, 2030], [2005, 2000]])
+def test_recruitment_years_outside_the_history_are_refused(even, years):
+    with pytest.raises(InputError, match=r"fitted\.recruitment_years.*from 1992 to 2015"):
+        simulate(even.out, {f"{SCALLOP}.fitted.recruitment_years": years}, years=0)
+
+
+@pytest.mark.slow
+def test_juvenile_deaths_and_a_larger_asymptote_are_found_and_carry_on(tmp_path):
+    """The fit is told neither. Its survey's selectivity is known, and seed enter small."""
+    (tmp_path / "deaths.py").write_text(
+        "import numpy\n\n\ndef by_size(length_mm):\n"
+        "    return 0.25 * 2.5 ** numpy.interp(length_mm, [70, 100], [1, 0])\n"
+    )
+    true = {
+        f"{SCALLOP}.natural_mortality_per_year": {"function": f"{tmp_path / 'deaths.py'}:by_size"},
+        f"{SCALLOP}.growth.linf_mm": 143,
+    }
+    model = simulate(EVEN / "bed.toml", true)
+    truth = write_history(model, tmp_path)
+    files = {"survey": str(tmp_path / "tows.csv"), "landings": str(tmp_path / "landings.csv")}
+    found = QuickFit(tmp_path, EVEN, selectivity_log_sd=0, **files)
+    levels = found.fitted.levels()
+    assert levels["juvenile mortality"]["value"] == pytest.approx(2.5, rel=0.2)
+    assert levels["asymptotic length"]["value"] == pytest.approx(143 / 137, abs=0.015)
+    later = simulate(tmp_path, years=0).design.species[0].natural_mortality
+    assert later[0] / later[-1] == pytest.approx(2.5, rel=0.3)
+    draws = found.outlook().draws.median()
+    assert draws["ssb_unfished_t"] == pytest.approx(truth["ssb_unfished"][0], rel=0.15)
+    true_f = productivity_of(model.design, 0, Reference())["f_reference"]
+    assert draws["f_reference"] == pytest.approx(true_f, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_saturating_dredge_is_found_beside_a_camera_and_goes_on_saturating(tmp_path):
+    """The true dredge has half its efficiency among 0.5 animals per m²."""
+    camera = {"tows": 60, "tow_area_m2": 1000, "catches": {"scallop": {"efficiency": 1}}}
+    world = {"years.history": 10, "seabed.surveys.camera": camera}
+    model = spatialsim.start(
+        spatialsim.load(EVEN / "bed.toml", world | {"seabed.recruitment_field.log_sd": 1.2})
+    )
+    model.design.surveys[0]._saturation[:] = 2
+    for _ in range(10):
+        model.advance()
+    write_history(model, tmp_path, survey=1, name="camera.csv")
+    truth = write_history(model, tmp_path)
+    files = {"survey": str(tmp_path / "tows.csv"), "landings": str(tmp_path / "landings.csv")}
+    surveys = {"camera": {"file": str(tmp_path / "camera.csv")}, "survey": {"saturates": True}}
+    found = QuickFit(tmp_path, EVEN, world, gear="survey", surveys=surveys, knots=30, **files)
+    halved_at = found.fitted.estimates()["surveys"]["survey"]["half_efficiency_per_m2"]
+    assert halved_at["value"] == pytest.approx(0.5, rel=0.3)
+    assert (found.history["biomass_t"] / truth["biomass"]).median() == pytest.approx(1, abs=0.08)
+    data = simulate(tmp_path, {"years.feedback": 10}, years=20).observations("scallop")
+    dredge, seen = (np.sum(s.total[s.year > 2000] / s.area[s.year > 2000]) for s in data.stations)
+    stated = data.stations[0].caught.max() * len(data.stations[0].year) / len(data.stations[1].year)
+    assert dredge / seen < 0.7 * stated
+
+
+@pytest.mark.slow
+def test_the_growth_of_the_last_era_goes_on(tmp_path):
+    """The tows of the last twelve years are from a world that grows 1.3 times as fast."""
+    faster = {f"{SCALLOP}.growth.k_per_year": 1.3 * 0.444}
+    write_history(simulate(EVEN / "bed.toml", faster), tmp_path)
+    for name in ("tows.csv", "landings.csv"):
+        early = pd.read_csv(EVEN / name).query("year < 2004")
+        late = pd.read_csv(tmp_path / name).query("year >= 2004")
+        pd.concat([early, late]).to_csv(tmp_path / name, index=False)
+    files = {"survey": str(tmp_path / "tows.csv"), "landings": str(tmp_path / "landings.csv")}
+    found = QuickFit(tmp_path, EVEN, growth_era_log_sd=0.15, **files)
+    assert found.history["growth_factor"][:10].mean() == pytest.approx(1, abs=0.1)
+    assert found.outlook().draws["growth_factor"].median() == pytest.approx(1.3, abs=0.1)
 
 
 def test_later_surveys_are_as_noisy_as_the_real_ones(tmp_path):
@@ -244,24 +279,6 @@ def test_a_crowded_history_is_fitted_and_goes_on_crowded(tmp_path):
     found = QuickFit(tmp_path, EVEN, crowded, **files)
     assert found.fitted.levels()["mortality"]["value"] == pytest.approx(1, abs=0.2)
     assert (found.history["biomass_t"] / truth["biomass"]).median() == pytest.approx(1, abs=0.07)
-    assert StoredHistory.read(tmp_path / "posterior.npz").dynamics.crowding
+    assert StoredHistory.read(tmp_path / "posterior.npz").dynamics.species.crowding
     unfished = found.outlook().draws["ssb_unfished_t"].median()
     assert unfished == pytest.approx(truth["ssb_unfished"][0], rel=0.2)
-
-
-def test_the_slopes_that_the_fit_follows_match_differences():
-    _, wanted = wanted_of(EVEN, {f"{SCALLOP}.density_dependence": CROWDING}, knots=3)
-    model, random = HistoryModel(wanted.real.history, 3, np.float64), np.random.default_rng(1)
-    shape = len(model.patches), 2, model.parameter_count
-    parameters = model.base + 0.2 * random.standard_normal(shape)
-    direction = random.standard_normal(shape)
-    for values in (parameters, direction):
-        growth = model.dynamics.split(values).growth
-        growth[:] = growth[:1]  # all patches share it
-    weights = random.standard_normal(model.predict(parameters).log_density.shape)
-
-    def total(step):
-        return (weights * model.predict(parameters + step * direction).log_density).sum()
-
-    along = (model.pulled_back(parameters, weights) * direction).sum()
-    assert along == pytest.approx((total(1e-5) - total(-1e-5)) / 2e-5, rel=1e-4)

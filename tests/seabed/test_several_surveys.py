@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from seabed.test_handover import EVEN, SCALLOP, QuickFit, wanted_of
+from fitting import EVEN, SCALLOP, QuickFit, wanted_of
 from spatialsim.conditioning.history import fits
 from spatialsim.conditioning.history.model import HistoryModel
+from spatialsim.conditioning.spacetime.curvature import Curvature
+from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.data.surveys.indices import read_index, read_sizes
 from spatialsim.errors import InputError
 from spatialsim.scenario.seabed.survey_table import SurveyTable
@@ -212,24 +214,21 @@ def test_the_slopes_match_differences_with_every_feature_on(two):
         f"{SCALLOP}.weight_factor": {"by_month": [1] * 6 + [1.3] * 6, "by_year": {1995: 0.7}},
     }
     keys = {
-        "surveys": {"camera": {"file": str(folder / "weighed.csv")}},
+        "surveys": {"camera": {"file": str(folder / "weighed.csv"), "saturates": True}},
+        "growth_era_log_sd": 0.1,
         "growth_areas": ["Corner"],
     }
     _, wanted = wanted_of(EVEN, settings, **in_folder(folder, gear="survey", **keys))
-    model, random = HistoryModel(wanted.real.history, 4, np.float64), np.random.default_rng(1)
-    shape = len(model.patches), 1, model.parameter_count
-    parameters = model.base + 0.2 * random.standard_normal(shape)
-    direction = random.standard_normal(shape)
-    for values in (parameters, direction):
-        growth = model.dynamics.split(values).growth
-        growth[:] = growth[np.searchsorted(model.dynamics.band, model.dynamics.band)]
-    above, below = (model.predict(parameters + step * direction) for step in (1e-5, -1e-5))
-    change = (above.log_density - below.log_density) / 2e-5
-    weights = random.standard_normal(change.shape)
-    along = (model.pulled_back(parameters, weights) * direction).sum()
-    assert along == pytest.approx((weights * change).sum(), rel=1e-4)
-    forwards = np.einsum("pk,pkog->pog", direction[:, 0], model.derivatives(parameters).log_density)
-    assert forwards == pytest.approx(change[:, 0], abs=0.03)
+    joint = Fit.cold(HistoryModel(wanted.real.history, 4)).joint()
+    random = np.random.default_rng(1)
+    unknowns, direction = 0.03 * random.standard_normal((2, joint.prior.size))
+    nothing = joint.no_correction()
+    above, below = (unknowns + step * direction for step in (1e-5, -1e-5))
+    change = (joint.nll(above, nothing)[0] - joint.nll(below, nothing)[0]) / 2e-5
+    assert joint.nll(unknowns, nothing)[1] @ direction == pytest.approx(change, rel=1e-4)
+    forwards = Curvature(joint, unknowns, nothing).sum_slopes @ direction
+    changes = -np.diff(joint.evaluate(np.array([above, below])).logs.sums, axis=0)[0] / 2e-5
+    assert forwards == pytest.approx(changes, abs=1e-6)
 
 
 def test_the_spatiotemporal_assessment_puts_the_same_data_together():

@@ -81,3 +81,12 @@ def test_a_posterior_of_the_second_format_gives_the_history_that_it_did():
     assert whole(model.truth())["biomass"].to_numpy() == pytest.approx(before["biomass"], rel=1e-4)
     (history,) = model.design.real_histories()
     assert history.converged and "productivity is in doubt" in history.warnings[0]
+
+
+def test_a_posterior_of_the_third_format_gives_the_history_that_it_did_and_runs_on():
+    """It has two surveys, an area with its own growth, and crowding."""
+    folder = Path(__file__).parent / "posterior_3"
+    model, before = simulate(folder), pd.read_csv(folder / "replicate_1.csv")
+    assert whole(model.truth())["biomass"].to_numpy() == pytest.approx(before["biomass"], rel=1e-4)
+    later = whole(loop(folder)["timeseries"]).query("year > 6")
+    assert later["biomass"].between(before["biomass"].min() / 2, 2 * before["biomass"].max()).all()

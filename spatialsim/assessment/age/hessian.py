@@ -10,9 +10,9 @@ from spatialsim.arrays import AnyArray
 from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.dynamics import AgeModelState
 from spatialsim.assessment.age.form import Form, Inputs
-from spatialsim.assessment.engine.compiler import jax, jnp
 from spatialsim.assessment.engine.densities import ar1_weights, shifted
 from spatialsim.biology import recruitment, seasons
+from spatialsim.compiled.compiler import jax, jnp
 
 
 def number_band(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:

@@ -11,7 +11,7 @@ from spatialsim.assessment.age.dynamics import AgeModelState
 from spatialsim.assessment.age.form import Form, Inputs
 from spatialsim.assessment.age.rates import covariate_values, split_effects
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jax
+from spatialsim.compiled.compiler import jax
 
 
 class Parts(NamedTuple):

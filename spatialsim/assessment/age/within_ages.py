@@ -13,7 +13,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.seasons import Rates, grow_older
 from spatialsim.biology.sized.equilibrium import settled_at_age
-from spatialsim.biology.sized.rates import rates_of
+from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import harvest, take_steps
 from spatialsim.biology.stock import AgeStock
 from spatialsim.data.fishery.records import FisheryData
@@ -41,7 +41,7 @@ class SizesWithinAges:
     def __init__(self, data: FisheryData, stock: AgeStock) -> None:
         assert data.size_biology and data.ground
         self._biology, self._ground, self._stock = data.size_biology, data.ground, stock
-        self._rates, self._ages = rates_of(data.size_biology), data.age_count
+        self._rates, self._ages = SizedSpecies.of(data.size_biology).rates(), data.age_count
         self._spawning_step = round(data.spawning_time * len(data.size_biology.recruit_steps))
 
     def _year(self, year: int, numbers: Array, f: float) -> tuple[_AtAge, Array]:

@@ -25,10 +25,10 @@ from spatialsim.assessment.analysis.tables import (
     long_table,
 )
 from spatialsim.assessment.analysis.uncertainty import Derived
-from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.densities import composition_constant
-from spatialsim.assessment.retrospective import mohns_rho
 from spatialsim.biology import recruitment
+from spatialsim.compiled.compiler import jax
+from spatialsim.data.mohns_rho import mohns_rho
 from spatialsim.errors import InputError
 
 DECISIVE_AIC = 10

@@ -17,14 +17,15 @@ from spatialsim.assessment.analysis.tables import (
     likelihood_table,
 )
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.series import labelled
-from spatialsim.assessment.engine.stored import Kernel
 from spatialsim.assessment.production import fitted as production
 from spatialsim.assessment.production.options import ProductionOptions
-from spatialsim.assessment.retrospective import mohns_rho, peel_table
+from spatialsim.assessment.retrospective import peel_table
 from spatialsim.assessment.size import fitted as size
+from spatialsim.compiled.compiler import jax
+from spatialsim.compiled.stored import Kernel
 from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.mohns_rho import mohns_rho
 
 Fit = production.ProductionEstimate | size.SizeEstimate
 AGES_ONLY = "Jitter, the self-test and one-step-ahead residuals are for the age model alone."

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from spatialsim.arrays import AnyArray
-from spatialsim.assessment.engine.compiler import jax, jnp
-from spatialsim.assessment.engine.stored import Kernel, signature
+from spatialsim.compiled.compiler import jax, jnp
+from spatialsim.compiled.stored import Kernel, signature
 
 
 class Chain(Protocol):

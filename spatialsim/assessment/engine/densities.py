@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace, ratio
-from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.gamma import log_gamma, log_rising
+from spatialsim.compiled.compiler import jnp
 from spatialsim.data.fishery.compositions import concentration
 from spatialsim.scenario.section import LOGISTIC_NORMAL, WITHOUT_ZEROS, Family
 

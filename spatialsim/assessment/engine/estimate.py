@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.densities import composition_residuals
 from spatialsim.assessment.engine.series import labelled
 from spatialsim.assessment.engine.solution import Solution
-from spatialsim.assessment.engine.stored import Kernel
+from spatialsim.compiled.compiler import jax
+from spatialsim.compiled.stored import Kernel
 from spatialsim.contracts import Estimate
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from spatialsim.arrays import AnyArray, namespace
-from spatialsim.assessment.engine.compiler import jax, jnp
+from spatialsim.compiled.compiler import jax, jnp
 
 SHIFT = 8  # the asymptotic series is used at x + SHIFT, where it is good to 1e-12
 BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730)

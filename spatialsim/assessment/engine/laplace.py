@@ -12,8 +12,8 @@ from spatialsim.arrays import Array
 from spatialsim.assessment.engine.banded import Cholesky
 from spatialsim.assessment.engine.chain import Chain, derivatives
 from spatialsim.assessment.engine.colouring import Colouring
-from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.parameters import Parameters
+from spatialsim.compiled.compiler import jax
 from spatialsim.newton import find_mode
 
 INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import AnyArray, Array
-from spatialsim.assessment.engine.compiler import jax, jit
 from spatialsim.assessment.engine.definiteness import lower_bound
 from spatialsim.assessment.engine.laplace import Laplace, Point
 from spatialsim.assessment.engine.optimiser import minimise, movable, updated
 from spatialsim.assessment.engine.parameters import SD
+from spatialsim.compiled.compiler import jax, jit
 
 CONVERGED_GRADIENT = 1e-3
 SMALLEST_EIGENVALUE = 1e-7  # of the Hessian scaled to a unit diagonal

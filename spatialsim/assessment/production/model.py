@@ -8,11 +8,11 @@ import numpy as np
 from spatialsim.arrays import AnyArray, ratio
 from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine import parameters as scales
-from spatialsim.assessment.engine.compiler import jnp
 from spatialsim.assessment.engine.parameters import Parameters, Shapes, names_over, unpack
 from spatialsim.assessment.engine.series import Observed, carry_f_forward, fished, labelled, padded
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import mean_over_year, production_rate
+from spatialsim.compiled.compiler import jnp
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError
 

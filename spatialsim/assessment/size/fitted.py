@@ -8,11 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.engine.compiler import jax
 from spatialsim.assessment.engine.estimate import SolvedEstimate
 from spatialsim.assessment.engine.restart import solve_again
 from spatialsim.assessment.engine.solution import Solution
-from spatialsim.assessment.engine.stored import Kernel, signature
 from spatialsim.assessment.size.model import SizeModel, SizeStock
 from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.start import set_up
@@ -20,6 +18,8 @@ from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, si
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f, rise_of
 from spatialsim.biology.stock import mean_over_regions, recent_pattern
+from spatialsim.compiled.compiler import jax
+from spatialsim.compiled.stored import Kernel, signature
 from spatialsim.contracts import Estimate, ManagedArea
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.management.procedure import Reference

@@ -7,10 +7,10 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray
 from spatialsim.assessment.engine import densities
-from spatialsim.assessment.engine.compiler import jax, jnp
 from spatialsim.assessment.engine.parameters import Shapes, unpack
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
+from spatialsim.compiled.compiler import jax, jnp
 from spatialsim.data.fishery.records import Handling
 from spatialsim.scenario.section import Family
 

@@ -17,7 +17,7 @@ from spatialsim.assessment.size.model import SizeInputs, SizeModel
 from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
-from spatialsim.biology.sized.rates import SizeRates, natural_survival
+from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.data.fishery.records import FisheryData, Handling, Series
 from spatialsim.errors import InputError
 
@@ -82,11 +82,7 @@ def _inputs(
     return SizeInputs(
         active=padded(np.ones((lead + count, len(data.regions))), lead + years, 0),
         rates=FishedRegions(
-            biology=SizeRates(
-                survival=natural_survival(biology.natural_mortality, steps),
-                growth=biology.growth,
-                settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
-            ),
+            biology=SizedSpecies.of(biology).rates(),
             places=places[:fleets],
             season=seasons[0],
         ),

@@ -16,12 +16,13 @@ from spatialsim.biology.reference_points import (
     find_f,
 )
 from spatialsim.biology.sized.equilibrium import settled_numbers
-from spatialsim.biology.sized.rates import SizeRates, natural_survival
 from spatialsim.biology.sized.step import harvest
-from spatialsim.conditioning.history.dynamics import Year
-from spatialsim.conditioning.history.fits import survey_means
+from spatialsim.conditioning.history.dynamics import Rates, Year
+from spatialsim.conditioning.history.fits import index_table
+from spatialsim.conditioning.history.layout import Layout
 from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.history.posterior import drawn_parameters, outcome
+from spatialsim.conditioning.history.posterior import posterior_of
+from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.prior import natural
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.contracts import Estimate, ManagedArea
@@ -38,27 +39,27 @@ class SpatialEstimate(Estimate):
     not closed for good. That which is counts for the spawners that it keeps.
 
     numbers: [patch, size] per m², on the next 1 January. recruits: [patch, year], settling per m².
-    errors: the sds of the last year's logs, over some posterior draws, whose parameters are
-    `drawn`.
+    errors: the sds of the last year's logs, over some posterior draws. surveys: each one's yearly
+    catch beside the fit's.
     """
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
 
     fit: Fit
-    model: HistoryModel
+    layout: Layout
     numbers: Array
     recruits: Array
     spawning_step: int
     errors: dict[str, float]
-    drawn: Array
+    surveys: pd.DataFrame
 
     def log_errors(self) -> dict[str, float]:
         return self.errors
 
     def residuals(self) -> pd.DataFrame:
         """Of each survey's mean catch in each year."""
-        table = survey_means(self.model, self.drawn, self.fit.tows).query("observed_t_km2 > 0")
+        table = self.surveys.query("observed_t_km2 > 0")
         gaps = np.log(table["observed_t_km2"] / table["fitted_t_km2"])
         return table.assign(
             series="survey." + table["survey"],
@@ -70,39 +71,39 @@ class SpatialEstimate(Estimate):
         return replace(super().rescaled(factor), numbers=factor * self.numbers)
 
     def whole_stock_f(self, average_years: int = 5) -> float:
-        return 1 / len(self.model.landings.members)
+        return 1 / len(self.layout.landings.members)
 
     def numbers_at_size(self, area: ManagedArea) -> Array | None:
         assert self.data and self.data.ground and area.places is not None
-        inside = np.bincount(self.model.patches.of_place, self.data.ground.area * area.places)
+        inside = np.bincount(self.layout.patches.of_place, self.data.ground.area * area.places)
         return np.asarray(inside @ self.numbers)
 
     @property
     def _has_closures(self) -> bool:
-        ahead = self.model.ahead
+        ahead = self.layout.ahead
         return not ahead.is_open[0, ahead.killed[0].any(axis=1)].all()
 
     def _year(self, numbers: Array, recruits: Array, full_f: float, everywhere: bool) -> Year:
-        even, ahead = np.full((len(numbers), 1), full_f * self.whole_stock_f()), self.model.ahead
+        even, ahead = np.full((len(numbers), 1), full_f * self.whole_stock_f()), self.layout.ahead
         if everywhere:
             ahead = replace(ahead, is_open=np.ones_like(ahead.is_open))
-        rates = ahead.rates(ahead.growth_at(0 * even), mortality=0 * even)
-        return ahead.year(0, numbers[:, None], rates, np.log(recruits)[:, None], even)
+        as_given = ahead.size_rates(Rates.of(np.zeros((*even.shape, len(Rates._fields)))))
+        return ahead.year_at(0, numbers[:, None], as_given, recruits[:, None], even)
 
     def _f_for(self, tonnes: float, numbers: Array, recruits: Array, everywhere: bool) -> float:
         def untaken(f: float) -> float:
             landed = self._year(numbers, recruits, f, everywhere).landings[:, 0]
-            return float(tonnes - self.model.patches.area @ landed / 1000)
+            return float(tonnes - self.layout.patches.area @ landed / 1000)
 
         return find_f(untaken, HIGHEST_F / self.whole_stock_f())
 
     def _tonnes(self, year: Year, average_years: int) -> tuple[Array, Array]:
         """SSB [region] and landings [fleet]. A region's fleets share as they lately have."""
         assert self.data
-        biology, fleets = self.model.history.biology, self.data.fleets
-        areas = self.model.landings.members * self.model.patches.area / 1000
+        biology, fleets = self.layout.history.biology, self.data.fleets
+        areas = self.layout.landings.members * self.layout.patches.area / 1000
         step = self.spawning_step
-        spawning = self.model.ahead.by_weight(year.numbers[step], year=0, step=step)
+        spawning = self.layout.ahead.by_weight(year.numbers[step], year=0, step=step)
         spawners = spawning[:, 0] @ (biology.maturity * biology.weight)
         homes = np.array([[fleet.region == name for fleet in fleets] for name in self.data.regions])
         lately = homes * [np.nansum(fleet.landings[-average_years:]) + 1e-12 for fleet in fleets]
@@ -110,12 +111,11 @@ class SpatialEstimate(Estimate):
         return areas @ spawners, areas @ year.landings[:, 0] @ shares
 
     def _settled(self, recruits: Array, full_f: float) -> Year:
-        ahead, f = self.model.ahead, full_f * self.whole_stock_f()
+        ahead, f = self.layout.ahead, full_f * self.whole_stock_f()
         fishing = f * ahead.killed[0][..., None] * ahead.is_open[0][:, None]
         escape, numbers = harvest(fishing[None]).escape, np.empty(self.numbers.shape)
-        survival = natural_survival(ahead.natural_mortality, len(fishing))
         for band in np.unique(ahead.band):
-            rates = SizeRates(survival, ahead.growth[band], ahead.settlement)
+            rates = ahead.species.rates(band)
             is_inside = ahead.band == band
             numbers[is_inside] = settled_numbers(rates, escape[..., is_inside])[0].T
         return self._year(numbers * recruits[:, None], recruits, full_f, everywhere=False)
@@ -134,9 +134,9 @@ class SpatialEstimate(Estimate):
             name, target = f"F{keys.spr_percent:g}%", keys.spr_percent / 100 * long_run(0)[0].sum()
             f = find_f(lambda f: long_run(f)[0].sum() - target, highest)
         is_past_the_peak = long_run(1.02 * f)[1].sum() <= long_run(f)[1].sum()
-        if f == highest or (is_past_the_peak and not self.model.ahead.is_open.any(axis=1).all()):
+        if f == highest or (is_past_the_peak and not self.layout.ahead.is_open.any(axis=1).all()):
             f = f_of_most_catch(lambda f: float(long_run(f)[1].sum()), highest)
-        (ssb, catch), last = long_run(f), int(self.model.history.years[-1])
+        (ssb, catch), last = long_run(f), int(self.layout.history.years[-1])
         if self._has_closures:
             numbers = self._settled(recruits, f).numbers[0][:, 0]
             f = self._f_for(catch.sum(), numbers, recruits, everywhere=True)
@@ -149,7 +149,7 @@ class SpatialEstimate(Estimate):
         average_years: int = 5,
     ) -> Projection:
         numbers, recruits, rows = self.numbers, self.recruits.mean(axis=1), []
-        settling = self.model.landings.members @ (recruits * self.model.patches.area) / 1000
+        settling = self.layout.landings.members @ (recruits * self.layout.patches.area) / 1000
 
         for ahead, full_f in enumerate(f):
             if full_f is None:
@@ -174,9 +174,10 @@ def _log_sd(values: Array) -> float:
 def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
     model = fit.model
     assert isinstance(model, HistoryModel)
-    step = round(data.spawning_time * len(model.dynamics.settlement))
-    parameters, _ = drawn_parameters(fit, np.random.default_rng(1), PAIRS)
-    found = outcome(model, parameters, model.landings.members, step)
+    layout = model.layout
+    step = round(data.spawning_time * len(layout.dynamics.species.settlement))
+    posterior = posterior_of(fit, layout.landings.members, step, np.random.default_rng(1), PAIRS)
+    found = posterior.draws
     by_region = {
         "ssb": found.stock.spawners.mean(axis=0)[:, :-1] / 1000,
         "recruitment": found.stock.recruits.mean(axis=0)[:, :-1] / 1000,
@@ -198,14 +199,14 @@ def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
         },
         data=data,
         fit=fit,
-        model=model,
-        numbers=found.next_numbers,
-        recruits=np.exp(model.dynamics.split(parameters).recruits).mean(axis=1),
+        layout=layout,
+        numbers=posterior.maps.next_numbers,
+        recruits=np.exp(found.rates.recruits, dtype=float).mean(axis=0),
         spawning_step=step,
         errors={
             "ssb": _log_sd(found.stock.spawners),
             "f": _log_sd(found.stock.f),
             "recruitment": _log_sd(found.stock.recruits),
         },
-        drawn=parameters,
+        surveys=index_table(FittedStock(fit, model, *posterior)),
     )

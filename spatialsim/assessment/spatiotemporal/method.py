@@ -9,7 +9,7 @@ from spatialsim.assessment.spatiotemporal.fitted import SpatialEstimate, estimat
 from spatialsim.conditioning.history import known
 from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.history.posterior import first_guess
+from spatialsim.conditioning.history.stages import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.contracts import Estimate
 from spatialsim.data.fishery.records import FisheryData
@@ -17,7 +17,7 @@ from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.seabed.fitted import MOST_KNOTS, EfficiencyLogSd
 from spatialsim.scenario.section import Name, Section
 
-COLD = Effort(learning_rounds=8, settled_change=0.03)
+COLD = Effort(learning_rounds=8, settled_change=0.03, pairs=9)
 WARM = COLD._replace(learning_rounds=1)
 
 

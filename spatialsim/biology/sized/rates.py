@@ -1,6 +1,6 @@
 """The rates that one step needs, at a place and time. NumPy or JAX arrays alike."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,12 @@ def natural_survival(mortality: AnyArray, steps: int) -> AnyArray:
     return namespace(mortality).exp(mortality / -steps)
 
 
+def juvenile_mortality(mortality: AnyArray, log_factor: AnyArray, juvenile: AnyArray) -> AnyArray:
+    """M exp(j u) per year [..., size], for the log j [...] of the juveniles' multiplier, and the
+    degree u [size] to which each size is juvenile."""
+    return mortality * namespace(log_factor).exp(log_factor[..., None] * juvenile)
+
+
 def crowding_mortality(
     density: AnyArray, added: AnyArray, at: AnyArray, power: AnyArray
 ) -> AnyArray:
@@ -27,6 +33,12 @@ def crowded_pace(density: AnyArray, slowing: AnyArray, at: AnyArray, power: AnyA
     """1 / (1 + g (d / d₁)^p), the share of the animals that grow in a step. It multiplies the mean
     increment at every size."""
     return 1 / (1 + slowing * (density / at) ** power)
+
+
+def unsaturated_share(density: AnyArray, saturation: AnyArray) -> AnyArray:
+    """1 / (1 + s d), what a gear keeps of its efficiency among d animals per m². It keeps half
+    where there are 1 / s."""
+    return 1 / (1 + saturation * density)
 
 
 def response(keys: Response, covariate: Array, replaced: UserRate | None = None) -> Array:
@@ -87,17 +99,8 @@ class GrowthByBand(NamedTuple):
     """For numbers whose first axis is places. matrices: [band, to, from], or [band, draw, to,
     from] for numbers [place, draw, size]. band: [place], which is quickest in order."""
 
-    matrices: Array
+    matrices: AnyArray
     band: Array
-
-    def merged(self) -> "GrowthByBand":
-        """The same, with each run of bands that grow alike as one."""
-        if len(self.matrices) == 1:
-            return self
-        bands, place = np.unique(self.band, return_inverse=True)
-        flat = self.matrices[bands].reshape(len(bands), -1)
-        is_new = np.append(True, (flat[1:] != flat[:-1]).any(axis=1))
-        return GrowthByBand(self.matrices, bands[is_new][is_new.cumsum() - 1][place])
 
 
 class SizeRates(NamedTuple):
@@ -112,24 +115,3 @@ class SizeRates(NamedTuple):
     growth: AnyArray | GrowthByBand
     settlement: AnyArray
     crowding: CrowdingRate | None = None
-
-
-class KnownBySize(Protocol):
-    """As `SizeBiology` has them."""
-
-    @property
-    def natural_mortality(self) -> Array: ...
-    @property
-    def growth(self) -> Array: ...
-    @property
-    def recruit_sizes(self) -> Array: ...
-    @property
-    def recruit_steps(self) -> Array: ...
-
-
-def rates_of(biology: KnownBySize) -> SizeRates:
-    return SizeRates(
-        survival=natural_survival(biology.natural_mortality, len(biology.recruit_steps)),
-        growth=biology.growth,
-        settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
-    )

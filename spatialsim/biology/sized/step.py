@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.arrays import AnyArray, namespace
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 
 
@@ -48,21 +48,18 @@ def grow(numbers: AnyArray, growth: AnyArray | GrowthByBand) -> AnyArray:
     if not isinstance(growth, GrowthByBand):
         return numbers @ growth.T
     starts = [0, *(1 + np.flatnonzero(growth.band[1:] != growth.band[:-1])).tolist()]
-    if len(starts) == 1:
-        return _grow_alike(numbers, growth.matrices[growth.band[0]])
-    grown = np.empty(numbers.shape, numbers.dtype)
-    for start, stop in zip(starts, [*starts[1:], None], strict=True):
-        grown[start:stop] = _grow_alike(numbers[start:stop], growth.matrices[growth.band[start]])
-    return grown
+    grown = [
+        _grow_alike(numbers[start:stop], growth.matrices[growth.band[start]])
+        for start, stop in zip(starts, [*starts[1:], None], strict=True)
+    ]
+    return grown[0] if len(grown) == 1 else namespace(*grown).concatenate(grown)
 
 
-def _grow_alike(numbers: Array, matrices: Array) -> Array:
+def _grow_alike(numbers: AnyArray, matrices: AnyArray) -> AnyArray:
     """Places that share a matrix are multiplied together, which is several times quicker."""
     if matrices.ndim == 2:
-        return np.asarray(numbers.reshape(-1, len(matrices)) @ matrices.T).reshape(numbers.shape)
-    grown = np.empty(numbers.shape, numbers.dtype)
-    np.matmul(numbers.swapaxes(0, 1), matrices.swapaxes(1, 2), out=grown.swapaxes(0, 1))
-    return grown
+        return (numbers.reshape(-1, len(matrices)) @ matrices.T).reshape(numbers.shape)
+    return (numbers.swapaxes(0, 1) @ matrices.swapaxes(1, 2)).swapaxes(0, 1)
 
 
 def grow_at(pace: AnyArray | None, numbers: AnyArray, growth: AnyArray | GrowthByBand) -> AnyArray:

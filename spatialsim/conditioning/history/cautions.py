@@ -1,147 +1,137 @@
 """Where a fitted history and what it was told disagree, in words, each with what to try."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array
-from spatialsim.conditioning.history.refits import forecast_errors
+from spatialsim.conditioning.history.skill import RIVALS
+from spatialsim.conditioning.history.soundness import survey_in_words
 from spatialsim.conditioning.history.summary import FittedStock
-from spatialsim.conditioning.spacetime.fitting import SETTLED_ERRORS
 from spatialsim.conditioning.spacetime.prior import Key
-from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.data.fishery.records import log_sd_from_cv
 from spatialsim.scenario.section import ALL
 
 # What is worth a warning. Most are factors.
-SHORTFALL, SIZE_ERROR, MORTALITY, GROWTH = 0.05, 1.5, 1.25, 1.12
-REMOVALS, OTHER_UNITS = 1.25, 3.0
-YEAR_LOG_SD, RECENT_INDEX, RECENT_SURVEYS = 0.3, 1.25, 3
+SHORTFALL = 0.05
+YIELD_OVER_PRODUCTION = 1.5
+MORTALITY = 1.25
+GROWTH = 1.12
+SLIGHT_HARVEST_RATE = 0.05
+RECENT_INDEX = 1.25
+RECENT_SURVEYS = 3
 INDEX_ERRORS = 2.0
-RHO, UNSETTLED_ERRORS, PRIOR_CHANGE = 0.2, 2.0, 0.1
-UNFISHED_OVER_HIGHEST, BEYOND_THE_PAST = 2.5, 1.15
+RHO = 0.2
+PRIOR_CHANGE = 0.1
+UNFISHED_OVER_HIGHEST = 2.5
+BEYOND_THE_PAST = 1.15
+
+
+def in_order(
+    fitted: FittedStock,
+    tables: Mapping[str, pd.DataFrame],
+    *,
+    faults: list[str],
+    yields: Mapping[str, float],
+    rho: Mapping[str, float],
+) -> list[str]:
+    """The weightiest first: what spoils the fit, then the reference points, then the stock that
+    management starts from, and then the rest."""
+    return [
+        *of_convergence(faults),
+        *of_landings(fitted),
+        *of_the_yield(yields),
+        *of_the_future(tables["history"], tables["productivity"], tables["future"]),
+        *of_the_surveys(fitted, tables["index"]),
+        *of_the_past(rho),
+        *of_the_forecasts(tables["skill"]),
+        *of_levels(fitted),
+        *of_the_indices(tables["other_indices"]),
+        *of_the_field(fitted, tables["priors"]),
+    ]
 
 
 def _is_beyond(factor: float, limit: float) -> bool:
     return max(factor, 1 / factor) > limit
 
 
-def _survey(fitted: FittedStock, n: int) -> str:
-    surveys = fitted.model.history.surveys
-    return f'The survey "{surveys[n].name}"' if len(surveys) > 1 else "The survey"
-
-
-def of_convergence(fit: Fit) -> Iterator[str]:
-    if fit.converged:
-        if fit.hyper.unsettled > UNSETTLED_ERRORS:
-            yield (
-                "The fields' ranges and standard deviations were still moving, and were held where "
-                "they were. Their intervals are too narrow, and another processor may hold them "
-                "elsewhere; see whether other --knots give the same stock."
-            )
-        return
-    why = f"its last round still changed the stock by {fit.unsettled.stock:.0%}"
-    remedy = "Try fewer --knots, or fewer --years if the early tows are sparse"
-    if fit.failure:
-        why = f"a step failed ({fit.failure})"
-    elif fit.unsettled.levels >= SETTLED_ERRORS:
-        why = "the levels of mortality, growth or efficiency were still moving"
-        remedy = (
-            "Narrow their priors (fitted.mortality_log_sd, growth_log_sd and efficiency_log_sd), "
-            "or try fewer --knots"
-        )
-    yield (
-        f"The fit did NOT converge: after {fit.rounds} rounds, {why}. {remedy}. Check too that the "
-        "landings and the weights are in the same units."
-    )
-
-
-def suspects_removals(fitted: FittedStock) -> bool:
-    """Whether the landings may be out of scale with the survey."""
-    mortality = fitted.levels()["mortality"]["value"]
-    falls_short = (fitted.model.shortfall(fitted.outcome.landed) > SHORTFALL).any()
-    is_fished = fitted.model.landings.totals.any()
-    return bool(is_fished and (_is_beyond(mortality, MORTALITY**0.5) or falls_short))
-
-
-def of_landings(fitted: FittedStock, removals: Array | None) -> Iterator[str]:
-    """removals: as from `Refits.removals_factor`."""
-    model, history = fitted.model, fitted.model.history
-    areas = history.ground.regions if len(history.landings_kg) > 1 else (ALL,)
-    troubles = {
-        "was closed, but had landings, which were taken from all of it": model.overruled,
-        "could not yield its landings": model.shortfall(fitted.outcome.landed) > SHORTFALL,
-    }
-    for trouble, is_troubled in troubles.items():
-        for area, years in zip(areas, is_troubled, strict=True):
-            if years.any():
-                yield f'"{area}" {trouble}, in {", ".join(map(str, history.years[years]))}.'
-    if removals is None:
-        return
-    lower, factor, upper = removals
-    if _is_beyond(factor, REMOVALS) and not lower < 1 < upper:
-        causes = "the survey's efficiency, and for landings that are missing"
-        if _is_beyond(factor, OTHER_UNITS):
-            causes = (
-                "that the landings and the weights are in the same units (meat or whole animals; "
-                "tonnes, kg or lb), and then the survey's efficiency"
-            )
+def of_convergence(faults: list[str]) -> Iterator[str]:
+    if faults:
         yield (
-            f"The tows fit best if the landings were {factor:.2g} times as large ({lower:.2g} to "
-            f"{upper:.2g}), or if the survey were that many times as efficient. Check {causes}."
+            f"The fit did NOT converge: {'; '.join(faults)}. Check the growth, the gear and the "
+            "survey's efficiency against the figures. Then try fewer --knots, or leave out the "
+            "--years that disagree."
         )
+
+
+def of_landings(fitted: FittedStock) -> Iterator[str]:
+    history = fitted.model.history
+    areas = history.ground.regions if len(history.landings_kg) > 1 else (ALL,)
+    for area, shortfall, overruled in zip(
+        areas, fitted.shortfall, fitted.layout.overruled, strict=True
+    ):
+        if (is_short := shortfall > SHORTFALL).any():
+            yield (
+                f'"{area}" could not yield its landings in '
+                f"{', '.join(map(str, history.years[is_short]))}. Check the survey's efficiency, "
+                "and that the landings and the weights are in the same units."
+            )
+        if overruled.any():
+            yield (
+                f'"{area}" was closed, but had landings, which were taken from all of it, in '
+                f"{', '.join(map(str, history.years[overruled]))}."
+            )
+
+
+def of_the_yield(yields: Mapping[str, float]) -> Iterator[str]:
+    long_term = yields["long_term_yield_t"]
+    production = yields["surplus_production_t"]
+    if long_term > YIELD_OVER_PRODUCTION * production:
+        yield (
+            f"The long-term yield, {long_term:,.0f} t a year, is over {YIELD_OVER_PRODUCTION} "
+            f"times the history's mean surplus production, {production:,.0f} t; no year landed "
+            f"over {yields['highest_landings_t']:,.0f} t. Unless the stock was fished far too hard "
+            "or too lightly, the future may rest on a few large year classes; see "
+            "fitted.recruitment_years."
+        )
+
+
+def _is_clearly_beyond(level: Mapping[str, float], limit: float) -> bool:
+    return _is_beyond(level["value"], limit) and not level["lower"] < 1 < level["upper"]
 
 
 def of_levels(fitted: FittedStock) -> Iterator[str]:
-    levels, model = fitted.levels(), fitted.model
-    if _is_beyond(factor := levels["mortality"]["value"], MORTALITY):
+    levels = fitted.levels()
+    if _is_clearly_beyond(levels["mortality"], MORTALITY):
+        factor = levels["mortality"]["value"]
+        stock = fitted.draws.stock
+        harvest_rate = stock.landed[..., -1].mean() / stock.exploitable[..., -1].mean()
+        remedy = "check it against what else is known of the species"
+        if factor > 1 and 0 < harvest_rate < SLIGHT_HARVEST_RATE:
+            remedy = (
+                f"since the landings take only {harvest_rate:.1%} of the exploitable stock, check "
+                "that they and the weights are in the same units"
+            )
         yield (
             f"Natural mortality is estimated at {factor:.2g} times the scenario's, and later years "
-            "keep that. It also stands for any deaths that the landings lack, so check their units "
-            "and the survey's efficiency as well."
+            f"keep that; {remedy}."
         )
-    if _is_beyond(factor := levels["growth"]["value"], GROWTH):
+    if _is_clearly_beyond(levels["growth"], GROWTH):
         yield (
-            f"The rate of growth is estimated at {factor:.2g} times the scenario's, and later "
-            "years keep that; check linf_mm, k_per_year and the recruits' size."
-        )
-    lengths = model.history.biology.lengths_mm
-    for n, groups in enumerate(model.surveys.groups):
-        for members, error in zip(groups.members, fitted.size_errors(n), strict=True):
-            if _is_beyond(error, SIZE_ERROR):
-                first, last = lengths[members > 0][[0, -1]]
-                yield (
-                    f"{_survey(fitted, n)} caught {error:.2g} times the expected of {first:.0f} to "
-                    f"{last:.0f} mm; check growth, the recruits' size and its selectivity."
-                )
-    key: Key = "mortality", "log_sd"
-    if fitted.fit.hyper.values[key] >= (most := fitted.most(key)) - 0.1:  # within a tenth of it
-        yield (
-            f"The mortality field's log_sd is at the end of its prior, {np.exp(most):.2g}. It is "
-            "probably standing in for something else, such as growth that differs by place, or "
-            "closures that the scenario lacks; see how the results depend on that prior."
+            f"The rate of growth is estimated at {levels['growth']['value']:.2g} times the "
+            f"scenario's, towards {levels['asymptotic length']['value']:.2f} times its L∞, and "
+            "later years keep that; check linf_mm, k_per_year and the recruits' size."
         )
 
 
 def of_the_surveys(fitted: FittedStock, index: pd.DataFrame) -> Iterator[str]:
-    for n, survey in enumerate(fitted.model.history.surveys):
-        name, year_log_sd = _survey(fitted, n), fitted.year_log_sd(n)
-        if year_log_sd > YEAR_LOG_SD:
+    for number, survey in enumerate(fitted.model.history.surveys):
+        recent = index[index["survey"] == survey.name].tail(RECENT_SURVEYS)
+        if factor := _departure(recent, fitted.year_log_sd(number)):
             yield (
-                f"{name} departs from the fit by {year_log_sd:.0%} in a typical year, beyond its "
-                "sampling error; check for changes in its gear, month or coverage."
-            )
-        its_years = index[index["survey"] == survey.name]
-        if len(index) > len(its_years) and (factor := _departure(its_years, year_log_sd)):
-            yield (
-                f"{name} caught {factor:.2g} times what the fit expects, so the surveys disagree; "
-                "see in which years, and check its efficiency and the area that it swept."
-            )
-        elif factor := _departure(recent := its_years.tail(RECENT_SURVEYS), year_log_sd):
-            yield (
-                f"{name} caught {factor:.2g} times what the fit expects in its last {len(recent)} "
-                "years, so the stock that management starts from is in doubt."
+                f"In its last {len(recent)} years, {survey_in_words(fitted, number)} caught "
+                f"{factor:.2g} times what the fit expects, so the stock that management starts "
+                "from is in doubt; check for changes in its gear, month or coverage."
             )
 
 
@@ -162,20 +152,16 @@ def of_the_indices(indices: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def of_the_forecast(forecast: pd.DataFrame) -> Iterator[str]:
-    if not (errors := forecast_errors(forecast)):
-        return
-    ends = forecast["forecast_lower_t_km2"], forecast["forecast_upper_t_km2"]
-    missed = int((~forecast["observed_t_km2"].between(*ends)).sum())
-    if missed >= 2 or (missed and errors["fit"] > errors["last_survey"]):
-        yield (
-            f"Without the last {len(forecast)} surveys, the fit missed {missed} of them. Its "
-            f"forecasts erred by {errors['fit']:.0%}, and letting the last survey stand erred by "
-            f"{errors['last_survey']:.0%}; do not lean on its short-term results."
-        )
+def of_the_forecasts(skill: pd.DataFrame) -> Iterator[str]:
+    for _, row in skill.drop_duplicates("series").iterrows() if len(skill) else ():
+        if any(row[f"mase_{rival}_lower"] > 1 for rival in RIVALS):
+            yield (
+                f'The blind forecasts of "{row["series"]}" were worse than those with no model; do '
+                "not lean on the fit's short-term results."
+            )
 
 
-def of_the_past(rho: dict[str, float]) -> Iterator[str]:
+def of_the_past(rho: Mapping[str, float]) -> Iterator[str]:
     if abs(rho.get(ALL, 0)) > RHO:
         yield (
             f"Mohn's rho is {rho[ALL]:+.2f}: later tows have tended to revise the last year's "
@@ -184,7 +170,7 @@ def of_the_past(rho: dict[str, float]) -> Iterator[str]:
 
 
 def of_the_future(
-    history: pd.DataFrame, productivity: pd.DataFrame, future: pd.DataFrame, priors: pd.DataFrame
+    history: pd.DataFrame, productivity: pd.DataFrame, future: pd.DataFrame
 ) -> Iterator[str]:
     past = history[history["region"] == ALL]
     unfished = productivity.set_index("quantity")["value"]["ssb_unfished_t"]
@@ -207,9 +193,20 @@ def of_the_future(
             f"{later:,.0f} t, outside the history's range of {least:,.0f} to {most:,.0f} t. Unless "
             "the history was heading there too, its productivity is in doubt."
         )
-    changes = priors[["ssb_unfished_change", "catch_reference_change"]].abs()
-    if (largest := changes.max(axis=None)) > PRIOR_CHANGE:
+
+
+def of_the_field(fitted: FittedStock, priors: pd.DataFrame) -> Iterator[str]:
+    key: Key = "mortality", "log_sd"
+    most = fitted.most(key)
+    largest = priors[["ssb_unfished_change", "catch_reference_change"]].abs().max(axis=None)
+    if largest > PRIOR_CHANGE:
         yield (
             f"The reference points change by up to {largest:.0%} if the prior on the mortality "
             "field's log_sd is halved or doubled; make fitted.mortality_field_sd a factor."
+        )
+    elif fitted.fit.hyper.values[key] >= most - 0.1:  # within a tenth of it
+        yield (
+            f"The mortality field's sd is at the end of its prior, {np.exp(most):.2g}. It may "
+            "stand in for something else, such as growth that differs by place, or closures that "
+            "the scenario lacks."
         )

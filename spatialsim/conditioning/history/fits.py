@@ -6,103 +6,86 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.model import HistoryModel
+from spatialsim.conditioning.history.catches import expected_kg, own_stations
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.conditioning.history.summary import T_KM2, FittedStock
-from spatialsim.conditioning.history.sums import Block
-from spatialsim.conditioning.spacetime.tows import Tows
 from spatialsim.data.fishery.records import cv_from_log_sd
 
 ELSEWHERE = "elsewhere"
 
 
-def _survey_names(model: HistoryModel) -> Array:
-    return np.array([survey.name for survey in model.history.surveys], object)
-
-
-def index_table(fitted: FittedStock, tows: Tows, rival_kg: Array | None = None) -> pd.DataFrame:
-    return survey_means(fitted.model, fitted.parameters, tows, rival_kg)
-
-
-def survey_means(
-    model: HistoryModel, parameters: Array, tows: Tows, rival_kg: Array | None = None
-) -> pd.DataFrame:
+def index_table(fitted: FittedStock) -> pd.DataFrame:
     """Each survey's yearly catch for the area that it swept, and the fit's at the same tows,
-    without the error that they share. rival_kg: [tow], another guess at them."""
-    parameters = parameters.copy()
-    model.dynamics.split(parameters).survey_years[:] = 0
-    expected = tows.total(np.exp(tows.log_means(model.predict(parameters).log_density)))
-    towed, observed = np.unique(tows.occasion), tows.total(tows.counts)
-    on_occasion = (tows.occasion == towed[:, None]) * 1.0
-    count, swept, caught = on_occasion.sum(axis=1), on_occasion @ tows.area, on_occasion @ observed
-    departures = observed - (caught / swept) @ on_occasion * tows.area
-    variance = ratio(on_occasion @ departures**2 * count, count - 1, caught**2)
-    density = on_occasion @ expected / swept[:, None]
-    table = pd.DataFrame(
-        {
-            "year": model.history.years[tows.occasions.year[towed]],
+    without the error that they share."""
+    tables = []
+    for number, stations in enumerate(fitted.model.surveys):
+        where = own_stations(fitted, number)
+        in_year = 1.0 * (where.year == stations.years[:, None])
+        count = in_year.sum(axis=1)
+        swept = in_year @ where.area
+        caught = in_year @ stations.kg
+        departures = stations.kg - (caught / swept) @ in_year * where.area
+        variance = ratio(in_year @ departures**2 * count, count - 1, caught**2)
+        density = expected_kg(fitted, number, where) @ in_year.T / swept
+        columns = {
+            "year": fitted.model.history.years[stations.years],
             "tows": count.astype(int),
             "observed_t_km2": T_KM2 * caught / swept,
             "observed_cv": ratio(np.sqrt(variance), caught, 1),
-            "fitted_t_km2": T_KM2 * density.mean(axis=1),
-            "fitted_log_sd": np.log(density).std(axis=1),
+            "fitted_t_km2": T_KM2 * density.mean(axis=0),
+            "fitted_log_sd": np.log(density + 1e-300).std(axis=0),
+            "survey": stations.survey.name,
         }
-    )
-    if rival_kg is not None:
-        table["last_survey_t_km2"] = T_KM2 * np.bincount(tows.occasion, rival_kg)[towed] / swept
-    return table.assign(survey=_survey_names(model)[tows.occasions.survey[towed]])
-
-
-def _expected_catch(fitted: FittedStock) -> Array:
-    """The numbers [station, size] that the scenario's gear should have caught."""
-    tows = fitted.fit.tows
-    return np.asarray(fitted.outcome.surveyed[tows.patch, tows.occasion] * tows.area[:, None])
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
 
 
 def station_table(fitted: FittedStock, places: Array) -> pd.DataFrame:
-    """places: [station, xy], m."""
-    tows, model, parameters = fitted.fit.tows, fitted.model, fitted.parameters.copy()
-    model.dynamics.split(parameters).survey_years[:] = 0
-    density = np.exp(model.predict(parameters).log_density).mean(axis=1)
-    expected = tows.total(density[tows.patch, tows.occasion]) * tows.area
-    observed, small = tows.total(tows.counts), tows.worth[tows.worth > 0].min()
-    return pd.DataFrame(
-        {
-            "year": model.history.years[tows.year],
-            "x_m": places[:, 0],
-            "y_m": places[:, 1],
-            "observed_kg": observed,
+    """places: [station, xy], m, of each survey in turn."""
+    tables = []
+    for number, stations in enumerate(fitted.model.surveys):
+        where = own_stations(fitted, number)
+        expected = expected_kg(fitted, number, where).mean(axis=0)
+        small = stations.groups.worth.min()
+        columns = {
+            "year": fitted.model.history.years[where.year],
+            "observed_kg": stations.kg,
             "expected_kg": expected,
-            "residual": 2 * (observed - expected) / (observed + expected + small),
-            "survey": _survey_names(fitted.model)[tows.survey],
+            "residual": 2 * (stations.kg - expected) / (stations.kg + expected + small),
+            "survey": stations.survey.name,
         }
-    )
+        tables.append(pd.DataFrame(columns))
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(1, "x_m", places[:, 0])
+    table.insert(2, "y_m", places[:, 1])
+    return table
 
 
 def size_table(
     fitted: FittedStock, stations: Sequence[RealStations], places: Array | None = None
 ) -> pd.DataFrame:
     """Numbers in each survey's measured tows, by year; in some places (a mask), or else in all."""
-    history, tows = fitted.model.history, fitted.fit.tows
-    counts = np.concatenate([survey.counts for survey in stations])
-    is_measured = counts.any(axis=1)
-    is_empty = np.concatenate([survey.total for survey in stations]) == 0
-    is_known = is_measured | is_empty
-    if places is not None:
-        is_known &= places[np.concatenate([survey.place for survey in stations])]
-    towed = np.unique(tows.occasion[is_known & is_measured])
-    on_occasion, lengths = (tows.occasion == towed[:, None]) & is_known, history.biology.lengths_mm
-    return pd.DataFrame(
-        {
-            "year": np.repeat(history.years[tows.occasions.year[towed]], len(lengths)),
-            "length_mm": np.tile(lengths, len(towed)),
-            "observed": (on_occasion @ counts).ravel(),
-            "expected": (on_occasion @ _expected_catch(fitted)).ravel(),
-            "survey": np.repeat(
-                _survey_names(fitted.model)[tows.occasions.survey[towed]], len(lengths)
-            ),
+    history = fitted.model.history
+    lengths = history.biology.lengths_mm
+    tables = []
+    for number, (real, survey) in enumerate(zip(stations, fitted.model.surveys, strict=True)):
+        year = survey.survey.catches.year
+        expected = fitted.maps.surveyed[number, survey.patch, year] * real.area[:, None]
+        is_measured = real.counts.any(axis=1)
+        is_known = is_measured | (real.total == 0)
+        if places is not None:
+            is_known &= places[real.place]
+        years = np.unique(year[is_known & is_measured])
+        in_year = (year == years[:, None]) & is_known
+        columns = {
+            "year": np.repeat(history.years[years], len(lengths)),
+            "length_mm": np.tile(lengths, len(years)),
+            "observed": (in_year @ real.counts).ravel(),
+            "expected": (in_year @ expected).ravel(),
+            "survey": survey.survey.name,
         }
-    )
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _areas(fitted: FittedStock) -> Mapping[str, Array]:
@@ -121,27 +104,21 @@ def area_size_table(fitted: FittedStock, stations: Sequence[RealStations]) -> pd
     return pd.concat(tables, ignore_index=True)
 
 
-def _logs(fitted: FittedStock, block: Block) -> Array:
-    """Of what each draw gives for its observations: [draw, observation]."""
-    sums = fitted.model.predict(fitted.parameters).sums
-    return np.asarray(np.log(block.sums.by_patch(sums).sum(axis=0) + 1e-300))
-
-
 def other_index_table(fitted: FittedStock) -> pd.DataFrame:
     """The indices that have no stations. `scale` is the fit's multiplier of each: of its stated
     efficiency, or of kg per m² for a catch rate."""
-    history, tables = fitted.model.history, []
-    for index, block in zip(history.indices, fitted.model.sum_model.indices, strict=True):
-        logs, sums = _logs(fitted, block), block.sums
-        log_sd = index.log_sd[block.area, sums.year]
-        shared = sums.covariance - np.diag(log_sd**2)
-        log_scale = np.linalg.solve(sums.covariance, (np.log(sums.given) - logs).T).T @ shared
+    model = fitted.model
+    tables = []
+    for source in model.indices:
+        year = source.sums.year
+        logs = np.log(fitted.draws.sums[:, model.rows[source]] + 1e-300)
+        log_scale = source.log_scales(logs)[:, source.area]
         columns = {
-            "index": index.name,
-            "region": np.array(block.areas, object)[block.area],
-            "year": history.years[sums.year],
-            "observed": sums.given,
-            "cv": cv_from_log_sd(log_sd),
+            "index": source.index.name,
+            "region": np.array(source.index.areas, object)[source.area],
+            "year": model.history.years[year],
+            "observed": source.sums.given,
+            "cv": cv_from_log_sd(source.index.log_sd[source.area, year]),
             "fitted": np.exp(logs + log_scale).mean(axis=0),
             "scale": np.exp(log_scale.mean(axis=0)),
         }
@@ -152,19 +129,14 @@ def other_index_table(fitted: FittedStock) -> pd.DataFrame:
 def landing_size_table(fitted: FittedStock) -> pd.DataFrame:
     """The share of the landed animals in each group of sizes."""
     model = fitted.model
-    if (block := model.sum_model.sizes) is None:
+    if (source := model.landed_sizes) is None:
         return pd.DataFrame()
-    group = block.sums.kind - 1 - len(model.history.indices)
-    observed, expected = (
-        model.sum_model.as_shares(values)
-        for values in (block.sums.given, np.exp(_logs(fitted, block)).mean(axis=0))
-    )
     return pd.DataFrame(
         {
-            "region": np.array(block.areas, object)[block.area],
-            "year": model.history.years[block.sums.year],
-            "from_mm": model.sum_model.landed_from_mm[group],
-            "observed": observed,
-            "expected": expected,
+            "region": np.array(source.areas, object)[source.area],
+            "year": model.history.years[source.sums.year],
+            "from_mm": source.from_mm[source.sums.kind],
+            "observed": source.as_shares(source.sums.given),
+            "expected": source.as_shares(fitted.draws.sums[:, model.rows[source]].mean(axis=0)),
         }
     )

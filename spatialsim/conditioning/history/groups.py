@@ -1,12 +1,13 @@
 """A survey's catches, in a few groups of sizes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
+from spatialsim.data.surveys.stations import lot_of
 
-SIZE_GROUPS = 6
+SIZE_GROUPS = 8
 
 
 class Catches(NamedTuple):
@@ -24,6 +25,44 @@ class Catches(NamedTuple):
     counts: Array
     classes: Array
     lot_kg: float | None = None
+
+    def before(self, year: int) -> Self:
+        """Those of the earlier years, with nothing in them that depends on the later."""
+        kept = self.year < year
+        total = self.total[kept]
+        lot_kg = self.lot_kg
+        if self.lot_kg and total.any():
+            kg = total * self.lot_kg
+            lot_kg = lot_of(kg[kg > 0])
+            total = kg / lot_kg
+        return self._replace(
+            place=self.place[kept],
+            year=self.year[kept],
+            area=self.area[kept],
+            total=total,
+            counts=self.counts[kept],
+            lot_kg=lot_kg,
+        )
+
+    @property
+    def raised(self) -> Array:
+        """The counts [station, class], raised to the totals."""
+        return np.asarray(self.counts * ratio(self.total, self.counts.sum(axis=1), 0)[:, None])
+
+    def class_weights(self, weight: Array) -> Array:
+        """In kg [class], from those of the model's sizes."""
+        return ratio(self.classes @ weight, self.classes.sum(axis=1), weight.max())
+
+    def in_kg(self, weight: Array, usual_kg_each: float) -> tuple[Array, Array]:
+        """Each catch, and whether its year's catches were weighed or measured [station]. If so, an
+        animal that was not measured is like the year's others; if not, it has the usual weight."""
+        if self.lot_kg:
+            return self.total * self.lot_kg, np.ones(len(self.total), bool)
+        raised = self.raised
+        kg = raised @ self.class_weights(weight) if raised.any() else np.zeros(len(raised))
+        measured = np.bincount(self.year, raised.sum(axis=1))[self.year]
+        kg_each = ratio(np.bincount(self.year, kg)[self.year], measured, usual_kg_each)
+        return np.where(raised.any(axis=1), kg, self.total * kg_each), measured > 0
 
 
 class Groups(NamedTuple):
@@ -58,8 +97,8 @@ def grouped(catches: Catches, weight: Array, usual: Array) -> Groups:
         return Groups(total, total >= 0, np.ones((1, len(weight))), worth)
 
     measured = catches.counts.sum(axis=1, keepdims=True)
-    raised = catches.counts * ratio(total, measured, 0)
-    class_weight = ratio(classes @ weight, classes.sum(axis=1), weight.max())
+    raised = catches.raised
+    class_weight = catches.class_weights(weight)
     # Square roots keep a few huge tows of seed from setting the cuts.
     numbers = (raised / np.sqrt(np.maximum(total, 1))).sum(axis=0)
     share = (numbers / numbers.sum() + numbers * class_weight / (numbers @ class_weight)) / 2

@@ -1,35 +1,21 @@
-"""Fitting a history, and the stock that the fit's draws give."""
+"""Draws of a fitted history, and the stock and the catches that they give."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.step import take_step
-from spatialsim.conditioning.history.dynamics import Dynamics, Parameters, Year
+from spatialsim.conditioning.history.dynamics import Dynamics, Rates, Year
+from spatialsim.conditioning.history.measures import Gears
 from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.spacetime.sampling import Sample, sample
+from spatialsim.conditioning.history.sources.stations import KG, NUMBERS
+from spatialsim.conditioning.spacetime.prior import Values
+from spatialsim.conditioning.spacetime.sampling import sample
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import each
 
-FIRST_EFFORT_CHANGE = 1.5
-DRAWS_AT_ONCE = 16
-
-
-def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
-    """From nothing, or from an earlier fit; with about the effort that takes the landings."""
-    fit = earlier.carried_to(model, model.tows) if earlier else Fit.cold(model, model.tows)
-    joint, members = fit.joint(), model.landings.members
-    before = joint.parameters(joint.prior.whiten(fit.values)[None])
-    after = model.dynamics.taking(before, *model.landings, most=FIRST_EFFORT_CHANGE)
-    change = ratio(
-        members @ model.dynamics.split(after - before).effort[:, 0], members.sum(axis=1)[:, None], 0
-    )
-    if earlier:  # what it found stands, for its centre need not yield the landings
-        assert isinstance(earlier.model, HistoryModel)
-        change *= ~np.isin(model.history.years, earlier.model.history.years)
-    return replace(fit, values={**fit.values, "effort": fit.values["effort"] + change})
+BATCHES_HELD = 8  # of draws, whose maps are in memory at once
 
 
 class StockDraws(NamedTuple):
@@ -37,7 +23,7 @@ class StockDraws(NamedTuple):
 
     On 1 January: biomass, exploitable and mature (kg), and recruits (numbers aged one). In the
     year: spawners (kg, at spawning), landed (kg), f, the highest over sizes, and natural
-    `mortality` without crowding, averaged over the biomass.
+    `mortality` without crowding, averaged over the biomass, and over that of the adults alone.
     """
 
     biomass: Array
@@ -48,15 +34,19 @@ class StockDraws(NamedTuple):
     landed: Array
     f: Array
     mortality: Array
+    adult_mortality: Array
 
 
-class Outcome(NamedTuple):
-    """As means over the draws. recruits: [patch, year] per m², aged one on 1 January.
-    biomass: [patch, year], kg per m² then. landed: [patch, year], kg.
-    surveyed: [patch, occasion, size], what a survey's gear catches per m².
-    next_numbers: [patch, size] per m², on the 1 January after the history."""
+class Maps(NamedTuple):
+    """As means over the draws.
 
-    stock: StockDraws
+    recruits: [patch, year] per m², aged one on 1 January.
+    biomass: [patch, year], kg per m² then.
+    landed: [patch, year], kg.
+    surveyed: [survey, patch, year, size], what its gear catches per m².
+    next_numbers: [patch, size] per m², on the 1 January after the history.
+    """
+
     recruits: Array
     biomass: Array
     landed: Array
@@ -64,61 +54,185 @@ class Outcome(NamedTuple):
     next_numbers: Array
 
 
-def outcome(model: HistoryModel, parameters: Array, regions: Array, spawning_step: int) -> Outcome:
-    """For parameters [patch, draw, parameter], and regions [region, patch] that mark members."""
-    dynamics, biology = model.dynamics, model.history.biology
-    by_kind, output = dynamics.split(parameters), biology.maturity * biology.weight
+class Draws(NamedTuple):
+    """Each has the draws first.
+
+    first_numbers: [draw, patch, size] per m².
+    rates: [draw, patch, year].
+    efficiency: [draw, survey], the logs of its multipliers.
+    gears: [draw, survey].
+    catches: [draw, survey, kind, patch, year], in kg per m². The first kind is by weight, and the
+        second counts animals of the usual weight.
+    indices: [draw, index, patch, year], per m².
+    sums: [draw, observation], without the errors of any year.
+    """
+
+    first_numbers: Array
+    rates: Rates
+    efficiency: Array
+    gears: Gears
+    catches: Array
+    indices: Array
+    sums: Array
+    stock: StockDraws
+
+
+class Posterior(NamedTuple):
+    """values: each term's [draw, column, row]."""
+
+    values: Values
+    draws: Draws
+    maps: Maps
+
+
+def posterior_of(
+    fit: Fit, regions: Array, spawning_step: int, random: np.random.Generator, pairs: int
+) -> Posterior:
+    """regions: [region, patch], which marks their members. pairs: of opposite draws, in fours."""
+    model = fit.model
+    assert isinstance(model, HistoryModel)
+    joint, unknowns = sample(fit, random, pairs)
+
+    def work_out(batch: Array) -> tuple[Draws, Maps]:
+        parameters = model.by_year(joint.parameters(batch))
+        return _worked_out(model, parameters, joint.prior.values(batch), regions, spawning_step)
+
+    batches = np.split(unknowns, pairs // joint.pairs_at_once)
+    draws = []
+    maps = Maps(*np.zeros(len(Maps._fields)))
+    for first in range(0, len(batches), BATCHES_HELD):
+        for its_draws, its_maps in each(work_out, batches[first : first + BATCHES_HELD]):
+            draws.append(its_draws)
+            maps = Maps(
+                *(mean + its / len(batches) for mean, its in zip(maps, its_maps, strict=True))
+            )
+    return Posterior(joint.prior.values(unknowns), _joined(draws), maps)
+
+
+def _joined(batches: list[Draws]) -> Draws:
+    def along_draws(parts: tuple[Array, ...] | tuple[tuple[Array, ...], ...]) -> object:
+        if isinstance(parts[0], tuple):
+            return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+        return np.concatenate(parts)
+
+    return Draws._make(map(along_draws, zip(*batches, strict=True)))
+
+
+def _worked_out(
+    model: HistoryModel, parameters: Array, values: Values, regions: Array, spawning_step: int
+) -> tuple[Draws, Maps]:
+    """For parameters [patch, draw, year, parameter], which begin with the lead's years."""
+    layout = model.layout
+    dynamics = layout.dynamics
+    count = parameters.shape[1]
+    before = layout.last_lead_year(Rates.of(parameters))
+    young = _surviving_recruits(dynamics, Rates.of(parameters[:, :, layout.lead - 1]), before)
+    rates = Rates.of(parameters[:, :, layout.lead :])
+    predicted, _ = model.predict(parameters.reshape(*parameters.shape[:2], -1))
+
+    efficiency = np.column_stack(
+        [values.get(s.named("efficiency"), np.zeros(count)).ravel() for s in model.surveys]
+    )
+    gears = Gears.of(parameters[:, :, 0])
+    stock, maps = _stock(
+        model,
+        numbers=before.numbers[-1],
+        recruits=young,
+        rates=rates,
+        gears=gears,
+        efficiency=np.exp(efficiency),
+        regions=regions,
+        spawning_step=spawning_step,
+    )
+    by_kind = predicted.transpose(1, 3, 0, 2)
+    catch_kinds = np.add.outer([model.first_kind[s] for s in model.surveys], [KG, NUMBERS])
+    sums = model.sums.of(predicted)
+    for number, survey in enumerate(model.surveys):
+        sums[:, model.rows[survey]] *= np.exp(efficiency[:, number, None])
+    draws = Draws(
+        first_numbers=before.numbers[-1].swapaxes(0, 1),
+        rates=Rates(*(rate.swapaxes(0, 1).astype(np.float32) for rate in rates)),
+        efficiency=efficiency,
+        gears=Gears(*(logs[0].copy() for logs in gears)),
+        catches=(by_kind[:, catch_kinds] * np.exp(efficiency)[..., None, None, None]).astype("f4"),
+        indices=by_kind[:, [model.first_kind[index] for index in model.indices]],
+        sums=sums,
+        stock=stock,
+    )
+    return draws, maps
+
+
+def _stock(
+    model: HistoryModel,
+    numbers: Array,
+    recruits: Array,
+    rates: Rates,
+    gears: Gears,
+    efficiency: Array,
+    regions: Array,
+    spawning_step: int,
+) -> tuple[StockDraws, Maps]:
+    """From the first year's numbers [patch, draw, size] and recruits [patch, draw]. efficiency:
+    [draw, survey], multipliers of the stated."""
+    dynamics = model.layout.dynamics
+    biology = model.history.biology
+    output = biology.maturity * biology.weight
+    adult_weight = biology.weight * (dynamics.juvenile <= dynamics.juvenile[-1])
     areas = np.vstack([regions, regions.sum(axis=0)]) * dynamics.area
-    recruits = np.exp(by_kind.start[..., 0]) * dynamics.cohorts[:, :1].sum(axis=2)
-    dying = biology.weight * dynamics.natural_mortality
-    rows, recruit_maps, biomass_maps, landed = [], [], [], []
-    surveyed = np.empty((len(parameters), dynamics.occasions, len(output)))
-    for year, fished in enumerate(dynamics.run(parameters)):
+    rows = []
+    maps = []
+    for year, fished in enumerate(dynamics.run(numbers, rates)):
         january = dynamics.by_weight(fished.numbers[0], year, step=0)
-        by_patch = StockDraws(
-            biomass=january @ biology.weight,
-            exploitable=january @ dynamics.exploitable_kg(year),
-            mature=january @ output,
-            recruits=recruits,
-            spawners=dynamics.by_weight(fished.numbers[spawning_step], year, spawning_step)
-            @ output,
-            landed=fished.landings,
-            f=fished.f,
-            mortality=january @ dying * np.exp(by_kind.mortality[..., year]),
+        spawning = dynamics.by_weight(fished.numbers[spawning_step], year, spawning_step)
+        dying = january * dynamics.mortality(rates.in_year(year))
+        biomass = january @ biology.weight
+        rows.append(
+            StockDraws(
+                biomass=areas @ biomass,
+                exploitable=areas @ (january @ dynamics.exploitable_kg(year)),
+                mature=areas @ (january @ output),
+                recruits=areas @ recruits,
+                spawners=areas @ (spawning @ output),
+                landed=areas @ fished.landings,
+                f=_highest_f(fished, areas),
+                mortality=ratio(areas @ (dying @ biology.weight), areas @ biomass),
+                adult_mortality=ratio(
+                    areas @ (dying @ adult_weight), areas @ (january @ adult_weight)
+                ),
+            )
         )
-        totals = StockDraws(*(areas @ values for values in by_patch))
-        mortality = ratio(totals.mortality, totals.biomass)
-        rows.append(totals._replace(f=_highest_f(fished, areas), mortality=mortality))
-        biomass_maps.append(by_patch.biomass.mean(axis=1))
-        recruit_maps.append(recruits.mean(axis=1))
-        landed.append(fished.landings.mean(axis=1) * dynamics.area)
-        for occasion in model.surveys.in_year(year):
-            n = model.surveys.occasions.survey[occasion]
-            survey, efficiency = model.history.surveys[n], np.exp(by_kind.efficiency[..., n, None])
-            in_path = (fished.numbers[survey.step] * efficiency).mean(axis=1)
-            surveyed[:, occasion] = in_path * survey.caught[year]
-        recruits = _surviving_recruits(dynamics, by_kind, year, fished)
-    return Outcome(
-        stock=StockDraws(*np.transpose(rows, (1, 3, 0, 2))),
+        surveyed = [
+            efficiency[:, number]
+            / len(efficiency)
+            @ gears.caught(number, fished.numbers[survey.step], dynamics.juvenile)
+            * survey.caught[year]
+            for number, survey in enumerate(model.history.surveys)
+        ]
+        landed = fished.landings.mean(axis=1) * dynamics.area
+        maps.append((recruits.mean(axis=1), biomass.mean(axis=1), landed, surveyed))
+        recruits = _surviving_recruits(dynamics, rates.in_year(year), fished)
+    recruit_maps, biomass_maps, landed_maps, surveyed_maps = zip(*maps, strict=True)
+    return StockDraws(*np.transpose(rows, (1, 3, 0, 2))), Maps(
         recruits=np.transpose(recruit_maps),
         biomass=np.transpose(biomass_maps),
-        landed=np.transpose(landed),
-        surveyed=surveyed,
+        landed=np.transpose(landed_maps),
+        surveyed=np.moveaxis(np.array(surveyed_maps, np.float32), 0, 2),
         next_numbers=fished.numbers[-1].mean(axis=1),
     )
 
 
-def _surviving_recruits(dynamics: Dynamics, logs: Parameters, year: int, fished: Year) -> Array:
+def _surviving_recruits(dynamics: Dynamics, rates: Rates, fished: Year) -> Array:
     """Those of a year's recruits that live to the next 1 January, per m²: [patch, draw]."""
-    rates = dynamics.rates(dynamics.growth_at(logs.growth[..., 0]), logs.mortality[..., year])
-    young, settling = 0 * fished.numbers[0], np.exp(logs.recruits[..., year])
+    size_rates = dynamics.size_rates(rates)._replace(crowding=None)
+    young = np.zeros(fished.numbers[0].shape)
     for step, taken in enumerate(fished.harvests):
-        escape, pace = 1.0 if taken is None else taken.escape, None
-        if crowding := rates.crowding:  # they are crowded by the whole stock
+        escape = taken.escape
+        pace = None
+        if crowding := dynamics.species.crowding:  # they are crowded by the whole stock
             density = crowding.density(fished.numbers[step])
             escape = escape * crowding.survival(density, len(fished.harvests))
             pace = crowding.pace(density)
-        young = take_step(rates._replace(crowding=None), step, young, escape, settling, pace)
+        young = take_step(size_rates, step, young, escape, np.exp(rates.recruits), pace)
     return np.asarray(young.sum(axis=2))
 
 
@@ -126,22 +240,7 @@ def _highest_f(fished: Year, areas: Array) -> Array:
     """As in the simulator's truth: the sum over steps of −ln(the share of a size that escapes)."""
     f = np.zeros((len(areas), *fished.numbers[0].shape[1:]))
     for numbers, taken in zip(fished.numbers, fished.harvests, strict=False):
-        if taken is not None:
-            before, left = (np.tensordot(areas, n, 1) for n in (numbers, numbers * taken.escape))
-            f -= np.log(ratio(left, before, 1) + 1e-300)
+        before = np.tensordot(areas, numbers, 1)
+        left = np.tensordot(areas, numbers * taken.escape, 1)
+        f -= np.log(ratio(left, before, 1) + 1e-300)
     return np.asarray(np.maximum(f.max(axis=2), 0))
-
-
-def drawn_parameters(
-    fit: Fit, random: np.random.Generator, pairs: int, is_whole: bool = False
-) -> tuple[Array, Sample]:
-    """[patch, draw, parameter], each of which takes the landings; and the sample behind them."""
-    assert isinstance(fit.model, HistoryModel)
-    drawn = sample(fit, random, pairs, is_whole)
-    joint, whitened = drawn.joint, drawn.draws
-    dynamics, (totals, members) = fit.model.quick, fit.model.landings
-    every = joint.parameters(whitened).astype(fit.model.real)
-    # A few draws at a time fit the cache.
-    batches = np.array_split(every, -(-len(whitened) // DRAWS_AT_ONCE), axis=1)
-    taken = each(lambda parameters: dynamics.taking(parameters, totals, members), batches)
-    return np.concatenate(taken, axis=1, dtype=float), drawn

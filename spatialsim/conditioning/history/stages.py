@@ -1,24 +1,21 @@
 """Fitting a whole history: first on a few knots, where rounds are quick, and then on all."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from spatialsim.arrays import ratio
 from spatialsim.conditioning.history.data import History
+from spatialsim.conditioning.history.dynamics import Rates
 from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.history.posterior import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, Progress, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit
 
-COARSE_KNOTS, FEW_KNOTS = 36, 100  # up to the second, one stage is enough
-WHOLE = Effort(learning_rounds=24, settled_change=0.01, most_rounds=40)
-COARSE = WHOLE._replace(learning_rounds=10, most_rounds=11, pairs=4)
-AFTER_COARSE = WHOLE._replace(learning_rounds=6, settled_change=0.02, pairs=5)
-CLOUD_PATCH_YEARS, CLOUD_TOWS, MOST_PAIRS = (
-    10_000,
-    30_000,
-    16,
-)  # a small problem can afford more draws
+COARSE_KNOTS = 30
+FEW_KNOTS = 60  # up to here, one stage is enough
+WHOLE = Effort(learning_rounds=30, settled_change=0.01, fewest_rounds=8, most_rounds=40, pairs=15)
+AFTER_COARSE = WHOLE._replace(settled_change=0.02, fewest_rounds=5, pairs=13)
 
 
 class Stages(NamedTuple):
@@ -28,10 +25,21 @@ class Stages(NamedTuple):
     final: Fit
 
 
-def effort_for(model: HistoryModel, effort: Effort) -> Effort:
-    affordable = CLOUD_PATCH_YEARS // (len(model.patches) * model.dynamics.years)
-    affordable = min(affordable, CLOUD_TOWS // len(model.tows))
-    return effort._replace(pairs=int(np.clip(affordable, effort.pairs, MOST_PAIRS)))
+def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
+    """From nothing, or from an earlier fit; with about the effort that takes the landings."""
+    fit = earlier.carried_to(model) if earlier else Fit.cold(model)
+    joint = fit.joint()
+    layout = model.layout
+    parameters = model.by_year(joint.parameters(joint.prior.unknowns(fit.values)[None]))
+    numbers = layout.last_lead_year(Rates.of(parameters)).numbers[-1]
+    rates = Rates.of(parameters[:, :, layout.lead :])
+    change = layout.dynamics.taking(numbers, rates, layout.landings).effort - rates.effort
+    members = layout.landings.members
+    by_area = ratio(change[:, 0].T @ members.T, members.sum(axis=1), 0)
+    if earlier:  # what it found stands, for its centre need not yield the landings
+        assert isinstance(earlier.model, HistoryModel)
+        by_area[np.isin(model.history.years, earlier.model.history.years)] = 0
+    return replace(fit, values=fit.values | {"effort": fit.values["effort"] + by_area})
 
 
 def fit_history(
@@ -39,17 +47,18 @@ def fit_history(
 ) -> Stages:
     """`noise` is as in `Effort`."""
 
-    def fit(model: HistoryModel, effort: Effort, earlier: Fit | None) -> Fit:
+    def fit(knots: int, effort: Effort, earlier: Fit | None) -> Fit:
+        model = HistoryModel(history, knots)
         progress(f"fitting {len(model.tows):,} tows on {len(model.patches):,} knots")
         return fit_fields(
             first_guess(model, earlier),
-            effort_for(model, effort._replace(noise=noise)),
+            effort._replace(noise=noise),
             is_cold=earlier is None,
             progress=progress,
         )
 
-    model, coarse = HistoryModel(history, knots), None
-    if len(model.patches) > FEW_KNOTS:
-        coarse = fit(HistoryModel(history, COARSE_KNOTS), COARSE, earlier=None)
-    final = fit(model, AFTER_COARSE if coarse else WHOLE, earlier=coarse)
-    return Stages(coarse or final, final)
+    if min(knots, len(history.ground.area)) <= FEW_KNOTS:
+        only = fit(knots, WHOLE, earlier=None)
+        return Stages(coarse=only, final=only)
+    coarse = fit(COARSE_KNOTS, WHOLE, earlier=None)
+    return Stages(coarse, final=fit(knots, AFTER_COARSE, earlier=coarse))

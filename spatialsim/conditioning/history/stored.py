@@ -10,13 +10,16 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.rates import CrowdingRate
-from spatialsim.conditioning.history.dynamics import Dynamics
+from spatialsim.biology.sized.species import SizedSpecies
+from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates
+from spatialsim.conditioning.history.earlier_formats import MixedDraws, migrated
+from spatialsim.conditioning.history.sample import Sample, WholeDraws
 from spatialsim.conditioning.spacetime.prior import Kind
 from spatialsim.data.store import folders
 from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.errors import InputError
 
-FORMAT_VERSION = 3  # of posteriors alone
+FORMAT_VERSION = 4  # of posteriors alone
 SUMMARY = "condition.json"  # beside the posterior
 FIELDS = "recruitment", "mortality"
 KINDS: tuple[Kind, ...] = "log_sd", "range", "persistence"
@@ -29,10 +32,6 @@ DAMAGE = (
     EOFError,
     zipfile.BadZipFile,
     zlib.error,
-)
-FORMAT_1_WARNING = (
-    "Version 0.2.0 fitted this history. It could overstate recruits, and kept neither the survey's "
-    "noise nor its gear, so a change in that gear goes unnoticed; fit it again."
 )
 
 
@@ -81,8 +80,6 @@ class StoredHistory:
     """edges: of the sizes, in mm. centres [place, xy], region and patch [place]: the fit's ground.
     landings_t: [region, year]. totals, members: the landings as they were fitted.
 
-    centre: [patch, parameter], and then the logs of the habitat and of each efficiency's factor.
-    deviations, scores and bends: as in `Sample`, with those values for its unknowns.
     field_mean and field_covariance: of the log or atanh of each of KINDS for each of FIELDS, which
     is at most field_most. mortality_log_sd: the width of the prior on that level.
     given: what the fit took as given, by name.
@@ -99,10 +96,7 @@ class StoredHistory:
     landings_t: Array
     totals: Array
     members: Array
-    centre: Array
-    deviations: Array
-    scores: Array
-    bends: Array
+    sample: Sample
     field_mean: Array
     field_covariance: Array
     field_most: Array
@@ -115,22 +109,23 @@ class StoredHistory:
         return [survey.gear for survey in self.surveys]
 
     def write(self, path: Path) -> None:
+        assert isinstance(self.sample, WholeDraws)
         arrays = {item.name: getattr(self, item.name) for item in fields(self)}
-        crowding = self.dynamics.crowding
+        crowding = self.dynamics.species.crowding
         arrays["surveys"] = self.gears
         tables = {
-            "dynamics": {
-                attribute.name: getattr(self.dynamics, attribute.name)
-                for attribute in fields(Dynamics)
-            },
+            "dynamics": dict(vars(self.dynamics)),
+            "species": dict(vars(self.dynamics.species)),
             "crowding": crowding._asdict() if crowding else {},
+            "sample": self.sample._asdict(),
+            "rates": self.sample.rates._asdict(),
             "given": self.given,
             "verdict": self.verdict._asdict(),
         }
         for number, (_, stations, noise) in enumerate(self.surveys):
             tables[_of_survey("stations", number)] = stations._asdict()
             tables[_of_survey("noise", number)] = noise._asdict() if noise else {}
-        del tables["dynamics"]["crowding"]
+        del tables["dynamics"]["species"], tables["species"]["crowding"], tables["sample"]["rates"]
         for table, content in tables.items():
             arrays.pop(table, None)
             arrays |= {f"{table}.{name}": values for name, values in content.items()}
@@ -146,9 +141,9 @@ class StoredHistory:
             arrays = {name: array if array.ndim else array.item() for name, array in arrays.items()}
             if (version := arrays.pop("format_version")) > FORMAT_VERSION:
                 raise InputError(f"{path}: has format_version {version}; upgrade spatialsim")
-            if version < 3:  # these had one survey
-                arrays["surveys"] = [arrays.pop("gear")]
-            return cls._of(_from_format_1(arrays, path) if version == 1 else arrays)
+            if version < FORMAT_VERSION:
+                arrays = migrated(arrays, version, summary=path.with_name(SUMMARY))
+            return cls._of(arrays)
         except InputError:
             raise
         except DAMAGE:
@@ -169,12 +164,27 @@ class StoredHistory:
                 str(gear), RealStations(**stations), SurveyNoise(**noise) if noise else None
             )
 
-        crowding, verdict = table("crowding"), table("verdict")
+        crowding = table("crowding")
+        verdict = table("verdict")
+        species = SizedSpecies(
+            **table("species"), crowding=CrowdingRate(**crowding) if crowding else None
+        )
+        dynamics = Dynamics(**table("dynamics"), species=species)
+        surveys = [survey(*pair) for pair in enumerate(arrays.pop("surveys"))]
+        sample: Sample
+        if mixed := table("mixed"):
+            sample = MixedDraws(
+                **mixed,
+                size_groups=[each.noise.size_groups if each.noise else None for each in surveys],
+                dynamics=dynamics,
+                landings=Landings(arrays["totals"], arrays["members"]),
+            )
+        else:
+            sample = WholeDraws(**table("sample"), rates=Rates(**table("rates")))
         return cls(
-            dynamics=Dynamics(
-                **table("dynamics"), crowding=CrowdingRate(**crowding) if crowding else None
-            ),
-            surveys=[survey(*pair) for pair in enumerate(arrays.pop("surveys"))],
+            dynamics=dynamics,
+            surveys=surveys,
+            sample=sample,
             given=table("given"),
             verdict=Verdict(
                 converged=verdict["converged"],
@@ -187,22 +197,3 @@ class StoredHistory:
 
 def _of_survey(table: str, number: int) -> str:
     return f"{table} {number + 1}" if number else table
-
-
-def _from_format_1(arrays: dict[str, Any], path: Path) -> dict[str, Any]:
-    """It had no parameters for growth or the survey's years, and its verdict stood beside it."""
-    years = len(arrays["years"])
-    after_effort = np.full(1 + years, arrays["dynamics.cohorts"].shape[1] + 3 * years)
-    beside = path.with_name(SUMMARY)
-    summary = folders.read_marker(beside) if beside.is_file() else {}
-    # Its note on mortality said that later years go back to the scenario's, which they do not now.
-    notes = [note for note in summary.get("notes", []) if "later years go back" not in note]
-    given = "growth", "natural_mortality", "weight", "settlement", "landed", "killed", "power"
-    return (
-        arrays
-        | {name: np.insert(arrays[name], after_effort, 0, -1) for name in ("centre", "deviations")}
-        | {f"given.{name}": np.asarray(arrays[f"dynamics.{name}"]) for name in given}
-        | {"scores": np.zeros((len(arrays["deviations"]), 0)), "bends": np.zeros((0, 1, 1))}
-        | {"mortality_log_sd": 1.0, "verdict.converged": summary.get("converged")}
-        | {"verdict.notes": notes, "verdict.warnings": [FORMAT_1_WARNING]}
-    )

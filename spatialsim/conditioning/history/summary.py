@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.model import HistoryModel, growth_term
-from spatialsim.conditioning.history.posterior import Outcome, drawn_parameters, outcome
+from spatialsim.arrays import Array, ratio, with_total
+from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.measures import selected
+from spatialsim.conditioning.history.model import HistoryModel
+from spatialsim.conditioning.history.posterior import Draws, Maps, posterior_of
+from spatialsim.conditioning.history.sample import WholeDraws, without_repeats
 from spatialsim.conditioning.history.stored import (
     FIELDS,
     KINDS,
@@ -18,12 +21,13 @@ from spatialsim.conditioning.history.stored import (
     SurveyNoise,
     Verdict,
 )
-from spatialsim.conditioning.spacetime.prior import Key, natural
-from spatialsim.conditioning.spacetime.sampling import Sample
+from spatialsim.conditioning.history.terms import growth_term, selectivity_term
+from spatialsim.conditioning.spacetime.joint import PAIRS_AT_ONCE
+from spatialsim.conditioning.spacetime.prior import Key, Values, natural
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.scenario.section import ALL
 
-FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 32, 120, 400_000  # small problems afford more draws
+FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 48, 120, 400_000  # small problems afford more draws
 NINETY = 1.645  # standard deviations
 T_KM2 = 1000  # in one kg per m²
 
@@ -40,37 +44,48 @@ def interval(draws: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class FittedStock:
-    """A fit with its draws. parameters: [patch, draw, parameter]."""
+    """A fit with its draws. values: each term's [draw, column, row]."""
 
     fit: Fit
     model: HistoryModel
-    parameters: Array
-    sample: Sample
-    outcome: Outcome
-    spawning_step: int
+    values: Values
+    draws: Draws
+    maps: Maps
 
     @classmethod
     def of(cls, fit: Fit, spawning_step: int, seed: int, pairs: int = 0) -> "FittedStock":
-        """Given a few `pairs` it is a quick one, whose unlearnt levels do not vary."""
+        """pairs: of opposite draws, in fours. By default, as many as can be afforded."""
         model = fit.model
         assert isinstance(model, HistoryModel)
-        affordable = PATCH_YEARS // (len(model.patches) * model.dynamics.years)
-        parameters, sample = drawn_parameters(
-            fit,
-            np.random.default_rng([seed, 1]),
-            pairs or int(np.clip(affordable, FEWEST_PAIRS, MOST_PAIRS)),
-            is_whole=not pairs,
-        )
-        regions = model.region == np.arange(len(model.history.ground.regions))[:, None]
-        found = outcome(model, parameters, regions, spawning_step)
-        return cls(fit, model, parameters, sample, found, spawning_step)
+        if not pairs:
+            affordable = PATCH_YEARS // (len(model.patches) * len(model.history.years))
+            pairs = int(np.clip(affordable - affordable % PAIRS_AT_ONCE, FEWEST_PAIRS, MOST_PAIRS))
+        regions = model.layout.region == np.arange(len(model.history.ground.regions))[:, None]
+        random = np.random.default_rng([seed, 1])
+        return cls(fit, model, *posterior_of(fit, regions, spawning_step, random, pairs))
+
+    @property
+    def layout(self) -> Layout:
+        return self.model.layout
 
     @property
     def landings_t(self) -> Array:
         """[region, year], as given. A total for the whole ground is shared as the fit took it."""
         given = self.model.history.landings_kg / 1000
-        taken = self.outcome.stock.landed.mean(axis=0).T
+        taken = self.draws.stock.landed.mean(axis=0).T
         return given if len(given) == len(taken) - 1 else given * ratio(taken[:-1], taken[-1], 0)
+
+    @property
+    def shortfall(self) -> Array:
+        """The share of the landings [area, year] that the draws did not take, on average."""
+        totals, members = self.layout.landings
+        return 1 - ratio(members @ self.maps.landed, totals, 1)
+
+    def surplus_production_t(self) -> float:
+        """The mean of a year's landings and its gain in biomass."""
+        biomass = self.draws.stock.biomass[..., -1].mean(axis=0) / 1000
+        landed = self.landings_t.sum(axis=0)
+        return float((np.diff(biomass) + landed[:-1]).mean() if len(biomass) > 1 else landed[0])
 
     def _index(self) -> pd.MultiIndex:
         history = self.model.history
@@ -80,7 +95,8 @@ class FittedStock:
 
     def history_table(self) -> pd.DataFrame:
         """Posterior means, and 90% intervals of biomass and of natural mortality."""
-        stock, landings = self.outcome.stock, self.landings_t
+        stock = self.draws.stock
+        landings = self.landings_t
         lower, _, upper = interval(stock.biomass / 1000)
         least_m, _, most_m = interval(stock.mortality)
         columns = {
@@ -97,23 +113,29 @@ class FittedStock:
             "natural_mortality": stock.mortality.mean(axis=0),
             "natural_mortality_lower": least_m,
             "natural_mortality_upper": most_m,
+            "adult_mortality": stock.adult_mortality.mean(axis=0),
+            "growth_factor": self._growth_factors(),
         }
         flat = {name: values.ravel() for name, values in columns.items()}
         return pd.DataFrame(flat, self._index()).reset_index()
 
+    def _growth_factors(self) -> Array:
+        """The rate of growth over the scenario's, averaged over the ground: [year, region]."""
+        regions = np.arange(len(self.model.history.ground.regions))
+        areas = (self.layout.region[:, None] == regions) * self.model.patches.area[:, None]
+        areas = with_total(areas)
+        return np.asarray(
+            np.exp(self.draws.rates.growth).mean(axis=0).T @ areas / areas.sum(axis=0)
+        )
+
     def year_log_sd(self, survey: int) -> float:
         """Of the error that a year's tows share."""
-        term = self.model.surveys.named("survey years", survey)
-        return float(np.exp(self.fit.hyper.values[term, "log_sd"]))
-
-    def size_errors(self, survey: int) -> Array:
-        """The lasting multipliers of a survey's catch: [group]."""
-        surveys = self.model.surveys
-        logs = surveys.size_errors(self.model.dynamics.split(self.parameters[0]))[:, survey]
-        return np.asarray(np.exp(logs.mean(axis=0))[: len(surveys.groups[survey].worth)])
+        errors = self.values[self.model.surveys[survey].named("survey years")]
+        return float(np.sqrt((errors**2).mean()))
 
     def noise(self, survey: int) -> SurveyNoise:
-        size_groups, dispersion = self.model.surveys.groups[survey].size_groups, self.fit.dispersion
+        size_groups = self.model.surveys[survey].groups.size_groups
+        dispersion = self.fit.dispersion
         return SurveyNoise(
             tow_shape=float(dispersion[survey, 0]),
             group_shapes=dispersion[survey, 1 : 1 + len(size_groups)],
@@ -132,8 +154,8 @@ class FittedStock:
         return pd.DataFrame(
             {"year": np.repeat(years, len(patches))}
             | {name: np.tile(values, len(years)) for name, values in by_patch.items()}
-            | {"recruits_per_m2": self.outcome.recruits.T.ravel()}
-            | {"biomass_t_km2": T_KM2 * self.outcome.biomass.T.ravel()}
+            | {"recruits_per_m2": self.maps.recruits.T.ravel()}
+            | {"biomass_t_km2": T_KM2 * self.maps.biomass.T.ravel()}
         )
 
     def most(self, key: Key) -> float:
@@ -150,7 +172,7 @@ class FittedStock:
             fields.setdefault(key[0], {})[name] = dict(
                 zip(("value", "lower", "upper"), values, strict=True)
             )
-        factors = np.exp(self.model.dynamics.split(self.parameters).efficiency[0]).T
+        factors = np.exp(self.draws.efficiency).T
         surveys: dict[str, dict[str, Any]] = {}
         for n, survey in enumerate(self.model.history.surveys):
             noise, factor = self.noise(n), factors[n]
@@ -159,6 +181,10 @@ class FittedStock:
                 "dispersion": {"tows": noise.tow_shape, "sizes": noise.group_shapes},
                 "efficiency_factor": {"value": factor.mean(), "cv": factor.std() / factor.mean()},
             }
+            if survey.saturates:
+                lower, value, upper = interval(np.exp(-self.draws.gears.saturation[:, n]))
+                halved_at = {"value": value, "lower": lower, "upper": upper}
+                surveys[survey.name]["half_efficiency_per_m2"] = halved_at
         first = next(iter(surveys.values()))
         return {
             "fields": fields,
@@ -170,36 +196,44 @@ class FittedStock:
 
     def levels(self) -> dict[str, dict[str, float]]:
         """The history's multipliers of the scenario's values, with 90% intervals and priors."""
-        values, priors = (
-            self.sample.joint.prior.values(self.sample.draws),
-            self.model.history.priors,
-        )
+        history = self.model.history
+        priors = history.priors
         terms = {
             "mortality": ("mortality level", priors.mortality_log_sd),
+            "juvenile mortality": ("juvenile mortality", priors.juvenile_mortality_log_sd),
             "growth": ("growth", priors.growth_log_sd),
+            "asymptotic length": ("asymptotic length", priors.asymptote_log_sd),
         }
-        for area in self.model.history.growth_areas:
+        for area in history.growth_areas:
             terms[growth_term(area)] = growth_term(area), priors.area_growth_log_sd
-        for n, survey in enumerate(self.model.history.surveys):
-            name = self.model.surveys.named("efficiency", n)
+        for stations, survey in zip(self.model.surveys, history.surveys, strict=True):
+            name = stations.named("efficiency")
             terms[name] = name, survey.efficiency_log_sd
+            name = selectivity_term(survey.name)
+            terms[name] = name, survey.selectivity_log_sd
         found = {}
         for name, (term, log_sd) in terms.items():
-            lower, value, upper = interval(np.exp(values.get(term, np.zeros(1)).ravel()))
+            if term not in self.values:
+                log_sd = 0.0
+            lower, value, upper = interval(np.exp(self.values.get(term, np.zeros(1)).ravel()))
             found[name] = {"value": value, "lower": lower, "upper": upper, "prior_log_sd": log_sd}
         return found
 
     def stored(
         self, edges: Array, stations: list[RealStations], given: dict[str, Array]
     ) -> StoredHistory:
-        sample, joint, model, hyper = self.sample, self.sample.joint, self.model, self.fit.hyper
-        whitened = sample.centre + np.vstack([0 * sample.centre, sample.deviations, sample.bends])
-        parameters, terms = joint.parameters(whitened).swapaxes(0, 1), joint.prior.values(whitened)
-        habitat = terms["habitat"] + model.patches.covariates @ terms["level"]
-        efficiency = model.dynamics.split(parameters).efficiency
-        values = np.concatenate([parameters, habitat, efficiency], axis=2)
-        changes = (values[1:] - values[0]).astype(np.float32)
-        deviations, bends = np.split(changes, [len(sample.deviations)])
+        model = self.model
+        hyper = self.fit.hyper
+        dynamics = self.layout.dynamics
+        depth = self.values["level"][:, 0] @ model.patches.covariates.T
+        sample = WholeDraws(
+            first_numbers=self.draws.first_numbers.astype(np.float32),
+            rates=without_repeats(self.draws.rates),
+            log_habitat=self.values["habitat"][:, 0] + depth,
+            efficiency=np.exp(self.draws.efficiency),
+            selectivity=selected(self.draws.gears.selectivity, dynamics.juvenile),
+            saturation=np.exp(self.draws.gears.saturation),
+        )
         keys = [(name, kind) for name in FIELDS for kind in KINDS]
         free, ground = [hyper.free.index(key) for key in keys], model.history.ground
         return StoredHistory(
@@ -209,18 +243,15 @@ class FittedStock:
             centres=ground.centres,
             region=ground.region,
             patch=model.patches.of_place,
-            dynamics=model.dynamics,
+            dynamics=dynamics,
             surveys=[
                 StoredSurvey(survey.name, stations[n], self.noise(n))
                 for n, survey in enumerate(model.history.surveys)
             ],
             landings_t=self.landings_t,
-            totals=model.landings.totals,
-            members=model.landings.members,
-            centre=values[0],
-            deviations=deviations,
-            scores=sample.scores,
-            bends=bends,
+            totals=self.layout.landings.totals,
+            members=self.layout.landings.members,
+            sample=sample,
             field_mean=np.array([hyper.values[key] for key in keys]),
             field_covariance=hyper.covariance[np.ix_(free, free)],
             field_most=np.array([self.most(key) for key in keys]),

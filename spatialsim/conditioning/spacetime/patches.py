@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from spatialsim.arrays import Array
+from spatialsim_mesh.matern import matern_correlation
 
+NUGGET = 1e-3  # knots at different depths may nearly coincide
+KRIGING_SPACINGS = 4.0  # the range with which a field is carried from its anchors to the patches
 LLOYD_ROUNDS = 12
 DEPTH_SPACINGS = 1.0  # one standard deviation of ln depth counts as this many spacings of knots
 
@@ -33,6 +37,23 @@ class Patches:
     @property
     def span_m(self) -> float:
         return float(np.hypot(*np.ptp(self.knots, axis=0)) + self.spacing_m)
+
+    def anchors(self, count: int) -> tuple[Array, Array]:
+        """About `count` places [anchor, xy] at which a field is estimated, and the kriging weights
+        [patch, anchor] that carry it to the patches."""
+        if count >= len(self):
+            return self.knots, np.eye(len(self))
+        places = _means(self.knots, self.area, _clusters(self.knots, self.area, count))
+        range_m = KRIGING_SPACINGS * np.sqrt(self.area.sum() / len(places))
+        to_anchors = matern_correlation(cdist(places, self.knots), range_m)
+        weights = np.linalg.solve(correlation(places, range_m), to_anchors).T
+        return places, weights / weights.sum(axis=1, keepdims=True)
+
+
+def correlation(knots: Array, range_m: float) -> Array:
+    """Matérn, between knots [knot, xy] in m."""
+    between = squareform((1 - NUGGET) * matern_correlation(pdist(knots), range_m))
+    return np.asarray(between + np.eye(len(knots)))
 
 
 def lay_patches(

@@ -1,36 +1,26 @@
 """What the fit needs of a model."""
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import linalg
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.patches import Patches
-from spatialsim.conditioning.spacetime.prior import Term
+from spatialsim.conditioning.spacetime.prior import Key, Term
+from spatialsim.conditioning.spacetime.tows import Tows
 
-LANDINGS_LOG_SD = 0.05
-
-
-class Predictions(NamedTuple):
-    """log_density: [patch, draw, occasion, group], of what a tow catches per m².
-    sums: [patch, draw, year, kind], per m², of what is observed as `Sums`."""
-
-    log_density: Array
-    sums: Array
-
-
-class Landings(NamedTuple):
-    """totals: [area, year], of which the positive ones are fitted. members: [area, patch]."""
-
-    totals: Array
-    members: Array
+PullBack = Callable[[Array], Array]
 
 
 class Sums(NamedTuple):
-    """Observations that each add up one kind of prediction in one year. Kind 0 is the landings.
+    """Lognormal observations, each of which adds up one kind of prediction in one year.
 
-    members: [observation, patch], the weights in the sum. year (from 0), kind and given:
-    [observation]. covariance: [observation, observation], of their logs.
+    members: [observation, patch], the weights in the sum.
+    year (from 0), kind and given: [observation].
+    covariance: [observation, observation], of their logs.
+    exact: the first so many are all but exact, and have unknowns of their own that meet them.
     """
 
     members: Array
@@ -38,19 +28,24 @@ class Sums(NamedTuple):
     kind: Array
     given: Array
     covariance: Array
+    exact: int = 0
 
     @classmethod
     def none(cls, patches: int) -> "Sums":
         nothing = np.zeros(0, int)
-        return cls(np.zeros((0, patches)), nothing, nothing, nothing, np.zeros((0, 0)))
+        return cls(np.zeros((0, patches)), nothing, nothing, np.zeros(0), np.zeros((0, 0)))
 
-    def only(self, kept: Array) -> "Sums":
-        members, year, kind, given = (values[kept] for values in self[:-1])
-        return Sums(members, year, kind, given, self.covariance[np.ix_(kept, kept)])
+    @classmethod
+    def joined(cls, parts: Sequence["Sums"]) -> "Sums":
+        """Only the first part may have exact ones."""
+        *by_observation, covariances, exact = zip(*parts, strict=True)
+        members, year, kind, given = map(np.concatenate, by_observation)
+        return cls(members, year, kind, given, linalg.block_diag(*covariances), exact[0])
 
-    def by_patch(self, predicted: Array) -> Array:
-        """Each patch's part [patch, any, observation], of predictions [patch, any, year, kind]."""
-        return np.asarray(predicted[:, :, self.year, self.kind] * self.members.T[:, None])
+    def of(self, predicted: Array) -> Array:
+        """[draw, observation], for predictions [patch, draw, year, kind]."""
+        by_patch = predicted[:, :, self.year, self.kind]
+        return np.asarray(np.einsum("pdo,op->do", by_patch, self.members))
 
     def whitening(self) -> Array:
         """What turns their errors into independent standard normals."""
@@ -58,7 +53,9 @@ class Sums(NamedTuple):
 
 
 class PatchModel(Protocol):
-    """A patch's predictions depend on its own parameters alone."""
+    """It predicts positive amounts per m², of several kinds in each year. The first kind is the
+    stock, by which the fit judges that it has settled. A patch's predictions depend on its own
+    parameters alone."""
 
     @property
     def patches(self) -> Patches: ...
@@ -67,17 +64,23 @@ class PatchModel(Protocol):
     def terms(self) -> list[Term]: ...
 
     @property
+    def tows(self) -> Tows: ...
+
+    @property
     def sums(self) -> Sums: ...
 
     @property
     def base(self) -> Array:
         """A patch's parameters when every term is zero."""
 
-    def predict(self, parameters: Array) -> Predictions:
-        """For parameters [patch, draw, parameter]."""
+    def trust(self, hyper: Mapping[Key, float]) -> Array:
+        """The weight [survey] of its tows' likelihood, which is under one if the model is too crude
+        for them to count as independent."""
 
-    def derivatives(self, parameters: Array) -> Predictions:
-        """Of the predictions at [patch, 1, parameter], with parameters in the place of draws."""
+    def predict(self, parameters: Array) -> tuple[Array, PullBack]:
+        """Predictions [patch, draw, year, kind] for parameters [patch, draw, parameter], and the
+        function that turns slopes in the first into slopes in the second."""
 
-    def pulled_back(self, parameters: Array, slopes: Array) -> Array:
-        """Slopes in the log densities at these parameters, as slopes in the parameters."""
+    def derivatives(self, parameters: Array, directions: Array) -> Iterator[Array]:
+        """Of each year's predictions in turn [patch, kind, direction], at parameters [patch,
+        parameter] and along directions [direction, parameter]."""

@@ -1,73 +1,114 @@
-"""Draws from a finished fit."""
+"""Draws from a fit's posterior, each of which itself fits the data.
 
-from dataclasses import replace
+Gaussian draws are straight, and the model bends. So a draw's sums, such as the surveys' totals,
+would stray from the data, and the further the wider the posterior is. Each draw is therefore moved
+by the least that gives it the sums that it would have in a model with no bends.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
-from spatialsim.conditioning.spacetime.newton import Approximation, Joint, Ridges
-from spatialsim.conditioning.spacetime.prior import Prior
+from spatialsim.conditioning.spacetime.curvature import Curvature
+from spatialsim.conditioning.spacetime.joint import Joint
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import each
 
-PROBED_SDS = 1.5  # how far along a level's ridge its bend is measured
-PROBING = Effort(learning_rounds=0, settled_change=0.01, most_rounds=6)
+MOST_MOVES = 25
+CLOSE_ENOUGH = 0.01  # the root mean square gap in the sums, in their standard errors
+MOVES_REMEMBERED = 6
 
 
 class Sample(NamedTuple):
-    """All are whitened. centre: [unknown]. deviations: [pair, unknown].
-
-    A level that keeps its prior has a ridge too long to be straight. scores: [pair, level], how
-    far along it each deviation goes, in sds. bends: [level, unknown], for each square of that.
-    """
+    """draws: [draw, unknown], in which each is followed by its opposite."""
 
     joint: Joint
-    centre: Array
-    deviations: Array
-    scores: Array
-    bends: Array
-
-    @property
-    def draws(self) -> Array:
-        """[draw, unknown]. The second half mirrors the first."""
-        bent = self.centre + self.scores**2 @ self.bends
-        return np.concatenate([bent + self.deviations, bent - self.deviations])
+    draws: Array
 
 
-def _followed(fit: Fit, prior: Prior, ridges: Ridges) -> tuple[Array, Array]:
-    """How the other unknowns follow each level [level, unknown]: for each sd, and for each square
-    of it. They are from refits on either side."""
-    centre, straight = prior.whiten(fit.values), ridges.along(np.eye(len(ridges.places)))
-    effort = PROBING._replace(pairs=max(fit.cloud.offsets.shape[1] // 2, 1))
+def _deviations(
+    joint: Joint, curvature: Curvature, random: np.random.Generator, pairs: int
+) -> Array:
+    size = joint.prior.size
+    deviations = curvature.spread(random.standard_normal((pairs, size)))
+    for block in joint.prior.blocks.values():
+        if block.term.unseen_sd:
+            # The other unknowns follow it, as the data require.
+            place = block.unknowns.start
+            ridge = curvature.solve(np.eye(1, size, place)[0])
+            errors = block.term.unseen_sd * random.standard_normal(pairs)
+            deviations += np.outer(errors, ridge / ridge[place])
+    return np.stack([deviations, -deviations], axis=1).reshape(-1, size)
 
-    def refitted(change: Array) -> Array:
-        start = replace(fit, values=prior.values(centre + change))
-        return prior.whiten(fit_fields(start, effort, is_cold=False).values)
 
-    found = each(refitted, PROBED_SDS * np.vstack([straight, -straight]))
-    above, below = np.reshape(found, (2, *straight.shape))
-    return (above - below) / (2 * PROBED_SDS), ((above + below) / 2 - centre) / PROBED_SDS**2
+def _anderson(tried: list[Array], gaps: list[Array]) -> Array:
+    """The next trial of a fixed-point iteration, from its last few [observation] and their gaps
+    (Walker and Ni 2011, SIAM Journal on Numerical Analysis 49)."""
+    steps = np.diff(tried[-MOVES_REMEMBERED - 1 :], axis=0)
+    changes = np.diff(gaps[-MOVES_REMEMBERED - 1 :], axis=0)
+    weights = np.linalg.lstsq(changes.T, gaps[-1], rcond=1e-6)[0]
+    return np.asarray(tried[-1] + gaps[-1] - weights @ (steps + changes))
 
 
-def sample(fit: Fit, random: np.random.Generator, pairs: int, is_whole: bool = False) -> Sample:
-    """Only if it `is_whole` do the levels that are not learnt vary, which takes refits."""
+class _Projection:
+    """It works in whitened gaps, and moves the unknowns by the Kalman gain."""
+
+    def __init__(self, joint: Joint, curvature: Curvature) -> None:
+        self._joint = joint
+        slopes = joint.whitening @ curvature.sum_slopes
+        self._gain = curvature.solve(slopes)
+        self._response = self._gain @ slopes.T
+
+    def _gaps(self, draws: Array, targets: Array) -> Array:
+        """The part of them that the unknowns can take up is all that a move closes."""
+        with np.errstate(all="ignore"):
+            logs = self._joint.evaluate(draws).logs.sums
+        return np.asarray(np.nan_to_num(targets - logs, nan=1e3) @ self._joint.whitening.T)
+
+    def moved(self, draws: Array, targets: Array) -> Array:
+        """The draws [draw, unknown], with sums whose logs are near the targets [draw, sum]."""
+        best = np.zeros(targets.shape)
+        least = np.full(len(draws), np.inf)
+        tried: list[list[Array]] = [[] for _ in draws]
+        gaps: list[list[Array]] = [[] for _ in draws]
+        trials = best.copy()
+        for _ in range(MOST_MOVES):
+            found = self._gaps(draws + trials @ self._gain, targets)
+            found += trials @ self._response - trials
+            sizes = np.sqrt((found**2).mean(axis=1))
+            for draw, size in enumerate(sizes):
+                if size < 2 * least[draw]:
+                    tried[draw].append(trials[draw].copy())
+                    gaps[draw].append(found[draw])
+                    if size < least[draw]:
+                        best[draw] = trials[draw]
+                        least[draw] = size
+                    trials[draw] = _anderson(tried[draw], gaps[draw])
+                else:
+                    trials[draw] = (trials[draw] + 2 * best[draw]) / 3
+            if least.max() < CLOSE_ENOUGH:
+                break
+        return np.asarray(draws + best @ self._gain)
+
+
+def sample(fit: Fit, random: np.random.Generator, pairs: int) -> Sample:
+    """pairs: in fours."""
     joint = fit.joint()
-    prior, centre = joint.prior, joint.prior.whiten(fit.values)
-    around = Approximation(joint, joint.at(centre, fit.cloud))
-    _, perturbations = around.perturbations(random, pairs)
-    solved = around.precision.solve(np.vstack([perturbations, prior.level_units()]))
-    deviations, ridges = solved[:pairs], Ridges(solved[pairs:], prior.levels)
-
-    is_learnt = np.array([level_kind.is_learnt for level_kind in prior.kinds_of_level], bool)
-    scores = random.standard_normal((pairs, len(is_learnt)))
-    scores /= np.sqrt((scores**2).mean(axis=0))  # a few draws must still have the stated width
-    misfits = (
-        scores * [level_kind.misfit_sd for level_kind in prior.kinds_of_level] / prior.level_sds
+    centre = joint.prior.unknowns(fit.values)
+    correction = fit.correction or joint.no_correction()
+    curvature = Curvature(joint, centre, correction)
+    deviations = _deviations(joint, curvature, random, pairs)
+    if not len(fit.model.sums.year):
+        return Sample(joint, centre + deviations)
+    targets = joint.evaluate(centre[None]).logs.sums + correction.shift.sums
+    targets = targets + deviations @ curvature.sum_slopes.T
+    exact = slice(fit.model.sums.exact)
+    targets[:, exact] = np.log(fit.model.sums.given[exact])
+    projection = _Projection(joint, curvature)
+    del curvature
+    batches = np.split(np.arange(2 * pairs), pairs // joint.pairs_at_once)
+    moved = each(
+        lambda batch: projection.moved(centre + deviations[batch], targets[batch]), batches
     )
-    unlearnt = ridges.only(~is_learnt)
-    deviations = unlearnt.held(deviations) + ridges.along(misfits * is_learnt)
-    varies = ~is_learnt & is_whole
-    scores, (slopes, bends) = scores[:, varies], _followed(fit, prior, ridges.only(varies))
-    return Sample(joint, centre, deviations + scores @ slopes, scores, bends)
+    return Sample(joint, np.vstack(moved))

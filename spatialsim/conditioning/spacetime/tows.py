@@ -1,7 +1,6 @@
 """The likelihood of tows. Each has a gamma multiplier with a mean of one, which all its sizes
 share; given that, the count in each group of sizes is negative binomial."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -12,10 +11,11 @@ from spatialsim.arrays import Array
 from spatialsim.conditioning.likelihoods import negative_binomial
 from spatialsim.conditioning.spacetime.threads import each
 
-NEWTON_ROUNDS, TOLERANCE = 30, 1e-4
+NEWTON_ROUNDS, TOLERANCE = 30, 1e-6
 NUDGE, LONGEST_STEP = 0.05, 0.7  # in the log of a dispersion
 DISPERSION_LIMITS = 0.05, 1000.0
 TYPICAL_DISPERSION, DISPERSION_LOG_SD = 3.0, 2.0  # a weak prior
+CORRELATION_IN_A_PATCH = 0.1
 
 
 class Occasions(NamedTuple):
@@ -27,18 +27,22 @@ class Occasions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tows:
-    """patch, occasion and area (m²): [tow]. counts: [tow, group], which need not be whole.
-    is_counted: [tow, group]. worth: [survey, group], the weight of an animal when catches are added
-    up; it is zero in the groups that a survey lacks. efficiency_log_sd: [survey], of its prior."""
+    """Single tows, or the pooled tows of a patch and occasion.
+
+    patch, occasion and area (m²): [tow].
+    counts, is_counted: [tow, group]. Counts need not be whole.
+    replicates: [tow], the number of independent tows that each is worth.
+    kinds: [survey, group], the model's kind of prediction for each group.
+    """
 
     patch: Array
     occasion: Array
     area: Array
     counts: Array
     is_counted: Array
-    worth: Array
+    replicates: Array
+    kinds: Array
     occasions: Occasions
-    efficiency_log_sd: Array
 
     def __len__(self) -> int:
         return len(self.area)
@@ -52,37 +56,26 @@ class Tows:
         return np.asarray(self.occasions.survey[self.occasion])
 
     def only(self, kept: Array) -> Self:
-        names = ("patch", "occasion", "area", "counts", "is_counted")
+        names = ("patch", "occasion", "area", "counts", "is_counted", "replicates")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
-    def log_means(self, log_density: Array) -> Array:
-        """[tow, ..., group], from ln catch per m² [patch, ..., occasion, group]."""
-        at_tows = np.moveaxis(log_density, -2, 1)[self.patch, self.occasion]
-        return np.asarray(at_tows + np.log(self.area).reshape(-1, *[1] * (at_tows.ndim - 1)))
-
-    def summed(self, by_tow: Array, shape: tuple[int, ...]) -> Array:
-        """[tow, any, group] added up as [patch, any, occasion, group], which has this shape."""
-        patches, _, occasions, groups = shape
-        cells = self.patch * occasions + self.occasion, np.arange(len(self))
-        adding = sparse.csr_array((np.ones(len(self)), cells), (patches * occasions, len(self)))
-        sums = adding @ by_tow.reshape(len(self), -1)
-        return np.asarray(sums.reshape(patches, occasions, -1, groups).swapaxes(1, 2))
-
-    def total(self, counts: Array) -> Array:
-        """The worth [tow, ...] of counts [tow, ..., group]."""
-        return np.asarray(
-            np.einsum("t...g,tg->t...", counts, self.is_counted * self.worth[self.survey])
+    def pooled(self, trust: Array) -> tuple[Self, Array]:
+        """By patch and occasion, in that order; and the pool of each tow [tow]. A patch is never
+        quite even, so its tows err together, and each further one is worth less. trust:
+        [survey], multiplies that worth."""
+        labels = np.column_stack([self.patch, self.occasion, self.is_counted])
+        _, first, pool = np.unique(labels, axis=0, return_index=True, return_inverse=True)
+        pool = pool.ravel()
+        adding = sparse.csr_array((np.ones(len(self)), (pool, np.arange(len(self)))))
+        count = np.bincount(pool)
+        worth = trust[self.survey[first]] / (1 + (count - 1) * CORRELATION_IN_A_PATCH)
+        pools = replace(
+            self.only(first),
+            area=worth * (adding @ self.area),
+            counts=worth[:, None] * (adding @ self.counts),
+            replicates=worth * count,
         )
-
-    def log_excess(self, expected: Array) -> float:
-        """Of some counts' worth over that of the catch. Surveys count by how well their own total
-        and efficiency are known."""
-        survey, caught = self.survey, self.total(self.counts)
-        totals, squares = np.bincount(survey, caught), np.bincount(survey, caught**2)
-        towed = np.flatnonzero(totals)
-        excess = np.log(np.bincount(survey, self.total(expected))[towed] / totals[towed])
-        variance = squares[towed] / totals[towed] ** 2 + self.efficiency_log_sd[towed] ** 2
-        return float(np.average(excess, weights=1 / variance))
+        return pools, pool
 
 
 class Misfit(NamedTuple):
@@ -95,10 +88,6 @@ class Misfit(NamedTuple):
     curvature: Array
     from_gamma: Array
 
-    @classmethod
-    def mean(cls, misfits: Sequence["Misfit"]) -> "Misfit":
-        return cls(*(np.mean(parts, axis=0) for parts in zip(*misfits, strict=True)))
-
     @property
     def total(self) -> Array:
         return np.asarray(self.from_gamma + self.curvature.sum(axis=1))
@@ -108,27 +97,15 @@ class Misfit(NamedTuple):
         shared = self.curvature[:, :, None] * self.curvature[:, None] / self.total[:, None, None]
         return np.asarray(self.curvature[:, None] * np.eye(self.slope.shape[1]) - shared)
 
-    def noise(self, random: np.random.Generator, draws: int) -> Array:
-        """Made-up slopes [tow, draw, group] whose covariance is the Hessian."""
-        tows, groups = self.slope.shape
-        apart = np.sqrt(self.curvature)[:, None] * random.standard_normal((tows, draws, groups))
-        shared = apart.sum(2) + np.sqrt(self.from_gamma)[:, None] * random.standard_normal(
-            (tows, draws)
-        )
-        return np.asarray(
-            apart - (self.curvature / self.total[:, None])[:, None] * shared[..., None]
-        )
-
 
 class TowLikelihood:
     """dispersion: [survey, 1 + group], the gamma's shape, and then each group's negative binomial
     dispersion."""
 
     def __init__(self, tows: Tows, dispersion: Array) -> None:
-        survey = tows.survey
-        is_alike = not len(tows) or not np.ptp(survey)  # one row then serves all, which is quicker
-        by_tow = dispersion[survey[:1] if is_alike else survey]
-        self._tows, self._shape = tows, dispersion[survey, 0]
+        by_tow = dispersion[tows.survey] * tows.replicates[:, None]
+        self._tows = tows
+        self._shape = by_tow[:, 0]
         self._groups = negative_binomial(tows.counts, by_tow[:, 1:])
         self._within = np.ascontiguousarray(by_tow[:, 1:].T)
         self._is_counted = np.ascontiguousarray(tows.is_counted.T)
@@ -157,7 +134,7 @@ class TowLikelihood:
                 break
             if goes_on.mean() < 0.5:
                 moving, caught, shape = moving[goes_on], caught[goes_on], shape[goes_on]
-                within = within if within.shape[1] == 1 else within[:, goes_on]
+                within = within[:, goes_on]
                 means, trials = means[:, goes_on], trials[:, goes_on]
         return np.asarray(found)
 
@@ -183,21 +160,27 @@ class TowLikelihood:
         return float(misfit.nll - widths.sum())
 
 
+def _groups_of(tows: Tows, survey: int) -> int:
+    return len(np.unique(tows.kinds[survey]))
+
+
 def first_dispersion(tows: Tows) -> Array:
     """With one group, the gamma is all the dispersion that can be told apart."""
-    has_sizes = np.count_nonzero(tows.worth, axis=1, keepdims=True) > 1
-    within = np.where(has_sizes, TYPICAL_DISPERSION, DISPERSION_LIMITS[1]) * np.ones(
-        tows.worth.shape
-    )
-    return np.column_stack([np.ones(len(within)), within])
+    surveys, groups = tows.kinds.shape
+    dispersion = np.ones((surveys, 1 + groups))
+    for survey in range(surveys):
+        has_sizes = _groups_of(tows, survey) > 1
+        dispersion[survey, 1:] = TYPICAL_DISPERSION if has_sizes else DISPERSION_LIMITS[1]
+    return dispersion
 
 
 def next_dispersion(tows: Tows, log_means: Array, dispersion: Array) -> Array:
     """One Newton step in each, given a posterior draw of the log means [tow, group]."""
     moved = dispersion.copy()
     for survey in np.unique(tows.survey):
-        is_its, groups = tows.survey == survey, np.count_nonzero(tows.worth[survey])
-        free = 1 + int(groups) if groups > 1 else 1
+        is_its = tows.survey == survey
+        groups = _groups_of(tows, survey)
+        free = 1 + groups if groups > 1 else 1
         steps = _steps(tows.only(is_its), log_means[is_its], np.log(dispersion[survey]), free)
         moved[survey] *= np.exp(np.clip(steps, -LONGEST_STEP, LONGEST_STEP))
     return np.asarray(np.clip(moved, *DISPERSION_LIMITS))
@@ -208,7 +191,7 @@ def _steps(tows: Tows, log_means: Array, logs: Array, free: int) -> Array:
 
     def nll(tried: Array) -> float:
         pull = ((tried - np.log(TYPICAL_DISPERSION)) / DISPERSION_LOG_SD) ** 2 / 2
-        dispersion = np.tile(np.exp(tried), (len(tows.worth), 1))
+        dispersion = np.tile(np.exp(tried), (len(tows.kinds), 1))
         return TowLikelihood(tows, dispersion).marginal_nll(log_means) + float(pull.sum())
 
     nudges, steps = NUDGE * np.eye(len(logs))[:free], np.zeros(len(logs))

@@ -92,11 +92,8 @@ def _stations_of_rows(reader: SurveyReader, facts: Array, catch: Catch, rows: Ar
     return np.asarray(station)
 
 
-def read_stations(
-    path: Path, plane: Plane, years: Sequence[int] = (), keys: SurveyTable | None = None
-) -> Stations:
-    """A tow that caught only other species is an empty one. A length of 0 is not measured."""
-    keys = keys or SurveyTable()
+def open_stations(path: Path, plane: Plane, keys: SurveyTable) -> tuple[SurveyReader, Array]:
+    """A reader of the table's other columns, and each row's position [row, xy] in m, or NaN."""
     named = keys.columns
     axes = [name] if (name := named.lon or named.x) else POSITION_COLUMNS[0]
     other = [name] if (name := named.lat or named.y) else POSITION_COLUMNS[1]
@@ -111,6 +108,16 @@ def read_stations(
     )
     is_placed, places = ~np.isnan(points).any(axis=1), np.full(points.shape, np.nan)
     places[is_placed] = plane.project(points[is_placed], crs, path)
+    return reader, places
+
+
+def read_stations(
+    path: Path, plane: Plane, years: Sequence[int] = (), keys: SurveyTable | None = None
+) -> Stations:
+    """A tow that caught only other species is an empty one. A length of 0 is not measured."""
+    keys = keys or SurveyTable()
+    reader, places = open_stations(path, plane, keys)
+    table = reader.table
     year, area, depth, wanted = (
         reader.years(),
         reader.areas(),
@@ -182,14 +189,19 @@ def _usable(stations: Stations) -> Stations:
     return stations
 
 
+def lot_of(caught_kg: Array) -> float:
+    """The kg that stand for one animal, so that the likelihood of counts can serve for weights. It
+    is about the lightest of these catches, none of which is empty."""
+    median = float(np.median(caught_kg))
+    return min(max(float(caught_kg.min()), median / 100), median / 20)
+
+
 def _described(stations: Stations, is_weight: bool) -> Stations:
     if 0 < (unknown := np.isnan(stations.depth).sum()) < len(stations):
         stations = stations.noting(f"{unknown:,} depths are missing, and come from those around.")
     caught = stations.total[stations.total > 0]
     if is_weight and len(caught):
-        # The lightest catch stands for one animal, so that the likelihood of counts can serve.
-        lot = float(max(caught.min(), np.median(caught) / 100))
-        lot = min(lot, float(np.median(caught)) / 20)
+        lot = lot_of(caught)
         stations = replace(stations, total=stations.total / lot, lot_kg=lot)
     if not stations.counts.any():
         stations = replace(stations, counts=stations.counts[:, :0], edges=np.zeros(0))

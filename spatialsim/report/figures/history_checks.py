@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from spatialsim.conditioning.history.summary import NINETY
 from spatialsim.report.figures.canvas import COLOURS, GREY, colour, panels, short
+from spatialsim.scenario.section import ALL
 
 INDEX = "Catch (t per km² swept)"
 YEARS_BEFORE_A_FORECAST, MOST_INDICES = 10, 8
@@ -56,7 +57,7 @@ def survey_index(index: pd.DataFrame) -> Figure:
 
 def forecast(index: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
     """The last surveys are forecast by a fit that had the landings of those years, but not their
-    tows. That fit keeps the ranges and variances of the full fit. For comparison, the last survey
+    tows. That fit took nothing from the full fit. For comparison, the last survey
     is left to stand, so that each later tow is given the mean catch of that survey's five nearest
     tows."""
     figure, surveys = _by_survey(forecasts)
@@ -69,6 +70,27 @@ def forecast(index: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
         axis.plot(*rival, "^--", color=COLOURS[1], label="The last survey stands")
         _observed(axis, index[index["survey"] == name].tail(YEARS_BEFORE_A_FORECAST + len(ahead)))
     return _finish(figure, figure.axes, INDEX)
+
+
+def hindcast(table: pd.DataFrame) -> Figure:
+    """Each short line is a blind forecast of the years after one origin, and its bars are 90%
+    intervals. The points are what was then observed, on the whole ground."""
+    shown = table[(table["region"] == ALL) | table["tows"].isna()]
+    series = list(shown.groupby(["series", "region"], sort=False))[:MOST_INDICES]
+    figure, axes = panels(len(series), 1, 9, 3)
+    for axis, ((name, region), rows) in zip(axes[:, 0], series, strict=True):
+        for number, (_, ahead) in enumerate(rows.groupby("origin")):
+            years = ahead["year"] + 0.15 * (ahead["year"] - ahead["origin"] - 1.5).clip(upper=1)
+            axis.vlines(years, ahead["lower"], ahead["upper"], color=COLOURS[0], alpha=0.3, lw=3)
+            label = None if number else "Forecast, with its 90% interval"
+            axis.plot(years, ahead["forecast"], "s-", ms=3, color=COLOURS[0], label=label)
+        axis.plot(rows["year"], rows["observed"], "o", ms=4, color="black", label="Observed")
+        axis.set_title(short(str(name)) + ("" if region == ALL else f", {short(str(region))}"))
+    _finish(figure, figure.axes, INDEX)
+    for axis, (_, rows) in zip(axes[:, 0], series, strict=True):
+        if rows["tows"].isna().all():
+            axis.set_ylabel("Index")
+    return figure
 
 
 def other_indices(table: pd.DataFrame) -> Figure:

@@ -21,7 +21,7 @@ LAYERS = {
     "swept": ("Share swept in the year", "magma_r"),
 }
 CLOSE_LAYER = "exploitable_kg_m2", "Fishable biomass (kg/m²)", "viridis"
-MOST_PROCEDURES = 4
+MOST_PROCEDURES = 5
 POWERS, LEAST_MEDIAN_COLOUR = (1, 1 / 2, 1 / 3, 1 / 4), 0.25
 CLOSED_INK, SQUARE_INK = "#56B4E9", "#E8202A"
 HALO = [withStroke(linewidth=2, foreground="white")]

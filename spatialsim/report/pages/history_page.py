@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spatialsim.arrays import Array
+from spatialsim.conditioning.history.refits import FORECAST_COLUMNS
 from spatialsim.data.store import folders
 from spatialsim.report.figures import canvas, history, history_checks
 from spatialsim.report.pages.filling import write_page
@@ -33,8 +34,11 @@ PRODUCTIVITY = {
 }
 LEVELS = {
     "mortality": "Natural mortality",
+    "juvenile mortality": "Natural mortality of juveniles, over that of adults",
     "growth": "Rate of growth",
+    "asymptotic length": "Asymptotic length",
     "efficiency": "Survey efficiency",
+    "selectivity": "Survey catch of the smallest animals",
 }
 PRIORS = {
     "last_biomass_change": "Last biomass",
@@ -57,6 +61,7 @@ def _drawings(
         ("The stock", history.biomass, (stock,)),
         ("The future beside the past", history_checks.future, (past, tables["future"], unfished)),
         ("A forecast of the last surveys", history_checks.forecast, (index, tables["forecast"])),
+        ("The hindcast", history_checks.hindcast, (tables.get("hindcast", ()),)),
         ("Retrospective", history.retrospective, (stock, tables["retrospective"])),
         ("Biomass", history.biomass_maps, maps),
         ("Recruits", history.recruit_maps, maps),
@@ -93,6 +98,26 @@ def _prior_table(table: pd.DataFrame, reference: str) -> pd.DataFrame:
     )
 
 
+def _skill_table(skill: pd.DataFrame) -> pd.DataFrame:
+    def with_interval(row: pd.Series, name: str) -> str:
+        lower = row[f"{name}_lower"]
+        interval = "" if pd.isna(lower) else f" ({lower:.2f} to {row[f'{name}_upper']:.2f})"
+        return f"{row[name]:.2f}{interval}"
+
+    return pd.DataFrame(
+        {
+            "Series": row["series"],
+            "Ground": "whole" if row["region"] == ALL else row["region"],
+            "Origins": row["origins"],
+            "MASE over the last survey": with_interval(row, "mase_last_survey"),
+            "MASE over the mean of three": with_interval(row, "mase_mean_of_three"),
+            "Log bias": f"{row['log_bias']:+.2f}",
+            "Coverage": f"{row['coverage']:.0%}",
+        }
+        for _, row in skill.iterrows()
+    )
+
+
 def write(
     folder: Path,
     summary: dict[str, Any],
@@ -105,6 +130,9 @@ def write(
     for key, table in tables.items():
         if len(table.columns):
             folders.write_csv(folder / f"{key}.csv", table)
+    if why_not := summary["why_no_forecast"]:
+        blank = pd.DataFrame(index=[0], columns=FORECAST_COLUMNS)
+        folders.write_csv(folder / "forecast.csv", blank.assign(note=why_not))
     stock, reference = tables["history"], summary["reference"]
     productivity = tables["productivity"].set_index("quantity").loc[list(PRODUCTIVITY)]
     productivity.index = pd.Index(
@@ -129,6 +157,7 @@ def write(
         productivity=productivity.reset_index().rename(columns=ENDS),
         levels=levels.rename(columns=ENDS | {"prior_log_sd": "The prior's log sd"}),
         priors=_prior_table(tables["priors"], reference),
+        skill=_skill_table(tables["skill"]),
         fields=fields.rename(columns=ENDS),
         plates={drawing.name: drawing.carry_out(folder, ("png",)) for drawing in drawings},
     )

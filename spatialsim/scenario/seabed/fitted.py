@@ -9,7 +9,10 @@ from spatialsim.scenario.seabed.survey_table import SurveyTable
 from spatialsim.scenario.section import Name, Section, invalid
 
 MOST_KNOTS = 1500
-OF_THE_FUTURE = {"fields", "survey_noise", "changes"}  # the keys that play no part in the fit
+# The keys that play no part in the fit.
+OF_THE_FUTURE = {"recruitment_years", "fields", "survey_noise", "changes"}
+JUVENILE_MORTALITY_LOG_SD = 0.4
+LINF_LOG_SD = 0.05
 NINETY_NINTH = 2.326  # percentile, in standard deviations
 FORMER_CAP = 0.3  # version 0.2.0's default, which could stand beside a posterior
 
@@ -28,6 +31,8 @@ class FieldSdPrior(Section):
 
 
 EfficiencyLogSd = Annotated[float, Field(ge=0, le=2)]
+SelectivityLogSd = Annotated[float, Field(ge=0, le=2)]
+Start = Literal["unfished", "equilibrium", "free"]
 
 
 class SurveyFile(SurveyTable):
@@ -40,6 +45,10 @@ class SurveyFile(SurveyTable):
     efficiency_log_sd: EfficiencyLogSd = 0
     """The width of a lognormal prior on its efficiency, about the scenario's. Zero takes that as
     known."""
+    selectivity_log_sd: SelectivityLogSd | None = None
+    """The same for a multiplier of its catch of the smallest animals, which fades with size."""
+    saturates: bool = False
+    """Whether its efficiency falls where the animals are dense, by an amount that is estimated."""
 
 
 class SurveyTotals(Section):
@@ -86,11 +95,22 @@ class Fitted(SurveyTable):
     """The surveys' years to use. By default, all those of the history."""
     knots: Annotated[int, Field(ge=1, le=MOST_KNOTS)] = 400
     """The number of patches to aim for."""
+    start: Start = "equilibrium"
+    """How the stock stood before the history: unfished, at equilibrium under an F that is
+    estimated, or free of any tie to its later recruits."""
     mortality_log_sd: Annotated[float, Field(ge=0, le=1)] = 0.3
     """Natural mortality is estimated under a lognormal prior of this width about the scenario's.
     Zero takes it as known."""
+    juvenile_mortality_log_sd: Annotated[float, Field(ge=0, le=2)] | None = None
+    """The same for a further multiplier of the juveniles'. By default it is 0.4, or zero if natural
+    mortality is known."""
     growth_log_sd: Annotated[float, Field(ge=0, le=0.5)] = 0.15
     """The same for the rate of growth."""
+    linf_log_sd: Annotated[float, Field(ge=0, le=0.1)] | None = None
+    """The same for the asymptotic length. By default it is 0.05, or zero if the rate is known."""
+    growth_era_log_sd: Annotated[float, Field(ge=0, le=0.5)] = 0
+    """Above zero, the rate of growth drifts slowly over the years, with this log sd. The mean of
+    the last ten years goes on."""
     growth_areas: list[Name] = Field(default=[])
     """Areas that each have a further multiplier of that rate, which the sizes show. It stays
     beside a posterior."""
@@ -98,10 +118,18 @@ class Fitted(SurveyTable):
     """The width of the prior on each of those."""
     efficiency_log_sd: EfficiencyLogSd = 0
     """The width of the prior on each survey's efficiency. Zero takes that as known."""
+    selectivity_log_sd: SelectivityLogSd | None = None
+    """The width of the prior on a multiplier of each survey's catch of the smallest animals. By
+    default it is 0.4, or zero if the scenario gives that survey a selectivity."""
+    saturates: bool = False
+    """Whether each survey's efficiency falls where the animals are dense."""
     mortality_field_sd: FieldSdPrior = FieldSdPrior()
     """The prior on how much the log of natural mortality varies by place and year."""
     most_mortality_log_sd: Annotated[float, Field(ge=0.01, le=2)] | None = None
     """A lower cut-off for that prior."""
+    recruitment_years: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
+    """The first and last of the fitted years whose recruits the future's resemble. By default, the
+    whole history. It may be changed beside a posterior."""
     fields: Literal["posterior", "scenario"] = "posterior"
     """Whose recruitment and mortality fields drive the years after the history."""
     survey_noise: Literal["posterior", "scenario"] = "posterior"
@@ -121,6 +149,18 @@ class Fitted(SurveyTable):
         if self.survey:
             found[gear] = found[gear].model_copy(update={"file": self.survey})
         return found
+
+    @property
+    def juvenile_prior(self) -> float:
+        if self.juvenile_mortality_log_sd is not None:
+            return self.juvenile_mortality_log_sd
+        return JUVENILE_MORTALITY_LOG_SD if self.mortality_log_sd else 0.0
+
+    @property
+    def linf_prior(self) -> float:
+        if self.linf_log_sd is not None:
+            return self.linf_log_sd
+        return LINF_LOG_SD if self.growth_log_sd else 0.0
 
     @property
     def data_files(self) -> list[str | None]:

@@ -46,7 +46,7 @@ def ground_map(
         regions=ground.regions,
         region=ground.region,
         band=ground.band,
-        growth=species.usual_growth[:, species_sizes, species_sizes],
+        growth=species.usual.growth[:, species_sizes, species_sizes],
         weight=species.weights.by_band[:, species_sizes],
         weight_factor=np.outer(
             [species.weights.of_year(year) for year in years.tolist()], species.weights.by_step

@@ -55,7 +55,9 @@ class Pooling:
             return data
         return replace(
             data,
-            natural_mortality=self._mean_at_age("mortality", "start", species.usual_mortality),
+            natural_mortality=self._mean_at_age(
+                "mortality", "start", species.usual.natural_mortality
+            ),
             maturity=self._mean_at_age("maturity", "spawning", species.maturity),
             spawning_weight=self._chronicle.joined((n, "spawning weight"), self._spawning_weight),
             size_biology=species.size_biology(),

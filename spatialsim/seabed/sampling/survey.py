@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spatialsim.arrays import Array, IndexArray, ratio
+from spatialsim.biology.sized.rates import unsaturated_share
 from spatialsim.conditioning.history.stored import SurveyNoise
 from spatialsim.data.fishery.records import log_sd_from_cv
 from spatialsim.scenario.seabed import surveys
@@ -85,6 +86,7 @@ class Survey:
         for n in self.species:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
         self._errors = np.ones((len(all_species), len(all_species[0].weight)))
+        self._saturation = np.zeros((len(all_species), 1))
         self._real_noise: dict[int, SurveyNoise] = {}
         self.strata, self.plans = Strata(keys, key, ground), list[StationPlan]()
         self.footprint = self.strata.footprint
@@ -102,6 +104,7 @@ class Survey:
         """With all that a fitted history found in another survey that has the same gear."""
         twin = copy.copy(self)
         twin._errors, twin._real_noise = other._errors, other._real_noise
+        twin._saturation = other._saturation
         return twin
 
     def efficiency_in(self, places: Array, n: int) -> float | None:
@@ -139,11 +142,12 @@ class Survey:
             return self
         number, twin = gears.index(self.name), copy.copy(self)
         twin._errors = self._errors.copy()
-        twin._errors[n] = past.draw.efficiency[number]
+        by_size = past.draw.history.selectivity[number]
+        twin._errors[n] = past.draw.history.efficiency[number]
+        twin._errors[n, : len(by_size)] *= by_size
+        twin._saturation = self._saturation.copy()
+        twin._saturation[n] = past.draw.history.saturation[number]
         if noise := past.history.stored.surveys[number].noise:
-            by_group = past.draw.size_errors[number, : len(noise.size_groups)]
-            by_size = np.exp(np.log(by_group) @ noise.size_groups)
-            twin._errors[n, : len(by_size)] *= by_size
             twin._real_noise = self._real_noise | ({n: noise} if is_noisy else {})
         return twin
 
@@ -188,6 +192,7 @@ class Survey:
         density = numbers / ground.grid.areas[triangles, None, None]
         noise = self._noise(streams, year, len(triangles))
         expected = density * self.caught(year) * self.tow_area * noise
+        expected *= unsaturated_share(density.sum(axis=2, keepdims=True), self._saturation)
         counts = streams("survey counts", self.name, year).poisson(np.minimum(expected, 1e15))
 
         older = np.einsum("tsak->tsk", ages[:, :, 1:])

@@ -38,7 +38,8 @@ def _variation(field: FieldValues) -> Variation:
 class FittedHistory:
     """landings_t: [region, year]. triangles: [the fit's place], on this ground. patch_band [patch]
     and band_patch [band] match the fit's patches to this ground's bands. `later` has the
-    scenario's fields, if they are to follow the fitted ones."""
+    scenario's fields, if they are to follow the fitted ones. is_typical: [year], those whose
+    settling recruits the future's resemble."""
 
     def __init__(
         self,
@@ -47,10 +48,12 @@ class FittedHistory:
         ground: Ground,
         years: Years,
         later: LaterFields | None,
+        recruitment_years: list[int] | None,
     ) -> None:
         self.stored, self.later = stored, later
         self._key = f"seabed.species.{species.name}.fitted"
         self._check(species, ground, years)
+        self.is_typical = self._typical_years(recruitment_years)
         order = [stored.regions.tolist().index(name) for name in ground.regions]
         self.landings_t = stored.landings_t[order]
 
@@ -71,6 +74,19 @@ class FittedHistory:
         )
         self.to_nodes = sparse.diags_array(ratio(1, ground.node_area, 0)) @ thirds
 
+    def _typical_years(self, chosen: list[int] | None) -> Array:
+        """A year's recruits are those aged one on its 1 January, which settled the year before."""
+        years = self.stored.years
+        first, last = chosen or (years[0], years[-1])
+        is_typical = (first <= years + 1) & (years + 1 <= last)
+        if chosen and not (years[0] <= first and last <= years[-1] and is_typical.any()):
+            raise InputError(
+                f"{self._key}.recruitment_years: {first}-{last} is not a span of the history's "
+                f"year classes; give a first year from {years[0]}, and a last from {years[0] + 1} "
+                f"to {years[-1]}"
+            )
+        return np.asarray(is_typical | (len(years) == 1))
+
     def _check(self, species: Species, ground: Ground, years: Years) -> None:
         stored, dynamics = self.stored, self.stored.dynamics
         if (years.first, years.history) != (stored.years[0], len(stored.years)):
@@ -82,7 +98,7 @@ class FittedHistory:
         is_alike = {
             "sizes": len(stored.edges) == len(species.edges)
             and np.allclose(stored.edges, species.edges),
-            "steps a year": len(dynamics.settlement) == species.steps,
+            "steps a year": dynamics.species.steps == species.steps,
             "regions": set(stored.regions.tolist()) == set(ground.regions),
         }
         for name in (name for name, alike in is_alike.items() if not alike):
@@ -104,19 +120,25 @@ class Past:
     """One replicate's history. Arrays are by node and per m², and years count from its first.
 
     `species` has the draw's levels. Its unfished recruits are the habitat, at the level at which
-    the stock-recruit curve gives the history's mean recruitment from the history's spawners:
+    the stock-recruit curve gives the typical years' mean recruitment from those years' spawners:
     `unfished_factor` times that mean. spawners_kg: [year]. spawning_output: [patch, size].
     """
 
-    def __init__(self, history: FittedHistory, given: Species, random: np.random.Generator) -> None:
+    def __init__(self, history: FittedHistory, given: Species, streams: Streams) -> None:
         self.history, self._sizes, later = history, len(given.weight), history.later
         draw = self.draw = draw_history(
-            history.stored, random, given.spawning_step, later.mortality if later else None
+            history.stored,
+            streams,
+            random=streams("past", given.name),
+            spawning_step=given.spawning_step,
+            is_typical=history.is_typical,
+            later_mortality=later.mortality if later else None,
         )
         self.later = later or LaterFields(**draw.fields)
         species = given.with_levels(
-            mortality=draw.mortality,
+            mortality=draw.mortality * draw.juvenile_mortality,
             growth=draw.growth[history.band_patch],
+            asymptote=draw.asymptote,
             recruitment_field=_variation(self.later.recruitment),
             mortality_field=None if later else _variation(draw.fields["mortality"]),
         )
@@ -129,11 +151,12 @@ class Past:
             depletion = spawners / unfished_spawners(factor)
             return factor * species.stock_recruit(depletion)
 
+        def excess(factor: float) -> float:
+            return float(relative(factor)[history.is_typical].mean() - 1)
+
         factor = MOST_UNFISHED
-        if relative(MOST_UNFISHED).mean() > 1:
-            factor = optimize.brentq(
-                lambda trial: relative(trial).mean() - 1, 1e-3, factor, rtol=1e-6
-            )
+        if excess(MOST_UNFISHED) > 0:
+            factor = optimize.brentq(excess, 1e-3, MOST_UNFISHED, rtol=1e-6)
         self.unfished_factor, self.unfished_spawners_kg = factor, unfished_spawners(factor)
         self.species = species.with_recruits(factor * (history.to_nodes @ draw.mean_recruits))
         self._last_expected = draw.mean_recruits * relative(factor)[-1]
@@ -171,19 +194,19 @@ class Past:
         return np.pad(by_size, [(0, self._sizes - len(by_size)), (0, 0)])
 
     def recruits(self, year: int) -> Array:
-        return np.asarray(self.history.to_nodes @ np.exp(self.draw.parameters.recruits[:, year]))
+        return np.asarray(self.history.to_nodes @ np.exp(self.draw.rates.recruits[:, year]))
 
     def mortality_multiplier(self, year: int) -> Array:
         """Of the lasting level."""
-        of_given = np.exp(self.draw.parameters.mortality[:, year])
+        of_given = self.draw.rates.in_year(year).mortality_multiplier
         return np.asarray(self.history.to_nodes @ of_given / self.draw.mortality)
 
     def last_field(self, name: str) -> Array:
         """In the history's last year, in standard deviations: [patch]."""
-        parameters, log_sd = self.draw.parameters, self.draw.fields[name].log_sd
-        logs = parameters.mortality[:, -1] - np.log(self.draw.mortality)
-        if name == "recruitment":
-            logs = parameters.recruits[:, -1] - np.log(self._last_expected)
+        if name == "mortality":
+            return self.draw.last_deaths
+        log_sd = self.draw.fields[name].log_sd
+        logs = self.draw.rates.recruits[:, -1] - np.log(self._last_expected)
         return np.asarray(logs / log_sd + log_sd / 2)
 
 

@@ -1,6 +1,7 @@
 """A species' biology as arrays on a ground, and its unfished equilibrium."""
 
 import copy
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -12,8 +13,9 @@ from spatialsim.biology.at_length import selectivity_at_length, share_at_length
 from spatialsim.biology.growth import matrix_for
 from spatialsim.biology.recruitment import RelativeCurve
 from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
-from spatialsim.biology.sized.rates import GrowthByBand, SizeRates, natural_survival
+from spatialsim.biology.sized.rates import SizeRates
 from spatialsim.biology.sized.replaced import UserRate
+from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery.records import SizeBiology
@@ -60,9 +62,8 @@ class Species:
     typical kg; `weights` has them by place and time. spawning_output: [band, size], mature kg.
     growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
     per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
-    group. survival: [size], the long-run share that escapes natural death in a step, with all that
-    varies at random. usual_mortality: [size], the same per year, with crowding as when unfished;
-    and usual_growth is likewise slowed.
+    group. `uncrowded` is the species in the long run, with the steady mortality that stands for all
+    that varies at random. `usual` also has the deaths and slower growth of its unfished crowding.
     """
 
     def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
@@ -158,19 +159,18 @@ class Species:
     def _set_survival(self) -> None:
         """And all that follows from it without crowding."""
         main_band = np.bincount(self.node_band, self._node_area).argmax()
-        self._uncrowded_mortality = self.random_deaths.mortality(
+        mortality = self.random_deaths.mortality(
             self.natural_mortality, self.growth[main_band], self.settlement
         )
-        self.survival = natural_survival(self._uncrowded_mortality, self.steps)
-        self.unfished_spawners_per_recruit = self._set_usual(self._uncrowded_mortality, self.growth)
+        self.uncrowded = SizedSpecies(mortality, self.growth, self.settlement)
+        self.unfished_spawners_per_recruit = self._set_usual(self.uncrowded)
 
-    def _set_usual(self, mortality: Array, growth: Array) -> Array:
-        """And `per_recruit` with them. Gives spawners per recruit [node]."""
-        self.usual_mortality, self.usual_growth = mortality, growth
-        survival = natural_survival(mortality, self.steps)
+    def _set_usual(self, usual: SizedSpecies) -> Array:
+        """And `per_recruit` with it. Gives spawners per recruit [node]."""
+        self.usual = usual
         by_band = [
-            self._equilibrium(SizeRates(survival, matrix, self.settlement), output)
-            for matrix, output in zip(growth, self.spawning_output, strict=True)
+            self._equilibrium(usual.rates(band), output)
+            for band, output in enumerate(self.spawning_output)
         ]
         self.per_recruit, spawners = map(np.array, zip(*by_band, strict=True))
         return spawners[self.node_band]
@@ -183,7 +183,7 @@ class Species:
             is_spawning = np.arange(self.steps) == self.spawning_step
             self.crowding.allow_for(
                 self.recruitment_field,
-                rates=self._uncrowded_rates(band),
+                rates=self.uncrowded.rates(band),
                 output=np.outer(is_spawning, self.spawning_output[band]),
                 ages=self.ages,
             )
@@ -231,7 +231,8 @@ class Species:
             )
             unchanged = np.diag(self._pad(np.ones(self.sizes)))
             growth = unchanged + ratio(growing, there, 1) * (growth - unchanged)
-        self._set_usual(self._uncrowded_mortality + added, growth)
+        mortality = self.uncrowded.natural_mortality + added
+        self._set_usual(SizedSpecies(mortality, growth, self.settlement))
 
     def _set_recruits(self, unfished: Array) -> None:
         if self.crowding:
@@ -243,17 +244,18 @@ class Species:
 
     def with_levels(
         self,
-        mortality: float,
+        mortality: Array,
         growth: Array,
+        asymptote: float,
         recruitment_field: Variation,
         mortality_field: Variation | None,
     ) -> Self:
-        """The same species with these multipliers of natural mortality and of the rate of growth
-        [band], and these fields; with no mortality field it keeps its own. Give it its recruits
-        next."""
+        """The same species with these multipliers of natural mortality [size], of the rate of
+        growth [band] and of the asymptotic length, and these fields; with no mortality field it
+        keeps its own. Give it its recruits next."""
         twin = copy.copy(self)
-        twin.natural_mortality = mortality * self.natural_mortality
-        twin.growth = self.growth_times(growth)
+        twin.natural_mortality = self._pad(mortality) * self.natural_mortality
+        twin.growth = self.growth_times(growth, asymptote)
         if mortality_field:
             twin.random_deaths = self.random_deaths._replace(field=mortality_field)
         twin._set_survival()
@@ -281,9 +283,6 @@ class Species:
             return self._pad(np.ones(self.sizes))
         return self._pad(selectivity_at_length(given, self.lengths[: self.sizes]))
 
-    def _uncrowded_rates(self, band: int) -> SizeRates:
-        return SizeRates(self.survival, self.growth[band], self.settlement)
-
     def rates_in(self, bands: Array, area: Array, recruits: Array) -> SizeRates:
         """For whole numbers [place, size], in places with these growth bands, areas (m²) and
         yearly recruits [place]."""
@@ -291,7 +290,7 @@ class Species:
         if self.crowding:
             clumping = self.crowding.clumping(ratio(recruits, area, 0))
             crowding = self.crowding.rate._replace(per_animal=ratio(clumping, area, 0))
-        return SizeRates(self.survival, GrowthByBand(self.growth, bands), self.settlement, crowding)
+        return replace(self.uncrowded, crowding=crowding).rates(bands)
 
     def expected_recruits(self, spawning_biomass: Array) -> Array:
         """Recruits per m² and year at each node, before the field, from spawners in kg [node]."""
@@ -329,7 +328,7 @@ class Species:
         for band in np.unique(bands):
             inside = bands == band
             numbers[..., inside] = settled_numbers(
-                self._uncrowded_rates(band),
+                self.uncrowded.rates(band),
                 escape[..., inside],
                 None if pace is None else pace[:, inside],
             )
@@ -346,8 +345,7 @@ class Species:
     def spawners_by_age(self) -> Array:
         """Their shares of the unfished stock, where most of the ground grows alike."""
         band = np.bincount(self.node_band, self._node_area).argmax()
-        survival = natural_survival(self.usual_mortality, self.steps)
-        rates = SizeRates(survival, self.usual_growth[band], self.settlement)
+        rates = self.usual.rates(int(band))
         kg = settled_at_age(rates, oldest=OLDEST_SPAWNERS) @ self.spawning_output[band]
         return ratio(kg, kg.sum(), 0)
 
@@ -402,8 +400,8 @@ class Species:
             lengths_mm=self.lengths[species_sizes],
             weight=weight[species_sizes],
             maturity=self.maturity[species_sizes],
-            natural_mortality=self.usual_mortality[species_sizes],
-            growth=np.average(self.usual_growth, axis=0, weights=shares)[
+            natural_mortality=self.usual.natural_mortality[species_sizes],
+            growth=np.average(self.usual.growth, axis=0, weights=shares)[
                 species_sizes, species_sizes
             ],
             recruit_sizes=self.recruit_sizes[species_sizes],
@@ -419,15 +417,15 @@ class Species:
         scores = (self.edges[1:-1] - self.recruitment.length_mm) / self.recruitment.length_sd_mm
         return np.asarray(np.diff(special.ndtr(scores), prepend=0, append=1))
 
-    def growth_times(self, factor: Array | float) -> Array:
+    def growth_times(self, factor: Array | float, asymptote: float = 1.0) -> Array:
         """[band, to, from], if animals grew at this multiple of the scenario's rate, which may be
-        one for each band."""
+        one for each band, and towards this multiple of its asymptotic length."""
         factors, known, by_band = np.broadcast_to(factor, len(self._growth_keys)), {}, []
         for given, multiple in zip(self._growth_keys, factors.tolist(), strict=True):
             if (kind := (id(given), multiple)) not in known:
                 matrix = matrix_for(
                     given,
-                    self.edges,
+                    self.edges / asymptote,  # as if each animal were that much smaller
                     self.steps,
                     self._given_mortality,
                     multiple,

@@ -21,10 +21,11 @@ from typing import Any
 
 import numpy as np
 
-from spatialsim.assessment.engine.compiler import jax, jit
+from spatialsim.compiled.compiler import jax, jit
 from spatialsim.machine import cache_folder
 
-SOURCES = "assessment", "biology", "data"  # all that a kernel's equations may come from
+# All that a kernel's equations may come from.
+SOURCES = "assessment", "biology", "conditioning", "data"
 LONGEST_WAIT_SECONDS = 300
 DIGEST_BYTES = 32
 
@@ -34,7 +35,7 @@ _tracing = threading.Lock()  # it needs the interpreter, so the first to start s
 @cache
 def _setting() -> bytes:
     """Our source, the compiler, and the processor: a home folder may serve several machines."""
-    package, found = Path(__file__).parents[2], hashlib.sha256()
+    package, found = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted(path for name in SOURCES for path in (package / name).rglob("*.py")):
         found.update(path.read_bytes())
     features = getattr(np._core._multiarray_umath, "__cpu_features__", platform.node())  # type: ignore[attr-defined]
@@ -94,7 +95,15 @@ def _turn(path: Path) -> Iterator[None]:
 class Kernel:
     """A function of arrays of one set of shapes, which depends on nothing else but its `model`."""
 
-    def __init__(self, name: str, function: Callable[..., Any], model: object) -> None:
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        model: object,
+        words: str = "an assessment model",
+    ) -> None:
+        """words: what the screen says is being compiled."""
+        self._words = words
         self._name, self._function, self._model = name, function, model
         self._compiled: Any = None
 
@@ -119,7 +128,7 @@ class Kernel:
             return
         with _turn(path := self._path(arguments)):
             if not self._is_ready(*arguments):
-                logging.getLogger("spatialsim.compiling").info("an assessment model")
+                logging.getLogger("spatialsim.compiling").info(self._words)
                 with _tracing:
                     lowered = jit(self._function).lower(*arguments)  # type: ignore[attr-defined]
                 self._compiled = lowered.compile()

@@ -1,0 +1,99 @@
+"""What a user may ask of a history beside its fit: predictions at stations, and a hindcast."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatialsim.conditioning.history.catches import Where, predictions
+from spatialsim.conditioning.history.data import History
+from spatialsim.conditioning.history.hindcast import BlindFit, blind_fit, chosen_origins
+from spatialsim.conditioning.history.summary import FittedStock
+from spatialsim.data.surveys.planned import PlannedStations, read_planned
+from spatialsim.loop import workers as pools
+from spatialsim.loop.processes import cores
+from spatialsim.seabed.design import SeabedDesign
+from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.real_data import RealData
+from spatialsim.seabed.real_surveys import places_on
+from spatialsim_kernels import Backend
+
+PREDICTED = ["expected_kg", "lower_kg", "upper_kg"]
+
+
+class Requests(NamedTuple):
+    """origins: those of the hindcast. workers: by default, one for each core."""
+
+    stations: PlannedStations | None = None
+    origins: tuple[int, ...] = ()
+    workers: int | None = None
+
+
+def read_requests(
+    design: SeabedDesign,
+    real: RealData,
+    stock: str,
+    *,
+    predict: Path | None,
+    hindcast: int | list[int] | None,
+    workers: int | None,
+) -> Requests:
+    """They are checked now, so that no mistake in them waits for the fit. The stations are read as
+    the first survey's are."""
+    stations = None
+    if predict is not None:
+        tables = design.histories.keys[design.stocks.index(stock)].tables(real.gears[0])
+        stations = read_planned(
+            predict, design.ground.plane, tables[real.gears[0]], real.history.years, real.gears
+        )
+    origins = [] if hindcast is None else chosen_origins(real.history, hindcast)
+    return Requests(stations, tuple(origins), workers)
+
+
+def prediction_table(
+    fitted: FittedStock, ground: Ground, stations: PlannedStations, seed: int
+) -> pd.DataFrame:
+    """The stations' own rows, which get blanks if they are off the ground or lack an area."""
+    place = places_on(ground, stations.places)
+    year = stations.year - fitted.model.history.years[0]
+    where = Where(place, year, stations.area, is_weighed=np.ones(len(place), bool))
+    found = pd.DataFrame(np.nan, stations.rows.index, PREDICTED)
+    for survey in np.unique(stations.survey):
+        is_its = (stations.survey == survey) & (place >= 0) & np.isfinite(stations.area)
+        found[is_its] = predictions(fitted, survey, where.only(is_its), seed)
+    return stations.rows.drop(columns=PREDICTED, errors="ignore").join(found)
+
+
+def _blind_fit(
+    _: Backend, history: History, knots: int, origin: int, last: int, seed: int
+) -> BlindFit:
+    return blind_fit(history, knots, origin, last, seed)
+
+
+def blind_fits(
+    history: History,
+    spans: Iterable[tuple[int, int]],
+    *,
+    knots: int,
+    seed: int,
+    workers: int | None,
+    progress: Callable[[str], None],
+) -> Mapping[tuple[int, int], BlindFit]:
+    """By span, which is an origin and the last year to forecast."""
+    calls = [
+        pools.Call(f"The fit up to {origin}", _blind_fit, history, (knots, origin, last, seed))
+        for origin, last in sorted(set(spans), reverse=True)
+    ]
+    count = min(workers or cores(), len(calls))
+    crew = pools.Processes([Backend()] * count) if count > 1 else pools.ThisProcess(Backend())
+    found = {}
+    try:
+        for call, fit in crew.do(calls):
+            _, origin, last, _ = call.arguments
+            found[origin, last] = fit
+            progress(f"fitted up to {origin}, {len(found)} of {len(calls)}")
+    finally:
+        crew.close()
+    return found

@@ -1,0 +1,63 @@
+"""A species by size, as every model of it has it. NumPy or JAX arrays alike."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array
+from spatialsim.biology.sized.rates import CrowdingRate, GrowthByBand, SizeRates, natural_survival
+
+
+class KnownBySize(Protocol):
+    """As `SizeBiology` has them, which is what an assessment is told."""
+
+    @property
+    def natural_mortality(self) -> Array: ...
+    @property
+    def growth(self) -> Array: ...
+    @property
+    def recruit_sizes(self) -> Array: ...
+    @property
+    def recruit_steps(self) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class SizedSpecies:
+    """All that decides how its numbers change without fishing. The simulator's long run, the
+    reference points, the assessments and the fit of a history all take their steps from one.
+
+    natural_mortality: [..., size], per year.
+    growth: [band, to, from] for one step, or [band, draw, to, from].
+    settlement: [step, size], the shares of a year's recruits.
+    """
+
+    natural_mortality: AnyArray
+    growth: AnyArray
+    settlement: AnyArray
+    crowding: CrowdingRate | None = None
+
+    @classmethod
+    def of(cls, biology: KnownBySize, growth: Array | None = None) -> Self:
+        """With one band, unless its `growth` is given by band."""
+        return cls(
+            natural_mortality=biology.natural_mortality,
+            growth=biology.growth[None] if growth is None else growth,
+            settlement=np.outer(biology.recruit_steps, biology.recruit_sizes),
+        )
+
+    @property
+    def steps(self) -> int:
+        return len(self.settlement)
+
+    def rates(self, band: int | Array = 0) -> SizeRates:
+        """For `take_step`, in one band or in that of each place [place]."""
+        is_by_place = isinstance(band, np.ndarray)
+        return SizeRates(
+            survival=natural_survival(self.natural_mortality, self.steps),
+            growth=GrowthByBand(self.growth, np.asarray(band))
+            if is_by_place
+            else self.growth[band],
+            settlement=self.settlement,
+            crowding=self.crowding,
+        )

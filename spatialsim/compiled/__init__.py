@@ -1,0 +1,1 @@
+"""JAX, and the kernels that it compiles for the fits."""

@@ -1,0 +1,107 @@
+"""What a year on a patch gives to the data: weighted sums of its animals."""
+
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.biology.sized.rates import unsaturated_share
+from spatialsim.conditioning.history.dynamics import Dynamics, Rates, Year, exp, weighed
+
+
+class Counted(NamedTuple):
+    """animals: those present at the start of a step, those that the fleets kill in it, or those
+        that they meet halfway through its catch.
+    steps: those that count.
+    is_by_weight: whether an animal counts for more where and when it is heavier.
+    survey: the one whose gear catches them, if any.
+    """
+
+    animals: Literal["present", "killed", "met"]
+    steps: tuple[int, ...]
+    is_by_weight: bool
+    survey: int | None = None
+
+
+class Gears(NamedTuple):
+    """How the surveys' gears depart from what is stated, each [..., survey]. They are a patch's
+    parameters after its `Rates`.
+
+    selectivity: the log of the multiplier of the catch of the smallest animals.
+    saturation: the log of that, in m² an animal.
+    """
+
+    selectivity: AnyArray
+    saturation: AnyArray
+
+    @classmethod
+    def of(cls, parameters: AnyArray) -> Self:
+        """Views of parameters [..., parameter]."""
+        first = len(Rates._fields)
+        return cls(parameters[..., first::2], parameters[..., first + 1 :: 2])
+
+    def caught(self, survey: int, numbers: AnyArray, juvenile: AnyArray) -> AnyArray:
+        """Numbers [patch, draw, size], as so many that the stated gear would have to meet."""
+        kept = unsaturated_share(numbers.sum(axis=-1), exp(self.saturation[..., survey]))
+        return numbers * kept[..., None] * selected(self.selectivity[..., survey], juvenile)
+
+
+class Measure(NamedTuple):
+    """each: [year, counted step, size, kind], what one animal adds to each kind of prediction."""
+
+    counted: Counted
+    each: Array
+
+    @property
+    def kinds(self) -> int:
+        return int(self.each.shape[-1])
+
+
+def measured(
+    dynamics: Dynamics, fished: Year, counted: Counted, each: AnyArray, gears: Gears
+) -> AnyArray:
+    """Per m² [patch, draw, kind], in the one year of these dynamics.
+
+    each: [counted step, size, kind].
+    """
+    found = 0
+    for number, step in enumerate(counted.steps):
+        animals = fished.numbers[step]
+        if counted.animals == "killed":
+            animals = animals * fished.harvests[step].killed[0]
+        elif counted.animals == "met":
+            animals = animals * (1 + fished.harvests[step].escape) / 2
+        if counted.survey is not None:
+            animals = gears.caught(counted.survey, animals, dynamics.juvenile)
+        if counted.is_by_weight:
+            animals = dynamics.by_weight(animals, year=0, step=step)
+        found = found + weighed(animals, each[number])
+    return found
+
+
+def selected(log_factor: AnyArray, juvenile: AnyArray) -> AnyArray:
+    """The multiplier [..., size] of a survey's stated catch, for its log [...] at the smallest
+    size. It fades steadily to one at the last of the juveniles' sizes."""
+    xp = namespace(log_factor)
+    still_to_grow = xp.cumsum(juvenile[::-1])[::-1]
+    return xp.exp(log_factor[..., None] * still_to_grow / xp.maximum(still_to_grow[0], 1))
+
+
+def at_a_step(step: int, each: Array, is_by_weight: bool, survey: int | None = None) -> Measure:
+    """Of the animals that are present then. each: [year, size, kind]."""
+    return Measure(Counted("present", (step,), is_by_weight, survey), each[:, None])
+
+
+def exploitable(dynamics: Dynamics) -> Measure:
+    """The kg that the fleets meet, averaged over their season."""
+    kg = np.array([dynamics.exploitable_kg(year) for year in range(dynamics.years)])
+    each = dynamics.landed.max(axis=2)[..., None] * kg[:, None]
+    steps = tuple(range(dynamics.species.steps))
+    return Measure(Counted("met", steps, is_by_weight=True), each[..., None])
+
+
+def landed(dynamics: Dynamics, each: Array, is_by_weight: bool) -> Measure:
+    """Of the animals that are landed. each: [size, kind]."""
+    shares = np.array([dynamics.landed_share(year) for year in range(dynamics.years)])
+    steps = tuple(range(dynamics.species.steps))
+    return Measure(Counted("killed", steps, is_by_weight), shares[..., None] * each)

@@ -1,0 +1,1 @@
+"""The kinds of data to which a history is fitted, with one class for each."""

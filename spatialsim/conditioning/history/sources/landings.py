@@ -1,0 +1,57 @@
+"""The landings, and what they say of the years before any survey."""
+
+import numpy as np
+
+from spatialsim.conditioning.history import measures
+from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.spacetime.prior import Belief, Kind, Term
+from spatialsim.conditioning.spacetime.problem import Sums
+
+LANDINGS_LOG_SD = 0.05
+TYPICAL_HARVEST_RATE = 0.15
+MEAN_RATE_LOG_SD = 1.5
+YEARLY_RATE_LOG_SD = 0.1
+DRIFT: dict[Kind, Belief] = {
+    "log_sd": Belief(mean=np.log(0.7), sd=0.6),
+    "persistence": Belief(mean=np.arctanh(0.9)),
+}
+
+
+class Landed:
+    """The kg from each area and year that had any. F is estimated, and they have a small error."""
+
+    def __init__(self, layout: Layout) -> None:
+        dynamics = layout.dynamics
+        totals, members = layout.landings
+        area, year = np.nonzero(totals > 0)
+        self.measures = [measures.landed(dynamics, dynamics.weight[:, None], is_by_weight=True)]
+        self.sums = Sums(
+            members=members[area] * dynamics.area,
+            year=year,
+            kind=np.zeros_like(year),
+            given=totals[area, year],
+            covariance=LANDINGS_LOG_SD**2 * np.eye(len(year)),
+            exact=len(year),
+        )
+        self.errors: list[Term] = []
+
+
+class EarlyHarvestRates:
+    """A prior: up to the first survey, the share of the stock that was landed drifted, by as much
+    as the data suggest. Without it, those years' F could leap about to suit any stock at all."""
+
+    def __init__(self, layout: Layout) -> None:
+        history = layout.history
+        landed = history.landings_kg.sum(axis=0)
+        (year,) = np.nonzero((landed > 0) & (history.years <= history.surveyed_years[0]))
+        self.measures = [measures.exploitable(layout.dynamics)]
+        self.sums = Sums(
+            members=np.tile(TYPICAL_HARVEST_RATE * layout.patches.area, (len(year), 1)),
+            year=year,
+            kind=np.zeros_like(year),
+            given=landed[year],
+            covariance=YEARLY_RATE_LOG_SD**2 * np.eye(len(year)) + MEAN_RATE_LOG_SD**2,
+        )
+        self.errors = [
+            Term("harvest rate", history.years[year], np.eye(len(year)), DRIFT, acts_on="sums")
+        ]

@@ -1,0 +1,29 @@
+"""What every kind of data gives to a history's model."""
+
+from typing import Protocol
+
+import numpy as np
+
+from spatialsim.arrays import Array
+from spatialsim.conditioning.history.measures import Measure
+from spatialsim.conditioning.spacetime.prior import Term
+from spatialsim.conditioning.spacetime.problem import Sums
+
+ANY_SCALE = 1e4  # the variance of the log of a scale that is not known
+
+
+class Source(Protocol):
+    """measures: what it needs of each patch and year.
+    sums: its observations, whose kinds count from the first of its own measures'.
+    errors: terms that load on those observations alone.
+    """
+
+    measures: list[Measure]
+    sums: Sums
+    errors: list[Term]
+
+
+def sharing(labels: Array) -> Array:
+    """The covariance of an error of sd one that is shared by observations with the same label. So a
+    scale that is not known, such as a catchability, needs no parameter of its own."""
+    return np.asarray(np.equal.outer(labels, labels), float)
