@@ -19,6 +19,7 @@ class Priors(NamedTuple):
 
     field_sd: the prior on the mortality field's sd, which is at most most_field_sd.
     start: how the stock stood before the history.
+    is_managed: whether the catch follows this fit's own advice, and so says nothing of the stock.
     """
 
     mortality_log_sd: float = 0.0
@@ -30,6 +31,7 @@ class Priors(NamedTuple):
     field_sd: FieldSdPrior = FieldSdPrior()
     most_field_sd: float = np.inf
     start: Start = "equilibrium"
+    is_managed: bool = False
 
 
 class SurveyTows(NamedTuple):

@@ -23,7 +23,7 @@ from spatialsim.scenario.section import ALL
 YEARS_AHEAD = 2
 SURVEYS_BEHIND = 3  # that an origin must have, unless it is named
 NEIGHBOURS = 5
-PAIRS = 32
+PAIRS = 64
 COLUMNS = [
     "origin",
     "year",
@@ -106,12 +106,13 @@ def blind_fit(
     return BlindFit(origin, converged, forecasts, stock[stock["year"] <= origin])
 
 
-def _forecast(logs: Array, variance: float) -> dict[str, float]:
-    """The median and 90% interval of an observation, from draws of the log of its mean, and from
+def _forecast(expected: Array, variance: float) -> dict[str, float]:
+    """The mean and 90% interval of an observation, from draws of what is expected of it, and from
     the variance of its own log."""
+    logs = np.log(expected)
     half_width = NINETY * np.sqrt(logs.var() + variance)
-    lower, median, upper = np.exp(logs.mean() + half_width * np.array([-1, 0, 1]))
-    return {"forecast": median, "lower": lower, "upper": upper}
+    lower, upper = np.exp(logs.mean() + half_width * np.array([-1, 1]))
+    return {"forecast": float(expected.mean()), "lower": lower, "upper": upper}
 
 
 def _standing(places: Array, year: Array, density: Array, before: int) -> Array:
@@ -151,14 +152,14 @@ def _of_stations(
                 expected = expected_kg(fitted, number, where.only(tows)).astype(float) + 1e-30
                 shares = expected.mean(axis=0) / expected.mean(axis=0).sum()
                 sampling = np.log1p(of_a_tow * shares @ shares)
-                logs = np.log(T_KM2 * expected.sum(axis=1) / swept.sum()) - sampling / 2
+                density = T_KM2 * expected.sum(axis=1) / swept.sum()
                 standing = T_KM2 * rivals[:, tows] @ swept / swept.sum()
                 yield {
                     "year": history.years[year],
                     "series": survey.name,
                     "region": region,
                     "observed": T_KM2 * kg[tows].sum() / swept.sum(),
-                    **_forecast(logs, sampling + fitted.year_log_sd(number) ** 2),
+                    **_forecast(density, sampling + fitted.year_log_sd(number) ** 2),
                     "last_survey": standing[-1],
                     "mean_of_three": standing.mean(),
                     "tows": int(tows.sum()),
@@ -183,7 +184,7 @@ def _of_indices(fitted: FittedStock, history: History, origin: int) -> Iterator[
                 "series": index.name,
                 "region": index.areas[area],
                 "observed": index.value[area, year],
-                **_forecast(np.log(amounts) + log_scales[:, area], variance),
+                **_forecast(amounts * np.exp(log_scales[:, area]), variance),
                 "last_survey": past[-1],
                 "mean_of_three": past[-SURVEYS_BEHIND:].mean(),
             }

@@ -123,7 +123,7 @@ def history_of(
         landings_kg=1000 * landings_t,
         area_of_place=data.region_of_places(),
         surveys=surveys,
-        priors=Priors(),
+        priors=Priors(is_managed=True),
         indices=indices,
         landing_sizes=landing_sizes,
     )

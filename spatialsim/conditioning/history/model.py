@@ -12,7 +12,7 @@ from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.layout import Layout
 from spatialsim.conditioning.history.sources.indices import IndexValues
 from spatialsim.conditioning.history.sources.landed_sizes import LandedSizes
-from spatialsim.conditioning.history.sources.landings import EarlyHarvestRates, Landed
+from spatialsim.conditioning.history.sources.landings import HarvestRates, Landed
 from spatialsim.conditioning.history.sources.source import Source
 from spatialsim.conditioning.history.sources.stations import FIRST_GROUP, Stations
 from spatialsim.conditioning.history.terms import StockTerms
@@ -39,9 +39,9 @@ class HistoryModel:
         sources: list[Source] = [self.landed, *self.surveys, *self.indices]
         if self.landed_sizes:
             sources.append(self.landed_sizes)
-        early = EarlyHarvestRates(layout)
-        if len(early.sums.year) > 1:
-            sources.append(early)
+        rates = HarvestRates(layout)
+        if len(rates.sums.year) > 1:
+            sources.append(rates)
 
         weights = np.tile(history.biology.weight[:, None], (len(history.years), 1, 1))
         measured = [measures.at_a_step(step=0, each=weights, is_by_weight=True)]

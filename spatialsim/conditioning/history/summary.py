@@ -22,6 +22,7 @@ from spatialsim.conditioning.history.stored import (
     Verdict,
 )
 from spatialsim.conditioning.history.terms import growth_term, selectivity_term
+from spatialsim.conditioning.spacetime.hyperparameters import DEGREES_OF_FREEDOM
 from spatialsim.conditioning.spacetime.joint import PAIRS_AT_ONCE
 from spatialsim.conditioning.spacetime.prior import Key, Values, natural
 from spatialsim.conditioning.spacetime.state import Fit
@@ -129,9 +130,11 @@ class FittedStock:
         )
 
     def year_log_sd(self, survey: int) -> float:
-        """Of the error that a year's tows share."""
-        errors = self.values[self.model.surveys[survey].named("survey years")]
-        return float(np.sqrt((errors**2).mean()))
+        """Of the error that a year's tows share. A few years may not have shown its tails yet."""
+        term = self.model.surveys[survey].named("survey years")
+        scale = np.exp(self.fit.hyper.values[term, "log_sd"])
+        of_its_t = scale**2 * DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM - 2)
+        return float(np.sqrt(max(of_its_t, (self.values[term] ** 2).mean())))
 
     def noise(self, survey: int) -> SurveyNoise:
         size_groups = self.model.surveys[survey].groups.size_groups

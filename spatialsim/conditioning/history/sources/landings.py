@@ -1,4 +1,4 @@
-"""The landings, and what they say of the years before any survey."""
+"""The landings, and what they say of the years with no survey."""
 
 import numpy as np
 
@@ -36,14 +36,15 @@ class Landed:
         self.errors: list[Term] = []
 
 
-class EarlyHarvestRates:
-    """A prior: up to the first survey, the share of the stock that was landed drifted, by as much
-    as the data suggest. Without it, those years' F could leap about to suit any stock at all."""
+class HarvestRates:
+    """A prior: the share of the stock that is landed drifts, by as much as the data suggest.
+    Without it, the F of an unsurveyed year could leap about to suit any stock at all."""
 
     def __init__(self, layout: Layout) -> None:
         history = layout.history
         landed = history.landings_kg.sum(axis=0)
-        (year,) = np.nonzero((landed > 0) & (history.years <= history.surveyed_years[0]))
+        last = history.surveyed_years[0] if history.priors.is_managed else history.years[-1]
+        (year,) = np.nonzero((landed > 0) & (history.years <= last))
         self.measures = [measures.exploitable(layout.dynamics)]
         self.sums = Sums(
             members=np.tile(TYPICAL_HARVEST_RATE * layout.patches.area, (len(year), 1)),
