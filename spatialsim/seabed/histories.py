@@ -14,7 +14,7 @@ from spatialsim.seabed.fit_assumptions import (
 )
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.survey import Survey
-from spatialsim.seabed.stock.fitted import REFIT, FittedHistory, LaterFields
+from spatialsim.seabed.stock.fitted import REFIT, FittedHistory, LaterFields, typical_years
 
 NO_FIELD = FieldValues(log_sd=0.0, range_m=1.0, persistence=0.0)
 
@@ -72,6 +72,10 @@ class Histories:
         self.keys: dict[int, Fitted] = {
             n: table_keys.fitted for n, table_keys in tables if table_keys.fitted
         }
+        self._is_typical = {
+            n: typical_years(parts.years, keys.recruitment_years, parts.stocks[n])
+            for n, keys in self.keys.items()
+        }
         self.gears: dict[int, list[str]] = {}
         self.given: dict[int, Given] = {}
         self.found: dict[int, FittedHistory] = {}
@@ -98,7 +102,7 @@ class Histories:
             parts.ground,
             parts.years,
             later,
-            recruitment_years=self.keys[n].recruitment_years,
+            is_typical=self._is_typical[n],
         )
 
     def _hold_to(self, fitted: Given, n: int, stock: str) -> None:

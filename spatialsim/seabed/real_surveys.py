@@ -71,7 +71,11 @@ def _without_the_smallest(stations: Stations, smallest_mm: float) -> Stations:
     raised = stations.counts * ratio(stations.total, measured, 0)[:, None]
     kept = raised * rebinning(stations.edges, np.array([smallest_mm, np.inf]))[:, 0]
     share = float(ratio(kept.sum(), raised.sum(), 1))
-    total = np.where(measured > 0, kept.sum(axis=1), share * stations.total)
+    # A tow that was not measured takes the share so far, so that a later year changes no earlier.
+    year = stations.year - stations.year.min()
+    so_far = [np.bincount(year, counts.sum(axis=1)).cumsum()[year] for counts in (kept, raised)]
+    likely = stations.total * ratio(so_far[0], so_far[1], share)
+    total = np.where(measured > 0, kept.sum(axis=1), likely)
     is_left = stations.edges[1:] > smallest_mm
     edges = np.maximum(stations.edges[-is_left.sum() - 1 :], smallest_mm)
     stations = replace(stations, total=total, counts=kept[:, is_left], edges=edges)

@@ -107,6 +107,22 @@ def test_its_hyperparameters_maximise_the_exact_marginal_likelihood(gaussian):
     assert [fit.hyper.values[key] for key in fit.hyper.free] == pytest.approx(best, abs=0.005)
 
 
+def test_a_fit_whose_step_fails_says_so_and_still_gives_draws(gaussian):
+    class Failing(LogLinear):
+        """Its slopes are not numbers wherever its third round begins."""
+
+        def derivatives(self, parameters, directions):
+            tried.append(parameters.tobytes())
+            is_bad = tried[-1] in tried[6:7]
+            return super().derivatives(parameters * (np.nan if is_bad else 1), directions)
+
+    tried, sums = [], gaussian[0].sums
+    model = Failing(sums.members, sums.year, sums.given)
+    fit = fit_fields(Fit.cold(model), THOROUGH, is_cold=True)
+    assert not fit.converged and "curvature" in fit.failure
+    assert np.isfinite(sample(fit, np.random.default_rng(1), pairs=4).draws).all()
+
+
 def test_where_only_totals_are_seen_the_fit_finds_the_mean_and_its_draws_keep_the_totals():
     """Importance sampling from the prior gives the truth. The mode's level is too high, since a
     flat field needs a higher level than a rough one for the same total."""

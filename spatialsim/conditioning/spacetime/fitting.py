@@ -144,13 +144,15 @@ def _round(fit: Fit, effort: Effort, learns: bool) -> Fit:
 def fit_fields(
     start: Fit, effort: Effort, *, is_cold: bool, progress: Progress = lambda _: None
 ) -> Fit:
-    """A round that fails leaves the fit as it was, and unconverged."""
-    fit = replace(start, converged=False, correction=None, rounds=0, failure="")
+    """A round that fails takes the fit back to where the last good one began, and so to where it
+    can still give draws. It is then unconverged."""
+    fit = sound = replace(start, converged=False, correction=None, rounds=0, failure="")
     try:
         for latest in _rounds(fit, effort, is_cold, progress):
+            sound = fit
             fit = latest
     except (np.linalg.LinAlgError, FloatingPointError) as error:
-        return replace(fit, failure=str(error))
+        return replace(sound, failure=str(error))
     return fit
 
 

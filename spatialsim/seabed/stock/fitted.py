@@ -35,6 +35,23 @@ def _variation(field: FieldValues) -> Variation:
     return Variation(field.log_sd, field.persistence, range_m=field.range_m)
 
 
+def typical_years(history: Years, chosen: list[int] | None, stock: str) -> Array:
+    """A mask [year] of those whose settling recruits the future's resemble. The `chosen` years are
+    those in which recruits are aged one on 1 January, which is a year after they settled."""
+    years = history.first + np.arange(history.history)
+    first, last = chosen or (history.first, history.first_feedback - 1)
+    is_typical = (first <= years + 1) & (years + 1 <= last)
+    if chosen and not (
+        history.first <= first and last < history.first_feedback and is_typical.any()
+    ):
+        raise InputError(
+            f"seabed.species.{stock}.fitted.recruitment_years: {first}-{last} is not a span of the "
+            f"history's year classes; give a first year from {history.first}, and a last from "
+            f"{history.first + 1} to {history.first_feedback - 1}"
+        )
+    return np.asarray(is_typical | (len(years) == 1))
+
+
 class FittedHistory:
     """landings_t: [region, year]. triangles: [the fit's place], on this ground. patch_band [patch]
     and band_patch [band] match the fit's patches to this ground's bands. `later` has the
@@ -48,12 +65,12 @@ class FittedHistory:
         ground: Ground,
         years: Years,
         later: LaterFields | None,
-        recruitment_years: list[int] | None,
+        is_typical: Array,
     ) -> None:
         self.stored, self.later = stored, later
         self._key = f"seabed.species.{species.name}.fitted"
         self._check(species, ground, years)
-        self.is_typical = self._typical_years(recruitment_years)
+        self.is_typical = is_typical
         order = [stored.regions.tolist().index(name) for name in ground.regions]
         self.landings_t = stored.landings_t[order]
 
@@ -73,19 +90,6 @@ class FittedHistory:
             shape=(len(ground.node_area), len(stored.dynamics.area)),
         )
         self.to_nodes = sparse.diags_array(ratio(1, ground.node_area, 0)) @ thirds
-
-    def _typical_years(self, chosen: list[int] | None) -> Array:
-        """A year's recruits are those aged one on its 1 January, which settled the year before."""
-        years = self.stored.years
-        first, last = chosen or (years[0], years[-1])
-        is_typical = (first <= years + 1) & (years + 1 <= last)
-        if chosen and not (years[0] <= first and last <= years[-1] and is_typical.any()):
-            raise InputError(
-                f"{self._key}.recruitment_years: {first}-{last} is not a span of the history's "
-                f"year classes; give a first year from {years[0]}, and a last from {years[0] + 1} "
-                f"to {years[-1]}"
-            )
-        return np.asarray(is_typical | (len(years) == 1))
 
     def _check(self, species: Species, ground: Ground, years: Years) -> None:
         stored, dynamics = self.stored, self.stored.dynamics
