@@ -83,9 +83,10 @@ def test_a_posterior_of_the_second_format_gives_the_history_that_it_did():
     assert history.converged and "productivity is in doubt" in history.warnings[0]
 
 
-def test_a_posterior_of_the_third_format_gives_the_history_that_it_did_and_runs_on():
-    """It has two surveys, an area with its own growth, and crowding."""
-    folder = Path(__file__).parent / "posterior_3"
+@pytest.mark.parametrize("name", ["posterior_3", "posterior_4"])
+def test_a_later_posterior_gives_the_history_that_it_did_and_runs_on(name):
+    """Each has two surveys, and an area with its own growth. The first has crowding."""
+    folder = Path(__file__).parent / name
     model, before = simulate(folder), pd.read_csv(folder / "replicate_1.csv")
     assert whole(model.truth())["biomass"].to_numpy() == pytest.approx(before["biomass"], rel=1e-4)
     later = whole(loop(folder)["timeseries"]).query("year > 6")
