@@ -34,6 +34,7 @@ KNOTS = 20
 YEARS_BEHIND = 12
 SEED_MM = 80
 SEED_MORTALITY = 0.6  # is added below that size, in the plain projection
+YEARS = {"georges": (1979, 2017), "mid-atlantic": (1979, 2005), "spa3": (1997, 2018)}  # surveyed
 FILES = {
     "georges": ("dredge_1979_2017.csv", "landings_1975_2019.csv"),
     "mid-atlantic": ("dredge_1979_2005.csv", "landings_1975_2005.csv"),
@@ -43,10 +44,11 @@ FILES = {
 
 def real_data(ground, data, keys):
     path = data / "scenario.toml"
-    settings = []
+    first, last = YEARS[ground]
+    settings = [("years.first", first), ("years.history", last - first + 1)]
     if ground == "georges":
         path = Path(spatialsim_cases.__file__).parent / "georges_history/scenario.toml"
-        settings = [("seabed.species.scallop.fitted", {"surveys": "unset"})]
+        settings.append(("seabed.species.scallop.fitted", {"surveys": "unset"}))
         keys = {"gear": "dredge", "growth_areas": [], "growth_era_log_sd": 0} | keys
     keys = dict(zip(("survey", "landings"), FILES[ground], strict=True)) | keys
     table, _ = projection_scenario.to_be_fitted(
