@@ -121,10 +121,21 @@ def test_the_command_takes_a_file_for_each_gear_and_reports_all_the_data(two, tm
 
 @pytest.fixture(scope="module")
 def stopped(tmp_path_factory):
-    """The tows end after eight years of sixteen, while recruitment swings widely."""
+    """The tows end after eight years of sixteen, while recruitment swings widely. So does F, or the
+    landings would be an index themselves."""
     folder, settings = tmp_path_factory.mktemp("stopped"), TWO_SURVEYS | {"years.history": 16}
     settings |= {"seabed.surveys.survey": {"tows": 60}, "seabed.fleets.dredge.sizes_sampled": 500}
     swings = {"seabed.recruitment_field": {"range_km": 60, "log_sd": 0.9}}
+    swings["seabed.fleets.dredge.catches.scallop.history_f"] = 2 * [
+        0.4,
+        0.2,
+        0.1,
+        0.3,
+        0.5,
+        0.3,
+        0.15,
+        0.1,
+    ]
     model = simulate(EVEN / "bed.toml", settings | swings)
     truth = write_data(model, folder)
     pd.read_csv(folder / "survey.csv").query("year < 1999").to_csv(
