@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitting import EVEN, LATE, wanted_of
+from fitting import EVEN, LATE, QuickFit, wanted_of
 from spatialsim.conditioning.history import hindcast, skill
 from spatialsim.errors import InputError
 
@@ -41,6 +41,27 @@ def test_changing_the_later_data_changes_no_forecast(catches, tmp_path):
     assert (changed["observed"] > 2 * real["observed"]).all()
     assert changed[FORECASTS].to_numpy() == pytest.approx(real[FORECASTS].to_numpy(), rel=1e-6)
     assert real["forecast"].to_numpy() == pytest.approx(real["observed"], rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_forecast_allows_for_what_errors_by_size_would_do_to_a_total(tmp_path):
+    """The tows' totals are kept as they were, so only their sizes can show those errors."""
+    tows = pd.read_csv(EVEN / "tows.csv")
+    sizes = list(tows.filter(like="n_"))
+    weight = wanted_of(EVEN)[1].real.history.biology.weight
+    year = tows["year"].to_numpy() - tows["year"].min()
+    lags = np.abs(np.subtract.outer(range(len(sizes)), range(len(sizes))))
+    random = np.random.default_rng(1)
+    logs = random.multivariate_normal(np.zeros(len(sizes)), 0.35**2 * 0.7**lags, year.max() + 1)
+    counts = tows[sizes].to_numpy()
+    spoilt = counts * np.exp(logs)[year]
+    factors = np.bincount(year, spoilt @ weight) / np.bincount(year, counts @ weight)
+    tows[sizes] = spoilt / factors[year, None]
+    tows.to_csv(tmp_path / "tows.csv", index=False)
+    fitted = QuickFit(tmp_path, EVEN, {}, survey=str(tmp_path / "tows.csv"), knots=6).fitted
+    assert fitted.year_log_sd(0) < 0.1
+    assert fitted.forecast_log_sd(0) == pytest.approx(np.log(factors).std(), rel=0.3)
+    assert QuickFit(tmp_path, EVEN, {}, knots=6).fitted.forecast_log_sd(0) < 0.1
 
 
 def test_origins_are_the_last_possible_ones_or_are_refused():

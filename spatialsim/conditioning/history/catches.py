@@ -7,6 +7,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.sources.stations import KG, NUMBERS
 from spatialsim.conditioning.history.summary import FittedStock
+from spatialsim.streams import mean_one_lognormal
 
 SIMULATED_TOWS = 2000  # at each station, for its interval
 STATIONS_AT_ONCE = 500
@@ -62,13 +63,16 @@ def predictions(fitted: FittedStock, survey: int, where: Where, seed: int) -> Ar
     kg_each = stations.kg.sum() / stations.survey.catches.total.sum()
     random = np.random.default_rng([seed, 2])
     multipliers = random.gamma(1 / variance, variance, SIMULATED_TOWS)
-    multipliers *= random.lognormal(-(noise.year_log_sd**2) / 2, noise.year_log_sd, SIMULATED_TOWS)
+    year_errors = random.standard_normal((SIMULATED_TOWS, 1))
+    is_surveyed = np.isin(where.year, stations.years)
+    year_log_sd = np.where(is_surveyed, noise.year_log_sd, fitted.forecast_log_sd(survey))
 
     columns = np.empty((3, len(where.place)))
     for first in range(0, len(where.place), STATIONS_AT_ONCE):
         some = np.arange(first, min(first + STATIONS_AT_ONCE, len(where.place)))
         expected = expected_kg(fitted, survey, where.only(some))
         means = expected[np.arange(SIMULATED_TOWS) % len(expected)] * multipliers[:, None]
+        means *= mean_one_lognormal(year_errors, year_log_sd[some])
         caught = kg_each * random.poisson(np.minimum(means / kg_each, 1e15))
         lower, upper = np.quantile(caught, [0.05, 0.95], axis=0)
         mean = expected.mean(axis=0)

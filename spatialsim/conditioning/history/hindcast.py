@@ -159,7 +159,7 @@ def _of_stations(
                     "series": survey.name,
                     "region": region,
                     "observed": T_KM2 * kg[tows].sum() / swept.sum(),
-                    **_forecast(density, sampling + fitted.year_log_sd(number) ** 2),
+                    **_forecast(density, sampling + fitted.forecast_log_sd(number) ** 2),
                     "last_survey": standing[-1],
                     "mean_of_three": standing.mean(),
                     "tows": int(tows.sum()),

@@ -136,6 +136,12 @@ class FittedStock:
         of_its_t = scale**2 * DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM - 2)
         return float(np.sqrt(max(of_its_t, (self.values[term] ** 2).mean())))
 
+    def forecast_log_sd(self, survey: int) -> float:
+        """The same for a year that it did not survey. The model then misses by size as it does in
+        the fitted years, and nothing keeps that out of the total."""
+        misfit = self.model.surveys[survey].misfit_log_sd(self.fit.hyper.values)
+        return float(np.hypot(self.year_log_sd(survey), misfit))
+
     def noise(self, survey: int) -> SurveyNoise:
         size_groups = self.model.surveys[survey].groups.size_groups
         dispersion = self.fit.dispersion

@@ -89,8 +89,22 @@ class Stations:
     def trust(self, hyper: Mapping[Key, float]) -> float:
         """The weight of what its tows say about where the animals were. A model that misses the
         sizes of the whole survey misses them in each place too, and alike for many tows."""
-        log_sd = np.exp(hyper.get((self.named("survey sizes"), "log_sd"), -np.inf))
-        return float(1 / (1 + (log_sd / HALF_TRUST_LOG_SD) ** 2))
+        return 1 / (1 + (self._sizes_log_sd(hyper) / HALF_TRUST_LOG_SD) ** 2)
+
+    def misfit_log_sd(self, hyper: Mapping[Key, float]) -> float:
+        """What its errors by size come to in a year's total weight, if no tows hold that total."""
+        if not (log_sd := self._sizes_log_sd(hyper)):
+            return 0.0
+        kg = (self.groups.counts.sum(axis=0) * self.groups.worth)[: self.size_groups]
+        return float(log_sd * np.sqrt(kg @ self._between_groups @ kg) / kg.sum())
+
+    def _sizes_log_sd(self, hyper: Mapping[Key, float]) -> float:
+        return float(np.exp(hyper.get((self.named("survey sizes"), "log_sd"), -np.inf)))
+
+    @property
+    def _between_groups(self) -> Array:
+        """The correlation of a year's errors by size: [group, group]."""
+        return np.asarray(linalg.toeplitz(NEXT_GROUPS_CORRELATION ** np.arange(self.size_groups)))
 
     def _expansion(self, tows: Array) -> Array:
         """The weight of each of a year's tows in its total. Tows that crowd into a patch share its
@@ -176,7 +190,7 @@ class Stations:
         )
         if len(shares):
             groups = np.arange(self.size_groups)
-            root = linalg.cholesky(linalg.toeplitz(NEXT_GROUPS_CORRELATION**groups))
+            root = linalg.cholesky(self._between_groups)
             yield Term(
                 name=self.named("survey sizes"),
                 labels=np.add.outer(100 * years[self.measured_years], groups).ravel(),
