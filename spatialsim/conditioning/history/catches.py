@@ -57,7 +57,7 @@ def predictions(fitted: FittedStock, survey: int, where: Where, seed: int) -> Ar
     has the posterior's doubt, the survey's error in a year, and the noise of a tow."""
     stations = fitted.model.surveys[survey]
     noise = fitted.noise(survey)
-    shares = stations.groups.counts.sum(axis=0) * stations.groups.worth
+    shares = stations.groups.kg
     shares = shares[: len(noise.group_shapes)] / shares.sum()
     variance = (1 + 1 / noise.tow_shape) * (1 + shares**2 @ (1 / noise.group_shapes)) - 1
     kg_each = stations.kg.sum() / stations.survey.catches.total.sum()

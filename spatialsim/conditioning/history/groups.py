@@ -75,6 +75,11 @@ class Groups(NamedTuple):
     worth: Array
 
     @property
+    def kg(self) -> Array:
+        """What all the stations caught: [group]."""
+        return np.asarray(self.counts.sum(axis=0) * self.worth)
+
+    @property
     def size_groups(self) -> Array:
         """[group, size], the share of each size in each. A group of totals has none."""
         if len(self.members) == 1:

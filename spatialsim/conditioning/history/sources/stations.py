@@ -95,7 +95,7 @@ class Stations:
         """What its errors by size come to in a year's total weight, if no tows hold that total."""
         if not (log_sd := self._sizes_log_sd(hyper)):
             return 0.0
-        kg = (self.groups.counts.sum(axis=0) * self.groups.worth)[: self.size_groups]
+        kg = self.groups.kg[: self.size_groups]
         return float(log_sd * np.sqrt(kg @ self._between_groups @ kg) / kg.sum())
 
     def _sizes_log_sd(self, hyper: Mapping[Key, float]) -> float:
