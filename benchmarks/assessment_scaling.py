@@ -6,7 +6,7 @@ from pathlib import Path
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.engine.laplace import Point
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.regional.design import RegionalDesign
 from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario

@@ -14,7 +14,7 @@ import spatialsim
 from seabed import GEORGES, SHARED
 from spatialsim.loop.job import build_jobs
 from spatialsim.loop.replicate import run_replicate
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 from spatialsim_kernels import Backend
 
 FLEET = "seabed.fleets.dredge"

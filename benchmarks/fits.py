@@ -12,7 +12,7 @@ from pathlib import Path
 from spatialsim.api.fitting import laid_out
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.analysis.model_file import ModelFile, read_data
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 
 try:
     from spatialsim.data.fishery.step import prepare

@@ -26,8 +26,8 @@ from spatialsim.conditioning.history.dynamics import Landings, Rates
 from spatialsim.conditioning.history.hindcast import blind_fit, last_year_forecast, possible_origins
 from spatialsim.conditioning.history.layout import Layout
 from spatialsim.conditioning.history.skill import skill_table
-from spatialsim.loop.processes import cores
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.scenario.experiment.reading import experiment_of, read_table_of
 
 KNOTS = 20

@@ -22,8 +22,8 @@ from spatialsim.api.history import Wanted, histories_to_fit
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.conditioning.history.summary import FittedStock
-from spatialsim.loop.processes import cores
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.scenario.experiment.reading import experiment_of, read_table_of
 
 POINTS = 60_000

@@ -27,8 +27,8 @@ from spatialsim.api.history_fit import DRAWS, HistoryFit
 from spatialsim.conditioning.history.soundness import faults
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock, interval
-from spatialsim.loop.processes import cores
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.scenario.experiment.reading import experiment_of
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.seabed.fitted import Fitted

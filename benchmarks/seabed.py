@@ -122,7 +122,7 @@ def measure(name, threads):
     import spatialsim
     from spatialsim.loop.job import build_jobs
     from spatialsim.loop.replicate import run_replicate
-    from spatialsim.loop.workers import one_thread
+    from spatialsim.loop.running.workers import one_thread
     from spatialsim_kernels import Backend
 
     one_thread()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import spatialsim
 from spatialsim.assessment.analysis.model_file import ModelFile
-from spatialsim.loop.plugins import registered
+from spatialsim.loop.plugins.recipes import registered
 from spatialsim.scenario.experiment.distributions import Distribution
 from spatialsim.scenario.root import Scenario
 

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from spatialsim.api.running import open_results, run, start
     from spatialsim.api.scenarios import load
     from spatialsim.api.tuning import tune
-    from spatialsim.contracts import Advice, Estimate, Quotas, Situation
+    from spatialsim.contracts.advice import Advice, Situation
+    from spatialsim.contracts.estimates import Estimate
+    from spatialsim.contracts.models import Quotas
+    from spatialsim.contracts.plugins import Setup, Traits
     from spatialsim.custom.year import SimulatedYear
     from spatialsim.data.fishery.records import FisheryData
     from spatialsim.errors import InputError
@@ -32,8 +35,10 @@ __all__ = [
     "Output",
     "Quotas",
     "Results",
+    "Setup",
     "SimulatedYear",
     "Situation",
+    "Traits",
     "__version__",
     "condition",
     "fit",
@@ -53,7 +58,10 @@ _HOMES = {
     "api.running": ("open_results", "run", "start"),
     "api.scenarios": ("load",),
     "api.tuning": ("tune",),
-    "contracts": ("Advice", "Estimate", "Quotas", "Situation"),
+    "contracts.advice": ("Advice", "Situation"),
+    "contracts.estimates": ("Estimate",),
+    "contracts.models": ("Quotas",),
+    "contracts.plugins": ("Setup", "Traits"),
     "custom.year": ("SimulatedYear",),
     "data.fishery": ("FisheryData",),
     "errors": ("InputError",),

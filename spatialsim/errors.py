@@ -24,6 +24,14 @@ class WholeNumberError(InputError):
     """A key that takes only whole numbers was given a fraction."""
 
 
+class PluginError(Exception):
+    """Why a plug-in gave no usable answer; and the last that a program printed."""
+
+    def __init__(self, reason: str, output: str = "") -> None:
+        super().__init__(reason)
+        self.output = output
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not among the known ones."""
     choices = list(known)

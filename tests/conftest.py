@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from spatialsim import cli
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 from worlds import ROOT, need
 
 settings.register_profile(

@@ -10,12 +10,14 @@ import pytest
 import spatialsim
 from spatialsim.loop.job import build_jobs
 from spatialsim.loop.replicate import run_replicate
+from spatialsim.report.decision.procedures import in_a_sentence
 from spatialsim_kernels import Backend
 
 ROOT = Path(__file__).parents[1]
 SEABED, REGIONAL, PLAIN_BED = (
     ROOT / "tests/scenarios" / f"{name}.toml" for name in ("seabed", "regional", "plain_bed")
 )
+FARM_BED = SEABED.with_name("farm_bed.toml")
 COMMAND = [sys.executable, "-m", "spatialsim"]
 
 
@@ -38,6 +40,12 @@ def loop(scenario, settings=None, replicate=1, backend=None):
     """One replicate's tables."""
     job = build_jobs(spatialsim.load(scenario, settings))[0]
     return run_replicate(job, replicate, backend or Backend())
+
+
+def described(scenario, settings):
+    """The report's sentence for the last procedure."""
+    plan = build_jobs(spatialsim.load(scenario, settings))[0].plans[-1]
+    return in_a_sentence(plan.keys.model_dump(exclude_unset=True), plan.actions, has_regions=True)
 
 
 def whole(table, region="all"):

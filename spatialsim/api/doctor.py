@@ -53,9 +53,9 @@ def benchmark(say: Say, settings: Mapping[str, Any] | None = None) -> None:
     """Time a whole replicate on each back end, as a table to send to the authors."""
     from spatialsim.api.scenarios import load
     from spatialsim.loop.job import build_jobs
-    from spatialsim.loop.processes import cores
     from spatialsim.loop.replicate import run_replicate
-    from spatialsim.loop.workers import one_thread
+    from spatialsim.loop.running.processes import cores
+    from spatialsim.loop.running.workers import one_thread
 
     backends = _backends(lambda _: None)
     if cores() > 1:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from spatialsim.loop.workers import Call, Crew, Processes
+from spatialsim.loop.running.workers import Call, Crew, Processes
 from spatialsim.report.figures.canvas import Drawing, Plate, Studio, draw_here
 from spatialsim_kernels import Backend
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialsim.loop.processes import cores, new_worker
+from spatialsim.loop.running.processes import cores, new_worker
 from spatialsim.report.figures import of_a_fit
 
 Order = Callable[[], Any]

@@ -26,7 +26,7 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available, prepare
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, naming, under
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.report.pages import fit_page
 from spatialsim.scenario.experiment.reading import read_toml
 from spatialsim.scenario.files.finding import digest

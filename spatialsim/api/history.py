@@ -19,7 +19,7 @@ from spatialsim.conditioning.history.stored import SUMMARY
 from spatialsim.data.store import folders
 from spatialsim.errors import naming
 from spatialsim.loop.job import check_drawn
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.scenario.experiment.reading import Experiment, experiment_of
 from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario
@@ -151,6 +151,7 @@ def histories_to_fit(experiment: Experiment) -> list[tuple[Wanted, list[str]]]:
 def fit_for_run(experiment: Experiment, folder: Path, quiet: bool, workers: int | None) -> None:
     """Fit each history that the scenario asks for, unless the run's folder holds it already."""
     fits = histories_to_fit(experiment)
+    folders.refuse_links(folder, [FOLDER])
     for number, (wanted, labels) in enumerate(fits, start=1):
         out, marker = folder / FOLDER, {"identity": wanted.identity}
         if len(fits) > 1:

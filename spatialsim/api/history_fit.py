@@ -18,7 +18,7 @@ from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
 from spatialsim.conditioning.history.summary import FittedStock, interval
 from spatialsim.conditioning.spacetime.threads import threads
-from spatialsim.loop.processes import cores
+from spatialsim.loop.running.processes import cores
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.productivity import Outlook

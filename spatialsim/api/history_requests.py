@@ -12,8 +12,8 @@ from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.hindcast import BlindFit, blind_fit, chosen_origins
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.data.surveys.planned import PlannedStations, read_planned
-from spatialsim.loop import workers as pools
-from spatialsim.loop.processes import cores
+from spatialsim.loop.running import workers as pools
+from spatialsim.loop.running.processes import cores
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.real_data import RealData

@@ -1,20 +1,20 @@
 """Checking and running scenarios, and opening their results."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from spatialsim.api.returned import Results
 from spatialsim.api.scenarios import Source, load
-from spatialsim.contracts import OperatingModel
+from spatialsim.contracts.models import OperatingModel, real_histories
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, naming, require_known
 from spatialsim.loop import runner
-from spatialsim.loop.job import build_jobs, drawn_design
-from spatialsim.loop.processes import cores
-from spatialsim.loop.timing import expected_time
+from spatialsim.loop.job import Job, build_jobs, drawn_design
+from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.timing import expected_time
 from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.streams import Streams
 from spatialsim_kernels import BackendError, choose_backend
@@ -160,6 +160,20 @@ def report(folder: Path) -> None:
         _tell(*write_report(results))
 
 
+def _coarse_sizes(jobs: list[Job]) -> Iterator[str]:
+    """Of the first scenario that has each number of sizes. It is too slow for every run."""
+    by_sizes: dict[tuple[int, ...], Job] = {}
+    for job in jobs:
+        if seabed := job.scenario.seabed:
+            by_sizes.setdefault(tuple(keys.sizes for keys in seabed.species.values()), job)
+    for job in by_sizes.values():
+        from spatialsim.seabed.resolution import coarse_sizes
+        from spatialsim.seabed.setting import SeabedSetting
+
+        assert isinstance(job.design, SeabedSetting)
+        yield from coarse_sizes(job.design, job.scenario.metrics.true_reference)
+
+
 def check(experiment: Experiment) -> list[str]:
     """Build all that a run would, and describe it."""
     jobs, scenario = build_jobs(experiment), experiment.scenario
@@ -180,7 +194,7 @@ def check(experiment: Experiment) -> list[str]:
             notes += wanted.real.notes
             fitting_seconds += wanted.real.expected_seconds
     sizes["time"] = expected_time(jobs, scenario.replicates, cores(), fitting_seconds)
-    histories = [history for job in jobs for history in job.design.real_histories()]
+    histories = [history for job in jobs for history in real_histories(job.design)]
     if verdicts := [history for history in histories if history.converged is not None]:
         said = (
             f"{verdict.stock} {'converged' if verdict.converged else 'did NOT converge'}"
@@ -189,9 +203,8 @@ def check(experiment: Experiment) -> list[str]:
         sizes["history"] = "the fit of " + "; of ".join(dict.fromkeys(said))
     if drawn := experiment.variants[0].unknowns.described():
         sizes["drawn"] = ", ".join(drawn)
-    warnings = dict.fromkeys(
-        f"Warning: {warning}" for job in jobs for warning in (*job.warnings, *job.missing_programs)
-    )
+    found = [warning for job in jobs for warning in (*job.warnings, *job.missing_programs)]
+    warnings = dict.fromkeys(f"Warning: {warning}" for warning in (*found, *_coarse_sizes(jobs)))
     doubt = ", but its history did not converge" * any(
         not verdict.converged for verdict in verdicts
     )

@@ -21,7 +21,7 @@ from spatialsim.data.places.surfaces import interpolate, read_depth
 from spatialsim.data.store import folders
 from spatialsim.data.surveys.stations import Stations, read_stations
 from spatialsim.errors import InputError
-from spatialsim.loop.workers import one_thread
+from spatialsim.loop.running.workers import one_thread
 from spatialsim.report.pages import condition_page
 from spatialsim.scenario.files.finding import digest
 from spatialsim.scenario.files.text import read_bytes

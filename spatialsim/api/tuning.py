@@ -8,14 +8,16 @@ from typing import Any
 
 from spatialsim.api import projection_scenario, running
 from spatialsim.api.scenarios import Source, load
+from spatialsim.contracts.models import real_histories
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, WholeNumberError, naming
 from spatialsim.loop import runner
-from spatialsim.loop.histories import Histories
 from spatialsim.loop.job import build_jobs
-from spatialsim.management.search import REFINEMENTS, Search, best_of
+from spatialsim.loop.running.histories import Histories
+from spatialsim.management.search import REFINEMENTS, Outcome, Search
+from spatialsim.management.smoothing import Resampled, TuningCurve
 from spatialsim.report.decision.objectives import Judgement
-from spatialsim.report.decision.tuning import Tuning, deciding, outcome_of
+from spatialsim.report.decision.tuning import Tuning, deciding, outcome_of, resampled_outcome
 from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.results import Results
 from spatialsim.scenario.experiment.reading import Experiment
@@ -42,7 +44,7 @@ def _search(trials: Trials, low: float, high: float) -> Search:
 
 def _refuse_unconverged(experiment: Experiment) -> None:
     for job in build_jobs(experiment):
-        for history in job.design.real_histories():
+        for history in real_histories(job.design):
             if history.converged is False and not job.scenario.metrics.accept_unconverged_history:
                 raise InputError(f"{experiment.path}: the history of {history.stock} {UNCONVERGED}")
 
@@ -122,6 +124,7 @@ def tune(
 
     Returns:
         The value that gives the most of ``metrics.maximise``, or None if none meets the objectives.
+        Its interval, and the safest value that is as good, are in the folder's tuning.json.
 
     Example:
         >>> safe = {"objectives.safe": {"metric": "ssb_over_unfished_long", "at_least": 0.4}}
@@ -148,28 +151,28 @@ def tune(
         working = runner.Runner(stack, workers, backend, scheduler, quiet)
         values = search.first()
         working.prepare(trials.trying(values))
-        identity = {
-            "scenario or seed": runner.deciding_digest(experiment),
-            "input file": runner.input_digest(experiment),
-            "procedure or key": [procedure, key],
-        }
+        identity = runner.identity_of(experiment) | {"procedure or key": [procedure, key]}
+        runner.refuse_unseen_code(experiment, out / MARKER)
         stack.enter_context(folders.claim(out, MARKER, {"identity": identity}, OUTPUTS))
         running.fit_histories(experiment, out, quiet, workers)
         _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
         histories, tried = Histories(), dict[float, list[Judgement]]()
+        outcomes: dict[float, Outcome] = {}
+        resampled: dict[float, Resampled] = {}
         for number in range(1, REFINEMENTS + 2):
             listed = ", ".join(f"{value:g}" for value in values)
             working.console.print(f"Round {number} of at most {REFINEMENTS + 1}: {key} = {listed}")
             folder = _folder(out, TRIALS, trials, values)
             working.run(trials.trying(values), folder, histories)
             tried |= dict.fromkeys(values, deciding(_judged(folder)))
-            outcomes = {
-                trial: outcome_of(tried[trial], trials.name_of(trial), sure) for trial in tried
-            }
-            if not (values := search.following(outcomes)):
+            for value in values:
+                outcomes[value] = outcome_of(tried[value], trials.name_of(value), sure)
+                resampled[value] = resampled_outcome(tried[value], trials.name_of(value), sure)
+            curve = TuningCurve(outcomes, resampled)
+            if not (values := search.following(outcomes, curve.best)):
                 break
-        tuning = Tuning(trials, search, tried, outcomes, best_of(outcomes), sure)
+        tuning = Tuning(trials, search, tried, curve, sure)
         if tuning.value is not None:
             working.console.print(f"Checking {trials.name_of(tuning.value)} on fresh replicates")
             _check(working, trials, tuning, out)

@@ -5,8 +5,22 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from spatialsim.contracts.plugins import Setup
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.section import Section
+
+STRUCTURES = {
+    "pooled": "to the pooled data",
+    "fleets-as-areas": "with each region's fleets kept apart",
+    "separate": "to each region alone",
+    "spatial": "that sees the regions",
+}
+
+
+def fitted_to(setup: Setup) -> str:
+    """The words that follow a model's name in its description, if there are several regions."""
+    has_regions = len(setup.regional_data.regions) > 1
+    return f" {STRUCTURES[setup.procedure.structure]}" if has_regions else ""
 
 
 def _flattened(table: Any) -> Any:

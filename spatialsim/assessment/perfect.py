@@ -1,9 +1,11 @@
 """Perfect knowledge: the standard for every other assessment."""
 
+from collections.abc import Iterable
+
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Estimate, OperatingModel
+from spatialsim.contracts.estimates import Estimate
+from spatialsim.contracts.plugins import Setup, Traits
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.scenario.management.procedure import Procedure
 from spatialsim.scenario.section import Section
 
 
@@ -15,11 +17,17 @@ def estimate_from(stock: AgeStock, data: FisheryData) -> Estimate:
 class PerfectKnowledge(Section):
     """Knows the true numbers, rates, biology and reference points, though not the future.
 
-    The loop hands the truth to this class alone, and leaves out the data step.
+    The data step is left out.
     """
 
-    def reveal(
-        self, model: OperatingModel, stock: str, data: FisheryData, procedure: Procedure
-    ) -> Estimate:
-        shared = procedure.apportionment.by == "none"
-        return model.true_estimate(stock, data, procedure.closures, shared)
+    def traits(self) -> Traits:
+        return Traits(reads=(), sees_truth=True)
+
+    def review(self, setup: Setup) -> Iterable[str]:
+        return ()
+
+    def describe(self, setup: Setup) -> str:
+        return "knows the true stock"
+
+    def reveal(self, true_estimate: Estimate) -> Estimate:
+        return true_estimate

@@ -21,7 +21,7 @@ def fit(
 ) -> None:
     """Fit the age, size or surplus production model to your data."""
     from spatialsim.api import fitting
-    from spatialsim.loop.notices import announcing
+    from spatialsim.loop.running.notices import announcing
 
     with announcing():
         result = fitting.fit(data, model, out)

@@ -77,7 +77,7 @@ class GeostatisticalIndex:
         self._fits: dict[str, Fit] = {}
 
     def _totals(self, ground: GroundMap, stations: SurveyStations, years: Array) -> Array:
-        """Draws of what towing the whole of each region would catch: [region, draw, year]."""
+        """Draws of what towing all its ground in each region would catch: [region, draw, year]."""
         model = IndexModel(ground, stations, years)
         earlier = self._fits.get(stations.gear)
         fit = fit_fields(
@@ -94,7 +94,9 @@ class GeostatisticalIndex:
         tows = model.tows
         density *= stations.catch.sum() / (density.mean(axis=1)[tows.patch, tows.year] @ tows.area)
         region = ground.region[model.patches.first_place]
-        areas = (region == np.arange(len(ground.regions))[:, None]) * model.patches.area
+        covered = ground.area if stations.footprint is None else ground.area * stations.footprint
+        by_patch = np.bincount(model.patches.of_place, covered)
+        areas = (region == np.arange(len(ground.regions))[:, None]) * by_patch
         return np.asarray(np.tensordot(areas, density, 1))
 
     def applied_to(self, data: FisheryData) -> FisheryData:

@@ -1,7 +1,7 @@
 """One replicate of a user's operating model."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -9,21 +9,18 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio, with_total
-from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
+from spatialsim.contracts.estimates import Estimate
+from spatialsim.contracts.models import Levels, Quotas
 from spatialsim.custom.description import Description
 from spatialsim.custom.year import SimulatedYear, checked
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.data.fishery.regrouping import regroup
 from spatialsim.errors import InputError, blamed_on, naming
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.management.procedure import DataStep, GearRule, Reference
-from spatialsim.scenario.seabed.surveys import SurveyChange
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.streams import Streams
 
 NO_CLOSURES = "your own operating model has no closures; give a region no catch instead"
-NO_GEAR = "gear: your own operating model has no sizes; remove it"
 MISSED = 1e-3  # of a quota; a smaller shortfall is rounding
 
 
@@ -57,6 +54,10 @@ class CustomModel:
     def advance(self, quotas: Quotas | None = None) -> None:
         if quotas and quotas.closures:
             raise InputError(NO_CLOSURES)
+        if quotas and (quotas.tows or quotas.areas):
+            raise InputError("tows: your own operating model has none; give a catch")
+        if quotas:
+            quotas.check({self.described.stock: self.described.regions})
         given = quotas.catch.get(self.described.stock) if quotas else None
         none = np.zeros(len(self.described.regions))
         self._years.append(self._advanced(self._model, None if given is None else none + given))
@@ -97,10 +98,6 @@ class CustomModel:
     def observations(self, stock: str = "") -> FisheryData:
         return self.described.fishery_data(self._first_year, self._years)
 
-    def observations_in(self, stock: str, area: ManagedArea) -> FisheryData:
-        members = {area.name: dict.fromkeys(area.region_shares, 1.0)}
-        return regroup(self.observations(), members, DataStep())
-
     def true_estimate(
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
@@ -109,7 +106,9 @@ class CustomModel:
         has_recruits = np.isfinite(recruitment[-1])
         return replace(estimate, recruitment=recruitment if has_recruits else None, data=data)
 
-    def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
+    def yardstick(
+        self, stock: str, reference: Reference, year: int | None = None
+    ) -> dict[str, Levels]:
         """They are the model's own, whatever the scenario's `metrics.reference`."""
         ssb, f = (
             np.atleast_1d(self.described.reference_ssb),
@@ -127,20 +126,5 @@ class CustomModel:
     def true_parameters(self, stock: str, data: FisheryData) -> dict[str, float]:
         return dict(getattr(self._model, "true_parameters", {}))
 
-    def details(self) -> dict[str, pd.DataFrame]:
-        return {}
-
-    def observe_only_totals(self) -> None:
-        """It goes on with all of its observations."""
-
     def catch_at(self, stock: str, region: str, f: float) -> float:
         return np.nan
-
-    def true_stock(self, stock: str) -> AgeStock:
-        raise InputError("your own operating model gives no true stock by age")
-
-    def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
-        raise InputError(NO_GEAR)
-
-    def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
-        raise InputError("surveys: only the seabed's can be changed; remove them")

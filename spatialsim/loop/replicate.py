@@ -7,13 +7,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialsim.contracts import Levels, OperatingModel
-from spatialsim.loop import comparison
-from spatialsim.loop.answers import FIT_COLUMNS
-from spatialsim.loop.custom_metrics import measured
-from spatialsim.loop.job import Job, Plan
-from spatialsim.loop.manager import Manager
-from spatialsim.loop.quotas import Key, QuotaBooks
+from spatialsim.contracts.models import (
+    Detailed,
+    Divisible,
+    Knowable,
+    Levels,
+    Mapped,
+    OperatingModel,
+    Refittable,
+)
+from spatialsim.loop.job import Job
+from spatialsim.loop.judging import comparison
+from spatialsim.loop.judging.custom_metrics import measured
+from spatialsim.loop.managing.manager import Manager
+from spatialsim.loop.path.quotas import Key, QuotaBooks
+from spatialsim.loop.planning.plan import Plan
+from spatialsim.loop.plugins.answers import FIT_COLUMNS
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
@@ -44,7 +53,7 @@ def run_history(job: Job, replicate: int, backend: Backend) -> UnmanagedReplicat
     scenario, (design, draws) = job.scenario, job.drawn(replicate)
     is_detailed = job.has_details and replicate <= scenario.output.detailed_replicates
     model = design.start(Streams(scenario.seed, replicate), backend, is_detailed)
-    if job.reads_only_totals:
+    if job.reads_only_totals and isinstance(model, Mapped):
         model.observe_only_totals()
     for _ in range(scenario.years.history):
         model.advance()
@@ -55,31 +64,26 @@ def run_replicate(
     job: Job, replicate: int, backend: Backend, known: UnmanagedReplicate | None = None
 ) -> dict[str, pd.DataFrame]:
     """Tables by name. Replicates are numbered from 1. A `known` history is used up."""
-    scenario, streams = job.scenario, Streams(job.scenario.seed, replicate)
+    scenario = job.scenario
     if known is None or (known.has_only_totals and not job.reads_only_totals):
         known = run_history(job, replicate, backend)
     history, draws, _ = known
-    reference = scenario.metrics.true_reference
-    levels = {stock: history.yardstick(stock, reference) for stock in job.design.stocks}
+    levels = _reference_levels(history, job)
 
     tables, truth = dict[str, dict[str, pd.DataFrame]](), None
     for plan in job.plans:
         shared = plan is job.plans[-1] or not scenario.years.feedback
         model = history if shared else history.copy()
-        if plan.reads_only_totals and scenario.years.feedback:
-            model.observe_only_totals()
-        for rule in plan.keys.gear_rules if scenario.years.feedback else ():
-            model.regulate(rule, plan.keys.species or job.design.stocks)
-        if plan.keys.surveys:
-            model = model if scenario.years.feedback else model.copy()
-            model.resurvey(plan.keys.surveys)
-        managers = [Manager(job, plan, stock, replicate) for stock in plan.stocks]
-        books = _feedback(job, plan, model, managers, streams)
+        model = _refitted(model, job, plan)
+        managers = [Manager(scenario, plan, stock, replicate) for stock in plan.stocks]
+        books = _feedback(job, plan, model, managers)
         if truth is None or scenario.years.feedback:
             truth = _timeseries(model.truth(), books.advice, books.quota, levels)
-            details = model.details()
+            details = model.details() if isinstance(model, Detailed) else {}
         assessments = _assessments(job, plan, model, managers, truth)
         tables[plan.name] = {"timeseries": truth} | assessments | details
+        if advice := books.table():
+            tables[plan.name]["advice"] = pd.DataFrame(advice)
         if job.metrics and scenario.years.feedback:
             custom = measured(job.metrics, truth, scenario.years.first_feedback)
             tables[plan.name]["custom_metrics"] = custom
@@ -89,6 +93,34 @@ def run_replicate(
         labels = {"scenario": job.label, "replicate": replicate}
         joined["draws"] = pd.DataFrame(labels | {"key": list(draws), "value": list(draws.values())})
     return joined
+
+
+def _reference_levels(model: OperatingModel, job: Job) -> dict[tuple[int, str], dict[str, Levels]]:
+    """By year and stock, and then by region."""
+    reference, years = job.scenario.metrics.true_reference, job.scenario.years
+    levels = {}
+    for stock in job.design.stocks:
+        for year in range(years.first, years.first + years.total):
+            if reference.climate == "current" or year == years.first:
+                latest = model.yardstick(stock, reference, year)
+            levels[year, stock] = latest
+    return levels
+
+
+def _refitted(model: OperatingModel, job: Job, plan: Plan) -> OperatingModel:
+    """With a procedure's gear and surveys. With no managed years, all procedures share the model
+    that is given, so it is not changed."""
+    is_managed = bool(job.scenario.years.feedback)
+    if plan.keys.surveys and not is_managed:
+        model = model.copy()
+    if is_managed and plan.reads_only_totals and isinstance(model, Mapped):
+        model.observe_only_totals()
+    if isinstance(model, Refittable):
+        for rule in plan.keys.gear_rules if is_managed else ():
+            model.regulate(rule, plan.keys.species or job.design.stocks)
+        if plan.keys.surveys:
+            model.resurvey(plan.keys.surveys)
+    return model
 
 
 def _joined(
@@ -112,17 +144,15 @@ def _joined(
     return result
 
 
-def _feedback(
-    job: Job, plan: Plan, model: OperatingModel, managers: list[Manager], streams: Streams
-) -> QuotaBooks:
+def _feedback(job: Job, plan: Plan, model: OperatingModel, managers: list[Manager]) -> QuotaBooks:
     """Run the managed years."""
     years, interval = job.scenario.years, plan.keys.interval_years
-    books, end = QuotaBooks(plan, streams), years.first + years.total
+    books, end = QuotaBooks(plan.keys, plan.regions), years.first + years.total
     for start in range(years.first_feedback, max(end, years.first_feedback + 1), interval):
         span = np.arange(start, min(start + interval, end))
-        orders = {manager.stock: manager.advise(model, span) for manager in managers}
-        for ahead, year in enumerate(span.tolist()):
-            model.advance(books.quotas(orders, ahead, year))
+        paths = {manager.stock: manager.advise(model, span) for manager in managers}
+        for ahead in range(len(span)):
+            model.advance(books.quotas(paths, ahead))
     return books
 
 
@@ -130,10 +160,10 @@ def _timeseries(
     truth: pd.DataFrame,
     advice: dict[Key, float],
     quotas: dict[Key, float],
-    levels: dict[str, dict[str, Levels]],
+    levels: dict[tuple[int, str], dict[str, Levels]],
 ) -> pd.DataFrame:
     keys = list(zip(*(truth[name].tolist() for name in ("year", "stock", "region")), strict=True))
-    reference = pd.DataFrame([levels[stock][region] for _, stock, region in keys])
+    reference = pd.DataFrame([levels[year, stock][region] for year, stock, region in keys])
     newest = list(itertools.dropwhile(lambda name: name != LAST_COLUMNS[-1], truth))
     last = list(dict.fromkeys([*LAST_COLUMNS, *newest]))  # so that no older column moves
     truth = truth.assign(
@@ -160,13 +190,16 @@ def _assessments(
         tables["estimates"] = pd.DataFrame(
             {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
         )
-    if rows := [row for fits, _ in truths for row in comparison.parameters(fits, model)]:
-        tables["parameters"] = pd.DataFrame(rows)
-    if plan.keys.structure == "separate" and not job.scenario.years.feedback:
+    if isinstance(model, Knowable):
+        rows = [row for fits, _ in truths for row in comparison.parameters(fits, model)]
+        tables |= {"parameters": pd.DataFrame(rows)} if rows else {}
+    is_a_test_of_boundaries = plan.keys.structure == "separate" and not job.scenario.years.feedback
+    if is_a_test_of_boundaries and isinstance(model, Divisible):
+        metrics, last_year = job.scenario.metrics, job.scenario.years.first_feedback - 1
         rows = [
             row
-            for pair in truths
-            for row in comparison.boundary_errors(*pair, model, job.scenario.metrics)
+            for fits, true in truths
+            for row in comparison.boundary_errors(fits, true, model, metrics, last_year)
         ]
         tables |= {"boundary_errors": pd.DataFrame(rows)} if rows else {}
     return tables

@@ -12,15 +12,16 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from spatialsim.contracts.models import real_histories
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError
-from spatialsim.loop import placement, precompile
-from spatialsim.loop import workers as pools
-from spatialsim.loop.histories import Histories, Task, replicate_work
 from spatialsim.loop.job import Job, build_jobs
-from spatialsim.loop.notices import announcing
-from spatialsim.loop.processes import cores
-from spatialsim.loop.workers import Call, Crew
+from spatialsim.loop.running import placement, precompile
+from spatialsim.loop.running import workers as pools
+from spatialsim.loop.running.histories import Histories, Task, replicate_work
+from spatialsim.loop.running.notices import announcing
+from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.workers import Call, Crew
 from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
 from spatialsim_kernels import Backend
@@ -57,6 +58,27 @@ def input_digest(experiment: Experiment) -> str:
     return hashlib.sha256(json.dumps(sorted(experiment.files.digests.items())).encode()).hexdigest()
 
 
+def identity_of(experiment: Experiment) -> dict[str, Any]:
+    """What must be the same for work to be taken up again, in the words of the refusal."""
+    return {
+        "version of spatialsim": metadata.version("spatialsim"),
+        "scenario or seed": deciding_digest(experiment),
+        "input file or plug-in": input_digest(experiment),
+    }
+
+
+def refuse_unseen_code(experiment: Experiment, marker: Path) -> None:
+    """If the folder of that marker has earlier work, and a plug-in may have changed since."""
+    for name, code in experiment.files.code.items() if marker.exists() else ():
+        if unseen := code.fingerprint.unseen:
+            raise InputError(
+                f"{marker.parent}: holds results of {name}, which may have changed since, as it "
+                f"uses a {unseen[0]} that cannot be compared; choose another --out, or delete it. "
+                'Runs can be resumed if the code is in a file, named as "file.py:name" or as an '
+                "external command"
+            )
+
+
 def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
     scenario = experiment.scenario.model_dump(mode="json")
     versions = {name: metadata.version(name) for name in PACKAGES}
@@ -81,12 +103,7 @@ def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
         "versions": versions,
         "backend": backend.name,
         "input_hashes": dict(sorted(experiment.files.digests.items())),
-        "identity": {
-            "version of spatialsim": versions["spatialsim"],
-            "scenario or seed": deciding_digest(experiment),
-            "input file": input_digest(experiment),
-            "back end": backend.name,
-        },
+        "identity": identity_of(experiment) | {"back end": backend.name},
     }
 
 
@@ -193,6 +210,7 @@ class Runner:
         if self._backend is None and not (self._scheduler or earlier):
             self._get_going(experiment)
         jobs = self.prepare(experiment)
+        refuse_unseen_code(experiment, marker)
         backend = self._backend or self._settle(
             placement.as_before(earlier, jobs, self._on_the_cpu(jobs))
             if earlier
@@ -201,14 +219,17 @@ class Runner:
         jobs = [replace(job, has_details=histories is None) for job in jobs]
         warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
         readings = list(dict.fromkeys(experiment.files.readings))
-        manifest = _manifest(experiment, backend) | {"warnings": warnings, "readings": readings}
+        manifest = _manifest(experiment, backend)
+        manifest |= {"warnings": warnings, "readings": readings}
         notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
         fitted = [
             {"scenario": job.label} | history._asdict()
             for job in jobs
-            for history in job.design.real_histories()
+            for history in real_histories(job.design)
         ]
         manifest |= {"notes": notes, "histories": fitted}
+        for scenario, job in zip(manifest["scenarios"], jobs, strict=True):
+            scenario["actions"] = {plan.name: plan.actions for plan in job.plans}
         self._stack.enter_context(
             folders.claim(folder, folders.MANIFEST, manifest, folders.RUN_OUTPUTS)
         )

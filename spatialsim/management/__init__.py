@@ -1,1 +1,1 @@
-"""From an assessment to quotas: control rules, apportionment and implementation error."""
+"""The built-in control rules, and the search that tunes one."""

@@ -1,30 +1,29 @@
 """Rules that need no projection: a share of the biomass, or an amount of effort."""
 
-from math import isnan
-from statistics import fmean
+from collections.abc import Iterator
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from spatialsim.contracts import Advice, Situation
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.contracts.advice import Advice, Situation
+from spatialsim.contracts.estimates import standard
+from spatialsim.contracts.plugins import Setup, Traits
+from spatialsim.data.fishery.records import FisheryData
+from spatialsim.data.fishery.surveyed import surveyed_biomass, surveys_behind, unsurveyed_ground
 from spatialsim.errors import InputError, require_known
-from spatialsim.management.rules import check_trigger
+from spatialsim.management.levels import (
+    WHEN_LOW,
+    check_trigger,
+    in_each_area,
+    require_projections,
+)
+from spatialsim.scenario.management.slips import changed_keys, idle
 from spatialsim.scenario.section import Count, Name, NonNegative, Section, Share, invalid
+from spatialsim.wording import amounts
 
 LEVELS = "limit", "trigger"
-
-
-def swept_area_tonnes(survey: Series, years: int) -> float:
-    """The mean of its latest years, or NaN if it has none."""
-    assert survey.efficiency
-    tonnes = survey.total / survey.efficiency
-    if survey.units == "numbers":
-        assert survey.ages
-        tonnes = tonnes * np.where(tonnes == 0, 0, (survey.ages.proportions * survey.weight).sum(1))
-    known = tonnes[~np.isnan(tonnes)][-years:]
-    return float(known.mean()) if len(known) else np.nan
+SURVEYED = "indices", "efficiency"
 
 
 class OnBiomass(Section):
@@ -34,7 +33,7 @@ class OnBiomass(Section):
     """The survey's index over its efficiency, or the assessment's last SSB. By default the
     second, if there is an assessment."""
     survey: Name | None = None
-    """The survey to use. By default, the mean of those in each region."""
+    """The survey to use. By default, each place takes the mean of those that cover it."""
     average_years: Count = 1
     """The latest surveys or estimates that are averaged."""
     limit_t: NonNegative | None = None
@@ -53,51 +52,58 @@ class OnBiomass(Section):
         for key in LEVELS:
             self._one_of(f"{key}_t", f"{key}_share_of_unfished", required=False)
         check_trigger(self)
-        if self.needs_a_model and self.biomass == "survey":
+        if self._needs_a_model and self.biomass == "survey":
             raise invalid("biomass", "a survey knows no unfished SSB; use limit_t and trigger_t")
         return self
 
     @property
-    def needs_a_model(self) -> bool:
+    def _needs_a_model(self) -> bool:
         return any(getattr(self, f"{key}_share_of_unfished") is not None for key in LEVELS)
 
     @property
     def _has_a_cut(self) -> bool:
-        return self.needs_a_model or self.limit_t is not None or self.trigger_t is not None
+        return self._needs_a_model or self.limit_t is not None or self.trigger_t is not None
 
-    def _check_biomass(self, data: FisheryData, assessed: bool) -> None:
-        if (self.biomass == "estimate" or self.needs_a_model) and not assessed:
+    def _is_surveyed(self, setup: Setup) -> bool:
+        return self.biomass == "survey" or setup.assessment is None
+
+    def _review_biomass(self, setup: Setup) -> Iterator[str]:
+        if (self.biomass == "estimate" or self._needs_a_model) and setup.assessment is None:
             raise InputError("method: an estimated SSB needs an assessment; give the procedure one")
-        if self.biomass == "survey" or not assessed:
-            surveys = [survey for survey in data.surveys if survey.efficiency]
-            if not surveys:
-                raise InputError("method: a surveyed biomass needs a survey as the index; add one")
-            names = dict.fromkeys(
-                name for survey in surveys for name in (survey.gear, *survey.sources)
-            )
-            require_known("survey", filter(None, [self.survey]), names, "survey")
+        if self._needs_a_model:
+            require_projections(setup)
+        if self._is_surveyed(setup):
+            yield from self._review_surveys(setup)
         elif self.survey:
             raise InputError('survey: would not be used; remove it, or set biomass = "survey"')
+        if not self._has_a_cut:
+            yield from idle(self, ["lowest_share"], "there is no limit and no trigger")
+        yield from in_each_area(self, setup)
+
+    def _review_surveys(self, setup: Setup) -> Iterator[str]:
+        surveys = surveys_behind(setup.data, setup.regional_data, name=None)
+        if not surveys:
+            raise InputError("method: a surveyed biomass needs a survey as the index; add one")
+        if self.survey:
+            names = dict.fromkeys(name for survey in surveys for name in (survey.gear, survey.name))
+            require_known("survey", [self.survey], names, "survey")
+            outcome = "the rule fails, and the last catch stands, until it has been made"
+            yield from setup.lacking_real_years(outcome, self.survey)
+        chosen = surveys_behind(setup.data, setup.regional_data, self.survey)
+        if text := unsurveyed_ground(setup.data, chosen):
+            yield f"{'survey' if self.survey else 'method'}: {text}"
 
     def _tonnes(self, situation: Situation) -> float:
         if situation.estimate is not None and self.biomass != "survey":
             assert situation.estimate.ssb is not None
             return float(np.nanmean(situation.estimate.ssb[-self.average_years :]))
-        data, total = situation.data, 0.0
-        kept = {name for survey in data.surveys for name in survey.sources}
-        for region in situation.regional_data.regions:
-            share = sum(data.sources(other).get(region, 0) for other in data.regions)
-            tonnes = [
-                swept_area_tonnes(survey, self.average_years)
-                for survey in situation.regional_data.surveys
-                if survey.region == region and survey.name in kept and survey.efficiency
-                if self.survey in (None, survey.name, survey.gear)
-            ]
-            known = [each for each in tonnes if not isnan(each)]
-            if tonnes and not known:
-                raise ValueError(f"no survey of {region} has given a biomass yet")
-            total += share * fmean(known) if known else 0
-        return total
+        tonnes = surveyed_biomass(
+            situation.data, situation.regional_data, name=self.survey, years=self.average_years
+        )
+        if np.isnan(tonnes):
+            regions = ", ".join(situation.data.regions)
+            raise ValueError(f"no survey of {regions} has given a biomass yet")
+        return tonnes
 
     def _cut(self, situation: Situation, tonnes: float) -> float:
         """The share of the usual advice at this biomass."""
@@ -106,7 +112,7 @@ class OnBiomass(Section):
             level = getattr(self, f"{key}_t") or 0.0
             if share := getattr(self, f"{key}_share_of_unfished"):
                 assert situation.estimate
-                level = share * situation.estimate.unfished_ssb()
+                level = share * standard(situation.estimate).unfished_ssb()
             levels.append(level)
         limit, trigger = levels
         if trigger <= limit:
@@ -120,14 +126,32 @@ class ExploitationRate(OnBiomass):
     rate: Share
     """That share."""
 
-    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
-        self._check_biomass(data, assessed)
+    def traits(self) -> Traits:
+        return Traits(reads=() if self.biomass == "estimate" else SURVEYED, areas=())
+
+    def review(self, setup: Setup) -> Iterator[str]:
+        return self._review_biomass(setup)
+
+    def describe(self, setup: Setup) -> str:
+        biomass = "surveyed biomass" if self._is_surveyed(setup) else "estimated spawning biomass"
+        action = f"takes {100 * self.rate:.3g}% of the {biomass}"
+        return action + WHEN_LOW if self._has_a_cut else action
 
     def advise(self, situation: Situation) -> Advice:
         tonnes = self._tonnes(situation)
         rate = self.rate * self._cut(situation, tonnes)
         details = {"biomass_t": tonnes, "rate_advised": rate}
         return Advice(np.full(len(situation.years), rate * tonnes), details=details)
+
+
+def _unused_by_plain_effort(setup: Setup) -> Iterator[str]:
+    """If that is all there is to a procedure, it needs no data, and tows go where fishers like."""
+    keys = setup.procedure
+    is_alone = keys.rule is not None and keys.rule.method == "effort" and not keys.assessment
+    if is_alone and keys.apportionment.is_as_advised:
+        for key in changed_keys(keys):
+            if key.startswith(("data.", "apportionment.")):
+                yield f"method: this effort is the same whatever {key} says; remove that"
 
 
 class Effort(OnBiomass):
@@ -143,13 +167,35 @@ class Effort(OnBiomass):
         self._one_of("tows", "days_at_sea")
         return self
 
-    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
+    @property
+    def _key(self) -> str:
+        return "tows" if self.days_at_sea is None else "days_at_sea"
+
+    def traits(self) -> Traits:
+        is_surveyed = self._has_a_cut and self.biomass != "estimate"
+        return Traits(reads=SURVEYED if is_surveyed else (), areas=())
+
+    def review(self, setup: Setup) -> Iterator[str]:
+        if setup.fits > 1:
+            raise InputError('method: effort is for the whole ground; use structure = "pooled"')
+        self.tows_by_gear(setup.regional_data)
+        if isinstance(given := getattr(self, self._key), dict):
+            require_known(self._key, given, setup.gears, "fleet")
         if self._has_a_cut:
-            self._check_biomass(data, assessed)
+            yield from self._review_biomass(setup)
+        else:
+            unused = "biomass", "survey", "average_years", "lowest_share"
+            yield from idle(self, unused, "there is no limit and no trigger")
+            yield from _unused_by_plain_effort(setup)
+
+    def describe(self, setup: Setup) -> str:
+        unit = f"{self._key.replace('_', ' ')} a year"
+        action = f"allows {amounts(getattr(self, self._key), unit)}"
+        return action + WHEN_LOW if self._has_a_cut else action
 
     def tows_by_gear(self, data: FisheryData) -> dict[str, float]:
         """For data before any pooling."""
-        key, found = "tows" if self.days_at_sea is None else "days_at_sea", {}
+        key, found = self._key, {}
         given = getattr(self, key)
         for fleet in data.fleets:
             if fleet.tows_per_day is None:

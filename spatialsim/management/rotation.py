@@ -1,8 +1,7 @@
 """Rotation: ground closes while its animals are small or growing fast, and opens once they have
 grown."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,12 +10,16 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import take_steps
-from spatialsim.contracts import REST, Advice, AreaView, Situation
+from spatialsim.contracts.advice import Advice, AreaView, Situation
+from spatialsim.contracts.areas import REST
+from spatialsim.contracts.estimates import standard
+from spatialsim.contracts.plugins import InnerRule, Setup, Traits
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.errors import InputError
-from spatialsim.management.area_shares import surveyed_sizes
+from spatialsim.data.fishery.surveyed import surveyed_sizes
+from spatialsim.errors import InputError, require_known
 from spatialsim.management.rules import ConstantCatch, ConstantF
 from spatialsim.scenario.closures import Closure
+from spatialsim.scenario.management.slips import changed_keys
 from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.section import Count, Name, Positive, Section, Share, invalid
 
@@ -63,7 +66,8 @@ class Rotation(Section):
     closed_catch: Literal["forgone", "moved"] | None = None
     """Whether the closed ground's share of the quota is given up, or goes to the open ground. By
     default it is forgone, except when regions close by their small animals."""
-    _quota: Any = PrivateAttr(None)
+    _taken: InnerRule | None = PrivateAttr(None)
+    _quota_traits: Traits = PrivateAttr(default_factory=Traits)
     _reopens: dict[str, int] = PrivateAttr(default_factory=dict)
     _closed_on: dict[str, int] = PrivateAttr(default_factory=dict)  # the year of the sample
     _closed_since: dict[str, int] = PrivateAttr(default_factory=dict)
@@ -84,8 +88,9 @@ class Rotation(Section):
             return self
         if self.small_below_mm is None:
             raise invalid("small_below_mm", "missing; add it")
-        for key in self.model_fields_set & {"open_below", "areas", "growth_from"}:
-            raise invalid(key, 'needs by = "growth"; add that, or remove it')
+        for key in changed_keys(self):
+            if key in ("open_below", "areas", "growth_from"):
+                raise invalid(key, 'needs by = "growth"; add that, or remove it')
         return self
 
     @property
@@ -94,29 +99,82 @@ class Rotation(Section):
         return usual if self.close_above is None else self.close_above
 
     @property
-    def forgoes(self) -> bool:
-        return self.closed_catch == "forgone" if self.closed_catch else self.by == "growth"
+    def _closed_catch(self) -> Literal["forgone", "moved"]:
+        return self.closed_catch or ("forgone" if self.by == "growth" else "moved")
 
     @property
-    def inner_keys(self) -> dict[str, Plugin]:
-        return {"quota": self.quota} if isinstance(self.quota, Plugin) else {}
+    def _weighs_areas(self) -> bool:
+        return self.by == "growth" or self._closed_catch == "forgone"
 
-    def take(self, rules: Mapping[str, Any]) -> None:
-        self._quota = rules["quota"]
+    def traits(self) -> Traits:
+        table = self.quota.model_dump(exclude_unset=True)
+        if not isinstance(self.quota, Plugin):
+            is_a_catch = isinstance(self.quota, ConstantCatch)
+            table["method"] = "constant-catch" if is_a_catch else "constant-f"
+        has_own_areas = self._weighs_areas and not self._quota_traits.advises_by_area
+        return Traits(
+            reads=("indices", "sizes", "biology") if self._weighs_areas else ("indices", "sizes"),
+            areas=self.areas if has_own_areas else (),
+            rules={"quota": table},
+        )
+
+    def take(self, rules: Mapping[str, InnerRule]) -> None:
+        self._taken = rules["quota"]
+        self._quota_traits = self._taken.traits()
 
     @property
-    def quota_rule(self) -> Any:
-        return self.quota if self._quota is None else self._quota
+    def _quota(self) -> InnerRule:
+        rule = self._taken or self.quota
+        assert not isinstance(rule, Plugin), "it has not been given its quota's rule"
+        return rule
 
-    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
-        if data.size_biology is None or not data.surveys:
+    def review(self, setup: Setup) -> Iterator[str]:
+        if setup.area:
+            raise InputError(
+                "method: cannot be rotation; to rotate these areas, make the by-region rule the "
+                "quota of a rotation"
+            )
+        if isinstance(self.quota, Plugin) and self.quota.method == "rotation":
+            raise InputError("quota.method: cannot be a rotation too; use a rule that sets a catch")
+        if setup.data.size_biology is None or not setup.data.surveys:
             raise InputError("method: rotation needs a survey of sizes, on the seabed model")
-        if not self.inner_keys:
-            self.quota_rule.check(stock, data, assessed)
+        if self._quota_traits.advises_by_area:
+            if self.closed_catch == "moved":
+                raise InputError(
+                    "closed_catch: areas with their own rules never move it; remove it"
+                )
+            named = [name for name in self._quota_traits.areas or () if name != REST]
+            require_known("areas", self.areas or [], named, "area of the quota named")
+        if self._weighs_areas or self._quota_traits.advises_by_area:
+            self._check_areas(setup)
+        yield from self._quota.review(setup)
 
-    @property
-    def needs_a_model(self) -> bool:
-        return isinstance(self.quota, ConstantF)
+    def _check_areas(self, setup: Setup) -> None:
+        if setup.fits > 1:
+            raise InputError(
+                'method: this rotation weighs all areas at once; use structure = "spatial"'
+            )
+        if not setup.areas:
+            raise InputError(
+                "method: this rotation needs the regions as they are; remove the keys of data "
+                "that merge, drop or misplace them"
+            )
+        if self.growth_from == "assessment":
+            gives = setup.assessment.gives if setup.assessment else ()
+            are_regions = all(inner.area and inner.area.is_region for inner in setup.areas.values())
+            sees_regions = setup.procedure.structure == "spatial" and "sizes by region" in gives
+            if not ("sizes by area" in gives or (are_regions and sees_regions)):
+                raise InputError(
+                    "growth_from: needs sizes by area; assess by perfect-knowledge, "
+                    'spatiotemporal, or by a size model with structure = "spatial" if the areas '
+                    "are regions"
+                )
+
+    def describe(self, setup: Setup) -> str:
+        closing = "closes for a time the regions with the most small animals"
+        if self.by == "growth":
+            closing = "closes areas while their biomass would grow fast"
+        return f"{closing}; {self._quota.describe(setup)}"
 
     def _small_shares(self, data: FisheryData) -> dict[str, float]:
         """From each region's latest size samples. A sample closes a region only once."""
@@ -159,7 +217,8 @@ class Rotation(Section):
         """It is NaN where nothing has been seen, and then the area stays as it is."""
         numbers = surveyed_sizes(view.situation.data)
         if self.growth_from == "assessment":
-            numbers = whole.estimate.numbers_at_size(view.area) if whole.estimate else None
+            assert whole.estimate
+            numbers = standard(whole.estimate).numbers_at_size(view.area)
             if numbers is None:
                 raise ValueError(f"the assessment gives no sizes for {view.area.name}")
         assert view.area.places is not None
@@ -198,23 +257,13 @@ class Rotation(Section):
             closures = self._closures_by_growth(situation, growth)
         else:
             closures = self._closures_by_size(situation)
-        advice: Advice = self.quota_rule.advise(situation)
-        if self.forgoes and not advice.areas:
-            advice = _less_the_closed(advice, closures, situation)
-        details = {
-            **advice.details,
-            **{f"growth:{name}": area_growth for name, area_growth in growth.items()},
-        }
-        return replace(advice, closures=(*advice.closures, *closures), details=details)
-
-
-def _less_the_closed(advice: Advice, closures: tuple[Closure, ...], situation: Situation) -> Advice:
-    """Catch and effort fall by the closed areas' share of the stock, in the years of closure."""
-    open_share = np.ones(len(situation.years))
-    for closure in closures:
-        is_closed = [closure.applies("fishing", year) for year in situation.years.tolist()]
-        open_share -= np.multiply(is_closed, situation.areas[closure.areas[0]].share)
-    open_share = np.maximum(open_share, 0)
-    catch = None if advice.catch is None else (np.asarray(advice.catch).T * open_share).T
-    tows = {gear: open_share * gear_tows for gear, gear_tows in advice.tows.items()}
-    return replace(advice, catch=catch, tows=tows)
+        advice = self._quota.advise(situation)
+        return Advice(
+            advice.catch,
+            closures=(*advice.closures, *closures),
+            details={**advice.details, **{f"growth:{name}": rise for name, rise in growth.items()}},
+            tows=advice.tows,
+            areas=advice.areas,
+            closed_catch=self.closed_catch
+            or ("forgone" if self._weighs_areas else advice.closed_catch),
+        )

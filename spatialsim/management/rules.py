@@ -1,28 +1,35 @@
-"""The built-in control rules that set a catch."""
+"""The built-in control rules that set a catch, or the F that gives it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import ReferencePoints
-from spatialsim.contracts import STALE_INDEX, Advice, Estimate, Situation
-from spatialsim.data.fishery.records import FisheryData, Series
-from spatialsim.errors import InputError
+from spatialsim.contracts.advice import Advice, Situation
+from spatialsim.contracts.estimates import Estimate, landed_shares, standard
+from spatialsim.contracts.plugins import Setup, Traits
+from spatialsim.errors import InputError, require_known
+from spatialsim.management.levels import (
+    WHEN_LOW,
+    check_trigger,
+    in_each_area,
+    require_projections,
+)
 from spatialsim.scenario.management.procedure import Reference
-from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, Share, invalid
+from spatialsim.scenario.management.slips import (
+    AS_A_MULTIPLIER,
+    idle,
+    too_large,
+    too_small_a_percent,
+)
+from spatialsim.scenario.section import Name, NonNegative, Positive, Section, Share, invalid
+from spatialsim.wording import amounts
 
 LARGEST_SHARE = 10  # of the reference SSB; a larger limit or trigger was meant as tonnes
-
-
-def check_trigger(rule: Section) -> None:
-    """In a validator: a trigger is above a limit that has the same unit."""
-    for unit in ("t", "share_of_unfished"):
-        limit, trigger = (getattr(rule, f"{key}_{unit}") for key in ("limit", "trigger"))
-        if limit is not None and trigger is not None and trigger <= limit:
-            raise invalid(f"trigger_{unit}", f"should be above limit_{unit}, {limit:g}")
 
 
 class ConstantCatch(Section):
@@ -31,9 +38,19 @@ class ConstantCatch(Section):
     catch_t: NonNegative | dict[Name, NonNegative]
     """The catch, or one for each species. With separate fits, each area gets this much."""
 
-    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
-        if isinstance(self.catch_t, dict) and stock not in self.catch_t:
-            raise InputError(f"catch_t.{stock}: missing; add it")
+    def traits(self) -> Traits:
+        return Traits(reads=(), areas=())
+
+    def review(self, setup: Setup) -> Iterator[str]:
+        if isinstance(self.catch_t, dict):
+            require_known("catch_t", self.catch_t, setup.stocks, "species")
+            if setup.stock not in self.catch_t:
+                raise InputError(f"catch_t.{setup.stock}: missing; add it")
+        if setup.fits > 1:
+            yield f"catch_t: each of the {setup.fits} separate areas gets this much"
+
+    def describe(self, setup: Setup) -> str:
+        return f"takes {amounts(self.catch_t, 't a year')}"
 
     def advise(self, situation: Situation) -> Advice:
         catch = self.catch_t[situation.stock] if isinstance(self.catch_t, dict) else self.catch_t
@@ -64,37 +81,81 @@ class ConstantF(Section):
             raise invalid(given[0], "is for the whole stock; remove it, or reference.by_region")
         return self
 
-    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
-        if not assessed:
-            raise InputError("method: this rule needs an assessment; give the procedure one")
+    def traits(self) -> Traits:
+        return Traits(reads=("catches",), areas=())
 
-    @property
-    def needs_a_model(self) -> bool:
-        """Whether it asks the estimate for more than its series."""
-        return True
+    def review(self, setup: Setup) -> Iterator[str]:
+        if setup.assessment is None:
+            raise InputError("method: this rule needs an assessment; give the procedure one")
+        require_projections(setup)
+        if self.reference.by_region:
+            _check_regional_advice(setup)
+        yield from too_large({"share": self.share}, AS_A_MULTIPLIER)
+        rates = {"f": self.f, "whole_stock_f": self.whole_stock_f}
+        yield from too_large(rates, "a rate per year, not as tonnes or per cent")
+        yield from too_small_a_percent("reference.spr_percent", self.reference.spr_percent)
+        if self.f and setup.regions_in_f > 1:
+            yield (
+                f"f: here F is summed over {setup.regions_in_f} regions, so each gets about "
+                f"{self.f / setup.regions_in_f:.3g}, where a pooled fit would give it {self.f:g}; "
+                "whole_stock_f means the same under every structure"
+            )
+        yield from self._idle_reference_keys(setup)
+
+    def _idle_reference_keys(self, setup: Setup) -> Iterator[str]:
+        assert setup.assessment
+        has_own_f = self.f is not None or self.whole_stock_f is not None
+        if has_own_f and not self._needs_reference_ssb:
+            yield from idle(self, ["reference.basis", "reference.spr_percent"], "the F is given")
+        elif self.reference.basis == "msy":
+            yield from idle(self, ["reference.spr_percent"], "the basis is FMSY")
+        if setup.assessment.sees_truth and setup.data.ground:
+            unused = "reference.average_years", "reference.weighting"
+            yield from idle(self, unused, "perfect knowledge of the seabed averages nothing")
+        if setup.assessment.sees_truth and self.reference.recruitment_years:
+            yield "reference.recruitment_years: perfect knowledge uses the true recruitment"
+
+    def describe(self, setup: Setup) -> str:
+        reference = self.reference
+        level = "FMSY" if reference.basis == "msy" else f"F{reference.spr_percent:g}%"
+        if reference.climate == "current":
+            level = f"the current climate's {level}"
+        if reference.by_region:
+            level = f"each region's {level}"
+        for given in (self.f, self.whole_stock_f):
+            if given is not None:
+                level = f"an F of {given:g}"
+        if self.share != 1:
+            level = f"{100 * self.share:.3g}% of {level}"
+        return f"fishes at {level}"
 
     @property
     def _needs_reference_ssb(self) -> bool:
         return False
 
-    def _share(self, estimate: Estimate, reference_ssb: float) -> float:
+    def _share(self, estimate: Estimate, ssb: float, reference_ssb: float) -> float:
+        """Of the reference F, at this SSB."""
         return self.share
 
     def advise(self, situation: Situation) -> Advice:
         estimate, average_years = situation.estimate, self.reference.average_years
         assert estimate is not None
+        if self.reference.climate == "current":
+            estimate = standard(estimate).in_current_climate()
+            situation = replace(situation, estimate=estimate)
         if self.reference.by_region:
             points = estimate.reference_points(self.reference)
             if points.multipliers is not None:
                 return self._advise_by_region(situation, estimate, points)
         f, reference_ssb, details = self.f, np.nan, {}
         if self.whole_stock_f is not None:
-            f = self.whole_stock_f / estimate.whole_stock_f(average_years)
+            f = self.whole_stock_f / standard(estimate).whole_stock_f(average_years)
         if f is None or self._needs_reference_ssb:
             points = estimate.reference_points(self.reference)
             f, reference_ssb = float(points.f) if f is None else f, float(points.ssb)
             details = {"f_reference": float(points.f), "ssb_reference": reference_ssb}
-        f *= self._share(estimate, reference_ssb)
+        ssb = np.nan if estimate.ssb is None else float(estimate.ssb[-1])
+        f *= self._share(estimate, ssb, reference_ssb)
         return Advice(_landings_at(f, situation, average_years), details=details | {"f_advised": f})
 
     def _advise_by_region(
@@ -104,11 +165,11 @@ class ConstantF(Section):
         whole's."""
         assert estimate.stock and estimate.ssb is not None
         geography, shares = estimate.stock.geography, []
-        ssb = estimate.last_ssb_by_region()
+        ssb = standard(estimate).last_ssb_by_region()
         ssb = ssb * ratio(estimate.ssb[-1], ssb.sum(), 0)  # as any rho adjustment left it
         for there, reference_ssb in zip(ssb, points.ssb_by_region, strict=True):
-            seen = replace(estimate, ssb=np.array([there])) if reference_ssb else estimate
-            shares.append(self._share(seen, float(reference_ssb or points.ssb)))
+            seen = there if reference_ssb else estimate.ssb[-1]
+            shares.append(self._share(estimate, seen, float(reference_ssb or points.ssb)))
         details = {"f_reference": float(points.f), "ssb_reference": float(points.ssb)}
         for n, region in enumerate(situation.data.regions):
             details[f"f_reference:{region}"] = float(points.f_by_region[n])
@@ -119,14 +180,21 @@ class ConstantF(Section):
         return Advice(landings, details=details)
 
 
-def landed_shares(estimate: Estimate, data: FisheryData, years: int) -> tuple[Array, float]:
-    """Of the catch that an estimate projects, as they have lately been: [fleet], and overall."""
-    dead = np.array([np.nansum(fleet.total[-years:]) for fleet in data.fleets])
-    landed = np.array([np.nansum(fleet.landings[-years:]) for fleet in data.fleets])
-    if estimate.projects_landings:
-        dead = landed
-    overall = float(ratio(landed.sum(), dead.sum(), 1))
-    return ratio(landed, dead, overall), overall
+def _check_regional_advice(setup: Setup) -> None:
+    assert setup.assessment
+    if setup.assessment.sees_truth:
+        sees_regions = setup.data.ground is None
+    else:
+        sees_regions = setup.procedure.structure == "spatial"
+    if setup.area or not (sees_regions and "reference points by region" in setup.assessment.gives):
+        raise InputError(
+            "reference.by_region: is for a procedure's whole rule, on an age model with structure "
+            '= "spatial"; otherwise use structure = "separate"'
+        )
+    if setup.procedure.apportionment.by != "assessment":
+        raise InputError(
+            'reference.by_region: would be undone by the apportionment; set its by = "assessment"'
+        )
 
 
 def _landings_at(f: float | Array, situation: Situation, average_years: int) -> Array:
@@ -166,6 +234,14 @@ class Threshold(ConstantF):
                 )
         return self
 
+    def review(self, setup: Setup) -> Iterator[str]:
+        yield from super().review(setup)
+        yield from too_large({"lowest_share": self.lowest_share}, AS_A_MULTIPLIER)
+        yield from in_each_area(self, setup)
+
+    def describe(self, setup: Setup) -> str:
+        return super().describe(setup) + WHEN_LOW
+
     @property
     def _needs_reference_ssb(self) -> bool:
         return any(map(self._follows_the_reference, self._levels))
@@ -175,13 +251,13 @@ class Threshold(ConstantF):
 
     def _tonnes(self, key: str, estimate: Estimate, reference_ssb: float) -> float:
         if (share := getattr(self, f"{key}_share_of_unfished")) is not None:
-            return float(share * estimate.unfished_ssb(self.reference))
+            return float(share * standard(estimate).unfished_ssb(self.reference))
         given: float | None = getattr(self, f"{key}_t")
         return float(getattr(self, key) * reference_ssb) if given is None else given
 
-    def _share(self, estimate: Estimate, reference_ssb: float) -> float:
-        assert estimate.ssb is not None
-        is_safe = estimate.ssb[-1] >= self._tonnes("limit", estimate, reference_ssb)
+    def _share(self, estimate: Estimate, ssb: float, reference_ssb: float) -> float:
+        assert not np.isnan(ssb), "the assessment gives no SSB"
+        is_safe = ssb >= self._tonnes("limit", estimate, reference_ssb)
         return self.share if is_safe else self.lowest_share
 
 
@@ -205,77 +281,8 @@ class Sloped(Threshold):
         check_trigger(self)
         return self
 
-    def _share(self, estimate: Estimate, reference_ssb: float) -> float:
-        assert estimate.ssb is not None
+    def _share(self, estimate: Estimate, ssb: float, reference_ssb: float) -> float:
         limit, trigger = (self._tonnes(key, estimate, reference_ssb) for key in self._levels)
         if trigger <= limit:  # which can happen when only one of them follows the estimate
-            return super()._share(estimate, reference_ssb)
-        return float(np.interp(estimate.ssb[-1], [limit, trigger], [self.lowest_share, self.share]))
-
-
-class IndexRule(Section):
-    """Advice from the indices alone, with no assessment. Several indices are averaged in logs, in
-    the years that have them all. Advice stands until there is a new such year. A new index is left
-    out until it has enough years, and `fits.csv` names it under `indices_left_out`."""
-
-    kind: Literal["ratio", "slope", "harvest-rate"] = "ratio"
-    """Multiply the last advice by the recent mean index over the earlier mean; or by one plus the
-    slope of the log index; or take the same catch per unit of index as in the earlier years."""
-    recent_years: Count = 2
-    """The recent years, for the ratio and the harvest rate."""
-    earlier_years: Count = 3
-    """The years before those. For the harvest rate they stay as at the first advice. The slope is
-    fitted to both spans."""
-    gain: NonNegative = Field(default=1)
-    """The power of the ratio, the multiplier of the slope, or that of the harvest rate."""
-    _rate: float | None = None
-    _indices_of_the_rate: list[str] | None = None
-    _latest_year: int | None = None
-
-    def check(self, stock: str, data: FisheryData, assessed: bool) -> None:
-        if not data.surveys:
-            raise InputError("method: this rule needs an index; add a survey, or set data.index")
-
-    def _usable(self, data: FisheryData) -> tuple[list[Series], list[str]]:
-        """The indices to go by, and the names of those left out."""
-        span = self.recent_years + self.earlier_years
-        found = [survey for survey in data.surveys if (survey.total > 0).any()]
-        years = [int(np.isfinite(survey.total).sum()) for survey in found]
-        usable = [survey for survey, count in zip(found, years, strict=True) if count >= span]
-        if self._indices_of_the_rate is not None:  # one more would change the rate's units
-            usable = [survey for survey in usable if survey.name in self._indices_of_the_rate]
-        if not usable:
-            longest = max(years, default=0)
-            raise ValueError(f"the index has only {longest} of the {span} years needed")
-        names = {survey.name for survey in usable}
-        return usable, [survey.name for survey in found if survey.name not in names]
-
-    def advise(self, situation: Situation) -> Advice:
-        data, span = situation.data, self.recent_years + self.earlier_years
-        indices, left_out = self._usable(data)
-        values = np.array([survey.total for survey in indices])
-        known = np.flatnonzero(~np.isnan(values).any(axis=0))[-span:]
-        if len(known) < span:
-            raise ValueError(f"the index has only {len(known)} of the {span} years needed")
-        latest = int(data.years[known[-1]])
-        details: dict[str, Any] = {"indices_left_out": ", ".join(left_out)} if left_out else {}
-        if latest == self._latest_year:
-            details[STALE_INDEX] = latest
-            if self.kind != "harvest-rate":
-                return Advice(np.full(len(situation.years), situation.last_catch), details=details)
-        with np.errstate(divide="ignore"):
-            index = np.exp(np.log(values[:, known]).mean(axis=0))
-        earlier, recent = index[: self.earlier_years].mean(), index[self.earlier_years :].mean()
-        if self.kind == "harvest-rate":
-            if self._rate is None:
-                catches = np.nansum([fleet.landings[known] for fleet in data.fleets], axis=0)
-                self._rate = float(catches[: self.earlier_years].mean() / earlier)
-                self._indices_of_the_rate = [survey.name for survey in indices]
-            catch = self.gain * self._rate * recent
-        elif self.kind == "ratio":
-            catch = situation.last_catch * (recent / earlier) ** self.gain
-        else:
-            slope = np.polyfit(data.years[known], np.log(index), 1)[0]
-            catch = situation.last_catch * max(1 + self.gain * slope, 0)
-        self._latest_year = latest
-        return Advice(np.full(len(situation.years), catch), details=details)
+            return super()._share(estimate, ssb, reference_ssb)
+        return float(np.interp(ssb, [limit, trigger], [self.lowest_share, self.share]))

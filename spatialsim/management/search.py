@@ -37,9 +37,9 @@ class Search(NamedTuple):
         ends = (round(end) if self.is_whole else end for end in (self.low, self.high))
         return sorted({*inner, *ends})
 
-    def following(self, outcomes: Mapping[float, Outcome]) -> list[float]:
+    def following(self, outcomes: Mapping[float, Outcome], best: float) -> list[float]:
         """Next to a better value that breaks an objective, the limit lies between the two."""
-        best, tried = best_of(outcomes), sorted(outcomes)
+        tried = sorted(outcomes)
         place = tried.index(best)
         sides = [value for value in tried[max(place - 1, 0) : place + 2] if value != best]
         tempting = [

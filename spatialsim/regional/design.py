@@ -1,20 +1,16 @@
 """A regional scenario as the loop sees it: the shape of its data, its size, and its replicates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
 
-from spatialsim.contracts import ManagedArea, RealHistory, whole_regions
+from spatialsim.contracts.areas import Area, of_whole_regions
 from spatialsim.data.fishery.records import FisheryData, Series
-from spatialsim.errors import InputError
 from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files.finding import Files
-from spatialsim.scenario.management.procedure import GearRule
 from spatialsim.scenario.root import Scenario
-from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
@@ -31,29 +27,15 @@ class RegionalDesign(RegionalSetting):
         tags = observation.no_tags(self, self.years.history) if self.keys.tagging else None
         return replace(data, tags=tags)
 
-    def managed_areas(self, names: Sequence[str]) -> dict[str, ManagedArea]:
-        return whole_regions(self.regions, names)
+    def areas(self, names: Sequence[str]) -> dict[str, Area]:
+        return of_whole_regions(self.regions, names)
 
-    def is_closed(
-        self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None
-    ) -> bool:
+    def is_closed(self, fleet: Series, closures: Sequence[Closure], year: int, area: Area) -> bool:
         return any(
             fleet.region in closure.areas and closure.binds(fleet.name, fleet.gear)
             for closure in (*self.closures, *closures)
             if closure.applies("fishing", year)
         )
-
-    def with_closures_ahead(
-        self, data: FisheryData, closures: Sequence[Closure], year: int
-    ) -> FisheryData:
-        return data
-
-    def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
-        """A regional scenario's procedures have no surveys of their own."""
-        return self
-
-    def real_histories(self) -> list[RealHistory]:
-        return []
 
     def sizes(self, procedures: int = 1) -> dict[str, str]:
         keys = self.keys
@@ -64,9 +46,6 @@ class RegionalDesign(RegionalSetting):
             "surveys": ", ".join(keys.surveys) or "none",
             "memory": f"about {0.3 + self._bytes() / 1e9:.1f} GB for each worker",
         }
-
-    def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
-        raise InputError("the regional model has no sizes; change a fleet's selectivity instead")
 
     def expected_seconds(self, procedures: int) -> float:
         each = 0.002 + 2e-9 * self._bytes() / self.span

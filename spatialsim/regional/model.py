@@ -1,7 +1,7 @@
 """The regional operating model: one replicate, a year at a time."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -15,9 +15,9 @@ from spatialsim.biology.projection import catch_at
 from spatialsim.biology.reference_points import per_recruit
 from spatialsim.biology.seasons import Rates
 from spatialsim.biology.stock import AS_EXPECTED, AgeStock, Outlook, fished_at, known_recruits
-from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
+from spatialsim.contracts.estimates import Estimate
+from spatialsim.contracts.models import Levels, Quotas
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.data.fishery.regrouping import regroup
 from spatialsim.errors import InputError
 from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
@@ -33,8 +33,7 @@ from spatialsim.regional.reference_points import (
 )
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.management.procedure import DataStep, GearRule, Reference
-from spatialsim.scenario.seabed.surveys import SurveyChange
+from spatialsim.scenario.management.procedure import Reference
 from spatialsim.streams import Streams
 
 MOST_PASSES = 50  # to make F, the spawners and recruits of age 0 agree
@@ -56,8 +55,9 @@ class RegionalModel:
         self._effort = even_effort(self._deviations.history_f, design.geography.fleet_places)
         even = self._evenly_fished(design.years.history, self._effort)
         self._true_reference = TrueReferencePoints(
-            self._steady(even, AVERAGE_YEARS), design.regions
+            self._steady(even, AVERAGE_YEARS), design.regions, AVERAGE_YEARS
         )
+        self._by_climate: dict[int, TrueReferencePoints] = {}  # copies share it
 
     def _refuse_spawners_of_age_zero(self) -> None:
         spawn = self._deviations.rates.spawning_output[..., 0].any()
@@ -100,6 +100,16 @@ class RegionalModel:
         if self.design.is_deterministic:
             return stock
         return self._long_run(len(stock.years), averaged).of(stock)
+
+    def _as_in(self, year: int, effort: Array) -> AgeStock:
+        """That whose equilibria are the reference points, if one year's rates lasted."""
+        return self._steady(self._evenly_fished(year - self.design.years.first + 1, effort), 1)
+
+    def _in_climate_of(self, year: int) -> TrueReferencePoints:
+        if year not in self._by_climate:
+            stock = self._as_in(year, self._effort)
+            self._by_climate[year] = TrueReferencePoints(stock, self.design.regions, years=1)
+        return self._by_climate[year]
 
     def _inside(self, closure: Closure) -> Array:
         return np.isin(self.design.regions, closure.areas)
@@ -178,6 +188,7 @@ class RegionalModel:
             raise RuntimeError("the scenario's years are over; raise years.feedback")
         if quotas.tows or quotas.areas:
             raise InputError("tows: the regional model has none; give a catch")
+        quotas.check({design.keys.name: list(design.keys.fleets)})
         is_open = np.ones(len(design.series), bool)
         closures = [(each, self._inside(each)) for each in (*design.closures, *quotas.closures)]
         for closure, regions in closures:
@@ -298,24 +309,14 @@ class RegionalModel:
                 self._unfished_ssb.append(ssb.sum(axis=0))
         return np.array(self._unfished_ssb[: len(self.records)])
 
-    def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
-        raise InputError("gear: the regional model has no sizes; remove it")
-
-    def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
-        raise InputError("surveys: only the seabed's can be changed; remove them")
-
     def truth(self) -> pd.DataFrame:
-        return truth.table(self.design, self.records, self._true_reference, self._twins_ssb())
+        judges = [self._true_reference] * len(self.records)
+        if self.design.follows_climate:
+            judges = [self._in_climate_of(record.year) for record in self.records]
+        return truth.table(self.design, self.records, judges, self._twins_ssb())
 
     def observations(self, stock: str = "") -> FisheryData:
         return observation.fishery_data(self.design, self.records, self._streams, len(self.records))
-
-    def observations_in(self, stock: str, area: ManagedArea) -> FisheryData:
-        members = {area.name: dict.fromkeys(area.region_shares, 1.0)}
-        return regroup(replace(self.observations(stock), tags=None), members, DataStep())
-
-    def observe_only_totals(self) -> None:
-        """It goes on with all of them."""
 
     def true_stock(self, stock: str = "") -> AgeStock:
         records = self.records
@@ -352,14 +353,19 @@ class RegionalModel:
     def true_estimate(
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
+        return self._known(data, (*self.design.closures, *closures))
+
+    def _known(self, data: FisheryData, closures: Sequence[Closure]) -> TrueEstimate:
+        """closures: all those that it allows for."""
         true, fleets = self.true_stock(), self.design.keys.fleets
         is_open, regions = np.ones(len(fleets), bool), self.design.series_regions[: len(fleets)]
-        for closure in (*self.design.closures, *closures):
+        for closure in closures:
             if closure.is_permanent and closure.applies("fishing", self.year):
                 is_bound = [closure.binds(name, fleet.gear) for name, fleet in fleets.items()]
                 is_open &= ~(self._inside(closure)[regions] & is_bound)
         effort = self._effort * is_open
-        even = self._evenly_fished(len(self.records), effort if effort.any() else self._effort)
+        effort = effort if effort.any() else self._effort
+        even = self._evenly_fished(len(self.records), effort)
         outlook = true.outlook
         if not self.design.is_deterministic:
             long_run = self._long_run(len(self.records), AVERAGE_YEARS)
@@ -375,11 +381,16 @@ class RegionalModel:
             ssb_by_region=self.records[-1].ssb.sum(axis=0),
             stock=replace(true, rates=even.rates, recruits=even.recruits, outlook=outlook),
             steady=partial(self._steady, even),
+            current=partial(self._as_in, self.year, effort),
             data=data,
-            has_closures=not is_open.all(),
+            all_open=None if is_open.all() else partial(self.copy()._known, data, ()),
         )
 
-    def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
+    def yardstick(
+        self, stock: str, reference: Reference, year: int | None = None
+    ) -> dict[str, Levels]:
+        if reference.climate == "current":
+            return self._in_climate_of(self.year if year is None else year).levels(reference)
         return self._true_reference.levels(reference)
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:

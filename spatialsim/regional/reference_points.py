@@ -11,7 +11,8 @@ from spatialsim.biology import cycles, seasons
 from spatialsim.biology import reference_points as equilibrium
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Estimate, Levels, reference_points
+from spatialsim.contracts.estimates import Estimate, reference_points
+from spatialsim.contracts.models import Levels
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.regional.record import YearRecord
 from spatialsim.scenario.management.procedure import Reference
@@ -51,37 +52,49 @@ def true_points(
 @dataclass(eq=False, kw_only=True)
 class TrueEstimate(Estimate):
     """`stock` is fished evenly wherever it is open, and has its mean recruits in every year.
-    `steady` gives that whose equilibria are its means, for the years that are averaged."""
+    `steady` gives that whose equilibria are its means, for the years that are averaged. If it
+    allows for closures, `all_open` gives the estimate that does not.
+    `current` is like `steady`, for the coming year alone."""
 
-    has_closures: bool
+    all_open: "Callable[[], TrueEstimate] | None"
     ssb_by_region: Array
     steady: Callable[[int], AgeStock]
+    current: Callable[[], AgeStock]
+
+    def with_all_ground_open(self) -> "TrueEstimate":
+        return self.all_open() if self.all_open else self
 
     def last_ssb_by_region(self) -> Array:
         return self.ssb_by_region
 
+    def _settled(self, reference: Reference | None) -> tuple[AgeStock, Reference]:
+        keys = reference or Reference()
+        if keys.climate == "current":
+            return self.current(), keys.model_copy(update={"average_years": 1})
+        return self.steady(keys.average_years), keys
+
     def unfished_ssb(self, reference: Reference | None = None) -> float:
-        years = (reference or Reference()).average_years
-        return float(equilibrium.points_at("unfished", self.steady(years), years, 0.0).ssb)
+        stock, keys = self._settled(reference)
+        return float(equilibrium.points_at("unfished", stock, keys.average_years, 0.0).ssb)
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
-        keys = reference or Reference()
-        stock = self.steady(keys.average_years)
+        stock, keys = self._settled(reference)
         points = true_points(stock, keys, self.data)
-        if self.has_closures and points.f >= HIGHEST_F * stock.geography.regions:
+        if self.all_open and points.f >= HIGHEST_F * stock.geography.regions:
             # The closures alone keep the spawners asked for, so the rest is fished for its catch.
             return true_points(stock, keys.model_copy(update={"basis": "msy"}))
         return points
 
 
 class TrueReferencePoints:
-    """`stock` has the biology and gear of the history, fished evenly. Arrays are [region and then
-    all]."""
+    """`stock` has the biology and the gear, fished evenly. They are averaged over its last `years`.
+    Arrays are [region and then all]."""
 
-    def __init__(self, stock: AgeStock, regions: tuple[str, ...]) -> None:
+    def __init__(self, stock: AgeStock, regions: tuple[str, ...], years: int) -> None:
+        self._years = years
         self._stock, self._names = stock, (*regions, ALL)
-        self._rates = stock.recent_rates(AVERAGE_YEARS)
-        self._recruits = unfished_recruits(stock, AVERAGE_YEARS)
+        self._rates = stock.recent_rates(years)
+        self._recruits = unfished_recruits(stock, years)
         self.unfished_ssb = self._spawners(0 * self._rates.fishing_mortality)
         by_region = stock.geography.fleet_places.T @ self._rates.fishing_mortality
         self._f_shares = np.append(by_region.max(axis=1), 1)
@@ -98,7 +111,9 @@ class TrueReferencePoints:
 
     def levels(self, reference: Reference) -> dict[str, Levels]:
         """Each region's levels are its part of the one global reference point."""
-        points = true_points(self._stock, reference)
+        points = true_points(
+            self._stock, reference.model_copy(update={"average_years": self._years})
+        )
         spr = self._spr(points.f * self._rates.fishing_mortality)
         if reference.basis == "spr":  # even where no F can reach it
             spr[-1] = reference.spr_percent / 100
@@ -133,18 +148,21 @@ class TrueReferencePoints:
                 break
         return ratio(with_total(ssb) / len(years), self.unfished_ssb)
 
-    def columns(self, records: list[YearRecord], history_years: int) -> dict[str, Array]:
-        """For timeseries.csv: [year, region and then all]. A rotation is judged over its cycle
-        (Hart 2003, Fishery Bulletin 101)."""
+    def columns(
+        self, records: list[YearRecord], history_years: int, years: list[int]
+    ) -> dict[str, Array]:
+        """For timeseries.csv: [one of these years, region and then all]. A rotation is judged over
+        its cycle (Hart 2003, Fishery Bulletin 101)."""
         fished = np.array([record.rates.fishing_mortality for record in records])
         found = list(cycles.cycles([record.rest for record in records], history_years))
         regions = self._stock.geography.regions
         of_years = cache(lambda first, stop: self._spr_of_a_cycle(fished[first:stop]))
-        spr = self._spr(fished)
+        spr = self._spr(fished[years])
         for column, inside in enumerate([*np.eye(regions, dtype=bool), np.ones(regions, bool)]):
-            for year, window in enumerate(cycles.windows(found, inside, len(records))):
-                if window != slice(year, year + 1):
-                    spr[year, column] = of_years(window.start, window.stop)[column]
+            windows = list(cycles.windows(found, inside, len(records)))
+            for row, year in enumerate(years):
+                if (window := windows[year]) != slice(year, year + 1):
+                    spr[row, column] = of_years(window.start, window.stop)[column]
         curve_f, curve_spr = self._curve
         even_f = [
             equilibrium.equivalent_f(stock_spr, curve_f, curve) * share

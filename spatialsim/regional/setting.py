@@ -50,6 +50,7 @@ class RegionalSetting:
         self.stocks, self.closures = (keys.name,), keys.closures
         self.warnings: list[str] = []
         self.is_deterministic = scenario.metrics.reference_points == "deterministic"
+        self.follows_climate = scenario.metrics.climate == "current"
         self.regions, self.geography = tuple(keys.regions), self._geography()
         self.regions_in_full_f = len(set(self.geography.fleet_regions))
         if self._bytes() > MOST_BYTES:

@@ -30,13 +30,14 @@ def _exploitable(design: RegionalSetting, numbers: Array) -> Array:
 def table(
     design: RegionalSetting,
     records: list[YearRecord],
-    true_references: TrueReferencePoints,
+    judges: list[TrueReferencePoints],
     unfished_ssb: Array,
 ) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
 
     `solve_error` is the largest relative miss of the catch-to-F solve, among fleets under the cap.
-    unfished_ssb: [year, region], of the replicate's unfished twin.
+    judges: the reference points of each year. unfished_ssb: [year, region], of the replicate's
+    unfished twin.
     """
     count, fleets = len(design.regions), len(design.keys.fleets)
     whole = np.eye(count, count + 1) + np.eye(1, count + 1, count)  # [region, region and then all]
@@ -62,7 +63,10 @@ def table(
             design.geography, seasons.stacked([record.rates for record in records])
         )
         columns["staying"] = np.column_stack([stays, stays.mean(axis=1)])
-    columns |= true_references.columns(records, design.years.history)
+    for judge in dict.fromkeys(judges):
+        years = [year for year, each in enumerate(judges) if each is judge]
+        for name, values in judge.columns(records, design.years.history, years).items():
+            columns.setdefault(name, np.empty((len(records), count + 1)))[years] = values
     prices, costs = np.transpose(
         [(f.price_per_kg, f.cost_per_f) for f in design.keys.fleets.values()]
     )

@@ -6,6 +6,7 @@ from spatialsim.report.results import Results
 TABLES = (
     "timeseries",
     "fits",
+    "advice",
     "estimates",
     "indices",
     "stocks",

@@ -4,6 +4,8 @@ import inspect
 import math
 from typing import Any
 
+from spatialsim.wording import listed
+
 
 def number(value: Any) -> str:
     """Three significant figures, or a whole number with separators. Text stays as it is."""
@@ -12,11 +14,6 @@ def number(value: Any) -> str:
     if value is None or not math.isfinite(value):
         return "–"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{round(value, 9) + 0:.3g}"
-
-
-def listed(items: list[str], joined_by: str = "and") -> str:
-    *first, last = items
-    return f"{', '.join(first)} {joined_by} {last}" if first else last
 
 
 def quoted(names: list[str], joined_by: str = "and") -> str:

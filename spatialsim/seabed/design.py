@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.conditioning.history.stored import Verdict
-from spatialsim.contracts import ManagedArea, RealHistory
+from spatialsim.contracts.areas import Area
+from spatialsim.contracts.models import RealHistory
+from spatialsim.data.fishery.portions import Portions
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
@@ -14,6 +16,7 @@ from spatialsim.seabed.ground.managed import managed_areas
 from spatialsim.seabed.model import SeabedModel
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.pooling import Pooling
+from spatialsim.seabed.sampling.portions import portions_in
 from spatialsim.seabed.sampling.record import FleetYear, YearRecord
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.streams import Streams
@@ -116,14 +119,12 @@ class SeabedDesign(SeabedSetting):
             "memory": f"about {memory / 1e9:.1f} GB for each worker",
         }
 
-    def managed_areas(self, names: Sequence[str]) -> dict[str, ManagedArea]:
+    def areas(self, names: Sequence[str]) -> dict[str, Area]:
         return managed_areas(self.ground, names)
 
-    def is_closed(
-        self, fleet: Series, closures: Sequence[Closure], year: int, area: ManagedArea | None = None
-    ) -> bool:
+    def is_closed(self, fleet: Series, closures: Sequence[Closure], year: int, area: Area) -> bool:
         areas, steps = self.ground.areas, self.keys.steps_per_year
-        places = area.places if area else areas.masks[fleet.region]
+        places = area.places & areas.masks[fleet.region]
         every = [
             closure
             for closure in (*self.closures, *closures)
@@ -158,6 +159,14 @@ class SeabedDesign(SeabedSetting):
         ]
 
     def layout(self, stock: str) -> FisheryData:
+        return Pooling(self, self.stocks.index(stock), self._no_years(), only_totals=False).data()
+
+    def layout_in(self, stock: str, area: Area) -> Portions:
+        assert area.places is not None
+        return portions_in(self, self.stocks.index(stock), self._no_years(), area.places)
+
+    def _no_years(self) -> Chronicle:
+        """The history, with nothing in it."""
         ground = self.ground
         shape = (
             self._layers() - 1,
@@ -182,7 +191,7 @@ class SeabedDesign(SeabedSetting):
             )
             for year in years.tolist()
         ]
-        return Pooling(self, self.stocks.index(stock), Chronicle(records), only_totals=False).data()
+        return Chronicle(records)
 
     def start(self, streams: Streams, backend: Backend, detailed: bool = False) -> SeabedModel:
         return SeabedModel(self.drawn(streams), streams, backend, detailed)

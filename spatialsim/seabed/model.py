@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,7 +11,10 @@ import pandas as pd
 from spatialsim.arrays import Array, FloatArray, ratio
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import Estimate, Levels, ManagedArea, Quotas
+from spatialsim.contracts.areas import Area
+from spatialsim.contracts.estimates import Estimate
+from spatialsim.contracts.models import Levels, Quotas
+from spatialsim.data.fishery.portions import Portions
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.management.procedure import GearRule, Reference
@@ -20,8 +23,8 @@ from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
-from spatialsim.seabed.sampling.area_data import area_data
 from spatialsim.seabed.sampling.pooling import Pooling
+from spatialsim.seabed.sampling.portions import portions_in
 from spatialsim.seabed.sampling.recorder import Recorder
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.environment import Environment
@@ -148,6 +151,7 @@ class SeabedModel:
 
     def _open_year(self, quotas: Quotas) -> None:
         design = self.design
+        quotas.check(design.gears)
         for closure in quotas.closures:
             design.check_closure(closure)
         self._recorder.open_year(self.year, self.population, quotas.closures)
@@ -205,9 +209,10 @@ class SeabedModel:
         n, recorder = self.design.stocks.index(stock), self._recorder
         return Pooling(self.design, n, recorder.chronicle, recorder.only_totals).data()
 
-    def observations_in(self, stock: str, area: ManagedArea) -> FisheryData:
+    def portions_in(self, stock: str, area: Area) -> Portions:
+        assert area.places is not None
         n = self.design.stocks.index(stock)
-        return area_data(self.design, n, self._recorder.chronicle, area)
+        return portions_in(self.design, n, self._recorder.chronicle, area.places)
 
     def observe_only_totals(self) -> None:
         self._recorder.only_totals = True
@@ -221,11 +226,19 @@ class SeabedModel:
     def true_estimate(
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
+        references = self.design.true_references[self.design.stocks.index(stock)]
+        is_open = references.open_nodes(closures, self.year)
+        return self._true_estimate(stock, data, is_open, shared)
+
+    def _true_estimate(
+        self, stock: str, data: FisheryData, is_open: Array, shared: bool, is_current: bool = False
+    ) -> TrueEstimate:
+        """is_open: [fleet, step, node]. is_current: whether it has this year's climate."""
         design, n = self.design, self.design.stocks.index(stock)
         references, area = design.true_references[n], design.ground.node_area
-        species = references.species
+        baseline = references.species
+        species = references.in_climate_of(self.year).species if is_current else baseline
         gears = references.gears(self.year - design.years.first)
-        is_open = references.open_nodes(closures, self.year)
         fishing = EvenFishing(
             species,
             design.ground,
@@ -235,9 +248,12 @@ class SeabedModel:
         )
         numbers = self.population.numbers()[n]
         spawners = species.mature_kg(numbers, species.node_band)
+        recruits = self.environment.expected.recruits[n] * area
+        if species is not baseline:
+            recruits = recruits * species.climate.in_year(self.year).recruitment
         present = Present(
             numbers=np.array([fishing.by_place(size) for size in numbers]),
-            recruits=fishing.by_place(self.environment.expected.recruits[n] * area),
+            recruits=fishing.by_place(recruits),
             node_shares=ratio(spawners, fishing.by_place(spawners)[fishing.place], 0),
             weight_factors=species.weights.from_year(self.year),
         )
@@ -246,6 +262,9 @@ class SeabedModel:
         ).T
         gear_in_use = gears.killed.tobytes() + gears.landed.tobytes()
         setting = stock.encode() + gear_in_use + np.packbits(np.append(is_open, shared)).tobytes()
+        if species is not baseline:
+            setting += str(self.year).encode()
+        again = partial(self._true_estimate, stock, data, shared=shared)
         return TrueEstimate(
             converged=True,
             ssb=ssb,
@@ -259,14 +278,21 @@ class SeabedModel:
             by_node=numbers,
             nodes_in=design.ground.nodes_in,
             mean_share=references.mean_share,
+            all_open=partial(again, is_open=np.ones_like(is_open), is_current=is_current),
+            current=None if is_current else cache(partial(again, is_open=is_open, is_current=True)),
             known=design.true_points.setdefault(setting, {}),
         )
 
     def true_parameters(self, stock: str, data: FisheryData) -> dict[str, float]:
         return truth.parameters(self.design, self.design.stocks.index(stock), data)
 
-    def yardstick(self, stock: str, reference: Reference) -> dict[str, Levels]:
-        return self.design.true_references[self.design.stocks.index(stock)].levels(reference)
+    def yardstick(
+        self, stock: str, reference: Reference, year: int | None = None
+    ) -> dict[str, Levels]:
+        references = self.design.true_references[self.design.stocks.index(stock)]
+        if reference.climate == "current":
+            references = references.in_climate_of(self.year if year is None else year)
+        return references.levels(reference)
 
     def reference_levels(self, stock: str, reference: Reference) -> dict[str, tuple[float, float]]:
         return {

@@ -9,7 +9,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import ReferencePoints
 from spatialsim.conditioning.history.stored import StoredHistory
-from spatialsim.contracts import Quotas
+from spatialsim.contracts.models import Quotas
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files.finding import Files
@@ -48,9 +48,11 @@ class SeabedSetting:
         self.years, self.keeps_tows = scenario.years, scenario.output.tows
         self.stocks = tuple(keys.species)
         self._is_deterministic = scenario.metrics.reference_points == "deterministic"
+        self.follows_climate = scenario.metrics.climate == "current"
         self._refuse_if_huge()
         margin = keys.extension_km
         basemap = Basemap.read(keys, files, None if margin is None else 1000 * margin)
+        self.basemap = basemap
         ground = self.ground = Ground(basemap, keys, self.years)
         self.closures = keys.closures
         named = {
@@ -70,11 +72,11 @@ class SeabedSetting:
 
         self.warnings, self.fields = list(ground.warnings), {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
-        self.warnings += self._of_partial_surveys()
-        if scenario.metrics.unfished != "dynamic":
+        if scenario.metrics.unfished != "dynamic" and not self.follows_climate:
             self.warnings += [
                 f"seabed.species.{species.name}: its rates change with the years, and limits on "
-                'SSB are the baseline\'s; to follow the change, set metrics.unfished = "dynamic"'
+                'SSB are the baseline\'s; to follow the change, set metrics.unfished = "dynamic" '
+                'or metrics.climate = "current"'
                 for species in self.species
                 if species.climate.changes
             ]
@@ -113,21 +115,6 @@ class SeabedSetting:
                     f"{shortest:.3g} km; use {(NODES_PER_RANGE * spacing / shortest) ** 2:.1f} "
                     "times the nodes"
                 )
-
-    def _of_partial_surveys(self) -> list[str]:
-        """Warnings of the regions whose biomass no survey gives, though one samples the species."""
-        found = []
-        for n, stock in enumerate(self.stocks):
-            surveys = [survey for survey in self.surveys if n in survey.species]
-            for number, region in enumerate(self.ground.regions) if surveys else ():
-                if not any(
-                    survey.efficiency_in(self.ground.region == number, n) for survey in surveys
-                ):
-                    found.append(
-                        f'seabed.surveys: none covers all of "{region}", so a rule that goes by '
-                        f"the surveyed biomass counts no {stock} there"
-                    )
-        return found
 
     def _measure(self) -> None:
         """Set all that follows from the species' productivity."""
@@ -218,6 +205,19 @@ class SeabedSetting:
         for rule in rules:
             regulated = regulated.regulated(rule, stocks)
 
+    @property
+    def gears(self) -> dict[str, list[str]]:
+        """By stock, the gear of each fleet in its data."""
+        return {
+            stock: [
+                fleet.name
+                for fleet in self.fleets
+                if n in fleet.species
+                for _ in self.ground.regions
+            ]
+            for n, stock in enumerate(self.stocks)
+        }
+
     def series_name(self, gear: str, region: str) -> str:
         return f"{gear}:{region}" if len(self.ground.regions) > 1 else gear
 
@@ -266,7 +266,13 @@ class SeabedSetting:
                 tows[n] = quotas.tows[stock][fleet.name]
             if stock in quotas.catch:
                 fleet_quotas = np.reshape(quotas.catch[stock], (len(gears), -1))[gears.index(fleet)]
-                catch_t[n] = fleet_quotas.sum(keepdims=True) if quotas.shared else fleet_quotas
+                if not (n in tows and np.isinf(fleet_quotas).all()):
+                    catch_t[n] = fleet_quotas.sum(keepdims=True) if quotas.shared else fleet_quotas
             elif n in real and n not in tows:
                 catch_t[n] = real[n][gears.index(fleet)]
+        borders = {b"".join(quota.places.tobytes() for quota in each) for each in areas.values()}
+        if len(borders) > 1:
+            raise InputError(
+                f"{fleet.name} has quotas in different areas for its species; use the same areas"
+            )
         return Orders(catch_t, tows, areas)

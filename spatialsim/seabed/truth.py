@@ -34,10 +34,12 @@ def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
         names=["year", "stock", "region"],
     )
     escapements = [record.escapement for record in records]
-    by_stock = [
-        columns(design, n, records) | references.columns(escapements)
-        for n, references in enumerate(design.true_references if records else [])
-    ]
+    by_stock = []
+    for n, references in enumerate(design.true_references if records else []):
+        climates = [references] * len(records)
+        if design.follows_climate:
+            climates = [references.in_climate_of(record.year) for record in records]
+        by_stock.append(columns(design, n, records) | references.columns(escapements, climates))
     names = by_stock[0] if by_stock else ()
     stacked = {
         name: np.stack([stock[name] for stock in by_stock], axis=1).ravel() for name in names
@@ -139,7 +141,11 @@ def parameters(design: SeabedSetting, n: int, data: FisheryData) -> dict[str, fl
             if kind == "survey" and series.efficiency and covers_it and is_flat_topped:
                 found[f"catchability.{series.name}"] = gear.efficiency
     mortality = species.usual.natural_mortality[: species.sizes]
-    if np.ptp(mortality) < 0.01 * mortality.mean() and not species.climate.changes:
+    if (
+        np.ptp(mortality) < 0.01 * mortality.mean()
+        and not species.climate.changes
+        and species.mortality_factors is None
+    ):
         found["natural_mortality"] = float(mortality.mean())
     return found
 
@@ -250,9 +256,9 @@ def age_stock(
     if_absent = species.mean_at_age(spawning, species.maturity * species.weight)
     output = ratio(spawners_kg[:, ages], spawning[:, ages].sum(axis=2), if_absent)
     rates = Rates(
-        natural_mortality=species.mean_at_age(start, species.usual.natural_mortality)[
-            :, None, None
-        ],
+        natural_mortality=species.mean_at_age(
+            start, species.mortality_among(inside[design.ground.node_region])
+        )[:, None, None],
         fishing_mortality=by_fleet(f),
         spawning_output=output[:, None, None],
         catch_weight=by_fleet(weight)[:, None],

@@ -13,9 +13,9 @@ from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.layout import laid_out
 from spatialsim.assessment.analysis.model_file import ModelFile, read_data
 from spatialsim.assessment.analysis.uncertainty import Derived
-from spatialsim.contracts import Situation
+from spatialsim.contracts.advice import Situation
 from spatialsim.data.fishery.step import prepare
-from spatialsim.data.mohns_rho import mohns_rho
+from spatialsim.data.retrospective import mohns_rho
 from spatialsim.management.rules import ConstantF
 from spatialsim.scenario.experiment.reading import read_toml
 from spatialsim.scenario.files.writing import toml_text

@@ -7,7 +7,7 @@ from spatialsim import InputError
 from spatialsim.data.fishery import cpue
 from spatialsim.data.fishery.records import cv_from_log_sd
 from spatialsim.data.fishery.step import available, prepare
-from spatialsim.loop.comparison import Truth
+from spatialsim.loop.judging.comparison import Truth
 from spatialsim.scenario.management.procedure import DataStep
 from worlds import REGIONAL, simulate, whole
 

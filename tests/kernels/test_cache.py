@@ -54,7 +54,7 @@ def test_kernels_are_compiled_plainly_if_a_private_name_of_numba_has_gone(change
 
 
 def test_kernels_that_are_compiled_ahead_are_the_ones_that_a_replicate_calls():
-    from spatialsim.loop.precompile import KERNEL_GROUPS
+    from spatialsim.loop.running.precompile import KERNEL_GROUPS
     from spatialsim_kernels.cpu.ahead import compile_ahead
     from spatialsim_kernels.cpu.compiling import KERNELS, is_stored
     from worlds import SEABED, simulate

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from kernels.emulation import stand_in
-from spatialsim.loop import gpu_trial, placement
+from spatialsim.loop.running import gpu_trial, placement
 from spatialsim_kernels import backends, choose_backend, selfcheck
 from spatialsim_kernels.gpu.device import Gpu
 from worlds import ROOT, SEABED
@@ -117,7 +117,7 @@ def test_an_exclusive_device_seats_one_worker(emulated, monkeypatch):
 
 PROBE = """
 import sys
-from spatialsim.loop.gpu_trial import gpus
+from spatialsim.loop.running.gpu_trial import gpus
 from spatialsim_kernels import BackendError
 if __name__ == "__main__":
     try:

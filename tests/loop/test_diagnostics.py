@@ -11,7 +11,7 @@ from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.data.fishery.step import prepare
-from spatialsim.data.mohns_rho import mohns_rho
+from spatialsim.data.retrospective import mohns_rho
 from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate
 

@@ -7,7 +7,7 @@ import pytest
 import spatialsim
 from spatialsim import machine
 from spatialsim.data.store import folders
-from spatialsim.loop import placement
+from spatialsim.loop.running import placement
 from worlds import REGIONAL
 
 MB = 2**20

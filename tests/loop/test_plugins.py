@@ -8,7 +8,9 @@ import pytest
 
 import spatialsim
 from spatialsim import InputError
+from spatialsim.api import built_in
 from spatialsim.loop.job import build_jobs
+from spatialsim.loop.plugins.recipes import registered
 from worlds import REGIONAL, loop, whole
 
 SOURCE = """
@@ -146,3 +148,9 @@ def test_plugins_import_the_files_beside_them_even_on_a_worker_with_no_such_file
     )
     found = subprocess.check_output([sys.executable, "-c", worker, tmp_path / "job"], text=True)
     assert found.strip() == "[10.0, 30.0]"
+
+
+def test_every_registered_plug_in_is_among_those_that_mypy_checks():
+    checked = {"assessment": built_in.ASSESSMENTS + built_in.ORACLES, "rule": built_in.RULES}
+    for kind, classes in checked.items():
+        assert {point.load() for point in registered(kind).values()} == set(classes)

@@ -219,7 +219,7 @@ def test_help_imports_nothing_heavy_and_a_run_without_an_assessment_no_jax(tmp_p
 
 
 def test_workers_limit_the_threads_that_can_be_limited_only_from_the_start(monkeypatch):
-    from spatialsim.loop.processes import new_worker
+    from spatialsim.loop.running.processes import new_worker
 
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     with new_worker() as worker:

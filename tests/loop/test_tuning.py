@@ -1,5 +1,6 @@
 """The search, against brute force."""
 
+import json
 import tomllib
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from spatialsim.loop import histories
+from spatialsim.loop.running import histories
 from spatialsim.management.search import REFINEMENTS, Outcome, Search, best_of
+from spatialsim.management.smoothing import Resampled, TuningCurve
+from spatialsim.report.metrics.intervals import Sample
 from worlds import REGIONAL, SEABED
 
 SAFE = {"metric": "ssb_over_unfished_last", "at_least": 0.5}
@@ -20,7 +23,7 @@ def searched(search, outcome):
     outcomes, values = {}, search.first()
     for _ in range(REFINEMENTS + 1):
         outcomes |= {value: outcome(value) for value in values}
-        values = search.following(outcomes)
+        values = search.following(outcomes, best_of(outcomes))
     return best_of(outcomes)
 
 
@@ -101,3 +104,42 @@ def test_it_says_when_no_value_will_do_or_the_request_is_wrong(tmp_path, call):
     assert status == 0 and "No value of interval_years" in output and "“rich”" in output
     assert pd.read_csv(tmp_path / "tuning.csv")["value"].tolist() == [1, 2, 3]
     assert not (tmp_path / "tuned.toml").exists()
+
+
+def noisy_curve(seed, replicates=10):
+    """Each replicate has the same parabola, with its peak at 0.4, a level of its own, and noise."""
+    random, values = np.random.default_rng(seed), Search(0, 1, is_whole=False).first()
+    level = random.normal(0, 1, replicates)
+    outcomes, resampled = {}, {}
+    for value in values:
+        worths = level - 2 * (value - 0.4) ** 2 + random.normal(0, 0.3, replicates)
+        sample = Sample(np.arange(replicates), worths[:, None])
+        outcomes[value] = Outcome(0, np.median(worths))
+        resampled[value] = Resampled(np.ones(200, bool), sample.resampled("catch_long", 200))
+    return TuningCurve(outcomes, resampled)
+
+
+def test_smoothing_comes_closer_to_the_peak_than_the_best_trial_and_its_interval_holds_it():
+    curves = [noisy_curve(seed) for seed in range(60)]
+    raw, smoothed = np.transpose([[best_of(curve.outcomes), curve.best] for curve in curves]) - 0.4
+    assert (smoothed**2).mean() < 0.6 * (raw**2).mean()
+    intervals = np.array([curve.interval() for curve in curves])
+    assert ((intervals[:, 0] <= 0.375) & (intervals[:, 1] >= 0.375)).mean() >= 0.9
+    assert np.ptp(noisy_curve(0, replicates=2000).interval()) <= 0.125
+
+
+def test_tuning_names_an_interval_and_the_safest_value_that_is_as_good(tmp_path):
+    settings = {
+        "replicates": 6,
+        "years.feedback": 8,
+        "output.figure_formats": [],
+        "procedures.rate.rule": {"method": "exploitation-rate", "rate": 0.1},
+    }
+    asked = ASKED | {"procedure": "rate", "key": "rule.rate", "between": (0, 1)}
+    value = spatialsim.tune(REGIONAL, tmp_path, settings=settings, workers=1, **asked)
+    found = json.loads((tmp_path / "tuning.json").read_text("utf-8"))
+    assert found["interval"][0] <= value <= found["interval"][1]
+    assert 0 < found["safest"] < value
+    tried = pd.read_csv(tmp_path / "tuning.csv").set_index("value")
+    assert tried.index[tried["safest"]].tolist() == [found["safest"]]
+    assert "The safest value" in (tmp_path / "report.html").read_text("utf-8")

@@ -5,7 +5,7 @@ import pytest
 
 import spatialsim
 from spatialsim.api.running import check
-from spatialsim.management.misspecification import as_told
+from spatialsim.loop.seeing.misspecification import as_told
 from spatialsim.scenario.management.procedure import Misspecification
 from worlds import REGIONAL, SEABED, loop, simulate, whole
 

@@ -8,8 +8,7 @@ import pytest
 import spatialsim
 from spatialsim.api.running import check
 from spatialsim.management.rotation import unfished_growth
-from spatialsim.report.decision.procedures import in_a_sentence
-from worlds import PLAIN_BED, REGIONAL, SEABED, loop, simulate, whole
+from worlds import PLAIN_BED, REGIONAL, SEABED, described, loop, simulate, whole
 
 FLEET = "seabed.fleets.dredge"
 
@@ -165,7 +164,7 @@ TEN = CATCH | {"catch_t": 10}
     ("rule", "keys", "said"),
     [
         (by_region(Bank=TEN), {}, r"rule.regions.rest: missing; 75% of the ground has no rule"),
-        (by_region(Bnak=TEN, rest=TEN), {}, 'rule.regions: there is no area "Bnak"; did you mean'),
+        (by_region(Bnak=TEN, rest=TEN), {}, 'rule: there is no area "Bnak"; did you mean'),
         (by_region(West=TEN, East=TEN, rest=TEN), {}, "rule.regions.rest: the other areas leave"),
         (by_region(Bank=CATCH, rest=TEN), {}, "rule.regions.Bank.catch_t: missing"),
         (by_region(rest={"method": "constant-f"}), {}, "regions.rest.method: this rule needs an"),
@@ -254,7 +253,7 @@ def test_the_whole_plan_is_one_procedure():
     advised = tables["fits"].set_index("year")["advice:Bank"]
     assert opens > 8 and in_the_bank[opens] / 1000 == pytest.approx(advised[opens - 1], rel=0.01)
     assert (between(tables, 1500, 6000)[0] == 3000).all()
-    assert in_a_sentence({"rule": rule}, has_regions=True) == (
+    assert described(SEABED, BED | under(rule)) == (
         "Closes areas while their biomass would grow fast, takes 30% of the surveyed biomass in "
         "Bank and allows 3,000 tows a year in the rest of the ground."
     )

@@ -6,10 +6,11 @@ import pytest
 
 from spatialsim import Estimate, Situation
 from spatialsim.assessment.perfect import estimate_from
-from spatialsim.management import apportionment
-from spatialsim.management.implementation import implemented
+from spatialsim.loop.path import apportionment
+from spatialsim.loop.path.stages import multipliers
+from spatialsim.management.index_rule import IndexRule
 from spatialsim.management.rotation import Rotation
-from spatialsim.management.rules import ConstantF, IndexRule, Sloped, Threshold
+from spatialsim.management.rules import ConstantF, Sloped, Threshold
 from spatialsim.scenario.management.procedure import Apportionment, Implementation
 from worlds import PLAIN_BED, REGIONAL, SEABED, loop, simulate, whole
 
@@ -149,9 +150,8 @@ def test_limits_on_change_and_implementation_error_in_the_loop():
     ("error", "sd"), [("lognormal", 0.202), ("normal", 0.2), ("uniform", 0.1155)]
 )
 def test_implementation_errors_have_their_mean_and_spread(error, sd):
-    quotas = implemented(
-        np.ones(100_000), Implementation(error=error, spread=0.2), np.random.default_rng(0)
-    )
+    keys = Implementation(error=error, spread=0.2)
+    quotas = multipliers(keys, np.random.default_rng(0), count=100_000)
     assert [quotas.mean(), quotas.std()] == pytest.approx([1, sd], abs=0.002)
 
 

@@ -27,6 +27,13 @@ RULES = {
             "East": {"method": "index"},
         }
     },
+    "by area": {
+        "method": "by-region",
+        "regions": {
+            "Reserve": {"method": "constant-catch", "catch_t": 8},
+            "rest": {"method": "index"},
+        },
+    },
     "the plan": {
         "method": "rotation",
         "by": "growth",
@@ -97,16 +104,27 @@ FEATURES = {
     "its own survey": BOTH,
     "gaps and domes": BOTH,
     "diagnostics": BOTH,
+    "weighted cells": BOTH,
 }
 # These get scenarios of their own, so that the others keep their numbers.
-ADDED = {("rule", "by-region"), ("rule", "the plan"), ("closure", "to one fleet")}
+ADDED = {
+    ("rule", "by-region"),
+    ("rule", "by area"),
+    ("rule", "the plan"),
+    ("closure", "to one fleet"),
+}
 LATER_FEATURES = "by place", "a second survey"
-LATEST_FEATURES = "a changing sea", "its own survey", "gaps and domes", "diagnostics"
-ADDED_LATER = {(name, True) for name in (*LATER_FEATURES, *LATEST_FEATURES)}
+LATEST_FEATURES = (
+    "a changing sea",
+    "its own survey",
+    "gaps and domes",
+    "diagnostics",
+    "weighted cells",
+)
 # Where it makes no difference to the cover, these take their first and quickest levels.
 COSTLY = "assessment", "drawn", "reference set", "crowding", "two species", "fitted", "diagnostics"
 OF_THE_SEABED = [
-    *(("rule", name) for name in ("effort", "rotation", "the plan")),
+    *(("rule", name) for name in ("effort", "rotation", "by area", "the plan")),
     *(("assessment", name) for name in ("size-structured", "spatiotemporal")),
     *(("closure", name) for name in ("a season", "an area")),
     *(("data", name) for name in ("cpue", "geostatistical")),
@@ -118,7 +136,14 @@ NOT_BY_AREA = [
 # These cannot even be written down.
 UNWRITABLE = [
     {("regional", True), (name, True)}
-    for name in ("crowding", "two species", "fitted", *LATER_FEATURES, "its own survey")
+    for name in (
+        "crowding",
+        "two species",
+        "fitted",
+        *LATER_FEATURES,
+        "its own survey",
+        "weighted cells",
+    )
 ]
 # `check` is expected to refuse these. A scenario that has one shows nothing of its other pairs.
 REFUSED = [
@@ -126,13 +151,62 @@ REFUSED = [
     *({("assessment", "none"), ("rule", name)} for name in ("constant-f", "threshold", "sloped")),
     *({("assessment", name), ("diagnostics", True)} for name in ("none", "perfect-knowledge")),
     {("rule", "effort"), ("structure", "separate")},
-    *({("rule", name), other} for name in ("by-region", "the plan") for other in NOT_BY_AREA),
-    {("rule", "the plan"), ("structure", "separate")},
-    {("rule", "the plan"), ("data", "geostatistical")},
+    *(
+        {("rule", name), other}
+        for name in ("by-region", "by area", "the plan")
+        for other in NOT_BY_AREA
+    ),
+    *(
+        {("rule", name), other}
+        for name in ("by area", "the plan")
+        for other in (("structure", "separate"), ("data", "geostatistical"))
+    ),
     {("data", "drop a fleet"), ("structure", "separate")},
     {("assessment", "surplus-production"), ("structure", "spatial")},
 ]
 PLAINEST = {name: levels[0] for name, levels in FEATURES.items()} | {"rule": "constant-catch"}
+
+
+def _with(*switches, **levels):
+    return PLAINEST | dict.fromkeys(switches, True) | levels
+
+
+# What runs by default. It is chosen, so that it does not move when a feature is added.
+SLICE = {
+    "ages": _with(
+        "regional", "diagnostics", assessment="age-structured", rule="threshold", data="lag"
+    ),
+    "sizes": _with(
+        "weighted cells", assessment="size-structured", rule="constant-f", apportionment="survey"
+    ),
+    "production": _with(
+        assessment="surplus-production", rule="exploitation-rate", pace="every other"
+    ),
+    "spatial": _with(
+        assessment="spatiotemporal", structure="spatial", rule="constant-catch", closure="an area"
+    ),
+    "climate": _with(
+        "a changing sea", "its own survey", assessment="perfect-knowledge", rule="sloped"
+    ),
+    "plan": _with("two fleets", "by place", "a second survey", rule="the plan"),
+    "spanning": _with("its own survey", "crowding", rule="by area", pace="limited"),
+    "regions": _with("regional", "two fleets", rule="by-region", closure="in turn"),
+    "effort": _with(
+        "weighted cells", "two species", rule="effort", apportionment="weights", closure="a season"
+    ),
+    "index": _with(
+        "regional",
+        "reference set",
+        "a changing sea",
+        rule="index",
+        structure="separate",
+        closure="for a while",
+    ),
+    "rotation": _with(
+        "drawn", "gaps and domes", rule="rotation", data="merge", apportionment="none"
+    ),
+    "fitted": _with("fitted", rule="none", closure="to surveys too"),
+}
 
 
 def pairs_of(choice):
@@ -277,7 +351,8 @@ def _seabed(choice, is_noisy):
         "steps_per_year": 2,
         "burn_in_years": 0,
         "depletion": "cell" if is_noisy else "node",
-        "ground": {"outline": _strip(0, 2100), "crs": "local", "nodes": 50, "cell_area_m2": 500},
+        "ground": {"outline": _strip(0, 2100), "crs": "local", "nodes": 50, "cell_area_m2": 500}
+        | ({"cell_area_m2": 125, "tows_per_cell": 4} if choice["weighted cells"] else {}),
         "regions": {"West": _strip(-1, 700), "Middle": _strip(700, 1400), "East": "rest"},
         "covariates": {"heat": HEAT} if choice["a changing sea"] else {},
         "areas": {"Reserve": _strip(-1, 1050)},
@@ -324,11 +399,14 @@ def _regional(choice, is_noisy):
 def procedure_of(choice):
     methods = {"rule": RULES, "assessment": ASSESSMENTS}
     weights = {"region_weights": {"West": 1, "Middle": 2, "East": 3}}
-    return {
+    plugins = {
         kind: {"method": choice[kind]} | options[choice[kind]]
         for kind, options in methods.items()
         if choice[kind] != "none"
-    } | {
+    }
+    if choice["a changing sea"] and choice["rule"] in ("constant-f", "threshold", "sloped"):
+        plugins["rule"]["reference"] = {"climate": "current"}
+    return plugins | {
         "structure": choice["structure"],
         "apportionment": {"by": choice["apportionment"]}
         | (weights if choice["apportionment"] == "weights" else {}),
@@ -349,7 +427,9 @@ def scenario_of(choice, is_noisy=True):
         "replicates": 2,
         "years": {"history": HISTORY, "feedback": FEEDBACK},
         "output": {"tows": not choice["regional"], "detailed_replicates": 2},
-        "metrics": {"unfished": "dynamic" if choice["a changing sea"] else "mean"},
+        "metrics": {"unfished": "dynamic", "climate": "current"}
+        if choice["a changing sea"]
+        else {},
         model: world,
         "procedures": {"tried": procedure_of(choice), "status quo": {}},
         "objectives": {"safe": {"metric": "p_below_limit", "limit_t": 20, "at_most": 0.9}},

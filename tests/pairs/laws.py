@@ -2,11 +2,10 @@
 
 import copy
 import json
-from collections import defaultdict
 from contextlib import ExitStack
-from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import spatialsim
@@ -14,7 +13,6 @@ from pairs.features import FEEDBACK, HISTORY, LATER_FEATURES, MANAGED, PLAINEST,
 from seabed.test_handover import QuickFit
 from seabed.test_several_surveys import write_data
 from spatialsim.api.running import check
-from spatialsim.loop.manager import Manager
 from spatialsim.loop.runner import Runner
 from spatialsim.report.decision.objectives import judge
 from spatialsim.report.decision.procedures import in_a_sentence
@@ -26,6 +24,8 @@ from worlds import loop, simulate, whole
 WEST_M = {"West": (0, 700), "Middle": (700, 1400), "East": (1400, 2100), "Reserve": (0, 1050)}
 ALWAYS_KNOWN = "catch_long", "p_overfishing", "p_overfished", "p_rebuilt", "p_below_limit"
 FOR_GOOD = "a region", "to surveys too", "an area", "to one fleet"
+# What the counts and the tows that are left in a quiet world can do.
+QUIET_SSB, QUIET_CATCH, QUIET_TONNES = 0.03, 0.1, 2
 NO_CONVERGENCE = "gradient", "Hessian", "converge", "rounds moved", "bound", "no single mode"
 
 
@@ -37,7 +37,8 @@ def written(table, path):
 def with_a_fitted_history(table, choice, fits):
     """fits: a folder, which keeps one for each kind of history."""
     kind = {
-        name: choice[name] for name in ("crowding", "two fleets", "gaps and domes", *LATER_FEATURES)
+        name: choice[name]
+        for name in ("crowding", "two fleets", "gaps and domes", "weighted cells", *LATER_FEATURES)
     }
     folder = fits / "-".join(map(str, kind.values()))
     if not (folder / "posterior.npz").exists():
@@ -51,44 +52,30 @@ def with_a_fitted_history(table, choice, fits):
     return table
 
 
-class Spy:
-    """Keeps what each rule advised, and the quotas that were made of it."""
-
-    def __init__(self, stack):
-        self.orders, self._advised = [], defaultdict(float)
-        assess, advise = Manager._assess, Manager.advise
-
-        def assessing(manager, model, name, data, *others):
-            advice = assess(manager, model, name, data, *others)
-            if advice and advice.catch is not None:
-                self._advised[manager] += advice.catch.sum(axis=1)
-            return advice
-
-        def advising(manager, model, years):
-            orders = advise(manager, model, years)
-            if orders.catch is not None:
-                fleets = model.observations(manager.stock).fleets
-                self.orders.append((self._advised.pop(manager), orders.catch, fleets))
-            return orders
-
-        stack.enter_context(mock.patch.object(Manager, "_assess", assessing))
-        stack.enter_context(mock.patch.object(Manager, "advise", advising))
-
-
-def quotas_add_up_to_no_more_than_the_advice(choice, spy, series):
-    """A fleet that the assessment leaves out may go on as it was, on its own account."""
-    left_out = {"drop a region": ":West", "drop a fleet": "dredge:East"}.get(choice["data"])
-    if choice["apportionment"] not in ("assessment", "none"):
-        left_out = None
-    for advised, quotas, fleets in spy.orders:
-        is_apart = np.array([bool(left_out) and fleet.name.endswith(left_out) for fleet in fleets])
-        is_apart &= choice["assessment"] != "perfect-knowledge"
-        assert (quotas >= 0).all() and (quotas @ ~is_apart <= advised * (1 + 1e-9)).all()
-        assert (
-            quotas[:, is_apart] <= np.array([fleet.total[-1] for fleet in fleets])[is_apart] + 1e-9
-        ).all()
-    limited = whole(series).dropna(subset="quota")
-    assert (limited["catch"] <= 1.01 * limited["quota"] + 0.5).all()
+def quotas_add_up_to_no_more_than_the_advice(choice, results):
+    """No stage adds to a total, except a limit on change, and a fleet that the assessment leaves
+    out, which may go on as it was. Only a closure takes any away."""
+    series = whole(results.timeseries).query("procedure == 'tried'").dropna(subset="quota")
+    taken = series["catch"] + series["shortfall"]
+    np.testing.assert_allclose(taken, series["quota"], rtol=0.01, atol=0.5)
+    if choice["rule"] == "none":
+        return
+    stages = ["rule", "limit_on_change", "closed_ground", "shares", "implementation"]
+    advice = results.table("advice").query("procedure == 'tried'")
+    assert (advice[stages] >= 0).all(axis=None)
+    by_year = ["scenario", "replicate", "stock", "year"]
+    totals = advice.groupby([*by_year, "unit"], observed=True)[stages].sum()
+    assert (totals["limit_on_change"] <= totals["rule"] * (1 + 1e-9)).all()
+    assert (totals["closed_ground"] <= totals["limit_on_change"] * (1 + 1e-9)).all()
+    if choice["closure"] == "none" and choice["rule"] not in ("rotation", "the plan"):
+        np.testing.assert_allclose(totals["closed_ground"], totals["limit_on_change"])
+    if choice["data"] not in ("drop a region", "drop a fleet"):
+        np.testing.assert_allclose(totals["shares"], totals["closed_ground"], atol=1e-9)
+    np.testing.assert_allclose(totals["implementation"], totals["shares"])
+    quotas = series.set_index(by_year)["quota"]
+    if len(quotas):
+        in_tonnes = totals["implementation"].xs("tonnes", level="unit")
+        np.testing.assert_allclose(quotas, in_tonnes[quotas.index], atol=1e-9)
 
 
 def closed_ground_yields_nothing(table, results):
@@ -112,7 +99,8 @@ def no_replicate_drops_out_unannounced(results):
             if row["replicates"] < summary.replicates:
                 assert row["metric"] not in ALWAYS_KNOWN, row
                 assert not row["replicates"] or row["metric"] in " ".join(summary.warnings), row
-        assert in_a_sentence(summary.given["tried"], has_regions=True).endswith(".")
+        own_words = results.manifest["scenarios"][summary.index]["actions"]["tried"]
+        assert in_a_sentence(summary.given["tried"], own_words, has_regions=True).endswith(".")
     assert all(judgement.recommendation() for judgement in judge(results, evidence))
 
 
@@ -129,24 +117,55 @@ def hold_a_noisy_world_to_the_laws(choice, folder, fits):
     experiment = spatialsim.load(written(table, folder / "noisy.toml"))
     checked = check(experiment)
     with ExitStack() as stack:
-        spy = Spy(stack)
         Runner(stack, workers=1, quiet=True).run(experiment, folder / "run")
     results = spatialsim.open_results(folder / "run")
     series = results.timeseries
     assert np.isfinite(series[["ssb", "catch", "spr", "ssb_unfished_dynamic"]]).all(axis=None)
     a_failure_is_of_convergence_or_was_foretold(results.fits, checked)
-    quotas_add_up_to_no_more_than_the_advice(choice, spy, series)
+    quotas_add_up_to_no_more_than_the_advice(choice, results)
     closed_ground_yields_nothing(table, results)
     no_replicate_drops_out_unannounced(results)
 
-    # Procedures share their random numbers, so their names and order change nothing at all.
-    table["procedures"] = {"first": {}, "renamed": table["procedures"]["tried"]}
-    again = loop(written(table, folder / "again.toml"))["timeseries"].query(
-        "procedure == 'renamed'"
-    )
-    before = series.query("procedure == 'tried'").head(len(again))
+    procedures_do_not_touch_each_other(table, series, folder)
+    if choice["a changing sea"] and not choice["regional"]:
+        a_rate_moves_the_way_that_its_response_says(choice, folder)
+
+
+def procedures_do_not_touch_each_other(table, series, folder):
+    """They share their random numbers, so their names, their order and the others that run beside
+    them change nothing at all. A rule on the survey shows any that leaks from another."""
+    surveyed = {"rule": {"method": "exploitation-rate", "rate": 0.1}}
+
+    def run(**procedures):
+        path = written(table | {"procedures": procedures}, folder / "again.toml")
+        found = loop(path)["timeseries"]
+        return {
+            name: rows.drop(columns="procedure").reset_index(drop=True)
+            for name, rows in found.groupby("procedure")
+        }
+
+    together = run(first={}, renamed=table["procedures"]["tried"], last=surveyed)
+    pd.testing.assert_frame_equal(together["last"], run(last=surveyed)["last"], rtol=1e-9)
+    before = series.query("procedure == 'tried'").head(len(together["renamed"]))
     for column in ("ssb", "catch", "advice", "ssb_unfished_dynamic"):
-        np.testing.assert_allclose(again[column], before[column], rtol=1e-9)
+        np.testing.assert_allclose(together["renamed"][column], before[column], rtol=1e-9)
+
+
+def a_rate_moves_the_way_that_its_response_says(choice, folder):
+    """The sea warms, so a rate with a positive slope rises."""
+    table = scenario_of(choice | {"drawn": False, "reference set": False}) | {
+        "procedures": {"none": {}}
+    }
+
+    def unfished_ssb(responses):
+        table["seabed"]["species"]["scallop"]["responses"] = responses
+        truth = simulate(written(table, folder / "warmer.toml")).truth()
+        return whole(truth).query("stock == 'scallop'")["ssb_unfished_dynamic"].iloc[-1]
+
+    usual = unfished_ssb([])
+    for rate, sign in {"natural-mortality": -1, "growth": 1, "recruitment": 1}.items():
+        response = {"of": rate, "covariate": "heat", "log_slope": 0.1}
+        assert np.sign(unfished_ssb([response]) - usual) == sign, rate
 
 
 def is_well_specified(choice):
@@ -174,42 +193,32 @@ def _renamed_and_reordered(table):
     return json.loads(json.dumps(table).replace("West", "Zeal").replace("dredge", "trawl"))
 
 
-def _gap(first, second):
-    """The largest difference, in units of a tenth of the largest catch or of 3% of the SSB."""
-    assert first.index.equals(second.index)
-    in_catch = (first["catch"] - second["catch"]).abs() / max(0.1 * first["catch"].max(), 1e-9)
-    in_ssb = (first["ssb"] - second["ssb"]).abs() / (0.03 * second["ssb"])
-    return max(in_catch.max(), in_ssb.max())
-
-
 def hold_a_quiet_world_to_the_laws(choice, folder):
     """Names key the random numbers, so only good data can show that they change nothing."""
     table = scenario_of(choice, is_noisy=False) | {"output": {}}
     tried = table["procedures"]["tried"]
-    table["procedures"] = {"tried": tried}
 
     def managed(table, name):
         tables = loop(written(table, folder / f"{name}.toml"))
+        assert tables["fits"]["converged"].all(), set(tables["fits"]["reason"])
         series = tables["timeseries"].replace({"region": {"Zeal": "West"}})
         series = series.set_index(["procedure", "stock", "region", "year"]).sort_index()
-        return series.query(f"year > {HISTORY}"), tables["fits"]["converged"].all()
+        return series.query(f"year > {HISTORY}")
 
-    (first, converged), (second, again) = (
-        managed(table, "quiet"),
-        managed(_renamed_and_reordered(table), "other"),
-    )
-    # Where regions are alike, chance decides which the rotation closes.
-    if converged and again and choice["rule"] not in ("rotation", "the plan"):
-        gap = _gap(first, second)
-        if gap > 1:  # few tows, or a weak model, can make so much of the little noise that is left
-            seeds = [managed(table | {"seed": seed}, "seed")[0] for seed in range(101, 105)]
-            assert gap <= 2 * max(_gap(first, other) for other in seeds)
+    # Where regions are alike, chance decides which a rotation closes, so only its quota is kept.
+    steady = tried
+    if choice["rule"] in ("rotation", "the plan"):
+        steady = tried | {"rule": tried["rule"] | {"close_above": 1}}
+    table["procedures"] = {"tried": steady}
+    first, second = managed(table, "quiet"), managed(_renamed_and_reordered(table), "other")
+    assert first.index.equals(second.index)
+    np.testing.assert_allclose(first["ssb"], second["ssb"], rtol=QUIET_SSB)
+    np.testing.assert_allclose(first["catch"], second["catch"], rtol=QUIET_CATCH, atol=QUIET_TONNES)
 
     if is_well_specified(choice):
         on_f = tried | {"rule": {"method": "constant-f"}}
         on_f.pop("max_increase", None)
         perfect = on_f | {"assessment": {"method": "perfect-knowledge"}, "diagnostics": {}}
-        found, converged = managed(table | {"procedures": {"fit": on_f, "true": perfect}}, "true")
+        found = managed(table | {"procedures": {"fit": on_f, "true": perfect}}, "true")
         advice = found["advice"].xs(("all", MANAGED), level=("region", "year"))
-        assert converged, "a fit to good data failed"
         assert advice["fit"].to_numpy() == pytest.approx(advice["true"], rel=0.1)

@@ -10,19 +10,8 @@ from spatialsim.api.running import check
 
 SEED = int(os.environ.get("SPATIALSIM_PAIRS_SEED", 1))
 CHOICES = dict(enumerate(features.covering(SEED)))
-COMPILED = "age-structured", "size-structured", "surplus-production"
 if os.environ.get("SPATIALSIM_PAIRS") != "all":
-    quick = [n for n, choice in CHOICES.items() if choice["assessment"] not in COMPILED]
-    later = [n for n in quick if features.ADDED_LATER & CHOICES[n].items()]
-    added = [n for n in quick if features.ADDED & CHOICES[n].items() and n not in later]
-    quick = [n for n in quick if n not in added + later]
-    chosen = [
-        *quick[len(quick) // 12 :: len(quick) // 6],
-        *added[:: len(added) // 2],
-        *later[:2],
-        later[-1],
-    ]
-    CHOICES = {n: CHOICES[n] for n in chosen}
+    CHOICES = features.SLICE
 each_choice = pytest.mark.parametrize("choice", CHOICES.values(), ids=map(str, CHOICES))
 
 
@@ -34,6 +23,11 @@ def fits(tmp_path_factory):
 def test_the_whole_has_every_pair():
     choices = [*features.covering(SEED), *features.refused()]
     assert set().union(*map(features.pairs_of, choices)) == features.every_pair()
+
+
+def test_the_slice_has_every_assessment_and_rule():
+    for name in ("assessment", "rule"):
+        assert {choice[name] for choice in features.SLICE.values()} == set(features.FEATURES[name])
 
 
 @pytest.mark.parametrize("choice", features.refused())

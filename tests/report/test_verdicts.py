@@ -14,7 +14,7 @@ from spatialsim.report.decision.procedures import in_a_sentence
 from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.metrics.wording import words_of
 from spatialsim.scenario.management.judging import METRICS, Metrics
-from worlds import REGIONAL, SEABED, loop, whole
+from worlds import REGIONAL, SEABED, described, loop, whole
 
 VERDICTS = Path(__file__).parent / "verdicts"
 
@@ -150,9 +150,17 @@ def test_every_metric_has_words_of_its_own():
 
 def test_areas_with_the_same_rule_are_described_together():
     quota = {"method": "exploitation-rate", "rate": 0.3}
-    effort = {"method": "effort", "days_at_sea": 900}
-    regions = {"A": quota, "B": quota, "C": quota, "rest": effort}
-    assert in_a_sentence({"rule": {"method": "by-region", "regions": regions}}, False) == (
+    regions = dict.fromkeys("ABC", quota) | {"rest": {"method": "effort", "days_at_sea": 900}}
+    strips = {
+        name: {"polygon": [[west, -1], [west + 1000, -1], [west + 1000, 4001], [west, 4001]]}
+        for name, west in zip("ABC", (0, 1000, 2000), strict=True)
+    }
+    settings = {
+        "seabed.areas": strips,
+        "seabed.fleets.dredge.tows_per_day": 10,
+        "procedures": {"plan": {"rule": {"method": "by-region", "regions": regions}}},
+    }
+    assert described(SEABED, settings) == (
         "Takes 30% of the surveyed biomass in each of A, B and C; and allows 900 days at sea a "
         "year in the rest of the ground."
     )
@@ -164,10 +172,12 @@ def test_a_procedure_is_described_in_a_sentence():
         "rule": {"method": "sloped", "share": 0.75},
         "interval_years": 3,
         "apportionment": {"by": "survey"},
-        "closures": [{"areas": ["North"], "open_years": 2}],
+        "closures": [{"areas": ["West"], "closed_years": 1, "open_years": 2}],
     }
-    assert in_a_sentence(keys, has_regions=True) == (
+    assert described(SEABED, {"procedures": {"plan": keys}}) == (
         "Fits an age model to the pooled data every 3 years, fishes at 75% of F40% (less when the "
-        "stock is low), shares that out by the survey and closes North in rotation."
+        "stock is low), shares that out by the survey and closes West in rotation."
     )
-    assert in_a_sentence(keys | {"description": "Today's plan."}, True) == "Today's plan."
+    assert in_a_sentence(keys | {"description": "Today's plan."}, {}, True) == "Today's plan."
+    stored_without_words = in_a_sentence(keys, {}, has_regions=True)
+    assert "follows the rule sloped (share = 0.75)" in stored_without_words

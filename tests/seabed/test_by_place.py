@@ -195,6 +195,6 @@ def test_a_survey_of_part_of_a_region_gives_that_part_and_no_rule_takes_it_for_t
         whole(loop(SEABED, change | rule)["timeseries"]).query("procedure == 'on'")["advice"]
         for change in (settings, {"seabed.areas.Corner": corner})
     )
-    assert with_it.iloc[-1] == pytest.approx(without.iloc[-1])
+    assert 0 < abs(with_it.iloc[-1] / without.iloc[-1] - 1) < 0.05  # it counts for its corner alone
     only_west = "--set", 'seabed.surveys.survey.areas=["West"]'
-    assert 'none covers all of "East"' in call("check", SEABED, *only_west)[1]
+    assert "no survey covers all of East" in call("check", SEABED, *only_west)[1]

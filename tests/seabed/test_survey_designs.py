@@ -8,7 +8,7 @@ import spatialsim
 from spatialsim import InputError
 from spatialsim.api.running import check
 from spatialsim.scenario.seabed.surveys import SurveyChange
-from worlds import PLAIN_BED, SEABED, loop, simulate, whole
+from worlds import FARM_BED, PLAIN_BED, SEABED, loop, simulate, whole
 
 SURVEY = "seabed.surveys.survey"
 UNFISHED = {"seabed.fleets.dredge.catches.scallop.history_f": 0}
@@ -169,3 +169,16 @@ def test_procedures_keep_their_own_surveys_and_a_rule_gets_them():
 def test_a_procedures_survey_is_checked_before_the_run(change, message):
     with pytest.raises(InputError, match=rf"procedures\.managed\.surveys.*{message}"):
         loop(SEABED, {"procedures.managed.surveys": change})
+
+
+@pytest.mark.parametrize("tows_per_cell", [1, 16])
+def test_a_survey_kills_what_it_sweeps_whatever_the_cell(tows_per_cell):
+    """It sweeps 5% of the ground, at an efficiency of a half."""
+    settings = {
+        "procedures.none": {},
+        "seabed.ground.tows_per_cell": tows_per_cell,
+        "seabed.fleets.dredge.catches.scallop.history_f": 0,
+        "seabed.surveys.survey": {"removes_catch": True, "tow_area_m2": 400, "tows": 500},
+    }
+    last = simulate(FARM_BED, settings, years=2).truth().iloc[-1]
+    assert 1 - last["ssb"] / last["ssb_unfished_dynamic"] == pytest.approx(0.025, abs=0.003)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatialsim.loop import job
+from spatialsim.loop.planning.plan import Plan
 from spatialsim.seabed.sampling import pooling
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim_kernels.bed import Bed
@@ -47,7 +47,7 @@ def test_a_rule_on_totals_is_spared_the_samples_and_advises_the_same(rule, keys,
     with monkeypatch.context() as patch:
         patch.setattr(Survey, "_with_samples", None)
         spared = loop(SEABED, settings)
-    monkeypatch.setattr(job, "reads_only_totals", lambda *_: False)
+    monkeypatch.setattr(Plan, "reads_only_totals", False)
     in_full = loop(SEABED, settings)
     for name in ("timeseries", "indices"):
         pd.testing.assert_frame_equal(spared[name], in_full[name], check_exact=True)

@@ -28,7 +28,7 @@ from spatialsim.assessment.analysis.uncertainty import Derived
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.biology import recruitment
 from spatialsim.compiled.compiler import jax
-from spatialsim.data.mohns_rho import mohns_rho
+from spatialsim.data.retrospective import mohns_rho
 from spatialsim.errors import InputError
 
 DECISIVE_AIC = 10

@@ -11,9 +11,9 @@ from spatialsim.assessment.age import observations
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.fitting import Problem, fit
 from spatialsim.assessment.analysis.uncertainty import mean_f
-from spatialsim.assessment.retrospective import peel_table
 from spatialsim.data.fishery import compositions
 from spatialsim.data.fishery.records import Composition, FisheryData
+from spatialsim.data.retrospective import peel_table
 from spatialsim.streams import Streams
 
 JITTER_SD = 0.3  # on the scale of estimation

@@ -9,7 +9,7 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.assessment.engine.solution import Solution
-from spatialsim.contracts import Estimate
+from spatialsim.contracts.estimates import Estimate
 
 
 @dataclass

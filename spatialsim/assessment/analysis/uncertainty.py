@@ -13,7 +13,7 @@ from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.biology.projection import project
 from spatialsim.biology.reference_points import Solve, solve_for_f
 from spatialsim.biology.stock import AgeStock
-from spatialsim.contracts import reference_points
+from spatialsim.contracts.estimates import reference_points
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.management.procedure import Reference
 

@@ -20,12 +20,11 @@ from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine.series import labelled
 from spatialsim.assessment.production import fitted as production
 from spatialsim.assessment.production.options import ProductionOptions
-from spatialsim.assessment.retrospective import peel_table
 from spatialsim.assessment.size import fitted as size
 from spatialsim.compiled.compiler import jax
 from spatialsim.compiled.stored import Kernel
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.data.mohns_rho import mohns_rho
+from spatialsim.data.retrospective import mohns_rho, peel_table
 
 Fit = production.ProductionEstimate | size.SizeEstimate
 AGES_ONLY = "Jitter, the self-test and one-step-ahead residuals are for the age model alone."

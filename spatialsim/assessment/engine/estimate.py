@@ -11,7 +11,7 @@ from spatialsim.assessment.engine.series import labelled
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.compiled.compiler import jax
 from spatialsim.compiled.stored import Kernel
-from spatialsim.contracts import Estimate
+from spatialsim.contracts.estimates import Estimate
 
 
 @dataclass(eq=False, kw_only=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from spatialsim.biology.production import equilibrium_depletion, mean_over_year,
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f
 from spatialsim.biology.stock import recent_pattern
-from spatialsim.contracts import Estimate
+from spatialsim.contracts.estimates import Estimate
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.management.procedure import Reference
 
@@ -37,6 +37,10 @@ class ProductionEstimate(SolvedEstimate):
     def last_year_at(self, vector: Array, states: Array) -> dict[str, float]:
         assert self.data
         return estimate_at(self.data, self.solution, vector, states).last_year()
+
+    def rescaled(self, factor: float) -> Self:
+        """Its projections start from its last biomass, so they follow."""
+        return super().rescaled(factor)
 
     def _shares(self, years: int) -> Array:
         return np.asarray(recent_pattern(self.f_by_fleet[..., None], years)[:, 0])

@@ -20,7 +20,8 @@ from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find
 from spatialsim.biology.stock import mean_over_regions, recent_pattern
 from spatialsim.compiled.compiler import jax
 from spatialsim.compiled.stored import Kernel, signature
-from spatialsim.contracts import Estimate, ManagedArea
+from spatialsim.contracts.areas import Area
+from spatialsim.contracts.estimates import Estimate
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.management.procedure import Reference
 
@@ -63,11 +64,12 @@ class SizeEstimate(SolvedEstimate):
         sizes = self.sizes._replace(numbers=factor * self.sizes.numbers)
         return replace(super().rescaled(factor), sizes=sizes)
 
-    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+    def numbers_at_size(self, area: Area) -> Array | None:
         assert self.data
-        if not (area.is_region and area.name in self.data.regions):
+        if area.cuts_regions or not set(area.region_shares) <= set(self.data.regions):
             return None
-        return np.asarray(self.sizes.numbers[-1, -1, self.data.regions.index(area.name)])
+        inside = np.isin(self.data.regions, list(area.region_shares))
+        return np.asarray(inside @ self.sizes.numbers[-1, -1])
 
     def whole_stock_f(self, average_years: int = 5) -> float:
         by_region = self.rates.places.T @ recent_pattern(self.sizes.fishing, average_years)
@@ -78,7 +80,7 @@ class SizeEstimate(SolvedEstimate):
         keys, highest = reference or Reference(), HIGHEST_F * self.rates.places.shape[1]
         assert self.data
         pattern = recent_pattern(self.sizes.fishing, keys.average_years)
-        recruits = self.sizes.recruits[-(keys.recruitment_years or 0) :].mean(axis=0)
+        recruits = self.sizes.recruits[-(keys.years_of_recruitment or 0) :].mean(axis=0)
 
         def settled(f: float) -> tuple[Array, Array, Array]:
             numbers = equilibrium_sizes(self.rates, f * pattern) * recruits[:, None]

@@ -1,5 +1,6 @@
 """A fitted history as an estimate, with its reference points and projections."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -25,7 +26,8 @@ from spatialsim.conditioning.history.posterior import posterior_of
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.prior import natural
 from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.contracts import Estimate, ManagedArea
+from spatialsim.contracts.areas import Area
+from spatialsim.contracts.estimates import Estimate
 from spatialsim.data.fishery.records import FisheryData, log_sd_from_cv
 from spatialsim.scenario.management.procedure import Reference
 
@@ -70,10 +72,15 @@ class SpatialEstimate(Estimate):
     def rescaled(self, factor: float) -> Self:
         return replace(super().rescaled(factor), numbers=factor * self.numbers)
 
+    def with_all_ground_open(self) -> Self:
+        layout = copy.copy(self.layout)
+        layout.ahead = replace(layout.ahead, is_open=np.ones_like(layout.ahead.is_open))
+        return replace(self, layout=layout)
+
     def whole_stock_f(self, average_years: int = 5) -> float:
         return 1 / len(self.layout.landings.members)
 
-    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+    def numbers_at_size(self, area: Area) -> Array | None:
         assert self.data and self.data.ground and area.places is not None
         inside = np.bincount(self.layout.patches.of_place, self.data.ground.area * area.places)
         return np.asarray(inside @ self.numbers)
@@ -124,7 +131,7 @@ class SpatialEstimate(Estimate):
         """With no stock-recruit curve, the MSY basis gives Fmax. So does FX%, where the closures
         alone keep more than X% of the spawners."""
         keys, highest = reference or Reference(), HIGHEST_F / self.whole_stock_f()
-        recruits = self.recruits[:, -(keys.recruitment_years or 0) :].mean(axis=1)
+        recruits = self.recruits[:, -(keys.years_of_recruitment or 0) :].mean(axis=1)
 
         def long_run(f: float) -> tuple[Array, Array]:
             return self._tonnes(self._settled(recruits, f), keys.average_years)

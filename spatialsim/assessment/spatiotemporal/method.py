@@ -1,5 +1,6 @@
 """The spatiotemporal assessment as a plug-in."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -11,7 +12,8 @@ from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.stages import first_guess
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
-from spatialsim.contracts import Estimate
+from spatialsim.contracts.estimates import Estimate
+from spatialsim.contracts.plugins import TOPICS, Setup, Traits
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.seabed.fitted import MOST_KNOTS, EfficiencyLogSd
@@ -68,8 +70,20 @@ class Spatiotemporal(Section):
         surveys = [survey for survey in tows if survey.catches.total.any()]
         return known.history_of(data, surveys, indices, sizes)
 
+    def traits(self) -> Traits:
+        return Traits(
+            reads=[topic for topic in TOPICS if topic not in ("ages", "tags")],
+            gives=("projections", "residuals", "sizes by region", "sizes by area"),
+        )
+
     def check(self, data: FisheryData) -> None:
         self._history(data)
+
+    def review(self, setup: Setup) -> Iterable[str]:
+        return ()
+
+    def describe(self, setup: Setup) -> str:
+        return "fits a spatial model to the survey's tows"
 
     def expected_seconds(self, data: FisheryData, years: int) -> float:
         return 1.0 + 2.5e-5 * self.knots * years**2

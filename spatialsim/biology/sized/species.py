@@ -30,12 +30,14 @@ class SizedSpecies:
     natural_mortality: [..., size], per year.
     growth: [band, to, from] for one step, or [band, draw, to, from].
     settlement: [step, size], the shares of a year's recruits.
+    local_mortality: [band, size], what each band adds to the natural mortality, if they differ.
     """
 
     natural_mortality: AnyArray
     growth: AnyArray
     settlement: AnyArray
     crowding: CrowdingRate | None = None
+    local_mortality: Array | None = None
 
     @classmethod
     def of(cls, biology: KnownBySize, growth: Array | None = None) -> Self:
@@ -50,11 +52,17 @@ class SizedSpecies:
     def steps(self) -> int:
         return len(self.settlement)
 
+    def mortality_in(self, band: int | Array) -> AnyArray:
+        """Per year [..., size], in one band or in that of each place [place]."""
+        if self.local_mortality is None:
+            return self.natural_mortality
+        return self.natural_mortality + self.local_mortality[band]
+
     def rates(self, band: int | Array = 0) -> SizeRates:
         """For `take_step`, in one band or in that of each place [place]."""
         is_by_place = isinstance(band, np.ndarray)
         return SizeRates(
-            survival=natural_survival(self.natural_mortality, self.steps),
+            survival=natural_survival(self.mortality_in(band), self.steps),
             growth=GrowthByBand(self.growth, np.asarray(band))
             if is_by_place
             else self.growth[band],

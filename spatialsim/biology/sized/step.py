@@ -68,6 +68,14 @@ def grow_at(pace: AnyArray | None, numbers: AnyArray, growth: AnyArray | GrowthB
     return grown if pace is None else numbers + pace[..., None] * (grown - numbers)
 
 
+def growth_at_pace(growth: AnyArray, pace: AnyArray) -> AnyArray:
+    """The matrices [band, to, from] if a share p [band] grows in a step. Where p is over one, the
+    share p − 1 grows twice."""
+    unchanged, pace = np.eye(growth.shape[-1]), pace[:, None, None]
+    once = unchanged + np.minimum(pace, 1) * (growth - unchanged)
+    return (unchanged + np.maximum(pace - 1, 0) * (growth - unchanged)) @ once
+
+
 def take_step(
     rates: SizeRates,
     step: int,

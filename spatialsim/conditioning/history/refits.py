@@ -14,7 +14,7 @@ from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import each
-from spatialsim.data.mohns_rho import mohns_rho
+from spatialsim.data.retrospective import mohns_rho
 from spatialsim.scenario.section import ALL
 
 MOST_PEELS = 3

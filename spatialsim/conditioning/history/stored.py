@@ -126,6 +126,7 @@ class StoredHistory:
             tables[_of_survey("stations", number)] = stations._asdict()
             tables[_of_survey("noise", number)] = noise._asdict() if noise else {}
         del tables["dynamics"]["species"], tables["species"]["crowding"], tables["sample"]["rates"]
+        del tables["species"]["local_mortality"]  # a fitted species has none
         for table, content in tables.items():
             arrays.pop(table, None)
             arrays |= {f"{table}.{name}": values for name, values in content.items()}

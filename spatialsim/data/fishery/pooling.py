@@ -159,6 +159,8 @@ def pool(
         seasons=tuple(np.any(seasons, axis=0).tolist()) if len(seasons) == len(parts) else None,
         age_range=(int(ranges.min()), int(ranges.max())) if len(ranges) == len(parts) else None,
         members=dict(members),
+        km2=sum(part.km2 or 0 for part in parts) or None,
+        coverage=None,
         gear_changes=tuple(sorted({year for part in parts for year in part.gear_changes})),
         **_pool_fishing(parts, totals, caught),
     )

@@ -63,6 +63,25 @@ class Handling(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Coverage(Yearly):
+    """Where a survey's index comes from, within its region.
+
+    The region is cut into pieces by the footprints of all its surveys. km2, is_covered: [piece].
+    tonnes_per_unit: [year, piece], the weight behind one unit of the index; NaN where it is not
+    covered. is_lost: [year, piece], where it was kept out and counted the ground as empty.
+    efficiency: its index over the stock that it selects on the ground that it covers.
+    rest_is_empty: whether the user takes the ground that it does not reach as empty.
+    """
+
+    km2: Array
+    is_covered: Array
+    tonnes_per_unit: Array = field(metadata=YEARLY)
+    is_lost: Array = field(metadata=YEARLY)
+    efficiency: float
+    rest_is_empty: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Series(Yearly):
     """The catches of one fleet, or the index of one survey, in one region.
 
@@ -80,7 +99,8 @@ class Series(Yearly):
     steps, after any spawning or survey and before natural deaths: the shares of its effort.
     dead: for landings, the same with the discards and incidental deaths added.
     gear_changes: the years in which its selectivity is known to change.
-    efficiency: for a survey, its index over the stock that it selects, if that is known.
+    efficiency: for a survey, its index over all that it selects in its region, if that is known.
+    km2, coverage: for a survey of the seabed, the ground that it covers. A pooled one has only km2.
     tows_per_day: for a fleet that tows, and NaN if it is not known.
     landed_share, landed_share_at_age: for such dead catch, [year] and [year, age], by weight.
     """
@@ -110,6 +130,8 @@ class Series(Yearly):
     tows_per_day: float | None = None
     ends_in_plus_group: bool = False
     unknown_ages: Array | None = field(default=None, metadata=YEARLY)
+    km2: float | None = None
+    coverage: Coverage | None = None
 
     @property
     def landings(self) -> Array:
@@ -143,6 +165,7 @@ class Series(Yearly):
             ages=self.ages and self.ages._take(years),
             sizes=self.sizes and self.sizes._take(years),
             dead=self.dead and self.dead._take(years),
+            coverage=self.coverage and self.coverage._take(years),
         )
 
 
@@ -243,6 +266,7 @@ class FisheryData(Yearly):
         stations: On the seabed, each survey's tows.
         recruit_age: The true age of the first age class.
         yearly_members: If a boundary has moved, ``region_members`` by year.
+        region_km2: On the seabed, the size of each of its own regions.
 
     Example:
         >>> model = spatialsim.start(small_scenario)
@@ -272,6 +296,7 @@ class FisheryData(Yearly):
     stations: tuple[SurveyStations, ...] = ()
     recruit_age: int = 1
     yearly_members: Mapping[str, Mapping[str, Mapping[int, float]]] = field(default_factory=dict)
+    region_km2: Mapping[str, float] = field(default_factory=dict)
 
     def sources_by_year(self, region: str) -> dict[str, Array]:
         """The share [year] of each original region in this one."""

@@ -37,11 +37,11 @@ def regroup(
             )
         for parts in _by_gear(data.surveys, members, keep_apart):
             factors = index_factors(data, parts, step)
-            surveys.append(
-                pool(
-                    parts, _name(parts, members, region, "survey", len(new)), region, step, factors
-                )
-            )
+            name = _name(parts, members, region, "survey", len(new))
+            survey = pool(parts, name, region, step, factors)
+            is_everywhere = {part.region for part in parts if part.efficiency} >= set(members)
+            is_known = is_everywhere or keep_apart
+            surveys.append(survey if is_known else replace(survey, efficiency=None))
     origins = {}
     for region, members in new.items():
         total: Counter[str] = Counter()

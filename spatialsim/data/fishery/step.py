@@ -1,6 +1,6 @@
 """The data step: from observations to what each assessment is given."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -95,6 +95,22 @@ def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str
     if structure == "separate":
         fits = {name: regroup(data, {name: {name: 1.0}}, step) for name in data.regions}
     return {name: _with_errors(part, step) for name, part in fits.items()}
+
+
+def prepare_area(
+    data: FisheryData, step: DataStep, name: str, regions: Collection[str]
+) -> FisheryData:
+    """An area's data as one region, with a series for each gear. They have been cut to the area,
+    which lies in these regions. Its catches are landings."""
+    fleets = tuple(replace(fleet, dead=None) for fleet in data.fleets)
+    surveys = tuple(
+        survey for survey in data.surveys if not {survey.name, survey.gear} & set(step.drop_surveys)
+    )
+    data = replace(data, fleets=fleets, surveys=surveys)
+    data = regroup(data, {name: dict.fromkeys(regions, 1.0)}, step)
+    if step.index.endswith("cpue"):
+        data = with_cpue(data, step.index)
+    return _with_errors(data, step)
 
 
 def _with_deaths(data: FisheryData, step: DataStep) -> FisheryData:

@@ -24,6 +24,7 @@ RUN_OUTPUTS = (
     *FOLDERS,
     "report.html",
     "tows.parquet",
+    "advice.csv",
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
     *(
         f"{name}.csv"
@@ -118,11 +119,12 @@ def read_marker(path: Path) -> dict[str, Any]:
     return dict(content)
 
 
-def refuse_links(folder: Path) -> None:
+def refuse_links(folder: Path, outputs: Iterable[str] = ()) -> None:
     """Of all that is read in a folder, or written through, none may lead out of it. Other files
     are replaced whole, which leaves a link's target alone."""
     root = folder.resolve()
-    waiting = [folder / name for name in (MANIFEST, LOCK, SOFT_LOCK, *FOLDERS)]
+    inner_folders = [name for name in outputs if not Path(name).suffix]
+    waiting = [folder / name for name in (MANIFEST, LOCK, SOFT_LOCK, *FOLDERS, *inner_folders)]
     while waiting:
         path = waiting.pop()
         if path.is_symlink() or path.is_dir():  # on Windows, a folder may be a junction
@@ -193,6 +195,7 @@ def claim(
 ) -> Iterator[None]:
     """Lock a folder for the work that `content["identity"]` describes, and write its marker."""
     outputs = list(outputs)
+    refuse_links(folder, outputs)
     check_claim(folder, marker, content["identity"], outputs)  # before the lock's file is made
     with locked(folder):
         check_claim(folder, marker, content["identity"], outputs)

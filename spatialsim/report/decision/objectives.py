@@ -11,9 +11,10 @@ from spatialsim.report.metrics.evidence import Evidence, Row
 from spatialsim.report.metrics.intervals import lead, replicates_to_settle
 from spatialsim.report.metrics.wording import Words, words_of
 from spatialsim.report.stored import StoredRun
-from spatialsim.report.text import listed, quoted, sentence
+from spatialsim.report.text import quoted, sentence
 from spatialsim.scenario.management.judging import OF_FITS, Objective, is_share
 from spatialsim.scenario.section import ALL
+from spatialsim.wording import listed
 
 MET, NOT_MET, TOO_CLOSE = "met", "not met", "too close to call"
 NO_VALUE, NOT_APPLICABLE = "no value", "does not apply"

@@ -1,12 +1,16 @@
 """What a search for one value found: its table and its words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatialsim.arrays import Array
 from spatialsim.management.search import Outcome, Search
+from spatialsim.management.smoothing import Resampled, TuningCurve
 from spatialsim.report.decision import objectives
 from spatialsim.report.decision.objectives import (
     NOT_APPLICABLE,
@@ -17,6 +21,11 @@ from spatialsim.report.decision.objectives import (
 )
 from spatialsim.report.text import quoted
 from spatialsim.scenario.experiment.trials import Trials
+from spatialsim.scenario.section import ALL
+
+RESAMPLES = 400
+ROUNDING = 1e-12
+SAFETY = "ssb_over_unfished_long"
 
 
 def deciding(judgements: list[Judgement]) -> list[Judgement]:
@@ -49,7 +58,29 @@ def outcome_of(judgements: list[Judgement], procedure: str, sure: bool) -> Outco
         for test, cell in zip(judgement.tests, standing.cells, strict=True)
     )
     worth = np.mean([standing.maximised.get("value", -np.inf) for standing in standings])
-    return Outcome(breach if breach > 1e-12 else 0.0, float(worth))
+    return Outcome(breach if breach > ROUNDING else 0.0, float(worth))
+
+
+def _stays_within(test: Test, cell: dict[str, Any], sure: bool) -> Array:
+    """[resample]. A metric that keeps no sample stays as it is."""
+    if "sample" not in cell or "value" not in cell:
+        return np.full(RESAMPLES, _breach(test, cell, sure) <= ROUNDING)
+    values, (floor, ceiling) = cell["sample"].resampled(test.keys.measured, RESAMPLES), test.limits
+    below, above = (cell[end] - cell["value"] if sure else 0 for end in ("lower_95", "upper_95"))
+    return np.asarray((values + below >= floor - ROUNDING) & (values + above <= ceiling + ROUNDING))
+
+
+def resampled_outcome(judgements: list[Judgement], procedure: str, sure: bool) -> Resampled:
+    is_feasible, worths = np.ones(RESAMPLES, bool), []
+    for judgement in judgements:
+        standing = _standing(judgement, procedure)
+        for test, cell in zip(judgement.tests, standing.cells, strict=True):
+            is_feasible &= _stays_within(test, cell, sure)
+        worth = np.full(RESAMPLES, -np.inf)
+        if sample := standing.maximised.get("sample"):
+            worth = np.fmax(sample.resampled(judgement.maximise, RESAMPLES), worth)
+        worths.append(worth)
+    return Resampled(is_feasible, np.mean(worths, axis=0))
 
 
 @dataclass
@@ -60,12 +91,42 @@ class Tuning:
     trials: Trials
     search: Search
     tried: dict[float, list[Judgement]]
-    outcomes: dict[float, Outcome]
-    best: float
+    curve: TuningCurve
     sure: bool
     checks: list[Judgement] = field(default_factory=list)
     check_folder: str = ""
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def outcomes(self) -> Mapping[float, Outcome]:
+        return self.curve.outcomes
+
+    @cached_property
+    def best(self) -> float:
+        return self.curve.best
+
+    @cached_property
+    def interval(self) -> tuple[float, float] | None:
+        """Of the value. One replicate gives none."""
+        is_replicated = self.tried[self.best][0].evidence.replicates > 1
+        return self.curve.interval() if is_replicated and self.value is not None else None
+
+    def _least_ssb(self, value: float) -> float:
+        """The lowest long-term share of the unfished SSB, over the stocks and the scenarios."""
+        name = self.trials.name_of(value)
+        rows = [
+            judgement.evidence.by_who.get((name, stock, ALL, SAFETY), {})
+            for judgement in self.tried[value]
+            for stock in judgement.evidence.summary.stocks
+        ]
+        return float(min(row.get("value", -np.inf) for row in rows))
+
+    @cached_property
+    def safest(self) -> float | None:
+        """Of the values that cannot be told from the best, the one that leaves the most SSB."""
+        if self.value is None:
+            return None
+        return max([self.value, *self.curve.as_good_as_the_best()], key=self._least_ssb)
 
     @property
     def value(self) -> float | None:
@@ -111,11 +172,31 @@ class Tuning:
             f"Tuned: {self.trials.name_of(self.value)} gives the most "
             f"{first.evidence.maximised_words.name}{among}."
         ]
+        lines += self._doubt_in_words()
         if self.value in (self.search.low, self.search.high):
             lines.append(f"That is an end of the range {span}, so a wider one may do better.")
         if self._failures():
             lines.append(f"{self._failures()} assessments or rules failed in the trials.")
         return [*lines, *self._check_in_words()] if first.tests else lines
+
+    def _doubt_in_words(self) -> list[str]:
+        if self.interval is None or self.safest is None:
+            return ["One replicate cannot say how sure that is."]
+        low, high = self.interval
+        lines = [f"Its 95% interval, among the values tried, is {low:g} to {high:g}."]
+        if self.safest == self.best:
+            return [*lines, "It is also the safest of the values that cannot be told from it."]
+        words = self.tried[self.best][0].evidence.maximised_words
+        safest, best = (
+            words.amount({"value": self.outcomes[value].worth})
+            for value in (self.safest, self.best)
+        )
+        return [
+            *lines,
+            f"The safest value that cannot be told from it is {self.safest:g}. That gives {safest} "
+            f"against {best}, and leaves {self._least_ssb(self.safest):.0%} of the unfished SSB "
+            f"against {self._least_ssb(self.best):.0%}.",
+        ]
 
     def _failures(self) -> int:
         rounds = {
@@ -154,6 +235,8 @@ class Tuning:
             "procedure": self.trials.procedure,
             "key": self.trials.key,
             "value": self.value,
+            "interval": self.interval,
+            "safest": self.safest,
             "check": next(
                 (status for status in objectives.WORST_FIRST if status in verdicts), None
             ),
@@ -181,5 +264,7 @@ class Tuning:
                         name + test.keys.measured: cell.get("value"),
                         name + "verdict": cell["verdict"],
                     }
+                row["smoothed"] = self.curve.smoothed[self.curve.values.index(value)]
+                row["safest"] = value == self.safest
                 rows.append(row)
         return pd.DataFrame(rows)

@@ -91,7 +91,8 @@ def objectives(judgement: Judgement) -> Figure:
 def tuning_curves(tuning: Tuning) -> Figure:
     """Each mark is a value that was tried, with its 95% interval. All the values met the same
     random numbers. The shaded side breaks the objective, and filled marks meet every objective. The
-    dashed line is the best value."""
+    black curve is smoothed over the trials. The dashed line is the best value, in a grey band for
+    its interval, and a dotted line is the safest value that cannot be told from it."""
     judgements = tuning.tried[tuning.best]
     tests, values = judgements[0].tests, np.array(sorted(tuning.tried))
     figure, axes = grid_of(1 + len(tests))
@@ -114,6 +115,13 @@ def tuning_curves(tuning: Tuning) -> Figure:
             axis.set_title(f"{short(tests[n - 1].name)}\n{short(tests[n - 1].place)}")
         if tuning.value is not None:
             axis.axvline(tuning.value, color=GREY, linestyle="--", linewidth=0.9)
+        if tuning.interval:
+            axis.axvspan(*tuning.interval, color=GREY, alpha=0.12, linewidth=0)
+        if tuning.safest is not None and tuning.safest != tuning.value:
+            axis.axvline(tuning.safest, color=GREY, linestyle=":", linewidth=1.2)
+    worth = judgements[0].evidence.maximised_words
+    smoothed = [_with_ends({"value": value}, worth)[1] for value in tuning.curve.smoothed]
+    axes[0].plot(values, smoothed, color="black", linewidth=1)
     if len(judgements) > 1:
         legend(figure, [judgement.evidence.name for judgement in judgements])
     return figure

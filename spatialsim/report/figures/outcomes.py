@@ -58,8 +58,8 @@ def trajectories(summary: Summary, stock: str) -> Figure:
                 low, _, median, _, high = summary.bands[name][:, p, u, span]
                 axis.fill_between(years[span], low, high, color=ink, alpha=0.13, linewidth=0)
                 axis.plot(years[span], median, color=ink)
-            if name in summary.references and np.isfinite(summary.references[name][u]):
-                axis.axhline(summary.references[name][u], color=GREY, linestyle="--", linewidth=0.8)
+            if name in summary.references:
+                axis.plot(years, summary.references[name][u], "--", color=GREY, linewidth=0.8)
             for limit in (
                 limit for limit in summary.limits if (limit.quantity, limit.unit) == (name, u)
             ):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialsim.contracts import STALE_INDEX
+from spatialsim.contracts.advice import STALE_INDEX
 from spatialsim.report.metrics.intervals import Sample
 from spatialsim.scenario.management.judging import PARAMETER_BIAS
 from spatialsim.scenario.section import ALL

@@ -36,6 +36,14 @@ class Sample(NamedTuple):
         sample = self.in_the_worst_year() if metric.endswith(WORST_YEAR) else self
         return sample.by_replicate()[:, None] if is_averaged(metric) else sample.values
 
+    def resampled(self, metric: str, count: int) -> Array:
+        """The metric [resample], if the replicates are drawn again. Samples with as many replicates
+        have the same draws. It is NaN where none of those drawn has a value."""
+        values = np.ma.masked_invalid(self.summarised(metric))
+        summary = np.ma.mean if is_averaged(metric) else np.ma.median
+        chosen = np.random.default_rng(1).integers(len(values), size=(count, len(values)))
+        return np.asarray(summary(values[chosen].reshape(count, -1), axis=1).filled(np.nan))
+
     def described(self, metric: str) -> dict[str, Any]:
         return describe(self.summarised(metric), is_averaged(metric), is_share(metric))
 

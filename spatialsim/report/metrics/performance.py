@@ -20,7 +20,9 @@ from spatialsim.scenario.management.judging import (
 )
 
 AGAINST_UNFISHED = ("ssb_unfished", "spr", "spr_reference", "f_equivalent", "ssb_unfished_dynamic")
-ALIKE = 1e-4  # fishing this close to the reference point is not past it
+# Fishing this close to the reference point is not past it. A quota that is worked out for the
+# reference F, and then taken in whole tows, misses its spr by a few parts in a thousand.
+ALIKE_F, ALIKE_SPR = 1e-4, 5e-3
 EXTRAS = {"cpue_kg_tow": "cpue", "swept_km2": "swept", "depleted_share": "depleted"}
 
 
@@ -58,10 +60,10 @@ def _fishing_status(managed: dict[str, Array]) -> tuple[Array, Array]:
     Both go by spawners per recruit. Where there are no spawners to judge by, they go by F itself.
     """
     f = ratio(managed["f"], managed["f_reference"])
-    overfishing = (f > 1 + ALIKE) + 0 * f
+    overfishing = (f > 1 + ALIKE_F) + 0 * f
     if "spr" in managed:
         spr = ratio(managed["spr"], managed["spr_reference"])
-        overfishing = np.where(np.isnan(spr), overfishing, spr < 1 - ALIKE)
+        overfishing = np.where(np.isnan(spr), overfishing, spr < 1 - ALIKE_SPR)
         equivalent = ratio(managed["f_equivalent"], managed["f_reference"])
         f = np.where(np.isnan(equivalent), f, equivalent)
     return f, overfishing
@@ -159,7 +161,7 @@ def replicate_metrics(
         "p_overfished": _mean(overfished),
         "p_below_reference": _mean((ssb < 1) + 0 * ssb),
         "p_shortfall": _mean((managed["limit"] > 0) * 1.0),
-        "overfishing_degree": _mean(np.maximum(f - 1, 0)),
+        "overfishing_degree": _mean(np.maximum(f - 1, 0) * overfishing),
         "overfished_degree": _mean(np.maximum(1 - ssb / keys.overfished_below, 0)),
         "f_ratio_last": f[..., -1:],
         "ssb_ratio_last": ssb[..., -1:],

@@ -16,10 +16,10 @@ from spatialsim.report.metrics.intervals import Sample
 from spatialsim.report.metrics.limits import Limit, limits_of
 from spatialsim.report.metrics.shortfalls import Shortfalls
 from spatialsim.report.stored import StoredRun
-from spatialsim.report.text import listed
 from spatialsim.scenario.management.judging import BETTER, MONEY, TERMED, Metrics
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import ALL
+from spatialsim.wording import listed
 
 DRAWN = ("ssb", "catch", "f", "spr", "recruitment")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -45,7 +45,7 @@ COLUMNS = [
 class Summary:
     """Units are (stock, region). bands: by quantity, [quantile, procedure, unit, year].
     values: by metric, [replicate, procedure, unit], for the first replicates. references: the
-    median reference levels [unit]. errors: of the last year of each fit. first_errors: the
+    median reference levels [unit, year]. errors: of the last year of each fit. first_errors: the
     quartiles by year of the first fits' errors. rows: of metrics.csv; those that are wanted again
     also have their `sample`. methods: each procedure's assessment. ruled: those with a rule.
     given: each procedure's keys. troubles: by procedure, for those that ever failed.
@@ -231,7 +231,7 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
             if name in drawn[0] and np.isfinite(drawn[0][name]).any()
         },
         references={
-            name: np.median(joined(drawn, f"{name}_reference")[:, 0, :, 0], axis=0)
+            name: np.median(joined(drawn, f"{name}_reference")[:, 0], axis=0)
             for name in ("f", "ssb", "spr")
             if name in drawn[0]
         },

@@ -1,5 +1,6 @@
 """The files of a run: its tables, figures and report, all made from the stored replicates."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,6 +16,7 @@ from spatialsim.report.figures import canvas, judging, of_a_run
 from spatialsim.report.metrics import drivers, rounding
 from spatialsim.report.metrics.accuracy import OFTEN
 from spatialsim.report.metrics.evidence import Evidence, gather
+from spatialsim.report.metrics.losses import loss_table
 from spatialsim.report.metrics.summary import Summary, metric_table
 from spatialsim.report.pages import browser
 from spatialsim.report.pages.filling import write_page
@@ -65,9 +67,13 @@ def _pooled_table(evidence: Evidence) -> pd.DataFrame:
     return pd.DataFrame(rows).fillna("–")
 
 
-def _sentences(summary: Summary) -> dict[str, str]:
+def _sentences(results: Results, summary: Summary) -> dict[str, str]:
     has_regions = len(summary.units) > 2 * len(summary.stocks)
-    return {name: in_a_sentence(summary.given[name], has_regions) for name in summary.procedures}
+    own_words = results.manifest["scenarios"][summary.index].get("actions", {})
+    return {
+        name: in_a_sentence(summary.given[name], own_words.get(name, {}), has_regions)
+        for name in summary.procedures
+    }
 
 
 def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
@@ -210,6 +216,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
             for summary, table in zip(shown, driving, strict=False)
             for stock, stock_rows in table.groupby("stock", sort=False)
         ],
+        losses=[(summary.index, loss_table(results, summary.index)) for summary in shown],
         trade_offs=list(filter(None, plates[: len(trade_offs)])),
         plates=list(filter(None, plates[len(trade_offs) :])),
         drawn_scenarios=DRAWN_SCENARIOS,
@@ -222,7 +229,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
             "labels": canvas.LABELS,
             "columns": [[name, heading] for name, (heading, _) in browser.COLUMNS.items()],
         },
-        sentences=_sentences,
+        sentences=partial(_sentences, results),
         often=OFTEN,
         settling=objectives.settling,
     )

@@ -28,7 +28,8 @@ def _in_words(tuning: Tuning) -> pd.DataFrame:
                 name = test.name if is_alone else f"{test.name}: {test.stock}"
                 row[name] = f"{test.words.amount(cell)}: {cell['verdict']}"
             outcome = "rejected" if tuning.outcomes[value].breach else "accepted"
-            rows.append(row | {"Outcome": "chosen" if value == tuning.value else outcome})
+            marked = {tuning.safest: "safest", tuning.value: "chosen"}
+            rows.append(row | {"Outcome": marked.get(value, outcome)})
     return pd.DataFrame(rows)
 
 

@@ -19,7 +19,7 @@ from spatialsim.scenario.files.text import read_text
 MAIN = "__plugin__"
 
 
-def _imported(source: str) -> Iterator[str]:
+def imported_names(source: str | bytes) -> Iterator[str]:
     """The first part of each name that a file imports, anywhere in it."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module:
@@ -40,7 +40,7 @@ class Bundle(MetaPathFinder, Loader):
         sources, folder = {MAIN: (str(path), read_text(path))}, path.parent
         waiting = [sources[MAIN][1]]
         while waiting:
-            for name in set(_imported(waiting.pop())) - {
+            for name in set(imported_names(waiting.pop())) - {
                 source.partition(".")[0] for source in sources
             }:
                 for file in cls._files(folder, name):
@@ -70,6 +70,11 @@ class Bundle(MetaPathFinder, Loader):
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
         return importlib.import_module(f"{self.package}.{MAIN}")
+
+    def other_modules(self) -> set[str]:
+        """Those that it imports from elsewhere."""
+        names = {name for _, text in self.sources.values() for name in imported_names(text)}
+        return {name for name in names if not self._has(name)}
 
     def _has(self, name: str) -> bool:
         return any(source == name or source.startswith(f"{name}.") for source in self.sources)

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
+from importlib.metadata import EntryPoint
 from pathlib import Path
 
 from spatialsim.errors import InputError, blamed_on
@@ -46,6 +47,13 @@ class Files:
                 code.load()
             self.code[name] = code
         return self.code[name]
+
+    def note_registered(self, point: EntryPoint) -> Code:
+        """The code of an entry point. Another package's counts among the inputs."""
+        code = Code(point.load())
+        if not point.module.startswith("spatialsim."):
+            self.code[point.value] = code
+        return code
 
     def look_for(self, name: str) -> Path | None:
         if name in self.delivered:

@@ -97,6 +97,9 @@ class Metrics(Section):
     unfished: Literal["mean", "dynamic"] = "mean"
     """The unfished SSB that limits are shares of: its long-run mean, or what each replicate would
     have had in that year with no fishing. The reference SSB then moves in proportion too."""
+    climate: Literal["baseline", "current"] = "baseline"
+    """Whether the true reference points, `spr` and `ssb_unfished` are those of the baseline
+    climate, or in each year those that its climate would give if it lasted."""
     overfished_below: Positive = 0.5
     """A stock is overfished below this share of its reference biomass."""
     limit_share_of_unfished: Annotated[float, Field(gt=0, lt=1)] = 0.2
@@ -130,7 +133,7 @@ class Metrics(Section):
 
     @property
     def true_reference(self) -> Reference:
-        return Reference(basis=self.reference, spr_percent=self.spr_percent)
+        return Reference(basis=self.reference, spr_percent=self.spr_percent, climate=self.climate)
 
     def baseline_among(self, procedures: list[str]) -> int:
         """Its place among the procedures that were run. If it was left out, the first stands in."""

@@ -146,6 +146,11 @@ class Apportionment(Section):
     region_weights: dict[Name, NonNegative] | None = None
     """For `weights`: by region, shared equally among its fleets."""
 
+    @property
+    def is_as_advised(self) -> bool:
+        """Whether it leaves each fleet's share to the advice."""
+        return self.by in ("assessment", "none")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("fleet_weights", "region_weights", required=self.by == "weights")
@@ -330,3 +335,11 @@ class Reference(Section):
     by_region: bool = False
     """For an age model that sees several regions: each has its own F. Together they leave X% of the
     unfished SSB in every region with spawners, or else give the highest total catch."""
+    climate: Literal["baseline", "current"] = "baseline"
+    """With "current", perfect knowledge uses the rates of the coming year's climate. An assessment,
+    which is not told of the climate, uses the recruitment of its last `average_years`."""
+
+    @property
+    def years_of_recruitment(self) -> int | None:
+        """The latest that are averaged, or None for all."""
+        return self.recruitment_years or (self.average_years if self.climate == "current" else None)

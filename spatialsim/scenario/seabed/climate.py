@@ -8,6 +8,8 @@ from spatialsim.scenario.plugins import UserFunction
 from spatialsim.scenario.seabed.ground import Surface
 from spatialsim.scenario.section import Months, Name, NonNegative, Positive, Section, invalid
 
+LONGEST_BASELINE = 1000  # years
+
 
 class YearlySurface(Surface):
     """A value that varies over the ground. It varies by year too if its NetCDF variable has a time
@@ -73,6 +75,14 @@ class SeabedCovariate(Gradient):
                 raise invalid("file", f"missing; {key} is for a file")
         if self.baseline_years and self.baseline_years[0] > self.baseline_years[1]:
             raise invalid("baseline_years", "is empty; give [first, last]")
+        if (
+            self.baseline_years
+            and self.baseline_years[1] - self.baseline_years[0] >= LONGEST_BASELINE
+        ):
+            raise invalid(
+                "baseline_years",
+                f"spans over {LONGEST_BASELINE:,} years; give two years, not dates",
+            )
         return self
 
 

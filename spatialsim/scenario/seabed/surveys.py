@@ -119,7 +119,8 @@ class SurveyChange(Section):
     like: Name | None = None
     """For a new survey: the one that it copies. By default, the first."""
     first_year: int | None = None
-    """When it starts. By default, with management."""
+    """The year of its first survey. By default a new design starts with management, and keeps to
+    the survey's calendar unless it changes the interval."""
     tows: Tows | None = None
     """Tows a year."""
     allocation: Allocation | None = None
@@ -152,7 +153,7 @@ class SurveyChange(Section):
     def applied_to(self, survey: Survey, first_managed_year: int) -> Survey:
         given = self.model_dump(exclude={"like"}, exclude_none=True)
         table = survey.model_dump(exclude_none=True) | {"first_year": first_managed_year}
-        if "stations" in given:
+        if self.stations not in (None, "fixed"):
             table.pop("replaced_share")
         if isinstance(self.stations, StationFile):
             table = {

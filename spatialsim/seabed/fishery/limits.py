@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.contracts import AreaQuota
+from spatialsim.contracts.models import AreaQuota
 from spatialsim.scenario.seabed.fleets import Catching
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.ground.ground import Ground

@@ -10,7 +10,8 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.projection import Projection
 from spatialsim.biology.reference_points import HIGHEST_F, ReferencePoints, find_f
 from spatialsim.biology.sized.step import take_step
-from spatialsim.contracts import Estimate, ManagedArea
+from spatialsim.contracts.areas import Area
+from spatialsim.contracts.estimates import Estimate
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.seabed.fishery.reference_points import reference_f
 from spatialsim.seabed.stock.equilibrium import EvenFishing, FishedYear
@@ -82,7 +83,8 @@ class Future:
 @dataclass(eq=False, kw_only=True)
 class TrueEstimate(Estimate):
     """`known` keeps reference points from one year and replicate to the next. `mean_share` is the
-    true reference points'. by_node: numbers [size, node]."""
+    true reference points'. by_node: numbers [size, node]. all_open: gives it with no closures.
+    current: gives it in this year's climate, unless it has that already."""
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
@@ -93,23 +95,36 @@ class TrueEstimate(Estimate):
     by_node: Array
     nodes_in: Callable[[Array], Array]
     mean_share: float
+    all_open: Callable[[], "TrueEstimate"]
+    current: Callable[[], "TrueEstimate"] | None
     known: dict[tuple[str, float], ReferencePoints]
 
-    def numbers_at_size(self, area: ManagedArea) -> Array | None:
+    def numbers_at_size(self, area: Area) -> Array | None:
         assert area.places is not None
         return np.asarray(self.by_node[: self.fishing.species.sizes] @ self.nodes_in(area.places))
+
+    def with_all_ground_open(self) -> "TrueEstimate":
+        return self if self.fishing.is_open.all() else self.all_open()
+
+    def in_current_climate(self) -> "TrueEstimate":
+        return self.current() if self.current else self
 
     def whole_stock_f(self, average_years: int = 5) -> float:
         return 1.0
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         keys = reference or Reference()
+        if self.current and keys.climate == "current":
+            return self.current().reference_points(keys)
         if (keys.basis, keys.spr_percent) not in self.known:
             self.known[keys.basis, keys.spr_percent] = self._find_points(keys)
         return self.known[keys.basis, keys.spr_percent]
 
     def unfished_ssb(self, reference: Reference | None = None) -> float:
-        return float(self.mean_share * self.fishing.spawners(0).sum() / 1000)
+        if self.current and reference and reference.climate == "current":
+            return self.current().unfished_ssb(reference)
+        kg = self.fishing.spawners(0) if self.current else self.fishing.long_run(0).ssb_kg
+        return float(self.mean_share * kg.sum() / 1000)
 
     def _find_points(self, keys: Reference) -> ReferencePoints:
         fishing = self.fishing

@@ -1,7 +1,8 @@
 """The true reference points of a species, and the measure of a year's fishing against them."""
 
 import copy
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -10,7 +11,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio, with_total
 from spatialsim.biology import reference_points as curves
 from spatialsim.biology.reference_points import HIGHEST_F
-from spatialsim.contracts import Levels
+from spatialsim.contracts.models import Levels
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
@@ -67,10 +68,30 @@ class TrueReferencePoints:
             history_years,
         )
         seasons = np.asarray(self._open_triangles((), first_managed_year).any(axis=2))
-        self._even = EvenFishing(self._species, ground, self.gears(history_years, seasons))
+        self._gears = self.gears(history_years, seasons)
+        self._by_climate: dict[bytes, Self] = {}
+        self._settle(species)
+
+    def _settle(self, species: Species) -> None:
+        self._species = species
+        self._even = EvenFishing(species, self._ground, self._gears)
         self._unfished_spawners = self._in_tonnes(self._even.spawners(0))
         self.unfished_ssb = self.mean_share * self._unfished_spawners
         self._levels: dict[tuple[str, float], dict[str, Levels]] = {}
+        self._curves: list[tuple[Array, Array]] = []
+
+    def in_climate_of(self, year: int) -> Self:
+        """As they would be if that year's climate lasted. The unfished stock is then that which
+        the baseline's stock-recruit curve would settle at."""
+        climate = self._species.climate.in_year(year)
+        if all((multiplier == 1).all() for multiplier in climate):
+            return self
+        key = hashlib.sha256(np.array(climate).tobytes()).digest()
+        if key not in self._by_climate:
+            twin = self._by_climate[key] = copy.copy(self)
+            twin._settle(self._species.in_climate(climate))
+            twin.unfished_ssb = self.mean_share * twin._in_tonnes(twin._even.long_run(0).ssb_kg)
+        return self._by_climate[key]
 
     @property
     def species(self) -> Species:
@@ -171,25 +192,27 @@ class TrueReferencePoints:
             return [f"{name}: {point} would {harm}, {curves.LEAST_REFERENCE_WARNING}"]
         return []
 
-    @cached_property
-    def _curve(self) -> tuple[Array, Array]:
-        f = curves.f_curve(HIGHEST_F)
-        spawners = np.array([self._in_tonnes(self._even.spawners(each)) for each in f])
-        return f, ratio(spawners, self._unfished_spawners)
-
-    def columns(self, records: list[Escapement]) -> dict[str, Array]:
-        """For timeseries.csv: [year, region and then all]."""
-        pooled = PooledSpr(self._number, self._even, self._ground)
-        spr = ratio(
-            pooled.spawners_kg(records, self._history_years) / 1000, self._unfished_spawners
+    def _equivalent_f(self, spr: Array) -> Array:
+        """For spr [year, region and then all]."""
+        if not self._curves:
+            f = curves.f_curve(HIGHEST_F)
+            spawners = np.array([self._in_tonnes(self._even.spawners(each)) for each in f])
+            self._curves += [(f, shares) for shares in ratio(spawners, self._unfished_spawners).T]
+        return np.column_stack(
+            [
+                curves.equivalent_f(region_spr, *curve)
+                for region_spr, curve in zip(spr.T, self._curves, strict=True)
+            ]
         )
-        curve_f, curve_spr = self._curve
-        even_f = [
-            curves.equivalent_f(region_spr, curve_f, curve)
-            for region_spr, curve in zip(spr.T, curve_spr.T, strict=True)
-        ]
-        return {
-            "ssb_unfished": np.broadcast_to(self.unfished_ssb, spr.shape),
-            "spr": spr,
-            "f_equivalent": np.column_stack(even_f),
-        }
+
+    def columns(self, records: list[Escapement], climates: Sequence[Self]) -> dict[str, Array]:
+        """For timeseries.csv: [year, region and then all]. climates: what judges each year."""
+        pooled = PooledSpr(self._number, self._ground, records, self._history_years)
+        unfished, spr, even_f = np.empty((3, len(records), len(self.unfished_ssb)))
+        for judge in dict.fromkeys(climates):
+            years = [year for year, each in enumerate(climates) if each is judge]
+            unfished[years] = judge.unfished_ssb
+            tonnes = pooled.spawners_kg(judge._even, years) / 1000
+            spr[years] = ratio(tonnes, judge._unfished_spawners)
+            even_f[years] = judge._equivalent_f(spr[years])
+        return {"ssb_unfished": unfished, "spr": spr, "f_equivalent": even_f}

@@ -5,7 +5,6 @@ therefore pooled by size over the open ground, and the long run is that of those
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -40,64 +39,72 @@ class Escapement(NamedTuple):
 
 
 class _Pool(NamedTuple):
-    """Animals that are judged alike: in the spr of this `year` and `column`, at this `place` of the
-    equilibrium, with these yearly unfished `recruits` and this `escape` [step, size]."""
+    """Animals that are judged alike in one `column`: those of some `tracts` (a mask), with this
+    `escape` [step, size]."""
 
-    year: int
     column: int
-    place: int
-    recruits: float
+    tracts: Array
     escape: Array
 
 
 class PooledSpr:
     """For one species. Columns are the regions and then the whole ground."""
 
-    def __init__(self, number: int, even: EvenFishing, ground: Ground) -> None:
-        self._number, self._even, self._tract_area = number, even, ground.tract_area
-        self._recruits = np.zeros((len(even.band), len(ground.tract_area)))  # [place, tract]
-        by_node = even.species.unfished_recruits * ground.node_area
-        np.add.at(self._recruits, (even.place, ground.node_tract), by_node)
-        self._band, regions = (
-            labels[ground.tract_triangle] for labels in (ground.band, ground.region)
-        )
+    def __init__(
+        self, number: int, ground: Ground, records: list[Escapement], history_years: int
+    ) -> None:
+        self._number = number
+        self._ground = ground
+        regions = ground.region[ground.tract_triangle]
         self._columns = [regions == n for n in range(len(ground.regions))] + [regions >= 0]
+        self._pools_by_year = self._pools(records, history_years)
 
-    def _pools(self, records: list[Escapement], history_years: int) -> Iterator[_Pool]:
+    def _pools(self, records: list[Escapement], history_years: int) -> list[list[_Pool]]:
         """Ground that is closed throughout stands apart, so that it counts from its first year
         for what it will protect. So does each band."""
         found = list(cycles.cycles([record.rest for record in records], history_years))
         was_open = np.array([record.is_open for record in records])
         present = np.array([record.present[self._number] for record in records])
-        present += TRACE_PER_M2 * self._tract_area
+        present += TRACE_PER_M2 * self._ground.tract_area
         escaped = present * [record.escape[self._number] for record in records]
+        band = self._ground.band[self._ground.tract_triangle]
 
         @cache
-        def pooled(tracts: bytes) -> tuple[Array, list[tuple[int, float]]]:
-            """For a mask: the escape [year, step, size], and the recruits of each place."""
+        def pooled(tracts: bytes) -> Array:
+            """For a mask: the escape [year, step, size]."""
             mask = np.frombuffer(tracts, bool)
-            escape = escaped[..., mask].sum(axis=3) / present[..., mask].sum(axis=3)
-            return escape, [pair for pair in enumerate((self._recruits @ mask).tolist()) if pair[1]]
+            return np.asarray(escaped[..., mask].sum(axis=3) / present[..., mask].sum(axis=3))
 
+        by_year: list[list[_Pool]] = [[] for _ in records]
         for column, inside in enumerate(self._columns):
             for year, window in enumerate(cycles.windows(found, inside, len(records))):
-                kinds = np.where(inside, 2 * self._band + was_open[window].any(axis=0), -1)
+                kinds = np.where(inside, 2 * band + was_open[window].any(axis=0), -1)
                 for kind in sorted(set(kinds.tolist()) - {-1}):
-                    escape, places = pooled((kinds == kind).tobytes())
-                    by_step = escape[window].reshape(-1, escape.shape[-1])
-                    for place, recruits in places:
-                        yield _Pool(year, column, place, recruits, by_step)
+                    tracts = kinds == kind
+                    escape = pooled(tracts.tobytes())[window]
+                    by_year[year].append(
+                        _Pool(column, tracts, escape.reshape(-1, escape.shape[-1]))
+                    )
+        return by_year
 
-    def spawners_kg(self, records: list[Escapement], history_years: int) -> Array:
-        """The long-run SSB [year, column] that unfished recruitment would give."""
-        species, by_length = self._even.species, defaultdict(list)
-        for pool in self._pools(records, history_years):
-            by_length[len(pool.escape)].append(pool)
-        recruits_per_m2 = ratio(self._recruits.sum(axis=1), self._even.area, 0)
-        kg = np.zeros((len(records), len(self._columns)))
-        for pools in by_length.values():
-            years, columns, places, recruits, escapes = map(np.array, zip(*pools, strict=True))
-            bands, escape = self._even.band[places], np.moveaxis(escapes, 0, -1)
+    def spawners_kg(self, even: EvenFishing, years: list[int]) -> Array:
+        """The long-run SSB [one of these years, column] that unfished recruitment would give."""
+        species, ground = even.species, self._ground
+        by_tract = np.zeros((len(even.band), len(ground.tract_area)))  # recruits [place, tract]
+        by_node = species.unfished_recruits * ground.node_area
+        np.add.at(by_tract, (even.place, ground.node_tract), by_node)
+        by_length = defaultdict(list)
+        for row, year in enumerate(years):
+            for pool in self._pools_by_year[year]:
+                for place, born in enumerate((by_tract @ pool.tracts).tolist()):
+                    if born:
+                        part = row, pool.column, place, born, pool.escape
+                        by_length[len(pool.escape)].append(part)
+        recruits_per_m2 = ratio(by_tract.sum(axis=1), even.area, 0)
+        kg = np.zeros((len(years), len(self._columns)))
+        for parts in by_length.values():
+            rows, columns, places, recruits, escapes = map(np.array, zip(*parts, strict=True))
+            bands, escape = even.band[places], np.moveaxis(escapes, 0, -1)
             numbers = species.numbers_per_recruit(escape, bands, recruits_per_m2[places])
-            np.add.at(kg, (years, columns), recruits * species.spawners(numbers, bands))
+            np.add.at(kg, (rows, columns), recruits * species.spawners(numbers, bands))
         return kg

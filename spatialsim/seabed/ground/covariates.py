@@ -53,7 +53,7 @@ class Covariates:
 
     def _add(self, name: str, keys: SeabedCovariate, first: int, last: int) -> None:
         key, span = f"seabed.covariates.{name}", self.years
-        years = np.arange(min(first, span.first), max(last + 1, span.first + span.total))
+        years = np.union1d(np.arange(first, last + 1), span.first + np.arange(span.total))
         values = self._gradient(keys, key)[None]
         if surface := keys.surface:
             mapped, warnings = surface_by_year(self._basemap, surface, key, years)

@@ -10,6 +10,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import Composition, FisheryData, Logbook, Series
 from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
 from spatialsim.seabed.sampling.chronicle import Chronicle
+from spatialsim.seabed.sampling.coverage import coverage
 from spatialsim.seabed.sampling.ground_map import ground_map, yearly_hazards
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.real import real_species
@@ -36,6 +37,7 @@ class Pooling:
         fleets = [number for number, fleet in enumerate(parts.fleets) if n in fleet.species]
         surveys = [number for number, survey in enumerate(parts.surveys) if n in survey.species]
         one_age = np.ones((len(self._years), len(places), 1))
+        region_km2 = np.bincount(parts.ground.region, parts.ground.triangle_area) / 1e6
         data = FisheryData(
             years=self._years,
             regions=parts.ground.regions,
@@ -49,15 +51,14 @@ class Pooling:
             maturity=one_age,
             spawning_weight=one_age,
             spawning_time=species.spawning_step / steps,
-            logbooks=tuple(map(self._logbook, fleets)),
+            logbooks=self.logbooks(np.ones(len(parts.ground.region), bool)),
+            region_km2=dict(zip(parts.ground.regions, region_km2.tolist(), strict=True)),
         )
         if self._only_totals:
             return data
         return replace(
             data,
-            natural_mortality=self._mean_at_age(
-                "mortality", "start", species.usual.natural_mortality
-            ),
+            natural_mortality=self._natural_mortality(),
             maturity=self._mean_at_age("maturity", "spawning", species.maturity),
             spawning_weight=self._chronicle.joined((n, "spawning weight"), self._spawning_weight),
             size_biology=species.size_biology(),
@@ -76,6 +77,17 @@ class Pooling:
             return self._species.mean_at_age(np.array(numbers), *by_size)
 
         return self._chronicle.joined((self._n, name), means)
+
+    def _natural_mortality(self) -> Array:
+        """[year, region, age]"""
+        species, ground = self._species, self._parts.ground
+        if species.mortality_factors is None:
+            return self._mean_at_age("mortality", "start", species.usual.natural_mortality)
+        by_region = []
+        for place, name in enumerate(ground.regions):
+            by_size = species.mortality_among(ground.node_region == place)
+            by_region.append(self._mean_at_age(f"mortality in {name}", "start", by_size)[:, place])
+        return np.stack(by_region, axis=1)
 
     def _spawning_weight(self, records: list[YearRecord]) -> Array:
         """[year, region, age]"""
@@ -173,6 +185,9 @@ class Pooling:
     def _index(self, number: int, place: int) -> Series:
         n, survey = self._n, self._parts.surveys[number]
         gear = survey.keys.catches[self._species.name]
+        covered = coverage(
+            self._parts, self._chronicle, number, n, self._parts.ground.region == place
+        )
         return self._series(
             ("survey", number, place),
             lambda record: record.surveys.get(number, {}).get((n, place)),
@@ -180,29 +195,41 @@ class Pooling:
             units=survey.keys.units,
             timing=survey.step / self._parts.keys.steps_per_year,
             gear_changes=gear.changes,
-            efficiency=survey.efficiency_in(self._parts.ground.region == place, n),
+            efficiency=covered.efficiency if covered.is_covered.all() else None,
+            km2=float(covered.km2 @ covered.is_covered),
+            coverage=covered,
             **self._names(survey.name, place),
         )
 
-    def _logbook(self, number: int) -> Logbook:
+    def logbooks(self, places: Array) -> tuple[Logbook, ...]:
+        """Each gear's, with its blocks cut to some places (a mask)."""
+        return tuple(
+            self._logbook(number, places)
+            for number, fleet in enumerate(self._parts.fleets)
+            if self._n in fleet.species
+        )
+
+    def _logbook(self, number: int, places: Array) -> Logbook:
         parts, n, ground = self._parts, self._n, self._parts.ground
         fleet, steps = parts.fleets[number], parts.keys.steps_per_year
         is_kept = self._by_year(
             ("logged",), lambda record: [n not in real_species(parts, record.year)]
         )
-        tows = self._by_year(
-            ("tows", number), lambda record: np.bincount(ground.block, record.fleets[number].tows)
-        )
+        key = number, np.packbits(places).tobytes()
+
+        def by_block(values: Array) -> Array:
+            return np.bincount(ground.block, values * places)
+
+        tows = self._by_year(("tows", *key), lambda record: by_block(record.fleets[number].tows))
         logged_kg = self._by_year(
-            ("logged kg", number),
-            lambda record: np.bincount(ground.block, record.fleets[number].logged_kg[n]),
+            ("logged kg", *key), lambda record: by_block(record.fleets[number].logged_kg[n])
         )
         return Logbook(
             gear=fleet.name,
             tows=tows * is_kept,
             catch_kg=logged_kg * is_kept,
             block_regions=ground.block_regions,
-            block_areas_km2=ground.block_area / 1e6,
+            block_areas_km2=by_block(ground.triangle_area) / 1e6,
             effort=tows.sum(axis=1),
             timing=float(fleet.season @ np.arange(steps) / steps),
         )
@@ -215,7 +242,8 @@ class Pooling:
 
     def _stations(self, number: int) -> SurveyStations:
         n, survey, sizes = self._n, self._parts.surveys[number], self._species.sizes
-        none = Hauls(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, sizes)))
+        empty = np.zeros(0)
+        none = Hauls(np.zeros(0, int), empty, empty, empty, np.zeros((0, sizes)), empty)
 
         def hauls_of(record: YearRecord) -> Hauls:
             return record.hauls.get(number, {}).get(n, none)

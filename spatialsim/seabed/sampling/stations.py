@@ -51,6 +51,15 @@ def read_stations(keys: StationFile, ground: Ground, files: Files, key: str) -> 
     }
 
 
+class Timetable(NamedTuple):
+    """A design holds from its `first_year`. Its surveys are in `first_survey` and at its interval
+    after that. replaced: the share of the fixed stations that earlier designs have replaced."""
+
+    first_year: int
+    first_survey: int
+    replaced: float = 0.0
+
+
 class StationPlan:
     """A survey's design from its `first_year` on. reach: [triangle], where it may tow."""
 
@@ -60,11 +69,13 @@ class StationPlan:
         key: str,
         strata: Strata,
         ground: Ground,
-        first_year: int,
+        timetable: Timetable,
         given: dict[int, Stations] | None,
     ) -> None:
         """given: the stations of its file, if it has one."""
-        self.keys, self.first_year = keys, first_year
+        self.keys = keys
+        self._timetable = timetable
+        self.first_year = timetable.first_year
         self._strata, self._ground, self._given = strata, ground, given
         require_known(f"{key}areas", keys.areas or [], ground.areas.masks, "area")
         self.reach = ground.areas.union(keys.areas or list(ground.regions))
@@ -91,7 +102,25 @@ class StationPlan:
         return int(self._usual_tows.sum())
 
     def is_due(self, year: int) -> bool:
-        return year >= self.first_year and (year - self.first_year) % self.keys.interval_years == 0
+        since = year - self._timetable.first_survey
+        return since >= 0 and since % self.keys.interval_years == 0
+
+    def _surveys_before(self, year: int) -> int:
+        return len(range(self._timetable.first_survey, year, self.keys.interval_years))
+
+    def _replaced_by(self, year: int) -> float:
+        """Of the fixed stations, as the next survey from this year starts. It may be over one."""
+        share = self._timetable.replaced + self._surveys_before(year) * self.keys.replaced_share
+        return round(share, 9)
+
+    def followed_by(self, keys: Survey, first_year: int, is_given: bool) -> Timetable:
+        """For a design that takes over in that year. The calendar goes on as it was, unless the
+        interval changes or the first year `is_given`."""
+        interval, start = self.keys.interval_years, self._timetable.first_survey
+        first_survey = start + interval * self._surveys_before(first_year)
+        if is_given or keys.interval_years != interval:
+            first_survey = first_year if is_given else max(first_year, start)
+        return Timetable(first_year, first_survey, self._replaced_by(first_year))
 
     def _shared_out(self, weights: Array) -> Array:
         """Tows [stratum]"""
@@ -117,9 +146,8 @@ class StationPlan:
 
     def _fixed_draws(self, year: int, stratum: int, tows: int, random: Random) -> Array:
         """The stations take turns to be replaced, and each generation has draws of its own."""
-        surveys = (year - self.first_year) // self.keys.interval_years
         turns = (np.arange(tows) + 0.5) / tows
-        generation = np.floor(surveys * self.keys.replaced_share + turns).astype(int)
+        generation = np.floor(self._replaced_by(year) + turns).astype(int)
         draws = np.empty((tows, 2))
         for each in np.unique(generation).tolist():
             drawn = random("fixed", stratum, each).random((tows, 2))

@@ -51,13 +51,20 @@ class Sample(NamedTuple):
 
 
 class Hauls(NamedTuple):
-    """What one year's tows caught of a species, as in `SurveyStations`."""
+    """What one year's tows caught of a species, as in `SurveyStations`. `tonnes` is the weight of
+    the `catch`."""
 
     triangles: IndexArray
     area: Array
     catch: Array
     total: Array
     counts: Array
+    tonnes: Array
+
+
+def _tonnes(counts: Array, weight: Array) -> Array:
+    """[station], from counts and kg [station, size]."""
+    return np.asarray((counts * weight).sum(axis=1) / 1000)
 
 
 class Survey:
@@ -81,7 +88,6 @@ class Survey:
             n for n, species in enumerate(all_species) if species.name in self.keys.catches
         ]
         self.tow_area = self.keys.tow_area_m2 or seabed.ground.cell_area_m2
-        self._share_of_cell = min(self.tow_area / ground.cell_area, 1)
         self._efficiency, self._selected = np.zeros((len(all_species), 1)), dict[int, Array]()
         for n in self.species:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
@@ -107,9 +113,14 @@ class Survey:
         twin._saturation = other._saturation
         return twin
 
-    def efficiency_in(self, places: Array, n: int) -> float | None:
-        """Its index over the stock of some places (a mask), which is known if it covers them."""
-        return float(self._efficiency[n, 0]) if self.footprint[places].all() else None
+    def efficiency_of(self, n: int) -> float:
+        """Its index over the stock that it selects, on the ground that it covers."""
+        return float(self._efficiency[n, 0])
+
+    @property
+    def may_lose_ground(self) -> bool:
+        """Whether it ever counts the ground that it is kept out of as empty."""
+        return any(plan.keys.lost_ground == "nothing" for plan in self.plans)
 
     def selectivity(self, year: int) -> Array:
         """[species, size]"""
@@ -170,10 +181,17 @@ class Survey:
         return np.asarray(np.maximum(found, 0))
 
     def remove_catch(self, population: Population, stations: Stations, year: int) -> None:
-        if self.keys.removes_catch and len(stations.cells):
-            killed = np.minimum(self.caught(year), 1) * self._share_of_cell
-            gear = Gear(population.bed.device, killed, np.zeros((0, *killed.shape)))
-            population.bed.tow_cells(stations.triangles, stations.cells, gear)
+        """A tow that is larger than a cell runs on through the next cells of its triangle."""
+        if not (self.keys.removes_catch and len(stations.cells)):
+            return
+        cells_swept = self.tow_area / self._ground.cell_area
+        passes = int(np.ceil(cells_swept - 1e-9))
+        killed = np.minimum(self.caught(year), 1) * cells_swept / passes
+        gear = Gear(population.bed.device, killed, np.zeros((0, *killed.shape)))
+        in_triangle = self._ground.grid.counts[stations.triangles]
+        for further in range(passes):
+            cells = (stations.cells + further) % in_triangle
+            population.bed.tow_cells(stations.triangles, cells, gear)
 
     def observe(
         self,
@@ -205,7 +223,8 @@ class Survey:
             by_size = counts[:, n, : species.sizes] * 1.0
             weight = self.weight_at(triangles, n, year)
             catch = self._in_index(aged[:, n, : species.sizes], weight)
-            hauls[n] = Hauls(triangles, area, catch, by_size.sum(axis=1), by_size)
+            tonnes = _tonnes(aged[:, n, : species.sizes], weight)
+            hauls[n] = Hauls(triangles, area, catch, by_size.sum(axis=1), by_size, tonnes)
             samples |= {(n, region): none for region, none in self._of_lost_regions(n, counted)}
             for region, sample in self._totals(catch, triangles, counted).items():
                 if is_sampled:
@@ -248,7 +267,8 @@ class Survey:
                 samples[n, region] = sample.unaged() if has_sizes else sample.unsampled()
         by_size = caught.sum(axis=1)
         total = by_size.sum(axis=1)
-        return samples, Hauls(triangles, area, catch, total, by_size * is_measured[:, None])
+        tonnes = _tonnes(caught[:, 1:].sum(axis=1), weight)
+        return samples, Hauls(triangles, area, catch, total, by_size * is_measured[:, None], tonnes)
 
     def weight_at(self, triangles: Array, n: int, year: int) -> Array:
         """kg [station, size], for one species at the time of the survey."""
@@ -259,7 +279,7 @@ class Survey:
         """[station], in tonnes or thousands, from the counts [station, size] of age 1 or more."""
         if self.keys.units == "numbers":
             return np.asarray(aged.sum(axis=1) / 1000)
-        return np.asarray((aged * weight).sum(axis=1) / 1000)
+        return _tonnes(aged, weight)
 
     def _totals(self, catch: Array, triangles: Array, counted: Array) -> dict[int, Sample]:
         """By region, from standard tows' catches [station] in the index's units."""

@@ -7,11 +7,9 @@ from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.seabed import surveys as keys
 from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.stations import StationPlan, Stations, read_stations
+from spatialsim.seabed.sampling.stations import StationPlan, Stations, Timetable, read_stations
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.species import Species
-
-OF_A_NEW_SURVEY = "like", "catches", "tow_area_m2", "month"
 
 
 class SurveyBook:
@@ -34,17 +32,19 @@ class SurveyBook:
             if isinstance(stations, keys.StationFile) and stations.file not in self._stations:
                 self._stations[stations.file] = read_stations(stations, ground, files, key)
 
-    def _planned(self, survey: Survey, given: keys.Survey, key: str) -> Survey:
+    def _planned(
+        self, survey: Survey, given: keys.Survey, key: str, timetable: Timetable
+    ) -> Survey:
         file = given.stations.file if isinstance(given.stations, keys.StationFile) else None
-        first_year = self._years.first if given.first_year is None else given.first_year
         stations = self._stations[file] if file else None
         return survey.with_plan(
-            StationPlan(given, key, survey.strata, self._ground, first_year, stations)
+            StationPlan(given, key, survey.strata, self._ground, timetable, stations)
         )
 
     def _new(self, name: str, given: keys.Survey, key: str) -> Survey:
         survey = Survey(name, given, key, self._seabed, self._ground, self._all_species)
-        return self._planned(survey, given, key)
+        first_year = self._years.first if given.first_year is None else given.first_year
+        return self._planned(survey, given, key, Timetable(first_year, first_year))
 
     def of_the_scenario(self) -> list[Survey]:
         return [
@@ -63,17 +63,33 @@ class SurveyBook:
                 after[name] = self._changed(name, change, before)
         return list(after.values())
 
+    def _redesigned(self, survey: Survey, change: keys.SurveyChange) -> Survey:
+        unchangeable = {
+            "like": survey.name,
+            "catches": survey.keys.catches,
+            "tow_area_m2": survey.tow_area,
+            "month": survey.keys.month,
+        }
+        for key, value in unchangeable.items():
+            if getattr(change, key) not in (None, value):
+                raise InputError(f"{key}: would break that survey's series; give this a new name")
+        given = change.applied_to(survey.keys, self._years.first_feedback)
+        assert given.first_year is not None
+        is_given = change.first_year is not None
+        timetable = survey.plans[0].followed_by(given, given.first_year, is_given)
+        return self._planned(survey, given, key="", timetable=timetable)
+
     def _changed(self, name: str, change: keys.SurveyChange, before: dict[str, Survey]) -> Survey:
         first, years = self._years.first_feedback, self._years
+        if name in before and change.first_year == before[name].plans[0].first_year:
+            change = change.model_copy(update={"first_year": None})
         if (
             change.first_year is not None
             and not first <= change.first_year < years.first + years.total
         ):
             raise InputError(f"first_year: is not a managed year; those start in {first}")
         if name in before:
-            for key in (key for key in OF_A_NEW_SURVEY if getattr(change, key) is not None):
-                raise InputError(f"{key}: would break that survey's series; give this a new name")
-            return self._planned(before[name], change.applied_to(before[name].keys, first), key="")
+            return self._redesigned(before[name], change)
         if not before:
             raise InputError("like: the seabed has no survey to copy; add one to seabed.surveys")
         require_known("like", [change.like] if change.like else [], before, "survey")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.rates import LEAST_RESPONSE, response
 from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.errors import InputError
@@ -17,6 +17,7 @@ from spatialsim.seabed.ground.ground import Ground
 
 FASTEST_GROWTH = 2  # times the baseline's; a step then grows twice
 LARGEST_LOG = 30  # of a multiplier, which must stay finite in single precision
+ALIKE_LOG = 0.1  # places whose multipliers are this close share an equilibrium
 UNEVEN = 0.1  # a range of the log multiplier over the ground that is worth a warning
 
 
@@ -26,6 +27,30 @@ class Multipliers(NamedTuple):
     mortality: Array
     growth: Array
     recruitment: Array
+
+
+class ClimateBands(NamedTuple):
+    """Ground within a band that has about the same multipliers. of_node: [node]. The others are
+    [band]: the band that it lies in, and its mean multipliers."""
+
+    of_node: Array
+    parent: Array
+    mortality: Array
+    growth: Array
+
+    @classmethod
+    def of(cls, node_band: Array, climate: Multipliers, weights: Array) -> "ClimateBands":
+        """weights: [node], for the means."""
+        levels = np.rint(np.log([climate.mortality, climate.growth]) / ALIKE_LOG).astype(int)
+        _, first, of_node = np.unique(
+            np.vstack([node_band, levels]), axis=1, return_index=True, return_inverse=True
+        )
+        of_node, total = of_node.ravel(), np.bincount(of_node.ravel(), weights)
+
+        def mean(multiplier: Array) -> Array:
+            return ratio(np.bincount(of_node, weights * multiplier), total, multiplier[first])
+
+        return cls(of_node, node_band[first], mean(climate.mortality), mean(climate.growth))
 
 
 class Climate:

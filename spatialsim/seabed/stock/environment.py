@@ -62,6 +62,19 @@ def _series(
     )
 
 
+def _natural_mortality(all_species: list[Species]) -> FloatArray:
+    """Per year: [species, size or 1, node or 1]."""
+    mortality = np.array([species.natural_mortality for species in all_species])[..., None]
+    if any(species.mortality_factors is not None for species in all_species):
+        mortality = np.repeat(mortality, len(all_species[0].node_band), axis=2)
+        for n, species in enumerate(all_species):
+            if species.mortality_factors is not None:
+                mortality[n] *= species.mortality_factors[species.node_band].T
+    elif all(np.ptp(species.natural_mortality[: species.sizes]) == 0 for species in all_species):
+        mortality = mortality[:, :1]
+    return mortality
+
+
 class Expected(NamedTuple):
     """Recruits per m² and year, before the field: [species, node]."""
 
@@ -112,10 +125,8 @@ class Environment:
             name: keys.redrawn == "each-step" for name, keys in seabed.fields.items()
         }
         self._no_field = device.upload(np.ones((len(all_species), 1, nodes)), device.real)
-        mortality = np.array([species.natural_mortality for species in all_species])
-        if all(np.ptp(species.natural_mortality[: species.sizes]) == 0 for species in all_species):
-            mortality = mortality[:, :1]
-        self._hazard = device.upload(mortality[..., None] / seabed.steps_per_year, device.real)
+        hazard = _natural_mortality(all_species) / seabed.steps_per_year
+        self._hazard = device.upload(hazard, device.real)
         seasons = np.array([species.season for species in all_species]).T
         self._seasons = [device.upload(shares[:, None], device.real) for shares in seasons]
         self.expected = self._expecting(

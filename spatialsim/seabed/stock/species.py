@@ -16,7 +16,7 @@ from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import SizeRates
 from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.biology.sized.species import SizedSpecies
-from spatialsim.biology.sized.step import take_steps
+from spatialsim.biology.sized.step import growth_at_pace, take_steps
 from spatialsim.biology.sized.variation import Variation
 from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.errors import InputError
@@ -29,7 +29,7 @@ from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.climate import Climate
+from spatialsim.seabed.stock.climate import Climate, ClimateBands, Multipliers
 from spatialsim.seabed.stock.crowding import Crowding
 from spatialsim.seabed.stock.deaths import RandomDeaths, variation_of
 from spatialsim.seabed.stock.larvae import larval_supply
@@ -60,6 +60,7 @@ class Species:
 
     lengths (mm), maturity, natural_mortality (per year), recruit_sizes: [size]. weight: [size], the
     typical kg; `weights` has them by place and time. spawning_output: [band, size], mature kg.
+    mortality_factors: [band, size], of the natural mortality, or None if all bands are alike.
     growth: [band, to, from]. season: [step]. unfished_recruits: [node], per m² and year.
     per_recruit: [band, age, size], on 1 January when unfished, for ages 0 (empty) to the plus
     group. `uncrowded` is the species in the long run, with the steady mortality that stands for all
@@ -79,8 +80,9 @@ class Species:
         self.weights = Weights(species, self._key, self.lengths, ground, self.steps)
         self.weight = self.weights.typical
         self.maturity = self._pad(share_at_length(species.maturity, lengths))
-        mortality = self._mortality_at(lengths, species, basemap.files)
+        mortality = self._mortality_at(lengths, self.weight, species, basemap.files)
         self.natural_mortality = self._pad(mortality)
+        self.mortality_factors = self._mortality_factors(lengths, species, basemap.files)
         self.stock_recruit = self._stock_recruit(basemap.files)
         self.recruit_sizes = self._pad(self._recruit_sizes())
         self.season = calendar.season_shares(self.recruitment.months, self.steps)
@@ -109,6 +111,12 @@ class Species:
             else:
                 self.start = SurveyedStart(given, basemap, ground, f"{self._key}.start")
                 self.warnings = self.start.warnings
+        is_own = isinstance(species.natural_mortality_per_year, UserFunction)
+        if is_own and species.fitted and self.weights.differ_by_place:
+            self.warnings.append(
+                f"{self._key}.natural_mortality_per_year: a fitted history has one M for each "
+                "size, so your function is given the mean weight over the ground"
+            )
         self.climate = Climate(species, self._key, basemap, ground)
         self.warnings = [*self.warnings, *self.climate.warnings]
         habitat = self._habitat(ground)
@@ -137,12 +145,27 @@ class Species:
                 f'"{ground.regions[ground.node_region[unsupplied.argmax()]]}"; send it a share'
             )
 
-    def _mortality_at(self, lengths: Array, species: keys.Species, files: Files) -> Array:
+    def _mortality_at(
+        self, lengths: Array, kg: Array, species: keys.Species, files: Files
+    ) -> Array:
         given, key = species.natural_mortality_per_year, f"{self._key}.natural_mortality_per_year"
         if not isinstance(given, UserFunction):
             return np.asarray(0 * lengths + given)
         function = UserRate.find(given, key, files)
-        return function(length_mm=lengths, weight_kg=self.weight[: self.sizes], least=1e-12)
+        return function(length_mm=lengths, weight_kg=kg[: self.sizes], least=1e-12)
+
+    def _mortality_factors(
+        self, lengths: Array, species: keys.Species, files: Files
+    ) -> Array | None:
+        """Where it follows a weight that differs by place. A fitted history has one M by size."""
+        if species.fitted or not self.weights.differ_by_place:
+            return None
+        by_band = [
+            self._pad(self._mortality_at(lengths, kg, species, files))
+            for kg in self.weights.by_band
+        ]
+        factors = ratio(np.array(by_band), self.natural_mortality, 1)
+        return factors if (factors != 1).any() else None
 
     def _stock_recruit(self, files: Files) -> RelativeCurve:
         given, key = self.recruitment.curve, f"{self._key}.recruitment.curve"
@@ -162,7 +185,18 @@ class Species:
         mortality = self.random_deaths.mortality(
             self.natural_mortality, self.growth[main_band], self.settlement
         )
-        self.uncrowded = SizedSpecies(mortality, self.growth, self.settlement)
+        local = None
+        if self.mortality_factors is not None:
+            by_band = [
+                self.random_deaths.mortality(
+                    factors * self.natural_mortality, growth, self.settlement
+                )
+                for factors, growth in zip(self.mortality_factors, self.growth, strict=True)
+            ]
+            local = np.array(by_band) - mortality
+        self.uncrowded = SizedSpecies(
+            mortality, self.growth, self.settlement, local_mortality=local
+        )
         self.unfished_spawners_per_recruit = self._set_usual(self.uncrowded)
 
     def _set_usual(self, usual: SizedSpecies) -> Array:
@@ -232,7 +266,7 @@ class Species:
             unchanged = np.diag(self._pad(np.ones(self.sizes)))
             growth = unchanged + ratio(growing, there, 1) * (growth - unchanged)
         mortality = self.uncrowded.natural_mortality + added
-        self._set_usual(SizedSpecies(mortality, growth, self.settlement))
+        self._set_usual(replace(self.uncrowded, natural_mortality=mortality, growth=growth))
 
     def _set_recruits(self, unfished: Array) -> None:
         if self.crowding:
@@ -270,6 +304,36 @@ class Species:
         twin._set_survival()
         twin._allow_for_strong_years(habitat=self.unfished_recruits)
         return twin.with_recruits(self.unfished_recruits)
+
+    def in_climate(self, climate: Multipliers) -> Self:
+        """The same species, if these multipliers held for ever. Each of its bands is a part of one
+        of this one's, in which the climate is much the same. Its stock-recruit curve is still that
+        of the baseline, so its `unfished_recruits` are those of the baseline's spawners."""
+        recruits = self.unfished_recruits * climate.recruitment
+        bands = ClimateBands.of(self.node_band, climate, weights=recruits * self._node_area)
+        twin = copy.copy(self)
+        twin.node_band = bands.of_node
+        twin.weights = self.weights.of_bands(bands.parent)
+        twin.spawning_output = self.spawning_output[bands.parent]
+        factors = 1 if self.mortality_factors is None else self.mortality_factors[bands.parent]
+        twin.mortality_factors = np.outer(bands.mortality, np.ones(len(self.lengths))) * factors
+        twin.growth = growth_at_pace(self.growth[bands.parent], bands.growth)
+        twin._set_survival()
+        twin.unfished_recruits = recruits
+        twin.unfished_spawners_per_recruit = (
+            self.unfished_spawners_per_recruit / climate.recruitment
+        )
+        return twin
+
+    def mortality_among(self, nodes: Array) -> Array:
+        """The usual M [size] of some nodes (a mask), as the mean over their unfished recruits."""
+        if self.usual.local_mortality is None:
+            return np.asarray(self.usual.natural_mortality)
+        recruits = self.unfished_recruits * self._node_area * nodes
+        shares = ratio(recruits, recruits.sum(), 0)
+        return np.asarray(
+            self.usual.natural_mortality + shares @ self.usual.local_mortality[self.node_band]
+        )
 
     def with_recruits(self, unfished: Array) -> Self:
         """The same species with these unfished recruits per m² [node]."""
@@ -400,7 +464,7 @@ class Species:
             lengths_mm=self.lengths[species_sizes],
             weight=weight[species_sizes],
             maturity=self.maturity[species_sizes],
-            natural_mortality=self.usual.natural_mortality[species_sizes],
+            natural_mortality=self.mortality_among(self._node_area > 0)[species_sizes],
             growth=np.average(self.usual.growth, axis=0, weights=shares)[
                 species_sizes, species_sizes
             ],

@@ -1,5 +1,8 @@
 """What one animal weighs, by place and time."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from spatialsim.arrays import Array
@@ -31,6 +34,12 @@ class Weights:
             self.typical = np.average(self.by_band, axis=0, weights=band_area)
         factors = species.weight_factor
         self.by_step, self._by_year = calendar.step_means(factors.by_month, steps), factors.by_year
+
+    def of_bands(self, parents: Array) -> Self:
+        """For new bands, each of which lies in one of its own."""
+        twin = copy.copy(self)
+        twin.by_band = self.by_band[parents]
+        return twin
 
     def of_year(self, year: int | None) -> float:
         """Its factor. None stands for a usual year."""

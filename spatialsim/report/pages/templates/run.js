@@ -37,7 +37,7 @@ function drawTrajectories(stock, region) {
     const managed = years.length > history ? chosen() : [];
     const lines = [line(0, 0, history, "#777", "history"), ...managed.map((p) => line(p.index, history - 1, years.length, colour(p.index), p.name))];
     const level = references[quantity]?.[unit];
-    if (level) lines.push({ x: [first, years.at(-1)], y: [level, level], colour: "#777", dashed: true });
+    if (level?.every(Boolean)) lines.push({ x: years, y: level, colour: "#777", dashed: true });
     for (const [label, , , y] of limits.filter((limit) => limit[1] === quantity && limit[2] === unit)) {
       if (!y.includes(null)) lines.push({ x: years, y, colour: "#b00020", dashed: true, label });
     }

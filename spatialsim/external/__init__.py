@@ -1,0 +1,1 @@
+"""Any program as an assessment or a rule."""

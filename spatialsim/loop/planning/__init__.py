@@ -1,0 +1,1 @@
+"""A procedure checked against its operating model, before anything runs."""

@@ -1,0 +1,1 @@
+"""Finding plug-ins, calling them, and checking what they return."""

@@ -1,0 +1,15 @@
+"""Lists and amounts as they are written in a sentence."""
+
+from collections.abc import Mapping
+
+
+def listed(items: list[str], joined_by: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {joined_by} {last}" if first else last
+
+
+def amounts(given: float | Mapping[str, float], unit: str) -> str:
+    """One amount, or one for each of some names."""
+    if isinstance(given, Mapping):
+        return listed([f"{amounts(amount, unit)} for {name}" for name, amount in given.items()])
+    return f"{given:,.6g} {unit}"
