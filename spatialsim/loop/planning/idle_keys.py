@@ -55,12 +55,13 @@ def _of_what_is_read(keys: Procedure, reads: set[str], layout: FisheryData) -> I
         yield from idle(keys, ["data.drop_years"], "nothing here reads the compositions")
     if not keys.assessment:
         yield from idle(keys, ["data.other_deaths"], "a rule on its own works in landings")
-    if layout.tags is None:
-        yield from idle(keys, ["data.use_tags", "data.tag_sample_size"], "there are no tags")
+    if layout.ground is not None:
+        yield from idle(keys, ["data.use_tags", "data.tag_sample_size"], "the seabed has no tags")
     if not any(fleet.dead for fleet in layout.fleets):
         yield from idle(keys, ["data.other_deaths"], "the fleets kill only what they land")
     if len(layout.regions) == 1 and len(layout.fleets) == 1:
-        yield from idle(keys, ["structure"], "there is one region and one fleet")
+        if keys.structure != "spatial":  # which is some assessments' default
+            yield from idle(keys, ["structure"], "there is one region and one fleet")
         if not keys.data.merge_surveys:
             yield from idle(keys, POOLING, "there is nothing to pool")
 
