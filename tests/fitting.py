@@ -25,6 +25,7 @@ def wanted_of(folder, settings=None, **keys):
     path = folder / "bed.toml"
     given = read_table_of(path, list((settings or {}).items()))[0]
     keys = {"survey": "tows.csv", "landings": "landings.csv", "knots": 12} | keys
+    keys = {key: value for key, value in keys.items() if value is not None}
     table, _ = projection_scenario.to_be_fitted(given, "scallop", keys, ())
     experiment = experiment_of(table, path, None)
     return table, Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)

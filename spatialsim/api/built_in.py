@@ -19,6 +19,7 @@ from spatialsim.management.direct import Effort, ExploitationRate
 from spatialsim.management.index_rule import IndexRule
 from spatialsim.management.rotation import Rotation
 from spatialsim.management.rules import ConstantCatch, ConstantF, Sloped, Threshold
+from spatialsim.management.scoring import CatchRateScore
 from spatialsim.regional.design import RegionalDesign
 from spatialsim.regional.model import RegionalModel
 from spatialsim.seabed.design import SeabedDesign
@@ -45,6 +46,7 @@ RULES: list[type[plugins.InnerRule]] = [
     Threshold,
     Sloped,
     IndexRule,
+    CatchRateScore,
     ExploitationRate,
     Effort,
     Rotation,

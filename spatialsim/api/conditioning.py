@@ -60,6 +60,8 @@ def _survey_files(paths: list[Path], gears: Sequence[str]) -> dict[str, Any]:
     for path in paths:
         read_bytes(path)
     files = [str(path.resolve()) for path in paths]
+    if not (files or gears):
+        return {}
     if len(files) == 1 and len(gears) <= 1:
         return {"survey": files[0]} | ({"gear": gears[0]} if gears else {})
     if not len(files) == len(gears) == len(set(gears)):
@@ -71,7 +73,7 @@ def _survey_files(paths: list[Path], gears: Sequence[str]) -> dict[str, Any]:
 
 
 def condition(
-    survey: str | Path | Sequence[str | Path],
+    survey: str | Path | Sequence[str | Path] | None,
     out: str | Path,
     *,
     outline: str | Path | None = None,
@@ -90,7 +92,8 @@ def condition(
     the folder can then be given to :func:`run`.
 
     Args:
-        survey: A table of stations. A history may have one for each of several surveys.
+        survey: A table of stations. A history may have one for each of several surveys, or
+            None if the scenario names other series.
         out: The folder to write to.
         outline: For a snapshot, the file of the ground or of its zones.
         scenario: For a history, the ground, the biology and the gear, as :func:`load` takes them.
@@ -112,7 +115,7 @@ def condition(
         (1, True)
     """
     require_known("condition", options, (*OF_A_SNAPSHOT, *OF_A_HISTORY), "option")
-    paths = [Path(survey)] if isinstance(survey, str | Path) else list(map(Path, survey))
+    paths = [Path(survey)] if isinstance(survey, str | Path) else list(map(Path, survey or ()))
     chosen = parse_years(years) if isinstance(years, str) else [int(year) for year in years]
     how_read = {key: value for key, value in (reading or {}).items() if value not in (None, {}, [])}
     of_snapshot, of_history = (
@@ -123,6 +126,8 @@ def condition(
         _refuse("it goes with --scenario and --landings", **of_history)
         if outline is None:
             raise InputError("--outline: missing; give it, or else --scenario and --landings")
+        if not paths:
+            raise InputError("SURVEY: missing; a snapshot needs a table of stations")
         if len(paths) > 1:
             raise InputError(
                 "a snapshot takes one survey; for several, give --scenario and --landings"

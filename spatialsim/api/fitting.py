@@ -29,7 +29,8 @@ from spatialsim.errors import InputError, naming, under
 from spatialsim.loop.running.workers import one_thread
 from spatialsim.report.pages import fit_page
 from spatialsim.scenario.experiment.reading import read_toml
-from spatialsim.scenario.files.finding import digest
+from spatialsim.scenario.files.code import with_code_named
+from spatialsim.scenario.files.finding import Files, digest
 
 SCENARIO_HEADER = (
     "# An operating model that replays this fit's history. Edit its procedures, and run it.\n"
@@ -111,6 +112,8 @@ def _set_up(
 ) -> _SetUp:
     is_file = isinstance(model, str | Path)
     table = read_toml(Path(model)) if isinstance(model, str | Path) else dict(model or {})
+    files = Files(Path(model).parent if isinstance(model, str | Path) else Path())
+    table = with_code_named(table, files.code)
     if isinstance(data, FisheryData):
         paths, observed = [], data
     else:
@@ -118,7 +121,7 @@ def _set_up(
         observed = read_data(paths)
     with naming(str(model) if is_file else "the model"):
         keys = model_for(table, observed)
-        observed = laid_out(observed, keys.layout)
+        observed = laid_out(observed, keys.layout, files)
         areas = prepare(available(observed, keys.data), keys.data, keys.structure)
         waiting = {name: _checked(part, keys) for name, part in areas.items()}
     return _SetUp(observed, paths, keys, waiting)

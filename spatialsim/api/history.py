@@ -44,11 +44,16 @@ class Wanted(NamedTuple):
     def of(cls, scenario: Scenario, files: Files, stock: str, seed: int) -> "Wanted":
         design = SeabedDesign(scenario, files)
         real, n = read_real_data(design, stock, files), design.stocks.index(stock)
-        keys = (
+        keys: tuple[str, ...] = (
             design.keys.model_dump_json(include={"ground", "regions", "areas"}),
             design.histories.keys[n].model_dump_json(exclude=OF_THE_FUTURE),
             f"{stock} {real.gears} {real.history.years} {design.species[n].edges}",
         )
+        if real.history.stock_recruit:
+            keys += (
+                design.species[n].recruitment.model_dump_json(),
+                str(design.species[n].maturity),
+            )
         deciding = hashlib.sha256("\n".join(keys).encode())
         for values in design.histories.given[n].values():
             deciding.update(np.asarray(values, np.float32).tobytes())

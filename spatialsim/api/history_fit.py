@@ -68,6 +68,26 @@ class HistoryFit:
         design = self._design.with_history(self._stock, stored)
         return Outlook(design, self._stock, self._reference, self._seed, draws)
 
+    def _fleet_selectivity(self, fitted: FittedStock) -> dict[str, dict[str, float]]:
+        """The last year's lengths with their 90% intervals, if they were estimated."""
+        if not len(self._real.history.gear_log_odds):
+            return {}
+        gear = next(catch for fleet in self._design.fleets if (catch := fleet.catches[self._n]))
+        curve, rates = gear.curve_in(int(self._real.history.years[-1])), fitted.draws.rates
+        assert curve
+        pairs = zip(rates.gear_shift[:, 0, -1], np.exp(rates.gear_steepness[:, 0, -1]), strict=True)
+        curves = [curve.moved(shift, steepness) for shift, steepness in pairs]
+        return {
+            key: dict(
+                zip(
+                    ("lower", "value", "upper"),
+                    interval(np.array([getattr(each, key) for each in curves], float)),
+                    strict=True,
+                )
+            )
+            for key in ("l50_mm", "l95_mm")
+        }
+
     def _prior_table(self, refitted: Sequence[FittedStock]) -> pd.DataFrame:
         """Changes are from the stated prior's, on the same knots and random numbers."""
         rows = []
@@ -151,7 +171,7 @@ class HistoryFit:
         tables["forecast"] = tables["skill"] = pd.DataFrame()
         if not (why_not := refits.why_no_forecast(real.history, peels)):
             tables["forecast"] = refits.forecast_table(peels[-1], tables["index"])
-        if hindcasts or not why_not:
+        if hindcasts or not why_not or (peels and not real.history.surveys):
             forecasts = pd.concat(
                 [each.forecasts for each in hindcasts or peels], ignore_index=True
             )
@@ -206,6 +226,7 @@ class HistoryFit:
             "years": real.history.years,
             "stations": len(fitted.model.tows),
             "knots": len(fitted.model.patches),
+            "fleet_selectivity": self._fleet_selectivity(fitted),
             **fitted.estimates(),
             "reference": "FMSY" if reference.basis == "msy" else f"F{reference.spr_percent:g}%",
             "productivity": productivity.to_dict("index"),

@@ -12,6 +12,7 @@ from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.hindcast import BlindFit, blind_fit, chosen_origins
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.data.surveys.planned import PlannedStations, read_planned
+from spatialsim.errors import InputError
 from spatialsim.loop.running import workers as pools
 from spatialsim.loop.running.processes import cores
 from spatialsim.seabed.design import SeabedDesign
@@ -43,6 +44,8 @@ def read_requests(
     """They are checked now, so that no mistake in them waits for the fit. The stations are read as
     the first survey's are."""
     stations = None
+    if predict is not None and not real.gears:
+        raise InputError("--predict: needs a history that has stations; remove it")
     if predict is not None:
         tables = design.histories.keys[design.stocks.index(stock)].tables(real.gears[0])
         stations = read_planned(

@@ -22,6 +22,7 @@ HEADER = """\
 # given. Fit again after changing the biology, or the gear of the history's years.
 """
 HISTORIES = "history_f", "history_catch_t"
+LEVELS = {"unfished_per_m2", "unfished_biomass_t"}
 DEFAULT_FEEDBACK = 10
 
 Table = dict[str, Any]
@@ -97,7 +98,8 @@ def to_be_fitted(
     species["fitted"] = kept | dict(fitted) | ({"years": wanted} if len(wanted) < count else {})
     if len(seabed["species"]) == 1:
         seabed["burn_in_years"] = 0
-        if species["fitted"].get("fields") != "scenario":
+        has_stations = species["fitted"].keys() & {"survey", "surveys"}
+        if has_stations and species["fitted"].get("fields") != "scenario":
             seabed.pop("recruitment_field", None)
             seabed.pop("mortality_field", None)
 
@@ -115,6 +117,33 @@ def to_be_fitted(
                 if name == stock and is_alone:
                     del species_keys[key]
     return table, notes
+
+
+def as_it_would_be_fitted(table: Table) -> Table:
+    """For `check`. A species waits for a fit if it has no level, or if its history has no landings.
+    The command is taken to give the stations of any surveys that it names no data from."""
+    for stock in list(_inner(table, "seabed", "species")):
+        species = _inner(table, "seabed", "species", stock)
+        fitted = _inner(species, "fitted")
+        has_a_level = _inner(species, "recruitment").keys() & LEVELS
+        if fitted.keys() & {"posterior", "landings"} or (has_a_level and "fitted" not in species):
+            continue
+        surveys = _inner(table, "seabed", "surveys")
+        in_series = [
+            _inner(fitted, "series", name).get("survey") for name in _inner(fitted, "series")
+        ]
+        towing: Table = {
+            name: {}
+            for name in surveys
+            if stock in _inner(surveys, name, "catches")
+            and name not in (*in_series, *_inner(fitted, "survey_totals"))
+        }
+        stations = (
+            {"surveys": towing} if towing and not fitted.keys() & {"survey", "surveys"} else {}
+        )
+        if species and isinstance(species.get("fitted", {}), dict):
+            table, _ = to_be_fitted(table, stock, stations, years=())
+    return table
 
 
 def _copied(source: Path, folder: Path) -> str:

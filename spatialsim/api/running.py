@@ -19,6 +19,11 @@ from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.streams import Streams
 from spatialsim_kernels import BackendError, choose_backend
 
+WAITS = (
+    "the scenario waits for a fit. Make one with spatialsim condition --landings, and run the "
+    "scenario that it writes. Or give recruitment.unfished_per_m2 or unfished_biomass_t."
+)
+
 
 def has_histories_to_fit(experiment: Experiment) -> bool:
     seabeds = [
@@ -174,6 +179,17 @@ def _coarse_sizes(jobs: list[Job]) -> Iterator[str]:
         yield from coarse_sizes(job.design, job.scenario.metrics.true_reference)
 
 
+def _waiting_for_files(jobs: list[Job]) -> dict[str, Any]:
+    """The species whose data the command must give, each with a design that has it."""
+    return {
+        stock: job.design
+        for job in reversed(jobs)
+        if job.scenario.seabed
+        for stock, keys in job.scenario.seabed.species.items()
+        if keys.fitted and keys.fitted.waits_for_files
+    }
+
+
 def check(experiment: Experiment) -> list[str]:
     """Build all that a run would, and describe it."""
     jobs, scenario = build_jobs(experiment), experiment.scenario
@@ -185,7 +201,15 @@ def check(experiment: Experiment) -> list[str]:
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes(len(jobs[0].plans))
     notes, fitting_seconds = [note for job in jobs for note in job.notes], 0.0
-    if has_histories_to_fit(experiment):
+    if waiting := _waiting_for_files(jobs):
+        from spatialsim.seabed.real_data import read_what_is_named
+
+        for stock, design in waiting.items():
+            with naming(experiment.path):
+                read = read_what_is_named(design, stock, experiment.files)
+            experiment.files.readings += read.readings
+            notes += [f"{stock}: {WAITS}", *read.notes]
+    elif has_histories_to_fit(experiment):
         from spatialsim.api.history import histories_to_fit
 
         for wanted, labels in histories_to_fit(experiment):
@@ -208,6 +232,7 @@ def check(experiment: Experiment) -> list[str]:
     doubt = ", but its history did not converge" * any(
         not verdict.converged for verdict in verdicts
     )
+    doubt += ", but it waits for a fit" * bool(waiting)
     return [
         f"{experiment.path} is valid{doubt}.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spatialsim.errors import InputError, suggest
+from spatialsim.api.projection_scenario import as_it_would_be_fitted
+from spatialsim.errors import InputError, naming, suggest
 from spatialsim.report.studies import cases
 from spatialsim.scenario.experiment.reading import Experiment, experiment_of, read_table_of
 from spatialsim.scenario.files.code import Code
@@ -41,6 +42,14 @@ def load(
         return scenario
     given = content_of(scenario, settings, data)
     return experiment_of(given.table, given.path, given.data, given.code)
+
+
+def load_to_check(scenario: str, settings: Mapping[str, Any], data: Path | None) -> Experiment:
+    """It may still wait for its fit."""
+    given = content_of(scenario, settings, data)
+    with naming(given.path):
+        table = as_it_would_be_fitted(given.table)
+    return experiment_of(table, given.path, given.data, given.code)
 
 
 class Content(NamedTuple):

@@ -7,10 +7,12 @@ from scipy import special
 
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.replaced import UserRate
-from spatialsim.errors import InputError
-from spatialsim.scenario.seabed.species import Growth
+from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.seabed.species import Growth, InverseLogistic
 
 Increments = Literal["lognormal", "gamma", "normal"]
+YEARS_TO_OLD_AGE = 30
+FINE_LENGTHS = 10_000
 NEGLIGIBLE = 1e-9  # smaller transitions are dropped, which keeps the matrix narrow
 LINF_SLICES = 400
 
@@ -23,6 +25,29 @@ def length_at_age(age: Array, linf: float, k: float, age_at_zero: float = 0) -> 
 def mean_increment(length: Array, linf: float | Array, k: float, years: float) -> Array:
     """d = (L∞ − L)(1 − exp(−k Δt)), and nothing above L∞."""
     return np.asarray(np.maximum(linf - length, 0) * -np.expm1(-k * years))
+
+
+def inverse_logistic_increment(length: Array, keys: InverseLogistic, years: float) -> Array:
+    """d = D / (1 + 19^((L − L50) / (L95 − L50))) in a whole year.
+
+    For any other time, an animal is taken to old age, where its growth is slow and smooth. There it
+    is moved along the cubic through its next birthdays, and then it is taken back. So the steps add
+    up to a year's growth.
+    """
+
+    def a_year_later(now: Array) -> Array:
+        log_odds = np.log(19) * (keys.l50_mm - now) / (keys.l95_mm - keys.l50_mm)
+        return np.asarray(now + keys.largest_increment_mm * special.expit(log_odds))
+
+    birthdays = [length]
+    for _ in range(YEARS_TO_OLD_AGE + 3):
+        birthdays.append(a_year_later(birthdays[-1]))
+    cubic = np.polynomial.polynomial.polyfit(np.arange(4), birthdays[YEARS_TO_OLD_AGE:], 3)
+    grown = np.polynomial.polynomial.polyval(years, cubic)
+    fine = np.linspace(length.min(), grown.max(), FINE_LENGTHS)
+    for _ in range(YEARS_TO_OLD_AGE):
+        grown = np.interp(grown, a_year_later(fine), fine)
+    return np.asarray(grown - length)
 
 
 def mean_linf(length: Array, linf: float, linf_sd: float, m_over_k: float, first: float) -> Array:
@@ -106,6 +131,12 @@ def hastened(matrix: Array, factor: float) -> Array:
     return np.asarray(np.linalg.matrix_power(matrix, int(whole)) @ perhaps)
 
 
+def increment_of(keys: Growth | None, key: str, files: Files) -> UserRate | None:
+    """The user's own function, if the table of that key names one."""
+    given = keys and keys.mean_increment
+    return UserRate.find(given, f"{key}.mean_increment", files) if given else None
+
+
 def matrix_for(
     keys: Growth,
     edges: Array,
@@ -117,17 +148,19 @@ def matrix_for(
     """[to, from] for one of a year's steps, at a multiple of the rate that the keys give. Natural
     mortality (per year) matters only if animals differ in L∞. `increment` is the keys' own
     function."""
-    if increment:
-        lengths = (edges[:-1] + edges[1:]) / 2
-        mean = increment(length_mm=lengths, years=factor / steps, least=-np.inf)
+    lengths = (edges[:-1] + edges[1:]) / 2
+    if increment or keys.inverse_logistic:
+        if increment:
+            mean = increment(length_mm=lengths, years=factor / steps, least=-np.inf)
+        else:
+            assert keys.inverse_logistic
+            mean = inverse_logistic_increment(lengths, keys.inverse_logistic, factor / steps)
         return transition_matrix(edges, mean, keys.spread, keys.increments, has_plus_group=True)
-    if keys.mean_increment:
-        raise InputError("growth.mean_increment: is for a species on the seabed; give a curve here")
+    assert not keys.mean_increment
     if not (keys.linf_mm and keys.k_per_year):
         matrix = np.array(keys.matrix)
         return hastened(matrix / matrix.sum(axis=0), factor)
     k, linf = factor * keys.k_per_year, np.asarray(keys.linf_mm)
     if keys.linf_sd_mm:
-        lengths = (edges[:-1] + edges[1:]) / 2
         linf = mean_linf(lengths, keys.linf_mm, keys.linf_sd_mm, mortality / k, first=edges[0])
     return growth_matrix(edges, linf, k, 1 / steps, keys.spread, keys.increments)

@@ -9,4 +9,4 @@ def check(scenario: Scenario, data: Data = None, settings: Settings = None) -> N
     """Validate a scenario, and print its sizes and its estimated memory and time."""
     from spatialsim.api import running, scenarios
 
-    typer.echo("\n".join(running.check(scenarios.load(scenario, parsed(settings), data))))
+    typer.echo("\n".join(running.check(scenarios.load_to_check(scenario, parsed(settings), data))))

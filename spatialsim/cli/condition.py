@@ -145,17 +145,17 @@ class HistoryOptions:
 
 
 def condition(
-    survey: Annotated[
-        list[Path],
-        typer.Argument(
-            help="A table of stations, with the position, area swept and catch of each. "
-            "A history may have several."
-        ),
-    ],
     out: Out,
     snapshot: SnapshotOptions,
     history: HistoryOptions,
     reading: ReadingOptions,
+    survey: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            help="A table of stations, with the position, area swept and catch of each. "
+            "A history may have several, or none."
+        ),
+    ] = None,
     years: Annotated[str, typer.Option(help="The years to use.", metavar="2018-2020")] = "",
     seed: Annotated[
         int, typer.Option(help="The random seed of the posterior draws.", metavar="N")
@@ -169,7 +169,7 @@ def condition(
         vars(snapshot) | vars(history) | {"settings": parsed(history.settings)}
     )
     found = conditioning.condition(
-        survey, out, years=years, reading=reading.as_keys(), seed=seed, **options
+        survey or [], out, years=years, reading=reading.as_keys(), seed=seed, **options
     )
     tell(found.summary)
     typer.echo("\n".join(found.headline))

@@ -11,6 +11,7 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
 
 STALE_INDEX = "no_index_since"  # the detail by which a rule says that it had no new index
+OLD_INDEX = "acted_on_index_of"  # and that it acted on one that was older than its interval
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Situation:
     last_catch: float
     areas: Mapping[str, "AreaView"] = field(default_factory=dict)
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+
+
+def if_old(year: int, situation: Situation) -> dict[str, float]:
+    """The detail for a rule that goes by an index of this year. A lag in the data is meant."""
+    return {OLD_INDEX: year} if situation.data.years[-1] - year >= len(situation.years) else {}
 
 
 class AreaView(NamedTuple):

@@ -1,6 +1,6 @@
 """An operating model: the small core that every one has, and the abilities that some add."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
@@ -14,7 +14,7 @@ from spatialsim.data.fishery.portions import Portions
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.management.procedure import GearRule, Reference
+from spatialsim.scenario.management.procedure import GearRule, InSeason, Reference
 from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
@@ -27,6 +27,7 @@ class AreaQuota(NamedTuple):
     places: Array
     catch: Mapping[str, float]
     tows: Mapping[str, float]
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,9 @@ class Refittable(Protocol):
     def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
         """Change the gear that catches these stocks."""
 
+    def watch(self, keys: InSeason, stocks: Sequence[str]) -> None:
+        """From now on, shut areas within the year. stocks: those whose catch rate counts."""
+
     def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
         """Change or add surveys, by their names."""
 
@@ -168,9 +172,9 @@ class Mapped(Protocol):
 
 
 class RealHistory(NamedTuple):
-    """A stock whose history is fitted to real landings, and to the tows of some `surveys`, of
-    which `survey` is the first. Those are all the data of its years. `converged` is None if that
-    is not known."""
+    """A stock whose history is fitted to real landings, and to some `surveys` or series, of
+    which `survey` is the first with stations, if any. Those are all the data of its years.
+    `converged` is None if that is not known."""
 
     stock: str
     survey: str
@@ -247,6 +251,13 @@ class MappedDesign(Protocol):
 
     def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
         """Raise InputError for a change of gear that cannot be made."""
+
+    def check_in_season(
+        self, keys: InSeason, stocks: Sequence[str], areas: Collection[str]
+    ) -> list[str]:
+        """Warnings; or InputError for rules that cannot be kept.
+
+        areas: those that have quotas."""
 
     def real_histories(self) -> list[RealHistory]: ...
 

@@ -23,6 +23,7 @@ from spatialsim.loop.managing.manager import Manager
 from spatialsim.loop.path.quotas import Key, QuotaBooks
 from spatialsim.loop.planning.plan import Plan
 from spatialsim.loop.plugins.answers import FIT_COLUMNS
+from spatialsim.scenario.management.procedure import InSeason
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
 
@@ -118,6 +119,8 @@ def _refitted(model: OperatingModel, job: Job, plan: Plan) -> OperatingModel:
     if isinstance(model, Refittable):
         for rule in plan.keys.gear_rules if is_managed else ():
             model.regulate(rule, plan.keys.species or job.design.stocks)
+        if is_managed and plan.keys.in_season != InSeason():
+            model.watch(plan.keys.in_season, plan.keys.species or job.design.stocks)
         if plan.keys.surveys:
             model.resurvey(plan.keys.surveys)
     return model

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from spatialsim.contracts.advice import Advice, Situation
+from spatialsim.contracts.advice import Advice, Situation, if_old
 from spatialsim.contracts.estimates import standard
 from spatialsim.contracts.plugins import Setup, Traits
 from spatialsim.data.fishery.records import FisheryData
@@ -105,6 +105,16 @@ class OnBiomass(Section):
             raise ValueError(f"no survey of {regions} has given a biomass yet")
         return tonnes
 
+    def _if_old(self, situation: Situation) -> dict[str, float]:
+        if situation.estimate is not None and self.biomass != "survey":
+            return {}
+        data = situation.regional_data
+        surveys = surveys_behind(situation.data, data, self.survey)
+        known = [
+            data.years[survey.last_known] for survey in surveys if not np.isnan(survey.total).all()
+        ]
+        return if_old(int(max(known)), situation)
+
     def _cut(self, situation: Situation, tonnes: float) -> float:
         """The share of the usual advice at this biomass."""
         levels = []
@@ -140,7 +150,7 @@ class ExploitationRate(OnBiomass):
     def advise(self, situation: Situation) -> Advice:
         tonnes = self._tonnes(situation)
         rate = self.rate * self._cut(situation, tonnes)
-        details = {"biomass_t": tonnes, "rate_advised": rate}
+        details = {"biomass_t": tonnes, "rate_advised": rate} | self._if_old(situation)
         return Advice(np.full(len(situation.years), rate * tonnes), details=details)
 
 
@@ -215,4 +225,6 @@ class Effort(OnBiomass):
             gear: np.full(len(situation.years), share * usual_value)
             for gear, usual_value in usual.items()
         }
-        return Advice(None, details={"tows_advised": share * sum(usual.values())}, tows=tows)
+        details = {"tows_advised": share * sum(usual.values())}
+        details |= self._if_old(situation) if self._has_a_cut else {}
+        return Advice(None, details=details, tows=tows)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from spatialsim.contracts.advice import STALE_INDEX, Advice, Situation
+from spatialsim.contracts.advice import STALE_INDEX, Advice, Situation, if_old
 from spatialsim.contracts.plugins import Setup, Traits
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.errors import InputError
@@ -94,4 +94,5 @@ class IndexRule(Section):
             slope = np.polyfit(data.years[known], np.log(index), 1)[0]
             catch = situation.last_catch * max(1 + self.gain * slope, 0)
         self._latest_year = latest
+        details |= if_old(latest, situation)
         return Advice(np.full(len(situation.years), catch), details=details)

@@ -16,8 +16,8 @@ class Results(StoredRun):
     """The results in a folder. Tables are pandas DataFrames, and maps are xarray Datasets."""
 
     def table(self, name: str) -> pd.DataFrame:
-        """A whole table: timeseries, fits, advice, estimates, indices, stocks, boundary_errors,
-        draws, parameters or tows."""
+        """A whole table: timeseries, fits, advice, in_season, estimates, indices, stocks,
+        boundary_errors, draws, parameters or tows."""
         parts = list(self.parts(name))
         if not parts:
             raise InputError(

@@ -7,6 +7,7 @@ TABLES = (
     "timeseries",
     "fits",
     "advice",
+    "in_season",
     "estimates",
     "indices",
     "stocks",

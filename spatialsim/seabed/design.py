@@ -14,6 +14,7 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.managed import managed_areas
 from spatialsim.seabed.model import SeabedModel
+from spatialsim.seabed.real_effort import at_real_effort
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.portions import portions_in
@@ -146,14 +147,26 @@ class SeabedDesign(SeabedSetting):
         ahead = data.ground.in_reach & is_open
         return replace(data, ground=replace(data.ground, open_ahead=ahead))
 
+    def _real_gears(self, n: int) -> list[str]:
+        """The surveys, and the series of catch rates, that have data in a history's own years."""
+        found = self.histories.found
+        totals = [
+            series.survey
+            for series in self.histories.keys[n].all_series.values()
+            if series.survey and not series.is_of_sizes
+        ]
+        if n in found:
+            totals = [index.gear for index in found[n].stored.indices if index.kind == "survey"]
+        return list(dict.fromkeys([*self.histories.gears[n], *totals, *self.fitted_catch_rates(n)]))
+
     def real_histories(self) -> list[RealHistory]:
         found = self.histories.found
         return [
             RealHistory(
                 self.stocks[n],
-                gears[0],
+                next(iter(gears), ""),
                 *(found[n].stored.verdict if n in found else NOT_YET),
-                gears,
+                self._real_gears(n),
             )
             for n, gears in self.histories.gears.items()
         ]
@@ -194,4 +207,5 @@ class SeabedDesign(SeabedSetting):
         return Chronicle(records)
 
     def start(self, streams: Streams, backend: Backend, detailed: bool = False) -> SeabedModel:
-        return SeabedModel(self.drawn(streams), streams, backend, detailed)
+        drawn = at_real_effort(self.drawn(streams), streams, backend)
+        return SeabedModel(drawn, streams, backend, detailed)

@@ -31,9 +31,10 @@ SOURCES = {
 SHARE_TOLERANCE = 0.03  # shares of the ground differ a little from one mesh to another
 
 
-def given_to_the_fit(parts: Parts, n: int, surveys: list[Survey]) -> Given:
-    """For a species as the scenario has it, and the surveys that made its data. The names of all
-    but the first survey's values end with a colon and its name."""
+def given_to_the_fit(parts: Parts, n: int, towing: list[Survey], others: list[Survey]) -> Given:
+    """For a species as the scenario has it, and the surveys that made its stations and its other
+    data. The names of all values but those of the first with stations end with a colon and
+    its name."""
     species, ground, steps = parts.species[n], parts.ground, parts.keys.steps_per_year
     years = range(parts.years.first, parts.years.first_feedback)
     is_open = [
@@ -50,8 +51,8 @@ def given_to_the_fit(parts: Parts, n: int, surveys: list[Survey]) -> Given:
         for inside in (fished.region == region for region in np.argsort(ground.regions))
     ]
     of_surveys = {}
-    for number, survey in enumerate(surveys):
-        whose = f":{survey.name}" * (number > 0)
+    for survey in (*towing, *others):
+        whose = "" if survey in towing[:1] else f":{survey.name}"
         of_surveys[f"survey_step{whose}"] = np.array(survey.step)
         of_surveys[f"caught{whose}"] = survey.stated_in(np.array(years), n)
     assert fished.weight is not None and fished.weight_factor is not None

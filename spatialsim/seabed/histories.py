@@ -1,7 +1,7 @@
 """A scenario's fitted histories: finding each, and holding the scenario to what it was given."""
 
 from spatialsim.conditioning.history.draws import FieldValues
-from spatialsim.conditioning.history.stored import StoredHistory
+from spatialsim.conditioning.history.stored import StoredHistory, StoredIndex, StoredSizes
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.seabed.fitted import Fitted
@@ -49,17 +49,26 @@ def _surveys(
     if stored:
         known = {survey.name for survey in parts.surveys} - set(stored.gears)
         towing, others = stored.gears, [gear for gear in other_gears(stored.given) if gear in known]
+        every: list[StoredIndex | StoredSizes] = [*stored.indices, *stored.size_samples]
+        for series in every:
+            gears = parts.surveys if series.kind == "survey" else parts.fleets
+            if series.gear and not any(
+                gear.name == series.gear and n in gear.species for gear in gears
+            ):
+                raise InputError(
+                    f"seabed.species.{parts.stocks[n]}.fitted: was fitted to data from "
+                    f'"{series.gear}", which no longer catches it; put that back, or {REFIT}'
+                )
     else:
         first = survey_of(parts, n, keys.gear).name if keys.survey else ""
-        towing, others = list(keys.tables(first)), list(keys.survey_totals)
-        for name in set(towing) & set(others):
-            raise InputError(
-                f"seabed.species.{parts.stocks[n]}.fitted.survey_totals.{name}: would count beside "
-                "its stations; keep one"
-            )
+        towing = list(keys.tables(first))
+        named = {series.survey: name for name, series in keys.all_series.items() if series.survey}
+        for gear, name in named.items():
+            survey_of(parts, n, gear, keys.key_of(name))
+        others = [gear for gear in named if gear not in towing]
     return (
         [survey_of(parts, n, gear, "surveys") for gear in towing],
-        [survey_of(parts, n, gear, "survey_totals") for gear in others],
+        [survey_of(parts, n, gear) for gear in others],
     )
 
 
@@ -88,14 +97,23 @@ class Histories:
             stored = StoredHistory.read(path) if path else None
             towing, others = _surveys(parts, n, keys, stored)
             self.gears[n] = [survey.name for survey in towing]
-            self.given[n] = given_to_the_fit(parts, n, [*towing, *others])
+            self.given[n] = given_to_the_fit(parts, n, towing, others)
             self.warnings += _unused(parts, n, towing)
+            if not towing and not parts.keys.recruitment_field:
+                self.warnings.append(
+                    f"seabed.recruitment_field: missing, and the history of {stock} has no "
+                    "stations to give one, so later recruits will not vary; add one"
+                )
             if stored:
                 self.found[n] = self.laid(parts, n, stored)
                 self._hold_to(stored.given, n, stock)
 
+    def has_own_fields(self, n: int) -> bool:
+        """Whether the fitted fields go on after the history. Only stations can show them."""
+        return self.keys[n].fields == "posterior" and bool(self.gears[n])
+
     def laid(self, parts: Parts, n: int, stored: StoredHistory) -> FittedHistory:
-        later = _later_fields(parts, parts.stocks[n]) if self.keys[n].fields == "scenario" else None
+        later = None if self.has_own_fields(n) else _later_fields(parts, parts.stocks[n])
         return FittedHistory(
             stored,
             parts.species[n],
@@ -107,7 +125,7 @@ class Histories:
 
     def _hold_to(self, fitted: Given, n: int, stock: str) -> None:
         for name in changes(fitted, self.given[n]):
-            key, words = in_words(name, stock, self.gears[n][0])
+            key, words = in_words(name, stock, next(iter(self.gears[n]), ""))
             problem = f"{key}: the history was fitted with other values for {words}"
             if self.keys[n].changes == "refused":
                 raise ChangedSinceFit(
@@ -142,7 +160,7 @@ def _unused(parts: Parts, n: int, surveys: list[Survey]) -> list[str]:
         if catch.history_f is not None or catch.history_catch_t is not None:
             found.append(f"seabed.fleets.{fleet}: the real landings replace its history of {stock}")
     fitted = [species.fitted for species in parts.keys.species.values()]
-    if n == 0 and all(history and history.fields == "posterior" for history in fitted):
+    if n == 0 and surveys and all(history and history.fields == "posterior" for history in fitted):
         found += [
             f'seabed.{field}: the fitted one is used; for this one, set fitted.fields = "scenario"'
             for field in parts.keys.fields

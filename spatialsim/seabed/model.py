@@ -17,14 +17,16 @@ from spatialsim.contracts.models import Levels, Quotas
 from spatialsim.data.fishery.portions import Portions
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.closures import Closure
-from spatialsim.scenario.management.procedure import GearRule, Reference
+from spatialsim.scenario.management.procedure import GearRule, InSeason, Reference
 from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
+from spatialsim.seabed.fishery.in_season import InSeasonRules
 from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
 from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.portions import portions_in
+from spatialsim.seabed.sampling.record import YearRecord
 from spatialsim.seabed.sampling.recorder import Recorder
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.environment import Environment
@@ -58,15 +60,21 @@ class SeabedModel:
         self.population = Population(seabed, ground, design.species, device, streams.key("patches"))
         fitted = {
             n: FittedFields(
-                design.pasts[n], ground, design.years, streams, name, keys.fields == "posterior"
+                past,
+                ground,
+                design.years,
+                streams,
+                design.stocks[n],
+                design.histories.has_own_fields(n),
             )
-            for n, name in enumerate(design.stocks)
-            if (keys := seabed.species[name].fitted)
+            for n, past in design.pasts.items()
         }
         self.environment = Environment(
             seabed, ground, design.species, design.fields, streams, device, fitted
         )
-        self._fleets = Fleets(design.fleets, ground, design.years.first, streams, device)
+        self._fleets = Fleets(
+            design.fleets_in(design.years.first), ground, design.years.first, streams, device
+        )
         self._recorder = Recorder(
             design, streams, self.population.biomass_kg(), keeps_maps=detailed
         )
@@ -148,6 +156,8 @@ class SeabedModel:
         self.year, self._step = next_year, next_step
         if is_burnt_in and next_step == 0:
             self._follow_the_past()
+            if self.design.pasts and next_year == self.design.years.first_feedback:
+                self._fleets.take_on(self.design.fleets)
 
     def _open_year(self, quotas: Quotas) -> None:
         design = self.design
@@ -199,8 +209,17 @@ class SeabedModel:
         self._fleets.refit(self.design.fleets)
         self._recorder.parts = self.design
 
+    def watch(self, keys: InSeason, stocks: Sequence[str]) -> None:
+        self._fleets.in_season = InSeasonRules(
+            keys, stocks, self.design.fleets, self.design.species
+        )
+
     def resurvey(self, changes: Mapping[str, SurveyChange]) -> None:
         self.design = self._recorder.parts = self.design.resurveyed(changes)
+
+    @property
+    def records(self) -> list[YearRecord]:
+        return self._recorder.records
 
     def truth(self) -> pd.DataFrame:
         return truth.table(self.design, self._recorder.records)

@@ -44,6 +44,15 @@ def productivity_of(design: SeabedSetting, n: int, reference: Reference) -> dict
     }
 
 
+def _depletion(design: SeabedSetting, n: int) -> dict[str, float]:
+    """The SSB of the history's first and last years, over the unfished."""
+    shares = design.pasts[n].spawners_kg / 1000 / design.true_references[n].unfished_ssb[-1]
+    return {
+        "first_ssb_over_unfished": float(shares[0]),
+        "last_ssb_over_unfished": float(shares[-1]),
+    }
+
+
 class Outlook:
     """From the draws that a run's first replicates would have."""
 
@@ -56,7 +65,9 @@ class Outlook:
             drawn = design.with_pasts(Streams(seed, replicate))
             past = drawn.pasts[n]
             growth = np.average(past.draw.growth, weights=past.history.stored.dynamics.area)
-            return past, productivity_of(drawn, n, reference) | {"growth_factor": float(growth)}
+            return past, productivity_of(drawn, n, reference) | {
+                "growth_factor": float(growth)
+            } | _depletion(drawn, n)
 
         found = each(draw, range(1, draws + 1))
         self._pasts = [past for past, _ in found]
@@ -130,5 +141,6 @@ def _as_last_fished(stored: StoredHistory, weight_factor: Array) -> Dynamics:
         is_open=dynamics.is_open[last, :, np.arange(len(last))].T[None],
         landed=dynamics.landed[-1:],
         killed=dynamics.killed[-1:],
+        gear_log_odds=dynamics.gear_log_odds[-1:],
         weight_factor=weight_factor[None],
     )

@@ -6,19 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.data import History, Index, LandingSizes, Priors
+from spatialsim.conditioning.history.data import History, Index, Priors, Sampler, SizeSamples
 from spatialsim.conditioning.history.growth import ASYMPTOTE_LOGS, RATE_LOGS
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.fishery.records import log_sd_from_cv
-from spatialsim.data.surveys.indices import read_index, read_sizes
+from spatialsim.data.surveys.indices import IndexTable, read_index, read_sizes
 from spatialsim.data.surveys.landings import read_landings
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.seabed.fitted import FieldSdPrior, Series
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.histories import survey_of
 from spatialsim.seabed.real_surveys import RealSurvey, in_classes, laid_on
+from spatialsim.seabed.sampling.ground_map import fleet_hazards
 
 # Seconds, from SPA 3 and Georges Bank. The checks cost the same however many knots there are.
 A_FIT = 25
@@ -30,6 +32,14 @@ NO_SIZES = (
     "The tows have no sizes, so they cannot tell recruits from deaths. Natural mortality and "
     "growth stay at their priors, and the intervals are as wide as those make them."
 )
+NO_STATIONS = (
+    "There are no stations, so these data cannot tell where the animals are, or how patchy they "
+    "are. Each region is taken as even, and the fields of later years are the scenario's. The size "
+    "of the stock is known only from how the series answered the landings, so it rests on natural "
+    "mortality, growth and steepness, and on how the catch rates follow the stock."
+)
+# With no stations, little can tell a year's deaths from its recruits.
+UNSEEN_DEATHS = FieldSdPrior(median=0.1, log_sd=0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +62,12 @@ class RealData:
     def expected_seconds(self) -> float:
         """Roughly, for the fit with its checks and its report, on two cores."""
         history, years = self.history, len(self.history.years)
-        knots = min(self.knots, len(history.ground.area))
+        knots = min(self.knots, len(history.ground.area)) if history.surveys else 1
         sizes_and_steps = len(history.biology.weight) * len(history.biology.recruit_steps)
         return A_FIT + years * (A_YEAR_AND_SIZE * sizes_and_steps + A_PATCH_YEAR * knots)
 
 
-class _Reader:
+class Reader:
     """It gathers the `notes` and `readings` of all that it reads."""
 
     def __init__(self, design: SeabedDesign, stock: str, files: Files) -> None:
@@ -84,9 +94,11 @@ class _Reader:
         self._keep(landings.notes, landings.reading)
         return 1000 * landings.tonnes
 
-    def surveys(self) -> list[RealSurvey]:
+    def surveys(self, only_named: bool = False) -> list[RealSurvey]:
         gears, found = self._design.histories.gears[self._n], []
-        for gear, table in self._keys.tables(gears[0]).items():
+        for gear, table in self._keys.tables(gears[0] if gears else "").items():
+            if only_named and not table.file:
+                continue
             is_plain = self._keys.survey and gear == gears[0]
             path = self._path(table.file, "survey" if is_plain else f"surveys.{gear}.file")
             real = laid_on(
@@ -115,52 +127,157 @@ class _Reader:
         masks = self._ground.areas.masks | {ALL: self._ground.region >= 0}
         return np.array([masks[name] for name in areas])
 
-    def _index(self, name: str, path: Path) -> Index:
+    def _sampler(self, name: str, series: Series) -> Sampler:
+        design, n, key = self._design, self._n, f"{self._key}.{self._keys.key_of(name)}"
+        if series.survey:
+            survey = survey_of(design, n, series.survey, key=self._keys.key_of(name))
+            return Sampler("survey", survey.name, survey.stated_in(self._years, n), survey.step)
+        fleets = [fleet.name for fleet in design.fleets if n in fleet.species]
+        if series.fleet is None:
+            return Sampler()
+        require_known(
+            f"{key}.fleet", [series.fleet], fleets, f"fleet of {self._species.name} called"
+        )
+        by_year = [fleet_hazards(design, n, series.fleet, year) for year in self._years.tolist()]
+        landed, discarded = np.swapaxes(by_year, 0, 1)
+        if not series.holds.startswith("discard"):
+            return Sampler("landings", series.fleet, landed)
+        if not discarded.any():
+            raise InputError(f"{key}: {series.fleet} discards nothing; give it a minimum_size_mm")
+        return Sampler("discards", series.fleet, discarded)
+
+    def _series_path(self, name: str, series: Series) -> Path:
+        key = self._keys.key_of(name)
+        return self._path(series.file, key if key == "catch_rates" else f"{key}.file")
+
+    def _covered(self, areas: list[str], sampler: Sampler, path: Path) -> Array:
+        """[area, place]"""
+        places = self._places(areas)
+        if sampler.kind == "survey":
+            places = places & survey_of(self._design, self._n, sampler.gear).footprint
+            for area in np.array(areas)[~places.any(axis=1)]:
+                raise InputError(
+                    f'{path}: "{area}" is outside the areas of {sampler.gear}; correct one'
+                )
+        return places
+
+    def _per_unit_of_effort(
+        self, table: IndexTable, fleet: str, landings_kg: Array, path: Path
+    ) -> Array:
+        """The landings are all but exact, so effort says just what the catch rate would."""
+        by_area = dict(zip(self._ground.regions, landings_kg, strict=False))
+        by_area = (by_area if len(landings_kg) == len(self._ground.regions) else {}) | {
+            ALL: landings_kg.sum(axis=0)
+        }
+        for area in table.areas:
+            if area not in by_area:
+                raise InputError(
+                    f'{path}: "{area}" has no landings of its own; give effort as they are given'
+                )
+        fleets = [each.name for each in self._design.fleets if self._n in each.species]
+        shares = [
+            self._design.landed_shares(self._n, year)[fleets.index(fleet)]
+            for year in range(len(self._years))
+        ]
+        kg = np.array([by_area[area] for area in table.areas]) * shares
+        return np.where(kg > 0, kg / table.value, np.nan)
+
+    def _has_no_stations(
+        self, sampler: Sampler, surveys: list[RealSurvey], given: Array, name: str
+    ) -> Array:
+        """[year]. A year's totals and sizes would count twice beside its own stations."""
+        is_free = np.ones(len(self._years), bool)
+        for survey in surveys if sampler.kind == "survey" else ():
+            if survey.tows.name == sampler.gear:
+                is_free[survey.tows.catches.year] = False
+        if count := (given & ~is_free).sum():
+            self.notes.append(
+                f'{count} values of "{name}" are of years that have stations, and were left out.'
+            )
+        return is_free
+
+    def index(
+        self, name: str, series: Series, surveys: list[RealSurvey], landings_kg: Array
+    ) -> Index:
+        sampler, path = self._sampler(name, series), self._series_path(name, series)
         table = read_index(path, list(self._ground.areas.masks), self._years)
         self._keep(table.notes, table.reading)
-        places = self._places(table.areas)
-        return Index(name, table.areas, places, table.value, log_sd_from_cv(table.cv))
-
-    def indices(self) -> list[Index]:
-        found = []
-        for gear, keys in self._keys.survey_totals.items():
-            survey = survey_of(self._design, self._n, gear, key="survey_totals")
-            path = self._path(keys.file, f"survey_totals.{gear}.file")
-            index = self._index(gear, path)
-            places = index.places & survey.footprint
-            for area in np.array(index.areas)[~places.any(axis=1)]:
-                raise InputError(f'{path}: "{area}" is outside the areas of {gear}; correct one')
-            found.append(
-                index._replace(
-                    places=places,
-                    caught=survey.stated_in(self._years, self._n),
-                    step=survey.step,
-                    is_by_weight=survey.keys.units == "biomass",
-                    efficiency_log_sd=keys.efficiency_log_sd,
+        value, efficiency_log_sd = table.value, series.efficiency_log_sd
+        if series.holds == "effort":
+            value = self._per_unit_of_effort(table, sampler.gear, landings_kg, path)
+        if any(series.survey == survey.tows.name for survey in surveys):
+            if efficiency_log_sd is not None:
+                raise InputError(
+                    f"{self._key}.{self._keys.key_of(name)}.efficiency_log_sd: these totals have "
+                    "the efficiency of the survey's stations; remove it"
                 )
-            )
-        if self._keys.catch_rates:
-            path = self._path(self._keys.catch_rates, "catch_rates")
-            found.append(self._index("catch rates", path))
-        return found
+            efficiency_log_sd = 0.0
+        value = np.where(self._has_no_stations(sampler, surveys, value > 0, name), value, np.nan)
+        units = (
+            survey_of(self._design, self._n, sampler.gear).keys.units
+            if series.survey
+            else "biomass"
+        )
+        return Index(
+            name=name,
+            areas=table.areas,
+            places=self._covered(table.areas, sampler, path),
+            value=value,
+            log_sd=np.where(value > 0, log_sd_from_cv(table.cv), np.nan),
+            sampler=sampler,
+            is_by_weight=units == "biomass",
+            efficiency_log_sd=efficiency_log_sd,
+            has_extra_variance=series.extra_variance,
+            power=series.power,
+            power_log_sd=series.power_log_sd,
+            is_per_tow=series.is_a_catch_rate and not series.is_relative,
+        )
 
-    def landing_sizes(self) -> LandingSizes | None:
-        if (keys := self._keys.landing_sizes) is None:
-            return None
-        path, species = self._path(keys.file, "landing_sizes.file"), self._species
-        table = read_sizes(path, self._ground.regions, self._years, keys)
+    def sizes(self, name: str, series: Series, surveys: list[RealSurvey]) -> SizeSamples:
+        sampler, path, species = (
+            self._sampler(name, series),
+            self._series_path(name, series),
+            self._species,
+        )
+        table = read_sizes(path, self._ground.regions, self._years, series)
         self._keep(table.notes, table.reading)
         if not table.counts[..., table.edges[1:] > species.edges[0]].any():
             raise InputError(f"{path}: all its animals are under smallest_mm; check their unit")
         counts, classes = in_classes(table.counts, table.edges, species)
+        counts = (
+            counts * self._has_no_stations(sampler, surveys, counts.sum(axis=2) > 0, name)[:, None]
+        )
         measured = counts.sum(axis=2)
-        return LandingSizes(
+        return SizeSamples(
+            name=name,
             areas=table.areas,
-            places=self._places(table.areas),
+            places=self._covered(table.areas, sampler, path),
             shares=ratio(counts, measured[..., None], 0),
             classes=classes,
-            sample_size=np.nan_to_num(table.sample_size, nan=keys.sample_size) * (measured > 0),
+            sample_size=np.nan_to_num(table.sample_size, nan=series.sample_size) * (measured > 0),
+            sampler=sampler,
         )
+
+    def gear_log_odds(self) -> tuple[Array, float]:
+        """Of the fleet's selectivity [year, size], and the width of the prior on their shift."""
+        if not self._keys.fleet_selectivity_sd_mm:
+            return np.zeros(0), 0.0
+        key, species = f"{self._key}.fleet_selectivity_sd_mm", self._species
+        gears = [catch for fleet in self._design.fleets if (catch := fleet.catches[self._n])]
+        if not any(
+            series.is_of_sizes and not series.survey for series in self._keys.all_series.values()
+        ):
+            raise InputError(f"{key}: needs a series of the fleet's sizes; add one, or remove it")
+        log_odds, widths = [], []
+        for year in self._years.tolist():
+            curve = gears[0].curve_in(year) if len(gears) == 1 else None
+            if not (curve and curve.width_mm and curve.l50_mm is not None):
+                raise InputError(
+                    f"{key}: needs a single fleet, with an l50_mm and no dome; remove it"
+                )
+            log_odds.append((species.lengths[: species.sizes] - curve.l50_mm) / curve.width_mm)
+            widths.append(abs(curve.width_mm))
+        return np.array(log_odds), self._keys.fleet_selectivity_sd_mm / widths[-1]
 
     def growth_table(self) -> Array:
         keys = self._keys
@@ -182,11 +299,15 @@ class _Reader:
 def _left_unfitted(history: History) -> list[str]:
     """Notes of the catch rates and landings' sizes that have no landings to go with them."""
     is_fished = history.landings_kg[history.area_of_place] > 0
-    rates = [(index.places, index.value > 0) for index in history.indices if index.caught is None]
+    rates = [
+        (index.places, index.value > 0)
+        for index in history.indices
+        if index.sampler.kind != "survey"
+    ]
     sizes = [
-        (landing_sizes.places, landing_sizes.sample_size > 0)
-        for landing_sizes in [history.landing_sizes]
-        if landing_sizes
+        (samples.places, samples.sample_size > 0)
+        for samples in history.size_samples
+        if samples.sampler.kind != "survey"
     ]
     return [
         f"{count} of the {name} are of a place and year with no landings, and were left out."
@@ -196,18 +317,34 @@ def _left_unfitted(history: History) -> list[str]:
     ]
 
 
+def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> Reader:
+    """For a history whose other tables are still to come."""
+    keys, reader = design.histories.keys[design.stocks.index(stock)], Reader(design, stock, files)
+    stand_in = np.ones((len(design.ground.regions), design.years.history))
+    landings_kg = reader.landings_kg() if keys.landings else stand_in
+    surveys = reader.surveys(only_named=True)
+    for name, series in keys.all_series.items():
+        if series.is_of_sizes:
+            reader.sizes(name, series, surveys)
+        else:
+            reader.index(name, series, surveys, landings_kg)
+    reader.gear_log_odds()
+    return reader
+
+
 def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
     n, ground, layout = design.stocks.index(stock), design.ground, design.layout(stock)
     assert layout.ground and layout.size_biology
     keys, key = design.histories.keys[n], f"seabed.species.{stock}.fitted"
     species, years, sizes = design.species[n], layout.years, slice(design.species[n].sizes)
-    if (values := 28 * min(keys.knots, len(ground.region)) * len(years) ** 2) > MOST_VALUES:
+    values = 28 * min(keys.knots, len(ground.region)) * len(years) ** 2
+    if keys.has_stations and values > MOST_VALUES:
         raise InputError(
             f"{key}.knots: with {len(years)} years, the fit would need over {values / 4e7:.0f} GB; "
             "use fewer knots or years"
         )
 
-    reader = _Reader(design, stock, files)
+    reader = Reader(design, stock, files)
     surveys, landings_kg = reader.surveys(), reader.landings_kg()
     if landings_kg.any() and not layout.fleets:
         raise InputError(f"seabed.fleets: none catches {stock}; add the gear that landed it")
@@ -215,6 +352,29 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
     for name in ("growth_areas", "growth_era_log_sd"):
         if getattr(keys, name) and not has_sizes:
             raise InputError(f"{key}.{name}: needs a survey with sizes; remove it")
+    series = keys.all_series
+    indices = [
+        reader.index(name, each, surveys, landings_kg)
+        for name, each in series.items()
+        if not each.is_of_sizes
+    ]
+    size_samples = [
+        reader.sizes(name, each, surveys) for name, each in series.items() if each.is_of_sizes
+    ]
+    indices = [index for index in indices if (index.value > 0).any()]
+    if not (surveys or indices):
+        raise InputError(
+            f"{key}: has no stations and no index; give a survey's tows, or add a series"
+        )
+    if not (surveys or landings_kg.any()):
+        raise InputError(
+            f"{key}.landings: are all zero, and nothing else gives the stock a size; check them"
+        )
+    gear_log_odds, gear_shift_sd = reader.gear_log_odds()
+    has_own_prior = surveys or "mortality_field_sd" in keys.model_fields_set
+    follows_its_spawners = (
+        not (surveys or species.stock_recruit.is_flat) and keys.start == "unfished"
+    )
     history = History(
         years=years,
         # Assessments are told rates with the usual crowding in them, and this fit has its own.
@@ -230,21 +390,26 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
             asymptote_log_sd=keys.linf_prior,
             growth_era_log_sd=keys.growth_era_log_sd,
             area_growth_log_sd=keys.area_growth_log_sd,
-            field_sd=keys.mortality_field_sd,
+            field_sd=keys.mortality_field_sd if has_own_prior else UNSEEN_DEATHS,
             most_field_sd=keys.most_mortality_log_sd or np.inf,
             start=keys.start,
+            gear_shift_sd=gear_shift_sd,
         ),
-        indices=reader.indices(),
-        landing_sizes=reader.landing_sizes(),
+        indices=indices,
+        size_samples=[samples for samples in size_samples if samples.sample_size.any()],
+        gear_log_odds=gear_log_odds,
+        stock_recruit=species.stock_recruit if follows_its_spawners else None,
+        spawning_step=species.spawning_step,
         growth_areas={name: ground.areas.masks[name] for name in keys.growth_areas},
         growth_table=reader.growth_table(),
         crowding=species.crowding.on_own_sizes(species.sizes) if species.crowding else None,
     )
+    lacking = [] if has_sizes else [NO_SIZES if surveys else NO_STATIONS]
     return RealData(
         history=history,
         knots=keys.knots,
-        places=np.concatenate([survey.places for survey in surveys]),
+        places=np.concatenate([np.zeros((0, 2)), *(survey.places for survey in surveys)]),
         stations=[survey.stations for survey in surveys],
-        notes=[*reader.notes, *[NO_SIZES] * (not has_sizes), *_left_unfitted(history)],
+        notes=[*reader.notes, *lacking, *_left_unfitted(history)],
         readings=reader.readings,
     )

@@ -1,22 +1,24 @@
 """The parts of a seabed scenario that all its replicates share."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self
 
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import ReferencePoints
-from spatialsim.conditioning.history.stored import StoredHistory
+from spatialsim.conditioning.history.stored import StoredHistory, StoredIndex
 from spatialsim.contracts.models import Quotas
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.files.finding import Files
-from spatialsim.scenario.management.procedure import GearRule
+from spatialsim.scenario.management.procedure import GearRule, InSeason
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.seabed.surveys import SurveyChange
+from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.in_season import InSeasonRules
 from spatialsim.seabed.fishery.limits import Orders
 from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
 from spatialsim.seabed.ground.basemap import Basemap
@@ -32,6 +34,9 @@ from spatialsim_mesh import MaternField
 
 NODES_PER_RANGE = 3  # a field needs at least this many node spacings in its range
 MOST_NODE_BYTES = 64e9
+
+LEAST_EFFICIENCY = 0.02
+MOST_TARGETING_GAIN = 3  # of a catch rate, over that of even fishing
 
 
 class SeabedSetting:
@@ -81,11 +86,14 @@ class SeabedSetting:
                 if species.climate.changes
             ]
         self._given_species, self._given_surveys = self.species, self.surveys
+        self._given_fleets = self.fleets
         self.pasts: dict[int, Past] = {}
         self._measure()
         self.histories = Histories(self, files)
         if self.histories.found:
             self._take_pasts(Streams(0, 0))
+        self._per_tow: dict[int, list[StoredIndex]] = {}
+        self._sort_catch_rates()
         self.warnings += self.histories.warnings
         self.warnings += [warning for past in self.pasts.values() for warning in past.warnings()]
         for references in self.true_references:
@@ -137,12 +145,20 @@ class SeabedSetting:
     def _take_pasts(self, streams: Streams) -> None:
         """Draw the fitted histories, with all that goes on from them."""
         self.species, self.surveys = list(self._given_species), list(self._given_surveys)
+        self.fleets = list(self._given_fleets)
         self.pasts = {}
         for n, history in self.histories.found.items():
             past = Past(history, self.species[n], streams)
             self.pasts[n], self.species[n] = past, past.species
             is_noisy = self.histories.keys[n].survey_noise == "posterior"
             self.surveys = [survey.as_fitted(n, past, is_noisy) for survey in self.surveys]
+            if len(history.stored.dynamics.gear_log_odds):
+                last = past.draw.rates.in_year(-1)
+                shift, steepness = last.gear_shift[0], np.exp(last.gear_steepness[0])
+                self.fleets = [
+                    fleet.with_selectivity(n, shift, steepness) if n in fleet.species else fleet
+                    for fleet in self.fleets
+                ]
         self._measure()
 
     def with_history(self, stock: str, stored: StoredHistory) -> Self:
@@ -166,6 +182,18 @@ class SeabedSetting:
             )
         return self.with_pasts(streams) if self.histories.found else self
 
+    def with_fleets(self, fleets: list[Fleet]) -> Self:
+        """The true reference points stay as they are."""
+        twin = copy.copy(self)
+        twin.fleets = fleets
+        twin.true_references = [points.with_fleets(fleets) for points in self.true_references]
+        return twin
+
+    def fleets_in(self, year: int) -> list[Fleet]:
+        """In real years, those that catch a fitted species are unhindered."""
+        real = set(self.pasts) if year < self.years.first_feedback else set()
+        return [fleet.unhindered() if real & set(fleet.species) else fleet for fleet in self.fleets]
+
     def regulated(self, rule: GearRule, stocks: Sequence[str]) -> Self:
         """With a procedure's change of gear, for these species. Messages start with its keys."""
         first, years = rule.first_year, self.years
@@ -182,17 +210,14 @@ class SeabedSetting:
         names = [fleet.name for fleet in self.fleets if set(numbers) & set(fleet.species)]
         require_known("fleets", rule.fleets or [], names, "fleet")
         years_fished = years.history if first is None else first - years.first
-        twin = copy.copy(self)
-        twin.fleets = [
-            fleet.regulated(rule, inside, numbers, years_fished)
-            if fleet.name in (rule.fleets or names)
-            else fleet
-            for fleet in self.fleets
-        ]
-        twin.true_references = [
-            references.with_fleets(twin.fleets) for references in self.true_references
-        ]
-        return twin
+        return self.with_fleets(
+            [
+                fleet.regulated(rule, inside, numbers, years_fished)
+                if fleet.name in (rule.fleets or names)
+                else fleet
+                for fleet in self.fleets
+            ]
+        )
 
     def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
         """With a procedure's surveys. Messages start with their names."""
@@ -221,17 +246,83 @@ class SeabedSetting:
     def series_name(self, gear: str, region: str) -> str:
         return f"{gear}:{region}" if len(self.ground.regions) > 1 else gear
 
+    def landed_shares(self, n: int, years_fished: int) -> Array:
+        """[fleet that catches it]: as they would share the catch of an unfished stock."""
+        gears, species = self.true_references[n].gears(years_fished), self.species[n]
+        kg = gears.sweeps * (gears.landed @ (species.per_recruit[0].sum(axis=0) * species.weight))
+        return ratio(kg, kg.sum(), 0)
+
     def real_landings(self, year: int) -> dict[int, Array]:
-        """For each fitted species, tonnes [fleet, region]; after the history, its last year's. The
-        fleets share them as they would share the catch of an unfished stock."""
-        found, years_fished = {}, min(year - self.years.first, self.years.history - 1)
-        for n, past in self.pasts.items():
-            gears, species = self.true_references[n].gears(years_fished), self.species[n]
-            kg = gears.sweeps * (
-                gears.landed @ (species.per_recruit[0].sum(axis=0) * species.weight)
+        """For each fitted species, tonnes [fleet, region]; after the history, its last year's."""
+        years_fished = min(year - self.years.first, self.years.history - 1)
+        return {
+            n: np.outer(
+                self.landed_shares(n, years_fished), past.history.landings_t[:, years_fished]
             )
-            found[n] = np.outer(ratio(kg, kg.sum(), 0), past.history.landings_t[:, years_fished])
-        return found
+            for n, past in self.pasts.items()
+        }
+
+    def fitted_catch_rates(self, n: int) -> dict[str, tuple[str, list[str]]]:
+        """By the name of each series: its fleet, which may be blank, and its areas."""
+        if n in self.histories.found:
+            indices = self.histories.found[n].stored.indices
+            return {
+                each.name: (each.gear, each.areas.tolist())
+                for each in indices
+                if each.kind == "landings"
+            }
+        waiting = self.histories.keys[n].all_series if n in self.histories.keys else {}
+        return {
+            name: (keys.fleet or "", [ALL])
+            for name, keys in waiting.items()
+            if keys.is_a_catch_rate
+        }
+
+    def _even_efficiency(self, n: int, index: StoredIndex) -> float:
+        """That at which a tow on even ground would have the real catch rate, in its last years."""
+        stored = self.histories.found[n].stored
+        typical = stored.sample.pick(Streams(0, 0), np.random.default_rng(0))
+        years = list(stored.dynamics.run(typical.first_numbers, typical.rates))
+        year = np.flatnonzero((index.value > 0).any(axis=0))[-1]
+        kg_per_m2 = years[year].numbers[0][:, 0] @ stored.dynamics.exploitable_kg(year)
+        in_a_tow = self.keys.ground.cell_area_m2 * np.average(
+            kg_per_m2, weights=stored.dynamics.area
+        )
+        return float(np.nanmean(index.value[:, year]) / in_a_tow)
+
+    def _sort_catch_rates(self) -> None:
+        """A fleet's efficiency follows its first series in kg a tow, if any efficiency could."""
+        for n, history in self.histories.found.items():
+            for index in history.stored.indices:
+                if not index.is_per_tow or any(
+                    index.gear == other.gear for other in self.per_tow_series(n)
+                ):
+                    continue
+                efficiency = self._even_efficiency(n, index)
+                is_possible = LEAST_EFFICIENCY <= efficiency <= MOST_TARGETING_GAIN
+                if is_possible:
+                    self._per_tow.setdefault(n, []).append(index)
+                if not LEAST_EFFICIENCY <= efficiency <= 1:
+                    outcome = (
+                        "may be too high"
+                        if is_possible
+                        else "is the scenario's own, and not the real"
+                    )
+                    self.warnings.append(
+                        f'seabed.fleets.{index.gear}: as kg a tow, the series "{index.name}" '
+                        f"needs an efficiency of {efficiency:.2g}, so the simulated effort "
+                        f"{outcome}; check cell_area_m2 and the ground's area, or fit it with "
+                        "is_relative = true"
+                    )
+
+    def per_tow_series(self, n: int) -> list[StoredIndex]:
+        """Those that set their fleets' efficiency."""
+        return self._per_tow.get(n, [])
+
+    def check_in_season(
+        self, keys: InSeason, stocks: Sequence[str], areas: Collection[str]
+    ) -> list[str]:
+        return InSeasonRules(keys, stocks, self.fleets, self.species).check(areas)
 
     def check_closure(self, closure: Closure) -> None:
         require_known("areas", closure.areas, self.ground.areas.masks, "area")

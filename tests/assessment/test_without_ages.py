@@ -10,6 +10,7 @@ from spatialsim import InputError
 from spatialsim.assessment.production.method import SurplusProduction
 from spatialsim.assessment.size.method import SizeStructured
 from spatialsim.data.fishery.step import prepare
+from spatialsim.scenario.files.writing import toml_text
 from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate, whole
 
@@ -139,6 +140,12 @@ def write_tidy(data, folder, with_sizes):
     return folder
 
 
+OWN_GROWTH = """
+def increment(length_mm, years):
+    return (140 - length_mm).clip(0) * (1 - 2.718281828 ** (-0.4 * years))
+"""
+
+
 def test_fit_takes_a_stock_with_sizes_and_no_ages(model, tmp_path):
     data = prepare(model.observations("scallop"), DataStep(), "pooled")["all"]
     folder = write_tidy(data, tmp_path / "data", with_sizes=True)
@@ -153,6 +160,13 @@ def test_fit_takes_a_stock_with_sizes_and_no_ages(model, tmp_path):
     assert 0.3 < np.sqrt(np.mean((errors / fit.summary["ssb_log_se"]) ** 2)) < 3
     assert fit.tables["likelihood"]["nll"].sum() == pytest.approx(fit.nll)
     assert list((tmp_path / "out").glob("figures/compositions.*"))
+
+    (tmp_path / "growth.py").write_text(OWN_GROWTH, "utf-8")
+    own = {"mean_increment": {"function": "growth.py:increment"}, "spread": 0.3}
+    keys = {"layout": layout | {"growth": own}, "diagnostics": {"retrospective_peels": 0}}
+    (tmp_path / "fit.toml").write_text(toml_text(keys), "utf-8")
+    by_function = spatialsim.fit(folder, tmp_path / "fit.toml")
+    assert by_function.ssb.to_numpy() == pytest.approx(fit.ssb.to_numpy(), rel=0.02)
 
 
 def test_fit_takes_catches_and_an_index_alone_and_its_errors_are_the_traced_ones(model, tmp_path):

@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from spatialsim.biology.growth import growth_matrix, mean_increment
+from spatialsim.biology.growth import growth_matrix, matrix_for, mean_increment
+from spatialsim.scenario.seabed.species import Growth
 
 
 def test_matrices_match_spatialsims(shared):
@@ -27,3 +28,15 @@ def test_matrices_match_simulated_animals(increments):
     matrix = growth_matrix(edges, 140, 0.4, 0.5, 0.3, increments)
     np.testing.assert_allclose(matrix[:, 2], np.histogram(lengths, edges)[0] / count, atol=0.003)
     np.testing.assert_allclose(matrix.sum(axis=0), 1)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 12])
+def test_inverse_logistic_steps_add_up_to_the_published_year(steps):
+    curve = {"largest_increment_mm": 28.6, "l50_mm": 130, "l95_mm": 181.5}
+    keys = Growth(inverse_logistic=curve, increments="gamma", spread=0.1)
+    edges = np.arange(10, 230.1, 0.5)
+    lengths = edges[:-1] + 0.25
+    year = np.linalg.matrix_power(matrix_for(keys, edges, steps, 0.15), steps)
+    expected = 28.6 / (1 + 19 ** ((lengths - 130) / 51.5))
+    is_inside = lengths < 190
+    assert (lengths @ year - lengths)[is_inside] == pytest.approx(expected[is_inside], abs=0.2)

@@ -12,7 +12,7 @@ from worlds import loop, whole
 
 NAMES = (
     "surfclam georges-bank cpue-bias rotation five-assessments naa-movement boundary-herring "
-    "structure-sablefish georges-history wind-and-warming"
+    "structure-sablefish georges-history wind-and-warming abalone"
 )
 COLUMNS = ["quantity", "published", "ours", "standard_error"]
 

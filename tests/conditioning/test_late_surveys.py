@@ -10,6 +10,7 @@ from fitting import EVEN, LATE, QuickFit, wanted_of
 from spatialsim.conditioning.history import soundness
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock
+from worlds import loop
 
 TRUTH = pd.read_csv(LATE / "truth.csv")
 FIRST_SURVEY = 2018
@@ -37,6 +38,12 @@ def test_every_draw_takes_the_landings_and_gives_the_surveys_catch(late):
     (survey,) = model.surveys
     totals = draws.sums[:, model.rows[survey]][:, :3]
     assert np.abs(np.log(totals / survey.sums.given[:3])).max() < 0.3
+
+
+def test_the_size_model_converges_after_years_that_have_no_sizes(late):
+    settings = {"procedures.F40.assessment.method": "size-structured", "years.feedback": 3}
+    runs = [loop(late.out, settings, replicate) for replicate in (1, 2)]
+    assert pd.concat(run["fits"] for run in runs)["converged"].tolist() == [True] * 6
 
 
 @pytest.mark.slow

@@ -41,6 +41,13 @@ FISHERIES = {
     "learned": {f"{FLEET}.knowledge.kind": "learned", "seabed.block_km": 1},
     "stop": WITH_CLAMS | {f"{FLEET}.catches.clam": BYCATCH | {"at_limit": "stop"}},
     "discard": WITH_CLAMS | {f"{FLEET}.catches.clam": BYCATCH | {"at_limit": "discard"}},
+    "in season": {
+        f"{FLEET}.bycatch_per_tow.crab": 1,
+        "procedures.managed.in_season": {
+            "lowest_kg_per_tow": 1e-3,
+            "bycatch_numbers": {"crab": 50},
+        },
+    },
     "warming": EVERY_RATE,
     "users' rates": OTHER_BIOLOGY,
 }

@@ -74,6 +74,27 @@ def test_a_function_with_the_built_in_equation_gives_the_built_in_loop(replaced,
     assert ours["ssb_reference"][0] != pytest.approx(usual["ssb_reference"][0], rel=0.02)
 
 
+def test_a_size_model_may_be_told_a_growth_function():
+    def estimated_ssb(growth):
+        procedure = {
+            "assessment": {"method": "size-structured"},
+            "rule": {"method": "constant-f"},
+            "told": {"growth": growth | {"spread": 0.3}},
+        }
+        settings = {"procedures.told": procedure, "only.procedures": ["told"], "years.feedback": 1}
+        return loop(SEABED, settings)["estimates"]["ssb"].to_numpy()
+
+    by_function = estimated_ssb(
+        {"mean_increment": {"function": von_bertalanffy, "linf": 140, "k": 0.3}}
+    )
+    assert by_function == pytest.approx(
+        estimated_ssb({"linf_mm": 140, "k_per_year": 0.3}), rel=0.02
+    )
+    assert by_function != pytest.approx(
+        estimated_ssb({"linf_mm": 140, "k_per_year": 0.4}), rel=0.02
+    )
+
+
 def test_the_reference_points_are_where_fishing_leads_under_other_biology():
     settings = OTHER_BIOLOGY | {"years": {"history": 1, "feedback": 90}}
     truth = whole(loop(PLAIN_BED, settings)["timeseries"])

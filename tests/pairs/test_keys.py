@@ -105,6 +105,10 @@ PROCEDURES = {
     "a fixed catch": ({"rule": {"method": "constant-catch", "catch_t": 80}}, ()),
     "effort": ({"rule": {"method": "effort", "tows": 2000}}, ()),
     "an index": ({"rule": {"method": "index"}}, ()),
+    "a score": (
+        {"rule": {"method": "catch-rate-score"}, "data": {"index": "nominal-cpue"}},
+        ("rule",),
+    ),
     "by region": ({"rule": {"method": "by-region", "regions": {"Farm": RATE, "rest": RATE}}}, ()),
     "perfect knowledge": (PERFECT | {"rule": {"method": "constant-f"}}, ()),
     "a given F": (PERFECT | {"rule": {"method": "constant-f", "f": 0.2}}, ("rule",)),

@@ -119,7 +119,7 @@ def test_check_warns_of_a_rule_that_needs_logbooks_and_its_failures_are_recorded
 
 def test_check_says_that_a_scenario_waits_for_its_fit(call):
     unset = f"{SCALLOP}.recruitment.unfished_per_m2=unset"
-    assert "waits for a fit" in call("check", EVEN / "bed.toml", "--set", unset)[2]
+    assert "waits for a fit" in call("check", EVEN / "bed.toml", "--set", unset)[1]
 
 
 def test_a_fit_that_did_not_converge_says_so_everywhere_and_recommends_nothing(

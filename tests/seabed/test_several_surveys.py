@@ -114,7 +114,7 @@ def test_the_command_takes_a_file_for_each_gear_and_reports_all_the_data(two, tm
     assert found["surveys"]["camera"]["efficiency_factor"]["value"] == pytest.approx(0.5, rel=0.2)
     assert found["levels"]["growth: Corner"]["value"] == pytest.approx(1, abs=0.1)
     page = (tmp_path / "fit/report.html").read_text("utf-8")
-    assert all(words in page for words in ("by area", "no stations", "sizes of the landings"))
+    assert all(words in page for words in ("by area", "no stations", "Sizes with no stations"))
     assert set(pd.read_csv(tmp_path / "fit/forecast.csv")["survey"]) == {"survey", "camera"}
     assert call("check", tmp_path / "fit")[0] == 0
 

@@ -83,6 +83,15 @@ def test_a_posterior_of_the_second_format_gives_the_history_that_it_did():
     assert history.converged and "productivity is in doubt" in history.warnings[0]
 
 
+def test_a_posterior_with_no_stations_gives_the_history_and_the_series_that_it_did():
+    folder = Path(__file__).parent / "posterior_5"
+    model, before = simulate(folder), pd.read_csv(folder / "replicate_1.csv")
+    assert whole(model.truth())["biomass"].to_numpy() == pytest.approx(before["biomass"], rel=1e-4)
+    series = {each.gear: each.total for each in model.observations("scallop").surveys}
+    assert series["sticky"] == pytest.approx(before["sticky"])
+    assert loop(folder)["fits"]["converged"].all()
+
+
 @pytest.mark.parametrize("name", ["posterior_3", "posterior_4"])
 def test_a_later_posterior_gives_the_history_that_it_did_and_runs_on(name):
     """Each has two surveys, and an area with its own growth. The first has crowding."""

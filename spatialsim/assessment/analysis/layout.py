@@ -1,14 +1,16 @@
 """Facts about an assessment's data that their files leave out."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from spatialsim.biology.growth import matrix_for
+from spatialsim.biology.growth import increment_of, matrix_for
 from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology, Units
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.seabed.species import Growth
 from spatialsim.scenario.section import Age, Name, Section, Share
 
@@ -46,7 +48,7 @@ class Layout(Section):
     """For the size model: the steps that this growth is taken in."""
 
 
-def _with_growth(biology: SizeBiology | None, layout: Layout) -> SizeBiology | None:
+def _with_growth(biology: SizeBiology | None, layout: Layout, files: Files) -> SizeBiology | None:
     """Recruits then settle evenly through the year."""
     given, steps = layout.growth, layout.steps_per_year
     if given is None:
@@ -58,7 +60,13 @@ def _with_growth(biology: SizeBiology | None, layout: Layout) -> SizeBiology | N
         raise InputError(f"layout.growth.matrix: give {len(lengths)} rows, one for each size")
     half = (lengths[1] - lengths[0]) / 2
     edges = np.append(lengths - half, lengths[-1] + half)
-    matrix = matrix_for(given, edges, steps, biology.natural_mortality.mean())
+    matrix = matrix_for(
+        given,
+        edges,
+        steps,
+        biology.natural_mortality.mean(),
+        increment=increment_of(given, "layout.growth", files),
+    )
     evenly = np.full(steps, 1 / steps)
     return replace(biology, growth=matrix, recruit_steps=evenly)
 
@@ -136,7 +144,7 @@ def _note_zero_weights(data: FisheryData, notes: list[str]) -> None:
             )
 
 
-def laid_out(data: FisheryData, layout: Layout) -> FisheryData:
+def laid_out(data: FisheryData, layout: Layout, files: Files | None = None) -> FisheryData:
     notes = list(data.notes)
     data = _with_ages(data, layout, notes)
     data = _with_plus_groups(data, layout, notes)
@@ -182,6 +190,6 @@ def laid_out(data: FisheryData, layout: Layout) -> FisheryData:
         maturity=data.maturity.repeat(copies, axis=1),
         spawning_weight=data.spawning_weight.repeat(copies, axis=1),
         spawning_time=data.spawning_time if layout.spawning_time is None else layout.spawning_time,
-        size_biology=_with_growth(data.size_biology, layout),
+        size_biology=_with_growth(data.size_biology, layout, files or Files(Path())),
         notes=tuple(notes),
     )

@@ -22,10 +22,12 @@ class SizeInputs(NamedTuple):
     the largest. curve_of: [lead year and then year, series, curve].
     sampled: [survey, step, region], where and when.
     total_weight: [series, size]. seasons: [lead year and then year, fleet, step].
+    is_blurred: [lead year and then year], where the sizes cannot show a year's own recruits.
     handling: its parts by series; a survey takes all that it selects, and CPUE what is landed.
     """
 
     active: AnyArray
+    is_blurred: AnyArray
     rates: FishedRegions
     seasons: AnyArray
     handling: Handling
@@ -76,7 +78,10 @@ class SizeModel:
         f = jnp.concatenate([jnp.tile(before, (lead, 1)), jnp.exp(values["f"]) * inputs.fished])
         fishing = f[..., None] * selectivity[:, :fleets]
         mean = jnp.exp(values["mean_recruitment"])
-        recruits = mean * jnp.exp(states * inputs.active)
+        # Where only a sum of year classes is seen, lognormal ones have no single mode: any one of
+        # them could be the large one. A lighter tail leaves just one.
+        deviations = jnp.where(inputs.is_blurred[:, None] > 0, jnp.arcsinh(states), states)
+        recruits = mean * jnp.exp(deviations * inputs.active)
 
         def year(numbers: AnyArray, drivers: Any) -> Any:
             season, fished, settling = drivers

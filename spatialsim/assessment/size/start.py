@@ -1,5 +1,7 @@
 """The size model's inputs and parameters, with starting values from the scale of the data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
@@ -22,6 +24,7 @@ from spatialsim.data.fishery.records import FisheryData, Handling, Series
 from spatialsim.errors import InputError
 
 STARTING_F, STARTING_WIDTH = 0.25, 0.06
+FEW_YEARS = 2
 
 
 def _handling(series: Series, data: FisheryData, sizes: int) -> Handling:
@@ -49,6 +52,19 @@ def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
     )
     labels = list(dict.fromkeys(used.ravel().tolist()))
     return labels, 1.0 * (used.T[..., None] == np.array(labels))
+
+
+def _blurred(data: FisheryData, lead: int) -> Array:
+    """[lead year and then year]. If some years have no sizes at all, as after a real history, it
+    marks those whose recruits no survey measured in the next year."""
+
+    def measured(series: Sequence[Series]) -> Array:
+        samples = [each.sizes.sampled for each in series if each.sizes]
+        return np.asarray(np.any([np.zeros(len(data.years), bool), *samples], axis=0))
+
+    has_gaps = (~measured([*data.fleets, *data.surveys])).sum() > FEW_YEARS
+    is_seen = np.concatenate([np.zeros(lead - 1, bool), measured(data.surveys), [False]])
+    return np.asarray(has_gaps & ~is_seen)
 
 
 def _inputs(
@@ -81,6 +97,7 @@ def _inputs(
     handlings = [_handling(one_series, data, sizes) for one_series in series.values()]
     return SizeInputs(
         active=padded(np.ones((lead + count, len(data.regions))), lead + years, 0),
+        is_blurred=padded(_blurred(data, lead), lead + years, 0),
         rates=FishedRegions(
             biology=SizedSpecies.of(biology).rates(),
             places=places[:fleets],
@@ -105,6 +122,15 @@ def _midpoints(inputs: SizeInputs, curve_of: Array) -> Array:
     return np.asarray(np.clip(quartiles, 0.1, 0.9))
 
 
+def _stated_curve(data: FisheryData, lengths: Array) -> tuple[float, float] | None:
+    """The midpoint and width of the fleets' last gear, if the data say what that is."""
+    if data.ground is None or not (landed := data.ground.landed[-1].sum(axis=0)).any():
+        return None
+    rising = np.maximum.accumulate(landed / landed.max())
+    lower, midpoint, upper = np.interp([0.25, 0.5, 0.75], rising, lengths)
+    return min(midpoint, 0.95), max((upper - lower) / np.log(9), 0.01)
+
+
 def set_up(
     options: SizeOptions, data: FisheryData, years: int
 ) -> tuple[SizeModel, SizeInputs, Parameters, list[str]]:
@@ -117,7 +143,12 @@ def set_up(
 
     # The stock starts at the equilibrium that would yield the mean catch at the starting F.
     midpoints = _midpoints(inputs, curve_of)
-    selectivity = curve_of[0] @ logistic(inputs.lengths, midpoints[:, None], STARTING_WIDTH)
+    widths = np.full(len(curves), STARTING_WIDTH)
+    sampled = np.einsum("yi,yic->c", seen["used"].any(axis=2), curve_of) > 0
+    if stated := _stated_curve(data, inputs.lengths):
+        is_stated = ~sampled & curve_of[:, :fleets].any(axis=(0, 1))
+        midpoints[is_stated], widths[is_stated] = stated
+    selectivity = curve_of[0] @ logistic(inputs.lengths, midpoints[:, None], widths[:, None])
     f = STARTING_F / (rates.places @ rates.places.sum(axis=0))
     fishing, one = f[:, None] * selectivity[:fleets], np.ones(len(regions))
     path, catch = size_year(rates, equilibrium_sizes(rates, fishing), fishing, one)
@@ -142,8 +173,7 @@ def set_up(
         np.where(means > 0, means / expected, 1)[fleets:],
         means[fleets:] == 0,
     )
-    sampled = np.einsum("yi,yic->c", seen["used"].any(axis=2), curve_of) > 0
-    for name, start in (("midpoint", midpoints), ("width", STARTING_WIDTH)):
+    for name, start in (("midpoint", midpoints), ("width", widths)):
         names = names_over("selectivity", curves, [name], where=sampled[:, None])[:, 0]
         table.add(name, names, scales.SHARE, start)
     families = [options.compositions] * len(labels)

@@ -95,7 +95,9 @@ class SpatialEstimate(Estimate):
         if everywhere:
             ahead = replace(ahead, is_open=np.ones_like(ahead.is_open))
         as_given = ahead.size_rates(Rates.of(np.zeros((*even.shape, len(Rates._fields)))))
-        return ahead.year_at(0, numbers[:, None], as_given, recruits[:, None], even)
+        return ahead.year_at(
+            0, numbers[:, None], as_given, recruits[:, None], even, selected=np.ones(1)
+        )
 
     def _f_for(self, tonnes: float, numbers: Array, recruits: Array, everywhere: bool) -> float:
         def untaken(f: float) -> float:

@@ -25,6 +25,7 @@ RHO = 0.2
 PRIOR_CHANGE = 0.1
 UNFISHED_OVER_HIGHEST = 2.5
 BEYOND_THE_PAST = 1.15
+UNBOUNDED = 3.0  # the upper end of a 90% interval over the lower
 
 
 def in_order(
@@ -40,6 +41,7 @@ def in_order(
     return [
         *of_convergence(faults),
         *of_landings(fitted),
+        *of_the_size(fitted, tables["productivity"]),
         *of_the_yield(yields),
         *of_the_future(tables["history"], tables["productivity"], tables["future"]),
         *of_the_surveys(fitted, tables["index"]),
@@ -81,6 +83,16 @@ def of_landings(fitted: FittedStock) -> Iterator[str]:
                 f'"{area}" was closed, but had landings, which were taken from all of it, in '
                 f"{', '.join(map(str, history.years[overruled]))}."
             )
+
+
+def of_the_size(fitted: FittedStock, productivity: pd.DataFrame) -> Iterator[str]:
+    unfished = productivity.set_index("quantity").loc["ssb_unfished_t"]
+    if not fitted.model.surveys and unfished["upper"] > UNBOUNDED * unfished["lower"]:
+        yield (
+            "The data hardly tell the size of the stock: the unfished SSB may be from "
+            f"{unfished['lower']:,.0f} to {unfished['upper']:,.0f} t, and only the prior keeps it "
+            "from being more. Do not lean on the tonnes, or add a series of known scale."
+        )
 
 
 def of_the_yield(yields: Mapping[str, float]) -> Iterator[str]:
@@ -148,7 +160,7 @@ def of_the_indices(indices: pd.DataFrame) -> Iterator[str]:
         if (typical := np.sqrt((scores**2).mean())) > INDEX_ERRORS:
             yield (
                 f'The index "{name}" departs from the fit by {typical:.2g} times its stated error; '
-                "it and the tows disagree, so raise its CVs or leave it out."
+                "it and the other data disagree, so give it extra_variance, or leave it out."
             )
 
 
@@ -164,7 +176,7 @@ def of_the_forecasts(skill: pd.DataFrame) -> Iterator[str]:
 def of_the_past(rho: Mapping[str, float]) -> Iterator[str]:
     if abs(rho.get(ALL, 0)) > RHO:
         yield (
-            f"Mohn's rho is {rho[ALL]:+.2f}: later tows have tended to revise the last year's "
+            f"Mohn's rho is {rho[ALL]:+.2f}: later data have tended to revise the last year's "
             f"biomass {'down' if rho[ALL] > 0 else 'up'}, and may do so again."
         )
 

@@ -15,7 +15,7 @@ from spatialsim.compiled.stored import Kernel
 from spatialsim.conditioning.history.dynamics import Dynamics, Rates
 from spatialsim.conditioning.history.measures import Counted, Gears, Measure, measured
 
-BY_YEAR = "is_open", "landed", "killed", "weight_factor"
+BY_YEAR = "is_open", "landed", "killed", "weight_factor", "gear_log_odds"
 LASTING = (
     "band",
     "area",

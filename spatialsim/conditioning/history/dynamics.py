@@ -27,7 +27,7 @@ MOST_EFFORT_CHANGE = 1.5  # in the log
 
 
 class Rates(NamedTuple):
-    """What sets a patch's year. They are the first of its parameters, and all but one are logs.
+    """What sets a patch's year. They are the first of its parameters, and most are logs.
 
     recruits: that settle, per m².
     effort: F at the typical density.
@@ -36,6 +36,8 @@ class Rates(NamedTuple):
     juveniles: a further multiplier of their mortality.
     growth, asymptote: multipliers of its rate and of the asymptotic length, which the patches of a
         growth band share.
+    gear_shift, gear_steepness: the fleet's log odds of selecting an animal are multiplied by the
+        second, and then lowered by the first, which is not a log.
     """
 
     recruits: AnyArray
@@ -45,6 +47,8 @@ class Rates(NamedTuple):
     juveniles: AnyArray
     growth: AnyArray
     asymptote: AnyArray
+    gear_shift: AnyArray
+    gear_steepness: AnyArray
 
     @classmethod
     def of(cls, parameters: AnyArray) -> Self:
@@ -70,12 +74,14 @@ class Landings(NamedTuple):
 
 class Year(NamedTuple):
     """numbers: per m² at the start of each step and of the next year, each [patch, draw, size].
-    landings (kg per m²) and f (the full F): [patch, draw]. harvests: by step."""
+    landings (kg per m²) and f (the full F): [patch, draw]. harvests: by step. selected:
+    as `Dynamics.selected` gives it."""
 
     numbers: list[AnyArray]
     landings: AnyArray
     f: AnyArray
     harvests: list[Harvest]
+    selected: AnyArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +93,7 @@ class Dynamics:
     typical_kg: an exploitable density, per m², at which effort is measured.
     growth_table: as in `growth_between`, or empty if growth is known.
     relative_weight [band, size] and weight_factor [year, step]: multiply the weight, unless empty.
+    gear_log_odds: [year, size], of the fleet's selectivity as given, or empty if that is known.
     """
 
     band: Array
@@ -103,6 +110,7 @@ class Dynamics:
     growth_table: Array = field(default_factory=lambda: np.zeros(0))
     relative_weight: Array = field(default_factory=lambda: np.zeros(0))
     weight_factor: Array = field(default_factory=lambda: np.zeros(0))
+    gear_log_odds: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def years(self) -> int:
@@ -115,6 +123,7 @@ class Dynamics:
             landed=self.landed[years],
             killed=self.killed[years],
             weight_factor=self.weight_factor[years if len(self.weight_factor) else []],
+            gear_log_odds=self.gear_log_odds[years if len(self.gear_log_odds) else []],
         )
 
     def by_weight(self, numbers: AnyArray, year: int, step: int) -> AnyArray:
@@ -131,6 +140,15 @@ class Dynamics:
         """For each animal: [size]."""
         landed = self.landed[year].sum(axis=0)
         return landed / (landed.max() + TINY) * self.weight
+
+    def selected(self, year: int, rates: Rates) -> AnyArray:
+        """The fleet's selectivity over the given: [patch, draw, size], or one if it is known."""
+        if not len(self.gear_log_odds):
+            return 1.0
+        given = self.gear_log_odds[year]
+        moved = given * exp(rates.gear_steepness)[..., None] - rates.gear_shift[..., None]
+        xp = namespace(moved)
+        return xp.exp(xp.logaddexp(0, -given) - xp.logaddexp(0, -moved))
 
     def full_f(self, year: int, numbers: AnyArray, effort: AnyArray) -> AnyArray:
         """[patch, draw], where the ground is open."""
@@ -155,11 +173,17 @@ class Dynamics:
         return replace(species, growth=growth).rates(number)
 
     def year_at(
-        self, year: int, numbers: AnyArray, rates: SizeRates, recruits: AnyArray, f: AnyArray
+        self,
+        year: int,
+        numbers: AnyArray,
+        rates: SizeRates,
+        recruits: AnyArray,
+        f: AnyArray,
+        selected: AnyArray,
     ) -> Year:
         """For the recruits per m² and the full F [patch, draw]."""
         harvests = [
-            harvest((f * is_open[:, None])[None, ..., None] * killed)
+            harvest((f * is_open[:, None])[None, ..., None] * killed * selected)
             for killed, is_open in zip(self.killed[year], self.is_open[year], strict=True)
         ]
         path = take_steps(rates, numbers, [taken.escape for taken in harvests], recruits)
@@ -168,12 +192,19 @@ class Dynamics:
             weighed(self.by_weight(path[step] * taken.killed[0], year, step), kg_per_death[step])
             for step, taken in enumerate(harvests)
         )
-        return Year(path, landings, f, harvests)
+        return Year(path, landings, f, harvests, selected)
 
     def year(self, year: int, numbers: AnyArray, rates: Rates) -> Year:
         """For numbers [patch, draw, size] and rates [patch, draw]."""
         f = self.full_f(year, numbers, rates.effort)
-        return self.year_at(year, numbers, self.size_rates(rates), exp(rates.recruits), f)
+        return self.year_at(
+            year,
+            numbers,
+            self.size_rates(rates),
+            exp(rates.recruits),
+            f,
+            self.selected(year, rates),
+        )
 
     def run(self, numbers: Array, rates: Rates) -> Iterator[Year]:
         """The years in turn, from the first year's numbers, for rates [patch, draw, year]."""
@@ -201,13 +232,14 @@ class Dynamics:
         members = landings.members
         size_rates = self.size_rates(rates)
         recruits = exp(rates.recruits)
+        selected = self.selected(year, rates)
         change = np.zeros((len(members), numbers.shape[1]))
         last_change = change - 1
         last_gap = None
         for _ in range(SECANT_ROUNDS + 1):
             effort = rates.effort + members.T @ change
             f = self.full_f(year, numbers, effort)
-            fished = self.year_at(year, numbers, size_rates, recruits, f)
+            fished = self.year_at(year, numbers, size_rates, recruits, f, selected)
             landed = (members * self.area) @ fished.landings
             gap = np.log(ratio(landed + 1e-300, landings.totals[:, None], 1))
             if np.abs(gap).max() < 1e-4:

@@ -1,4 +1,4 @@
-"""Posteriors of formats 1 to 3, which hold a centre and deviations from it, and not whole draws."""
+"""Earlier posteriors. Formats 1 to 3 hold a centre and deviations from it, and not whole draws."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -60,6 +60,8 @@ class MixedDraws(NamedTuple):
             juveniles=nothing,
             growth=growth + nothing,
             asymptote=nothing,
+            gear_shift=nothing,
+            gear_steepness=nothing,
         )
         selectivity = np.ones((surveys, self.cohorts.shape[2]))
         for survey, logs in enumerate(np.split(by_group[0], surveys)):
@@ -78,6 +80,9 @@ class MixedDraws(NamedTuple):
 
 def migrated(arrays: dict[str, Any], version: int, summary: Path) -> dict[str, Any]:
     """With today's names and shapes. Those that `MixedDraws` needs begin with "mixed."."""
+    if version == 4:  # it knew the fleet's selectivity, and kept no series
+        known = np.zeros((len(arrays["rates.recruits"]), 1, 1))
+        return arrays | {"rates.gear_shift": known, "rates.gear_steepness": known}
     if version < 3:  # these had one survey
         arrays["surveys"] = [arrays.pop("gear")]
     if version == 1:

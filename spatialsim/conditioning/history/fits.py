@@ -14,6 +14,10 @@ from spatialsim.data.fishery.records import cv_from_log_sd
 ELSEWHERE = "elsewhere"
 
 
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
 def index_table(fitted: FittedStock) -> pd.DataFrame:
     """Each survey's yearly catch for the area that it swept, and the fit's at the same tows,
     without the error that they share."""
@@ -37,7 +41,7 @@ def index_table(fitted: FittedStock) -> pd.DataFrame:
             "survey": stations.survey.name,
         }
         tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    return _joined(tables)
 
 
 def station_table(fitted: FittedStock, places: Array) -> pd.DataFrame:
@@ -55,7 +59,9 @@ def station_table(fitted: FittedStock, places: Array) -> pd.DataFrame:
             "survey": stations.survey.name,
         }
         tables.append(pd.DataFrame(columns))
-    table = pd.concat(tables, ignore_index=True)
+    if not tables:
+        return pd.DataFrame()
+    table = _joined(tables)
     table.insert(1, "x_m", places[:, 0])
     table.insert(2, "y_m", places[:, 1])
     return table
@@ -85,7 +91,7 @@ def size_table(
             "survey": survey.survey.name,
         }
         tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    return _joined(tables)
 
 
 def _areas(fitted: FittedStock) -> Mapping[str, Array]:
@@ -98,45 +104,47 @@ def _areas(fitted: FittedStock) -> Mapping[str, Array]:
 
 def area_size_table(fitted: FittedStock, stations: Sequence[RealStations]) -> pd.DataFrame:
     """Empty if there is only one area."""
-    if len(areas := _areas(fitted)) == 1:
+    if len(areas := _areas(fitted)) == 1 or not stations:
         return pd.DataFrame()
     tables = [size_table(fitted, stations, mask).assign(area=name) for name, mask in areas.items()]
-    return pd.concat(tables, ignore_index=True)
+    return _joined(tables)
 
 
 def other_index_table(fitted: FittedStock) -> pd.DataFrame:
     """The indices that have no stations. `scale` is the fit's multiplier of each: of its stated
-    efficiency, or of kg per m² for a catch rate."""
+    efficiency, or of kg per m² to its power for a catch rate. `cv` has any extra variance."""
     model = fitted.model
     tables = []
     for source in model.indices:
         year = source.sums.year
-        logs = np.log(fitted.draws.sums[:, model.rows[source]] + 1e-300)
-        log_scale = source.log_scales(logs)[:, source.area]
+        stock = fitted.draws.sums[:, model.rows[source]]
+        log_scale = source.log_scales(stock, fitted.values)[:, source.area]
+        log_sd = np.hypot(source.index.log_sd[source.area, year], fitted.extra_log_sd(source))
         columns = {
             "index": source.index.name,
             "region": np.array(source.index.areas, object)[source.area],
             "year": model.history.years[year],
-            "observed": source.sums.given,
-            "cv": cv_from_log_sd(source.index.log_sd[source.area, year]),
-            "fitted": np.exp(logs + log_scale).mean(axis=0),
+            "observed": source.index.value[source.area, year],
+            "cv": cv_from_log_sd(log_sd),
+            "fitted": (stock ** source.powers(fitted.values) * np.exp(log_scale)).mean(axis=0),
             "scale": np.exp(log_scale.mean(axis=0)),
         }
         tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return _joined(tables)
 
 
 def landing_size_table(fitted: FittedStock) -> pd.DataFrame:
-    """The share of the landed animals in each group of sizes."""
+    """The share of each sample that has no stations in each group of sizes."""
     model = fitted.model
-    if (source := model.landed_sizes) is None:
-        return pd.DataFrame()
-    return pd.DataFrame(
-        {
+    tables = []
+    for source in model.size_samples:
+        columns = {
             "region": np.array(source.areas, object)[source.area],
             "year": model.history.years[source.sums.year],
             "from_mm": source.from_mm[source.sums.kind],
             "observed": source.as_shares(source.sums.given),
             "expected": source.as_shares(fitted.draws.sums[:, model.rows[source]].mean(axis=0)),
+            "series": source.name,
         }
-    )
+        tables.append(pd.DataFrame(columns))
+    return _joined(tables)

@@ -64,7 +64,7 @@ def chosen_origins(history: History, wanted: int | Sequence[int]) -> list[int]:
             )
         return origins
     for origin in wanted:
-        if not (origin < last and history.blind_after(origin).surveys):
+        if not (origin < last and history.can_be_fitted_up_to(origin)):
             raise InputError(
                 f"--hindcast: {origin} needs a catch in a survey up to that year, and a survey "
                 f"after it. The surveys run from {first} to {last}; choose a year between them"
@@ -171,20 +171,26 @@ def _of_indices(fitted: FittedStock, history: History, origin: int) -> Iterator[
     whole: dict[str, Index] = {index.name: index for index in history.indices}
     for number, source in enumerate(fitted.model.indices):
         index = whole[source.index.name]
-        log_scales = source.log_scales(np.log(fitted.draws.sums[:, fitted.model.rows[source]]))
+        log_scales = source.log_scales(
+            fitted.draws.sums[:, fitted.model.rows[source]], fitted.values
+        )
+        powers = source.powers(fitted.values)[:, 0]
         is_given = (index.value > 0) & source.members.any(axis=2)
         for area, year in zip(*np.nonzero(is_given & (history.years > origin)), strict=True):
             if not (is_past := is_given[area] & (history.years <= origin)).any():
                 continue
             amounts = fitted.draws.indices[:, number, :, year] @ source.members[area, year]
             variance = float(np.mean(index.log_sd[area, is_past] ** 2))
+            variance += fitted.extra_log_sd(source) ** 2
+            if (towing := fitted.model.history.stations_of(index.sampler)) is not None:
+                amounts = amounts * np.exp(fitted.draws.efficiency[:, towing])
             past = index.value[area, is_past]
             yield {
                 "year": history.years[year],
                 "series": index.name,
                 "region": index.areas[area],
                 "observed": index.value[area, year],
-                **_forecast(amounts * np.exp(log_scales[:, area]), variance),
+                **_forecast(amounts**powers * np.exp(log_scales[:, area]), variance),
                 "last_survey": past[-1],
                 "mean_of_three": past[-SURVEYS_BEHIND:].mean(),
             }

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.data import History, Index, LandingSizes, Priors, SurveyTows
+from spatialsim.conditioning.history.data import (
+    History,
+    Index,
+    Priors,
+    Sampler,
+    SizeSamples,
+    SurveyTows,
+)
 from spatialsim.conditioning.history.groups import Catches
 from spatialsim.data.fishery.records import FisheryData, Series
 from spatialsim.data.fishery.seabed import SurveyStations
@@ -58,8 +65,7 @@ def totals_of(
         index._replace(
             places=index.places & (True if stations.footprint is None else stations.footprint),
             value=index.value * np.maximum(every_age, 1),
-            caught=stations.caught,
-            step=stations.step,
+            sampler=Sampler("survey", stations.gear, stations.caught, stations.step),
             is_by_weight=series[0].units == "biomass",
             efficiency_log_sd=efficiency_log_sd,
         )
@@ -73,7 +79,7 @@ def catch_rates_of(data: FisheryData) -> list[Index]:
     ]
 
 
-def landing_sizes_of(data: FisheryData) -> LandingSizes:
+def landing_sizes_of(data: FisheryData) -> SizeSamples:
     """A region's fleets are added up by the numbers that they landed. A year counts only if all
     that fished were sampled. Samples of a catch with its discards are cut to what was landed."""
     assert data.size_biology
@@ -88,7 +94,8 @@ def landing_sizes_of(data: FisheryData) -> LandingSizes:
             shares = np.nan_to_num(fleet.sizes.proportions) * _landed_share(data, fleet)
             numbers[region] += shares * ratio(fleet.landings, shares @ weight, 0)[:, None]
             sample_size[region] += np.where(is_sampled, fleet.sizes.sample_size, 0)
-    return LandingSizes(
+    return SizeSamples(
+        name="landings",
         areas=data.regions,
         places=_places(data, data.regions),
         shares=ratio(numbers, numbers.sum(axis=2, keepdims=True), 0),
@@ -109,7 +116,7 @@ def history_of(
     data: FisheryData,
     surveys: Sequence[SurveyTows],
     indices: Sequence[Index],
-    landing_sizes: LandingSizes | None,
+    landing_sizes: SizeSamples | None,
 ) -> History:
     """Landings are by the data's own regions, and ground that is in none of them is left out."""
     assert data.ground and data.size_biology
@@ -125,5 +132,5 @@ def history_of(
         surveys=surveys,
         priors=Priors(is_managed=True),
         indices=indices,
-        landing_sizes=landing_sizes,
+        size_samples=[landing_sizes] if landing_sizes else [],
     )

@@ -19,6 +19,7 @@ YEARS_TO_FULL_SIZE = 40
 LEAD_LIFETIMES = 2.5  # the years before the history, in mean lifetimes
 FEWEST_LEAD_YEARS = 8
 MOST_LEAD_YEARS = 30
+USUAL_YIELD = 0.3  # of what the unfished stock loses to natural deaths
 
 
 def _unless_ones(factors: Array | None) -> Array:
@@ -75,7 +76,7 @@ class Layout:
             area=ground.area[places],
             depth=None if ground.depth is None else ground.depth[places],
             labels=labels[places],
-            count=knots,
+            count=knots if history.surveys else 1,
         )
         first = self.first_places = places[self.patches.first_place]
         self.region = ground.region[first]
@@ -100,11 +101,13 @@ class Layout:
             is_open=self._open_patches(ground.is_open[..., first]),
             landed=ground.landed,
             killed=ground.killed,
-            power=ground.power,
+            # Targeting only shares a catch among patches, and would bend the prior on effort.
+            power=ground.power if history.surveys or len(first) > len(members) else 0.0,
             typical_kg=1.0,
             growth_table=history.growth_table,
             relative_weight=_unless_ones(relative_weight),
             weight_factor=_unless_ones(ground.weight_factor),
+            gear_log_odds=history.gear_log_odds,
         )
         typical_kg = self.recruits_guess * self.mean_unfished @ dynamics.exploitable_kg(0)
         self.dynamics = replace(dynamics, typical_kg=float(typical_kg) or 1.0)
@@ -152,12 +155,24 @@ class Layout:
     def _recruits_guess(self) -> float:
         """Those per m² that would give the surveys' mean catch if unfished."""
         weight = self.history.biology.weight
+        if not self.history.surveys:
+            return self._recruits_for_the_landings()
         logs = []
         for survey in self.history.surveys:
             kg, _ = survey.catches.in_kg(weight, self.usual_kg_each(survey.caught))
             per_recruit = survey.caught.mean(axis=0) * self.mean_unfished @ weight
             logs.append(np.log(kg.sum() / survey.catches.area.sum() / per_recruit))
         return float(np.exp(np.mean(logs)))
+
+    def _recruits_for_the_landings(self) -> float:
+        """Those per m² that could yield the landings with ease."""
+        history = self.history
+        landed = history.ground.landed.sum(axis=1).mean(axis=0)
+        kg = self.mean_unfished * history.biology.weight * landed / landed.max()
+        mortality = np.average(history.biology.natural_mortality, weights=kg)
+        yearly_kg = history.landings_kg.sum(axis=0)
+        unfished_kg = max(yearly_kg.mean() / (USUAL_YIELD * mortality), 4 * yearly_kg.max())
+        return float(unfished_kg / kg.sum() / self.patches.area.sum())
 
     def _open_patches(self, is_open: Array) -> Array:
         """[year, step, patch]. Ground with no landings is as good as closed."""

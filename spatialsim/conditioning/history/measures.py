@@ -2,22 +2,20 @@
 
 from typing import Literal, NamedTuple, Self
 
-import numpy as np
-
-from spatialsim.arrays import AnyArray, Array, namespace
+from spatialsim.arrays import AnyArray, Array, namespace, ratio
 from spatialsim.biology.sized.rates import unsaturated_share
-from spatialsim.conditioning.history.dynamics import Dynamics, Rates, Year, exp, weighed
+from spatialsim.conditioning.history.dynamics import TINY, Dynamics, Rates, Year, exp, weighed
 
 
 class Counted(NamedTuple):
-    """animals: those present at the start of a step, those that the fleets kill in it, or those
-        that they meet halfway through its catch.
+    """animals: those present at the start of a step, those that the fleets kill in it, those
+        that they meet halfway through its catch, or those times the full F.
     steps: those that count.
     is_by_weight: whether an animal counts for more where and when it is heavier.
     survey: the one whose gear catches them, if any.
     """
 
-    animals: Literal["present", "killed", "met"]
+    animals: Literal["present", "killed", "met", "swept"]
     steps: tuple[int, ...]
     is_by_weight: bool
     survey: int | None = None
@@ -69,8 +67,10 @@ def measured(
         animals = fished.numbers[step]
         if counted.animals == "killed":
             animals = animals * fished.harvests[step].killed[0]
-        elif counted.animals == "met":
-            animals = animals * (1 + fished.harvests[step].escape) / 2
+        elif counted.animals != "present":
+            animals = animals * fished.selected * (1 + fished.harvests[step].escape) / 2
+        if counted.animals == "swept":
+            animals = animals * (fished.f * dynamics.is_open[0, step][:, None])[..., None]
         if counted.survey is not None:
             animals = gears.caught(counted.survey, animals, dynamics.juvenile)
         if counted.is_by_weight:
@@ -92,16 +92,29 @@ def at_a_step(step: int, each: Array, is_by_weight: bool, survey: int | None = N
     return Measure(Counted("present", (step,), is_by_weight, survey), each[:, None])
 
 
-def exploitable(dynamics: Dynamics) -> Measure:
-    """The kg that the fleets meet, averaged over their season."""
-    kg = np.array([dynamics.exploitable_kg(year) for year in range(dynamics.years)])
-    each = dynamics.landed.max(axis=2)[..., None] * kg[:, None]
+def exploitable(dynamics: Dynamics, landed: Array | None = None) -> Measure:
+    """The kg that a fleet meets, averaged over its season. landed: [year, step, size], its part of
+    the fleets' landings at a full F of one. By default it is all the fleets."""
+    landed = dynamics.landed if landed is None else landed
+    season = ratio(landed.max(axis=2), landed.max(axis=2).sum(axis=1, keepdims=True), 0)
+    by_size = landed.sum(axis=1)
+    kg = by_size / (by_size.max(axis=1, keepdims=True) + TINY) * dynamics.weight
+    each = season[..., None] * kg[:, None]
     steps = tuple(range(dynamics.species.steps))
     return Measure(Counted("met", steps, is_by_weight=True), each[..., None])
 
 
-def landed(dynamics: Dynamics, each: Array, is_by_weight: bool) -> Measure:
-    """Of the animals that are landed. each: [size, kind]."""
-    shares = np.array([dynamics.landed_share(year) for year in range(dynamics.years)])
+def landed(
+    dynamics: Dynamics, each: Array, is_by_weight: bool, part: Array | None = None
+) -> Measure:
+    """Of the landed animals. each: [size, kind]. part: one fleet's, as in `exploitable`."""
+    shares = (dynamics.landed if part is None else part) / (dynamics.killed + TINY)
     steps = tuple(range(dynamics.species.steps))
     return Measure(Counted("killed", steps, is_by_weight), shares[..., None] * each)
+
+
+def discarded(part: Array, each: Array, is_by_weight: bool) -> Measure:
+    """Of the animals that are thrown back. part: [year, step, size], at a full F of one."""
+    return Measure(
+        Counted("swept", tuple(range(part.shape[1])), is_by_weight), part[..., None] * each
+    )

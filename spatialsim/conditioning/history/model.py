@@ -11,8 +11,8 @@ from spatialsim.conditioning.history.compiled import CompiledYears
 from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.layout import Layout
 from spatialsim.conditioning.history.sources.indices import IndexValues
-from spatialsim.conditioning.history.sources.landed_sizes import LandedSizes
 from spatialsim.conditioning.history.sources.landings import HarvestRates, Landed
+from spatialsim.conditioning.history.sources.sampled_sizes import SampledSizes
 from spatialsim.conditioning.history.sources.source import Source
 from spatialsim.conditioning.history.sources.stations import FIRST_GROUP, Stations
 from spatialsim.conditioning.history.terms import StockTerms
@@ -35,12 +35,10 @@ class HistoryModel:
         self.landed = Landed(layout)
         self.surveys = [Stations(number, layout) for number in range(len(history.surveys))]
         self.indices = [IndexValues(index, layout) for index in history.indices]
-        self.landed_sizes = history.landing_sizes and LandedSizes(history.landing_sizes, layout)
-        sources: list[Source] = [self.landed, *self.surveys, *self.indices]
-        if self.landed_sizes:
-            sources.append(self.landed_sizes)
-        rates = HarvestRates(layout)
-        if len(rates.sums.year) > 1:
+        self.size_samples = [SampledSizes(sizes, layout) for sizes in history.size_samples]
+        sources: list[Source] = [self.landed, *self.surveys, *self.indices, *self.size_samples]
+        # With no stations, this prior would outweigh the data on the level of the stock.
+        if history.surveys and len((rates := HarvestRates(layout)).sums.year) > 1:
             sources.append(rates)
 
         weights = np.tile(history.biology.weight[:, None], (len(history.years), 1, 1))
@@ -55,20 +53,41 @@ class HistoryModel:
             parts.append(source.sums._replace(kind=source.sums.kind + self.first_kind[source]))
             measured += source.measures
         self.sums = Sums.joined(parts)
-        self.tows = self._tows()
+        self.tows = self._tows() if self.surveys else Tows.none()
 
         stock = StockTerms(layout)
         self._shape = stock.shape
         self.base = stock.base
         self.has_sizes = any(survey.size_groups > 1 for survey in self.surveys)
+        if not self.surveys:
+            self.has_sizes = bool(self.size_samples)
         every_row = np.eye(len(self.sums.year))
         errors = [
             replace(term, loading=term.loading @ every_row[self.rows[source]])
             for source in sources
             for term in source.errors
         ]
-        self.terms = [*stock.all(self.has_sizes), *errors, self._multipliers()]
+        self.terms = [*stock.all(self.has_sizes), *map(self._with_totals, errors)]
+        if self.surveys:
+            self.terms.append(self._multipliers())
         self._years = CompiledYears(layout.with_lead, layout.unfished, measured, layout.lead)
+
+    def rows_of_survey(self, stations: Stations) -> Array:
+        """Among the sums, those of any totals that it has for years with no stations."""
+        rows = np.arange(len(self.sums.year))
+        its = [
+            self.rows[each]
+            for each in self.indices
+            if each.index.sampler[:2] == ("survey", stations.survey.name)
+        ]
+        return np.concatenate([rows[:0], *(rows[part] for part in its)])
+
+    def _with_totals(self, term: Term) -> Term:
+        """A survey's totals share the efficiency of its stations."""
+        for stations in self.surveys:
+            if term.name == stations.named("efficiency"):
+                term.loading[:, self.rows_of_survey(stations)] = 1
+        return term
 
     def _tows(self) -> Tows:
         """Each survey's in turn. Their groups are padded to the most that any survey has."""

@@ -130,9 +130,9 @@ def _worked_out(
     rates = Rates.of(parameters[:, :, layout.lead :])
     predicted, _ = model.predict(parameters.reshape(*parameters.shape[:2], -1))
 
-    efficiency = np.column_stack(
-        [values.get(s.named("efficiency"), np.zeros(count)).ravel() for s in model.surveys]
-    )
+    efficiency = np.zeros((count, len(model.surveys)))
+    for number, survey in enumerate(model.surveys):
+        efficiency[:, number] = np.ravel(values.get(survey.named("efficiency"), 0))
     gears = Gears.of(parameters[:, :, 0])
     stock, maps = _stock(
         model,
@@ -145,10 +145,13 @@ def _worked_out(
         spawning_step=spawning_step,
     )
     by_kind = predicted.transpose(1, 3, 0, 2)
-    catch_kinds = np.add.outer([model.first_kind[s] for s in model.surveys], [KG, NUMBERS])
+    catch_kinds = np.add.outer(
+        np.array([model.first_kind[s] for s in model.surveys], int), [KG, NUMBERS]
+    )
     sums = model.sums.of(predicted)
     for number, survey in enumerate(model.surveys):
-        sums[:, model.rows[survey]] *= np.exp(efficiency[:, number, None])
+        for rows in (model.rows[survey], model.rows_of_survey(survey)):
+            sums[:, rows] *= np.exp(efficiency[:, number, None])
     draws = Draws(
         first_numbers=before.numbers[-1].swapaxes(0, 1),
         rates=Rates(*(rate.swapaxes(0, 1).astype(np.float32) for rate in rates)),
@@ -189,7 +192,7 @@ def _stock(
         rows.append(
             StockDraws(
                 biomass=areas @ biomass,
-                exploitable=areas @ (january @ dynamics.exploitable_kg(year)),
+                exploitable=areas @ ((january * fished.selected) @ dynamics.exploitable_kg(year)),
                 mature=areas @ (january @ output),
                 recruits=areas @ recruits,
                 spawners=areas @ (spawning @ output),
@@ -201,13 +204,14 @@ def _stock(
                 ),
             )
         )
-        surveyed = [
+        by_survey = [
             efficiency[:, number]
             / len(efficiency)
             @ gears.caught(number, fished.numbers[survey.step], dynamics.juvenile)
             * survey.caught[year]
             for number, survey in enumerate(model.history.surveys)
         ]
+        surveyed = np.reshape(by_survey, (-1, *numbers[:, 0].shape))
         landed = fished.landings.mean(axis=1) * dynamics.area
         maps.append((recruits.mean(axis=1), biomass.mean(axis=1), landed, surveyed))
         recruits = _surviving_recruits(dynamics, rates.in_year(year), fished)

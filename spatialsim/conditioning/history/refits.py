@@ -62,7 +62,7 @@ def peel_origins(history: History) -> list[int]:
     """The last year of data in each of the retrospective's refits, the latest first."""
     surveyed = history.surveyed_years.tolist()
     count = min(MOST_PEELS, max(len(surveyed) // 3, len(surveyed) - SURVEYS_BEHIND))
-    return [year for year in surveyed[-2::-1][:count] if history.blind_after(year).surveys]
+    return [year for year in surveyed[-2::-1][:count] if history.can_be_fitted_up_to(year)]
 
 
 def retrospective(
@@ -97,7 +97,9 @@ def rho_by_region(whole: pd.DataFrame, peels: pd.DataFrame) -> dict[str, float]:
 
 
 def why_no_forecast(history: History, peels: Sequence[BlindFit]) -> str:
-    """Empty if the earliest peel has one."""
+    """Empty if the earliest peel has one, of a survey's stations."""
+    if not history.surveys:
+        return "There are no stations to forecast."
     if (count := len(history.surveyed_years)) <= SURVEYS_BEHIND or not peels:
         return (
             f"No blind forecast was made. It takes {SURVEYS_BEHIND} surveyed years to fit and one "

@@ -15,6 +15,7 @@ class DrawnHistory(NamedTuple):
     log_habitat: [patch].
     efficiency [survey] and selectivity [survey, size]: multipliers of the scenario's.
     saturation: [survey], in m² an animal.
+    number: its place among the draws that are stored whole.
     """
 
     first_numbers: Array
@@ -23,6 +24,7 @@ class DrawnHistory(NamedTuple):
     efficiency: Array
     selectivity: Array
     saturation: Array
+    number: int = 0
 
 
 class Sample(Protocol):
@@ -54,6 +56,7 @@ class WholeDraws(NamedTuple):
             efficiency=self.efficiency[draw],
             selectivity=self.selectivity[draw],
             saturation=self.saturation[draw],
+            number=int(draw),
         )
 
 

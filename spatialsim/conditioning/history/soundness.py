@@ -74,6 +74,19 @@ def _trend(fitted: FittedStock, number: int) -> Iterator[str]:
         )
 
 
+def _index_misses(fitted: FittedStock) -> Iterator[str]:
+    """Where there are no stations, the indices are all that holds the draws to the stock."""
+    for source in fitted.model.indices:
+        index, at = source.index, (source.area, source.sums.year)
+        stock = fitted.draws.sums[:, fitted.model.rows[source]]
+        logs = source.powers(fitted.values) * np.log(stock + 1e-300)
+        gaps = np.log(index.value[at]) - logs - source.log_scales(stock, fitted.values)[:, at[0]]
+        scores = np.abs(gaps) / np.hypot(index.log_sd[at], fitted.extra_log_sd(source))
+        is_missed = ~(np.median(scores, axis=1) <= MISSED_ERRORS)
+        if is_missed.mean() > MOST_MISSING:
+            yield f'{is_missed.mean():.0%} of its draws miss the index "{index.name}"'
+
+
 def _shortfall(fitted: FittedStock) -> Iterator[str]:
     given = fitted.layout.landings.totals.sum(axis=0)
     is_short = ~(fitted.maps.landed.sum(axis=0) >= (1 - MOST_SHORTFALL) * given)
@@ -86,6 +99,8 @@ def faults(fitted: FittedStock) -> list[str]:
     """Each reason why it has not converged, as a clause."""
     found = [] if fitted.fit.converged else [unsettled(fitted.fit)]
     found += _shortfall(fitted)
+    if not fitted.model.surveys:
+        found += _index_misses(fitted)
     for number in range(len(fitted.model.surveys)):
         found += [*_misses(fitted, number), *_trend(fitted, number)]
     return found

@@ -5,16 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialsim.arrays import ratio
+from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.dynamics import Rates
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.spacetime.fitting import Effort, Progress, fit_fields
+from spatialsim.conditioning.spacetime.prior import Values
 from spatialsim.conditioning.spacetime.state import Fit
 
 COARSE_KNOTS = 30
 FEW_KNOTS = 60  # up to here, one stage is enough
 WHOLE = Effort(learning_rounds=30, settled_change=0.01, fewest_rounds=8, most_rounds=40, pairs=15)
+ROUGH = Effort(learning_rounds=3, settled_change=0.05, most_rounds=3)
+ROUGH_CURVES = 3
+LEAST_RECRUITS = 0.01  # of the unfished
 AFTER_COARSE = WHOLE._replace(settled_change=0.02, fewest_rounds=5, pairs=13)
 
 
@@ -42,14 +46,37 @@ def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
     return replace(fit, values=fit.values | {"effort": fit.values["effort"] + by_area})
 
 
+def _relative_recruits(fit: Fit) -> Array:
+    """[year]: what the stock-recruit curve gives, from the spawners at the centre of a fit that
+    starts unfished. Patches stand alone in a fit, so the curve enters between fits."""
+    model, joint = fit.model, fit.joint()
+    assert isinstance(model, HistoryModel) and model.history.stock_recruit
+    layout, biology = model.layout, model.history.biology
+    step = model.history.spawning_step
+
+    def spawners(values: Values) -> Array:
+        parameters = model.by_year(joint.parameters(joint.prior.unknowns(values)[None]))
+        numbers = layout.last_lead_year(Rates.of(parameters)).numbers[-1]
+        years = layout.dynamics.run(numbers, Rates.of(parameters[:, :, layout.lead :]))
+        kg = np.array([year.numbers[step][:, 0] for year in years]) @ (
+            biology.maturity * biology.weight
+        )
+        return np.asarray(kg @ layout.patches.area)
+
+    usual = {name: 0 * fit.values[name] for name in ("recruitment", "first adults")}
+    depletion = spawners(fit.values) / spawners(fit.values | usual)[0]
+    return np.maximum(model.history.stock_recruit(depletion), LEAST_RECRUITS)
+
+
 def fit_history(
     history: History, knots: int, progress: Progress = lambda _: None, noise: int = 1
 ) -> Stages:
     """`noise` is as in `Effort`."""
 
-    def fit(knots: int, effort: Effort, earlier: Fit | None) -> Fit:
+    def fit(history: History, knots: int, effort: Effort, earlier: Fit | None) -> Fit:
         model = HistoryModel(history, knots)
-        progress(f"fitting {len(model.tows):,} tows on {len(model.patches):,} knots")
+        if history.surveys:
+            progress(f"fitting {len(model.tows):,} tows on {len(model.patches):,} knots")
         return fit_fields(
             first_guess(model, earlier),
             effort._replace(noise=noise),
@@ -57,8 +84,14 @@ def fit_history(
             progress=progress,
         )
 
-    if min(knots, len(history.ground.area)) <= FEW_KNOTS:
-        only = fit(knots, WHOLE, earlier=None)
+    if not history.surveys:
+        only = fit(history, 1, ROUGH if history.stock_recruit else WHOLE, earlier=None)
+        for effort in (*[ROUGH] * ROUGH_CURVES, WHOLE) if history.stock_recruit else ():
+            history = replace(history, relative_recruits=_relative_recruits(only))
+            only = fit(history, 1, effort, earlier=only)
         return Stages(coarse=only, final=only)
-    coarse = fit(COARSE_KNOTS, WHOLE, earlier=None)
-    return Stages(coarse, final=fit(knots, AFTER_COARSE, earlier=coarse))
+    if min(knots, len(history.ground.area)) <= FEW_KNOTS:
+        only = fit(history, knots, WHOLE, earlier=None)
+        return Stages(coarse=only, final=only)
+    coarse = fit(history, COARSE_KNOTS, WHOLE, earlier=None)
+    return Stages(coarse, final=fit(history, knots, AFTER_COARSE, earlier=coarse))

@@ -1,14 +1,16 @@
 """A fitted history as one file of arrays. Reading it never runs code."""
 
+import itertools
 import zipfile
 import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatialsim.arrays import Array
+from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.rates import CrowdingRate
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates
@@ -19,7 +21,7 @@ from spatialsim.data.store import folders
 from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.errors import InputError
 
-FORMAT_VERSION = 4  # of posteriors alone
+FORMAT_VERSION = 5  # of posteriors alone
 SUMMARY = "condition.json"  # beside the posterior
 FIELDS = "recruitment", "mortality"
 KINDS: tuple[Kind, ...] = "log_sd", "range", "persistence"
@@ -66,6 +68,39 @@ class StoredSurvey(NamedTuple):
     noise: SurveyNoise | None
 
 
+class StoredIndex(NamedTuple):
+    """A fitted index, as in `Index`. kind and gear: its sampler's. log_scale: [draw, area].
+    power: [draw]. extra_log_sd: what was estimated on top of its own errors."""
+
+    name: str
+    kind: str
+    gear: str
+    areas: Array
+    value: Array
+    log_sd: Array
+    is_per_tow: bool
+    log_scale: Array
+    power: Array
+    extra_log_sd: float
+
+    @property
+    def usual_log_sd(self) -> Array:
+        """Of a later year's error [area], which is like those of its last five."""
+        own = [row[~np.isnan(row)][-5:] for row in self.log_sd]
+        return np.hypot([np.sqrt(ratio(row @ row, len(row), 0)) for row in own], self.extra_log_sd)
+
+
+class StoredSizes(NamedTuple):
+    """Fitted samples. kind and gear: their sampler's. shares: [area, year, size], in the model's
+    sizes. sample_size: [area, year]."""
+
+    kind: str
+    gear: str
+    areas: Array
+    shares: Array
+    sample_size: Array
+
+
 class Verdict(NamedTuple):
     """Whether the fit converged, if that is known; what it did with the data; and where it and
     what it was told disagree."""
@@ -103,6 +138,8 @@ class StoredHistory:
     mortality_log_sd: float
     given: dict[str, Array]
     verdict: Verdict
+    indices: Sequence[StoredIndex] = ()
+    size_samples: Sequence[StoredSizes] = ()
 
     @property
     def gears(self) -> list[str]:
@@ -112,7 +149,7 @@ class StoredHistory:
         assert isinstance(self.sample, WholeDraws)
         arrays = {item.name: getattr(self, item.name) for item in fields(self)}
         crowding = self.dynamics.species.crowding
-        arrays["surveys"] = self.gears
+        arrays["surveys"] = np.array(self.gears, str)
         tables = {
             "dynamics": dict(vars(self.dynamics)),
             "species": dict(vars(self.dynamics.species)),
@@ -125,6 +162,9 @@ class StoredHistory:
         for number, (_, stations, noise) in enumerate(self.surveys):
             tables[_of_survey("stations", number)] = stations._asdict()
             tables[_of_survey("noise", number)] = noise._asdict() if noise else {}
+        for name in ("indices", "size_samples"):
+            for number, series in enumerate(arrays.pop(name), start=1):
+                tables[f"{name} {number}"] = series._asdict()
         del tables["dynamics"]["species"], tables["species"]["crowding"], tables["sample"]["rates"]
         del tables["species"]["local_mortality"]  # a fitted species has none
         for table, content in tables.items():
@@ -165,6 +205,9 @@ class StoredHistory:
                 str(gear), RealStations(**stations), SurveyNoise(**noise) if noise else None
             )
 
+        def tables(name: str) -> Iterator[dict[str, Any]]:
+            return itertools.takewhile(bool, (table(f"{name} {n}") for n in itertools.count(1)))
+
         crowding = table("crowding")
         verdict = table("verdict")
         species = SizedSpecies(
@@ -187,6 +230,8 @@ class StoredHistory:
             surveys=surveys,
             sample=sample,
             given=table("given"),
+            indices=[StoredIndex(**found) for found in tables("indices")],
+            size_samples=[StoredSizes(**found) for found in tables("size_samples")],
             verdict=Verdict(
                 converged=verdict["converged"],
                 notes=list(map(str, verdict["notes"])),

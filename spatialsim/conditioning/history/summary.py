@@ -12,11 +12,14 @@ from spatialsim.conditioning.history.measures import selected
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import Draws, Maps, posterior_of
 from spatialsim.conditioning.history.sample import WholeDraws, without_repeats
+from spatialsim.conditioning.history.sources.indices import IndexValues
 from spatialsim.conditioning.history.stored import (
     FIELDS,
     KINDS,
     RealStations,
     StoredHistory,
+    StoredIndex,
+    StoredSizes,
     StoredSurvey,
     SurveyNoise,
     Verdict,
@@ -136,6 +139,9 @@ class FittedStock:
         of_its_t = scale**2 * DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM - 2)
         return float(np.sqrt(max(of_its_t, (self.values[term] ** 2).mean())))
 
+    def extra_log_sd(self, source: IndexValues) -> float:
+        return float(np.exp(self.fit.hyper.values.get((source.extra_term, "log_sd"), -np.inf)))
+
     def forecast_log_sd(self, survey: int) -> float:
         """The same for a year that it did not survey. The model then misses by size as it does in
         the fitted years, and nothing keeps that out of the total."""
@@ -174,6 +180,8 @@ class FittedStock:
         """The fields' parameters with 90% intervals, the dispersion, and the levels."""
         hyper, fields = self.fit.hyper, dict[str, dict[str, Any]]()
         for key, variance in zip(hyper.free, hyper.covariance.diagonal(), strict=True):
+            if not self.model.surveys and (key[1] == "range" or key[0] == "habitat"):
+                continue
             ends = hyper.values[key] + NINETY * np.sqrt(variance) * np.array([0, -1, 1])
             ends = np.minimum(ends, self.most(key))
             name, scale = ("range_km", 1000) if key[1] == "range" else (key[1], 1)
@@ -194,7 +202,7 @@ class FittedStock:
                 lower, value, upper = interval(np.exp(-self.draws.gears.saturation[:, n]))
                 halved_at = {"value": value, "lower": lower, "upper": upper}
                 surveys[survey.name]["half_efficiency_per_m2"] = halved_at
-        first = next(iter(surveys.values()))
+        first = next(iter(surveys.values()), dict.fromkeys(("dispersion", "efficiency_factor")))
         return {
             "fields": fields,
             "dispersion": first["dispersion"],
@@ -220,13 +228,48 @@ class FittedStock:
             terms[name] = name, survey.efficiency_log_sd
             name = selectivity_term(survey.name)
             terms[name] = name, survey.selectivity_log_sd
+        for source in self.model.indices:
+            terms[source.power_term] = source.power_term, source.index.power_log_sd
         found = {}
         for name, (term, log_sd) in terms.items():
             if term not in self.values:
                 log_sd = 0.0
             lower, value, upper = interval(np.exp(self.values.get(term, np.zeros(1)).ravel()))
             found[name] = {"value": value, "lower": lower, "upper": upper, "prior_log_sd": log_sd}
+        for source in self.model.indices:  # a power is given as itself, and not as a multiple
+            for end in ("value", "lower", "upper"):
+                found[source.power_term][end] *= source.index.power
         return found
+
+    def _stored_index(self, source: IndexValues) -> StoredIndex:
+        index = source.index
+        stock = self.draws.sums[:, self.model.rows[source]]
+        return StoredIndex(
+            name=index.name,
+            kind=index.sampler.kind,
+            gear=index.sampler.gear,
+            areas=np.array(index.areas),
+            value=index.value,
+            log_sd=index.log_sd,
+            is_per_tow=index.is_per_tow,
+            log_scale=source.log_scales(stock, self.values),
+            power=source.powers(self.values)[:, 0],
+            extra_log_sd=self.extra_log_sd(source),
+        )
+
+    def _stored_sizes(self) -> list[StoredSizes]:
+        """A class's animals go to the model's sizes by the share of each that it spans."""
+        return [
+            StoredSizes(
+                kind=sizes.sampler.kind,
+                gear=sizes.sampler.gear,
+                areas=np.array(sizes.areas),
+                shares=sizes.shares
+                @ ratio(sizes.classes, sizes.classes.sum(axis=1, keepdims=True), 0),
+                sample_size=sizes.sample_size,
+            )
+            for sizes in self.model.history.size_samples
+        ]
 
     def stored(
         self, edges: Array, stations: list[RealStations], given: dict[str, Array]
@@ -267,4 +310,6 @@ class FittedStock:
             mortality_log_sd=model.history.priors.mortality_log_sd,
             given=given,
             verdict=Verdict(self.fit.converged, notes=[], warnings=[]),
+            indices=[self._stored_index(source) for source in model.indices],
+            size_samples=self._stored_sizes(),
         )

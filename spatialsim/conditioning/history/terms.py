@@ -31,6 +31,13 @@ ERA_PERSISTENCE = 0.9
 USUAL_SATURATION = 0.05  # the median of the prior on the loss at the ground's mean density
 SATURATION_LOG_SD = 1.5
 NO_SATURATION = -100.0  # in the log
+FIRST_ADULTS_SD, UNSEEN_FIRST_ADULTS_SD = 0.4, 0.15
+GEAR_STEEPNESS_LOG_SD = 0.4
+# With no stations, many years' priors on effort would add up to one on the size of the stock.
+EFFORT_LOG_SD, FREE_EFFORT_LOG_SD = 2.5, 50.0
+# With no stations, a stock too large to feel its landings fits nearly any series, and so a vague
+# prior would draw the fit there. The habitat adds to these.
+LEVEL_LOG_SD, UNSURVEYED_LEVEL_LOG_SD = 2.0, 0.5
 TYPICAL_F = 0.2
 EARLIER_F = 0.1  # the median of the prior on the F before the history
 
@@ -71,6 +78,8 @@ class StockTerms:
         parameters = np.zeros(self.shape)
         rates = Rates.of(parameters)
         rates.recruits[:] = np.log(self._layout.recruits_guess)
+        if (relative := self._layout.history.relative_recruits) is not None:
+            rates.recruits[self._layout.lead :] += np.log(relative)
         rates.effort[:] = np.log(TYPICAL_F)
         rates.effort[: self._layout.lead] = np.log(EARLIER_F)
         usual_density = self._layout.recruits_guess * self._layout.mean_unfished.sum()
@@ -88,6 +97,11 @@ class StockTerms:
             *self._levels(has_sizes),
             *self._gears(),
         ]
+
+    @property
+    def _first_adults_sd(self) -> float:
+        """Where no stations show them, they are the mean of many year classes on a whole ground."""
+        return FIRST_ADULTS_SD if self._layout.history.surveys else UNSEEN_FIRST_ADULTS_SD
 
     def _recruitment(self, has_sizes: bool) -> Iterator[Term]:
         patches = self._patches
@@ -114,7 +128,7 @@ class StockTerms:
             name="first adults",
             labels=ONE,
             loading=recruits[:young].sum(axis=0, keepdims=True),
-            beliefs=fixed_sd(0.4) | {"range": Belief(np.log(patches.span_m / 2))},
+            beliefs=fixed_sd(self._first_adults_sd) | {"range": Belief(np.log(patches.span_m / 2))},
             basis=basis,
             places=places,
         )
@@ -126,7 +140,8 @@ class StockTerms:
             basis=np.eye(len(patches)),
             places=patches.knots,
         )
-        yield Term("level", ONE, always, fixed_sd(2), basis=patches.covariates)
+        level_log_sd = LEVEL_LOG_SD if self._layout.history.surveys else UNSURVEYED_LEVEL_LOG_SD
+        yield Term("level", ONE, always, fixed_sd(level_log_sd), basis=patches.covariates)
         if self._priors.start == "free":
             cohorts = np.add.reduceat(recruits[: self._layout.lead], [0, young, young + 2])
             loading = np.vstack([cohorts, 1.5 * cohorts.sum(axis=0)])
@@ -154,7 +169,15 @@ class StockTerms:
         layout = self._layout
         by_area = layout.landings.members.T
         before, during = np.split(self._in.effort, [layout.lead])
-        yield Term("effort", layout.history.years, during, fixed_sd(2.5), basis=by_area)
+        beliefs = fixed_sd(EFFORT_LOG_SD if layout.history.surveys else FREE_EFFORT_LOG_SD)
+        yield Term("effort", layout.history.years, during, beliefs, basis=by_area)
+        if sd := self._priors.gear_shift_sd:
+            for name, loading, width in (
+                ("fleet selectivity", self._in.gear_shift, sd),
+                ("fleet steepness", self._in.gear_steepness, GEAR_STEEPNESS_LOG_SD),
+            ):
+                always = loading.sum(axis=0, keepdims=True)
+                yield Term(name, ONE, always, fixed_sd(width), basis=self._everywhere)
         if self._priors.start != "unfished":
             loading = before.sum(axis=0, keepdims=True)
             yield Term("earlier effort", ONE, loading, fixed_sd(1.5), basis=by_area)

@@ -75,16 +75,18 @@ class _Slopes:
         groups = hessians.shape[1]
         roots = np.linalg.cholesky(hessians + JITTER * np.eye(groups)).swapaxes(1, 2)
         slot = np.arange(len(pools)) - np.searchsorted(pools.patch, pools.patch)
-        shape = len(predicted), slot.max() + 1, groups, len(prior.directions)
+        shape = len(predicted), slot.max(initial=0) + 1, groups, len(prior.directions)
         self._roots = np.zeros(shape, np.float32)
+        powers = joint.powers(unknowns[None])[0]
         self.of_sums = prior.from_offsets("sums", np.eye(len(totals)))
+        self.of_sums += prior.from_offsets("powers", np.diag(powers * np.log(totals)))
         self.with_multipliers = np.zeros((joint.multiplier_count, prior.size))
         self.among_multipliers = np.zeros((joint.multiplier_count, joint.multiplier_count))
 
         parameters = joint.parameters(unknowns[None])[:, 0]
         for year, slopes in enumerate(joint.model.derivatives(parameters, prior.directions)):
             if (now := sums.year == year).any():
-                shares = sums.members[now].T / totals[now]
+                shares = sums.members[now].T * powers[now] / totals[now]
                 self.of_sums[now] += prior.gathered(shares[..., None] * slopes[:, sums.kind[now]])
             for occasion in np.flatnonzero(pools.occasions.year == year):
                 is_its = pools.occasion == occasion

@@ -102,14 +102,25 @@ def _gain(rounds: int) -> float:
     return 2 / (max(rounds, 0) + 2)
 
 
+def _probes(
+    fit: Fit, joint: Joint, start: Array, curvature: Curvature, effort: Effort
+) -> skew.Probes:
+    """With no tows the fit stays at the mode. The stock is then held so loosely that the noise of
+    the draws would move it further than the mean lies from the mode."""
+    none = joint.no_correction()
+    if not len(fit.model.tows):
+        return skew.Probes(none, stock_variance=np.zeros(1), tow_logs=none.shift.tows[None])
+    random = np.random.default_rng([effort.noise, fit.rounds])
+    normals = random.standard_normal((effort.pairs, len(start)))
+    return skew.probe(joint, start, curvature, normals, so_far=fit.correction or none)
+
+
 def _round(fit: Fit, effort: Effort, learns: bool) -> Fit:
     joint = fit.joint()
     start = joint.prior.unknowns(fit.values)
     correction = fit.correction or joint.no_correction()
     curvature = Curvature(joint, start, correction)
-    random = np.random.default_rng([effort.noise, fit.rounds])
-    normals = random.standard_normal((effort.pairs, len(start)))
-    probes = skew.probe(joint, start, curvature, normals, so_far=correction)
+    probes = _probes(fit, joint, start, curvature, effort)
     correction = skew.blended(correction, probes.correction, share=_gain(fit.rounds))
     centre, promised = _descended(joint, start, curvature, correction)
 

@@ -80,6 +80,10 @@ class Joint:
         """[patch, draw, parameter], for unknowns [draw, unknown]."""
         return np.asarray(self.model.base + self.prior.parameters(unknowns))
 
+    def powers(self, unknowns: Array) -> Array:
+        """Those to which the sums are raised: [draw, observation]."""
+        return np.exp(self.prior.offsets("powers", unknowns, len(self.model.sums.year)))
+
     def evaluate(self, unknowns: Array) -> Evaluation:
         """For unknowns [draw, unknown]."""
         pools = self.pools
@@ -90,15 +94,17 @@ class Joint:
         at_pools = predicted.swapaxes(0, 1).reshape(draws, -1)[:, cell] + TINY
         totals = sums.of(predicted) + TINY
         multipliers = self.prior.offsets("tows", unknowns, self.multiplier_count)
+        powers = self.powers(unknowns)
+        log_totals = powers * np.log(totals)
         logs = Logs(
             tows=np.log(at_pools * pools.area[:, None]) + multipliers[:, self.multiplier_of],
-            sums=np.log(totals) + self.prior.offsets("sums", unknowns, len(sums.year)),
+            sums=log_totals + self.prior.offsets("sums", unknowns, len(sums.year)),
         )
 
         def pull_back(slopes: Logs) -> Array:
             by_cell = _added(slopes.tows / at_pools, into=cell, size=patches * years * kinds)
             in_predicted = by_cell.reshape(draws, patches, -1).swapaxes(0, 1)
-            by_member = sums.members.T[:, None] * (slopes.sums / totals)
+            by_member = sums.members.T[:, None] * (slopes.sums * powers / totals)
             in_predicted = in_predicted + _added(
                 by_member.reshape(patches * draws, -1),
                 into=sums.year * kinds + sums.kind,
@@ -110,6 +116,7 @@ class Joint:
                 self.prior.gathered(np.tensordot(in_parameters, self.prior.directions, (2, 1)))
                 + self.prior.from_offsets("tows", in_multipliers)
                 + self.prior.from_offsets("sums", slopes.sums)
+                + self.prior.from_offsets("powers", slopes.sums * log_totals)
             )
 
         return Evaluation(predicted, logs, pull_back)

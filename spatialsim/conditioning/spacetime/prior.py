@@ -16,7 +16,7 @@ NUDGE = 1e-5  # for derivatives in a hyperparameter
 ONE = np.zeros(1)  # the labels of a term with one column
 
 Kind = Literal["log_sd", "range", "persistence"]
-Target = Literal["patches", "sums", "tows"]
+Target = Literal["patches", "sums", "powers", "tows"]
 Key = tuple[str, Kind]  # a term's name, and which of its hyperparameters
 Values = dict[str, Array]  # by term
 
@@ -44,8 +44,9 @@ class Term:
     """Values [column, row], which add `basis @ values.T @ loading` to the patches' parameters.
 
     labels: [column], by which a refit knows the columns that it has seen.
-    loading: [column, parameter]. A term that `acts_on` the sums or the tows has one row, and loads
-        on the logs of the sums, or of the tows' means by occasion and group.
+    loading: [column, parameter]. A term that `acts_on` anything but the patches has one row. It
+        loads on the logs of the sums, of the powers to which they are raised, or of the tows' means
+        by occasion and group.
     beliefs: with a persistence the columns are AR(1), and with a range the rows are Matérn.
     basis: [patch, row].
     places: [row, xy] in m, if it has a range.

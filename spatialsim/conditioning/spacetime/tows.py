@@ -44,6 +44,20 @@ class Tows:
     kinds: Array
     occasions: Occasions
 
+    @classmethod
+    def none(cls) -> Self:
+        nothing, no_counts = np.zeros(0, int), np.zeros((0, 1))
+        return cls(
+            patch=nothing,
+            occasion=nothing,
+            area=np.zeros(0),
+            counts=no_counts,
+            is_counted=no_counts > 0,
+            replicates=np.zeros(0),
+            kinds=np.zeros((0, 1), int),
+            occasions=Occasions(year=nothing, survey=nothing),
+        )
+
     def __len__(self) -> int:
         return len(self.area)
 
@@ -66,7 +80,8 @@ class Tows:
         labels = np.column_stack([self.patch, self.occasion, self.is_counted])
         _, first, pool = np.unique(labels, axis=0, return_index=True, return_inverse=True)
         pool = pool.ravel()
-        adding = sparse.csr_array((np.ones(len(self)), (pool, np.arange(len(self)))))
+        members = np.ones(len(self)), (pool, np.arange(len(self)))
+        adding = sparse.csr_array(members, shape=(len(first), len(self)))
         count = np.bincount(pool)
         worth = trust[self.survey[first]] / (1 + (count - 1) * CORRELATION_IN_A_PATCH)
         pools = replace(

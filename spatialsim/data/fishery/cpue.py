@@ -58,13 +58,31 @@ INDICES = {
 }
 
 
+def with_mirrors_followed(data: FisheryData) -> FisheryData:
+    """Each catch rate names the fleet that its own has gone into, and goes if that was dropped."""
+    surveys = []
+    for series in data.surveys:
+        if series.mirrors:
+            fleets = [
+                fleet for fleet in data.fleets if series.mirrors in (fleet.name, *fleet.sources)
+            ]
+            fleets = [fleet for fleet in fleets if fleet.region == series.region] or fleets
+            if not fleets:
+                continue
+            series = replace(series, mirrors=fleets[0].name, weight=fleets[0].landed_weight)
+        surveys.append(series)
+    return replace(data, surveys=tuple(surveys))
+
+
 def with_cpue(data: FisheryData, kind: str) -> FisheryData:
-    """The data with a CPUE index (kg a tow) for each gear and region, in place of the surveys."""
+    """The data with a CPUE index (kg a tow) for each gear and region, in place of the surveys. A
+    fleet whose real catch rates were fitted keeps those, since its real years have no logbook."""
     if not data.logbooks:
         raise InputError(
             f'index: "{kind}" needs logbooks, which only the seabed model keeps; use "survey"'
         )
-    indices = []
+    indices = [series for series in data.surveys if series.mirrors]
+    fitted = {series.mirrors for series in indices}
     for logbook in data.logbooks:
         for region in data.regions:
             fleets = [fleet for fleet in data.fleets if fleet.region == region]
@@ -72,7 +90,7 @@ def with_cpue(data: FisheryData, kind: str) -> FisheryData:
                 f for f in fleets if any(logbook.gear == name.split(":")[0] for name in f.sources)
             ]
             same = [fleet for fleet in fleets if fleet.gear == logbook.gear] or same
-            if not same:  # the gear was dropped
+            if not same or same[0].name in fitted:
                 continue
             here = np.array(logbook.block_regions) == region
             values = INDICES[kind](

@@ -95,6 +95,9 @@ def with_fleets(data: FisheryData, fleets: list[Series]) -> FisheryData:
 
 def index_factors(data: FisheryData, parts: list[Series], step: DataStep) -> Array | None:
     """What each index [part, year] is multiplied by when they are pooled."""
+    if step.pool_indices == "sum" and all(part.mirrors and part.km2 for part in parts):
+        km2 = np.array([[part.km2] for part in parts], float)  # catch rates are densities
+        return np.asarray(km2 / km2.sum())
     if step.pool_indices == "sum":
         return None
     catches = _by_region(data, data.fleets).T[[data.regions.index(part.region) for part in parts]]

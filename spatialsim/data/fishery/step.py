@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.fishery.cpue import with_cpue
+from spatialsim.data.fishery.cpue import with_cpue, with_mirrors_followed
 from spatialsim.data.fishery.pooling import pool
 from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
 from spatialsim.data.fishery.regrouping import index_factors, regroup, with_fleets
@@ -87,8 +87,7 @@ def prepare(data: FisheryData, step: DataStep, structure: Structure) -> dict[str
         raise InputError(
             'data.index: "geostatistical" needs a survey\'s stations, on the seabed; use "survey"'
         )
-    if step.index.endswith("cpue"):
-        data = with_cpue(data, step.index)
+    data = _with_catch_rates(data, step)
     if structure == "fleets-as-areas" and len(data.regions) > 1:
         data = regroup(data, whole, step, keep_apart=True)
     fits = {ALL: data}
@@ -108,9 +107,14 @@ def prepare_area(
     )
     data = replace(data, fleets=fleets, surveys=surveys)
     data = regroup(data, {name: dict.fromkeys(regions, 1.0)}, step)
-    if step.index.endswith("cpue"):
-        data = with_cpue(data, step.index)
+    data = _with_catch_rates(data, step)
     return _with_errors(data, step)
+
+
+def _with_catch_rates(data: FisheryData, step: DataStep) -> FisheryData:
+    if data.logbooks:
+        data = with_mirrors_followed(data)
+    return with_cpue(data, step.index) if step.index.endswith("cpue") else data
 
 
 def _with_deaths(data: FisheryData, step: DataStep) -> FisheryData:

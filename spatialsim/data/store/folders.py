@@ -25,6 +25,7 @@ RUN_OUTPUTS = (
     "report.html",
     "tows.parquet",
     "advice.csv",
+    "in_season.csv",
     *(f"{name}.csv" for name in ("timeseries", "fits", "estimates", "metrics", "boundary_errors")),
     *(
         f"{name}.csv"

@@ -115,7 +115,12 @@ class Manager:
             self._note_closures(observed, (), observed.years)
         if self._plan.assessment and not self._plan.sees_truth and isinstance(design, MappedDesign):
             observed = design.with_closures_ahead(observed, keys.closures, model.year)
-        told = as_told(available(observed, keys.data), keys.told, self.stock)
+        told = as_told(
+            available(observed, keys.data),
+            keys.told,
+            self.stock,
+            self._plan.told_increments[self.stock],
+        )
         return StockData(
             model,
             self.stock,

@@ -46,7 +46,10 @@ def _within(groups: list[object], weights: Array) -> Array:
 
 
 def chosen_surveys(keys: Apportionment, data: FisheryData) -> list[Series]:
-    return [s for s in data.surveys if not keys.surveys or {s.name, s.gear} & set(keys.surveys)]
+    """By default, catch rates serve only if there is no survey."""
+    if keys.surveys:
+        return [s for s in data.surveys if {s.name, s.gear} & set(keys.surveys)]
+    return [survey for survey in data.surveys if not survey.mirrors] or list(data.surveys)
 
 
 def _survey_shares(keys: Apportionment, data: FisheryData) -> Array:
@@ -63,7 +66,7 @@ def _survey_shares(keys: Apportionment, data: FisheryData) -> Array:
         for surveys in by_gear.values():
             totals = np.bincount(
                 [data.regions.index(survey.region) for survey in surveys],
-                [recent(survey, keys.years) for survey in surveys],
+                [recent(s, keys.years) * ((s.mirrors and s.km2) or 1) for s in surveys],
             )
             shares += ratio(totals, totals.sum(), 0)
     return np.asarray(shares[[data.regions.index(fleet.region) for fleet in data.fleets]])

@@ -10,7 +10,7 @@ from spatialsim.arrays import Array
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.models import AreaQuota, Quotas
 from spatialsim.loop.path.orders import CATCH, TOWS, UNITS, FleetName, Orders, Path
-from spatialsim.scenario.management.procedure import Procedure
+from spatialsim.scenario.management.procedure import InSeason, Procedure
 from spatialsim.scenario.section import ALL
 
 Key = tuple[int, str, str]  # year, stock and region
@@ -31,11 +31,11 @@ def _tows_by_gear(amounts: Array, fleets: tuple[FleetName, ...]) -> dict[str, fl
     return {gear: round(tows, PLACES) for gear, tows in _by_gear(amounts, fleets).items()}
 
 
-def _area_quota(places: Array | None, amounts: Array, orders: Orders) -> AreaQuota:
+def _area_quota(name: str, places: Array | None, amounts: Array, orders: Orders) -> AreaQuota:
     """amounts: [fleet, unit]."""
     assert places is not None
     catch = _by_gear(amounts[:, CATCH], orders.fleets)
-    return AreaQuota(places, catch, _tows_by_gear(amounts[:, TOWS], orders.fleets))
+    return AreaQuota(places, catch, _tows_by_gear(amounts[:, TOWS], orders.fleets), name)
 
 
 class QuotaBooks:
@@ -46,6 +46,7 @@ class QuotaBooks:
         self._keys = keys
         self._regions = regions
         self._is_shared = keys.apportionment.by == "none"
+        self._is_watched = keys.in_season != InSeason()
         self._rows: list[tuple[Any, ...]] = []
         self.advice: dict[Key, float] = defaultdict(float)
         self.quota: dict[Key, float] = defaultdict(float)
@@ -87,16 +88,21 @@ class QuotaBooks:
                 return []
             homes = np.array([fleet.region for fleet in orders.fleets])[:, None]
             return [
-                _area_quota(region.places, np.where(homes == name, amounts[0], np.nan), orders)
+                _area_quota(
+                    name, region.places, np.where(homes == name, amounts[0], np.nan), orders
+                )
                 for name, region in self._regions.items()
             ]
         are_regions = all(area.is_region for area in orders.areas) and not self._is_shared
+        are_regions = are_regions and not (
+            self._is_watched and any(area.name not in self._regions for area in orders.areas)
+        )
         if first.places is None or (are_regions and not has_tows):
             return []
         masks: list[Any] = [area.places for area in orders.areas if area.name != ALL]
         named = np.any(masks, axis=0)
         return [
-            _area_quota(~named if area.name == ALL else area.places, in_area, orders)
+            _area_quota(area.name, ~named if area.name == ALL else area.places, in_area, orders)
             for area, in_area in zip(orders.areas, amounts, strict=True)
         ]
 

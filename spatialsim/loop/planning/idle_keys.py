@@ -91,7 +91,11 @@ def _all_idle(
         if is_unpooled and keys.apportionment.is_as_advised:
             yield from idle(keys, ["apportionment.years"], "no advice is shared by past catch")
     if rule is None and assessment is None:
-        unused = BEFORE_THE_RULE if keys.gear else (*BEFORE_THE_RULE, "species")
+        unused = (
+            BEFORE_THE_RULE
+            if keys.gear or keys.in_season.lowest_kg_per_tow
+            else (*BEFORE_THE_RULE, "species")
+        )
         yield from idle(keys, unused, "there is no assessment and no rule")
     elif assessment and assessment.sees_truth:
         for key in changed_keys(keys):

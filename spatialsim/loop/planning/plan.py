@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.models import Design, MappedDesign, check_closure, real_histories
 from spatialsim.contracts.plugins import TOTALS, Setup, Traits
@@ -17,9 +18,14 @@ from spatialsim.loop.planning.idle_keys import idle_keys
 from spatialsim.loop.plugins import recipes
 from spatialsim.loop.plugins.recipes import Recipe
 from spatialsim.loop.seeing.area_data import AreaData, assessed_regions, cut_up, redrawing_keys
-from spatialsim.loop.seeing.misspecification import as_told
+from spatialsim.loop.seeing.misspecification import as_told, told_increment
 from spatialsim.scenario.files.finding import Files
-from spatialsim.scenario.management.procedure import FitDiagnostics, Misspecification, Procedure
+from spatialsim.scenario.management.procedure import (
+    FitDiagnostics,
+    InSeason,
+    Misspecification,
+    Procedure,
+)
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.section import ALL
 
@@ -43,6 +49,7 @@ class Plan:
     regions: dict[str, Area]
     areas: dict[str, Area]
     actions: dict[str, str]
+    told_increments: dict[str, UserRate | None]
     warnings: tuple[str, ...]
 
     @property
@@ -99,6 +106,8 @@ def _checked_design(keys: Procedure, design: Design) -> Design:
     if not isinstance(design, MappedDesign):
         if keys.gear:
             raise InputError("gear: this operating model has no sizes; remove it")
+        if keys.in_season != InSeason():
+            raise InputError("in_season: only the seabed has tows to watch; remove it")
         if keys.surveys:
             raise InputError("surveys: only the seabed's can be changed; remove them")
         return design
@@ -130,6 +139,14 @@ def _areas_shown(plan: Plan) -> dict[str, Area]:
         return cut_up(plan.design, traits.areas) if traits.areas else {}
 
 
+def _with_quotas(plan: Plan) -> list[str]:
+    """The areas that have them."""
+    if plan.rule_traits and plan.rule_traits.advises_by_area:
+        return list(plan.areas)
+    is_whole = plan.keys.apportionment.by == "none" or not plan.rule
+    return [ALL] if is_whole and len(plan.regions) > 1 else list(plan.regions)
+
+
 def _without_real_years(plan: Plan, stock: str, data: FisheryData) -> tuple[str, ...]:
     """A fitted history has landings and some surveys' tows, and no other data."""
     names = {
@@ -138,7 +155,7 @@ def _without_real_years(plan: Plan, stock: str, data: FisheryData) -> tuple[str,
         if history.stock == stock
         for survey in data.surveys
         if not any(name.partition(":")[0] in history.surveys for name in survey.sources)
-        and survey.gear not in history.surveys
+        and not any(f"{survey.gear} ".startswith(f"{name} ") for name in history.surveys)
     }
     return tuple(sorted(names))
 
@@ -179,7 +196,7 @@ def _setups(plan: Plan, stock: str, layout: FisheryData) -> Iterator[Setup]:
         )
     regional = available(layout, keys.data)
     with under("told"):
-        regional = as_told(regional, keys.told, stock)
+        regional = as_told(regional, keys.told, stock, plan.told_increments[stock])
     prepare(regional, keys.data, keys.structure)  # names must be right even if they go unused
     fits = plan.fitted_data(layout, regional)
     every_fleet = [
@@ -241,6 +258,8 @@ def plan_of(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
     if assessment_traits and assessment_traits.sees_truth and not design.can_project:
         assessment_traits = replace(assessment_traits, gives=())
     _check_diagnostics(keys.diagnostics, assessment_traits)
+    with under("told"):
+        increments = {stock: told_increment(keys.told, stock, files) for stock in layouts}
     any_layout = next(iter((fished or layouts).values()))
     plan = Plan(
         name=name,
@@ -254,10 +273,17 @@ def plan_of(name: str, keys: Procedure, design: Design, files: Files) -> Plan:
         regions=design.areas(any_layout.regions),
         areas={},
         actions={},
+        told_increments=increments,
         warnings=(),
     )
     plan = replace(plan, areas=_areas_shown(plan))
     warnings = list(cautions.of_procedure(keys))
+    if isinstance(design, MappedDesign) and keys.in_season != InSeason():
+        with under("in_season"):
+            found = design.check_in_season(
+                keys.in_season, keys.species or design.stocks, _with_quotas(plan)
+            )
+        warnings += [f"in_season.{warning}" for warning in found]
     warnings += idle_keys(keys, assessment_traits, plan.rule_traits, any_layout)
     for stock in plan.stocks:
         with under("apportionment"):

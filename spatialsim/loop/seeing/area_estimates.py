@@ -29,7 +29,7 @@ def _surveyed_tonnes(seen: AreaData, selected: Array | None) -> float:
     """selected: [size], the share that counts. It is NaN if the area has never been surveyed. If
     its index is a catch rate, it is only in proportion to the tonnes."""
     data = seen.pooled
-    if data.logbooks and any(index.mirrors for index in data.surveys):
+    if data.logbooks and data.surveys and all(index.mirrors for index in data.surveys):
         return _catch_rate_times_area(data)
     tonnes = surveyed_biomass(data, seen.by_region)
     if selected is None or data.size_biology is None or (sizes := surveyed_sizes(data)) is None:

@@ -7,12 +7,14 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.ageing import ageing_matrix
-from spatialsim.biology.growth import matrix_for
+from spatialsim.biology.growth import increment_of, matrix_for
 from spatialsim.biology.sized.equilibrium import settled_at_age
+from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import take_steps
 from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology
 from spatialsim.errors import InputError
+from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.management.procedure import Misspecification
 from spatialsim.scenario.seabed.species import Growth
 
@@ -25,12 +27,19 @@ def _for(stock: str, given: Value | dict[str, Value] | None) -> Value | None:
     return given.get(stock) if isinstance(given, dict) else given
 
 
-def as_told(data: FisheryData, keys: Misspecification, stock: str) -> FisheryData:
-    """For data before any pooling. Messages start with a key."""
+def told_increment(keys: Misspecification, stock: str, files: Files) -> UserRate | None:
+    return increment_of(_for(stock, keys.growth), "growth", files)
+
+
+def as_told(
+    data: FisheryData, keys: Misspecification, stock: str, increment: UserRate | None = None
+) -> FisheryData:
+    """For data before any pooling. increment: any function that its growth names.
+    Messages start with a key."""
     if keys == TRUTHFUL:
         return data
     if growth := _for(stock, keys.growth):
-        data = _with_growth(data, growth)
+        data = _with_growth(data, growth, increment)
     if np.shape(keys.weight_factor) not in ((), (data.age_count,)):
         raise InputError(f"weight_factor: give one, or one for each of {data.age_count} ages")
     if data.size_biology and keys.weight_factor != 1:
@@ -92,7 +101,7 @@ def _sizes_at_age(biology: SizeBiology, ages: int, time: float) -> Array:
     return np.asarray(path[-1])
 
 
-def _with_growth(data: FisheryData, keys: Growth) -> FisheryData:
+def _with_growth(data: FisheryData, keys: Growth, increment: UserRate | None) -> FisheryData:
     true = data.size_biology
     if true is None or data.ground is None or len(true.lengths_mm) < 2:
         raise InputError("growth: needs the seabed model, with sizes; use weight_factor")
@@ -100,7 +109,9 @@ def _with_growth(data: FisheryData, keys: Growth) -> FisheryData:
     if keys.matrix and len(keys.matrix) != len(true.growth):
         raise InputError(f"growth.matrix: give a row for each of {len(true.growth)} sizes")
     edges = np.append(true.lengths_mm, true.lengths_mm[-1] + width) - width / 2
-    matrix = matrix_for(keys, edges, len(true.recruit_steps), true.natural_mortality.mean())
+    matrix = matrix_for(
+        keys, edges, len(true.recruit_steps), true.natural_mortality.mean(), increment=increment
+    )
     told = replace(true, growth=matrix)
     before, after = (
         _sizes_at_age(values, data.age_count, data.spawning_time) for values in (true, told)

@@ -70,6 +70,11 @@ def _actions(keys: Keys, own_words: dict[str, str], has_regions: bool) -> Iterat
             yield f"shares that out {how}"
     if any(keys.get(key) is not None for key in ("max_increase", "max_decrease")):
         yield "limits the change from year to year"
+    in_season = keys.get("in_season", {})
+    if lowest := in_season.get("lowest_kg_per_tow"):
+        yield f"shuts an area when its catch rate falls below {amounts(lowest, 'kg a tow')}"
+    if capped := list(in_season.get("bycatch_numbers", {})):
+        yield f"caps the bycatch of {listed(capped)}"
     yield from _closures(keys.get("closures", []))
     gears = keys.get("gear") or []
     for gear in gears if isinstance(gears, list) else [gears]:

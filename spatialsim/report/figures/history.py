@@ -177,7 +177,7 @@ def sizes_by_area(table: pd.DataFrame) -> Figure:
 
 
 def retrospective(table: pd.DataFrame, peels: pd.DataFrame) -> Figure:
-    """The full fit is black, with its 90% interval. The other lines are fits without the tows of
+    """The full fit is black, with its 90% interval. The other lines are fits without the data of
     the last few years."""
     regions, first = _regions(table), peels["last_tows"].min() - 10
     figure, (axes,) = panels(1, len(regions), 3.5, 2.4)

@@ -94,7 +94,7 @@ def hindcast(table: pd.DataFrame) -> Figure:
 
 
 def other_indices(table: pd.DataFrame) -> Figure:
-    """The points are the indices that have no stations, with the 90% intervals of their stated
+    """The points are the indices that have no stations, with the 90% intervals of their
     errors. The line is the fitted stock, at the scale that suits them best."""
     series = list(table.groupby(["index", "region"], sort=False))[:MOST_INDICES]
     figure, axes = panels(len(series), 1, 9, 2.2)
@@ -108,16 +108,16 @@ def other_indices(table: pd.DataFrame) -> Figure:
 
 
 def landing_sizes(table: pd.DataFrame) -> Figure:
-    """The points are the sampled shares of the landed animals in each group of sizes, and the lines
+    """The points are the sampled shares of the animals in each group of sizes, and the lines
     are the fitted shares."""
-    regions = list(table.groupby("region", sort=False))[:MOST_INDICES]
+    regions = list(table.groupby(["series", "region"], sort=False))[:MOST_INDICES]
     figure, axes = panels(len(regions), 1, 9, 2.4)
-    for axis, (region, samples) in zip(axes[:, 0], regions, strict=True):
+    for axis, ((name, region), samples) in zip(axes[:, 0], regions, strict=True):
         for n, (from_mm, size_rows) in enumerate(samples.groupby("from_mm")):
             label = f"From about {from_mm:.0f} mm" if n else "The smallest"
             axis.plot(size_rows["year"], size_rows["expected"], color=colour(n), label=label)
             axis.plot(size_rows["year"], size_rows["observed"], "o", ms=4, color=colour(n))
-        axis.set_title(short(str(region)))
+        axis.set_title(f"{short(str(name))}, {short(str(region))}")
     return _finish(figure, figure.axes, "Share of the numbers")
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialsim.contracts.advice import STALE_INDEX
+from spatialsim.contracts.advice import OLD_INDEX, STALE_INDEX
 from spatialsim.report.metrics.intervals import Sample
 from spatialsim.scenario.management.judging import PARAMETER_BIAS
 from spatialsim.scenario.section import ALL
@@ -114,7 +114,7 @@ class FitCounts:
 
     def __init__(self, parts: Iterable[pd.DataFrame], methods: dict[str, str]) -> None:
         rates, failures, latest = [], [], []
-        self.total = self.failed = self.failed_rules = self.fallbacks = self.stale = 0
+        self.total = self.failed = self.failed_rules = self.fallbacks = self.stale = self.old = 0
         self.unfitted: set[str] = set()
         self._failed_occasions = Counter[str]()
         for part in (part for part in parts if len(part)):
@@ -125,7 +125,8 @@ class FitCounts:
             self.failed += failed
             self.failed_rules += int(trouble.sum()) - failed
             self.fallbacks += int((part["fallback"] != "").sum())
-            self.stale += int(part[STALE_INDEX].count()) if STALE_INDEX in part else 0
+            self.stale += int(part.filter(regex=f"^{STALE_INDEX}").notna().any(axis=1).sum())
+            self.old += int(part.filter(regex=f"^{OLD_INDEX}").notna().any(axis=1).sum())
             self.unfitted |= set(part["procedure"][~fitted])
             occasions = part[trouble].drop_duplicates(["procedure", "stock", "replicate", "year"])
             self._failed_occasions.update(occasions["procedure"])

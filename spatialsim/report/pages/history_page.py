@@ -28,6 +28,8 @@ PRODUCTIVITY = {
     "growth_factor": "Rate of growth over the scenario's, the mean over places",
     "unfished_recruits_millions": "Unfished recruits aged one (millions)",
     "ssb_unfished_t": "Unfished SSB (t)",
+    "first_ssb_over_unfished": "The first year's SSB, over the unfished",
+    "last_ssb_over_unfished": "The last year's SSB, over the unfished",
     "f_reference": "{} (per year)",
     "ssb_reference_t": "SSB at {} (t)",
     "catch_reference_t": "Catch at {} (t)",
@@ -39,6 +41,7 @@ LEVELS = {
     "asymptotic length": "Asymptotic length",
     "efficiency": "Survey efficiency",
     "selectivity": "Survey catch of the smallest animals",
+    "power": "The power of the density that a catch rate follows",
 }
 PRIORS = {
     "last_biomass_change": "Last biomass",
@@ -54,6 +57,8 @@ def _drawings(
     tables: dict[str, pd.DataFrame], corners: Array, patch: Array
 ) -> list[canvas.Drawing]:
     stock, index, maps = tables["history"], tables["index"], (tables["recruits"], corners, patch)
+    if not len(index):  # only stations can show where the animals were
+        maps = (index, corners, patch)
     unfished = tables["productivity"].set_index("quantity").loc["ssb_unfished_t"]
     past = stock[stock["region"] == ALL]
     wanted: list[tuple[str, Any, tuple[Any, ...]]] = [
@@ -68,7 +73,7 @@ def _drawings(
         ("Fits to sizes", history.size_fits, (tables["sizes"],)),
         ("Fits to sizes, by area", history.sizes_by_area, (tables["sizes_by_area"],)),
         ("Indices with no stations", history_checks.other_indices, (tables["other_indices"],)),
-        ("The sizes of the landings", history_checks.landing_sizes, (tables["landing_sizes"],)),
+        ("Sizes with no stations", history_checks.landing_sizes, (tables["landing_sizes"],)),
         ("Residuals", history.residual_maps, (tables["residuals"], corners)),
     ]
     return [

@@ -191,7 +191,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
         warnings=[*results.manifest.get("warnings", []), *warnings],
         fits={
             name: sum(getattr(summary.fits, name) for summary in summaries)
-            for name in ("total", "failed", "failed_rules", "fallbacks", "stale")
+            for name in ("total", "failed", "failed_rules", "fallbacks", "stale", "old")
         },
         judgements=[
             judgement

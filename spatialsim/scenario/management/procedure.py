@@ -250,6 +250,17 @@ class GearRule(Section):
         return self
 
 
+class InSeason(Section):
+    """On the seabed: what shuts an area for the rest of a year. The areas are those that have
+    quotas. A table gives each its own value."""
+
+    lowest_kg_per_tow: Positive | dict[Name, Positive] | None = None
+    """An area shuts to a fleet when its catch rate there, so far that year, falls below this."""
+    bycatch_numbers: dict[Name, NonNegative | dict[Name, NonNegative]] = Field(default={})
+    """Caps on the numbers that all fleets catch in a year, by the name of a species or of a fleet's
+    `bycatch_per_tow`. One number is for the whole ground."""
+
+
 class Procedure(Section):
     """One way to manage the fishery."""
 
@@ -285,6 +296,8 @@ class Procedure(Section):
     """Closures that this procedure adds."""
     gear: GearRule | list[GearRule] | None = None
     """The size limits or the ring size that it brings in. Of a list, the later overrule."""
+    in_season: InSeason = InSeason()
+    """Closures within a year, on a low catch rate or a cap on bycatch."""
     species: list[Name] | None = None
     """The species that it manages. The others go on as in the last year of the history."""
     timeout_seconds: Positive = 600

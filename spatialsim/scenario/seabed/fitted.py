@@ -11,6 +11,7 @@ from spatialsim.scenario.section import Name, Section, invalid
 MOST_KNOTS = 1500
 # The keys that play no part in the fit.
 OF_THE_FUTURE = {"recruitment_years", "fields", "survey_noise", "changes"}
+CATCH_RATES, LANDED = "catch rates", "landings"  # the names of the series of earlier keys
 JUVENILE_MORTALITY_LOG_SD = 0.4
 LINF_LOG_SD = 0.05
 NINETY_NINTH = 2.326  # percentile, in standard deviations
@@ -51,8 +52,59 @@ class SurveyFile(SurveyTable):
     """Whether its efficiency falls where the animals are dense, by an amount that is estimated."""
 
 
+class Series(SurveyTable):
+    """Yearly data with no stations, from one fleet or one survey."""
+
+    file: str
+    """A table of year, value and cv, and perhaps region. For sizes, it has year, perhaps region and
+    sample_size, and numbers or shares by size."""
+    fleet: Name | None = None
+    """The fleet that they are from."""
+    survey: Name | None = None
+    """Or the survey."""
+    holds: Literal["index", "effort", "discards", "sizes", "discard-sizes"] = "index"
+    """An index is a fleet's catch rate, or a survey's total over its areas in its `units`. Effort
+    is in tows, and discards are in tonnes, dead or alive. A fleet's sizes are of its landings."""
+    is_relative: bool = False
+    """Whether a fleet's catch rates or effort are in units of their own. If not, they are in kg a
+    tow or in tows, and they set the efficiency of the simulated fleet."""
+    efficiency_log_sd: EfficiencyLogSd | None = None
+    """For the totals of a survey with no stations, or for discards: the width of a lognormal prior
+    on their scale. By default only their trend is used."""
+    extra_variance: bool = False
+    """Whether a variance is estimated, on top of the table's CVs."""
+    power: Annotated[float, Field(ge=0.1, le=3)] = 1
+    """A catch rate follows the density to this power. Below one it is hyperstable."""
+    power_log_sd: Annotated[float, Field(ge=0, le=1)] = 0
+    """Above zero, the power is estimated under a lognormal prior of this width."""
+    sample_size: Annotated[float, Field(gt=0, le=10_000)] = 50
+    """For sizes: the effective size of a year's sample in a region, if the table has none."""
+
+    @property
+    def is_of_sizes(self) -> bool:
+        return self.holds.endswith("sizes")
+
+    @property
+    def is_a_catch_rate(self) -> bool:
+        return self.survey is None and self.holds in ("index", "effort")
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        self._one_of("fleet", "survey")
+        if self.survey and self.holds not in ("index", "sizes"):
+            raise invalid("holds", f'"{self.holds}" are a fleet\'s; name a fleet, not a survey')
+        applies = dict.fromkeys(("is_relative", "power", "power_log_sd"), self.is_a_catch_rate)
+        applies["efficiency_log_sd"] = not (self.is_of_sizes or self.is_a_catch_rate)
+        applies["extra_variance"] = not self.is_of_sizes
+        applies |= dict.fromkeys(("sample_size", *SurveyTable.model_fields), self.is_of_sizes)
+        for key, does_apply in applies.items():
+            if not does_apply and getattr(self, key) != type(self).model_fields[key].default:
+                raise invalid(key, "does not apply to what this series holds; remove it")
+        return self
+
+
 class SurveyTotals(Section):
-    """A survey's yearly totals over its areas, in its `units`, with no stations."""
+    """An earlier form of a survey's series."""
 
     file: str
     """A table of year, value and cv, and perhaps region."""
@@ -61,7 +113,7 @@ class SurveyTotals(Section):
 
 
 class LandingSizes(SurveyTable):
-    """Samples of the sizes that were landed."""
+    """An earlier form of the series of sizes that all the fleets landed."""
 
     file: str
     """A table of year, perhaps region and sample_size, and numbers or shares by size."""
@@ -70,9 +122,9 @@ class LandingSizes(SurveyTable):
 
 
 class Fitted(SurveyTable):
-    """A history that is fitted to survey stations and landings. It gives each replicate its own
-    stock, habitat, levels and fields. Give `posterior`; or `landings`, with `survey` or `surveys`,
-    for `run` to fit."""
+    """A history that is fitted to landings, and to survey stations or other series. It gives each
+    replicate its own stock, habitat, levels and fields. Give `posterior`; or `landings` and the
+    other data, for `run` to fit."""
 
     posterior: str | None = None
     """The file that `spatialsim condition --landings` wrote."""
@@ -84,13 +136,14 @@ class Fitted(SurveyTable):
     """The scenario's survey that made those tows, if it has several."""
     surveys: dict[Name, SurveyFile] = Field(default={})
     """Several surveys' stations, by their names in the scenario."""
+    series: dict[Name, Series] = Field(default={})
+    """Any number of indices, and of samples of sizes, by names of your own."""
     survey_totals: dict[Name, SurveyTotals] = Field(default={})
-    """The indices of any surveys that have no stations, by their names in the scenario."""
+    """An earlier form of `series`, by the names of surveys."""
     catch_rates: str | None = None
-    """A table of year, value and cv, and perhaps region. The values are in proportion to the mean
-    exploitable density of the open ground."""
+    """An earlier form of a series of relative catch rates, of all the fleets together."""
     landing_sizes: LandingSizes | None = None
-    """The sizes of the landings."""
+    """An earlier form of a series of sizes, of all the fleets together."""
     years: list[int] = Field(default=[])
     """The surveys' years to use. By default, all those of the history."""
     knots: Annotated[int, Field(ge=1, le=MOST_KNOTS)] = 400
@@ -121,6 +174,9 @@ class Fitted(SurveyTable):
     selectivity_log_sd: SelectivityLogSd | None = None
     """The width of the prior on a multiplier of each survey's catch of the smallest animals. By
     default it is 0.4, or zero if the scenario gives that survey a selectivity."""
+    fleet_selectivity_sd_mm: Annotated[float, Field(ge=0, le=100)] = 0
+    """Above zero, the fleet's selectivity is estimated from the sizes that it landed. This is the
+    width of the prior on its `l50_mm`. Its steepness has a log sd of 0.4."""
     saturates: bool = False
     """Whether each survey's efficiency falls where the animals are dense."""
     mortality_field_sd: FieldSdPrior = FieldSdPrior()
@@ -131,7 +187,8 @@ class Fitted(SurveyTable):
     """The first and last of the fitted years whose recruits the future's resemble. By default, the
     whole history. It may be changed beside a posterior."""
     fields: Literal["posterior", "scenario"] = "posterior"
-    """Whose recruitment and mortality fields drive the years after the history."""
+    """Whose recruitment and mortality fields drive the years after the history. A history with no
+    stations has the scenario's."""
     survey_noise: Literal["posterior", "scenario"] = "posterior"
     """Whether later surveys are as noisy as the real ones, or have the scenario's `tow_log_sd`."""
     changes: Literal["refused", "after-history"] = "refused"
@@ -163,24 +220,53 @@ class Fitted(SurveyTable):
         return LINF_LOG_SD if self.growth_log_sd else 0.0
 
     @property
+    def all_series(self) -> dict[str, Series]:
+        """With those that are given in the earlier forms, which may name no fleet."""
+        earlier = {
+            name: Series(survey=name, **totals.model_dump())
+            for name, totals in self.survey_totals.items()
+        }
+        if self.catch_rates:
+            earlier[CATCH_RATES] = Series.model_construct(file=self.catch_rates, is_relative=True)
+        if self.landing_sizes:
+            earlier[LANDED] = Series.model_construct(holds="sizes", **dict(self.landing_sizes))
+        return earlier | self.series
+
+    def key_of(self, name: str) -> str:
+        """The one that gives a series."""
+        if name in self.series:
+            return f"series.{name}"
+        return {CATCH_RATES: "catch_rates", LANDED: "landing_sizes"}.get(
+            name, f"survey_totals.{name}"
+        )
+
+    @property
+    def has_stations(self) -> bool:
+        return bool(self.survey or self.surveys)
+
+    @property
+    def waits_for_files(self) -> bool:
+        """Whether the command must give some of its tables."""
+        stations = [table.file for table in self.tables(next(iter(self.surveys), "")).values()]
+        return not self.posterior and None in (self.landings, *stations)
+
+    @property
     def data_files(self) -> list[str | None]:
-        tables = *self.surveys.values(), *self.survey_totals.values(), self.landing_sizes
-        return [
-            self.survey,
-            self.landings,
-            self.catch_rates,
-            *(table.file for table in tables if table),
-        ]
+        stations = [table.file for table in self.surveys.values()]
+        series = [table.file for table in self.all_series.values()]
+        return [self.survey, self.landings, *stations, *series]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.posterior or not self.surveys:
-            self._one_of("posterior", "survey")
+        self._one_of("posterior", "survey", required=False)
+        earlier = self.model_copy(update={"series": {}}).all_series
+        for name in self.series.keys() & earlier.keys():
+            raise invalid(f"series.{name}", "has the name of another key's series; rename it")
         if self.gear and self.surveys and not self.survey:
             raise invalid("gear", "says whose `survey` is, and there is none; remove it")
         if len(set(self.growth_areas)) < len(self.growth_areas):
             raise invalid("growth_areas", "names an area twice; keep one")
-        self._one_of("posterior", "landings")
+        self._one_of("posterior", "landings", required=False)
         of_the_fit = self.model_fields_set - OF_THE_FUTURE - {"posterior", "growth_areas"}
         if self.most_mortality_log_sd == FORMER_CAP:
             of_the_fit -= {"most_mortality_log_sd"}

@@ -21,6 +21,7 @@ from spatialsim.scenario.section import (
 )
 
 Yearly = NonNegative | list[NonNegative]
+MOST_SWEEPS = 50
 
 
 class Market(Section):
@@ -54,8 +55,9 @@ class Catching(Gear):
     of either by region."""
     history_catch_t: Yearly | dict[Name, Yearly] | None = None
     """Or the catch, in the same forms. With neither, it is bycatch with no limit."""
-    minimum_size_mm: NonNegative = 0
-    """Smaller animals are discarded."""
+    minimum_size_mm: NonNegative | Annotated[dict[int, NonNegative], Field(min_length=1)] = 0
+    """Smaller animals are discarded. In a table by year, each size holds from its year on, and the
+    first also holds before it."""
     maximum_size_mm: Positive | None = None
     """So are larger ones, which makes a slot limit."""
     discard_mortality: Share = 0
@@ -70,6 +72,21 @@ class Catching(Gear):
     """Or prices by meat count and by year."""
     at_limit: Literal["stop", "discard"] = "stop"
     """When this species' limit is reached, the fleet stops, or goes on and discards it."""
+
+    @property
+    def legal_changes(self) -> tuple[int, ...]:
+        """The years in which a new minimum size starts."""
+        return (
+            tuple(sorted(self.minimum_size_mm)[1:])
+            if isinstance(self.minimum_size_mm, dict)
+            else ()
+        )
+
+    def minimum_mm_in(self, year: int) -> float:
+        given = self.minimum_size_mm
+        if not isinstance(given, dict):
+            return given
+        return given[max((start for start in given if start <= year), default=min(given))]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -147,7 +164,7 @@ class Fleet(Section):
     """The ring size that its selectivity is for. A procedure that changes the rings needs it."""
     lowest_value_per_tow: NonNegative = 0
     """It makes no tow that it expects to be worth less. With a price of 1, this is in kg."""
-    max_sweeps_per_year: Annotated[float, Field(gt=0, le=50)] = 2
+    max_sweeps_per_year: Annotated[float, Field(gt=0, le=MOST_SWEEPS)] = 2
     """An effort cap: the area swept in a year, as a multiple of the ground open to the fleet."""
     max_tows_per_year: Count | None = None
     """An effort cap in tows."""
@@ -155,6 +172,9 @@ class Fleet(Section):
     """The yearly relative rise in efficiency from the first year, up to an efficiency of 1."""
     tow_log_sd: LogSd = 0
     """Tow-to-tow noise in the logbook."""
+    bycatch_per_tow: dict[Name, NonNegative | dict[Name, NonNegative]] = Field(default={})
+    """The numbers that a tow takes of animals that are not simulated, by their names. Each is one
+    rate, or a table by region, zone or named area, in which later areas overrule earlier ones."""
     catch_cv: Positive = 0.05
     """Error in the reported yearly catch of each region."""
     ages_sampled: SampleSize = 100

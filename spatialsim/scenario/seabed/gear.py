@@ -1,5 +1,6 @@
 """The scenario's tables for what a tow takes of a species."""
 
+import math
 from bisect import bisect_right
 from typing import Annotated, Self
 
@@ -24,6 +25,22 @@ class GearSelectivity(Section):
     """For a dome: the length at which it is down to a half."""
     by_size: Annotated[list[Share], Field(min_length=1)] | None = None
     """Or the share that is selected in each size class, from the smallest."""
+
+    @property
+    def width_mm(self) -> float | None:
+        """Over which the log odds of being selected rise by one, for a plain logistic curve."""
+        if self.l50_mm is None or self.l95_mm is None or self.falling_l50_mm is not None:
+            return None
+        return (self.l95_mm - self.l50_mm) / math.log(19)
+
+    def moved(self, shift: float, steepness: float) -> Self:
+        """A plain logistic curve, with its log odds multiplied, and then lowered by the shift."""
+        assert self.l50_mm is not None and self.width_mm
+        width_mm = self.width_mm / steepness
+        l50_mm = self.l50_mm + shift * width_mm
+        return self.model_copy(
+            update={"l50_mm": l50_mm, "l95_mm": l50_mm + math.log(19) * width_mm}
+        )
 
     def for_rings(self, scale: float) -> Self:
         """With all its lengths in this proportion."""

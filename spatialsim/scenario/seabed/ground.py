@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section
+from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, invalid
 
 MOST_NODES = 2_000_000
 MOST_CELLS = 10_000_000_000
@@ -47,6 +47,8 @@ class Ground(Section):
     """The ground's file, or its polygon. Several polygons are joined."""
     mesh: str | None = None
     """A folder with your own nodes.csv and triangles.csv, in place of meshing the outline."""
+    area_km2: Positive | None = None
+    """Or, if there is no map, just the area. The ground is then a square, in local metres."""
     crs: str | None = None
     """The coordinates of files that do not declare theirs, such as "EPSG:26919"; or "local" for
     plain metres. If the outline declares its own, this is the projection to work in."""
@@ -72,6 +74,18 @@ class Ground(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._one_of("mesh", "area_km2", required=False)
         if self.mesh is None:
-            self._one_of("outline", "mesh")
+            self._one_of("outline", "mesh", "area_km2")
+        if self.area_km2 and self.crs not in (None, "local"):
+            raise invalid("crs", "is for a map, and area_km2 is for none; remove one")
         return self
+
+    @property
+    def as_mapped(self) -> Self:
+        """With a square for its outline, if it has only an area."""
+        if self.area_km2 is None:
+            return self
+        side = 1000 * self.area_km2**0.5
+        square = Shape(polygon=[(0, 0), (side, 0), (side, side), (0, side)])
+        return self.model_copy(update={"outline": square, "crs": "local"})

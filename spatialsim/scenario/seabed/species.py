@@ -37,9 +37,31 @@ class Curve(Section):
         return self
 
 
+class InverseLogistic(Section):
+    """A year's mean growth, which falls with length as abalone's does (Haddon, Mundy and Tarbath
+    2008, Fishery Bulletin 106)."""
+
+    largest_increment_mm: Positive
+    """That of the smallest animals."""
+    l50_mm: Positive
+    """The length at which it is down to a half."""
+    l95_mm: Positive
+    """The length at which it has fallen by 95%."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.l95_mm - self.l50_mm <= 0.75 * self.largest_increment_mm:
+            raise invalid(
+                "l95_mm",
+                "should be above l50_mm by over 0.75 of largest_increment_mm, or small animals "
+                "would overtake larger ones",
+            )
+        return self
+
+
 class Growth(Section):
-    """Growth by a random increment, whose mean follows von Bertalanffy's curve or your own
-    function; or else a transition matrix."""
+    """Growth by a random increment, whose mean follows von Bertalanffy's curve, an inverse
+    logistic or your own function; or else a transition matrix."""
 
     linf_mm: Positive | None = None
     """The asymptotic length."""
@@ -53,13 +75,15 @@ class Growth(Section):
     """The increment's log standard deviation if lognormal, and otherwise its CV."""
     matrix: list[list[NonNegative]] | None = None
     """Your own matrix for one step: matrix[to][from], with columns that sum to one."""
+    inverse_logistic: InverseLogistic | None = None
+    """Or that curve, in place of von Bertalanffy's."""
     mean_increment: UserFunction | None = None
     """Or your own function of `length_mm` and `years`, which gives the mean growth in mm."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("linf_mm", "matrix", "mean_increment")
-        self._one_of("k_per_year", "matrix", "mean_increment")
+        self._one_of("linf_mm", "matrix", "mean_increment", "inverse_logistic")
+        self._one_of("k_per_year", "matrix", "mean_increment", "inverse_logistic")
         if self.linf_sd_mm > (self.linf_mm or 0) / 3:
             raise invalid("linf_sd_mm", "should be at most a third of linf_mm")
         if self.matrix is not None:

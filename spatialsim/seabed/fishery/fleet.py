@@ -2,13 +2,13 @@
 
 import copy
 from bisect import bisect_right
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data.fishery.records import Handling
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.management.procedure import GearRule
 from spatialsim.scenario.seabed import fleets as keys
 from spatialsim.scenario.seabed.model import Seabed
@@ -57,7 +57,13 @@ class Fleet:
         markets = [catch.market.prices for catch in self.keys.catches.values() if catch.market]
         self._price_changes = sorted({year - first_year for prices in markets for year in prices})
         self._values: dict[tuple[float, ...], Array] = {}
-        changes = sorted({year for catch in self.keys.catches.values() for year in catch.changes})
+        changes = sorted(
+            {
+                year
+                for catch in self.keys.catches.values()
+                for year in (*catch.changes, *catch.legal_changes)
+            }
+        )
         self._changes = [year - first_year for year in changes]
         self._selectivity = np.zeros((1 + len(changes), *self.weight.shape))
         slots_mm = np.full((1 + len(changes), 1, len(all_species), 2), [0, np.inf])
@@ -67,9 +73,10 @@ class Fleet:
                 self._selectivity[:, index] = [
                     species.selectivity(catching.curve_in(y)) for y in years
                 ]
-                slot_mm = catching.minimum_size_mm, catching.maximum_size_mm or np.inf
-                check_slot(species, *slot_mm, key=f"{key}.catches.{species.name}.")
-                slots_mm[:, :, index] = slot_mm
+                for block, year in enumerate(years):
+                    slot_mm = catching.minimum_mm_in(year), catching.maximum_size_mm or np.inf
+                    check_slot(species, *slot_mm, key=f"{key}.catches.{species.name}.")
+                    slots_mm[block, :, index] = slot_mm
         self.size_limits = SizeLimits(
             all_species, slots_mm, 0 * ground.region, ground.triangle_area
         )
@@ -96,6 +103,11 @@ class Fleet:
         self.site /= self.site.max()
         trip = self.keys.cost_per_trip + 2 * distance_km * self.keys.cost_per_km
         self.cost = trip / self.keys.tows_per_trip
+
+        self.bycatch_per_tow = {
+            name: _by_triangle(rates, ground, f"{key}.bycatch_per_tow.{name}")
+            for name, rates in self.keys.bycatch_per_tow.items()
+        }
 
         centred = ground.centres - ground.centres.mean(axis=0)
         axis = np.linalg.eigh(centred.T @ (centred * ground.triangle_area[:, None]))[1][:, -1]
@@ -127,6 +139,47 @@ class Fleet:
                 if rule.ring_mm:
                     year = self._first_year + starts[block - 1]
                     twin._selectivity[block, n] = self._with_rings(species, year, rule.ring_mm)
+        return twin
+
+    def _with_catching(self, n: int, **changes: Any) -> Self:
+        catching = self.catches[n]
+        assert catching
+        twin = copy.copy(self)
+        twin.catches = list(self.catches)
+        changed = twin.catches[n] = catching.model_copy(update=changes)
+        catches = self.keys.catches | {self._all_species[n].name: changed}
+        twin.keys = self.keys.model_copy(update={"catches": catches})
+        return twin
+
+    def with_efficiency(self, n: int, efficiency: float) -> Self:
+        """For one species."""
+        twin = self._with_catching(n, efficiency=efficiency)
+        twin.efficiency = self.efficiency.copy()
+        twin.efficiency[n] = efficiency
+        return twin
+
+    def with_selectivity(self, n: int, shift: float, steepness: float) -> Self:
+        """With one species' log odds of being selected multiplied, then lowered by the shift."""
+        catching = self.catches[n]
+        assert catching and catching.selectivity
+        given = catching.selectivity
+        blocks = given if isinstance(given, list) else [given]
+        moved = [block.moved(shift, steepness) for block in blocks]
+        twin = self._with_catching(n, selectivity=moved if isinstance(given, list) else moved[0])
+        years = self._first_year + np.array([min(self._changes, default=0) - 1, *self._changes])
+        gear, species = twin.keys.catches[self._all_species[n].name], self._all_species[n]
+        twin._selectivity = self._selectivity.copy()
+        twin._selectivity[:, n] = [species.selectivity(gear.curve_in(year)) for year in years]
+        return twin
+
+    def unhindered(self) -> Self:
+        """As it fishes in the years of a fitted history, when nothing may keep it from the real
+        landings, and no key that the fit was not told of may change where it takes them."""
+        twin = copy.copy(self)
+        free = {"lowest_value_per_tow": 0, "max_tows_per_year": None, "knowledge": keys.Knowledge()}
+        twin.keys = self.keys.model_copy(update=free | {"max_sweeps_per_year": keys.MOST_SWEEPS})
+        twin.cost = np.zeros_like(self.cost)
+        twin.site = (self.site > 0).astype(float)
         return twin
 
     def market(self, years_fished: int, step: int) -> tuple[float, ...]:
@@ -192,18 +245,23 @@ class Fleet:
         one. Species [species] that it does not keep are discarded."""
         landed, killed = np.zeros((2, *self.weight.shape))
         block = self.block(years_fished)
-        selectivity = self._selectivity[block]
         legal = self._legal[block] if zone is None else self.size_limits.legal[block, zone]
-        creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
+        picked_up = self.caught(years_fished)
         for index, catching in enumerate(self.catches):
             if catching:
-                caught = min(catching.efficiency * creep, 1) * selectivity[index]
+                caught = picked_up[index]
                 landed[index] = caught * legal[index] * keeps[index]
                 discards = (caught - landed[index]) * catching.discard_mortality
                 killed[index] = (
                     landed[index] + discards + (1 - caught) * catching.incidental_mortality
                 )
         return Dredge(landed, np.minimum(killed, 1))
+
+    def caught(self, years_fished: int) -> Array:
+        """The share of the animals in its path that it picks up: [species, size]."""
+        creep = (1 + self.keys.efficiency_creep_per_year) ** years_fished
+        efficiency = np.minimum(self.efficiency * creep, 1)
+        return np.asarray(efficiency[:, None] * self._selectivity[self.block(years_fished)])
 
     def valuation(self, dredge: Dredge, years_fished: int, step: int) -> tuple[Array, float]:
         """Weights [band, sum, species, size] for the kg landed of each of its species, the animals
@@ -247,6 +305,16 @@ class Fleet:
                 continue
             sweeps[index] = f / catching.efficiency
         return np.asarray(sweeps.get(species, np.max([np.zeros(years), *sweeps.values()], axis=0)))
+
+
+def _by_triangle(given: float | dict[str, float], ground: Ground, key: str) -> Array:
+    if not isinstance(given, dict):
+        return np.full(len(ground.region), given)
+    require_known(key, given, ground.areas.masks, "area")
+    values = np.zeros(len(ground.region))
+    for area, value in given.items():
+        values[ground.areas.masks[area]] = value
+    return values
 
 
 def _by_region_and_year(history: keys.Yearly | dict[str, keys.Yearly], years: int) -> Array:

@@ -9,6 +9,7 @@ from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.fishery.gear import Outfit
 from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.fishery.in_season import InSeasonRules, Watch
 from spatialsim.seabed.fishery.knowledge import Knowledge
 from spatialsim.seabed.fishery.limits import Orders, limits_of
 from spatialsim.seabed.fishery.season import Season
@@ -28,9 +29,14 @@ class Fleets:
     ) -> None:
         self._ground, self._first_year, self._streams = ground, first_year, streams
         self._device = device
-        self.refit(fleets)
-        self._knowledge = [Knowledge(fleet, ground) for fleet in fleets]
+        self.take_on(fleets)
         self.seasons: list[Season] = []
+        self.in_season: InSeasonRules | None = None
+
+    def take_on(self, fleets: list[Fleet]) -> None:
+        """New fleets, which have learnt nothing yet."""
+        self.refit(fleets)
+        self._knowledge = [Knowledge(fleet, self._ground) for fleet in fleets]
 
     def refit(self, fleets: list[Fleet]) -> None:
         self._outfits = [Outfit(fleet, self._ground, self._device) for fleet in fleets]
@@ -45,13 +51,14 @@ class Fleets:
     ) -> None:
         """orders: by fleet. numbers: [age, species, size, tract]."""
         ground, years_fished, self.seasons = self._ground, year - self._first_year, []
+        watch = Watch(self.in_season, ground) if self.in_season else None
         for outfit, order in zip(self._outfits, orders, strict=True):
             fleet = outfit.fleet
             exploitable_kg = fleet.exploitable_kg(numbers, years_fished, step=0)
             limits = limits_of(fleet, ground, order, years_fished, exploitable_kg)
             steps = len(fleet.season)
             is_open = open_ground(ground.areas, closures, "fishing", year, steps, fleet.name)
-            self.seasons.append(Season(fleet, ground, limits, is_open))
+            self.seasons.append(Season(fleet, ground, limits, is_open, watch))
         for knowledge in self._knowledge:
             knowledge.new_year(self._streams, year)
 

@@ -72,6 +72,11 @@ class Harvest:
         self.logbook = self._bed.device.download_later(self._logbook)
         del self._bed  # the records must not keep a replaced state alive
 
+    def tows_so_far(self) -> FloatArray:
+        """[triangle]. It waits for the device."""
+        cells = self._bed.device.download(self._logbook)[:, 0]
+        return np.asarray(cells * self._ground.tows_per_cell)
+
     def exploitable_kg(self) -> FloatArray:
         """At its start: [species, tract]."""
         return self.fleet.exploitable_kg(self.before, self.years_fished, self.step)

@@ -8,6 +8,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.contracts.models import AreaQuota
 from spatialsim.scenario.seabed.fleets import Catching
+from spatialsim.scenario.section import ALL
 from spatialsim.seabed.fishery.fleet import Fleet
 from spatialsim.seabed.ground.ground import Ground
 
@@ -30,12 +31,14 @@ class Orders(NamedTuple):
 class Limits(NamedTuple):
     """A quota area is the whole ground, a region, or an area that has its own rule.
 
-    tracts: [area, tract], a mask. regions: [area], the one that holds it, or else WHOLE.
+    names: [area]. tracts: [area, tract], a mask.
+    regions: [area], the one that holds it, or else WHOLE.
     amounts: [fleet's species, area], in kg, or as F for the species that `is_f`. by_effort: the
     same shape, where there is no limit on the catch. sweeps: the same, about how many times the
     area must be swept to take it. area_tows [area], whole_tows: the effort allowed, or infinity.
     """
 
+    names: list[str]
     tracts: Array
     regions: list[int]
     amounts: Array
@@ -99,12 +102,15 @@ def limits_of(
     if orders.areas:
         quotas = next(iter(orders.areas.values()))
         tracts = np.array([quota.places[ground.tract_triangle] for quota in quotas])
+        names = [quota.name for quota in quotas]
         held = [np.flatnonzero(in_region @ mask) for mask in tracts]
         regions = [int(found[0]) if len(found) == 1 else WHOLE for found in held]
     elif any(len(values) > 1 for _, values in given.values()):
         tracts, regions = in_region, list(range(len(in_region)))
+        names = list(ground.regions)
     else:
         tracts, regions = np.ones((1, in_region.shape[1]), bool), [WHOLE]
+        names = [ALL] if len(in_region) > 1 else list(ground.regions)
 
     amounts, area_tows = np.empty((len(fleet.species), len(tracts))), np.full(len(tracts), np.inf)
     by_effort, sweeps = np.zeros(amounts.shape, bool), np.zeros(amounts.shape)
@@ -124,6 +130,7 @@ def limits_of(
         rate = amounts[row] / (1 if n in given and given[n][0] else tracts @ stock_kg)
         sweeps[row] = rate / fleet.efficiency[n]
     return Limits(
+        names=names,
         tracts=tracts,
         regions=regions,
         amounts=amounts,

@@ -70,7 +70,7 @@ class Basemap:
 
     @classmethod
     def read(cls, seabed: Seabed, files: Files, extension: float | None) -> "Basemap":
-        ground, key = seabed.ground, "seabed.ground.outline"
+        ground, key = seabed.ground.as_mapped, "seabed.ground.outline"
         if ground.mesh is None:
             assert ground.outline
             shapes = _shapes(ground.outline, ground.crs, files, key)

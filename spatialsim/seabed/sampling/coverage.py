@@ -67,6 +67,7 @@ def coverage(parts: Parts, chronicle: Chronicle, number: int, n: int, places: Ar
         m2 = np.array([piece.m2 for piece in by_piece])
         tonnes = np.array([piece.tonnes for piece in by_piece])
         tonnes = np.where(np.isnan(tonnes), m2 * ratio(whole.tonnes, whole.m2), tonnes)
+        tonnes = np.nan_to_num(tonnes)  # a real total may have no stations, and goes by area
         shares = ratio(tonnes, tonnes.sum(), ratio(m2, m2.sum(), 0))
         if survey.keys.units == "numbers":
             shares = shares * (ratio(whole.tonnes, whole.total) if whole.total else 0)

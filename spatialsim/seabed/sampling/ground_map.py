@@ -21,6 +21,17 @@ def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
     )
 
 
+def fleet_hazards(parts: Parts, n: int, name: str, year: int) -> Array:
+    """One fleet's, of being landed and of being thrown back [2, step, size], in the same way."""
+    fleets = [fleet for fleet in parts.fleets if n in fleet.species]
+    number, years_fished = [fleet.name for fleet in fleets].index(name), year - parts.years.first
+    gears, sizes = parts.true_references[n].gears(years_fished), slice(parts.species[n].sizes)
+    landed = gears.landed[number, sizes]
+    discarded = fleets[number].caught(years_fished)[n, sizes] - landed
+    effort = gears.sweeps[number] * gears.season[number]
+    return np.array([np.outer(effort, landed), np.outer(effort, discarded)])
+
+
 def ground_map(
     parts: Parts, n: int, years: Array, is_open: Array, hazards: Array | None = None
 ) -> GroundMap:

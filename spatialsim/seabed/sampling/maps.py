@@ -77,10 +77,11 @@ def tow_table(parts: Parts, harvest: Harvest, year: int, streams: Streams) -> pd
     def names(codes: IndexArray | int, known: tuple[str, ...]) -> pd.Categorical:
         return pd.Categorical.from_codes(codes + 0 * cell, known)
 
+    fleet_names = tuple(other.name for other in parts.fleets)
     tows = {
         "year": np.int32(year),
         "step": np.int8(step + 1),
-        "fleet": names(parts.fleets.index(fleet), tuple(fleet.name for fleet in parts.fleets)),
+        "fleet": names(fleet_names.index(fleet.name), fleet_names),
         "region": names(np.repeat(ground.region[triangle], each), ground.regions),
         "cell": cell + 1,
         "x_m": x,

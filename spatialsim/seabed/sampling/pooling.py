@@ -1,6 +1,6 @@
 """The seabed's catches, samples and logbooks as FisheryData."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import Composition, FisheryData, Logbook, Series
 from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
+from spatialsim.scenario.section import ALL
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.coverage import coverage
 from spatialsim.seabed.sampling.ground_map import ground_map, yearly_hazards
 from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.real import real_species
+from spatialsim.seabed.sampling.real_series import parts_of
 from spatialsim.seabed.sampling.record import YearRecord
 from spatialsim.seabed.sampling.survey import Hauls, Sample
 
@@ -38,15 +40,17 @@ class Pooling:
         surveys = [number for number, survey in enumerate(parts.surveys) if n in survey.species]
         one_age = np.ones((len(self._years), len(places), 1))
         region_km2 = np.bincount(parts.ground.region, parts.ground.triangle_area) / 1e6
+        catches = tuple(self._catches(number, place) for number in fleets for place in places)
+        indices = [
+            self._index(number, place)
+            for number in surveys
+            for place in parts.surveys[number].regions
+        ]
         data = FisheryData(
             years=self._years,
             regions=parts.ground.regions,
-            fleets=tuple(self._catches(number, place) for number in fleets for place in places),
-            surveys=tuple(
-                self._index(number, place)
-                for number in surveys
-                for place in parts.surveys[number].regions
-            ),
+            fleets=catches,
+            surveys=(*indices, *self._fitted_catch_rates(catches)),
             natural_mortality=np.nan * one_age,
             maturity=one_age,
             spawning_weight=one_age,
@@ -200,6 +204,37 @@ class Pooling:
             coverage=covered,
             **self._names(survey.name, place),
         )
+
+    def _fitted_catch_rates(self, catches: tuple[Series, ...]) -> Iterator[Series]:
+        """Each region has those of the areas that it lies in."""
+        parts, n, ground = self._parts, self._n, self._parts.ground
+        for name, (gear, areas) in parts.fitted_catch_rates(n).items():
+            unknown = np.full((2, len(areas)), np.nan)
+            values = np.array(
+                [r.catch_rates.get((n, name), unknown) for r in self._chronicle.records]
+            )
+            for part in parts_of(ground, areas):
+                region, area = ground.regions[part.region], areas[part.area]
+                own = [
+                    fleet
+                    for fleet in catches
+                    if fleet.region == region and gear in ("", fleet.gear)
+                ]
+                fleet = next(
+                    (fleet for fleet in parts.fleets if own and fleet.name == own[0].gear), None
+                )
+                if fleet is None:
+                    continue
+                is_named = area not in (ALL, *ground.regions) and len(areas) > 1
+                yield Series(
+                    total=values[:, 0, part.area],
+                    log_sd=part.log_sd_factor * values[:, 1, part.area],
+                    weight=own[0].landed_weight,
+                    timing=float(fleet.season @ np.arange(len(fleet.season)) / len(fleet.season)),
+                    mirrors=own[0].name,
+                    km2=part.km2,
+                    **self._names(f"{name} {area}" if is_named else name, part.region),
+                )
 
     def logbooks(self, places: Array) -> tuple[Logbook, ...]:
         """Each gear's, with its blocks cut to some places (a mask)."""

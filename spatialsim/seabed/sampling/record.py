@@ -1,6 +1,7 @@
 """What happened on the ground in one year."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -113,7 +114,8 @@ class YearRecord:
     region. hauls: by survey and species. counted_ground [triangle], survey_costs [region]: by
     survey. surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species,
     region], where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species,
-    region], of the replicate's unfished twin.
+    region], of the replicate's unfished twin. catch_rates: by species and fitted series, its value
+    and log sd [2, area]. in_season: the rows of that table.
     """
 
     year: int
@@ -129,6 +131,8 @@ class YearRecord:
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
     counted_ground: dict[int, Array] = field(default_factory=dict)
     survey_costs: dict[int, Array] = field(default_factory=dict)
+    catch_rates: dict[tuple[int, str], Array] = field(default_factory=dict)
+    in_season: list[dict[str, Any]] = field(default_factory=list)
     depleted_m2: Array = field(init=False)
     biomass_map: Array | None = None
     close_view: Array | None = None

@@ -15,7 +15,7 @@ from spatialsim.seabed.fishery.harvest import Harvest
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.sampling import maps, real
+from spatialsim.seabed.sampling import maps, real, real_series
 from spatialsim.seabed.sampling.catch_samples import sample_catch
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.close_view import CloseView
@@ -142,7 +142,9 @@ class Recorder:
     def _enter_harvests(self) -> None:
         parts, record = self.parts, self.current
         for number, fleet in enumerate(parts.fleets):
-            if harvests := [harvest for harvest in self._harvests if harvest.fleet is fleet]:
+            if harvests := [
+                harvest for harvest in self._harvests if harvest.fleet.name == fleet.name
+            ]:
                 catch = catch_of(harvests, parts.ground)
                 record.fleets[number].enter(catch, fleet.species, parts.ground)
                 record.pulses[number] = Pulses.of(catch, parts.ground)
@@ -163,12 +165,16 @@ class Recorder:
             year.close(fleet.species, season)
             sample_catch(parts, fleet, year, self._streams, record.year, not self.only_totals)
         real.use_real_landings(parts, record)
+        real_series.carry_on(parts, record, self._streams, is_sampled=not self.only_totals)
+        record.in_season = [row for season in seasons for row in season.watched_rows()]
         record.unfished_ssb_kg = unfished_ssb_kg
         record.close_view = self._close.look(population, record.year + 1) if self._close else None
         self.records.append(record)
 
     def details(self) -> dict[str, pd.DataFrame]:
         tables = {"indices": index_table(self.parts, self.chronicle)}
+        if rows := [{"year": r.year} | row for r in self.records for row in r.in_season]:
+            tables["in_season"] = pd.DataFrame(rows)
         if self._keeps_maps:
             tables["maps"] = maps.map_table(self.parts, self.records)
             tables["triangles"] = maps.triangles(self.parts.ground)

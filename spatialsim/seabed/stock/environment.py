@@ -218,8 +218,14 @@ class Environment:
         if climate := self._climate_in(year):
             multiplier = multiplier * climate.mortality
         survival = fields.survival(device, self._hazard, multiplier, self._shared_multiplier)
-        if with_die_offs and (spared := self._spared_by_die_offs(year, step)) is not None:
+        spared = self._spared_by_die_offs(year, step) if with_die_offs else None
+        if spared is not None:
             survival *= device.upload(spared, device.real)
+        real = [n for n, fitted in self._fitted.items() if fitted.is_real(year)]
+        if real and (series or spared is not None):  # their deaths are all in the fit
+            as_fitted = fields.survival(device, self._hazard, multiplier, 1.0)
+            for n in real:
+                survival[n] = as_fitted[n]
         return survival
 
     def crowding(self, numbers: DeviceArray) -> Crowded:

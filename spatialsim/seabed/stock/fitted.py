@@ -233,9 +233,12 @@ class FittedFields:
             name: [past.history.to_nodes @ past.last_field(name)] for name in self._fields
         }
 
+    def is_real(self, year: int) -> bool:
+        return year < self._years.first_feedback
+
     def multiplier(self, name: str, year: int, expected_recruits: Array) -> Array | None:
         """Of "recruitment" or "mortality": [node]."""
-        if year < self._years.first_feedback:
+        if self.is_real(year):
             since_first = max(year - self._years.first, 0)
             if name == "mortality":
                 return self._past.mortality_multiplier(since_first)

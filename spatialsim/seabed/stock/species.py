@@ -10,7 +10,7 @@ from scipy import special
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import recruitment
 from spatialsim.biology.at_length import selectivity_at_length, share_at_length
-from spatialsim.biology.growth import matrix_for
+from spatialsim.biology.growth import increment_of, matrix_for
 from spatialsim.biology.recruitment import RelativeCurve
 from spatialsim.biology.sized.equilibrium import settled_at_age, settled_numbers
 from spatialsim.biology.sized.rates import SizeRates
@@ -90,8 +90,8 @@ class Species:
         self._growth_keys = _growth_by_band(species, ground.bands)
         self._given_mortality = float(mortality.mean())
         self._increments = {
-            given.mean_increment.model_dump_json(): UserRate.find(
-                given.mean_increment, f"{self._key}.growth.mean_increment", basemap.files
+            given.mean_increment.model_dump_json(): increment_of(
+                given, f"{self._key}.growth", basemap.files
             )
             for given in self._growth_keys
             if given.mean_increment

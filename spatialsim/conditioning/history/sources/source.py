@@ -5,6 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from spatialsim.arrays import Array
+from spatialsim.conditioning.history import measures
+from spatialsim.conditioning.history.data import Sampler
+from spatialsim.conditioning.history.layout import Layout
 from spatialsim.conditioning.history.measures import Measure
 from spatialsim.conditioning.spacetime.prior import Term
 from spatialsim.conditioning.spacetime.problem import Sums
@@ -21,6 +24,18 @@ class Source(Protocol):
     measures: list[Measure]
     sums: Sums
     errors: list[Term]
+
+
+def measure_of(sampler: Sampler, layout: Layout, each: Array, is_by_weight: bool) -> Measure:
+    """Of the animals that a gear takes. each: [size, kind]. A survey that also has stations has the
+    selectivity and the saturation that are estimated for those."""
+    if sampler.kind == "landings":
+        return measures.landed(layout.dynamics, each, is_by_weight, part=sampler.caught)
+    assert sampler.caught is not None
+    if sampler.kind == "discards":
+        return measures.discarded(sampler.caught, each, is_by_weight)
+    number = layout.history.stations_of(sampler)
+    return measures.at_a_step(sampler.step, sampler.caught[..., None] * each, is_by_weight, number)
 
 
 def sharing(labels: Array) -> Array:

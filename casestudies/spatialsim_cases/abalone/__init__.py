@@ -1,0 +1,1 @@
+"""Tasmanian blacklip abalone: a dive fishery with no survey."""
