@@ -22,7 +22,7 @@ import numpy as np
 
 HERE = Path(__file__).parent
 SHARED = Path(os.environ.get("SPATIALSIM_REFERENCE", HERE.parents[1] / "shared"))
-PEER = HERE / "peer_workload.toml"
+PEER = HERE.parent / "spatialsim/api/workloads/peer_workload.toml"
 SHORT = {"years.history": 10, "seabed.burn_in_years": 10}
 
 

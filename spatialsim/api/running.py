@@ -157,12 +157,12 @@ def start(
         raise InputError(f"backend: {error}") from None
 
 
-def report(folder: Path) -> None:
+def report(folder: Path, all_figures: bool = False) -> None:
     from spatialsim.report.pages.run_page import write_report
 
     results = Results(folder)
     with folders.locked(folder):
-        _tell(*write_report(results))
+        _tell(*write_report(results, all_figures=all_figures))
 
 
 def _coarse_sizes(jobs: list[Job]) -> Iterator[str]:

@@ -17,6 +17,8 @@ __all__ = ["jax", "jit", "jnp"]
 # Experimental options that about halve the time to compile.
 WISHES = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 
+# JAX reads the variable only when it is imported, which the user may already have done.
+jax.config.update("jax_platforms", os.environ["JAX_PLATFORMS"])
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 

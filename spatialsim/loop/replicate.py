@@ -183,25 +183,26 @@ def _assessments(
 ) -> dict[str, pd.DataFrame]:
     records = [record for manager in managers for record in manager.records]
     tables = {"fits": pd.DataFrame(records) if records else pd.DataFrame(columns=FIT_COLUMNS)}
-    truths = [
-        (manager.fits, comparison.Truth(truth, manager.stock))
-        for manager in managers
-        if manager.fits
-    ]
-    if truths:
-        parts = [comparison.estimates(fits, true) for fits, true in truths]
+    fitted = [manager for manager in managers if manager.latest_fits]
+    truths = [comparison.Truth(truth, manager.stock) for manager in fitted]
+    latest = [list(manager.latest_fits.values()) for manager in fitted]
+    if fitted:
+        parts = [
+            comparison.estimates(manager.trajectories, true)
+            for manager, true in zip(fitted, truths, strict=True)
+        ]
         tables["estimates"] = pd.DataFrame(
             {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
         )
     if isinstance(model, Knowable):
-        rows = [row for fits, _ in truths for row in comparison.parameters(fits, model)]
+        rows = [row for fits in latest for row in comparison.parameters(fits, model)]
         tables |= {"parameters": pd.DataFrame(rows)} if rows else {}
     is_a_test_of_boundaries = plan.keys.structure == "separate" and not job.scenario.years.feedback
     if is_a_test_of_boundaries and isinstance(model, Divisible):
         metrics, last_year = job.scenario.metrics, job.scenario.years.first_feedback - 1
         rows = [
             row
-            for fits, true in truths
+            for fits, true in zip(latest, truths, strict=True)
             for row in comparison.boundary_errors(fits, true, model, metrics, last_year)
         ]
         tables |= {"boundary_errors": pd.DataFrame(rows)} if rows else {}

@@ -45,6 +45,7 @@ def deciding_digest(experiment: Experiment) -> str:
         exclude={
             **dict.fromkeys(("replicates", "description", "objectives"), True),
             "metrics": set(JUDGED_AFTERWARDS),
+            "output": {"figures"},
             "procedures": {"__all__": {"description"}},
         },
     )

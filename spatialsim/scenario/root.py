@@ -54,6 +54,9 @@ class Output(Section):
     """Write yearly maps as CF NetCDF."""
     detailed_replicates: Count = 1
     """The first replicates, for which tows and maps are kept."""
+    figures: Literal["all", "main"] = "all"
+    """With "main", a run draws only those that a decision needs, which is quicker. The command
+    `spatialsim report DIR --all-figures` adds the rest."""
     figure_formats: list[Literal["png", "pdf", "svg"]] = ["png"]
     """The formats in figures/."""
 

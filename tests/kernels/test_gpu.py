@@ -1,13 +1,12 @@
 """All that can be shown of the GPU path without a device; and, marked `gpu`, the rest."""
 
-import ctypes
 import inspect
 import os
 import re
 import subprocess
 import sys
+import weakref
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ from spatialsim.streams import Streams
 from spatialsim_kernels import BackendError, backends, choose_backend, layout
 from spatialsim_kernels.cpu.compiling import KERNELS
 from spatialsim_kernels.gpu.device import Gpu
-from spatialsim_kernels.gpu.source import source
+from spatialsim_kernels.gpu.source import fields_of, source
 from spatialsim_kernels.selfcheck import Shape
 from worlds import ROOT, SEABED, loop, need
 
@@ -62,27 +61,26 @@ LOOP = {
 
 @pytest.fixture
 def cupy():
-    need(find_spec("cupy") and find_spec("nvidia.cuda_nvrtc"), "CuPy and NVRTC")
-    ctypes.CDLL(
-        str(
-            next(
-                Path(find_spec("nvidia.cuda_nvrtc").submodule_search_locations[0]).rglob(
-                    "libnvrtc.so*"
-                )
-            )
-        )
-    )
+    """The wheels for CUDA 12 and 13 keep NVRTC in different folders; CuPy's finder knows both."""
+    need(find_spec("cupy"), "CuPy")
+    from cuda import pathfinder
+
+    try:
+        pathfinder.load_nvidia_dynamic_lib("nvrtc")
+    except pathfinder.DynamicLibNotFoundError:
+        need(False, "NVRTC")
     import cupy
 
     return cupy
 
 
 @pytest.fixture
-def device():
+def device(request):
     try:
         return choose_backend("gpu")
     except BackendError as error:
-        pytest.skip(str(error))
+        was_asked_for = re.search(r"(?<!not )\bgpu\b", request.config.option.markexpr)
+        (pytest.fail if was_asked_for else pytest.skip)(str(error))
 
 
 def same_loop(backend, settings):
@@ -293,7 +291,8 @@ def test_doctor_checks_every_back_end_and_notices_a_wrong_one(emulated, monkeypa
     monkeypatch.setattr(stand_in.cuda.runtime, "getDeviceCount", lambda: 1)
     monkeypatch.setattr(doctor, "SHAPES", [Shape(most_cells=99)])
     lines = []
-    assert doctor.examine(lines.append)
+    found = doctor.find_backends(lines.append)
+    assert doctor.examine(lines.append, found)
     assert sum("advance" in line and "ok" in line for line in lines) == 2
 
     def skipping(device, kernel, *arguments, right=Gpu.run, **keywords):
@@ -301,15 +300,46 @@ def test_doctor_checks_every_back_end_and_notices_a_wrong_one(emulated, monkeypa
             right(device, kernel, *arguments, **keywords)
 
     monkeypatch.setattr(Gpu, "run", skipping)
-    assert not doctor.examine(lines.append)
+    assert not doctor.examine(lines.append, found)
+
+
+@pytest.mark.parametrize("flags", [["--backend", "gpu"], ["--benchmark"]])
+def test_doctor_fails_if_a_gpu_is_asked_for_and_does_not_work(emulated, monkeypatch, call, flags):
+    monkeypatch.setattr("spatialsim_kernels.gpu.device._kernel", None)
+    status, _, error = call("doctor", *flags)
+    assert status == 2 and "CuPy is installed, but fails" in error
+
+
+def test_a_launch_keeps_no_array_alive(emulated):
+    gpu = choose_backend("gpu").device("float32")
+    members = [
+        gpu.zeros(1, gpu.real if kind == "real" else kind) if is_array else 0
+        for kind, is_array in fields_of(layout.Rows).values()
+    ]
+    numbers = weakref.ref(layout.Rows(*members).numbers)
+    gpu._struct(layout.Rows(*members))
+    del members
+    assert numbers() is None
+
+
+def test_jax_stays_on_the_cpu_though_it_was_imported_first():
+    code = "import jax, spatialsim.compiled.compiler; print(jax.config.jax_platforms)"
+    usual = {name: value for name, value in os.environ.items() if name != "JAX_PLATFORMS"}
+    found = subprocess.check_output([sys.executable, "-c", code], env=usual, text=True)
+    assert found.strip() == "cpu"
 
 
 @pytest.mark.slow
-def test_doctor_times_the_same_replicate_on_each_back_end(emulated):
-    small = {"nodes": 60, "cell_area_m2": 5e6}
+@pytest.mark.parametrize(("workload", "cell_area_m2"), [(0, 1e7), (1, 2e4)])
+def test_doctor_times_the_same_replicate_on_each_back_end(
+    emulated, monkeypatch, workload, cell_area_m2
+):
+    monkeypatch.setattr(doctor, "WORKLOADS", dict([list(doctor.WORKLOADS.items())[workload]]))
+    small = {"nodes": 60, "cell_area_m2": cell_area_m2}
     settings = {"seabed.ground": small, "years.history": 1, "seabed.burn_in_years": 0}
     lines = []
-    doctor.benchmark(lines.append, settings | {"seabed.precision": "float64"})
+    found = doctor.find_backends(lines.append)
+    doctor.benchmark(lines.append, found, settings | {"seabed.precision": "float64"})
     rows = [line.split("|") for line in lines if line.startswith(("| CPU", "| GPU"))]
     assert {row[1].split()[0].strip(",") for row in rows} == {"CPU", "GPU"}
     assert len({(row[4], row[5]) for row in rows}) == 1 and int(rows[0][4].replace(",", "")) > 0

@@ -1,6 +1,7 @@
 """Whole runs: the same bytes however they are run, stopped or resumed."""
 
 import errno
+import gc
 import json
 import os
 import shutil
@@ -9,10 +10,12 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import weakref
 from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -20,7 +23,7 @@ import spatialsim
 from spatialsim.data.store import folders
 from spatialsim.loop import runner
 from spatialsim.report.run_tables import write_tables
-from worlds import COMMAND, REGIONAL, SEABED, command, need
+from worlds import COMMAND, REGIONAL, SEABED, command, loop, need
 
 # A user's rule. It can be slowed, and can kill its own worker once, without changing its advice.
 RULE = """
@@ -176,6 +179,27 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(unbro
             == unbroken[1]
         )
     assert not trigger.exists()
+
+
+def test_the_data_of_earlier_fits_are_not_kept():
+    """Each fit's data cover all the years so far, so keeping them costs the years squared."""
+    seen = []
+
+    class Counting:
+        def fit(self, data, previous):
+            seen.append(weakref.ref(data))
+            gc.collect()
+            alive = sum(each() is not None for each in seen)
+            return spatialsim.Estimate(True, ssb=np.ones(len(data.years)), details={"alive": alive})
+
+    procedure = {
+        "assessment": {"method": Counting},
+        "rule": {"method": "constant-catch", "catch_t": 1},
+    }
+    settings = {"procedures.own": procedure, "only.procedures": ["own"], "years.feedback": 8}
+    tables = loop(SEABED, settings)
+    assert tables["estimates"]["assessment_year"].nunique() == 8
+    assert tables["fits"]["alive"].max() == 2
 
 
 def test_memory_does_not_follow_the_number_of_replicates(unbroken, tmp_path):

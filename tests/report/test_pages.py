@@ -184,3 +184,17 @@ def test_the_movement_pages_scenario_loads_and_gives_its_matrices(open_page, tmp
         np.testing.assert_allclose(shown, moves[stock, season, age], atol=6e-5)
     page.fill("#rate-0-0-1", "-1")
     assert page.is_visible("#problem") and not page.input_value("#toml")
+
+
+def test_a_run_may_draw_only_the_main_figures_and_report_adds_the_rest(call, tmp_path):
+    def drawn():
+        return {path.stem for path in tmp_path.glob("figures/*")}
+
+    settings = {"replicates": 2, "output.figures": "main"}
+    spatialsim.run(SEABED, tmp_path, settings=settings, workers=1, quiet=True)
+    main = drawn()
+    assert {"trajectories", "kobe"} <= main and "terms" not in main
+    assert "--all-figures" in (tmp_path / "report.html").read_text("utf-8")
+    assert call("report", tmp_path, "--all-figures")[0] == 0
+    assert drawn() >= main | {"terms", "close_view"}
+    assert "--all-figures" not in (tmp_path / "report.html").read_text("utf-8")

@@ -54,7 +54,6 @@ class Gpu(Device):
         super().__init__(precision)
         cupy.cuda.Device(number).use()
         self.xp, self._number = cupy, number
-        self._packed: dict[type, tuple[Any, NDArray[Any]]] = {}
         self._unread: list[tuple[DeviceArray, list[NDArray[Any]]]] = []
         self._partial_sums, self._blocks_done = self.zeros(1), self.zeros(1, np.uint32)
 
@@ -118,14 +117,11 @@ class Gpu(Device):
     def _struct(self, value: Any) -> NDArray[Any]:
         """A record to pass by value. CUDA takes a wrong array in silence, so each is checked."""
         struct: Any = type(value)
-        if struct not in self._packed or self._packed[struct][0] is not value:
-            members = []
-            for member, (name, (kind, is_array)) in zip(
-                value, fields_of(struct).items(), strict=True
-            ):
-                wanted = self.real if kind == "real" else kind
-                if is_array and (member.dtype != wanted or not member.flags.c_contiguous):
-                    raise TypeError(f"{struct.__name__}.{name} must be contiguous {wanted}")
-                members.append(member.data.ptr if is_array else member)
-            self._packed[struct] = value, np.array([tuple(members)], record_type(struct))
-        return self._packed[struct][1]
+        fields = fields_of(struct)
+        members = []
+        for member, (name, (kind, is_array)) in zip(value, fields.items(), strict=True):
+            wanted = self.real if kind == "real" else kind
+            if is_array and (member.dtype != wanted or not member.flags.c_contiguous):
+                raise TypeError(f"{struct.__name__}.{name} must be contiguous {wanted}")
+            members.append(member.data.ptr if is_array else member)
+        return np.array([tuple(members)], record_type(struct))

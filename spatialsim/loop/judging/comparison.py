@@ -12,7 +12,7 @@ from spatialsim.biology.projection import catch_at
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts.estimates import standard
 from spatialsim.contracts.models import Divisible, Knowable
-from spatialsim.loop.managing.manager import Fit
+from spatialsim.loop.managing.fits import Fit, Trajectories
 from spatialsim.loop.plugins.answers import QUANTITIES
 from spatialsim.scenario.management.judging import Metrics
 from spatialsim.scenario.section import ALL
@@ -52,41 +52,33 @@ class Truth:
         return found
 
 
-def _areas(fit: Fit, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
+def _areas(fit: Trajectories, truth: Truth) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
     """The name, estimates and truth of a fit's whole area, and of its regions if it has several."""
-    data, estimate = fit.data, fit.estimate
-    by_age = not standard(estimate).f_is_by_size
-    true = [truth.of(data.sources_by_year(region), data.years, by_age) for region in data.regions]
+    by_age = not fit.f_is_by_size
+    true = [truth.of(sources, fit.years, by_age) for sources in fit.sources.values()]
     total: dict[str, Any] = {name: sum(part[name] for part in true) for name in QUANTITIES}
     if fit.is_perfect:
-        total = truth.of({ALL: 1}, data.years)
-    elif len(true) > 1 and not estimate.by_region:
+        total = truth.of({ALL: 1}, fit.years)
+    elif len(true) > 1 and not fit.by_region:
         total["f"] = ratio(sum(part["f"] * part["ssb"] for part in true), total["ssb"])
-    if not standard(estimate).ssb_is_spawning:
+    if not fit.ssb_is_spawning:
         total["ssb"] = np.nan * total["ssb"]
-    found = {name: values for name in QUANTITIES if (values := getattr(estimate, name)) is not None}
-    areas = [(fit.area, found, total)]
-    for n, region in enumerate(data.regions if len(true) > 1 and estimate.by_region else ()):
-        areas.append(
-            (
-                region,
-                {name: np.asarray(values)[:, n] for name, values in estimate.by_region.items()},
-                true[n],
-            )
-        )
+    areas = [(fit.area, fit.whole, total)]
+    if len(true) > 1 and fit.by_region:
+        for number, region in enumerate(fit.sources):
+            found = {name: values[:, number] for name, values in fit.by_region.items()}
+            areas.append((region, found, true[number]))
     return areas
 
 
-def estimates(fits: list[Fit], truth: Truth) -> dict[str, Array]:
+def estimates(fits: list[Trajectories], truth: Truth) -> dict[str, Array]:
     """A row for each fit, area and year of its data. Separate fits are also summed, if all
     converged."""
     parts = []
     for year, group in itertools.groupby(fits, lambda fit: fit.year):
         together = list(group)
-        areas, years = (
-            [area for fit in together for area in _areas(fit, truth)],
-            together[0].data.years,
-        )
+        areas = [area for fit in together for area in _areas(fit, truth)]
+        years = together[0].years
         if together[0].area != ALL and len(together) == together[0].areas:
             estimated = {q: sum(found.get(q, np.nan) for _, found, _ in areas) for q in QUANTITIES}
             actual = {q: sum(true[q] for _, _, true in areas) for q in QUANTITIES}
@@ -105,10 +97,10 @@ def estimates(fits: list[Fit], truth: Truth) -> dict[str, Array]:
 
 
 def parameters(fits: list[Fit], model: Knowable) -> list[dict[str, Any]]:
-    """A row for each estimated parameter that has a true value, in each area's last fit."""
+    """A row for each estimated parameter that has a true value."""
     rows = []
-    for fit in {fit.area: fit for fit in fits if not fit.is_perfect}.values():
-        estimated = standard(fit.estimate).parameters()
+    for fit in fits:
+        estimated = None if fit.is_perfect else standard(fit.estimate).parameters()
         if not isinstance(estimated, Mapping):
             continue
         true = model.true_parameters(fit.stock, fit.data) if estimated else {}

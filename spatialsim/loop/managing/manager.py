@@ -17,6 +17,7 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available
 from spatialsim.errors import PluginError
 from spatialsim.loop.managing.diagnostics import as_adjusted, diagnosed
+from spatialsim.loop.managing.fits import Fit, Trajectories
 from spatialsim.loop.managing.memory import Memory
 from spatialsim.loop.managing.ordering import Ordering, open_fleets
 from spatialsim.loop.managing.reading_advice import AdviceReader, FitAdvice
@@ -47,27 +48,16 @@ class AssessedArea:
     advice: FitAdvice | None = None
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A converged fit, for the comparison with the truth. areas: the number that are fitted."""
-
-    stock: str
-    area: str
-    year: int
-    data: FisheryData
-    estimate: Estimate
-    is_perfect: bool
-    areas: int
-
-
 class Manager:
     """`records` are the rows of fits.csv. A failed assessment or rule leaves the last advice in
-    force."""
+    force. Only each area's latest converged fit is kept whole, or memory would grow as the square
+    of the years."""
 
     def __init__(self, scenario: Scenario, plan: Plan, stock: str, replicate: int) -> None:
         self.stock = stock
         self.records: list[dict[str, Any]] = []
-        self.fits: list[Fit] = []
+        self.trajectories: list[Trajectories] = []
+        self.latest_fits: dict[str, Fit] = {}
         self._scenario = scenario
         self._plan = plan
         self._keys = plan.keys
@@ -236,17 +226,16 @@ class Manager:
             diagnostics = self._diagnosed(estimate, data, area.name)
             record |= diagnostics
         area.estimate = estimate
-        self.fits.append(
-            Fit(
-                stock=self.stock,
-                area=area.name,
-                year=model.year - 1,
-                data=data,
-                estimate=estimate,
-                is_perfect=self._plan.sees_truth,
-                areas=len(self._assessed),
-            )
+        fit = Fit(
+            stock=self.stock,
+            area=area.name,
+            year=model.year - 1,
+            data=data,
+            estimate=estimate,
+            is_perfect=self._plan.sees_truth,
         )
+        self.latest_fits[area.name] = fit
+        self.trajectories.append(Trajectories.of(fit, areas=len(self._assessed)))
         is_adjusted = self._keys.diagnostics.rho_adjustment != "never"
         multiplier = diagnostics["rho_multiplier"] if is_adjusted else 1
         return as_adjusted(estimate, multiplier), diagnostics

@@ -37,40 +37,46 @@ def map_tables(results: Results, summary: Summary) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in found.items() if table is not None}
 
 
-def _wanted(
-    results: Results,
-    summary: Summary,
-    stock: str,
-    tables: dict[str, pd.DataFrame],
-    drivers: pd.DataFrame,
-) -> Iterator[tuple[str, Callable[..., Any], tuple[Any, ...]]]:
-    """Titles, functions and arguments. One with no title is drawn by the page itself."""
-    about, last_year = (summary, stock), summary.years.first_feedback - 1
+# A title, a function and its arguments. A figure with no title is drawn by the page itself.
+Wanted = tuple[str, Callable[..., Any], tuple[Any, ...]]
 
-    def of_stock(table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["stock"] == stock]
 
+def _of_stock(table: pd.DataFrame, stock: str) -> pd.DataFrame:
+    return table[table["stock"] == stock]
+
+
+def _main(
+    summary: Summary, stock: str, tables: dict[str, pd.DataFrame], drivers: pd.DataFrame
+) -> Iterator[Wanted]:
+    """Those that a decision needs."""
+    about = summary, stock
     yield "", outcomes.trajectories, about
     if "maps" in tables:
-        parts = maps.moments(of_stock(tables["maps"]), last_year)
+        parts = maps.moments(_of_stock(tables["maps"], stock), summary.years.first_feedback - 1)
         yield "", maps.biomass_and_effort, (parts, tables["triangles"], tables.get("cells"))
+    if summary.values and len(summary.procedures) > 1:
+        yield "Trade-offs", outcomes.trade_offs, about
+    if summary.values:
+        yield "Stock status", outcomes.kobe, about
+    if len(its_drivers := _of_stock(drivers, stock)):
+        arguments = its_drivers, summary.procedures, summary.keys
+        yield "What drives the outcome", judging.drivers, arguments
+    yield "Estimate against truth", estimation.against_truth, about
+
+
+def _further(
+    results: Results, summary: Summary, stock: str, tables: dict[str, pd.DataFrame]
+) -> Iterator[Wanted]:
+    about = summary, stock
     if "cells" in tables:
-        parts = maps.moments(of_stock(tables["close_view"]), last_year)
+        cells = _of_stock(tables["close_view"], stock)
+        parts = maps.moments(cells, summary.years.first_feedback - 1)
         yield "", maps.close_view, (parts, tables["cells"])
-    if len(of_stock(drivers)):
-        yield (
-            "What drives the outcome",
-            judging.drivers,
-            (of_stock(drivers), summary.procedures, summary.keys),
-        )
     if summary.values:
         yield "Short and long term", outcomes.terms, about
-        yield "Stock status", outcomes.kobe, about
     if summary.values and len(summary.procedures) > 1:
         yield "Differences from the baseline", outcomes.differences, about
-        yield "Trade-offs", outcomes.trade_offs, about
         yield "Scores", outcomes.radar, about
-    yield "Estimate against truth", estimation.against_truth, about
     yield "Parameter recovery", estimation.recovery, (*about, _true_parameters(results))
     yield "Bias of the parameters", estimation.parameter_bias, about
     if len(indices := next(results.parts("indices", summary.index), pd.DataFrame())):
@@ -83,10 +89,14 @@ def drawings(
     stocks: list[str],
     tables: dict[str, pd.DataFrame],
     drivers: pd.DataFrame,
+    all_figures: bool,
 ) -> Iterator[Drawing]:
     for stock in summary.stocks:
         parts = [str(summary.index + 1), summary.name] * (len(results.scenarios) > 1)
         parts += [str(stocks.index(stock) + 1), stock] * (len(stocks) > 1)
-        for title, draw, arguments in _wanted(results, summary, stock, tables, drivers):
+        wanted = list(_main(summary, stock, tables, drivers))
+        if all_figures:
+            wanted += _further(results, summary, stock, tables)
+        for title, draw, arguments in wanted:
             name = folders.file_name(draw.__name__, *parts)
             yield Drawing(name, title, draw, arguments, summary.index, stocks.index(stock))

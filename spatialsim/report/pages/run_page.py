@@ -97,7 +97,7 @@ def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
 
 
 def _of_the_scenarios(
-    results: Results, shown: list[Summary], driving: list[pd.DataFrame]
+    results: Results, shown: list[Summary], driving: list[pd.DataFrame], all_figures: bool
 ) -> tuple[list[dict[str, pd.DataFrame]], list[canvas.Drawing]]:
     """The first scenarios' tables of maps, and their figures."""
     stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
@@ -105,17 +105,18 @@ def _of_the_scenarios(
     return maps, [
         drawing
         for summary, tables, table in zip(shown, maps, driving, strict=False)
-        for drawing in of_a_run.drawings(results, summary, stocks, tables, table)
+        for drawing in of_a_run.drawings(results, summary, stocks, tables, table, all_figures)
     ]
 
 
 def figures_of(results: Results) -> dict[str, Figure]:
-    """All those of the report, by the names of their files."""
+    """All that a report can have, by the names of their files."""
     summaries, evidence = gather(results)
     shown = summaries[:SHOWN_SCENARIOS]
     driving = [drivers.driver_table(results, summary) for summary in shown]
     trade_offs = _trade_offs(objectives.judge(results, evidence))
-    figures = canvas.drawn([*trade_offs, *_of_the_scenarios(results, shown, driving)[1]])
+    _, of_scenarios = _of_the_scenarios(results, shown, driving, all_figures=True)
+    figures = canvas.drawn([*trade_offs, *of_scenarios])
     if name := results.manifest["scenario"]["study"]:
         with canvas.styled():
             study = studies.analyse(name, results)
@@ -145,7 +146,10 @@ def _write_if_any(results: Results, name: str, table: pd.DataFrame) -> None:
         path.unlink(missing_ok=True)
 
 
-def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> Findings:
+def write_report(
+    results: Results, studio: canvas.Studio = canvas.draw_here, all_figures: bool = False
+) -> Findings:
+    """all_figures: even if the scenario asks only for the main ones."""
     if not any(results.finished):
         raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
     summaries, evidence = gather(results)
@@ -158,7 +162,8 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
     scenario, shown = results.manifest["scenario"], summaries[:SHOWN_SCENARIOS]
     stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
     formats, trade_offs = scenario["output"]["figure_formats"], _trade_offs(judgements)
-    maps, orders = _of_the_scenarios(results, shown, driving)
+    all_figures = all_figures or scenario["output"].get("figures") != "main"
+    maps, orders = _of_the_scenarios(results, shown, driving, all_figures)
     finished_plates = studio([*trade_offs, *orders], results.folder, formats)
 
     write_tables(results)
@@ -219,6 +224,7 @@ def write_report(results: Results, studio: canvas.Studio = canvas.draw_here) -> 
         losses=[(summary.index, loss_table(results, summary.index)) for summary in shown],
         trade_offs=list(filter(None, plates[: len(trade_offs)])),
         plates=list(filter(None, plates[len(trade_offs) :])),
+        all_figures=all_figures,
         drawn_scenarios=DRAWN_SCENARIOS,
         study=study,
         study_plates=study_plates,
