@@ -122,10 +122,8 @@ def measure(name, threads):
     import spatialsim
     from spatialsim.loop.job import build_jobs
     from spatialsim.loop.replicate import run_replicate
-    from spatialsim.loop.running.workers import one_thread
     from spatialsim_kernels import Backend
 
-    one_thread()
     scenario, settings, repeats = WORKLOADS[name]
     backend = Backend(threads=threads)
     for depletion in ("cell", "node"):
@@ -152,7 +150,9 @@ def measure(name, threads):
 
 def apart(name, python=None, threads=1):
     task = json.dumps([name, threads])
-    return json.loads(subprocess.check_output([python or sys.executable, __file__, "--here", task]))
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    words = python or sys.executable, __file__, "--here", task
+    return json.loads(subprocess.check_output(words, env=one_thread))
 
 
 def report(name, against):
@@ -165,7 +165,7 @@ def report(name, against):
     )
     if ours["copy"]:
         print(f"  {ours['seconds'] / ours['copy']:.2f} times a copy a step ({ours['copy']:.2f} s)")
-    if ours["copy"] and not against:
+    if ours["copy"]:
         two = apart(name, threads=2)
         same = "the same" if two["bytes"] == ours["bytes"] else "DIFFERENT"
         print(

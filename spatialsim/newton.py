@@ -8,6 +8,8 @@ import numpy as np
 from spatialsim.arrays import Array
 
 MOST_HALVINGS = 30
+MOST_CHEAP_STEPS = 20
+ROUNDING = 1e-11  # of a function's value
 
 Curvature = TypeVar("Curvature")
 
@@ -59,7 +61,7 @@ def find_mode(
             step *= min(1, longest_step / length)
             for _ in range(MOST_HALVINGS):
                 found = evaluate(trial := place + step.reshape(place.shape))
-                if found[0] <= value + 1e-4 * (slope @ step) + 1e-11 * (1 + abs(value)):
+                if found[0] <= value + 1e-4 * (slope @ step) + ROUNDING * (1 + abs(value)):
                     break
                 step /= 2
             else:
@@ -71,3 +73,46 @@ def find_mode(
             if not tolerance / 10 < (length := np.abs(step).max()) < last / 2:
                 break
     return None
+
+
+def approach_mode(
+    evaluate: Callable[[Array], tuple[float, Array]],
+    factor: Factored,
+    start: Array,
+    *,
+    tolerance: float,
+    longest_step: float,
+) -> Array:
+    """A place near the minimum, for `find_mode` to start from, where slopes are cheap and Hessians
+    are dear. It is limited-memory BFGS from the `factor` of a Hessian nearby, with no line search,
+    so it stops at the first step that does not descend."""
+    place = start
+    value, slope = evaluate(start)
+    steps: list[tuple[Array, Array]] = []  # each with the change that it made in the slope
+    for _ in range(MOST_CHEAP_STEPS):
+        step = -_solve_with_updates(factor, steps, slope)
+        length = np.abs(step).max()
+        if not length > tolerance:
+            break
+        step *= min(1, longest_step / length)
+        trial = place + step.reshape(place.shape)
+        trial_value, trial_slope = evaluate(trial)
+        change = trial_slope - slope
+        if not (trial_value <= value + ROUNDING * (1 + abs(value)) and step @ change > 0):
+            break
+        steps.append((step, change))
+        place = trial
+        value = trial_value
+        slope = trial_slope
+    return place
+
+
+def _solve_with_updates(factor: Factored, steps: list[tuple[Array, Array]], right: Array) -> Array:
+    """Nocedal's recursion, for the factored matrix after a BFGS update by each step."""
+    if not steps:
+        return factor.solve_one(right)
+    *earlier, (step, change) = steps
+    bend = step @ change
+    along = step @ right / bend
+    solved = _solve_with_updates(factor, earlier, right - along * change)
+    return np.asarray(solved + (along - change @ solved / bend) * step)

@@ -13,3 +13,11 @@ def amounts(given: float | Mapping[str, float], unit: str) -> str:
     if isinstance(given, Mapping):
         return listed([f"{amounts(amount, unit)} for {name}" for name, amount in given.items()])
     return f"{given:,.6g} {unit}"
+
+
+def duration(seconds: float) -> str:
+    """Rounded, as befits a guess."""
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{float(f'{seconds / size:.2g}'):,.0f} {unit}"
+    return f"{max(round(seconds, -1), 10):.0f} seconds"

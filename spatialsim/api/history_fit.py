@@ -1,8 +1,10 @@
 """One history from its data to its files: the fit, its checks, the posterior and the report."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,15 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 
-from spatialsim.api.history_requests import Requests, blind_fits, prediction_table
+from spatialsim.api.history_progress import HistoryProgress
+from spatialsim.api.history_refits import Refits
+from spatialsim.api.history_requests import Requests, prediction_table
 from spatialsim.api.returned import Output
 from spatialsim.conditioning.history import cautions, fits, refits, skill, soundness
-from spatialsim.conditioning.history.hindcast import BlindFit, last_year_forecast
-from spatialsim.conditioning.history.stages import fit_history
+from spatialsim.conditioning.history.stages import first_stage, last_stage
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
 from spatialsim.conditioning.history.summary import FittedStock, interval
+from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import threads
 from spatialsim.loop.running.processes import cores
 from spatialsim.scenario.management.procedure import Reference
@@ -88,28 +92,22 @@ class HistoryFit:
             for key in ("l50_mm", "l95_mm")
         }
 
-    def _prior_table(self, refitted: Sequence[FittedStock]) -> pd.DataFrame:
-        """Changes are from the stated prior's, on the same knots and random numbers."""
-        rows = []
-        for fitted in refitted:
-            draws = self.outlook(self.stored(fitted), DRAWS_FOR_A_PRIOR).draws
-            found = pd.Series(interval(draws.to_numpy())[1], draws.columns)
-            rows.append(
-                {
-                    "prior_median": fitted.model.history.priors.field_sd.median,
-                    "field_log_sd": np.exp(fitted.fit.hyper.values["mortality", "log_sd"]),
-                    "converged": fitted.fit.converged,
-                    "last_biomass_change": fitted.draws.stock.biomass[:, -1, -1].mean(),
-                    "mortality_change": found["effective_mortality_per_year"],
-                    "recruits_change": found["unfished_recruits_millions"],
-                    "ssb_unfished_change": found["ssb_unfished_t"],
-                    "catch_reference_change": found["catch_reference_t"],
-                }
-            )
-        table = pd.DataFrame(rows)
-        changes = table.filter(like="_change")
-        stated = changes.iloc[len(table) // 2]
-        return table.assign(**(changes / stated - 1))
+    def _under_a_prior(self, coarse: Fit, multiple: float) -> dict[str, Any]:
+        """A row of `_prior_table`, whose changes are still levels."""
+        step = self._species.spawning_step
+        fitted = refits.under_a_prior(coarse, multiple, spawning_step=step, seed=self._seed)
+        draws = self.outlook(self.stored(fitted), DRAWS_FOR_A_PRIOR).draws
+        found = pd.Series(interval(draws.to_numpy())[1], draws.columns)
+        return {
+            "prior_median": fitted.model.history.priors.field_sd.median,
+            "field_log_sd": np.exp(fitted.fit.hyper.values["mortality", "log_sd"]),
+            "converged": fitted.fit.converged,
+            "last_biomass_change": fitted.draws.stock.biomass[:, -1, -1].mean(),
+            "mortality_change": found["effective_mortality_per_year"],
+            "recruits_change": found["unfished_recruits_millions"],
+            "ssb_unfished_change": found["ssb_unfished_t"],
+            "catch_reference_change": found["catch_reference_t"],
+        }
 
     def _tables(self, fitted: FittedStock) -> dict[str, pd.DataFrame]:
         """Those that need no other fit."""
@@ -129,42 +127,28 @@ class HistoryFit:
             "landing_sizes": fits.landing_size_table(fitted),
         }
 
-    def _blind_fits(
-        self, knots: int, requests: Requests, progress: Callable[[str], None]
-    ) -> tuple[list[BlindFit], list[BlindFit]]:
-        """The retrospective's peels, and the hindcast's fits."""
-        history = self._real.history
-        of_peels = [(origin, int(history.years[-1])) for origin in refits.peel_origins(history)]
-        asked = [(origin, last_year_forecast(history, origin)) for origin in requests.origins]
-        found = blind_fits(
-            history,
-            [*of_peels, *asked],
-            knots=knots,
-            seed=self._seed,
-            workers=requests.workers,
-            progress=progress,
-        )
-        return [found[span] for span in of_peels], [found[span] for span in asked]
-
     def _checked(
-        self, requests: Requests, progress: Callable[[str], None]
+        self, requests: Requests, progress: HistoryProgress
     ) -> tuple[FittedStock, dict[str, pd.DataFrame], dict[str, Any]]:
         """The fit, all its tables, and what else its checks found."""
         real = self._real
         step = self._species.spawning_step
-        with threads(min(requests.workers or cores(), MOST_THREADS)):
-            coarse, fit = fit_history(real.history, real.knots, progress)
-            progress("drawing from the posterior")
-            fitted = FittedStock.of(fit, step, self._seed)
-            progress("working out the reference points, and the years ahead")
-            tables = self._tables(fitted)
-            progress("refitting under other priors")
-            tables["priors"] = self._prior_table(
-                refits.under_other_priors(coarse, step, self._seed)
+        workers = requests.workers or cores()
+        further = Refits(real, requests.origins, seed=self._seed, workers=workers)
+        with closing(further), threads(min(workers, MOST_THREADS)):
+            coarse = first_stage(real.history, real.knots, progress.coarse)
+            under_other_priors = further.for_each(
+                partial(self._under_a_prior, coarse), refits.PRIOR_MULTIPLES
             )
+            fit = last_stage(real.history, real.knots, coarse, progress.final)
+            progress.drawing("drawing from the posterior")
+            fitted = FittedStock.of(fit, step, self._seed)
+            progress.tables("working out the reference points, and the years ahead")
+            tables = self._tables(fitted)
+            progress.priors("refitting under other priors")
+            tables["priors"] = _prior_table(under_other_priors())
             base = fitted if coarse is fit else FittedStock.of(coarse, step, self._seed, PAIRS)
-        progress("fitting again, blind to the later years")
-        peels, hindcasts = self._blind_fits(base.model.knots, requests, progress)
+            peels, hindcasts = further.blind(progress.blind)
         tables["retrospective"] = refits.retrospective(
             peels, tables["history"], base.history_table()
         )
@@ -199,9 +183,10 @@ class HistoryFit:
         started = time.perf_counter()
         real = self._real
 
-        def progress(text: str) -> None:
+        def say(text: str) -> None:
             console.print(f"{time.perf_counter() - started:4.0f} s  {self._stock}: {text}")
 
+        progress = HistoryProgress(real, requests.origins, requests.workers or cores(), say)
         fitted, tables, checks = self._checked(requests, progress)
         productivity = tables["productivity"].set_index("quantity")
         landings = fitted.landings_t.sum(axis=0)
@@ -236,7 +221,7 @@ class HistoryFit:
             "warnings": warnings,
             "readings": real.readings + ([requests.stations.reading] if requests.stations else []),
         }
-        progress("drawing the report")
+        progress.report("drawing the report")
         ground = self._design.ground
         corners = ground.mesh.nodes[ground.grid.triangles]
         drawings = history_page.write(out, summary, tables, corners, fitted.model.patches.of_place)
@@ -245,6 +230,14 @@ class HistoryFit:
         if requests.origins:
             headline += checks["skill"]
         return Output(out, summary, tables, headline, drawings)
+
+
+def _prior_table(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """Changes are from the stated prior's, on the same knots and random numbers."""
+    table = pd.DataFrame(rows)
+    changes = table.filter(like="_change")
+    stated = changes.iloc[len(table) // 2]
+    return table.assign(**(changes / stated - 1))
 
 
 def _yields_in_words(yields: dict[str, float]) -> str:

@@ -1,6 +1,5 @@
 """What a user may ask of a history beside its fit: predictions at stations, and a hindcast."""
 
-from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,18 +7,14 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.conditioning.history.catches import Where, predictions
-from spatialsim.conditioning.history.data import History
-from spatialsim.conditioning.history.hindcast import BlindFit, blind_fit, chosen_origins
+from spatialsim.conditioning.history.hindcast import chosen_origins
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.data.surveys.planned import PlannedStations, read_planned
 from spatialsim.errors import InputError
-from spatialsim.loop.running import workers as pools
-from spatialsim.loop.running.processes import cores
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.real_data import RealData
 from spatialsim.seabed.real_surveys import places_on
-from spatialsim_kernels import Backend
 
 PREDICTED = ["expected_kg", "lower_kg", "upper_kg"]
 
@@ -67,36 +62,3 @@ def prediction_table(
         is_its = (stations.survey == survey) & (place >= 0) & np.isfinite(stations.area)
         found[is_its] = predictions(fitted, survey, where.only(is_its), seed)
     return stations.rows.drop(columns=PREDICTED, errors="ignore").join(found)
-
-
-def _blind_fit(
-    _: Backend, history: History, knots: int, origin: int, last: int, seed: int
-) -> BlindFit:
-    return blind_fit(history, knots, origin, last, seed)
-
-
-def blind_fits(
-    history: History,
-    spans: Iterable[tuple[int, int]],
-    *,
-    knots: int,
-    seed: int,
-    workers: int | None,
-    progress: Callable[[str], None],
-) -> Mapping[tuple[int, int], BlindFit]:
-    """By span, which is an origin and the last year to forecast."""
-    calls = [
-        pools.Call(f"The fit up to {origin}", _blind_fit, history, (knots, origin, last, seed))
-        for origin, last in sorted(set(spans), reverse=True)
-    ]
-    count = min(workers or cores(), len(calls))
-    crew = pools.Processes([Backend()] * count) if count > 1 else pools.ThisProcess(Backend())
-    found = {}
-    try:
-        for call, fit in crew.do(calls):
-            _, origin, last, _ = call.arguments
-            found[origin, last] = fit
-            progress(f"fitted up to {origin}, {len(found)} of {len(calls)}")
-    finally:
-        crew.close()
-    return found

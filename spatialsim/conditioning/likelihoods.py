@@ -10,9 +10,14 @@ from spatialsim.arrays import Array
 Likelihood = Callable[[Array], tuple[Array, Array, Array]]
 
 
+def negative_binomial_constant(counts: Array, dispersion: Array | float) -> Array:
+    """The part that does not depend on the mean. The rest is binomial."""
+    return np.asarray(special.betaln(counts + 1, dispersion) + np.log(counts + dispersion))
+
+
 def negative_binomial(counts: Array, dispersion: Array | float) -> Likelihood:
     """In the log of the mean μ. The variance is μ + μ² / dispersion."""
-    constant = special.betaln(counts + 1, dispersion) + np.log(counts + dispersion)
+    constant = negative_binomial_constant(counts, dispersion)
 
     def likelihood(log_mean: Array) -> tuple[Array, Array, Array]:
         odds, trials = log_mean - np.log(dispersion), counts + dispersion

@@ -61,6 +61,31 @@ def test_the_size_model_recovers_the_truth(model, structure, index):
     assert best.catch_by_fleet.sum() > fit.project([1.2 * best.f] * 80).catch[-1].sum()
 
 
+def without_sizes(series):
+    unknown = np.full(series.sizes.proportions.shape, np.nan)
+    unknown[-4:] = series.sizes.proportions[-4:]
+    return replace(series, sizes=replace(series.sizes, proportions=unknown))
+
+
+@pytest.mark.slow
+def test_a_lightly_fished_stock_with_few_sizes_takes_its_size_from_the_swept_area():
+    light = {"seabed.fleets.dredge.catches.scallop.history_f": 0.01}
+    model = simulate(SEABED, WELL_BEHAVED | light)
+    data = prepare(model.observations("scallop"), DataStep(), "pooled")["all"]
+    (fleet,), (survey,) = map(without_sizes, data.fleets), map(without_sizes, data.surveys)
+    truth = whole(model.truth())["ssb"].to_numpy()
+
+    def ssb_over_truth(efficiency, **options):
+        surveys = (replace(survey, efficiency=efficiency),)
+        fit = SizeStructured(**options).fit(replace(data, fleets=(fleet,), surveys=surveys))
+        assert fit.converged, fit.reason
+        return np.mean(fit.ssb / truth)
+
+    assert ssb_over_truth(survey.efficiency) == pytest.approx(1, abs=0.15)
+    told_double = ssb_over_truth(2 * survey.efficiency, efficiency_log_sd=0.01)
+    assert told_double == pytest.approx(0.5, abs=0.075)
+
+
 @pytest.mark.slow
 def test_the_size_model_fits_each_gear_that_a_fleet_has_had():
     blocks = [{"l50_mm": 70, "l95_mm": 95}, {"first_year": 13, "l50_mm": 100, "l95_mm": 120}]

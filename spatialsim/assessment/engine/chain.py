@@ -10,6 +10,8 @@ from spatialsim.arrays import AnyArray
 from spatialsim.compiled.compiler import jax, jnp
 from spatialsim.compiled.stored import Kernel, signature
 
+MANY_PRODUCTS = 12
+
 
 class Chain(Protocol):
     """A joint negative log density of parameters [p] and latent states [year, state].
@@ -65,6 +67,7 @@ class Derivatives:
 
     def __init__(self, chain: Chain, shapes: str) -> None:
         self._reach = chain.reach
+        self._known = chain.known
         gradient = jax.grad(chain.joint, (0, 1))
 
         def newton(parameters: AnyArray, states: AnyArray, inputs: Any) -> Any:
@@ -98,6 +101,8 @@ class Derivatives:
 
         # J, J_u and the band of J_uu.
         self.newton = Kernel("newton", newton, chain)
+        # J and J_u alone.
+        self.slope = Kernel("slope", jax.value_and_grad(chain.joint, 1), chain)
         # Of ½ log det, given the inverse.
         self.trace_gradient = Kernel("trace", jax.grad(half_trace, (0, 1)), chain)
         # J_θ, and the joint Hessian times (seed, shift) for the first `count` seeds. One kernel
@@ -105,6 +110,10 @@ class Derivatives:
         self.products = Kernel("products", products, chain)
         # J and J_θ.
         self.value_and_gradient = Kernel("gradient", jax.value_and_grad(chain.joint), chain)
+
+    def has_dear_hessian(self, width: int) -> bool:
+        """Whether it costs many slopes, for so many states in a year."""
+        return (2 * self._reach + 1) * (width - self._known) > MANY_PRODUCTS
 
     def prepare(
         self, vector: AnyArray, states: AnyArray, inputs: Any, seeds: AnyArray, has_states: bool
@@ -115,6 +124,8 @@ class Derivatives:
         if has_states:
             weights = np.zeros((years, self._reach + 1, width, width))
             wanted |= {self.trace_gradient: (*where, weights), self.newton: where}
+            if self.has_dear_hessian(width):
+                wanted[self.slope] = where
         else:
             wanted[self.value_and_gradient] = where
         if lacking := [compiled for compiled in wanted if not compiled.is_in_memory]:

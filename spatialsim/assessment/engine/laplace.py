@@ -14,7 +14,7 @@ from spatialsim.assessment.engine.chain import Chain, derivatives
 from spatialsim.assessment.engine.colouring import Colouring
 from spatialsim.assessment.engine.parameters import Parameters
 from spatialsim.compiled.compiler import jax
-from spatialsim.newton import find_mode
+from spatialsim.newton import approach_mode, find_mode
 
 INNER_TOLERANCE = 1e-8  # on the Newton step; looser serves only while the outer steps are long
 INNER_ITERATIONS = 100, 25  # from a guess, and from a neighbour's mode
@@ -98,8 +98,23 @@ class Laplace:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
             )
+        if near.factor and self._derivatives.has_dear_hessian(states.shape[1]):
+            states = self._approached(vector, states, near.factor, tolerance)
         iterations = INNER_ITERATIONS[near.factor is not None]
         return self._mode(free, states, tolerance, iterations) or Point(free, np.inf, near.states)
+
+    def _approached(
+        self, vector: Array, states: Array, nearby: Cholesky, tolerance: float
+    ) -> Array:
+        """The states so near their mode that one Hessian usually confirms it."""
+
+        def evaluate(states: Array) -> tuple[float, Array]:
+            value, slope = map(np.asarray, self._derivatives.slope(vector, states, self.inputs))
+            return float(value), (slope * self.active).ravel()
+
+        return approach_mode(
+            evaluate, nearby, states, tolerance=tolerance / 4, longest_step=LONGEST_INNER_STEP
+        )
 
     def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -172,7 +172,11 @@ class Parameters:
         for pattern, sd in prior_sd.items():
             if sd <= 0:
                 raise InputError(f"prior_sd: {pattern} cannot be {sd}; make it positive, or fix it")
-            self.priors |= {n: (self.values[n], sd**-2) for n in self.find("prior_sd", pattern)}
+            self.hold_near_start(self.find("prior_sd", pattern), sd)
+
+    def hold_near_start(self, entries: Iterable[int], sd: float) -> None:
+        """By a normal prior on the scale of estimation."""
+        self.priors |= {int(n): (self.values[n], sd**-2) for n in entries}
 
     def carry_over(self, earlier: Mapping[str, float]) -> None:
         """Start from an earlier fit's values, drawn back from any bound."""

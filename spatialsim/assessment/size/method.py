@@ -1,6 +1,6 @@
 """The size-structured assessment as a plug-in. JAX is imported only when it is used."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from spatialsim.assessment.options import fitted_to
 from spatialsim.assessment.size.options import SizeOptions
@@ -15,7 +15,7 @@ class SizeStructured(SizeOptions):
 
     def traits(self) -> Traits:
         return Traits(
-            reads=("catches", "indices", "pooling", "errors", "sizes", "biology"),
+            reads=("catches", "indices", "pooling", "errors", "sizes", "biology", "efficiency"),
             gives=("projections", "residuals", "sizes by region"),
         )
 
@@ -24,8 +24,13 @@ class SizeStructured(SizeOptions):
 
         set_up(self, data, len(data.years))
 
-    def review(self, setup: Setup) -> Iterable[str]:
-        return ()
+    def review(self, setup: Setup) -> Iterator[str]:
+        is_told_wrongly = setup.procedure.told.efficiency_factor != 1
+        if is_told_wrongly and not (self.efficiency_log_sd or setup.has_real_years):
+            yield (
+                "efficiency_log_sd: without it, told.efficiency_factor changes no fit that has "
+                "sizes, since catchability is then free"
+            )
 
     def describe(self, setup: Setup) -> str:
         return f"fits a size model{fitted_to(setup)}"

@@ -13,3 +13,6 @@ class SizeOptions(PaddedPlugin):
     """The likelihood of size compositions."""
     lead_years: Annotated[int, Field(ge=1, le=30)] = 6
     """Years before the data, with their own recruits and one F, that make the first numbers."""
+    efficiency_log_sd: Annotated[float, Field(gt=0, le=2)] | None = None
+    """The width of a lognormal prior that holds a seabed survey's catchability near its stated
+    efficiency. By default it is 0.3 if over two years have no sizes. Otherwise there is none."""

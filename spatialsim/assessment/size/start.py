@@ -25,6 +25,7 @@ from spatialsim.errors import InputError
 
 STARTING_F, STARTING_WIDTH = 0.25, 0.06
 FEW_YEARS = 2
+EFFICIENCY_LOG_SD = 0.3
 
 
 def _handling(series: Series, data: FisheryData, sizes: int) -> Handling:
@@ -54,17 +55,27 @@ def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
     return labels, 1.0 * (used.T[..., None] == np.array(labels))
 
 
+def _measured(data: FisheryData, series: Sequence[Series]) -> Array:
+    """[year]: whether any of these has sizes."""
+    samples = [each.sizes.sampled for each in series if each.sizes]
+    return np.asarray(np.any([np.zeros(len(data.years), bool), *samples], axis=0))
+
+
+def _lacks_sizes(data: FisheryData) -> bool:
+    """Whether several years have none at all, as after most real histories."""
+    return bool((~_measured(data, [*data.fleets, *data.surveys])).sum() > FEW_YEARS)
+
+
 def _blurred(data: FisheryData, lead: int) -> Array:
-    """[lead year and then year]. If some years have no sizes at all, as after a real history, it
-    marks those whose recruits no survey measured in the next year."""
+    """[lead year and then year]. If the data lack sizes, it marks the years whose recruits no
+    survey measured in the next year."""
+    is_seen = np.concatenate([np.zeros(lead - 1, bool), _measured(data, data.surveys), [False]])
+    return np.asarray(_lacks_sizes(data) & ~is_seen)
 
-    def measured(series: Sequence[Series]) -> Array:
-        samples = [each.sizes.sampled for each in series if each.sizes]
-        return np.asarray(np.any([np.zeros(len(data.years), bool), *samples], axis=0))
 
-    has_gaps = (~measured([*data.fleets, *data.surveys])).sum() > FEW_YEARS
-    is_seen = np.concatenate([np.zeros(lead - 1, bool), measured(data.surveys), [False]])
-    return np.asarray(has_gaps & ~is_seen)
+def _efficiency_log_sd(options: SizeOptions, data: FisheryData) -> float | None:
+    """Without sizes, light fishing leaves nothing but the swept area to give the stock's size."""
+    return options.efficiency_log_sd or (EFFICIENCY_LOG_SD if _lacks_sizes(data) else None)
 
 
 def _inputs(
@@ -159,6 +170,15 @@ def set_up(
     recruits = ratio(means[:fleets] @ rates.places, per_recruit[:fleets] @ rates.places, 0)
     recruits = np.maximum(recruits, 0.01 * recruits.max()) if recruits.any() else 1e4 * one
     expected = per_recruit * (np.concatenate([rates.places, inputs.sampled.sum(axis=1)]) @ recruits)
+    catchability = np.where(means > 0, means / expected, 1)[fleets:]
+    efficiency_log_sd = _efficiency_log_sd(options, data)
+    efficiency = np.array([survey.efficiency or 0.0 for survey in data.surveys])
+    is_held = (efficiency > 0) & (means[fleets:] > 0) & bool(efficiency_log_sd)
+    if is_held.any():  # the surveys then give the size, and F follows from the catch
+        factor = np.exp(np.log(catchability[is_held] / efficiency[is_held]).mean())
+        recruits = recruits * factor
+        expected = expected * factor
+        catchability = np.where(is_held, efficiency, catchability / factor)
 
     table.add("mean_recruitment", names_over("mean_recruitment", regions), scales.LOG, recruits)
     table.add("recruitment_sd", "recruitment_sd", scales.SD, 0.6)
@@ -170,9 +190,11 @@ def set_up(
         "catchability",
         names_over("catchability", [s.name for s in data.surveys]),
         scales.LOG,
-        np.where(means > 0, means / expected, 1)[fleets:],
+        catchability,
         means[fleets:] == 0,
     )
+    if efficiency_log_sd:
+        table.hold_near_start(table.block("catchability")[is_held], efficiency_log_sd)
     for name, start in (("midpoint", midpoints), ("width", widths)):
         names = names_over("selectivity", curves, [name], where=sampled[:, None])[:, 0]
         table.add(name, names, scales.SHARE, start)

@@ -150,11 +150,12 @@ class CompiledYears:
         jacobian = self._kernel(_jacobian, parameters)
         numbers = self._first_numbers(parameters)
         sizes = numbers.shape[-1]
-        of_numbers = numbers[:, 0, :, None] * Rates.of(directions).recruits[:, 0]
+        moved = np.empty((len(numbers), sizes + parameters.shape[-1], len(directions)))
+        moved[:, :sizes] = numbers[:, 0, :, None] * Rates.of(directions).recruits[:, 0]
         for year, given in enumerate(self._given):
             numbers, slopes = jacobian(given, numbers, np.ascontiguousarray(parameters[:, :, year]))
-            in_numbers, in_parameters = np.split(np.asarray(slopes), [sizes], axis=2)
-            along = in_numbers @ of_numbers + in_parameters @ directions[:, year].T
-            of_numbers = along[:, :sizes]
+            moved[:, sizes:] = directions[:, year].T
+            along = np.asarray(slopes) @ moved
+            moved[:, :sizes] = along[:, :sizes]
             if year >= self._lead:
                 yield along[:, sizes:]

@@ -13,7 +13,6 @@ from spatialsim.conditioning.history.skill import log_errors
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
 from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.data.retrospective import mohns_rho
 from spatialsim.scenario.section import ALL
 
@@ -41,21 +40,16 @@ FORECAST_COLUMNS = [
 ]
 
 
-def under_other_priors(fit: Fit, spawning_step: int, seed: int) -> list[FittedStock]:
-    """One for each of PRIOR_MULTIPLES. All are refits with the same random numbers, the stated
-    prior's too, so that they differ by the prior alone."""
+def under_a_prior(fit: Fit, multiple: float, spawning_step: int, seed: int) -> FittedStock:
+    """For one of PRIOR_MULTIPLES. All are refits with the same random numbers, the stated prior's
+    too, so that they differ by the prior alone."""
     assert isinstance(fit.model, HistoryModel)
     history = fit.model.history
-    knots = fit.model.knots
-
-    def refit(multiple: float) -> FittedStock:
-        stated = history.priors.field_sd
-        field_sd = stated.model_copy(update={"median": multiple * stated.median})
-        changed = replace(history, priors=history.priors._replace(field_sd=field_sd))
-        found = fit_fields(fit.carried_to(HistoryModel(changed, knots)), RELEARNT, is_cold=False)
-        return FittedStock.of(found, spawning_step, seed, PAIRS)
-
-    return each(refit, PRIOR_MULTIPLES)
+    stated = history.priors.field_sd
+    field_sd = stated.model_copy(update={"median": multiple * stated.median})
+    changed = replace(history, priors=history.priors._replace(field_sd=field_sd))
+    start = fit.carried_to(HistoryModel(changed, fit.model.knots))
+    return FittedStock.of(fit_fields(start, RELEARNT, is_cold=False), spawning_step, seed, PAIRS)
 
 
 def peel_origins(history: History) -> list[int]:

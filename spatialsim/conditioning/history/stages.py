@@ -68,30 +68,54 @@ def _relative_recruits(fit: Fit) -> Array:
     return np.maximum(model.history.stock_recruit(depletion), LEAST_RECRUITS)
 
 
-def fit_history(
-    history: History, knots: int, progress: Progress = lambda _: None, noise: int = 1
-) -> Stages:
-    """`noise` is as in `Effort`."""
+def has_two_stages(history: History, knots: int) -> bool:
+    return bool(history.surveys) and min(knots, len(history.ground.area)) > FEW_KNOTS
 
-    def fit(history: History, knots: int, effort: Effort, earlier: Fit | None) -> Fit:
-        model = HistoryModel(history, knots)
-        if history.surveys:
-            progress(f"fitting {len(model.tows):,} tows on {len(model.patches):,} knots")
-        return fit_fields(
-            first_guess(model, earlier),
-            effort._replace(noise=noise),
-            is_cold=earlier is None,
-            progress=progress,
-        )
 
+def coarse_knots(history: History, knots: int) -> int:
+    """Those of the first stage."""
     if not history.surveys:
-        only = fit(history, 1, ROUGH if history.stock_recruit else WHOLE, earlier=None)
-        for effort in (*[ROUGH] * ROUGH_CURVES, WHOLE) if history.stock_recruit else ():
-            history = replace(history, relative_recruits=_relative_recruits(only))
-            only = fit(history, 1, effort, earlier=only)
-        return Stages(coarse=only, final=only)
-    if min(knots, len(history.ground.area)) <= FEW_KNOTS:
-        only = fit(history, knots, WHOLE, earlier=None)
-        return Stages(coarse=only, final=only)
-    coarse = fit(history, COARSE_KNOTS, WHOLE, earlier=None)
-    return Stages(coarse, final=fit(history, knots, AFTER_COARSE, earlier=coarse))
+        return 1
+    return COARSE_KNOTS if has_two_stages(history, knots) else knots
+
+
+def _fit(
+    history: History, knots: int, effort: Effort, earlier: Fit | None, progress: Progress
+) -> Fit:
+    model = HistoryModel(history, knots)
+    size = f"{len(model.tows):,} tows on {len(model.patches):,} knots, " if history.surveys else ""
+    return fit_fields(
+        first_guess(model, earlier),
+        effort,
+        is_cold=earlier is None,
+        progress=lambda step: progress(size + step),
+    )
+
+
+def first_stage(history: History, knots: int, progress: Progress, noise: int = 1) -> Fit:
+    """`noise` is as in `Effort`."""
+    has_a_curve = history.stock_recruit and not history.surveys
+    efforts = [*[ROUGH] * (1 + ROUGH_CURVES), WHOLE] if has_a_curve else [WHOLE]
+    first, *later = (effort._replace(noise=noise) for effort in efforts)
+    knots = coarse_knots(history, knots)
+    fit = _fit(history, knots, first, earlier=None, progress=progress)
+    for effort in later:
+        history = replace(history, relative_recruits=_relative_recruits(fit))
+        fit = _fit(history, knots, effort, earlier=fit, progress=progress)
+    return fit
+
+
+def last_stage(
+    history: History, knots: int, coarse: Fit, progress: Progress, noise: int = 1
+) -> Fit:
+    """The first stage's fit itself, if that is the only one."""
+    if not has_two_stages(history, knots):
+        return coarse
+    effort = AFTER_COARSE._replace(noise=noise)
+    return _fit(history, knots, effort, earlier=coarse, progress=progress)
+
+
+def fit_history(history: History, knots: int, noise: int = 1) -> Stages:
+    """Both stages, in silence."""
+    coarse = first_stage(history, knots, lambda _: None, noise)
+    return Stages(coarse, final=last_stage(history, knots, coarse, lambda _: None, noise))

@@ -1,6 +1,7 @@
 """The Gauss-Newton approximation to the posterior's precision, as a dense Cholesky factor."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack, solve_triangular
 
 from spatialsim.arrays import Array
@@ -51,9 +52,13 @@ class Curvature:
         return self.spread(self.gather(slopes))
 
     def into_covariance(self) -> Array:
-        """Its lower triangle, with zeros above. That takes the factor's memory, and so ends it."""
-        covariance, _ = lapack.dpotri(self._root, overwrite_c=True)
+        """Its lower triangle, with zeros above. That takes the factor's place, and so ends it.
+
+        Once the factor is known, single precision gives six digits of it in half the time.
+        """
+        root = self._root.astype(np.float32)
         del self._root
+        covariance, _ = lapack.spotri(root, overwrite_c=True)
         return np.asarray(covariance.T)
 
 
@@ -94,8 +99,9 @@ class _Slopes:
                 cells = patch[:, None], pools.kinds[pools.occasions.survey[occasion]]
                 in_logs = slopes[cells] / predicted[:, year][cells][..., None]
                 self._roots[patch, slot[is_its]] = roots[is_its] @ in_logs
-                by_patch = np.zeros((len(predicted), *in_logs.shape[1:]))
-                np.add.at(by_patch, patch, hessians[is_its] @ in_logs)
+                adding = sparse.csr_array(1.0 * np.equal.outer(np.arange(len(predicted)), patch))
+                by_pool = (hessians[is_its] @ in_logs).reshape(len(patch), -1)
+                by_patch = (adding @ by_pool).reshape(-1, *in_logs.shape[1:])
                 its = slice(groups * occasion, groups * (occasion + 1))
                 self.with_multipliers[its] = prior.gathered(by_patch)
                 self.among_multipliers[its, its] = hessians[is_its].sum(axis=0)
@@ -129,7 +135,13 @@ def _add_patches(precision: Array, prior: Prior, by_patch: Array) -> None:
 
 
 def _add_prior(precision: Array, block: Block) -> None:
+    """The Kronecker product, as far as the diagonal."""
     rows = block.term.shape[1]
+    start = block.unknowns.start
+    if rows == 1:
+        precision[block.unknowns, block.unknowns] += block.in_time * block.in_space
+        return
     for column, in_time in enumerate(block.in_time):
-        first = block.unknowns.start + column * rows
-        precision[first : first + rows, block.unknowns] += np.kron(in_time, block.in_space)
+        first = start + column * rows
+        part = in_time[: column + 1, None] * block.in_space[:, None]
+        precision[first : first + rows, start : first + rows] += part.reshape(rows, -1)

@@ -59,7 +59,8 @@ def _second_moments(
     by_row = np.zeros((rows, rows))
     for column in range(columns):
         first = block.unknowns.start + column * rows
-        part = covariance[first : first + rows, block.unknowns].reshape(rows, columns, rows).copy()
+        part = covariance[first : first + rows, block.unknowns].astype(float)
+        part = part.reshape(rows, columns, rows)
         part[np.arange(rows), column, np.arange(rows)] /= 2
         by_column[column] = np.einsum("icj,ij->c", part, block.in_space)
         by_row += block.in_time[column] @ part

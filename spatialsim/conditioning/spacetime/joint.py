@@ -113,7 +113,7 @@ class Joint:
             in_parameters = to_parameters(in_predicted.reshape(predicted.shape))
             in_multipliers = _added(slopes.tows, self.multiplier_of, self.multiplier_count)
             return np.asarray(
-                self.prior.gathered(np.tensordot(in_parameters, self.prior.directions, (2, 1)))
+                self.prior.gathered(self.prior.along_directions(in_parameters))
                 + self.prior.from_offsets("tows", in_multipliers)
                 + self.prior.from_offsets("sums", slopes.sums)
                 + self.prior.from_offsets("powers", slopes.sums * log_totals)

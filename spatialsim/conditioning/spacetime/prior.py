@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.patches import Patches, correlation
@@ -156,6 +157,7 @@ class Prior:
             ]
             self.directions_of[block.term.name] = np.array([number for number, _ in found])
         self.directions = np.array([row for _, row in known.values()])
+        self._sparse_directions = sparse.csr_array(self.directions)
 
     def acting_on(self, target: Target) -> list[Block]:
         return [block for block in self.blocks.values() if block.term.acts_on == target]
@@ -184,7 +186,13 @@ class Prior:
         for block in blocks:
             by_patch = np.tensordot(block.term.basis, block.part_of(unknowns), (1, 2))
             along[..., self.directions_of[block.term.name]] += by_patch
-        return np.tensordot(along, self.directions, 1)
+        moved = along.reshape(-1, len(self.directions)) @ self._sparse_directions
+        return np.asarray(moved.reshape(*along.shape[:2], -1))
+
+    def along_directions(self, slopes: Array) -> Array:
+        """Slopes in the parameters [patch, draw, parameter], as [patch, draw, direction]."""
+        along = slopes.reshape(-1, slopes.shape[2]) @ self._sparse_directions.T
+        return np.asarray(along.reshape(*slopes.shape[:2], -1))
 
     def gathered(self, slopes: Array) -> Array:
         """Slopes along the directions [patch, any, direction], as slopes [any, unknown]."""

@@ -2,13 +2,14 @@
 share; given that, the count in each group of sizes is negative binomial."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.likelihoods import negative_binomial
+from spatialsim.conditioning.likelihoods import binomial, negative_binomial_constant
 from spatialsim.conditioning.spacetime.threads import each
 
 NEWTON_ROUNDS, TOLERANCE = 30, 1e-6
@@ -115,13 +116,14 @@ class Misfit(NamedTuple):
 
 class TowLikelihood:
     """dispersion: [survey, 1 + group], the gamma's shape, and then each group's negative binomial
-    dispersion."""
+    dispersion. It leaves out the counts' constants, which are slow to work out."""
 
     def __init__(self, tows: Tows, dispersion: Array) -> None:
         by_tow = dispersion[tows.survey] * tows.replicates[:, None]
         self._tows = tows
         self._shape = by_tow[:, 0]
-        self._groups = negative_binomial(tows.counts, by_tow[:, 1:])
+        self._groups = binomial(tows.counts, tows.counts + by_tow[:, 1:])
+        self._log_within = np.log(by_tow[:, 1:])
         self._within = np.ascontiguousarray(by_tow[:, 1:].T)
         self._is_counted = np.ascontiguousarray(tows.is_counted.T)
         self._counts = np.ascontiguousarray(tows.counts.T) * self._is_counted
@@ -156,10 +158,8 @@ class TowLikelihood:
     def misfit(self, log_means: Array) -> Misfit:
         """At the most likely multipliers, for log means [tow, group]."""
         multiplier = self._multipliers(np.exp(log_means))
-        nll, slope, curvature = (
-            part * self._tows.is_counted
-            for part in self._groups(log_means + np.log(multiplier)[:, None])
-        )
+        odds = log_means + np.log(multiplier)[:, None] - self._log_within
+        nll, slope, curvature = (part * self._tows.is_counted for part in self._groups(odds))
         from_gamma = self._shape * (multiplier - np.log(multiplier))
         return Misfit(nll.sum() + from_gamma.sum(), slope, curvature, self._shape * multiplier)
 
@@ -204,10 +204,18 @@ def next_dispersion(tows: Tows, log_means: Array, dispersion: Array) -> Array:
 def _steps(tows: Tows, log_means: Array, logs: Array, free: int) -> Array:
     """For one survey's tows, in the first few of the logs of its dispersions."""
 
+    @cache  # a nudge changes that of one group at most
+    def constant(group: int, log_dispersion: float) -> float:
+        matters = tows.is_counted[:, group] & (tows.counts[:, group] > 0)
+        dispersion = np.exp(log_dispersion) * tows.replicates[matters]
+        return float(negative_binomial_constant(tows.counts[matters, group], dispersion).sum())
+
     def nll(tried: Array) -> float:
         pull = ((tried - np.log(TYPICAL_DISPERSION)) / DISPERSION_LOG_SD) ** 2 / 2
         dispersion = np.tile(np.exp(tried), (len(tows.kinds), 1))
-        return TowLikelihood(tows, dispersion).marginal_nll(log_means) + float(pull.sum())
+        constants = sum(constant(group, log) for group, log in enumerate(tried[1:]))
+        marginal = TowLikelihood(tows, dispersion).marginal_nll(log_means)
+        return marginal + constants + float(pull.sum())
 
     nudges, steps = NUDGE * np.eye(len(logs))[:free], np.zeros(len(logs))
     here, *nudged = each(nll, [logs, *(logs + nudges), *(logs - nudges)])

@@ -6,6 +6,7 @@ from spatialsim.contracts.plugins import Compiled, Timed
 from spatialsim.loop.job import Job
 from spatialsim.loop.planning.plan import Plan
 from spatialsim.loop.plugins.recipes import Recipe
+from spatialsim.wording import duration
 
 REPORT_SECONDS, ADVICE_SECONDS, INDEX_SECONDS = 8, 0.015, 0.5
 
@@ -20,13 +21,6 @@ def _assessing_seconds(job: Job, plan: Plan) -> float:
             for data in plan.assessed_layouts(stock):
                 seconds += fits * method.expected_seconds(data, plan.longest_series(years))
     return seconds * max(math.ceil(years.feedback / keys.interval_years), 1)
-
-
-def _in_words(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{float(f'{seconds / size:.2g}'):,.0f} {unit}"
-    return f"{max(round(seconds, -1), 10):.0f} seconds"
 
 
 def assessing_seconds(job: Job) -> float:
@@ -69,8 +63,8 @@ def expected_time(jobs: list[Job], replicates: int, cores: int, fitting_seconds:
         isinstance(recipe.build(), Compiled) for recipe in _recipes(jobs)
     )
     return (
-        f"roughly {_in_words(seconds)} on {cores} core{'s' * (cores > 1)}"
-        + f", of which {_in_words(fitting_seconds)} for fitting" * bool(fitting_seconds)
+        f"roughly {duration(seconds)} on {cores} core{'s' * (cores > 1)}"
+        + f", of which {duration(fitting_seconds)} for fitting" * bool(fitting_seconds)
         + ", plus the time of your own plug-ins" * is_foreign
         + "; a first run also compiles, for up to a minute" * bool(compiles)
     )

@@ -81,12 +81,14 @@ class Season:
             f = self.limits.amounts[:, place] * season[step] / sum(season)
             stock = harvest.exploitable_kg()[fleet.species] @ self.limits.tracts[place]
             limits_kg = np.where(is_f, -np.expm1(-f) * stock * (length / season[step]), limits_kg)
+        shucks = fleet.keys.shucked_per_day
+        animals = share * self._allowed[place] * fleet.shucked_per_tow if shucks else np.inf
         fish = partial(
             harvest.fish,
             place,
             triangles=self._open[place][step].nonzero()[0],
             limits_kg=limits_kg,
-            most_animals=share * self._allowed[place] * fleet.shucked_per_tow,
+            most_animals=animals,
         )
         most_tows = share * min(self._allowed[place], self._caps[place])
         if self._watch:
