@@ -2,18 +2,19 @@
 
 python benchmarks/estimates.py CASE[=DATA]...
 
-Each case runs in a process of its own: any history's fit, and then two replicates of its first
-scenario and of its last. The first of each compiles, and is not timed. It needs Linux.
+Each case runs in a process of its own: any history's fit, and then two replicates of a few of its
+scenarios. The first of each compiles, and is not timed. It needs Linux.
 """
 
 import json
-import re
 import resource
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+BUDGET_SECONDS = 15
 
 
 def fit(case, data, folder):
@@ -34,7 +35,7 @@ def replicates(case, data, folder):
     from spatialsim.api.running import fit_histories
     from spatialsim.loop.job import build_jobs
     from spatialsim.loop.replicate import run_replicate
-    from spatialsim.loop.running import timing
+    from spatialsim.loop.running import footprint, timing
     from spatialsim.loop.running.workers import one_thread
     from spatialsim_kernels import Backend
 
@@ -42,18 +43,18 @@ def replicates(case, data, folder):
     experiment = spatialsim.load(case, data=data)
     fit_histories(experiment, Path(folder), quiet=True, workers=None)
     jobs = build_jobs(experiment)
-    tried = jobs[:1] + jobs[1:][-1:]
+    count = min(max(int(BUDGET_SECONDS / timing.replicate_seconds(jobs)), 1), len(jobs))
+    tried = [jobs[int((n + 0.5) * len(jobs) / count)] for n in range(count)]
     seconds = 0.0
     for job in tried:
         run_replicate(job, 1, Backend())
         started = time.perf_counter()
         run_replicate(job, 2, Backend())
         seconds += (time.perf_counter() - started) / len(tried)
-    said = jobs[0].design.sizes(len(jobs[0].plans))["memory"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     return {
         "a replicate, s": (timing.replicate_seconds(tried), seconds),
-        "a worker, GB": (float(re.search(r"[\d.]+", said)[0]), peak),
+        "a worker, GB": (footprint.worker_bytes(tried) / 1e9, peak),
     }
 
 

@@ -13,6 +13,7 @@ from spatialsim.data.store import folders
 from spatialsim.errors import InputError, naming, require_known
 from spatialsim.loop import runner
 from spatialsim.loop.job import Job, build_jobs, drawn_design
+from spatialsim.loop.running.footprint import worker_bytes
 from spatialsim.loop.running.processes import cores
 from spatialsim.loop.running.timing import expected_time
 from spatialsim.scenario.experiment.reading import Experiment
@@ -199,7 +200,8 @@ def check(experiment: Experiment) -> list[str]:
         "replicates": f"{scenario.replicates:,}, of {scenario.years.history} + "
         f"{scenario.years.feedback} years",
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
-    } | jobs[0].design.sizes(len(jobs[0].plans))
+    } | jobs[0].design.sizes()
+    sizes["memory"] = f"about {worker_bytes(jobs) / 1e9:.1f} GB for each worker"
     notes, fitting_seconds = [note for job in jobs for note in job.notes], 0.0
     if waiting := _waiting_for_files(jobs):
         from spatialsim.seabed.real_data import read_what_is_named

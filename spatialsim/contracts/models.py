@@ -209,8 +209,11 @@ class Design(Protocol):
         or with no names, the whole ground as "all". A named area takes its ground from the regions
         that it lies in. Raises InputError."""
 
-    def sizes(self, procedures: int = 1) -> dict[str, str]:
+    def sizes(self) -> dict[str, str]:
         """What `spatialsim check` prints."""
+
+    def expected_bytes(self, procedures: int) -> float:
+        """Roughly, what one replicate holds in memory."""
 
     def expected_seconds(self, procedures: int) -> float:
         """Roughly, for one replicate on one core, without its assessments."""

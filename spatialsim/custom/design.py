@@ -36,9 +36,12 @@ class CustomDesign:
     def areas(self, names: Sequence[str]) -> dict[str, Area]:
         return of_whole_regions(self.regions, names)
 
-    def sizes(self, procedures: int = 1) -> dict[str, str]:
+    def sizes(self) -> dict[str, str]:
         surveys = ", ".join(self._described.surveys) or "none"
         return {"regions": ", ".join(self.regions), "surveys": surveys}
+
+    def expected_bytes(self, procedures: int) -> float:
+        return 0.0
 
     def expected_seconds(self, procedures: int) -> float:
         return self._seconds_a_year * (self._years.history + procedures * self._years.feedback)

@@ -37,18 +37,20 @@ class RegionalDesign(RegionalSetting):
             if closure.applies("fishing", year)
         )
 
-    def sizes(self, procedures: int = 1) -> dict[str, str]:
+    def sizes(self) -> dict[str, str]:
         keys = self.keys
         return {
             "population": f"{keys.population}; stocks {', '.join(keys.stocks)}; {keys.ages} ages",
             "regions": f"{', '.join(self.regions)}; {len(self.geography.season_lengths)} season(s)",
             "fleets": ", ".join(keys.fleets),
             "surveys": ", ".join(keys.surveys) or "none",
-            "memory": f"about {0.3 + self._bytes() / 1e9:.1f} GB for each worker",
         }
 
+    def expected_bytes(self, procedures: int) -> float:
+        return self._bytes()
+
     def expected_seconds(self, procedures: int) -> float:
-        each = 0.002 + 2e-9 * self._bytes() / self.span
+        each = 0.0015 + 2e-9 * self._bytes() / self.span
         return each * (self.years.history + procedures * (self.years.feedback + 20))
 
     def needs(self, procedures: int = 1) -> None:

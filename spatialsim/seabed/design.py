@@ -26,7 +26,11 @@ from spatialsim_kernels.backends import Needs
 from spatialsim_kernels.pages import ALL_FROM_SHARE
 
 # Seconds, from the workloads of benchmarks/seabed.py.
-A_STEP, A_NODES_VALUE, A_QUOTA, A_ROWS_VALUE, A_TOW = 1e-3, 2e-7, 1e-3, 3e-9, 4e-7
+A_STEP = 1e-3
+A_NODES_VALUE = 1e-7
+A_QUOTA = 1e-3
+A_ROWS_VALUE = 1e-9
+A_TOW = 1.5e-7
 MANY_CELLS = 100_000  # fewer take too little of the time to be worth merging
 BEING_MOVED = 0.3  # of a state: the rows that it has outgrown, and a step's scratch
 CELLS_IN_A_QUOTA = 200  # a step's catch in a region should take at least this many
@@ -85,6 +89,9 @@ class SeabedDesign(SeabedSetting):
             states=1 + is_copied + BEING_MOVED,
         )
 
+    def expected_bytes(self, procedures: int) -> float:
+        return self.needs(procedures).usual_bytes + len(self.ground.grid) / 4
+
     def _cells_in_words(self) -> str:
         keys, ground = self.keys.ground, self.ground
         yearly_tows = self._sweeps_a_year() * len(ground.grid) * keys.tows_per_cell
@@ -99,10 +106,9 @@ class SeabedDesign(SeabedSetting):
             words += f"; seabed.ground.tows_per_cell = {suggested} would be quicker"
         return words
 
-    def sizes(self, procedures: int = 1) -> dict[str, str]:
+    def sizes(self) -> dict[str, str]:
         ground = self.ground
         areas = np.bincount(ground.region, ground.triangle_area) / 1e6
-        memory = self.needs(procedures).usual_bytes + len(ground.grid) / 4 + 4e8
         return {
             "ground": f"{ground.mesh.ground_area / 1e6:,.1f} km² in {ground.plane.crs[:60]}",
             "mesh": f"{len(ground.mesh.ground_nodes):,} nodes, {len(ground.region):,} triangles, "
@@ -117,7 +123,6 @@ class SeabedDesign(SeabedSetting):
             ),
             "surveys": ", ".join(f"{s.name} ({s.plans[0].yearly_tows} tows)" for s in self.surveys)
             or "none",
-            "memory": f"about {memory / 1e9:.1f} GB for each worker",
         }
 
     def areas(self, names: Sequence[str]) -> dict[str, Area]:

@@ -23,8 +23,8 @@ from spatialsim.seabed.real_surveys import RealSurvey, in_classes, laid_on
 from spatialsim.seabed.sampling.ground_map import fleet_hazards
 
 # Seconds, from SPA 3 and Georges Bank. The checks cost the same however many knots there are.
-A_FIT = 25
-A_YEAR_AND_SIZE = 0.05
+A_FIT = 15
+A_YEAR_AND_SIZE = 0.025
 A_PATCH_YEAR = 0.009
 MOST_VALUES = 4e8  # in the curvature of the patches, at eight bytes each
 SELECTIVITY_LOG_SD = 0.4

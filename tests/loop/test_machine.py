@@ -7,7 +7,7 @@ import pytest
 import spatialsim
 from spatialsim import machine
 from spatialsim.data.store import folders
-from spatialsim.loop.running import placement
+from spatialsim.loop.running import footprint, placement
 from worlds import REGIONAL
 
 MB = 2**20
@@ -54,7 +54,7 @@ def test_slurm_counts_where_there_is_no_group(groups, monkeypatch):
 
 
 def test_no_more_workers_start_than_the_memory_holds(monkeypatch, call, tmp_path):
-    monkeypatch.setattr(placement, "available_bytes", lambda: 1.5 * placement.WORKER_BYTES)
+    monkeypatch.setattr(placement, "available_bytes", lambda: 1.5 * footprint.PYTHON_BYTES)
     monkeypatch.setattr("spatialsim.loop.runner.cores", lambda: 2)
     status, _, notes = call("run", REGIONAL, "--out", tmp_path, "--set", "years.feedback=0")
     assert status == 0 and "holds 1 of 2 workers" in notes and "on 1 worker" in notes

@@ -43,7 +43,8 @@ class AgeStructured(AgeOptions, PaddedPlugin):
 
     def expected_seconds(self, data: FisheryData, years: int) -> float:
         groups = len(data.regions) if self.population == "natal-homing" else 1
-        return 0.04 + 7e-6 * years * (groups * len(data.regions) * data.age_count) ** 2
+        seconds = 0.03 + 7e-6 * years * (groups * len(data.regions) * data.age_count) ** 2
+        return 4 * seconds if data.tags else seconds
 
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
         from spatialsim.assessment.age.fitted import AgeEstimate

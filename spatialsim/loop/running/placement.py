@@ -9,6 +9,7 @@ from typing import NamedTuple
 from spatialsim.errors import InputError
 from spatialsim.loop.job import Job
 from spatialsim.loop.running import gpu_trial, timing
+from spatialsim.loop.running.footprint import worker_bytes
 from spatialsim.loop.running.processes import cores
 from spatialsim.machine import available_bytes
 from spatialsim_kernels import Backend, BackendError, choose_backend
@@ -17,7 +18,6 @@ from spatialsim_kernels.backends import Needs
 LARGE_BYTES = 1e8  # of one state; on a smaller ground, most of a step is the host's work
 WORTH_A_TRIAL_SECONDS = 120
 CLEAR_GAIN = 1.25
-WORKER_BYTES = 4e8  # for Python and its libraries
 
 
 class Placement(NamedTuple):
@@ -34,8 +34,7 @@ def _needs(jobs: list[Job]) -> list[Needs]:
 
 def on_the_cpu(jobs: list[Job], workers: int) -> Placement:
     """With no more workers than the memory holds."""
-    each = WORKER_BYTES + max((needs.usual_bytes for needs in _needs(jobs)), default=0)
-    room = max(int(available_bytes() // each), 1)
+    room = max(int(available_bytes() // worker_bytes(jobs)), 1)
     note = f"The memory holds {room} of {workers} workers; --workers overrules this."
     return Placement(Backend(), min(room, workers), note if room < workers else "")
 
