@@ -54,8 +54,8 @@ def condition_spa3():
 
 
 def one_origin(python, folder):
-    """On one core. This version's is what a hindcast adds for each origin, and the other's is the
-    whole command, which a version with no hindcast had to repeat."""
+    """This version's is what a hindcast adds for each origin, on one core. The other's is the whole
+    command, which a version with no hindcast had to repeat."""
     words = *condition_spa3(), "--knots", 30
     if python == sys.executable:
         words = *words, "--workers", 1
