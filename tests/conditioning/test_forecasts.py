@@ -1,6 +1,7 @@
 """Predictions at stations, blind forecasts, and the scores of those."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -151,3 +152,20 @@ def test_with_three_surveys_the_forecast_says_why_it_was_not_made(tmp_path, call
     truth = pd.read_csv(LATE / "truth.csv")
     production = (truth["biomass"].diff().shift(-1) + truth["catch"]).mean()
     assert found["yields"]["surplus_production_t"] == pytest.approx(production, rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_fit_in_two_stages_has_the_same_checks_whoever_makes_them(tmp_path, call):
+    """With two workers, the refits under other priors are made in another process."""
+    flags = *FLAGS[:-1], 70, "--set", "years.history=6"
+    pd.read_csv(EVEN / "tows.csv").query("year <= 1996").to_csv(tmp_path / "t.csv", index=False)
+
+    def checks(workers):
+        out = tmp_path / f"on {workers}"
+        more = "--workers", workers, "--out", out
+        status, _, progress = call("condition", tmp_path / "t.csv", *flags, *more)
+        assert status == 0 and " left" in progress, progress
+        assert len(set(re.findall(r"on (\d+) knots", progress))) == 2
+        return [(out / f"{name}.csv").read_bytes() for name in ("priors", "retrospective")]
+
+    assert checks(workers=2) == checks(workers=1)
