@@ -69,8 +69,10 @@ def ask(server, name, replicate):
 def main(other, *names):
     from first_answers import condition_spa3
 
+    from spatialsim.programs import THREAD_LIMITS
+
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    one_thread = os.environ | THREAD_LIMITS
     script = HERE / Path(__file__).name
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())

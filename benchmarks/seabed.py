@@ -149,8 +149,10 @@ def measure(name, threads):
 
 
 def apart(name, python=None, threads=1):
+    from spatialsim.programs import THREAD_LIMITS
+
     task = json.dumps([name, threads])
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    one_thread = os.environ | THREAD_LIMITS
     words = python or sys.executable, __file__, "--here", task
     return json.loads(subprocess.check_output(words, env=one_thread))
 

@@ -128,12 +128,11 @@ class HistoryFit:
         }
 
     def _checked(
-        self, requests: Requests, progress: HistoryProgress
+        self, requests: Requests, workers: int, progress: HistoryProgress
     ) -> tuple[FittedStock, dict[str, pd.DataFrame], dict[str, Any]]:
         """The fit, all its tables, and what else its checks found."""
         real = self._real
         step = self._species.spawning_step
-        workers = requests.workers or cores()
         further = Refits(real, requests.origins, seed=self._seed, workers=workers)
         with closing(further), threads(min(workers, MOST_THREADS)):
             coarse = first_stage(real.history, real.knots, progress.coarse)
@@ -186,8 +185,9 @@ class HistoryFit:
         def say(text: str) -> None:
             console.print(f"{time.perf_counter() - started:4.0f} s  {self._stock}: {text}")
 
-        progress = HistoryProgress(real, requests.origins, requests.workers or cores(), say)
-        fitted, tables, checks = self._checked(requests, progress)
+        workers = requests.workers or cores()
+        progress = HistoryProgress(real, requests.origins, workers, say)
+        fitted, tables, checks = self._checked(requests, workers, progress)
         productivity = tables["productivity"].set_index("quantity")
         landings = fitted.landings_t.sum(axis=0)
         yields = {

@@ -22,10 +22,8 @@ def _blind_fit(_: Backend, history: History, span: Span, knots: int, seed: int) 
     return blind_fit(history, knots, origin, last, seed)
 
 
-def _numbered(
-    _: Backend, work: Callable[[float], Result], number: int, value: float
-) -> tuple[int, Result]:
-    return number, work(value)
+def _at(_: Backend, work: Callable[[float], Result], value: float) -> Result:
+    return work(value)
 
 
 def spans_of(history: History, origins: Sequence[int]) -> tuple[list[Span], list[Span]]:
@@ -43,8 +41,7 @@ class Refits:
     """
 
     def __init__(self, real: RealData, origins: Sequence[int], seed: int, workers: int) -> None:
-        self._real = real
-        self._seed = seed
+        self._has_two_stages = has_two_stages(real.history, real.knots)
         self._peels, self._asked = spans_of(real.history, origins)
         self._spans = sorted({*self._peels, *self._asked}, reverse=True)
         self._foreman = ThreadPoolExecutor(1)
@@ -73,12 +70,16 @@ class Refits:
     ) -> Callable[[], list[Result]]:
         """A function that gives the work's results in order. The workers have time for it only if
         the fit itself has a second stage to go."""
-        if not (self._workers and has_two_stages(self._real.history, self._real.knots)):
+        if not (self._workers and self._has_two_stages):
             return lambda: each(work, values)
-        finished = self._begun(
-            [Call(f"The refit at {pair[1]:g}", _numbered, work, pair) for pair in enumerate(values)]
-        )
-        return lambda: [result for _, result in sorted(numbered for _, numbered in finished)]
+        calls = [Call(f"The refit at {value:g}", _at, work, (value,)) for value in values]
+        finished = self._begun(calls)
+
+        def in_order() -> list[Result]:
+            found = {call.name: result for call, result in finished}
+            return [found[call.name] for call in calls]
+
+        return in_order
 
     def blind(self, progress: Callable[[str], None]) -> tuple[list[BlindFit], list[BlindFit]]:
         """The retrospective's peels, and the hindcast's fits."""

@@ -33,7 +33,8 @@ def test_it_fits_and_every_procedure_acts_from_the_first_managed_year(case, call
     status, output, error = call("condition", *given, "--out", tmp_path / "fitted")
     assert status == 0 and "NOT converge" not in output + error
     tables = loop(tmp_path / "fitted", {"years.feedback": 2})
-    assert tables["fits"]["converged"].all()
+    # Only the three score rules have details to record.
+    assert tables["fits"].query("year == 2020")["converged"].tolist() == [True] * 3
     advised = whole(tables["timeseries"]).query("year == 2021")["advice"]
     assert (advised > 0).tolist() == [True] * 5
     truth = whole(tables["timeseries"]).query("procedure == 'score rule' and year <= 2020")

@@ -1,11 +1,10 @@
 """The Gauss-Newton approximation to the posterior's precision, as a dense Cholesky factor."""
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas, lapack, solve_triangular
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.spacetime.joint import TINY, Correction, Joint
+from spatialsim.conditioning.spacetime.joint import TINY, Correction, Joint, added_up
 from spatialsim.conditioning.spacetime.prior import Block, Prior
 
 JITTER = 1e-9  # groups that a tow did not count have no curvature
@@ -99,9 +98,9 @@ class _Slopes:
                 cells = patch[:, None], pools.kinds[pools.occasions.survey[occasion]]
                 in_logs = slopes[cells] / predicted[:, year][cells][..., None]
                 self._roots[patch, slot[is_its]] = roots[is_its] @ in_logs
-                adding = sparse.csr_array(1.0 * np.equal.outer(np.arange(len(predicted)), patch))
                 by_pool = (hessians[is_its] @ in_logs).reshape(len(patch), -1)
-                by_patch = (adding @ by_pool).reshape(-1, *in_logs.shape[1:])
+                by_patch = added_up(by_pool.T, into=patch, size=len(predicted)).T
+                by_patch = by_patch.reshape(-1, *in_logs.shape[1:])
                 its = slice(groups * occasion, groups * (occasion + 1))
                 self.with_multipliers[its] = prior.gathered(by_patch)
                 self.among_multipliers[its, its] = hessians[is_its].sum(axis=0)

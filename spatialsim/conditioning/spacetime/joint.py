@@ -102,16 +102,16 @@ class Joint:
         )
 
         def pull_back(slopes: Logs) -> Array:
-            by_cell = _added(slopes.tows / at_pools, into=cell, size=patches * years * kinds)
+            by_cell = added_up(slopes.tows / at_pools, into=cell, size=patches * years * kinds)
             in_predicted = by_cell.reshape(draws, patches, -1).swapaxes(0, 1)
             by_member = sums.members.T[:, None] * (slopes.sums * powers / totals)
-            in_predicted = in_predicted + _added(
+            in_predicted = in_predicted + added_up(
                 by_member.reshape(patches * draws, -1),
                 into=sums.year * kinds + sums.kind,
                 size=years * kinds,
             ).reshape(in_predicted.shape)
             in_parameters = to_parameters(in_predicted.reshape(predicted.shape))
-            in_multipliers = _added(slopes.tows, self.multiplier_of, self.multiplier_count)
+            in_multipliers = added_up(slopes.tows, self.multiplier_of, self.multiplier_count)
             return np.asarray(
                 self.prior.gathered(self.prior.along_directions(in_parameters))
                 + self.prior.from_offsets("tows", in_multipliers)
@@ -137,7 +137,7 @@ class Joint:
         return float(of_prior + misfit.nll + gaps @ slopes / 2), gradient
 
 
-def _added(values: Array, into: Array, size: int) -> Array:
+def added_up(values: Array, into: Array, size: int) -> Array:
     """Values [any, ...] added up as [any, size], by their places `into` [...]."""
     count = into.size
     adding = sparse.csr_array((np.ones(count), (into.ravel(), np.arange(count))), (size, count))
