@@ -56,24 +56,33 @@ class Derived:
         solution, inputs = self._fit.solution, self._fit.inputs
         if solution.objective.active.sum() > MOST_NUDGED_STATES:
             return solution.standard_errors(self._traced)
-        fit, years = self._fit, len(self._fit.structure.data.years)
-        centre, mode = self._logs(fit.state, inputs), solution.point.states
-        # Older fish of earlier years have no bearing on reference points or projections.
-        is_past = np.zeros(mode.shape, bool)
-        if fit.form.all_ages:
-            is_older = np.arange(fit.form.number_states) % fit.form.ages > 0
-            past_years = max(years - 1 - max(fit.form.recruit_age, 1), 0)
-            is_past[:past_years, : fit.form.number_states] = is_older
 
         def logs(vector: Array, states: Array) -> Array:
-            state = dynamics.stock(fit.form, vector, states, inputs)
-            if not (states != mode)[is_past].any():
-                return np.asarray(self._logs(state, inputs))
-            stock = age_stock(fit.structure, fit.form, state, inputs)
-            yearly = _flat_logs(self._yearly(state, stock))
-            return np.append(yearly, centre[len(yearly) :])
+            state = dynamics.stock(self._fit.form, vector, states, inputs)
+            return np.asarray(self._logs(state, inputs))
 
-        return solution.standard_errors_by_differences(logs, FINE_NUDGE)
+        local = self._past_older_fish(), self._year_of_each()
+        return solution.standard_errors_by_differences(logs, nudge=FINE_NUDGE, local=local)
+
+    def _past_older_fish(self) -> Array:
+        """[year, state]: the numbers that have no bearing on reference points or projections."""
+        form = self._fit.form
+        is_past = np.zeros(self._fit.solution.point.states.shape, bool)
+        if form.all_ages:
+            is_older = np.arange(form.number_states) % form.ages > 0
+            past_years = len(self._fit.structure.data.years) - 1 - max(form.recruit_age, 1)
+            is_past[: max(past_years, 0), : form.number_states] = is_older
+        return is_past
+
+    def _year_of_each(self) -> Array:
+        """[quantity]: the index of its year in the data, or −1 if it has none."""
+        assert self._fit.stock
+        yearly = self._yearly(self._fit.state, self._fit.stock)
+        years = [
+            np.indices(value.shape)[0].ravel() if name in yearly else np.full(np.size(value), -1)
+            for name, value in self.values.items()
+        ]
+        return np.concatenate(years)
 
     def _yearly(self, state: dynamics.AgeModelState, stock: AgeStock) -> dict[str, AnyArray]:
         fit, data = self._fit, self._fit.structure.data

@@ -177,20 +177,35 @@ class Solution:
         return np.asarray(np.sqrt(np.concatenate(variances)[:count]))
 
     def standard_errors_by_differences(
-        self, quantities: Callable[[Array, Array], Array], nudge: float = 1e-4
+        self,
+        quantities: Callable[[Array, Array], Array],
+        nudge: float = 1e-4,
+        local: tuple[Array, Array] | None = None,
     ) -> Array:
-        """The same with nothing to compile, which is quicker if there are not too many states."""
-        objective, vector, states = self.objective, self.vector, self.point.states
+        """The same with nothing to compile, which is quicker if there are not too many states.
+
+        local: the states [year, state] that bear only on the quantities of their own year, and the
+        index of each quantity's year, or −1. Such a state is nudged in all its years at once.
+        """
+        objective = self.objective
+        vector = self.vector
+        states = self.point.states
         centre = quantities(vector, states)
         direct = [
             quantities(vector + nudge * direction, states) - centre
             for direction in objective.mapping.T
         ]
+        is_local, year_of = local or (np.zeros(states.shape, bool), np.full(len(centre), -1))
         through = np.zeros((len(centre), *states.shape))
-        for year, state in np.argwhere(objective.active):
+        for year, state in np.argwhere((objective.active > 0) & ~is_local):
             nudged = states.copy()
             nudged[year, state] += nudge
             through[:, year, state] = quantities(vector, nudged) - centre
+        for state in np.flatnonzero(is_local.any(axis=0)):
+            nudged = states.copy()
+            nudged[is_local[:, state], state] += nudge
+            moved = np.flatnonzero((year_of >= 0) & is_local[year_of, state])
+            through[moved, year_of[moved], state] = (quantities(vector, nudged) - centre)[moved]
         sensitivity = objective.sensitivity(self.point)
         return np.asarray(
             np.sqrt(self._variances(np.transpose(direct), through, sensitivity)) / nudge
