@@ -8,8 +8,17 @@ from typing import Any
 from spatialsim.api.returned import Output
 from spatialsim.api.scenarios import Source, content_of
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.experiment.reading import merged
+from spatialsim.scenario.files.given import (
+    FileOrObject,
+    as_file,
+    is_an_object,
+    name_of,
+    with_objects_named,
+)
 from spatialsim.scenario.files.text import read_bytes
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.ground import Surface
+from spatialsim.scenario.seabed.tables import SurveyTable
 from spatialsim.scenario.section import validate
 
 OF_A_SNAPSHOT = "nodes", "crs", "depth", "depth_column", "zone_field", "layer"
@@ -50,16 +59,38 @@ def _origins(given: str | int | Iterable[int]) -> int | list[int]:
 
 
 def _refuse(why: str, **given: Any) -> None:
-    for name in (name for name, value in given.items() if value not in (None, [], {})):
+    for name in (
+        name for name, value in given.items() if is_an_object(value) or value not in (None, [], {})
+    ):
         flag = "set" if name == "settings" else name.replace("_", "-")
         raise InputError(f"--{flag}: would not be used, since {why}; remove it")
 
 
-def _survey_files(paths: list[Path], gears: Sequence[str]) -> dict[str, Any]:
+def _named(file: FileOrObject) -> str:
+    path = as_file(file)
+    read_bytes(path)
+    return name_of(path)
+
+
+def _file_with_keys(given: FileOrObject, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """From a file, or from a dictionary that has its `file` and how to read it."""
+    given = with_objects_named(given)
+    table = merged(keys, given if isinstance(given, Mapping) else {"file": given})
+    return table | ({"file": _named(table["file"])} if "file" in table else {})
+
+
+def _how_read(reading: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Without what is empty, and with whole paths to any hauls."""
+    keys = with_objects_named(reading or {})
+    for table in (keys, *keys.get("surveys", {}).values()):
+        if table.get("hauls"):
+            table["hauls"] = _named(table["hauls"])
+    return {key: value for key, value in keys.items() if value not in (None, {}, [])}
+
+
+def _survey_files(paths: list[FileOrObject], gears: Sequence[str]) -> dict[str, Any]:
     """As keys of a species' `fitted` table."""
-    for path in paths:
-        read_bytes(path)
-    files = [str(path.resolve()) for path in paths]
+    files = list(map(_named, paths))
     if not (files or gears):
         return {}
     if len(files) == 1 and len(gears) <= 1:
@@ -73,12 +104,12 @@ def _survey_files(paths: list[Path], gears: Sequence[str]) -> dict[str, Any]:
 
 
 def condition(
-    survey: str | Path | Sequence[str | Path] | None,
+    survey: FileOrObject | Sequence[FileOrObject] | None,
     out: str | Path,
     *,
-    outline: str | Path | None = None,
+    outline: FileOrObject | None = None,
     scenario: Source | None = None,
-    landings: str | Path | None = None,
+    landings: FileOrObject | None = None,
     years: str | Iterable[int] = "",
     reading: Mapping[str, Any] | None = None,
     seed: int = 1,
@@ -91,16 +122,21 @@ def condition(
     ``landings`` it fits the whole history. Either way it writes report.html and scenario.toml, so
     the folder can then be given to :func:`run`.
 
+    A DataFrame, a GeoDataFrame or an xarray object serves for any file, and is kept in the folder.
+
     Args:
         survey: A table of stations. A history may have one for each of several surveys, or
             None if the scenario names other series.
         out: The folder to write to.
         outline: For a snapshot, the file of the ground or of its zones.
         scenario: For a history, the ground, the biology and the gear, as :func:`load` takes them.
-        landings: For a history, a table with the columns year, region and catch_t.
+        landings: For a history, a table with the year, the catch and perhaps the region. Like
+            ``depth``, it may be a dictionary with its ``file`` and the keys that say how to read
+            it.
         years: The years to use, as numbers or as text such as "2018-2020". By default, all.
-        reading: How to read the stations, with any of the keys ``columns``, ``units``, ``ignore``,
-            ``species`` and ``tow_area_m2``.
+        reading: How to read the stations, with any of the keys ``columns``, ``units``, ``keep``,
+            ``ignore``, ``species``, ``hauls``, ``tow_area_m2`` and ``tow_width_m``. Under
+            ``surveys``, each of several surveys may have its own.
         seed: The random seed of the posterior draws.
         quiet: Whether to keep progress off the screen.
         **options: The command's other options. For a snapshot they are ``nodes``, ``crs``,
@@ -115,9 +151,10 @@ def condition(
         (1, True)
     """
     require_known("condition", options, (*OF_A_SNAPSHOT, *OF_A_HISTORY), "option")
-    paths = [Path(survey)] if isinstance(survey, str | Path) else list(map(Path, survey or ()))
+    named = with_objects_named(survey)
+    paths = [named] if isinstance(named, str | Path) else list(named or ())
     chosen = parse_years(years) if isinstance(years, str) else [int(year) for year in years]
-    how_read = {key: value for key, value in (reading or {}).items() if value not in (None, {}, [])}
+    how_read = _how_read(reading)
     of_snapshot, of_history = (
         {name: options[name] for name in names if options.get(name) is not None}
         for names in (OF_A_SNAPSHOT, OF_A_HISTORY)
@@ -134,39 +171,46 @@ def condition(
             )
         from spatialsim.api.snapshot import condition_on_survey
 
-        depth, table = of_snapshot.pop("depth", None), validate(SurveyTable, how_read)
+        depth = None
+        of_depths = how_read.pop("depth", {})
+        if (column := of_snapshot.pop("depth_column", "depth")) != "depth":
+            of_depths["column"] = column
+        if "depth" in of_snapshot:
+            depth = validate(Surface, _file_with_keys(of_snapshot.pop("depth"), of_depths), "depth")
         return condition_on_survey(
-            survey=paths[0],
-            outline=Path(outline),
+            survey=as_file(paths[0]),
+            outline=as_file(outline),
             out=Path(out),
             years=chosen,
-            depth_file=depth and Path(depth),
+            depth_file=depth,
             seed=seed,
-            table=table,
+            table=validate(SurveyTable, how_read),
             **of_snapshot,
         )
 
     of_snapshot.pop("depth_column", None)
     _refuse("the scenario says that", outline=outline, **of_snapshot)
     gear = of_history.get("gear", [])
-    fitted = how_read | _survey_files(paths, [gear] if isinstance(gear, str) else gear)
+    fitted = merged(_survey_files(paths, [gear] if isinstance(gear, str) else gear), how_read)
     if scenario is None or landings is None:
-        raise InputError(f"--{'landings' if scenario else 'scenario'}: missing; a history needs it")
+        raise InputError(
+            f"--{'scenario' if scenario is None else 'landings'}: missing; a history needs it"
+        )
     from spatialsim.api.history import condition_on_history
 
-    read_bytes(Path(landings))
+    fitted["landings"] = _file_with_keys(landings, fitted.get("landings", {}))
     if of_history.get("workers", 1) < 1:
         raise InputError("--workers: should be 1 or more")
     fitted |= {key: of_history[key] for key in ("knots", "efficiency_log_sd") if key in of_history}
     return condition_on_history(
         given=content_of(scenario, of_history.get("settings"), of_history.get("data")),
         out=Path(out),
-        fitted=fitted | {"landings": str(Path(landings).resolve())},
+        fitted=fitted,
         stock=of_history.get("stock"),
         years=chosen,
         seed=seed,
         quiet=quiet,
-        predict=Path(of_history["predict"]) if "predict" in of_history else None,
+        predict=as_file(of_history["predict"]) if "predict" in of_history else None,
         hindcast=_origins(of_history["hindcast"]) if "hindcast" in of_history else None,
         workers=of_history.get("workers"),
     )

@@ -29,6 +29,7 @@ from spatialsim.errors import InputError, naming, under
 from spatialsim.loop.running.workers import one_thread
 from spatialsim.report.pages import fit_page
 from spatialsim.scenario.experiment.reading import read_toml
+from spatialsim.scenario.files import given
 from spatialsim.scenario.files.code import with_code_named
 from spatialsim.scenario.files.finding import Files, digest
 
@@ -37,6 +38,8 @@ SCENARIO_HEADER = (
 )
 REPLAY_ERROR = 1e-6
 YEARS_ALIKE = 8  # series are padded to a multiple of this, so that like ones share compiled code
+
+Data = str | Path | Sequence[str | Path] | Mapping[str, Any] | FisheryData
 
 
 def _checked(data: FisheryData, keys: ModelFile) -> Callable[[Watcher], Any]:
@@ -68,7 +71,7 @@ def _checked(data: FisheryData, keys: ModelFile) -> Callable[[Watcher], Any]:
 
 
 def fit(
-    data: str | Path | Sequence[str | Path] | FisheryData,
+    data: Data,
     model: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> FitResult:
@@ -78,7 +81,7 @@ def fit(
 
     Args:
         data: An ASAP3 file, or one for each region; a folder of tidy tables or of Lowestoft files;
-            or a :class:`FisheryData`.
+            the tidy tables as DataFrames, by their names; or a :class:`FisheryData`.
         model: A model file, or its content as a dictionary.
         out: A folder for the tables and the report. By default, nothing is written.
 
@@ -107,16 +110,19 @@ class _SetUp(NamedTuple):
 
 
 def _set_up(
-    data: str | Path | Sequence[str | Path] | FisheryData,
+    data: Data,
     model: str | Path | Mapping[str, Any] | None,
 ) -> _SetUp:
     is_file = isinstance(model, str | Path)
     table = read_toml(Path(model)) if isinstance(model, str | Path) else dict(model or {})
     files = Files(Path(model).parent if isinstance(model, str | Path) else Path())
-    table = with_code_named(table, files.code)
+    table = with_code_named(given.with_objects_named(table), files.code)
     if isinstance(data, FisheryData):
         paths, observed = [], data
     else:
+        if given.is_an_object(data):
+            raise InputError('data: give each tidy table by its name, as in {"catch": table}')
+        data = given.as_folder(data) if isinstance(data, Mapping) else data
         paths = [Path(data)] if isinstance(data, str | Path) else list(map(Path, data))
         observed = read_data(paths)
     with naming(str(model) if is_file else "the model"):
@@ -127,8 +133,8 @@ def _set_up(
     return _SetUp(observed, paths, keys, waiting)
 
 
-def _fit_into(folder: Path, given: _SetUp, figures: FitFigures) -> FitResult:
-    observed, paths, keys, waiting = given
+def _fit_into(folder: Path, set_up: _SetUp, figures: FitFigures) -> FitResult:
+    observed, paths, keys, waiting = set_up
     content = "".join(map(digest, paths)) or observed.totals().to_csv()
     chosen = keys.model_dump_json(exclude={"diagnostics"})
     identity = {
@@ -137,6 +143,7 @@ def _fit_into(folder: Path, given: _SetUp, figures: FitFigures) -> FitResult:
     }
     marker = {"identity": identity, "model": keys.model_dump(mode="json")}
     with folders.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
+        folders.keep_given(folder, map(given.name_of, paths))
         analyses = {}
         for name, analyse in waiting.items():
             watch = partial(figures.offer, name if len(waiting) > 1 else "")
@@ -149,7 +156,9 @@ def _fit_into(folder: Path, given: _SetUp, figures: FitFigures) -> FitResult:
         if is_exported and not (folder / "scenario.toml").exists():
             result.summary["notes"] += export(next(iter(analyses.values())).estimate, folder)
         folders.write_marker(folder / fit_page.MARKER, result.summary | marker)
-        names = " and ".join(path.resolve().name for path in paths)
+        names = " and ".join(
+            path.resolve().name for path in paths if not given.path_of(given.name_of(path))
+        )
         title = f"A fit to {names}" if names else "A fit"
         fit_page.write_fit(folder, title, result.summary, result.tables, figures.plates)
     return result

@@ -22,6 +22,7 @@ from spatialsim.loop.job import check_drawn
 from spatialsim.loop.running.workers import one_thread
 from spatialsim.scenario.experiment.reading import Experiment, experiment_of
 from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.given import name_of
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.seabed.fitted import OF_THE_FUTURE
 from spatialsim.seabed.design import SeabedDesign
@@ -99,13 +100,16 @@ def condition_on_history(
         requests = read_requests(
             wanted.design, wanted.real, stock, predict=predict, hindcast=hindcast, workers=workers
         )
-        wanted = wanted._replace(real=replace(wanted.real, notes=[*notes, *wanted.real.notes]))
+        readings = [*wanted.real.readings, *experiment.files.readings]
+        real = replace(wanted.real, notes=[*notes, *wanted.real.notes], readings=readings)
+        wanted = wanted._replace(real=real)
         # The folder's scenario is kept once written, so all of it must be the same.
         whole = hashlib.sha256(wanted.design.keys.model_dump_json().encode()).hexdigest()
         marker = {"identity": wanted.identity | {"seabed": whole}, "converged": False}
         with folders.claim(
             out, SUMMARY, marker, (*OUTPUTS, "scenario.toml", projection_scenario.INPUTS)
         ):
+            folders.keep_given(out, [*experiment.files.hashes, name_of(predict) if predict else ""])
             output = wanted.fit(out, quiet, requests)
             if not (out / "scenario.toml").exists():  # the user may have edited it
                 projection_scenario.write(

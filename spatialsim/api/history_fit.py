@@ -23,6 +23,7 @@ from spatialsim.conditioning.history.summary import FittedStock, interval
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.conditioning.spacetime.threads import threads
 from spatialsim.loop.running.processes import cores
+from spatialsim.scenario.files.finding import warnings_of, words_of
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.seabed.design import SeabedDesign
 from spatialsim.seabed.productivity import Outlook
@@ -185,6 +186,9 @@ class HistoryFit:
         def say(text: str) -> None:
             console.print(f"{time.perf_counter() - started:4.0f} s  {self._stock}: {text}")
 
+        # A misreading should be seen before the wait.
+        for words in words_of(real.readings):
+            console.print(f"Read {words}")
         workers = requests.workers or cores()
         progress = HistoryProgress(real, requests.origins, workers, say)
         fitted, tables, checks = self._checked(requests, workers, progress)
@@ -200,6 +204,7 @@ class HistoryFit:
         warnings = cautions.in_order(
             fitted, tables, faults=faults, yields=yields, rho=checks["mohns_rho"]
         )
+        warnings = [*warnings_of(real.readings), *warnings]
         notes = [*real.notes, _yields_in_words(yields)]
         verdict = Verdict(converged=not faults, notes=notes, warnings=warnings)
         replace(self.stored(fitted), verdict=verdict).write(out / POSTERIOR)
@@ -219,7 +224,8 @@ class HistoryFit:
             **checks,
             "notes": [*warnings, *notes, *filter(None, [checks["why_no_forecast"]])],
             "warnings": warnings,
-            "readings": real.readings + ([requests.stations.reading] if requests.stations else []),
+            "readings": words_of(real.readings)
+            + ([requests.stations.reading] if requests.stations else []),
         }
         progress.report("drawing the report")
         ground = self._design.ground

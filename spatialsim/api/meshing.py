@@ -13,6 +13,7 @@ from spatialsim.errors import InputError
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.maps import mesh_picture
 from spatialsim.scenario.files.finding import digest
+from spatialsim.scenario.files.given import FileOrObject, as_file, name_of
 from spatialsim.scenario.files.text import read_bytes
 from spatialsim.scenario.seabed.ground import MOST_CELLS, MOST_NODES
 from spatialsim.seabed.ground.basemap import mesh_outline
@@ -21,7 +22,7 @@ from spatialsim_mesh.outline import repair
 
 
 def mesh(
-    outline: str | Path,
+    outline: FileOrObject,
     out: str | Path,
     *,
     nodes: int = 2000,
@@ -33,7 +34,8 @@ def mesh(
     """Triangulate the outline of a ground, and write the mesh with its picture.
 
     Args:
-        outline: GeoJSON, a shapefile, a GeoPackage, a zip of those, or a table of corners.
+        outline: GeoJSON, a shapefile, a GeoPackage, a zip of those, a table of corners, or a
+            GeoDataFrame.
         out: The folder to write to.
         nodes: The number of nodes to aim for on the ground.
         cell_area: The area that one tow sweeps, in m².
@@ -46,7 +48,7 @@ def mesh(
         >>> spatialsim.mesh(outline_file, "mesh", nodes=100).summary["crs"]
         'local'
     """
-    outline, out = Path(outline), Path(out)
+    outline, out = as_file(outline), Path(out)
     if not 3 <= nodes <= MOST_NODES:
         raise InputError(f"--nodes: is {nodes:,}; use 3 to {MOST_NODES:,}")
     if not 0 < cell_area < float("inf"):
@@ -93,6 +95,7 @@ def mesh(
         canvas.styled(),
     ):
         write_mesh(out, built)
+        folders.keep_given(out, [name_of(outline)])
         with folders.replacing(out / "mesh.png") as path:
             mesh_picture(built).savefig(path, format="png")
     headline = [

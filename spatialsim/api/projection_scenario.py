@@ -7,7 +7,9 @@ from typing import Any
 
 from spatialsim.data.store import folders
 from spatialsim.errors import InputError, require_known
+from spatialsim.scenario.experiment.reading import merged
 from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.given import path_of
 from spatialsim.scenario.files.parcel import contents, unpack
 from spatialsim.scenario.files.writing import toml_text
 from spatialsim.scenario.root import Years
@@ -81,21 +83,12 @@ def to_be_fitted(
         for key, given_value in _inner(species, "fitted").items()
         if key != "posterior"
     }
-    if "surveys" in fitted:  # the command gives their files, and the scenario their other keys
-        kept = {
-            key: kept_value for key, kept_value in kept.items() if key not in ("survey", "gear")
-        }
-        surveys = {
-            name: _inner(kept, "surveys", name) | survey_keys
-            for name, survey_keys in fitted["surveys"].items()
-        }
-        others = {
-            name: survey_keys
-            for name, survey_keys in _inner(kept, "surveys").items()
-            if name not in surveys
-        }
-        fitted = {**fitted, "surveys": surveys | others}
-    species["fitted"] = kept | dict(fitted) | ({"years": wanted} if len(wanted) < count else {})
+    if any("file" in keys for keys in fitted.get("surveys", {}).values()):
+        # The command gives their files and their order, and the scenario their other keys.
+        kept.pop("survey", None)
+        kept.pop("gear", None)
+        kept["surveys"] = {name: {} for name in fitted["surveys"]} | _inner(kept, "surveys")
+    species["fitted"] = merged(kept, fitted) | ({"years": wanted} if len(wanted) < count else {})
     if len(seabed["species"]) == 1:
         seabed["burn_in_years"] = 0
         has_stations = species["fitted"].keys() & {"survey", "surveys"}
@@ -126,7 +119,10 @@ def as_it_would_be_fitted(table: Table) -> Table:
         species = _inner(table, "seabed", "species", stock)
         fitted = _inner(species, "fitted")
         has_a_level = _inner(species, "recruitment").keys() & LEVELS
-        if fitted.keys() & {"posterior", "landings"} or (has_a_level and "fitted" not in species):
+        has_landings = isinstance(fitted.get("landings"), str) or "file" in _inner(
+            fitted, "landings"
+        )
+        if has_landings or "posterior" in fitted or (has_a_level and "fitted" not in species):
             continue
         surveys = _inner(table, "seabed", "surveys")
         in_series = [
@@ -163,6 +159,7 @@ def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> An
     if isinstance(value, str):
         name, colon, member = value.rpartition(":") if ".py:" in value else (value, "", "")
         is_a_name = name in files.hashes or (Path(name).suffix and len(name) < 200)
+        is_a_name = is_a_name and not path_of(name)  # the folder keeps those under their names
         if is_a_name and (colon or not only_code) and (path := files.look_for(name)):
             return path.resolve().as_posix() + colon + member
     return value

@@ -17,6 +17,7 @@ from spatialsim.loop.running.footprint import worker_bytes
 from spatialsim.loop.running.processes import cores
 from spatialsim.loop.running.timing import expected_time
 from spatialsim.scenario.experiment.reading import Experiment
+from spatialsim.scenario.files.finding import warnings_of, words_of
 from spatialsim.streams import Streams
 from spatialsim_kernels import BackendError, choose_backend
 
@@ -230,6 +231,7 @@ def check(experiment: Experiment) -> list[str]:
     if drawn := experiment.variants[0].unknowns.described():
         sizes["drawn"] = ", ".join(drawn)
     found = [warning for job in jobs for warning in (*job.warnings, *job.missing_programs)]
+    found += warnings_of(experiment.files.readings, unless_in=found)
     warnings = dict.fromkeys(f"Warning: {warning}" for warning in (*found, *_coarse_sizes(jobs)))
     doubt = ", but its history did not converge" * any(
         not verdict.converged for verdict in verdicts
@@ -238,7 +240,7 @@ def check(experiment: Experiment) -> list[str]:
     return [
         f"{experiment.path} is valid{doubt}.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),
-        *dict.fromkeys(f"Read {reading}" for reading in experiment.files.readings),
+        *(f"Read {words}" for words in words_of(experiment.files.readings)),
         *dict.fromkeys(f"Note: {note}" for note in notes),
         *warnings,
     ]

@@ -1,11 +1,12 @@
 """Finding and loading scenarios, and copying a case."""
 
-import shutil
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from spatialsim.api.projection_scenario import as_it_would_be_fitted
+from spatialsim.data.store import folders
 from spatialsim.errors import InputError, naming, suggest
 from spatialsim.report.studies import cases
 from spatialsim.scenario.experiment.reading import Experiment, experiment_of, read_table_of
@@ -24,7 +25,7 @@ def load(
         scenario: A file, a folder that holds scenario.toml, the name of a case, or a dictionary
             with the content of a scenario. A dictionary's files are looked for in the working
             folder, and its ``method`` and ``function`` keys may hold the classes and functions
-            themselves.
+            themselves. A DataFrame, a GeoDataFrame or an xarray object serves for any file.
         settings: Dotted keys with new values, as ``--set`` gives them.
         data: A folder in which to look for the scenario's files.
 
@@ -95,10 +96,10 @@ def copy_case(case: str, folder: Path) -> None:
         raise InputError(f'there is no case "{case}"; {suggest(case, cases())}')
     sources = [path for path in cases()[case].iterdir() if path.is_file() and path.suffix != ".py"]
     for path in (folder / source.name for source in sources):
-        if path.exists() or folder.is_file():
+        if os.path.lexists(path) or folder.is_file():
             raise InputError(
-                f"{path if path.exists() else folder}: would be overwritten; choose another folder"
+                f"{folder if folder.is_file() else path}: would be overwritten; choose another "
+                "folder"
             )
-    folder.mkdir(parents=True, exist_ok=True)
     for source in sources:
-        shutil.copyfile(source, folder / source.name)
+        folders.copy(source, folder / source.name)

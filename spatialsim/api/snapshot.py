@@ -1,6 +1,5 @@
 """Estimating a ground's stock from survey stations, and writing a scenario that starts from it."""
 
-import shutil
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,12 +19,15 @@ from spatialsim.data.places.shapes import Shapes, read_shapes
 from spatialsim.data.places.surfaces import interpolate, read_depth
 from spatialsim.data.store import folders
 from spatialsim.data.surveys.stations import Stations, read_stations
+from spatialsim.data.tables.options import Options
 from spatialsim.errors import InputError
 from spatialsim.loop.running.workers import one_thread
 from spatialsim.report.pages import condition_page
-from spatialsim.scenario.files.finding import digest
+from spatialsim.scenario.files.finding import Reading, digest, warnings_of, words_of
+from spatialsim.scenario.files.given import as_file, name_of
 from spatialsim.scenario.files.text import read_bytes
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.ground import Surface
+from spatialsim.scenario.seabed.tables import SurveyTable
 from spatialsim.seabed.ground.basemap import mesh_outline
 from spatialsim.streams import Streams
 from spatialsim_mesh import Mesh
@@ -39,14 +41,15 @@ def _depth(
     mesh: Mesh,
     plane: Plane,
     stations: Stations,
-    file: Path | None,
-    column: str,
-    readings: list[str],
+    file: Surface | None,
+    readings: list[Reading],
 ) -> Array | None:
     """[mesh node], from a file, or else from the stations' own depths."""
     depth, nodes, known = np.zeros(len(mesh.nodes)), mesh.ground_nodes, ~np.isnan(stations.depth)
     if file:
-        depth[nodes] = read_depth(file, column, plane, mesh.nodes[nodes], readings)
+        found = read_depth(as_file(file.file), file, plane, mesh.nodes[nodes], Options("depth:"))
+        depth[nodes] = found.values[0]
+        readings.append(found.reading)
     elif known.any():
         depth[nodes] = interpolate(
             stations.places[known], stations.depth[known], mesh.nodes[nodes]
@@ -78,8 +81,7 @@ def condition_on_survey(
     years: Sequence[int] = (),
     nodes: int = 2500,
     crs: str | None = None,
-    depth_file: Path | None = None,
-    depth_column: str = "depth",
+    depth_file: Surface | None = None,
     zone_field: str | None = None,
     seed: int = 1,
     layer: str | None = None,
@@ -91,19 +93,26 @@ def condition_on_survey(
     started, streams = time.perf_counter(), Streams(seed, 0)
     if not 20 <= nodes <= MOST_NODES:
         raise InputError(f"--nodes: is {nodes:,}; use 20 to {MOST_NODES:,}")
-    files = [survey, outline, *([depth_file] if depth_file else [])]
+    table = table or SurveyTable()
+    hauls = as_file(table.hauls) if table.hauls else None
+    depths = as_file(depth_file.file) if depth_file else None
+    files = list(filter(None, [survey, outline, depths, hauls]))
     for path in files:
         read_bytes(path)
-    how_read = table.model_dump(exclude_defaults=True) if table else {}
+    how_read = table.model_dump(exclude_defaults=True, exclude={"hauls"})
+    of_depths = depth_file and depth_file.model_dump(exclude_defaults=True, exclude={"file"})
     identity = {
         "layer": layer,
         "reading of the survey": how_read or None,
         "input file": list(map(digest, files)),
-        "set of options": [list(years), nodes, crs, depth_column, zone_field, seed],
+        "set of options": [list(years), nodes, crs, of_depths, zone_field, seed],
     }
-    copy = f"stations{survey.suffix.lower()}"
+    copies = {"survey": (survey, f"stations{survey.suffix.lower()}")}
+    if hauls:
+        copies["hauls"] = hauls, f"hauls{hauls.suffix.lower()}"
+    names = {key: name for key, (_, name) in copies.items()}
     outputs = (
-        copy,
+        *names.values(),
         "mesh",
         "scenario.toml",
         "report.html",
@@ -113,9 +122,10 @@ def condition_on_survey(
     folders.check_claim(out, MARKER, identity, outputs)
     shapes = read_shapes(outline, crs, layer=layer)
     zoned, plane = _zoned_outline(outline, crs, zone_field, layer), shapes.plane(crs)
-    stations = read_stations(survey, plane, years, table)
-    mesh, readings = mesh_outline(shapes, plane, nodes, None), [stations.reading, zoned.reading]
-    depth = _depth(mesh, plane, stations, depth_file, depth_column, readings)
+    stations = read_stations(survey, plane, years, table, hauls=hauls)
+    mesh = mesh_outline(shapes, plane, nodes, None)
+    readings = [stations.reading, Reading(zoned.reading)]
+    depth = _depth(mesh, plane, stations, depth_file, readings)
     with one_thread():
         posterior = Posterior(mesh, stations, depth)
         summary, tables = describe(posterior, depth, streams("surface"))
@@ -131,18 +141,22 @@ def condition_on_survey(
         "cross_validation": {"block_km": block / 1000, "zones": len(set(zones))}
         | scores.set_index("model").to_dict("index"),
         "share_of_zeros": zeros,
-        "readings": readings,
+        "readings": words_of(readings),
+        "warnings": warnings_of(readings),
+        "notes": [*warnings_of(readings), *summary["notes"]],
         "seconds": time.perf_counter() - started,
         "identity": identity,
     }
     with folders.claim(out, MARKER, summary, outputs):
-        shutil.copyfile(survey, out / copy)
+        for source, name in copies.values():
+            folders.copy(source, out / name)
+        folders.keep_given(out, map(name_of, files))
         folders.write_marker(out / "mesh" / "mesh.json", {"crs": plane.crs})
         write_mesh(out / "mesh", mesh)
         drawings = condition_page.write(out, survey.name, summary, tables, mesh, places)
         if not (out / "scenario.toml").exists():  # the user may have edited it
             scenario = starter_scenario(
-                summary, tables, plane, {"survey": copy} | how_read, float(np.median(stations.area))
+                summary, tables, plane, names | how_read, float(np.median(stations.area))
             )
             folders.write_text(out / "scenario.toml", header(summary) + tomli_w.dumps(scenario))
     headline = [f"Mean density: {line}" for line in in_words(summary)]

@@ -61,7 +61,11 @@ def starter_scenario(
         "tows_per_cell": int(np.ceil(1e6 * summary["area_km2"] / tow / MOST_CELLS)),
     }
     if "depth_m" in tables["surface"]:
-        ground["depth"] = {"file": "surface.csv", "column": "depth_m"}
+        used = (
+            ("depth_m", "lon", "lat") if "lon" in tables["surface"] else ("depth_m", "x_m", "y_m")
+        )
+        unused = [name for name in tables["surface"] if name not in used]
+        ground["depth"] = {"file": "surface.csv", "column": "depth_m", "ignore": unused}
     usual = tables["years"].mean()
     if "density_per_m2" in usual:
         recruitment = {"unfished_per_m2": rounded(2 * MORTALITY * usual["density_per_m2"])}

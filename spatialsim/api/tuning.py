@@ -155,6 +155,7 @@ def tune(
         runner.refuse_unseen_code(experiment, out / MARKER)
         stack.enter_context(folders.claim(out, MARKER, {"identity": identity}, OUTPUTS))
         running.fit_histories(experiment, out, quiet, workers)
+        folders.keep_given(out, experiment.files.hashes)
         _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
         histories, tried = Histories(), dict[float, list[Judgement]]()

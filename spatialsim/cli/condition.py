@@ -11,36 +11,43 @@ from spatialsim.cli.screen import tell
 from spatialsim.errors import InputError
 
 
-def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
-    for text in (text for text in given or [] if "=" not in text):
-        raise InputError(f'{flag}: "{text}" has no "="; write it as ROLE=VALUE, such as area=...')
-    return {
-        role.strip(): value.strip() for role, _, value in (t.partition("=") for t in given or [])
-    }
+def _pair(flag: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f'{flag}: "{text}" has no "="; write it as NAME=VALUE')
+    return name.strip(), value.strip()
 
 
 @dataclass
 class ReadingOptions:
-    """How to read a table of stations."""
+    """How to read the tables."""
 
     column: Annotated[
         list[str] | None,
         typer.Option(
-            help="The survey's column for a role: lon, lat, x, y, year, station, species, area, "
-            "depth, length, sizes (a prefix), count, weight, raising_factor, sampled_fraction, "
-            'whole_catch or subsample. "none" takes no column.',
+            help="The stations' column for a role, such as lon, year, station, species, area, "
+            'length, count, weight or raising_factor. "none" takes no column. In this and the next '
+            "three options, put landings:, depth: or a survey's name and a colon first for "
+            "another table.",
             metavar="ROLE=NAME",
         ),
     ] = None
     unit: Annotated[
         list[str] | None,
+        typer.Option(help="The unit of a role, such as area=km2.", metavar="ROLE=UNIT"),
+    ] = None
+    keep: Annotated[
+        list[str] | None,
         typer.Option(
-            help="The unit of position, area, depth, length, weight or catch, such as area=km2.",
-            metavar="ROLE=UNIT",
+            help="Use only the rows with this value. Repeat it for several.", metavar="NAME=VALUE"
         ),
     ] = None
     ignore: Annotated[
         list[str] | None, typer.Option(help="A column that does not matter.", metavar="NAME")
+    ] = None
+    hauls: Annotated[
+        list[str] | None,
+        typer.Option(help="A table of hauls, to join to the table of catches.", metavar="FILE"),
     ] = None
     species: Annotated[
         str | None,
@@ -49,15 +56,38 @@ class ReadingOptions:
     tow_area: Annotated[
         float | None, typer.Option(help="The area that every tow swept.", metavar="M2")
     ] = None
+    tow_width: Annotated[
+        float | None,
+        typer.Option(help="The width that every tow swept, beside its distance.", metavar="M"),
+    ] = None
 
-    def as_keys(self) -> dict[str, Any]:
-        return {
-            "columns": _pairs("--column", self.column),
-            "units": _pairs("--unit", self.unit),
-            "ignore": self.ignore,
+    def as_keys(self, gears: list[str]) -> dict[str, Any]:
+        keys: dict[str, Any] = {
             "species": self.species,
             "tow_area_m2": self.tow_area,
+            "tow_width_m": self.tow_width,
         }
+
+        def table_and_rest(text: str) -> tuple[dict[str, Any], str]:
+            name, _, rest = text.partition(":")
+            if rest and name in ("landings", "depth"):
+                return keys.setdefault(name, {}), rest
+            if rest and name in gears:
+                return keys.setdefault("surveys", {}).setdefault(name, {}), rest
+            return keys, text
+
+        for table, text in map(table_and_rest, self.column or []):
+            table.setdefault("columns", {}).update([_pair("--column", text)])
+        for table, text in map(table_and_rest, self.unit or []):
+            table.setdefault("units", {}).update([_pair("--unit", text)])
+        for table, text in map(table_and_rest, self.keep or []):
+            name, value = _pair("--keep", text)
+            table.setdefault("keep", {}).setdefault(name, []).append(value)
+        for table, text in map(table_and_rest, self.ignore or []):
+            table.setdefault("ignore", []).append(text)
+        for table, text in map(table_and_rest, self.hauls or []):
+            table["hauls"] = text
+        return keys
 
 
 @dataclass
@@ -94,7 +124,9 @@ class HistoryOptions:
     ] = None
     landings: Annotated[
         Path | None,
-        typer.Option(help="For a history: a table with year, region and catch_t.", metavar="FILE"),
+        typer.Option(
+            help="For a history: a table of the catch by year and region.", metavar="FILE"
+        ),
     ] = None
     stock: Annotated[
         str | None,
@@ -169,7 +201,12 @@ def condition(
         vars(snapshot) | vars(history) | {"settings": parsed(history.settings)}
     )
     found = conditioning.condition(
-        survey or [], out, years=years, reading=reading.as_keys(), seed=seed, **options
+        survey or [],
+        out,
+        years=years,
+        reading=reading.as_keys(history.gear or []),
+        seed=seed,
+        **options,
     )
     tell(found.summary)
     typer.echo("\n".join(found.headline))

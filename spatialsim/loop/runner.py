@@ -23,6 +23,7 @@ from spatialsim.loop.running.notices import announcing
 from spatialsim.loop.running.processes import cores
 from spatialsim.loop.running.workers import Call, Crew
 from spatialsim.scenario.experiment.reading import Experiment
+from spatialsim.scenario.files.finding import warnings_of, words_of
 from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
 from spatialsim_kernels import Backend
 
@@ -219,7 +220,8 @@ class Runner:
         )
         jobs = [replace(job, has_details=histories is None) for job in jobs]
         warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
-        readings = list(dict.fromkeys(experiment.files.readings))
+        warnings += warnings_of(experiment.files.readings, unless_in=warnings)
+        readings = words_of(experiment.files.readings)
         manifest = _manifest(experiment, backend)
         manifest |= {"warnings": warnings, "readings": readings}
         notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
@@ -234,6 +236,7 @@ class Runner:
         self._stack.enter_context(
             folders.claim(folder, folders.MANIFEST, manifest, folders.RUN_OUTPUTS)
         )
+        folders.keep_given(folder, experiment.files.hashes)
         replicates = experiment.scenario.replicates
 
         def missing() -> Iterator[Task]:

@@ -17,7 +17,15 @@ from spatialsim.scenario.management.procedure import Procedure
 from spatialsim.scenario.plugins import Plugin
 from spatialsim.scenario.regional.model import Regional
 from spatialsim.scenario.seabed.model import Seabed
-from spatialsim.scenario.section import ALL, Count, Name, Section, check_names, invalid
+from spatialsim.scenario.section import (
+    ALL,
+    LARGEST_YEAR,
+    Count,
+    Name,
+    Section,
+    check_names,
+    invalid,
+)
 
 FORMAT_VERSION = 1
 MOST_YEARS = 1000
@@ -29,7 +37,7 @@ WEIGHT = "weight"  # in a factor's level
 class Years(Section):
     """The span of a replicate."""
 
-    first: int = 1
+    first: Annotated[int, Field(ge=-LARGEST_YEAR, le=LARGEST_YEAR)] = 1
     """The first year of the history."""
     history: Annotated[int, Field(ge=1, le=MOST_YEARS)]
     """Years of fishing as given, which every procedure shares."""

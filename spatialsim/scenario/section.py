@@ -1,9 +1,18 @@
 """The base of every table in a scenario or model file, and its error messages."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from spatialsim.errors import InputError, WholeNumberError, suggest
@@ -31,6 +40,8 @@ Family = Literal[UncorrelatedFamily, "logistic-normal-ar1"]
 LOGISTIC_NORMAL = ("logistic-normal", "logistic-normal-ar1")
 WITHOUT_ZEROS = ("dirichlet", *LOGISTIC_NORMAL)  # these have no density at a proportion of zero
 
+LARGEST_YEAR = 1_000_000
+_OF_YEARS = re.compile(r"(?<!per_)(?<![a-z])years?(?![a-z])")
 EVERY_MONTH = list(range(1, 13))
 ALL = "all"  # the region that stands for the whole
 
@@ -68,6 +79,16 @@ class Section(BaseModel):
                 if key not in cls.model_fields:
                     raise invalid(key, f"unknown key; {suggest(key, cls.model_fields)}")
         return table
+
+    @field_validator("*")
+    @classmethod
+    def _years_are_not_dates(cls, value: Any, info: ValidationInfo) -> Any:
+        """Every key of years has this limit, so that no range of them fills the memory."""
+        if _OF_YEARS.search(info.field_name or ""):
+            for year in value if isinstance(value, list | tuple | dict) else [value]:
+                if isinstance(year, int) and abs(year) > LARGEST_YEAR:
+                    raise invalid("", f"{year} is too large; give years, not dates")
+        return value
 
     def _one_of(self, *keys: str, required: bool = True) -> None:
         given = [key for key in keys if getattr(self, key) is not None]

@@ -1,5 +1,6 @@
 """A scenario's real surveys, landings and indices, read and laid on its ground for a fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,11 +11,14 @@ from spatialsim.conditioning.history.data import History, Index, Priors, Sampler
 from spatialsim.conditioning.history.growth import ASYMPTOTE_LOGS, RATE_LOGS
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.fishery.records import log_sd_from_cv
-from spatialsim.data.surveys.indices import IndexTable, read_index, read_sizes
+from spatialsim.data.surveys.indices import THOUSANDS_IN, IndexTable, read_index
 from spatialsim.data.surveys.landings import read_landings
+from spatialsim.data.surveys.sizes import read_sizes
 from spatialsim.data.surveys.stations import read_stations
+from spatialsim.data.tables.columns import KG_IN, TONNES_IN
+from spatialsim.data.tables.options import Options
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.finding import Files, Reading
 from spatialsim.scenario.seabed.fitted import FieldSdPrior, Series
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.design import SeabedDesign
@@ -52,7 +56,7 @@ class RealData:
     places: Array
     stations: list[RealStations]
     notes: list[str]
-    readings: list[str]
+    readings: list[Reading]
 
     @property
     def gears(self) -> list[str]:
@@ -67,6 +71,15 @@ class RealData:
         return A_FIT + years * (A_YEAR_AND_SIZE * sizes_and_steps + A_PATCH_YEAR * knots)
 
 
+def _units_of(series: Series, is_by_weight: bool) -> Mapping[str, float]:
+    """Factors to the unit in which the fit takes an index."""
+    if series.holds == "effort":
+        return {}
+    if series.is_a_catch_rate:
+        return KG_IN
+    return TONNES_IN if is_by_weight else THOUSANDS_IN
+
+
 class Reader:
     """It gathers the `notes` and `readings` of all that it reads."""
 
@@ -76,21 +89,22 @@ class Reader:
         self._ground, self._species = design.ground, design.species[self._n]
         self._years = design.years.first + np.arange(design.years.history)
         self.notes: list[str] = []
-        self.readings: list[str] = []
+        self.readings: list[Reading] = []
 
     def _path(self, name: str | None, key: str) -> Path:
         if name is None:
             raise InputError(f"{self._key}.{key}: missing; give it, here or to the command")
         return self._files.find(name, f"{self._key}.{key}")
 
-    def _keep(self, notes: list[str], reading: str) -> None:
+    def _keep(self, notes: list[str], reading: Reading) -> None:
         self.notes += notes
         self.readings.append(reading)
 
     def landings_kg(self) -> Array:
         """[region, year], or [1, year] for the whole ground."""
-        path = self._path(self._keys.landings, "landings")
-        landings = read_landings(path, self._ground.regions, self._years)
+        keys = self._keys.landings_table
+        path = self._path(keys.file, "landings")
+        landings = read_landings(path, self._ground.regions, self._years, keys)
         self._keep(landings.notes, landings.reading)
         return 1000 * landings.tonnes
 
@@ -101,8 +115,17 @@ class Reader:
                 continue
             is_plain = self._keys.survey and gear == gears[0]
             path = self._path(table.file, "survey" if is_plain else f"surveys.{gear}.file")
+            stations = read_stations(
+                path,
+                self._ground.plane,
+                table.years,
+                table,
+                hauls=self._path(table.hauls, "hauls") if table.hauls else None,
+                options=Options(f"{gear}:" if len(gears) > 1 else ""),
+                largest_mm=self._species.edges[-1],
+            )
             real = laid_on(
-                stations=read_stations(path, self._ground.plane, table.years, table),
+                stations=stations,
                 ground=self._ground,
                 species=self._species,
                 survey=survey_of(self._design, self._n, gear),
@@ -200,12 +223,24 @@ class Reader:
         self, name: str, series: Series, surveys: list[RealSurvey], landings_kg: Array
     ) -> Index:
         sampler, path = self._sampler(name, series), self._series_path(name, series)
-        table = read_index(path, list(self._ground.areas.masks), self._years)
+        units = "biomass"
+        if series.survey:
+            units = survey_of(self._design, self._n, sampler.gear).keys.units
+        has_stations = any(series.survey == survey.tows.name for survey in surveys)
+        is_per_tow = series.is_a_catch_rate and not series.is_relative
+        table = read_index(
+            path,
+            list(self._ground.areas.masks),
+            self._years,
+            series,
+            units=_units_of(series, is_by_weight=units == "biomass"),
+            is_absolute=has_stations or is_per_tow or series.efficiency_log_sd is not None,
+        )
         self._keep(table.notes, table.reading)
         value, efficiency_log_sd = table.value, series.efficiency_log_sd
         if series.holds == "effort":
             value = self._per_unit_of_effort(table, sampler.gear, landings_kg, path)
-        if any(series.survey == survey.tows.name for survey in surveys):
+        if has_stations:
             if efficiency_log_sd is not None:
                 raise InputError(
                     f"{self._key}.{self._keys.key_of(name)}.efficiency_log_sd: these totals have "
@@ -213,11 +248,6 @@ class Reader:
                 )
             efficiency_log_sd = 0.0
         value = np.where(self._has_no_stations(sampler, surveys, value > 0, name), value, np.nan)
-        units = (
-            survey_of(self._design, self._n, sampler.gear).keys.units
-            if series.survey
-            else "biomass"
-        )
         return Index(
             name=name,
             areas=table.areas,
@@ -230,7 +260,7 @@ class Reader:
             has_extra_variance=series.extra_variance,
             power=series.power,
             power_log_sd=series.power_log_sd,
-            is_per_tow=series.is_a_catch_rate and not series.is_relative,
+            is_per_tow=is_per_tow,
         )
 
     def sizes(self, name: str, series: Series, surveys: list[RealSurvey]) -> SizeSamples:
@@ -239,7 +269,7 @@ class Reader:
             self._series_path(name, series),
             self._species,
         )
-        table = read_sizes(path, self._ground.regions, self._years, series)
+        table = read_sizes(path, self._ground.regions, self._years, series, species.edges[-1])
         self._keep(table.notes, table.reading)
         if not table.counts[..., table.edges[1:] > species.edges[0]].any():
             raise InputError(f"{path}: all its animals are under smallest_mm; check their unit")
@@ -321,7 +351,7 @@ def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> Reader
     """For a history whose other tables are still to come."""
     keys, reader = design.histories.keys[design.stocks.index(stock)], Reader(design, stock, files)
     stand_in = np.ones((len(design.ground.regions), design.years.history))
-    landings_kg = reader.landings_kg() if keys.landings else stand_in
+    landings_kg = reader.landings_kg() if keys.landings_table.file else stand_in
     surveys = reader.surveys(only_named=True)
     for name, series in keys.all_series.items():
         if series.is_of_sizes:

@@ -12,6 +12,7 @@ from spatialsim.conditioning.history.groups import Catches
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.surveys.stations import Stations
 from spatialsim.errors import InputError
+from spatialsim.scenario.files.finding import Reading
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.survey import Survey
 from spatialsim.seabed.stock.species import Species
@@ -26,7 +27,7 @@ class RealSurvey(NamedTuple):
     places: Array
     stations: RealStations
     notes: list[str]
-    reading: str
+    reading: Reading
 
 
 def _in_the_history(stations: Stations, years: Array) -> Stations:

@@ -1,4 +1,6 @@
-"""A known survey in many layouts, with extra columns, gives the same answer or a refusal."""
+"""A known survey in many layouts, with extra columns, gives the same answer or a message."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,9 @@ from hypothesis import strategies as st
 from data.test_stations import TOWS, long, read, renamed, wide  # noqa: F401
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.surveys.indices import read_sizes
+from spatialsim.data.surveys.sizes import read_sizes
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.tables import SurveyTable
 
 
 def twice(table, **values):
@@ -67,17 +69,13 @@ def test_a_column_that_matters_is_used(read, name):  # noqa: F811
     [
         (
             twice(long(), pass_no=(1, 2)),
-            "pass_no .* tells apart.*station=pass_no.*--ignore pass_no",
+            "pass_no .* tells apart.*station=pass_no.*category=pass_no",
         ),
         (MIXED, "aphia .* tells apart.*species=aphia"),
         (half_in_cm(long(), lngtcode=1), "lngtcode holds units"),
         (renamed(half_in_cm(long(), unit=1), length="length_mm"), "said to be in mm"),
         (long().assign(basis="n/km2"), "basis holds units"),
-        (subsampled(long(), "k"), "k looks like the raising factor.*raising_factor=k"),
-        (subsampled(long(), "p", -1), "p looks like"),
-        (WHOLE_FACTORS, "k looks like"),
-        (CODED_AREA, "covered could be the area as well as Area"),
-        (renamed(long(), count="n").assign(kept=long()["count"] // 2), "kept could be the count"),
+        (subsampled(long(), "SubFactor"), "SubFactor looks like.*raising_factor=SubFactor"),
         (IN_TWO_YEARS, "10 mm in 2021 and 100 mm in 2020"),
         (counts_alone().assign(count=["1.243", *range(600, 623)]), "mark is for thousands"),
     ],
@@ -85,6 +83,20 @@ def test_a_column_that_matters_is_used(read, name):  # noqa: F811
 def test_one_that_might_matter_stops_the_reading(read, table, message):  # noqa: F811
     with pytest.raises(InputError, match=message):
         read(table)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (subsampled(long(), "k"), "not used: k.*raising_factor"),
+        (subsampled(long(), "p", -1), "not used: p"),
+        (WHOLE_FACTORS, "not used: k"),
+        (CODED_AREA, "assumed: area as m2"),
+        (renamed(long(), count="n").assign(kept=long()["count"] // 2), "not used: kept"),
+    ],
+)
+def test_one_whose_name_tells_nothing_draws_a_warning(read, table, message):  # noqa: F811
+    assert re.search(message, " ".join(read(table).reading.warnings))
 
 
 def test_a_minus_after_a_longitude_is_west(tmp_path):
@@ -115,29 +127,37 @@ HARMLESS = {
 }
 
 
-@settings(max_examples=60)
+RENAMABLE = ["tow", "count", "length_mm", "area_m2", "depth", "x_m"]
+
+
+@settings(max_examples=200)
 @given(
     trap=st.sampled_from([None, *TRAPS]),
     name=NAMES,
+    unknown=st.sets(st.sampled_from(RENAMABLE), max_size=2),
     extras=st.sets(st.sampled_from(list(HARMLESS))),
     dialect=st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
     seed=st.integers(0, 99),
 )
-def test_any_layout_gives_the_same_answer_or_a_refusal(
-    tmp_path_factory, trap, name, extras, dialect, seed
+def test_renamed_reordered_and_added_columns_give_the_answer_or_a_message_that_names_one(
+    tmp_path_factory, trap, name, unknown, extras, dialect, seed
 ):
     table = TRAPS[trap](long(), name) if trap else long()
     table = table.assign(**{extra: HARMLESS[extra] for extra in extras})
+    new_names = {old: f"col{old[::-1][-2:]}q" for old in sorted(unknown)}
+    table = table.rename(columns=new_names)
     table = table.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
     path = tmp_path_factory.mktemp("layout") / "s.csv"
     table.to_csv(path, index=False, sep=dialect[0], decimal=dialect[1])
     try:
         stations = read_stations(path, Plane("local", "local"), (), SurveyTable())
     except InputError as error:
-        assert trap and name in str(error)
+        assert unknown or (trap and name in str(error))
         return
-    np.testing.assert_allclose(stations.total / stations.area, 0.1)
-    np.testing.assert_allclose(stations.counts.mean(axis=0), [25, 10, 5, 0])
+    said = " ".join(stations.reading.warnings)
+    is_right = np.allclose(stations.total / stations.area, 0.1) and len(stations) % TOWS == 0
+    is_right = is_right and stations.counts.mean(axis=0).round(6).tolist() == [25, 10, 5, 0]
+    assert is_right or any(each in said for each in [*[name] * bool(trap), *new_names.values()])
 
 
 def as_density(table, name, m2=1e6):

@@ -9,10 +9,10 @@ import rasterio
 import shapely
 import xarray
 
+from reading import depths_in
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.shapes import read_shapes
-from spatialsim.data.places.surfaces import read_depth
 from spatialsim.seabed.ground.basemap import mesh_outline
 from worlds import SEABED, simulate
 
@@ -76,7 +76,7 @@ def test_depth_reads_the_same_from_points_and_grids_whatever_its_sign(tmp_path, 
     xarray.Dataset({"z": (("y", "x"), grid)}, {"x": x, "y": y}).to_netcdf(tmp_path / "d.nc")
     places = np.array([[150.0, 2700], [3900, 10], [4100, 1500]])
     for name in ("d.csv", "d.asc", "d.nc"):
-        found = read_depth(tmp_path / name, "z", Plane("local", "local"), places)
+        found = depths_in(tmp_path / name, "z", Plane("local", "local"), places)
         np.testing.assert_allclose(found, [75.5, 59.2, 90], rtol=1e-5)
 
 
@@ -176,7 +176,7 @@ def test_depth_from_a_geotiff_in_another_projection_with_a_gap(tmp_path):
     with rasterio.open(tmp_path / "d.tif", "w", compress="lzw", **where, **shape) as image:
         image.write(height, 1)
     plane, degrees = Plane("EPSG:26919", "EPSG:26919"), np.array([[-68.995, 40.995], [-69.2, 41.3]])
-    found = read_depth(tmp_path / "d.tif", None, plane, plane.project(degrees, "EPSG:4326", ""))
+    found = depths_in(tmp_path / "d.tif", None, plane, plane.project(degrees, "EPSG:4326", ""))
     np.testing.assert_allclose(found, [49.95, 55], rtol=1e-4)
 
 

@@ -8,10 +8,10 @@ import pyproj
 import pytest
 import xarray
 
+from reading import depths_in
 from spatialsim import InputError
 from spatialsim.data.places import rasters
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.places.surfaces import read_depth
 
 PLANE = Plane("EPSG:32619", "EPSG:32619")
 PLACES = np.array([[626_000.0, 4_540_000], [632_000, 4_543_000], [628_000, 4_544_000]])
@@ -48,7 +48,7 @@ def written(path, crs, unit=("m", 1), sign=("down", 1), depth_unit=("m", 1), fli
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_netcdf_is_read_as_it_declares(how, tmp_path):
-    found = read_depth(written(tmp_path / "d.nc", **how), "z", PLANE, PLACES)
+    found = depths_in(written(tmp_path / "d.nc", **how), "z", PLANE, PLACES)
     np.testing.assert_allclose(found, depth_at(*PLACES.T), rtol=1e-4)
 
 
@@ -62,7 +62,7 @@ def test_netcdf_is_read_as_it_declares(how, tmp_path):
 )
 def test_what_it_declares_must_make_sense(how, words, tmp_path):
     with pytest.raises(InputError, match=words):
-        read_depth(written(tmp_path / "d.nc", PLANE.crs, **how), "z", PLANE, PLACES)
+        depths_in(written(tmp_path / "d.nc", PLANE.crs, **how), "z", PLANE, PLACES)
 
 
 def test_only_the_grounds_window_of_a_world_grid_is_read_even_across_its_seam(tmp_path):
@@ -75,7 +75,7 @@ def test_only_the_grounds_window_of_a_world_grid_is_read_even_across_its_seam(tm
     plane = Plane("EPSG:32631", "EPSG:32631")
     places = plane.project(np.array([[-0.3, 50.5], [0.3, 50.6], [0.2, 50.9]]), "EPSG:4326", "")
     tracemalloc.start()
-    found = read_depth(tmp_path / "world.nc", "z", plane, places)
+    found = depths_in(tmp_path / "world.nc", "z", plane, places)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert found == pytest.approx([30, 70, 70]) and peak < 100e6  # the whole is 1,300 MB
@@ -88,6 +88,6 @@ def test_a_fine_ascii_grid_is_averaged_over_the_ground(large_text, tmp_path, mon
     x, y = 620_000 + 100.0 * np.arange(200), 4_535_000 + 100.0 * np.arange(150)
     header = "ncols 200\nnrows 150\nxllcenter 620000\nyllcenter 4535000\ncellsize 100"
     np.savetxt(tmp_path / "d.asc", depth_at(x, y[::-1, None]), header=header, comments="")
-    found = read_depth(tmp_path / "d.asc", None, PLANE, PLACES)
+    found = depths_in(tmp_path / "d.asc", None, PLANE, PLACES)
     np.testing.assert_allclose(found, depth_at(*PLACES.T), rtol=1e-3)
     assert len(rasters.read_ascii_grid(tmp_path / "d.asc", PLANE, PLACES).values) == 400

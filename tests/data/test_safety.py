@@ -16,10 +16,10 @@ import pytest
 import rasterio
 
 import spatialsim
+from reading import depths_in
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.shapes import read_shapes
-from spatialsim.data.places.surfaces import read_depth
 from spatialsim.data.store import archive, folders
 from worlds import ROOT
 
@@ -84,7 +84,7 @@ def test_a_raster_makes_no_request(mock, tmp_path):
     path, plane = tmp_path / "depth.tif", Plane("local", "local")
     path.write_text(virtual_raster(mock[0]))
     with pytest.raises(InputError, match="cannot be read as a GeoTIFF"):
-        read_depth(path, None, plane, PLACES)
+        depths_in(path, None, plane, PLACES)
     path.unlink()
     shape = {"width": 2000, "height": 2000, "count": 1, "dtype": "uint8", "compress": "lzw"}
     with rasterio.open(
@@ -94,7 +94,7 @@ def test_a_raster_makes_no_request(mock, tmp_path):
         image.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=f"/vsicurl/{mock[0]}/b.tif")
     for ending, side in (("ovr", 1000), ("msk", 2000)):
         (tmp_path / f"depth.tif.{ending}").write_text(virtual_raster(mock[0], side))
-    assert read_depth(path, None, plane, PLACES) == pytest.approx(40)
+    assert depths_in(path, None, plane, PLACES) == pytest.approx(40)
     assert not mock[1]()
 
 

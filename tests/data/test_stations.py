@@ -7,7 +7,7 @@ import pytest
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.tables import SurveyTable
 
 TOWS, SIZES = 24, (60, 80, 100, 120)
 COLUMNS = [f"n_{mm:03}" for mm in SIZES]
@@ -91,16 +91,19 @@ def test_each_form_gives_the_same_stations(read, name):
     ("table", "message"),
     [
         (two_species(), r"2 species \(Scallop, clam\); say which with --species"),
-        (IN_KM2, r"area_swept is typically 0.0004.*--unit area=m2\|km2.*units.area beside"),
+        (IN_KM2, r"area_swept is typically 0.0004.*--unit area=.*one of m2, km2"),
         (IN_CM, "longest is 12.*--unit length="),
-        (ZONED.drop(columns="area_m2"), "Area is typically 3, and may name zones.*--tow-area"),
+        (ZONED.drop(columns="area_m2"), "Area may name zones.*--tow-area"),
         (wide().drop(columns="area_m2"), "no column of the area swept.*--tow-area"),
         (wide().assign(tow_m2=900), "area_m2 and tow_m2 could each be area.*--column area="),
         (wide().assign(l_060=1, l_080=1), "could each be the sizes"),
         (wide().assign(count=400), "not the sum of the sizes"),
-        (wide().drop(columns=COLUMNS).assign(weight=3), "--unit weight=kg"),
+        (wide().drop(columns=COLUMNS).assign(weight=3), "--unit weight=.*one of kg"),
         (pd.concat([long()] * 2).drop(columns="tow"), "may be other tows"),
-        (changed(wide(), TOWS - 1, year="Total"), 'row 25: "Total" sums up other rows'),
+        (
+            changed(wide(), TOWS - 1, year="Total"),
+            'row 25, column year: "Total" sums up other rows',
+        ),
         (changed(wide(), TOWS - 1, tow="TOTAL:", x_m=""), "sums up other rows; delete"),
         (changed(long(), 3, x_m="NA"), "row 5: lacks its position or area"),
         (changed(wide(), 3, n_060=-4), "row 5, column n_060: .* is negative"),
@@ -135,8 +138,10 @@ def test_a_tow_with_only_other_species_is_an_empty_one(read):
 
 
 def test_the_reading_names_every_column(read):
-    assert read(wide().assign(boat="Albatross")).reading == (
+    assert read(wide().assign(boat="Albatross")).reading.words == (
         "s.csv: took x_m as easting (m); y_m as northing (m); year as the year; area_m2 as the "
         "area swept (m2); depth as depth (m, assumed); n_060 to n_120 as counts by size, named "
-        "for their lower edges (mm, assumed); tow as the station. Left boat."
+        "for their lower edges (mm, assumed); tow as the station. Left boat. For example, tow 1 in "
+        "row 2: 40 animals in 400 m², so 0.1 per m², of mean length 80 mm. The plain mean of the "
+        "24 tows is 0.1 per m²."
     )

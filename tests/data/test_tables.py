@@ -101,13 +101,12 @@ def test_a_doubtful_table_is_refused_with_its_row_and_cause(tmp_path, content, m
 @pytest.mark.parametrize(
     ("name", "encoding"), [("Море", "cp1251"), ("北部海", "gbk"), ("북부해", "cp949")]
 )
-def test_another_code_page_is_read_on_its_own_machine_and_refused_elsewhere(
+def test_another_code_page_is_read_on_its_own_machine_and_keeps_its_numbers_elsewhere(
     tmp_path, monkeypatch, name, encoding
 ):
     (tmp_path / "t.csv").write_bytes(f"zone,a\n{name},1\n".encode(encoding))
     monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
-    with pytest.raises(InputError, match=r"line 2: .* ambiguous; save it as UTF-8"):
-        read_table(tmp_path / "t.csv", ["zone"])
+    assert read_table(tmp_path / "t.csv", ["zone"]).numbers("a").tolist() == [1]
     monkeypatch.setattr("locale.getencoding", lambda: encoding.replace("gbk", "cp936"))
     assert read_table(tmp_path / "t.csv", ["zone"]).text("zone") == [name]
 

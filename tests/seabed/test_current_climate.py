@@ -134,5 +134,5 @@ def test_a_mortality_of_weight_follows_the_weight_of_each_place():
 
 def test_a_date_in_place_of_a_baseline_year_is_refused():
     heat = {"value": 1, "trend": {"value": 0.1}, "baseline_years": [1, 20060101]}
-    with pytest.raises(spatialsim.InputError, match="baseline_years: spans over"):
+    with pytest.raises(spatialsim.InputError, match="baseline_years: 20060101 is too large"):
         spatialsim.load(FARM_BED, {"seabed.covariates.heat": heat})

@@ -12,9 +12,10 @@ from spatialsim.conditioning.history import fits
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.spacetime.curvature import Curvature
 from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.data.surveys.indices import read_index, read_sizes
+from spatialsim.data.surveys.indices import read_index
+from spatialsim.data.surveys.sizes import read_sizes
 from spatialsim.errors import InputError
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.tables import SurveyTable
 from worlds import SEABED, loop, simulate, whole
 
 CAMERA = "seabed.surveys.camera"
@@ -270,7 +271,7 @@ def test_the_spatiotemporal_assessment_puts_the_same_data_together():
     [
         ("year,value,cv\n1,5,20\n2,6,25", "row 2.*fraction"),
         ("year,value,cv\n1,5,0.2\n1,6,0.2", "row 3.*repeats"),
-        ("year,value,cv\n1,0,0.2\n2,6,0.2", "row 2.*not above 0"),
+        ("year,value,cv\n1,-4,0.2\n2,6,0.2", "row 2.*negative"),
         ("year,region,value,cv\n1,all,5,0.2\n1,West,3,0.2", "count twice"),
         ("year,region,value,cv\n1,Wets,5,0.2", "Wets"),
         ("year,value\n1,5", "no column cv"),

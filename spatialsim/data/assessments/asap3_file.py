@@ -8,11 +8,13 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data.tables.missing import filled_along_years, is_code_for_amount
-from spatialsim.data.tables.number_lines import numbers_by_line
+from spatialsim.data.tables.numbers import numbers_by_line
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.text import read_text
 
 CHECK_VALUE = -23456
+FIRST_COUNTS = 6
+WHAT_IS_READ = "give an ASAP3 file, or a folder of tidy tables or of Lowestoft files"
 
 
 class Counts(NamedTuple):
@@ -88,12 +90,20 @@ class Numbers:
                 f"{path}: is an ASAP{version[1]} file, and only ASAP3 is read; "
                 "save it as ASAP3, or give tidy tables"
             )
+        if re.search(
+            r"^#V\d\.\d\d|stock synthesis|#_(styr|nseas)", "\n".join(self._text[:30]), re.I | re.M
+        ):
+            raise InputError(
+                f"{path}: is a Stock Synthesis file, which is not read; {WHAT_IS_READ}"
+            )
         lines = [line.strip('"').partition("#")[0] for line in self._text]
         rows = numbers_by_line(path, lines, notes)
         self._words = [(line, word) for line, words in enumerate(rows, start=1) for word in words]
 
     def fail(self, remedy: str, offset: int = 0) -> InputError:
         line = self._words[min(self._start + offset, len(self._words) - 1)][0] if self._words else 1
+        if self._start < FIRST_COUNTS:
+            remedy += f". It may not be ASAP3 at all; {WHAT_IS_READ}"
         return InputError(f"{self.path}, line {line}: {remedy}")
 
     def take(self, what: str, *shape: int) -> Array:

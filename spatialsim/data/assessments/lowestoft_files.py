@@ -9,8 +9,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data.tables.missing import is_code_for_amount
-from spatialsim.data.tables.number_lines import numbers_by_line
-from spatialsim.data.tables.table import MISSING
+from spatialsim.data.tables.numbers import MISSING, numbers_by_line
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.text import read_text
 
@@ -78,7 +77,7 @@ class _Lines:
 
     def span(self, what: str) -> Array:
         first, last = self.numbers(f"the first and last {what}", 2)
-        if not (0 <= last - first < 1000 and first % 1 == last % 1 == 0):
+        if not (0 <= last - first < 1000 and last < 10_000 and first % 1 == last % 1 == 0):
             raise self.fail(f"should be the first and last {what}; correct it")
         return np.arange(int(first), int(last) + 1)
 

@@ -8,7 +8,8 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.tables.columns import joined
 from spatialsim.data.tables.missing import is_code
-from spatialsim.data.tables.table import MISSING, Table, is_numeric
+from spatialsim.data.tables.numbers import MISSING, is_numeric
+from spatialsim.data.tables.table import Table
 
 PACKED = ("ddmm", "dddmm", "dm")  # endings of names for 4430.5, which is 44° 30.5'
 _NUMBER = r"(\d+(?:[.,]\d+)?)"

@@ -8,6 +8,7 @@ import numpy as np
 from spatialsim.data.places import coordinates
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
+from spatialsim.data.store import folders
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.text import read_text
@@ -18,15 +19,13 @@ CORNERS = ("node_1", "node_2", "node_3")
 
 def write_mesh(folder: Path, mesh: Mesh) -> None:
     """Nodes are numbered from 1, as in R."""
-    np.savetxt(folder / "nodes.csv", mesh.nodes, "%.17g", ",", header="x_m,y_m", comments="")
-    np.savetxt(
-        folder / "triangles.csv",
-        np.column_stack([mesh.triangles + 1, mesh.on_ground]),
-        "%d",
-        ",",
-        header=",".join([*CORNERS, "on_ground"]),
-        comments="",
-    )
+    corners = np.column_stack([mesh.triangles + 1, mesh.on_ground])
+    for name, values, form, header in (
+        ("nodes.csv", mesh.nodes, "%.17g", ["x_m", "y_m"]),
+        ("triangles.csv", corners, "%d", [*CORNERS, "on_ground"]),
+    ):
+        with folders.replacing(folder / name) as path:
+            np.savetxt(path, values, form, ",", header=",".join(header), comments="")
 
 
 def read_mesh(folder: Path, crs: str | None) -> tuple[Mesh, Plane]:

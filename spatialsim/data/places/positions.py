@@ -1,6 +1,6 @@
 """A table's columns of positions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from spatialsim.data.tables.columns import Role, joined
 from spatialsim.data.tables.missing import is_code
 from spatialsim.data.tables.table import Table
 from spatialsim.errors import InputError
+from spatialsim.scenario.seabed.tables import TableColumns
 
 _FORMS = ("", "dd", "deg", "degrees", "d", "dec", "decimal", "decdeg", "wgs84", *PACKED)
 _ALONG_A_TOW = ("start", "s", "beg", "begin", "decdeg_beg", "set", "shoot", "mid")
@@ -39,6 +40,12 @@ def _names(angle: Role, distance: Role) -> tuple[str, ...]:
 POSITION_COLUMNS = _names(LONGITUDE, EASTING), _names(LATITUDE, NORTHING)
 
 
+def position_names(named: TableColumns) -> tuple[Sequence[str], Sequence[str]]:
+    """Those that the two columns may have: the user's, or else the usual ones."""
+    east, north = named.lon or named.x, named.lat or named.y
+    return [east] if east else POSITION_COLUMNS[0], [north] if north else POSITION_COLUMNS[1]
+
+
 def table_positions(
     table: Table,
     crs: str | None,
@@ -52,6 +59,7 @@ def table_positions(
     Longitude and latitude come before x and y, unless the ground is in plain metres.
     """
     chosen, points = (mapped or {}).keys(), None
+    earlier = set(table.taken)
     has_xy = bool(chosen & {"x", "y"} or (EASTING.candidates(table) and NORTHING.candidates(table)))
     if chosen & {"lon", "lat"} or not (chosen & {"x", "y"} or (crs == LOCAL and has_xy)):
         points = _in_degrees(table, mapped, unit)
@@ -62,7 +70,7 @@ def table_positions(
     is_known = ~np.isnan(points).any(axis=1)
     if not is_known.any() or not (missing or is_known.all()):
         row = int(is_known.argmin())
-        columns = list(table.taken)
+        columns = [key for key in table.taken if key not in earlier] or list(table.taken)
         column = columns[0] if np.isnan(points[row, 0]) else columns[-1]
         table.fail(row, column, "has no value; fill it in")
     coordinates.check_coordinates(points[is_known], crs, table.path)

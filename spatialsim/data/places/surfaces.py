@@ -1,32 +1,43 @@
-"""Values over the ground, such as depth or habitat, from points or a grid."""
+"""Values over the ground, such as depth or temperature, from points or a grid."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from spatialsim.arrays import Array
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
-from spatialsim.data.places.rasters import (
-    METRES,
-    Raster,
-    read_ascii_grid,
-    read_geotiff,
-    read_netcdf,
-)
-from spatialsim.data.tables.columns import Role
-from spatialsim.data.tables.missing import is_code, is_code_for_depth
-from spatialsim.data.tables.table import Table, column_key, read_table
+from spatialsim.data.places.netcdf import read_netcdf
+from spatialsim.data.places.point_tables import open_points, read_points
+from spatialsim.data.places.rasters import Raster, read_ascii_grid, read_geotiff
+from spatialsim.data.tables.columns import DEPTH
+from spatialsim.data.tables.missing import is_code, is_code_among, is_code_for_depth
+from spatialsim.data.tables.options import IN_A_SCENARIO, Options
+from spatialsim.data.tables.reader import TableReader
+from spatialsim.data.tables.table import column_key
 from spatialsim.errors import InputError
+from spatialsim.scenario.files.finding import Reading
+from spatialsim.scenario.seabed.climate import YearlySurface
+from spatialsim.scenario.seabed.ground import Surface
 
 FARTHEST = 0.25  # data may stop short of the ground by this share of its diagonal
-DEPTH = Role(
-    "depth",
-    names=("depth", "setdpth", "avgdepth", "mean_depth", "water_depth", "bottom_depth"),
-    vague=("start_depth", "depth_start"),
-    units={"m": 1, "fathoms": 1.8288, "ft": 0.3048},
-)
+CELL = 0.75  # or by this share of their own spacing
+FEWEST_NEAR = 16
+GRIDS = {".tif": read_geotiff, ".tiff": read_geotiff, ".asc": read_ascii_grid}
+IN_CELSIUS: dict[str, Callable[[Array], Array]] = {
+    "K": lambda kelvin: kelvin - 273.15,
+    "degF": lambda fahrenheit: (fahrenheit - 32) / 1.8,
+}
+
+
+class Mapped(NamedTuple):
+    """values: [year, place], with one row if there are no `years`."""
+
+    values: Array
+    years: list[int]
+    reading: Reading
 
 
 def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, float]:
@@ -39,7 +50,8 @@ def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, flo
 
     distance, nearest = KDTree(points).query(places)
     centre, diagonal = places.mean(axis=0), np.hypot(*np.ptp(places, axis=0))
-    near = np.abs(points - centre).max(axis=1) <= diagonal + distance.max()
+    away = np.abs(points - centre).max(axis=1)
+    near = away <= max(diagonal + distance.max(), np.sort(away)[:FEWEST_NEAR][-1])
     try:
         linear = LinearNDInterpolator(points[near] - centre, values[near])
     except QhullError:  # too few points, or all in a line
@@ -51,83 +63,124 @@ def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, flo
     return found, float(shapely.length(ways_in).max(initial=0))
 
 
-def _interpolated(
-    path: Path, column: str | None, plane: Plane, places: Array, readings: list[str], is_depth: bool
-) -> tuple[Array, str]:
-    """Values at the places; and whether the file says that positive is up or down."""
-    found, source = _read_points(path, column, plane, places)
-    values, unit = found.values, DEPTH.split(column_key(column or ""))[1] or found.unit or "m"
-    if is_depth and unit not in METRES:
-        raise InputError(f'{path}: {column} is in "{unit}", which is no known length; use metres')
-    values[is_code_for_depth(values) if is_depth else is_code(values)] = np.nan
-    meaning, absent = f"depth ({unit})" if is_depth else "the value", np.isnan(values).sum()
-    if isinstance(source, Table):
-        source.take(column or "", meaning)
-    reading = (
-        source.reading()
-        if isinstance(source, Table)
-        else f"{path.name}: took {source} as {meaning}."
-    )
-    readings.append(reading + f" {absent:,} of its points have no value." * bool(absent))
-    given, values = found.points[~np.isnan(values)], values[~np.isnan(values)]
-    if not len(values):
-        raise InputError(f"{path}: {column or source} has no values on the ground; check the file")
-    values = values * (METRES[unit] if is_depth else 1)
-    return at_places(path, plane.project(given, found.crs, path), values, places), found.positive
+def _spacing(points: Array) -> float:
+    from scipy.spatial import KDTree
+
+    return float(np.median(KDTree(points).query(points, 2)[0][:, 1])) if len(points) > 1 else 0.0
 
 
-def at_places(path: Path, points: Array, values: Array, places: Array) -> Array:
-    """A file's values [point, ...] at the places, which they must cover."""
-    values, gap = interpolate(points, values, places)
-    if gap > FARTHEST * np.hypot(*np.ptp(places, axis=0)):
+def _at_places(path: Path, found: Raster, plane: Plane, places: Array) -> Array:
+    """[year, place]. The points that have values must cover the places."""
+    is_known = np.isfinite(found.values)
+    years = [f" in {year}" for year in found.years.steps] if found.years else [""]
+    for when in np.array(years)[~is_known.any(axis=0)]:
         raise InputError(
-            f"{path}: part of the ground is {gap / 1000:,.1f} km from its nearest point that has "
-            "a value; check that it covers the ground, its crs, and that longitude and latitude "
-            "are not swapped"
+            f"{path}: {found.source} has no values on the ground{when}; check the file"
         )
+    if not len(found.points):
+        return np.repeat(found.values.T, len(places), axis=1)
+    is_used = is_known.any(axis=1)
+    points = plane.project(found.points[is_used], found.crs, path)
+    values = np.empty((len(years), len(places)))
+    masks, kind = np.unique(is_known[is_used], axis=1, return_inverse=True)
+    for n, mask in enumerate(masks.T):  # years with the same gaps share a triangulation
+        alike = kind.ravel() == n
+        at_places, gap = interpolate(points[mask], found.values[is_used][mask][:, alike], places)
+        values[alike] = at_places.T
+        if gap > FARTHEST * np.hypot(*np.ptp(places, axis=0)) and gap > CELL * _spacing(points):
+            raise InputError(
+                f"{path}: part of the ground is {gap / 1000:,.1f} km from its nearest point that "
+                f"has a value{years[alike.argmax()]}; check that it covers the ground, its crs, "
+                "and "
+                "that longitude and latitude are not swapped"
+            )
     return values
 
 
-def read_surface(
-    path: Path, column: str | None, plane: Plane, places: Array, readings: list[str] | None = None
-) -> Array:
-    """Values at places [place, xy] in metres. Points with no value are interpolated across.
+def _read(
+    path: Path, keys: Surface, plane: Plane, places: Array, options: Options, is_depth: bool
+) -> tuple[Raster, TableReader | None]:
+    by_year = isinstance(keys, YearlySurface)
+    yearly = keys if isinstance(keys, YearlySurface) else YearlySurface(**dict(keys))
+    is_a_code = is_code_for_depth if is_depth else is_code_among
+    suffix = path.suffix.lower()
+    if suffix in GRIDS:
+        found = GRIDS[suffix](path, plane, places)
+    elif suffix == ".nc":
+        in_part = is_code if is_depth else is_code_among
+        found = read_netcdf(path, yearly, plane, places, options=options, is_code=in_part)
+    else:
+        reader = open_points(path, yearly, options)
+        found = read_points(
+            reader, yearly, plane, is_depth=is_depth, by_year=by_year, is_code=is_a_code
+        )
+        return found, reader
+    if found.years and not by_year:
+        raise InputError(f"{path}: {found.source} changes by year, which this cannot; give keep")
+    if is_depth or suffix in GRIDS:
+        found.values[is_a_code(found.values)] = np.nan
+    return found, None
 
-    What was read is added to `readings`.
-    """
-    readings = [] if readings is None else readings
-    return _interpolated(path, column, plane, places, readings, is_depth=False)[0]
+
+def _reading(path: Path, found: Raster, reader: TableReader | None, values: Array) -> Reading:
+    """values: [year, place]"""
+    said = list(reader.notes) if reader else []
+    if absent := np.isnan(found.values).any(axis=1).sum():
+        said.append(f"{absent:,} of its points lack a value.")
+    means = f"the plain mean is {values[0].mean():.4g}"
+    if found.years:
+        first, *_, last = 2 * list(found.years.steps)
+        means += f" in {first} and {values[-1].mean():.4g} in {last}"
+        if found.years.partial:
+            said.append(
+                f"Left out, for lack of some months: {', '.join(map(str, found.years.partial))}."
+            )
+    said.append(
+        f"On the ground it goes from {values.min():.4g} to {values.max():.4g}, and {means}."
+    )
+    if reader:
+        return reader.reading(" ".join(said), "year or month")
+    unit = f" ({found.unit})" if found.unit else ""
+    return Reading(" ".join([f"{path.name}: took {found.source}{unit}.", *said]), found.warnings)
+
+
+def read_surface(path: Path, keys: Surface, plane: Plane, places: Array) -> Mapped:
+    """At places [place, xy] in metres. Points with no value are interpolated across."""
+    found, reader = _read(path, keys, plane, places, IN_A_SCENARIO, is_depth=False)
+    values = _at_places(path, found, plane, places)
+    if keys.units.value in IN_CELSIUS:
+        values = IN_CELSIUS[keys.units.value](values)
+    years = list(found.years.steps) if found.years else []
+    return Mapped(values, years, _reading(path, found, reader, values))
+
+
+def _in_metres(path: Path, found: Raster, keys: Surface, options: Options) -> Raster:
+    unit = (
+        keys.units.depth or DEPTH.split(column_key(found.source))[1] or DEPTH.unit_named(found.unit)
+    )
+    how = options.units({"depth": "m"})
+    if not unit and found.unit:
+        raise InputError(
+            f'{path}: {found.source} is in "{found.unit}", which is no known length; give {how}'
+        )
+    if not unit:
+        warning = f"{path.name}: its depths were assumed to be in m. Confirm that with {how}."
+        found = found._replace(warnings=(*found.warnings, warning))
+    return found._replace(values=found.values * DEPTH.units[unit or "m"], unit=unit or "m, assumed")
 
 
 def read_depth(
-    path: Path, column: str | None, plane: Plane, places: Array, readings: list[str] | None = None
-) -> Array:
+    path: Path, keys: Surface, plane: Plane, places: Array, options: Options = IN_A_SCENARIO
+) -> Mapped:
     """Metres below the surface, whichever sign the file uses. Dry places have depth zero."""
-    readings = [] if readings is None else readings
-    values, positive = _interpolated(path, column, plane, places, readings, is_depth=True)
-    is_up = positive == "up" if positive in ("up", "down") else np.median(values) < 0
+    found, reader = _read(path, keys, plane, places, options, is_depth=True)
+    found = found if reader else _in_metres(path, found, keys, options)
+    values = _at_places(path, found, plane, places)
+    is_up = found.positive == "up" if found.positive in ("up", "down") else np.median(values) < 0
     depths = np.maximum(-values if is_up else values, 0)
     if values.any() and not depths.any():
         raise InputError(
-            f"{path}: says that positive is {positive}, which leaves the whole ground dry; correct "
-            f"that attribute of {column}"
+            f"{path}: says that positive is {found.positive}, which leaves the whole ground dry; "
+            f"correct that attribute of {found.source}"
         )
-    return depths
-
-
-def _read_points(
-    path: Path, column: str | None, plane: Plane, places: Array
-) -> tuple[Raster, Table | str]:
-    """Also gives their table, or else what they were in the file."""
-    suffix = path.suffix.lower()
-    if suffix in (".tif", ".tiff"):
-        return read_geotiff(path, plane, places), "its first band"
-    if suffix == ".asc":
-        return read_ascii_grid(path, plane, places), "its grid"
-    if column is None:
-        raise InputError(f"{path}: say which `column` holds the value")
-    if suffix == ".nc":
-        return read_netcdf(path, column, plane, places), column
-    table = read_table(path, *POSITION_COLUMNS, [column])
-    points, crs = table_positions(table, plane.given)
-    return Raster(points, table.numbers(column, missing=True), crs), table
+    return Mapped(depths, [], _reading(path, found, reader, depths))

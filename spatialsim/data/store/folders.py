@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any, TextIO
 import pandas as pd
 
 from spatialsim.errors import InputError
+from spatialsim.scenario.files import given
 from spatialsim.scenario.files.text import read_text
 from spatialsim.scenario.root import FORMAT_VERSION
 
@@ -69,6 +71,25 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def copy(source: Path, path: Path) -> None:
+    """A file, or a folder's files."""
+    if source.is_dir():
+        for inner in source.iterdir():
+            copy(inner, path / inner.name)
+        return
+    with replacing(path) as partial:
+        shutil.copyfile(source, partial)
+
+
+def keep_given(folder: Path, names: Iterable[str]) -> None:
+    """Store those of the inputs that were given as objects, under the names that they were
+    given."""
+    for name in names:
+        if source := given.path_of(name):
+            refuse_links(folder, [given.FOLDER])
+            copy(source, folder / name)
 
 
 def write_marker(path: Path, content: dict[str, Any]) -> None:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.surveys.indices import SURELY_A_CODE, named_areas
+from spatialsim.data.surveys.yearly import SURELY_A_CODE, YearlyTable
+from spatialsim.data.tables.columns import TONNES_IN, Role
 from spatialsim.data.tables.missing import is_code_for_amount
-from spatialsim.data.tables.table import read_table
-from spatialsim.errors import InputError
+from spatialsim.data.tables.options import Options
+from spatialsim.scenario.files.finding import Reading
+from spatialsim.scenario.seabed.tables import TableKeys
 from spatialsim.scenario.section import ALL
 
-TONNES = ("catch_t", "landings_t", "catch_tonnes", "landings_tonnes", "tonnes", "catch_mt")
-HOW = "Landings need the columns year, region and catch_t, which is in tonnes"
+CATCH = Role("catch", names=("tonnes",), vague=("catch", "landings"), units=TONNES_IN)
 
 
 class LandingsTable(NamedTuple):
@@ -22,43 +23,49 @@ class LandingsTable(NamedTuple):
 
     tonnes: Array
     notes: list[str]
-    reading: str
+    reading: Reading
 
 
-def read_landings(path: Path, regions: Sequence[str], years: Array) -> LandingsTable:
-    """Every region needs one row in each of the years, unless all rows are of the region "all"."""
-    table = read_table(path, ["year"], TONNES, remedy=HOW)
-    table.refuse_totals()
-    if len(amounts := [name for name in TONNES if table.first_of(name)]) > 1:
-        raise InputError(f"{path}: has both {' and '.join(amounts)}; keep one")
-    year = table.integers(table.take("year", "the year"))
-    tonnes = table.numbers(table.take(amounts[0], "landings in tonnes"), missing=True)
-    is_wanted, notes = np.isin(year, years), []
-    is_known = (tonnes >= 0) & ~is_code_for_amount(tonnes, SURELY_A_CODE)
-    table.require(is_known | ~is_wanted, amounts[0], "is not a known catch; give your best value")
-    if not is_wanted.all():
-        notes.append(
-            f"{(~is_wanted).sum():,} rows of landings are outside {years[0]}-{years[-1]}, and were "
-            "left out."
+def read_landings(
+    path: Path, regions: Sequence[str], years: Array, keys: TableKeys | None = None
+) -> LandingsTable:
+    """Every region needs a row in each of the years, unless all rows are of the region "all"."""
+    options = Options("landings:")
+    reader = YearlyTable(
+        path, keys or TableKeys(), options, amount=CATCH, areas=regions, history=years
+    )
+    table = reader.table
+    is_whole = reader.area == ALL
+    is_by_region = bool((reader.is_wanted & ~is_whole).any())
+    if is_by_region and (reader.is_wanted & is_whole).any():
+        reader.notes.append(
+            f'The landings of "{ALL}" were left out, since the regions have their own.'
         )
+    given_areas, cell = reader.cells(is_whole != is_by_region)
+    rows = reader.is_wanted
 
-    names = named_areas(table, regions, is_wanted)
-    is_whole = np.array(names) == ALL
-    areas = [ALL] if is_whole[is_wanted].all() else list(regions)
-    if ALL not in areas and (is_whole & is_wanted).any():
-        notes.append(f'The landings of "{ALL}" were left out, since the regions have their own.')
+    column = reader.amount_column(CATCH)
+    factor, unit = reader.units(CATCH, column, doubt="it does not name the unit of its landings")
+    written = table.numbers(table.take(column, f"the landings ({unit})"), missing=True)
+    is_known = (written >= 0) & ~is_code_for_amount(written, SURELY_A_CODE)
+    table.require(is_known | ~rows, column, "is not a known catch; give your best value")
+    reader.refuse_repeats(cell, "a year and region", can_add=True)
 
+    areas = list(regions) if is_by_region else [ALL]
+    tonnes = (written * factor)[rows]
+    where = [areas.index(name) for name in reader.area[rows]], reader.year[rows] - years[0]
     found = np.full((len(areas), len(years)), np.nan)
-    for row in np.flatnonzero(is_wanted & np.isin(names, areas)):
-        where = areas.index(names[row]), year[row] - years[0]
-        if not np.isnan(found[where]):
-            remedy = f'repeats {year[row]} in "{names[row]}"; keep one row for each'
-            table.fail(int(row), "year", remedy)
-        found[where] = tonnes[row]
-    for area, missing in np.argwhere(np.isnan(found)):
-        raise InputError(
-            f'{path}: has no row for {years[missing]} in "{areas[area]}" '
-            f"({np.isnan(found).sum():,} are missing in all); add it, with 0 if nothing was "
-            "landed, or shorten the history"
+    found[where] = 0
+    np.add.at(found, where, tonnes)
+    for area, year in np.argwhere(np.isnan(found)):
+        raise reader.stop(
+            f'has no row for {years[year]} in "{areas[area]}" ({np.isnan(found).sum():,} are '
+            "missing in all); add it, with 0 if nothing was landed, or shorten the history"
         )
-    return LandingsTable(found, notes, table.reading())
+    worked = (
+        f'For example, "{given_areas[0]}" landed {found[areas.index(given_areas[0]), -1]:,.6g} t '
+        "in "
+        f"{years[-1]}. The plain mean for the whole ground is {found.sum(axis=0).mean():,.6g} t a "
+        "year."
+    )
+    return LandingsTable(found, reader.notes, reader.reading(worked, "region or year"))

@@ -9,11 +9,10 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.surveys.columns import YEAR
-from spatialsim.data.surveys.stations import open_stations
-from spatialsim.data.tables.columns import flag
-from spatialsim.errors import InputError
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.data.surveys.tows import Tows
+from spatialsim.data.tables.options import ANYWHERE
+from spatialsim.data.tables.reader import YEAR
+from spatialsim.scenario.seabed.tables import SurveyTable
 
 
 class PlannedStations(NamedTuple):
@@ -33,22 +32,20 @@ def read_planned(
 ) -> PlannedStations:
     """years: those that are allowed. If there are several `surveys`, a column "survey" may name
     each row's, which is otherwise the first."""
-    reader, places = open_stations(path, plane, keys.model_copy(update={"ignore": []}))
+    reader = Tows(path, None, keys.model_copy(update={"ignore": [], "keep": {}}), ANYWHERE)
     table = reader.table
+    places = reader.places(plane)
     if not (year_column := reader.find(YEAR)):
-        raise InputError(
-            f"{path}: has no years; name their column with {flag('column', 'year', 'NAME')}"
-        )
-    year = reader.years()
+        raise reader.stop(f"has no years; name their column with {ANYWHERE.column('year')}")
+    year = reader.years(year_column)
     remedy = f"is outside the history, {years[0]}-{years[-1]}; correct it, or lengthen the history"
     table.require(np.isin(year, years), year_column, remedy)
     area = reader.areas()
-    reader.left.refuse_units(reader.roles_with_units, is_stated=True)
     survey = np.zeros(len(table), int)
     if len(surveys) > 1 and (column := table.first_of("survey")):
         names = table.text(table.take(column, "the survey"))
         remedy = f"is not a fitted survey; write {' or '.join(surveys)}"
         table.require(np.isin(names, surveys), column, remedy)
         survey = np.array([surveys.index(name) for name in names])
-    rows = pd.DataFrame({table.header(key): cells for key, cells in table.columns.items()})
+    rows = pd.DataFrame({name: table.cells(key) for key, name in table.headers.items()})
     return PlannedStations(rows, places, year, area, survey, table.reading())

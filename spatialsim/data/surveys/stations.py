@@ -9,16 +9,23 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
-from spatialsim.data.surveys.catches import Catch, by_length, raised, read_catch
-from spatialsim.data.surveys.columns import LENGTH, SurveyReader
-from spatialsim.data.surveys.left_columns import OFTEN
-from spatialsim.data.tables.columns import NONE, flag
-from spatialsim.data.tables.table import read_table
+from spatialsim.data.surveys import structure
+from spatialsim.data.surveys.catches import Catch, by_size, raised, read_catch, rows_of_species
+from spatialsim.data.surveys.hauls import LINK
+from spatialsim.data.surveys.size_classes import refuse_other_animals
+from spatialsim.data.surveys.tows import Tows
+from spatialsim.data.tables.columns import NONE
+from spatialsim.data.tables.options import ANYWHERE, Options
+from spatialsim.data.tables.reader import YEAR, numbered
 from spatialsim.errors import InputError
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.files.finding import Reading
+from spatialsim.scenario.seabed.tables import SurveyTable
 
-FEWEST_MEASURED, LARGE_SHARE, JUMP = 20, 0.95, 6
+FEWEST_MEASURED = 20
+LARGE_SHARE = 0.95
+JUMP = 6
+UNREAD = Reading("")
+ROLES = "species, station, raising_factor, or whole_catch with subsample"
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Stations:
     counts: Array
     edges: Array
     notes: tuple[str, ...]
-    reading: str = ""
+    reading: Reading = UNREAD
     lot_kg: float | None = None
 
     def __len__(self) -> int:
@@ -55,117 +62,116 @@ class Stations:
         return replace(self, notes=(*self.notes, note))
 
 
-def _stations_of_rows(reader: SurveyReader, facts: Array, catch: Catch, rows: Array) -> Array:
-    """Each row's station, numbered in the table's order. `facts` [row, fact] end with the year."""
-    table = reader.table
-    spans_rows = catch.length is not None or not rows.all() or bool(reader.find(LENGTH))
-    labels = reader.station_labels(spans_rows)
-    sizes = np.zeros(len(table)) if catch.length is None else catch.length
-    identity = np.nan_to_num(np.column_stack([facts, labels]), nan=-1)
-    occasions = reader.left.occasions(np.column_stack([identity, sizes]), rows)
-    identity, labels = np.hstack([identity, occasions]), np.hstack([labels, occasions])
-    _, first, station = np.unique(identity, axis=0, return_index=True, return_inverse=True)
-    station = np.argsort(np.argsort(first))[station.ravel()]
-    kinds = np.column_stack([station, sizes])[rows]
-    repeats = len(kinds) - len(np.unique(kinds, axis=0))
-    if spans_rows or labels.size or repeats > OFTEN * len(kinds):
-        reader.left.refuse_repeats(np.column_stack([station, sizes]), rows, spans_rows)
-    if not spans_rows:
-        if repeats and labels.size:
-            reader.notes.append(f"{repeats:,} rows repeat a station; each is taken as its own tow.")
-        return np.arange(len(table))
+def _tow_of_rows(
+    reader: Tows, facts: Array, catch: Catch, rows: Array, spans_rows: bool
+) -> tuple[Array, bool]:
+    """Numbered in the table's order; and whether columns name the tows. `facts` [row, fact] end
+    with the year."""
+    is_known = np.isfinite(facts).all(axis=1)
+    facts = np.nan_to_num(facts, nan=-1)
+    labels = reader.labels(facts, catch.sizes, rows, spans_rows)
     # One row of a tow cannot be left out, for the rest would pass for its whole catch.
-    is_known, tows = np.isfinite(facts.sum(axis=1)), list(map(tuple, np.c_[facts[:, -1], labels]))
-    known = {tow for tow, tow_is_known in zip(tows, is_known, strict=True) if tow_is_known}
-    for row in (row for row in np.flatnonzero(~is_known) if tows[row] in known):
+    named = numbered(facts[:, -1], *labels)
+    is_stray = ~is_known & np.isin(named, named[is_known])
+    if spans_rows and is_stray.any():
         raise InputError(
-            f"{table.path}, row {table.lines[row]}: lacks its position or area, and other rows may "
-            "be of the same tow; fill it in, or delete all of that tow's rows"
+            f"{reader.table.path}, row {reader.table.lines[is_stray.argmax()]}: lacks its position "
+            "or area, and other rows may be of the same tow; fill it in, or delete all of that "
+            "tow's rows"
         )
-    if repeats and not labels.size and "station" not in reader.mapped and (catch.total > 1).any():
-        raise InputError(
-            f"{table.path}: {repeats:,} rows repeat a place and size, and may be other tows. Name "
-            f"the tows with {flag('column', 'station', 'NAME')}, or add them with station={NONE}"
-        )
-    if repeats:
-        reader.notes.append(f"{repeats:,} rows repeat a station and size, and were added up.")
-    return np.asarray(station)
+    return numbered(facts, *labels), bool(labels)
 
 
-def open_stations(path: Path, plane: Plane, keys: SurveyTable) -> tuple[SurveyReader, Array]:
-    """A reader of the table's other columns, and each row's position [row, xy] in m, or NaN."""
-    named = keys.columns
-    axes = [name] if (name := named.lon or named.x) else POSITION_COLUMNS[0]
-    other = [name] if (name := named.lat or named.y) else POSITION_COLUMNS[1]
-    remedy = f"Name the position with {flag('column', 'lon', 'NAME')}, and lat=; or x= and y="
-    table = read_table(path, axes, other, remedy=remedy)
-    for name in keys.ignore:
-        table.ignore(name)
-    table.refuse_totals()
-    reader = SurveyReader(table, keys)
-    points, crs = table_positions(
-        table, plane.given, mapped=reader.mapped, unit=keys.units.position, missing=True
-    )
-    is_placed, places = ~np.isnan(points).any(axis=1), np.full(points.shape, np.nan)
-    places[is_placed] = plane.project(points[is_placed], crs, path)
-    return reader, places
+def _catch_by_tow(reader: Tows, facts: Array, area: Array) -> tuple[Catch, Array]:
+    """Each row's part of its tow's whole catch, and that tow."""
+    rows = reader.is_counted & rows_of_species(reader, reader.keys.species)
+    catch = read_catch(reader, rows)
+    is_long = catch.length is not None or bool(reader.parts or reader.table.joined)
+    spans_rows = is_long or not rows.all()
+    tow, is_named = _tow_of_rows(reader, facts, catch, rows, spans_rows)
+    worth = structure.tows_worth(reader, catch, area, rows)
+    if catch.length is not None:
+        structure.check_lengths(reader, catch, tow, rows)
+    elif catch.column and spans_rows:
+        rows = structure.total_once(reader, catch, tow, rows)
+    own_tow = tow if spans_rows else np.arange(len(tow))
+    catch = raised(reader, catch, own_tow, rows)
+    if catch.column != NONE:
+        structure.check_repeats(reader, catch, tow, rows, is_named=is_named, spans_rows=spans_rows)
+    structure.check_weights(reader, catch, own_tow, rows)
+    return catch.times(worth), own_tow
 
 
 def read_stations(
-    path: Path, plane: Plane, years: Sequence[int] = (), keys: SurveyTable | None = None
+    path: Path,
+    plane: Plane,
+    years: Sequence[int] = (),
+    keys: SurveyTable | None = None,
+    *,
+    hauls: Path | None = None,
+    options: Options = ANYWHERE,
+    largest_mm: float | None = None,
 ) -> Stations:
-    """A tow that caught only other species is an empty one. A length of 0 is not measured."""
-    keys = keys or SurveyTable()
-    reader, places = open_stations(path, plane, keys)
-    table = reader.table
-    year, area, depth, wanted = (
-        reader.years(),
-        reader.areas(),
-        reader.depths(),
-        reader.wanted_species(),
-    )
-    rows = np.ones(len(table), bool) if wanted is None else wanted
-    catch = read_catch(reader, rows)
-    factors = reader.raising_factors(has_catch=rows & (catch.total > 0))
-    catch = raised(catch, factors * reader.tows_worth(catch.column, area))
-    station = _stations_of_rows(reader, np.c_[places, area, year], catch, rows)
-    reader.left.refuse_units(reader.roles_with_units, is_stated=bool(keys.units.catch))
-    reader.left.refuse_subsampling(catch.total * rows, station)
-    for guess in reader.guesses:
-        reader.left.refuse_a_rival(*guess, station)
-
-    first, total = np.unique(station, return_index=True)[1], np.where(rows, catch.total, 0)
-    counts, edges = np.zeros((len(first), 0)), np.zeros(0)
-    if catch.length is not None:
-        counts, edges = by_length(catch.length, np.nan_to_num(total), station)
-    elif catch.counts is not None and catch.edges is not None:
-        counts, edges = np.zeros((len(first), catch.counts.shape[1])), catch.edges
-        np.add.at(counts, station[rows], catch.counts[rows])
+    """A tow that caught only other species is an empty one. hauls: the file that `keys` name.
+    largest_mm: that of the scenario's animals, if there is a scenario."""
+    reader = Tows(path, hauls, keys or SurveyTable(), options)
+    places = reader.places(plane)
+    year_column = reader.find(YEAR)
+    year = reader.years(year_column) if year_column else np.zeros(len(places), int)
+    area = reader.areas()
+    depth = reader.depths()
+    catch, tow = _catch_by_tow(reader, np.column_stack([places, area, year]), area)
+    first = np.unique(tow, return_index=True)[1]
+    counts, edges = by_size(reader, catch, tow, len(first))
+    if largest_mm:
+        refuse_other_animals(reader, counts, edges, largest_mm)
     stations = Stations(
         path=path,
         places=places[first],
         area=area[first],
         year=year[first],
         depth=depth[first],
-        total=np.bincount(station, total),
+        total=np.bincount(tow, catch.total),
         counts=counts,
         edges=edges,
         notes=tuple(reader.notes),
-        reading=table.reading(),
     )
     if years and not np.isin(year, years).any():
         raise InputError(f"{path}: has no station in {min(years)}-{max(years)}; correct the years")
+    worked = _worked_tow(stations, reader, first, "kg" if catch.is_weight else "animals")
     if years:
         stations = stations.only(np.isin(stations.year, years), "{} stations are of other years.")
     stations = _usable(stations)
     if jump := _jump_in_sizes(stations):
-        if not keys.units.length:
-            raise InputError(
-                f"{path}: {jump}, as if the unit had changed. Give each row's in a column "
-                f"length_unit; or if there is only one, {flag('unit', 'length', 'mm|cm|in')}"
+        if not reader.keys.units.length:
+            raise reader.stop(
+                f"{jump}, as if the unit had changed. Give each row's in a column length_unit; or "
+                f"if there is only one, {options.units({'length': 'UNIT'})}"
             )
         stations = stations.noting(f"Though they have one unit, {jump}.")
-    return _described(stations, catch.is_weight)
+    if len(stations):
+        mean = np.mean(stations.total / stations.area)
+        worked += f" The plain mean of the {len(stations):,} tows is {mean:.3g} per m²."
+    return _described(replace(stations, reading=reader.reading(worked, ROLES)), catch.is_weight)
+
+
+def _worked_tow(stations: Stations, reader: Tows, first_rows: Array, unit: str) -> str:
+    """The first that caught anything, in words."""
+    density = stations.total / stations.area
+    if not (density > 0).any():
+        return "No tow caught anything."
+    tow = int(np.argmax(density > 0))
+    table, row = reader.table, first_rows[tow]
+    named = [key for key, use in table.taken.items() if use in ("the station", LINK)]
+    name = f"tow {table.cells(named[-1])[row]}" if named else "the tow"
+    words = (
+        f"For example, {name} in row {table.lines[row]}: {stations.total[tow]:,.6g} {unit} in "
+        f"{stations.area[tow]:,.6g} m², so {density[tow]:.2g} per m²"
+    )
+    if stations.counts[tow].any():
+        middles = (stations.edges[1:] + stations.edges[:-1]) / 2
+        words += f", of mean length {np.average(middles, weights=stations.counts[tow]):.0f} mm"
+    return words + "."
 
 
 def _jump_in_sizes(stations: Stations) -> str:

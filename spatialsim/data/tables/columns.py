@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.tables.table import Table, column_key, is_numeric
+from spatialsim.data.tables.table import Table, column_key
 from spatialsim.errors import InputError, suggest
 
 NONE = "none"  # a role that is mapped to this takes no column
@@ -16,13 +16,20 @@ _SPELLINGS = {
     "nm2": ("nm2", "nmi2", "sqnm"),
     "ft2": ("ft2", "sqft"),
     "fathoms": ("fathoms", "fathom", "fm", "fa", "ftm"),
-    "ft": ("ft", "feet"),
+    "ft": ("ft", "feet", "foot"),
     "in": ("in", "inch", "inches"),
-    "lb": ("lb", "lbs"),
+    "lb": ("lb", "lbs", "pounds"),
+    "t": ("t", "mt", "tonnes"),
+    "nmi": ("nmi", "nm"),
+    "percent": ("percent", "pct"),
     "mm": ("mm", "millimetres", "millimeters"),
     "cm": ("cm", "centimetres", "centimeters"),
-    "m": ("m", "metres", "meters"),
+    "m": ("m", "metres", "meters", "metre", "meter"),
+    "km": ("km", "kilometres", "kilometers", "kilometre", "kilometer"),
 }
+KG_IN = {"kg": 1, "g": 0.001, "t": 1000, "kt": 1e6, "lb": 0.45359237}
+TONNES_IN = {"t": 1} | {unit: kg / 1000 for unit, kg in KG_IN.items()}
+SHARE_IN = {"fraction": 1, "percent": 0.01}
 
 
 def joined(*parts: tuple[str, ...]) -> tuple[str, ...]:
@@ -33,19 +40,10 @@ def joined(*parts: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(column_key, names)))
 
 
-def flag(kind: str, role: str, value: str) -> str:
-    """How a survey's column or unit is given, to the command and in a scenario."""
-    return f"--{kind} {role}={value} (in a scenario, {kind}s.{role} beside the file's name)"
-
-
-def ignoring(name: str) -> str:
-    return f"--ignore {name} (in a scenario, ignore beside the file's name)"
-
-
 @dataclass(frozen=True)
 class Role:
     """What a column may hold. `vague` names serve only if no other does, or with a unit after
-    them; and `with_unit` names only so. `units` are factors to the first of them."""
+    them; and `with_unit` names only so. `units` are factors to the one that we work in."""
 
     name: str
     names: tuple[str, ...]
@@ -73,9 +71,6 @@ class Role:
         stem, unit = self.split(name)
         known = (*self.names, *self.vague, *(self.with_unit if unit else ()))
         return stem in known or self.unit_named(name) is not None
-
-    def is_guessed(self, column: str) -> bool:
-        return column in self.vague
 
     def candidates(self, table: Table) -> list[str]:
         plain, vague = [], []
@@ -105,18 +100,26 @@ class Role:
         if len(found) > 1 and not _alike([(read or self._reader(table))(key) for key in found]):
             remedy = "rename or remove all but one"
             if mapped is not None:
-                remedy = f"say which with {flag('column', self.name, 'NAME')}"
+                remedy = f"say which with {table.options.column(self.name)}"
             names = " and ".join(map(table.header, found))
             raise InputError(f"{table.path}: columns {names} could each be {self.name}; {remedy}")
         return max(found, key=lambda key: self.split(key)[1] is not None, default=None)
 
     def _reader(self, table: Table) -> Callable[[str], Array]:
         def read(key: str) -> Array:
-            if not all(map(is_numeric, table.columns[key])):
+            if not table.has_numbers(key):
                 return np.array(table.columns[key])
             return table.numbers(key, missing=True) * self.units.get(self.split(key)[1] or "", 1)
 
         return read
+
+
+DEPTH = Role(
+    "depth",
+    names=("depth", "setdpth", "avgdepth", "mean_depth", "water_depth", "bottom_depth"),
+    vague=("start_depth", "depth_start"),
+    units={"m": 1, "fathoms": 1.8288, "ft": 0.3048, "km": 1000, "cm": 0.01},
+)
 
 
 def mapped_column(table: Table, role: str, name: str) -> str | None:

@@ -31,6 +31,17 @@ def is_code_for_depth(values: Array) -> Array:
     return np.asarray(coded | (small_codes & ~((values < 0) & ~small_codes & ~coded).any()))
 
 
+def is_code_among(values: Array) -> Array:
+    """For values of either sign, −9, −99 or 999.9 is a code if it stands apart from all the others
+    by more than their whole range."""
+    may_be = (is_code(values, 0) & ((values < 0) | (values % 1 > 0))) | np.isin(values, (-9, 999))
+    others = values[np.isfinite(values) & ~may_be & ~is_code(values)]
+    if not len(others):
+        return np.asarray(is_code(values) | (may_be & (values < -99)))
+    gap = np.maximum(others.min() - values, values - others.max())
+    return np.asarray(is_code(values) | (may_be & (gap > np.ptp(others))))
+
+
 def filled_along_years(values: Array) -> Array:
     """[year, age], with each NaN interpolated between years, or else as in the nearest."""
     filled, years = values.copy(), np.arange(len(values))

@@ -1,64 +1,62 @@
-"""The one reader of tables: CSV in its many dialects, and Excel workbooks."""
+"""A table as text, which knows where each of its cells came from."""
 
-import csv
-import io
 import re
 import unicodedata
-import zipfile
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.store.unzipping import refuse_oversized
+from spatialsim.data.tables.numbers import (
+    MISSING,
+    as_number,
+    decimal_marks,
+    is_ambiguous,
+    is_numeric,
+)
+from spatialsim.data.tables.options import Options
+from spatialsim.data.tables.rows import TITLE_ROWS, Rows, Sheet, read_sheets
 from spatialsim.errors import InputError, suggest
-from spatialsim.scenario.files.text import read_bytes, read_text
 
-MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "."}
-TITLE_ROWS = 50  # the header is looked for this far down
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
-_NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
-_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}(?!\d))")
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\b", re.IGNORECASE)
-
-Rows = list[tuple[int, list[str]]]  # line numbers and cells
+TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\b", re.IGNORECASE)
+SUMS_UP = "sums up other rows; delete that row"
 
 
 def column_key(name: str) -> str:
     """A header as it is compared: without case, and with spaces and punctuation as `_`."""
+    name = re.sub("[>≥]", " over ", re.sub("[<≤]", " under ", name))
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
 
 
-def is_numeric(cell: str) -> bool:
-    """Whether a cell is a number or missing, however it is punctuated."""
-    plain = _SPACED.sub("", cell.replace("\u2212", "-"))
-    return cell.casefold() in MISSING or bool(_NUMERIC.fullmatch(plain))
-
-
-def _refuse_a_total(path: Path, line: int, cells: Sequence[str]) -> None:
-    if label := next((cell for cell in cells if _TOTAL.match(cell)), None):
-        raise InputError(f'{path}, row {line}: "{label}" sums up other rows; delete that row')
+def value_key(cell: str) -> str:
+    """A label as it is compared, so that 7, 007 and 7.0 are alike."""
+    if re.fullmatch(r"-?\d{1,25}([.,]\d+)?", cell):
+        return f"{Decimal(cell.replace(',', '.')).normalize():f}"
+    return column_key(cell) or cell
 
 
 @dataclass
 class Table:
-    """Cells as text, with the line of the file that each row came from.
-
-    `headers` are the columns' names as written, and `taken` says what each was used for.
-    """
+    """lines: where in the file each row was. headers: the columns' names as written. units: what a
+    row under the header says. taken: what each column was used for. ignored: the columns that the
+    user set aside. joined: for a column from another file, that file's table in these rows."""
 
     path: Path
     columns: dict[str, list[str]]
     lines: list[int]
+    headers: dict[str, str]
     delimiter: str = ","
-    headers: dict[str, str] = field(default_factory=dict)
+    decimal_mark: str | None = None
+    options: Options = field(default_factory=Options)
+    units: dict[str, str] = field(default_factory=dict)
     taken: dict[str, str] = field(default_factory=dict)
-    ignored: list[str] = field(default_factory=list)
+    ignored: dict[str, list[str]] = field(default_factory=dict)
+    joined: dict[str, "Table"] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -73,6 +71,38 @@ class Table:
         self.taken[column_key(column)] = meaning
         return column
 
+    def ignore(self, names: Iterable[str]) -> None:
+        for key in set(map(column_key, names)) & self.columns.keys():
+            self.ignored[key] = self.columns.pop(key)
+
+    def in_rows(self, rows: Sequence[int] | Array) -> "Table":
+        """With these rows, in this order. Row −1 is a blank one."""
+
+        def chosen(columns: dict[str, list[str]]) -> dict[str, list[str]]:
+            return {key: [c[row] if row >= 0 else "" for row in rows] for key, c in columns.items()}
+
+        other = next((table.in_rows(rows) for table in self.joined.values()), self)
+        return replace(
+            self,
+            columns=chosen(self.columns),
+            ignored=chosen(self.ignored),
+            lines=[self.lines[row] for row in rows],
+            joined=dict.fromkeys(self.joined, other),
+        )
+
+    def melted(self, columns: Sequence[str], label: str, value: str) -> "Table":
+        """With a row for each cell of these columns, whose names become the values of `label`."""
+        others = {key: cells for key, cells in self.columns.items() if key not in columns}
+        table = replace(self, columns=others).in_rows(list(range(len(self))) * len(columns))
+        table.columns[label] = [self.header(key) for key in columns for _ in self.lines]
+        table.columns[value] = [cell for key in columns for cell in self.columns[key]]
+        table.headers = {key: name for key, name in self.headers.items() if key not in columns}
+        table.headers[label] = (
+            f"the headers {self.header(columns[0])} to {self.header(columns[-1])}"
+        )
+        table.headers[value] = "their cells"
+        return table
+
     def reading(self) -> str:
         """Which column was taken for what, and which were left."""
         uses = []
@@ -80,39 +110,36 @@ class Table:
             names = [self.header(key) for key, column in self.taken.items() if column == meaning]
             shown = ", ".join(names) if len(names) < 4 else f"{names[0]} to {names[-1]}"
             uses.append(f"{shown} as {meaning}")
-        left = [self.header(key) for key in self.columns if key not in self.taken]
-        left += self.ignored
+        left = [name for key, name in self.headers.items() if key not in self.taken]
         return f"{self.path.name}: took {'; '.join(uses)}. Left {', '.join(left) or 'no column'}."
 
-    def refuse_totals(self) -> None:
-        """A word such as "Total" must be rare in its column, or it is just a name."""
-        for cells in self.columns.values():
-            rows = [row for row, cell in enumerate(cells) if _TOTAL.match(cell)]
-            if rows and len(rows) <= len(cells) / 4:
-                _refuse_a_total(self.path, self.lines[rows[0]], [cells[rows[0]]])
-
     def fail(self, row: int, column: str, remedy: str) -> NoReturn:
-        raise InputError(f"{self.path}, row {self.lines[row]}, column {column}: {remedy}")
+        home = self.joined.get(column_key(column), self)
+        raise InputError(f"{home.path}, row {home.lines[row]}, column {column}: {remedy}")
 
     def require(self, good: Array, column: str, remedy: str) -> None:
         """Fail at the first row that is not good."""
         if not good.all():
             row = int(np.argmin(good))
-            self.fail(row, column, f'"{self._cells(column)[row]}" {remedy}')
+            self.fail(row, column, f'"{self.cells(column)[row]}" {remedy}')
 
-    def _cells(self, column: str) -> list[str]:
-        if column_key(column) not in self.columns:
-            raise InputError(
-                f'{self.path}: has no column "{column}"; {suggest(column, self.columns)}'
-            )
-        return self.columns[column_key(column)]
+    def cells(self, column: str) -> list[str]:
+        known = self.columns | self.ignored
+        if column_key(column) not in known:
+            raise InputError(f'{self.path}: has no column "{column}"; {suggest(column, known)}')
+        return known[column_key(column)]
+
+    def labels(self, column: str) -> Array:
+        """Its cells as they are compared."""
+        keys = {cell: value_key(cell) for cell in set(self.cells(column))}
+        return np.array([keys[cell] for cell in self.cells(column)])
 
     def text(self, column: str) -> list[str]:
         """Names. Spellings that differ only in case, or by a last full stop, become the commonest.
 
         Whole numbers read the same whether or not a spreadsheet added ".0".
         """
-        cells = self._cells(column)
+        cells = self.cells(column)
         if "" in cells:
             self.fail(cells.index(""), column, "is empty; fill it in")
         spelling: dict[str, str] = {}
@@ -123,38 +150,28 @@ class Table:
             names[cell] = spelling.setdefault(key, name)
         return [names[cell] for cell in cells]
 
+    def has_numbers(self, column: str) -> bool:
+        return all(map(is_numeric, set(self.cells(column))))
+
     def numbers(self, column: str, missing: bool = False) -> Array:
         """Finite numbers, and NaN for missing values if those are allowed."""
-        cells = self._cells(column)
-        if self.delimiter == ";" and self._decimal_mark is None:  # where 1.234 may be a thousand
-            is_plain = np.array([not _GROUPED.fullmatch(cell) for cell in cells])
-            self.require(is_plain, column, "is ambiguous; write it with no mark for thousands")
-        try:
-            if self._decimal_mark == "," or any("_" in cell for cell in cells):
-                raise ValueError
-            values = np.array(cells, dtype=float)
-        except ValueError:
-            values = np.array([self._number(row, column) for row in range(len(cells))], dtype=float)
+        cells = self.cells(column)
+        home = self.joined.get(column_key(column), self)
+        may_be_thousands = home.delimiter == ";" and home.decimal_mark is None
+        known = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                if may_be_thousands and is_ambiguous(cell):
+                    raise ValueError("is ambiguous; write it with no mark for thousands")
+                known[cell] = as_number(cell, home.decimal_mark)
+            except ValueError as error:
+                remedy = SUMS_UP if TOTAL.match(cell) else error
+                self.fail(cells.index(cell), column, f'"{cell}" {remedy}')
+        values = np.array([known[cell] for cell in cells], dtype=float)
         self.require(~np.isinf(values), column, "is not finite; correct it")
         if not missing and np.isnan(values).any():
             self.fail(int(np.isnan(values).argmax()), column, "has no value; fill it in")
         return values
-
-    def refuse_thousands_as_decimals(self, column: str, values: Array) -> None:
-        """Such as 1.243 among whole numbers in the hundreds, where it can only be 1,243."""
-        is_part, whole = values % 1 > 0, values[(values % 1 == 0) & (values > 0)]
-        if not (is_part.any() and len(whole) and whole.max() < 1000):
-            return
-        cells = np.array(self._cells(column))[is_part]
-        is_far_smaller = np.median(values[is_part]) < np.median(whole) / 10
-        if is_far_smaller and whole.max() >= 500 and all(map(_GROUPED.fullmatch, cells)):
-            remedy = "makes sense only if its mark is for thousands; write it with no such mark"
-            self.require(~is_part, column, remedy)
-
-    def ignore(self, column: str) -> None:
-        self._cells(column)
-        self.ignored.append(self.header(column))
-        del self.columns[column_key(column)]
 
     def integers(self, column: str) -> Array:
         values = self.numbers(column)
@@ -162,105 +179,54 @@ class Table:
         self.require(whole, column, "is not a whole number; correct it")
         return values.astype(np.int64)
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the file's unambiguous numbers use; None if they use neither or both."""
-        marks = set()
-        for cells in self.columns.values():
-            for cell in cells[:2000]:
-                cell = _SPACED.sub("", cell)
-                if _NUMERIC.fullmatch(cell) and not _GROUPED.fullmatch(cell):
-                    marks.update(re.findall("[.,]", cell)[-1:])
-        if not marks and self.delimiter == ";":
-            return "," if any("," in "".join(cells) for cells in self.columns.values()) else None
-        return marks.pop() if len(marks) == 1 else None
-
-    def _number(self, row: int, column: str) -> float:
-        given = self._cells(column)[row]
-        if given.casefold() in MISSING:
-            return np.nan
-        cell = _SPACED.sub("", given.replace("\u2212", "-"))
-        if not _NUMERIC.fullmatch(cell):
-            _refuse_a_total(self.path, self.lines[row], [given])
-            self.fail(row, column, f'"{given}" is not a number; correct it, or write NA')
-        mark = self._decimal_mark or "."
-        grouping = "." if mark == "," else ","
-        whole = cell.partition(mark)[0]
-        if grouping in cell:
-            if self._decimal_mark is None or not _GROUPED.fullmatch(whole):
-                self.fail(row, column, f'"{given}" is ambiguous; use one decimal mark throughout')
-            cell = cell.replace(grouping, "")
-        try:
-            return float(cell.replace(mark, "."))
-        except ValueError:
-            self.fail(row, column, f'"{given}" is not a number; correct it')
-
 
 def read_table(
     path: Path, *required: Sequence[str], remedy: str = "Rename or add the column"
 ) -> Table:
     """Read a table whose header has one name from each of the required groups of names."""
-    wanted = [{column_key(name) for name in group} for group in required]
-    workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    candidates = _sheets(path) if workbook else _dialects(path)
-    best: tuple[int, list[str]] = (-1, [])
-    for delimiter, rows in candidates:
+    table = table_in(path, read_sheets(path), *required)
+    require_columns(table, *required, remedy=remedy)
+    return table
+
+
+def require_columns(table: Table, *required: Sequence[str], remedy: str) -> None:
+    for group in required:
+        if not table.first_of(*group):
+            header = ", ".join(table.headers.values())[:200]
+            raise InputError(
+                f"{table.path}: has no column {' or '.join(group[:4])}; its header is {header}. "
+                f"{remedy}"
+            )
+
+
+def table_in(path: Path, sheets: list[Sheet], *expected: Sequence[str]) -> Table:
+    """Its header is the first row that has a name from each of the expected groups; or failing
+    that, the first that is as full as most rows are."""
+    sheets = [sheet for sheet in sheets if sheet.rows]
+    if not sheets:
+        raise InputError(f"{path}: is empty; add a header and rows")
+    wanted = [set(map(column_key, group)) for group in expected]
+    for rows, delimiter in sheets:
         for start, (_, header) in enumerate(rows[:TITLE_ROWS]):
             keys = set(map(column_key, header))
-            found = sum(bool(group & keys) for group in wanted)
-            if found == len(wanted):
+            if wanted and all(group & keys for group in wanted):
                 return _build(path, delimiter, rows[start:])
-            best = max(best, (found, header), key=lambda pair: pair[0])
-    if not best[1]:
-        raise InputError(f"{path}: is empty; add a header and rows")
-    absent = next(
-        g for g in required if not set(map(column_key, g)) & set(map(column_key, best[1]))
+    rows, delimiter = max(sheets, key=lambda sheet: len(sheet.rows))
+    filled = [sum(map(bool, cells)) for _, cells in rows[: 2 * TITLE_ROWS]]
+    usual = np.median(filled)
+    start = next(row for row, count in enumerate(filled) if count >= usual - (usual > 3))
+    return _build(path, delimiter, rows[start:])
+
+
+def _is_of_units(body: Rows) -> bool:
+    """Whether the first row has no number, and has words above the numbers of the next."""
+    if len(body) < 2:
+        return False
+    first = [cell if cell.casefold() not in MISSING else "" for cell in body[0][1]]
+    below = [cell for cell, above in zip(body[1][1], first, strict=False) if above]
+    return not any(map(is_numeric, filter(None, first))) and any(
+        is_numeric(cell) and cell.casefold() not in MISSING for cell in below
     )
-    raise InputError(
-        f"{path}: has no column {' or '.join(absent[:4])}; its header is "
-        f"{', '.join(best[1])[:200]}. {remedy}"
-    )
-
-
-def _tidy(rows: Rows) -> Rows:
-    stripped = [(line, [cell.strip() for cell in cells]) for line, cells in rows]
-    return [(line, cells) for line, cells in stripped if any(cells)]
-
-
-def _dialects(path: Path) -> list[tuple[str, Rows]]:
-    """The rows under the delimiters that split the first lines best."""
-    text = read_text(path)
-    head = text[:20_000].split("\n")[: TITLE_ROWS + 20]
-
-    def lines_split(delimiter: str) -> int:
-        return sum(delimiter in line for line in head)
-
-    # Decimal commas split lines too, but never the header, so they lose or tie and come last.
-    delimiter = max(("\t", ";", "|", ","), key=lines_split)
-    if not lines_split(delimiter):
-        delimiter = " "
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
-    try:
-        rows = [(reader.line_num, cells) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}; check its quotes") from None
-    return [(delimiter, _tidy(rows))]
-
-
-def _sheets(path: Path) -> list[tuple[str, Rows]]:
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
-            refuse_oversized(path, archive)
-        book = load_workbook(io.BytesIO(read_bytes(path)), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError) as error:
-        raise InputError(f"{path}: is not an Excel workbook ({error}); save it as CSV") from None
-    sheets = []
-    for sheet in book:
-        cells = [["" if v is None else str(v) for v in row] for row in sheet.values]
-        sheets.append((",", _tidy(list(enumerate(cells, start=1)))))
-    return sheets
 
 
 def _build(path: Path, delimiter: str, rows: Rows) -> Table:
@@ -273,17 +239,30 @@ def _build(path: Path, delimiter: str, rows: Rows) -> Table:
     ):
         header = ["", *header]  # R's write.table gives its row numbers no header
     keys = [column_key(name) for name in header]
-    named = len(keys) - next(i for i, key in enumerate(reversed(keys)) if key)
-    for key in keys:
-        if key and keys.count(key) > 1:
+    named = max((place + 1 for place, key in enumerate(keys) if key), default=0)
+    for key, count in Counter(filter(None, keys)).items():
+        if count > 1:
             raise InputError(f'{path}, row {header_line}: two columns are "{key}"; rename one')
+    units = dict(zip(keys, body.pop(0)[1], strict=False)) if _is_of_units(body) else {}
     for line, cells in body:
         if len(cells) < named or any(cells[named:]):
-            _refuse_a_total(path, line, cells[:1])
-            raise InputError(
-                f"{path}, row {line}: has {len(cells)} cells, and the header has {named}; "
-                "give one value for each column, with NA for none"
+            problem = (
+                f"has {len(cells)} cells, and the header has {named}; give one value for each "
+                "column, with NA for none"
             )
+            problem = f'"{cells[0]}" {SUMS_UP}' if TOTAL.match(cells[0]) else problem
+            raise InputError(f"{path}, row {line}: {problem}")
     columns = {key: [cells[i] for _, cells in body] for i, key in enumerate(keys) if key}
-    headers = dict(zip(keys, header, strict=True))
-    return Table(path, columns, [line for line, _ in body], delimiter, headers)
+    sample = {cell for cells in columns.values() for cell in cells[:2000]}
+    marks = decimal_marks(sample)
+    if not marks and delimiter == ";" and any("," in cell for cell in sample):
+        marks = {","}
+    return Table(
+        path=path,
+        columns=columns,
+        lines=[line for line, _ in body],
+        headers={key: name for key, name in zip(keys, header, strict=True) if key},
+        delimiter=delimiter,
+        decimal_mark=marks.pop() if len(marks) == 1 else None,
+        units=units,
+    )

@@ -14,6 +14,7 @@ from spatialsim.scenario.experiment.distributions import Unknowns, is_distributi
 from spatialsim.scenario.experiment.weights import reference_sets
 from spatialsim.scenario.files.code import Code, with_code_named
 from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.given import with_objects_named
 from spatialsim.scenario.files.text import read_text
 from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, WEIGHT, Scenario
 
@@ -134,7 +135,8 @@ def read_table_of(
     """
     found = {name: known for name, known in (code or {}).items() if not known.bundle}
     given = {"name": path.stem} | dict(read_toml(path) if content is None else content)
-    table = with_code_named(with_settings(given, settings), found)
+    settings = [(key, with_objects_named(value)) for key, value in settings]
+    table = with_code_named(with_settings(with_objects_named(given), settings), found)
     written = repr(table)
     return table, {name: known for name, known in found.items() if repr(name) in written}
 

@@ -1,15 +1,35 @@
 """Finding the files that a scenario names, and remembering what was in them."""
 
 import hashlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import EntryPoint
 from pathlib import Path
+from typing import NamedTuple
 
 from spatialsim.errors import InputError, blamed_on
+from spatialsim.scenario.files import given
 from spatialsim.scenario.files.bundle import Bundle
 from spatialsim.scenario.files.code import Code
 
 SHAPEFILE_PARTS = (".dbf", ".prj")
+
+
+class Reading(NamedTuple):
+    """What was taken from a file, and what the user should confirm."""
+
+    words: str
+    warnings: tuple[str, ...] = ()
+
+
+def words_of(readings: Iterable[Reading]) -> list[str]:
+    return list(dict.fromkeys(reading.words for reading in readings))
+
+
+def warnings_of(readings: Iterable[Reading], unless_in: Sequence[str] = ()) -> list[str]:
+    """Each once, and none that ends one of those other warnings."""
+    found = dict.fromkeys(text for reading in readings for text in reading.warnings)
+    return [text for text in found if not any(other.endswith(text) for other in unless_in)]
 
 
 @dataclass
@@ -22,7 +42,7 @@ class Files:
     folder: Path
     data: Path | None = None
     hashes: dict[str, str] = field(default_factory=dict)
-    readings: list[str] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
     posteriors: dict[str, Path] = field(default_factory=dict)
     fits: dict[str, dict[str, Path]] = field(default_factory=dict)
     delivered: dict[str, Path] = field(default_factory=dict)
@@ -58,6 +78,8 @@ class Files:
     def look_for(self, name: str) -> Path | None:
         if name in self.delivered:
             return self.delivered[name]
+        if path := given.path_of(name):
+            return path
         wanted = Path(name.replace("\\", "/"))
         places = [root / wanted for root in (self.data, self.folder) if root]
         found = [place for place in places if place.exists()][:1]

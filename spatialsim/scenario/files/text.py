@@ -1,26 +1,27 @@
 """Reading a text file however it was saved."""
 
-import codecs
+import json
 import locale
-import re
 import unicodedata
 from pathlib import Path
 
 from spatialsim.errors import InputError
 
 LARGEST_FILE = 2_000_000_000  # bytes
-
-# Runs of accented letters or signs that no Western word has, or a letter as UTF-8 writes it.
-_NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{3}|[\xa8-\xaf][\xa1-\xbf]|[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]"
-)
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls)",
+    b"PK\x03\x04": "a zip, or a workbook",
+    b"\x1f\x8b": "compressed by gzip, as R's .rds and .RData files are",
+    b"\xfd7zXZ": "compressed by xz, as some of R's .rda files are",
+    b"\x89HDF": "NetCDF or HDF5",
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+    b"PAR1": "Parquet",
+    b"%PDF": "a PDF",
+    b"SQLite format": "an SQLite database or a GeoPackage",
+    b"\0\x01\0\0Standard ": "an Access database",
+    b"\0\0\x27\x0a": "a shapefile",
+}
 
 
 def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
@@ -36,37 +37,21 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
 
 
-def _code_page(path: Path, raw: bytes) -> str:
-    """For bytes that are not UTF-8: this Windows machine's code page, or else the Western one,
-    if they look Western."""
-    if (local := locale.getencoding().lower()).startswith("cp") and local not in (
-        "cp1252",
-        "cp65001",
-    ):
-        return local
-    if doubt := _NOT_WESTERN.search(raw):
-        line = raw.count(b"\n", 0, doubt.start()) + 1
-        raise InputError(
-            f"{path}, line {line}: is neither all UTF-8 nor Western Windows text, so its letters "
-            "are ambiguous; save it as UTF-8"
-        )
-    return "cp1252"
+def as_text(raw: bytes, path: Path) -> str:
+    """With plain line ends and composed accents. `path` is for the message."""
+    from bs4 import UnicodeDammit
+
+    for start, name in OTHER_FORMATS.items():
+        if raw.startswith(start):
+            raise InputError(f"{path}: is {name}, which is not read here; export it as CSV or text")
+    encodings = [json.detect_encoding(raw), locale.getencoding(), "cp1252"]
+    text = UnicodeDammit(raw, user_encodings=encodings).unicode_markup or ""
+    if "\0" in text:
+        raise InputError(f"{path}: is not text; export it as CSV or text")
+    text = unicodedata.normalize("NFC", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
-    """The text, with plain line ends and composed accents: Unicode, or a Windows code page."""
-    raw = read_bytes(path, largest)
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if not encoding and b"\0" in raw[:200]:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        try:
-            text = raw.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            text = raw.decode(encoding or _code_page(path, raw))
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: is not text in a known encoding; save it as UTF-8")
-    text = unicodedata.normalize("NFC", text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    """It may be in Unicode, in this machine's code page, or in the Western one."""
+    return as_text(read_bytes(path, largest), path)

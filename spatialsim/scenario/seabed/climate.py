@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from spatialsim.scenario.plugins import UserFunction
 from spatialsim.scenario.seabed.ground import Surface
+from spatialsim.scenario.seabed.tables import TableKeys
 from spatialsim.scenario.section import Months, Name, NonNegative, Positive, Section, invalid
 
 LONGEST_BASELINE = 1000  # years
@@ -13,10 +14,10 @@ LONGEST_BASELINE = 1000  # years
 
 class YearlySurface(Surface):
     """A value that varies over the ground. It varies by year too if its NetCDF variable has a time
-    axis, or its table has a column `year`."""
+    axis, or its table has a column of years or dates."""
 
     months: Months | None = None
-    """For a time axis with several values a year: the months that are averaged. By default, all."""
+    """For a file with several values a year: the months that are averaged. By default, all."""
     first_year: int | None = None
     """The scenario's year that the file's first year stands for. By default they are the same."""
 
@@ -41,17 +42,17 @@ class Trend(Gradient):
     """After this year it changes no more."""
 
 
-class SeabedCovariate(Gradient):
+class SeabedCovariate(TableKeys, Gradient):
     """A value by place and year, such as the temperature at the bottom. It is the sum of any file,
     gradient and trend."""
 
     file: str | None = None
     """A table of points, an ESRI ASCII grid, a GeoTIFF or CF NetCDF. It varies by year if the
-    variable has a time axis, or the table has a column `year`."""
+    variable has a time axis, or the table has a column of years or dates."""
     column: str | None = None
     """For a table or NetCDF: the column or variable that holds the value."""
     months: Months | None = None
-    """For a time axis with several values a year: the months that are averaged. By default, all."""
+    """For a file with several values a year: the months that are averaged. By default, all."""
     first_year: int | None = None
     """The scenario's year that the file's first year stands for. By default they are the same."""
     trend: Trend | None = None
@@ -64,14 +65,12 @@ class SeabedCovariate(Gradient):
     def surface(self) -> YearlySurface | None:
         if self.file is None:
             return None
-        return YearlySurface(
-            file=self.file, column=self.column, months=self.months, first_year=self.first_year
-        )
+        return YearlySurface(**{key: getattr(self, key) for key in YearlySurface.model_fields})
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in ("column", "months", "first_year") if self.file is None else ():
-            if getattr(self, key) is not None:
+        for key, field in YearlySurface.model_fields.items() if self.file is None else ():
+            if key != "file" and getattr(self, key) != field.default:
                 raise invalid("file", f"missing; {key} is for a file")
         if self.baseline_years and self.baseline_years[0] > self.baseline_years[1]:
             raise invalid("baseline_years", "is empty; give [first, last]")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.tables import CatchTable, IndexKeys, SurveyTable, TableKeys
 from spatialsim.scenario.section import Name, Section, invalid
 
 MOST_KNOTS = 1500
@@ -52,7 +52,7 @@ class SurveyFile(SurveyTable):
     """Whether its efficiency falls where the animals are dense, by an amount that is estimated."""
 
 
-class Series(SurveyTable):
+class Series(CatchTable, IndexKeys):
     """Yearly data with no stations, from one fleet or one survey."""
 
     file: str
@@ -95,24 +95,36 @@ class Series(SurveyTable):
             raise invalid("holds", f'"{self.holds}" are a fleet\'s; name a fleet, not a survey')
         applies = dict.fromkeys(("is_relative", "power", "power_log_sd"), self.is_a_catch_rate)
         applies["efficiency_log_sd"] = not (self.is_of_sizes or self.is_a_catch_rate)
-        applies["extra_variance"] = not self.is_of_sizes
-        applies |= dict.fromkeys(("sample_size", *SurveyTable.model_fields), self.is_of_sizes)
+        applies |= dict.fromkeys(("extra_variance", "cv"), not self.is_of_sizes)
+        applies |= dict.fromkeys(("sample_size", "species", "tow_area_m2"), self.is_of_sizes)
         for key, does_apply in applies.items():
             if not does_apply and getattr(self, key) != type(self).model_fields[key].default:
                 raise invalid(key, "does not apply to what this series holds; remove it")
         return self
 
 
-class SurveyTotals(Section):
-    """An earlier form of a survey's series."""
+class Landings(TableKeys):
+    """A table of landings, and how to read it."""
+
+    file: str | None = None
+    """It has the year, the catch and perhaps the region. The command may give it."""
+
+
+class IndexFile(IndexKeys):
+    """An earlier form of a series of an index."""
 
     file: str
     """A table of year, value and cv, and perhaps region."""
+
+
+class SurveyTotals(IndexFile):
+    """An earlier form of a survey's series."""
+
     efficiency_log_sd: EfficiencyLogSd | None = None
     """The width of a lognormal prior on its efficiency. By default only its trend is used."""
 
 
-class LandingSizes(SurveyTable):
+class LandingSizes(CatchTable):
     """An earlier form of the series of sizes that all the fleets landed."""
 
     file: str
@@ -130,8 +142,8 @@ class Fitted(SurveyTable):
     """The file that `spatialsim condition --landings` wrote."""
     survey: str | None = None
     """A table of stations, with their years."""
-    landings: str | None = None
-    """A table of year, region and catch_t."""
+    landings: str | Landings | None = None
+    """A table of year, region and catch_t; or another, with the keys that say how to read it."""
     gear: Name | None = None
     """The scenario's survey that made those tows, if it has several."""
     surveys: dict[Name, SurveyFile] = Field(default={})
@@ -140,7 +152,7 @@ class Fitted(SurveyTable):
     """Any number of indices, and of samples of sizes, by names of your own."""
     survey_totals: dict[Name, SurveyTotals] = Field(default={})
     """An earlier form of `series`, by the names of surveys."""
-    catch_rates: str | None = None
+    catch_rates: str | IndexFile | None = None
     """An earlier form of a series of relative catch rates, of all the fleets together."""
     landing_sizes: LandingSizes | None = None
     """An earlier form of a series of sizes, of all the fleets together."""
@@ -198,14 +210,21 @@ class Fitted(SurveyTable):
     def tables(self, gear: str) -> dict[str, SurveyFile]:
         """All the surveys with stations. gear: the one that `survey` is of, which comes first."""
         shared = {key: getattr(self, key) for key in SurveyFile.model_fields if key != "file"}
-        found = {}
+        found: dict[str, SurveyFile] = {}
         for name in dict.fromkeys([*[gear] * bool(self.survey), *self.surveys]):
             survey_file = self.surveys.get(name, SurveyFile())
             given = {key: getattr(survey_file, key) for key in survey_file.model_fields_set}
-            found[name] = SurveyFile(**shared | given)
+            own = {"hauls": None} if found else {}
+            found[name] = SurveyFile.model_validate(shared | own | given)
         if self.survey:
             found[gear] = found[gear].model_copy(update={"file": self.survey})
         return found
+
+    @property
+    def landings_table(self) -> Landings:
+        return (
+            self.landings if isinstance(self.landings, Landings) else Landings(file=self.landings)
+        )
 
     @property
     def juvenile_prior(self) -> float:
@@ -226,8 +245,9 @@ class Fitted(SurveyTable):
             name: Series(survey=name, **totals.model_dump())
             for name, totals in self.survey_totals.items()
         }
-        if self.catch_rates:
-            earlier[CATCH_RATES] = Series.model_construct(file=self.catch_rates, is_relative=True)
+        if rates := self.catch_rates:
+            rates = IndexFile(file=rates) if isinstance(rates, str) else rates
+            earlier[CATCH_RATES] = Series.model_construct(is_relative=True, **dict(rates))
         if self.landing_sizes:
             earlier[LANDED] = Series.model_construct(holds="sizes", **dict(self.landing_sizes))
         return earlier | self.series
@@ -248,13 +268,13 @@ class Fitted(SurveyTable):
     def waits_for_files(self) -> bool:
         """Whether the command must give some of its tables."""
         stations = [table.file for table in self.tables(next(iter(self.surveys), "")).values()]
-        return not self.posterior and None in (self.landings, *stations)
+        return not self.posterior and None in (self.landings_table.file, *stations)
 
     @property
     def data_files(self) -> list[str | None]:
-        stations = [table.file for table in self.surveys.values()]
+        stations = [name for table in self.surveys.values() for name in (table.file, table.hauls)]
         series = [table.file for table in self.all_series.values()]
-        return [self.survey, self.landings, *stations, *series]
+        return [self.survey, self.hauls, self.landings_table.file, *stations, *series]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

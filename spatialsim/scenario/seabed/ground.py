@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from spatialsim.scenario.seabed.tables import TableKeys
 from spatialsim.scenario.section import Count, Name, NonNegative, Positive, Section, invalid
 
 MOST_NODES = 2_000_000
@@ -31,13 +32,17 @@ class Shape(Section):
 Area = list[Name] | Shape | Literal["rest"]
 
 
-class Surface(Section):
+class Surface(TableKeys):
     """A value that varies over the ground."""
 
     file: str
     """A table of scattered or gridded points, an ESRI ASCII grid, NetCDF or a GeoTIFF."""
     column: str | None = None
     """For a table or NetCDF: the column or variable that holds the value."""
+
+    @property
+    def value_column(self) -> str | None:
+        return self.columns.value or self.column
 
 
 class Ground(Section):

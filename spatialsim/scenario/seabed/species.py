@@ -8,7 +8,7 @@ from spatialsim.scenario.plugins import UserFunction
 from spatialsim.scenario.seabed.climate import Response, YearlySurface
 from spatialsim.scenario.seabed.fitted import Fitted
 from spatialsim.scenario.seabed.places import Where
-from spatialsim.scenario.seabed.survey_table import SurveyTable
+from spatialsim.scenario.seabed.tables import SurveyTable
 from spatialsim.scenario.section import (
     EVERY_MONTH,
     Month,

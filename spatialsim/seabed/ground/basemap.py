@@ -12,9 +12,9 @@ from spatialsim.data.places import coordinates
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.meshes import read_mesh
 from spatialsim.data.places.shapes import Shapes, read_shapes, written_shape
-from spatialsim.data.places.surfaces import read_depth, read_surface
+from spatialsim.data.places.surfaces import Mapped, read_depth, read_surface
 from spatialsim.errors import InputError
-from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.finding import Files, Reading
 from spatialsim.scenario.seabed import ground as keys
 from spatialsim.scenario.seabed.model import Seabed
 from spatialsim_mesh import Mesh, MeshError, triangulate
@@ -29,7 +29,7 @@ def _shapes(
         return written_shape(shape.polygon, crs, key)
     assert shape.file
     shapes = read_shapes(files.find(shape.file, key), crs, name_field, shape.layer)
-    files.readings.append(shapes.reading)
+    files.readings.append(Reading(shapes.reading))
     return shapes
 
 
@@ -98,22 +98,25 @@ class Basemap:
         polygon = _polygon(shape, key, self.plane, self.files)
         return np.asarray(shapely.intersects_xy(polygon, *self.mesh.centroids.T))
 
-    def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:
+    def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> Mapped:
         """At the mesh's nodes; zero off the ground."""
         path, nodes = self.files.find(surface.file, f"{key}.file"), self.mesh.ground_nodes
         read = read_depth if depth else read_surface
-        values = np.zeros(len(self.mesh.nodes))
-        places = self.mesh.nodes[nodes]
-        values[nodes] = read(path, surface.column, self.plane, places, self.files.readings)
-        return values
+        found = read(path, surface, self.plane, self.mesh.nodes[nodes])
+        self.files.readings.append(found.reading)
+        values = np.zeros((len(found.values), len(self.mesh.nodes)))
+        values[:, nodes] = found.values
+        return found._replace(values=values)
 
     def surface(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:
-        """The same, for values that must not be negative."""
-        values = self.values_of(surface, key, depth)
+        """[mesh node], for values that never change and must not be negative."""
+        values = self.values_of(surface, key, depth).values[0]
         if values.min() < -1e-9 * values.max():
             path = self.files.find(surface.file, f"{key}.file")
-            raise InputError(f"{path}: {surface.column} is negative on the ground; use 0 or more")
-        return np.maximum(values, 0)
+            raise InputError(
+                f"{path}: {surface.value_column or 'it'} is negative on the ground; use 0 or more"
+            )
+        return np.asarray(np.maximum(values, 0))
 
     def points(self, points: list[keys.Point], key: str) -> Array:
         """Points written in a scenario, in metres."""

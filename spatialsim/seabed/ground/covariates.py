@@ -3,7 +3,6 @@
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.places.yearly_surfaces import read_by_year
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.seabed.climate import Gradient, SeabedCovariate, YearlySurface
@@ -19,19 +18,18 @@ def surface_by_year(
 ) -> tuple[Array, list[str]]:
     """Values [year, mesh node], which are zero off the ground; and warnings. Between the file's
     years they follow a straight line. A file with no years gives a single row."""
-    path, nodes = basemap.files.find(keys.file, f"{key}.file"), basemap.mesh.ground_nodes
-    found = read_by_year(
-        path, keys, basemap.plane, basemap.mesh.nodes[nodes], basemap.files.readings
-    )
-    if not found:
-        return basemap.values_of(keys, key)[None], []
-    known = np.array(list(found))
+    found = basemap.values_of(keys, key)
+    if not found.years:
+        if keys.months or keys.first_year is not None:
+            raise InputError(f"{key}: {keys.file} has no years; remove months and first_year")
+        return found.values, []
+    known = np.array(found.years)
+    known += 0 if keys.first_year is None else keys.first_year - known[0]
     has = f"{key}: the file's years are {known[0]} to {known[-1]}, and"
     if years[-1] < known[0] or years[0] > known[-1]:
         raise InputError(f"{has} the scenario's are {years[0]} to {years[-1]}; set its first_year")
     weights = np.column_stack([np.interp(years, known, one) for one in np.eye(len(known))])
-    values = np.zeros((len(years), len(basemap.mesh.nodes)))
-    values[:, nodes] = weights @ np.array(list(found.values()))
+    values = weights @ found.values
     held = {"earlier": years[0] < known[0], "later": years[-1] > known[-1]}
     return values, [f"{has} {when} years take the nearest of them" for when in held if held[when]]
 

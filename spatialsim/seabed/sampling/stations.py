@@ -9,7 +9,7 @@ from spatialsim.arrays import Array, IndexArray, ratio
 from spatialsim.data.places.positions import POSITION_COLUMNS, table_positions
 from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError, require_known
-from spatialsim.scenario.files.finding import Files
+from spatialsim.scenario.files.finding import Files, Reading
 from spatialsim.scenario.seabed.surveys import StationFile, Survey
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.sampling.strata import Strata
@@ -45,7 +45,7 @@ def read_stations(keys: StationFile, ground: Ground, files: Files, key: str) -> 
         raise InputError(f"{table.path}: has no station on the ground; check its coordinates")
     off = int((~is_on_ground).sum())
     left = f" {off:,} of its {len(table):,} stations are off the ground, and are left out."
-    files.readings.append(table.reading() + left * bool(off))
+    files.readings.append(Reading(table.reading() + left * bool(off)))
     return {
         year: stations.only(is_on_ground & (years == year)) for year in np.unique(years).tolist()
     }

@@ -18,6 +18,7 @@ from spatialsim.seabed.ground.ground import Ground
 FASTEST_GROWTH = 2  # times the baseline's; a step then grows twice
 LARGEST_LOG = 30  # of a multiplier, which must stay finite in single precision
 ALIKE_LOG = 0.1  # places whose multipliers are this close share an equilibrium
+FAR_FROM_THE_POINTS = 200  # as a temperature in kelvin is from one in degrees Celsius
 UNEVEN = 0.1  # a range of the log multiplier over the ground that is worth a warning
 
 
@@ -85,7 +86,9 @@ class Climate:
         quality, warnings = surface_by_year(basemap, given, key, years)
         if quality.min() < -1e-9 * quality.max():
             path = basemap.files.find(given.file, f"{key}.file")
-            raise InputError(f"{path}: {given.column} is negative on the ground; use 0 or more")
+            raise InputError(
+                f"{path}: {given.value_column or 'it'} is negative on the ground; use 0 or more"
+            )
         self.warnings += warnings
         is_changing = len(quality) > 1 and bool(quality[0].any())
         quality = np.maximum(quality, is_changing * LEAST_RESPONSE * quality.max())
@@ -103,6 +106,10 @@ class Climate:
         )
         if given.log_slope is None and baseline[nodes].max() < np.log(2 * LEAST_RESPONSE):
             raise InputError(f"{key}: is zero on all the ground, where {there}; check its units")
+        if given.points:
+            self._check_reach(
+                given.points, (values if by_year is None else by_year)[..., nodes], key
+            )
         is_habitat = given.of == "recruitment" and not self._is_fitted
         if is_habitat:
             self.habitat *= np.exp(np.minimum(baseline - baseline[nodes].max(), 0))
@@ -119,6 +126,21 @@ class Climate:
             )
         if by_year is not None:
             self._add(given.of, response(given, by_year, replaced) - baseline)
+
+    def _check_reach(self, points: list[tuple[float, float]], values: Array, key: str) -> None:
+        """Beyond its points a curve is level, so a covariate in another unit would do nothing."""
+        first, last = points[0][0], points[-1][0]
+        gap = max(values.min() - last, first - values.max())
+        problem = (
+            f"{key}: its points go from {first:g} to {last:g}, but its covariate from "
+            f"{values.min():.4g} to {values.max():.4g}, so it changes nothing"
+        )
+        if gap > max(FAR_FROM_THE_POINTS, 10 * (last - first)):
+            raise InputError(
+                f'{problem}; check the units. For a file in kelvin, give units.value = "K"'
+            )
+        if gap > 0 and np.ptp(values):
+            self.warnings.append(f"{problem}. Check the covariate's units")
 
     @property
     def changes(self) -> bool:

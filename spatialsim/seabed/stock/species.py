@@ -109,7 +109,9 @@ class Species:
             if given.optional and not basemap.files.look_for(given.survey):
                 self.warnings = [f"{given.survey} was not found, so {name} starts unfished"]
             else:
-                self.start = SurveyedStart(given, basemap, ground, f"{self._key}.start")
+                self.start = SurveyedStart(
+                    given, basemap, ground, f"{self._key}.start", self.edges[-1]
+                )
                 self.warnings = self.start.warnings
         is_own = isinstance(species.natural_mortality_per_year, UserFunction)
         if is_own and species.fitted and self.weights.differ_by_place:

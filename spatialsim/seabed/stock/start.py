@@ -6,6 +6,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Spreads
 from spatialsim.conditioning.posterior import Posterior
 from spatialsim.data.surveys.stations import read_stations
+from spatialsim.data.tables.options import IN_A_SCENARIO
 from spatialsim.scenario.seabed.species import Start
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.ground import Ground
@@ -13,10 +14,20 @@ from spatialsim.seabed.stock.ages import with_ages
 
 
 class SurveyedStart:
-    def __init__(self, keys: Start, basemap: Basemap, ground: Ground, key: str) -> None:
+    def __init__(
+        self, keys: Start, basemap: Basemap, ground: Ground, key: str, largest_mm: float
+    ) -> None:
         self._keys, self._nodes = keys, ground.mesh_node
         path = basemap.files.find(keys.survey, f"{key}.survey")
-        stations = read_stations(path, basemap.plane, keys.years, keys)
+        stations = read_stations(
+            path,
+            basemap.plane,
+            keys.years,
+            keys,
+            hauls=basemap.files.find(keys.hauls, f"{key}.hauls") if keys.hauls else None,
+            options=IN_A_SCENARIO,
+            largest_mm=largest_mm,
+        )
         spreads = None
         if keys.range_km and keys.log_sd and keys.dispersion:
             values = np.array([1000 * keys.range_km, keys.log_sd, keys.dispersion])
@@ -24,7 +35,8 @@ class SurveyedStart:
         depth = ground.depth(key) if ground.has_depth else None
         self._posterior = Posterior(ground.mesh, stations, depth, spreads)
         self.warnings = [f"{key}: {note}" for note in self._posterior.notes]
-        basemap.files.readings.append(" ".join([stations.reading, *self._posterior.stations.notes]))
+        words = " ".join([stations.reading.words, *self._posterior.stations.notes])
+        basemap.files.readings.append(stations.reading._replace(words=words))
 
     @property
     def habitat(self) -> Array:
