@@ -105,6 +105,7 @@ def test_each_form_gives_the_same_stations(read, name):
             'row 25, column year: "Total" sums up other rows',
         ),
         (changed(wide(), TOWS - 1, tow="TOTAL:", x_m=""), "sums up other rows; delete"),
+        (changed(long(), 3, tow=""), "row 5, column tow: .* names no tow"),
         (changed(long(), 3, x_m="NA"), "row 5: lacks its position or area"),
         (changed(wide(), 3, n_060=-4), "row 5, column n_060: .* is negative"),
     ],

@@ -68,3 +68,21 @@ def test_tidy_tables_may_be_data_frames(shared, tmp_path):
     from_frames = spatialsim.fit(tables, model, tmp_path)
     assert from_frames.summary["nll"] == pytest.approx(spatialsim.fit(folder, model).summary["nll"])
     assert len(list((tmp_path / "inputs").glob("*/*.csv"))) == len(tables)
+
+
+@pytest.mark.slow
+def test_a_historys_tables_take_the_keys_and_its_warnings_follow_it_into_a_run(call, tmp_path):
+    history = KINDS / "history"
+    landed = pd.read_csv(history / "landings.csv").drop(columns="catch_t")
+    landed = pd.concat([landed.assign(gear=gear, landed=15_000) for gear in ("rake", "dredge")])
+    landed.assign(price=range(20)).to_csv(tmp_path / "landed.csv", index=False)
+    options = ["--scenario", history / "totals_by_stratum.toml", "--gear", "survey"]
+    options += ["--landings", tmp_path / "landed.csv", "--unit", "landings:catch=kg"]
+    options += ["--column", "landings:catch=landed", "--column", "landings:category=gear"]
+    options += ["--unit", "survey:length=mm", "--workers", 1, "--out", tmp_path / "fitted"]
+    status, said, _ = call("condition", history / "tows.csv", *options)
+    assert status == 0 and "assumed" not in said and "--ignore landings:price" in said
+    catches = pd.read_csv(tmp_path / "fitted/history.csv").query("region == 'all'")["catch_t"]
+    np.testing.assert_allclose(catches, 30)
+    results = spatialsim.run(tmp_path / "fitted", tmp_path / "run", workers=1, quiet=True)
+    assert sum("not used: price" in warning for warning in results.manifest["warnings"]) == 1

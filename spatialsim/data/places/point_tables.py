@@ -38,10 +38,7 @@ def _value_column(reader: TableReader, name: str | None, is_depth: bool) -> str:
         column = (
             column or reader.mapped.get("depth") or table.first_of("depth") or reader.find(DEPTH)
         )
-    numeric = [key for key in reader.left() if np.isfinite(reader.numbers_in(key)).any()]
-    if column := column or (numeric[0] if len(numeric) == 1 else None):
-        return column
-    raise reader.stop(f"say which column holds the value, with {reader.options.column('value')}")
+    return column or reader.only_numbers("value")
 
 
 def _months(reader: TableReader, when: str) -> Array:

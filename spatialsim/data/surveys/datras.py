@@ -1,5 +1,6 @@
 """ICES DATRAS exchange files: HH records of hauls, and HL records of numbers at length."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.surveys.hauls import with_hauls
 from spatialsim.data.tables.options import Options
-from spatialsim.data.tables.rows import Rows, Sheet
+from spatialsim.data.tables.rows import TITLE_ROWS, Rows, Sheet
 from spatialsim.data.tables.table import Table, column_key, require_columns, table_in
 from spatialsim.errors import InputError
 from spatialsim.scenario.seabed.tables import SurveyTable
@@ -41,12 +42,12 @@ UNKNOWN = -9
 
 
 def is_datras(sheets: list[Sheet]) -> bool:
-    rows = sheets[0].rows[:2] if sheets else []
-    return len(rows) == 2 and rows[1][1][0] in ("HH", "HL") and _is_a_header(rows[0][1])
+    rows = [cells for sheet in sheets[:1] for _, cells in sheet.rows[:TITLE_ROWS]]
+    return any(_is_a_header(row) and below[0] in ("HH", "HL") for row, below in pairwise(rows))
 
 
 def _is_a_header(cells: list[str]) -> bool:
-    return column_key(cells[0]) in ("recordtype", "recordheader")
+    return column_key(cells[0]).replace("_", "") in ("recordtype", "recordheader")
 
 
 def _records(kind: str, files: dict[Path, list[Sheet]]) -> Table:

@@ -49,7 +49,7 @@ def _error_column(reader: YearlyTable, one_cv: float | None) -> tuple[Role, str 
 def _values(reader: YearlyTable, role: Role, is_absolute: bool) -> tuple[str, Array, Array]:
     """Their column, the values as they are written, and the factors of their units."""
     table = reader.table
-    column = reader.amount_column(role)
+    column = reader.find(role) or reader.only_numbers(role.name)
     written = table.numbers(column, missing=True)
     written[is_code_for_amount(written, SURELY_A_CODE) | ~reader.is_wanted] = np.nan
     table.require(~(written < 0), column, "is negative; write NA if it is not known")

@@ -44,7 +44,7 @@ def read_landings(
     given_areas, cell = reader.cells(is_whole != is_by_region)
     rows = reader.is_wanted
 
-    column = reader.amount_column(CATCH)
+    column = reader.find(CATCH) or reader.only_numbers(CATCH.name)
     factor, unit = reader.units(CATCH, column, doubt="it does not name the unit of its landings")
     written = table.numbers(table.take(column, f"the landings ({unit})"), missing=True)
     is_known = (written >= 0) & ~is_code_for_amount(written, SURELY_A_CODE)

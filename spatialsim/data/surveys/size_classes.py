@@ -14,7 +14,8 @@ MOST_CLASSES = 500
 LARGEST_IN_CM = 30  # if no animal is longer than this, a length with no unit could be in cm
 _PREFIXES = ("", "n", "x", "l", "count", "size", "length", "len", "sh", "bin", "bin_id")
 _CLASS = re.compile(
-    r"(\D*?)(\d+(?:[.,]\d+)?)(?:\s*(?:-|_|\.|to|\u2013)\s*(\d+))?[\s_(]*(mm|cm|in)?\)?[\s_]*(\+|plus)?"
+    r"(\D*?)(\d+(?:[.,]\d+)?)(?:\s*(?:[-_. \u2013]|to)\s*(\d+))?"
+    r"[\s_(]*(mm|cm|in)?\)?[\s_]*(\+|plus)?"
 )
 _OPEN = re.compile(r"(?:^|_)(?:(under|below|lt|le)|over|above|gt|ge)$")
 

@@ -184,6 +184,11 @@ class Tows(TableReader):
         if spans_rows and "station" not in self.mapped:
             columns = [key for key in columns if len(set(table.cells(key))) < len(table)]
         labels = [table.labels(table.take(key, "the station")) for key in columns]
+        place = numbered(facts)
+        for key in columns if spans_rows else ():
+            is_named = np.isin(table.cells(key), list(self.words(key)))
+            remedy = "names no tow, though other rows at that place do; fill it in"
+            table.require(is_named | ~np.isin(place, place[is_named]), key, remedy)
         identity = numbered(facts, sizes, *labels)
         for key in self.telling_apart(identity, rows, [*self.left(), *self.keys.keep]):
             if _OCCASION.search(column_key(key)) or all(map(_DATE.fullmatch, self.words(key))):

@@ -87,19 +87,12 @@ class YearlyTable(TableReader):
         names = [n if n in known else self._spellings.get(column_key(n), n) for n in names]
         for row in np.flatnonzero(self.is_wanted & ~np.isin(names, (ALL, *known))).tolist():
             problem = f'the scenario has no region "{names[row]}"; {suggest(names[row], known)}'
-            table.fail(row, column, f"{problem} To leave it out, give {self.options.keep(column)}")
+            table.fail(
+                row,
+                column,
+                f"{problem.rstrip('?')}. To leave it out, give {self.options.keep(column)}",
+            )
         return np.array(names)
-
-    def amount_column(self, role: Role) -> str:
-        """Known by its name, or as the only one of numbers that is left."""
-        numeric = [key for key in self.left() if np.isfinite(self.numbers_in(key)).any()]
-        if column := self.find(role) or (len(numeric) == 1 and numeric[0]):
-            return column
-        names = ", ".join(map(self.table.header, numeric)) or "none"
-        raise self.stop(
-            f"has no column that is known as the {role.name}, and those of numbers are {names}; "
-            f"name one with {self.options.column(role.name)}"
-        )
 
     def cells(self, rows: Array) -> tuple[list[str], Array]:
         """The areas of the wanted ones of these rows; and each row's area × years + year, or zero

@@ -12,7 +12,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.tables import missing
 from spatialsim.data.tables.columns import NONE, Role, mapped_column
-from spatialsim.data.tables.numbers import MISSING, marks_thousands
+from spatialsim.data.tables.numbers import MISSING, is_numeric, marks_thousands
 from spatialsim.data.tables.table import SUMS_UP, TOTAL, Table, column_key, value_key
 from spatialsim.errors import InputError, suggest
 from spatialsim.scenario.files.finding import Reading
@@ -95,6 +95,22 @@ class TableReader:
             return self.table.numbers(column, missing=True)
         except InputError:
             return np.full(len(self.table), np.nan)
+
+    def only_numbers(self, role: str) -> str:
+        """The one column with no role that is mostly of numbers, for a role that found none."""
+        words = {key: list(map(is_numeric, self.words(key))) for key in self.left()}
+        found = [
+            key
+            for key, are_numbers in words.items()
+            if 0 < len(are_numbers) <= 2 * sum(are_numbers)
+        ]
+        if len(found) != 1:
+            raise self.stop(
+                f"has no column that is known as the {role}, and those of numbers are "
+                f"{', '.join(map(self.table.header, found)) or 'none'}; name one with "
+                f"{self.options.column(role)}"
+            )
+        return found[0]
 
     def varying_numbers(self, groups: Array, rows: Array) -> list[str]:
         """The columns with no role whose numbers differ within a group [row]."""
