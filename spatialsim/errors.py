@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 
 class InputError(ValueError):
@@ -48,6 +50,13 @@ def require_known(key: str, names: Iterable[str], known: Iterable[str], kind: st
     for name in names:
         if name not in choices:
             raise InputError(f'{key}: there is no {kind} "{name}"; {suggest(name, choices)}')
+
+
+def whole_number(key: str, value: Any) -> int:
+    """An argument that may come from R, whose numbers are all doubles."""
+    if not isinstance(value, Real) or not float(value).is_integer():
+        raise InputError(f"{key}: is {value!r}; give a whole number")
+    return int(float(value))
 
 
 @contextmanager

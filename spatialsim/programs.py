@@ -43,7 +43,13 @@ class Ending(NamedTuple):
     output: str
 
 
-def _end(number: int) -> None:
+def adopt(number: int) -> None:
+    """Have `end_all` end a process that was started elsewhere."""
+    with suppress(psutil.Error):
+        _running[number] = {psutil.Process(number)}
+
+
+def end(number: int) -> None:
     family = _running.pop(number, set())
     for member in list(family):
         with suppress(psutil.Error):
@@ -58,7 +64,7 @@ def _end(number: int) -> None:
 
 def end_all() -> None:
     for number in list(_running):
-        _end(number)
+        end(number)
 
 
 def _wait(process: subprocess.Popen[bytes], log: Path, seconds: float) -> str:
@@ -93,7 +99,7 @@ def run_program(command: Sequence[str], folder: Path, log: Path, seconds: float)
         try:
             trouble = _wait(process, log, seconds)
         finally:
-            _end(process.pid)
+            end(process.pid)
             process.kill()
             process.wait()
         stream.seek(max(log.stat().st_size - LAST_BYTES, 0))

@@ -13,6 +13,7 @@ from spatialsim.assessment.spatiotemporal.method import Spatiotemporal
 from spatialsim.contracts import models, plugins
 from spatialsim.custom.model import CustomModel
 from spatialsim.external.methods import ExternalAssessment, ExternalRule
+from spatialsim.external.r_functions import RAssessment, RRule
 from spatialsim.management.by_fleet import ByFleet
 from spatialsim.management.by_region import ByRegion
 from spatialsim.management.direct import Effort, ExploitationRate
@@ -62,7 +63,8 @@ TIMED: list[type[plugins.Timed]] = [
     SurplusProduction,
     Spatiotemporal,
 ]
-PROGRAMS: list[type[plugins.RunsProgram]] = [ExternalAssessment, ExternalRule]
+PROGRAMS: list[type[plugins.RunsProgram]] = [ExternalAssessment, ExternalRule, RAssessment, RRule]
+IN_R: tuple[type[DescribedAssessment], type[plugins.InnerRule]] = RAssessment, RRule
 
 KNOWABLE: list[type[models.Knowable]] = [SeabedModel, RegionalModel, CustomModel]
 DIVISIBLE: list[type[models.Divisible]] = [SeabedModel, RegionalModel, CustomModel]

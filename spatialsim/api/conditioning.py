@@ -7,7 +7,8 @@ from typing import Any
 
 from spatialsim.api.returned import Output
 from spatialsim.api.scenarios import Source, content_of
-from spatialsim.errors import InputError, require_known
+from spatialsim.errors import InputError, require_known, whole_number
+from spatialsim.loop.running.processes import checked_workers
 from spatialsim.scenario.experiment.reading import merged
 from spatialsim.scenario.files.given import (
     FileOrObject,
@@ -110,7 +111,7 @@ def condition(
     outline: FileOrObject | None = None,
     scenario: Source | None = None,
     landings: FileOrObject | None = None,
-    years: str | Iterable[int] = "",
+    years: str | int | Iterable[int] = "",
     reading: Mapping[str, Any] | None = None,
     seed: int = 1,
     quiet: bool = False,
@@ -153,7 +154,12 @@ def condition(
     require_known("condition", options, (*OF_A_SNAPSHOT, *OF_A_HISTORY), "option")
     named = with_objects_named(survey)
     paths = [named] if isinstance(named, str | Path) else list(named or ())
-    chosen = parse_years(years) if isinstance(years, str) else [int(year) for year in years]
+    chosen = (
+        parse_years(years)
+        if isinstance(years, str)
+        else list(map(int, years if isinstance(years, Iterable) else [years]))
+    )
+    seed = whole_number("--seed", seed)
     how_read = _how_read(reading)
     of_snapshot, of_history = (
         {name: options[name] for name in names if options.get(name) is not None}
@@ -171,6 +177,8 @@ def condition(
             )
         from spatialsim.api.snapshot import condition_on_survey
 
+        if "nodes" in of_snapshot:
+            of_snapshot["nodes"] = whole_number("--nodes", of_snapshot["nodes"])
         depth = None
         of_depths = how_read.pop("depth", {})
         if (column := of_snapshot.pop("depth_column", "depth")) != "depth":
@@ -199,8 +207,6 @@ def condition(
     from spatialsim.api.history import condition_on_history
 
     fitted["landings"] = _file_with_keys(landings, fitted.get("landings", {}))
-    if of_history.get("workers", 1) < 1:
-        raise InputError("--workers: should be 1 or more")
     fitted |= {key: of_history[key] for key in ("knots", "efficiency_log_sd") if key in of_history}
     return condition_on_history(
         given=content_of(scenario, of_history.get("settings"), of_history.get("data")),
@@ -212,5 +218,5 @@ def condition(
         quiet=quiet,
         predict=as_file(of_history["predict"]) if "predict" in of_history else None,
         hindcast=_origins(of_history["hindcast"]) if "hindcast" in of_history else None,
-        workers=of_history.get("workers"),
+        workers=checked_workers(of_history.get("workers")),
     )

@@ -9,7 +9,7 @@ from spatialsim.api.returned import Output
 from spatialsim.data.places.meshes import write_mesh
 from spatialsim.data.places.shapes import read_shapes
 from spatialsim.data.store import folders
-from spatialsim.errors import InputError
+from spatialsim.errors import InputError, whole_number
 from spatialsim.report.figures import canvas
 from spatialsim.report.figures.maps import mesh_picture
 from spatialsim.scenario.files.finding import digest
@@ -49,6 +49,7 @@ def mesh(
         'local'
     """
     outline, out = as_file(outline), Path(out)
+    nodes = whole_number("--nodes", nodes)
     if not 3 <= nodes <= MOST_NODES:
         raise InputError(f"--nodes: is {nodes:,}; use 3 to {MOST_NODES:,}")
     if not 0 < cell_area < float("inf"):

@@ -16,6 +16,8 @@ from spatialsim.scenario.section import ALL
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from spatialsim.report.metrics.summary import Summary
+
 HEADLINE = "catch_long", "ssb_long", "p_overfishing", "p_overfished", "ssb_error", "convergence"
 MOST_ROWS = 40
 
@@ -29,6 +31,23 @@ def _page(paragraphs: Iterable[str], table: pd.DataFrame | None = None) -> str:
 
 def _warnings(summary: dict[str, Any]) -> list[str]:
     return [f"Warning: {warning}" for warning in summary.get("warnings", [])]
+
+
+def main_metrics(summaries: Iterable["Summary"]) -> pd.DataFrame:
+    """For the whole ground, as text with their intervals."""
+    from spatialsim.report.metrics.wording import words_of
+    from spatialsim.report.text import sentence
+
+    cells: dict[tuple[str, ...], dict[str, str]] = {}
+    for summary in summaries:
+        for row in summary.rows:
+            if row["region"] == ALL and row["metric"] in HEADLINE and "value" in row:
+                words = words_of(row["metric"], summary.keys)
+                who = row["scenario"], row["stock"], row["procedure"]
+                cells.setdefault(who, {})[sentence(words.name)] = words.amount(row)
+    names = "Scenario", "Species", "Procedure"
+    table = pd.DataFrame(dict(zip(names, who, strict=True)) | row for who, row in cells.items())
+    return table.fillna("–")
 
 
 class Results(of_a_run.Results):
@@ -54,26 +73,16 @@ class Results(of_a_run.Results):
     def _repr_html_(self) -> str:
         from spatialsim.report.decision import objectives
         from spatialsim.report.metrics.evidence import gather
-        from spatialsim.report.metrics.wording import words_of
-        from spatialsim.report.text import sentence
 
         if not any(self.finished):
             return _page([repr(self)])
         summaries, evidence = gather(self)
-        cells: dict[tuple[str, ...], dict[str, str]] = {}
-        for summary in summaries:
-            for row in summary.rows:
-                if row["region"] == ALL and row["metric"] in HEADLINE and "value" in row:
-                    words = words_of(row["metric"], summary.keys)
-                    who = row["scenario"], row["stock"], row["procedure"]
-                    cells.setdefault(who, {})[sentence(words.name)] = words.amount(row)
-        names = "Scenario", "Species", "Procedure"
-        table = pd.DataFrame(dict(zip(names, who, strict=True)) | row for who, row in cells.items())
         conclusions = objectives.conclusions(objectives.judge(self, evidence))
         warnings = {"warnings": [text for summary in summaries for text in summary.warnings]}
         said = [self.withheld] if self.withheld else conclusions
         return _page(
-            [repr(self), *said, *_warnings(self.manifest), *_warnings(warnings)], table.fillna("–")
+            [repr(self), *said, *_warnings(self.manifest), *_warnings(warnings)],
+            main_metrics(summaries),
         )
 
 

@@ -10,11 +10,11 @@ from spatialsim.api.returned import Results
 from spatialsim.api.scenarios import Source, load
 from spatialsim.contracts.models import OperatingModel, real_histories
 from spatialsim.data.store import folders
-from spatialsim.errors import InputError, naming, require_known
+from spatialsim.errors import InputError, naming, require_known, whole_number
 from spatialsim.loop import runner
 from spatialsim.loop.job import Job, build_jobs, drawn_design
 from spatialsim.loop.running.footprint import worker_bytes
-from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.processes import checked_workers, cores
 from spatialsim.loop.running.timing import expected_time
 from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.scenario.files.finding import warnings_of, words_of
@@ -42,7 +42,7 @@ def fit_histories(experiment: Experiment, out: Path, quiet: bool, workers: int |
         from spatialsim.api.history import fit_for_run
 
         build_jobs(experiment)  # a slip in a procedure should not have to wait for the fit
-        fit_for_run(experiment, out, quiet, workers)
+        fit_for_run(experiment, out, quiet, checked_workers(workers))
 
 
 def with_run_flags(
@@ -146,6 +146,7 @@ def start(
         1     1    all  0.3
     """
     experiment = load(scenario)
+    replicate = whole_number("replicate", replicate)
     variants = {each.label: each for each in experiment.variants}
     require_known("variant", [variant] if variant else [], variants, "scenario")
     with naming(experiment.path):

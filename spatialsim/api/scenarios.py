@@ -45,7 +45,9 @@ def load(
     return experiment_of(given.table, given.path, given.data, given.code)
 
 
-def load_to_check(scenario: str, settings: Mapping[str, Any], data: Path | None) -> Experiment:
+def load_to_check(
+    scenario: Source, settings: Mapping[str, Any], data: str | Path | None
+) -> Experiment:
     """It may still wait for its fit."""
     given = content_of(scenario, settings, data)
     with naming(given.path):

@@ -181,7 +181,9 @@ def tune(
         from spatialsim.report.pages import tuning_page
 
         tuning_page.write(tuning, out)
-        folders.write_marker(out / MARKER, {"identity": identity} | tuning.summary())
+        folders.write_marker(
+            out / MARKER, {"identity": identity, "warnings": tuning.warnings} | tuning.summary()
+        )
     if not quiet:
         print("\n".join(tuning.conclusions()))
     return tuning.value

@@ -73,9 +73,10 @@ class Advice:
     """What a control rule returns. Every fleet needs a catch, or tows, or both.
 
     Attributes:
-        catch: Landings in tonnes, for each year that needs advice. It may instead be an array
-            [year, fleet] for the fleets of the situation's data, or a table of landings by gear. It
-            is None if ``tows`` are the only limit, or if ``areas`` have the advice.
+        catch: Landings in tonnes, for each year that needs advice, or one amount for each. It may
+            instead be an array [year, fleet] for the fleets of the situation's data, or a table of
+            landings by gear. It is None if ``tows`` are the only limit, or if ``areas`` have the
+            advice.
         closures: Any closures that the rule brings in.
         details: Further numbers or words, which become columns of fits.csv.
         tows: On the seabed, the effort of each gear in each of those years.

@@ -35,6 +35,19 @@ class ExternalEstimate(Estimate):
     written: bytes = field(default=b"", repr=False)
 
 
+def own_file(estimate: Estimate | None) -> bytes:
+    """What a program wrote, unless the estimate has been adjusted since."""
+    if isinstance(estimate, ExternalEstimate) and "rho_multiplier" not in estimate.diagnostics:
+        return estimate.written
+    return b""
+
+
+def estimate_columns(estimate: Estimate, data: FisheryData) -> dict[str, Any]:
+    series = {name: getattr(estimate, name) for name in SERIES}
+    years = data.years if estimate.data is None else estimate.data.years
+    return {"year": years} | {name: values for name, values in series.items() if values is not None}
+
+
 class External(Section):
     """Runs `command`, with an input and an output folder as two more arguments."""
 
@@ -129,13 +142,7 @@ class External(Section):
         }
         text = json.dumps(self._request | about | request, indent=1, default=str)
         (folder / "request.json").write_text(text + "\n", encoding="utf-8")
-        if isinstance(estimate, ExternalEstimate) and "rho_multiplier" not in estimate.diagnostics:
-            (folder / ESTIMATE).write_bytes(estimate.written)
+        if written := own_file(estimate):
+            (folder / ESTIMATE).write_bytes(written)
         elif estimate is not None:
-            series = {
-                name: estimated
-                for name in SERIES
-                if (estimated := getattr(estimate, name)) is not None
-            }
-            years = data.years if estimate.data is None else estimate.data.years
-            write_table(folder / ESTIMATE, pd.DataFrame({"year": years} | series))
+            write_table(folder / ESTIMATE, pd.DataFrame(estimate_columns(estimate, data)))

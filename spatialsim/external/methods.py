@@ -1,6 +1,7 @@
 """The external assessment and the external rule, and the tables that they read back."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,41 @@ def _by_year(table: Table, column: str, years: Array, rows: Array | None = None)
     return np.array([found.get(year, np.nan) for year in years.tolist()])
 
 
+def read_estimate(path: Path, data: FisheryData) -> Estimate:
+    table = read_table(path, ["year"], ["ssb"])
+    series: dict[str, Any] = {
+        name: _by_year(table, name, data.years) for name in SERIES if table.first_of(name)
+    }
+    if np.isnan(series["ssb"][-1]):
+        raise InputError(f"{path}: has no ssb for {data.years[-1]}, the data's last year")
+    said = table.text("converged") if table.first_of("converged") else []
+    if any(word.casefold() not in ("true", "t", "1", "yes") for word in said):
+        raise InputError(f"{path}: it says that the fit did not converge")
+    errors = {
+        column: float(_by_year(table, column, data.years)[-1])
+        for column in (f"{name}_log_se" for name in SERIES)
+        if table.first_of(column)
+    }
+    return ExternalEstimate(
+        converged=True, **series, data=data, diagnostics=errors, written=path.read_bytes()
+    )
+
+
+def read_advice(path: Path, situation: Situation) -> Advice:
+    years = situation.years
+    fleets = [fleet.name for fleet in situation.data.fleets]
+    table = read_table(path, ["year"], ["catch"])
+    if table.first_of("fleet"):
+        named = np.array(table.text("fleet"))
+        table.require(np.isin(named, fleets), "fleet", f"is none of {', '.join(fleets)}")
+        catch = np.column_stack([_by_year(table, "catch", years, named == f) for f in fleets])
+    else:
+        catch = _by_year(table, "catch", years)
+    for year in years[np.isnan(catch).reshape(len(years), -1).any(axis=1)]:
+        raise InputError(f"{path}: lacks a catch for {year}, one of the advice_years")
+    return Advice(catch)
+
+
 class ExternalAssessment(External):
     """A program that writes estimate.csv: year, ssb, and any of f, recruitment and converged."""
 
@@ -41,25 +77,7 @@ class ExternalAssessment(External):
         return "runs an external assessment"
 
     def fit(self, data: FisheryData, previous: Estimate | None = None) -> Estimate:
-        def read(path: Path) -> Estimate:
-            table = read_table(path, ["year"], ["ssb"])
-            series: dict[str, Any] = {
-                name: _by_year(table, name, data.years) for name in SERIES if table.first_of(name)
-            }
-            if np.isnan(series["ssb"][-1]):
-                raise InputError(f"{path}: has no ssb for {data.years[-1]}, the data's last year")
-            said = table.text("converged") if table.first_of("converged") else []
-            if any(word.casefold() not in ("true", "t", "1", "yes") for word in said):
-                raise InputError(f"{path}: it says that the fit did not converge")
-            errors = {
-                column: float(_by_year(table, column, data.years)[-1])
-                for column in (f"{name}_log_se" for name in SERIES)
-                if table.first_of(column)
-            }
-            return ExternalEstimate(
-                converged=True, **series, data=data, diagnostics=errors, written=path.read_bytes()
-            )
-
+        read = partial(read_estimate, data=data)
         return self._ask(data, {"kind": "assessment"}, None, ESTIMATE, read)
 
 
@@ -76,22 +94,7 @@ class ExternalRule(External):
         return "follows an external rule"
 
     def advise(self, situation: Situation) -> Advice:
-        years, fleets = situation.years, [fleet.name for fleet in situation.data.fleets]
-
-        def read(path: Path) -> Advice:
-            table = read_table(path, ["year"], ["catch"])
-            if table.first_of("fleet"):
-                named = np.array(table.text("fleet"))
-                table.require(np.isin(named, fleets), "fleet", f"is none of {', '.join(fleets)}")
-                catch = np.column_stack(
-                    [_by_year(table, "catch", years, named == f) for f in fleets]
-                )
-            else:
-                catch = _by_year(table, "catch", years)
-            for year in years[np.isnan(catch).reshape(len(years), -1).any(axis=1)]:
-                raise InputError(f"{path}: lacks a catch for {year}, one of the advice_years")
-            return Advice(catch)
-
+        read = partial(read_advice, situation=situation)
         request: dict[str, Any] = {
             "kind": "rule",
             "last_catch": situation.last_catch,

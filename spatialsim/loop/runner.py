@@ -5,12 +5,14 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from datetime import timedelta
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import Task as Bar
 
 from spatialsim.contracts.models import real_histories
 from spatialsim.data.store import folders
@@ -20,7 +22,7 @@ from spatialsim.loop.running import placement, precompile
 from spatialsim.loop.running import workers as pools
 from spatialsim.loop.running.histories import Histories, Task, replicate_work
 from spatialsim.loop.running.notices import announcing
-from spatialsim.loop.running.processes import cores
+from spatialsim.loop.running.processes import checked_workers, cores
 from spatialsim.loop.running.workers import Call, Crew
 from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.scenario.files.finding import warnings_of, words_of
@@ -121,8 +123,7 @@ class Runner:
         scheduler: str | None = None,
         quiet: bool = False,
     ) -> None:
-        if workers is not None and workers < 1:
-            raise InputError(f"--workers: is {workers}; use 1 or more")
+        workers = checked_workers(workers)
         self._stack, self._workers = stack, workers or cores()
         self._may_limit_workers = workers is None
         self._backend_name, self._scheduler = backend_name, scheduler
@@ -141,6 +142,14 @@ class Runner:
             if line and line not in self._said:
                 self._said.add(line)
                 self.console.print(line)
+
+    def _tell_progress(self, task: Bar) -> None:
+        """At each tenth, where no bar can be drawn, as in a log or in R."""
+        done, total = int(task.completed), int(task.total or 1)
+        if done < total and 10 * done // total > 10 * (done - 1) // total:
+            left = task.time_remaining
+            rest = "" if left is None else f", and about {timedelta(seconds=left)} is left"
+            self.console.print(f"{done:,} of {total:,} replicates are done{rest}.")
 
     def prepare(self, experiment: Experiment) -> list[Job]:
         """Check all that can be checked, before anything is written."""
@@ -279,3 +288,5 @@ class Runner:
                 if histories and history:
                     histories.keep(task, history)
                 progress.advance(bar)
+                if not self.console.is_terminal:
+                    self._tell_progress(progress.tasks[0])

@@ -82,12 +82,3 @@ def _encode_as_cf(dataset: xarray.Dataset, fields: list[str]) -> None:
             variable.encoding["coordinates"] = " ".join(["procedure", "stock", *others])
         else:
             variable.encoding |= {"_FillValue": None, "coordinates": None}
-
-
-def netcdf_bytes(dataset: xarray.Dataset) -> bytes:
-    """Made in memory, since on Windows the library cannot open a path with non-ASCII letters."""
-    import netCDF4
-
-    file = netCDF4.Dataset("maps.nc", "w", memory=1)
-    dataset.dump_to_store(xarray.backends.NetCDF4DataStore(file))
-    return bytes(file.close())

@@ -42,7 +42,7 @@ def write_tables(results: Results) -> None:
         results.scenarios if output["maps"] and results.columns("maps") else []
     ):
         if next(results.parts("triangles", n), None) is not None:
-            from spatialsim.report.netcdf import netcdf_bytes
+            from spatialsim.scenario.files.netcdf import netcdf_bytes
 
             with folders.replacing(
                 results.folder / "maps" / f"{folders.file_name(str(n + 1), name)}.nc"

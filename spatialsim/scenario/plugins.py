@@ -21,7 +21,7 @@ class Plugin(_WithOptions):
 
     method: Name
     """A registered name, `module:Class` or `file.py:Class`. In Python it may be the class
-    itself."""
+    itself, and in R a function."""
 
 
 class CustomMetric(Plugin):

@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -58,6 +59,21 @@ def check_names(key: str, names: Any, known: Any, kind: str) -> None:
             raise invalid(key, f'there is no {kind} "{name}"; {suggest(name, known)}')
 
 
+def _is_of_form(details: ErrorDetails) -> bool:
+    return details["type"].endswith(("_type", "_parsing"))
+
+
+def _with_a_list(value: Any, place: Sequence[str | int], lone: Any) -> Any:
+    """With a list in place of the lone value at that place in its tables."""
+    for number, part in enumerate(place if isinstance(value, Mapping) else ()):
+        if part in value:
+            inner = _with_a_list(value[part], place[number + 1 :], lone)
+            return value if inner is value[part] else {**value, part: inner}
+    if isinstance(value, str | int | float) and value == lone:
+        return [value]
+    return [] if isinstance(value, Mapping) and not value else value
+
+
 class Section(BaseModel):
     """A table whose unknown keys are errors."""
 
@@ -79,6 +95,27 @@ class Section(BaseModel):
                 if key not in cls.model_fields:
                     raise invalid(key, f"unknown key; {suggest(key, cls.model_fields)}")
         return table
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _one_value_is_a_list(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        """A lone value stands for a list of one, since R cannot tell them apart."""
+        try:
+            return handler(value)
+        except ValidationError as error:
+            listed = value
+            for details in error.errors():
+                if details["type"] == "list_type":
+                    listed = _with_a_list(listed, details["loc"], details["input"])
+            if listed is not value:
+                try:
+                    return handler(listed)
+                except ValidationError as second:
+                    if all(map(_is_of_form, error.errors())) and not all(
+                        map(_is_of_form, second.errors())
+                    ):
+                        raise
+            raise
 
     @field_validator("*")
     @classmethod

@@ -5,10 +5,13 @@ checked. `sh` holds spatialsim commands, `python` is executed, and `text` is a f
 Commands marked `data=spa3` first get the real files that the page describes.
 """
 
+import os
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -18,7 +21,7 @@ import pytest
 
 import spatialsim
 from spatialsim.api.running import check
-from worlds import ROOT
+from worlds import ROOT, need
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 BLOCK = re.compile(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
@@ -29,10 +32,26 @@ SPA3 = {
 }
 
 
+def run_in_r(code):
+    is_there = shutil.which("Rscript") and not subprocess.call(
+        ["Rscript", "-e", "library(jsonlite); library(processx)"]
+    )
+    need(is_there, "R, with jsonlite and processx")
+    Path("library").mkdir(exist_ok=True)
+    Path("example.R").write_text(code, encoding="utf-8")
+    environment = os.environ | {
+        "R_LIBS": str(Path("library").resolve()),
+        "SPATIALSIM_PYTHON": sys.executable,
+    }
+    for command in (["R", "CMD", "INSTALL", ROOT / "r"], ["Rscript", "example.R"]):
+        done = subprocess.run(command, env=environment, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0 and "failed" not in done.stderr, done.stderr
+
+
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name in ("tutorial.md", "r.md")))
         for page in PAGES
         if re.search("^```(?!text|$)", page.read_text("utf-8"), re.MULTILINE)
     ],
@@ -55,6 +74,8 @@ def test_examples_run(page, tmp_path, monkeypatch, call, request):
                 program, *arguments = shlex.split(line, comments=True)
                 status, _, error = call(*arguments)
                 assert (program, status) == ("spatialsim", 0), error
+        elif language == "r":
+            run_in_r(body)
         elif language == "python":
             exec(body, names)
         else:
@@ -76,6 +97,10 @@ def test_the_notebook_ends_with_a_recommendation():
 
 def test_the_citation_is_of_this_version():
     assert f"version: {spatialsim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_r_package_is_of_this_version():
+    assert f"Version: {spatialsim.__version__}\n" in (ROOT / "r/DESCRIPTION").read_text("utf-8")
 
 
 def test_the_reference_is_up_to_date():

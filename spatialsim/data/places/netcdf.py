@@ -19,6 +19,7 @@ from spatialsim.data.tables.columns import DEPTH
 from spatialsim.data.tables.options import Options
 from spatialsim.data.tables.table import column_key, value_key
 from spatialsim.errors import InputError, suggest
+from spatialsim.scenario.files.netcdf import opened_netcdf
 from spatialsim.scenario.seabed.climate import YearlySurface
 
 VALUES_AT_ONCE = 5_000_000
@@ -225,13 +226,7 @@ def read_netcdf(
     is_code: Callable[[Array], Array],
 ) -> Raster:
     """is_code: which values stand for missing ones, though the file does not declare them."""
-    import netCDF4
-
-    try:
-        dataset = netCDF4.Dataset(path.resolve())
-    except (OSError, ValueError):
-        raise InputError(f"{path}: cannot be read as NetCDF; check the file") from None
-    with dataset:
+    with opened_netcdf(path) as dataset:
         variable = _variable_of(path, dataset, keys.value_column)
         field = _Field(path, variable, plane, is_code)
         time, warnings = field.choose(keys, options)

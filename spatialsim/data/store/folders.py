@@ -63,7 +63,12 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as stream:
             os.fsync(stream.fileno())
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except PermissionError:  # as on Windows, while a spreadsheet shows the file
+            raise PermissionError(
+                f"{path}: cannot be replaced, and may be open in another program; close it there"
+            ) from None
     finally:
         partial.unlink(missing_ok=True)
 

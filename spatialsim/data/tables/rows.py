@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from spatialsim.data.store.unzipping import refuse_oversized
 from spatialsim.errors import InputError
+from spatialsim.scenario.files.netcdf import opened_netcdf
 from spatialsim.scenario.files.text import as_text, read_bytes, read_text
 
 TITLE_ROWS = 50  # the header is looked for this far down
@@ -73,7 +74,8 @@ def _in_netcdf(path: Path) -> Sheet:
 
     import xarray
 
-    with xarray.open_dataset(path, engine="netcdf4") as dataset:
+    with opened_netcdf(path) as file:
+        dataset = xarray.open_dataset(xarray.backends.NetCDF4DataStore(file))
         if math.prod(dataset.sizes.values()) > MOST_NETCDF_ROWS:
             raise InputError(f"{path}: is too large a grid for a table; check that it is the one")
         has_labels = any(name in dataset.coords for name in dataset.dims)

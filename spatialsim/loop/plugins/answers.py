@@ -48,6 +48,8 @@ def checked_estimate(estimate: Any, data: FisheryData) -> Estimate:
 
 def _amounts(name: str, given: Any, *shapes: tuple[int, ...]) -> Array:
     values = np.asarray(given, float)
+    if not values.ndim:  # one amount stands for each year
+        values = np.full(shapes[0], values)
     if values.shape not in shapes:
         raise PluginError(f"its {name} has shape {values.shape}, not {shapes[0]} or {shapes[-1]}")
     if not (np.isfinite(values) & (values >= 0)).all():

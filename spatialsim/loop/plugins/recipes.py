@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -76,10 +76,15 @@ class Recipe:
 def find(kind: str, keys: Plugin, files: Files) -> Recipe:
     """A recipe that has been built once, to check it. Messages name keys from `method` down."""
     name, known = keys.method, registered(kind)
-    if ":" not in name and name not in known:
+    is_in_r = name.lower().endswith(".rds")
+    if is_in_r and kind not in registered("r function"):
+        raise InputError("method: an R function can be a rule or an assessment, but not this")
+    if not is_in_r and ":" not in name and name not in known:
         raise InputError(f'method: there is no {kind} "{name}"; {suggest(name, known)}')
     with blamed_on(f'method: "{name}" could not be built'):
-        if ":" in name:
+        if is_in_r:
+            code = Code(partial(registered("r function")[kind].load(), name))
+        elif ":" in name:
             code = files.find_code(name, "method")
         else:
             code = files.note_registered(known[name])

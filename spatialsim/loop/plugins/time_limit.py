@@ -1,6 +1,7 @@
 """Calling a plug-in so that raising or hanging costs only that call."""
 
 import ctypes
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -19,8 +20,14 @@ def guarded(call: Callable[[], Result], seconds: float) -> Result:
     """The call's result, or PluginError.
 
     It runs in a thread, since signals do not work on Windows or in Dask's workers. One that
-    overruns is told to stop; if it is stuck outside Python, it is left behind.
+    overruns is told to stop; if it is stuck outside Python, it is left behind. Inside R, through
+    reticulate, it has no limit, since a call back to R from another thread would crash it.
     """
+    if "rpycall" in sys.modules:
+        try:
+            return call()
+        except Exception as error:
+            raise as_plugin_error(error) from None
     outcome: dict[str, Any] = {}
 
     def work() -> None:

@@ -26,7 +26,7 @@ def _method(instance: Any, name: str, arguments: int) -> Callable[..., Any] | No
 
 
 def _package(kind: type) -> str:
-    return kind.__module__.partition(".")[0]
+    return getattr(kind, "__module__", "").partition(".")[0]
 
 
 def own_traits(instance: Any) -> Traits:

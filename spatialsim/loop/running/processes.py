@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from spatialsim.errors import InputError, whole_number
 from spatialsim.garbage_collection import collect_seldom
 from spatialsim.loop.running.notices import announce_compiling
 
@@ -18,6 +19,13 @@ def cores() -> int:
     from loky import cpu_count  # it honours affinity and container limits
 
     return int(cpu_count())
+
+
+def checked_workers(workers: float | None) -> int | None:
+    count = None if workers is None else whole_number("--workers", workers)
+    if count is not None and count < 1:
+        raise InputError(f"--workers: is {count}; use 1 or more")
+    return count
 
 
 def _follow(parent: int, announces: bool) -> None:

@@ -49,7 +49,8 @@ def _recipes(jobs: list[Job]) -> list[Recipe]:
 def has_foreign_plugins(jobs: list[Job]) -> bool:
     """Their time is not known."""
     return any(
-        recipe.program or not recipe.code.load().__module__.startswith("spatialsim.")
+        recipe.program
+        or not getattr(recipe.code.load(), "__module__", "").startswith("spatialsim.")
         for recipe in _recipes(jobs)
     )
 

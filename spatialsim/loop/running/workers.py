@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from functools import lru_cache
 from importlib import metadata
+from pickle import PicklingError
 from typing import Any, NamedTuple, Protocol
 
 from spatialsim.errors import InputError
@@ -77,7 +78,14 @@ class _Packer:
         import cloudpickle
 
         if id(shared) not in self._sent:
-            self._sent[id(shared)] = shared, self._send(cloudpickle.dumps(shared))
+            try:
+                packed = cloudpickle.dumps(shared)
+            except (TypeError, PicklingError) as error:
+                raise InputError(
+                    f"a plug-in cannot be sent to other processes ({error}); use one worker. An R "
+                    "function can be, through the R package spatialsimr"
+                ) from None
+            self._sent[id(shared)] = shared, self._send(packed)
         return self._sent[id(shared)][1]
 
 

@@ -23,16 +23,15 @@ BLUE, RED = COLOURS[:2]
 MOST_SERIES = 24
 
 
-def _band(axis: Any, table: pd.DataFrame, name: str, ink: str, **style: Any) -> None:
+def interval_of(table: pd.DataFrame, name: str) -> dict[str, pd.Series]:
+    """The lower and upper ends of an estimate's 95% interval."""
     spread = np.exp(1.96 * np.minimum(table.get(f"{name}_log_se", np.nan), 3))
-    axis.fill_between(
-        table["year"],
-        table[name] / spread,
-        table[name] * spread,
-        color=ink,
-        alpha=0.18,
-        linewidth=0,
-    )
+    return {"lower": table[name] / spread, "upper": table[name] * spread}
+
+
+def _band(axis: Any, table: pd.DataFrame, name: str, ink: str, **style: Any) -> None:
+    lower, upper = interval_of(table, name).values()
+    axis.fill_between(table["year"], lower, upper, color=ink, alpha=0.18, linewidth=0)
     axis.plot(table["year"], table[name], color=ink, **style)
 
 

@@ -36,7 +36,7 @@ class Findings(NamedTuple):
     conclusions: list[str]
 
 
-def _warnings(results: Results, summaries: list[Summary]) -> list[str]:
+def warnings_of_results(results: Results, summaries: list[Summary]) -> list[str]:
     """What the results themselves give cause for."""
     found = [
         f"{summary.name}: {warning}" if len(results.scenarios) > 1 else warning
@@ -178,7 +178,10 @@ def write_report(
     for scenario_data, tables, summary in zip(data, maps, shown, strict=False):
         scenario_data["views"] = browser.map_data(tables, summary) if tables else None
     study, study_plates = _study(results, formats)
-    warnings, conclusions = _warnings(results, summaries), objectives.conclusions(judgements)
+    warnings, conclusions = (
+        warnings_of_results(results, summaries),
+        objectives.conclusions(judgements),
+    )
     conclusions = [results.withheld] if results.withheld else conclusions
     plates = finished_plates()
     sets = [

@@ -58,7 +58,7 @@ def with_code_named(value: Any, found: dict[str, Code]) -> Any:
         raise InputError(
             f"{value!r}: should be a class or a plain function; give its options as keys"
         )
-    name = f"{value.__module__}:{value.__qualname__}"
+    name = f"{getattr(value, '__module__', 'R')}:{value.__qualname__}"  # reticulate's have none
     while name in found and found[name].target is not value:  # two lambdas have one name
         name += "'"
     found[name] = Code(value)

@@ -162,7 +162,7 @@ class Fingerprint:
         return [{name: value for name, value in vars(module).items() if not name.startswith("__")}]
 
     def _of_class(self, kind: type) -> list[Any]:
-        if library := self._library(kind.__module__):
+        if library := self._library(getattr(kind, "__module__", "")):
             return [library, kind.__qualname__]
         members = {
             name: member

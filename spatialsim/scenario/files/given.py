@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from spatialsim.scenario.files.netcdf import netcdf_bytes
+
 FOLDER = "inputs"
 PREFIX = f"{FOLDER}/given-"
 LONGITUDE_LATITUDE = 4326
@@ -55,7 +57,10 @@ def _write(value: Any, stem: Path) -> Path:
     if hasattr(value, "geom_type"):
         return _write_shapes(value, stem)
     if hasattr(value, "to_netcdf"):
-        value.to_netcdf(stem.with_suffix(".nc"), engine="netcdf4")
+        dataset = (
+            value if hasattr(value, "data_vars") else value.to_dataset(name=value.name or "value")
+        )
+        stem.with_suffix(".nc").write_bytes(netcdf_bytes(dataset.compute()))
         return stem.with_suffix(".nc")
     path = stem.with_suffix(".csv")
     value.to_csv(path, index=any(value.index.names), na_rep="NA", lineterminator="\n")
@@ -70,13 +75,17 @@ def path_of(name: str) -> Path | None:
     return path if path.exists() else None
 
 
+def adopted(path: Path) -> Path:
+    """A copy of the file that an object was written to, named for its content."""
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
+    return Path(shutil.copyfile(path, Path(_store().name) / f"given-{digest}{path.suffix}"))
+
+
 def as_file(value: FileOrObject) -> Path:
     if not is_an_object(value):
         return path_of(str(value)) or Path(value)
     with tempfile.TemporaryDirectory(dir=_store().name) as folder:
-        path = _write(value, Path(folder) / "new")
-        digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
-        return path.replace(Path(_store().name) / f"given-{digest}{path.suffix}")
+        return adopted(_write(value, Path(folder) / "new"))
 
 
 def as_folder(tables: Mapping[str, FileOrObject]) -> Path:

@@ -1,0 +1,4 @@
+library(testthat)
+library(spatialsimr)
+
+test_check("spatialsimr")

@@ -1,0 +1,21 @@
+test_that("Slick's arrays hold the run's values in its order of axes", {
+  levels <- list(usual = list(), poor = list(regional = list(stocks = list(fish = list(
+    recruitment = list(mean = 5000)
+  )))))
+  procedures <- list(low = rule("constant-catch", catch_t = 500), high = rule(function(s) 900))
+  results <- run(procedures, settings = list(factors.recruits = levels), replicates = 3)
+  parts <- spatialsimr:::slick_parts(results)
+  expect_identical(parts$OMs$Design$recruits, c("usual", "poor"))
+  expect_identical(dim(parts$Timeseries$Value), c(3L, 2L, 2L, 3L, 15L))
+  one <- subset(managed(results, "high"), scenario == "poor" & replicate == 3)
+  expect_identical(parts$Timeseries$Value[3, 2, 2, 1, 11:15], one$ssb)
+  expect_equal(parts$Kobe$Value[3, 2, 2, 1, ], one$ssb / one$ssb_reference)
+  long_term <- match("catch_long", parts$Quilt$Code)
+  expect_equal(parts$Quilt$Value[1, , long_term], c(500, 900))
+  expect_equal(parts$Boxplot$Value[, 1, 2, long_term], rep(900, 3))
+
+  skip_if_not_installed("Slick")
+  slick <- as_slick(results)
+  expect_identical(Slick::Value(Slick::Timeseries(slick)), parts$Timeseries$Value)
+  expect_length(unlist(Slick::Check(slick)@errors), 0)
+})
