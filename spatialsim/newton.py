@@ -50,7 +50,8 @@ def find_mode(
     Hessian. Where a factor costs many solves, it may serve for several steps, as long as those
     shrink fast.
     """
-    place, (value, slope, curvature) = start, evaluate(start)
+    place = start
+    (value, slope, curvature) = evaluate(start)
     for _ in range(iterations):
         if not np.isfinite(value + slope.sum()) or (factor := factorise(curvature)) is None:
             return None
@@ -66,10 +67,12 @@ def find_mode(
                 step /= 2
             else:
                 return None
-            place, (value, slope, curvature) = trial, found
+            place = trial
+            (value, slope, curvature) = found
             if not steps_left:
                 break
-            last, step = np.abs(step).max(), -factor.solve_one(slope)
+            last = np.abs(step).max()
+            step = -factor.solve_one(slope)
             if not tolerance / 10 < (length := np.abs(step).max()) < last / 2:
                 break
     return None

@@ -69,7 +69,8 @@ def end_all() -> None:
 
 def _wait(process: subprocess.Popen[bytes], log: Path, seconds: float) -> str:
     """It notes the program's children as it goes, since they may outlive their parents."""
-    deadline, family = time.monotonic() + seconds, _running.setdefault(process.pid, set())
+    deadline = time.monotonic() + seconds
+    family = _running.setdefault(process.pid, set())
     while (left := deadline - time.monotonic()) > 0:
         with suppress(psutil.Error):
             parent = psutil.Process(process.pid)

@@ -51,7 +51,8 @@ def sample_proportions(random: np.random.Generator, expected: Array, count: int)
 
     It is drawn by inversion, so that procedures with like stocks get like samples.
     """
-    uniform, cumulative = random.random(count), np.cumsum(expected)
+    uniform = random.random(count)
+    cumulative = np.cumsum(expected)
     if count == 0 or not cumulative[-1] > 0:
         return np.full(len(expected), np.nan)
     classes = np.searchsorted(cumulative / cumulative[-1], uniform, side="right")

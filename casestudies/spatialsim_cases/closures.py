@@ -30,7 +30,8 @@ def compare(results: Results) -> Study:
     measures = {metric: words for metric, words in MEASURES.items() if metric in summary.values}
     if not measures:
         return Study()
-    names, whole = summary.procedures, summary.total(summary.stocks[0])
+    names = summary.procedures
+    whole = summary.total(summary.stocks[0])
     figure, (axes,) = panels(1, len(measures), 2.7, 1.9, sharey=True)
     changes = pd.DataFrame({"procedure": names})
     for axis, (metric, (name, _)) in zip(axes, measures.items(), strict=True):

@@ -99,7 +99,8 @@ def _card(cupy: Any, number: int) -> Card:
     """Compile and run one of our kernels there, and CuPy's own sums and products."""
     from spatialsim_kernels.fields import normals
 
-    device, runtime = Backend("gpu", devices=(number,)).device("float32"), cupy.cuda.runtime
+    device = Backend("gpu", devices=(number,)).device("float32")
+    runtime = cupy.cuda.runtime
     noise = normals(device, key=1, first=0, draws=2, each=1, count=2)
     device.download(device.xp.matmul(noise, noise).sum(axis=0))
     return Card(
@@ -116,7 +117,8 @@ def find_gpus() -> Backend:
 
     This process then holds a context on each.
     """
-    cards, problem = [], "it finds no CUDA device"
+    cards = []
+    problem = "it finds no CUDA device"
     try:
         import cupy
 
@@ -124,7 +126,8 @@ def find_gpus() -> Backend:
     except Exception as error:  # a missing package, driver or library each raises its own kind
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise BackendError(f"no usable GPU (CuPy is not installed); {INSTALL}") from None
-        count, problem = 0, first_line(error)
+        count = 0
+        problem = first_line(error)
     for number in range(count):
         try:
             cards.append(_card(cupy, number))

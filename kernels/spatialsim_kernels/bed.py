@@ -68,7 +68,8 @@ class Gear:
     def __init__(self, device: Device, killed: FloatArray, weights: FloatArray) -> None:
         escaping = (1 - killed) ** np.arange(LEVELS)[:, None, None]
         weights = weights if weights.ndim == 4 else weights[None]
-        self.by_band, self.sums = int(len(weights) > 1), weights.shape[1]
+        self.by_band = int(len(weights) > 1)
+        self.sums = weights.shape[1]
         self.killed = device.upload(killed, device.real)
         self.harms = device.upload(killed.any(axis=1), np.int64)
         self.weights = device.upload(weights[:, :, None] * escaping, device.real)
@@ -108,7 +109,8 @@ class Bed:
         patch_key: int = 0,
         all_at_once_bytes: float = ALL_AT_ONCE_BYTES,
     ) -> None:
-        self.device, self._cells = device, geometry.cells
+        self.device = device
+        self._cells = geometry.cells
         species, sizes = biology.recruit_sizes.shape
         self.grid = _grid(device, geometry, species, sizes, patchiness_cv, patch_key)
         self._pages = Pages(
@@ -139,7 +141,8 @@ class Bed:
 
     def _make_scratch(self, most_sums: int) -> None:
         by_corner = (len(self._cells), 3, self.grid.species, self.grid.sizes)
-        self._met, self._census = self.device.zeros(by_corner), self.device.zeros(by_corner)
+        self._met = self.device.zeros(by_corner)
+        self._census = self.device.zeros(by_corner)
         self._node_values = self.device.zeros((most_sums, self.grid.nodes))
 
     @property
@@ -159,7 +162,8 @@ class Bed:
         """An independent state on the same device."""
         self.settle()
         twin = copy.copy(self)
-        twin._pages, twin.books = self._pages.copy(), self.books.copy()
+        twin._pages = self._pages.copy()
+        twin.books = self.books.copy()
         twin._make_scratch(len(self._node_values))
         twin._haul = Haul(self._idle, step=None)
         return twin
@@ -246,7 +250,8 @@ class Bed:
 
     def note_tows(self, rows_added: int, untouched_towed: int) -> None:
         """After kernels have towed."""
-        self._haul.has_tows, self._numbers = True, None
+        self._haul.has_tows = True
+        self._numbers = None
         if self.rows.remembers:
             self._pages.count += rows_added
             self.cells_towed += untouched_towed
@@ -269,7 +274,9 @@ class Bed:
         """Some cells' numbers [cell, species, size], and the table of ages as each one's nodes
         mix it [cell, species, age, size]."""
         self.settle()
-        device, grid, density = self.device, self.grid, self.books.density
+        device = self.device
+        grid = self.grid
+        density = self.books.density
         found = device.zeros((max(len(cells), 1), len(density), grid.species, grid.sizes))
         named = device.upload(np.column_stack([triangles, cells]), np.int64)
         device.run("read_cells", len(cells), grid, self.rows, named, density, len(density), found)
@@ -278,7 +285,8 @@ class Bed:
 
     def tow_cells(self, triangles: IndexArray, cells: IndexArray, gear: Gear) -> Haul:
         """Tow each of these cells once, however often it is named."""
-        device, haul = self.device, self.take_up(gear, step=None)
+        device = self.device
+        haul = self.take_up(gear, step=None)
         named = np.unique(np.column_stack([triangles, cells]), axis=0)
         towed, first, counts = np.unique(named[:, 0], return_index=True, return_counts=True)
         self.make_room(towed, counts)
@@ -300,7 +308,8 @@ class Bed:
 
     def _sweep(self, rates: Rates | None, gear: Gear | None, count: bool) -> None:
         """One pass over the rows, and then the books of any tows that it took."""
-        grid, haul = self.grid, self._haul
+        grid = self.grid
+        haul = self._haul
         if rows := self.row_count:
             self.device.run(
                 "sweep_rows",
@@ -314,13 +323,15 @@ class Bed:
                 work=rows * grid.species * grid.sizes,
             )
         if rates or gear or haul.has_tows:
-            self._valued_for, self._haul = gear, Haul(self._idle, step=None)
+            self._valued_for = gear
+            self._haul = Haul(self._idle, step=None)
         if haul.has_tows:
             met = self._at_nodes(self._met, clear=True)
             haul.met = self.books.enter(met, haul.gear.killed)
 
     def _count(self) -> DeviceArray:
-        density, area = self.books.density[0], self.books.node_area
+        density = self.books.density[0]
+        area = self.books.node_area
         if not self.row_count:
             return density * area
         free_area = self.device.xp.maximum(area - self._at_nodes(self.rows.taken, clear=False), 0)
@@ -328,7 +339,8 @@ class Bed:
 
     def _at_nodes(self, by_corner: DeviceArray, clear: bool) -> DeviceArray:
         """Sums of [triangle, 3, ...] as [..., node]."""
-        nodes, values = self.grid.nodes, by_corner.size // (3 * len(self._cells))
+        nodes = self.grid.nodes
+        values = by_corner.size // (3 * len(self._cells))
         sums = self.device.xp.empty((values, nodes), np.float64)
         flat = by_corner.reshape(-1, values)
         self.device.run("gather", nodes, self.grid, flat, values, int(clear), sums, work=flat.size)
@@ -338,7 +350,8 @@ class Bed:
 def _grid(
     device: Device, geometry: Geometry, species: int, sizes: int, patch_cv: float, patch_key: int
 ) -> Grid:
-    nodes, corners = len(geometry.node_tract), geometry.corners.ravel()
+    nodes = len(geometry.node_tract)
+    corners = geometry.corners.ravel()
     node_corners = np.argsort(corners, kind="stable")
     node_starts = np.searchsorted(corners[node_corners], np.arange(nodes + 1))
     grid = Grid(

@@ -28,8 +28,10 @@ class Books:
         oldest: tuple[int, ...],
         sizes: int,
     ) -> None:
-        self._device, self._oldest = device, oldest
-        species, nodes = len(oldest), len(node_area)
+        self._device = device
+        self._oldest = oldest
+        species = len(oldest)
+        nodes = len(node_area)
         self.node_area = device.upload(node_area)
         self._per_area = device.upload(np.divide(1, node_area, 0 * node_area, where=node_area > 0))
         self.density = device.zeros((max(oldest) + 2, species, sizes, nodes), device.real)
@@ -62,9 +64,12 @@ class Books:
 
     def _on_area(self, area: DeviceArray) -> Reading:
         """The numbers by tract on some m², which are [node] or [species, size, node]."""
-        device, table = self._device, self.density[1:]
-        nodes, runs = table.shape[-1], len(self._run_tracts)
-        areas, rows = area.reshape(-1, nodes), table.reshape(-1, nodes)
+        device = self._device
+        table = self.density[1:]
+        nodes = table.shape[-1]
+        runs = len(self._run_tracts)
+        areas = area.reshape(-1, nodes)
+        rows = table.reshape(-1, nodes)
         sums = device.xp.empty((len(rows), runs), np.float64)
         device.run(
             "sum_runs", len(rows), rows, areas, len(areas), self._runs, runs, sums, work=rows.size
@@ -78,7 +83,8 @@ class Books:
 
     def _area_holding(self, numbers: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
         """The m² of each node that the table says hold these numbers; and where it has any."""
-        xp, density = self._device.xp, self.density[1:].sum(axis=0)
+        xp = self._device.xp
+        density = self.density[1:].sum(axis=0)
         is_present = density > 0
         return numbers / xp.where(is_present, density, np.inf), is_present
 
@@ -87,7 +93,8 @@ class Books:
 
         Returns a reading of the numbers met [age, species, size, tract].
         """
-        xp, killed = self._device.xp, killed[:, :, None]
+        xp = self._device.xp
+        killed = killed[:, :, None]
         area_met = self._area_holding(met)[0]
         by_age = self._on_area(area_met)
         spared = xp.maximum(1 - killed * area_met * self._per_area, 0)

@@ -39,7 +39,8 @@ class SparseRoot:
     @cached_property
     def products(self) -> list[PartialProduct]:
         """The same for a device, as sparse products. Each reads what the one before it wrote."""
-        size, count = len(self.order), len(self.nodes)
+        size = len(self.order)
+        count = len(self.nodes)
         wanted = np.argsort(self.order)[self.nodes]
         ordered = sparse.csr_matrix(
             (self.scale[self.order], (range(size), self.order)), (size, size)
@@ -54,10 +55,12 @@ class SparseRoot:
 
 def normals(device: Device, key: int, first: int, draws: int, each: int, count: int) -> DeviceArray:
     """Standard normals [draws × each, count]. A draw depends only on the key and its number."""
-    xp, pages = device.xp, -(-count // (2 * LANES))
+    xp = device.xp
+    pages = -(-count // (2 * LANES))
     uniform = xp.empty((2, draws * each, pages, LANES), device.real)
     device.run("uniforms", draws * each, key, first * each, draws * each, pages, uniform)
-    radius, angle = xp.sqrt(-2 * xp.log(uniform[0])), 2 * np.pi * uniform[1]  # Box and Muller
+    radius = xp.sqrt(-2 * xp.log(uniform[0]))
+    angle = 2 * np.pi * uniform[1]  # Box and Muller
     pairs = xp.concatenate([radius * xp.cos(angle), radius * xp.sin(angle)], axis=1)
     return xp.ascontiguousarray(pairs.reshape(draws * each, -1)[:, :count])
 
@@ -71,7 +74,9 @@ class Fields:
     def __init__(
         self, device: Device, root: DenseRoot | SparseRoot, mixing: FloatArray, key: int
     ) -> None:
-        self._device, self._root, self._key = device, root, key
+        self._device = device
+        self._root = root
+        self._key = key
         self._mixing = device.upload(mixing, device.real)
         if isinstance(root, DenseRoot):
             self._upper = device.upload(root.lower.T, device.real)
@@ -81,7 +86,9 @@ class Fields:
 
     def draw(self, first: int, draws: int) -> DeviceArray:
         """Independent sets [draw, field, node], numbered from `first`."""
-        device, root, each = self._device, self._root, len(self._mixing)
+        device = self._device
+        root = self._root
+        each = len(self._mixing)
         count = len(root.lower) if isinstance(root, DenseRoot) else len(root.order)
         noise = normals(device, self._key, first, draws, each, count)
         fields = self._by_product(noise) if isinstance(root, DenseRoot) else self._by_solve(noise)
@@ -98,7 +105,8 @@ class Fields:
         return xp.take(fields, self._columns, axis=1)
 
     def _by_solve(self, noise: DeviceArray) -> DeviceArray:
-        device, root = self._device, self._root
+        device = self._device
+        root = self._root
         assert isinstance(root, SparseRoot)
         if device.is_host:
             return np.ascontiguousarray(root.solve(noise.T.astype(np.float64)).T, device.real)
@@ -131,20 +139,26 @@ class FieldSeries:
         logistic: bool,
         batch: int,
     ) -> None:
-        self._device, self._fields, self._batch = device, fields, batch
-        self._correlation, self._logistic = correlation, logistic
+        self._device = device
+        self._fields = fields
+        self._batch = batch
+        self._correlation = correlation
+        self._logistic = logistic
         self._log_sd = device.upload(log_sd[:, None], device.real)
         self._state: DeviceArray | None = None
-        self._first, self._ready = 0, ()
+        self._first = 0
+        self._ready = ()
 
     def multiplier(self, number: int) -> DeviceArray:
         """[field, node]. Draws must be asked for in order."""
         if not 0 <= number - self._first < len(self._ready):
-            self._first, self._ready = number, self._draw_ahead(number)
+            self._ready = self._draw_ahead(number)
+            self._first = number
         return self._ready[number - self._first]
 
     def _draw_ahead(self, first: int) -> DeviceArray:
-        series, kept = self._fields.draw(first, self._batch), self._correlation
+        series = self._fields.draw(first, self._batch)
+        kept = self._correlation
         if kept:
             # The very first draw keeps its variance of one, so that the series starts stationary.
             series[int(self._state is None) :] *= float(np.sqrt(1 - kept**2))

@@ -36,13 +36,18 @@ class Pages:
         remembers: bool,
         all_at_once_bytes: float,
     ) -> None:
-        self._device, self._grid, self._most_sums = device, grid, most_sums
+        self._device = device
+        self._grid = grid
+        self._most_sums = most_sums
         self._most = pages_for(cells)
-        self._cells, self._filled, self.count = cells, np.zeros(len(cells), np.int64), 0
+        self._cells = cells
+        self._filled = np.zeros(len(cells), np.int64)
+        self.count = 0
         page_bytes = LANES * grid.species * grid.sizes * device.real.itemsize
         self.has_all = not remembers or self._most.sum() * page_bytes <= all_at_once_bytes
         self._room = self._most * (remembers and self.has_all)
-        self._first, self._end = starts_of(self._room), int(self._room.sum())
+        self._first = starts_of(self._room)
+        self._end = int(self._room.sum())
         self.rows = Rows(
             remembers=int(remembers),
             pages=self._end,
@@ -54,7 +59,9 @@ class Pages:
         )
 
     def _empty(self, pages: int) -> dict[str, DeviceArray]:
-        device, grid, pages = self._device, self._grid, max(pages, 1)
+        device = self._device
+        grid = self._grid
+        pages = max(pages, 1)
         return {
             "numbers": device.zeros((pages, grid.species, grid.sizes, LANES), device.real),
             "shares": device.zeros((pages, 3, LANES), device.real),
@@ -98,10 +105,12 @@ class Pages:
 
     def _move(self, first: IndexArray, pages: int | None) -> None:
         """Start each triangle at these pages: of new arrays this long, or else of the same ones."""
-        device, old = self._device, self.rows
+        device = self._device
+        old = self.rows
         new = old._replace(first_page=device.upload(first, np.int64))
         if pages is not None:
             new = new._replace(pages=pages, **self._empty(pages))
         planes = self._most_sums * LEVELS
         device.run("move_rows", len(first), self._grid, old, new, planes, int(pages is None))
-        self.rows, self._first = new, first
+        self.rows = new
+        self._first = first

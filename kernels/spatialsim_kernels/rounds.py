@@ -33,7 +33,8 @@ class Window:
     """Distinct triangles to fish in, on the host and on the device, with this many cells."""
 
     def __init__(self, device: Device, triangles: IndexArray, cells: int) -> None:
-        self.triangles, self.on_device = triangles, device.upload(triangles, np.int64)
+        self.triangles = triangles
+        self.on_device = device.upload(triangles, np.int64)
         self.cells = cells
         # Steps of this length visit every triangle once, and spread out evenly on the way.
         self.stride = max(round(GOLDEN_SHARE * len(triangles)), 1)
@@ -93,8 +94,12 @@ class Rounds:
         logbook: DeviceArray,
         log_sd: float,
     ) -> None:
-        self._bed, self._limit_count, self._log_sd = bed, len(limits), log_sd
-        self._kill, self._valuation, self._logbook = bed.kill, bed.valuation, logbook
+        self._bed = bed
+        self._limit_count = len(limits)
+        self._log_sd = log_sd
+        self._kill = bed.kill
+        self._valuation = bed.valuation
+        self._logbook = logbook
         self._columns = TOWS + 1 + 2 * self._valuation.sums
         self._landed = slice(TOWS + 1, TOWS + 1 + self._valuation.sums)
         summary = np.zeros(PLAN_LENGTH + LEDGER_LINES * self._columns)
@@ -126,7 +131,9 @@ class Rounds:
         Without a fresh `look`, the first is sized by the odds that the last one found. Only one is
         made if the host must see its triangles: for the caller, or to make room for their rows.
         """
-        bed, device, count = self._bed, self._bed.device, len(window.triangles)
+        bed = self._bed
+        device = self._bed.device
+        count = len(window.triangles)
         totals = self._totals[:count]
         is_watched = by_triangle or list_tows or not bed.has_all_room
         # A row costs about as much to choose among as four of its sizes cost to advance.
@@ -159,7 +166,9 @@ class Rounds:
         return self._result(device.download(self._summary))
 
     def _choose(self, this: Round, targeting: Targeting, look: bool, work: int) -> None:
-        bed, device, count = self._bed, self._bed.device, this.triangle_count
+        bed = self._bed
+        device = self._bed.device
+        count = this.triangle_count
         seen = bed.grid, bed.rows, self._valuation, targeting, this
         if look:
             device.run("scan_cells", count, *seen, layout.LOOK, work=work)
@@ -183,7 +192,8 @@ class Rounds:
     ) -> Tows:
         device = self._bed.device
         summary, read_totals = map(device.download_later, (self._summary, this.totals))
-        tows, totals = self._result(summary()), read_totals()
+        tows = self._result(summary())
+        totals = read_totals()
         tows.by_triangle = totals[:, [TOWS, *range(self._landed.stop, self._columns)]]
         if list_tows:
             tows.listed = self._listed(this, targeting, totals[:, TOWS].astype(np.int64))
@@ -193,7 +203,8 @@ class Rounds:
 
     def _result(self, summary: FloatArray) -> Tows:
         plan, ledger = self._plan_and_ledger(summary)
-        plan, taken = plan.tolist(), ledger[layout.TAKEN].copy()
+        plan = plan.tolist()
+        taken = ledger[layout.TAKEN].copy()
         if taken[TOWS] or taken[layout.ROWS_ADDED]:
             self._bed.note_tows(int(taken[layout.ROWS_ADDED]), int(taken[layout.UNTOUCHED_TOWED]))
         binding = int(plan[layout.BINDING])
@@ -206,7 +217,9 @@ class Rounds:
         )
 
     def _listed(self, this: Round, targeting: Targeting, tows: IndexArray) -> FloatArray:
-        bed, device, total = self._bed, self._bed.device, int(tows.sum())
+        bed = self._bed
+        device = self._bed.device
+        total = int(tows.sum())
         listed = device.zeros((max(total, 1), 1 + self._valuation.sums))
         first = device.upload(layout.starts_of(tows), np.int64)
         seen = bed.grid, bed.rows, self._valuation, targeting, this

@@ -52,8 +52,10 @@ class Trial:
 
     def __init__(self, device: Device, shape: Shape) -> None:
         random = self._random = np.random.default_rng(0)
-        self._device, self._shape = device, shape
-        self._by_size, nodes = (shape.species, shape.sizes), shape.node_pages * LANES
+        self._device = device
+        self._shape = shape
+        self._by_size = (shape.species, shape.sizes)
+        nodes = shape.node_pages * LANES
         rise = np.subtract.outer(np.arange(shape.sizes), np.arange(shape.sizes))
         growth = random.random((2, *self._by_size, shape.sizes))
         growth *= (rise >= -shape.shrinks) & (rise < shape.growth_width)
@@ -102,11 +104,15 @@ class Trial:
         yield "ages", bed.books.by_tract()
 
     def _fields(self) -> Findings:
-        device, random, size = self._device, self._random, 150
+        device = self._device
+        random = self._random
+        size = 150
         below = np.tril(random.random((size, size)) < 0.1, -1) * random.uniform(-0.1, 0.1, size)
         below[1:, 0] = below[-1, :-1] = 0.1  # more entries than a block has threads
         diagonal, scale = random.uniform(1, 2, (2, size))
-        order, nodes, lower = random.permutation(size), np.arange(0, size, 7), below + np.eye(size)
+        order = random.permutation(size)
+        nodes = np.arange(0, size, 7)
+        lower = below + np.eye(size)
         matrix = (lower * diagonal @ lower.T)[np.ix_(np.argsort(order), np.argsort(order))]
 
         def solve(noise: FloatArray) -> FloatArray:
@@ -123,7 +129,10 @@ class Trial:
                 yield "fields", device.download(series.multiplier(number))
 
     def _fish(self, step: int) -> Findings:
-        bed, device, shape, random = self.bed, self._device, self._shape, self._random
+        bed = self.bed
+        device = self._device
+        shape = self._shape
+        random = self._random
         haul = bed.take_up(self._gear, step)
         window = Window(device, np.arange(shape.triangles), int(self._cells.sum()))
         gain, cost, site = random.uniform(0.5, 1, (3, shape.triangles))
@@ -146,10 +155,8 @@ class Trial:
                 logbook=logbook,
                 log_sd=0.3 * step,
             )
-            aims, key = (
-                [Aim(wanted_tows=0.0, share=share, margin=1.1)] * 3,
-                100 * step + 10 * number,
-            )
+            aims = [Aim(wanted_tows=0.0, share=share, margin=1.1)] * 3
+            key = 100 * step + 10 * number
             tows = rounds.fish(window, targeting, aims, key, look=True, list_tows=number < 3)
             if tows.binding is None and not tows.has_faded:
                 yield "catch", tows.landed
@@ -159,7 +166,8 @@ class Trial:
             yield from (("catch", part) for part in (tows.landed, device.download(logbook)))
             if tows.listed is not None:
                 yield "catch", tows.listed
-        sizes, nodes = shape.sizes if shape.survival_by_size else 1, bed.grid.nodes
+        sizes = shape.sizes if shape.survival_by_size else 1
+        nodes = bed.grid.nodes
         survival = device.upload(random.uniform(0.5, 1, (shape.species, sizes, nodes)), device.real)
         recruits = device.upload(random.random((shape.species, nodes)), device.real)
         pace = device.upload(random.random((shape.species, nodes)), device.real) if step else None
@@ -186,7 +194,8 @@ def reference_findings(precision: str, shape: Shape) -> list[tuple[str, Any]]:
 
 def errors(device: Device, shape: Shape) -> dict[str, float]:
     """Each operation's largest difference from the reference, relative to the largest value."""
-    ours, standard = Trial(device, shape).findings(), reference_findings(device.real.name, shape)
+    ours = Trial(device, shape).findings()
+    standard = reference_findings(device.real.name, shape)
     found: dict[str, float] = {}
     for (name, computed), (_, right) in zip(ours, standard, strict=True):
         gap = np.inf

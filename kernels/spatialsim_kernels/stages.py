@@ -42,9 +42,11 @@ def _stages(levels: IndexArray) -> list[IndexArray]:
 
 def _inverse(below: sparse.csr_matrix) -> sparse.csr_matrix:
     """(I + N)⁻¹ = (I − N)(I + N²)(I + N⁴)..., which ends since N is strictly triangular."""
-    inverse, power = sparse.identity(below.shape[0], format="csr") - below, below @ below
+    inverse = sparse.identity(below.shape[0], format="csr") - below
+    power = below @ below
     while power.nnz:
-        inverse, power = inverse + inverse @ power, power @ power
+        inverse = inverse + inverse @ power
+        power = power @ power
     return inverse
 
 
@@ -54,11 +56,15 @@ def solving_products(below: sparse.csc_matrix, diagonal: FloatArray) -> list[Par
     The first of a pair takes the other stages' terms from one stage's elements, and writes to a
     spare vector. The second applies that stage's inverse, and writes back.
     """
-    lower, identity = below.tocsr(), sparse.identity(len(diagonal), format="csr")
-    upper, per_diagonal = lower.T.tocsr(), sparse.diags(1 / diagonal, format="csr")
-    forward, backward = list[PartialProduct](), list[PartialProduct]()
+    lower = below.tocsr()
+    identity = sparse.identity(len(diagonal), format="csr")
+    upper = lower.T.tocsr()
+    per_diagonal = sparse.diags(1 / diagonal, format="csr")
+    forward = list[PartialProduct]()
+    backward = list[PartialProduct]()
     for stage in _stages(_levels(lower)):
-        inside, block = identity[stage], lower[stage][:, stage]
+        inside = identity[stage]
+        block = lower[stage][:, stage]
         inverse = _inverse(block)
         forward += [
             PartialProduct(stage, inside - (lower[stage] - block @ inside)),

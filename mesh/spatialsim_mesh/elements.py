@@ -17,7 +17,8 @@ def stiffness(mesh: Mesh, coefficient: Array, tensor: Array) -> sparse.csc_matri
     normals = mesh.edges[..., ::-1] * [-1, 1]
     local = normals @ tensor @ normals.transpose(0, 2, 1)
     local *= (coefficient / (4 * mesh.areas))[:, None, None]
-    rows, columns = np.repeat(mesh.triangles, 3, axis=1), np.tile(mesh.triangles, 3)
+    rows = np.repeat(mesh.triangles, 3, axis=1)
+    columns = np.tile(mesh.triangles, 3)
     shape = (len(mesh.nodes),) * 2
     return sparse.csc_matrix((local.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
 

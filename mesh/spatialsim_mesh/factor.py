@@ -26,13 +26,15 @@ class Factor:
 
             found = cholesky(matrix, mode="simplicial")
             lower, diagonal = found.L_D()
-            self.order, self.diagonal = found.P(), diagonal.diagonal()
+            self.order = found.P()
+            self.diagonal = diagonal.diagonal()
         else:
             found = splu(
                 matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
             )
             lower = found.L
-            self.order, self.diagonal = np.argsort(found.perm_c), found.U.diagonal()
+            self.order = np.argsort(found.perm_c)
+            self.diagonal = found.U.diagonal()
         below = sparse.tril(lower, -1, format="csc")
         self._lower = (below.indptr.astype(np.int64), below.indices.astype(np.int32), below.data)
         self.order = self.order.astype(np.int64)
@@ -86,7 +88,8 @@ def _solve(
     size, columns = right.shape
     x = np.empty((size, columns))
     for j in range(size):
-        source, factor = right[order[j]], scale[order[j]]
+        source = right[order[j]]
+        factor = scale[order[j]]
         for c in range(columns):
             x[j, c] = factor * source[c]
     pivot = np.empty(columns)
@@ -94,7 +97,8 @@ def _solve(
         for c in range(columns):
             pivot[c] = x[j, c]
         for entry in range(starts[j], starts[j + 1]):
-            i, value = np.uint32(below[entry]), values[entry]
+            i = np.uint32(below[entry])
+            value = values[entry]
             for c in range(columns):
                 x[i, c] -= value * pivot[c]
     for j in range(size - 1, -1, -1):
@@ -102,7 +106,8 @@ def _solve(
         for c in range(columns):
             pivot[c] = x[j, c] * reciprocal
         for entry in range(starts[j], starts[j + 1]):
-            i, value = np.uint32(below[entry]), values[entry]
+            i = np.uint32(below[entry])
+            value = values[entry]
             for c in range(columns):
                 pivot[c] -= value * x[i, c]
         for c in range(columns):
@@ -117,7 +122,8 @@ def _solve(
 def _takahashi(starts: Array, below: Array, values: Array, diagonal: Array) -> Array:
     """The inverse on the pattern of L, from the last column back; returns its diagonal."""
     size = len(diagonal)
-    inverse, result = np.zeros(len(values)), np.zeros(size)
+    inverse = np.zeros(len(values))
+    result = np.zeros(size)
     entry_of = np.full(size, -1)
     for j in range(size - 1, -1, -1):
         for entry in range(starts[j], starts[j + 1]):

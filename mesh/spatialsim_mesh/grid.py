@@ -69,7 +69,8 @@ class CellGrid:
     def outlines(self, triangle: Array, cell: Array) -> Array:
         """Metres: [cell, four corners, xy]."""
         side, strip, across, outer = _strips(np.sqrt(cell), self.counts[triangle])
-        left, right = (cell - strip**2) / across, (cell - strip**2 + 1) / across
+        left = (cell - strip**2) / across
+        right = (cell - strip**2 + 1) / across
         corners = (strip, left), (outer, left), (outer, right), (strip, right)
         weights = np.stack([_weights(edge / side, way) for edge, way in corners], axis=1)
         return np.asarray(weights @ self.mesh.nodes[self.triangles[triangle]])
@@ -89,7 +90,8 @@ class CellGrid:
         edges = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
         offsets = points[is_on_ground] - corners[:, 0]
         weights = np.maximum(np.linalg.solve(edges, offsets[..., None])[..., 0], 1e-12)
-        distance, cells = weights.sum(axis=1), self.counts[triangle]
+        distance = weights.sum(axis=1)
+        cells = self.counts[triangle]
         _, strip, across, _ = _strips(distance * np.sqrt(cells), cells)
         cell = strip**2 + np.minimum(np.floor(weights[:, 1] / distance * across), across - 1)
         named = np.full((2, len(points)), -1, np.int64)

@@ -57,7 +57,8 @@ class Mesh:
     @cached_property
     def areas(self) -> Array:
         """Square metres: [triangle]."""
-        first, second = self.edges[:, 0], self.edges[:, 1]
+        first = self.edges[:, 0]
+        second = self.edges[:, 1]
         return np.asarray(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2)
 
     @cached_property
@@ -85,7 +86,8 @@ class Mesh:
         """The triangle that holds each point [point, xy], or −1. On an edge, the ground wins."""
         tree = shapely.STRtree(shapely.polygons(self.nodes[self.triangles]))
         point, triangle = tree.query(shapely.points(points), "intersects")
-        found, order = np.full(len(points), -1), np.argsort(self.on_ground[triangle], kind="stable")
+        found = np.full(len(points), -1)
+        order = np.argsort(self.on_ground[triangle], kind="stable")
         found[point[order]] = triangle[order]
         return found
 
@@ -94,10 +96,12 @@ class Mesh:
         triangle = self.locate(points)
         if (triangle < 0).any():
             raise MeshError(f"point {triangle.argmin() + 1} is off the mesh; remove it")
-        corners, edges = self.triangles[triangle], self.edges[triangle]
+        corners = self.triangles[triangle]
+        edges = self.edges[triangle]
         offsets = points[:, None] - self.nodes[np.roll(corners, -1, axis=1)]
         areas = edges[..., 0] * offsets[..., 1] - edges[..., 1] * offsets[..., 0]
-        weights, starts = areas / areas.sum(axis=1, keepdims=True), 3 * np.arange(len(points) + 1)
+        weights = areas / areas.sum(axis=1, keepdims=True)
+        starts = 3 * np.arange(len(points) + 1)
         return sparse.csr_matrix(
             (weights.ravel(), corners.ravel(), starts), (len(points), len(self.nodes))
         )

@@ -60,14 +60,16 @@ def edges(ground: MultiPolygon, areas: Iterable[BaseGeometry], spacing: float) -
     Neighbouring polygons seldom share their border exactly. So each adds only what is clear of the
     lines before it, and its loose ends are tied to those lines.
     """
-    lines, clearance = ground.boundary, CLEARANCE * spacing
+    lines = ground.boundary
+    clearance = CLEARANCE * spacing
     for area in areas:
         smoothed = _without_detail(repair([area]), DETAIL * spacing)
         if smoothed.is_empty:
             continue
         clear = smoothed.boundary.intersection(ground).difference(lines.buffer(clearance))
         parts = [part for part in shapely.get_parts(clear) if part.length]
-        added, knots = [], []
+        added = []
+        knots = []
         for part in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(parts))):
             if part.length < clearance:
                 continue

@@ -13,8 +13,10 @@ from contextlib import suppress
 from threading import Lock, Thread
 from typing import Any, NamedTuple
 
-SECONDS, SECONDS_FOR_A_NODE = 60, 2e-4
-BYTES, BYTES_FOR_A_NODE = 500e6, 2000
+SECONDS = 60
+SECONDS_FOR_A_NODE = 2e-4
+BYTES = 500e6
+BYTES_FOR_A_NODE = 2000
 
 
 class TriangleError(Exception):
@@ -36,7 +38,8 @@ class _Process:
     """It is kept between meshes, since starting it takes longer than most of them."""
 
     def __init__(self) -> None:
-        self._lock, self._owner = Lock(), os.getpid()
+        self._lock = Lock()
+        self._owner = os.getpid()
         self._child: subprocess.Popen[bytes] | None = None
 
     def ask(self, request: Request) -> Any:
@@ -115,7 +118,8 @@ def _mesh(request: Request) -> tuple[Any, Any, Any]:
     import numpy as np
     from meshpy import triangle
 
-    given, built = triangle.MeshInfo(), triangle.MeshInfo()
+    given = triangle.MeshInfo()
+    built = triangle.MeshInfo()
     given.set_points(request.points)
     given.set_facets(request.segments)
     if request.holes:

@@ -45,7 +45,8 @@ def triangulate(
     if extension is None:
         extension = float(np.hypot(east - west, north - south)) / 5
     spacing = float(np.sqrt(ground.area / nodes / 0.866))
-    area, ground = ground.area, smooth(ground, spacing)
+    area = ground.area
+    ground = smooth(ground, spacing)
     bands = _extension_bands(ground, spacing, extension)
     lines = [edges(ground, areas, spacing), *(shape.boundary for shape, _ in bands)]
     for grid, angle in ATTEMPTS:
@@ -69,7 +70,8 @@ def _near_count(
     lines: list[BaseGeometry], ground: MultiPolygon, bands: Bands, nodes: int, angle: float
 ) -> Mesh:
     """The largest triangle allowed is adjusted, until the ground has about this many nodes."""
-    largest_area, meshes = 0.8 * ground.area / nodes, []
+    largest_area = 0.8 * ground.area / nodes
+    meshes = []
     for _ in range(8):
         meshes.append(_build(lines, [(ground, largest_area), *bands], angle))
         excess = len(meshes[-1].ground_nodes) / nodes
@@ -100,10 +102,13 @@ def _build(lines: list[BaseGeometry], shapes: Bands, angle: float) -> Mesh:
     origin = points.mean(axis=0)
 
     faces: list[Polygon] = list(shapely.get_parts(shapely.polygonize(lines)))
-    seeds, holes, fewest_triangles = [], [], 0.0
+    seeds = []
+    holes = []
+    fewest_triangles = 0.0
     for face in faces:
         inside = face.point_on_surface()
-        x, y = inside.x - origin[0], inside.y - origin[1]
+        x = inside.x - origin[0]
+        y = inside.y - origin[1]
         level = next((i for i, (shape, _) in enumerate(shapes) if shape.contains(inside)), None)
         if level is None:
             holes.append((x, y))

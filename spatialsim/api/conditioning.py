@@ -60,11 +60,10 @@ def _origins(given: str | int | Iterable[int]) -> int | list[int]:
 
 
 def _refuse(why: str, **given: Any) -> None:
-    for name in (
-        name for name, value in given.items() if is_an_object(value) or value not in (None, [], {})
-    ):
-        flag = "set" if name == "settings" else name.replace("_", "-")
-        raise InputError(f"--{flag}: would not be used, since {why}; remove it")
+    for name, value in given.items():
+        if is_an_object(value) or value not in (None, [], {}):
+            flag = "set" if name == "settings" else name.replace("_", "-")
+            raise InputError(f"--{flag}: would not be used, since {why}; remove it")
 
 
 def _named(file: FileOrObject) -> str:

@@ -21,7 +21,8 @@ class FitFigures:
     """With one core, or if its process fails, the figures are drawn here at the end."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._worker = folder.resolve(), new_worker() if cores() > 1 else None
+        self._folder = folder.resolve()
+        self._worker = new_worker() if cores() > 1 else None
         self._orders: dict[str, dict[str, tuple[Order, Any]]] = {}
         if self._worker:
             self._worker.submit(_load_libraries)

@@ -62,7 +62,8 @@ def _checked(data: FisheryData, keys: ModelFile) -> Callable[[Watcher], Any]:
 
     with under("model"):
         problem = Problem(keys.model, data, YEARS_ALIKE * math.ceil(len(data.years) / YEARS_ALIKE))
-    weights, count = keys.reference.weighting, len(problem.structure.stocks)
+    weights = keys.reference.weighting
+    count = len(problem.structure.stocks)
     if isinstance(weights, list) and (len(weights) != count or not any(weights)):
         raise InputError(
             f"reference.weighting: give {count} weights, one for each stock, not all zero"
@@ -118,7 +119,8 @@ def _set_up(
     files = Files(Path(model).parent if isinstance(model, str | Path) else Path())
     table = with_code_named(given.with_objects_named(table), files.code)
     if isinstance(data, FisheryData):
-        paths, observed = [], data
+        paths = []
+        observed = data
     else:
         if given.is_an_object(data):
             raise InputError('data: give each tidy table by its name, as in {"catch": table}')

@@ -44,7 +44,8 @@ class Wanted(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, files: Files, stock: str, seed: int) -> "Wanted":
         design = SeabedDesign(scenario, files)
-        real, n = read_real_data(design, stock, files), design.stocks.index(stock)
+        real = read_real_data(design, stock, files)
+        n = design.stocks.index(stock)
         keys: tuple[str, ...] = (
             design.keys.model_dump_json(include={"ground", "regions", "areas"}),
             design.histories.keys[n].model_dump_json(exclude=OF_THE_FUTURE),
@@ -68,7 +69,8 @@ class Wanted(NamedTuple):
 
     def fit(self, out: Path, quiet: bool, requests: Requests) -> Output:
         console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True)
-        reference, seed = self.scenario.metrics.true_reference, self.identity["seed"]
+        reference = self.scenario.metrics.true_reference
+        seed = self.identity["seed"]
         fit = HistoryFit(self.design, self.real, self.stock, reference, seed)
         return fit.carry_out(out, console, requests)
 
@@ -162,7 +164,8 @@ def fit_for_run(experiment: Experiment, folder: Path, quiet: bool, workers: int 
     fits = histories_to_fit(experiment)
     folders.refuse_links(folder, [FOLDER])
     for number, (wanted, labels) in enumerate(fits, start=1):
-        out, marker = folder / FOLDER, {"identity": wanted.identity}
+        out = folder / FOLDER
+        marker = {"identity": wanted.identity}
         if len(fits) > 1:
             out /= folders.file_name(str(number), wanted.stock)
         folders.check_claim(out, SUMMARY, wanted.identity, OUTPUTS)

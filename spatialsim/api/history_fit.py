@@ -49,7 +49,9 @@ TABLES = (
     "predictions",
 )
 OUTPUTS = (POSTERIOR, "report.html", "figures", *(f"{name}.csv" for name in TABLES))
-DRAWS, DRAWS_IF_LARGE, DRAWS_FOR_A_PRIOR = 48, 32, 24  # of the productivity
+DRAWS = 48
+DRAWS_IF_LARGE = 32
+DRAWS_FOR_A_PRIOR = 24  # of the productivity
 LARGE_PATCH_YEARS = 10_000
 MOST_THREADS = 4
 PAIRS = 32  # of the coarse fit, to which the retrospective is scaled
@@ -61,12 +63,17 @@ class HistoryFit:
     def __init__(
         self, design: SeabedDesign, real: RealData, stock: str, reference: Reference, seed: int
     ) -> None:
-        self._design, self._real, self._stock = design, real, stock
-        self._reference, self._seed, self._n = reference, seed, design.stocks.index(stock)
+        self._design = design
+        self._real = real
+        self._stock = stock
+        self._reference = reference
+        self._seed = seed
+        self._n = design.stocks.index(stock)
         self._species = design.species[self._n]
 
     def stored(self, fitted: FittedStock) -> StoredHistory:
-        real, given = self._real, self._design.histories.given[self._n]
+        real = self._real
+        given = self._design.histories.given[self._n]
         return fitted.stored(self._species.edges, real.stations, given)
 
     def outlook(self, stored: StoredHistory, draws: int) -> Outlook:
@@ -78,7 +85,8 @@ class HistoryFit:
         if not len(self._real.history.gear_log_odds):
             return {}
         gear = next(catch for fleet in self._design.fleets if (catch := fleet.catches[self._n]))
-        curve, rates = gear.curve_in(int(self._real.history.years[-1])), fitted.draws.rates
+        curve = gear.curve_in(int(self._real.history.years[-1]))
+        rates = fitted.draws.rates
         assert curve
         pairs = zip(rates.gear_shift[:, 0, -1], np.exp(rates.gear_steepness[:, 0, -1]), strict=True)
         curves = [curve.moved(shift, steepness) for shift, steepness in pairs]

@@ -48,7 +48,8 @@ def mesh(
         >>> spatialsim.mesh(outline_file, "mesh", nodes=100).summary["crs"]
         'local'
     """
-    outline, out = as_file(outline), Path(out)
+    outline = as_file(outline)
+    out = Path(out)
     nodes = whole_number("--nodes", nodes)
     if not 3 <= nodes <= MOST_NODES:
         raise InputError(f"--nodes: is {nodes:,}; use 3 to {MOST_NODES:,}")
@@ -65,7 +66,8 @@ def mesh(
         cells = len(CellGrid(built, cell_area))
     except MeshError as error:
         raise InputError(f"--cell-area: {error}") from None
-    found, notes = len(built.ground_nodes), []
+    found = len(built.ground_nodes)
+    notes = []
     if found > 1.2 * nodes:
         notes.append(
             f"The outline's detail needs {found:,} nodes, more than the {nodes:,} asked for."

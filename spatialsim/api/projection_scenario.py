@@ -57,7 +57,8 @@ def to_be_fitted(
     given: Table, stock: str, fitted: Mapping[str, Any], years: Sequence[int]
 ) -> tuple[Table, list[str]]:
     """Without all that the fit estimates, and with the history cut to `years`. And notes."""
-    table, notes = copy.deepcopy(given), []
+    table = copy.deepcopy(given)
+    notes = []
     span = validate(Years, table.get("years", {}), "years")
     history = range(span.first, span.first_feedback)
     wanted = sorted(set(history) & set(years or history))
@@ -67,14 +68,16 @@ def to_be_fitted(
         )
     if len(wanted) < len(set(years)):
         notes.append(f"--years was cut to the scenario's history, {history[0]}-{history[-1]}.")
-    first, count = wanted[0], wanted[-1] - wanted[0] + 1
+    first = wanted[0]
+    count = wanted[-1] - wanted[0] + 1
     table["years"] = {
         "first": first,
         "history": count,
         "feedback": span.feedback or DEFAULT_FEEDBACK,
     }
 
-    seabed, species = table["seabed"], _inner(table, "seabed", "species", stock)
+    seabed = table["seabed"]
+    species = _inner(table, "seabed", "species", stock)
     species.pop("start", None)
     for key in FITTED_RECRUITMENT:
         _inner(species, "recruitment").pop(key, None)

@@ -112,7 +112,8 @@ class FitResult(of_a_fit.FitResult):
 
         drawings = []
         for number, area in enumerate(self.summary.get("areas", [""]), start=1):
-            tables, label = tables_of(area, self.tables), [str(number), area] if area else []
+            tables = tables_of(area, self.tables)
+            label = [str(number), area] if area else []
             drawings += [drawing(name, tables, *label) for name in possible(tables)]
         return canvas.drawn(drawings)
 

@@ -195,7 +195,8 @@ def _waiting_for_files(jobs: list[Job]) -> dict[str, Any]:
 
 def check(experiment: Experiment) -> list[str]:
     """Build all that a run would, and describe it."""
-    jobs, scenario = build_jobs(experiment), experiment.scenario
+    jobs = build_jobs(experiment)
+    scenario = experiment.scenario
     sizes = {
         "scenarios": f"{len(jobs):,}"
         + (f"; the first is {jobs[0].label}" if len(jobs) > 1 else ""),
@@ -204,7 +205,8 @@ def check(experiment: Experiment) -> list[str]:
         "procedures": ", ".join(plan.name for plan in jobs[0].plans),
     } | jobs[0].design.sizes()
     sizes["memory"] = f"about {worker_bytes(jobs) / 1e9:.1f} GB for each worker"
-    notes, fitting_seconds = [note for job in jobs for note in job.notes], 0.0
+    notes = [note for job in jobs for note in job.notes]
+    fitting_seconds = 0.0
     if waiting := _waiting_for_files(jobs):
         from spatialsim.seabed.real_data import read_what_is_named
 
@@ -217,7 +219,7 @@ def check(experiment: Experiment) -> list[str]:
         from spatialsim.api.history import histories_to_fit
 
         for wanted, labels in histories_to_fit(experiment):
-            for_whom = f" for {', '.join(labels)}" * (len(labels) < len(jobs))
+            for_whom = f" for {', '.join(labels)}" if len(labels) < len(jobs) else ""
             notes += [f"{wanted.stock}: the run will first fit its history{for_whom}."]
             notes += wanted.real.notes
             fitting_seconds += wanted.real.expected_seconds
@@ -234,10 +236,12 @@ def check(experiment: Experiment) -> list[str]:
     found = [warning for job in jobs for warning in (*job.warnings, *job.missing_programs)]
     found += warnings_of(experiment.files.readings, unless_in=found)
     warnings = dict.fromkeys(f"Warning: {warning}" for warning in (*found, *_coarse_sizes(jobs)))
-    doubt = ", but its history did not converge" * any(
-        not verdict.converged for verdict in verdicts
+    doubt = (
+        ", but its history did not converge"
+        if (any(not verdict.converged for verdict in verdicts))
+        else ""
     )
-    doubt += ", but it waits for a fit" * bool(waiting)
+    doubt += ", but it waits for a fit" if waiting else ""
     return [
         f"{experiment.path} is valid{doubt}.",
         *(f"  {name:12}{text}" for name, text in sizes.items()),

@@ -67,9 +67,11 @@ class Content(NamedTuple):
 def content_of(
     scenario: Source, settings: Mapping[str, Any] | None, data: str | Path | None
 ) -> Content:
-    changes, folder = list((settings or {}).items()), Path(data) if data else None
+    changes = list((settings or {}).items())
+    folder = Path(data) if data else None
     if isinstance(scenario, Experiment):
-        path, folder = scenario.path, folder or scenario.files.data
+        path = scenario.path
+        folder = folder or scenario.files.data
         table, code = read_table_of(path, changes, scenario.table, scenario.files.code)
     elif isinstance(scenario, Mapping):
         table, code = read_table_of(path := Path("scenario"), changes, scenario)

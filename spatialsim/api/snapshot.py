@@ -45,7 +45,9 @@ def _depth(
     readings: list[Reading],
 ) -> Array | None:
     """[mesh node], from a file, or else from the stations' own depths."""
-    depth, nodes, known = np.zeros(len(mesh.nodes)), mesh.ground_nodes, ~np.isnan(stations.depth)
+    depth = np.zeros(len(mesh.nodes))
+    nodes = mesh.ground_nodes
+    known = ~np.isnan(stations.depth)
     if file:
         found = read_depth(as_file(file.file), file, plane, mesh.nodes[nodes], Options("depth:"))
         depth[nodes] = found.values[0]
@@ -90,7 +92,8 @@ def condition_on_survey(
     """Write the estimates, their checks, a report and a scenario."""
     import tomli_w
 
-    started, streams = time.perf_counter(), Streams(seed, 0)
+    started = time.perf_counter()
+    streams = Streams(seed, 0)
     if not 20 <= nodes <= MOST_NODES:
         raise InputError(f"--nodes: is {nodes:,}; use 20 to {MOST_NODES:,}")
     table = table or SurveyTable()
@@ -121,7 +124,8 @@ def condition_on_survey(
     )
     folders.check_claim(out, MARKER, identity, outputs)
     shapes = read_shapes(outline, crs, layer=layer)
-    zoned, plane = _zoned_outline(outline, crs, zone_field, layer), shapes.plane(crs)
+    zoned = _zoned_outline(outline, crs, zone_field, layer)
+    plane = shapes.plane(crs)
     stations = read_stations(survey, plane, years, table, hauls=hauls)
     mesh = mesh_outline(shapes, plane, nodes, None)
     readings = [stations.reading, Reading(zoned.reading)]

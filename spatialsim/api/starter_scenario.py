@@ -18,7 +18,8 @@ RANGE_INVENTED = (
     "# The range of the recruitment field is INVENTED too: the survey does not tell it.\n"
 )
 INVENTED_RANGE = 0.2  # of the side of a square as large as the ground
-MORTALITY, GROWTH_RATE = 0.2, 0.4
+MORTALITY = 0.2
+GROWTH_RATE = 0.4
 INVENTED_SPAN_MM = 10.0, 150.0
 MOST_CELLS = 500_000  # so that a first run is quick
 
@@ -72,7 +73,8 @@ def starter_scenario(
     else:
         tonnes = 1000 * usual["biomass_kg_per_m2"] * summary["area_km2"]
         recruitment = {"unfished_biomass_t": rounded(2 * tonnes)}
-    range_km, spreads = INVENTED_RANGE * np.sqrt(summary["area_km2"]), {}
+    range_km = INVENTED_RANGE * np.sqrt(summary["area_km2"])
+    spreads = {}
     if summary["range_is_determined"]:
         range_km = summary["range_km"]
         spreads = {key: rounded(summary[key]) for key in ("range_km", "log_sd", "dispersion")}

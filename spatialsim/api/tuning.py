@@ -25,7 +25,10 @@ from spatialsim.scenario.experiment.trials import Trials
 from spatialsim.scenario.files.writing import toml_text
 from spatialsim.scenario.management.judging import UNCONVERGED
 
-MARKER, TUNED, TRIALS, CHECK = "tuning.json", "tuned.toml", "trials", "check"
+MARKER = "tuning.json"
+TUNED = "tuned.toml"
+TRIALS = "trials"
+CHECK = "check"
 OUTPUTS = TUNED, TRIALS, CHECK, "tuning.csv", "report.html", "figures"
 
 
@@ -67,7 +70,8 @@ def _folder(out: Path, kind: str, trials: Trials, values: list[float]) -> Path:
 
 def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
     assert tuning.value is not None
-    table, files = trials.tuned(tuning.value), trials.experiment.files
+    table = trials.tuned(tuning.value)
+    files = trials.experiment.files
     by_variant = list(files.fits.values())
     # Factors that have fits of their own keep their tables, and a run fits them again.
     share_one_fit = all(variant_evidence == by_variant[0] for variant_evidence in by_variant)
@@ -141,7 +145,8 @@ def tune(
         True
     """
     experiment = load(scenario, running.with_run_flags(settings, replicates, seed), data)
-    out, path = Path(out), experiment.path
+    out = Path(out)
+    path = experiment.path
     trials = Trials(experiment, experiment.table, procedure, key)
     with naming(path):
         trials.check()
@@ -158,7 +163,8 @@ def tune(
         folders.keep_given(out, experiment.files.hashes)
         _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
-        histories, tried = Histories(), dict[float, list[Judgement]]()
+        histories = Histories()
+        tried = dict[float, list[Judgement]]()
         outcomes: dict[float, Outcome] = {}
         resampled: dict[float, Resampled] = {}
         for number in range(1, REFINEMENTS + 2):
@@ -197,4 +203,5 @@ def _check(working: runner.Runner, trials: Trials, tuning: Tuning, out: Path) ->
     folder = _folder(out, CHECK, trials, [tuning.value])
     working.run(trials.checking(tuning.value), folder)
     tuning.warnings = write_report(Results(folder), studio_of(working.crew)).warnings
-    tuning.checks, tuning.check_folder = _judged(folder), folder.relative_to(out).as_posix()
+    tuning.checks = _judged(folder)
+    tuning.check_folder = folder.relative_to(out).as_posix()

@@ -10,7 +10,8 @@ from spatialsim.scenario.section import Section
 
 
 def estimate_from(stock: AgeStock, data: FisheryData) -> Estimate:
-    ssb, recruits = stock.ssb.sum(axis=1), stock.recruits.sum(axis=1)
+    ssb = stock.ssb.sum(axis=1)
+    recruits = stock.recruits.sum(axis=1)
     return Estimate(True, ssb=ssb, f=stock.full_f, recruitment=recruits, stock=stock, data=data)
 
 

@@ -31,7 +31,8 @@ class Cycle(NamedTuple):
 
 def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> Rest:
     """From closures, each with its mask [place]. A season that is closed every year is no rest."""
-    closed, cycle_years = np.zeros(places, bool), np.zeros(places, int)
+    closed = np.zeros(places, bool)
+    cycle_years = np.zeros(places, int)
     for closure, inside in closures:
         if closure.open_years and closure.stands("fishing", year):
             length = closure.closed_years + closure.open_years
@@ -78,7 +79,8 @@ def _cycles_of_a_place(closed: Array, cycle_years: Array) -> Iterator[tuple[rang
     changes = np.diff(closed.astype(int), prepend=0, append=0)
     starts, ends = (np.flatnonzero(changes == change).tolist() for change in (1, -1))
     if cycle_years[0] and starts and not closed[0]:  # the period began late in a cycle
-        starts, ends = [0, *starts], [0, *ends]
+        starts = [0, *starts]
+        ends = [0, *ends]
     length = 0
     for start, end, following in zip(starts, ends, [*starts[1:], None], strict=False):
         stated = int(cycle_years[start])

@@ -109,7 +109,9 @@ def transition_matrix(
     An animal starts anywhere in its class and adds a random increment, whose `mean` [size] is that
     of the class's midpoint. Nothing shrinks. With no plus group, each column is rescaled.
     """
-    lower, upper, sizes = edges[:-1], edges[1:], len(edges) - 1
+    lower = edges[:-1]
+    upper = edges[1:]
+    sizes = len(edges) - 1
     mean = np.maximum(mean, 1e-12)
     below = _shortfall(upper[:, None] - lower, mean, spread, increments)
     below -= _shortfall(upper[:, None] - upper, mean, spread, increments)
@@ -160,7 +162,8 @@ def matrix_for(
     if not (keys.linf_mm and keys.k_per_year):
         matrix = np.array(keys.matrix)
         return hastened(matrix / matrix.sum(axis=0), factor)
-    k, linf = factor * keys.k_per_year, np.asarray(keys.linf_mm)
+    k = factor * keys.k_per_year
+    linf = np.asarray(keys.linf_mm)
     if keys.linf_sd_mm:
         linf = mean_linf(lengths, keys.linf_mm, keys.linf_sd_mm, mortality / k, first=edges[0])
     return growth_matrix(edges, linf, k, 1 / steps, keys.spread, keys.increments)

@@ -13,7 +13,8 @@ from spatialsim.biology.at_length import weight_at_length
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.growth import length_at_age
 
-LINF_CM, WEIGHT_KG_PER_CM3 = 90.0, 3e-6
+LINF_CM = 90.0
+WEIGHT_KG_PER_CM3 = 3e-6
 
 
 class LifeHistory(NamedTuple):

@@ -76,10 +76,8 @@ def mean_movement(
         require_known(key, [flow.source, flow.to], regions, "region")
         require_known(f"{key}.stocks", flow.stocks or [], stocks if homing else [], "homing stock")
         for stock in flow.stocks or stocks:
-            group, when = (
-                geography.stock_groups[stocks.index(stock)],
-                seasons(f"{key}.seasons", flow.seasons, usual),
-            )
+            group = geography.stock_groups[stocks.index(stock)]
+            when = seasons(f"{key}.seasons", flow.seasons, usual)
             pair = regions.index(flow.source), regions.index(flow.to)
             leaving[group, when, :, *pair] = at_ages(f"{key}.rate", flow.rate, ages)
     if keys.by_age is not None:
@@ -121,7 +119,8 @@ def matrices(
     mean: MeanMovement, deviation: AnyArray, simultaneous: bool
 ) -> tuple[AnyArray, AnyArray]:
     """`movement` and `movement_rates` for `Rates`, given deviations on the link scale."""
-    xp, identity = namespace(mean.leaving, deviation), np.eye(mean.leaving.shape[-1])
+    xp = namespace(mean.leaving, deviation)
+    identity = np.eye(mean.leaving.shape[-1])
     leaving = mean.leaving * xp.exp(deviation)
     if simultaneous:
         homing = None if mean.homing is None else mean.homing + 0 * leaving

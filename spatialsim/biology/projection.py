@@ -36,8 +36,11 @@ def project(
     A catch may be a total, or one for each fleet. In place of a full F there may be a multiplier of
     each fleet's part in the recent pattern.
     """
-    geography, recent = stock.geography, stock.recent_rates(average_years)
-    survivors, past_ssb, rows = stock.survivors, list(stock.ssb), []
+    geography = stock.geography
+    recent = stock.recent_rates(average_years)
+    survivors = stock.survivors
+    past_ssb = list(stock.ssb)
+    rows = []
     for ahead, full_f in enumerate(f):
         outlook = stock.outlook(ahead + 1) if stock.outlook else Outlook()
         rates = recent._replace(**dict(outlook.rates))
@@ -49,7 +52,8 @@ def project(
             highest: AnyArray = HIGHEST_F * geography.regions
             if np.ndim(wanted):
                 year = _Year(stock, _each_at_full_f(rates), outlook, survivors, parents)
-                rates, highest = year.rates, np.full(np.shape(wanted), HIGHEST_F)
+                rates = year.rates
+                highest = np.full(np.shape(wanted), HIGHEST_F)
             full_f = solve(partial(year.untaken, wanted), highest)
         fate, numbers = year.fished_at(full_f)
         if np.ndim(full_f):
@@ -65,7 +69,8 @@ def project(
 def _each_at_full_f(rates: Rates) -> Rates:
     """Each fleet's selectivity in place of its F. One that has not fished of late has that of all
     the others."""
-    pattern, xp = rates.fishing_mortality, namespace(rates.fishing_mortality)
+    pattern = rates.fishing_mortality
+    xp = namespace(rates.fishing_mortality)
     pattern = xp.where(pattern.max(axis=1, keepdims=True) > 0, pattern, pattern.sum(axis=0))
     return rates._replace(fishing_mortality=pattern / pattern.max(axis=1, keepdims=True))
 
@@ -81,11 +86,15 @@ class _Year:
         survivors: AnyArray,
         parents: AnyArray,
     ) -> None:
-        self._stock, self.rates, self._outlook, self._survivors = stock, rates, outlook, survivors
+        self._stock = stock
+        self.rates = rates
+        self._outlook = outlook
+        self._survivors = survivors
         self._numbers = self._with_recruits(parents)
 
     def _with_recruits(self, parents: AnyArray) -> AnyArray:
-        stock, outlook = self._stock, self._outlook
+        stock = self._stock
+        outlook = self._outlook
         expected = recruitment.recruits(stock.curve, parents, stock.alpha, stock.beta)
         recruits = outlook.alpha * expected if outlook.recruits is None else outlook.recruits
         settled = seasons.settle(stock.geography, self.rates, recruits)

@@ -101,7 +101,8 @@ class RelativeCurve:
         """That the unfished stock is where the curve says, and stays there."""
         if not self.replaced:
             return
-        at_one, above = float(self(np.ones(1))[0]), DEPLETIONS[DEPLETIONS > 1.01]
+        at_one = float(self(np.ones(1))[0])
+        above = DEPLETIONS[DEPLETIONS > 1.01]
         if abs(at_one - 1) > 1e-6:
             raise InputError(f"{self.replaced.key}: gives {at_one:.4g} at 1; divide it by that")
         if (self(above) >= above).any():

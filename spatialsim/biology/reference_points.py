@@ -29,11 +29,13 @@ def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
     from scipy.optimize import brentq
 
     excess = cache(excess)  # Brent's method would ask again for the ends
-    low, high = 0.0, min(0.5, highest)
+    low = 0.0
+    high = min(0.5, highest)
     while excess(high) > 0:
         if high == highest:
             return highest
-        low, high = high, min(2 * high, highest)
+        low = high
+        high = min(2 * high, highest)
     if low == 0 and not excess(0.0) > 0:
         return 0.0
     return float(brentq(excess, low, high, xtol=1e-12, rtol=1e-11))

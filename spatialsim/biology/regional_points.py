@@ -33,12 +33,15 @@ def regional_points(
     A region with fleets and no spawners takes the mean F of those that have both. Where fishing
     elsewhere already takes more than a region can spare, its own F is zero.
     """
-    geography, at = stock.geography, per_recruit_at(stock, years)
-    places, pattern = geography.fleet_places, stock.recent_rates(years).fishing_mortality
+    geography = stock.geography
+    at = per_recruit_at(stock, years)
+    places = geography.fleet_places
+    pattern = stock.recent_rates(years).fishing_mortality
     xp = namespace(pattern)
     at_full_f = (places.T @ pattern).max(axis=1)
     recruits = stock.recruits[-(recruitment_years or len(stock.years)) :].mean(axis=0)
-    has_fleets, has_spawners = places.any(axis=0), geography.homes.any(axis=(0, 1))
+    has_fleets = places.any(axis=0)
+    has_spawners = geography.homes.any(axis=(0, 1))
     is_solved = has_fleets & (has_spawners | (percent is None))
     if not is_solved.any():
         raise ValueError("no region has both spawners and a fleet, so by_region has no meaning")

@@ -14,7 +14,8 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, Array, namespace
 
-HALVINGS, TAYLOR_TERMS = 8, 6  # for exp(Qδ): accurate to 1e-10 up to |Q|δ of about 20
+HALVINGS = 8
+TAYLOR_TERMS = 6  # for exp(Qδ): accurate to 1e-10 up to |Q|δ of about 20
 
 
 @dataclass(frozen=True)
@@ -138,14 +139,16 @@ def time_alive(mortality: AnyArray, years: AnyArray) -> AnyArray:
 
 def _exponential(generator: AnyArray, years: AnyArray) -> tuple[AnyArray, AnyArray]:
     """exp(Qδ) and its integral over time, by a Taylor series on a short step, then doubling."""
-    identity, step = np.eye(generator.shape[-2])[..., None], years / 2**HALVINGS
+    identity = np.eye(generator.shape[-2])[..., None]
+    step = years / 2**HALVINGS
     series = identity + generator * step / TAYLOR_TERMS
     for term in range(TAYLOR_TERMS - 1, 1, -1):
         series = identity + product(generator, series) * step / term
     integral = series * step
     passage = identity + product(generator, integral)
     for _ in range(HALVINGS):
-        integral, passage = integral + product(passage, integral), product(passage, passage)
+        integral = integral + product(passage, integral)
+        passage = product(passage, passage)
     return passage, integral
 
 
@@ -153,7 +156,8 @@ def _through(
     geography: Geography, rates: Rates, intervals: list[tuple[int, float]]
 ) -> tuple[list[AnyArray], list[AnyArray]]:
     """Survival [g, from, to, a] and catch [g, from, f, a] through each (season, years into it)."""
-    xp, together = namespace(*rates), rates.movement_rates is not None
+    xp = namespace(*rates)
+    together = rates.movement_rates is not None
     active = np.array(geography.fleet_seasons, float).reshape(-1, len(geography.season_lengths)).T
     # Intervals with the same length and fleets have the same deaths, unless fish move meanwhile.
     kinds = [(length, together * season, *active[season]) for season, length in intervals]
@@ -165,7 +169,8 @@ def _through(
     where = (active[seasons, None, :] * geography.fleet_places.T)[..., None]
     fishing = rates.fishing_mortality[..., None, None, None, :, :] * where
     total = rates.natural_mortality[..., None, :, :] + fishing.sum(axis=-2)
-    identity, years = np.eye(geography.regions)[..., None], lengths[:, None, None]
+    identity = np.eye(geography.regions)[..., None]
+    years = lengths[:, None, None]
     if together:
         moving = xp.moveaxis(rates.movement_rates[..., seasons, :, :, :], -3, -1)
         alive, exposure = _exponential(moving - total[..., None, :] * identity, years[..., None])
@@ -174,7 +179,8 @@ def _through(
         alive = xp.exp(-total * years)[..., None, :]
         caught = time_alive(total, years)[..., None, :] * fishing
 
-    alive, caught = xp.unstack(alive, axis=-4), xp.unstack(caught, axis=-4)
+    alive = xp.unstack(alive, axis=-4)
+    caught = xp.unstack(caught, axis=-4)
     passages = [alive[distinct.index(kind)] for kind in kinds]
     if rates.movement is not None:
         moves = xp.unstack(xp.moveaxis(rates.movement, -3, -1), axis=-4)
@@ -192,7 +198,8 @@ def _through_pulses(
 ) -> tuple[list[AnyArray], list[AnyArray]]:
     """The same, when a season's harvest comes before its natural deaths. A time inside a season
     stands for the middle of its fishing, so it sees that share of the pulse."""
-    xp, unfished = namespace(*rates), rates._replace(fishing_mortality=0 * rates.fishing_mortality)
+    xp = namespace(*rates)
+    unfished = rates._replace(fishing_mortality=0 * rates.fishing_mortality)
     natural, _ = _through(geography, unfished, intervals)
     seasons, lengths = (np.array(part) for part in zip(*intervals, strict=True))
     reached = lengths / np.array(geography.season_lengths)[seasons]
@@ -220,7 +227,8 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
     intervals += [event for event in dict.fromkeys(events.values()) if event[1] > 1e-9]
     through = _through if rates.pulses is None else _through_pulses
     passages, catches = through(geography, rates, intervals)
-    before, catch = [None, passages[0]], catches[0]
+    before = [None, passages[0]]
+    catch = catches[0]
     for season in range(1, len(geography.season_lengths)):
         catch = catch + product(before[-1], catches[season])
         before.append(product(before[-1], passages[season]))
@@ -281,8 +289,11 @@ def full_fishing_mortality(fishing_mortality: AnyArray) -> AnyArray:
 
 def equilibrium_numbers(survival: AnyArray, recruits: AnyArray) -> AnyArray:
     """Numbers [g, r, a] under constant survival [g, from, to, a] and recruits [g, r]."""
-    xp, (regions, ages) = namespace(survival, recruits), survival.shape[-2:]
-    identity, age, span = np.eye(regions)[..., None], np.arange(ages), 1
+    xp = namespace(survival, recruits)
+    (regions, ages) = survival.shape[-2:]
+    identity = np.eye(regions)[..., None]
+    age = np.arange(ages)
+    span = 1
     # The chance of reaching each age is a running product, taken by doubling to keep it short.
     reaching = xp.where(age > 0, xp.roll(survival, 1, axis=-1), identity)
     while span < ages - 1:

@@ -13,7 +13,9 @@ from numpy.polynomial import hermite_e
 from spatialsim.arrays import Array
 
 EVERYWHERE_ALIKE = np.ones(1)
-STATES, MOST_ROUNDS, TOLERANCE = 15, 300, 1e-7
+STATES = 15
+MOST_ROUNDS = 300
+TOLERANCE = 1e-7
 
 
 class Shock(NamedTuple):
@@ -63,9 +65,11 @@ def mean_share(relative_recruits: Callable[[Array], Array], shocks: Iterable[Sho
     variance = np.log1p(echo * sum(shock.variance() for shock in shocks))
     shift = np.log1p(max(echo * sum(shock.covariance() for shock in shocks), -0.5))
     normals, chances = hermite_e.hermegauss(STATES)
-    swings, share = np.exp(np.sqrt(variance) * normals - variance / 2 + shift), 1.0
+    swings = np.exp(np.sqrt(variance) * normals - variance / 2 + shift)
+    share = 1.0
     for _ in range(MOST_ROUNDS):
-        last, share = share, float(np.average(relative_recruits(share * swings), weights=chances))
+        last = share
+        share = float(np.average(relative_recruits(share * swings), weights=chances))
         if abs(share - last) < TOLERANCE:
             break
     return share

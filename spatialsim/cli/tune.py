@@ -34,4 +34,6 @@ def tune(
         sure=sure,
         **options.as_keywords(),
     )
-    typer.echo(f"Wrote {out / 'report.html'}" + f" and {out / tuning.TUNED}" * (value is not None))
+    typer.echo(
+        f"Wrote {out / 'report.html'}" + (f" and {out / tuning.TUNED}" if value is not None else "")
+    )

@@ -35,7 +35,8 @@ _tracing = threading.Lock()  # it needs the interpreter, so the first to start s
 @cache
 def _setting() -> bytes:
     """Our source, the compiler, and the processor: a home folder may serve several machines."""
-    package, found = Path(__file__).parents[1], hashlib.sha256()
+    package = Path(__file__).parents[1]
+    found = hashlib.sha256()
     for path in sorted(path for name in SOURCES for path in (package / name).rglob("*.py")):
         found.update(path.read_bytes())
     features = getattr(np._core._multiarray_umath, "__cpu_features__", platform.node())  # type: ignore[attr-defined]
@@ -104,7 +105,9 @@ class Kernel:
     ) -> None:
         """words: what the screen says is being compiled."""
         self._words = words
-        self._name, self._function, self._model = name, function, model
+        self._name = name
+        self._function = function
+        self._model = model
         self._compiled: Any = None
 
     def _path(self, arguments: tuple[Any, ...]) -> Path:

@@ -9,7 +9,8 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.likelihoods import draw_counts, negative_binomial
 from spatialsim.conditioning.posterior import Posterior
 
-FOLDS, DRAWS = 5, 200
+FOLDS = 5
+DRAWS = 200
 MOST_PAIRED = 3000  # stations in a variogram
 NUDGE = 0.01
 
@@ -21,8 +22,10 @@ def _field_prediction(
 
     The spreads are moved to the training data's optimum by one Newton step.
     """
-    density, logs = posterior.density, np.log(posterior.spreads.values)
-    model, counts = density.model(~held), density.counts[~held]
+    density = posterior.density
+    logs = np.log(posterior.spreads.values)
+    model = density.model(~held)
+    counts = density.counts[~held]
     model.start = posterior.mode.values
 
     def nll(logs: Array) -> float:
@@ -40,7 +43,8 @@ def _zone_prediction(posterior: Posterior, held: Array, zones: Array) -> tuple[A
     """The same from each zone's mean density, times a year effect. Half an animal is added to each
     mean, at the overall density, so that none is zero."""
     stations = posterior.stations
-    counts, mean = stations.total * ~held, stations.area.astype(float)
+    counts = stations.total * ~held
+    mean = stations.area.astype(float)
     for labels in [0 * zones, *[zones, stations.year] * 10]:
         group = np.unique(labels, return_inverse=True)[1]
         factor = (np.bincount(group, counts) + 0.5) / (np.bincount(group, mean * ~held) + 0.5)
@@ -65,7 +69,8 @@ def cross_validate(
             _field_prediction(posterior, held, random),
             _zone_prediction(posterior, held, zones),
         )
-        counts, area = stations.total[held], stations.area[held]
+        counts = stations.total[held]
+        area = stations.area[held]
         for score, (log_means, dispersion) in zip(scores.values(), predictions, strict=True):
             nll = negative_binomial(counts[:, None], dispersion)(log_means)[0]
             simulated = draw_counts(np.exp(log_means) * np.ones(DRAWS), dispersion, random)
@@ -85,7 +90,8 @@ def simulated_surveys(
 ) -> tuple[dict[str, float], pd.DataFrame]:
     """The share of empty stations, and the variogram of ln(1 + count at the median area), in the
     real survey and in surveys of posterior draws at the same stations. Limits are 95%."""
-    stations, density = posterior.stations, posterior.density
+    stations = posterior.stations
+    density = posterior.density
     log_means = density.log_means(posterior.mode.draw(random, DRAWS))
     simulated = draw_counts(np.exp(log_means), posterior.spreads.values[2], random)
     counts = np.column_stack([stations.total, simulated])
@@ -95,7 +101,8 @@ def simulated_surveys(
         return {"observed": values[..., 0], "simulated": middle, "lower": low, "upper": high}
 
     chosen = random.permutation(len(stations))[:MOST_PAIRED]
-    places, reach = stations.places[chosen], 1.5 * posterior.spreads.values[0]
+    places = stations.places[chosen]
+    reach = 1.5 * posterior.spreads.values[0]
     logs = np.log1p(counts * (np.median(stations.area) / stations.area)[:, None])[chosen]
     one, other = KDTree(places).query_pairs(reach, output_type="ndarray").T
     lag = np.minimum(10 * np.hypot(*(places[one] - places[other]).T) / reach, 9).astype(int)

@@ -39,7 +39,9 @@ class Density:
     """
 
     def __init__(self, mesh: Mesh, stations: Stations, depth: Array | None) -> None:
-        self.mesh, self.stations, self.prior = mesh, stations, MaternPrior(mesh)
+        self.mesh = mesh
+        self.stations = stations
+        self.prior = MaternPrior(mesh)
         self.projector = mesh.projector(stations.places)
         self._to_points, self._to_nodes = quadrature(mesh)
         self.years, self.year_of = np.unique(stations.year, return_inverse=True)
@@ -52,12 +54,14 @@ class Density:
         self.offset = np.log(stations.area) + self._levels[self.year_of]
 
         self.depth_scale = 0.0, 1.0, 0.0, 1.0
-        self._at_nodes, at_stations = np.zeros((len(mesh.nodes), 0)), np.zeros((len(stations), 0))
+        self._at_nodes = np.zeros((len(mesh.nodes), 0))
+        at_stations = np.zeros((len(stations), 0))
         if depth is not None:
             known = np.where(np.isnan(stations.depth), self.projector @ depth, stations.depth)
             logs = np.log(np.maximum(known, 0.1))
             self.depth_scale = logs.mean(), max(logs.std(), 0.01), logs.min(), logs.max()
-            self._at_nodes, at_stations = self.depth_terms(depth), self.depth_terms(known)
+            self._at_nodes = self.depth_terms(depth)
+            at_stations = self.depth_terms(known)
         in_year = np.eye(len(self.years))[self.year_of]
         self.design = sparse.hstack([self.projector, np.c_[in_year, at_stations]], "csr")
         self._model = self.model(np.ones(len(stations), bool))
@@ -130,7 +134,8 @@ class Density:
                 f"Nodes {self.mesh.spacing / 1000:.3g} km apart are coarse for a range of "
                 f"{np.exp(found.x[0]) / 1000:.3g} km; use more."
             )
-        covariance, inside = np.zeros((3, 3)), np.ix_(~at_limit, ~at_limit)
+        covariance = np.zeros((3, 3))
+        inside = np.ix_(~at_limit, ~at_limit)
         if np.linalg.eigvalsh(hessian[inside]).min(initial=1) > 0:
             covariance[inside] = np.linalg.inv(hessian[inside] / STEP**2)
         return Spreads(np.exp(found.x), covariance, tuple(notes))

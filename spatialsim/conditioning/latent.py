@@ -37,7 +37,9 @@ class LatentModel:
     """`design` [station, unknown] gives the linear predictor, to which `offset` is added."""
 
     def __init__(self, prior: MaternPrior, design: sparse.csr_matrix, offset: Array) -> None:
-        self._prior, self._design, self._offset = prior, design, offset
+        self._prior = prior
+        self._design = design
+        self._offset = offset
         self.start = np.zeros(design.shape[1])
 
     def mode(self, likelihood: Likelihood, range_m: float, sd: float) -> Mode:
@@ -64,5 +66,6 @@ class LatentModel:
                 "the field's most likely values could not be found; check the catches and the "
                 "areas swept for a few that are far too large or small"
             )
-        self.start, correction = mode.place, (mode.factor.log_determinant - log_determinant) / 2
+        self.start = mode.place
+        correction = (mode.factor.log_determinant - log_determinant) / 2
         return Mode(mode.place, mode.factor, mode.value + correction)

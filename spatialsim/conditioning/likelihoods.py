@@ -20,7 +20,8 @@ def negative_binomial(counts: Array, dispersion: Array | float) -> Likelihood:
     constant = negative_binomial_constant(counts, dispersion)
 
     def likelihood(log_mean: Array) -> tuple[Array, Array, Array]:
-        odds, trials = log_mean - np.log(dispersion), counts + dispersion
+        odds = log_mean - np.log(dispersion)
+        trials = counts + dispersion
         value, slope, curvature = binomial(counts, trials)(odds)
         return value + constant, slope, curvature
 

@@ -39,7 +39,8 @@ class Posterior:
                 f"{(stations.total > 0).sum()} of them caught anything; it takes "
                 f"{FEWEST_STATIONS}, not all empty. Check the positions"
             )
-        self.stations, self.density = stations, Density(mesh, stations, depth)
+        self.stations = stations
+        self.density = Density(mesh, stations, depth)
         self.spreads = spreads or self.density.estimate()
         self.mode = self.density.mode(self.spreads.values)
         self.area = lumped_mass(mesh, mesh.on_ground * 1.0)
@@ -50,17 +51,21 @@ class Posterior:
         self._match_the_catch(np.random.default_rng(0))
 
     def _match_the_catch(self, random: np.random.Generator) -> None:
-        density, last = self.density, self._is_last
-        draws, self._shares = self.mode.draw(random, DRAWS), self._sizes.shares(random, DRAWS)
+        density = self.density
+        last = self._is_last
+        draws = self.mode.draw(random, DRAWS)
+        self._shares = self._sizes.shares(random, DRAWS)
         expected = np.exp(density.log_means(draws)).mean(axis=1)
         self._year_scales = np.bincount(density.year_of, density.counts) / np.bincount(
             density.year_of, expected
         )
-        modelled, measured = density.projector[last] @ self._shares, self.stations.counts[last]
+        modelled = density.projector[last] @ self._shares
+        measured = self.stations.counts[last]
         size_shares = (
             ratio(measured, measured.sum(axis=1, keepdims=True), modelled) if measured.size else 1
         )
-        caught, expected = density.counts[last, None] * size_shares, expected[last, None] * modelled
+        caught = density.counts[last, None] * size_shares
+        expected = expected[last, None] * modelled
         scales = ratio(caught.sum(axis=0), expected.sum(axis=0), 0)
 
         at_nodes = self.area * density.at_nodes(draws).mean(axis=1)
@@ -71,14 +76,13 @@ class Posterior:
 
     def _around(self, values: Array) -> Array:
         """The last year's stations' values [station, size], on the ground that is nearest them."""
-        mesh, places = self.density.mesh, self.stations.places[self._is_last]
+        mesh = self.density.mesh
+        places = self.stations.places[self._is_last]
         ground = mesh.ground_nodes
         distance, station = KDTree(places).query(mesh.nodes[ground])
         node = KDTree(mesh.nodes[ground]).query(places)[1]
-        sums, stations = (
-            np.zeros((len(ground), values.shape[1])),
-            np.bincount(node, None, len(ground)),
-        )
+        sums = np.zeros((len(ground), values.shape[1]))
+        stations = np.bincount(node, None, len(ground))
         np.add.at(sums, node, values)
         spread = np.zeros((len(mesh.nodes), values.shape[1]))
         nearest = values[station] * (distance <= self.far_m)[:, None]
@@ -114,19 +118,22 @@ class Posterior:
 
     def far_share(self, last_year: bool = False) -> float:
         """The share of the ground that is over `far_m` from any station."""
-        mesh, places = self.density.mesh, self.stations.places[self._is_last | (not last_year)]
+        mesh = self.density.mesh
+        places = self.stations.places[self._is_last | (not last_year)]
         distance = KDTree(places).query(mesh.centroids[mesh.on_ground])[0]
         return float(mesh.areas[mesh.on_ground] @ (distance > self.far_m) / mesh.ground_area)
 
     @property
     def notes(self) -> list[str]:
         """What the fit gives cause to say."""
-        years, notes = self.density.years, list(self.spreads.notes)
-        ever, lately = self.far_share(), self.far_share(last_year=True)
+        years = self.density.years
+        notes = list(self.spreads.notes)
+        ever = self.far_share()
+        lately = self.far_share(last_year=True)
         if lately >= NOTED_SHARE:
             notes.append(
                 f"{ever:.0%} of the ground is over {self.far_m / 1000:.2g} km from any station"
-                + f", and {lately:.0%} from any of {years[-1]}" * (len(years) > 1)
+                + (f", and {lately:.0%} from any of {years[-1]}" if len(years) > 1 else "")
                 + "; the estimate there is mostly the model's."
             )
         if self.density.is_empty[-1]:

@@ -18,8 +18,12 @@ class Sizes:
     as in the whole survey of that `year`. With no sizes, there is one class."""
 
     def __init__(self, density: Density, range_m: float) -> None:
-        stations, self._density, self._range_m = density.stations, density, range_m
-        self._within, self._splits, self.year = np.ones((1, 1)), [], None
+        stations = density.stations
+        self._density = density
+        self._range_m = range_m
+        self._within = np.ones((1, 1))
+        self._splits = []
+        self.year = None
         if not stations.counts.any():
             return
         self.year = stations.year[stations.counts.any(axis=1)].max()
@@ -33,7 +37,8 @@ class Sizes:
         ]
 
     def _split(self, small: Array, counted: Array) -> Mode:
-        density, trials = self._density, np.minimum(counted, MOST_TRIALS)
+        density = self._density
+        trials = np.minimum(counted, MOST_TRIALS)
         design = sparse.hstack([density.projector, np.ones((len(small), 1))], "csr")
         model = LatentModel(density.prior, design, 0 * small)
         likelihood = binomial(ratio(small, counted, 0) * trials, trials)
@@ -48,7 +53,8 @@ class Sizes:
 
     def shares(self, random: np.random.Generator, draws: int = 1) -> Array:
         """[mesh node, size], as the mean of some draws."""
-        left, groups = np.ones((len(self._density.mesh.nodes), draws)), []
+        left = np.ones((len(self._density.mesh.nodes), draws))
+        groups = []
         for split in self._splits:
             values = split.draw(random, draws)
             groups.append(left * special.expit(values[:-1] + values[-1]))

@@ -14,7 +14,8 @@ MOST_UNSEEN = 3.69  # the 97.5% limit of a Poisson mean, when none was counted
 
 
 def _years(posterior: Posterior, draws: Array, name: str) -> pd.DataFrame:
-    density, lot = posterior.density, posterior.stations.lot_kg or 1
+    density = posterior.density
+    lot = posterior.stations.lot_kg or 1
     low, median, high = np.quantile(posterior.yearly_means(draws), QUANTILES, axis=1)
     return pd.DataFrame(
         {
@@ -28,10 +29,8 @@ def _years(posterior: Posterior, draws: Array, name: str) -> pd.DataFrame:
 
 
 def _depth_effect(density: Density, draws: Array) -> tuple[dict[str, Any], pd.DataFrame]:
-    grid, coefficients = (
-        np.exp(np.linspace(*density.depth_scale[2:], 40)),
-        density.depth_coefficients(draws),
-    )
+    grid = np.exp(np.linspace(*density.depth_scale[2:], 40))
+    coefficients = density.depth_coefficients(draws)
     low, effect, high = np.exp(
         np.quantile(density.depth_terms(grid) @ coefficients, QUANTILES, axis=1)
     )
@@ -50,8 +49,12 @@ def describe(
     posterior: Posterior, depth: Array | None, random: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """A survey of weights gives `biomass_kg_per_m2` wherever counts give `density_per_m2`."""
-    density, mesh, stations = posterior.density, posterior.density.mesh, posterior.stations
-    nodes, draws, lot = mesh.ground_nodes, posterior.mode.draw(random, DRAWS), stations.lot_kg or 1
+    density = posterior.density
+    mesh = posterior.density.mesh
+    stations = posterior.stations
+    nodes = mesh.ground_nodes
+    draws = posterior.mode.draw(random, DRAWS)
+    lot = stations.lot_kg or 1
     name = "biomass_kg_per_m2" if stations.lot_kg else "density_per_m2"
     at_nodes = lot * posterior.densities(draws)[nodes]
     low, median, high = np.quantile(at_nodes, QUANTILES, axis=1)
@@ -118,9 +121,8 @@ def in_words(summary: dict[str, Any]) -> list[str]:
         is_weight = "biomass_kg_per_m2" in year_row
         value = year_row["biomass_kg_per_m2" if is_weight else "density_per_m2"]
         lines.append(
-            f"{year_row['year']}: "
-            * bool(year_row["year"])
-            + f"{value:.3g} {'kg ' * is_weight}per m² (95%: {year_row['lower']:.3g} to "
+            (f"{year_row['year']}: " if year_row["year"] else "")
+            + f"{value:.3g} {'kg ' if is_weight else ''}per m² (95%: {year_row['lower']:.3g} to "
             f"{year_row['upper']:.3g}), from {year_row['stations']:,} stations."
         )
     return lines

@@ -15,16 +15,21 @@ from spatialsim_kernels import Backend
 class CustomDesign:
     """It runs one history at once, which checks the model and shows the shape of its data."""
 
-    regions_in_full_f, can_project = 1, False
+    regions_in_full_f = 1
+    can_project = False
 
     def __init__(self, build: Callable[[], Any], years: Years) -> None:
-        self._build, self._years, started = build, years, time.perf_counter()
+        self._build = build
+        self._years = years
+        started = time.perf_counter()
         trial = self.start(Streams(0, 0), Backend())
         for _ in range(years.history):
             trial.advance()
         self._seconds_a_year = (time.perf_counter() - started) / years.history
-        self._described, self._layout = trial.described, trial.observations()
-        self.stocks, self.regions = (trial.described.stock,), trial.described.regions
+        self._described = trial.described
+        self._layout = trial.observations()
+        self.stocks = (trial.described.stock,)
+        self.regions = trial.described.regions
         self.warnings: list[str] = []
 
     def start(self, streams: Streams, backend: Backend, detailed: bool = False) -> CustomModel:

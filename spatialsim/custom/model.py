@@ -39,14 +39,18 @@ class CustomModel:
                 model.start(streams("own model"))
         with naming("operating_model"):
             self.described = Description.of(model)
-        self._model, self._unfished_model = model, copy.deepcopy(model)
-        self._first_year, self.year, self._streams = first_year, first_year, streams
+        self._model = model
+        self._unfished_model = copy.deepcopy(model)
+        self._first_year = first_year
+        self.year = first_year
+        self._streams = streams
         self._years: list[SimulatedYear] = []
         self._unfished_ssb: list[Array] = []
         self._quotas: list[Array] = []
 
     def _advanced(self, model: Any, catch: Array | None) -> SimulatedYear:
-        described, random = self.described, self._streams("own model", self.year)
+        described = self.described
+        random = self._streams("own model", self.year)
         with naming(f"operating_model: in {self.year}"), blamed_on("its advance failed"):
             year = model.advance(self.year, catch, random)
             return checked(year, len(described.regions), described.ages, described.surveys)
@@ -73,7 +77,9 @@ class CustomModel:
         return np.array([getattr(year, name) for year in self._years])
 
     def truth(self) -> pd.DataFrame:
-        regions, ssb, catch = [*self.described.regions, ALL], self._true("ssb"), self._true("catch")
+        regions = [*self.described.regions, ALL]
+        ssb = self._true("ssb")
+        catch = self._true("catch")
         missed = np.array(self._quotas) - catch
         shortfall = with_total(missed * (missed > MISSED * np.array(self._quotas)))
         columns = {
@@ -101,7 +107,8 @@ class CustomModel:
     def true_estimate(
         self, stock: str, data: FisheryData, closures: Sequence[Closure] = (), shared: bool = False
     ) -> Estimate:
-        ssb, recruitment = self._true("ssb"), self._true("recruitment").sum(axis=1)
+        ssb = self._true("ssb")
+        recruitment = self._true("recruitment").sum(axis=1)
         estimate = Estimate(True, ssb=ssb.sum(axis=1), f=_mean_f(self._true("f"), ssb)[:, -1])
         has_recruits = np.isfinite(recruitment[-1])
         return replace(estimate, recruitment=recruitment if has_recruits else None, data=data)
@@ -110,10 +117,8 @@ class CustomModel:
         self, stock: str, reference: Reference, year: int | None = None
     ) -> dict[str, Levels]:
         """They are the model's own, whatever the scenario's `metrics.reference`."""
-        ssb, f = (
-            np.atleast_1d(self.described.reference_ssb),
-            np.atleast_1d(self.described.reference_f),
-        )
+        ssb = np.atleast_1d(self.described.reference_ssb)
+        f = np.atleast_1d(self.described.reference_f)
         levels = zip([*self.described.regions, ALL], _mean_f(f, ssb), with_total(ssb), strict=True)
         return {region: Levels(f, ssb, catch=np.nan, spr=np.nan) for region, f, ssb in levels}
 

@@ -49,7 +49,7 @@ def amounts(name: str, given: Any, shape: tuple[int, ...], may_be_missing: bool 
     if np.isnan(values).all() and may_be_missing:
         return np.full(shape, np.nan)
     if values.shape != shape and not (shape[0] == 1 and values.shape == shape[1:]):
-        axes = "regions" + " by ages" * (len(shape) > 1)
+        axes = "regions" + (" by ages" if len(shape) > 1 else "")
         raise InputError(f"its {name} has the shape {values.shape}; give {shape}, for its {axes}")
     is_allowed = (np.isfinite(values) & (values >= 0)) | (np.isnan(values) & may_be_missing)
     if not is_allowed.all():
@@ -61,9 +61,11 @@ def checked(year: Any, regions: int, ages: int, surveys: Mapping[str, Any]) -> S
     """With arrays [region] or [region, age] throughout, and an entry for every survey."""
     if not isinstance(year, SimulatedYear):
         raise InputError(f"its advance gave {type(year).__name__}; return a SimulatedYear")
-    for name in sorted({*year.indices, *year.index_ages} - surveys.keys()):
-        raise InputError(f'it has no survey "{name}"; add that to its `surveys`')
-    by_region, by_age = (regions,), (regions, ages)
+    for name in sorted({*year.indices, *year.index_ages}):
+        if name not in surveys:
+            raise InputError(f'it has no survey "{name}"; add that to its `surveys`')
+    by_region = (regions,)
+    by_age = (regions, ages)
     true = {
         name: amounts(name, getattr(year, name), by_region, may_be_missing=name == "recruitment")
         for name in ("ssb", "catch", "f", "recruitment")

@@ -15,7 +15,8 @@ OF_AN_ASSESSMENT = "ssb", "mean_f", "f", "recruitment"
 
 def peeled(data: FisheryData, years: int) -> FisheryData:
     """The data as they stood some years earlier, with the catches as far behind as they are now."""
-    earlier, fleets = data.between(data.years[0], data.years[-1] - years), []
+    earlier = data.between(data.years[0], data.years[-1] - years)
+    fleets = []
     for whole, fleet in zip(data.fleets, earlier.fleets, strict=True):
         is_late = np.arange(len(earlier.years)) > whole.last_known - years
         samples: dict[str, Any] = {

@@ -21,9 +21,11 @@ from spatialsim.scenario.section import Name, Positive, Section
 
 Answer = TypeVar("Answer")
 SERIES = "ssb", "f", "recruitment"
-ESTIMATE, ADVICE = "estimate.csv", "advice.csv"
+ESTIMATE = "estimate.csv"
+ADVICE = "advice.csv"
 PROGRAM_FILES = ".r", ".py", ".sh", ".jl", ".m", ".rds", ".rdata"  # an argument that must be a file
-LONGEST_NAME, REASON_CHARACTERS = 200, 300
+LONGEST_NAME = 200
+REASON_CHARACTERS = 300
 
 
 @dataclass(eq=False, kw_only=True)
@@ -68,7 +70,8 @@ class External(Section):
         packed: dict[str, bytes] = {}
 
         def pack(name: str, key: str) -> str:
-            path, place = files.find(name, key), PurePosixPath(name.replace("\\", "/"))
+            path = files.find(name, key)
+            place = PurePosixPath(name.replace("\\", "/"))
             is_inside = not Path(name).is_absolute() and ".." not in place.parts
             folder = place.parent if is_inside else PurePosixPath()
             packed.update({str(folder / part): content for part, content in contents(path).items()})
@@ -94,7 +97,8 @@ class External(Section):
 
     def brief(self, seconds: float, request: dict[str, Any]) -> None:
         """Before each call: the procedure's time limit, and what the loop puts in request.json."""
-        self._seconds, self._request = self.timeout_seconds or seconds, request
+        self._seconds = self.timeout_seconds or seconds
+        self._request = request
 
     def _ask(
         self,
@@ -126,7 +130,7 @@ class External(Section):
                     trouble = f"wrote a bad {str(error).replace(str(wanted / answer), answer)}"
             output = output.replace(str(folder), ".")
             last = " ".join(output.split())[-REASON_CHARACTERS:]
-            reason = f"{Path(self.command[0]).name} {trouble}" + f": {last}" * bool(last)
+            reason = f"{Path(self.command[0]).name} {trouble}" + (f": {last}" if last else "")
             raise PluginError(reason, output)
 
     def _write_input(

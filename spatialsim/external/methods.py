@@ -19,7 +19,8 @@ from spatialsim.external.command import ADVICE, ESTIMATE, SERIES, External, Exte
 
 def _by_year(table: Table, column: str, years: Array, rows: Array | None = None) -> Array:
     """NaN for a year that it lacks. Other years are not wanted."""
-    given, values = table.integers("year"), table.numbers(column, missing=True)
+    given = table.integers("year")
+    values = table.numbers(column, missing=True)
     table.require(~(values < 0), column, "is negative")
     found: dict[int, float] = {}
     for row in range(len(table)) if rows is None else np.flatnonzero(rows).tolist():
@@ -59,8 +60,9 @@ def read_advice(path: Path, situation: Situation) -> Advice:
         catch = np.column_stack([_by_year(table, "catch", years, named == f) for f in fleets])
     else:
         catch = _by_year(table, "catch", years)
-    for year in years[np.isnan(catch).reshape(len(years), -1).any(axis=1)]:
-        raise InputError(f"{path}: lacks a catch for {year}, one of the advice_years")
+    lacking = years[np.isnan(catch).reshape(len(years), -1).any(axis=1)]
+    if len(lacking):
+        raise InputError(f"{path}: lacks a catch for {lacking[0]}, one of the advice_years")
     return Advice(catch)
 
 

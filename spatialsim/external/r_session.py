@@ -52,7 +52,8 @@ class Session:
         return path.name
 
     def ask(self, call: Mapping[str, Any], seconds: float) -> Any:
-        finished, self.finished = self.finished, []
+        finished = self.finished
+        self.finished = []
         write_message(self.folder, {**call, "finished": finished, "seconds": seconds})
         printed = self._wait_for_answer(seconds)
         answer = json.loads((self.folder / ANSWER).read_bytes())

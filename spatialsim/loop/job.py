@@ -160,7 +160,8 @@ def build_jobs(experiment: Experiment) -> list[Job]:
 
 
 def _job(variant: Variant, files: Files) -> Job:
-    scenario, plans = variant.scenario, []
+    scenario = variant.scenario
+    plans = []
     variant_files = replace(files, hashes={}, posteriors=files.fits.get(variant.label, {}))
     design = build_design(scenario, variant_files)
     check_drawn(variant, design, variant_files)

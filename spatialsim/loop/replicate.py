@@ -51,7 +51,8 @@ class UnmanagedReplicate(NamedTuple):
 
 
 def run_history(job: Job, replicate: int, backend: Backend) -> UnmanagedReplicate:
-    scenario, (design, draws) = job.scenario, job.drawn(replicate)
+    scenario = job.scenario
+    (design, draws) = job.drawn(replicate)
     is_detailed = job.has_details and replicate <= scenario.output.detailed_replicates
     model = design.start(Streams(scenario.seed, replicate), backend, is_detailed)
     if job.reads_only_totals and isinstance(model, Mapped):
@@ -71,7 +72,8 @@ def run_replicate(
     history, draws, _ = known
     levels = _reference_levels(history, job)
 
-    tables, truth = dict[str, dict[str, pd.DataFrame]](), None
+    tables = dict[str, dict[str, pd.DataFrame]]()
+    truth = None
     for plan in job.plans:
         shared = plan is job.plans[-1] or not scenario.years.feedback
         model = history if shared else history.copy()
@@ -98,7 +100,8 @@ def run_replicate(
 
 def _reference_levels(model: OperatingModel, job: Job) -> dict[tuple[int, str], dict[str, Levels]]:
     """By year and stock, and then by region."""
-    reference, years = job.scenario.metrics.true_reference, job.scenario.years
+    reference = job.scenario.metrics.true_reference
+    years = job.scenario.years
     levels = {}
     for stock in job.design.stocks:
         for year in range(years.first, years.first + years.total):
@@ -149,8 +152,10 @@ def _joined(
 
 def _feedback(job: Job, plan: Plan, model: OperatingModel, managers: list[Manager]) -> QuotaBooks:
     """Run the managed years."""
-    years, interval = job.scenario.years, plan.keys.interval_years
-    books, end = QuotaBooks(plan.keys, plan.regions), years.first + years.total
+    years = job.scenario.years
+    interval = plan.keys.interval_years
+    books = QuotaBooks(plan.keys, plan.regions)
+    end = years.first + years.total
     for start in range(years.first_feedback, max(end, years.first_feedback + 1), interval):
         span = np.arange(start, min(start + interval, end))
         paths = {manager.stock: manager.advise(model, span) for manager in managers}
@@ -199,7 +204,8 @@ def _assessments(
         tables |= {"parameters": pd.DataFrame(rows)} if rows else {}
     is_a_test_of_boundaries = plan.keys.structure == "separate" and not job.scenario.years.feedback
     if is_a_test_of_boundaries and isinstance(model, Divisible):
-        metrics, last_year = job.scenario.metrics, job.scenario.years.first_feedback - 1
+        metrics = job.scenario.metrics
+        last_year = job.scenario.years.first_feedback - 1
         rows = [
             row
             for fits, true in zip(latest, truths, strict=True)

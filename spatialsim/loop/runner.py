@@ -124,9 +124,11 @@ class Runner:
         quiet: bool = False,
     ) -> None:
         workers = checked_workers(workers)
-        self._stack, self._workers = stack, workers or cores()
+        self._stack = stack
+        self._workers = workers or cores()
         self._may_limit_workers = workers is None
-        self._backend_name, self._scheduler = backend_name, scheduler
+        self._backend_name = backend_name
+        self._scheduler = scheduler
         self.console = Console(
             stderr=True, quiet=quiet, markup=False, highlight=False, soft_wrap=True
         )
@@ -145,7 +147,8 @@ class Runner:
 
     def _tell_progress(self, task: Bar) -> None:
         """At each tenth, where no bar can be drawn, as in a log or in R."""
-        done, total = int(task.completed), int(task.total or 1)
+        done = int(task.completed)
+        total = int(task.total or 1)
         if done < total and 10 * done // total > 10 * (done - 1) // total:
             left = task.time_remaining
             rest = "" if left is None else f", and about {timedelta(seconds=left)} is left"
@@ -155,10 +158,9 @@ class Runner:
         """Check all that can be checked, before anything is written."""
         with pools.one_thread():
             jobs = build_jobs(experiment)
-        for problem in (
-            program for job in jobs for program in job.missing_programs if not self._scheduler
-        ):
-            raise InputError(f"{experiment.path}: {problem}")
+        missing = [problem for job in jobs for problem in job.missing_programs]
+        if missing and not self._scheduler:
+            raise InputError(f"{experiment.path}: {missing[0]}")
         name = self._backend_name
         if self._backend is None and self._scheduler and name in ("auto", "cpu", "gpu"):
             # Every worker must make the same choice, so there `auto` means the CPU.
@@ -179,7 +181,8 @@ class Runner:
         if self.crew and (chosen.backend.name == "gpu" or chosen.workers < self._workers_set_out):
             self.crew.close()
             self.crew = None
-        self._backend, self._workers = chosen.backend, chosen.workers
+        self._backend = chosen.backend
+        self._workers = chosen.workers
         self._say(chosen.note)
         return chosen.backend
 
@@ -189,7 +192,8 @@ class Runner:
         tasks = len(experiment.variants) * scenario.replicates
         if min(self._workers, tasks) < 2 or self._backend_name not in ("auto", "cpu"):
             return
-        crew, self._workers_set_out = self._crew_for(tasks, Backend()), min(self._workers, tasks)
+        crew = self._crew_for(tasks, Backend())
+        self._workers_set_out = min(self._workers, tasks)
         assert isinstance(crew, pools.Processes)
         crew.begin([precompile.of_imports(scenario)] * (self._workers_set_out - 1))
         if scenario.seabed:
@@ -262,8 +266,10 @@ class Runner:
                     f"replicate {n} of {jobs[job].label}", replicate_work, jobs[job], arguments
                 )
 
-        total, left = len(jobs) * replicates, sum(1 for _ in missing())
-        crew, numbers = self._crew_for(left, backend), {job.label: n for n, job in enumerate(jobs)}
+        total = len(jobs) * replicates
+        left = sum(1 for _ in missing())
+        crew = self._crew_for(left, backend)
+        numbers = {job.label: n for n, job in enumerate(jobs)}
         self._say(
             *(f"Read {reading}" for reading in readings), *(f"Note: {note}" for note in notes)
         )
@@ -272,10 +278,8 @@ class Runner:
             f"{left:,} of {total:,} replicates to run, on {crew.description}; "
             f"back end: {backend.description}."
         )
-        columns, finished = (
-            (*Progress.get_default_columns(), MofNCompleteColumn()),
-            crew.do(calls()),
-        )
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        finished = crew.do(calls())
         with closing(finished), Progress(*columns, console=self.console) as progress:  # type: ignore[type-var]
             bar = progress.add_task("Replicates", total=total, completed=total - left)
             for call, result in (

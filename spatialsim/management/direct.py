@@ -205,7 +205,8 @@ class Effort(OnBiomass):
 
     def tows_by_gear(self, data: FisheryData) -> dict[str, float]:
         """For data before any pooling."""
-        key, found = self._key, {}
+        key = self._key
+        found = {}
         given = getattr(self, key)
         for fleet in data.fleets:
             if fleet.tows_per_day is None:

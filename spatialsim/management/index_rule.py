@@ -65,7 +65,8 @@ class IndexRule(Section):
         return usable, [survey.name for survey in found if survey.name not in names]
 
     def advise(self, situation: Situation) -> Advice:
-        data, span = situation.data, self.recent_years + self.earlier_years
+        data = situation.data
+        span = self.recent_years + self.earlier_years
         indices, left_out = self._usable(data)
         values = np.array([survey.total for survey in indices])
         known = np.flatnonzero(~np.isnan(values).any(axis=0))[-span:]
@@ -81,7 +82,8 @@ class IndexRule(Section):
         with np.errstate(divide="ignore"):
             logs = np.log(values[:, known])
         index = np.exp(np.average(logs, axis=0, weights=km2 if all(km2) else None))
-        earlier, recent = index[: self.earlier_years].mean(), index[self.earlier_years :].mean()
+        earlier = index[: self.earlier_years].mean()
+        recent = index[self.earlier_years :].mean()
         if self.kind == "harvest-rate":
             if self._rate is None:
                 catches = np.nansum([fleet.landings[known] for fleet in data.fleets], axis=0)

@@ -27,7 +27,8 @@ from spatialsim.scenario.section import Count, Name, Positive, Section, Share, i
 def unfished_growth(numbers: Array, data: FisheryData, places: Array) -> float:
     """The relative rise in a year in the biomass of these numbers [size], with no fishing and no
     recruits, under the mean growth of some places (a mask)."""
-    biology, ground = data.size_biology, data.ground
+    biology = data.size_biology
+    ground = data.ground
     assert biology and ground
     bands = np.bincount(ground.band, ground.area * places, len(ground.growth))
     rates = SizedSpecies.of(biology, np.tensordot([bands / bands.sum()], ground.growth, 1)).rates()
@@ -179,7 +180,8 @@ class Rotation(Section):
     def _small_shares(self, data: FisheryData) -> dict[str, float]:
         """From each region's latest size samples. A sample closes a region only once."""
         assert data.size_biology and self.small_below_mm
-        small, shares = data.size_biology.lengths_mm < self.small_below_mm, {}
+        small = data.size_biology.lengths_mm < self.small_below_mm
+        shares = {}
         for region in data.regions:
             samples = [s.sizes for s in data.surveys if s.region == region and s.sizes]
             is_new = data.years > self._closed_on.get(region, -np.inf)
@@ -192,14 +194,16 @@ class Rotation(Section):
         return name not in self._reopens or self._reopens[name] + self.open_years <= year
 
     def _closures_by_size(self, situation: Situation) -> tuple[Closure, ...]:
-        year, shares = int(situation.years[0]), self._small_shares(situation.regional_data)
+        year = int(situation.years[0])
+        shares = self._small_shares(situation.regional_data)
         closed_years = self.closed_years or 3
         room = int(self.most_closed * len(shares) + 1e-9) - sum(
             end > year for end in self._reopens.values()
         )
         for region in sorted(shares, key=lambda region: -shares[region]):
             if room > 0 and self._is_rested(region, year) and shares[region] > self._closes_above:
-                self._reopens[region], room = year + closed_years, room - 1
+                self._reopens[region] = year + closed_years
+                room = room - 1
                 self._closed_on[region] = int(situation.regional_data.years[-1])
         return tuple(
             Closure(
@@ -230,7 +234,8 @@ class Rotation(Section):
         self, situation: Situation, growth: dict[str, float]
     ) -> tuple[Closure, ...]:
         """Areas open first, and then the fastest growing close, as far as there is room."""
-        year, closed = int(situation.years[0]), self._closed_since
+        year = int(situation.years[0])
+        closed = self._closed_since
         for name, since in list(closed.items()):
             if growth[name] < self.open_below and year - since >= (self.closed_years or 1):
                 self._reopens[name] = year

@@ -138,7 +138,8 @@ class ConstantF(Section):
         return self.share
 
     def advise(self, situation: Situation) -> Advice:
-        estimate, average_years = situation.estimate, self.reference.average_years
+        estimate = situation.estimate
+        average_years = self.reference.average_years
         assert estimate is not None
         if self.reference.climate == "current":
             estimate = standard(estimate).in_current_climate()
@@ -147,12 +148,15 @@ class ConstantF(Section):
             points = estimate.reference_points(self.reference)
             if points.multipliers is not None:
                 return self._advise_by_region(situation, estimate, points)
-        f, reference_ssb, details = self.f, np.nan, {}
+        f = self.f
+        reference_ssb = np.nan
+        details = {}
         if self.whole_stock_f is not None:
             f = self.whole_stock_f / standard(estimate).whole_stock_f(average_years)
         if f is None or self._needs_reference_ssb:
             points = estimate.reference_points(self.reference)
-            f, reference_ssb = float(points.f) if f is None else f, float(points.ssb)
+            f = float(points.f) if f is None else f
+            reference_ssb = float(points.ssb)
             details = {"f_reference": float(points.f), "ssb_reference": reference_ssb}
         ssb = np.nan if estimate.ssb is None else float(estimate.ssb[-1])
         f *= self._share(estimate, ssb, reference_ssb)
@@ -164,7 +168,8 @@ class ConstantF(Section):
         """A region's share of its reference F follows its own SSB, or if it has none, the
         whole's."""
         assert estimate.stock and estimate.ssb is not None
-        geography, shares = estimate.stock.geography, []
+        geography = estimate.stock.geography
+        shares = []
         ssb = standard(estimate).last_ssb_by_region()
         ssb = ssb * ratio(estimate.ssb[-1], ssb.sum(), 0)  # as any rho adjustment left it
         for there, reference_ssb in zip(ssb, points.ssb_by_region, strict=True):
@@ -202,7 +207,8 @@ def _landings_at(f: float | Array, situation: Situation, average_years: int) -> 
     estimate = situation.estimate
     assert estimate is not None
     by_fleet, overall = landed_shares(estimate, situation.data, average_years)
-    gap, years = len(situation.catch_since), len(situation.years)
+    gap = len(situation.catch_since)
+    years = len(situation.years)
     since = tuple(catch / overall for catch in situation.catch_since)
     catch = np.asarray(estimate.project([None] * gap + [f] * years, since, average_years).catch)
     return np.asarray(catch[gap:] * (by_fleet if catch.shape[1:] == by_fleet.shape else overall))
@@ -225,7 +231,7 @@ class Threshold(ConstantF):
     def _check_units(self) -> Self:
         for key in self._levels:
             others = f"{key}_t", f"{key}_share_of_unfished"
-            self._one_of(*[key] * (key in self.model_fields_set), *others, required=False)
+            self._one_of(*([key] if key in self.model_fields_set else []), *others, required=False)
             if (share := getattr(self, key)) > LARGEST_SHARE:
                 tonnes = " and ".join(f"{name}_t" for name in self._levels)
                 raise invalid(

@@ -22,7 +22,8 @@ MULTIPLIERS = [0.25, 0.75, 0.8, 0.85, 0.9, 1, 1.05, 1.1, 1.15, 1.2]
 
 def score(value: float, neutral: float, seen: Array) -> float:
     """Five at the neutral value, and zero and ten a little beyond the least and the most seen."""
-    low, high = min(seen.min(), neutral), max(seen.max(), neutral)
+    low = min(seen.min(), neutral)
+    high = max(seen.max(), neutral)
     ends = [low - MARGIN * abs(low) - 1e-12, neutral, high + MARGIN * abs(high) + 1e-12]
     return float(np.interp(value, ends, [0, BEST_SCORE / 2, BEST_SCORE]))
 
@@ -112,7 +113,8 @@ class CatchRateScore(Section):
         km2 = [each.km2 or 0 for each in series]
         logs = np.log([np.where(each.total > 0, each.total, np.nan) for each in series])
         rates = np.exp(np.average(logs, axis=0, weights=km2 if all(km2) else None))
-        years, rates = situation.data.years[~np.isnan(rates)], rates[~np.isnan(rates)]
+        years = situation.data.years[~np.isnan(rates)]
+        rates = rates[~np.isnan(rates)]
         if len(rates) < self.trend_years:
             raise ValueError(
                 f"the catch rate has only {len(rates)} of the {self.trend_years} years needed"

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-GRID, REFINEMENTS = 9, 3
+GRID = 9
+REFINEMENTS = 3
 FIGURES = 5
 
 

@@ -41,14 +41,13 @@ class TuningCurve:
     def _noise(self) -> Array:
         """For the known values: how much each one's height over the line between its neighbours
         varies in the resamples. What the values share is no noise, since it moves them all."""
-        values, worths = np.array(self.values)[self._is_known], self._worths[:, self._is_known]
+        values = np.array(self.values)[self._is_known]
+        worths = self._worths[:, self._is_known]
         step = 0.99 * np.ptp(values) / (GRID - 1)
         noise = np.full(len(values), np.nan)
         for n, value in enumerate(values):
-            below, above = (
-                np.flatnonzero(values <= value - step),
-                np.flatnonzero(values >= value + step),
-            )
+            below = np.flatnonzero(values <= value - step)
+            above = np.flatnonzero(values >= value + step)
             if len(below) and len(above):
                 share = (value - values[below[-1]]) / (values[above[0]] - values[below[-1]])
                 line = (1 - share) * worths[:, below[-1]] + share * worths[:, above[0]]

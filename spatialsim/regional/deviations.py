@@ -30,7 +30,9 @@ class Deviations:
     recruits: [year, s], multipliers. covariates: their true values [year], by name."""
 
     def __init__(self, design: RegionalSetting, streams: Streams) -> None:
-        self._design, self._streams, keys = design, streams, design.keys
+        self._design = design
+        self._streams = streams
+        keys = design.keys
         self.covariates = {name: self._covariate(name) for name in keys.covariates}
         selectivity = np.stack(
             [self._selectivity(n, *series) for n, series in enumerate(design.series)], axis=1
@@ -41,7 +43,8 @@ class Deviations:
             drawn = self._effects(variation, 1, "catchability", name)
             effects = self._after_the_past(drawn, variation, "catchability", name)
             catchability[:, n] += np.log(survey.catchability) + effects[:, 0]
-        fleets, biology = len(keys.fleets), design.biology
+        fleets = len(keys.fleets)
+        biology = design.biology
         self.sampled = np.exp(catchability)[..., None] * selectivity[:, fleets:]
         self.rates = Rates(
             biology["natural_mortality_per_year"] * np.exp(self._mortality())[:, None],
@@ -73,7 +76,8 @@ class Deviations:
         return self._effects(variation, self._design.keys.ages if is_correlated else 1, *key)
 
     def _covariate(self, name: str) -> Array:
-        keys, span = self._design.keys.covariates[name], self._design.span
+        keys = self._design.keys.covariates[name]
+        span = self._design.span
         normal = keys.sd * self._streams("covariate", name).standard_normal(span)
         noise = (
             np.cumsum(normal) - normal[0]
@@ -86,7 +90,8 @@ class Deviations:
         return np.asarray(self._covariate_mean(name) + noise)
 
     def _covariate_mean(self, name: str) -> Array:
-        keys, span = self._design.keys.covariates[name], self._design.span
+        keys = self._design.keys.covariates[name]
+        span = self._design.span
         trend = keys.trend_per_year * np.arange(span)
         return np.asarray(schedules.by_year(keys.mean, span) + trend)
 
@@ -107,8 +112,10 @@ class Deviations:
     def expected_links(self, process: str, years: slice) -> tuple[Array, list[list[Variability]]]:
         """The mean multiplier [unit] that covariates would give a process, if they went on about
         their level in these years; and how each makes it vary. A random walk stays where it is."""
-        units, (normals, chances) = self._design.link_units(process), hermegauss(STATES)
-        means, varying = np.ones(len(units)), [list[Variability]() for _ in units]
+        units = self._design.link_units(process)
+        (normals, chances) = hermegauss(STATES)
+        means = np.ones(len(units))
+        varying = [list[Variability]() for _ in units]
         for name, keys in self._design.keys.covariates.items():
             values = np.full(STATES, self.covariates[name][years].mean())
             if keys.process == "ar1":
@@ -126,10 +133,12 @@ class Deviations:
         return means, varying
 
     def _selectivity(self, n: int, kind: str, name: str, keys: Sampled) -> Array:
-        mean, ages = self._design.selectivity[:, n], self._design.keys.ages
+        mean = self._design.selectivity[:, n]
+        ages = self._design.keys.ages
         if keys.selectivity_variation is None:
             return mean
-        curve, shares = keys.selectivity, mean
+        curve = keys.selectivity
+        shares = mean
         if isinstance(curve, AgeCurve):
             shares = np.array(curve.parameters) / ages
         effects = self._effects(
@@ -149,7 +158,8 @@ class Deviations:
 
     def _mortality(self) -> Array:
         """Log deviations [year, r, a]."""
-        design, given = self._design, self._design.keys.mortality_variation
+        design = self._design
+        given = self._design.keys.mortality_variation
         total = self._linked("natural-mortality")[..., None] + np.zeros(design.keys.ages)
         for n, region in enumerate(design.regions):
             region_variation, name = (
@@ -160,7 +170,8 @@ class Deviations:
         return np.asarray(total)
 
     def _movement(self) -> tuple[Array | None, Array | None]:
-        design, keys = self._design, self._design.keys.movement
+        design = self._design
+        keys = self._design.keys.movement
         if design.movement is None:
             return None, None
         apart = design.movement.leaving.shape[-5:-3] if keys and keys.variation_by else (1, 1)
@@ -179,7 +190,8 @@ class Deviations:
         )
 
     def _history(self, name: str) -> Array:
-        given, years = self._design.keys.fleets[name].history_f, self._design.years.history
+        given = self._design.keys.fleets[name].history_f
+        years = self._design.years.history
         if not isinstance(given, FishingHistory):
             return schedules.by_year(given, years)
         normal = self._streams("history", "" if given.shared_noise else name).standard_normal(years)
@@ -187,17 +199,18 @@ class Deviations:
 
     def _following_recruits(self, variation: Variation, stock: str, region: str) -> Array:
         """Deviations [year, age from 2] in one field with those of the stock's recruits."""
-        span, older = self._design.span, self._design.keys.ages - 1
+        span = self._design.span
+        older = self._design.keys.ages - 1
         of_recruits = self._streams("recruitment", stock).standard_normal((span, 1))
         of_older = self._streams("numbers", stock, region).standard_normal((span, older))
         return _as_field(variation, np.hstack([of_recruits, of_older]))[:, 1:]
 
     def _deviations(self) -> tuple[Array, Array]:
-        design, keys, geography = self._design, self._design.keys, self._design.geography
-        numbers, recruits = (
-            np.zeros(self.rates.natural_mortality.shape),
-            self._linked("recruitment"),
-        )
+        design = self._design
+        keys = self._design.keys
+        geography = self._design.geography
+        numbers = np.zeros(self.rates.natural_mortality.shape)
+        recruits = self._linked("recruitment")
         stocks = list(keys.stocks.items())
         for n, (name, stock) in enumerate(stocks):
             recruit_variation = stock.recruit_variation
@@ -212,7 +225,8 @@ class Deviations:
                 drawn = continued(drawn, given, recruit_variation.year_correlation)
             recruits[:, n] += drawn
         for (group, region), n in np.ndenumerate(geography.cell_stocks):
-            name, variation = stocks[n][0], stocks[n][1].numbers_variation
+            name = stocks[n][0]
+            variation = stocks[n][1].numbers_variation
             if variation:
                 drawn = self._effects(
                     variation, keys.ages - 1, "numbers", name, design.regions[region]

@@ -23,7 +23,8 @@ def solve_f(
         trial = rates._replace(fishing_mortality=f[..., None] * rates.fishing_mortality)
         return np.asarray(seasons.catch_weight(trial, seasons.fates(geography, trial), numbers))
 
-    fleets, tiny = len(catches), 1e-8
+    fleets = len(catches)
+    tiny = 1e-8
     per_f = caught(np.full(fleets, tiny)) / tiny
     fishing = (catches > 0) & (per_f > 1e-200)
     f = np.where(catches > 0, highest, 0.0)

@@ -91,7 +91,8 @@ class LongRun:
     """For a stock as it is in some `years` of a replicate, counted from zero."""
 
     def __init__(self, design: RegionalSetting, deviations: Deviations, years: slice) -> None:
-        self._design, self._stocks = design, list(design.keys.stocks.values())
+        self._design = design
+        self._stocks = list(design.keys.stocks.values())
         linked, self._in_mortality = deviations.expected_links("natural-mortality", years)
         given = design.keys.mortality_variation
         for n, region in enumerate(design.regions):
@@ -99,12 +100,14 @@ class LongRun:
                 self._in_mortality[n].append(_as_multiplier(variation, shared_by_ages=True))
                 linked[n] *= np.exp(variation.variance / 2)
         mean = design.biology["natural_mortality_per_year"][years].mean(axis=0) * linked[:, None]
-        self.mortality, self.survival_multiplier = mean.copy(), np.ones(mean.shape)
+        self.mortality = mean.copy()
+        self.survival_multiplier = np.ones(mean.shape)
         for cell, n in np.ndenumerate(design.geography.cell_stocks):
             for steadied in self._in_mortality[cell[1]]:
                 self.mortality[cell] = _steady_mortality(tuple(self.mortality[cell]), steadied)
             if in_numbers := self._in_numbers(n):
-                stock, home = self._stocks[n], design.geography.spawning_regions[n][0]
+                stock = self._stocks[n]
+                home = design.geography.spawning_regions[n][0]
                 is_coupled = stock.coupled_recruitment and cell[1] == home
                 self.survival_multiplier[cell] = survival_multiplier(
                     in_numbers,
@@ -122,7 +125,8 @@ class LongRun:
     def _shocks(self, n: int, by_age: Array) -> Iterator[swings.Shock]:
         """by_age: the shares of the stock's unfished spawners, with the plus group spread out."""
         home = tuple(np.argwhere(self._design.geography.homes[n])[0])
-        recruit_variation, alive = self._stocks[n].recruit_variation, swings.share_alive(by_age)
+        recruit_variation = self._stocks[n].recruit_variation
+        alive = swings.share_alive(by_age)
 
         def shock(effects: Array, variation: Variation, between_ages: float = 1) -> swings.Shock:
             among = np.array([between_ages])
@@ -145,11 +149,13 @@ class LongRun:
 
     def _mean_shares(self, stock: AgeStock) -> Array:
         """Of each stock's steady unfished level [s], for the bend in its stock-recruit curve."""
-        geography, rates = stock.geography, fished_at(stock.recent_rates(1), 0.0)
+        geography = stock.geography
+        rates = fished_at(stock.recent_rates(1), 0.0)
         spawners = per_recruit(geography, rates, self.survival_multiplier)[0].sum(axis=-1)
         recruits = equilibrium_recruits(stock, spawners)
         ages = np.minimum(np.arange(self._design.keys.ages + 30), self._design.keys.ages - 1)
-        survival, shares = np.exp(-self.mortality) * self.survival_multiplier, []
+        survival = np.exp(-self.mortality) * self.survival_multiplier
+        shares = []
         for n, unfished_ssb in enumerate(recruits @ spawners):
             home = tuple(np.argwhere(geography.homes[n])[0])
             kg = (

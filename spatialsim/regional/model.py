@@ -43,8 +43,11 @@ class RegionalModel:
     """`numbers` [g, r, a] are thousands on 1 January of `year`."""
 
     def __init__(self, design: RegionalSetting, streams: Streams) -> None:
-        self.design, self._streams, self._deviations = design, streams, Deviations(design, streams)
-        self.year, self.records = design.years.first, list[YearRecord]()
+        self.design = design
+        self._streams = streams
+        self._deviations = Deviations(design, streams)
+        self.year = design.years.first
+        self.records = list[YearRecord]()
         self._times = tuple(survey.timing for survey in design.keys.surveys.values())
         self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
         self._refuse_spawners_of_age_zero()
@@ -116,7 +119,8 @@ class RegionalModel:
 
     def _stock_recruit(self) -> tuple[Array, Array, Array]:
         """α, β and unfished recruits [s], with the first year's mean biology."""
-        design, found = self.design, []
+        design = self.design
+        found = []
         rates = self._unfished_rates(0)._replace(
             natural_mortality=design.biology["natural_mortality_per_year"][0],
             **dict(zip(("movement", "movement_rates"), design.first_movement(), strict=True)),
@@ -150,7 +154,9 @@ class RegionalModel:
         return alpha, beta, unfished
 
     def _first_numbers(self, unfished: Array, is_fished: bool) -> tuple[Array, Array]:
-        design, geography, parts = self.design, self.design.geography, []
+        design = self.design
+        geography = self.design.geography
+        parts = []
         pattern = self._rates(0, self._deviations.history_f[0] + 1e-12)
         full = seasons.full_fishing_mortality(pattern.fishing_mortality)
         for n, stock in enumerate(design.keys.stocks.values()):
@@ -177,13 +183,12 @@ class RegionalModel:
         return np.sum(parts, axis=0), np.array([part[..., 0].sum() for part in parts])
 
     def advance(self, quotas: Quotas | None = None) -> None:
-        design, deviations, geography, quotas = (
-            self.design,
-            self._deviations,
-            self.design.geography,
-            quotas or Quotas(),
-        )
-        index, fleets = self.year - design.years.first, len(design.keys.fleets)
+        design = self.design
+        deviations = self._deviations
+        geography = self.design.geography
+        quotas = quotas or Quotas()
+        index = self.year - design.years.first
+        fleets = len(design.keys.fleets)
         if index + 1 >= design.span:
             raise RuntimeError("the scenario's years are over; raise years.feedback")
         if quotas.tows or quotas.areas:
@@ -292,7 +297,8 @@ class RegionalModel:
     def _twins_ssb(self) -> Array:
         """[year so far, region], had the replicate never been fished."""
         if not self._unfished_ssb:
-            geography, numbers = self.design.geography, self._unfished_start
+            geography = self.design.geography
+            numbers = self._unfished_start
             fates = seasons.fates(geography, fished_at(self._deviations.rates, 0.0))
             past_ssb = []
             for index in range(self.design.span - 1):
@@ -357,8 +363,10 @@ class RegionalModel:
 
     def _known(self, data: FisheryData, closures: Sequence[Closure]) -> TrueEstimate:
         """closures: all those that it allows for."""
-        true, fleets = self.true_stock(), self.design.keys.fleets
-        is_open, regions = np.ones(len(fleets), bool), self.design.series_regions[: len(fleets)]
+        true = self.true_stock()
+        fleets = self.design.keys.fleets
+        is_open = np.ones(len(fleets), bool)
+        regions = self.design.series_regions[: len(fleets)]
         for closure in closures:
             if closure.is_permanent and closure.applies("fishing", self.year):
                 is_bound = [closure.binds(name, fleet.gear) for name, fleet in fleets.items()]
@@ -370,7 +378,8 @@ class RegionalModel:
         if not self.design.is_deterministic:
             long_run = self._long_run(len(self.records), AVERAGE_YEARS)
             numbers = seasons.grow_older(long_run.survival_multiplier)
-            numbers[..., 0], numbers[..., -1] = 1, long_run.survival_multiplier[..., -1]
+            numbers[..., 0] = 1
+            numbers[..., -1] = long_run.survival_multiplier[..., -1]
             later = Outlook(numbers, alpha=long_run.recruit_multiplier)
             outlook = self._outlook(list(true.ssb), later)
         return TrueEstimate(

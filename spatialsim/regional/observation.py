@@ -28,17 +28,21 @@ def observe(
     is_open: Array,
 ) -> Observed:
     """One year's observations, from the true numbers [g, series, a] in the catches and surveys."""
-    keys, year, numbers = design.keys, design.years.first + index, at_age.sum(axis=0)
+    keys = design.keys
+    year = design.years.first + index
+    numbers = at_age.sum(axis=0)
     kg = (at_age * design.weight[index]).sum(axis=0)
     history = range(design.years.first, design.years.first + design.years.history)
-    totals, proportions = np.full(len(numbers), np.nan), np.full(numbers.shape, np.nan)
+    totals = np.full(len(numbers), np.nan)
+    proportions = np.full(numbers.shape, np.nan)
     for n, (kind, name, series_keys) in enumerate(design.series):
         assert isinstance(series_keys, RegionalFleet | RegionalSurvey)
         if isinstance(series_keys, RegionalSurvey) and not (
             series_keys.runs_in(year, history) and is_open[n]
         ):
             continue
-        random, log_sd = streams("observation", kind, name, year), design.log_sd[index, n]
+        random = streams("observation", kind, name, year)
+        log_sd = design.log_sd[index, n]
         error = np.exp(log_sd * random.standard_normal() - keys.bias_correction * log_sd**2 / 2)
         reported = (
             by_year(series_keys.reported_share, index + 1)[-1]
@@ -71,7 +75,8 @@ def fishery_data(
     design: RegionalSetting, records: list[YearRecord], streams: Streams | None, years: int
 ) -> FisheryData:
     """Each region's biology is the mean biology of the stock that spawns there."""
-    keys, count = design.keys, len(design.series)
+    keys = design.keys
+    count = len(design.series)
     seen = Observed(
         totals=np.full((years, count), np.nan),
         proportions=np.full((years, count, keys.ages), np.nan),
@@ -136,7 +141,8 @@ def no_tags(design: RegionalSetting, years: int) -> Tags:
 def _tags(design: RegionalSetting, records: list[YearRecord], streams: Streams) -> Tags:
     """Each year's recoveries are drawn from those still at large, so later years never change
     them."""
-    keys, fleets = design.keys.tagging, len(design.keys.fleets)
+    keys = design.keys.tagging
+    fleets = len(design.keys.fleets)
     assert keys
     places = np.eye(len(design.regions))[design.series_regions[fleets:]]
     fish = np.array([record.numbers.sum(axis=0) for record in records])
@@ -176,15 +182,14 @@ def _tags(design: RegionalSetting, records: list[YearRecord], streams: Streams) 
     chances = np.transpose(by_liberty, (1, 2, 4, 0, 3))
     recovered = np.full(chances.shape, np.nan)
     for n, record in enumerate(records):
-        random, left, unseen = (
-            streams("tags", record.year),
-            size[n].astype(np.int64),
-            np.ones(size[n].shape),
-        )
+        random = streams("tags", record.year)
+        left = size[n].astype(np.int64)
+        unseen = np.ones(size[n].shape)
         for liberty in range(min(keys.years_followed, len(records) - n)):
             now = np.minimum(ratio(chances[n, :, :, liberty], unseen[..., None], 0), 1)
             now /= np.maximum(now.sum(axis=-1, keepdims=True), 1)
             counts = random.multinomial(left, np.concatenate([now, 0 * now[..., :1]], axis=-1))
-            recovered[n, :, :, liberty], left = counts[..., :-1], counts[..., -1]
+            recovered[n, :, :, liberty] = counts[..., :-1]
+            left = counts[..., -1]
             unseen = unseen - chances[n, :, :, liberty].sum(axis=-1)
     return Tags(released, recovered * ratio(released, size, 0)[..., None, None], size * 1.0)

@@ -89,7 +89,8 @@ def _of_one_stock(stock: Stock, alpha: float, beta: float) -> Named:
 def _of_recruitment(design: RegionalSetting, curves: Array, members: Mapping[str, float]) -> Named:
     """Of the stocks that settle in these shares of regions."""
     inside = np.array([members.get(region, 0) for region in design.regions])
-    shares, stocks = design.recruit_shares @ inside, list(design.keys.stocks.values())
+    shares = design.recruit_shares @ inside
+    stocks = list(design.keys.stocks.values())
     if stocks[0].recruitment.curve == "mean":
         yield from _if_constant("mean_recruitment", shares @ curves[:, 0])
     if len(present := np.flatnonzero(shares.any(axis=0))) == 1:
@@ -113,7 +114,8 @@ def _of_mortality(design: RegionalSetting, members: Mapping[str, float], suffix:
 
 def _of_movement(design: RegionalSetting) -> Named:
     """A fit estimates the odds of moving against staying, or else the rate."""
-    keys, mean = design.keys.movement, design.movement
+    keys = design.keys.movement
+    mean = design.movement
     if not (keys and mean) or keys.trend_per_year or mean.leaving.ndim > 5:
         return
     odds = np.exp(movement.link(mean.leaving, keys.timing == "simultaneous"))
@@ -128,7 +130,8 @@ def _of_movement(design: RegionalSetting) -> Named:
         )
     )
     for start, end in np.argwhere(moves.any(axis=(0, 1, 2))).tolist():
-        source, to = design.regions[start], design.regions[end]
+        source = design.regions[start]
+        to = design.regions[end]
         for stock, season, age in product(by_stock, by_season, by_age):
             index = stock[1], season[1], age[1], start, end
             name = f"movement.{source}.{to}{stock[0]}{season[0]}{age[0]}"

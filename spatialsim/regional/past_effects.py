@@ -16,7 +16,9 @@ def _varying(keys: Regional, flows: list[str]) -> dict[str, list[str]]:
     """The names that have effects, by process."""
     mortality = keys.mortality_variation
     return {
-        "mortality": list(mortality) if isinstance(mortality, dict) else ["all"] * bool(mortality),
+        "mortality": list(mortality)
+        if isinstance(mortality, dict)
+        else (["all"] if mortality else []),
         "covariate": list(keys.covariates),
         "catchability": [
             name for name, survey in keys.surveys.items() if survey.catchability_variation
@@ -32,12 +34,14 @@ def _varying(keys: Regional, flows: list[str]) -> dict[str, list[str]]:
 def read_effects(path: Path, keys: Regional, flows: list[str], first_year: int, span: int) -> Past:
     table = read_table(path, ["process"], ["name"], ["year"], ["position"], ["value"])
     labels = list(zip(table.text("process"), table.text("name"), strict=True))
-    varying, values = _varying(keys, flows), table.numbers("value")
+    varying = _varying(keys, flows)
+    values = table.numbers("value")
     is_known = np.array([name in varying.get(process, []) for process, name in labels])
     table.require(
         is_known, "name", "has no such variation in the scenario; add it, or remove these"
     )
-    years, positions = table.integers("year") - first_year, table.integers("position") - 1
+    years = table.integers("year") - first_year
+    positions = table.integers("position") - 1
     table.require(years >= 0, "year", f"is before the first year, {first_year}; correct it")
     table.require((positions >= 0) & (positions < 200), "position", "should be from 1 to 200")
     past = {}
@@ -60,7 +64,8 @@ def continued(drawn: Array, given: Array | None, correlation: float) -> Array:
             f"regional.effects: has {given.shape[1]} positions for an effect that has "
             f"{drawn.shape[1]}; correct the table, or the variation"
         )
-    series, gap = drawn.copy(), np.zeros(drawn.shape[1:])
+    series = drawn.copy()
+    gap = np.zeros(drawn.shape[1:])
     for year, known in enumerate(given):
         gap = np.where(np.isnan(known), correlation * gap, known - drawn[year])
         series[year] = np.where(np.isnan(known), drawn[year] + gap, known)

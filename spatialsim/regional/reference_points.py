@@ -19,12 +19,14 @@ from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 
 AVERAGE_YEARS = 5  # of the history, for the biology and the mix of gears
-MOST_CYCLES, TOLERANCE = 100, 1e-6
+MOST_CYCLES = 100
+TOLERANCE = 1e-6
 
 
 def even_effort(history_f: Array, fleet_places: Array) -> Array:
     """Each fleet's share [fleet] of its region's F: as late in the history, or else equal."""
-    same_region, shares = fleet_places @ fleet_places.T, np.ones(history_f.shape[1])
+    same_region = fleet_places @ fleet_places.T
+    shares = np.ones(history_f.shape[1])
     for f in (shares, history_f.mean(axis=0), history_f[-AVERAGE_YEARS:].mean(axis=0)):
         shares = ratio(f, same_region @ f, shares)
     return shares
@@ -92,7 +94,8 @@ class TrueReferencePoints:
 
     def __init__(self, stock: AgeStock, regions: tuple[str, ...], years: int) -> None:
         self._years = years
-        self._stock, self._names = stock, (*regions, ALL)
+        self._stock = stock
+        self._names = (*regions, ALL)
         self._rates = stock.recent_rates(years)
         self._recruits = unfished_recruits(stock, years)
         self.unfished_ssb = self._spawners(0 * self._rates.fishing_mortality)
@@ -102,7 +105,8 @@ class TrueReferencePoints:
     def _spawners(self, fishing_mortality: Array) -> Array:
         """The SSB that unfished recruitment would give under F [..., fleet, age]."""
         rates = self._rates._replace(fishing_mortality=fishing_mortality[..., None, :, :])
-        geography, multiplier = self._stock.geography, self._stock.survival_multiplier
+        geography = self._stock.geography
+        multiplier = self._stock.survival_multiplier
         per_recruit = equilibrium.per_recruit(geography, rates, multiplier)[0].sum(axis=-2)
         return with_total(self._recruits @ per_recruit)
 
@@ -131,7 +135,8 @@ class TrueReferencePoints:
 
     def _spr_of_a_cycle(self, fishing_mortality: Array) -> Array:
         """Its mean, if these years' F [year, fleet, age] came round for ever."""
-        geography, multiplier = self._stock.geography, self._stock.survival_multiplier
+        geography = self._stock.geography
+        multiplier = self._stock.survival_multiplier
         years = [self._rates._replace(fishing_mortality=f) for f in fishing_mortality]
         fates = [seasons.fates(geography, rates) for rates in years]
         survivals = [
@@ -140,7 +145,8 @@ class TrueReferencePoints:
         recruits = seasons.settle(geography, self._rates, self._recruits)
         numbers = seasons.equilibrium_numbers(np.mean(survivals, axis=0), recruits[..., 0])
         for _ in range(MOST_CYCLES):
-            first, ssb = numbers, np.zeros(geography.regions)
+            first = numbers
+            ssb = np.zeros(geography.regions)
             for fate, survival in zip(fates, survivals, strict=True):
                 ssb += seasons.spawning_biomass(geography, self._rates, fate, numbers).sum(axis=0)
                 numbers = seasons.grow_older(seasons.carry(numbers, survival)) + recruits

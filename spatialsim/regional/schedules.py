@@ -70,10 +70,8 @@ def require_lengths(key: str, lengths: Array) -> Array:
 
 def biology(keys: Regional, geography: Geography, years: int) -> dict[str, Array]:
     """Each quantity [year, g, r, a]."""
-    shape, lengths = (
-        (years, geography.groups, geography.regions, keys.ages),
-        lengths_mm(keys, geography),
-    )
+    shape = (years, geography.groups, geography.regions, keys.ages)
+    lengths = lengths_mm(keys, geography)
     arrays = {
         name: np.full(shape, 1.0 if name == "female_share" else np.nan) for name in QUANTITIES
     }
@@ -118,13 +116,18 @@ def require_growth_is_used(keys: Regional, geography: Geography) -> None:
     ]
     curves += [curve for _, table, _ in tables for curve in (table.weight, table.maturity)]
     if not any(isinstance(curve, Curve | Weight) for curve in curves):
-        for key in (key for key, table, _ in tables if table.growth):
-            raise InputError(f"{key}.growth: changes nothing; add a weight at length, or remove it")
+        for key, table, _ in tables:
+            if table.growth:
+                raise InputError(
+                    f"{key}.growth: changes nothing; add a weight at length, or remove it"
+                )
 
 
 def f_history(history: FishingHistory, years: int, normal: Array) -> Array:
     """Full F [year], given standard normal noise [year]."""
-    year, low, high = np.arange(years), history.low, history.high
+    year = np.arange(years)
+    low = history.low
+    high = history.high
     noise = mean_one_lognormal(normal, history.log_sd)
     if history.shape in ("up-down", "down-up"):
         start, peak = (low, high) if history.shape == "up-down" else (high, low)

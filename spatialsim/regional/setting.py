@@ -46,12 +46,15 @@ class RegionalSetting:
     def __init__(self, scenario: Scenario, files: Files) -> None:
         assert scenario.regional
         keys = self.keys = scenario.regional
-        self.years, self.span = scenario.years, scenario.years.total + 1
-        self.stocks, self.closures = (keys.name,), keys.closures
+        self.years = scenario.years
+        self.span = scenario.years.total + 1
+        self.stocks = (keys.name,)
+        self.closures = keys.closures
         self.warnings: list[str] = []
         self.is_deterministic = scenario.metrics.reference_points == "deterministic"
         self.follows_climate = scenario.metrics.climate == "current"
-        self.regions, self.geography = tuple(keys.regions), self._geography()
+        self.regions = tuple(keys.regions)
+        self.geography = self._geography()
         self.regions_in_full_f = len(set(self.geography.fleet_regions))
         if self._bytes() > MOST_BYTES:
             raise InputError(
@@ -92,7 +95,8 @@ class RegionalSetting:
         self.ageing = ageing_matrix(keys.ageing_error, keys.ages)
         self.movement = self._movement(files)
         self.varying_flows = self._varying_flows()
-        self.deviations, self.past_effects = self._deviations(files), {}
+        self.deviations = self._deviations(files)
+        self.past_effects = {}
         if keys.effects:
             path = files.find(keys.effects, "effects")
             self.past_effects = read_effects(
@@ -105,7 +109,8 @@ class RegionalSetting:
 
     def _selectivity(self, n: int) -> Array:
         """[year, age]. A curve in length takes the lengths of the stock that spawns there."""
-        (kind, name, series), region = self.series[n], self.series_regions[n]
+        (kind, name, series) = self.series[n]
+        region = self.series_regions[n]
         key = f"{kind}.{name}.selectivity"
         if not isinstance(series.selectivity, Curve):
             return self._by_age(key, series.selectivity)
@@ -115,7 +120,8 @@ class RegionalSetting:
         return np.tile(selected / selected.max(), (self.span, 1))
 
     def _geography(self) -> Geography:
-        keys, lengths = self.keys, season_lengths(self.keys.seasons)
+        keys = self.keys
+        lengths = season_lengths(self.keys.seasons)
         apart = keys.population == "natal-homing"
         return Geography(
             regions=len(keys.regions),
@@ -150,7 +156,8 @@ class RegionalSetting:
         return np.asarray(shares / shares.sum(axis=2, keepdims=True))
 
     def _movement(self, files: Files) -> MeanMovement | None:
-        keys, count = self.keys.movement, len(self.regions)
+        keys = self.keys.movement
+        count = len(self.regions)
         if self.keys.population == "panmictic" and count > 1:
             leaving = self.recruit_shares[:, None, None, None] * (1 - np.eye(count))
             shape = self.span, 1, len(self.geography.season_lengths), self.keys.ages, count, count
@@ -175,7 +182,8 @@ class RegionalSetting:
         table = read_table(
             files.find(keys.table, "movement.table"), ["from_area"], ["year"], ["age"]
         )
-        years, ages = table.integers("year") - self.years.first, table.integers("age") - 1
+        years = table.integers("year") - self.years.first
+        ages = table.integers("age") - 1
         origins = np.array(table.text("from_area"))
         table.require(np.isin(origins, self.regions), "from_area", "is not a region; correct it")
         table.require(
@@ -209,7 +217,8 @@ class RegionalSetting:
 
     def _varying_flows(self) -> dict[str, VaryingFlow]:
         """The series of random effects on movement, by their names in a table of effects."""
-        keys, found = self.keys.movement, {}
+        keys = self.keys.movement
+        found = {}
         if not (keys and self.movement):
             return {}
         if keys.variation_by and not (keys.variation or keys.variation_by_flow):
@@ -217,7 +226,8 @@ class RegionalSetting:
         for group, season, start, end in varying_flows(
             self.movement, keys.variation_by, "movement.variation_by"
         ):
-            source, to = self.regions[start], self.regions[end]
+            source = self.regions[start]
+            to = self.regions[end]
             stock = list(self.keys.stocks)[group] if group >= 0 else None
             name = flow_name(source, to, stock, season)
             if variation := keys.variation_by_flow.get(source, {}).get(to, keys.variation):
@@ -234,14 +244,16 @@ class RegionalSetting:
         table = read_table(
             files.find(self.keys.deviations, "deviations"), *([name] for name in columns)
         )
-        stocks, regions = list(self.keys.stocks), list(self.regions)
+        stocks = list(self.keys.stocks)
+        regions = list(self.regions)
         for column, known in (("stock", stocks), ("region", regions)):
             table.require(
                 np.isin(table.text(column), known),
                 column,
                 f"is not one of {', '.join(known)}; correct it",
             )
-        years, ages = table.integers("year") - self.years.first, table.integers("age") - 1
+        years = table.integers("year") - self.years.first
+        ages = table.integers("age") - 1
         table.require(
             years >= 0, "year", f"is before the first year, {self.years.first}; correct it"
         )
@@ -261,7 +273,8 @@ class RegionalSetting:
         """The first year's mean movement, as `Rates` holds it."""
         if self.movement is None:
             return None, None
-        leaving, keys = self.movement.leaving, self.keys.movement
+        leaving = self.movement.leaving
+        keys = self.keys.movement
         first = self.movement._replace(leaving=leaving[0] if leaving.ndim > 5 else leaving)
         return matrices(first, 0.0, bool(keys and keys.timing == "simultaneous"))
 

@@ -19,7 +19,8 @@ def _catches(design: RegionalSetting, records: list[YearRecord]) -> Array:
 
 def _exploitable(design: RegionalSetting, numbers: Array) -> Array:
     """Tonnes [year, region] on 1 January, at the highest selectivity of that region's fleets."""
-    years, places = len(numbers), design.geography.fleet_places
+    years = len(numbers)
+    places = design.geography.fleet_places
     selectivity = design.selectivity[:years, : len(places)]
     selectivity = ratio(selectivity, selectivity.max(axis=2, keepdims=True), 0)
     by_region = (selectivity[:, :, None] * places[..., None]).max(axis=1)
@@ -39,10 +40,12 @@ def table(
     judges: the reference points of each year. unfished_ssb: [year, region], of the replicate's
     unfished twin.
     """
-    count, fleets = len(design.regions), len(design.keys.fleets)
+    count = len(design.regions)
+    fleets = len(design.keys.fleets)
     whole = np.eye(count, count + 1) + np.eye(1, count + 1, count)  # [region, region and then all]
     places = design.geography.fleet_places @ whole
-    numbers, catch = np.array([r.numbers for r in records]), _catches(design, records).sum(axis=1)
+    numbers = np.array([r.numbers for r in records])
+    catch = _catches(design, records).sum(axis=1)
     quotas = np.array([np.full(fleets, np.nan) if r.quotas is None else r.quotas for r in records])
     closed = ~np.array([r.is_open[:fleets] for r in records]) & (quotas > 0)
     capped = np.array([r.f for r in records]) >= design.keys.max_f

@@ -51,8 +51,11 @@ class SeabedDesign(SeabedSetting):
         return max(swept, 0.5 * is_fitted)
 
     def expected_seconds(self, procedures: int) -> float:
-        ground, keys, swept = self.ground, self.keys, self._sweeps_a_year()
-        values, cells = len(self.stocks) * len(self.species[0].weight), len(ground.grid)
+        ground = self.ground
+        keys = self.keys
+        swept = self._sweeps_a_year()
+        values = len(self.stocks) * len(self.species[0].weight)
+        cells = len(ground.grid)
         at_nodes = keys.steps_per_year * (A_STEP + A_NODES_VALUE * len(ground.node_area) * values)
         rows = -np.expm1(-swept * self.years.total / 2) * cells * (keys.depletion == "cell")
         quotas = sum((fleet.season > 0).sum() for fleet in self.fleets) * len(ground.regions)
@@ -67,7 +70,8 @@ class SeabedDesign(SeabedSetting):
 
         It assumes that tows fall at random on the unfished stock, twice over to be safe.
         """
-        ground, swept = self.ground, 2 * self._sweeps_a_year() * self.years.total
+        ground = self.ground
+        swept = 2 * self._sweeps_a_year() * self.years.total
         rows = 0.0
         if self.keys.depletion == "cell":
             share = -4 * np.expm1(-swept)  # room is doubled for a triangle, and again for them all
@@ -93,7 +97,8 @@ class SeabedDesign(SeabedSetting):
         return self.needs(procedures).usual_bytes + len(self.ground.grid) / 4
 
     def _cells_in_words(self) -> str:
-        keys, ground = self.keys.ground, self.ground
+        keys = self.keys.ground
+        ground = self.ground
         yearly_tows = self._sweeps_a_year() * len(ground.grid) * keys.tows_per_cell
         quotas = self.keys.steps_per_year * len(ground.regions)
         suggested = min(
@@ -129,7 +134,8 @@ class SeabedDesign(SeabedSetting):
         return managed_areas(self.ground, names)
 
     def is_closed(self, fleet: Series, closures: Sequence[Closure], year: int, area: Area) -> bool:
-        areas, steps = self.ground.areas, self.keys.steps_per_year
+        areas = self.ground.areas
+        steps = self.keys.steps_per_year
         places = area.places & areas.masks[fleet.region]
         every = [
             closure
@@ -195,7 +201,8 @@ class SeabedDesign(SeabedSetting):
         fleets = [FleetYear.empty(shape, len(ground.region), self.keys.steps_per_year)] * len(
             self.fleets
         )
-        empty, years = np.zeros(shape), self.years.first + np.arange(self.years.history)
+        empty = np.zeros(shape)
+        years = self.years.first + np.arange(self.years.history)
         steps = self.keys.steps_per_year
         records = [
             YearRecord(

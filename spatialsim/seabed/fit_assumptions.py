@@ -35,13 +35,16 @@ def given_to_the_fit(parts: Parts, n: int, towing: list[Survey], others: list[Su
     """For a species as the scenario has it, and the surveys that made its stations and its other
     data. The names of all values but those of the first with stations end with a colon and
     its name."""
-    species, ground, steps = parts.species[n], parts.ground, parts.keys.steps_per_year
+    species = parts.species[n]
+    ground = parts.ground
+    steps = parts.keys.steps_per_year
     years = range(parts.years.first, parts.years.first_feedback)
     is_open = [
         calendar.open_ground(ground.areas, parts.keys.closures, "fishing", year, steps)
         for year in years
     ]
-    fished, sizes = ground_map(parts, n, np.array(years), np.array(is_open)), slice(species.sizes)
+    fished = ground_map(parts, n, np.array(years), np.array(is_open))
+    sizes = slice(species.sizes)
     crowding = species.crowding and species.crowding.on_own_sizes(species.sizes)
     # The open share of each region, and of its east and its north, which say where that lies.
     where = (fished.centres - fished.centres.min(axis=0)) / np.ptp(fished.centres)

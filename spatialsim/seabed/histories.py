@@ -48,7 +48,8 @@ def _surveys(
     """Those of a history that have stations, and those that have only totals."""
     if stored:
         known = {survey.name for survey in parts.surveys} - set(stored.gears)
-        towing, others = stored.gears, [gear for gear in other_gears(stored.given) if gear in known]
+        towing = stored.gears
+        others = [gear for gear in other_gears(stored.given) if gear in known]
         every: list[StoredIndex | StoredSizes] = [*stored.indices, *stored.size_samples]
         for series in every:
             gears = parts.surveys if series.kind == "survey" else parts.fleets
@@ -154,7 +155,8 @@ def _later_fields(parts: Parts, stock: str) -> LaterFields:
 
 def _unused(parts: Parts, n: int, surveys: list[Survey]) -> list[str]:
     """Warnings of the keys that a fit replaces."""
-    stock, found = parts.stocks[n], []
+    stock = parts.stocks[n]
+    found = []
     catches = {fleet.name: catch for fleet in parts.fleets if (catch := fleet.catches[n])}
     for fleet, catch in catches.items() if len(catches) == 1 else ():
         if catch.history_f is not None or catch.history_catch_t is not None:

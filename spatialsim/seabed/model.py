@@ -55,7 +55,9 @@ class SeabedModel:
     def __init__(
         self, design: SeabedSetting, streams: Streams, backend: Backend, detailed: bool = False
     ) -> None:
-        self.design, seabed, ground = design, design.keys, design.ground
+        self.design = design
+        seabed = design.keys
+        ground = design.ground
         device = backend.device(seabed.precision)
         self.population = Population(seabed, ground, design.species, device, streams.key("patches"))
         fitted = {
@@ -83,7 +85,8 @@ class SeabedModel:
             [n for n, species in enumerate(design.species) if species.spawning_step == step]
             for step in range(seabed.steps_per_year)
         ]
-        self.year, self._step = design.years.first - seabed.burn_in_years, 0
+        self.year = design.years.first - seabed.burn_in_years
+        self._step = 0
         while self.year < design.years.first:
             self.advance()
         self._twin = UnfishedTwin(self.population, self.environment, self.year)
@@ -93,7 +96,8 @@ class SeabedModel:
 
     def _follow_the_past(self) -> None:
         """Each year of a fitted history starts from the replicate's draw, as does the next."""
-        year, pasts = self.year - self.design.years.first, self.design.pasts
+        year = self.year - self.design.years.first
+        pasts = self.design.pasts
         if pasts and 0 <= year <= self.design.years.history:
             self.population.reset({n: past.numbers(year) for n, past in pasts.items()})
 
@@ -105,8 +109,12 @@ class SeabedModel:
 
     def _take_step(self, quotas: Quotas | None, watch: Watcher | None = None) -> None:
         """One step, from top to bottom."""
-        year, step, population, recorder = self.year, self._step, self.population, self._recorder
-        is_burnt_in, steps = year >= self.design.years.first, self.design.keys.steps_per_year
+        year = self.year
+        step = self._step
+        population = self.population
+        recorder = self._recorder
+        is_burnt_in = year >= self.design.years.first
+        steps = self.design.keys.steps_per_year
         next_year, next_step = divmod(year * steps + step + 1, steps)
         if is_burnt_in and step == 0:
             self._open_year(quotas or Quotas())
@@ -153,7 +161,8 @@ class SeabedModel:
             if is_burnt_in:
                 recorder.close_year(population, self._fleets.seasons, self._twin.ssb_kg[year])
             population.new_year()
-        self.year, self._step = next_year, next_step
+        self.year = next_year
+        self._step = next_step
         if is_burnt_in and next_step == 0:
             self._follow_the_past()
             if self.design.pasts and next_year == self.design.years.first_feedback:
@@ -174,7 +183,8 @@ class SeabedModel:
 
     def step(self, quotas: Quotas | None = None) -> Balance:
         """Take one step, and account for it. Quotas count in a year's first step."""
-        bed, download = self.population.bed, self.population.bed.device.download
+        bed = self.population.bed
+        download = self.population.bed.device.download
         bed.books.killed = bed.device.zeros(bed.books.density.shape[1:])
         found = {}
 
@@ -184,7 +194,8 @@ class SeabedModel:
             found["recruits"] = download(recruits) @ self.design.ground.node_area
 
         self._take_step(quotas, watch)
-        killed, bed.books.killed = download(bed.books.killed), None
+        killed = download(bed.books.killed)
+        bed.books.killed = None
         return Balance(catch=killed.sum(axis=(1, 2)), **found)
 
     def _start_from_surveys(self, streams: Streams) -> None:
@@ -200,8 +211,10 @@ class SeabedModel:
         if self._step:
             raise RuntimeError("a model can be copied only between years")
         twin = copy.copy(self)
-        twin.population, twin.environment = self.population.copy(), self.environment.copy()
-        twin._fleets, twin._recorder = self._fleets.copy(), self._recorder.copy()
+        twin.population = self.population.copy()
+        twin.environment = self.environment.copy()
+        twin._fleets = self._fleets.copy()
+        twin._recorder = self._recorder.copy()
         return twin
 
     def regulate(self, rule: GearRule, stocks: Sequence[str]) -> None:
@@ -225,7 +238,8 @@ class SeabedModel:
         return truth.table(self.design, self._recorder.records)
 
     def observations(self, stock: str) -> FisheryData:
-        n, recorder = self.design.stocks.index(stock), self._recorder
+        n = self.design.stocks.index(stock)
+        recorder = self._recorder
         return Pooling(self.design, n, recorder.chronicle, recorder.only_totals).data()
 
     def portions_in(self, stock: str, area: Area) -> Portions:
@@ -253,8 +267,10 @@ class SeabedModel:
         self, stock: str, data: FisheryData, is_open: Array, shared: bool, is_current: bool = False
     ) -> TrueEstimate:
         """is_open: [fleet, step, node]. is_current: whether it has this year's climate."""
-        design, n = self.design, self.design.stocks.index(stock)
-        references, area = design.true_references[n], design.ground.node_area
+        design = self.design
+        n = self.design.stocks.index(stock)
+        references = design.true_references[n]
+        area = design.ground.node_area
         baseline = references.species
         species = references.in_climate_of(self.year).species if is_current else baseline
         gears = references.gears(self.year - design.years.first)

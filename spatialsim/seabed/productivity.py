@@ -23,14 +23,13 @@ FUTURE_YEARS = 20
 
 def productivity_of(design: SeabedSetting, n: int, reference: Reference) -> dict[str, float]:
     """The numbers that advice rests on, as one replicate has them. Recruits are aged one."""
-    species, references, area = (
-        design.species[n],
-        design.true_references[n],
-        design.ground.node_area,
-    )
+    species = design.species[n]
+    references = design.true_references[n]
+    area = design.ground.node_area
     levels = references.levels(reference)[ALL]
     unfished = species.unfished_table() @ area
-    aged_one, kg = unfished[1].sum(), unfished.sum(axis=0) * species.weight
+    aged_one = unfished[1].sum()
+    kg = unfished.sum(axis=0) * species.weight
     return {
         "natural_mortality_per_year": float(species.natural_mortality[: species.sizes].mean()),
         "effective_mortality_per_year": float(
@@ -59,7 +58,8 @@ class Outlook:
     def __init__(
         self, design: SeabedSetting, stock: str, reference: Reference, seed: int, draws: int
     ) -> None:
-        n, self._seed = design.stocks.index(stock), seed
+        n = design.stocks.index(stock)
+        self._seed = seed
 
         def draw(replicate: int) -> tuple[Past, dict[str, float]]:
             drawn = design.with_pasts(Streams(seed, replicate))
@@ -94,20 +94,24 @@ class Outlook:
 
     def future_table(self) -> pd.DataFrame:
         """On the fit's own patches, with the last year's gear. Biomass is on 1 January."""
-        pasts, species = self._pasts, self._pasts[0].species
-        stored, draws = pasts[0].history.stored, [past.draw for past in pasts]
+        pasts = self._pasts
+        species = self._pasts[0].species
+        stored = pasts[0].history.stored
+        draws = [past.draw for past in pasts]
         dynamics = _as_last_fished(stored, species.weights.by_step)
         output = dynamics.area[:, None] * pasts[0].spawning_output
         landings = Landings(stored.totals.mean(axis=1), stored.members)
         numbers = np.stack([draw.numbers[-1] for draw in draws], axis=1)
         efforts = np.stack([draw.rates.effort for draw in draws], axis=1)
-        effort, most_effort = np.median(efforts, axis=2), efforts.max(axis=2)
+        effort = np.median(efforts, axis=2)
+        most_effort = efforts.max(axis=2)
         unfished = np.column_stack([p.unfished_factor * p.draw.mean_recruits for p in pasts])
         unfished_kg = np.array([past.unfished_spawners_kg for past in pasts])
         spawners = np.array([past.spawners_kg[-1] for past in pasts])
         last = Rates(*np.stack([draw.rates.in_year(-1) for draw in draws], axis=2))
         mortality = np.log([draw.mortality for draw in draws])
-        fields, rows = {name: self._fields(name) for name in FIELDS}, []
+        fields = {name: self._fields(name) for name in FIELDS}
+        rows = []
         for year in stored.years[-1] + 1 + np.arange(FUTURE_YEARS):
             january = dynamics.by_weight(numbers, year=0, step=0)
             biomass_t = dynamics.area @ weighed(january, dynamics.weight) / 1000
@@ -134,7 +138,8 @@ class Outlook:
 
 def _as_last_fished(stored: StoredHistory, weight_factor: Array) -> Dynamics:
     """One usual year, in which each patch is open as it was when its area last had landings."""
-    dynamics, had_landings = stored.dynamics, stored.members.T @ stored.totals > 0
+    dynamics = stored.dynamics
+    had_landings = stored.members.T @ stored.totals > 0
     last = dynamics.years - 1 - had_landings[:, ::-1].argmax(axis=1)
     return replace(
         dynamics,

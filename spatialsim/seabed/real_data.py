@@ -65,7 +65,8 @@ class RealData:
     @property
     def expected_seconds(self) -> float:
         """Roughly, for the fit with its checks and its report, on two cores."""
-        history, years = self.history, len(self.history.years)
+        history = self.history
+        years = len(self.history.years)
         knots = min(self.knots, len(history.ground.area)) if history.surveys else 1
         sizes_and_steps = len(history.biology.weight) * len(history.biology.recruit_steps)
         return A_FIT + years * (A_YEAR_AND_SIZE * sizes_and_steps + A_PATCH_YEAR * knots)
@@ -84,9 +85,13 @@ class Reader:
     """It gathers the `notes` and `readings` of all that it reads."""
 
     def __init__(self, design: SeabedDesign, stock: str, files: Files) -> None:
-        self._design, self._files, self._n = design, files, design.stocks.index(stock)
-        self._keys, self._key = design.histories.keys[self._n], f"seabed.species.{stock}.fitted"
-        self._ground, self._species = design.ground, design.species[self._n]
+        self._design = design
+        self._files = files
+        self._n = design.stocks.index(stock)
+        self._keys = design.histories.keys[self._n]
+        self._key = f"seabed.species.{stock}.fitted"
+        self._ground = design.ground
+        self._species = design.species[self._n]
         self._years = design.years.first + np.arange(design.years.history)
         self.notes: list[str] = []
         self.readings: list[Reading] = []
@@ -109,7 +114,8 @@ class Reader:
         return 1000 * landings.tonnes
 
     def surveys(self, only_named: bool = False) -> list[RealSurvey]:
-        gears, found = self._design.histories.gears[self._n], []
+        gears = self._design.histories.gears[self._n]
+        found = []
         for gear, table in self._keys.tables(gears[0] if gears else "").items():
             if only_named and not table.file:
                 continue
@@ -142,7 +148,7 @@ class Reader:
                 saturates=table.saturates,
             )
             found.append(real._replace(tows=tows))
-            whose = f"{gear}: " * (len(gears) > 1)
+            whose = f"{gear}: " if len(gears) > 1 else ""
             self._keep([whose + note for note in real.notes], real.reading)
         return found
 
@@ -151,7 +157,9 @@ class Reader:
         return np.array([masks[name] for name in areas])
 
     def _sampler(self, name: str, series: Series) -> Sampler:
-        design, n, key = self._design, self._n, f"{self._key}.{self._keys.key_of(name)}"
+        design = self._design
+        n = self._n
+        key = f"{self._key}.{self._keys.key_of(name)}"
         if series.survey:
             survey = survey_of(design, n, series.survey, key=self._keys.key_of(name))
             return Sampler("survey", survey.name, survey.stated_in(self._years, n), survey.step)
@@ -178,7 +186,8 @@ class Reader:
         places = self._places(areas)
         if sampler.kind == "survey":
             places = places & survey_of(self._design, self._n, sampler.gear).footprint
-            for area in np.array(areas)[~places.any(axis=1)]:
+            if not places.any(axis=1).all():
+                area = areas[places.any(axis=1).argmin()]
                 raise InputError(
                     f'{path}: "{area}" is outside the areas of {sampler.gear}; correct one'
                 )
@@ -222,7 +231,8 @@ class Reader:
     def index(
         self, name: str, series: Series, surveys: list[RealSurvey], landings_kg: Array
     ) -> Index:
-        sampler, path = self._sampler(name, series), self._series_path(name, series)
+        sampler = self._sampler(name, series)
+        path = self._series_path(name, series)
         units = "biomass"
         if series.survey:
             units = survey_of(self._design, self._n, sampler.gear).keys.units
@@ -237,7 +247,8 @@ class Reader:
             is_absolute=has_stations or is_per_tow or series.efficiency_log_sd is not None,
         )
         self._keep(table.notes, table.reading)
-        value, efficiency_log_sd = table.value, series.efficiency_log_sd
+        value = table.value
+        efficiency_log_sd = series.efficiency_log_sd
         if series.holds == "effort":
             value = self._per_unit_of_effort(table, sampler.gear, landings_kg, path)
         if has_stations:
@@ -264,11 +275,9 @@ class Reader:
         )
 
     def sizes(self, name: str, series: Series, surveys: list[RealSurvey]) -> SizeSamples:
-        sampler, path, species = (
-            self._sampler(name, series),
-            self._series_path(name, series),
-            self._species,
-        )
+        sampler = self._sampler(name, series)
+        path = self._series_path(name, series)
+        species = self._species
         table = read_sizes(path, self._ground.regions, self._years, series, species.edges[-1])
         self._keep(table.notes, table.reading)
         if not table.counts[..., table.edges[1:] > species.edges[0]].any():
@@ -292,13 +301,15 @@ class Reader:
         """Of the fleet's selectivity [year, size], and the width of the prior on their shift."""
         if not self._keys.fleet_selectivity_sd_mm:
             return np.zeros(0), 0.0
-        key, species = f"{self._key}.fleet_selectivity_sd_mm", self._species
+        key = f"{self._key}.fleet_selectivity_sd_mm"
+        species = self._species
         gears = [catch for fleet in self._design.fleets if (catch := fleet.catches[self._n])]
         if not any(
             series.is_of_sizes and not series.survey for series in self._keys.all_series.values()
         ):
             raise InputError(f"{key}: needs a series of the fleet's sizes; add one, or remove it")
-        log_odds, widths = [], []
+        log_odds = []
+        widths = []
         for year in self._years.tolist():
             curve = gears[0].curve_in(year) if len(gears) == 1 else None
             if not (curve and curve.width_mm and curve.l50_mm is not None):
@@ -349,7 +360,8 @@ def _left_unfitted(history: History) -> list[str]:
 
 def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> Reader:
     """For a history whose other tables are still to come."""
-    keys, reader = design.histories.keys[design.stocks.index(stock)], Reader(design, stock, files)
+    keys = design.histories.keys[design.stocks.index(stock)]
+    reader = Reader(design, stock, files)
     stand_in = np.ones((len(design.ground.regions), design.years.history))
     landings_kg = reader.landings_kg() if keys.landings_table.file else stand_in
     surveys = reader.surveys(only_named=True)
@@ -363,10 +375,15 @@ def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> Reader
 
 
 def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
-    n, ground, layout = design.stocks.index(stock), design.ground, design.layout(stock)
+    n = design.stocks.index(stock)
+    ground = design.ground
+    layout = design.layout(stock)
     assert layout.ground and layout.size_biology
-    keys, key = design.histories.keys[n], f"seabed.species.{stock}.fitted"
-    species, years, sizes = design.species[n], layout.years, slice(design.species[n].sizes)
+    keys = design.histories.keys[n]
+    key = f"seabed.species.{stock}.fitted"
+    species = design.species[n]
+    years = layout.years
+    sizes = slice(design.species[n].sizes)
     values = 28 * min(keys.knots, len(ground.region)) * len(years) ** 2
     if keys.has_stations and values > MOST_VALUES:
         raise InputError(
@@ -375,7 +392,8 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
         )
 
     reader = Reader(design, stock, files)
-    surveys, landings_kg = reader.surveys(), reader.landings_kg()
+    surveys = reader.surveys()
+    landings_kg = reader.landings_kg()
     if landings_kg.any() and not layout.fleets:
         raise InputError(f"seabed.fleets: none catches {stock}; add the gear that landed it")
     has_sizes = any(survey.stations.counts.any() for survey in surveys)

@@ -108,7 +108,8 @@ def laid_on(
             f"and {(stations.total > 0).sum()} of them caught anything of the model's sizes; it "
             f"takes {FEWEST_STATIONS}, not all empty. Check the positions, and the unit of length"
         )
-    counts, classes = stations.counts, np.zeros((0, species.sizes))
+    counts = stations.counts
+    classes = np.zeros((0, species.sizes))
     by_size = np.zeros((len(stations), species.sizes))
     if len(stations.edges):
         by_size = stations.counts @ rebinning(stations.edges, species.edges)

@@ -12,7 +12,8 @@ from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.species import Species
 
-MANY_SIZES, TOLERANCE = 100, 0.05
+MANY_SIZES = 100
+TOLERANCE = 0.05
 
 
 def _reference_catch(setting: SeabedSetting, name: str, sizes: int, reference: Reference) -> float:
@@ -20,7 +21,9 @@ def _reference_catch(setting: SeabedSetting, name: str, sizes: int, reference: R
     given = setting.keys.species[name].model_copy(update={"sizes": sizes, "start": None})
     keys = setting.keys.model_copy(update={"species": setting.keys.species | {name: given}})
     keys = keys.model_copy(update={"mortality_field": None, "mortality_series": None})
-    basemap, ground, years = setting.basemap, setting.ground, setting.years
+    basemap = setting.basemap
+    ground = setting.ground
+    years = setting.years
     species = [Species(each, keys, basemap, ground) for each in keys.species]
     fleets = [Fleet(each, keys, basemap, ground, species, years.first) for each in keys.fleets]
     points = TrueReferencePoints(

@@ -45,12 +45,14 @@ class SeabedSetting:
     `pasts` has a draw for each species with a fitted history. `drawn` gives a replicate its own.
     """
 
-    regions_in_full_f, can_project = 1, True
+    regions_in_full_f = 1
+    can_project = True
 
     def __init__(self, scenario: Scenario, files: Files) -> None:
         assert scenario.seabed
         keys = self.keys = scenario.seabed
-        self.years, self.keeps_tows = scenario.years, scenario.output.tows
+        self.years = scenario.years
+        self.keeps_tows = scenario.output.tows
         self.stocks = tuple(keys.species)
         self._is_deterministic = scenario.metrics.reference_points == "deterministic"
         self.follows_climate = scenario.metrics.climate == "current"
@@ -75,7 +77,8 @@ class SeabedSetting:
         self._survey_book = SurveyBook(scenario, ground, self.species, files)
         self.surveys = self._survey_book.of_the_scenario()
 
-        self.warnings, self.fields = list(ground.warnings), {}
+        self.warnings = list(ground.warnings)
+        self.fields = {}
         self.warnings += [warning for species in self.species for warning in species.warnings]
         if scenario.metrics.unfished != "dynamic" and not self.follows_climate:
             self.warnings += [
@@ -85,7 +88,8 @@ class SeabedSetting:
                 for species in self.species
                 if species.climate.changes
             ]
-        self._given_species, self._given_surveys = self.species, self.surveys
+        self._given_species = self.species
+        self._given_surveys = self.surveys
         self._given_fleets = self.fleets
         self.pasts: dict[int, Past] = {}
         self._measure()
@@ -116,7 +120,8 @@ class SeabedSetting:
                 barrier=land if field.barrier else None,
             )
             self.fields[name] = root_of(matern, ground.mesh_node)
-            shortest, spacing = field.range_km / field.anisotropy**0.5, ground.mesh.spacing / 1000
+            shortest = field.range_km / field.anisotropy**0.5
+            spacing = ground.mesh.spacing / 1000
             if shortest < NODES_PER_RANGE * spacing:
                 self.warnings.append(
                     f"seabed.{name}: nodes {spacing:.3g} km apart are too coarse for a range of "
@@ -144,17 +149,20 @@ class SeabedSetting:
 
     def _take_pasts(self, streams: Streams) -> None:
         """Draw the fitted histories, with all that goes on from them."""
-        self.species, self.surveys = list(self._given_species), list(self._given_surveys)
+        self.species = list(self._given_species)
+        self.surveys = list(self._given_surveys)
         self.fleets = list(self._given_fleets)
         self.pasts = {}
         for n, history in self.histories.found.items():
             past = Past(history, self.species[n], streams)
-            self.pasts[n], self.species[n] = past, past.species
+            self.pasts[n] = past
+            self.species[n] = past.species
             is_noisy = self.histories.keys[n].survey_noise == "posterior"
             self.surveys = [survey.as_fitted(n, past, is_noisy) for survey in self.surveys]
             if len(history.stored.dynamics.gear_log_odds):
                 last = past.draw.rates.in_year(-1)
-                shift, steepness = last.gear_shift[0], np.exp(last.gear_steepness[0])
+                shift = last.gear_shift[0]
+                steepness = np.exp(last.gear_steepness[0])
                 self.fleets = [
                     fleet.with_selectivity(n, shift, steepness) if n in fleet.species else fleet
                     for fleet in self.fleets
@@ -163,8 +171,10 @@ class SeabedSetting:
 
     def with_history(self, stock: str, stored: StoredHistory) -> Self:
         """With a history that has just been fitted to it. Draw it with `with_pasts`."""
-        twin, n = copy.copy(self), self.stocks.index(stock)
-        twin.species, twin.histories = self._given_species, copy.copy(self.histories)
+        twin = copy.copy(self)
+        n = self.stocks.index(stock)
+        twin.species = self._given_species
+        twin.histories = copy.copy(self.histories)
         twin.histories.found = self.histories.found | {n: self.histories.laid(twin, n, stored)}
         return twin
 
@@ -175,11 +185,12 @@ class SeabedSetting:
 
     def drawn(self, streams: Streams) -> Self:
         """As one replicate has it."""
-        for n in self.histories.keys.keys() - self.histories.found.keys():
-            raise InputError(
-                f"seabed.species.{self.stocks[n]}.fitted: has not been fitted yet; run the "
-                "scenario, or start from the one that spatialsim condition --landings writes"
-            )
+        for n in self.histories.keys:
+            if n not in self.histories.found:
+                raise InputError(
+                    f"seabed.species.{self.stocks[n]}.fitted: has not been fitted yet; run the "
+                    "scenario, or start from the one that spatialsim condition --landings writes"
+                )
         return self.with_pasts(streams) if self.histories.found else self
 
     def with_fleets(self, fleets: list[Fleet]) -> Self:
@@ -196,7 +207,8 @@ class SeabedSetting:
 
     def regulated(self, rule: GearRule, stocks: Sequence[str]) -> Self:
         """With a procedure's change of gear, for these species. Messages start with its keys."""
-        first, years = rule.first_year, self.years
+        first = rule.first_year
+        years = self.years
         if first is not None and not years.first_feedback <= first < years.first + years.total:
             raise InputError(
                 f"first_year: is not a managed year; those start in {years.first_feedback}"
@@ -248,7 +260,8 @@ class SeabedSetting:
 
     def landed_shares(self, n: int, years_fished: int) -> Array:
         """[fleet that catches it]: as they would share the catch of an unfished stock."""
-        gears, species = self.true_references[n].gears(years_fished), self.species[n]
+        gears = self.true_references[n].gears(years_fished)
+        species = self.species[n]
         kg = gears.sweeps * (gears.landed @ (species.per_recruit[0].sum(axis=0) * species.weight))
         return ratio(kg, kg.sum(), 0)
 
@@ -347,9 +360,13 @@ class SeabedSetting:
 
     def orders(self, fleet: Fleet, quotas: Quotas, year: int) -> Orders:
         """A fleet's part of the quotas, or of the real landings of a species that has none."""
-        real, catch_t, tows, areas = self.real_landings(year), {}, {}, {}
+        real = self.real_landings(year)
+        catch_t = {}
+        tows = {}
+        areas = {}
         for n in fleet.species:
-            stock, gears = self.stocks[n], [other for other in self.fleets if n in other.species]
+            stock = self.stocks[n]
+            gears = [other for other in self.fleets if n in other.species]
             if stock in quotas.areas:
                 areas[n] = quotas.areas[stock]
                 continue

@@ -49,7 +49,8 @@ def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
 
 def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[str, Array]:
     """One species' columns, as [year, region and then all]."""
-    ground, species = design.ground, design.species[n]
+    ground = design.ground
+    species = design.species[n]
     fleets = [number for number, fleet in enumerate(design.fleets) if n in fleet.species]
 
     def of_years(value_of: Callable[[YearRecord], Any]) -> Array:
@@ -62,14 +63,17 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
 
     start = of_years(lambda record: record.start[:, n])
     start_kg = of_years(lambda record: record.start_kg[n])
-    none, by_region = np.zeros(len(ground.regions)), np.eye(len(ground.regions))[ground.region]
+    none = np.zeros(len(ground.regions))
+    by_region = np.eye(len(ground.regions))[ground.region]
     landed_kg = of_fleets(lambda year: year.landed_kg[:, n].sum(axis=0), none)
     killed_kg = of_fleets(lambda year: year.killed_kg[:, n].sum(axis=0), none)
     by_triangle = of_fleets(lambda year: year.tows, 0 * ground.region)
-    tows, catch_kg = with_total(by_triangle @ by_region), with_total(landed_kg)
+    tows = with_total(by_triangle @ by_region)
+    catch_kg = with_total(landed_kg)
     shortfall = of_fleets(lambda year: year.shortfall_kg[n], np.zeros(start.shape[-1]))
     exploitable = np.zeros((len(records), len(species.weight)))
-    money, days = np.zeros((2, *tows.shape)), np.zeros(tows.shape)
+    money = np.zeros((2, *tows.shape))
+    days = np.zeros(tows.shape)
     for number in fleets:
         fleet = design.fleets[number]
         shares = [fleet.exploitable(record.year - design.years.first)[n] for record in records]
@@ -120,7 +124,8 @@ def parameters(design: SeabedSetting, n: int, data: FisheryData) -> dict[str, fl
     Selectivity in length has them. Catchability has one only where it is the gear's efficiency: for
     a survey of a whole region that fully selects the largest animals.
     """
-    species, found = design.species[n], {}
+    species = design.species[n]
+    found = {}
     gears: dict[str, Gear | None] = {
         f"fleet.{f.name}": f.keys.catches.get(species.name) for f in design.fleets
     }
@@ -228,12 +233,12 @@ def age_stock(
 
     Each fleet's catch weight is its landings over all that it kills, so that yields come out right.
     """
-    species, regions, records = design.species[n], design.ground.regions, chronicle.records
+    species = design.species[n]
+    regions = design.ground.regions
+    records = chronicle.records
     inside = np.array([region in (name, ALL) for name in regions], float)
-    fleets, ages = (
-        [i for i, f in enumerate(design.fleets) if n in f.species],
-        slice(1, species.ages + 1),
-    )
+    fleets = [i for i, f in enumerate(design.fleets) if n in f.species]
+    ages = slice(1, species.ages + 1)
 
     def by_year(name: str, value_of: Callable[[YearRecord], Array]) -> Array:
         return chronicle.by_year((n, region, "true", name), value_of)
@@ -264,7 +269,8 @@ def age_stock(
         catch_weight=by_fleet(weight)[:, None],
         recruit_shares=np.ones((len(records), 1, 1)),
     )
-    recruits, numbers = start[:, 1].sum(axis=1) / 1000, (now[ages, n] @ inside).sum(axis=1) / 1000
+    recruits = start[:, 1].sum(axis=1) / 1000
+    numbers = (now[ages, n] @ inside).sum(axis=1) / 1000
     return AgeStock(
         geography=Geography.single(
             len(fleets) * len(regions), species.spawning_step / species.steps

@@ -26,16 +26,15 @@ def _risk(moved: pd.Series, right: pd.Series, tolerance: float) -> tuple[float, 
 
 def _herring(errors: pd.DataFrame) -> Study:
     keys = ["scenario", "procedure", "quantity", "view", "area", "segment"]
-    groups, rows = dict(list(errors.set_index("replicate").groupby(keys))), []
+    groups = dict(list(errors.set_index("replicate").groupby(keys)))
+    rows = []
     for row in published(__package__).itertuples():
         view = VIEWS[row.metric.replace("risk", "ssb"), row.area]
         misplaced, right = (
             groups.get((row.scenario, f"p = {p:g}", *view), errors[:0]) for p in (row.p, 0)
         )
-        name, ours = (
-            f"{row.metric}; {row.scenario}; p = {row.p:g}; area {row.area}",
-            median(misplaced["error"]),
-        )
+        name = f"{row.metric}; {row.scenario}; p = {row.p:g}; area {row.area}"
+        ours = median(misplaced["error"])
         if row.metric == "risk":
             name += f"; tolerance {row.tolerance:g}"
             ours = _risk(misplaced["estimate"], right["estimate"], row.tolerance)

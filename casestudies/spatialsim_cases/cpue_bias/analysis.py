@@ -99,7 +99,8 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
 
 def _mechanism(results: Results, scenario: str) -> Figure:
     n = results.scenarios.index(scenario)
-    maps, ground = next(results.parts("maps", n)), MapFrame(next(results.parts("triangles", n)))
+    maps = next(results.parts("maps", n))
+    ground = MapFrame(next(results.parts("triangles", n)))
     corners = ground.corners
     span = results.manifest["scenarios"][n]["years"]
     maps = maps[

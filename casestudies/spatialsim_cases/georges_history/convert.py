@@ -15,7 +15,8 @@ import pandas as pd
 
 from spatialsim.errors import InputError
 
-TOW_AREA_M2, EFFICIENCY = 4516, 0.4  # by which NOAA divided the catches
+TOW_AREA_M2 = 4516
+EFFICIENCY = 0.4  # by which NOAA divided the catches
 SIZES = [f"n_{lower:03}" for lower in range(30, 185, 5)]
 YEARS = range(1979, 2018)
 RANGES = {"lat": (39, 43), "lon": (-72, -65)}
@@ -29,8 +30,10 @@ CAMERA = {
 CAMERA_SIZES_MM = range(5, 200, 5)  # a size of zero seems to stand for those not measured
 SEGMENT = ["year", "station", "lat", "lon", "SQM"]
 # No one commit has both the tables and the ground.
-TABLES_COMMIT, GROUND_COMMIT = "021783c", "07a0ab1"
-SURVEYS, LANDINGS = "Data/bin5mm*GB.csv", "Data/Landings_75-19nh.csv"
+TABLES_COMMIT = "021783c"
+GROUND_COMMIT = "07a0ab1"
+SURVEYS = "Data/bin5mm*GB.csv"
+LANDINGS = "Data/Landings_75-19nh.csv"
 GROUND = "Shapefiles/GB_Region/GB_Est_Areas_2024_UTM19_Habcam_GeoSAMS.*", "Grids/GBRegionGrid.csv"
 HOW = (
     f"in a clone of GeoSAMS, run git checkout {GROUND_COMMIT}, and then git checkout "
@@ -64,7 +67,8 @@ def _column(path: Path, table: pd.DataFrame, matches: pd.Series, what: str) -> p
 def tows(path: Path, year: int) -> pd.DataFrame:
     """A year's file ends with the scallops per m² of each size."""
     table = _numbers(path)
-    first, densities = table.iloc[:, : -len(SIZES)], table.iloc[:, -len(SIZES) :]
+    first = table.iloc[:, : -len(SIZES)]
+    densities = table.iloc[:, -len(SIZES) :]
     place = {
         name: _column(path, first, (first.min() >= low) & (first.max() <= high), name)
         for name, (low, high) in RANGES.items()

@@ -17,11 +17,13 @@ DRAWN = {
     ("catch_long_relative", "all"): "Long-term catch (%)",
     ("f_long_relative", "1"): "Long-term F in region 1 (%)",
 }
-WITH, WITHOUT = "All with NAA", "All without NAA"
+WITH = "All with NAA"
+WITHOUT = "All without NAA"
 
 
 def _differences(results: Results) -> Figure:
-    table, procedures = results.metrics, results.manifest["scenarios"][0]["procedures"]
+    table = results.metrics
+    procedures = results.manifest["scenarios"][0]["procedures"]
     figure, (axes,) = panels(1, len(DRAWN), 3.3, 3.8, sharey=True)
     for axis, ((metric, region), label) in zip(axes, DRAWN.items(), strict=True):
         chosen = table[(table["metric"] == metric) & (table["region"] == region)]
@@ -76,7 +78,8 @@ def _in_per_cent(shares: pd.DataFrame) -> pd.DataFrame:
 
 
 def analyse(results: Results) -> Study:
-    table, rows = results.metrics, []
+    table = results.metrics
+    rows = []
     claims, findings = comparable(published(__package__), results, published_baseline="SpE Fix")
     for claim in claims.itertuples():
         claim_rows = table[

@@ -25,7 +25,8 @@ def _scaled_cape(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
     whole = estimates["name"].str.startswith(("Panmictic", "FAA")[: 2 - (quantity == "f")])
     scored = estimates[whole == (estimates["area"] == "all")]
     scored = scored.assign(error=100 * (scored[quantity] / scored[f"true_{quantity}"] - 1))
-    random, capes = np.random.default_rng(0), dict[tuple[str, str], Array]()
+    random = np.random.default_rng(0)
+    capes = dict[tuple[str, str], Array]()
     for key, scored_rows in scored.dropna(subset="error").groupby(["name", "area"]):
         errors = scored_rows.pivot(index="replicate", columns="year", values="error").to_numpy()
         samples = np.vstack(
@@ -46,7 +47,8 @@ def analyse(results: Results) -> Study:
         table.assign(name=list(map(paper_name, table["scenario"], table["procedure"])))
         for table in (results.table("estimates"), results.fits)
     )
-    theirs, parts = published(__package__).set_index("scenario"), {}
+    theirs = published(__package__).set_index("scenario")
+    parts = {}
     rates = (100.0 * fits["converged"]).groupby(fits["name"])
     found = {"convergence": rates.agg(ours="mean", standard_error="sem")}
     found |= {name: _scaled_cape(estimates, name) for name in QUANTITIES if name in estimates}

@@ -35,7 +35,8 @@ def cell_shares(grid: Grid, triangle: int, cell: int) -> tuple[float, float, flo
     outer = strip + 1.0 if strip < last else side
     distance = 2 * (outer * outer * outer - before * strip) / (3 * across * side)
     sideways = (cell - before + 0.5) / across
-    patch, exponent = 1.0, grid.patch_exponent
+    patch = 1.0
+    exponent = grid.patch_exponent
     if exponent > 0:
         draw = uniform(grid.patch_key, grid.first_cell[triangle] + cell)
         patch = max((1 + exponent) * draw**exponent, 1e-9)
@@ -70,7 +71,9 @@ def balance_patches(start: int, stop: int, grid: Grid) -> None:
         a = b = c = 0.0
         for cell in range(grid.cells[triangle]):
             shares = cell_shares(grid, triangle, cell)
-            a, b, c = a + shares[0], b + shares[1], c + shares[2]
+            a = a + shares[0]
+            b = b + shares[1]
+            c = c + shares[2]
         third = grid.cells[triangle] * grid.corner_areas[triangle, 0] / 3
         grid.corner_areas[triangle, 0] *= third / a
         grid.corner_areas[triangle, 1] *= third / b
@@ -104,9 +107,12 @@ def read_cells(
     found: Doubles,
 ) -> None:
     for item in range(start, stop):
-        triangle, cell = named[item, 0], named[item, 1]
+        triangle = named[item, 0]
+        cell = named[item, 1]
         u, v, w = cell_shares(grid, triangle, cell)
-        a, b, c = grid.corners[triangle, 0], grid.corners[triangle, 1], grid.corners[triangle, 2]
+        a = grid.corners[triangle, 0]
+        b = grid.corners[triangle, 1]
+        c = grid.corners[triangle, 2]
         slot = slot_of(rows, triangle, cell) if has_row(grid, rows, triangle, cell) else -1
         page = rows.first_page[triangle] + (slot >> 5)
         for layer in range(layers):
@@ -130,7 +136,8 @@ def move_rows(
         if in_place and old.first_page[triangle] == new.first_page[triangle]:
             continue
         for number in range((old.filled[triangle] + LANES - 1) // LANES):
-            source, target = old.first_page[triangle] + number, new.first_page[triangle] + number
+            source = old.first_page[triangle] + number
+            target = new.first_page[triangle] + number
             for s in range(grid.species):
                 for size in range(grid.sizes):
                     store(new.numbers, (target, s, size), load(old.numbers, (source, s, size)))

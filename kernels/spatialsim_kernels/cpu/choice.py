@@ -56,7 +56,8 @@ FREE, CUT, LIST = range(3)  # a tally takes every chosen cell, or those allowed,
 @inlined
 def _odds(value: Any, targeting: Targeting, plan: Doubles, triangle: int) -> Any:
     """Of lanes or of a number, before the site's weight."""
-    seen, cost = value * targeting.gain[triangle], targeting.cost[triangle]
+    seen = value * targeting.gain[triangle]
+    cost = targeting.cost[triangle]
     if targeting.above_mean > 0:
         odds = if_less(plan[MEAN], seen, targeting.above_mean, 1 - targeting.above_mean)
     else:
@@ -67,9 +68,11 @@ def _odds(value: Any, targeting: Targeting, plan: Doubles, triangle: int) -> Any
             odds = odds * net
         fraction = steps % POWER_STEPS
         while fraction:
-            net, fraction = root(net), 2 * fraction
+            net = root(net)
+            fraction = 2 * fraction
             if fraction >= POWER_STEPS:
-                odds, fraction = odds * net, fraction - POWER_STEPS
+                odds = odds * net
+                fraction = fraction - POWER_STEPS
         odds = if_less(odds, SMALLEST_ODDS, 0, odds)
     if cost > 0:
         odds = if_less(cost, seen, odds, 0)
@@ -136,7 +139,8 @@ def next_untouched(
     Cells are tried at the highest chance that the corners allow, and then thinned.
     """
     bound, spacing = bounds
-    key, rate = stream(this.key, 3 * triangle + 1), this.plan[RATE] * targeting.site[triangle]
+    key = stream(this.key, 3 * triangle + 1)
+    rate = this.plan[RATE] * targeting.site[triangle]
     while bound > 0:
         gap = -math.log(uniform(key, 2 * tries)) * spacing
         tries += 1
@@ -165,7 +169,8 @@ def _rows_added(
     grid: Grid, rows: Rows, triangle: int, tows: int, untouched: int, bound: float
 ) -> int:
     """One for each untouched cell that is towed, unless all the cells are to have one."""
-    filled, cells = rows.filled[triangle], grid.cells[triangle]
+    filled = rows.filled[triangle]
+    cells = grid.cells[triangle]
     is_nearly_full = tows > 0 and filled + untouched >= FULL_SHARE * cells
     is_dear = (tows > 0 and cells <= LANES) or bound > DEAR_TRIES * (1 + bound)
     takes_all = is_nearly_full or (grid.patch_exponent > 0 and is_dear)
@@ -185,7 +190,9 @@ def _tally(
     line: int,
 ) -> None:
     """Add up a triangle's chosen rows, and then its chosen untouched cells."""
-    triangle, totals, sums = this.triangles[item], this.totals, valuation.sums
+    triangle = this.triangles[item]
+    totals = this.totals
+    sums = valuation.sums
     most_new = totals[item, UNTOUCHED_TOWED] if how == LIST else np.inf
     for column in range(this.columns):
         totals[item, column] = 0
@@ -193,12 +200,17 @@ def _tally(
     last = page + (rows.filled[triangle] + LANES - 1) // LANES
     bounds = untouched_bound(grid, rows, valuation, targeting, this, triangle)
     waiting = tows = new = tries = 0
-    untouched, a, b, c = -1, 0.0, 0.0, 0.0
+    untouched = -1
+    a = 0.0
+    b = 0.0
+    c = 0.0
     while True:
         while waiting == 0 and page < last:
             page += 1
             waiting = 0 + rows.marks[page, CHOSEN]
-        lane, level, shares = -1, 0, (0.0, 0.0, 0.0)
+        lane = -1
+        level = 0
+        shares = (0.0, 0.0, 0.0)
         if waiting:
             lane = first_lane(waiting)
             level = (rows.marks[page, 0] >> lane & 1) + (rows.marks[page, 1] >> lane & 1)
@@ -239,20 +251,29 @@ def _tally(
             totals[item, TOWS + 1 + sums + n] += landed * noise
             if how == LIST:
                 listed[line + tows, 1 + n] = landed * noise
-        tows, new, waiting = tows + 1, new + (lane < 0), waiting & (waiting - 1)
-        a, b, c = a + shares[0], b + shares[1], c + shares[2]
-    totals[item, TOWS], totals[item, UNTOUCHED_TOWED] = tows, new
+        tows = tows + 1
+        new = new + (lane < 0)
+        waiting = waiting & (waiting - 1)
+        a = a + shares[0]
+        b = b + shares[1]
+        c = c + shares[2]
+    totals[item, TOWS] = tows
+    totals[item, UNTOUCHED_TOWED] = new
     totals[item, ROWS_ADDED] = _rows_added(grid, rows, triangle, tows, new, bounds[0])
     if not rows.remembers:
-        rows.taken[triangle, 0], rows.taken[triangle, 1], rows.taken[triangle, 2] = a, b, c
+        rows.taken[triangle, 0] = a
+        rows.taken[triangle, 1] = b
+        rows.taken[triangle, 2] = c
 
 
 @inlined
 def _scan_rows(
     rows: Rows, valuation: Valuation, targeting: Targeting, this: Round, triangle: int, stage: int
 ) -> tuple[float, float, float]:
-    plane, count = (valuation.sums - 1) * LEVELS, rows.filled[triangle]
-    key, rate = stream(this.key, 3 * triangle), this.plan[RATE] * targeting.site[triangle]
+    plane = (valuation.sums - 1) * LEVELS
+    count = rows.filled[triangle]
+    key = stream(this.key, 3 * triangle)
+    rate = this.plan[RATE] * targeting.site[triangle]
     first = second = third = filled(rows.values, 0)
     for number in range((count + LANES - 1) // LANES):
         page = rows.first_page[triangle] + number
@@ -262,12 +283,15 @@ def _scan_rows(
             if rows.marks[page, 1]:
                 value = if_in(rows.marks[page, 1], load(rows.values, (plane + 2, page)), value)
         if stage == LOOK:
-            first, second = if_less(first, value, value, first), second + value
+            first = if_less(first, value, value, first)
+            second = second + value
             continue
         odds = _odds(value, targeting, this.plan, triangle)
         if count - number * LANES < LANES:
             odds = if_in((1 << (count - number * LANES)) - 1, odds, 0)
-        first, second, third = first + odds, second + odds * odds, third + odds * value
+        first = first + odds
+        second = second + odds * odds
+        third = third + odds * value
         if stage == CHOOSE:
             chance = _for_and_against(odds * rate)
             draws = random_lanes(rows.values, key, number)
@@ -293,16 +317,19 @@ def scan_cells(
         first, second, third = _scan_rows(rows, valuation, targeting, this, triangle, stage)
         cells = grid.cells[triangle]
         samples = min(SAMPLES, cells) if rows.filled[triangle] < cells else 0
-        each, has_rows = cells / max(samples, 1), rows.filled[triangle] > 0
+        each = cells / max(samples, 1)
+        has_rows = rows.filled[triangle] > 0
         for sample in range(samples):
             if not (has_rows and has_row(grid, rows, triangle, sampled_cell(cells, sample))):
                 shares = grid.sampled_shares[triangle, sample]
                 value = _untouched(grid, valuation, valuation.sums - 1, triangle, shares)
                 if stage == LOOK:
-                    second, third = second + each * value, third + each
+                    second = second + each * value
+                    third = third + each
                 else:
                     odds = _odds(value, targeting, this.plan, triangle)
-                    first, second = first + each * odds, second + each * odds * odds
+                    first = first + each * odds
+                    second = second + each * odds * odds
                     third += each * odds * value
         if stage == LOOK:
             best = max(first, _best_untouched(grid, valuation, triangle)) if samples else first
@@ -310,8 +337,12 @@ def scan_cells(
             second *= targeting.gain[triangle]
         else:
             site = targeting.site[triangle]
-            first, second, third = first * site, second * site * site, third * site
-        this.found[item, 0], this.found[item, 1], this.found[item, 2] = first, second, third
+            first = first * site
+            second = second * site * site
+            third = third * site
+        this.found[item, 0] = first
+        this.found[item, 1] = second
+        this.found[item, 2] = third
         if stage == CHOOSE:
             _tally(grid, rows, valuation, targeting, this, item, FREE, this.totals, 0)
 
@@ -327,7 +358,9 @@ def cut_round(
     this: Round,
 ) -> None:
     """While it works, the ledger's allowances are what each limit has to spare."""
-    ledger, totals, last = this.ledger, this.totals, TOWS + this.limit_count
+    ledger = this.ledger
+    totals = this.totals
+    last = TOWS + this.limit_count
     for column in range(TOWS, last):
         taken = 0.0
         for item in range(this.triangle_count):

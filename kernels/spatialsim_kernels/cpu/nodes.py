@@ -39,7 +39,8 @@ def advance_nodes(start: int, stop: int, grid: Grid, rates: Rates, density: Real
     by_size = int(rates.survival_sizes > 1)
     for item in range(start, stop):
         layer, page = divmod(item, grid.nodes // LANES)
-        node, band = page * LANES, grid.page_bands[page]
+        node = page * LANES
+        band = grid.page_bands[page]
         for s in range(grid.species):
             for size in range(grid.sizes):
                 survival = load(rates.survival, (s, size * by_size, node))
@@ -121,7 +122,9 @@ def spread_tows(
     node_area: Doubles,
 ) -> None:
     for node in range(start, stop):
-        towed, triangle, corner = 0.0, 0, 0
+        towed = 0.0
+        triangle = 0
+        corner = 0
         for entry in range(grid.node_starts[node], grid.node_starts[node + 1]):
             triangle, corner = divmod(grid.node_corners[entry], 3)
             towed += rows.taken[triangle, corner]

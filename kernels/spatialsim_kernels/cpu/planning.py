@@ -31,7 +31,8 @@ from spatialsim_kernels.layout import (
 @inlined
 def _value_left(this: Round) -> float:
     """The value of the tows that would fill the nearest catch limit, if they were typical."""
-    ledger, least = this.ledger, np.inf
+    ledger = this.ledger
+    least = np.inf
     value = ledger[TYPICAL, (TOWS + this.columns) // 2]
     for column in range(TOWS + 1, TOWS + this.limit_count):
         if ledger[TYPICAL, column] > 0 and ledger[LIMITS, column] < np.inf:
@@ -46,19 +47,25 @@ def plan_round(start: int, stop: int, this: Round, stage: int) -> None:
     for item in range(this.triangle_count):
         item_found = this.found[item, 0]
         first = max(first, item_found) if stage == LOOK else first + item_found
-        second, third = second + this.found[item, 1], third + this.found[item, 2]
+        second = second + this.found[item, 1]
+        third = third + this.found[item, 2]
     if stage == LOOK:
         plan[SCALE] = 1 / first if first > SMALLEST_ODDS else 1.0
-        plan[MEAN], plan[FIRST_SPREAD] = second / max(third, 1.0), -1
+        plan[MEAN] = second / max(third, 1.0)
+        plan[FIRST_SPREAD] = -1
         return
     if this.is_first:
-        plan[ROUNDS], plan[ENDED], plan[BINDING] = 0, 0, NOTHING_BINDS
+        plan[ROUNDS] = 0
+        plan[ENDED] = 0
+        plan[BINDING] = NOTHING_BINDS
         for column in range(this.columns):
             this.ledger[TAKEN, column] = 0
     plan[RATE] = 0
     if plan[ENDED]:
         return
-    odds, squares, worth = first, second, third
+    odds = first
+    squares = second
+    worth = third
     plan[SPREAD] = 0
     if squares > 0 and worth > 0:
         wanted = this.wanted_tows if this.wanted_tows > 0 else this.share * odds * odds / squares
@@ -68,7 +75,8 @@ def plan_round(start: int, stop: int, this: Round, stage: int) -> None:
         else:
             aim = this.margin * needed + 3 * math.sqrt(needed) + 10
         aim *= 1 + min(aim * squares / (odds * odds), 1.0) / 2
-        plan[RATE], plan[SPREAD] = min(wanted, aim) / odds, squares
+        plan[RATE] = min(wanted, aim) / odds
+        plan[SPREAD] = squares
     if plan[FIRST_SPREAD] < 0:
         plan[FIRST_SPREAD] = plan[SPREAD]
 
@@ -76,7 +84,9 @@ def plan_round(start: int, stop: int, this: Round, stage: int) -> None:
 @kernel
 def close_round(start: int, stop: int, this: Round) -> None:
     """The cut is over, so the ledger's allowances are free to hold the round's sums."""
-    plan, ledger, totals = this.plan, this.ledger, this.totals
+    plan = this.plan
+    ledger = this.ledger
+    totals = this.totals
     if plan[ENDED]:
         return
     value = (TOWS + this.columns) // 2  # the last of the sums landed

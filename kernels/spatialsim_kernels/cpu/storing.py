@@ -56,7 +56,8 @@ def stored(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """numba's dispatcher for a kernel. Processes that lack it compile it once between them."""
     compiled = numba.njit(pipeline_class=_KernelCompiler, **options)(function)
     compiled._cache = _SourceCache(function)
-    compile_or_load, lock = compiled.compile, Path(compiled._cache.cache_path) / function.__name__
+    compile_or_load = compiled.compile
+    lock = Path(compiled._cache.cache_path) / function.__name__
 
     def compile_in_turn(signature: Any) -> Any:
         from filelock import FileLock

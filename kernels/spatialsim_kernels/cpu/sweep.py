@@ -36,11 +36,9 @@ PAGES_IN_A_SUM = 64  # then a sum in the state's precision is added to its total
 @inlined
 def corner_weights(rows: Rows, page: int) -> tuple[Any, Any, Any]:
     """The share of each row that is each corner's. An empty lane has none."""
-    u, v, w = (
-        load(rows.shares, (page, 0)),
-        load(rows.shares, (page, 1)),
-        load(rows.shares, (page, 2)),
-    )
+    u = load(rows.shares, (page, 0))
+    v = load(rows.shares, (page, 1))
+    w = load(rows.shares, (page, 2))
     per_area = filled(rows.shares, 1) / (u + v + w + NEGLIGIBLE)
     return u * per_area, v * per_area, w * per_area
 
@@ -65,10 +63,13 @@ def apply_hits(grid: Grid, rows: Rows, kill: Kill, page: int, met: Reals) -> Non
             break
         rows.marks[page, level] = 0
         # Two loops, since the weights and the hits together do not fit the registers.
-        hit_u, hit_v, hit_w = if_in(hit, u, 0), if_in(hit, v, 0), if_in(hit, w, 0)
+        hit_u = if_in(hit, u, 0)
+        hit_v = if_in(hit, v, 0)
+        hit_w = if_in(hit, w, 0)
         for s in range(grid.species):
             for size in range(grid.sizes * kill.harms[s]):
-                before, value = load(numbers, (page, s, size)), s * grid.sizes + size
+                before = load(numbers, (page, s, size))
+                value = s * grid.sizes + size
                 add_products(met, (value, 0), before, hit_u)
                 add_products(met, (value, FOLDED), before, hit_v)
                 add_products(met, (value, 2 * FOLDED), before, hit_w)
@@ -87,7 +88,8 @@ def pair_of(grid: Grid, pair: int) -> tuple[Any, Any]:
 
 @inlined
 def write_values(grid: Grid, rows: Rows, valuation: Valuation, triangle: int, page: int) -> None:
-    weights, band = valuation.weights, np.uint64(grid.band[triangle] * valuation.by_band)
+    weights = valuation.weights
+    band = np.uint64(grid.band[triangle] * valuation.by_band)
     for n in range(valuation.sums):
         first = second = third = filled(weights, 0)
         for s in range(grid.species):
@@ -109,7 +111,8 @@ def grown(
 
     A pair halves the reads, and gives the processor two sums to work on at once.
     """
-    one, other = recruits * rates.recruit_sizes[s, small], recruits * rates.recruit_sizes[s, large]
+    one = recruits * rates.recruit_sizes[s, small]
+    other = recruits * rates.recruit_sizes[s, large]
     first = rates.spans[band, s, small, 0]
     for offset in range(rates.spans[band, s, small, 1]):
         source = load(alive, (first + offset,))
@@ -129,7 +132,9 @@ def _advance(
     grid: Grid, rows: Rows, rates: Rates, triangle: int, page: int, at_corners: Reals, alive: Reals
 ) -> None:
     """at_corners: [species × (sizes of survival, then recruits), 3]."""
-    numbers, sizes, band = rows.numbers, rates.survival_sizes, np.uint64(grid.band[triangle])
+    numbers = rows.numbers
+    sizes = rates.survival_sizes
+    band = np.uint64(grid.band[triangle])
     for s in range(grid.species):
         u, v, w = corner_weights(rows, page)
         first_row = s * (sizes + 1)
@@ -184,7 +189,8 @@ def _count(grid: Grid, rows: Rows, page: int, census: Reals) -> None:
     u, v, w = corner_weights(rows, page)
     for s in range(grid.species):
         for size in range(grid.sizes):
-            numbers, value = load(rows.numbers, (page, s, size)), s * grid.sizes + size
+            numbers = load(rows.numbers, (page, s, size))
+            value = s * grid.sizes + size
             add_products(census, (value, 0), numbers, u)
             add_products(census, (value, FOLDED), numbers, v)
             add_products(census, (value, 2 * FOLDED), numbers, w)
@@ -204,7 +210,8 @@ def _sweep_triangles(
 ) -> None:
     alive, at_corners, met, census = scratch
     for triangle in range(start, stop):
-        pages, was_hit = (rows.filled[triangle] + LANES - 1) // LANES, False
+        pages = (rows.filled[triangle] + LANES - 1) // LANES
+        was_hit = False
         if pages and sweep.advances:
             _read_corners(grid, rates, triangle, at_corners)
         for number in range(pages):
@@ -235,7 +242,8 @@ def sweep_rows(
     valuation: Valuation,
     sweep: Sweep,
 ) -> None:
-    real, values = rows.numbers.dtype, grid.species * grid.sizes
+    real = rows.numbers.dtype
+    values = grid.species * grid.sizes
     scratch = (
         np.zeros((grid.sizes, LANES), real),
         np.zeros((values + grid.species, 3), real),

@@ -29,7 +29,8 @@ from spatialsim_kernels.layout import (
 @inlined
 def _promote(grid: Grid, rows: Rows, triangle: int, cell: int, shares: Any) -> int:
     """Give a cell the triangle's next slot, and return that. `_finish` puts animals in it."""
-    slot, number = rows.filled[triangle], grid.first_cell[triangle] + cell
+    slot = rows.filled[triangle]
+    number = grid.first_cell[triangle] + cell
     page = rows.first_page[triangle] + (slot >> 5)
     rows.filled[triangle] += 1
     rows.has_row[number >> 5] |= 1 << (number & 31)
@@ -47,12 +48,12 @@ def _choose(rows: Rows, triangle: int, slot: int) -> None:
 
 @inlined
 def _fill(grid: Grid, rows: Rows, density: Reals, triangle: int, page: int, fresh: int) -> None:
-    a, b, c = grid.corners[triangle, 0], grid.corners[triangle, 1], grid.corners[triangle, 2]
-    u, v, w = (
-        load(rows.shares, (page, 0)),
-        load(rows.shares, (page, 1)),
-        load(rows.shares, (page, 2)),
-    )
+    a = grid.corners[triangle, 0]
+    b = grid.corners[triangle, 1]
+    c = grid.corners[triangle, 2]
+    u = load(rows.shares, (page, 0))
+    v = load(rows.shares, (page, 1))
+    w = load(rows.shares, (page, 2))
     for s in range(grid.species):
         for size in range(grid.sizes):
             mixed = u * density[s, size, a] + v * density[s, size, b] + w * density[s, size, c]
@@ -72,7 +73,8 @@ def _finish(
     met: Reals,
 ) -> None:
     """Fill the rows after `old_rows`, and turn the chosen into hits."""
-    marks, count = rows.marks, rows.filled[triangle]
+    marks = rows.marks
+    count = rows.filled[triangle]
     for number in range((count + LANES - 1) // LANES):
         page = rows.first_page[triangle] + number
         has_changed = count > old_rows and (number + 1) * LANES > old_rows
@@ -105,10 +107,13 @@ def tow_round(
 ) -> None:
     met = np.zeros((grid.species * grid.sizes, 3 * FOLDED), density.dtype)
     for item in range(start, stop):
-        triangle, added = this.triangles[item], this.totals[item, ROWS_ADDED]
+        triangle = this.triangles[item]
+        added = this.totals[item, ROWS_ADDED]
         if this.totals[item, TOWS] + added == 0 or not rows.remembers:
             continue
-        old_rows, cell, tries = rows.filled[triangle], -1, 0
+        old_rows = rows.filled[triangle]
+        cell = -1
+        tries = 0
         bounds = untouched_bound(grid, rows, valuation, targeting, this, triangle)
         for _ in range(int(this.totals[item, UNTOUCHED_TOWED])):
             cell, tries, shares = next_untouched(

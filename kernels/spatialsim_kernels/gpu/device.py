@@ -53,9 +53,11 @@ class Gpu(Device):
 
         super().__init__(precision)
         cupy.cuda.Device(number).use()
-        self.xp, self._number = cupy, number
+        self.xp = cupy
+        self._number = number
         self._unread: list[tuple[DeviceArray, list[NDArray[Any]]]] = []
-        self._partial_sums, self._blocks_done = self.zeros(1), self.zeros(1, np.uint32)
+        self._partial_sums = self.zeros(1)
+        self._blocks_done = self.zeros(1, np.uint32)
 
     def download(self, values: DeviceArray) -> NDArray[Any]:
         return np.asarray(self.xp.asnumpy(values))
@@ -72,7 +74,8 @@ class Gpu(Device):
         return read
 
     def _read_all(self) -> None:
-        unread, self._unread = self._unread, []
+        unread = self._unread
+        self._unread = []
         flat = [values.reshape(-1) for values, _ in unread]
         joined = self.download(self.xp.concatenate(flat) if len(flat) > 1 else flat[0])
         parts = np.split(joined, np.cumsum([part.size for part in flat[:-1]], dtype=int))
@@ -84,7 +87,8 @@ class Gpu(Device):
             return
         threads = BLOCKS.get(kernel, THREADS)
         blocks = items if kernel in BLOCKS else -(-items // THREADS)
-        shared, scratch = 8 * threads, ()  # one float64 for each thread, to add them up
+        shared = 8 * threads
+        scratch = ()  # one float64 for each thread, to add them up
         if kernel in PARTS:
             blocks *= arguments[PARTS[kernel]]
         elif kernel in GROWING:
@@ -93,7 +97,8 @@ class Gpu(Device):
             shared *= 2 * arguments[2].sums
         elif kernel in SUMMING:
             this = next(argument for argument in arguments if isinstance(argument, Round))
-            blocks, scratch = min(-(-this.triangle_count // THREADS), THREADS), self._scratch(this)
+            blocks = min(-(-this.triangle_count // THREADS), THREADS)
+            scratch = self._scratch(this)
         given = tuple(self._argument(value) for value in (items, *arguments, *scratch))
         launch = _kernel(self.xp, kernel, self.real.name, self._number)
         launch((int(blocks),), (threads,), given, shared_mem=int(shared))

@@ -37,7 +37,7 @@ def record_type(struct: Any) -> np.dtype[Any]:
 
 def _declaration(struct: Any) -> str:
     members = "".join(
-        f"    {C_TYPES[kind]}{'*' * is_array} {name};\n"
+        f"    {C_TYPES[kind]}{'*' if is_array else ''} {name};\n"
         for name, (kind, is_array) in fields_of(struct).items()
     )
     return f"struct {struct.__name__} {{\n{members}}};\n"

@@ -43,7 +43,8 @@ class Scene(NamedTuple):
     this: Round
 
     def odds(self, triangle: int, values: FloatArray) -> FloatArray:
-        targeting, plan = self.targeting, self.this.plan
+        targeting = self.targeting
+        plan = self.this.plan
         odds = odds_of(
             values * targeting.gain[triangle],
             targeting.cost[triangle],
@@ -62,7 +63,9 @@ class Scene(NamedTuple):
 
     def of_rows(self, triangle: int) -> FloatArray:
         """The sums [sum, row] that each row's next tow would land."""
-        rows, pages, sums = self.rows, pages_of(self.rows, triangle), self.valuation.sums
+        rows = self.rows
+        pages = pages_of(self.rows, triangle)
+        sums = self.valuation.sums
         hits = lanes_of(rows.marks[pages, :LEVELS]).sum(axis=1).ravel()[: rows.filled[triangle]]
         values = rows.values[: sums * LEVELS, pages].reshape(sums, LEVELS, len(pages) * LANES)
         return np.asarray(values[:, hits, np.arange(len(hits))], float)
@@ -73,7 +76,8 @@ class Scene(NamedTuple):
 
     def best_untouched(self, triangle: int) -> FloatArray:
         """A linear field peaks at a corner."""
-        grid, values = self.grid, self.valuation.at_nodes[self.valuation.sums - 1]
+        grid = self.grid
+        values = self.valuation.at_nodes[self.valuation.sums - 1]
         if self.rows.filled[triangle] == grid.cells[triangle]:
             return np.zeros(0)
         best = (values[grid.corners[triangle]] * grid.corner_areas[triangle]).max(keepdims=True)
@@ -88,7 +92,8 @@ class Scene(NamedTuple):
         bound = self.bound(triangle)
         if bound == 0:
             return np.zeros(0, int)
-        key, cells = stream(self.this.key, 3 * triangle + 1), np.arange(self.grid.cells[triangle])
+        key = stream(self.this.key, 3 * triangle + 1)
+        cells = np.arange(self.grid.cells[triangle])
         gaps = np.log(uniform(key, 2 * cells)) / np.log1p(-min(bound, 1 - 1e-16))
         tried = np.cumsum(np.floor(np.minimum(gaps, len(cells))).astype(int) + 1) - 1
         untouched = np.setdiff1d(tried[tried < len(cells)], cells_with_rows(self.rows, triangle))
@@ -98,7 +103,8 @@ class Scene(NamedTuple):
 
     def rows_added(self, triangle: int, tows: int, untouched: int) -> int:
         """One for each untouched cell that is towed, unless all the cells are to have one."""
-        filled, cells = self.rows.filled[triangle], self.grid.cells[triangle]
+        filled = self.rows.filled[triangle]
+        cells = self.grid.cells[triangle]
         if not self.rows.remembers:
             return 0
         is_nearly_full = tows > 0 and filled + untouched >= layout.FULL_SHARE * cells
@@ -114,7 +120,9 @@ class Scene(NamedTuple):
 
         Returns each one's cell and logged sums [tow, 1 + sum].
         """
-        rows, this, triangle = self.rows, self.this, self.this.triangles[item]
+        rows = self.rows
+        this = self.this
+        triangle = self.this.triangles[item]
         pages = pages_of(rows, triangle)
         slots = np.flatnonzero(lanes_of(rows.marks[pages, CHOSEN]))
         untouched = self.chosen_untouched(triangle)[:most_new]
@@ -129,7 +137,8 @@ class Scene(NamedTuple):
                 this.plan[layout.BINDING] = np.flatnonzero(is_over[:, kept])[-1]
         for slot in slots[kept:]:
             rows.marks[pages[slot // LANES], CHOSEN] ^= np.uint32(1 << slot % LANES)
-        cells, untouched = cells[:kept], untouched[: max(kept - len(slots), 0)]
+        cells = cells[:kept]
+        untouched = untouched[: max(kept - len(slots), 0)]
 
         key = stream(this.key, 3 * triangle + 2)
         radius = np.sqrt(-2 * np.log(uniform(key, 2 * cells)))
@@ -154,17 +163,16 @@ def scan_cells(
     """Look at the cells, or weigh them, or weigh them and choose. Untouched cells are sampled."""
     scene = Scene(grid, rows, valuation, targeting, this)
     for item, triangle in enumerate(this.triangles):
-        count, of_rows = grid.cells[triangle], scene.of_rows(triangle)[-1]
+        count = grid.cells[triangle]
+        of_rows = scene.of_rows(triangle)[-1]
         sampled = sampled_cells(grid, triangle)
         samples = len(sampled)
         sampled = sampled[~np.isin(sampled, cells_with_rows(rows, triangle))]
         values = np.append(of_rows, scene.of_untouched(triangle, sampled)[-1])
         cells = np.append(np.ones(len(of_rows)), np.full(len(sampled), count / samples))
         if stage == layout.LOOK:
-            best, gain = (
-                np.append(of_rows, scene.best_untouched(triangle)).max(),
-                targeting.gain[triangle],
-            )
+            best = np.append(of_rows, scene.best_untouched(triangle)).max()
+            gain = targeting.gain[triangle]
             this.found[item] = (
                 gain * best - targeting.cost[triangle],
                 gain * cells @ values,
@@ -185,7 +193,8 @@ def scan_cells(
 def _value_left(this: Round) -> float:
     """The value of the tows that would fill the nearest catch limit, if they were typical."""
     species = slice(TOWS + 1, TOWS + this.limit_count)
-    left, typical = this.ledger[layout.LIMITS, species], this.ledger[layout.TYPICAL, species]
+    left = this.ledger[layout.LIMITS, species]
+    typical = this.ledger[layout.TYPICAL, species]
     value = this.ledger[layout.TYPICAL, (TOWS + this.columns) // 2]
     is_limited = (typical > 0) & np.isfinite(left)
     return max(float((left[is_limited] * value / typical[is_limited]).min(initial=np.inf)), 0.0)
@@ -193,7 +202,8 @@ def _value_left(this: Round) -> float:
 
 def plan_round(items: int, this: Round, stage: int) -> None:
     """After a look, the odds' scale and the mean value; after a weighing, the rate of tows."""
-    found, plan = this.found[: this.triangle_count], this.plan
+    found = this.found[: this.triangle_count]
+    plan = this.plan
     if stage == layout.LOOK:
         best = found[:, layout.BEST].max()
         plan[layout.SCALE] = 1 / best if best > layout.SMALLEST_ODDS else 1
@@ -216,7 +226,8 @@ def plan_round(items: int, this: Round, stage: int) -> None:
         is_crowded = needed > layout.CROWDED * this.triangle_count
         aim = 0.9 * needed if is_crowded else this.margin * needed + 3 * np.sqrt(needed) + 10
         aim *= 1 + min(aim / preferred_cells, 1) / 2  # no cell is towed twice
-        plan[layout.RATE], plan[layout.SPREAD] = min(wanted, aim) / odds, squares
+        plan[layout.RATE] = min(wanted, aim) / odds
+        plan[layout.SPREAD] = squares
     if plan[layout.FIRST_SPREAD] < 0:
         plan[layout.FIRST_SPREAD] = plan[layout.SPREAD]
 
@@ -227,7 +238,8 @@ def cut_round(
     """Drop tows, in triangles from a random one on, until the rest fit the limits."""
     scene = Scene(grid, rows, valuation, targeting, this)
     columns = slice(TOWS, TOWS + this.limit_count)
-    limited, limits = this.totals[:, columns], this.ledger[layout.LIMITS, columns]
+    limited = this.totals[:, columns]
+    limits = this.ledger[layout.LIMITS, columns]
     first = int(stream(this.key, -1)[0]) >> 1
     for turn in range(1, this.triangle_count + 1):
         if ((spare := limits - limited.sum(axis=0)) >= 0).all():
@@ -238,7 +250,9 @@ def cut_round(
 
 def close_round(items: int, this: Round) -> None:
     """Enter the round in the logbook and the ledger, and say whether the run has ended."""
-    plan, ledger, in_all = this.plan, this.ledger, this.totals.sum(axis=0)
+    plan = this.plan
+    ledger = this.ledger
+    in_all = this.totals.sum(axis=0)
     if plan[layout.ENDED]:
         return
     value = (TOWS + this.columns) // 2  # the last of the sums landed

@@ -34,7 +34,8 @@ def cell_shares(grid: Grid, triangle: int, cells: IndexArray) -> FloatArray:
     distance = 2 * (outer**3 - strip**3) / (3 * across * np.sqrt(count))
     sideways = (cells - strip**2 + 0.5) / across
     weights = np.column_stack([1 - distance, distance * (1 - sideways), distance * sideways])
-    draws, k = uniform(grid.patch_key, grid.first_cell[triangle] + cells), grid.patch_exponent
+    draws = uniform(grid.patch_key, grid.first_cell[triangle] + cells)
+    k = grid.patch_exponent
     patches = np.maximum((1 + k) * draws**k, 1e-9)
     return np.asarray(weights * patches[:, None] * grid.corner_areas[triangle])
 
@@ -95,7 +96,8 @@ def read_cells(
 
 def move_rows(items: int, grid: Grid, old: Rows, new: Rows, planes: int, in_place: int) -> None:
     for triangle in range(items):
-        source, target = pages_of(old, triangle), pages_of(new, triangle)
+        source = pages_of(old, triangle)
+        target = pages_of(new, triangle)
         for name in ("numbers", "shares", "cell", "marks"):
             getattr(new, name)[target] = getattr(old, name)[source]
         new.values[:, target] = old.values[:, source]
@@ -143,7 +145,8 @@ def promote(grid: Grid, rows: Rows, density: FloatArray, triangle: int, cell: in
     shares = cell_shares(grid, triangle, np.array([cell]))[0]
     rows.filled[triangle] += 1
     rows.taken[triangle] += shares
-    rows.cell[page, lane], rows.shares[page, :, lane] = cell, shares
+    rows.cell[page, lane] = cell
+    rows.shares[page, :, lane] = shares
     rows.numbers[page, ..., lane] = density[..., grid.corners[triangle]] @ shares
 
 

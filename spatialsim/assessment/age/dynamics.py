@@ -48,7 +48,8 @@ class AgeModelState(NamedTuple):
 
 
 def spread(form: Form, values: Values) -> Spread:
-    xp, recruit = namespace(values["alpha"]), np.arange(form.ages) == 0
+    xp = namespace(values["alpha"])
+    recruit = np.arange(form.ages) == 0
 
     def by_cell(young: str, old: str, natural: AnyArray) -> AnyArray:
         parts = [
@@ -59,7 +60,8 @@ def spread(form: Form, values: Values) -> Spread:
         ]
         return xp.broadcast_to(recruit * parts[0] + ~recruit * parts[1], form.cells)
 
-    by_year, by_age = "numbers_year_correlation", "numbers_age_correlation"
+    by_year = "numbers_year_correlation"
+    by_age = "numbers_age_correlation"
     of_recruits = (by_year, by_age) if form.coupled else ("recruitment_correlation", "")
     return Spread(
         sd=by_cell("recruitment_sd", "numbers_sd", xp.exp),
@@ -96,7 +98,9 @@ def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
 
     Those are followed as extra years, which keeps the compiled code short.
     """
-    xp, geography, years = namespace(values["alpha"]), form.geography, form.years
+    xp = namespace(values["alpha"])
+    geography = form.geography
+    years = form.years
     if form.first_year != "equilibrium":
         return seasons.fates(geography, rates, form.survey_times), None
     # Each stock has its own equilibrium F, a sum over all fleets in the first year's pattern.
@@ -134,21 +138,28 @@ def _cohorts(first: AnyArray, recruits: AnyArray, survival: AnyArray) -> AnyArra
 
     Cohorts are followed by doubling, since a loop over years is slow in JAX.
     """
-    xp, years, ages = namespace(recruits), len(recruits), first.shape[-1]
+    xp = namespace(recruits)
+    years = len(recruits)
+    ages = first.shape[-1]
     opening = (np.arange(years) == 0)[:, None, None, None]
     numbers = xp.where(opening, first, recruits[..., None] * (np.arange(ages) == 0))
 
     def earlier(values: AnyArray, span: int) -> AnyArray:
         return shifted(shifted(values, span), span, -1)
 
-    kept, span = earlier(survival, 1), 1
+    kept = earlier(survival, 1)
+    span = 1
     while span < ages:
         numbers = numbers + seasons.carry(earlier(numbers, span), kept)
-        kept, span = seasons.product(earlier(kept, span), kept), 2 * span
-    plus, kept, span = numbers[..., -1:], shifted(survival[..., -1:]), 1
+        kept = seasons.product(earlier(kept, span), kept)
+        span = 2 * span
+    plus = numbers[..., -1:]
+    kept = shifted(survival[..., -1:])
+    span = 1
     while span < years:
         plus = plus + seasons.carry(shifted(plus, span), kept)
-        kept, span = seasons.product(shifted(kept, span), kept), 2 * span
+        kept = seasons.product(shifted(kept, span), kept)
+        span = 2 * span
     return xp.where(np.arange(ages) < ages - 1, numbers, plus)
 
 
@@ -160,7 +171,8 @@ def beta_of(values: Values) -> AnyArray:
 
 def _summarised_recruits(form: Form, log_recruits: AnyArray, in_data: AnyArray) -> Values:
     """The level and spread [s] of free recruits [year, s], which stand for those of the future."""
-    xp, later = namespace(log_recruits, in_data), np.arange(form.years) > 0
+    xp = namespace(log_recruits, in_data)
+    later = np.arange(form.years) > 0
     counted = (in_data * later)[:, None]
     mean = (counted * log_recruits).sum(axis=0) / counted.sum()
     variance = (counted * (log_recruits - mean) ** 2).sum(axis=0) / (counted.sum() - 1)
@@ -171,42 +183,38 @@ def _summarised_recruits(form: Form, log_recruits: AnyArray, in_data: AnyArray) 
 
 
 def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> AgeModelState:
-    xp, geography = namespace(vector, states), form.geography
+    xp = namespace(vector, states)
+    geography = form.geography
     values = unpack(form.shapes, xp.asarray(vector))
     states = (values["states"] if form.penalised else states) * inputs.varying
     if form.free_recruitment:
         values |= _summarised_recruits(form, values["recruits"], inputs.in_data)
     driving = drivers(form, values, states, inputs)
-    rates, (true, settled) = driving.rates, _fates(form, values, driving.rates)
+    rates = driving.rates
+    (true, settled) = _fates(form, values, driving.rates)
     fates = Fates(
         gathered(form, rates, true.survival),
         gathered(form, rates, true.caught),
         gathered(form, rates, true.spawning),
         tuple(gathered(form, rates, fate) for fate in true.present),
     )
-    first, recruit_states = (
-        first_numbers(form, values, rates, settled) * inputs.present,
-        states[:, : form.number_states],
-    )
+    first = first_numbers(form, values, rates, settled) * inputs.present
+    recruit_states = states[:, : form.number_states]
     deviates = inputs.varying[:, : form.number_states]
     if form.free_recruitment:
         recruit_states = values["recruits"]
         deviates = (inputs.in_data * (np.arange(form.years) > 0))[:, None] + 0 * deviates
     if form.all_ages:
-        recruit_states, deviates = (
-            recruit_states.reshape(-1, *form.cells),
-            deviates.reshape(-1, *form.cells),
-        )
+        recruit_states = recruit_states.reshape(-1, *form.cells)
+        deviates = deviates.reshape(-1, *form.cells)
         opening = (np.arange(form.years) == 0)[:, None, None, None]
         numbers = xp.where(opening, first, xp.exp(recruit_states) * inputs.present)
     else:
         numbers = _cohorts(
             first, in_recruit_cells(form, xp.exp(recruit_states))[..., 0], fates.survival
         )
-        recruit_states, deviates = (
-            in_recruit_cells(form, recruit_states),
-            in_recruit_cells(form, deviates),
-        )
+        recruit_states = in_recruit_cells(form, recruit_states)
+        deviates = in_recruit_cells(form, deviates)
 
     ssb = seasons.spawning_biomass(geography, rates, fates, numbers)
     spawners = 0 * values["alpha"]
@@ -236,8 +244,10 @@ def innovations(
     form: Form, state: AgeModelState, inputs: Inputs
 ) -> list[tuple[AnyArray, AnyArray, AnyArray]]:
     """For numbers and then each effect: standard normal scores, log sds, and where they count."""
-    xp, values = namespace(state.numbers), state.values
-    scores, log_sd = state.deviations / state.spread.sd, xp.log(state.spread.sd)
+    xp = namespace(state.numbers)
+    values = state.values
+    scores = state.deviations / state.spread.sd
+    log_sd = xp.log(state.spread.sd)
     if form.by_year:
         scores, slope = ar1_innovations(scores, state.spread.by_year, shifted(state.deviates), 0)
         log_sd = log_sd - slope

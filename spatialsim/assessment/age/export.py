@@ -16,7 +16,8 @@ from spatialsim.biology.curves import logistic
 from spatialsim.biology.movement import matrices
 from spatialsim.data.fishery.records import Series, cv_from_log_sd
 
-DEVIATIONS, EFFECTS = "deviations.csv", "effects.csv"
+DEVIATIONS = "deviations.csv"
+EFFECTS = "effects.csv"
 FEEDBACK_YEARS = 15
 MOST_YEARS_LATE = 2  # a yearly survey that has missed more than its last two years has ended
 
@@ -35,8 +36,10 @@ def _by_year(values: Array) -> Any:
 
 
 def _series(fit: AgeEstimate, n: int, series: Series) -> dict[str, Any]:
-    years, inputs = len(series.total), fit.inputs
-    sampled, known = inputs.used[:years, n].any(axis=1), inputs.has_total[:years, n] > 0
+    years = len(series.total)
+    inputs = fit.inputs
+    sampled = inputs.used[:years, n].any(axis=1)
+    known = inputs.has_total[:years, n] > 0
     is_correlated = fit.form.families[n] == "logistic-normal-ar1"
     correlation = float(composition_correlations(fit.form, fit.state.values)[n])
     return {
@@ -86,9 +89,13 @@ def _tagging(fit: AgeEstimate) -> dict[str, Any]:
 
 
 def _stock(fit: AgeEstimate, n: int, numbers: Array) -> dict[str, Any]:
-    form, regions, stock, values = fit.form, fit.structure.data.regions, fit.stock, fit.state.values
+    form = fit.form
+    regions = fit.structure.data.regions
+    stock = fit.stock
+    values = fit.state.values
     assert stock
-    homes, group = form.geography.spawning_regions[n], form.geography.stock_groups[n]
+    homes = form.geography.spawning_regions[n]
+    group = form.geography.stock_groups[n]
     in_stock = form.geography.cell_stocks[group] == n
 
     def correlation(name: str) -> float:
@@ -122,11 +129,9 @@ def _stock(fit: AgeEstimate, n: int, numbers: Array) -> dict[str, Any]:
 
 def _movement(fit: AgeEstimate) -> dict[str, Any]:
     """The mean rates, as estimated."""
-    keys, mean, regions = (
-        fit.structure.options.movement,
-        fit.inputs.movement,
-        fit.structure.data.regions,
-    )
+    keys = fit.structure.options.movement
+    mean = fit.inputs.movement
+    regions = fit.structure.data.regions
     assert keys and mean
     change = (
         fit.state.values["movement"] - fit.inputs.movement_start
@@ -151,7 +156,10 @@ def _movement(fit: AgeEstimate) -> dict[str, Any]:
 
 def _deviations(fit: AgeEstimate) -> pd.DataFrame:
     """Of log numbers, from what survival, the stock-recruit curve and any covariates predict."""
-    form, data, stock, state = fit.form, fit.structure.data, fit.stock, fit.state
+    form = fit.form
+    data = fit.structure.data
+    stock = fit.stock
+    state = fit.state
     assert stock
     years = len(data.years)
     alpha = np.exp(state.drivers.log_alpha[1:years])
@@ -172,10 +180,16 @@ def _deviations(fit: AgeEstimate) -> pd.DataFrame:
 
 
 def as_scenario(fit: AgeEstimate) -> Exported:
-    form, data, options, stock = fit.form, fit.structure.data, fit.structure.options, fit.stock
+    form = fit.form
+    data = fit.structure.data
+    options = fit.structure.options
+    stock = fit.stock
     assert stock
-    years, state, effects = len(data.years), fit.state, Effects(fit)
-    notes, numbers = effects.notes, dynamics.scattered(form, stock.rates, state.numbers[:years])
+    years = len(data.years)
+    state = fit.state
+    effects = Effects(fit)
+    notes = effects.notes
+    numbers = dynamics.scattered(form, stock.rates, state.numbers[:years])
     mortality = data.natural_mortality
     if "natural_mortality" in state.values:
         mortality = np.exp(state.values["natural_mortality"]) + 0 * mortality
@@ -224,7 +238,8 @@ def as_scenario(fit: AgeEstimate) -> Exported:
         regional["tagging"] = _tagging(fit)
     tables = {DEVIATIONS: _deviations(fit)}
     if effects.rows:
-        regional["effects"], tables[EFFECTS] = EFFECTS, pd.concat(effects.rows, ignore_index=True)
+        regional["effects"] = EFFECTS
+        tables[EFFECTS] = pd.concat(effects.rows, ignore_index=True)
     perfect = {
         "assessment": {"method": "perfect-knowledge"},
         "rule": {"method": "constant-f", "share": 0.75},

@@ -17,7 +17,9 @@ class Effects:
     """Each method gives some of a scenario's keys, and adds their past values to `rows`."""
 
     def __init__(self, fit: AgeEstimate) -> None:
-        self._fit, self._values, self._data = fit, fit.state.values, fit.structure.data
+        self._fit = fit
+        self._values = fit.state.values
+        self._data = fit.structure.data
         self._past = split_effects(fit.form, fit.state.states[: len(self._data.years)])
         self.rows: list[pd.DataFrame] = []
         self.notes: list[str] = []
@@ -28,7 +30,8 @@ class Effects:
         return {effect.unit: n for n, effect in effects if effect.process == process}
 
     def _variation(self, n: int, process: str, name: str) -> dict[str, float]:
-        past, years = self._past[n], self._data.years
+        past = self._past[n]
+        years = self._data.years
         year, position = np.indices(past.shape).reshape(2, -1)
         where = {"process": process, "name": name, "year": years[year], "position": position + 1}
         self.rows.append(pd.DataFrame(where | {"value": past.ravel()}))
@@ -53,14 +56,10 @@ class Effects:
 
     def _covariate(self, unit: int, n: int) -> dict[str, Any]:
         """It stays in standard deviations of its observations, as its effects are."""
-        fit, (name, covariate) = (
-            self._fit,
-            list(self._fit.structure.options.covariates.items())[unit],
-        )
-        variation, known = (
-            self._variation(n, "covariate", name),
-            fit.inputs.has_covariate[:, unit] > 0,
-        )
+        fit = self._fit
+        (name, covariate) = list(self._fit.structure.options.covariates.items())[unit]
+        variation = self._variation(n, "covariate", name)
+        known = fit.inputs.has_covariate[:, unit] > 0
         places = [n for n, link in enumerate(fit.form.influences) if link.covariate == unit]
         links = [
             link.model_dump(exclude={"degree"}, exclude_none=True)
@@ -77,7 +76,8 @@ class Effects:
         }
 
     def of_movement(self) -> dict[str, Any]:
-        regions, pairs = self._data.regions, dict[str, dict[str, Any]]()
+        regions = self._data.regions
+        pairs = dict[str, dict[str, Any]]()
         structure = self._fit.structure
         for n, effect in enumerate(self._fit.form.effects):
             if effect.process == "movement":
@@ -90,20 +90,24 @@ class Effects:
         return {"variation_by_flow": pairs} | ({"variation_by": by} if by else {}) if pairs else {}
 
     def of_series(self, series: int) -> dict[str, Any]:
-        structure, survey = self._fit.structure, series - self._fit.form.fleets
-        name, keys = structure.series[series].name, self._selectivity(series)
+        structure = self._fit.structure
+        survey = series - self._fit.form.fleets
+        name = structure.series[series].name
+        keys = self._selectivity(series)
         if (n := self._on("catchability").get(survey)) is not None:
             keys["catchability_variation"] = self._variation(n, "catchability", name)
         return keys
 
     def _selectivity(self, series: int) -> dict[str, Any]:
         """The regional model varies one curve. Any other history is given year by year."""
-        fit, structure = self._fit, self._fit.structure
+        fit = self._fit
+        structure = self._fit.structure
         used = [n for n, block in enumerate(structure.blocks) if block.users[:, series].any()]
         varying = [self._on("selectivity")[n] for n in used if n in self._on("selectivity")]
         if not varying:
             return {}
-        shape, covers = fit.form.blocks[used[0]], fit.inputs.covers[series]
+        shape = fit.form.blocks[used[0]]
+        covers = fit.inputs.covers[series]
         if len(used) > 1 or not (shape == "by-age" or covers.all()):
             self.notes.append(
                 f"In scenario.toml, the selectivity of {structure.labels[series]} stays as in the "

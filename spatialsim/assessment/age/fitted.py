@@ -38,10 +38,8 @@ class AgeEstimate(SolvedEstimate):
     notes: list[str]
 
     def last_year_at(self, vector: Array, states: Array) -> dict[str, float]:
-        state, last = (
-            dynamics.stock(self.form, vector, states, self.inputs),
-            len(self.structure.data.years) - 1,
-        )
+        state = dynamics.stock(self.form, vector, states, self.inputs)
+        last = len(self.structure.data.years) - 1
         return {
             "ssb": state.ssb[last].sum(),
             "f": seasons.full_fishing_mortality(state.drivers.rates.fishing_mortality[last]),
@@ -65,7 +63,8 @@ def age_stock(
     innovations for the future, through which projections get their standard errors. `covariates`
     [years ahead, covariate] are their standardised values there, or NaN where they are not
     given."""
-    years, xp = len(structure.data.years), namespace(state.numbers)
+    years = len(structure.data.years)
+    xp = namespace(state.numbers)
     rates = Rates(*(None if rate is None else rate[:years] for rate in state.drivers.rates))
     rates = rates._replace(catch_weight=inputs.landed_weight[:years, None])
     last = rates._replace(recruit_shares=rates.recruit_shares[-1])
@@ -114,13 +113,19 @@ class _Future:
         covariates: Array | None,
     ) -> None:
         self._covariates = covariates
-        self._form, self._state, self._inputs, self._years = form, state, inputs, years
-        self._continues, self._shocks, self._xp = continues, shocks, namespace(state.numbers)
+        self._form = form
+        self._state = state
+        self._inputs = inputs
+        self._years = years
+        self._continues = continues
+        self._shocks = shocks
+        self._xp = namespace(state.numbers)
         self._deviations = cache(self._deviations)  # type: ignore[method-assign]
         self._effects = cache(self._effects)  # type: ignore[method-assign]
 
     def _deviations(self, ahead: int) -> AnyArray:
-        form, spread = self._form, self._state.spread
+        form = self._form
+        spread = self._state.spread
         if ahead == 0:
             return self._state.deviations[self._years - 1]
         deviations = spread.by_year * self._deviations(ahead - 1)
@@ -136,7 +141,8 @@ class _Future:
 
     def _effects(self, ahead: int) -> AnyArray:
         """A row of states; only its effects have meaning."""
-        form, values = self._form, self._state.values
+        form = self._form
+        values = self._state.values
         if ahead <= 0:
             return self._state.states[max(self._years - 1 + ahead, 0)]
         before = self._effects(ahead - 1)[None]
@@ -161,7 +167,8 @@ class _Future:
         return self._xp.concatenate(parts, axis=1)[0]
 
     def outlook(self, ahead: int) -> Outlook:
-        form, xp = self._form, self._xp
+        form = self._form
+        xp = self._xp
         if not self._continues:
             return Outlook()
         deviations = self._deviations(ahead) + self._state.spread.mean(form)
@@ -184,8 +191,8 @@ class _Future:
         values = self._state.values | {"f": self._state.values["f"][last]}
         states = xp.stack([self._effects(ahead - back) for back in reversed(range(span))])
         found = drivers(replace(form, years=span), values, states, inputs)
-        names = ["natural_mortality"] * ("natural-mortality" in varying)
-        names += ["movement", "movement_rates"] * ("movement" in varying)
+        names = ["natural_mortality"] if "natural-mortality" in varying else []
+        names += ["movement", "movement_rates"] if "movement" in varying else []
         rates = tuple(
             (name, getattr(found.rates, name)[-1])
             for name in names
@@ -200,7 +207,8 @@ def estimate(
     with np.errstate(all="ignore"):  # a failed fit may have overflowed
         state = dynamics.stock(form, solution.vector, solution.point.states, inputs)
         inputs = with_estimated_errors(state.values, inputs)
-        stock, years = age_stock(structure, form, state, inputs), len(structure.data.years)
+        stock = age_stock(structure, form, state, inputs)
+        years = len(structure.data.years)
         if structure.data.size_biology and structure.data.ground:
             stock = replace(stock, as_sizes_respond=SizesWithinAges(structure.data, stock))
         by_region = {

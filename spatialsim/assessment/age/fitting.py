@@ -36,12 +36,15 @@ class Problem:
 
     def start_from(self, previous: AgeEstimate) -> None:
         """New years follow the last year's cohorts, and take an F in step with their catch."""
-        table, data = self.parameters, self.structure.data
-        before, old = previous.structure.data.years, previous.state
+        table = self.parameters
+        data = self.structure.data
+        before = previous.structure.data.years
+        old = previous.state
         if previous.form.width != self.form.width or previous.form.cells != self.form.cells:
             return
         source = np.clip(data.years[0] + np.arange(self.form.years) - before[0], 0, len(before) - 1)
-        states, last = old.states[np.maximum(source, 1)], len(before) - 1
+        states = old.states[np.maximum(source, 1)]
+        last = len(before) - 1
         if self.form.all_ages:
             numbers = old.numbers[last]
             recruits = old.numbers[: last + 1].mean(axis=0) * (np.arange(self.form.ages) == 0)
@@ -51,7 +54,8 @@ class Problem:
                 states[year, : numbers.size] = np.log(np.maximum(numbers, 1e-9)).ravel()
         self.states = states * self.inputs.varying
         named = previous.solution.named
-        log_catch, old_catch = self.inputs.log_total, previous.inputs.log_total[source]
+        log_catch = self.inputs.log_total
+        old_catch = previous.inputs.log_total[source]
         both = (self.inputs.has_total * previous.inputs.has_total[source])[
             :, : self.form.fleets
         ] > 0

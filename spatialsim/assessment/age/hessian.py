@@ -52,7 +52,8 @@ def _observed(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
 
 def _shares(form: Form, state: AgeModelState) -> AnyArray:
     """The share of each prediction [year, g, cell] that comes from each of last year's cells."""
-    rates, numbers = state.drivers.rates, state.numbers
+    rates = state.drivers.rates
+    numbers = state.numbers
     ageing = seasons.grow_older(np.eye(form.ages)).T  # [to age, from age]
     flows = state.fates.survival.swapaxes(2, 3) * numbers[:, :, None]
     flows = flows[:, :, :, None] * ageing[:, None]  # [year, g, to, to age, from, from age]
@@ -96,7 +97,9 @@ def _process(form: Form, state: AgeModelState, inputs: Inputs) -> list[AnyArray]
     def transposed(matrix: AnyArray) -> AnyArray:
         return matrix.swapaxes(-1, -2)
 
-    spread, deviates, deviations = state.spread, flat(state.deviates), flat(state.deviations)
+    spread = state.spread
+    deviates = flat(state.deviates)
+    deviations = flat(state.deviations)
     if form.by_age:
         fresh, carried = map(
             flat, ar1_weights(spread.by_age, dynamics.follows_by_age(form, inputs))
@@ -110,10 +113,12 @@ def _process(form: Form, state: AgeModelState, inputs: Inputs) -> list[AnyArray]
         return precision @ matrix if form.by_age else matrix / flat(spread.sd) ** 2
 
     # Q[y, y] = same × within_year, and Q[y, y − 1] = link × within_year.
-    same, link = deviates, 0 * deviates
+    same = deviates
+    link = 0 * deviates
     if form.by_year:
         fresh, carried = ar1_weights(flat(spread.by_year), shifted(deviates))
-        same, link = deviates * fresh**2 + following(deviates * carried**2), -deviates * carried
+        same = deviates * fresh**2 + following(deviates * carried**2)
+        link = -deviates * carried
     pull = within_year(
         same * deviations + link * shifted(deviations) + following(link * deviations)
     )

@@ -16,7 +16,8 @@ from spatialsim.errors import InputError
 
 def _present(structure: Structure) -> Array:
     """The states [g, r, a] that can hold fish on 1 January."""
-    form, geography = structure.form, structure.form.geography
+    form = structure.form
+    geography = structure.form.geography
     moves = (
         (None, None)
         if structure.movement is None
@@ -28,9 +29,9 @@ def _present(structure: Structure) -> Array:
     numbers = seasons.equilibrium_numbers(
         seasons.fates(geography, rates).survival, geography.homes.sum(axis=0)
     )
-    for region in (
-        np.flatnonzero(numbers.sum(axis=(0, 2)) == 0) if structure.movement is None else []
-    ):
+    is_empty = numbers.sum(axis=(0, 2)) == 0
+    if structure.movement is None and is_empty.any():
+        region = is_empty.argmax()
         raise InputError(
             f'spawning_regions: no fish can reach "{structure.data.regions[region]}"; '
             "add it, add movement, or drop its data"
@@ -43,7 +44,8 @@ def _present(structure: Structure) -> Array:
 def _movement_start(structure: Structure) -> tuple[Array, Array]:
     """The estimated movement's starting link values and prior precision; NaN where there is
     none."""
-    keys, mean = structure.options.movement, structure.movement
+    keys = structure.options.movement
+    mean = structure.movement
     assert keys and mean
     axes = tuple(
         n for n, name in enumerate(("stock", "season", "age")) if name not in keys.estimate_by
@@ -55,7 +57,8 @@ def _movement_start(structure: Structure) -> tuple[Array, Array]:
 
 
 def _tags(structure: Structure) -> tuple[TagInputs | None, float]:
-    tags, form = structure.data.tags, structure.form
+    tags = structure.data.tags
+    form = structure.form
     if tags is None:
         return None, 0.0
     recovered = tags.recovered.reshape(*tags.released.shape, -1)
@@ -87,7 +90,8 @@ def _covariates(structure: Structure) -> dict[str, Array]:
     known = ~np.isnan(values)
     centre = ratio(np.nansum(values, axis=0), known.sum(axis=0), 0)
     scale = np.sqrt(ratio(np.nansum((values - centre) ** 2, axis=0), known.sum(axis=0), 0))
-    scale, years = np.where(scale > 0, scale, 1), structure.form.years
+    scale = np.where(scale > 0, scale, 1)
+    years = structure.form.years
     return {
         "covariate": padded(np.where(known, (values - centre) / scale, 0), years),
         "covariate_sd": padded(np.where(known, errors / scale, 1), years),
@@ -104,7 +108,8 @@ def _landed(fleet: Series) -> Array:
 
 def _age_samples(structure: Structure) -> tuple[list[Composition | None], list[str]]:
     """As in WHAM, an age that a file's selectivity never takes is left out of the compositions."""
-    samples, notes = [series.ages for series in structure.series], []
+    samples = [series.ages for series in structure.series]
+    notes = []
     for block in (block for block in structure.blocks if block.given):
         never = np.isin(structure.data.ages, block.keys.fixed_at_zero)
         for n, sample in enumerate(samples):
@@ -122,13 +127,12 @@ def _age_samples(structure: Structure) -> tuple[list[Composition | None], list[s
 
 def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     """The inputs, and notes on any data that cannot be used."""
-    form, data, options, series = (
-        structure.form,
-        structure.data,
-        structure.options,
-        structure.series,
-    )
-    years, ages = form.years, np.arange(1, form.ages + 1)
+    form = structure.form
+    data = structure.data
+    options = structure.options
+    series = structure.series
+    years = form.years
+    ages = np.arange(1, form.ages + 1)
     covers = np.array(
         [(ages >= (s.age_range or (1,))[0]) & (ages <= (s.age_range or ages)[-1]) for s in series]
     )
@@ -156,7 +160,8 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     weight = np.stack([s.weight for s in series], axis=1)
     total_weight = np.where([[s.units == "biomass"] for s in series], weight, 1) * is_counted
 
-    in_data, present = padded(np.ones(len(data.years)), years, 0), _present(structure)
+    in_data = padded(np.ones(len(data.years)), years, 0)
+    present = _present(structure)
     later = np.arange(years) > 0
     numbers = present.ravel() if form.all_ages else np.ones(form.number_states)
     numbers = numbers * (not form.free_recruitment)

@@ -56,7 +56,8 @@ class AgeModel:
         return inputs.constant + sum(part.sum() for part in jax.tree.leaves(parts))
 
     def parts(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> Parts:
-        form, xp = self.form, namespace(parameters, states, inputs.covariate_sd)
+        form = self.form
+        xp = namespace(parameters, states, inputs.covariate_sd)
         state = dynamics.stock(form, parameters, states, inputs)
         inputs = observations.with_estimated_errors(state.values, inputs)
         at_age = observations.predicted_at_age(form, state)
@@ -76,7 +77,9 @@ class AgeModel:
         return Parts(*series, processes, covariates, tags, self._penalties(state, inputs))
 
     def _penalties(self, state: AgeModelState, inputs: Inputs) -> AnyArray:
-        values, penalty, xp = state.values, np.float64(0), namespace(state.numbers)
+        values = state.values
+        penalty = np.float64(0)
+        xp = namespace(state.numbers)
         if "movement" in values:
             penalty += (
                 inputs.movement_precision * (values["movement"] - inputs.movement_start) ** 2

@@ -14,7 +14,8 @@ from spatialsim.scenario.section import Family
 
 def exposure(form: Form, state: AgeModelState) -> AnyArray:
     """What one fish on 1 January adds to each series' numbers at age: [year, series, g, r, a]."""
-    xp, driving = namespace(state.numbers), state.drivers
+    xp = namespace(state.numbers)
+    driving = state.drivers
     parts = [xp.moveaxis(state.fates.caught, 3, 1)]
     sampled = driving.catchability[..., None] * driving.selectivity[:, form.fleets :]
     for n, (region, present) in enumerate(
@@ -51,7 +52,8 @@ def in_plus_groups(form: Form, amounts: AnyArray) -> AnyArray:
         return amounts
     into = np.tile(np.eye(form.ages), (amounts.shape[1], 1, 1))  # [series, to, from]
     for series, last in form.plus_groups:
-        into[series, last, last:], into[series, last + 1 :] = 1, 0
+        into[series, last, last:] = 1
+        into[series, last + 1 :] = 0
     return namespace(amounts).einsum("nba,yna...->ynb...", into, amounts)
 
 
@@ -92,7 +94,8 @@ def series_parts(
     form: Form, at_age: AnyArray, values: Values, inputs: Inputs
 ) -> tuple[AnyArray, dict[str, AnyArray]]:
     """The terms of that: the totals' [year, series], and each family's [year, its series]."""
-    scores, compositions = total_scores(form, at_age, inputs), dict[str, AnyArray]()
+    scores = total_scores(form, at_age, inputs)
+    compositions = dict[str, AnyArray]()
     xp = namespace(at_age, inputs.total_log_sd)
     totals = inputs.has_total * densities.normal(scores, xp.log(inputs.total_log_sd))
     amounts = with_constant(form, composed(form, at_age, inputs))
@@ -117,14 +120,14 @@ def tag_nll(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
     reported."""
     assert inputs.tags
     recovered, unseen, followed, loss = inputs.tags
-    reporting, floor = (
-        logistic(state.values["reporting_rate"]),
-        form.composition_constant + densities.FLOOR,
-    )
+    reporting = logistic(state.values["reporting_rate"])
+    floor = form.composition_constant + densities.FLOOR
     chances = recovery_probabilities(
         form.geography, state.true_fates, form.tag_years, reporting, loss
     )
-    nll, ever, xp = 0.0, 0 * chances[0], namespace(chances[0])
+    nll = 0.0
+    ever = 0 * chances[0]
+    xp = namespace(chances[0])
     for liberty, chance in enumerate(chances):
         nll -= (recovered[liberty] * xp.log(chance + floor)).sum()
         ever += followed[liberty, :, None, None, None] * chance

@@ -226,7 +226,7 @@ class AgeOptions(Controlled):
             "recruitment": self.recruitment != "mean",
             "covariates": "recruitment" in links,
         }
-        for key in filter(unused.get, unused):
+        if key := next(filter(unused.get, unused), None):
             raise invalid(
                 key, 'could not act on free recruits; remove it, or set effects = "recruitment"'
             )

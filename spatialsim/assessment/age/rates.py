@@ -64,7 +64,8 @@ def _deviation(
 
 def _by_stock_and_season(form: Form, effects: list[AnyArray]) -> AnyArray:
     """What such effects add to movement: [year, g, t, a, from, to], or zero."""
-    geography, total = form.geography, 0.0
+    geography = form.geography
+    total = 0.0
     for spec, effect in zip(form.effects, effects, strict=True):
         if spec.group >= 0 or spec.season >= 0:
             marked = np.zeros(
@@ -79,7 +80,8 @@ def _by_stock_and_season(form: Form, effects: list[AnyArray]) -> AnyArray:
 
 def selectivity_blocks(form: Form, values: Values, effects: list[AnyArray]) -> AnyArray:
     """[year or 1, block, a]"""
-    xp, parts = namespace(*values.values()), []
+    xp = namespace(*values.values())
+    parts = []
     varying = {
         s.unit: e for s, e in zip(form.effects, effects, strict=True) if s.process == "selectivity"
     }
@@ -103,8 +105,10 @@ def selectivity_blocks(form: Form, values: Values, effects: list[AnyArray]) -> A
 
 
 def drivers(form: Form, values: Values, states: AnyArray, inputs: Inputs) -> Drivers:
-    xp, geography = namespace(*values.values()), form.geography
-    effects, regions = split_effects(form, states), geography.regions
+    xp = namespace(*values.values())
+    geography = form.geography
+    effects = split_effects(form, states)
+    regions = geography.regions
 
     def deviation(process: str, units: int) -> AnyArray:
         return _deviation(form, values, effects, process, units)

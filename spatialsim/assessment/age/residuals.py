@@ -29,7 +29,8 @@ def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.Data
 def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
     """The filter at the states' prior, and the slopes of numbers at age [year, series, a,
     state]."""
-    form, active = fit.form, fit.solution.objective.active
+    form = fit.form
+    active = fit.solution.objective.active
     if not active.any():
         return sequential.Filter(np.zeros(0), np.zeros((0, 0))), np.zeros(
             (*fit.inputs.used.shape, 0)
@@ -47,7 +48,9 @@ def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
 def _slopes(fit: AgeEstimate, active: Array) -> Array:
     """[year, innovation and then series × age, state], by central differences. A state touches
     only nearby years, so those of years far enough apart are nudged together."""
-    form, mode, reach = fit.form, fit.solution.point.states, AgeModel(fit.form).reach
+    form = fit.form
+    mode = fit.solution.point.states
+    reach = AgeModel(fit.form).reach
 
     def outputs(states: Array) -> Array:
         state = dynamics.stock(form, fit.solution.vector, states, fit.inputs)
@@ -77,23 +80,27 @@ def _of_log_ratios(
 ) -> list[float]:
     """For a logistic-normal composition at these ages, from the logs of observed over predicted
     [age] and the slopes of the predicted logs [age, state]. The oldest age has no residual."""
-    gaps, slopes, residuals = gaps - gaps[-1:], slopes - slopes[-1:], []
+    gaps = gaps - gaps[-1:]
+    slopes = slopes - slopes[-1:]
+    residuals = []
     for k in range(len(ages) - 1):
         carried = correlation ** (ages[k] - ages[k - 1]) if k else 0.0
-        gap, slope = gaps[k] - carried * gaps[k - 1], slopes[k] - carried * slopes[k - 1]
+        gap = gaps[k] - carried * gaps[k - 1]
+        slope = slopes[k] - carried * slopes[k - 1]
         residuals.append(states.normal(gap, sd * np.sqrt(1 - carried**2), 0, slope))
     return residuals
 
 
 def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) -> Array:
     """[year, series, the total and then each age]. The last age of a composition has none."""
-    form, inputs, (states, slopes) = fit.form, fit.inputs, _linearise(fit)
-    random, active = Streams(seed, 0)("residuals"), fit.solution.objective.active
+    form = fit.form
+    inputs = fit.inputs
+    (states, slopes) = _linearise(fit)
+    random = Streams(seed, 0)("residuals")
+    active = fit.solution.objective.active
     found = np.full((*at_age.shape[:2], form.ages + 1), np.nan)
-    scores, position = (
-        observations.total_scores(form, at_age, inputs),
-        active.cumsum().reshape(active.shape) - 1,
-    )
+    scores = observations.total_scores(form, at_age, inputs)
+    position = active.cumsum().reshape(active.shape) - 1
     composed_slopes = observations.in_classes(
         form, inputs.composition_weight[..., None] * slopes, inputs
     )
@@ -105,17 +112,17 @@ def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) 
             slope = (np.arange(active.sum()) == position[year, column]) * 1.0 * active[year, column]
             states.normal(inputs.covariate[year, n], inputs.covariate_sd[year, n], true, slope)
         for n in np.flatnonzero(inputs.has_total[year]).tolist():
-            weight, sd = inputs.total_weight[year, n], inputs.total_log_sd[year, n]
+            weight = inputs.total_weight[year, n]
+            sd = inputs.total_log_sd[year, n]
             slope = weight @ slopes[year, n] / (weight @ at_age[year, n])
             found[year, n, 0] = states.normal(scores[year, n] * sd, sd, 0, slope)
         for n, family in enumerate(form.families):
             ages = np.flatnonzero(inputs.used[year, n])
-            amount, observed = amounts[year, n, ages] + 1e-300, inputs.proportions[year, n, ages]
+            amount = amounts[year, n, ages] + 1e-300
+            observed = inputs.proportions[year, n, ages]
             change = composed_slopes[year, n, ages]
-            size, dispersion = (
-                inputs.sample_size[year, n],
-                np.exp(fit.state.values["dispersion"][n]),
-            )
+            size = inputs.sample_size[year, n]
+            dispersion = np.exp(fit.state.values["dispersion"][n])
             if family in LOGISTIC_NORMAL:
                 found[year, n, ages[:-1] + 1] = _of_log_ratios(
                     states,

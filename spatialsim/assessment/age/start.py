@@ -18,10 +18,14 @@ STARTING_F = 0.25  # in each region
 
 def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameters:
     """Every parameter, at a start that ignores the size of the stock."""
-    form, data, options, table = structure.form, structure.data, structure.options, Parameters()
+    form = structure.form
+    data = structure.data
+    options = structure.options
+    table = Parameters()
     stocks = structure.stocks if len(structure.stocks) > 1 else [""]
     regions = data.regions if len(data.regions) > 1 else [""]
-    years, ages = data.years[0] + np.arange(form.years), data.ages
+    years = data.years[0] + np.arange(form.years)
+    ages = data.ages
     mean = form.curve == "mean"
     table.add(
         "alpha",
@@ -120,19 +124,23 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
 
 def _selectivity_start(block: Block, age_names: Array, is_sampled: bool) -> tuple[Array, Array]:
     """A block's starting values, with ages counted from one, and which of them are held."""
-    shape, ages = block.keys.form, len(age_names)
+    shape = block.keys.form
+    ages = len(age_names)
     if given := block.given:
         # A value that is estimated cannot start on a bound, where it has no slope.
-        highest, is_held = 1 if shape == "by-age" else ages, given.is_fixed | (not is_sampled)
+        highest = 1 if shape == "by-age" else ages
+        is_held = given.is_fixed | (not is_sampled)
         inside = np.clip(given.start, 0.01 * highest, 0.9 * highest)
         return np.where(is_held, np.clip(given.start, 0, highest), inside), is_held
     if shape == "by-age":
         one = np.isin(age_names, block.keys.fixed_at_one)
         zero = np.isin(age_names, block.keys.fixed_at_zero)
         return np.where(zero, 0, np.where(one | (not is_sampled), 1, 0.5)), one | zero
-    rising, falling = [0.3 * ages, 0.1 * ages], [0.8 * ages, 0.15 * ages]
+    rising = [0.3 * ages, 0.1 * ages]
+    falling = [0.8 * ages, 0.15 * ages]
     if not is_sampled:
-        rising, falling = [0, 0.01], [ages, 0.01]
+        rising = [0, 0.01]
+        falling = [ages, 0.01]
     values = {"logistic": rising, "decreasing-logistic": falling}.get(shape, rising + falling)
     return np.array(values), np.zeros(len(values), bool)
 
@@ -140,10 +148,12 @@ def _selectivity_start(block: Block, age_names: Array, is_sampled: bool) -> tupl
 def _declare_selectivity(
     structure: Structure, inputs: Inputs, table: Parameters, notes: list[str]
 ) -> None:
-    ages, years = structure.form.ages, len(structure.data.years)
+    ages = structure.form.ages
+    years = len(structure.data.years)
     age_names = structure.data.ages
     for shape in dict.fromkeys(structure.form.blocks):
-        blocks, rows = [block for block in structure.blocks if block.keys.form == shape], []
+        blocks = [block for block in structure.blocks if block.keys.form == shape]
+        rows = []
         for block in blocks:
             is_sampled = bool(inputs.used[:years][block.users].any())
             if not is_sampled and inputs.has_total[:years][block.users].any():
@@ -182,16 +192,17 @@ def _share_within_plus_groups(
             if not block.users[:, series].any() or block.users.any(axis=0).sum() > 1:
                 continue
             older = entry[last + 1 :]
-            table.values[older], table.fixed[older] = (
-                table.values[entry[last]],
-                table.fixed[entry[last]],
-            )
+            table.values[older] = table.values[entry[last]]
+            table.fixed[older] = table.fixed[entry[last]]
             table.tie(older, entry[last])
 
 
 def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) -> None:
-    form, data, options = structure.form, structure.data, structure.options
-    mortality, ages = options.natural_mortality, [f"age{age}" for age in data.ages]
+    form = structure.form
+    data = structure.data
+    options = structure.options
+    mortality = options.natural_mortality
+    ages = [f"age{age}" for age in data.ages]
     if mortality.estimate != "no":
         axes = (
             (data.regions if mortality.by_region else [""]),
@@ -248,10 +259,8 @@ def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) 
             0,
         )
     if form.tag_years:
-        tags, names = (
-            options.tags,
-            names_over("reporting_rate", [fleet.name for fleet in data.fleets]),
-        )
+        tags = options.tags
+        names = names_over("reporting_rate", [fleet.name for fleet in data.fleets])
         start = min(tags.reporting_rate, 0.9) if tags.estimate_reporting else tags.reporting_rate
         table.add("reporting_rate", names, scales.SHARE, start, not tags.estimate_reporting)
 
@@ -261,7 +270,8 @@ def scale_to_data(form: Form, table: Parameters, inputs: Inputs) -> Array:
 
     The stock starts at the equilibrium that would yield the mean catch at the starting F.
     """
-    geography, values = form.geography, table.values
+    geography = form.geography
+    values = table.values
     plain = replace(form, penalised=False)
     states = np.zeros((form.years, form.width))
     state = dynamics.stock(plain, values, states, inputs)

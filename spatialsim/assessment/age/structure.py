@@ -41,7 +41,8 @@ class Structure:
     `effect_labels`."""
 
     def __init__(self, options: AgeOptions, data: FisheryData, years: int) -> None:
-        self.options, self.data = options, data
+        self.options = options
+        self.data = data
         if not data.fleets or len(data.years) < 3:
             raise InputError("the model needs at least one fleet and three years of data")
         if data.age_count < 2:
@@ -134,7 +135,8 @@ class Structure:
         return np.stack(shares, axis=1) if same_steps or not self.options.movement else None
 
     def _geography(self) -> Geography:
-        options, data = self.options, self.data
+        options = self.options
+        data = self.data
         names = options.spawning_regions or list(data.regions)
         require_known("spawning_regions", names, data.regions, "region")
         require_known("recruit_shares", options.recruit_shares or [], names, "spawning region")
@@ -168,7 +170,8 @@ class Structure:
         )
 
     def _blocks(self) -> list[Block]:
-        data, blocks = self.data, dict[str, Block]()
+        data = self.data
+        blocks = dict[str, Block]()
         fleets = [fleet.name for fleet in data.fleets]
 
         def use(label: str, keys: Selectivity, years: Array, series: int) -> None:
@@ -188,7 +191,8 @@ class Structure:
             mirrored = getattr(chosen, "mirrors", None) or series.mirrors
             given = chosen.selectivity or self.options.selectivity
             if series.gear_changes and not chosen.selectivity:
-                usual, starts = self.options.selectivity, (None, *series.gear_changes)
+                usual = self.options.selectivity
+                starts = (None, *series.gear_changes)
                 given = [usual.model_copy(update={"first_year": year}) for year in starts]
             hinted = (
                 data.hints.get("selectivity_blocks", {}).get(series.name)
@@ -235,7 +239,9 @@ class Structure:
         return block._replace(keys=block.keys.model_copy(update=changes), given=given)
 
     def _effects(self) -> dict[str, Effect]:
-        options, data, found = self.options, self.data, {}
+        options = self.options
+        data = self.data
+        found = {}
 
         def add(
             label: str, process: str, unit: int, keys: Effects | None, width: int | None = None
@@ -267,8 +273,8 @@ class Structure:
                 self.movement, by, "movement.effects_by"
             ):
                 label = f"movement.{data.regions[source]}.{data.regions[to]}"
-                label += f".{self.stocks[group]}" * (group >= 0)
-                label += f".season{season + 1}" * (season >= 0)
+                label += f".{self.stocks[group]}" if group >= 0 else ""
+                label += f".season{season + 1}" if season >= 0 else ""
                 add(label, "movement", source * len(data.regions) + to, options.movement.effects)
                 found[label] = found[label]._replace(group=group, season=season)
         require_known("covariates", options.covariates, data.covariates, "covariate")
@@ -278,7 +284,8 @@ class Structure:
         return found
 
     def _influences(self) -> tuple[Influence, ...]:
-        data, found = self.data, []
+        data = self.data
+        found = []
         units = {
             "recruitment": self.stocks,
             "natural-mortality": data.regions,

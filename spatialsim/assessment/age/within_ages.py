@@ -19,9 +19,11 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.data.fishery.records import FisheryData
 
 FOLLOWED_YEARS = 20
-LEAST_F, MOST_F = 1e-4, 20.0  # by size; the first gives the selectivity of an unfished year
+LEAST_F = 1e-4
+MOST_F = 20.0  # by size; the first gives the selectivity of an unfished year
 LARGE_PLUS_GROUP = 0.2  # of the biomass
-TRIED_FACTOR, MOST_STEPS = 1.2, 3  # F is corrected by this factor to this power at most
+TRIED_FACTOR = 1.2
+MOST_STEPS = 3  # F is corrected by this factor to this power at most
 LEAST_SELECTIVITY = 1e-3  # an age below this has its own left alone
 
 
@@ -40,16 +42,21 @@ class SizesWithinAges:
 
     def __init__(self, data: FisheryData, stock: AgeStock) -> None:
         assert data.size_biology and data.ground
-        self._biology, self._ground, self._stock = data.size_biology, data.ground, stock
-        self._rates, self._ages = SizedSpecies.of(data.size_biology).rates(), data.age_count
+        self._biology = data.size_biology
+        self._ground = data.ground
+        self._stock = stock
+        self._rates = SizedSpecies.of(data.size_biology).rates()
+        self._ages = data.age_count
         self._spawning_step = round(data.spawning_time * len(data.size_biology.recruit_steps))
 
     def _year(self, year: int, numbers: Array, f: float) -> tuple[_AtAge, Array]:
         """For numbers [age, size] under that year's gear; and their survivors."""
-        biology, hazard = self._biology, self._ground.killed[year]
+        biology = self._biology
+        hazard = self._ground.killed[year]
         killed, escape = harvest(f * hazard[None])
         path = np.array(take_steps(self._rates, numbers, escape, np.zeros(self._ages)))
-        deaths, spawning = path[:-1] * killed[0][:, None], path[self._spawning_step]
+        deaths = path[:-1] * killed[0][:, None]
+        spawning = path[self._spawning_step]
         kg_per_death = ratio(self._ground.landed[year], hazard, 0) * biology.weight
         share_killed = ratio(deaths.sum(axis=2), path[:-1].sum(axis=2), 0)
         landed_kg = np.einsum("tak,tk->a", deaths, kg_per_death)
@@ -77,8 +84,10 @@ class SizesWithinAges:
 
     def _followed(self, f_factor: float) -> list[_AtAge]:
         """The last years, under their estimated recruits and this multiple of their estimated F."""
-        stock, found = self._stock, []
-        fishing, recruits = f_factor * stock.rates.fishing_mortality, stock.recruits.sum(1) + 1e-300
+        stock = self._stock
+        found = []
+        fishing = f_factor * stock.rates.fishing_mortality
+        recruits = stock.recruits.sum(1) + 1e-300
         years = range(len(recruits))[-FOLLOWED_YEARS:]
         unfished = self._settled(years[0], 0)
         f = self._f_by_size(fishing[years[0]], self._year(years[0], unfished, LEAST_F)[0])

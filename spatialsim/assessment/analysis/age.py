@@ -78,7 +78,8 @@ def _with_freer_selectivity(default: Analysis, keys: ModelFile) -> Analysis:
         problem = Problem(selectivity.freed(fit, anchors), fit.structure.data, fit.form.years)
     except InputError:  # the model file names parameters of the logistic curves
         return default
-    freer, form = _solved(problem, keys), selectivity.as_keys(fit, anchors)
+    freer = _solved(problem, keys)
+    form = selectivity.as_keys(fit, anchors)
     names = " and ".join(fit.structure.labels[n] for n in anchors)
     if not freer.estimate.converged:
         default.warn(
@@ -95,7 +96,8 @@ def _with_freer_selectivity(default: Analysis, keys: ModelFile) -> Analysis:
     gain = default.summary["aic"] - freer.summary["aic"]
     if gain < DECISIVE_AIC:
         return default
-    before, after = _status(fit, keys), _status(freer.estimate, keys)
+    before = _status(fit, keys)
+    after = _status(freer.estimate, keys)
     finding = (
         f"Logistic selectivity does not suit {names}: by age, the AIC is {gain:.0f} lower, and "
         f"the last SSB is {after:.2f} of the reference point's, not {before:.2f}."
@@ -133,7 +135,8 @@ def analyse(problem: Problem, keys: ModelFile, watch: Watcher) -> Analysis:
 
 def _stock_recruit(fit: AgeEstimate) -> pd.DataFrame:
     """Each year's recruits, with the SSB that spawned them and what the curve expects of it."""
-    stock, structure = fit.stock, fit.structure
+    stock = fit.stock
+    structure = fit.structure
     assert stock
     age = structure.data.recruit_age
     first = max(age, 1)
@@ -147,10 +150,14 @@ def _stock_recruit(fit: AgeEstimate) -> pd.DataFrame:
 
 
 def _likelihood(fit: AgeEstimate) -> pd.DataFrame:
-    form, inputs, solution, structure = fit.form, fit.inputs, fit.solution, fit.structure
+    form = fit.form
+    inputs = fit.inputs
+    solution = fit.solution
+    structure = fit.structure
     given = jax.tree.map(np.asarray, solution.objective.inputs)
     terms = AgeModel(form).parts(solution.vector, solution.point.states, given)
-    parts, constants = {}, 0.0
+    parts = {}
+    constants = 0.0
     for n, label in enumerate(structure.labels):
         parts["totals", label] = terms.totals[:, n].sum()
     for n, (label, family) in enumerate(zip(structure.labels, form.families, strict=True)):
@@ -174,12 +181,12 @@ def _likelihood(fit: AgeEstimate) -> pd.DataFrame:
 
 
 def _describe(analysis: Analysis, keys: ModelFile) -> None:
-    fit, summary, tables = analysis.estimate, analysis.summary, analysis.tables
-    structure, data, derived = (
-        fit.structure,
-        fit.structure.data,
-        Derived(fit, keys.reference, keys.projection),
-    )
+    fit = analysis.estimate
+    summary = analysis.summary
+    tables = analysis.tables
+    structure = fit.structure
+    data = fit.structure.data
+    derived = Derived(fit, keys.reference, keys.projection)
 
     def pairs(prefix: str, suffix: str, *names: str) -> dict[str, Array]:
         found = {name: derived.values[prefix + name + suffix] for name in names}
@@ -187,11 +194,9 @@ def _describe(analysis: Analysis, keys: ModelFile) -> None:
             f"{name}_log_se": derived.log_errors[prefix + name + suffix] for name in names
         }
 
-    years, fleets, ages = (
-        {"year": data.years},
-        [fleet.name for fleet in data.fleets],
-        data.ages,
-    )
+    years = {"year": data.years}
+    fleets = [fleet.name for fleet in data.fleets]
+    ages = data.ages
     future = {"year": data.years[-1] + 1 + np.arange(keys.projection.years)}
     groups = structure.stocks if fit.form.geography.groups > 1 else ["all"]
     tables |= {
@@ -234,12 +239,10 @@ def _describe(analysis: Analysis, keys: ModelFile) -> None:
 
 
 def _add_residuals(analysis: Analysis, keys: ModelFile) -> None:
-    fit, checks, tables, notes = (
-        analysis.estimate,
-        keys.diagnostics,
-        analysis.tables,
-        analysis.summary["notes"],
-    )
+    fit = analysis.estimate
+    checks = keys.diagnostics
+    tables = analysis.tables
+    notes = analysis.summary["notes"]
     small = analysis.summary["random_effects"] <= residuals.MOST_STATES
     if checks.one_step_ahead and not small:
         notes.append(
@@ -251,7 +254,9 @@ def _add_residuals(analysis: Analysis, keys: ModelFile) -> None:
 
 
 def _refit(analysis: Analysis, keys: ModelFile) -> None:
-    fit, checks, tables = analysis.estimate, keys.diagnostics, analysis.tables
+    fit = analysis.estimate
+    checks = keys.diagnostics
+    tables = analysis.tables
     notes = analysis.summary["notes"]
     if checks.retrospective_peels:
         tables["retrospective"] = refits.retrospective(fit, checks.retrospective_peels)

@@ -23,8 +23,11 @@ class GivenFuture:
     def __init__(
         self, keys: Projected, structure: Structure, inputs: Inputs, average_years: int
     ) -> None:
-        data, self._keys, self._average_years = structure.data, keys, average_years
-        self._ages, self.catches = data.age_count, keys.catches(data)
+        data = structure.data
+        self._keys = keys
+        self._average_years = average_years
+        self._ages = data.age_count
+        self.catches = keys.catches(data)
         self._mortality = self._by_age("natural_mortality_per_year", data.regions, "region")
         fleets = [fleet.name for fleet in data.fleets]
         self._catch_weight = self._by_age("catch_weight_kg", fleets, "fleet")
@@ -46,7 +49,8 @@ class GivenFuture:
 
     def _by_age(self, key: str, names: Sequence[str], kind: str) -> Array:
         """[year, region or fleet, age]"""
-        given, years = getattr(self._keys, key), self._keys.years
+        given = getattr(self._keys, key)
+        years = self._keys.years
         values = np.full((years, len(names), self._ages), np.nan)
         by_name = given if isinstance(given, dict) else dict.fromkeys(names, given)
         require_known(f"projection.{key}", by_name, names, kind)
@@ -69,7 +73,8 @@ class GivenFuture:
         return np.array([by_stock[name] for name in stocks], float).T
 
     def laid_over(self, stock: AgeStock) -> AgeStock:
-        expected, recent = stock.outlook, stock.recent_rates(self._average_years)
+        expected = stock.outlook
+        recent = stock.recent_rates(self._average_years)
         given = {
             "natural_mortality": self._mortality,
             "spawning_output": self._spawning_output,

@@ -50,7 +50,8 @@ class Layout(Section):
 
 def _with_growth(biology: SizeBiology | None, layout: Layout, files: Files) -> SizeBiology | None:
     """Recruits then settle evenly through the year."""
-    given, steps = layout.growth, layout.steps_per_year
+    given = layout.growth
+    steps = layout.steps_per_year
     if given is None:
         return biology
     if biology is None:
@@ -95,7 +96,8 @@ def _with_ages(data: FisheryData, layout: Layout, notes: list[str]) -> FisheryDa
 
 
 def _with_plus_groups(data: FisheryData, layout: Layout, notes: list[str]) -> FisheryData:
-    named, surveys = layout.survey_plus_groups, []
+    named = layout.survey_plus_groups
+    surveys = []
     require_known("layout.survey_plus_groups", named, [s.name for s in data.surveys], "survey")
     for survey in data.surveys:
         first, last = survey.age_range or (1, data.age_count)
@@ -111,7 +113,8 @@ def _with_plus_groups(data: FisheryData, layout: Layout, notes: list[str]) -> Fi
 
 
 def _with_zero_catches(data: FisheryData, layout: Layout, notes: list[str]) -> FisheryData:
-    meaning, fleets = layout.zero_catch or data.hints.get("zero_catch", "no-fishing"), []
+    meaning = layout.zero_catch or data.hints.get("zero_catch", "no-fishing")
+    fleets = []
     taken, other = ("unknown", "no-fishing") if meaning == "unknown" else ("no fishing", "unknown")
     for fleet in data.fleets:
         is_zero = fleet.total == 0
@@ -161,7 +164,8 @@ def laid_out(data: FisheryData, layout: Layout, files: Files | None = None) -> F
                 raise InputError(f"layout.{key}.{series.name}: missing; give every {kind} a region")
         return tuple(replace(s, **{field: given[s.name]}) if s.name in given else s for s in group)
 
-    fleets, surveys = changed(data.fleets, "fleet", "fleet_regions", "region"), data.surveys
+    fleets = changed(data.fleets, "fleet", "fleet_regions", "region")
+    surveys = data.surveys
     for key, field in (
         ("survey_regions", "region"),
         ("survey_timing", "timing"),

@@ -119,7 +119,7 @@ def model_for(table: Mapping[str, Any], data: FisheryData) -> ModelFile:
 def read_data(paths: Sequence[Path]) -> FisheryData:
     """A folder of tidy tables or of Lowestoft files, or an ASAP3 file for each region."""
     if len(paths) > 1:
-        for folder in filter(Path.is_dir, paths):
+        if folder := next(filter(Path.is_dir, paths), None):
             raise InputError(f"{folder}: is a folder; give one folder, or several ASAP3 files")
         return read_asap3_regions(paths)
     (path,) = paths

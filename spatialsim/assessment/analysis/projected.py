@@ -73,14 +73,18 @@ class Projected(Section):
             return self.catch
         fleets = [fleet.name for fleet in data.fleets]
         require_known("projection.catch", self.catch, fleets, "fleet")
-        for name in (name for name in fleets if name not in self.catch):
-            raise InputError(f"projection.catch.{name}: missing; give every fleet's catch, or 0")
+        for name in fleets:
+            if name not in self.catch:
+                raise InputError(
+                    f"projection.catch.{name}: missing; give every fleet's catch, or 0"
+                )
         return list(np.array([self.catch[name] for name in fleets], float).T)
 
     def require_no_ages(self) -> None:
-        by_fleet = ["catch"] * isinstance(self.catch, dict)
-        for key in [*by_fleet, *(key for key in FOR_AGES_ALONE if key in self.model_fields_set)]:
-            raise InputError(f"projection.{key}: in this form is for the age model; remove it")
+        by_fleet = ["catch"] if isinstance(self.catch, dict) else []
+        keys = [*by_fleet, *(key for key in FOR_AGES_ALONE if key in self.model_fields_set)]
+        if keys:
+            raise InputError(f"projection.{keys[0]}: in this form is for the age model; remove it")
 
     def yearly_f(self, points: ReferencePoints, past: AnyArray, average_years: int) -> list[Any]:
         """Each year's F, given the reference point and past years' full F; None for a catch."""

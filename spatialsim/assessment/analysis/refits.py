@@ -21,7 +21,8 @@ JITTER_SD = 0.3  # on the scale of estimation
 
 def _series(estimate: AgeEstimate) -> dict[str, Array]:
     assert estimate.stock
-    stock, data = estimate.stock, estimate.structure.data
+    stock = estimate.stock
+    data = estimate.structure.data
     return {
         "year": data.years,
         "ssb": stock.ssb.sum(axis=1),
@@ -63,11 +64,16 @@ def jitter(full: AgeEstimate, runs: int, seed: int) -> pd.DataFrame:
 
 def simulated(full: AgeEstimate, streams: Streams) -> FisheryData:
     """New totals and compositions around the fitted stock, wherever the data have them."""
-    form, inputs, data = full.form, full.inputs, full.structure.data
-    years, at_age, series = len(data.years), observations.predicted_at_age(form, full.state), []
+    form = full.form
+    inputs = full.inputs
+    data = full.structure.data
+    years = len(data.years)
+    at_age = observations.predicted_at_age(form, full.state)
+    series = []
     scores = observations.total_scores(form, at_age, inputs)
     for n, old in enumerate(full.structure.series):
-        random, ages = streams("self-test", n), old.ages
+        random = streams("self-test", n)
+        ages = old.ages
         change = (random.standard_normal(years) - scores[:years, n]) * inputs.total_log_sd[
             :years, n
         ]
@@ -88,7 +94,8 @@ def simulated(full: AgeEstimate, streams: Streams) -> FisheryData:
 
 def self_test(full: AgeEstimate, runs: int, seed: int) -> pd.DataFrame:
     """Relative errors of fits to simulated data, against the fit that made them."""
-    true, tables = _series(full), []
+    true = _series(full)
+    tables = []
     for run in range(1, runs + 1):
         found = _refit(full, simulated(full, Streams(seed, run)))
         with np.errstate(all="ignore"):

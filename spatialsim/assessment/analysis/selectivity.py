@@ -16,7 +16,8 @@ FEWEST_YEARS = 5
 
 def _default_blocks(fit: AgeEstimate) -> dict[int, Block]:
     """By series: the block of each that has ages, and one curve of its own that nobody chose."""
-    structure, found = fit.structure, {}
+    structure = fit.structure
+    found = {}
     if "selectivity" in structure.options.model_fields_set:
         return {}
     for n, chosen in enumerate(structure.series_options):
@@ -40,7 +41,8 @@ def _misfits(observed: Array, fitted: Array) -> bool:
     if len(observed) < FEWEST_YEARS:
         return False
     gaps = observed - fitted
-    mean_gap, error = np.abs(gaps.mean(axis=0)), gaps.std(axis=0, ddof=1) / np.sqrt(len(gaps))
+    mean_gap = np.abs(gaps.mean(axis=0))
+    error = gaps.std(axis=0, ddof=1) / np.sqrt(len(gaps))
     is_large = mean_gap > MISFIT_SHARE * fitted.mean(axis=0)
     return bool((is_large & (mean_gap > MISFIT_SCORE * error)).any())
 
@@ -50,7 +52,8 @@ def freer_selectivity(fit: AgeEstimate) -> dict[int, int]:
 
     That age anchors a free form: without one, its level and the catchability are confounded.
     """
-    anchors, data = {}, fit.structure.data
+    anchors = {}
+    data = fit.structure.data
     for n, block in _default_blocks(fit).items():
         observed, fitted = _proportions(fit, n)
         prefix = f"selectivity.{block.label}."

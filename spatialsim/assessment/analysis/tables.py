@@ -61,7 +61,8 @@ def judged(
     """A fit with its verdict, which tests the Hessian if that is wanted, and its parameters."""
     if fit.converged and (keys.diagnostics.standard_errors or keys.model.convergence == "strict"):
         solution.judge(hessian=True, precise=True)
-        fit.converged, fit.reason = solution.converged, solution.reason
+        fit.converged = solution.converged
+        fit.reason = solution.reason
     assert fit.data and fit.ssb is not None
     summary = {
         "nll": solution.point.nll,
@@ -86,7 +87,8 @@ def judged(
 
 def add_status(analysis: Analysis) -> None:
     """Each year's SSB and F over the reference points'."""
-    series, points = analysis.tables["series"], analysis.summary["reference_points"]
+    series = analysis.tables["series"]
+    points = analysis.summary["reference_points"]
     status = {
         f"{name}_ratio": ratio(series[name].to_numpy(), points[name]) for name in ("ssb", "f")
     }

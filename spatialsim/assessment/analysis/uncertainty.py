@@ -17,7 +17,8 @@ from spatialsim.contracts.estimates import reference_points
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.management.procedure import Reference
 
-NUDGE, FINE_NUDGE = 1e-5, 1e-7
+NUDGE = 1e-5
+FINE_NUDGE = 1e-7
 MOST_NUDGED_STATES = 1500  # past this, compiling the derivatives is quicker than differences
 
 
@@ -37,7 +38,9 @@ class Derived:
     """`values` and, if the fit has a covariance, `log_errors`: arrays by name."""
 
     def __init__(self, fit: AgeEstimate, reference: Reference, projected: Projected) -> None:
-        self._fit, self._reference, self._projected = fit, reference, projected
+        self._fit = fit
+        self._reference = reference
+        self._projected = projected
         self._given = GivenFuture(projected, fit.structure, fit.inputs, reference.average_years)
         self._roots: list[tuple[Array, Array]] = []
         self.values = self._quantities(fit.state, fit.inputs, self._recording)
@@ -53,7 +56,8 @@ class Derived:
                 self.log_errors[name] = np.where(value > 0, part.reshape(np.shape(value)), np.nan)
 
     def _errors(self) -> Array:
-        solution, inputs = self._fit.solution, self._fit.inputs
+        solution = self._fit.solution
+        inputs = self._fit.inputs
         if solution.objective.active.sum() > MOST_NUDGED_STATES:
             return solution.standard_errors(self._traced)
 
@@ -85,7 +89,8 @@ class Derived:
         return np.concatenate(years)
 
     def _yearly(self, state: dynamics.AgeModelState, stock: AgeStock) -> dict[str, AnyArray]:
-        fit, data = self._fit, self._fit.structure.data
+        fit = self._fit
+        data = self._fit.structure.data
         return {
             "ssb": stock.ssb.sum(axis=1),
             "f": stock.full_f,
@@ -100,8 +105,11 @@ class Derived:
     def _quantities(
         self, state: dynamics.AgeModelState, inputs: Any, solve: Solve, shocks: AnyArray = None
     ) -> dict[str, AnyArray]:
-        fit, keys, reference = self._fit, self._projected, self._reference
-        given, data = self._given, fit.structure.data
+        fit = self._fit
+        keys = self._projected
+        reference = self._reference
+        given = self._given
+        data = fit.structure.data
         stock = age_stock(fit.structure, fit.form, state, inputs, shocks, given.covariates)
         points = reference_points(stock, reference, data, solve=solve)
         f = keys.yearly_f(points, stock.full_f, reference.average_years)
@@ -130,7 +138,8 @@ class Derived:
     def _recording(self, excess: Callable[[AnyArray], AnyArray], highest: AnyArray) -> AnyArray:
         """Solve for F, and keep the inverse of the slopes there. An F at a bound has none."""
         f = solve_for_f(excess, highest)
-        is_inside, nudges = np.ravel((f > 0) & (f < highest)), NUDGE * np.eye(np.size(f))
+        is_inside = np.ravel((f > 0) & (f < highest))
+        nudges = NUDGE * np.eye(np.size(f))
         slopes = [
             np.ravel(excess(f + by) - excess(f - by))[is_inside] / (2 * NUDGE)
             for by in nudges[is_inside].reshape(-1, *np.shape(f))
@@ -158,8 +167,10 @@ class Derived:
 
     def _future_variance(self) -> Array:
         """What the years to come add: the squared response to each of their innovations."""
-        fit, shape = self._fit, (self._projected.years, self._fit.form.width)
-        centre, variance = self._logs(fit.state, fit.inputs), 0.0
+        fit = self._fit
+        shape = (self._projected.years, self._fit.form.width)
+        centre = self._logs(fit.state, fit.inputs)
+        variance = 0.0
         is_number = np.arange(fit.form.width) < fit.form.number_states
         will_vary = (fit.inputs.varying[1] > 0) | (is_number & fit.form.free_recruitment)
         for year, state in np.argwhere(np.broadcast_to(will_vary, shape)):

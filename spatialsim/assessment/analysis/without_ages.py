@@ -55,7 +55,8 @@ def analyse(data: FisheryData, keys: ModelFile) -> Analysis:
             return {"converged": found.converged, "year": part.years} | _series(found)
 
         peels = peel_table(data, keys.diagnostics.retrospective_peels, refit)
-        analysis.tables["retrospective"], analysis.summary["mohns_rho"] = peels, mohns_rho(peels)
+        analysis.tables["retrospective"] = peels
+        analysis.summary["mohns_rho"] = mohns_rho(peels)
     if keys.diagnostics.jitter or keys.diagnostics.self_tests or keys.diagnostics.one_step_ahead:
         analysis.summary["notes"].append(AGES_ONLY)
     add_cautions(analysis, keys)
@@ -66,7 +67,9 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
     """The projection has no errors, since they would leave out the years to come."""
     fit: Fit = analysis.estimate
     assert fit.data and fit.f is not None
-    solution, years, reference = fit.solution, fit.data.years, keys.reference
+    solution = fit.solution
+    years = fit.data.years
+    reference = keys.reference
 
     def quantities(trial_fit: Fit) -> dict[str, Array]:
         points = trial_fit.reference_points(reference)
@@ -82,8 +85,10 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
     if solution.covariance is not None:
         flat = solution.standard_errors_by_differences(logs)
     errors = dict(zip(values, np.split(flat, ends[:-1]), strict=True))
-    levels, level_errors = values.pop("reference"), errors.pop("reference")
-    points, names = fit.reference_points(reference), ("f", "ssb", "catch")
+    levels = values.pop("reference")
+    level_errors = errors.pop("reference")
+    points = fit.reference_points(reference)
+    names = ("f", "ssb", "catch")
     wanted = keys.projection.yearly_f(points, fit.f, reference.average_years)
     future = fit.project(wanted, keys.projection.total_catch, reference.average_years)
     projected = {"f": future.f, "ssb": future.ssb.sum(axis=1), "catch": future.catch.sum(axis=1)}
@@ -109,12 +114,18 @@ def _describe(analysis: Analysis, keys: ModelFile, fit_at: Callable[[Array, Arra
 def _compare_with_the_data(analysis: Analysis, data: FisheryData) -> None:
     """The residuals, with a row for each total and each proportion, and the likelihood's parts."""
     solution = analysis.estimate.solution
-    model, inputs = solution.objective.chain, jax.tree.map(np.asarray, solution.objective.inputs)
+    model = solution.objective.chain
+    inputs = jax.tree.map(np.asarray, solution.objective.inputs)
     terms = Kernel("parts", model.parts, model)(solution.vector, solution.point.states, inputs)
-    terms, seen, rows, parts = jax.tree.map(np.asarray, terms), inputs.observed, [], {}
+    terms = jax.tree.map(np.asarray, terms)
+    seen = inputs.observed
+    rows = []
+    parts = {}
     for n, label in enumerate(labelled(data)):
-        known, log_sd = seen["has_total"][:, n] > 0, seen["total_log_sd"][:, n]
-        observed, predicted = np.exp(seen["log_total"][:, n]), terms["predicted"][:, n]
+        known = seen["has_total"][:, n] > 0
+        log_sd = seen["total_log_sd"][:, n]
+        observed = np.exp(seen["log_total"][:, n])
+        predicted = terms["predicted"][:, n]
         totals = {"series": label, "year": data.years, "observed": observed, "predicted": predicted}
         scores = np.log(observed / predicted) / log_sd
         rows.append(pd.DataFrame(totals | {"pearson": scores, "log_sd": log_sd})[known])
@@ -122,10 +133,12 @@ def _compare_with_the_data(analysis: Analysis, data: FisheryData) -> None:
         if "at_size" not in terms or not (used := seen["used"][:, n]).any():
             continue
         assert data.size_biology
-        shares, sample_size = seen["proportions"][:, n], seen["sample_size"][:, n]
+        shares = seen["proportions"][:, n]
+        sample_size = seen["sample_size"][:, n]
         constant = densities.composition_constant(model.family, shares, used, sample_size)
         parts["sizes", label] = constant + terms["compositions"][:, n].sum()
-        amounts, (year, place) = terms["at_size"][:, n] * used, np.nonzero(used)
+        amounts = terms["at_size"][:, n] * used
+        (year, place) = np.nonzero(used)
         fitted = ratio(amounts, amounts.sum(axis=1, keepdims=True))
         where = {"year": data.years[year], "length_mm": data.size_biology.lengths_mm[place]}
         pairs = {"observed": shares[year, place], "predicted": fitted[year, place]}

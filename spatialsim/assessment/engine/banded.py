@@ -34,22 +34,26 @@ class Layout:
         self.absent[: self.size] = ~exists[: self.size]
 
         year, lag, i, j = (index.ravel() for index in np.indices((years, *shape[1:])))
-        row, column = year * width + i, (year - lag) * width + j
+        row = year * width + i
+        column = (year - lag) * width + j
         entries = np.flatnonzero((column >= 0) & (row >= column))
         entries = entries[exists[row[entries]] & exists[column[entries]]]
-        row, column = row[entries], column[entries]
+        row = row[entries]
+        column = column[entries]
         diagonals = max(int((row - column).max()), 1) + 1
         self.to_lapack = np.full((len(self.absent), diagonals), -1)
         self.to_lapack[column, row - column] = entries
         self.empty = np.flatnonzero(self.to_lapack < 0)
-        self.to_band, self.multiplicity = np.zeros(shape, np.intp), np.zeros(shape)
+        self.to_band = np.zeros(shape, np.intp)
+        self.multiplicity = np.zeros(shape)
         self.to_band.ravel()[entries] = np.ravel_multi_index(
             (row // block - column // block, column // block, row % block, column % block), blocks
         )
         self.multiplicity.ravel()[entries] = 1 + (row != column)
 
         below, number, i, j = np.indices(blocks, sparse=True)
-        depth, unused = below * block + i - j, self.to_lapack.size - 1  # that corner stays zero
+        depth = below * block + i - j
+        unused = self.to_lapack.size - 1  # that corner stays zero
         self.to_blocks = np.where(
             (depth >= 0) & (depth < diagonals), (number * block + j) * diagonals + depth, unused
         )
@@ -84,7 +88,8 @@ class Cholesky:
         return roots, np.negative(carried, out=carried)
 
     def solve_one(self, right: Array) -> Array:
-        size, out = self._at.size, np.zeros(right.shape)
+        size = self._at.size
+        out = np.zeros(right.shape)
         out[:size] = lapack.dpbtrs(self._factor[:, :size], right[:size], lower=1)[0]
         return out
 
@@ -92,7 +97,8 @@ class Cholesky:
         """For right-hand sides [year × state, ...]. Rows past the years in use come back zero."""
         if right.ndim == 1:
             return self.solve_one(right)
-        size, out = self._at.size, np.zeros(right.shape)
+        size = self._at.size
+        out = np.zeros(right.shape)
         roots, carried = self._blocks
         x = np.zeros((*roots.shape[:2], right.shape[1]))
         rows = x.reshape(len(self._at.absent), -1)[:size]
@@ -107,7 +113,8 @@ class Cholesky:
 
     def trace_weights(self) -> Array:
         """The band W for which Σ W ∘ B = trace(H⁻¹ B), for any symmetric band B."""
-        inverse, later = np.empty(self._at.to_blocks.shape), None
+        inverse = np.empty(self._at.to_blocks.shape)
+        later = None
         parts = (part.swapaxes(1, 2)[::-1] for part in (*self._blocks, *inverse))
         # dgemm(α, A, B, β, C, transpose A, transpose B, in place); keywords would double its cost.
         for root, carried, diagonal, below in zip(*parts, strict=True):

@@ -39,7 +39,9 @@ class Chain(Protocol):
 
 def hessian_band(chain: Chain, parameters: AnyArray, states: AnyArray, inputs: Any) -> AnyArray:
     """The Hessian in the states, as a band. Entries of states that do not exist have no meaning."""
-    (years, width), known, lags = states.shape, chain.known, chain.reach + 1
+    (years, width) = states.shape
+    known = chain.known
+    lags = chain.reach + 1
     band = chain.known_hessian(parameters, states, inputs) if known else jnp.zeros((years, 0))
     if known == width and band.shape[1] == lags:
         return band
@@ -119,7 +121,8 @@ class Derivatives:
         self, vector: AnyArray, states: AnyArray, inputs: Any, seeds: AnyArray, has_states: bool
     ) -> None:
         """Load or compile all that a fit needs, side by side, and the slowest first."""
-        where, (years, width) = (vector, states, inputs), states.shape
+        where = (vector, states, inputs)
+        (years, width) = states.shape
         wanted: dict[Kernel, tuple[Any, ...]] = {self.products: (*where, seeds, states, 1)}
         if has_states:
             weights = np.zeros((years, self._reach + 1, width, width))

@@ -16,12 +16,16 @@ class Colouring:
     once."""
 
     def __init__(self, parameters: Parameters, reach: int, years: int) -> None:
-        count, period = len(parameters.names), 2 * reach + 1
-        colour, year = np.arange(count), np.full(count, -1)
+        count = len(parameters.names)
+        period = 2 * reach + 1
+        colour = np.arange(count)
+        year = np.full(count, -1)
         if period < years and YEARLY in dict(parameters.shapes):
             block = parameters.block(YEARLY)
-            colour[block], year[block] = block[np.arange(years) % period], np.arange(years)[:, None]
-        size, self._yearly = len(set(colour)), year >= 0
+            colour[block] = block[np.arange(years) % period]
+            year[block] = np.arange(years)[:, None]
+        size = len(set(colour))
+        self._yearly = year >= 0
         # Colours that carry no free parameter come last, and are skipped.
         wanted = np.isin(colour, colour[~parameters.fixed])
         self._colour = np.unique(colour + count * ~wanted, return_inverse=True)[1]

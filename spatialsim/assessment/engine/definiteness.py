@@ -30,7 +30,8 @@ def lower_bound(product: Callable[[Array], Array], estimate: Array) -> Array | N
     basis, images = np.zeros((2, 0, size))
     # The estimate may have learned from an earlier start, so this one must be another.
     random = np.random.default_rng(zlib.crc32(estimate.tobytes()))
-    direction, residuals = random.standard_normal(size), []
+    direction = random.standard_normal(size)
+    residuals = []
     for _ in range(size // 2):
         basis = np.vstack([basis, direction / np.linalg.norm(direction)])
         images = np.vstack([images, direction := root @ product(root.T @ basis[-1])])

@@ -22,7 +22,8 @@ def normal(score: AnyArray, log_sd: AnyArray) -> AnyArray:
 
 def totals(predicted: AnyArray, observed: dict[str, AnyArray]) -> AnyArray:
     """−log density of lognormal totals [year, series], given the arrays of `Observed`."""
-    known, log_sd = observed["has_total"], observed["total_log_sd"]
+    known = observed["has_total"]
+    log_sd = observed["total_log_sd"]
     scores = (observed["log_total"] - jnp.log(jnp.where(known > 0, predicted, 1.0))) / log_sd
     return (known * normal(scores, jnp.log(log_sd))).sum()
 
@@ -31,10 +32,12 @@ def shifted(values: AnyArray, steps: int = 1, axis: int = 0) -> AnyArray:
     """Each entry's predecessor along an axis (its successor if steps < 0), and zero at the end."""
     size = values.shape[axis]
     steps = max(-size, min(steps, size))
-    kept, filled = [slice(None)] * values.ndim, [slice(None)] * values.ndim
+    kept = [slice(None)] * values.ndim
+    filled = [slice(None)] * values.ndim
     kept[axis] = slice(max(-steps, 0), size - max(steps, 0))
     if namespace(values) is np:  # np.pad is slow on small arrays
-        filled[axis], out = slice(max(steps, 0), size - max(-steps, 0)), np.zeros_like(values)
+        filled[axis] = slice(max(steps, 0), size - max(-steps, 0))
+        out = np.zeros_like(values)
         out[tuple(filled)] = values[tuple(kept)]
         return out
     widths = [(0, 0)] * values.ndim
@@ -60,7 +63,8 @@ def ar1_innovations(
 def markov_links(counted: AnyArray, correlation: AnyArray) -> AnyArray:
     """[..., class, class]: each counted class's correlation with the counted one before it, which
     is ρ to the power of the gap between them. All else is zero."""
-    xp, classes = namespace(counted, correlation), np.arange(counted.shape[-1])
+    xp = namespace(counted, correlation)
+    classes = np.arange(counted.shape[-1])
     rank = xp.cumsum(counted, axis=-1) * counted
     is_previous = (rank[..., :, None] == rank[..., None, :] + 1) * counted[..., None, :]
     gaps = np.abs(np.subtract.outer(classes, classes)) * 1.0
@@ -82,7 +86,8 @@ def composition(
     that count, which for the Dirichlet and logistic-normal are those observed above zero.
     correlation: between the log ratios of neighbouring classes, for the AR(1) logistic-normal.
     """
-    xp, predicted = namespace(predicted, dispersion), predicted * used
+    xp = namespace(predicted, dispersion)
+    predicted = predicted * used
     any_used = used.max(axis=-1)
     total = predicted.sum(axis=-1, keepdims=True) + (1 - any_used[..., None])
     p = xp.where(used > 0, predicted / total + FLOOR, 1.0)

@@ -23,7 +23,8 @@ class SolvedEstimate(Estimate):
         raise NotImplementedError
 
     def parameters(self) -> dict[str, float]:
-        table, vector = self.solution.objective.parameters, self.solution.vector
+        table = self.solution.objective.parameters
+        vector = self.solution.vector
         return {
             table.names[n]: float(table.scales[n].natural(vector[n]))
             for n in np.flatnonzero(~table.fixed).tolist()
@@ -46,11 +47,14 @@ class SolvedEstimate(Estimate):
     def residuals(self) -> pd.DataFrame:
         """For a model whose `parts` give the predicted totals, and perhaps the sizes."""
         assert self.data
-        objective, years = self.solution.objective, self.data.years
-        model, inputs = objective.chain, jax.tree.map(np.asarray, objective.inputs)
+        objective = self.solution.objective
+        years = self.data.years
+        model = objective.chain
+        inputs = jax.tree.map(np.asarray, objective.inputs)
         where = self.solution.vector, self.solution.point.states, inputs
         terms = jax.tree.map(np.asarray, Kernel("parts", model.parts, model)(*where))  # type: ignore[attr-defined]
-        seen, labels = inputs.observed, np.array(list(labelled(self.data)))
+        seen = inputs.observed
+        labels = np.array(list(labelled(self.data)))
         with np.errstate(all="ignore"):
             scores = (seen["log_total"] - np.log(terms["predicted"])) / seen["total_log_sd"]
         parts = [(scores[..., None], seen["has_total"][..., None] > 0)]

@@ -25,7 +25,8 @@ def _series(order: int, z: AnyArray) -> AnyArray:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _derivative(order: int, x: AnyArray) -> AnyArray:
     """The derivative of ln Γ of this order, for x > 0."""
-    z, series = x + SHIFT, _series(order, x + SHIFT)
+    z = x + SHIFT
+    series = _series(order, x + SHIFT)
     if order == 0:
         passed = math.prod((x + n) / z for n in range(SHIFT))
         return (x - 0.5) * jnp.log(z) - z + math.log(2 * math.pi) / 2 + series - jnp.log(passed)

@@ -42,9 +42,11 @@ class Laplace:
     """A model, its data and its free parameters. With no states, the objective is J itself."""
 
     def __init__(self, chain: Chain, inputs: Any, parameters: Parameters) -> None:
-        self.chain, self.parameters = chain, parameters
+        self.chain = chain
+        self.parameters = parameters
         self._derivatives = derivatives(chain, inputs)
-        self.inputs, self.active = jax.device_put(inputs), np.asarray(inputs.active) > 0
+        self.inputs = jax.device_put(inputs)
+        self.active = np.asarray(inputs.active) > 0
         self.has_states = bool(self.active.any())
         self.mapping = parameters.mapping()
         self._offset = np.where(parameters.fixed, parameters.values, 0)
@@ -85,7 +87,8 @@ class Laplace:
     def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
         self.evaluations += 1
-        vector, states = self.full(free), near.states
+        vector = self.full(free)
+        states = near.states
         if not self.has_states:
             value, gradient = map(
                 np.asarray, self._derivatives.value_and_gradient(vector, states, self.inputs)
@@ -118,7 +121,9 @@ class Laplace:
 
     def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
         """Newton's method, damped where the Hessian is not positive definite."""
-        vector, saddles, damping = self.full(free), self.saddles, 0.0
+        vector = self.full(free)
+        saddles = self.saddles
+        damping = 0.0
 
         def evaluate(states: Array) -> tuple[float, Array, Array]:
             value, slope, band = map(
@@ -131,7 +136,8 @@ class Laplace:
             nonlocal damping
             damping = 0.0
             while not (factor := Cholesky(band, self.active, damping)).ok:
-                damping, self.saddles = max(4 * damping, 0.5), saddles + 1
+                damping = max(4 * damping, 0.5)
+                self.saddles = saddles + 1
                 if damping > 1e12:
                     return None
             return factor
@@ -146,7 +152,8 @@ class Laplace:
         )
         if mode is None or damping:
             return None
-        constant, step = self.active.sum() * np.log(2 * np.pi), mode.remaining
+        constant = self.active.sum() * np.log(2 * np.pi)
+        step = mode.remaining
         nll = mode.value + (mode.slope @ step + mode.factor.log_determinant() - constant) / 2
         return Point(free, nll + self._prior(free)[0], mode.place, mode.factor, remaining=step)
 
@@ -177,7 +184,8 @@ class Laplace:
         half of the states' correction is nearer the truth, and cross terms do harm.
         """
         where = self.full(point.free), point.states, self.inputs
-        seeds, count = self._colouring.seeds, self._colouring.count
+        seeds = self._colouring.seeds
+        count = self._colouring.count
         _, among_parameters, mixed = self._derivatives.products(
             *where, seeds, 0 * point.states, count
         )
@@ -190,7 +198,8 @@ class Laplace:
         mixed = (mixed * self.active).reshape(len(mixed), -1).T @ self.mapping
         self._sensitivity = -point.factor.solve(mixed)
         correction = mixed.T @ self._sensitivity
-        curvature, spread = among_parameters + correction, np.flatnonzero(self.is_spread)
+        curvature = among_parameters + correction
+        spread = np.flatnonzero(self.is_spread)
         curvature[spread] = curvature[:, spread] = 0
         curvature[spread, spread] = np.abs(
             among_parameters[spread, spread] + correction[spread, spread] / 2

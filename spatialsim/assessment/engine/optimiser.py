@@ -11,10 +11,16 @@ from spatialsim.assessment.engine.laplace import INNER_TOLERANCE, Laplace, Point
 TOLERANCE = 1e-5  # on the largest gradient
 MOST_EVALUATIONS = 400
 LONGEST_STEP = 1.5
-CRAWL_STEPS, CRAWL_GAIN, CRAWL_DISTANCE, CRAWL_SLOPE = 4, 3e-3, (0.01, 0.4), 0.03
+CRAWL_STEPS = 4
+CRAWL_GAIN = 3e-3
+CRAWL_DISTANCE = (0.01, 0.4)
+CRAWL_SLOPE = 0.03
 STALL_GAIN = 2e-5
-BRINK_GAIN, BRINK_SADDLES = 1.0, 5
-DRIFT_GAIN, DRIFT_STEP, DRIFT_HASTE = 0.2, 0.2, 4.0
+BRINK_GAIN = 1.0
+BRINK_SADDLES = 5
+DRIFT_GAIN = 0.2
+DRIFT_STEP = 0.2
+DRIFT_HASTE = 4.0
 STRIDE = 0.4  # along a valley
 FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not followed further
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
@@ -22,7 +28,8 @@ REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
 
 def movable(objective: Laplace, point: Point) -> Array:
     """The free parameters that are not pressed against a limit."""
-    (low, high), gradient = objective.limits, objective.gradient(point)
+    (low, high) = objective.limits
+    gradient = objective.gradient(point)
     return np.asarray(
         ~(((point.free <= low) & (gradient > 0)) | ((point.free >= high) & (gradient < 0)))
     )
@@ -41,7 +48,8 @@ def _positive(curvature: Array) -> Array:
 
 def _step(curvature: Array, gradient: Array) -> Array:
     """Newton's step, damped until it is short enough. Damping shortens the flat directions only."""
-    damping, diagonal = 0.0, curvature.diagonal()
+    damping = 0.0
+    diagonal = curvature.diagonal()
     while True:
         damped = curvature.copy()
         damped.flat[:: len(gradient) + 1] = diagonal + damping
@@ -70,7 +78,8 @@ def _valley(objective: Laplace, path: list[Point]) -> Array | None:
         return None
     moved, lately = (path[-1].free - path[n].free for n in (0, -3))
     moved[objective.is_spread | (np.abs(moved) > CRAWL_DISTANCE[1])] = 0  # on their way to a bound
-    leader, sides = np.abs(moved).argmax(), [objective.gradient(point) for point in path[-2:]]
+    leader = np.abs(moved).argmax()
+    sides = [objective.gradient(point) for point in path[-2:]]
     crawling = min(abs(moved[leader]), 4 * abs(lately[leader])) > CRAWL_DISTANCE[0]
     return moved / abs(moved[leader]) if crawling and np.abs(sides).max() > CRAWL_SLOPE else None
 
@@ -92,7 +101,8 @@ def minimise(
             objective, Point(point.free + STRIDE * along, np.inf, point.states), leading, budget
         )
         if ahead.nll < point.nll:
-            point, gradient = ahead, objective.gradient(ahead)
+            point = ahead
+            gradient = objective.gradient(ahead)
             if np.abs(gradient[movable(objective, point) & ~held]).max() < FLOOR_SLOPE:
                 break
             if gradient @ along < 0:
@@ -109,9 +119,13 @@ def _descend(
     Where the states' Hessian turns singular, ½ log det H falls without end, and means nothing.
     Steps that gain little and keep meeting saddles are at that brink, so the search stops.
     """
-    (low, high), saddles = objective.limits, 0
+    (low, high) = objective.limits
+    saddles = 0
     point = objective.at(np.clip(start.free, low, high), start)
-    travelled, due, curvature, path = np.inf, 0, np.zeros((0, 0)), [point]
+    travelled = np.inf
+    due = 0
+    curvature = np.zeros((0, 0))
+    path = [point]
     while objective.evaluations < budget:
         if (
             not np.isfinite(point.nll)
@@ -127,14 +141,16 @@ def _descend(
         fresh = travelled == np.inf or (travelled >= REFRESH_AFTER and objective.evaluations >= due)
         if fresh:
             due = objective.evaluations + objective.curvature_cost
-            curvature, travelled = objective.curvature(point) + objective.correction, 0.0
+            curvature = objective.curvature(point) + objective.correction
+            travelled = 0.0
             if not np.isfinite(curvature).all():
                 break
             curvature = _positive(curvature)
         step = np.zeros(len(gradient))
         step[moving] = _step(curvature[moving][:, moving], gradient[moving])
         step = _hastened(objective, path, step)
-        before, trial = objective.saddles, _search(objective, point, step, low, high)
+        before = objective.saddles
+        trial = _search(objective, point, step, low, high)
         if point.nll - (trial or point).nll < BRINK_GAIN:
             saddles += objective.saddles - before
         if saddles >= BRINK_SADDLES:
@@ -144,13 +160,15 @@ def _descend(
                 break
             travelled = np.inf
             continue
-        step, change = trial.free - point.free, objective.gradient(trial) - gradient
+        step = trial.free - point.free
+        change = objective.gradient(trial) - gradient
         if not np.isfinite(change).all():
             break
         curvature = updated(curvature, step, change)
         # A parameter drifting to a bound takes long steps that change nothing, and is not counted.
         travelled += np.abs(step)[curvature.diagonal() > 0.05].max(initial=0)
-        point, path = trial, [*path[-CRAWL_STEPS:], trial]
+        point = trial
+        path = [*path[-CRAWL_STEPS:], trial]
     return point, None
 
 
@@ -159,7 +177,8 @@ def _hastened(objective: Laplace, path: list[Point], step: Array) -> Array:
     one long. A parameter that is past its edge and still on its way takes longer ones."""
     if len(path) < 3 or path[-2].nll - path[-1].nll > DRIFT_GAIN:
         return step
-    free, (low, high) = path[-1].free, objective.edges
+    free = path[-1].free
+    (low, high) = objective.edges
     outward = 1.0 * (free > high) - (free < low)
     moves = np.array([step, free - path[-2].free, path[-2].free - path[-3].free]) * outward
     is_drifting = (moves > DRIFT_STEP).all(axis=0) & (objective.gradient(path[-1]) * outward < 0)

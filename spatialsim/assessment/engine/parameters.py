@@ -126,7 +126,7 @@ class Parameters:
         if not found:
             close = get_close_matches(pattern, filter(None, self.names), n=1, cutoff=0.8)
             kinds = dict.fromkeys(
-                name.split(".")[0] + ".*" * ("." in name) for name in self.names if name
+                name.split(".")[0] + (".*" if "." in name else "") for name in self.names if name
             )
             raise InputError(
                 f'{key}: there is no parameter "{pattern}"; {suggest(pattern, close or kinds)}'
@@ -160,12 +160,14 @@ class Parameters:
             members = np.flatnonzero(np.isin(self.leader, self.leader[members])).tolist()
             leader = next((n for n in members if self.fixed[n]), members[0])
             self.leader[members] = leader
-        self.values, self.fixed = self.values[self.leader], self.fixed[self.leader]
+        self.values = self.values[self.leader]
+        self.fixed = self.fixed[self.leader]
 
     def tie(self, followers: Array, entry: int) -> None:
         """Give some entries the value of another."""
         self.leader[np.isin(self.leader, followers)] = self.leader[entry]
-        self.values, self.fixed = self.values[self.leader], self.fixed[self.leader]
+        self.values = self.values[self.leader]
+        self.fixed = self.fixed[self.leader]
 
     def set_priors(self, prior_sd: Mapping[str, float]) -> None:
         """Normal priors about the present values."""

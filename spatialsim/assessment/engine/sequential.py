@@ -21,12 +21,14 @@ def binomial(count: int, trials: int, precision: float | None, uniform: float) -
     """On the logit scale; beta-binomial if it has a precision."""
 
     def likelihood(logit: Array) -> tuple[Array, Array]:
-        p, k = special.expit(np.clip(logit, -30, 30))[:, None], np.arange(count + 1)
+        p = special.expit(np.clip(logit, -30, 30))[:, None]
+        k = np.arange(count + 1)
         log_mass = -np.log1p(trials) - special.betaln(k + 1, trials - k + 1)
         if precision is None:
             log_mass = log_mass + k * np.log(p) + (trials - k) * np.log1p(-p)
         else:
-            a, b = precision * p, precision * (1 - p)
+            a = precision * p
+            b = precision * (1 - p)
             log_mass = log_mass + special.betaln(k + a, trials - k + b) - special.betaln(a, b)
         mass = np.exp(log_mass)
         return mass[:, -1], mass[:, :-1].sum(axis=1) + uniform * mass[:, -1]
@@ -51,7 +53,8 @@ class Filter:
     """The distribution of the states' departure from the point of linearisation."""
 
     def __init__(self, mean: Array, covariance: Array) -> None:
-        self._mean, self._covariance = mean, np.asfortranarray(covariance)
+        self._mean = mean
+        self._covariance = np.asfortranarray(covariance)
 
     def _predict(self, value: float, slope: Array) -> tuple[float, float, Array]:
         linked = np.flatnonzero(slope)
@@ -72,7 +75,8 @@ class Filter:
 
     def general(self, likelihood: Likelihood, value: float, slope: Array) -> float:
         mean, variance, shared = self._predict(value, slope)
-        prior, offsets = special.softmax(-(GRID**2) / 2), np.sqrt(variance) * GRID
+        prior = special.softmax(-(GRID**2) / 2)
+        offsets = np.sqrt(variance) * GRID
         mass, below = likelihood(mean + offsets)
         if (total := prior @ mass) > 0:
             shift = (prior * mass) @ offsets / total

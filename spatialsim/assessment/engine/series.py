@@ -35,9 +35,11 @@ def fished(data: FisheryData) -> Array:
 
 def carry_f_forward(data: FisheryData, table: Parameters, assumption: str) -> list[str]:
     """Give last years of unknown catch the last known F, unless theirs is set. Returns notes."""
-    notes, block = [], table.block("f")
+    notes = []
+    block = table.block("f")
     for n, fleet in enumerate(data.fleets):
-        last, is_free = fleet.last_known, np.isin(block[: len(data.years), n], table.free)
+        last = fleet.last_known
+        is_free = np.isin(block[: len(data.years), n], table.free)
         unknown = np.flatnonzero(np.isnan(fleet.total) & is_free)
         carried = unknown[(unknown > last) & (assumption == "last-known")]
         table.tie(block[carried, n], block[last, n])
@@ -70,7 +72,8 @@ class Observed:
         self._has_total = (self._total > 0) & (self._log_sd > 0)
         self._proportions, self._used = np.zeros((2, *caught.shape))
         self._size = np.ones(caught.shape[:2])
-        self.constant, self.notes = 0.0, []
+        self.constant = 0.0
+        self.notes = []
         for n, (label, sample, family) in enumerate(
             zip(labels, compositions, families, strict=True)
         ):
@@ -95,10 +98,8 @@ class Observed:
             self._proportions[:, n] = ratio(
                 proportions * used, (proportions * used).sum(axis=1, keepdims=True), 0
             )
-            self._used[:, n], self._size[:, n] = (
-                used,
-                np.where(used.any(axis=1), sample.sample_size, 1),
-            )
+            self._used[:, n] = used
+            self._size[:, n] = np.where(used.any(axis=1), sample.sample_size, 1)
             self.constant += composition_constant(
                 family, self._proportions[:, n], self._used[:, n], self._size[:, n]
             )
@@ -106,7 +107,8 @@ class Observed:
     def pooling(self, years: int) -> Array:
         """[year, series, to, from]. A class that was seen as zero joins the next older one that
         was not, or else the oldest of those."""
-        classes, used = np.arange(self._used.shape[-1]), self._used > 0
+        classes = np.arange(self._used.shape[-1])
+        used = self._used > 0
         oldest = np.where(used, classes, 0).max(axis=-1, keepdims=True)
         next_seen = np.minimum.accumulate(np.where(used, classes, oldest)[..., ::-1], axis=-1)
         joins = next_seen[..., None, ::-1] == classes[:, None]

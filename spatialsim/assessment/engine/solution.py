@@ -67,7 +67,8 @@ class Solution:
 
     def judge(self, hessian: bool, precise: bool = False) -> "Solution":
         """Give the verdict: on the gradient, and if asked on a positive-definite Hessian too."""
-        objective, point = self.objective, self.point
+        objective = self.objective
+        point = self.point
         if not np.isfinite(point.nll) or not np.isfinite(objective.gradient(point)).all():
             self.reason = "the likelihood is not finite at the starting values"
             return self
@@ -77,7 +78,8 @@ class Solution:
         inside = (low < point.free) & (point.free < high)
         self.at_bound = names[~inside].tolist()
         gradient = np.abs(objective.gradient(point)) * movable(objective, point)
-        self.max_gradient, self.reason = float(gradient.max(initial=0)), ""
+        self.max_gradient = float(gradient.max(initial=0))
+        self.reason = ""
         runaway = [
             names[n]
             for n in np.flatnonzero(~inside)
@@ -109,7 +111,8 @@ class Solution:
         parameters = self.objective.parameters
         if not {"f", "catchability"} <= dict(parameters.shapes).keys():
             return False
-        f, catchability = parameters.block("f"), parameters.block("catchability")
+        f = parameters.block("f")
+        catchability = parameters.block("catchability")
         log_f = self.vector[f[~parameters.fixed[f]]]
         is_pinned = parameters.fixed[catchability].any() or parameters.priors
         return bool(log_f.size and not is_pinned and log_f.max() < np.log(SMALLEST_F))
@@ -117,7 +120,9 @@ class Solution:
     def _examine(self, among: Array, names: Array, precise: bool) -> str:
         """Why the Hessian among some parameters fails, if it does. Only if `precise` is it always
         formed."""
-        objective, point, unit = self.objective, self.point, np.eye(len(names))[among]
+        objective = self.objective
+        point = self.point
+        unit = np.eye(len(names))[among]
         # This also predicts the states, so that a difference needs no Newton step.
         hessian = unit @ objective.curvature(point) @ unit.T
         products = []
@@ -133,7 +138,8 @@ class Solution:
             if bound is not None and not self._invert(bound, among, names):
                 for pair in products:
                     estimate = updated(estimate, *pair)
-                self.covariance, self.correction = None, (names[among].tolist(), estimate - hessian)
+                self.covariance = None
+                self.correction = (names[among].tolist(), estimate - hessian)
                 return ""
             hessian = np.reshape([product(each) for each in np.eye(len(among))], hessian.shape)
         return self._invert((hessian + hessian.T) / 2, among, names)
@@ -158,7 +164,8 @@ class Solution:
     def standard_errors(self, quantities: Callable[[AnyArray, AnyArray, Any], AnyArray]) -> Array:
         """Of a vector g(θ, u): var g = g_u H⁻¹ g_uᵀ + d V dᵀ, where d = g_θ + g_u dû/dθ."""
         assert self.covariance is not None
-        objective, where = self.objective, (self.vector, self.point.states)
+        objective = self.objective
+        where = (self.vector, self.point.states)
         sensitivity = objective.sensitivity(self.point)
         count = jax.eval_shape(quantities, *where, objective.inputs).shape[0]
 

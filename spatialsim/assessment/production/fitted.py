@@ -52,14 +52,14 @@ class ProductionEstimate(SolvedEstimate):
         """The model has no recruits, so FX% is the F that holds biomass at X% of capacity."""
         keys = reference or Reference()
         assert self.data
-        name, f = "FMSY", self.r / self.shape
+        name = "FMSY"
+        f = self.r / self.shape
         if keys.basis == "spr":
-            name, f = (
-                f"F{keys.spr_percent:g}%",
-                self._growth(keys.spr_percent / 100 * self.capacity, 0),
-            )
+            name = f"F{keys.spr_percent:g}%"
+            f = self._growth(keys.spr_percent / 100 * self.capacity, 0)
         biomass = self.capacity * equilibrium_depletion(f, self.r, self.shape)
-        catch, years = f * biomass * self._shares(keys.average_years), self.data.years
+        catch = f * biomass * self._shares(keys.average_years)
+        years = self.data.years
         span = int(years[-keys.average_years :][0]), int(years[-1])
         return ReferencePoints(name, f, np.array([biomass]), catch, span)
 
@@ -70,7 +70,9 @@ class ProductionEstimate(SolvedEstimate):
         average_years: int = 5,
     ) -> Projection:
         assert self.ssb is not None and self.f is not None
-        biomass, full_f, rows = self.ssb[-1], self.f[-1], []
+        biomass = self.ssb[-1]
+        full_f = self.f[-1]
+        rows = []
 
         def taken(f: float) -> float:
             return float(f * biomass * mean_over_year(self._growth(biomass, f)))
@@ -98,11 +100,14 @@ def estimate_at(
     data: FisheryData, solution: Solution, vector: Array, states: Array
 ) -> ProductionEstimate:
     """What a solution's model gives at these parameters and states."""
-    model, inputs, count = solution.objective.chain, solution.objective.inputs, len(data.years)
+    model = solution.objective.chain
+    inputs = solution.objective.inputs
+    count = len(data.years)
     assert isinstance(model, ProductionModel)
     values = unpack(model.shapes, np.exp(vector))
     f = (values["f"] * np.asarray(inputs.fished))[:count]
-    capacity, r = float(values["capacity"]), float(values["r"])
+    capacity = float(values["capacity"])
+    r = float(values["r"])
     return ProductionEstimate(
         converged=solution.converged,
         reason=solution.reason,

@@ -54,7 +54,8 @@ class ProductionModel:
     ) -> dict[str, Any]:
         """The predicted totals [year, series], and the other terms of the joint nll."""
         values = unpack(self.shapes, parameters)
-        f, states = jnp.exp(values["f"]) * inputs.fished, states * inputs.active
+        f = jnp.exp(values["f"]) * inputs.fished
+        states = states * inputs.active
         growth = production_rate(jnp.exp(states), jnp.exp(values["r"]), self.shape)
         growth -= f.sum(axis=1, keepdims=True)
         biomass = jnp.exp(values["capacity"] + states)
@@ -76,13 +77,18 @@ class ProductionModel:
 def set_up(
     options: ProductionOptions, data: FisheryData, years: int
 ) -> tuple[ProductionModel, ProductionInputs, Parameters, list[str]]:
-    series, fleets, table = labelled(data), len(data.fleets), Parameters()
+    series = labelled(data)
+    fleets = len(data.fleets)
+    table = Parameters()
     if len(data.regions) > 1:
         raise InputError('method: this model has one region; use any structure but "spatial"')
     if not (data.fleets and data.surveys):
         raise InputError("method: needs a fleet and an index; add a survey, or set data.index")
-    for label in (label for label, s in series.items() if s.units != "biomass"):
-        raise InputError(f'method: {label} is in numbers; give it units = "biomass", or drop it')
+    for label, s in series.items():
+        if s.units != "biomass":
+            raise InputError(
+                f'method: {label} is in numbers; give it units = "biomass", or drop it'
+            )
     count = len(series)
     observed = Observed(
         list(series.values()),

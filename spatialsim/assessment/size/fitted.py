@@ -77,7 +77,8 @@ class SizeEstimate(SolvedEstimate):
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         """With no stock-recruit curve, the MSY basis gives Fmax."""
-        keys, highest = reference or Reference(), HIGHEST_F * self.rates.places.shape[1]
+        keys = reference or Reference()
+        highest = HIGHEST_F * self.rates.places.shape[1]
         assert self.data
         pattern = recent_pattern(self.sizes.fishing, keys.average_years)
         recruits = self.sizes.recruits[-(keys.years_of_recruitment or 0) :].mean(axis=0)
@@ -87,11 +88,14 @@ class SizeEstimate(SolvedEstimate):
             return self._year(numbers, f * pattern, recruits)
 
         if keys.basis == "msy":
-            name, f = "FMSY", find_f(rise_of(lambda f: settled(max(f, 0))[1].sum()), highest)
+            name = "FMSY"
+            f = find_f(rise_of(lambda f: settled(max(f, 0))[1].sum()), highest)
         else:
-            name, target = f"F{keys.spr_percent:g}%", keys.spr_percent / 100 * settled(0)[0].sum()
+            name = f"F{keys.spr_percent:g}%"
+            target = keys.spr_percent / 100 * settled(0)[0].sum()
             f = find_f(lambda f: settled(f)[0].sum() - target, highest)
-        (ssb, catch, _), years = settled(f), self.data.years[-keys.average_years :]
+        (ssb, catch, _) = settled(f)
+        years = self.data.years[-keys.average_years :]
         return ReferencePoints(name, f, ssb, catch, (int(years[0]), int(years[-1])), ssb)
 
     def project(
@@ -101,7 +105,9 @@ class SizeEstimate(SolvedEstimate):
         average_years: int = 5,
     ) -> Projection:
         pattern = recent_pattern(self.sizes.fishing, average_years)
-        numbers, recruits, rows = self.sizes.numbers[-1, -1], self.sizes.recruits.mean(axis=0), []
+        numbers = self.sizes.numbers[-1, -1]
+        recruits = self.sizes.recruits.mean(axis=0)
+        rows = []
 
         def f_for(wanted: float, numbers: Array) -> float:
             return find_f(
@@ -134,19 +140,20 @@ def estimate_at(
     data: FisheryData, solution: Solution, vector: Array, states: Array
 ) -> SizeEstimate:
     """What a solution's model gives at these parameters and states."""
-    model, inputs = solution.objective.chain, jax.tree.map(np.asarray, solution.objective.inputs)
+    model = solution.objective.chain
+    inputs = jax.tree.map(np.asarray, solution.objective.inputs)
     assert isinstance(model, SizeModel)
     found = _compiled_stock(model, signature(inputs))(vector, states, solution.objective.inputs)
     stock = SizeStock(*(np.asarray(part)[: len(data.years)] for part in found))
     seasons = inputs.seasons[model.lead_years :][: len(data.years)]
-    biology, rates = data.size_biology, inputs.rates._replace(season=seasons[-5:].mean(axis=0))
+    biology = data.size_biology
+    rates = inputs.rates._replace(season=seasons[-5:].mean(axis=0))
     assert biology
-    step, output = (
-        round(data.spawning_time * len(biology.recruit_steps)),
-        biology.maturity * biology.weight,
-    )
+    step = round(data.spawning_time * len(biology.recruit_steps))
+    output = biology.maturity * biology.weight
     # Results count recruits as they turn one, on the 1 January after they settle.
-    empty, one = 0 * stock.numbers[0, 0], np.ones(len(data.regions))
+    empty = 0 * stock.numbers[0, 0]
+    one = np.ones(len(data.regions))
     surviving = size_year(rates, empty, 0 * stock.fishing[0], one)[0][-1, 0].sum()
     by_region = {
         "ssb": stock.numbers[:, step] @ output,

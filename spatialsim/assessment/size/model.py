@@ -65,12 +65,15 @@ class SizeModel:
         return self.lead_years + self.years - 1
 
     def stock(self, parameters: AnyArray, states: AnyArray, inputs: SizeInputs) -> SizeStock:
-        values, rates, lead = unpack(self.shapes, parameters), inputs.rates, self.lead_years
+        values = unpack(self.shapes, parameters)
+        rates = inputs.rates
+        lead = self.lead_years
         fleets = inputs.fished.shape[1]
         curves = logistic(
             inputs.lengths, *(logistic(values[name])[:, None] for name in ("midpoint", "width"))
         )
-        caught, handling = inputs.curve_of @ (curves / curves[:, -1:]), inputs.handling
+        caught = inputs.curve_of @ (curves / curves[:, -1:])
+        handling = inputs.handling
         killed = caught * handling.killed + handling.incidental[:, None]
         selectivity = killed / killed[..., -1:]
         landed = (caught * handling.landed / (killed + 1e-300))[lead:, :fleets]
@@ -113,7 +116,8 @@ class SizeModel:
 
     def parts(self, parameters: AnyArray, states: AnyArray, inputs: SizeInputs) -> dict[str, Any]:
         """What is predicted by year and series, and the other terms of the joint nll."""
-        values, seen = unpack(self.shapes, parameters), inputs.observed
+        values = unpack(self.shapes, parameters)
+        seen = inputs.observed
         at_size = self.stock(parameters, states, inputs).at_size
         log_sd = values["recruitment_sd"]
         process = inputs.active * densities.normal(states * jnp.exp(-log_sd), log_sd)

@@ -23,7 +23,8 @@ from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.data.fishery.records import FisheryData, Handling, Series
 from spatialsim.errors import InputError
 
-STARTING_F, STARTING_WIDTH = 0.25, 0.06
+STARTING_F = 0.25
+STARTING_WIDTH = 0.06
 FEW_YEARS = 2
 EFFICIENCY_LOG_SD = 0.3
 
@@ -44,7 +45,8 @@ def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
 
     A series has a curve for each of its gears, and CPUE has its fleet's.
     """
-    series, by_series = labelled(data), {}
+    series = labelled(data)
+    by_series = {}
     for label, each in series.items():
         blocks = np.searchsorted(each.gear_changes, years, side="right") + 1
         by_series[label] = [f"{label}.block{n}" if each.gear_changes else label for n in blocks]
@@ -81,12 +83,15 @@ def _efficiency_log_sd(options: SizeOptions, data: FisheryData) -> float | None:
 def _inputs(
     options: SizeOptions, data: FisheryData, years: int, curve_of: Array, notes: list[str]
 ) -> SizeInputs:
-    biology, series = data.size_biology, labelled(data)
+    biology = data.size_biology
+    series = labelled(data)
     if biology is None or not data.fleets:
         raise InputError("method: needs a fleet and sizes, from the seabed model or sizes.csv")
     if not np.tril(biology.growth, -1).any():
         raise InputError("method: the size model needs growth; add layout.growth to the model file")
-    steps, sizes, count = len(biology.recruit_steps), len(biology.weight), len(data.years)
+    steps = len(biology.recruit_steps)
+    sizes = len(biology.weight)
+    count = len(data.years)
     places = np.eye(len(data.regions))[[data.regions.index(s.region) for s in series.values()]]
     when = np.eye(steps)[[min(int(s.timing * steps + 1e-6), steps - 1) for s in data.surveys]]
     observed = Observed(
@@ -100,7 +105,8 @@ def _inputs(
         ),
     )
     notes += observed.notes
-    lead, fleets = options.lead_years, len(data.fleets)
+    lead = options.lead_years
+    fleets = len(data.fleets)
     all_year = np.full((count, steps), 1 / steps)
     seasons = np.stack(
         [all_year if fleet.step_shares is None else fleet.step_shares for fleet in data.fleets], 1
@@ -148,8 +154,11 @@ def set_up(
     notes: list[str] = []
     curves, curve_of = _curves(data, data.years[0] + np.arange(years))
     inputs = _inputs(options, data, years, curve_of, notes)
-    labels, table = list(labelled(data)), Parameters()
-    rates, seen, fleets = inputs.rates, inputs.observed, len(data.fleets)
+    labels = list(labelled(data))
+    table = Parameters()
+    rates = inputs.rates
+    seen = inputs.observed
+    fleets = len(data.fleets)
     regions = data.regions if len(data.regions) > 1 else [""]
 
     # The stock starts at the equilibrium that would yield the mean catch at the starting F.
@@ -161,7 +170,8 @@ def set_up(
         midpoints[is_stated], widths[is_stated] = stated
     selectivity = curve_of[0] @ logistic(inputs.lengths, midpoints[:, None], widths[:, None])
     f = STARTING_F / (rates.places @ rates.places.sum(axis=0))
-    fishing, one = f[:, None] * selectivity[:fleets], np.ones(len(regions))
+    fishing = f[:, None] * selectivity[:fleets]
+    one = np.ones(len(regions))
     path, catch = size_year(rates, equilibrium_sizes(rates, fishing), fishing, one)
     surveyed = np.einsum("itr,trk->ik", inputs.sampled, path[:-1]) * selectivity[fleets:]
     per_recruit = (np.concatenate([catch, surveyed]) * inputs.total_weight).sum(axis=1)

@@ -91,7 +91,8 @@ class SpatialEstimate(Estimate):
         return not ahead.is_open[0, ahead.killed[0].any(axis=1)].all()
 
     def _year(self, numbers: Array, recruits: Array, full_f: float, everywhere: bool) -> Year:
-        even, ahead = np.full((len(numbers), 1), full_f * self.whole_stock_f()), self.layout.ahead
+        even = np.full((len(numbers), 1), full_f * self.whole_stock_f())
+        ahead = self.layout.ahead
         if everywhere:
             ahead = replace(ahead, is_open=np.ones_like(ahead.is_open))
         as_given = ahead.size_rates(Rates.of(np.zeros((*even.shape, len(Rates._fields)))))
@@ -109,7 +110,8 @@ class SpatialEstimate(Estimate):
     def _tonnes(self, year: Year, average_years: int) -> tuple[Array, Array]:
         """SSB [region] and landings [fleet]. A region's fleets share as they lately have."""
         assert self.data
-        biology, fleets = self.layout.history.biology, self.data.fleets
+        biology = self.layout.history.biology
+        fleets = self.data.fleets
         areas = self.layout.landings.members * self.layout.patches.area / 1000
         step = self.spawning_step
         spawning = self.layout.ahead.by_weight(year.numbers[step], year=0, step=step)
@@ -120,9 +122,11 @@ class SpatialEstimate(Estimate):
         return areas @ spawners, areas @ year.landings[:, 0] @ shares
 
     def _settled(self, recruits: Array, full_f: float) -> Year:
-        ahead, f = self.layout.ahead, full_f * self.whole_stock_f()
+        ahead = self.layout.ahead
+        f = full_f * self.whole_stock_f()
         fishing = f * ahead.killed[0][..., None] * ahead.is_open[0][:, None]
-        escape, numbers = harvest(fishing[None]).escape, np.empty(self.numbers.shape)
+        escape = harvest(fishing[None]).escape
+        numbers = np.empty(self.numbers.shape)
         for band in np.unique(ahead.band):
             rates = ahead.species.rates(band)
             is_inside = ahead.band == band
@@ -132,20 +136,24 @@ class SpatialEstimate(Estimate):
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
         """With no stock-recruit curve, the MSY basis gives Fmax. So does FX%, where the closures
         alone keep more than X% of the spawners."""
-        keys, highest = reference or Reference(), HIGHEST_F / self.whole_stock_f()
+        keys = reference or Reference()
+        highest = HIGHEST_F / self.whole_stock_f()
         recruits = self.recruits[:, -(keys.years_of_recruitment or 0) :].mean(axis=1)
 
         def long_run(f: float) -> tuple[Array, Array]:
             return self._tonnes(self._settled(recruits, f), keys.average_years)
 
-        name, f = "FMSY", highest
+        name = "FMSY"
+        f = highest
         if keys.basis == "spr":
-            name, target = f"F{keys.spr_percent:g}%", keys.spr_percent / 100 * long_run(0)[0].sum()
+            name = f"F{keys.spr_percent:g}%"
+            target = keys.spr_percent / 100 * long_run(0)[0].sum()
             f = find_f(lambda f: long_run(f)[0].sum() - target, highest)
         is_past_the_peak = long_run(1.02 * f)[1].sum() <= long_run(f)[1].sum()
         if f == highest or (is_past_the_peak and not self.layout.ahead.is_open.any(axis=1).all()):
             f = f_of_most_catch(lambda f: float(long_run(f)[1].sum()), highest)
-        (ssb, catch), last = long_run(f), int(self.layout.history.years[-1])
+        (ssb, catch) = long_run(f)
+        last = int(self.layout.history.years[-1])
         if self._has_closures:
             numbers = self._settled(recruits, f).numbers[0][:, 0]
             f = self._f_for(catch.sum(), numbers, recruits, everywhere=True)
@@ -157,7 +165,9 @@ class SpatialEstimate(Estimate):
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        numbers, recruits, rows = self.numbers, self.recruits.mean(axis=1), []
+        numbers = self.numbers
+        recruits = self.recruits.mean(axis=1)
+        rows = []
         settling = self.layout.landings.members @ (recruits * self.layout.patches.area) / 1000
 
         for ahead, full_f in enumerate(f):
@@ -192,7 +202,8 @@ def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
         "recruitment": found.stock.recruits.mean(axis=0)[:, :-1] / 1000,
         "f": found.stock.f.mean(axis=0)[:, :-1],
     }
-    hyper, last = fit.hyper.values, found.stock.spawners[:, -1, -1]
+    hyper = fit.hyper.values
+    last = found.stock.spawners[:, -1, -1]
     return SpatialEstimate(
         converged=fit.converged,
         reason=""

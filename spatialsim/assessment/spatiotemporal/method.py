@@ -57,7 +57,8 @@ class Spatiotemporal(Section):
         uses = {gear: self.surveys.get(gear, SurveyUse()) for gear in gears}
         if not any(use.stations for use in uses.values()):
             raise InputError("surveys: leaves no survey with its stations; keep one")
-        tows, indices = [], known.catch_rates_of(data)
+        tows = []
+        indices = known.catch_rates_of(data)
         for gear, use in uses.items():
             log_sd = (
                 self.efficiency_log_sd if use.efficiency_log_sd is None else use.efficiency_log_sd

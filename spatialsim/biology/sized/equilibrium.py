@@ -38,7 +38,8 @@ def _accumulated(passage: AnyArray, numbers: AnyArray) -> AnyArray:
         remaining = (np.eye(passage.shape[-1]) - passage).swapaxes(1, 2)
         return np.maximum(np.linalg.solve(remaining, numbers.swapaxes(1, 2))[..., 0], 0)
     for _ in range(DOUBLINGS):  # this compiles far sooner than a solve and its derivatives
-        numbers, passage = numbers + numbers @ passage, passage @ passage
+        numbers = numbers + numbers @ passage
+        passage = passage @ passage
     return numbers[:, 0]
 
 

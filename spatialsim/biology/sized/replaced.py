@@ -28,7 +28,8 @@ class UserRate:
     def __call__(self, least: float = 0, **offered: Any) -> Array:
         """The function gets those of the arguments that it names, with the scenario's options. Its
         answer has the shape of the first, and is finite and at least `least`."""
-        function, shape = self.code.load(), np.shape(next(iter(offered.values())))
+        function = self.code.load()
+        shape = np.shape(next(iter(offered.values())))
         with blamed_on(f"{self.key}: failed"):
             named = inspect.signature(function).parameters
             arguments = {

@@ -71,7 +71,8 @@ def grow_at(pace: AnyArray | None, numbers: AnyArray, growth: AnyArray | GrowthB
 def growth_at_pace(growth: AnyArray, pace: AnyArray) -> AnyArray:
     """The matrices [band, to, from] if a share p [band] grows in a step. Where p is over one, the
     share p − 1 grows twice."""
-    unchanged, pace = np.eye(growth.shape[-1]), pace[:, None, None]
+    unchanged = np.eye(growth.shape[-1])
+    pace = pace[:, None, None]
     once = unchanged + np.minimum(pace, 1) * (growth - unchanged)
     return (unchanged + np.maximum(pace - 1, 0) * (growth - unchanged)) @ once
 
@@ -106,6 +107,7 @@ def take_steps(
     each of `escapes`, which may span several years. paces: [step, ...]."""
     path = [numbers]
     for time, escape in enumerate(escapes):
-        step, pace = time % len(rates.settlement), None if paces is None else paces[time]
+        step = time % len(rates.settlement)
+        pace = None if paces is None else paces[time]
         path.append(take_step(rates, step, path[-1], escape, recruits, pace))
     return path

@@ -14,7 +14,8 @@ from spatialsim.biology.sized.rates import GrowthByBand, natural_survival
 from spatialsim.biology.sized.step import grow
 
 STATES = 20  # of the field, by Gauss-Hermite quadrature
-MOST_YEARS, TOLERANCE = 1000, 1e-6
+MOST_YEARS = 1000
+TOLERANCE = 1e-6
 
 
 class Variation(NamedTuple):
@@ -56,7 +57,8 @@ def effective_mortality(
     if not variation.log_sd:
         return mortality
     normals, chances = hermite_e.hermegauss(STATES)
-    roots, orders = np.sqrt(chances / chances.sum()), np.arange(STATES)
+    roots = np.sqrt(chances / chances.sum())
+    orders = np.arange(STATES)
     to_states = roots[:, None] * hermite_e.hermevander(normals, STATES - 1)
     to_states /= np.sqrt(factorial(orders))
     steps, sizes = settlement.shape
@@ -65,11 +67,14 @@ def effective_mortality(
     kept = variation.size_correlation ** (orders[:, None, None] * classes_apart)
     by_order = GrowthByBand((growth * kept)[None], band=np.zeros(1, int))
 
-    cohort, present, surviving = np.zeros((STATES, sizes)), np.zeros(sizes), np.zeros(sizes)
+    cohort = np.zeros((STATES, sizes))
+    present = np.zeros(sizes)
+    surviving = np.zeros(sizes)
     for year in range(MOST_YEARS):
         for step in range(steps):
             survivors = to_states.T @ (to_states @ cohort * survival)
-            present, surviving = present + cohort[0], surviving + survivors[0]
+            present = present + cohort[0]
+            surviving = surviving + survivors[0]
             cohort = grow(survivors[None], by_order)[0]
             cohort[0] += settlement[step] * (year == 0)
             if variation.each_step or step == steps - 1:

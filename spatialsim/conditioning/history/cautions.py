@@ -197,8 +197,10 @@ def of_the_future(
             f"The unfished SSB, {unfished:,.0f} t, is below the history's mean SSB, so the "
             "reference points are too low; check natural mortality."
         )
-    later, catch = future["biomass_t"].tail(len(future) // 2).mean(), future["catch_t"].mean()
-    least, most = past["biomass_t"].min(), past["biomass_t"].max()
+    later = future["biomass_t"].tail(len(future) // 2).mean()
+    catch = future["catch_t"].mean()
+    least = past["biomass_t"].min()
+    most = past["biomass_t"].max()
     if not least / BEYOND_THE_PAST <= later <= most * BEYOND_THE_PAST:
         yield (
             f"Under the history's mean landings, {catch:,.0f} t a year, the biomass goes to "

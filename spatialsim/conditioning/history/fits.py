@@ -96,7 +96,8 @@ def size_table(
 
 def _areas(fitted: FittedStock) -> Mapping[str, Array]:
     """Those that grow in their own ways, or else the regions: masks [place]."""
-    areas, ground = dict(fitted.model.history.growth_areas), fitted.model.history.ground
+    areas = dict(fitted.model.history.growth_areas)
+    ground = fitted.model.history.ground
     if areas:
         return areas | {ELSEWHERE: ~np.any(list(areas.values()), axis=0)}
     return {name: ground.region == n for n, name in enumerate(ground.regions)}

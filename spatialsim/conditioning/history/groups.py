@@ -93,7 +93,8 @@ def grouped(catches: Catches, weight: Array, usual: Array) -> Groups:
     """Groups have like shares of the catch, by a blend of numbers and weight. If some tows were
     not measured, a last group holds their totals. usual: [size], as caught from an unfished stock.
     """
-    total, classes = catches.total[:, None], catches.classes
+    total = catches.total[:, None]
+    classes = catches.classes
     if catches.lot_kg:
         members = weight[None] / catches.lot_kg
         return Groups(total, total >= 0, members, np.array([catches.lot_kg]))
@@ -113,10 +114,12 @@ def grouped(catches: Catches, weight: Array, usual: Array) -> Groups:
     cuts = np.clip(cuts, cuts[reached[0]], cuts[reached[-1]])
     in_group = (cuts == np.unique(cuts)[:, None]) * 1.0
 
-    counts, pooled = raised @ in_group.T, raised.sum(axis=0) + 1e-9
+    counts = raised @ in_group.T
+    pooled = raised.sum(axis=0) + 1e-9
     worth = in_group @ (pooled * class_weight) / (in_group @ pooled)
     is_unmeasured = (measured == 0) & (total > 0)
-    is_counted, members = np.repeat(~is_unmeasured, len(worth), axis=1), in_group @ classes
+    is_counted = np.repeat(~is_unmeasured, len(worth), axis=1)
+    members = in_group @ classes
     if not is_unmeasured.any():
         return Groups(counts, is_counted, members, worth)
     return Groups(

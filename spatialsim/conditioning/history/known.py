@@ -85,9 +85,11 @@ def landing_sizes_of(data: FisheryData) -> SizeSamples:
     assert data.size_biology
     weight = data.size_biology.weight
     numbers = np.zeros((len(data.regions), len(data.years), len(weight)))
-    sample_size, is_whole = np.zeros(numbers.shape[:2]), np.ones(numbers.shape[:2], bool)
+    sample_size = np.zeros(numbers.shape[:2])
+    is_whole = np.ones(numbers.shape[:2], bool)
     for fleet in data.fleets:
-        region, is_fished = data.regions.index(fleet.region), fleet.landings > 0
+        region = data.regions.index(fleet.region)
+        is_fished = fleet.landings > 0
         is_sampled = fleet.sizes.sampled if fleet.sizes else np.zeros(len(data.years), bool)
         is_whole[region] &= is_sampled | ~is_fished
         if fleet.sizes:

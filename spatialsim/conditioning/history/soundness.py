@@ -77,7 +77,8 @@ def _trend(fitted: FittedStock, number: int) -> Iterator[str]:
 def _index_misses(fitted: FittedStock) -> Iterator[str]:
     """Where there are no stations, the indices are all that holds the draws to the stock."""
     for source in fitted.model.indices:
-        index, at = source.index, (source.area, source.sums.year)
+        index = source.index
+        at = (source.area, source.sums.year)
         stock = fitted.draws.sums[:, fitted.model.rows[source]]
         logs = source.powers(fitted.values) * np.log(stock + 1e-300)
         gaps = np.log(index.value[at]) - logs - source.log_scales(stock, fitted.values)[:, at[0]]

@@ -49,9 +49,11 @@ def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
 def _relative_recruits(fit: Fit) -> Array:
     """[year]: what the stock-recruit curve gives, from the spawners at the centre of a fit that
     starts unfished. Patches stand alone in a fit, so the curve enters between fits."""
-    model, joint = fit.model, fit.joint()
+    model = fit.model
+    joint = fit.joint()
     assert isinstance(model, HistoryModel) and model.history.stock_recruit
-    layout, biology = model.layout, model.history.biology
+    layout = model.layout
+    biology = model.history.biology
     step = model.history.spawning_step
 
     def spawners(values: Values) -> Array:

@@ -31,7 +31,9 @@ from spatialsim.conditioning.spacetime.prior import Key, Values, natural
 from spatialsim.conditioning.spacetime.state import Fit
 from spatialsim.scenario.section import ALL
 
-FEWEST_PAIRS, MOST_PAIRS, PATCH_YEARS = 48, 120, 400_000  # small problems afford more draws
+FEWEST_PAIRS = 48
+MOST_PAIRS = 120
+PATCH_YEARS = 400_000  # small problems afford more draws
 NINETY = 1.645  # standard deviations
 T_KM2 = 1000  # in one kg per m²
 
@@ -159,7 +161,8 @@ class FittedStock:
         )
 
     def recruit_table(self) -> pd.DataFrame:
-        patches, years = self.model.patches, self.model.history.years
+        patches = self.model.patches
+        years = self.model.history.years
         by_patch = {
             "patch": 1 + np.arange(len(patches)),
             "x_m": patches.knots[:, 0],
@@ -178,7 +181,8 @@ class FittedStock:
 
     def estimates(self) -> dict[str, Any]:
         """The fields' parameters with 90% intervals, the dispersion, and the levels."""
-        hyper, fields = self.fit.hyper, dict[str, dict[str, Any]]()
+        hyper = self.fit.hyper
+        fields = dict[str, dict[str, Any]]()
         for key, variance in zip(hyper.free, hyper.covariance.diagonal(), strict=True):
             if not self.model.surveys and (key[1] == "range" or key[0] == "habitat"):
                 continue
@@ -192,7 +196,8 @@ class FittedStock:
         factors = np.exp(self.draws.efficiency).T
         surveys: dict[str, dict[str, Any]] = {}
         for n, survey in enumerate(self.model.history.surveys):
-            noise, factor = self.noise(n), factors[n]
+            noise = self.noise(n)
+            factor = factors[n]
             surveys[survey.name] = {
                 "stations": len(survey.catches.area),
                 "dispersion": {"tows": noise.tow_shape, "sizes": noise.group_shapes},
@@ -287,7 +292,8 @@ class FittedStock:
             saturation=np.exp(self.draws.gears.saturation),
         )
         keys = [(name, kind) for name in FIELDS for kind in KINDS]
-        free, ground = [hyper.free.index(key) for key in keys], model.history.ground
+        free = [hyper.free.index(key) for key in keys]
+        ground = model.history.ground
         return StoredHistory(
             years=model.history.years,
             edges=edges,

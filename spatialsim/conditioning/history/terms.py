@@ -31,13 +31,16 @@ ERA_PERSISTENCE = 0.9
 USUAL_SATURATION = 0.05  # the median of the prior on the loss at the ground's mean density
 SATURATION_LOG_SD = 1.5
 NO_SATURATION = -100.0  # in the log
-FIRST_ADULTS_SD, UNSEEN_FIRST_ADULTS_SD = 0.4, 0.15
+FIRST_ADULTS_SD = 0.4
+UNSEEN_FIRST_ADULTS_SD = 0.15
 GEAR_STEEPNESS_LOG_SD = 0.4
 # With no stations, many years' priors on effort would add up to one on the size of the stock.
-EFFORT_LOG_SD, FREE_EFFORT_LOG_SD = 2.5, 50.0
+EFFORT_LOG_SD = 2.5
+FREE_EFFORT_LOG_SD = 50.0
 # With no stations, a stock too large to feel its landings fits nearly any series, and so a vague
 # prior would draw the fit there. The habitat adds to these.
-LEVEL_LOG_SD, UNSURVEYED_LEVEL_LOG_SD = 2.0, 0.5
+LEVEL_LOG_SD = 2.0
+UNSURVEYED_LEVEL_LOG_SD = 0.5
 TYPICAL_F = 0.2
 EARLIER_F = 0.1  # the median of the prior on the F before the history
 

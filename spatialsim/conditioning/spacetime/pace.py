@@ -6,7 +6,9 @@ import numpy as np
 
 from spatialsim.arrays import Array
 
-LEAST_GAIN, MOST_FALL, MOST_RISE = 0.15, 3.0, 1.5  # the last two are factors in one round
+LEAST_GAIN = 0.15
+MOST_FALL = 3.0
+MOST_RISE = 1.5  # the last two are factors in one round
 
 
 class Pace(NamedTuple):
@@ -20,6 +22,7 @@ class Pace(NamedTuple):
         if self.proposed is None:
             return Pace(self.gain, proposed)
         change = self.proposed - proposed
-        along, size = self.proposed @ information @ change, change @ information @ change
+        along = self.proposed @ information @ change
+        size = change @ information @ change
         factor = np.clip(along / size, 1 / MOST_FALL, MOST_RISE) if along > 0 else MOST_RISE
         return Pace(float(np.clip(self.gain * factor, LEAST_GAIN, most)), proposed)

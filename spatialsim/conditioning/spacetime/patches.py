@@ -69,7 +69,8 @@ def lay_patches(
     spacing = np.sqrt(area.sum() / count)
     features = np.column_stack([centres / spacing, DEPTH_SPACINGS * depth_score])
 
-    of_place, laid = np.zeros(len(area), int), 0
+    of_place = np.zeros(len(area), int)
+    laid = 0
     for in_stratum in (stratum == number for number in range(stratum.max() + 1)):
         wanted = int(
             np.clip(round(count * area[in_stratum].sum() / area.sum()), 1, in_stratum.sum())
@@ -111,7 +112,8 @@ def _halved(features: Array, area: Array, members: Array, count: int) -> list[Ar
         return [members]
     longest = features[members].std(axis=0).argmax()
     members = members[np.argsort(features[members, longest], kind="stable")]
-    below, first = np.cumsum(area[members]), count // 2
+    below = np.cumsum(area[members])
+    first = count // 2
     cut = int(np.clip(np.searchsorted(below, below[-1] * first / count), 1, len(members) - 1))
     return [
         *_halved(features, area, members[:cut], first),

@@ -25,7 +25,8 @@ def threads(count: int) -> Iterator[None]:
 
 def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The results in order. Work within the work stays on its own thread."""
-    pool, items = _pool.get(), list(items)
+    pool = _pool.get()
+    items = list(items)
     if pool is None or len(items) < 2:
         return [work(item) for item in items]
 

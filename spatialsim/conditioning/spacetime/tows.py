@@ -12,10 +12,13 @@ from spatialsim.arrays import Array
 from spatialsim.conditioning.likelihoods import binomial, negative_binomial_constant
 from spatialsim.conditioning.spacetime.threads import each
 
-NEWTON_ROUNDS, TOLERANCE = 30, 1e-6
-NUDGE, LONGEST_STEP = 0.05, 0.7  # in the log of a dispersion
+NEWTON_ROUNDS = 30
+TOLERANCE = 1e-6
+NUDGE = 0.05
+LONGEST_STEP = 0.7  # in the log of a dispersion
 DISPERSION_LIMITS = 0.05, 1000.0
-TYPICAL_DISPERSION, DISPERSION_LOG_SD = 3.0, 2.0  # a weak prior
+TYPICAL_DISPERSION = 3.0
+DISPERSION_LOG_SD = 2.0  # a weak prior
 CORRELATION_IN_A_PATCH = 0.1
 
 
@@ -47,7 +50,8 @@ class Tows:
 
     @classmethod
     def none(cls) -> Self:
-        nothing, no_counts = np.zeros(0, int), np.zeros((0, 1))
+        nothing = np.zeros(0, int)
+        no_counts = np.zeros((0, 1))
         return cls(
             patch=nothing,
             occasion=nothing,
@@ -131,13 +135,16 @@ class TowLikelihood:
 
     def _multipliers(self, means: Array) -> Array:
         """Each tow's most likely one: [tow]."""
-        shape, within, trials = self._shape, self._within, self._trials
+        shape = self._shape
+        within = self._within
+        trials = self._trials
         means = np.ascontiguousarray(means.T)  # sums over groups are quicker down the first axis
         weight = self._is_counted / (1 + means / within)
         found = ((weight * self._counts).sum(axis=0) + shape) / (
             (weight * means).sum(axis=0) + shape
         )
-        caught, moving = self._counts.sum(axis=0), np.arange(len(found))
+        caught = self._counts.sum(axis=0)
+        moving = np.arange(len(found))
         for _ in range(NEWTON_ROUNDS):
             latest = found[moving]
             scaled = means * latest
@@ -150,9 +157,12 @@ class TowLikelihood:
             if not goes_on.any():
                 break
             if goes_on.mean() < 0.5:
-                moving, caught, shape = moving[goes_on], caught[goes_on], shape[goes_on]
+                moving = moving[goes_on]
+                caught = caught[goes_on]
+                shape = shape[goes_on]
                 within = within[:, goes_on]
-                means, trials = means[:, goes_on], trials[:, goes_on]
+                means = means[:, goes_on]
+                trials = trials[:, goes_on]
         return np.asarray(found)
 
     def misfit(self, log_means: Array) -> Misfit:
@@ -217,7 +227,8 @@ def _steps(tows: Tows, log_means: Array, logs: Array, free: int) -> Array:
         marginal = TowLikelihood(tows, dispersion).marginal_nll(log_means)
         return marginal + constants + float(pull.sum())
 
-    nudges, steps = NUDGE * np.eye(len(logs))[:free], np.zeros(len(logs))
+    nudges = NUDGE * np.eye(len(logs))[:free]
+    steps = np.zeros(len(logs))
     here, *nudged = each(nll, [logs, *(logs + nudges), *(logs - nudges)])
     above, below = np.reshape(nudged, (2, free))
     curvature = np.maximum((above + below - 2 * here) / NUDGE**2, 1 / DISPERSION_LOG_SD**2)

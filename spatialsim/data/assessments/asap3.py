@@ -71,7 +71,8 @@ def _timing(path: Path, name: str, month: float, notes: list[str]) -> float:
 
 
 def _fleet(file: Asap3File, n: int) -> Series:
-    catch, biology = file.fleets.catch[n], file.biology
+    catch = file.fleets.catch[n]
+    biology = file.biology
     total, log_sd = _catch(catch[:, -1], file.catch_cv[:, n])
     return Series(
         name=file.names[n],
@@ -95,7 +96,8 @@ def _survey(path: Path, name: str, index: Index, weights: Array, notes: list[str
     for what, (value, highest) in allowed.items():
         if value not in range(1, int(highest) + 1):
             raise InputError(f"{path}: index {name} has {what} {value:g}; use 1 to {highest:g}")
-    ages, rows = np.arange(1, age_count + 1), index.rows
+    ages = np.arange(1, age_count + 1)
+    rows = index.rows
     covered = (ages >= index.youngest) & (ages <= index.oldest)
     total, log_sd = _total(rows[:, 1], rows[:, 2])
     return Series(
@@ -114,7 +116,8 @@ def _survey(path: Path, name: str, index: Index, weights: Array, notes: list[str
 
 
 def _hints(file: Asap3File, years: Array) -> dict[str, Any]:
-    fleets, fleet_count = file.fleets, file.counts.fleets
+    fleets = file.fleets
+    fleet_count = file.counts.fleets
     selectivity = {
         f"block{n + 1}": _selectivity(kind, fleets.block_tables[n])
         for n, kind in enumerate(fleets.block_kinds)
@@ -136,7 +139,8 @@ def _hints(file: Asap3File, years: Array) -> dict[str, Any]:
 def read_asap3(path: Path) -> FisheryData:
     notes = [UNUSED]
     file = read_file(path, notes)
-    counts, biology = file.counts, file.biology
+    counts = file.counts
+    biology = file.biology
     if (file.fleets.discards[..., -1] > 0).any():
         notes.append(
             "The file has discards, which are not fitted; add them to the catch if they matter."
@@ -170,10 +174,12 @@ def read_asap3_regions(paths: Sequence[Path]) -> FisheryData:
     regions = next((names for names in namings if len(set(names)) == len(paths)), None)
     if regions is None:
         raise InputError(f"{paths[-1]}: another file has its name; give each region its own")
-    first, notes = parts[0], [UNUSED]
+    first = parts[0]
+    notes = [UNUSED]
     fleets: list[Series] = []
     surveys: list[Series] = []
-    blocks, selectivity = {}, dict[str, GivenSelectivity | None]()
+    blocks = {}
+    selectivity = dict[str, GivenSelectivity | None]()
     for path, region, part in zip(paths, regions, parts, strict=True):
         if part.age_count != first.age_count or not np.array_equal(part.years, first.years):
             raise InputError(

@@ -82,7 +82,8 @@ class Numbers:
     """The file's numbers in order. Comments vary, so only counts place them."""
 
     def __init__(self, path: Path, notes: list[str]) -> None:
-        self.path, self._next = path, 0
+        self.path = path
+        self._next = 0
         self._text = read_text(path).split("\n")
         version = re.search(r"ASAP\W*(?:VERSION\W*)?(\d)\b", " ".join(self._text[:3]).upper())
         if version and version[1] in "24":
@@ -107,7 +108,9 @@ class Numbers:
         return InputError(f"{self.path}, line {line}: {remedy}")
 
     def take(self, what: str, *shape: int) -> Array:
-        self._start, self._what, count = self._next, what, int(np.prod(shape))
+        self._start = self._next
+        self._what = what
+        count = int(np.prod(shape))
         words = self._words[self._start : self._start + count]
         self._next += count
         values = np.empty(len(words))
@@ -208,7 +211,8 @@ def _indices(file: Numbers, counts: Counts) -> list[Index]:
     settings = [file.take("the indices' settings", counts.surveys) for _ in range(10)]
     tables = file.take("the indices' selectivity tables", counts.surveys, counts.ages + 6, 4)
     rows = file.take("the index data", counts.surveys, counts.years, counts.ages + 4)
-    in_order, is_unused = np.ones(rows.shape, bool), (settings[-1] != 1)[:, None]
+    in_order = np.ones(rows.shape, bool)
+    is_unused = (settings[-1] != 1)[:, None]
     in_order[..., 0] = (rows[..., 0] == counts.first_year + np.arange(counts.years)) | is_unused
     file.require(in_order, "the next year")
     return [Index(*survey_parts) for survey_parts in zip(*settings, tables, rows, strict=True)]
@@ -235,7 +239,8 @@ def read_file(path: Path, notes: list[str]) -> Asap3File:
     file.take("the phases, recruitment CVs and weights", phases)
     cv, _, size, _ = file.take("the catch CVs and sample sizes", 4, counts.years, counts.fleets)
     _pass_the_last_settings(file, counts)
-    names, wanted = file.names(), counts.fleets + counts.surveys
+    names = file.names()
+    wanted = counts.fleets + counts.surveys
     if len(set(names)) != wanted or len(names) != wanted:
         names = [str(n + 1) for count in (counts.fleets, counts.surveys) for n in range(count)]
     return Asap3File(counts, biology, fleets, indices, cv, size, names)

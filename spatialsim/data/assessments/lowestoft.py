@@ -13,7 +13,10 @@ from spatialsim.data.fishery.records import Composition, FisheryData, Series, lo
 from spatialsim.data.tables.missing import filled_along_years
 from spatialsim.errors import InputError
 
-CATCH_CV, CATCH_SAMPLE_SIZE, INDEX_CV, INDEX_SAMPLE_SIZE = 0.1, 100, 0.3, 50
+CATCH_CV = 0.1
+CATCH_SAMPLE_SIZE = 100
+INDEX_CV = 0.3
+INDEX_SAMPLE_SIZE = 50
 SHORTEST_INDEX = 5  # years
 REQUIRED = ("cn", "cw", "mo", "nm")
 WEIGHTS = ("cw", "sw", "lw", "dw")
@@ -88,7 +91,8 @@ def _surveys(
     survey: Tuning, years: Array, ages: Array, biology: dict[str, Array], notes: list[str]
 ) -> list[Series]:
     """One series for each span of ages that the survey has for long enough."""
-    name, given = survey.name, survey.numbers
+    name = survey.name
+    given = survey.numbers
     if given.years[0] < years[0]:
         notes.append(f"{name}: years before the first catch, in {years[0]}, were not used.")
     if given.ages[-1] < 0:
@@ -102,10 +106,12 @@ def _surveys(
     if len(older := given.ages[given.ages > ages[-1]]):
         notes.append(f"{name}: ages over {ages[-1]} were added to the plus group.")
         numbers[:, -1] += np.nansum(_laid_over(given, years, older), axis=1)
-    is_known, found = ~np.isnan(numbers), list[Series]()
+    is_known = ~np.isnan(numbers)
+    found = list[Series]()
     patterns, counts = np.unique(is_known[is_known.any(axis=1)], axis=0, return_counts=True)
     for pattern in patterns[np.argsort(-counts, kind="stable")]:
-        has_pattern, places = (is_known == pattern).all(axis=1), np.flatnonzero(pattern) + 1
+        has_pattern = (is_known == pattern).all(axis=1)
+        places = np.flatnonzero(pattern) + 1
         if np.ptp(places) >= len(places) or (found and has_pattern.sum() < SHORTEST_INDEX):
             listed = ", ".join(map(str, years[has_pattern]))
             notes.append(f"{name}: {listed} lack some ages, and were not used.")
@@ -126,12 +132,14 @@ def _with_landings(catch: Series, biology: dict[str, Array], notes: list[str]) -
     """The catch is all that is killed. Its landed share is by weight."""
     if "lf" not in biology or (biology["lf"] == 1).all():
         return catch
-    landed, weight = biology["lf"], catch.weight
+    landed = biology["lf"]
+    weight = catch.weight
     if "lw" in biology:
         landed = ratio(landed * biology["lw"], weight, 0)
     elif "dw" in biology:
         landed = 1 - ratio((1 - landed) * biology["dw"], weight, 1)
-    landed, kg = np.clip(landed, 0, 1), catch.ages.proportions * weight if catch.ages else weight
+    landed = np.clip(landed, 0, 1)
+    kg = catch.ages.proportions * weight if catch.ages else weight
     notes.append("The catch includes discards. Projected and reference catches are its landings.")
     share = ratio((kg * landed).sum(axis=1), kg.sum(axis=1), 1)
     return replace(catch, landed_share=share, landed_share_at_age=landed)
@@ -139,8 +147,10 @@ def _with_landings(catch: Series, biology: dict[str, Array], notes: list[str]) -
 
 def _spawning(biology: dict[str, Array], notes: list[str]) -> tuple[float, Array]:
     """The time of spawning, and the weights [year, age] that make up for any other share of M."""
-    mature, zero = biology["mo"], 0 * biology["mo"]
-    of_f, of_m = biology.get("pf", zero), biology.get("pm", zero)
+    mature = biology["mo"]
+    zero = 0 * biology["mo"]
+    of_f = biology.get("pf", zero)
+    of_m = biology.get("pm", zero)
     time = float(ratio((of_f * mature).sum(), mature.sum(), 0))
     if not np.allclose(of_f[mature > 0], time):
         notes.append(f"The share of F before spawning varies; its mean, {time:.3g}, is used.")
@@ -152,13 +162,16 @@ def _spawning(biology: dict[str, Array], notes: list[str]) -> tuple[float, Array
 
 
 def read_lowestoft(folder: Path) -> FisheryData:
-    paths, notes = find_files(folder), [ASSUMED]
-    for key in (key for key in REQUIRED if key not in paths):
-        raise InputError(f"{folder}: has no {key}.dat, with {ROLES[key].meaning}; add it")
+    paths = find_files(folder)
+    notes = [ASSUMED]
+    for key in REQUIRED:
+        if key not in paths:
+            raise InputError(f"{folder}: has no {key}.dat, with {ROLES[key].meaning}; add it")
     caught = read_by_age(paths["cn"], notes)
     tunings = read_tuning(paths["survey"], notes) if "survey" in paths else []
     last = max([caught.years[-1], *(survey.numbers.years[-1] for survey in tunings)])
-    years, ages = np.arange(caught.years[0], last + 1), caught.ages
+    years = np.arange(caught.years[0], last + 1)
+    ages = caught.ages
     if ages[0] < 0:
         raise InputError(f"{caught.path}: its first age is {ages[0]}; give one from 0")
     if len(ages) < 2:
@@ -184,10 +197,8 @@ def read_lowestoft(folder: Path) -> FisheryData:
         for survey in tunings
         for one_survey in _surveys(survey, years, ages, biology, notes)
     ]
-    catch, (time, spawning_weight) = (
-        _with_landings(catch, biology, notes),
-        _spawning(biology, notes),
-    )
+    catch = _with_landings(catch, biology, notes)
+    (time, spawning_weight) = _spawning(biology, notes)
     taken = "; ".join(f"{path.name} as {ROLES[key].meaning}" for key, path in paths.items())
     left = sorted(path.name for path in folder.iterdir() if path not in paths.values())
     return FisheryData(

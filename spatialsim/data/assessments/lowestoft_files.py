@@ -39,7 +39,8 @@ class _Lines:
     """Those after the title that are not blank."""
 
     def __init__(self, path: Path, notes: list[str]) -> None:
-        self.path, self._notes = path, notes
+        self.path = path
+        self._notes = notes
         texts = read_text(path).split("\n")
         lines = zip(
             range(1, len(texts) + 1), texts, numbers_by_line(path, texts, notes), strict=True
@@ -108,7 +109,8 @@ def type_code(path: Path) -> float:
 def read_by_age(path: Path, notes: list[str]) -> ByAge:
     lines = _Lines(path, notes)
     lines.next("the sex and data codes")
-    years, ages = lines.span("year"), lines.span("age")
+    years = lines.span("year")
+    ages = lines.span("age")
     (form,) = lines.numbers("the form of the data", 1)
     if form not in BY_YEAR_AND_AGE:
         raise lines.fail("should be 1 (a table), 2 (by age), 3 (one value) or 5 (by year)")
@@ -124,15 +126,14 @@ def read_by_age(path: Path, notes: list[str]) -> ByAge:
 
 def read_tuning(path: Path, notes: list[str]) -> list[Tuning]:
     """The count on the second line is often wrong, so surveys are read until the file ends."""
-    lines, found = _Lines(path, notes), list[Tuning]()
+    lines = _Lines(path, notes)
+    found = list[Tuning]()
     lines.next("the number of surveys")
     while lines.left:
         name = " ".join(lines.next("a name")[0].strip(' \t,;"').split())
-        name += f" {len(found) + 1}" * any(name == other.name for other in found)
-        years, season = (
-            lines.span(f"year of {name}"),
-            lines.numbers("the sex, effort and season", 4),
-        )
+        name += f" {len(found) + 1}" if any(name == other.name for other in found) else ""
+        years = lines.span(f"year of {name}")
+        season = lines.numbers("the sex, effort and season", 4)
         if not 0 <= season[2] <= season[3] <= 1:
             raise lines.fail("should end with a start and an end, as fractions of the year")
         ages = lines.span(f"age of {name}")

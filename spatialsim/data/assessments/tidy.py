@@ -101,7 +101,8 @@ def _lower_edges(sizes: Table) -> Array:
 def _size_biology(sizes: Table) -> SizeBiology:
     """Its growth is none, until a model file gives it."""
     edges = _lower_edges(sizes)
-    axes, recruits = {"length_mm": edges}, 1.0 * (edges == edges[0])
+    axes = {"length_mm": edges}
+    recruits = 1.0 * (edges == edges[0])
     if sizes.first_of("recruits"):
         recruits = _biology(sizes, "recruits", axes)
     if not recruits.any():
@@ -224,7 +225,8 @@ def _series(
 ) -> tuple[Series, ...]:
     if kind not in tables:
         return ()
-    table, names = tables[kind], _ordered(tables[kind].text(key))
+    table = tables[kind]
+    names = _ordered(tables[kind].text(key))
     yearly = {key: names, "year": axes["year"]}
     total, log_sd, cv, size = (
         _grid(table, name, yearly) for name in (column, "log_sd", "cv", "ess")
@@ -250,7 +252,8 @@ def _series(
     found = []
     for n, name in enumerate(names):
         rows = np.array(table.text(key)) == name
-        region, units = _constant(table, "region", rows, ONE_REGION), "biomass"
+        region = _constant(table, "region", rows, ONE_REGION)
+        units = "biomass"
         timing = _constant(table, "timing", rows, np.nan) if kind == "index" else 0.0
         if kind == "index":
             usual = "numbers" if tables.keys() & {"biology", "sizes"} else "biomass"
@@ -298,10 +301,8 @@ def _size_samples(
     axes = yearly | {"length_mm": _lower_edges(tables["sizes"])}
     amounts = np.nan_to_num(_grid(tables[f"{kind}_size"], "proportion", axes))
     sample_sizes = _grid(tables[kind], "size_ess", yearly)
-    size, totals = (
-        np.where(np.isnan(sample_sizes), age_sample_size, sample_sizes),
-        amounts.sum(axis=2),
-    )
+    size = np.where(np.isnan(sample_sizes), age_sample_size, sample_sizes)
+    totals = amounts.sum(axis=2)
     remedy = "has sizes but no ess; add it, or 0 to leave the year out"
     _require(tables[kind], yearly, (totals == 0) | (size >= 0), remedy)
     return list(map(Composition, ratio(amounts, totals[..., None]), size))
@@ -345,10 +346,8 @@ def _tags(tables: dict[str, Table], axes: dict[str, Any], fleets: list[str]) -> 
     table.columns["liberty"] = [str(years) for years in liberty]
     cohorts = {"release_year": axes["year"], "region": axes["region"], "age": axes["age"]}
     outcomes = {"liberty": np.arange(liberty.max() + 1), "fleet": fleets}
-    recovered, released = (
-        np.nan_to_num(_grid(table, "recovered", cohorts | outcomes)),
-        np.nan_to_num(released),
-    )
+    recovered = np.nan_to_num(_grid(table, "recovered", cohorts | outcomes))
+    released = np.nan_to_num(released)
     too_many = recovered.sum(axis=(3, 4)) > released * (1 + 1e-9)
     _require(table, cohorts, ~too_many, "has more tags recovered than released; check both tables")
     return Tags(released, recovered, np.where(np.isnan(size), released, size))._take(slice(None))

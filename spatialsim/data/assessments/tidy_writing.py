@@ -78,7 +78,8 @@ def _tables(data: FisheryData) -> Iterator[tuple[str, Columns]]:
         "M": data.natural_mortality,
     }
     yield "biology", _long(axes, **by_age)
-    edges, sizes = None, data.size_biology
+    edges = None
+    sizes = data.size_biology
     if sizes and len(sizes.lengths_mm) > 2:
         edges = np.round(sizes.lengths_mm - (sizes.lengths_mm[1] - sizes.lengths_mm[0]) / 2, 6)
         by_size = {"weight": sizes.weight, "maturity": sizes.maturity, "M": sizes.natural_mortality}

@@ -21,9 +21,11 @@ def year_and_block_effects(catch: Array, tows: Array) -> tuple[Array, Array]:
 
     Its likelihood equations say that fitted and observed margins agree, and are solved in turn.
     """
-    year, block = np.ones(len(catch)), np.ones(catch.shape[1])
+    year = np.ones(len(catch))
+    block = np.ones(catch.shape[1])
     for _ in range(2000):
-        before, year = year, ratio(catch.sum(axis=1), tows @ block, 0)
+        before = year
+        year = ratio(catch.sum(axis=1), tows @ block, 0)
         block = ratio(catch.sum(axis=0), year @ tows, 0)
         if (np.abs(year - before) <= 1e-10 * before).all():
             break

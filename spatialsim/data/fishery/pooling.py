@@ -131,7 +131,9 @@ def pool(
         errors = _zero_if_missing(totals * cv_from_log_sd(log_sds))
         log_sd = log_sd_from_cv(ratio(np.sqrt((errors**2).sum(axis=0)), totals.sum(axis=0)))
 
-    weight, ages, sizes = parts[0].weight, None, None
+    weight = parts[0].weight
+    ages = None
+    sizes = None
     caught = _shares(totals)[..., None]
     if not all(map(_is_only_totals, parts)):
         amounts = np.array([_amount(part) for part in parts]) * factors

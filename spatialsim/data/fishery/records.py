@@ -226,7 +226,8 @@ class Tags(Yearly):
 
     def _take(self, years: slice) -> Self:
         tags = super()._take(years)
-        count, liberty = len(tags.released), tags.recovered.shape[3]
+        count = len(tags.released)
+        liberty = tags.recovered.shape[3]
         later = np.add.outer(np.arange(count), np.arange(liberty)) >= count
         return replace(
             tags, recovered=np.where(later[:, None, None, :, None], np.nan, tags.recovered)

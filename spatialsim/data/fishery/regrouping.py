@@ -29,7 +29,8 @@ def regroup(
     weights = by_year * (_by_region(data, weighing)[:, None] + 1e-200)
     weights /= weights.sum(axis=2, keepdims=True)
 
-    fleets, surveys = [], []
+    fleets = []
+    surveys = []
     for region, members in new.items():
         for parts in _by_gear(data.fleets, members, keep_apart):
             fleets.append(

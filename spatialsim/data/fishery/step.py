@@ -172,8 +172,11 @@ def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
         require_known(f"data.merge_regions.{name}", members, new, "unmerged region")
         parts = [new.pop(member) for member in dict.fromkeys(members)]
         merged[name] = {old: sum(part.get(old, 0) for part in parts) for old in data.regions}
-    for name in merged.keys() & new.keys():
-        raise InputError(f"data.merge_regions.{name}: another region has that name; choose another")
+    for name in merged:
+        if name in new:
+            raise InputError(
+                f"data.merge_regions.{name}: another region has that name; choose another"
+            )
     membership = {
         name: {old: s for old, s in part.items() if np.any(s)}
         for name, part in (merged | new).items()

@@ -49,7 +49,8 @@ def _pieces(surveys: Sequence[Series], extent: float, years: int) -> _Pieces:
     other that has been in."""
     if not surveys:
         return _Pieces(np.array([np.nan]), np.array([extent]))
-    tonnes, is_lost = [], []
+    tonnes = []
+    is_lost = []
     for survey in surveys:
         by_piece = _tonnes_by_piece(survey)
         tonnes.append([_latest_mean(piece, years) for piece in by_piece.T])

@@ -45,7 +45,8 @@ def polygons_of(table: Table, points: Array, name_field: str | None) -> tuple[li
     name = name_field or table.first_of("zone", "name")
     if name == "zone" and not table.first_of(name):
         name = table.first_of("name", "pid") or name
-    parts, order = _part_columns(table), table.first_of(*ORDERS)
+    parts = _part_columns(table)
+    order = table.first_of(*ORDERS)
     for column in parts:
         table.take(column, "the ring")
     names = table.text(table.take(name, "the name")) if name else [""] * len(table)

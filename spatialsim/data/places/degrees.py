@@ -49,14 +49,17 @@ def _looks_packed(values: Array, highest: float) -> bool:
 
 def read_degrees(table: Table, column: str, axis: str, unit: str | None) -> Angles:
     """`axis` is "lon" or "lat". `unit` may insist on "degrees" or "ddmm"."""
-    hemispheres, form, used = "EW" if axis == "lon" else "NS", "degrees", [column]
+    hemispheres = "EW" if axis == "lon" else "NS"
+    form = "degrees"
+    used = [column]
     if all(map(is_numeric, table.columns[column])):
         values = table.numbers(column, missing=True)
     else:
         values = np.array([_written(table, column, row, hemispheres) for row in range(len(table))])
         form = "degrees and minutes"
     values[is_code(values, 999)] = np.nan
-    size, is_negative = np.abs(values), np.signbit(values)
+    size = np.abs(values)
+    is_negative = np.signbit(values)
 
     stem = re.sub(r"_?(degrees|deg|dd|d)$", "", column)
     for endings, per_degree in ((("min", "mins", "minutes"), 60), (("sec", "seconds"), 3600)):
@@ -64,17 +67,21 @@ def read_degrees(table: Table, column: str, axis: str, unit: str | None) -> Angl
         if part and not (per_degree == 60 and (size % 1 > 0).any()):
             added = np.abs(table.numbers(part, missing=True))
             table.require(~(added >= 60), part, "should be under 60")
-            size, form, used = size + added / per_degree, "degrees and minutes", [*used, part]
+            size = size + added / per_degree
+            form = "degrees and minutes"
+            used = [*used, part]
 
     is_packed = column.endswith(PACKED) or _looks_packed(values, 180 if axis == "lon" else 90)
     if unit == "ddmm" or (is_packed and unit is None and len(used) == 1):
         table.require(~(size % 100 >= 60), column, "has 60 minutes or more; correct it")
-        size, form = size // 100 + size % 100 / 60, "degrees and minutes run together"
+        size = size // 100 + size % 100 / 60
+        form = "degrees and minutes run together"
 
     side = table.first_of(*joined((stem, ""), ("hem", "hemisphere", "dir", hemispheres)))
     letters = np.array([cell[:1].upper() for cell in table.columns.get(side or "", [])])
     if side and np.isin(letters, list(hemispheres)).all():
-        is_negative, used = is_negative | np.isin(letters, ["S", "W"]), [*used, side]
+        is_negative = is_negative | np.isin(letters, ["S", "W"])
+        used = [*used, side]
     elif column.endswith(("_w", "_west", "_s", "_south")):
         is_negative = np.ones(len(size), bool)
     return Angles(np.where(is_negative, -size, size), used, form)

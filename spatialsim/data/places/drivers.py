@@ -13,7 +13,9 @@ from typing import Any
 
 from spatialsim.errors import InputError
 
-SHAPEFILE, SQLITE, FLATGEOBUF = b"\0\0\x27\x0a", b"SQLite format 3\0", b"fgb\x03"
+SHAPEFILE = b"\0\0\x27\x0a"
+SQLITE = b"SQLite format 3\0"
+FLATGEOBUF = b"fgb\x03"
 GEOJSON_KEYS = "features", "geometry", "geometries", "coordinates", "objects"
 _OTHER_SOURCES = re.compile(r"using\s+\W?virtual|ogr_(datasource|geocode)|gdal_get_", re.IGNORECASE)
 _KML = re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<kml\b")

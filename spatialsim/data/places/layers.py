@@ -58,7 +58,8 @@ def _in_zip(path: Path, layer: str | None) -> tuple[str | bytes, str | None]:
                 (name,) = found.values()
             else:
                 wanted = layer and layer.removesuffix(".shp")
-                name, layer = found[_choose(path, wanted, list(found))], None
+                name = found[_choose(path, wanted, list(found))]
+                layer = None
             refuse_oversized(path, archive)
             if len(set(archive.namelist())) < len(archive.namelist()):
                 raise zipfile.BadZipFile  # GDAL might open another member than the one checked
@@ -110,7 +111,8 @@ def read_layer(path: Path, layer: str | None) -> Layer:
 
 def enclosed(lines: list[Any], path: Path) -> list[Any]:
     """The polygons that some lines enclose. A ring inside another is a hole in it."""
-    rings, loose = [], []
+    rings = []
+    loose = []
     parts = shapely.get_parts(lines)
     closed = shapely.is_closed(parts)
     merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(list(parts[~closed]))))

@@ -66,7 +66,8 @@ class _Field:
         own = set(self._variable.dimensions)
         known = [v for v in self._variables.values() if v.ndim and set(v.dimensions) <= own]
         known.sort(key=lambda each: each.name not in own)
-        in_degrees, on_a_plane = [], []
+        in_degrees = []
+        on_a_plane = []
         for axis, role in enumerate((LONGITUDE, LATITUDE)):
             named = [v for v in known if column_key(v.name) in role.names]
             in_degrees += ([v for v in known if _marks(v) & _DEGREES[axis]] or named)[:1]
@@ -111,11 +112,13 @@ class _Field:
         """What to take along each further dimension. It gives that of time, and warnings."""
         horizontal = {name for axis in self.axes for name in axis.dimensions}
         further = [name for name in self._variable.dimensions if name not in horizontal]
-        for name in keys.keep.keys() - set(further):
-            raise InputError(
-                f'{self._path}: has no axis "{name}" to keep; {suggest(name, further)}'
-            )
-        time, warnings = None, []
+        for name in keys.keep:
+            if name not in further:
+                raise InputError(
+                    f'{self._path}: has no axis "{name}" to keep; {suggest(name, further)}'
+                )
+        time = None
+        warnings = []
         for name in further:
             size = self._variable.shape[self._variable.dimensions.index(name)]
             axis = self._variables.get(name)
@@ -134,11 +137,16 @@ class _Field:
             elif axis is not None and _VERTICAL & {*_marks(axis), name.casefold()}:
                 self._taken[name] = slice(None)
                 self._levels = name, np.argsort(-np.abs(steps))
-                warnings += [
-                    f"{self._path.name}: of its {size} levels, the deepest that has a value was "
-                    f"taken at each point. Confirm that with {options.ignore(name)}, or choose "
-                    f"with {options.keep(name)}."
-                ] * (name not in keys.ignore)
+                warnings += (
+                    [
+                        f"{self._path.name}: of its {size} levels, the deepest that has a value "
+                        "was "
+                        f"taken at each point. Confirm that with {options.ignore(name)}, or choose "
+                        f"with {options.keep(name)}."
+                    ]
+                    if name not in keys.ignore
+                    else []
+                )
             else:
                 raise InputError(
                     f"{self._path}: {self._variable.name} has the axis {name} too, with "
@@ -199,7 +207,8 @@ class _Field:
         known = np.argwhere(np.isfinite(degrees).all(axis=-1))
         tree = KDTree(_on_a_sphere(degrees[tuple(known.T)]))
         near = known[np.unique(tree.query(_on_a_sphere(wanted), min(NEIGHBOURS, len(known)))[1])]
-        first, last = near.min(axis=0), near.max(axis=0)
+        first = near.min(axis=0)
+        last = near.max(axis=0)
         window = dict(zip(self.axes[0].dimensions, map(slice, first, last + 1), strict=True))
         values = [self._read(window, steps)[tuple((near - first).T)] for steps in means]
         return degrees[tuple(near.T)], np.column_stack(values)
@@ -230,7 +239,8 @@ def read_netcdf(
         variable = _variable_of(path, dataset, keys.value_column)
         field = _Field(path, variable, plane, is_code)
         time, warnings = field.choose(keys, options)
-        years, means = None, [dict[str, Any]()]
+        years = None
+        means = [dict[str, Any]()]
         if time:
             years = Years.of(path, *dates_of(path, dataset.variables[time]), keys.months)
             means = [{time: steps} for steps in years.steps.values()]

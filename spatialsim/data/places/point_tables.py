@@ -87,7 +87,8 @@ def read_points(
     table = reader.table
     axes = position_names(keys.columns)
     when = reader.find(WHEN) if by_year else None
-    points, crs = np.zeros((len(table), 2)), plane.crs
+    points = np.zeros((len(table), 2))
+    crs = plane.crs
     if has_places := not when or any(table.first_of(*names) for names in axes):
         remedy = f"Name the position with {reader.options.column('lon')}, and lat; or x and y"
         require_columns(table, *axes, remedy=remedy)
@@ -98,7 +99,8 @@ def read_points(
     year = month = np.zeros(len(table), int)
     identity = point
     if when:
-        year, month = reader.years(when), _months(reader, when)
+        year = reader.years(when)
+        month = _months(reader, when)
         identity = numbered(point, table.labels(when), month)
         is_monthly = numbered(point, year, month).max() >= 1.5 * (numbered(point, year).max() + 1)
         month = month * (is_monthly or bool(keys.months))

@@ -42,7 +42,8 @@ POSITION_COLUMNS = _names(LONGITUDE, EASTING), _names(LATITUDE, NORTHING)
 
 def position_names(named: TableColumns) -> tuple[Sequence[str], Sequence[str]]:
     """Those that the two columns may have: the user's, or else the usual ones."""
-    east, north = named.lon or named.x, named.lat or named.y
+    east = named.lon or named.x
+    north = named.lat or named.y
     return [east] if east else POSITION_COLUMNS[0], [north] if north else POSITION_COLUMNS[1]
 
 
@@ -58,7 +59,8 @@ def table_positions(
 
     Longitude and latitude come before x and y, unless the ground is in plain metres.
     """
-    chosen, points = (mapped or {}).keys(), None
+    chosen = (mapped or {}).keys()
+    points = None
     earlier = set(table.taken)
     has_xy = bool(chosen & {"x", "y"} or (EASTING.candidates(table) and NORTHING.candidates(table)))
     if chosen & {"lon", "lat"} or not (chosen & {"x", "y"} or (crs == LOCAL and has_xy)):
@@ -97,7 +99,8 @@ def _in_degrees(table: Table, mapped: Mapping[str, str] | None, unit: str | None
 def _on_a_plane(
     table: Table, crs: str | None, mapped: Mapping[str, str] | None, unit: str | None
 ) -> tuple[Array, str]:
-    x, y = EASTING.find(table, mapped), NORTHING.find(table, mapped)
+    x = EASTING.find(table, mapped)
+    y = NORTHING.find(table, mapped)
     if not (x and y):
         raise InputError(f"{table.path}: has no pair of position columns; name them lon and lat")
     units = [unit if unit in _METRES else EASTING.split(column)[1] for column in (x, y)]

@@ -16,7 +16,8 @@ from spatialsim.data.tables.missing import is_code
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.text import read_text
 
-MOST_PIXELS, MARGIN = 400, 2  # across the ground, to which a finer grid is averaged; and around it
+MOST_PIXELS = 400
+MARGIN = 2  # across the ground, to which a finer grid is averaged; and around it
 LARGE_TEXT = 50_000_000  # bytes; a larger grid is read a line at a time
 
 
@@ -59,12 +60,14 @@ class Window:
         east, north = Plane(crs, crs).project(places, plane.crs, path).T
         self._across, x = _blocks(x, east, coordinates.is_geographic(crs))
         self._up, y = _blocks(y, north, is_longitude=False)
-        self.columns, self.rows = np.concatenate(self._across), np.concatenate(self._up)
+        self.columns = np.concatenate(self._across)
+        self.rows = np.concatenate(self._up)
         self.points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
     def averaged(self, read: Callable[[Array], Array]) -> Array:
         """[pixel]. `read` gives some rows of the window's columns."""
-        starts, means = np.cumsum([0, *map(len, self._across[:-1])]), []
+        starts = np.cumsum([0, *map(len, self._across[:-1])])
+        means = []
         for rows in self._up:
             values = read(rows).astype(float)
             is_known = np.isfinite(values) & ~is_code(values)
@@ -85,8 +88,11 @@ def read_geotiff(path: Path, plane: Plane, places: Array) -> Raster:
     try:
         with warnings.catch_warnings(action="ignore"):
             with rasterio.open(path, driver="GTiff") as image:  # a world file may say where it is
-                transform, declared = image.transform, image.crs
-                scale, offset, no_data = image.scales[0], image.offsets[0], image.nodata
+                transform = image.transform
+                declared = image.crs
+                scale = image.scales[0]
+                offset = image.offsets[0]
+                no_data = image.nodata
             if transform.is_identity:
                 raise InputError(f"{path}: does not say where it is; save it as a GeoTIFF")
             crs = declared.to_wkt() if declared else plane.given
@@ -136,13 +142,17 @@ def _words(path: Path) -> Iterator[str]:
 
 
 def read_ascii_grid(path: Path, plane: Plane, places: Array) -> Raster:
-    projection, words, header = path.with_suffix(".prj"), _words(path), {}
+    projection = path.with_suffix(".prj")
+    words = _words(path)
+    header = {}
     crs = read_text(projection) if projection.exists() else plane.given
     try:
         while (word := next(words))[0].isalpha() and word.lower() != "nan":
             header[word.lower()] = float(next(words))
-        words, size = itertools.chain([word], words), header["cellsize"]
-        columns, rows = int(header["ncols"]), int(header["nrows"])
+        words = itertools.chain([word], words)
+        size = header["cellsize"]
+        columns = int(header["ncols"])
+        rows = int(header["nrows"])
         if not 0 < columns * rows <= path.stat().st_size:
             raise ValueError("it is too short")
         west, south = (
@@ -150,8 +160,10 @@ def read_ascii_grid(path: Path, plane: Plane, places: Array) -> Raster:
             else header[f"{axis}llcorner"] + size / 2
             for axis in "xy"
         )  # fmt: skip
-        x, y = west + size * np.arange(columns), south + size * np.arange(rows)[::-1]
-        window, kept = Window(path, x, y, crs, plane, places), {}
+        x = west + size * np.arange(columns)
+        y = south + size * np.arange(rows)[::-1]
+        window = Window(path, x, y, crs, plane, places)
+        kept = {}
         wanted = set(window.rows.tolist())
         for row in range(rows):
             if len(line := list(itertools.islice(words, columns))) < columns:

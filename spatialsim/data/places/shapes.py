@@ -93,7 +93,8 @@ def _from_table(path: Path, crs: str | None, name_field: str | None) -> Shapes:
 
 def _from_layer(path: Path, crs: str | None, name_field: str | None, wanted: str | None) -> Shapes:
     layer = read_layer(path, wanted)
-    corners, declared = shapely.get_coordinates(layer.features), layer.crs
+    corners = shapely.get_coordinates(layer.features)
+    declared = layer.crs
     is_json = path.suffix.lower() in JSON_SUFFIXES
     if declared is None or (is_json and crs and np.abs(corners).max() > 360):
         declared = crs  # GeoJSON claims longitude and latitude whatever it holds
@@ -106,7 +107,8 @@ def _from_layer(path: Path, crs: str | None, name_field: str | None, wanted: str
             choices = suggest(name_field, layer.fields)
             raise InputError(f'{path}: has no field "{name_field}"; {choices}')
         labels = [str(name).strip() for name in layer.fields[column_key(name_field)]]
-    named, lines = [], dict[str, list[Any]]()
+    named = []
+    lines = dict[str, list[Any]]()
     for label, feature in zip(labels, layer.features, strict=True):
         if shapely.get_dimensions(feature) == 2:
             named.append((label, feature))
@@ -119,9 +121,9 @@ def _from_layer(path: Path, crs: str | None, name_field: str | None, wanted: str
     ]
     reading = (
         f"{path.name}: took {len(named):,} polygon(s) from layer {layer.name}"
-        f"{', as its lines enclose them' * bool(lines)}; "
+        f"{', as its lines enclose them' if lines else ''}; "
         f"their unit is the {coordinates.unit_of(declared)[0]}"
-        f"{f', and {name_field} names them' * bool(name_field)}."
+        f"{f', and {name_field} names them' if name_field else ''}."
     )
     names = [label for label, _ in named] if name_field else []
     return Shapes(path, [polygon for _, polygon in named], declared, names, reading)

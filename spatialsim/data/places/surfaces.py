@@ -49,14 +49,16 @@ def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, flo
     from scipy.spatial import KDTree, QhullError
 
     distance, nearest = KDTree(points).query(places)
-    centre, diagonal = places.mean(axis=0), np.hypot(*np.ptp(places, axis=0))
+    centre = places.mean(axis=0)
+    diagonal = np.hypot(*np.ptp(places, axis=0))
     away = np.abs(points - centre).max(axis=1)
     near = away <= max(diagonal + distance.max(), np.sort(away)[:FEWEST_NEAR][-1])
     try:
         linear = LinearNDInterpolator(points[near] - centre, values[near])
     except QhullError:  # too few points, or all in a line
         return values[nearest], float(distance.max())
-    found, hull = linear(places - centre), shapely.multipoints(linear.points).convex_hull
+    found = linear(places - centre)
+    hull = shapely.multipoints(linear.points).convex_hull
     beyond = np.isnan(found).reshape(len(found), -1).any(axis=1)
     ways_in = shapely.shortest_line(shapely.points(places[beyond] - centre), hull.buffer(-1e-3))
     found[beyond] = linear(shapely.get_coordinates(ways_in)[1::2])
@@ -73,7 +75,8 @@ def _at_places(path: Path, found: Raster, plane: Plane, places: Array) -> Array:
     """[year, place]. The points that have values must cover the places."""
     is_known = np.isfinite(found.values)
     years = [f" in {year}" for year in found.years.steps] if found.years else [""]
-    for when in np.array(years)[~is_known.any(axis=0)]:
+    if not is_known.any(axis=0).all():
+        when = years[is_known.any(axis=0).argmin()]
         raise InputError(
             f"{path}: {found.source} has no values on the ground{when}; check the file"
         )

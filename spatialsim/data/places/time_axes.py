@@ -26,8 +26,9 @@ class Years(NamedTuple):
             if wanted:
                 raise InputError(f"{path}: has one value a year, and no months; remove that key")
             months = 0 * months
-        for month in sorted(set(wanted or []) - set(months.tolist())):
-            raise InputError(f"{path}: has no values in month {month}; change months")
+        for month in sorted(wanted or []):
+            if month not in months.tolist():
+                raise InputError(f"{path}: has no values in month {month}; change months")
         is_wanted = np.isin(months, wanted or months)
         steps = {
             year: np.flatnonzero(is_wanted & (years == year)) for year in np.unique(years).tolist()

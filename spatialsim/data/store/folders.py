@@ -19,7 +19,8 @@ from spatialsim.scenario.files.text import read_text
 from spatialsim.scenario.root import FORMAT_VERSION
 
 MANIFEST = "manifest.json"
-LOCK, SOFT_LOCK = ".spatialsim.lock", ".spatialsim.held"
+LOCK = ".spatialsim.lock"
+SOFT_LOCK = ".spatialsim.held"
 NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP  # as on some network drives
 FOLDERS = "replicates", "figures", "maps"
 RUN_OUTPUTS = (
@@ -112,7 +113,7 @@ def append_csv(stream: TextIO, table: pd.DataFrame, header: bool) -> None:
     def as_text(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        text = "'" * bool(_FORMULA.match(value)) + _LATER_FORMULA.sub("'", value)
+        text = ("'" if _FORMULA.match(value) else "") + _LATER_FORMULA.sub("'", value)
         return value if text == value else text
 
     for column in table.select_dtypes(exclude=["number", "bool"]):
@@ -176,7 +177,7 @@ def _lock(folder: Path) -> Any:
             lock = SoftFileLock(folder / SOFT_LOCK, blocking=False)
             lock.acquire()
     except Timeout:
-        if_none = f"; if none is, delete {lock.lock_file}" * isinstance(lock, SoftFileLock)
+        if_none = f"; if none is, delete {lock.lock_file}" if isinstance(lock, SoftFileLock) else ""
         raise InputError(
             f"{folder}: another run is using it; wait for that, or choose another --out{if_none}"
         ) from None
@@ -205,15 +206,18 @@ def check_claim(
     """Refuse a folder that holds other results, or files with the names of our outputs."""
     if (folder / marker).exists():
         stored = read_marker(folder / marker).get("identity", {})
-        for key in (key for key, value in identity.items() if stored.get(key) != value):
-            raise InputError(
-                f"{folder}: holds results for a different {key}; choose another --out, or delete it"
-            )
+        for key, value in identity.items():
+            if stored.get(key) != value:
+                raise InputError(
+                    f"{folder}: holds results for a different {key}; choose another --out, or "
+                    "delete it"
+                )
     else:
-        for name in (name for name in outputs if (folder / name).exists()):
-            raise InputError(
-                f"{folder / name}: would be overwritten; choose another --out, or move it"
-            )
+        for name in outputs:
+            if (folder / name).exists():
+                raise InputError(
+                    f"{folder / name}: would be overwritten; choose another --out, or move it"
+                )
 
 
 @contextmanager

@@ -117,7 +117,8 @@ def _weights(reader: TableReader, column: str) -> tuple[Array, Array]:
 def read_catch(reader: TableReader, rows: Array) -> Catch:
     """rows: those whose catch counts."""
     table = reader.table
-    length, count = reader.find(LENGTH), reader.find(COUNT)
+    length = reader.find(LENGTH)
+    count = reader.find(COUNT)
     by_weight = "weight" in reader.mapped and not reader.declines("weight")
     if not (by_weight or (length and count and "sizes" not in reader.mapped)):
         lengths, columns = size_classes.wide_classes(reader)
@@ -153,8 +154,8 @@ def of_single_animals(reader: TableReader, catch: Catch, sample: Array, rows: Ar
     for an empty one."""
     each_is_one = reader.options.column("count", NONE)
     if not reader.declines("count"):
-        for key in reader.varying_numbers(sample, rows):
-            name = reader.table.header(key)
+        if varying := reader.varying_numbers(sample, rows):
+            name = reader.table.header(varying[0])
             raise reader.stop(
                 f"has no column of counts that is known. If {name} has them, give "
                 f"{reader.options.column('count', name)}. If each row is one animal, give "

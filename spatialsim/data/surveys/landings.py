@@ -57,7 +57,8 @@ def read_landings(
     found = np.full((len(areas), len(years)), np.nan)
     found[where] = 0
     np.add.at(found, where, tonnes)
-    for area, year in np.argwhere(np.isnan(found)):
+    if np.isnan(found).any():
+        area, year = np.argwhere(np.isnan(found))[0]
         raise reader.stop(
             f'has no row for {years[year]} in "{areas[area]}" ({np.isnan(found).sum():,} are '
             "missing in all); add it, with 0 if nothing was landed, or shorten the history"

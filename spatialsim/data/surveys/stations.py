@@ -161,7 +161,8 @@ def _worked_tow(stations: Stations, reader: Tows, first_rows: Array, unit: str) 
     if not (density > 0).any():
         return "No tow caught anything."
     tow = int(np.argmax(density > 0))
-    table, row = reader.table, first_rows[tow]
+    table = reader.table
+    row = first_rows[tow]
     named = [key for key, use in table.taken.items() if use in ("the station", LINK)]
     name = f"tow {table.cells(named[-1])[row]}" if named else "the tow"
     words = (
@@ -184,7 +185,8 @@ def _jump_in_sizes(stations: Stations) -> str:
     years = sorted(large, key=large.__getitem__)
     if len(years) < 2 or large[years[-1]] < JUMP * large[years[0]]:
         return ""
-    least, most = years[0], years[-1]
+    least = years[0]
+    most = years[-1]
     return f"the larger animals are {large[least]:g} mm in {least} and {large[most]:g} mm in {most}"
 
 
@@ -213,7 +215,7 @@ def _described(stations: Stations, is_weight: bool) -> Stations:
         stations = replace(stations, counts=stations.counts[:, :0], edges=np.zeros(0))
         return stations.noting(
             "There are no sizes, so a run takes those of the scenario's unfished stock"
-            + ", and its weights, to turn kg into numbers" * is_weight
+            + (", and its weights, to turn kg into numbers" if is_weight else "")
             + "."
         )
     if (share := 1 - stations.counts.sum() / stations.total.sum()) > 1e-9:

@@ -24,7 +24,8 @@ def _is_the_tows(values: Array, tow: Array, rows: Array) -> bool:
 
 def check_lengths(reader: TableReader, catch: Catch, tow: Array, rows: Array) -> None:
     """The animals' lengths differ within a tow, and so do their counts by size."""
-    table, options = reader.table, reader.options
+    table = reader.table
+    options = reader.options
     name = table.header(reader.find(LENGTH) or "")
     is_open = "length" in reader.assumed and "length" not in reader.mapped
     if is_open and catch.sizes.any() and not varies_within(tow[rows], catch.sizes[rows]):

@@ -35,7 +35,8 @@ def _given(reader: TableReader, role: str, has_catch: Array) -> Array:
 
 
 def _factor_over_fraction(reader: TableReader, has_catch: Array) -> Array:
-    table, mapped = reader.table, reader.mapped
+    table = reader.table
+    mapped = reader.mapped
     factor = _given(reader, "raising_factor", has_catch)
     table.require(factor != 0, mapped.get("raising_factor", ""), "should be above 0; correct it")
     fraction = _given(reader, "sampled_fraction", has_catch)
@@ -49,7 +50,8 @@ def _factor_over_fraction(reader: TableReader, has_catch: Array) -> Array:
 
 
 def _whole_over_part(reader: TableReader, counted: Array, tow: Array, of_counts: str) -> Array:
-    table, roles = reader.table, ("whole_catch", "subsample")
+    table = reader.table
+    roles = ("whole_catch", "subsample")
     lacking = [role for role in roles if role not in reader.mapped]
     if len(lacking) == 1:
         (named,) = set(roles) - set(lacking)

@@ -73,7 +73,8 @@ class Tows(TableReader):
 
     def _chooses_catches(self, name: str) -> bool:
         """Whether a column under `keep` chooses among a tow's catches, and not among the tows."""
-        table, key = self.table, column_key(name)
+        table = self.table
+        key = column_key(name)
         if table.joined:
             return key not in table.joined
         if key in (*self.parts, *SPECIES.candidates(table)):

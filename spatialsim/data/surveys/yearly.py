@@ -59,12 +59,15 @@ class YearlyTable(TableReader):
         areas = [key for key in self.left() if key in self._spellings]
         named = self.listed(amount.name)
         if years and not self.find(FISHING_YEAR):
-            label, columns = "year", years
+            label = "year"
+            columns = years
         elif len(named) > 1:
-            label, columns = ("region" if set(named) <= self._spellings.keys() else "part"), named
-            self.parts += ["part"] * (label == "part")
+            label = "region" if set(named) <= self._spellings.keys() else "part"
+            columns = named
+            self.parts += ["part"] if label == "part" else []
         elif areas and not (named or amount.candidates(self.table) or self.find(REGION)):
-            label, columns = "region", areas
+            label = "region"
+            columns = areas
         else:
             return
         self.table = self.table.melted(columns, label, "cells")

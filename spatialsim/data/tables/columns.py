@@ -73,7 +73,8 @@ class Role:
         return stem in known or self.unit_named(name) is not None
 
     def candidates(self, table: Table) -> list[str]:
-        plain, vague = [], []
+        plain = []
+        vague = []
         for key in table.columns:
             stem, unit = self.split(key)
             if stem in self.names or (unit and stem in (*self.vague, *self.with_unit)):

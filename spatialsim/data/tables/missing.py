@@ -44,7 +44,8 @@ def is_code_among(values: Array) -> Array:
 
 def filled_along_years(values: Array) -> Array:
     """[year, age], with each NaN interpolated between years, or else as in the nearest."""
-    filled, years = values.copy(), np.arange(len(values))
+    filled = values.copy()
+    years = np.arange(len(values))
     for age, is_known in enumerate(~np.isnan(values).T):
         if is_known.any():
             filled[:, age] = np.interp(years, years[is_known], values[is_known, age])

@@ -266,9 +266,11 @@ class TableReader:
         for key in parts:
             self.table.require(~rows | (self.table.labels(key) != ALL), key, SUMS_UP)
         identity = numbered(identity, *map(self.table.labels, parts))
-        for key in self.telling_apart(
+        unexplained = self.telling_apart(
             identity, rows, self.left() if suspects is None else suspects
-        ):
+        )
+        if unexplained:
+            key = unexplained[0]
             examples = ", ".join(sorted(self.words(key))[:3])
             raise self.stop(
                 f"column {self.table.header(key)} ({examples}) tells apart rows that otherwise "

@@ -124,7 +124,9 @@ def boundary_errors(
     rows: list[dict[str, Any]] = []
     if not fits:
         return rows
-    stock, regions, last = fits[0].stock, truth.regions[:-1], fits[0].data.years[-1:]
+    stock = fits[0].stock
+    regions = truth.regions[:-1]
+    last = fits[0].data.years[-1:]
     segments = metrics.segments or {region: [region] for region in regions}
     extent = model.region_extents()
     true = {"ssb": np.array([truth.of({region: 1}, last)["ssb"][0] for region in regions])}

@@ -15,7 +15,8 @@ def measured(
 ) -> pd.DataFrame:
     """A row for each stock, region and metric, in the order of the timeseries.
     Each is shown the years from `first_year` on."""
-    rows, metrics = [], {name: recipe.build() for name, recipe in recipes.items()}
+    rows = []
+    metrics = {name: recipe.build() for name, recipe in recipes.items()}
     managed = timeseries[timeseries["year"] >= first_year]
     for (stock, region), years in managed.groupby(["stock", "region"], sort=False):
         for name, metric in metrics.items():

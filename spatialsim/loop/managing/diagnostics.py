@@ -56,7 +56,8 @@ def _residual_summary(table: pd.DataFrame) -> dict[str, float]:
     }
     if is_index.any():
         index = table[is_index].sort_values("year", kind="stable")
-        scores, by_survey = index["pearson"], index.groupby("series")["pearson"]
+        scores = index["pearson"]
+        by_survey = index.groupby("series")["pearson"]
         summary["index_residual_correlation"] = (scores * by_survey.shift()).sum() / (
             scores**2
         ).sum()

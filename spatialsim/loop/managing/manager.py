@@ -99,7 +99,8 @@ class Manager:
         return self._streams(purpose, self.stock, *when)
 
     def _known(self, model: OperatingModel) -> StockData:
-        keys, design = self._keys, self._plan.design
+        keys = self._keys
+        design = self._plan.design
         observed = model.observations(self.stock)
         if not self._assessed:
             self._note_closures(observed, (), observed.years)
@@ -177,9 +178,11 @@ class Manager:
         self, model: OperatingModel, area: AssessedArea, data: FisheryData, known: StockData
     ) -> dict[str, Any]:
         """Bring the area's estimate and advice up to date, and give its row of fits.csv."""
-        started, record = time.perf_counter(), self._record(model.year - 1, area.name)
+        started = time.perf_counter()
+        record = self._record(model.year - 1, area.name)
         rule = area.rule if len(self._years) else None
-        estimate, diagnostics = None, dict[str, float]()
+        estimate = None
+        diagnostics = dict[str, float]()
         try:
             if area.assessment:
                 estimate, diagnostics = self._estimate(model, area, data, record)

@@ -82,13 +82,15 @@ class Ordering:
 
     def _is_open(self, closures: Sequence[Closure], area: Area) -> Array:
         """[year, fleet]"""
-        design, years = self._plan.design, self._years.tolist()
+        design = self._plan.design
+        years = self._years.tolist()
         return np.array([open_fleets(design, self._fleets, closures, year, area) for year in years])
 
     def _open_share(self) -> Array:
         """[year, area, fleet]: what is left once the rule has forgone the stock in the areas that
         it shuts to a fleet's gear. Ground that was closed without it is not counted again."""
-        orders, standing = self._orders, self._plan.keys.closures
+        orders = self._orders
+        standing = self._plan.keys.closures
         same_gear = orders.gears[:, None] == orders.gears
         forgone = np.zeros((len(self._years), len(self._fleets)))
         for advice in self._advised.values():
@@ -122,7 +124,8 @@ class Ordering:
         return np.array(found)
 
     def path(self, memory: Memory, random: stages.Random) -> Path:
-        keys, advised = self._plan.keys, self._orders
+        keys = self._plan.keys
+        advised = self._orders
         may_share = self._may_share(*self._advised.values())
         closures = (*keys.closures, *advised.closures)
         is_open = np.stack([self._is_open(closures, area) for area in advised.areas], axis=1)
@@ -178,7 +181,8 @@ class Ordering:
                 past.advised |= zip(years, advised[:, n].sum(axis=1).tolist(), strict=True)
                 past.allowed |= zip(years, allowed[:, n].sum(axis=1).tolist(), strict=True)
         for name, advice in self._advised.items() if is_a_limit.any() else ():
-            past, parts = memory.of(name), self._parts_of(advice)
+            past = memory.of(name)
+            parts = self._parts_of(advice)
             past.advised |= zip(years, (parts * advised).sum(axis=(1, 2)).tolist(), strict=True)
             past.allowed |= zip(years, (parts * allowed).sum(axis=(1, 2)).tolist(), strict=True)
 

@@ -71,7 +71,8 @@ class AdviceReader:
 
     def _amounts(self, advice: Advice, area: Area, situation: Situation) -> AreaAmounts:
         """A total is shared among fleets as their recent catches were."""
-        known, years = self._known, self._plan.keys.apportionment.years
+        known = self._known
+        years = self._plan.keys.apportionment.years
         original = known.in_open_years(known.of(area).by_region)
         gears = np.array([fleet.gear for fleet in original.fleets])
         amounts = np.full((len(situation.years), len(gears), 2), np.nan)
@@ -114,11 +115,14 @@ class AdviceReader:
         views = self._situation.areas
         if set(names) != views.keys():
             views = self._known.views(self._situation, cut_up(self._plan.design, names))
-        for name in set(names) - views.keys():
-            raise PluginError(f'its advice is for "{name}", which has none of this ground')
+        for name in names:
+            if name not in views:
+                raise PluginError(f'its advice is for "{name}", which has none of this ground')
         if getattr(advice, "tows", {}):
             raise PluginError("it has both areas and tows of its own; put the tows in the areas")
-        by_area, closures, details = [], list(advice.closures), scalars(advice.details)
+        by_area = []
+        closures = list(advice.closures)
+        details = scalars(advice.details)
         for name, view in views.items():
             if name not in advice.areas:
                 raise PluginError(f'it has no advice for "{name}"')
@@ -182,7 +186,8 @@ class AdviceReader:
 
     def as_lately(self) -> FitAdvice:
         """The last landings, for when the first advice fails."""
-        situation, traits = self._situation, self._plan.rule_traits
+        situation = self._situation
+        traits = self._plan.rule_traits
 
         def last_catch(seen: Situation) -> Advice:
             return Advice(np.full(len(seen.years), seen.last_catch))

@@ -63,7 +63,8 @@ class StockData:
 
     def tows(self, area: Area) -> Array:
         """Last year's: [fleet], with each gear's shared equally."""
-        portions, fleets = self.of(area).portions, self.of(area).by_region.fleets
+        portions = self.of(area).portions
+        fleets = self.of(area).by_region.fleets
         logbooks = portions.logbooks if portions else ()
         by_gear = {book.gear: book.effort[-1] for book in logbooks if book.effort is not None}
         gears = [fleet.gear for fleet in fleets]

@@ -85,7 +85,8 @@ def check(keys: Apportionment, data: FisheryData) -> None:
 
 def fleet_shares(keys: Apportionment, data: FisheryData) -> Array:
     """Shares [fleet] of the total advice, from the data before any pooling."""
-    catches, even = catch_history(data, keys.years), np.ones(len(data.fleets))
+    catches = catch_history(data, keys.years)
+    even = np.ones(len(data.fleets))
     regions: list[object] = [fleet.region for fleet in data.fleets]
     gears: list[object] = [fleet.gear for fleet in data.fleets]
 

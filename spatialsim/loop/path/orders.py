@@ -9,7 +9,8 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.contracts.areas import Area
 from spatialsim.scenario.closures import Closure
 
-CATCH, TOWS = 0, 1
+CATCH = 0
+TOWS = 1
 UNITS = "tonnes", "tows"
 
 

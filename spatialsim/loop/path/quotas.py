@@ -62,7 +62,10 @@ class QuotaBooks:
 
     def quotas(self, paths: Mapping[str, Path | None], ahead: int) -> Quotas:
         """For a year that is so far into each stock's orders."""
-        catch, tows, areas, closures = {}, {}, {}, list(self._keys.closures)
+        catch = {}
+        tows = {}
+        areas = {}
+        closures = list(self._keys.closures)
         for stock, path in paths.items():
             if path is None:
                 continue
@@ -82,7 +85,8 @@ class QuotaBooks:
 
     def _in_areas(self, orders: Orders, amounts: Array) -> list[AreaQuota]:
         """None if a catch for each fleet, and tows for the whole ground, can say it all."""
-        first, has_tows = orders.areas[0], orders.is_limited[..., TOWS].any()
+        first = orders.areas[0]
+        has_tows = orders.is_limited[..., TOWS].any()
         if [area.name for area in orders.areas] == [ALL]:
             if first.is_region or not (has_tows and self._is_by_region(first, TOWS)):
                 return []
@@ -107,7 +111,8 @@ class QuotaBooks:
         ]
 
     def _enter(self, stock: str, path: Path, ahead: int) -> None:
-        orders, year = path.implementation, int(path.rule.years[ahead])
+        orders = path.implementation
+        year = int(path.rule.years[ahead])
         stages = np.stack([stage.amounts[ahead] for stage in path], axis=-1)
         for area, amounts in zip(orders.areas, stages, strict=True):
             self._rows += [(year, stock, *row) for row in self._rows_of(area, orders, amounts)]

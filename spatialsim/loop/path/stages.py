@@ -29,7 +29,8 @@ def limit_on_change(orders: Orders, keys: Procedure, *, before: Array, usual: Ar
     """
     if keys.max_increase is None and keys.max_decrease is None:
         return orders
-    is_limited, by_year = orders.is_limited, []
+    is_limited = orders.is_limited
+    by_year = []
     pools = np.zeros_like(orders.pools)
     pools[..., TOWS] = orders.gears
     for advised in orders.amounts:
@@ -81,7 +82,8 @@ def implementation(orders: Orders, keys: Implementation, random: Random) -> Orde
     that is made of whole regions has their errors, whatever it is called."""
     if not keys.spread:
         return orders.with_amounts(keys.factor * orders.amounts)
-    amounts, gears = orders.amounts.copy(), orders.gears
+    amounts = orders.amounts.copy()
+    gears = orders.gears
     for n, year in enumerate(orders.years.tolist()):
         for place, area in enumerate(orders.areas):
             name = (area.name,) if area.cuts_regions else ()

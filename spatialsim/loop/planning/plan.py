@@ -74,7 +74,8 @@ class Plan:
 
     def longest_series(self, years: Years) -> int:
         """The most years of data that its assessment will get."""
-        step, interval = self.keys.data, self.keys.interval_years
+        step = self.keys.data
+        interval = self.keys.interval_years
         longest = years.history + max(years.feedback - 1, 0) // interval * interval - step.lag_years
         return min(longest, step.window_years or longest)
 
@@ -162,7 +163,9 @@ def _without_real_years(plan: Plan, stock: str, data: FisheryData) -> tuple[str,
 
 def _area_setups(plan: Plan, whole: Setup) -> dict[str, Setup]:
     """For the areas that lie in one fit's ground."""
-    design, assessed, found = plan.design, assessed_regions(whole.data), {}
+    design = plan.design
+    assessed = assessed_regions(whole.data)
+    found = {}
     portions = partial(design.layout_in, whole.stock) if isinstance(design, MappedDesign) else None
     for name, area in plan.areas.items():
         regions = set(area.region_shares)

@@ -63,16 +63,19 @@ def checked_advice(advice: Any, situation: Situation, fleets: Sequence[Series]) 
     gears = {fleet.gear for fleet in fleets}
     towing = {fleet.gear for fleet in fleets if fleet.tows_per_day is not None}
     given_tows = getattr(advice, "tows", {})
-    for gear in given_tows.keys() - towing:
-        raise PluginError(f'its tows are for "{gear}", which is no fleet that tows this stock')
+    for gear in given_tows:
+        if gear not in towing:
+            raise PluginError(f'its tows are for "{gear}", which is no fleet that tows this stock')
     tows = {gear: _amounts("effort", given, (years,)) for gear, given in given_tows.items()}
     catch: Array | dict[str, Array]
     if advice.catch is None or isinstance(advice.catch, Mapping):
         by_gear = advice.catch or {}
-        for gear in by_gear.keys() - gears:
-            raise PluginError(f'its catch is for "{gear}", which is no gear of this stock')
-        for gear in sorted(gears - by_gear.keys() - tows.keys()):
-            raise PluginError(f'it gives no catch and no tows for "{gear}"')
+        for gear in by_gear:
+            if gear not in gears:
+                raise PluginError(f'its catch is for "{gear}", which is no gear of this stock')
+        for gear in sorted(gears - by_gear.keys()):
+            if gear not in tows:
+                raise PluginError(f'it gives no catch and no tows for "{gear}"')
         catch = {gear: _amounts("catch", given, (years,)) for gear, given in by_gear.items()}
     else:
         shapes = (years,), (years, 1), (years, len(situation.data.fleets))

@@ -49,13 +49,15 @@ class Recipe:
         return found
 
     def _instance(self) -> Any:
-        factory, options = self.code.load(), self.keys.options
+        factory = self.code.load()
+        options = self.keys.options
         if isinstance(factory, type) and issubclass(factory, BaseModel):
             return validate(factory, options)
         accepted = inspect.signature(factory).parameters
         if not any(option.kind is option.VAR_KEYWORD for option in accepted.values()):
-            for key in options.keys() - accepted.keys():
-                raise InputError(f"{key}: unknown key; {suggest(key, accepted)}")
+            for key in options:
+                if key not in accepted:
+                    raise InputError(f"{key}: unknown key; {suggest(key, accepted)}")
         return factory(**options)
 
     def uniform(self, key: str) -> UniformPlugin:
@@ -75,7 +77,8 @@ class Recipe:
 
 def find(kind: str, keys: Plugin, files: Files) -> Recipe:
     """A recipe that has been built once, to check it. Messages name keys from `method` down."""
-    name, known = keys.method, registered(kind)
+    name = keys.method
+    known = registered(kind)
     is_in_r = name.lower().endswith(".rds")
     if is_in_r and kind not in registered("r function"):
         raise InputError("method: an R function can be a rule or an assessment, but not this")

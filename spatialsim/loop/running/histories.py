@@ -25,7 +25,9 @@ def replicate_work(
     if history:
         tables = run_replicate(job, replicate, backend, pickle.loads(history))
         return pack(tables), None
-    known, needs, kept = run_history(job, replicate, backend), job.design.needs(), None
+    known = run_history(job, replicate, backend)
+    needs = job.design.needs()
+    kept = None
     if keeps and (needs is None or (backend.name == "cpu" and needs.state_bytes < LARGEST_BYTES)):
         kept = pickle.dumps(known, pickle.HIGHEST_PROTOCOL)
     return pack(run_replicate(job, replicate, backend, known)), kept

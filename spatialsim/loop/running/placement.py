@@ -44,7 +44,9 @@ def _on_gpus(jobs: list[Job], workers: int) -> Placement:
     if not _needs(jobs):
         return Placement(found, workers)
     seats = min((found.seats(needs, workers) for needs in _needs(jobs)), key=len)
-    note = f"The GPU has room for {len(seats)} of {workers} workers." * (len(seats) < workers)
+    note = (
+        f"The GPU has room for {len(seats)} of {workers} workers." if len(seats) < workers else ""
+    )
     return Placement(replace(found, devices=seats), len(seats), note)
 
 
@@ -73,7 +75,8 @@ def as_before(name: str, jobs: list[Job], cpu: Placement) -> Placement:
 def quickest(jobs: list[Job], cpu: Placement) -> Placement:
     """For `auto`: the GPUs only where they are right, and clearly quicker than the cores."""
     has_cupy = sys.modules["cupy"] if "cupy" in sys.modules else find_spec("cupy")
-    needs, tasks = _needs(jobs), len(jobs) * jobs[0].scenario.replicates
+    needs = _needs(jobs)
+    tasks = len(jobs) * jobs[0].scenario.replicates
     if not has_cupy or len(needs) < len(jobs):
         return cpu
     is_long = timing.replicate_seconds(jobs) * ceil(tasks / cpu.workers) > WORTH_A_TRIAL_SECONDS
@@ -105,7 +108,8 @@ def _because(reason: str, cpu: Placement) -> Placement:
 def _gain(trial: gpu_trial.Trial, job: Job, tasks: int, cpu: Placement, gpu: Placement) -> float:
     """Of the whole run. Workers that share a device take turns on it, but assess side by side."""
     years = job.scenario.years.history + len(job.plans) * job.scenario.years.feedback
-    assessing, devices = timing.assessing_seconds(job), len(set(gpu.backend.devices))
+    assessing = timing.assessing_seconds(job)
+    devices = len(set(gpu.backend.devices))
     on_cpu = ceil(tasks / cpu.workers) * (years * trial.cpu_seconds + assessing)
     device_bound = ceil(tasks / devices) * years * trial.gpu_seconds
     worker_bound = ceil(tasks / gpu.workers) * (years * trial.gpu_seconds + assessing)

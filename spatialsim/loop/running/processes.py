@@ -12,7 +12,8 @@ from spatialsim.errors import InputError, whole_number
 from spatialsim.garbage_collection import collect_seldom
 from spatialsim.loop.running.notices import announce_compiling
 
-SAFE_PATH, OURS = "PYTHONSAFEPATH", "spatialsim"
+SAFE_PATH = "PYTHONSAFEPATH"
+OURS = "spatialsim"
 
 
 def cores() -> int:

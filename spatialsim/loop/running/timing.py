@@ -8,11 +8,15 @@ from spatialsim.loop.planning.plan import Plan
 from spatialsim.loop.plugins.recipes import Recipe
 from spatialsim.wording import duration
 
-REPORT_SECONDS, ADVICE_SECONDS, INDEX_SECONDS = 8, 0.015, 0.5
+REPORT_SECONDS = 8
+ADVICE_SECONDS = 0.015
+INDEX_SECONDS = 0.5
 
 
 def _assessing_seconds(job: Job, plan: Plan) -> float:
-    years, keys, seconds = job.scenario.years, plan.keys, 0.0
+    years = job.scenario.years
+    keys = plan.keys
+    seconds = 0.0
     method = plan.assessment and plan.assessment.build()
     for stock in plan.stocks:
         seconds += ADVICE_SECONDS + INDEX_SECONDS * (keys.data.index == "geostatistical")
@@ -64,8 +68,8 @@ def expected_time(jobs: list[Job], replicates: int, cores: int, fitting_seconds:
         isinstance(recipe.build(), Compiled) for recipe in _recipes(jobs)
     )
     return (
-        f"roughly {duration(seconds)} on {cores} core{'s' * (cores > 1)}"
-        + f", of which {duration(fitting_seconds)} for fitting" * bool(fitting_seconds)
-        + ", plus the time of your own plug-ins" * is_foreign
-        + "; a first run also compiles, for up to a minute" * bool(compiles)
+        f"roughly {duration(seconds)} on {cores} core{'s' if cores > 1 else ''}"
+        + (f", of which {duration(fitting_seconds)} for fitting" if fitting_seconds else "")
+        + (", plus the time of your own plug-ins" if is_foreign else "")
+        + ("; a first run also compiles, for up to a minute" if compiles else "")
     )

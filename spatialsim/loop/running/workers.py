@@ -72,7 +72,8 @@ class _Packer:
     """Pickles what calls share, once. It also carries classes that were defined in a notebook."""
 
     def __init__(self, send: Callable[[bytes], Any] = bytes) -> None:
-        self._send, self._sent = send, dict[int, tuple[Any, Any]]()
+        self._send = send
+        self._sent = dict[int, tuple[Any, Any]]()
 
     def __call__(self, shared: Any) -> Any:
         import cloudpickle
@@ -90,7 +91,7 @@ class _Packer:
 
 
 def _deadly(names: list[str]) -> WorkerError:
-    more = f", and {len(names) - 1} more," * (len(names) > 1)
+    more = f", and {len(names) - 1} more," if len(names) > 1 else ""
     return WorkerError(
         f"{names[0]}{more} ended its worker every time; it may be out of memory, so try fewer "
         "workers. All that finished is stored"
@@ -118,11 +119,13 @@ class Processes:
     def __init__(self, backends: list[Backend], announces: bool = False) -> None:
         self._announces = announces
         self.description = f"{len(backends)} workers"
-        self._backends, self._pools = backends, [self._start() for _ in backends]
+        self._backends = backends
+        self._pools = [self._start() for _ in backends]
 
     def begin(self, calls: list[Call]) -> None:
         """Set all but the first worker to calls whose results are not wanted, and do not wait."""
-        packed, workers = _Packer(), itertools.cycle(range(len(self._pools) - 1, 0, -1) or [0])
+        packed = _Packer()
+        workers = itertools.cycle(range(len(self._pools) - 1, 0, -1) or [0])
         for call, worker in zip(calls, workers, strict=False):
             work = call.function, self._backends[worker], packed(call.shared), *call.arguments
             self._pools[worker].submit(_work, *work)
@@ -133,7 +136,10 @@ class Processes:
     def do(self, calls: Iterable[Call]) -> Finished:
         from loky import BrokenProcessPool
 
-        packed, waiting, retries, deaths = _Packer(), iter(calls), deque[Call](), Counter[str]()
+        packed = _Packer()
+        waiting = iter(calls)
+        retries = deque[Call]()
+        deaths = Counter[str]()
         running: dict[Future[Any], tuple[int, Call]] = {}
         deadly: list[str] = []
 
@@ -217,7 +223,8 @@ class Cluster:
             raise InputError(
                 f"--scheduler {address}: no Dask scheduler answers ({error}); check the address"
             ) from None
-        self.description, self._backend = f"the cluster at {address}", backend
+        self.description = f"the cluster at {address}"
+        self._backend = backend
         self._version = metadata.version("spatialsim")
         try:
             self._check_versions()
@@ -227,16 +234,22 @@ class Cluster:
 
     def _check_versions(self) -> None:
         found = self._client.run(_other_version(), self._version, on_error="ignore")
-        for worker in (worker for worker, other in found.items() if other):
-            raise InputError(_wrong_version(f"the worker {worker}", found[worker], self._version))
+        for worker, other in found.items():
+            if other:
+                raise InputError(
+                    _wrong_version(f"the worker {worker}", found[worker], self._version)
+                )
 
     def do(self, calls: Iterable[Call]) -> Finished:
         from distributed import KilledWorker, as_completed
 
-        client, deadly = self._client, list[str]()
+        client = self._client
+        deadly = list[str]()
         # Unlike scattered data, the result of a task is made again if its worker dies.
         packed = _Packer(lambda shared: client.submit(bytes, shared, pure=False))
-        waiting, finished, running = iter(calls), as_completed(loop=client.loop), dict[Any, Call]()
+        waiting = iter(calls)
+        finished = as_completed(loop=client.loop)
+        running = dict[Any, Call]()
 
         def feed() -> None:
             room = 4 * max(sum(client.nthreads().values()), 1) - len(running)

@@ -63,7 +63,7 @@ class AreaData:
     @cached_property
     def pooled(self) -> FisheryData:
         """As the area's rule sees them: one region, with a series for each gear."""
-        for key in redrawing_keys(self.step):
+        if key := next(iter(redrawing_keys(self.step)), None):
             raise InputError(f"data.{key}: cannot be used when areas are managed apart; remove it")
         return prepare_area(self.by_region, self.step, self.area.name, self.area.region_shares)
 

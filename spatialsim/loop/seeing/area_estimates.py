@@ -70,7 +70,9 @@ def stock_shares(
     """Of the surveyed biomass; or with an estimate, of the exploitable biomass. The estimate's own
     sizes or regions are used if it has them. An area that has not been surveyed takes the mean
     density of the others."""
-    seen, selected, amounts = list(areas.values()), None, None
+    seen = list(areas.values())
+    selected = None
+    amounts = None
     if estimate is not None and assessed.ground is not None:
         selected = assessed.ground.landed[-1].sum(axis=0)
         amounts = _by_estimated_size(seen, estimate, selected)

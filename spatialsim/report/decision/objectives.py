@@ -16,8 +16,11 @@ from spatialsim.scenario.management.judging import OF_FITS, Objective, is_share
 from spatialsim.scenario.section import ALL
 from spatialsim.wording import listed
 
-MET, NOT_MET, TOO_CLOSE = "met", "not met", "too close to call"
-NO_VALUE, NOT_APPLICABLE = "no value", "does not apply"
+MET = "met"
+NOT_MET = "not met"
+TOO_CLOSE = "too close to call"
+NO_VALUE = "no value"
+NOT_APPLICABLE = "does not apply"
 WORST_FIRST = NOT_MET, NO_VALUE, TOO_CLOSE, MET
 COLUMNS = [
     "scenario",
@@ -55,7 +58,8 @@ class Test:
 
     @property
     def limits(self) -> tuple[float, float]:
-        low, high = self.keys.at_least, self.keys.at_most
+        low = self.keys.at_least
+        high = self.keys.at_most
         return -np.inf if low is None else low, np.inf if high is None else high
 
     @property
@@ -70,11 +74,12 @@ class Test:
 
     @property
     def place(self) -> str:
-        return self.stock + f", {self.keys.region}" * (self.keys.region != ALL)
+        return self.stock + (f", {self.keys.region}" if self.keys.region != ALL else "")
 
     def on(self, evidence: Evidence, procedure: str) -> Row:
         """The metric's row, with the verdict: by its 95% interval."""
-        keys, (floor, ceiling) = self.keys, self.limits
+        keys = self.keys
+        (floor, ceiling) = self.limits
         row = evidence.by_who.get((procedure, self.stock, keys.region, keys.measured), {})
         if keys.metric in OF_FITS and not evidence.is_fitted(procedure):
             return {"verdict": NOT_APPLICABLE}
@@ -113,7 +118,8 @@ class Judgement:
         self, evidence: Evidence, objectives: dict[str, Objective], withheld: str = ""
     ) -> None:
         self._withheld = withheld
-        self.evidence, self.maximise = evidence, evidence.summary.keys.maximise
+        self.evidence = evidence
+        self.maximise = evidence.summary.keys.maximise
         self.tests = [
             Test(name, stock, keys, words_of(keys.measured, evidence.summary.keys))
             for name, keys in objectives.items()
@@ -197,7 +203,8 @@ class Judgement:
         return " ".join(sentences)
 
     def _choice(self, best: str, rivals: list[str], is_final: bool) -> list[str]:
-        opening, words = "Recommended" if is_final else "Best so far", self.evidence.maximised_words
+        opening = "Recommended" if is_final else "Best so far"
+        words = self.evidence.maximised_words
         chosen = [best, *(name for name in rivals if not self._is_ahead(best, name))]
         amounts = [words.amount(self.evidence.maximised(name)) for name in chosen]
         if len(chosen) > 1:
@@ -263,7 +270,7 @@ def conclusions(judgements: list[Judgement]) -> list[str]:
     """Of the reference sets if there are any, and else of every scenario."""
     sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
     lines = [
-        f"{judged.evidence.name}: " * (len(judgements) > 1) + judged.recommendation()
+        (f"{judged.evidence.name}: " if len(judgements) > 1 else "") + judged.recommendation()
         for judged in sets or judgements
     ]
     for name in dict.fromkeys(name for judged in sets for name in judged.ranked):

@@ -46,7 +46,8 @@ def _breach(test: Test, cell: dict[str, Any], sure: bool) -> float:
     low = high = cell["value"]
     if sure:
         low, high = (cell.get(end, cell["value"]) for end in ("lower_95", "upper_95"))
-    (floor, ceiling), size = test.limits, min(map(abs, test.limits)) or 1
+    (floor, ceiling) = test.limits
+    size = min(map(abs, test.limits)) or 1
     return np.inf if np.isnan(low) else float(max(floor - low, high - ceiling, 0) / size)
 
 
@@ -65,13 +66,15 @@ def _stays_within(test: Test, cell: dict[str, Any], sure: bool) -> Array:
     """[resample]. A metric that keeps no sample stays as it is."""
     if "sample" not in cell or "value" not in cell:
         return np.full(RESAMPLES, _breach(test, cell, sure) <= ROUNDING)
-    values, (floor, ceiling) = cell["sample"].resampled(test.keys.measured, RESAMPLES), test.limits
+    values = cell["sample"].resampled(test.keys.measured, RESAMPLES)
+    (floor, ceiling) = test.limits
     below, above = (cell[end] - cell["value"] if sure else 0 for end in ("lower_95", "upper_95"))
     return np.asarray((values + below >= floor - ROUNDING) & (values + above <= ceiling + ROUNDING))
 
 
 def resampled_outcome(judgements: list[Judgement], procedure: str, sure: bool) -> Resampled:
-    is_feasible, worths = np.ones(RESAMPLES, bool), []
+    is_feasible = np.ones(RESAMPLES, bool)
+    worths = []
     for judgement in judgements:
         standing = _standing(judgement, procedure)
         for test, cell in zip(judgement.tests, standing.cells, strict=True):
@@ -150,7 +153,8 @@ class Tuning:
         ]
 
     def conclusions(self) -> list[str]:
-        key, first = self.trials.key, self.tried[self.best][0]
+        key = self.trials.key
+        first = self.tried[self.best][0]
         span = f"from {self.search.low:g} to {self.search.high:g}"
         if self.value is None:
             broken = {
@@ -165,9 +169,10 @@ class Tuning:
                 f"No value of {key} {span} meets every objective, of the {len(self.tried)} tried.",
                 f"The nearest is {self.best:g}, which breaks {quoted(list(broken))}. "
                 "Widen --between, "
-                f"{'add replicates, ' * self.sure}or change the procedure or the objectives.",
+                f"{'add replicates, ' if self.sure else ''}or change the procedure or the "
+                "objectives.",
             ]
-        among = ", while meeting the objectives" * bool(first.tests)
+        among = ", while meeting the objectives" if first.tests else ""
         lines = [
             f"Tuned: {self.trials.name_of(self.value)} gives the most "
             f"{first.evidence.maximised_words.name}{among}."
@@ -259,7 +264,7 @@ class Tuning:
                     "monte_carlo_error": standing.maximised.get("monte_carlo_error"),
                 }
                 for test, cell in zip(judgement.tests, standing.cells, strict=True):
-                    name = f"{test.name}: " + f"{test.stock}: " * (not is_alone)
+                    name = f"{test.name}: " + (f"{test.stock}: " if not is_alone else "")
                     row |= {
                         name + test.keys.measured: cell.get("value"),
                         name + "verdict": cell["verdict"],

@@ -31,7 +31,8 @@ COLOURS = (
     "#332288",
 )
 MARKERS = "os^Dv<>PXh"
-GREY, LIMIT_INK = "#777777", "#B00020"
+GREY = "#777777"
+LIMIT_INK = "#B00020"
 STYLE: Any = {
     "text.parse_math": False,  # a user's $ is a dollar
     "font.size": 9,

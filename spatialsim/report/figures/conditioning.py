@@ -16,11 +16,10 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
     """The first map is the median density in the last year. The second is the width of its 95%
     interval, with the stations as dots. If the survey had sizes, a third map shows the mean
     length."""
-    triangles, origin = mesh.triangles[mesh.on_ground], mesh.nodes[mesh.ground_nodes].min(axis=0)
-    corners, rows = (
-        (mesh.nodes[triangles] - origin) / 1000,
-        np.searchsorted(mesh.ground_nodes, triangles),
-    )
+    triangles = mesh.triangles[mesh.on_ground]
+    origin = mesh.nodes[mesh.ground_nodes].min(axis=0)
+    corners = (mesh.nodes[triangles] - origin) / 1000
+    rows = np.searchsorted(mesh.ground_nodes, triangles)
     amount = "Density (per m²)" if "density_per_m2" in table else "Biomass (kg per m²)"
     layers = {
         amount: (table["median"], "viridis"),
@@ -30,10 +29,8 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
         layers["Mean length (mm)"] = table["mean_length_mm"], "magma"
     figure, (axes,) = map_panels(1, len(layers), corners)
     for axis, (label, (values, colours)) in zip(axes, layers.items(), strict=True):
-        layer, (low, high) = (
-            paint(axis, corners, values.to_numpy()[rows].mean(axis=1), Scale(1), colours),
-            np.quantile(values, [0.02, 0.995]),
-        )
+        layer = paint(axis, corners, values.to_numpy()[rows].mean(axis=1), Scale(1), colours)
+        (low, high) = np.quantile(values, [0.02, 0.995])
         layer.set_clim(low, high)
         if high > 20 * low and "length" not in label:
             layer.set_norm(LogNorm(max(low, high / 1e4), high))
@@ -53,7 +50,8 @@ def patterns(tables: dict[str, pd.DataFrame]) -> Figure:
     simulated from the posterior. Any further panels show the effect of depth, and the sizes over
     the whole ground. The bands are 95% intervals."""
     figure, (axes,) = panels(1, 1 + ("depth_effect" in tables) + ("sizes" in tables), 3.5, 2.6)
-    blue, variogram = COLOURS[0], tables["variogram"]
+    blue = COLOURS[0]
+    variogram = tables["variogram"]
     bands = [(axes[0], variogram, "distance_km", "simulated", "Distance (km)", "Semivariance")]
     if "depth_effect" in tables:
         bands.append(

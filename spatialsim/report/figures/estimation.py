@@ -17,7 +17,8 @@ from spatialsim.report.figures.outcomes import boxes
 from spatialsim.report.metrics.summary import Summary
 from spatialsim.scenario.section import ALL
 
-MOST_POINTS, MOST_PARAMETERS = 300, 24
+MOST_POINTS = 300
+MOST_PARAMETERS = 24
 PARAMETERS = {
     "mean_recruitment": "Mean recruitment (thousands)",
     "recruitment_sd": "SD of log recruitment",

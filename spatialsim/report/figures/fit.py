@@ -70,8 +70,10 @@ def status(tables: Tables) -> Figure | None:
     if not len(table):
         return None
     figure, ((axis,),) = panels(1, 1, 5.5, 3.6)
-    ssb, f = table["ssb_ratio"], table["f_ratio"]
-    right, top = 1.1 * max(ssb.max(), 1.2), 1.1 * max(f.max(), 1.2)
+    ssb = table["ssb_ratio"]
+    f = table["f_ratio"]
+    right = 1.1 * max(ssb.max(), 1.2)
+    top = 1.1 * max(f.max(), 1.2)
     axis.fill_between([0, 1], 1, top, color=RED, alpha=0.12, linewidth=0)
     axis.axhline(1, color=GREY, linewidth=0.8)
     axis.axvline(1, color=GREY, linewidth=0.8)
@@ -114,7 +116,8 @@ def totals(tables: Tables) -> Figure:
     the fitted values. All are in the units of the data."""
     figure, series = _by_series(tables["residuals"].dropna(subset="log_sd"))
     for axis, rows in series:
-        spread, observed = np.exp(1.96 * rows["log_sd"]), rows["observed"]
+        spread = np.exp(1.96 * rows["log_sd"])
+        observed = rows["observed"]
         axis.vlines(rows["year"], observed / spread, observed * spread, "#BBBBBB", linewidth=0.8)
         axis.plot(rows["year"], observed, "o", color=GREY, markersize=3)
         axis.plot(rows["year"], rows["predicted"], color=BLUE)

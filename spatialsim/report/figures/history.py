@@ -13,7 +13,10 @@ from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, colour, panels, short
 from spatialsim.report.figures.map_frame import rasterise
 
-ACROSS, MOST_REGIONS, MOST_AREAS, PIXELS = 6, 4, 12, 220
+ACROSS = 6
+MOST_REGIONS = 4
+MOST_AREAS = 12
+PIXELS = 220
 
 
 def _regions(table: pd.DataFrame) -> list[str]:
@@ -61,7 +64,8 @@ def _yearly(table: pd.DataFrame, shape: float) -> tuple[Figure, Iterator[tuple[A
         table = table.assign(year=table["survey"].map(short) + " " + table["year"].astype(str))
     groups = table.groupby("year")
     across = min(ACROSS if shape < 1.3 else 2 * ACROSS, max(len(groups), 3))
-    rows, width = -(-len(groups) // across), 10.5 / max(across, ACROSS)
+    rows = -(-len(groups) // across)
+    width = 10.5 / max(across, ACROSS)
     height = rows * (width * shape + 0.28) + 0.75
     figure = Figure((width * across + 0.4, height))
     margins = {"left": 0.02, "right": 0.98, "bottom": 0.75 / height, "top": 1 - 0.22 / height}
@@ -84,7 +88,8 @@ def _colour_bar(figure: Figure, layer: Any, label: str) -> None:
 
 def _ground(corners: Array) -> tuple[Array, tuple[float, ...], float]:
     """The triangle under each pixel, the extent (m), and the shape of a panel."""
-    (west, south), size = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
+    (west, south) = corners.min(axis=(0, 1))
+    size = np.ptp(corners, axis=(0, 1))
     under, side = rasterise(corners - [west, south], PIXELS)
     extent = west, west + side * under.shape[1], south, south + side * under.shape[0]
     return under, extent, float(np.clip(size[1] / size[0], 0.2, 3))
@@ -165,7 +170,8 @@ def sizes_by_area(table: pd.DataFrame) -> Figure:
     blue shows the fit. Where a year has several surveys, the one named last is shown. If the fit
     runs ahead of the observed sizes year after year, animals grow more slowly in that area. Each
     panel has its own scale."""
-    years, areas = np.unique(table["year"])[-ACROSS:], table["area"].unique()[:MOST_AREAS]
+    years = np.unique(table["year"])[-ACROSS:]
+    areas = table["area"].unique()[:MOST_AREAS]
     figure, axes = panels(len(areas), len(years), 1.75, 1.1, sharex=True)
     for row, area in zip(axes, areas, strict=True):
         row[0].set_ylabel(short(area))
@@ -179,7 +185,8 @@ def sizes_by_area(table: pd.DataFrame) -> Figure:
 def retrospective(table: pd.DataFrame, peels: pd.DataFrame) -> Figure:
     """The full fit is black, with its 90% interval. The other lines are fits without the data of
     the last few years."""
-    regions, first = _regions(table), peels["last_tows"].min() - 10
+    regions = _regions(table)
+    first = peels["last_tows"].min() - 10
     figure, (axes,) = panels(1, len(regions), 3.5, 2.4)
     for axis, region in zip(axes, regions, strict=True):
         region_rows = table[(table["region"] == region) & (table["year"] >= first)]

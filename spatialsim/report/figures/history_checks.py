@@ -11,11 +11,13 @@ from spatialsim.report.figures.canvas import COLOURS, GREY, colour, panels, shor
 from spatialsim.scenario.section import ALL
 
 INDEX = "Catch (t per km² swept)"
-YEARS_BEFORE_A_FORECAST, MOST_INDICES = 10, 8
+YEARS_BEFORE_A_FORECAST = 10
+MOST_INDICES = 8
 
 
 def _observed(axis: Any, index: pd.DataFrame) -> None:
-    value, spread = index["observed_t_km2"], np.exp(NINETY * index["observed_cv"])
+    value = index["observed_t_km2"]
+    spread = np.exp(NINETY * index["observed_cv"])
     bars = value - value / spread, value * spread - value
     axis.errorbar(
         index["year"], value, bars, fmt="o", ms=4, color="black", lw=0.8, label="Observed"
@@ -48,7 +50,8 @@ def survey_index(index: pd.DataFrame) -> Figure:
     a warning sign."""
     figure, surveys = _by_survey(index)
     for axis, _, table in surveys:
-        fitted, spread = table["fitted_t_km2"], np.exp(NINETY * table["fitted_log_sd"])
+        fitted = table["fitted_t_km2"]
+        spread = np.exp(NINETY * table["fitted_log_sd"])
         axis.fill_between(table["year"], fitted / spread, fitted * spread, alpha=0.25, linewidth=0)
         axis.plot(table["year"], fitted, color=COLOURS[0], label="Fitted, with its 90% interval")
         _observed(axis, table)

@@ -25,7 +25,9 @@ from spatialsim.report.text import sentence
 from spatialsim.scenario.management.judging import Metrics, is_share
 from spatialsim.scenario.section import ALL
 
-MOST_PANELS, ACROSS, MOST_KEYS = 12, 3, 12
+MOST_PANELS = 12
+ACROSS = 3
+MOST_KEYS = 12
 FORBIDDEN = {"color": "#D55E00", "alpha": 0.1, "linewidth": 0}
 
 
@@ -43,10 +45,14 @@ def shade(axis: Any, test: Test, along: str) -> None:
     floor, ceiling = (test.words.scale * limit for limit in test.limits)
     limits = [limit for limit in (floor, ceiling) if np.isfinite(limit)]
     low, high = getattr(axis, f"get_{along}lim")()
-    low, high = min(low, *limits), max(high, *limits)
-    low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
+    low = min(low, *limits)
+    high = max(high, *limits)
+    margin = 0.06 * (high - low)
+    low = low - margin
+    high = high + margin
     if is_share(test.keys.metric):
-        low, high = max(low, -3), min(high, 103)
+        low = max(low, -3)
+        high = min(high, 103)
     span = axis.axvspan if along == "x" else axis.axhspan
     for ends in ((low, floor), (ceiling, high)):
         if ends[0] < ends[1]:
@@ -94,7 +100,8 @@ def tuning_curves(tuning: Tuning) -> Figure:
     black curve is smoothed over the trials. The dashed line is the best value, in a grey band for
     its interval, and a dotted line is the safest value that cannot be told from it."""
     judgements = tuning.tried[tuning.best]
-    tests, values = judgements[0].tests, np.array(sorted(tuning.tried))
+    tests = judgements[0].tests
+    values = np.array(sorted(tuning.tried))
     figure, axes = grid_of(1 + len(tests))
     passes = np.array([not tuning.outcomes[value].breach for value in values])
     for n, axis in enumerate(axes):
@@ -145,7 +152,7 @@ def drivers(table: pd.DataFrame, procedures: list[str], judged_by: Metrics) -> F
             marker = MARKERS[p % len(MARKERS)]
             mark(axis.plot(rows["rank_correlation"], places, marker, color=colour(p)), p)
         title = _label(words_of(metric, judged_by)._replace(unit=""), letters=28)
-        title += f"\n{short(region)}" * (region != ALL)
+        title += f"\n{short(region)}" if region != ALL else ""
         axis.set(xlim=(-1.05, 1.05), title=title, xlabel="Rank correlation")
     axes[0].set_yticks(range(len(keys)), [key.partition(".")[2][-48:] for key in keys])
     axes[0].set_ylim(len(keys) - 0.5, -0.5)

@@ -8,7 +8,8 @@ import pandas as pd
 from spatialsim.arrays import Array, most_central
 from spatialsim.data.places.coordinates import LOCAL, Plane
 
-EDGE_POINTS, MOST_TICKS = 200, 3
+EDGE_POINTS = 200
+MOST_TICKS = 3
 MOST_NAMED = 12
 
 
@@ -60,7 +61,8 @@ class MapFrame:
 
     def __init__(self, triangles: pd.DataFrame) -> None:
         metres = corners_m(triangles)
-        self.origin, self._crs = metres.min(axis=(0, 1)), triangles["crs"].iloc[0]
+        self.origin = metres.min(axis=(0, 1))
+        self._crs = triangles["crs"].iloc[0]
         self.corners = (metres - self.origin) / 1000
         self.size = self.corners.max(axis=(0, 1))
         self._region, self._names = pd.factorize(triangles["region"])
@@ -81,7 +83,8 @@ class MapFrame:
     @property
     def names(self) -> list[tuple[str, float, float]]:
         """Each region's name at a place inside it, if there are a few."""
-        centres, found = self.corners.mean(axis=1), []
+        centres = self.corners.mean(axis=1)
+        found = []
         for number, name in enumerate(self._names if 1 < len(self._names) <= MOST_NAMED else ()):
             x, y = most_central(centres[self._region == number])
             found.append((str(name), float(x), float(y)))
@@ -91,18 +94,22 @@ class MapFrame:
         """Degrees along the southern or western edge; or on a ground that is nowhere, km."""
         km = np.linspace(0, self.size[axis], EDGE_POINTS)
         points = self.origin + 1000 * np.outer(km, np.eye(2)[axis])
-        title, values = ("km east", "km north")[axis], points[:, axis] / 1000
+        title = ("km east", "km north")[axis]
+        values = points[:, axis] / 1000
         degrees = (
             None if self._crs == LOCAL else Plane(self._crs, self._crs).longitude_latitude(points)
         )
         if degrees is not None:
-            title, values = ("Longitude", "Latitude")[axis], np.unwrap(degrees[:, axis], period=360)
+            title = ("Longitude", "Latitude")[axis]
+            values = np.unwrap(degrees[:, axis], period=360)
         most = MOST_TICKS * max(self.size[axis] / self.size.max(), 0.6)
-        step, order = round_below(max(np.ptp(values), 1e-9) / most * 1.3), np.argsort(values)
+        step = round_below(max(np.ptp(values), 1e-9) / most * 1.3)
+        order = np.argsort(values)
         chosen = step * np.arange(np.ceil(values.min() / step), np.floor(values.max() / step) + 1)
         labels = [f"{round(value, 9) + 0:.9g}" for value in chosen]
         if degrees is not None:
-            sides, signed = ("EW", "NS")[axis], (chosen + 180) % 360 - 180
+            sides = ("EW", "NS")[axis]
+            signed = (chosen + 180) % 360 - 180
             labels = [f"{abs(round(value, 9)):g}°{sides[int(value < 0)]}" for value in signed]
         return Ticks(title, np.interp(chosen, values[order], km[order]).tolist(), labels)
 

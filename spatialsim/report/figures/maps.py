@@ -22,8 +22,10 @@ LAYERS = {
 }
 CLOSE_LAYER = "exploitable_kg_m2", "Fishable biomass (kg/m²)", "viridis"
 MOST_PROCEDURES = 5
-POWERS, LEAST_MEDIAN_COLOUR = (1, 1 / 2, 1 / 3, 1 / 4), 0.25
-CLOSED_INK, SQUARE_INK = "#56B4E9", "#E8202A"
+POWERS = (1, 1 / 2, 1 / 3, 1 / 4)
+LEAST_MEDIAN_COLOUR = 0.25
+CLOSED_INK = "#56B4E9"
+SQUARE_INK = "#E8202A"
 HALO = [withStroke(linewidth=2, foreground="white")]
 
 
@@ -91,7 +93,8 @@ def paint(axis: Any, corners: Array, values: Array, scale: Scale, colours: str) 
 
 def _draw_scale(axis: Any, width_km: float) -> None:
     km, label = scale_bar(width_km)
-    ends, at = [0.05, 0.05 + km / width_km], {"transform": axis.transAxes}
+    ends = [0.05, 0.05 + km / width_km]
+    at = {"transform": axis.transAxes}
     halo = [withStroke(linewidth=4, foreground="white")]
     axis.plot(ends, [0.04] * 2, "k", linewidth=2, solid_capstyle="butt", path_effects=halo, **at)
     axis.text(0.05, 0.06, label, fontsize=7.5, va="bottom", path_effects=HALO, **at)
@@ -99,7 +102,8 @@ def _draw_scale(axis: Any, width_km: float) -> None:
 
 def furnish(axes: Any, frame: MapFrame) -> None:
     """Coordinates and borders on every map [row, column]; and on the first, a scale and names."""
-    borders, (across, up) = frame.borders, frame.ticks
+    borders = frame.borders
+    (across, up) = frame.ticks
     for axis in axes.ravel():
         for ink, width in (("white", 1.4), ("#222222", 0.5)):
             axis.add_collection(LineCollection(list(borders), colors=ink, linewidths=width))
@@ -127,7 +131,8 @@ def _hatch_closed(axis: Any, frame: MapFrame, part: pd.DataFrame) -> None:
 
 def moments(table: pd.DataFrame, last_history_year: int) -> dict[str, pd.DataFrame]:
     """By title: the last year of the history, and the last year under each procedure."""
-    procedures, last = table["procedure"].unique(), table["year"].max()
+    procedures = table["procedure"].unique()
+    last = table["year"].max()
     shown = [(f"Year {last_history_year}", procedures[0], last_history_year)]
     shown += [
         (f"{short(name)}\nyear {last}", name, last)
@@ -166,7 +171,8 @@ def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
     """This is a close view of the ground at the end of the year. Cells that have been towed are
     dark."""
     column, label, colours = CLOSE_LAYER
-    outlines, side = cell_outlines(cells), cells["side_m"].iloc[0] / 1000
+    outlines = cell_outlines(cells)
+    side = cells["side_m"].iloc[0] / 1000
     inches = min(10.5 / len(parts), 4)
     figure, (axes,) = panels(1, len(parts), inches + 1 / len(parts), inches + 0.1)
     scale = Scale.of(np.concatenate([part[column] for part in parts.values()]))

@@ -9,8 +9,12 @@ from matplotlib.layout_engine import LayoutEngine
 from matplotlib.textpath import text_to_path
 
 # In inches, for the type of `canvas.STYLE`.
-LINE, TICK, GAP, OVERHANG = 0.155, 0.11, 0.08, 0.16
-LEGEND_ROW, LEGEND_PADDING = 0.185, 0.12
+LINE = 0.155
+TICK = 0.11
+GAP = 0.08
+OVERHANG = 0.16
+LEGEND_ROW = 0.185
+LEGEND_PADDING = 0.12
 POINTS = 9
 
 
@@ -47,7 +51,8 @@ def _below(axis: Any) -> float:
 class Margins(LayoutEngine):
     """For panels of one grid, with no colour bar and at most a legend below."""
 
-    _adjust_compatible, _colorbar_gridspec = True, True
+    _adjust_compatible = True
+    _colorbar_gridspec = True
     legend_rows = 0
 
     def execute(self, fig: Figure) -> None:
@@ -66,7 +71,8 @@ class Margins(LayoutEngine):
         legend = LEGEND_PADDING + LEGEND_ROW * self.legend_rows if self.legend_rows else 0
         left = min(most(_beside, "is_first_col", True), width / 2)
         across = min(most(_beside, "is_first_col", False) + OVERHANG, width / columns / 2)
-        top, bottom = most(above, "is_first_row", True), most(_below, "is_last_row", True) + legend
+        top = most(above, "is_first_row", True)
+        bottom = most(_below, "is_last_row", True) + legend
         between = most(above, "is_first_row", False) + most(_below, "is_last_row", False)
         if legend:
             height += max(legend - 0.5, 0)

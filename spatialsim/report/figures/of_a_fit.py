@@ -32,7 +32,8 @@ def possible(tables: dict[str, pd.DataFrame]) -> list[str]:
 def drawing(name: str, tables: dict[str, pd.DataFrame], *area: str) -> Any:
     from spatialsim.report.figures import canvas, fit
 
-    file, title = folders.file_name(name, *area), FIGURES[name][0]
+    file = folders.file_name(name, *area)
+    title = FIGURES[name][0]
     return canvas.Drawing(file, title, getattr(fit, name), (tables,), has_parts_to_hide=False)
 
 

@@ -92,8 +92,8 @@ def drawings(
     all_figures: bool,
 ) -> Iterator[Drawing]:
     for stock in summary.stocks:
-        parts = [str(summary.index + 1), summary.name] * (len(results.scenarios) > 1)
-        parts += [str(stocks.index(stock) + 1), stock] * (len(stocks) > 1)
+        parts = [str(summary.index + 1), summary.name] if len(results.scenarios) > 1 else []
+        parts += [str(stocks.index(stock) + 1), stock] if len(stocks) > 1 else []
         wanted = list(_main(summary, stock, tables, drivers))
         if all_figures:
             wanted += _further(results, summary, stock, tables)

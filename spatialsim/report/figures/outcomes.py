@@ -20,7 +20,8 @@ from spatialsim.report.figures.canvas import (
 )
 from spatialsim.report.metrics.summary import Summary
 
-MOST_REGIONS, MOST_MARKS = 6, 100
+MOST_REGIONS = 6
+MOST_MARKS = 100
 SCORES = {
     "catch_short": "Short-term catch",
     "catch_long": "Long-term catch",
@@ -45,10 +46,12 @@ def _columns(summary: Summary, stock: str) -> list[int]:
 def trajectories(summary: Summary, stock: str) -> Figure:
     """Lines are medians, and the shading holds 90% of the replicates. Grey dashes are the true
     reference points, and red dots are the limits that the objectives use."""
-    units, years = _columns(summary, stock), summary.years.first + np.arange(summary.years.total)
+    units = _columns(summary, stock)
+    years = summary.years.first + np.arange(summary.years.total)
     names = [name for name in LABELS if name in summary.bands and name != "recruitment"]
     figure, axes = plain_panels(len(names), len(units), height=1.9, sharex=True)
-    past, managed = slice(summary.years.history), slice(summary.years.history - 1, None)
+    past = slice(summary.years.history)
+    managed = slice(summary.years.history - 1, None)
     for row, name in zip(axes, names, strict=True):
         for axis, u in zip(row, units, strict=True):
             spans = [(0, past, GREY)] + [
@@ -148,7 +151,8 @@ def kobe(summary: Summary, stock: str) -> Figure:
 def differences(summary: Summary, stock: str) -> Figure:
     """Each year is compared with the baseline procedure in the same replicate, for the whole stock.
     Lines are medians, and the shading holds the middle half of the replicates."""
-    managed, u = slice(summary.years.history, None), summary.total(stock)
+    managed = slice(summary.years.history, None)
+    u = summary.total(stock)
     years = (summary.years.first + np.arange(summary.years.total))[managed]
     figure, (axes,) = plain_panels(1, len(summary.differences), height=2.4)
     for axis, (name, bands) in zip(axes, summary.differences.items(), strict=True):
@@ -157,7 +161,9 @@ def differences(summary: Summary, stock: str) -> Figure:
             mark(
                 axis.fill_between(years, lower, upper, color=colour(p), alpha=0.13, linewidth=0), p
             )
-            mark(axis.plot(years, median, color=colour(p), marker="o" * (len(years) == 1)), p)
+            mark(
+                axis.plot(years, median, color=colour(p), marker="o" if len(years) == 1 else ""), p
+            )
         axis.set(xlabel="Year", ylabel="Difference (%)", title=LABELS[name].partition(" (")[0])
         axis.locator_params("x", integer=True, nbins=5)
     legend(figure, summary.procedures)
@@ -196,7 +202,8 @@ def trade_offs(summary: Summary, stock: str) -> Figure:
     """The left panel shows mean scores. In each replicate, the worst procedure scores 0 and the
     best scores 1, however small the gap between them. In the right panel, each procedure lies
     nearest to the score on which it does best."""
-    count, u = len(summary.procedures), summary.total(stock)
+    count = len(summary.procedures)
+    u = summary.total(stock)
     scores = {
         name: np.nan_to_num(summary.values[f"{name}_score"][:, :, u]).mean(axis=0)
         for name in SCORES

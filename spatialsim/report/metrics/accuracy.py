@@ -34,7 +34,8 @@ def relative_errors(
     parts: Iterable[pd.DataFrame], first_assessment: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """estimate / truth − 1: in the last year of each fit, and in every year of the first fits."""
-    last, first = [], []
+    last = []
+    first = []
     for part in parts:
         errors = part[["replicate", *WHO, "assessment_year", "year"]].copy()
         for name in (name for name in QUANTITIES if name in part):
@@ -113,13 +114,16 @@ class FitCounts:
     """
 
     def __init__(self, parts: Iterable[pd.DataFrame], methods: dict[str, str]) -> None:
-        rates, failures, latest = [], [], []
+        rates = []
+        failures = []
+        latest = []
         self.total = self.failed = self.failed_rules = self.fallbacks = self.stale = self.old = 0
         self.unfitted: set[str] = set()
         self._failed_occasions = Counter[str]()
         for part in (part for part in parts if len(part)):
             method = part["method"] if "method" in part else part["procedure"].map(methods)
-            fitted, trouble = ~method.isin(NOT_FITTED), part["reason"] != ""
+            fitted = ~method.isin(NOT_FITTED)
+            trouble = part["reason"] != ""
             failed = int((fitted & ~part["converged"]).sum())
             self.total += int(fitted.sum())
             self.failed += failed

@@ -64,10 +64,8 @@ def in_words(table: pd.DataFrame, keys: Metrics) -> list[str]:
     found = []
     for (metric, region), metric_rows in table.groupby(["metric", "region"], sort=False):
         strength = metric_rows["rank_correlation"].abs().groupby(metric_rows["key"]).mean()
-        key, name = (
-            strength.idxmax(),
-            words_of(metric, keys).name + f" in {region}" * (region != ALL),
-        )
+        key = strength.idxmax()
+        name = words_of(metric, keys).name + (f" in {region}" if region != ALL else "")
         if strength[key] > metric_rows["by_chance"].mean():
             mean = metric_rows.loc[metric_rows["key"] == key, "rank_correlation"].mean()
             found.append(f"{sentence(name)} follows {key} most (rank correlation {mean:+.2f}).")

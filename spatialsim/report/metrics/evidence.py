@@ -49,8 +49,10 @@ class Evidence:
     @property
     def maximised_words(self) -> Words:
         """The metric to maximise, with what is done over several stocks."""
-        keys, count = self.summary.keys, len(self.summary.stocks)
-        words, every = words_of(keys.maximise, keys), "both" if count == 2 else f"all {count}"
+        keys = self.summary.keys
+        count = len(self.summary.stocks)
+        words = words_of(keys.maximise, keys)
+        every = "both" if count == 2 else f"all {count}"
         if count == 1:
             return words
         how = "" if adds_over_stocks(keys.maximise) else "mean of "
@@ -131,7 +133,8 @@ def gather(results: StoredRun) -> tuple[list[Summary], list[Evidence]]:
     all have one."""
     levels = [scenario["levels"] for scenario in results.manifest["scenarios"]]
     sets = reference_sets(results.manifest["scenario"]["factors"], levels)
-    members, found = {n for members in sets.values() for n in members}, dict[int, Evidence]()
+    members = {n for members in sets.values() for n in members}
+    found = dict[int, Evidence]()
     for n in (n for n, count in enumerate(results.finished) if count):
         summary = summarise(results, n, keeps_samples=n in members)
         role: Role = "in the reference set" if n in members else "robustness test"

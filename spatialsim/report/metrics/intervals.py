@@ -13,7 +13,9 @@ WORST_YEAR = "_worst_year"
 CLEAR = 0.05  # the level of every test
 FEWEST_REPLICATES = 6  # that a sign test can pass with, or whose range is a median's interval
 MOST_REPLICATES = 1_000_000
-RESAMPLES, FEWEST_RESAMPLES, RESAMPLED_VALUES = 2000, 200, 2_000_000
+RESAMPLES = 2000
+FEWEST_RESAMPLES = 200
+RESAMPLED_VALUES = 2_000_000
 
 
 class Sample(NamedTuple):
@@ -87,7 +89,8 @@ def describe(values: Array, averaged: bool, share: bool = False) -> dict[str, An
         return {"replicates": 0}
     end = 0.0 if averaged else _lower_share_of_median(count)
     lower, low, median, high, upper = np.quantile(known, [end, 0.25, 0.5, 0.75, 1 - end])
-    value, error = float(known.mean() if averaged else median), np.nan
+    value = float(known.mean() if averaged else median)
+    error = np.nan
     if count > 1:
         error = known.std(ddof=1) / np.sqrt(count) if averaged else _error_of_median(known, count)
     row: dict[str, Any] = {
@@ -101,9 +104,11 @@ def describe(values: Array, averaged: bool, share: bool = False) -> dict[str, An
         lower, upper = risks.interval(known, count)
         error = (upper - lower) / 2 if value in (0, 1) else error
     elif averaged:
-        lower, upper = value - reach, value + reach
+        lower = value - reach
+        upper = value + reach
     elif count < FEWEST_REPLICATES:
-        lower, upper = np.minimum(lower, value - reach), np.maximum(upper, value + reach)
+        lower = np.minimum(lower, value - reach)
+        upper = np.maximum(upper, value + reach)
     ends = {"lower_95": float(lower), "upper_95": float(upper)}
     return row | ends | {"monte_carlo_error": float(error)}
 
@@ -112,7 +117,8 @@ def replicates_to_settle(row: dict[str, Any], limit: float, shares: Array | None
     """How many would put a limit outside the interval, if the value and the spread stay as they
     are. Infinite if no run could, and NaN with no spread to go by. shares: each replicate's, if
     it is a risk."""
-    value, count = row["value"], int(row["replicates"])
+    value = row["value"]
+    count = int(row["replicates"])
     error = abs(row["upper_95" if limit > value else "lower_95"] - value) / _reach(count)
     if np.isnan(error):
         return np.nan
@@ -145,11 +151,14 @@ def lead(first: Sample, second: Sample, metric: str) -> Lead:
     _, ones, others = np.intersect1d(first.replicates, second.replicates, return_indices=True)
     pairs = np.array([first.summarised(metric)[ones], second.summarised(metric)[others]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=(0, 2))]
-    gaps, count = (pairs[0] - pairs[1]).mean(axis=1), pairs.shape[1]
-    wins, losses = int((gaps > 0).sum()), int((gaps < 0).sum())
+    gaps = (pairs[0] - pairs[1]).mean(axis=1)
+    count = pairs.shape[1]
+    wins = int((gaps > 0).sum())
+    losses = int((gaps < 0).sum())
     if not (wins and 2 * bdtr(losses, wins + losses, 0.5) < CLEAR):
         return Lead(wins, losses, count, is_clear=False)
-    random, summary = np.random.default_rng(1), np.mean if is_averaged(metric) else np.median
+    random = np.random.default_rng(1)
+    summary = np.mean if is_averaged(metric) else np.median
     at_once = max(RESAMPLED_VALUES // pairs[0].size, 1)
     resampled = []
     for _ in range(-(-FEWEST_RESAMPLES // at_once)):

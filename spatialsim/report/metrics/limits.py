@@ -24,7 +24,8 @@ class Limit(NamedTuple):
 
 def _levels(objective: Objective, series: Series, keys: Metrics) -> Iterator[tuple[str, Array]]:
     """Quantities, each with a level [replicate, procedure, unit, year]."""
-    metric, ones = objective.metric, np.ones(series["ssb"].shape)
+    metric = objective.metric
+    ones = np.ones(series["ssb"].shape)
     bounds = [bound for bound in (objective.at_least, objective.at_most) if bound is not None]
     quantity, _, term = metric.rpartition("_")
     if objective.limit_t:

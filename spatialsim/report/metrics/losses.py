@@ -27,7 +27,8 @@ def _shortfalls(results: StoredRun, index: int, first_year: int) -> pd.Series:
 def loss_table(results: StoredRun, index: int) -> pd.DataFrame:
     """For one scenario: the mean yearly advice, and what each stage added to it. It is empty if no
     rule advised, or if the results are from a release that did not store the stages."""
-    sums, years = [], []
+    sums = []
+    years = []
     for part in results.parts("advice", index):
         by_who = part.groupby([*WHO, "unit"], sort=False)
         sums.append(by_who[["rule", *STAGES]].sum())

@@ -22,16 +22,15 @@ from spatialsim.scenario.management.judging import (
 AGAINST_UNFISHED = ("ssb_unfished", "spr", "spr_reference", "f_equivalent", "ssb_unfished_dynamic")
 # Fishing this close to the reference point is not past it. A quota that is worked out for the
 # reference F, and then taken in whole tows, misses its spr by a few parts in a thousand.
-ALIKE_F, ALIKE_SPR = 1e-4, 5e-3
+ALIKE_F = 1e-4
+ALIKE_SPR = 5e-3
 EXTRAS = {"cpue_kg_tow": "cpue", "swept_km2": "swept", "depleted_share": "depleted"}
 
 
 def annual_variation(values: Array) -> Array:
     """Σ |x(y) − x(y − 1)| / Σ x(y − 1), along the last axis."""
-    change, before = (
-        np.abs(np.diff(values)).sum(axis=-1, keepdims=True),
-        values[..., :-1].sum(axis=-1, keepdims=True),
-    )
+    change = np.abs(np.diff(values)).sum(axis=-1, keepdims=True)
+    before = values[..., :-1].sum(axis=-1, keepdims=True)
     return ratio(
         change, before, np.where(change == 0, 0, np.nan) if values.shape[-1] > 1 else np.nan
     )
@@ -47,10 +46,8 @@ def _mean(values: Array) -> Array:
 def score(values: Array, more_is_better: bool) -> Array:
     """From 0 for the worst procedure of a replicate to 1 for the best; 1 if they tie."""
     values = values if more_is_better else -values
-    low, high = (
-        np.fmin.reduce(values, axis=1, keepdims=True),
-        np.fmax.reduce(values, axis=1, keepdims=True),
-    )
+    low = np.fmin.reduce(values, axis=1, keepdims=True)
+    high = np.fmax.reduce(values, axis=1, keepdims=True)
     return ratio(values - low, high - low, 1 + 0 * values)
 
 
@@ -140,7 +137,8 @@ def replicate_metrics(
             return np.asarray(np.median(values, axis=-1, keepdims=True))
         return _mean(values) if keys.summary == "median-of-means" else values
 
-    metrics, terms = {}, {"short": slice(keys.term_years), "long": slice(-keys.term_years, None)}
+    metrics = {}
+    terms = {"short": slice(keys.term_years), "long": slice(-keys.term_years, None)}
     for name in TERMED:
         for term, years in terms.items():
             values = metrics[f"{name}_{term}"] = within(managed[name][..., years])

@@ -22,7 +22,8 @@ def _by_saddlepoint(shares: Array, counts: Array) -> float:
     total = counts.sum()
     room = (1 - counts @ shares / total) * POLES[:, None] / np.sqrt(total) + (1 - shares)
     to_pole = total / (counts / room).sum(axis=1, keepdims=True)
-    ends, stretch = room[:, -1] + 1 - to_pole[:, 0], room / to_pole
+    ends = room[:, -1] + 1 - to_pole[:, 0]
+    stretch = room / to_pole
     deviance = np.sqrt(np.maximum(2 * np.log(stretch) @ counts, 1e-300))
     score = np.sqrt((1 / stretch - 1) ** 2 @ counts) + 1e-300
     is_far = deviance > 0.5  # the formula is unsteady near the mean
@@ -34,7 +35,8 @@ def _upper_end(shares: Array, counts: Array) -> float:
     from scipy.special import betaincinv
 
     is_below = shares < 1 - 1e-9
-    below, at_one = counts[is_below], counts[~is_below].sum() + 1
+    below = counts[is_below]
+    at_one = counts[~is_below].sum() + 1
     if len(below) > 1:
         return _by_saddlepoint(np.append(shares[is_below], 1), np.append(below, at_one))
     if not len(below):

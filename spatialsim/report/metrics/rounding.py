@@ -2,7 +2,8 @@
 
 import math
 
-FIGURES, NOTHING = 3, 1e-9
+FIGURES = 3
+NOTHING = 1e-9
 
 
 def _place(value: float) -> int:

@@ -29,7 +29,8 @@ class Shortfalls:
             self._limits.setdefault(who, set()).update("; ".join(limits.unique()).split("; "))
 
     def warnings(self, replicates: int) -> list[str]:
-        found, sums = [], pd.concat(self._sums).groupby(level=[0, 1, 2], sort=False).sum()
+        found = []
+        sums = pd.concat(self._sums).groupby(level=[0, 1, 2], sort=False).sum()
         for (procedure, stock), years in sums.groupby(level=[0, 1], sort=False):
             catch, shortfall, _, runs = years.sum()
             limits = ", ".join(sorted(self._limits[procedure, stock]))

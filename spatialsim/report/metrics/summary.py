@@ -130,16 +130,17 @@ def _occasions(procedure: dict[str, Any], years: Years) -> int:
 
 def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Summary:
     scenario = results.manifest["scenarios"][index]
-    years, keys, procedures = (
-        Years(**scenario["years"]),
-        Metrics(**scenario["metrics"]),
-        scenario["procedures"],
-    )
+    years = Years(**scenario["years"])
+    keys = Metrics(**scenario["metrics"])
+    procedures = scenario["procedures"]
     baseline = keys.baseline_among(procedures)
     drawn: list[dict[str, Array]] = []
     found: list[dict[str, Array]] = []
-    count, shortfalls, numbers = 0, Shortfalls(years), list[int]()
-    objectives, collapsed = results.objectives_given, np.zeros(1, int)
+    count = 0
+    shortfalls = Shortfalls(years)
+    numbers = list[int]()
+    objectives = results.objectives_given
+    collapsed = np.zeros(1, int)
     plotted = list(dict.fromkeys([*DRAWN, *(objective.of for objective in objectives.values())]))
     for part in results.parts("timeseries", index):
         units = list(
@@ -173,7 +174,9 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
     def joined(parts: list[dict[str, Array]], name: str) -> Array:
         return np.concatenate([part[name] for part in parts])
 
-    rows, values, replicates = list[dict[str, Any]](), {}, np.array(numbers)
+    rows = list[dict[str, Any]]()
+    values = {}
+    replicates = np.array(numbers)
     judged = [*judged_metrics(results, keys), *BETTER]
     for metric in found[0] if found else ():
         every = joined(found, metric)

@@ -86,13 +86,16 @@ class Words(NamedTuple):
 
 def words_of(metric: str, keys: Metrics) -> Words:
     if custom := keys.custom.get(metric):
-        return Words(custom.label or metric, custom.unit or "%" * metric.startswith("p_"))
+        return Words(
+            custom.label or metric, custom.unit or ("%" if metric.startswith("p_") else "")
+        )
     if metric in OTHERS or metric in QUANTITIES:
         return Words(*(OTHERS | QUANTITIES)[metric])
     if metric.startswith(PARAMETER_BIAS):
         return Words(f"error in the estimate of {metric.removeprefix(PARAMETER_BIAS)}", "%")
     if metric.endswith("_discounted"):
-        name, rate = metric.removesuffix("_discounted"), 100 * keys.discount_rate
+        name = metric.removesuffix("_discounted")
+        rate = 100 * keys.discount_rate
         return Words(f"total {name.replace('_', ' ')}, discounted at {rate:g}% a year", "")
     if found := IN_TONNES.fullmatch(metric):
         state = f"{QUANTITIES[found[1]][0]} under {float(found[2]):,.12g} t"
@@ -103,5 +106,6 @@ def words_of(metric: str, keys: Metrics) -> Words:
         return Words(RISKS[metric.removeprefix(BELOW_LIMIT)].format(state), "%")
     if not (ending := next((ending for ending in ENDINGS if metric.endswith(ending)), "")):
         return Words(metric, "")
-    inner, (form, unit) = words_of(metric.removesuffix(ending), keys), ENDINGS[ending]
+    inner = words_of(metric.removesuffix(ending), keys)
+    (form, unit) = ENDINGS[ending]
     return Words(form.format(inner.name), inner.unit if unit is None else unit)

@@ -14,7 +14,8 @@ from spatialsim.report.figures.maps import CLOSE_LAYER, LAYERS, Scale
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.summary import Summary
 
-PIXELS, CLOSE_PIXELS = 420, 300  # along a map's longer side
+PIXELS = 420
+CLOSE_PIXELS = 300  # along a map's longer side
 LEVELS = 64  # of colour; closed ground has this added
 COLUMNS = {  # the comparison table: heading and multiplier
     "catch_short": ("Short-term catch (t)", 1),
@@ -81,7 +82,8 @@ def _packed(values: Array) -> str:
 def _frames(table: pd.DataFrame, column: str, summary: Summary) -> Array:
     """[frame, stock, place]: the shared history, and then each procedure's years."""
     shape = len(summary.procedures), summary.years.total, len(summary.stocks), -1
-    values, history = table[column].to_numpy().reshape(shape), summary.years.history
+    values = table[column].to_numpy().reshape(shape)
+    history = summary.years.history
     return np.concatenate([values[0, :history], *values[:, history:]])
 
 
@@ -122,7 +124,8 @@ def _view(
 
 def map_data(tables: dict[str, pd.DataFrame], summary: Summary) -> list[dict[str, Any]]:
     """The whole ground, and the close view if the results have one."""
-    maps, frame = tables["maps"], MapFrame(tables["triangles"])
+    maps = tables["maps"]
+    frame = MapFrame(tables["triangles"])
     is_closed = _frames(maps, "closed", summary) > 0 if "closed" in maps else None
     layers = {about: _frames(maps, column, summary) for column, about in LAYERS.items()}
     past, managed = np.split(np.arange(summary.years.total), [summary.years.history])
@@ -131,7 +134,8 @@ def map_data(tables: dict[str, pd.DataFrame], summary: Summary) -> list[dict[str
     whole |= {"borders": _rounded(frame.borders), "ticks": frame.ticks, "names": frame.names}
     if (cells := tables.get("cells")) is None:
         return [whole]
-    whole["square"], (column, label, colours) = frame.square(cells), CLOSE_LAYER
+    whole["square"] = frame.square(cells)
+    (column, label, colours) = CLOSE_LAYER
     pixels = rasterise(cell_outlines(cells), CLOSE_PIXELS, np.full(2, whole["square"][2]))
     layers = {(label, colours): _frames(tables["close_view"], column, summary)}
     return [whole, _view(*pixels, layers, year)]

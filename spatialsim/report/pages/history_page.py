@@ -56,7 +56,9 @@ ENDS = {"value": "Estimate", "lower": "From", "upper": "To"}
 def _drawings(
     tables: dict[str, pd.DataFrame], corners: Array, patch: Array
 ) -> list[canvas.Drawing]:
-    stock, index, maps = tables["history"], tables["index"], (tables["recruits"], corners, patch)
+    stock = tables["history"]
+    index = tables["index"]
+    maps = (tables["recruits"], corners, patch)
     if not len(index):  # only stations can show where the animals were
         maps = (index, corners, patch)
     unfished = tables["productivity"].set_index("quantity").loc["ssb_unfished_t"]
@@ -89,7 +91,7 @@ def _level_name(name: str, summary: dict[str, Any]) -> str:
     kind, _, whose = name.partition(": ")
     if name == "efficiency":
         whose = next(iter(summary["surveys"]))
-    return LEVELS[kind] + f": {whose}" * bool(whose)
+    return LEVELS[kind] + (f": {whose}" if whose else "")
 
 
 def _prior_table(table: pd.DataFrame, reference: str) -> pd.DataFrame:
@@ -138,7 +140,8 @@ def write(
     if why_not := summary["why_no_forecast"]:
         blank = pd.DataFrame(index=[0], columns=FORECAST_COLUMNS)
         folders.write_csv(folder / "forecast.csv", blank.assign(note=why_not))
-    stock, reference = tables["history"], summary["reference"]
+    stock = tables["history"]
+    reference = summary["reference"]
     productivity = tables["productivity"].set_index("quantity").loc[list(PRODUCTIVITY)]
     productivity.index = pd.Index(
         [text.format(reference) for text in PRODUCTIVITY.values()], name=""

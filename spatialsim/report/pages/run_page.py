@@ -26,7 +26,8 @@ from spatialsim.scenario.section import ALL
 
 DRAWN_SCENARIOS = 6  # static figures and maps are made for the first scenarios
 SHOWN_SCENARIOS = 100
-MOST_WARNINGS, MOST_CONCLUSIONS = 30, 12
+MOST_WARNINGS = 30
+MOST_CONCLUSIONS = 12
 
 
 class Findings(NamedTuple):
@@ -85,9 +86,11 @@ def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
     return [
         canvas.Drawing(
             name=folders.file_name(
-                "objectives", *[str(n), scenario_evidence.evidence.name] * (len(chosen) > 1)
+                "objectives",
+                *([str(n), scenario_evidence.evidence.name] if len(chosen) > 1 else []),
             ),
-            title="The trade-off" + f": {scenario_evidence.evidence.name}" * (len(judgements) > 1),
+            title="The trade-off"
+            + (f": {scenario_evidence.evidence.name}" if len(judgements) > 1 else ""),
             draw=judging.objectives,
             arguments=(scenario_evidence,),
             scenario=-1 if sets else scenario_evidence.evidence.summary.index,
@@ -159,9 +162,11 @@ def write_report(
     judgements = objectives.judge(results, evidence)
     driving = [drivers.driver_table(results, summary) for summary in summaries]
 
-    scenario, shown = results.manifest["scenario"], summaries[:SHOWN_SCENARIOS]
+    scenario = results.manifest["scenario"]
+    shown = summaries[:SHOWN_SCENARIOS]
     stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
-    formats, trade_offs = scenario["output"]["figure_formats"], _trade_offs(judgements)
+    formats = scenario["output"]["figure_formats"]
+    trade_offs = _trade_offs(judgements)
     all_figures = all_figures or scenario["output"].get("figures") != "main"
     maps, orders = _of_the_scenarios(results, shown, driving, all_figures)
     finished_plates = studio([*trade_offs, *orders], results.folder, formats)
@@ -178,10 +183,8 @@ def write_report(
     for scenario_data, tables, summary in zip(data, maps, shown, strict=False):
         scenario_data["views"] = browser.map_data(tables, summary) if tables else None
     study, study_plates = _study(results, formats)
-    warnings, conclusions = (
-        warnings_of_results(results, summaries),
-        objectives.conclusions(judgements),
-    )
+    warnings = warnings_of_results(results, summaries)
+    conclusions = objectives.conclusions(judgements)
     conclusions = [results.withheld] if results.withheld else conclusions
     plates = finished_plates()
     sets = [

@@ -15,7 +15,8 @@ from spatialsim.report.text import sentence
 
 def _in_words(tuning: Tuning) -> pd.DataFrame:
     """What tuning.csv holds, with units and intervals."""
-    rows, judgements = [], tuning.tried[tuning.best]
+    rows = []
+    judgements = tuning.tried[tuning.best]
     for place, judgement in enumerate(judgements):
         maximised = judgement.evidence.maximised_words
         is_alone = len(judgement.evidence.summary.stocks) == 1

@@ -61,11 +61,14 @@ class Distribution(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         family = self.distribution
-        needed, given = NEEDED[family], {key for key, value in self if value is not None}
-        for key in (key for key in needed if key not in given):
-            raise invalid(key, f"missing; a {family} needs {' and '.join(needed)}")
-        for key in sorted(given - {MARK, "linked", *needed, *OPTIONAL.get(family, ())}):
-            raise invalid(key, f"is not used by a {family}; remove it")
+        needed = NEEDED[family]
+        given = {key for key, value in self if value is not None}
+        for key in needed:
+            if key not in given:
+                raise invalid(key, f"missing; a {family} needs {' and '.join(needed)}")
+        for key in sorted(given):
+            if key not in {MARK, "linked", *needed, *OPTIONAL.get(family, ())}:
+                raise invalid(key, f"is not used by a {family}; remove it")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise invalid("low", "is above high; lower it")
         if self.weights and len(self.weights) != len(self.values or []):
@@ -101,7 +104,8 @@ class Distribution(Section):
         if self.distribution == "uniform":
             assert self.low is not None and self.high is not None
             if is_whole:  # the ends are as likely as the rest
-                low, high = math.ceil(self.low), math.floor(self.high)
+                low = math.ceil(self.low)
+                high = math.floor(self.high)
                 return math.floor(low + quantile * (high + 1 - low))
             return self.low + quantile * (self.high - self.low)
         if self.distribution == "beta":
@@ -162,7 +166,8 @@ class Unknowns:
     @classmethod
     def of(cls, table: dict[str, Any]) -> "Unknowns":
         """Which keys take whole numbers is learnt by offering them a fraction."""
-        found, whole = dict(_found(table, ())), set[Place]()
+        found = dict(_found(table, ()))
+        whole = set[Place]()
         while found:
             trial = {
                 place: distribution.at(0.5, True)
@@ -235,7 +240,8 @@ class Unknowns:
 
 def allowing_distributions(schema: dict[str, Any]) -> dict[str, Any]:
     """The scenario's JSON Schema, in which an operating model's numbers may be distributions."""
-    tables, waiting = dict(schema["$defs"]), ["Seabed", "Regional"]
+    tables = dict(schema["$defs"])
+    waiting = ["Seabed", "Regional"]
 
     def widened(part: Any) -> Any:
         if isinstance(part, list):

@@ -111,7 +111,8 @@ def nested(key: str, value: Any) -> dict[str, Any]:
         parts = key.split(".")
     else:
         try:
-            table, parts = tomllib.loads(f"{key} = 0"), []
+            table = tomllib.loads(f"{key} = 0")
+            parts = []
         except tomllib.TOMLDecodeError:
             raise InputError(f"--set {key}: is not a dotted key; check its quotes") from None
         while isinstance(table, dict):
@@ -178,11 +179,15 @@ def _cross(unknowns: Unknowns, scenario: Scenario) -> tuple[Variant, ...]:
         )
     variants = []
     for combination in itertools.product(*choices):
-        levels, changed = dict(zip(scenario.factors, combination, strict=True)), unknowns.table
+        levels = dict(zip(scenario.factors, combination, strict=True))
+        changed = unknowns.table
         for factor, level in levels.items():
             changes = scenario.factors[factor][level]
-            for key in changes.keys() & set(SHARED_KEYS):
-                raise InputError(f"factors.{factor}.{level}.{key}: cannot vary; set it at the top")
+            for key in changes:
+                if key in SHARED_KEYS:
+                    raise InputError(
+                        f"factors.{factor}.{level}.{key}: cannot vary; set it at the top"
+                    )
             changed = merged(changed, changes | {WEIGHT: UNSET})
         only = {key: names for key, names in changed.get("only", {}).items() if key not in levels}
         with naming("with " + " and ".join(f"factors.{f}.{level}" for f, level in levels.items())):
@@ -195,6 +200,7 @@ def _cross(unknowns: Unknowns, scenario: Scenario) -> tuple[Variant, ...]:
     if len({variant.label for variant in variants}) < len(variants):
         raise InputError("factors: two combinations of levels join to one name; rename a level")
     pooled = reference_sets(scenario.factors, [variant.levels for variant in variants])
-    for label in pooled.keys() & {variant.label for variant in variants}:
-        raise InputError(f'factors: "{label}" names the pooled results; rename that level')
+    for label in pooled:
+        if label in {variant.label for variant in variants}:
+            raise InputError(f'factors: "{label}" names the pooled results; rename that level')
     return tuple(variants)

@@ -33,8 +33,11 @@ class Trials:
         require_known("--procedure", [self.procedure], scenario.procedures, "procedure")
         if not scenario.years.feedback:
             raise InputError("years.feedback: is 0, so no procedure manages anything; raise it")
-        for metric in (metric for metric in self._metrics if metric.endswith("_score")):
-            raise InputError(f"metrics: {metric} depends on the other values tried; use another")
+        for metric in self._metrics:
+            if metric.endswith("_score"):
+                raise InputError(
+                    f"metrics: {metric} depends on the other values tried; use another"
+                )
         for factor, levels in scenario.factors.items():
             for level, changes in levels.items():
                 if _has(changes, self._change(0)):

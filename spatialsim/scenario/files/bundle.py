@@ -37,7 +37,8 @@ class Bundle(MetaPathFinder, Loader):
 
     @classmethod
     def read(cls, path: Path) -> "Bundle":
-        sources, folder = {MAIN: (str(path), read_text(path))}, path.parent
+        sources = {MAIN: (str(path), read_text(path))}
+        folder = path.parent
         waiting = [sources[MAIN][1]]
         while waiting:
             for name in set(imported_names(waiting.pop())) - {
@@ -53,7 +54,8 @@ class Bundle(MetaPathFinder, Loader):
     @staticmethod
     def _files(folder: Path, name: str) -> list[Path]:
         """As in Python, a folder with no __init__.py gives way to anything installed."""
-        package, file = folder / name, folder / f"{name}.py"
+        package = folder / name
+        file = folder / f"{name}.py"
         if file.is_file() and not (package / "__init__.py").is_file():
             return [file]
         is_plain = not (package / "__init__.py").is_file()
@@ -102,5 +104,6 @@ class Bundle(MetaPathFinder, Loader):
     ) -> ModuleType:
         """`import x` for a file beside the plug-in means its own package's."""
         if level == 0 and self._has(name.partition(".")[0]):
-            globals, level = {"__package__": self.package}, 1
+            globals = {"__package__": self.package}
+            level = 1
         return builtins.__import__(name, globals, locals, fromlist, level)

@@ -23,7 +23,8 @@ def changed_keys(table: BaseModel) -> list[str]:
     """The dotted keys that differ from their defaults."""
     found = []
     for key, field in type(table).model_fields.items():
-        value, default = getattr(table, key), field.get_default()
+        value = getattr(table, key)
+        default = field.get_default()
         if isinstance(default, BaseModel):
             found += [f"{key}.{inner}" for inner in changed_keys(value)]
         elif value != default:

@@ -229,7 +229,8 @@ class Regional(Section):
             )
         taken: list[str] = []
         for name, stock in self.stocks.items():
-            key, homes = f"stocks.{name}", self.homes(name)
+            key = f"stocks.{name}"
+            homes = self.homes(name)
             check_names(f"{key}.spawning_regions", homes, self.regions, "region")
             check_names(
                 f"{key}.recruit_shares", stock.recruit_shares or [], homes, "spawning region"

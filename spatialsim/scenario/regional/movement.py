@@ -26,7 +26,9 @@ def season_lengths(seasons: int | list[float]) -> tuple[float, ...]:
 def flow_name(source: str, to: str, stock: str | None = None, season: int = -1) -> str:
     """What a table of effects calls a flow. Seasons count from zero, and −1 stands for all."""
     return (
-        f"{source} to {to}" + f", {stock}" * bool(stock) + f", season {season + 1}" * (season >= 0)
+        f"{source} to {to}"
+        + (f", {stock}" if stock else "")
+        + (f", season {season + 1}" if season >= 0 else "")
     )
 
 

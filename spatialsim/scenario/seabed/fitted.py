@@ -11,7 +11,8 @@ from spatialsim.scenario.section import Name, Section, invalid
 MOST_KNOTS = 1500
 # The keys that play no part in the fit.
 OF_THE_FUTURE = {"recruitment_years", "fields", "survey_noise", "changes"}
-CATCH_RATES, LANDED = "catch rates", "landings"  # the names of the series of earlier keys
+CATCH_RATES = "catch rates"
+LANDED = "landings"  # the names of the series of earlier keys
 JUVENILE_MORTALITY_LOG_SD = 0.4
 LINF_LOG_SD = 0.05
 NINETY_NINTH = 2.326  # percentile, in standard deviations
@@ -211,7 +212,7 @@ class Fitted(SurveyTable):
         """All the surveys with stations. gear: the one that `survey` is of, which comes first."""
         shared = {key: getattr(self, key) for key in SurveyFile.model_fields if key != "file"}
         found: dict[str, SurveyFile] = {}
-        for name in dict.fromkeys([*[gear] * bool(self.survey), *self.surveys]):
+        for name in dict.fromkeys([*([gear] if self.survey else []), *self.surveys]):
             survey_file = self.surveys.get(name, SurveyFile())
             given = {key: getattr(survey_file, key) for key in survey_file.model_fields_set}
             own = {"hauls": None} if found else {}
@@ -280,8 +281,9 @@ class Fitted(SurveyTable):
     def _check(self) -> Self:
         self._one_of("posterior", "survey", required=False)
         earlier = self.model_copy(update={"series": {}}).all_series
-        for name in self.series.keys() & earlier.keys():
-            raise invalid(f"series.{name}", "has the name of another key's series; rename it")
+        for name in self.series:
+            if name in earlier:
+                raise invalid(f"series.{name}", "has the name of another key's series; rename it")
         if self.gear and self.surveys and not self.survey:
             raise invalid("gear", "says whose `survey` is, and there is none; remove it")
         if len(set(self.growth_areas)) < len(self.growth_areas):

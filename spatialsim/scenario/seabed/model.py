@@ -156,8 +156,9 @@ class Seabed(Section):
             raise invalid(f"regions.{ALL}", "that name stands for the total; choose another")
         if DEPTH in self.covariates:
             raise invalid(f"covariates.{DEPTH}", "is the ground's own; give it as ground.depth")
-        for name in self.areas.keys() & self.regions.keys():
-            raise invalid(f"areas.{name}", "a region has that name; choose another")
+        for name in self.areas:
+            if name in self.regions:
+                raise invalid(f"areas.{name}", "a region has that name; choose another")
         for name, survey in self.surveys.items():
             self.check_gear(f"surveys.{name}.catches", survey.catches)
         for name, fleet in self.fleets.items():
@@ -183,8 +184,9 @@ class Seabed(Section):
         for key, field in self.fields.items():
             if isinstance(field.log_sd, dict):
                 check_names(f"{key}.log_sd", field.log_sd, self.species, "species")
-                for name in self.species.keys() - field.log_sd.keys():
-                    raise invalid(f"{key}.log_sd.{name}", "missing; add it")
+                for name in self.species:
+                    if name not in field.log_sd:
+                        raise invalid(f"{key}.log_sd.{name}", "missing; add it")
             if field.barrier and self.ground.land is None:
                 raise invalid(f"{key}.barrier", "needs land to go around; give ground.land")
             given = field.species_correlation
@@ -224,8 +226,11 @@ class Seabed(Section):
                     history = getattr(catching, kind)
                     if isinstance(history, dict):
                         check_names(key, history, self.regions, "region")
-                        for region in self.regions.keys() - history.keys():
-                            raise invalid(f"{key}.{region}", "missing; give 0 if it is unfished")
+                        for region in self.regions:
+                            if region not in history:
+                                raise invalid(
+                                    f"{key}.{region}", "missing; give 0 if it is unfished"
+                                )
                     for values in history.values() if isinstance(history, dict) else [history]:
                         if isinstance(values, list) and len(values) != years:
                             raise invalid(

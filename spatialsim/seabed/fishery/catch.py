@@ -35,7 +35,8 @@ class Catch(NamedTuple):
 
 def catch_of(harvests: list[Harvest], ground: Ground) -> Catch:
     """For one fleet in one year. It is known once the bed has advanced past the last harvest."""
-    fleet, years_fished = harvests[0].fleet, harvests[0].years_fished
+    fleet = harvests[0].fleet
+    years_fished = harvests[0].years_fished
     steps = [harvest.step for harvest in harvests]
     before = np.array([harvest.before for harvest in harvests])
     logbooks = np.array([harvest.logbook() for harvest in harvests])

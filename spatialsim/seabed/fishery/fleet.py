@@ -41,7 +41,9 @@ class Fleet:
         all_species: list[Species],
         first_year: int,
     ) -> None:
-        self.name, self.keys, key = name, seabed.fleets[name], f"seabed.fleets.{name}"
+        self.name = name
+        self.keys = seabed.fleets[name]
+        key = f"seabed.fleets.{name}"
         self.catches = [self.keys.catches.get(species.name) for species in all_species]
         self.species = [index for index, catching in enumerate(self.catches) if catching]
         self.sums = self.keys.sums
@@ -51,7 +53,8 @@ class Fleet:
         self.season = calendar.season_shares(self.keys.months, seabed.steps_per_year)
         self.weight = np.array([species.weight for species in all_species])
         self.scales = Scales([species.weights for species in all_species], ground)
-        self._all_species, self._first_year = all_species, first_year
+        self._all_species = all_species
+        self._first_year = first_year
         self.efficiency = np.array([catch.efficiency if catch else 0 for catch in self.catches])
         self.shucked_per_tow = (self.keys.shucked_per_day or np.inf) / (self.keys.tows_per_day or 1)
         markets = [catch.market.prices for catch in self.keys.catches.values() if catch.market]
@@ -123,10 +126,13 @@ class Fleet:
     ) -> Self:
         """The same fleet, under a rule from that year on. Its size limits hold for the managed
         species `inside` some triangles (a mask), and new rings change all that it catches."""
-        twin, starts = copy.copy(self), sorted({*self._changes, years_fished})
+        twin = copy.copy(self)
+        starts = sorted({*self._changes, years_fished})
         blocks = [0, *map(self.block, starts)]
-        twin._changes, twin._selectivity = starts, self._selectivity[blocks]
-        twin.size_limits, first_block = self.size_limits.in_blocks(blocks), twin.block(years_fished)
+        twin._changes = starts
+        twin._selectivity = self._selectivity[blocks]
+        first_block = twin.block(years_fished)
+        twin.size_limits = self.size_limits.in_blocks(blocks)
         for n in self.species:
             species = self._all_species[n]
             slot_mm = tuple(
@@ -167,7 +173,8 @@ class Fleet:
         moved = [block.moved(shift, steepness) for block in blocks]
         twin = self._with_catching(n, selectivity=moved if isinstance(given, list) else moved[0])
         years = self._first_year + np.array([min(self._changes, default=0) - 1, *self._changes])
-        gear, species = twin.keys.catches[self._all_species[n].name], self._all_species[n]
+        gear = twin.keys.catches[self._all_species[n].name]
+        species = self._all_species[n]
         twin._selectivity = self._selectivity.copy()
         twin._selectivity[:, n] = [species.selectivity(gear.curve_in(year)) for year in years]
         return twin
@@ -277,7 +284,8 @@ class Fleet:
 
     def handling(self, species: int, sizes: int, counts_deaths: bool) -> Handling:
         """What an assessment is told of the animals that the gear meets."""
-        catching, legal = self.catches[species], self._legal[:, species, :sizes].max(axis=0)
+        catching = self.catches[species]
+        legal = self._legal[:, species, :sizes].max(axis=0)
         assert catching
         if not counts_deaths:
             return Handling(landed=legal, killed=legal, incidental=0.0)

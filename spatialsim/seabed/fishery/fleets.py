@@ -27,7 +27,9 @@ class Fleets:
     def __init__(
         self, fleets: list[Fleet], ground: Ground, first_year: int, streams: Streams, device: Device
     ) -> None:
-        self._ground, self._first_year, self._streams = ground, first_year, streams
+        self._ground = ground
+        self._first_year = first_year
+        self._streams = streams
         self._device = device
         self.take_on(fleets)
         self.seasons: list[Season] = []
@@ -50,7 +52,9 @@ class Fleets:
         self, year: int, orders: list[Orders], closures: Sequence[Closure], numbers: FloatArray
     ) -> None:
         """orders: by fleet. numbers: [age, species, size, tract]."""
-        ground, years_fished, self.seasons = self._ground, year - self._first_year, []
+        ground = self._ground
+        years_fished = year - self._first_year
+        self.seasons = []
         watch = Watch(self.in_season, ground) if self.in_season else None
         for outfit, order in zip(self._outfits, orders, strict=True):
             fleet = outfit.fleet

@@ -26,8 +26,11 @@ class Tackle(NamedTuple):
 
 class Outfit:
     def __init__(self, fleet: Fleet, ground: Ground, device: Device) -> None:
-        self.fleet, self._ground, self._device = fleet, ground, device
-        self._cost, self._site = device.upload(fleet.cost), device.upload(fleet.site)
+        self.fleet = fleet
+        self._ground = ground
+        self._device = device
+        self._cost = device.upload(fleet.cost)
+        self._site = device.upload(fleet.site)
         self._tackle: dict[tuple[float, ...], Tackle] = {}
         self._windows: dict[bytes, list[Window]] = {}
         self.usual_rounds: dict[int, int] = {}  # in a step, by quota area; a guess that saves time
@@ -81,5 +84,6 @@ class Outfit:
 
     def targeting_blindly(self, site: FloatArray) -> Targeting:
         """For one that has odds [triangle], but cannot tell one cell there from another."""
-        odds, no_cost = self._device.upload(site), self._device.zeros(len(site))
+        odds = self._device.upload(site)
+        no_cost = self._device.zeros(len(site))
         return Targeting(power=0.0, floor=0.0, above_mean=0.0, gain=odds, cost=no_cost, site=odds)

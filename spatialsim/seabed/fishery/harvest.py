@@ -19,7 +19,10 @@ MOST_ROUNDS = 400
 MARGIN = 1.02  # a last round aims this far past its limit, and the excess is dropped at random
 SPARE_ROUNDS = 2  # queued beyond those expected, since an idle round costs less than a wait
 
-QUOTA, EFFORT, UNPROFITABLE, CLOSED = "quota", "effort", "unprofitable", "closed"
+QUOTA = "quota"
+EFFORT = "effort"
+UNPROFITABLE = "unprofitable"
+CLOSED = "closed"
 
 
 class Taken(NamedTuple):
@@ -55,13 +58,19 @@ class Harvest:
         key: int,
         lists_tows: bool,
     ) -> None:
-        self._bed, self._outfit, self._knowledge = population.bed, outfit, knowledge
-        self.years_fished, self.step, self._key = years_fished, step, key
+        self._bed = population.bed
+        self._outfit = outfit
+        self._knowledge = knowledge
+        self.years_fished = years_fished
+        self.step = step
+        self._key = key
         fleet = self.fleet = outfit.fleet
         usual = outfit.tackle(years_fished, step)
-        self.usual_dredge, self._hauls = usual.dredge, list[tuple[Dredge, Haul]]()
+        self.usual_dredge = usual.dredge
+        self._hauls = list[tuple[Dredge, Haul]]()
         self._take_up(usual)
-        self._ground, self.before = population.ground, population.by_tract()
+        self._ground = population.ground
+        self.before = population.by_tract()
         self._logbook = self._bed.device.xp.zeros((len(fleet.site), 1 + fleet.sums), np.float64)
         self.slowed: list[tuple[IndexArray, float]] = []
         self.listed: list[tuple[IndexArray, FloatArray]] | None = [] if lists_tows else None
@@ -99,7 +108,8 @@ class Harvest:
         most_animals: float,
     ) -> Taken:
         """Fish one quota area, up to limits [fleet's species], of which some may be infinite."""
-        fleet, each = self.fleet, self._ground.tows_per_cell
+        fleet = self.fleet
+        each = self._ground.tows_per_cell
         animals = [most_animals] if fleet.keys.shucked_per_day else []
         limits = np.array([most_tows / each, *limits_kg, *animals])
         taken = np.zeros(len(limits))
@@ -118,11 +128,14 @@ class Harvest:
     ) -> list[tuple[int, IndexArray, FloatArray | float]]:
         """Those of its size limits, each with its triangles and its share of what the earlier ones
         leave of each limit. Effort goes by the mean value of a tow in each tract."""
-        fleet, ground, zone = self.fleet, self._ground, self.fleet.size_limits.zone
+        fleet = self.fleet
+        ground = self._ground
+        zone = self.fleet.size_limits.zone
         zones = np.unique(zone[triangles]).tolist() if fleet.size_limits.has_zones else [0]
         if len(zones) == 1:
             return [(zones[0], triangles, 1.0)]
-        parts, wanted = [triangles[zone[triangles] == one_zone] for one_zone in zones], []
+        parts = [triangles[zone[triangles] == one_zone] for one_zone in zones]
+        wanted = []
         per_m2 = self.before.sum(axis=0) / ground.tract_area
         power = 1 if fleet.has_windows else fleet.keys.targeting.power
         for one_zone, inside in zip(zones, parts, strict=True):
@@ -139,7 +152,8 @@ class Harvest:
     ) -> list[str]:
         """limits, taken: cells, kg of each of the fleet's species, and any animals shucked. Returns
         what ended each species' fishing."""
-        fleet, windows = self.fleet, self._outfit.windows(triangles)
+        fleet = self.fleet
+        windows = self._outfit.windows(triangles)
         limited = dict(zip(fleet.species, limits[1:].tolist(), strict=False))
         reached = {species for species, kg in limited.items() if kg <= 0}
         while True:
@@ -177,7 +191,9 @@ class Harvest:
 
         The limits are drawn down, and what is taken is added up.
         """
-        fleet, outfit, knowledge = self.fleet, self._outfit, self._knowledge
+        fleet = self.fleet
+        outfit = self._outfit
+        knowledge = self._knowledge
         self._take_up(tackle)
         rounds = Rounds(
             self._bed,
@@ -188,12 +204,15 @@ class Harvest:
         )
         targeting = outfit.targeting(gain=knowledge.error * tackle.price)
         looks_each_round = fleet.has_windows or knowledge.learns
-        look, made, idle = True, 0, 0
+        look = True
+        made = 0
+        idle = 0
         while made < MOST_ROUNDS * len(windows) and idle < len(windows):
             if limits[0] < 1:
                 return EFFORT
             position = knowledge.windows.get(area, 0) % len(windows)
-            knowledge.windows[area], window = position + 1, windows[position]
+            knowledge.windows[area] = position + 1
+            window = windows[position]
             if knowledge.learns:
                 targeting = outfit.targeting_blindly(knowledge.learned_site(window.triangles))
             expected = max(outfit.usual_rounds.get(area, 0) - made, made // 2) + SPARE_ROUNDS
@@ -208,7 +227,8 @@ class Harvest:
                 by_triangle=knowledge.learns,
                 list_tows=self.listed is not None,
             )
-            made, self._key = made + tows.rounds, self._key + tows.rounds
+            made = made + tows.rounds
+            self._key = self._key + tows.rounds
             if tows.count:
                 self._log(window, tows, tackle.price)
                 in_the_run = tows.taken[: len(limits)]
@@ -232,10 +252,12 @@ class Harvest:
         )
 
     def _log(self, window: Window, tows: Tows, price: float) -> None:
-        species, tows_per_cell = len(self.fleet.species), self._ground.tows_per_cell
+        species = len(self.fleet.species)
+        tows_per_cell = self._ground.tows_per_cell
         if tows.by_triangle is None:
             return
-        cells, values = tows.by_triangle[:, 0], price * tows.by_triangle[:, -1]
+        cells = tows.by_triangle[:, 0]
+        values = price * tows.by_triangle[:, -1]
         if self._knowledge.learns:
             self._knowledge.learn(window.triangles, cells * tows_per_cell, values)
         if self.listed is not None and tows.listed is not None:

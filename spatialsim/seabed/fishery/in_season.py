@@ -16,7 +16,8 @@ from spatialsim.seabed.stock.species import Species
 
 LOOKS = 24  # in a season
 MONTHS = 12
-LOW_RATE, BYCATCH = "low catch rate", "bycatch of"
+LOW_RATE = "low catch rate"
+BYCATCH = "bycatch of"
 
 
 def _in_area(given: float | Mapping[str, float] | None, area: str) -> float | None:
@@ -94,7 +95,8 @@ class Watch:
 
     def _per_tow(self, name: str, harvest: Harvest) -> Array:
         """The numbers [triangle] that a tow would catch on even ground."""
-        fleet, ground = harvest.fleet, self._ground
+        fleet = harvest.fleet
+        ground = self._ground
         numbers = fleet.bycatch_per_tow.get(name, np.zeros(len(ground.region)))
         if (n := self.rules.capped.get(name)) is not None:
             caught = fleet.caught(harvest.years_fished)[n] @ harvest.before[:, n].sum(axis=0)
@@ -104,7 +106,8 @@ class Watch:
     def _bycatch(self, name: str, harvest: Harvest, tows: Array, landed_kg: Array) -> float:
         """Of some tows [triangle] that landed these kg [fleet's species]. A species that is landed
         is counted from its weight, which shows how well the tows found it."""
-        fleet, expected = harvest.fleet, float(tows @ self._per_tow(name, harvest))
+        fleet = harvest.fleet
+        expected = float(tows @ self._per_tow(name, harvest))
         if (n := self.rules.capped.get(name)) is None or n not in fleet.species:
             return expected
         kg_each = (
@@ -120,7 +123,8 @@ class Watch:
 
     def most_tows(self, harvest: Harvest, area: str, triangles: IndexArray) -> tuple[float, str]:
         """Those that should just fill the nearest cap, and the reason to shut if they are made."""
-        tally, found = self.tallies[harvest.fleet.name, area], [(np.inf, "")]
+        tally = self.tallies[harvest.fleet.name, area]
+        found = [(np.inf, "")]
         for name in self.rules.keys.bycatch_numbers:
             usual = np.average(
                 self._per_tow(name, harvest)[triangles],
@@ -132,7 +136,8 @@ class Watch:
 
     def enter(self, harvest: Harvest, area: str, tows: Array, landed_kg: Array) -> None:
         """Some tows [triangle], which landed these kg [fleet's species]."""
-        fleet, tally = harvest.fleet, self.tallies[harvest.fleet.name, area]
+        fleet = harvest.fleet
+        tally = self.tallies[harvest.fleet.name, area]
         is_target = np.isin(fleet.species, self.rules.targets)
         tally.tows += float(tows.sum())
         tally.landed_kg += float(landed_kg @ is_target)

@@ -16,7 +16,9 @@ class Knowledge:
     """A fleet's memory, and its errors this year."""
 
     def __init__(self, fleet: Fleet, ground: Ground) -> None:
-        self._fleet, self._ground, self._keys = fleet, ground, fleet.keys.knowledge
+        self._fleet = fleet
+        self._ground = ground
+        self._keys = fleet.keys.knowledge
         self.learns = self._keys.kind == "learned"
         self.error = np.ones(len(ground.block))  # multiplies the value of each triangle's cells
         self._tows, self._value = np.zeros((2, len(ground.block_area)))
@@ -28,7 +30,8 @@ class Knowledge:
         return twin
 
     def new_year(self, streams: Streams, year: int) -> None:
-        self._tows, self._value = self._tows * self._keys.memory, self._value * self._keys.memory
+        self._tows = self._tows * self._keys.memory
+        self._value = self._value * self._keys.memory
         if self._keys.kind == "noisy":
             normal = streams("knowledge", self._fleet.name, year).standard_normal(len(self._tows))
             self.error = mean_one_lognormal(normal, self._keys.error_log_sd)[self._ground.block]
@@ -44,7 +47,8 @@ class Knowledge:
 
         Each block's mean is shrunk towards the overall mean by the weight of one tow.
         """
-        site, cells = self._fleet.site, self._ground.grid.counts[triangles]
+        site = self._fleet.site
+        cells = self._ground.grid.counts[triangles]
         if self._tows.sum() < 1:
             return site
         overall = self._value.sum() / self._tows.sum()

@@ -95,7 +95,8 @@ def limits_of(
         assert catching
         is_f, values = _history(catching, ground.regions, years_fished)
         if n in orders.catch_t or n in orders.tows:
-            is_f, values = False, orders.catch_t.get(n, np.array([AMPLE_KG / 1000]))
+            is_f = False
+            values = orders.catch_t.get(n, np.array([AMPLE_KG / 1000]))
         given[n] = is_f, values if is_f else 1000 * values
 
     in_region = ground.region_tracts
@@ -106,21 +107,27 @@ def limits_of(
         held = [np.flatnonzero(in_region @ mask) for mask in tracts]
         regions = [int(found[0]) if len(found) == 1 else WHOLE for found in held]
     elif any(len(values) > 1 for _, values in given.values()):
-        tracts, regions = in_region, list(range(len(in_region)))
+        tracts = in_region
+        regions = list(range(len(in_region)))
         names = list(ground.regions)
     else:
-        tracts, regions = np.ones((1, in_region.shape[1]), bool), [WHOLE]
+        tracts = np.ones((1, in_region.shape[1]), bool)
+        regions = [WHOLE]
         names = [ALL] if len(in_region) > 1 else list(ground.regions)
 
-    amounts, area_tows = np.empty((len(fleet.species), len(tracts))), np.full(len(tracts), np.inf)
-    by_effort, sweeps = np.zeros(amounts.shape, bool), np.zeros(amounts.shape)
+    amounts = np.empty((len(fleet.species), len(tracts)))
+    area_tows = np.full(len(tracts), np.inf)
+    by_effort = np.zeros(amounts.shape, bool)
+    sweeps = np.zeros(amounts.shape)
     for row, n in enumerate(fleet.species):
         stock_kg = exploitable_kg[n] + 1e-30 * ground.tract_area  # bare ground goes by its area
         if n in orders.areas:
             catch_t = [quota.catch.get(fleet.name, np.inf) for quota in orders.areas[n]]
             tows = [quota.tows.get(fleet.name, np.inf) for quota in orders.areas[n]]
-            amounts[row], by_effort[row] = 1000 * np.array(catch_t), np.isinf(catch_t)
-            amounts[row, by_effort[row]], area_tows = AMPLE_KG, np.minimum(area_tows, tows)
+            amounts[row] = 1000 * np.array(catch_t)
+            by_effort[row] = np.isinf(catch_t)
+            amounts[row, by_effort[row]] = AMPLE_KG
+            area_tows = np.minimum(area_tows, tows)
         else:
             is_f, values = given[n]
             is_as_given = len(values) == len(tracts) and not orders.areas

@@ -37,12 +37,16 @@ class Future:
     all, and the catch that it gives is taken evenly from the open ground."""
 
     def __init__(self, fishing: EvenFishing, present: Present, node_area: Array) -> None:
-        self._fishing, self._node_area, self.present = fishing, node_area, present
+        self._fishing = fishing
+        self._node_area = node_area
+        self.present = present
 
     def _path(self, escape: Array) -> tuple[Array, Array]:
         """Numbers [step + 1, size, place], and the recruits expected after this year's spawning."""
-        fishing, species = self._fishing, self._fishing.species
-        path, recruits = [self.present.numbers], self.present.recruits
+        fishing = self._fishing
+        species = self._fishing.species
+        path = [self.present.numbers]
+        recruits = self.present.recruits
         for step in range(species.steps):
             if step == species.spawning_step and self.present.node_shares is not None:
                 spawners = self.present.weight_factor * species.mature_kg(path[-1], fishing.band)
@@ -160,7 +164,8 @@ class TrueEstimate(Estimate):
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        future, rows = Future(self.fishing, self.present, self.node_area), []
+        future = Future(self.fishing, self.present, self.node_area)
+        rows = []
         for ahead, given in enumerate(f):
             full_f = future.f_for(1000 * ((catch or [])[ahead] or 0)) if given is None else given
             weight_factor = future.present.weight_factor

@@ -59,14 +59,14 @@ class TrueReferencePoints:
         is_deterministic: bool,
     ) -> None:
         species = all_species[number].without_noise() if is_deterministic else all_species[number]
-        self._number, self._species, self._ground = number, species, ground
+        self._number = number
+        self._species = species
+        self._ground = ground
         self.mean_share = mean_share_of_steady(species, ground)
         self._fleets = [fleet for fleet in fleets if number in fleet.species]
-        self._all_species, self._closures, self._history_years = (
-            all_species,
-            closures,
-            history_years,
-        )
+        self._all_species = all_species
+        self._closures = closures
+        self._history_years = history_years
         seasons = np.asarray(self._open_triangles((), first_managed_year).any(axis=2))
         self._gears = self.gears(history_years, seasons)
         self._by_climate: dict[bytes, Self] = {}
@@ -114,14 +114,16 @@ class TrueReferencePoints:
             fleet.history_sweeps(self._number, self._all_species, self._history_years)
             for fleet in self._fleets
         ]
-        yearly, sweeps = np.reshape(history, (-1, self._history_years)), np.ones(len(history))
+        yearly = np.reshape(history, (-1, self._history_years))
+        sweeps = np.ones(len(history))
         for mean in (yearly.mean(axis=1), yearly[:, -5:].mean(axis=1)):
             sweeps = mean if mean.any() else sweeps
         return sweeps
 
     def gears(self, years_fished: int, in_season: Array | bool = True) -> Gears:
         """in_season: [fleet, step], where closures leave a fleet some ground."""
-        fleets, sizes = self._fleets, len(self._species.weight)
+        fleets = self._fleets
+        sizes = len(self._species.weight)
         dredges = [
             fleet.dredge(years_fished, np.ones(len(self._all_species), bool)) for fleet in fleets
         ]
@@ -136,7 +138,8 @@ class TrueReferencePoints:
     def _open_triangles(self, closures: Iterable[Closure], year: int) -> Array:
         """What permanent closures and its reach leave to each fleet: [fleet, step, triangle]."""
         permanent = [each for each in (*self._closures, *closures) if each.is_permanent]
-        areas, steps = self._ground.areas, self._species.steps
+        areas = self._ground.areas
+        steps = self._species.steps
         reached = [
             calendar.open_ground(areas, permanent, "fishing", year, steps, fleet.name)
             & (fleet.site > 0)
@@ -146,7 +149,8 @@ class TrueReferencePoints:
 
     def open_nodes(self, closures: Iterable[Closure], year: int) -> Array:
         """[fleet, step, node]. A node goes with most of its ground."""
-        triangles, ground = self._open_triangles(closures, year), self._ground
+        triangles = self._open_triangles(closures, year)
+        ground = self._ground
         open_m2 = ground.by_node(triangles * ground.triangle_area)
         return np.asarray(open_m2 > ground.node_area / 2)
 
@@ -158,7 +162,8 @@ class TrueReferencePoints:
         return self._levels[key]
 
     def _find_levels(self, reference: Reference) -> list[Levels]:
-        even, count = self._even, len(self.unfished_ssb)
+        even = self._even
+        count = len(self.unfished_ssb)
         if not self._fleets:
             return [Levels(np.nan, np.nan, np.nan, np.nan)] * count
         f = np.full(count, reference_f(even, reference))
@@ -180,7 +185,8 @@ class TrueReferencePoints:
 
     def warnings(self, reference: Reference) -> list[str]:
         """Where the reference points cannot mean what they usually do."""
-        whole, name = self.levels(reference)[ALL], self._species.name
+        whole = self.levels(reference)[ALL]
+        name = self._species.name
         point = "FMSY" if reference.basis == "msy" else f"F{reference.spr_percent:g}%"
         if whole.f >= HIGHEST_F:
             return [

@@ -14,7 +14,8 @@ from spatialsim.seabed.fishery.in_season import LOOKS, LOW_RATE, Watch
 from spatialsim.seabed.fishery.limits import Limits
 from spatialsim.seabed.ground.ground import Ground
 
-TOW_SIZE, MOST_LEFT = "tow size", 0.1  # more of a limit is left than this, as no tow fits in it
+TOW_SIZE = "tow size"
+MOST_LEFT = 0.1  # more of a limit is left than this, as no tow fits in it
 
 
 class Season:
@@ -33,11 +34,15 @@ class Season:
         watch: Watch | None = None,
     ) -> None:
         """is_open: [step, triangle], to this fleet."""
-        self._fleet, self.limits, amounts = fleet, limits, limits.amounts
-        self._watch, self._tows_per_cell = watch, ground.tows_per_cell
+        self._fleet = fleet
+        self.limits = limits
+        amounts = limits.amounts
+        self._watch = watch
+        self._tows_per_cell = ground.tows_per_cell
         self.left = amounts.copy()
         wanted = (amounts > 0) & (np.isfinite(amounts) & (amounts > 0)).any(axis=0)
-        self._is_wanted, self._has_f = bool(wanted.any()), bool(limits.is_f.any())
+        self._is_wanted = bool(wanted.any())
+        self._has_f = bool(limits.is_f.any())
         self._ended = np.where(wanted, CLOSED, QUOTA).astype(object)
         self._missed_f = np.full(amounts.shape, "", object)
 
@@ -56,7 +61,8 @@ class Season:
                 self._allowed = np.minimum(self._allowed, limits.whole_tows * shares)
             if fleet.keys.max_tows_per_year:
                 caps = np.minimum(caps, fleet.keys.max_tows_per_year * shares)
-        self._gets_its_tows, self._caps = self._allowed <= caps, caps
+        self._gets_its_tows = self._allowed <= caps
+        self._caps = caps
 
     def is_on(self, step: int) -> bool:
         return self._is_wanted and bool(self._fleet.season[step] > 0)
@@ -74,7 +80,9 @@ class Season:
         self, place: int, step: int, harvest: Harvest, length: float, later: float
     ) -> None:
         """For a spell of this length, with so much of the season `later`, itself included."""
-        fleet, is_f, season = self._fleet, self.limits.is_f, self._seasons[place]
+        fleet = self._fleet
+        is_f = self.limits.is_f
+        season = self._seasons[place]
         share = length / later
         limits_kg = share * self.left[:, place]
         if self._has_f:
@@ -108,7 +116,8 @@ class Season:
     ) -> Taken:
         """share: of the season, that this spell is."""
         assert self._watch
-        area, species = self.limits.names[place], len(self._fleet.species)
+        area = self.limits.names[place]
+        species = len(self._fleet.species)
         tally = self._watch.tallies[self._fleet.name, area]
         if tally.shut:
             return Taken(

@@ -14,7 +14,8 @@ MINIMUM, MAXIMUM = range(2)
 
 def legal_share(species: Species, minimum_mm: float, maximum_mm: float) -> Array:
     """The share of each size class that lies in the slot."""
-    lower, upper = species.edges[:-1], species.edges[1:]
+    lower = species.edges[:-1]
+    upper = species.edges[1:]
     inside = (np.minimum(upper, maximum_mm) - np.maximum(lower, minimum_mm)) / (upper - lower)
     return np.pad(np.clip(inside, 0, 1), (0, len(species.weight) - species.sizes))
 
@@ -68,7 +69,8 @@ class SizeLimits:
     ) -> "SizeLimits":
         """From one block on, in some triangles (a mask). A limit that is None stays as it is."""
         kinds, zone = np.unique(2 * self.zone + inside, return_inverse=True)
-        mm, is_inside = self.mm[:, kinds // 2], kinds % 2 == 1
+        mm = self.mm[:, kinds // 2]
+        is_inside = kinds % 2 == 1
         for which, limit in enumerate(slot_mm):
             if limit is not None:
                 mm[first_block:, is_inside, species, which] = limit

@@ -33,7 +33,8 @@ class Escapement(NamedTuple):
 
     def enter(self, catch: Catch) -> None:
         """One fleet's harvests. In each step, the first fleet to fish meets the most."""
-        steps, present = catch.steps, catch.before.sum(axis=1).swapaxes(0, 1)
+        steps = catch.steps
+        present = catch.before.sum(axis=1).swapaxes(0, 1)
         self.present[:, steps] = np.maximum(self.present[:, steps], present)
         self.escape[:, steps] *= catch.escape.swapaxes(0, 1)
 
@@ -89,7 +90,8 @@ class PooledSpr:
 
     def spawners_kg(self, even: EvenFishing, years: list[int]) -> Array:
         """The long-run SSB [one of these years, column] that unfished recruitment would give."""
-        species, ground = even.species, self._ground
+        species = even.species
+        ground = self._ground
         by_tract = np.zeros((len(even.band), len(ground.tract_area)))  # recruits [place, tract]
         by_node = species.unfished_recruits * ground.node_area
         np.add.at(by_tract, (even.place, ground.node_tract), by_node)
@@ -104,7 +106,8 @@ class PooledSpr:
         kg = np.zeros((len(years), len(self._columns)))
         for parts in by_length.values():
             rows, columns, places, recruits, escapes = map(np.array, zip(*parts, strict=True))
-            bands, escape = even.band[places], np.moveaxis(escapes, 0, -1)
+            bands = even.band[places]
+            escape = np.moveaxis(escapes, 0, -1)
             numbers = species.numbers_per_recruit(escape, bands, recruits_per_m2[places])
             np.add.at(kg, (rows, columns), recruits * species.spawners(numbers, bands))
         return kg

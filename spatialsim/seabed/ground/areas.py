@@ -22,13 +22,16 @@ class Areas:
     """
 
     def __init__(self, basemap: Basemap, seabed: Seabed) -> None:
-        self._basemap, mesh = basemap, basemap.mesh
-        self._areas, self._centres = mesh.areas[mesh.on_ground], mesh.centroids[mesh.on_ground]
+        self._basemap = basemap
+        mesh = basemap.mesh
+        self._areas = mesh.areas[mesh.on_ground]
+        self._centres = mesh.centroids[mesh.on_ground]
         self.warnings: list[str] = []
         zones = basemap.zones
         self.zone = self._assign_zones(list(zones.values()))
         self._zones = {name: self.zone == index for index, name in enumerate(zones)}
-        self.regions, self.fleets = tuple(seabed.regions), tuple(seabed.fleets)
+        self.regions = tuple(seabed.regions)
+        self.fleets = tuple(seabed.fleets)
         self.region = self._assign_regions(seabed.regions)
         self.named = {
             name: self._mask(area, f"seabed.areas.{name}") for name, area in seabed.areas.items()
@@ -73,7 +76,8 @@ class Areas:
     def _assign_regions(self, regions: dict[str, Area]) -> Array:
         from scipy.spatial import KDTree
 
-        region, total = np.full(len(self._centres), -1), self._areas.sum()
+        region = np.full(len(self._centres), -1)
+        total = self._areas.sum()
         for name in sorted(regions, key=lambda name: regions[name] == "rest"):
             key = f"seabed.regions.{name}"
             mask = self._mask(regions[name], key)

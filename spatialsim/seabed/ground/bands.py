@@ -54,10 +54,8 @@ class Bands:
                 for deep in species.deep_growth
             }
         )
-        self.of_triangle, self.from_depth_m = (
-            np.zeros(len(areas.region), int),
-            np.array([0, *depths]),
-        )
+        self.of_triangle = np.zeros(len(areas.region), int)
+        self.from_depth_m = np.array([0, *depths])
         if depths:
             self.of_triangle = np.digitize(covariates.by_triangle("depth", "deep_growth"), depths)
         masks = {
@@ -67,7 +65,8 @@ class Bands:
         if masks:
             labels = np.column_stack([self.of_triangle, *masks.values()])
             kinds, band = np.unique(labels, axis=0, return_inverse=True)
-            self.of_triangle, self.from_depth_m = band.ravel(), self.from_depth_m[kinds[:, 0]]
+            self.of_triangle = band.ravel()
+            self.from_depth_m = self.from_depth_m[kinds[:, 0]]
             self._inside = dict(zip(masks, kinds[:, 1:].T > 0, strict=True))
         if masks and len(self) > MOST_BANDS:
             raise InputError(

@@ -70,7 +70,8 @@ class Basemap:
 
     @classmethod
     def read(cls, seabed: Seabed, files: Files, extension: float | None) -> "Basemap":
-        ground, key = seabed.ground.as_mapped, "seabed.ground.outline"
+        ground = seabed.ground.as_mapped
+        key = "seabed.ground.outline"
         if ground.mesh is None:
             assert ground.outline
             shapes = _shapes(ground.outline, ground.crs, files, key)
@@ -100,7 +101,8 @@ class Basemap:
 
     def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> Mapped:
         """At the mesh's nodes; zero off the ground."""
-        path, nodes = self.files.find(surface.file, f"{key}.file"), self.mesh.ground_nodes
+        path = self.files.find(surface.file, f"{key}.file")
+        nodes = self.mesh.ground_nodes
         read = read_depth if depth else read_surface
         found = read(path, surface, self.plane, self.mesh.nodes[nodes])
         self.files.readings.append(found.reading)

@@ -39,9 +39,12 @@ class Covariates:
 
     def __init__(self, basemap: Basemap, seabed: Seabed, triangles: Array, years: Years) -> None:
         """triangles: [ground triangle, 3], mesh nodes."""
-        self._basemap, self._triangles, self.years = basemap, triangles, years
+        self._basemap = basemap
+        self._triangles = triangles
+        self.years = years
         self.warnings: list[str] = []
-        self._baseline, self._by_year = dict[str, Array](), dict[str, Array]()
+        self._baseline = dict[str, Array]()
+        self._by_year = dict[str, Array]()
         if depth := seabed.ground.depth:
             self._baseline[DEPTH] = basemap.surface(depth, "seabed.ground.depth", depth=True)
         is_fitted = any(species.fitted for species in seabed.species.values())
@@ -50,7 +53,8 @@ class Covariates:
             self._add(name, keys, *(keys.baseline_years or usual))
 
     def _add(self, name: str, keys: SeabedCovariate, first: int, last: int) -> None:
-        key, span = f"seabed.covariates.{name}", self.years
+        key = f"seabed.covariates.{name}"
+        span = self.years
         years = np.union1d(np.arange(first, last + 1), span.first + np.arange(span.total))
         values = self._gradient(keys, key)[None]
         if surface := keys.surface:
@@ -71,7 +75,8 @@ class Covariates:
             self._by_year[name] = values[years >= span.first][: span.total]
 
     def _gradient(self, keys: Gradient, key: str) -> Array:
-        mesh, plane = self._basemap.mesh, self._basemap.plane
+        mesh = self._basemap.mesh
+        plane = self._basemap.plane
         values = np.full(len(mesh.nodes), keys.value, float)
         if keys.per_m_depth:
             values += keys.per_m_depth * self.at_nodes(DEPTH, key)

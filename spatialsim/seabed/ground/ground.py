@@ -29,7 +29,8 @@ class Ground:
     """
 
     def __init__(self, basemap: Basemap, seabed: Seabed, years: Years) -> None:
-        self.mesh, self.plane = basemap.mesh, basemap.plane
+        self.mesh = basemap.mesh
+        self.plane = basemap.plane
         self.tows_per_cell = seabed.ground.tows_per_cell
         cell_area = self.cell_area = seabed.ground.cell_area_m2 * self.tows_per_cell
         cells = self.mesh.ground_area / cell_area
@@ -46,7 +47,8 @@ class Ground:
         self.areas = Areas(basemap, seabed)
         self.triangle_area = self.mesh.areas[self.mesh.on_ground]
         self.centres = self.mesh.centroids[self.mesh.on_ground]
-        self.regions, self.region = self.areas.regions, self.areas.region
+        self.regions = self.areas.regions
+        self.region = self.areas.region
         self.covariates = Covariates(basemap, seabed, self.grid.triangles, years)
         self.bands = Bands(seabed, self.areas, self.covariates)
         self.band = self.bands.of_triangle
@@ -100,7 +102,8 @@ class Ground:
     def by_node(self, values: Array) -> Array:
         """Values [..., triangle] shared equally among their corners: [..., node]."""
         rows = values.reshape(-1, values.shape[-1])
-        corners, nodes = self.corners.ravel(), len(self.node_area)
+        corners = self.corners.ravel()
+        nodes = len(self.node_area)
         sums = [np.bincount(corners, np.repeat(row / 3, 3), nodes) for row in rows]
         return np.reshape(sums, (*values.shape[:-1], nodes))
 
@@ -135,7 +138,8 @@ class Ground:
         self.node_region = np.zeros(count, int)
         self.node_region[place] = self.region[triangle]
         self._region_nodes = np.eye(len(self.regions))[self.node_region]
-        self.tract, self.node_tract = side, np.zeros(count, int)
+        self.tract = side
+        self.node_tract = np.zeros(count, int)
         self.node_tract[place] = side[triangle]
         self.tract_area = np.bincount(side, self.triangle_area)
         self.tract_triangle = np.unique(side, return_index=True)[1]  # one in each
@@ -148,6 +152,7 @@ class Ground:
         names, block = np.unique(
             np.column_stack([self.region, squares]), axis=0, return_inverse=True
         )
-        self.block, self.block_region = block.ravel(), names[:, 0]
+        self.block = block.ravel()
+        self.block_region = names[:, 0]
         self.block_regions = tuple(self.regions[region] for region in self.block_region)
         self.block_area = np.bincount(self.block, self.triangle_area)

@@ -43,7 +43,8 @@ def _with_samples(
     report: Sample, numbers: Array, kg: Array, fleet: Fleet, random: np.random.Generator
 ) -> Sample:
     """From numbers [age from 0, size], and their kg [age from 0]."""
-    keys, at_age = fleet.keys, numbers[1:].sum(axis=1)
+    keys = fleet.keys
+    at_age = numbers[1:].sum(axis=1)
     return report._replace(
         weight=ratio(kg[1:], at_age),
         ages=sample_proportions(random, at_age, keys.ages_sampled),

@@ -19,7 +19,8 @@ class Chronicle:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.records, twin._arrays = list(self.records), dict(self._arrays)
+        twin.records = list(self.records)
+        twin._arrays = dict(self._arrays)
         return twin
 
     def joined(self, name: Hashable, lines_of: Callable[[list[YearRecord]], Array]) -> Array:

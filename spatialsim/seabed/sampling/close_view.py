@@ -9,18 +9,21 @@ from spatialsim.seabed.sampling.parts import Parts
 from spatialsim.seabed.sampling.record import YearRecord
 from spatialsim.seabed.stock.population import Population
 
-CELLS_ACROSS, POINTS_ACROSS = 30, 120
+CELLS_ACROSS = 30
+POINTS_ACROSS = 120
 GOOD_ENOUGH = 0.7  # of the best ground
 
 
 def _centre(parts: Parts) -> Array:
     """In the middle of the good ground that the fleets may tow."""
-    ground, worth = parts.ground, np.full(len(parts.ground.region), 1e-12)
+    ground = parts.ground
+    worth = np.full(len(parts.ground.region), 1e-12)
     for fleet in parts.fleets:
         for n in fleet.species:
             habitat = parts.species[n].unfished_recruits[ground.corners].mean(axis=1)
             worth += fleet.site * ratio(habitat, habitat.max(), 0)
-    year, steps = parts.years.first_feedback - 1, parts.keys.steps_per_year
+    year = parts.years.first_feedback - 1
+    steps = parts.keys.steps_per_year
     is_open = calendar.open_ground(ground.areas, parts.keys.closures, "fishing", year, steps)
     worth *= is_open.any(axis=0) + 1e-6
     good = ground.centres[worth >= GOOD_ENOUGH * worth.max()]
@@ -29,7 +32,8 @@ def _centre(parts: Parts) -> Array:
 
 class CloseView:
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._middle = parts, _centre(parts)
+        self._parts = parts
+        self._middle = _centre(parts)
         self._side = CELLS_ACROSS * np.sqrt(parts.ground.cell_area)
         across = self._side * np.linspace(-0.5, 0.5, POINTS_ACROSS)
         points = self._middle + np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)

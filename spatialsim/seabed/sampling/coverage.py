@@ -26,7 +26,8 @@ class Raised(NamedTuple):
 def raised(parts: Parts, record: YearRecord, number: int, n: int, places: Array) -> Raised:
     """For one survey and species, in some places (a mask). With no station there it is NaN, unless
     the survey counts none of that ground."""
-    survey, sizes = parts.surveys[number], parts.species[n].sizes
+    survey = parts.surveys[number]
+    sizes = parts.species[n].sizes
     counted = places & record.counted_ground.get(number, survey.footprint)
     m2 = float(parts.ground.triangle_area @ counted)
     hauls = record.hauls.get(number, {}).get(n)

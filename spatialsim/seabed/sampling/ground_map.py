@@ -11,10 +11,8 @@ OTHER_POWER = 1.0  # stands for targeting by the threshold rule
 
 def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
     """Of landing and of being killed [2, step, size], under even fishing at a full F of one."""
-    gears, species_sizes = (
-        parts.true_references[n].gears(year - parts.years.first),
-        slice(parts.species[n].sizes),
-    )
+    gears = parts.true_references[n].gears(year - parts.years.first)
+    species_sizes = slice(parts.species[n].sizes)
     effort = (gears.sweeps[:, None] * gears.season).T
     return np.array(
         [effort @ gears.landed[:, species_sizes], effort @ gears.killed[:, species_sizes]]
@@ -24,8 +22,10 @@ def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
 def fleet_hazards(parts: Parts, n: int, name: str, year: int) -> Array:
     """One fleet's, of being landed and of being thrown back [2, step, size], in the same way."""
     fleets = [fleet for fleet in parts.fleets if n in fleet.species]
-    number, years_fished = [fleet.name for fleet in fleets].index(name), year - parts.years.first
-    gears, sizes = parts.true_references[n].gears(years_fished), slice(parts.species[n].sizes)
+    number = [fleet.name for fleet in fleets].index(name)
+    years_fished = year - parts.years.first
+    gears = parts.true_references[n].gears(years_fished)
+    sizes = slice(parts.species[n].sizes)
     landed = gears.landed[number, sizes]
     discarded = fleets[number].caught(years_fished)[n, sizes] - landed
     effort = gears.sweeps[number] * gears.season[number]
@@ -38,11 +38,10 @@ def ground_map(
     """For one species. is_open: [year, step, triangle], what the closures leave. hazards: each
     year's, if they are known already. The fleets share the effort as they do in the true reference
     points."""
-    ground, species = parts.ground, parts.species[n]
-    fleets, species_sizes = (
-        [fleet for fleet in parts.fleets if n in fleet.species],
-        slice(species.sizes),
-    )
+    ground = parts.ground
+    species = parts.species[n]
+    fleets = [fleet for fleet in parts.fleets if n in fleet.species]
+    species_sizes = slice(species.sizes)
     reached = np.zeros(is_open.shape[1:], bool)
     for fleet in fleets:
         reached |= np.outer(fleet.season > 0, fleet.site > 0)

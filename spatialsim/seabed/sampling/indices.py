@@ -38,7 +38,8 @@ def _exploitable_t(record: YearRecord, fleet: int, n: int) -> float:
 
 
 def _indices(parts: Parts, n: int, chronicle: Chronicle) -> Iterator[_Index]:
-    data, stock = Pooling(parts, n, chronicle, only_totals=True).data(), parts.stocks[n]
+    data = Pooling(parts, n, chronicle, only_totals=True).data()
+    stock = parts.stocks[n]
     for number, survey in enumerate(parts.surveys):
         if n in survey.species:
             totals = [series.total for series in data.surveys if series.gear == survey.name]

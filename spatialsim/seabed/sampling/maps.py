@@ -22,7 +22,8 @@ def biomass_map(ground: Ground, kg: FloatArray) -> FloatArray:
 def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
     """In each triangle: biomass on 1 January, the share swept by fleets that land the stock, and
     the share of the year for which it was closed."""
-    counts, tables = parts.ground.grid.counts * parts.ground.tows_per_cell, []
+    counts = parts.ground.grid.counts * parts.ground.tows_per_cell
+    tables = []
     for record in records:
         assert record.biomass_map is not None
         for n, stock in enumerate(parts.stocks):
@@ -54,7 +55,8 @@ def _within_cells(ground: Ground, triangle: IndexArray, cell: IndexArray) -> Flo
     count = ground.tows_per_cell
     if count == 1:
         return ground.grid.centres(triangle, cell)[:, None]
-    out, across = (np.arange(count) + 0.5) / count, (np.arange(count) * GOLDEN + 0.5) % 1
+    out = (np.arange(count) + 0.5) / count
+    across = (np.arange(count) * GOLDEN + 0.5) % 1
     weights = (1 - out) * (1 - across), out * (1 - across), out * across, (1 - out) * across
     return np.asarray(np.column_stack(weights) @ ground.grid.outlines(triangle, cell))
 
@@ -63,7 +65,9 @@ def tow_table(parts: Parts, harvest: Harvest, year: int, streams: Streams) -> pd
     """A row for each real tow and species. `cell` is the same number whenever that tow's ground is
     towed. The tows of one cell share its logged catch, each by its own noise."""
     assert harvest.listed
-    ground, fleet, each = parts.ground, harvest.fleet, parts.ground.tows_per_cell
+    ground = parts.ground
+    fleet = harvest.fleet
+    each = parts.ground.tows_per_cell
     step = harvest.step
     triangle, listed = (np.concatenate(part) for part in zip(*harvest.listed, strict=True))
     place = listed[:, 0].astype(np.int64)

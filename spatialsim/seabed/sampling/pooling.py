@@ -29,13 +29,19 @@ class Pooling:
     """
 
     def __init__(self, parts: Parts, n: int, chronicle: Chronicle, only_totals: bool) -> None:
-        self._parts, self._n, self._species = parts, n, parts.species[n]
-        self._chronicle, self._only_totals = chronicle, only_totals
+        self._parts = parts
+        self._n = n
+        self._species = parts.species[n]
+        self._chronicle = chronicle
+        self._only_totals = only_totals
         self._years = chronicle.by_year("years", lambda record: record.year)
 
     def data(self) -> FisheryData:
-        parts, n, species = self._parts, self._n, self._species
-        places, steps = range(len(parts.ground.regions)), parts.keys.steps_per_year
+        parts = self._parts
+        n = self._n
+        species = self._species
+        places = range(len(parts.ground.regions))
+        steps = parts.keys.steps_per_year
         fleets = [number for number, fleet in enumerate(parts.fleets) if n in fleet.species]
         surveys = [number for number, survey in enumerate(parts.surveys) if n in survey.species]
         one_age = np.ones((len(self._years), len(places), 1))
@@ -84,7 +90,8 @@ class Pooling:
 
     def _natural_mortality(self) -> Array:
         """[year, region, age]"""
-        species, ground = self._species, self._parts.ground
+        species = self._species
+        ground = self._parts.ground
         if species.mortality_factors is None:
             return self._mean_at_age("mortality", "start", species.usual.natural_mortality)
         by_region = []
@@ -95,7 +102,9 @@ class Pooling:
 
     def _spawning_weight(self, records: list[YearRecord]) -> Array:
         """[year, region, age]"""
-        n, species, ages = self._n, self._species, slice(1, self._species.ages + 1)
+        n = self._n
+        species = self._species
+        ages = slice(1, self._species.ages + 1)
         numbers = np.array([record.spawning[:, n].transpose(2, 0, 1) for record in records])
         kg = np.array([record.spawners_kg[ages, n].T for record in records])
         if_absent = species.mean_at_age(numbers, species.weight, species.maturity)
@@ -133,7 +142,9 @@ class Pooling:
 
     def _catches(self, number: int, place: int) -> Series:
         """A fleet's landings in one region, with its dead catch if that is any more."""
-        n, fleet, sizes = self._n, self._parts.fleets[number], self._species.sizes
+        n = self._n
+        fleet = self._parts.fleets[number]
+        sizes = self._species.sizes
         landings = self._series(
             ("landings", number, place),
             lambda record: record.fleets[number].samples.get((n, place)),
@@ -160,7 +171,9 @@ class Pooling:
         return replace(landings, dead=self._dead_catch(landings, number, place))
 
     def _dead_catch(self, landings: Series, number: int, place: int) -> Series:
-        n, species, fleet = self._n, self._species, self._parts.fleets[number]
+        n = self._n
+        species = self._species
+        fleet = self._parts.fleets[number]
 
         def kg_at_age(fate: str) -> Array:
             return self._by_year(
@@ -169,7 +182,8 @@ class Pooling:
             )
 
         dredge = fleet.dredge(0, np.ones(len(fleet.catches), bool))
-        landed_kg, killed_kg = kg_at_age("landed_kg"), kg_at_age("killed_kg")
+        landed_kg = kg_at_age("landed_kg")
+        killed_kg = kg_at_age("killed_kg")
         unfished_kg = species.per_recruit.sum(axis=0) * species.weight
         usual = ratio(unfished_kg @ dredge.landed[n], unfished_kg @ dredge.killed[n], 0)[1:]
         ages = slice(1, species.ages + 1)
@@ -187,7 +201,8 @@ class Pooling:
         )
 
     def _index(self, number: int, place: int) -> Series:
-        n, survey = self._n, self._parts.surveys[number]
+        n = self._n
+        survey = self._parts.surveys[number]
         gear = survey.keys.catches[self._species.name]
         covered = coverage(
             self._parts, self._chronicle, number, n, self._parts.ground.region == place
@@ -207,14 +222,17 @@ class Pooling:
 
     def _fitted_catch_rates(self, catches: tuple[Series, ...]) -> Iterator[Series]:
         """Each region has those of the areas that it lies in."""
-        parts, n, ground = self._parts, self._n, self._parts.ground
+        parts = self._parts
+        n = self._n
+        ground = self._parts.ground
         for name, (gear, areas) in parts.fitted_catch_rates(n).items():
             unknown = np.full((2, len(areas)), np.nan)
             values = np.array(
                 [r.catch_rates.get((n, name), unknown) for r in self._chronicle.records]
             )
             for part in parts_of(ground, areas):
-                region, area = ground.regions[part.region], areas[part.area]
+                region = ground.regions[part.region]
+                area = areas[part.area]
                 own = [
                     fleet
                     for fleet in catches
@@ -245,8 +263,11 @@ class Pooling:
         )
 
     def _logbook(self, number: int, places: Array) -> Logbook:
-        parts, n, ground = self._parts, self._n, self._parts.ground
-        fleet, steps = parts.fleets[number], parts.keys.steps_per_year
+        parts = self._parts
+        n = self._n
+        ground = self._parts.ground
+        fleet = parts.fleets[number]
+        steps = parts.keys.steps_per_year
         is_kept = self._by_year(
             ("logged",), lambda record: [n not in real_species(parts, record.year)]
         )
@@ -270,13 +291,16 @@ class Pooling:
         )
 
     def _ground_map(self) -> GroundMap:
-        parts, n = self._parts, self._n
+        parts = self._parts
+        n = self._n
         hazards = self._by_year(("hazards",), lambda record: yearly_hazards(parts, n, record.year))
         is_open = self._chronicle.by_year("open", lambda record: record.is_open)
         return ground_map(parts, n, self._years, is_open, hazards)
 
     def _stations(self, number: int) -> SurveyStations:
-        n, survey, sizes = self._n, self._parts.surveys[number], self._species.sizes
+        n = self._n
+        survey = self._parts.surveys[number]
+        sizes = self._species.sizes
         empty = np.zeros(0)
         none = Hauls(np.zeros(0, int), empty, empty, empty, np.zeros((0, sizes)), empty)
 

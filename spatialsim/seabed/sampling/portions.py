@@ -62,10 +62,12 @@ class _Cutter:
 
 
 def portions_in(parts: Parts, n: int, chronicle: Chronicle, places: Array) -> Portions:
-    ground, species = parts.ground, parts.species[n]
+    ground = parts.ground
+    species = parts.species[n]
     cutter = _Cutter(parts, n, chronicle, places)
     cut_regions = np.intersect1d(ground.region[places], ground.region[~places]).tolist()
-    fleets, surveys = {}, {}
+    fleets = {}
+    surveys = {}
     for region in cut_regions:
         name = ground.regions[region]
         for number, fleet in enumerate(parts.fleets):

@@ -16,7 +16,8 @@ def real_species(parts: Parts, year: int) -> list[int]:
 def use_real_tows(parts: Parts, record: YearRecord, population: Population, step: int) -> None:
     """For the surveys of this step. Those that were not fitted have no data."""
     for n in real_species(parts, record.year):
-        history, species = parts.pasts[n].history, parts.species[n]
+        history = parts.pasts[n].history
+        species = parts.species[n]
         for number, survey in enumerate(parts.surveys):
             if survey.step != step:
                 continue
@@ -33,7 +34,8 @@ def use_real_tows(parts: Parts, record: YearRecord, population: Population, step
             ]
             if not now.any():
                 continue
-            triangles, species_sizes = history.triangles[stations.place[now]], slice(species.sizes)
+            triangles = history.triangles[stations.place[now]]
+            species_sizes = slice(species.sizes)
             _, ages = population.bed.in_cells(triangles, np.zeros(len(triangles), np.int64))
             table = ages[:, n, : species.ages + 1, species_sizes].transpose(1, 2, 0)
 
@@ -63,7 +65,8 @@ def use_real_landings(parts: Parts, record: YearRecord) -> None:
         ]
         for year, tonnes in zip(fished, parts.real_landings(record.year)[n], strict=True):
             for region, real in enumerate(tonnes):
-                landed, dead = year.samples[n, region], year.dead_samples[n, region]
+                landed = year.samples[n, region]
+                dead = year.dead_samples[n, region]
                 with_deaths = float(real * ratio(dead.total, landed.total, 1))
                 year.samples[n, region] = landed.unsampled()._replace(total=float(real))
                 year.dead_samples[n, region] = dead.unsampled()._replace(total=with_deaths)

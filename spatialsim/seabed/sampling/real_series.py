@@ -43,8 +43,11 @@ def parts_of(ground: Ground, areas: list[str], footprint: Array | bool = True) -
 def _met_kg_per_m2(parts: Parts, record: YearRecord, n: int, index: StoredIndex) -> Array:
     """[area]: the exploitable density of the open ground, halfway through each step's catch. It is
     NaN where the fleet did not fish."""
-    ground, species, fished = parts.ground, parts.species[n], record.escapement
-    tracts, years_fished = ground.tract_triangle, record.year - parts.years.first
+    ground = parts.ground
+    species = parts.species[n]
+    fished = record.escapement
+    tracts = ground.tract_triangle
+    years_fished = record.year - parts.years.first
     numbers = [
         f
         for f, fleet in enumerate(parts.fleets)
@@ -77,7 +80,8 @@ def _catch_rates(
     year = record.year - parts.years.first
     if year < parts.years.history:
         return np.array([index.value[:, year], np.hypot(index.log_sd[:, year], index.extra_log_sd)])
-    draw, log_sd = parts.pasts[n].draw.history.number, index.usual_log_sd
+    draw = parts.pasts[n].draw.history.number
+    log_sd = index.usual_log_sd
     noise = streams("real series", parts.stocks[n], index.name, record.year).standard_normal(
         len(log_sd)
     )
@@ -88,7 +92,8 @@ def _catch_rates(
 
 
 def _blank(parts: Parts, n: int) -> Sample:
-    ages, sizes = np.full(parts.species[n].ages, np.nan), np.full(parts.species[n].sizes, np.nan)
+    ages = np.full(parts.species[n].ages, np.nan)
+    sizes = np.full(parts.species[n].sizes, np.nan)
     return Sample(np.nan, np.nan, ages, ages, np.nan, sizes, np.nan)
 
 
@@ -96,9 +101,12 @@ def _survey_totals(
     parts: Parts, record: YearRecord, n: int, index: StoredIndex, streams: Streams
 ) -> None:
     """Only a whole region's total can stand in that region's series."""
-    ground, past, year = parts.ground, parts.pasts[n], record.year - parts.years.first
+    ground = parts.ground
+    past = parts.pasts[n]
+    year = record.year - parts.years.first
     number = [survey.name for survey in parts.surveys].index(index.gear)
-    survey, samples = parts.surveys[number], record.surveys.setdefault(number, {})
+    survey = parts.surveys[number]
+    samples = record.surveys.setdefault(number, {})
     region_km2 = np.bincount(ground.region, ground.triangle_area * survey.footprint) / 1e6
     for part in parts_of(ground, index.areas.tolist(), survey.footprint):
         key = n, part.region
@@ -112,7 +120,8 @@ def _survey_totals(
                     total=part.share * value, log_sd=part.log_sd_factor * log_sd
                 )
         elif key in samples and index.gear not in past.history.stored.gears:
-            sample, log_sd = samples[key], part.log_sd_factor * index.usual_log_sd[part.area]
+            sample = samples[key]
+            log_sd = part.log_sd_factor * index.usual_log_sd[part.area]
             added = np.sqrt(max(log_sd**2 - sample.log_sd**2, 0))
             random = streams("real series", parts.stocks[n], index.name, record.year, part.region)
             logs = (
@@ -126,11 +135,13 @@ def _survey_totals(
 
 def _real_sizes(parts: Parts, record: YearRecord, n: int, sizes: StoredSizes) -> None:
     """A sample of several regions is shared among them."""
-    year, groups = record.year - parts.years.first, []
+    year = record.year - parts.years.first
+    groups = []
     footprint: Array | bool = True
     if sizes.kind == "survey":
         number = [survey.name for survey in parts.surveys].index(sizes.gear)
-        groups, footprint = [record.surveys.setdefault(number, {})], parts.surveys[number].footprint
+        groups = [record.surveys.setdefault(number, {})]
+        footprint = parts.surveys[number].footprint
     for fleet, fished in zip(parts.fleets, record.fleets, strict=True):
         if sizes.kind == "landings" and n in fleet.species and sizes.gear in ("", fleet.name):
             groups.append(fished.samples)

@@ -95,7 +95,8 @@ class Pulses:
     @classmethod
     def of(cls, catch: Catch, ground: Ground) -> "Pulses":
         by_region = ground.tracts_by_region
-        before, killed = by_region(catch.before), by_region(catch.killed)
+        before = by_region(catch.before)
+        killed = by_region(catch.killed)
         return cls(
             before=before.sum(axis=3),
             killed=killed.sum(axis=3),

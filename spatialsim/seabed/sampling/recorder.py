@@ -43,10 +43,13 @@ class Recorder:
     def __init__(
         self, parts: Parts, streams: Streams, unfished_kg: FloatArray, keeps_maps: bool
     ) -> None:
-        self.parts, self._streams, self._keeps_maps = parts, streams, keeps_maps
+        self.parts = parts
+        self._streams = streams
+        self._keeps_maps = keeps_maps
         self._depleted_kg = DEPLETED * unfished_kg
         self._close = CloseView(parts) if keeps_maps and parts.keys.depletion == "cell" else None
-        self.chronicle, self.only_totals = Chronicle([]), False
+        self.chronicle = Chronicle([])
+        self.only_totals = False
         self._tows: list[pd.DataFrame] = []
         self._harvests: list[Harvest] = []
 
@@ -56,14 +59,17 @@ class Recorder:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.chronicle, twin._tows = self.chronicle.copy(), list(self._tows)
+        twin.chronicle = self.chronicle.copy()
+        twin._tows = list(self._tows)
         twin._harvests = []
         return twin
 
     def open_year(self, year: int, population: Population, added: tuple[Closure, ...]) -> None:
         """added: the procedure's closures."""
-        ground, steps = self.parts.ground, self.parts.keys.steps_per_year
-        start, kg = population.by_region(), population.biomass_kg(year)
+        ground = self.parts.ground
+        steps = self.parts.keys.steps_per_year
+        start = population.by_region()
+        kg = population.biomass_kg(year)
         fleets = [
             FleetYear.empty(start.shape, len(ground.region), steps) for _ in self.parts.fleets
         ]
@@ -93,7 +99,8 @@ class Recorder:
         self._surveyable = calendar.open_ground(ground.areas, closures, "surveys", year, steps)
 
     def spawning(self, species: list[int], population: Population, step: int) -> None:
-        record, by_region = self.current, self.parts.ground.tracts_by_region
+        record = self.current
+        by_region = self.parts.ground.tracts_by_region
         numbers = population.counted_by_tract() if step else population.by_tract()
         weight = population.scales.by_tract(record.year, step)
         for n in species:
@@ -140,7 +147,8 @@ class Recorder:
         self._harvests += harvests
 
     def _enter_harvests(self) -> None:
-        parts, record = self.parts, self.current
+        parts = self.parts
+        record = self.current
         for number, fleet in enumerate(parts.fleets):
             if harvests := [
                 harvest for harvest in self._harvests if harvest.fleet.name == fleet.name
@@ -159,7 +167,8 @@ class Recorder:
     def close_year(
         self, population: Population, seasons: list[Season], unfished_ssb_kg: FloatArray
     ) -> None:
-        parts, record = self.parts, self.current
+        parts = self.parts
+        record = self.current
         self._enter_harvests()
         for fleet, season, year in zip(parts.fleets, seasons, record.fleets, strict=True):
             year.close(fleet.species, season)

@@ -76,7 +76,9 @@ class StationPlan:
         self.keys = keys
         self._timetable = timetable
         self.first_year = timetable.first_year
-        self._strata, self._ground, self._given = strata, ground, given
+        self._strata = strata
+        self._ground = ground
+        self._given = given
         require_known(f"{key}areas", keys.areas or [], ground.areas.masks, "area")
         self.reach = ground.areas.union(keys.areas or list(ground.regions))
         if (self.reach & ~strata.footprint).any():
@@ -89,8 +91,9 @@ class StationPlan:
         if isinstance(by_region := keys.allocation, dict):
             towed = [ground.regions[n] for n in np.unique(strata.region[self._area > 0])]
             require_known(f"{key}allocation", by_region, towed, "surveyed region")
-            for region in (region for region in towed if region not in by_region):
-                raise InputError(f"{key}allocation.{region}: missing; add its weight")
+            for region in towed:
+                if region not in by_region:
+                    raise InputError(f"{key}allocation.{region}: missing; add its weight")
             within = ratio(self._area, np.bincount(strata.region, self._area)[strata.region], 0)
             self._weights = within * [by_region.get(ground.regions[n], 0) for n in strata.region]
         self._usual_tows = self._shared_out(self._weights)
@@ -116,7 +119,8 @@ class StationPlan:
     def followed_by(self, keys: Survey, first_year: int, is_given: bool) -> Timetable:
         """For a design that takes over in that year. The calendar goes on as it was, unless the
         interval changes or the first year `is_given`."""
-        interval, start = self.keys.interval_years, self._timetable.first_survey
+        interval = self.keys.interval_years
+        start = self._timetable.first_survey
         first_survey = start + interval * self._surveys_before(first_year)
         if is_given or keys.interval_years != interval:
             first_survey = first_year if is_given else max(first_year, start)
@@ -160,8 +164,10 @@ class StationPlan:
             latest = max((each for each in self._given if each <= year), default=min(self._given))
             given = self._given[latest]
             return given.only((is_open & self.reach)[given.triangles])
-        is_fixed, yearly = self.keys.stations == "fixed", random(year)
-        is_neyman, found = self.keys.allocation == "neyman", [np.zeros((2, 0), np.int64)]
+        is_fixed = self.keys.stations == "fixed"
+        yearly = random(year)
+        is_neyman = self.keys.allocation == "neyman"
+        found = [np.zeros((2, 0), np.int64)]
         by_stratum = self._by_neymans_rule(past) if is_neyman else self._usual_tows
         for n, (tows, triangles) in enumerate(zip(by_stratum, self._triangles, strict=True)):
             draws = (

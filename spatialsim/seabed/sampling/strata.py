@@ -16,7 +16,8 @@ class Strata:
     """
 
     def __init__(self, keys: Survey, key: str, ground: Ground) -> None:
-        self._ground, labels = ground, [ground.region, ground.areas.zone * keys.stratify_by_zone]
+        self._ground = ground
+        labels = [ground.region, ground.areas.zone * keys.stratify_by_zone]
         if keys.depth_strata_m:
             depth = ground.triangle_depth(f"{key}depth_strata_m")
             labels.append(np.digitize(depth, sorted(keys.depth_strata_m)))
@@ -25,7 +26,8 @@ class Strata:
         names, stratum = np.unique(
             np.column_stack(labels)[self.footprint], axis=0, return_inverse=True
         )
-        self.of_triangle, self.region = np.full(len(ground.region), -1), names[:, 0]
+        self.of_triangle = np.full(len(ground.region), -1)
+        self.region = names[:, 0]
         self.of_triangle[self.footprint] = stratum.ravel()
         self.area = self.area_of(self.footprint)
 
@@ -48,7 +50,8 @@ class Strata:
     def ground_of_stations(self, triangles: Array, counted: Array) -> Array:
         """The m² that each station stands for, in ground that may cross regions. Strata that have
         none there take the mean of the rest."""
-        stratum, inside = self.of_triangle[triangles], self.area_of(counted)
+        stratum = self.of_triangle[triangles]
+        inside = self.area_of(counted)
         each = inside[stratum] / np.bincount(stratum)[stratum]
         return np.asarray(each * inside.sum() / each.sum())
 

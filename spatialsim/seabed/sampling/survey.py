@@ -24,7 +24,8 @@ from spatialsim_kernels.bed import Gear
 
 NOTHING = np.zeros(0)
 SMALLEST_CV = 0.01  # stations that happen to agree must not make an index exact
-FEWEST_REAL_TOWS, LEAST_COVERED = 3, 0.5  # in a region, and the share of it in strata with tows
+FEWEST_REAL_TOWS = 3
+LEAST_COVERED = 0.5  # in a region, and the share of it in strata with tows
 
 
 class Sample(NamedTuple):
@@ -81,20 +82,24 @@ class Survey:
         all_species: list[Species],
     ) -> None:
         """key: what messages put before the names of its keys. Give it a plan next."""
-        self.name, self.keys = name, keys
-        self._ground, self._all_species = ground, all_species
+        self.name = name
+        self.keys = keys
+        self._ground = ground
+        self._all_species = all_species
         self.step = calendar.step_of(self.keys.month, seabed.steps_per_year)
         self.species = [
             n for n, species in enumerate(all_species) if species.name in self.keys.catches
         ]
         self.tow_area = self.keys.tow_area_m2 or seabed.ground.cell_area_m2
-        self._efficiency, self._selected = np.zeros((len(all_species), 1)), dict[int, Array]()
+        self._efficiency = np.zeros((len(all_species), 1))
+        self._selected = dict[int, Array]()
         for n in self.species:
             self._efficiency[n] = self.keys.catches[all_species[n].name].efficiency
         self._errors = np.ones((len(all_species), len(all_species[0].weight)))
         self._saturation = np.zeros((len(all_species), 1))
         self._real_noise: dict[int, SurveyNoise] = {}
-        self.strata, self.plans = Strata(keys, key, ground), list[StationPlan]()
+        self.strata = Strata(keys, key, ground)
+        self.plans = list[StationPlan]()
         self.footprint = self.strata.footprint
         self.regions = np.unique(self.strata.region).tolist()
 
@@ -109,7 +114,8 @@ class Survey:
     def with_errors_of(self, other: "Survey") -> Self:
         """With all that a fitted history found in another survey that has the same gear."""
         twin = copy.copy(self)
-        twin._errors, twin._real_noise = other._errors, other._real_noise
+        twin._errors = other._errors
+        twin._real_noise = other._real_noise
         twin._saturation = other._saturation
         return twin
 
@@ -151,7 +157,8 @@ class Survey:
         `is_noisy`, with the real tows' noise."""
         if self.name not in (gears := past.history.stored.gears):
             return self
-        number, twin = gears.index(self.name), copy.copy(self)
+        number = gears.index(self.name)
+        twin = copy.copy(self)
         twin._errors = self._errors.copy()
         by_size = past.draw.history.selectivity[number]
         twin._errors[n] = past.draw.history.efficiency[number]
@@ -205,7 +212,8 @@ class Survey:
         """Samples by species and region, and hauls by species. Animals that settled this year are
         only in the sizes. Unless the catch `is_sampled`, the samples have only totals.
         counted: [triangle], the ground to which the catches are raised."""
-        ground, triangles = self._ground, stations.triangles
+        ground = self._ground
+        triangles = stations.triangles
         numbers, ages = population.bed.in_cells(triangles, stations.cells)
         density = numbers / ground.grid.areas[triangles, None, None]
         noise = self._noise(streams, year, len(triangles))
@@ -217,7 +225,8 @@ class Survey:
         counted_per_animal = ratio(counts, ages[:, :, 0] + older, 0)
         aged = counted_per_animal * older
         samples: dict[tuple[int, int], Sample] = {}
-        hauls, area = {}, np.full(len(triangles), self.tow_area)
+        hauls = {}
+        area = np.full(len(triangles), self.tow_area)
         for n in self.species:
             species = self._all_species[n]
             by_size = counts[:, n, : species.sizes] * 1.0
@@ -228,7 +237,8 @@ class Survey:
             samples |= {(n, region): none for region, none in self._of_lost_regions(n, counted)}
             for region, sample in self._totals(catch, triangles, counted).items():
                 if is_sampled:
-                    here, name = ground.region[triangles] == region, ground.regions[region]
+                    here = ground.region[triangles] == region
+                    name = ground.regions[region]
                     by_age = counted_per_animal[here, n, None] * ages[here, n]
                     sample = self._with_samples(
                         sample,
@@ -246,10 +256,12 @@ class Survey:
     ) -> tuple[dict[tuple[int, int], Sample], Hauls]:
         """For counts [station, age, size] whose ages are the model's, and so are not reported. A
         region that the tows hardly cover has no index."""
-        weight, samples = self.weight_at(triangles, n, year), {}
+        weight = self.weight_at(triangles, n, year)
+        samples = {}
         standard = caught * (self.tow_area / area)[:, None, None]
         catch = self._in_index(caught[:, 1:].sum(axis=1), weight)
-        strata, standard_catch = self.strata, catch * self.tow_area / area
+        strata = self.strata
+        standard_catch = catch * self.tow_area / area
         for region, sample in self._totals(standard_catch, triangles, self.footprint).items():
             here = self._ground.region[triangles] == region
             covered = strata.area[np.unique(strata.of_triangle[triangles[here]])].sum()
@@ -291,10 +303,12 @@ class Survey:
 
     def _of_lost_regions(self, n: int, counted: Array) -> Iterator[tuple[int, Sample]]:
         """A region that counts as holding nothing has an index of zero."""
-        species, region_of = self._all_species[n], self._ground.region
+        species = self._all_species[n]
+        region_of = self._ground.region
         for region in self.regions if counted is not self.footprint else ():
             if not counted[region_of == region].any():
-                ages, sizes = np.full(species.ages, np.nan), np.full(species.sizes, np.nan)
+                ages = np.full(species.ages, np.nan)
+                sizes = np.full(species.sizes, np.nan)
                 yield region, Sample(0.0, SMALLEST_CV, ages, ages, np.nan, sizes, np.nan)
 
     def _with_samples(
@@ -324,7 +338,8 @@ class Survey:
 
         def sample(numbers: Array, animals: float, wanted: int) -> tuple[Array, float]:
             """Animals in one tow are alike, so the effective size is less than the number taken."""
-            taken, total = min(wanted, round(animals)), numbers.sum()
+            taken = min(wanted, round(animals))
+            total = numbers.sum()
             drawn = ratio(numbers.sum(axis=0), total * (taken > 0))
             if random:
                 drawn = sample_proportions(random, numbers.sum(axis=0), taken)
@@ -334,7 +349,8 @@ class Survey:
             between = variance(numbers - numbers.sum(axis=1, keepdims=True) * mean) / total**2
             return drawn, float(1 / (1 / taken + ratio(between, mean @ (1 - mean), 0)))
 
-        numbers, tonnes = raised[:, 1:].sum(axis=2), np.einsum("tak,tk->ta", raised[:, 1:], weight)
+        numbers = raised[:, 1:].sum(axis=2)
+        tonnes = np.einsum("tak,tk->ta", raised[:, 1:], weight)
         return Sample(
             total.total,
             total.log_sd,

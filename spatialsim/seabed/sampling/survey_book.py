@@ -19,8 +19,10 @@ class SurveyBook:
         self, scenario: Scenario, ground: Ground, all_species: list[Species], files: Files
     ) -> None:
         assert scenario.seabed
-        self._seabed, self._years = scenario.seabed, scenario.years
-        self._ground, self._all_species = ground, all_species
+        self._seabed = scenario.seabed
+        self._years = scenario.years
+        self._ground = ground
+        self._all_species = all_species
         named = {f"seabed.surveys.{name}.": s.stations for name, s in self._seabed.surveys.items()}
         given = named | {
             f"procedures.{procedure}.surveys.{name}.": change.stations
@@ -80,7 +82,8 @@ class SurveyBook:
         return self._planned(survey, given, key="", timetable=timetable)
 
     def _changed(self, name: str, change: keys.SurveyChange, before: dict[str, Survey]) -> Survey:
-        first, years = self._years.first_feedback, self._years
+        first = self._years.first_feedback
+        years = self._years
         if name in before and change.first_year == before[name].plans[0].first_year:
             change = change.model_copy(update={"first_year": None})
         if (

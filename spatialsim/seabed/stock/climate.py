@@ -46,7 +46,8 @@ class ClimateBands(NamedTuple):
         _, first, of_node = np.unique(
             np.vstack([node_band, levels]), axis=1, return_index=True, return_inverse=True
         )
-        of_node, total = of_node.ravel(), np.bincount(of_node.ravel(), weights)
+        of_node = of_node.ravel()
+        total = np.bincount(of_node, weights)
 
         def mean(multiplier: Array) -> Array:
             return ratio(np.bincount(of_node, weights * multiplier), total, multiplier[first])
@@ -59,12 +60,11 @@ class Climate:
     baseline. A fitted history keeps its own rates, and the climate acts from the year after it."""
 
     def __init__(self, species: keys.Species, key: str, basemap: Basemap, ground: Ground) -> None:
-        self._ground, self._years, self._is_fitted = (
-            ground,
-            ground.covariates.years,
-            bool(species.fitted),
-        )
-        self.habitat, self.warnings = np.ones(len(ground.mesh.nodes)), list[str]()
+        self._ground = ground
+        self._years = ground.covariates.years
+        self._is_fitted = bool(species.fitted)
+        self.habitat = np.ones(len(ground.mesh.nodes))
+        self.warnings = list[str]()
         self._logs: dict[str, Array] = {}  # by rate: [year, node]
         if habitat := species.recruitment.habitat:
             self._follow_habitat(habitat, f"{key}.recruitment.habitat", basemap)
@@ -98,9 +98,11 @@ class Climate:
 
     def _follow(self, given: Response, key: str, files: Files) -> None:
         replaced = UserRate.find(given.curve, f"{key}.curve", files) if given.curve else None
-        covariates, nodes = self._ground.covariates, self._ground.mesh.ground_nodes
+        covariates = self._ground.covariates
+        nodes = self._ground.mesh.ground_nodes
         values = covariates.at_nodes(given.covariate, key)
-        baseline, by_year = response(given, values, replaced), covariates.by_year(given.covariate)
+        baseline = response(given, values, replaced)
+        by_year = covariates.by_year(given.covariate)
         there = (
             f"{given.covariate} goes from {values[nodes].min():.3g} to {values[nodes].max():.3g}"
         )
@@ -129,7 +131,8 @@ class Climate:
 
     def _check_reach(self, points: list[tuple[float, float]], values: Array, key: str) -> None:
         """Beyond its points a curve is level, so a covariate in another unit would do nothing."""
-        first, last = points[0][0], points[-1][0]
+        first = points[0][0]
+        last = points[-1][0]
         gap = max(values.min() - last, first - values.max())
         problem = (
             f"{key}: its points go from {first:g} to {last:g}, but its covariate from "
@@ -148,7 +151,8 @@ class Climate:
 
     def in_year(self, year: int) -> Multipliers:
         """The burn-in has the baseline's climate."""
-        index, ones = year - self._years.first, np.ones(len(self._ground.mesh_node))
+        index = year - self._years.first
+        ones = np.ones(len(self._ground.mesh_node))
         index = min(index, self._years.total - 1)
         return Multipliers(
             *(

@@ -13,10 +13,14 @@ from spatialsim.biology.sized.variation import Variation
 from spatialsim.scenario.seabed.species import DensityDependence
 from spatialsim.streams import autoregress
 
-MOST_ROUNDS, TOLERANCE = 300, 1e-8
+MOST_ROUNDS = 300
+TOLERANCE = 1e-8
 NONE_PER_M2 = 1e-30
 STRENGTHS = 0.003, 300  # the span of added mortality and slowing in which clumping is worked out
-LEVELS, FINE_LEVELS, PLACES, YEARS = 11, 120, 600, 50
+LEVELS = 11
+FINE_LEVELS = 120
+PLACES = 600
+YEARS = 50
 MOST_KEPT = 256
 
 # A scenario with drawn values builds its species again for each replicate.
@@ -36,7 +40,8 @@ class Crowding:
             growth_slowing=keys.growth_slowing,
         )
         self._steps = steps
-        self._log_recruits, self._clumping = np.zeros(1), np.ones(1)
+        self._log_recruits = np.zeros(1)
+        self._clumping = np.ones(1)
 
     def on_own_sizes(self, sizes: int) -> CrowdingRate:
         """Its rate without the padding for other species."""
@@ -58,7 +63,8 @@ class Crowding:
 
         per_recruit: numbers [step, size, place], given those densities.
         """
-        felt_recruits, density = recruits * self.clumping(recruits), guess
+        felt_recruits = recruits * self.clumping(recruits)
+        density = guess
         damping = 2 / (2 + self.rate.power)
         for number in range(MOST_ROUNDS):
             found = felt_recruits * (self.rate.counted @ per_recruit(density))
@@ -79,9 +85,11 @@ class Crowding:
             return settled_numbers(rates, self.survival(density), self.rate.pace(density))
 
         uncrowded = per_recruit(np.zeros((self._steps, 1)))
-        counted, rate = (self.rate.counted @ uncrowded).mean(), self.rate
+        counted = (self.rate.counted @ uncrowded).mean()
+        rate = self.rate
         if not (field.log_sd and counted):
-            self._log_recruits, self._clumping = np.zeros(1), np.ones(1)
+            self._log_recruits = np.zeros(1)
+            self._clumping = np.ones(1)
             return
         strength = rate.added_per_year + rate.growth_slowing
         ends = rate.at_per_m2 * (np.array(STRENGTHS) / strength) ** (1 / rate.power)
@@ -98,13 +106,15 @@ class Crowding:
         alike = np.interp(
             -np.log(varying + NONE_PER_M2), np.maximum.accumulate(lost), np.log(steady)
         )
-        self._log_recruits, self._clumping = np.log(levels), np.exp(alike) / levels
+        self._log_recruits = np.log(levels)
+        self._clumping = np.exp(alike) / levels
 
     def _share_left(
         self, field: Variation, rates: SizeRates, output: Array, levels: Array, burn_in: int
     ) -> Array:
         """Mean SSB over what it would be with no crowding [level], in many separate places."""
-        random, state = np.random.default_rng(1), None
+        random = np.random.default_rng(1)
+        state = None
         recruits = np.append(0, levels)[:, None]  # the first is never crowded
         per_recruit = rates._replace(crowding=self.rate._replace(per_animal=recruits))
         numbers = np.zeros((len(recruits), PLACES, output.shape[1]))

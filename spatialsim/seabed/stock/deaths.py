@@ -35,7 +35,9 @@ class RandomDeaths(NamedTuple):
 
     @classmethod
     def of(cls, seabed: Seabed, name: str, ground: Ground) -> "RandomDeaths":
-        deaths, field, series = cls(), seabed.mortality_field, seabed.mortality_series
+        deaths = cls()
+        field = seabed.mortality_field
+        series = seabed.mortality_series
         if field:
             variation = variation_of(field, name)._replace(size_correlation=field.size_correlation)
             deaths = deaths._replace(field=variation)
@@ -59,7 +61,8 @@ class RandomDeaths(NamedTuple):
 def _share_hit(event: DieOff, ground: Ground) -> float:
     """Of the ground, on average."""
     inside = ground.areas.union(event.areas or list(ground.regions))
-    area, centres = ground.triangle_area[inside], ground.centres[inside]
+    area = ground.triangle_area[inside]
+    centres = ground.centres[inside]
     if not event.radius_km or not len(area):
         return float(area.sum() / ground.triangle_area.sum())
     tried = np.searchsorted(area.cumsum(), area.sum() * (np.arange(CENTRES) + 0.5) / CENTRES)

@@ -21,7 +21,8 @@ from spatialsim_kernels.fields import DenseRoot, Fields, FieldSeries, SparseRoot
 from spatialsim_kernels.layout import DeviceArray
 from spatialsim_mesh import MaternField
 
-VALUES_AT_ONCE, MOST_DRAWS = 130_000, 32  # fields are drawn ahead in batches that fit the cache
+VALUES_AT_ONCE = 130_000
+MOST_DRAWS = 32  # fields are drawn ahead in batches that fit the cache
 DENSE_NODES = 800  # up to here a product is quicker than a solve, and needs no noise off the ground
 
 Root = DenseRoot | SparseRoot
@@ -114,9 +115,13 @@ class Environment:
         fitted: dict[int, FittedFields],
     ) -> None:
         """fitted: by species, for those with a fitted history."""
-        self._seabed, self._ground, self._streams, self._device = seabed, ground, streams, device
+        self._seabed = seabed
+        self._ground = ground
+        self._streams = streams
+        self._device = device
         self._fitted = fitted
-        self._all_species, nodes = all_species, len(ground.node_area)
+        self._all_species = all_species
+        nodes = len(ground.node_area)
         self._series = {
             name: _series(keys, roots[name], seabed, device, streams.key(name), nodes)
             for name, keys in seabed.fields.items()
@@ -170,7 +175,8 @@ class Environment:
 
     def multiplier(self, name: str, year: int, step: int) -> DeviceArray:
         """A field's, as [species, size or 1, node]."""
-        multiplier, kind = self._as_in_the_scenario(name, year, step), name.removesuffix("_field")
+        multiplier = self._as_in_the_scenario(name, year, step)
+        kind = name.removesuffix("_field")
         for n, fitted in self._fitted.items():
             if (
                 fitted_multiplier := fitted.multiplier(kind, year, self.expected.recruits[n])
@@ -209,7 +215,8 @@ class Environment:
 
     def survival(self, year: int, step: int, with_die_offs: bool) -> DeviceArray:
         """The share that escapes natural death in this step: [species, size or 1, node]."""
-        series, device = self._seabed.mortality_series, self._device
+        series = self._seabed.mortality_series
+        device = self._device
         if series and step == 0:
             shock = self._streams("mortality_series", year).standard_normal(1)
             self._shared = autoregress(self._shared, shock, series.time_correlation)
@@ -230,8 +237,10 @@ class Environment:
 
     def crowding(self, numbers: DeviceArray) -> Crowded:
         """In a step that starts with these numbers [species, size, node]."""
-        xp, real = self._device.xp, self._device.real
-        hazard, pace = self._device.zeros(numbers.shape, real), None
+        xp = self._device.xp
+        real = self._device.real
+        hazard = self._device.zeros(numbers.shape, real)
+        pace = None
         if any(rate.growth_slowing for rate, *_ in self.crowded.values()):
             pace = self._no_field[:, 0].copy()
         for n, (rate, counted, affected) in self.crowded.items():
@@ -252,9 +261,11 @@ class Environment:
     ) -> list[StepRates]:
         """For a step's `survival` without crowding. Where growth is faster than at the baseline, a
         second pass follows the first, in which some of the animals grow again."""
-        recruits, pace = self.recruits(year, step, expected), crowded.pace if crowded else None
+        recruits = self.recruits(year, step, expected)
+        pace = crowded.pace if crowded else None
         survival = survival * crowded.spared if crowded else survival
-        climate, xp = self._climate_in(year), self._device.xp
+        climate = self._climate_in(year)
+        xp = self._device.xp
         if climate and climate.growth is not None:
             pace = climate.growth if pace is None else pace * climate.growth
             if climate.has_faster_growth:
@@ -266,7 +277,8 @@ class Environment:
 
     def _spared_by_die_offs(self, year: int, step: int) -> FloatArray | None:
         """The share that survives this step's mass mortalities, if any: [species, 1, node]."""
-        ground, spared = self._ground, None
+        ground = self._ground
+        spared = None
         for number, event in enumerate(self._seabed.die_offs):
             if step != calendar.step_of(event.month, self._seabed.steps_per_year):
                 continue

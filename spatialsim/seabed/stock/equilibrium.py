@@ -10,9 +10,12 @@ from spatialsim.biology.sized.step import harvest
 from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
 
-TIMING_ROUNDS, TIMING_TOLERANCE = 40, 1e-7
-RECRUIT_ROUNDS, RECRUIT_TOLERANCE = 80, 1e-6
-ALIKE_LOG_RECRUITS, FEWEST_RECRUITS = 0.25, 0.01  # of the mean
+TIMING_ROUNDS = 40
+TIMING_TOLERANCE = 1e-7
+RECRUIT_ROUNDS = 80
+RECRUIT_TOLERANCE = 1e-6
+ALIKE_LOG_RECRUITS = 0.25
+FEWEST_RECRUITS = 0.01  # of the mean
 
 
 class Gears(NamedTuple):
@@ -63,7 +66,8 @@ class EvenFishing:
         is_open: Array | None = None,
         has_regional_quotas: bool = False,
     ) -> None:
-        self.species, self._regions = species, len(ground.regions)
+        self.species = species
+        self._regions = len(ground.regions)
         if is_open is None:
             is_open = np.ones((*gears.season.shape, len(ground.node_area)), bool)
         # Spare nodes have no ground, and must not pass for a closure.
@@ -76,15 +80,18 @@ class EvenFishing:
             level = np.log(np.maximum(relative, FEWEST_RECRUITS)) / ALIKE_LOG_RECRUITS
             labels = np.vstack([labels, np.rint(level).astype(int)])
         _, first, place = np.unique(labels, axis=1, return_index=True, return_inverse=True)
-        self.place, self.region = place.ravel(), ground.node_region[first]
-        self.band, self.is_open = species.node_band[first], is_open[..., first]
+        self.place = place.ravel()
+        self.region = ground.node_region[first]
+        self.band = species.node_band[first]
+        self.is_open = is_open[..., first]
         by_step = [species.weights.at(None, step)[self.band].T for step in range(species.steps)]
         self._weight = np.array(by_step)
         season = gears.season * self.is_open.any(axis=2)
         self.gears = gears._replace(season=ratio(season, season.sum(axis=1, keepdims=True), 0))
         is_seasonal = (self.is_open.any(axis=1) != self.is_open.all(axis=1)).any()
         self._quota_area = self.region * bool(has_regional_quotas and is_seasonal)
-        self._node_area, self.area = ground.node_area, self.by_place(ground.node_area)
+        self._node_area = ground.node_area
+        self.area = self.by_place(ground.node_area)
         self._unfished_recruits = self.by_place(species.unfished_recruits * ground.node_area)
 
     def by_place(self, values: Array) -> Array:
@@ -103,7 +110,8 @@ class EvenFishing:
         numbers_under: the numbers [step, size, place], given the shares that escape the gear.
         As with a quota, effort is timed so that each fleet's landings follow its season.
         """
-        gears, quota_area = self.gears, self._quota_area * (not everywhere)
+        gears = self.gears
+        quota_area = self._quota_area * (not everywhere)
         reach = np.ones_like(self.is_open) if everywhere else self.is_open
         members = np.eye(quota_area.max() + 1)[quota_area]
         season = gears.season[..., None] * (reach @ members > 0)  # [fleet, step, quota area]
@@ -123,7 +131,8 @@ class EvenFishing:
 
     def _at_unfished_recruitment(self, f: float, scale: Array | float = 1.0) -> FishedYear:
         """As crowded as it would be with `scale` [place] times those recruits."""
-        species, density = self.species, None
+        species = self.species
+        density = None
         recruits = ratio(scale * self._unfished_recruits, self.area, 0)
 
         def settled(escape: Array) -> Array:
@@ -136,7 +145,9 @@ class EvenFishing:
 
     def _with_fewer_crowded(self, f: float, year: FishedYear) -> tuple[FishedYear, Array]:
         """Fewer recruits survive better. The search is by Aitken's relaxation."""
-        scale, pace, last_gap = np.ones(len(self.band)), 0.7, None
+        scale = np.ones(len(self.band))
+        pace = 0.7
+        last_gap = None
         for _ in range(RECRUIT_ROUNDS):
             found = self.recruitment(self.ssb_kg(year))
             gap = (found - scale) * (self._unfished_recruits > 0)
@@ -144,7 +155,8 @@ class EvenFishing:
                 break
             if last_gap is not None and (change := gap - last_gap).any():
                 pace = float(np.clip(-pace * (last_gap @ change) / (change @ change), 0.02, 1))
-            scale, last_gap = scale + pace * gap, gap
+            scale = scale + pace * gap
+            last_gap = gap
             year = self._at_unfished_recruitment(f, scale)
         return year, found
 

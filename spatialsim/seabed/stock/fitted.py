@@ -67,7 +67,8 @@ class FittedHistory:
         later: LaterFields | None,
         is_typical: Array,
     ) -> None:
-        self.stored, self.later = stored, later
+        self.stored = stored
+        self.later = later
         self._key = f"seabed.species.{species.name}.fitted"
         self._check(species, ground, years)
         self.is_typical = is_typical
@@ -92,7 +93,8 @@ class FittedHistory:
         self.to_nodes = sparse.diags_array(ratio(1, ground.node_area, 0)) @ thirds
 
     def _check(self, species: Species, ground: Ground, years: Years) -> None:
-        stored, dynamics = self.stored, self.stored.dynamics
+        stored = self.stored
+        dynamics = self.stored.dynamics
         if (years.first, years.history) != (stored.years[0], len(stored.years)):
             raise InputError(
                 f"years: the history of {species.name} was fitted to {stored.years[0]}-"
@@ -105,10 +107,11 @@ class FittedHistory:
             "steps a year": dynamics.species.steps == species.steps,
             "regions": set(stored.regions.tolist()) == set(ground.regions),
         }
-        for name in (name for name, alike in is_alike.items() if not alike):
-            raise InputError(
-                f"{self._key}: was fitted with other {name}; put them back, or {REFIT}"
-            )
+        for name, alike in is_alike.items():
+            if not alike:
+                raise InputError(
+                    f"{self._key}: was fitted with other {name}; put them back, or {REFIT}"
+                )
         first_place = np.unique(stored.patch, return_index=True)[1]
         fitted_m2 = np.bincount(stored.region[first_place], dynamics.area)
         own_m2 = dict(zip(ground.regions, ground.by_region(ground.node_area), strict=True))
@@ -129,7 +132,9 @@ class Past:
     """
 
     def __init__(self, history: FittedHistory, given: Species, streams: Streams) -> None:
-        self.history, self._sizes, later = history, len(given.weight), history.later
+        self.history = history
+        self._sizes = len(given.weight)
+        later = history.later
         draw = self.draw = draw_history(
             history.stored,
             streams,
@@ -161,13 +166,15 @@ class Past:
         factor = MOST_UNFISHED
         if excess(MOST_UNFISHED) > 0:
             factor = optimize.brentq(excess, 1e-3, MOST_UNFISHED, rtol=1e-6)
-        self.unfished_factor, self.unfished_spawners_kg = factor, unfished_spawners(factor)
+        self.unfished_factor = factor
+        self.unfished_spawners_kg = unfished_spawners(factor)
         self.species = species.with_recruits(factor * (history.to_nodes @ draw.mean_recruits))
         self._last_expected = draw.mean_recruits * relative(factor)[-1]
 
     def _unfished_spawners(self, species: Species) -> Callable[[float], float]:
         """kg, as a function of the multiple of the mean recruits."""
-        dynamics, mean_recruits = self.history.stored.dynamics, self.draw.mean_recruits
+        dynamics = self.history.stored.dynamics
+        mean_recruits = self.draw.mean_recruits
         bands = self.history.patch_band
         unfished = np.ones((*species.settlement.shape, len(bands)))
 
@@ -221,8 +228,11 @@ class FittedFields:
         self, past: Past, ground: Ground, years: Years, streams: Streams, name: str, goes_on: bool
     ) -> None:
         """goes_on: whether it also sets the years after the history."""
-        self._past, self._ground, self._years = past, ground, years
-        self._streams, self._name = streams, name
+        self._past = past
+        self._ground = ground
+        self._years = years
+        self._streams = streams
+        self._name = name
         self._fields = {
             kind: MaternField(ground.mesh, drawn_field.range_m)
             for kind, drawn_field in past.draw.fields.items()
@@ -245,7 +255,9 @@ class FittedFields:
             return ratio(self._past.recruits(since_first), expected_recruits, 0)
         if name not in self._fields:
             return None
-        field, values, states = self._fields[name], self._past.draw.fields[name], self._states[name]
+        field = self._fields[name]
+        values = self._past.draw.fields[name]
+        states = self._states[name]
         while len(states) <= (ahead := year - self._years.first_feedback + 1):
             random = self._streams("fitted field", self._name, name, len(states))
             new = field.draw(random.standard_normal((field.size, 1)), self._ground.mesh_node)

@@ -47,12 +47,14 @@ def larval_supply(ground: Ground, recruitment: Recruitment) -> Supply:
 
     from scipy.spatial import KDTree
 
-    distance, places = 1000 * recruitment.dispersal_km, ground.mesh.nodes[ground.mesh_node]
+    distance = 1000 * recruitment.dispersal_km
+    places = ground.mesh.nodes[ground.mesh_node]
     bins = np.floor(places / (distance / BINS_PER_DISTANCE))
     source = np.unique(bins, axis=0, return_inverse=True)[1].ravel()
     area = np.bincount(source, ground.node_area)
     centres = np.column_stack([np.bincount(source, ground.node_area * x) / area for x in places.T])
     pairs = KDTree(places).sparse_distance_matrix(KDTree(centres), distance, output_type="ndarray")
-    node, near = pairs["i"], pairs["j"]
+    node = pairs["i"]
+    near = pairs["j"]
     weights = ratio(1.0, np.bincount(node, area[near], nodes), 0)[node]
     return Supply(source, sparse.csr_array((weights, (node, near)), (nodes, len(area))))

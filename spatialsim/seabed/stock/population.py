@@ -28,7 +28,9 @@ class Population:
         device: Device,
         patch_key: int,
     ) -> None:
-        self.ground, self._all_species, self._device = ground, all_species, device
+        self.ground = ground
+        self._all_species = all_species
+        self._device = device
         geometry = Geometry(
             corners=ground.corners,
             cells=ground.grid.counts,

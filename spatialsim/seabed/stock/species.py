@@ -69,10 +69,13 @@ class Species:
 
     def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
         species = seabed.species[name]
-        self.name, self.sizes, self.ages = name, species.sizes, species.ages
+        self.name = name
+        self.sizes = species.sizes
+        self.ages = species.ages
         self._key = f"seabed.species.{name}"
         self._padding = max(other.sizes for other in seabed.species.values()) - species.sizes
-        self.recruitment, self.steps = species.recruitment, seabed.steps_per_year
+        self.recruitment = species.recruitment
+        self.steps = seabed.steps_per_year
 
         self.edges = np.linspace(species.smallest_mm, species.top_edge_mm, species.sizes + 1)
         lengths = (self.edges[:-1] + self.edges[1:]) / 2
@@ -100,11 +103,13 @@ class Species:
 
         self.settlement = np.outer(self.season, self.recruit_sizes)
         self.spawning_output = self.maturity * self.weights.at(None, self.spawning_step)
-        self.node_band, self._node_area = np.repeat(ground.page_bands, LANES), ground.node_area
+        self.node_band = np.repeat(ground.page_bands, LANES)
+        self._node_area = ground.node_area
         self.random_deaths = RandomDeaths.of(seabed, name, ground)
         self.recruitment_field = variation_of(seabed.recruitment_field, name)
         self._set_survival()
-        self.start, self.warnings = None, []
+        self.start = None
+        self.warnings = []
         if given := species.start:
             if given.optional and not basemap.files.look_for(given.survey):
                 self.warnings = [f"{given.survey} was not found, so {name} starts unfished"]
@@ -150,7 +155,8 @@ class Species:
     def _mortality_at(
         self, lengths: Array, kg: Array, species: keys.Species, files: Files
     ) -> Array:
-        given, key = species.natural_mortality_per_year, f"{self._key}.natural_mortality_per_year"
+        given = species.natural_mortality_per_year
+        key = f"{self._key}.natural_mortality_per_year"
         if not isinstance(given, UserFunction):
             return np.asarray(0 * lengths + given)
         function = UserRate.find(given, key, files)
@@ -170,7 +176,8 @@ class Species:
         return factors if (factors != 1).any() else None
 
     def _stock_recruit(self, files: Files) -> RelativeCurve:
-        given, key = self.recruitment.curve, f"{self._key}.recruitment.curve"
+        given = self.recruitment.curve
+        key = f"{self._key}.recruitment.curve"
         curve = RelativeCurve(
             self.recruitment.steepness, UserRate.find(given, key, files) if given else None
         )
@@ -230,7 +237,8 @@ class Species:
         from scipy.optimize import brentq
 
         unfished = np.ones((*self.settlement.shape, len(habitat)))
-        wanted, least = self.recruitment.unfished_biomass_t, uncrowded / 1.01
+        wanted = self.recruitment.unfished_biomass_t
+        least = uncrowded / 1.01
         assert wanted
 
         def tonnes(density: float, kg_each: Array) -> float:
@@ -302,7 +310,8 @@ class Species:
     def without_noise(self) -> Self:
         """The same species, with every field at its mean and no die-offs."""
         twin = copy.copy(self)
-        twin.random_deaths, twin.recruitment_field = RandomDeaths(), Variation(0.0)
+        twin.random_deaths = RandomDeaths()
+        twin.recruitment_field = Variation(0.0)
         twin._set_survival()
         twin._allow_for_strong_years(habitat=self.unfished_recruits)
         return twin.with_recruits(self.unfished_recruits)
@@ -385,12 +394,11 @@ class Species:
 
     def crowded_per_recruit(self, escape: Array, bands: Array, density: Array | None) -> Array:
         """As `numbers_per_recruit`, at a given crowding [step, place]."""
-        numbers, pace = np.empty(escape.shape), None
+        numbers = np.empty(escape.shape)
+        pace = None
         if self.crowding and density is not None:
-            escape, pace = (
-                escape * self.crowding.survival(density),
-                self.crowding.rate.pace(density),
-            )
+            escape = escape * self.crowding.survival(density)
+            pace = self.crowding.rate.pace(density)
         for band in np.unique(bands):
             inside = bands == band
             numbers[..., inside] = settled_numbers(
@@ -459,7 +467,8 @@ class Species:
         """What an assessment is told. Growth and weight are averaged over the bands' recruits."""
         recruits = self.unfished_recruits * self._node_area
         shares = np.bincount(self.node_band, recruits, len(self.growth))
-        species_sizes, weight = slice(self.sizes), self.weight
+        species_sizes = slice(self.sizes)
+        weight = self.weight
         if self.weights.differ_by_place:
             weight = np.average(self.weights.by_band, axis=0, weights=shares)
         return SizeBiology(
@@ -486,7 +495,9 @@ class Species:
     def growth_times(self, factor: Array | float, asymptote: float = 1.0) -> Array:
         """[band, to, from], if animals grew at this multiple of the scenario's rate, which may be
         one for each band, and towards this multiple of its asymptotic length."""
-        factors, known, by_band = np.broadcast_to(factor, len(self._growth_keys)), {}, []
+        factors = np.broadcast_to(factor, len(self._growth_keys))
+        known = {}
+        by_band = []
         for given, multiple in zip(self._growth_keys, factors.tolist(), strict=True):
             if (kind := (id(given), multiple)) not in known:
                 matrix = matrix_for(
@@ -512,7 +523,8 @@ class Species:
 
     def _habitat(self, ground: Ground) -> Array:
         """[node], with a mean of one over the ground."""
-        habitat, key = self.climate.habitat.copy(), f"{self._key}.recruitment"
+        habitat = self.climate.habitat.copy()
+        key = f"{self._key}.recruitment"
         if preference := self.recruitment.depth_preference:
             depth = ground.depth(f"{key}.depth_preference")
             habitat *= recruitment.depth_preference(depth, preference.log_mean, preference.log_sd)

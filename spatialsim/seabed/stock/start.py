@@ -17,7 +17,8 @@ class SurveyedStart:
     def __init__(
         self, keys: Start, basemap: Basemap, ground: Ground, key: str, largest_mm: float
     ) -> None:
-        self._keys, self._nodes = keys, ground.mesh_node
+        self._keys = keys
+        self._nodes = ground.mesh_node
         path = basemap.files.find(keys.survey, f"{key}.survey")
         stations = read_stations(
             path,
@@ -54,7 +55,8 @@ class SurveyedStart:
             by_size = (found @ posterior.rebinned(edges)).T
             return np.pad(by_size, [(0, len(weight) - len(by_size)), (0, 0)])
         overall = unfished.sum(axis=1, keepdims=True) / unfished.sum()
-        shares, lot_kg = ratio(unfished, unfished.sum(axis=0), overall), posterior.stations.lot_kg
+        shares = ratio(unfished, unfished.sum(axis=0), overall)
+        lot_kg = posterior.stations.lot_kg
         in_a_lot = lot_kg / (weight * shares).sum(axis=0) if lot_kg else 1
         return np.asarray(shares * found[:, 0] * in_a_lot)
 

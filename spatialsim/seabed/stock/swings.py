@@ -11,7 +11,8 @@ from spatialsim.seabed.ground.ground import Ground
 from spatialsim.seabed.stock.species import Species
 from spatialsim_mesh import matern_correlation
 
-PLACES, SUPPLIERS = 12, 24  # that are sampled: on the ground, and for each of those places
+PLACES = 12
+SUPPLIERS = 24  # that are sampled: on the ground, and for each of those places
 
 
 def _sampled(weights: Array, count: int) -> Array:
@@ -22,8 +23,10 @@ def _sampled(weights: Array, count: int) -> Array:
 
 def _distances(species: Species, ground: Ground, spawners_kg: Array) -> tuple[Array, Array]:
     """Samples, in m: between two suppliers of a place, and between a supplier and the place."""
-    where, random = ground.mesh.nodes[ground.mesh_node], np.random.default_rng(1)
-    among, to_place = [], []
+    where = ground.mesh.nodes[ground.mesh_node]
+    random = np.random.default_rng(1)
+    among = []
+    to_place = []
     for place in _sampled(spawners_kg, PLACES):
         weights = species.supply.weights_for(place) * spawners_kg
         suppliers = where[random.choice(len(where), (2, SUPPLIERS), p=weights / weights.sum())]
@@ -34,7 +37,8 @@ def _distances(species: Species, ground: Ground, spawners_kg: Array) -> tuple[Ar
 
 def _shocks(species: Species, ground: Ground, spawners_kg: Array) -> Iterator[swings.Shock]:
     among, to_place = _distances(species, ground, spawners_kg)
-    by_age, deaths = species.spawners_by_age(), species.random_deaths
+    by_age = species.spawners_by_age()
+    deaths = species.random_deaths
 
     def shock(effects: Array, variation: Variation) -> swings.Shock:
         correlations = matern_correlation(among, variation.range_m)

@@ -16,10 +16,12 @@ class UnfishedTwin:
     """
 
     def __init__(self, population: Population, environment: Environment, year: int) -> None:
-        device, density = population.bed.device, population.numbers()
+        device = population.bed.device
+        density = population.numbers()
         density = ratio(density, population.ground.node_area, 0)
         self._density = device.upload(density[None], device.real)
-        self._expected, self._last_step = environment.expected, (year, -1)
+        self._expected = environment.expected
+        self._last_step = (year, -1)
         self.ssb_kg: dict[int, FloatArray] = {}
 
     def follow(
@@ -35,7 +37,8 @@ class UnfishedTwin:
         """spawning: the species that do so now. survival: as in the model, without crowding."""
         if (year, step) <= self._last_step:
             return
-        self._last_step, bed = (year, step), population.bed
+        self._last_step = (year, step)
+        bed = population.bed
         if spawning or environment.crowded:
             numbers = self._density[0] * bed.books.node_area
         if spawning:

@@ -20,7 +20,8 @@ class Weights:
         self, species: keys.Species, key: str, lengths: Array, ground: Ground, steps: int
     ) -> None:
         """lengths: [size], mm, padded with zeros."""
-        species_sizes, bands = slice(species.sizes), ground.bands
+        species_sizes = slice(species.sizes)
+        bands = ground.bands
         self.by_band = np.zeros((len(bands), len(lengths)))
         self.by_band[:, species_sizes] = weight_for(
             species.weight, lengths[species_sizes], f"{key}.weight"
@@ -28,12 +29,14 @@ class Weights:
         for number, local in enumerate(species.local_weight, start=1):
             kg = weight_for(local, lengths[species_sizes], f"{key}.local_weight[{number}]")
             self.by_band[bands.inside(local), species_sizes] = kg
-        self.differ_by_place, self.typical = bool(species.local_weight), self.by_band[0]
+        self.differ_by_place = bool(species.local_weight)
+        self.typical = self.by_band[0]
         if self.differ_by_place:
             band_area = np.bincount(ground.band, ground.triangle_area, len(bands))
             self.typical = np.average(self.by_band, axis=0, weights=band_area)
         factors = species.weight_factor
-        self.by_step, self._by_year = calendar.step_means(factors.by_month, steps), factors.by_year
+        self.by_step = calendar.step_means(factors.by_month, steps)
+        self._by_year = factors.by_year
 
     def of_bands(self, parents: Array) -> Self:
         """For new bands, each of which lies in one of its own."""
@@ -61,7 +64,8 @@ class Scales:
     """All the species' weights together. Its arrays are shared, and must not be changed."""
 
     def __init__(self, weights: list[Weights], ground: Ground) -> None:
-        self._weights, self._tract_band = weights, ground.band[ground.tract_triangle]
+        self._weights = weights
+        self._tract_band = ground.band[ground.tract_triangle]
         self.differ_by_place = any(weight.differ_by_place for weight in weights)
         self._by_tract: dict[tuple[float, ...], Array] = {}
 
