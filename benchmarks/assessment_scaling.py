@@ -5,7 +5,7 @@ from pathlib import Path
 
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
-from spatialsim.assessment.engine.laplace import Point
+from spatialsim.assessment.engine.laplace import LaplacePoint
 from spatialsim.loop.running.workers import one_thread
 from spatialsim.regional.design import RegionalDesign
 from spatialsim.scenario.files.finding import Files
@@ -36,7 +36,7 @@ def simulated(regions, years):
 def gradient_seconds(years):
     problem = Problem(AgeOptions(), simulated(1, years))
     objective, free = problem.objective(), problem.parameters.values[problem.parameters.free]
-    point, seconds = objective.at(free, Point(free, 0, problem.latent)), []
+    point, seconds = objective.at(free, LaplacePoint(free, 0, problem.latent)), []
     for _ in range(20):
         start = time.perf_counter()
         objective.gradient(objective.at(free, point))

@@ -21,10 +21,10 @@ import pandas as pd
 
 import spatialsim_cases
 from spatialsim.api import projection_scenario
-from spatialsim.api.history import Wanted
-from spatialsim.conditioning.history.dynamics import Landings, Rates
+from spatialsim.api.history import WantedHistory
+from spatialsim.conditioning.history.dynamics import AreaLandings, PatchRates
 from spatialsim.conditioning.history.hindcast import blind_fit, last_year_forecast, possible_origins
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.skill import skill_table
 from spatialsim.loop.running.processes import cores
 from spatialsim.loop.running.workers import one_thread
@@ -55,7 +55,7 @@ def real_data(ground, data, keys):
         read_table_of(path, settings)[0], "scallop", keys, ()
     )
     experiment = experiment_of(table, path, data)
-    return Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1).real
+    return WantedHistory.of(experiment.scenario, experiment.files, "scallop", seed=1).real
 
 
 def three_blocks(ground):
@@ -77,7 +77,7 @@ def plain_projection(real, origin, year):
     is_seed = history.biology.lengths_mm < SEED_MM
     mortality = history.biology.natural_mortality + SEED_MORTALITY * is_seed
     biology = replace(history.biology, natural_mortality=mortality)
-    layout = Layout(replace(history, biology=biology), knots=1)
+    layout = PatchLayout(replace(history, biology=biology), knots=1)
     dynamics = layout.dynamics
 
     def density(then):
@@ -86,7 +86,7 @@ def plain_projection(real, origin, year):
 
     earlier = history.surveyed_years[history.surveyed_years <= origin]
     seed = np.mean([density(then) @ is_seed for then in earlier])
-    rates = Rates.of(np.zeros((len(dynamics.area), 1, len(Rates._fields))))
+    rates = PatchRates.of(np.zeros((len(dynamics.area), 1, len(PatchRates._fields))))
     rates.recruits[:] = np.log(seed / (layout.mean_unfished @ is_seed))
     rates.effort[:] = -1
     numbers = np.tile(density(origin), (len(dynamics.area), 1, 1))
@@ -94,7 +94,7 @@ def plain_projection(real, origin, year):
     for number in range(origin - history.years[0], year - history.years[0]):
         # The surveys are in summer, so half of each year's landings fall between two of them.
         landed = history.landings_kg[:, number : number + 2].sum() / 2
-        landings = Landings(np.array([landed]), everywhere)
+        landings = AreaLandings(np.array([landed]), everywhere)
         numbers = dynamics.year_landing(number, numbers, rates, landings)[0].numbers[-1]
     kg = caught * biology.weight
     return np.average(numbers[:, 0] @ kg, weights=dynamics.area) / (density(origin) @ kg)

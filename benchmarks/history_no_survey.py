@@ -20,7 +20,7 @@ import pandas as pd
 
 import spatialsim
 from spatialsim.api import projection_scenario
-from spatialsim.api.history import Wanted
+from spatialsim.api.history import WantedHistory
 from spatialsim.api.history_fit import DRAWS, HistoryFit
 from spatialsim.conditioning.history.soundness import faults
 from spatialsim.conditioning.history.stages import fit_history
@@ -116,7 +116,7 @@ def estimate(world, folder, keys):
     fitted_keys = {"landings": "landings.csv", "series": series, "start": "unfished"}
     table, _ = projection_scenario.to_be_fitted(world, "abalone", fitted_keys, ())
     experiment = experiment_of(table, folder / "world.toml", None)
-    wanted = Wanted.of(experiment.scenario, experiment.files, "abalone", seed=1)
+    wanted = WantedHistory.of(experiment.scenario, experiment.files, "abalone", seed=1)
     fit = fit_history(wanted.real.history, wanted.real.knots).final
     fitted = FittedStock.of(fit, spawning_step=0, seed=1)
     handing_on = HistoryFit(wanted.design, wanted.real, "abalone", Reference(), seed=1)

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 
 import spatialsim
 from spatialsim.api import projection_scenario
-from spatialsim.api.history import Wanted, histories_to_fit
+from spatialsim.api.history import WantedHistory, histories_to_fit
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.conditioning.history.summary import FittedStock
@@ -108,7 +108,7 @@ def spa3_fit(data, mortality, knots, seed):
     experiment = experiment_of(
         projection_scenario.to_be_fitted(given, "scallop", keys, ())[0], path, None
     )
-    wanted = Wanted.of(experiment.scenario, experiment.files, "scallop", seed)
+    wanted = WantedHistory.of(experiment.scenario, experiment.files, "scallop", seed)
     fit = fit_history(wanted.real.history, knots, noise=seed).final
     history = FittedStock.of(fit, spawning_step=0, seed=seed).history_table()
     return {"M": mortality, "knots": knots, "seed": seed, "converged": fit.converged} | {

@@ -22,7 +22,7 @@ import tomli_w
 
 import spatialsim
 from spatialsim.api import projection_scenario
-from spatialsim.api.history import Wanted
+from spatialsim.api.history import WantedHistory
 from spatialsim.api.history_fit import DRAWS, HistoryFit
 from spatialsim.conditioning.history.soundness import faults
 from spatialsim.conditioning.history.stages import fit_history
@@ -152,7 +152,7 @@ def estimate(world, folder, data):
     keys = {"survey": f"{data}.csv", "landings": "landings.csv", "knots": KNOTS}
     table, _ = projection_scenario.to_be_fitted(world, "scallop", keys, ())
     experiment = experiment_of(table, folder / "world.toml", None)
-    wanted = Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)
+    wanted = WantedHistory.of(experiment.scenario, experiment.files, "scallop", seed=1)
     fit = fit_history(wanted.real.history, KNOTS).final
     fitted = FittedStock.of(fit, spawning_step=0, seed=1)
     handing_on = HistoryFit(wanted.design, wanted.real, "scallop", Reference(), seed=1)

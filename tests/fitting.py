@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialsim.api import projection_scenario
-from spatialsim.api.history import Wanted
+from spatialsim.api.history import WantedHistory
 from spatialsim.api.history_fit import HistoryFit
 from spatialsim.conditioning.history.soundness import faults
 from spatialsim.conditioning.history.stages import fit_history
@@ -28,7 +28,7 @@ def wanted_of(folder, settings=None, **keys):
     keys = {key: value for key, value in keys.items() if value is not None}
     table, _ = projection_scenario.to_be_fitted(given, "scallop", keys, ())
     experiment = experiment_of(table, path, None)
-    return table, Wanted.of(experiment.scenario, experiment.files, "scallop", seed=1)
+    return table, WantedHistory.of(experiment.scenario, experiment.files, "scallop", seed=1)
 
 
 def write_history(model, folder, survey=0, name="tows.csv"):

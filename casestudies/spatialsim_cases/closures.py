@@ -8,7 +8,7 @@ from spatialsim.report.figures.outcomes import boxes
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.intervals import describe
 from spatialsim.report.metrics.summary import summarise
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import totals
 
@@ -25,7 +25,7 @@ CAPTION = (
 )
 
 
-def compare(results: Results) -> Study:
+def compare(results: RunTables) -> Study:
     summary = summarise(results, 0)
     measures = {metric: words for metric, words in MEASURES.items() if metric in summary.values}
     if not measures:

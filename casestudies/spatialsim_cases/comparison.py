@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from spatialsim.report.figures.canvas import COLOURS, GREY, panels
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.intervals import describe
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.scenario.management.judging import Metrics
 
 COLUMNS = ["quantity", "published", "ours", "standard_error"]
@@ -22,7 +22,7 @@ def published(package: str) -> pd.DataFrame:
         return pd.read_csv(stream, dtype={"area": str, "region": str})
 
 
-def baseline_of(results: Results) -> str:
+def baseline_of(results: RunTables) -> str:
     """The name of the procedure that relative metrics are measured from. A factor can vary it."""
     names = []
     for scenario in results.manifest["scenarios"]:
@@ -32,7 +32,7 @@ def baseline_of(results: Results) -> str:
 
 
 def comparable(
-    claims: pd.DataFrame, results: Results, published_baseline: str
+    claims: pd.DataFrame, results: RunTables, published_baseline: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """The published values that mean the same as ours, and a sentence on any that do not."""
     baseline = baseline_of(results)
@@ -51,7 +51,7 @@ def median(values: Any) -> tuple[float, float]:
     return found.get("value", np.nan), found.get("monte_carlo_error", np.nan)
 
 
-def totals(results: Results, metrics: dict[str, str]) -> pd.DataFrame:
+def totals(results: RunTables, metrics: dict[str, str]) -> pd.DataFrame:
     """Whole-ground metrics under these headings, with their errors: a row for each procedure."""
     table = results.metrics[results.metrics["region"] == "all"]
     table = table[table["metric"].isin(metrics)]

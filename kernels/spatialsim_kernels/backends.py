@@ -17,7 +17,7 @@ class BackendError(RuntimeError):
     """The back end asked for is missing, or too small. The message gives the remedy."""
 
 
-class Needs(NamedTuple):
+class MemoryNeeds(NamedTuple):
     """What one worker asks of a device: bytes for one state, as expected and if every cell were
     towed; and how many states are alive at once."""
 
@@ -36,7 +36,7 @@ class Needs(NamedTuple):
         return self.states * max(self.state_bytes, self.full_state_bytes)
 
 
-class Card(NamedTuple):
+class GpuCard(NamedTuple):
     """A GPU as it was found. One that `is_exclusive` serves only one process at a time."""
 
     number: int
@@ -54,7 +54,7 @@ class Backend:
     description: str = "CPU (numba)"
     threads: int = 1
     devices: tuple[int, ...] = ()
-    cards: tuple[Card, ...] = ()
+    cards: tuple[GpuCard, ...] = ()
 
     def for_worker(self, worker: int, threads: int) -> "Backend":
         devices = (self.devices[worker % len(self.devices)],) if self.devices else ()
@@ -69,7 +69,7 @@ class Backend:
 
         return Cpu(precision, self.threads)
 
-    def seats(self, needs: Needs, workers: int) -> tuple[int, ...]:
+    def seats(self, needs: MemoryNeeds, workers: int) -> tuple[int, ...]:
         """A GPU for each of as many of the workers as fit. Raises BackendError if none does."""
         from spatialsim_kernels.gpu.device import shared_bytes
 
@@ -95,7 +95,7 @@ class Backend:
         return tuple(seats[:workers])
 
 
-def _card(cupy: Any, number: int) -> Card:
+def _card(cupy: Any, number: int) -> GpuCard:
     """Compile and run one of our kernels there, and CuPy's own sums and products."""
     from spatialsim_kernels.fields import normals
 
@@ -103,7 +103,7 @@ def _card(cupy: Any, number: int) -> Card:
     runtime = cupy.cuda.runtime
     noise = normals(device, key=1, first=0, draws=2, each=1, count=2)
     device.download(device.xp.matmul(noise, noise).sum(axis=0))
-    return Card(
+    return GpuCard(
         number=number,
         name=runtime.getDeviceProperties(number)["name"].decode(),
         software=f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}",

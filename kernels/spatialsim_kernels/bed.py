@@ -40,7 +40,7 @@ class Geometry(NamedTuple):
     page_bands: IndexArray
 
 
-class Biology(NamedTuple):
+class DeviceBiology(NamedTuple):
     """growth: [band, species, to size, from size], for one step. recruit_sizes: [species, size].
     oldest: [species], the plus group."""
 
@@ -58,7 +58,7 @@ class StepRates(NamedTuple):
     pace: DeviceArray | None = None
 
 
-class Gear:
+class DeviceGear:
     """A dredge on the device.
 
     killed: [species, size], the share of the animals in its path. weights: [sum, species, size],
@@ -84,7 +84,7 @@ class Haul:
     has advanced, or been counted, or taken up another gear.
     """
 
-    gear: Gear
+    gear: DeviceGear
     step: int | None
     has_tows: bool = False
     met: Reading | None = None
@@ -101,7 +101,7 @@ class Bed:
         self,
         device: Device,
         geometry: Geometry,
-        biology: Biology,
+        biology: DeviceBiology,
         *,
         most_sums: int,
         remembers: bool,
@@ -132,10 +132,10 @@ class Bed:
             is_slowed=0,
             pace=unused[0],
         )
-        self._idle = Gear(device, np.zeros((species, sizes)), np.zeros((0, species, sizes)))
+        self._idle = DeviceGear(device, np.zeros((species, sizes)), np.zeros((0, species, sizes)))
         self._make_scratch(most_sums)
         self._haul = Haul(self._idle, step=None)
-        self._valued_for: Gear | None = None
+        self._valued_for: DeviceGear | None = None
         self._numbers: DeviceArray | None = None
         self.cells_towed = 0
 
@@ -173,7 +173,7 @@ class Bed:
         self.books.fill(table)
         self._numbers = self._valued_for = None
 
-    def advance(self, step: StepRates, next_gear: Gear | None, count: bool) -> None:
+    def advance(self, step: StepRates, next_gear: DeviceGear | None, count: bool) -> None:
         """Take the catch; then survive, grow and recruit, all in one pass over the rows.
 
         Cells interpolate the rates. The pass also values the rows for `next_gear`, and may `count`
@@ -219,7 +219,7 @@ class Bed:
             self._numbers = self._count()
         return self._numbers
 
-    def take_up(self, gear: Gear, step: int | None) -> Haul:
+    def take_up(self, gear: DeviceGear, step: int | None) -> Haul:
         """Make this the gear of the tows to come."""
         if self._haul.gear is not gear or self._haul.met is not None:
             if self._haul.has_tows or (gear.sums and self._valued_for is not gear):
@@ -237,10 +237,10 @@ class Bed:
     def valuation(self) -> Valuation:
         return self._valuation(self._haul.gear)
 
-    def _valuation(self, gear: Gear) -> Valuation:
+    def _valuation(self, gear: DeviceGear) -> Valuation:
         return Valuation(gear.sums, gear.by_band, gear.weights, gear.counts, self._node_values)
 
-    def _value_nodes(self, gear: Gear) -> None:
+    def _value_nodes(self, gear: DeviceGear) -> None:
         density = self.books.density[0]
         self.device.run("value_nodes", self.grid.nodes, self.grid, self._valuation(gear), density)
 
@@ -283,7 +283,7 @@ class Bed:
         by_layer = device.download(found)[: len(cells)]
         return by_layer[:, 0], by_layer[:, 1:].swapaxes(1, 2)
 
-    def tow_cells(self, triangles: IndexArray, cells: IndexArray, gear: Gear) -> Haul:
+    def tow_cells(self, triangles: IndexArray, cells: IndexArray, gear: DeviceGear) -> Haul:
         """Tow each of these cells once, however often it is named."""
         device = self.device
         haul = self.take_up(gear, step=None)
@@ -306,7 +306,7 @@ class Bed:
         self.settle()
         return haul
 
-    def _sweep(self, rates: Rates | None, gear: Gear | None, count: bool) -> None:
+    def _sweep(self, rates: Rates | None, gear: DeviceGear | None, count: bool) -> None:
         """One pass over the rows, and then the books of any tows that it took."""
         grid = self.grid
         haul = self._haul

@@ -166,7 +166,7 @@ class Sweep(NamedTuple):
     census: Doubles
 
 
-class Targeting(NamedTuple):
+class TowOdds(NamedTuple):
     """How a tow's value becomes its odds. Arrays are by triangle.
 
     A fleet sees `gain` times the value. Below `floor`, or not above its `cost`, a cell has no odds.
@@ -221,7 +221,7 @@ class Product(NamedTuple):
     values: Doubles
 
 
-STRUCTS = (Grid, Rates, Rows, Kill, Valuation, Sweep, Targeting, Round, Product)
+STRUCTS = (Grid, Rates, Rows, Kill, Valuation, Sweep, TowOdds, Round, Product)
 
 
 def banded(growth: FloatArray) -> tuple[FloatArray, IndexArray]:

@@ -15,7 +15,7 @@ def odds_of(
     scale: float = 1.0,
     mean: float = 0.0,
 ) -> FloatArray:
-    """As `layout.Targeting` says. `scale` multiplies net values, to keep their powers in range."""
+    """As `layout.TowOdds` says. `scale` multiplies net values, to keep their powers in range."""
     if above_mean:
         odds = np.where(values > mean, above_mean, 1 - above_mean)
     else:

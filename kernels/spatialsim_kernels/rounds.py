@@ -23,13 +23,13 @@ from spatialsim_kernels.layout import (
     FloatArray,
     IndexArray,
     Round,
-    Targeting,
+    TowOdds,
 )
 
 GOLDEN_SHARE = 0.381966
 
 
-class Window:
+class TriangleWindow:
     """Distinct triangles to fish in, on the host and on the device, with this many cells."""
 
     def __init__(self, device: Device, triangles: IndexArray, cells: int) -> None:
@@ -42,7 +42,7 @@ class Window:
             self.stride += 1
 
 
-class Aim(NamedTuple):
+class RoundSize(NamedTuple):
     """The size of a round, as `layout.Round` describes it."""
 
     wanted_tows: float
@@ -51,7 +51,7 @@ class Aim(NamedTuple):
 
 
 @dataclass
-class Tows:
+class TowTotals:
     """The result of a run of rounds.
 
     rounds: those that were made. taken: [1 + sum], the cells towed and what they landed in all.
@@ -117,15 +117,15 @@ class Rounds:
 
     def fish(
         self,
-        window: Window,
-        targeting: Targeting,
-        aims: Iterable[Aim],
+        window: TriangleWindow,
+        targeting: TowOdds,
+        aims: Iterable[RoundSize],
         key: int,
         *,
         look: bool,
         by_triangle: bool = False,
         list_tows: bool = False,
-    ) -> Tows:
+    ) -> TowTotals:
         """A round for each aim, keyed by `key` and the numbers after it, until the run ends.
 
         Without a fresh `look`, the first is sized by the odds that the last one found. Only one is
@@ -165,7 +165,7 @@ class Rounds:
                 break
         return self._result(device.download(self._summary))
 
-    def _choose(self, this: Round, targeting: Targeting, look: bool, work: int) -> None:
+    def _choose(self, this: Round, targeting: TowOdds, look: bool, work: int) -> None:
         bed = self._bed
         device = self._bed.device
         count = this.triangle_count
@@ -179,7 +179,7 @@ class Rounds:
         device.run("cut_round", 1, *seen)
         device.run("close_round", 1, this)
 
-    def _tow(self, this: Round, targeting: Targeting, work: int) -> None:
+    def _tow(self, this: Round, targeting: TowOdds, work: int) -> None:
         bed = self._bed
         if bed.rows.remembers:
             seen = bed.grid, bed.rows, self._valuation, targeting, this
@@ -188,8 +188,8 @@ class Rounds:
         bed.spread_tows(self._kill, self._valuation)
 
     def _tow_watched(
-        self, this: Round, window: Window, targeting: Targeting, list_tows: bool, work: int
-    ) -> Tows:
+        self, this: Round, window: TriangleWindow, targeting: TowOdds, list_tows: bool, work: int
+    ) -> TowTotals:
         device = self._bed.device
         summary, read_totals = map(device.download_later, (self._summary, this.totals))
         tows = self._result(summary())
@@ -201,14 +201,14 @@ class Rounds:
         self._tow(this, targeting, work)
         return tows
 
-    def _result(self, summary: FloatArray) -> Tows:
+    def _result(self, summary: FloatArray) -> TowTotals:
         plan, ledger = self._plan_and_ledger(summary)
         plan = plan.tolist()
         taken = ledger[layout.TAKEN].copy()
         if taken[TOWS] or taken[layout.ROWS_ADDED]:
             self._bed.note_tows(int(taken[layout.ROWS_ADDED]), int(taken[layout.UNTOUCHED_TOWED]))
         binding = int(plan[layout.BINDING])
-        return Tows(
+        return TowTotals(
             rounds=int(plan[layout.ROUNDS]),
             taken=taken[TOWS : self._landed.stop],
             found_nothing=plan[layout.FIRST_SPREAD] == 0,
@@ -216,7 +216,7 @@ class Rounds:
             binding=None if binding == layout.NOTHING_BINDS else binding,
         )
 
-    def _listed(self, this: Round, targeting: Targeting, tows: IndexArray) -> FloatArray:
+    def _listed(self, this: Round, targeting: TowOdds, tows: IndexArray) -> FloatArray:
         bed = self._bed
         device = self._bed.device
         total = int(tows.sum())

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from spatialsim_kernels import fields
-from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry, StepRates
+from spatialsim_kernels.bed import Bed, DeviceBiology, DeviceGear, Geometry, StepRates
 from spatialsim_kernels.device import Device
-from spatialsim_kernels.layout import LANES, FloatArray, Targeting
-from spatialsim_kernels.reference.device import Reference
-from spatialsim_kernels.rounds import Aim, Rounds, Window
+from spatialsim_kernels.layout import LANES, FloatArray, TowOdds
+from spatialsim_kernels.reference.device import ReferenceDevice
+from spatialsim_kernels.rounds import Rounds, RoundSize, TriangleWindow
 
 TOLERANCE = {"float32": 2e-5, "float64": 1e-11}
 STEPS = 2
@@ -22,7 +22,7 @@ Findings = Iterator[tuple[str, Any]]
 
 
 @dataclass(frozen=True)
-class Shape:
+class BedShape:
     """The first triangle has `most_cells`, which by default fill more pages than one sum takes."""
 
     species: int = 2
@@ -42,15 +42,15 @@ class Shape:
 
 
 USUAL_SHAPES = (
-    Shape(),
-    Shape(remembers=False, above_mean=0.9, survival_by_size=False, most_cells=99),
+    BedShape(),
+    BedShape(remembers=False, above_mean=0.9, survival_by_size=False, most_cells=99),
 )
 
 
-class Trial:
+class SelfCheckBed:
     """A seeded bed, and a script that reaches every kernel."""
 
-    def __init__(self, device: Device, shape: Shape) -> None:
+    def __init__(self, device: Device, shape: BedShape) -> None:
         random = self._random = np.random.default_rng(0)
         self._device = device
         self._shape = shape
@@ -69,7 +69,7 @@ class Trial:
             node_tract=np.arange(nodes) // 13 % 3,
             page_bands=np.arange(shape.node_pages) % 2,
         )
-        biology = Biology(
+        biology = DeviceBiology(
             growth=growth / growth.sum(axis=-2, keepdims=True),
             recruit_sizes=random.random(self._by_size),
             oldest=(3, *[2] * (shape.species - 1)),
@@ -90,7 +90,7 @@ class Trial:
         kg = np.eye(shape.species)[..., None] * killed
         weights = np.concatenate([kg, [killed * killed]])
         by_band = np.array([weights, 0.7 * weights])
-        self._gear = Gear(device, killed, by_band if shape.weighs_by_band else weights)
+        self._gear = DeviceGear(device, killed, by_band if shape.weighs_by_band else weights)
 
     def findings(self) -> Findings:
         """What the host can see after each operation, by that operation's name."""
@@ -134,9 +134,9 @@ class Trial:
         shape = self._shape
         random = self._random
         haul = bed.take_up(self._gear, step)
-        window = Window(device, np.arange(shape.triangles), int(self._cells.sum()))
+        window = TriangleWindow(device, np.arange(shape.triangles), int(self._cells.sum()))
         gain, cost, site = random.uniform(0.5, 1, (3, shape.triangles))
-        targeting = Targeting(
+        targeting = TowOdds(
             power=shape.power,
             floor=0.01,
             above_mean=shape.above_mean,
@@ -155,7 +155,7 @@ class Trial:
                 logbook=logbook,
                 log_sd=0.3 * step,
             )
-            aims = [Aim(wanted_tows=0.0, share=share, margin=1.1)] * 3
+            aims = [RoundSize(wanted_tows=0.0, share=share, margin=1.1)] * 3
             key = 100 * step + 10 * number
             tows = rounds.fish(window, targeting, aims, key, look=True, list_tows=number < 3)
             if tows.binding is None and not tows.has_faded:
@@ -180,21 +180,21 @@ class Trial:
         triangles = self._random.integers(self._shape.triangles, size=12)
         cells = self._random.integers(self._cells[triangles])
         yield from (("survey", part) for part in self.bed.in_cells(triangles, cells))
-        gear = Gear(self._device, np.full(self._by_size, 0.3), np.zeros((0, *self._by_size)))
+        gear = DeviceGear(self._device, np.full(self._by_size, 0.3), np.zeros((0, *self._by_size)))
         met = self.bed.tow_cells(triangles, cells, gear).met
         assert met
         yield "survey", met()
 
 
 @cache
-def reference_findings(precision: str, shape: Shape) -> list[tuple[str, Any]]:
-    findings = Trial(Reference(precision), shape).findings()
+def reference_findings(precision: str, shape: BedShape) -> list[tuple[str, Any]]:
+    findings = SelfCheckBed(ReferenceDevice(precision), shape).findings()
     return [(name, np.array(values)) for name, values in findings]
 
 
-def errors(device: Device, shape: Shape) -> dict[str, float]:
+def errors(device: Device, shape: BedShape) -> dict[str, float]:
     """Each operation's largest difference from the reference, relative to the largest value."""
-    ours = Trial(device, shape).findings()
+    ours = SelfCheckBed(device, shape).findings()
     standard = reference_findings(device.real.name, shape)
     found: dict[str, float] = {}
     for (name, computed), (_, right) in zip(ours, standard, strict=True):

@@ -14,7 +14,7 @@ from spatialsim.api import projection_scenario
 from spatialsim.api.history_fit import OUTPUTS, POSTERIOR, HistoryFit
 from spatialsim.api.history_requests import Requests, read_requests
 from spatialsim.api.returned import Output
-from spatialsim.api.scenarios import Content
+from spatialsim.api.scenarios import ScenarioContent
 from spatialsim.conditioning.history.stored import SUMMARY
 from spatialsim.data.store import folders
 from spatialsim.errors import naming
@@ -31,7 +31,7 @@ from spatialsim.seabed.real_data import RealData, read_real_data
 FOLDER = "history"  # in a run's
 
 
-class Wanted(NamedTuple):
+class WantedHistory(NamedTuple):
     """A history to fit. `identity` has all that decides the fit."""
 
     stock: str
@@ -42,7 +42,7 @@ class Wanted(NamedTuple):
     identity: dict[str, Any]
 
     @classmethod
-    def of(cls, scenario: Scenario, files: Files, stock: str, seed: int) -> "Wanted":
+    def of(cls, scenario: Scenario, files: Files, stock: str, seed: int) -> "WantedHistory":
         design = SeabedDesign(scenario, files)
         real = read_real_data(design, stock, files)
         n = design.stocks.index(stock)
@@ -76,7 +76,7 @@ class Wanted(NamedTuple):
 
 
 def condition_on_history(
-    given: Content,
+    given: ScenarioContent,
     out: Path,
     fitted: Mapping[str, Any],
     *,
@@ -97,7 +97,7 @@ def condition_on_history(
     experiment = experiment_of(table | {"factors": {}, "only": {}}, path, given.data, given.code)
     with one_thread():
         with naming(path):
-            wanted = Wanted.of(experiment.scenario, experiment.files, stock, seed)
+            wanted = WantedHistory.of(experiment.scenario, experiment.files, stock, seed)
             check_drawn(experiment.variants[0], wanted.design, experiment.files)
         requests = read_requests(
             wanted.design, wanted.real, stock, predict=predict, hindcast=hindcast, workers=workers
@@ -131,10 +131,10 @@ def _to_fit(scenario: Scenario) -> dict[str, bool]:
     }
 
 
-def _wanted_by(experiment: Experiment) -> Iterator[tuple[str, Wanted]]:
+def _wanted_by(experiment: Experiment) -> Iterator[tuple[str, WantedHistory]]:
     """With the label of each variant. One whose changes come after the history has the fit of the
     scenario without its factors. The run's seed chooses only the replicates' draws."""
-    known: dict[tuple[str, str], Wanted] = {}
+    known: dict[tuple[str, str], WantedHistory] = {}
     for variant in experiment.variants:
         for stock, changes_later in _to_fit(variant.scenario).items():
             shares_the_base = changes_later and stock in _to_fit(experiment.scenario)
@@ -145,13 +145,13 @@ def _wanted_by(experiment: Experiment) -> Iterator[tuple[str, Wanted]]:
                     experiment.files.folder, experiment.files.data, code=dict(experiment.files.code)
                 )
                 with naming(experiment.path):
-                    known[key] = Wanted.of(scenario, files, stock, seed=1)
+                    known[key] = WantedHistory.of(scenario, files, stock, seed=1)
             yield variant.label, known[key]
 
 
-def histories_to_fit(experiment: Experiment) -> list[tuple[Wanted, list[str]]]:
+def histories_to_fit(experiment: Experiment) -> list[tuple[WantedHistory, list[str]]]:
     """Each distinct fit, with the labels of the variants that share it."""
-    distinct: dict[str, tuple[Wanted, list[str]]] = {}
+    distinct: dict[str, tuple[WantedHistory, list[str]]] = {}
     with one_thread():
         for label, wanted in _wanted_by(experiment):
             distinct.setdefault(repr(wanted.identity), (wanted, []))[1].append(label)

@@ -20,13 +20,13 @@ from spatialsim.conditioning.history import cautions, fits, refits, skill, sound
 from spatialsim.conditioning.history.stages import first_stage, last_stage
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
 from spatialsim.conditioning.history.summary import FittedStock, interval
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.conditioning.spacetime.threads import threads
 from spatialsim.loop.running.processes import cores
 from spatialsim.scenario.files.finding import warnings_of, words_of
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.seabed.design import SeabedDesign
-from spatialsim.seabed.productivity import Outlook
+from spatialsim.seabed.productivity import ProductivityDraws
 from spatialsim.seabed.real_data import RealData
 
 POSTERIOR = "posterior.npz"
@@ -76,9 +76,9 @@ class HistoryFit:
         given = self._design.histories.given[self._n]
         return fitted.stored(self._species.edges, real.stations, given)
 
-    def outlook(self, stored: StoredHistory, draws: int) -> Outlook:
+    def outlook(self, stored: StoredHistory, draws: int) -> ProductivityDraws:
         design = self._design.with_history(self._stock, stored)
-        return Outlook(design, self._stock, self._reference, self._seed, draws)
+        return ProductivityDraws(design, self._stock, self._reference, self._seed, draws)
 
     def _fleet_selectivity(self, fitted: FittedStock) -> dict[str, dict[str, float]]:
         """The last year's lengths with their 90% intervals, if they were estimated."""
@@ -101,7 +101,7 @@ class HistoryFit:
             for key in ("l50_mm", "l95_mm")
         }
 
-    def _under_a_prior(self, coarse: Fit, multiple: float) -> dict[str, Any]:
+    def _under_a_prior(self, coarse: SpacetimeFit, multiple: float) -> dict[str, Any]:
         """A row of `_prior_table`, whose changes are still levels."""
         step = self._species.spawning_step
         fitted = refits.under_a_prior(coarse, multiple, spawning_step=step, seed=self._seed)

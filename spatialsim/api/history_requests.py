@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialsim.conditioning.history.catches import Where, predictions
+from spatialsim.conditioning.history.catches import PredictedTows, predictions
 from spatialsim.conditioning.history.hindcast import chosen_origins
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.data.surveys.planned import PlannedStations, read_planned
 from spatialsim.errors import InputError
 from spatialsim.seabed.design import SeabedDesign
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.real_data import RealData
 from spatialsim.seabed.real_surveys import places_on
 
@@ -51,12 +51,12 @@ def read_requests(
 
 
 def prediction_table(
-    fitted: FittedStock, ground: Ground, stations: PlannedStations, seed: int
+    fitted: FittedStock, ground: MeshedGround, stations: PlannedStations, seed: int
 ) -> pd.DataFrame:
     """The stations' own rows, which get blanks if they are off the ground or lack an area."""
     place = places_on(ground, stations.places)
     year = stations.year - fitted.model.history.years[0]
-    where = Where(place, year, stations.area, is_weighed=np.ones(len(place), bool))
+    where = PredictedTows(place, year, stations.area, is_weighed=np.ones(len(place), bool))
     found = pd.DataFrame(np.nan, stations.rows.index, PREDICTED)
     for survey in np.unique(stations.survey):
         is_its = (stations.survey == survey) & (place >= 0) & np.isfinite(stations.area)

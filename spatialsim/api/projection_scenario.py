@@ -81,11 +81,7 @@ def to_be_fitted(
     species.pop("start", None)
     for key in FITTED_RECRUITMENT:
         _inner(species, "recruitment").pop(key, None)
-    kept = {
-        key: given_value
-        for key, given_value in _inner(species, "fitted").items()
-        if key != "posterior"
-    }
+    kept = {key: value for key, value in _inner(species, "fitted").items() if key != "posterior"}
     if any("file" in keys for keys in fitted.get("surveys", {}).values()):
         # The command gives their files and their order, and the scenario their other keys.
         kept.pop("survey", None)
@@ -153,10 +149,7 @@ def _copied(source: Path, folder: Path) -> str:
 def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> Any:
     """For a scenario that is written elsewhere: the names of files become their whole paths."""
     if isinstance(value, dict):
-        return {
-            key: with_files_in_place(inner_value, files, only_code)
-            for key, inner_value in value.items()
-        }
+        return {key: with_files_in_place(inner, files, only_code) for key, inner in value.items()}
     if isinstance(value, list):
         return [with_files_in_place(item, files, only_code) for item in value]
     if isinstance(value, str):
@@ -170,16 +163,14 @@ def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> An
 
 def _renamed(value: Any, names: Mapping[str, str]) -> Any:
     if isinstance(value, dict):
-        return {key: _renamed(inner_value, names) for key, inner_value in value.items()}
+        return {key: _renamed(inner, names) for key, inner in value.items()}
     return names.get(value, value) if isinstance(value, str) else value
 
 
 def after_the_fit(fitted: Table, posterior: str) -> Table:
     """A species' `fitted` table, once it has a posterior."""
     return {"posterior": posterior} | {
-        key: given_value
-        for key, given_value in fitted.items()
-        if key in (*OF_THE_FUTURE, "growth_areas")
+        key: value for key, value in fitted.items() if key in (*OF_THE_FUTURE, "growth_areas")
     }
 
 

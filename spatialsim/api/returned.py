@@ -50,7 +50,7 @@ def main_metrics(summaries: Iterable["Summary"]) -> pd.DataFrame:
     return table.fillna("–")
 
 
-class Results(of_a_run.Results):
+class Results(of_a_run.RunTables):
     """The results of a run, as :func:`run` and :func:`open_results` give them.
 
     Tables are pandas DataFrames, and maps are xarray Datasets. In a notebook, the object shows the
@@ -86,7 +86,7 @@ class Results(of_a_run.Results):
         )
 
 
-class FitResult(of_a_fit.FitResult):
+class FitResult(of_a_fit.FitTables):
     """An assessment's fit to your data, as :func:`fit` gives it.
 
     Attributes:

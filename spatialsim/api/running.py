@@ -32,9 +32,7 @@ def has_histories_to_fit(experiment: Experiment) -> bool:
         variant.scenario.seabed for variant in experiment.variants if variant.scenario.seabed
     ]
     species = [species for seabed in seabeds for species in seabed.species.values()]
-    return any(
-        species_design.fitted and not species_design.fitted.posterior for species_design in species
-    )
+    return any(keys.fitted and not keys.fitted.posterior for keys in species)
 
 
 def fit_histories(experiment: Experiment, out: Path, quiet: bool, workers: int | None) -> None:

@@ -55,7 +55,7 @@ def load_to_check(
     return experiment_of(table, given.path, given.data, given.code)
 
 
-class Content(NamedTuple):
+class ScenarioContent(NamedTuple):
     """A scenario that has not been checked, where its files are, and any objects that it names."""
 
     table: dict[str, Any]
@@ -66,7 +66,7 @@ class Content(NamedTuple):
 
 def content_of(
     scenario: Source, settings: Mapping[str, Any] | None, data: str | Path | None
-) -> Content:
+) -> ScenarioContent:
     changes = list((settings or {}).items())
     folder = Path(data) if data else None
     if isinstance(scenario, Experiment):
@@ -77,7 +77,7 @@ def content_of(
         table, code = read_table_of(path := Path("scenario"), changes, scenario)
     else:
         table, code = read_table_of(path := locate(scenario), changes)
-    return Content(table, path, folder, code)
+    return ScenarioContent(table, path, folder, code)
 
 
 def locate(scenario: str | Path) -> Path:

@@ -11,7 +11,7 @@ from spatialsim.api.returned import Output
 from spatialsim.api.starter_scenario import header, starter_scenario
 from spatialsim.arrays import Array
 from spatialsim.conditioning import checks
-from spatialsim.conditioning.posterior import Posterior
+from spatialsim.conditioning.posterior import SnapshotPosterior
 from spatialsim.conditioning.summary import describe, in_words
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.meshes import write_mesh
@@ -131,7 +131,7 @@ def condition_on_survey(
     readings = [stations.reading, Reading(zoned.reading)]
     depth = _depth(mesh, plane, stations, depth_file, readings)
     with one_thread():
-        posterior = Posterior(mesh, stations, depth)
+        posterior = SnapshotPosterior(mesh, stations, depth)
         summary, tables = describe(posterior, depth, streams("surface"))
         places = posterior.stations.places
         zones = _zones(zoned, plane, places)

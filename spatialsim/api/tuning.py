@@ -13,13 +13,13 @@ from spatialsim.data.store import folders
 from spatialsim.errors import InputError, WholeNumberError, naming
 from spatialsim.loop import runner
 from spatialsim.loop.job import build_jobs
-from spatialsim.loop.running.histories import Histories
+from spatialsim.loop.running.histories import HistoryCache
 from spatialsim.management.search import REFINEMENTS, Outcome, Search
 from spatialsim.management.smoothing import Resampled, TuningCurve
 from spatialsim.report.decision.objectives import Judgement
 from spatialsim.report.decision.tuning import Tuning, deciding, outcome_of, resampled_outcome
 from spatialsim.report.metrics.evidence import gather
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.scenario.experiment.trials import Trials
 from spatialsim.scenario.files.writing import toml_text
@@ -53,7 +53,7 @@ def _refuse_unconverged(experiment: Experiment) -> None:
 
 
 def _judged(folder: Path) -> list[Judgement]:
-    results = Results(folder)
+    results = RunTables(folder)
     return [
         Judgement(scenario_evidence, results.objectives_given)
         for scenario_evidence in gather(results)[1]
@@ -74,7 +74,7 @@ def _write_tuned(trials: Trials, tuning: Tuning, out: Path) -> None:
     files = trials.experiment.files
     by_variant = list(files.fits.values())
     # Factors that have fits of their own keep their tables, and a run fits them again.
-    share_one_fit = all(variant_evidence == by_variant[0] for variant_evidence in by_variant)
+    share_one_fit = all(fits == by_variant[0] for fits in by_variant)
     for stock, path in by_variant[0].items() if by_variant and share_one_fit else ():
         species = table["seabed"]["species"][stock]
         fitted = projection_scenario.after_the_fit(species["fitted"], path.resolve().as_posix())
@@ -163,7 +163,7 @@ def tune(
         folders.keep_given(out, experiment.files.hashes)
         _refuse_unconverged(experiment)
         (out / TUNED).unlink(missing_ok=True)
-        histories = Histories()
+        histories = HistoryCache()
         tried = dict[float, list[Judgement]]()
         outcomes: dict[float, Outcome] = {}
         resampled: dict[float, Resampled] = {}
@@ -202,6 +202,6 @@ def _check(working: runner.Runner, trials: Trials, tuning: Tuning, out: Path) ->
     assert tuning.value is not None
     folder = _folder(out, CHECK, trials, [tuning.value])
     working.run(trials.checking(tuning.value), folder)
-    tuning.warnings = write_report(Results(folder), studio_of(working.crew)).warnings
+    tuning.warnings = write_report(RunTables(folder), studio_of(working.crew)).warnings
     tuning.checks = _judged(folder)
     tuning.check_folder = folder.relative_to(out).as_posix()

@@ -14,7 +14,7 @@ from spatialsim.scenario.closures import Closure
 LONGEST_CYCLE = 4  # times its closed years; closures further apart than this are no rotation
 
 
-class Rest(NamedTuple):
+class YearClosures(NamedTuple):
     """One year's closures, by place: whether it is `closed`, and the years in any stated cycle."""
 
     closed: Array
@@ -29,7 +29,7 @@ class Cycle(NamedTuple):
     window: slice
 
 
-def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> Rest:
+def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> YearClosures:
     """From closures, each with its mask [place]. A season that is closed every year is no rest."""
     closed = np.zeros(places, bool)
     cycle_years = np.zeros(places, int)
@@ -39,7 +39,7 @@ def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> R
             cycle_years[inside] = np.maximum(cycle_years[inside], length)
         if closure.applies("fishing", year) and (closure.open_years or closure.lasts_all_year):
             closed |= inside
-    return Rest(closed, cycle_years)
+    return YearClosures(closed, cycle_years)
 
 
 def windows(found: list[Cycle], places: Array, years: int) -> list[slice]:
@@ -55,7 +55,7 @@ def windows(found: list[Cycle], places: Array, years: int) -> list[slice]:
     return chosen
 
 
-def cycles(years: list[Rest], history_years: int) -> Iterator[Cycle]:
+def cycles(years: list[YearClosures], history_years: int) -> Iterator[Cycle]:
     """Every cycle of closed ground, with years counted from zero. None spans the end of the
     history."""
     for offset, period in ((0, years[:history_years]), (history_years, years[history_years:])):

@@ -9,8 +9,8 @@ import numpy as np
 from spatialsim.arrays import AnyArray, namespace, ratio
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.reference_points import HIGHEST_F, Solve, solve_for_f
-from spatialsim.biology.seasons import Rates
-from spatialsim.biology.stock import AgeStock, Outlook, fished_at
+from spatialsim.biology.seasons import YearRates
+from spatialsim.biology.stock import AgeStock, ExpectedDeviations, fished_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def project(
     past_ssb = list(stock.ssb)
     rows = []
     for ahead, full_f in enumerate(f):
-        outlook = stock.outlook(ahead + 1) if stock.outlook else Outlook()
+        outlook = stock.outlook(ahead + 1) if stock.outlook else ExpectedDeviations()
         rates = recent._replace(**dict(outlook.rates))
         parents = recruitment.next_parents(past_ssb, stock.recruit_age)
         year = _Year(stock, rates, outlook, survivors, parents)
@@ -66,7 +66,7 @@ def project(
     return Projection(*(xp.asarray(column) for column in zip(*rows, strict=True)))
 
 
-def _each_at_full_f(rates: Rates) -> Rates:
+def _each_at_full_f(rates: YearRates) -> YearRates:
     """Each fleet's selectivity in place of its F. One that has not fished of late has that of all
     the others."""
     pattern = rates.fishing_mortality
@@ -81,8 +81,8 @@ class _Year:
     def __init__(
         self,
         stock: AgeStock,
-        rates: Rates,
-        outlook: Outlook,
+        rates: YearRates,
+        outlook: ExpectedDeviations,
         survivors: AnyArray,
         parents: AnyArray,
     ) -> None:

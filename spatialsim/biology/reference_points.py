@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, Array
 from spatialsim.biology import recruitment, seasons
-from spatialsim.biology.seasons import Geography, Rates
+from spatialsim.biology.seasons import Geography, YearRates
 from spatialsim.biology.stock import AgeStock, fished_at
 
 HIGHEST_F = 10.0  # per year, for each fleet
@@ -135,7 +135,7 @@ class ReferencePoints:
 
 
 def per_recruit(
-    geography: Geography, rates: Rates, survival_multiplier: AnyArray = None
+    geography: Geography, rates: YearRates, survival_multiplier: AnyArray = None
 ) -> tuple[AnyArray, AnyArray]:
     """SSB [recruit's stock, s, r] and catch [recruit's stock, f] over the life of one recruit."""
     fate = seasons.fates(geography, rates)

@@ -86,7 +86,7 @@ class Geography:
         return season, float(time - starts[season])
 
 
-class Rates(NamedTuple):
+class YearRates(NamedTuple):
     """A year's rates and weights. Mortality is per year.
 
     natural_mortality: [g, r, a]. fishing_mortality: [f, a].
@@ -153,7 +153,7 @@ def _exponential(generator: AnyArray, years: AnyArray) -> tuple[AnyArray, AnyArr
 
 
 def _through(
-    geography: Geography, rates: Rates, intervals: list[tuple[int, float]]
+    geography: Geography, rates: YearRates, intervals: list[tuple[int, float]]
 ) -> tuple[list[AnyArray], list[AnyArray]]:
     """Survival [g, from, to, a] and catch [g, from, f, a] through each (season, years into it)."""
     xp = namespace(*rates)
@@ -194,7 +194,7 @@ def _through(
 
 
 def _through_pulses(
-    geography: Geography, rates: Rates, intervals: list[tuple[int, float]]
+    geography: Geography, rates: YearRates, intervals: list[tuple[int, float]]
 ) -> tuple[list[AnyArray], list[AnyArray]]:
     """The same, when a season's harvest comes before its natural deaths. A time inside a season
     stands for the middle of its fishing, so it sees that share of the pulse."""
@@ -216,7 +216,7 @@ def _through_pulses(
     return passages, list(caught)
 
 
-def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> Fates:
+def fates(geography: Geography, rates: YearRates, times: tuple[float, ...] = ()) -> Fates:
     """Follow a fish through the seasons. `times` are those at which `present` is wanted.
 
     As in WHAM, a time inside a season sees that season's movement.
@@ -244,9 +244,9 @@ def fates(geography: Geography, rates: Rates, times: tuple[float, ...] = ()) -> 
     return Fates(before[-1], catch, spawning, tuple(present[time] for time in times))
 
 
-def stacked(years: list[Rates]) -> Rates:
+def stacked(years: list[YearRates]) -> YearRates:
     """Rates with a leading year axis."""
-    return Rates(
+    return YearRates(
         *(None if rate[0] is None else np.array(rate) for rate in zip(*years, strict=True))
     )
 
@@ -263,21 +263,21 @@ def grow_older(survivors: AnyArray) -> AnyArray:
     return xp.concatenate([xp.zeros_like(plus), survivors[..., :-2], plus], axis=-1)
 
 
-def settle(geography: Geography, rates: Rates, recruits: AnyArray) -> AnyArray:
+def settle(geography: Geography, rates: YearRates, recruits: AnyArray) -> AnyArray:
     """Recruits [s] as numbers [g, r, a] at age 1."""
     placed = (recruits[..., None] * rates.recruit_shares)[..., None, :] * geography.homes
     return placed.sum(axis=-3)[..., None] * (np.arange(rates.spawning_output.shape[-1]) == 0)
 
 
 def spawning_biomass(
-    geography: Geography, rates: Rates, fate: Fates, numbers: AnyArray
+    geography: Geography, rates: YearRates, fate: Fates, numbers: AnyArray
 ) -> AnyArray:
     """Σ maturity × weight × numbers at spawning time: [s, r]."""
     output = (carry(numbers, fate.spawning) * rates.spawning_output).sum(axis=-1)
     return (output[..., None, :, :] * geography.spawners).sum(axis=-2)
 
 
-def catch_weight(rates: Rates, fate: Fates, numbers: AnyArray) -> AnyArray:
+def catch_weight(rates: YearRates, fate: Fates, numbers: AnyArray) -> AnyArray:
     """The year's catch in weight: [f]."""
     return (carry(numbers, fate.caught) * rates.catch_weight).sum(axis=(-3, -1))
 
@@ -318,7 +318,7 @@ def _inverse(matrix: AnyArray) -> AnyArray:
     return inverse
 
 
-def staying(geography: Geography, rates: Rates) -> AnyArray:
+def staying(geography: Geography, rates: YearRates) -> AnyArray:
     """The chance [r] that a fish at home there is there a year later, if it lives; the mean over
     ages."""
     immortal = rates._replace(

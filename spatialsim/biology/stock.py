@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from spatialsim.arrays import AnyArray, Array, namespace, ratio
-from spatialsim.biology.seasons import Geography, Rates, full_fishing_mortality
+from spatialsim.biology.seasons import Geography, YearRates, full_fishing_mortality
 
 
-class Outlook(NamedTuple):
+class ExpectedDeviations(NamedTuple):
     """How a projected year is expected to differ from the recent average.
 
     numbers: [g, r, a], multiplies the predicted numbers on 1 January.
-    alpha: [s], multiplies the stock-recruit curve. rates: fields of `Rates` that are replaced.
+    alpha: [s], multiplies the stock-recruit curve. rates: fields of `YearRates` that are replaced.
     recruits: [s], if they are given, in place of the curve's.
     """
 
@@ -22,7 +22,7 @@ class Outlook(NamedTuple):
     recruits: AnyArray = None
 
 
-AS_EXPECTED = Outlook()
+AS_EXPECTED = ExpectedDeviations()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class AgeStock:
 
     geography: Geography
     years: Array
-    rates: Rates
+    rates: YearRates
     recruits: AnyArray
     ssb: AnyArray
     last_numbers: AnyArray
@@ -50,9 +50,9 @@ class AgeStock:
     curve: str
     alpha: AnyArray
     beta: AnyArray
-    outlook: Callable[[int], Outlook] | None = None
+    outlook: Callable[[int], ExpectedDeviations] | None = None
     survival_multiplier: AnyArray = None
-    as_sizes_respond: Callable[[Rates, float, int], Rates] | None = None
+    as_sizes_respond: Callable[[YearRates, float, int], YearRates] | None = None
     recruit_age: int = 1
 
     @property
@@ -69,9 +69,11 @@ class AgeStock:
             survivors=factor * self.survivors,
         )
 
-    def recent_rates(self, years: int) -> Rates:
+    def recent_rates(self, years: int) -> YearRates:
         """Means over the last years, with F rescaled to a full F of one."""
-        mean = Rates(*(None if rate is None else rate[-years:].mean(axis=0) for rate in self.rates))
+        mean = YearRates(
+            *(None if rate is None else rate[-years:].mean(axis=0) for rate in self.rates)
+        )
         return mean._replace(fishing_mortality=recent_pattern(self.rates.fishing_mortality, years))
 
     def whole_stock_f(self, years: int) -> float:
@@ -97,7 +99,7 @@ def recent_pattern(fishing_mortality: AnyArray, years: int) -> AnyArray:
     return pattern / full_fishing_mortality(pattern)
 
 
-def fished_at(rates: Rates, f: AnyArray) -> Rates:
+def fished_at(rates: YearRates, f: AnyArray) -> YearRates:
     """The rates with their pattern of F multiplied by f, which may be one for each fleet."""
     if getattr(f, "ndim", 0) == 1:
         f = f[:, None]
@@ -105,7 +107,9 @@ def fished_at(rates: Rates, f: AnyArray) -> Rates:
 
 
 def known_recruits(
-    next_year: Array, expected: Array, later: Outlook = AS_EXPECTED
-) -> Callable[[int], Outlook]:
+    next_year: Array, expected: Array, later: ExpectedDeviations = AS_EXPECTED
+) -> Callable[[int], ExpectedDeviations]:
     """The outlook when next year's recruits [s] are known."""
-    return lambda ahead: Outlook(alpha=ratio(next_year, expected, 0)) if ahead == 1 else later
+    return lambda ahead: (
+        ExpectedDeviations(alpha=ratio(next_year, expected, 0)) if ahead == 1 else later
+    )

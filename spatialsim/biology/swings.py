@@ -18,7 +18,7 @@ MOST_ROUNDS = 300
 TOLERANCE = 1e-7
 
 
-class Shock(NamedTuple):
+class LognormalVariation(NamedTuple):
     """A lognormal multiplier of a rate, which is AR(1) by year.
 
     effects: [years ago], the change in the log of today's spawners for each unit of it then.
@@ -55,7 +55,9 @@ def share_alive(shares_by_age: Array) -> Array:
     return np.asarray(np.cumsum(shares_by_age[::-1])[::-1])
 
 
-def mean_share(relative_recruits: Callable[[Array], Array], shocks: Iterable[Shock]) -> float:
+def mean_share(
+    relative_recruits: Callable[[Array], Array], shocks: Iterable[LognormalVariation]
+) -> float:
     """The mean unfished stock over the steady one, for a curve of R/R₀ against S/S₀."""
     shocks = list(shocks)
     if not any(shock.log_sd for shock in shocks):

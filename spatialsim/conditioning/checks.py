@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.likelihoods import draw_counts, negative_binomial
-from spatialsim.conditioning.posterior import Posterior
+from spatialsim.conditioning.posterior import SnapshotPosterior
 
 FOLDS = 5
 DRAWS = 200
@@ -16,7 +16,7 @@ NUDGE = 0.01
 
 
 def _field_prediction(
-    posterior: Posterior, held: Array, random: np.random.Generator
+    posterior: SnapshotPosterior, held: Array, random: np.random.Generator
 ) -> tuple[Array, float]:
     """Log means [held station, draw] and the dispersion, from the other stations alone.
 
@@ -39,7 +39,9 @@ def _field_prediction(
     return density.log_means(draws)[held], dispersion
 
 
-def _zone_prediction(posterior: Posterior, held: Array, zones: Array) -> tuple[Array, float]:
+def _zone_prediction(
+    posterior: SnapshotPosterior, held: Array, zones: Array
+) -> tuple[Array, float]:
     """The same from each zone's mean density, times a year effect. Half an animal is added to each
     mean, at the overall density, so that none is zero."""
     stations = posterior.stations
@@ -57,7 +59,7 @@ def _zone_prediction(posterior: Posterior, held: Array, zones: Array) -> tuple[A
 
 
 def cross_validate(
-    posterior: Posterior, zones: Array, block_m: float, random: np.random.Generator
+    posterior: SnapshotPosterior, zones: Array, block_m: float, random: np.random.Generator
 ) -> pd.DataFrame:
     """Square blocks are held out in folds. Scores are means over stations; lower is better."""
     stations = posterior.stations
@@ -86,7 +88,7 @@ def cross_validate(
 
 
 def simulated_surveys(
-    posterior: Posterior, random: np.random.Generator
+    posterior: SnapshotPosterior, random: np.random.Generator
 ) -> tuple[dict[str, float], pd.DataFrame]:
     """The share of empty stations, and the variogram of ln(1 + count at the median area), in the
     real survey and in surveys of posterior draws at the same stations. Limits are 95%."""

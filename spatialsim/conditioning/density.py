@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.latent import LatentModel, Mode
+from spatialsim.conditioning.latent import LatentMode, LatentModel
 from spatialsim.conditioning.likelihoods import negative_binomial
 from spatialsim.data.surveys.stations import Stations
 from spatialsim_mesh import MaternPrior, Mesh
@@ -78,7 +78,7 @@ class Density:
     def model(self, kept: Array) -> LatentModel:
         return LatentModel(self.prior, self.design[kept], self.offset[kept])
 
-    def mode(self, spreads: Array) -> Mode:
+    def mode(self, spreads: Array) -> LatentMode:
         return self._model.mode(negative_binomial(self.counts, spreads[2]), *spreads[:2])
 
     def log_means(self, draws: Array) -> Array:

@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
+from spatialsim.conditioning.spacetime.fitting import SearchLimits, fit_fields
 from spatialsim.conditioning.spacetime.patches import lay_patches
 from spatialsim.conditioning.spacetime.prior import ONE, Key, Term, field_beliefs, fixed_sd
 from spatialsim.conditioning.spacetime.problem import PullBack, Sums
 from spatialsim.conditioning.spacetime.sampling import sample
-from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.conditioning.spacetime.tows import Occasions, Tows
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
+from spatialsim.conditioning.spacetime.tows import FittedTows, Occasions
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
 
 KNOTS = 100
 ANCHORS = 40  # of the field that changes
 PAIRS = 32
-COLD = Effort(learning_rounds=8, settled_change=0.02, pairs=16)
+COLD = SearchLimits(learning_rounds=8, settled_change=0.02, pairs=16)
 WARM = COLD._replace(learning_rounds=1)
 SMALLEST_LOG_SD = 0.01
 
@@ -34,7 +34,7 @@ class IndexModel:
         )
         counts = stations.catch[:, None] * stations.total.sum() / stations.catch.sum()
         surveyed, occasion = np.unique(stations.year - years[0], return_inverse=True)
-        self.tows = Tows(
+        self.tows = FittedTows(
             patch=patches.of_place[stations.place],
             occasion=occasion,
             area=stations.area,
@@ -74,14 +74,14 @@ class GeostatisticalIndex:
     """It keeps each survey's last fit, from which the next one starts."""
 
     def __init__(self) -> None:
-        self._fits: dict[str, Fit] = {}
+        self._fits: dict[str, SpacetimeFit] = {}
 
     def _totals(self, ground: GroundMap, stations: SurveyStations, years: Array) -> Array:
         """Draws of what towing all its ground in each region would catch: [region, draw, year]."""
         model = IndexModel(ground, stations, years)
         earlier = self._fits.get(stations.gear)
         fit = fit_fields(
-            earlier.carried_to(model) if earlier else Fit.cold(model),
+            earlier.carried_to(model) if earlier else SpacetimeFit.cold(model),
             WARM if earlier else COLD,
             is_cold=earlier is None,
         )

@@ -19,7 +19,7 @@ TOLERANCE = 1e-6  # on the Newton step
 
 
 @dataclass(frozen=True)
-class Mode:
+class LatentMode:
     """The unknowns' most likely values, the factor of their precision, and −log marginal
     likelihood."""
 
@@ -42,7 +42,7 @@ class LatentModel:
         self._offset = offset
         self.start = np.zeros(design.shape[1])
 
-    def mode(self, likelihood: Likelihood, range_m: float, sd: float) -> Mode:
+    def mode(self, likelihood: Likelihood, range_m: float, sd: float) -> LatentMode:
         """Each search starts from the last one's answer."""
         field, log_determinant = self._prior.precision(range_m, sd)
         coefficients = len(self.start) - field.shape[0]
@@ -68,4 +68,4 @@ class LatentModel:
             )
         self.start = mode.place
         correction = (mode.factor.log_determinant - log_determinant) / 2
-        return Mode(mode.place, mode.factor, mode.value + correction)
+        return LatentMode(mode.place, mode.factor, mode.value + correction)

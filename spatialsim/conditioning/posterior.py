@@ -17,7 +17,7 @@ DRAWS = 200
 NOTED_SHARE = 0.01  # of the ground, far from any station
 
 
-class Posterior:
+class SnapshotPosterior:
     """Smooth fields lose what only a few stations saw, such as a bed of seed. So each size is
     scaled until, at the last year's stations, the model has as many as were caught. A size that it
     has too many of is thinned everywhere; one that it lacks is added where the catch beat it.

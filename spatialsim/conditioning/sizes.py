@@ -5,7 +5,7 @@ from scipy import optimize, sparse, special
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Density
-from spatialsim.conditioning.latent import LatentModel, Mode
+from spatialsim.conditioning.latent import LatentMode, LatentModel
 from spatialsim.conditioning.likelihoods import binomial
 
 SIZE_GROUPS = 3
@@ -36,14 +36,14 @@ class Sizes:
             self._split(grouped[:, n], grouped[:, n:].sum(axis=1)) for n in range(len(members) - 1)
         ]
 
-    def _split(self, small: Array, counted: Array) -> Mode:
+    def _split(self, small: Array, counted: Array) -> LatentMode:
         density = self._density
         trials = np.minimum(counted, MOST_TRIALS)
         design = sparse.hstack([density.projector, np.ones((len(small), 1))], "csr")
         model = LatentModel(density.prior, design, 0 * small)
         likelihood = binomial(ratio(small, counted, 0) * trials, trials)
 
-        def mode(log_sd: float) -> Mode:
+        def mode(log_sd: float) -> LatentMode:
             return model.mode(likelihood, self._range_m, np.exp(log_sd))
 
         found = optimize.minimize_scalar(

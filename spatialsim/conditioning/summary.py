@@ -7,13 +7,13 @@ import pandas as pd
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Density
-from spatialsim.conditioning.posterior import DRAWS, Posterior
+from spatialsim.conditioning.posterior import DRAWS, SnapshotPosterior
 
 QUANTILES = 0.025, 0.5, 0.975
 MOST_UNSEEN = 3.69  # the 97.5% limit of a Poisson mean, when none was counted
 
 
-def _years(posterior: Posterior, draws: Array, name: str) -> pd.DataFrame:
+def _years(posterior: SnapshotPosterior, draws: Array, name: str) -> pd.DataFrame:
     density = posterior.density
     lot = posterior.stations.lot_kg or 1
     low, median, high = np.quantile(posterior.yearly_means(draws), QUANTILES, axis=1)
@@ -46,7 +46,7 @@ def _depth_effect(density: Density, draws: Array) -> tuple[dict[str, Any], pd.Da
 
 
 def describe(
-    posterior: Posterior, depth: Array | None, random: np.random.Generator
+    posterior: SnapshotPosterior, depth: Array | None, random: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """A survey of weights gives `biomass_kg_per_m2` wherever counts give `density_per_m2`."""
     density = posterior.density

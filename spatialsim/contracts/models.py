@@ -11,14 +11,14 @@ from spatialsim.arrays import Array
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.estimates import Estimate
 from spatialsim.data.fishery.portions import Portions
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.management.procedure import GearRule, InSeason, Reference
 from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.streams import Streams
 from spatialsim_kernels import Backend
-from spatialsim_kernels.backends import Needs
+from spatialsim_kernels.backends import MemoryNeeds
 
 
 class AreaQuota(NamedTuple):
@@ -218,7 +218,7 @@ class Design(Protocol):
     def expected_seconds(self, procedures: int) -> float:
         """Roughly, for one replicate on one core, without its assessments."""
 
-    def needs(self, procedures: int = 1) -> Needs | None:
+    def needs(self, procedures: int = 1) -> MemoryNeeds | None:
         """What a worker asks of memory; or None if that is little, and a GPU is of no use."""
 
     def start(self, streams: Streams, backend: Backend, detailed: bool) -> OperatingModel:
@@ -232,7 +232,9 @@ class Closable(Protocol):
     def check_closure(self, closure: Closure) -> None:
         """Raise InputError for a closure that this model cannot apply."""
 
-    def is_closed(self, fleet: Series, closures: Sequence[Closure], year: int, area: Area) -> bool:
+    def is_closed(
+        self, fleet: DataSeries, closures: Sequence[Closure], year: int, area: Area
+    ) -> bool:
         """Whether a fleet is kept out of all that its region has of an area, for all of this year,
         by the scenario's closures and these."""
 

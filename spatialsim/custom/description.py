@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.custom.year import SimulatedYear
-from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
+from spatialsim.data.fishery.records import Composition, DataSeries, FisheryData, log_sd_from_cv
 from spatialsim.scenario.files.code import with_code_named
 from spatialsim.scenario.section import (
     ALL,
@@ -73,11 +73,11 @@ class Description(Section):
 
         def by_region(
             gear: str, totals: list[Array], counts: list[Array], cv: float, **facts: Any
-        ) -> list[Series]:
+        ) -> list[DataSeries]:
             samples = np.array(counts)
             sizes = samples.sum(axis=2)
             return [
-                Series(
+                DataSeries(
                     name=f"{gear}:{region}" if len(self.regions) > 1 else gear,
                     region=region,
                     gear=gear,

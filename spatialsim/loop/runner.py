@@ -20,7 +20,7 @@ from spatialsim.errors import InputError
 from spatialsim.loop.job import Job, build_jobs
 from spatialsim.loop.running import placement, precompile
 from spatialsim.loop.running import workers as pools
-from spatialsim.loop.running.histories import Histories, Task, replicate_work
+from spatialsim.loop.running.histories import HistoryCache, Task, replicate_work
 from spatialsim.loop.running.notices import announcing
 from spatialsim.loop.running.processes import checked_workers, cores
 from spatialsim.loop.running.workers import Call, Crew
@@ -215,7 +215,9 @@ class Runner:
             else pools.ThisProcess(*backends)
         )
 
-    def run(self, experiment: Experiment, folder: Path, histories: Histories | None = None) -> None:
+    def run(
+        self, experiment: Experiment, folder: Path, histories: HistoryCache | None = None
+    ) -> None:
         """Run the replicates that the folder lacks. With `histories` it is a round of trials, and
         keeps no maps."""
         marker = folder / folders.MANIFEST

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from spatialsim.contracts.advice import STALE_INDEX, Advice, Situation, if_old
 from spatialsim.contracts.plugins import Setup, Traits
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.errors import InputError
 from spatialsim.scenario.management.slips import AS_A_MULTIPLIER, too_large
 from spatialsim.scenario.section import Count, NonNegative, Section
@@ -50,7 +50,7 @@ class IndexRule(Section):
     def describe(self, setup: Setup) -> str:
         return "moves the catch with the abundance index"
 
-    def _usable(self, data: FisheryData) -> tuple[list[Series], list[str]]:
+    def _usable(self, data: FisheryData) -> tuple[list[DataSeries], list[str]]:
         """The indices to go by, and the names of those left out."""
         span = self.recent_years + self.earlier_years
         found = [survey for survey in data.surveys if (survey.total > 0).any()]

@@ -10,7 +10,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from spatialsim.arrays import Array
 from spatialsim.contracts.advice import STALE_INDEX, Advice, Situation, if_old
 from spatialsim.contracts.plugins import Setup, Traits
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.management.slips import AS_A_MULTIPLIER, idle, too_large
 from spatialsim.scenario.section import Name, NonNegative, Positive, Section, Share, invalid
@@ -34,7 +34,7 @@ def gradients(years: Array, rates: Array, span: int) -> Array:
     return np.array([np.polyfit(years[run], rates[run] / rates[run][0], 1)[0] for run in runs])
 
 
-def _catch_rates(data: FisheryData) -> list[Series]:
+def _catch_rates(data: FisheryData) -> list[DataSeries]:
     """Or if it has none, the surveys."""
     return [series for series in data.surveys if series.mirrors] or list(data.surveys)
 

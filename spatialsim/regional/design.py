@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spatialsim.contracts.areas import Area, of_whole_regions
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.regional import long_run, observation
 from spatialsim.regional.model import RegionalModel
 from spatialsim.regional.setting import RegionalSetting
@@ -30,7 +30,9 @@ class RegionalDesign(RegionalSetting):
     def areas(self, names: Sequence[str]) -> dict[str, Area]:
         return of_whole_regions(self.regions, names)
 
-    def is_closed(self, fleet: Series, closures: Sequence[Closure], year: int, area: Area) -> bool:
+    def is_closed(
+        self, fleet: DataSeries, closures: Sequence[Closure], year: int, area: Area
+    ) -> bool:
         return any(
             fleet.region in closure.areas and closure.binds(fleet.name, fleet.gear)
             for closure in (*self.closures, *closures)

@@ -6,9 +6,9 @@ from numpy.polynomial.polynomial import polyval
 
 from spatialsim.arrays import Array
 from spatialsim.biology import curves, movement
-from spatialsim.biology.seasons import Rates
+from spatialsim.biology.seasons import YearRates
 from spatialsim.biology.sized.variation import STATES
-from spatialsim.biology.sized.variation import Variation as Variability
+from spatialsim.biology.sized.variation import RateVariation as Variability
 from spatialsim.regional import schedules
 from spatialsim.regional.past_effects import continued
 from spatialsim.regional.setting import RegionalSetting
@@ -46,7 +46,7 @@ class Deviations:
         fleets = len(keys.fleets)
         biology = design.biology
         self.sampled = np.exp(catchability)[..., None] * selectivity[:, fleets:]
-        self.rates = Rates(
+        self.rates = YearRates(
             biology["natural_mortality_per_year"] * np.exp(self._mortality())[:, None],
             selectivity[:, :fleets],
             biology["maturity"] * biology["weight_kg"] * biology["female_share"],

@@ -4,14 +4,14 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology import seasons
-from spatialsim.biology.seasons import Geography, Rates
+from spatialsim.biology.seasons import Geography, YearRates
 
 TOLERANCE = 1e-10  # on the log of each catch
 NUDGE = 1e-6
 
 
 def solve_f(
-    geography: Geography, rates: Rates, numbers: Array, catches: Array, highest: float
+    geography: Geography, rates: YearRates, numbers: Array, catches: Array, highest: float
 ) -> Array:
     """The multipliers [fleet] of `rates.fishing_mortality` that take the catches, up to `highest`.
 

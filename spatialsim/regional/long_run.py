@@ -13,7 +13,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import recruitment, seasons, swings
 from spatialsim.biology.reference_points import equilibrium_recruits, per_recruit
-from spatialsim.biology.sized.variation import Variation, effective_mortality
+from spatialsim.biology.sized.variation import RateVariation, effective_mortality
 from spatialsim.biology.stock import AgeStock, fished_at
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.setting import RegionalSetting
@@ -23,21 +23,21 @@ PLUS_GROUP_YEARS = 100  # that a cohort is followed in it
 LASTING_SHARE = 0.01  # of the plus group's first year; if more is left then, it has no mean
 
 
-def _as_multiplier(variation: keys.Variation, shared_by_ages: bool) -> Variation:
+def _as_multiplier(variation: keys.Variation, shared_by_ages: bool) -> RateVariation:
     by_age = variation.age_correlation
     by_age = float(shared_by_ages) if by_age is None else by_age
-    return Variation(variation.variance**0.5, variation.year_correlation, by_age)
+    return RateVariation(variation.variance**0.5, variation.year_correlation, by_age)
 
 
 @lru_cache(256)
-def _steady_mortality(mean: tuple[float, ...], variation: Variation) -> Array:
+def _steady_mortality(mean: tuple[float, ...], variation: RateVariation) -> Array:
     """[age]. An age is a size class that every survivor leaves, but for the last."""
     ageing = seasons.grow_older(np.eye(len(mean))).T
     return effective_mortality(np.array(mean), ageing, np.eye(1, len(mean)), variation)
 
 
 @lru_cache(256)
-def _cohort_log_variances(variation: Variation, ages: int) -> Array:
+def _cohort_log_variances(variation: RateVariation, ages: int) -> Array:
     """Of the sum of the deviations that a cohort has met, after each year of its life."""
     years = np.arange(ages + PLUS_GROUP_YEARS)
     years_apart, ages_apart = (
@@ -48,7 +48,7 @@ def _cohort_log_variances(variation: Variation, ages: int) -> Array:
 
 
 def _plus_group(
-    variation: Variation, mortality: Array, is_corrected: bool, recruit_log_sd: float = 0
+    variation: RateVariation, mortality: Array, is_corrected: bool, recruit_log_sd: float = 0
 ) -> tuple[Array, Array]:
     """The log of the mean multiplier that a cohort has met [year of its life]; and what is left of
     one that enters the plus group, after each year there. recruit_log_sd: that of recruitment,
@@ -65,7 +65,7 @@ def _plus_group(
 
 
 def survival_multiplier(
-    variation: Variation, mortality: Array, is_corrected: bool, recruit_log_sd: float = 0
+    variation: RateVariation, mortality: Array, is_corrected: bool, recruit_log_sd: float = 0
 ) -> Array:
     """The steady multiplier [age] that leaves the same mean numbers, under this M [age]."""
     logs, left = _plus_group(variation, mortality, is_corrected, recruit_log_sd)
@@ -87,7 +87,7 @@ def warnings(design: RegionalSetting) -> Iterator[str]:
                 )
 
 
-class LongRun:
+class RegionalLongRun:
     """For a stock as it is in some `years` of a replicate, counted from zero."""
 
     def __init__(self, design: RegionalSetting, deviations: Deviations, years: slice) -> None:
@@ -118,19 +118,23 @@ class LongRun:
         linked, self._in_recruits = deviations.expected_links("recruitment", years)
         self.recruit_multiplier = linked * deviations.mean_recruit_multiplier
 
-    def _in_numbers(self, n: int) -> Variation | None:
+    def _in_numbers(self, n: int) -> RateVariation | None:
         variation = self._stocks[n].numbers_variation
         return _as_multiplier(variation, shared_by_ages=False) if variation else None
 
-    def _shocks(self, n: int, by_age: Array) -> Iterator[swings.Shock]:
+    def _shocks(self, n: int, by_age: Array) -> Iterator[swings.LognormalVariation]:
         """by_age: the shares of the stock's unfished spawners, with the plus group spread out."""
         home = tuple(np.argwhere(self._design.geography.homes[n])[0])
         recruit_variation = self._stocks[n].recruit_variation
         alive = swings.share_alive(by_age)
 
-        def shock(effects: Array, variation: Variation, between_ages: float = 1) -> swings.Shock:
+        def shock(
+            effects: Array, variation: RateVariation, between_ages: float = 1
+        ) -> swings.LognormalVariation:
             among = np.array([between_ages])
-            return swings.Shock(effects, variation.log_sd, variation.time_correlation, among)
+            return swings.LognormalVariation(
+                effects, variation.log_sd, variation.time_correlation, among
+            )
 
         for variation in (
             _as_multiplier(recruit_variation, shared_by_ages=True),

@@ -13,8 +13,14 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology import cycles, recruitment, seasons
 from spatialsim.biology.projection import catch_at
 from spatialsim.biology.reference_points import per_recruit
-from spatialsim.biology.seasons import Rates
-from spatialsim.biology.stock import AS_EXPECTED, AgeStock, Outlook, fished_at, known_recruits
+from spatialsim.biology.seasons import YearRates
+from spatialsim.biology.stock import (
+    AS_EXPECTED,
+    AgeStock,
+    ExpectedDeviations,
+    fished_at,
+    known_recruits,
+)
 from spatialsim.contracts.estimates import Estimate
 from spatialsim.contracts.models import Levels, Quotas
 from spatialsim.data.fishery.records import FisheryData
@@ -22,13 +28,13 @@ from spatialsim.errors import InputError
 from spatialsim.regional import observation, truth
 from spatialsim.regional.deviations import Deviations
 from spatialsim.regional.effort import solve_f
-from spatialsim.regional.long_run import LongRun
+from spatialsim.regional.long_run import RegionalLongRun
 from spatialsim.regional.parameters import true_parameters
-from spatialsim.regional.record import YearRecord
+from spatialsim.regional.record import RegionalYear
 from spatialsim.regional.reference_points import (
     AVERAGE_YEARS,
-    TrueEstimate,
-    TrueReferencePoints,
+    RegionalReferencePoints,
+    RegionalTrueEstimate,
     even_effort,
 )
 from spatialsim.regional.setting import RegionalSetting
@@ -47,7 +53,7 @@ class RegionalModel:
         self._streams = streams
         self._deviations = Deviations(design, streams)
         self.year = design.years.first
-        self.records = list[YearRecord]()
+        self.records = list[RegionalYear]()
         self._times = tuple(survey.timing for survey in design.keys.surveys.values())
         self._curve = next(iter(design.keys.stocks.values())).recruitment.curve
         self._refuse_spawners_of_age_zero()
@@ -57,10 +63,10 @@ class RegionalModel:
         self._unfished_ssb: list[Array] = []  # copies share it
         self._effort = even_effort(self._deviations.history_f, design.geography.fleet_places)
         even = self._evenly_fished(design.years.history, self._effort)
-        self._true_reference = TrueReferencePoints(
+        self._true_reference = RegionalReferencePoints(
             self._steady(even, AVERAGE_YEARS), design.regions, AVERAGE_YEARS
         )
-        self._by_climate: dict[int, TrueReferencePoints] = {}  # copies share it
+        self._by_climate: dict[int, RegionalReferencePoints] = {}  # copies share it
 
     def _refuse_spawners_of_age_zero(self) -> None:
         spawn = self._deviations.rates.spawning_output[..., 0].any()
@@ -75,13 +81,17 @@ class RegionalModel:
         twin.records = list(self.records)
         return twin
 
-    def _rates(self, index: int, f: Array) -> Rates:
-        rates = Rates(*(None if rate is None else rate[index] for rate in self._deviations.rates))
+    def _rates(self, index: int, f: Array) -> YearRates:
+        rates = YearRates(
+            *(None if rate is None else rate[index] for rate in self._deviations.rates)
+        )
         return rates._replace(fishing_mortality=f[..., None] * rates.fishing_mortality)
 
     def _evenly_fished(self, years: int, effort: Array) -> AgeStock:
         """The rates of the first years under this effort [fleet], with no numbers of its own."""
-        rates = Rates(*(None if rate is None else rate[:years] for rate in self._deviations.rates))
+        rates = YearRates(
+            *(None if rate is None else rate[:years] for rate in self._deviations.rates)
+        )
         return AgeStock(
             geography=self.design.geography,
             years=self.design.years.first + np.arange(years),
@@ -95,8 +105,10 @@ class RegionalModel:
             beta=self._beta,
         )
 
-    def _long_run(self, years: int, averaged: int) -> LongRun:
-        return LongRun(self.design, self._deviations, slice(max(years - averaged, 0), years))
+    def _long_run(self, years: int, averaged: int) -> RegionalLongRun:
+        return RegionalLongRun(
+            self.design, self._deviations, slice(max(years - averaged, 0), years)
+        )
 
     def _steady(self, stock: AgeStock, averaged: int) -> AgeStock:
         """That whose equilibria are the reference points, as it is in its last years."""
@@ -108,10 +120,10 @@ class RegionalModel:
         """That whose equilibria are the reference points, if one year's rates lasted."""
         return self._steady(self._evenly_fished(year - self.design.years.first + 1, effort), 1)
 
-    def _in_climate_of(self, year: int) -> TrueReferencePoints:
+    def _in_climate_of(self, year: int) -> RegionalReferencePoints:
         if year not in self._by_climate:
             stock = self._as_in(year, self._effort)
-            self._by_climate[year] = TrueReferencePoints(stock, self.design.regions, years=1)
+            self._by_climate[year] = RegionalReferencePoints(stock, self.design.regions, years=1)
         return self._by_climate[year]
 
     def _inside(self, closure: Closure) -> Array:
@@ -230,7 +242,7 @@ class RegionalModel:
         )
         at_age = np.concatenate([seasons.carry(self.numbers, fate.caught), surveyed], axis=1)
         self.records.append(
-            YearRecord(
+            RegionalYear(
                 year=self.year,
                 numbers=self.numbers,
                 recruits=self._recruits,
@@ -262,7 +274,7 @@ class RegionalModel:
             design.geography, at_full_f, self.numbers, wanted * is_open, design.keys.max_f
         )
 
-    def _last_records(self) -> list[YearRecord]:
+    def _last_records(self) -> list[RegionalYear]:
         """Those since next year's recruits were spawned."""
         return self.records[-max(self.design.keys.recruit_age, 1) :]
 
@@ -291,7 +303,7 @@ class RegionalModel:
         parents = recruitment.next_parents(past_ssb, self.design.keys.recruit_age)
         return self._with_recruits(index + 1, survivors, parents)
 
-    def _unfished_rates(self, index: int) -> Rates:
+    def _unfished_rates(self, index: int) -> YearRates:
         return self._rates(index, np.zeros(len(self.design.keys.fleets)))
 
     def _twins_ssb(self) -> Array:
@@ -344,8 +356,8 @@ class RegionalModel:
         )
 
     def _outlook(
-        self, past_ssb: Sequence[Array], later: Outlook = AS_EXPECTED
-    ) -> Callable[[int], Outlook]:
+        self, past_ssb: Sequence[Array], later: ExpectedDeviations = AS_EXPECTED
+    ) -> Callable[[int], ExpectedDeviations]:
         """Next year's recruits are known, and so is where they settle."""
         shares = self.design.recruit_shares[len(self.records)]
         known = known_recruits(self._recruits, self._expected_recruits(past_ssb), later)
@@ -361,7 +373,7 @@ class RegionalModel:
     ) -> Estimate:
         return self._known(data, (*self.design.closures, *closures))
 
-    def _known(self, data: FisheryData, closures: Sequence[Closure]) -> TrueEstimate:
+    def _known(self, data: FisheryData, closures: Sequence[Closure]) -> RegionalTrueEstimate:
         """closures: all those that it allows for."""
         true = self.true_stock()
         fleets = self.design.keys.fleets
@@ -380,9 +392,9 @@ class RegionalModel:
             numbers = seasons.grow_older(long_run.survival_multiplier)
             numbers[..., 0] = 1
             numbers[..., -1] = long_run.survival_multiplier[..., -1]
-            later = Outlook(numbers, alpha=long_run.recruit_multiplier)
+            later = ExpectedDeviations(numbers, alpha=long_run.recruit_multiplier)
             outlook = self._outlook(list(true.ssb), later)
-        return TrueEstimate(
+        return RegionalTrueEstimate(
             converged=True,
             ssb=true.ssb.sum(axis=1),
             f=true.full_f,

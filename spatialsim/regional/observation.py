@@ -8,9 +8,9 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.seasons import Fates
 from spatialsim.biology.tags import recovery_probabilities
 from spatialsim.data.fishery import compositions
-from spatialsim.data.fishery.records import Composition, Covariate, FisheryData, Series, Tags
+from spatialsim.data.fishery.records import Composition, Covariate, DataSeries, FisheryData, Tags
 from spatialsim.regional.deviations import Deviations
-from spatialsim.regional.record import Observed, YearRecord
+from spatialsim.regional.record import ObservedYear, RegionalYear
 from spatialsim.regional.schedules import by_year
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.regional.model import RegionalFleet, RegionalSurvey
@@ -26,7 +26,7 @@ def observe(
     index: int,
     at_age: Array,
     is_open: Array,
-) -> Observed:
+) -> ObservedYear:
     """One year's observations, from the true numbers [g, series, a] in the catches and surveys."""
     keys = design.keys
     year = design.years.first + index
@@ -63,7 +63,7 @@ def observe(
         + covariate.observation_sd * streams("covariate error", name, year).standard_normal()
         for name, covariate in keys.covariates.items()
     ]
-    return Observed(
+    return ObservedYear(
         totals,
         proportions,
         ratio(kg, numbers, design.weight[index].mean(axis=0)),
@@ -72,19 +72,21 @@ def observe(
 
 
 def fishery_data(
-    design: RegionalSetting, records: list[YearRecord], streams: Streams | None, years: int
+    design: RegionalSetting, records: list[RegionalYear], streams: Streams | None, years: int
 ) -> FisheryData:
     """Each region's biology is the mean biology of the stock that spawns there."""
     keys = design.keys
     count = len(design.series)
-    seen = Observed(
+    seen = ObservedYear(
         totals=np.full((years, count), np.nan),
         proportions=np.full((years, count, keys.ages), np.nan),
         weight=design.weight[:years, 0],
         covariates=np.full((years, len(keys.covariates)), np.nan),
     )
     if records:
-        seen = Observed(*map(np.array, zip(*(record.observed for record in records), strict=True)))
+        seen = ObservedYear(
+            *map(np.array, zip(*(record.observed for record in records), strict=True))
+        )
     series = []
     for n, (kind, name, series_keys) in enumerate(design.series):
         assert isinstance(series_keys, RegionalFleet | RegionalSurvey)
@@ -94,7 +96,7 @@ def fishery_data(
             else {}
         )
         series.append(
-            Series(
+            DataSeries(
                 name=name,
                 region=design.regions[design.series_regions[n]],
                 total=seen.totals[:, n],
@@ -138,7 +140,7 @@ def no_tags(design: RegionalSetting, years: int) -> Tags:
     )
 
 
-def _tags(design: RegionalSetting, records: list[YearRecord], streams: Streams) -> Tags:
+def _tags(design: RegionalSetting, records: list[RegionalYear], streams: Streams) -> Tags:
     """Each year's recoveries are drawn from those still at large, so later years never change
     them."""
     keys = design.keys.tagging

@@ -12,7 +12,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology import movement
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.regional.model import RegionalSurvey, Sampled
 from spatialsim.scenario.regional.movement import AgeCurve
@@ -33,7 +33,7 @@ def _of_effects(label: str, variation: Variation | None) -> Named:
         yield f"age_correlation.{label}", variation.age_correlation or 0
 
 
-def _of_one_series(design: RegionalSetting, n: int, series: Series, label: str) -> Named:
+def _of_one_series(design: RegionalSetting, n: int, series: DataSeries, label: str) -> Named:
     keys: Sampled = design.series[n][2]
     if isinstance(curve := keys.selectivity, AgeCurve):
         names = "a50", "width", "falling_a50", "falling_width"
@@ -49,7 +49,7 @@ def _of_one_series(design: RegionalSetting, n: int, series: Series, label: str) 
         yield f"reporting_rate.{series.name}", by_fleet
 
 
-def _of_series(design: RegionalSetting, data: FisheryData, kind: str, series: Series) -> Named:
+def _of_series(design: RegionalSetting, data: FisheryData, kind: str, series: DataSeries) -> Named:
     label = f"{kind.removesuffix('s')}.{series.name}"
     parts = [
         n

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from spatialsim.arrays import Array
-from spatialsim.biology.cycles import Rest
-from spatialsim.biology.seasons import Fates, Rates
+from spatialsim.biology.cycles import YearClosures
+from spatialsim.biology.seasons import Fates, YearRates
 
 
-class Observed(NamedTuple):
+class ObservedYear(NamedTuple):
     """totals: [series]. proportions, weight: [series, a]. covariates: [covariate]."""
 
     totals: Array
@@ -16,7 +16,7 @@ class Observed(NamedTuple):
     covariates: Array
 
 
-class YearRecord(NamedTuple):
+class RegionalYear(NamedTuple):
     """numbers: [g, r, a] on 1 January. recruits: [s]. f, and any quotas: [fleet]. ssb: [s, r].
     at_age: [g, series, a], the true catches and indices in numbers. is_open: [series].
     rest: by region."""
@@ -25,11 +25,11 @@ class YearRecord(NamedTuple):
     numbers: Array
     recruits: Array
     f: Array
-    rates: Rates
+    rates: YearRates
     fates: Fates
     ssb: Array
     at_age: Array
     quotas: Array | None
     is_open: Array
-    rest: Rest
-    observed: Observed
+    rest: YearClosures
+    observed: ObservedYear

@@ -14,7 +14,7 @@ from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts.estimates import Estimate, reference_points
 from spatialsim.contracts.models import Levels
 from spatialsim.data.fishery.records import FisheryData
-from spatialsim.regional.record import YearRecord
+from spatialsim.regional.record import RegionalYear
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 
@@ -52,18 +52,18 @@ def true_points(
 
 
 @dataclass(eq=False, kw_only=True)
-class TrueEstimate(Estimate):
+class RegionalTrueEstimate(Estimate):
     """`stock` is fished evenly wherever it is open, and has its mean recruits in every year.
     `steady` gives that whose equilibria are its means, for the years that are averaged. If it
     allows for closures, `all_open` gives the estimate that does not.
     `current` is like `steady`, for the coming year alone."""
 
-    all_open: "Callable[[], TrueEstimate] | None"
+    all_open: "Callable[[], RegionalTrueEstimate] | None"
     ssb_by_region: Array
     steady: Callable[[int], AgeStock]
     current: Callable[[], AgeStock]
 
-    def with_all_ground_open(self) -> "TrueEstimate":
+    def with_all_ground_open(self) -> "RegionalTrueEstimate":
         return self.all_open() if self.all_open else self
 
     def last_ssb_by_region(self) -> Array:
@@ -88,7 +88,7 @@ class TrueEstimate(Estimate):
         return points
 
 
-class TrueReferencePoints:
+class RegionalReferencePoints:
     """`stock` has the biology and the gear, fished evenly. They are averaged over its last `years`.
     Arrays are [region and then all]."""
 
@@ -155,7 +155,7 @@ class TrueReferencePoints:
         return ratio(with_total(ssb) / len(years), self.unfished_ssb)
 
     def columns(
-        self, records: list[YearRecord], history_years: int, years: list[int]
+        self, records: list[RegionalYear], history_years: int, years: list[int]
     ) -> dict[str, Array]:
         """For timeseries.csv: [one of these years, region and then all]. A rotation is judged over
         its cycle (Hart 2003, Fishery Bulletin 101)."""

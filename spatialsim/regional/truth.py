@@ -5,13 +5,13 @@ import pandas as pd
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import seasons
-from spatialsim.regional.record import YearRecord
-from spatialsim.regional.reference_points import TrueReferencePoints
+from spatialsim.regional.record import RegionalYear
+from spatialsim.regional.reference_points import RegionalReferencePoints
 from spatialsim.regional.setting import RegionalSetting
 from spatialsim.scenario.section import ALL
 
 
-def _catches(design: RegionalSetting, records: list[YearRecord]) -> Array:
+def _catches(design: RegionalSetting, records: list[RegionalYear]) -> Array:
     """Tonnes: [year, g, fleet]."""
     fleets = len(design.keys.fleets)
     return np.array([(r.at_age[:, :fleets] * r.rates.catch_weight).sum(axis=-1) for r in records])
@@ -30,8 +30,8 @@ def _exploitable(design: RegionalSetting, numbers: Array) -> Array:
 
 def table(
     design: RegionalSetting,
-    records: list[YearRecord],
-    judges: list[TrueReferencePoints],
+    records: list[RegionalYear],
+    judges: list[RegionalReferencePoints],
     unfished_ssb: Array,
 ) -> pd.DataFrame:
     """All stocks together. In the region "all", F is summed over fleets, as in WHAM.
@@ -85,7 +85,7 @@ def table(
     return pd.DataFrame(names | {name: values.ravel() for name, values in columns.items()})
 
 
-def by_stock(design: RegionalSetting, records: list[YearRecord]) -> pd.DataFrame:
+def by_stock(design: RegionalSetting, records: list[RegionalYear]) -> pd.DataFrame:
     """Under natal homing, each stock's own SSB, recruits and catch, wherever that is taken."""
     stocks = list(design.keys.stocks)
     return pd.DataFrame(

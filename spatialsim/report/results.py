@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Results(StoredRun):
+class RunTables(StoredRun):
     """The results in a folder. Tables are pandas DataFrames, and maps are xarray Datasets."""
 
     def table(self, name: str) -> pd.DataFrame:

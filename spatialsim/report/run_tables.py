@@ -1,7 +1,7 @@
 """A run's stored replicates as CSV, Parquet and NetCDF."""
 
 from spatialsim.data.store import folders
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 
 TABLES = (
     "timeseries",
@@ -17,7 +17,7 @@ TABLES = (
 )
 
 
-def write_tables(results: Results) -> None:
+def write_tables(results: RunTables) -> None:
     for name in TABLES:
         if columns := results.columns(name):
             folders.write_csv(

@@ -10,7 +10,7 @@ from spatialsim.report.metrics.evidence import gather
 from spatialsim.report.metrics.performance import yearly_status
 from spatialsim.report.metrics.summary import Summary, judged_metrics
 from spatialsim.report.metrics.wording import words_of
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.text import sentence
 from spatialsim.scenario.section import ALL
 
@@ -25,7 +25,7 @@ METRICS = (
 WHO = ["scenario", "procedure", "replicate"]
 
 
-def _series(results: Results, summary: Summary, stock: str) -> pd.DataFrame:
+def _series(results: RunTables, summary: Summary, stock: str) -> pd.DataFrame:
     table = pd.concat(results.parts("timeseries", summary.index), ignore_index=True)
     table = table[(table["stock"] == stock) & (table["region"] == ALL)]
     numbers = {name: table[name].to_numpy(float) for name in table.select_dtypes("number")}
@@ -41,7 +41,9 @@ def _by_replicate(summary: Summary, stock: str, metric: str, replicates: Any) ->
     return pd.DataFrame({"metric": metric, "value": np.ravel(values)}, index).reset_index()
 
 
-def slick_tables(results: Results, stock: str | None, metrics: list[str] | None) -> dict[str, Any]:
+def slick_tables(
+    results: RunTables, stock: str | None, metrics: list[str] | None
+) -> dict[str, Any]:
     """For the whole ground. By default the metrics are a few usual ones, and those that the
     procedures are judged by."""
     summaries = gather(results)[0]

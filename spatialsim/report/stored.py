@@ -14,7 +14,7 @@ from spatialsim.data.store import archive, folders
 from spatialsim.errors import InputError
 from spatialsim.scenario.experiment.reading import merged
 from spatialsim.scenario.management.judging import UNCONVERGED, Metrics, Objective
-from spatialsim.scenario.root import MOST_COMBINATIONS, MOST_REPLICATES, Output, Years
+from spatialsim.scenario.root import MOST_COMBINATIONS, MOST_REPLICATES, OptionalOutput, Years
 
 REPLICATES_AT_ONCE = 50
 # These are large, and kept for the first replicates only.
@@ -22,7 +22,7 @@ DETAILED = ("maps", "tows", "triangles", "cells", "close_view")
 
 
 class _Scenario(BaseModel):
-    output: Output
+    output: OptionalOutput
     objectives: dict[str, Objective] = {}
 
 

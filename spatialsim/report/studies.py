@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from spatialsim.report.results import Results
+    from spatialsim.report.results import RunTables
 
 
 @dataclass
@@ -33,7 +33,7 @@ def cases() -> dict[str, Path]:
     }
 
 
-def analyse(name: str, results: "Results") -> Study:
+def analyse(name: str, results: "RunTables") -> Study:
     """An installed case's analysis. A name in stored results can select nothing else."""
     for point in entry_points(group="spatialsim.cases", name=name):
         if (cases()[name] / "analysis.py").exists():

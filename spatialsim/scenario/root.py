@@ -53,7 +53,7 @@ class Years(Section):
         return self.history + self.feedback
 
 
-class Output(Section):
+class OptionalOutput(Section):
     """Outputs that are made on request."""
 
     tows: bool = False
@@ -103,7 +103,7 @@ class Scenario(Section):
     """The terms, the baseline and the reference points by which procedures are judged."""
     objectives: dict[Name, Objective] = Field(default={})
     """What a procedure must achieve, by name."""
-    output: Output = Output()
+    output: OptionalOutput = OptionalOutput()
     """Outputs on request."""
     study: str | None = None
     """A built-in case whose own analysis is added to the report."""

@@ -9,7 +9,7 @@ from spatialsim.conditioning.history.stored import Verdict
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.models import RealHistory
 from spatialsim.data.fishery.portions import Portions
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.managed import managed_areas
@@ -18,11 +18,11 @@ from spatialsim.seabed.real_effort import at_real_effort
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.portions import portions_in
-from spatialsim.seabed.sampling.record import FleetYear, YearRecord
+from spatialsim.seabed.sampling.record import FleetYear, SeabedYear
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.streams import Streams
 from spatialsim_kernels import LANES, Backend
-from spatialsim_kernels.backends import Needs
+from spatialsim_kernels.backends import MemoryNeeds
 from spatialsim_kernels.pages import ALL_FROM_SHARE
 
 # Seconds, from the workloads of benchmarks/seabed.py.
@@ -81,11 +81,11 @@ class SeabedDesign(SeabedSetting):
         node_rows = 2 * self._layers() + 25
         return int((len(ground.node_area) * node_rows + rows) * self._row_bytes())
 
-    def needs(self, procedures: int = 1) -> Needs:
+    def needs(self, procedures: int = 1) -> MemoryNeeds:
         """The history is kept while all but the last procedure run. A fitted one is laid afresh in
         each of its years, beside the state that it replaces, and a growing state is moved."""
         is_copied = (procedures > 1 and self.years.feedback > 0) or bool(self.histories.keys)
-        return Needs(
+        return MemoryNeeds(
             state_bytes=self.state_bytes(),
             sizes=len(self.species[0].weight),
             precision=self.keys.precision,
@@ -133,7 +133,9 @@ class SeabedDesign(SeabedSetting):
     def areas(self, names: Sequence[str]) -> dict[str, Area]:
         return managed_areas(self.ground, names)
 
-    def is_closed(self, fleet: Series, closures: Sequence[Closure], year: int, area: Area) -> bool:
+    def is_closed(
+        self, fleet: DataSeries, closures: Sequence[Closure], year: int, area: Area
+    ) -> bool:
         areas = self.ground.areas
         steps = self.keys.steps_per_year
         places = area.places & areas.masks[fleet.region]
@@ -205,7 +207,7 @@ class SeabedDesign(SeabedSetting):
         years = self.years.first + np.arange(self.years.history)
         steps = self.keys.steps_per_year
         records = [
-            YearRecord(
+            SeabedYear(
                 year=year,
                 start=empty,
                 start_kg=empty[0],

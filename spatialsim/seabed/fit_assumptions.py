@@ -5,8 +5,8 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.sampling.ground_map import ground_map
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.survey import SeabedSurvey
 
 Given = dict[str, Array]
 
@@ -31,7 +31,9 @@ SOURCES = {
 SHARE_TOLERANCE = 0.03  # shares of the ground differ a little from one mesh to another
 
 
-def given_to_the_fit(parts: Parts, n: int, towing: list[Survey], others: list[Survey]) -> Given:
+def given_to_the_fit(
+    parts: SeabedParts, n: int, towing: list[SeabedSurvey], others: list[SeabedSurvey]
+) -> Given:
     """For a species as the scenario has it, and the surveys that made its stations and its other
     data. The names of all values but those of the first with stations end with a colon and
     its name."""

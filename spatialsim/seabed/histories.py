@@ -12,8 +12,8 @@ from spatialsim.seabed.fit_assumptions import (
     in_words,
     other_gears,
 )
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.survey import SeabedSurvey
 from spatialsim.seabed.stock.fitted import REFIT, FittedHistory, LaterFields, typical_years
 
 NO_FIELD = FieldValues(log_sd=0.0, range_m=1.0, persistence=0.0)
@@ -23,7 +23,7 @@ class ChangedSinceFit(InputError):
     """The scenario is not the one that its history was fitted with."""
 
 
-def survey_of(parts: Parts, n: int, gear: str | None, key: str = "gear") -> Survey:
+def survey_of(parts: SeabedParts, n: int, gear: str | None, key: str = "gear") -> SeabedSurvey:
     """The one that made some of a species' real data. key: the one of `fitted` that names it."""
     stock = parts.stocks[n]
     key = f"seabed.species.{stock}.fitted.{key}"
@@ -43,8 +43,8 @@ def survey_of(parts: Parts, n: int, gear: str | None, key: str = "gear") -> Surv
 
 
 def _surveys(
-    parts: Parts, n: int, keys: Fitted, stored: StoredHistory | None
-) -> tuple[list[Survey], list[Survey]]:
+    parts: SeabedParts, n: int, keys: Fitted, stored: StoredHistory | None
+) -> tuple[list[SeabedSurvey], list[SeabedSurvey]]:
     """Those of a history that have stations, and those that have only totals."""
     if stored:
         known = {survey.name for survey in parts.surveys} - set(stored.gears)
@@ -73,14 +73,14 @@ def _surveys(
     )
 
 
-class Histories:
+class FittedHistories:
     """By the number of each species that has a `fitted` table: its `keys`, the `gears` that made
     its tows, and what the scenario gives a fit. `found` has those that have been fitted."""
 
-    def __init__(self, parts: Parts, files: Files) -> None:
+    def __init__(self, parts: SeabedParts, files: Files) -> None:
         tables = enumerate(parts.keys.species.values())
         self.keys: dict[int, Fitted] = {
-            n: table_keys.fitted for n, table_keys in tables if table_keys.fitted
+            n: species.fitted for n, species in tables if species.fitted
         }
         self._is_typical = {
             n: typical_years(parts.years, keys.recruitment_years, parts.stocks[n])
@@ -113,7 +113,7 @@ class Histories:
         """Whether the fitted fields go on after the history. Only stations can show them."""
         return self.keys[n].fields == "posterior" and bool(self.gears[n])
 
-    def laid(self, parts: Parts, n: int, stored: StoredHistory) -> FittedHistory:
+    def laid(self, parts: SeabedParts, n: int, stored: StoredHistory) -> FittedHistory:
         later = None if self.has_own_fields(n) else _later_fields(parts, parts.stocks[n])
         return FittedHistory(
             stored,
@@ -135,14 +135,14 @@ class Histories:
                 )
             self.warnings.append(f"{problem}, so the change holds from the first managed year")
 
-    def require_the_same(self, other: "Histories") -> None:
+    def require_the_same(self, other: "FittedHistories") -> None:
         """Another scenario's must be able to share these fits."""
         for n, keys in self.keys.items():
             if keys.changes == "refused" and changes(self.given[n], other.given[n]):
                 raise ChangedSinceFit
 
 
-def _later_fields(parts: Parts, stock: str) -> LaterFields:
+def _later_fields(parts: SeabedParts, stock: str) -> LaterFields:
     found = []
     for field in (parts.keys.recruitment_field, parts.keys.mortality_field):
         if field is None:
@@ -153,7 +153,7 @@ def _later_fields(parts: Parts, stock: str) -> LaterFields:
     return LaterFields(*found)
 
 
-def _unused(parts: Parts, n: int, surveys: list[Survey]) -> list[str]:
+def _unused(parts: SeabedParts, n: int, surveys: list[SeabedSurvey]) -> list[str]:
     """Warnings of the keys that a fit replaces."""
     stock = parts.stocks[n]
     found = []

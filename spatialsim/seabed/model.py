@@ -23,10 +23,10 @@ from spatialsim.scenario.section import ALL
 from spatialsim.seabed import truth
 from spatialsim.seabed.fishery.fleets import Fleets
 from spatialsim.seabed.fishery.in_season import InSeasonRules
-from spatialsim.seabed.fishery.perfect import Present, TrueEstimate
+from spatialsim.seabed.fishery.perfect import PresentStock, SeabedTrueEstimate
 from spatialsim.seabed.sampling.pooling import Pooling
 from spatialsim.seabed.sampling.portions import portions_in
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.record import SeabedYear
 from spatialsim.seabed.sampling.recorder import Recorder
 from spatialsim.seabed.setting import SeabedSetting
 from spatialsim.seabed.stock.environment import Environment
@@ -231,7 +231,7 @@ class SeabedModel:
         self.design = self._recorder.parts = self.design.resurveyed(changes)
 
     @property
-    def records(self) -> list[YearRecord]:
+    def records(self) -> list[SeabedYear]:
         return self._recorder.records
 
     def truth(self) -> pd.DataFrame:
@@ -265,7 +265,7 @@ class SeabedModel:
 
     def _true_estimate(
         self, stock: str, data: FisheryData, is_open: Array, shared: bool, is_current: bool = False
-    ) -> TrueEstimate:
+    ) -> SeabedTrueEstimate:
         """is_open: [fleet, step, node]. is_current: whether it has this year's climate."""
         design = self.design
         n = self.design.stocks.index(stock)
@@ -286,7 +286,7 @@ class SeabedModel:
         recruits = self.environment.expected.recruits[n] * area
         if species is not baseline:
             recruits = recruits * species.climate.in_year(self.year).recruitment
-        present = Present(
+        present = PresentStock(
             numbers=np.array([fishing.by_place(size) for size in numbers]),
             recruits=fishing.by_place(recruits),
             node_shares=ratio(spawners, fishing.by_place(spawners)[fishing.place], 0),
@@ -300,7 +300,7 @@ class SeabedModel:
         if species is not baseline:
             setting += str(self.year).encode()
         again = partial(self._true_estimate, stock, data, shared=shared)
-        return TrueEstimate(
+        return SeabedTrueEstimate(
             converged=True,
             ssb=ssb,
             f=f,

@@ -8,14 +8,14 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.history.draws import field_years
-from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates, weighed
+from spatialsim.conditioning.history.dynamics import AreaLandings, Dynamics, PatchRates, weighed
 from spatialsim.conditioning.history.stored import FIELDS, StoredHistory
 from spatialsim.conditioning.history.summary import interval
 from spatialsim.conditioning.spacetime.threads import each
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.setting import SeabedSetting
-from spatialsim.seabed.stock.fitted import Past
+from spatialsim.seabed.stock.fitted import ReplicateHistory
 from spatialsim.streams import Streams
 
 FUTURE_YEARS = 20
@@ -52,7 +52,7 @@ def _depletion(design: SeabedSetting, n: int) -> dict[str, float]:
     }
 
 
-class Outlook:
+class ProductivityDraws:
     """From the draws that a run's first replicates would have."""
 
     def __init__(
@@ -61,7 +61,7 @@ class Outlook:
         n = design.stocks.index(stock)
         self._seed = seed
 
-        def draw(replicate: int) -> tuple[Past, dict[str, float]]:
+        def draw(replicate: int) -> tuple[ReplicateHistory, dict[str, float]]:
             drawn = design.with_pasts(Streams(seed, replicate))
             past = drawn.pasts[n]
             growth = np.average(past.draw.growth, weights=past.history.stored.dynamics.area)
@@ -100,7 +100,7 @@ class Outlook:
         draws = [past.draw for past in pasts]
         dynamics = _as_last_fished(stored, species.weights.by_step)
         output = dynamics.area[:, None] * pasts[0].spawning_output
-        landings = Landings(stored.totals.mean(axis=1), stored.members)
+        landings = AreaLandings(stored.totals.mean(axis=1), stored.members)
         numbers = np.stack([draw.numbers[-1] for draw in draws], axis=1)
         efforts = np.stack([draw.rates.effort for draw in draws], axis=1)
         effort = np.median(efforts, axis=2)
@@ -108,7 +108,7 @@ class Outlook:
         unfished = np.column_stack([p.unfished_factor * p.draw.mean_recruits for p in pasts])
         unfished_kg = np.array([past.unfished_spawners_kg for past in pasts])
         spawners = np.array([past.spawners_kg[-1] for past in pasts])
-        last = Rates(*np.stack([draw.rates.in_year(-1) for draw in draws], axis=2))
+        last = PatchRates(*np.stack([draw.rates.in_year(-1) for draw in draws], axis=2))
         mortality = np.log([draw.mortality for draw in draws])
         fields = {name: self._fields(name) for name in FIELDS}
         rows = []

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.conditioning.history.data import History, Index, Priors, Sampler, SizeSamples
+from spatialsim.conditioning.history.data import History, Priors, Sampler, SizeSamples, YearlyIndex
 from spatialsim.conditioning.history.growth import ASYMPTOTE_LOGS, RATE_LOGS
 from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.fishery.records import log_sd_from_cv
@@ -81,7 +81,7 @@ def _units_of(series: Series, is_by_weight: bool) -> Mapping[str, float]:
     return TONNES_IN if is_by_weight else THOUSANDS_IN
 
 
-class Reader:
+class RealDataReader:
     """It gathers the `notes` and `readings` of all that it reads."""
 
     def __init__(self, design: SeabedDesign, stock: str, files: Files) -> None:
@@ -230,7 +230,7 @@ class Reader:
 
     def index(
         self, name: str, series: Series, surveys: list[RealSurvey], landings_kg: Array
-    ) -> Index:
+    ) -> YearlyIndex:
         sampler = self._sampler(name, series)
         path = self._series_path(name, series)
         units = "biomass"
@@ -259,7 +259,7 @@ class Reader:
                 )
             efficiency_log_sd = 0.0
         value = np.where(self._has_no_stations(sampler, surveys, value > 0, name), value, np.nan)
-        return Index(
+        return YearlyIndex(
             name=name,
             areas=table.areas,
             places=self._covered(table.areas, sampler, path),
@@ -358,10 +358,10 @@ def _left_unfitted(history: History) -> list[str]:
     ]
 
 
-def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> Reader:
+def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> RealDataReader:
     """For a history whose other tables are still to come."""
     keys = design.histories.keys[design.stocks.index(stock)]
-    reader = Reader(design, stock, files)
+    reader = RealDataReader(design, stock, files)
     stand_in = np.ones((len(design.ground.regions), design.years.history))
     landings_kg = reader.landings_kg() if keys.landings_table.file else stand_in
     surveys = reader.surveys(only_named=True)
@@ -391,7 +391,7 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
             "use fewer knots or years"
         )
 
-    reader = Reader(design, stock, files)
+    reader = RealDataReader(design, stock, files)
     surveys = reader.surveys()
     landings_kg = reader.landings_kg()
     if landings_kg.any() and not layout.fleets:

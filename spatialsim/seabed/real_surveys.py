@@ -13,9 +13,9 @@ from spatialsim.conditioning.history.stored import RealStations
 from spatialsim.data.surveys.stations import Stations
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.finding import Reading
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.survey import Survey
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.survey import SeabedSurvey
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 FEWEST_STATIONS = 20
 
@@ -45,7 +45,7 @@ def _in_the_history(stations: Stations, years: Array) -> Stations:
     return stations.only(np.isin(stations.year, years), note)
 
 
-def places_on(ground: Ground, points: Array) -> Array:
+def places_on(ground: MeshedGround, points: Array) -> Array:
     """The ground triangle of each of the points [point, xy], or −1 if it has none."""
     triangle = np.full(len(points), -1)
     is_known = np.isfinite(points).all(axis=1)
@@ -54,7 +54,9 @@ def places_on(ground: Ground, points: Array) -> Array:
     return np.where(is_on_ground, np.cumsum(ground.mesh.on_ground)[triangle] - 1, -1)
 
 
-def _on_the_ground(stations: Stations, ground: Ground, survey: Survey) -> tuple[Stations, Array]:
+def _on_the_ground(
+    stations: Stations, ground: MeshedGround, survey: SeabedSurvey
+) -> tuple[Stations, Array]:
     """And each one's ground triangle."""
     place = places_on(ground, stations.places)
     stations = stations.only(place >= 0, "{} stations are off the ground, and were not used.")
@@ -88,7 +90,7 @@ def _without_the_smallest(stations: Stations, smallest_mm: float) -> Stations:
     return stations
 
 
-def in_classes(counts: Array, edges: Array, species: Species) -> tuple[Array, Array]:
+def in_classes(counts: Array, edges: Array, species: SeabedSpecies) -> tuple[Array, Array]:
     """Counts [..., class] between some edges, and the share [class, size] of each of the model's
     sizes in each. Its last size holds all larger animals, so their classes are merged into that."""
     classes = rebinning(species.edges, edges).T
@@ -97,7 +99,12 @@ def in_classes(counts: Array, edges: Array, species: Species) -> tuple[Array, Ar
 
 
 def laid_on(
-    stations: Stations, ground: Ground, species: Species, survey: Survey, n: int, years: Array
+    stations: Stations,
+    ground: MeshedGround,
+    species: SeabedSpecies,
+    survey: SeabedSurvey,
+    n: int,
+    years: Array,
 ) -> RealSurvey:
     """n: the species' number. years: those of the history."""
     stations, place = _on_the_ground(_in_the_history(stations, years), ground, survey)

@@ -7,10 +7,10 @@ from spatialsim.arrays import ratio
 from spatialsim.errors import InputError
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.fishery.reference_points import SeabedReferencePoints
 from spatialsim.seabed.setting import SeabedSetting
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 MANY_SIZES = 100
 TOLERANCE = 0.05
@@ -24,9 +24,11 @@ def _reference_catch(setting: SeabedSetting, name: str, sizes: int, reference: R
     basemap = setting.basemap
     ground = setting.ground
     years = setting.years
-    species = [Species(each, keys, basemap, ground) for each in keys.species]
-    fleets = [Fleet(each, keys, basemap, ground, species, years.first) for each in keys.fleets]
-    points = TrueReferencePoints(
+    species = [SeabedSpecies(each, keys, basemap, ground) for each in keys.species]
+    fleets = [
+        SeabedFleet(each, keys, basemap, ground, species, years.first) for each in keys.fleets
+    ]
+    points = SeabedReferencePoints(
         setting.stocks.index(name),
         species,
         ground,

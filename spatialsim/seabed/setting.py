@@ -17,17 +17,17 @@ from spatialsim.scenario.management.procedure import GearRule, InSeason
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.seabed.surveys import SurveyChange
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.fleet import SeabedFleet
 from spatialsim.seabed.fishery.in_season import InSeasonRules
-from spatialsim.seabed.fishery.limits import Orders
-from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
+from spatialsim.seabed.fishery.limits import FleetOrders
+from spatialsim.seabed.fishery.reference_points import SeabedReferencePoints
 from spatialsim.seabed.ground.basemap import Basemap
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.histories import Histories
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.histories import FittedHistories
 from spatialsim.seabed.sampling.survey_book import SurveyBook
 from spatialsim.seabed.stock.environment import root_of
-from spatialsim.seabed.stock.fitted import Past
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.fitted import ReplicateHistory
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.streams import Streams
 from spatialsim_kernels.layout import LEVELS
 from spatialsim_mesh import MaternField
@@ -60,7 +60,7 @@ class SeabedSetting:
         margin = keys.extension_km
         basemap = Basemap.read(keys, files, None if margin is None else 1000 * margin)
         self.basemap = basemap
-        ground = self.ground = Ground(basemap, keys, self.years)
+        ground = self.ground = MeshedGround(basemap, keys, self.years)
         self.closures = keys.closures
         named = {
             "closures": [closure.areas for closure in keys.closures],
@@ -69,9 +69,9 @@ class SeabedSetting:
         for kind, items in named.items():
             for number, areas in enumerate(items, start=1):
                 require_known(f"seabed.{kind}[{number}].areas", areas, ground.areas.masks, "area")
-        self.species = [Species(name, keys, basemap, ground) for name in keys.species]
+        self.species = [SeabedSpecies(name, keys, basemap, ground) for name in keys.species]
         self.fleets = [
-            Fleet(name, keys, basemap, ground, self.species, self.years.first)
+            SeabedFleet(name, keys, basemap, ground, self.species, self.years.first)
             for name in keys.fleets
         ]
         self._survey_book = SurveyBook(scenario, ground, self.species, files)
@@ -91,9 +91,9 @@ class SeabedSetting:
         self._given_species = self.species
         self._given_surveys = self.surveys
         self._given_fleets = self.fleets
-        self.pasts: dict[int, Past] = {}
+        self.pasts: dict[int, ReplicateHistory] = {}
         self._measure()
-        self.histories = Histories(self, files)
+        self.histories = FittedHistories(self, files)
         if self.histories.found:
             self._take_pasts(Streams(0, 0))
         self._per_tow: dict[int, list[StoredIndex]] = {}
@@ -132,7 +132,7 @@ class SeabedSetting:
     def _measure(self) -> None:
         """Set all that follows from the species' productivity."""
         self.true_references = [
-            TrueReferencePoints(
+            SeabedReferencePoints(
                 number,
                 self.species,
                 self.ground,
@@ -154,7 +154,7 @@ class SeabedSetting:
         self.fleets = list(self._given_fleets)
         self.pasts = {}
         for n, history in self.histories.found.items():
-            past = Past(history, self.species[n], streams)
+            past = ReplicateHistory(history, self.species[n], streams)
             self.pasts[n] = past
             self.species[n] = past.species
             is_noisy = self.histories.keys[n].survey_noise == "posterior"
@@ -193,14 +193,14 @@ class SeabedSetting:
                 )
         return self.with_pasts(streams) if self.histories.found else self
 
-    def with_fleets(self, fleets: list[Fleet]) -> Self:
+    def with_fleets(self, fleets: list[SeabedFleet]) -> Self:
         """The true reference points stay as they are."""
         twin = copy.copy(self)
         twin.fleets = fleets
         twin.true_references = [points.with_fleets(fleets) for points in self.true_references]
         return twin
 
-    def fleets_in(self, year: int) -> list[Fleet]:
+    def fleets_in(self, year: int) -> list[SeabedFleet]:
         """In real years, those that catch a fitted species are unhindered."""
         real = set(self.pasts) if year < self.years.first_feedback else set()
         return [fleet.unhindered() if real & set(fleet.species) else fleet for fleet in self.fleets]
@@ -358,7 +358,7 @@ class SeabedSetting:
                 f"and the limit is {MOST_NODE_BYTES / 1e9:.0f}; use fewer"
             )
 
-    def orders(self, fleet: Fleet, quotas: Quotas, year: int) -> Orders:
+    def orders(self, fleet: SeabedFleet, quotas: Quotas, year: int) -> FleetOrders:
         """A fleet's part of the quotas, or of the real landings of a species that has none."""
         real = self.real_landings(year)
         catch_t = {}
@@ -383,4 +383,4 @@ class SeabedSetting:
             raise InputError(
                 f"{fleet.name} has quotas in different areas for its species; use the same areas"
             )
-        return Orders(catch_t, tows, areas)
+        return FleetOrders(catch_t, tows, areas)

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio, with_total
-from spatialsim.biology.seasons import Geography, Rates
+from spatialsim.biology.seasons import Geography, YearRates
 from spatialsim.biology.stock import AgeStock, known_recruits
 from spatialsim.data.fishery.records import FisheryData
 from spatialsim.scenario.seabed.gear import Gear
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.fleet import SeabedFleet
 from spatialsim.seabed.fishery.harvest import QUOTA
 from spatialsim.seabed.sampling.chronicle import Chronicle
-from spatialsim.seabed.sampling.record import FleetYear, Pulses, YearRecord
+from spatialsim.seabed.sampling.record import FishingPulses, FleetYear, SeabedYear
 from spatialsim.seabed.setting import SeabedSetting
 
 RARE = 1e-6  # a size with less than this share of a region's animals does not set its full F
@@ -27,7 +27,7 @@ def _instantaneous(share: Array) -> Array:
     return np.asarray(-np.log1p(-np.minimum(share, 1 - 1e-9)))
 
 
-def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
+def table(design: SeabedSetting, records: list[SeabedYear]) -> pd.DataFrame:
     """Biomass in tonnes, recruitment in thousands at age 1, and F per year."""
     index = pd.MultiIndex.from_product(
         [[record.year for record in records], design.stocks, (*design.ground.regions, ALL)],
@@ -47,13 +47,13 @@ def table(design: SeabedSetting, records: list[YearRecord]) -> pd.DataFrame:
     return pd.DataFrame(stacked, index).reset_index()
 
 
-def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[str, Array]:
+def columns(design: SeabedSetting, n: int, records: list[SeabedYear]) -> dict[str, Array]:
     """One species' columns, as [year, region and then all]."""
     ground = design.ground
     species = design.species[n]
     fleets = [number for number, fleet in enumerate(design.fleets) if n in fleet.species]
 
-    def of_years(value_of: Callable[[YearRecord], Any]) -> Array:
+    def of_years(value_of: Callable[[SeabedYear], Any]) -> Array:
         return with_total(np.array([value_of(record) for record in records]))
 
     def of_fleets(value_of: Callable[[FleetYear], Any], none: Array) -> Array:
@@ -109,7 +109,7 @@ def columns(design: SeabedSetting, n: int, records: list[YearRecord]) -> dict[st
     }
 
 
-def _survey_cost(design: SeabedSetting, record: YearRecord, n: int) -> Array:
+def _survey_cost(design: SeabedSetting, record: SeabedYear, n: int) -> Array:
     """[region]. A survey's species share its cost equally."""
     total = np.zeros(len(design.ground.regions))
     for number, cost in record.survey_costs.items():
@@ -155,19 +155,19 @@ def parameters(design: SeabedSetting, n: int, data: FisheryData) -> dict[str, fl
     return found
 
 
-def whole_series(design: SeabedSetting, n: int, records: list[YearRecord]) -> Array:
+def whole_series(design: SeabedSetting, n: int, records: list[SeabedYear]) -> Array:
     """SSB, F and recruitment on the whole ground: [year, 3]."""
     found = columns(design, n, records)
     return np.column_stack([found[name][:, -1] for name in ("ssb", "f", "recruitment")])
 
 
-def _fishing_mortality(records: list[YearRecord], n: int) -> tuple[Array, Array, Array]:
+def _fishing_mortality(records: list[SeabedYear], n: int) -> tuple[Array, Array, Array]:
     """At age [year, age, region and then all], the same at size, and on the exploitable biomass."""
     ages, _, sizes, regions = records[0].start.shape
     by_fleet = [(year, each) for year, r in enumerate(records) for each in r.pulses.values()]
     years = [year for year, pulses in by_fleet for _ in range(len(pulses.before))]
 
-    def of_pulses(value_of: Callable[[Pulses], Array], *shape: int) -> Array:
+    def of_pulses(value_of: Callable[[FishingPulses], Array], *shape: int) -> Array:
         none = np.zeros((0, *shape, regions))
         return with_total(np.concatenate([none, *(value_of(pulses) for _, pulses in by_fleet)]))
 
@@ -187,7 +187,7 @@ def _fishing_mortality(records: list[YearRecord], n: int) -> tuple[Array, Array,
     )
 
 
-def _money(fleet: Fleet, years: list[FleetYear], n: int, by_region: Array) -> Array:
+def _money(fleet: SeabedFleet, years: list[FleetYear], n: int, by_region: Array) -> Array:
     """Revenue and cost [2, year, region and then all]. A fleet's species share its costs by
     revenue. by_region: [triangle, region], one where the first lies in the second."""
     revenue = np.array([year.revenue for year in years])
@@ -197,7 +197,7 @@ def _money(fleet: Fleet, years: list[FleetYear], n: int, by_region: Array) -> Ar
 
 
 def _limits_by_region(
-    design: SeabedSetting, record: YearRecord, n: int, fleets: list[int]
+    design: SeabedSetting, record: SeabedYear, n: int, fleets: list[int]
 ) -> list[str]:
     ended = [record.fleets[number].ended[n].tolist() for number in fleets]
     by_region = [{fleet[place] for fleet in ended} for place in range(len(design.ground.regions))]
@@ -210,7 +210,7 @@ def _limits(design: SeabedSetting, ended: set[str]) -> str:
     return "; ".join(sorted({chokes.get(reason, reason) for reason in ended} - {"", QUOTA}))
 
 
-def _fishing_at_age(design: SeabedSetting, n: int, inside: Array, record: YearRecord) -> Array:
+def _fishing_at_age(design: SeabedSetting, n: int, inside: Array, record: SeabedYear) -> Array:
     """F, the numbers killed and the kg landed, in the regions that are `inside`:
     [3, fleet, region, age]."""
     ages = slice(1, design.species[n].ages + 1)
@@ -240,7 +240,7 @@ def age_stock(
     fleets = [i for i, f in enumerate(design.fleets) if n in f.species]
     ages = slice(1, species.ages + 1)
 
-    def by_year(name: str, value_of: Callable[[YearRecord], Array]) -> Array:
+    def by_year(name: str, value_of: Callable[[SeabedYear], Array]) -> Array:
         return chronicle.by_year((n, region, "true", name), value_of)
 
     start = by_year("start", lambda record: record.start[:, n] @ inside)
@@ -260,7 +260,7 @@ def age_stock(
 
     if_absent = species.mean_at_age(spawning, species.maturity * species.weight)
     output = ratio(spawners_kg[:, ages], spawning[:, ages].sum(axis=2), if_absent)
-    rates = Rates(
+    rates = YearRates(
         natural_mortality=species.mean_at_age(
             start, species.mortality_among(inside[design.ground.node_region])
         )[:, None, None],

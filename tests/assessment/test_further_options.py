@@ -10,7 +10,7 @@ from spatialsim.assessment.age import dynamics, observations, residuals
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.model import AgeModel
 from spatialsim.assessment.age.options import AgeOptions
-from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.analysis.uncertainty import DerivedQuantities
 from spatialsim.compiled.compiler import jax
 
 POOLED, AR1 = {"composition_zeros": "pooled"}, {"compositions": "logistic-normal-ar1"}
@@ -44,7 +44,7 @@ def test_each_matches_wham(shared, name):
         assert len(fit.solution.point.free) == 107
         # The recruits to come vary as the past ones did.
         fit.solution.judge(hessian=True, precise=True)
-        errors = Derived(fit, keys.reference, keys.projection).log_errors["projected_ssb"]
+        errors = DerivedQuantities(fit, keys.reference, keys.projection).log_errors["projected_ssb"]
         assert errors[-1] > 2 * errors[0]
 
 

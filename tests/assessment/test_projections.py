@@ -10,7 +10,7 @@ from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis.model_file import model_for
 from spatialsim.assessment.analysis.projected import Projected
-from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.analysis.uncertainty import DerivedQuantities
 from spatialsim.scenario.management.procedure import Reference
 from worlds import REGIONAL, loop, whole
 
@@ -25,7 +25,7 @@ def data():
 
 def projected(fit, reference=None, **keys):
     fit.solution.covariance = None
-    return Derived(fit, reference or Reference(), Projected(**keys)).values
+    return DerivedQuantities(fit, reference or Reference(), Projected(**keys)).values
 
 
 def test_each_fleet_takes_its_own_catch(data):
@@ -82,7 +82,7 @@ def test_a_given_covariate_acts_through_its_fitted_effect(data):
 def test_a_projection_that_does_not_suit_the_fit_is_refused(data, table, message):
     with pytest.raises(InputError, match=message):
         keys = model_for(table, data)
-        Derived(any_fit({}, data), keys.reference, keys.projection)
+        DerivedQuantities(any_fit({}, data), keys.reference, keys.projection)
 
 
 @pytest.mark.parametrize("basis", ["spr", "msy"])
@@ -130,7 +130,7 @@ def test_a_joint_fit_advises_by_region_as_perfect_knowledge_does_and_has_errors(
     fit = Problem(AgeOptions(**MOVING), model.observations("")).solve(hessian=True)
     fit.solution.judge(hessian=True, precise=True)
     reference = Reference(by_region=True)
-    derived = Derived(fit, reference, Projected(catch={"N": [500], "S": [700]}))
+    derived = DerivedQuantities(fit, reference, Projected(catch={"N": [500], "S": [700]}))
     true = model.true_estimate("", model.observations("")).reference_points(reference)
     assert derived.values["f_reference_by_region"] == pytest.approx(true.f_by_region, rel=0.15)
     errors = derived.log_errors

@@ -12,7 +12,7 @@ from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.layout import laid_out
 from spatialsim.assessment.analysis.model_file import ModelFile, read_data
-from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.analysis.uncertainty import DerivedQuantities
 from spatialsim.contracts.advice import Situation
 from spatialsim.data.fishery.step import prepare
 from spatialsim.data.retrospective import mohns_rho
@@ -84,7 +84,7 @@ def test_fits_match(shared, name):
         )
         close(sorted(se for key, se in errors.items() if key.startswith(ours) and se), wanted, 0.02)
     if name == "two_region_spe":
-        derived = Derived(fit, keys.reference, keys.projection).log_errors
+        derived = DerivedQuantities(fit, keys.reference, keys.projection).log_errors
         close(derived["ssb_by_stock"].T, wham["SSB_log_se"], 0.02)
         close(derived["f"], wham["F_total_log_se"], 0.02)
         close(derived["f_reference"], wham["reference_points"]["log_F40_se"], 0.02)

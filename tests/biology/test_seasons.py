@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from spatialsim.biology import seasons
-from spatialsim.biology.seasons import Geography, Rates
+from spatialsim.biology.seasons import Geography, YearRates
 
 
 def random_world(seed, regions, ages, simultaneous):
@@ -20,7 +20,7 @@ def random_world(seed, regions, ages, simultaneous):
         random.uniform(0.05, 1, (1, regions, ages)),
         2 * random.random((regions, ages)),
     )
-    return geography, Rates(mortality, fishing, None, None, None, *pair)
+    return geography, YearRates(mortality, fishing, None, None, None, *pair)
 
 
 @settings(max_examples=30)

@@ -7,9 +7,9 @@ from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, si
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 from spatialsim.biology.sized.step import harvest, take_step
-from spatialsim.biology.sized.variation import Variation, effective_mortality
+from spatialsim.biology.sized.variation import RateVariation, effective_mortality
 from spatialsim.compiled.compiler import jnp
-from spatialsim_kernels.bed import Gear, StepRates
+from spatialsim_kernels.bed import DeviceGear, StepRates
 from worlds import SEABED, simulate
 
 GROWTH = np.array([[0.4, 0, 0], [0.6, 0.7, 0], [0, 0.3, 1]])
@@ -43,9 +43,9 @@ def test_unfished_ages_follow_the_exponential_law():
 @pytest.mark.parametrize(
     "variation",
     [
-        Variation(0.8, time_correlation=0.8),
-        Variation(0.8, time_correlation=0.8, size_correlation=0.3, each_step=True),
-        Variation(1.5, time_correlation=0.5, logistic=True),
+        RateVariation(0.8, time_correlation=0.8),
+        RateVariation(0.8, time_correlation=0.8, size_correlation=0.3, each_step=True),
+        RateVariation(1.5, time_correlation=0.5, logistic=True),
     ],
 )
 def test_effective_mortality_leaves_what_varying_mortality_does(variation):
@@ -95,7 +95,7 @@ def test_the_kernels_take_the_same_step_to_rounding_error(depletion, tmp_path):
     crowded = model.environment.crowding(bed.numbers())
     for fleet in hazard:
         killed, no_sums = -np.expm1(-fleet)[None], np.zeros((0, 1, species.sizes))
-        bed.tow_cells(triangles, cells, Gear(bed.device, killed, no_sums))
+        bed.tow_cells(triangles, cells, DeviceGear(bed.device, killed, no_sums))
     recruits, survival = random.uniform(0, 1, len(before)), random.uniform(0.5, 1, species.sizes)
     settling = species.season[1] * recruits[None]
     bed.advance(StepRates(survival[:, None] * crowded.spared, settling, crowded.pace), None, True)

@@ -7,16 +7,16 @@ import pytest
 from scipy import optimize, stats
 
 from spatialsim.conditioning.spacetime.curvature import Curvature
-from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
+from spatialsim.conditioning.spacetime.fitting import SearchLimits, fit_fields
 from spatialsim.conditioning.spacetime.patches import correlation, lay_patches
 from spatialsim.conditioning.spacetime.prior import ONE, Term, field_beliefs, fixed_sd
 from spatialsim.conditioning.spacetime.problem import Sums
 from spatialsim.conditioning.spacetime.sampling import sample
-from spatialsim.conditioning.spacetime.state import Fit
-from spatialsim.conditioning.spacetime.tows import Occasions, Tows
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
+from spatialsim.conditioning.spacetime.tows import FittedTows, Occasions
 
 PATCHES, YEARS, NOISE = 12, 6, 0.3
-THOROUGH = Effort(learning_rounds=30, settled_change=1e-3, fewest_rounds=15, pairs=40)
+THOROUGH = SearchLimits(learning_rounds=30, settled_change=1e-3, fewest_rounds=15, pairs=40)
 
 
 class LogLinear:
@@ -35,7 +35,7 @@ class LogLinear:
             Term("level", ONE, np.ones((1, YEARS)), fixed_sd(2), np.ones((PATCHES, 1))),
         ]
         zero = np.zeros(1, int)
-        self.tows = Tows(
+        self.tows = FittedTows(
             patch=zero,
             occasion=zero,
             area=np.ones(1),
@@ -73,7 +73,7 @@ def gaussian():
     root = np.linalg.cholesky(model.covariance(0, np.log(5000), 0.6))
     logs = (root @ random.standard_normal(len(root)))[seen] + random.normal(0, NOISE, len(seen))
     model.sums = model.sums._replace(given=np.exp(logs))
-    fit = fit_fields(Fit.cold(model), THOROUGH, is_cold=True)
+    fit = fit_fields(SpacetimeFit.cold(model), THOROUGH, is_cold=True)
     assert fit.converged
     return model, fit, seen, logs
 
@@ -118,7 +118,7 @@ def test_a_fit_whose_step_fails_says_so_and_still_gives_draws(gaussian):
 
     tried, sums = [], gaussian[0].sums
     model = Failing(sums.members, sums.year, sums.given)
-    fit = fit_fields(Fit.cold(model), THOROUGH, is_cold=True)
+    fit = fit_fields(SpacetimeFit.cold(model), THOROUGH, is_cold=True)
     assert not fit.converged and "curvature" in fit.failure
     assert np.isfinite(sample(fit, np.random.default_rng(1), pairs=4).draws).all()
 
@@ -141,7 +141,7 @@ def test_where_only_totals_are_seen_the_fit_finds_the_mean_and_its_draws_keep_th
     chance = stats.norm.pdf(np.log(given[0]), levels[:, None] + log_totals, NOISE).mean(axis=1)
     true_level = np.average(levels, weights=chance**YEARS * stats.norm.pdf(levels, 0, 2))
 
-    fit = fit_fields(Fit.cold(model), THOROUGH._replace(learning_rounds=0), is_cold=True)
+    fit = fit_fields(SpacetimeFit.cold(model), THOROUGH._replace(learning_rounds=0), is_cold=True)
     assert np.log(3) - true_level > 0.35
     assert fit.values["level"].item() == pytest.approx(true_level, abs=0.08)
     joint, draws = sample(fit, random, pairs=200)

@@ -4,15 +4,15 @@ import sys
 
 from spatialsim_kernels import Backend
 from spatialsim_kernels.gpu import device
-from spatialsim_kernels.selfcheck import TOLERANCE, Shape, errors
+from spatialsim_kernels.selfcheck import TOLERANCE, BedShape, errors
 
 SHAPES = [
-    Shape(),
-    Shape(species=1, sizes=1, node_pages=1, triangles=1, most_cells=1, growth_width=1, power=0),
-    Shape(species=3, sizes=3, most_cells=64, remembers=False, power=3.3, weighs_by_band=False),
-    Shape(species=1, sizes=33, most_cells=129, growth_width=33, above_mean=0.9, patchiness_cv=0),
-    Shape(node_pages=3, triangles=130, most_cells=5, shrinks=True, survival_by_size=False),
-    Shape(triangles=3, most_cells=40, has_all_room=True, weighs_by_band=False, patchiness_cv=0),
+    BedShape(),
+    BedShape(species=1, sizes=1, node_pages=1, triangles=1, most_cells=1, growth_width=1, power=0),
+    BedShape(species=3, sizes=3, most_cells=64, remembers=False, power=3.3, weighs_by_band=False),
+    BedShape(species=1, sizes=33, most_cells=129, growth_width=33, above_mean=0.9, patchiness_cv=0),
+    BedShape(node_pages=3, triangles=130, most_cells=5, shrinks=True, survival_by_size=False),
+    BedShape(triangles=3, most_cells=40, has_all_room=True, weighs_by_band=False, patchiness_cv=0),
 ]
 
 

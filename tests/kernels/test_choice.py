@@ -23,7 +23,7 @@ def large(emulated, monkeypatch, tmp_path):
     monkeypatch.setattr(placement, "LARGE_BYTES", 0)
     monkeypatch.setattr(placement, "WORTH_A_TRIAL_SECONDS", 0)
     monkeypatch.setattr(stand_in.cuda.runtime, "getDeviceCount", lambda: 1)
-    monkeypatch.setattr(selfcheck, "USUAL_SHAPES", [selfcheck.Shape(most_cells=40)])
+    monkeypatch.setattr(selfcheck, "USUAL_SHAPES", [selfcheck.BedShape(most_cells=40)])
     monkeypatch.setattr(
         gpu_trial,
         "_seconds_for_a_year",
@@ -100,7 +100,7 @@ def test_one_device_is_weighed_against_all_the_cores(monkeypatch):
     import spatialsim
     from spatialsim.loop.job import build_jobs
 
-    job, trial = build_jobs(spatialsim.load(SEABED))[0], gpu_trial.Trial([], 10.0, 1.0)
+    job, trial = build_jobs(spatialsim.load(SEABED))[0], gpu_trial.DeviceTrial([], 10.0, 1.0)
     gpu = placement.Placement(backends.Backend("gpu", devices=(0,) * 16), 16)
     gains = [
         placement._gain(trial, job, 160, placement.Placement(backends.Backend(), cores), gpu)
@@ -111,7 +111,7 @@ def test_one_device_is_weighed_against_all_the_cores(monkeypatch):
 
 def test_an_exclusive_device_seats_one_worker(emulated, monkeypatch):
     monkeypatch.setattr(emulated, "compute_mode", 3)
-    needs = backends.Needs(state_bytes=1, sizes=10, precision="float32")
+    needs = backends.MemoryNeeds(state_bytes=1, sizes=10, precision="float32")
     assert choose_backend("gpu").seats(needs, workers=16) == (0, 1)
 
 

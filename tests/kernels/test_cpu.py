@@ -4,13 +4,13 @@ from scipy import stats
 
 from kernels.shapes import check
 from spatialsim_kernels import Backend
-from spatialsim_kernels.bed import Bed, Biology, Gear, Geometry, StepRates
+from spatialsim_kernels.bed import Bed, DeviceBiology, DeviceGear, Geometry, StepRates
 from spatialsim_kernels.cpu import device as cpu
 from spatialsim_kernels.fields import normals
-from spatialsim_kernels.layout import Targeting
-from spatialsim_kernels.reference.device import Reference
-from spatialsim_kernels.rounds import Aim, Rounds, Window
-from spatialsim_kernels.selfcheck import Shape, Trial
+from spatialsim_kernels.layout import TowOdds
+from spatialsim_kernels.reference.device import ReferenceDevice
+from spatialsim_kernels.rounds import Rounds, RoundSize, TriangleWindow
+from spatialsim_kernels.selfcheck import BedShape, SelfCheckBed
 from spatialsim_mesh.grid import cell_weights
 
 NODES = 32
@@ -26,7 +26,7 @@ def one_triangle(device, cells, corner_densities):
         node_tract=np.zeros(NODES, int),
         page_bands=np.zeros(1, int),
     )
-    biology = Biology(np.array([[[[0.25, 0], [0.75, 1]]]]), np.array([[1.0, 0]]), oldest=(1,))
+    biology = DeviceBiology(np.array([[[[0.25, 0], [0.75, 1]]]]), np.array([[1.0, 0]]), oldest=(1,))
     bed = Bed(device, geometry, biology, most_sums=1, remembers=True)
     table = np.zeros((2, 1, 2, NODES))
     table[1, 0, :, :3] = corner_densities
@@ -40,15 +40,15 @@ def test_every_kernel_matches_numpy_on_awkward_shapes():
 
 def test_threads_do_not_change_a_bit(monkeypatch):
     monkeypatch.setattr(cpu, "WORK_FOR_A_THREAD", 10)
-    shape = Shape(triangles=140)
-    one, three = (Trial(cpu.Cpu("float32", threads), shape).findings() for threads in (1, 3))
+    shape = BedShape(triangles=140)
+    one, three = (SelfCheckBed(cpu.Cpu("float32", threads), shape).findings() for threads in (1, 3))
     assert all(np.array_equal(a, b) for (_, a), (_, b) in zip(one, three, strict=True))
     assert cpu._pool(2)._threads
 
 
 def test_the_reference_is_harvest_then_survival_then_growth_then_recruitment():
-    bed = one_triangle(Reference("float64"), 9, [[8.0], [2.0]])
-    half = Gear(bed.device, np.full((1, 2), 0.5), np.zeros((0, 1, 2)))
+    bed = one_triangle(ReferenceDevice("float64"), 9, [[8.0], [2.0]])
+    half = DeviceGear(bed.device, np.full((1, 2), 0.5), np.zeros((0, 1, 2)))
     bed.tow_cells(np.array([0]), np.array([4]), half)
     bed.advance(StepRates(np.full((1, 1, NODES), 0.5), np.full((1, NODES), 3.0)), None, count=False)
     untouched, towed = bed.in_cells(np.array([0, 0]), np.array([3, 4]))[0][:, 0]
@@ -68,12 +68,15 @@ def test_a_cell_is_where_the_mesh_says_that_it_is(cells):
 def test_cells_are_towed_with_their_stated_chances_and_apart_from_each_other(has_rows):
     device, cells, trials = cpu.Cpu("float32"), 64, 3000
     bed, everywhere = one_triangle(device, cells, [[9.0, 1, 2]]), np.arange(cells)
-    harmless = Gear(device, np.zeros((1, 2)), np.ones((1, 1, 2)))
+    harmless = DeviceGear(device, np.zeros((1, 2)), np.ones((1, 1, 2)))
     if has_rows:
         bed.tow_cells(0 * everywhere, everywhere, harmless)
     one = np.ones(1)
-    targeting = Targeting(power=2.0, floor=0.0, above_mean=0.0, gain=one, cost=0 * one, site=one)
-    aim, window = Aim(wanted_tows=10.0, share=1.0, margin=1.0), Window(device, np.array([0]), cells)
+    targeting = TowOdds(power=2.0, floor=0.0, above_mean=0.0, gain=one, cost=0 * one, site=one)
+    aim, window = (
+        RoundSize(wanted_tows=10.0, share=1.0, margin=1.0),
+        TriangleWindow(device, np.array([0]), cells),
+    )
     towed = np.zeros((trials, cells), bool)
     for key in range(trials):
         twin = bed.copy()

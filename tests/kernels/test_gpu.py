@@ -25,7 +25,7 @@ from spatialsim_kernels import BackendError, backends, choose_backend, layout
 from spatialsim_kernels.cpu.compiling import KERNELS
 from spatialsim_kernels.gpu.device import Gpu
 from spatialsim_kernels.gpu.source import fields_of, source
-from spatialsim_kernels.selfcheck import Shape
+from spatialsim_kernels.selfcheck import BedShape
 from worlds import ROOT, SEABED, loop, need
 
 FLEET = "seabed.fleets.dredge"
@@ -274,7 +274,7 @@ def test_auto_says_which_gpu_and_workers_take_devices_in_turn(emulated):
 
 def test_workers_are_limited_to_what_the_devices_hold(emulated, monkeypatch):
     monkeypatch.setattr(emulated, "free_bytes", 2.5 * (1e9 + backends.CONTEXT_BYTES))
-    needs = backends.Needs(state_bytes=10**9, sizes=10, precision="float32")
+    needs = backends.MemoryNeeds(state_bytes=10**9, sizes=10, precision="float32")
     assert choose_backend("gpu").seats(needs, workers=3) == (0, 1, 0)
     assert choose_backend("gpu").seats(needs, workers=16) == (0, 1, 0, 1)
 
@@ -289,7 +289,7 @@ def test_without_a_gpu_the_command_says_what_to_install(monkeypatch, call, tmp_p
 def test_doctor_checks_every_back_end_and_notices_a_wrong_one(emulated, monkeypatch):
     assert doctor.SHAPES[0].most_cells > 64 * layout.LANES  # more pages than one sum takes
     monkeypatch.setattr(stand_in.cuda.runtime, "getDeviceCount", lambda: 1)
-    monkeypatch.setattr(doctor, "SHAPES", [Shape(most_cells=99)])
+    monkeypatch.setattr(doctor, "SHAPES", [BedShape(most_cells=99)])
     lines = []
     found = doctor.find_backends(lines.append)
     assert doctor.examine(lines.append, found)

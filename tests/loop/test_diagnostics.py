@@ -9,7 +9,7 @@ from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis import refits
 from spatialsim.assessment.analysis.projected import Projected
-from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.analysis.uncertainty import DerivedQuantities
 from spatialsim.data.fishery.step import prepare
 from spatialsim.data.retrospective import mohns_rho
 from spatialsim.scenario.management.procedure import DataStep, Reference
@@ -68,7 +68,7 @@ def test_the_age_model_keeps_what_the_fit_command_gives_and_rho_scales_its_proje
     options, data = AgeOptions(first_year="equilibrium"), simulate(REGIONAL, world).observations("")
     fit = Problem(options, data).solve(hessian=False)
     fit.solution.judge(hessian=True, precise=True)
-    errors = Derived(fit, Reference(), Projected()).log_errors
+    errors = DerivedQuantities(fit, Reference(), Projected()).log_errors
     for name in ("ssb", "f", "recruitment"):
         assert kept[f"{name}_log_se"] == pytest.approx(errors[name][-1], rel=0.01)
     assert kept["ssb_rho"] == pytest.approx(

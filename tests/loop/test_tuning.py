@@ -11,7 +11,7 @@ import spatialsim
 from spatialsim.loop.running import histories
 from spatialsim.management.search import REFINEMENTS, Outcome, Search, best_of
 from spatialsim.management.smoothing import Resampled, TuningCurve
-from spatialsim.report.metrics.intervals import Sample
+from spatialsim.report.metrics.intervals import MetricSample
 from worlds import REGIONAL, SEABED
 
 SAFE = {"metric": "ssb_over_unfished_last", "at_least": 0.5}
@@ -113,7 +113,7 @@ def noisy_curve(seed, replicates=10):
     outcomes, resampled = {}, {}
     for value in values:
         worths = level - 2 * (value - 0.4) ** 2 + random.normal(0, 0.3, replicates)
-        sample = Sample(np.arange(replicates), worths[:, None])
+        sample = MetricSample(np.arange(replicates), worths[:, None])
         outcomes[value] = Outcome(0, np.median(worths))
         resampled[value] = Resampled(np.ones(200, bool), sample.resampled("catch_long", 200))
     return TuningCurve(outcomes, resampled)

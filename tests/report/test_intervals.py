@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from spatialsim.report.metrics.intervals import Sample, describe, lead, replicates_to_settle
+from spatialsim.report.metrics.intervals import MetricSample, describe, lead, replicates_to_settle
 
 RISKS = np.linspace(0.002, 0.998, 250)
 
@@ -71,7 +71,8 @@ def test_the_error_of_a_median_is_not_fooled_by_a_few_close_values_in_the_middle
 
 def is_ahead(first, second):
     samples = (
-        Sample(np.arange(len(values)), np.reshape(values, (-1, 1))) for values in (first, second)
+        MetricSample(np.arange(len(values)), np.reshape(values, (-1, 1)))
+        for values in (first, second)
     )
     return lead(*samples, "catch_long").is_clear
 

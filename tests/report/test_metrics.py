@@ -6,7 +6,7 @@ import pytest
 
 from spatialsim.report.decision import goals
 from spatialsim.report.metrics import accuracy, rounding
-from spatialsim.report.metrics.intervals import Sample, describe
+from spatialsim.report.metrics.intervals import MetricSample, describe
 from spatialsim.report.metrics.performance import replicate_metrics
 from spatialsim.scenario.management.judging import Metrics
 
@@ -83,7 +83,7 @@ def test_a_leader_is_named_only_if_it_clearly_beats_every_rival():
         rows = [
             {"procedure": name, "stock": "s", "region": "all", "metric": "catch_long"}
             | describe(column, False)
-            | {"sample": Sample(np.arange(len(column)), column[:, None])}
+            | {"sample": MetricSample(np.arange(len(column)), column[:, None])}
             for name, column in zip("abc", values.T, strict=True)
         ]
         summary = SimpleNamespace(

@@ -6,7 +6,7 @@ import pytest
 
 from fitting import SCALLOP, QuickFit, wanted_of, write_history
 from spatialsim.conditioning.history import cautions, fits
-from spatialsim.conditioning.history.dynamics import Rates
+from spatialsim.conditioning.history.dynamics import PatchRates
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.errors import InputError
@@ -138,9 +138,9 @@ def test_the_sizes_of_a_survey_and_of_the_discards_are_predicted_from_their_own_
     model = HistoryModel(wanted.real.history, knots=1)
     parameters = model.base.reshape(1, 1, -1)
     predicted = model.sums.of(model.predict(parameters)[0])[0]
-    rates = Rates.of(model.by_year(parameters))
+    rates = PatchRates.of(model.by_year(parameters))
     first = model.layout.last_lead_year(rates).numbers[-1]
-    later = Rates(*(rate[..., model.layout.lead :] for rate in rates))
+    later = PatchRates(*(rate[..., model.layout.lead :] for rate in rates))
     *_, last = model.layout.dynamics.run(first, later)
     present, lengths = last.numbers[0][0, 0], np.arange(35, 150, 10)
     selected = 1 / (1 + 19 ** ((85 - lengths) / 15))

@@ -11,7 +11,7 @@ from fitting import EVEN, SCALLOP, QuickFit, wanted_of
 from spatialsim.conditioning.history import fits
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.spacetime.curvature import Curvature
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.data.surveys.indices import read_index
 from spatialsim.data.surveys.sizes import read_sizes
 from spatialsim.errors import InputError
@@ -231,7 +231,7 @@ def test_the_slopes_match_differences_with_every_feature_on(two):
         "growth_areas": ["Corner"],
     }
     _, wanted = wanted_of(EVEN, settings, **in_folder(folder, gear="survey", **keys))
-    joint = Fit.cold(HistoryModel(wanted.real.history, 4)).joint()
+    joint = SpacetimeFit.cold(HistoryModel(wanted.real.history, 4)).joint()
     random = np.random.default_rng(1)
     unknowns, direction = 0.03 * random.standard_normal((2, joint.prior.size))
     nothing = joint.no_correction()

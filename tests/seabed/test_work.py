@@ -9,7 +9,7 @@ import pytest
 
 from spatialsim.loop.planning.plan import Plan
 from spatialsim.seabed.sampling import pooling
-from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.sampling.survey import SeabedSurvey
 from spatialsim_kernels.bed import Bed
 from worlds import SEABED, loop, simulate
 
@@ -45,7 +45,7 @@ def test_lightly_fished_patchy_ground_has_rows_only_where_it_was_towed():
 def test_a_rule_on_totals_is_spared_the_samples_and_advises_the_same(rule, keys, monkeypatch):
     settings = under(rule, **keys) | {f"{FLEET}.catches.scallop.incidental_mortality": 0.1}
     with monkeypatch.context() as patch:
-        patch.setattr(Survey, "_with_samples", None)
+        patch.setattr(SeabedSurvey, "_with_samples", None)
         spared = loop(SEABED, settings)
     monkeypatch.setattr(Plan, "reads_only_totals", False)
     in_full = loop(SEABED, settings)

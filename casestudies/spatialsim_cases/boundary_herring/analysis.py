@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, panels
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, agreement, median, published
 
@@ -87,7 +87,7 @@ def _moving_boundary(errors: pd.DataFrame) -> Study:
     )
 
 
-def analyse(results: Results) -> Study:
+def analyse(results: RunTables) -> Study:
     if not results.columns("boundary_errors"):
         return Study(["No separate fit converged, so there is nothing to compare."])
     errors = results.table("boundary_errors")

@@ -7,8 +7,8 @@ from scipy import stats
 
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
 from spatialsim.report.figures.map_frame import MapFrame
-from spatialsim.report.figures.maps import LAYERS, Scale, furnish, map_panels, paint
-from spatialsim.report.results import Results
+from spatialsim.report.figures.maps import LAYERS, ColourScale, furnish, map_panels, paint
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import baseline_of
 
@@ -25,7 +25,7 @@ def power(biomass: pd.Series, index: pd.Series) -> tuple[float, float, float]:
     return line.slope, line.slope - half, line.slope + half
 
 
-def _betas(results: Results) -> pd.DataFrame:
+def _betas(results: RunTables) -> pd.DataFrame:
     """From the history, which every procedure shares."""
     rows = []
     for n, scenario in enumerate(results.manifest["scenarios"]):
@@ -50,7 +50,7 @@ def _betas(results: Results) -> pd.DataFrame:
     )
 
 
-def _overview(results: Results, betas: pd.DataFrame) -> Figure:
+def _overview(results: RunTables, betas: pd.DataFrame) -> Figure:
     metrics = results.metrics[results.metrics["region"] == "all"].rename(
         columns={"procedure": "index"}
     )
@@ -97,7 +97,7 @@ def _overview(results: Results, betas: pd.DataFrame) -> Figure:
     return figure
 
 
-def _mechanism(results: Results, scenario: str) -> Figure:
+def _mechanism(results: RunTables, scenario: str) -> Figure:
     n = results.scenarios.index(scenario)
     maps = next(results.parts("maps", n))
     ground = MapFrame(next(results.parts("triangles", n)))
@@ -111,7 +111,7 @@ def _mechanism(results: Results, scenario: str) -> Figure:
     furnish(axes, ground)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
         frames = [maps[maps["year"] == round(year)][column].to_numpy() for year in years]
-        scale = Scale.of(np.concatenate(frames))
+        scale = ColourScale.of(np.concatenate(frames))
         layers = [
             paint(axis, corners, frame, scale, colours)
             for axis, frame in zip(row, frames, strict=True)
@@ -122,7 +122,7 @@ def _mechanism(results: Results, scenario: str) -> Figure:
     return figure
 
 
-def analyse(results: Results) -> Study:
+def analyse(results: RunTables) -> Study:
     betas = _betas(results)
     means = betas.pivot_table("beta", "scenario", "index", sort=False)
     study = Study(tables={"cpue_bias": betas}, shown={"Mean β": means.reset_index()})

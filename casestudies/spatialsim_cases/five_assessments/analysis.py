@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, agreement, comparable, median, published
 
 
-def analyse(results: Results) -> Study:
+def analyse(results: RunTables) -> Study:
     metrics = results.metrics.drop_duplicates(["metric", "region", "procedure"])
     metrics = metrics.set_index(["metric", "region", "procedure"]).sort_index()
     fits = results.fits

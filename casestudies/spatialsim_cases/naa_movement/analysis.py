@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from spatialsim.report.figures.canvas import GREY, MARKERS, colour, legend, panels
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.intervals import describe
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, baseline_of, comparable, published
 
@@ -21,7 +21,7 @@ WITH = "All with NAA"
 WITHOUT = "All without NAA"
 
 
-def _differences(results: Results) -> Figure:
+def _differences(results: RunTables) -> Figure:
     table = results.metrics
     procedures = results.manifest["scenarios"][0]["procedures"]
     figure, (axes,) = panels(1, len(DRAWN), 3.3, 3.8, sharey=True)
@@ -46,7 +46,7 @@ def _differences(results: Results) -> Figure:
     return figure
 
 
-def _last_year_overfishing(results: Results) -> pd.DataFrame:
+def _last_year_overfishing(results: RunTables) -> pd.DataFrame:
     """The share of replicates that overfish in the last year: for each procedure, and over the
     structures that ignore movement, with and without effects on numbers."""
     parts = []
@@ -77,7 +77,7 @@ def _in_per_cent(shares: pd.DataFrame) -> pd.DataFrame:
     return wide.reset_index()
 
 
-def analyse(results: Results) -> Study:
+def analyse(results: RunTables) -> Study:
     table = results.metrics
     rows = []
     claims, findings = comparable(published(__package__), results, published_baseline="SpE Fix")

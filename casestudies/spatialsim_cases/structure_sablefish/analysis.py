@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim_cases.comparison import COLUMNS, agreement, published
 
@@ -40,7 +40,7 @@ def _scaled_cape(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
     return pd.DataFrame({"ours": sums[0], "standard_error": sums.iloc[:, 1:].std(axis=1)})
 
 
-def analyse(results: Results) -> Study:
+def analyse(results: RunTables) -> Study:
     if not results.columns("estimates"):
         return Study(["No fit converged, so there is nothing to compare."])
     estimates, fits = (

@@ -7,7 +7,7 @@ from spatialsim.report.figures.canvas import GREY, colour, legend, mark, plain_p
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.intervals import describe
 from spatialsim.report.metrics.summary import Summary, summarise
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.studies import Study
 from spatialsim.scenario.section import ALL
 from spatialsim_cases.comparison import baseline_of, totals
@@ -36,7 +36,7 @@ def _after_the_farm(errors: pd.DataFrame, first_year: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["procedure", "Error in SSB (%)", "Error in F (%)"])
 
 
-def _long_term(results: Results, unfished: str) -> pd.DataFrame:
+def _long_term(results: RunTables, unfished: str) -> pd.DataFrame:
     headings = {
         "catch_long": "Yield (t)",
         "catch_long_relative": f"Against {baseline_of(results)} (%)",
@@ -47,7 +47,7 @@ def _long_term(results: Results, unfished: str) -> pd.DataFrame:
     return totals(results, headings)
 
 
-def analyse(results: Results) -> Study:
+def analyse(results: RunTables) -> Study:
     summary = summarise(results, 0)
     if not (summary.values and len(summary.errors) and len(errors := _errors(summary))):
         return Study()

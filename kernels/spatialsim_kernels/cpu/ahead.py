@@ -6,11 +6,11 @@ import numba
 
 from spatialsim_kernels.cpu.compiling import KERNELS
 from spatialsim_kernels.cpu.device import Cpu  # noqa: F401  (it lists every kernel)
-from spatialsim_kernels.reference.device import Reference
-from spatialsim_kernels.selfcheck import Shape, Trial
+from spatialsim_kernels.reference.device import ReferenceDevice
+from spatialsim_kernels.selfcheck import BedShape, SelfCheckBed
 
 
-class _Listener(Reference):
+class _Listener(ReferenceDevice):
     """It notes the types of each kernel's arguments."""
 
     def __init__(self, precision: str) -> None:
@@ -25,7 +25,7 @@ class _Listener(Reference):
 
 def compile_ahead(names: tuple[str, ...], precision: str) -> None:
     listener = _Listener(precision)
-    for _ in Trial(listener, Shape(triangles=2, most_cells=40)).findings():
+    for _ in SelfCheckBed(listener, BedShape(triangles=2, most_cells=40)).findings():
         pass
     for name in names:
         KERNELS[name].compile(listener.types[name])  # type: ignore[attr-defined]

@@ -46,7 +46,7 @@ from spatialsim_kernels.layout import (
     Integers,
     Round,
     Rows,
-    Targeting,
+    TowOdds,
     Valuation,
 )
 
@@ -54,7 +54,7 @@ FREE, CUT, LIST = range(3)  # a tally takes every chosen cell, or those allowed,
 
 
 @inlined
-def _odds(value: Any, targeting: Targeting, plan: Doubles, triangle: int) -> Any:
+def _odds(value: Any, targeting: TowOdds, plan: Doubles, triangle: int) -> Any:
     """Of lanes or of a number, before the site's weight."""
     seen = value * targeting.gain[triangle]
     cost = targeting.cost[triangle]
@@ -112,7 +112,7 @@ def _best_untouched(grid: Grid, valuation: Valuation, triangle: int) -> float:
 
 @inlined
 def untouched_bound(
-    grid: Grid, rows: Rows, valuation: Valuation, targeting: Targeting, this: Round, triangle: int
+    grid: Grid, rows: Rows, valuation: Valuation, targeting: TowOdds, this: Round, triangle: int
 ) -> tuple[float, float]:
     """The highest chance of an untouched cell, as for-and-against and as cells between tries."""
     if rows.filled[triangle] == grid.cells[triangle]:
@@ -127,7 +127,7 @@ def next_untouched(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     triangle: int,
     bounds: tuple[float, float],
@@ -178,11 +178,11 @@ def _rows_added(
 
 
 @inlined
-def _tally(
+def _tally(  # noqa: C901 (the hot loop of a round, whose state must stay in registers)
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     item: int,
     how: int,
@@ -268,7 +268,7 @@ def _tally(
 
 @inlined
 def _scan_rows(
-    rows: Rows, valuation: Valuation, targeting: Targeting, this: Round, triangle: int, stage: int
+    rows: Rows, valuation: Valuation, targeting: TowOdds, this: Round, triangle: int, stage: int
 ) -> tuple[float, float, float]:
     plane = (valuation.sums - 1) * LEVELS
     count = rows.filled[triangle]
@@ -308,7 +308,7 @@ def scan_cells(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     stage: int,
 ) -> None:
@@ -354,7 +354,7 @@ def cut_round(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
 ) -> None:
     """While it works, the ledger's allowances are what each limit has to spare."""
@@ -388,7 +388,7 @@ def list_tows(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     first_line: Integers,
     listed: Doubles,

@@ -21,7 +21,7 @@ from spatialsim_kernels.layout import (
     Reals,
     Round,
     Rows,
-    Targeting,
+    TowOdds,
     Valuation,
 )
 
@@ -100,7 +100,7 @@ def tow_round(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     kill: Kill,
     density: Reals,

@@ -8,7 +8,7 @@
 enum Tally { FREE, CUT, DROP, LIST };  // take every chosen cell, or those allowed, or none, or list them
 
 template <class T>
-__device__ inline T odds_of(T value, const Targeting& targeting, const double* plan, index_t triangle) {
+__device__ inline T odds_of(T value, const TowOdds& targeting, const double* plan, index_t triangle) {
     const T seen = value * (T)targeting.gain[triangle], cost = targeting.cost[triangle];
     if ((cost > 0 && seen <= cost) || seen < (T)targeting.floor) return 0;
     if (targeting.above_mean > 0)
@@ -47,7 +47,7 @@ __device__ inline double best_untouched(const Grid& grid, const Valuation& valua
 }
 
 __device__ inline double untouched_bound(
-    const Grid& grid, const Rows& rows, const Valuation& valuation, const Targeting& targeting,
+    const Grid& grid, const Rows& rows, const Valuation& valuation, const TowOdds& targeting,
     const Round& round, index_t triangle)
 {
     if (rows.filled[triangle] == grid.cells[triangle]) return 0;
@@ -70,7 +70,7 @@ __device__ inline double untouched_bound(
 
 // Whether a cell that was tried is untouched, and is chosen. If so, these are its shares.
 __device__ inline bool is_taken(
-    const Grid& grid, const Rows& rows, const Valuation& valuation, const Targeting& targeting,
+    const Grid& grid, const Rows& rows, const Valuation& valuation, const TowOdds& targeting,
     const Round& round, index_t triangle, double bound, index_t cell, Shares& shares)
 {
     if (cell >= grid.cells[triangle] || has_row(grid, rows, triangle, cell)) return false;
@@ -114,7 +114,7 @@ __device__ inline index_t limit_passed(
 // Add up a triangle's chosen rows, and then its chosen untouched cells. Shared memory holds a
 // batch's sums, landed and then logged, as [sum, lane].
 __device__ inline void tally(
-    Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round, index_t item, Tally how,
+    Grid grid, Rows rows, Valuation valuation, TowOdds targeting, Round round, index_t item, Tally how,
     double* listed)
 {
     extern __shared__ double shared[];
@@ -194,7 +194,7 @@ __device__ inline void tally(
 }
 
 extern "C" __global__ void scan_cells(
-    index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round, index_t stage)
+    index_t items, Grid grid, Rows rows, Valuation valuation, TowOdds targeting, Round round, index_t stage)
 {
     extern __shared__ double shared[];
     const index_t item = blockIdx.x, triangle = round.triangles[item], cells = grid.cells[triangle];
@@ -258,7 +258,7 @@ __device__ inline index_t item_at(const Round& round, index_t turn) {
 
 // After `cut_round` has found the last turn, a warp takes each turn up to that one.
 extern "C" __global__ void drop_tows(
-    index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round)
+    index_t items, Grid grid, Rows rows, Valuation valuation, TowOdds targeting, Round round)
 {
     const index_t turn = blockIdx.x, last = (index_t)round.plan[LAST_TURN];
     if (turn <= last)
@@ -266,7 +266,7 @@ extern "C" __global__ void drop_tows(
 }
 
 extern "C" __global__ void list_tows(
-    index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round,
+    index_t items, Grid grid, Rows rows, Valuation valuation, TowOdds targeting, Round round,
     const index_t* first_line, double* listed)
 {
     double* lines = listed + first_line[blockIdx.x] * (1 + valuation.sums);

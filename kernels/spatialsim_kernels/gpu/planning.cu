@@ -96,7 +96,7 @@ __device__ inline double taken_from(
 // tows still pass a limit. This finds that turn, and what the later ones leave for it, by narrowing
 // a range of turns to one of its pieces until it is one turn long.
 extern "C" __global__ void cut_round(
-    index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round,
+    index_t items, Grid grid, Rows rows, Valuation valuation, TowOdds targeting, Round round,
     volatile double* pieces, word_t* blocks_done)
 {
     extern __shared__ double shared[];

@@ -65,7 +65,7 @@ __device__ inline void finish_tows(
 }
 
 extern "C" __global__ void tow_round(
-    index_t items, Grid grid, Rows rows, Valuation valuation, Targeting targeting, Round round, Kill kill,
+    index_t items, Grid grid, Rows rows, Valuation valuation, TowOdds targeting, Round round, Kill kill,
     const real* density)
 {
     extern __shared__ double shared[];

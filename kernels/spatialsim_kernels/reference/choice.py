@@ -16,7 +16,7 @@ from spatialsim_kernels.layout import (
     Kill,
     Round,
     Rows,
-    Targeting,
+    TowOdds,
     Valuation,
 )
 from spatialsim_kernels.odds import odds_of
@@ -33,13 +33,13 @@ from spatialsim_kernels.reference.rows import (
 )
 
 
-class Scene(NamedTuple):
+class TriangleRound(NamedTuple):
     """A round as it stands in any one triangle."""
 
     grid: Grid
     rows: Rows
     valuation: Valuation
-    targeting: Targeting
+    targeting: TowOdds
     this: Round
 
     def odds(self, triangle: int, values: FloatArray) -> FloatArray:
@@ -156,12 +156,12 @@ def scan_cells(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     stage: int,
 ) -> None:
     """Look at the cells, or weigh them, or weigh them and choose. Untouched cells are sampled."""
-    scene = Scene(grid, rows, valuation, targeting, this)
+    scene = TriangleRound(grid, rows, valuation, targeting, this)
     for item, triangle in enumerate(this.triangles):
         count = grid.cells[triangle]
         of_rows = scene.of_rows(triangle)[-1]
@@ -233,10 +233,10 @@ def plan_round(items: int, this: Round, stage: int) -> None:
 
 
 def cut_round(
-    items: int, grid: Grid, rows: Rows, valuation: Valuation, targeting: Targeting, this: Round
+    items: int, grid: Grid, rows: Rows, valuation: Valuation, targeting: TowOdds, this: Round
 ) -> None:
     """Drop tows, in triangles from a random one on, until the rest fit the limits."""
-    scene = Scene(grid, rows, valuation, targeting, this)
+    scene = TriangleRound(grid, rows, valuation, targeting, this)
     columns = slice(TOWS, TOWS + this.limit_count)
     limited = this.totals[:, columns]
     limits = this.ledger[layout.LIMITS, columns]
@@ -272,12 +272,12 @@ def list_tows(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     first_line: IndexArray,
     listed: FloatArray,
 ) -> None:
-    scene = Scene(grid, rows, valuation, targeting, this)
+    scene = TriangleRound(grid, rows, valuation, targeting, this)
     for item, line in enumerate(first_line):
         tows = scene.tally(item, most_new=int(this.totals[item, layout.UNTOUCHED_TOWED]))
         listed[line : line + len(tows)] = tows
@@ -288,13 +288,13 @@ def tow_round(
     grid: Grid,
     rows: Rows,
     valuation: Valuation,
-    targeting: Targeting,
+    targeting: TowOdds,
     this: Round,
     kill: Kill,
     density: FloatArray,
 ) -> None:
     """Promote the chosen untouched cells, and the rest of a nearly full triangle; then hit."""
-    scene = Scene(grid, rows, valuation, targeting, this)
+    scene = TriangleRound(grid, rows, valuation, targeting, this)
     for triangle, totals in zip(this.triangles, this.totals, strict=True):
         if not rows.remembers:
             continue

@@ -5,22 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import AnyArray, namespace
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.age.rates import Drivers, Values, drivers, split_effects
 from spatialsim.assessment.engine.densities import ar1_innovations, shifted
 from spatialsim.assessment.engine.parameters import CORRELATION, unpack
 from spatialsim.biology import recruitment, seasons
-from spatialsim.biology.seasons import Fates, Rates
+from spatialsim.biology.seasons import Fates, YearRates
 
 
-class Spread(NamedTuple):
+class DeviationSpread(NamedTuple):
     """The innovation sd and the correlations of the deviations of numbers: each [g, r, a]."""
 
     sd: AnyArray
     by_year: AnyArray
     by_age: AnyArray
 
-    def mean(self, form: Form) -> AnyArray:
+    def mean(self, form: AgeModelForm) -> AnyArray:
         """With bias correction, minus half the marginal variance."""
         if not form.bias_correction:
             return 0 * self.sd
@@ -44,10 +44,10 @@ class AgeModelState(NamedTuple):
     ssb: AnyArray
     deviations: AnyArray
     deviates: AnyArray
-    spread: Spread
+    spread: DeviationSpread
 
 
-def spread(form: Form, values: Values) -> Spread:
+def spread(form: AgeModelForm, values: Values) -> DeviationSpread:
     xp = namespace(values["alpha"])
     recruit = np.arange(form.ages) == 0
 
@@ -63,14 +63,14 @@ def spread(form: Form, values: Values) -> Spread:
     by_year = "numbers_year_correlation"
     by_age = "numbers_age_correlation"
     of_recruits = (by_year, by_age) if form.coupled else ("recruitment_correlation", "")
-    return Spread(
+    return DeviationSpread(
         sd=by_cell("recruitment_sd", "numbers_sd", xp.exp),
         by_year=by_cell(of_recruits[0], by_year, CORRELATION.natural),
         by_age=by_cell(of_recruits[1], by_age, CORRELATION.natural),
     )
 
 
-def gathered(form: Form, rates: Rates, fate: AnyArray) -> AnyArray:
+def gathered(form: AgeModelForm, rates: YearRates, fate: AnyArray) -> AnyArray:
     """A fate [year, g, from, to, a] whose age-1 row is that of a stock's recruits as a whole."""
     if max(map(len, form.geography.spawning_regions)) == 1:
         return fate
@@ -78,22 +78,22 @@ def gathered(form: Form, rates: Rates, fate: AnyArray) -> AnyArray:
     return namespace(fate).where(np.arange(form.ages) == 0, mean, fate)
 
 
-def scattered(form: Form, rates: Rates, numbers: AnyArray) -> AnyArray:
+def scattered(form: AgeModelForm, rates: YearRates, numbers: AnyArray) -> AnyArray:
     """Numbers [..., g, r, a] with the recruits put where they settle."""
     settled = seasons.settle(form.geography, rates, recruits_in(form, numbers))
     return numbers * (np.arange(form.ages) > 0) + settled
 
 
-def recruits_in(form: Form, numbers: AnyArray) -> AnyArray:
+def recruits_in(form: AgeModelForm, numbers: AnyArray) -> AnyArray:
     """[..., s], from gathered numbers."""
     return (numbers[..., None, :, :, 0] * form.recruit_cells[..., 0]).sum(axis=(-2, -1))
 
 
-def in_recruit_cells(form: Form, by_stock: AnyArray) -> AnyArray:
+def in_recruit_cells(form: AgeModelForm, by_stock: AnyArray) -> AnyArray:
     return (by_stock[..., None, None, None] * form.recruit_cells).sum(axis=-4)
 
 
-def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
+def _fates(form: AgeModelForm, values: Values, rates: YearRates) -> tuple[Fates, AnyArray]:
     """The fates by year, and each stock's survival in its first-year equilibrium, if it has one.
 
     Those are followed as extra years, which keeps the compiled code short.
@@ -110,7 +110,7 @@ def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
     def longer(rate: AnyArray) -> AnyArray:
         return None if rate is None else xp.concatenate([rate, *[rate[:1]] * geography.stocks])
 
-    rates = Rates(*map(longer, rates))._replace(
+    rates = YearRates(*map(longer, rates))._replace(
         fishing_mortality=xp.concatenate([rates.fishing_mortality, first_f * pattern])
     )
     survival, caught, spawning, present = seasons.fates(geography, rates, form.survey_times)
@@ -120,7 +120,9 @@ def _fates(form: Form, values: Values, rates: Rates) -> tuple[Fates, AnyArray]:
     return past_fates, survival[years:]
 
 
-def first_numbers(form: Form, values: Values, rates: Rates, survival: AnyArray) -> AnyArray:
+def first_numbers(
+    form: AgeModelForm, values: Values, rates: YearRates, survival: AnyArray
+) -> AnyArray:
     """Gathered numbers [g, r, a] in the first year."""
     given = namespace(values["alpha"]).exp(values["first_numbers"])
     if form.first_year == "free":
@@ -169,7 +171,7 @@ def beta_of(values: Values) -> AnyArray:
     )
 
 
-def _summarised_recruits(form: Form, log_recruits: AnyArray, in_data: AnyArray) -> Values:
+def _summarised_recruits(form: AgeModelForm, log_recruits: AnyArray, in_data: AnyArray) -> Values:
     """The level and spread [s] of free recruits [year, s], which stand for those of the future."""
     xp = namespace(log_recruits, in_data)
     later = np.arange(form.years) > 0
@@ -182,7 +184,7 @@ def _summarised_recruits(form: Form, log_recruits: AnyArray, in_data: AnyArray) 
     }
 
 
-def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> AgeModelState:
+def stock(form: AgeModelForm, vector: AnyArray, states: AnyArray, inputs: Inputs) -> AgeModelState:
     xp = namespace(vector, states)
     geography = form.geography
     values = unpack(form.shapes, xp.asarray(vector))
@@ -235,13 +237,13 @@ def stock(form: Form, vector: AnyArray, states: AnyArray, inputs: Inputs) -> Age
     )
 
 
-def follows_by_age(form: Form, inputs: Inputs) -> AnyArray:
+def follows_by_age(form: AgeModelForm, inputs: Inputs) -> AnyArray:
     """[g, r, a]: where a deviation is linked to that of the age before."""
     return shifted(inputs.present * ((np.arange(form.ages) > 0) | form.coupled), 1, -1)
 
 
 def innovations(
-    form: Form, state: AgeModelState, inputs: Inputs
+    form: AgeModelForm, state: AgeModelState, inputs: Inputs
 ) -> list[tuple[AnyArray, AnyArray, AnyArray]]:
     """For numbers and then each effect: standard normal scores, log sds, and where they count."""
     xp = namespace(state.numbers)

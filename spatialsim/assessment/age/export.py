@@ -7,14 +7,14 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.assessment.age import dynamics
-from spatialsim.assessment.age.export_effects import Effects
+from spatialsim.assessment.age.export_effects import EffectsAsKeys
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.observations import composition_correlations
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.biology import recruitment, seasons
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.movement import matrices
-from spatialsim.data.fishery.records import Series, cv_from_log_sd
+from spatialsim.data.fishery.records import DataSeries, cv_from_log_sd
 
 DEVIATIONS = "deviations.csv"
 EFFECTS = "effects.csv"
@@ -35,7 +35,7 @@ def _by_year(values: Array) -> Any:
     return (values[0] if np.allclose(values, values[0], rtol=1e-12, atol=0) else values).tolist()
 
 
-def _series(fit: AgeEstimate, n: int, series: Series) -> dict[str, Any]:
+def _series(fit: AgeEstimate, n: int, series: DataSeries) -> dict[str, Any]:
     years = len(series.total)
     inputs = fit.inputs
     sampled = inputs.used[:years, n].any(axis=1)
@@ -59,7 +59,7 @@ def _series(fit: AgeEstimate, n: int, series: Series) -> dict[str, Any]:
     } | ({"composition_correlation": correlation} if is_correlated else {})
 
 
-def _schedule(survey: Series, years: Array, notes: list[str]) -> dict[str, Any]:
+def _schedule(survey: DataSeries, years: Array, notes: list[str]) -> dict[str, Any]:
     """The years in which a survey ran, and whether it goes on."""
     has_ages = survey.ages.sampled if survey.ages else False
     ran = years[~np.isnan(survey.total) | has_ages]
@@ -187,7 +187,7 @@ def as_scenario(fit: AgeEstimate) -> Exported:
     assert stock
     years = len(data.years)
     state = fit.state
-    effects = Effects(fit)
+    effects = EffectsAsKeys(fit)
     notes = effects.notes
     numbers = dynamics.scattered(form, stock.rates, state.numbers[:years])
     mortality = data.natural_mortality

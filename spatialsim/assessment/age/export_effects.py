@@ -13,7 +13,7 @@ from spatialsim.biology.curves import logistic
 from spatialsim.scenario.regional.movement import flow_name
 
 
-class Effects:
+class EffectsAsKeys:
     """Each method gives some of a scenario's keys, and adds their past values to `rows`."""
 
     def __init__(self, fit: AgeEstimate) -> None:

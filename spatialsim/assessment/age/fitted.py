@@ -10,7 +10,7 @@ import pandas as pd
 from spatialsim.arrays import AnyArray, Array, namespace
 from spatialsim.assessment.age import dynamics
 from spatialsim.assessment.age.dynamics import AgeModelState
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.age.observations import with_estimated_errors
 from spatialsim.assessment.age.pearson import pearson_table
 from spatialsim.assessment.age.rates import drivers, split_effects
@@ -21,8 +21,8 @@ from spatialsim.assessment.engine.estimate import SolvedEstimate
 from spatialsim.assessment.engine.parameters import CORRELATION
 from spatialsim.assessment.engine.solution import Solution
 from spatialsim.biology import seasons
-from spatialsim.biology.seasons import Rates
-from spatialsim.biology.stock import AgeStock, Outlook
+from spatialsim.biology.seasons import YearRates
+from spatialsim.biology.stock import AgeStock, ExpectedDeviations
 
 
 @dataclass(eq=False, kw_only=True)
@@ -32,7 +32,7 @@ class AgeEstimate(SolvedEstimate):
     projects_landings: ClassVar[bool] = True
 
     structure: Structure
-    form: Form
+    form: AgeModelForm
     inputs: Inputs
     state: AgeModelState
     notes: list[str]
@@ -53,7 +53,7 @@ class AgeEstimate(SolvedEstimate):
 
 def age_stock(
     structure: Structure,
-    form: Form,
+    form: AgeModelForm,
     state: AgeModelState,
     inputs: Inputs,
     shocks: AnyArray = None,
@@ -65,7 +65,7 @@ def age_stock(
     given."""
     years = len(structure.data.years)
     xp = namespace(state.numbers)
-    rates = Rates(*(None if rate is None else rate[:years] for rate in state.drivers.rates))
+    rates = YearRates(*(None if rate is None else rate[:years] for rate in state.drivers.rates))
     rates = rates._replace(catch_weight=inputs.landed_weight[:years, None])
     last = rates._replace(recruit_shares=rates.recruit_shares[-1])
     survivors = seasons.carry(state.numbers[years - 1], state.fates.survival[years - 1])
@@ -104,7 +104,7 @@ class _Future:
 
     def __init__(
         self,
-        form: Form,
+        form: AgeModelForm,
         state: AgeModelState,
         inputs: Inputs,
         years: int,
@@ -166,11 +166,11 @@ class _Future:
                     parts[-1] = given - values["covariate_mean"][effect.unit] + 0 * last
         return self._xp.concatenate(parts, axis=1)[0]
 
-    def outlook(self, ahead: int) -> Outlook:
+    def outlook(self, ahead: int) -> ExpectedDeviations:
         form = self._form
         xp = self._xp
         if not self._continues:
-            return Outlook()
+            return ExpectedDeviations()
         deviations = self._deviations(ahead) + self._state.spread.mean(form)
         deviations = deviations * self._state.deviates[self._years - 1]
         recruits = dynamics.recruits_in(form, deviations)
@@ -179,7 +179,7 @@ class _Future:
             link.process for link in form.influences
         }
         if not varying & {"recruitment", "natural-mortality", "movement"}:
-            return Outlook(numbers, xp.exp(recruits))
+            return ExpectedDeviations(numbers, xp.exp(recruits))
 
         # The model's own rates, for a few years that end with the one wanted.
         span = max((link.lag for link in form.influences), default=0) + 1
@@ -198,11 +198,13 @@ class _Future:
             for name in names
             if getattr(found.rates, name) is not None
         )
-        return Outlook(numbers, xp.exp(recruits + found.log_alpha[-1] - values["alpha"]), rates)
+        return ExpectedDeviations(
+            numbers, xp.exp(recruits + found.log_alpha[-1] - values["alpha"]), rates
+        )
 
 
 def estimate(
-    structure: Structure, form: Form, inputs: Inputs, solution: Solution, notes: list[str]
+    structure: Structure, form: AgeModelForm, inputs: Inputs, solution: Solution, notes: list[str]
 ) -> AgeEstimate:
     with np.errstate(all="ignore"):  # a failed fit may have overflowed
         state = dynamics.stock(form, solution.vector, solution.point.states, inputs)

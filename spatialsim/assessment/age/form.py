@@ -30,7 +30,7 @@ class Effect(NamedTuple):
     season: int = -1
 
 
-class Influence(NamedTuple):
+class CovariateLink(NamedTuple):
     """A covariate's link to the marked units of a process."""
 
     covariate: int
@@ -41,7 +41,7 @@ class Influence(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Form:
+class AgeModelForm:
     """Series are the fleets and then the surveys. `blocks` are the selectivity blocks' shapes.
 
     A year's states are log numbers [g, r, a] (or log recruits [s] if only they vary), and then the
@@ -67,7 +67,7 @@ class Form:
     simultaneous: bool
     composition_constant: float
     effects: tuple[Effect, ...]
-    influences: tuple[Influence, ...]
+    influences: tuple[CovariateLink, ...]
     tag_years: int
     recruit_age: int = 1
     plus_groups: tuple[tuple[int, int], ...] = ()

@@ -9,13 +9,13 @@ import numpy as np
 from spatialsim.arrays import AnyArray
 from spatialsim.assessment.age import dynamics, observations
 from spatialsim.assessment.age.dynamics import AgeModelState
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.engine.densities import ar1_weights, shifted
 from spatialsim.biology import recruitment, seasons
 from spatialsim.compiled.compiler import jax, jnp
 
 
-def number_band(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
+def number_band(form: AgeModelForm, state: AgeModelState, inputs: Inputs) -> AnyArray:
     """[year, lag, g, r, a, g, r, a] for lags 0, 1 and, with correlation by year, 2."""
     # Axes are not merged: through a merge, compiled code needs integer divisions for each element.
     groups, regions, ages = form.cells
@@ -28,7 +28,7 @@ def number_band(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
     return jnp.stack(blocks, axis=1)
 
 
-def _observed(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
+def _observed(form: AgeModelForm, state: AgeModelState, inputs: Inputs) -> AnyArray:
     parts = observations.exposure(form, state) * state.numbers[:, None]
     at_age = parts.sum(axis=(2, 3))
     gradient = jax.grad(lambda m: observations.series_nll(form, m, state.values, inputs))
@@ -50,7 +50,7 @@ def _observed(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
     )
 
 
-def _shares(form: Form, state: AgeModelState) -> AnyArray:
+def _shares(form: AgeModelForm, state: AgeModelState) -> AnyArray:
     """The share of each prediction [year, g, cell] that comes from each of last year's cells."""
     rates = state.drivers.rates
     numbers = state.numbers
@@ -67,7 +67,7 @@ def _shares(form: Form, state: AgeModelState) -> AnyArray:
     return flows / jnp.where(total > 0, total, 1.0)
 
 
-def _elasticities(form: Form, state: AgeModelState) -> tuple[AnyArray, AnyArray]:
+def _elasticities(form: AgeModelForm, state: AgeModelState) -> tuple[AnyArray, AnyArray]:
     """The first and second derivatives of a log prediction in the log of its linear sum."""
     if form.curve == "mean":
         return jnp.ones_like(state.numbers), jnp.zeros_like(state.numbers)
@@ -83,7 +83,7 @@ def _elasticities(form: Form, state: AgeModelState) -> tuple[AnyArray, AnyArray]
     return 1 + dynamics.in_recruit_cells(form, slope - 1), dynamics.in_recruit_cells(form, bend)
 
 
-def _process(form: Form, state: AgeModelState, inputs: Inputs) -> list[AnyArray]:
+def _process(form: AgeModelForm, state: AgeModelState, inputs: Inputs) -> list[AnyArray]:
     """Blocks [year, g, cell, cell] of ½ εᵀQε, where ε = u − h(last year's u) and P = ∂h/∂u."""
     size = form.geography.regions * form.ages
     identity = np.eye(size)

@@ -8,9 +8,9 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age.form import Inputs, TagInputs
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import composition_constant
-from spatialsim.assessment.engine.series import Observed, fished, padded
+from spatialsim.assessment.engine.series import ObservedSeries, fished, padded
 from spatialsim.biology import movement, seasons
-from spatialsim.data.fishery.records import Composition, Series
+from spatialsim.data.fishery.records import Composition, DataSeries
 from spatialsim.errors import InputError
 
 
@@ -23,7 +23,7 @@ def _present(structure: Structure) -> Array:
         if structure.movement is None
         else movement.matrices(structure.movement, 0.0, form.simultaneous)
     )
-    rates = seasons.Rates(
+    rates = seasons.YearRates(
         np.ones(form.cells), np.zeros((form.fleets, form.ages)), None, None, None, *moves
     )
     numbers = seasons.equilibrium_numbers(
@@ -101,7 +101,7 @@ def _covariates(structure: Structure) -> dict[str, Array]:
     }
 
 
-def _landed(fleet: Series) -> Array:
+def _landed(fleet: DataSeries) -> Array:
     """What one animal in the catch adds to the landings: [year, age]."""
     return fleet.landed_weight if fleet.units == "biomass" else np.ones_like(fleet.weight)
 
@@ -147,7 +147,7 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
     for block in structure.blocks:
         caught[block.users] &= ~np.isin(data.ages, block.keys.fixed_at_zero)
     samples, notes = _age_samples(structure)
-    observed = Observed(
+    observed = ObservedSeries(
         series,
         structure.labels,
         samples,

@@ -8,13 +8,13 @@ import numpy as np
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.age import dynamics, hessian, observations
 from spatialsim.assessment.age.dynamics import AgeModelState
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.age.rates import covariate_values, split_effects
 from spatialsim.assessment.engine import densities
 from spatialsim.compiled.compiler import jax
 
 
-class Parts(NamedTuple):
+class LikelihoodTerms(NamedTuple):
     """The terms of the joint nll, without constants. `totals` and `compositions` are those of
     `series_parts`. `processes` are the numbers' [year, g, r, a], and then each effect's."""
 
@@ -28,7 +28,7 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class AgeModel:
-    form: Form
+    form: AgeModelForm
 
     @property
     def known(self) -> int:
@@ -55,7 +55,7 @@ class AgeModel:
         parts = self.parts(parameters, states, inputs)
         return inputs.constant + sum(part.sum() for part in jax.tree.leaves(parts))
 
-    def parts(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> Parts:
+    def parts(self, parameters: AnyArray, states: AnyArray, inputs: Inputs) -> LikelihoodTerms:
         form = self.form
         xp = namespace(parameters, states, inputs.covariate_sd)
         state = dynamics.stock(form, parameters, states, inputs)
@@ -74,7 +74,7 @@ class AgeModel:
             log_sd = xp.log(inputs.covariate_sd[:, n] * inputs.covariate_scale[n])
             covariates.append(inputs.has_covariate[:, n] * densities.normal(scores, log_sd))
         tags = observations.tag_nll(form, state, inputs) if inputs.tags else None
-        return Parts(*series, processes, covariates, tags, self._penalties(state, inputs))
+        return LikelihoodTerms(*series, processes, covariates, tags, self._penalties(state, inputs))
 
     def _penalties(self, state: AgeModelState, inputs: Inputs) -> AnyArray:
         values = state.values

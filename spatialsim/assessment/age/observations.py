@@ -4,7 +4,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.assessment.age.dynamics import AgeModelState
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.age.rates import Values
 from spatialsim.assessment.engine import densities
 from spatialsim.biology.curves import logistic
@@ -12,7 +12,7 @@ from spatialsim.biology.tags import recovery_probabilities
 from spatialsim.scenario.section import Family
 
 
-def exposure(form: Form, state: AgeModelState) -> AnyArray:
+def exposure(form: AgeModelForm, state: AgeModelState) -> AnyArray:
     """What one fish on 1 January adds to each series' numbers at age: [year, series, g, r, a]."""
     xp = namespace(state.numbers)
     driving = state.drivers
@@ -25,7 +25,7 @@ def exposure(form: Form, state: AgeModelState) -> AnyArray:
     return xp.concatenate(parts, axis=1)
 
 
-def predicted_at_age(form: Form, state: AgeModelState) -> AnyArray:
+def predicted_at_age(form: AgeModelForm, state: AgeModelState) -> AnyArray:
     """Numbers [year, series, a]."""
     return (exposure(form, state) * state.numbers[:, None]).sum(axis=(2, 3))
 
@@ -38,7 +38,7 @@ def with_estimated_errors(values: Values, inputs: Inputs) -> Inputs:
     return inputs._replace(total_log_sd=inputs.total_log_sd * factor)
 
 
-def total_scores(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
+def total_scores(form: AgeModelForm, at_age: AnyArray, inputs: Inputs) -> AnyArray:
     """Standardised residuals of the log totals: [year, series]."""
     xp = namespace(at_age)
     total = xp.where(inputs.has_total > 0, (at_age * inputs.total_weight).sum(axis=-1), 1.0)
@@ -46,7 +46,7 @@ def total_scores(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
     return (inputs.log_total - mean) / inputs.total_log_sd
 
 
-def in_plus_groups(form: Form, amounts: AnyArray) -> AnyArray:
+def in_plus_groups(form: AgeModelForm, amounts: AnyArray) -> AnyArray:
     """Amounts [year, series, a, ...], with the ages past a series' own plus group added to it."""
     if not form.plus_groups:
         return amounts
@@ -57,7 +57,7 @@ def in_plus_groups(form: Form, amounts: AnyArray) -> AnyArray:
     return namespace(amounts).einsum("nba,yna...->ynb...", into, amounts)
 
 
-def in_classes(form: Form, amounts: AnyArray, inputs: Inputs) -> AnyArray:
+def in_classes(form: AgeModelForm, amounts: AnyArray, inputs: Inputs) -> AnyArray:
     """The same, with any ages that were observed as zero pooled too."""
     amounts = in_plus_groups(form, amounts)
     if inputs.pooling is None:
@@ -65,25 +65,25 @@ def in_classes(form: Form, amounts: AnyArray, inputs: Inputs) -> AnyArray:
     return namespace(amounts, inputs.pooling).einsum("ynba,yna...->ynb...", inputs.pooling, amounts)
 
 
-def composition_correlations(form: Form, values: Values) -> AnyArray:
+def composition_correlations(form: AgeModelForm, values: Values) -> AnyArray:
     """[series], for the AR(1) logistic-normal."""
     if "composition_correlation" not in values:
         return np.zeros(len(form.families))
     return logistic(values["composition_correlation"])
 
 
-def composed(form: Form, at_age: AnyArray, inputs: Inputs) -> AnyArray:
+def composed(form: AgeModelForm, at_age: AnyArray, inputs: Inputs) -> AnyArray:
     """Numbers [year, series, a] in the units and the classes of the compositions."""
     return in_classes(form, at_age * inputs.composition_weight, inputs)
 
 
-def with_constant(form: Form, amounts: AnyArray) -> AnyArray:
+def with_constant(form: AgeModelForm, amounts: AnyArray) -> AnyArray:
     if not form.composition_constant:
         return amounts
     return amounts + form.composition_constant * amounts.sum(axis=-1, keepdims=True)
 
 
-def series_nll(form: Form, at_age: AnyArray, values: Values, inputs: Inputs) -> AnyArray:
+def series_nll(form: AgeModelForm, at_age: AnyArray, values: Values, inputs: Inputs) -> AnyArray:
     """Of all totals and compositions, without `inputs.constant`. Years and series are
     independent."""
     totals, compositions = series_parts(form, at_age, values, inputs)
@@ -91,7 +91,7 @@ def series_nll(form: Form, at_age: AnyArray, values: Values, inputs: Inputs) -> 
 
 
 def series_parts(
-    form: Form, at_age: AnyArray, values: Values, inputs: Inputs
+    form: AgeModelForm, at_age: AnyArray, values: Values, inputs: Inputs
 ) -> tuple[AnyArray, dict[str, AnyArray]]:
     """The terms of that: the totals' [year, series], and each family's [year, its series]."""
     scores = total_scores(form, at_age, inputs)
@@ -115,7 +115,7 @@ def series_parts(
     return totals, compositions
 
 
-def tag_nll(form: Form, state: AgeModelState, inputs: Inputs) -> AnyArray:
+def tag_nll(form: AgeModelForm, state: AgeModelState, inputs: Inputs) -> AnyArray:
     """Brownie's multinomial, without its constant: when and where each cohort's tags were
     reported."""
     assert inputs.tags

@@ -6,14 +6,14 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import observations
 from spatialsim.assessment.age.dynamics import AgeModelState
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.engine.densities import composition_residuals
 
 
 def pearson_table(
     structure: Structure,
-    form: Form,
+    form: AgeModelForm,
     state: AgeModelState,
     inputs: Inputs,
     one_step_ahead: Array | None = None,

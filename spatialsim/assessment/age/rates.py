@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import AnyArray, namespace
-from spatialsim.assessment.age.form import Form, Inputs
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
 from spatialsim.assessment.engine.densities import shifted
 from spatialsim.biology import curves, movement
-from spatialsim.biology.seasons import Rates
+from spatialsim.biology.seasons import YearRates
 
 Values = dict[str, AnyArray]
 
@@ -18,19 +18,19 @@ class Drivers(NamedTuple):
     """rates: by year. selectivity: [year, series, a]. catchability: [year, survey].
     log_alpha: [year, s], of the stock-recruit curve or the mean."""
 
-    rates: Rates
+    rates: YearRates
     selectivity: AnyArray
     catchability: AnyArray
     log_alpha: AnyArray
 
 
-def split_effects(form: Form, states: AnyArray) -> list[AnyArray]:
+def split_effects(form: AgeModelForm, states: AnyArray) -> list[AnyArray]:
     """Each effect's [year, width]."""
     ends = form.number_states + np.cumsum([0, *(effect.width for effect in form.effects)])
     return [states[:, start:stop] for start, stop in pairwise(ends)]
 
 
-def covariate_values(form: Form, values: Values, effects: list[AnyArray]) -> list[AnyArray]:
+def covariate_values(form: AgeModelForm, values: Values, effects: list[AnyArray]) -> list[AnyArray]:
     """Each covariate's true series [year], in standard deviations of its observations."""
     matching = [
         effect
@@ -41,7 +41,7 @@ def covariate_values(form: Form, values: Values, effects: list[AnyArray]) -> lis
 
 
 def _deviation(
-    form: Form, values: Values, effects: list[AnyArray], process: str, units: int
+    form: AgeModelForm, values: Values, effects: list[AnyArray], process: str, units: int
 ) -> AnyArray:
     """What effects and covariates add to a process: [year, unit, width], or zero."""
     total: AnyArray = np.zeros((1, units, 1))
@@ -62,7 +62,7 @@ def _deviation(
     return total
 
 
-def _by_stock_and_season(form: Form, effects: list[AnyArray]) -> AnyArray:
+def _by_stock_and_season(form: AgeModelForm, effects: list[AnyArray]) -> AnyArray:
     """What such effects add to movement: [year, g, t, a, from, to], or zero."""
     geography = form.geography
     total = 0.0
@@ -78,7 +78,7 @@ def _by_stock_and_season(form: Form, effects: list[AnyArray]) -> AnyArray:
     return total
 
 
-def selectivity_blocks(form: Form, values: Values, effects: list[AnyArray]) -> AnyArray:
+def selectivity_blocks(form: AgeModelForm, values: Values, effects: list[AnyArray]) -> AnyArray:
     """[year or 1, block, a]"""
     xp = namespace(*values.values())
     parts = []
@@ -104,7 +104,7 @@ def selectivity_blocks(form: Form, values: Values, effects: list[AnyArray]) -> A
     )
 
 
-def drivers(form: Form, values: Values, states: AnyArray, inputs: Inputs) -> Drivers:
+def drivers(form: AgeModelForm, values: Values, states: AnyArray, inputs: Inputs) -> Drivers:
     xp = namespace(*values.values())
     geography = form.geography
     effects = split_effects(form, states)
@@ -136,7 +136,7 @@ def drivers(form: Form, values: Values, states: AnyArray, inputs: Inputs) -> Dri
     shares = geography.homes.sum(axis=1)
     if "recruit_share" in values:
         shares = shares * xp.exp(values["recruit_share"])
-    rates = Rates(
+    rates = YearRates(
         natural_mortality=mortality,
         fishing_mortality=fishing,
         spawning_output=inputs.spawning_output,

@@ -26,13 +26,13 @@ def residual_table(fit: AgeEstimate, one_step_ahead: bool, seed: int) -> pd.Data
     return pearson_table(fit.structure, fit.form, fit.state, fit.inputs, ahead)
 
 
-def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
+def _linearise(fit: AgeEstimate) -> tuple[sequential.StateFilter, Array]:
     """The filter at the states' prior, and the slopes of numbers at age [year, series, a,
     state]."""
     form = fit.form
     active = fit.solution.objective.active
     if not active.any():
-        return sequential.Filter(np.zeros(0), np.zeros((0, 0))), np.zeros(
+        return sequential.StateFilter(np.zeros(0), np.zeros((0, 0))), np.zeros(
             (*fit.inputs.used.shape, 0)
         )
     parts = dynamics.innovations(form, fit.state, fit.inputs)
@@ -42,7 +42,7 @@ def _linearise(fit: AgeEstimate) -> tuple[sequential.Filter, Array]:
     slopes = _slopes(fit, active)
     root = np.linalg.inv(slopes[:, : scores.shape[1]][counted > 0])
     at_age = slopes[:, scores.shape[1] :].reshape(*fit.inputs.used.shape, -1)
-    return sequential.Filter(-root @ scores[counted > 0], root @ root.T), at_age
+    return sequential.StateFilter(-root @ scores[counted > 0], root @ root.T), at_age
 
 
 def _slopes(fit: AgeEstimate, active: Array) -> Array:
@@ -71,7 +71,7 @@ def _slopes(fit: AgeEstimate, active: Array) -> Array:
 
 
 def _of_log_ratios(
-    states: sequential.Filter,
+    states: sequential.StateFilter,
     ages: Array,
     gaps: Array,
     slopes: Array,

@@ -6,8 +6,8 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import dynamics, observations
-from spatialsim.assessment.age.form import Form, Inputs
-from spatialsim.assessment.age.structure import SHAPE_PARAMETERS, Block, Structure
+from spatialsim.assessment.age.form import AgeModelForm, Inputs
+from spatialsim.assessment.age.structure import SHAPE_PARAMETERS, BlockOfSelectivity, Structure
 from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.parameters import Parameters, names_over
 from spatialsim.assessment.engine.series import dispersion_starts
@@ -122,7 +122,9 @@ def declare(structure: Structure, inputs: Inputs, notes: list[str]) -> Parameter
     return table
 
 
-def _selectivity_start(block: Block, age_names: Array, is_sampled: bool) -> tuple[Array, Array]:
+def _selectivity_start(
+    block: BlockOfSelectivity, age_names: Array, is_sampled: bool
+) -> tuple[Array, Array]:
     """A block's starting values, with ages counted from one, and which of them are held."""
     shape = block.keys.form
     ages = len(age_names)
@@ -184,7 +186,7 @@ def _declare_selectivity(
 
 
 def _share_within_plus_groups(
-    form: Form, blocks: list[Block], entries: Array, table: Parameters
+    form: AgeModelForm, blocks: list[BlockOfSelectivity], entries: Array, table: Parameters
 ) -> None:
     """The ages within a series' plus group are seen as one, so they have one selectivity."""
     for series, last in form.plus_groups:
@@ -265,7 +267,7 @@ def _declare_processes(structure: Structure, inputs: Inputs, table: Parameters) 
         table.add("reporting_rate", names, scales.SHARE, start, not tags.estimate_reporting)
 
 
-def scale_to_data(form: Form, table: Parameters, inputs: Inputs) -> Array:
+def scale_to_data(form: AgeModelForm, table: Parameters, inputs: Inputs) -> Array:
     """Set the stock's size, F and catchability from the data. Returns starting states.
 
     The stock starts at the equilibrium that would yield the mean catch at the starting F.
@@ -276,7 +278,7 @@ def scale_to_data(form: Form, table: Parameters, inputs: Inputs) -> Array:
     states = np.zeros((form.years, form.width))
     state = dynamics.stock(plain, values, states, inputs)
     weights = inputs.in_data / inputs.in_data.sum()
-    mean = seasons.Rates(
+    mean = seasons.YearRates(
         *(None if r is None else np.tensordot(weights, r, 1) for r in state.drivers.rates)
     )
     fate = seasons.fates(geography, mean)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.age.form import Effect, Form, Influence
+from spatialsim.assessment.age.form import AgeModelForm, CovariateLink, Effect
 from spatialsim.assessment.age.options import (
     AgeOptions,
     Effects,
@@ -16,7 +16,7 @@ from spatialsim.assessment.age.options import (
 from spatialsim.assessment.engine.series import labelled
 from spatialsim.biology.movement import MeanMovement, mean_movement, varying_flows
 from spatialsim.biology.seasons import Geography
-from spatialsim.data.fishery.records import FisheryData, GivenSelectivity, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData, GivenSelectivity
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.regional.movement import season_lengths
 
@@ -27,7 +27,7 @@ SHAPE_PARAMETERS = {
 }
 
 
-class Block(NamedTuple):
+class BlockOfSelectivity(NamedTuple):
     """A selectivity block, the years [year, series] that use it, and any settings from a file."""
 
     label: str
@@ -80,7 +80,7 @@ class Structure:
         self.blocks = sorted(self._blocks(), key=lambda block: block.keys.form)
         effects = self._effects()
         self.effect_labels = list(effects)
-        self.form = Form(
+        self.form = AgeModelForm(
             geography=geography,
             years=years,
             ages=data.age_count,
@@ -169,9 +169,9 @@ class Structure:
             spawning_time=float(data.spawning_time),
         )
 
-    def _blocks(self) -> list[Block]:
+    def _blocks(self) -> list[BlockOfSelectivity]:
         data = self.data
-        blocks = dict[str, Block]()
+        blocks = dict[str, BlockOfSelectivity]()
         fleets = [fleet.name for fleet in data.fleets]
 
         def use(label: str, keys: Selectivity, years: Array, series: int) -> None:
@@ -181,7 +181,7 @@ class Structure:
                     f"age is {data.ages[-1]}; fix none outside them"
                 )
             users = np.zeros((len(data.years), len(self.series)), bool)
-            block = Block(label, keys, users)
+            block = BlockOfSelectivity(label, keys, users)
             block = self._from_file(block) if keys.form == "file" else block
             blocks.setdefault(label, block).users[:, series] = years
 
@@ -224,7 +224,7 @@ class Structure:
                 use(label, given, np.ones(len(data.years), bool), n)
         return list(blocks.values())
 
-    def _from_file(self, block: Block) -> Block:
+    def _from_file(self, block: BlockOfSelectivity) -> BlockOfSelectivity:
         given = self.data.hints.get("selectivity", {}).get(block.label)
         if given is None:
             raise InputError(
@@ -283,7 +283,7 @@ class Structure:
             found[f"covariate.{name}"] = Effect("covariate", n, by_year=not walks, walks=walks)
         return found
 
-    def _influences(self) -> tuple[Influence, ...]:
+    def _influences(self) -> tuple[CovariateLink, ...]:
         data = self.data
         found = []
         units = {
@@ -301,14 +301,14 @@ class Structure:
                     )
                 require_known(key, link.only or [], dict.fromkeys(units[link.to]), "name")
                 marked = tuple(unit in (link.only or [unit]) for unit in units[link.to])
-                found.append(Influence(n, link.to, link.lag_years, link.degree, marked))
+                found.append(CovariateLink(n, link.to, link.lag_years, link.degree, marked))
         return tuple(found)
 
 
 def _chosen(
     key: str,
     given: "dict[str, SeriesOptions] | dict[str, SurveyOptions]",
-    group: tuple[Series, ...],
+    group: tuple[DataSeries, ...],
     default: SeriesOptions,
 ) -> list[SeriesOptions]:
     """Each series' options: those under its name, or else under its gear."""

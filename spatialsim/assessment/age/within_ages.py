@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.seasons import Rates, grow_older
+from spatialsim.biology.seasons import YearRates, grow_older
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import harvest, take_steps
@@ -117,7 +117,7 @@ class SizesWithinAges:
         steps = ratio(np.log(first / known), np.log(first / second), 0)
         return self._followed(TRIED_FACTOR ** float(np.clip(steps, -MOST_STEPS, MOST_STEPS)))
 
-    def __call__(self, rates: Rates, f: float, years: int) -> Rates:
+    def __call__(self, rates: YearRates, f: float, years: int) -> YearRates:
         seen = _AtAge(*np.mean(self._history[-years:], axis=0))
         by_size = self._f_by_size(rates.fishing_mortality, seen)
         settled = self._year(-1, self._settled(-1, by_size), by_size)[0]

@@ -24,7 +24,7 @@ from spatialsim.assessment.analysis.tables import (
     likelihood_table,
     long_table,
 )
-from spatialsim.assessment.analysis.uncertainty import Derived
+from spatialsim.assessment.analysis.uncertainty import DerivedQuantities
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.biology import recruitment
 from spatialsim.compiled.compiler import jax
@@ -186,7 +186,7 @@ def _describe(analysis: Analysis, keys: ModelFile) -> None:
     tables = analysis.tables
     structure = fit.structure
     data = fit.structure.data
-    derived = Derived(fit, keys.reference, keys.projection)
+    derived = DerivedQuantities(fit, keys.reference, keys.projection)
 
     def pairs(prefix: str, suffix: str, *names: str) -> dict[str, Array]:
         found = {name: derived.values[prefix + name + suffix] for name in names}

@@ -10,7 +10,7 @@ from spatialsim.assessment.age.form import Inputs
 from spatialsim.assessment.age.structure import Structure
 from spatialsim.assessment.analysis.projected import Projected
 from spatialsim.biology.movement import at_ages
-from spatialsim.biology.stock import AgeStock, Outlook
+from spatialsim.biology.stock import AgeStock, ExpectedDeviations
 from spatialsim.errors import InputError, require_known
 
 
@@ -82,8 +82,8 @@ class GivenFuture:
         }
         given = {name: values for name, values in given.items() if not np.isnan(values).all()}
 
-        def outlook(ahead: int) -> Outlook:
-            usual = expected(ahead) if expected else Outlook()
+        def outlook(ahead: int) -> ExpectedDeviations:
+            usual = expected(ahead) if expected else ExpectedDeviations()
             rates = dict(usual.rates)
             for name, values in given.items():
                 otherwise = rates.get(name, getattr(recent, name))

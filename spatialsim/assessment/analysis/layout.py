@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from spatialsim.biology.growth import increment_of, matrix_for
-from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology, Units
+from spatialsim.data.fishery.records import DataSeries, FisheryData, SizeBiology, Units
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.seabed.species import Growth
@@ -154,7 +154,9 @@ def laid_out(data: FisheryData, layout: Layout, files: Files | None = None) -> F
     data = _with_zero_catches(data, layout, notes)
     _note_zero_weights(data, notes)
 
-    def changed(group: tuple[Series, ...], kind: str, key: str, field: str) -> tuple[Series, ...]:
+    def changed(
+        group: tuple[DataSeries, ...], kind: str, key: str, field: str
+    ) -> tuple[DataSeries, ...]:
         given: Any = getattr(layout, key)
         if not isinstance(given, dict):
             given = {} if given is None else dict.fromkeys((series.name for series in group), given)

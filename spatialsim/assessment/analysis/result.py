@@ -20,7 +20,7 @@ Watcher = Callable[[dict[str, pd.DataFrame]], None]  # is shown an analysis's ta
 
 
 @dataclass(frozen=True, repr=False)
-class FitResult:
+class FitTables:
     """`summary` is fit.json. `tables` are the CSV files by name; each starts with the column
     `area`."""
 

@@ -6,7 +6,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.age import observations
 from spatialsim.assessment.age.fitted import AgeEstimate
 from spatialsim.assessment.age.options import AgeOptions, Selectivity
-from spatialsim.assessment.age.structure import Block
+from spatialsim.assessment.age.structure import BlockOfSelectivity
 
 # A refit compiles a new model, so it is made only for a series that shows signs of a misfit.
 MISFIT_SCORE = 4.0  # the mean gap at some age, over its standard error
@@ -14,7 +14,7 @@ MISFIT_SHARE = 0.15  # the same, over the mean proportion at that age
 FEWEST_YEARS = 5
 
 
-def _default_blocks(fit: AgeEstimate) -> dict[int, Block]:
+def _default_blocks(fit: AgeEstimate) -> dict[int, BlockOfSelectivity]:
     """By series: the block of each that has ages, and one curve of its own that nobody chose."""
     structure = fit.structure
     found = {}

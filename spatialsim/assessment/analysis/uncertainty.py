@@ -34,7 +34,7 @@ def _flat_logs(quantities: dict[str, AnyArray]) -> AnyArray:
     return xp.log(xp.where(flat > 0, flat, 1.0))
 
 
-class Derived:
+class DerivedQuantities:
     """`values` and, if the fit has a covariance, `log_errors`: arrays by name."""
 
     def __init__(self, fit: AgeEstimate, reference: Reference, projected: Projected) -> None:

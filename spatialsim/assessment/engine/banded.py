@@ -15,7 +15,7 @@ from spatialsim.arrays import Array
 SMALLEST_BLOCK = 16  # below this, calls cost more than arithmetic
 
 
-class Layout:
+class BandStorage:
     """Indices that take a band to LAPACK's storage, that to blocks, and those back to a band.
 
     Blocks are [on or below the diagonal, block, row, column]. `active` is the bytes of a mask
@@ -59,7 +59,7 @@ class Layout:
         )
 
 
-layout = lru_cache(32)(Layout)
+layout = lru_cache(32)(BandStorage)
 
 
 class Cholesky:

@@ -22,7 +22,7 @@ LONGEST_INNER_STEP = 3.0
 
 
 @dataclass
-class Point:
+class LaplacePoint:
     """The objective at some free parameters. `factor` is None if the model has no states.
 
     `remaining` is the Newton step in the states that was too short to take. `at_brink` marks where
@@ -84,7 +84,9 @@ class Laplace:
     def prior_nll(self, free: Array) -> float:
         return self._prior(free)[0]
 
-    def at(self, free: Array, near: Point, tolerance: float = INNER_TOLERANCE) -> Point:
+    def at(
+        self, free: Array, near: LaplacePoint, tolerance: float = INNER_TOLERANCE
+    ) -> LaplacePoint:
         """The objective, starting the search for the states from a point nearby. It may be inf."""
         self.evaluations += 1
         vector = self.full(free)
@@ -96,7 +98,7 @@ class Laplace:
             usable = np.isfinite(value) and np.isfinite(gradient).all()
             penalty, pull = self._prior(free)
             nll = float(value) + penalty if usable else np.inf
-            return Point(free, nll, states, None, gradient @ self.mapping + pull)
+            return LaplacePoint(free, nll, states, None, gradient @ self.mapping + pull)
         if self._sensitivity is not None:
             states = states + np.clip(self._sensitivity @ (free - near.free), -1, 1).reshape(
                 states.shape
@@ -104,7 +106,9 @@ class Laplace:
         if near.factor and self._derivatives.has_dear_hessian(states.shape[1]):
             states = self._approached(vector, states, near.factor, tolerance)
         iterations = INNER_ITERATIONS[near.factor is not None]
-        return self._mode(free, states, tolerance, iterations) or Point(free, np.inf, near.states)
+        return self._mode(free, states, tolerance, iterations) or LaplacePoint(
+            free, np.inf, near.states
+        )
 
     def _approached(
         self, vector: Array, states: Array, nearby: Cholesky, tolerance: float
@@ -119,7 +123,9 @@ class Laplace:
             evaluate, nearby, states, tolerance=tolerance / 4, longest_step=LONGEST_INNER_STEP
         )
 
-    def _mode(self, free: Array, states: Array, tolerance: float, iterations: int) -> Point | None:
+    def _mode(
+        self, free: Array, states: Array, tolerance: float, iterations: int
+    ) -> LaplacePoint | None:
         """Newton's method, damped where the Hessian is not positive definite."""
         vector = self.full(free)
         saddles = self.saddles
@@ -155,9 +161,11 @@ class Laplace:
         constant = self.active.sum() * np.log(2 * np.pi)
         step = mode.remaining
         nll = mode.value + (mode.slope @ step + mode.factor.log_determinant() - constant) / 2
-        return Point(free, nll + self._prior(free)[0], mode.place, mode.factor, remaining=step)
+        return LaplacePoint(
+            free, nll + self._prior(free)[0], mode.place, mode.factor, remaining=step
+        )
 
-    def gradient(self, point: Point) -> Array:
+    def gradient(self, point: LaplacePoint) -> Array:
         """J_θ + ½ tr(H⁻¹ H_θ) − J_θu H⁻¹ ½ tr(H⁻¹ H_u), which needs H⁻¹ only within the band."""
         if point.gradient is None:
             assert point.factor and point.remaining is not None
@@ -176,7 +184,7 @@ class Laplace:
             ]
         return point.gradient
 
-    def curvature(self, point: Point) -> Array:
+    def curvature(self, point: LaplacePoint) -> Array:
         """The Schur complement of the joint Hessian: near the true curvature, and exact without
         states.
 
@@ -206,7 +214,7 @@ class Laplace:
         )
         return np.asarray(curvature)
 
-    def sensitivity(self, point: Point) -> Array:
+    def sensitivity(self, point: LaplacePoint) -> Array:
         """dû/dθ: [year × state, free parameter]."""
         self.curvature(point)
         return (
@@ -215,7 +223,9 @@ class Laplace:
             else self._sensitivity
         )
 
-    def hessian_product(self, point: Point, direction: Array, central: bool = False) -> Array:
+    def hessian_product(
+        self, point: LaplacePoint, direction: Array, central: bool = False
+    ) -> Array:
         """The true curvature times a direction, by differences of the exact gradient."""
         step = (1e-4 if central else 1e-5) / np.abs(direction).max()
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spatialsim.arrays import Array
-from spatialsim.assessment.engine.laplace import INNER_TOLERANCE, Laplace, Point
+from spatialsim.assessment.engine.laplace import INNER_TOLERANCE, Laplace, LaplacePoint
 
 TOLERANCE = 1e-5  # on the largest gradient
 MOST_EVALUATIONS = 400
@@ -26,7 +26,7 @@ FLOOR_SLOPE = 3e-4  # a valley whose floor falls more gently than this is not fo
 REFRESH_AFTER = 0.5  # the curvature is estimated anew once steps add up to this
 
 
-def movable(objective: Laplace, point: Point) -> Array:
+def movable(objective: Laplace, point: LaplacePoint) -> Array:
     """The free parameters that are not pressed against a limit."""
     (low, high) = objective.limits
     gradient = objective.gradient(point)
@@ -68,7 +68,7 @@ def updated(curvature: Array, step: Array, change: Array) -> Array:
     return np.asarray(curvature + pair.T / [step @ change, -step @ expected] @ pair)
 
 
-def _valley(objective: Laplace, path: list[Point]) -> Array | None:
+def _valley(objective: Laplace, path: list[LaplacePoint]) -> Array | None:
     """The direction of a flat, curved valley, if the last steps have been a crawl along one.
 
     Selectivity that is nearly knife-edged makes such a valley, and its floor has no lowest point.
@@ -85,8 +85,8 @@ def _valley(objective: Laplace, path: list[Point]) -> Array | None:
 
 
 def minimise(
-    objective: Laplace, start: Point, held: Array | None = None, budget: int | None = None
-) -> Point:
+    objective: Laplace, start: LaplacePoint, held: Array | None = None, budget: int | None = None
+) -> LaplacePoint:
     """The lowest point found. Parameters marked in `held` stay where they start.
 
     A valley is followed in strides: its leading parameter is held, and the others find the floor.
@@ -98,7 +98,10 @@ def minimise(
     while along is not None:
         leading = held | (np.abs(along) == 1)
         ahead = minimise(
-            objective, Point(point.free + STRIDE * along, np.inf, point.states), leading, budget
+            objective,
+            LaplacePoint(point.free + STRIDE * along, np.inf, point.states),
+            leading,
+            budget,
         )
         if ahead.nll < point.nll:
             point = ahead
@@ -112,8 +115,8 @@ def minimise(
 
 
 def _descend(
-    objective: Laplace, start: Point, held: Array, budget: int, watching: bool
-) -> tuple[Point, Array | None]:
+    objective: Laplace, start: LaplacePoint, held: Array, budget: int, watching: bool
+) -> tuple[LaplacePoint, Array | None]:
     """BFGS until the gradient vanishes, the budget is spent, or a valley's direction is found.
 
     Where the states' Hessian turns singular, ½ log det H falls without end, and means nothing.
@@ -172,7 +175,7 @@ def _descend(
     return point, None
 
 
-def _hastened(objective: Laplace, path: list[Point], step: Array) -> Array:
+def _hastened(objective: Laplace, path: list[LaplacePoint], step: Array) -> Array:
     """The objective levels off exponentially towards a bound, so Newton's steps there stay about
     one long. A parameter that is past its edge and still on its way takes longer ones."""
     if len(path) < 3 or path[-2].nll - path[-1].nll > DRIFT_GAIN:
@@ -185,7 +188,9 @@ def _hastened(objective: Laplace, path: list[Point], step: Array) -> Array:
     return np.where(is_drifting, DRIFT_HASTE * outward, step)
 
 
-def _search(objective: Laplace, point: Point, step: Array, low: Array, high: Array) -> Point | None:
+def _search(
+    objective: Laplace, point: LaplacePoint, step: Array, low: Array, high: Array
+) -> LaplacePoint | None:
     """Backtrack until the objective falls. Rounding is allowed for, as the last steps are tiny."""
     gradient = objective.gradient(point)
     for _ in range(12):

@@ -17,7 +17,7 @@ Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 @dataclass(frozen=True)
-class Scale:
+class EstimationScale:
     """How a parameter is estimated. Outside `edges` it has in effect reached a bound; `limits`
     stop it there. `is_spread` marks those that describe the states' distribution."""
 
@@ -39,12 +39,12 @@ def _exp(x: AnyArray) -> AnyArray:
     return namespace(x).exp(x)
 
 
-def bounded(low: float, high: float, is_spread: bool = False) -> Scale:
+def bounded(low: float, high: float, is_spread: bool = False) -> EstimationScale:
     def inverse(value: Any) -> Any:
         return np.clip(np.log(value - low) - np.log(high - value), -40, 40)
 
     limit = 8 if is_spread else 16
-    return Scale(
+    return EstimationScale(
         name=f"logit({low:g}, {high:g})",
         natural=lambda x: low + (high - low) * logistic(x),
         inverse=inverse,
@@ -54,20 +54,22 @@ def bounded(low: float, high: float, is_spread: bool = False) -> Scale:
     )
 
 
-def log_between(low: float, high: float) -> Scale:
+def log_between(low: float, high: float) -> EstimationScale:
     """For a parameter whose fit has failed if it leaves this range."""
     edges = math.log(low), math.log(high)
-    return Scale("log", _exp, np.log, (edges[0] - 1, edges[1] + 1), edges, fails_outside=True)
+    return EstimationScale(
+        "log", _exp, np.log, (edges[0] - 1, edges[1] + 1), edges, fails_outside=True
+    )
 
 
-PLAIN = Scale("plain", lambda x: x, lambda x: x)
-LOG = Scale("log", _exp, np.log, (-60, 60), (-59, 59), fails_outside=True)
-COUNT = Scale("log", _exp, np.log, (-12, 60), (-9, 59))
-DISPERSION = Scale("log", _exp, np.log, (-10, 14), (-9, 10))
-RATE = Scale("log", _exp, np.log, (-20, math.log(20)), (-14, 2.99))
-LOG_ODDS = Scale("log", _exp, np.log, (-12, 12), (-9, 9))
-SD = Scale("log", _exp, np.log, (-6, 5), (-4.5, 4.99), is_spread=True)
-FACTOR = Scale("log", _exp, np.log, (-4, 4), (-3.5, 3.5))
+PLAIN = EstimationScale("plain", lambda x: x, lambda x: x)
+LOG = EstimationScale("log", _exp, np.log, (-60, 60), (-59, 59), fails_outside=True)
+COUNT = EstimationScale("log", _exp, np.log, (-12, 60), (-9, 59))
+DISPERSION = EstimationScale("log", _exp, np.log, (-10, 14), (-9, 10))
+RATE = EstimationScale("log", _exp, np.log, (-20, math.log(20)), (-14, 2.99))
+LOG_ODDS = EstimationScale("log", _exp, np.log, (-12, 12), (-9, 9))
+SD = EstimationScale("log", _exp, np.log, (-6, 5), (-4.5, 4.99), is_spread=True)
+FACTOR = EstimationScale("log", _exp, np.log, (-4, 4), (-3.5, 3.5))
 SHARE = bounded(0, 1)
 CORRELATION = bounded(-1, 1, is_spread=True)
 
@@ -94,13 +96,15 @@ class Parameters:
         self.shapes: Shapes = ()
         self.names: list[str] = []
         self._blocks: dict[str, Array] = {}
-        self.scales: list[Scale] = []
+        self.scales: list[EstimationScale] = []
         self.values = np.zeros(0)
         self.fixed = np.zeros(0, bool)
         self.leader = np.zeros(0, int)  # the entry whose value each one shares
         self.priors: dict[int, tuple[float, float]] = {}  # by entry: the mean and the precision
 
-    def add(self, block: str, names: Any, scale: Scale, start: Any, fixed: Any = False) -> None:
+    def add(
+        self, block: str, names: Any, scale: EstimationScale, start: Any, fixed: Any = False
+    ) -> None:
         """Add an array of parameters, with starting values on the natural scale."""
         names = np.array(names, object)
         with np.errstate(divide="ignore"):

@@ -49,7 +49,7 @@ def beta(share: float, precision: float) -> Likelihood:
     return likelihood
 
 
-class Filter:
+class StateFilter:
     """The distribution of the states' departure from the point of linearisation."""
 
     def __init__(self, mean: Array, covariance: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.engine.densities import composition_constant
 from spatialsim.assessment.engine.parameters import Parameters
-from spatialsim.data.fishery.records import Composition, FisheryData, Series
+from spatialsim.data.fishery.records import Composition, DataSeries, FisheryData
 from spatialsim.errors import InputError
 from spatialsim.scenario.section import LOGISTIC_NORMAL, WITHOUT_ZEROS, Family
 
@@ -20,7 +20,7 @@ def padded(values: Array, years: int, fill: float | None = None) -> Array:
     return out
 
 
-def labelled(data: FisheryData) -> dict[str, Series]:
+def labelled(data: FisheryData) -> dict[str, DataSeries]:
     """The fleets and then the surveys, by the labels that parameters' names use."""
     return {f"fleet.{s.name}": s for s in data.fleets} | {
         f"survey.{s.name}": s for s in data.surveys
@@ -53,12 +53,12 @@ def carry_f_forward(data: FisheryData, table: Parameters, assumption: str) -> li
     return notes
 
 
-class Observed:
+class ObservedSeries:
     """`caught` [year, series, class] marks the classes that a series can catch at all."""
 
     def __init__(
         self,
-        series: Sequence[Series],
+        series: Sequence[DataSeries],
         labels: Sequence[str],
         compositions: Sequence[Composition | None],
         families: Sequence[Family],

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialsim.arrays import AnyArray, Array
 from spatialsim.assessment.engine.definiteness import lower_bound
-from spatialsim.assessment.engine.laplace import Laplace, Point
+from spatialsim.assessment.engine.laplace import Laplace, LaplacePoint
 from spatialsim.assessment.engine.optimiser import minimise, movable, updated
 from spatialsim.assessment.engine.parameters import SD
 from spatialsim.compiled.compiler import jax, jit
@@ -28,7 +28,7 @@ class Solution:
     """
 
     objective: Laplace
-    point: Point
+    point: LaplacePoint
     converged: bool = False
     reason: str = ""
     max_gradient: float = np.nan
@@ -232,7 +232,7 @@ def solve(objective: Laplace, states: Array, hessian: bool, late: Array | None =
     """Fit from the parameters' starting values. If the gradient does not vanish, try again in two
     stages, holding the spreads and the `late` parameters in the first."""
     parameters = objective.parameters
-    start = Point(parameters.values[parameters.free], np.inf, states)
+    start = LaplacePoint(parameters.values[parameters.free], np.inf, states)
     solution = Solution(objective, minimise(objective, start)).judge(False)
     if not solution.converged:
         held = objective.is_spread | np.isin(parameters.free, [] if late is None else late)

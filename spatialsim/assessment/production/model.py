@@ -9,7 +9,13 @@ from spatialsim.arrays import AnyArray, ratio
 from spatialsim.assessment.engine import densities
 from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.parameters import Parameters, Shapes, names_over, unpack
-from spatialsim.assessment.engine.series import Observed, carry_f_forward, fished, labelled, padded
+from spatialsim.assessment.engine.series import (
+    ObservedSeries,
+    carry_f_forward,
+    fished,
+    labelled,
+    padded,
+)
 from spatialsim.assessment.production.options import ProductionOptions
 from spatialsim.biology.production import mean_over_year, production_rate
 from spatialsim.compiled.compiler import jnp
@@ -90,7 +96,7 @@ def set_up(
                 f'method: {label} is in numbers; give it units = "biomass", or drop it'
             )
     count = len(series)
-    observed = Observed(
+    observed = ObservedSeries(
         list(series.values()),
         list(series),
         [None] * count,

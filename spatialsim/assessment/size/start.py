@@ -8,7 +8,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.assessment.engine import parameters as scales
 from spatialsim.assessment.engine.parameters import Parameters, names_over
 from spatialsim.assessment.engine.series import (
-    Observed,
+    ObservedSeries,
     carry_f_forward,
     dispersion_starts,
     fished,
@@ -20,7 +20,7 @@ from spatialsim.assessment.size.options import SizeOptions
 from spatialsim.assessment.size.year import FishedRegions, equilibrium_sizes, size_year
 from spatialsim.biology.curves import logistic
 from spatialsim.biology.sized.species import SizedSpecies
-from spatialsim.data.fishery.records import FisheryData, Handling, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData, Handling
 from spatialsim.errors import InputError
 
 STARTING_F = 0.25
@@ -29,7 +29,7 @@ FEW_YEARS = 2
 EFFICIENCY_LOG_SD = 0.3
 
 
-def _handling(series: Series, data: FisheryData, sizes: int) -> Handling:
+def _handling(series: DataSeries, data: FisheryData, sizes: int) -> Handling:
     mirrored = [fleet.handling for fleet in data.fleets if fleet.name == series.mirrors]
     if mirrored and mirrored[0]:
         return Handling(mirrored[0].landed, mirrored[0].landed, 0.0)
@@ -57,7 +57,7 @@ def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
     return labels, 1.0 * (used.T[..., None] == np.array(labels))
 
 
-def _measured(data: FisheryData, series: Sequence[Series]) -> Array:
+def _measured(data: FisheryData, series: Sequence[DataSeries]) -> Array:
     """[year]: whether any of these has sizes."""
     samples = [each.sizes.sampled for each in series if each.sizes]
     return np.asarray(np.any([np.zeros(len(data.years), bool), *samples], axis=0))
@@ -94,7 +94,7 @@ def _inputs(
     count = len(data.years)
     places = np.eye(len(data.regions))[[data.regions.index(s.region) for s in series.values()]]
     when = np.eye(steps)[[min(int(s.timing * steps + 1e-6), steps - 1) for s in data.surveys]]
-    observed = Observed(
+    observed = ObservedSeries(
         list(series.values()),
         list(series),
         [s.sizes for s in series.values()],

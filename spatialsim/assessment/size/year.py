@@ -5,7 +5,7 @@ from typing import NamedTuple
 from spatialsim.arrays import AnyArray, namespace
 from spatialsim.biology.sized.equilibrium import settled_start
 from spatialsim.biology.sized.rates import SizeRates
-from spatialsim.biology.sized.step import Harvest, harvest, take_steps
+from spatialsim.biology.sized.step import HarvestShares, harvest, take_steps
 
 
 class FishedRegions(NamedTuple):
@@ -16,7 +16,7 @@ class FishedRegions(NamedTuple):
     season: AnyArray
 
 
-def _harvest(rates: FishedRegions, fishing: AnyArray) -> Harvest:
+def _harvest(rates: FishedRegions, fishing: AnyArray) -> HarvestShares:
     """By [fleet, step, region, size]."""
     pulses = rates.season[..., None] * fishing[:, None]
     return harvest(pulses[:, :, None] * rates.places[:, None, :, None])

@@ -18,14 +18,14 @@ from spatialsim.biology.reference_points import (
 )
 from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.step import harvest
-from spatialsim.conditioning.history.dynamics import Rates, Year
+from spatialsim.conditioning.history.dynamics import PatchRates, PatchYear
 from spatialsim.conditioning.history.fits import index_table
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import posterior_of
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.prior import natural
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.estimates import Estimate
 from spatialsim.data.fishery.records import FisheryData, log_sd_from_cv
@@ -48,8 +48,8 @@ class SpatialEstimate(Estimate):
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
 
-    fit: Fit
-    layout: Layout
+    fit: SpacetimeFit
+    layout: PatchLayout
     numbers: Array
     recruits: Array
     spawning_step: int
@@ -90,12 +90,12 @@ class SpatialEstimate(Estimate):
         ahead = self.layout.ahead
         return not ahead.is_open[0, ahead.killed[0].any(axis=1)].all()
 
-    def _year(self, numbers: Array, recruits: Array, full_f: float, everywhere: bool) -> Year:
+    def _year(self, numbers: Array, recruits: Array, full_f: float, everywhere: bool) -> PatchYear:
         even = np.full((len(numbers), 1), full_f * self.whole_stock_f())
         ahead = self.layout.ahead
         if everywhere:
             ahead = replace(ahead, is_open=np.ones_like(ahead.is_open))
-        as_given = ahead.size_rates(Rates.of(np.zeros((*even.shape, len(Rates._fields)))))
+        as_given = ahead.size_rates(PatchRates.of(np.zeros((*even.shape, len(PatchRates._fields)))))
         return ahead.year_at(
             0, numbers[:, None], as_given, recruits[:, None], even, selected=np.ones(1)
         )
@@ -107,7 +107,7 @@ class SpatialEstimate(Estimate):
 
         return find_f(untaken, HIGHEST_F / self.whole_stock_f())
 
-    def _tonnes(self, year: Year, average_years: int) -> tuple[Array, Array]:
+    def _tonnes(self, year: PatchYear, average_years: int) -> tuple[Array, Array]:
         """SSB [region] and landings [fleet]. A region's fleets share as they lately have."""
         assert self.data
         biology = self.layout.history.biology
@@ -121,7 +121,7 @@ class SpatialEstimate(Estimate):
         shares = ratio(lately, lately.sum(axis=1, keepdims=True), 0)
         return areas @ spawners, areas @ year.landings[:, 0] @ shares
 
-    def _settled(self, recruits: Array, full_f: float) -> Year:
+    def _settled(self, recruits: Array, full_f: float) -> PatchYear:
         ahead = self.layout.ahead
         f = full_f * self.whole_stock_f()
         fishing = f * ahead.killed[0][..., None] * ahead.is_open[0][:, None]
@@ -190,7 +190,7 @@ def _log_sd(values: Array) -> float:
     return float(np.log(np.maximum(values[:, -1, -1], 1e-300)).std())
 
 
-def estimate_of(fit: Fit, data: FisheryData) -> SpatialEstimate:
+def estimate_of(fit: SpacetimeFit, data: FisheryData) -> SpatialEstimate:
     model = fit.model
     assert isinstance(model, HistoryModel)
     layout = model.layout

@@ -11,7 +11,7 @@ from spatialsim.conditioning.history import known
 from spatialsim.conditioning.history.data import History
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.stages import first_guess
-from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
+from spatialsim.conditioning.spacetime.fitting import SearchLimits, fit_fields
 from spatialsim.contracts.estimates import Estimate
 from spatialsim.contracts.plugins import TOPICS, Setup, Traits
 from spatialsim.data.fishery.records import FisheryData
@@ -19,7 +19,7 @@ from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.seabed.fitted import MOST_KNOTS, EfficiencyLogSd
 from spatialsim.scenario.section import Name, Section
 
-COLD = Effort(learning_rounds=8, settled_change=0.03, pairs=9)
+COLD = SearchLimits(learning_rounds=8, settled_change=0.03, pairs=9)
 WARM = COLD._replace(learning_rounds=1)
 
 

@@ -12,7 +12,7 @@ from spatialsim.arrays import AnyArray, namespace
 from spatialsim.biology.sized.rates import GrowthByBand, SizeRates
 
 
-class Harvest(NamedTuple):
+class HarvestShares(NamedTuple):
     """Shares of the animals that begin a step: those that each fleet kills [fleet, ..., size],
     and those that escape them all [..., size]."""
 
@@ -20,7 +20,7 @@ class Harvest(NamedTuple):
     escape: AnyArray
 
 
-def harvest(hazard: AnyArray) -> Harvest:
+def harvest(hazard: AnyArray) -> HarvestShares:
     """The catch equation, for each fleet's F in a step [fleet, ..., size].
 
     Fleets fish in turn, so each kills 1 − exp(−F) of what the earlier ones left.
@@ -28,10 +28,10 @@ def harvest(hazard: AnyArray) -> Harvest:
     xp = namespace(hazard)
     if len(hazard) == 1:  # the usual case, in half the exponentials
         escape = xp.exp(-hazard)
-        return Harvest(killed=1 - escape, escape=escape[0])
+        return HarvestShares(killed=1 - escape, escape=escape[0])
     left_by_earlier_fleets = xp.exp(hazard - xp.cumsum(hazard, axis=0))
     killed = left_by_earlier_fleets * -xp.expm1(-hazard)
-    return Harvest(killed=killed, escape=xp.exp(-hazard.sum(axis=0)))
+    return HarvestShares(killed=killed, escape=xp.exp(-hazard.sum(axis=0)))
 
 
 def survive(rates: SizeRates, numbers: AnyArray, escape: AnyArray) -> AnyArray:

@@ -18,7 +18,7 @@ MOST_YEARS = 1000
 TOLERANCE = 1e-6
 
 
-class Variation(NamedTuple):
+class RateVariation(NamedTuple):
     """A multiplier of a rate with a mean of one, made from a normal that is AR(1) in time and along
     the sizes. It changes yearly, or in `each_step`. It is lognormal, or `logistic`. With a range it
     is a Matérn field."""
@@ -46,7 +46,7 @@ class Variation(NamedTuple):
 
 
 def effective_mortality(
-    mortality: Array, growth: Array, settlement: Array, variation: Variation
+    mortality: Array, growth: Array, settlement: Array, variation: RateVariation
 ) -> Array:
     """The steady M per year [size] that leaves the same mean numbers, for a mean M [size], growth
     [to, from] and settlement [step, size].

@@ -13,7 +13,7 @@ SIMULATED_TOWS = 2000  # at each station, for its interval
 STATIONS_AT_ONCE = 500
 
 
-class Where(NamedTuple):
+class PredictedTows(NamedTuple):
     """place (in the GroundMap), year (from 0) and area (m²): [station]. is_weighed: [station], as
     in `Stations`."""
 
@@ -22,17 +22,17 @@ class Where(NamedTuple):
     area: Array
     is_weighed: Array
 
-    def only(self, kept: Array) -> "Where":
-        return Where(*(values[kept] for values in self))
+    def only(self, kept: Array) -> "PredictedTows":
+        return PredictedTows(*(values[kept] for values in self))
 
 
-def own_stations(fitted: FittedStock, survey: int) -> Where:
+def own_stations(fitted: FittedStock, survey: int) -> PredictedTows:
     stations = fitted.model.surveys[survey]
     catches = stations.survey.catches
-    return Where(catches.place, catches.year, catches.area, stations.is_weighed)
+    return PredictedTows(catches.place, catches.year, catches.area, stations.is_weighed)
 
 
-def expected_kg(fitted: FittedStock, survey: int, where: Where) -> Array:
+def expected_kg(fitted: FittedStock, survey: int, where: PredictedTows) -> Array:
     """[draw, station], without the error that a year's tows share."""
     patch = fitted.layout.patch_of_place[where.place]
     kind = np.where(where.is_weighed, KG, NUMBERS)
@@ -52,7 +52,7 @@ def tow_variance(fitted: FittedStock, survey: int) -> float:
     return float(np.average(by_year, weights=np.bincount(year)))
 
 
-def predictions(fitted: FittedStock, survey: int, where: Where, seed: int) -> Array:
+def predictions(fitted: FittedStock, survey: int, where: PredictedTows, seed: int) -> Array:
     """In kg [station, 3]: the mean catch, and the 90% interval of what one tow would catch. That
     has the posterior's doubt, the survey's error in a year, and the noise of a tow."""
     stations = fitted.model.surveys[survey]

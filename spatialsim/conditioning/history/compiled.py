@@ -12,8 +12,13 @@ from spatialsim.biology.sized.rates import CrowdingRate
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.compiled.compiler import jax, jnp
 from spatialsim.compiled.stored import Kernel
-from spatialsim.conditioning.history.dynamics import Dynamics, Rates
-from spatialsim.conditioning.history.measures import Counted, Gears, Measure, measured
+from spatialsim.conditioning.history.dynamics import Dynamics, PatchRates
+from spatialsim.conditioning.history.measures import (
+    CountedAnimals,
+    GearDepartures,
+    Measure,
+    measured,
+)
 
 BY_YEAR = "is_open", "landed", "killed", "weight_factor", "gear_log_odds"
 LASTING = (
@@ -35,7 +40,7 @@ class _Form(NamedTuple):
     growth_band: tuple[int, ...]
     power: float
     crowding: tuple[float, float, float, float] | None
-    counted: tuple[Counted, ...]
+    counted: tuple[CountedAnimals, ...]
 
 
 def _year(form: _Form, given: dict[str, Any], numbers: AnyArray, parameters: AnyArray) -> Any:
@@ -51,9 +56,9 @@ def _year(form: _Form, given: dict[str, Any], numbers: AnyArray, parameters: Any
         power=form.power,
         species=SizedSpecies(**given["species"], crowding=crowding),
     )
-    fished = dynamics.year(0, numbers, Rates.of(parameters))
+    fished = dynamics.year(0, numbers, PatchRates.of(parameters))
     predicted = [
-        measured(dynamics, fished, counted, each, Gears.of(parameters))
+        measured(dynamics, fished, counted, each, GearDepartures.of(parameters))
         for counted, each in zip(form.counted, given["each"], strict=True)
     ]
     return fished.numbers[-1], jnp.concatenate(predicted, axis=-1)
@@ -115,7 +120,7 @@ class CompiledYears:
         return _kernel(function, self._form, (*self._shapes, parameters[:, :, 0].shape))
 
     def _first_numbers(self, parameters: Array) -> Array:
-        recruits = np.exp(Rates.of(parameters).recruits[..., :1])
+        recruits = np.exp(PatchRates.of(parameters).recruits[..., :1])
         return np.asarray(recruits * self._unfished[:, None])
 
     def predict(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -139,7 +144,7 @@ class CompiledYears:
                 in_numbers, found[:, :, year] = backwards(
                     self._given[year], (path[year], by_year[year]), (in_numbers, in_predicted[year])
                 )
-            Rates.of(found).recruits[..., 0] += (np.asarray(in_numbers) * path[0]).sum(axis=-1)
+            PatchRates.of(found).recruits[..., 0] += (np.asarray(in_numbers) * path[0]).sum(axis=-1)
             return found
 
         return np.stack(predicted[self._lead :], axis=2), pull_back
@@ -151,7 +156,7 @@ class CompiledYears:
         numbers = self._first_numbers(parameters)
         sizes = numbers.shape[-1]
         moved = np.empty((len(numbers), sizes + parameters.shape[-1], len(directions)))
-        moved[:, :sizes] = numbers[:, 0, :, None] * Rates.of(directions).recruits[:, 0]
+        moved[:, :sizes] = numbers[:, 0, :, None] * PatchRates.of(directions).recruits[:, 0]
         for year, given in enumerate(self._given):
             numbers, slopes = jacobian(given, numbers, np.ascontiguousarray(parameters[:, :, year]))
             moved[:, sizes:] = directions[:, year].T

@@ -68,7 +68,7 @@ class Sampler(NamedTuple):
         return self._replace(caught=None if self.caught is None else self.caught[kept])
 
 
-class Index(NamedTuple):
+class YearlyIndex(NamedTuple):
     """Yearly values with no stations, each for some ground.
 
     areas: their names. places: [area, place], a mask. value, log_sd: [area, year], NaN for none.
@@ -96,9 +96,9 @@ class Index(NamedTuple):
 
 
 class SizeSamples(NamedTuple):
-    """areas, places: as in `Index`. shares: [area, year, class], of the numbers. classes: [class,
-    size], the share of each of the model's sizes in each. sample_size: [area, year], the effective
-    number measured, which is zero if there is no sample."""
+    """areas, places: as in `YearlyIndex`. shares: [area, year, class], of the numbers. classes:
+    [class, size], the share of each of the model's sizes in each. sample_size: [area, year], the
+    effective number measured, which is zero if there is no sample."""
 
     name: str
     areas: Sequence[str]
@@ -124,7 +124,7 @@ class History:
     area_of_place: Array
     surveys: Sequence[SurveyTows]
     priors: Priors
-    indices: Sequence[Index] = ()
+    indices: Sequence[YearlyIndex] = ()
     size_samples: Sequence[SizeSamples] = ()
     growth_areas: Mapping[str, Array] = field(default_factory=dict)
     growth_table: Array = field(default_factory=lambda: np.zeros(0))

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 
 from spatialsim.arrays import Array
 from spatialsim.biology.sized.rates import juvenile_mortality
-from spatialsim.conditioning.history.dynamics import Rates, weighed
+from spatialsim.conditioning.history.dynamics import PatchRates, weighed
 from spatialsim.conditioning.history.sample import DrawnHistory
 from spatialsim.conditioning.history.stored import FIELDS, KINDS, StoredHistory
 from spatialsim.conditioning.spacetime.patches import correlation
@@ -30,7 +30,7 @@ class FieldValues(NamedTuple):
     persistence: float
 
 
-class Draw(NamedTuple):
+class HistoryDraw(NamedTuple):
     """One history, by patch.
 
     numbers: [year + 1, patch, size], per m² on each 1 January.
@@ -53,9 +53,9 @@ class Draw(NamedTuple):
     last_deaths: Array
 
     @property
-    def rates(self) -> Rates:
+    def rates(self) -> PatchRates:
         """[patch, year]"""
-        return Rates(*(rate[:, 0] for rate in self.history.rates))
+        return PatchRates(*(rate[:, 0] for rate in self.history.rates))
 
 
 def _knots(stored: StoredHistory) -> Array:
@@ -99,7 +99,7 @@ def _matching_log_level(
     first_numbers = np.repeat(history.first_numbers, len(levels), axis=1)
     left = [
         dynamics.area @ weighed(year.numbers[-1], dynamics.weight)
-        for year in dynamics.run(first_numbers, Rates(*np.broadcast_arrays(*trials)))
+        for year in dynamics.run(first_numbers, PatchRates(*np.broadcast_arrays(*trials)))
     ]
     excess = np.log(np.sum(left, axis=0) / biomass.sum())
     if not (np.diff(excess) < 0).all():  # under strong crowding, more deaths can leave more
@@ -178,14 +178,14 @@ def draw_history(
     spawning_step: int,
     is_typical: Array,
     later_mortality: FieldValues | None = None,
-) -> Draw:
+) -> HistoryDraw:
     """is_typical: [year], those whose settling recruits the future's resemble.
     later_mortality: the field of the years to come, if it is not the fitted one."""
     dynamics = stored.dynamics
     history = stored.sample.pick(streams, random)
     years = list(dynamics.run(history.first_numbers, history.rates))
     numbers = np.array([history.first_numbers, *(year.numbers[-1] for year in years)])[:, :, 0]
-    last = Rates(*(rate[:, 0, -1] for rate in history.rates))
+    last = PatchRates(*(rate[:, 0, -1] for rate in history.rates))
 
     fields = _fields(stored, random)
     sd = fields["mortality"].log_sd
@@ -198,7 +198,7 @@ def draw_history(
     last_deaths = last.extra_deaths / sd
     if not has_added_deaths:
         last_deaths = (last.mortality - np.log(mortality)) / sd + sd / 2
-    return Draw(
+    return HistoryDraw(
         history=history,
         numbers=numbers,
         spawning_numbers=np.array(

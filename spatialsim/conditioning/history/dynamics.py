@@ -17,7 +17,7 @@ from spatialsim.biology.sized.rates import (
     targeted_effort,
 )
 from spatialsim.biology.sized.species import SizedSpecies
-from spatialsim.biology.sized.step import Harvest, harvest, take_steps
+from spatialsim.biology.sized.step import HarvestShares, harvest, take_steps
 from spatialsim.conditioning.history.growth import growth_between
 
 LARGEST_LOG = 25.0
@@ -26,7 +26,7 @@ SECANT_ROUNDS = 4
 MOST_EFFORT_CHANGE = 1.5  # in the log
 
 
-class Rates(NamedTuple):
+class PatchRates(NamedTuple):
     """What sets a patch's year. They are the first of its parameters, and most are logs.
 
     recruits: that settle, per m².
@@ -55,9 +55,9 @@ class Rates(NamedTuple):
         """Views of parameters [..., parameter]."""
         return cls(*(parameters[..., number] for number in range(len(cls._fields))))
 
-    def in_year(self, year: int) -> "Rates":
+    def in_year(self, year: int) -> "PatchRates":
         """Of rates [..., year]."""
-        return Rates(*(values[..., year] for values in self))
+        return PatchRates(*(values[..., year] for values in self))
 
     @property
     def mortality_multiplier(self) -> AnyArray:
@@ -65,14 +65,14 @@ class Rates(NamedTuple):
         return exp(self.mortality) + self.extra_deaths
 
 
-class Landings(NamedTuple):
+class AreaLandings(NamedTuple):
     """totals: kg [area, year], or [area] for one year. members: [area, patch]."""
 
     totals: Array
     members: Array
 
 
-class Year(NamedTuple):
+class PatchYear(NamedTuple):
     """numbers: per m² at the start of each step and of the next year, each [patch, draw, size].
     landings (kg per m²) and f (the full F): [patch, draw]. harvests: by step. selected:
     as `Dynamics.selected` gives it."""
@@ -80,7 +80,7 @@ class Year(NamedTuple):
     numbers: list[AnyArray]
     landings: AnyArray
     f: AnyArray
-    harvests: list[Harvest]
+    harvests: list[HarvestShares]
     selected: AnyArray
 
 
@@ -141,7 +141,7 @@ class Dynamics:
         landed = self.landed[year].sum(axis=0)
         return landed / (landed.max() + TINY) * self.weight
 
-    def selected(self, year: int, rates: Rates) -> AnyArray:
+    def selected(self, year: int, rates: PatchRates) -> AnyArray:
         """The fleet's selectivity over the given: [patch, draw, size], or one if it is known."""
         if not len(self.gear_log_odds):
             return 1.0
@@ -156,13 +156,13 @@ class Dynamics:
         richness = kg / self.typical_kg + TINY
         return targeted_effort(exp(effort) * richness**self.power, self.power)
 
-    def mortality(self, rates: Rates) -> AnyArray:
+    def mortality(self, rates: PatchRates) -> AnyArray:
         """Natural mortality per year, without crowding: [patch, draw, size]."""
         lasting = juvenile_mortality(self.species.natural_mortality, rates.juveniles, self.juvenile)
         extra = self.species.natural_mortality * rates.extra_deaths[..., None]
         return lasting * exp(rates.mortality)[..., None] + extra
 
-    def size_rates(self, rates: Rates) -> SizeRates:
+    def size_rates(self, rates: PatchRates) -> SizeRates:
         species = replace(self.species, natural_mortality=self.mortality(rates))
         if not len(self.growth_table):
             return species.rates(self.growth_band)
@@ -180,7 +180,7 @@ class Dynamics:
         recruits: AnyArray,
         f: AnyArray,
         selected: AnyArray,
-    ) -> Year:
+    ) -> PatchYear:
         """For the recruits per m² and the full F [patch, draw]."""
         harvests = [
             harvest((f * is_open[:, None])[None, ..., None] * killed * selected)
@@ -192,9 +192,9 @@ class Dynamics:
             weighed(self.by_weight(path[step] * taken.killed[0], year, step), kg_per_death[step])
             for step, taken in enumerate(harvests)
         )
-        return Year(path, landings, f, harvests, selected)
+        return PatchYear(path, landings, f, harvests, selected)
 
-    def year(self, year: int, numbers: AnyArray, rates: Rates) -> Year:
+    def year(self, year: int, numbers: AnyArray, rates: PatchRates) -> PatchYear:
         """For numbers [patch, draw, size] and rates [patch, draw]."""
         f = self.full_f(year, numbers, rates.effort)
         return self.year_at(
@@ -206,19 +206,19 @@ class Dynamics:
             self.selected(year, rates),
         )
 
-    def run(self, numbers: Array, rates: Rates) -> Iterator[Year]:
+    def run(self, numbers: Array, rates: PatchRates) -> Iterator[PatchYear]:
         """The years in turn, from the first year's numbers, for rates [patch, draw, year]."""
         for year in range(self.years):
             fished = self.year(year, numbers, rates.in_year(year))
             numbers = fished.numbers[-1]
             yield fished
 
-    def taking(self, numbers: Array, rates: Rates, landings: Landings) -> Rates:
+    def taking(self, numbers: Array, rates: PatchRates, landings: AreaLandings) -> PatchRates:
         """The rates [patch, draw, year], with the effort that takes the landings. That moves only
         so far, so a stock that cannot yield the landings falls short of them."""
         effort = np.empty(rates.recruits.shape)
         for year in range(self.years):
-            wanted = Landings(landings.totals[:, year], landings.members)
+            wanted = AreaLandings(landings.totals[:, year], landings.members)
             fished, effort[..., year] = self.year_landing(
                 year, numbers, rates.in_year(year), wanted
             )
@@ -226,8 +226,8 @@ class Dynamics:
         return rates._replace(effort=effort)
 
     def year_landing(
-        self, year: int, numbers: Array, rates: Rates, landings: Landings
-    ) -> tuple[Year, Array]:
+        self, year: int, numbers: Array, rates: PatchRates, landings: AreaLandings
+    ) -> tuple[PatchYear, Array]:
         """One year of `taking`, and the log of its effort [patch, draw]."""
         members = landings.members
         size_rates = self.size_rates(rates)

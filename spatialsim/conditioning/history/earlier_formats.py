@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates
+from spatialsim.conditioning.history.dynamics import AreaLandings, Dynamics, PatchRates
 from spatialsim.conditioning.history.sample import DrawnHistory
 from spatialsim.data.store import folders
 from spatialsim.streams import Streams
@@ -37,7 +37,7 @@ class MixedDraws(NamedTuple):
     occasions: int
     size_groups: Sequence[Array | None]
     dynamics: Dynamics
-    landings: Landings
+    landings: AreaLandings
 
     def pick(self, streams: Streams, random: np.random.Generator) -> DrawnHistory:
         weights = random.standard_normal(len(self.deviations))
@@ -52,7 +52,7 @@ class MixedDraws(NamedTuple):
         )
         by_group, habitat, efficiency = np.split(rest[:, 0], [-1 - surveys, -surveys], axis=1)
         nothing = np.zeros(recruits.shape)
-        rates = Rates(
+        rates = PatchRates(
             recruits=recruits,
             effort=effort,
             mortality=mortality,

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.history.catches import Where, expected_kg, tow_variance
-from spatialsim.conditioning.history.data import History, Index
+from spatialsim.conditioning.history.catches import PredictedTows, expected_kg, tow_variance
+from spatialsim.conditioning.history.data import History, YearlyIndex
 from spatialsim.conditioning.history.soundness import faults
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import NINETY, T_KM2, FittedStock
@@ -141,7 +141,7 @@ def _of_stations(
         catches = survey.catches
         usual_kg_each = fitted.model.surveys[number].usual_kg_each
         kg, is_weighed = catches.in_kg(history.biology.weight, usual_kg_each)
-        where = Where(catches.place, catches.year, catches.area, is_weighed)
+        where = PredictedTows(catches.place, catches.year, catches.area, is_weighed)
         rivals = _standing(ground.centres[catches.place], catches.year, kg / catches.area, seen)
         of_a_tow = tow_variance(fitted, number)
         for year in np.unique(catches.year[catches.year >= seen]):
@@ -168,7 +168,7 @@ def _of_stations(
 
 def _of_indices(fitted: FittedStock, history: History, origin: int) -> Iterator[dict[str, Any]]:
     """In their own units."""
-    whole: dict[str, Index] = {index.name: index for index in history.indices}
+    whole: dict[str, YearlyIndex] = {index.name: index for index in history.indices}
     for number, source in enumerate(fitted.model.indices):
         index = whole[source.index.name]
         log_scales = source.log_scales(

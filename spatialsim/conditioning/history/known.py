@@ -7,14 +7,14 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.data import (
     History,
-    Index,
     Priors,
     Sampler,
     SizeSamples,
     SurveyTows,
+    YearlyIndex,
 )
 from spatialsim.conditioning.history.groups import Catches
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.data.fishery.seabed import SurveyStations
 
 
@@ -37,9 +37,9 @@ def _places(data: FisheryData, regions: Sequence[str]) -> Array:
     return np.asarray(np.equal.outer(numbers, data.region_of_places()))
 
 
-def _index(data: FisheryData, series: list[Series]) -> Index:
+def _index(data: FisheryData, series: list[DataSeries]) -> YearlyIndex:
     regions = [one_series.region for one_series in series]
-    return Index(
+    return YearlyIndex(
         name=series[0].gear,
         areas=regions,
         places=_places(data, regions),
@@ -50,7 +50,7 @@ def _index(data: FisheryData, series: list[Series]) -> Index:
 
 def totals_of(
     data: FisheryData, stations: SurveyStations, efficiency_log_sd: float | None
-) -> list[Index]:
+) -> list[YearlyIndex]:
     """A survey's index by region, if the data still have it. It leaves out this year's recruits,
     which the model cannot tell apart, so its tows give their share."""
     series = [survey for survey in data.surveys if survey.gear == stations.gear]
@@ -72,7 +72,7 @@ def totals_of(
     ]
 
 
-def catch_rates_of(data: FisheryData) -> list[Index]:
+def catch_rates_of(data: FisheryData) -> list[YearlyIndex]:
     gears = dict.fromkeys(survey.gear for survey in data.surveys if survey.mirrors)
     return [
         _index(data, [survey for survey in data.surveys if survey.gear == gear]) for gear in gears
@@ -106,7 +106,7 @@ def landing_sizes_of(data: FisheryData) -> SizeSamples:
     )
 
 
-def _landed_share(data: FisheryData, fleet: Series) -> Array | float:
+def _landed_share(data: FisheryData, fleet: DataSeries) -> Array | float:
     """[year, size], of the animals in a fleet's series."""
     assert data.ground
     if fleet.landed_share is None:
@@ -117,7 +117,7 @@ def _landed_share(data: FisheryData, fleet: Series) -> Array | float:
 def history_of(
     data: FisheryData,
     surveys: Sequence[SurveyTows],
-    indices: Sequence[Index],
+    indices: Sequence[YearlyIndex],
     landing_sizes: SizeSamples | None,
 ) -> History:
     """Landings are by the data's own regions, and ground that is in none of them is left out."""

@@ -9,7 +9,7 @@ from spatialsim.arrays import Array
 from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.conditioning.history.data import History
-from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates, Year
+from spatialsim.conditioning.history.dynamics import AreaLandings, Dynamics, PatchRates, PatchYear
 from spatialsim.conditioning.spacetime.patches import lay_patches
 
 # Animals are wholly juvenile up to the first share of their asymptotic length, and adult from the
@@ -48,7 +48,7 @@ def _juvenile(history: History) -> Array:
     return np.asarray(np.interp(shares, JUVENILE_SHARES, [1, 0]))
 
 
-class Layout:
+class PatchLayout:
     """places: those of the ground that it covers. `patches.of_place` is for them.
     patch_of_place: [place], for the whole ground, or −1.
     first_places, region: [patch].
@@ -83,7 +83,7 @@ class Layout:
         self.patch_of_place = np.full(len(ground.area), -1)
         self.patch_of_place[places] = self.patches.of_place
         members = history.area_of_place[first] == np.arange(len(history.landings_kg))[:, None]
-        self.landings = Landings(history.landings_kg, members * 1.0)
+        self.landings = AreaLandings(history.landings_kg, members * 1.0)
         species = SizedSpecies.of(biology, ground.growth)
         bands = range(len(ground.growth))
         by_band = [settled_at_age(species.rates(band), oldest=1)[0] for band in bands]
@@ -141,7 +141,7 @@ class Layout:
         is_open = np.concatenate([self.before.is_open, self.dynamics.is_open])
         return replace(self.dynamics.in_years(years), is_open=is_open)
 
-    def last_lead_year(self, rates: Rates) -> Year:
+    def last_lead_year(self, rates: PatchRates) -> PatchYear:
         """For rates [patch, draw, year] that begin with the lead."""
         numbers = np.exp(rates.recruits[..., :1]) * self.unfished[:, None]
         return deque(self.before.run(numbers, rates), maxlen=1).pop()

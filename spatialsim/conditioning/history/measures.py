@@ -4,10 +4,17 @@ from typing import Literal, NamedTuple, Self
 
 from spatialsim.arrays import AnyArray, Array, namespace, ratio
 from spatialsim.biology.sized.rates import unsaturated_share
-from spatialsim.conditioning.history.dynamics import TINY, Dynamics, Rates, Year, exp, weighed
+from spatialsim.conditioning.history.dynamics import (
+    TINY,
+    Dynamics,
+    PatchRates,
+    PatchYear,
+    exp,
+    weighed,
+)
 
 
-class Counted(NamedTuple):
+class CountedAnimals(NamedTuple):
     """animals: those present at the start of a step, those that the fleets kill in it, those
         that they meet halfway through its catch, or those times the full F.
     steps: those that count.
@@ -21,9 +28,9 @@ class Counted(NamedTuple):
     survey: int | None = None
 
 
-class Gears(NamedTuple):
+class GearDepartures(NamedTuple):
     """How the surveys' gears depart from what is stated, each [..., survey]. They are a patch's
-    parameters after its `Rates`.
+    parameters after its `PatchRates`.
 
     selectivity: the log of the multiplier of the catch of the smallest animals.
     saturation: the log of that, in m² an animal.
@@ -35,7 +42,7 @@ class Gears(NamedTuple):
     @classmethod
     def of(cls, parameters: AnyArray) -> Self:
         """Views of parameters [..., parameter]."""
-        first = len(Rates._fields)
+        first = len(PatchRates._fields)
         return cls(parameters[..., first::2], parameters[..., first + 1 :: 2])
 
     def caught(self, survey: int, numbers: AnyArray, juvenile: AnyArray) -> AnyArray:
@@ -47,7 +54,7 @@ class Gears(NamedTuple):
 class Measure(NamedTuple):
     """each: [year, counted step, size, kind], what one animal adds to each kind of prediction."""
 
-    counted: Counted
+    counted: CountedAnimals
     each: Array
 
     @property
@@ -56,7 +63,11 @@ class Measure(NamedTuple):
 
 
 def measured(
-    dynamics: Dynamics, fished: Year, counted: Counted, each: AnyArray, gears: Gears
+    dynamics: Dynamics,
+    fished: PatchYear,
+    counted: CountedAnimals,
+    each: AnyArray,
+    gears: GearDepartures,
 ) -> AnyArray:
     """Per m² [patch, draw, kind], in the one year of these dynamics.
 
@@ -89,7 +100,7 @@ def selected(log_factor: AnyArray, juvenile: AnyArray) -> AnyArray:
 
 def at_a_step(step: int, each: Array, is_by_weight: bool, survey: int | None = None) -> Measure:
     """Of the animals that are present then. each: [year, size, kind]."""
-    return Measure(Counted("present", (step,), is_by_weight, survey), each[:, None])
+    return Measure(CountedAnimals("present", (step,), is_by_weight, survey), each[:, None])
 
 
 def exploitable(dynamics: Dynamics, landed: Array | None = None) -> Measure:
@@ -101,7 +112,7 @@ def exploitable(dynamics: Dynamics, landed: Array | None = None) -> Measure:
     kg = by_size / (by_size.max(axis=1, keepdims=True) + TINY) * dynamics.weight
     each = season[..., None] * kg[:, None]
     steps = tuple(range(dynamics.species.steps))
-    return Measure(Counted("met", steps, is_by_weight=True), each[..., None])
+    return Measure(CountedAnimals("met", steps, is_by_weight=True), each[..., None])
 
 
 def landed(
@@ -110,11 +121,11 @@ def landed(
     """Of the landed animals. each: [size, kind]. part: one fleet's, as in `exploitable`."""
     shares = (dynamics.landed if part is None else part) / (dynamics.killed + TINY)
     steps = tuple(range(dynamics.species.steps))
-    return Measure(Counted("killed", steps, is_by_weight), shares[..., None] * each)
+    return Measure(CountedAnimals("killed", steps, is_by_weight), shares[..., None] * each)
 
 
 def discarded(part: Array, each: Array, is_by_weight: bool) -> Measure:
     """Of the animals that are thrown back. part: [year, step, size], at a full F of one."""
     return Measure(
-        Counted("swept", tuple(range(part.shape[1])), is_by_weight), part[..., None] * each
+        CountedAnimals("swept", tuple(range(part.shape[1])), is_by_weight), part[..., None] * each
     )

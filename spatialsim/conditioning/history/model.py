@@ -9,16 +9,16 @@ from spatialsim.arrays import Array
 from spatialsim.conditioning.history import measures
 from spatialsim.conditioning.history.compiled import CompiledYears
 from spatialsim.conditioning.history.data import History
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.sources.indices import IndexValues
-from spatialsim.conditioning.history.sources.landings import HarvestRates, Landed
+from spatialsim.conditioning.history.sources.landings import HarvestRates, LandingsLikelihood
 from spatialsim.conditioning.history.sources.sampled_sizes import SampledSizes
 from spatialsim.conditioning.history.sources.source import Source
-from spatialsim.conditioning.history.sources.stations import FIRST_GROUP, Stations
+from spatialsim.conditioning.history.sources.stations import FIRST_GROUP, StationLikelihood
 from spatialsim.conditioning.history.terms import StockTerms
 from spatialsim.conditioning.spacetime.prior import Key, Term, fixed_sd
 from spatialsim.conditioning.spacetime.problem import PullBack, Sums
-from spatialsim.conditioning.spacetime.tows import Occasions, Tows
+from spatialsim.conditioning.spacetime.tows import FittedTows, Occasions
 
 MULTIPLIER_LOG_SD = 3.0  # as good as free
 
@@ -30,10 +30,10 @@ class HistoryModel:
     def __init__(self, history: History, knots: int) -> None:
         self.history = history
         self.knots = knots
-        layout = self.layout = Layout(history, knots)
+        layout = self.layout = PatchLayout(history, knots)
         self.patches = layout.patches
-        self.landed = Landed(layout)
-        self.surveys = [Stations(number, layout) for number in range(len(history.surveys))]
+        self.landed = LandingsLikelihood(layout)
+        self.surveys = [StationLikelihood(number, layout) for number in range(len(history.surveys))]
         self.indices = [IndexValues(index, layout) for index in history.indices]
         self.size_samples = [SampledSizes(sizes, layout) for sizes in history.size_samples]
         sources: list[Source] = [self.landed, *self.surveys, *self.indices, *self.size_samples]
@@ -53,7 +53,7 @@ class HistoryModel:
             parts.append(source.sums._replace(kind=source.sums.kind + self.first_kind[source]))
             measured += source.measures
         self.sums = Sums.joined(parts)
-        self.tows = self._tows() if self.surveys else Tows.none()
+        self.tows = self._tows() if self.surveys else FittedTows.none()
 
         stock = StockTerms(layout)
         self._shape = stock.shape
@@ -72,7 +72,7 @@ class HistoryModel:
             self.terms.append(self._multipliers())
         self._years = CompiledYears(layout.with_lead, layout.unfished, measured, layout.lead)
 
-    def rows_of_survey(self, stations: Stations) -> Array:
+    def rows_of_survey(self, stations: StationLikelihood) -> Array:
         """Among the sums, those of any totals that it has for years with no stations."""
         rows = np.arange(len(self.sums.year))
         its = [
@@ -89,7 +89,7 @@ class HistoryModel:
                 term.loading[:, self.rows_of_survey(stations)] = 1
         return term
 
-    def _tows(self) -> Tows:
+    def _tows(self) -> FittedTows:
         """Each survey's in turn. Their groups are padded to the most that any survey has."""
         surveys = self.surveys
         width = max(len(survey.groups.worth) for survey in surveys)
@@ -105,7 +105,7 @@ class HistoryModel:
             group = np.minimum(np.arange(width), len(survey.groups.worth) - 1)
             kinds.append(self.first_kind[survey] + FIRST_GROUP + group)
         area = np.concatenate([survey.survey.catches.area for survey in surveys])
-        return Tows(
+        return FittedTows(
             patch=np.concatenate([survey.patch for survey in surveys]),
             occasion=np.concatenate(occasion),
             area=area,

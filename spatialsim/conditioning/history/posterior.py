@@ -6,13 +6,13 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.step import take_step
-from spatialsim.conditioning.history.dynamics import Dynamics, Rates, Year
-from spatialsim.conditioning.history.measures import Gears
+from spatialsim.conditioning.history.dynamics import Dynamics, PatchRates, PatchYear
+from spatialsim.conditioning.history.measures import GearDepartures
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.sources.stations import KG, NUMBERS
 from spatialsim.conditioning.spacetime.prior import Values
 from spatialsim.conditioning.spacetime.sampling import sample
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.conditioning.spacetime.threads import each
 
 BATCHES_HELD = 8  # of draws, whose maps are in memory at once
@@ -68,16 +68,16 @@ class Draws(NamedTuple):
     """
 
     first_numbers: Array
-    rates: Rates
+    rates: PatchRates
     efficiency: Array
-    gears: Gears
+    gears: GearDepartures
     catches: Array
     indices: Array
     sums: Array
     stock: StockDraws
 
 
-class Posterior(NamedTuple):
+class HistoryPosterior(NamedTuple):
     """values: each term's [draw, column, row]."""
 
     values: Values
@@ -86,8 +86,8 @@ class Posterior(NamedTuple):
 
 
 def posterior_of(
-    fit: Fit, regions: Array, spawning_step: int, random: np.random.Generator, pairs: int
-) -> Posterior:
+    fit: SpacetimeFit, regions: Array, spawning_step: int, random: np.random.Generator, pairs: int
+) -> HistoryPosterior:
     """regions: [region, patch], which marks their members. pairs: of opposite draws, in fours."""
     model = fit.model
     assert isinstance(model, HistoryModel)
@@ -106,7 +106,7 @@ def posterior_of(
             maps = Maps(
                 *(mean + its / len(batches) for mean, its in zip(maps, its_maps, strict=True))
             )
-    return Posterior(joint.prior.values(unknowns), _joined(draws), maps)
+    return HistoryPosterior(joint.prior.values(unknowns), _joined(draws), maps)
 
 
 def _joined(batches: list[Draws]) -> Draws:
@@ -125,15 +125,15 @@ def _worked_out(
     layout = model.layout
     dynamics = layout.dynamics
     count = parameters.shape[1]
-    before = layout.last_lead_year(Rates.of(parameters))
-    young = _surviving_recruits(dynamics, Rates.of(parameters[:, :, layout.lead - 1]), before)
-    rates = Rates.of(parameters[:, :, layout.lead :])
+    before = layout.last_lead_year(PatchRates.of(parameters))
+    young = _surviving_recruits(dynamics, PatchRates.of(parameters[:, :, layout.lead - 1]), before)
+    rates = PatchRates.of(parameters[:, :, layout.lead :])
     predicted, _ = model.predict(parameters.reshape(*parameters.shape[:2], -1))
 
     efficiency = np.zeros((count, len(model.surveys)))
     for number, survey in enumerate(model.surveys):
         efficiency[:, number] = np.ravel(values.get(survey.named("efficiency"), 0))
-    gears = Gears.of(parameters[:, :, 0])
+    gears = GearDepartures.of(parameters[:, :, 0])
     stock, maps = _stock(
         model,
         numbers=before.numbers[-1],
@@ -154,9 +154,9 @@ def _worked_out(
             sums[:, rows] *= np.exp(efficiency[:, number, None])
     draws = Draws(
         first_numbers=before.numbers[-1].swapaxes(0, 1),
-        rates=Rates(*(rate.swapaxes(0, 1).astype(np.float32) for rate in rates)),
+        rates=PatchRates(*(rate.swapaxes(0, 1).astype(np.float32) for rate in rates)),
         efficiency=efficiency,
-        gears=Gears(*(logs[0].copy() for logs in gears)),
+        gears=GearDepartures(*(logs[0].copy() for logs in gears)),
         catches=(by_kind[:, catch_kinds] * np.exp(efficiency)[..., None, None, None]).astype("f4"),
         indices=by_kind[:, [model.first_kind[index] for index in model.indices]],
         sums=sums,
@@ -169,8 +169,8 @@ def _stock(
     model: HistoryModel,
     numbers: Array,
     recruits: Array,
-    rates: Rates,
-    gears: Gears,
+    rates: PatchRates,
+    gears: GearDepartures,
     efficiency: Array,
     regions: Array,
     spawning_step: int,
@@ -225,7 +225,7 @@ def _stock(
     )
 
 
-def _surviving_recruits(dynamics: Dynamics, rates: Rates, fished: Year) -> Array:
+def _surviving_recruits(dynamics: Dynamics, rates: PatchRates, fished: PatchYear) -> Array:
     """Those of a year's recruits that live to the next 1 January, per m²: [patch, draw]."""
     size_rates = dynamics.size_rates(rates)._replace(crowding=None)
     young = np.zeros(fished.numbers[0].shape)
@@ -240,7 +240,7 @@ def _surviving_recruits(dynamics: Dynamics, rates: Rates, fished: Year) -> Array
     return np.asarray(young.sum(axis=2))
 
 
-def _highest_f(fished: Year, areas: Array) -> Array:
+def _highest_f(fished: PatchYear, areas: Array) -> Array:
     """As in the simulator's truth: the sum over steps of −ln(the share of a size that escapes)."""
     f = np.zeros((len(areas), *fished.numbers[0].shape[1:]))
     for numbers, taken in zip(fished.numbers, fished.harvests, strict=False):

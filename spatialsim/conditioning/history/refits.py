@@ -11,14 +11,14 @@ from spatialsim.conditioning.history.hindcast import SURVEYS_BEHIND, BlindFit
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.skill import log_errors
 from spatialsim.conditioning.history.summary import FittedStock
-from spatialsim.conditioning.spacetime.fitting import Effort, fit_fields
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.fitting import SearchLimits, fit_fields
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.data.retrospective import mohns_rho
 from spatialsim.scenario.section import ALL
 
 MOST_PEELS = 3
 PAIRS = 12  # of opposite draws from each
-RELEARNT = Effort(learning_rounds=8, settled_change=0.02, fewest_rounds=4, most_rounds=10)
+RELEARNT = SearchLimits(learning_rounds=8, settled_change=0.02, fewest_rounds=4, most_rounds=10)
 PRIOR_MULTIPLES = 0.5, 1.0, 2.0  # of the median of the prior on the mortality field's sd
 FORECAST_NAMES = {
     "series": "survey",
@@ -40,7 +40,7 @@ FORECAST_COLUMNS = [
 ]
 
 
-def under_a_prior(fit: Fit, multiple: float, spawning_step: int, seed: int) -> FittedStock:
+def under_a_prior(fit: SpacetimeFit, multiple: float, spawning_step: int, seed: int) -> FittedStock:
     """For one of PRIOR_MULTIPLES. All are refits with the same random numbers, the stated prior's
     too, so that they differ by the prior alone."""
     assert isinstance(fit.model, HistoryModel)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.history.dynamics import Rates
+from spatialsim.conditioning.history.dynamics import PatchRates
 from spatialsim.streams import Streams
 
 
@@ -19,7 +19,7 @@ class DrawnHistory(NamedTuple):
     """
 
     first_numbers: Array
-    rates: Rates
+    rates: PatchRates
     log_habitat: Array
     efficiency: Array
     selectivity: Array
@@ -27,7 +27,7 @@ class DrawnHistory(NamedTuple):
     number: int = 0
 
 
-class Sample(Protocol):
+class PosteriorSample(Protocol):
     def pick(self, streams: Streams, random: np.random.Generator) -> DrawnHistory:
         """For the replicate that has these streams, of which `random` is one."""
 
@@ -37,7 +37,7 @@ class WholeDraws(NamedTuple):
     same in all patches or all years has one value for them."""
 
     first_numbers: Array
-    rates: Rates
+    rates: PatchRates
     log_habitat: Array
     efficiency: Array
     selectivity: Array
@@ -51,7 +51,7 @@ class WholeDraws(NamedTuple):
         rates = [np.broadcast_to(rate[draw], (patches, years)) for rate in self.rates]
         return DrawnHistory(
             first_numbers=self.first_numbers[draw, :, None].astype(float),
-            rates=Rates(*(rate[:, None].astype(float) for rate in rates)),
+            rates=PatchRates(*(rate[:, None].astype(float) for rate in rates)),
             log_habitat=self.log_habitat[draw],
             efficiency=self.efficiency[draw],
             selectivity=self.selectivity[draw],
@@ -60,7 +60,7 @@ class WholeDraws(NamedTuple):
         )
 
 
-def without_repeats(rates: Rates) -> Rates:
+def without_repeats(rates: PatchRates) -> PatchRates:
     """Of rates [draw, patch, year]. The recruits keep their shape, which gives that of all."""
 
     def shortened(rate: Array) -> Array:
@@ -68,4 +68,4 @@ def without_repeats(rates: Rates) -> Rates:
             rate = rate[:, :1]
         return rate[..., :1] if (rate == rate[..., :1]).all() else rate
 
-    return Rates(*map(shortened, rates))._replace(recruits=rates.recruits)
+    return PatchRates(*map(shortened, rates))._replace(recruits=rates.recruits)

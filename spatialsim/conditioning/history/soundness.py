@@ -9,7 +9,7 @@ from spatialsim.arrays import Array
 from spatialsim.conditioning.history.sources.stations import YEAR_ERRORS
 from spatialsim.conditioning.history.summary import FittedStock
 from spatialsim.conditioning.spacetime.fitting import SETTLED_ERRORS
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 
 MISSED_ERRORS = 2.5  # a draw's gap from a survey in a typical year, in its standard errors
 MOST_MISSING = 0.1  # the share of the draws that may miss by that much
@@ -24,7 +24,7 @@ def survey_in_words(fitted: FittedStock, number: int) -> str:
     return f'the survey "{surveys[number].name}"' if len(surveys) > 1 else "the survey"
 
 
-def unsettled(fit: Fit) -> str:
+def unsettled(fit: SpacetimeFit) -> str:
     """Why its rounds did not settle."""
     if fit.failure:
         return f"a step failed ({fit.failure})"

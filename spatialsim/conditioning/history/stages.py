@@ -7,16 +7,18 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.data import History
-from spatialsim.conditioning.history.dynamics import Rates
+from spatialsim.conditioning.history.dynamics import PatchRates
 from spatialsim.conditioning.history.model import HistoryModel
-from spatialsim.conditioning.spacetime.fitting import Effort, Progress, fit_fields
+from spatialsim.conditioning.spacetime.fitting import Progress, SearchLimits, fit_fields
 from spatialsim.conditioning.spacetime.prior import Values
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 
 COARSE_KNOTS = 30
 FEW_KNOTS = 60  # up to here, one stage is enough
-WHOLE = Effort(learning_rounds=30, settled_change=0.01, fewest_rounds=8, most_rounds=40, pairs=15)
-ROUGH = Effort(learning_rounds=3, settled_change=0.05, most_rounds=3)
+WHOLE = SearchLimits(
+    learning_rounds=30, settled_change=0.01, fewest_rounds=8, most_rounds=40, pairs=15
+)
+ROUGH = SearchLimits(learning_rounds=3, settled_change=0.05, most_rounds=3)
 ROUGH_CURVES = 3
 LEAST_RECRUITS = 0.01  # of the unfished
 AFTER_COARSE = WHOLE._replace(settled_change=0.02, fewest_rounds=5, pairs=13)
@@ -25,18 +27,18 @@ AFTER_COARSE = WHOLE._replace(settled_change=0.02, fewest_rounds=5, pairs=13)
 class Stages(NamedTuple):
     """`coarse` is the fit that the checks are made on, and may be the `final` one."""
 
-    coarse: Fit
-    final: Fit
+    coarse: SpacetimeFit
+    final: SpacetimeFit
 
 
-def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
+def first_guess(model: HistoryModel, earlier: SpacetimeFit | None = None) -> SpacetimeFit:
     """From nothing, or from an earlier fit; with about the effort that takes the landings."""
-    fit = earlier.carried_to(model) if earlier else Fit.cold(model)
+    fit = earlier.carried_to(model) if earlier else SpacetimeFit.cold(model)
     joint = fit.joint()
     layout = model.layout
     parameters = model.by_year(joint.parameters(joint.prior.unknowns(fit.values)[None]))
-    numbers = layout.last_lead_year(Rates.of(parameters)).numbers[-1]
-    rates = Rates.of(parameters[:, :, layout.lead :])
+    numbers = layout.last_lead_year(PatchRates.of(parameters)).numbers[-1]
+    rates = PatchRates.of(parameters[:, :, layout.lead :])
     change = layout.dynamics.taking(numbers, rates, layout.landings).effort - rates.effort
     members = layout.landings.members
     by_area = ratio(change[:, 0].T @ members.T, members.sum(axis=1), 0)
@@ -46,7 +48,7 @@ def first_guess(model: HistoryModel, earlier: Fit | None = None) -> Fit:
     return replace(fit, values=fit.values | {"effort": fit.values["effort"] + by_area})
 
 
-def _relative_recruits(fit: Fit) -> Array:
+def _relative_recruits(fit: SpacetimeFit) -> Array:
     """[year]: what the stock-recruit curve gives, from the spawners at the centre of a fit that
     starts unfished. Patches stand alone in a fit, so the curve enters between fits."""
     model = fit.model
@@ -58,8 +60,8 @@ def _relative_recruits(fit: Fit) -> Array:
 
     def spawners(values: Values) -> Array:
         parameters = model.by_year(joint.parameters(joint.prior.unknowns(values)[None]))
-        numbers = layout.last_lead_year(Rates.of(parameters)).numbers[-1]
-        years = layout.dynamics.run(numbers, Rates.of(parameters[:, :, layout.lead :]))
+        numbers = layout.last_lead_year(PatchRates.of(parameters)).numbers[-1]
+        years = layout.dynamics.run(numbers, PatchRates.of(parameters[:, :, layout.lead :]))
         kg = np.array([year.numbers[step][:, 0] for year in years]) @ (
             biology.maturity * biology.weight
         )
@@ -82,8 +84,12 @@ def coarse_knots(history: History, knots: int) -> int:
 
 
 def _fit(
-    history: History, knots: int, effort: Effort, earlier: Fit | None, progress: Progress
-) -> Fit:
+    history: History,
+    knots: int,
+    effort: SearchLimits,
+    earlier: SpacetimeFit | None,
+    progress: Progress,
+) -> SpacetimeFit:
     model = HistoryModel(history, knots)
     size = f"{len(model.tows):,} tows on {len(model.patches):,} knots, " if history.surveys else ""
     return fit_fields(
@@ -94,8 +100,8 @@ def _fit(
     )
 
 
-def first_stage(history: History, knots: int, progress: Progress, noise: int = 1) -> Fit:
-    """`noise` is as in `Effort`."""
+def first_stage(history: History, knots: int, progress: Progress, noise: int = 1) -> SpacetimeFit:
+    """`noise` is as in `SearchLimits`."""
     has_a_curve = history.stock_recruit and not history.surveys
     efforts = [*[ROUGH] * (1 + ROUGH_CURVES), WHOLE] if has_a_curve else [WHOLE]
     first, *later = (effort._replace(noise=noise) for effort in efforts)
@@ -108,8 +114,8 @@ def first_stage(history: History, knots: int, progress: Progress, noise: int = 1
 
 
 def last_stage(
-    history: History, knots: int, coarse: Fit, progress: Progress, noise: int = 1
-) -> Fit:
+    history: History, knots: int, coarse: SpacetimeFit, progress: Progress, noise: int = 1
+) -> SpacetimeFit:
     """The first stage's fit itself, if that is the only one."""
     if not has_two_stages(history, knots):
         return coarse

@@ -13,9 +13,9 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.rates import CrowdingRate
 from spatialsim.biology.sized.species import SizedSpecies
-from spatialsim.conditioning.history.dynamics import Dynamics, Landings, Rates
+from spatialsim.conditioning.history.dynamics import AreaLandings, Dynamics, PatchRates
 from spatialsim.conditioning.history.earlier_formats import MixedDraws, migrated
-from spatialsim.conditioning.history.sample import Sample, WholeDraws
+from spatialsim.conditioning.history.sample import PosteriorSample, WholeDraws
 from spatialsim.conditioning.spacetime.prior import Kind
 from spatialsim.data.store import folders
 from spatialsim.data.store.unzipping import refuse_oversized
@@ -131,7 +131,7 @@ class StoredHistory:
     landings_t: Array
     totals: Array
     members: Array
-    sample: Sample
+    sample: PosteriorSample
     field_mean: Array
     field_covariance: Array
     field_most: Array
@@ -215,16 +215,16 @@ class StoredHistory:
         )
         dynamics = Dynamics(**table("dynamics"), species=species)
         surveys = [survey(*pair) for pair in enumerate(arrays.pop("surveys"))]
-        sample: Sample
+        sample: PosteriorSample
         if mixed := table("mixed"):
             sample = MixedDraws(
                 **mixed,
                 size_groups=[each.noise.size_groups if each.noise else None for each in surveys],
                 dynamics=dynamics,
-                landings=Landings(arrays["totals"], arrays["members"]),
+                landings=AreaLandings(arrays["totals"], arrays["members"]),
             )
         else:
-            sample = WholeDraws(**table("sample"), rates=Rates(**table("rates")))
+            sample = WholeDraws(**table("sample"), rates=PatchRates(**table("rates")))
         return cls(
             dynamics=dynamics,
             surveys=surveys,

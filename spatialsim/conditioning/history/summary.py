@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array, ratio, with_total
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.measures import selected
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.history.posterior import Draws, Maps, posterior_of
@@ -28,7 +28,7 @@ from spatialsim.conditioning.history.terms import growth_term, selectivity_term
 from spatialsim.conditioning.spacetime.hyperparameters import DEGREES_OF_FREEDOM
 from spatialsim.conditioning.spacetime.joint import PAIRS_AT_ONCE
 from spatialsim.conditioning.spacetime.prior import Key, Values, natural
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.scenario.section import ALL
 
 FEWEST_PAIRS = 48
@@ -52,14 +52,14 @@ def interval(draws: Array) -> Array:
 class FittedStock:
     """A fit with its draws. values: each term's [draw, column, row]."""
 
-    fit: Fit
+    fit: SpacetimeFit
     model: HistoryModel
     values: Values
     draws: Draws
     maps: Maps
 
     @classmethod
-    def of(cls, fit: Fit, spawning_step: int, seed: int, pairs: int = 0) -> "FittedStock":
+    def of(cls, fit: SpacetimeFit, spawning_step: int, seed: int, pairs: int = 0) -> "FittedStock":
         """pairs: of opposite draws, in fours. By default, as many as can be afforded."""
         model = fit.model
         assert isinstance(model, HistoryModel)
@@ -71,7 +71,7 @@ class FittedStock:
         return cls(fit, model, *posterior_of(fit, regions, spawning_step, random, pairs))
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> PatchLayout:
         return self.model.layout
 
     @property

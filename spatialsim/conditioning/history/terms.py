@@ -1,6 +1,6 @@
 """The priors on a history's stock: its levels, its fields, its fishing and its start.
 
-To estimate something new, add it to `Rates`, use it in `Dynamics`, and give it a term here.
+To estimate something new, add it to `PatchRates`, use it in `Dynamics`, and give it a term here.
 """
 
 from collections.abc import Iterator
@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.history.dynamics import Rates
-from spatialsim.conditioning.history.layout import Layout
-from spatialsim.conditioning.history.measures import Gears
-from spatialsim.conditioning.spacetime.prior import ONE, Belief, Term, field_beliefs, fixed_sd
+from spatialsim.conditioning.history.dynamics import PatchRates
+from spatialsim.conditioning.history.layout import PatchLayout
+from spatialsim.conditioning.history.measures import GearDepartures
+from spatialsim.conditioning.spacetime.prior import ONE, Hyperprior, Term, field_beliefs, fixed_sd
 
 # The fit's cost goes as the cube of the number of unknowns, so the yearly fields have fewer anchors
 # than a large ground has patches.
@@ -26,7 +26,7 @@ CHANCE_LOG_SD = 0.1  # the least by which a history's own mean M is let differ f
 MORTALITY_MISFIT_LOG_SD = 0.05
 HELD_SD = 1e-3
 # Without sizes no year class is seen, and a few huge ones would explain any wobble in the survey.
-UNSEEN_RECRUITS = Belief(mean=np.log(0.6), sd=0.3, most=np.log(0.9))
+UNSEEN_RECRUITS = Hyperprior(mean=np.log(0.6), sd=0.3, most=np.log(0.9))
 ERA_PERSISTENCE = 0.9
 USUAL_SATURATION = 0.05  # the median of the prior on the loss at the ground's mean density
 SATURATION_LOG_SD = 1.5
@@ -59,9 +59,9 @@ def selectivity_term(survey: str) -> str:
 
 class StockTerms:
     """A patch's parameters are [year, parameter], for the lead's years and then the history's. A
-    year's are its `Rates`, and then its `Gears`."""
+    year's are its `PatchRates`, and then its `GearDepartures`."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: PatchLayout) -> None:
         history = layout.history
         self._layout = layout
         self._patches = layout.patches
@@ -70,23 +70,23 @@ class StockTerms:
         self._everywhere = np.ones((len(layout.patches), 1))
         self.shape = (
             len(self._years),
-            len(Rates._fields) + len(Gears._fields) * len(history.surveys),
+            len(PatchRates._fields) + len(GearDepartures._fields) * len(history.surveys),
         )
         units = np.eye(self.shape[0] * self.shape[1]).reshape(*self.shape, -1).swapaxes(1, 2)
-        self._in = Rates.of(units)  # each rate's loading [year, parameter]
-        self._in_gears = Gears.of(units.sum(axis=0))  # [parameter, survey]
+        self._in = PatchRates.of(units)  # each rate's loading [year, parameter]
+        self._in_gears = GearDepartures.of(units.sum(axis=0))  # [parameter, survey]
 
     @property
     def base(self) -> Array:
         parameters = np.zeros(self.shape)
-        rates = Rates.of(parameters)
+        rates = PatchRates.of(parameters)
         rates.recruits[:] = np.log(self._layout.recruits_guess)
         if (relative := self._layout.history.relative_recruits) is not None:
             rates.recruits[self._layout.lead :] += np.log(relative)
         rates.effort[:] = np.log(TYPICAL_F)
         rates.effort[: self._layout.lead] = np.log(EARLIER_F)
         usual_density = self._layout.recruits_guess * self._layout.mean_unfished.sum()
-        Gears.of(parameters).saturation[:] = [
+        GearDepartures.of(parameters).saturation[:] = [
             np.log(USUAL_SATURATION / usual_density) if survey.saturates else NO_SATURATION
             for survey in self._layout.history.surveys
         ]
@@ -131,7 +131,8 @@ class StockTerms:
             name="first adults",
             labels=ONE,
             loading=recruits[:young].sum(axis=0, keepdims=True),
-            beliefs=fixed_sd(self._first_adults_sd) | {"range": Belief(np.log(patches.span_m / 2))},
+            beliefs=fixed_sd(self._first_adults_sd)
+            | {"range": Hyperprior(np.log(patches.span_m / 2))},
             basis=basis,
             places=places,
         )
@@ -155,7 +156,7 @@ class StockTerms:
         prior = self._priors.field_sd
         most = min(prior.cut_off, self._priors.most_field_sd)
         beliefs = field_beliefs(self._patches, prior.median, persists=True)
-        beliefs["log_sd"] = Belief(
+        beliefs["log_sd"] = Hyperprior(
             mean=np.log(prior.median), sd=prior.log_sd, most=np.log(most), first=np.log(0.4)
         )
         places, basis = self._patches.anchors(MORTALITY_ANCHORS)
@@ -188,7 +189,7 @@ class StockTerms:
     def _levels(self, has_sizes: bool) -> Iterator[Term]:
         priors = self._priors
         history = self._layout.history
-        always = Rates(*(loading.sum(axis=0) for loading in self._in))
+        always = PatchRates(*(loading.sum(axis=0) for loading in self._in))
 
         def level(
             name: str, loading: Array, log_sd: float, basis: Array, unseen_sd: float = 0.0
@@ -222,7 +223,7 @@ class StockTerms:
             lead = self._layout.lead
             by_year = np.add.reduceat(self._in.growth, [0, *range(lead + 1, len(self._years))])
             beliefs = fixed_sd(log_sd)
-            beliefs["persistence"] = Belief(np.arctanh(ERA_PERSISTENCE))
+            beliefs["persistence"] = Hyperprior(np.arctanh(ERA_PERSISTENCE))
             yield Term("growth by era", history.years, by_year, beliefs, everywhere)
 
     def _gears(self) -> Iterator[Term]:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
 from spatialsim.arrays import Array
-from spatialsim.conditioning.spacetime.joint import TINY, Correction, Joint, added_up
-from spatialsim.conditioning.spacetime.prior import Block, Prior
+from spatialsim.conditioning.spacetime.joint import TINY, Correction, JointDensity, added_up
+from spatialsim.conditioning.spacetime.prior import Prior, PriorBlock
 
 JITTER = 1e-9  # groups that a tow did not count have no curvature
 
@@ -13,7 +13,7 @@ JITTER = 1e-9  # groups that a tow did not count have no curvature
 class Curvature:
     """The precision is UᵀU. sum_slopes: [observation, unknown], of the logs of the sums."""
 
-    def __init__(self, joint: Joint, unknowns: Array, correction: Correction) -> None:
+    def __init__(self, joint: JointDensity, unknowns: Array, correction: Correction) -> None:
         prior = joint.prior
         slopes = _Slopes(joint, unknowns, correction)
         self.sum_slopes = slopes.of_sums
@@ -68,7 +68,7 @@ class _Slopes:
     [multiplier, multiplier] are the tows' curvature in their multipliers by occasion and group.
     """
 
-    def __init__(self, joint: Joint, unknowns: Array, correction: Correction) -> None:
+    def __init__(self, joint: JointDensity, unknowns: Array, correction: Correction) -> None:
         prior = joint.prior
         pools = joint.pools
         sums = joint.model.sums
@@ -133,7 +133,7 @@ def _add_patches(precision: Array, prior: Prior, by_patch: Array) -> None:
                 precision[first : first + rows, start : start + part.shape[1]] += part
 
 
-def _add_prior(precision: Array, block: Block) -> None:
+def _add_prior(precision: Array, block: PriorBlock) -> None:
     """The Kronecker product, as far as the diagonal."""
     rows = block.term.shape[1]
     start = block.unknowns.start

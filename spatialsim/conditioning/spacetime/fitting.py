@@ -10,8 +10,8 @@ from scipy import optimize
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime import hyperparameters, skew
 from spatialsim.conditioning.spacetime.curvature import Curvature
-from spatialsim.conditioning.spacetime.joint import Correction, Joint
-from spatialsim.conditioning.spacetime.state import Fit, Unsettled
+from spatialsim.conditioning.spacetime.joint import Correction, JointDensity
+from spatialsim.conditioning.spacetime.state import ConvergenceGaps, SpacetimeFit
 from spatialsim.conditioning.spacetime.tows import next_dispersion
 
 FIRST_SLACKS = 10, 4, 2, 1  # a cold start tightens the sums by stages
@@ -23,7 +23,7 @@ SETTLED_NLL = 0.005  # for each unknown
 Progress = Callable[[str], None]
 
 
-class Effort(NamedTuple):
+class SearchLimits(NamedTuple):
     """How hard to try.
 
     learning_rounds: the most in which the hyperparameters move. They stop sooner if they settle.
@@ -41,7 +41,7 @@ class Effort(NamedTuple):
 
 
 def _descended(
-    joint: Joint, start: Array, curvature: Curvature, correction: Correction
+    joint: JointDensity, start: Array, curvature: Curvature, correction: Correction
 ) -> tuple[Array, float]:
     """The unknowns after some quasi-Newton steps, and the fall in the nll that is still promised.
     The steps are measured in the curvature's own units, so the first of them is Newton's."""
@@ -77,7 +77,7 @@ def _descended(
     return start + length * curvature.spread(found.x), promised
 
 
-def _approach(fit: Fit, slack: float) -> Fit:
+def _approach(fit: SpacetimeFit, slack: float) -> SpacetimeFit:
     """Towards the mode, with the hyperparameters held."""
     joint = fit.joint(slack)
     start = joint.prior.unknowns(fit.values)
@@ -87,7 +87,7 @@ def _approach(fit: Fit, slack: float) -> Fit:
     return replace(fit, values=joint.prior.values(centre), dispersion=dispersion)
 
 
-def _dispersion(fit: Fit, joint: Joint, pool_logs: Array) -> Array:
+def _dispersion(fit: SpacetimeFit, joint: JointDensity, pool_logs: Array) -> Array:
     """Each tow takes its means from one of a few posterior draws [draw, pool, group]."""
     tows = fit.model.tows
     pool = joint.pool_of_tow
@@ -103,7 +103,7 @@ def _gain(rounds: int) -> float:
 
 
 def _probes(
-    fit: Fit, joint: Joint, start: Array, curvature: Curvature, effort: Effort
+    fit: SpacetimeFit, joint: JointDensity, start: Array, curvature: Curvature, effort: SearchLimits
 ) -> skew.Probes:
     """With no tows the fit stays at the mode. The stock is then held so loosely that the noise of
     the draws would move it further than the mean lies from the mode."""
@@ -115,7 +115,7 @@ def _probes(
     return skew.probe(joint, start, curvature, normals, so_far=fit.correction or none)
 
 
-def _round(fit: Fit, effort: Effort, learns: bool) -> Fit:
+def _round(fit: SpacetimeFit, effort: SearchLimits, learns: bool) -> SpacetimeFit:
     joint = fit.joint()
     start = joint.prior.unknowns(fit.values)
     correction = fit.correction or joint.no_correction()
@@ -134,7 +134,7 @@ def _round(fit: Fit, effort: Effort, learns: bool) -> Fit:
         values=joint.prior.values(centre),
         correction=correction,
         rounds=fit.rounds + 1,
-        unsettled=Unsettled(stock=max(float(change.max()), 0), nll=promised / len(centre)),
+        unsettled=ConvergenceGaps(stock=max(float(change.max()), 0), nll=promised / len(centre)),
     )
     if not learns:
         return moved
@@ -153,8 +153,8 @@ def _round(fit: Fit, effort: Effort, learns: bool) -> Fit:
 
 
 def fit_fields(
-    start: Fit, effort: Effort, *, is_cold: bool, progress: Progress = lambda _: None
-) -> Fit:
+    start: SpacetimeFit, effort: SearchLimits, *, is_cold: bool, progress: Progress = lambda _: None
+) -> SpacetimeFit:
     """A round that fails takes the fit back to where the last good one began, and so to where it
     can still give draws. It is then unconverged."""
     fit = sound = replace(start, converged=False, correction=None, rounds=0, failure="")
@@ -167,7 +167,9 @@ def fit_fields(
     return fit
 
 
-def _rounds(fit: Fit, effort: Effort, is_cold: bool, progress: Progress) -> Iterator[Fit]:
+def _rounds(
+    fit: SpacetimeFit, effort: SearchLimits, is_cold: bool, progress: Progress
+) -> Iterator[SpacetimeFit]:
     for number, slack in enumerate(FIRST_SLACKS if is_cold else FIRST_SLACKS[-1:], start=1):
         progress(f"finding a start, step {number}")
         fit = _approach(fit, slack)

@@ -11,9 +11,9 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.curvature import Curvature
-from spatialsim.conditioning.spacetime.pace import Pace
+from spatialsim.conditioning.spacetime.pace import StepDamping
 from spatialsim.conditioning.spacetime.patches import Patches
-from spatialsim.conditioning.spacetime.prior import Block, Key, Prior, Term
+from spatialsim.conditioning.spacetime.prior import Key, Prior, PriorBlock, Term
 
 LONGEST_STEP = 0.5
 LEAST_ERROR = 0.08  # none need settle more finely than if it had this standard error
@@ -33,7 +33,7 @@ class Hyperparameters(NamedTuple):
     free: Sequence[Key]
     covariance: Array
     spreads: Mapping[str, Array]
-    paces: Mapping[str, Pace]
+    paces: Mapping[str, StepDamping]
     unsettled: float = np.inf
 
     @classmethod
@@ -46,7 +46,7 @@ class Hyperparameters(NamedTuple):
 
 
 def _second_moments(
-    block: Block, unknowns: Array, tilt: Array, covariance: Array
+    block: PriorBlock, unknowns: Array, tilt: Array, covariance: Array
 ) -> tuple[Array, Array]:
     """The posterior means of X S Xᵀ [column, column] and of Xᵀ T X [row, row], for its departures
     X and its precisions S in space and T in time. Only the covariance's lower triangle is given.
@@ -72,7 +72,7 @@ def _second_moments(
     return by_column, by_row
 
 
-def _gradient(block: Block, key: Key, by_column: Array, by_row: Array) -> float:
+def _gradient(block: PriorBlock, key: Key, by_column: Array, by_row: Array) -> float:
     """Of the marginal nll, without the hyperparameter's own prior."""
     columns, rows = block.term.shape
     in_time, in_space = block.slopes(key[1])
@@ -97,7 +97,7 @@ def _information(keys: Sequence[Key], prior: Prior, unknowns: Array, curvature: 
     return np.asarray((directions * np.maximum(sizes, 0)) @ directions.T)
 
 
-def _spread(block: Block, by_column: Array) -> Array:
+def _spread(block: PriorBlock, by_column: Array) -> Array:
     """Student's t is a normal whose variance varies. This is the EM step in that variance."""
     scores = np.maximum(by_column.diagonal(), 0) / block.sd**2
     return np.asarray(np.sqrt((DEGREES_OF_FREEDOM + scores) / (DEGREES_OF_FREEDOM + 1)))
@@ -156,7 +156,7 @@ def improved(
         # A term's step is shortened whole, so that it stays on its ridge.
         is_its = np.array([key[0] == name for key in hyper.free])
         step[is_its] /= max(np.abs(step[is_its]).max() / LONGEST_STEP, 1)
-        pace = hyper.paces.get(name, Pace())
+        pace = hyper.paces.get(name, StepDamping())
         paces[name] = pace.after(step[is_its], information[is_its][:, is_its])
         step[is_its] *= paces[name].gain
     stepped = dict(zip(hyper.free, np.clip(values + step, least, most).tolist(), strict=True))

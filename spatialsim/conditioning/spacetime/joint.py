@@ -16,7 +16,7 @@ PAIRS_AT_ONCE = 4  # of opposite draws, on a ground with few patches
 FEW_PATCHES = 100
 
 
-class Logs(NamedTuple):
+class LogPredictions(NamedTuple):
     """The logs of what the data should be, or slopes in those.
 
     tows: [..., pool, group], of the pooled tows' mean counts. sums: [..., observation].
@@ -25,8 +25,8 @@ class Logs(NamedTuple):
     tows: Array
     sums: Array
 
-    def plus(self, other: "Logs") -> "Logs":
-        return Logs(self.tows + other.tows, self.sums + other.sums)
+    def plus(self, other: "LogPredictions") -> "LogPredictions":
+        return LogPredictions(self.tows + other.tows, self.sums + other.sums)
 
 
 class Evaluation(NamedTuple):
@@ -34,8 +34,8 @@ class Evaluation(NamedTuple):
     slopes in the unknowns [draw, unknown]."""
 
     predicted: Array
-    logs: Logs
-    pull_back: Callable[[Logs], Array]
+    logs: LogPredictions
+    pull_back: Callable[[LogPredictions], Array]
 
 
 class Correction(NamedTuple):
@@ -46,12 +46,12 @@ class Correction(NamedTuple):
     tilt_logs: what that would add to the logs, where they meet the data.
     """
 
-    shift: Logs
+    shift: LogPredictions
     tilt: Array
-    tilt_logs: Logs
+    tilt_logs: LogPredictions
 
 
-class Joint:
+class JointDensity:
     """`pools` are the model's tows by patch and occasion, and pool_of_tow is [tow]."""
 
     def __init__(
@@ -73,7 +73,9 @@ class Joint:
         return PAIRS_AT_ONCE if len(self.model.patches) <= FEW_PATCHES else 1
 
     def no_correction(self) -> Correction:
-        shift = Logs(np.zeros(self.pools.counts.shape), np.zeros(len(self.model.sums.year)))
+        shift = LogPredictions(
+            np.zeros(self.pools.counts.shape), np.zeros(len(self.model.sums.year))
+        )
         return Correction(shift, tilt=np.zeros(self.prior.size), tilt_logs=shift)
 
     def parameters(self, unknowns: Array) -> Array:
@@ -96,12 +98,12 @@ class Joint:
         multipliers = self.prior.offsets("tows", unknowns, self.multiplier_count)
         powers = self.powers(unknowns)
         log_totals = powers * np.log(totals)
-        logs = Logs(
+        logs = LogPredictions(
             tows=np.log(at_pools * pools.area[:, None]) + multipliers[:, self.multiplier_of],
             sums=log_totals + self.prior.offsets("sums", unknowns, len(sums.year)),
         )
 
-        def pull_back(slopes: Logs) -> Array:
+        def pull_back(slopes: LogPredictions) -> Array:
             by_cell = added_up(slopes.tows / at_pools, into=cell, size=patches * years * kinds)
             in_predicted = by_cell.reshape(draws, patches, -1).swapaxes(0, 1)
             by_member = sums.members.T[:, None] * (slopes.sums * powers / totals)
@@ -133,7 +135,7 @@ class Joint:
         misfit = self.likelihood.misfit(logs.tows[0])
         gaps = logs.sums[0] - np.log(self.model.sums.given)
         slopes = self.sum_slopes(gaps)
-        gradient += found.pull_back(Logs(misfit.slope[None], slopes[None]))[0]
+        gradient += found.pull_back(LogPredictions(misfit.slope[None], slopes[None]))[0]
         return float(of_prior + misfit.nll + gaps @ slopes / 2), gradient
 
 

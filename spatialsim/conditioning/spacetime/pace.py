@@ -11,18 +11,18 @@ MOST_FALL = 3.0
 MOST_RISE = 1.5  # the last two are factors in one round
 
 
-class Pace(NamedTuple):
+class StepDamping(NamedTuple):
     """gain: the share of a proposed step to take. proposed: the last one."""
 
     gain: float = 1.0
     proposed: Array | None = None
 
-    def after(self, proposed: Array, information: Array, most: float = 1.0) -> "Pace":
+    def after(self, proposed: Array, information: Array, most: float = 1.0) -> "StepDamping":
         """By the secant rule, which slows steps that swing back and hastens those that creep."""
         if self.proposed is None:
-            return Pace(self.gain, proposed)
+            return StepDamping(self.gain, proposed)
         change = self.proposed - proposed
         along = self.proposed @ information @ change
         size = change @ information @ change
         factor = np.clip(along / size, 1 / MOST_FALL, MOST_RISE) if along > 0 else MOST_RISE
-        return Pace(float(np.clip(self.gain * factor, LEAST_GAIN, most)), proposed)
+        return StepDamping(float(np.clip(self.gain * factor, LEAST_GAIN, most)), proposed)

@@ -22,7 +22,7 @@ Key = tuple[str, Kind]  # a term's name, and which of its hyperparameters
 Values = dict[str, Array]  # by term
 
 
-class Belief(NamedTuple):
+class Hyperprior(NamedTuple):
     """A normal prior on ln sd, ln range (m) or atanh persistence, cut off above `most`. An sd of
     zero holds it. A fit begins at `first`, or else at the mean."""
 
@@ -60,7 +60,7 @@ class Term:
     name: str
     labels: Array
     loading: Array
-    beliefs: Mapping[Kind, Belief]
+    beliefs: Mapping[Kind, Hyperprior]
     basis: Array = field(default_factory=lambda: np.ones((1, 1)))
     places: Array | None = None
     acts_on: Target = "patches"
@@ -74,23 +74,25 @@ class Term:
         return len(self.labels), self.basis.shape[1]
 
 
-def field_beliefs(patches: Patches, log_sd: float, persists: bool) -> dict[Kind, Belief]:
+def field_beliefs(patches: Patches, log_sd: float, persists: bool) -> dict[Kind, Hyperprior]:
     """Weak priors, for which a few hundred tows are more than a match. They are cut off where a
     field would be much the same everywhere or always, and so be a level."""
-    beliefs: dict[Kind, Belief] = {
-        "log_sd": Belief(mean=np.log(log_sd), sd=0.7),
-        "range": Belief(mean=np.log(patches.span_m / 4), sd=0.8, most=np.log(2 * patches.span_m)),
+    beliefs: dict[Kind, Hyperprior] = {
+        "log_sd": Hyperprior(mean=np.log(log_sd), sd=0.7),
+        "range": Hyperprior(
+            mean=np.log(patches.span_m / 4), sd=0.8, most=np.log(2 * patches.span_m)
+        ),
     }
     if persists:
-        beliefs["persistence"] = Belief(mean=0.3, sd=0.5, most=np.arctanh(MOST_PERSISTENCE))
+        beliefs["persistence"] = Hyperprior(mean=0.3, sd=0.5, most=np.arctanh(MOST_PERSISTENCE))
     return beliefs
 
 
-def fixed_sd(sd: float) -> dict[Kind, Belief]:
-    return {"log_sd": Belief(np.log(sd))}
+def fixed_sd(sd: float) -> dict[Kind, Hyperprior]:
+    return {"log_sd": Hyperprior(np.log(sd))}
 
 
-class Block:
+class PriorBlock:
     """One term at given hyperparameters. Its precision is the Kronecker product of `in_time`
     [column, column] and `in_space` [row, row]. `unknowns` is its slice of all the unknowns."""
 
@@ -144,9 +146,9 @@ class Prior:
         self, terms: Sequence[Term], hyper: Mapping[Key, float], spreads: Mapping[str, Array]
     ) -> None:
         self.size = 0
-        self.blocks: dict[str, Block] = {}
+        self.blocks: dict[str, PriorBlock] = {}
         for term in terms:
-            block = Block(term, hyper, spread=spreads.get(term.name, 1.0), first=self.size)
+            block = PriorBlock(term, hyper, spread=spreads.get(term.name, 1.0), first=self.size)
             self.blocks[term.name] = block
             self.size = block.unknowns.stop
         known: dict[bytes, tuple[int, Array]] = {}
@@ -159,7 +161,7 @@ class Prior:
         self.directions = np.array([row for _, row in known.values()])
         self._sparse_directions = sparse.csr_array(self.directions)
 
-    def acting_on(self, target: Target) -> list[Block]:
+    def acting_on(self, target: Target) -> list[PriorBlock]:
         return [block for block in self.blocks.values() if block.term.acts_on == target]
 
     def values(self, unknowns: Array) -> Values:

@@ -9,7 +9,7 @@ from scipy import linalg
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.patches import Patches
 from spatialsim.conditioning.spacetime.prior import Key, Term
-from spatialsim.conditioning.spacetime.tows import Tows
+from spatialsim.conditioning.spacetime.tows import FittedTows
 
 PullBack = Callable[[Array], Array]
 
@@ -64,7 +64,7 @@ class PatchModel(Protocol):
     def terms(self) -> list[Term]: ...
 
     @property
-    def tows(self) -> Tows: ...
+    def tows(self) -> FittedTows: ...
 
     @property
     def sums(self) -> Sums: ...

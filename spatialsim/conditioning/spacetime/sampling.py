@@ -11,8 +11,8 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.curvature import Curvature
-from spatialsim.conditioning.spacetime.joint import Joint
-from spatialsim.conditioning.spacetime.state import Fit
+from spatialsim.conditioning.spacetime.joint import JointDensity
+from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.conditioning.spacetime.threads import each
 
 MOST_MOVES = 25
@@ -20,15 +20,15 @@ CLOSE_ENOUGH = 0.01  # the root mean square gap in the sums, in their standard e
 MOVES_REMEMBERED = 6
 
 
-class Sample(NamedTuple):
+class AntitheticDraws(NamedTuple):
     """draws: [draw, unknown], in which each is followed by its opposite."""
 
-    joint: Joint
+    joint: JointDensity
     draws: Array
 
 
 def _deviations(
-    joint: Joint, curvature: Curvature, random: np.random.Generator, pairs: int
+    joint: JointDensity, curvature: Curvature, random: np.random.Generator, pairs: int
 ) -> Array:
     size = joint.prior.size
     deviations = curvature.spread(random.standard_normal((pairs, size)))
@@ -54,7 +54,7 @@ def _anderson(tried: list[Array], gaps: list[Array]) -> Array:
 class _Projection:
     """It works in whitened gaps, and moves the unknowns by the Kalman gain."""
 
-    def __init__(self, joint: Joint, curvature: Curvature) -> None:
+    def __init__(self, joint: JointDensity, curvature: Curvature) -> None:
         self._joint = joint
         slopes = joint.whitening @ curvature.sum_slopes
         self._gain = curvature.solve(slopes)
@@ -92,7 +92,7 @@ class _Projection:
         return np.asarray(draws + best @ self._gain)
 
 
-def sample(fit: Fit, random: np.random.Generator, pairs: int) -> Sample:
+def sample(fit: SpacetimeFit, random: np.random.Generator, pairs: int) -> AntitheticDraws:
     """pairs: in fours."""
     joint = fit.joint()
     centre = joint.prior.unknowns(fit.values)
@@ -100,7 +100,7 @@ def sample(fit: Fit, random: np.random.Generator, pairs: int) -> Sample:
     curvature = Curvature(joint, centre, correction)
     deviations = _deviations(joint, curvature, random, pairs)
     if not len(fit.model.sums.year):
-        return Sample(joint, centre + deviations)
+        return AntitheticDraws(joint, centre + deviations)
     targets = joint.evaluate(centre[None]).logs.sums + correction.shift.sums
     targets = targets + deviations @ curvature.sum_slopes.T
     exact = slice(fit.model.sums.exact)
@@ -111,4 +111,4 @@ def sample(fit: Fit, random: np.random.Generator, pairs: int) -> Sample:
     moved = each(
         lambda batch: projection.moved(centre + deviations[batch], targets[batch]), batches
     )
-    return Sample(joint, np.vstack(moved))
+    return AntitheticDraws(joint, np.vstack(moved))

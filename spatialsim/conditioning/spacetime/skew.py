@@ -19,7 +19,12 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.curvature import Curvature
-from spatialsim.conditioning.spacetime.joint import PAIRS_AT_ONCE, Correction, Joint, Logs
+from spatialsim.conditioning.spacetime.joint import (
+    PAIRS_AT_ONCE,
+    Correction,
+    JointDensity,
+    LogPredictions,
+)
 from spatialsim.conditioning.spacetime.threads import each
 
 LARGEST_SHIFT = 1.5  # in the log, from any one pair of draws
@@ -30,7 +35,7 @@ SHORT_STEP = 0.2  # the share of a draw over which the change in the slopes is m
 class _Measured(NamedTuple):
     """Sums over some pairs. slope: [unknown], the tilt's."""
 
-    shift: Logs
+    shift: LogPredictions
     slope: Array
     stock_variance: Array
     tow_logs: Array
@@ -45,7 +50,7 @@ class Probes(NamedTuple):
     tow_logs: Array
 
 
-def log_stock(joint: Joint, predicted: Array) -> Array:
+def log_stock(joint: JointDensity, predicted: Array) -> Array:
     """[draw, year], for predictions [patch, draw, year, kind]."""
     return np.asarray(np.log(np.tensordot(joint.model.patches.area, predicted[..., 0], 1)))
 
@@ -57,13 +62,13 @@ def blended(first: Correction, second: Correction, share: float) -> Correction:
         return np.asarray(one + share * (other - one))
 
     return Correction(
-        shift=Logs(*map(between, first.shift, second.shift)),
+        shift=LogPredictions(*map(between, first.shift, second.shift)),
         tilt=between(first.tilt, second.tilt),
-        tilt_logs=Logs(*map(between, first.tilt_logs, second.tilt_logs)),
+        tilt_logs=LogPredictions(*map(between, first.tilt_logs, second.tilt_logs)),
     )
 
 
-def _directions(joint: Joint, curvature: Curvature) -> tuple[Array, Array]:
+def _directions(joint: JointDensity, curvature: Curvature) -> tuple[Array, Array]:
     """Two sets of orthonormal directions [any, unknown] among the standard normals. The first spans
     the errors of the exact sums, and the second the levels' ridges."""
     levels = [
@@ -80,24 +85,24 @@ def _directions(joint: Joint, curvature: Curvature) -> tuple[Array, Array]:
 
 
 class _Prober:
-    def __init__(self, joint: Joint, centre: Array, so_far: Correction) -> None:
+    def __init__(self, joint: JointDensity, centre: Array, so_far: Correction) -> None:
         self._joint = joint
         self._centre = centre
-        self._logs = Logs(*(logs[0] for logs in joint.evaluate(centre[None]).logs))
+        self._logs = LogPredictions(*(logs[0] for logs in joint.evaluate(centre[None]).logs))
         self._tow_logs = self._logs.tows + so_far.shift.tows
         self._tow_slopes = joint.likelihood.misfit(self._tow_logs).slope
 
-    def slopes_along(self, direction: Array) -> Logs:
+    def slopes_along(self, direction: Array) -> LogPredictions:
         nudged = self._joint.evaluate(self._centre + NUDGE * direction[None]).logs
         pairs = zip(nudged, self._logs, strict=True)
-        return Logs(*((after[0] - before) / NUDGE for after, before in pairs))
+        return LogPredictions(*((after[0] - before) / NUDGE for after, before in pairs))
 
     def _tilts(self, both_ways: Array) -> Array:
         """[draw, unknown]"""
         joint = self._joint
         near = joint.evaluate(self._centre + SHORT_STEP * both_ways)
         moved = [joint.likelihood.misfit(self._tow_logs + way) for way in _odd(near.logs.tows)]
-        changes = Logs(
+        changes = LogPredictions(
             tows=np.array([misfit.slope for misfit in moved]) - self._tow_slopes,
             sums=joint.sum_slopes(_odd(near.logs.sums)),
         )
@@ -112,7 +117,7 @@ class _Prober:
             LARGEST_SHIFT * np.tanh((_even(drawn) - central) / LARGEST_SHIFT)
             for drawn, central in zip(far.logs, self._logs, strict=True)
         ]
-        shift = Logs(*(np.tensordot(weights, by_pair, 1) for by_pair in shifts))
+        shift = LogPredictions(*(np.tensordot(weights, by_pair, 1) for by_pair in shifts))
         changes = _odd(log_stock(self._joint, far.predicted))[: len(weights)]
         return _Measured(shift, tilt, weights @ changes**2, far.logs.tows)
 
@@ -129,7 +134,7 @@ def _odd(both_ways: Array) -> Array:
 
 
 def probe(
-    joint: Joint, centre: Array, curvature: Curvature, normals: Array, so_far: Correction
+    joint: JointDensity, centre: Array, curvature: Curvature, normals: Array, so_far: Correction
 ) -> Probes:
     """normals: [pair, unknown]. A few go unused, if that fills the last batch exactly."""
     stiff, ridges = _directions(joint, curvature)
@@ -143,7 +148,9 @@ def probe(
     found = each(lambda batch: prober.measure(deviations[batch], weights[batch]), batches)
     shifts, slopes, variances, tow_logs = zip(*found, strict=True)
     tilt = curvature.solve(np.sum(slopes, axis=0))
-    correction = Correction(reduce(Logs.plus, shifts), tilt, tilt_logs=prober.slopes_along(tilt))
+    correction = Correction(
+        reduce(LogPredictions.plus, shifts), tilt, tilt_logs=prober.slopes_along(tilt)
+    )
     return Probes(
         correction,
         np.sum(variances, axis=0),

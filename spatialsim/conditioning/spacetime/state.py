@@ -7,13 +7,13 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.spacetime.hyperparameters import Hyperparameters
-from spatialsim.conditioning.spacetime.joint import Correction, Joint
+from spatialsim.conditioning.spacetime.joint import Correction, JointDensity
 from spatialsim.conditioning.spacetime.prior import Prior, Term, Values
 from spatialsim.conditioning.spacetime.problem import PatchModel
 from spatialsim.conditioning.spacetime.tows import first_dispersion
 
 
-class Unsettled(NamedTuple):
+class ConvergenceGaps(NamedTuple):
     """What the last round still did, or left undone.
 
     stock: the largest change in the log of a year's stock, beyond a small share of its standard
@@ -25,7 +25,7 @@ class Unsettled(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class SpacetimeFit:
     """values: each term's [column, row], at the posterior's centre.
     dispersion: as in `TowLikelihood`.
     correction: averaged over the rounds, if any has measured it.
@@ -38,12 +38,12 @@ class Fit:
     dispersion: Array
     correction: Correction | None = None
     rounds: int = 0
-    unsettled: Unsettled = field(default_factory=Unsettled)
+    unsettled: ConvergenceGaps = field(default_factory=ConvergenceGaps)
     converged: bool = False
     failure: str = ""
 
     @classmethod
-    def cold(cls, model: PatchModel) -> "Fit":
+    def cold(cls, model: PatchModel) -> "SpacetimeFit":
         return cls(
             model=model,
             values={term.name: np.zeros(term.shape) for term in model.terms},
@@ -51,10 +51,10 @@ class Fit:
             dispersion=first_dispersion(model.tows),
         )
 
-    def carried_to(self, model: PatchModel) -> "Fit":
+    def carried_to(self, model: PatchModel) -> "SpacetimeFit":
         """A start for the same kind of model on the same places, with other years, patches, tows
         or priors."""
-        cold = Fit.cold(model)
+        cold = SpacetimeFit.cold(model)
         earlier = {term.name: term for term in self.model.terms}
         hyper = dict(cold.hyper.values)
         for term in model.terms:
@@ -83,8 +83,8 @@ class Fit:
         old_patch = self.model.patches.of_place[model.patches.first_place]
         return np.asarray(np.linalg.lstsq(new.basis, old.basis[old_patch] @ values.T)[0].T)
 
-    def joint(self, slack: float = 1.0) -> Joint:
+    def joint(self, slack: float = 1.0) -> JointDensity:
         """slack: a multiplier of the errors of the sums."""
         prior = Prior(self.model.terms, self.hyper.values, self.hyper.spreads)
         trust = self.model.trust(self.hyper.values)
-        return Joint(self.model, prior, self.dispersion, trust, slack)
+        return JointDensity(self.model, prior, self.dispersion, trust, slack)

@@ -30,7 +30,7 @@ class Occasions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tows:
+class FittedTows:
     """Single tows, or the pooled tows of a patch and occasion.
 
     patch, occasion and area (m²): [tow].
@@ -98,7 +98,7 @@ class Tows:
         return pools, pool
 
 
-class Misfit(NamedTuple):
+class TowDerivatives(NamedTuple):
     """In the log means. A tow's Hessian is diag(curvature) − curvature curvatureᵀ / total, where
     `total` is the curvature in the log of its multiplier, of which `from_gamma` is from the
     gamma."""
@@ -122,7 +122,7 @@ class TowLikelihood:
     """dispersion: [survey, 1 + group], the gamma's shape, and then each group's negative binomial
     dispersion. It leaves out the counts' constants, which are slow to work out."""
 
-    def __init__(self, tows: Tows, dispersion: Array) -> None:
+    def __init__(self, tows: FittedTows, dispersion: Array) -> None:
         by_tow = dispersion[tows.survey] * tows.replicates[:, None]
         self._tows = tows
         self._shape = by_tow[:, 0]
@@ -165,13 +165,15 @@ class TowLikelihood:
                 trials = trials[:, goes_on]
         return np.asarray(found)
 
-    def misfit(self, log_means: Array) -> Misfit:
+    def misfit(self, log_means: Array) -> TowDerivatives:
         """At the most likely multipliers, for log means [tow, group]."""
         multiplier = self._multipliers(np.exp(log_means))
         odds = log_means + np.log(multiplier)[:, None] - self._log_within
         nll, slope, curvature = (part * self._tows.is_counted for part in self._groups(odds))
         from_gamma = self._shape * (multiplier - np.log(multiplier))
-        return Misfit(nll.sum() + from_gamma.sum(), slope, curvature, self._shape * multiplier)
+        return TowDerivatives(
+            nll.sum() + from_gamma.sum(), slope, curvature, self._shape * multiplier
+        )
 
     def marginal_nll(self, log_means: Array) -> float:
         """With the multipliers integrated out as if their posteriors were gamma, which is exact
@@ -185,11 +187,11 @@ class TowLikelihood:
         return float(misfit.nll - widths.sum())
 
 
-def _groups_of(tows: Tows, survey: int) -> int:
+def _groups_of(tows: FittedTows, survey: int) -> int:
     return len(np.unique(tows.kinds[survey]))
 
 
-def first_dispersion(tows: Tows) -> Array:
+def first_dispersion(tows: FittedTows) -> Array:
     """With one group, the gamma is all the dispersion that can be told apart."""
     surveys, groups = tows.kinds.shape
     dispersion = np.ones((surveys, 1 + groups))
@@ -199,7 +201,7 @@ def first_dispersion(tows: Tows) -> Array:
     return dispersion
 
 
-def next_dispersion(tows: Tows, log_means: Array, dispersion: Array) -> Array:
+def next_dispersion(tows: FittedTows, log_means: Array, dispersion: Array) -> Array:
     """One Newton step in each, given a posterior draw of the log means [tow, group]."""
     moved = dispersion.copy()
     for survey in np.unique(tows.survey):
@@ -211,7 +213,7 @@ def next_dispersion(tows: Tows, log_means: Array, dispersion: Array) -> Array:
     return np.asarray(np.clip(moved, *DISPERSION_LIMITS))
 
 
-def _steps(tows: Tows, log_means: Array, logs: Array, free: int) -> Array:
+def _steps(tows: FittedTows, log_means: Array, logs: Array, free: int) -> Array:
     """For one survey's tows, in the first few of the logs of its dispersions."""
 
     @cache  # a nudge changes that of one group at most

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.assessments.asap3_file import Asap3File, Index, read_file
+from spatialsim.data.assessments.asap3_file import Asap3File, Asap3Index, read_file
 from spatialsim.data.assessments.tidy import ONE_REGION
 from spatialsim.data.fishery.records import (
     Composition,
+    DataSeries,
     FisheryData,
     GivenSelectivity,
-    Series,
     Units,
     log_sd_from_cv,
 )
@@ -70,11 +70,11 @@ def _timing(path: Path, name: str, month: float, notes: list[str]) -> float:
     return max(float(month) - 1, 0) / 12
 
 
-def _fleet(file: Asap3File, n: int) -> Series:
+def _fleet(file: Asap3File, n: int) -> DataSeries:
     catch = file.fleets.catch[n]
     biology = file.biology
     total, log_sd = _catch(catch[:, -1], file.catch_cv[:, n])
-    return Series(
+    return DataSeries(
         name=file.names[n],
         region=ONE_REGION,
         total=total,
@@ -84,7 +84,9 @@ def _fleet(file: Asap3File, n: int) -> Series:
     )
 
 
-def _survey(path: Path, name: str, index: Index, weights: Array, notes: list[str]) -> Series:
+def _survey(
+    path: Path, name: str, index: Asap3Index, weights: Array, notes: list[str]
+) -> DataSeries:
     matrices, _, age_count = weights.shape
     allowed = {
         "unit": (index.unit, 2),
@@ -100,7 +102,7 @@ def _survey(path: Path, name: str, index: Index, weights: Array, notes: list[str
     rows = index.rows
     covered = (ages >= index.youngest) & (ages <= index.oldest)
     total, log_sd = _total(rows[:, 1], rows[:, 2])
-    return Series(
+    return DataSeries(
         name=name,
         region=ONE_REGION,
         total=total,
@@ -176,8 +178,8 @@ def read_asap3_regions(paths: Sequence[Path]) -> FisheryData:
         raise InputError(f"{paths[-1]}: another file has its name; give each region its own")
     first = parts[0]
     notes = [UNUSED]
-    fleets: list[Series] = []
-    surveys: list[Series] = []
+    fleets: list[DataSeries] = []
+    surveys: list[DataSeries] = []
     blocks = {}
     selectivity = dict[str, GivenSelectivity | None]()
     for path, region, part in zip(paths, regions, parts, strict=True):

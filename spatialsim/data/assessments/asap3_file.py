@@ -17,7 +17,7 @@ FIRST_COUNTS = 6
 WHAT_IS_READ = "give an ASAP3 file, or a folder of tidy tables or of Lowestoft files"
 
 
-class Counts(NamedTuple):
+class Asap3Dimensions(NamedTuple):
     first_year: int
     years: int
     ages: int
@@ -26,7 +26,7 @@ class Counts(NamedTuple):
     surveys: int
 
 
-class Biology(NamedTuple):
+class Asap3Biology(NamedTuple):
     """natural_mortality, maturity: [year, age]. weights: [matrix, year, age]. weight_pointers count
     from zero: each fleet's catch and discards, then all catch, all discards, SSB and 1 January."""
 
@@ -37,7 +37,7 @@ class Biology(NamedTuple):
     weight_pointers: Array
 
 
-class Fleets(NamedTuple):
+class Asap3Fleets(NamedTuple):
     """blocks: [fleet, year]. block_tables: [block, age and then 6 parameters, 4]. catch, discards:
     [fleet, year, age and then the total]."""
 
@@ -49,7 +49,7 @@ class Fleets(NamedTuple):
     discards: Array
 
 
-class Index(NamedTuple):
+class Asap3Index(NamedTuple):
     """One index. rows: [year, the year, total and CV, then the ages, then the sample size]."""
 
     unit: float
@@ -69,10 +69,10 @@ class Index(NamedTuple):
 class Asap3File(NamedTuple):
     """catch_cv, catch_sample_size: [year, fleet]. names: the fleets', and then the indices'."""
 
-    counts: Counts
-    biology: Biology
-    fleets: Fleets
-    indices: list[Index]
+    counts: Asap3Dimensions
+    biology: Asap3Biology
+    fleets: Asap3Fleets
+    indices: list[Asap3Index]
     catch_cv: Array
     catch_sample_size: Array
     names: list[str]
@@ -172,16 +172,16 @@ def _weights(file: Numbers, shape: tuple[int, int, int], notes: list[str]) -> Ar
     return np.where(np.isnan(weights), np.nanmean(weights, axis=0), weights)
 
 
-def _counts(file: Numbers) -> Counts:
+def _counts(file: Numbers) -> Asap3Dimensions:
     years = int(file.whole("the number of years", 1, 1000))
     first_year = int(file.whole("the first year", -9999, 9999))
     ages = int(file.whole("the number of ages", 2, 200))
     fleets, blocks = map(int, file.whole("the numbers of fleets and blocks", 1, 1000, 2))
     surveys = int(file.whole("the number of indices", 0, 1000))
-    return Counts(first_year, years, ages, fleets, blocks, surveys)
+    return Asap3Dimensions(first_year, years, ages, fleets, blocks, surveys)
 
 
-def _biology(file: Numbers, counts: Counts, notes: list[str]) -> Biology:
+def _biology(file: Numbers, counts: Asap3Dimensions, notes: list[str]) -> Asap3Biology:
     mortality = file.measured("natural mortality", counts.years, counts.ages)
     file.take("the fecundity option")
     spawning = file.measured("the fraction of the year before spawning")
@@ -190,10 +190,10 @@ def _biology(file: Numbers, counts: Counts, notes: list[str]) -> Biology:
     matrices = int(file.whole("the number of weight matrices", 1, 1000))
     weights = _weights(file, (matrices, counts.years, counts.ages), notes)
     pointers = file.whole("the weight pointers", 1, matrices, 2 * counts.fleets + 4) - 1
-    return Biology(mortality, float(spawning), maturity, weights, pointers)
+    return Asap3Biology(mortality, float(spawning), maturity, weights, pointers)
 
 
-def _fleets(file: Numbers, counts: Counts) -> Fleets:
+def _fleets(file: Numbers, counts: Asap3Dimensions) -> Asap3Fleets:
     _, years, ages, fleets, blocks, _ = counts
     fleet_blocks = file.whole("the selectivity blocks", 1, blocks, fleets, years)
     kinds = file.whole("the selectivity types", 1, 3, blocks)
@@ -204,10 +204,10 @@ def _fleets(file: Numbers, counts: Counts) -> Fleets:
     catch = file.take("the catch", fleets, years, ages + 1)
     discards = file.take("the discards", fleets, years, ages + 1)
     file.take("the proportions released", fleets, years, ages)
-    return Fleets(fleet_blocks, kinds, tables, mean_f_ages, catch, discards)
+    return Asap3Fleets(fleet_blocks, kinds, tables, mean_f_ages, catch, discards)
 
 
-def _indices(file: Numbers, counts: Counts) -> list[Index]:
+def _indices(file: Numbers, counts: Asap3Dimensions) -> list[Asap3Index]:
     settings = [file.take("the indices' settings", counts.surveys) for _ in range(10)]
     tables = file.take("the indices' selectivity tables", counts.surveys, counts.ages + 6, 4)
     rows = file.take("the index data", counts.surveys, counts.years, counts.ages + 4)
@@ -215,10 +215,10 @@ def _indices(file: Numbers, counts: Counts) -> list[Index]:
     is_unused = (settings[-1] != 1)[:, None]
     in_order[..., 0] = (rows[..., 0] == counts.first_year + np.arange(counts.years)) | is_unused
     file.require(in_order, "the next year")
-    return [Index(*survey_parts) for survey_parts in zip(*settings, tables, rows, strict=True)]
+    return [Asap3Index(*survey_parts) for survey_parts in zip(*settings, tables, rows, strict=True)]
 
 
-def _pass_the_last_settings(file: Numbers, counts: Counts) -> None:
+def _pass_the_last_settings(file: Numbers, counts: Asap3Dimensions) -> None:
     first_year, years, ages, fleets, _, surveys = counts
     file.take("the penalties", 4 * fleets + 4 * surveys + 7)
     file.take("the starting values", 1 + ages + fleets + surveys + 5)

@@ -6,10 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.assessments.lowestoft_files import ByAge, Tuning, read_by_age, read_tuning
+from spatialsim.data.assessments.lowestoft_files import (
+    ByAge,
+    TuningSeries,
+    read_by_age,
+    read_tuning,
+)
 from spatialsim.data.assessments.lowestoft_folder import ROLES, find_files
 from spatialsim.data.assessments.tidy import ONE_REGION
-from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
+from spatialsim.data.fishery.records import Composition, DataSeries, FisheryData, log_sd_from_cv
 from spatialsim.data.tables.missing import filled_along_years
 from spatialsim.errors import InputError
 
@@ -60,11 +65,11 @@ def _biology(given: ByAge, years: Array, ages: Array, notes: list[str]) -> Array
     return filled_along_years(values)
 
 
-def _series(name: str, numbers: Array, weight: Array, is_catch: bool) -> Series:
+def _series(name: str, numbers: Array, weight: Array, is_catch: bool) -> DataSeries:
     """From numbers [year, age]. The catch is in weight, and a survey in numbers."""
     cv, size = (CATCH_CV, CATCH_SAMPLE_SIZE) if is_catch else (INDEX_CV, INDEX_SAMPLE_SIZE)
     proportions = ratio(numbers, numbers.sum(axis=1, keepdims=True))
-    return Series(
+    return DataSeries(
         name=name,
         region=ONE_REGION,
         total=(numbers * weight if is_catch else numbers).sum(axis=1),
@@ -76,7 +81,7 @@ def _series(name: str, numbers: Array, weight: Array, is_catch: bool) -> Series:
     )
 
 
-def _catch(numbers: Array, weight: Array, years: Array, notes: list[str]) -> Series:
+def _catch(numbers: Array, weight: Array, years: Array, notes: list[str]) -> DataSeries:
     """A year that lacks some ages is of the others."""
     is_unknown = np.isnan(numbers) & (numbers > 0).any(axis=1, keepdims=True)
     catch = _series("catch", np.where(is_unknown, 0, numbers), weight, is_catch=True)
@@ -88,8 +93,8 @@ def _catch(numbers: Array, weight: Array, years: Array, notes: list[str]) -> Ser
 
 
 def _surveys(
-    survey: Tuning, years: Array, ages: Array, biology: dict[str, Array], notes: list[str]
-) -> list[Series]:
+    survey: TuningSeries, years: Array, ages: Array, biology: dict[str, Array], notes: list[str]
+) -> list[DataSeries]:
     """One series for each span of ages that the survey has for long enough."""
     name = survey.name
     given = survey.numbers
@@ -107,7 +112,7 @@ def _surveys(
         notes.append(f"{name}: ages over {ages[-1]} were added to the plus group.")
         numbers[:, -1] += np.nansum(_laid_over(given, years, older), axis=1)
     is_known = ~np.isnan(numbers)
-    found = list[Series]()
+    found = list[DataSeries]()
     patterns, counts = np.unique(is_known[is_known.any(axis=1)], axis=0, return_counts=True)
     for pattern in patterns[np.argsort(-counts, kind="stable")]:
         has_pattern = (is_known == pattern).all(axis=1)
@@ -128,7 +133,7 @@ def _surveys(
     return found
 
 
-def _with_landings(catch: Series, biology: dict[str, Array], notes: list[str]) -> Series:
+def _with_landings(catch: DataSeries, biology: dict[str, Array], notes: list[str]) -> DataSeries:
     """The catch is all that is killed. Its landed share is by weight."""
     if "lf" not in biology or (biology["lf"] == 1).all():
         return catch

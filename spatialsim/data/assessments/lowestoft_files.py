@@ -26,7 +26,7 @@ class ByAge(NamedTuple):
     values: Array
 
 
-class Tuning(NamedTuple):
+class TuningSeries(NamedTuple):
     """A survey: its numbers per unit of effort, and the middle of its season. Ages under zero mark
     an index of spawning biomass."""
 
@@ -124,10 +124,10 @@ def read_by_age(path: Path, notes: list[str]) -> ByAge:
     return ByAge(path, years, ages, np.broadcast_to(values, (len(years), len(ages))).copy())
 
 
-def read_tuning(path: Path, notes: list[str]) -> list[Tuning]:
+def read_tuning(path: Path, notes: list[str]) -> list[TuningSeries]:
     """The count on the second line is often wrong, so surveys are read until the file ends."""
     lines = _Lines(path, notes)
-    found = list[Tuning]()
+    found = list[TuningSeries]()
     lines.next("the number of surveys")
     while lines.left:
         name = " ".join(lines.next("a name")[0].strip(' \t,;"').split())
@@ -140,5 +140,5 @@ def read_tuning(path: Path, notes: list[str]) -> list[Tuning]:
         rows = lines.rows(len(years), 1 + len(ages))
         effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
         numbers = ByAge(path, years, ages, rows[:, 1:] / effort)
-        found.append(Tuning(name, float(season[2:].mean()), numbers))
+        found.append(TuningSeries(name, float(season[2:].mean()), numbers))
     return found

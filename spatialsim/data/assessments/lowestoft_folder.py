@@ -10,7 +10,7 @@ from spatialsim.errors import InputError
 from spatialsim.scenario.files.text import read_text
 
 
-class Role(NamedTuple):
+class FileKind(NamedTuple):
     """`code` is that of the file's second line, and `place` counts the index file's names."""
 
     vpa_name: str
@@ -20,17 +20,17 @@ class Role(NamedTuple):
 
 
 ROLES = {  # by SAM's names
-    "cn": Role("canum", "catch numbers", code=2, place=1),
-    "cw": Role("weca", "catch weights", code=3, place=2),
-    "sw": Role("west", "stock weights", code=4, place=3),
-    "mo": Role("matprop", "maturity", code=6, place=5),
-    "nm": Role("natmor", "natural mortality", code=5, place=4),
-    "pf": Role("fprop", "the share of F before spawning", code=7, place=6),
-    "pm": Role("mprop", "the share of M before spawning", code=8, place=7),
-    "lf": Role("lanfrac", "the share landed"),
-    "lw": Role("wela", "landed weights"),
-    "dw": Role("wedi", "discard weights"),
-    "survey": Role("fleet", "the surveys", place=10),
+    "cn": FileKind("canum", "catch numbers", code=2, place=1),
+    "cw": FileKind("weca", "catch weights", code=3, place=2),
+    "sw": FileKind("west", "stock weights", code=4, place=3),
+    "mo": FileKind("matprop", "maturity", code=6, place=5),
+    "nm": FileKind("natmor", "natural mortality", code=5, place=4),
+    "pf": FileKind("fprop", "the share of F before spawning", code=7, place=6),
+    "pm": FileKind("mprop", "the share of M before spawning", code=8, place=7),
+    "lf": FileKind("lanfrac", "the share landed"),
+    "lw": FileKind("wela", "landed weights"),
+    "dw": FileKind("wedi", "discard weights"),
+    "survey": FileKind("fleet", "the surveys", place=10),
 }
 SUFFIXES = (".dat", ".txt", ".csv", ".tsv", ".tun", "")
 LARGEST_BYTES = 5_000_000  # of a file that is opened to see what it holds

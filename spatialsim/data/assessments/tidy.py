@@ -10,8 +10,8 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import (
     Composition,
     Covariate,
+    DataSeries,
     FisheryData,
-    Series,
     SizeBiology,
     Tags,
     log_sd_from_cv,
@@ -222,7 +222,7 @@ def _constant(table: Table, column: str, rows: Array, default: Any) -> Any:
 
 def _series(
     tables: dict[str, Table], kind: str, key: str, column: str, axes: dict[str, Any], weight: Array
-) -> tuple[Series, ...]:
+) -> tuple[DataSeries, ...]:
     if kind not in tables:
         return ()
     table = tables[kind]
@@ -271,7 +271,7 @@ def _series(
         covered = np.flatnonzero(~np.isnan(proportions[n]).all(axis=0)) + 1
         known = np.nan_to_num(proportions[n])
         found.append(
-            Series(
+            DataSeries(
                 name=name,
                 region=region,
                 total=total[n],

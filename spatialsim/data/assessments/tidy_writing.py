@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import Array
-from spatialsim.data.fishery.records import FisheryData, Series, Tags
+from spatialsim.data.fishery.records import DataSeries, FisheryData, Tags
 
 Columns = dict[str, Array]
 
@@ -32,7 +32,7 @@ def _long(axes: dict[str, Any], **values: Any) -> Columns:
 
 
 def _series(
-    kind: str, series: Series, years: Array, ages: Array, edges: Array | None
+    kind: str, series: DataSeries, years: Array, ages: Array, edges: Array | None
 ) -> Iterator[tuple[str, Columns]]:
     axes = {"fleet" if kind == "catch" else "index": [series.name], "year": years}
     totals: dict[str, Any] = {

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery.records import FisheryData, Series, log_sd_from_cv
+from spatialsim.data.fishery.records import DataSeries, FisheryData, log_sd_from_cv
 from spatialsim.errors import InputError
 
 ASSUMED_CV = 0.2  # tows are too many for sampling error to matter; this stands for all the rest
@@ -101,7 +101,7 @@ def with_cpue(data: FisheryData, kind: str) -> FisheryData:
             name = f"cpue {logbook.gear}" + (f":{region}" if len(data.regions) > 1 else "")
             log_sd = np.full(len(values), log_sd_from_cv(ASSUMED_CV))
             indices.append(
-                Series(
+                DataSeries(
                     name=name,
                     region=region,
                     total=values,

@@ -9,8 +9,8 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import (
     Composition,
+    DataSeries,
     Handling,
-    Series,
     cv_from_log_sd,
     log_sd_from_cv,
 )
@@ -25,7 +25,7 @@ def last_share(share: float | Array) -> float:
     return max(float(np.ravel(share)[-1]), 1e-12 * float(np.max(share)))
 
 
-def scaled(series: Series, share: float | Array) -> Series:
+def scaled(series: DataSeries, share: float | Array) -> DataSeries:
     """A share of a series, or one for each year."""
     if not np.count_nonzero(share != 1):
         return series
@@ -43,7 +43,7 @@ def _shares(weights: Array) -> Array:
     return ratio(weights, weights.sum(axis=0), 1 / len(weights))
 
 
-def _amount(series: Series) -> Array:
+def _amount(series: DataSeries) -> Array:
     """The total [year] in the units of the composition, through the year's mean weight."""
     if series.units == series.composition_units:
         return series.total
@@ -56,7 +56,7 @@ def _amount(series: Series) -> Array:
     return ratio(series.total * proportions.sum(axis=1), (proportions * per_unit).sum(axis=1), 0)
 
 
-def _is_only_totals(series: Series) -> bool:
+def _is_only_totals(series: DataSeries) -> bool:
     return not (series.ages or series.sizes) and bool((series.weight == 1).all())
 
 
@@ -80,7 +80,7 @@ def _pool_compositions(
     return Composition(np.where(sampled.T.any(axis=1, keepdims=True), proportions, np.nan), size)
 
 
-def _pool_fishing(parts: list[Series], totals: Array, caught: Array) -> dict[str, Any]:
+def _pool_fishing(parts: list[DataSeries], totals: Array, caught: Array) -> dict[str, Any]:
     """When and how fleets fish, weighted by their catches: totals [part, year], and shares of the
     numbers [part, year, age]."""
     pooled: dict[str, Any] = {"step_shares": None, "handling": None}
@@ -105,8 +105,8 @@ def _pool_fishing(parts: list[Series], totals: Array, caught: Array) -> dict[str
 
 
 def pool(
-    parts: list[Series], name: str, region: str, step: DataStep, factors: Array | None = None
-) -> Series:
+    parts: list[DataSeries], name: str, region: str, step: DataStep, factors: Array | None = None
+) -> DataSeries:
     """One series whose total is Σ factor × total, for factors [part, year] that default to one.
 
     It is missing in any year in which a part is. A part that is never observed is left out.

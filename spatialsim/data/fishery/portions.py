@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.fishery.records import Composition, Coverage, FisheryData, Logbook, Series
+from spatialsim.data.fishery.records import Composition, Coverage, DataSeries, FisheryData, Logbook
 from spatialsim.data.fishery.yearly import YEARLY, Yearly
 
 
@@ -37,12 +37,12 @@ class Portions(NamedTuple):
     weight: Array
 
 
-def _landings(series: Series, share: Array) -> Series:
+def _landings(series: DataSeries, share: Array) -> DataSeries:
     dead = series.dead and _landings(series.dead, share)
     return replace(series, total=share * series.total, dead=dead)
 
 
-def _index(series: Series, portion: Portion, years: slice) -> Series:
+def _index(series: DataSeries, portion: Portion, years: slice) -> DataSeries:
     """What was dropped from the region's series is missing from the area's too."""
     assert portion.coverage and series.coverage
     sizes = None

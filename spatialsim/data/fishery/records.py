@@ -82,7 +82,7 @@ class Coverage(Yearly):
 
 
 @dataclass(frozen=True, eq=False)
-class Series(Yearly):
+class DataSeries(Yearly):
     """The catches of one fleet, or the index of one survey, in one region.
 
     total, log_sd: [year]. A catch of zero is a year with no fishing; NaN is unknown.
@@ -122,7 +122,7 @@ class Series(Yearly):
     members: Mapping[str, float] | None = None
     step_shares: Array | None = field(default=None, metadata=YEARLY)
     handling: Handling | None = None
-    dead: "Series | None" = None
+    dead: "DataSeries | None" = None
     landed_share: Array | None = field(default=None, metadata=YEARLY)
     landed_share_at_age: Array | None = field(default=None, metadata=YEARLY)
     gear_changes: tuple[int, ...] = ()
@@ -278,8 +278,8 @@ class FisheryData(Yearly):
 
     years: Array = field(metadata=YEARLY)
     regions: tuple[str, ...]
-    fleets: tuple[Series, ...]
-    surveys: tuple[Series, ...]
+    fleets: tuple[DataSeries, ...]
+    surveys: tuple[DataSeries, ...]
     natural_mortality: Array = field(metadata=YEARLY)
     maturity: Array = field(metadata=YEARLY)
     spawning_weight: Array = field(metadata=YEARLY)

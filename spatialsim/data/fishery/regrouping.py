@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.pooling import last_share, pool, scaled
-from spatialsim.data.fishery.records import FisheryData, Logbook, Series, Tags
+from spatialsim.data.fishery.records import DataSeries, FisheryData, Logbook, Tags
 from spatialsim.errors import InputError
 from spatialsim.scenario.management.procedure import DataStep
 
@@ -86,7 +86,7 @@ def _yearly_members(data: FisheryData, new: Membership) -> dict[str, dict[str, d
     return found
 
 
-def with_fleets(data: FisheryData, fleets: list[Series]) -> FisheryData:
+def with_fleets(data: FisheryData, fleets: list[DataSeries]) -> FisheryData:
     """The data with new fleets, made from the old; tag recoveries follow them."""
     tags = data.tags and _regroup_tags(
         data.tags, np.eye(len(data.regions))[None], _fleet_shares(data, fleets)
@@ -94,7 +94,7 @@ def with_fleets(data: FisheryData, fleets: list[Series]) -> FisheryData:
     return replace(data, fleets=tuple(fleets), tags=tags)
 
 
-def index_factors(data: FisheryData, parts: list[Series], step: DataStep) -> Array | None:
+def index_factors(data: FisheryData, parts: list[DataSeries], step: DataStep) -> Array | None:
     """What each index [part, year] is multiplied by when they are pooled."""
     if step.pool_indices == "sum" and all(part.mirrors and part.km2 for part in parts):
         km2 = np.array([[part.km2] for part in parts], float)  # catch rates are densities
@@ -106,7 +106,7 @@ def index_factors(data: FisheryData, parts: list[Series], step: DataStep) -> Arr
     return ratio(weights, weights.sum(axis=0), 1 / len(parts))
 
 
-def _by_region(data: FisheryData, group: tuple[Series, ...]) -> Array:
+def _by_region(data: FisheryData, group: tuple[DataSeries, ...]) -> Array:
     """Totals [year, region]. A missing year takes its series' mean."""
     totals = np.zeros((len(data.years), len(data.regions)))
     for series in group:
@@ -117,10 +117,10 @@ def _by_region(data: FisheryData, group: tuple[Series, ...]) -> Array:
 
 
 def _by_gear(
-    group: tuple[Series, ...], members: Mapping[str, float | Array], apart: bool
-) -> list[list[Series]]:
+    group: tuple[DataSeries, ...], members: Mapping[str, float | Array], apart: bool
+) -> list[list[DataSeries]]:
     """The series that go into a region, in sets to pool. Two from one old region never are."""
-    sets: dict[object, list[Series]] = {}
+    sets: dict[object, list[DataSeries]] = {}
     count: Counter[tuple[str, str]] = Counter()
     for series in group:
         if np.count_nonzero(members.get(series.region, 0)):
@@ -131,7 +131,11 @@ def _by_gear(
 
 
 def _name(
-    parts: list[Series], members: Mapping[str, float | Array], region: str, kind: str, regions: int
+    parts: list[DataSeries],
+    members: Mapping[str, float | Array],
+    region: str,
+    kind: str,
+    regions: int,
 ) -> str:
     region_parts = [part for part in parts if part.region == region]
     if len(parts) == 1 and (region_parts or np.all(members[parts[0].region] == 1)):
@@ -153,7 +157,7 @@ def _relabel(logbook: Logbook, owner: dict[str, str]) -> Logbook:
     )
 
 
-def _fleet_shares(data: FisheryData, fleets: list[Series]) -> Array:
+def _fleet_shares(data: FisheryData, fleets: list[DataSeries]) -> Array:
     """The share of each old fleet in each new one: [new, old]."""
     firsts = [next(iter(old.sources.items())) for old in data.fleets]
     shares = [[new.sources.get(name, 0) / part for name, part in firsts] for new in fleets]

@@ -9,7 +9,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.fishery.cpue import with_cpue, with_mirrors_followed
 from spatialsim.data.fishery.pooling import pool
-from spatialsim.data.fishery.records import Composition, FisheryData, Series, log_sd_from_cv
+from spatialsim.data.fishery.records import Composition, DataSeries, FisheryData, log_sd_from_cv
 from spatialsim.data.fishery.regrouping import index_factors, regroup, with_fleets
 from spatialsim.data.fishery.seabed import SurveyStations
 from spatialsim.errors import InputError, require_known
@@ -39,7 +39,7 @@ def _without_years(data: FisheryData, dropped: DroppedYears) -> FisheryData:
     chosen = _matching(f"drop_years.{kind}", [name], group, kind)
     is_lost = np.array([dropped.includes(year) for year in data.years.tolist()], bool)
 
-    def without(series: Series) -> Series:
+    def without(series: DataSeries) -> DataSeries:
         changes: dict[str, Any] = {"dead": series.dead and without(series.dead)}
         if dropped.only in (None, "total"):
             changes["total"] = np.where(is_lost, np.nan, series.total)
@@ -128,7 +128,9 @@ def _with_deaths(data: FisheryData, step: DataStep) -> FisheryData:
     return replace(data, fleets=tuple(fleets))
 
 
-def _matching(key: str, names: list[str], group: tuple[Series, ...], kind: str) -> list[Series]:
+def _matching(
+    key: str, names: list[str], group: tuple[DataSeries, ...], kind: str
+) -> list[DataSeries]:
     """The series with these names, or of these gears."""
     known = dict.fromkeys(name for series in group for name in (series.name, series.gear) if name)
     require_known(f"data.{key}", names, known, kind)
@@ -185,7 +187,9 @@ def _redraw(data: FisheryData, step: DataStep) -> FisheryData:
 
 
 def _merge_series(data: FisheryData, step: DataStep) -> FisheryData:
-    def merged(key: str, groups: Groups, group: tuple[Series, ...], kind: str) -> list[Series]:
+    def merged(
+        key: str, groups: Groups, group: tuple[DataSeries, ...], kind: str
+    ) -> list[DataSeries]:
         result = list(group)
         for name, members in groups.items():
             parts = _matching(f"{key}.{name}", members, tuple(result), kind)
@@ -205,7 +209,7 @@ def _merge_series(data: FisheryData, step: DataStep) -> FisheryData:
 
 
 def _with_errors(data: FisheryData, step: DataStep) -> FisheryData:
-    def told(series: Series, cv: FromYears | None, size: FromYears | None) -> Series:
+    def told(series: DataSeries, cv: FromYears | None, size: FromYears | None) -> DataSeries:
         if cv:
             given = log_sd_from_cv(from_years(cv, data.years, otherwise=np.nan))
             series = replace(series, log_sd=np.where(np.isnan(given), series.log_sd, given))

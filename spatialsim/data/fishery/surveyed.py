@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 
 
 def _latest_mean(values: Array, years: int) -> float:
@@ -19,7 +19,7 @@ def _latest_mean(values: Array, years: int) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-def _tonnes_by_piece(survey: Series) -> Array:
+def _tonnes_by_piece(survey: DataSeries) -> Array:
     """[year, piece]"""
     if survey.coverage:
         by_piece = survey.total[:, None] * survey.coverage.tonnes_per_unit
@@ -44,7 +44,7 @@ class _Pieces(NamedTuple):
         return float(self.extent @ ~np.isnan(self.tonnes))
 
 
-def _pieces(surveys: Sequence[Series], extent: float, years: int) -> _Pieces:
+def _pieces(surveys: Sequence[DataSeries], extent: float, years: int) -> _Pieces:
     """For one region's surveys. One that counts closed ground as empty gives way there to any
     other that has been in."""
     if not surveys:
@@ -64,18 +64,18 @@ def _pieces(surveys: Sequence[Series], extent: float, years: int) -> _Pieces:
     return _Pieces(mean, coverage.km2 if coverage else np.array([extent]))
 
 
-def with_an_efficiency(surveys: Sequence[Series]) -> list[Series]:
+def with_an_efficiency(surveys: Sequence[DataSeries]) -> list[DataSeries]:
     """Those that can give a biomass."""
     return [survey for survey in surveys if survey.coverage or survey.efficiency]
 
 
-def takes_the_rest_as_empty(surveys: Sequence[Series]) -> bool:
+def takes_the_rest_as_empty(surveys: Sequence[DataSeries]) -> bool:
     """Whether the user has said so, of every one of these surveys."""
     return all(survey.coverage and survey.coverage.rest_is_empty for survey in surveys)
 
 
 def biomass_by_region(
-    data: FisheryData, surveys: Sequence[Series], years: int = 1
+    data: FisheryData, surveys: Sequence[DataSeries], years: int = 1
 ) -> dict[str, float]:
     """Tonnes, as the mean of these surveys' latest years. It is NaN if none has given any yet.
 
@@ -111,7 +111,7 @@ def _shares_of_regions(data: FisheryData) -> Mapping[str, float]:
     return shares
 
 
-def surveys_behind(data: FisheryData, regional: FisheryData, name: str | None) -> list[Series]:
+def surveys_behind(data: FisheryData, regional: FisheryData, name: str | None) -> list[DataSeries]:
     """The original series that went into some data, of the survey or the gear with this name."""
     kept = {source for survey in data.surveys for source in survey.sources}
     return [
@@ -129,7 +129,7 @@ def surveyed_biomass(
     return sum(share * by_region[region] for region, share in _shares_of_regions(data).items())
 
 
-def regions_not_covered(regions: Iterable[str], surveys: Sequence[Series]) -> list[str]:
+def regions_not_covered(regions: Iterable[str], surveys: Sequence[DataSeries]) -> list[str]:
     """Those that have ground outside all these surveys."""
     found = []
     for region in regions:
@@ -143,7 +143,7 @@ def regions_not_covered(regions: Iterable[str], surveys: Sequence[Series]) -> li
     return found
 
 
-def unsurveyed_ground(data: FisheryData, surveys: Sequence[Series]) -> str:
+def unsurveyed_ground(data: FisheryData, surveys: Sequence[DataSeries]) -> str:
     """What a user should know, if some ground of these data lies outside all these surveys."""
     regions = regions_not_covered(_shares_of_regions(data), surveys)
     if not regions or takes_the_rest_as_empty(surveys):

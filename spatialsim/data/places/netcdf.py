@@ -13,8 +13,8 @@ from spatialsim.arrays import Array
 from spatialsim.data.places import coordinates
 from spatialsim.data.places.coordinates import LOCAL, LONGITUDE_LATITUDE, Plane
 from spatialsim.data.places.positions import LATITUDE, LONGITUDE, POSITION_COLUMNS
-from spatialsim.data.places.rasters import Raster, Window
-from spatialsim.data.places.time_axes import Years, dates_of, is_time
+from spatialsim.data.places.rasters import GridWindow, Raster
+from spatialsim.data.places.time_axes import CalendarYears, dates_of, is_time
 from spatialsim.data.tables.columns import DEPTH
 from spatialsim.data.tables.options import Options
 from spatialsim.data.tables.table import column_key, value_key
@@ -174,7 +174,7 @@ class _Field:
         east, north = map(self._in_crs_units, self.axes)
         if x.dimensions == y.dimensions:
             return self._scattered(np.stack([east, north], axis=-1), places, means)
-        window = Window(self._path, east, north, self.crs, self._plane, places)
+        window = GridWindow(self._path, east, north, self.crs, self._plane, places)
         runs = np.split(window.columns, np.flatnonzero(abs(np.diff(window.columns)) > 1) + 1)
         levels = len(self._levels[1]) if self._levels else 1
 
@@ -242,7 +242,7 @@ def read_netcdf(
         years = None
         means = [dict[str, Any]()]
         if time:
-            years = Years.of(path, *dates_of(path, dataset.variables[time]), keys.months)
+            years = CalendarYears.of(path, *dates_of(path, dataset.variables[time]), keys.months)
             means = [{time: steps} for steps in years.steps.values()]
         points, values = field.over(places, means)
         return Raster(

@@ -10,7 +10,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.positions import position_names, table_positions
 from spatialsim.data.places.rasters import Raster
-from spatialsim.data.places.time_axes import Years
+from spatialsim.data.places.time_axes import CalendarYears
 from spatialsim.data.tables.columns import DEPTH, Role, mapped_column
 from spatialsim.data.tables.options import Options
 from spatialsim.data.tables.reader import OFTEN, YEAR, TableReader, numbered
@@ -122,7 +122,7 @@ def read_points(
     np.add.at(sums[0], (point, step.ravel()), np.nan_to_num(values))
     np.add.at(sums[1], (point, step.ravel()), ~np.isnan(values))
     means = ratio(sums[0], sums[1])
-    years = Years.of(table.path, steps[:, 0], steps[:, 1], keys.months) if when else None
+    years = CalendarYears.of(table.path, steps[:, 0], steps[:, 1], keys.months) if when else None
     if years:
         means = np.column_stack([means[:, some].mean(axis=1) for some in years.steps.values()])
     first = np.unique(point, return_index=True)[1] if has_places else np.zeros(0, int)

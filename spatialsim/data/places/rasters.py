@@ -11,7 +11,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.places import coordinates
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.places.time_axes import Years
+from spatialsim.data.places.time_axes import CalendarYears
 from spatialsim.data.tables.missing import is_code
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.text import read_text
@@ -32,7 +32,7 @@ class Raster(NamedTuple):
     source: str
     unit: str = ""
     positive: str = ""
-    years: Years | None = None
+    years: CalendarYears | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -50,7 +50,7 @@ def _blocks(axis: Array, wanted: Array, is_longitude: bool) -> tuple[list[Array]
     return blocks, np.array([axis[block].mean() for block in blocks])
 
 
-class Window:
+class GridWindow:
     """Of a grid with these axes, over the places [place, xy] of a plane."""
 
     def __init__(
@@ -162,7 +162,7 @@ def read_ascii_grid(path: Path, plane: Plane, places: Array) -> Raster:
         )  # fmt: skip
         x = west + size * np.arange(columns)
         y = south + size * np.arange(rows)[::-1]
-        window = Window(path, x, y, crs, plane, places)
+        window = GridWindow(path, x, y, crs, plane, places)
         kept = {}
         wanted = set(window.rows.tolist())
         for row in range(rows):

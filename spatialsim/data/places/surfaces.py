@@ -32,7 +32,7 @@ IN_CELSIUS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-class Mapped(NamedTuple):
+class MappedValues(NamedTuple):
     """values: [year, place], with one row if there are no `years`."""
 
     values: Array
@@ -147,14 +147,14 @@ def _reading(path: Path, found: Raster, reader: TableReader | None, values: Arra
     return Reading(" ".join([f"{path.name}: took {found.source}{unit}.", *said]), found.warnings)
 
 
-def read_surface(path: Path, keys: Surface, plane: Plane, places: Array) -> Mapped:
+def read_surface(path: Path, keys: Surface, plane: Plane, places: Array) -> MappedValues:
     """At places [place, xy] in metres. Points with no value are interpolated across."""
     found, reader = _read(path, keys, plane, places, IN_A_SCENARIO, is_depth=False)
     values = _at_places(path, found, plane, places)
     if keys.units.value in IN_CELSIUS:
         values = IN_CELSIUS[keys.units.value](values)
     years = list(found.years.steps) if found.years else []
-    return Mapped(values, years, _reading(path, found, reader, values))
+    return MappedValues(values, years, _reading(path, found, reader, values))
 
 
 def _in_metres(path: Path, found: Raster, keys: Surface, options: Options) -> Raster:
@@ -174,7 +174,7 @@ def _in_metres(path: Path, found: Raster, keys: Surface, options: Options) -> Ra
 
 def read_depth(
     path: Path, keys: Surface, plane: Plane, places: Array, options: Options = IN_A_SCENARIO
-) -> Mapped:
+) -> MappedValues:
     """Metres below the surface, whichever sign the file uses. Dry places have depth zero."""
     found, reader = _read(path, keys, plane, places, options, is_depth=True)
     found = found if reader else _in_metres(path, found, keys, options)
@@ -186,4 +186,4 @@ def read_depth(
             f"{path}: says that positive is {found.positive}, which leaves the whole ground dry; "
             f"correct that attribute of {found.source}"
         )
-    return Mapped(depths, [], _reading(path, found, reader, depths))
+    return MappedValues(depths, [], _reading(path, found, reader, depths))

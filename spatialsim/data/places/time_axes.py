@@ -12,7 +12,7 @@ from spatialsim.errors import InputError
 IN_WHOLE_MONTHS = re.compile(r"(year|month)s? since (\d+)(?:-(\d+))?")
 
 
-class Years(NamedTuple):
+class CalendarYears(NamedTuple):
     """steps: by year, the steps that are averaged. partial: years that were left out, as they lack
     some of the months that the others have."""
 
@@ -20,7 +20,9 @@ class Years(NamedTuple):
     partial: list[int]
 
     @classmethod
-    def of(cls, path: Path, years: Array, months: Array, wanted: list[int] | None) -> "Years":
+    def of(
+        cls, path: Path, years: Array, months: Array, wanted: list[int] | None
+    ) -> "CalendarYears":
         """years, months: [step]."""
         if len(set(years)) == len(years):  # each value stands for its whole year
             if wanted:

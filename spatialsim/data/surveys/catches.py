@@ -14,7 +14,7 @@ from spatialsim.data.tables.table import value_key
 from spatialsim.errors import suggest
 
 
-class Catch(NamedTuple):
+class RowCatch(NamedTuple):
     """By row. total is NaN if unknown. Either `counts` [row, class] are of `classes` (mm), or each
     row's total has one `length`, or there are no sizes. column: the total's, if it has just one;
     it is "none" if each row is one animal."""
@@ -26,7 +26,7 @@ class Catch(NamedTuple):
     is_weight: bool = False
     column: str = ""
 
-    def times(self, factors: Array) -> "Catch":
+    def times(self, factors: Array) -> "RowCatch":
         counts = None if self.counts is None else self.counts * factors[:, None]
         return self._replace(total=self.total * factors, counts=counts)
 
@@ -78,7 +78,7 @@ def _find_catch(reader: TableReader, role: Role) -> str | None:
     return found[0] if found else None
 
 
-def _wide_catch(reader: TableReader, lengths: Array, columns: list[str], rows: Array) -> Catch:
+def _wide_catch(reader: TableReader, lengths: Array, columns: list[str], rows: Array) -> RowCatch:
     table = reader.table
     counts, is_coded = map(np.column_stack, zip(*map(reader.amounts, columns), strict=True))
     is_blank = np.isnan(counts) & ~is_coded
@@ -101,7 +101,7 @@ def _wide_catch(reader: TableReader, lengths: Array, columns: list[str], rows: A
                 f"column {name} is not the sum of the sizes. If they are a sample of it, give "
                 f"{reader.options.column('count', name)}; if not, make that count={NONE}"
             )
-    return Catch(total, counts, lengths)
+    return RowCatch(total, counts, lengths)
 
 
 def _weights(reader: TableReader, column: str) -> tuple[Array, Array]:
@@ -114,7 +114,7 @@ def _weights(reader: TableReader, column: str) -> tuple[Array, Array]:
     return values * factor, is_coded
 
 
-def read_catch(reader: TableReader, rows: Array) -> Catch:
+def read_catch(reader: TableReader, rows: Array) -> RowCatch:
     """rows: those whose catch counts."""
     table = reader.table
     length = reader.find(LENGTH)
@@ -129,15 +129,15 @@ def read_catch(reader: TableReader, rows: Array) -> Catch:
     if count and not by_weight:
         total, is_coded = reader.amounts(table.take(count, "the number caught"))
         sizes = size_classes.long_classes(reader, length, rows) if length else None
-        catch = Catch(total, length=sizes, column=count)
+        catch = RowCatch(total, length=sizes, column=count)
     elif weight := _find_catch(reader, WEIGHT):
         total, is_coded = _weights(reader, weight)
-        catch = Catch(total, is_weight=True, column=weight)
+        catch = RowCatch(total, is_weight=True, column=weight)
         if length:
             reader.parts.append(table.take(length, "a part of the catch"))
     elif length:
         sizes = np.floor(size_classes.long_classes(reader, length, rows))
-        return Catch(np.ones(len(table)), length=sizes, column=NONE)
+        return RowCatch(np.ones(len(table)), length=sizes, column=NONE)
     else:
         raise reader.stop(
             "has no column of what was caught. Give length_mm and count; or one for each size, "
@@ -149,7 +149,7 @@ def read_catch(reader: TableReader, rows: Array) -> Catch:
     return catch
 
 
-def of_single_animals(reader: TableReader, catch: Catch, sample: Array, rows: Array) -> Catch:
+def of_single_animals(reader: TableReader, catch: RowCatch, sample: Array, rows: Array) -> RowCatch:
     """Where there is no column of counts. A row with no length, alone in its sample [row], stands
     for an empty one."""
     each_is_one = reader.options.column("count", NONE)
@@ -168,7 +168,7 @@ def of_single_animals(reader: TableReader, catch: Catch, sample: Array, rows: Ar
     return catch._replace(total=np.where(is_alone & (catch.sizes == 0), 0.0, 1.0))
 
 
-def raised(reader: TableReader, catch: Catch, sample: Array, rows: Array) -> Catch:
+def raised(reader: TableReader, catch: RowCatch, sample: Array, rows: Array) -> RowCatch:
     """From subsamples to the whole catch of each sample [row], with none outside these rows."""
     if catch.column == NONE:
         catch = of_single_animals(reader, catch, sample, rows)
@@ -177,7 +177,9 @@ def raised(reader: TableReader, catch: Catch, sample: Array, rows: Array) -> Cat
     return catch.times(raising_factors(reader, counted, sample, catch.column or "sizes"))
 
 
-def by_size(reader: TableReader, catch: Catch, sample: Array, samples: int) -> tuple[Array, Array]:
+def by_size(
+    reader: TableReader, catch: RowCatch, sample: Array, samples: int
+) -> tuple[Array, Array]:
     """Counts [sample, class], and their edges (mm). A length of zero is not measured."""
     lengths = size_classes.filled_classes(catch.sizes) if catch.classes is None else catch.classes
     counts = np.zeros((samples, len(lengths)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialsim.arrays import Array
 from spatialsim.data.places.coordinates import Plane
-from spatialsim.data.surveys.tows import Tows
+from spatialsim.data.surveys.tows import TowReader
 from spatialsim.data.tables.options import ANYWHERE
 from spatialsim.data.tables.reader import YEAR
 from spatialsim.scenario.seabed.tables import SurveyTable
@@ -32,7 +32,7 @@ def read_planned(
 ) -> PlannedStations:
     """years: those that are allowed. If there are several `surveys`, a column "survey" may name
     each row's, which is otherwise the first."""
-    reader = Tows(path, None, keys.model_copy(update={"ignore": [], "keep": {}}), ANYWHERE)
+    reader = TowReader(path, None, keys.model_copy(update={"ignore": [], "keep": {}}), ANYWHERE)
     table = reader.table
     places = reader.places(plane)
     if not (year_column := reader.find(YEAR)):

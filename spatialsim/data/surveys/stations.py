@@ -10,10 +10,10 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.surveys import structure
-from spatialsim.data.surveys.catches import Catch, by_size, raised, read_catch, rows_of_species
+from spatialsim.data.surveys.catches import RowCatch, by_size, raised, read_catch, rows_of_species
 from spatialsim.data.surveys.hauls import LINK
 from spatialsim.data.surveys.size_classes import refuse_other_animals
-from spatialsim.data.surveys.tows import Tows
+from spatialsim.data.surveys.tows import TowReader
 from spatialsim.data.tables.columns import NONE
 from spatialsim.data.tables.options import ANYWHERE, Options
 from spatialsim.data.tables.reader import YEAR, numbered
@@ -63,7 +63,7 @@ class Stations:
 
 
 def _tow_of_rows(
-    reader: Tows, facts: Array, catch: Catch, rows: Array, spans_rows: bool
+    reader: TowReader, facts: Array, catch: RowCatch, rows: Array, spans_rows: bool
 ) -> tuple[Array, bool]:
     """Numbered in the table's order; and whether columns name the tows. `facts` [row, fact] end
     with the year."""
@@ -82,7 +82,7 @@ def _tow_of_rows(
     return numbered(facts, *labels), bool(labels)
 
 
-def _catch_by_tow(reader: Tows, facts: Array, area: Array) -> tuple[Catch, Array]:
+def _catch_by_tow(reader: TowReader, facts: Array, area: Array) -> tuple[RowCatch, Array]:
     """Each row's part of its tow's whole catch, and that tow."""
     rows = reader.is_counted & rows_of_species(reader, reader.keys.species)
     catch = read_catch(reader, rows)
@@ -114,7 +114,7 @@ def read_stations(
 ) -> Stations:
     """A tow that caught only other species is an empty one. hauls: the file that `keys` name.
     largest_mm: that of the scenario's animals, if there is a scenario."""
-    reader = Tows(path, hauls, keys or SurveyTable(), options)
+    reader = TowReader(path, hauls, keys or SurveyTable(), options)
     places = reader.places(plane)
     year_column = reader.find(YEAR)
     year = reader.years(year_column) if year_column else np.zeros(len(places), int)
@@ -155,7 +155,7 @@ def read_stations(
     return _described(replace(stations, reading=reader.reading(worked, ROLES)), catch.is_weight)
 
 
-def _worked_tow(stations: Stations, reader: Tows, first_rows: Array, unit: str) -> str:
+def _worked_tow(stations: Stations, reader: TowReader, first_rows: Array, unit: str) -> str:
     """The first that caught anything, in words."""
     density = stations.total / stations.area
     if not (density > 0).any():

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.data.surveys.catches import Catch
+from spatialsim.data.surveys.catches import RowCatch
 from spatialsim.data.surveys.roles import LENGTH, PER_AREA, WEIGHT, split_density
 from spatialsim.data.tables.columns import NONE
 from spatialsim.data.tables.reader import OFTEN, TableReader, numbered, varies_within
@@ -22,7 +22,7 @@ def _is_the_tows(values: Array, tow: Array, rows: Array) -> bool:
     return bool(has_several) and not varies_within(tow[rows], values[rows])
 
 
-def check_lengths(reader: TableReader, catch: Catch, tow: Array, rows: Array) -> None:
+def check_lengths(reader: TableReader, catch: RowCatch, tow: Array, rows: Array) -> None:
     """The animals' lengths differ within a tow, and so do their counts by size."""
     table = reader.table
     options = reader.options
@@ -54,7 +54,7 @@ def check_lengths(reader: TableReader, catch: Catch, tow: Array, rows: Array) ->
     )
 
 
-def total_once(reader: TableReader, catch: Catch, tow: Array, rows: Array) -> Array:
+def total_once(reader: TableReader, catch: RowCatch, tow: Array, rows: Array) -> Array:
     """The rows to count. A tow's total that stands on each of its rows counts only on the first."""
     if not _is_the_tows(catch.total, tow, rows) or len(np.unique(catch.total[rows])) == 1:
         return rows
@@ -66,7 +66,7 @@ def total_once(reader: TableReader, catch: Catch, tow: Array, rows: Array) -> Ar
     return np.isin(np.arange(len(rows)), first)
 
 
-def check_weights(reader: TableReader, catch: Catch, tow: Array, rows: Array) -> None:
+def check_weights(reader: TableReader, catch: RowCatch, tow: Array, rows: Array) -> None:
     """A tow that counted nothing weighed nothing."""
     is_empty = rows & (np.bincount(tow, catch.total)[tow] == 0)
     for key in set(WEIGHT.candidates(reader.table)) & set(reader.left()):
@@ -79,7 +79,7 @@ def check_weights(reader: TableReader, catch: Catch, tow: Array, rows: Array) ->
             )
 
 
-def tows_worth(reader: TableReader, catch: Catch, area: Array, rows: Array) -> Array:
+def tows_worth(reader: TableReader, catch: RowCatch, area: Array, rows: Array) -> Array:
     """What turns each row's catch into a tow's. A count that is not whole may be a density."""
     named = split_density(catch.column)[1]
     caught = catch.total[rows & (catch.total > 0)]
@@ -105,7 +105,13 @@ def tows_worth(reader: TableReader, catch: Catch, area: Array, rows: Array) -> A
 
 
 def check_repeats(
-    reader: TableReader, catch: Catch, tow: Array, rows: Array, *, is_named: bool, spans_rows: bool
+    reader: TableReader,
+    catch: RowCatch,
+    tow: Array,
+    rows: Array,
+    *,
+    is_named: bool,
+    spans_rows: bool,
 ) -> None:
     """is_named: whether columns name the tows. Unless a tow `spans_rows`, each row is its own."""
     identity = numbered(tow, catch.sizes)

@@ -51,7 +51,7 @@ def _opened(
     return *with_hauls(catches, placed, _link(catches, placed, keys)), keys
 
 
-class Tows(TableReader):
+class TowReader(TableReader):
     """is_counted [row]: whether a row's catch counts. A tow with no such row is an empty one."""
 
     keys: SurveyTable

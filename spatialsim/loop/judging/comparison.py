@@ -12,7 +12,7 @@ from spatialsim.biology.projection import catch_at
 from spatialsim.biology.stock import AgeStock
 from spatialsim.contracts.estimates import standard
 from spatialsim.contracts.models import Divisible, Knowable
-from spatialsim.loop.managing.fits import Fit, Trajectories
+from spatialsim.loop.managing.fits import FitInTheLoop, Trajectories
 from spatialsim.loop.plugins.answers import QUANTITIES
 from spatialsim.scenario.management.judging import Metrics
 from spatialsim.scenario.section import ALL
@@ -96,7 +96,7 @@ def estimates(fits: list[Trajectories], truth: Truth) -> dict[str, Array]:
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
-def parameters(fits: list[Fit], model: Knowable) -> list[dict[str, Any]]:
+def parameters(fits: list[FitInTheLoop], model: Knowable) -> list[dict[str, Any]]:
     """A row for each estimated parameter that has a true value."""
     rows = []
     for fit in fits:
@@ -114,7 +114,7 @@ def parameters(fits: list[Fit], model: Knowable) -> list[dict[str, Any]]:
 
 
 def boundary_errors(
-    fits: list[Fit], truth: Truth, model: Divisible, metrics: Metrics, last_year: int
+    fits: list[FitInTheLoop], truth: Truth, model: Divisible, metrics: Metrics, last_year: int
 ) -> list[dict[str, Any]]:
     """The last year's SSB and test catch from separate fits, against three kinds of truth.
 

@@ -13,7 +13,7 @@ from spatialsim.loop.plugins.answers import QUANTITIES
 
 
 @dataclass(frozen=True)
-class Fit:
+class FitInTheLoop:
     """year: the last before the advice."""
 
     stock: str
@@ -46,7 +46,7 @@ class Trajectories:
     ssb_is_spawning: bool
 
     @classmethod
-    def of(cls, fit: Fit, areas: int) -> Self:
+    def of(cls, fit: FitInTheLoop, areas: int) -> Self:
         """The series are copied, since a view would keep the whole of its array alive."""
         data = fit.data
         estimate = fit.estimate

@@ -17,12 +17,12 @@ from spatialsim.data.fishery.records import FisheryData
 from spatialsim.data.fishery.step import available
 from spatialsim.errors import PluginError
 from spatialsim.loop.managing.diagnostics import as_adjusted, diagnosed
-from spatialsim.loop.managing.fits import Fit, Trajectories
+from spatialsim.loop.managing.fits import FitInTheLoop, Trajectories
 from spatialsim.loop.managing.memory import Memory
 from spatialsim.loop.managing.ordering import Ordering, open_fleets
 from spatialsim.loop.managing.reading_advice import AdviceReader, FitAdvice
 from spatialsim.loop.managing.stock_data import StockData
-from spatialsim.loop.path.orders import Path
+from spatialsim.loop.path.orders import OrderStages
 from spatialsim.loop.planning.plan import Plan
 from spatialsim.loop.plugins.answers import FIT_COLUMNS, QUANTITIES, checked_estimate
 from spatialsim.loop.plugins.time_limit import as_plugin_error, guarded
@@ -57,7 +57,7 @@ class Manager:
         self.stock = stock
         self.records: list[dict[str, Any]] = []
         self.trajectories: list[Trajectories] = []
-        self.latest_fits: dict[str, Fit] = {}
+        self.latest_fits: dict[str, FitInTheLoop] = {}
         self._scenario = scenario
         self._plan = plan
         self._keys = plan.keys
@@ -69,7 +69,7 @@ class Manager:
         self._index: Any = None
         self._years = np.zeros(0, int)
 
-    def advise(self, model: OperatingModel, years: Array) -> Path | None:
+    def advise(self, model: OperatingModel, years: Array) -> OrderStages | None:
         """Assess, and give the orders for these years, which are none if there is no rule."""
         self._years = years
         known = self._known(model)
@@ -229,7 +229,7 @@ class Manager:
             diagnostics = self._diagnosed(estimate, data, area.name)
             record |= diagnostics
         area.estimate = estimate
-        fit = Fit(
+        fit = FitInTheLoop(
             stock=self.stock,
             area=area.name,
             year=model.year - 1,

@@ -7,19 +7,19 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.models import Closable, Design
-from spatialsim.data.fishery.records import Series
+from spatialsim.data.fishery.records import DataSeries
 from spatialsim.loop.managing.memory import Memory, ground_of
 from spatialsim.loop.managing.reading_advice import AreaAmounts, FitAdvice
 from spatialsim.loop.managing.stock_data import StockData
 from spatialsim.loop.path import apportionment, stages
-from spatialsim.loop.path.orders import CATCH, FleetName, Orders, Path
+from spatialsim.loop.path.orders import CATCH, FleetName, Orders, OrderStages
 from spatialsim.loop.planning.plan import Plan
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.section import ALL
 
 
 def open_fleets(
-    design: Design, fleets: Sequence[Series], closures: Sequence[Closure], year: int, area: Area
+    design: Design, fleets: Sequence[DataSeries], closures: Sequence[Closure], year: int, area: Area
 ) -> Array:
     """[fleet]: whether it may fish in an area, under the scenario's closures and these."""
     inside = [fleet.region in area.region_shares for fleet in fleets]
@@ -123,7 +123,7 @@ class Ordering:
             found.append(np.where(np.isnan(advised), taken, advised))
         return np.array(found)
 
-    def path(self, memory: Memory, random: stages.Random) -> Path:
+    def path(self, memory: Memory, random: stages.Random) -> OrderStages:
         keys = self._plan.keys
         advised = self._orders
         may_share = self._may_share(*self._advised.values())
@@ -148,7 +148,7 @@ class Ordering:
             unadvised=self._landings * (is_open & ~may_share),
         )
         implemented = stages.implementation(shared, keys.implementation, random)
-        path = Path(advised, limited, on_open_ground, shared, implemented)
+        path = OrderStages(advised, limited, on_open_ground, shared, implemented)
         self._remember(path, memory)
         return path
 
@@ -169,7 +169,7 @@ class Ordering:
             parts[:, n] = own if is_shared else 1
         return parts
 
-    def _remember(self, path: Path, memory: Memory) -> None:
+    def _remember(self, path: OrderStages, memory: Memory) -> None:
         years = self._years.tolist()
         advised = self._tonnes(path.limit_on_change)
         allowed = self._tonnes(path.closed_ground)

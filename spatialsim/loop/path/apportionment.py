@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.data.fishery.surveyed import biomass_by_region, regions_not_covered
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.management.procedure import Apportionment
 
 
-def recent(series: Series, years: int) -> float:
+def recent(series: DataSeries, years: int) -> float:
     """The mean of the latest known landings or indices; zero if there are none."""
     known = series.landings[~np.isnan(series.total)][-years:]
     return float(known.sum() / max(len(known), 1))
@@ -32,7 +32,7 @@ def in_open_years(data: FisheryData, closed: Mapping[str, Collection[int]]) -> F
     closed: those years, by the names of the operating model's fleets.
     """
 
-    def masked(fleet: Series) -> Series:
+    def masked(fleet: DataSeries) -> DataSeries:
         was_closed = [np.isin(data.years, list(closed.get(name, ()))) for name in fleet.sources]
         return replace(fleet, total=np.where(np.all(was_closed, axis=0), np.nan, fleet.total))
 
@@ -45,7 +45,7 @@ def _within(groups: list[object], weights: Array) -> Array:
     return ratio(weights, same @ weights, 1 / same.sum(axis=1))
 
 
-def chosen_surveys(keys: Apportionment, data: FisheryData) -> list[Series]:
+def chosen_surveys(keys: Apportionment, data: FisheryData) -> list[DataSeries]:
     """By default, catch rates serve only if there is no survey."""
     if keys.surveys:
         return [s for s in data.surveys if {s.name, s.gear} & set(keys.surveys)]
@@ -56,7 +56,7 @@ def _survey_shares(keys: Apportionment, data: FisheryData) -> Array:
     """[fleet]: its region's share of the index, averaged over the gears of the surveys. Indices of
     different ground cannot be set side by side, so then it is the share of the surveyed biomass."""
     chosen = [s for s in chosen_surveys(keys, data) if not np.isnan(s.total).all()]
-    by_gear: dict[str, list[Series]] = {}
+    by_gear: dict[str, list[DataSeries]] = {}
     for survey in chosen:
         by_gear.setdefault(survey.gear, []).append(survey)
     shares = np.zeros(len(data.regions))

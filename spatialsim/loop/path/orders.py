@@ -68,7 +68,7 @@ def pool_shares(pools: Array, *weights: Array) -> Array:
     return shares
 
 
-class Path(NamedTuple):
+class OrderStages(NamedTuple):
     """The orders after each stage between the rule and the fleets."""
 
     rule: Orders

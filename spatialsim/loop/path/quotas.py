@@ -9,12 +9,12 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.contracts.areas import Area
 from spatialsim.contracts.models import AreaQuota, Quotas
-from spatialsim.loop.path.orders import CATCH, TOWS, UNITS, FleetName, Orders, Path
+from spatialsim.loop.path.orders import CATCH, TOWS, UNITS, FleetName, Orders, OrderStages
 from spatialsim.scenario.management.procedure import InSeason, Procedure
 from spatialsim.scenario.section import ALL
 
 Key = tuple[int, str, str]  # year, stock and region
-COLUMNS = "year", "stock", "area", "fleet", "region", "unit", *Path._fields
+COLUMNS = "year", "stock", "area", "fleet", "region", "unit", *OrderStages._fields
 PLACES = 6  # shares of a whole number of tows must add up to it again
 
 
@@ -60,7 +60,7 @@ class QuotaBooks:
             return False
         return not (self._keys.apportionment.is_as_advised if unit == TOWS else self._is_shared)
 
-    def quotas(self, paths: Mapping[str, Path | None], ahead: int) -> Quotas:
+    def quotas(self, paths: Mapping[str, OrderStages | None], ahead: int) -> Quotas:
         """For a year that is so far into each stock's orders."""
         catch = {}
         tows = {}
@@ -110,7 +110,7 @@ class QuotaBooks:
             for area, in_area in zip(orders.areas, amounts, strict=True)
         ]
 
-    def _enter(self, stock: str, path: Path, ahead: int) -> None:
+    def _enter(self, stock: str, path: OrderStages, ahead: int) -> None:
         orders = path.implementation
         year = int(path.rule.years[ahead])
         stages = np.stack([stage.amounts[ahead] for stage in path], axis=-1)

@@ -8,7 +8,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.contracts.advice import Advice, Situation
 from spatialsim.contracts.estimates import Estimate, standard
-from spatialsim.data.fishery.records import FisheryData, Series
+from spatialsim.data.fishery.records import DataSeries, FisheryData
 from spatialsim.errors import PluginError
 
 QUANTITIES = ("ssb", "f", "recruitment")
@@ -57,7 +57,7 @@ def _amounts(name: str, given: Any, *shapes: tuple[int, ...]) -> Array:
     return values
 
 
-def checked_advice(advice: Any, situation: Situation, fleets: Sequence[Series]) -> Advice:
+def checked_advice(advice: Any, situation: Situation, fleets: Sequence[DataSeries]) -> Advice:
     """Advice for one area, with its amounts as arrays. fleets: the operating model's there."""
     years = len(situation.years)
     gears = {fleet.gear for fleet in fleets}

@@ -24,7 +24,7 @@ LONGEST_SECONDS = 600
 Result = TypeVar("Result")
 
 
-class Trial(NamedTuple):
+class DeviceTrial(NamedTuple):
     """wrong: the operations in which a device differed from the reference, if any. Otherwise, the
     seconds that a year of the model took."""
 
@@ -64,22 +64,22 @@ def _seconds_for_a_year(design: Design, backend: Backend) -> float:
     return time.perf_counter() - started
 
 
-def _try(found: Backend, design: Design, precision: str, threads: int) -> Trial:
+def _try(found: Backend, design: Design, precision: str, threads: int) -> DeviceTrial:
     from spatialsim_kernels.selfcheck import wrong_operations
 
     each = [found.for_worker(number, 1) for number in range(len(found.devices))]
     with one_thread():
         wrong = {name for backend in each for name in wrong_operations(backend.device(precision))}
         if wrong:
-            return Trial(sorted(wrong))
-        return Trial(
+            return DeviceTrial(sorted(wrong))
+        return DeviceTrial(
             wrong=[],
             cpu_seconds=_seconds_for_a_year(design, Backend(threads=threads)),
             gpu_seconds=max(_seconds_for_a_year(design, backend) for backend in each),
         )
 
 
-def tried(found: Backend, design: Design, threads: int) -> Trial:
+def tried(found: Backend, design: Design, threads: int) -> DeviceTrial:
     """Against a worker with so many threads. The result is kept for these devices and this size of
     problem."""
     import platform
@@ -100,7 +100,7 @@ def tried(found: Backend, design: Design, threads: int) -> Trial:
     name = hashlib.sha256(repr(about).encode()).hexdigest()[:32]
     path = cache_folder() / f"gpu-trial-{name}.json"
     with suppress(OSError, ValueError, TypeError):  # if it is missing or damaged, it is made again
-        return Trial(**json.loads(path.read_text("utf-8")))
+        return DeviceTrial(**json.loads(path.read_text("utf-8")))
     trial = _apart(_try, found, design, needs.precision, threads)
     with suppress(OSError), folders.replacing(path) as partial:
         partial.write_text(json.dumps(trial._asdict()), "utf-8")

@@ -33,7 +33,7 @@ def replicate_work(
     return pack(run_replicate(job, replicate, backend, known)), kept
 
 
-class Histories:
+class HistoryCache:
     def __init__(self) -> None:
         self._room = SHARE_OF_MEMORY * available_bytes()
         self._kept: dict[Task, bytes] = {}

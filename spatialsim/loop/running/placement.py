@@ -13,7 +13,7 @@ from spatialsim.loop.running.footprint import worker_bytes
 from spatialsim.loop.running.processes import cores
 from spatialsim.machine import available_bytes
 from spatialsim_kernels import Backend, BackendError, choose_backend
-from spatialsim_kernels.backends import Needs
+from spatialsim_kernels.backends import MemoryNeeds
 
 LARGE_BYTES = 1e8  # of one state; on a smaller ground, most of a step is the host's work
 WORTH_A_TRIAL_SECONDS = 120
@@ -28,7 +28,7 @@ class Placement(NamedTuple):
     note: str = ""
 
 
-def _needs(jobs: list[Job]) -> list[Needs]:
+def _needs(jobs: list[Job]) -> list[MemoryNeeds]:
     return [needs for job in jobs if (needs := job.design.needs(len(job.plans)))]
 
 
@@ -105,7 +105,9 @@ def _because(reason: str, cpu: Placement) -> Placement:
     return cpu._replace(note=f"The CPU is used, since {reason}. {cpu.note}".strip())
 
 
-def _gain(trial: gpu_trial.Trial, job: Job, tasks: int, cpu: Placement, gpu: Placement) -> float:
+def _gain(
+    trial: gpu_trial.DeviceTrial, job: Job, tasks: int, cpu: Placement, gpu: Placement
+) -> float:
     """Of the whole run. Workers that share a device take turns on it, but assess side by side."""
     years = job.scenario.years.history + len(job.plans) * job.scenario.years.feedback
     assessing = timing.assessing_seconds(job)

@@ -12,7 +12,7 @@ from spatialsim.biology.sized.equilibrium import settled_at_age
 from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import take_steps
-from spatialsim.data.fishery.records import FisheryData, Series, SizeBiology
+from spatialsim.data.fishery.records import DataSeries, FisheryData, SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.management.procedure import Misspecification
@@ -48,7 +48,7 @@ def as_told(
     data = _with_mortality(data, _for(stock, keys.natural_mortality_per_year), keys)
     misread = ageing_matrix(keys.ageing_error, data.age_count) if keys.ageing_error else None
 
-    def told(series: Series) -> Series:
+    def told(series: DataSeries) -> DataSeries:
         coverage = series.coverage
         if coverage:
             coverage = replace(coverage, efficiency=coverage.efficiency * keys.efficiency_factor)
@@ -80,7 +80,7 @@ def _with_mortality(data: FisheryData, given: float | None, keys: Misspecificati
 
 
 def _with_weights(data: FisheryData, factor: Array) -> FisheryData:
-    def told(series: Series) -> Series:
+    def told(series: DataSeries) -> DataSeries:
         return replace(
             series, weight=series.weight * factor, dead=series.dead and told(series.dead)
         )
@@ -134,7 +134,7 @@ def _with_growth(data: FisheryData, keys: Growth, increment: UserRate | None) ->
     )
 
 
-def _misread(series: Series, chances: Array) -> Series:
+def _misread(series: DataSeries, chances: Array) -> DataSeries:
     """The mean weight of a read age is that of the animals that are given it."""
     if series.ages is None:
         return series

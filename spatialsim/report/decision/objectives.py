@@ -48,7 +48,7 @@ COLUMNS = [
 
 
 @dataclass(frozen=True)
-class Test:
+class StockObjective:
     """An objective, for one stock."""
 
     name: str
@@ -68,8 +68,7 @@ class Test:
         bounds = {"at least": self.keys.at_least, "at most": self.keys.at_most}
         given = {words: limit for words, limit in bounds.items() if limit is not None}
         return " and ".join(
-            f"{words} {self.words.exactly(objective_keys)}"
-            for words, objective_keys in given.items()
+            f"{words} {self.words.exactly(limit)}" for words, limit in given.items()
         )
 
     @property
@@ -121,7 +120,7 @@ class Judgement:
         self.evidence = evidence
         self.maximise = evidence.summary.keys.maximise
         self.tests = [
-            Test(name, stock, keys, words_of(keys.measured, evidence.summary.keys))
+            StockObjective(name, stock, keys, words_of(keys.measured, evidence.summary.keys))
             for name, keys in objectives.items()
             if evidence.summary.years.feedback or keys.metric in OF_FITS
             for stock in ([keys.stock] if keys.stock else evidence.summary.stocks)

@@ -17,7 +17,7 @@ from spatialsim.report.decision.objectives import (
     NOT_MET,
     Judgement,
     Standing,
-    Test,
+    StockObjective,
 )
 from spatialsim.report.text import quoted
 from spatialsim.scenario.experiment.trials import Trials
@@ -39,7 +39,7 @@ def _standing(judgement: Judgement, procedure: str) -> Standing:
     return next(standing for standing in judgement.standings if standing.procedure == procedure)
 
 
-def _breach(test: Test, cell: dict[str, Any], sure: bool) -> float:
+def _breach(test: StockObjective, cell: dict[str, Any], sure: bool) -> float:
     """Relative to the limit."""
     if "value" not in cell:
         return 0.0 if cell["verdict"] == NOT_APPLICABLE else np.inf
@@ -62,7 +62,7 @@ def outcome_of(judgements: list[Judgement], procedure: str, sure: bool) -> Outco
     return Outcome(breach if breach > ROUNDING else 0.0, float(worth))
 
 
-def _stays_within(test: Test, cell: dict[str, Any], sure: bool) -> Array:
+def _stays_within(test: StockObjective, cell: dict[str, Any], sure: bool) -> Array:
     """[resample]. A metric that keeps no sample stays as it is."""
     if "sample" not in cell or "value" not in cell:
         return np.full(RESAMPLES, _breach(test, cell, sure) <= ROUNDING)
@@ -159,9 +159,9 @@ class Tuning:
         if self.value is None:
             broken = {
                 test.name: None
-                for place, scenario_evidence in enumerate(self.tried[self.best])
+                for place, judgement in enumerate(self.tried[self.best])
                 for test, cell in zip(
-                    scenario_evidence.tests, self.standings(place)[self.best].cells, strict=True
+                    judgement.tests, self.standings(place)[self.best].cells, strict=True
                 )
                 if _breach(test, cell, self.sure)
             }

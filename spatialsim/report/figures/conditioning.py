@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import COLOURS, panels
-from spatialsim.report.figures.maps import Scale, map_panels, paint
+from spatialsim.report.figures.maps import ColourScale, map_panels, paint
 from spatialsim_mesh import Mesh
 
 
@@ -29,7 +29,7 @@ def surface(table: pd.DataFrame, mesh: Mesh, places: Array) -> Figure:
         layers["Mean length (mm)"] = table["mean_length_mm"], "magma"
     figure, (axes,) = map_panels(1, len(layers), corners)
     for axis, (label, (values, colours)) in zip(axes, layers.items(), strict=True):
-        layer = paint(axis, corners, values.to_numpy()[rows].mean(axis=1), Scale(1), colours)
+        layer = paint(axis, corners, values.to_numpy()[rows].mean(axis=1), ColourScale(1), colours)
         (low, high) = np.quantile(values, [0.02, 0.995])
         layer.set_clim(low, high)
         if high > 20 * low and "length" not in label:

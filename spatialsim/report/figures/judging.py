@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from spatialsim.arrays import Array
-from spatialsim.report.decision.objectives import MET, Judgement, Test
+from spatialsim.report.decision.objectives import MET, Judgement, StockObjective
 from spatialsim.report.decision.tuning import Tuning
 from spatialsim.report.figures.canvas import (
     GREY,
@@ -40,7 +40,7 @@ def grid_of(count: int, **options: Any) -> tuple[Figure, list[Any]]:
     return figure, list(axes.ravel()[:count])
 
 
-def shade(axis: Any, test: Test, along: str) -> None:
+def shade(axis: Any, test: StockObjective, along: str) -> None:
     """Where the objective is broken, along "x" or "y", which is in the metric's own unit."""
     floor, ceiling = (test.words.scale * limit for limit in test.limits)
     limits = [limit for limit in (floor, ceiling) if np.isfinite(limit)]

@@ -29,14 +29,14 @@ SQUARE_INK = "#E8202A"
 HALO = [withStroke(linewidth=2, foreground="white")]
 
 
-class Scale(NamedTuple):
+class ColourScale(NamedTuple):
     """Colours follow this `power` of the value, from zero to a `top`."""
 
     top: float
     power: float = 1.0
 
     @classmethod
-    def of(cls, values: Array) -> "Scale":
+    def of(cls, values: Array) -> "ColourScale":
         """A few extreme triangles do not set the top. Where a few are far richer than the rest, a
         root keeps the rest from being all one colour."""
         if not (values > 0).any():
@@ -71,7 +71,7 @@ def map_panels(rows: int, columns: int, corners: Array) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def paint(axis: Any, corners: Array, values: Array, scale: Scale, colours: str) -> Any:
+def paint(axis: Any, corners: Array, values: Array, scale: ColourScale, colours: str) -> Any:
     layer = PolyCollection(
         list(corners),
         array=values,
@@ -153,7 +153,7 @@ def biomass_and_effort(
     frame = MapFrame(triangles)
     figure, axes = map_panels(2, len(parts), frame.corners)
     for row, (column, (label, colours)) in zip(axes, LAYERS.items(), strict=True):
-        scale = Scale.of(np.concatenate([part[column] for part in parts.values()]))
+        scale = ColourScale.of(np.concatenate([part[column] for part in parts.values()]))
         for axis, part in zip(row, parts.values(), strict=True):
             layer = paint(axis, frame.corners, part[column].to_numpy(), scale, colours)
             _hatch_closed(axis, frame, part)
@@ -175,7 +175,7 @@ def close_view(parts: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Figure:
     side = cells["side_m"].iloc[0] / 1000
     inches = min(10.5 / len(parts), 4)
     figure, (axes,) = panels(1, len(parts), inches + 1 / len(parts), inches + 0.1)
-    scale = Scale.of(np.concatenate([part[column] for part in parts.values()]))
+    scale = ColourScale.of(np.concatenate([part[column] for part in parts.values()]))
     for axis, (title, part) in zip(axes, parts.items(), strict=True):
         layer = paint(axis, outlines, part[column].to_numpy(), scale, colours)
         axis.set(xlim=(0, side), ylim=(0, side), xticks=[], yticks=[], title=title)

@@ -9,10 +9,10 @@ from spatialsim.data.store import folders
 from spatialsim.report.figures import estimation, judging, maps, outcomes
 from spatialsim.report.figures.canvas import Drawing
 from spatialsim.report.metrics.summary import Summary
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 
 
-def _true_parameters(results: Results) -> dict[str, list[float]]:
+def _true_parameters(results: RunTables) -> dict[str, list[float]]:
     """Those of the regional model, unless a factor may change them."""
     scenario = results.manifest["scenario"]
     changed = any(
@@ -30,7 +30,7 @@ def _true_parameters(results: Results) -> dict[str, list[float]]:
     }
 
 
-def map_tables(results: Results, summary: Summary) -> dict[str, pd.DataFrame]:
+def map_tables(results: RunTables, summary: Summary) -> dict[str, pd.DataFrame]:
     """Those of the first replicate, if it has any."""
     names = "maps", "triangles", "cells", "close_view"
     found = {name: next(results.parts(name, summary.index), None) for name in names}
@@ -65,7 +65,7 @@ def _main(
 
 
 def _further(
-    results: Results, summary: Summary, stock: str, tables: dict[str, pd.DataFrame]
+    results: RunTables, summary: Summary, stock: str, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Wanted]:
     about = summary, stock
     if "cells" in tables:
@@ -84,7 +84,7 @@ def _further(
 
 
 def drawings(
-    results: Results,
+    results: RunTables,
     summary: Summary,
     stocks: list[str],
     tables: dict[str, pd.DataFrame],

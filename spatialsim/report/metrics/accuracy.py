@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.contracts.advice import OLD_INDEX, STALE_INDEX
-from spatialsim.report.metrics.intervals import Sample
+from spatialsim.report.metrics.intervals import MetricSample
 from spatialsim.scenario.management.judging import PARAMETER_BIAS
 from spatialsim.scenario.section import ALL
 
@@ -60,7 +60,7 @@ def _row(who: tuple[Any, ...], metric: str, values: dict[str, float]) -> dict[st
 
 def _sampled(who: tuple[Any, ...], metric: str, by_replicate: pd.Series) -> dict[str, Any]:
     replicates = by_replicate.index.get_level_values("replicate").to_numpy()
-    sample = Sample(replicates, by_replicate.to_numpy(np.float64)[:, None])
+    sample = MetricSample(replicates, by_replicate.to_numpy(np.float64)[:, None])
     return _row(who, metric, sample.described(metric)) | {"sample": sample}
 
 

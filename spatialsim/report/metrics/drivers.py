@@ -40,8 +40,7 @@ def driver_table(results: StoredRun, summary: Summary) -> pd.DataFrame:
     draws = pd.concat(results.parts("draws", summary.index))
     draws = draws.pivot_table("value", "replicate", "key", sort=False)
     wanted = {
-        (objective_keys.measured, objective_keys.region)
-        for objective_keys in results.objectives_given.values()
+        (objective.measured, objective.region) for objective in results.objectives_given.values()
     }
     wanted |= {(metric, ALL) for metric in judged_metrics(results, summary.keys)}
     rows = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialsim.arrays import ratio
 from spatialsim.report.metrics.accuracy import NOT_FITTED, Trouble
-from spatialsim.report.metrics.intervals import WORST_YEAR, Sample
+from spatialsim.report.metrics.intervals import WORST_YEAR, MetricSample
 from spatialsim.report.metrics.summary import Summary, summarise
 from spatialsim.report.metrics.wording import Words, words_of
 from spatialsim.report.stored import StoredRun
@@ -69,13 +69,13 @@ class Evidence:
         if not samples:
             return {}
         combine = np.sum if adds_over_stocks(metric) else np.mean
-        whole: Sample = samples[0]._replace(
+        whole: MetricSample = samples[0]._replace(
             values=combine([sample.values for sample in samples], axis=0)
         )
         return whole.described(metric) | {"sample": whole}
 
 
-def _pooled(samples: list[Sample], weights: list[float], metric: str) -> Sample:
+def _pooled(samples: list[MetricSample], weights: list[float], metric: str) -> MetricSample:
     """Each replicate's weighted mean, in the replicates that all of them have."""
     shared = reduce(np.intersect1d, [sample.replicates for sample in samples])
     by_year = metric.endswith(WORST_YEAR)
@@ -95,7 +95,7 @@ def _pooled(samples: list[Sample], weights: list[float], metric: str) -> Sample:
     total, known = (
         np.tensordot(weights, array, 1) for array in (np.nan_to_num(padded), ~np.isnan(padded))
     )
-    return Sample(shared, ratio(total, known))
+    return MetricSample(shared, ratio(total, known))
 
 
 def _pooled_troubles(members: list[Evidence], weights: list[float]) -> dict[str, Trouble]:

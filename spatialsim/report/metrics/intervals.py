@@ -18,7 +18,7 @@ FEWEST_RESAMPLES = 200
 RESAMPLED_VALUES = 2_000_000
 
 
-class Sample(NamedTuple):
+class MetricSample(NamedTuple):
     """A metric's values [replicate, ...], with those replicates' numbers."""
 
     replicates: Array
@@ -28,10 +28,10 @@ class Sample(NamedTuple):
         """The mean of each one's values."""
         return ratio(np.nansum(self.values, axis=1), (~np.isnan(self.values)).sum(axis=1))
 
-    def in_the_worst_year(self) -> "Sample":
+    def in_the_worst_year(self) -> "MetricSample":
         is_known = ~np.isnan(self.values)
         year = ratio(np.nansum(self.values, axis=0), is_known.sum(axis=0), 0).argmax()
-        return Sample(self.replicates, self.values[:, [year]])
+        return MetricSample(self.replicates, self.values[:, [year]])
 
     def summarised(self, metric: str) -> Array:
         """The values [replicate, ...] whose mean or median is the metric."""
@@ -134,7 +134,7 @@ def replicates_to_settle(row: dict[str, Any], limit: float, shares: Array | None
     return float(more[first]) if first < len(more) else np.inf
 
 
-class Lead(NamedTuple):
+class PairedComparison(NamedTuple):
     """Of one procedure over another: the shared replicates in which it is higher and lower."""
 
     wins: int
@@ -143,7 +143,7 @@ class Lead(NamedTuple):
     is_clear: bool
 
 
-def lead(first: Sample, second: Sample, metric: str) -> Lead:
+def lead(first: MetricSample, second: MetricSample, metric: str) -> PairedComparison:
     """It is clear if the metric itself stays higher when the shared replicates are resampled, and
     a sign test on them agrees. The second keeps the level of the test when there are few."""
     from scipy.special import bdtr
@@ -156,7 +156,7 @@ def lead(first: Sample, second: Sample, metric: str) -> Lead:
     wins = int((gaps > 0).sum())
     losses = int((gaps < 0).sum())
     if not (wins and 2 * bdtr(losses, wins + losses, 0.5) < CLEAR):
-        return Lead(wins, losses, count, is_clear=False)
+        return PairedComparison(wins, losses, count, is_clear=False)
     random = np.random.default_rng(1)
     summary = np.mean if is_averaged(metric) else np.median
     at_once = max(RESAMPLED_VALUES // pairs[0].size, 1)
@@ -164,4 +164,6 @@ def lead(first: Sample, second: Sample, metric: str) -> Lead:
     for _ in range(-(-FEWEST_RESAMPLES // at_once)):
         chosen = random.integers(count, size=(min(at_once, RESAMPLES), count))
         resampled.append(np.subtract(*summary(pairs[:, chosen], axis=(2, 3))))
-    return Lead(wins, losses, count, bool(np.quantile(np.concatenate(resampled), CLEAR / 2) > 0))
+    return PairedComparison(
+        wins, losses, count, bool(np.quantile(np.concatenate(resampled), CLEAR / 2) > 0)
+    )

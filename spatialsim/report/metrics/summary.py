@@ -12,7 +12,7 @@ import pandas as pd
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.reference_points import LEAST_REFERENCE_WARNING, is_least_reference
 from spatialsim.report.metrics import accuracy, performance
-from spatialsim.report.metrics.intervals import Sample
+from spatialsim.report.metrics.intervals import MetricSample
 from spatialsim.report.metrics.limits import Limit, limits_of
 from spatialsim.report.metrics.shortfalls import Shortfalls
 from spatialsim.report.stored import StoredRun
@@ -90,7 +90,7 @@ class Summary:
 
 def judged_metrics(results: StoredRun, keys: Metrics) -> list[str]:
     """Those by which procedures are ranked and held to account."""
-    named = [objective_keys.measured for objective_keys in results.objectives_given.values()]
+    named = [objective.measured for objective in results.objectives_given.values()]
     return list(dict.fromkeys([keys.maximise, *(named or ["ssb_over_unfished_long"])]))
 
 
@@ -188,13 +188,13 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
                 "region": units[u][1],
                 "metric": metric,
             }
-            sample = Sample(replicates, every[:, p, u])
+            sample = MetricSample(replicates, every[:, p, u])
             kept = {"sample": sample} if keeps_samples or metric in judged else {}
             rows.append(who | sample.described(metric) | kept)
     given = results.procedures_given(index)
     methods = {
-        name: (objective_keys.get("assessment") or {}).get("method", "")
-        for name, objective_keys in given.items()
+        name: (procedure.get("assessment") or {}).get("method", "")
+        for name, procedure in given.items()
     }
     fits = accuracy.FitCounts(results.parts("fits", index), methods)
     # Version 0.1 stored the true SSB beside this model's exploitable biomass.
@@ -249,10 +249,8 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
         parameter_errors=parameter_errors,
         troubles=fits.troubles(
             {
-                name: count
-                * len(objective_keys.get("species") or wholes)
-                * _occasions(objective_keys, years)
-                for name, objective_keys in given.items()
+                name: count * len(procedure.get("species") or wholes) * _occasions(procedure, years)
+                for name, procedure in given.items()
             }
         ),
         methods=methods,

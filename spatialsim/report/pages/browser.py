@@ -10,7 +10,7 @@ from matplotlib import colormaps
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.map_frame import MapFrame, cell_outlines, rasterise, scale_bar
-from spatialsim.report.figures.maps import CLOSE_LAYER, LAYERS, Scale
+from spatialsim.report.figures.maps import CLOSE_LAYER, LAYERS, ColourScale
 from spatialsim.report.metrics import rounding
 from spatialsim.report.metrics.summary import Summary
 
@@ -102,7 +102,9 @@ def _view(
     for (label, colours), every in layers.items():
         frames = every[..., visible[1:]]
         groups = (frames[scales == scale].swapaxes(0, 1) for scale in range(scales.max() + 1))
-        tops, powers = np.array([list(map(Scale.of, group)) for group in groups]).transpose(2, 0, 1)
+        tops, powers = np.array([list(map(ColourScale.of, group)) for group in groups]).transpose(
+            2, 0, 1
+        )
         shades = np.clip(frames / tops[scales, :, None], 0, 1) ** powers[scales, :, None]
         levels = np.rint((LEVELS - 1) * shades) + marks
         palette = colormaps[colours](np.linspace(0, 1, LEVELS), bytes=True).tolist()

@@ -20,7 +20,7 @@ from spatialsim.report.metrics.losses import loss_table
 from spatialsim.report.metrics.summary import Summary, metric_table
 from spatialsim.report.pages import browser
 from spatialsim.report.pages.filling import write_page
-from spatialsim.report.results import Results
+from spatialsim.report.results import RunTables
 from spatialsim.report.run_tables import write_tables
 from spatialsim.scenario.section import ALL
 
@@ -37,7 +37,7 @@ class Findings(NamedTuple):
     conclusions: list[str]
 
 
-def warnings_of_results(results: Results, summaries: list[Summary]) -> list[str]:
+def warnings_of_results(results: RunTables, summaries: list[Summary]) -> list[str]:
     """What the results themselves give cause for."""
     found = [
         f"{summary.name}: {warning}" if len(results.scenarios) > 1 else warning
@@ -68,7 +68,7 @@ def _pooled_table(evidence: Evidence) -> pd.DataFrame:
     return pd.DataFrame(rows).fillna("–")
 
 
-def _sentences(results: Results, summary: Summary) -> dict[str, str]:
+def _sentences(results: RunTables, summary: Summary) -> dict[str, str]:
     has_regions = len(summary.units) > 2 * len(summary.stocks)
     own_words = results.manifest["scenarios"][summary.index].get("actions", {})
     return {
@@ -87,20 +87,19 @@ def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
         canvas.Drawing(
             name=folders.file_name(
                 "objectives",
-                *([str(n), scenario_evidence.evidence.name] if len(chosen) > 1 else []),
+                *([str(n), judgement.evidence.name] if len(chosen) > 1 else []),
             ),
-            title="The trade-off"
-            + (f": {scenario_evidence.evidence.name}" if len(judgements) > 1 else ""),
+            title="The trade-off" + (f": {judgement.evidence.name}" if len(judgements) > 1 else ""),
             draw=judging.objectives,
-            arguments=(scenario_evidence,),
-            scenario=-1 if sets else scenario_evidence.evidence.summary.index,
+            arguments=(judgement,),
+            scenario=-1 if sets else judgement.evidence.summary.index,
         )
-        for n, scenario_evidence in enumerate(chosen, start=1)
+        for n, judgement in enumerate(chosen, start=1)
     ]
 
 
 def _of_the_scenarios(
-    results: Results, shown: list[Summary], driving: list[pd.DataFrame], all_figures: bool
+    results: RunTables, shown: list[Summary], driving: list[pd.DataFrame], all_figures: bool
 ) -> tuple[list[dict[str, pd.DataFrame]], list[canvas.Drawing]]:
     """The first scenarios' tables of maps, and their figures."""
     stocks = list(dict.fromkeys(stock for summary in shown for stock in summary.stocks))
@@ -112,7 +111,7 @@ def _of_the_scenarios(
     ]
 
 
-def figures_of(results: Results) -> dict[str, Figure]:
+def figures_of(results: RunTables) -> dict[str, Figure]:
     """All that a report can have, by the names of their files."""
     summaries, evidence = gather(results)
     shown = summaries[:SHOWN_SCENARIOS]
@@ -127,7 +126,7 @@ def figures_of(results: Results) -> dict[str, Figure]:
     return figures
 
 
-def _study(results: Results, formats: list[str]) -> tuple[studies.Study, list[canvas.Plate]]:
+def _study(results: RunTables, formats: list[str]) -> tuple[studies.Study, list[canvas.Plate]]:
     name = results.manifest["scenario"]["study"]
     with canvas.styled():
         study = studies.analyse(name, results) if name else studies.Study()
@@ -140,7 +139,7 @@ def _study(results: Results, formats: list[str]) -> tuple[studies.Study, list[ca
     return study, plates
 
 
-def _write_if_any(results: Results, name: str, table: pd.DataFrame) -> None:
+def _write_if_any(results: RunTables, name: str, table: pd.DataFrame) -> None:
     """An earlier report's table must not outlive its objectives."""
     path = results.folder / f"{name}.csv"
     if len(table):
@@ -150,7 +149,7 @@ def _write_if_any(results: Results, name: str, table: pd.DataFrame) -> None:
 
 
 def write_report(
-    results: Results, studio: canvas.Studio = canvas.draw_here, all_figures: bool = False
+    results: RunTables, studio: canvas.Studio = canvas.draw_here, all_figures: bool = False
 ) -> Findings:
     """all_figures: even if the scenario asks only for the main ones."""
     if not any(results.finished):

@@ -216,7 +216,6 @@ class Regional(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        seasons = len(season_lengths(self.seasons))
         if ALL in self.regions or len(set(self.regions)) < len(self.regions):
             raise invalid("regions", f'should be different names, and none "{ALL}"')
         if self.population in ("panmictic", "one-stock") and len(self.stocks) > 1:
@@ -227,6 +226,12 @@ class Regional(Section):
             raise invalid(
                 "movement", 'a panmictic stock mixes fully; remove it, or use "one-stock"'
             )
+        self._check_stocks()
+        self._check_names_of_regions()
+        self._check_fleets()
+        return self
+
+    def _check_stocks(self) -> None:
         taken: list[str] = []
         for name, stock in self.stocks.items():
             key = f"stocks.{name}"
@@ -246,6 +251,8 @@ class Regional(Section):
             taken += homes
         if len({stock.recruitment.curve for stock in self.stocks.values()}) > 1:
             raise invalid("stocks", "have different recruitment curves; give all the same kind")
+
+    def _check_names_of_regions(self) -> None:
         check_names("region_biology", self.region_biology, self.regions, "region")
         if isinstance(self.mortality_variation, dict):
             check_names("mortality_variation", self.mortality_variation, self.regions, "region")
@@ -264,9 +271,11 @@ class Regional(Section):
                 check_names(
                     f"{kind}.{name}.region", [self.region_of(name, series)], self.regions, "region"
                 )
+
+    def _check_fleets(self) -> None:
+        seasons = len(season_lengths(self.seasons))
         for name, fleet in self.fleets.items():
             if max(fleet.seasons or [0]) > seasons:
                 raise invalid(f"fleets.{name}.seasons", f"there are only {seasons} seasons")
         if self.tagging and isinstance(self.tagging.reporting_rate, dict):
             check_names("tagging.reporting_rate", self.tagging.reporting_rate, self.fleets, "fleet")
-        return self

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import FloatArray, ratio
-from spatialsim.seabed.fishery.harvest import Harvest
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.fishery.harvest import StepHarvest
+from spatialsim.seabed.ground.ground import MeshedGround
 
 
-class Catch(NamedTuple):
+class CatchBySize(NamedTuple):
     """Every array has the axis [harvest] before those that are given here.
 
     before, landed, killed: numbers [age, species, size, tract]. The killed include the landed.
@@ -33,7 +33,7 @@ class Catch(NamedTuple):
     logged_kg: FloatArray
 
 
-def catch_of(harvests: list[Harvest], ground: Ground) -> Catch:
+def catch_of(harvests: list[StepHarvest], ground: MeshedGround) -> CatchBySize:
     """For one fleet in one year. It is known once the bed has advanced past the last harvest."""
     fleet = harvests[0].fleet
     years_fished = harvests[0].years_fished
@@ -54,7 +54,7 @@ def catch_of(harvests: list[Harvest], ground: Ground) -> Catch:
     value_each = np.array([fleet.value_by_tract(years_fished, step) for step in steps])
     present = before.sum(axis=1)
     exploitable = fleet.exploitable(years_fished)
-    return Catch(
+    return CatchBySize(
         steps=steps,
         before=before,
         landed=landed,
@@ -71,11 +71,11 @@ def catch_of(harvests: list[Harvest], ground: Ground) -> Catch:
 
 
 def _escape(
-    harvests: list[Harvest],
+    harvests: list[StepHarvest],
     present: FloatArray,
     killed: FloatArray,
     tows: FloatArray,
-    ground: Ground,
+    ground: MeshedGround,
 ) -> FloatArray:
     """Where a size is absent, the ground that was swept says what it would have met."""
     swept_m2 = np.array([np.bincount(ground.tract, each) for each in tows * ground.tow_area])

@@ -16,8 +16,8 @@ from spatialsim.seabed.fishery.market import price_per_kg
 from spatialsim.seabed.fishery.size_limits import SizeLimits, check_slot
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.basemap import Basemap
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.seabed.stock.weights import Scales
 
 
@@ -28,7 +28,7 @@ class Dredge(NamedTuple):
     killed: Array
 
 
-class Fleet:
+class SeabedFleet:
     """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
     ground. By species and size: the typical `weight`. Its years count from `first_year`."""
 
@@ -37,8 +37,8 @@ class Fleet:
         name: str,
         seabed: Seabed,
         basemap: Basemap,
-        ground: Ground,
-        all_species: list[Species],
+        ground: MeshedGround,
+        all_species: list[SeabedSpecies],
         first_year: int,
     ) -> None:
         self.name = name
@@ -215,7 +215,7 @@ class Fleet:
             self._values[market] = self.scales.on_tracts(kg * price)
         return self._values[market]
 
-    def _with_rings(self, species: Species, year: int, ring_mm: float) -> Array:
+    def _with_rings(self, species: SeabedSpecies, year: int, ring_mm: float) -> Array:
         """Selectivity [size], by geometric similarity."""
         curve = self.keys.catches[species.name].curve_in(year)
         if not (curve and self.keys.ring_mm):
@@ -296,7 +296,7 @@ class Fleet:
             incidental=catching.incidental_mortality / catching.efficiency,
         )
 
-    def history_sweeps(self, species: int, all_species: list[Species], years: int) -> Array:
+    def history_sweeps(self, species: int, all_species: list[SeabedSpecies], years: int) -> Array:
         """Roughly how many times it sweeps the ground in each year of the history, for the sake of
         this species; or, if that is bycatch with no limit, of its others."""
         sweeps = {}
@@ -315,7 +315,7 @@ class Fleet:
         return np.asarray(sweeps.get(species, np.max([np.zeros(years), *sweeps.values()], axis=0)))
 
 
-def _by_triangle(given: float | dict[str, float], ground: Ground, key: str) -> Array:
+def _by_triangle(given: float | dict[str, float], ground: MeshedGround, key: str) -> Array:
     if not isinstance(given, dict):
         return np.full(len(ground.region), given)
     require_known(key, given, ground.areas.masks, "area")

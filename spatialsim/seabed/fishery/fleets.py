@@ -6,18 +6,18 @@ from typing import Self
 
 from spatialsim.arrays import FloatArray
 from spatialsim.scenario.closures import Closure
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.gear import Outfit
-from spatialsim.seabed.fishery.harvest import Harvest
-from spatialsim.seabed.fishery.in_season import InSeasonRules, Watch
-from spatialsim.seabed.fishery.knowledge import Knowledge
-from spatialsim.seabed.fishery.limits import Orders, limits_of
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.fishery.gear import FleetGear
+from spatialsim.seabed.fishery.harvest import StepHarvest
+from spatialsim.seabed.fishery.in_season import InSeasonMonitor, InSeasonRules
+from spatialsim.seabed.fishery.knowledge import FleetMemory
+from spatialsim.seabed.fishery.limits import FleetOrders, limits_of
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.ground.calendar import open_ground
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import Streams
-from spatialsim_kernels.bed import Gear
+from spatialsim_kernels.bed import DeviceGear
 from spatialsim_kernels.device import Device
 
 
@@ -25,7 +25,12 @@ class Fleets:
     """They fish in their listed order. `seasons` has each one's limits this year."""
 
     def __init__(
-        self, fleets: list[Fleet], ground: Ground, first_year: int, streams: Streams, device: Device
+        self,
+        fleets: list[SeabedFleet],
+        ground: MeshedGround,
+        first_year: int,
+        streams: Streams,
+        device: Device,
     ) -> None:
         self._ground = ground
         self._first_year = first_year
@@ -35,13 +40,13 @@ class Fleets:
         self.seasons: list[Season] = []
         self.in_season: InSeasonRules | None = None
 
-    def take_on(self, fleets: list[Fleet]) -> None:
+    def take_on(self, fleets: list[SeabedFleet]) -> None:
         """New fleets, which have learnt nothing yet."""
         self.refit(fleets)
-        self._knowledge = [Knowledge(fleet, self._ground) for fleet in fleets]
+        self._knowledge = [FleetMemory(fleet, self._ground) for fleet in fleets]
 
-    def refit(self, fleets: list[Fleet]) -> None:
-        self._outfits = [Outfit(fleet, self._ground, self._device) for fleet in fleets]
+    def refit(self, fleets: list[SeabedFleet]) -> None:
+        self._outfits = [FleetGear(fleet, self._ground, self._device) for fleet in fleets]
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -49,13 +54,13 @@ class Fleets:
         return twin
 
     def open_year(
-        self, year: int, orders: list[Orders], closures: Sequence[Closure], numbers: FloatArray
+        self, year: int, orders: list[FleetOrders], closures: Sequence[Closure], numbers: FloatArray
     ) -> None:
         """orders: by fleet. numbers: [age, species, size, tract]."""
         ground = self._ground
         years_fished = year - self._first_year
         self.seasons = []
-        watch = Watch(self.in_season, ground) if self.in_season else None
+        watch = InSeasonMonitor(self.in_season, ground) if self.in_season else None
         for outfit, order in zip(self._outfits, orders, strict=True):
             fleet = outfit.fleet
             exploitable_kg = fleet.exploitable_kg(numbers, years_fished, step=0)
@@ -66,13 +71,15 @@ class Fleets:
         for knowledge in self._knowledge:
             knowledge.new_year(self._streams, year)
 
-    def fish(self, population: Population, year: int, step: int, lists_tows: bool) -> list[Harvest]:
+    def fish(
+        self, population: Population, year: int, step: int, lists_tows: bool
+    ) -> list[StepHarvest]:
         harvests = []
         for outfit, knowledge, season in zip(
             self._outfits, self._knowledge, self.seasons, strict=True
         ):
             if season.is_on(step):
-                harvest = Harvest(
+                harvest = StepHarvest(
                     population,
                     outfit,
                     knowledge,
@@ -86,7 +93,7 @@ class Fleets:
                 harvests.append(harvest)
         return harvests
 
-    def first_gear(self, year: int, step: int) -> Gear | None:
+    def first_gear(self, year: int, step: int) -> DeviceGear | None:
         """The gear that will probably be towed first in a step. A wrong guess only costs time."""
         for outfit, season in zip(self._outfits, self.seasons, strict=False):
             if season.is_on(step):

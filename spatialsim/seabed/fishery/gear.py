@@ -5,39 +5,39 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import FloatArray, IndexArray
-from spatialsim.seabed.fishery.fleet import Dredge, Fleet
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim_kernels.bed import Gear
+from spatialsim.seabed.fishery.fleet import Dredge, SeabedFleet
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim_kernels.bed import DeviceGear
 from spatialsim_kernels.device import Device
-from spatialsim_kernels.layout import Targeting
-from spatialsim_kernels.rounds import Window
+from spatialsim_kernels.layout import TowOdds
+from spatialsim_kernels.rounds import TriangleWindow
 
 MOST_KEPT = 64  # sets of windows; a rotation can open ever new ground
 
 
-class Tackle(NamedTuple):
-    """weights, price: as `Fleet.valuation` gives them, but as [sum, species, size, tract]."""
+class ValuedGear(NamedTuple):
+    """weights, price: as `SeabedFleet.valuation` gives them, but as [sum, species, size, tract]."""
 
     dredge: Dredge
-    gear: Gear
+    gear: DeviceGear
     weights: FloatArray
     price: float
 
 
-class Outfit:
-    def __init__(self, fleet: Fleet, ground: Ground, device: Device) -> None:
+class FleetGear:
+    def __init__(self, fleet: SeabedFleet, ground: MeshedGround, device: Device) -> None:
         self.fleet = fleet
         self._ground = ground
         self._device = device
         self._cost = device.upload(fleet.cost)
         self._site = device.upload(fleet.site)
-        self._tackle: dict[tuple[float, ...], Tackle] = {}
-        self._windows: dict[bytes, list[Window]] = {}
+        self._tackle: dict[tuple[float, ...], ValuedGear] = {}
+        self._windows: dict[bytes, list[TriangleWindow]] = {}
         self.usual_rounds: dict[int, int] = {}  # in a step, by quota area; a guess that saves time
 
     def tackle(
         self, years_fished: int, step: int, discarded: tuple[int, ...] = (), zone: int | None = None
-    ) -> Tackle:
+    ) -> ValuedGear:
         """discarded: the species that it may no longer land. zone: of its size limits."""
         fleet = self.fleet
         era = years_fished if fleet.keys.efficiency_creep_per_year else fleet.block(years_fished)
@@ -47,11 +47,11 @@ class Outfit:
             keeps = ~np.isin(range(len(fleet.catches)), discarded)
             dredge = fleet.dredge(years_fished, keeps, zone)
             weights, price = fleet.valuation(dredge, years_fished, step)
-            gear = Gear(self._device, dredge.killed, weights)
-            self._tackle[key] = Tackle(dredge, gear, fleet.scales.on_tracts(weights), price)
+            gear = DeviceGear(self._device, dredge.killed, weights)
+            self._tackle[key] = ValuedGear(dredge, gear, fleet.scales.on_tracts(weights), price)
         return self._tackle[key]
 
-    def windows(self, triangles: IndexArray) -> list[Window]:
+    def windows(self, triangles: IndexArray) -> list[TriangleWindow]:
         """The parts of its ground that it moves through in turn; or just the whole."""
         key = triangles.tobytes()
         if key not in self._windows:
@@ -59,7 +59,7 @@ class Outfit:
                 self._windows.clear()
             parts = self._split(triangles) if self.fleet.has_windows else [triangles]
             self._windows[key] = [
-                Window(self._device, part, int(self._ground.grid.counts[part].sum()))
+                TriangleWindow(self._device, part, int(self._ground.grid.counts[part].sum()))
                 for part in parts
             ]
         return self._windows[key]
@@ -71,9 +71,9 @@ class Outfit:
         count = max(round(tows / self.fleet.keys.targeting.window_cells), 1)
         return np.split(ordered, np.flatnonzero(np.diff((cells - 1) * count // cells[-1])) + 1)
 
-    def targeting(self, gain: FloatArray) -> Targeting:
+    def targeting(self, gain: FloatArray) -> TowOdds:
         """For a fleet that sees each tow's value times a gain [triangle]."""
-        return Targeting(
+        return TowOdds(
             power=float(self.fleet.keys.targeting.power),
             floor=float(self.fleet.keys.lowest_value_per_tow),
             above_mean=self.fleet.above_mean,
@@ -82,8 +82,8 @@ class Outfit:
             site=self._site,
         )
 
-    def targeting_blindly(self, site: FloatArray) -> Targeting:
+    def targeting_blindly(self, site: FloatArray) -> TowOdds:
         """For one that has odds [triangle], but cannot tell one cell there from another."""
         odds = self._device.upload(site)
         no_cost = self._device.zeros(len(site))
-        return Targeting(power=0.0, floor=0.0, above_mean=0.0, gain=odds, cost=no_cost, site=odds)
+        return TowOdds(power=0.0, floor=0.0, above_mean=0.0, gain=odds, cost=no_cost, site=odds)

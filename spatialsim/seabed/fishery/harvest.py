@@ -7,12 +7,12 @@ import numpy as np
 
 from spatialsim.arrays import FloatArray, IndexArray, ratio
 from spatialsim.seabed.fishery.fleet import Dredge
-from spatialsim.seabed.fishery.gear import Outfit, Tackle
-from spatialsim.seabed.fishery.knowledge import Knowledge
+from spatialsim.seabed.fishery.gear import FleetGear, ValuedGear
+from spatialsim.seabed.fishery.knowledge import FleetMemory
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import log_sd_of_mean
 from spatialsim_kernels.bed import Haul
-from spatialsim_kernels.rounds import Aim, Rounds, Tows, Window
+from spatialsim_kernels.rounds import Rounds, RoundSize, TowTotals, TriangleWindow
 
 PATIENT_ROUNDS = 20  # after these, rounds grow, so that an emptied ground ends soon
 MOST_ROUNDS = 400
@@ -25,7 +25,7 @@ UNPROFITABLE = "unprofitable"
 CLOSED = "closed"
 
 
-class Taken(NamedTuple):
+class AreaTake(NamedTuple):
     """What one step took in one quota area.
 
     ended: for each of the fleet's species, its own quota, another's ("quota" and that species'
@@ -39,7 +39,7 @@ class Taken(NamedTuple):
     landed_kg: FloatArray
 
 
-class Harvest:
+class StepHarvest:
     """before: numbers [age, species, size, tract] at its start. slowed: the triangles in which
     shucking cut the days short, each set with its time over its tows.
 
@@ -50,8 +50,8 @@ class Harvest:
     def __init__(
         self,
         population: Population,
-        outfit: Outfit,
-        knowledge: Knowledge,
+        outfit: FleetGear,
+        knowledge: FleetMemory,
         *,
         years_fished: int,
         step: int,
@@ -106,7 +106,7 @@ class Harvest:
         limits_kg: FloatArray,
         most_tows: float,
         most_animals: float,
-    ) -> Taken:
+    ) -> AreaTake:
         """Fish one quota area, up to limits [fleet's species], of which some may be infinite."""
         fleet = self.fleet
         each = self._ground.tows_per_cell
@@ -121,7 +121,7 @@ class Harvest:
         time_in_tows = max(tows, taken[-1] / fleet.shucked_per_tow) if animals else tows
         if time_in_tows > tows:
             self.slowed.append((triangles, time_in_tows / tows))
-        return Taken(ended, tows, time_in_tows, landed_kg=taken[1 : 1 + len(fleet.species)])
+        return AreaTake(ended, tows, time_in_tows, landed_kg=taken[1 : 1 + len(fleet.species)])
 
     def _zones(
         self, triangles: IndexArray, limit_count: int
@@ -174,16 +174,16 @@ class Harvest:
             reached.add(outcome)
         return [QUOTA if species in reached else ended for species in fleet.species]
 
-    def _take_up(self, tackle: Tackle) -> None:
+    def _take_up(self, tackle: ValuedGear) -> None:
         haul = self._bed.take_up(tackle.gear, self.step)
         if not self._hauls or self._hauls[-1][1] is not haul:
             self._hauls.append((tackle.dredge, haul))
 
     def _rounds(
         self,
-        tackle: Tackle,
+        tackle: ValuedGear,
         area: int,
-        windows: list[Window],
+        windows: list[TriangleWindow],
         limits: FloatArray,
         taken: FloatArray,
     ) -> int | str:
@@ -242,16 +242,16 @@ class Harvest:
             look = looks_each_round or tows.has_faded
         return UNPROFITABLE
 
-    def _aim(self, window: Window, number: int, has_looked: bool) -> Aim:
+    def _aim(self, window: TriangleWindow, number: int, has_looked: bool) -> RoundSize:
         keys = self.fleet.keys.targeting
         share = keys.round_share * 1.1 ** min(max(number - PATIENT_ROUNDS, 0), MOST_ROUNDS)
-        return Aim(
+        return RoundSize(
             wanted_tows=keys.window_share * window.cells * self.fleet.has_windows,
             share=share,
             margin=MARGIN if has_looked else MARGIN + min(share, 1) / 2,  # old odds are too high
         )
 
-    def _log(self, window: Window, tows: Tows, price: float) -> None:
+    def _log(self, window: TriangleWindow, tows: TowTotals, price: float) -> None:
         species = len(self.fleet.species)
         tows_per_cell = self._ground.tows_per_cell
         if tows.by_triangle is None:

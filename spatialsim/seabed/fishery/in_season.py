@@ -9,10 +9,10 @@ import numpy as np
 from spatialsim.arrays import Array, IndexArray, ratio
 from spatialsim.errors import InputError, require_known, suggest
 from spatialsim.scenario.management.procedure import InSeason
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.harvest import Harvest
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.fishery.harvest import StepHarvest
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 LOOKS = 24  # in a season
 MONTHS = 12
@@ -29,7 +29,11 @@ class InSeasonRules:
     have caps, by name."""
 
     def __init__(
-        self, keys: InSeason, stocks: Sequence[str], fleets: list[Fleet], species: list[Species]
+        self,
+        keys: InSeason,
+        stocks: Sequence[str],
+        fleets: list[SeabedFleet],
+        species: list[SeabedSpecies],
     ) -> None:
         self.keys = keys
         self._fleets = fleets
@@ -74,10 +78,10 @@ class Tally:
     share_fished: float = 0
 
 
-class Watch:
+class InSeasonMonitor:
     """All the fleets in one year. `tallies` are by fleet and area."""
 
-    def __init__(self, rules: InSeasonRules, ground: Ground) -> None:
+    def __init__(self, rules: InSeasonRules, ground: MeshedGround) -> None:
         self.rules = rules
         self._ground = ground
         self.tallies: dict[tuple[str, str], Tally] = defaultdict(Tally)
@@ -93,7 +97,7 @@ class Watch:
         ]
         return cap - sum(tally.bycatch[name] for tally in counted)
 
-    def _per_tow(self, name: str, harvest: Harvest) -> Array:
+    def _per_tow(self, name: str, harvest: StepHarvest) -> Array:
         """The numbers [triangle] that a tow would catch on even ground."""
         fleet = harvest.fleet
         ground = self._ground
@@ -103,7 +107,7 @@ class Watch:
             numbers = numbers + ground.tow_area * (caught / ground.tract_area)[ground.tract]
         return np.asarray(numbers)
 
-    def _bycatch(self, name: str, harvest: Harvest, tows: Array, landed_kg: Array) -> float:
+    def _bycatch(self, name: str, harvest: StepHarvest, tows: Array, landed_kg: Array) -> float:
         """Of some tows [triangle] that landed these kg [fleet's species]. A species that is landed
         is counted from its weight, which shows how well the tows found it."""
         fleet = harvest.fleet
@@ -121,7 +125,9 @@ class Watch:
         found_kg = landed_kg[fleet.species.index(n)]
         return expected * float(ratio(found_kg, expected_kg, 1)) if found_kg else expected
 
-    def most_tows(self, harvest: Harvest, area: str, triangles: IndexArray) -> tuple[float, str]:
+    def most_tows(
+        self, harvest: StepHarvest, area: str, triangles: IndexArray
+    ) -> tuple[float, str]:
         """Those that should just fill the nearest cap, and the reason to shut if they are made."""
         tally = self.tallies[harvest.fleet.name, area]
         found = [(np.inf, "")]
@@ -134,7 +140,7 @@ class Watch:
                 found.append((max(self._room(name, area), 0) / rate, f"{BYCATCH} {name}"))
         return min(found)
 
-    def enter(self, harvest: Harvest, area: str, tows: Array, landed_kg: Array) -> None:
+    def enter(self, harvest: StepHarvest, area: str, tows: Array, landed_kg: Array) -> None:
         """Some tows [triangle], which landed these kg [fleet's species]."""
         fleet = harvest.fleet
         tally = self.tallies[harvest.fleet.name, area]

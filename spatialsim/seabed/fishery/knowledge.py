@@ -6,16 +6,16 @@ from typing import Self
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.streams import Streams, mean_one_lognormal
 from spatialsim_kernels.odds import odds_of
 
 
-class Knowledge:
+class FleetMemory:
     """A fleet's memory, and its errors this year."""
 
-    def __init__(self, fleet: Fleet, ground: Ground) -> None:
+    def __init__(self, fleet: SeabedFleet, ground: MeshedGround) -> None:
         self._fleet = fleet
         self._ground = ground
         self._keys = fleet.keys.knowledge

@@ -9,14 +9,14 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.contracts.models import AreaQuota
 from spatialsim.scenario.seabed.fleets import Catching
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.ground.ground import MeshedGround
 
 WHOLE = -1  # in arrays by region and then the whole ground
 AMPLE_KG = 1e15  # the catch limit of a species that is managed by effort alone
 
 
-class Orders(NamedTuple):
+class FleetOrders(NamedTuple):
     """What management asks of one fleet, by species. One that is absent goes on as in the history.
 
     catch_t: [region], or [1] for the whole ground. tows: on the whole ground.
@@ -85,7 +85,11 @@ def _in_areas(values: Array, is_f: bool, overlap: Array) -> Array:
 
 
 def limits_of(
-    fleet: Fleet, ground: Ground, orders: Orders, years_fished: int, exploitable_kg: Array
+    fleet: SeabedFleet,
+    ground: MeshedGround,
+    orders: FleetOrders,
+    years_fished: int,
+    exploitable_kg: Array,
 ) -> Limits:
     """exploitable_kg: [species, tract], which shares out the limits of species that are given for
     other areas than the fleet's quota areas."""

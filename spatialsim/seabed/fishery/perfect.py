@@ -17,7 +17,7 @@ from spatialsim.seabed.fishery.reference_points import reference_f
 from spatialsim.seabed.stock.equilibrium import EvenFishing, FishedYear
 
 
-class Present(NamedTuple):
+class PresentStock(NamedTuple):
     """numbers: [size, place] on 1 January. recruits: [place], expected in a year from the last
     spawning. node_shares: [node], of its place's spawners; None keeps the recruits as they are.
     weight_factors: of this year and the next ones, which are usual when those run out."""
@@ -32,11 +32,11 @@ class Present(NamedTuple):
         return self.weight_factors[0] if self.weight_factors else 1.0
 
 
-class Future:
+class StockProjection:
     """The years ahead of some present, without noise. F is on the whole stock, closed ground and
     all, and the catch that it gives is taken evenly from the open ground."""
 
-    def __init__(self, fishing: EvenFishing, present: Present, node_area: Array) -> None:
+    def __init__(self, fishing: EvenFishing, present: PresentStock, node_area: Array) -> None:
         self._fishing = fishing
         self._node_area = node_area
         self.present = present
@@ -85,7 +85,7 @@ class Future:
 
 
 @dataclass(eq=False, kw_only=True)
-class TrueEstimate(Estimate):
+class SeabedTrueEstimate(Estimate):
     """`known` keeps reference points from one year and replicate to the next. `mean_share` is the
     true reference points'. by_node: numbers [size, node]. all_open: gives it with no closures.
     current: gives it in this year's climate, unless it has that already."""
@@ -94,23 +94,23 @@ class TrueEstimate(Estimate):
     projects_landings: ClassVar[bool] = True
 
     fishing: EvenFishing
-    present: Present
+    present: PresentStock
     node_area: Array
     by_node: Array
     nodes_in: Callable[[Array], Array]
     mean_share: float
-    all_open: Callable[[], "TrueEstimate"]
-    current: Callable[[], "TrueEstimate"] | None
+    all_open: Callable[[], "SeabedTrueEstimate"]
+    current: Callable[[], "SeabedTrueEstimate"] | None
     known: dict[tuple[str, float], ReferencePoints]
 
     def numbers_at_size(self, area: Area) -> Array | None:
         assert area.places is not None
         return np.asarray(self.by_node[: self.fishing.species.sizes] @ self.nodes_in(area.places))
 
-    def with_all_ground_open(self) -> "TrueEstimate":
+    def with_all_ground_open(self) -> "SeabedTrueEstimate":
         return self if self.fishing.is_open.all() else self.all_open()
 
-    def in_current_climate(self) -> "TrueEstimate":
+    def in_current_climate(self) -> "SeabedTrueEstimate":
         return self.current() if self.current else self
 
     def whole_stock_f(self, average_years: int = 5) -> float:
@@ -155,8 +155,10 @@ class TrueEstimate(Estimate):
     def _on_whole_stock(self, open_f: float) -> float:
         """The F on the whole stock that gives the long-run catch of this F on the open ground."""
         long_run = self.fishing.long_run(open_f)
-        present = Present(long_run.numbers, long_run.recruits)
-        return Future(self.fishing, present, self.node_area).f_for(long_run.landings_kg.sum())
+        present = PresentStock(long_run.numbers, long_run.recruits)
+        return StockProjection(self.fishing, present, self.node_area).f_for(
+            long_run.landings_kg.sum()
+        )
 
     def project(
         self,
@@ -164,7 +166,7 @@ class TrueEstimate(Estimate):
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        future = Future(self.fishing, self.present, self.node_area)
+        future = StockProjection(self.fishing, self.present, self.node_area)
         rows = []
         for ahead, given in enumerate(f):
             full_f = future.f_for(1000 * ((catch or [])[ahead] or 0)) if given is None else given

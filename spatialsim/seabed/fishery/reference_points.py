@@ -15,12 +15,12 @@ from spatialsim.contracts.models import Levels
 from spatialsim.scenario.closures import Closure
 from spatialsim.scenario.management.procedure import Reference
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.fishery.fleet import Fleet
+from spatialsim.seabed.fishery.fleet import SeabedFleet
 from spatialsim.seabed.fishery.spr import Escapement, PooledSpr
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.equilibrium import EvenFishing, Gears
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.stock.equilibrium import CatchingFleets, EvenFishing
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.seabed.stock.swings import mean_share_of_steady
 
 WHOLE = -1  # in arrays by region and then all
@@ -38,7 +38,7 @@ def reference_f(fishing: EvenFishing, reference: Reference, region: int = WHOLE)
     return curves.find_f(lambda f: spawners(f) - wanted, HIGHEST_F)
 
 
-class TrueReferencePoints:
+class SeabedReferencePoints:
     """It knows the biology and the gear, and nothing of any replicate. Arrays are [region and
     then all], in tonnes.
 
@@ -50,9 +50,9 @@ class TrueReferencePoints:
     def __init__(
         self,
         number: int,
-        all_species: list[Species],
-        ground: Ground,
-        fleets: list[Fleet],
+        all_species: list[SeabedSpecies],
+        ground: MeshedGround,
+        fleets: list[SeabedFleet],
         closures: list[Closure],
         history_years: int,
         first_managed_year: int,
@@ -72,7 +72,7 @@ class TrueReferencePoints:
         self._by_climate: dict[bytes, Self] = {}
         self._settle(species)
 
-    def _settle(self, species: Species) -> None:
+    def _settle(self, species: SeabedSpecies) -> None:
         self._species = species
         self._even = EvenFishing(species, self._ground, self._gears)
         self._unfished_spawners = self._in_tonnes(self._even.spawners(0))
@@ -94,11 +94,11 @@ class TrueReferencePoints:
         return self._by_climate[key]
 
     @property
-    def species(self) -> Species:
+    def species(self) -> SeabedSpecies:
         """As the reference points have it."""
         return self._species
 
-    def with_fleets(self, fleets: list[Fleet]) -> Self:
+    def with_fleets(self, fleets: list[SeabedFleet]) -> Self:
         """For a procedure that changes the gear. The reference points stay as they are for all."""
         twin = copy.copy(self)
         twin._fleets = [fleet for fleet in fleets if self._number in fleet.species]
@@ -120,7 +120,7 @@ class TrueReferencePoints:
             sweeps = mean if mean.any() else sweeps
         return sweeps
 
-    def gears(self, years_fished: int, in_season: Array | bool = True) -> Gears:
+    def gears(self, years_fished: int, in_season: Array | bool = True) -> CatchingFleets:
         """in_season: [fleet, step], where closures leave a fleet some ground."""
         fleets = self._fleets
         sizes = len(self._species.weight)
@@ -133,7 +133,7 @@ class TrueReferencePoints:
         sweeps = self._usual_sweeps
         season = np.reshape([fleet.season for fleet in fleets], (-1, self._species.steps))
         season = np.where((season * in_season).any(axis=1)[:, None], season * in_season, season)
-        return Gears(landed, killed, ratio(sweeps, (sweeps @ killed).max(), 0), season)
+        return CatchingFleets(landed, killed, ratio(sweeps, (sweeps @ killed).max(), 0), season)
 
     def _open_triangles(self, closures: Iterable[Closure], year: int) -> Array:
         """What permanent closures and its reach leave to each fleet: [fleet, step, triangle]."""

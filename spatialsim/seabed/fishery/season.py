@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.harvest import CLOSED, EFFORT, QUOTA, Harvest, Taken
-from spatialsim.seabed.fishery.in_season import LOOKS, LOW_RATE, Watch
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.fishery.harvest import CLOSED, EFFORT, QUOTA, AreaTake, StepHarvest
+from spatialsim.seabed.fishery.in_season import LOOKS, LOW_RATE, InSeasonMonitor
 from spatialsim.seabed.fishery.limits import Limits
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 TOW_SIZE = "tow size"
 MOST_LEFT = 0.1  # more of a limit is left than this, as no tow fits in it
@@ -27,11 +27,11 @@ class Season:
 
     def __init__(
         self,
-        fleet: Fleet,
-        ground: Ground,
+        fleet: SeabedFleet,
+        ground: MeshedGround,
         limits: Limits,
         is_open: Array,
-        watch: Watch | None = None,
+        watch: InSeasonMonitor | None = None,
     ) -> None:
         """is_open: [step, triangle], to this fleet."""
         self._fleet = fleet
@@ -67,7 +67,7 @@ class Season:
     def is_on(self, step: int) -> bool:
         return self._is_wanted and bool(self._fleet.season[step] > 0)
 
-    def fish(self, step: int, harvest: Harvest) -> None:
+    def fish(self, step: int, harvest: StepHarvest) -> None:
         """Fish one step. If the season is watched, the areas take turns through several spells."""
         spells = math.ceil(LOOKS * self._fleet.season[step]) if self._watch else 1
         for spell in range(spells):
@@ -77,7 +77,7 @@ class Season:
                     self._fish_area(place, step, harvest, length=season[step] / spells, later=later)
 
     def _fish_area(
-        self, place: int, step: int, harvest: Harvest, length: float, later: float
+        self, place: int, step: int, harvest: StepHarvest, length: float, later: float
     ) -> None:
         """For a spell of this length, with so much of the season `later`, itself included."""
         fleet = self._fleet
@@ -112,15 +112,20 @@ class Season:
         self.left[:, place] -= taken.landed_kg
 
     def _watched(
-        self, fish: partial[Taken], harvest: Harvest, place: int, most_tows: float, share: float
-    ) -> Taken:
+        self,
+        fish: partial[AreaTake],
+        harvest: StepHarvest,
+        place: int,
+        most_tows: float,
+        share: float,
+    ) -> AreaTake:
         """share: of the season, that this spell is."""
         assert self._watch
         area = self.limits.names[place]
         species = len(self._fleet.species)
         tally = self._watch.tallies[self._fleet.name, area]
         if tally.shut:
-            return Taken(
+            return AreaTake(
                 [tally.shut] * species, tows=0, time_in_tows=0, landed_kg=np.zeros(species)
             )
         within_caps, reason = self._watch.most_tows(harvest, area, fish.keywords["triangles"])

@@ -7,12 +7,12 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.errors import InputError
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 MINIMUM, MAXIMUM = range(2)
 
 
-def legal_share(species: Species, minimum_mm: float, maximum_mm: float) -> Array:
+def legal_share(species: SeabedSpecies, minimum_mm: float, maximum_mm: float) -> Array:
     """The share of each size class that lies in the slot."""
     lower = species.edges[:-1]
     upper = species.edges[1:]
@@ -20,7 +20,7 @@ def legal_share(species: Species, minimum_mm: float, maximum_mm: float) -> Array
     return np.pad(np.clip(inside, 0, 1), (0, len(species.weight) - species.sizes))
 
 
-def check_slot(species: Species, minimum_mm: float, maximum_mm: float, key: str = "") -> None:
+def check_slot(species: SeabedSpecies, minimum_mm: float, maximum_mm: float, key: str = "") -> None:
     """Messages start with `key`, and then the key of the limit."""
     smallest, largest = species.edges[[0, -1]]
     if minimum_mm >= largest:
@@ -38,7 +38,7 @@ class SizeLimits:
     mm: [block, zone, species, minimum and maximum]. zone, area (m²): [triangle].
     """
 
-    all_species: list[Species]
+    all_species: list[SeabedSpecies]
     mm: Array
     zone: Array
     area: Array

@@ -12,8 +12,8 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology import cycles
-from spatialsim.seabed.fishery.catch import Catch
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.fishery.catch import CatchBySize
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.stock.equilibrium import EvenFishing
 
 TRACE_PER_M2 = 1e-30  # weighs the tracts by their areas, for a size that none of them has
@@ -26,12 +26,12 @@ class Escapement(NamedTuple):
     left alive. is_open: [tract], in some step.
     """
 
-    rest: cycles.Rest
+    rest: cycles.YearClosures
     is_open: Array
     present: Array
     escape: Array
 
-    def enter(self, catch: Catch) -> None:
+    def enter(self, catch: CatchBySize) -> None:
         """One fleet's harvests. In each step, the first fleet to fish meets the most."""
         steps = catch.steps
         present = catch.before.sum(axis=1).swapaxes(0, 1)
@@ -52,7 +52,7 @@ class PooledSpr:
     """For one species. Columns are the regions and then the whole ground."""
 
     def __init__(
-        self, number: int, ground: Ground, records: list[Escapement], history_years: int
+        self, number: int, ground: MeshedGround, records: list[Escapement], history_years: int
     ) -> None:
         self._number = number
         self._ground = ground

@@ -12,7 +12,7 @@ from spatialsim.data.places import coordinates
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.meshes import read_mesh
 from spatialsim.data.places.shapes import Shapes, read_shapes, written_shape
-from spatialsim.data.places.surfaces import Mapped, read_depth, read_surface
+from spatialsim.data.places.surfaces import MappedValues, read_depth, read_surface
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.finding import Files, Reading
 from spatialsim.scenario.seabed import ground as keys
@@ -99,7 +99,7 @@ class Basemap:
         polygon = _polygon(shape, key, self.plane, self.files)
         return np.asarray(shapely.intersects_xy(polygon, *self.mesh.centroids.T))
 
-    def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> Mapped:
+    def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> MappedValues:
         """At the mesh's nodes; zero off the ground."""
         path = self.files.find(surface.file, f"{key}.file")
         nodes = self.mesh.ground_nodes

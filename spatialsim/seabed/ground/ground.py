@@ -19,7 +19,7 @@ DEFAULT_BLOCKS = 100
 FEWEST_CELLS_PER_TRIANGLE = 30
 
 
-class Ground:
+class MeshedGround:
     """Arrays by ground triangle, and by node. Areas are in m².
 
     A mesh node on the border of a region, zone, named area or band has a separate node on

@@ -9,10 +9,10 @@ from spatialsim.arrays import Array
 from spatialsim.contracts.areas import REST, Area
 from spatialsim.errors import InputError, suggest
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 
-def _described(ground: Ground, name: str, places: Array) -> Area:
+def _described(ground: MeshedGround, name: str, places: Array) -> Area:
     by_region = np.bincount(ground.region, ground.triangle_area * places)
     shares = zip(ground.regions, (by_region / by_region.sum()).tolist(), strict=True)
     cuts_regions = bool(np.isin(ground.region[~places], ground.region[places]).any())
@@ -26,7 +26,7 @@ def _described(ground: Ground, name: str, places: Array) -> Area:
     )
 
 
-def managed_areas(ground: Ground, names: Sequence[str]) -> dict[str, Area]:
+def managed_areas(ground: MeshedGround, names: Sequence[str]) -> dict[str, Area]:
     """A zone or a named area takes its ground from the regions, and what none has is the rest."""
     masks = ground.areas.masks
     for name in names:

@@ -4,15 +4,20 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import log_sd_from_cv
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.sampling.parts import SeabedParts
 from spatialsim.seabed.sampling.record import FleetYear
-from spatialsim.seabed.sampling.survey import Sample
+from spatialsim.seabed.sampling.survey import SurveySample
 from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
 
 
 def sample_catch(
-    parts: Parts, fleet: Fleet, fished: FleetYear, streams: Streams, year: int, is_sampled: bool
+    parts: SeabedParts,
+    fleet: SeabedFleet,
+    fished: FleetYear,
+    streams: Streams,
+    year: int,
+    is_sampled: bool,
 ) -> None:
     """Add the year's reports: of the landings, and of all that the gear killed. The two share
     their random numbers. Unless the catch `is_sampled`, the reports have only totals."""
@@ -32,7 +37,7 @@ def sample_catch(
                     fished.killed_kg[entries[0], n, place],
                 ),
             ):
-                report = Sample.of_total(float(error * kg.sum() / 1000), log_sd)
+                report = SurveySample.of_total(float(error * kg.sum() / 1000), log_sd)
                 if state:
                     random.bit_generator.state = state
                     report = _with_samples(report, numbers, kg, fleet, random)
@@ -40,8 +45,8 @@ def sample_catch(
 
 
 def _with_samples(
-    report: Sample, numbers: Array, kg: Array, fleet: Fleet, random: np.random.Generator
-) -> Sample:
+    report: SurveySample, numbers: Array, kg: Array, fleet: SeabedFleet, random: np.random.Generator
+) -> SurveySample:
     """From numbers [age from 0, size], and their kg [age from 0]."""
     keys = fleet.keys
     at_age = numbers[1:].sum(axis=1)

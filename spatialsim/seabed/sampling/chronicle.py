@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.record import SeabedYear
 
 
 class Chronicle:
     """`records` are the finished years."""
 
-    def __init__(self, records: list[YearRecord]) -> None:
+    def __init__(self, records: list[SeabedYear]) -> None:
         self.records = records
         self._arrays: dict[Hashable, tuple[int, Array]] = {}
 
@@ -23,7 +23,7 @@ class Chronicle:
         twin._arrays = dict(self._arrays)
         return twin
 
-    def joined(self, name: Hashable, lines_of: Callable[[list[YearRecord]], Array]) -> Array:
+    def joined(self, name: Hashable, lines_of: Callable[[list[SeabedYear]], Array]) -> Array:
         """What this function gives for some years, along its first axis, for all the years.
 
         A name must always come with the same function. The caller gets an array of its own.
@@ -35,6 +35,6 @@ class Chronicle:
             self._arrays[name] = len(self.records), known
         return known.copy()
 
-    def by_year(self, name: Hashable, value_of: Callable[[YearRecord], Any]) -> Array:
+    def by_year(self, name: Hashable, value_of: Callable[[SeabedYear], Any]) -> Array:
         """The same, as [year, ...], for a function of one year."""
         return self.joined(name, lambda records: np.array([value_of(each) for each in records]))

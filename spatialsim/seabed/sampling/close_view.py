@@ -5,8 +5,8 @@ import pandas as pd
 
 from spatialsim.arrays import Array, most_central, ratio
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.record import SeabedYear
 from spatialsim.seabed.stock.population import Population
 
 CELLS_ACROSS = 30
@@ -14,7 +14,7 @@ POINTS_ACROSS = 120
 GOOD_ENOUGH = 0.7  # of the best ground
 
 
-def _centre(parts: Parts) -> Array:
+def _centre(parts: SeabedParts) -> Array:
     """In the middle of the good ground that the fleets may tow."""
     ground = parts.ground
     worth = np.full(len(parts.ground.region), 1e-12)
@@ -31,7 +31,7 @@ def _centre(parts: Parts) -> Array:
 
 
 class CloseView:
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: SeabedParts) -> None:
         self._parts = parts
         self._middle = _centre(parts)
         self._side = CELLS_ACROSS * np.sqrt(parts.ground.cell_area)
@@ -53,7 +53,7 @@ class CloseView:
         kg = (numbers * landed * weight).sum(axis=2).T
         return np.asarray(kg / parts.ground.grid.areas[self._triangles], np.float32)
 
-    def tables(self, records: list[YearRecord]) -> dict[str, pd.DataFrame]:
+    def tables(self, records: list[SeabedYear]) -> dict[str, pd.DataFrame]:
         """`cells` has each one's corners and the square, and `close_view` the years."""
         outlines = self._parts.ground.grid.outlines(self._triangles, self._cells)
         cells = {f"{a}{k + 1}_m": outlines[:, k, n] for n, a in enumerate("xy") for k in range(4)}

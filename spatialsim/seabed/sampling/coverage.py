@@ -7,12 +7,12 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.records import Coverage
 from spatialsim.seabed.sampling.chronicle import Chronicle
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import YearRecord
-from spatialsim.seabed.sampling.survey import Survey
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.record import SeabedYear
+from spatialsim.seabed.sampling.survey import SeabedSurvey
 
 
-class Raised(NamedTuple):
+class RaisedCatch(NamedTuple):
     """One year's catches, raised to some ground. total: in the survey's units. by_size: numbers
     [size]. measured: the animals counted. m2: the ground that the survey counts there."""
 
@@ -23,7 +23,9 @@ class Raised(NamedTuple):
     m2: float
 
 
-def raised(parts: Parts, record: YearRecord, number: int, n: int, places: Array) -> Raised:
+def raised(
+    parts: SeabedParts, record: SeabedYear, number: int, n: int, places: Array
+) -> RaisedCatch:
     """For one survey and species, in some places (a mask). With no station there it is NaN, unless
     the survey counts none of that ground."""
     survey = parts.surveys[number]
@@ -33,9 +35,9 @@ def raised(parts: Parts, record: YearRecord, number: int, n: int, places: Array)
     hauls = record.hauls.get(number, {}).get(n)
     if hauls is None or not m2 or not (inside := counted[hauls.triangles]).any():
         amount = np.nan if hauls is None or m2 else 0.0
-        return Raised(amount, amount, np.full(sizes, np.nan), np.nan, m2)
+        return RaisedCatch(amount, amount, np.full(sizes, np.nan), np.nan, m2)
     each = survey.strata.ground_of_stations(hauls.triangles[inside], counted) / hauls.area[inside]
-    return Raised(
+    return RaisedCatch(
         total=float(each @ hauls.catch[inside]),
         tonnes=float(each @ hauls.tonnes[inside]),
         by_size=each @ hauls.counts[inside],
@@ -44,7 +46,7 @@ def raised(parts: Parts, record: YearRecord, number: int, n: int, places: Array)
     )
 
 
-def _pieces(surveys: list[Survey], places: Array) -> list[Array]:
+def _pieces(surveys: list[SeabedSurvey], places: Array) -> list[Array]:
     """Masks that cut some places by the surveys' footprints."""
     pieces = [places]
     for survey in surveys:
@@ -55,13 +57,15 @@ def _pieces(surveys: list[Survey], places: Array) -> list[Array]:
     return pieces
 
 
-def coverage(parts: Parts, chronicle: Chronicle, number: int, n: int, places: Array) -> Coverage:
+def coverage(
+    parts: SeabedParts, chronicle: Chronicle, number: int, n: int, places: Array
+) -> Coverage:
     """Of one survey of a species, in some places (a mask) of one region."""
     survey = parts.surveys[number]
     pieces = _pieces([other for other in parts.surveys if n in other.species], places)
     is_covered = np.array([survey.footprint[piece].all() for piece in pieces])
 
-    def of_year(record: YearRecord) -> Array:
+    def of_year(record: SeabedYear) -> Array:
         """[tonnes per unit and whether it is lost, piece]"""
         whole = raised(parts, record, number, n, places)
         by_piece = [raised(parts, record, number, n, piece) for piece in pieces]

@@ -4,12 +4,12 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.data.fishery.seabed import GroundMap
-from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.parts import SeabedParts
 
 OTHER_POWER = 1.0  # stands for targeting by the threshold rule
 
 
-def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
+def yearly_hazards(parts: SeabedParts, n: int, year: int) -> Array:
     """Of landing and of being killed [2, step, size], under even fishing at a full F of one."""
     gears = parts.true_references[n].gears(year - parts.years.first)
     species_sizes = slice(parts.species[n].sizes)
@@ -19,7 +19,7 @@ def yearly_hazards(parts: Parts, n: int, year: int) -> Array:
     )
 
 
-def fleet_hazards(parts: Parts, n: int, name: str, year: int) -> Array:
+def fleet_hazards(parts: SeabedParts, n: int, name: str, year: int) -> Array:
     """One fleet's, of being landed and of being thrown back [2, step, size], in the same way."""
     fleets = [fleet for fleet in parts.fleets if n in fleet.species]
     number = [fleet.name for fleet in fleets].index(name)
@@ -33,7 +33,7 @@ def fleet_hazards(parts: Parts, n: int, name: str, year: int) -> Array:
 
 
 def ground_map(
-    parts: Parts, n: int, years: Array, is_open: Array, hazards: Array | None = None
+    parts: SeabedParts, n: int, years: Array, is_open: Array, hazards: Array | None = None
 ) -> GroundMap:
     """For one species. is_open: [year, step, triangle], what the closures leave. hazards: each
     year's, if they are known already. The fleets share the effort as they do in the true reference

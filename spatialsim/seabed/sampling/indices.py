@@ -10,9 +10,9 @@ import pandas as pd
 from spatialsim.arrays import Array
 from spatialsim.data.fishery.cpue import INDICES
 from spatialsim.seabed.sampling.chronicle import Chronicle
-from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.parts import SeabedParts
 from spatialsim.seabed.sampling.pooling import Pooling
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.record import SeabedYear
 
 
 class _Index(NamedTuple):
@@ -25,11 +25,11 @@ class _Index(NamedTuple):
     biomass: list[float]
 
 
-def _surveyed_t(record: YearRecord, survey: int, n: int) -> float:
+def _surveyed_t(record: SeabedYear, survey: int, n: int) -> float:
     return record.surveyed_kg[survey][n] / 1000 if survey in record.surveyed_kg else np.nan
 
 
-def _exploitable_t(record: YearRecord, fleet: int, n: int) -> float:
+def _exploitable_t(record: SeabedYear, fleet: int, n: int) -> float:
     """The mean over the steps in which it fished, halfway through each one's catch."""
     if (pulses := record.pulses.get(fleet)) is None:
         return np.nan
@@ -37,7 +37,7 @@ def _exploitable_t(record: YearRecord, fleet: int, n: int) -> float:
     return float(kg.sum() / len(kg) / 1000)
 
 
-def _indices(parts: Parts, n: int, chronicle: Chronicle) -> Iterator[_Index]:
+def _indices(parts: SeabedParts, n: int, chronicle: Chronicle) -> Iterator[_Index]:
     data = Pooling(parts, n, chronicle, only_totals=True).data()
     stock = parts.stocks[n]
     for number, survey in enumerate(parts.surveys):
@@ -53,7 +53,7 @@ def _indices(parts: Parts, n: int, chronicle: Chronicle) -> Iterator[_Index]:
             yield _Index(stock, logbook.gear, kind, value, true)
 
 
-def index_table(parts: Parts, chronicle: Chronicle) -> pd.DataFrame:
+def index_table(parts: SeabedParts, chronicle: Chronicle) -> pd.DataFrame:
     years = [record.year for record in chronicle.records]
     found = [index for n in range(len(parts.stocks)) for index in _indices(parts, n, chronicle)]
     return pd.DataFrame(

@@ -4,22 +4,22 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.arrays import FloatArray, IndexArray, ratio
-from spatialsim.seabed.fishery.harvest import Harvest
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.fishery.harvest import StepHarvest
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.record import SeabedYear
 from spatialsim.streams import Streams, mean_one_lognormal
 
 GOLDEN = (5**0.5 - 1) / 2
 
 
-def biomass_map(ground: Ground, kg: FloatArray) -> FloatArray:
+def biomass_map(ground: MeshedGround, kg: FloatArray) -> FloatArray:
     """kg per m² [species, triangle], from kg [species, node]."""
     density = ratio(kg, ground.node_area, 0)
     return np.asarray(density[:, ground.corners].mean(axis=2), np.float32)
 
 
-def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
+def map_table(parts: SeabedParts, records: list[SeabedYear]) -> pd.DataFrame:
     """In each triangle: biomass on 1 January, the share swept by fleets that land the stock, and
     the share of the year for which it was closed."""
     counts = parts.ground.grid.counts * parts.ground.tows_per_cell
@@ -36,7 +36,7 @@ def map_table(parts: Parts, records: list[YearRecord]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def triangles(ground: Ground) -> pd.DataFrame:
+def triangles(ground: MeshedGround) -> pd.DataFrame:
     """The corners (m) and region of each ground triangle."""
     corners = ground.mesh.nodes[ground.grid.triangles]
     table = {
@@ -50,7 +50,7 @@ def triangles(ground: Ground) -> pd.DataFrame:
     return pd.DataFrame(table).assign(crs=ground.plane.crs)
 
 
-def _within_cells(ground: Ground, triangle: IndexArray, cell: IndexArray) -> FloatArray:
+def _within_cells(ground: MeshedGround, triangle: IndexArray, cell: IndexArray) -> FloatArray:
     """Where the real tows of these cells lie: metres [cell, tow, xy], on an even lattice."""
     count = ground.tows_per_cell
     if count == 1:
@@ -61,7 +61,9 @@ def _within_cells(ground: Ground, triangle: IndexArray, cell: IndexArray) -> Flo
     return np.asarray(np.column_stack(weights) @ ground.grid.outlines(triangle, cell))
 
 
-def tow_table(parts: Parts, harvest: Harvest, year: int, streams: Streams) -> pd.DataFrame:
+def tow_table(
+    parts: SeabedParts, harvest: StepHarvest, year: int, streams: Streams
+) -> pd.DataFrame:
     """A row for each real tow and species. `cell` is the same number whenever that tow's ground is
     towed. The tows of one cell share its logged catch, each by its own noise."""
     assert harvest.listed

@@ -5,24 +5,24 @@ from typing import Protocol
 from spatialsim.arrays import Array
 from spatialsim.scenario.root import Years
 from spatialsim.scenario.seabed.model import Seabed
-from spatialsim.seabed.fishery.fleet import Fleet
-from spatialsim.seabed.fishery.reference_points import TrueReferencePoints
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.survey import Survey
-from spatialsim.seabed.stock.fitted import Past
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.fishery.fleet import SeabedFleet
+from spatialsim.seabed.fishery.reference_points import SeabedReferencePoints
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.survey import SeabedSurvey
+from spatialsim.seabed.stock.fitted import ReplicateHistory
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 
-class Parts(Protocol):
+class SeabedParts(Protocol):
     keys: Seabed
     stocks: tuple[str, ...]
-    ground: Ground
-    species: list[Species]
-    fleets: list[Fleet]
-    surveys: list[Survey]
-    true_references: list[TrueReferencePoints]
+    ground: MeshedGround
+    species: list[SeabedSpecies]
+    fleets: list[SeabedFleet]
+    surveys: list[SeabedSurvey]
+    true_references: list[SeabedReferencePoints]
     years: Years
-    pasts: dict[int, Past]
+    pasts: dict[int, ReplicateHistory]
 
     def series_name(self, gear: str, region: str) -> str: ...
 

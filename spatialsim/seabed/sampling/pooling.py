@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.data.fishery.records import Composition, FisheryData, Logbook, Series
+from spatialsim.data.fishery.records import Composition, DataSeries, FisheryData, Logbook
 from spatialsim.data.fishery.seabed import GroundMap, SurveyStations
 from spatialsim.scenario.section import ALL
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.coverage import coverage
 from spatialsim.seabed.sampling.ground_map import ground_map, yearly_hazards
-from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.parts import SeabedParts
 from spatialsim.seabed.sampling.real import real_species
 from spatialsim.seabed.sampling.real_series import parts_of
-from spatialsim.seabed.sampling.record import YearRecord
-from spatialsim.seabed.sampling.survey import Hauls, Sample
+from spatialsim.seabed.sampling.record import SeabedYear
+from spatialsim.seabed.sampling.survey import Hauls, SurveySample
 
-SampleOf = Callable[[YearRecord], Sample | None]
+SampleOf = Callable[[SeabedYear], SurveySample | None]
 
 
 class Pooling:
@@ -28,7 +28,7 @@ class Pooling:
     With `only_totals` they are catches, indices and logbooks alone, with one age of weight one.
     """
 
-    def __init__(self, parts: Parts, n: int, chronicle: Chronicle, only_totals: bool) -> None:
+    def __init__(self, parts: SeabedParts, n: int, chronicle: Chronicle, only_totals: bool) -> None:
         self._parts = parts
         self._n = n
         self._species = parts.species[n]
@@ -76,13 +76,13 @@ class Pooling:
             stations=tuple(map(self._stations, surveys)),
         )
 
-    def _by_year(self, name: tuple[Any, ...], value_of: Callable[[YearRecord], Any]) -> Array:
+    def _by_year(self, name: tuple[Any, ...], value_of: Callable[[SeabedYear], Any]) -> Array:
         return self._chronicle.by_year((self._n, *name), value_of)
 
     def _mean_at_age(self, name: str, when: str, *by_size: Array) -> Array:
         """[year, region, age], among the numbers that a record has under the name `when`."""
 
-        def means(records: list[YearRecord]) -> Array:
+        def means(records: list[SeabedYear]) -> Array:
             numbers = [getattr(record, when)[:, self._n].transpose(2, 0, 1) for record in records]
             return self._species.mean_at_age(np.array(numbers), *by_size)
 
@@ -100,7 +100,7 @@ class Pooling:
             by_region.append(self._mean_at_age(f"mortality in {name}", "start", by_size)[:, place])
         return np.stack(by_region, axis=1)
 
-    def _spawning_weight(self, records: list[YearRecord]) -> Array:
+    def _spawning_weight(self, records: list[SeabedYear]) -> Array:
         """[year, region, age]"""
         n = self._n
         species = self._species
@@ -116,12 +116,12 @@ class Pooling:
 
     def _series(
         self, key: tuple[Any, ...], sample_of: SampleOf, selectivity: Array, **description: Any
-    ) -> Series:
+    ) -> DataSeries:
         """An age that was not caught gets its mean weight over the years, or else the unfished."""
         species = self._species
 
         def column(field: str, shape: int | tuple[()] = ()) -> Array:
-            def value_of(record: YearRecord) -> Any:
+            def value_of(record: SeabedYear) -> Any:
                 sample = sample_of(record)
                 return getattr(sample, field) * 1.0 if sample else np.full(shape, np.nan)
 
@@ -129,18 +129,18 @@ class Pooling:
 
         description |= {"total": column("total"), "log_sd": column("log_sd")}
         if self._only_totals:
-            return Series(weight=np.ones((len(self._years), 1)), **description)
+            return DataSeries(weight=np.ones((len(self._years), 1)), **description)
         weight = column("weight", species.ages)
         unfished = species.mean_at_age(species.per_recruit.sum(axis=0), species.weight, selectivity)
         usual = ratio(np.nansum(weight, axis=0), (~np.isnan(weight)).sum(axis=0), unfished)
-        return Series(
+        return DataSeries(
             weight=np.where(np.isnan(weight), usual, weight),
             ages=Composition(column("ages", species.ages), column("age_sample_size")),
             sizes=Composition(column("sizes", species.sizes), column("size_sample_size")),
             **description,
         )
 
-    def _catches(self, number: int, place: int) -> Series:
+    def _catches(self, number: int, place: int) -> DataSeries:
         """A fleet's landings in one region, with its dead catch if that is any more."""
         n = self._n
         fleet = self._parts.fleets[number]
@@ -170,7 +170,7 @@ class Pooling:
             return landings
         return replace(landings, dead=self._dead_catch(landings, number, place))
 
-    def _dead_catch(self, landings: Series, number: int, place: int) -> Series:
+    def _dead_catch(self, landings: DataSeries, number: int, place: int) -> DataSeries:
         n = self._n
         species = self._species
         fleet = self._parts.fleets[number]
@@ -200,7 +200,7 @@ class Pooling:
             **self._names(fleet.name, place),
         )
 
-    def _index(self, number: int, place: int) -> Series:
+    def _index(self, number: int, place: int) -> DataSeries:
         n = self._n
         survey = self._parts.surveys[number]
         gear = survey.keys.catches[self._species.name]
@@ -220,7 +220,7 @@ class Pooling:
             **self._names(survey.name, place),
         )
 
-    def _fitted_catch_rates(self, catches: tuple[Series, ...]) -> Iterator[Series]:
+    def _fitted_catch_rates(self, catches: tuple[DataSeries, ...]) -> Iterator[DataSeries]:
         """Each region has those of the areas that it lies in."""
         parts = self._parts
         n = self._n
@@ -244,7 +244,7 @@ class Pooling:
                 if fleet is None:
                     continue
                 is_named = area not in (ALL, *ground.regions) and len(areas) > 1
-                yield Series(
+                yield DataSeries(
                     total=values[:, 0, part.area],
                     log_sd=part.log_sd_factor * values[:, 1, part.area],
                     weight=own[0].landed_weight,
@@ -304,7 +304,7 @@ class Pooling:
         empty = np.zeros(0)
         none = Hauls(np.zeros(0, int), empty, empty, empty, np.zeros((0, sizes)), empty)
 
-        def hauls_of(record: YearRecord) -> Hauls:
+        def hauls_of(record: SeabedYear) -> Hauls:
             return record.hauls.get(number, {}).get(n, none)
 
         def column(field: str) -> Array:

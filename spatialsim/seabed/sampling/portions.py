@@ -9,15 +9,15 @@ from spatialsim.data.fishery.portions import Portion, Portions
 from spatialsim.data.fishery.records import Composition
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.coverage import coverage, raised
-from spatialsim.seabed.sampling.parts import Parts
+from spatialsim.seabed.sampling.parts import SeabedParts
 from spatialsim.seabed.sampling.pooling import Pooling
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.record import SeabedYear
 
 
 class _Cutter:
     """For one species, and an area's places (a mask)."""
 
-    def __init__(self, parts: Parts, n: int, chronicle: Chronicle, places: Array) -> None:
+    def __init__(self, parts: SeabedParts, n: int, chronicle: Chronicle, places: Array) -> None:
         self._parts = parts
         self._n = n
         self._chronicle = chronicle
@@ -28,13 +28,13 @@ class _Cutter:
         """The share that the logbooks put in the area."""
         in_region = self._parts.ground.region == region
 
-        def share(record: YearRecord) -> float:
+        def share(record: SeabedYear) -> float:
             logged = record.fleets[number].logged_kg[self._n] * in_region
             return float(ratio(logged @ self._places, logged.sum(), 0))
 
         return Portion(self._chronicle.by_year((*self._key, "landings", number, region), share))
 
-    def _surveyed(self, number: int, region: int, record: YearRecord) -> Array:
+    def _surveyed(self, number: int, region: int, record: SeabedYear) -> Array:
         """The share of the region's index, the animals counted, and their numbers at each size. A
         corner with no station takes its region's density, if the rest of the area has any."""
         in_region = self._parts.ground.region == region
@@ -61,7 +61,7 @@ class _Cutter:
         )
 
 
-def portions_in(parts: Parts, n: int, chronicle: Chronicle, places: Array) -> Portions:
+def portions_in(parts: SeabedParts, n: int, chronicle: Chronicle, places: Array) -> Portions:
     ground = parts.ground
     species = parts.species[n]
     cutter = _Cutter(parts, n, chronicle, places)

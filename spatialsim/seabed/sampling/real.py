@@ -3,17 +3,19 @@
 import numpy as np
 
 from spatialsim.arrays import ratio
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import YearRecord
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.record import SeabedYear
 from spatialsim.seabed.stock.ages import with_ages
 from spatialsim.seabed.stock.population import Population
 
 
-def real_species(parts: Parts, year: int) -> list[int]:
+def real_species(parts: SeabedParts, year: int) -> list[int]:
     return list(parts.pasts) if year < parts.years.first_feedback else []
 
 
-def use_real_tows(parts: Parts, record: YearRecord, population: Population, step: int) -> None:
+def use_real_tows(
+    parts: SeabedParts, record: SeabedYear, population: Population, step: int
+) -> None:
     """For the surveys of this step. Those that were not fitted have no data."""
     for n in real_species(parts, record.year):
         history = parts.pasts[n].history
@@ -57,7 +59,7 @@ def use_real_tows(parts: Parts, record: YearRecord, population: Population, step
             record.surveys[number] |= samples
 
 
-def use_real_landings(parts: Parts, record: YearRecord) -> None:
+def use_real_landings(parts: SeabedParts, record: SeabedYear) -> None:
     """They have no samples. Other deaths are in the proportion that the simulated fleet had."""
     for n in real_species(parts, record.year):
         fished = [

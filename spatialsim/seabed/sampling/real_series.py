@@ -9,14 +9,14 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history.stored import StoredIndex, StoredSizes
 from spatialsim.scenario.section import ALL
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import YearRecord
-from spatialsim.seabed.sampling.survey import Sample
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.record import SeabedYear
+from spatialsim.seabed.sampling.survey import SurveySample
 from spatialsim.streams import Streams
 
 
-class Part(NamedTuple):
+class RegionPart(NamedTuple):
     """Of a series' area, in one region. share: of that area. log_sd_factor: makes the errors of the
     parts add up to that of the whole."""
 
@@ -27,20 +27,24 @@ class Part(NamedTuple):
     log_sd_factor: float
 
 
-def places_of(ground: Ground, area: str) -> Array:
+def places_of(ground: MeshedGround, area: str) -> Array:
     return np.ones(len(ground.region), bool) if area == ALL else ground.areas.masks[area]
 
 
-def parts_of(ground: Ground, areas: list[str], footprint: Array | bool = True) -> Iterator[Part]:
+def parts_of(
+    ground: MeshedGround, areas: list[str], footprint: Array | bool = True
+) -> Iterator[RegionPart]:
     for number, area in enumerate(areas):
         m2 = ground.triangle_area * (places_of(ground, area) & footprint)
         km2 = np.bincount(ground.region, m2, len(ground.regions)) / 1e6
         shares = km2 / km2.sum()
         for region in np.flatnonzero(km2).tolist():
-            yield Part(number, region, km2[region], shares[region], 1 / np.linalg.norm(shares))
+            yield RegionPart(
+                number, region, km2[region], shares[region], 1 / np.linalg.norm(shares)
+            )
 
 
-def _met_kg_per_m2(parts: Parts, record: YearRecord, n: int, index: StoredIndex) -> Array:
+def _met_kg_per_m2(parts: SeabedParts, record: SeabedYear, n: int, index: StoredIndex) -> Array:
     """[area]: the exploitable density of the open ground, halfway through each step's catch. It is
     NaN where the fleet did not fish."""
     ground = parts.ground
@@ -74,7 +78,7 @@ def _met_kg_per_m2(parts: Parts, record: YearRecord, n: int, index: StoredIndex)
 
 
 def _catch_rates(
-    parts: Parts, record: YearRecord, n: int, index: StoredIndex, streams: Streams
+    parts: SeabedParts, record: SeabedYear, n: int, index: StoredIndex, streams: Streams
 ) -> Array:
     """The values and their log sds: [2, area]."""
     year = record.year - parts.years.first
@@ -91,14 +95,14 @@ def _catch_rates(
     )
 
 
-def _blank(parts: Parts, n: int) -> Sample:
+def _blank(parts: SeabedParts, n: int) -> SurveySample:
     ages = np.full(parts.species[n].ages, np.nan)
     sizes = np.full(parts.species[n].sizes, np.nan)
-    return Sample(np.nan, np.nan, ages, ages, np.nan, sizes, np.nan)
+    return SurveySample(np.nan, np.nan, ages, ages, np.nan, sizes, np.nan)
 
 
 def _survey_totals(
-    parts: Parts, record: YearRecord, n: int, index: StoredIndex, streams: Streams
+    parts: SeabedParts, record: SeabedYear, n: int, index: StoredIndex, streams: Streams
 ) -> None:
     """Only a whole region's total can stand in that region's series."""
     ground = parts.ground
@@ -133,7 +137,7 @@ def _survey_totals(
             )
 
 
-def _real_sizes(parts: Parts, record: YearRecord, n: int, sizes: StoredSizes) -> None:
+def _real_sizes(parts: SeabedParts, record: SeabedYear, n: int, sizes: StoredSizes) -> None:
     """A sample of several regions is shared among them."""
     year = record.year - parts.years.first
     groups = []
@@ -155,7 +159,7 @@ def _real_sizes(parts: Parts, record: YearRecord, n: int, sizes: StoredSizes) ->
             )
 
 
-def carry_on(parts: Parts, record: YearRecord, streams: Streams, is_sampled: bool) -> None:
+def carry_on(parts: SeabedParts, record: SeabedYear, streams: Streams, is_sampled: bool) -> None:
     """Enter a finished year's values of each series."""
     for n, past in parts.pasts.items():
         stored = past.history.stored

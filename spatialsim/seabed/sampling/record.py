@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.seabed.fishery.catch import Catch
+from spatialsim.seabed.fishery.catch import CatchBySize
 from spatialsim.seabed.fishery.harvest import QUOTA
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.survey import Hauls, Sample
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.survey import Hauls, SurveySample
 
 
 @dataclass
 class FleetYear:
-    """landed, killed, landed_kg, killed_kg and revenue: as in `Catch`.
+    """landed, killed, landed_kg, killed_kg and revenue: as in `CatchBySize`.
     tows, time_in_tows (which counts the time lost to shucking): [triangle].
     tows_by_step: [step, region]. logged_kg: [species, triangle].
     ended, shortfall_kg: [species, region and then the whole ground].
@@ -33,10 +33,10 @@ class FleetYear:
     logged_kg: Array
     ended: Array
     shortfall_kg: Array
-    samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
-    dead_samples: dict[tuple[int, int], Sample] = field(default_factory=dict)
+    samples: dict[tuple[int, int], SurveySample] = field(default_factory=dict)
+    dead_samples: dict[tuple[int, int], SurveySample] = field(default_factory=dict)
 
-    def enter(self, catch: Catch, species: list[int], ground: Ground) -> None:
+    def enter(self, catch: CatchBySize, species: list[int], ground: MeshedGround) -> None:
         """The year's harvests, by a fleet that catches these species."""
         by_region = ground.tracts_by_region
         self.landed = by_region(catch.landed.sum(axis=0))
@@ -78,7 +78,7 @@ class FleetYear:
 
 
 @dataclass(frozen=True)
-class Pulses:
+class FishingPulses:
     """One fleet's fishing, in each step of a year in which it fished.
 
     before, killed: numbers [pulse, age, species, region], and the same by size [pulse, species,
@@ -93,7 +93,7 @@ class Pulses:
     landed_kg: Array
 
     @classmethod
-    def of(cls, catch: Catch, ground: Ground) -> "Pulses":
+    def of(cls, catch: CatchBySize, ground: MeshedGround) -> "FishingPulses":
         by_region = ground.tracts_by_region
         before = by_region(catch.before)
         killed = by_region(catch.killed)
@@ -108,7 +108,7 @@ class Pulses:
 
 
 @dataclass
-class YearRecord:
+class SeabedYear:
     """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
     spawning time. start_kg: [species, size, region]. spawners_kg: [age, species, region].
     is_open: [step, triangle], to fishing. pulses: by fleet. surveys: by survey, then by species and
@@ -126,8 +126,8 @@ class YearRecord:
     spawners_kg: Array
     fleets: list[FleetYear]
     is_open: Array
-    pulses: dict[int, Pulses] = field(default_factory=dict)
-    surveys: dict[int, dict[tuple[int, int], Sample]] = field(default_factory=dict)
+    pulses: dict[int, FishingPulses] = field(default_factory=dict)
+    surveys: dict[int, dict[tuple[int, int], SurveySample]] = field(default_factory=dict)
     hauls: dict[int, dict[int, Hauls]] = field(default_factory=dict)
     surveyed_kg: dict[int, Array] = field(default_factory=dict)
     counted_ground: dict[int, Array] = field(default_factory=dict)

@@ -11,7 +11,7 @@ from spatialsim.arrays import FloatArray
 from spatialsim.biology import cycles
 from spatialsim.scenario.closures import Closure
 from spatialsim.seabed.fishery.catch import catch_of
-from spatialsim.seabed.fishery.harvest import Harvest
+from spatialsim.seabed.fishery.harvest import StepHarvest
 from spatialsim.seabed.fishery.season import Season
 from spatialsim.seabed.fishery.spr import Escapement
 from spatialsim.seabed.ground import calendar
@@ -20,8 +20,8 @@ from spatialsim.seabed.sampling.catch_samples import sample_catch
 from spatialsim.seabed.sampling.chronicle import Chronicle
 from spatialsim.seabed.sampling.close_view import CloseView
 from spatialsim.seabed.sampling.indices import index_table
-from spatialsim.seabed.sampling.parts import Parts
-from spatialsim.seabed.sampling.record import FleetYear, Pulses, YearRecord
+from spatialsim.seabed.sampling.parts import SeabedParts
+from spatialsim.seabed.sampling.record import FishingPulses, FleetYear, SeabedYear
 from spatialsim.seabed.sampling.stations import NEYMAN_SURVEYS, PastCatches
 from spatialsim.seabed.stock.population import Population
 from spatialsim.streams import Streams
@@ -38,10 +38,10 @@ class Recorder:
     """The `chronicle` has the finished years, and `current` is the one under way. While it keeps
     `only_totals`, it takes no samples of ages or sizes."""
 
-    current: YearRecord
+    current: SeabedYear
 
     def __init__(
-        self, parts: Parts, streams: Streams, unfished_kg: FloatArray, keeps_maps: bool
+        self, parts: SeabedParts, streams: Streams, unfished_kg: FloatArray, keeps_maps: bool
     ) -> None:
         self.parts = parts
         self._streams = streams
@@ -51,10 +51,10 @@ class Recorder:
         self.chronicle = Chronicle([])
         self.only_totals = False
         self._tows: list[pd.DataFrame] = []
-        self._harvests: list[Harvest] = []
+        self._harvests: list[StepHarvest] = []
 
     @property
-    def records(self) -> list[YearRecord]:
+    def records(self) -> list[SeabedYear]:
         return self.chronicle.records
 
     def copy(self) -> Self:
@@ -75,7 +75,7 @@ class Recorder:
         ]
         closures = (*self.parts.keys.closures, *added)
         is_open = calendar.open_ground(ground.areas, closures, "fishing", year, steps)
-        self.current = YearRecord(
+        self.current = SeabedYear(
             year=year,
             start=start,
             start_kg=ground.tracts_by_region(_kg_by_tract(population, year, step=0)),
@@ -142,7 +142,7 @@ class Recorder:
             for hauls in by_species.values()
         ]
 
-    def harvests(self, harvests: list[Harvest]) -> None:
+    def harvests(self, harvests: list[StepHarvest]) -> None:
         """They are entered at the year's end, when one wait for the device serves them all."""
         self._harvests += harvests
 
@@ -155,7 +155,7 @@ class Recorder:
             ]:
                 catch = catch_of(harvests, parts.ground)
                 record.fleets[number].enter(catch, fleet.species, parts.ground)
-                record.pulses[number] = Pulses.of(catch, parts.ground)
+                record.pulses[number] = FishingPulses.of(catch, parts.ground)
                 record.escapement.enter(catch)
         self._tows += [
             maps.tow_table(parts, harvest, record.year, self._streams)

@@ -11,7 +11,7 @@ from spatialsim.data.tables.table import read_table
 from spatialsim.errors import InputError, require_known
 from spatialsim.scenario.files.finding import Files, Reading
 from spatialsim.scenario.seabed.surveys import StationFile, Survey
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.sampling.strata import Strata
 
 FEWEST_TOWS = 2  # in a stratum, so that it has a variance
@@ -22,24 +22,26 @@ Random = Callable[..., np.random.Generator]  # for a year, or for a generation o
 PastCatches = Sequence[tuple[IndexArray, Array]]
 
 
-class Stations(NamedTuple):
+class StationCells(NamedTuple):
     """Cells, named by their triangles and their places there."""
 
     triangles: IndexArray
     cells: IndexArray
 
-    def only(self, kept: Array) -> "Stations":
-        return Stations(self.triangles[kept], self.cells[kept])
+    def only(self, kept: Array) -> "StationCells":
+        return StationCells(self.triangles[kept], self.cells[kept])
 
 
-def read_stations(keys: StationFile, ground: Ground, files: Files, key: str) -> dict[int, Stations]:
+def read_stations(
+    keys: StationFile, ground: MeshedGround, files: Files, key: str
+) -> dict[int, StationCells]:
     """By year. A table with no years gives one set, under year zero."""
     table = read_table(files.find(keys.file, f"{key}stations.file"), *POSITION_COLUMNS)
     points, crs = table_positions(table, ground.plane.given)
     years = np.zeros(len(table), int)
     if table.first_of("year"):
         years = table.integers(table.take("year", "the year"))
-    stations = Stations(*ground.grid.locate(ground.plane.project(points, crs, table.path)))
+    stations = StationCells(*ground.grid.locate(ground.plane.project(points, crs, table.path)))
     is_on_ground = stations.triangles >= 0
     if not is_on_ground.any():
         raise InputError(f"{table.path}: has no station on the ground; check its coordinates")
@@ -68,9 +70,9 @@ class StationPlan:
         keys: Survey,
         key: str,
         strata: Strata,
-        ground: Ground,
+        ground: MeshedGround,
         timetable: Timetable,
-        given: dict[int, Stations] | None,
+        given: dict[int, StationCells] | None,
     ) -> None:
         """given: the stations of its file, if it has one."""
         self.keys = keys
@@ -158,7 +160,9 @@ class StationPlan:
             draws[generation == each] = drawn[generation == each]
         return draws.T
 
-    def stations(self, year: int, is_open: Array, random: Random, past: PastCatches) -> Stations:
+    def stations(
+        self, year: int, is_open: Array, random: Random, past: PastCatches
+    ) -> StationCells:
         """Random stations fall on the open ground. Others are lost where it is closed."""
         if self._given:
             latest = max((each for each in self._given if each <= year), default=min(self._given))
@@ -175,7 +179,7 @@ class StationPlan:
             )
             if len(triangles := triangles if is_fixed else triangles[is_open[triangles]]):
                 found.append(self._at(draws, triangles))
-        stations = Stations(*np.concatenate(found, axis=1))
+        stations = StationCells(*np.concatenate(found, axis=1))
         return stations.only(is_open[stations.triangles]) if is_fixed else stations
 
     def counted(self, is_open: Array) -> Array:
@@ -183,7 +187,7 @@ class StationPlan:
         is_whole = self.keys.lost_ground == "mean"
         return self._strata.footprint if is_whole else self.reach & is_open
 
-    def cost(self, stations: Stations) -> Array:
+    def cost(self, stations: StationCells) -> Array:
         """[region], which share the cost of the survey by their tows."""
         tows = np.bincount(
             self._ground.region[stations.triangles], minlength=len(self._ground.regions)

@@ -5,7 +5,7 @@ import numpy as np
 from spatialsim.arrays import Array, ratio
 from spatialsim.errors import require_known
 from spatialsim.scenario.seabed.surveys import Survey
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 
 class Strata:
@@ -15,7 +15,7 @@ class Strata:
     Where a method takes `counted` [triangle], that is the ground to which the catches are raised.
     """
 
-    def __init__(self, keys: Survey, key: str, ground: Ground) -> None:
+    def __init__(self, keys: Survey, key: str, ground: MeshedGround) -> None:
         self._ground = ground
         labels = [ground.region, ground.areas.zone * keys.stratify_by_zone]
         if keys.depth_strata_m:

@@ -13,14 +13,14 @@ from spatialsim.data.fishery.records import log_sd_from_cv
 from spatialsim.scenario.seabed import surveys
 from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.stations import StationPlan, Stations
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.stations import StationCells, StationPlan
 from spatialsim.seabed.sampling.strata import Strata
-from spatialsim.seabed.stock.fitted import Past
+from spatialsim.seabed.stock.fitted import ReplicateHistory
 from spatialsim.seabed.stock.population import Population
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.streams import Streams, mean_one_lognormal, sample_proportions
-from spatialsim_kernels.bed import Gear
+from spatialsim_kernels.bed import DeviceGear
 
 NOTHING = np.zeros(0)
 SMALLEST_CV = 0.01  # stations that happen to agree must not make an index exact
@@ -28,7 +28,7 @@ FEWEST_REAL_TOWS = 3
 LEAST_COVERED = 0.5  # in a region, and the share of it in strata with tows
 
 
-class Sample(NamedTuple):
+class SurveySample(NamedTuple):
     """One year of one series in one region. The total is in tonnes or thousands."""
 
     total: float
@@ -68,7 +68,7 @@ def _tonnes(counts: Array, weight: Array) -> Array:
     return np.asarray((counts * weight).sum(axis=1) / 1000)
 
 
-class Survey:
+class SeabedSurvey:
     """footprint: [triangle], the ground that it covers. regions: those that this touches.
     plans: its designs, each of which holds from its first year."""
 
@@ -78,8 +78,8 @@ class Survey:
         keys: surveys.Survey,
         key: str,
         seabed: Seabed,
-        ground: Ground,
-        all_species: list[Species],
+        ground: MeshedGround,
+        all_species: list[SeabedSpecies],
     ) -> None:
         """key: what messages put before the names of its keys. Give it a plan next."""
         self.name = name
@@ -111,7 +111,7 @@ class Survey:
     def plan_in(self, year: int) -> StationPlan:
         return [self.plans[0], *(plan for plan in self.plans if plan.first_year <= year)][-1]
 
-    def with_errors_of(self, other: "Survey") -> Self:
+    def with_errors_of(self, other: "SeabedSurvey") -> Self:
         """With all that a fitted history found in another survey that has the same gear."""
         twin = copy.copy(self)
         twin._errors = other._errors
@@ -152,7 +152,7 @@ class Survey:
             [self.stated(year)[n, : self._all_species[n].sizes] for year in years.tolist()]
         )
 
-    def as_fitted(self, n: int, past: Past, is_noisy: bool) -> Self:
+    def as_fitted(self, n: int, past: ReplicateHistory, is_noisy: bool) -> Self:
         """The same survey, with the lasting errors that one species' history found in it; and, if
         `is_noisy`, with the real tows' noise."""
         if self.name not in (gears := past.history.stored.gears):
@@ -187,14 +187,14 @@ class Survey:
                 found[:, n] *= ~is_empty[:, None] / (1 - zeros)
         return np.asarray(np.maximum(found, 0))
 
-    def remove_catch(self, population: Population, stations: Stations, year: int) -> None:
+    def remove_catch(self, population: Population, stations: StationCells, year: int) -> None:
         """A tow that is larger than a cell runs on through the next cells of its triangle."""
         if not (self.keys.removes_catch and len(stations.cells)):
             return
         cells_swept = self.tow_area / self._ground.cell_area
         passes = int(np.ceil(cells_swept - 1e-9))
         killed = np.minimum(self.caught(year), 1) * cells_swept / passes
-        gear = Gear(population.bed.device, killed, np.zeros((0, *killed.shape)))
+        gear = DeviceGear(population.bed.device, killed, np.zeros((0, *killed.shape)))
         in_triangle = self._ground.grid.counts[stations.triangles]
         for further in range(passes):
             cells = (stations.cells + further) % in_triangle
@@ -203,12 +203,12 @@ class Survey:
     def observe(
         self,
         population: Population,
-        stations: Stations,
+        stations: StationCells,
         counted: Array,
         streams: Streams,
         year: int,
         is_sampled: bool,
-    ) -> tuple[dict[tuple[int, int], Sample], dict[int, Hauls]]:
+    ) -> tuple[dict[tuple[int, int], SurveySample], dict[int, Hauls]]:
         """Samples by species and region, and hauls by species. Animals that settled this year are
         only in the sizes. Unless the catch `is_sampled`, the samples have only totals.
         counted: [triangle], the ground to which the catches are raised."""
@@ -224,7 +224,7 @@ class Survey:
         older = np.einsum("tsak->tsk", ages[:, :, 1:])
         counted_per_animal = ratio(counts, ages[:, :, 0] + older, 0)
         aged = counted_per_animal * older
-        samples: dict[tuple[int, int], Sample] = {}
+        samples: dict[tuple[int, int], SurveySample] = {}
         hauls = {}
         area = np.full(len(triangles), self.tow_area)
         for n in self.species:
@@ -253,7 +253,7 @@ class Survey:
 
     def from_real_tows(
         self, n: int, year: int, caught: Array, triangles: Array, area: Array, is_measured: Array
-    ) -> tuple[dict[tuple[int, int], Sample], Hauls]:
+    ) -> tuple[dict[tuple[int, int], SurveySample], Hauls]:
         """For counts [station, age, size] whose ages are the model's, and so are not reported. A
         region that the tows hardly cover has no index."""
         weight = self.weight_at(triangles, n, year)
@@ -293,15 +293,15 @@ class Survey:
             return np.asarray(aged.sum(axis=1) / 1000)
         return _tonnes(aged, weight)
 
-    def _totals(self, catch: Array, triangles: Array, counted: Array) -> dict[int, Sample]:
+    def _totals(self, catch: Array, triangles: Array, counted: Array) -> dict[int, SurveySample]:
         """By region, from standard tows' catches [station] in the index's units."""
         totals = self.strata.totals(catch / self.tow_area, triangles, counted)
         return {
-            region: Sample.of_total(float(total), float(log_sd_from_cv(max(cv, SMALLEST_CV))))
+            region: SurveySample.of_total(float(total), float(log_sd_from_cv(max(cv, SMALLEST_CV))))
             for region, (total, cv) in totals.items()
         }
 
-    def _of_lost_regions(self, n: int, counted: Array) -> Iterator[tuple[int, Sample]]:
+    def _of_lost_regions(self, n: int, counted: Array) -> Iterator[tuple[int, SurveySample]]:
         """A region that counts as holding nothing has an index of zero."""
         species = self._all_species[n]
         region_of = self._ground.region
@@ -309,17 +309,17 @@ class Survey:
             if not counted[region_of == region].any():
                 ages = np.full(species.ages, np.nan)
                 sizes = np.full(species.sizes, np.nan)
-                yield region, Sample(0.0, SMALLEST_CV, ages, ages, np.nan, sizes, np.nan)
+                yield region, SurveySample(0.0, SMALLEST_CV, ages, ages, np.nan, sizes, np.nan)
 
     def _with_samples(
         self,
-        total: Sample,
+        total: SurveySample,
         caught: Array,
         triangles: Array,
         weight: Array,
         counted: Array,
         random: np.random.Generator | None,
-    ) -> Sample:
+    ) -> SurveySample:
         """For one region, from counts [station, age, size]. With no `random`, the proportions are
         the catch's own, and not a subsample's."""
         strata, stratum, tows = np.unique(
@@ -351,7 +351,7 @@ class Survey:
 
         numbers = raised[:, 1:].sum(axis=2)
         tonnes = np.einsum("tak,tk->ta", raised[:, 1:], weight)
-        return Sample(
+        return SurveySample(
             total.total,
             total.log_sd,
             ratio(tonnes.sum(axis=0), numbers.sum(axis=0)),

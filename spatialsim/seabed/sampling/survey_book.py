@@ -6,17 +6,21 @@ from spatialsim.errors import InputError, require_known, under
 from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.seabed import surveys as keys
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.sampling.stations import StationPlan, Stations, Timetable, read_stations
-from spatialsim.seabed.sampling.survey import Survey
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.sampling.stations import StationCells, StationPlan, Timetable, read_stations
+from spatialsim.seabed.sampling.survey import SeabedSurvey
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 
 class SurveyBook:
     """It reads every file of stations at once, since workers do not have the files."""
 
     def __init__(
-        self, scenario: Scenario, ground: Ground, all_species: list[Species], files: Files
+        self,
+        scenario: Scenario,
+        ground: MeshedGround,
+        all_species: list[SeabedSpecies],
+        files: Files,
     ) -> None:
         assert scenario.seabed
         self._seabed = scenario.seabed
@@ -29,34 +33,34 @@ class SurveyBook:
             for procedure, table in scenario.chosen_procedures.items()
             for name, change in table.surveys.items()
         }
-        self._stations: dict[str, dict[int, Stations]] = {}
+        self._stations: dict[str, dict[int, StationCells]] = {}
         for key, stations in given.items():
             if isinstance(stations, keys.StationFile) and stations.file not in self._stations:
                 self._stations[stations.file] = read_stations(stations, ground, files, key)
 
     def _planned(
-        self, survey: Survey, given: keys.Survey, key: str, timetable: Timetable
-    ) -> Survey:
+        self, survey: SeabedSurvey, given: keys.Survey, key: str, timetable: Timetable
+    ) -> SeabedSurvey:
         file = given.stations.file if isinstance(given.stations, keys.StationFile) else None
         stations = self._stations[file] if file else None
         return survey.with_plan(
             StationPlan(given, key, survey.strata, self._ground, timetable, stations)
         )
 
-    def _new(self, name: str, given: keys.Survey, key: str) -> Survey:
-        survey = Survey(name, given, key, self._seabed, self._ground, self._all_species)
+    def _new(self, name: str, given: keys.Survey, key: str) -> SeabedSurvey:
+        survey = SeabedSurvey(name, given, key, self._seabed, self._ground, self._all_species)
         first_year = self._years.first if given.first_year is None else given.first_year
         return self._planned(survey, given, key, Timetable(first_year, first_year))
 
-    def of_the_scenario(self) -> list[Survey]:
+    def of_the_scenario(self) -> list[SeabedSurvey]:
         return [
             self._new(name, given, f"seabed.surveys.{name}.")
             for name, given in self._seabed.surveys.items()
         ]
 
     def changed(
-        self, surveys: list[Survey], changes: Mapping[str, keys.SurveyChange]
-    ) -> list[Survey]:
+        self, surveys: list[SeabedSurvey], changes: Mapping[str, keys.SurveyChange]
+    ) -> list[SeabedSurvey]:
         """The old surveys keep their places, and new ones follow."""
         before = {survey.name: survey for survey in surveys}
         after = dict(before)
@@ -65,7 +69,7 @@ class SurveyBook:
                 after[name] = self._changed(name, change, before)
         return list(after.values())
 
-    def _redesigned(self, survey: Survey, change: keys.SurveyChange) -> Survey:
+    def _redesigned(self, survey: SeabedSurvey, change: keys.SurveyChange) -> SeabedSurvey:
         unchangeable = {
             "like": survey.name,
             "catches": survey.keys.catches,
@@ -81,7 +85,9 @@ class SurveyBook:
         timetable = survey.plans[0].followed_by(given, given.first_year, is_given)
         return self._planned(survey, given, key="", timetable=timetable)
 
-    def _changed(self, name: str, change: keys.SurveyChange, before: dict[str, Survey]) -> Survey:
+    def _changed(
+        self, name: str, change: keys.SurveyChange, before: dict[str, SeabedSurvey]
+    ) -> SeabedSurvey:
         first = self._years.first_feedback
         years = self._years
         if name in before and change.first_year == before[name].plans[0].first_year:

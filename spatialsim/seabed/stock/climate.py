@@ -13,7 +13,7 @@ from spatialsim.scenario.seabed import species as keys
 from spatialsim.scenario.seabed.climate import Response, YearlySurface
 from spatialsim.seabed.ground.basemap import Basemap
 from spatialsim.seabed.ground.covariates import surface_by_year
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 FASTEST_GROWTH = 2  # times the baseline's; a step then grows twice
 LARGEST_LOG = 30  # of a multiplier, which must stay finite in single precision
@@ -59,7 +59,9 @@ class Climate:
     """`habitat` [mesh node] is what the habitat's file and the responses of recruitment make of the
     baseline. A fitted history keeps its own rates, and the climate acts from the year after it."""
 
-    def __init__(self, species: keys.Species, key: str, basemap: Basemap, ground: Ground) -> None:
+    def __init__(
+        self, species: keys.Species, key: str, basemap: Basemap, ground: MeshedGround
+    ) -> None:
         self._ground = ground
         self._years = ground.covariates.years
         self._is_fitted = bool(species.fitted)

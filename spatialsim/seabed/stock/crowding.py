@@ -9,7 +9,7 @@ from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.rates import CrowdingRate, SizeRates
 from spatialsim.biology.sized.step import take_step
-from spatialsim.biology.sized.variation import Variation
+from spatialsim.biology.sized.variation import RateVariation
 from spatialsim.scenario.seabed.species import DensityDependence
 from spatialsim.streams import autoregress
 
@@ -75,7 +75,7 @@ class Crowding:
             density = np.maximum(density, NONE_PER_M2)
         return np.asarray(density)
 
-    def allow_for(self, field: Variation, rates: SizeRates, output: Array, ages: int) -> None:
+    def allow_for(self, field: RateVariation, rates: SizeRates, output: Array, ages: int) -> None:
         """Set the clumping at which steady recruits give the mean unfished SSB of varying ones.
 
         rates: without crowding. output: [step, size], the kg of spawners in each animal.
@@ -110,7 +110,7 @@ class Crowding:
         self._clumping = np.exp(alike) / levels
 
     def _share_left(
-        self, field: Variation, rates: SizeRates, output: Array, levels: Array, burn_in: int
+        self, field: RateVariation, rates: SizeRates, output: Array, levels: Array, burn_in: int
     ) -> Array:
         """Mean SSB over what it would be with no crowding [level], in many separate places."""
         random = np.random.default_rng(1)

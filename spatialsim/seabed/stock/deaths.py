@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialsim.arrays import Array
-from spatialsim.biology.sized.variation import Variation, effective_mortality
+from spatialsim.biology.sized.variation import RateVariation, effective_mortality
 from spatialsim.scenario.seabed.model import DieOff, RandomField, Seabed
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 CENTRES = 200  # that are tried, for the mean reach of a die-off with a radius
 
 
-def variation_of(field: RandomField | None, species: str) -> Variation:
+def variation_of(field: RandomField | None, species: str) -> RateVariation:
     if field is None:
-        return Variation(0.0)
-    return Variation(
+        return RateVariation(0.0)
+    return RateVariation(
         log_sd=field.log_sd_of(species),
         time_correlation=field.time_correlation,
         each_step=field.redrawn == "each-step",
@@ -28,13 +28,13 @@ class RandomDeaths(NamedTuple):
     """For one species. die_offs: the yearly mortality that those at random add, and
     `die_off_log_sd` the spread that they give to a year's survival."""
 
-    field: Variation = Variation(0.0)
-    series: Variation = Variation(0.0)
+    field: RateVariation = RateVariation(0.0)
+    series: RateVariation = RateVariation(0.0)
     die_offs: float = 0.0
     die_off_log_sd: float = 0.0
 
     @classmethod
-    def of(cls, seabed: Seabed, name: str, ground: Ground) -> "RandomDeaths":
+    def of(cls, seabed: Seabed, name: str, ground: MeshedGround) -> "RandomDeaths":
         deaths = cls()
         field = seabed.mortality_field
         series = seabed.mortality_series
@@ -42,7 +42,7 @@ class RandomDeaths(NamedTuple):
             variation = variation_of(field, name)._replace(size_correlation=field.size_correlation)
             deaths = deaths._replace(field=variation)
         if series:
-            deaths = deaths._replace(series=Variation(series.log_sd, series.time_correlation))
+            deaths = deaths._replace(series=RateVariation(series.log_sd, series.time_correlation))
         mortality = variance = 0.0
         for event in seabed.die_offs:
             if (chance := event.yearly_probability) and name in (event.species or [name]):
@@ -58,7 +58,7 @@ class RandomDeaths(NamedTuple):
         return np.asarray(mean + self.die_offs * (mean > 0))
 
 
-def _share_hit(event: DieOff, ground: Ground) -> float:
+def _share_hit(event: DieOff, ground: MeshedGround) -> float:
     """Of the ground, on average."""
     inside = ground.areas.union(event.areas or list(ground.regions))
     area = ground.triangle_area[inside]

@@ -10,9 +10,9 @@ from spatialsim.arrays import FloatArray, IndexArray, ratio
 from spatialsim.biology.sized.rates import crowding_mortality
 from spatialsim.scenario.seabed.model import MortalityField, RandomField, Seabed
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.stock.fitted import FittedFields
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
 from spatialsim_kernels import fields
 from spatialsim_kernels.bed import StepRates
@@ -63,7 +63,7 @@ def _series(
     )
 
 
-def _natural_mortality(all_species: list[Species]) -> FloatArray:
+def _natural_mortality(all_species: list[SeabedSpecies]) -> FloatArray:
     """Per year: [species, size or 1, node or 1]."""
     mortality = np.array([species.natural_mortality for species in all_species])[..., None]
     if any(species.mortality_factors is not None for species in all_species):
@@ -83,7 +83,7 @@ class Expected(NamedTuple):
     on_device: DeviceArray
 
 
-class Crowded(NamedTuple):
+class CrowdingShares(NamedTuple):
     """The shares that survive crowding [species, size, node], and that grow [species, node]."""
 
     spared: DeviceArray
@@ -107,8 +107,8 @@ class Environment:
     def __init__(
         self,
         seabed: Seabed,
-        ground: Ground,
-        all_species: list[Species],
+        ground: MeshedGround,
+        all_species: list[SeabedSpecies],
         roots: dict[str, Root],
         streams: Streams,
         device: Device,
@@ -235,7 +235,7 @@ class Environment:
                 survival[n] = as_fitted[n]
         return survival
 
-    def crowding(self, numbers: DeviceArray) -> Crowded:
+    def crowding(self, numbers: DeviceArray) -> CrowdingShares:
         """In a step that starts with these numbers [species, size, node]."""
         xp = self._device.xp
         real = self._device.real
@@ -249,7 +249,7 @@ class Environment:
             hazard[n] = affected * added / self._seabed.steps_per_year
             if pace is not None and rate.growth_slowing:
                 pace[n] = rate.pace(density)
-        return Crowded(spared=xp.exp(hazard * -1), pace=pace)
+        return CrowdingShares(spared=xp.exp(hazard * -1), pace=pace)
 
     def rates(
         self,
@@ -257,7 +257,7 @@ class Environment:
         step: int,
         survival: DeviceArray,
         expected: Expected,
-        crowded: Crowded | None,
+        crowded: CrowdingShares | None,
     ) -> list[StepRates]:
         """For a step's `survival` without crowding. Where growth is faster than at the baseline, a
         second pass follows the first, in which some of the animals grow again."""

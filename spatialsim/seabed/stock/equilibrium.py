@@ -7,8 +7,8 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.biology.sized.step import harvest
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.stock.species import SeabedSpecies
 
 TIMING_ROUNDS = 40
 TIMING_TOLERANCE = 1e-7
@@ -18,7 +18,7 @@ ALIKE_LOG_RECRUITS = 0.25
 FEWEST_RECRUITS = 0.01  # of the mean
 
 
-class Gears(NamedTuple):
+class CatchingFleets(NamedTuple):
     """The fleets that catch a species, in the order in which they fish.
 
     landed, killed: [fleet, size], shares of the animals in a dredge's path.
@@ -39,7 +39,7 @@ class FishedYear(NamedTuple):
     landings_kg: Array
 
 
-class LongRun(NamedTuple):
+class PlaceEquilibrium(NamedTuple):
     """By place: numbers [size, place] on 1 January, a year's recruits, SSB and landings [fleet,
     place] in kg, and the SSB that unfished recruitment would give."""
 
@@ -60,9 +60,9 @@ class EvenFishing:
 
     def __init__(
         self,
-        species: Species,
-        ground: Ground,
-        gears: Gears,
+        species: SeabedSpecies,
+        ground: MeshedGround,
+        gears: CatchingFleets,
         is_open: Array | None = None,
         has_regional_quotas: bool = False,
     ) -> None:
@@ -174,14 +174,14 @@ class EvenFishing:
         recruits = self.species.settled_recruits(per_recruit[self.place])
         return ratio(self.by_place(recruits * self._node_area), self._unfished_recruits, 0)
 
-    def long_run(self, f: float) -> LongRun:
+    def long_run(self, f: float) -> PlaceEquilibrium:
         year = self._at_unfished_recruitment(f)
         spawners = self.ssb_kg(year)
         if self.species.crowding:
             year, scale = self._with_fewer_crowded(f, year)
         else:
             scale = self.recruitment(spawners)
-        return LongRun(
+        return PlaceEquilibrium(
             numbers=scale * year.numbers[0],
             recruits=scale * self._unfished_recruits,
             ssb_kg=scale * self.ssb_kg(year),

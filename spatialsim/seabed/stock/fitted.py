@@ -8,13 +8,13 @@ from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
 from spatialsim.arrays import Array, ratio
-from spatialsim.biology.sized.variation import Variation
+from spatialsim.biology.sized.variation import RateVariation
 from spatialsim.conditioning.history.draws import FieldValues, draw_history
 from spatialsim.conditioning.history.stored import StoredHistory
 from spatialsim.errors import InputError
 from spatialsim.scenario.root import Years
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.streams import Streams, autoregress, mean_one_lognormal
 from spatialsim_mesh import MaternField
 
@@ -31,8 +31,8 @@ class LaterFields(NamedTuple):
     mortality: FieldValues
 
 
-def _variation(field: FieldValues) -> Variation:
-    return Variation(field.log_sd, field.persistence, range_m=field.range_m)
+def _variation(field: FieldValues) -> RateVariation:
+    return RateVariation(field.log_sd, field.persistence, range_m=field.range_m)
 
 
 def typical_years(history: Years, chosen: list[int] | None, stock: str) -> Array:
@@ -61,8 +61,8 @@ class FittedHistory:
     def __init__(
         self,
         stored: StoredHistory,
-        species: Species,
-        ground: Ground,
+        species: SeabedSpecies,
+        ground: MeshedGround,
         years: Years,
         later: LaterFields | None,
         is_typical: Array,
@@ -92,7 +92,7 @@ class FittedHistory:
         )
         self.to_nodes = sparse.diags_array(ratio(1, ground.node_area, 0)) @ thirds
 
-    def _check(self, species: Species, ground: Ground, years: Years) -> None:
+    def _check(self, species: SeabedSpecies, ground: MeshedGround, years: Years) -> None:
         stored = self.stored
         dynamics = self.stored.dynamics
         if (years.first, years.history) != (stored.years[0], len(stored.years)):
@@ -123,7 +123,7 @@ class FittedHistory:
                 )
 
 
-class Past:
+class ReplicateHistory:
     """One replicate's history. Arrays are by node and per m², and years count from its first.
 
     `species` has the draw's levels. Its unfished recruits are the habitat, at the level at which
@@ -131,7 +131,7 @@ class Past:
     `unfished_factor` times that mean. spawners_kg: [year]. spawning_output: [patch, size].
     """
 
-    def __init__(self, history: FittedHistory, given: Species, streams: Streams) -> None:
+    def __init__(self, history: FittedHistory, given: SeabedSpecies, streams: Streams) -> None:
         self.history = history
         self._sizes = len(given.weight)
         later = history.later
@@ -171,7 +171,7 @@ class Past:
         self.species = species.with_recruits(factor * (history.to_nodes @ draw.mean_recruits))
         self._last_expected = draw.mean_recruits * relative(factor)[-1]
 
-    def _unfished_spawners(self, species: Species) -> Callable[[float], float]:
+    def _unfished_spawners(self, species: SeabedSpecies) -> Callable[[float], float]:
         """kg, as a function of the multiple of the mean recruits."""
         dynamics = self.history.stored.dynamics
         mean_recruits = self.draw.mean_recruits
@@ -195,7 +195,8 @@ class Past:
             return []
         return [
             f"seabed.species.{self.species.name}.fitted: at this steepness, unfished recruitment "
-            f"is {'over ' * (factor >= MOST_UNFISHED)}{factor:.2g} times the history's mean; "
+            f"is {'over ' if factor >= MOST_UNFISHED else ''}{factor:.2g} times the history's "
+            "mean; "
             "check the steepness"
         ]
 
@@ -225,7 +226,13 @@ class FittedFields:
     """A fitted species' yearly multipliers: the history's, and then fields that go on from them."""
 
     def __init__(
-        self, past: Past, ground: Ground, years: Years, streams: Streams, name: str, goes_on: bool
+        self,
+        past: ReplicateHistory,
+        ground: MeshedGround,
+        years: Years,
+        streams: Streams,
+        name: str,
+        goes_on: bool,
     ) -> None:
         """goes_on: whether it also sets the years after the history."""
         self._past = past

@@ -7,13 +7,13 @@ from scipy import sparse
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.scenario.seabed.species import Recruitment
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 BINS_PER_DISTANCE = 8  # pooling sources this finely bounds memory on any mesh
 
 
 @dataclass(frozen=True)
-class Supply:
+class LarvalSupply:
     """Spawners are summed into sources, and each node draws on some of the sources."""
 
     source: Array
@@ -30,7 +30,7 @@ class Supply:
         return np.asarray(self.draws[[node]].toarray()[0, self.source])
 
 
-def larval_supply(ground: Ground, recruitment: Recruitment) -> Supply:
+def larval_supply(ground: MeshedGround, recruitment: Recruitment) -> LarvalSupply:
     nodes = len(ground.node_area)
     if recruitment.connectivity is not None:
         shares = np.array(
@@ -40,10 +40,10 @@ def larval_supply(ground: Ground, recruitment: Recruitment) -> Supply:
             ]
         )
         draws = shares / ground.by_region(ground.node_area)[:, None]
-        return Supply(ground.node_region, sparse.csr_array(draws[ground.node_region]))
+        return LarvalSupply(ground.node_region, sparse.csr_array(draws[ground.node_region]))
     if recruitment.dispersal_km is None:
         draws = np.full((nodes, 1), 1 / ground.node_area.sum())
-        return Supply(np.zeros(nodes, int), sparse.csr_array(draws))
+        return LarvalSupply(np.zeros(nodes, int), sparse.csr_array(draws))
 
     from scipy.spatial import KDTree
 
@@ -57,4 +57,4 @@ def larval_supply(ground: Ground, recruitment: Recruitment) -> Supply:
     node = pairs["i"]
     near = pairs["j"]
     weights = ratio(1.0, np.bincount(node, area[near], nodes), 0)[node]
-    return Supply(source, sparse.csr_array((weights, (node, near)), (nodes, len(area))))
+    return LarvalSupply(source, sparse.csr_array((weights, (node, near)), (nodes, len(area))))

@@ -8,11 +8,11 @@ import numpy as np
 
 from spatialsim.arrays import FloatArray, ratio
 from spatialsim.scenario.seabed.model import Seabed
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.stock.ages import with_ages
-from spatialsim.seabed.stock.species import Species
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim.seabed.stock.weights import Scales
-from spatialsim_kernels.bed import Bed, Biology, Geometry
+from spatialsim_kernels.bed import Bed, DeviceBiology, Geometry
 from spatialsim_kernels.device import Device
 from spatialsim_kernels.layout import DeviceArray
 
@@ -23,8 +23,8 @@ class Population:
     def __init__(
         self,
         seabed: Seabed,
-        ground: Ground,
-        all_species: list[Species],
+        ground: MeshedGround,
+        all_species: list[SeabedSpecies],
         device: Device,
         patch_key: int,
     ) -> None:
@@ -39,7 +39,7 @@ class Population:
             node_tract=ground.node_tract,
             page_bands=ground.page_bands,
         )
-        biology = Biology(
+        biology = DeviceBiology(
             growth=np.stack([species.growth for species in all_species], axis=1),
             recruit_sizes=np.array([species.recruit_sizes for species in all_species]),
             oldest=tuple(species.ages for species in all_species),

@@ -17,7 +17,7 @@ from spatialsim.biology.sized.rates import SizeRates
 from spatialsim.biology.sized.replaced import UserRate
 from spatialsim.biology.sized.species import SizedSpecies
 from spatialsim.biology.sized.step import growth_at_pace, take_steps
-from spatialsim.biology.sized.variation import Variation
+from spatialsim.biology.sized.variation import RateVariation
 from spatialsim.data.fishery.records import SizeBiology
 from spatialsim.errors import InputError
 from spatialsim.scenario.files.finding import Files
@@ -28,7 +28,7 @@ from spatialsim.scenario.seabed.model import Seabed
 from spatialsim.seabed.ground import calendar
 from spatialsim.seabed.ground.bands import Bands
 from spatialsim.seabed.ground.basemap import Basemap
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.stock.climate import Climate, ClimateBands, Multipliers
 from spatialsim.seabed.stock.crowding import Crowding
 from spatialsim.seabed.stock.deaths import RandomDeaths, variation_of
@@ -55,7 +55,7 @@ def _growth_by_band(species: keys.Species, bands: Bands) -> list[keys.Growth]:
     return found
 
 
-class Species:
+class SeabedSpecies:
     """Arrays by size are padded with zeros to the most sizes of any species.
 
     lengths (mm), maturity, natural_mortality (per year), recruit_sizes: [size]. weight: [size], the
@@ -67,7 +67,7 @@ class Species:
     that varies at random. `usual` also has the deaths and slower growth of its unfished crowding.
     """
 
-    def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: Ground) -> None:
+    def __init__(self, name: str, seabed: Seabed, basemap: Basemap, ground: MeshedGround) -> None:
         species = seabed.species[name]
         self.name = name
         self.sizes = species.sizes
@@ -291,8 +291,8 @@ class Species:
         mortality: Array,
         growth: Array,
         asymptote: float,
-        recruitment_field: Variation,
-        mortality_field: Variation | None,
+        recruitment_field: RateVariation,
+        mortality_field: RateVariation | None,
     ) -> Self:
         """The same species with these multipliers of natural mortality [size], of the rate of
         growth [band] and of the asymptotic length, and these fields; with no mortality field it
@@ -311,7 +311,7 @@ class Species:
         """The same species, with every field at its mean and no die-offs."""
         twin = copy.copy(self)
         twin.random_deaths = RandomDeaths()
-        twin.recruitment_field = Variation(0.0)
+        twin.recruitment_field = RateVariation(0.0)
         twin._set_survival()
         twin._allow_for_strong_years(habitat=self.unfished_recruits)
         return twin.with_recruits(self.unfished_recruits)
@@ -521,7 +521,7 @@ class Species:
         spawners = until_spawning[-1] @ output
         return np.vstack([0 * self.lengths, at_age]), float(spawners)
 
-    def _habitat(self, ground: Ground) -> Array:
+    def _habitat(self, ground: MeshedGround) -> Array:
         """[node], with a mean of one over the ground."""
         habitat = self.climate.habitat.copy()
         key = f"{self._key}.recruitment"

@@ -4,18 +4,18 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.density import Spreads
-from spatialsim.conditioning.posterior import Posterior
+from spatialsim.conditioning.posterior import SnapshotPosterior
 from spatialsim.data.surveys.stations import read_stations
 from spatialsim.data.tables.options import IN_A_SCENARIO
 from spatialsim.scenario.seabed.species import Start
 from spatialsim.seabed.ground.basemap import Basemap
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 from spatialsim.seabed.stock.ages import with_ages
 
 
 class SurveyedStart:
     def __init__(
-        self, keys: Start, basemap: Basemap, ground: Ground, key: str, largest_mm: float
+        self, keys: Start, basemap: Basemap, ground: MeshedGround, key: str, largest_mm: float
     ) -> None:
         self._keys = keys
         self._nodes = ground.mesh_node
@@ -34,7 +34,7 @@ class SurveyedStart:
             values = np.array([1000 * keys.range_km, keys.log_sd, keys.dispersion])
             spreads = Spreads(values, np.zeros((3, 3)))
         depth = ground.depth(key) if ground.has_depth else None
-        self._posterior = Posterior(ground.mesh, stations, depth, spreads)
+        self._posterior = SnapshotPosterior(ground.mesh, stations, depth, spreads)
         self.warnings = [f"{key}: {note}" for note in self._posterior.notes]
         words = " ".join([stations.reading.words, *self._posterior.stations.notes])
         basemap.files.readings.append(stations.reading._replace(words=words))

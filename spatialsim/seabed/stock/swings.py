@@ -6,9 +6,9 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.biology import swings
-from spatialsim.biology.sized.variation import Variation
-from spatialsim.seabed.ground.ground import Ground
-from spatialsim.seabed.stock.species import Species
+from spatialsim.biology.sized.variation import RateVariation
+from spatialsim.seabed.ground.ground import MeshedGround
+from spatialsim.seabed.stock.species import SeabedSpecies
 from spatialsim_mesh import matern_correlation
 
 PLACES = 12
@@ -21,7 +21,9 @@ def _sampled(weights: Array, count: int) -> Array:
     return np.asarray(np.searchsorted(weights.cumsum(), steps))
 
 
-def _distances(species: Species, ground: Ground, spawners_kg: Array) -> tuple[Array, Array]:
+def _distances(
+    species: SeabedSpecies, ground: MeshedGround, spawners_kg: Array
+) -> tuple[Array, Array]:
     """Samples, in m: between two suppliers of a place, and between a supplier and the place."""
     where = ground.mesh.nodes[ground.mesh_node]
     random = np.random.default_rng(1)
@@ -35,24 +37,26 @@ def _distances(species: Species, ground: Ground, spawners_kg: Array) -> tuple[Ar
     return np.concatenate(among), np.concatenate(to_place)
 
 
-def _shocks(species: Species, ground: Ground, spawners_kg: Array) -> Iterator[swings.Shock]:
+def _shocks(
+    species: SeabedSpecies, ground: MeshedGround, spawners_kg: Array
+) -> Iterator[swings.LognormalVariation]:
     among, to_place = _distances(species, ground, spawners_kg)
     by_age = species.spawners_by_age()
     deaths = species.random_deaths
 
-    def shock(effects: Array, variation: Variation) -> swings.Shock:
+    def shock(effects: Array, variation: RateVariation) -> swings.LognormalVariation:
         correlations = matern_correlation(among, variation.range_m)
-        return swings.Shock(effects, *variation.by_year(species.steps), correlations)
+        return swings.LognormalVariation(effects, *variation.by_year(species.steps), correlations)
 
     field = species.recruitment_field
     yield shock(by_age, field)._replace(with_recruits=matern_correlation(to_place, field.range_m))
     alive = swings.share_alive(by_age)
     for variation in (deaths.field, deaths.series):
         yield shock(species.natural_mortality[: species.sizes].mean() * alive, variation)
-    yield swings.Shock(alive, log_sd=deaths.die_off_log_sd)
+    yield swings.LognormalVariation(alive, log_sd=deaths.die_off_log_sd)
 
 
-def mean_share_of_steady(species: Species, ground: Ground) -> float:
+def mean_share_of_steady(species: SeabedSpecies, ground: MeshedGround) -> float:
     """The mean unfished stock, over the one that steady recruits would give."""
     keys = species.recruitment
     if species.stock_recruit.is_flat and not keys.spawner_threshold_kg_m2:

@@ -9,7 +9,7 @@ from spatialsim.arrays import Array
 from spatialsim.biology.at_length import weight_for
 from spatialsim.scenario.seabed import species as keys
 from spatialsim.seabed.ground import calendar
-from spatialsim.seabed.ground.ground import Ground
+from spatialsim.seabed.ground.ground import MeshedGround
 
 
 class Weights:
@@ -17,7 +17,7 @@ class Weights:
     typical: [size], their mean over the ground. by_step: [step], the months' factors."""
 
     def __init__(
-        self, species: keys.Species, key: str, lengths: Array, ground: Ground, steps: int
+        self, species: keys.Species, key: str, lengths: Array, ground: MeshedGround, steps: int
     ) -> None:
         """lengths: [size], mm, padded with zeros."""
         species_sizes = slice(species.sizes)
@@ -63,7 +63,7 @@ class Weights:
 class Scales:
     """All the species' weights together. Its arrays are shared, and must not be changed."""
 
-    def __init__(self, weights: list[Weights], ground: Ground) -> None:
+    def __init__(self, weights: list[Weights], ground: MeshedGround) -> None:
         self._weights = weights
         self._tract_band = ground.band[ground.tract_triangle]
         self.differ_by_place = any(weight.differ_by_place for weight in weights)

@@ -6,13 +6,13 @@ import numpy as np
 
 from spatialsim.arrays import Array, ratio
 from spatialsim.conditioning.history import measures
-from spatialsim.conditioning.history.data import Index
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.data import YearlyIndex
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.sources.source import ANY_SCALE, measure_of, sharing
-from spatialsim.conditioning.spacetime.prior import ONE, Belief, Term, Values, fixed_sd
+from spatialsim.conditioning.spacetime.prior import ONE, Hyperprior, Term, Values, fixed_sd
 from spatialsim.conditioning.spacetime.problem import Sums
 
-EXTRA_ERRORS = Belief(mean=np.log(0.1), sd=1.0)
+EXTRA_ERRORS = Hyperprior(mean=np.log(0.1), sd=1.0)
 
 
 class IndexValues:
@@ -21,7 +21,7 @@ class IndexValues:
     Its sums are the roots of its values, by its given power, so that they follow the stock itself.
     """
 
-    def __init__(self, index: Index, layout: Layout) -> None:
+    def __init__(self, index: YearlyIndex, layout: PatchLayout) -> None:
         dynamics = layout.dynamics
         self.index = index
         members = index.places[:, None, layout.first_places] * dynamics.area

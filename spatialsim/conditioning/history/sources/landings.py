@@ -3,24 +3,24 @@
 import numpy as np
 
 from spatialsim.conditioning.history import measures
-from spatialsim.conditioning.history.layout import Layout
-from spatialsim.conditioning.spacetime.prior import Belief, Kind, Term
+from spatialsim.conditioning.history.layout import PatchLayout
+from spatialsim.conditioning.spacetime.prior import Hyperprior, Kind, Term
 from spatialsim.conditioning.spacetime.problem import Sums
 
 LANDINGS_LOG_SD = 0.05
 TYPICAL_HARVEST_RATE = 0.15
 MEAN_RATE_LOG_SD = 1.5
 YEARLY_RATE_LOG_SD = 0.1
-DRIFT: dict[Kind, Belief] = {
-    "log_sd": Belief(mean=np.log(0.7), sd=0.6),
-    "persistence": Belief(mean=np.arctanh(0.9)),
+DRIFT: dict[Kind, Hyperprior] = {
+    "log_sd": Hyperprior(mean=np.log(0.7), sd=0.6),
+    "persistence": Hyperprior(mean=np.arctanh(0.9)),
 }
 
 
-class Landed:
+class LandingsLikelihood:
     """The kg from each area and year that had any. F is estimated, and they have a small error."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: PatchLayout) -> None:
         dynamics = layout.dynamics
         totals, members = layout.landings
         area, year = np.nonzero(totals > 0)
@@ -40,7 +40,7 @@ class HarvestRates:
     """A prior: the share of the stock that is landed drifts, by as much as the data suggest.
     Without it, the F of an unsurveyed year could leap about to suit any stock at all."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: PatchLayout) -> None:
         history = layout.history
         landed = history.landings_kg.sum(axis=0)
         last = history.surveyed_years[0] if history.priors.is_managed else history.years[-1]

@@ -4,7 +4,7 @@ import numpy as np
 
 from spatialsim.arrays import Array
 from spatialsim.conditioning.history.data import SizeSamples
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.sources.source import ANY_SCALE, measure_of, sharing
 from spatialsim.conditioning.spacetime.prior import Term
 from spatialsim.conditioning.spacetime.problem import Sums
@@ -27,7 +27,7 @@ class SampledSizes:
     """The share of a sample in each group of sizes. area: [observation], in `areas`. from_mm:
     [group], the middle length of the smallest size in each."""
 
-    def __init__(self, sizes: SizeSamples, layout: Layout) -> None:
+    def __init__(self, sizes: SizeSamples, layout: PatchLayout) -> None:
         dynamics = layout.dynamics
         in_group = _size_groups(sizes)
         groups = in_group @ sizes.classes

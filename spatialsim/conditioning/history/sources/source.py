@@ -7,7 +7,7 @@ import numpy as np
 from spatialsim.arrays import Array
 from spatialsim.conditioning.history import measures
 from spatialsim.conditioning.history.data import Sampler
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.measures import Measure
 from spatialsim.conditioning.spacetime.prior import Term
 from spatialsim.conditioning.spacetime.problem import Sums
@@ -26,7 +26,7 @@ class Source(Protocol):
     errors: list[Term]
 
 
-def measure_of(sampler: Sampler, layout: Layout, each: Array, is_by_weight: bool) -> Measure:
+def measure_of(sampler: Sampler, layout: PatchLayout, each: Array, is_by_weight: bool) -> Measure:
     """Of the animals that a gear takes. each: [size, kind]. A survey that also has stations has the
     selectivity and the saturation that are estimated for those."""
     if sampler.kind == "landings":

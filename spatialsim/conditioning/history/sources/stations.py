@@ -13,9 +13,9 @@ from scipy.spatial import KDTree
 from spatialsim.arrays import Array
 from spatialsim.conditioning.history import measures
 from spatialsim.conditioning.history.groups import grouped
-from spatialsim.conditioning.history.layout import Layout
+from spatialsim.conditioning.history.layout import PatchLayout
 from spatialsim.conditioning.history.sources.source import ANY_SCALE, sharing
-from spatialsim.conditioning.spacetime.prior import ONE, Belief, Key, Term, fixed_sd
+from spatialsim.conditioning.spacetime.prior import ONE, Hyperprior, Key, Term, fixed_sd
 from spatialsim.conditioning.spacetime.problem import Sums
 
 STRAY_SHARE = 0.0005  # of a tow, expected in any group, so that no odd animal is impossible
@@ -26,21 +26,21 @@ LEAST_LOG_SD = 0.02
 LASTING_LOG_SD = 0.04
 # Priors on the log sd of a survey's errors in a year: of its total, and of each group of sizes.
 # They are cut off, since larger errors would let the stock part company with the survey.
-YEAR_ERRORS = Belief(mean=np.log(0.05), sd=1.0, most=np.log(0.2), first=0.0)
-SIZE_ERRORS = Belief(mean=np.log(0.05), sd=1.0, most=np.log(0.4), first=0.0)
+YEAR_ERRORS = Hyperprior(mean=np.log(0.05), sd=1.0, most=np.log(0.2), first=0.0)
+SIZE_ERRORS = Hyperprior(mean=np.log(0.05), sd=1.0, most=np.log(0.4), first=0.0)
 NEXT_GROUPS_CORRELATION = 0.6
 HALF_TRUST_LOG_SD = 0.25
 KG, NUMBERS, FIRST_GROUP = range(3)  # its kinds of prediction
 
 
-class Stations:
+class StationLikelihood:
     """years: those with tows, from 0. The first of its sums are their totals.
     patch, kg: [station].
     is_weighed: [station], whether the weight of its year's catch is known. If not, that counts
         animals of `usual_kg_each`.
     """
 
-    def __init__(self, number: int, layout: Layout) -> None:
+    def __init__(self, number: int, layout: PatchLayout) -> None:
         survey = self.survey = layout.history.surveys[number]
         catches = survey.catches
         weight = layout.dynamics.weight
