@@ -19,7 +19,7 @@ from spatialsim_kernels import Backend
 
 FLEET = "seabed.fleets.dredge"
 COSTS = {"ports": [[335_000, 4_610_000]], "cost_per_km": 0.4, "cost_per_trip": 100}
-LIMITS = {"lowest_value_per_tow": 5, "max_tows_per_year": 1_500_000, "tows_per_day": 100}
+LIMITS = {"min_value_per_tow": 5, "max_tows_per_year": 1_500_000, "tows_per_day": 100}
 FISHERIES = {
     "free": {},
     "with limits": {

@@ -48,8 +48,8 @@ def random_world(seed):
     trend = np.interp(range(YEARS), [0, 20, 28, YEARS], [0.02, peak, *between(0.3, 1, 2) * peak])
     species = {
         "sizes": 16,
-        "smallest_mm": round(0.2 * linf),
-        "largest_mm": round(1.05 * linf),
+        "min_length_mm": round(0.2 * linf),
+        "max_length_mm": round(1.05 * linf),
         "ages": 4,
         "growth": {"linf_mm": linf, "k_per_year": between(0.2, 0.45), "spread": 0.3},
         "weight": {"a_kg": 6e-8, "b": 3},

@@ -53,8 +53,8 @@ def random_world(seed):
     history_f = between(0.1, 0.4) * np.exp(np.cumsum(random.normal(0, 0.12, years)))
     species = {
         "sizes": 12,
-        "smallest_mm": round(0.2 * linf),
-        "largest_mm": round(1.05 * linf),
+        "min_length_mm": round(0.2 * linf),
+        "max_length_mm": round(1.05 * linf),
         "ages": 4,
         "growth": {"linf_mm": linf, "k_per_year": k, "spread": 0.3},
         "weight": {"a_kg": 3.6e-8, "b": 2.9},

@@ -13,6 +13,7 @@ from spatialsim.assessment.analysis.model_file import ModelFile
 from spatialsim.loop.plugins.recipes import registered
 from spatialsim.scenario.experiment.distributions import Distribution
 from spatialsim.scenario.root import Scenario
+from spatialsim.scenario.spellings import ALIASES
 
 WORDS = {
     "number": "number",
@@ -26,6 +27,42 @@ MEMBERS = {
     "FitResult": "converged, ssb, figures",
     "Output": "figures",
     "Results": "timeseries, metrics, objectives, fits, table, maps, figures",
+}
+# The keys that most scenarios need: by purpose, each table's place, its class, and those keys.
+MAIN_KEYS = {
+    "The experiment": [
+        ("", "Scenario", "replicates seed factors"),
+        ("years", "Years", "first history feedback"),
+        ("objectives.NAME", "Objective", "metric at_least at_most"),
+    ],
+    "A seabed": [
+        ("seabed", "Seabed", "regions"),
+        ("seabed.ground", "Ground", "outline nodes cell_area_m2"),
+        ("seabed.recruitment_field", "RandomField", "range_km log_sd"),
+        (
+            "seabed.species.NAME",
+            "Species",
+            "sizes min_length_mm natural_mortality_per_year maturity",
+        ),
+        ("seabed.species.NAME.growth", "Growth", "linf_mm k_per_year"),
+        ("seabed.species.NAME.weight", "Weight", "a_kg b"),
+        ("seabed.species.NAME.recruitment", "Recruitment", "unfished_biomass_t steepness"),
+        (
+            "seabed.fleets.NAME.catches.SPECIES",
+            "Catching",
+            "efficiency selectivity min_size_mm history_f",
+        ),
+        ("seabed.surveys.NAME", "Survey", "tows"),
+    ],
+    "Or regions with ages": [
+        ("regional", "Regional", "ages regions movement"),
+        ("regional.biology", "Biology", "life_history"),
+        ("regional.stocks.NAME.recruitment", "StockRecruitment", "mean innovation_sd"),
+        ("regional.fleets.NAME", "RegionalFleet", "selectivity history_f"),
+    ],
+    "Management": [
+        ("procedures.NAME", "Procedure", "assessment rule interval_years structure closures"),
+    ],
 }
 PYTHON_INTRODUCTION = """# The Python library
 
@@ -89,6 +126,40 @@ def section(name, table, homes):
     return "\n".join(lines) + "\n"
 
 
+def main_keys(tables, homes):
+    lines = [
+        "# The keys that most scenarios need",
+        "",
+        "Start with these. Each links to its table among [all the keys](scenario.md), which has "
+        "its",
+        "form and its default. `NAME` stands for a name of your own.",
+    ]
+    for purpose, places in MAIN_KEYS.items():
+        lines += ["", f"## {purpose}", "", "| Key | In the table | Meaning |", "|---|---|---|"]
+        for place, name, keys in places:
+            table = f"[{f'`{place}`' if place else 'The top'}]({homes[name]}.md#{name.lower()})"
+            for key in keys.split():
+                meaning = " ".join(tables[name]["properties"][key]["description"].split())
+                lines.append(f"| `{key}` | {table} | {meaning} |")
+    return "\n".join(lines) + "\n"
+
+
+def earlier_spellings(homes):
+    lines = [
+        "# Earlier spellings",
+        "",
+        "These keys go on working, and mean the same as today's. A run's `manifest.json` keeps "
+        "them.",
+        "",
+        "| Table | Earlier | Today |",
+        "|---|---|---|",
+    ]
+    for name, aliases in ALIASES.items():
+        table = f"[{name}]({homes[name]}.md#{name.lower()})" if name in homes else name
+        lines += [f"| {table} | `{old}` | `{new}` |" for old, new in aliases.items()]
+    return "\n".join(lines) + "\n"
+
+
 def key_pages():
     methods = {
         kind: {
@@ -130,8 +201,13 @@ def key_pages():
                     homes[inner] = page
                     order[page].append(inner)
     links = " · ".join(f"[{page}]({page}.md)" for page in roots)
-    head = f"{links}\n\nMade from the schema by `docs/make_reference.py`.\n"
-    return {
+    head = (
+        f"{links}\n\nThese pages have every key, and [a few dozen](main-keys.md) are enough for "
+        "most "
+        "scenarios. They are made from the schema by `docs/make_reference.py`.\n"
+    )
+    first = {"main-keys": main_keys(tables, homes), "spellings": earlier_spellings(homes)}
+    return first | {
         page: "\n".join(
             [f"# Keys: {page}\n\n{head}", *(section(n, tables[n], homes) for n in names)]
         )

@@ -23,12 +23,12 @@ def unfished_growth(numbers, data, places):
 
 
 class Rotation:
-    def __init__(self, quota, areas, close_above=0.3, open_below=0.15, most_closed=0.35):
+    def __init__(self, quota, areas, close_above=0.3, open_below=0.15, max_closed_share=0.35):
         self.quota_table = quota
         self.areas = areas
         self.close_above = close_above
         self.open_below = open_below
-        self.most_closed = most_closed
+        self.max_closed_share = max_closed_share
         self.closed_since = {}
 
     def traits(self):
@@ -63,7 +63,7 @@ class Rotation:
             del self.closed_since[name]
         for name in sorted(views, key=growth.get, reverse=True):
             share = sum(views[each].area.ground_share for each in {*self.closed_since, name})
-            if growth[name] > self.close_above and share <= self.most_closed:
+            if growth[name] > self.close_above and share <= self.max_closed_share:
                 self.closed_since.setdefault(name, year)
         closures = [
             Closure(areas=[name], first_year=since, last_year=last_year)

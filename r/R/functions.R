@@ -173,7 +173,7 @@ ss_example <- function() {
     regional = list(
       ages = 8,
       biology = list(life_history = "short"),
-      stocks = list(fish = list(recruitment = list(mean = 10000, sd = 0.5))),
+      stocks = list(fish = list(recruitment = list(mean = 10000, innovation_sd = 0.5))),
       fleets = list(trawl = list(selectivity = list(a50 = 2), history_f = 0.3)),
       surveys = list(
         spring = list(selectivity = list(a50 = 2), catchability = 0.2, units = "biomass")

@@ -80,7 +80,7 @@ def starter_scenario(
         spreads = {key: rounded(summary[key]) for key in ("range_km", "log_sd", "dispersion")}
     species = {
         "sizes": 20,
-        "smallest_mm": smallest,
+        "min_length_mm": smallest,
         "natural_mortality_per_year": MORTALITY,
         "growth": {"linf_mm": largest, "k_per_year": GROWTH_RATE},
         "weight": {"a_kg": 2e-8, "b": 3},

@@ -37,7 +37,7 @@ def inverse_logistic_increment(length: Array, keys: InverseLogistic, years: floa
 
     def a_year_later(now: Array) -> Array:
         log_odds = np.log(19) * (keys.l50_mm - now) / (keys.l95_mm - keys.l50_mm)
-        return np.asarray(now + keys.largest_increment_mm * special.expit(log_odds))
+        return np.asarray(now + keys.max_increment_mm * special.expit(log_odds))
 
     birthdays = [length]
     for _ in range(YEARS_TO_OLD_AGE + 3):

@@ -27,6 +27,7 @@ from spatialsim.loop.running.workers import Call, Crew
 from spatialsim.scenario.experiment.reading import Experiment
 from spatialsim.scenario.files.finding import warnings_of, words_of
 from spatialsim.scenario.root import FORMAT_VERSION, WEIGHT
+from spatialsim.scenario.section import AS_STORED
 from spatialsim_kernels import Backend
 
 PACKAGES = ("spatialsim", "numpy", "scipy", "numba", "jax", "meshpy", "pandas")
@@ -84,7 +85,7 @@ def refuse_unseen_code(experiment: Experiment, marker: Path) -> None:
 
 
 def _manifest(experiment: Experiment, backend: Backend) -> dict[str, Any]:
-    scenario = experiment.scenario.model_dump(mode="json")
+    scenario = experiment.scenario.model_dump(mode="json", context=AS_STORED)
     versions = {name: metadata.version(name) for name in PACKAGES}
     return {
         "format_version": FORMAT_VERSION,

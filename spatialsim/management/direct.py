@@ -37,14 +37,14 @@ class OnBiomass(Section):
     average_years: Count = 1
     """The latest surveys or estimates that are averaged."""
     limit_t: NonNegative | None = None
-    """Below this biomass it advises `lowest_share` of the usual."""
+    """Below this biomass it advises `min_share` of the usual."""
     limit_share_of_unfished: Share | None = None
     """Or below this share of the estimated unfished SSB."""
     trigger_t: NonNegative | None = None
     """From this biomass down to the limit, or to zero, it falls in a straight line."""
     trigger_share_of_unfished: Share | None = None
     """Or from this share of the estimated unfished SSB."""
-    lowest_share: Share = 0
+    min_share: Share = 0
     """The share that is left at the limit."""
 
     @model_validator(mode="after")
@@ -77,7 +77,7 @@ class OnBiomass(Section):
         elif self.survey:
             raise InputError('survey: would not be used; remove it, or set biomass = "survey"')
         if not self._has_a_cut:
-            yield from idle(self, ["lowest_share"], "there is no limit and no trigger")
+            yield from idle(self, ["min_share"], "there is no limit and no trigger")
         yield from in_each_area(self, setup)
 
     def _review_surveys(self, setup: Setup) -> Iterator[str]:
@@ -126,8 +126,8 @@ class OnBiomass(Section):
             levels.append(level)
         limit, trigger = levels
         if trigger <= limit:
-            return 1.0 if tonnes >= limit else self.lowest_share
-        return float(np.interp(tonnes, levels, [self.lowest_share, 1]))
+            return 1.0 if tonnes >= limit else self.min_share
+        return float(np.interp(tonnes, levels, [self.min_share, 1]))
 
 
 class ExploitationRate(OnBiomass):
@@ -194,7 +194,7 @@ class Effort(OnBiomass):
         if self._has_a_cut:
             yield from self._review_biomass(setup)
         else:
-            unused = "biomass", "survey", "average_years", "lowest_share"
+            unused = "biomass", "survey", "average_years", "min_share"
             yield from idle(self, unused, "there is no limit and no trigger")
             yield from _unused_by_plain_effort(setup)
 

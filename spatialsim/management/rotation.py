@@ -62,7 +62,7 @@ class Rotation(Section):
     """How long a region stays closed (by default 3); or for growth, how long at least (1)."""
     open_years: Count = 1
     """How long it stays open, at least, after that."""
-    most_closed: Share = 0.35
+    max_closed_share: Share = 0.35
     """The largest share that is closed at once: of the regions, or for growth of the ground."""
     closed_catch: Literal["forgone", "moved"] | None = None
     """Whether the closed ground's share of the quota is given up, or goes to the open ground. By
@@ -197,7 +197,7 @@ class Rotation(Section):
         year = int(situation.years[0])
         shares = self._small_shares(situation.regional_data)
         closed_years = self.closed_years or 3
-        room = int(self.most_closed * len(shares) + 1e-9) - sum(
+        room = int(self.max_closed_share * len(shares) + 1e-9) - sum(
             end > year for end in self._reopens.values()
         )
         for region in sorted(shares, key=lambda region: -shares[region]):
@@ -244,7 +244,8 @@ class Rotation(Section):
         fast = [name for name in growth if growth[name] > self._closes_above and name not in closed]
         for name in sorted(fast, key=lambda name: -growth[name]):
             has_room = (
-                sum(ground[area_name] for area_name in (*closed, name)) <= self.most_closed + 1e-9
+                sum(ground[area_name] for area_name in (*closed, name))
+                <= self.max_closed_share + 1e-9
             )
             if has_room and self._is_rested(name, year):
                 closed[name] = year

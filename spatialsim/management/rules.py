@@ -223,7 +223,7 @@ class Threshold(ConstantF):
     """Or the limit in tonnes. With separate fits, each area has this limit."""
     limit_share_of_unfished: Share | None = None
     """Or as a share of the estimated unfished SSB."""
-    lowest_share: NonNegative = 0
+    min_share: NonNegative = 0
     """The share of the reference F below the limit."""
     _levels: ClassVar[tuple[str, ...]] = ("limit",)
 
@@ -242,7 +242,7 @@ class Threshold(ConstantF):
 
     def review(self, setup: Setup) -> Iterator[str]:
         yield from super().review(setup)
-        yield from too_large({"lowest_share": self.lowest_share}, AS_A_MULTIPLIER)
+        yield from too_large({"min_share": self.min_share}, AS_A_MULTIPLIER)
         yield from in_each_area(self, setup)
 
     def describe(self, setup: Setup) -> str:
@@ -264,14 +264,14 @@ class Threshold(ConstantF):
     def _share(self, estimate: Estimate, ssb: float, reference_ssb: float) -> float:
         assert not np.isnan(ssb), "the assessment gives no SSB"
         is_safe = ssb >= self._tonnes("limit", estimate, reference_ssb)
-        return self.share if is_safe else self.lowest_share
+        return self.share if is_safe else self.min_share
 
 
 class Sloped(Threshold):
     """F falls in a straight line as the last estimated SSB goes from a trigger to a limit."""
 
     limit: NonNegative = 0.1
-    """Where F reaches `lowest_share`, as a share of the reference SSB."""
+    """Where F reaches `min_share`, as a share of the reference SSB."""
     trigger: Positive = 0.5
     """Where F starts to fall."""
     trigger_t: Positive | None = None
@@ -291,4 +291,4 @@ class Sloped(Threshold):
         limit, trigger = (self._tonnes(key, estimate, reference_ssb) for key in self._levels)
         if trigger <= limit:  # which can happen when only one of them follows the estimate
             return super()._share(estimate, ssb, reference_ssb)
-        return float(np.interp(ssb, [limit, trigger], [self.lowest_share, self.share]))
+        return float(np.interp(ssb, [limit, trigger], [self.min_share, self.share]))

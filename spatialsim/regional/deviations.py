@@ -20,8 +20,10 @@ from spatialsim.streams import Streams, stationary_series
 
 def _as_field(variation: Variation, normal: Array) -> Array:
     """Standard normal innovations [year, age] as a separable AR(1) field."""
-    by_age = stationary_series(variation.sd * normal, variation.age_correlation or 0, axis=1)
-    return stationary_series(by_age, variation.year_correlation)
+    by_age = stationary_series(
+        variation.innovation_sd * normal, variation.age_correlation or 0, axis=1
+    )
+    return stationary_series(by_age, variation.time_correlation)
 
 
 class Deviations:
@@ -69,7 +71,7 @@ class Deviations:
         self, drawn: Array, variation: Variation | None, process: str, name: str
     ) -> Array:
         given = self._design.past_effects.get((process, name))
-        return continued(drawn, given, variation.year_correlation if variation else 0)
+        return continued(drawn, given, variation.time_correlation if variation else 0)
 
     def _by_age(self, variation: Variation | None, *key: str) -> Array:
         is_correlated = variation is not None and variation.age_correlation is not None
@@ -78,14 +80,14 @@ class Deviations:
     def _covariate(self, name: str) -> Array:
         keys = self._design.keys.covariates[name]
         span = self._design.span
-        normal = keys.sd * self._streams("covariate", name).standard_normal(span)
+        normal = keys.innovation_sd * self._streams("covariate", name).standard_normal(span)
         noise = (
             np.cumsum(normal) - normal[0]
             if keys.process == "random-walk"
-            else stationary_series(normal, keys.correlation)
+            else stationary_series(normal, keys.time_correlation)
         )
         given = self._design.past_effects.get(("covariate", name))
-        kept = 1 if keys.process == "random-walk" else keys.correlation
+        kept = 1 if keys.process == "random-walk" else keys.time_correlation
         noise = continued(noise[:, None], given, kept)[:, 0]
         return np.asarray(self._covariate_mean(name) + noise)
 
@@ -119,7 +121,7 @@ class Deviations:
         for name, keys in self._design.keys.covariates.items():
             values = np.full(STATES, self.covariates[name][years].mean())
             if keys.process == "ar1":
-                sd = keys.sd / np.sqrt(1 - keys.correlation**2)
+                sd = keys.innovation_sd / np.sqrt(1 - keys.time_correlation**2)
                 values = self._covariate_mean(name)[years].mean() + sd * normals
             for n, unit in enumerate(units):
                 effects = np.zeros(STATES)
@@ -129,7 +131,7 @@ class Deviations:
                 means[n] *= np.average(np.exp(effects), weights=chances)
                 if np.ptp(effects):
                     log_sd = np.sqrt(np.cov(effects, aweights=chances, bias=True))
-                    varying[n].append(Variability(float(log_sd), keys.correlation))
+                    varying[n].append(Variability(float(log_sd), keys.time_correlation))
         return means, varying
 
     def _selectivity(self, n: int, kind: str, name: str, keys: Sampled) -> Array:
@@ -222,7 +224,7 @@ class Deviations:
                 given = design.deviations[
                     :, geography.stock_groups[n], geography.spawning_regions[n][0], 0
                 ]
-                drawn = continued(drawn, given, recruit_variation.year_correlation)
+                drawn = continued(drawn, given, recruit_variation.time_correlation)
             recruits[:, n] += drawn
         for (group, region), n in np.ndenumerate(geography.cell_stocks):
             name = stocks[n][0]
@@ -239,6 +241,6 @@ class Deviations:
                 )
             if design.deviations is not None:
                 older = slice(None), group, region, slice(1, None)
-                kept = variation.year_correlation if variation else 0.0
+                kept = variation.time_correlation if variation else 0.0
                 numbers[older] = continued(numbers[older], design.deviations[older], kept)
         return np.exp(numbers), np.exp(recruits)

@@ -26,7 +26,7 @@ LASTING_SHARE = 0.01  # of the plus group's first year; if more is left then, it
 def _as_multiplier(variation: keys.Variation, shared_by_ages: bool) -> RateVariation:
     by_age = variation.age_correlation
     by_age = float(shared_by_ages) if by_age is None else by_age
-    return RateVariation(variation.variance**0.5, variation.year_correlation, by_age)
+    return RateVariation(variation.variance**0.5, variation.time_correlation, by_age)
 
 
 @lru_cache(256)
@@ -83,7 +83,7 @@ def warnings(design: RegionalSetting) -> Iterator[str]:
                 yield (
                     f"regional.stocks.{name}.numbers_variation: outweighs natural mortality in the "
                     "plus group, so the unfished stock has no steady mean; lower its sd or its "
-                    'year_correlation, or set metrics.reference_points = "deterministic"'
+                    'time_correlation, or set metrics.reference_points = "deterministic"'
                 )
 
 

@@ -28,8 +28,8 @@ def _if_constant(name: str, values: Array) -> Named:
 
 def _of_effects(label: str, variation: Variation | None) -> Named:
     if variation:
-        yield f"sd.{label}", variation.sd
-        yield f"year_correlation.{label}", variation.year_correlation
+        yield f"sd.{label}", variation.innovation_sd
+        yield f"year_correlation.{label}", variation.time_correlation
         yield f"age_correlation.{label}", variation.age_correlation or 0
 
 
@@ -78,11 +78,11 @@ def _of_series(design: RegionalSetting, data: FisheryData, kind: str, series: Da
 def _of_one_stock(stock: Stock, alpha: float, beta: float) -> Named:
     if stock.recruitment.curve != "mean":
         yield from {"recruitment_alpha": alpha, "recruitment_beta": beta}.items()
-    yield "recruitment_sd", stock.recruitment.sd
-    yield "recruitment_correlation", stock.recruit_variation.year_correlation
+    yield "recruitment_sd", stock.recruitment.innovation_sd
+    yield "recruitment_correlation", stock.recruit_variation.time_correlation
     if variation := stock.numbers_variation:
-        yield "numbers_sd", variation.sd
-        yield "numbers_year_correlation", variation.year_correlation
+        yield "numbers_sd", variation.innovation_sd
+        yield "numbers_year_correlation", variation.time_correlation
         yield "numbers_age_correlation", variation.age_correlation or 0
 
 

@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     field_validator,
+    model_serializer,
     model_validator,
 )
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from spatialsim.errors import InputError, WholeNumberError, suggest
+from spatialsim.scenario.spellings import aliases_of, other_spellings
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -43,6 +47,7 @@ WITHOUT_ZEROS = ("dirichlet", *LOGISTIC_NORMAL)  # these have no density at a pr
 
 LARGEST_YEAR = 1_000_000
 _OF_YEARS = re.compile(r"(?<!per_)(?<![a-z])years?(?![a-z])")
+AS_STORED = "as stored"  # the context in which a manifest's tables are dumped
 EVERY_MONTH = list(range(1, 13))
 ALL = "all"  # the region that stands for the whole
 
@@ -90,11 +95,34 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        if isinstance(table, Mapping) and cls.model_config["extra"] == "forbid":
-            for key in table:
-                if key not in cls.model_fields:
-                    raise invalid(key, f"unknown key; {suggest(key, cls.model_fields)}")
-        return table
+        if not isinstance(table, Mapping):
+            return table
+        aliases = aliases_of(cls)
+        for key in table:
+            if aliases.get(key) in table:
+                raise invalid(key, f"is an earlier spelling of {aliases[key]}; keep one of them")
+            if (
+                cls.model_config["extra"] == "forbid"
+                and aliases.get(key, key) not in cls.model_fields
+            ):
+                raise invalid(key, f"unknown key; {suggest(key, cls.model_fields)}")
+        return {aliases.get(key, key): value for key, value in table.items()}
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        """A manifest keeps the first spellings, since programs read it."""
+        table = dump(self)
+        if info.context != AS_STORED:
+            return table
+        first = {new: old for old, new in aliases_of(type(self)).items()}
+        return {first.get(key, key): value for key, value in table.items()}
+
+    if not TYPE_CHECKING:  # or mypy would allow any attribute
+
+        def __getattr__(self, name):
+            """Plug-ins may read a key by its earlier spelling."""
+            today = None if name.startswith("_") else aliases_of(type(self)).get(name)
+            return getattr(self, today) if today else super().__getattr__(name)
 
     @field_validator("*", mode="wrap")
     @classmethod
@@ -182,6 +210,8 @@ def _describe(details: ErrorDetails, table: Any) -> tuple[list[str | int], bool,
     """The key's path, whether the value at least had the right form, and the remedy."""
     key: list[str | int] = []
     for part in details["loc"]:  # the names of a union's members are in no table, and are skipped
+        if isinstance(table, Mapping) and part not in table:
+            part = next((name for name in other_spellings(part) if name in table), part)
         in_list = isinstance(table, list) and isinstance(part, int) and part < len(table)
         if in_list or (isinstance(table, Mapping) and part in table):
             key.append(part)

@@ -128,7 +128,7 @@ class RealDataReader:
                 table,
                 hauls=self._path(table.hauls, "hauls") if table.hauls else None,
                 options=Options(f"{gear}:" if len(gears) > 1 else ""),
-                largest_mm=self._species.edges[-1],
+                max_length_mm=self._species.edges[-1],
             )
             real = laid_on(
                 stations=stations,
@@ -174,7 +174,7 @@ class RealDataReader:
         if not series.holds.startswith("discard"):
             return Sampler("landings", series.fleet, landed)
         if not discarded.any():
-            raise InputError(f"{key}: {series.fleet} discards nothing; give it a minimum_size_mm")
+            raise InputError(f"{key}: {series.fleet} discards nothing; give it a min_size_mm")
         return Sampler("discards", series.fleet, discarded)
 
     def _series_path(self, name: str, series: Series) -> Path:
@@ -281,7 +281,7 @@ class RealDataReader:
         table = read_sizes(path, self._ground.regions, self._years, series, species.edges[-1])
         self._keep(table.notes, table.reading)
         if not table.counts[..., table.edges[1:] > species.edges[0]].any():
-            raise InputError(f"{path}: all its animals are under smallest_mm; check their unit")
+            raise InputError(f"{path}: all its animals are under min_length_mm; check their unit")
         counts, classes = in_classes(table.counts, table.edges, species)
         counts = (
             counts * self._has_no_stations(sampler, surveys, counts.sum(axis=2) > 0, name)[:, None]
@@ -419,7 +419,7 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
             f"{key}.landings: are all zero, and nothing else gives the stock a size; check them"
         )
     gear_log_odds, gear_shift_sd = reader.gear_log_odds()
-    has_own_prior = surveys or "mortality_field_sd" in keys.model_fields_set
+    has_own_prior = surveys or "mortality_field_log_sd" in keys.model_fields_set
     follows_its_spawners = (
         not (surveys or species.stock_recruit.is_flat) and keys.start == "unfished"
     )
@@ -438,8 +438,8 @@ def read_real_data(design: SeabedDesign, stock: str, files: Files) -> RealData:
             asymptote_log_sd=keys.linf_prior,
             growth_era_log_sd=keys.growth_era_log_sd,
             area_growth_log_sd=keys.area_growth_log_sd,
-            field_sd=keys.mortality_field_sd if has_own_prior else UNSEEN_DEATHS,
-            most_field_sd=keys.most_mortality_log_sd or np.inf,
+            field_sd=keys.mortality_field_log_sd if has_own_prior else UNSEEN_DEATHS,
+            most_field_sd=keys.max_mortality_log_sd or np.inf,
             start=keys.start,
             gear_shift_sd=gear_shift_sd,
         ),

@@ -66,25 +66,26 @@ def _on_the_ground(
     return stations.only(is_inside, note), place[is_inside]
 
 
-def _without_the_smallest(stations: Stations, smallest_mm: float) -> Stations:
+def _without_the_smallest(stations: Stations, min_length_mm: float) -> Stations:
     """Counts are raised to the totals, and animals below the model's sizes are taken out."""
     if not len(stations.edges):
         return stations
     measured = stations.counts.sum(axis=1)
     raised = stations.counts * ratio(stations.total, measured, 0)[:, None]
-    kept = raised * rebinning(stations.edges, np.array([smallest_mm, np.inf]))[:, 0]
+    kept = raised * rebinning(stations.edges, np.array([min_length_mm, np.inf]))[:, 0]
     share = float(ratio(kept.sum(), raised.sum(), 1))
     # A tow that was not measured takes the share so far, so that a later year changes no earlier.
     year = stations.year - stations.year.min()
     so_far = [np.bincount(year, counts.sum(axis=1)).cumsum()[year] for counts in (kept, raised)]
     likely = stations.total * ratio(so_far[0], so_far[1], share)
     total = np.where(measured > 0, kept.sum(axis=1), likely)
-    is_left = stations.edges[1:] > smallest_mm
-    edges = np.maximum(stations.edges[-is_left.sum() - 1 :], smallest_mm)
+    is_left = stations.edges[1:] > min_length_mm
+    edges = np.maximum(stations.edges[-is_left.sum() - 1 :], min_length_mm)
     stations = replace(stations, total=total, counts=kept[:, is_left], edges=edges)
     if share < 1 - 1e-9:
         return stations.noting(
-            f"{1 - share:.1%} of the animals are under smallest_mm, {smallest_mm:g}, and were left "
+            f"{1 - share:.1%} of the animals are under min_length_mm, {min_length_mm:g}, and were "
+            "left "
             "out."
         )
     return stations

@@ -213,7 +213,7 @@ class SeabedSetting:
             raise InputError(
                 f"first_year: is not a managed year; those start in {years.first_feedback}"
             )
-        for key in ("minimum_size_mm", "maximum_size_mm"):
+        for key in ("min_size_mm", "max_size_mm"):
             if isinstance(by_species := getattr(rule, key), dict):
                 require_known(key, by_species, stocks, "species")
         require_known("areas", rule.areas or [], self.ground.areas.masks, "area")

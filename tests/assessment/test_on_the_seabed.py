@@ -22,7 +22,7 @@ GOOD_DATA = WELL_BEHAVED | {
     "seabed.surveys.survey.ages_sampled": 1000,
     "seabed.species.scallop.recruitment.spawning_month": 7,
 }
-WASTEFUL = {"minimum_size_mm": 110, "discard_mortality": 0.5, "incidental_mortality": 0.1}
+WASTEFUL = {"min_size_mm": 110, "discard_mortality": 0.5, "incidental_mortality": 0.1}
 METHODS = {
     "age": AgeStructured(selectivity={"form": "by-age", "fixed_at_one": [6]}),
     "size": SizeStructured(),

@@ -32,7 +32,7 @@ def test_matrices_match_simulated_animals(increments):
 
 @pytest.mark.parametrize("steps", [1, 2, 12])
 def test_inverse_logistic_steps_add_up_to_the_published_year(steps):
-    curve = {"largest_increment_mm": 28.6, "l50_mm": 130, "l95_mm": 181.5}
+    curve = {"max_increment_mm": 28.6, "l50_mm": 130, "l95_mm": 181.5}
     keys = Growth(inverse_logistic=curve, increments="gamma", spread=0.1)
     edges = np.arange(10, 230.1, 0.5)
     lengths = edges[:-1] + 0.25

@@ -19,8 +19,10 @@ NORTH_SEA = Plane("EPSG:32631", "EPSG:4326")
 MM = {"length": "mm"}
 
 
-def read(path, hauls=None, plane=LOCAL, largest_mm=None, **keys):
-    return read_stations(path, plane, (), SurveyTable(**keys), hauls=hauls, largest_mm=largest_mm)
+def read(path, hauls=None, plane=LOCAL, max_length_mm=None, **keys):
+    return read_stations(
+        path, plane, (), SurveyTable(**keys), hauls=hauls, max_length_mm=max_length_mm
+    )
 
 
 def density(stations):
@@ -122,10 +124,12 @@ def test_a_tows_weight_on_each_of_its_rows_counts_once(saved):
 
 
 def test_an_assumed_unit_must_suit_the_scenarios_animals(saved):
-    assert read(KINDS / "open_classes.csv", largest_mm=150).reading.warnings
+    assert read(KINDS / "open_classes.csv", max_length_mm=150).reading.warnings
     with pytest.raises(InputError, match=r"grow to 1400.*--unit length="):
-        read(KINDS / "open_classes.csv", largest_mm=1400)
-    assert read(KINDS / "open_classes.csv", largest_mm=1400, units={"length": "cm"}).edges[0] == 400
+        read(KINDS / "open_classes.csv", max_length_mm=1400)
+    assert (
+        read(KINDS / "open_classes.csv", max_length_mm=1400, units={"length": "cm"}).edges[0] == 400
+    )
 
 
 def hauls():

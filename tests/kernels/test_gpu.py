@@ -43,7 +43,7 @@ FISHERIES = {
     "in season": {
         f"{FLEET}.bycatch_per_tow.crab": 1,
         "procedures.managed.in_season": {
-            "lowest_kg_per_tow": 1e-3,
+            "min_kg_per_tow": 1e-3,
             "bycatch_numbers": {"crab": 50},
         },
     },

@@ -39,7 +39,7 @@ def ricker(depletion):
 def growing_by(function, **options):
     given = {"function": function, **options}
     growth = {"linf_mm": "unset", "k_per_year": "unset", "mean_increment": given}
-    return {f"{SCALLOP}.growth": growth, f"{SCALLOP}.largest_mm": 140}
+    return {f"{SCALLOP}.growth": growth, f"{SCALLOP}.max_length_mm": 140}
 
 
 def dying_by(function, **options):
@@ -63,7 +63,7 @@ OTHER_BIOLOGY = growing_by(gompertz) | dying_by(lorenzen) | recruiting_by(ricker
     ],
 )
 def test_a_function_with_the_built_in_equation_gives_the_built_in_loop(replaced, built_in):
-    common = {"seabed.precision": "float64", f"{SCALLOP}.largest_mm": 140}
+    common = {"seabed.precision": "float64", f"{SCALLOP}.max_length_mm": 140}
     built_in = {f"{SCALLOP}.{key}": value for key, value in built_in.items()}
     ours, theirs = (
         whole(loop(SEABED, common | settings)["timeseries"]) for settings in (replaced, built_in)

@@ -75,12 +75,12 @@ def test_new_rings_are_the_same_as_a_block_of_larger_selectivity():
 
 
 def test_a_minimum_size_binds_its_own_procedure_alone():
-    tables = loop(SEABED, {"procedures.unmanaged.gear.minimum_size_mm": 114}, replicate=2)
+    tables = loop(SEABED, {"procedures.unmanaged.gear.min_size_mm": 114}, replicate=2)
     plain = loop(SEABED, replicate=2)["timeseries"].query("procedure == 'managed'")
     assert tables["timeseries"].query("procedure == 'managed'").equals(plain)
     model = simulate(SEABED)
     model.regulate(
-        spatialsim.load(SEABED, {"procedures.x.gear.minimum_size_mm": 114})
+        spatialsim.load(SEABED, {"procedures.x.gear.min_size_mm": 114})
         .scenario.procedures["x"]
         .gear,
         ["scallop"],
@@ -140,8 +140,8 @@ def test_an_assessment_that_is_told_too_high_an_m_advises_too_much():
         (REGIONAL, {"rule": {"method": "effort", "tows": 5}}, "only the seabed"),
         (SEABED, {"rule": {"method": "effort", "days_at_sea": 5}}, "tows_per_day"),
         (SEABED, {"gear": {"ring_mm": 100}}, "gear.ring_mm: needs the gear of today"),
-        (SEABED, {"gear": {"minimum_size_mm": 500}}, "above the largest size"),
-        (REGIONAL, {"gear": {"minimum_size_mm": 50}}, "has no sizes"),
+        (SEABED, {"gear": {"min_size_mm": 500}}, "above the largest size"),
+        (REGIONAL, {"gear": {"min_size_mm": 50}}, "has no sizes"),
         (
             SEABED,
             {"rule": {"method": "exploitation-rate", "rate": 0.1, "biomass": "estimate"}},

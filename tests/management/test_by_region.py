@@ -205,7 +205,7 @@ HARD_IN_THE_WEST = {
     f"{FLEET}.max_sweeps_per_year": 20,
     "years.feedback": 6,
 }
-BY_GROWTH = {"method": "rotation", "by": "growth", "most_closed": 0.5, "open_years": 9}
+BY_GROWTH = {"method": "rotation", "by": "growth", "max_closed_share": 0.5, "open_years": 9}
 
 
 @pytest.mark.parametrize("source", ["survey", "assessment"])
@@ -237,7 +237,7 @@ def test_a_region_that_reopens_gets_a_quota_again_under_shares_by_past_catch(str
 
 
 def test_no_more_than_the_most_share_of_the_ground_closes():
-    rule = BY_GROWTH | {"quota": EFFORT, "areas": ["Strait", "Bank"], "most_closed": 0.3}
+    rule = BY_GROWTH | {"quota": EFFORT, "areas": ["Strait", "Bank"], "max_closed_share": 0.3}
     hard = HARD_IN_THE_WEST | {f"{FLEET}.catches.scallop.history_f": 1.2}
     tables = loop(SEABED, BED | hard | under(rule))
     assert tables["fits"][["growth:Strait", "growth:Bank"]].iloc[0].min() > 0.3

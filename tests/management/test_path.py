@@ -18,7 +18,7 @@ SLOW_WEST = {
     "seabed.species.scallop.local_growth": [{"areas": ["West"], "linf_mm": 150, "k_per_year": 0.1}]
 }
 SHUTS_THE_EAST = {"method": "rotation", "by": "growth", "close_above": 0, "open_below": -0.5}
-SHUTS_THE_EAST |= {"most_closed": 0.6}
+SHUTS_THE_EAST |= {"max_closed_share": 0.6}
 RAKE = {"seabed.fleets.rake.catches.scallop": {"efficiency": 0.3, "history_f": 0.02}}
 
 
@@ -242,7 +242,7 @@ def test_the_examples_use_public_names_and_do_what_the_built_in_rules_do():
         "areas": ["West", "East"],
         "close_above": 0.12,
         "open_below": 0.1,
-        "most_closed": 0.6,
+        "max_closed_share": 0.6,
     }
     rotation |= {"quota": fixed(150)}
     pairs = [

@@ -106,7 +106,7 @@ def test_advice_stands_until_there_is_a_new_index(kind):
 
 def test_one_sample_closes_a_region_only_once():
     data = simulate(SEABED, {"seabed.surveys.survey.interval_years": 9}).observations("scallop")
-    rule = Rotation(quota={"catch_t": 1}, small_below_mm=200, most_closed=1, closed_years=1)
+    rule = Rotation(quota={"catch_t": 1}, small_below_mm=200, max_closed_share=1, closed_years=1)
     situations = (Situation("", None, data, data, np.array([year]), (), 0) for year in (7, 8, 9))
     assert [len(rule.advise(each).closures) for each in situations] == [2, 0, 0]
 
@@ -200,7 +200,7 @@ def test_rotation_closes_the_region_with_more_small_animals_and_reopens_it():
         "quota": {"catch_t": 20},
         "small_below_mm": 90,
         "close_above": 0.1,
-        "most_closed": 0.5,
+        "max_closed_share": 0.5,
         "closed_years": 2,
     }
     settings = {

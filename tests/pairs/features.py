@@ -39,7 +39,7 @@ RULES = {
         "by": "growth",
         "close_above": 0.02,
         "open_below": 0,
-        "most_closed": 0.6,
+        "max_closed_share": 0.6,
         "quota": {
             "method": "by-region",
             "regions": {
@@ -274,8 +274,8 @@ def _species(choice, k_per_year):
     return (
         {
             "sizes": 12,
-            "smallest_mm": 20,
-            "largest_mm": 140,
+            "min_length_mm": 20,
+            "max_length_mm": 140,
             "ages": 6,
             "growth": {"linf_mm": 140, "k_per_year": k_per_year, "spread": 0.3},
             "weight": {"a_kg": 3.65e-8, "b": 2.878},

@@ -34,7 +34,7 @@ WORLD = {
     ],
     "seabed.fleets.dredge.catches.scallop": {
         "history_f": 0.4,
-        "minimum_size_mm": 90,
+        "min_size_mm": 90,
         "discard_mortality": 0.5,
     },
     "seabed.fleets.dredge.ring_mm": 100,
@@ -90,7 +90,7 @@ PERFECT = {"assessment": {"method": "perfect-knowledge"}}
 RATE = {"method": "exploitation-rate", "rate": 0.2}
 EXTRAS = {
     "closures": [{"areas": ["Farm"], "to": "both", "first_year": 10}],
-    "gear": {"minimum_size_mm": 100},
+    "gear": {"min_size_mm": 100},
     "surveys": {"survey": {"tows": 50}},
     "data": {
         "drop_years": [{"survey": "survey", "years": [9]}],
@@ -120,7 +120,7 @@ PROCEDURES = {
                 "method": "rotation",
                 "by": "growth",
                 "quota": {"catch_t": 200},
-                "most_closed": 0.6,
+                "max_closed_share": 0.6,
             }
             | {"close_above": 0.2, "open_below": 0.19}
         },
@@ -293,5 +293,5 @@ def test_restating_what_the_scenario_says_of_a_survey_or_a_gear_changes_nothing(
         restated = table | {"surveys": {survey: {key: given[key]}}}
         assert bench.results(bench.plan(restated)) == results, key
     plain = {"rule": RATE}
-    for gear in ({"ring_mm": 100}, {"minimum_size_mm": 90, "fleets": ["dredge"]}):
+    for gear in ({"ring_mm": 100}, {"min_size_mm": 90, "fleets": ["dredge"]}):
         assert bench.results(bench.plan(plain | {"gear": gear})) == bench.results(bench.plan(plain))

@@ -45,7 +45,7 @@ def test_growth_by_area_or_by_a_covariate_is_that_of_a_ground_that_all_grows_so(
     mapped = {"seabed.covariates.warmth": {"file": str(tmp_path / "warmth.csv"), "column": "c"}}
     mapped[f"{SCALLOP}.local_growth"] = [{"covariate": "warmth", "below": 0} | SLOW]
     named = {f"{SCALLOP}.local_growth": [{"areas": ["West"]} | SLOW]}
-    everywhere = {f"{SCALLOP}.growth": SLOW, f"{SCALLOP}.largest_mm": 140}
+    everywhere = {f"{SCALLOP}.growth": SLOW, f"{SCALLOP}.max_length_mm": 140}
     usual, slow, by_area, by_warmth = (
         simulate(SEABED, NO_FIELDS | change, years=1).truth().set_index("region")["ssb_unfished"]
         for change in ({}, everywhere, named, mapped)

@@ -73,7 +73,7 @@ def test_range_and_costs_keep_the_fleet_near_its_port():
 
 
 def test_no_tow_is_made_below_the_lowest_worthwhile_rate():
-    truth, tows = fished(6, lowest_value_per_tow=60)
+    truth, tows = fished(6, min_value_per_tow=60)
     assert tows["catch_kg"].min() >= 60 and "unprofitable" in set(truth["limit"])
 
 
@@ -99,7 +99,7 @@ def test_discards_and_the_dredges_path_die_at_their_rates():
     gear = {"selectivity": "unset", "efficiency": 0.5, "incidental_mortality": 0.2}
     row = fished(1, catches={"scallop": gear})[0].iloc[0]
     assert row["other_deaths"] == pytest.approx(0.2 * row["catch"])
-    model = simulate(SEABED, {GEAR: {"minimum_size_mm": 101, "discard_mortality": 0.5}}, 1)
+    model = simulate(SEABED, {GEAR: {"min_size_mm": 101, "discard_mortality": 0.5}}, 1)
     sizes = model.observations("scallop").fleets[0].sizes.proportions[0]
     assert sizes[:7].sum() == 0 and whole(model.truth())["other_deaths"][0] > 0
 

@@ -29,7 +29,7 @@ def last_year(tables):
 
 @pytest.fixture(scope="module")
 def free():
-    return watched({"lowest_kg_per_tow": 1e-6})
+    return watched({"min_kg_per_tow": 1e-6})
 
 
 def test_a_threshold_that_is_never_met_leaves_the_season_as_it_was(free):
@@ -44,7 +44,7 @@ def test_a_threshold_that_is_never_met_leaves_the_season_as_it_was(free):
 
 def test_an_area_shuts_when_its_rate_so_far_falls_below_its_threshold(free):
     threshold = 1.05 * last_year(free)["cpue_kg_tow"]["West"]
-    tables = watched({"lowest_kg_per_tow": {"West": threshold}})
+    tables = watched({"min_kg_per_tow": {"West": threshold}})
     west, year = tables["in_season"].set_index("area").loc["West"], last_year(tables)
     assert west["shut"] and west["reason"] == year["limit"]["West"] == "low catch rate"
     assert 0.97 * threshold < year["cpue_kg_tow"]["West"] < threshold
@@ -55,7 +55,7 @@ def test_an_area_shuts_when_its_rate_so_far_falls_below_its_threshold(free):
 
 
 def test_a_shut_area_opens_again_the_next_year():
-    shut = watched({"lowest_kg_per_tow": 1e6}, {"years.feedback": 3})["in_season"]
+    shut = watched({"min_kg_per_tow": 1e6}, {"years.feedback": 3})["in_season"]
     assert len(shut) == 6 and (shut["month"] == 1).all() and (shut["tows"] > 0).all()
 
 
@@ -98,7 +98,7 @@ def test_the_areas_of_a_rule_are_the_ones_that_shut():
     bay = {"seabed.areas.Bay.polygon": [[2000, 0], [4000, 0], [4000, 4000], [2000, 4000]]}
     each = {"method": "constant-catch", "catch_t": 10}
     rule = {"method": "by-region", "regions": {"Bay": each, "rest": each}}
-    procedure = {"rule": rule, "in_season": {"lowest_kg_per_tow": {"Bay": 1e6}}}
+    procedure = {"rule": rule, "in_season": {"min_kg_per_tow": {"Bay": 1e6}}}
     tables = loop(
         SEABED, FINE | bay | {"procedures.tried": procedure, "only.procedures": ["tried"]}
     )
@@ -110,7 +110,7 @@ def test_the_areas_of_a_rule_are_the_ones_that_shut():
     ("keys", "words"),
     [
         ({"bycatch_numbers": {"crabs": 5}}, 'no fleet catches "crabs".*crab'),
-        ({"lowest_kg_per_tow": {"North": 5}}, 'in_season.lowest_kg_per_tow.*"North"'),
+        ({"min_kg_per_tow": {"North": 5}}, 'in_season.min_kg_per_tow.*"North"'),
     ],
 )
 def test_rules_that_cannot_be_kept_are_refused(keys, words):
@@ -120,11 +120,11 @@ def test_rules_that_cannot_be_kept_are_refused(keys, words):
 
 def test_the_regional_model_refuses_them():
     with pytest.raises(spatialsim.InputError, match="only the seabed has tows"):
-        watched({"lowest_kg_per_tow": 5}, scenario=REGIONAL, apportionment={})
+        watched({"min_kg_per_tow": 5}, scenario=REGIONAL, apportionment={})
 
 
 def test_a_run_keeps_the_table(tmp_path):
-    settings = {"procedures.managed.in_season.lowest_kg_per_tow": 1e6}
+    settings = {"procedures.managed.in_season.min_kg_per_tow": 1e6}
     results = spatialsim.run(SEABED, tmp_path, settings=settings, workers=1, quiet=True)
     written = pd.read_csv(tmp_path / "in_season.csv")
     assert set(written["procedure"]) == {"managed"} and written["shut"].all()

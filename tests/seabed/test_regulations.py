@@ -49,20 +49,20 @@ def test_a_closure_may_name_a_fleet_of_the_regional_model():
 def test_a_slot_lands_only_the_sizes_in_it():
     free = simulate(SEABED, FINE, years=1)
     edges = free.design.species[0].edges
-    slot = {"minimum_size_mm": edges[6], "maximum_size_mm": (edges[8] + edges[9]) / 2}
+    slot = {"min_size_mm": edges[6], "max_size_mm": (edges[8] + edges[9]) / 2}
     model = simulate(SEABED, FINE | {GEAR: slot}, years=1)
     kept = landed_by_size(model).sum(axis=1) / landed_by_size(free).sum(axis=1)
     assert (kept / kept[6]).tolist() == pytest.approx([0] * 6 + [1, 1, 0.5, 0], abs=0.06)
-    with pytest.raises(spatialsim.InputError, match="maximum_size_mm: leaves no size to land"):
-        simulate(SEABED, {GEAR: {"minimum_size_mm": 90, "maximum_size_mm": 80}})
+    with pytest.raises(spatialsim.InputError, match="max_size_mm: leaves no size to land"):
+        simulate(SEABED, {GEAR: {"min_size_mm": 90, "max_size_mm": 80}})
 
 
 @pytest.mark.parametrize("power", [0, 1])
 def test_a_size_limit_holds_only_in_its_area_and_one_quota_serves_both(power):
     model = simulate(SEABED, FINE | {f"{FLEET}.targeting.power": power})
     edges, twin = model.design.species[0].edges, model.copy()
-    model.regulate(GearRule(minimum_size_mm=edges[8], areas=["West"]), ["scallop"])
-    twin.regulate(GearRule(minimum_size_mm=edges[8]), ["scallop"])
+    model.regulate(GearRule(min_size_mm=edges[8], areas=["West"]), ["scallop"])
+    twin.regulate(GearRule(min_size_mm=edges[8]), ["scallop"])
     for each in (model, twin):
         each.advance(spatialsim.Quotas({"scallop": np.array([5.0, 5])}, shared=True))
         assert whole(each.truth())["catch"].iloc[-1] == pytest.approx(10, rel=0.01)
@@ -74,8 +74,8 @@ def test_a_size_limit_holds_only_in_its_area_and_one_quota_serves_both(power):
 
 
 def test_a_list_of_gear_rules_is_applied_in_turn():
-    gear = [{"maximum_size_mm": 120}, {"minimum_size_mm": 125, "areas": ["West"]}]
-    with pytest.raises(spatialsim.InputError, match=r"gear\.maximum_size_mm: leaves no size"):
+    gear = [{"max_size_mm": 120}, {"min_size_mm": 125, "areas": ["West"]}]
+    with pytest.raises(spatialsim.InputError, match=r"gear\.max_size_mm: leaves no size"):
         loop(SEABED, under({"method": "effort", "tows": 99}, gear=gear))
 
 

@@ -26,8 +26,8 @@ REEF = {
         "species": {
             "scallop": {
                 "sizes": 12,
-                "smallest_mm": 30,
-                "largest_mm": 150,
+                "min_length_mm": 30,
+                "max_length_mm": 150,
                 "ages": 4,
                 "growth": {"linf_mm": 140, "k_per_year": 0.3, "spread": 0.3},
                 "weight": {"a_kg": 1e-7, "b": 3},
@@ -44,7 +44,7 @@ REEF = {
                     "scallop": {
                         "efficiency": 0.5,
                         "selectivity": TRUE_GEAR,
-                        "minimum_size_mm": {"2001": 70, "2013": 100},
+                        "min_size_mm": {"2001": 70, "2013": 100},
                         "discard_mortality": 0.2,
                         "history_f": np.interp(
                             range(YEARS), [0, 10, 16, 23], [0.05, 0.6, 0.2, 0.3]
@@ -159,7 +159,7 @@ def test_the_landed_sizes_give_the_selectivity_apart_from_the_legal_size(reef):
     rule = {"method": "constant-catch", "catch_t": 30}
     tows = {}
     for size in (80, 100):
-        procedure = {"rule": rule, "gear": {"minimum_size_mm": size}}
+        procedure = {"rule": rule, "gear": {"min_size_mm": size}}
         series = loop(reef[0].out, {"procedures.scored": procedure})["timeseries"]
         tows[size] = whole(series)["tows"][YEARS]
     assert tows[80] < 0.85 * tows[100]
@@ -193,7 +193,7 @@ def test_a_catch_rate_rule_acts_at_once_and_effort_goes_on_from_the_real(reef):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"seabed.fleets.dive.lowest_value_per_tow": 1000},
+        {"seabed.fleets.dive.min_value_per_tow": 1000},
         {"seabed.fleets.dive.max_tows_per_year": 10},
         {"seabed.fleets.dive.max_sweeps_per_year": 0.001},
         {"seabed.fleets.dive.cost_per_trip": 1e9},

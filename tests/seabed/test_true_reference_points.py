@@ -108,7 +108,7 @@ def fisheries(draw, steepness=(0.6, 0.8, 1)):
             f"{FLEET}.months": months,
             GEAR: {
                 "selectivity": {"l50_mm": l50, "l95_mm": l50 + 20},
-                "minimum_size_mm": draw(st.sampled_from([0, 85])),
+                "min_size_mm": draw(st.sampled_from([0, 85])),
                 "discard_mortality": draw(st.sampled_from([0, 0.6])),
                 "incidental_mortality": draw(st.sampled_from([0, 0.1])),
             },

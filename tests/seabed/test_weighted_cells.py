@@ -19,7 +19,7 @@ DAYS = {"method": "effort", "days_at_sea": 1000}
 # Each of these is per tow, and binds.
 FISHERIES = {
     "costs": {FLEET: {"ports": [[0, 0]], "cost_per_km": 1.2, "cost_per_trip": 2}},
-    "a floor": {f"{FLEET}.lowest_value_per_tow": 0.25},
+    "a floor": {f"{FLEET}.min_value_per_tow": 0.25},
     "a cap on tows": {f"{FLEET}.max_tows_per_year": 40_000},
     "a cap on sweeps": {f"{FLEET}.max_sweeps_per_year": 0.2},
     "days at sea": {f"{FLEET}.tows_per_day": 30, "procedures.days.rule": DAYS}

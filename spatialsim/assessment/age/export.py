@@ -114,14 +114,17 @@ def _stock(fit: AgeEstimate, n: int, numbers: Array) -> dict[str, Any]:
         "first_numbers": {
             region: numbers[0, group, r].tolist() for r, region in enumerate(regions) if in_stock[r]
         },
-        "recruitment": {"curve": form.curve, "sd": float(np.exp(values["recruitment_sd"][n]))}
-        | {"year_correlation": correlation("recruitment_correlation")}
+        "recruitment": {
+            "curve": form.curve,
+            "innovation_sd": float(np.exp(values["recruitment_sd"][n])),
+        }
+        | {"time_correlation": correlation("recruitment_correlation")}
         | {key: float(value) for key, value in curve.items()},
     }
     if form.all_ages:
         table["numbers_variation"] = {
-            "sd": float(np.exp(values["numbers_sd"][n])),
-            "year_correlation": correlation("numbers_year_correlation"),
+            "innovation_sd": float(np.exp(values["numbers_sd"][n])),
+            "time_correlation": correlation("numbers_year_correlation"),
             "age_correlation": correlation("numbers_age_correlation"),
         }
     return table | ({"coupled_recruitment": True} if form.coupled else {})

@@ -35,10 +35,11 @@ class EffectsAsKeys:
         year, position = np.indices(past.shape).reshape(2, -1)
         where = {"process": process, "name": name, "year": years[year], "position": position + 1}
         self.rows.append(pd.DataFrame(where | {"value": past.ravel()}))
-        keys = {"sd": float(np.exp(self._values[f"sd {n}"]))}
+        keys = {"innovation_sd": float(np.exp(self._values[f"sd {n}"]))}
         for axis in ("year", "age") if past.shape[1] > 1 else ("year",):
             estimate = self._values.get(f"{axis}_correlation {n}", 0.0)
-            keys[f"{axis}_correlation"] = float(CORRELATION.natural(estimate))
+            key = "time_correlation" if axis == "year" else "age_correlation"
+            keys[key] = float(CORRELATION.natural(estimate))
         return keys
 
     def of_the_stock(self) -> dict[str, Any]:
@@ -69,8 +70,8 @@ class EffectsAsKeys:
         return {
             "process": covariate.process,
             "mean": float(self._values["covariate_mean"][unit]),
-            "sd": variation["sd"],
-            "correlation": variation["year_correlation"],
+            "innovation_sd": variation["innovation_sd"],
+            "time_correlation": variation["time_correlation"],
             "observation_sd": float(np.median(fit.inputs.covariate_sd[known, unit])),
             "links": links,
         }

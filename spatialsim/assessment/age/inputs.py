@@ -187,7 +187,8 @@ def build_inputs(structure: Structure) -> tuple[Inputs, list[str]]:
         movement=structure.movement,
         movement_start=None if estimated[0] is None else np.nan_to_num(estimated[0], nan=-50),
         movement_precision=estimated[1],
-        first_year_precision=options.first_year_sd and np.float64(options.first_year_sd**-2),
+        first_year_precision=options.first_year_log_sd
+        and np.float64(options.first_year_log_sd**-2),
         fished=padded(fished(data), years),
         block_of=padded(np.stack([block.users for block in structure.blocks], axis=2), years),
         covers=covers * 1.0,

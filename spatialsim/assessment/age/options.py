@@ -171,7 +171,7 @@ class AgeOptions(Controlled):
     first_year: Literal["free", "equilibrium", "shared-out"] = "free"
     """First-year numbers: one parameter for each age and region; an equilibrium recruitment and F;
     or one for each age, shared among regions as recruits are."""
-    first_year_sd: Positive | None = None
+    first_year_log_sd: Positive | None = None
     """A penalty that draws free first-year numbers to an unfished decay from mean recruitment."""
     likelihood: Literal["marginal", "penalised"] = "marginal"
     """Integrate the effects out; or estimate them as fixed effects, with their spreads held."""
@@ -215,8 +215,10 @@ class AgeOptions(Controlled):
             raise invalid("coupled_recruitment", 'needs effects = "all-ages"')
         if self.effects == "none":
             self._check_free_recruitment()
-        if self.first_year_sd and (self.first_year == "equilibrium" or self.recruitment != "mean"):
-            raise invalid("first_year_sd", "needs free first-year numbers and mean recruitment")
+        if self.first_year_log_sd and (
+            self.first_year == "equilibrium" or self.recruitment != "mean"
+        ):
+            raise invalid("first_year_log_sd", "needs free first-year numbers and mean recruitment")
         return self
 
     def _check_free_recruitment(self) -> None:

@@ -216,7 +216,7 @@ def of_the_field(fitted: FittedStock, priors: pd.DataFrame) -> Iterator[str]:
     if largest > PRIOR_CHANGE:
         yield (
             f"The reference points change by up to {largest:.0%} if the prior on the mortality "
-            "field's log_sd is halved or doubled; make fitted.mortality_field_sd a factor."
+            "field's log_sd is halved or doubled; make fitted.mortality_field_log_sd a factor."
         )
     elif fitted.fit.hyper.values[key] >= most - 0.1:  # within a tenth of it
         yield (

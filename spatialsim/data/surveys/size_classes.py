@@ -139,17 +139,17 @@ def edges_of(reader: TableReader, lengths: Array, width: float) -> Array:
 
 
 def refuse_other_animals(
-    reader: TableReader, counts: Array, edges: Array, largest_mm: float
+    reader: TableReader, counts: Array, edges: Array, max_length_mm: float
 ) -> None:
     """If the unit of length was assumed, and the counts [..., class] cannot be of a species whose
-    sizes end at `largest_mm`."""
+    sizes end at `max_length_mm`."""
     if "length" not in reader.assumed or not counts.any():
         return
     below = counts.reshape(-1, counts.shape[-1]).sum(axis=0).cumsum()
     usual, longest = edges[1:][np.searchsorted(below, np.array([0.5, 0.999]) * below[-1])]
-    if longest < 0.17 * largest_mm or usual > 2 * largest_mm:
+    if longest < 0.17 * max_length_mm or usual > 2 * max_length_mm:
         raise reader.stop(
             f"it names no unit of length. In mm, its animals would be about {usual:g} long and at "
-            f"most {longest:g}, where the scenario's grow to {largest_mm:.0f}; give "
+            f"most {longest:g}, where the scenario's grow to {max_length_mm:.0f}; give "
             f"{reader.options.units({'length': 'UNIT'})}, with one of {', '.join(LENGTH.units)}"
         )

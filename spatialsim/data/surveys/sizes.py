@@ -48,9 +48,9 @@ def read_sizes(
     regions: Sequence[str],
     years: Array,
     keys: CatchTable,
-    largest_mm: float | None = None,
+    max_length_mm: float | None = None,
 ) -> SizeTable:
-    """Numbers or shares, in a long or a wide table as for a survey. largest_mm: that of the
+    """Numbers or shares, in a long or a wide table as for a survey. max_length_mm: that of the
     scenario's animals."""
     reader = YearlyTable(path, keys, IN_A_SCENARIO, amount=COUNT, areas=regions, history=years)
     table = reader.table
@@ -67,8 +67,8 @@ def read_sizes(
     counts, edges = by_size(reader, catch, cell, len(sample_size))
     if not counts.any():
         raise reader.stop("has no animals by size; give length_mm and count, or a column for each")
-    if largest_mm:
-        refuse_other_animals(reader, counts, edges, largest_mm)
+    if max_length_mm:
+        refuse_other_animals(reader, counts, edges, max_length_mm)
     if (share := 1 - counts.sum() / catch.total.sum()) > 1e-9:
         note = f"{share:.1%} of the animals in {path.name} have no length, and were left out."
         reader.notes.append(note)

@@ -110,10 +110,10 @@ def read_stations(
     *,
     hauls: Path | None = None,
     options: Options = ANYWHERE,
-    largest_mm: float | None = None,
+    max_length_mm: float | None = None,
 ) -> Stations:
     """A tow that caught only other species is an empty one. hauls: the file that `keys` name.
-    largest_mm: that of the scenario's animals, if there is a scenario."""
+    max_length_mm: that of the scenario's animals, if there is a scenario."""
     reader = TowReader(path, hauls, keys or SurveyTable(), options)
     places = reader.places(plane)
     year_column = reader.find(YEAR)
@@ -123,8 +123,8 @@ def read_stations(
     catch, tow = _catch_by_tow(reader, np.column_stack([places, area, year]), area)
     first = np.unique(tow, return_index=True)[1]
     counts, edges = by_size(reader, catch, tow, len(first))
-    if largest_mm:
-        refuse_other_animals(reader, counts, edges, largest_mm)
+    if max_length_mm:
+        refuse_other_animals(reader, counts, edges, max_length_mm)
     stations = Stations(
         path=path,
         places=places[first],

@@ -93,7 +93,7 @@ def _all_idle(
     if rule is None and assessment is None:
         unused = (
             BEFORE_THE_RULE
-            if keys.gear or keys.in_season.lowest_kg_per_tow
+            if keys.gear or keys.in_season.min_kg_per_tow
             else (*BEFORE_THE_RULE, "species")
         )
         yield from idle(keys, unused, "there is no assessment and no rule")

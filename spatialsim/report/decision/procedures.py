@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spatialsim.report.text import sentence
+from spatialsim.scenario.spellings import value_of
 from spatialsim.wording import amounts, listed
 
 Keys = dict[str, Any]
@@ -71,7 +72,7 @@ def _actions(keys: Keys, own_words: dict[str, str], has_regions: bool) -> Iterat
     if any(keys.get(key) is not None for key in ("max_increase", "max_decrease")):
         yield "limits the change from year to year"
     in_season = keys.get("in_season", {})
-    if lowest := in_season.get("lowest_kg_per_tow"):
+    if lowest := value_of(in_season, "min_kg_per_tow"):
         yield f"shuts an area when its catch rate falls below {amounts(lowest, 'kg a tow')}"
     if capped := list(in_season.get("bycatch_numbers", {})):
         yield f"caps the bycatch of {listed(capped)}"
@@ -80,7 +81,7 @@ def _actions(keys: Keys, own_words: dict[str, str], has_regions: bool) -> Iterat
     for gear in gears if isinstance(gears, list) else [gears]:
         where = f" in {listed(gear['areas'])}" if gear.get("areas") else ""
         for end in ("minimum", "maximum"):
-            if (size := gear.get(f"{end}_size_mm")) is not None:
+            if (size := value_of(gear, f"{end[:3]}_size_mm")) is not None:
                 yield f"sets a {end} size of {amounts(size, 'mm')}{where}"
         if gear.get("ring_mm"):
             yield f"brings in rings of {gear['ring_mm']:g} mm"

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 from spatialsim.errors import InputError
 from spatialsim.scenario.root import Scenario
 from spatialsim.scenario.section import Name, Positive, Section, dotted, invalid, validate
+from spatialsim.scenario.spellings import as_first_spelled
 from spatialsim.streams import Streams
 
 MODELS = "seabed", "regional"
@@ -207,7 +208,8 @@ class Unknowns:
         streams = Streams(seed, replicate)
         values = {
             place: distribution.at(
-                streams("draw", distribution.linked or dotted(place)).random(), place in self.whole
+                streams("draw", distribution.linked or dotted(as_first_spelled(place))).random(),
+                place in self.whole,
             )
             for place, distribution in self.distributions.items()
         }

@@ -17,6 +17,7 @@ from spatialsim.scenario.files.finding import Files
 from spatialsim.scenario.files.given import with_objects_named
 from spatialsim.scenario.files.text import read_text
 from spatialsim.scenario.root import FORMAT_VERSION, MOST_COMBINATIONS, WEIGHT, Scenario
+from spatialsim.scenario.spellings import other_spellings
 
 LARGEST_TOML = 50_000_000  # bytes
 SHARED_KEYS = (
@@ -92,8 +93,11 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key; anything else is replaced."""
-    result = dict(table)
+    """Tables merge key by key; anything else is replaced. A change may spell a key either way."""
+    respelled = {
+        other: key for key in changes for other in other_spellings(key) if key not in table
+    }
+    result = {respelled.get(key, key): value for key, value in table.items()}
     for key, value in changes.items():
         if isinstance(value, Mapping) and not is_distribution(value):
             old = result.get(key)

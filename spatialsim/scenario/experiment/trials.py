@@ -7,6 +7,7 @@ from typing import Any
 from spatialsim.errors import InputError, naming, require_known
 from spatialsim.scenario.experiment.reading import Experiment, experiment_of, merged, nested
 from spatialsim.scenario.experiment.weights import reference_sets
+from spatialsim.scenario.spellings import other_spellings
 
 FRESH = 1_000_003  # added to the seed for the check
 Table = dict[str, Any]
@@ -16,7 +17,11 @@ def _has(table: Any, change: Any) -> bool:
     """Whether a table sets the key at which a nested change ends."""
     if not isinstance(change, dict) or not isinstance(table, dict):
         return True
-    return any(key in table and _has(table[key], inner) for key, inner in change.items())
+    return any(
+        name in table and _has(table[name], inner)
+        for key, inner in change.items()
+        for name in (key, *other_spellings(key))
+    )
 
 
 @dataclass(frozen=True)

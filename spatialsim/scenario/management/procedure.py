@@ -228,9 +228,9 @@ class FitDiagnostics(Section):
 class GearRule(Section):
     """On the seabed: a change that a procedure makes to the fleets' gear."""
 
-    minimum_size_mm: NonNegative | dict[Name, NonNegative] | None = None
+    min_size_mm: NonNegative | dict[Name, NonNegative] | None = None
     """The new minimum size, or one for each species."""
-    maximum_size_mm: Positive | dict[Name, Positive] | None = None
+    max_size_mm: Positive | dict[Name, Positive] | None = None
     """The new maximum size, or one for each species. With a minimum, it makes a slot."""
     areas: Annotated[list[Name], Field(min_length=1)] | None = None
     """The regions, zones or named areas in which those sizes hold. By default, all the ground."""
@@ -243,8 +243,8 @@ class GearRule(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.minimum_size_mm is None and self.maximum_size_mm is None and self.ring_mm is None:
-            raise invalid("minimum_size_mm", "missing; give it, maximum_size_mm or ring_mm")
+        if self.min_size_mm is None and self.max_size_mm is None and self.ring_mm is None:
+            raise invalid("min_size_mm", "missing; give it, max_size_mm or ring_mm")
         if self.areas and self.ring_mm:
             raise invalid("areas", "are for size limits; give ring_mm a table of its own")
         return self
@@ -254,7 +254,7 @@ class InSeason(Section):
     """On the seabed: what shuts an area for the rest of a year. The areas are those that have
     quotas. A table gives each its own value."""
 
-    lowest_kg_per_tow: Positive | dict[Name, Positive] | None = None
+    min_kg_per_tow: Positive | dict[Name, Positive] | None = None
     """An area shuts to a fleet when its catch rate there, so far that year, falls below this."""
     bycatch_numbers: dict[Name, NonNegative | dict[Name, NonNegative]] = Field(default={})
     """Caps on the numbers that all fleets catch in a year, by the name of a species or of a fleet's

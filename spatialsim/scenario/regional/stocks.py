@@ -24,9 +24,9 @@ ByYear = NonNegative | Annotated[list[NonNegative], Field(min_length=1)]
 class Variation(Section):
     """Yearly random effects on a log or logit scale."""
 
-    sd: LogSd
+    innovation_sd: LogSd
     """The standard deviation of the innovations, as in WHAM."""
-    year_correlation: Correlation = 0
+    time_correlation: Correlation = 0
     """AR(1) by year."""
     age_correlation: Correlation | None = None
     """AR(1) by age, or along the parameters of selectivity. If it is not given, all ages share
@@ -34,7 +34,11 @@ class Variation(Section):
 
     @property
     def variance(self) -> float:
-        return self.sd**2 / (1 - self.year_correlation**2) / (1 - (self.age_correlation or 0) ** 2)
+        return (
+            self.innovation_sd**2
+            / (1 - self.time_correlation**2)
+            / (1 - (self.age_correlation or 0) ** 2)
+        )
 
 
 class LengthAtAge(Section):
@@ -87,9 +91,9 @@ class StockRecruitment(Section):
     """Recruits for each tonne of spawners, at low stock."""
     beta: Positive | None = None
     """Density dependence, per tonne."""
-    sd: LogSd = 0
+    innovation_sd: LogSd = 0
     """The standard deviation of the log innovations."""
-    year_correlation: Correlation = 0
+    time_correlation: Correlation = 0
     """AR(1) by year."""
 
     @model_validator(mode="after")
@@ -136,16 +140,21 @@ class Stock(Section):
     @property
     def recruit_variation(self) -> Variation:
         if self.coupled_recruitment and self.numbers_variation:
-            return self.numbers_variation.model_copy(update={"sd": self.recruitment.sd})
-        return Variation(sd=self.recruitment.sd, year_correlation=self.recruitment.year_correlation)
+            return self.numbers_variation.model_copy(
+                update={"innovation_sd": self.recruitment.innovation_sd}
+            )
+        return Variation(
+            innovation_sd=self.recruitment.innovation_sd,
+            time_correlation=self.recruitment.time_correlation,
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.coupled_recruitment and not self.numbers_variation:
             raise invalid("numbers_variation", "missing; coupled_recruitment needs it")
-        if self.coupled_recruitment and self.recruitment.year_correlation:
+        if self.coupled_recruitment and self.recruitment.time_correlation:
             raise invalid(
-                "recruitment.year_correlation",
+                "recruitment.time_correlation",
                 "is that of numbers_variation when coupled; remove it",
             )
         return self
@@ -193,9 +202,9 @@ class TrueCovariate(Section):
     """Its mean, or one for each year from the first."""
     trend_per_year: float = 0
     """A change in the mean each year."""
-    sd: NonNegative = 1
+    innovation_sd: NonNegative = 1
     """The standard deviation of its innovations."""
-    correlation: Correlation = 0
+    time_correlation: Correlation = 0
     """For AR(1)."""
     observation_sd: Positive = 0.1
     """The error with which it is observed."""

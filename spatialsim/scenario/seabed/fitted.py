@@ -192,9 +192,9 @@ class Fitted(SurveyTable):
     width of the prior on its `l50_mm`. Its steepness has a log sd of 0.4."""
     saturates: bool = False
     """Whether each survey's efficiency falls where the animals are dense."""
-    mortality_field_sd: FieldSdPrior = FieldSdPrior()
+    mortality_field_log_sd: FieldSdPrior = FieldSdPrior()
     """The prior on how much the log of natural mortality varies by place and year."""
-    most_mortality_log_sd: Annotated[float, Field(ge=0.01, le=2)] | None = None
+    max_mortality_log_sd: Annotated[float, Field(ge=0.01, le=2)] | None = None
     """A lower cut-off for that prior."""
     recruitment_years: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
     """The first and last of the fitted years whose recruits the future's resemble. By default, the
@@ -290,8 +290,8 @@ class Fitted(SurveyTable):
             raise invalid("growth_areas", "names an area twice; keep one")
         self._one_of("posterior", "landings", required=False)
         of_the_fit = self.model_fields_set - OF_THE_FUTURE - {"posterior", "growth_areas"}
-        if self.most_mortality_log_sd == FORMER_CAP:
-            of_the_fit -= {"most_mortality_log_sd"}
+        if self.max_mortality_log_sd == FORMER_CAP:
+            of_the_fit -= {"max_mortality_log_sd"}
         for key in sorted(of_the_fit) if self.posterior else ():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise invalid(key, "cannot change a finished fit; remove it, or fit again")

@@ -55,10 +55,10 @@ class Catching(Gear):
     of either by region."""
     history_catch_t: Yearly | dict[Name, Yearly] | None = None
     """Or the catch, in the same forms. With neither, it is bycatch with no limit."""
-    minimum_size_mm: NonNegative | Annotated[dict[int, NonNegative], Field(min_length=1)] = 0
+    min_size_mm: NonNegative | Annotated[dict[int, NonNegative], Field(min_length=1)] = 0
     """Smaller animals are discarded. In a table by year, each size holds from its year on, and the
     first also holds before it."""
-    maximum_size_mm: Positive | None = None
+    max_size_mm: Positive | None = None
     """So are larger ones, which makes a slot limit."""
     discard_mortality: Share = 0
     """The share of discards that dies."""
@@ -76,14 +76,10 @@ class Catching(Gear):
     @property
     def legal_changes(self) -> tuple[int, ...]:
         """The years in which a new minimum size starts."""
-        return (
-            tuple(sorted(self.minimum_size_mm)[1:])
-            if isinstance(self.minimum_size_mm, dict)
-            else ()
-        )
+        return tuple(sorted(self.min_size_mm)[1:]) if isinstance(self.min_size_mm, dict) else ()
 
     def minimum_mm_in(self, year: int) -> float:
-        given = self.minimum_size_mm
+        given = self.min_size_mm
         if not isinstance(given, dict):
             return given
         return given[max((start for start in given if start <= year), default=min(given))]
@@ -162,7 +158,7 @@ class Fleet(Section):
     fewer of them, and costs the same."""
     ring_mm: Positive | None = None
     """The ring size that its selectivity is for. A procedure that changes the rings needs it."""
-    lowest_value_per_tow: NonNegative = 0
+    min_value_per_tow: NonNegative = 0
     """It makes no tow that it expects to be worth less. With a price of 1, this is in kg."""
     max_sweeps_per_year: Annotated[float, Field(gt=0, le=MOST_SWEEPS)] = 2
     """An effort cap: the area swept in a year, as a multiple of the ground open to the fleet."""

@@ -41,7 +41,7 @@ class InverseLogistic(Section):
     """A year's mean growth, which falls with length as abalone's does (Haddon, Mundy and Tarbath
     2008, Fishery Bulletin 106)."""
 
-    largest_increment_mm: Positive
+    max_increment_mm: Positive
     """That of the smallest animals."""
     l50_mm: Positive
     """The length at which it is down to a half."""
@@ -50,10 +50,10 @@ class InverseLogistic(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.l95_mm - self.l50_mm <= 0.75 * self.largest_increment_mm:
+        if self.l95_mm - self.l50_mm <= 0.75 * self.max_increment_mm:
             raise invalid(
                 "l95_mm",
-                "should be above l50_mm by over 0.75 of largest_increment_mm, or small animals "
+                "should be above l50_mm by over 0.75 of max_increment_mm, or small animals "
                 "would overtake larger ones",
             )
         return self
@@ -246,9 +246,9 @@ class Species(Section):
 
     sizes: Annotated[int, Field(ge=1, le=200)]
     """The number of equal size classes."""
-    smallest_mm: NonNegative = 0
+    min_length_mm: NonNegative = 0
     """The lower edge of the first class."""
-    largest_mm: Positive | None = None
+    max_length_mm: Positive | None = None
     """The upper edge of the last class. By default, linf_mm plus three times linf_sd_mm."""
     ages: Annotated[int, Field(ge=2, le=100)] = 10
     """The oldest age, which is a plus group. Animals turn 1 on the 1 January after they settle."""
@@ -282,14 +282,14 @@ class Species(Section):
 
     @property
     def top_edge_mm(self) -> float:
-        return self.largest_mm or (self.growth.linf_mm or 0) + 3 * self.growth.linf_sd_mm
+        return self.max_length_mm or (self.growth.linf_mm or 0) + 3 * self.growth.linf_sd_mm
 
     @model_validator(mode="after")
     def _check_level(self) -> Self:
         self._one_of("start", "fitted", required=False)
         below = self.density_dependence.below_mm if self.density_dependence else None
-        if below is not None and below <= self.smallest_mm:
-            raise invalid("density_dependence.below_mm", "is not above smallest_mm; raise it")
+        if below is not None and below <= self.min_length_mm:
+            raise invalid("density_dependence.below_mm", "is not above min_length_mm; raise it")
         given = [key for key in FITTED_RECRUITMENT if getattr(self.recruitment, key) is not None]
         if self.fitted and given:
             raise invalid(f"recruitment.{given[0]}", "is estimated in a fitted history; remove it")
@@ -306,9 +306,9 @@ class Species(Section):
     def _check(self) -> Self:
         largest = self.top_edge_mm
         if not largest:
-            raise invalid("largest_mm", "missing; growth with no linf_mm needs it")
-        if largest <= self.smallest_mm:
-            raise invalid("smallest_mm", f"is not below the largest length, {largest}; lower it")
+            raise invalid("max_length_mm", "missing; growth with no linf_mm needs it")
+        if largest <= self.min_length_mm:
+            raise invalid("min_length_mm", f"is not below the largest length, {largest}; lower it")
         by_size = {"natural_mortality_per_year": self.natural_mortality_per_year}
         matrices = {"growth.matrix": self.growth.matrix} | {
             f"{kind}[{number}].matrix": growth.matrix

@@ -77,7 +77,7 @@ class SeabedFleet:
                     species.selectivity(catching.curve_in(y)) for y in years
                 ]
                 for block, year in enumerate(years):
-                    slot_mm = catching.minimum_mm_in(year), catching.maximum_size_mm or np.inf
+                    slot_mm = catching.minimum_mm_in(year), catching.max_size_mm or np.inf
                     check_slot(species, *slot_mm, key=f"{key}.catches.{species.name}.")
                     slots_mm[block, :, index] = slot_mm
         self.size_limits = SizeLimits(
@@ -137,7 +137,7 @@ class SeabedFleet:
             species = self._all_species[n]
             slot_mm = tuple(
                 limit.get(species.name) if isinstance(limit, dict) else limit
-                for limit in (rule.minimum_size_mm, rule.maximum_size_mm)
+                for limit in (rule.min_size_mm, rule.max_size_mm)
             )
             if n in managed and slot_mm != (None, None):
                 twin.size_limits = twin.size_limits.changed(first_block, inside, n, slot_mm)
@@ -183,7 +183,7 @@ class SeabedFleet:
         """As it fishes in the years of a fitted history, when nothing may keep it from the real
         landings, and no key that the fit was not told of may change where it takes them."""
         twin = copy.copy(self)
-        free = {"lowest_value_per_tow": 0, "max_tows_per_year": None, "knowledge": keys.Knowledge()}
+        free = {"min_value_per_tow": 0, "max_tows_per_year": None, "knowledge": keys.Knowledge()}
         twin.keys = self.keys.model_copy(update=free | {"max_sweeps_per_year": keys.MOST_SWEEPS})
         twin.cost = np.zeros_like(self.cost)
         twin.site = (self.site > 0).astype(float)

@@ -75,7 +75,7 @@ class FleetGear:
         """For a fleet that sees each tow's value times a gain [triangle]."""
         return TowOdds(
             power=float(self.fleet.keys.targeting.power),
-            floor=float(self.fleet.keys.lowest_value_per_tow),
+            floor=float(self.fleet.keys.min_value_per_tow),
             above_mean=self.fleet.above_mean,
             gain=self._device.upload(gain / self._ground.tows_per_cell),
             cost=self._cost,

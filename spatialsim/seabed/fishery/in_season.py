@@ -48,7 +48,7 @@ class InSeasonRules:
         """Gives warnings. Messages start with a key. areas: those that have quotas."""
         caught = [self._names[n] for fleet in self._fleets for n in fleet.species]
         caught += [name for fleet in self._fleets for name in fleet.bycatch_per_tow]
-        by_area = {"lowest_kg_per_tow": self.keys.lowest_kg_per_tow}
+        by_area = {"min_kg_per_tow": self.keys.min_kg_per_tow}
         for name, cap in self.keys.bycatch_numbers.items():
             if name not in caught:
                 raise InputError(
@@ -149,6 +149,6 @@ class InSeasonMonitor:
         tally.landed_kg += float(landed_kg @ is_target)
         for name in self.rules.keys.bycatch_numbers:
             tally.bycatch[name] += self._bycatch(name, harvest, tows, landed_kg)
-        lowest = _in_area(self.rules.keys.lowest_kg_per_tow, area)
+        lowest = _in_area(self.rules.keys.min_kg_per_tow, area)
         if lowest and is_target.any() and tally.landed_kg < lowest * tally.tows:
             tally.shut = LOW_RATE

@@ -57,7 +57,7 @@ class FleetMemory:
             belief,
             self._fleet.cost,
             power=self._fleet.keys.targeting.power,
-            floor=self._fleet.keys.lowest_value_per_tow,
+            floor=self._fleet.keys.min_value_per_tow,
             above_mean=self._fleet.above_mean,
             scale=float(ratio(1, belief.max(), 1)),
             mean=float(np.average(belief[triangles], weights=cells)),

@@ -24,11 +24,9 @@ def check_slot(species: SeabedSpecies, minimum_mm: float, maximum_mm: float, key
     """Messages start with `key`, and then the key of the limit."""
     smallest, largest = species.edges[[0, -1]]
     if minimum_mm >= largest:
-        raise InputError(
-            f"{key}minimum_size_mm: is above the largest size, {largest:g} mm; lower it"
-        )
+        raise InputError(f"{key}min_size_mm: is above the largest size, {largest:g} mm; lower it")
     if maximum_mm <= (least := max(minimum_mm, smallest)):
-        raise InputError(f"{key}maximum_size_mm: leaves no size to land; raise it above {least:g}")
+        raise InputError(f"{key}max_size_mm: leaves no size to land; raise it above {least:g}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,7 @@ class SeabedSpecies:
         self.recruitment = species.recruitment
         self.steps = seabed.steps_per_year
 
-        self.edges = np.linspace(species.smallest_mm, species.top_edge_mm, species.sizes + 1)
+        self.edges = np.linspace(species.min_length_mm, species.top_edge_mm, species.sizes + 1)
         lengths = (self.edges[:-1] + self.edges[1:]) / 2
         self.lengths = self._pad(lengths)
         self.weights = Weights(species, self._key, self.lengths, ground, self.steps)

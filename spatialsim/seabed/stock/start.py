@@ -15,7 +15,7 @@ from spatialsim.seabed.stock.ages import with_ages
 
 class SurveyedStart:
     def __init__(
-        self, keys: Start, basemap: Basemap, ground: MeshedGround, key: str, largest_mm: float
+        self, keys: Start, basemap: Basemap, ground: MeshedGround, key: str, max_length_mm: float
     ) -> None:
         self._keys = keys
         self._nodes = ground.mesh_node
@@ -27,7 +27,7 @@ class SurveyedStart:
             keys,
             hauls=basemap.files.find(keys.hauls, f"{key}.hauls") if keys.hauls else None,
             options=IN_A_SCENARIO,
-            largest_mm=largest_mm,
+            max_length_mm=max_length_mm,
         )
         spreads = None
         if keys.range_km and keys.log_sd and keys.dispersion:
