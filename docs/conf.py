@@ -19,6 +19,8 @@ root_doc = "index"
 include_patterns = [
     "index.md",
     "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
     "docs/*.md",
     "docs/*.ipynb",
     "docs/reference/*.md",

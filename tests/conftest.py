@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from spatialsim import cli
 from spatialsim.loop.running.workers import one_thread
-from worlds import ROOT, need
+from worlds import ROOT
 
 settings.register_profile(
     "seeded",
@@ -27,7 +27,8 @@ os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 def shared():
     """The folder of reference fits and other people's data."""
     folder = Path(os.environ.get("SPATIALSIM_REFERENCE", ROOT.parent / "shared"))
-    need((folder / "reference").is_dir(), "../shared, or $SPATIALSIM_REFERENCE")
+    if not folder.exists():  # in CI too, since an outsider has no such folder
+        pytest.skip("needs other people's files, in ../shared or $SPATIALSIM_REFERENCE")
     return folder
 
 

@@ -14,6 +14,8 @@ from spatialsim.assessment.engine.solution import solve
 from spatialsim.compiled import compiler
 from spatialsim.compiled.compiler import jnp
 
+pytestmark = pytest.mark.unit
+
 
 @pytest.mark.parametrize(
     ("years", "lags", "width"),

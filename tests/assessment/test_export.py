@@ -1,16 +1,13 @@
 """An exported scenario is its fit. Any parameters and states must replay, so these are random."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from assessment.test_options import world
+from fixtures.age_worlds import world
+from fixtures.exported_fits import any_fit
 from spatialsim.api.fitting import export
-from spatialsim.assessment.age import fitted
-from spatialsim.assessment.age.fitting import Problem
-from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.streams import Streams
 from worlds import simulate, whole
 
@@ -70,22 +67,6 @@ OPTIONS = {
 @pytest.fixture(scope="module")
 def data():
     return world(YEARS, {"covariates.heat": {"correlation": 0.5}}).observations("")
-
-
-def any_fit(options, data, fixed=None):
-    problem = Problem(AgeOptions(**options, fixed=fixed or {}), data)
-    random, table = np.random.default_rng(1), problem.parameters
-    vector = table.values + 0.2 * random.standard_normal(len(table.values)) * ~table.fixed
-    states = problem.states + 0.3 * random.standard_normal(problem.states.shape)
-    solution = SimpleNamespace(
-        vector=vector,
-        point=SimpleNamespace(states=states),
-        objective=SimpleNamespace(parameters=table),
-        converged=True,
-        reason="",
-        details={},
-    )
-    return fitted.estimate(problem.structure, problem.form, problem.inputs, solution, [])
 
 
 @pytest.mark.parametrize("name", OPTIONS)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from assessment.test_options import ONE, recovers, world
-from assessment.test_wham import prepared
+from fixtures.age_worlds import ONE, recovers, world
+from fixtures.wham_fits import prepared
 from spatialsim.assessment.age import dynamics, observations, residuals
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.model import AgeModel
@@ -31,6 +31,7 @@ def yellowtail(shared, changes):
     return keys, Problem(options, areas["all"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * ("no " not in name)) for name in WHAM]
 )

@@ -7,7 +7,7 @@ import pytest
 
 import spatialsim
 from assessment import oracle
-from assessment.test_real_files import BARE
+from fixtures.bare_fits import BARE
 from spatialsim.assessment.age.fitting import fit as fit_ages
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis.model_file import read_data
@@ -24,6 +24,7 @@ def said(fit, kind="notes"):
     return " ".join(fit.summary[kind])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["clean", "thousands_commas", "zero_weights", "survey_misnamed", "stock_prefix"]
 )

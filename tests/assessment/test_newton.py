@@ -5,6 +5,8 @@ import pytest
 
 from spatialsim.newton import approach_mode
 
+pytestmark = pytest.mark.unit
+
 
 @pytest.mark.parametrize("seed", range(5))
 def test_cheap_steps_reach_the_mode_from_a_hessian_that_is_only_nearby(seed):

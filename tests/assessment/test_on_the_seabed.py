@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from assessment import oracle
-from assessment.test_without_ages import WELL_BEHAVED
+from fixtures.well_behaved_bed import WELL_BEHAVED
 from spatialsim import Situation
 from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.size.method import SizeStructured

@@ -10,46 +10,12 @@ import numpy as np
 import pytest
 
 from assessment import oracle
+from fixtures.age_worlds import ONE, PRECISE, recovers, world
 from spatialsim import InputError
 from spatialsim.assessment.age import residuals
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.scenario.management.procedure import Reference
-from worlds import REGIONAL, simulate, whole
-
-PRECISE = {"cv": 0.03, "sample_size": 3000}
-RAMP = {"shape": "up-down", "low": 0.05, "high": 0.9, "log_sd": 0.2}
-ONE = {"regions": ["N"], "movement": "unset"} | {
-    group: {"S": "unset"} for group in ("stocks", "fleets", "surveys")
-}
-
-
-def world(years, *layers, replicate=1):
-    settings = {"years": {"history": years, "feedback": 0}}
-    settings |= {
-        f"regional.{group}.{name}": PRECISE for group in ("fleets", "surveys") for name in "NS"
-    }
-    settings |= {"regional.fleets.N.history_f": RAMP, "regional.fleets.S.history_f": RAMP}
-    for layer in layers:
-        settings |= {key if key == "regional" else f"regional.{key}": v for key, v in layer.items()}
-    return simulate(REGIONAL, settings, replicate=replicate)
-
-
-def recovers(model, options, expected, ssb_error=0.1, data=None):
-    fit = AgeStructured(**options).fit(data or model.observations(""))
-    assert fit.converged, fit.reason
-    oracle.check(fit.solution)
-    table = fit.solution.objective.parameters
-    found = {
-        name: float(scale.natural(v))
-        for name, scale, v in zip(table.names, table.scales, fit.solution.vector, strict=True)
-    }
-    error = np.abs(fit.ssb / whole(model.truth())["ssb"] - 1).mean()
-    misses = {
-        name: found[name] for name, (true, gap) in expected.items() if abs(found[name] - true) > gap
-    }
-    assert error < ssb_error and not misses, (error, misses)
-    return fit
 
 
 @pytest.mark.slow
@@ -321,6 +287,7 @@ def test_a_self_test_is_unbiased_and_its_residuals_are_standard_normal(plain):
     )
 
 
+@pytest.mark.slow
 def test_padding_and_a_warm_start_change_nothing(plain):
     data, method = plain[0].observations(""), AgeStructured(first_year="equilibrium")
     method.reserve_years(25)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from assessment.test_export import any_fit
-from assessment.test_options import world
+from fixtures.age_worlds import world
+from fixtures.exported_fits import any_fit
 from spatialsim import InputError
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 import spatialsim
+from fixtures.bare_fits import BARE, QUICK
 from spatialsim import InputError
 from spatialsim.assessment.analysis.model_file import read_data
 from worlds import simulate
 
-QUICK = {"one_step_ahead": False, "retrospective_peels": 0, "jitter": 0, "self_tests": 0}
-BARE = {"diagnostics": QUICK | {"standard_errors": False}}
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -27,7 +27,6 @@ def test_month_zero_is_the_start_of_the_year_as_in_wham(files):
     assert (fit.nll, fit.ssb.iloc[-1]) == pytest.approx((1066.3695, 149_510), rel=1e-4)
 
 
-@pytest.mark.slow
 def test_a_failed_default_falls_back_on_the_files_selectivity(files):
     fit = spatialsim.fit(files / "SNEMAYT_2019_rmlarval.dat", {"diagnostics": QUICK})
     assert fit.converged and "This fit has the file's own" in " ".join(fit.summary["notes"])

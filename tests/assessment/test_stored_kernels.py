@@ -76,6 +76,7 @@ def yellowtail(shared):
     return read_asap3(shared / "reference/yellowtail/ex1_SNEMAYT.dat")
 
 
+@pytest.mark.slow
 def test_a_shorter_series_compiles_nothing(yellowtail, caplog):
     spatialsim.fit(yellowtail, NO_REFITS)
     with caplog.at_level(logging.INFO, "spatialsim.compiling"):

@@ -7,31 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fixtures.wham_fits import FITS, MODELS, YELLOWTAIL, prepared
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.method import AgeStructured
 from spatialsim.assessment.analysis import refits
-from spatialsim.assessment.analysis.layout import laid_out
-from spatialsim.assessment.analysis.model_file import ModelFile, read_data
 from spatialsim.assessment.analysis.uncertainty import DerivedQuantities
 from spatialsim.contracts.advice import Situation
-from spatialsim.data.fishery.step import prepare
 from spatialsim.data.retrospective import mohns_rho
 from spatialsim.management.rules import ConstantF
 from spatialsim.scenario.experiment.reading import read_toml
 from spatialsim.scenario.files.writing import toml_text
-from worlds import ROOT, command, simulate, whole
+from worlds import command, simulate, whole
 
-MODELS = ROOT / "tests/reference/models"
-YELLOWTAIL = "yellowtail/ex1_SNEMAYT.dat"
-FITS = {
-    f"yellowtail_{n}": (YELLOWTAIL, f"yellowtail/fit_{n}.json")
-    for n in ("a", "b", "c", "d", "e", "e_linear")
-}
-FITS |= {
-    f"two_region_{n.lower()}": ("two_region/data", f"two_region/fits/fit_{n}.json")
-    for n in ("FAA", "SpD", "SpE")
-}
-FITS["two_region_pan"] = "two_region/data_pooled", "two_region/fits/fit_PAN_true_weights.json"
 QUICK = "yellowtail_b", "two_region_pan", "two_region_spe"
 # WHAM's names for the parameters that it estimates on the same scale.
 ALIKE = {
@@ -44,13 +31,6 @@ ALIKE = {
 
 def close(ours, theirs, tolerance=1e-3):
     np.testing.assert_allclose(ours, theirs, rtol=tolerance)
-
-
-def prepared(shared, name, model=None):
-    keys = ModelFile(**read_toml(MODELS / f"{model or name}.toml"))
-    data = laid_out(read_data([shared / "reference" / FITS[name][0]]), keys.layout)
-    wham = json.loads((shared / "reference" / FITS[name][1]).read_text())
-    return keys, prepare(data, keys.data, keys.structure), wham
 
 
 @pytest.mark.parametrize(
@@ -90,6 +70,7 @@ def test_fits_match(shared, name):
         close(derived["f_reference"], wham["reference_points"]["log_F40_se"], 0.02)
 
 
+@pytest.mark.slow
 def test_the_fit_command_gives_whams_errors_and_a_scenario_that_replays_the_fit(
     shared, call, tmp_path
 ):

@@ -6,6 +6,7 @@ import pytest
 
 import spatialsim
 from assessment import oracle
+from fixtures.well_behaved_bed import CONTRAST, WELL_BEHAVED, YEARS
 from spatialsim import InputError
 from spatialsim.assessment.production.method import SurplusProduction
 from spatialsim.assessment.size.method import SizeStructured
@@ -13,20 +14,6 @@ from spatialsim.data.fishery.step import prepare
 from spatialsim.scenario.files.writing import toml_text
 from spatialsim.scenario.management.procedure import DataStep, Reference
 from worlds import REGIONAL, SEABED, loop, simulate, whole
-
-YEARS = 24
-CONTRAST = np.interp(np.arange(YEARS), [0, 12, YEARS], [0.05, 0.7, 0.1]).tolist()
-WELL_BEHAVED = {
-    "years.history": YEARS,
-    "seabed.mortality_field": "unset",
-    "seabed.recruitment_field.range_km": 15,
-    "seabed.fleets.dredge": {
-        "targeting": {"power": 0},
-        "sizes_sampled": 1000,
-        "catches": {"scallop": {"history_f": CONTRAST}},
-    },
-    "seabed.surveys.survey": {"tows": 200, "sizes_sampled": 1000},
-}
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +86,7 @@ def test_the_size_model_fits_each_gear_that_a_fleet_has_had():
     assert 133.5 / (1 + np.exp(-np.array(logits))) == pytest.approx([70, 100], abs=4)
 
 
+@pytest.mark.slow
 def test_the_production_model_recovers_a_schaefer_stock(model):
     random, biomass = np.random.default_rng(0), [1000.0]
     catch = []
@@ -171,6 +159,7 @@ def increment(length_mm, years):
 """
 
 
+@pytest.mark.slow
 def test_fit_takes_a_stock_with_sizes_and_no_ages(model, tmp_path):
     data = prepare(model.observations("scallop"), DataStep(), "pooled")["all"]
     folder = write_tidy(data, tmp_path / "data", with_sizes=True)

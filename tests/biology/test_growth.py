@@ -6,6 +6,8 @@ import pytest
 from spatialsim.biology.growth import growth_matrix, matrix_for, mean_increment
 from spatialsim.scenario.seabed.species import Growth
 
+pytestmark = pytest.mark.unit
+
 
 def test_matrices_match_spatialsims(shared):
     reference = json.loads((shared / "reference/spatialsim_growth.json").read_text())

@@ -8,6 +8,8 @@ from spatialsim.biology import cycles
 from spatialsim.biology.sized.equilibrium import settled_numbers
 from spatialsim.biology.sized.rates import SizeRates
 
+pytestmark = pytest.mark.unit
+
 
 @settings(max_examples=20)
 @given(st.integers(0, 999), st.integers(1, 5), st.sampled_from([1, 40]), st.booleans())

@@ -7,6 +7,8 @@ from scipy.linalg import expm
 from spatialsim.biology import seasons
 from spatialsim.biology.seasons import Geography, YearRates
 
+pytestmark = pytest.mark.unit
+
 
 def random_world(seed, regions, ages, simultaneous):
     random = np.random.default_rng(seed)

@@ -50,6 +50,7 @@ def test_check_accepts_the_case(call, name):
     assert status == 0 and "memory" in output, error
 
 
+@pytest.mark.slow
 def test_surfclams_fits_converge_and_management_rebuilds_the_north():
     tables = loop("surfclam")
     assert tables["fits"]["converged"].mean() >= 0.95
@@ -131,6 +132,7 @@ def test_a_misplaced_boundary_biases_herring_by_the_share_that_moved(tmp_path):
     np.testing.assert_allclose(moved / right, 0.65, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_rotation_keeps_the_yield_that_permanent_closures_lose(tmp_path):
     small = {"seabed": {"ground": {"nodes": 200, "tows_per_cell": 22}}, "replicates": 1}
     results = run("rotation", tmp_path, **small)

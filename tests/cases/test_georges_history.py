@@ -49,11 +49,12 @@ def rebuilt_repository(known, folder):
     commit("07a0ab1")
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_give_what_the_case_reads(shared, tmp_path, call):
     need(shutil.which("git"), "git")
     known, out = shared / "data/georges_bank", tmp_path / "data"
     rebuilt_repository(known, tmp_path / "origin/READ-PDP-GeoSAMS")
-    commands = re.search(r"```text\n(.*?)```", README.read_text("utf-8"), re.S)[1]
+    commands = re.search(r"```text.*?\n(.*?)```", README.read_text("utf-8"), re.S)[1]
     commands = commands.replace("https://github.com/NEFSC", "origin")
     for program, *arguments in map(shlex.split, commands.splitlines()[:-1]):
         program = sys.executable if program == "python" else program

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from fitting import EVEN, LATE, wanted_of
+from fixtures.fitting import EVEN, LATE, wanted_of
 from spatialsim.compiled.compiler import jax, jnp
 from spatialsim.conditioning.history.compiled import _year
 from spatialsim.conditioning.history.stages import fit_history

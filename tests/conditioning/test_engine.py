@@ -15,6 +15,8 @@ from spatialsim.conditioning.spacetime.sampling import sample
 from spatialsim.conditioning.spacetime.state import SpacetimeFit
 from spatialsim.conditioning.spacetime.tows import FittedTows, Occasions
 
+pytestmark = pytest.mark.unit
+
 PATCHES, YEARS, NOISE = 12, 6, 0.3
 THOROUGH = SearchLimits(learning_rounds=30, settled_change=1e-3, fewest_rounds=15, pairs=40)
 

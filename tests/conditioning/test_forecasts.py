@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitting import EVEN, LATE, QuickFit, wanted_of
+from fixtures.fitting import EVEN, LATE, QuickFit, wanted_of
 from spatialsim.conditioning.history import hindcast, skill
 from spatialsim.errors import InputError
+
+pytestmark = pytest.mark.slow
 
 ORIGIN = 2000
 SHORT = {"years.history": 12}
@@ -44,7 +46,6 @@ def test_changing_the_later_data_changes_no_forecast(catches, tmp_path):
     assert real["forecast"].to_numpy() == pytest.approx(real["observed"], rel=0.2)
 
 
-@pytest.mark.slow
 def test_a_forecast_allows_for_what_errors_by_size_would_do_to_a_total(tmp_path):
     """The tows' totals are kept as they were, so only their sizes can show those errors."""
     tows = pd.read_csv(EVEN / "tows.csv")
@@ -95,7 +96,6 @@ def test_the_scores_are_those_worked_by_hand_and_only_clear_skill_is_claimed():
     assert "takes 5 origins" in skill.in_words(scored(ours[:4], theirs[:4]))[0]
 
 
-@pytest.mark.slow
 def test_the_command_predicts_tows_that_it_never_saw_and_writes_a_hindcast(tmp_path, call):
     tows = pd.read_csv(EVEN / "tows.csv").query("year <= 2002")
     tows[::2].to_csv(tmp_path / "tows.csv", index=False)
@@ -141,7 +141,6 @@ def test_stations_outside_the_history_are_refused_before_the_fit(tmp_path, call)
     assert not (tmp_path / "fit").exists()
 
 
-@pytest.mark.slow
 def test_with_three_surveys_the_forecast_says_why_it_was_not_made(tmp_path, call):
     flags = "--scenario", LATE / "bed.toml", "--landings", LATE / "landings.csv", "--knots", 8
     assert call("condition", LATE / "tows.csv", *flags, "--out", tmp_path)[0] == 0
@@ -154,7 +153,6 @@ def test_with_three_surveys_the_forecast_says_why_it_was_not_made(tmp_path, call
     assert found["yields"]["surplus_production_t"] == pytest.approx(production, rel=0.05)
 
 
-@pytest.mark.slow
 def test_a_fit_in_two_stages_has_the_same_checks_whoever_makes_them(tmp_path, call):
     """With two workers, the refits under other priors are made in another process."""
     flags = *FLAGS[:-1], 70, "--set", "years.history=6"

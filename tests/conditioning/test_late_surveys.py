@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitting import EVEN, LATE, QuickFit, wanted_of
+from fixtures.fitting import EVEN, LATE, QuickFit, wanted_of
 from spatialsim.conditioning.history import soundness
 from spatialsim.conditioning.history.stages import fit_history
 from spatialsim.conditioning.history.summary import FittedStock
 from worlds import loop
+
+pytestmark = pytest.mark.slow
 
 TRUTH = pd.read_csv(LATE / "truth.csv")
 FIRST_SURVEY = 2018
@@ -46,14 +48,12 @@ def test_the_size_model_converges_after_years_that_have_no_sizes(late):
     assert pd.concat(run["fits"] for run in runs)["converged"].tolist() == [True] * 6
 
 
-@pytest.mark.slow
 def test_unsurveyed_early_years_do_not_blur_the_surveyed(late, tmp_path):
     short = {"years.first": FIRST_SURVEY, "years.history": 3}
     without = QuickFit(tmp_path, LATE, short, knots=30).history
     assert (late.history["biomass_cv"][-3:].to_numpy() < 1.2 * without["biomass_cv"]).all()
 
 
-@pytest.mark.slow
 def test_each_start_holds_the_truth_and_a_free_one_knows_least(late, tmp_path):
     """The true stock began unfished."""
     unfished = QuickFit(tmp_path, LATE, start="unfished").history
@@ -62,7 +62,6 @@ def test_each_start_holds_the_truth_and_a_free_one_knows_least(late, tmp_path):
     assert unfished["biomass_cv"][0] < free["biomass_cv"][0]
 
 
-@pytest.mark.slow
 def test_rounding_does_not_decide_the_fit(late):
     """Another processor differs in the last digits of every sum."""
     history = late.fitted.model.history
@@ -84,7 +83,6 @@ def test_draws_that_miss_the_survey_or_the_landings_are_no_convergence(late):
     assert fault.endswith("cannot yield the landings of 1995")
 
 
-@pytest.mark.slow
 def test_a_trend_in_a_surveys_errors_is_no_convergence_and_one_odd_year_bends_nothing(tmp_path):
     tows = pd.read_csv(EVEN / "tows.csv")
     sizes = tows.filter(like="n_").columns

@@ -12,6 +12,8 @@ from spatialsim import InputError
 from spatialsim.data.assessments.asap3 import read_asap3
 from spatialsim.data.assessments.tidy import read_tidy
 
+pytestmark = pytest.mark.unit
+
 
 @pytest.fixture(scope="module")
 def asap(shared):

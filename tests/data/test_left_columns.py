@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from data.test_stations import TOWS, long, read, renamed, wide  # noqa: F401
+from fixtures.survey_tables import TOWS, long, renamed, wide
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.surveys.sizes import read_sizes
 from spatialsim.data.surveys.stations import read_stations
 from spatialsim.scenario.seabed.tables import SurveyTable
+
+pytestmark = pytest.mark.unit
 
 
 def twice(table, **values):
@@ -56,7 +58,7 @@ USED = {
 
 
 @pytest.mark.parametrize("name", USED)
-def test_a_column_that_matters_is_used(read, name):  # noqa: F811
+def test_a_column_that_matters_is_used(read, name):
     table, keys, occasions = USED[name]
     stations = read(table, **keys)
     assert len(stations) == occasions * TOWS and set(stations.year) == {2020}
@@ -80,7 +82,7 @@ def test_a_column_that_matters_is_used(read, name):  # noqa: F811
         (counts_alone().assign(count=["1.243", *range(600, 623)]), "mark is for thousands"),
     ],
 )
-def test_one_that_might_matter_stops_the_reading(read, table, message):  # noqa: F811
+def test_one_that_might_matter_stops_the_reading(read, table, message):
     with pytest.raises(InputError, match=message):
         read(table)
 
@@ -95,7 +97,7 @@ def test_one_that_might_matter_stops_the_reading(read, table, message):  # noqa:
         (renamed(long(), count="n").assign(kept=long()["count"] // 2), "not used: kept"),
     ],
 )
-def test_one_whose_name_tells_nothing_draws_a_warning(read, table, message):  # noqa: F811
+def test_one_whose_name_tells_nothing_draws_a_warning(read, table, message):
     assert re.search(message, " ".join(read(table).reading.warnings))
 
 
@@ -187,7 +189,7 @@ ARITHMETIC = {
 
 
 @pytest.mark.parametrize("name", ARITHMETIC)
-def test_densities_and_subsamples_become_a_tows_catch(read, name):  # noqa: F811
+def test_densities_and_subsamples_become_a_tows_catch(read, name):
     table, keys = ARITHMETIC[name]
     stations = read(table, **keys)
     np.testing.assert_allclose(stations.total / stations.area, 0.1)
@@ -195,12 +197,12 @@ def test_densities_and_subsamples_become_a_tows_catch(read, name):  # noqa: F811
 
 
 @pytest.mark.parametrize(("name", "per_kg"), [("kg_per_km2", 1), ("biomass_t_km2", 0.001)])
-def test_a_density_of_weight_becomes_a_tows_weight(read, name, per_kg):  # noqa: F811
+def test_a_density_of_weight_becomes_a_tows_weight(read, name, per_kg):
     stations = read(as_density(counts_alone(), name, 1e6 * per_kg))
     np.testing.assert_allclose(stations.total * stations.lot_kg, 40)
 
 
-def test_a_subsample_larger_than_its_catch_is_refused(read):  # noqa: F811
+def test_a_subsample_larger_than_its_catch_is_refused(read):
     keys = {"columns": {"whole_catch": "all", "subsample": "done"}}
     with pytest.raises(InputError, match=r"row 2.*done.*at most all"):
         read(long().assign(all=2, done=3), **keys)
@@ -211,7 +213,7 @@ def test_a_subsample_larger_than_its_catch_is_refused(read):  # noqa: F811
 @pytest.mark.parametrize(
     "columns", [{"raising_factor": "k"}, {"whole_catch": "k", "subsample": "done"}]
 )
-def test_a_catch_whose_subsampling_is_not_given_is_never_taken_whole_in_silence(columns, read):  # noqa: F811
+def test_a_catch_whose_subsampling_is_not_given_is_never_taken_whole_in_silence(columns, read):
     def with_first_tow_as(value):
         given = np.where(long()["tow"] == long()["tow"].iloc[0], value, 1)
         return long().assign(**dict.fromkeys(columns.values(), given))

@@ -11,6 +11,8 @@ from spatialsim.assessment.analysis.layout import Layout, laid_out
 from spatialsim.assessment.analysis.model_file import read_data
 from spatialsim.data.assessments.lowestoft_files import read_by_age
 
+pytestmark = pytest.mark.unit
+
 FILES = {
     "cn": "1 2\n2001 2003\n0 2\n1\n10 20 30\n0 0 0\n5 -1 5",
     "cw": "1 3\n2001 2003\n0 2\n2\n0.5 1.0 2.0",

@@ -9,7 +9,7 @@ import rasterio
 import shapely
 import xarray
 
-from reading import depths_in
+from fixtures.reading import depths_in
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.shapes import read_shapes

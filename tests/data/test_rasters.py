@@ -8,10 +8,12 @@ import pyproj
 import pytest
 import xarray
 
-from reading import depths_in
+from fixtures.reading import depths_in
 from spatialsim import InputError
 from spatialsim.data.places import rasters
 from spatialsim.data.places.coordinates import Plane
+
+pytestmark = pytest.mark.unit
 
 PLANE = Plane("EPSG:32619", "EPSG:32619")
 PLACES = np.array([[626_000.0, 4_540_000], [632_000, 4_543_000], [628_000, 4_544_000]])

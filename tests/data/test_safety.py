@@ -16,7 +16,7 @@ import pytest
 import rasterio
 
 import spatialsim
-from reading import depths_in
+from fixtures.reading import depths_in
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.places.shapes import read_shapes

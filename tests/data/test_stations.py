@@ -4,28 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fixtures.survey_tables import COLUMNS, SIZES, TOWS, long, renamed, wide
 from spatialsim import InputError
 from spatialsim.data.places.coordinates import Plane
 from spatialsim.data.surveys.stations import read_stations
-from spatialsim.scenario.seabed.tables import SurveyTable
 
-TOWS, SIZES = 24, (60, 80, 100, 120)
-COLUMNS = [f"n_{mm:03}" for mm in SIZES]
-
-
-def wide():
-    x, y = np.random.default_rng(0).integers(0, 10_000, (2, TOWS))
-    table = {"year": 2020, "tow": range(1, TOWS + 1), "x_m": x, "y_m": y, "area_m2": 400}
-    return pd.DataFrame(table | {"depth": 60} | dict(zip(COLUMNS, (25, 10, 5, 0), strict=True)))
-
-
-def long():
-    table = wide().melt(list(wide())[:6], var_name="length_mm", value_name="count")
-    return table.assign(length_mm=table["length_mm"].str[2:].astype(int))
-
-
-def renamed(table, **names):
-    return table.rename(columns=names)
+pytestmark = pytest.mark.unit
 
 
 def changed(table, row, **values):
@@ -36,15 +20,6 @@ def changed(table, row, **values):
 
 def two_species():
     return pd.concat([long().assign(species="Scallop"), long().assign(species="clam", count=7)])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(table, **keys):
-        table.to_csv(tmp_path / "s.csv", index=False)
-        return read_stations(tmp_path / "s.csv", Plane("local", "local"), (), SurveyTable(**keys))
-
-    return read
 
 
 IN_KM2 = renamed(wide(), area_m2="area_swept").assign(area_swept=0.0004)

@@ -11,6 +11,8 @@ from spatialsim.loop.judging.comparison import Truth
 from spatialsim.scenario.management.procedure import DataStep
 from worlds import REGIONAL, simulate, whole
 
+pytestmark = pytest.mark.unit
+
 
 @pytest.fixture(scope="module")
 def model():

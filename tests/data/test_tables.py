@@ -11,6 +11,8 @@ from spatialsim import InputError
 from spatialsim.data.tables.table import read_table
 from spatialsim.scenario.files.text import read_text
 
+pytestmark = pytest.mark.unit
+
 NUMBERS = st.one_of(st.none(), st.floats(-1e9, 1e9).map(lambda x: round(x, 4)))
 ROWS = st.lists(
     st.tuples(st.sampled_from(["Côte", "a, b", "x;y", "North"]), NUMBERS), min_size=1, max_size=6

@@ -12,6 +12,8 @@ from spatialsim.data.surveys.sizes import read_sizes
 from spatialsim.data.tables.columns import TONNES_IN
 from spatialsim.scenario.seabed.tables import CatchTable, IndexKeys, TableKeys
 
+pytestmark = pytest.mark.unit
+
 KINDS = Path(__file__).parent / "kinds" / "history"
 YEARS = np.array([2011, 2012])
 REGIONS = ["West", "East"]

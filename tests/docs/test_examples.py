@@ -48,6 +48,7 @@ def run_in_r(code):
         assert done.returncode == 0 and "failed" not in done.stderr, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
@@ -111,6 +112,6 @@ def test_the_reference_is_up_to_date():
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *PAGES, *ROOT.glob("casestudies/*/*/README.md")]:
+    for page in [*ROOT.glob("*.md"), *PAGES, *ROOT.glob("casestudies/*/*/README.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page, target)

@@ -20,6 +20,7 @@ print(normals(Backend().device("float64"), key=1, first=0, draws=1, each=1, coun
 """
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_is_seen_and_a_damaged_entry_is_healed(tmp_path):
     package = tmp_path / "spatialsim_kernels"
     shutil.copytree(ROOT / "kernels" / package.name, package, ignore=lambda *_: ["__pycache__"])

@@ -13,11 +13,11 @@ import pandas as pd
 import pytest
 
 import spatialsim
+from fixtures.own_rates import OTHER_BIOLOGY
+from fixtures.seabed_keys import CLAM, GEAR
+from fixtures.warming import EVERY_RATE
 from kernels import shapes
 from kernels.emulation import stand_in
-from library.test_rates import OTHER_BIOLOGY
-from seabed.test_balance import CLAM, GEAR
-from seabed.test_climate import EVERY_RATE
 from spatialsim.api import doctor
 from spatialsim.loop.job import build_design
 from spatialsim.streams import Streams
@@ -145,6 +145,7 @@ def test_every_kernel_of_the_cpu_has_a_cuda_version():
     assert set(KERNELS) <= set(re.findall(r"__global__ void (\w+)", source("float32")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fishery", FISHERIES)
 def test_a_closed_loop_tows_the_same_cells_as_on_the_cpu(emulated, fishery):
     before = stand_in.traffic["cut_round"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialsim
-from assessment.test_options import ONE
+from fixtures.age_worlds import ONE
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions
 from spatialsim.assessment.analysis import refits

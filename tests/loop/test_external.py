@@ -59,6 +59,7 @@ def settings(tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("by", "words"),
     [

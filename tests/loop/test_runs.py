@@ -69,6 +69,7 @@ def test_one_worker_and_two_give_the_same_bytes_on_the_seabed(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_users_plug_in_works_on_workers_and_a_dead_one_is_replaced(
     unbroken, tmp_path, monkeypatch
 ):
@@ -78,6 +79,7 @@ def test_a_users_plug_in_works_on_workers_and_a_dead_one_is_replaced(
     assert not trigger.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize(("stop", "workers"), [("SIGINT", 1), ("SIGKILL", 2)])
 def test_a_stopped_run_resumes_to_the_same_bytes(unbroken, tmp_path, stop, workers):
@@ -181,6 +183,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(unbro
     assert not trigger.exists()
 
 
+@pytest.mark.slow
 def test_the_data_of_earlier_fits_are_not_kept():
     """Each fit's data cover all the years so far, so keeping them costs the years squared."""
     seen = []
@@ -222,6 +225,7 @@ def test_memory_does_not_follow_the_number_of_replicates(unbroken, tmp_path):
     assert peaks[1] < 1.3 * peaks[0]
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy_and_a_run_without_an_assessment_no_jax(tmp_path):
     timed = {"env": os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}}
     helped = command("--help", **timed)

@@ -128,6 +128,7 @@ def test_smoothing_comes_closer_to_the_peak_than_the_best_trial_and_its_interval
     assert np.ptp(noisy_curve(0, replicates=2000).interval()) <= 0.125
 
 
+@pytest.mark.slow
 def test_tuning_names_an_interval_and_the_safest_value_that_is_as_good(tmp_path):
     settings = {
         "replicates": 6,

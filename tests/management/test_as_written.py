@@ -124,6 +124,7 @@ def test_misread_ages_keep_the_numbers_and_the_weight_of_the_catch():
     assert by_size[1] == pytest.approx(2 * by_size[0])
 
 
+@pytest.mark.slow
 def test_an_assessment_that_is_told_too_high_an_m_advises_too_much():
     def advice(told):
         procedure = {"assessment": {"method": "spatiotemporal", "knots": 4}, "told": told}

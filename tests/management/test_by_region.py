@@ -114,7 +114,7 @@ def test_the_regional_model_takes_a_rule_for_each_region():
 
 
 def test_another_species_keeps_its_own_f_across_the_areas():
-    from seabed.test_balance import CLAM
+    from fixtures.seabed_keys import CLAM
 
     clams = {
         "seabed.species.clam": CLAM,

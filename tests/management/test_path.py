@@ -182,6 +182,7 @@ def test_quotas_given_by_hand_are_checked(catch):
         model.advance(spatialsim.Quotas(catch))
 
 
+@pytest.mark.slow
 def test_the_table_and_the_report_show_where_the_advice_went(tmp_path):
     procedure = {
         "rule": by_region(West=fixed(10), East=fixed(4000)),
@@ -215,6 +216,7 @@ def test_a_region_and_an_area_with_its_outline_give_the_same_results(assessment)
     pd.testing.assert_frame_equal(*series, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "procedure",
     [

@@ -10,6 +10,8 @@ from spatialsim import Situation
 from spatialsim.management.scoring import CatchRateScore
 from worlds import SEABED, loop, simulate, whole
 
+pytestmark = pytest.mark.unit
+
 BEFORE = [100, 120, 90, 110, 100]
 
 

@@ -49,6 +49,7 @@ def astray(mesh, zones):
     return np.minimum(inside, shapely.area(triangles) - inside).sum()
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10_000), gap=st.sampled_from([0, 1e-6, 0.5, 3]))
 def test_triangles_follow_zones_that_leave_slivers_and_overlap(seed, gap):

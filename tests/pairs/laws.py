@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import spatialsim
+from fixtures.fitting import QuickFit
+from fixtures.simulated_surveys import write_data
 from pairs.features import FEEDBACK, HISTORY, LATER_FEATURES, MANAGED, PLAINEST, scenario_of
-from seabed.test_handover import QuickFit
-from seabed.test_several_surveys import write_data
 from spatialsim.api.running import check
 from spatialsim.loop.runner import Runner
 from spatialsim.report.decision.objectives import judge

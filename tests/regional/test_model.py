@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fixtures.calm_regions import CALM
 from spatialsim import Quotas
 from spatialsim.biology.reference_points import msy_points, per_recruit, spr_points
 from spatialsim.biology.stock import fished_at
@@ -13,13 +14,12 @@ from spatialsim.regional.schedules import f_history
 from spatialsim.scenario.regional.model import FishingHistory
 from worlds import REGIONAL, simulate, whole
 
+pytestmark = pytest.mark.unit
+
 QUIET = {
     f"regional.stocks.{n}": {"recruitment": {"sd": 0}, "numbers_variation": "unset"} for n in "12"
 }
 STATED_HISTORY = {f"regional.fleets.{n}.history_f": {"high": 0.2, "low": 0.1} for n in "12"}
-CALM = {
-    f"regional.stocks.{n}": {"recruitment": {"sd": 0}, "numbers_variation": "unset"} for n in "NS"
-}
 
 
 def test_whammses_deviations_give_its_truth_and_its_advice_gives_its_fs(shared):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regional.test_model import CALM
-from seabed.test_noisy_reference_points import WORLDS
+from fixtures.calm_regions import CALM
+from fixtures.random_worlds import WORLDS
 from spatialsim.api.running import check
 from spatialsim.api.scenarios import load
 from worlds import REGIONAL, loop, simulate, whole

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from assessment.test_export import any_fit
+from fixtures.exported_fits import any_fit
 from spatialsim import InputError, Quotas
 from spatialsim.api.fitting import export
 from spatialsim.biology.projection import project

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from regional.test_model import CALM
-from seabed.test_true_reference_points import overfishing
+from fixtures.calm_regions import CALM
+from fixtures.verdicts import overfishing
 from worlds import REGIONAL, loop, whole
 
 RULE = "procedures.managed.rule"

@@ -9,6 +9,8 @@ from scipy import stats
 
 from spatialsim.report.metrics.intervals import MetricSample, describe, lead, replicates_to_settle
 
+pytestmark = pytest.mark.unit
+
 RISKS = np.linspace(0.002, 0.998, 250)
 
 

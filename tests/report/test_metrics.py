@@ -10,6 +10,8 @@ from spatialsim.report.metrics.intervals import MetricSample, describe
 from spatialsim.report.metrics.performance import replicate_metrics
 from spatialsim.scenario.management.judging import Metrics
 
+pytestmark = pytest.mark.unit
+
 
 def test_metrics_by_hand():
     def series(first, second):

@@ -14,9 +14,11 @@ import xarray
 from scipy.linalg import expm
 
 import spatialsim
-from seabed.test_balance import CLAM
+from fixtures.seabed_keys import CLAM
 from spatialsim.report.pages.movement_page import write_movement_page
 from worlds import SEABED, need, simulate
+
+pytestmark = pytest.mark.slow
 
 HOSTILE, DOLLARS, FORMULA = "</script><img src=x onerror=alert(1)>", r"../$\bad{ $ 5", "=1+2"
 

@@ -26,6 +26,7 @@ def stored(scenario, folder, settings=None):
     return spatialsim.open_results(folder)
 
 
+@pytest.mark.slow
 def test_a_fleet_that_follows_patchy_recruits_does_not_pass_as_safe(tmp_path):
     results = stored(VERDICTS / "patchy_spr.toml", tmp_path, {"replicates": 4})
     means = whole(results.timeseries).query("year > 25").groupby("procedure")[["ssb", "spr"]].mean()
@@ -56,6 +57,7 @@ def test_the_catch_of_a_dropped_and_closed_region_is_not_added_to_the_quota(by, 
     assert quota == pytest.approx(min(0.08 * first["biomass_t"], 21.7), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_spatial_model_advises_as_perfect_knowledge_does_through_a_rotation():
     settings = {"years.feedback": 4, "only.procedures": ["perfect", "spatiotemporal"]}
     fits = loop(VERDICTS / "spatiotemporal_rotation.toml", settings)["fits"]

@@ -8,6 +8,8 @@ from spatialsim.scenario.section import Section
 from spatialsim.scenario.spellings import ALIASES
 from worlds import ROOT, SEABED, loop
 
+pytestmark = pytest.mark.unit
+
 SMALL = ROOT / "docs/examples/small.toml"
 RECRUITMENT = "regional.stocks.fish.recruitment"
 CATCH = "seabed.fleets.dredge.catches.scallop"

@@ -8,6 +8,8 @@ import pytest
 import spatialsim.scenario.root  # noqa: F401
 from spatialsim.scenario.section import Section
 
+pytestmark = pytest.mark.unit
+
 DATE = 20060101
 
 

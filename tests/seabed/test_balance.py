@@ -4,18 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialsim
+from fixtures.seabed_keys import CLAM, GEAR
 from worlds import SEABED, simulate
 
-GEAR = "seabed.fleets.dredge.catches.scallop"
-CLAM = {
-    "sizes": 4,
-    "ages": 3,
-    "growth": {"linf_mm": 60, "k_per_year": 0.8, "increments": "gamma"},
-    "weight": {"a_kg": 1e-7},
-    "maturity": {"l50_mm": 20, "l95_mm": 30},
-    "natural_mortality_per_year": [0.9, 0.6, 0.5, 0.5],
-    "recruitment": {"unfished_per_m2": 1, "steepness": 0.7, "dispersal_km": 2},
-}
 OPTIONS = {
     "seed": st.integers(0, 99),
     "seabed.precision": st.sampled_from(["float32", "float64"]),

@@ -6,22 +6,10 @@ import pytest
 import xarray
 
 import spatialsim
+from fixtures.warming import EVERY_RATE, SCALLOP, UNFISHED, by_factor, responding
 from spatialsim import InputError
 from spatialsim.api.running import check
 from worlds import PLAIN_BED, SEABED, loop, simulate, whole
-
-SCALLOP, UNFISHED = "seabed.species.scallop", {"seabed.fleets.dredge.catches.scallop.history_f": 0}
-# It is two degrees warmer from the third year on.
-WARMER = {"value": 10, "trend": {"value": 2, "first_year": 3, "last_year": 3}}
-
-
-def responding(*responses, covariate=WARMER):
-    responses = [{"covariate": "heat"} | response for response in responses]
-    return {"seabed.covariates.heat": covariate, f"{SCALLOP}.responses": responses}
-
-
-def by_factor(rate, factor):
-    return {"of": rate, "log_slope": np.log(factor) / 2}
 
 
 @pytest.mark.parametrize(
@@ -41,14 +29,6 @@ def test_a_lasting_change_leads_to_the_stock_that_has_that_rate(rate, factor, sa
     assert truth["ssb"][:3].to_numpy() == pytest.approx(truth["ssb_unfished"][0], rel=1e-4)
     assert truth["ssb"].iloc[-1] == pytest.approx(other["ssb"][0], rel=tolerance)
     assert truth["ssb_unfished_dynamic"].to_numpy() == pytest.approx(truth["ssb"], rel=1e-4)
-
-
-EVERY_RATE = responding(
-    by_factor("natural-mortality", 1.3),
-    by_factor("growth", 1.2),
-    {"of": "recruitment", "optimum": 10, "width": 2},
-    covariate={"value": 10, "trend": {"per_degree_north": 20}},
-)
 
 
 def test_numbers_are_conserved_in_a_noisy_fished_world_and_assessments_are_not_told():
@@ -133,6 +113,7 @@ def test_habitat_may_change_by_year_even_where_there_was_none(tmp_path):
     assert [west[5], east[5]] == pytest.approx([0.5 * west[0], 1.5 * west[0]], rel=0.04)
 
 
+@pytest.mark.slow
 def test_verdicts_can_follow_the_dynamic_unfished_ssb(tmp_path):
     settings = responding(by_factor("recruitment", 0.3)) | {"years": {"history": 40, "feedback": 5}}
     risks = {}

@@ -44,6 +44,7 @@ def survey(tmp_path_factory):
     return folder, density
 
 
+@pytest.mark.slow
 def test_condition_recovers_the_field_and_writes_a_scenario_that_starts_from_it(
     survey, call, tmp_path
 ):

@@ -49,6 +49,7 @@ def test_f40_of_the_current_climate_leaves_40_percent_of_the_dynamic_unfished_ss
         assert end["spr"] == pytest.approx(end["ssb"] / end["ssb_unfished_dynamic"], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "crowding", [None, {"added_per_year": 0.2, "at_per_m2": 3, "below_mm": 70}]
 )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from seabed.test_balance import CLAM, GEAR
+from fixtures.seabed_keys import CLAM, GEAR
 from spatialsim import InputError, Quotas
 from spatialsim.scenario.closures import Closure
 from spatialsim_kernels.odds import odds_of

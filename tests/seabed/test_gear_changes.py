@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seabed.test_balance import GEAR
+from fixtures.seabed_keys import GEAR
 from spatialsim import InputError
 from spatialsim.assessment.age.fitting import Problem
 from spatialsim.assessment.age.options import AgeOptions

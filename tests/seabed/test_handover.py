@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from fitting import EVEN, PATCHY, SCALLOP, QuickFit, wanted_of, write_history
+from fixtures.fitting import EVEN, PATCHY, SCALLOP, QuickFit, wanted_of, write_history
 from spatialsim.api.history import histories_to_fit
 from spatialsim.conditioning.history import cautions, soundness
 from spatialsim.conditioning.history.stored import StoredHistory, Verdict
@@ -19,6 +19,8 @@ from spatialsim.scenario.management.procedure import Reference
 from spatialsim.seabed.productivity import productivity_of
 from spatialsim.streams import Streams
 from worlds import loop, simulate, whole
+
+pytestmark = pytest.mark.slow
 
 SURVEY = "seabed.surveys.survey"
 LAST_YEAR = 2015
@@ -151,14 +153,12 @@ def test_a_fit_that_did_not_converge_says_so_everywhere_and_recommends_nothing(
     assert "meets every objective" in insisting and "did NOT converge" in insisting
 
 
-@pytest.mark.slow
 def test_landings_in_other_units_are_named_as_a_cause(even, tmp_path):
     meat = QuickFit(tmp_path, EVEN, landings="landings_meat.csv", knots=6)
     assert "same units" in " ".join(cautions.of_levels(meat.fitted))
     assert not list(cautions.of_levels(even.fitted))
 
 
-@pytest.mark.slow
 def test_the_landings_are_not_blamed_for_a_wrong_natural_mortality(tmp_path):
     found = QuickFit(tmp_path, EVEN, {f"{SCALLOP}.natural_mortality_per_year": 0.15}, knots=6)
     said = " ".join([*cautions.of_levels(found.fitted), *cautions.of_landings(found.fitted)])
@@ -186,7 +186,6 @@ def test_recruitment_years_outside_the_history_are_refused(even, years):
         simulate(even.out, {f"{SCALLOP}.fitted.recruitment_years": years}, years=0)
 
 
-@pytest.mark.slow
 def test_juvenile_deaths_and_a_larger_asymptote_are_found_and_carry_on(tmp_path):
     """The fit is told neither. Its survey's selectivity is known, and seed enter small."""
     (tmp_path / "deaths.py").write_text(
@@ -212,7 +211,6 @@ def test_juvenile_deaths_and_a_larger_asymptote_are_found_and_carry_on(tmp_path)
     assert draws["f_reference"] == pytest.approx(true_f, rel=0.1)
 
 
-@pytest.mark.slow
 def test_a_saturating_dredge_is_found_beside_a_camera_and_goes_on_saturating(tmp_path):
     """The true dredge has half its efficiency among 0.5 animals per m²."""
     camera = {"tows": 60, "tow_area_m2": 1000, "catches": {"scallop": {"efficiency": 1}}}
@@ -237,7 +235,6 @@ def test_a_saturating_dredge_is_found_beside_a_camera_and_goes_on_saturating(tmp
     assert dredge / seen < 0.7 * stated
 
 
-@pytest.mark.slow
 def test_the_growth_of_the_last_era_goes_on(tmp_path):
     """The tows of the last twelve years are from a world that grows 1.3 times as fast."""
     faster = {f"{SCALLOP}.growth.k_per_year": 1.3 * 0.444}
@@ -271,7 +268,6 @@ def test_later_surveys_are_as_noisy_as_the_real_ones(tmp_path):
     assert errors({f"{SCALLOP}.fitted.survey_noise": "scenario"})[1].std() < 0.6 * real.std()
 
 
-@pytest.mark.slow
 def test_a_crowded_history_is_fitted_and_goes_on_crowded(tmp_path):
     crowded = {f"{SCALLOP}.density_dependence": CROWDING}
     truth = write_history(simulate(EVEN / "bed.toml", crowded), tmp_path)

@@ -45,6 +45,7 @@ def fitted(world):
     return folder / "fit"
 
 
+@pytest.mark.slow
 def test_the_fit_finds_the_true_biomass_and_takes_the_landings(world, fitted):
     both = pd.read_csv(fitted / "history.csv").merge(world[1], on=["year", "region"])
     assert len(both) == 3 * YEARS
@@ -58,6 +59,7 @@ def test_the_fit_finds_the_true_biomass_and_takes_the_landings(world, fitted):
     assert field["lower"] < 0.2 < field["upper"]
 
 
+@pytest.mark.slow
 def test_each_replicate_goes_on_from_its_own_draw(fitted):
     last = whole(pd.read_csv(fitted / "history.csv")).iloc[-1]
     runs = [whole(simulate(fitted, replicate=n).truth()).iloc[-1] for n in range(1, 7)]
@@ -67,6 +69,7 @@ def test_each_replicate_goes_on_from_its_own_draw(fitted):
     assert [run["catch"] for run in runs] == pytest.approx([last["catch_t"]] * 6, rel=0.02)
 
 
+@pytest.mark.slow
 def test_assessments_see_the_real_past_and_then_simulated_years(world, fitted):
     tows = pd.read_csv(world[0] / "tows.csv")
     seen = [simulate(fitted, years=YEARS + 1, replicate=n).observations("scallop") for n in (1, 2)]

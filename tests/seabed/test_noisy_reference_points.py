@@ -3,16 +3,14 @@
 SPATIALSIM_WORLDS sets the number of random worlds, and `pytest -rP` shows what each gave.
 """
 
-import os
-
 import numpy as np
 import pytest
 
 import spatialsim
+from fixtures.random_worlds import WORLDS
 from spatialsim.scenario.management.procedure import Reference
 from worlds import PLAIN_BED, SEABED, loop, simulate, whole
 
-WORLDS = range(int(os.environ.get("SPATIALSIM_WORLDS", 3)))
 SPECIES = "seabed.species.scallop"
 THIRDS = {
     name: {"polygon": [[x, -1], [x + 20_000, -1], [x + 20_000, 40_001], [x, 40_001]]}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitting import SCALLOP, QuickFit, wanted_of, write_history
+from fixtures.fitting import SCALLOP, QuickFit, wanted_of, write_history
 from spatialsim.conditioning.history import cautions, fits
 from spatialsim.conditioning.history.dynamics import PatchRates
 from spatialsim.conditioning.history.model import HistoryModel

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import spatialsim
-from fitting import EVEN, SCALLOP, QuickFit, wanted_of
+from fixtures.fitting import EVEN, SCALLOP, QuickFit, wanted_of
+from fixtures.simulated_surveys import write_data
 from spatialsim.conditioning.history import fits
 from spatialsim.conditioning.history.model import HistoryModel
 from spatialsim.conditioning.spacetime.curvature import Curvature
@@ -28,21 +29,6 @@ TWO_SURVEYS = {
     f"{CAMERA}.catches.scallop": {"efficiency": 0.45, "selectivity": {"l50_mm": 50, "l95_mm": 70}},
 }
 MISTAKEN = TWO_SURVEYS | {f"{CAMERA}.catches.scallop.efficiency": 0.9}
-
-
-def write_data(model, folder):
-    """Each survey's tows under its name, the landings and their sizes. Gives the truth."""
-    data, truth, species = model.observations("scallop"), whole(model.truth()), model.design.species
-    classes = [f"n_{edge:.2f}" for edge in species[0].edges[:-1]]
-    for stations in data.stations:
-        x, y = data.ground.centres[stations.place].T
-        tows = pd.DataFrame({"year": stations.year, "x_m": x, "y_m": y, "area_m2": stations.area})
-        tows[classes] = stations.counts
-        tows.to_csv(folder / f"{stations.gear}.csv", index=False)
-    truth[["year"]].assign(catch_t=truth["catch"]).to_csv(folder / "landings.csv", index=False)
-    sizes = pd.DataFrame(data.fleets[0].sizes.proportions, data.years, classes)
-    sizes.to_csv(folder / "sizes.csv", index_label="year")
-    return truth
 
 
 def in_folder(folder, **keys):
@@ -67,6 +53,7 @@ def two(tmp_path_factory):
     return QuickFit(folder, EVEN, MISTAKEN, **keys), truth
 
 
+@pytest.mark.slow
 def test_a_corner_and_a_survey_of_unknown_efficiency_give_the_whole_stock(two, tmp_path):
     found, truth = two
     assert abs(error(found, truth).mean()) < 0.08
@@ -80,6 +67,7 @@ def test_a_corner_and_a_survey_of_unknown_efficiency_give_the_whole_stock(two, t
     assert dredge > 2 * camera
 
 
+@pytest.mark.slow
 def test_both_surveys_go_on_as_they_were(two):
     model = simulate(two[0].out, {"years.feedback": 12}, years=24)
     data, biomass = model.observations("scallop"), whole(model.truth())["biomass"].to_numpy()
@@ -149,6 +137,7 @@ def stopped(tmp_path_factory):
     return folder, settings, truth, alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["totals", "rates"])
 def test_an_index_with_no_stations_carries_the_fit_past_the_last_tows(stopped, kind, tmp_path):
     folder, settings, truth, alone = stopped
@@ -163,6 +152,7 @@ def test_an_index_with_no_stations_carries_the_fit_past_the_last_tows(stopped, k
         assert fits.other_index_table(found.fitted)["scale"][0] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_sizes_of_the_landings_show_the_year_classes_that_no_tow_saw(stopped, tmp_path):
     """Those of the last three years have not been landed yet."""
     folder, settings, truth, alone = stopped
@@ -178,6 +168,7 @@ def test_the_sizes_of_the_landings_show_the_year_classes_that_no_tow_saw(stopped
     assert np.abs(table["observed"] - table["expected"]).mean() < 0.03
 
 
+@pytest.mark.slow
 def test_the_fit_recovers_an_areas_growth_and_hands_it_on(tmp_path):
     settings = {
         "years.history": 12,
@@ -211,6 +202,7 @@ def test_the_fit_recovers_an_areas_growth_and_hands_it_on(tmp_path):
         assert means[0] == pytest.approx(means[1], abs=1.5)
 
 
+@pytest.mark.slow
 def test_the_slopes_match_differences_with_every_feature_on(two):
     folder = two[0].out
     weighed = pd.read_csv(folder / "camera.csv")
@@ -243,6 +235,7 @@ def test_the_slopes_match_differences_with_every_feature_on(two):
     assert forwards == pytest.approx(changes, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_spatiotemporal_assessment_puts_the_same_data_together():
     corner = {"polygon": [[0, 0], [2000, 0], [2000, 2000], [0, 2000]]}
     camera = {"tows": 80, "tow_area_m2": 500, "catches": {"scallop": {"efficiency": 0.5}}}

@@ -6,8 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import spatialsim
-from spatialsim.report.metrics.performance import replicate_metrics
-from spatialsim.scenario.management.judging import Metrics
+from fixtures.verdicts import overfishing
 from spatialsim.scenario.management.procedure import Reference
 from worlds import PLAIN_BED, loop, simulate, whole
 
@@ -22,12 +21,6 @@ def managed(*changes):
         loop(PLAIN_BED, {k: v for each in changes for k, v in each.items()})["timeseries"]
     )
     return table[table["advice"].notna()]
-
-
-def overfishing(table):
-    numbers = table.select_dtypes("number").assign(limit=0)
-    series = {name: values.to_numpy()[None, None, None] for name, values in numbers.items()}
-    return replicate_metrics(series, len(table), Metrics(), 0)["p_overfishing"].item()
 
 
 def levels(changes, reference=None):

@@ -29,6 +29,7 @@ FISHERIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fishery", FISHERIES)
 def test_results_are_those_of_the_true_scale(fishery):
     free, true, weighted = (

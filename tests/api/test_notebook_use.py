@@ -18,6 +18,7 @@ SMALL = tomllib.loads((ROOT / "docs/examples/small.toml").read_text("utf-8"))
 QUIET = {"workers": 1, "quiet": True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in spatialsim.__all__ if name != "__version__"])
 def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -64,6 +65,7 @@ except spatialsim.InputError as error:
 """
 
 
+@pytest.mark.slow
 def test_a_class_with_no_file_runs_on_workers_and_a_changed_one_does_not_resume(tmp_path):
     def run(catch, replicates):
         arguments = [str(catch), str(ROOT / "docs/examples/small.toml"), str(replicates)]

@@ -1,4 +1,8 @@
+import pytest
+
 from spatialsim.api.countdown import Countdown
+
+pytestmark = pytest.mark.unit
 
 
 def counted_down(steps_taken):

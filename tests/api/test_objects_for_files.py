@@ -61,6 +61,7 @@ def test_a_mesh_of_a_data_frame_keeps_it(tmp_path):
     assert len(list((tmp_path / "inputs").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_tidy_tables_may_be_data_frames(shared, tmp_path):
     folder = shared / "reference/two_region/data_pooled"
     tables = {path.stem: pd.read_csv(path) for path in folder.glob("*.csv")}

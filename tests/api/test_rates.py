@@ -5,10 +5,19 @@ import pandas as pd
 import pytest
 
 import spatialsim
+from fixtures.own_rates import (
+    OTHER_BIOLOGY,
+    SCALLOP,
+    dying_by,
+    gompertz,
+    growing_by,
+    lorenzen,
+    recruiting_by,
+    ricker,
+)
 from spatialsim.api.running import check
 from worlds import PLAIN_BED, SEABED, loop, simulate, whole
 
-SCALLOP = "seabed.species.scallop"
 HISTORY_F = "seabed.fleets.dredge.catches.scallop.history_f"
 
 
@@ -16,42 +25,12 @@ def von_bertalanffy(length_mm, years, linf, k):
     return np.maximum(linf - length_mm, 0) * (1 - np.exp(-k * years))
 
 
-def gompertz(length_mm, years):
-    return np.maximum(150 * (length_mm / 150) ** np.exp(-0.3 * years) - length_mm, 0)
-
-
 def constant(length_mm, rate):
     return rate
 
 
-def lorenzen(weight_kg):
-    return 0.15 * (weight_kg / 0.02) ** -0.3
-
-
 def beverton_holt(depletion, steepness):
     return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
-
-
-def ricker(depletion):
-    return depletion * np.exp(2 * (1 - depletion))
-
-
-def growing_by(function, **options):
-    given = {"function": function, **options}
-    growth = {"linf_mm": "unset", "k_per_year": "unset", "mean_increment": given}
-    return {f"{SCALLOP}.growth": growth, f"{SCALLOP}.max_length_mm": 140}
-
-
-def dying_by(function, **options):
-    return {f"{SCALLOP}.natural_mortality_per_year": {"function": function, **options}}
-
-
-def recruiting_by(function, **options):
-    given = {"function": function, **options}
-    return {f"{SCALLOP}.recruitment": {"steepness": "unset", "curve": given}}
-
-
-OTHER_BIOLOGY = growing_by(gompertz) | dying_by(lorenzen) | recruiting_by(ricker)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +53,7 @@ def test_a_function_with_the_built_in_equation_gives_the_built_in_loop(replaced,
     assert ours["ssb_reference"][0] != pytest.approx(usual["ssb_reference"][0], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_size_model_may_be_told_a_growth_function():
     def estimated_ssb(growth):
         procedure = {
@@ -106,6 +86,7 @@ def test_the_reference_points_are_where_fishing_leads_under_other_biology():
     assert last["ssb"] / last["ssb_unfished"] == pytest.approx(1 + np.log(0.4) / 2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_size_structured_assessment_is_told_the_functions():
     assessed = {"method": "size-structured"}
     settings = growing_by(gompertz) | dying_by(lorenzen)
