@@ -32,6 +32,7 @@ from spatialsim.seabed.real_data import RealData
 POSTERIOR = "posterior.npz"
 TABLES = (
     "history",
+    "intervals",
     "index",
     "productivity",
     "future",
@@ -125,6 +126,7 @@ class HistoryFit:
         outlook = self.outlook(self.stored(fitted), DRAWS_IF_LARGE if is_large else DRAWS)
         return {
             "history": fitted.history_table(),
+            "intervals": fitted.interval_table(),
             "index": fits.index_table(fitted),
             "productivity": outlook.productivity_table(),
             "future": outlook.future_table(),

@@ -119,3 +119,24 @@ def test_errors_risk_and_cape_by_hand():
     assert [found[f"ssb_{name}"] for name in ("error", "risk", "cape")] == pytest.approx(
         [0.1, 2 / 3, 20]
     )
+
+
+def test_a_headline_never_names_an_exception():
+    from spatialsim.report.metrics.accuracy import Trouble
+
+    for reason in ("the rule failed: ZeroDivisionError: division by zero", "Boom: no"):
+        assert "through an error in its code" in str(Trouble(0.5, reason))
+    assert str(Trouble(0.5, "the gradient is large")).endswith("with: the gradient is large")
+
+
+def test_names_on_a_map_do_not_overprint():
+    from spatialsim.report.figures.canvas import panels
+    from spatialsim.report.figures.maps import PlaceName
+
+    figure, ((axis,),) = panels(1, 1)
+    names = []
+    for x in (0.5, 0.52, 0.48, 0.5):
+        names.append(axis.add_artist(PlaceName(x, 0.5, "A long name", list(names))))
+    figure.draw_without_rendering()
+    boxes = [name.get_window_extent() for name in names]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

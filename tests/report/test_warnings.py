@@ -28,7 +28,7 @@ def test_a_history_that_cannot_be_taken_is_said_with_its_amounts(call, tmp_path)
     ("scenario", "settings", "words"),
     [
         (PLAIN_BED, {"seabed.fleets.dredge.max_sweeps_per_year": 0.1}, "(limit: effort). In the"),
-        (REGIONAL, {"regional.fleets.N.history_f": 40}, "history's fishing fell short in 12 of"),
+        (REGIONAL, {"regional.fleets.N.history_f": 40}, "history's fishing fell short in 100% of"),
         (
             PLAIN_BED,
             {"procedures.perfect.rule": {"method": "constant-catch", "catch_t": 0.01}},

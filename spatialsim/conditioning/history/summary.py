@@ -125,6 +125,18 @@ class FittedStock:
         flat = {name: values.ravel() for name, values in columns.items()}
         return pd.DataFrame(flat, self._index()).reset_index()
 
+    def interval_table(self) -> pd.DataFrame:
+        """The 90% intervals of the recruits and of F, in the rows of the history's table."""
+        recruits = interval(self.draws.stock.recruits / 1e6)
+        f = interval(self.draws.stock.f)
+        columns = {
+            "recruits_lower_millions": recruits[0].ravel(),
+            "recruits_upper_millions": recruits[2].ravel(),
+            "f_lower": f[0].ravel(),
+            "f_upper": f[2].ravel(),
+        }
+        return pd.DataFrame(columns, self._index()).reset_index()
+
     def _growth_factors(self) -> Array:
         """The rate of growth over the scenario's, averaged over the ground: [year, region]."""
         regions = np.arange(len(self.model.history.ground.regions))

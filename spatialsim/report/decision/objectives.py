@@ -178,7 +178,7 @@ class Judgement:
         choices = [name for name in self.ranked if not is_a_benchmark(name)]
         doubtful = [
             standing
-            for standing in self.standings
+            for standing in sorted(self.standings, key=_worth, reverse=True)
             if standing.overall == TOO_CLOSE and not is_a_benchmark(standing.procedure)
         ]
         if choices:
@@ -212,9 +212,11 @@ class Judgement:
             why = "It meets every objective, and is clearly the best of those that do."
         else:
             why = "It is the one choice that meets every objective."
+        behind = [name for name in rivals if name not in chosen]
         return [
             f"{opening}: {quoted(chosen, 'or')}. {why}",
             f"{sentence(words.name)}: {listed(amounts)}.",
+            *([f"Next in rank: {quoted(behind, 'and then')}."] if behind else []),
             *(f"But “{name}” {self.trouble(name)}." for name in chosen if self.trouble(name)),
         ]
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -104,10 +104,11 @@ def short(name: str) -> str:
     return name if len(name) <= 28 else f"{name[:27]}…"
 
 
-def legend(figure: Figure, names: Sequence[str]) -> None:
-    handles = [
-        Line2D([], [], color=colour(n), marker=MARKERS[n % len(MARKERS)]) for n in range(len(names))
-    ]
+def legend(figure: Figure, names: Sequence[str], shown: Collection[str] | None = None) -> None:
+    """Each name has the colour of its place among them, even if only some are `shown`."""
+    places = [n for n, name in enumerate(names) if shown is None or name in shown]
+    handles = [Line2D([], [], color=colour(n), marker=MARKERS[n % len(MARKERS)]) for n in places]
+    names = [names[n] for n in places]
     across = max(
         int(figure.get_figwidth() / (0.6 + 0.075 * max(len(short(name)) for name in names))), 1
     )

@@ -80,7 +80,7 @@ def against_truth(summary: Summary, stock: str) -> Figure | None:
         axis.axhline(0, color=GREY, linewidth=0.8)
         axis.set(xlabel="Year", ylabel=f"Error in {label} (%)")
         axis.locator_params("x", integer=True, nbins=5)
-    legend(figure, summary.procedures)
+    legend(figure, summary.procedures, shown=set(errors["procedure"]))
     return figure
 
 

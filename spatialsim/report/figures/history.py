@@ -24,36 +24,34 @@ def _regions(table: pd.DataFrame) -> list[str]:
     return [whole, *(parts[:MOST_REGIONS] if len(parts) > 1 else [])]
 
 
-def biomass(table: pd.DataFrame) -> Figure:
+def biomass(table: pd.DataFrame, intervals: pd.DataFrame) -> Figure:
     """The lines are posterior means, and the bands are 90% intervals. Biomass and recruits, which
     are aged one, are for 1 January. The bars are the landings that were given, and the line through
     them is what the fit took. Natural mortality is averaged over the biomass."""
     regions = _regions(table)
     rows = {
-        "biomass_t": "Biomass (t)",
-        "recruits_millions": "Recruits (millions)",
-        "removed_t": "Landings (t)",
-        "f": "F (per year)",
-        "natural_mortality": "M (per year)",
+        "biomass_t": ("Biomass (t)", "biomass_{}_t"),
+        "recruits_millions": ("Recruits (millions)", "recruits_{}_millions"),
+        "removed_t": ("Landings (t)", ""),
+        "f": ("F (per year)", "f_{}"),
+        "natural_mortality": ("M (per year)", "natural_mortality_{}"),
     }
+    table = table.merge(intervals, on=["year", "region"])
     figure, axes = panels(len(rows), len(regions), 3.5 if len(regions) > 1 else 7, 1.5, sharex=True)
     for column, region in zip(axes.T, regions, strict=True):
-        region_rows = table[table["region"] == region]
-        column[0].fill_between(
-            region_rows["year"],
-            region_rows["biomass_lower_t"],
-            region_rows["biomass_upper_t"],
-            alpha=0.25,
-            linewidth=0,
-        )
-        column[2].bar(region_rows["year"], region_rows["catch_t"], color="#CCCCCC")
-        ends = region_rows["natural_mortality_lower"], region_rows["natural_mortality_upper"]
-        column[4].fill_between(region_rows["year"], *ends, alpha=0.25, linewidth=0)
-        for axis, (name, label) in zip(column, rows.items(), strict=True):
-            axis.plot(region_rows["year"], region_rows[name], color=COLOURS[0])
+        years = table[table["region"] == region]
+        bars = column[2].bar(years["year"], years["catch_t"], color="#CCCCCC")
+        for axis, (name, (label, end)) in zip(column, rows.items(), strict=True):
+            (line,) = axis.plot(years["year"], years[name], color=COLOURS[0])
+            if end:
+                ends = years[end.format("lower")], years[end.format("upper")]
+                band = axis.fill_between(years["year"], *ends, alpha=0.25, linewidth=0)
             axis.set(ylim=(0, None), ylabel=label if region == regions[0] else "")
         column[0].set_title(short(region))
+        column[-1].set_xlabel("Year")
         column[-1].locator_params("x", integer=True, nbins=5)
+    labels = ["Fitted", "Its 90% interval", "Landings as given"]
+    figure.legend([line, band, bars], labels, loc="outside lower center", ncols=3)
     return figure
 
 
@@ -153,13 +151,17 @@ def size_fits(table: pd.DataFrame) -> Figure:
         _sizes(axis, rows)
         axis.set_ylim(top=1.3 * axis.get_ylim()[1])
         axis.set_title(axis.get_title(), x=0.98, y=0.8, pad=0, ha="right")
+    figure.supxlabel("Length (mm)", y=0.32 / figure.get_figheight(), fontsize="medium")
+    figure.legend(*axis.get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
 
 
 def _sizes(axis: Any, table: pd.DataFrame) -> None:
     lengths = table["length_mm"]
-    axis.fill_between(lengths, table["observed"], step="mid", color="#BBBBBB", linewidth=0)
-    axis.plot(lengths, table["expected"], color=COLOURS[0])
+    axis.fill_between(
+        lengths, table["observed"], step="mid", color="#BBBBBB", linewidth=0, label="Observed"
+    )
+    axis.plot(lengths, table["expected"], color=COLOURS[0], label="Fitted")
     axis.set(ylim=(0, None), yticks=[])
     axis.locator_params("x", nbins=3)
     axis.spines["left"].set_visible(False)
@@ -179,6 +181,8 @@ def sizes_by_area(table: pd.DataFrame) -> Figure:
             area_rows = table[(table["area"] == area) & (table["year"] == year)]
             _sizes(axis, area_rows[area_rows["survey"].isin(area_rows["survey"].tail(1))])
             axis.set_title(str(year) if area == areas[0] else "")
+            axis.set_xlabel("Length (mm)" if area == areas[-1] else "")
+    figure.legend(*axis.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
 
@@ -192,11 +196,15 @@ def retrospective(table: pd.DataFrame, peels: pd.DataFrame) -> Figure:
         region_rows = table[(table["region"] == region) & (table["year"] >= first)]
         band = region_rows["year"], region_rows["biomass_lower_t"], region_rows["biomass_upper_t"]
         axis.fill_between(*band, color="black", alpha=0.12, linewidth=0)
-        axis.plot(region_rows["year"], region_rows["biomass_t"], color="black")
+        axis.plot(
+            region_rows["year"], region_rows["biomass_t"], color="black", label="All the data"
+        )
         shown = peels[(peels["region"] == region) & (peels["year"] >= first)]
-        for n, (_, peel) in enumerate(shown.groupby("last_tows")):
-            axis.plot(peel["year"], peel["biomass_t"], "o-", markevery=[-1], color=colour(n))
-        axis.set(title=short(region), ylim=(0, None))
+        for n, (last, peel) in enumerate(shown.groupby("last_tows")):
+            style = {"markevery": [-1], "color": colour(n), "label": f"Up to {last}"}
+            axis.plot(peel["year"], peel["biomass_t"], "o-", **style)
+        axis.set(title=short(region), xlabel="Year", ylim=(0, None))
         axis.locator_params("x", integer=True, nbins=5)
     axes[0].set_ylabel("Biomass (t)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -28,6 +28,7 @@ def _finish(figure: Figure, axes: list[Any], label: str) -> Figure:
     for axis in axes:
         axis.set(ylim=(0, None), ylabel=label)
         axis.locator_params("x", integer=True)
+    axes[-1].set_xlabel("Year")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
@@ -139,6 +140,6 @@ def future(past: pd.DataFrame, ahead: pd.DataFrame, unfished_ssb: pd.Series) -> 
     right.plot(past["year"], past["ssb_t"], color=COLOURS[0])
     right.axhspan(unfished_ssb["lower"], unfished_ssb["upper"], color=GREY, alpha=0.2, linewidth=0)
     right.axhline(unfished_ssb["value"], color=GREY, linestyle="--")
-    right.set(ylim=(0, None), ylabel="SSB (t)")
+    right.set(ylim=(0, None), xlabel="Year", ylabel="SSB (t)")
     right.locator_params("x", integer=True, nbins=5)
     return _finish(figure, [left], "Biomass (t)")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 
 from spatialsim.arrays import Array
 from spatialsim.report.figures.canvas import panels, short
@@ -100,6 +101,27 @@ def _draw_scale(axis: Any, width_km: float) -> None:
     axis.text(0.05, 0.06, label, fontsize=7.5, va="bottom", path_effects=HALO, **at)
 
 
+class PlaceName(Text):
+    """A name that moves up or down as it is drawn, until it is clear of the earlier ones."""
+
+    def __init__(self, x: float, y: float, name: str, earlier: list["PlaceName"]) -> None:
+        super().__init__(x, y, name, ha="center", fontsize=7.5, path_effects=HALO, clip_on=False)
+        self._place = x, y
+        self._earlier = earlier
+
+    def draw(self, renderer: Any) -> None:
+        taken = [name.get_window_extent(renderer) for name in self._earlier]
+        self.set_position(self._place)
+        line = np.array([0, 1.15 * self.get_window_extent(renderer).height])
+        on_screen = self.get_transform()
+        for lines in sorted(range(-len(taken) - 1, len(taken) + 2), key=abs):
+            x, y = on_screen.inverted().transform(on_screen.transform(self._place) + lines * line)
+            self.set_position((x, y))
+            if not self.get_window_extent(renderer).count_overlaps(taken):
+                break
+        super().draw(renderer)
+
+
 def furnish(axes: Any, frame: MapFrame) -> None:
     """Coordinates and borders on every map [row, column]; and on the first, a scale and names."""
     borders = frame.borders
@@ -114,8 +136,10 @@ def furnish(axes: Any, frame: MapFrame) -> None:
     for axis in axes[:, 0]:
         axis.set_ylabel(up.title)
     _draw_scale(axes[0, 0], frame.size[0])
+    earlier: list[PlaceName] = []
     for name, x, y in frame.names:
-        axes[-1, 0].text(x, y, short(name), ha="center", fontsize=7.5, path_effects=HALO)
+        label = PlaceName(x, y, short(name), list(earlier))
+        earlier.append(axes[-1, 0].add_artist(label))
 
 
 def _hatch_closed(axis: Any, frame: MapFrame, part: pd.DataFrame) -> None:

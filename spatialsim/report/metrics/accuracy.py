@@ -1,5 +1,6 @@
 """How close the assessments came, and how often they converged."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ WHO = ["procedure", "stock", "area"]
 QUANTITIES = ("ssb", "f", "recruitment", "staying")
 NOT_FITTED = ("perfect-knowledge", "")  # the second is a rule with no assessment
 OFTEN = 0.05  # of its occasions; a procedure that fails on more is named beside its rank
+_FROM_AN_EXCEPTION = re.compile(r"(^|: )[A-Z]\w*:( |$)")
 
 
 class Trouble(NamedTuple):
@@ -25,9 +27,10 @@ class Trouble(NamedTuple):
     reason: str
 
     def __str__(self) -> str:
-        return (
-            f"failed or fell back on {self.share:.0%} of occasions, most often with: {self.reason}"
-        )
+        how_often = f"failed or fell back on {self.share:.0%} of occasions"
+        if _FROM_AN_EXCEPTION.search(self.reason):
+            return f"{how_often}, most often through an error in its code, which fits.csv gives"
+        return f"{how_often}, most often with: {self.reason}"
 
 
 def relative_errors(

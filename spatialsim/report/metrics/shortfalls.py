@@ -9,6 +9,10 @@ from spatialsim.scenario.section import ALL
 NOTABLE = 0.01  # of the catch wanted
 
 
+def _how_often(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
 class Shortfalls:
     """Gathers one scenario's timeseries, a part at a time, and says what fell short."""
 
@@ -42,10 +46,8 @@ class Shortfalls:
             if not procedure:
                 first = years.index.min()[2]
                 last_catch, _, last_f, last_runs = years.sort_index().iloc[-1]
-                span = (
-                    f"in {runs / replicates:.3g} of {self._years.history} years, from year {first} "
-                    f"(limit: {limits})"
-                )
+                how_often = _how_often(runs / replicates / self._years.history)
+                span = f"in {how_often} of its years, from year {first} (limit: {limits})"
                 found.append(
                     f"{stock}: the history's catch could not be taken {span}. {amounts}, and "
                     f"{number(last_catch / last_runs)} t in the last of them."
@@ -54,8 +56,7 @@ class Shortfalls:
                     f"F was {number(last_f / last_runs)}, for {number(last_catch / last_runs)} t."
                 )
             elif is_notable:
-                percent = 100 * runs / replicates / self._years.feedback
-                how_often = f"{percent:.0f}%" if percent >= 1 else "under 1%"
+                how_often = _how_often(runs / replicates / self._years.feedback)
                 found.append(
                     f"{stock}, under {procedure}: the quota could not be taken in "
                     f"{how_often} of managed years (limit: {limits}). {amounts}."

@@ -65,7 +65,7 @@ def _drawings(
     past = stock[stock["region"] == ALL]
     wanted: list[tuple[str, Any, tuple[Any, ...]]] = [
         ("The survey against the fit", history_checks.survey_index, (index,)),
-        ("The stock", history.biomass, (stock,)),
+        ("The stock", history.biomass, (stock, tables["intervals"])),
         ("The future beside the past", history_checks.future, (past, tables["future"], unfished)),
         ("A forecast of the last surveys", history_checks.forecast, (index, tables["forecast"])),
         ("The hindcast", history_checks.hindcast, (tables.get("hindcast", ()),)),
