@@ -12,7 +12,8 @@ AnyArray = Any  # NumPy or JAX
 
 
 def namespace(*values: Any) -> Any:
-    """jax.numpy if any value is a JAX array, else NumPy. This never imports JAX."""
+    """The array library: jax.numpy if any value is a JAX array, else NumPy. This never imports
+    JAX."""
     for value in values:
         if hasattr(value, "__array_namespace__") and not isinstance(value, np.ndarray | np.generic):
             return value.__array_namespace__()
@@ -29,7 +30,7 @@ def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
 
 
 def with_total(values: Array) -> Array:
-    """[..., region] with their sum appended."""
+    """The values [..., region] with their sum appended."""
     return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
 
 

@@ -20,7 +20,8 @@ def cache_folder() -> Path:
 
 
 def _left_in_control_groups() -> Iterator[int]:
-    """Under the limit of this process's group, and of each group that holds that one."""
+    """The memory that is left under the limit of this process's group, and of each group that holds
+    that one."""
     try:
         lines = OWN_GROUPS.read_text("utf-8").splitlines()
     except OSError:  # only Linux has them

@@ -37,7 +37,7 @@ class Program:
 
 
 class Ending(NamedTuple):
-    """trouble: empty if it ended well. output: the last of what it printed."""
+    """How a program ended. trouble: empty if it ended well. output: the last of what it printed."""
 
     trouble: str
     output: str

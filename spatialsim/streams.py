@@ -30,12 +30,12 @@ class Streams:
 
 
 def mean_one_lognormal(normal: Array, log_sd: Array | float) -> Array:
-    """exp(σz − σ²/2)"""
+    """A lognormal with a mean of one, exp(σz − σ²/2)."""
     return np.asarray(np.exp(log_sd * normal - log_sd**2 / 2))
 
 
 def log_sd_of_mean(log_sd: float, count: int) -> float:
-    """Of the lognormal that has the variance of the mean of so many independent ones."""
+    """The log sd of the lognormal that has the variance of the mean of so many independent ones."""
     return float(log_sd if count == 1 else np.sqrt(np.log1p(np.expm1(log_sd**2) / count)))
 
 

@@ -46,7 +46,7 @@ def comparable(
 
 
 def median(values: Any) -> tuple[float, float]:
-    """Over replicates, with its Monte Carlo error."""
+    """The median over replicates, with its Monte Carlo error."""
     found = describe(np.asarray(values, float), False) if len(values) else {}
     return found.get("value", np.nan), found.get("monte_carlo_error", np.nan)
 

@@ -29,8 +29,9 @@ from spatialsim_kernels.pages import ALL_AT_ONCE_BYTES, Pages
 
 
 class Geometry(NamedTuple):
-    """corners: [triangle, 3]. cells, cell_area (m²), band: [triangle]. node_tract: [node].
-    page_bands: [node page], since the nodes of one page grow and weigh alike."""
+    """The ground's triangles and nodes, as the kernels take them. corners: [triangle, 3]. cells,
+    cell_area (m²), band: [triangle]. node_tract: [node]. page_bands: [node page], since the nodes
+    of one page grow and weigh alike."""
 
     corners: IndexArray
     cells: IndexArray
@@ -41,8 +42,8 @@ class Geometry(NamedTuple):
 
 
 class DeviceBiology(NamedTuple):
-    """growth: [band, species, to size, from size], for one step. recruit_sizes: [species, size].
-    oldest: [species], the plus group."""
+    """The species' growth and recruits, as the kernels take them. growth: [band, species, to size,
+    from size], for one step. recruit_sizes: [species, size]. oldest: [species], the plus group."""
 
     growth: FloatArray
     recruit_sizes: FloatArray
@@ -50,8 +51,8 @@ class DeviceBiology(NamedTuple):
 
 
 class StepRates(NamedTuple):
-    """On the device. survival: [species, size or 1, node]. recruits: [species, node], per m².
-    pace: [species, node], the share of the survivors that grow; by default, all."""
+    """One step's rates, on the device. survival: [species, size or 1, node]. recruits: [species,
+    node], per m². pace: [species, node], the share of the survivors that grow; by default, all."""
 
     survival: DeviceArray
     recruits: DeviceArray
@@ -91,8 +92,9 @@ class Haul:
 
 
 class Bed:
-    """With `remembers`, a cell's first tow promotes it to a row of its own, which takes its share
-    of area and animals from the three nodes. Otherwise every tow is spread over the nodes.
+    """The animals on a ground, at the nodes and in towed cells. With `remembers`, a cell's first
+    tow promotes it to a row of its own, which takes its share of area and animals from the three
+    nodes. Otherwise every tow is spread over the nodes.
 
     `books` has the nodes' densities and their table of ages.
     """
@@ -155,7 +157,7 @@ class Bed:
 
     @property
     def has_all_room(self) -> bool:
-        """Whether kernels may tow anywhere without a call to `make_room`."""
+        """Says whether kernels may tow anywhere without a call to `make_room`."""
         return self._pages.has_all
 
     def copy(self) -> Self:
@@ -200,7 +202,8 @@ class Bed:
         )
 
     def advance_nodes(self, density: DeviceArray, step: StepRates) -> None:
-        """The same for any densities [layer, species, size, node] on this ground, in place."""
+        """Takes any densities [layer, species, size, node] on this ground through a step, in
+        place."""
         self._advance_nodes(density, self._rates_of(step))
 
     def _advance_nodes(self, density: DeviceArray, rates: Rates) -> None:
@@ -245,11 +248,11 @@ class Bed:
         self.device.run("value_nodes", self.grid.nodes, self.grid, self._valuation(gear), density)
 
     def make_room(self, triangles: IndexArray, rows_added: IndexArray) -> None:
-        """Before a kernel adds rows to these distinct triangles."""
+        """Makes room before a kernel adds rows to these distinct triangles."""
         self._pages.make_room(triangles, rows_added)
 
     def note_tows(self, rows_added: int, untouched_towed: int) -> None:
-        """After kernels have towed."""
+        """Brings the count of rows up to date after kernels have towed."""
         self._haul.has_tows = True
         self._numbers = None
         if self.rows.remembers:
@@ -257,7 +260,7 @@ class Bed:
             self.cells_towed += untouched_towed
 
     def spread_tows(self, kill: Kill, valuation: Valuation) -> None:
-        """After a kernel has towed. With no rows, the nodes bear the catch at once."""
+        """Takes a kernel's tows from the stock. With no rows, the nodes bear the catch at once."""
         if not self.rows.remembers:
             self.device.run(
                 "spread_tows",

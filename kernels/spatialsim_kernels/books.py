@@ -53,7 +53,7 @@ class Books:
         self.forget_sums()
 
     def forget_sums(self) -> None:
-        """After the table of ages has changed."""
+        """Drops the kept sums after the table of ages has changed."""
         self._sums = None
 
     def by_tract(self) -> FloatArray:

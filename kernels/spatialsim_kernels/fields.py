@@ -38,7 +38,8 @@ class SparseRoot:
 
     @cached_property
     def products(self) -> list[PartialProduct]:
-        """The same for a device, as sparse products. Each reads what the one before it wrote."""
+        """The same solve for a device, as sparse products. Each reads what the one before it
+        wrote."""
         size = len(self.order)
         count = len(self.nodes)
         wanted = np.argsort(self.order)[self.nodes]
@@ -150,7 +151,7 @@ class FieldSeries:
         self._ready = ()
 
     def multiplier(self, number: int) -> DeviceArray:
-        """[field, node]. Draws must be asked for in order."""
+        """The multipliers of one draw [field, node]. Draws must be asked for in order."""
         if not 0 <= number - self._first < len(self._ready):
             self._ready = self._draw_ahead(number)
             self._first = number
@@ -174,12 +175,14 @@ class FieldSeries:
 def survival(
     device: Device, hazard: DeviceArray, multiplier: DeviceArray, times: float
 ) -> DeviceArray:
-    """exp(−hazard × multiplier × times), for hazard [species, size or 1, 1] in one step."""
+    """The share that survives, exp(−hazard × multiplier × times), for hazard [species, size or 1,
+    1] in one step."""
     return device.xp.exp(hazard * -times * multiplier)
 
 
 def recruits(expected: DeviceArray, season: DeviceArray, multiplier: DeviceArray) -> DeviceArray:
-    """Per m² in one step [species, node], from a year's expected ones and the step's share."""
+    """The recruits per m² in one step [species, node], from a year's expected ones and the step's
+    share."""
     return expected * season * multiplier
 
 

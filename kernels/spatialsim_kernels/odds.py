@@ -15,7 +15,8 @@ def odds_of(
     scale: float = 1.0,
     mean: float = 0.0,
 ) -> FloatArray:
-    """As `layout.TowOdds` says. `scale` multiplies net values, to keep their powers in range."""
+    """The odds of tows of these values, as `layout.TowOdds` says. `scale` multiplies net values, to
+    keep their powers in range."""
     if above_mean:
         odds = np.where(values > mean, above_mean, 1 - above_mean)
     else:

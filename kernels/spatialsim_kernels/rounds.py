@@ -79,7 +79,7 @@ class TowTotals:
 
 
 class Rounds:
-    """For the gear that the bed has taken up.
+    """Rounds of tows for the gear that the bed has taken up.
 
     limits: tows, and then kg of each species. typical_tow: [sum], a guess at their proportions.
     logbook: [triangle, 1 + sum] on the device, which gains the tows and the logged sums.

@@ -206,6 +206,6 @@ def errors(device: Device, shape: BedShape) -> dict[str, float]:
 
 
 def wrong_operations(device: Device) -> list[str]:
-    """Those that differ from the reference by more than rounding."""
+    """The operations that differ from the reference by more than rounding."""
     found = [pair for shape in USUAL_SHAPES for pair in errors(device, shape).items()]
     return [name for name, error in found if error > TOLERANCE[device.real.name]]

@@ -9,7 +9,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """For a function that calls no other of ours, so that its own file decides if it is stale."""
+    """Compiles a function that calls no other of ours, so that its own file decides if it is
+    stale."""
 
     @cache
     def dispatcher(is_cached: bool) -> Any:

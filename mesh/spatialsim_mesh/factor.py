@@ -69,7 +69,7 @@ class Factor:
         return self.solve(scaled[self._position], np.ones(size), np.arange(size))
 
     def inverse_diagonal(self) -> Array:
-        """diag(A⁻¹): [node]."""
+        """The diagonal of the inverse, diag(A⁻¹): [node]."""
         return np.asarray(_takahashi(*self._lower, self.diagonal)[self._position])
 
 

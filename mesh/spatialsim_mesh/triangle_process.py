@@ -61,7 +61,8 @@ class _Process:
 
 
 def _family(child: subprocess.Popen[bytes]) -> list[Any]:
-    """On Windows, a virtual environment's Python is a launcher with the real one under it."""
+    """A process with all that it has started. On Windows, a virtual environment's Python is a
+    launcher with the real one under it."""
     import psutil
 
     with suppress(psutil.Error):

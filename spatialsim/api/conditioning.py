@@ -73,14 +73,15 @@ def _named(file: FileOrObject) -> str:
 
 
 def _file_with_keys(given: FileOrObject, keys: Mapping[str, Any]) -> dict[str, Any]:
-    """From a file, or from a dictionary that has its `file` and how to read it."""
+    """A table's keys, from a file, or from a dictionary that has its `file` and how to read it."""
     given = with_objects_named(given)
     table = merged(keys, given if isinstance(given, Mapping) else {"file": given})
     return table | ({"file": _named(table["file"])} if "file" in table else {})
 
 
 def _how_read(reading: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Without what is empty, and with whole paths to any hauls."""
+    """The keys that say how to read the tables, without what is empty, and with whole paths to any
+    hauls."""
     keys = with_objects_named(reading or {})
     for table in (keys, *keys.get("surveys", {}).values()):
         if table.get("hauls"):
@@ -89,7 +90,7 @@ def _how_read(reading: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def _survey_files(paths: list[FileOrObject], gears: Sequence[str]) -> dict[str, Any]:
-    """As keys of a species' `fitted` table."""
+    """The files of stations, as keys of a species' `fitted` table."""
     files = list(map(_named, paths))
     if not (files or gears):
         return {}

@@ -14,7 +14,7 @@ def _draw(_: Backend, drawing: Drawing, folder: Path, formats: Sequence[str]) ->
 
 
 def studio_of(crew: Crew | None) -> Studio:
-    """Only workers on this machine can write to the folder."""
+    """What draws the figures on this crew. Only workers on this machine can write to the folder."""
     if not isinstance(crew, Processes):
         return draw_here
 

@@ -18,7 +18,8 @@ def _load_libraries() -> None:
 
 
 class FitFigures:
-    """With one core, or if its process fails, the figures are drawn here at the end."""
+    """Draws a fit's figures in another process. With one core, or if its process fails, the figures
+    are drawn here at the end."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder.resolve()

@@ -20,7 +20,8 @@ Reply = dict[str, Any]
 
 
 def _lines(table: pd.DataFrame, panel: str, group: Any, columns: list[str]) -> pd.DataFrame:
-    """columns: those of x and the value, and then of any lower and upper ends."""
+    """A table's rows as lines to plot. columns: those of x and the value, and then of any lower and
+    upper ends."""
     names = dict(zip(columns, ("x", "value", "lower", "upper"), strict=False))
     return table.reindex(columns=columns).rename(columns=names).assign(panel=panel, group=group)
 

@@ -132,8 +132,9 @@ def _to_fit(scenario: Scenario) -> dict[str, bool]:
 
 
 def _wanted_by(experiment: Experiment) -> Iterator[tuple[str, WantedHistory]]:
-    """With the label of each variant. One whose changes come after the history has the fit of the
-    scenario without its factors. The run's seed chooses only the replicates' draws."""
+    """The history that each variant wants, with the variant's label. One whose changes come after
+    the history has the fit of the scenario without its factors. The run's seed chooses only the
+    replicates' draws."""
     known: dict[tuple[str, str], WantedHistory] = {}
     for variant in experiment.variants:
         for stock, changes_later in _to_fit(variant.scenario).items():

@@ -120,7 +120,7 @@ class HistoryFit:
         }
 
     def _tables(self, fitted: FittedStock) -> dict[str, pd.DataFrame]:
-        """Those that need no other fit."""
+        """The tables that need no other fit."""
         real = self._real
         is_large = len(fitted.model.patches) * len(real.history.years) > LARGE_PATCH_YEARS
         outlook = self.outlook(self.stored(fitted), DRAWS_IF_LARGE if is_large else DRAWS)

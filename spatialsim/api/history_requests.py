@@ -20,7 +20,8 @@ PREDICTED = ["expected_kg", "lower_kg", "upper_kg"]
 
 
 class Requests(NamedTuple):
-    """origins: those of the hindcast. workers: by default, one for each core."""
+    """What is asked for beside the fit. origins: those of the hindcast. workers: by default, one
+    for each core."""
 
     stations: PlannedStations | None = None
     origins: tuple[int, ...] = ()

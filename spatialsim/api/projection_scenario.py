@@ -56,7 +56,8 @@ def _cut(history: Any, kept: slice) -> Any:
 def to_be_fitted(
     given: Table, stock: str, fitted: Mapping[str, Any], years: Sequence[int]
 ) -> tuple[Table, list[str]]:
-    """Without all that the fit estimates, and with the history cut to `years`. And notes."""
+    """The scenario without all that the fit estimates, and with its history cut to `years`. And
+    notes."""
     table = copy.deepcopy(given)
     notes = []
     span = validate(Years, table.get("years", {}), "years")
@@ -112,8 +113,9 @@ def to_be_fitted(
 
 
 def as_it_would_be_fitted(table: Table) -> Table:
-    """For `check`. A species waits for a fit if it has no level, or if its history has no landings.
-    The command is taken to give the stations of any surveys that it names no data from."""
+    """The scenario as `condition` would fit it, for `check`. A species waits for a fit if it has no
+    level, or if its history has no landings. The command is taken to give the stations of any
+    surveys that it names no data from."""
     for stock in list(_inner(table, "seabed", "species")):
         species = _inner(table, "seabed", "species", stock)
         fitted = _inner(species, "fitted")
@@ -147,7 +149,7 @@ def _copied(source: Path, folder: Path) -> str:
 
 
 def with_files_in_place(value: Any, files: Files, only_code: bool = False) -> Any:
-    """For a scenario that is written elsewhere: the names of files become their whole paths."""
+    """Turns the names of files into whole paths, for a scenario that is written elsewhere."""
     if isinstance(value, dict):
         return {key: with_files_in_place(inner, files, only_code) for key, inner in value.items()}
     if isinstance(value, list):

@@ -34,7 +34,7 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
 
 
 def main_metrics(summaries: Iterable["Summary"]) -> pd.DataFrame:
-    """For the whole ground, as text with their intervals."""
+    """The main metrics for the whole ground, as text with their intervals."""
     from spatialsim.report.metrics.wording import words_of
     from spatialsim.report.text import sentence
 

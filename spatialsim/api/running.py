@@ -167,7 +167,8 @@ def report(folder: Path, all_figures: bool = False) -> None:
 
 
 def _coarse_sizes(jobs: list[Job]) -> Iterator[str]:
-    """Of the first scenario that has each number of sizes. It is too slow for every run."""
+    """Warnings of too few sizes, of the first scenario that has each number of sizes. It is too
+    slow for every run."""
     by_sizes: dict[tuple[int, ...], Job] = {}
     for job in jobs:
         if seabed := job.scenario.seabed:

@@ -44,7 +44,7 @@ def _depth(
     file: Surface | None,
     readings: list[Reading],
 ) -> Array | None:
-    """[mesh node], from a file, or else from the stations' own depths."""
+    """The depth [mesh node], from a file, or else from the stations' own depths."""
     depth = np.zeros(len(mesh.nodes))
     nodes = mesh.ground_nodes
     known = ~np.isnan(stations.depth)

@@ -33,7 +33,8 @@ OUTPUTS = TUNED, TRIALS, CHECK, "tuning.csv", "report.html", "figures"
 
 
 def _search(trials: Trials, low: float, high: float) -> Search:
-    """Whether the key takes whole numbers is learnt by offering it a fraction."""
+    """The search over this range. Whether the key takes whole numbers is learnt by offering it a
+    fraction."""
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
         raise InputError(f"--between {low:g} {high:g}: give a lower number, and then a higher")
     try:

@@ -17,12 +17,12 @@ def weight_at_length(length: Array, a: float, b: float) -> Array:
 
 
 def log_polynomial_weight(length: Array, coefficients: list[float]) -> Array:
-    """ln W = b₀ + b₁ L + b₂ L² + ..."""
+    """Weight, where ln W = b₀ + b₁ L + b₂ L² + ..."""
     return np.asarray(np.exp(np.polynomial.polynomial.polyval(length, coefficients)))
 
 
 def weight_for(keys: Weight, lengths: Array, key: str) -> Array:
-    """kg at these lengths (mm). `key` names the table in a message."""
+    """The weight in kg at these lengths (mm). `key` names the table in a message."""
     with np.errstate(over="ignore"):
         if keys.log_kg_polynomial:
             kg = log_polynomial_weight(lengths, keys.log_kg_polynomial)
@@ -39,7 +39,7 @@ def share_at_length(curve: Curve, lengths: Array) -> Array:
 
 
 def selectivity_at_length(keys: GearSelectivity, lengths: Array) -> Array:
-    """For the midpoints of all the size classes."""
+    """The selectivity for the midpoints of all the size classes."""
     if keys.l50_mm is None or keys.l95_mm is None:
         return np.array(keys.by_size, float)
     rising = logistic_50_95(lengths, keys.l50_mm, keys.l95_mm)

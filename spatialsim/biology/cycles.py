@@ -30,7 +30,8 @@ class Cycle(NamedTuple):
 
 
 def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> YearClosures:
-    """From closures, each with its mask [place]. A season that is closed every year is no rest."""
+    """A year's rest, from closures, each with its mask [place]. A season that is closed every year
+    is no rest."""
     closed = np.zeros(places, bool)
     cycle_years = np.zeros(places, int)
     for closure, inside in closures:
@@ -43,9 +44,9 @@ def rest(closures: Iterable[tuple[Closure, Array]], year: int, places: int) -> Y
 
 
 def windows(found: list[Cycle], places: Array, years: int) -> list[slice]:
-    """For each year, those by whose fishing it is judged in some places (a mask): their longest
-    cycle that is under way. Ground that does not rotate takes the effort that is pushed off the
-    rest, so it is judged over the longest cycle anywhere."""
+    """For each year, the years by whose fishing it is judged in some places (a mask), which are
+    their longest cycle that is under way. Ground that does not rotate takes the effort that is
+    pushed off the rest, so it is judged over the longest cycle anywhere."""
     chosen = []
     for year in range(years):
         under_way = [cycle for cycle in found if cycle.judged.start <= year < cycle.judged.stop]

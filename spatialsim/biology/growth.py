@@ -23,12 +23,12 @@ def length_at_age(age: Array, linf: float, k: float, age_at_zero: float = 0) -> 
 
 
 def mean_increment(length: Array, linf: float | Array, k: float, years: float) -> Array:
-    """d = (L∞ − L)(1 − exp(−k Δt)), and nothing above L∞."""
+    """Von Bertalanffy's increment d = (L∞ − L)(1 − exp(−k Δt)), and nothing above L∞."""
     return np.asarray(np.maximum(linf - length, 0) * -np.expm1(-k * years))
 
 
 def inverse_logistic_increment(length: Array, keys: InverseLogistic, years: float) -> Array:
-    """d = D / (1 + 19^((L − L50) / (L95 − L50))) in a whole year.
+    """The increment d = D / (1 + 19^((L − L50) / (L95 − L50))) in a whole year.
 
     For any other time, an animal is taken to old age, where its growth is slow and smooth. There it
     is moved along the cubic through its next birthdays, and then it is taken back. So the steps add
@@ -66,7 +66,8 @@ def mean_linf(length: Array, linf: float, linf_sd: float, m_over_k: float, first
     density = np.exp(log_density - log_density.max(axis=0))
 
     def moment(power: float) -> Array:
-        """Of λ − L, which is integrated exactly within each slice, for it may be singular."""
+        """A moment of λ − L, which is integrated exactly within each slice, for it may be
+        singular."""
         return np.asarray((density * np.diff((ends / farthest) ** power, axis=0)).sum(0) / power)
 
     return np.asarray(length + farthest * moment(m_over_k + 1) / moment(m_over_k))
@@ -147,9 +148,9 @@ def matrix_for(
     factor: float = 1.0,
     increment: UserRate | None = None,
 ) -> Array:
-    """[to, from] for one of a year's steps, at a multiple of the rate that the keys give. Natural
-    mortality (per year) matters only if animals differ in L∞. `increment` is the keys' own
-    function."""
+    """The growth matrix [to, from] for one of a year's steps, at a multiple of the rate that the
+    keys give. Natural mortality (per year) matters only if animals differ in L∞. `increment` is the
+    keys' own function."""
     lengths = (edges[:-1] + edges[1:]) / 2
     if increment or keys.inverse_logistic:
         if increment:

@@ -23,7 +23,7 @@ class LifeHistory(NamedTuple):
     natural_mortality: float
 
     def at_ages(self, ages: int) -> dict[str, Array]:
-        """By the keys of a scenario's biology."""
+        """Weight, maturity and mortality at age, by the keys of a scenario's biology."""
         age = np.arange(1.0, ages + 1)
         return {
             "weight_kg": weight_at_length(

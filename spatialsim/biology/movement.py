@@ -13,7 +13,8 @@ from spatialsim.scenario.regional.movement import AgeCurve, Movement
 
 
 class MeanMovement(NamedTuple):
-    """leaving: [g, t, a, from, to], zero on the diagonal. homing: [g, t, 1, from, to], or None."""
+    """The mean rates of movement. leaving: [g, t, a, from, to], zero on the diagonal. homing: [g,
+    t, 1, from, to], or None."""
 
     leaving: AnyArray
     homing: AnyArray
@@ -30,7 +31,7 @@ def at_ages(key: str, given: AgeCurve | list[float] | float, ages: int, first: i
 
 
 def _preset(name: str | None, count: int) -> Array:
-    """[from, to], for a rate of one."""
+    """A preset's movement [from, to], for a rate of one."""
     presets: dict[str | None, Array] = {
         None: np.zeros((count, count)),
         "everywhere": (1 - np.eye(count)) / max(count - 1, 1),

@@ -7,7 +7,8 @@ from spatialsim.arrays import AnyArray, namespace
 
 
 def production_rate(depletion: AnyArray, r: AnyArray, shape: float) -> AnyArray:
-    """r / (n − 1) × (1 − (B/K)^(n − 1)), per year. It is also the F that holds B there."""
+    """The production for each unit of biomass, r / (n − 1) × (1 − (B/K)^(n − 1)), per year. It is
+    also the F that holds B there."""
     return r / (shape - 1) * (1 - depletion ** (shape - 1))
 
 

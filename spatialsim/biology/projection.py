@@ -15,8 +15,8 @@ from spatialsim.biology.stock import AgeStock, ExpectedDeviations, fished_at
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """From the year after the data: full F [year], catch [year, fleet], SSB and recruits
-    [year, stock]."""
+    """A projected stock, from the year after the data: full F [year], catch [year, fleet], SSB and
+    recruits [year, stock]."""
 
     f: AnyArray
     catch: AnyArray
@@ -101,7 +101,8 @@ class _Year:
         return (self._survivors + settled) * outlook.numbers
 
     def fished_at(self, f: AnyArray) -> tuple[seasons.Fates, AnyArray]:
-        """Its fates and numbers [g, r, a]. Recruits of age 0 come from the SSB that F leaves."""
+        """The year's fates and numbers [g, r, a] at this F. Recruits of age 0 come from the SSB
+        that F leaves."""
         geography = self._stock.geography
         fate = seasons.fates(geography, fished_at(self.rates, f))
         if self._stock.recruit_age > 0:

@@ -30,13 +30,13 @@ def recruits(curve: str, spawners: AnyArray, alpha: AnyArray, beta: AnyArray) ->
 
 
 def parents(ssb: AnyArray, recruit_age: int) -> AnyArray:
-    """From SSB [year, ...], that which spawned each year's recruits. The first year's stands in
+    """The SSB that spawned each year's recruits, from SSB [year, ...]. The first year's stands in
     for earlier ones."""
     return namespace(ssb).concatenate([*[ssb[:1]] * recruit_age, ssb])[: len(ssb)]
 
 
 def next_parents(ssb: Sequence[AnyArray], recruit_age: int) -> AnyArray:
-    """From each year's SSB so far, that which spawned next year's recruits. Those of age 0 are not
+    """The SSB that spawned next year's recruits, from each year's so far. Those of age 0 are not
     yet spawned, so the last year's is a first guess."""
     return ssb[max(len(ssb) - max(recruit_age, 1), 0)]
 
@@ -113,6 +113,6 @@ class RelativeCurve:
 
 
 def depth_preference(depth: Array, log_mean: float, log_sd: float) -> Array:
-    """In proportion to the lognormal density of depth (m)."""
+    """The habitat's quality, in proportion to the lognormal density of depth (m)."""
     depth = np.maximum(depth, 1e-6)
     return np.asarray(np.exp(-(((np.log(depth) - log_mean) / log_sd) ** 2) / 2) / depth)

@@ -42,8 +42,8 @@ def find_f(excess: Callable[[AnyArray], AnyArray], highest: float) -> float:
 
 
 def solve_for_f(excess: Callable[[AnyArray], AnyArray], highest: AnyArray) -> AnyArray:
-    """As `find_f`; or for several Fs, each of which lowers its own excess, and which are found in
-    turn until none moves."""
+    """Finds one F as `find_f` does; or several, each of which lowers its own excess, and which are
+    found in turn until none moves."""
     if not np.ndim(highest):
         return find_f(excess, highest)
     f = np.zeros(len(highest))
@@ -93,7 +93,8 @@ def equivalent_f(spr: Array, curve_f: Array, curve_spr: Array) -> Array:
 
 
 def least_reference_ssb(spr: AnyArray, unfished_ssb: AnyArray) -> AnyArray:
-    """At a low steepness, FX% leaves a collapsed stock, against which any would pass as rebuilt."""
+    """The floor under a reference SSB. At a low steepness, FX% leaves a collapsed stock, against
+    which any would pass as rebuilt."""
     return LEAST_RECRUITS * spr * unfished_ssb
 
 
@@ -151,7 +152,8 @@ def per_recruit(
 
 
 def per_recruit_at(stock: AgeStock, years: int) -> Callable[[AnyArray], tuple[AnyArray, AnyArray]]:
-    """The same as a function of the full F, under the mean rates of the last years."""
+    """The amounts per recruit as a function of the full F, under the mean rates of the last
+    years."""
     recent = stock.recent_rates(years)
 
     def at(f: AnyArray) -> tuple[AnyArray, AnyArray]:

@@ -196,8 +196,8 @@ def _through(
 def _through_pulses(
     geography: Geography, rates: YearRates, intervals: list[tuple[int, float]]
 ) -> tuple[list[AnyArray], list[AnyArray]]:
-    """The same, when a season's harvest comes before its natural deaths. A time inside a season
-    stands for the middle of its fishing, so it sees that share of the pulse."""
+    """The passages and catches when a season's harvest comes before its natural deaths. A time
+    inside a season stands for the middle of its fishing, so it sees that share of the pulse."""
     xp = namespace(*rates)
     unfished = rates._replace(fishing_mortality=0 * rates.fishing_mortality)
     natural, _ = _through(geography, unfished, intervals)
@@ -305,7 +305,8 @@ def equilibrium_numbers(survival: AnyArray, recruits: AnyArray) -> AnyArray:
 
 
 def _inverse(matrix: AnyArray) -> AnyArray:
-    """Of [from, to, 1], by Gauss-Jordan. I − S is diagonally dominant, so it needs no pivoting.
+    """The inverse of [from, to, 1], by Gauss-Jordan. I − S is diagonally dominant, so it needs no
+    pivoting.
 
     A LAPACK call here would be slow to differentiate three times.
     """

@@ -60,7 +60,7 @@ class AgeStock:
         return full_fishing_mortality(self.rates.fishing_mortality)
 
     def rescaled(self, factor: float) -> Self:
-        """With this multiple of the animals of its last year."""
+        """A copy with this multiple of the animals of its last year."""
         is_last = (self.years == self.years[-1])[:, None]
         return replace(
             self,
@@ -77,7 +77,8 @@ class AgeStock:
         return mean._replace(fishing_mortality=recent_pattern(self.rates.fishing_mortality, years))
 
     def whole_stock_f(self, years: int) -> float:
-        """At a full F of one: the regions' F weighted by their last numbers, at its highest age."""
+        """The F on the whole stock at a full F of one: the regions' F weighted by their last
+        numbers, at its highest age."""
         by_region = self.geography.fleet_places.T @ self.recent_rates(years).fishing_mortality
         return mean_over_regions(by_region, self.last_numbers.sum(axis=0))
 

@@ -43,7 +43,7 @@ class LognormalVariation(NamedTuple):
         return float(self.effects @ between @ self.effects)
 
     def covariance(self) -> float:
-        """Between the spawners and the multiplier of their own recruits."""
+        """The covariance between the spawners and the multiplier of their own recruits."""
         if self.with_recruits is None:
             return 0.0
         lags = 1 + np.arange(len(self.effects))
@@ -51,7 +51,7 @@ class LognormalVariation(NamedTuple):
 
 
 def share_alive(shares_by_age: Array) -> Array:
-    """Of today's spawners, those that had been born by each number of years ago."""
+    """The share of today's spawners that had been born by each number of years ago."""
     return np.asarray(np.cumsum(shares_by_age[::-1])[::-1])
 
 

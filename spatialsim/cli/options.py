@@ -41,7 +41,7 @@ def parsed(settings: list[str] | None) -> dict[str, Any]:
 
 @dataclass
 class RunOptions:
-    """Those of every command that runs replicates."""
+    """The options of every command that runs replicates."""
 
     replicates: Annotated[
         int | None, typer.Option(help="Their number, in place of the scenario's.", metavar="N")

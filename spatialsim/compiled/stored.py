@@ -122,7 +122,7 @@ class Kernel:
         return self._compiled is not None
 
     def _is_ready(self, *arguments: Any) -> bool:
-        """Whether it is in memory, or could be loaded."""
+        """Says whether the kernel is in memory, or could be loaded."""
         self._compiled = self._compiled or _load(self._path(arguments))
         return self._compiled is not None
 

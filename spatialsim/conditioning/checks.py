@@ -42,8 +42,8 @@ def _field_prediction(
 def _zone_prediction(
     posterior: SnapshotPosterior, held: Array, zones: Array
 ) -> tuple[Array, float]:
-    """The same from each zone's mean density, times a year effect. Half an animal is added to each
-    mean, at the overall density, so that none is zero."""
+    """The held-out stations' log means, from each zone's mean density times a year effect. Half an
+    animal is added to each mean, at the overall density, so that none is zero."""
     stations = posterior.stations
     counts = stations.total * ~held
     mean = stations.area.astype(float)

@@ -67,7 +67,8 @@ class Density:
         self._model = self.model(np.ones(len(stations), bool))
 
     def depth_terms(self, depth: Array) -> Array:
-        """z and z², for standardised ln depth. Past the depths surveyed, z stays at the last."""
+        """The terms z and z², for standardised ln depth. Past the depths surveyed, z stays at the
+        last."""
         centre, scale, low, high = self.depth_scale
         score = (np.clip(np.log(np.maximum(depth, 0.1)), low, high) - centre) / scale
         return np.column_stack([score, score**2])
@@ -82,7 +83,7 @@ class Density:
         return self._model.mode(negative_binomial(self.counts, spreads[2]), *spreads[:2])
 
     def log_means(self, draws: Array) -> Array:
-        """Of the counts [station, draw], from unknowns [unknown, draw]."""
+        """The log means of the counts [station, draw], from unknowns [unknown, draw]."""
         return np.asarray(self.design @ draws + self.offset[:, None])
 
     def relative_levels(self, draws: Array) -> Array:
@@ -102,7 +103,8 @@ class Density:
         return np.asarray(self._to_nodes @ np.exp(self._to_points @ logs))
 
     def estimate(self) -> Spreads:
-        """By maximum marginal likelihood."""
+        """Estimates the field's range and variance, and the dispersion, by maximum marginal
+        likelihood."""
         span = np.hypot(*np.ptp(self.mesh.nodes[self.mesh.ground_nodes], axis=0))
         limits = np.log([(self.mesh.spacing, 2 * span), (0.02, 20), (0.02, 200)])
 

@@ -100,8 +100,9 @@ class GeostatisticalIndex:
         return np.asarray(np.tensordot(areas, density, 1))
 
     def applied_to(self, data: FisheryData) -> FisheryData:
-        """For data by the ground's own regions. A region with no tows in a survey's year gets an
-        index too. Compositions stay as sampled."""
+        """The data with this index in place of the surveys' own, for data by the ground's own
+        regions. A region with no tows in a survey's year gets an index too. Compositions stay as
+        sampled."""
         assert data.ground
         surveys = list(data.surveys)
         for stations in (stations for stations in data.stations if stations.catch.any()):

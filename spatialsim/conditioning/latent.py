@@ -28,7 +28,7 @@ class LatentMode:
     nll: float
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
-        """[unknown, draw]"""
+        """Draws of the unknowns [unknown, draw]."""
         noise = random.standard_normal((len(self.values), count))
         return np.asarray(self.values[:, None] + self.factor.draw(noise))
 

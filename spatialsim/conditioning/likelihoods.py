@@ -16,7 +16,8 @@ def negative_binomial_constant(counts: Array, dispersion: Array | float) -> Arra
 
 
 def negative_binomial(counts: Array, dispersion: Array | float) -> Likelihood:
-    """In the log of the mean μ. The variance is μ + μ² / dispersion."""
+    """The negative binomial likelihood, in the log of the mean μ. The variance is μ + μ² /
+    dispersion."""
     constant = negative_binomial_constant(counts, dispersion)
 
     def likelihood(log_mean: Array) -> tuple[Array, Array, Array]:
@@ -29,7 +30,7 @@ def negative_binomial(counts: Array, dispersion: Array | float) -> Likelihood:
 
 
 def binomial(successes: Array, trials: Array) -> Likelihood:
-    """In the logit, without the constant."""
+    """The binomial likelihood, in the logit, without the constant."""
 
     def likelihood(logit: Array) -> tuple[Array, Array, Array]:
         p = special.expit(logit)

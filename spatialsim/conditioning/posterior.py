@@ -100,7 +100,7 @@ class SnapshotPosterior:
         return self._by_size(density, self._sizes.shares(random))
 
     def mean_by_size(self, draws: Array) -> Array:
-        """The same, as the mean over draws of the unknowns [unknown, draw]."""
+        """The density by size, as the mean over draws of the unknowns [unknown, draw]."""
         return self._by_size(self.density.at_nodes(draws).mean(axis=1), self._shares)
 
     def densities(self, draws: Array) -> Array:

@@ -52,7 +52,7 @@ class Sizes:
         return mode(found.x)
 
     def shares(self, random: np.random.Generator, draws: int = 1) -> Array:
-        """[mesh node, size], as the mean of some draws."""
+        """The share of each size [mesh node, size], as the mean of some draws."""
         left = np.ones((len(self._density.mesh.nodes), draws))
         groups = []
         for split in self._splits:
@@ -63,8 +63,8 @@ class Sizes:
 
 
 def _groups(counts: Array) -> Array:
-    """[group, size]. They are cut by numbers, and again by the stations' mean shares, so that one
-    dense bed cannot put the sizes of all other ground in a single group."""
+    """The groups of sizes [group, size]. They are cut by numbers, and again by the stations' mean
+    shares, so that one dense bed cannot put the sizes of all other ground in a single group."""
     pooled = counts.sum(axis=0)
     typical = ratio(counts, counts.sum(axis=1, keepdims=True), 0).sum(axis=0)
     group = np.zeros(len(pooled), int)

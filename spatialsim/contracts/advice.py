@@ -61,7 +61,8 @@ def if_old(year: int, situation: Situation) -> dict[str, float]:
 
 
 class AreaView(NamedTuple):
-    """share: of the stock that the assessment, or else the survey, puts in this area."""
+    """One area, as a rule sees it. share: of the stock that the assessment, or else the survey,
+    puts in this area."""
 
     area: Area
     situation: Situation

@@ -66,7 +66,7 @@ class Estimate:
     diagnostics: Mapping[str, float] = field(default_factory=dict)
 
     def last_year(self) -> dict[str, float]:
-        """Those of "ssb", "f" and "recruitment" that it has."""
+        """The last year's values, of whichever of "ssb", "f" and "recruitment" it has."""
         series = {"ssb": self.ssb, "f": self.f, "recruitment": self.recruitment}
         return {name: float(values[-1]) for name, values in series.items() if values is not None}
 
@@ -75,7 +75,7 @@ class Estimate:
         return np.asarray(self.by_region["ssb"][-1])
 
     def parameters(self) -> dict[str, float]:
-        """Those that were estimated, by name, on their natural scales."""
+        """The parameters that were estimated, by name, on their natural scales."""
         return {}
 
     def log_errors(self) -> dict[str, float]:
@@ -97,11 +97,13 @@ class Estimate:
         return twin
 
     def with_all_ground_open(self) -> Self:
-        """As it would be if its reference points and projections allowed for no closures."""
+        """The estimate as it would be if its reference points and projections allowed for no
+        closures."""
         return self
 
     def in_current_climate(self) -> Self:
-        """As it would be if its projections had the rates of the coming year's climate."""
+        """The estimate as it would be if its projections had the rates of the coming year's
+        climate."""
         return self
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
@@ -122,12 +124,13 @@ class Estimate:
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        """From the year after the data: at each full F or, where that is None, at each catch. It
-        gives an object whose ``catch`` is an array [year, fleet]."""
+        """Project the stock from the year after the data: at each full F or, where that is None, at
+        each catch. It gives an object whose ``catch`` is an array [year, fleet]."""
         return project(self._stock(), f, catch, average_years)
 
     def numbers_at_size(self, area: Area) -> Array | None:
-        """[size] in an area on the next 1 January, in any unit; None if the model cannot tell."""
+        """The numbers [size] in an area on the next 1 January, in any unit; None if the model
+        cannot tell."""
         return None
 
     def whole_stock_f(self, average_years: int = 5) -> float:
@@ -168,8 +171,9 @@ def _can_stand_for(given: Any, usual: Callable[..., Any]) -> bool:
 
 
 def standard(estimate: Estimate) -> Estimate:
-    """Its methods and flags as Estimate means them. Where a subclass uses one of their names for
-    something of its own, such as an array of `residuals`, the base class's answer is given."""
+    """An estimate's methods and flags, as Estimate means them. Where a subclass uses one of their
+    names for something of its own, such as an array of `residuals`, the base class's answer is
+    given."""
     return cast(Estimate, _Standard(estimate))
 
 
@@ -200,7 +204,8 @@ def reference_points(
 
 
 def landed_shares(estimate: Estimate, data: FisheryData, years: int) -> tuple[Array, float]:
-    """Of the catch that an estimate projects, as they have lately been: [fleet], and overall."""
+    """The landed shares of the catch that an estimate projects, as they have lately been: [fleet],
+    and overall."""
     dead = np.array([np.nansum(fleet.total[-years:]) for fleet in data.fleets])
     landed = np.array([np.nansum(fleet.landings[-years:]) for fleet in data.fleets])
     if standard(estimate).projects_landings:

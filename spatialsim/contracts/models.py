@@ -107,8 +107,9 @@ class OperatingModel(Protocol):
     def yardstick(
         self, stock: str, reference: Reference, year: int | None = None
     ) -> dict[str, Levels]:
-        """By region and for "all", from the model's own equilibrium under even fishing. If they
-        follow the current climate, it is that of this year, or else of the next to be simulated."""
+        """The true reference points, by region and for "all", from the model's own equilibrium
+        under even fishing. If they follow the current climate, it is that of this year, or else of
+        the next to be simulated."""
 
     def copy(self) -> Self:
         """An independent twin, which will meet the same random numbers."""
@@ -195,7 +196,7 @@ class Design(Protocol):
 
     @property
     def can_project(self) -> bool:
-        """Whether perfect knowledge of it gives reference points and projections."""
+        """Says whether perfect knowledge of it gives reference points and projections."""
 
     @property
     def regions_in_full_f(self) -> int:
@@ -235,8 +236,8 @@ class Closable(Protocol):
     def is_closed(
         self, fleet: DataSeries, closures: Sequence[Closure], year: int, area: Area
     ) -> bool:
-        """Whether a fleet is kept out of all that its region has of an area, for all of this year,
-        by the scenario's closures and these."""
+        """Says whether a fleet is kept out of all that its region has of an area, for all of this
+        year, by the scenario's closures and these."""
 
 
 @runtime_checkable
@@ -252,7 +253,7 @@ class MappedDesign(Protocol):
         """An area's portions of the `layout`."""
 
     def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Design:
-        """As a procedure with these surveys has it. Raises InputError."""
+        """The design as a procedure with these surveys has it. Raises InputError."""
 
     def check_gear(self, rules: Sequence[GearRule], stocks: Sequence[str]) -> None:
         """Raise InputError for a change of gear that cannot be made."""

@@ -191,4 +191,4 @@ class RunsProgram(Protocol):
         """Take them, on a worker."""
 
     def brief(self, seconds: float, request: dict[str, Any]) -> None:
-        """Before each call: the procedure's time limit, and what the call is for."""
+        """Before each call, takes the procedure's time limit, and what the call is for."""

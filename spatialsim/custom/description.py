@@ -31,7 +31,7 @@ class CustomSurvey(Section):
 
 
 class Description(Section):
-    """docs/plugins.md says what each is."""
+    """The attributes of a user's model, which docs/plugins.md describes."""
 
     stock: Name = "stock"
     regions: Annotated[list[Name], Field(min_length=1)] = Field(default=["1"])

@@ -73,7 +73,7 @@ class CustomModel:
         return copy.deepcopy(self)
 
     def _true(self, name: str) -> Array:
-        """[year, region]"""
+        """A true quantity [year, region]."""
         return np.array([getattr(year, name) for year in self._years])
 
     def truth(self) -> pd.DataFrame:

@@ -58,7 +58,8 @@ def amounts(name: str, given: Any, shape: tuple[int, ...], may_be_missing: bool 
 
 
 def checked(year: Any, regions: int, ages: int, surveys: Mapping[str, Any]) -> SimulatedYear:
-    """With arrays [region] or [region, age] throughout, and an entry for every survey."""
+    """The year, checked, and with arrays [region] or [region, age] throughout, and an entry for
+    every survey."""
     if not isinstance(year, SimulatedYear):
         raise InputError(f"its advance gave {type(year).__name__}; return a SimulatedYear")
     for name in sorted({*year.indices, *year.index_ages}):

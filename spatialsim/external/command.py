@@ -96,7 +96,8 @@ class External(Section):
         self._program = program
 
     def brief(self, seconds: float, request: dict[str, Any]) -> None:
-        """Before each call: the procedure's time limit, and what the loop puts in request.json."""
+        """Before each call, takes the procedure's time limit, and what the loop puts in
+        request.json."""
         self._seconds = self.timeout_seconds or seconds
         self._request = request
 

@@ -35,8 +35,8 @@ def _tables_of(data: FisheryData) -> dict[str, Any]:
 
 
 class RFunction:
-    """Its options are the function's further arguments. R keeps a copy of the function for each
-    instance, so what it remembers belongs to one replicate."""
+    """A plug-in that calls an R function. Its options are the function's further arguments. R keeps
+    a copy of the function for each instance, so what it remembers belongs to one replicate."""
 
     def __init__(self, file: str, /, **options: Any) -> None:
         self._file = file

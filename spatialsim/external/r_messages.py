@@ -25,7 +25,8 @@ class Columns:
 
 
 def _as_doubles(column: Any) -> tuple[str, list[str], Any]:
-    """Its type in R, any texts, and its values, which for texts are their places from one."""
+    """A column's type in R, any texts, and its values, which for texts are their places from
+    one."""
     values = np.asarray(column)
     kind: str = values.dtype.kind
     if kind == "O":

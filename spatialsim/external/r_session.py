@@ -33,7 +33,8 @@ def rscript() -> str:
 
 
 class Session:
-    """finished: the plug-ins that are gone, whose copies of their functions R may drop."""
+    """An R process that answers calls. finished: the plug-ins that are gone, whose copies of their
+    functions R may drop."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

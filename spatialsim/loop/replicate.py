@@ -99,7 +99,7 @@ def run_replicate(
 
 
 def _reference_levels(model: OperatingModel, job: Job) -> dict[tuple[int, str], dict[str, Levels]]:
-    """By year and stock, and then by region."""
+    """The true reference points, by year and stock, and then by region."""
     reference = job.scenario.metrics.true_reference
     years = job.scenario.years
     levels = {}
@@ -112,8 +112,8 @@ def _reference_levels(model: OperatingModel, job: Job) -> dict[tuple[int, str], 
 
 
 def _refitted(model: OperatingModel, job: Job, plan: Plan) -> OperatingModel:
-    """With a procedure's gear and surveys. With no managed years, all procedures share the model
-    that is given, so it is not changed."""
+    """The model with a procedure's gear and surveys. With no managed years, all procedures share
+    the model that is given, so it is not changed."""
     is_managed = bool(job.scenario.years.feedback)
     if plan.keys.surveys and not is_managed:
         model = model.copy()

@@ -42,8 +42,8 @@ JUDGED_AFTERWARDS = (
 
 
 def deciding_digest(experiment: Experiment) -> str:
-    """Of all in a scenario that its replicates depend on. The words, the number of replicates and
-    the way in which they are judged may change between the sittings of a run."""
+    """A digest of all in a scenario that its replicates depend on. The words, the number of
+    replicates and the way in which they are judged may change between the sittings of a run."""
     scenario = experiment.scenario.model_dump(
         mode="json",
         exclude={
@@ -73,7 +73,8 @@ def identity_of(experiment: Experiment) -> dict[str, Any]:
 
 
 def refuse_unseen_code(experiment: Experiment, marker: Path) -> None:
-    """If the folder of that marker has earlier work, and a plug-in may have changed since."""
+    """Refuses to resume if the folder of that marker has earlier work, and a plug-in may have
+    changed since."""
     for name, code in experiment.files.code.items() if marker.exists() else ():
         if unseen := code.fingerprint.unseen:
             raise InputError(
@@ -147,7 +148,7 @@ class Runner:
                 self.console.print(line)
 
     def _tell_progress(self, task: Bar) -> None:
-        """At each tenth, where no bar can be drawn, as in a log or in R."""
+        """Prints the progress at each tenth, where no bar can be drawn, as in a log or in R."""
         done = int(task.completed)
         total = int(task.total or 1)
         if done < total and 10 * done // total > 10 * (done - 1) // total:

@@ -155,7 +155,8 @@ class ExploitationRate(OnBiomass):
 
 
 def _unused_by_plain_effort(setup: Setup) -> Iterator[str]:
-    """If that is all there is to a procedure, it needs no data, and tows go where fishers like."""
+    """The keys that plain effort leaves unused. If that is all there is to a procedure, it needs no
+    data, and tows go where fishers like."""
     keys = setup.procedure
     is_alone = keys.rule is not None and keys.rule.method == "effort" and not keys.assessment
     if is_alone and keys.apportionment.is_as_advised:
@@ -204,7 +205,7 @@ class Effort(OnBiomass):
         return action + WHEN_LOW if self._has_a_cut else action
 
     def tows_by_gear(self, data: FisheryData) -> dict[str, float]:
-        """For data before any pooling."""
+        """Each gear's tows, for data before any pooling."""
         key = self._key
         found = {}
         given = getattr(self, key)

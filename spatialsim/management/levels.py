@@ -10,7 +10,7 @@ WHEN_LOW = " (less when the stock is low)"
 
 
 def check_trigger(rule: Section) -> None:
-    """In a validator: a trigger is above a limit that has the same unit."""
+    """In a validator, checks that a trigger is above a limit that has the same unit."""
     for unit in ("t", "share_of_unfished"):
         limit, trigger = (getattr(rule, f"{key}_{unit}") for key in ("limit", "trigger"))
         if limit is not None and trigger is not None and trigger <= limit:

@@ -178,7 +178,8 @@ class Rotation(Section):
         return f"{closing}; {self._quota.describe(setup)}"
 
     def _small_shares(self, data: FisheryData) -> dict[str, float]:
-        """From each region's latest size samples. A sample closes a region only once."""
+        """The shares of small animals, from each region's latest size samples. A sample closes a
+        region only once."""
         assert data.size_biology and self.small_below_mm
         small = data.size_biology.lengths_mm < self.small_below_mm
         shares = {}

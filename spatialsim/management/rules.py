@@ -134,7 +134,7 @@ class ConstantF(Section):
         return False
 
     def _share(self, estimate: Estimate, ssb: float, reference_ssb: float) -> float:
-        """Of the reference F, at this SSB."""
+        """The share of the reference F, at this SSB."""
         return self.share
 
     def advise(self, situation: Situation) -> Advice:

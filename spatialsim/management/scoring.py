@@ -29,13 +29,13 @@ def score(value: float, neutral: float, seen: Array) -> float:
 
 
 def gradients(years: Array, rates: Array, span: int) -> Array:
-    """For each run of so many values: their slope by year, over the first of them."""
+    """The slope by year of each run of so many values, over the first of them."""
     runs = [slice(end - span, end) for end in range(span, len(rates) + 1)]
     return np.array([np.polyfit(years[run], rates[run] / rates[run][0], 1)[0] for run in runs])
 
 
 def _catch_rates(data: FisheryData) -> list[DataSeries]:
-    """Or if it has none, the surveys."""
+    """The series of catch rates, or if there are none, the surveys."""
     return [series for series in data.surveys if series.mirrors] or list(data.surveys)
 
 

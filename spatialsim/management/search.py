@@ -11,7 +11,8 @@ FIGURES = 5
 
 
 class Outcome(NamedTuple):
-    """breach: how far the objectives are from being met, or zero. worth: what is maximised."""
+    """How one value did. breach: how far the objectives are from being met, or zero. worth: what is
+    maximised."""
 
     breach: float
     worth: float

@@ -21,7 +21,8 @@ class Resampled(NamedTuple):
 
 
 class TuningCurve:
-    """Its arrays are by value, in rising order. All the values met the same random numbers."""
+    """The objective against the values that were tried. Its arrays are by value, in rising order.
+    All the values met the same random numbers."""
 
     def __init__(
         self, outcomes: Mapping[float, Outcome], resampled: Mapping[float, Resampled]
@@ -39,8 +40,8 @@ class TuningCurve:
 
     @cached_property
     def _noise(self) -> Array:
-        """For the known values: how much each one's height over the line between its neighbours
-        varies in the resamples. What the values share is no noise, since it moves them all."""
+        """How much each known value's height over the line between its neighbours varies in the
+        resamples. What the values share is no noise, since it moves them all."""
         values = np.array(self.values)[self._is_known]
         worths = self._worths[:, self._is_known]
         step = 0.99 * np.ptp(values) / (GRID - 1)
@@ -79,7 +80,7 @@ class TuningCurve:
 
     @property
     def best(self) -> float:
-        """If no value is feasible, it is the one that comes nearest."""
+        """The best value. If no value is feasible, it is the one that comes nearest."""
         if not self._is_feasible.any():
             return best_of(self.outcomes)
         return self._peak(self.smoothed, self._is_feasible)

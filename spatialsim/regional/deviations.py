@@ -27,9 +27,10 @@ def _as_field(variation: Variation, normal: Array) -> Array:
 
 
 class Deviations:
-    """rates: by year, with the fleets' selectivity in place of F. sampled: [year, survey, a],
-    catchability × selectivity. history_f: [history year, fleet]. numbers: [year, g, r, a] and
-    recruits: [year, s], multipliers. covariates: their true values [year], by name."""
+    """A replicate's process errors, and its rates. rates: by year, with the fleets' selectivity in
+    place of F. sampled: [year, survey, a], catchability × selectivity. history_f: [history year,
+    fleet]. numbers: [year, g, r, a] and recruits: [year, s], multipliers. covariates: their true
+    values [year], by name."""
 
     def __init__(self, design: RegionalSetting, streams: Streams) -> None:
         self._design = design
@@ -62,7 +63,7 @@ class Deviations:
         self.mean_recruit_multiplier = np.exp((not keys.bias_correction) * variances / 2)
 
     def _effects(self, variation: Variation | None, width: int, *key: str) -> Array:
-        """[year, width], or [year, 1] if all ages share one."""
+        """Random effects [year, width], or [year, 1] if all ages share one."""
         if variation is None:
             return np.zeros((self._design.span, 1))
         return _as_field(variation, self._streams(*key).standard_normal((self._design.span, width)))

@@ -31,14 +31,16 @@ def _as_multiplier(variation: keys.Variation, shared_by_ages: bool) -> RateVaria
 
 @lru_cache(256)
 def _steady_mortality(mean: tuple[float, ...], variation: RateVariation) -> Array:
-    """[age]. An age is a size class that every survivor leaves, but for the last."""
+    """The steady mortality that has the same effect [age]. An age is a size class that every
+    survivor leaves, but for the last."""
     ageing = seasons.grow_older(np.eye(len(mean))).T
     return effective_mortality(np.array(mean), ageing, np.eye(1, len(mean)), variation)
 
 
 @lru_cache(256)
 def _cohort_log_variances(variation: RateVariation, ages: int) -> Array:
-    """Of the sum of the deviations that a cohort has met, after each year of its life."""
+    """The variances of the sum of the deviations that a cohort has met, after each year of its
+    life."""
     years = np.arange(ages + PLUS_GROUP_YEARS)
     years_apart, ages_apart = (
         np.abs(np.subtract.outer(lags, lags)) for lags in (years, np.minimum(years, ages - 2))
@@ -88,7 +90,7 @@ def warnings(design: RegionalSetting) -> Iterator[str]:
 
 
 class RegionalLongRun:
-    """For a stock as it is in some `years` of a replicate, counted from zero."""
+    """The long run for a stock as it is in some `years` of a replicate, counted from zero."""
 
     def __init__(self, design: RegionalSetting, deviations: Deviations, years: slice) -> None:
         self._design = design
@@ -123,7 +125,8 @@ class RegionalLongRun:
         return _as_multiplier(variation, shared_by_ages=False) if variation else None
 
     def _shocks(self, n: int, by_age: Array) -> Iterator[swings.LognormalVariation]:
-        """by_age: the shares of the stock's unfished spawners, with the plus group spread out."""
+        """The variation that moves a stock's spawners. by_age: the shares of the stock's unfished
+        spawners, with the plus group spread out."""
         home = tuple(np.argwhere(self._design.geography.homes[n])[0])
         recruit_variation = self._stocks[n].recruit_variation
         alive = swings.share_alive(by_age)
@@ -152,7 +155,8 @@ class RegionalLongRun:
             yield shock((of_cohorts + of_plus_group) * (1 - abs(shared)) ** 0.5, in_numbers)
 
     def _mean_shares(self, stock: AgeStock) -> Array:
-        """Of each stock's steady unfished level [s], for the bend in its stock-recruit curve."""
+        """The mean shares of each stock's steady unfished level [s], for the bend in its
+        stock-recruit curve."""
         geography = stock.geography
         rates = fished_at(stock.recent_rates(1), 0.0)
         spawners = per_recruit(geography, rates, self.survival_multiplier)[0].sum(axis=-1)

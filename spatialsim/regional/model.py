@@ -275,11 +275,12 @@ class RegionalModel:
         )
 
     def _last_records(self) -> list[RegionalYear]:
-        """Those since next year's recruits were spawned."""
+        """The records since next year's recruits were spawned."""
         return self.records[-max(self.design.keys.recruit_age, 1) :]
 
     def _spawns_its_recruits(self, index: int) -> bool:
-        """After the first year, recruits of age 0 are a guess until that year's F is known."""
+        """Says whether a year spawns its own recruits. After the first year, recruits of age 0 are
+        a guess until that year's F is known."""
         return self.design.keys.recruit_age == 0 and index > 0
 
     def _expected_recruits(self, past_ssb: Sequence[Array]) -> Array:
@@ -307,7 +308,7 @@ class RegionalModel:
         return self._rates(index, np.zeros(len(self.design.keys.fleets)))
 
     def _twins_ssb(self) -> Array:
-        """[year so far, region], had the replicate never been fished."""
+        """The SSB [year so far, region], had the replicate never been fished."""
         if not self._unfished_ssb:
             geography = self.design.geography
             numbers = self._unfished_start
@@ -374,7 +375,7 @@ class RegionalModel:
         return self._known(data, (*self.design.closures, *closures))
 
     def _known(self, data: FisheryData, closures: Sequence[Closure]) -> RegionalTrueEstimate:
-        """closures: all those that it allows for."""
+        """The estimate of perfect knowledge. closures: all those that it allows for."""
         true = self.true_stock()
         fleets = self.design.keys.fleets
         is_open = np.ones(len(fleets), bool)

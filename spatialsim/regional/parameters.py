@@ -87,7 +87,7 @@ def _of_one_stock(stock: Stock, alpha: float, beta: float) -> Named:
 
 
 def _of_recruitment(design: RegionalSetting, curves: Array, members: Mapping[str, float]) -> Named:
-    """Of the stocks that settle in these shares of regions."""
+    """The true parameters of recruitment, of the stocks that settle in these shares of regions."""
     inside = np.array([members.get(region, 0) for region in design.regions])
     shares = design.recruit_shares @ inside
     stocks = list(design.keys.stocks.values())
@@ -141,7 +141,7 @@ def _of_movement(design: RegionalSetting) -> Named:
 
 
 def true_parameters(design: RegionalSetting, curves: Array, data: FisheryData) -> dict[str, float]:
-    """For a fit to these data. curves: [stock, α and β]."""
+    """The true parameters, for a fit to these data. curves: [stock, α and β]."""
     whole: dict[str, float] = {}
     for region in data.regions:
         for name, share in data.sources(region).items():

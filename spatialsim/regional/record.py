@@ -8,7 +8,8 @@ from spatialsim.biology.seasons import Fates, YearRates
 
 
 class ObservedYear(NamedTuple):
-    """totals: [series]. proportions, weight: [series, a]. covariates: [covariate]."""
+    """What was observed in one year. totals: [series]. proportions, weight: [series, a].
+    covariates: [covariate]."""
 
     totals: Array
     proportions: Array
@@ -17,9 +18,9 @@ class ObservedYear(NamedTuple):
 
 
 class RegionalYear(NamedTuple):
-    """numbers: [g, r, a] on 1 January. recruits: [s]. f, and any quotas: [fleet]. ssb: [s, r].
-    at_age: [g, series, a], the true catches and indices in numbers. is_open: [series].
-    rest: by region."""
+    """What happened in one year. numbers: [g, r, a] on 1 January. recruits: [s]. f, and any quotas:
+    [fleet]. ssb: [s, r]. at_age: [g, series, a], the true catches and indices in numbers. is_open:
+    [series]. rest: by region."""
 
     year: int
     numbers: Array

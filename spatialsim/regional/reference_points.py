@@ -33,7 +33,7 @@ def even_effort(history_f: Array, fleet_places: Array) -> Array:
 
 
 def unfished_recruits(stock: AgeStock, years: int) -> Array:
-    """[s], under the mean biology of the last years."""
+    """The unfished recruits [s], under the mean biology of the last years."""
     per_recruit = equilibrium.per_recruit_at(stock, years)(0.0)[0].sum(axis=-1)
     return np.asarray(equilibrium.equilibrium_recruits(stock, per_recruit))
 
@@ -134,7 +134,7 @@ class RegionalReferencePoints:
         return f, self._spr(f[:, None, None] * self._rates.fishing_mortality)
 
     def _spr_of_a_cycle(self, fishing_mortality: Array) -> Array:
-        """Its mean, if these years' F [year, fleet, age] came round for ever."""
+        """The mean SPR, if these years' F [year, fleet, age] came round for ever."""
         geography = self._stock.geography
         multiplier = self._stock.survival_multiplier
         years = [self._rates._replace(fishing_mortality=f) for f in fishing_mortality]
@@ -157,8 +157,8 @@ class RegionalReferencePoints:
     def columns(
         self, records: list[RegionalYear], history_years: int, years: list[int]
     ) -> dict[str, Array]:
-        """For timeseries.csv: [one of these years, region and then all]. A rotation is judged over
-        its cycle (Hart 2003, Fishery Bulletin 101)."""
+        """The columns for timeseries.csv: [one of these years, region and then all]. A rotation is
+        judged over its cycle (Hart 2003, Fishery Bulletin 101)."""
         fished = np.array([record.rates.fishing_mortality for record in records])
         found = list(cycles.cycles([record.rest for record in records], history_years))
         regions = self._stock.geography.regions

@@ -52,7 +52,7 @@ def _layers(keys: Regional, geography: Geography) -> list[tuple[str, Biology, Ar
 
 
 def lengths_mm(keys: Regional, geography: Geography) -> Array:
-    """[g, r, a], and NaN where no growth is given."""
+    """The lengths [g, r, a], and NaN where no growth is given."""
     lengths = np.full((geography.groups, geography.regions, keys.ages), np.nan)
     true_ages = keys.recruit_age + np.arange(keys.ages)
     for _, table, where in _layers(keys, geography):

@@ -32,7 +32,8 @@ MOST_BYTES = 16e9
 
 
 class VaryingFlow(NamedTuple):
-    """place: an index into movement [g, t, a, from, to]. stream: the key of its random numbers."""
+    """A flow of movement that varies at random. place: an index into movement [g, t, a, from, to].
+    stream: the key of its random numbers."""
 
     variation: Variation
     place: tuple[slice | int, ...]
@@ -108,7 +109,8 @@ class RegionalSetting:
         return schedules.by_year_and_age(key, given, self.span, self.keys.ages)  # type: ignore[arg-type]
 
     def _selectivity(self, n: int) -> Array:
-        """[year, age]. A curve in length takes the lengths of the stock that spawns there."""
+        """A series' selectivity [year, age]. A curve in length takes the lengths of the stock that
+        spawns there."""
         (kind, name, series) = self.series[n]
         region = self.series_regions[n]
         key = f"{kind}.{name}.selectivity"
@@ -143,7 +145,7 @@ class RegionalSetting:
         )
 
     def _recruit_shares(self) -> Array:
-        """[year, s, r]"""
+        """The shares of the recruits [year, s, r]."""
         shares = np.tile(self.geography.homes.sum(axis=1), (self.span, 1, 1))
         for n, (name, stock) in enumerate(self.keys.stocks.items()):
             for region in range(len(self.regions)) if stock.recruit_shares else ():
@@ -237,7 +239,7 @@ class RegionalSetting:
         return found
 
     def _deviations(self, files: Files) -> Array | None:
-        """[year, g, r, a], NaN where they are not given."""
+        """The deviations of numbers [year, g, r, a], NaN where they are not given."""
         if self.keys.deviations is None:
             return None
         columns = "stock", "region", "year", "age", "deviation"

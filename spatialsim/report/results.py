@@ -28,17 +28,17 @@ class RunTables(StoredRun):
 
     @property
     def timeseries(self) -> pd.DataFrame:
-        """As in timeseries.csv: the truth by procedure, replicate, year, stock and region."""
+        """The truth by procedure, replicate, year, stock and region, as in timeseries.csv."""
         return self.table("timeseries")
 
     @property
     def fits(self) -> pd.DataFrame:
-        """As in fits.csv: a row for each assessment, whether or not it converged."""
+        """A row for each assessment, whether or not it converged, as in fits.csv."""
         return self.table("fits")
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
-        """As in metrics.csv: each procedure's performance, with its Monte Carlo error."""
+        """Each procedure's performance with its Monte Carlo error, as in metrics.csv."""
         from spatialsim.report.metrics.evidence import gather
         from spatialsim.report.metrics.summary import metric_table
 
@@ -48,7 +48,7 @@ class RunTables(StoredRun):
 
     @cached_property
     def objectives(self) -> pd.DataFrame:
-        """As in objectives.csv: each procedure's verdict on each objective, and its rank."""
+        """Each procedure's verdict on each objective, and its rank, as in objectives.csv."""
         from spatialsim.report.decision.objectives import judge, objective_table
         from spatialsim.report.metrics.evidence import gather
 

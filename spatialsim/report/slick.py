@@ -44,8 +44,8 @@ def _by_replicate(summary: Summary, stock: str, metric: str, replicates: Any) ->
 def slick_tables(
     results: RunTables, stock: str | None, metrics: list[str] | None
 ) -> dict[str, Any]:
-    """For the whole ground. By default the metrics are a few usual ones, and those that the
-    procedures are judged by."""
+    """Slick's tables for the whole ground. By default the metrics are a few usual ones, and those
+    that the procedures are judged by."""
     summaries = gather(results)[0]
     if not summaries or not summaries[0].years.feedback:
         raise InputError(f"{results.folder}: has no managed years to compare; run some")

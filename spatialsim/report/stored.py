@@ -116,7 +116,8 @@ class StoredRun:
                     yield pd.concat([table.to_pandas() for table in batch], ignore_index=True)
 
     def columns(self, name: str) -> list[str]:
-        """Of a table in all scenarios. Only fits can differ from one replicate to the next."""
+        """The columns of a table in all scenarios. Only fits can differ from one replicate to the
+        next."""
         most = None if name == "fits" else 1
         tables = (
             t

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class Study:
-    """tables: written as CSV, by name. shown: tables for the page, by heading. figures: by file
-    name, each with a title and a caption."""
+    """What a case study adds to its report. tables: written as CSV, by name. shown: tables for the
+    page, by heading. figures: by file name, each with a title and a caption."""
 
     findings: list[str] = field(default_factory=list)
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)

@@ -22,7 +22,7 @@ def quoted(names: list[str], joined_by: str = "and") -> str:
 
 
 def sentence(text: str) -> str:
-    """With a capital, and its other letters as they were."""
+    """The text with a capital, and its other letters as they were."""
     return text[:1].upper() + text[1:]
 
 

@@ -44,7 +44,7 @@ class Closure(Section):
         return self
 
     def binds(self, *names: str) -> bool:
-        """Whether it is for the fleet that has these names."""
+        """Says whether it is for the fleet that has these names."""
         return self.fleets is None or bool(set(names) & set(self.fleets))
 
     @property
@@ -57,7 +57,8 @@ class Closure(Section):
         return self.last_year is None and not self.open_years
 
     def stands(self, activity: str, year: int) -> bool:
-        """Whether it is in force for "fishing" or "surveys", if only in an open year of a cycle."""
+        """Says whether it is in force for "fishing" or "surveys", if only in an open year of a
+        cycle."""
         return (
             self.to in (activity, "both")
             and (self.first_year is None or year >= self.first_year)
@@ -65,7 +66,7 @@ class Closure(Section):
         )
 
     def applies(self, activity: str, year: int) -> bool:
-        """Whether it keeps out "fishing" or "surveys" in some months of this year."""
+        """Says whether it keeps out "fishing" or "surveys" in some months of this year."""
         start = 1 if self.first_year is None else self.first_year
         into_cycle = (year - start) % (self.closed_years + self.open_years)
         return self.stands(activity, year) and into_cycle < self.closed_years

@@ -69,7 +69,7 @@ def _is_of_form(details: ErrorDetails) -> bool:
 
 
 def _with_a_list(value: Any, place: Sequence[str | int], lone: Any) -> Any:
-    """With a list in place of the lone value at that place in its tables."""
+    """The value with a list in place of the lone value at that place in its tables."""
     for number, part in enumerate(place if isinstance(value, Mapping) else ()):
         if part in value:
             inner = _with_a_list(value[part], place[number + 1 :], lone)

@@ -41,12 +41,13 @@ def aliases_of(table: type) -> dict[str, str]:
 
 
 def other_spellings(key: object) -> set[str]:
-    """Those that mean the same as this key, in whichever table has it."""
+    """The keys that mean the same as this one, in whichever table has it."""
     return {new if key == old else old for old, new in _PAIRS if key in (old, new)}
 
 
 def value_of(table: Mapping[str, Any], key: str) -> Any:
-    """From a stored table, which may have any of the key's spellings. It is None if absent."""
+    """A key's value from a stored table, which may have any of the key's spellings. It is None if
+    absent."""
     return next((table[name] for name in (key, *other_spellings(key)) if name in table), None)
 
 

@@ -39,7 +39,7 @@ NOT_YET = Verdict(converged=None, notes=[], warnings=[])
 
 class SeabedDesign(SeabedSetting):
     def _sweeps_a_year(self) -> float:
-        """Of the whole ground, as the history implies for an unfished stock."""
+        """The yearly sweeps of the whole ground, as the history implies for an unfished stock."""
         swept = 0.0
         for fleet in self.fleets:
             yearly = max(

@@ -34,9 +34,9 @@ SHARE_TOLERANCE = 0.03  # shares of the ground differ a little from one mesh to 
 def given_to_the_fit(
     parts: SeabedParts, n: int, towing: list[SeabedSurvey], others: list[SeabedSurvey]
 ) -> Given:
-    """For a species as the scenario has it, and the surveys that made its stations and its other
-    data. The names of all values but those of the first with stations end with a colon and
-    its name."""
+    """What the fit takes as given, for a species as the scenario has it, and the surveys that made
+    its stations and its other data. The names of all values but those of the first with stations
+    end with a colon and its name."""
     species = parts.species[n]
     ground = parts.ground
     steps = parts.keys.steps_per_year
@@ -97,7 +97,7 @@ def changes(fitted: Given, now: Given) -> list[str]:
 
 
 def in_words(name: str, stock: str, gear: str) -> tuple[str, str]:
-    """Its key in the scenario, and what it is."""
+    """An assumption's key in the scenario, and what it is."""
     kind, _, other_gear = name.partition(":")
     key, words = SOURCES[kind]
     return f"seabed.{key.format(stock=stock, gear=other_gear or gear)}", words

@@ -45,7 +45,7 @@ def survey_of(parts: SeabedParts, n: int, gear: str | None, key: str = "gear") -
 def _surveys(
     parts: SeabedParts, n: int, keys: Fitted, stored: StoredHistory | None
 ) -> tuple[list[SeabedSurvey], list[SeabedSurvey]]:
-    """Those of a history that have stations, and those that have only totals."""
+    """A history's surveys that have stations, and those that have only totals."""
     if stored:
         known = {survey.name for survey in parts.surveys} - set(stored.gears)
         towing = stored.gears
@@ -74,8 +74,9 @@ def _surveys(
 
 
 class FittedHistories:
-    """By the number of each species that has a `fitted` table: its `keys`, the `gears` that made
-    its tows, and what the scenario gives a fit. `found` has those that have been fitted."""
+    """A scenario's fitted histories. By the number of each species that has a `fitted` table: its
+    `keys`, the `gears` that made its tows, and what the scenario gives a fit. `found` has those
+    that have been fitted."""
 
     def __init__(self, parts: SeabedParts, files: Files) -> None:
         tables = enumerate(parts.keys.species.values())
@@ -110,7 +111,7 @@ class FittedHistories:
                 self._hold_to(stored.given, n, stock)
 
     def has_own_fields(self, n: int) -> bool:
-        """Whether the fitted fields go on after the history. Only stations can show them."""
+        """Says whether the fitted fields go on after the history. Only stations can show them."""
         return self.keys[n].fields == "posterior" and bool(self.gears[n])
 
     def laid(self, parts: SeabedParts, n: int, stored: StoredHistory) -> FittedHistory:

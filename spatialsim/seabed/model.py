@@ -266,7 +266,8 @@ class SeabedModel:
     def _true_estimate(
         self, stock: str, data: FisheryData, is_open: Array, shared: bool, is_current: bool = False
     ) -> SeabedTrueEstimate:
-        """is_open: [fleet, step, node]. is_current: whether it has this year's climate."""
+        """The estimate of perfect knowledge. is_open: [fleet, step, node]. is_current: whether it
+        has this year's climate."""
         design = self.design
         n = self.design.stocks.index(stock)
         references = design.true_references[n]

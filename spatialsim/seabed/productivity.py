@@ -53,7 +53,7 @@ def _depletion(design: SeabedSetting, n: int) -> dict[str, float]:
 
 
 class ProductivityDraws:
-    """From the draws that a run's first replicates would have."""
+    """A history's productivity, from the draws that a run's first replicates would have."""
 
     def __init__(
         self, design: SeabedSetting, stock: str, reference: Reference, seed: int, draws: int
@@ -93,7 +93,8 @@ class ProductivityDraws:
         return map(np.column_stack, zip(*each_draws, strict=True))
 
     def future_table(self) -> pd.DataFrame:
-        """On the fit's own patches, with the last year's gear. Biomass is on 1 January."""
+        """The years ahead, on the fit's own patches, with the last year's gear. Biomass is on 1
+        January."""
         pasts = self._pasts
         species = self._pasts[0].species
         stored = pasts[0].history.stored

@@ -48,8 +48,8 @@ UNSEEN_DEATHS = FieldSdPrior(median=0.1, log_sd=0.3)
 
 @dataclass(frozen=True, eq=False)
 class RealData:
-    """places: [station, xy], m, of each survey in turn. `stations` has each survey's tows in the
-    model's sizes."""
+    """All that was read for one history. places: [station, xy], m, of each survey in turn.
+    `stations` has each survey's tows in the model's sizes."""
 
     history: History
     knots: int
@@ -106,7 +106,7 @@ class RealDataReader:
         self.readings.append(reading)
 
     def landings_kg(self) -> Array:
-        """[region, year], or [1, year] for the whole ground."""
+        """The landings [region, year], or [1, year] for the whole ground."""
         keys = self._keys.landings_table
         path = self._path(keys.file, "landings")
         landings = read_landings(path, self._ground.regions, self._years, keys)
@@ -182,7 +182,7 @@ class RealDataReader:
         return self._path(series.file, key if key == "catch_rates" else f"{key}.file")
 
     def _covered(self, areas: list[str], sampler: Sampler, path: Path) -> Array:
-        """[area, place]"""
+        """A mask of the ground that a series covers [area, place]."""
         places = self._places(areas)
         if sampler.kind == "survey":
             places = places & survey_of(self._design, self._n, sampler.gear).footprint
@@ -217,7 +217,8 @@ class RealDataReader:
     def _has_no_stations(
         self, sampler: Sampler, surveys: list[RealSurvey], given: Array, name: str
     ) -> Array:
-        """[year]. A year's totals and sizes would count twice beside its own stations."""
+        """Marks the years in which this gear has no stations. A year's totals and sizes would count
+        twice beside its own stations."""
         is_free = np.ones(len(self._years), bool)
         for survey in surveys if sampler.kind == "survey" else ():
             if survey.tows.name == sampler.gear:
@@ -298,7 +299,8 @@ class RealDataReader:
         )
 
     def gear_log_odds(self) -> tuple[Array, float]:
-        """Of the fleet's selectivity [year, size], and the width of the prior on their shift."""
+        """The log odds of the fleet's selectivity [year, size], and the width of the prior on their
+        shift."""
         if not self._keys.fleet_selectivity_sd_mm:
             return np.zeros(0), 0.0
         key = f"{self._key}.fleet_selectivity_sd_mm"
@@ -359,7 +361,7 @@ def _left_unfitted(history: History) -> list[str]:
 
 
 def read_what_is_named(design: SeabedDesign, stock: str, files: Files) -> RealDataReader:
-    """For a history whose other tables are still to come."""
+    """Reads the tables that are named, for a history whose others are still to come."""
     keys = design.histories.keys[design.stocks.index(stock)]
     reader = RealDataReader(design, stock, files)
     stand_in = np.ones((len(design.ground.regions), design.years.history))

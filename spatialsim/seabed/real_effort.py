@@ -16,7 +16,7 @@ LAST_YEARS = 5  # of a series, over which the two catch rates are matched
 
 
 def _real_over_simulated(model: SeabedModel, n: int, fleet: int, index: StoredIndex) -> float:
-    """Of kg a tow, or one if they have no year in common."""
+    """The real kg a tow over the simulated, or one if they have no year in common."""
     ground = model.design.ground
     places = np.array([places_of(ground, area) for area in index.areas.tolist()])
     years = [record.fleets[fleet] for record in model.records]
@@ -29,8 +29,8 @@ def _real_over_simulated(model: SeabedModel, n: int, fleet: int, index: StoredIn
 
 
 def at_real_effort(design: Setting, streams: Streams, backend: Backend) -> Setting:
-    """For a replicate's design. What targeting adds to a catch rate has no closed form, so the real
-    years are first fished on trial."""
+    """A replicate's design, with its fleets' efficiency set by their real effort. What targeting
+    adds to a catch rate has no closed form, so the real years are first fished on trial."""
     series = [(n, index) for n in design.pasts for index in design.per_tow_series(n)]
     if not series:
         return design

@@ -21,7 +21,8 @@ FEWEST_STATIONS = 20
 
 
 class RealSurvey(NamedTuple):
-    """places: [station, xy], m. `stations` has the same tows in the model's sizes."""
+    """One survey's real stations on the ground. places: [station, xy], m. `stations` has the same
+    tows in the model's sizes."""
 
     tows: SurveyTows
     places: Array
@@ -57,7 +58,7 @@ def places_on(ground: MeshedGround, points: Array) -> Array:
 def _on_the_ground(
     stations: Stations, ground: MeshedGround, survey: SeabedSurvey
 ) -> tuple[Stations, Array]:
-    """And each one's ground triangle."""
+    """The stations that are on the ground, and each one's triangle."""
     place = places_on(ground, stations.places)
     stations = stations.only(place >= 0, "{} stations are off the ground, and were not used.")
     place = place[place >= 0]
@@ -107,7 +108,8 @@ def laid_on(
     n: int,
     years: Array,
 ) -> RealSurvey:
-    """n: the species' number. years: those of the history."""
+    """Lays a survey's stations on the ground. n: the species' number. years: those of the
+    history."""
     stations, place = _on_the_ground(_in_the_history(stations, years), ground, survey)
     stations = _without_the_smallest(stations, species.edges[0])
     if len(stations) < FEWEST_STATIONS or not stations.total.any():

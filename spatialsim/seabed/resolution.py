@@ -17,7 +17,7 @@ TOLERANCE = 0.05
 
 
 def _reference_catch(setting: SeabedSetting, name: str, sizes: int, reference: Reference) -> float:
-    """Without noise, and before any fit, so that it is quick."""
+    """The reference catch, without noise, and before any fit, so that it is quick."""
     given = setting.keys.species[name].model_copy(update={"sizes": sizes, "start": None})
     keys = setting.keys.model_copy(update={"species": setting.keys.species | {name: given}})
     keys = keys.model_copy(update={"mortality_field": None, "mortality_series": None})

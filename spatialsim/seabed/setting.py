@@ -170,7 +170,7 @@ class SeabedSetting:
         self._measure()
 
     def with_history(self, stock: str, stored: StoredHistory) -> Self:
-        """With a history that has just been fitted to it. Draw it with `with_pasts`."""
+        """A copy with a history that has just been fitted to it. Draw it with `with_pasts`."""
         twin = copy.copy(self)
         n = self.stocks.index(stock)
         twin.species = self._given_species
@@ -184,7 +184,7 @@ class SeabedSetting:
         return twin
 
     def drawn(self, streams: Streams) -> Self:
-        """As one replicate has it."""
+        """The setting as one replicate has it."""
         for n in self.histories.keys:
             if n not in self.histories.found:
                 raise InputError(
@@ -201,12 +201,14 @@ class SeabedSetting:
         return twin
 
     def fleets_in(self, year: int) -> list[SeabedFleet]:
-        """In real years, those that catch a fitted species are unhindered."""
+        """The fleets of one year. In real years, those that catch a fitted species are
+        unhindered."""
         real = set(self.pasts) if year < self.years.first_feedback else set()
         return [fleet.unhindered() if real & set(fleet.species) else fleet for fleet in self.fleets]
 
     def regulated(self, rule: GearRule, stocks: Sequence[str]) -> Self:
-        """With a procedure's change of gear, for these species. Messages start with its keys."""
+        """A copy with a procedure's change of gear, for these species. Messages start with its
+        keys."""
         first = rule.first_year
         years = self.years
         if first is not None and not years.first_feedback <= first < years.first + years.total:
@@ -232,7 +234,7 @@ class SeabedSetting:
         )
 
     def resurveyed(self, changes: Mapping[str, SurveyChange]) -> Self:
-        """With a procedure's surveys. Messages start with their names."""
+        """A copy with a procedure's surveys. Messages start with their names."""
         twin = copy.copy(self)
         twin.surveys = self._survey_book.changed(self.surveys, changes)
         return twin
@@ -259,14 +261,16 @@ class SeabedSetting:
         return f"{gear}:{region}" if len(self.ground.regions) > 1 else gear
 
     def landed_shares(self, n: int, years_fished: int) -> Array:
-        """[fleet that catches it]: as they would share the catch of an unfished stock."""
+        """The fleets' shares [fleet that catches it]: as they would share the catch of an unfished
+        stock."""
         gears = self.true_references[n].gears(years_fished)
         species = self.species[n]
         kg = gears.sweeps * (gears.landed @ (species.per_recruit[0].sum(axis=0) * species.weight))
         return ratio(kg, kg.sum(), 0)
 
     def real_landings(self, year: int) -> dict[int, Array]:
-        """For each fitted species, tonnes [fleet, region]; after the history, its last year's."""
+        """The real landings: for each fitted species, tonnes [fleet, region]; after the history,
+        its last year's."""
         years_fished = min(year - self.years.first, self.years.history - 1)
         return {
             n: np.outer(
@@ -276,7 +280,8 @@ class SeabedSetting:
         }
 
     def fitted_catch_rates(self, n: int) -> dict[str, tuple[str, list[str]]]:
-        """By the name of each series: its fleet, which may be blank, and its areas."""
+        """The fitted catch rates, by the name of each series: its fleet, which may be blank, and
+        its areas."""
         if n in self.histories.found:
             indices = self.histories.found[n].stored.indices
             return {
@@ -329,7 +334,7 @@ class SeabedSetting:
                     )
 
     def per_tow_series(self, n: int) -> list[StoredIndex]:
-        """Those that set their fleets' efficiency."""
+        """The series that set their fleets' efficiency."""
         return self._per_tow.get(n, [])
 
     def check_in_season(

@@ -57,7 +57,7 @@ def columns(design: SeabedSetting, n: int, records: list[SeabedYear]) -> dict[st
         return with_total(np.array([value_of(record) for record in records]))
 
     def of_fleets(value_of: Callable[[FleetYear], Any], none: Array) -> Array:
-        """[year, ...], summed over the fleets that catch it."""
+        """The values [year, ...], summed over the fleets that catch it."""
         by_fleet = [[value_of(record.fleets[number]) for record in records] for number in fleets]
         return np.asarray(np.sum(by_fleet or [[none] * len(records)], axis=0))
 
@@ -110,7 +110,7 @@ def columns(design: SeabedSetting, n: int, records: list[SeabedYear]) -> dict[st
 
 
 def _survey_cost(design: SeabedSetting, record: SeabedYear, n: int) -> Array:
-    """[region]. A survey's species share its cost equally."""
+    """The cost of the surveys [region]. A survey's species share its cost equally."""
     total = np.zeros(len(design.ground.regions))
     for number, cost in record.survey_costs.items():
         if n in (species := design.surveys[number].species):
@@ -162,7 +162,8 @@ def whole_series(design: SeabedSetting, n: int, records: list[SeabedYear]) -> Ar
 
 
 def _fishing_mortality(records: list[SeabedYear], n: int) -> tuple[Array, Array, Array]:
-    """At age [year, age, region and then all], the same at size, and on the exploitable biomass."""
+    """F at age [year, age, region and then all], the same at size, and on the exploitable
+    biomass."""
     ages, _, sizes, regions = records[0].start.shape
     by_fleet = [(year, each) for year, r in enumerate(records) for each in r.pulses.values()]
     years = [year for year, pulses in by_fleet for _ in range(len(pulses.before))]

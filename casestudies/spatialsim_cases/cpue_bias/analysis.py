@@ -26,7 +26,7 @@ def power(biomass: pd.Series, index: pd.Series) -> tuple[float, float, float]:
 
 
 def _betas(results: RunTables) -> pd.DataFrame:
-    """From the history, which every procedure shares."""
+    """The estimates of β from the history, which every procedure shares."""
     rows = []
     for n, scenario in enumerate(results.manifest["scenarios"]):
         end = scenario["years"]["first"] + scenario["years"]["history"]

@@ -18,7 +18,7 @@ def paper_name(truth: str, procedure: str) -> str:
 
 
 def _scaled_cape(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
-    """By scenario: ours, and its error from resampling the replicates.
+    """Our scaled CAPE for each scenario, and its error from resampling the replicates.
 
     The panmictic and fleets-as-areas fits are scored on the total, but for the latter's F.
     """

@@ -19,7 +19,7 @@ CAPTION = (
 
 
 def _errors(summary: Summary) -> pd.DataFrame:
-    """In per cent, for the procedures that fit a model."""
+    """The errors in per cent, for the procedures that fit a model."""
     errors = summary.errors
     errors = errors[(errors["area"] == ALL) & ~errors["procedure"].isin(summary.fits.unfitted)]
     return errors.assign(ssb=100 * errors["ssb"], f=100 * errors["f"])

@@ -55,7 +55,7 @@ FREE, CUT, LIST = range(3)  # a tally takes every chosen cell, or those allowed,
 
 @inlined
 def _odds(value: Any, targeting: TowOdds, plan: Doubles, triangle: int) -> Any:
-    """Of lanes or of a number, before the site's weight."""
+    """The odds of a tow of this value, in lanes or as a number, before the site's weight."""
     seen = value * targeting.gain[triangle]
     cost = targeting.cost[triangle]
     if targeting.above_mean > 0:
@@ -168,7 +168,8 @@ def _noise(this: Round, triangle: int, cell: int) -> float:
 def _rows_added(
     grid: Grid, rows: Rows, triangle: int, tows: int, untouched: int, bound: float
 ) -> int:
-    """One for each untouched cell that is towed, unless all the cells are to have one."""
+    """The number of new rows: one for each untouched cell that is towed, unless all the cells are
+    to have one."""
     filled = rows.filled[triangle]
     cells = grid.cells[triangle]
     is_nearly_full = tows > 0 and filled + untouched >= FULL_SHARE * cells

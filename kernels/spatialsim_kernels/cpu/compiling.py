@@ -32,7 +32,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def is_stored(name: str) -> bool:
-    """Whether the disk has this kernel, from today's source, for any precision."""
+    """Says whether the disk has this kernel, from today's source, for any precision."""
     try:
         from spatialsim_kernels.cpu.storing import is_on_disk
 

@@ -16,7 +16,8 @@ LONGEST_WAIT_SECONDS = 300
 
 
 def _source_hash() -> str:
-    """Of the package's version, and of all the files that a kernel may take something from."""
+    """A hash of the package's version, and of all the files that a kernel may take something
+    from."""
     here = Path(__file__).parent
     sources = [
         path.read_bytes() for path in (here.parent / "layout.py", *sorted(here.glob("*.py")))
@@ -25,7 +26,8 @@ def _source_hash() -> str:
 
 
 class _SourceCache(FunctionCache):
-    """numba notices a change in a kernel's own file, but not in what it takes from another."""
+    """A cache that is keyed by all the kernels' source. numba notices a change in a kernel's own
+    file, but not in what it takes from another."""
 
     sources = _source_hash()
     _key_of_numba = FunctionCache._index_key  # if that goes, ours would be passed over in silence

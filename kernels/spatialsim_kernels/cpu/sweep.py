@@ -131,7 +131,8 @@ def grown(
 def _advance(
     grid: Grid, rows: Rows, rates: Rates, triangle: int, page: int, at_corners: Reals, alive: Reals
 ) -> None:
-    """at_corners: [species × (sizes of survival, then recruits), 3]."""
+    """Takes one page of rows through death, growth and recruitment. at_corners: [species × (sizes
+    of survival, then recruits), 3]."""
     numbers = rows.numbers
     sizes = rates.survival_sizes
     band = np.uint64(grid.band[triangle])

@@ -36,7 +36,7 @@ SUMMING = "plan_round", "cut_round", "close_round"  # these share a round's tria
 
 
 def shared_bytes(sizes: int, precision: str) -> int:
-    """For a page of one species."""
+    """The shared memory that is needed for a page of one species."""
     return sizes * LANES * np.dtype(precision).itemsize
 
 

@@ -102,7 +102,8 @@ class TriangleRound(NamedTuple):
         return np.asarray(untouched[uniform(key, 2 * untouched + 1) * bound < untouched_chance])
 
     def rows_added(self, triangle: int, tows: int, untouched: int) -> int:
-        """One for each untouched cell that is towed, unless all the cells are to have one."""
+        """The number of new rows: one for each untouched cell that is towed, unless all the cells
+        are to have one."""
         filled = self.rows.filled[triangle]
         cells = self.grid.cells[triangle]
         if not self.rows.remembers:
@@ -201,7 +202,8 @@ def _value_left(this: Round) -> float:
 
 
 def plan_round(items: int, this: Round, stage: int) -> None:
-    """After a look, the odds' scale and the mean value; after a weighing, the rate of tows."""
+    """Plans a round in stages: after a look, the odds' scale and the mean value; after a weighing,
+    the rate of tows."""
     found = this.found[: this.triangle_count]
     plan = this.plan
     if stage == layout.LOOK:

@@ -21,7 +21,8 @@ def uniform(key: Any, number: Any) -> FloatArray:
 
 
 def page_uniforms(key: IndexArray, pages: int, dtype: Any) -> FloatArray:
-    """[page, lane], from a keyed 32-bit hash, since vectors seldom multiply 64 bits."""
+    """Uniform random numbers [page, lane], from a keyed 32-bit hash, since vectors seldom multiply
+    64 bits."""
     bits: Any = key.astype(np.uint32) + np.arange(pages * LANES, dtype=np.uint32)
     bits = (bits ^ (bits >> 16)) * np.uint32(0x21F0AAAD)
     bits = ((bits ^ (bits >> 15)) + (key >> 32).astype(np.uint32)) * np.uint32(0x735A2D97)

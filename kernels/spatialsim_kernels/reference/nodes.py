@@ -40,7 +40,7 @@ def grown(
 
 
 def pace_of(rates: Rates) -> FloatArray:
-    """[species, node]"""
+    """The share that grows [species, node]."""
     return rates.pace.astype(float) if rates.is_slowed else np.ones(rates.recruits.shape)
 
 
@@ -91,7 +91,8 @@ def spread_tows(
     density: FloatArray,
     node_area: FloatArray,
 ) -> None:
-    """With no rows: tow the area `taken` of each node, and value the nodes again."""
+    """Takes a round's catch with no rows: tow the area `taken` of each node, and value the nodes
+    again."""
     towed = np.bincount(grid.corners.ravel(), rows.taken.ravel(), grid.nodes)
     at_corners = np.moveaxis(density[..., grid.corners], (2, 3), (0, 1))
     kill.met[...] += rows.taken[..., None, None] * at_corners * kill.harms[:, None]

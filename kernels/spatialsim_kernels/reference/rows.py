@@ -46,7 +46,7 @@ def pages_of(rows: Rows, triangle: int) -> range:
 
 
 def cells_with_rows(rows: Rows, triangle: int) -> list[int]:
-    """In the order of their rows."""
+    """A triangle's cells that have rows, in the order of their rows."""
     return list(rows.cell[pages_of(rows, triangle)].ravel()[: rows.filled[triangle]].tolist())
 
 

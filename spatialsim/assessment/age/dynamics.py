@@ -21,7 +21,7 @@ class DeviationSpread(NamedTuple):
     by_age: AnyArray
 
     def mean(self, form: AgeModelForm) -> AnyArray:
-        """With bias correction, minus half the marginal variance."""
+        """The mean deviation: with bias correction, minus half the marginal variance."""
         if not form.bias_correction:
             return 0 * self.sd
         return -(self.sd**2) / (1 - self.by_year**2) / (1 - self.by_age**2) / 2
@@ -85,7 +85,7 @@ def scattered(form: AgeModelForm, rates: YearRates, numbers: AnyArray) -> AnyArr
 
 
 def recruits_in(form: AgeModelForm, numbers: AnyArray) -> AnyArray:
-    """[..., s], from gathered numbers."""
+    """The recruits [..., s], from gathered numbers."""
     return (numbers[..., None, :, :, 0] * form.recruit_cells[..., 0]).sum(axis=(-2, -1))
 
 
@@ -238,14 +238,15 @@ def stock(form: AgeModelForm, vector: AnyArray, states: AnyArray, inputs: Inputs
 
 
 def follows_by_age(form: AgeModelForm, inputs: Inputs) -> AnyArray:
-    """[g, r, a]: where a deviation is linked to that of the age before."""
+    """A mask [g, r, a]: where a deviation is linked to that of the age before."""
     return shifted(inputs.present * ((np.arange(form.ages) > 0) | form.coupled), 1, -1)
 
 
 def innovations(
     form: AgeModelForm, state: AgeModelState, inputs: Inputs
 ) -> list[tuple[AnyArray, AnyArray, AnyArray]]:
-    """For numbers and then each effect: standard normal scores, log sds, and where they count."""
+    """The innovations, for numbers and then each effect: standard normal scores, log sds, and where
+    they count."""
     xp = namespace(state.numbers)
     values = state.values
     scores = state.deviations / state.spread.sd

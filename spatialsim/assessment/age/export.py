@@ -158,7 +158,8 @@ def _movement(fit: AgeEstimate) -> dict[str, Any]:
 
 
 def _deviations(fit: AgeEstimate) -> pd.DataFrame:
-    """Of log numbers, from what survival, the stock-recruit curve and any covariates predict."""
+    """The deviations of log numbers, from what survival, the stock-recruit curve and any covariates
+    predict."""
     form = fit.form
     data = fit.structure.data
     stock = fit.stock

@@ -16,7 +16,8 @@ from spatialsim.compiled.compiler import jax, jnp
 
 
 def number_band(form: AgeModelForm, state: AgeModelState, inputs: Inputs) -> AnyArray:
-    """[year, lag, g, r, a, g, r, a] for lags 0, 1 and, with correlation by year, 2."""
+    """The Hessian's blocks [year, lag, g, r, a, g, r, a] for lags 0, 1 and, with correlation by
+    year, 2."""
     # Axes are not merged: through a merge, compiled code needs integer divisions for each element.
     groups, regions, ages = form.cells
     same_group = np.eye(groups)[:, None, None, :, None, None]

@@ -107,7 +107,8 @@ def _landed(fleet: DataSeries) -> Array:
 
 
 def _age_samples(structure: Structure) -> tuple[list[Composition | None], list[str]]:
-    """As in WHAM, an age that a file's selectivity never takes is left out of the compositions."""
+    """The compositions at age, and notes. As in WHAM, an age that a file's selectivity never takes
+    is left out of the compositions."""
     samples = [series.ages for series in structure.series]
     notes = []
     for block in (block for block in structure.blocks if block.given):

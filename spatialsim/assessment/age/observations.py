@@ -58,7 +58,7 @@ def in_plus_groups(form: AgeModelForm, amounts: AnyArray) -> AnyArray:
 
 
 def in_classes(form: AgeModelForm, amounts: AnyArray, inputs: Inputs) -> AnyArray:
-    """The same, with any ages that were observed as zero pooled too."""
+    """The amounts in the observed classes, with any ages that were observed as zero pooled too."""
     amounts = in_plus_groups(form, amounts)
     if inputs.pooling is None:
         return amounts
@@ -66,7 +66,7 @@ def in_classes(form: AgeModelForm, amounts: AnyArray, inputs: Inputs) -> AnyArra
 
 
 def composition_correlations(form: AgeModelForm, values: Values) -> AnyArray:
-    """[series], for the AR(1) logistic-normal."""
+    """The correlations between ages [series], for the AR(1) logistic-normal."""
     if "composition_correlation" not in values:
         return np.zeros(len(form.families))
     return logistic(values["composition_correlation"])
@@ -84,7 +84,7 @@ def with_constant(form: AgeModelForm, amounts: AnyArray) -> AnyArray:
 
 
 def series_nll(form: AgeModelForm, at_age: AnyArray, values: Values, inputs: Inputs) -> AnyArray:
-    """Of all totals and compositions, without `inputs.constant`. Years and series are
+    """The nll of all totals and compositions, without `inputs.constant`. Years and series are
     independent."""
     totals, compositions = series_parts(form, at_age, values, inputs)
     return totals.sum() + sum(composition.sum() for composition in compositions.values())

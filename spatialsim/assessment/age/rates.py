@@ -15,8 +15,8 @@ Values = dict[str, AnyArray]
 
 
 class Drivers(NamedTuple):
-    """rates: by year. selectivity: [year, series, a]. catchability: [year, survey].
-    log_alpha: [year, s], of the stock-recruit curve or the mean."""
+    """The yearly rates that drive the stock. rates: by year. selectivity: [year, series, a].
+    catchability: [year, survey]. log_alpha: [year, s], of the stock-recruit curve or the mean."""
 
     rates: YearRates
     selectivity: AnyArray
@@ -79,7 +79,7 @@ def _by_stock_and_season(form: AgeModelForm, effects: list[AnyArray]) -> AnyArra
 
 
 def selectivity_blocks(form: AgeModelForm, values: Values, effects: list[AnyArray]) -> AnyArray:
-    """[year or 1, block, a]"""
+    """The selectivity [year or 1, block, a]."""
     xp = namespace(*values.values())
     parts = []
     varying = {

@@ -46,8 +46,8 @@ def _linearise(fit: AgeEstimate) -> tuple[sequential.StateFilter, Array]:
 
 
 def _slopes(fit: AgeEstimate, active: Array) -> Array:
-    """[year, innovation and then series × age, state], by central differences. A state touches
-    only nearby years, so those of years far enough apart are nudged together."""
+    """The slopes [year, innovation and then series × age, state], by central differences. A state
+    touches only nearby years, so those of years far enough apart are nudged together."""
     form = fit.form
     mode = fit.solution.point.states
     reach = AgeModel(fit.form).reach
@@ -78,8 +78,9 @@ def _of_log_ratios(
     sd: float,
     correlation: float,
 ) -> list[float]:
-    """For a logistic-normal composition at these ages, from the logs of observed over predicted
-    [age] and the slopes of the predicted logs [age, state]. The oldest age has no residual."""
+    """The residuals for a logistic-normal composition at these ages, from the logs of observed over
+    predicted [age] and the slopes of the predicted logs [age, state]. The oldest age has no
+    residual."""
     gaps = gaps - gaps[-1:]
     slopes = slopes - slopes[-1:]
     residuals = []
@@ -92,7 +93,8 @@ def _of_log_ratios(
 
 
 def _one_step_ahead(fit: AgeEstimate, at_age: Array, amounts: Array, seed: int) -> Array:
-    """[year, series, the total and then each age]. The last age of a composition has none."""
+    """The residuals [year, series, the total and then each age]. The last age of a composition has
+    none."""
     form = fit.form
     inputs = fit.inputs
     (states, slopes) = _linearise(fit)

@@ -113,7 +113,8 @@ class Structure:
         )
 
     def _recruit_age(self) -> int:
-        """Without a curve it changes nothing, so such fits share their compiled code."""
+        """The age of recruitment. Without a curve it changes nothing, so such fits share their
+        compiled code."""
         data = self.data
         if self.options.recruitment == "mean":
             return 1
@@ -125,7 +126,8 @@ class Structure:
         return data.recruit_age
 
     def _pulses(self) -> Array | None:
-        """[year, fleet, step], if the data have them and any movement keeps to the same steps."""
+        """The shares of the catch [year, fleet, step], if the data have them and any movement keeps
+        to the same steps."""
         shares = [fleet.step_shares for fleet in self.data.fleets if fleet.step_shares is not None]
         if len(shares) < len(self.data.fleets):
             return None

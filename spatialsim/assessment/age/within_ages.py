@@ -28,8 +28,8 @@ LEAST_SELECTIVITY = 1e-3  # an age below this has its own left alone
 
 
 class _AtAge(NamedTuple):
-    """[age]: F for each unit of the full F by size, the kg of spawners for each animal, the kg
-    landed for each one killed, and the shares of the biomass."""
+    """What the sizes come to at each age [age]: F for each unit of the full F by size, the kg of
+    spawners for each animal, the kg landed for each one killed, and the shares of the biomass."""
 
     selectivity: Array
     spawning_output: Array
@@ -50,7 +50,7 @@ class SizesWithinAges:
         self._spawning_step = round(data.spawning_time * len(data.size_biology.recruit_steps))
 
     def _year(self, year: int, numbers: Array, f: float) -> tuple[_AtAge, Array]:
-        """For numbers [age, size] under that year's gear; and their survivors."""
+        """The values at age for numbers [age, size] under that year's gear, and their survivors."""
         biology = self._biology
         hazard = self._ground.killed[year]
         killed, escape = harvest(f * hazard[None])

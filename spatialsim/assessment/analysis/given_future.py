@@ -48,7 +48,7 @@ class GivenFuture:
         self.covariates = (values - inputs.covariate_centre) / inputs.covariate_scale
 
     def _by_age(self, key: str, names: Sequence[str], kind: str) -> Array:
-        """[year, region or fleet, age]"""
+        """The values that a key gives [year, region or fleet, age]."""
         given = getattr(self._keys, key)
         years = self._keys.years
         values = np.full((years, len(names), self._ages), np.nan)
@@ -62,7 +62,7 @@ class GivenFuture:
         return values
 
     def _given_recruits(self, stocks: Sequence[str]) -> Array:
-        """[given year, stock]"""
+        """The recruits that are given [given year, stock]."""
         given = self._keys.recruitment
         if not given:
             return np.zeros((0, len(stocks)))

@@ -130,7 +130,8 @@ def _with_zero_catches(data: FisheryData, layout: Layout, notes: list[str]) -> F
 
 
 def _note_zero_weights(data: FisheryData, notes: list[str]) -> None:
-    """Those that count: of mature animals, and of ages that were caught."""
+    """Notes the zero weights that count, which are those of mature animals and of ages that were
+    caught."""
     spawners = ((data.spawning_weight == 0) & (data.maturity > 0)).sum()
     counts = {"mature animals": spawners} | {
         f"the ages that {series.name} caught": (

@@ -45,7 +45,8 @@ class SolvedEstimate(Estimate):
         return dict(zip(names, errors.tolist(), strict=True))
 
     def residuals(self) -> pd.DataFrame:
-        """For a model whose `parts` give the predicted totals, and perhaps the sizes."""
+        """Standardised residuals, for a model whose `parts` give the predicted totals, and perhaps
+        the sizes."""
         assert self.data
         objective = self.solution.objective
         years = self.data.years

@@ -215,7 +215,7 @@ class Laplace:
         return np.asarray(curvature)
 
     def sensitivity(self, point: LaplacePoint) -> Array:
-        """dû/dθ: [year × state, free parameter]."""
+        """How the states follow the parameters, dû/dθ: [year × state, free parameter]."""
         self.curvature(point)
         return (
             np.zeros((point.states.size, len(point.free)))

@@ -60,7 +60,8 @@ def _step(curvature: Array, gradient: Array) -> Array:
 
 
 def updated(curvature: Array, step: Array, change: Array) -> Array:
-    """By BFGS, so that it gives this change in the gradient for this step."""
+    """The curvature, updated by BFGS, so that it gives this change in the gradient for this
+    step."""
     expected = curvature @ step
     if not step @ change > 1e-4 * (step @ expected) > 0:
         return curvature

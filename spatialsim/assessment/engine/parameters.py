@@ -30,8 +30,8 @@ class EstimationScale:
     fails_outside: bool = False
 
     def must_stay_inside(self, value: float) -> bool:
-        """Whether a value past an edge means failure. A rate or spread of zero is an answer, as is
-        either end of an interval; an unbounded stock or rate is not."""
+        """Says whether a value past an edge means failure. A rate or spread of zero is an answer,
+        as is either end of an interval; an unbounded stock or rate is not."""
         return self.fails_outside or (self in (COUNT, RATE, SD) and value > 0)
 
 
@@ -55,7 +55,7 @@ def bounded(low: float, high: float, is_spread: bool = False) -> EstimationScale
 
 
 def log_between(low: float, high: float) -> EstimationScale:
-    """For a parameter whose fit has failed if it leaves this range."""
+    """A log scale for a parameter whose fit has failed if it leaves this range."""
     edges = math.log(low), math.log(high)
     return EstimationScale(
         "log", _exp, np.log, (edges[0] - 1, edges[1] + 1), edges, fails_outside=True
@@ -181,7 +181,8 @@ class Parameters:
             self.hold_near_start(self.find("prior_sd", pattern), sd)
 
     def hold_near_start(self, entries: Iterable[int], sd: float) -> None:
-        """By a normal prior on the scale of estimation."""
+        """Holds these entries near their starting values, by a normal prior on the scale of
+        estimation."""
         self.priors |= {int(n): (self.values[n], sd**-2) for n in entries}
 
     def carry_over(self, earlier: Mapping[str, float]) -> None:
@@ -199,5 +200,5 @@ class Parameters:
         return np.flatnonzero(~self.fixed & (self.leader == np.arange(len(self.leader))))
 
     def mapping(self) -> Array:
-        """[entry, free parameter]: one where an entry takes that parameter's value."""
+        """A matrix [entry, free parameter]: one where an entry takes that parameter's value."""
         return np.asarray((self.leader[:, None] == self.free) * 1.0)

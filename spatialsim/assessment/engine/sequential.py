@@ -18,7 +18,7 @@ Likelihood = Callable[[Array], tuple[Array, Array]]
 
 
 def binomial(count: int, trials: int, precision: float | None, uniform: float) -> Likelihood:
-    """On the logit scale; beta-binomial if it has a precision."""
+    """The binomial likelihood on the logit scale; beta-binomial if it has a precision."""
 
     def likelihood(logit: Array) -> tuple[Array, Array]:
         p = special.expit(np.clip(logit, -30, 30))[:, None]
@@ -37,7 +37,7 @@ def binomial(count: int, trials: int, precision: float | None, uniform: float) -
 
 
 def beta(share: float, precision: float) -> Likelihood:
-    """On the logit scale."""
+    """The beta likelihood on the logit scale."""
     share = min(max(share, 1e-300), 1 - 1e-15)
 
     def likelihood(logit: Array) -> tuple[Array, Array]:

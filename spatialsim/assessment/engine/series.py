@@ -28,7 +28,8 @@ def labelled(data: FisheryData) -> dict[str, DataSeries]:
 
 
 def fished(data: FisheryData) -> Array:
-    """[year, fleet]. A fleet that had stopped stays so in last years of unknown catch."""
+    """A mask of the years that were fished [year, fleet]. A fleet that had stopped stays so in last
+    years of unknown catch."""
     years = np.arange(len(data.years))
     return np.array([f.total[np.minimum(years, f.last_known)] != 0 for f in data.fleets]).T
 
@@ -105,8 +106,8 @@ class ObservedSeries:
             )
 
     def pooling(self, years: int) -> Array:
-        """[year, series, to, from]. A class that was seen as zero joins the next older one that
-        was not, or else the oldest of those."""
+        """The matrices that pool classes [year, series, to, from]. A class that was seen as zero
+        joins the next older one that was not, or else the oldest of those."""
         classes = np.arange(self._used.shape[-1])
         used = self._used > 0
         oldest = np.where(used, classes, 0).max(axis=-1, keepdims=True)

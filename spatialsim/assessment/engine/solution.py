@@ -107,7 +107,8 @@ class Solution:
         return self
 
     def _has_no_scale(self) -> bool:
-        """Whether the stock has grown until catches leave no mark, where the likelihood is flat."""
+        """Says whether the stock has grown until catches leave no mark, where the likelihood is
+        flat."""
         parameters = self.objective.parameters
         if not {"f", "catchability"} <= dict(parameters.shapes).keys():
             return False
@@ -162,7 +163,8 @@ class Solution:
         )
 
     def standard_errors(self, quantities: Callable[[AnyArray, AnyArray, Any], AnyArray]) -> Array:
-        """Of a vector g(θ, u): var g = g_u H⁻¹ g_uᵀ + d V dᵀ, where d = g_θ + g_u dû/dθ."""
+        """The standard errors of a vector g(θ, u): var g = g_u H⁻¹ g_uᵀ + d V dᵀ, where d = g_θ +
+        g_u dû/dθ."""
         assert self.covariance is not None
         objective = self.objective
         where = (self.vector, self.point.states)
@@ -189,7 +191,8 @@ class Solution:
         nudge: float = 1e-4,
         local: tuple[Array, Array] | None = None,
     ) -> Array:
-        """The same with nothing to compile, which is quicker if there are not too many states.
+        """The standard errors with nothing to compile, which is quicker if there are not too many
+        states.
 
         local: the states [year, state] that bear only on the quantities of their own year, and the
         index of each quantity's year, or −1. Such a state is nudged in all its years at once.
@@ -219,7 +222,8 @@ class Solution:
         )
 
     def _variances(self, direct: Array, through: Array, sensitivity: Array) -> Array:
-        """From slopes in the free parameters [quantity, parameter], and in the states."""
+        """The variances, from slopes in the free parameters [quantity, parameter], and in the
+        states."""
         through = (through * self.objective.active).reshape(len(direct), -1)
         total = direct + through @ sensitivity
         variances = ((total @ self.covariance) * total).sum(axis=1)

@@ -24,7 +24,7 @@ from spatialsim.scenario.management.procedure import Reference
 
 @dataclass(eq=False, kw_only=True)
 class ProductionEstimate(SolvedEstimate):
-    """f_by_fleet: [year, fleet]."""
+    """A fitted production model. f_by_fleet: [year, fleet]."""
 
     ssb_is_spawning: ClassVar[bool] = False
 

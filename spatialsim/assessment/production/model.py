@@ -29,8 +29,8 @@ CAPACITY_IN_CATCHES = 0.1, 1000.0  # times the largest yearly catch
 
 
 class ProductionInputs(NamedTuple):
-    """active: [year, 1]. fished: [year, fleet]. timing: [survey]. The priors are a median and a
-    log sd."""
+    """The production model's data and priors. active: [year, 1]. fished: [year, fleet]. timing:
+    [survey]. The priors are a median and a log sd."""
 
     active: AnyArray
     fished: AnyArray

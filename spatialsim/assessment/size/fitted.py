@@ -28,8 +28,9 @@ from spatialsim.scenario.management.procedure import Reference
 
 @dataclass(eq=False, kw_only=True)
 class SizeEstimate(SolvedEstimate):
-    """landed_weight: [fleet, size], for each animal killed. spawning_output: [size]. Projections
-    have the mean of the estimated recruits, and the season of the last five years."""
+    """A fitted size model. landed_weight: [fleet, size], for each animal killed. spawning_output:
+    [size]. Projections have the mean of the estimated recruits, and the season of the last five
+    years."""
 
     f_is_by_size: ClassVar[bool] = True
     projects_landings: ClassVar[bool] = True
@@ -76,7 +77,8 @@ class SizeEstimate(SolvedEstimate):
         return mean_over_regions(by_region, self.sizes.numbers[-1, 0])
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
-        """With no stock-recruit curve, the MSY basis gives Fmax."""
+        """The reference F, and the SSB and catch that it gives. With no stock-recruit curve, the
+        MSY basis gives Fmax."""
         keys = reference or Reference()
         highest = HIGHEST_F * self.rates.places.shape[1]
         assert self.data

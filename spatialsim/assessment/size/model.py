@@ -41,9 +41,9 @@ class SizeInputs(NamedTuple):
 
 
 class SizeStock(NamedTuple):
-    """For the years of the data. numbers: [year, step + 1, region, size]. fishing: [year, fleet,
-    size], and the share of its catch that is `landed`. recruits: [year, region], of the year
-    before. at_size: [year, series, size]."""
+    """The stock by size, for the years of the data. numbers: [year, step + 1, region, size].
+    fishing: [year, fleet, size], and the share of its catch that is `landed`. recruits: [year,
+    region], of the year before. at_size: [year, series, size]."""
 
     numbers: AnyArray
     fishing: AnyArray

@@ -58,25 +58,26 @@ def _curves(data: FisheryData, years: Array) -> tuple[list[str], Array]:
 
 
 def _measured(data: FisheryData, series: Sequence[DataSeries]) -> Array:
-    """[year]: whether any of these has sizes."""
+    """Says for each year whether any of these series has sizes."""
     samples = [each.sizes.sampled for each in series if each.sizes]
     return np.asarray(np.any([np.zeros(len(data.years), bool), *samples], axis=0))
 
 
 def _lacks_sizes(data: FisheryData) -> bool:
-    """Whether several years have none at all, as after most real histories."""
+    """Says whether several years have no sizes at all, as after most real histories."""
     return bool((~_measured(data, [*data.fleets, *data.surveys])).sum() > FEW_YEARS)
 
 
 def _blurred(data: FisheryData, lead: int) -> Array:
-    """[lead year and then year]. If the data lack sizes, it marks the years whose recruits no
-    survey measured in the next year."""
+    """A mask [lead year and then year]. If the data lack sizes, it marks the years whose recruits
+    no survey measured in the next year."""
     is_seen = np.concatenate([np.zeros(lead - 1, bool), _measured(data, data.surveys), [False]])
     return np.asarray(_lacks_sizes(data) & ~is_seen)
 
 
 def _efficiency_log_sd(options: SizeOptions, data: FisheryData) -> float | None:
-    """Without sizes, light fishing leaves nothing but the swept area to give the stock's size."""
+    """The width of the prior on the survey's efficiency. Without sizes, light fishing leaves
+    nothing but the swept area to give the stock's size."""
     return options.efficiency_log_sd or (EFFICIENCY_LOG_SD if _lacks_sizes(data) else None)
 
 
@@ -133,7 +134,7 @@ def _inputs(
 
 
 def _midpoints(inputs: SizeInputs, curve_of: Array) -> Array:
-    """[curve]: the lower quartile of the lengths that each caught."""
+    """The starting midpoints [curve]: the lower quartile of the lengths that each caught."""
     pooled = np.einsum("yik,yic->ck", inputs.observed["proportions"], curve_of).cumsum(axis=1)
     quartiles = inputs.lengths[(pooled >= pooled[:, -1:] / 4).argmax(axis=1)]
     return np.asarray(np.clip(quartiles, 0.1, 0.9))

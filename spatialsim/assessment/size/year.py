@@ -9,7 +9,8 @@ from spatialsim.biology.sized.step import HarvestShares, harvest, take_steps
 
 
 class FishedRegions(NamedTuple):
-    """places: [fleet, region], where each fishes. season: [fleet, step], the shares of its F."""
+    """Where and when the fleets fish. places: [fleet, region], where each fishes. season: [fleet,
+    step], the shares of its F."""
 
     biology: SizeRates
     places: AnyArray
@@ -17,7 +18,7 @@ class FishedRegions(NamedTuple):
 
 
 def _harvest(rates: FishedRegions, fishing: AnyArray) -> HarvestShares:
-    """By [fleet, step, region, size]."""
+    """The shares that are caught, by [fleet, step, region, size]."""
     pulses = rates.season[..., None] * fishing[:, None]
     return harvest(pulses[:, :, None] * rates.places[:, None, :, None])
 

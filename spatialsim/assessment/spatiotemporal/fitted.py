@@ -36,9 +36,10 @@ PAIRS = 8  # of opposite draws, over which estimates are averaged
 
 @dataclass(eq=False, kw_only=True)
 class SpatialEstimate(Estimate):
-    """As in the other models a full F is the sum over regions, and here each has an equal part. As
-    with perfect knowledge it is on the whole stock, and its catch is taken from the ground that is
-    not closed for good. That which is counts for the spawners that it keeps.
+    """A fitted history, as an assessment's estimate. As in the other models a full F is the sum
+    over regions, and here each has an equal part. As with perfect knowledge it is on the whole
+    stock, and its catch is taken from the ground that is not closed for good. That which is counts
+    for the spawners that it keeps.
 
     numbers: [patch, size] per m², on the next 1 January. recruits: [patch, year], settling per m².
     errors: the sds of the last year's logs, over some posterior draws. surveys: each one's yearly
@@ -60,7 +61,7 @@ class SpatialEstimate(Estimate):
         return self.errors
 
     def residuals(self) -> pd.DataFrame:
-        """Of each survey's mean catch in each year."""
+        """The residuals of each survey's mean catch in each year."""
         table = self.surveys.query("observed_t_km2 > 0")
         gaps = np.log(table["observed_t_km2"] / table["fitted_t_km2"])
         return table.assign(
@@ -134,8 +135,9 @@ class SpatialEstimate(Estimate):
         return self._year(numbers * recruits[:, None], recruits, full_f, everywhere=False)
 
     def reference_points(self, reference: Reference | None = None) -> ReferencePoints:
-        """With no stock-recruit curve, the MSY basis gives Fmax. So does FX%, where the closures
-        alone keep more than X% of the spawners."""
+        """The reference F, and the SSB and catch that it gives. With no stock-recruit curve, the
+        MSY basis gives Fmax. So does FX%, where the closures alone keep more than X% of the
+        spawners."""
         keys = reference or Reference()
         highest = HIGHEST_F / self.whole_stock_f()
         recruits = self.recruits[:, -(keys.years_of_recruitment or 0) :].mean(axis=1)
@@ -186,7 +188,8 @@ class SpatialEstimate(Estimate):
 
 
 def _log_sd(values: Array) -> float:
-    """Of the whole ground's last year, from values [draw, year, region and then the whole]."""
+    """The log sd of the whole ground's last year, from values [draw, year, region and then the
+    whole]."""
     return float(np.log(np.maximum(values[:, -1, -1], 1e-300)).std())
 
 

@@ -71,8 +71,8 @@ def settled_numbers(rates: SizeRates, escape: Array, pace: Array | None = None) 
 
 
 def _size_by_size(growth: Array, survival: Array, settlement: Array, pace: Array | float) -> Array:
-    """The same fixed point in closed form, for many places. Where nothing shrinks, each size
-    depends on the smaller ones alone."""
+    """The fixed point of the steps in closed form, for many places. Where nothing shrinks, each
+    size depends on the smaller ones alone."""
     steps, sizes, places = survival.shape
     numbers, growing = np.zeros((2, sizes, steps, places))
     for size in range(sizes):

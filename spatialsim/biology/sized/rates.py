@@ -12,7 +12,7 @@ LEAST_RESPONSE = 1e-6  # of its highest, so that ground with no habitat can gain
 
 
 def natural_survival(mortality: AnyArray, steps: int) -> AnyArray:
-    """s = exp(−M / steps), the share that survives one step, for M per year."""
+    """Natural survival, s = exp(−M / steps), the share that survives one step, for M per year."""
     return namespace(mortality).exp(mortality / -steps)
 
 
@@ -25,7 +25,8 @@ def juvenile_mortality(mortality: AnyArray, log_factor: AnyArray, juvenile: AnyA
 def crowding_mortality(
     density: AnyArray, added: AnyArray, at: AnyArray, power: AnyArray
 ) -> AnyArray:
-    """m (d / d₁)^p per year, on top of the usual M. Densities are numbers per m²."""
+    """The mortality from crowding, m (d / d₁)^p per year, on top of the usual M. Densities are
+    numbers per m²."""
     return added * (density / at) ** power
 
 
@@ -80,7 +81,7 @@ class CrowdingRate(NamedTuple):
     growth_slowing: float = 0.0
 
     def density(self, numbers: AnyArray) -> AnyArray:
-        """Per m² [...], for numbers [..., size]."""
+        """The density that is felt, per m² [...], for numbers [..., size]."""
         return numbers @ self.counted * self.per_animal
 
     def survival(self, density: AnyArray, steps: int) -> AnyArray:
@@ -96,15 +97,15 @@ class CrowdingRate(NamedTuple):
 
 
 class GrowthByBand(NamedTuple):
-    """For numbers whose first axis is places. matrices: [band, to, from], or [band, draw, to,
-    from] for numbers [place, draw, size]. band: [place], which is quickest in order."""
+    """Growth by band, for numbers whose first axis is places. matrices: [band, to, from], or [band,
+    draw, to, from] for numbers [place, draw, size]. band: [place], which is quickest in order."""
 
     matrices: AnyArray
     band: Array
 
 
 class SizeRates(NamedTuple):
-    """For numbers [..., size].
+    """One step's rates, for numbers [..., size].
 
     survival: [..., size], the share that escapes natural death in one step.
     growth: [to, from] for one step, or by band. settlement: [step, size], the shares of a year's

@@ -10,7 +10,7 @@ from spatialsim.biology.sized.rates import CrowdingRate, GrowthByBand, SizeRates
 
 
 class KnownBySize(Protocol):
-    """As `SizeBiology` has them, which is what an assessment is told."""
+    """A species' values by size, as `SizeBiology` has them, which is what an assessment is told."""
 
     @property
     def natural_mortality(self) -> Array: ...
@@ -41,7 +41,8 @@ class SizedSpecies:
 
     @classmethod
     def of(cls, biology: KnownBySize, growth: Array | None = None) -> Self:
-        """With one band, unless its `growth` is given by band."""
+        """The species that this biology describes, with one band, unless its `growth` is given by
+        band."""
         return cls(
             natural_mortality=biology.natural_mortality,
             growth=biology.growth[None] if growth is None else growth,
@@ -53,13 +54,13 @@ class SizedSpecies:
         return len(self.settlement)
 
     def mortality_in(self, band: int | Array) -> AnyArray:
-        """Per year [..., size], in one band or in that of each place [place]."""
+        """Natural mortality per year [..., size], in one band or in that of each place [place]."""
         if self.local_mortality is None:
             return self.natural_mortality
         return self.natural_mortality + self.local_mortality[band]
 
     def rates(self, band: int | Array = 0) -> SizeRates:
-        """For `take_step`, in one band or in that of each place [place]."""
+        """The rates for `take_step`, in one band or in that of each place [place]."""
         is_by_place = isinstance(band, np.ndarray)
         return SizeRates(
             survival=natural_survival(self.mortality_in(band), self.steps),

@@ -35,7 +35,7 @@ def harvest(hazard: AnyArray) -> HarvestShares:
 
 
 def survive(rates: SizeRates, numbers: AnyArray, escape: AnyArray) -> AnyArray:
-    """Those that escape the gear and natural death. Crowding is that before the harvest."""
+    """The numbers that escape the gear and natural death. Crowding is that before the harvest."""
     survivors = numbers * escape * rates.survival
     if rates.crowding is None:
         return survivors
@@ -85,8 +85,9 @@ def take_step(
     recruits: AnyArray,
     pace: AnyArray | None = None,
 ) -> AnyArray:
-    """n′ = G (s ∘ n) + r, for the share that escapes the gear and a year's recruits [...]. The
-    `pace` of growth [...] is for rates that have no crowding to set it."""
+    """The numbers after a step, n′ = G (s ∘ n) + r, for the share that escapes the gear and a
+    year's recruits [...]. The `pace` of growth [...] is for rates that have no crowding to set
+    it."""
     if rates.crowding is not None and rates.crowding.growth_slowing:
         pace = rates.crowding.pace(rates.crowding.density(numbers))
     grown = grow_at(pace, survive(rates, numbers, escape), rates.growth)

@@ -14,8 +14,8 @@ STATIONS_AT_ONCE = 500
 
 
 class PredictedTows(NamedTuple):
-    """place (in the GroundMap), year (from 0) and area (m²): [station]. is_weighed: [station], as
-    in `Stations`."""
+    """The tows at which a catch is predicted. place (in the GroundMap), year (from 0) and area
+    (m²): [station]. is_weighed: [station], as in `Stations`."""
 
     place: Array
     year: Array
@@ -33,7 +33,7 @@ def own_stations(fitted: FittedStock, survey: int) -> PredictedTows:
 
 
 def expected_kg(fitted: FittedStock, survey: int, where: PredictedTows) -> Array:
-    """[draw, station], without the error that a year's tows share."""
+    """The expected catch [draw, station], without the error that a year's tows share."""
     patch = fitted.layout.patch_of_place[where.place]
     kind = np.where(where.is_weighed, KG, NUMBERS)
     return np.asarray(fitted.draws.catches[:, survey][:, kind, patch, where.year] * where.area)
@@ -53,8 +53,9 @@ def tow_variance(fitted: FittedStock, survey: int) -> float:
 
 
 def predictions(fitted: FittedStock, survey: int, where: PredictedTows, seed: int) -> Array:
-    """In kg [station, 3]: the mean catch, and the 90% interval of what one tow would catch. That
-    has the posterior's doubt, the survey's error in a year, and the noise of a tow."""
+    """The predictions in kg [station, 3]: the mean catch, and the 90% interval of what one tow
+    would catch. That has the posterior's doubt, the survey's error in a year, and the noise of a
+    tow."""
     stations = fitted.model.surveys[survey]
     noise = fitted.noise(survey)
     shares = stations.groups.kg

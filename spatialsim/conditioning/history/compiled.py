@@ -124,7 +124,8 @@ class CompiledYears:
         return np.asarray(recruits * self._unfished[:, None])
 
     def predict(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """[patch, draw, year, kind], and the function that pulls slopes in that back."""
+        """The predictions [patch, draw, year, kind], and the function that pulls slopes in that
+        back."""
         forwards = self._kernel(_year, parameters)
         by_year = np.ascontiguousarray(np.moveaxis(parameters, 2, 0))
         path = [self._first_numbers(parameters)]
@@ -150,8 +151,8 @@ class CompiledYears:
         return np.stack(predicted[self._lead :], axis=2), pull_back
 
     def derivatives(self, parameters: Array, directions: Array) -> Iterator[Array]:
-        """Of each year's predictions [patch, kind, direction], for one draw and along directions
-        [direction, year, parameter]."""
+        """The derivatives of each year's predictions [patch, kind, direction], for one draw and
+        along directions [direction, year, parameter]."""
         jacobian = self._kernel(_jacobian, parameters)
         numbers = self._first_numbers(parameters)
         sizes = numbers.shape[-1]

@@ -96,9 +96,10 @@ class YearlyIndex(NamedTuple):
 
 
 class SizeSamples(NamedTuple):
-    """areas, places: as in `YearlyIndex`. shares: [area, year, class], of the numbers. classes:
-    [class, size], the share of each of the model's sizes in each. sample_size: [area, year], the
-    effective number measured, which is zero if there is no sample."""
+    """Samples of sizes by area and year. areas, places: as in `YearlyIndex`. shares: [area, year,
+    class], of the numbers. classes: [class, size], the share of each of the model's sizes in each.
+    sample_size: [area, year], the effective number measured, which is zero if there is no
+    sample."""
 
     name: str
     areas: Sequence[str]
@@ -111,11 +112,11 @@ class SizeSamples(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """landings_kg: [area, year]. area_of_place: [place], or −1 for ground that is left out.
-    growth_areas: masks [place] of whole bands, each with a multiplier of its own.
-    growth_table, crowding, gear_log_odds: as in `Dynamics`.
-    stock_recruit, spawning_step: if recruits are to follow the spawners from an unfished start.
-    relative_recruits: [year], what that curve gives, or None for ones."""
+    """All the data and priors of one history. landings_kg: [area, year]. area_of_place: [place], or
+    −1 for ground that is left out. growth_areas: masks [place] of whole bands, each with a
+    multiplier of its own. growth_table, crowding, gear_log_odds: as in `Dynamics`. stock_recruit,
+    spawning_step: if recruits are to follow the spawners from an unfished start. relative_recruits:
+    [year], what that curve gives, or None for ones."""
 
     years: Array
     ground: GroundMap
@@ -136,7 +137,7 @@ class History:
 
     @property
     def surveyed_years(self) -> Array:
-        """Those with any stations; or in a history that has none, with any index."""
+        """The years with any stations; or in a history that has none, with any index."""
         years = [survey.catches.year for survey in self.surveys]
         years = years or [np.nonzero(index.value > 0)[1] for index in self.indices]
         return np.asarray(self.years[np.unique(np.hstack([np.zeros(0, int), *years]))])
@@ -151,7 +152,7 @@ class History:
         return bool(blind.surveys if self.surveys else blind.indices)
 
     def until(self, last: int) -> Self:
-        """With no year after that one."""
+        """The history with no year after that one."""
         kept = slice(last + 1 - int(self.years[0]))
         indices = [
             index._replace(
@@ -187,8 +188,8 @@ class History:
         )
 
     def blind_after(self, origin: int) -> Self:
-        """With no data after that year but the landings. A survey that had not yet caught anything
-        is left out."""
+        """The history with no data after that year but the landings. A survey that had not yet
+        caught anything is left out."""
         is_seen = self.years <= origin
         surveys = [
             survey._replace(catches=survey.catches.before(is_seen.sum())) for survey in self.surveys

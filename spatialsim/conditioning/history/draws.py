@@ -54,7 +54,7 @@ class HistoryDraw(NamedTuple):
 
     @property
     def rates(self) -> PatchRates:
-        """[patch, year]"""
+        """The rates [patch, year]."""
         return PatchRates(*(rate[:, 0] for rate in self.history.rates))
 
 
@@ -140,8 +140,9 @@ def _mean_recruits(
     is_typical: Array,
     random: np.random.Generator,
 ) -> Array:
-    """Per m² [patch]. Each region has its mean of the typical years, spread as the habitat is. They
-    share one more factor, whose mean is one, for how far so few years may be from the long run."""
+    """The mean recruits per m² [patch]. Each region has its mean of the typical years, spread as
+    the habitat is. They share one more factor, whose mean is one, for how far so few years may be
+    from the long run."""
     area = stored.dynamics.area
     region = stored.region[np.unique(stored.patch, return_index=True)[1]]
     habitat = np.exp(history.log_habitat - history.log_habitat.max())
@@ -179,7 +180,7 @@ def draw_history(
     is_typical: Array,
     later_mortality: FieldValues | None = None,
 ) -> HistoryDraw:
-    """is_typical: [year], those whose settling recruits the future's resemble.
+    """Draws one history. is_typical: [year], those whose settling recruits the future's resemble.
     later_mortality: the field of the years to come, if it is not the fitted one."""
     dynamics = stored.dynamics
     history = stored.sample.pick(streams, random)

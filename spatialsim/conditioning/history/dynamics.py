@@ -56,7 +56,7 @@ class PatchRates(NamedTuple):
         return cls(*(parameters[..., number] for number in range(len(cls._fields))))
 
     def in_year(self, year: int) -> "PatchRates":
-        """Of rates [..., year]."""
+        """One year's values of rates [..., year]."""
         return PatchRates(*(values[..., year] for values in self))
 
     @property
@@ -66,16 +66,17 @@ class PatchRates(NamedTuple):
 
 
 class AreaLandings(NamedTuple):
-    """totals: kg [area, year], or [area] for one year. members: [area, patch]."""
+    """The landings that the patches must yield. totals: kg [area, year], or [area] for one year.
+    members: [area, patch]."""
 
     totals: Array
     members: Array
 
 
 class PatchYear(NamedTuple):
-    """numbers: per m² at the start of each step and of the next year, each [patch, draw, size].
-    landings (kg per m²) and f (the full F): [patch, draw]. harvests: by step. selected:
-    as `Dynamics.selected` gives it."""
+    """One year on the patches. numbers: per m² at the start of each step and of the next year, each
+    [patch, draw, size]. landings (kg per m²) and f (the full F): [patch, draw]. harvests: by step.
+    selected: as `Dynamics.selected` gives it."""
 
     numbers: list[AnyArray]
     landings: AnyArray
@@ -86,15 +87,13 @@ class PatchYear(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """band, growth_band and area (m²): [patch]. Neighbours in a growth band grow alike.
-    weight (kg) and juvenile (from one to zero): [size].
-    is_open: [year, step, patch].
-    landed, killed: [year, step, size], at a full F of one.
-    typical_kg: an exploitable density, per m², at which effort is measured.
-    growth_table: as in `growth_between`, or empty if growth is known.
-    relative_weight [band, size] and weight_factor [year, step]: multiply the weight, unless empty.
-    gear_log_odds: [year, size], of the fleet's selectivity as given, or empty if that is known.
-    """
+    """How the patches' stock changes in a year. band, growth_band and area (m²): [patch].
+    Neighbours in a growth band grow alike. weight (kg) and juvenile (from one to zero): [size].
+    is_open: [year, step, patch]. landed, killed: [year, step, size], at a full F of one.
+    typical_kg: an exploitable density, per m², at which effort is measured. growth_table: as in
+    `growth_between`, or empty if growth is known. relative_weight [band, size] and weight_factor
+    [year, step]: multiply the weight, unless empty. gear_log_odds: [year, size], of the fleet's
+    selectivity as given, or empty if that is known."""
 
     band: Array
     growth_band: Array
@@ -133,11 +132,11 @@ class Dynamics:
         return numbers * self.weight_factor[year, step] if len(self.weight_factor) else numbers
 
     def landed_share(self, year: int) -> AnyArray:
-        """Of those that the gear kills: [step, size]."""
+        """The landed share of the animals that the gear kills: [step, size]."""
         return self.landed[year] / (self.killed[year] + TINY)
 
     def exploitable_kg(self, year: int) -> AnyArray:
-        """For each animal: [size]."""
+        """The exploitable weight for each animal: [size]."""
         landed = self.landed[year].sum(axis=0)
         return landed / (landed.max() + TINY) * self.weight
 
@@ -151,7 +150,7 @@ class Dynamics:
         return xp.exp(xp.logaddexp(0, -given) - xp.logaddexp(0, -moved))
 
     def full_f(self, year: int, numbers: AnyArray, effort: AnyArray) -> AnyArray:
-        """[patch, draw], where the ground is open."""
+        """The full F [patch, draw], where the ground is open."""
         kg = weighed(self.by_weight(numbers, year, step=0), self.exploitable_kg(year))
         richness = kg / self.typical_kg + TINY
         return targeted_effort(exp(effort) * richness**self.power, self.power)
@@ -181,7 +180,7 @@ class Dynamics:
         f: AnyArray,
         selected: AnyArray,
     ) -> PatchYear:
-        """For the recruits per m² and the full F [patch, draw]."""
+        """One year, for the recruits per m² and the full F [patch, draw]."""
         harvests = [
             harvest((f * is_open[:, None])[None, ..., None] * killed * selected)
             for killed, is_open in zip(self.killed[year], self.is_open[year], strict=True)
@@ -195,7 +194,7 @@ class Dynamics:
         return PatchYear(path, landings, f, harvests, selected)
 
     def year(self, year: int, numbers: AnyArray, rates: PatchRates) -> PatchYear:
-        """For numbers [patch, draw, size] and rates [patch, draw]."""
+        """One year, for numbers [patch, draw, size] and rates [patch, draw]."""
         f = self.full_f(year, numbers, rates.effort)
         return self.year_at(
             year,
@@ -255,7 +254,8 @@ class Dynamics:
 
 
 def weighed(numbers: AnyArray, weights: AnyArray) -> AnyArray:
-    """numbers [patch, draw, size] @ weights [size, ...], as one product and not one a patch."""
+    """The product numbers [patch, draw, size] @ weights [size, ...], as one product and not one a
+    patch."""
     flat = numbers.reshape(-1, numbers.shape[-1]) @ weights
     return flat.reshape(*numbers.shape[:-1], *weights.shape[1:])
 

@@ -79,7 +79,8 @@ class MixedDraws(NamedTuple):
 
 
 def migrated(arrays: dict[str, Any], version: int, summary: Path) -> dict[str, Any]:
-    """With today's names and shapes. Those that `MixedDraws` needs begin with "mixed."."""
+    """A stored posterior's arrays, with today's names and shapes. Those that `MixedDraws` needs
+    begin with "mixed."."""
     if version == 4:  # it knew the fleet's selectivity, and kept no series
         known = np.zeros((len(arrays["rates.recruits"]), 1, 1))
         return arrays | {"rates.gear_shift": known, "rates.gear_steepness": known}

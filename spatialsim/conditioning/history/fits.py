@@ -45,7 +45,8 @@ def index_table(fitted: FittedStock) -> pd.DataFrame:
 
 
 def station_table(fitted: FittedStock, places: Array) -> pd.DataFrame:
-    """places: [station, xy], m, of each survey in turn."""
+    """Each station's observed and expected catch. places: [station, xy], m, of each survey in
+    turn."""
     tables = []
     for number, stations in enumerate(fitted.model.surveys):
         where = own_stations(fitted, number)
@@ -95,7 +96,7 @@ def size_table(
 
 
 def _areas(fitted: FittedStock) -> Mapping[str, Array]:
-    """Those that grow in their own ways, or else the regions: masks [place]."""
+    """The areas that grow in their own ways, or else the regions, as masks [place]."""
     areas = dict(fitted.model.history.growth_areas)
     ground = fitted.model.history.ground
     if areas:

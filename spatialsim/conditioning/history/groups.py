@@ -11,7 +11,8 @@ SIZE_GROUPS = 8
 
 
 class Catches(NamedTuple):
-    """place (in the GroundMap), year (from 0), area (m²) and total: [station].
+    """A survey's catches by station. place (in the GroundMap), year (from 0), area (m²) and total:
+    [station].
 
     counts: [station, class], a sample of the total, in the survey's own classes; there may be none.
     classes: [class, size], the share of each of the model's sizes in each. lot_kg: what one of the
@@ -27,7 +28,7 @@ class Catches(NamedTuple):
     lot_kg: float | None = None
 
     def before(self, year: int) -> Self:
-        """Those of the earlier years, with nothing in them that depends on the later."""
+        """The catches of the earlier years, with nothing in them that depends on the later."""
         kept = self.year < year
         total = self.total[kept]
         lot_kg = self.lot_kg
@@ -50,7 +51,7 @@ class Catches(NamedTuple):
         return np.asarray(self.counts * ratio(self.total, self.counts.sum(axis=1), 0)[:, None])
 
     def class_weights(self, weight: Array) -> Array:
-        """In kg [class], from those of the model's sizes."""
+        """The classes' weights in kg [class], from those of the model's sizes."""
         return ratio(self.classes @ weight, self.classes.sum(axis=1), weight.max())
 
     def in_kg(self, weight: Array, usual_kg_each: float) -> tuple[Array, Array]:
@@ -66,8 +67,8 @@ class Catches(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """counts, is_counted: [station, group]. members: [group, size], what each animal adds to a
-    group. worth: [group], in kg."""
+    """The catches in groups of sizes. counts, is_counted: [station, group]. members: [group, size],
+    what each animal adds to a group. worth: [group], in kg."""
 
     counts: Array
     is_counted: Array
@@ -81,7 +82,8 @@ class Groups(NamedTuple):
 
     @property
     def size_groups(self) -> Array:
-        """[group, size], the share of each size in each. A group of totals has none."""
+        """The groups of sizes [group, size], the share of each size in each. A group of totals has
+        none."""
         if len(self.members) == 1:
             return np.ones(self.members.shape)
         has_totals = (self.is_counted != self.is_counted[:, :1]).any()

@@ -13,7 +13,7 @@ CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) 
 
 
 def _neighbours(logs: AnyArray, tabled: Array) -> tuple[AnyArray, AnyArray]:
-    """Their places in the table and their weights, each [..., neighbour]."""
+    """The neighbours' places in the table and their weights, each [..., neighbour]."""
     xp = namespace(logs)
     position = xp.clip((logs - tabled[0]) / (tabled[1] - tabled[0]), 1, len(tabled) - 2 - 1e-9)
     below = xp.floor(position)

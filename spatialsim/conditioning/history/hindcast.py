@@ -41,7 +41,8 @@ COLUMNS = [
 
 
 class BlindFit(NamedTuple):
-    """forecasts: with the `COLUMNS`. stock: the fit's history table, up to its origin."""
+    """A fit that saw no data after its origin. forecasts: with the `COLUMNS`. stock: the fit's
+    history table, up to its origin."""
 
     origin: int
     converged: bool
@@ -54,7 +55,7 @@ def possible_origins(history: History) -> list[int]:
 
 
 def chosen_origins(history: History, wanted: int | Sequence[int]) -> list[int]:
-    """wanted: some years, or how many of the last possible ones."""
+    """The origins of the hindcast. wanted: some years, or how many of the last possible ones."""
     first, last = history.surveyed_years[[0, -1]]
     if isinstance(wanted, int):
         if not (origins := possible_origins(history)[-wanted:]):
@@ -86,8 +87,9 @@ def blind_fit(
     seed: int,
     areas: Mapping[str, Array] | None = None,
 ) -> BlindFit:
-    """With forecasts up to the `last` year, for the whole ground and for some `areas`, which are
-    masks [place]. By default those are its regions, if it has several."""
+    """A fit that is blind after its origin, with forecasts up to the `last` year, for the whole
+    ground and for some `areas`, which are masks [place]. By default those are its regions, if it
+    has several."""
     ground = history.ground
     if areas is None and len(ground.regions) > 1:
         areas = {name: ground.region == number for number, name in enumerate(ground.regions)}
@@ -130,7 +132,7 @@ def _standing(places: Array, year: Array, density: Array, before: int) -> Array:
 def _of_stations(
     fitted: FittedStock, history: History, origin: int, areas: Mapping[str, Array]
 ) -> Iterator[dict[str, Any]]:
-    """In t per km² swept."""
+    """The forecasts of the stations, in t per km² swept."""
     ground = history.ground
     told = [survey.name for survey in fitted.model.history.surveys]
     seen = int(origin + 1 - history.years[0])
@@ -167,7 +169,7 @@ def _of_stations(
 
 
 def _of_indices(fitted: FittedStock, history: History, origin: int) -> Iterator[dict[str, Any]]:
-    """In their own units."""
+    """The forecasts of the indices, in their own units."""
     whole: dict[str, YearlyIndex] = {index.name: index for index in history.indices}
     for number, source in enumerate(fitted.model.indices):
         index = whole[source.index.name]

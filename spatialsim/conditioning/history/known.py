@@ -19,7 +19,7 @@ from spatialsim.data.fishery.seabed import SurveyStations
 
 
 def tows_of(data: FisheryData, stations: SurveyStations, efficiency_log_sd: float) -> SurveyTows:
-    """Those on ground that is in none of the data's regions are left out."""
+    """A survey's tows, without those on ground that is in none of the data's regions."""
     stations = stations.only(data.region_of_places()[stations.place] >= 0)
     catches = Catches(
         place=stations.place,
@@ -107,7 +107,7 @@ def landing_sizes_of(data: FisheryData) -> SizeSamples:
 
 
 def _landed_share(data: FisheryData, fleet: DataSeries) -> Array | float:
-    """[year, size], of the animals in a fleet's series."""
+    """The landed share [year, size], of the animals in a fleet's series."""
     assert data.ground
     if fleet.landed_share is None:
         return 1.0

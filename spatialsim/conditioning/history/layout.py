@@ -131,18 +131,19 @@ class PatchLayout:
 
     @property
     def mean_unfished(self) -> Array:
-        """[size], over the ground."""
+        """The mean unfished numbers [size], over the ground."""
         return np.asarray(np.average(self.unfished, axis=0, weights=self.patches.area))
 
     @property
     def with_lead(self) -> Dynamics:
-        """Those of the years before the history, and then its own."""
+        """The dynamics of the years before the history, and then of its own."""
         years = [0] * self.lead + list(range(self.dynamics.years))
         is_open = np.concatenate([self.before.is_open, self.dynamics.is_open])
         return replace(self.dynamics.in_years(years), is_open=is_open)
 
     def last_lead_year(self, rates: PatchRates) -> PatchYear:
-        """For rates [patch, draw, year] that begin with the lead."""
+        """The last year before the history, for rates [patch, draw, year] that begin with the
+        lead."""
         numbers = np.exp(rates.recruits[..., :1]) * self.unfished[:, None]
         return deque(self.before.run(numbers, rates), maxlen=1).pop()
 
@@ -153,7 +154,7 @@ class PatchLayout:
         return float(numbers @ self.history.biology.weight / numbers.sum())
 
     def _recruits_guess(self) -> float:
-        """Those per m² that would give the surveys' mean catch if unfished."""
+        """The recruits per m² that would give the surveys' mean catch if unfished."""
         weight = self.history.biology.weight
         if not self.history.surveys:
             return self._recruits_for_the_landings()
@@ -165,7 +166,7 @@ class PatchLayout:
         return float(np.exp(np.mean(logs)))
 
     def _recruits_for_the_landings(self) -> float:
-        """Those per m² that could yield the landings with ease."""
+        """The recruits per m² that could yield the landings with ease."""
         history = self.history
         landed = history.ground.landed.sum(axis=1).mean(axis=0)
         kg = self.mean_unfished * history.biology.weight * landed / landed.max()
@@ -175,7 +176,8 @@ class PatchLayout:
         return float(unfished_kg / kg.sum() / self.patches.area.sum())
 
     def _open_patches(self, is_open: Array) -> Array:
-        """[year, step, patch]. Ground with no landings is as good as closed."""
+        """A mask of the open patches [year, step, patch]. Ground with no landings is as good as
+        closed."""
         totals, members = self.landings
         in_season = np.expand_dims(self.history.ground.landed.any(axis=2), -1)
         has_ground = ((is_open & in_season).any(axis=1) @ members.T).T > 0

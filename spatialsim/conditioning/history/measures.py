@@ -52,7 +52,8 @@ class GearDepartures(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """each: [year, counted step, size, kind], what one animal adds to each kind of prediction."""
+    """A weighted sum of some animals. each: [year, counted step, size, kind], what one animal adds
+    to each kind of prediction."""
 
     counted: CountedAnimals
     each: Array
@@ -69,7 +70,7 @@ def measured(
     each: AnyArray,
     gears: GearDepartures,
 ) -> AnyArray:
-    """Per m² [patch, draw, kind], in the one year of these dynamics.
+    """The sums per m² [patch, draw, kind], in the one year of these dynamics.
 
     each: [counted step, size, kind].
     """
@@ -99,7 +100,7 @@ def selected(log_factor: AnyArray, juvenile: AnyArray) -> AnyArray:
 
 
 def at_a_step(step: int, each: Array, is_by_weight: bool, survey: int | None = None) -> Measure:
-    """Of the animals that are present then. each: [year, size, kind]."""
+    """A measure of the animals that are present then. each: [year, size, kind]."""
     return Measure(CountedAnimals("present", (step,), is_by_weight, survey), each[:, None])
 
 
@@ -118,14 +119,16 @@ def exploitable(dynamics: Dynamics, landed: Array | None = None) -> Measure:
 def landed(
     dynamics: Dynamics, each: Array, is_by_weight: bool, part: Array | None = None
 ) -> Measure:
-    """Of the landed animals. each: [size, kind]. part: one fleet's, as in `exploitable`."""
+    """A measure of the landed animals. each: [size, kind]. part: one fleet's, as in
+    `exploitable`."""
     shares = (dynamics.landed if part is None else part) / (dynamics.killed + TINY)
     steps = tuple(range(dynamics.species.steps))
     return Measure(CountedAnimals("killed", steps, is_by_weight), shares[..., None] * each)
 
 
 def discarded(part: Array, each: Array, is_by_weight: bool) -> Measure:
-    """Of the animals that are thrown back. part: [year, step, size], at a full F of one."""
+    """A measure of the animals that are thrown back. part: [year, step, size], at a full F of
+    one."""
     return Measure(
         CountedAnimals("swept", tuple(range(part.shape[1])), is_by_weight), part[..., None] * each
     )

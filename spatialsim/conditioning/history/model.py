@@ -24,8 +24,9 @@ MULTIPLIER_LOG_SD = 3.0  # as good as free
 
 
 class HistoryModel:
-    """By source, `first_kind` is its first among the predictions, and `rows` its slice of the sums.
-    The first kind of all is the biomass on 1 January."""
+    """A history's stock, with all its sources of data. By source, `first_kind` is its first among
+    the predictions, and `rows` its slice of the sums. The first kind of all is the biomass on 1
+    January."""
 
     def __init__(self, history: History, knots: int) -> None:
         self.history = history
@@ -73,7 +74,7 @@ class HistoryModel:
         self._years = CompiledYears(layout.with_lead, layout.unfished, measured, layout.lead)
 
     def rows_of_survey(self, stations: StationLikelihood) -> Array:
-        """Among the sums, those of any totals that it has for years with no stations."""
+        """The rows, among the sums, of any totals that a survey has for years with no stations."""
         rows = np.arange(len(self.sums.year))
         its = [
             self.rows[each]

@@ -38,7 +38,7 @@ class StockDraws(NamedTuple):
 
 
 class Maps(NamedTuple):
-    """As means over the draws.
+    """The stock by patch, as means over the draws.
 
     recruits: [patch, year] per m², aged one on 1 January.
     biomass: [patch, year], kg per m² then.
@@ -78,7 +78,7 @@ class Draws(NamedTuple):
 
 
 class HistoryPosterior(NamedTuple):
-    """values: each term's [draw, column, row]."""
+    """A fit's draws, and the stock that they give. values: each term's [draw, column, row]."""
 
     values: Values
     draws: Draws
@@ -88,7 +88,8 @@ class HistoryPosterior(NamedTuple):
 def posterior_of(
     fit: SpacetimeFit, regions: Array, spawning_step: int, random: np.random.Generator, pairs: int
 ) -> HistoryPosterior:
-    """regions: [region, patch], which marks their members. pairs: of opposite draws, in fours."""
+    """Draws from a fit's posterior. regions: [region, patch], which marks their members. pairs: of
+    opposite draws, in fours."""
     model = fit.model
     assert isinstance(model, HistoryModel)
     joint, unknowns = sample(fit, random, pairs)
@@ -121,7 +122,8 @@ def _joined(batches: list[Draws]) -> Draws:
 def _worked_out(
     model: HistoryModel, parameters: Array, values: Values, regions: Array, spawning_step: int
 ) -> tuple[Draws, Maps]:
-    """For parameters [patch, draw, year, parameter], which begin with the lead's years."""
+    """The draws and the maps, for parameters [patch, draw, year, parameter], which begin with the
+    lead's years."""
     layout = model.layout
     dynamics = layout.dynamics
     count = parameters.shape[1]
@@ -175,8 +177,8 @@ def _stock(
     regions: Array,
     spawning_step: int,
 ) -> tuple[StockDraws, Maps]:
-    """From the first year's numbers [patch, draw, size] and recruits [patch, draw]. efficiency:
-    [draw, survey], multipliers of the stated."""
+    """The stock and its catches, from the first year's numbers [patch, draw, size] and recruits
+    [patch, draw]. efficiency: [draw, survey], multipliers of the stated."""
     dynamics = model.layout.dynamics
     biology = model.history.biology
     output = biology.maturity * biology.weight
@@ -226,7 +228,7 @@ def _stock(
 
 
 def _surviving_recruits(dynamics: Dynamics, rates: PatchRates, fished: PatchYear) -> Array:
-    """Those of a year's recruits that live to the next 1 January, per m²: [patch, draw]."""
+    """A year's recruits that live to the next 1 January, per m²: [patch, draw]."""
     size_rates = dynamics.size_rates(rates)._replace(crowding=None)
     young = np.zeros(fished.numbers[0].shape)
     for step, taken in enumerate(fished.harvests):
@@ -241,7 +243,8 @@ def _surviving_recruits(dynamics: Dynamics, rates: PatchRates, fished: PatchYear
 
 
 def _highest_f(fished: PatchYear, areas: Array) -> Array:
-    """As in the simulator's truth: the sum over steps of −ln(the share of a size that escapes)."""
+    """The highest F at any size, as in the simulator's truth: the sum over steps of −ln(the share
+    of a size that escapes)."""
     f = np.zeros((len(areas), *fished.numbers[0].shape[1:]))
     for numbers, taken in zip(fished.numbers, fished.harvests, strict=False):
         before = np.tensordot(areas, numbers, 1)

@@ -41,8 +41,8 @@ FORECAST_COLUMNS = [
 
 
 def under_a_prior(fit: SpacetimeFit, multiple: float, spawning_step: int, seed: int) -> FittedStock:
-    """For one of PRIOR_MULTIPLES. All are refits with the same random numbers, the stated prior's
-    too, so that they differ by the prior alone."""
+    """A refit for one of PRIOR_MULTIPLES. All are refits with the same random numbers, the stated
+    prior's too, so that they differ by the prior alone."""
     assert isinstance(fit.model, HistoryModel)
     history = fit.model.history
     stated = history.priors.field_sd
@@ -105,7 +105,8 @@ def why_no_forecast(history: History, peels: Sequence[BlindFit]) -> str:
 
 
 def forecast_table(peel: BlindFit, index: pd.DataFrame) -> pd.DataFrame:
-    """Of the surveys with stations, on the whole ground. `index` is the whole fit's table."""
+    """The forecasts of the surveys with stations, on the whole ground. `index` is the whole fit's
+    table."""
     whole_ground = peel.forecasts[peel.forecasts["region"] == ALL].drop(columns="tows")
     table = index.merge(whole_ground.rename(columns=FORECAST_NAMES), on=["year", "survey"])
     return table[FORECAST_COLUMNS]

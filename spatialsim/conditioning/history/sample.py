@@ -10,13 +10,10 @@ from spatialsim.streams import Streams
 
 
 class DrawnHistory(NamedTuple):
-    """first_numbers: [patch, 1, size] per m².
-    rates: [patch, 1, year], with the effort that takes the landings.
-    log_habitat: [patch].
-    efficiency [survey] and selectivity [survey, size]: multipliers of the scenario's.
-    saturation: [survey], in m² an animal.
-    number: its place among the draws that are stored whole.
-    """
+    """One replicate's draw of a history. first_numbers: [patch, 1, size] per m². rates: [patch, 1,
+    year], with the effort that takes the landings. log_habitat: [patch]. efficiency [survey] and
+    selectivity [survey, size]: multipliers of the scenario's. saturation: [survey], in m² an
+    animal. number: its place among the draws that are stored whole."""
 
     first_numbers: Array
     rates: PatchRates
@@ -29,12 +26,12 @@ class DrawnHistory(NamedTuple):
 
 class PosteriorSample(Protocol):
     def pick(self, streams: Streams, random: np.random.Generator) -> DrawnHistory:
-        """For the replicate that has these streams, of which `random` is one."""
+        """Picks a draw for the replicate that has these streams, of which `random` is one."""
 
 
 class WholeDraws(NamedTuple):
-    """As in `DrawnHistory`, but with the draws first, and with no axis of one. A rate that is the
-    same in all patches or all years has one value for them."""
+    """All the draws, as in `DrawnHistory`, but with the draws first, and with no axis of one. A
+    rate that is the same in all patches or all years has one value for them."""
 
     first_numbers: Array
     rates: PatchRates
@@ -61,7 +58,8 @@ class WholeDraws(NamedTuple):
 
 
 def without_repeats(rates: PatchRates) -> PatchRates:
-    """Of rates [draw, patch, year]. The recruits keep their shape, which gives that of all."""
+    """The rates [draw, patch, year], without any axis along which they do not vary. The recruits
+    keep their shape, which gives that of all."""
 
     def shortened(rate: Array) -> Array:
         if (rate == rate[:, :1]).all():

@@ -18,7 +18,7 @@ SMALL_SHARE = (
 
 
 def log_errors(forecasts: pd.DataFrame, column: str) -> Array:
-    """ln(that column / observed)"""
+    """The log errors, ln(that column / observed)."""
     small = SMALL_SHARE * forecasts["observed"].mean() + 1e-300
     return np.asarray(np.log((forecasts[column] + small) / (forecasts["observed"] + small)), float)
 
@@ -56,8 +56,8 @@ def _scores(forecasts: pd.DataFrame) -> dict[str, Any]:
 
 
 def skill_table(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """For each series, on the whole ground and then over its regions. Forecasts from fits that did
-    not converge count too, since to leave them out would flatter the rest."""
+    """The skill for each series, on the whole ground and then over its regions. Forecasts from fits
+    that did not converge count too, since to leave them out would flatter the rest."""
     rows = []
     for series, its in forecasts.groupby("series", sort=False):
         is_whole = its["region"] == ALL

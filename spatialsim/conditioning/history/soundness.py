@@ -36,7 +36,8 @@ def unsettled(fit: SpacetimeFit) -> str:
 
 
 def _gaps(fitted: FittedStock, number: int) -> tuple[Array, Array]:
-    """ln(a survey's total / each draw's) [draw, surveyed year], and its sampling variance."""
+    """The gaps ln(a survey's total / each draw's) [draw, surveyed year], and its sampling
+    variance."""
     survey = fitted.model.surveys[number]
     totals = slice(len(survey.years))
     drawn = fitted.draws.sums[:, fitted.model.rows[survey]][:, totals]

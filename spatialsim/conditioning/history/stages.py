@@ -32,7 +32,8 @@ class Stages(NamedTuple):
 
 
 def first_guess(model: HistoryModel, earlier: SpacetimeFit | None = None) -> SpacetimeFit:
-    """From nothing, or from an earlier fit; with about the effort that takes the landings."""
+    """A start for the fit, from nothing, or from an earlier fit; with about the effort that takes
+    the landings."""
     fit = earlier.carried_to(model) if earlier else SpacetimeFit.cold(model)
     joint = fit.joint()
     layout = model.layout
@@ -49,8 +50,9 @@ def first_guess(model: HistoryModel, earlier: SpacetimeFit | None = None) -> Spa
 
 
 def _relative_recruits(fit: SpacetimeFit) -> Array:
-    """[year]: what the stock-recruit curve gives, from the spawners at the centre of a fit that
-    starts unfished. Patches stand alone in a fit, so the curve enters between fits."""
+    """The relative recruits [year]: what the stock-recruit curve gives, from the spawners at the
+    centre of a fit that starts unfished. Patches stand alone in a fit, so the curve enters between
+    fits."""
     model = fit.model
     joint = fit.joint()
     assert isinstance(model, HistoryModel) and model.history.stock_recruit
@@ -77,7 +79,7 @@ def has_two_stages(history: History, knots: int) -> bool:
 
 
 def coarse_knots(history: History, knots: int) -> int:
-    """Those of the first stage."""
+    """The knots of the first stage."""
     if not history.surveys:
         return 1
     return COARSE_KNOTS if has_two_stages(history, knots) else knots

@@ -38,8 +38,9 @@ DAMAGE = (
 
 
 class RealStations(NamedTuple):
-    """year, place, area (m²) and total: [station]. counts: [station, size], in the model's sizes;
-    zero if not measured. lot_kg: what one of the total weighs, or zero if it is an animal."""
+    """A survey's real tows. year, place, area (m²) and total: [station]. counts: [station, size],
+    in the model's sizes; zero if not measured. lot_kg: what one of the total weighs, or zero if it
+    is an animal."""
 
     year: Array
     place: Array
@@ -61,7 +62,7 @@ class SurveyNoise(NamedTuple):
 
 
 class StoredSurvey(NamedTuple):
-    """gear: the scenario's name for it."""
+    """A survey, as a posterior keeps it. gear: the scenario's name for it."""
 
     gear: str
     stations: RealStations
@@ -85,7 +86,7 @@ class StoredIndex(NamedTuple):
 
     @property
     def usual_log_sd(self) -> Array:
-        """Of a later year's error [area], which is like those of its last five."""
+        """The log sd of a later year's error [area], which is like those of its last five."""
         own = [row[~np.isnan(row)][-5:] for row in self.log_sd]
         return np.hypot([np.sqrt(ratio(row @ row, len(row), 0)) for row in own], self.extra_log_sd)
 
@@ -102,8 +103,8 @@ class StoredSizes(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Whether the fit converged, if that is known; what it did with the data; and where it and
-    what it was told disagree."""
+    """A fit's verdict: whether the fit converged, if that is known; what it did with the data; and
+    where it and what it was told disagree."""
 
     converged: bool | None
     notes: list[str]
@@ -112,8 +113,9 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StoredHistory:
-    """edges: of the sizes, in mm. centres [place, xy], region and patch [place]: the fit's ground.
-    landings_t: [region, year]. totals, members: the landings as they were fitted.
+    """A fitted history, as its file holds it. edges: of the sizes, in mm. centres [place, xy],
+    region and patch [place]: the fit's ground. landings_t: [region, year]. totals, members: the
+    landings as they were fitted.
 
     field_mean and field_covariance: of the log or atanh of each of KINDS for each of FIELDS, which
     is at most field_most. mortality_log_sd: the width of the prior on that level.

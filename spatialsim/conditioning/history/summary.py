@@ -60,7 +60,8 @@ class FittedStock:
 
     @classmethod
     def of(cls, fit: SpacetimeFit, spawning_step: int, seed: int, pairs: int = 0) -> "FittedStock":
-        """pairs: of opposite draws, in fours. By default, as many as can be afforded."""
+        """Draws from a fit. pairs: of opposite draws, in fours. By default, as many as can be
+        afforded."""
         model = fit.model
         assert isinstance(model, HistoryModel)
         if not pairs:
@@ -76,7 +77,8 @@ class FittedStock:
 
     @property
     def landings_t(self) -> Array:
-        """[region, year], as given. A total for the whole ground is shared as the fit took it."""
+        """The landings [region, year], as given. A total for the whole ground is shared as the fit
+        took it."""
         given = self.model.history.landings_kg / 1000
         taken = self.draws.stock.landed.mean(axis=0).T
         return given if len(given) == len(taken) - 1 else given * ratio(taken[:-1], taken[-1], 0)
@@ -147,7 +149,8 @@ class FittedStock:
         )
 
     def year_log_sd(self, survey: int) -> float:
-        """Of the error that a year's tows share. A few years may not have shown its tails yet."""
+        """The log sd of the error that a year's tows share. A few years may not have shown its
+        tails yet."""
         term = self.model.surveys[survey].named("survey years")
         scale = np.exp(self.fit.hyper.values[term, "log_sd"])
         of_its_t = scale**2 * DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM - 2)
@@ -157,8 +160,8 @@ class FittedStock:
         return float(np.exp(self.fit.hyper.values.get((source.extra_term, "log_sd"), -np.inf)))
 
     def forecast_log_sd(self, survey: int) -> float:
-        """The same for a year that it did not survey. The model then misses by size as it does in
-        the fitted years, and nothing keeps that out of the total."""
+        """The log sd of the shared error in a year that the survey did not cover. The model then
+        misses by size as it does in the fitted years, and nothing keeps that out of the total."""
         misfit = self.model.surveys[survey].misfit_log_sd(self.fit.hyper.values)
         return float(np.hypot(self.year_log_sd(survey), misfit))
 

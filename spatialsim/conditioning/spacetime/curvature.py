@@ -51,7 +51,8 @@ class Curvature:
         return self.spread(self.gather(slopes))
 
     def into_covariance(self) -> Array:
-        """Its lower triangle, with zeros above. That takes the factor's place, and so ends it.
+        """The covariance's lower triangle, with zeros above. That takes the factor's place, and so
+        ends it.
 
         Once the factor is known, single precision gives six digits of it in half the time.
         """
@@ -117,7 +118,7 @@ class _Slopes:
 
 
 def _add_patches(precision: Array, prior: Prior, by_patch: Array) -> None:
-    """by_patch: [patch, direction, direction]."""
+    """Adds each patch's curvature to the precision. by_patch: [patch, direction, direction]."""
     blocks = prior.acting_on("patches")
     for number, block in enumerate(blocks):
         rows = block.term.shape[1]

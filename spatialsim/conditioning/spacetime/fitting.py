@@ -105,8 +105,9 @@ def _gain(rounds: int) -> float:
 def _probes(
     fit: SpacetimeFit, joint: JointDensity, start: Array, curvature: Curvature, effort: SearchLimits
 ) -> skew.Probes:
-    """With no tows the fit stays at the mode. The stock is then held so loosely that the noise of
-    the draws would move it further than the mean lies from the mode."""
+    """The probes of the posterior's skew. With no tows the fit stays at the mode. The stock is then
+    held so loosely that the noise of the draws would move it further than the mean lies from the
+    mode."""
     none = joint.no_correction()
     if not len(fit.model.tows):
         return skew.Probes(none, stock_variance=np.zeros(1), tow_logs=none.shift.tows[None])

@@ -22,12 +22,10 @@ DEGREES_OF_FREEDOM = 4  # of the terms with heavy tails
 
 
 class Hyperparameters(NamedTuple):
-    """values: as ln or atanh.
-    covariance: of those that are estimated, in the order of `free`.
-    spreads: by term with heavy tails, the multiplier of each column's sd.
-    paces: by term.
-    unsettled: the longest step that was last proposed, in standard errors.
-    """
+    """The fields' ranges, standard deviations and persistence. values: as ln or atanh. covariance:
+    of those that are estimated, in the order of `free`. spreads: by term with heavy tails, the
+    multiplier of each column's sd. paces: by term. unsettled: the longest step that was last
+    proposed, in standard errors."""
 
     values: Mapping[Key, float]
     free: Sequence[Key]
@@ -73,7 +71,7 @@ def _second_moments(
 
 
 def _gradient(block: PriorBlock, key: Key, by_column: Array, by_row: Array) -> float:
-    """Of the marginal nll, without the hyperparameter's own prior."""
+    """The gradient of the marginal nll, without the hyperparameter's own prior."""
     columns, rows = block.term.shape
     in_time, in_space = block.slopes(key[1])
     if key[1] == "range":
@@ -82,7 +80,7 @@ def _gradient(block: PriorBlock, key: Key, by_column: Array, by_row: Array) -> f
 
 
 def _information(keys: Sequence[Key], prior: Prior, unknowns: Array, curvature: Curvature) -> Array:
-    """[hyperparameter, hyperparameter], from the data alone."""
+    """The information [hyperparameter, hyperparameter], from the data alone."""
     pulls = np.zeros((len(keys), prior.size))
     under_prior = np.zeros(pulls.shape)
     for number, (name, kind) in enumerate(keys):

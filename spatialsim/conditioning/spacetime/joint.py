@@ -30,8 +30,8 @@ class LogPredictions(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """predicted: the model's [patch, draw, year, kind]. pull_back: from slopes in the `logs` to
-    slopes in the unknowns [draw, unknown]."""
+    """The model at some unknowns. predicted: the model's [patch, draw, year, kind]. pull_back: from
+    slopes in the `logs` to slopes in the unknowns [draw, unknown]."""
 
     predicted: Array
     logs: LogPredictions
@@ -79,15 +79,15 @@ class JointDensity:
         return Correction(shift, tilt=np.zeros(self.prior.size), tilt_logs=shift)
 
     def parameters(self, unknowns: Array) -> Array:
-        """[patch, draw, parameter], for unknowns [draw, unknown]."""
+        """The patches' parameters [patch, draw, parameter], for unknowns [draw, unknown]."""
         return np.asarray(self.model.base + self.prior.parameters(unknowns))
 
     def powers(self, unknowns: Array) -> Array:
-        """Those to which the sums are raised: [draw, observation]."""
+        """The powers to which the sums are raised: [draw, observation]."""
         return np.exp(self.prior.offsets("powers", unknowns, len(self.model.sums.year)))
 
     def evaluate(self, unknowns: Array) -> Evaluation:
-        """For unknowns [draw, unknown]."""
+        """Evaluates the model for unknowns [draw, unknown]."""
         pools = self.pools
         sums = self.model.sums
         predicted, to_parameters = self.model.predict(self.parameters(unknowns))
@@ -124,11 +124,12 @@ class JointDensity:
         return Evaluation(predicted, logs, pull_back)
 
     def sum_slopes(self, gaps: Array) -> Array:
-        """Of the nll, for gaps [..., observation] between the logs of the sums and of the data."""
+        """The slopes of the nll, for gaps [..., observation] between the logs of the sums and of
+        the data."""
         return np.asarray(gaps @ self.whitening.T @ self.whitening)
 
     def nll(self, unknowns: Array, correction: Correction) -> tuple[float, Array]:
-        """And its gradient, for one set of unknowns [unknown]."""
+        """The nll and its gradient, for one set of unknowns [unknown]."""
         found = self.evaluate(unknowns[None])
         logs = found.logs.plus(correction.shift).plus(correction.tilt_logs)
         of_prior, gradient = self.prior.nll(unknowns + correction.tilt)

@@ -12,13 +12,15 @@ MOST_RISE = 1.5  # the last two are factors in one round
 
 
 class StepDamping(NamedTuple):
-    """gain: the share of a proposed step to take. proposed: the last one."""
+    """How much of a step to take. gain: the share of a proposed step to take. proposed: the last
+    one."""
 
     gain: float = 1.0
     proposed: Array | None = None
 
     def after(self, proposed: Array, information: Array, most: float = 1.0) -> "StepDamping":
-        """By the secant rule, which slows steps that swing back and hastens those that creep."""
+        """The next damping, by the secant rule, which slows steps that swing back and hastens those
+        that creep."""
         if self.proposed is None:
             return StepDamping(self.gain, proposed)
         change = self.proposed - proposed

@@ -18,8 +18,9 @@ DEPTH_SPACINGS = 1.0  # one standard deviation of ln depth counts as this many s
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """of_place: [place], its patch. first_place: [patch], a place in it. area: [patch], m².
-    knots: [patch, xy], m. covariates: [patch, covariate], a one and any terms in depth."""
+    """The ground, divided among knots. of_place: [place], its patch. first_place: [patch], a place
+    in it. area: [patch], m². knots: [patch, xy], m. covariates: [patch, covariate], a one and any
+    terms in depth."""
 
     of_place: Array
     first_place: Array
@@ -97,7 +98,8 @@ def _means(values: Array, weights: Array, group: Array) -> Array:
 
 
 def _clusters(features: Array, area: Array, count: int) -> Array:
-    """k-means, from halvings along the longest side, so that it needs no random start."""
+    """Clusters by k-means, from halvings along the longest side, so that it needs no random
+    start."""
     cluster = np.zeros(len(area), int)
     for number, members in enumerate(_halved(features, area, np.arange(len(area)), count)):
         cluster[members] = number

@@ -134,7 +134,7 @@ class PriorBlock:
         return (self.in_time, slope) if kind == "range" else (slope, self.in_space)
 
     def part_of(self, unknowns: Array) -> Array:
-        """Its values [..., column, row], among the unknowns [..., unknown]."""
+        """The term's values [..., column, row], among the unknowns [..., unknown]."""
         return unknowns[..., self.unknowns].reshape(*unknowns.shape[:-1], *self.term.shape)
 
 
@@ -171,7 +171,7 @@ class Prior:
         return np.concatenate([values[name].ravel() for name in self.blocks])
 
     def nll(self, unknowns: Array) -> tuple[float, Array]:
-        """Without its constant, and with its gradient."""
+        """The prior's nll, without its constant, and with its gradient."""
         nll = 0.0
         gradient = np.empty(self.size)
         for block in self.blocks.values():

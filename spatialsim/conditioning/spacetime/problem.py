@@ -37,13 +37,13 @@ class Sums(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Sums"]) -> "Sums":
-        """Only the first part may have exact ones."""
+        """Several sets of sums as one. Only the first part may have exact ones."""
         *by_observation, covariances, exact = zip(*parts, strict=True)
         members, year, kind, given = map(np.concatenate, by_observation)
         return cls(members, year, kind, given, linalg.block_diag(*covariances), exact[0])
 
     def of(self, predicted: Array) -> Array:
-        """[draw, observation], for predictions [patch, draw, year, kind]."""
+        """The sums [draw, observation], for predictions [patch, draw, year, kind]."""
         by_patch = predicted[:, :, self.year, self.kind]
         return np.asarray(np.einsum("pdo,op->do", by_patch, self.members))
 
@@ -82,5 +82,5 @@ class PatchModel(Protocol):
         function that turns slopes in the first into slopes in the second."""
 
     def derivatives(self, parameters: Array, directions: Array) -> Iterator[Array]:
-        """Of each year's predictions in turn [patch, kind, direction], at parameters [patch,
-        parameter] and along directions [direction, parameter]."""
+        """The derivatives of each year's predictions in turn [patch, kind, direction], at
+        parameters [patch, parameter] and along directions [direction, parameter]."""

@@ -21,7 +21,8 @@ MOVES_REMEMBERED = 6
 
 
 class AntitheticDraws(NamedTuple):
-    """draws: [draw, unknown], in which each is followed by its opposite."""
+    """Draws in opposite pairs. draws: [draw, unknown], in which each is followed by its
+    opposite."""
 
     joint: JointDensity
     draws: Array
@@ -93,7 +94,7 @@ class _Projection:
 
 
 def sample(fit: SpacetimeFit, random: np.random.Generator, pairs: int) -> AntitheticDraws:
-    """pairs: in fours."""
+    """Draws from a fit's posterior. pairs: in fours."""
     joint = fit.joint()
     centre = joint.prior.unknowns(fit.values)
     correction = fit.correction or joint.no_correction()

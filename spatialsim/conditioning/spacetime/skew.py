@@ -42,8 +42,8 @@ class _Measured(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """stock_variance: [year], of the log of the whole stock. tow_logs: [draw, pool, group], of a
-    few draws."""
+    """What a few draws show of the posterior's skew. stock_variance: [year], of the log of the
+    whole stock. tow_logs: [draw, pool, group], of a few draws."""
 
     correction: Correction
     stock_variance: Array
@@ -51,12 +51,12 @@ class Probes(NamedTuple):
 
 
 def log_stock(joint: JointDensity, predicted: Array) -> Array:
-    """[draw, year], for predictions [patch, draw, year, kind]."""
+    """The log of the whole stock [draw, year], for predictions [patch, draw, year, kind]."""
     return np.asarray(np.log(np.tensordot(joint.model.patches.area, predicted[..., 0], 1)))
 
 
 def blended(first: Correction, second: Correction, share: float) -> Correction:
-    """With this share of the second."""
+    """A blend of two corrections, with this share of the second."""
 
     def between(one: Array, other: Array) -> Array:
         return np.asarray(one + share * (other - one))
@@ -98,7 +98,7 @@ class _Prober:
         return LogPredictions(*((after[0] - before) / NUDGE for after, before in pairs))
 
     def _tilts(self, both_ways: Array) -> Array:
-        """[draw, unknown]"""
+        """The tilts of the gradient [draw, unknown]."""
         joint = self._joint
         near = joint.evaluate(self._centre + SHORT_STEP * both_ways)
         moved = [joint.likelihood.misfit(self._tow_logs + way) for way in _odd(near.logs.tows)]
@@ -109,7 +109,7 @@ class _Prober:
         return np.asarray(near.pull_back(changes) / SHORT_STEP**2)
 
     def measure(self, deviations: Array, weights: Array) -> _Measured:
-        """For deviations [pair, unknown] and weights [pair]."""
+        """Measures the skew, for deviations [pair, unknown] and weights [pair]."""
         both_ways = np.vstack([deviations, -deviations])
         tilt = weights @ _even(self._tilts(both_ways))
         far = self._joint.evaluate(self._centre + both_ways)
@@ -136,7 +136,8 @@ def _odd(both_ways: Array) -> Array:
 def probe(
     joint: JointDensity, centre: Array, curvature: Curvature, normals: Array, so_far: Correction
 ) -> Probes:
-    """normals: [pair, unknown]. A few go unused, if that fills the last batch exactly."""
+    """Probes the posterior with pairs of draws. normals: [pair, unknown]. A few go unused, if that
+    fills the last batch exactly."""
     stiff, ridges = _directions(joint, curvature)
     own_pairs = np.vstack([normals[0] @ stiff.T @ stiff, ridges])
     normals = normals[(len(normals) + len(own_pairs)) % joint.pairs_at_once :]

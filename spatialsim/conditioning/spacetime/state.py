@@ -26,11 +26,9 @@ class ConvergenceGaps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SpacetimeFit:
-    """values: each term's [column, row], at the posterior's centre.
-    dispersion: as in `TowLikelihood`.
-    correction: averaged over the rounds, if any has measured it.
-    failure: why a round could not be taken, if so.
-    """
+    """A fit as it stands between rounds. values: each term's [column, row], at the posterior's
+    centre. dispersion: as in `TowLikelihood`. correction: averaged over the rounds, if any has
+    measured it. failure: why a round could not be taken, if so."""
 
     model: PatchModel
     values: Values
@@ -84,7 +82,8 @@ class SpacetimeFit:
         return np.asarray(np.linalg.lstsq(new.basis, old.basis[old_patch] @ values.T)[0].T)
 
     def joint(self, slack: float = 1.0) -> JointDensity:
-        """slack: a multiplier of the errors of the sums."""
+        """The joint density at this fit's hyperparameters. slack: a multiplier of the errors of the
+        sums."""
         prior = Prior(self.model.terms, self.hyper.values, self.hyper.spreads)
         trust = self.model.trust(self.hyper.values)
         return JointDensity(self.model, prior, self.dispersion, trust, slack)

@@ -79,9 +79,9 @@ class FittedTows:
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
     def pooled(self, trust: Array) -> tuple[Self, Array]:
-        """By patch and occasion, in that order; and the pool of each tow [tow]. A patch is never
-        quite even, so its tows err together, and each further one is worth less. trust:
-        [survey], multiplies that worth."""
+        """The tows, pooled by patch and occasion, in that order; and the pool of each tow [tow]. A
+        patch is never quite even, so its tows err together, and each further one is worth less.
+        trust: [survey], multiplies that worth."""
         labels = np.column_stack([self.patch, self.occasion, self.is_counted])
         _, first, pool = np.unique(labels, axis=0, return_index=True, return_inverse=True)
         pool = pool.ravel()
@@ -99,9 +99,9 @@ class FittedTows:
 
 
 class TowDerivatives(NamedTuple):
-    """In the log means. A tow's Hessian is diag(curvature) − curvature curvatureᵀ / total, where
-    `total` is the curvature in the log of its multiplier, of which `from_gamma` is from the
-    gamma."""
+    """The tows' nll and its derivatives in the log means. A tow's Hessian is diag(curvature) −
+    curvature curvatureᵀ / total, where `total` is the curvature in the log of its multiplier, of
+    which `from_gamma` is from the gamma."""
 
     nll: float
     slope: Array
@@ -113,14 +113,15 @@ class TowDerivatives(NamedTuple):
         return np.asarray(self.from_gamma + self.curvature.sum(axis=1))
 
     def hessians(self) -> Array:
-        """[tow, group, group]"""
+        """The tows' Hessians [tow, group, group]."""
         shared = self.curvature[:, :, None] * self.curvature[:, None] / self.total[:, None, None]
         return np.asarray(self.curvature[:, None] * np.eye(self.slope.shape[1]) - shared)
 
 
 class TowLikelihood:
-    """dispersion: [survey, 1 + group], the gamma's shape, and then each group's negative binomial
-    dispersion. It leaves out the counts' constants, which are slow to work out."""
+    """The likelihood of the surveys' tows. dispersion: [survey, 1 + group], the gamma's shape, and
+    then each group's negative binomial dispersion. It leaves out the counts' constants, which are
+    slow to work out."""
 
     def __init__(self, tows: FittedTows, dispersion: Array) -> None:
         by_tow = dispersion[tows.survey] * tows.replicates[:, None]
@@ -166,7 +167,8 @@ class TowLikelihood:
         return np.asarray(found)
 
     def misfit(self, log_means: Array) -> TowDerivatives:
-        """At the most likely multipliers, for log means [tow, group]."""
+        """The nll and its derivatives at the most likely multipliers, for log means [tow,
+        group]."""
         multiplier = self._multipliers(np.exp(log_means))
         odds = log_means + np.log(multiplier)[:, None] - self._log_within
         nll, slope, curvature = (part * self._tows.is_counted for part in self._groups(odds))
@@ -176,8 +178,8 @@ class TowLikelihood:
         )
 
     def marginal_nll(self, log_means: Array) -> float:
-        """With the multipliers integrated out as if their posteriors were gamma, which is exact
-        for Poisson counts."""
+        """The nll with the multipliers integrated out as if their posteriors were gamma, which is
+        exact for Poisson counts."""
 
         def log_integral(shape: Array) -> Array:
             return np.asarray(special.gammaln(shape) - shape * np.log(shape))
@@ -192,7 +194,8 @@ def _groups_of(tows: FittedTows, survey: int) -> int:
 
 
 def first_dispersion(tows: FittedTows) -> Array:
-    """With one group, the gamma is all the dispersion that can be told apart."""
+    """The dispersions to start from. With one group, the gamma is all the dispersion that can be
+    told apart."""
     surveys, groups = tows.kinds.shape
     dispersion = np.ones((surveys, 1 + groups))
     for survey in range(surveys):
@@ -214,7 +217,7 @@ def next_dispersion(tows: FittedTows, log_means: Array, dispersion: Array) -> Ar
 
 
 def _steps(tows: FittedTows, log_means: Array, logs: Array, free: int) -> Array:
-    """For one survey's tows, in the first few of the logs of its dispersions."""
+    """The steps for one survey's tows, in the first few of the logs of its dispersions."""
 
     @cache  # a nudge changes that of one group at most
     def constant(group: int, log_dispersion: float) -> float:

@@ -49,7 +49,8 @@ def _catch(values: Array, cv: Array) -> tuple[Array, Array]:
 
 
 def _selectivity(kind: float, table: Array) -> GivenSelectivity | None:
-    """From a table [age and then 6 parameters, 4] of starting values and phases."""
+    """A selectivity block, from a table [age and then 6 parameters, 4] of starting values and
+    phases."""
     forms = {1: ("by-age", slice(-6)), 2: ("logistic", slice(-6, -4))}
     forms[3] = "double-logistic", slice(-4, None)
     if kind not in forms:

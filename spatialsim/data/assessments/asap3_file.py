@@ -27,8 +27,9 @@ class Asap3Dimensions(NamedTuple):
 
 
 class Asap3Biology(NamedTuple):
-    """natural_mortality, maturity: [year, age]. weights: [matrix, year, age]. weight_pointers count
-    from zero: each fleet's catch and discards, then all catch, all discards, SSB and 1 January."""
+    """An ASAP3 file's biology. natural_mortality, maturity: [year, age]. weights: [matrix, year,
+    age]. weight_pointers count from zero: each fleet's catch and discards, then all catch, all
+    discards, SSB and 1 January."""
 
     natural_mortality: Array
     spawning_time: float
@@ -38,8 +39,8 @@ class Asap3Biology(NamedTuple):
 
 
 class Asap3Fleets(NamedTuple):
-    """blocks: [fleet, year]. block_tables: [block, age and then 6 parameters, 4]. catch, discards:
-    [fleet, year, age and then the total]."""
+    """An ASAP3 file's fleets. blocks: [fleet, year]. block_tables: [block, age and then 6
+    parameters, 4]. catch, discards: [fleet, year, age and then the total]."""
 
     blocks: Array
     block_kinds: Array
@@ -67,7 +68,8 @@ class Asap3Index(NamedTuple):
 
 
 class Asap3File(NamedTuple):
-    """catch_cv, catch_sample_size: [year, fleet]. names: the fleets', and then the indices'."""
+    """All that an ASAP3 file holds. catch_cv, catch_sample_size: [year, fleet]. names: the fleets',
+    and then the indices'."""
 
     counts: Asap3Dimensions
     biology: Asap3Biology
@@ -160,7 +162,8 @@ class Numbers:
 
 
 def _weights(file: Numbers, shape: tuple[int, int, int], notes: list[str]) -> Array:
-    """[matrix, year, age]. An age that a matrix never has is the mean of the other matrices."""
+    """The weights at age [matrix, year, age]. An age that a matrix never has is the mean of the
+    other matrices."""
     given = file.take("the weights at age", *shape)
     is_missing = is_code_for_amount(given, from_size=999) & (np.abs(given) > 2 * np.median(given))
     is_missing |= is_code_for_amount(given)

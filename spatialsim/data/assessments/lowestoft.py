@@ -34,7 +34,7 @@ ASSUMED = (
 
 
 def _laid_over(given: ByAge, years: Array, ages: Array) -> Array:
-    """[year, age], NaN where the file has nothing."""
+    """A file's values [year, age], NaN where the file has nothing."""
     values = np.full((len(years), len(ages)), np.nan)
     kept = np.ix_(np.isin(given.years, years), np.isin(given.ages, ages))
     values[np.ix_(np.isin(years, given.years), np.isin(ages, given.ages))] = given.values[kept]
@@ -66,7 +66,7 @@ def _biology(given: ByAge, years: Array, ages: Array, notes: list[str]) -> Array
 
 
 def _series(name: str, numbers: Array, weight: Array, is_catch: bool) -> DataSeries:
-    """From numbers [year, age]. The catch is in weight, and a survey in numbers."""
+    """A series, from numbers [year, age]. The catch is in weight, and a survey in numbers."""
     cv, size = (CATCH_CV, CATCH_SAMPLE_SIZE) if is_catch else (INDEX_CV, INDEX_SAMPLE_SIZE)
     proportions = ratio(numbers, numbers.sum(axis=1, keepdims=True))
     return DataSeries(

@@ -18,7 +18,7 @@ BY_YEAR_AND_AGE = {1: (True, True), 2: (False, True), 3: (False, False), 5: (Tru
 
 
 class ByAge(NamedTuple):
-    """values: [year, age], NaN where missing."""
+    """One file's table by year and age. values: [year, age], NaN where missing."""
 
     path: Path
     years: Array
@@ -36,7 +36,7 @@ class TuningSeries(NamedTuple):
 
 
 class _Lines:
-    """Those after the title that are not blank."""
+    """A file's lines after the title that are not blank."""
 
     def __init__(self, path: Path, notes: list[str]) -> None:
         self.path = path

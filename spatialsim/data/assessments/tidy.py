@@ -99,7 +99,7 @@ def _lower_edges(sizes: Table) -> Array:
 
 
 def _size_biology(sizes: Table) -> SizeBiology:
-    """Its growth is none, until a model file gives it."""
+    """The biology by size. Its growth is none, until a model file gives it."""
     edges = _lower_edges(sizes)
     axes = {"length_mm": edges}
     recruits = 1.0 * (edges == edges[0])
@@ -154,7 +154,7 @@ def _tables(folder: Path) -> tuple[dict[str, Table], list[str]]:
 
 
 def _ordered(names: list[str]) -> list[str]:
-    """In an order that does not depend on the rows': numbers by value, then words."""
+    """The names in an order that does not depend on the rows': numbers by value, then words."""
     return sorted(
         set(names), key=lambda name: (not name.isdecimal(), len(name) * name.isdecimal(), name)
     )
@@ -295,7 +295,7 @@ def _series(
 def _size_samples(
     tables: dict[str, Table], kind: str, yearly: dict[str, Any], age_sample_size: Array
 ) -> list[Composition | None]:
-    """By series. Their sample size is `size_ess`, or else `ess`."""
+    """The compositions by size, by series. Their sample size is `size_ess`, or else `ess`."""
     if f"{kind}_size" not in tables:
         return [None] * len(age_sample_size)
     axes = yearly | {"length_mm": _lower_edges(tables["sizes"])}

@@ -19,7 +19,7 @@ from spatialsim.scenario.management.procedure import DataStep
 
 
 def last_share(share: float | Array) -> float:
-    """Of a share that may be by year. A part that was ever a member stays one."""
+    """The last value of a share that may be by year. A part that was ever a member stays one."""
     if isinstance(share, float):
         return share
     return max(float(np.ravel(share)[-1]), 1e-12 * float(np.max(share)))

@@ -13,8 +13,8 @@ from spatialsim.data.fishery.yearly import YEARLY, Yearly
 
 @dataclass(frozen=True, eq=False)
 class Portion(Yearly):
-    """Of one series. share: [year], of its total; NaN where that is not known. For a survey, the
-    sizes and the coverage are those of its stations in the area."""
+    """An area's portion of one series. share: [year], of its total; NaN where that is not known.
+    For a survey, the sizes and the coverage are those of its stations in the area."""
 
     share: Array = field(metadata=YEARLY)
     sizes: Composition | None = None
@@ -22,7 +22,7 @@ class Portion(Yearly):
 
 
 class Portions(NamedTuple):
-    """For all the years observed, from `first_year`.
+    """An area's portions, for all the years observed, from `first_year`.
 
     fleets, surveys: by name, for the series of the regions that the area cuts. A survey that does
     not reach the area has None. logbooks: with their blocks cut to the area. km2: the area's ground

@@ -154,7 +154,7 @@ class DataSeries(Yearly):
         return int(np.flatnonzero(~np.isnan(self.total) | np.isnan(self.total).all())[-1])
 
     def in_whole_years(self) -> Self:
-        """For a model with no ages: a total that leaves some out is unknown."""
+        """The series for a model with no ages, in which a total that leaves some out is unknown."""
         if self.unknown_ages is None:
             return self
         return replace(self, total=np.where(self.unknown_ages.any(axis=1), np.nan, self.total))

@@ -71,7 +71,8 @@ def regroup(
 
 
 def _yearly_members(data: FisheryData, new: Membership) -> dict[str, dict[str, dict[int, float]]]:
-    """By new region, original region and year; or nothing if no boundary has moved."""
+    """The shares of the ground, by new region, original region and year; or nothing if no boundary
+    has moved."""
     has_moved = any(np.ndim(share) for members in new.values() for share in members.values())
     found: dict[str, dict[str, dict[int, float]]] = {}
     for region, members in new.items() if has_moved or data.yearly_members else ():
@@ -165,7 +166,8 @@ def _fleet_shares(data: FisheryData, fleets: list[DataSeries]) -> Array:
 
 
 def _regroup_tags(tags: Tags, regions: Array, fleets: Array) -> Tags:
-    """regions: [year or 1, new, old]. fleets: [new, old]."""
+    """The tags in the new regions and fleets. regions: [year or 1, new, old]. fleets: [new,
+    old]."""
     if (regions.sum(axis=1) > 1 + 1e-9).any():
         raise InputError("tags cannot be shared between regions; set use_tags = false")
     if np.ptp(regions, axis=0).any():

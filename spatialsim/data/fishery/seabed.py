@@ -68,5 +68,5 @@ class SurveyStations(Yearly):
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
     def during(self, years: Array, rows: slice) -> Self:
-        """In these years, which are those rows of its yearly arrays."""
+        """The same records in these years, which are those rows of its yearly arrays."""
         return self._take(rows).only(np.isin(self.year, years))

@@ -20,7 +20,7 @@ def _latest_mean(values: Array, years: int) -> float:
 
 
 def _tonnes_by_piece(survey: DataSeries) -> Array:
-    """[year, piece]"""
+    """A survey's tonnes [year, piece]."""
     if survey.coverage:
         by_piece = survey.total[:, None] * survey.coverage.tonnes_per_unit
         return np.asarray(by_piece / survey.coverage.efficiency)
@@ -34,7 +34,8 @@ def _tonnes_by_piece(survey: DataSeries) -> Array:
 
 
 class _Pieces(NamedTuple):
-    """Of one region: each [piece]. Tonnes are NaN where no survey has given any."""
+    """The pieces of ground of one region: each [piece]. Tonnes are NaN where no survey has given
+    any."""
 
     tonnes: Array
     extent: Array
@@ -45,8 +46,8 @@ class _Pieces(NamedTuple):
 
 
 def _pieces(surveys: Sequence[DataSeries], extent: float, years: int) -> _Pieces:
-    """For one region's surveys. One that counts closed ground as empty gives way there to any
-    other that has been in."""
+    """The pieces of ground, for one region's surveys. One that counts closed ground as empty gives
+    way there to any other that has been in."""
     if not surveys:
         return _Pieces(np.array([np.nan]), np.array([extent]))
     tonnes = []
@@ -65,12 +66,13 @@ def _pieces(surveys: Sequence[DataSeries], extent: float, years: int) -> _Pieces
 
 
 def with_an_efficiency(surveys: Sequence[DataSeries]) -> list[DataSeries]:
-    """Those that can give a biomass."""
+    """The surveys that can give a biomass."""
     return [survey for survey in surveys if survey.coverage or survey.efficiency]
 
 
 def takes_the_rest_as_empty(surveys: Sequence[DataSeries]) -> bool:
-    """Whether the user has said so, of every one of these surveys."""
+    """Says whether the user has said, of every one of these surveys, that the other ground is
+    empty."""
     return all(survey.coverage and survey.coverage.rest_is_empty for survey in surveys)
 
 
@@ -130,7 +132,7 @@ def surveyed_biomass(
 
 
 def regions_not_covered(regions: Iterable[str], surveys: Sequence[DataSeries]) -> list[str]:
-    """Those that have ground outside all these surveys."""
+    """The regions that have ground outside all these surveys."""
     found = []
     for region in regions:
         covered = [

@@ -39,7 +39,8 @@ def unit_of(crs: str) -> tuple[str, float]:
 
 
 def _is_in_kilometres(points: Array, crs: str) -> bool:
-    """Whether a projection's points lie where it is meant for only when multiplied by 1,000."""
+    """Says whether a projection's points lie where it is meant for only when multiplied by
+    1,000."""
     system = _parse(crs)
     if unit_of(crs)[1] != 1:
         return False

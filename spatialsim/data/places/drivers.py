@@ -50,7 +50,7 @@ def plain_geojson(path: Path, text: str) -> bytes:
 
 
 def _check_geopackage(path: Path, content: bytes) -> None:
-    """Its tables and views may name other sources."""
+    """Refuses a GeoPackage whose tables or views name other sources."""
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             database.deserialize(content[:18] + b"\1\1" + content[20:])  # with no journal beside it
@@ -64,7 +64,8 @@ def _check_geopackage(path: Path, content: bytes) -> None:
 
 
 def check_content(path: Path, content: bytes) -> None:
-    """For all but GeoJSON. `path` is for the message."""
+    """Refuses content that is in none of our formats, for all but GeoJSON. `path` is for the
+    message."""
     if content.startswith(SQLITE):
         _check_geopackage(path, content)
     elif _KML.match(content):

@@ -198,7 +198,8 @@ class _Field:
     def _scattered(
         self, degrees: Array, places: Array, means: list[dict[str, Any]]
     ) -> tuple[Array, Array]:
-        """For a curved grid or a mesh, whose every point has its degrees [..., lon and lat]."""
+        """The points near the ground and their values, for a curved grid or a mesh, whose every
+        point has its degrees [..., lon and lat]."""
         from scipy.spatial import KDTree
 
         wanted = self._plane.longitude_latitude(places)
@@ -215,7 +216,8 @@ class _Field:
 
 
 def _variable_of(path: Path, dataset: Any, name: str | None) -> Any:
-    """By default the depth, or else the only one with more dimensions than any other."""
+    """The variable of this name, or by default the depth, or else the only one with more dimensions
+    than any other."""
     names = {column_key(key): key for key in dataset.variables}
     most = max((variable.ndim for variable in dataset.variables.values()), default=0)
     fullest = [key for key, variable in dataset.variables.items() if variable.ndim == most]
@@ -234,7 +236,8 @@ def read_netcdf(
     options: Options,
     is_code: Callable[[Array], Array],
 ) -> Raster:
-    """is_code: which values stand for missing ones, though the file does not declare them."""
+    """Reads a variable over the ground. is_code: which values stand for missing ones, though the
+    file does not declare them."""
     with opened_netcdf(path) as dataset:
         variable = _variable_of(path, dataset, keys.value_column)
         field = _Field(path, variable, plane, is_code)

@@ -41,7 +41,7 @@ POSITION_COLUMNS = _names(LONGITUDE, EASTING), _names(LATITUDE, NORTHING)
 
 
 def position_names(named: TableColumns) -> tuple[Sequence[str], Sequence[str]]:
-    """Those that the two columns may have: the user's, or else the usual ones."""
+    """The names that the two columns may have: the user's, or else the usual ones."""
     east = named.lon or named.x
     north = named.lat or named.y
     return [east] if east else POSITION_COLUMNS[0], [north] if north else POSITION_COLUMNS[1]

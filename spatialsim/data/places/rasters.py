@@ -22,9 +22,9 @@ LARGE_TEXT = 50_000_000  # bytes; a larger grid is read a line at a time
 
 
 class Raster(NamedTuple):
-    """points: [point, xy], in `crs`. values: [point, year], or [point, 1] if there are no `years`.
-    source: what they were in the file. Their `unit`, and whether `positive` is "up" or "down", are
-    empty unless the file declares them."""
+    """A file's values at its own points. points: [point, xy], in `crs`. values: [point, year], or
+    [point, 1] if there are no `years`. source: what they were in the file. Their `unit`, and
+    whether `positive` is "up" or "down", are empty unless the file declares them."""
 
     points: Array
     values: Array
@@ -51,7 +51,7 @@ def _blocks(axis: Array, wanted: Array, is_longitude: bool) -> tuple[list[Array]
 
 
 class GridWindow:
-    """Of a grid with these axes, over the places [place, xy] of a plane."""
+    """The window of a grid with these axes, over the places [place, xy] of a plane."""
 
     def __init__(
         self, path: Path, x: Array, y: Array, crs: str, plane: Plane, places: Array
@@ -65,7 +65,7 @@ class GridWindow:
         self.points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
     def averaged(self, read: Callable[[Array], Array]) -> Array:
-        """[pixel]. `read` gives some rows of the window's columns."""
+        """The mean of each block [pixel]. `read` gives some rows of the window's columns."""
         starts = np.cumsum([0, *map(len, self._across[:-1])])
         means = []
         for rows in self._up:

@@ -33,7 +33,8 @@ IN_CELSIUS: dict[str, Callable[[Array], Array]] = {
 
 
 class MappedValues(NamedTuple):
-    """values: [year, place], with one row if there are no `years`."""
+    """A file's values on the ground. values: [year, place], with one row if there are no
+    `years`."""
 
     values: Array
     years: list[int]
@@ -72,7 +73,7 @@ def _spacing(points: Array) -> float:
 
 
 def _at_places(path: Path, found: Raster, plane: Plane, places: Array) -> Array:
-    """[year, place]. The points that have values must cover the places."""
+    """The values [year, place]. The points that have values must cover the places."""
     is_known = np.isfinite(found.values)
     years = [f" in {year}" for year in found.years.steps] if found.years else [""]
     if not is_known.any(axis=0).all():
@@ -126,7 +127,7 @@ def _read(
 
 
 def _reading(path: Path, found: Raster, reader: TableReader | None, values: Array) -> Reading:
-    """values: [year, place]"""
+    """What was read, in words. values: [year, place]."""
     said = list(reader.notes) if reader else []
     if absent := np.isnan(found.values).any(axis=1).sum():
         said.append(f"{absent:,} of its points lack a value.")
@@ -148,7 +149,8 @@ def _reading(path: Path, found: Raster, reader: TableReader | None, values: Arra
 
 
 def read_surface(path: Path, keys: Surface, plane: Plane, places: Array) -> MappedValues:
-    """At places [place, xy] in metres. Points with no value are interpolated across."""
+    """A file's values at places [place, xy] in metres. Points with no value are interpolated
+    across."""
     found, reader = _read(path, keys, plane, places, IN_A_SCENARIO, is_depth=False)
     values = _at_places(path, found, plane, places)
     if keys.units.value in IN_CELSIUS:

@@ -13,8 +13,8 @@ IN_WHOLE_MONTHS = re.compile(r"(year|month)s? since (\d+)(?:-(\d+))?")
 
 
 class CalendarYears(NamedTuple):
-    """steps: by year, the steps that are averaged. partial: years that were left out, as they lack
-    some of the months that the others have."""
+    """A file's steps, gathered into years. steps: by year, the steps that are averaged. partial:
+    years that were left out, as they lack some of the months that the others have."""
 
     steps: dict[int, Array]
     partial: list[int]
@@ -23,7 +23,7 @@ class CalendarYears(NamedTuple):
     def of(
         cls, path: Path, years: Array, months: Array, wanted: list[int] | None
     ) -> "CalendarYears":
-        """years, months: [step]."""
+        """Gathers steps into years. years, months: [step]."""
         if len(set(years)) == len(years):  # each value stands for its whole year
             if wanted:
                 raise InputError(f"{path}: has one value a year, and no months; remove that key")
@@ -41,7 +41,7 @@ class CalendarYears(NamedTuple):
 
 
 def is_time(axis: Any) -> bool:
-    """Of a NetCDF variable."""
+    """Says whether a NetCDF variable is an axis of time."""
     marks = {str(getattr(axis, key, "")) for key in ("axis", "standard_name")}
     is_named = axis.name.casefold() in ("time", "year", "years")
     return is_named or bool(marks & {"T", "time"}) or " since " in str(getattr(axis, "units", ""))

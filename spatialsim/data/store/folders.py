@@ -148,8 +148,8 @@ def read_marker(path: Path) -> dict[str, Any]:
 
 
 def refuse_links(folder: Path, outputs: Iterable[str] = ()) -> None:
-    """Of all that is read in a folder, or written through, none may lead out of it. Other files
-    are replaced whole, which leaves a link's target alone."""
+    """Refuses any link that leads out of a folder, among all that is read or written through there.
+    Other files are replaced whole, which leaves a link's target alone."""
     root = folder.resolve()
     inner_folders = [name for name in outputs if not Path(name).suffix]
     waiting = [folder / name for name in (MANIFEST, LOCK, SOFT_LOCK, *FOLDERS, *inner_folders)]

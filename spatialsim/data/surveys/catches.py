@@ -15,9 +15,9 @@ from spatialsim.errors import suggest
 
 
 class RowCatch(NamedTuple):
-    """By row. total is NaN if unknown. Either `counts` [row, class] are of `classes` (mm), or each
-    row's total has one `length`, or there are no sizes. column: the total's, if it has just one;
-    it is "none" if each row is one animal."""
+    """What each row caught. total is NaN if unknown. Either `counts` [row, class] are of `classes`
+    (mm), or each row's total has one `length`, or there are no sizes. column: the total's, if it
+    has just one; it is "none" if each row is one animal."""
 
     total: Array
     counts: Array | None = None
@@ -105,7 +105,7 @@ def _wide_catch(reader: TableReader, lengths: Array, columns: list[str], rows: A
 
 
 def _weights(reader: TableReader, column: str) -> tuple[Array, Array]:
-    """kg, as `amounts` gives them."""
+    """The weights in kg, as `amounts` gives them."""
     stem = split_density(column)[0]
     doubt = f"column {reader.table.header(column)} does not name the unit of its weights"
     named = WEIGHT.split(stem)[1] or WEIGHT.unit_named(stem)
@@ -115,7 +115,7 @@ def _weights(reader: TableReader, column: str) -> tuple[Array, Array]:
 
 
 def read_catch(reader: TableReader, rows: Array) -> RowCatch:
-    """rows: those whose catch counts."""
+    """Reads what each row caught. rows: those whose catch counts."""
     table = reader.table
     length = reader.find(LENGTH)
     count = reader.find(COUNT)
@@ -169,7 +169,8 @@ def of_single_animals(reader: TableReader, catch: RowCatch, sample: Array, rows:
 
 
 def raised(reader: TableReader, catch: RowCatch, sample: Array, rows: Array) -> RowCatch:
-    """From subsamples to the whole catch of each sample [row], with none outside these rows."""
+    """The catch, raised from subsamples to the whole catch of each sample [row], with none outside
+    these rows."""
     if catch.column == NONE:
         catch = of_single_animals(reader, catch, sample, rows)
     catch = catch._replace(total=np.where(rows, catch.total, 0)).times(rows)

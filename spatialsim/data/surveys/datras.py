@@ -99,7 +99,8 @@ def _add_catches(table: Table, has_catch: Array) -> None:
 def read_datras(
     files: dict[Path, list[Sheet]], keys: SurveyTable, options: Options
 ) -> tuple[Table, Array, SurveyTable]:
-    """As `with_hauls` gives them, and the keys that read that table. The user's keys come first."""
+    """The joined table as `with_hauls` gives it, and the keys that read it. The user's keys come
+    first."""
     hauls = _records("HH", files)
     catches = _records("HL", files)
     catches.options = options

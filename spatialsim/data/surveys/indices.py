@@ -24,7 +24,7 @@ CV_OF_A_ZERO = 1.0
 
 
 class IndexTable(NamedTuple):
-    """value, cv: [area, year], NaN for none."""
+    """An index by area and year. value, cv: [area, year], NaN for none."""
 
     areas: list[str]
     value: Array
@@ -47,7 +47,7 @@ def _error_column(reader: YearlyTable, one_cv: float | None) -> tuple[Role, str 
 
 
 def _values(reader: YearlyTable, role: Role, is_absolute: bool) -> tuple[str, Array, Array]:
-    """Their column, the values as they are written, and the factors of their units."""
+    """The index's column, its values as they are written, and the factors of their units."""
     table = reader.table
     column = reader.find(role) or reader.only_numbers(role.name)
     written = table.numbers(column, missing=True)

@@ -19,7 +19,8 @@ CATCH = Role("catch", names=("tonnes",), vague=("catch", "landings"), units=TONN
 
 
 class LandingsTable(NamedTuple):
-    """tonnes: [area, year], where the areas are the regions, or else just the whole ground."""
+    """The landings by area and year. tonnes: [area, year], where the areas are the regions, or else
+    just the whole ground."""
 
     tonnes: Array
     notes: list[str]

@@ -16,8 +16,9 @@ from spatialsim.scenario.seabed.tables import SurveyTable
 
 
 class PlannedStations(NamedTuple):
-    """rows: the table as it was written. places: [row, xy], m, or NaN. year, area (m², or NaN) and
-    survey (its number): [row]. `reading` says which columns gave all this."""
+    """Stations at which to predict a catch. rows: the table as it was written. places: [row, xy],
+    m, or NaN. year, area (m², or NaN) and survey (its number): [row]. `reading` says which columns
+    gave all this."""
 
     rows: pd.DataFrame
     places: Array
@@ -30,8 +31,8 @@ class PlannedStations(NamedTuple):
 def read_planned(
     path: Path, plane: Plane, keys: SurveyTable, years: Array, surveys: Sequence[str]
 ) -> PlannedStations:
-    """years: those that are allowed. If there are several `surveys`, a column "survey" may name
-    each row's, which is otherwise the first."""
+    """Reads stations that have no catches. years: those that are allowed. If there are several
+    `surveys`, a column "survey" may name each row's, which is otherwise the first."""
     reader = TowReader(path, None, keys.model_copy(update={"ignore": [], "keep": {}}), ANYWHERE)
     table = reader.table
     places = reader.places(plane)

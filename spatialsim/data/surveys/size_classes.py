@@ -21,7 +21,8 @@ _OPEN = re.compile(r"(?:^|_)(?:(under|below|lt|le)|over|above|gt|ge)$")
 
 
 class SizeClass(NamedTuple):
-    """length: its lower edge, which is −1 if it is open below."""
+    """A wide table's column of one size. length: its lower edge, which is −1 if it is open
+    below."""
 
     length: float
     column: str
@@ -30,7 +31,8 @@ class SizeClass(NamedTuple):
 
 
 def _named_class(name: str, column: str) -> tuple[str, SizeClass] | None:
-    """With the prefix of its name. From 60, 62.5, 62_5, 60-64 or <60. R writes a range as 60.64."""
+    """The class that a column is named for, with the prefix of that name. From 60, 62.5, 62_5,
+    60-64 or <60. R writes a range as 60.64."""
     if not (match := _CLASS.fullmatch(name.casefold())):
         return None
     start, first, second, unit, _ = match.groups()
@@ -45,7 +47,8 @@ def _named_class(name: str, column: str) -> tuple[str, SizeClass] | None:
 
 
 def _numbers_the_rows(cells: list[str]) -> bool:
-    """As R's row names do, which rise without a break or past the rows that were dropped."""
+    """Says whether a column numbers the rows, as R's row names do, which rise without a break or
+    past the rows that were dropped."""
     are_whole = len(cells) > 5 and all(map(str.isdecimal, cells))
     return are_whole and bool((np.diff(np.array(cells, float)) > 0).all())
 
@@ -130,7 +133,7 @@ def filled_classes(lengths: Array) -> Array:
 
 
 def edges_of(reader: TableReader, lengths: Array, width: float) -> Array:
-    """Of classes with these names, the last of which has this width."""
+    """The edges of classes with these names, the last of which has this width."""
     edges = np.append(lengths, lengths[-1] + width)
     if reader.keys.units.size_class == "midpoint":
         gaps = np.diff(edges)
@@ -141,8 +144,8 @@ def edges_of(reader: TableReader, lengths: Array, width: float) -> Array:
 def refuse_other_animals(
     reader: TableReader, counts: Array, edges: Array, max_length_mm: float
 ) -> None:
-    """If the unit of length was assumed, and the counts [..., class] cannot be of a species whose
-    sizes end at `max_length_mm`."""
+    """Refuses the table if the unit of length was assumed, and the counts [..., class] cannot be of
+    a species whose sizes end at `max_length_mm`."""
     if "length" not in reader.assumed or not counts.any():
         return
     below = counts.reshape(-1, counts.shape[-1]).sum(axis=0).cumsum()

@@ -21,7 +21,8 @@ SAMPLE_SIZE = Role("sample_size", names=("sample_size",))
 
 
 class SizeTable(NamedTuple):
-    """counts: [area, year, class], between `edges` (mm). sample_size: [area, year], or NaN."""
+    """Samples of sizes by area and year. counts: [area, year, class], between `edges` (mm).
+    sample_size: [area, year], or NaN."""
 
     areas: list[str]
     counts: Array

@@ -30,7 +30,8 @@ ROLES = "species, station, raising_factor, or whole_catch with subsample"
 
 @dataclass(frozen=True)
 class Stations:
-    """places: [station, xy], m. area (m²), year, depth (m; NaN if unknown): [station].
+    """A survey's stations and their catches. places: [station, xy], m. area (m²), year, depth (m;
+    NaN if unknown): [station].
 
     counts: [station, size], between `edges` (mm); there may be no sizes. total: [station], with
     unmeasured animals. If only weights are known, `total` counts lots of `lot_kg`.
@@ -176,7 +177,7 @@ def _worked_tow(stations: Stations, reader: TowReader, first_rows: Array, unit: 
 
 
 def _jump_in_sizes(stations: Stations) -> str:
-    """In words, if the larger animals of one year are many times as long as another's."""
+    """Says so in words, if the larger animals of one year are many times as long as another's."""
     large = {}
     for year in np.unique(stations.year).tolist():
         below = stations.counts[stations.year == year].sum(axis=0).cumsum()

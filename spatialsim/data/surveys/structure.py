@@ -16,7 +16,7 @@ _A_RATE = re.compile(r"(/|\bper)\W*((k?m|nmi?|ft)\W?[2²]|ha|hectare|hour|h|hr)$
 
 
 def _is_the_tows(values: Array, tow: Array, rows: Array) -> bool:
-    """Whether positive values are repeated on every row of their tows."""
+    """Says whether positive values are repeated on every row of their tows."""
     rows = rows & (values > 0)
     has_several = (np.bincount(tow[rows]) > 1).sum() >= FEWEST_TOWS
     return bool(has_several) and not varies_within(tow[rows], values[rows])
@@ -113,7 +113,8 @@ def check_repeats(
     is_named: bool,
     spans_rows: bool,
 ) -> None:
-    """is_named: whether columns name the tows. Unless a tow `spans_rows`, each row is its own."""
+    """Asks or warns about rows that repeat a tow. is_named: whether columns name the tows. Unless a
+    tow `spans_rows`, each row is its own."""
     identity = numbered(tow, catch.sizes)
     options = reader.options
     suspects = reader.left()

@@ -71,7 +71,7 @@ def _whole_over_part(reader: TableReader, counted: Array, tow: Array, of_counts:
 
 
 def _warn_of_a_part(reader: TableReader) -> None:
-    """Of two unused columns, the one that is named for the sample is never the larger."""
+    """Warns of two unused columns, if the one that is named for the sample is never the larger."""
     for part, whole in itertools.product(
         filter(_OF_THE_SAMPLE.search, reader.left()), reader.left()
     ):

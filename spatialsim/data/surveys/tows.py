@@ -52,7 +52,8 @@ def _opened(
 
 
 class TowReader(TableReader):
-    """is_counted [row]: whether a row's catch counts. A tow with no such row is an empty one."""
+    """Reads a survey's tows. is_counted [row]: whether a row's catch counts. A tow with no such row
+    is an empty one."""
 
     keys: SurveyTable
 
@@ -72,7 +73,8 @@ class TowReader(TableReader):
         )
 
     def _chooses_catches(self, name: str) -> bool:
-        """Whether a column under `keep` chooses among a tow's catches, and not among the tows."""
+        """Says whether a column under `keep` chooses among a tow's catches, and not among the
+        tows."""
         table = self.table
         key = column_key(name)
         if table.joined:
@@ -94,7 +96,7 @@ class TowReader(TableReader):
         return False
 
     def places(self, plane: Plane) -> Array:
-        """[row, xy], m, or NaN."""
+        """The positions [row, xy], m, or NaN."""
         points, crs = table_positions(
             self.table, plane.given, mapped=self.mapped, unit=self.keys.units.position, missing=True
         )
@@ -140,7 +142,7 @@ class TowReader(TableReader):
         return bool(is_whole and (np.median(known) < SMALLEST_PLAIN or 1 < len(known) < 10))
 
     def areas(self) -> Array:
-        """m², or NaN."""
+        """The areas swept in m², or NaN."""
         if one_area := self.keys.tow_area_m2:
             self.notes.append(f"Every tow is taken to have swept {one_area:g} m².")
             return np.full(len(self.table), one_area)
@@ -167,7 +169,7 @@ class TowReader(TableReader):
         return np.asarray(areas)
 
     def depths(self) -> Array:
-        """m, or NaN."""
+        """The depths in m, or NaN."""
         if not (column := self.find(DEPTH)):
             return np.full(len(self.table), np.nan)
         factor, unit = self.units(DEPTH, column)

@@ -23,7 +23,8 @@ _A_YEAR = re.compile(r"[xy]?(1[89]|2[01])\d\d(_\d+)?")
 
 
 class YearlyTable(TableReader):
-    """Its years, or else its areas, may be columns, whose cells then have the role `amount`.
+    """Reads a table by year and area. Its years, or else its areas, may be columns, whose cells
+    then have the role `amount`.
 
     By row: year, area (as the scenario spells it), and is_wanted (if in the history's years).
     """
@@ -75,8 +76,8 @@ class YearlyTable(TableReader):
         self.mapped[amount.name] = "cells"
 
     def _areas(self, known: Sequence[str]) -> Array:
-        """Their column is known by its name or by its values. With none, every row is of the whole
-        ground."""
+        """Each row's area. Their column is known by its name or by its values. With none, every row
+        is of the whole ground."""
         table = self.table
         column = self.find(REGION)
         if not column and "region" not in self.mapped:

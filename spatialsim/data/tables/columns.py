@@ -67,7 +67,7 @@ class Role:
         return next((unit for unit in self.units if key in _SPELLINGS.get(unit, (unit,))), None)
 
     def is_named(self, name: str) -> bool:
-        """Whether this could be its column's name, or is just one of its units."""
+        """Says whether this could be the name of the role's column, or is just one of its units."""
         stem, unit = self.split(name)
         known = (*self.names, *self.vague, *(self.with_unit if unit else ()))
         return stem in known or self.unit_named(name) is not None
@@ -89,8 +89,8 @@ class Role:
         mapped: Mapping[str, str] | None,
         read: Callable[[str], Array] | None = None,
     ) -> str | None:
-        """Its column. `mapped` has the user's choices, or is None where there can be none.
-        Columns that `read` alike are no choice."""
+        """Finds the role's column. `mapped` has the user's choices, or is None where there can be
+        none. Columns that `read` alike are no choice."""
         if mapped and self.name in mapped:
             return mapped_column(table, self.name, mapped[self.name])
         found = [

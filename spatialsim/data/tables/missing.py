@@ -19,7 +19,8 @@ def is_code(values: Array, from_size: float = 9999) -> Array:
 
 
 def is_code_for_amount(values: Array, from_size: float = 9999) -> Array:
-    """For what cannot be negative, −1, −9, −99 and −999 are codes too."""
+    """Marks the codes for missing amounts. For what cannot be negative, −1, −9, −99 and −999 are
+    codes too."""
     is_negative_code = (values < 0) & (is_code(values, 0) | np.isin(values, (-1, -9)))
     return np.asarray(is_code(values, from_size) | is_negative_code)
 
@@ -32,8 +33,8 @@ def is_code_for_depth(values: Array) -> Array:
 
 
 def is_code_among(values: Array) -> Array:
-    """For values of either sign, −9, −99 or 999.9 is a code if it stands apart from all the others
-    by more than their whole range."""
+    """Marks the codes for missing values. For values of either sign, −9, −99 or 999.9 is a code if
+    it stands apart from all the others by more than their whole range."""
     may_be = (is_code(values, 0) & ((values < 0) | (values % 1 > 0))) | np.isin(values, (-9, 999))
     others = values[np.isfinite(values) & ~may_be & ~is_code(values)]
     if not len(others):
@@ -43,7 +44,8 @@ def is_code_among(values: Array) -> Array:
 
 
 def filled_along_years(values: Array) -> Array:
-    """[year, age], with each NaN interpolated between years, or else as in the nearest."""
+    """The values [year, age], with each NaN interpolated between years, or else as in the
+    nearest."""
     filled = values.copy()
     years = np.arange(len(values))
     for age, is_known in enumerate(~np.isnan(values).T):

@@ -23,18 +23,18 @@ def _unspaced(cell: str) -> str:
 
 
 def is_numeric(cell: str) -> bool:
-    """Whether a cell is a number or missing, however it is punctuated."""
+    """Says whether a cell is a number or missing, however it is punctuated."""
     return cell.casefold() in MISSING or bool(_NUMERIC.fullmatch(_unspaced(cell)))
 
 
 def is_ambiguous(cell: str) -> bool:
-    """As 1,234 and 1.234 are."""
+    """Says whether a number's mark could be for decimals or for thousands, as in 1,234."""
     is_grouped = any(pattern.fullmatch(cell) for pattern in _IN_THOUSANDS.values())
     return is_grouped and not ("," in cell and "." in cell)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Those that the unambiguous numbers use."""
+    """The decimal marks that the unambiguous numbers use."""
     numbers = (cell for cell in map(_unspaced, cells) if _NUMERIC.fullmatch(cell))
     return {
         mark for cell in numbers if not is_ambiguous(cell) for mark in re.findall("[.,]", cell)[-1:]
@@ -61,8 +61,9 @@ def _marked(words: Iterable[str], mark: str) -> list[str]:
 
 
 def marks_thousands(words: list[str], mark: str, are_of_one_size: bool = True) -> bool:
-    """As in 1,243,000; or in 1,243 beside 751, where 1243 never stands bare. Numbers that
-    `are_of_one_size` must also be far too small with the mark taken for decimals."""
+    """Says whether a mark is for thousands, as in 1,243,000; or in 1,243 beside 751, where 1243
+    never stands bare. Numbers that `are_of_one_size` must also be far too small with the mark taken
+    for decimals."""
     marked = _marked(words, mark)
     if not marked or not all(map(_IN_THOUSANDS[mark].fullmatch, marked)):
         return False

@@ -13,8 +13,8 @@ def _quoted(word: str) -> str:
 
 @dataclass(frozen=True)
 class Options:
-    """prefix: what goes before the command's values for this table, such as "landings:"; or None
-    if only a scenario can name the table."""
+    """How to set one table's keys. prefix: what goes before the command's values for this table,
+    such as "landings:"; or None if only a scenario can name the table."""
 
     prefix: str | None = ""
 

@@ -27,7 +27,7 @@ _UNIT_WORD = re.compile(r"_?(units?|uom)$|^units?_?")
 
 
 def numbered(*facts: Array) -> Array:
-    """[row]: a number for each combination of the facts [row, ...], in order of appearance."""
+    """A number for each row's combination of the facts [row, ...], in order of appearance."""
     codes = [np.unique(fact, axis=0, return_inverse=True)[1].ravel() for fact in facts]
     _, first, kind = np.unique(np.transpose(codes), axis=0, return_index=True, return_inverse=True)
     return np.asarray(np.argsort(np.argsort(first))[kind.ravel()])
@@ -38,7 +38,7 @@ def varies_within(groups: Array, values: Array) -> bool:
 
 
 class TableReader:
-    """Its methods find a role's column, note it as taken, and give its values by row.
+    """Finds a role's column, notes it as taken, and gives its values by row.
 
     parts: the columns over which rows are added up. assumed: the units that were, by role.
     """
@@ -90,7 +90,8 @@ class TableReader:
         return {cell for cell in set(self.table.cells(column)) if cell.casefold() not in MISSING}
 
     def numbers_in(self, column: str) -> Array:
-        """For a column with no role. They are all NaN if it has other text, such as dates."""
+        """The numbers, for a column with no role. They are all NaN if it has other text, such as
+        dates."""
         try:
             return self.table.numbers(column, missing=True)
         except InputError:
@@ -118,7 +119,7 @@ class TableReader:
         return [key for key in varying if (self.numbers_in(key) >= 0).any()]
 
     def kept(self, name: str) -> Array:
-        """[row], by one of the columns under `keep`."""
+        """The rows that are kept [row], by one of the columns under `keep`."""
         labels = self.table.labels(name)
         self.table.take(name, f"the choice of rows ({', '.join(self.keys.keep[name])})")
         for value in self.keys.keep[name]:
@@ -128,7 +129,7 @@ class TableReader:
         return np.isin(labels, list(map(value_key, self.keys.keep[name])))
 
     def drop_rows(self, names: Iterable[str]) -> Array:
-        """Those that these columns under `keep` do not choose. It gives the others."""
+        """Drops the rows that these columns under `keep` do not choose. It gives the others."""
         is_kept = np.all([np.ones(len(self.table), bool), *map(self.kept, names)], axis=0)
         if not is_kept.any():
             raise self.stop("no row has all the values under keep; change them")
@@ -154,7 +155,8 @@ class TableReader:
     def units(
         self, role: Role, column: str, doubt: str = "", named: str | None = None
     ) -> tuple[float | Array, str]:
-        """The same for a column, whose rows may each have their unit in another."""
+        """The unit's factor and name for a column, whose rows may each have their unit in
+        another."""
         under_header = self.table.units.get(column, "")
         named = named or role.split(column)[1] or role.unit_named(column)
         named = named or role.unit_named(under_header) or under_header or None
@@ -236,7 +238,7 @@ class TableReader:
                 self.table.require(~is_sum, key, SUMS_UP)
 
     def telling_apart(self, identity: Array, rows: Array, columns: Iterable[str]) -> list[str]:
-        """Those of the columns that differ between rows of one identity [row]. A column that
+        """The columns, among these, that differ between rows of one identity [row]. A column that
         differs in every row only numbers the rows."""
         if len(np.unique(identity[rows])) == rows.sum():
             return []
@@ -279,7 +281,8 @@ class TableReader:
         return np.delete(np.flatnonzero(rows), np.unique(identity[rows], return_index=True)[1])
 
     def reading(self, worked: str, roles: str) -> Reading:
-        """worked: one row, in words. roles: those that an unused column might have."""
+        """What was read, and the warnings. worked: one row, in words. roles: those that an unused
+        column might have."""
         table = self.table
         for role, name in self.mapped.items():
             if column_key(name) in table.columns and column_key(name) not in table.taken:

@@ -29,7 +29,7 @@ def _tidy(rows: Rows) -> Rows:
 
 
 def _split(text: str, path: Path) -> Sheet:
-    """By the delimiter that splits most of the first lines."""
+    """Splits text into cells, by the delimiter that splits most of the first lines."""
     head = text[:20_000].split("\n")[: TITLE_ROWS + 20]
 
     def lines_split(delimiter: str) -> int:

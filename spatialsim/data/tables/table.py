@@ -42,9 +42,10 @@ def value_key(cell: str) -> str:
 
 @dataclass
 class Table:
-    """lines: where in the file each row was. headers: the columns' names as written. units: what a
-    row under the header says. taken: what each column was used for. ignored: the columns that the
-    user set aside. joined: for a column from another file, that file's table in these rows."""
+    """A table of text, by column. lines: where in the file each row was. headers: the columns'
+    names as written. units: what a row under the header says. taken: what each column was used for.
+    ignored: the columns that the user set aside. joined: for a column from another file, that
+    file's table in these rows."""
 
     path: Path
     columns: dict[str, list[str]]
@@ -76,7 +77,7 @@ class Table:
             self.ignored[key] = self.columns.pop(key)
 
     def in_rows(self, rows: Sequence[int] | Array) -> "Table":
-        """With these rows, in this order. Row −1 is a blank one."""
+        """A copy with these rows, in this order. Row −1 is a blank one."""
 
         def chosen(columns: dict[str, list[str]]) -> dict[str, list[str]]:
             return {key: [c[row] if row >= 0 else "" for row in rows] for key, c in columns.items()}
@@ -91,7 +92,8 @@ class Table:
         )
 
     def melted(self, columns: Sequence[str], label: str, value: str) -> "Table":
-        """With a row for each cell of these columns, whose names become the values of `label`."""
+        """A copy with a row for each cell of these columns, whose names become the values of
+        `label`."""
         others = {key: cells for key, cells in self.columns.items() if key not in columns}
         table = replace(self, columns=others).in_rows(list(range(len(self))) * len(columns))
         table.columns[label] = [self.header(key) for key in columns for _ in self.lines]
@@ -104,7 +106,7 @@ class Table:
         return table
 
     def reading(self) -> str:
-        """Which column was taken for what, and which were left."""
+        """Says which column was taken for what, and which were left."""
         uses = []
         for meaning in dict.fromkeys(self.taken.values()):
             names = [self.header(key) for key, column in self.taken.items() if column == meaning]
@@ -130,7 +132,7 @@ class Table:
         return known[column_key(column)]
 
     def labels(self, column: str) -> Array:
-        """Its cells as they are compared."""
+        """A column's cells as they are compared."""
         keys = {cell: value_key(cell) for cell in set(self.cells(column))}
         return np.array([keys[cell] for cell in self.cells(column)])
 
@@ -200,8 +202,8 @@ def require_columns(table: Table, *required: Sequence[str], remedy: str) -> None
 
 
 def table_in(path: Path, sheets: list[Sheet], *expected: Sequence[str]) -> Table:
-    """Its header is the first row that has a name from each of the expected groups; or failing
-    that, the first that is as full as most rows are."""
+    """The table in some sheets. Its header is the first row that has a name from each of the
+    expected groups; or failing that, the first that is as full as most rows are."""
     sheets = [sheet for sheet in sheets if sheet.rows]
     if not sheets:
         raise InputError(f"{path}: is empty; add a header and rows")
@@ -219,7 +221,7 @@ def table_in(path: Path, sheets: list[Sheet], *expected: Sequence[str]) -> Table
 
 
 def _is_of_units(body: Rows) -> bool:
-    """Whether the first row has no number, and has words above the numbers of the next."""
+    """Says whether the first row has no number, and has words above the numbers of the next."""
     if len(body) < 2:
         return False
     first = [cell if cell.casefold() not in MISSING else "" for cell in body[0][1]]

@@ -35,8 +35,8 @@ class Truth:
     def of(
         self, members: Mapping[str, float | Array], years: Array, by_age: bool = False
     ) -> dict[str, Array]:
-        """For an area made of shares of regions, which may be by year. Its F is their mean,
-        weighted by SSB."""
+        """The truth for an area made of shares of regions, which may be by year. Its F is their
+        mean, weighted by SSB."""
         shares = np.column_stack([members.get(name, 0) + 0 * years for name in self.regions])
 
         def total(by_region: Array | float) -> Array:

@@ -25,7 +25,7 @@ NINETY_PERCENT = 1.645  # standard errors to either side
 def _rho(
     estimate: Estimate, data: FisheryData, peels: int, refit: Callable[[FisheryData], Estimate]
 ) -> dict[str, float]:
-    """Over the peels that converge. It is NaN if none does."""
+    """Mohn's rho, over the peels that converge. It is NaN if none does."""
 
     def columns(part: FisheryData) -> dict[str, Any]:
         try:
@@ -93,14 +93,15 @@ def diagnosed(
 
 
 def _multiplier(found: dict[str, float], when: str) -> float:
-    """Of the last year's stock. With no rho, or no interval to judge it by, there is no change."""
+    """The multiplier of the last year's stock. With no rho, or no interval to judge it by, there is
+    no change."""
     multiplier = 1 / (1 + found.get("ssb_rho", np.nan))
     reach = NINETY_PERCENT * found.get("ssb_log_se", np.nan) if when == "outside-interval" else 0
     return multiplier if abs(np.log(multiplier)) > reach else 1.0
 
 
 def _rescales_its_projection(estimate: Estimate) -> bool:
-    """Whether its `rescaled` was written with its `project` in view."""
+    """Says whether an estimate's `rescaled` was written with its `project` in view."""
     for kind in type(estimate).__mro__:
         if inspect.isfunction(vars(kind).get("rescaled")):
             return True
@@ -110,8 +111,8 @@ def _rescales_its_projection(estimate: Estimate) -> bool:
 
 
 def as_adjusted(estimate: Estimate, multiplier: float) -> Estimate:
-    """As the rule sees it. A projection that knows nothing of the adjustment is made from the
-    stock as fitted, and its tonnes are then multiplied."""
+    """The estimate as the rule sees it. A projection that knows nothing of the adjustment is made
+    from the stock as fitted, and its tonnes are then multiplied."""
     if multiplier == 1:
         return estimate
     adjusted = standard(estimate).rescaled(multiplier)

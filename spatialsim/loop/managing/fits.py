@@ -14,7 +14,7 @@ from spatialsim.loop.plugins.answers import QUANTITIES
 
 @dataclass(frozen=True)
 class FitInTheLoop:
-    """year: the last before the advice."""
+    """One converged fit. year: the last before the advice."""
 
     stock: str
     area: str

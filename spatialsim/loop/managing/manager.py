@@ -39,7 +39,7 @@ Answer = TypeVar("Answer")
 
 @dataclass
 class AssessedArea:
-    """Its own plug-ins, and the last of their answers that could be used."""
+    """An area's own plug-ins, and the last of their answers that could be used."""
 
     name: str
     assessment: UniformPlugin | None
@@ -128,7 +128,8 @@ class Manager:
                 self._memory.closed_years[fleet.name].add(year)
 
     def _with_index(self, data: FisheryData, year: int) -> FisheryData:
-        """If a geostatistical index fails, that is recorded, and the survey's own is used."""
+        """The data with any geostatistical index. If a geostatistical index fails, that is
+        recorded, and the survey's own is used."""
         if self._keys.data.index != "geostatistical" or self._plan.sees_truth:
             return data
         from spatialsim.conditioning.index import GeostatisticalIndex

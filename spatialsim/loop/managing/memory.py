@@ -17,8 +17,9 @@ def ground_of(area: Area) -> tuple[str, float]:
 
 @dataclass
 class PastAdvice:
-    """For one area or one fit, in tonnes by year. advised: within the limits on change. allowed:
-    less what was forgone. amounts: an area's, as advised, by year: [fleet, unit]."""
+    """The earlier advice for one area or one fit, in tonnes by year. advised: within the limits on
+    change. allowed: less what was forgone. amounts: an area's, as advised, by year: [fleet,
+    unit]."""
 
     advised: dict[int, float] = field(default_factory=dict)
     allowed: dict[int, float] = field(default_factory=dict)
@@ -33,12 +34,13 @@ class PastAdvice:
 
 
 class Memory:
-    """closed_years: by the name of each fleet, those in which all its region was shut to it."""
+    """What a procedure remembers. closed_years: by the name of each fleet, those in which all its
+    region was shut to it."""
 
     def __init__(self) -> None:
         self._past: dict[Hashable, PastAdvice] = defaultdict(PastAdvice)
         self.closed_years: dict[str, set[int]] = defaultdict(set)
 
     def of(self, key: Hashable) -> PastAdvice:
-        """For a fit's name, or for the `ground_of` an area."""
+        """The past advice for a fit's name, or for the `ground_of` an area."""
         return self._past[key]

@@ -21,7 +21,7 @@ from spatialsim.scenario.section import ALL
 def open_fleets(
     design: Design, fleets: Sequence[DataSeries], closures: Sequence[Closure], year: int, area: Area
 ) -> Array:
-    """[fleet]: whether it may fish in an area, under the scenario's closures and these."""
+    """Says whether each fleet may fish in an area, under the scenario's closures and these."""
     inside = [fleet.region in area.region_shares for fleet in fleets]
     if not isinstance(design, Closable):
         return np.array(inside)
@@ -41,7 +41,8 @@ def _joined(parts: list[AreaAmounts]) -> AreaAmounts:
 
 
 class Ordering:
-    """For one stock and one assessment year. `advised` is by the name of the fit."""
+    """Makes the orders for one stock and one assessment year. `advised` is by the name of the
+    fit."""
 
     def __init__(
         self, plan: Plan, known: StockData, advised: Mapping[str, FitAdvice], years: Array
@@ -70,8 +71,9 @@ class Ordering:
         )
 
     def _pools(self, part: AreaAmounts) -> Array:
-        """[fleet, unit]. Effort stays with its gear. So does a catch, unless it is one total for
-        the whole ground; and the catch of a separate fit stays in that fit's ground."""
+        """The pools within which advice may move [fleet, unit]. Effort stays with its gear. So does
+        a catch, unless it is one total for the whole ground; and the catch of a separate fit stays
+        in that fit's ground."""
         names = [fleet.gear for fleet in self._fleets]
         gears = np.array([names.index(name) for name in names])
         catch = gears if part.is_by_gear or part.area.name != ALL else 0 * gears
@@ -81,14 +83,15 @@ class Ordering:
         return np.column_stack([catch, gears])
 
     def _is_open(self, closures: Sequence[Closure], area: Area) -> Array:
-        """[year, fleet]"""
+        """A mask of the fleets that may fish [year, fleet]."""
         design = self._plan.design
         years = self._years.tolist()
         return np.array([open_fleets(design, self._fleets, closures, year, area) for year in years])
 
     def _open_share(self) -> Array:
-        """[year, area, fleet]: what is left once the rule has forgone the stock in the areas that
-        it shuts to a fleet's gear. Ground that was closed without it is not counted again."""
+        """The share [year, area, fleet] that is left once the rule has forgone the stock in the
+        areas that it shuts to a fleet's gear. Ground that was closed without it is not counted
+        again."""
         orders = self._orders
         standing = self._plan.keys.closures
         same_gear = orders.gears[:, None] == orders.gears
@@ -102,7 +105,8 @@ class Ordering:
         return np.asarray(np.maximum(1 - forgone[:, None] * is_whole[:, None], 0))
 
     def _may_share(self, *advised: FitAdvice) -> Array:
-        """[fleet]. One that no fit had gets a share only from an apportionment that overrules."""
+        """Says whether each fleet may have a share. One that no fit had gets a share only from an
+        apportionment that overrules."""
         is_assessed = np.any([advice.fleet_shares for advice in advised], axis=0)
         if len(advised) < len(self._advised):
             return np.asarray(is_assessed)
@@ -115,7 +119,7 @@ class Ordering:
         return self._known.by_fleet(area, shares)
 
     def _before(self, memory: Memory, may_share: Array) -> Array:
-        """[area, fleet, unit]: last year's advice; or where it had none, what was taken."""
+        """Last year's advice [area, fleet, unit]; or where it had none, what was taken."""
         found = []
         for area, landings in zip(self._orders.areas, self._landings, strict=True):
             taken = np.column_stack([landings * may_share, self._known.tows(area)])
@@ -153,12 +157,13 @@ class Ordering:
         return path
 
     def _tonnes(self, orders: Orders) -> Array:
-        """[year, area, fleet]. A fleet with no limit on its catch counts at its last landings."""
+        """The orders in tonnes [year, area, fleet]. A fleet with no limit on its catch counts at
+        its last landings."""
         catch = orders.amounts[..., CATCH]
         return np.where(np.isnan(catch), self._landings, catch)
 
     def _parts_of(self, advice: FitAdvice) -> Array:
-        """[year, area, fleet]: one fit's share of the orders."""
+        """One fit's share of the orders: [year, area, fleet]."""
         names = [area.name for area in self._orders.areas]
         total = self._orders.amounts[..., CATCH]
         parts = np.zeros(total.shape)

@@ -23,8 +23,8 @@ AGREE = 1e-6  # how nearly a total must be the sum of its areas
 
 
 class AreaAmounts(NamedTuple):
-    """amounts: [year, fleet, unit], as in Orders. is_by_gear: whether each gear has a catch of its
-    own, which may not pass to another."""
+    """The advice for one area. amounts: [year, fleet, unit], as in Orders. is_by_gear: whether each
+    gear has a catch of its own, which may not pass to another."""
 
     area: Area
     amounts: Array
@@ -46,7 +46,7 @@ class FitAdvice:
     details: Mapping[str, float | str] = field(default_factory=dict)
 
     def standing(self, years: int) -> Self:
-        """Its last year, for this many more."""
+        """The advice of its last year, standing for this many more."""
         by_area = tuple(
             part._replace(amounts=np.repeat(part.amounts[-1:], years, axis=0))
             for part in self.by_area
@@ -55,7 +55,7 @@ class FitAdvice:
 
 
 class AdviceReader:
-    """For the advice that follows one fit. `whole` is the area of all the ground."""
+    """Reads the advice that follows one fit. `whole` is the area of all the ground."""
 
     def __init__(self, plan: Plan, whole: Area, known: StockData, situation: Situation) -> None:
         self._plan = plan

@@ -20,8 +20,8 @@ from spatialsim.scenario.management.procedure import DataStep
 
 
 class StockData:
-    """observed: all that the operating model has recorded. regional: the same as the procedure has
-    them, before any pooling."""
+    """The data on one stock. observed: all that the operating model has recorded. regional: the
+    same as the procedure has them, before any pooling."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class StockData:
         return self.by_fleet(area, [by_gear.get(gear, 0) / gears.count(gear) for gear in gears])
 
     def views(self, whole: Situation, areas: Mapping[str, Area]) -> dict[str, AreaView]:
-        """Of those of these areas that lie in the ground of one fit."""
+        """The views of those of these areas that lie in the ground of one fit."""
         assessed = assessed_regions(whole.data)
         inside = {
             name: self.of(area)

@@ -27,7 +27,7 @@ def catch_history(data: FisheryData, years: int) -> Array:
 
 
 def in_open_years(data: FisheryData, closed: Mapping[str, Collection[int]]) -> FisheryData:
-    """Without each fleet's catch in the years that were closed to it, which tell no share.
+    """The data without each fleet's catch in the years that were closed to it, which tell no share.
 
     closed: those years, by the names of the operating model's fleets.
     """
@@ -46,14 +46,15 @@ def _within(groups: list[object], weights: Array) -> Array:
 
 
 def chosen_surveys(keys: Apportionment, data: FisheryData) -> list[DataSeries]:
-    """By default, catch rates serve only if there is no survey."""
+    """The surveys that share out the catch. By default, catch rates serve only if there is no
+    survey."""
     if keys.surveys:
         return [s for s in data.surveys if {s.name, s.gear} & set(keys.surveys)]
     return [survey for survey in data.surveys if not survey.mirrors] or list(data.surveys)
 
 
 def _survey_shares(keys: Apportionment, data: FisheryData) -> Array:
-    """[fleet]: its region's share of the index, averaged over the gears of the surveys. Indices of
+    """Each fleet's region's share of the index, averaged over the gears of the surveys. Indices of
     different ground cannot be set side by side, so then it is the share of the surveyed biomass."""
     chosen = [s for s in chosen_surveys(keys, data) if not np.isnan(s.total).all()]
     by_gear: dict[str, list[DataSeries]] = {}

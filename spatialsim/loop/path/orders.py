@@ -24,8 +24,9 @@ class FleetName(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """amounts: [year, area, fleet, unit], landings in tonnes and effort in tows. They are NaN where
-    there is no such limit, and for a fleet that has no ground in the area.
+    """What management asks of the fleets. amounts: [year, area, fleet, unit], landings in tonnes
+    and effort in tows. They are NaN where there is no such limit, and for a fleet that has no
+    ground in the area.
 
     pools: [area, fleet, unit], labels. An amount may pass between fleets with the same label in the
     same area, and never further. closures: those that the rule brings in.
@@ -43,18 +44,18 @@ class Orders:
 
     @property
     def gears(self) -> Array:
-        """[fleet], numbered in the order in which they come."""
+        """The gears [fleet], numbered in the order in which they come."""
         names = [fleet.gear for fleet in self.fleets]
         return np.array([names.index(name) for name in names])
 
     @property
     def is_limited(self) -> Array:
-        """[area, fleet, unit]"""
+        """A mask of what has a limit [area, fleet, unit]."""
         return np.asarray(~np.isnan(self.amounts[0]))
 
 
 def pool_totals(values: Array, pools: Array) -> Array:
-    """For values [..., area, fleet, unit], the sum over each one's pool. NaN counts as nothing."""
+    """The sum over each one's pool, for values [..., area, fleet, unit]. NaN counts as nothing."""
     together = pools[:, :, None] == pools[:, None, :]
     known = np.where(np.isnan(values), 0, values)
     return np.asarray(np.einsum("afgu,...agu->...afu", together, known))

@@ -32,7 +32,7 @@ def _tows_by_gear(amounts: Array, fleets: tuple[FleetName, ...]) -> dict[str, fl
 
 
 def _area_quota(name: str, places: Array | None, amounts: Array, orders: Orders) -> AreaQuota:
-    """amounts: [fleet, unit]."""
+    """One area's quota. amounts: [fleet, unit]."""
     assert places is not None
     catch = _by_gear(amounts[:, CATCH], orders.fleets)
     return AreaQuota(places, catch, _tows_by_gear(amounts[:, TOWS], orders.fleets), name)
@@ -52,8 +52,8 @@ class QuotaBooks:
         self.quota: dict[Key, float] = defaultdict(float)
 
     def _is_by_region(self, area: Area, unit: int) -> bool:
-        """Whether each fleet is held to its own amount. If not, a gear may take its total anywhere
-        in the area."""
+        """Says whether each fleet is held to its own amount. If not, a gear may take its total
+        anywhere in the area."""
         if area.is_region or area.places is None:
             return True
         if area.name != ALL:
@@ -61,7 +61,7 @@ class QuotaBooks:
         return not (self._keys.apportionment.is_as_advised if unit == TOWS else self._is_shared)
 
     def quotas(self, paths: Mapping[str, OrderStages | None], ahead: int) -> Quotas:
-        """For a year that is so far into each stock's orders."""
+        """The quotas for a year that is so far into each stock's orders."""
         catch = {}
         tows = {}
         areas = {}
@@ -84,7 +84,8 @@ class QuotaBooks:
         return Quotas(catch, self._is_shared, tuple(closures), tows, areas)
 
     def _in_areas(self, orders: Orders, amounts: Array) -> list[AreaQuota]:
-        """None if a catch for each fleet, and tows for the whole ground, can say it all."""
+        """The quotas by area, or none if a catch for each fleet, and tows for the whole ground, can
+        say it all."""
         first = orders.areas[0]
         has_tows = orders.is_limited[..., TOWS].any()
         if [area.name for area in orders.areas] == [ALL]:
@@ -129,7 +130,7 @@ class QuotaBooks:
                 self.quota[year, stock, fleet.region] += quota if is_known else np.nan
 
     def _rows_of(self, area: Area, orders: Orders, amounts: Array) -> Iterator[tuple[Any, ...]]:
-        """amounts: [fleet, unit, stage]."""
+        """One area's rows of advice.csv. amounts: [fleet, unit, stage]."""
         for unit, unit_name in enumerate(UNITS):
             is_by_region = self._is_by_region(area, unit)
             totals: dict[tuple[str, str], Array] = {}

@@ -43,7 +43,8 @@ def limit_on_change(orders: Orders, keys: Procedure, *, before: Array, usual: Ar
 
 
 def closed_ground(orders: Orders, *, is_open: Array, open_share: Array) -> Orders:
-    """Without what is forgone. This is the only stage that takes anything away for a closure.
+    """The orders without what is forgone. This is the only stage that takes anything away for a
+    closure.
 
     is_open: [year, area, fleet]. A pool that has no open fleet loses everything.
     open_share: in the same form, the share of the stock outside the closures whose catch the rule
@@ -67,7 +68,7 @@ def shares(orders: Orders, *, is_open: Array, weights: Array | None, unadvised: 
 
 
 def multipliers(keys: Implementation, random: np.random.Generator, count: int) -> Array:
-    """Of so many amounts. They are never negative."""
+    """The implementation errors of so many amounts. They are never negative."""
     if keys.error == "lognormal":
         error = mean_one_lognormal(random.standard_normal(count), keys.spread)
     elif keys.error == "normal":

@@ -64,7 +64,7 @@ class Plan:
 
     @property
     def reads_only_totals(self) -> bool:
-        """Whether catches, indices and logbooks are all that it needs."""
+        """Says whether catches, indices and logbooks are all that it needs."""
         if self.assessment:
             return False
         if not self.rule_traits:
@@ -80,8 +80,8 @@ class Plan:
         return min(longest, step.window_years or longest)
 
     def fitted_data(self, observed: FisheryData, regional: FisheryData) -> dict[str, FisheryData]:
-        """For each fit, by the name of its area. regional: the observations as the procedure has
-        them, before any pooling."""
+        """The data for each fit, by the name of its area. regional: the observations as the
+        procedure has them, before any pooling."""
         if self.sees_truth:
             return {ALL: observed}
         step = self.keys.data
@@ -96,7 +96,8 @@ class Plan:
 
 
 def _checked_design(keys: Procedure, design: Design) -> Design:
-    """With the procedure's surveys, once all that it names in the operating model is found."""
+    """The design with the procedure's surveys, once all that it names in the operating model is
+    found."""
     require_known("species", keys.species or [], design.stocks, "species")
     for key in ("natural_mortality_per_year", "growth"):
         if isinstance(by_species := getattr(keys.told, key), dict):
@@ -162,7 +163,7 @@ def _without_real_years(plan: Plan, stock: str, data: FisheryData) -> tuple[str,
 
 
 def _area_setups(plan: Plan, whole: Setup) -> dict[str, Setup]:
-    """For the areas that lie in one fit's ground."""
+    """The setups for the areas that lie in one fit's ground."""
     design = plan.design
     assessed = assessed_regions(whole.data)
     found = {}
@@ -191,7 +192,7 @@ def _area_setups(plan: Plan, whole: Setup) -> dict[str, Setup]:
 
 
 def _setups(plan: Plan, stock: str, layout: FisheryData) -> Iterator[Setup]:
-    """One for each fit."""
+    """A setup for each fit."""
     keys = plan.keys
     if keys.data.lag_years >= len(layout.years):
         raise InputError(

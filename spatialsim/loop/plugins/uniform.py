@@ -50,8 +50,8 @@ def _areas_of_all(own: Traits, inner: list[Traits]) -> list[str] | None:
 
 
 class UniformPlugin:
-    """key: what its messages start with. method: its name in the scenario. inner: the rules that it
-    is made of."""
+    """A plug-in with all the optional methods. key: what its messages start with. method: its name
+    in the scenario. inner: the rules that it is made of."""
 
     def __init__(
         self, instance: Any, *, key: str, method: str, inner: Mapping[str, "UniformPlugin"]
@@ -67,12 +67,12 @@ class UniformPlugin:
 
     @property
     def programs(self) -> list[RunsProgram]:
-        """Those among it and the rules within it."""
+        """The plug-ins that run programs, among it and the rules within it."""
         own = [self.instance] if isinstance(self.instance, RunsProgram) else []
         return own + [program for rule in self._inner for program in rule.programs]
 
     def traits(self) -> Traits:
-        """With all that the rules within it need."""
+        """Its traits, with all that the rules within it need."""
         own = own_traits(self.instance)
         inner = [rule.traits() for rule in self._inner]
         return replace(

@@ -22,5 +22,5 @@ def _bytes_for(job: Job) -> float:
 
 
 def worker_bytes(jobs: list[Job]) -> float:
-    """For the scenario that needs the most."""
+    """A worker's memory, for the scenario that needs the most."""
     return max(map(_bytes_for, jobs))

@@ -25,8 +25,8 @@ Result = TypeVar("Result")
 
 
 class DeviceTrial(NamedTuple):
-    """wrong: the operations in which a device differed from the reference, if any. Otherwise, the
-    seconds that a year of the model took."""
+    """What a trial of the GPUs found. wrong: the operations in which a device differed from the
+    reference, if any. Otherwise, the seconds that a year of the model took."""
 
     wrong: list[str]
     cpu_seconds: float = 0.0
@@ -80,8 +80,8 @@ def _try(found: Backend, design: Design, precision: str, threads: int) -> Device
 
 
 def tried(found: Backend, design: Design, threads: int) -> DeviceTrial:
-    """Against a worker with so many threads. The result is kept for these devices and this size of
-    problem."""
+    """Tries the GPUs against a worker with so many threads. The result is kept for these devices
+    and this size of problem."""
     import platform
 
     from spatialsim_kernels.gpu.source import source

@@ -21,7 +21,7 @@ CLEAR_GAIN = 1.25
 
 
 class Placement(NamedTuple):
-    """note: why it is so, if that is worth saying."""
+    """A back end, and its number of workers. note: why it is so, if that is worth saying."""
 
     backend: Backend
     workers: int
@@ -33,7 +33,7 @@ def _needs(jobs: list[Job]) -> list[MemoryNeeds]:
 
 
 def on_the_cpu(jobs: list[Job], workers: int) -> Placement:
-    """With no more workers than the memory holds."""
+    """A placement on the CPU, with no more workers than the memory holds."""
     room = max(int(available_bytes() // worker_bytes(jobs)), 1)
     note = f"The memory holds {room} of {workers} workers; --workers overrules this."
     return Placement(Backend(), min(room, workers), note if room < workers else "")
@@ -51,7 +51,7 @@ def _on_gpus(jobs: list[Job], workers: int) -> Placement:
 
 
 def as_asked(name: str, jobs: list[Job], cpu: Placement) -> Placement:
-    """For --backend cpu or gpu."""
+    """The placement for --backend cpu or gpu."""
     try:
         return (
             _on_gpus(jobs, cpu.workers)
@@ -63,7 +63,8 @@ def as_asked(name: str, jobs: list[Job], cpu: Placement) -> Placement:
 
 
 def as_before(name: str, jobs: list[Job], cpu: Placement) -> Placement:
-    """For `auto`, where some replicates are stored. Back ends can differ as two seeds would."""
+    """The placement for `auto`, where some replicates are stored. Back ends can differ as two seeds
+    would."""
     try:
         return _on_gpus(jobs, cpu.workers) if name == "gpu" else cpu
     except BackendError as error:
@@ -73,7 +74,8 @@ def as_before(name: str, jobs: list[Job], cpu: Placement) -> Placement:
 
 
 def quickest(jobs: list[Job], cpu: Placement) -> Placement:
-    """For `auto`: the GPUs only where they are right, and clearly quicker than the cores."""
+    """The placement for `auto`, which has the GPUs only where they are right, and clearly quicker
+    than the cores."""
     has_cupy = sys.modules["cupy"] if "cupy" in sys.modules else find_spec("cupy")
     needs = _needs(jobs)
     tasks = len(jobs) * jobs[0].scenario.replicates
@@ -108,7 +110,8 @@ def _because(reason: str, cpu: Placement) -> Placement:
 def _gain(
     trial: gpu_trial.DeviceTrial, job: Job, tasks: int, cpu: Placement, gpu: Placement
 ) -> float:
-    """Of the whole run. Workers that share a device take turns on it, but assess side by side."""
+    """The gain in the speed of the whole run. Workers that share a device take turns on it, but
+    assess side by side."""
     years = job.scenario.years.history + len(job.plans) * job.scenario.years.feedback
     assessing = timing.assessing_seconds(job)
     devices = len(set(gpu.backend.devices))

@@ -27,7 +27,7 @@ def _compile_kernels(_: Backend, precision: str, names: tuple[str, ...]) -> None
 
 
 def of_kernels(precision: str) -> list[Call]:
-    """None if they are stored already."""
+    """Calls that compile the kernels, unless they are stored already."""
     import spatialsim_kernels.cpu.device  # noqa: F401
     from spatialsim_kernels.cpu.compiling import is_stored
 

@@ -28,7 +28,7 @@ def _assessing_seconds(job: Job, plan: Plan) -> float:
 
 
 def assessing_seconds(job: Job) -> float:
-    """In one replicate."""
+    """The time that the assessments take in one replicate."""
     return sum(_assessing_seconds(job, plan) for plan in job.plans)
 
 
@@ -51,7 +51,7 @@ def _recipes(jobs: list[Job]) -> list[Recipe]:
 
 
 def has_foreign_plugins(jobs: list[Job]) -> bool:
-    """Their time is not known."""
+    """Says whether any plug-in is not ours, so that its time is not known."""
     return any(
         recipe.program
         or not getattr(recipe.code.load(), "__module__", "").startswith("spatialsim.")
@@ -60,7 +60,8 @@ def has_foreign_plugins(jobs: list[Job]) -> bool:
 
 
 def expected_time(jobs: list[Job], replicates: int, cores: int, fitting_seconds: float = 0) -> str:
-    """fitting_seconds: for the histories that the run will first fit."""
+    """The time that a run will take, in words. fitting_seconds: for the histories that the run will
+    first fit."""
     turns = math.ceil(len(jobs) * replicates / cores)
     seconds = fitting_seconds + REPORT_SECONDS + replicate_seconds(jobs) * turns
     is_foreign = has_foreign_plugins(jobs)

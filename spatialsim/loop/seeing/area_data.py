@@ -41,8 +41,9 @@ def assessed_regions(data: FisheryData) -> set[str]:
 
 @dataclass(frozen=True)
 class AreaData:
-    """regional: the procedure's data for all the ground, before any pooling. portions_in: gives
-    an area's parts of them, if the operating model knows more than its regions."""
+    """The data of one area. regional: the procedure's data for all the ground, before any pooling.
+    portions_in: gives an area's parts of them, if the operating model knows more than its
+    regions."""
 
     area: Area
     regional: FisheryData
@@ -62,13 +63,13 @@ class AreaData:
 
     @cached_property
     def pooled(self) -> FisheryData:
-        """As the area's rule sees them: one region, with a series for each gear."""
+        """The data as the area's rule sees them: one region, with a series for each gear."""
         if key := next(iter(redrawing_keys(self.step)), None):
             raise InputError(f"data.{key}: cannot be used when areas are managed apart; remove it")
         return prepare_area(self.by_region, self.step, self.area.name, self.area.region_shares)
 
     @property
     def before_pooling(self) -> FisheryData:
-        """As the area's rule sees those. A region is shown with the others, as it is when the
-        regions are assessed apart."""
+        """The data before any pooling, as the area's rule sees those. A region is shown with the
+        others, as it is when the regions are assessed apart."""
         return self.regional if self.area.is_region else self.by_region

@@ -26,8 +26,9 @@ def _catch_rate_times_area(data: FisheryData) -> float:
 
 
 def _surveyed_tonnes(seen: AreaData, selected: Array | None) -> float:
-    """selected: [size], the share that counts. It is NaN if the area has never been surveyed. If
-    its index is a catch rate, it is only in proportion to the tonnes."""
+    """An area's surveyed biomass. selected: [size], the share that counts. It is NaN if the area
+    has never been surveyed. If its index is a catch rate, it is only in proportion to the
+    tonnes."""
     data = seen.pooled
     if data.logbooks and data.surveys and all(index.mirrors for index in data.surveys):
         return _catch_rate_times_area(data)
@@ -67,9 +68,9 @@ def _by_estimated_region(
 def stock_shares(
     areas: Mapping[str, AreaData], estimate: Estimate | None, assessed: FisheryData
 ) -> dict[str, float]:
-    """Of the surveyed biomass; or with an estimate, of the exploitable biomass. The estimate's own
-    sizes or regions are used if it has them. An area that has not been surveyed takes the mean
-    density of the others."""
+    """Each area's share of the surveyed biomass; or with an estimate, of the exploitable biomass.
+    The estimate's own sizes or regions are used if it has them. An area that has not been surveyed
+    takes the mean density of the others."""
     seen = list(areas.values())
     selected = None
     amounts = None
@@ -162,7 +163,7 @@ class AreaEstimate(Estimate):
         catch: Sequence[float | None] | None = None,
         average_years: int = 5,
     ) -> Projection:
-        """Its catch is the total landings [year]."""
+        """Projects the area's part of the stock. Its catch is the total landings [year]."""
         _, landed = landed_shares(self.whole, self.whole_data, average_years)
         dead = catch and [tonnes and tonnes * float(ratio(1, landed, 0)) for tonnes in catch]
         part = scaled_projection(self.whole, self.share, f, dead, average_years)

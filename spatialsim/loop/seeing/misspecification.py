@@ -34,8 +34,8 @@ def told_increment(keys: Misspecification, stock: str, files: Files) -> UserRate
 def as_told(
     data: FisheryData, keys: Misspecification, stock: str, increment: UserRate | None = None
 ) -> FisheryData:
-    """For data before any pooling. increment: any function that its growth names.
-    Messages start with a key."""
+    """The data as the procedure is told them, for data before any pooling. increment: any function
+    that its growth names. Messages start with a key."""
     if keys == TRUTHFUL:
         return data
     if growth := _for(stock, keys.growth):
@@ -118,7 +118,7 @@ def _with_growth(data: FisheryData, keys: Growth, increment: UserRate | None) ->
     )
 
     def change(values: Array) -> Array:
-        """Of their mean at each age."""
+        """The change of their mean at each age."""
         new, old = (ratio(side @ values, side.sum(axis=1), 0) for side in (after, before))
         return ratio(new, old, 1)
 

@@ -161,7 +161,8 @@ class Judgement:
         ]
 
     def trouble(self, procedure: str) -> Trouble | None:
-        """If it failed often enough that its results are partly those of its fallback."""
+        """A procedure's failures, if it failed often enough that its results are partly those of
+        its fallback."""
         trouble = self.evidence.troubles.get(procedure)
         return trouble if trouble and trouble.share > OFTEN else None
 
@@ -252,7 +253,7 @@ def judge(results: StoredRun, evidence: list[Evidence]) -> list[Judgement]:
 
 
 def objective_table(judgements: list[Judgement]) -> pd.DataFrame:
-    """objectives.csv"""
+    """The table of objectives.csv."""
     table = pd.DataFrame(
         [row for judgement in judgements for row in judgement.rows()], columns=COLUMNS
     )
@@ -268,7 +269,7 @@ def objective_table(judgements: list[Judgement]) -> pd.DataFrame:
 
 
 def conclusions(judgements: list[Judgement]) -> list[str]:
-    """Of the reference sets if there are any, and else of every scenario."""
+    """The conclusions of the reference sets if there are any, and else of every scenario."""
     sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
     lines = [
         (f"{judged.evidence.name}: " if len(judgements) > 1 else "") + judged.recommendation()

@@ -27,7 +27,8 @@ SHARES = {
 
 
 def _by_name(verb: str, plugin: Keys) -> str:
-    """For results that were stored without the plug-in's own words."""
+    """A plug-in's action by its name, for results that were stored without the plug-in's own
+    words."""
     options = ", ".join(f"{key} = {value}" for key, value in plugin.items() if key != "method")
     return f"{verb} {plugin['method']}" + (f" ({options})" if options else "")
 
@@ -88,7 +89,8 @@ def _actions(keys: Keys, own_words: dict[str, str], has_regions: bool) -> Iterat
 
 
 def in_a_sentence(keys: Keys, own_words: dict[str, str], has_regions: bool) -> str:
-    """own_words: what its "assessment" and its "rule" say that they do."""
+    """What a procedure does, in a sentence. own_words: what its "assessment" and its "rule" say
+    that they do."""
     *first, last = actions = list(_actions(keys, own_words, has_regions))
     # Semicolons keep the actions apart where one of them holds a list.
     has_a_list = first and any(", " in action for action in actions)

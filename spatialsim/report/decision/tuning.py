@@ -63,7 +63,8 @@ def outcome_of(judgements: list[Judgement], procedure: str, sure: bool) -> Outco
 
 
 def _stays_within(test: StockObjective, cell: dict[str, Any], sure: bool) -> Array:
-    """[resample]. A metric that keeps no sample stays as it is."""
+    """Says for each resample whether a metric stays within its limits. A metric that keeps no
+    sample stays as it is."""
     if "sample" not in cell or "value" not in cell:
         return np.full(RESAMPLES, _breach(test, cell, sure) <= ROUNDING)
     values = cell["sample"].resampled(test.keys.measured, RESAMPLES)
@@ -110,7 +111,7 @@ class Tuning:
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """Of the value. One replicate gives none."""
+        """The 95% interval of the value. One replicate gives none."""
         is_replicated = self.tried[self.best][0].evidence.replicates > 1
         return self.curve.interval() if is_replicated and self.value is not None else None
 
@@ -126,7 +127,7 @@ class Tuning:
 
     @cached_property
     def safest(self) -> float | None:
-        """Of the values that cannot be told from the best, the one that leaves the most SSB."""
+        """The value that leaves the most SSB, of those that cannot be told from the best."""
         if self.value is None:
             return None
         return max([self.value, *self.curve.as_good_as_the_best()], key=self._least_ssb)
@@ -136,7 +137,7 @@ class Tuning:
         return None if self.outcomes[self.best].breach else self.best
 
     def standings(self, place: int) -> dict[float, Standing]:
-        """By value, in one of the deciding scenarios."""
+        """The standings by value, in one of the deciding scenarios."""
         return {
             value: _standing(self.tried[value][place], self.trials.name_of(value))
             for value in sorted(self.tried)

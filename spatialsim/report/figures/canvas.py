@@ -96,7 +96,7 @@ def panels(
 def plain_panels(
     rows: int, columns: int, width: float = 3.1, height: float = 2.3, **options: Any
 ) -> tuple[Figure, Any]:
-    """The same in half the time, for panels with no colour bar and no fixed aspect."""
+    """Panels that are laid out in half the time, if they have no colour bar and no fixed aspect."""
     return panels(rows, columns, width, height, layout=Margins(), **options)
 
 
@@ -197,7 +197,7 @@ class Drawing(NamedTuple):
 
 
 def drawn(drawings: Iterable[Drawing]) -> dict[str, Figure]:
-    """Those that have something to show, by the names of their files."""
+    """The figures that have something to show, by the names of their files."""
     with styled():
         figures = {drawing.name: drawing.draw(*drawing.arguments) for drawing in drawings}
         return {name: settled(figure) for name, figure in figures.items() if figure is not None}

@@ -14,7 +14,7 @@ MOST_NAMED = 12
 
 
 def corners_m(table: pd.DataFrame, count: int = 3) -> Array:
-    """[triangle or cell, corner, xy]"""
+    """The corners [triangle or cell, corner, xy]."""
     columns = [[f"{axis}{n + 1}_m" for n in range(count)] for axis in "xy"]
     return np.stack([table[column].to_numpy() for column in columns], axis=-1)
 
@@ -25,7 +25,7 @@ def round_below(length: float) -> float:
 
 
 def scale_bar(width_km: float) -> tuple[float, str]:
-    """Its length in km, and its label."""
+    """A scale bar's length in km, and its label."""
     km = round_below(width_km / 3)
     return km, f"{km:g} km" if km >= 1 else f"{1000 * km:g} m"
 
@@ -49,7 +49,7 @@ def rasterise(corners: Array, pixels: int, size: Array | None = None) -> tuple[A
 
 
 class Ticks(NamedTuple):
-    """places: km along the axis."""
+    """The ticks of one axis. places: km along the axis."""
 
     title: str
     places: list[float]
@@ -69,7 +69,8 @@ class MapFrame:
         self.ticks = [self._ticks(axis) for axis in (0, 1)]
 
     def edges_around(self, groups: Array) -> Array:
-        """[edge, end, xy], between triangles in different groups, and around all but group −1."""
+        """The edges [edge, end, xy], between triangles in different groups, and around all but
+        group −1."""
         points, node = np.unique(self.corners.reshape(-1, 2), axis=0, return_inverse=True)
         ends = np.sort(node.reshape(-1, 3)[:, [[0, 1], [1, 2], [2, 0]]], axis=2).reshape(-1, 2)
         labelled = np.column_stack([ends, np.repeat(groups, 3)])
@@ -120,5 +121,5 @@ class MapFrame:
 
 
 def cell_outlines(cells: pd.DataFrame) -> Array:
-    """[cell, corner, xy], in km from the south-west of the close view."""
+    """The outlines [cell, corner, xy], in km from the south-west of the close view."""
     return np.asarray((corners_m(cells, 4) - cells[["west_m", "south_m"]].to_numpy()[0]) / 1000)

@@ -47,7 +47,7 @@ class ColourScale(NamedTuple):
         return cls(float(top), max(suitable, default=min(POWERS)))
 
     def colour_bar(self, figure: Figure, layer: Any, axes: Any, label: str) -> None:
-        """Its numbers are round, and evenly spaced in colour."""
+        """Adds a colour bar whose numbers are round, and evenly spaced in colour."""
         even = self.top * np.linspace(0, 0.95, 5) ** (1 / self.power)
         ticks = None if self.power == 1 else sorted({float(f"{value:.1g}") for value in even})
         options: dict[str, Any] = {"extend": "max", "shrink": 0.85, "format": "{x:g}"}
@@ -154,7 +154,8 @@ def _hatch_closed(axis: Any, frame: MapFrame, part: pd.DataFrame) -> None:
 
 
 def moments(table: pd.DataFrame, last_history_year: int) -> dict[str, pd.DataFrame]:
-    """By title: the last year of the history, and the last year under each procedure."""
+    """The moments to map, by title: the last year of the history, and the last year under each
+    procedure."""
     procedures = table["procedure"].unique()
     last = table["year"].max()
     shown = [(f"Year {last_history_year}", procedures[0], last_history_year)]

@@ -49,7 +49,7 @@ def _below(axis: Any) -> float:
 
 
 class Margins(LayoutEngine):
-    """For panels of one grid, with no colour bar and at most a legend below."""
+    """A quick layout for panels of one grid, with no colour bar and at most a legend below."""
 
     _adjust_compatible = True
     _colorbar_gridspec = True

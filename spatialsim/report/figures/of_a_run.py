@@ -13,7 +13,7 @@ from spatialsim.report.results import RunTables
 
 
 def _true_parameters(results: RunTables) -> dict[str, list[float]]:
-    """Those of the regional model, unless a factor may change them."""
+    """The true parameters of the regional model, unless a factor may change them."""
     scenario = results.manifest["scenario"]
     changed = any(
         "stocks" in level.get("regional", {})
@@ -31,7 +31,7 @@ def _true_parameters(results: RunTables) -> dict[str, list[float]]:
 
 
 def map_tables(results: RunTables, summary: Summary) -> dict[str, pd.DataFrame]:
-    """Those of the first replicate, if it has any."""
+    """The tables of the first replicate's maps, if it has any."""
     names = "maps", "triangles", "cells", "close_view"
     found = {name: next(results.parts(name, summary.index), None) for name in names}
     return {name: table for name, table in found.items() if table is not None}
@@ -48,7 +48,7 @@ def _of_stock(table: pd.DataFrame, stock: str) -> pd.DataFrame:
 def _main(
     summary: Summary, stock: str, tables: dict[str, pd.DataFrame], drivers: pd.DataFrame
 ) -> Iterator[Wanted]:
-    """Those that a decision needs."""
+    """The figures that a decision needs."""
     about = summary, stock
     yield "", outcomes.trajectories, about
     if "maps" in tables:

@@ -36,7 +36,8 @@ class Trouble(NamedTuple):
 def relative_errors(
     parts: Iterable[pd.DataFrame], first_assessment: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """estimate / truth − 1: in the last year of each fit, and in every year of the first fits."""
+    """The errors, estimate / truth − 1: in the last year of each fit, and in every year of the
+    first fits."""
     last = []
     first = []
     for part in parts:
@@ -93,7 +94,8 @@ def error_metrics(
 
 
 def parameter_errors(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """estimate / truth − 1, as the column `error`. A true value of zero has no relative error."""
+    """The errors, estimate / truth − 1, as the column `error`. A true value of zero has no relative
+    error."""
     tables = [part[part["truth"] != 0] for part in parts]
     if not tables:
         return pd.DataFrame()
@@ -166,7 +168,7 @@ class FitCounts:
         self.parameters = pd.concat(latest, ignore_index=True) if rates else pd.DataFrame()
 
     def troubles(self, occasions: dict[str, int]) -> dict[str, Trouble]:
-        """By procedure, given the times that each was called on."""
+        """The failures by procedure, given the times that each was called on."""
         found = {}
         for procedure, failed in self._failed_occasions.items():
             reasons = self.failures[self.failures["procedure"] == procedure].groupby("reason")

@@ -59,7 +59,7 @@ def driver_table(results: StoredRun, summary: Summary) -> pd.DataFrame:
 
 
 def in_words(table: pd.DataFrame, keys: Metrics) -> list[str]:
-    """For one stock: each metric's strongest driver, over the procedures."""
+    """The drivers in words, for one stock: each metric's strongest driver, over the procedures."""
     found = []
     for (metric, region), metric_rows in table.groupby(["metric", "region"], sort=False):
         strength = metric_rows["rank_correlation"].abs().groupby(metric_rows["key"]).mean()

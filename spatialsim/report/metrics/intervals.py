@@ -51,7 +51,7 @@ class MetricSample(NamedTuple):
 
 
 def _reach(count: int | Array) -> Array:
-    """Of a 95% interval, in standard errors."""
+    """The half-width of a 95% interval, in standard errors."""
     from scipy.special import stdtrit
 
     return np.asarray(stdtrit(np.maximum(count - 1, 1), 1 - CLEAR / 2))
@@ -135,7 +135,8 @@ def replicates_to_settle(row: dict[str, Any], limit: float, shares: Array | None
 
 
 class PairedComparison(NamedTuple):
-    """Of one procedure over another: the shared replicates in which it is higher and lower."""
+    """A comparison of one procedure over another: the shared replicates in which it is higher and
+    lower."""
 
     wins: int
     losses: int

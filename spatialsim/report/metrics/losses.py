@@ -25,8 +25,9 @@ def _shortfalls(results: StoredRun, index: int, first_year: int) -> pd.Series:
 
 
 def loss_table(results: StoredRun, index: int) -> pd.DataFrame:
-    """For one scenario: the mean yearly advice, and what each stage added to it. It is empty if no
-    rule advised, or if the results are from a release that did not store the stages."""
+    """The table of losses for one scenario: the mean yearly advice, and what each stage added to
+    it. It is empty if no rule advised, or if the results are from a release that did not store the
+    stages."""
     sums = []
     years = []
     for part in results.parts("advice", index):

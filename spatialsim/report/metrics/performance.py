@@ -37,14 +37,14 @@ def annual_variation(values: Array) -> Array:
 
 
 def _mean(values: Array) -> Array:
-    """Over the years that have a value."""
+    """The mean over the years that have a value."""
     return ratio(
         np.nansum(values, axis=-1, keepdims=True), (~np.isnan(values)).sum(axis=-1, keepdims=True)
     )
 
 
 def score(values: Array, more_is_better: bool) -> Array:
-    """From 0 for the worst procedure of a replicate to 1 for the best; 1 if they tie."""
+    """A score from 0 for the worst procedure of a replicate to 1 for the best; 1 if they tie."""
     values = values if more_is_better else -values
     low = np.fmin.reduce(values, axis=1, keepdims=True)
     high = np.fmax.reduce(values, axis=1, keepdims=True)

@@ -89,7 +89,7 @@ class Summary:
 
 
 def judged_metrics(results: StoredRun, keys: Metrics) -> list[str]:
-    """Those by which procedures are ranked and held to account."""
+    """The metrics by which procedures are ranked and held to account."""
     named = [objective.measured for objective in results.objectives_given.values()]
     return list(dict.fromkeys([keys.maximise, *(named or ["ssb_over_unfished_long"])]))
 
@@ -124,7 +124,7 @@ def _differences(values: Array, baseline: int) -> Array:
 
 
 def _occasions(procedure: dict[str, Any], years: Years) -> int:
-    """On which it is called for advice, in one replicate."""
+    """The number of occasions on which it is called for advice, in one replicate."""
     return max(math.ceil(years.feedback / procedure.get("interval_years", 1)), 1)
 
 
@@ -264,7 +264,8 @@ def summarise(results: StoredRun, index: int, keeps_samples: bool = False) -> Su
 
 
 def metric_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """metrics.csv. A scaled CAPE is over the largest of its quantity in any scenario and region."""
+    """The table of metrics.csv. A scaled CAPE is over the largest of its quantity in any scenario
+    and region."""
     table = pd.DataFrame(rows, columns=COLUMNS)
     if not len(table):
         return table

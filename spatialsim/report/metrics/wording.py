@@ -69,7 +69,7 @@ class Words(NamedTuple):
 
     @property
     def label(self) -> str:
-        """For an axis."""
+        """The name and the unit, for an axis."""
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
     def _with_unit(self, text: str) -> str:

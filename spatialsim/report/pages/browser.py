@@ -80,7 +80,8 @@ def _packed(values: Array) -> str:
 
 
 def _frames(table: pd.DataFrame, column: str, summary: Summary) -> Array:
-    """[frame, stock, place]: the shared history, and then each procedure's years."""
+    """The frames of a map [frame, stock, place]: the shared history, and then each procedure's
+    years."""
     shape = len(summary.procedures), summary.years.total, len(summary.stocks), -1
     values = table[column].to_numpy().reshape(shape)
     history = summary.years.history

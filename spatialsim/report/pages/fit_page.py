@@ -34,7 +34,7 @@ OUTPUTS = ("report.html", "figures", "scenario.toml", *(f"{name}.csv" for name i
 
 
 def tables_of(area: str, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Those of one area, whose label is empty if there is just one."""
+    """The tables of one area, whose label is empty if there is just one."""
     parts = {
         name: table[table["area"] == area] if area else table for name, table in tables.items()
     }
@@ -48,7 +48,8 @@ def write_fit(
     tables: dict[str, pd.DataFrame],
     plates_of: Callable[[str], list[Any]],
 ) -> None:
-    """plates_of: an area's figures, by its label, which is empty if there is just one."""
+    """Writes a fit's tables and its report. plates_of: an area's figures, by its label, which is
+    empty if there is just one."""
     for name, table in tables.items():
         folders.write_csv(folder / f"{name}.csv", table)
     areas = []

@@ -31,7 +31,7 @@ MOST_CONCLUSIONS = 12
 
 
 class Findings(NamedTuple):
-    """For the screen."""
+    """A run's warnings and conclusions, for the screen."""
 
     warnings: list[str]
     conclusions: list[str]
@@ -78,7 +78,8 @@ def _sentences(results: RunTables, summary: Summary) -> dict[str, str]:
 
 
 def _trade_offs(judgements: list[Judgement]) -> list[canvas.Drawing]:
-    """Of the reference sets if there are any, and else of the first scenarios."""
+    """The figures of the trade-offs of the reference sets if there are any, and else of the first
+    scenarios."""
     sets = [judgement for judgement in judgements if judgement.evidence.role == "reference set"]
     chosen = [judged for judged in sets or judgements if judged.evidence.summary.values][
         :DRAWN_SCENARIOS
@@ -151,7 +152,8 @@ def _write_if_any(results: RunTables, name: str, table: pd.DataFrame) -> None:
 def write_report(
     results: RunTables, studio: canvas.Studio = canvas.draw_here, all_figures: bool = False
 ) -> Findings:
-    """all_figures: even if the scenario asks only for the main ones."""
+    """Writes a run's tables, figures and report. all_figures: even if the scenario asks only for
+    the main ones."""
     if not any(results.finished):
         raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
     summaries, evidence = gather(results)

@@ -166,7 +166,8 @@ class Unknowns:
 
     @classmethod
     def of(cls, table: dict[str, Any]) -> "Unknowns":
-        """Which keys take whole numbers is learnt by offering them a fraction."""
+        """Finds a scenario's distributions. Which keys take whole numbers is learnt by offering
+        them a fraction."""
         found = dict(_found(table, ()))
         whole = set[Place]()
         while found:

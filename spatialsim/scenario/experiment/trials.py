@@ -14,7 +14,7 @@ Table = dict[str, Any]
 
 
 def _has(table: Any, change: Any) -> bool:
-    """Whether a table sets the key at which a nested change ends."""
+    """Says whether a table sets the key at which a nested change ends."""
     if not isinstance(change, dict) or not isinstance(table, dict):
         return True
     return any(

@@ -53,7 +53,8 @@ class Bundle(MetaPathFinder, Loader):
 
     @staticmethod
     def _files(folder: Path, name: str) -> list[Path]:
-        """As in Python, a folder with no __init__.py gives way to anything installed."""
+        """The files of a package. As in Python, a folder with no __init__.py gives way to anything
+        installed."""
         package = folder / name
         file = folder / f"{name}.py"
         if file.is_file() and not (package / "__init__.py").is_file():
@@ -74,7 +75,7 @@ class Bundle(MetaPathFinder, Loader):
         return importlib.import_module(f"{self.package}.{MAIN}")
 
     def other_modules(self) -> set[str]:
-        """Those that it imports from elsewhere."""
+        """The modules that it imports from elsewhere."""
         names = {name for _, text in self.sources.values() for name in imported_names(text)}
         return {name for name in names if not self._has(name)}
 

@@ -50,11 +50,12 @@ class Files:
 
     @property
     def digests(self) -> dict[str, str]:
-        """Of all the inputs, by name."""
+        """The digests of all the inputs, by name."""
         return self.hashes | {name: code.digest for name, code in self.code.items()}
 
     def find_code(self, name: str, key: str) -> Code:
-        """For `file.py:member` or `module:member`. Finding it runs that file or module."""
+        """Finds the code for `file.py:member` or `module:member`. Finding it runs that file or
+        module."""
         place, _, member = name.rpartition(":")
         if name not in self.code:
             if not place:
@@ -104,7 +105,7 @@ class Files:
 
 
 def digest(path: Path) -> str:
-    """Of a file, a shapefile's parts, or the files in a folder."""
+    """The digest of a file, a shapefile's parts, or the files in a folder."""
     parts = sorted(path.iterdir()) if path.is_dir() else [path]
     if path.suffix.lower() == ".shp":
         parts += [path.with_suffix(suffix) for suffix in SHAPEFILE_PARTS]

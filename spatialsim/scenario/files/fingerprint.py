@@ -108,7 +108,7 @@ class Fingerprint:
         return None if is_home or not package else _release(package)
 
     def _add_files(self, package: str) -> None:
-        """Its release; or else its text, and that of all that it imports."""
+        """Adds a package's release; or else its text, and that of all that it imports."""
         if package in self._read:
             return
         self._read.add(package)

@@ -89,7 +89,7 @@ def as_file(value: FileOrObject) -> Path:
 
 
 def as_folder(tables: Mapping[str, FileOrObject]) -> Path:
-    """With a file for each table, under its name."""
+    """A folder with a file for each table, under its name."""
     files = {name: as_file(table) for name, table in tables.items()}
     content = b"".join(name.encode() + path.read_bytes() for name, path in sorted(files.items()))
     folder = Path(_store().name) / f"given-{hashlib.sha256(content).hexdigest()[:12]}"

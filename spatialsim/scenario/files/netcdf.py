@@ -25,7 +25,7 @@ def opened_netcdf(path: Path) -> Iterator[Any]:
 
 
 def netcdf_bytes(dataset: Any) -> bytes:
-    """Of an xarray Dataset."""
+    """The NetCDF file of an xarray Dataset."""
     import netCDF4
     import xarray
 

@@ -38,7 +38,7 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
 
 
 def as_text(raw: bytes, path: Path) -> str:
-    """With plain line ends and composed accents. `path` is for the message."""
+    """The text, with plain line ends and composed accents. `path` is for the message."""
     from bs4 import UnicodeDammit
 
     for start, name in OTHER_FORMATS.items():

@@ -71,7 +71,7 @@ def is_averaged(metric: str) -> bool:
 
 
 def is_share(metric: str) -> bool:
-    """Whether it is a share of years, of replicates or of fits."""
+    """Says whether a metric is a share of years, of replicates or of fits."""
     return is_averaged(metric) and not metric.endswith("_degree")
 
 
@@ -136,7 +136,8 @@ class Metrics(Section):
         return Reference(basis=self.reference, spr_percent=self.spr_percent, climate=self.climate)
 
     def baseline_among(self, procedures: list[str]) -> int:
-        """Its place among the procedures that were run. If it was left out, the first stands in."""
+        """The baseline's place among the procedures that were run. If it was left out, the first
+        stands in."""
         return procedures.index(self.baseline) if self.baseline in procedures else 0
 
     @model_validator(mode="after")

@@ -148,7 +148,7 @@ class Apportionment(Section):
 
     @property
     def is_as_advised(self) -> bool:
-        """Whether it leaves each fleet's share to the advice."""
+        """Says whether it leaves each fleet's share to the advice."""
         return self.by in ("assessment", "none")
 
     @model_validator(mode="after")

@@ -13,7 +13,7 @@ EffectCorrelation = Literal["independent", "year", "age", "age-and-year"]
 
 
 def season_lengths(seasons: int | list[float]) -> tuple[float, ...]:
-    """In a validator: a number of equal seasons, or their lengths, as lengths."""
+    """Turns a number of equal seasons, or their lengths, into lengths, for a validator."""
     if isinstance(seasons, int):
         return (1 / seasons,) * seasons
     if abs(sum(seasons) - 1) > 1e-3:

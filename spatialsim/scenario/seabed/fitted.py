@@ -241,7 +241,8 @@ class Fitted(SurveyTable):
 
     @property
     def all_series(self) -> dict[str, Series]:
-        """With those that are given in the earlier forms, which may name no fleet."""
+        """All the series, with those that are given in the earlier forms, which may name no
+        fleet."""
         earlier = {
             name: Series(survey=name, **totals.model_dump())
             for name, totals in self.survey_totals.items()
@@ -267,7 +268,7 @@ class Fitted(SurveyTable):
 
     @property
     def waits_for_files(self) -> bool:
-        """Whether the command must give some of its tables."""
+        """Says whether the command must give some of its tables."""
         stations = [table.file for table in self.tables(next(iter(self.surveys), "")).values()]
         return not self.posterior and None in (self.landings_table.file, *stations)
 

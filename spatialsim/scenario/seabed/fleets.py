@@ -180,8 +180,8 @@ class Fleet(Section):
 
     @property
     def sums(self) -> int:
-        """Of a tow: the kg of each species, the animals if they are shucked, and their value. With
-        one species at one price, its kg serve for all."""
+        """The number of sums of a tow: the kg of each species, the animals if they are shucked, and
+        their value. With one species at one price, its kg serve for all."""
         by_size = any(
             catch.market or isinstance(catch.price_per_kg, list) for catch in self.catches.values()
         )

@@ -28,7 +28,8 @@ class GearSelectivity(Section):
 
     @property
     def width_mm(self) -> float | None:
-        """Over which the log odds of being selected rise by one, for a plain logistic curve."""
+        """The length over which the log odds of being selected rise by one, for a plain logistic
+        curve."""
         if self.l50_mm is None or self.l95_mm is None or self.falling_l50_mm is not None:
             return None
         return (self.l95_mm - self.l50_mm) / math.log(19)
@@ -43,7 +44,7 @@ class GearSelectivity(Section):
         )
 
     def for_rings(self, scale: float) -> Self:
-        """With all its lengths in this proportion."""
+        """The curve with all its lengths in this proportion."""
         given = {key: length for key in LENGTHS if (length := getattr(self, key)) is not None}
         return self.model_copy(update={key: scale * length for key, length in given.items()})
 
@@ -91,7 +92,7 @@ class Gear(Section):
         return self.selectivity
 
     def check_sizes(self, key: str, sizes: int) -> None:
-        """In a validator, for a species with this many size classes."""
+        """Checks the sizes in a validator, for a species with this many size classes."""
         for block in self.selectivity if isinstance(self.selectivity, list) else [self.selectivity]:
             if block and block.by_size and len(block.by_size) != sizes:
                 raise invalid(

@@ -88,7 +88,7 @@ class Ground(Section):
 
     @property
     def as_mapped(self) -> Self:
-        """With a square for its outline, if it has only an area."""
+        """The ground with a square for its outline, if it has only an area."""
         if self.area_km2 is None:
             return self
         side = 1000 * self.area_km2**0.5

@@ -202,7 +202,8 @@ class Seabed(Section):
 
     @property
     def extension_km(self) -> float | None:
-        """Of the mesh; None for its usual margin, where the fields' ranges are not known yet."""
+        """The extension of the mesh; None for its usual margin, where the fields' ranges are not
+        known yet."""
         if self.ground.extension_km is not None or any(s.fitted for s in self.species.values()):
             return self.ground.extension_km
         ranges = (
@@ -212,7 +213,7 @@ class Seabed(Section):
         return max(ranges, default=0)
 
     def check_gear(self, key: str, catches: Mapping[str, Gear]) -> None:
-        """In a validator."""
+        """Checks the gear, in a validator."""
         check_names(key, catches, self.species, "species")
         for name, gear in catches.items():
             gear.check_sizes(f"{key}.{name}", self.species[name].sizes)

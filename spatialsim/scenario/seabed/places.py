@@ -29,7 +29,7 @@ class Where(Section):
 
     @property
     def place(self) -> str:
-        """The same for any two tables that mark out the same ground."""
+        """A text that is the same for any two tables that mark out the same ground."""
         return repr((self.areas, self.covariate, self.span))
 
     @model_validator(mode="after")

@@ -34,7 +34,8 @@ class CatchBySize(NamedTuple):
 
 
 def catch_of(harvests: list[StepHarvest], ground: MeshedGround) -> CatchBySize:
-    """For one fleet in one year. It is known once the bed has advanced past the last harvest."""
+    """The catch for one fleet in one year. It is known once the bed has advanced past the last
+    harvest."""
     fleet = harvests[0].fleet
     years_fished = harvests[0].years_fished
     steps = [harvest.step for harvest in harvests]

@@ -29,8 +29,9 @@ class Dredge(NamedTuple):
 
 
 class SeabedFleet:
-    """By triangle: `site` (zero where it cannot go), `cost` of a tow, and `position` along the
-    ground. By species and size: the typical `weight`. Its years count from `first_year`."""
+    """A fleet's fixed habits and gear. By triangle: `site` (zero where it cannot go), `cost` of a
+    tow, and `position` along the ground. By species and size: the typical `weight`. Its years count
+    from `first_year`."""
 
     def __init__(
         self,
@@ -118,7 +119,7 @@ class SeabedFleet:
 
     @property
     def _legal(self) -> Array:
-        """[block, species, size], on most of the ground."""
+        """The legal shares [block, species, size], on most of the ground."""
         return np.asarray(self.size_limits.legal[:, self.size_limits.main_zone])
 
     def regulated(
@@ -158,14 +159,15 @@ class SeabedFleet:
         return twin
 
     def with_efficiency(self, n: int, efficiency: float) -> Self:
-        """For one species."""
+        """A copy with another efficiency for one species."""
         twin = self._with_catching(n, efficiency=efficiency)
         twin.efficiency = self.efficiency.copy()
         twin.efficiency[n] = efficiency
         return twin
 
     def with_selectivity(self, n: int, shift: float, steepness: float) -> Self:
-        """With one species' log odds of being selected multiplied, then lowered by the shift."""
+        """A copy with one species' log odds of being selected multiplied, then lowered by the
+        shift."""
         catching = self.catches[n]
         assert catching and catching.selectivity
         given = catching.selectivity
@@ -180,8 +182,9 @@ class SeabedFleet:
         return twin
 
     def unhindered(self) -> Self:
-        """As it fishes in the years of a fitted history, when nothing may keep it from the real
-        landings, and no key that the fit was not told of may change where it takes them."""
+        """The fleet as it fishes in the years of a fitted history, when nothing may keep it from
+        the real landings, and no key that the fit was not told of may change where it takes
+        them."""
         twin = copy.copy(self)
         free = {"min_value_per_tow": 0, "max_tows_per_year": None, "knowledge": keys.Knowledge()}
         twin.keys = self.keys.model_copy(update=free | {"max_sweeps_per_year": keys.MOST_SWEEPS})
@@ -190,7 +193,7 @@ class SeabedFleet:
         return twin
 
     def market(self, years_fished: int, step: int) -> tuple[float, ...]:
-        """The same for any two times at which animals weigh and fetch the same."""
+        """A key that is the same for any two times at which animals weigh and fetch the same."""
         weights = self.scales.factors(self._first_year + years_fished, step)
         return bisect_right(self._price_changes, years_fished), *weights
 
@@ -205,7 +208,7 @@ class SeabedFleet:
         return kg, price
 
     def kg_by_tract(self, years_fished: int, step: int) -> Array:
-        """Of one animal: [species, size, tract]."""
+        """The weight of one animal: [species, size, tract]."""
         return self.scales.by_tract(self._first_year + years_fished, step)
 
     def value_by_tract(self, years_fished: int, step: int) -> Array:
@@ -243,7 +246,7 @@ class SeabedFleet:
         return np.asarray(self._selectivity[block] * self._legal[block])
 
     def exploitable_kg(self, numbers: Array, years_fished: int, step: int) -> Array:
-        """[species, tract], of numbers [age, species, size, tract]."""
+        """The exploitable biomass [species, tract], of numbers [age, species, size, tract]."""
         kg_each = self.exploitable(years_fished)[..., None] * self.kg_by_tract(years_fished, step)
         return np.asarray(np.einsum("askt,skt->st", numbers, kg_each))
 

@@ -56,7 +56,8 @@ class Fleets:
     def open_year(
         self, year: int, orders: list[FleetOrders], closures: Sequence[Closure], numbers: FloatArray
     ) -> None:
-        """orders: by fleet. numbers: [age, species, size, tract]."""
+        """Sets each fleet's limits for a year. orders: by fleet. numbers: [age, species, size,
+        tract]."""
         ground = self._ground
         years_fished = year - self._first_year
         self.seasons = []

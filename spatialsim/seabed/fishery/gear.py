@@ -16,7 +16,8 @@ MOST_KEPT = 64  # sets of windows; a rotation can open ever new ground
 
 
 class ValuedGear(NamedTuple):
-    """weights, price: as `SeabedFleet.valuation` gives them, but as [sum, species, size, tract]."""
+    """A gear, with the values of what it lands. weights, price: as `SeabedFleet.valuation` gives
+    them, but as [sum, species, size, tract]."""
 
     dredge: Dredge
     gear: DeviceGear
@@ -38,7 +39,8 @@ class FleetGear:
     def tackle(
         self, years_fished: int, step: int, discarded: tuple[int, ...] = (), zone: int | None = None
     ) -> ValuedGear:
-        """discarded: the species that it may no longer land. zone: of its size limits."""
+        """The gear in one step. discarded: the species that it may no longer land. zone: of its
+        size limits."""
         fleet = self.fleet
         era = years_fished if fleet.keys.efficiency_creep_per_year else fleet.block(years_fished)
         zone = fleet.size_limits.main_zone if zone is None else zone
@@ -72,7 +74,7 @@ class FleetGear:
         return np.split(ordered, np.flatnonzero(np.diff((cells - 1) * count // cells[-1])) + 1)
 
     def targeting(self, gain: FloatArray) -> TowOdds:
-        """For a fleet that sees each tow's value times a gain [triangle]."""
+        """The odds for a fleet that sees each tow's value times a gain [triangle]."""
         return TowOdds(
             power=float(self.fleet.keys.targeting.power),
             floor=float(self.fleet.keys.min_value_per_tow),
@@ -83,7 +85,8 @@ class FleetGear:
         )
 
     def targeting_blindly(self, site: FloatArray) -> TowOdds:
-        """For one that has odds [triangle], but cannot tell one cell there from another."""
+        """The odds for a fleet that has them by triangle, but cannot tell one cell there from
+        another."""
         odds = self._device.upload(site)
         no_cost = self._device.zeros(len(site))
         return TowOdds(power=0.0, floor=0.0, above_mean=0.0, gain=odds, cost=no_cost, site=odds)

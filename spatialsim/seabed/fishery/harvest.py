@@ -40,8 +40,9 @@ class AreaTake(NamedTuple):
 
 
 class StepHarvest:
-    """before: numbers [age, species, size, tract] at its start. slowed: the triangles in which
-    shucking cut the days short, each set with its time over its tows.
+    """One fleet's fishing in one step. before: numbers [age, species, size, tract] at its start.
+    slowed: the triangles in which shucking cut the days short, each set with its time over its
+    tows.
 
     `listed`, if kept, has each round's cells as their triangles, and their places there and logged
     kg [cell, 1 + fleet's species].
@@ -76,18 +77,18 @@ class StepHarvest:
         self.listed: list[tuple[IndexArray, FloatArray]] | None = [] if lists_tows else None
 
     def finish(self) -> None:
-        """After the last quota area. Then `logbook` reads the cells that were towed, and their
-        logged sums: [triangle, 1 + sum]."""
+        """Ends the step, after the last quota area. Then `logbook` reads the cells that were towed,
+        and their logged sums: [triangle, 1 + sum]."""
         self.logbook = self._bed.device.download_later(self._logbook)
         del self._bed  # the records must not keep a replaced state alive
 
     def tows_so_far(self) -> FloatArray:
-        """[triangle]. It waits for the device."""
+        """The tows so far [triangle]. It waits for the device."""
         cells = self._bed.device.download(self._logbook)[:, 0]
         return np.asarray(cells * self._ground.tows_per_cell)
 
     def exploitable_kg(self) -> FloatArray:
-        """At its start: [species, tract]."""
+        """The exploitable biomass at the step's start: [species, tract]."""
         return self.fleet.exploitable_kg(self.before, self.years_fished, self.step)
 
     def animals_met(self) -> Iterator[tuple[Dredge, FloatArray]]:
@@ -126,8 +127,8 @@ class StepHarvest:
     def _zones(
         self, triangles: IndexArray, limit_count: int
     ) -> list[tuple[int, IndexArray, FloatArray | float]]:
-        """Those of its size limits, each with its triangles and its share of what the earlier ones
-        leave of each limit. Effort goes by the mean value of a tow in each tract."""
+        """The zones of its size limits, each with its triangles and its share of what the earlier
+        ones leave of each limit. Effort goes by the mean value of a tow in each tract."""
         fleet = self.fleet
         ground = self._ground
         zone = self.fleet.size_limits.zone
@@ -150,8 +151,8 @@ class StepHarvest:
     def _fish_zone(
         self, area: int, zone: int, triangles: IndexArray, limits: FloatArray, taken: FloatArray
     ) -> list[str]:
-        """limits, taken: cells, kg of each of the fleet's species, and any animals shucked. Returns
-        what ended each species' fishing."""
+        """Fishes one zone until a limit binds. limits, taken: cells, kg of each of the fleet's
+        species, and any animals shucked. Returns what ended each species' fishing."""
         fleet = self.fleet
         windows = self._outfit.windows(triangles)
         limited = dict(zip(fleet.species, limits[1:].tolist(), strict=False))

@@ -25,8 +25,8 @@ def _in_area(given: float | Mapping[str, float] | None, area: str) -> float | No
 
 
 class InSeasonRules:
-    """targets: the species whose landings count in a catch rate. capped: the simulated species that
-    have caps, by name."""
+    """What shuts an area within a year. targets: the species whose landings count in a catch rate.
+    capped: the simulated species that have caps, by name."""
 
     def __init__(
         self,
@@ -108,8 +108,8 @@ class InSeasonMonitor:
         return np.asarray(numbers)
 
     def _bycatch(self, name: str, harvest: StepHarvest, tows: Array, landed_kg: Array) -> float:
-        """Of some tows [triangle] that landed these kg [fleet's species]. A species that is landed
-        is counted from its weight, which shows how well the tows found it."""
+        """The bycatch of some tows [triangle] that landed these kg [fleet's species]. A species
+        that is landed is counted from its weight, which shows how well the tows found it."""
         fleet = harvest.fleet
         expected = float(tows @ self._per_tow(name, harvest))
         if (n := self.rules.capped.get(name)) is None or n not in fleet.species:
@@ -128,7 +128,8 @@ class InSeasonMonitor:
     def most_tows(
         self, harvest: StepHarvest, area: str, triangles: IndexArray
     ) -> tuple[float, str]:
-        """Those that should just fill the nearest cap, and the reason to shut if they are made."""
+        """The tows that should just fill the nearest cap, and the reason to shut if they are
+        made."""
         tally = self.tallies[harvest.fleet.name, area]
         found = [(np.inf, "")]
         for name in self.rules.keys.bycatch_numbers:

@@ -37,7 +37,7 @@ class FleetMemory:
             self.error = mean_one_lognormal(normal, self._keys.error_log_sd)[self._ground.block]
 
     def learn(self, triangles: Array, tows: Array, values: Array) -> None:
-        """From the tows made in each of these triangles, and the sum of their values."""
+        """Learns from the tows made in each of these triangles, and the sum of their values."""
         blocks = self._ground.block[triangles]
         self._tows = self._tows + np.bincount(blocks, tows, len(self._tows))
         self._value = self._value + np.bincount(blocks, values, len(self._tows))

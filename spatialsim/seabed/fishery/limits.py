@@ -49,8 +49,8 @@ class Limits(NamedTuple):
     whole_tows: float
 
     def effort_shares(self, sweep_tows: Array) -> Array:
-        """[area], for a limit on the whole ground's effort. sweep_tows: [area], the tows that would
-        cover its open ground once."""
+        """The shares [area], for a limit on the whole ground's effort. sweep_tows: [area], the tows
+        that would cover its open ground once."""
         wanted = np.where(np.isinf(self.amounts), 0, self.amounts)
         wanted = np.where(self.is_f[:, None], wanted * sweep_tows, wanted * (sweep_tows > 0))
         if np.isfinite(self.area_tows).any():  # tonnes must then be set beside tows
@@ -61,7 +61,8 @@ class Limits(NamedTuple):
 
 
 def _history(catching: Catching, regions: tuple[str, ...], year: int) -> tuple[bool, Array]:
-    """Whether a history is of F, and its value in a year: [region], or [1] for the whole ground."""
+    """Says whether a history is of F, and its value in a year: [region], or [1] for the whole
+    ground."""
     given = catching.history_catch_t if catching.history_f is None else catching.history_f
     if given is None:
         return False, np.array([np.inf])
@@ -91,8 +92,8 @@ def limits_of(
     years_fished: int,
     exploitable_kg: Array,
 ) -> Limits:
-    """exploitable_kg: [species, tract], which shares out the limits of species that are given for
-    other areas than the fleet's quota areas."""
+    """A fleet's limits for a year. exploitable_kg: [species, tract], which shares out the limits of
+    species that are given for other areas than the fleet's quota areas."""
     given: dict[int, tuple[bool, Array]] = {}
     for n in (n for n in fleet.species if n not in orders.areas):
         catching = fleet.catches[n]

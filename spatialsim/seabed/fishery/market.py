@@ -23,7 +23,8 @@ def _by_grade(market: Market, weight_kg: Array, year: int) -> Array:
 
 
 def price_per_kg(catching: Catching, lengths_mm: Array, weight_kg: Array, year: int) -> Array:
-    """For sizes with these middle lengths [size] and weights [..., size], in the latter's axes."""
+    """The prices for sizes with these middle lengths [size] and weights [..., size], in the
+    latter's axes."""
     if catching.market:
         return _by_grade(catching.market, weight_kg, year)
     if not isinstance(catching.price_per_kg, list):

@@ -18,9 +18,10 @@ from spatialsim.seabed.stock.equilibrium import EvenFishing, FishedYear
 
 
 class PresentStock(NamedTuple):
-    """numbers: [size, place] on 1 January. recruits: [place], expected in a year from the last
-    spawning. node_shares: [node], of its place's spawners; None keeps the recruits as they are.
-    weight_factors: of this year and the next ones, which are usual when those run out."""
+    """The true stock as it now is. numbers: [size, place] on 1 January. recruits: [place], expected
+    in a year from the last spawning. node_shares: [node], of its place's spawners; None keeps the
+    recruits as they are. weight_factors: of this year and the next ones, which are usual when those
+    run out."""
 
     numbers: Array
     recruits: Array

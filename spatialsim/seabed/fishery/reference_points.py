@@ -81,8 +81,8 @@ class SeabedReferencePoints:
         self._curves: list[tuple[Array, Array]] = []
 
     def in_climate_of(self, year: int) -> Self:
-        """As they would be if that year's climate lasted. The unfished stock is then that which
-        the baseline's stock-recruit curve would settle at."""
+        """The reference points as they would be if that year's climate lasted. The unfished stock
+        is then that which the baseline's stock-recruit curve would settle at."""
         climate = self._species.climate.in_year(year)
         if all((multiplier == 1).all() for multiplier in climate):
             return self
@@ -95,11 +95,12 @@ class SeabedReferencePoints:
 
     @property
     def species(self) -> SeabedSpecies:
-        """As the reference points have it."""
+        """The species as the reference points have it."""
         return self._species
 
     def with_fleets(self, fleets: list[SeabedFleet]) -> Self:
-        """For a procedure that changes the gear. The reference points stay as they are for all."""
+        """A copy for a procedure that changes the gear. The reference points stay as they are for
+        all."""
         twin = copy.copy(self)
         twin._fleets = [fleet for fleet in fleets if self._number in fleet.species]
         return twin
@@ -109,7 +110,7 @@ class SeabedReferencePoints:
 
     @cached_property
     def _usual_sweeps(self) -> Array:
-        """[fleet]: as late in the history, or else in all of it, or else equal."""
+        """The fleets' sweeps as late in the history, or else in all of it, or else equal."""
         history = [
             fleet.history_sweeps(self._number, self._all_species, self._history_years)
             for fleet in self._fleets
@@ -121,7 +122,8 @@ class SeabedReferencePoints:
         return sweeps
 
     def gears(self, years_fished: int, in_season: Array | bool = True) -> CatchingFleets:
-        """in_season: [fleet, step], where closures leave a fleet some ground."""
+        """The fleets that catch the species. in_season: [fleet, step], where closures leave a fleet
+        some ground."""
         fleets = self._fleets
         sizes = len(self._species.weight)
         dredges = [
@@ -148,7 +150,7 @@ class SeabedReferencePoints:
         return np.array(reached, bool).reshape(-1, steps, len(areas.region))
 
     def open_nodes(self, closures: Iterable[Closure], year: int) -> Array:
-        """[fleet, step, node]. A node goes with most of its ground."""
+        """A mask of the open nodes [fleet, step, node]. A node goes with most of its ground."""
         triangles = self._open_triangles(closures, year)
         ground = self._ground
         open_m2 = ground.by_node(triangles * ground.triangle_area)
@@ -199,7 +201,7 @@ class SeabedReferencePoints:
         return []
 
     def _equivalent_f(self, spr: Array) -> Array:
-        """For spr [year, region and then all]."""
+        """The equivalent F for spr [year, region and then all]."""
         if not self._curves:
             f = curves.f_curve(HIGHEST_F)
             spawners = np.array([self._in_tonnes(self._even.spawners(each)) for each in f])
@@ -212,7 +214,8 @@ class SeabedReferencePoints:
         )
 
     def columns(self, records: list[Escapement], climates: Sequence[Self]) -> dict[str, Array]:
-        """For timeseries.csv: [year, region and then all]. climates: what judges each year."""
+        """The columns for timeseries.csv: [year, region and then all]. climates: what judges each
+        year."""
         pooled = PooledSpr(self._number, self._ground, records, self._history_years)
         unfished, spr, even_f = np.empty((3, len(records), len(self.unfished_ssb)))
         for judge in dict.fromkeys(climates):

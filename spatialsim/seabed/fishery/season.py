@@ -19,8 +19,8 @@ MOST_LEFT = 0.1  # more of a limit is left than this, as no tow fits in it
 
 
 class Season:
-    """By the fleet's species and by quota area: what is `left` of the catch limits, in kg, and what
-    `ended` the fishing.
+    """One fleet's limits through a year. By the fleet's species and by quota area: what is `left`
+    of the catch limits, in kg, and what `ended` the fishing.
 
     What a step leaves untaken is carried to the later steps, for catch and effort alike.
     """
@@ -79,7 +79,8 @@ class Season:
     def _fish_area(
         self, place: int, step: int, harvest: StepHarvest, length: float, later: float
     ) -> None:
-        """For a spell of this length, with so much of the season `later`, itself included."""
+        """Fishes one area for a spell of this length, with so much of the season `later`, itself
+        included."""
         fleet = self._fleet
         is_f = self.limits.is_f
         season = self._seasons[place]
@@ -119,7 +120,8 @@ class Season:
         most_tows: float,
         share: float,
     ) -> AreaTake:
-        """share: of the season, that this spell is."""
+        """Fishes a spell under the rules for the season. share: of the season, that this spell
+        is."""
         assert self._watch
         area = self.limits.names[place]
         species = len(self._fleet.species)
@@ -142,7 +144,7 @@ class Season:
         return taken
 
     def watched_rows(self) -> Iterator[dict[str, Any]]:
-        """For in_season.csv."""
+        """The rows for in_season.csv."""
         for (fleet, area), tally in self._watch.tallies.items() if self._watch else ():
             if fleet == self._fleet.name and (tally.tows or tally.shut):
                 yield {
@@ -166,7 +168,7 @@ class Season:
 
     @property
     def ended(self) -> Array:
-        """[fleet's species, area]"""
+        """What ended the fishing [fleet's species, area]."""
         limits = self.limits
         ended = np.where(self._missed_f != "", self._missed_f, self._ended)
         unfilled = ~limits.is_f[:, None] & (self.left > MOST_LEFT * limits.amounts)

@@ -65,7 +65,8 @@ class SizeLimits:
     def changed(
         self, first_block: int, inside: Array, species: int, slot_mm: tuple[float | None, ...]
     ) -> "SizeLimits":
-        """From one block on, in some triangles (a mask). A limit that is None stays as it is."""
+        """The limits with a new slot, from one block on, in some triangles (a mask). A limit that
+        is None stays as it is."""
         kinds, zone = np.unique(2 * self.zone + inside, return_inverse=True)
         mm = self.mm[:, kinds // 2]
         is_inside = kinds % 2 == 1

@@ -49,7 +49,7 @@ class _Pool(NamedTuple):
 
 
 class PooledSpr:
-    """For one species. Columns are the regions and then the whole ground."""
+    """The yearly SPR for one species. Columns are the regions and then the whole ground."""
 
     def __init__(
         self, number: int, ground: MeshedGround, records: list[Escapement], history_years: int
@@ -72,7 +72,7 @@ class PooledSpr:
 
         @cache
         def pooled(tracts: bytes) -> Array:
-            """For a mask: the escape [year, step, size]."""
+            """The escape [year, step, size] in some tracts (a mask)."""
             mask = np.frombuffer(tracts, bool)
             return np.asarray(escaped[..., mask].sum(axis=3) / present[..., mask].sum(axis=3))
 

@@ -15,8 +15,8 @@ MOST_BANDS = 64
 
 
 def _places(seabed: Seabed) -> Iterator[tuple[str, Where]]:
-    """Those that any species sets apart, each with its key. Growth comes first, so that the bands
-    that grow alike are numbered together."""
+    """The places that any species sets apart, each with its key. Growth comes first, so that the
+    bands that grow alike are numbered together."""
     for name, species in seabed.species.items():
         for area in species.fitted.growth_areas if species.fitted else ():
             yield f"seabed.species.{name}.fitted.growth_areas", Where(areas=[area])
@@ -43,8 +43,8 @@ def _triangles(where: Where, key: str, areas: Areas, covariates: Covariates) -> 
 
 
 class Bands:
-    """of_triangle: [triangle], its band. from_depth_m: [band], the depth at which it begins, among
-    those where any species' growth changes."""
+    """The ground's bands. of_triangle: [triangle], its band. from_depth_m: [band], the depth at
+    which it begins, among those where any species' growth changes."""
 
     def __init__(self, seabed: Seabed, areas: Areas, covariates: Covariates) -> None:
         depths = sorted(

@@ -100,7 +100,7 @@ class Basemap:
         return np.asarray(shapely.intersects_xy(polygon, *self.mesh.centroids.T))
 
     def values_of(self, surface: keys.Surface, key: str, depth: bool = False) -> MappedValues:
-        """At the mesh's nodes; zero off the ground."""
+        """A file's values at the mesh's nodes; zero off the ground."""
         path = self.files.find(surface.file, f"{key}.file")
         nodes = self.mesh.ground_nodes
         read = read_depth if depth else read_surface
@@ -111,7 +111,7 @@ class Basemap:
         return found._replace(values=values)
 
     def surface(self, surface: keys.Surface, key: str, depth: bool = False) -> Array:
-        """[mesh node], for values that never change and must not be negative."""
+        """A file's values [mesh node], for values that never change and must not be negative."""
         values = self.values_of(surface, key, depth).values[0]
         if values.min() < -1e-9 * values.max():
             path = self.files.find(surface.file, f"{key}.file")

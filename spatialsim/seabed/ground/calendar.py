@@ -40,7 +40,8 @@ def open_ground(
     steps: int,
     fleet: str | None = None,
 ) -> Array:
-    """Whether each triangle is open [step, triangle]: to surveys, to one fleet, or else to any.
+    """Says whether each triangle is open [step, triangle]: to surveys, to one fleet, or else to
+    any.
 
     A closure shuts every step that it touches.
     """

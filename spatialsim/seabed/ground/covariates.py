@@ -92,14 +92,14 @@ class Covariates:
         return name in self._baseline
 
     def at_nodes(self, name: str, needed_by: str) -> Array:
-        """[mesh node]"""
+        """A covariate's baseline [mesh node]."""
         if name == DEPTH and name not in self:
             raise InputError(f"seabed.ground.depth: missing; {needed_by} needs it")
         require_known(f"{needed_by}.covariate", [name], self._baseline, "covariate")
         return self._baseline[name]
 
     def by_year(self, name: str) -> Array | None:
-        """[year of the scenario, mesh node]; or None if it never changes."""
+        """A covariate's values [year of the scenario, mesh node]; or None if it never changes."""
         return self._by_year.get(name)
 
     def by_triangle(self, name: str, needed_by: str) -> Array:

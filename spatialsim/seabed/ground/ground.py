@@ -57,7 +57,8 @@ class MeshedGround:
 
     @property
     def cells_per_triangle(self) -> float:
-        """In the triangle of a place that is picked at random. Slivers then count for little."""
+        """The number of cells in the triangle of a place that is picked at random. Slivers then
+        count for little."""
         return float(np.average(self.triangle_area / self.cell_area, weights=self.triangle_area))
 
     @property

@@ -47,7 +47,7 @@ def sample_catch(
 def _with_samples(
     report: SurveySample, numbers: Array, kg: Array, fleet: SeabedFleet, random: np.random.Generator
 ) -> SurveySample:
-    """From numbers [age from 0, size], and their kg [age from 0]."""
+    """The report with its samples, from numbers [age from 0, size], and their kg [age from 0]."""
     keys = fleet.keys
     at_age = numbers[1:].sum(axis=1)
     return report._replace(

@@ -36,5 +36,5 @@ class Chronicle:
         return known.copy()
 
     def by_year(self, name: Hashable, value_of: Callable[[SeabedYear], Any]) -> Array:
-        """The same, as [year, ...], for a function of one year."""
+        """The array [year, ...] of a function of one year's record."""
         return self.joined(name, lambda records: np.array([value_of(each) for each in records]))

@@ -15,7 +15,7 @@ GOOD_ENOUGH = 0.7  # of the best ground
 
 
 def _centre(parts: SeabedParts) -> Array:
-    """In the middle of the good ground that the fleets may tow."""
+    """The view's centre, in the middle of the good ground that the fleets may tow."""
     ground = parts.ground
     worth = np.full(len(parts.ground.region), 1e-12)
     for fleet in parts.fleets:
@@ -40,7 +40,8 @@ class CloseView:
         self._triangles, self._cells = parts.ground.grid.cells_at(points)
 
     def look(self, population: Population, year: int) -> Array:
-        """kg per m² [species, cell], of the sizes that the fleets land as the history ends."""
+        """The biomass in kg per m² [species, cell], of the sizes that the fleets land as the
+        history ends."""
         parts = self._parts
         numbers, _ = population.bed.in_cells(self._triangles, self._cells)
         bands = parts.ground.band[self._triangles]

@@ -26,8 +26,8 @@ class RaisedCatch(NamedTuple):
 def raised(
     parts: SeabedParts, record: SeabedYear, number: int, n: int, places: Array
 ) -> RaisedCatch:
-    """For one survey and species, in some places (a mask). With no station there it is NaN, unless
-    the survey counts none of that ground."""
+    """The catches raised to the ground, for one survey and species, in some places (a mask). With
+    no station there it is NaN, unless the survey counts none of that ground."""
     survey = parts.surveys[number]
     sizes = parts.species[n].sizes
     counted = places & record.counted_ground.get(number, survey.footprint)
@@ -60,13 +60,13 @@ def _pieces(surveys: list[SeabedSurvey], places: Array) -> list[Array]:
 def coverage(
     parts: SeabedParts, chronicle: Chronicle, number: int, n: int, places: Array
 ) -> Coverage:
-    """Of one survey of a species, in some places (a mask) of one region."""
+    """The coverage of one survey of a species, in some places (a mask) of one region."""
     survey = parts.surveys[number]
     pieces = _pieces([other for other in parts.surveys if n in other.species], places)
     is_covered = np.array([survey.footprint[piece].all() for piece in pieces])
 
     def of_year(record: SeabedYear) -> Array:
-        """[tonnes per unit and whether it is lost, piece]"""
+        """One year's values [tonnes per unit and whether it is lost, piece]."""
         whole = raised(parts, record, number, n, places)
         by_piece = [raised(parts, record, number, n, piece) for piece in pieces]
         m2 = np.array([piece.m2 for piece in by_piece])

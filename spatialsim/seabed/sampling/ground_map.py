@@ -10,7 +10,8 @@ OTHER_POWER = 1.0  # stands for targeting by the threshold rule
 
 
 def yearly_hazards(parts: SeabedParts, n: int, year: int) -> Array:
-    """Of landing and of being killed [2, step, size], under even fishing at a full F of one."""
+    """The hazards of landing and of being killed [2, step, size], under even fishing at a full F of
+    one."""
     gears = parts.true_references[n].gears(year - parts.years.first)
     species_sizes = slice(parts.species[n].sizes)
     effort = (gears.sweeps[:, None] * gears.season).T
@@ -35,9 +36,9 @@ def fleet_hazards(parts: SeabedParts, n: int, name: str, year: int) -> Array:
 def ground_map(
     parts: SeabedParts, n: int, years: Array, is_open: Array, hazards: Array | None = None
 ) -> GroundMap:
-    """For one species. is_open: [year, step, triangle], what the closures leave. hazards: each
-    year's, if they are known already. The fleets share the effort as they do in the true reference
-    points."""
+    """The map of the ground, for one species. is_open: [year, step, triangle], what the closures
+    leave. hazards: each year's, if they are known already. The fleets share the effort as they do
+    in the true reference points."""
     ground = parts.ground
     species = parts.species[n]
     fleets = [fleet for fleet in parts.fleets if n in fleet.species]

@@ -16,7 +16,7 @@ from spatialsim.seabed.sampling.record import SeabedYear
 
 
 class _Index(NamedTuple):
-    """value, biomass: [year]."""
+    """One index, beside the true biomass. value, biomass: [year]."""
 
     stock: str
     gear: str

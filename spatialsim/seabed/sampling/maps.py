@@ -14,14 +14,14 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 def biomass_map(ground: MeshedGround, kg: FloatArray) -> FloatArray:
-    """kg per m² [species, triangle], from kg [species, node]."""
+    """The biomass in kg per m² [species, triangle], from kg [species, node]."""
     density = ratio(kg, ground.node_area, 0)
     return np.asarray(density[:, ground.corners].mean(axis=2), np.float32)
 
 
 def map_table(parts: SeabedParts, records: list[SeabedYear]) -> pd.DataFrame:
-    """In each triangle: biomass on 1 January, the share swept by fleets that land the stock, and
-    the share of the year for which it was closed."""
+    """The maps, which have in each triangle: biomass on 1 January, the share swept by fleets that
+    land the stock, and the share of the year for which it was closed."""
     counts = parts.ground.grid.counts * parts.ground.tows_per_cell
     tables = []
     for record in records:

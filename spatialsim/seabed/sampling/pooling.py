@@ -80,7 +80,8 @@ class Pooling:
         return self._chronicle.by_year((self._n, *name), value_of)
 
     def _mean_at_age(self, name: str, when: str, *by_size: Array) -> Array:
-        """[year, region, age], among the numbers that a record has under the name `when`."""
+        """A mean at age [year, region, age], among the numbers that a record has under the name
+        `when`."""
 
         def means(records: list[SeabedYear]) -> Array:
             numbers = [getattr(record, when)[:, self._n].transpose(2, 0, 1) for record in records]
@@ -89,7 +90,7 @@ class Pooling:
         return self._chronicle.joined((self._n, name), means)
 
     def _natural_mortality(self) -> Array:
-        """[year, region, age]"""
+        """Natural mortality [year, region, age]."""
         species = self._species
         ground = self._parts.ground
         if species.mortality_factors is None:
@@ -101,7 +102,7 @@ class Pooling:
         return np.stack(by_region, axis=1)
 
     def _spawning_weight(self, records: list[SeabedYear]) -> Array:
-        """[year, region, age]"""
+        """The spawners' weight [year, region, age]."""
         n = self._n
         species = self._species
         ages = slice(1, self._species.ages + 1)

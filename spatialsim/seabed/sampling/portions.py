@@ -15,7 +15,7 @@ from spatialsim.seabed.sampling.record import SeabedYear
 
 
 class _Cutter:
-    """For one species, and an area's places (a mask)."""
+    """Cuts the regions' series, for one species, and an area's places (a mask)."""
 
     def __init__(self, parts: SeabedParts, n: int, chronicle: Chronicle, places: Array) -> None:
         self._parts = parts

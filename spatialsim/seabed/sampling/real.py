@@ -16,7 +16,8 @@ def real_species(parts: SeabedParts, year: int) -> list[int]:
 def use_real_tows(
     parts: SeabedParts, record: SeabedYear, population: Population, step: int
 ) -> None:
-    """For the surveys of this step. Those that were not fitted have no data."""
+    """Puts in the real tows for the surveys of this step. Those that were not fitted have no
+    data."""
     for n in real_species(parts, record.year):
         history = parts.pasts[n].history
         species = parts.species[n]

@@ -17,8 +17,8 @@ from spatialsim.streams import Streams
 
 
 class RegionPart(NamedTuple):
-    """Of a series' area, in one region. share: of that area. log_sd_factor: makes the errors of the
-    parts add up to that of the whole."""
+    """One part of a series' area, in one region. share: of that area. log_sd_factor: makes the
+    errors of the parts add up to that of the whole."""
 
     area: int
     region: int
@@ -45,7 +45,7 @@ def parts_of(
 
 
 def _met_kg_per_m2(parts: SeabedParts, record: SeabedYear, n: int, index: StoredIndex) -> Array:
-    """[area]: the exploitable density of the open ground, halfway through each step's catch. It is
+    """The exploitable density of each area's open ground, halfway through each step's catch. It is
     NaN where the fleet did not fish."""
     ground = parts.ground
     species = parts.species[n]
@@ -104,7 +104,8 @@ def _blank(parts: SeabedParts, n: int) -> SurveySample:
 def _survey_totals(
     parts: SeabedParts, record: SeabedYear, n: int, index: StoredIndex, streams: Streams
 ) -> None:
-    """Only a whole region's total can stand in that region's series."""
+    """A survey's totals for one year. Only a whole region's total can stand in that region's
+    series."""
     ground = parts.ground
     past = parts.pasts[n]
     year = record.year - parts.years.first

@@ -16,11 +16,11 @@ from spatialsim.seabed.sampling.survey import Hauls, SurveySample
 
 @dataclass
 class FleetYear:
-    """landed, killed, landed_kg, killed_kg and revenue: as in `CatchBySize`.
-    tows, time_in_tows (which counts the time lost to shucking): [triangle].
-    tows_by_step: [step, region]. logged_kg: [species, triangle].
-    ended, shortfall_kg: [species, region and then the whole ground].
-    samples, dead_samples: by species and region, as reported of the landings and of all deaths."""
+    """One fleet's fishing in one year. landed, killed, landed_kg, killed_kg and revenue: as in
+    `CatchBySize`. tows, time_in_tows (which counts the time lost to shucking): [triangle].
+    tows_by_step: [step, region]. logged_kg: [species, triangle]. ended, shortfall_kg: [species,
+    region and then the whole ground]. samples, dead_samples: by species and region, as reported of
+    the landings and of all deaths."""
 
     landed: Array
     killed: Array
@@ -109,15 +109,14 @@ class FishingPulses:
 
 @dataclass
 class SeabedYear:
-    """start, spawning: numbers [age, species, size, region] on 1 January and at each species'
-    spawning time. start_kg: [species, size, region]. spawners_kg: [age, species, region].
-    is_open: [step, triangle], to fishing. pulses: by fleet. surveys: by survey, then by species and
-    region. hauls: by survey and species. counted_ground [triangle], survey_costs [region]: by
-    survey. surveyed_kg: by survey, the biomass [species] that it selects. depleted_m2: [species,
-    region], where biomass is under a fifth of its unfished mean. unfished_ssb_kg: [species,
-    region], of the replicate's unfished twin. catch_rates: by species and fitted series, its value
-    and log sd [2, area]. in_season: the rows of that table.
-    """
+    """What happened on the ground in one year. start, spawning: numbers [age, species, size,
+    region] on 1 January and at each species' spawning time. start_kg: [species, size, region].
+    spawners_kg: [age, species, region]. is_open: [step, triangle], to fishing. pulses: by fleet.
+    surveys: by survey, then by species and region. hauls: by survey and species. counted_ground
+    [triangle], survey_costs [region]: by survey. surveyed_kg: by survey, the biomass [species] that
+    it selects. depleted_m2: [species, region], where biomass is under a fifth of its unfished mean.
+    unfished_ssb_kg: [species, region], of the replicate's unfished twin. catch_rates: by species
+    and fitted series, its value and log sd [2, area]. in_season: the rows of that table."""
 
     year: int
     start: Array

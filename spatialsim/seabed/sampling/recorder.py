@@ -30,7 +30,7 @@ DEPLETED = 0.2  # ground is depleted below this share of its unfished mean bioma
 
 
 def _kg_by_tract(population: Population, year: int, step: int) -> FloatArray:
-    """[species, size, tract]"""
+    """The biomass [species, size, tract]."""
     return np.asarray(population.by_tract().sum(axis=0) * population.scales.by_tract(year, step))
 
 
@@ -65,7 +65,7 @@ class Recorder:
         return twin
 
     def open_year(self, year: int, population: Population, added: tuple[Closure, ...]) -> None:
-        """added: the procedure's closures."""
+        """Begins a year's record. added: the procedure's closures."""
         ground = self.parts.ground
         steps = self.parts.keys.steps_per_year
         start = population.by_region()
@@ -134,7 +134,7 @@ class Recorder:
         real.use_real_tows(self.parts, record, population, step)
 
     def _past_catches(self, number: int) -> PastCatches:
-        """Per m², in a survey's last few years."""
+        """The catches per m², in a survey's last few years."""
         years = [record.hauls[number] for record in self.records if record.hauls.get(number)]
         return [
             (hauls.triangles, hauls.catch / hauls.area)

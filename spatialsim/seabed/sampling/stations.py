@@ -35,7 +35,7 @@ class StationCells(NamedTuple):
 def read_stations(
     keys: StationFile, ground: MeshedGround, files: Files, key: str
 ) -> dict[int, StationCells]:
-    """By year. A table with no years gives one set, under year zero."""
+    """Reads a survey's stations, by year. A table with no years gives one set, under year zero."""
     table = read_table(files.find(keys.file, f"{key}stations.file"), *POSITION_COLUMNS)
     points, crs = table_positions(table, ground.plane.given)
     years = np.zeros(len(table), int)
@@ -114,13 +114,14 @@ class StationPlan:
         return len(range(self._timetable.first_survey, year, self.keys.interval_years))
 
     def _replaced_by(self, year: int) -> float:
-        """Of the fixed stations, as the next survey from this year starts. It may be over one."""
+        """The share of the fixed stations that has been replaced, as the next survey from this year
+        starts. It may be over one."""
         share = self._timetable.replaced + self._surveys_before(year) * self.keys.replaced_share
         return round(share, 9)
 
     def followed_by(self, keys: Survey, first_year: int, is_given: bool) -> Timetable:
-        """For a design that takes over in that year. The calendar goes on as it was, unless the
-        interval changes or the first year `is_given`."""
+        """The timetable for a design that takes over in that year. The calendar goes on as it was,
+        unless the interval changes or the first year `is_given`."""
         interval = self.keys.interval_years
         start = self._timetable.first_survey
         first_survey = start + interval * self._surveys_before(first_year)
@@ -145,7 +146,8 @@ class StationPlan:
         return self._shared_out(weights if weights.any() else self._area)
 
     def _at(self, draws: Array, triangles: Array) -> Array:
-        """[triangle and cell, station], from uniform draws [2, station] among some triangles."""
+        """The stations [triangle and cell, station], from uniform draws [2, station] among some
+        triangles."""
         area = self._ground.triangle_area[triangles].cumsum()
         chosen = triangles[area.searchsorted(draws[0] * area[-1])]
         return np.array([chosen, (draws[1] * self._ground.grid.counts[chosen]).astype(np.int64)])
@@ -188,7 +190,7 @@ class StationPlan:
         return self._strata.footprint if is_whole else self.reach & is_open
 
     def cost(self, stations: StationCells) -> Array:
-        """[region], which share the cost of the survey by their tows."""
+        """The costs [region], which share the cost of the survey by their tows."""
         tows = np.bincount(
             self._ground.region[stations.triangles], minlength=len(self._ground.regions)
         )

@@ -9,8 +9,8 @@ from spatialsim.seabed.ground.ground import MeshedGround
 
 
 class Strata:
-    """footprint: [triangle], the ground that the index is of. of_triangle: its stratum, or −1.
-    region, area (m²): [stratum].
+    """A survey's strata. footprint: [triangle], the ground that the index is of. of_triangle: its
+    stratum, or −1. region, area (m²): [stratum].
 
     Where a method takes `counted` [triangle], that is the ground to which the catches are raised.
     """

@@ -41,7 +41,7 @@ class SurveySample(NamedTuple):
 
     @classmethod
     def of_total(cls, total: float, log_sd: float) -> Self:
-        """With room for no ages or sizes."""
+        """A sample of a total alone, with room for no ages or sizes."""
         return cls(total, log_sd, NOTHING, NOTHING, np.nan, NOTHING, np.nan)
 
     def unaged(self) -> Self:
@@ -64,13 +64,13 @@ class Hauls(NamedTuple):
 
 
 def _tonnes(counts: Array, weight: Array) -> Array:
-    """[station], from counts and kg [station, size]."""
+    """The tonnes [station], from counts and kg [station, size]."""
     return np.asarray((counts * weight).sum(axis=1) / 1000)
 
 
 class SeabedSurvey:
-    """footprint: [triangle], the ground that it covers. regions: those that this touches.
-    plans: its designs, each of which holds from its first year."""
+    """One survey on a ground. footprint: [triangle], the ground that it covers. regions: those that
+    this touches. plans: its designs, each of which holds from its first year."""
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class SeabedSurvey:
         return [self.plans[0], *(plan for plan in self.plans if plan.first_year <= year)][-1]
 
     def with_errors_of(self, other: "SeabedSurvey") -> Self:
-        """With all that a fitted history found in another survey that has the same gear."""
+        """A copy with all that a fitted history found in another survey that has the same gear."""
         twin = copy.copy(self)
         twin._errors = other._errors
         twin._real_noise = other._real_noise
@@ -120,16 +120,16 @@ class SeabedSurvey:
         return twin
 
     def efficiency_of(self, n: int) -> float:
-        """Its index over the stock that it selects, on the ground that it covers."""
+        """The survey's index over the stock that it selects, on the ground that it covers."""
         return float(self._efficiency[n, 0])
 
     @property
     def may_lose_ground(self) -> bool:
-        """Whether it ever counts the ground that it is kept out of as empty."""
+        """Says whether it ever counts the ground that it is kept out of as empty."""
         return any(plan.keys.lost_ground == "nothing" for plan in self.plans)
 
     def selectivity(self, year: int) -> Array:
-        """[species, size]"""
+        """The selectivity [species, size]."""
         if year not in self._selected:
             selected = np.zeros((len(self._all_species), len(self._all_species[0].weight)))
             for n in self.species:
@@ -143,7 +143,8 @@ class SeabedSurvey:
         return np.asarray(self.stated(year) * self._errors)
 
     def stated(self, year: int) -> Array:
-        """The same as the scenario gives it, which is all that an assessment knows."""
+        """The share that is caught as the scenario gives it, which is all that an assessment
+        knows."""
         return self._efficiency * self.selectivity(year)
 
     def stated_in(self, years: Array, n: int) -> Array:
@@ -254,8 +255,8 @@ class SeabedSurvey:
     def from_real_tows(
         self, n: int, year: int, caught: Array, triangles: Array, area: Array, is_measured: Array
     ) -> tuple[dict[tuple[int, int], SurveySample], Hauls]:
-        """For counts [station, age, size] whose ages are the model's, and so are not reported. A
-        region that the tows hardly cover has no index."""
+        """The samples from real tows, for counts [station, age, size] whose ages are the model's,
+        and so are not reported. A region that the tows hardly cover has no index."""
         weight = self.weight_at(triangles, n, year)
         samples = {}
         standard = caught * (self.tow_area / area)[:, None, None]
@@ -283,18 +284,19 @@ class SeabedSurvey:
         return samples, Hauls(triangles, area, catch, total, by_size * is_measured[:, None], tonnes)
 
     def weight_at(self, triangles: Array, n: int, year: int) -> Array:
-        """kg [station, size], for one species at the time of the survey."""
+        """The weights in kg [station, size], for one species at the time of the survey."""
         species = self._all_species[n]
         return species.weights.at(year, self.step)[self._ground.band[triangles], : species.sizes]
 
     def _in_index(self, aged: Array, weight: Array) -> Array:
-        """[station], in tonnes or thousands, from the counts [station, size] of age 1 or more."""
+        """The catches [station], in tonnes or thousands, from the counts [station, size] of age 1
+        or more."""
         if self.keys.units == "numbers":
             return np.asarray(aged.sum(axis=1) / 1000)
         return _tonnes(aged, weight)
 
     def _totals(self, catch: Array, triangles: Array, counted: Array) -> dict[int, SurveySample]:
-        """By region, from standard tows' catches [station] in the index's units."""
+        """The totals by region, from standard tows' catches [station] in the index's units."""
         totals = self.strata.totals(catch / self.tow_area, triangles, counted)
         return {
             region: SurveySample.of_total(float(total), float(log_sd_from_cv(max(cv, SMALLEST_CV))))
@@ -320,8 +322,8 @@ class SeabedSurvey:
         counted: Array,
         random: np.random.Generator | None,
     ) -> SurveySample:
-        """For one region, from counts [station, age, size]. With no `random`, the proportions are
-        the catch's own, and not a subsample's."""
+        """The total with its samples, for one region, from counts [station, age, size]. With no
+        `random`, the proportions are the catch's own, and not a subsample's."""
         strata, stratum, tows = np.unique(
             self.strata.of_triangle[triangles], return_inverse=True, return_counts=True
         )
@@ -330,7 +332,8 @@ class SeabedSurvey:
         members = stratum == np.arange(len(strata))[:, None]
 
         def variance(values: Array) -> float:
-            """Of the stratified total of values [station, ...], summed over the other axes."""
+            """The variance of the stratified total of values [station, ...], summed over the other
+            axes."""
             values = values.reshape(len(values), -1)
             means = members @ values / tows[:, None]
             spread = values - (means * (tows > 1)[:, None])[stratum]  # a lone tow has a CV of one

@@ -6,8 +6,8 @@ from spatialsim.arrays import Array, ratio
 
 
 def with_ages(by_size: Array, table: Array) -> Array:
-    """by_size [size, place] as [age, size, place]. Each size has the ages that it has in the table;
-    one that the table lacks is aged one if small, and else the oldest age."""
+    """The numbers by_size [size, place] as [age, size, place]. Each size has the ages that it has
+    in the table; one that the table lacks is aged one if small, and else the oldest age."""
     sizes = np.arange(len(by_size))
     mean_size = ratio(table.sum(axis=(0, 2)) @ sizes, table.sum(), 0)
     usual_age = np.where(sizes < mean_size, 1, len(table) - 1)

@@ -23,7 +23,7 @@ UNEVEN = 0.1  # a range of the log multiplier over the ground that is worth a wa
 
 
 class Multipliers(NamedTuple):
-    """Of one year's rates, against the baseline's: each [node]."""
+    """The multipliers of one year's rates, against the baseline's: each [node]."""
 
     mortality: Array
     growth: Array
@@ -41,7 +41,7 @@ class ClimateBands(NamedTuple):
 
     @classmethod
     def of(cls, node_band: Array, climate: Multipliers, weights: Array) -> "ClimateBands":
-        """weights: [node], for the means."""
+        """Divides the bands by their climate. weights: [node], for the means."""
         levels = np.rint(np.log([climate.mortality, climate.growth]) / ALIKE_LOG).astype(int)
         _, first, of_node = np.unique(
             np.vstack([node_band, levels]), axis=1, return_index=True, return_inverse=True

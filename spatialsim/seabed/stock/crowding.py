@@ -44,7 +44,7 @@ class Crowding:
         self._clumping = np.ones(1)
 
     def on_own_sizes(self, sizes: int) -> CrowdingRate:
-        """Its rate without the padding for other species."""
+        """The rate of crowding, without the padding for other species."""
         rate = self.rate
         return rate._replace(affected=rate.affected[:sizes], counted=rate.counted[:sizes])
 

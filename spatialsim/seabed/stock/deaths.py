@@ -25,8 +25,8 @@ def variation_of(field: RandomField | None, species: str) -> RateVariation:
 
 
 class RandomDeaths(NamedTuple):
-    """For one species. die_offs: the yearly mortality that those at random add, and
-    `die_off_log_sd` the spread that they give to a year's survival."""
+    """The random deaths for one species. die_offs: the yearly mortality that those at random add,
+    and `die_off_log_sd` the spread that they give to a year's survival."""
 
     field: RateVariation = RateVariation(0.0)
     series: RateVariation = RateVariation(0.0)
@@ -59,7 +59,7 @@ class RandomDeaths(NamedTuple):
 
 
 def _share_hit(event: DieOff, ground: MeshedGround) -> float:
-    """Of the ground, on average."""
+    """The share of the ground that a die-off hits, on average."""
     inside = ground.areas.union(event.areas or list(ground.regions))
     area = ground.triangle_area[inside]
     centres = ground.centres[inside]

@@ -64,7 +64,7 @@ def _series(
 
 
 def _natural_mortality(all_species: list[SeabedSpecies]) -> FloatArray:
-    """Per year: [species, size or 1, node or 1]."""
+    """Natural mortality per year: [species, size or 1, node or 1]."""
     mortality = np.array([species.natural_mortality for species in all_species])[..., None]
     if any(species.mortality_factors is not None for species in all_species):
         mortality = np.repeat(mortality, len(all_species[0].node_band), axis=2)
@@ -164,7 +164,8 @@ class Environment:
     def after_spawning(
         self, expected: Expected, spawning: list[int], spawners_kg: FloatArray
     ) -> Expected:
-        """With these species' recruits from their spawners [species, node]."""
+        """The expected recruits, with these species' recruits from their spawners [species,
+        node]."""
         recruits = expected.recruits.copy()
         for n in spawning:
             recruits[n] = self._all_species[n].expected_recruits(spawners_kg[n])
@@ -207,7 +208,7 @@ class Environment:
         return self._climate
 
     def recruits(self, year: int, step: int, expected: Expected) -> DeviceArray:
-        """Those that settle in this step, per m²: [species, node]."""
+        """The recruits that settle in this step, per m²: [species, node]."""
         multiplier = self.multiplier("recruitment_field", year, step)[:, 0]
         if climate := self._climate_in(year):
             multiplier = multiplier * climate.recruitment
@@ -236,7 +237,8 @@ class Environment:
         return survival
 
     def crowding(self, numbers: DeviceArray) -> CrowdingShares:
-        """In a step that starts with these numbers [species, size, node]."""
+        """The shares that crowding leaves, in a step that starts with these numbers [species, size,
+        node]."""
         xp = self._device.xp
         real = self._device.real
         hazard = self._device.zeros(numbers.shape, real)
@@ -259,8 +261,9 @@ class Environment:
         expected: Expected,
         crowded: CrowdingShares | None,
     ) -> list[StepRates]:
-        """For a step's `survival` without crowding. Where growth is faster than at the baseline, a
-        second pass follows the first, in which some of the animals grow again."""
+        """The step's rates, for a step's `survival` without crowding. Where growth is faster than
+        at the baseline, a second pass follows the first, in which some of the animals grow
+        again."""
         recruits = self.recruits(year, step, expected)
         pace = crowded.pace if crowded else None
         survival = survival * crowded.spared if crowded else survival

@@ -33,15 +33,16 @@ class CatchingFleets(NamedTuple):
 
 
 class FishedYear(NamedTuple):
-    """numbers: [step, size, place], at the start of each step. landings_kg: [fleet, place]."""
+    """One year of even fishing. numbers: [step, size, place], at the start of each step.
+    landings_kg: [fleet, place]."""
 
     numbers: Array
     landings_kg: Array
 
 
 class PlaceEquilibrium(NamedTuple):
-    """By place: numbers [size, place] on 1 January, a year's recruits, SSB and landings [fleet,
-    place] in kg, and the SSB that unfished recruitment would give."""
+    """The long run by place: numbers [size, place] on 1 January, a year's recruits, SSB and
+    landings [fleet, place] in kg, and the SSB that unfished recruitment would give."""
 
     numbers: Array
     recruits: Array
@@ -130,7 +131,8 @@ class EvenFishing:
         return FishedYear(numbers, landings_kg.sum(axis=1))
 
     def _at_unfished_recruitment(self, f: float, scale: Array | float = 1.0) -> FishedYear:
-        """As crowded as it would be with `scale` [place] times those recruits."""
+        """A year at unfished recruitment, as crowded as it would be with `scale` [place] times
+        those recruits."""
         species = self.species
         density = None
         recruits = ratio(scale * self._unfished_recruits, self.area, 0)
@@ -161,7 +163,7 @@ class EvenFishing:
         return year, found
 
     def ssb_kg(self, year: FishedYear) -> Array:
-        """[place]"""
+        """The SSB [place]."""
         return self.species.spawners(year.numbers, self.band)
 
     def spawners(self, f: float) -> Array:

@@ -25,7 +25,7 @@ REFIT = "fit again with spatialsim condition --landings"
 
 
 class LaterFields(NamedTuple):
-    """Those of the years after the history."""
+    """The fields of the years after the history."""
 
     recruitment: FieldValues
     mortality: FieldValues
@@ -53,10 +53,10 @@ def typical_years(history: Years, chosen: list[int] | None, stock: str) -> Array
 
 
 class FittedHistory:
-    """landings_t: [region, year]. triangles: [the fit's place], on this ground. patch_band [patch]
-    and band_patch [band] match the fit's patches to this ground's bands. `later` has the
-    scenario's fields, if they are to follow the fitted ones. is_typical: [year], those whose
-    settling recruits the future's resemble."""
+    """A fitted history on a run's ground. landings_t: [region, year]. triangles: [the fit's place],
+    on this ground. patch_band [patch] and band_patch [band] match the fit's patches to this
+    ground's bands. `later` has the scenario's fields, if they are to follow the fitted ones.
+    is_typical: [year], those whose settling recruits the future's resemble."""
 
     def __init__(
         self,
@@ -172,7 +172,7 @@ class ReplicateHistory:
         self._last_expected = draw.mean_recruits * relative(factor)[-1]
 
     def _unfished_spawners(self, species: SeabedSpecies) -> Callable[[float], float]:
-        """kg, as a function of the multiple of the mean recruits."""
+        """The unfished spawners in kg, as a function of the multiple of the mean recruits."""
         dynamics = self.history.stored.dynamics
         mean_recruits = self.draw.mean_recruits
         bands = self.history.patch_band
@@ -201,7 +201,7 @@ class ReplicateHistory:
         ]
 
     def numbers(self, year: int) -> Array:
-        """On 1 January: [size, node]."""
+        """The numbers on 1 January: [size, node]."""
         by_size = (self.history.to_nodes @ self.draw.numbers[year]).T
         return np.pad(by_size, [(0, self._sizes - len(by_size)), (0, 0)])
 
@@ -209,12 +209,12 @@ class ReplicateHistory:
         return np.asarray(self.history.to_nodes @ np.exp(self.draw.rates.recruits[:, year]))
 
     def mortality_multiplier(self, year: int) -> Array:
-        """Of the lasting level."""
+        """The multiplier of the lasting level."""
         of_given = self.draw.rates.in_year(year).mortality_multiplier
         return np.asarray(self.history.to_nodes @ of_given / self.draw.mortality)
 
     def last_field(self, name: str) -> Array:
-        """In the history's last year, in standard deviations: [patch]."""
+        """A field in the history's last year, in standard deviations: [patch]."""
         if name == "mortality":
             return self.draw.last_deaths
         log_sd = self.draw.fields[name].log_sd
@@ -254,7 +254,7 @@ class FittedFields:
         return year < self._years.first_feedback
 
     def multiplier(self, name: str, year: int, expected_recruits: Array) -> Array | None:
-        """Of "recruitment" or "mortality": [node]."""
+        """The multiplier of "recruitment" or "mortality": [node]."""
         if self.is_real(year):
             since_first = max(year - self._years.first, 0)
             if name == "mortality":

@@ -100,7 +100,7 @@ class Population:
         return self._device.download(self.bed.books.density[1:]).astype(float)
 
     def numbers_at_age(self) -> FloatArray:
-        """[age, species, size, node]"""
+        """The numbers [age, species, size, node]."""
         return self.density_at_age() * self.ground.node_area
 
     def by_tract(self) -> FloatArray:
@@ -109,11 +109,11 @@ class Population:
         return self.bed.books.by_tract()
 
     def by_region(self) -> FloatArray:
-        """The same as [age, species, size, region]."""
+        """The numbers [age, species, size, region]."""
         return self.ground.tracts_by_region(self.by_tract())
 
     def counted_by_tract(self) -> FloatArray:
-        """As `by_tract`, but as counted in the cells, which drift from the table."""
+        """The numbers as `by_tract`, but as counted in the cells, which drift from the table."""
         return self.bed.books.aged(self.bed.numbers())
 
     def _in_year(self, year: int | None, usual_kg: FloatArray) -> FloatArray:
@@ -122,11 +122,12 @@ class Population:
         )
 
     def biomass_kg(self, year: int | None = None) -> FloatArray:
-        """[species, node], on 1 January of a year, or else of a usual one."""
+        """The biomass [species, node], on 1 January of a year, or else of a usual one."""
         return self._in_year(year, self.bed.books.weighed(self.bed.numbers(), self._weight))
 
     def spawners_kg(self, year: int, numbers: DeviceArray | None = None) -> FloatArray:
-        """[species, node], of these animals or of other numbers [species, size, node]."""
+        """The spawners [species, node], of these animals or of other numbers [species, size,
+        node]."""
         numbers = self.bed.numbers() if numbers is None else numbers
         return self._in_year(year, self.bed.books.weighed(numbers, self._output))
 

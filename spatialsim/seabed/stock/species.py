@@ -189,7 +189,7 @@ class SeabedSpecies:
         return self._increments[given.model_dump_json()] if given else None
 
     def _set_survival(self) -> None:
-        """And all that follows from it without crowding."""
+        """Sets the survival, and all that follows from it without crowding."""
         main_band = np.bincount(self.node_band, self._node_area).argmax()
         mortality = self.random_deaths.mortality(
             self.natural_mortality, self.growth[main_band], self.settlement
@@ -209,7 +209,7 @@ class SeabedSpecies:
         self.unfished_spawners_per_recruit = self._set_usual(self.uncrowded)
 
     def _set_usual(self, usual: SizedSpecies) -> Array:
-        """And `per_recruit` with it. Gives spawners per recruit [node]."""
+        """Sets the usual rates, and `per_recruit` with them. Gives spawners per recruit [node]."""
         self.usual = usual
         by_band = [
             self._equilibrium(usual.rates(band), output)
@@ -353,14 +353,14 @@ class SeabedSpecies:
         return twin
 
     def selectivity(self, given: GearSelectivity | None) -> Array:
-        """At each size; one throughout if none is given."""
+        """The selectivity at each size; one throughout if none is given."""
         if given is None:
             return self._pad(np.ones(self.sizes))
         return self._pad(selectivity_at_length(given, self.lengths[: self.sizes]))
 
     def rates_in(self, bands: Array, area: Array, recruits: Array) -> SizeRates:
-        """For whole numbers [place, size], in places with these growth bands, areas (m²) and
-        yearly recruits [place]."""
+        """The rates for whole numbers [place, size], in places with these growth bands, areas (m²)
+        and yearly recruits [place]."""
         crowding = None
         if self.crowding:
             clumping = self.crowding.clumping(ratio(recruits, area, 0))
@@ -376,8 +376,9 @@ class SeabedSpecies:
         return np.asarray(self.unfished_recruits * relative * enough)
 
     def numbers_per_recruit(self, escape: Array, bands: Array, recruits: Array) -> Array:
-        """[step, size, place] for one recruit a year, if these shares escape the gear in every
-        cycle of whole years. bands, recruits (per m², which matter only to crowding): [place]."""
+        """The numbers [step, size, place] for one recruit a year, if these shares escape the gear
+        in every cycle of whole years. bands, recruits (per m², which matter only to crowding):
+        [place]."""
         density = self.settled_density(escape, bands, recruits) if self.crowding else None
         return self.crowded_per_recruit(escape, bands, density)
 
@@ -393,7 +394,7 @@ class SeabedSpecies:
         )
 
     def crowded_per_recruit(self, escape: Array, bands: Array, density: Array | None) -> Array:
-        """As `numbers_per_recruit`, at a given crowding [step, place]."""
+        """The numbers as `numbers_per_recruit`, at a given crowding [step, place]."""
         numbers = np.empty(escape.shape)
         pace = None
         if self.crowding and density is not None:
@@ -413,11 +414,11 @@ class SeabedSpecies:
         return self.mature_kg(numbers[self.spawning_step :: self.steps].mean(axis=0), bands)
 
     def mature_kg(self, numbers: Array, bands: Array) -> Array:
-        """[place], of numbers [size, place] at spawning in a usual year."""
+        """The mature biomass [place], of numbers [size, place] at spawning in a usual year."""
         return np.asarray(np.einsum("pk,kp->p", self.spawning_output[bands], numbers))
 
     def spawners_by_age(self) -> Array:
-        """Their shares of the unfished stock, where most of the ground grows alike."""
+        """Each age's share of the unfished spawners, where most of the ground grows alike."""
         band = np.bincount(self.node_band, self._node_area).argmax()
         rates = self.usual.rates(int(band))
         kg = settled_at_age(rates, oldest=OLDEST_SPAWNERS) @ self.spawning_output[band]
@@ -493,8 +494,8 @@ class SeabedSpecies:
         return np.asarray(np.diff(special.ndtr(scores), prepend=0, append=1))
 
     def growth_times(self, factor: Array | float, asymptote: float = 1.0) -> Array:
-        """[band, to, from], if animals grew at this multiple of the scenario's rate, which may be
-        one for each band, and towards this multiple of its asymptotic length."""
+        """The growth matrices [band, to, from], if animals grew at this multiple of the scenario's
+        rate, which may be one for each band, and towards this multiple of its asymptotic length."""
         factors = np.broadcast_to(factor, len(self._growth_keys))
         known = {}
         by_band = []
@@ -513,7 +514,8 @@ class SeabedSpecies:
         return np.array(by_band)
 
     def _equilibrium(self, rates: SizeRates, output: Array) -> tuple[Array, float]:
-        """For one recruit a year: numbers [age, size] on 1 January, and spawners in kg."""
+        """The long run for one recruit a year: numbers [age, size] on 1 January, and spawners in
+        kg."""
         at_age = settled_at_age(rates, oldest=self.ages)
         until_spawning = take_steps(
             rates, at_age.sum(axis=0), [1] * self.spawning_step, np.ones(())
@@ -522,7 +524,7 @@ class SeabedSpecies:
         return np.vstack([0 * self.lengths, at_age]), float(spawners)
 
     def _habitat(self, ground: MeshedGround) -> Array:
-        """[node], with a mean of one over the ground."""
+        """The habitat [node], with a mean of one over the ground."""
         habitat = self.climate.habitat.copy()
         key = f"{self._key}.recruitment"
         if preference := self.recruitment.depth_preference:

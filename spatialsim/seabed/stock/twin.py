@@ -34,7 +34,8 @@ class UnfishedTwin:
         spawning: list[int],
         survival: DeviceArray,
     ) -> None:
-        """spawning: the species that do so now. survival: as in the model, without crowding."""
+        """Takes the twin through one step. spawning: the species that do so now. survival: as in
+        the model, without crowding."""
         if (year, step) <= self._last_step:
             return
         self._last_step = (year, step)

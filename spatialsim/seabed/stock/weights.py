@@ -39,13 +39,13 @@ class Weights:
         self._by_year = factors.by_year
 
     def of_bands(self, parents: Array) -> Self:
-        """For new bands, each of which lies in one of its own."""
+        """The weights for new bands, each of which lies in one of its own."""
         twin = copy.copy(self)
         twin.by_band = self.by_band[parents]
         return twin
 
     def of_year(self, year: int | None) -> float:
-        """Its factor. None stands for a usual year."""
+        """A year's factor. None stands for a usual year."""
         return 1.0 if year is None else self._by_year.get(year, 1.0)
 
     def from_year(self, year: int) -> tuple[float, ...]:
@@ -56,7 +56,7 @@ class Weights:
         return float(self.of_year(year) * self.by_step[step])
 
     def at(self, year: int | None, step: int) -> Array:
-        """[band, size]"""
+        """The weights [band, size]."""
         return self.by_band * self.factor(year, step)
 
 
@@ -70,11 +70,11 @@ class Scales:
         self._by_tract: dict[tuple[float, ...], Array] = {}
 
     def factors(self, year: int | None, step: int) -> tuple[float, ...]:
-        """By species."""
+        """The factors by species."""
         return tuple(weight.factor(year, step) for weight in self._weights)
 
     def by_band(self, year: int | None, step: int) -> Array:
-        """kg [band, species, size], with a single band if all are alike."""
+        """The weights in kg [band, species, size], with a single band if all are alike."""
         kg = np.stack([weight.at(year, step) for weight in self._weights], axis=1)
         return kg if self.differ_by_place else kg[:1]
 
@@ -84,7 +84,7 @@ class Scales:
         return np.ascontiguousarray(np.moveaxis(at_tracts, 0, -1))
 
     def by_tract(self, year: int, step: int) -> Array:
-        """kg [species, size, tract]"""
+        """The weights in kg [species, size, tract]."""
         if (factors := self.factors(year, step)) not in self._by_tract:
             self._by_tract[factors] = self.on_tracts(self.by_band(year, step))
         return self._by_tract[factors]

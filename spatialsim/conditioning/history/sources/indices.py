@@ -16,7 +16,8 @@ EXTRA_ERRORS = Hyperprior(mean=np.log(0.1), sd=1.0)
 
 
 class IndexValues:
-    """members: [area, year, patch], whether or not there is a value. area: [observation].
+    """An index, as a source of data. members: [area, year, patch], whether or not there is a value.
+    area: [observation].
 
     Its sums are the roots of its values, by its given power, so that they follow the stock itself.
     """
@@ -72,7 +73,7 @@ class IndexValues:
             )
 
     def powers(self, values: Values) -> Array:
-        """[draw, 1], for each term's values [draw, column, row]."""
+        """The index's powers [draw, 1], for each term's values [draw, column, row]."""
         draws = len(values["level"])
         return np.asarray(
             self.index.power * np.exp(values.get(self.power_term, np.zeros((draws, 1, 1)))[:, 0])

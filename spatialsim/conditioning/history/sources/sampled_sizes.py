@@ -15,7 +15,7 @@ SELECTIVITY_LOG_SD = 0.1  # a lasting error in each group, for the gear is never
 
 
 def _size_groups(sizes: SizeSamples) -> Array:
-    """[group, class], with like shares of the samples in each."""
+    """The groups of sizes [group, class], with like shares of the samples in each."""
     pooled = np.tensordot(sizes.sample_size, sizes.shares, 2) + 1e-12
     middles = (pooled.cumsum() - pooled / 2) / pooled.sum()
     cuts = np.minimum(LANDED_GROUPS * middles, LANDED_GROUPS - 1).astype(int)

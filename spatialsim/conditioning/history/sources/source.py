@@ -16,10 +16,9 @@ ANY_SCALE = 1e4  # the variance of the log of a scale that is not known
 
 
 class Source(Protocol):
-    """measures: what it needs of each patch and year.
-    sums: its observations, whose kinds count from the first of its own measures'.
-    errors: terms that load on those observations alone.
-    """
+    """One kind of data. measures: what it needs of each patch and year. sums: its observations,
+    whose kinds count from the first of its own measures'. errors: terms that load on those
+    observations alone."""
 
     measures: list[Measure]
     sums: Sums
@@ -27,8 +26,8 @@ class Source(Protocol):
 
 
 def measure_of(sampler: Sampler, layout: PatchLayout, each: Array, is_by_weight: bool) -> Measure:
-    """Of the animals that a gear takes. each: [size, kind]. A survey that also has stations has the
-    selectivity and the saturation that are estimated for those."""
+    """A measure of the animals that a gear takes. each: [size, kind]. A survey that also has
+    stations has the selectivity and the saturation that are estimated for those."""
     if sampler.kind == "landings":
         return measures.landed(layout.dynamics, each, is_by_weight, part=sampler.caught)
     assert sampler.caught is not None

@@ -79,7 +79,7 @@ class StationLikelihood:
 
     @property
     def measured_years(self) -> Array:
-        """Those whose shares by size are fitted."""
+        """The years whose shares by size are fitted."""
         return np.unique(self.survey.catches.year[self.is_weighed & (self.size_groups > 1)])
 
     def named(self, term: str) -> str:
@@ -120,8 +120,8 @@ class StationLikelihood:
         return np.bincount(self.patch[tows], swept, len(self._layout.patches))
 
     def _sampling_covariance(self, tows: Array, caught: Array) -> Array:
-        """Of the logs of the totals of catches [tow, any]. It comes from the differences between
-        neighbours, since the model accounts for the broad pattern."""
+        """The sampling covariance of the logs of the totals of catches [tow, any]. It comes from
+        the differences between neighbours, since the model accounts for the broad pattern."""
         if len(tows) < 2:
             return np.eye(caught.shape[1])
         catches = self.survey.catches
