@@ -32,6 +32,7 @@ from spatialsim.scenario.experiment.reading import read_toml
 from spatialsim.scenario.files import given
 from spatialsim.scenario.files.code import with_code_named
 from spatialsim.scenario.files.finding import Files, digest
+from spatialsim.scenario.section import AS_STORED
 
 SCENARIO_HEADER = (
     "# An operating model that replays this fit's history. Edit its procedures, and run it.\n"
@@ -138,12 +139,12 @@ def _set_up(
 def _fit_into(folder: Path, set_up: _SetUp, figures: FitFigures) -> FitResult:
     observed, paths, keys, waiting = set_up
     content = "".join(map(digest, paths)) or observed.totals().to_csv()
-    chosen = keys.model_dump_json(exclude={"diagnostics"})
+    chosen = keys.model_dump_json(exclude={"diagnostics"}, context=AS_STORED)
     identity = {
         "data set": hashlib.sha256(content.encode()).hexdigest(),
         "model": hashlib.sha256(chosen.encode()).hexdigest(),
     }
-    marker = {"identity": identity, "model": keys.model_dump(mode="json")}
+    marker = {"identity": identity, "model": keys.model_dump(mode="json", context=AS_STORED)}
     with folders.claim(folder, fit_page.MARKER, marker, fit_page.OUTPUTS), one_thread():
         folders.keep_given(folder, map(given.name_of, paths))
         analyses = {}

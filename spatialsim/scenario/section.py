@@ -47,7 +47,7 @@ WITHOUT_ZEROS = ("dirichlet", *LOGISTIC_NORMAL)  # these have no density at a pr
 
 LARGEST_YEAR = 1_000_000
 _OF_YEARS = re.compile(r"(?<!per_)(?<![a-z])years?(?![a-z])")
-AS_STORED = "as stored"  # the context in which a manifest's tables are dumped
+AS_STORED = "as stored"  # the context in which tables are dumped for manifest.json and fit.json
 EVERY_MONTH = list(range(1, 13))
 ALL = "all"  # the region that stands for the whole
 
@@ -110,7 +110,7 @@ class Section(BaseModel):
 
     @model_serializer(mode="wrap")
     def _as_stored(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
-        """A manifest keeps the first spellings, since programs read it."""
+        """Stored results keep the first spellings, since programs read them."""
         table = dump(self)
         if info.context != AS_STORED:
             return table

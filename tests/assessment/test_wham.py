@@ -82,6 +82,7 @@ def test_the_fit_command_gives_whams_errors_and_a_scenario_that_replays_the_fit(
     )
     assert status == 0 and "not used" in output, error
     summary = json.loads((out / "fit.json").read_text())
+    assert "first_year_sd" in summary["model"]["model"]  # as programs have always read it
     assert {
         "nll",
         "converged",

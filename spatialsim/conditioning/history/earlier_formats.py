@@ -20,7 +20,9 @@ OF_THE_SAMPLE = "centre", "deviations", "scores", "bends", "dynamics.cohorts"
 
 
 class MixedDraws(NamedTuple):
-    """centre: [patch, value]. The values are the logs of the first year's cohorts; of each year's
+    """A posterior as an earlier format stored it: a centre, and deviations to be mixed.
+
+    centre: [patch, value]. The values are the logs of the first year's cohorts; of each year's
         recruits, mortality and effort; of growth; of the surveys' errors by occasion, efficiencies
         and errors by group; of the habitat; and of the efficiencies again.
     deviations: [pair, patch, value]. Any mixture whose weights have length one is a draw.

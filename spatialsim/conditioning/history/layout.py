@@ -49,7 +49,9 @@ def _juvenile(history: History) -> Array:
 
 
 class PatchLayout:
-    """places: those of the ground that it covers. `patches.of_place` is for them.
+    """The patches on which a history is fitted, and the dynamics of the stock on them.
+
+    places: those of the ground that it covers. `patches.of_place` is for them.
     patch_of_place: [place], for the whole ground, or −1.
     first_places, region: [patch].
     overruled: [area, year], marks landings from an area that was wholly closed, which are taken

@@ -15,7 +15,9 @@ from spatialsim.conditioning.history.dynamics import (
 
 
 class CountedAnimals(NamedTuple):
-    """animals: those present at the start of a step, those that the fleets kill in it, those
+    """Which animals a series of observations counts, and when.
+
+    animals: those present at the start of a step, those that the fleets kill in it, those
         that they meet halfway through its catch, or those times the full F.
     steps: those that count.
     is_by_weight: whether an animal counts for more where and when it is heavier.

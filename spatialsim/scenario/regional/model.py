@@ -181,7 +181,7 @@ class Regional(Section):
     mortality_variation: Variation | dict[Name, Variation] | None = None
     """Random effects on log natural mortality: shared, or by region."""
     movement: TrueMovement | None = None
-    """By default, none."""
+    """How fish move between the regions. By default they stay put."""
     fleets: Annotated[dict[Name, RegionalFleet], Field(min_length=1)]
     """The fleets, by name."""
     surveys: dict[Name, RegionalSurvey] = Field(default={})

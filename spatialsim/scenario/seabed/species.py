@@ -155,7 +155,7 @@ class Recruitment(Section):
     unfished_per_m2: Positive | None = None
     """Recruits a year when unfished, averaged over the ground."""
     unfished_biomass_t: Positive | None = None
-    """Or the unfished biomass on 1 January that they should give."""
+    """The unfished biomass on 1 January, which sets the recruits in place of `unfished_per_m2`."""
     steepness: Annotated[float, Field(gt=0.2, le=1)] = 1
     """The share of unfished recruitment at a fifth of the unfished spawners."""
     curve: UserFunction | None = None

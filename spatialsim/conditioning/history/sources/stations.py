@@ -34,7 +34,9 @@ KG, NUMBERS, FIRST_GROUP = range(3)  # its kinds of prediction
 
 
 class StationLikelihood:
-    """years: those with tows, from 0. The first of its sums are their totals.
+    """The likelihood of one survey's tows.
+
+    years: those with tows, from 0. The first of its sums are their totals.
     patch, kg: [station].
     is_weighed: [station], whether the weight of its year's catch is known. If not, that counts
         animals of `usual_kg_each`.
