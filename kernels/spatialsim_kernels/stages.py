@@ -17,7 +17,7 @@ LONGEST_STAGE = 256  # levels
 
 
 class PartialProduct(NamedTuple):
-    """It sets the elements `targets` of one vector to `rows` times another."""
+    """A sparse product that sets the elements `targets` of one vector to `rows` times another."""
 
     targets: IndexArray
     rows: sparse.csr_matrix

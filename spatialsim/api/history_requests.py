@@ -37,8 +37,8 @@ def read_requests(
     hindcast: int | list[int] | None,
     workers: int | None,
 ) -> Requests:
-    """They are checked now, so that no mistake in them waits for the fit. The stations are read as
-    the first survey's are."""
+    """Read what is asked for beside the fit, so that no mistake in it waits for the fit. The
+    stations are read as the first survey's are."""
     stations = None
     if predict is not None and not real.gears:
         raise InputError("--predict: needs a history that has stations; remove it")

@@ -147,7 +147,7 @@ class Output:
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
-        """Its figures as matplotlib objects, by the names of their files."""
+        """Return the figures as matplotlib objects, by the names of their files."""
         from spatialsim.report.figures import canvas
 
         return canvas.drawn(self._drawings)

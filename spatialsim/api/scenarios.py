@@ -48,7 +48,7 @@ def load(
 def load_to_check(
     scenario: Source, settings: Mapping[str, Any], data: str | Path | None
 ) -> Experiment:
-    """It may still wait for its fit."""
+    """Load a scenario for `check`. Its history need not have been fitted yet."""
     given = content_of(scenario, settings, data)
     with naming(given.path):
         table = as_it_would_be_fitted(given.table)

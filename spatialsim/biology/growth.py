@@ -94,9 +94,9 @@ def _shortfall(z: Array, mean: Array, spread: float, increments: Increments) -> 
 def growth_matrix(
     edges: Array, linf: float | Array, k: float, years: float, spread: float, increments: Increments
 ) -> Array:
-    """That of von Bertalanffy's curve. If the classes reach L∞, growth past the top is dropped, as
-    spatialSim does. If they stop short, or each has an L∞ of its own, the top class is a plus
-    group."""
+    """Return the transition matrix of von Bertalanffy's curve. If the classes reach L∞, growth past
+    the top is dropped, as spatialSim does. If they stop short, or each has an L∞ of its own, the
+    top class is a plus group."""
     mean = mean_increment((edges[:-1] + edges[1:]) / 2, linf, k, years)
     has_plus_group = bool(np.ndim(linf) or edges[-1] < linf)
     return transition_matrix(edges, mean, spread, increments, has_plus_group)

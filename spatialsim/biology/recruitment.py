@@ -98,7 +98,7 @@ class RelativeCurve:
         return float(brentq(surplus, *DEPLETIONS[grows[-1] : grows[-1] + 2], xtol=1e-14))
 
     def check(self) -> None:
-        """That the unfished stock is where the curve says, and stays there."""
+        """Check that the unfished stock is where a user's curve says, and stays there."""
         if not self.replaced:
             return
         at_one = float(self(np.ones(1))[0])

@@ -37,7 +37,7 @@ class LognormalVariation(NamedTuple):
         return np.asarray(np.expm1(np.outer(in_time, correlations)).mean(axis=1))
 
     def variance(self) -> float:
-        """That it gives the spawners, over their squared mean."""
+        """Return the variance that this multiplier gives the spawners, over their squared mean."""
         lags = np.arange(len(self.effects))
         between = self._covariances(lags, self.among)[np.abs(np.subtract.outer(lags, lags))]
         return float(self.effects @ between @ self.effects)

@@ -71,7 +71,8 @@ class IndexModel:
 
 
 class GeostatisticalIndex:
-    """It keeps each survey's last fit, from which the next one starts."""
+    """An index from a spatial fit to a survey's tows. Each survey's next fit starts from its
+    last."""
 
     def __init__(self) -> None:
         self._fits: dict[str, SpacetimeFit] = {}

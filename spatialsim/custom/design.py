@@ -13,7 +13,8 @@ from spatialsim_kernels import Backend
 
 
 class CustomDesign:
-    """It runs one history at once, which checks the model and shows the shape of its data."""
+    """The design of a user's operating model. It runs one history at once, which checks the model
+    and shows the shape of its data."""
 
     regions_in_full_f = 1
     can_project = False

@@ -116,7 +116,7 @@ class CustomModel:
     def yardstick(
         self, stock: str, reference: Reference, year: int | None = None
     ) -> dict[str, Levels]:
-        """They are the model's own, whatever the scenario's `metrics.reference`."""
+        """Return the model's own reference points, whatever the scenario's `metrics.reference`."""
         ssb = np.atleast_1d(self.described.reference_ssb)
         f = np.atleast_1d(self.described.reference_f)
         levels = zip([*self.described.regions, ALL], _mean_f(f, ssb), with_total(ssb), strict=True)

@@ -164,7 +164,7 @@ class Scenario(Section):
             require_known(f"objectives.{name}.region", [objective.region], known, "region")
 
     def check_objectives(self) -> None:
-        """That this scenario gives each one's metric."""
+        """Check that this scenario gives each objective's metric."""
         if self.seabed:
             self.check_places_of_objectives(list(self.seabed.species), list(self.seabed.regions))
         elif self.regional:

@@ -82,7 +82,7 @@ def _units_of(series: Series, is_by_weight: bool) -> Mapping[str, float]:
 
 
 class RealDataReader:
-    """It gathers the `notes` and `readings` of all that it reads."""
+    """A reader of a stock's real data, which gathers the `notes` and `readings` of every file."""
 
     def __init__(self, design: SeabedDesign, stock: str, files: Files) -> None:
         self._design = design

@@ -82,7 +82,7 @@ def balance_patches(start: int, stop: int, grid: Grid) -> None:
 
 @inlined
 def sampled_cell(cells: int, sample: int) -> int:
-    """They are evenly spread through a triangle's cells."""
+    """Return the cell of one sample. The samples are evenly spread through a triangle's cells."""
     return (2 * sample + 1) * cells // (2 * min(SAMPLES, cells))
 
 

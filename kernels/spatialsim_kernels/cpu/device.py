@@ -37,7 +37,7 @@ class Cpu(Device):
         self._threads = threads
 
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
-        """They start on a cache line, so that no vector is split between two."""
+        """Return zeros that start on a cache line, so that no vector is split between two."""
         size = (shape if isinstance(shape, int) else prod(shape)) * np.dtype(dtype).itemsize
         memory = np.zeros(size + CACHE_LINE, np.uint8)
         start = -memory.ctypes.data % CACHE_LINE

@@ -65,7 +65,7 @@ def balance_patches(items: int, grid: Grid) -> None:
 
 
 def sampled_cells(grid: Grid, triangle: int) -> IndexArray:
-    """They are evenly spread through its cells."""
+    """Return a triangle's sampled cells, which are evenly spread through it."""
     samples = min(SAMPLES, grid.cells[triangle])
     return np.asarray((2 * np.arange(samples) + 1) * grid.cells[triangle] // (2 * samples))
 

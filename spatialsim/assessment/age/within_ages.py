@@ -38,7 +38,8 @@ class _AtAge(NamedTuple):
 
 
 class SizesWithinAges:
-    """It is an `AgeStock.as_sizes_respond`, for data from the seabed."""
+    """How the sizes within each age respond to fishing. It is the `AgeStock.as_sizes_respond` for
+    data from the seabed."""
 
     def __init__(self, data: FisheryData, stock: AgeStock) -> None:
         assert data.size_biology and data.ground

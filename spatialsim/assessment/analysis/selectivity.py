@@ -84,7 +84,7 @@ def freed(fit: AgeEstimate, anchors: dict[int, int]) -> AgeOptions:
 
 
 def as_keys(fit: AgeEstimate, anchors: dict[int, int]) -> str:
-    """Those forms, as a model file would give them."""
+    """Write the selectivities that `freed` gives as the keys of a model file."""
     return " and ".join(
         f'model.{_group(fit, n)}."{fit.structure.series[n].name}".selectivity = '
         f'{{ form = "by-age", fixed_at_one = [{age}] }}'

@@ -114,7 +114,7 @@ class Derivatives:
         self.value_and_gradient = Kernel("gradient", jax.value_and_grad(chain.joint), chain)
 
     def has_dear_hessian(self, width: int) -> bool:
-        """Whether it costs many slopes, for so many states in a year."""
+        """Say whether the Hessian costs many gradients, with so many states in a year."""
         return (2 * self._reach + 1) * (width - self._known) > MANY_PRODUCTS
 
     def prepare(

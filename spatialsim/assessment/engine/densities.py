@@ -61,8 +61,8 @@ def ar1_innovations(
 
 
 def markov_links(counted: AnyArray, correlation: AnyArray) -> AnyArray:
-    """[..., class, class]: each counted class's correlation with the counted one before it, which
-    is ρ to the power of the gap between them. All else is zero."""
+    """Return each counted class's correlation with the counted one before it, as [..., class,
+    class]. That is ρ to the power of the gap between them, and all else is zero."""
     xp = namespace(counted, correlation)
     classes = np.arange(counted.shape[-1])
     rank = xp.cumsum(counted, axis=-1) * counted

@@ -31,7 +31,8 @@ class SolvedEstimate(Estimate):
         }
 
     def log_errors(self) -> dict[str, float]:
-        """They are NaN if the Hessian is not positive definite. The verdict stays as it was."""
+        """Return the standard errors of the last year's log values, or NaN if the Hessian is not
+        positive definite. The verdict stays as it was."""
         solution = replace(self.solution).judge(hessian=True, precise=True)
         names = list(self.last_year_at(solution.vector, solution.point.states))
         if solution.covariance is None:

@@ -39,7 +39,8 @@ class ProductionEstimate(SolvedEstimate):
         return estimate_at(self.data, self.solution, vector, states).last_year()
 
     def rescaled(self, factor: float) -> Self:
-        """Its projections start from its last biomass, so they follow."""
+        """Multiply the stock by a factor. Projections start from the last biomass, so they
+        follow."""
         return super().rescaled(factor)
 
     def _shares(self, years: int) -> Array:

@@ -15,7 +15,8 @@ from spatialsim.scenario.plugins import UserFunction
 
 @dataclass(frozen=True)
 class UserRate:
-    """It travels to workers with the design. `key` names it in messages."""
+    """A user's function for a rate, which travels to workers with the design. `key` names it in
+    messages."""
 
     code: Code
     options: dict[str, Any]

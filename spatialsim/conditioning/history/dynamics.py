@@ -61,7 +61,7 @@ class PatchRates(NamedTuple):
 
     @property
     def mortality_multiplier(self) -> AnyArray:
-        """That of the adults."""
+        """Return the multiplier of the adults' natural mortality."""
         return exp(self.mortality) + self.extra_deaths
 
 
@@ -261,6 +261,6 @@ def weighed(numbers: AnyArray, weights: AnyArray) -> AnyArray:
 
 
 def exp(logs: AnyArray) -> AnyArray:
-    """It stays finite in a wild trial step."""
+    """Return an exponential that stays finite in a wild trial step."""
     xp = namespace(logs)
     return xp.exp(xp.minimum(logs, LARGEST_LOG))

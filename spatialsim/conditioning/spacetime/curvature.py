@@ -107,7 +107,8 @@ class _Slopes:
                 self.among_multipliers[its, its] = hessians[is_its].sum(axis=0)
 
     def curvature_by_patch(self) -> Array:
-        """That of each patch's tows: [patch, direction, direction]. It can be had only once."""
+        """Return the curvature of each patch's tows, as [patch, direction, direction]. It can be
+        had only once."""
         patches, _, _, directions = self._roots.shape
         found = np.empty((patches, directions, directions), np.float32)
         for patch, roots in enumerate(self._roots):

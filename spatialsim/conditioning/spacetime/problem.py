@@ -53,9 +53,9 @@ class Sums(NamedTuple):
 
 
 class PatchModel(Protocol):
-    """It predicts positive amounts per m², of several kinds in each year. The first kind is the
-    stock, by which the fit judges that it has settled. A patch's predictions depend on its own
-    parameters alone."""
+    """A model that predicts positive amounts per m², of several kinds in each year. The first kind
+    is the stock, by which the fit judges that it has settled. A patch's predictions depend on its
+    own parameters alone."""
 
     @property
     def patches(self) -> Patches: ...

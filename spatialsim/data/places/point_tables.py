@@ -83,7 +83,7 @@ def read_points(
     by_year: bool,
     is_code: Callable[[Array], Array],
 ) -> Raster:
-    """It has no points if it is one series for the whole ground."""
+    """Read a table of values at points. One series for the whole ground has no points."""
     table = reader.table
     axes = position_names(keys.columns)
     when = reader.find(WHEN) if by_year else None

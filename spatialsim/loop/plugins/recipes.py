@@ -42,7 +42,7 @@ class Recipe:
     inner: dict[str, "Recipe"] = field(default_factory=dict)
 
     def with_all_inside(self, key: str) -> dict[str, "Recipe"]:
-        """It and the rules within it, by their keys, given its own."""
+        """Return this recipe and the rules within it, by their keys. `key` is its own."""
         found = {key: self}
         for name, recipe in self.inner.items():
             found |= recipe.with_all_inside(f"{key}.{name}")

@@ -72,7 +72,7 @@ class UniformPlugin:
         return own + [program for rule in self._inner for program in rule.programs]
 
     def traits(self) -> Traits:
-        """Its traits, with all that the rules within it need."""
+        """Return the rule's traits, with all that the rules within it need."""
         own = own_traits(self.instance)
         inner = [rule.traits() for rule in self._inner]
         return replace(

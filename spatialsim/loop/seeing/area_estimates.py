@@ -94,8 +94,8 @@ def scaled_projection(
     catch: Sequence[float | None] | None = None,
     average_years: int = 5,
 ) -> Projection:
-    """That of a stock which is this multiple of the estimated one. A user's may have only a catch,
-    and its other attributes are kept."""
+    """Project a stock which is this multiple of the estimated one. A user's projection may have
+    only a catch, and its other attributes are kept."""
     per_tonne = float(ratio(1, factor, 0))
     asked = catch and tuple(tonnes and tonnes * per_tonne for tonnes in catch)
     projected = estimate.project(f, asked, average_years)

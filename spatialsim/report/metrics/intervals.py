@@ -145,8 +145,9 @@ class PairedComparison(NamedTuple):
 
 
 def lead(first: MetricSample, second: MetricSample, metric: str) -> PairedComparison:
-    """It is clear if the metric itself stays higher when the shared replicates are resampled, and
-    a sign test on them agrees. The second keeps the level of the test when there are few."""
+    """Measure one procedure's lead over another. The lead is clear if the metric itself stays
+    higher when the shared replicates are resampled, and a sign test on them agrees. The sign test
+    keeps the level when there are few."""
     from scipy.special import bdtr
 
     _, ones, others = np.intersect1d(first.replicates, second.replicates, return_indices=True)

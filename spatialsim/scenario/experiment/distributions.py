@@ -36,7 +36,7 @@ Place = tuple[str | int, ...]  # the keys and list positions that lead to a valu
 
 
 class Distribution(Section):
-    """It may stand in place of any number in `seabed` or `regional`."""
+    """A distribution, which may stand in place of any number in `seabed` or `regional`."""
 
     distribution: Literal["uniform", "normal", "lognormal", "beta", "choice"]
     """Its family."""

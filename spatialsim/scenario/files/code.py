@@ -38,7 +38,7 @@ class Code:
 
     @property
     def digest(self) -> str:
-        """It changes with the code, so that a run never resumes from replicates of other code."""
+        """Return a hash of the code, so that a run never resumes from replicates of other code."""
         return hashlib.sha256("\0".join(self.fingerprint.parts).encode()).hexdigest()
 
 

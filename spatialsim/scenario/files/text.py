@@ -53,5 +53,5 @@ def as_text(raw: bytes, path: Path) -> str:
 
 
 def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
-    """It may be in Unicode, in this machine's code page, or in the Western one."""
+    """Read a file of text in Unicode, in this machine's code page, or in the Western one."""
     return as_text(read_bytes(path, largest), path)

@@ -173,7 +173,7 @@ class Objective(Section):
 
     @property
     def measured(self) -> str:
-        """Its metric's name in metrics.csv, which includes any limit in tonnes."""
+        """Return the name of the objective's metric in metrics.csv, with any limit in tonnes."""
         if self.limit_t is None:
             return self.metric
         return self.metric.replace(BELOW_LIMIT, f"p_{self.of}_below_{self.limit_t:.12g}_t")

@@ -22,7 +22,8 @@ from spatialsim_kernels.device import Device
 
 
 class Fleets:
-    """They fish in their listed order. `seasons` has each one's limits this year."""
+    """A replicate's fleets, which fish in their listed order. `seasons` has each one's limits this
+    year."""
 
     def __init__(
         self,

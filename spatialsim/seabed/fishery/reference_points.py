@@ -39,8 +39,8 @@ def reference_f(fishing: EvenFishing, reference: Reference, region: int = WHOLE)
 
 
 class SeabedReferencePoints:
-    """It knows the biology and the gear, and nothing of any replicate. Arrays are [region and
-    then all], in tonnes.
+    """The true reference points, which depend on the biology and the gear, and on no replicate.
+    Arrays are [region and then all], in tonnes.
 
     The gear is that of the first managed year, and the fleets share the effort as in the history.
     Unless it `is_deterministic`, its levels are the means of the noisy stock: `mean_share` times

@@ -61,7 +61,8 @@ def use_real_tows(
 
 
 def use_real_landings(parts: SeabedParts, record: SeabedYear) -> None:
-    """They have no samples. Other deaths are in the proportion that the simulated fleet had."""
+    """Put the real landings in a year's record. They have no samples, and other deaths are in the
+    proportion that the simulated fleet had."""
     for n in real_species(parts, record.year):
         fished = [
             year for f, year in zip(parts.fleets, record.fleets, strict=True) if n in f.species

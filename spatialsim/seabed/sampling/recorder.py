@@ -143,7 +143,8 @@ class Recorder:
         ]
 
     def harvests(self, harvests: list[StepHarvest]) -> None:
-        """They are entered at the year's end, when one wait for the device serves them all."""
+        """Keep a step's harvests until the year's end, when one wait for the device serves them
+        all."""
         self._harvests += harvests
 
     def _enter_harvests(self) -> None:

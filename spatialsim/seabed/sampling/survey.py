@@ -148,7 +148,7 @@ class SeabedSurvey:
         return self._efficiency * self.selectivity(year)
 
     def stated_in(self, years: Array, n: int) -> Array:
-        """That for one species: [year, size]."""
+        """Return the stated share of one species that the survey catches, as [year, size]."""
         return np.array(
             [self.stated(year)[n, : self._all_species[n].sizes] for year in years.tolist()]
         )

@@ -13,7 +13,8 @@ from spatialsim.seabed.stock.species import SeabedSpecies
 
 
 class SurveyBook:
-    """It reads every file of stations at once, since workers do not have the files."""
+    """The designs of all the surveys. Every file of stations is read at once, since workers do not
+    have the files."""
 
     def __init__(
         self,

@@ -18,7 +18,8 @@ from spatialsim_kernels.layout import DeviceArray
 
 
 class Population:
-    """It starts unfished. `bed` holds the nodes, the towed cells and the table of ages."""
+    """The animals on the seabed, which start unfished. `bed` holds the nodes, the towed cells and
+    the table of ages."""
 
     def __init__(
         self,

@@ -9,7 +9,8 @@ from spatialsim_kernels.layout import DeviceArray
 
 
 class UnfishedTwin:
-    """It lives on the nodes alone, and meets the replicate's own fields and die-offs.
+    """The stock as it would be with no fishing. It lives on the nodes alone, and meets the
+    replicate's own fields and die-offs.
 
     Copies of a model share it, and the first to reach a step takes it for all. `ssb_kg` has each
     year's [species, region].
