@@ -8,6 +8,10 @@ def listed(items: list[str], joined_by: str = "and") -> str:
     return f"{', '.join(first)} {joined_by} {last}" if first else last
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def amounts(given: float | Mapping[str, float], unit: str) -> str:
     """One amount, or one for each of some names."""
     if isinstance(given, Mapping):

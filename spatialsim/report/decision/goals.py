@@ -11,6 +11,7 @@ from spatialsim.report.metrics.wording import words_of
 from spatialsim.report.text import quoted
 from spatialsim.scenario.management.judging import BETTER
 from spatialsim.scenario.section import ALL
+from spatialsim.wording import counted
 
 GOALS = {
     "catch_long": "Most catch in the long term",
@@ -72,7 +73,8 @@ def _goal(summary: Summary, stock: str, metric: str) -> dict[str, str] | None:
             sure = f"A tie in every replicate: {_listed(alike)}."
         else:
             sure = (
-                f"Not clear: {leads[0].replicates} replicates cannot tell {_listed(alike)} apart."
+                f"Not clear: {counted(leads[0].replicates, 'replicate')} cannot tell "
+                f"{_listed(alike)} apart."
             )
     return _verdict(GOALS[metric], rows[0], summary, not close, sure)
 
