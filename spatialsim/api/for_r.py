@@ -55,7 +55,7 @@ def _failures(fits: pd.DataFrame) -> list[str]:
 
 def _of_a_run(results: spatialsim.Results) -> Reply:
     from spatialsim.report.decision import objectives
-    from spatialsim.report.metrics.evidence import gather
+    from spatialsim.report.metrics.evidence import gather, metrics_of
     from spatialsim.report.pages.run_page import warnings_of_results
     from spatialsim.report.run_tables import TABLES
 
@@ -70,9 +70,12 @@ def _of_a_run(results: spatialsim.Results) -> Reply:
         return reply
     summaries, evidence = gather(results)
     tables = {name: results.table(name) for name in TABLES if results.columns(name)}
-    conclusions = objectives.conclusions(objectives.judge(results, evidence))
+    judgements = objectives.judge(results, evidence)
+    conclusions = objectives.conclusions(judgements)
+    tables["metrics"] = metrics_of(evidence)
+    tables["objectives"] = objectives.objective_table(judgements)
     return reply | {
-        "tables": tables | {"metrics": results.metrics, "objectives": results.objectives},
+        "tables": tables,
         "headline": reply["headline"] + ([results.withheld] if results.withheld else conclusions),
         "warnings": results.manifest.get("warnings", []) + warnings_of_results(results, summaries),
         "failures": _failures(tables["fits"]) if "fits" in tables else [],

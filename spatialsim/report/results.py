@@ -39,12 +39,9 @@ class RunTables(StoredRun):
     @cached_property
     def metrics(self) -> pd.DataFrame:
         """Each procedure's performance with its Monte Carlo error, as in metrics.csv."""
-        from spatialsim.report.metrics.evidence import gather
-        from spatialsim.report.metrics.summary import metric_table
+        from spatialsim.report.metrics.evidence import gather, metrics_of
 
-        return metric_table(
-            [row for scenario_evidence in gather(self)[1] for row in scenario_evidence.rows]
-        )
+        return metrics_of(gather(self)[1])
 
     @cached_property
     def objectives(self) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialsim.errors import InputError, require_known
-from spatialsim.report.metrics.evidence import gather
+from spatialsim.report.metrics.evidence import gather, metrics_of
 from spatialsim.report.metrics.performance import yearly_status
 from spatialsim.report.metrics.summary import Summary, judged_metrics
 from spatialsim.report.metrics.wording import words_of
@@ -46,7 +46,7 @@ def slick_tables(
 ) -> dict[str, Any]:
     """Slick's tables for the whole ground. By default the metrics are a few usual ones, and those
     that the procedures are judged by."""
-    summaries = gather(results)[0]
+    summaries, evidence = gather(results)
     if not summaries or not summaries[0].years.feedback:
         raise InputError(f"{results.folder}: has no managed years to compare; run some")
     first = summaries[0]
@@ -66,9 +66,8 @@ def slick_tables(
         if metric in summary.values
     ]
     words = [words_of(metric, first.keys) for metric in metrics]
-    whole = results.metrics[
-        (results.metrics["stock"] == stock) & (results.metrics["region"] == ALL)
-    ]
+    every_metric = metrics_of(evidence)
+    whole = every_metric[(every_metric["stock"] == stock) & (every_metric["region"] == ALL)]
     scenarios = [results.manifest["scenarios"][summary.index] for summary in summaries]
     return {
         "title": results.manifest["scenario"]["name"],

@@ -5,11 +5,12 @@ from functools import cached_property, reduce
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from spatialsim.arrays import ratio
 from spatialsim.report.metrics.accuracy import NOT_FITTED, Trouble
 from spatialsim.report.metrics.intervals import WORST_YEAR, MetricSample
-from spatialsim.report.metrics.summary import Summary, summarise
+from spatialsim.report.metrics.summary import Summary, metric_table, summarise
 from spatialsim.report.metrics.wording import Words, words_of
 from spatialsim.report.stored import StoredRun
 from spatialsim.scenario.experiment.weights import reference_sets
@@ -126,6 +127,11 @@ def _reference_set(name: str, members: list[Evidence], weights: list[float]) -> 
         replicates=min(member.replicates for member in members),
         weights={member.name: weight for member, weight in zip(members, weights, strict=True)},
     )
+
+
+def metrics_of(evidence: list[Evidence]) -> pd.DataFrame:
+    """The table of metrics.csv."""
+    return metric_table([row for each in evidence for row in each.rows])
 
 
 def gather(results: StoredRun) -> tuple[list[Summary], list[Evidence]]:

@@ -15,9 +15,9 @@ from spatialsim.report.decision.procedures import in_a_sentence
 from spatialsim.report.figures import canvas, judging, of_a_run
 from spatialsim.report.metrics import drivers, rounding
 from spatialsim.report.metrics.accuracy import OFTEN
-from spatialsim.report.metrics.evidence import Evidence, gather
+from spatialsim.report.metrics.evidence import Evidence, gather, metrics_of
 from spatialsim.report.metrics.losses import loss_table
-from spatialsim.report.metrics.summary import Summary, metric_table
+from spatialsim.report.metrics.summary import Summary
 from spatialsim.report.pages import browser
 from spatialsim.report.pages.filling import write_page
 from spatialsim.report.results import RunTables
@@ -157,9 +157,7 @@ def write_report(
     if not any(results.finished):
         raise InputError(f"{results.folder}: has no finished replicate; run the same command again")
     summaries, evidence = gather(results)
-    results.metrics = metric_table(
-        [row for scenario_evidence in evidence for row in scenario_evidence.rows]
-    )
+    results.metrics = metrics_of(evidence)
     judgements = objectives.judge(results, evidence)
     driving = [drivers.driver_table(results, summary) for summary in summaries]
 
