@@ -151,15 +151,18 @@ def test_renamed_reordered_and_added_columns_give_the_answer_or_a_message_that_n
     table = table.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
     path = tmp_path_factory.mktemp("layout") / "s.csv"
     table.to_csv(path, index=False, sep=dialect[0], decimal=dialect[1])
+    suspects = [name, *new_names.values()] if trap else list(new_names.values())
     try:
         stations = read_stations(path, Plane("local", "local"), (), SurveyTable())
     except InputError as error:
-        assert unknown or (trap and name in str(error))
+        asks_for_a_column = unknown and "--column" in str(error)
+        assert asks_for_a_column or any(each in str(error) for each in suspects)
         return
-    said = " ".join(stations.reading.warnings)
-    is_right = np.allclose(stations.total / stations.area, 0.1) and len(stations) % TOWS == 0
-    is_right = is_right and stations.counts.mean(axis=0).round(6).tolist() == [25, 10, 5, 0]
-    assert is_right or any(each in said for each in [*[name] * bool(trap), *new_names.values()])
+    if any(each in " ".join(stations.reading.warnings) for each in suspects):
+        return
+    np.testing.assert_allclose(stations.total / stations.area, 0.1)
+    np.testing.assert_allclose(stations.counts.mean(axis=0), [25, 10, 5, 0])
+    assert len(stations) % TOWS == 0
 
 
 def as_density(table, name, m2=1e6):
